@@ -1,0 +1,33 @@
+"""`Report`."""
+
+from rhms.formats.ecgaware.node import Node, add
+from rhms.formats.ecgaware.values import DEGREES, PER_MINUTE, Values, spell
+from rhms.formats.xml_text import Element
+from rhms.record import Report, ReportStatus
+from rhms.record.times import iso
+
+
+def read(node: Node, values: Values, covers_all: bool) -> Report:
+    stated = (node.attribute("status") or "").lower()
+    return Report(
+        text="\n".join(node.texts("Diagnosis")) or node.text or "",
+        author=node.attribute("author"),
+        time=values.time(node.attribute("timestamp"), "A report's timestamp"),
+        status=next((status for status in ReportStatus if status == stated), ReportStatus.UNCONFIRMED),
+        heart_rate_bpm=values.quantity(node / "HeartRate", PER_MINUTE, "bpm", 1000),
+        axis_deg=values.quantity(node / "ElectricalAxis", DEGREES, "deg", 360),
+        covers_all=covers_all,
+    )
+
+
+def write(record: Element, report: Report) -> Element:
+    """A statement that no person answers for has no status."""
+    is_persons = report.status in (ReportStatus.PRELIMINARY, ReportStatus.CONFIRMED)
+    status = report.status.value if is_persons and report.covers_all else None
+    element = add(record, "Report", author=report.author or "", timestamp=iso(report.time), status=status)
+    if report.heart_rate_bpm is not None:
+        add(element, "HeartRate", spell(report.heart_rate_bpm), unit="bpm")
+    if report.axis_deg is not None:
+        add(element, "ElectricalAxis", spell(report.axis_deg), unit="deg")
+    add(element, "Diagnosis", report.text)
+    return element

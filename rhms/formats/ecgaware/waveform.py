@@ -1,0 +1,147 @@
+"""A channel's samples, from any of the three carriers. Nothing here is guessed or given a default."""
+
+import base64
+import binascii
+import re
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+import numpy as np
+
+from rhms.formats.base import FormatError, checked_rate
+from rhms.formats.ecgaware import values
+from rhms.formats.ecgaware.node import Node
+from rhms.formats.source import Source, Words
+from rhms.formats.timeline import Piece
+from rhms.record import Fault
+from rhms.record.samples import Counts, Numbers
+
+_MAX_STEP_UV = 1e6
+_SEPARATORS = str.maketrans(",;−", "  -")
+_NOT_AN_INTEGER = re.compile(r"[^0-9\s+-]|[+-](?![0-9])|[0-9][+-]|[0-9]{10}", re.ASCII)
+
+
+class WaveformReader:
+    def __init__(self, folder: Path, warnings: list[str]) -> None:
+        self._folder = folder
+        self._warnings = warnings
+        self.linked_files: list[str] = []
+
+    def pieces(self, waveform: Node, lead: str) -> list[Piece]:
+        """Their times count from the start of their own `Record`."""
+        x_values = waveform / "XValues"
+        rate_hz = _required(x_values / "SampleRate", values.HERTZ, "Hz")
+        if rate_hz is None:
+            raise FormatError(f"lead {lead} has no SampleRate, so its timing is unknown")
+        checked_rate(rate_hz)
+        next_s = _seconds(x_values / "Xoffset") or 0.0
+        pieces = []
+        for y_values in waveform.children("YValues"):
+            for carrier in y_values.children("IntValue", "BinaryData", "FileLink"):
+                start_s = _seconds(carrier / "From")
+                samples = self._samples(carrier, y_values.attribute("unit"), lead)
+                piece = Piece(lead, next_s if start_s is None else start_s, rate_hz, samples)
+                self._check_length(piece, carrier, _seconds(x_values / "Duration"))
+                pieces.append(piece)
+                next_s = piece.end_s
+        if not any(len(piece.samples) for piece in pieces):
+            self._warnings.append(f"Lead {lead} has no samples.")
+        return pieces
+
+    def _samples(self, carrier: Node, unit: str | None, lead: str) -> Counts:
+        unit_uv = values.factor(unit, values.MICROVOLTS)
+        if unit_uv is None:
+            given = f"the unit “{unit}”" if unit else "no unit"
+            raise FormatError(f"lead {lead} has {given}, so its voltages are unknown")
+        kind = carrier.name.lower()
+        scale = carrier.attribute("scale") if kind == "filelink" else (carrier / "Scale").text
+        if scale is None and kind == "filelink" and unit_uv == 1:
+            self._warnings.append(f"Lead {lead}'s FileLink has no scale, so each count is read as 1 µV.")
+            scale = "1"
+        step_uv = (values.number(scale) or 0) * unit_uv
+        if not 0 < abs(step_uv) <= _MAX_STEP_UV:
+            given = f"the scale “{scale}”" if scale else "no scale"
+            raise FormatError(f"lead {lead} has {given}, so its voltages are unknown")
+        counts = self._linked(carrier) if kind == "filelink" else _inline(carrier)
+        return Counts(counts, round(step_uv, 12))
+
+    def _linked(self, link: Node) -> Words:
+        name = (link.text or link.attribute("href") or "").replace("\\", "/")
+        relative = PurePosixPath(name)
+        outside = FormatError(f"its FileLink “{name}” is not a path inside the document's own folder")
+        if not relative.parts or ":" in name or PureWindowsPath(name).anchor or ".." in relative.parts:
+            raise outside
+        path = _ignoring_case(self._folder, relative)
+        if path is None:
+            raise FormatError(f"its linked file “{name}” is missing", Fault.INCOMPLETE)
+        if not path.resolve().is_relative_to(self._folder.resolve()):
+            raise outside
+        source = Source(path)
+        if source.size % 2:
+            cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
+            raise FormatError(cause, Fault.INCOMPLETE)
+        self.linked_files.append(path.relative_to(self._folder).as_posix())
+        return Words(source.read, 0, source.size // 2)
+
+    def _check_length(self, piece: Piece, carrier: Node, duration_s: float | None) -> None:
+        is_link = carrier.name.lower() == "filelink"
+        end_s = _seconds(carrier / "To")
+        stated_s = duration_s if is_link else None if end_s is None else end_s - piece.start_s
+        if stated_s is None:
+            return
+        expected, found = stated_s * piece.rate_hz, len(piece.samples)
+        # Writers differ on whether the end is the last sample or follows it, and round to milliseconds.
+        if abs(expected - found) <= 1 + piece.rate_hz / 2000:
+            return
+        sizes = f"{expected:.0f} samples ({stated_s:g} s at {piece.rate_hz:g} Hz) and has {found}"
+        if is_link and found < expected:
+            raise FormatError(f"its linked file “{carrier.text}” should have {sizes}", Fault.INCOMPLETE)
+        self._warnings.append(f"Lead {piece.lead} should have {sizes}: its length or its rate is wrong.")
+
+
+def _required(node: Node, units: dict[str, float], usual_unit: str) -> float | None:
+    """None if the element is absent; if it is there, it has to make sense."""
+    if node.text is None:
+        return None
+    unit = node.attribute("unit") or usual_unit
+    value, scale = values.number(node.text), values.factor(unit, units)
+    if value is None or scale is None or abs(value) > 1e15:
+        raise FormatError(f"{node.place} is “{node.text[:40]} {unit}”, which RHMS cannot read as a quantity")
+    return value * scale
+
+
+def _seconds(node: Node) -> float | None:
+    return _required(node, values.SECONDS, "ms")
+
+
+def _inline(carrier: Node) -> Numbers:
+    data = carrier / "Data"
+    text = data.text or ""
+    if carrier.name.lower() == "intvalue":
+        text = text.translate(_SEPARATORS)
+        if wrong := _NOT_AN_INTEGER.search(text):
+            excerpt = " ".join(text[max(wrong.start() - 8, 0) : wrong.end() + 8].split())
+            raise FormatError(f"{data.place} has something that is not an integer, near “{excerpt}”")
+        return np.fromstring(text, np.int32, sep=" ") if text.strip() else np.empty(0, np.int32)
+    encoding = carrier.attribute("encoding") or "Base64"
+    if encoding.lower() != "base64":
+        raise FormatError(f"{carrier.place} is encoded as “{encoding}”, not as Base64", Fault.UNSUPPORTED)
+    try:
+        words = base64.b64decode(text.encode().translate(None, b" \t\r\n"), validate=True)
+    except binascii.Error as error:
+        raise FormatError(f"{data.place} is not valid Base64") from error
+    if len(words) % 2:
+        raise FormatError(f"{data.place} ends in the middle of a sample, after {len(words)} bytes")
+    return np.frombuffer(words, "<i2")
+
+
+def _ignoring_case(folder: Path, relative: PurePosixPath) -> Path | None:
+    """A document written on Windows may spell its link in another case than the file has."""
+    path = folder
+    for part in relative.parts:
+        entries = sorted(path.iterdir()) if path.is_dir() else []
+        matches = [entry for entry in entries if entry.name == part]
+        matches = matches or [entry for entry in entries if entry.name.casefold() == part.casefold()]
+        if len(matches) != 1:
+            return None
+        path = matches[0]
+    return path if path.is_file() else None

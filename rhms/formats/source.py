@@ -1,0 +1,81 @@
+"""The bytes of a file, without holding it open.
+
+An open or mapped file cannot be replaced or removed on Windows, and a mapped one on a share that
+vanishes kills the process. So a small file is read whole, and a large one is opened for each read.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhms.record import Fault, ReadError
+from rhms.record.errors import describe
+
+IN_MEMORY_BYTES = 4 << 20
+CHUNK_BYTES = 1 << 20
+
+
+class Stamp(NamedTuple):
+    """Differs whenever a file has been written to."""
+
+    size: int
+    modified_ns: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> "Stamp":
+        return cls(status.st_size, status.st_mtime_ns)
+
+
+class FileChangedError(ReadError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "the file has changed since it was opened", Fault.INCOMPLETE)
+
+
+class Source:
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
+        """The file at `path`, or `data` that was unwrapped from it."""
+        self.path = path.absolute()
+        self._data = data
+        if data is None:
+            with path.open("rb") as file:
+                self._stamp = Stamp.of(os.fstat(file.fileno()))
+                if self._stamp.size <= IN_MEMORY_BYTES:
+                    self._data = file.read(IN_MEMORY_BYTES)
+        self.size = self._stamp.size if self._data is None else len(self._data)
+
+    def read(self, offset: int, length: int) -> bytes:
+        if self._data is not None:
+            return self._data[offset : offset + length]
+        try:
+            with self.path.open("rb") as file:
+                if Stamp.of(os.fstat(file.fileno())) != self._stamp:
+                    raise FileChangedError(self.path)
+                file.seek(offset)
+                return file.read(length)
+        except OSError as error:
+            raise ReadError(self.path, describe(error), Fault.INACCESSIBLE) from error
+
+    def chunks(self, start: int, stop: int) -> Iterator[bytes]:
+        for offset in range(start, stop, CHUNK_BYTES):
+            yield self.read(offset, min(CHUNK_BYTES, stop - offset))
+
+
+@dataclass(frozen=True)
+class Words:
+    """Little-endian 16-bit samples that stay where they are until sliced."""
+
+    read: Callable[[int, int], bytes]
+    offset: int
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: slice, /) -> NDArray[np.int16]:
+        start, stop, _ = index.indices(self.count)
+        return np.frombuffer(self.read(self.offset + 2 * start, 2 * max(stop - start, 0)), "<i2")

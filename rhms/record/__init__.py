@@ -1,0 +1,59 @@
+"""What an exam is. Imports numpy, and nothing else of ours."""
+
+from rhms.record.context import (
+    Access,
+    Activity,
+    Alarm,
+    Bandwidth,
+    Circumstances,
+    Device,
+    DeviceRole,
+    Position,
+    PulseWave,
+    Restriction,
+    Vital,
+    VitalKind,
+)
+from rhms.record.errors import Fault, FileError, ReadError, RhmsError, UnknownLeadError, WriteError
+from rhms.record.model import Record
+from rhms.record.patient import Age, Allergy, AllergyKind, Patient, Sex
+from rhms.record.reading import Annotation, Measurement, MedianBeat, Report, ReportStatus, WaveBoundaries
+from rhms.record.samples import Floats
+from rhms.record.signal import Block, Signal, Stretch
+
+__all__ = [
+    "Access",
+    "Activity",
+    "Age",
+    "Alarm",
+    "Allergy",
+    "AllergyKind",
+    "Annotation",
+    "Bandwidth",
+    "Block",
+    "Circumstances",
+    "Device",
+    "DeviceRole",
+    "Fault",
+    "FileError",
+    "Floats",
+    "Measurement",
+    "MedianBeat",
+    "Patient",
+    "Position",
+    "PulseWave",
+    "ReadError",
+    "Record",
+    "Report",
+    "ReportStatus",
+    "Restriction",
+    "RhmsError",
+    "Sex",
+    "Signal",
+    "Stretch",
+    "UnknownLeadError",
+    "Vital",
+    "VitalKind",
+    "WaveBoundaries",
+    "WriteError",
+]

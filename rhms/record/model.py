@@ -1,0 +1,99 @@
+"""The record: one exam, whatever format it came in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from rhms.record.context import (
+    Access,
+    Activity,
+    Alarm,
+    Bandwidth,
+    Circumstances,
+    Device,
+    DeviceRole,
+    Position,
+    PulseWave,
+    Restriction,
+    Vital,
+)
+from rhms.record.patient import Age, Patient
+from rhms.record.reading import Annotation, Measurement, MedianBeat, Report
+from rhms.record.samples import Floats
+from rhms.record.signal import Signal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """One exam. `lead_names`, `sampling_rate_hz` and `samples_uv` are its public interface."""
+
+    format: str
+    signal: Signal
+    acquired: datetime | None = None
+    """The time that the record's seconds count from; it has a zone only if the file has one."""
+    patient: Patient = field(default_factory=Patient)
+    device: Device = field(default_factory=Device)
+    other_devices: Mapping[DeviceRole, Device] = field(default_factory=dict)
+    bandwidth: Bandwidth = field(default_factory=Bandwidth)
+    circumstances: Circumstances = field(default_factory=Circumstances)
+    median_beat: MedianBeat | None = None
+    vitals: tuple[Vital, ...] = ()
+    plethysmogram: tuple[PulseWave, ...] = ()
+    positions: tuple[Position, ...] = ()
+    activities: tuple[Activity, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
+    annotations: tuple[Annotation, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
+    reports: tuple[Report, ...] = ()
+    """Oldest first."""
+    access: Access = Access.READ_WRITE
+    restriction: Restriction | None = None
+    linked_files: tuple[str, ...] = ()
+    """Further files that hold its samples, as POSIX paths relative to its folder."""
+    unread_parts: tuple[str, ...] = ()
+    """Parts of the file that RHMS does not interpret: kept by a save, left out of a conversion."""
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        # No patient data: a repr ends up in tracebacks and logs.
+        return f"<Record {self.format}, {len(self.signal.stored)} leads, {self.signal.recorded_s:g} s>"
+
+    @property
+    def lead_names(self) -> list[str]:
+        """The ECG leads on offer in standard spelling: the stored ones, then the derived ones."""
+        return self.signal.lead_names
+
+    @property
+    def sampling_rate_hz(self) -> float:
+        return self.signal.rate_hz
+
+    def samples_uv(self, lead: str, start: int | None = None, stop: int | None = None) -> Floats:
+        """A lead's samples in microvolts, blocks end to end, NaN where invalid.
+
+        `start` and `stop` are sample numbers and work as in a slice; the rest is not loaded.
+        """
+        return self.signal.samples_uv(lead, start, stop)
+
+    @property
+    def alarm(self) -> bool:
+        return bool(self.alarms)
+
+    @property
+    def age(self) -> Age | None:
+        return self.patient.age_on(self.acquired.date() if self.acquired else None)
+
+    @property
+    def signed_report(self) -> Report | None:
+        """The latest report that a person answers for, if it covers the whole record."""
+        return next((r for r in reversed(self.reports) if r.is_signed and r.covers_all), None)
+
+    def clock_time(self, time_s: float) -> datetime | None:
+        return self.acquired + timedelta(seconds=time_s) if self.acquired else None
+
+    def is_same_exam(self, other: "Record") -> bool:
+        """Whether two readings of a file show one recording of one patient."""
+
+        def identity(record: Record) -> tuple[object, ...]:
+            return (record.patient, record.acquired, record.signal.blocks, record.lead_names)
+
+        return identity(self) == identity(other)
