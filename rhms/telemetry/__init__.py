@@ -1,0 +1,1 @@
+"""The sending side: what a patient's device does."""
