@@ -1,0 +1,73 @@
+"""Writes a record in another format, and finds out what was lost by reading the result back."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rhms.formats.quantise import chunks_uv
+from rhms.record import Access, Record, WriteError
+from rhms.storage import record_files
+from rhms.storage.archive import ArchivedExam
+
+
+def convert(record: Record, key: str, path: Path, *, overwrite: bool = False) -> list[str]:
+    """Returns what the new file does not hold, or holds less exactly."""
+    if record.access is Access.LOCKED:
+        raise WriteError(path, "the sender marked the record as locked (tag 210), so it is not copied")
+    if ArchivedExam.holding(path):
+        raise WriteError(path, "this place is in an archive, where only the storage unit writes")
+    if not overwrite and path.is_file() and path.stat().st_size:
+        raise WriteError(path, "the file exists already; choose another name, or give --overwrite")
+    written = record_files.write(record, key, path)
+    return [*_signal_losses(record, written), *_other_losses(record, written), *record.unread_parts]
+
+
+def _signal_losses(record: Record, written: Record) -> Iterator[str]:
+    before, after = record.signal, written.signal
+    yield from (f"lead {lead}" for lead in before.stored if lead not in after.lead_names)
+    if before.sample_count != after.sample_count:
+        yield "the invalid samples (they become gaps)"
+        return
+    error_uv = max(
+        float(np.nanmax(np.abs(values - after.samples_uv(lead, first, first + len(values))), initial=0))
+        for lead in before.stored
+        if lead in after.lead_names
+        for first, values in chunks_uv(before, lead, 0, before.sample_count)
+    )
+    if error_uv > 0.001:
+        yield f"exact voltages (they are rounded by up to {error_uv:.2g} µV)"
+
+
+def _other_losses(record: Record, written: Record) -> Iterator[str]:
+    if record.acquired != written.acquired:
+        yield "the exact time of recording"
+    for part, owner in (("patient", "the patient's"), ("device", "the device's"), ("circumstances", "the")):
+        before, after = getattr(record, part), getattr(written, part)
+        for name in (field.name for field in fields(before)):
+            value, kept = getattr(before, name), getattr(after, name)
+            is_name_kept = name.endswith("_name") and before.name == after.name
+            if value not in (None, (), kept) and not is_name_kept:
+                yield f"{owner} {name.replace('_', ' ')}" + (" in its exact form" if kept else "")
+    for name in ("median_beat", "plethysmogram", "other_devices", "restriction"):
+        if getattr(record, name) and not getattr(written, name):
+            yield f"the {name.replace('_', ' ')}"
+    if record.access is not written.access:
+        yield f"the {record.access} mark"
+    if record.bandwidth != written.bandwidth:
+        yield "the recorder's exact filters"
+    for name in ("vitals", "positions", "activities", "alarms", "annotations", "measurements", "reports"):
+        items = getattr(record, name)
+        if changed := (_counted(items) - _counted(getattr(written, name))).total():
+            yield f"{changed} of {len(items)} {name}, in whole or in part"
+
+
+def _counted(items: Iterable[Any]) -> Counter[tuple[object, ...]]:
+    """With numbers rounded, since text formats write a limited number of digits."""
+    return Counter(
+        tuple(round(value, 6) if isinstance(value, float) else value for value in astuple(item))
+        for item in items
+    )

@@ -1,0 +1,182 @@
+"""Takes files from the inbox and the watched folders into the archive.
+
+A file leaves the inbox last, after the archive and the catalogue have it. Every step before that can
+be repeated, so a crash at any point is mended by the next pass.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from rhms import formats
+from rhms.clinic import identity
+from rhms.clinic.station import Exam, Station
+from rhms.record import Fault, ReadError, Record, RhmsError
+from rhms.record.errors import describe
+from rhms.storage.archive import Parcel
+from rhms.storage.home import locked
+from rhms.storage.inbox import Arrival, Watcher
+from rhms.storage.rejected import Refusal
+
+T = TypeVar("T")
+
+POLL_S = 0.3
+PATIENCE_S = 30.0
+"""How long a file that is cut short, or may belong to another, can lie still before it is refused."""
+
+_WORTH_WAITING = (Fault.INCOMPLETE, Fault.UNRECOGNISED, Fault.INACCESSIBLE)
+_RETRY_AFTER_PROBLEM_S = 5.0
+
+
+@dataclass(frozen=True)
+class Taken:
+    source: Path
+    exam: Exam
+    is_new: bool
+
+
+@dataclass
+class _Folder:
+    watcher: Watcher
+    is_inbox: bool
+    doubtful: dict[Arrival, ReadError] = field(default_factory=dict)
+
+
+class Intake:
+    def __init__(
+        self, station: Station, patience_s: float = PATIENCE_S, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._station = station
+        self._patience_s = patience_s
+        self._clock = clock
+        self._folders: dict[Path, _Folder] = {}
+        self._copied = station.catalogue.copied_files()
+        self._failures: dict[Arrival, tuple[float, str]] = {}
+        self.waiting = 0
+        """How many files the last pass left for a later one."""
+        self.problems: list[str] = []
+        """What kept the last pass from its work: a folder offline, a disk full."""
+
+    def poll(self) -> Iterator[Taken | Refusal]:
+        """One pass. It can be abandoned between two files."""
+        self.waiting, problems = 0, []
+        home = self._station.home
+        try:
+            paths = [home.inbox, *home.watched_folders()]
+        except (OSError, RhmsError) as error:
+            paths, problems = [home.inbox], [_sentence(error)]
+        self._folders = {
+            path: self._folders.get(path) or _Folder(Watcher(path, self._clock), path == home.inbox)
+            for path in paths
+        }
+        for path, folder in self._folders.items():
+            before = folder.watcher.arrivals
+            try:
+                folder.watcher.scan()
+            except OSError as error:
+                problems.append(f"{path} is offline: {describe(error)}.")
+                continue
+            if folder.watcher.arrivals != before:  # What a doubtful file was waiting for may have come.
+                folder.doubtful.clear()
+            yield from self._pass(folder)
+        present = {
+            arrival for folder in self._folders.values() for arrival in folder.watcher.arrivals.values()
+        }
+        self._failures = {
+            arrival: failure for arrival, failure in self._failures.items() if arrival in present
+        }
+        self.problems = problems + list(dict.fromkeys(sentence for _, sentence in self._failures.values()))
+
+    def _pass(self, folder: _Folder) -> Iterator[Taken | Refusal]:
+        watcher = folder.watcher
+        arrivals = [a for a in watcher.arrivals.values() if self._copied.get(a.path) != a.stamp]
+        done: list[Arrival] = []
+        linked: set[Path] = set()
+        for arrival in filter(watcher.is_settled, arrivals):
+            if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
+                done.append(arrival)
+                linked |= {arrival.path.parent / name for name in taken.exam.record.linked_files}
+                yield taken
+        # Linked files go after all documents, since two may share one.
+        for arrival in arrivals:
+            if arrival.path in linked:
+                done.append(arrival)
+                self._attempt(self._release, folder, arrival)
+            elif self._is_hopeless(folder, arrival) and (
+                refusal := self._attempt(self._refuse, folder, arrival)
+            ):
+                done.append(arrival)
+                yield refusal
+        self.waiting += len({*arrivals} - {*done, *self._failures})
+
+    def _attempt(self, step: Callable[[_Folder, Arrival], T], folder: _Folder, arrival: Arrival) -> T | None:
+        """A step that fails for a reason outside the file leaves it where it is, to be tried again."""
+        if arrival in self._failures and self._clock() < self._failures[arrival][0]:
+            return None
+        self._failures.pop(arrival, None)
+        try:
+            with locked(self._station.home.lock):
+                return step(folder, arrival) if arrival.is_unchanged() else None
+        except (OSError, RhmsError) as error:
+            sentence = f"{arrival.path.name} is waiting. {_sentence(error)}"
+            self._failures[arrival] = (self._clock() + _RETRY_AFTER_PROBLEM_S, sentence)
+            return None
+
+    def _take(self, folder: _Folder, arrival: Arrival) -> Taken | None:
+        station = self._station
+        try:
+            record = _read(arrival.path)
+        except ReadError as error:
+            folder.doubtful[arrival] = error
+            return None
+        parts = [folder.watcher.arrivals.get(arrival.path.parent / name) for name in record.linked_files]
+        parcel = Parcel.of(arrival.path, record.linked_files)
+        # Checked after hashing, so that the bytes that were read are the bytes that are archived.
+        if not all(folder.watcher.is_settled(a) and a.is_unchanged() for a in (arrival, *parts) if a):
+            return None
+        is_new = station.catalogue.get(parcel.exam_id) is None
+        archived = station.archive.store(
+            parcel, record, lambda: identity.patient_key(record.patient, parcel.exam_id, station.catalogue)
+        )
+        exam = station.index(archived, formats.read(archived.path))
+        self._release(folder, arrival)
+        return Taken(arrival.path, exam, is_new)
+
+    def _is_hopeless(self, folder: _Folder, arrival: Arrival) -> bool:
+        error = folder.doubtful.get(arrival)
+        if error is None:
+            return False
+        return error.fault not in _WORTH_WAITING or folder.watcher.still_for_s(arrival) >= self._patience_s
+
+    def _refuse(self, folder: _Folder, arrival: Arrival) -> Refusal | None:
+        error = folder.doubtful.pop(arrival)
+        if error.fault is Fault.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
+            raise error
+        name = arrival.path.relative_to(folder.watcher.folder).as_posix()
+        refusal = self._station.rejected.keep(arrival.path, name, error.cause)
+        self._release(folder, arrival)
+        return refusal
+
+    def _release(self, folder: _Folder, arrival: Arrival) -> None:
+        if not folder.is_inbox:
+            self._station.catalogue.note_copied(arrival.path, arrival.stamp)
+            self._copied[arrival.path] = arrival.stamp
+        elif arrival.is_unchanged():
+            arrival.path.unlink()
+
+
+def _read(path: Path) -> Record:
+    try:
+        return formats.read(path)
+    except ReadError:
+        raise
+    except Exception as error:  # One strange file must not stop the files behind it.
+        raise ReadError(path, f"RHMS failed while reading it ({type(error).__name__})") from error
+
+
+def _sentence(error: OSError | RhmsError) -> str:
+    if isinstance(error, RhmsError):
+        return str(error)
+    return f"{error.filename or 'The storage unit'}: {describe(error)}."

@@ -1,0 +1,64 @@
+"""The rules for writing a report into a record."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rhms.formats import Amendment
+from rhms.record import Access, Record, Report, ReportStatus, RhmsError, WriteError, times
+from rhms.storage import record_files
+from rhms.storage.archive import ArchivedExam
+
+MAX_TEXT_LETTERS = 100_000
+MAX_AUTHOR_LETTERS = 200
+
+
+class ReportError(RhmsError):
+    """A report lacks something that it needs."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str = ""
+
+    def signed(self, author: str, *, confirm: bool) -> Report:
+        author = " ".join(author.split())
+        if not author:
+            raise ReportError("A report needs its author's name.")
+        if not self.text.strip():
+            raise ReportError("A report needs some text.")
+        if len(self.text) > MAX_TEXT_LETTERS or len(author) > MAX_AUTHOR_LETTERS:
+            raise ReportError(
+                f"A report can have {MAX_TEXT_LETTERS:,} characters, and a name {MAX_AUTHOR_LETTERS}."
+            )
+        try:
+            (self.text + author).encode()
+        except UnicodeEncodeError as error:
+            raise ReportError("The report has bytes that are not text in this system's encoding.") from error
+        status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
+        return Report(self.text, author, times.now(), status)
+
+
+def why_unchangeable(record: Record) -> str | None:
+    if record.access is Access.READ_WRITE:
+        return None
+    return (
+        f"the sender marked this record as {record.access} (e-SCP-ECG+ tag 210), so RHMS does not change it"
+    )
+
+
+def save(path: Path, amendment: Amendment, shown: Record) -> Record:
+    """`shown` is the record that the author looked at; the file has to be that one still."""
+
+    def approve(on_disk: Record) -> None:
+        if reason := why_unchangeable(on_disk):
+            raise WriteError(path, reason)
+        if not on_disk.is_same_exam(shown):
+            raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
+
+    return record_files.amend(path, amendment, approve)
+
+
+def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:
+    if ArchivedExam.holding(path):
+        raise WriteError(path, "the file is in an archive; report on it from that archive's worklist")
+    return save(path, amendment, shown)

@@ -1,0 +1,136 @@
+"""A reading station: one home folder, its worklist, and what a physician does with an exam."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from rhms import formats
+from rhms.clinic import identity, reporting
+from rhms.clinic.reporting import Draft, ReportError
+from rhms.formats import Amendment
+from rhms.record import Record, ReportStatus, WriteError
+from rhms.record.times import seconds_between
+from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage.catalogue import Catalogue, Entry, ExamStatus
+from rhms.storage.drafts import Drafts
+from rhms.storage.home import Home
+from rhms.storage.rejected import Refusal, Rejected
+
+
+@dataclass(frozen=True)
+class Exam:
+    """A record that is open for reading."""
+
+    path: Path
+    record: Record
+    key: str
+    """The exam ID; for a loose file, a digest of where and what it is."""
+    patient_key: str
+    archived: ArchivedExam | None
+    status: ExamStatus
+
+    @property
+    def starts(self) -> datetime | None:
+        return self.record.clock_time(self.record.signal.start_s)
+
+
+class Station:
+    """Every method may touch the disk, and may be called from any thread."""
+
+    def __init__(self, root: Path, *, is_demo: bool = False) -> None:
+        self.is_demo = is_demo
+        self.home = Home(root)
+        self.catalogue = Catalogue(self.home)
+        self.archive = Archive(self.home.archive)
+        self.rejected = Rejected(self.home.rejected)
+        self._drafts = Drafts(self.home.drafts)
+
+    def open(self, path: Path) -> Exam:
+        """An exam of the archive, or a loose file, which stays where it is."""
+        archived = ArchivedExam.holding(path)
+        if archived and archived.folder.is_relative_to(self.home.archive.resolve()):
+            return self.index(archived, formats.read(archived.path))
+        return self._loose(path, formats.read(path))
+
+    def index(self, archived: ArchivedExam, record: Record) -> Exam:
+        """Brings the catalogue in line with a record of the archive."""
+        status = _status(record, archived.is_marked_read)
+        exam = Exam(archived.path, record, archived.exam_id, archived.patient_key, archived, status)
+        latest = record.signed_report or next(reversed(record.reports), None)
+        entry = Entry(
+            exam_id=archived.exam_id,
+            path=self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve()),
+            patient_key=archived.patient_key,
+            patient_id=record.patient.id,
+            patient_name=record.patient.name,
+            birth_date=record.patient.birth_date,
+            acquired=record.acquired,
+            starts=exam.starts,
+            received=archived.received,
+            recorded_s=record.signal.recorded_s,
+            lead_count=len(record.lead_names),
+            alarm=record.alarm,
+            status=status,
+            diagnosis=latest.text if latest else None,
+        )
+        if self.catalogue.get(entry.exam_id) != entry:
+            self.catalogue.put(entry)
+        return exam
+
+    def previous(self, exam: Exam) -> Entry | None:
+        """The same patient's latest exam that is known to be earlier."""
+        if exam.starts is None:
+            return None
+        ages_s = {
+            entry: seconds_between(entry.starts, exam.starts)
+            for entry in self.catalogue.of_patient(exam.patient_key)
+            if entry.starts
+        }
+        return min(
+            (entry for entry, age_s in ages_s.items() if age_s > 0), key=ages_s.__getitem__, default=None
+        )
+
+    def save(self, exam: Exam, amendment: Amendment) -> Exam:
+        if reason := reporting.why_unchangeable(exam.record):
+            raise WriteError(exam.path, reason)
+        if exam.archived is None:
+            return self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.record))
+        with exam.archived.changing():
+            return self.index(exam.archived, reporting.save(exam.path, amendment, exam.record))
+
+    def mark_read(self, exam: Exam, reader: str) -> Exam:
+        """Takes an exam that cannot hold a report off the list of open ones."""
+        if exam.archived is None or not reporting.why_unchangeable(exam.record):
+            raise ReportError("Only an archived exam that cannot take a report is marked as read.")
+        if not reader.strip():
+            raise ReportError("Marking an exam as read needs the reader's name.")
+        exam.archived.mark_read(reader.strip())
+        return self.index(exam.archived, exam.record)
+
+    def draft(self, exam: Exam) -> Draft:
+        return Draft(self._drafts.load(exam.key).get("text", ""))
+
+    def keep_draft(self, exam: Exam, draft: Draft) -> None:
+        self._drafts.keep(exam.key, {"text": draft.text})
+
+    def retry(self, refusals: Iterable[Refusal]) -> None:
+        for refusal in refusals:
+            self.rejected.retry(refusal, self.home.inbox)
+
+    def _loose(self, path: Path, record: Record) -> Exam:
+        # Not the path alone: a device may write each patient to the same file name.
+        description = repr((path.resolve(), record.patient.id, record.patient.name, record.acquired))
+        key = "file-" + hashlib.sha256(description.encode(errors="replace")).hexdigest()[:20]
+        patient_key = identity.patient_key(record.patient, key, self.catalogue)
+        return Exam(path, record, key, patient_key, None, _status(record, is_marked_read=False))
+
+
+def _status(record: Record, is_marked_read: bool) -> ExamStatus:
+    report = record.signed_report
+    if report and report.status is ReportStatus.CONFIRMED:
+        return ExamStatus.CONFIRMED
+    if is_marked_read:
+        return ExamStatus.READ
+    return ExamStatus.PRELIMINARY if report else ExamStatus.UNREAD

@@ -1,0 +1,150 @@
+"""The archive tree: a folder for each exam.
+
+archive/2024/03/05/<exam ID>/record/     the record, with its reports
+                             received/   its bytes as they came, from its first change on
+                             receipt.json
+"""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from rhms.record import Record, times
+from rhms.storage import durable
+from rhms.storage.durable import StorageError
+from rhms.storage.home import locked
+
+VERSION = 1
+
+_RECEIPT, _RECORD, _RECEIVED, _MARKED_READ = "receipt.json", "record", "received", "marked-read.json"
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A record's files where they arrived, the main one first."""
+
+    path: Path
+    digests: dict[str, str]
+    """SHA-256 by path relative to the main file's folder."""
+
+    @classmethod
+    def of(cls, path: Path, linked_files: Sequence[str]) -> "Parcel":
+        return cls(path, {name: durable.sha256(path.parent / name) for name in (path.name, *linked_files)})
+
+    @property
+    def exam_id(self) -> str:
+        """The same bytes get the same ID, which is what makes taking a file twice harmless."""
+        return hashlib.sha256("".join(self.digests.values()).encode()).hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class ArchivedExam:
+    folder: Path
+    exam_id: str
+    patient_key: str
+    received: datetime
+    file_name: str
+    sha256: str
+    """Of the main file as received."""
+
+    @classmethod
+    def at(cls, folder: Path) -> "ArchivedExam":
+        receipt = durable.read_json(folder / _RECEIPT, VERSION)
+        try:
+            name = receipt["file"]
+            received = datetime.fromisoformat(receipt["received"])
+            return cls(
+                folder, receipt["exam_id"], receipt["patient_key"], received, name, receipt["sha256"][name]
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise StorageError(folder / _RECEIPT, "the file is damaged") from error
+
+    @classmethod
+    def holding(cls, path: Path) -> "ArchivedExam | None":
+        """The exam that a file belongs to, in this archive or any other."""
+        folder = path.resolve().parent
+        is_archived = folder.name in (_RECORD, _RECEIVED) and (folder.parent / _RECEIPT).is_file()
+        return cls.at(folder.parent) if is_archived else None
+
+    @property
+    def path(self) -> Path:
+        return self.folder / _RECORD / self.file_name
+
+    @property
+    def received_path(self) -> Path:
+        kept = self.folder / _RECEIVED / self.file_name
+        return kept if kept.exists() else self.path
+
+    @property
+    def is_marked_read(self) -> bool:
+        return (self.folder / _MARKED_READ).exists()
+
+    def mark_read(self, reader: str) -> None:
+        durable.write_json(
+            self.folder / _MARKED_READ, VERSION, {"by": reader, "time": times.iso(times.now())}
+        )
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Sets the bytes as received aside, and keeps other writers out while the record is changed."""
+        with locked(self.folder / "record.lock"):
+            if self.received_path == self.path:
+                durable.copy(self.path, self.folder / _RECEIVED / self.file_name)
+            yield
+
+
+class Archive:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def store(self, parcel: Parcel, record: Record, patient_key: Callable[[], str]) -> ArchivedExam:
+        """Returns once the parcel's bytes are durable here, whether or not they were before."""
+        day = f"{record.acquired:%Y/%m/%d}" if record.acquired else "undated"
+        folder = self.root / day / parcel.exam_id
+        if folder.exists():
+            return self._made_whole(ArchivedExam.at(folder), parcel)
+
+        # The exam appears whole or not at all. What a crash leaves here is replaced by the next attempt.
+        staging = self.root / f".{parcel.exam_id}.tmp"
+        shutil.rmtree(staging, ignore_errors=True)
+        names = {name: name for name in parcel.digests} | {
+            parcel.path.name: durable.portable_name(parcel.path.name)
+        }
+        try:
+            for name, stored_name in names.items():
+                self._copy(parcel, name, staging / _RECORD / stored_name)
+            receipt = {
+                "exam_id": parcel.exam_id,
+                "patient_key": patient_key(),
+                "received": times.iso(times.now()),
+                "source": str(parcel.path),
+                "file": names[parcel.path.name],
+                "sha256": {names[name]: digest for name, digest in parcel.digests.items()},
+            }
+            durable.write_json(staging / _RECEIPT, VERSION, receipt)
+            durable.make_folder(folder.parent)
+            staging.rename(folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        durable.sync_folder(folder.parent)
+        return ArchivedExam.at(folder)
+
+    def _made_whole(self, exam: ArchivedExam, parcel: Parcel) -> ArchivedExam:
+        """A repeat is only dropped once the archive is seen to hold its bytes; if not, it mends them."""
+        for name, digest in parcel.digests.items():
+            kept = exam.received_path if name == parcel.path.name else exam.path.parent / name
+            if kept.exists() and durable.sha256(kept) != digest:
+                kept.rename(durable.unused_path(exam.folder / f"altered-{kept.name}"))
+            if not kept.exists():
+                self._copy(parcel, name, kept)
+        return exam
+
+    @staticmethod
+    def _copy(parcel: Parcel, name: str, target: Path) -> None:
+        if durable.copy(parcel.path.parent / name, target) != parcel.digests[name]:
+            target.unlink()
+            raise StorageError(parcel.path, "the file changed while it was being archived")

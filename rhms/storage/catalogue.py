@@ -1,0 +1,186 @@
+"""The index of exams. The record files are the truth; this is what makes them quick to find."""
+
+import os
+import sqlite3
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from sqlite_utils import Database
+
+from rhms.formats.source import Stamp
+from rhms.record import times
+from rhms.storage.durable import StorageError
+from rhms.storage.home import Home, locked
+from rhms.storage.migrations import migrations
+
+_BUSY_WAIT_S = 30
+_MAX_SEARCH_WORDS = 20
+# Letters that Unicode does not treat as another letter with an accent, though people searching do.
+_PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+
+
+class ExamStatus(StrEnum):
+    UNREAD = "unread"
+    PRELIMINARY = "preliminary"
+    CONFIRMED = "confirmed"
+    READ = "read"
+    """Seen by a physician, in a record that cannot take a report."""
+
+    @property
+    def is_open(self) -> bool:
+        return self in (ExamStatus.UNREAD, ExamStatus.PRELIMINARY)
+
+
+@dataclass(frozen=True)
+class Entry:
+    exam_id: str
+    path: Path
+    patient_key: str
+    patient_id: str | None
+    patient_name: str | None
+    birth_date: date | None
+    acquired: datetime | None
+    starts: datetime | None
+    """The time of the first sample: later than `acquired` in a piece of a longer study."""
+    received: datetime
+    recorded_s: float
+    lead_count: int
+    alarm: bool
+    status: ExamStatus
+    diagnosis: str | None
+
+
+def fold(text: str) -> str:
+    """Without case, accents or extra spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN)
+    return " ".join("".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cs")).split())
+
+
+class Catalogue:
+    """Each call has its own connection, so any thread may make it."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        with self._database() as db:
+            with closing(Database(memory=True, execute_plugins=False)) as empty:
+                known = {migration.name for migration in migrations.pending(empty)}
+            applied = {migration.name for migration in migrations.applied(db)}
+            if applied - known:
+                raise StorageError(home.catalogue, "it was written by a newer version of RHMS")
+            if known - applied:
+                with locked(home.lock):
+                    migrations.apply(db)
+
+    def put(self, entry: Entry) -> None:
+        row = self._row(entry)
+        columns = ", ".join(row)
+        with self._database() as db, db.atomic():
+            db.execute(
+                f"insert or replace into exams ({columns}, revision) values "
+                f"({', '.join('?' * len(row))}, (select coalesce(max(revision), 0) + 1 from exams))",
+                list(row.values()),
+            )
+
+    def get(self, exam_id: str) -> Entry | None:
+        return next(iter(self._entries("exam_id = ?", [exam_id])), None)
+
+    def of_patient(self, patient_key: str) -> list[Entry]:
+        return self._entries("patient_key = ?", [patient_key])
+
+    def with_patient_id(self, patient_id: str) -> list[Entry]:
+        return self._entries("id_key = ?", [fold(patient_id)])
+
+    def worklist(self, search: str = "", limit: int | None = None) -> list[Entry]:
+        """Open alarms, then other open exams, each oldest first; then the rest, newest first."""
+        words = fold(search.replace("\0", " ")).split()[:_MAX_SEARCH_WORDS]
+        return self._entries(" and ".join(["1", *["instr(search_text, ?)"] * len(words)]), words, limit)
+
+    def open_counts(self) -> tuple[int, int]:
+        """Open alarms, and open exams with the alarms."""
+        with self._database() as db:
+            alarms, exams = db.execute(
+                "select total(queue = 0), count(*) from exams where queue < 2"
+            ).fetchone()
+        return int(alarms), exams
+
+    def revision(self) -> int:
+        """Grows with each change, whichever process makes it."""
+        with self._database() as db:
+            return int(db.execute("select coalesce(max(revision), 0) from exams").fetchone()[0])
+
+    def copied_files(self) -> dict[Path, Stamp]:
+        """The files of watched folders that have been dealt with, as they were then."""
+        with self._database() as db:
+            rows = db.execute("select path, size, modified_ns from copied_files").fetchall()
+        return {Path(os.fsdecode(path)): Stamp(size, modified_ns) for path, size, modified_ns in rows}
+
+    def note_copied(self, path: Path, stamp: Stamp) -> None:
+        with self._database() as db, db.atomic():
+            db.execute("insert or replace into copied_files values (?, ?, ?)", [os.fsencode(path), *stamp])
+
+    @contextmanager
+    def _database(self) -> Iterator[Database]:
+        try:
+            with closing(sqlite3.connect(self._home.catalogue, timeout=_BUSY_WAIT_S)) as connection:
+                yield Database(connection, execute_plugins=False)
+        except sqlite3.Error as error:
+            raise StorageError(self._home.catalogue, f"the catalogue cannot be used ({error})") from error
+
+    def _entries(self, condition: str, values: Sequence[str], limit: int | None = None) -> list[Entry]:
+        query = f"select * from exams where {condition} order by queue, queue_order limit ?"
+        with self._database() as db:
+            return [self._entry(row) for row in db.query(query, [*values, -1 if limit is None else limit])]
+
+    def _entry(self, row: dict[str, Any]) -> Entry:
+        return Entry(
+            exam_id=row["exam_id"],
+            path=self._home.root / row["path"],
+            patient_key=row["patient_key"],
+            patient_id=row["patient_id"],
+            patient_name=row["patient_name"],
+            birth_date=date.fromisoformat(row["birth_date"]) if row["birth_date"] else None,
+            acquired=times.from_iso(row["acquired"]),
+            starts=times.from_iso(row["starts"]),
+            received=datetime.fromisoformat(row["received"]),
+            recorded_s=row["recorded_s"],
+            lead_count=row["lead_count"],
+            alarm=bool(row["alarm"]),
+            status=ExamStatus(row["status"]),
+            diagnosis=row["diagnosis"],
+        )
+
+    def _row(self, entry: Entry) -> dict[str, object]:
+        moment = times.instant(entry.starts or entry.received)
+        searched = [entry.patient_name, entry.patient_id, entry.diagnosis]
+        if day := entry.starts:
+            searched += [
+                times.day_text(day),
+                f"{day:%Y-%m-%d %d.%m.%Y %d/%m/%Y}",
+                times.MONTHS[day.month - 1],
+            ]
+        return {
+            "exam_id": entry.exam_id,
+            "path": entry.path.relative_to(self._home.root).as_posix(),  # So that the home can be moved.
+            "patient_key": entry.patient_key,
+            "patient_id": entry.patient_id,
+            "patient_name": entry.patient_name,
+            "birth_date": entry.birth_date.isoformat() if entry.birth_date else None,
+            "acquired": times.iso(entry.acquired),
+            "starts": times.iso(entry.starts),
+            "received": times.iso(entry.received),
+            "recorded_s": entry.recorded_s,
+            "lead_count": entry.lead_count,
+            "alarm": entry.alarm,
+            "status": entry.status.value,
+            "diagnosis": entry.diagnosis,
+            "id_key": fold(entry.patient_id) if entry.patient_id else None,
+            "search_text": fold(" ".join(filter(None, searched)).replace("\0", " ")),
+            "queue": (0 if entry.alarm else 1) if entry.status.is_open else 2,
+            "queue_order": moment if entry.status.is_open else -moment,
+        }

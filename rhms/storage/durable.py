@@ -1,0 +1,116 @@
+"""Writing files so that a crash or a power cut leaves the old one or the new one, never a part."""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from rhms.record import FileError
+
+_CHUNK_BYTES = 1 << 20
+_MAX_NAME_BYTES = 150
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]')
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+class StorageError(FileError):
+    """A folder or file of the storage unit cannot be used."""
+
+
+def temporary_name() -> str:
+    """Hidden, so that an inbox that watches the folder leaves it alone."""
+    return f".rhms-{secrets.token_hex(6)}.tmp"
+
+
+@contextmanager
+def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iterator[BinaryIO]:
+    """A stream that becomes `path` if the block ends normally and `check` accepts the finished file."""
+    temporary = path.with_name(temporary_name())
+    try:
+        with temporary.open("x+b") as out:
+            with suppress(OSError):  # There may be no old file, and some shares have no permissions.
+                shutil.copymode(path, temporary)
+            yield out
+            out.flush()
+            os.fsync(out.fileno())
+        if check:
+            check(temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+    sync_folder(path.parent)
+
+
+def copy(source: Path, target: Path) -> str:
+    """Returns the SHA-256 of what was written."""
+    make_folder(target.parent)
+    digest = hashlib.sha256()
+    with source.open("rb") as file, replacing(target) as out:
+        while chunk := file.read(_CHUNK_BYTES):
+            digest.update(chunk)
+            out.write(chunk)
+    return digest.hexdigest()
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync_folder(folder.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes a new or renamed entry durable. Windows and some shares cannot open a folder to do so."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_json(path: Path, version: int, content: Mapping[str, object]) -> None:
+    text = json.dumps({"version": version, **content}, indent=2, ensure_ascii=False) + "\n"
+    with replacing(path) as out:
+        # A file name that is not valid Unicode comes out as a JSON escape.
+        out.write(text.encode("utf-8", "backslashreplace"))
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise StorageError(path, f"the file is damaged ({error})") from error
+    if not isinstance(content, dict) or not isinstance(content.get("version"), int):
+        raise StorageError(path, "the file is damaged (it has no version)")
+    if content["version"] > newest_version:
+        raise StorageError(path, "it was written by a newer version of RHMS")
+    return content
+
+
+def portable_name(name: str) -> str:
+    """A sender's file name in a form that Linux, macOS and Windows all accept."""
+    safe = _FORBIDDEN.sub("_", name).strip(". ") or "file"
+    stem, suffix = Path(safe).stem, Path(safe).suffix[:12]
+    if len(safe.encode()) > _MAX_NAME_BYTES:
+        safe = stem.encode()[: _MAX_NAME_BYTES - 48].decode(errors="ignore") + suffix
+    return f"_{safe}" if _RESERVED.match(safe) else safe
+
+
+def unused_path(path: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:
+    candidate, number = path, 1
+    while is_taken(candidate):
+        number += 1
+        candidate = path.with_name(f"{path.stem} ({number}){path.suffix}")
+    return candidate

@@ -1,0 +1,78 @@
+"""Polls a folder and says which of its files have stopped growing. Network shares send no events."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from rhms.formats.source import Stamp
+
+SETTLE_S = 0.6
+
+_LITTER = {".ds_store", "thumbs.db", "desktop.ini"}
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+# A sender that renames when done has given up by then, and the file must not lie there unseen.
+_ABANDONED_S = 600
+
+
+@dataclass(frozen=True)
+class Arrival:
+    path: Path
+    stamp: Stamp
+    still_since: float
+    """On the watcher's clock."""
+
+    def is_unchanged(self) -> bool:
+        try:
+            return Stamp.of(self.path.stat()) == self.stamp
+        except OSError:
+            return False
+
+
+class Watcher:
+    def __init__(self, folder: Path, clock: Callable[[], float]) -> None:
+        self.folder = folder
+        self.arrivals: dict[Path, Arrival] = {}
+        """Everything seen in the last scan, oldest first."""
+        self._clock = clock
+        self._scanned = 0.0
+
+    def scan(self) -> None:
+        """Raises `OSError` if the folder cannot be reached."""
+        found = sorted(_files(self.folder), key=lambda file: (file[1].modified_ns, file[0]))
+        now, before = self._clock(), self.arrivals
+        self.arrivals = {
+            path: before[path]
+            if path in before and before[path].stamp == stamp
+            else Arrival(path, stamp, now)
+            for path, stamp in found
+        }
+        self._scanned = now
+
+    def still_for_s(self, arrival: Arrival) -> float:
+        """As of the last scan: time spent since then proves nothing about the file."""
+        return self._scanned - arrival.still_since
+
+    def is_settled(self, arrival: Arrival) -> bool:
+        return self.still_for_s(arrival) >= SETTLE_S
+
+
+def _files(top: Path) -> Iterator[tuple[Path, Stamp]]:
+    def fail_at_top(error: OSError) -> None:
+        if error.filename == str(top):
+            raise error
+
+    for folder, subfolders, names in os.walk(top, onerror=fail_at_top):
+        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
+        for name in names:
+            path = Path(folder, name)
+            if name.lower() in _LITTER or name.startswith("._") or not path.is_file():
+                continue
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            is_unfinished = name.startswith(".") or name.lower().endswith(_UNFINISHED)
+            if not is_unfinished or time.time() - status.st_mtime > _ABANDONED_S:
+                yield path, Stamp.of(status)

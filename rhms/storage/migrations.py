@@ -1,0 +1,38 @@
+"""The catalogue's schema. A released step is never edited: a change is a new step at the end."""
+
+from sqlite_utils import Database, Migrations
+
+migrations = Migrations("rhms")
+
+
+@migrations()
+def m001_exams(db: Database) -> None:
+    exams = db.table("exams")
+    exams.create(
+        {
+            "exam_id": str,
+            "path": str,
+            "patient_key": str,
+            "patient_id": str,
+            "patient_name": str,
+            "birth_date": str,
+            "acquired": str,
+            "starts": str,
+            "received": str,
+            "recorded_s": float,
+            "lead_count": int,
+            "alarm": int,
+            "status": str,
+            "diagnosis": str,
+            "id_key": str,
+            "search_text": str,
+            "queue": int,
+            "queue_order": float,
+            "revision": int,
+        },
+        pk="exam_id",
+        not_null={"path", "patient_key", "received", "alarm", "status", "search_text", "queue", "revision"},
+    )
+    for columns in (["queue", "queue_order"], ["patient_key"], ["id_key"], ["revision"]):
+        exams.create_index(columns)
+    db.table("copied_files").create({"path": bytes, "size": int, "modified_ns": int}, pk="path")

@@ -1,0 +1,69 @@
+"""Writes and changes record files, atomically and never without reading the result back."""
+
+import hashlib
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import platformdirs
+
+from rhms import formats
+from rhms.formats.source import Stamp
+from rhms.record import ReadError, Record, WriteError
+from rhms.record.errors import describe
+from rhms.storage import durable
+from rhms.storage.home import locked
+
+
+def write(record: Record, key: str, path: Path) -> Record:
+    """Writes a new file in the format `key`, and returns what it reads back as."""
+    with _as_write_error(path):
+        with durable.replacing(path, check=formats.read) as out:
+            formats.write(record, key, out, path)
+        return formats.read(path)
+
+
+def amend(path: Path, amendment: formats.Amendment, approve: Callable[[Record], None]) -> Record:
+    """Saves into a file, and returns the record as it then is.
+
+    `approve` sees the record as it is on disk at this moment, and stops the save by raising.
+    """
+    with _as_write_error(path):
+        target = path.resolve()
+        with locked(_lock_path(target)):
+            status = target.stat()
+            before = formats.read(target)
+            approve(before)
+            if not (status.st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+                raise WriteError(path, "the file is write-protected, so nothing was saved")
+
+            def check(written: Path) -> None:
+                after = formats.read(written)
+                if not (after.is_same_exam(before) and amendment.is_in(after, before)):
+                    raise WriteError(
+                        path, "the changed file did not read back correctly, so nothing was saved"
+                    )
+                if Stamp.of(target.stat()) != Stamp.of(status):
+                    raise WriteError(path, "another program changed the file just now, so nothing was saved")
+
+            with durable.replacing(target, check) as out:
+                formats.amend(target, amendment, out)
+            return formats.read(target)
+
+
+def _lock_path(target: Path) -> Path:
+    """Not beside the file, where it would be litter. Files share 256 locks, so they do not pile up."""
+    folder = platformdirs.user_cache_path("rhms", appauthor=False, ensure_exists=True)
+    return folder / f"save-{hashlib.sha256(os.fsencode(target)).hexdigest()[:2]}.lock"
+
+
+@contextmanager
+def _as_write_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(path, f"it could not be saved: {describe(error)}") from error
+    except ReadError as error:
+        raise WriteError(path, f"it could not be saved: {error.cause}") from error

@@ -1,0 +1,69 @@
+"""Refused files, each kept beside its reason until it is tried again."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+
+from rhms.record import times
+from rhms.storage import durable
+from rhms.storage.durable import StorageError
+
+VERSION = 1
+
+_SUFFIX = ".reason.json"
+
+
+@dataclass(frozen=True)
+class Refusal:
+    path: Path
+    name: str
+    """Its path within the folder that it arrived in."""
+    reason: str
+    time: datetime | None
+
+
+def _reason_path(path: Path) -> Path:
+    return path.with_name(path.name + _SUFFIX)
+
+
+class Rejected:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def keep(self, source: Path, name: str, reason: str) -> Refusal:
+        """Returns once a copy is durable. The same bytes under the same name are kept once."""
+        stored = durable.portable_name(source.name)
+        digest = durable.sha256(source)
+        path = durable.unused_path(
+            self._folder / (f"{stored}.file" if stored.endswith(_SUFFIX) else stored),
+            is_taken=lambda path: path.exists() and durable.sha256(path) != digest,
+        )
+        time = times.now()
+        details = {"name": name, "reason": reason, "time": times.iso(time), "source": str(source)}
+        durable.copy(source, path)
+        durable.write_json(_reason_path(path), VERSION, details)
+        return Refusal(path, name, reason, time)
+
+    def names(self) -> list[str]:
+        names = (path.name for path in self._folder.iterdir() if path.is_file())
+        return sorted(name for name in names if not name.startswith(".") and not name.endswith(_SUFFIX))
+
+    def all(self) -> list[Refusal]:
+        """Newest first."""
+        refusals = [self._refusal(self._folder / name) for name in self.names()]
+        return sorted(refusals, key=lambda refusal: -refusal.time.timestamp() if refusal.time else 0)
+
+    def retry(self, refusal: Refusal, inbox: Path) -> None:
+        """Under the name that it came with, which a linked file needs."""
+        parts = (durable.portable_name(part) for part in PurePosixPath(refusal.name).parts)
+        durable.copy(refusal.path, durable.unused_path(inbox.joinpath(*parts)))
+        refusal.path.unlink()
+        _reason_path(refusal.path).unlink(missing_ok=True)
+
+    @staticmethod
+    def _refusal(path: Path) -> Refusal:
+        with suppress(OSError, StorageError, KeyError, TypeError, ValueError):
+            details = durable.read_json(_reason_path(path), VERSION)
+            return Refusal(path, details["name"], details["reason"], times.from_iso(details["time"]))
+        return Refusal(path, path.name, "the reason was not recorded", None)
