@@ -1,0 +1,3 @@
+from rhms.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The `rhms` command: thin wrappers over the use cases in `clinic`."""

@@ -1,0 +1,133 @@
+"""Parses the command line and runs a command. Each command's modules load only when it is chosen."""
+
+import io
+import os
+import sys
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from rhms.cli.output import REFUSED, complain
+from rhms.formats import FORMATS
+from rhms.record import RhmsError
+from rhms.record.errors import describe
+from rhms.record.version import VERSION
+
+_INTERRUPTED = 130
+_NOTICE = "RHMS is decision support, not a certified medical device."
+_COMMANDS = {
+    "demo": ("window:demo", "open the workstation on a throw-away clinic of simulated patients"),
+    "info": ("info:run", "say what ECG files hold"),
+    "analyze": ("analyze:run", "detect beats and atrial fibrillation"),
+    "convert": ("files:convert", "write a record in another format"),
+    "report": ("files:report", "save a report into a file outside the archive"),
+    "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
+    "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    module, function = arguments.target.split(":")
+    try:
+        return int(getattr(import_module(f"rhms.cli.{module}"), function)(arguments))
+    except RhmsError as error:
+        complain(error)
+    except BrokenPipeError:  # The reader has seen enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        complain(f"{error.filename or 'a file'}: {describe(error)}.")
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Exception as error:
+        if os.environ.get("RHMS_DEBUG"):
+            raise
+        complain(f"an unexpected {type(error).__name__} stopped the command; RHMS_DEBUG=1 shows where.")
+    return REFUSED
+
+
+def _parse(words: list[str]) -> Namespace:
+    if words and words[0] in _COMMANDS:
+        return _command_parser(words[0]).parse_intermixed_args(words[1:])
+    commands = "\n".join(f"  {name:<9}{summary}" for name, (_, summary) in _COMMANDS.items())
+    parser = ArgumentParser(
+        prog="rhms",
+        usage="rhms [FILE ...] [--home DIR]\n       rhms COMMAND [--help] ...",
+        description="With no command, opens the ECG workstation.",
+        epilog=f"commands:\n{commands}\n\n{_NOTICE}",
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "files", nargs="*", type=Path, metavar="FILE", help="ECG files to open where they are"
+    )
+    parser.add_argument("--version", action="version", version=f"rhms {VERSION}")
+    _add_home(parser)
+    parser.set_defaults(target="window:workstation")
+    arguments = parser.parse_intermixed_args(words)
+    for path in arguments.files:
+        if str(path) in _COMMANDS and not path.exists():
+            parser.error(f"the command comes first: rhms {path} ...")
+        if str(path).isalpha() and not path.exists():
+            parser.error(f"“{path}” is neither a command nor a file")
+    return arguments
+
+
+def _command_parser(name: str) -> ArgumentParser:
+    target, summary = _COMMANDS[name]
+    parser = ArgumentParser(
+        prog=f"rhms {name}", description=f"{summary[0].upper()}{summary[1:]}.", epilog=_NOTICE
+    )
+    parser.set_defaults(target=target)
+    add = parser.add_argument
+    if name in ("info", "analyze"):
+        add("files", nargs="+", metavar="FILE")
+    if name in ("info", "analyze", "list"):
+        add("--json", action="store_true", help="print one JSON object a line")
+    if name in ("ingest", "list"):
+        _add_home(parser)
+    match name:
+        case "analyze":
+            add("--lead", metavar="NAME", help="use this lead alone, not all")
+            add(
+                "--method", choices=("default", "paper"), default="default", help="paper: the published rules"
+            )
+        case "convert":
+            add("input", metavar="IN")
+            add("output", metavar="OUT")
+            add("--to", required=True, choices=list(FORMATS))
+            add("--overwrite", action="store_true", help="replace OUT if it exists")
+        case "report":
+            add("file", metavar="FILE")
+            add("--author", required=True, metavar="NAME")
+            add("--text", required=True)
+            add("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
+        case "ingest":
+            add("--once", action="store_true", help="take in what is there, then exit")
+            add("--retry", action="store_true", help="first put the refused files back in the inbox")
+            for flag, effect in (("--watch", "also copy new files from"), ("--unwatch", "no longer watch")):
+                add(
+                    flag,
+                    action="append",
+                    default=[],
+                    type=Path,
+                    metavar="DIR",
+                    help=f"from now on, {effect} DIR",
+                )
+        case "list":
+            add(
+                "--search",
+                default="",
+                metavar="WORDS",
+                help="only exams with this name, ID, date or diagnosis",
+            )
+    return parser
+
+
+def _add_home(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--home", type=Path, metavar="DIR", help="the storage unit (default: your data folder)"
+    )

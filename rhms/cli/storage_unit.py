@@ -1,0 +1,73 @@
+"""`rhms ingest` and `rhms list`."""
+
+import time
+from argparse import Namespace
+
+from rhms.cli.output import OK, REFUSED, complain, emit, say
+from rhms.clinic.intake import PATIENCE_S, POLL_S, Intake, Taken
+from rhms.clinic.station import Station
+from rhms.record.times import iso
+from rhms.storage.home import default_root
+
+# A single run is waited for, so it gives a stalled file less time than the standing service does.
+_PATIENCE_ONCE_S = 5.0
+
+
+def open_station(arguments: Namespace) -> Station:
+    return Station(arguments.home or default_root())
+
+
+def ingest(arguments: Namespace) -> int:
+    station = open_station(arguments)
+    for folder in arguments.unwatch:
+        station.home.unwatch(folder)
+    for folder in arguments.watch:
+        station.home.watch(folder)
+    if arguments.retry:
+        station.retry(station.rejected.all())
+    if not arguments.once:
+        say(f"Watching {station.home.inbox}. Press Ctrl+C to stop.")
+
+    intake = Intake(station, _PATIENCE_ONCE_S if arguments.once else PATIENCE_S)
+    status, reported = OK, list[str]()
+    while True:
+        for outcome in intake.poll():
+            if isinstance(outcome, Taken):
+                verb = "archived as" if outcome.is_new else "already in the archive as"
+                say(f"{outcome.source.name}: {verb} {outcome.exam.key}.")
+            else:
+                status = REFUSED
+                complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")
+        for problem in intake.problems:
+            if problem not in reported:
+                complain(problem)
+        reported = intake.problems
+        if arguments.once and not intake.waiting:
+            return REFUSED if intake.problems else status
+        time.sleep(POLL_S)
+
+
+def list_exams(arguments: Namespace) -> int:
+    entries = open_station(arguments).catalogue.worklist(arguments.search)
+    for entry in entries:
+        if arguments.json:
+            emit(
+                {
+                    "exam_id": entry.exam_id,
+                    "patient_id": entry.patient_id,
+                    "patient_key": entry.patient_key,
+                    "patient_name": entry.patient_name,
+                    "acquired": iso(entry.acquired),
+                    "status": entry.status,
+                    "alarm": entry.alarm,
+                    "diagnosis": entry.diagnosis,
+                    "path": str(entry.path),
+                }
+            )
+        else:
+            when = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
+            who = f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"
+            say(f"{entry.exam_id}  {when:<19}  {'ALARM' * entry.alarm:<5}  {entry.status:<11}  {who}")
+    if not entries and not arguments.json:
+        say("No exams.")
+    return OK

@@ -1,0 +1,22 @@
+"""`rhms` and `rhms demo`: the commands that open the workstation."""
+
+from argparse import Namespace
+
+from rhms.cli.storage_unit import open_station
+from rhms.gui.preflight import check_display
+
+
+def workstation(arguments: Namespace) -> int:
+    check_display()
+    from rhms.gui import app
+
+    return app.run(open_station(arguments), arguments.files)
+
+
+def demo(arguments: Namespace) -> int:
+    check_display()
+    from rhms.clinic.demo import temporary_demo
+    from rhms.gui import app
+
+    with temporary_demo() as clinic:
+        return app.run(clinic.station, [], clinic)

@@ -1,0 +1,1 @@
+"""Thin Qt views over the use cases in `clinic`."""

@@ -1,0 +1,48 @@
+"""Starts the workstation."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QApplication
+
+from rhms.clinic.station import Station
+from rhms.gui import preferences
+from rhms.gui.main_window import MainWindow
+from rhms.gui.preferences import Preferences
+from rhms.resources import resource_path
+
+if TYPE_CHECKING:
+    from rhms.clinic.demo import Demo
+
+
+def run(station: Station, files: Sequence[Path], demo: "Demo | None" = None) -> int:
+    application = QApplication(["rhms"])
+    application.setApplicationName("RHMS")
+    application.setWindowIcon(QIcon(str(resource_path("icons/rhms.svg"))))
+    # The demo keeps its settings in its own folder, and so leaves the user's alone.
+    settings = Preferences(station.home.root / "window.ini" if demo else preferences.default_path())
+    if demo:
+        settings.author = demo.physician
+    window = MainWindow(station, settings, demo.send_due if demo else None)
+
+    def show_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        sys.__excepthook__(kind, error, trace)
+        window.notices.show_error(error)
+
+    sys.excepthook = show_error
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+    # Python handles a signal only when some Python runs.
+    heartbeat = QTimer(interval=250)
+    heartbeat.timeout.connect(lambda: None)
+    heartbeat.start()
+
+    window.show()
+    window.open_files(files)
+    return application.exec()

@@ -1,0 +1,22 @@
+"""What this program is, and what it is not."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QMessageBox, QWidget
+
+from rhms.paper.painter.language import tr
+from rhms.record.version import VERSION
+
+
+def show_about(parent: QWidget) -> None:
+    box = QMessageBox(parent)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setWindowTitle(tr("About RHMS"))
+    box.setIconPixmap(parent.windowIcon().pixmap(48))
+    box.setText(tr("RHMS {0}, a remote health monitoring station").format(VERSION))
+    box.setInformativeText(
+        tr(
+            "RHMS is decision support, not a certified medical device. "
+            "Its findings are unconfirmed until a physician confirms them."
+        )
+    )
+    box.open()

@@ -1,0 +1,84 @@
+"""A trace with what must always be stated beside it."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QScrollBar, QWidget
+
+from rhms.gui.desk import Reading
+from rhms.gui.trace.overview import Overview
+from rhms.gui.trace.view import TraceView
+from rhms.gui.trace.viewport import Viewport
+from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, row
+from rhms.gui.worklist.words import status_text
+from rhms.paper.layouts import Rows, arrange
+from rhms.paper.marks import Marks, Overlay
+from rhms.paper.painter import captions
+from rhms.paper.painter.language import length, when
+from rhms.paper.settings import PaperSettings
+
+
+class Pane(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.reading: Reading | None = None
+        self._marks = Marks()
+        self.view = TraceView()
+        self.title, self.facts, self.paper = Label(role="heading"), ElidedLabel(), ElidedLabel(role="faint")
+        self._down = QScrollBar(Qt.Orientation.Vertical, self.view)
+        self._down.actionTriggered.connect(self._scroll)
+        self.view.moved.connect(self._place_scroll_bar)
+        heading = row(self.title, self.facts, STRETCH, margins=(8, 3), spacing=10)
+        footing = row(self.paper, Overview(self.view), margins=(8, 1), spacing=10)
+        footing.setStretch(1, 1)
+        layout = column(heading, self.view, footing, spacing=0)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def set_reading(self, reading: Reading | None, title: str = "", role: str = "heading") -> None:
+        """The same exam keeps its place."""
+        if not (reading and self.reading and reading.exam.key == self.reading.exam.key):
+            self.view.clear()
+        self.reading = reading
+        if reading:
+            exam = reading.exam
+            self._marks = Marks(exam.record.annotations, reading.findings)
+            self.title.say(title, role)
+            facts = (
+                when(exam.starts, seconds=True),
+                length(exam.record.signal.recorded_s),
+                status_text(exam.status),
+            )
+            self.facts.setText(SEPARATOR.join(facts))
+
+    def rows(self, settings: PaperSettings) -> Rows:
+        return arrange(self.reading.exam.record.lead_names, settings) if self.reading else ()
+
+    def draw(
+        self, settings: PaperSettings, overlays: frozenset[Overlay], fitted: float, scale: float
+    ) -> None:
+        if self.reading is None:
+            return
+        record, view = self.reading.exam.record, self.view
+        signal, before = record.signal, view.port
+        port = Viewport(
+            signal, self.rows(settings), settings, view.width(), view.height(), fitted, scale, signal.start_s
+        )
+        if before:
+            port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
+        view.present(record, self._marks, overlays, port)
+        self.paper.setText(SEPARATOR.join(captions.paper_facts(record, settings)))
+
+    def _place_scroll_bar(self) -> None:
+        """Over the paper, not beside it: appearing must not change the scale that made it appear."""
+        port, bar = self.view.port, self._down
+        bar.setVisible(bool(port and port.spare_mm[1] >= 1))
+        if port:
+            bar.setGeometry(self.view.width() - 12, 0, 12, self.view.height())
+            bar.setRange(0, round(port.spare_mm[1]))
+            bar.setPageStep(round(port.height_mm))
+            bar.setValue(round(port.top_mm))
+
+    def _scroll(self) -> None:
+        if port := self.view.port:
+            self.view.move_to(port.moved(0, self._down.sliderPosition() - port.top_mm))

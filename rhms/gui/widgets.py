@@ -1,0 +1,116 @@
+"""Small widgets that every screen uses. None of them takes a user's text for markup."""
+
+import html
+from collections.abc import Callable
+from typing import TypeVar
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QLayout, QPushButton, QVBoxLayout, QWidget
+
+Box = TypeVar("Box", bound=QBoxLayout)
+
+STRETCH = None
+SEPARATOR = "  ·  "
+
+
+def escaped(text: str) -> str:
+    """For tooltips and text browsers, which read HTML."""
+    return html.escape(text).replace("\n", "<br>")
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    """Picks a rule of resources/window.qss."""
+    if widget.property("role") != role:
+        widget.setProperty("role", role)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+class Label(QLabel):
+    def __init__(self, text: str = "", role: str = "", *, wrap: bool = False) -> None:
+        super().__init__(text)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setWordWrap(wrap)
+
+    def say(self, text: str, role: str | None = None) -> None:
+        """Takes up no room while it has nothing to say."""
+        self.setText(text)
+        self.setVisible(bool(text))
+        if role is not None:
+            set_role(self, role)
+
+
+class ElidedLabel(Label):
+    """One line that gives way when space is short. Its tooltip has the whole text."""
+
+    def setText(self, text: str) -> None:
+        super().setText(" ".join(text.splitlines()))
+        self.setToolTip(f"<p>{escaped(text)}</p>")
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(min(40, self.sizeHint().width()), super().minimumSizeHint().height())
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        area = self.contentsRect()
+        fits = self.fontMetrics().horizontalAdvance(self.text()) <= area.width()
+        text = (
+            self.text()
+            if fits
+            else self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, area.width())
+        )
+        with QPainter(self) as painter:
+            self.drawFrame(painter)
+            painter.setPen(self.palette().color(self.foregroundRole()))
+            painter.drawText(area, self.alignment(), text)
+
+
+def button(text: str, clicked: Callable[[], object], role: str = "") -> QPushButton:
+    result = QPushButton(text)
+    result.setProperty("role", role)
+    result.setAutoDefault(False)
+    result.clicked.connect(lambda: clicked())
+    return result
+
+
+def row(*parts: QWidget | QLayout | None, margins: tuple[int, int] = (0, 0), spacing: int = 6) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), parts, margins, spacing)
+
+
+def column(
+    *parts: QWidget | QLayout | None, margins: tuple[int, int] = (0, 0), spacing: int = 6
+) -> QVBoxLayout:
+    return _filled(QVBoxLayout(), parts, margins, spacing)
+
+
+def _filled(
+    box: Box, parts: tuple[QWidget | QLayout | None, ...], margins: tuple[int, int], spacing: int
+) -> Box:
+    box.setContentsMargins(*margins, *margins)
+    box.setSpacing(spacing)
+    for part in parts:
+        if part is STRETCH:
+            box.addStretch(1)
+        elif isinstance(part, QLayout):
+            box.addLayout(part)
+        else:
+            box.addWidget(part)
+    return box
+
+
+class EmptyState(QWidget):
+    """Says why there is nothing here, and what to do about it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.title, self.advice = Label(role="heading", wrap=True), Label(role="faint", wrap=True)
+        self.advice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        for label in (self.title, self.advice):
+            label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            label.setMinimumWidth(1)
+        self.setLayout(column(STRETCH, self.title, self.advice, STRETCH, margins=(18, 18)))
+
+    def say(self, title: str, advice: str) -> None:
+        self.title.setText(title)
+        self.advice.setText(advice)

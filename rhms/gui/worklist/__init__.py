@@ -1,0 +1,1 @@
+"""The list of exams, and of refused files."""

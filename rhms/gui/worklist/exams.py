@@ -1,0 +1,128 @@
+"""The live worklist and its search box."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
+from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QWidget
+
+from rhms.clinic.station import Station
+from rhms.gui import theme
+from rhms.gui.tasks import Job, Lane
+from rhms.gui.widgets import EmptyState, Label, column, row
+from rhms.gui.worklist.rows import RowPainter, WorklistModel
+from rhms.paper.painter.language import tr
+from rhms.storage.catalogue import Entry
+
+MAX_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Listing:
+    entries: Sequence[Entry] = ()
+    alarms: Sequence[Entry] = ()
+    """The open ones, whatever the search: a search must not hide an alarm."""
+    open_count: int = 0
+
+
+class Worklist(QWidget):
+    chosen = Signal(Path)
+    listed = Signal()
+    failed = Signal(Exception)
+
+    def __init__(self, station: Station) -> None:
+        super().__init__()
+        self._station = station
+        self._lane = Lane(self, "worklist")
+        self._query: Job | None = None
+        self._marked: Path | None = None
+        self._is_marking = False
+        self.listing = Listing()
+
+        self.search = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"), clearButtonEnabled=True)
+        self.search.setAccessibleName(tr("Search"))
+        self._glass = self.search.addAction(
+            theme.icon("search", theme.current().faint), QLineEdit.ActionPosition.LeadingPosition
+        )
+        self.search.textChanged.connect(self.refresh)
+        self.search.returnPressed.connect(self._choose_first)
+        self.model = WorklistModel()
+        self.view = QListView(uniformItemSizes=True)
+        self.view.setObjectName("worklist")
+        self.view.setAccessibleName(tr("Worklist"))
+        self.view.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.view.setModel(self.model)
+        self.view.setItemDelegate(RowPainter(self.model))
+        self.view.selectionModel().selectionChanged.connect(self._choose_selected)
+        self._empty, self._more = EmptyState(), Label(role="faint", wrap=True)
+        self._pages = QStackedLayout()
+        self._pages.addWidget(self.view)
+        self._pages.addWidget(self._empty)
+        self._more.hide()
+        self.setLayout(column(row(self.search, margins=(6, 6)), self._pages, self._more, spacing=0))
+
+    @property
+    def is_idle(self) -> bool:
+        return self._lane.is_idle
+
+    def refresh(self) -> None:
+        catalogue, words = self._station.catalogue, self.search.text()
+
+        def query(_: Job) -> Listing:
+            alarm_count, open_count = catalogue.open_counts()
+            alarms = catalogue.worklist(limit=min(alarm_count, MAX_ROWS))
+            return Listing(catalogue.worklist(words, MAX_ROWS), alarms, open_count)
+
+        if self._query:
+            self._query.cancel()
+        self._query = self._lane.start(query, self._show, self.failed.emit)
+
+    def mark(self, path: Path | None) -> None:
+        """Highlights the exam that is open, and none if that is not in the list."""
+        self._marked, self._is_marking = path, True
+        index = self.model.index(next((i for i, e in enumerate(self.model.entries) if e.path == path), -1))
+        self.view.selectionModel().setCurrentIndex(index, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self._is_marking = False
+
+    def step(self, direction: int) -> None:
+        index = self.view.currentIndex()
+        place = index.row() + direction if self.view.selectionModel().isSelected(index) else 0
+        if 0 <= place < len(self.model.entries):
+            self.view.setCurrentIndex(self.model.index(place))
+
+    def stop(self) -> None:
+        self._lane.close()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self._glass.setIcon(theme.icon("search", theme.current().faint))
+
+    def _show(self, listing: Listing) -> None:
+        self.listing = listing
+        scrolled = self.view.verticalScrollBar().value()
+        self.model.replace(listing.entries)
+        self.mark(self._marked)
+        self.view.doItemsLayout()
+        self.view.verticalScrollBar().setValue(scrolled)
+        if self.search.text().strip():
+            self._empty.say(
+                tr("No exam matches"), tr("Try part of a name, an ID, or a date such as 2024-03-05.")
+            )
+        else:
+            self._empty.say(tr("No exams yet"), tr("They appear here as their files arrive."))
+        self._pages.setCurrentWidget(self.view if listing.entries else self._empty)
+        is_cut = len(listing.entries) == MAX_ROWS
+        self._more.say(
+            tr("The first {0} are listed. Search to find others.").format(MAX_ROWS) if is_cut else ""
+        )
+        self.listed.emit()
+
+    def _choose_selected(self) -> None:
+        if not self._is_marking and (selected := self.view.selectionModel().selectedIndexes()):
+            self.chosen.emit(self.model.entries[selected[0].row()].path)
+
+    def _choose_first(self) -> None:
+        if self.model.entries and self.is_idle:
+            self.view.setCurrentIndex(self.model.index(0))
+            self.view.setFocus()

@@ -1,0 +1,98 @@
+"""The worklist's rows: their model, and how one is painted."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
+from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
+
+from rhms.gui import theme
+from rhms.gui.widgets import escaped
+from rhms.gui.worklist.words import entry_name, status_text
+from rhms.paper.painter.language import length, tr, when
+from rhms.storage.catalogue import Entry, ExamStatus
+
+Index = QModelIndex | QPersistentModelIndex
+
+_PADDING = 8
+
+
+class WorklistModel(QAbstractListModel):
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: Sequence[Entry] = ()
+
+    def replace(self, entries: Sequence[Entry]) -> None:
+        self.beginResetModel()
+        self.entries = entries
+        self.endResetModel()
+
+    def rowCount(self, parent: Index | None = None) -> int:
+        return 0 if parent and parent.isValid() else len(self.entries)
+
+    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
+        entry = self.entries[index.row()]
+        lines = [entry_name(entry), entry.patient_id, when(entry.starts, seconds=True), _state(entry)]
+        if role == Qt.ItemDataRole.DisplayRole:  # What a screen reader says.
+            return ", ".join(filter(None, lines))
+        if role == Qt.ItemDataRole.ToolTipRole:
+            return "<p>" + escaped("\n".join(filter(None, [*lines, (entry.diagnosis or "")[:400]]))) + "</p>"
+        return None
+
+
+def _state(entry: Entry) -> str:
+    if entry.alarm and entry.status.is_open:
+        return tr("ALARM")
+    return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
+
+
+class RowPainter(QStyledItemDelegate):
+    def __init__(self, model: WorklistModel) -> None:
+        super().__init__(model)
+        self._model = model
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
+        return QSize(120, 3 * option.fontMetrics.height() + 12)
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+        entry, colours, area = self._model.entries[index.row()], theme.current(), option.rect
+        is_alarm, is_selected = (
+            entry.alarm and entry.status.is_open,
+            option.state & QStyle.StateFlag.State_Selected,
+        )
+        painter.save()
+        back = colours.selection if is_selected else colours.alarm_back if is_alarm else colours.surface
+        painter.fillRect(area, QColor(back))
+        if is_selected:
+            painter.fillRect(QRect(area.left(), area.top(), 3, area.height()), QColor(colours.accent))
+        painter.fillRect(QRect(area.left(), area.bottom(), area.width(), 1), QColor(colours.border))
+        height = option.fontMetrics.height()
+        bold = QFont(option.font)
+        bold.setBold(entry.status.is_open)
+
+        def write(
+            line: int, text: str, colour: str, font: QFont, *, right: bool = False, taken: int = 0
+        ) -> int:
+            box = QRect(area.left() + _PADDING, area.top() + 5 + line * height, 0, height)
+            box.setRight(area.right() - _PADDING - taken)
+            metrics = QFontMetrics(font)
+            painter.setFont(font)
+            painter.setPen(QColor(colour))
+            side = Qt.AlignmentFlag.AlignRight if right else Qt.AlignmentFlag.AlignLeft
+            painter.drawText(box, side, metrics.elidedText(text, Qt.TextElideMode.ElideRight, box.width()))
+            return metrics.horizontalAdvance(text) + _PADDING
+
+        colour = colours.alarm if is_alarm else colours.accent if entry.status.is_open else colours.good
+        taken = write(0, _state(entry), colour, bold if is_alarm else option.font, right=True)
+        if is_alarm or not entry.status.is_open:
+            icon_area = QRect(area.right() - taken - 18, area.top() + 5, 16, height)
+            theme.icon("alarm" if is_alarm else "check", colour).paint(painter, icon_area)
+            taken += 18
+        write(0, entry_name(entry), colours.text, bold, taken=taken)
+        taken = write(1, when(entry.starts), colours.faint, option.font, right=True)
+        write(1, entry.patient_id or tr("no ID"), colours.faint, option.font, taken=taken)
+        leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
+        is_reported = entry.diagnosis and entry.status is not ExamStatus.UNREAD
+        summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
+        write(2, " ".join(summary[:200].split()), colours.faint, option.font)
+        painter.restore()

@@ -1,0 +1,17 @@
+"""How an exam's state is put to the user."""
+
+from rhms.paper.painter.language import tr
+from rhms.storage.catalogue import Entry, ExamStatus
+
+
+def status_text(status: ExamStatus) -> str:
+    return {
+        ExamStatus.UNREAD: tr("Unconfirmed"),
+        ExamStatus.PRELIMINARY: tr("Preliminary"),
+        ExamStatus.CONFIRMED: tr("Confirmed"),
+        ExamStatus.READ: tr("Read, no report"),
+    }[status]
+
+
+def entry_name(entry: Entry) -> str:
+    return " ".join((entry.patient_name or tr("Name unknown")).split())

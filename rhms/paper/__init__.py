@@ -1,0 +1,1 @@
+"""ECG paper in millimetres: one geometry for every surface. Only `painter` imports Qt."""

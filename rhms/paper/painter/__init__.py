@@ -1,0 +1,1 @@
+"""Paints sheets with QPainter, on whatever surface it is given."""

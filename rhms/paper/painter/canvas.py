@@ -1,0 +1,151 @@
+"""A QPainter that takes positions in millimetres of paper, and sizes of text and line in screen pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyqtgraph.functions import arrayToQPolygonF
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
+
+from rhms.record import Floats
+
+
+@dataclass(frozen=True)
+class Ink:
+    """The colours of a sheet."""
+
+    paper: str
+    fine_line: str
+    strong_line: str
+    trace: str
+    text: str
+    faint_text: str
+    detected: str
+    """For what RHMS found, and for nothing else."""
+    annotated: str
+    gap: str
+
+
+LIGHT_INK = Ink(
+    "#fffafa", "#f9e0e0", "#eeaeae", "#10141a", "#1b2029", "#5d6673", "#9a5b00", "#1159b8", "#e3e5e9"
+)
+DARK_INK = Ink(
+    "#14171c", "#23252c", "#44333a", "#e8edf2", "#e2e7ee", "#98a2b0", "#f0b44c", "#78b4ff", "#2b3039"
+)
+
+
+def tint(colour: str, opacity: float) -> QColor:
+    tinted = QColor(colour)
+    tinted.setAlphaF(opacity)
+    return tinted
+
+
+@dataclass(frozen=True)
+class Canvas:
+    painter: QPainter
+    ink: Ink
+    scale: float
+    """The painter's units in a millimetre."""
+    origin: QPointF
+    """Where the sheet's top left corner is, in the painter's units."""
+    visible: QRectF
+    """The part of the paper to paint, in millimetres."""
+    is_moving: bool = False
+    """Lines are thinner then, which is several times quicker."""
+
+    def point(self, x_mm: float, y_mm: float) -> QPointF:
+        return QPointF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
+
+    def rectangle(self, area_mm: QRectF) -> QRectF:
+        return QRectF(self.point(area_mm.left(), area_mm.top()), area_mm.size() * self.scale)
+
+    def mm(self, pixels: float) -> float:
+        return pixels / self.scale
+
+    def fill(self, area_mm: QRectF, colour: str | QColor) -> None:
+        self.painter.fillRect(self.rectangle(area_mm.intersected(self.visible)), QColor(colour))
+
+    def lines(
+        self,
+        ends_mm: Sequence[tuple[float, float, float, float]],
+        colour: str | QColor,
+        width: float = 1,
+        style: Qt.PenStyle = Qt.PenStyle.SolidLine,
+    ) -> None:
+        self.painter.setPen(QPen(QColor(colour), width, style, Qt.PenCapStyle.FlatCap))
+        self.painter.drawLines([QLineF(self.point(x0, y0), self.point(x1, y1)) for x0, y0, x1, y1 in ends_mm])
+
+    def rules(self, xs_mm: Floats, ys_mm: Floats, area_mm: QRectF, colour: str) -> None:
+        """Lines across an area, each on whole pixels so that it is sharp."""
+        area, ratio = self.rectangle(area_mm), self.painter.device().devicePixelRatioF()
+        thickness, ink = max(np.floor(ratio), 1) / ratio, QColor(colour)
+        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        for x in np.floor((self.origin.x() + xs_mm * self.scale) * ratio) / ratio:
+            self.painter.fillRect(QRectF(x, area.top(), thickness, area.height()), ink)
+        for y in np.floor((self.origin.y() + ys_mm * self.scale) * ratio) / ratio:
+            self.painter.fillRect(QRectF(area.left(), y, area.width(), thickness), ink)
+        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, True)
+
+    def curve(self, x_mm: Floats, y_mm: Floats, colour: str) -> None:
+        """Qt strokes a wide line tens of times slower than a thin one, so thin ones are laid side by side."""
+        reach = self.visible.height() + 1000
+        y_mm = y_mm.clip(self.visible.top() - reach, self.visible.bottom() + reach)
+        line = arrayToQPolygonF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
+        self.painter.setPen(QPen(QColor(colour), 0))
+        ratio = self.painter.device().devicePixelRatioF()
+        step = 0.0 if self.is_moving else 0.2 if ratio < 1.4 else 0.3
+        for dx, dy in ((-step, -step), (step, step), (-step, step), (step, -step))[
+            : 4 if ratio >= 1.4 else 2
+        ]:
+            self.painter.drawPolyline(line.translated(dx, dy))
+            if not step:
+                break
+
+    def triangles(self, xs_mm: Floats, tip_mm: float, size: float, colour: str) -> None:
+        """Pointing down."""
+        self.painter.setPen(Qt.PenStyle.NoPen)
+        self.painter.setBrush(QColor(colour))
+        for x_mm in xs_mm:
+            tip = self.point(x_mm, tip_mm)
+            self.painter.drawPolygon(
+                [tip, tip + QPointF(-size / 1.6, -size), tip + QPointF(size / 1.6, -size)]
+            )
+        self.painter.setBrush(Qt.BrushStyle.NoBrush)
+
+    def text(
+        self,
+        x_mm: float,
+        middle_mm: float,
+        words: str,
+        colour: str,
+        *,
+        size: int = 11,
+        bold: bool = False,
+        italic: bool = False,
+        anchor: float = 0.0,
+        backed: bool = False,
+    ) -> float:
+        """`anchor` is 0 for its left end, 0.5 for its middle, 1 for its right. Returns where it ends."""
+        font = self._font(size, bold, italic)
+        metrics = QFontMetricsF(font)
+        width = metrics.horizontalAdvance(words)
+        start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, metrics.capHeight() / 2)
+        if backed:
+            back = QRectF(start.x() - 2, start.y() - size + 1, width + 4, size + 2)
+            self.painter.fillRect(back, tint(self.ink.paper, 0.85))
+        self.painter.setFont(font)
+        self.painter.setPen(QColor(colour))
+        self.painter.drawText(start, words)
+        return x_mm + self.mm((1 - anchor) * width)
+
+    def text_width_mm(self, words: str, size: int = 11) -> float:
+        return self.mm(QFontMetricsF(self._font(size)).horizontalAdvance(words))
+
+    @staticmethod
+    def _font(size: int, bold: bool = False, italic: bool = False) -> QFont:
+        font = QFont()
+        font.setPixelSize(size)
+        font.setBold(bold)
+        font.setItalic(italic)
+        return font

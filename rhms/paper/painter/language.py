@@ -1,0 +1,29 @@
+"""The one door through which words on the screen and on paper reach Qt's translation."""
+
+from datetime import datetime
+
+from PySide6.QtCore import QCoreApplication
+
+from rhms.record import times
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("rhms", text)
+
+
+def when(time: datetime | None, *, seconds: bool = False) -> str:
+    """On the clock of the place where it was recorded."""
+    if time is None:
+        return tr("date unknown")
+    return f"{times.day_text(time)}, {time:%H:%M:%S}" if seconds else f"{times.day_text(time)}, {time:%H:%M}"
+
+
+def length(duration_s: float) -> str:
+    """`10 s`, `3 min 20 s`, `26 h 5 min`, `40 days`."""
+    minutes, seconds = divmod(round(duration_s), 60)
+    if minutes >= 72 * 60:
+        return tr("{0} days").format(round(minutes / 1440))
+    parts = (
+        ((minutes // 60, "h"), (minutes % 60, "min")) if minutes >= 60 else ((minutes, "min"), (seconds, "s"))
+    )
+    return " ".join(f"{value} {unit}" for value, unit in parts if value) or f"{duration_s:.1f} s"

@@ -1,0 +1,99 @@
+"""Paints the paper itself: grid, calibration pulses, traces, lead names and the time axis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtCore import QRectF
+
+from rhms.paper import traces
+from rhms.paper.painter.canvas import Canvas, tint
+from rhms.paper.painter.language import length, tr
+from rhms.paper.sheet import SQUARE_MM, Sheet
+from rhms.paper.traces import Trace
+from rhms.record import Floats, Record, Signal
+
+AXIS_PX = 17
+
+# Closer than this, the millimetre lines would merge into a wash.
+_MIN_FINE_LINE_PX = 2.4
+_TICKS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60)
+_MIN_TICK_PX = 80
+
+
+def paint_grid(canvas: Canvas, sheet: Sheet) -> None:
+    """The grid is fixed to the recording's time, so the trace never slides over it."""
+    area = canvas.visible
+    canvas.fill(area, canvas.ink.paper)
+
+    def multiples(step: float, first: float, last: float, origin: float = 0) -> Floats:
+        return origin + step * np.arange(math.ceil((first - origin) / step), (last - origin) / step)
+
+    origin_mm = sheet.left_mm - sheet.start_s * sheet.settings.speed_mm_s % SQUARE_MM
+    for step, colour in ((1.0, canvas.ink.fine_line), (SQUARE_MM, canvas.ink.strong_line)):
+        if step * canvas.scale >= _MIN_FINE_LINE_PX:
+            in_gutter = multiples(step, area.left(), sheet.left_mm)
+            in_strip = multiples(step, max(area.left(), sheet.left_mm), area.right(), origin_mm)
+            ys = multiples(step, area.top(), area.bottom())
+            canvas.rules(np.concatenate([in_gutter, in_strip]), ys, area, colour)
+
+
+def paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
+    for start_s, end_s in traces.gaps(signal, sheet.start_s, sheet.end_s):
+        area = band(canvas, sheet, start_s, end_s)
+        canvas.fill(area, tint(canvas.ink.gap, 0.9))
+        words = tr("No recording for {0}").format(length(end_s - start_s))
+        if canvas.text_width_mm(words, 13) < area.width():
+            canvas.text(
+                area.center().x(), area.center().y(), words, canvas.ink.faint_text, size=13, anchor=0.5
+            )
+
+
+def paint_traces(canvas: Canvas, sheet: Sheet, signal: Signal, drawn: Sequence[Trace]) -> None:
+    ink = canvas.ink
+    for baseline_mm in sheet.baselines_mm:
+        x_mm, y_mm = np.array(sheet.calibration_pulse(baseline_mm)).T
+        canvas.curve(x_mm, y_mm, ink.trace)
+    for trace in drawn:
+        for x_mm, y_mm in trace.lines:
+            canvas.curve(x_mm, y_mm, ink.trace)
+    changes = [cell for cell in sheet.cells if cell.follows_another]
+    canvas.lines(
+        [
+            (cell.left_mm, cell.baseline_mm + side * 1.5, cell.left_mm, cell.baseline_mm + side * 4.5)
+            for cell in changes
+            for side in (-1, 1)
+        ],
+        ink.text,
+        1.5,
+    )
+    for cell in sheet.cells:
+        left_mm = max(cell.left_mm, canvas.visible.left()) + canvas.mm(5)
+        if left_mm + canvas.mm(30) < cell.left_mm + (cell.to_s - cell.from_s) * sheet.settings.speed_mm_s:
+            name = cell.lead + "*" * (cell.lead in signal.derived)
+            above_mm = min(0.4 * sheet.row_mm, 10)
+            canvas.text(left_mm, cell.baseline_mm - above_mm, name, ink.text, size=12, bold=True, backed=True)
+
+
+def paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
+    """Seconds for a resting ECG; the time of day for anything longer."""
+    area = canvas.visible
+    top_mm = area.bottom() - canvas.mm(AXIS_PX)
+    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(AXIS_PX)), canvas.ink.paper)
+    spacing = canvas.scale * sheet.settings.speed_mm_s
+    step_s = next((step for step in _TICKS_S if step * spacing >= _MIN_TICK_PX), _TICKS_S[-1])
+    last_s = min(sheet.end_s, record.signal.end_s)
+    for time_s in step_s * np.arange(math.ceil(sheet.start_s / step_s - 1e-9), last_s / step_s + 1e-9):
+        clock = record.clock_time(round(time_s, 3)) if record.signal.end_s > 20 else None
+        words = f"{time_s:.10g} s" if clock is None else f"{clock:%H:%M:%S.%f}"[: 8 if step_s >= 1 else 10]
+        x_mm = sheet.x_mm(float(time_s))
+        canvas.lines([(x_mm, top_mm, x_mm, top_mm + canvas.mm(6))], canvas.ink.faint_text)
+        if x_mm + canvas.text_width_mm(words, 10) + canvas.mm(4) < area.right():
+            canvas.text(x_mm + canvas.mm(3), top_mm + canvas.mm(9), words, canvas.ink.faint_text, size=10)
+
+
+def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
+    """The visible paper between two times, from top to bottom."""
+    left_mm = max(sheet.x_mm(max(start_s, sheet.start_s)), canvas.visible.left())
+    right_mm = min(sheet.x_mm(min(end_s, sheet.end_s)), canvas.visible.right())
+    return QRectF(left_mm, canvas.visible.top(), max(right_mm - left_mm, 0), canvas.visible.height())

@@ -1,0 +1,64 @@
+"""Turns samples into lines on a sheet."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhms.paper.sheet import Cell, Sheet
+from rhms.record import Floats, Signal
+from rhms.record.samples import true_runs
+
+# A lead that sits further than this from zero is moved back to its row, in steps of this size.
+_OFFSET_STEP_UV = 500.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    cell: Cell
+    lines: list[tuple[Floats, Floats]]
+    """The x and y of each unbroken run. Nothing joins them across a gap or an invalid sample."""
+    offset_uv: float
+
+
+def trace(signal: Signal, sheet: Sheet, cell: Cell, columns_per_mm: float | None = None) -> Trace:
+    """With `columns_per_mm`, only each column's lowest and highest sample are kept, so no spike is lost."""
+    period_s = 1 / signal.rate_hz
+    stretches = list(signal.stretches(cell.from_s, cell.to_s + period_s / 2))
+    values = [signal.samples_uv(cell.lead, stretch.start, stretch.stop) for stretch in stretches]
+    offset_uv = _offset_uv(np.concatenate([np.empty(0), *values]))
+    per_column = signal.rate_hz / sheet.settings.speed_mm_s / columns_per_mm if columns_per_mm else 0
+    lines = []
+    for stretch, stretch_uv in zip(stretches, values, strict=True):
+        for start, stop in true_runs(~np.isnan(stretch_uv)):
+            kept = start + _extremes(stretch_uv[start:stop], math.floor(per_column), stretch.start + start)
+            x_mm = (
+                cell.left_mm + (stretch.start_s - cell.from_s + kept * period_s) * sheet.settings.speed_mm_s
+            )
+            lines.append((x_mm, sheet.y_mm(cell, stretch_uv[kept] - offset_uv)))
+    return Trace(cell, lines, offset_uv)
+
+
+def gaps(signal: Signal, from_s: float, to_s: float) -> Iterator[tuple[float, float]]:
+    """The whole of each gap between blocks that reaches into the time given."""
+    for before, after in zip(signal.blocks, signal.blocks[1:], strict=False):
+        if signal.block_end_s(before) < to_s and after.start_s > from_s:
+            yield signal.block_end_s(before), after.start_s
+
+
+def _offset_uv(values: Floats) -> float:
+    valid = values[~np.isnan(values)]
+    level = float(np.median(valid[:: len(valid) // 500 + 1])) if len(valid) else 0.0
+    return round(level / _OFFSET_STEP_UV) * _OFFSET_STEP_UV if abs(level) > _OFFSET_STEP_UV else 0.0
+
+
+def _extremes(values: Floats, group: int, first: int) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+    """Indexes in time order. Groups are tied to sample numbers, so the trace does not shimmer as it moves."""
+    if group < 3 or len(values) < 2 * group:
+        return np.arange(len(values))
+    before = first % group
+    groups = np.pad(values, (before, -(before + len(values)) % group), "edge").reshape(-1, group)
+    pairs = np.sort(np.stack([groups.argmin(axis=1), groups.argmax(axis=1)], axis=1))
+    inner = (pairs + np.arange(len(groups))[:, None] * group - before).ravel().clip(0, len(values) - 1)
+    return np.concatenate([[0], inner, [len(values) - 1]])
