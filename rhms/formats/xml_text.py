@@ -28,6 +28,7 @@ _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\](?=\s*>))*+>)*+<(?:[\w.-]+:)?([\w.-]+)[\s/>]",
     re.DOTALL,
 )
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
 
 
@@ -123,11 +124,16 @@ def _decode(data: bytes) -> tuple[bytes, str, str, tuple[str, ...]]:
         # Not final: a file cut inside a character is then reported as cut short.
         return mark, codec, codecs.getincrementaldecoder(codec)().decode(data[len(mark) :]), ()
     except UnicodeError as error:
-        for fallback in () if visible else ("utf-8", "cp1252"):
-            try:
-                text = data.decode(fallback)
-            except UnicodeDecodeError:
-                continue
-            warning = f"The text is not valid {codec} and was read as {fallback}: check accented letters."
-            return mark, fallback, text, (warning,)
-        raise FormatError(f"the text is not valid {codec}") from error
+        if visible or codec not in ("utf-8", "ascii"):
+            raise FormatError(f"the text is not valid {codec}") from error
+    # Only the stray bytes: the rest of the text may be good UTF-8.
+    text = _STRAY_BYTE.sub(
+        lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+    return (
+        mark,
+        codec,
+        text,
+        (f"Some text is not valid {codec} and was read as cp1252: check accented letters.",),
+    )

@@ -28,7 +28,7 @@ class Bar(QFrame):
         super().__init__()
         self.setProperty("role", role)
         self.label = label
-        layout = row(label, margins=(10, 4))
+        layout = row(label, margins=(10, 2))
         layout.setStretch(0, 1)
         if action:
             self.button = button(action, act or self.hide)

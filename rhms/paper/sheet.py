@@ -12,7 +12,7 @@ Number = TypeVar("Number", float, Floats)
 
 STRIP_MM = 250.0
 """Ten seconds at 25 mm/s: what fits across A4 or Letter."""
-TOP_MM, BOTTOM_MM = 5.0, 5.0
+TOP_MM, BOTTOM_MM = 5.0, 3.0
 PULSE_S, PULSE_MV = 0.2, 1.0
 SQUARE_MM = 5.0
 
@@ -110,4 +110,4 @@ def whole_squares(length_mm: float) -> float:
 
 def least_row_mm(row_count: int) -> float:
     """At 10 mm/mV. With less, neighbouring leads run into each other too often."""
-    return 25.0 if row_count <= 4 else 20.0 if row_count <= 8 else 15.0
+    return 20.0 if row_count <= 8 else 15.0

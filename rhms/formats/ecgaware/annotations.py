@@ -6,6 +6,7 @@ from rhms.formats.ecgaware.node import Node, add
 from rhms.formats.ecgaware.values import MICROVOLTS, Values, spell
 from rhms.formats.xml_text import Element
 from rhms.record import Annotation
+from rhms.record.leads import standard_name
 
 _WAVES = {"Pwave": "P", "QRScomplex": "QRS", "Twave": "T"}
 _LABELS = {element.lower(): label for element, label in _WAVES.items()}
@@ -13,6 +14,7 @@ _LABELS = {element.lower(): label for element, label in _WAVES.items()}
 
 def read(group: Node, lead: str | None, voltage_unit: str | None, values: Values) -> Iterator[Annotation]:
     author = group.attribute("author")
+    lead = lead or own_lead(group)
     for notation in group.children("PointNotation", "WaveNotation"):
         if notation.name.lower() == "wavenotation":
             waves = (_wave(node, lead, author, values) for node in notation.children(*_WAVES, "OtherWave"))
@@ -24,6 +26,12 @@ def read(group: Node, lead: str | None, voltage_unit: str | None, values: Values
             continue
         value_uv = values.quantity(notation / "YValue", MICROVOLTS, voltage_unit)
         yield Annotation(label, time_s, None, lead, author, (notation / "Comment").text, value_uv=value_uv)
+
+
+def own_lead(node: Node) -> str | None:
+    """Our `lead` attribute on a global element, for a lead that is derived and so has no channel."""
+    name = node.attribute("lead")
+    return standard_name(name) if name else None
 
 
 def _wave(wave: Node, lead: str | None, author: str | None, values: Values) -> Annotation | None:
@@ -44,15 +52,16 @@ def _wave(wave: Node, lead: str | None, author: str | None, values: Values) -> A
 
 def write(parent: Element, annotations: Iterable[Annotation], *, is_global: bool) -> list[Element]:
     """Adds a group for each author as the last children of `parent`."""
-    groups: dict[str | None, Element] = {}
+    groups: dict[tuple[str | None, str | None], Element] = {}
     for mark in annotations:
-        if mark.author not in groups:
-            name = "GlobalAnnotations" if is_global else "ChannelAnnotations"
-            groups[mark.author] = add(parent, name, author=mark.author or "")
+        key = (mark.author, mark.lead)
+        if key not in groups:
+            name, lead = ("GlobalAnnotations", mark.lead) if is_global else ("ChannelAnnotations", None)
+            groups[key] = add(parent, name, author=mark.author or "", lead=lead)
         if mark.end_s is None:
-            _write_point(groups[mark.author], mark)
+            _write_point(groups[key], mark)
         else:
-            _write_wave(groups[mark.author], mark, is_global)
+            _write_wave(groups[key], mark, is_global)
     return list(groups.values())
 
 

@@ -145,8 +145,10 @@ def _shift_s(before: list[Session], session: Session, placed: _Contents, own: _C
 def _measurements(nodes: Iterator[Node], lead: str | None, values: Values) -> Iterator[Measurement]:
     for node in nodes:
         label = node.attribute("label") or "Measurement"
+        own_lead = annotations.own_lead(node)
+        label = label.removeprefix(f"{own_lead}: ") if own_lead else label
         if (value := number(node.text)) is not None:
-            yield Measurement(label, value, node.attribute("unit") or "", lead)
+            yield Measurement(label, value, node.attribute("unit") or "", lead or own_lead)
         elif node.text:
             values.ignore(label, node.text, "is not a number")
 

@@ -63,19 +63,19 @@ def _write_record(element: Element, record: Record) -> None:
         annotations.write(
             channel, (mark for mark in record.annotations if mark.lead == lead), is_global=False
         )
-        _write_measurements(channel, "Measurement", record, lead)
+        for m in record.measurements:
+            if m.lead == lead:
+                add(channel, "Measurement", spell(m.value), label=m.label, unit=m.unit)
     annotations.write(
         element, (mark for mark in record.annotations if mark.lead not in leads), is_global=True
     )
-    _write_measurements(element, "GlobalMeasurement", record, None)
+    for m in record.measurements:
+        if m.lead not in leads:
+            # In the label too, so that a reader that ignores our attribute does not take it for all leads.
+            label = f"{m.lead}: {m.label}" if m.lead else m.label
+            add(element, "GlobalMeasurement", spell(m.value), label=label, unit=m.unit, lead=m.lead)
     for report in record.reports:
         reports.write(element, report)
-
-
-def _write_measurements(parent: Element, name: str, record: Record, lead: str | None) -> None:
-    for measurement in record.measurements:
-        if measurement.lead == lead:
-            add(parent, name, spell(measurement.value), label=measurement.label, unit=measurement.unit)
 
 
 def _write_waveform(waveform: Element, quantiser: Quantiser, lead: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhms.formats.base import FormatError
 from rhms.formats.scp.fields import Cursor
-from rhms.record import Floats
+from rhms.record import Fault, Floats
 
 
 class Beat(NamedTuple):
@@ -17,6 +17,29 @@ class Beat(NamedTuple):
     zone_start: int
     fiducial: int
     zone_end: int
+
+
+class Run(NamedTuple):
+    """Samples of a bimodal lead, of which each `factor` are stored as one value."""
+
+    samples: int
+    factor: int
+
+    @property
+    def stored(self) -> int:
+        return -(-self.samples // self.factor)
+
+    def expand(self, values: Floats) -> Floats:
+        """A value stands for the middle of its group. What has no value is invalid.
+
+        The line never runs on into the next run: the residual can jump there, where a
+        subtraction zone ends, and joining the two would draw a spike that was not recorded.
+        """
+        middles = np.arange(len(values)) * self.factor + (self.factor - 1) / 2
+        expanded = np.full(self.samples, np.nan)
+        if covered := min(len(values) * self.factor, self.samples):
+            expanded[:covered] = np.interp(np.arange(covered), middles, values)
+        return expanded
 
 
 @dataclass(frozen=True)
@@ -48,18 +71,18 @@ class BeatTable:
             values[start - first : stop - first] += reference_uv[offset : offset + stop - start]
         return values
 
-    def stored_positions(self, first: int, count: int, factor: int) -> tuple[Floats, bool]:
-        """Where each value of a bimodal lead belongs, as an index among its `count` true samples.
-
-        A protected area has a value for each sample; elsewhere one stands for the middle of
-        `factor` samples. Also says whether any stretch before the last is no multiple of `factor`.
-        """
+    def bimodal_runs(self, first: int, count: int, factor: int) -> list[Run]:
+        """A lead of `count` true samples as protected areas and the slow stretches around them."""
+        if len(self.protected) != len(self.beats):
+            raise FormatError("section 4 lacks the protected areas that bimodal compression needs")
         areas = sorted((max(start - first, 0), min(end - first + 1, count)) for start, end in self.protected)
-        positions, done, is_ragged = [], 0, False
-        for start, stop in [*(area for area in areas if area[0] < area[1]), (count, count)]:
-            start = max(start, done)
-            groups = np.arange(done, start, factor)
-            positions += [(groups + np.minimum(groups + factor, start) - 1) / 2, np.arange(start, stop)]
-            is_ragged |= start < count and (start - done) % factor != 0
-            done = max(done, stop)
-        return np.concatenate(positions), is_ragged
+        runs, done = [], 0
+        for start, stop in areas:
+            if (start := max(start, done)) < stop:
+                if (start - done) % factor:
+                    # Writers may round either way, and the wrong guess would shift every later beat.
+                    cause = "its bimodal compression has gaps that are no whole number of stored samples"
+                    raise FormatError(cause, Fault.UNSUPPORTED)
+                runs += [Run(start - done, factor), Run(stop - start, 1)]
+                done = stop
+        return [run for run in (*runs, Run(count - done, factor)) if run.samples]

@@ -184,22 +184,15 @@ class Rhythm:
         factor = self.streams.interval_us * self.rate_hz / 1e6
         if abs(factor - round(factor)) > 0.01 or not 1 <= round(factor) <= 32:
             raise FormatError("the two sampling rates of its bimodal compression do not fit each other")
-        if len(beats.protected) != len(beats.beats):
-            raise FormatError("section 4 lacks the protected areas that bimodal compression needs")
-        positions, is_ragged = beats.stored_positions(lead.first, lead.count, round(factor))
-        if is_ragged:
-            # Writers may round either way, and the wrong guess would shift every later beat.
-            cause = "its bimodal compression has gaps that are no whole number of stored samples"
-            raise FormatError(cause, Fault.UNSUPPORTED)
-        counts = self.streams.counts(index, len(positions) + _MAX_PADDING_BITS + 1)
+        runs = beats.bimodal_runs(lead.first, lead.count, round(factor))
+        ends = np.cumsum([run.stored for run in runs], dtype=int)
+        needed = int(ends.max(initial=0))
+        counts = self.streams.counts(index, needed + _MAX_PADDING_BITS + 1)
         # A writer may leave out the last group if it is short; zero padding decodes as further values.
-        if len(counts) < 2 or not -1 <= len(counts) - len(positions) <= _MAX_PADDING_BITS:
-            raise FormatError(f"lead {lead.name} does not have the {len(positions)} values that it should")
-        counts = counts[: len(positions)]
-        values = np.interp(np.arange(lead.count), positions[: len(counts)], counts * self.streams.step_uv)
-        if len(counts) < len(positions):
-            values[int(positions[-2] + (factor + 1) / 2) :] = np.nan
-        return np.asarray(values)
+        if not runs or not -1 <= len(counts) - needed <= _MAX_PADDING_BITS:
+            raise FormatError(f"lead {lead.name} does not have the {needed} values that it should")
+        stored = np.split(counts.astype(np.float64) * self.streams.step_uv, ends)
+        return np.concatenate([run.expand(values) for run, values in zip(runs, stored, strict=False)])
 
 
 def interval_us(rate_hz: float) -> int:

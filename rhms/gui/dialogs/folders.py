@@ -24,6 +24,7 @@ class FoldersDialog(QDialog):
         inbox = Label(str(home.inbox), wrap=True)
         inbox.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         show_inbox = button(tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(home.inbox)))
+        self.add_button = button(tr("Add…"), self._browse)
         self.remove_button = button(tr("Stop watching"), self._remove)
         self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(place >= 0))
         inbox_row = row(inbox, show_inbox)
@@ -38,7 +39,7 @@ class FoldersDialog(QDialog):
                 self.list,
                 self.problem,
                 row(
-                    button(tr("Add…"), self._browse),
+                    self.add_button,
                     self.remove_button,
                     STRETCH,
                     button(tr("Close"), self.accept),
@@ -49,12 +50,9 @@ class FoldersDialog(QDialog):
         self.resize(560, 340)
         self._change(lambda: None)
 
-    def add(self, folder: Path) -> None:
-        self._change(lambda: self._home.watch(folder))
-
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Folder to watch")):
-            self.add(Path(folder))
+            self._change(lambda: self._home.watch(Path(folder)))
 
     def _remove(self) -> None:
         self._change(lambda: self._home.unwatch(Path(self.list.currentItem().text())))

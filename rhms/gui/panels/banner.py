@@ -11,7 +11,6 @@ from rhms.paper.painter.language import tr
 class Banner(QFrame):
     def __init__(self, is_demo: bool) -> None:
         super().__init__()
-        self.setProperty("role", "surface")
         self.name, self.facts = ElidedLabel(role="title"), ElidedLabel()
         self.alarm, self.allergies = ElidedLabel(role="alarm"), ElidedLabel(role="caution")
         self.warnings, self.origin = ElidedLabel(role="caution"), ElidedLabel(role="faint")

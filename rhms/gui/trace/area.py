@@ -17,7 +17,7 @@ from rhms.paper.settings import PaperSettings
 from rhms.record.times import seconds_between
 
 _MIN_SCALE, _MAX_SCALE = 1.0, 60.0
-_PANE_FRAME_PX = 46
+_PANE_FRAME_PX = 26
 
 
 class Arrangement(StrEnum):
@@ -34,7 +34,7 @@ class TraceArea(QWidget):
         super().__init__()
         self.settings = settings
         self.overlays = frozenset[Overlay]()
-        self.current, self.previous = Pane(), Pane()
+        self.current, self.previous = Pane("heading"), Pane("caution")
         self._case: Case | None = None
         self._shows_previous = True
         self._arrangement = Arrangement.AUTOMATIC
@@ -59,7 +59,7 @@ class TraceArea(QWidget):
         if case and previous and previous.exam.starts and case.current.exam.starts:
             age_s = seconds_between(previous.exam.starts, case.current.exam.starts)
             title = tr("PREVIOUS, {0} earlier").format(length(age_s))
-        self.previous.set_reading(previous, title, "caution")
+        self.previous.set_reading(previous, title)
         self.previous.setVisible(previous is not None)
         self._arrange()
 

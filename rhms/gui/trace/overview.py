@@ -27,8 +27,6 @@ class Overview(QWidget):
             return
         signal = scene.viewport.signal
         first_s, last_s = scene.viewport.shown_s
-        if first_s <= signal.start_s + 0.01 and last_s >= signal.end_s - 0.01 and len(signal.blocks) == 1:
-            return
         px_per_s = (self.width() - 2 * _MARGIN_PX) / (signal.end_s - signal.start_s)
 
         def span(start_s: float, end_s: float, inset: float) -> QRectF:

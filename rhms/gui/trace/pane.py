@@ -17,25 +17,27 @@ from rhms.paper.painter import captions
 from rhms.paper.painter.language import length, when
 from rhms.paper.settings import PaperSettings
 
+_RESTING_S = 11
+
 
 class Pane(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, role: str) -> None:
         super().__init__()
         self.reading: Reading | None = None
         self._marks = Marks()
         self.view = TraceView()
-        self.title, self.facts, self.paper = Label(role="heading"), ElidedLabel(), ElidedLabel(role="faint")
+        self.title, self.facts, self.paper = Label(role=role), ElidedLabel(), ElidedLabel(role="faint")
         self._down = QScrollBar(Qt.Orientation.Vertical, self.view)
         self._down.actionTriggered.connect(self._scroll)
         self.view.moved.connect(self._place_scroll_bar)
-        heading = row(self.title, self.facts, STRETCH, margins=(8, 3), spacing=10)
-        footing = row(self.paper, Overview(self.view), margins=(8, 1), spacing=10)
-        footing.setStretch(1, 1)
-        layout = column(heading, self.view, footing, spacing=0)
+        self._overview = Overview(self.view)
+        heading = row(self.title, self.facts, STRETCH, self.paper, margins=(8, 0), spacing=10)
+        heading.addStrut(24)
+        layout = column(heading, self.view, self._overview, spacing=0)
         layout.setStretch(1, 1)
         self.setLayout(layout)
 
-    def set_reading(self, reading: Reading | None, title: str = "", role: str = "heading") -> None:
+    def set_reading(self, reading: Reading | None, title: str) -> None:
         """The same exam keeps its place."""
         if not (reading and self.reading and reading.exam.key == self.reading.exam.key):
             self.view.clear()
@@ -43,7 +45,8 @@ class Pane(QWidget):
         if reading:
             exam = reading.exam
             self._marks = Marks(exam.record.annotations, reading.findings)
-            self.title.say(title, role)
+            self.title.setText(title)
+            self._overview.setVisible(exam.record.signal.end_s - exam.record.signal.start_s > _RESTING_S)
             facts = (
                 when(exam.starts, seconds=True),
                 length(exam.record.signal.recorded_s),

@@ -16,7 +16,7 @@ from rhms.paper.painter.canvas import Canvas
 from rhms.record import ReadError, Record
 
 # The sheet starts this far down, below the row of beat marks.
-TOP_BAND_PX = 14
+TOP_BAND_PX = 18
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ class PaperItem(pg.GraphicsObject):  # type: ignore[misc]
             except ReadError as error:  # A long record's samples are read as they are shown.
                 drawn = []
                 self._on_failure(error)
-            sheet.paint_traces(canvas, view.sheet, view.signal, drawn)
             sheet.paint_time_axis(canvas, view.sheet, scene.record)
             overlays.paint_overlays(canvas, view.sheet, scene.marks, scene.overlays)
+            sheet.paint_lead_names(canvas, view.sheet, view.signal)
+            sheet.paint_traces(canvas, view.sheet, drawn)
         return picture

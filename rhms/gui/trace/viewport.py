@@ -12,7 +12,7 @@ from rhms.record import Signal
 _MAX_ROW_MM = 50.0
 _RIGHT_MARGIN_MM = 2.0
 # The rows of beat marks above the paper and of times below it.
-BANDS_PX = 26
+BANDS_PX = 28
 
 
 def fitting_scale(rows: Rows, width_px: float, height_px: float) -> float:

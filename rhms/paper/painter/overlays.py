@@ -13,7 +13,7 @@ from rhms.paper.painter.sheet import AXIS_PX, band
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation
 
-_BEAT_ROW_PX = 18
+_BEAT_ROW_PX = 19
 _MAX_LABEL_LETTERS = 60
 
 
@@ -34,17 +34,16 @@ def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[O
     canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(_BEAT_ROW_PX)), ink.paper)
     beats_s, rr_s = marks.beats_between(sheet.start_s, sheet.end_s)
     if Overlay.QRS in shown:
-        canvas.triangles(sheet.x_mm(beats_s), area.top() + canvas.mm(_BEAT_ROW_PX - 3), 7, ink.detected)
+        canvas.triangles(sheet.x_mm(beats_s), area.top() + canvas.mm(_BEAT_ROW_PX - 1), 6, ink.detected)
     if Overlay.HEART_RATE not in shown:
         return
-    middle_mm = area.top() + canvas.mm(_BEAT_ROW_PX / 2)
+    middle_mm = area.top() + canvas.mm(7)
     free_mm = canvas.text(
         area.left() + canvas.mm(3), middle_mm, tr("/min"), ink.detected, size=10, italic=True
     )
     for beat_s, interval_s in zip(beats_s.tolist(), rr_s.tolist(), strict=True):
         x_mm = sheet.x_mm(beat_s - interval_s / 2)
-        has_room = interval_s * sheet.settings.speed_mm_s * canvas.scale >= 24
-        if not math.isnan(interval_s) and has_room and x_mm - canvas.mm(12) > free_mm:
+        if not math.isnan(interval_s) and x_mm - canvas.mm(12) > free_mm:
             rate = f"{60 / interval_s:.0f}"
             free_mm = canvas.text(x_mm, middle_mm, rate, ink.detected, size=10, italic=True, anchor=0.5)
 
@@ -55,9 +54,9 @@ def _paint_spans(canvas: Canvas, sheet: Sheet, spans: Sequence[Span], words: str
         if start_s < sheet.end_s and end_s > sheet.start_s:
             area = band(canvas, sheet, start_s, end_s)
             canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
-            if canvas.text_width_mm(words) < area.width():
-                middle = (area.center().x(), top_mm + canvas.mm(11))
-                canvas.text(*middle, words, colour, italic=True, anchor=0.5, backed=True)
+            if canvas.text_width_mm(words) + canvas.mm(40) < area.width():
+                start = (area.left() + canvas.mm(30), top_mm + canvas.mm(10))
+                canvas.text(*start, words, colour, size=10, italic=True, backed=True)
 
 
 def _paint_annotations(canvas: Canvas, sheet: Sheet, annotations: Sequence[Annotation]) -> None:

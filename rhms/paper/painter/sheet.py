@@ -49,14 +49,18 @@ def paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
             )
 
 
-def paint_traces(canvas: Canvas, sheet: Sheet, signal: Signal, drawn: Sequence[Trace]) -> None:
-    ink = canvas.ink
+def paint_traces(canvas: Canvas, sheet: Sheet, drawn: Sequence[Trace]) -> None:
+    """To be painted last: nothing may hide a part of the trace."""
     for baseline_mm in sheet.baselines_mm:
         x_mm, y_mm = np.array(sheet.calibration_pulse(baseline_mm)).T
-        canvas.curve(x_mm, y_mm, ink.trace)
+        canvas.curve(x_mm, y_mm, canvas.ink.trace)
     for trace in drawn:
         for x_mm, y_mm in trace.lines:
-            canvas.curve(x_mm, y_mm, ink.trace)
+            canvas.curve(x_mm, y_mm, canvas.ink.trace)
+
+
+def paint_lead_names(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
+    ink = canvas.ink
     changes = [cell for cell in sheet.cells if cell.follows_another]
     canvas.lines(
         [
@@ -64,7 +68,7 @@ def paint_traces(canvas: Canvas, sheet: Sheet, signal: Signal, drawn: Sequence[T
             for cell in changes
             for side in (-1, 1)
         ],
-        ink.text,
+        ink.faint_text,
         1.5,
     )
     for cell in sheet.cells:

@@ -1,0 +1,177 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date, datetime, timedelta, timezone
+
+import pytest
+
+import rhms
+from rhms.clinic import conversion, reporting
+from rhms.clinic.demo import temporary_demo
+from rhms.clinic.reporting import Draft, ReportError
+from rhms.formats import Amendment
+from rhms.record import Access, Patient, WriteError
+from tests.support.records import NOON, PATIENT, archive, exam, record_of, report, take_in, written
+
+BORN, OTHER = date(1950, 4, 3), date(1961, 1, 1)
+
+
+def person(patient_id, name, born):
+    return Patient(id=patient_id, family_name=name, birth_date=born)
+
+
+@pytest.mark.parametrize(
+    ("patients", "groups"),
+    [
+        ([("A", "Ann Ash", BORN), ("a", "Ann Oak", BORN)], "aa"),
+        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER), ("A", "Ann Ash", BORN)], "aba"),
+        ([("A", "Ann Ash", BORN), ("B", "Ann Ash", BORN)], "ab"),
+        ([("A", "Ann Ash", None), ("A", "ASH, Ann", BORN), ("A", None, None)], "aaa"),
+        ([("A", "Ann Ash", None), ("A", "Bo Oak", None), ("A", "Bo Oak", None)], "abb"),
+        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER), ("A", "Ann Ash", None)], "abc"),
+        ([("A", "Ann Ash", None), ("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER)], "aab"),
+        ([(None, "Zoë Ash", BORN), (None, "ash, zoe", BORN), (None, "Zoë Ash", OTHER)], "aab"),
+        ([("A", "Ann Ash", BORN), (None, "Ann Ash", BORN)], "ab"),
+        ([(None, "Ann Ash", None), (None, "Ann Ash", None), (None, None, BORN), (None, None, BORN)], "abcd"),
+        (
+            [("0000", None, None), ("0000", None, None), ("unknown", None, None), ("unknown", None, None)],
+            "abcd",
+        ),
+    ],
+)
+def test_who_is_the_same_person(station, patients, groups):
+    keys = [
+        archive(station, record_of({"II": [n]}, patient=person(*p)))[0].patient_key
+        for n, p in enumerate(patients)
+    ]
+    assert "".join("abcd"[list(dict.fromkeys(keys)).index(key)] for key in keys) == groups
+
+
+def test_previous_is_the_latest_earlier_exam_of_the_same_person(station):
+    def on(days, patient=PATIENT):
+        return record_of(acquired=NOON + timedelta(days=days), patient=patient)
+
+    stranger, undated = on(4, replace(PATIENT, id="P-2")), record_of(acquired=None)
+    last, first, middle, _, timeless = archive(station, on(9), on(0), on(3), stranger, undated)
+    assert station.previous(last).exam_id == middle.key
+    assert station.previous(middle).exam_id == first.key
+    assert station.previous(first) is station.previous(timeless) is None
+
+
+def test_previous_goes_by_the_instant_when_zones_differ(station):
+    east, west = (datetime(2024, 3, 5, h, tzinfo=timezone(timedelta(hours=z))) for h, z in ((12, 9), (8, 0)))
+    earlier, later = archive(station, record_of(acquired=east), record_of(acquired=west))
+    assert (station.previous(later).exam_id, station.previous(earlier)) == (earlier.key, None)
+
+
+def test_a_loose_file_finds_its_patients_previous_exam_and_stays_out_of_the_archive(station, tmp_path):
+    (archived,) = archive(station, record_of())
+    loose = station.open(
+        written(tmp_path / "a.xml", record_of(acquired=NOON + timedelta(days=1)), "ecgaware")
+    )
+    assert station.previous(loose).exam_id == archived.key
+    assert station.save(loose, Amendment(report())).status == "confirmed"
+    assert len(station.catalogue.worklist()) == 1
+
+
+def test_a_save_keeps_the_bytes_as_received_and_updates_the_catalogue(station):
+    (opened,) = archive(station, record_of())
+    received = opened.path.read_bytes()
+    for confirm, status in ((False, "preliminary"), (True, "confirmed")):
+        station.save(opened, Amendment(Draft(f"Now {status}").signed("Dr A", confirm=confirm)))
+        (entry,) = station.catalogue.worklist()
+        assert (entry.status, entry.diagnosis, entry.path) == (status, f"Now {status}", opened.path)
+    assert opened.archived.received_path.read_bytes() == received != opened.path.read_bytes()
+
+
+def test_sending_a_reported_exam_again_does_not_undo_its_report(station):
+    (opened,) = archive(station, record_of())
+    (station.home.inbox / "again").write_bytes(opened.path.read_bytes())
+    station.save(opened, Amendment(report()))
+    assert [(taken.is_new, taken.exam.status) for taken in take_in(station)] == [(False, "confirmed")]
+
+
+def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
+    (opened,) = archive(station, record_of())
+    reporting.save(opened.path, Amendment(report()), opened.record)
+    station.open(opened.path)
+    assert station.catalogue.get(opened.key).status == "confirmed"
+
+
+@pytest.mark.parametrize("access", [Access.READ_ONLY, Access.LOCKED])
+def test_a_protected_record_is_not_changed_but_can_be_marked_as_read(station, access):
+    (opened,) = archive(station, record_of(access=access))
+    before = opened.path.read_bytes()
+    with pytest.raises(WriteError, match=f"{access}.*tag 210"):
+        station.save(opened, Amendment(report()))
+    station.mark_read(opened, "Dr A")
+    assert (opened.path.read_bytes(), station.open(opened.path).status) == (before, "read")
+
+
+def test_a_report_never_goes_into_the_exam_that_replaced_the_one_shown(station, tmp_path):
+    path = written(tmp_path / "ecg.scp", record_of())
+    shown = station.open(path)
+    written(path, record_of(patient=replace(PATIENT, id="P-2")))
+    with pytest.raises(WriteError, match="another exam"):
+        station.save(shown, Amendment(report()))
+    assert rhms.read(path).reports == ()
+
+
+def test_a_write_protected_file_is_not_replaced(station, tmp_path):
+    path = written(tmp_path / "ecg.scp", record_of())
+    path.chmod(0o444)
+    with pytest.raises(WriteError, match="write-protected"):
+        station.save(station.open(path), Amendment(report()))
+
+
+def test_a_save_that_does_not_read_back_leaves_the_file_as_it_was(station, tmp_path, monkeypatch):
+    path = written(tmp_path / "ecg.scp", record_of())
+    before = path.read_bytes()
+    monkeypatch.setattr("rhms.formats.amend", lambda _path, _amendment, out: out.write(before))
+    with pytest.raises(WriteError, match="did not read back"):
+        station.save(station.open(path), Amendment(report()))
+    assert [each.read_bytes() for each in tmp_path.iterdir() if each.is_file()] == [before]
+
+
+def test_saves_at_the_same_time_all_land(station, tmp_path):
+    shown = station.open(written(tmp_path / "ecg.scp", record_of()))
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda text: station.save(shown, Amendment(report(text))), "abcdef"))
+    assert sorted(each.text for each in rhms.read(shown.path).reports) == list("abcdef")
+
+
+@pytest.mark.parametrize(
+    ("text", "author"),
+    [(" \n", "Dr A"), ("Normal", " "), ("x" * 100_001, "A"), ("\udc80", "A")],
+    ids=range(4),
+)
+def test_a_report_needs_text_and_an_author(text, author):
+    with pytest.raises(ReportError):
+        Draft(text).signed(author, confirm=True)
+
+
+def test_a_conversion_says_what_was_lost(tmp_path):
+    losses = conversion.convert(exam(), "ecgaware", tmp_path / "a.xml")
+    assert {"the plethysmogram", "23 of 25 vitals, in whole or in part"} <= set(losses)
+    assert conversion.convert(exam(), "escp", tmp_path / "a.scp") == []
+
+
+def test_a_locked_record_is_not_copied(tmp_path):
+    with pytest.raises(WriteError, match="locked"):
+        conversion.convert(record_of(access=Access.LOCKED), "ecgaware", tmp_path / "a.xml")
+
+
+def test_the_demo_is_a_simulated_clinic_that_leaves_nothing_behind():
+    with temporary_demo() as demo:
+        station = demo.station
+        entries = station.catalogue.worklist()
+        exams = [station.open(entry.path) for entry in entries]
+        assert {entry.status for entry in entries} == {"unread", "confirmed"}
+        assert all(
+            e.record.patient.id.startswith("SIM-") and e.record.vitals and not e.record.warnings
+            for e in exams
+        )
+        assert station.previous(exams[0]) is not None
+        assert not any(entry.alarm for entry in entries)
+        demo.send_due(20)
+        assert [taken.exam.record.alarm for taken in take_in(station)] == [True]
+    assert not station.home.root.exists()

@@ -1,0 +1,129 @@
+"""Files that other people's devices and programs wrote, against values from independent readers."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import rhms
+from rhms.record import Access, Fault, ReportStatus, times
+from tests.support import scp
+from tests.support.records import save_report
+from tests.support.shared import (
+    FORMATS,
+    INBOX,
+    inbox_expected,
+    needs_shared,
+    readable_files,
+    readable_scp_entries,
+)
+
+pytestmark = needs_shared
+
+
+def overall(record):
+    return {m.label: m.value for m in record.measurements if m.lead is None}
+
+
+@pytest.mark.parametrize(("name", "expected"), inbox_expected().items())
+def test_inbox_files_read_to_their_expected_values(name, expected):
+    record = rhms.read(INBOX / name)
+    lead = record.samples_uv("II")
+    assert (record.patient.id, record.patient.name) == (expected["patient_id"], expected["patient_name"])
+    assert len(lead) == expected["samples"]
+    for index, value in expected["lead_II_uv"]:
+        assert lead[index] == pytest.approx(value, abs=expected["tolerance_uv"])
+    for kind, values in expected.get("vitals", {}).items():
+        assert [vital.value for vital in record.vitals if vital.kind == kind] == values
+    assert record.patient.blood_type == expected.get("blood_type")
+    if "position" in expected:
+        assert [record.positions[0].latitude, record.positions[0].longitude] == expected["position"]
+    if "blocks" in expected:
+        assert [[block.start_s, block.samples] for block in record.signal.blocks] == expected["blocks"]
+    assert record.alarm == (name in ("alpha-2.scp", "gamma-2.xml"))
+    assert record.warnings == ()
+
+
+@pytest.mark.parametrize("entry", readable_scp_entries(), ids=lambda entry: entry["path"])
+def test_cart_files_read_to_their_expected_values(entry):
+    record, expected = rhms.read(FORMATS / entry["path"]), entry["expected"]
+    assert record.sampling_rate_hz == pytest.approx(expected["sampling_rate_hz"], abs=1e-5)
+    assert list(record.signal.stored) == expected["leads"]
+    assert (times.iso(record.acquired), record.patient.id) == (expected["acquired"], expected["patient_id"])
+    for lead, probes in expected["probes"].items():
+        values = record.samples_uv(lead)
+        assert len(values) == expected["n_samples"]
+        indexes, wanted = zip(*probes, strict=True)
+        np.testing.assert_allclose(values[list(indexes)], wanted, atol=expected["tolerance_uv"])
+        if "probe_range" not in expected:
+            assert np.sqrt(np.mean(values**2)) == pytest.approx(expected["rms_uv"][lead], abs=0.01)
+
+
+def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
+    record = rhms.read(FORMATS / "scp/openecg_PFE105_high.scp")
+    original = np.fromfile(FORMATS / "scp/openecg_PFE105_original.dat", "<i2").reshape(-1, 8).T
+    errors = np.array([record.samples_uv(lead) for lead in record.signal.stored]) - original
+    assert np.sqrt(np.mean(errors[:, 16:-10] ** 2, axis=1)).max() < 8.2
+    assert np.abs(errors[:, 16:-10]).max() < 60
+    assert any("lossy" in warning for warning in record.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "fault"),
+    [
+        ("scp/pc80b_plain.scp", "PC-80B", Fault.UNSUPPORTED),
+        ("scp/prince180d_62.scp", "Prince 180D", Fault.UNSUPPORTED),
+        ("scp/malformed_empty_pointers.scp", "no section 3", Fault.DAMAGED),
+        ("scp/malformed_writer_test.scp", "scale of 0", Fault.DAMAGED),
+        ("aecg/hl7_example.xml", "HL7 aECG", Fault.UNSUPPORTED),
+        ("philips/v103_utf16.xml", "Philips Sierra", Fault.UNSUPPORTED),
+        ("dicom/toolkit_example.dcm", "DICOM", Fault.UNSUPPORTED),
+        ("edf/contec_ecg90a.edf", "EDF", Fault.UNSUPPORTED),
+        ("mfer/ge.mwf", "MFER", Fault.UNSUPPORTED),
+    ],
+)
+def test_what_cannot_be_read_right_is_refused_by_name(name, words, fault):
+    with pytest.raises(rhms.ReadError, match=words) as refusal:
+        rhms.read(FORMATS / name)
+    assert refusal.value.fault is fault
+
+
+def test_burdicks_private_tags_are_not_taken_for_ours():
+    record = rhms.read(FORMATS / "scp/burdick_refbeat.scp")
+    assert (record.format, record.access, record.alarm) == ("scp-ecg", Access.READ_WRITE, False)
+    assert record.patient.hereditary_history is record.patient.blood_type is record.restriction is None
+    assert record.bandwidth.high_pass_hz is None
+
+
+def test_a_carts_measurements_statement_and_median_beat():
+    record = rhms.read(FORMATS / "scp/welchallyn_2017.scp")
+    assert overall(record).items() >= {"PR": 167, "QRS": 88, "QT": 386, "Heart rate": 60}.items()
+    assert record.reports[0].text.startswith("sinusrytm (långsam)")
+    assert record.reports[0].status is ReportStatus.DEVICE
+    assert record.median_beat.signal.sample_count == 453
+    assert all(m.value <= 0 for m in record.measurements if m.label == "Q amplitude")
+
+
+def test_a_carts_own_confirmation_is_nobodys_signature():
+    record = rhms.read(FORMATS / "scp/openecg_PFE105_high.scp")
+    assert record.reports[0].text.startswith("HANNOVERSCHES EKG-SYSTEM")
+    assert record.signed_report is None
+    assert overall(record)["QRS axis"] == -83
+
+
+@pytest.mark.parametrize("original", readable_files(), ids=lambda path: path.name)
+def test_a_save_keeps_the_samples_and_all_that_it_does_not_understand(original, tmp_path):
+    path = tmp_path / original.name
+    shutil.copyfile(original, path)
+    before, after = rhms.read(original), save_report(path, "Κολπική μαρμαρυγή ≥ 5 min ♥", "Dr Ōno")
+    assert after.reports[:-1] == before.reports
+    assert (after.reports[-1].text, after.reports[-1].author) == ("Κολπική μαρμαρυγή ≥ 5 min ♥", "Dr Ōno")
+    assert (after.patient, after.vitals, after.warnings) == (before.patient, before.vitals, before.warnings)
+    for lead in before.lead_names:
+        np.testing.assert_array_equal(after.samples_uv(lead), before.samples_uv(lead))
+    if original.suffix == ".scp":
+        old, new = scp.split(original.read_bytes()), scp.split(path.read_bytes())
+        assert {n: old[n] for n in old.keys() - {0, 1, 8}} == {n: new[n] for n in new.keys() - {0, 1, 8, 208}}
+        assert [t for t in scp.untag(new[1][16:]) if t[0] != 21] == [
+            t for t in scp.untag(old[1][16:]) if t[0] != 21
+        ]

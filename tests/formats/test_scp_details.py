@@ -1,0 +1,207 @@
+"""Section 1, statements, measurements and the e-SCP-ECG+ extensions, in files built from the byte layout."""
+
+import struct
+from datetime import datetime
+
+import pytest
+
+from rhms.record import Access, DeviceRole, ReportStatus, Restriction
+from tests.support import scp
+from tests.support.records import read_bytes
+
+OXIMETRY = (
+    struct.pack("<IH", 5000, 1) + scp.WHEN + struct.pack("<I", 12) + scp.words([97, 70, 65535, 65535, 88, 0])
+)
+
+
+def vitals(record):
+    return [(vital.kind.value, vital.time.strftime("%M:%S"), vital.value) for vital in record.vitals]
+
+
+@pytest.mark.parametrize(
+    ("code", "codec", "name"),
+    [
+        (0x00, "latin-1", "Åström"),
+        (0x00, "utf-8", "Åström"),
+        (0x01, "latin-1", "Conceição"),
+        (0x03, "iso8859-2", "Łęcki"),
+        (0x13, "iso8859-5", "Иванов"),
+        (0x23, "iso8859-7", "Βήτα"),
+        (0x17, "euc_jp", "山田"),
+        (0x17, "iso2022_jp", "山田"),
+        (0x27, "gb2312", "张伟"),
+        (0x2F, "euc_kr", "김민"),
+        (0x37, "utf-8", "Nguyễn"),
+    ],
+)
+def test_text_follows_the_character_set_of_tag_14(tmp_path, code, codec, name):
+    record = read_bytes(tmp_path, scp.simple({0: name.encode(codec) + b"\0"}, charset=code))
+    assert (record.patient.name, record.warnings) == (name, ())
+
+
+def test_quantities_in_other_units(tmp_path):
+    extra = {6: struct.pack("<HB", 70, 2), 7: struct.pack("<HB", 3500, 2), 34: struct.pack("<hH", -210, 0)}
+    record = read_bytes(tmp_path, scp.simple(extra | {10: b"\0\7\0", 32: b"\0\x19\x2a"}))
+    assert (record.patient.height_cm, record.patient.weight_kg) == (177.8, 3.5)
+    assert record.acquired.isoformat() == "2024-03-05T09:30:00-03:30"
+    assert (record.patient.medication, record.patient.history) == (
+        ("beta blocker",),
+        ("hypertension", "pacemaker"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("extra", "words", "unknown"),
+    [
+        ({26: bytes([9, 30, 61])}, "time of recording on 2024-03-05", lambda record: record.acquired),
+        ({6: b"REM"}, "height", lambda record: record.patient.height_cm),
+        ({5: b"\x07\xd0\1\1"}, "birth date", lambda record: record.patient.birth_date),
+        ({8: b"R"}, "sex", lambda record: record.patient.sex),
+    ],
+)
+def test_an_impossible_field_stays_unknown_and_the_trace_opens(tmp_path, extra, words, unknown):
+    record = read_bytes(tmp_path, scp.simple(extra))
+    assert unknown(record) is None
+    assert [words in warning for warning in record.warnings] == [True]
+    assert record.samples_uv("II").tolist() == [1, 2, 3, 4]
+
+
+def test_sections_8_and_11(tmp_path):
+    sections = {
+        8: scp.statements([b"Sinus rhythm", b"Normal"], 1),
+        11: scp.statements([b"\1SR\0LBBB_PR", b"\2text"]),
+    }
+    coded, free = read_bytes(tmp_path, scp.simple({21: b"Dr B\0"}, sections)).reports
+    assert (coded.text, coded.status, coded.author) == ("SR LBBB_PR\ntext", ReportStatus.DEVICE, "Maker CART")
+    assert (free.text, free.status, free.author) == ("Sinus rhythm\nNormal", ReportStatus.CONFIRMED, "Dr B")
+    assert free.time == datetime(2024, 3, 5, 9, 30)
+
+
+def test_sections_7_and_10_leave_out_their_special_values(tmp_path):
+    overall = struct.pack("<BBHH5H3h", 1, 1, 800, 29999, 19999, 19999, 200, 290, 600, 999, -30, 29998)
+    overall += struct.pack("<Hh6x", 4, 900) + struct.pack("<HBHHHBH", 1, 0, 75, 0, 447, 2, 0)
+    by_lead = struct.pack("<HHHH", 1, 0, 61, 20) + scp.words([29999, 160, *[19999] * 7, 120])
+    record = read_bytes(tmp_path, scp.simple(None, {7: overall, 10: by_lead}))
+    assert {(m.lead, m.label): m.value for m in record.measurements} == {
+        (None, "RR"): 800,
+        (None, "QRS"): 90,
+        (None, "QT"): 400,
+        (None, "QRS axis"): -30,
+        (None, "Heart rate"): 75,
+        (None, "QTc (Hodges)"): 447,
+        ("III", "PR"): 160,
+        ("III", "Q amplitude"): -120,
+    }
+    assert [(mark.label, mark.time_s) for mark in record.annotations] == [("Pacing spike", 0.004)]
+
+
+def test_every_tag_from_200_to_216(tmp_path):
+    extra = {200: b"B-1\0", 201: b"\x2c\1", 202: b"1 Way\0", 203: b"555\0", 204: b"\3", 205: b"Patras\0"}
+    extra |= {
+        206: b"\x4c",
+        207: b"long QT\0",
+        208: b"\5",
+        209: b"baker\0",
+        210: b"\2",
+        211: b"\2\1\4",
+        216: b"\1",
+    }
+    extra |= {tag: scp.machine(model=b"M%d" % tag) for tag in (212, 213, 214, 215)}
+    record = read_bytes(tmp_path, scp.simple(extra))
+    p = record.patient
+    assert (p.second_id, p.nationality, p.address, p.phone, p.religion) == (
+        "B-1",
+        300,
+        "1 Way",
+        "555",
+        "Buddhism",
+    )
+    assert (p.birthplace, p.insurance_country, p.hereditary_history) == ("Patras", 76, "long QT")
+    assert (p.blood_type, p.profession) == ("AB+", "baker")
+    assert (record.access, record.restriction, record.alarm) == (
+        Access.LOCKED,
+        Restriction(True, (1, 4)),
+        True,
+    )
+    assert [device.model for device in record.other_devices.values()] == ["M212", "M213", "M214", "M215"]
+    assert record.other_devices[DeviceRole.CO2].model == "M214"
+    assert (record.format, record.warnings) == ("e-scp-ecg+", ())
+
+
+@pytest.mark.parametrize(
+    ("number", "data", "expected"),
+    [
+        (
+            200,
+            OXIMETRY,
+            [("spo2", "30:00", 97), ("pulse", "30:00", 70), ("spo2", "30:10", 88), ("pulse", "30:10", 0)],
+        ),
+        (201, b"\0\2" + struct.pack("<I", 1) + scp.at(5) + scp.words([9860]), [("temperature", "30:05", 37)]),
+        (
+            201,
+            b"\1\1" + scp.WHEN + struct.pack("<II", 60000, 2) + scp.words([3650, 3712]),
+            [("temperature", "30:00", 36.5), ("temperature", "31:00", 37.12)],
+        ),
+        (202, scp.WHEN + struct.pack("<IBI", 1000, 2, 1) + scp.words([500]), [("co2", "30:00", 37.5)]),
+        (
+            203,
+            b"\0" + struct.pack("<I", 1) + scp.at(9) + scp.words([128, 82, 65535]),
+            [("systolic", "30:09", 128), ("diastolic", "30:09", 82)],
+        ),
+    ],
+)
+def test_vitals_come_in_one_unit_for_each_kind(tmp_path, number, data, expected):
+    assert vitals(read_bytes(tmp_path, scp.simple(None, {number: data}))) == expected
+
+
+def test_an_unknown_allergy_code_is_shown_never_dropped(tmp_path):
+    data = scp.tags([(1, b"\3\x01\x08"), (2, b"\0\0\0"), (4, b"\1\x2a"), (5, b"\7"), (6, b"latex\0")])
+    assert list(map(str, read_bytes(tmp_path, scp.simple(None, {204: data})).patient.allergies)) == [
+        "seasonal rhinitis with conjunctivitis (Jan, Dec)",
+        "all-year asthma",
+        "penicillin",
+        "drug code 42",
+        "food code 7",
+        "latex",
+    ]
+
+
+def test_plethysmogram_and_track(tmp_path):
+    pleth = struct.pack("<IH", 20000, 1) + scp.at(2) + struct.pack("<I", 4) + scp.words([-5, 9])
+    track = b"\1" + scp.WHEN + struct.pack("<II6i", 30000, 2, -403_000_000, -203_000_000, 1250, 0, 0, -100)
+    record = read_bytes(tmp_path, scp.simple(None, {205: pleth, 207: track}))
+    assert [(w.time.second, w.rate_hz, w.values.tolist()) for w in record.plethysmogram] == [(2, 50, [-5, 9])]
+    assert [(p.time.second, p.latitude, p.longitude, p.altitude_m) for p in record.positions] == [
+        (0, -20.3, -40.3, 12.5),
+        (30, 0, 0, -1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("extra", "sections"),
+    [
+        ({216: b"\7"}, {}),
+        ({201: b"\1\2\3"}, {}),
+        ({203: b"\1\2\0"}, {}),
+        ({}, {201: b"private bytes"}),
+        ({}, {200: OXIMETRY + b"\1\1"}),
+        ({}, {200: OXIMETRY.replace(scp.words([97]), scp.words([197]))}),
+        ({}, {204: b"\4\1\0\1"}),
+        ({}, {206: b"\1\0 not a rhythm"}),
+    ],
+)
+def test_one_field_that_cannot_be_ours_discredits_all_the_private_ones(tmp_path, extra, sections):
+    data = scp.simple({208: b"\1", 210: b"\2"} | extra, {200: OXIMETRY} | sections)
+    record = read_bytes(tmp_path, data)
+    assert (record.patient.blood_type, record.patient.allergies, record.vitals) == (None, (), ())
+    assert (record.access, record.alarm, record.format) == (Access.READ_WRITE, False, "scp-ecg")
+    assert ["not e-SCP-ECG+" in warning for warning in record.warnings] == [True]
+
+
+def test_another_makers_numbers_outside_ours_do_not_discredit_them(tmp_path):
+    record = read_bytes(tmp_path, scp.simple({208: b"\1", 230: b"\xff"}, {300: b"theirs"}))
+    assert (record.patient.blood_type, record.unread_parts, record.warnings) == (
+        "A+",
+        ("tag 230", "section 300"),
+        (),
+    )

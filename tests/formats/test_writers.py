@@ -1,0 +1,213 @@
+import shutil
+import subprocess
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
+
+import rhms
+from rhms.record import (
+    Access,
+    Allergy,
+    AllergyKind,
+    Annotation,
+    Block,
+    Measurement,
+    Restriction,
+    Vital,
+    VitalKind,
+)
+from rhms.resources import resource_path
+from tests.support import scp
+from tests.support.records import NOON, PATIENT, exam, record_of, report, save_report, written
+from tests.support.shared import needs_shared, readable_files
+
+SCHEMA = etree.XMLSchema(file=str(resource_path("schemas/ecgaware.xsd")))
+BOTH = pytest.mark.parametrize("key", ["escp", "ecgaware"])
+needs_biosig = pytest.mark.skipif(
+    not shutil.which("save2gdf"), reason="save2gdf (biosig-tools) is not installed"
+)
+
+
+def round_trip(folder, record, key):
+    path = written(folder / f"out.{key}", record, key)
+    if key == "ecgaware":
+        SCHEMA.assertValid(etree.parse(path))
+    else:
+        scp.split(path.read_bytes())
+    return rhms.read(path)
+
+
+def assert_biosig_reads(path, record, count):
+    table = path.with_suffix(".csv")
+    subprocess.run(["save2gdf", "-CSV", path, table], check=True, capture_output=True)
+    titles = table.read_text(errors="replace").splitlines()[0]
+    volts = np.loadtxt(table, delimiter=",", skiprows=1, ndmin=2).T
+    factor = 1 if "[uV]" in titles else 1e6 if "[V]" in titles else 1e3
+    for lead, values in zip(record.signal.stored, volts, strict=True):
+        assert lead in titles
+        np.testing.assert_allclose(values * factor, record.samples_uv(lead, 0, count), atol=0.51)
+
+
+@needs_biosig
+@needs_shared
+@pytest.mark.parametrize("source", readable_files(), ids=lambda path: path.name)
+def test_biosig_reads_the_same_samples_from_what_we_write(tmp_path, source):
+    record = rhms.read(source)
+    path = written(tmp_path / "out.scp", record)
+    count = 5000 if 206 in scp.split(path.read_bytes()) else record.signal.sample_count
+    assert_biosig_reads(path, record, count)
+    save_report(path, "Rythme sinusal ≥ 60")
+    assert_biosig_reads(path, record, count)
+
+
+@needs_biosig
+def test_biosig_reads_a_simulated_exam_with_every_extension(tmp_path):
+    record = exam(alarm=True, symptom="dizzy")
+    assert_biosig_reads(written(tmp_path / "out.scp", record), record, 5000)
+
+
+@needs_shared
+@BOTH
+@pytest.mark.parametrize("source", readable_files(), ids=lambda path: path.name)
+def test_real_records_keep_their_samples_patient_and_findings(tmp_path, source, key):
+    before = rhms.read(source)
+    after = round_trip(tmp_path, before, key)
+    assert after.signal.blocks == before.signal.blocks
+    assert after.sampling_rate_hz == pytest.approx(before.sampling_rate_hz, rel=1e-10)
+    for lead in before.signal.stored:
+        # Only lossy records have values between the device's steps.
+        np.testing.assert_allclose(
+            after.samples_uv(lead), before.samples_uv(lead), atol=0.5 * ("high" in source.name) + 1e-9
+        )
+    assert (after.acquired, after.alarm, after.warnings) == (before.acquired, before.alarm, ())
+    assert (after.patient.id, after.patient.name) == (before.patient.id, before.patient.name)
+    assert set(after.measurements) == set(before.measurements)
+    assert [mark.time_s for mark in after.annotations] == pytest.approx(
+        [mark.time_s for mark in before.annotations]
+    )
+    assert [each.text for each in after.reports] == [each.text for each in before.reports]
+    if key == "escp" and before.median_beat:
+        assert after.median_beat.boundaries == before.median_beat.boundaries
+        np.testing.assert_allclose(
+            after.median_beat.signal.samples_uv("V1"), before.median_beat.signal.samples_uv("V1")
+        )
+
+
+@BOTH
+@given(
+    values=st.lists(st.integers(-32767, 32767) | st.integers(-9, 9), min_size=2, max_size=80),
+    rate_hz=st.sampled_from([100, 250, 360, 512, 599.88, 1000]),
+    gap_s=st.sampled_from([0, 0.37, 90_000]),
+)
+def test_any_signal_comes_back_exactly(tmp_path, key, values, rate_hz, gap_s):
+    blocks = (Block(0, 1), Block(1 / rate_hz + gap_s, len(values) - 1)) if gap_s else None
+    before = record_of({"MLII": values, "V5": values[::-1]}, rate_hz, blocks)
+    after = round_trip(tmp_path, before, key)
+    assert (after.lead_names, after.sampling_rate_hz) == (["MLII", "V5"], rate_hz)
+    assert [after.samples_uv(lead).tolist() for lead in after.lead_names] == [values, values[::-1]]
+    assert [b.start_s for b in after.signal.blocks] == pytest.approx(
+        [b.start_s for b in before.signal.blocks]
+    )
+
+
+@BOTH
+def test_invalid_samples_stay_invalid(tmp_path, key):
+    after = round_trip(tmp_path, record_of({"II": [1, np.nan, np.nan, 4], "V1": [np.nan, 2, 3, 4]}), key)
+    np.testing.assert_array_equal(after.samples_uv("II"), [1, np.nan, np.nan, 4])
+    np.testing.assert_array_equal(after.samples_uv("V1"), [np.nan, 2, 3, 4])
+
+
+@BOTH
+def test_large_voltages_are_coarsened_not_clipped(tmp_path, key):
+    after = round_trip(tmp_path, record_of({"II": [0, 100_000, -100_000]}), key)
+    np.testing.assert_allclose(after.samples_uv("II"), [0, 100_000, -100_000], atol=2)
+
+
+@BOTH
+def test_an_unknown_time_stays_unknown(tmp_path, key):
+    before = record_of(blocks=(Block(0, 2), Block(5, 2)), acquired=None)
+    after = round_trip(tmp_path, before, key)
+    assert (after.acquired, after.signal.blocks) == (None, before.signal.blocks)
+
+
+def test_a_lead_too_long_for_section_6_goes_in_206_with_its_start_in_6(tmp_path):
+    values = np.random.default_rng(1).integers(-3000, 3000, 40_000)
+    path = written(tmp_path / "long.scp", record_of({"II": values}))
+    sections = {
+        number: whole[16:] for number, whole in scp.split(path.read_bytes()).items() if 0 < number < 12
+    }
+    (tmp_path / "plain.scp").write_bytes(scp.record(sections))
+    np.testing.assert_array_equal(rhms.read(path).samples_uv("II"), values)
+    np.testing.assert_array_equal(rhms.read(tmp_path / "plain.scp").samples_uv("II"), values[:5000])
+
+
+def test_e_scp_keeps_all_that_its_extensions_can_hold(tmp_path):
+    allergies = (
+        Allergy(AllergyKind.ASTHMA, "seasonal asthma", (4, 5)),
+        Allergy(AllergyKind.DRUG, "drug code 42"),
+    )
+    allergies += (Allergy(AllergyKind.OTHER, "latex"),)
+    patient = replace(
+        PATIENT, given_name="Δοκιμή", allergies=allergies, blood_type="B-", nationality=300, phone="5"
+    )
+    before = exam(patient, alarm=True, symptom="dizzy")
+    before = replace(
+        before,
+        vitals=(
+            *before.vitals,
+            *(Vital(VitalKind.CO2, NOON + timedelta(seconds=s), 38.5) for s in (0, 4, 10)),
+        ),
+        measurements=(Measurement("QRS axis", -30, "°"), Measurement("ST/HR", 0.5, "µV", "V5")),
+        reports=(report("first"), report("second")),
+        access=Access.READ_ONLY,
+        restriction=Restriction(False, (1, 3)),
+    )
+    after = round_trip(tmp_path, before, "escp")
+    for name in (
+        "patient",
+        "positions",
+        "activities",
+        "alarms",
+        "annotations",
+        "measurements",
+        "reports",
+        "access",
+    ):
+        assert getattr(after, name) == getattr(before, name)
+    assert (after.restriction, after.bandwidth) == (before.restriction, before.bandwidth)
+    assert set(after.vitals) == set(before.vitals)
+    np.testing.assert_array_equal(after.plethysmogram[0].values, before.plethysmogram[0].values)
+
+
+@BOTH
+def test_annotations_keep_their_authors(tmp_path, key):
+    marks = (
+        Annotation("P", 0.001, 0.002, "II", "tech", peak_s=0.0015),
+        Annotation("Noise <&>", 0.003, 0.004, None, "Dr Ō", "moved"),
+        Annotation("R", 0.005, None, "II", None, value_uv=-20),
+        Annotation("On a derived lead", 0.006, None, "aVF", "tech"),
+    )
+    assert (
+        round_trip(tmp_path, record_of({"I": range(4), "II": range(4)}, annotations=marks), key).annotations
+        == marks
+    )
+
+
+def test_the_schema_rejects_a_document_without_a_scale(tmp_path):
+    document = etree.parse(written(tmp_path / "out.xml", record_of(), "ecgaware"))
+    etree.strip_elements(document, "Scale")
+    assert not SCHEMA.validate(document)
+
+
+@needs_shared
+@pytest.mark.parametrize("source", [p for p in readable_files() if p.suffix == ".xml" and "-2" not in p.name])
+def test_another_writers_documents_are_valid_before_and_after_a_save(tmp_path, source):
+    SCHEMA.assertValid(etree.parse(source))
+    path = shutil.copyfile(source, tmp_path / "copy.xml")
+    save_report(path)
+    SCHEMA.assertValid(etree.parse(path))

@@ -1,0 +1,151 @@
+import threading
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, QPointF, Qt
+
+from rhms.gui import desk, theme
+from rhms.gui.trace.overview import Overview
+from rhms.record import Block
+from rhms.telemetry.heart import Heart
+from tests.support.records import archive, exam, record_of
+from tests.support.user import where
+
+
+@pytest.fixture
+def resting(user, station):
+    archive(station, exam(symptom="dizzy"))
+    return user.start()
+
+
+@pytest.fixture
+def interrupted(user, station):
+    """Two minutes with a gap of four between them."""
+    archive(station, exam(later_heart=Heart(90)))
+    return user.start()
+
+
+def time_at(user, x_px):
+    port = user.view.port
+    return port.sheet.time_s(port.left_mm + x_px / port.scale)
+
+
+def test_squares_stay_square_at_every_zoom_and_speed(user, resting):
+    for keys in ((), ("+", "+"), ("S", "G"), ("-",) * 3, ("L",)):
+        user.press(*keys)
+        strong = where(user.view, theme.LIGHT.ink.strong_line, 2)[25:-25, round(25 * user.view.port.scale) :]
+        across, down = (np.diff(np.flatnonzero(strong.mean(axis=axis) > 0.5)) for axis in (0, 1))
+        expected = pytest.approx(5 * user.view.port.scale, rel=0.02)
+        assert across[across < 1.5 * across.min()].mean() == expected == down[down < 1.5 * down.min()].mean()
+        origin, corner = (user.view.box.mapViewToScene(QPointF(mm, mm)) for mm in (0, 5))
+        assert (corner - origin).x() == expected == (corner - origin).y()
+
+
+def test_the_trace_is_drawn_where_its_samples_say(user, station):
+    values = np.zeros(5000)
+    values[2000:2500] = 1500
+    archive(station, record_of({"II": values}))
+    user.start()
+    port, ink = user.view.port, where(user.view, theme.LIGHT.ink.trace, 130)
+
+    def height_mm(time_s):
+        return np.flatnonzero(ink[25:-25, round(port.sheet.x_mm(time_s) * port.scale)]).mean() / port.scale
+
+    assert height_mm(3.9) - height_mm(4.1) == pytest.approx(15, abs=0.4) == height_mm(5.1) - height_mm(4.9)
+
+
+def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
+    user.press(*["S", "G"] * 6)
+    assert "100 mm/s  ·  40 mm/mV" in resting.area.current.paper.text()
+    user.press(*["Shift+S", "Shift+G"] * 9)
+    assert "5 mm/s  ·  2.5 mm/mV" in resting.area.current.paper.text()
+
+
+def test_the_layout_changes_by_key(user, resting):
+    assert [len(row) for row in user.view.port.rows] == [4, 4, 4, 1]
+    user.choose(resting.controls.layout, "Stacked")
+    assert [len(row) for row in user.view.port.rows] == [1] * 12
+
+
+def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
+    point, fitted = QPoint(500, 300), user.view.port
+    before_s = time_at(user, 500)
+    user.wheel(user.paper, point, 5, Qt.KeyboardModifier.ControlModifier)
+    assert user.view.port.scale == pytest.approx(fitted.scale * 1.2**5)
+    assert time_at(user, 500) == pytest.approx(before_s)
+    user.press("0")
+    assert user.view.port == fitted
+
+
+def test_dragging_moves_the_paper_with_the_pointer(user, interrupted):
+    under_s = time_at(user, 600)
+    user.drag(user.paper, QPoint(600, 200), QPoint(200, 200))
+    assert time_at(user, 200) == pytest.approx(under_s)
+    user.wheel(user.paper, QPoint(9, 9), 99)
+    assert user.view.port.start_s == 0
+
+
+def test_keys_page_through_the_record_and_skip_the_gap(user, interrupted):
+    user.press("Right")
+    assert user.view.port.start_s == pytest.approx(1)
+    starts = []
+    while user.view.port.sheet.end_s < 359.9:
+        user.press("PgDown")
+        starts.append(user.view.port.start_s)
+    assert not [start for start in starts if 60 <= start < 300]
+    assert 300 in starts
+    user.press("Home")
+    assert user.view.port.start_s == 0
+    user.press("End")
+    assert user.view.port.sheet.end_s == pytest.approx(360)
+
+
+def test_a_gap_looks_like_a_gap(user, station):
+    archive(station, record_of({"II": np.zeros(3000)}, blocks=(Block(0, 1500), Block(7, 1500))))
+    user.start()
+    port = user.view.port
+    first, last = (round(port.sheet.x_mm(time_s) * port.scale) for time_s in (3.1, 6.9))
+    assert where(user.view, theme.LIGHT.ink.gap, 8)[:, first:last].mean() > 0.8
+    assert not where(user.view, theme.LIGHT.ink.trace, 40)[:, first:last].any()
+
+
+def test_a_click_on_the_overview_goes_there(user, interrupted):
+    overview = interrupted.area.current.findChild(Overview)
+    user.click(overview, QPoint(round(overview.width() * 0.9), 8))
+    assert np.mean(user.view.port.shown_s) == pytest.approx(326, abs=3)
+
+
+def test_the_files_annotations_can_be_switched_off(user, resting):
+    assert where(user.view, theme.LIGHT.ink.annotated, 50).any()
+    user.press("1")
+    assert not where(user.view, theme.LIGHT.ink.annotated, 50).any()
+
+
+def test_two_exams_share_one_scale_in_either_arrangement(user, station):
+    archive(station, exam(days=1, alarm=True), exam(later_heart=Heart()))
+    area = user.start().area
+    for name, is_beside in (("arrangement:side-by-side", True), ("arrangement:stacked", False)):
+        user.menu(name)
+        assert (area.previous.x() > 0, area.previous.y() > 0) == (is_beside, not is_beside)
+        assert area.previous.view.port.scale == area.current.view.port.scale
+
+
+def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch):
+    archive(station, exam())
+    window, analyse = user.start(), desk.analyse
+
+    def endless(signal, progress):
+        assert threading.current_thread() is not threading.main_thread()
+        while not threading.Event().wait(0.01):
+            progress(0.5)
+
+    monkeypatch.setattr(desk, "analyse", endless)
+    window.open_files([archive(station, exam(days=-3))[0].path])
+    user.wait(lambda: window.status.progress.isVisible() and window.status.progress.value() == 50)
+    user.click(window.status.cancel_button)
+    user.settle()
+    assert "Not analysed" in window.summary.toPlainText()
+    monkeypatch.setattr(desk, "analyse", analyse)
+    user.menu("analyse")
+    user.settle()
+    assert "Heart rate" in window.summary.toPlainText()

@@ -1,0 +1,203 @@
+import threading
+from dataclasses import replace
+
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QApplication, QFileDialog, QLabel
+
+import rhms
+from rhms.clinic.demo import Demo
+from rhms.clinic.station import Station
+from rhms.gui.dialogs.folders import FoldersDialog
+from rhms.record import Access
+from tests.support.records import PATIENT, archive, exam, report, written
+from tests.support.user import LEFT, PLAIN
+
+OTHER = replace(PATIENT, id="P-2", given_name="Bo")
+
+
+def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user, station):
+    archive(station, exam())
+    window = user.start()
+    user.press("Ctrl+F")
+    user.type("zoe")
+    written(station.home.inbox / "alarm.scp", exam(OTHER, alarm=True))
+    user.wait(window.notices.alarm.isVisible)
+    assert "Bo Case" in window.notices.alarm.label.text()
+    assert (window.banner.name.text(), user.listed) == ("Zoë Case", ["Zoë Case"])
+    user.click(window.notices.alarm.button)
+    user.settle()
+    assert (window.banner.name.text(), window.notices.alarm.isVisible()) == ("Bo Case", False)
+    assert window.worklist.view.selectedIndexes() == []
+
+
+def test_keys_step_through_the_worklist_and_each_exam_keeps_its_own_draft(user, station):
+    archive(station, exam(), exam(OTHER, days=1))
+    window = user.start()
+    user.press("R")
+    user.type("jk for Zoe")
+    user.press("Esc", "J")
+    user.settle()
+    assert (window.banner.name.text(), window.report.editor.toPlainText()) == ("Bo Case", "")
+    user.press("K")
+    user.settle()
+    assert window.report.editor.toPlainText() == "jk for Zoe"
+    assert user.restart().report.editor.toPlainText() == "jk for Zoe"
+
+
+def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monkeypatch):
+    first, _ = archive(station, exam(), exam(OTHER, days=1))
+    window = user.start()
+    user.press("R")
+    user.type("Normal")
+    gate, load = threading.Event(), Station.open
+    monkeypatch.setattr(Station, "open", lambda *arguments: gate.wait() and load(*arguments))
+    user.click_row(window.worklist.view, 1)
+    user.press("Ctrl+Return")
+    gate.set()
+    user.settle()
+    assert rhms.read(first.path).reports == ()
+
+
+def test_an_exam_that_cannot_be_opened_does_not_leave_the_last_patient_on_screen(user, station):
+    _, second = archive(station, exam(), exam(OTHER, days=1))
+    window = user.start()
+    second.path.write_bytes(b"%PDF")
+    user.open(1)
+    assert not window.banner.isVisible()
+    assert "PDF" in window.empty.advice.text()
+
+
+def test_an_earlier_exam_that_arrives_late_becomes_the_previous_one(user, station):
+    archive(station, exam(days=5))
+    window = user.start()
+    assert not window.area.previous.isVisible()
+    written(station.home.inbox / "a.scp", exam(days=9))
+    written(station.home.inbox / "b.scp", exam(details={"reports": (report("All well then"),)}))
+    user.wait(lambda: len(user.listed) == 3 and window.area.previous.isVisible())
+    assert "5 days earlier" in window.area.previous.title.text()
+    assert "All well then" in window.summary.toPlainText()
+    user.press("P")
+    assert not window.area.previous.isVisible()
+
+
+def test_a_refused_file_is_listed_with_its_reason_and_can_be_retried(user, station):
+    window = user.start()
+    (station.home.inbox / "letter.pdf").write_bytes(b"%PDF-1.4")
+    user.wait(lambda: window.refused.list.count() == 1)
+    user.click_tab(window.lists, window.refused)
+    assert "This is a PDF document" in window.refused.list.item(0).text()
+    assert QApplication.activeModalWidget() is None
+    user.click(window.refused.retry_button)
+    user.wait(lambda: window.refused.list.count() == 1 and not list(station.home.inbox.iterdir()))
+    written(station.home.rejected / "letter.pdf", exam())
+    user.click(window.refused.retry_button)
+    user.wait(lambda: user.listed == ["Zoë Case"] and window.refused.list.count() == 0)
+
+
+def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path):
+    window, path = user.start(), written(tmp_path / "loose.xml", exam(), "ecgaware")
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(path)])
+    actions = Qt.DropAction.MoveAction | Qt.DropAction.CopyAction
+    QApplication.sendEvent(window, QDragEnterEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
+    QApplication.sendEvent(window, drop := QDropEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
+    user.settle()
+    assert drop.dropAction() == Qt.DropAction.CopyAction
+    assert "not in the archive" in window.banner.origin.text()
+    user.press("R")
+    user.type("Normal")
+    user.press("Ctrl+S")
+    user.settle()
+    assert [(r.text, r.status) for r in rhms.read(path).reports] == [("Normal", "preliminary")]
+    assert station.catalogue.worklist() == []
+
+
+def test_file_open_lists_every_file_chosen(user, tmp_path, monkeypatch):
+    paths = [str(written(tmp_path / f"{p.id}.scp", exam(p))) for p in (PATIENT, OTHER)]
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
+    window = user.start()
+    user.menu("open")
+    user.settle()
+    assert window.banner.name.text() == "Zoë Case"
+    user.click_row(window.loose, 1)
+    user.settle()
+    assert window.banner.name.text() == "Bo Case"
+
+
+def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tmp_path, monkeypatch):
+    share = tmp_path / "share"
+    share.mkdir()
+    written(share / "a.scp", exam())
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(share))
+    window = user.start()
+    user.menu("folders")
+    dialog = window.findChild(FoldersDialog)
+    user.click(dialog.add_button)
+    user.wait(lambda: user.listed == ["Zoë Case"])
+    share.rename(tmp_path / "away")
+    user.wait(lambda: "offline" in window.notices.intake.label.text())
+    user.click_row(dialog.list, 0)
+    user.click(dialog.remove_button)
+    user.wait(lambda: not window.notices.intake.isVisible())
+    dialog.close()
+
+
+def test_a_read_only_record_says_why_and_can_be_marked_as_read(user, station):
+    (archived,) = archive(station, exam(details={"access": Access.READ_ONLY}))
+    before, window = archived.path.read_bytes(), user.start()
+    assert "read-only" in window.report.note.text()
+    assert not window.report.confirm_button.isVisible()
+    user.press("Ctrl+Return")
+    user.click(window.report.read_button)
+    user.settle()
+    assert (station.catalogue.get(archived.key).status, archived.path.read_bytes()) == ("read", before)
+
+
+def test_a_report_without_a_name_asks_for_it(user, station):
+    archive(station, exam())
+    window = user.start(author=None)
+    user.press("R")
+    user.type("Normal")
+    user.press("Ctrl+Return")
+    assert ("name" in window.report.note.text(), window.report.author.hasFocus()) == (True, True)
+
+
+def test_a_failed_save_is_said_and_the_text_is_kept(user, station, monkeypatch):
+    archive(station, exam())
+    window = user.start()
+    user.press("R")
+    user.type("Normal")
+
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("rhms.formats.amend", full)
+    user.press("Ctrl+Return")
+    user.wait(window.notices.error.isVisible)
+    assert "Zoë Case was NOT saved" in window.notices.error.label.text()
+    assert "no space left" in window.notices.error.label.text()
+    assert (window.report.editor.toPlainText(), window.desk.exam.status) == ("Normal", "unread")
+
+
+def test_a_files_text_is_never_taken_for_markup(user, station):
+    markup = "<b>x</b><img src=a>"
+    archive(
+        station, exam(replace(PATIENT, given_name=markup), details={"reports": (report(markup, markup),)})
+    )
+    window = user.start()
+    assert window.summary.toPlainText().count(markup) == 2
+    showing = [label for label in window.findChildren(QLabel) if markup in label.text()]
+    assert len(showing) >= 2
+    assert all(label.textFormat() == Qt.TextFormat.PlainText for label in showing)
+
+
+def test_the_demo_is_marked_keeps_off_real_files_and_an_alarm_arrives(user, tmp_path):
+    demo = Demo(tmp_path / "demo")
+    demo.fill()
+    user.station = demo.station
+    window = user.start(tick=lambda _: demo.send_due(20))
+    assert window.banner.simulated.isVisible()
+    assert [window.commands[name].isEnabled() for name in ("open", "folders")] == [False, False]
+    assert not window.acceptDrops()
+    user.wait(lambda: window.worklist.listing.alarms)

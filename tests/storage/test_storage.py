@@ -1,0 +1,123 @@
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rhms.clinic.station import Station
+from rhms.record import Alarm, Patient
+from rhms.storage import durable
+from rhms.storage.durable import StorageError
+from tests.support.records import NOON, archive, record_of, report
+
+
+def named(name, day=5, **details):
+    return record_of(
+        patient=Patient(id=f"ID-{name[:2]}7", family_name=name), acquired=NOON.replace(day=day), **details
+    )
+
+
+def names(station, search=""):
+    return [entry.patient_name for entry in station.catalogue.worklist(search)]
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
+    path = tmp_path / "file"
+    path.write_bytes(b"old")
+
+    def write_and_fail():
+        with durable.replacing(path) as out:
+            out.write(b"new")
+            raise OSError("disk full")
+
+    with pytest.raises(OSError, match="disk full"):
+        write_and_fail()
+    assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("file", b"old")]
+
+
+@given(st.text() | st.sampled_from(["CON.scp", "..", "a:b?.scp", "x" * 400 + ".scp", "é" * 200]))
+def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
+    safe = durable.portable_name(name)
+    assert not set(safe) & set('<>:"/\\|?*\0')
+    assert safe.split(".")[0].upper() not in ("", "CON", "NUL")
+    assert not safe.endswith((".", " "))
+    (tmp_path / safe).write_bytes(b"")
+
+
+def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
+    alarm, done = {"alarms": (Alarm("button"),)}, {"reports": (report(),)}
+    archive(
+        station,
+        *(
+            named("new", 9),
+            named("old", 2),
+            named("late alarm", 20, **alarm),
+            named("early alarm", 19, **alarm),
+        ),
+        *(named("read alarm", 1, **alarm, **done), named("read", 25, **done)),
+    )
+    assert names(station) == ["early alarm", "late alarm", "old", "new", "read", "read alarm"]
+    assert station.catalogue.open_counts() == (2, 4)
+
+
+@pytest.mark.parametrize(
+    ("search", "found"),
+    [
+        ("CONCEICAO", ["Conceição"]),
+        ("βητα", ["Βήτα"]),
+        ("soren strasse", ["Søren Straße"]),
+        ("id-co7", ["Conceição"]),
+        ("2024-03-06", ["Βήτα"]),
+        ("07.03.2024", ["Søren Straße"]),
+        ("fibrillation AURICULAIRE", ["Søren Straße"]),
+        ("%", []),
+        ("'; drop table exams; --", []),
+    ],
+)
+def test_search_ignores_case_and_accents_and_is_only_text(station, search, found):
+    archive(
+        station,
+        named("Conceição"),
+        named("Βήτα", 6),
+        named("Søren Straße", 7, reports=(report("Fibrillation auriculaire"),)),
+    )
+    assert names(station, search) == found
+
+
+def test_a_home_can_be_moved(station, tmp_path):
+    archive(station, named("A"))
+    moved = Station(station.home.root.rename(tmp_path / "elsewhere"))
+    assert moved.open(moved.catalogue.worklist()[0].path).record.patient.name == "A"
+
+
+def test_an_undated_exam_is_archived_too(station):
+    (exam,) = archive(station, replace(named("A"), acquired=None))
+    assert exam.path.relative_to(station.home.archive).parts[0] == "undated"
+
+
+def test_a_newer_versions_catalogue_is_left_alone(station):
+    with closing(sqlite3.connect(station.home.catalogue)) as db, db:
+        db.execute("insert into _sqlite_migrations (migration_set, name) values ('rhms', 'm999')")
+    with pytest.raises(StorageError, match="newer version"):
+        Station(station.home.root)
+
+
+def test_a_newer_versions_home_is_left_alone(station):
+    (station.home.root / "home.json").write_text(json.dumps({"version": 2}))
+    with pytest.raises(StorageError, match="newer version"):
+        Station(station.home.root)
+
+
+def test_a_damaged_catalogue_is_named(station):
+    station.home.catalogue.write_bytes(b"not a database" * 100)
+    with pytest.raises(StorageError, match=r"catalogue\.sqlite: the catalogue cannot be used"):
+        Station(station.home.root)
+
+
+@pytest.mark.parametrize("inside", ["archive", ".."])
+def test_a_watched_folder_cannot_overlap_the_home(station, inside):
+    with pytest.raises(StorageError, match="apart from the home"):
+        station.home.watch(station.home.root / inside)

@@ -1,0 +1,67 @@
+"""Records and files for tests."""
+
+import itertools
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+
+import rhms
+from rhms.clinic.intake import Intake
+from rhms.formats import Amendment
+from rhms.record import Block, Patient, Record, Report, ReportStatus, Signal
+from rhms.record.samples import Microvolts
+from rhms.storage import record_files
+from rhms.telemetry.heart import Heart
+from rhms.telemetry.simulated_exams import Episode, simulate
+
+NOON = datetime(2024, 3, 5, 12, tzinfo=UTC)
+PATIENT = Patient(id="P-1", given_name="Zoë", family_name="Case", birth_date=date(1950, 4, 3))
+
+
+def signal_of(leads, rate_hz=500.0, blocks=None):
+    stored = {name: Microvolts(np.asarray(values, float)) for name, values in leads.items()}
+    return Signal(rate_hz, blocks or (Block(0.0, len(next(iter(stored.values())))),), stored)
+
+
+def record_of(leads=None, rate_hz=500.0, blocks=None, **details):
+    signal = signal_of(leads or {"II": [1, 2, 3, 4]}, rate_hz, blocks)
+    return Record("test", signal, **{"acquired": NOON, "patient": PATIENT, **details})
+
+
+def exam(patient=PATIENT, heart=None, days=0, seed=1, details=None, **episode):
+    """A simulated ten-second 12-lead."""
+    record = simulate(Episode(patient, heart or Heart(), **episode), NOON + timedelta(days=days), seed)
+    return replace(record, **details or {})
+
+
+def written(path, record, key="escp"):
+    record_files.write(record, key, path)
+    return path
+
+
+def read_bytes(folder, data, name="ecg"):
+    path = folder / name
+    path.write_bytes(data.encode() if isinstance(data, str) else data)
+    return rhms.read(path)
+
+
+def report(text="Sinus rhythm", author="Dr A", status=ReportStatus.CONFIRMED):
+    return Report(text, author, NOON, status)
+
+
+def save_report(path, *arguments, **keywords):
+    return record_files.amend(path, Amendment(report(*arguments, **keywords)), lambda _: None)
+
+
+def take_in(station):
+    """Everything in the inbox, with a clock on which no file is waited for."""
+    intake = Intake(station, clock=itertools.count(step=100).__next__)
+    return [outcome for _ in range(2) for outcome in intake.poll()]
+
+
+def archive(station, *records):
+    for number, record in enumerate(records):
+        written(station.home.inbox / f"{number}.scp", record)
+    exams = {taken.source.name: taken.exam for taken in take_in(station)}
+    return [exams[f"{number}.scp"] for number in range(len(records))]

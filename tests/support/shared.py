@@ -1,0 +1,37 @@
+"""Real files, read in place from the folder that RHMS_SHARED names, or from ../shared."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(os.environ.get("RHMS_SHARED") or Path(__file__).resolve().parents[3] / "shared")
+INBOX = SHARED / "data" / "inbox"
+FORMATS = SHARED / "data" / "formats"
+
+needs_shared = pytest.mark.skipif(
+    not INBOX.is_dir(), reason="the folder of real ECG files is absent; RHMS_SHARED names it"
+)
+
+
+def inbox_expected():
+    path = SHARED / "data" / "inbox-expected.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def manifest(format_name):
+    path = FORMATS / "manifest.json"
+    entries = json.loads(path.read_text(encoding="utf-8")) if path.exists() else []
+    return [entry for entry in entries if entry["format"] == format_name]
+
+
+def readable_scp_entries():
+    return [entry for entry in manifest("scp") if entry["expected"] and "pc80b" not in entry["path"]]
+
+
+def readable_files():
+    return [
+        *(INBOX / name for name in inbox_expected()),
+        *(FORMATS / e["path"] for e in readable_scp_entries()),
+    ]

@@ -1,0 +1,153 @@
+"""Someone at the real window, who acts only through mouse and key events."""
+
+import numpy as np
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from rhms.clinic.station import Station
+from rhms.gui.main_window import MainWindow
+from rhms.gui.preferences import Preferences
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+# Only a bound on a failing test's wait.
+PATIENCE_MS = 30_000
+
+
+class User:
+    def __init__(self, qtbot, station, settings_path):
+        self.qtbot, self.station, self.settings_path = qtbot, station, settings_path
+        self.window = None
+
+    def start(self, author="Dr Test", size=(1366, 768), tick=None):
+        preferences = Preferences(self.settings_path)
+        if author:
+            preferences.author = author
+        station = Station(self.station.home.root, is_demo=self.station.is_demo)
+        self.window = MainWindow(station, preferences, tick)
+        self.window.showNormal()
+        self.window.resize(*size)
+        self.focus_on(self.window)
+        if station.catalogue.worklist():
+            self.wait(lambda: self.window.desk.wanted is not None)
+        self.settle()
+        return self.window
+
+    def quit(self):
+        if self.window:
+            self.window.close()
+            self.window.deleteLater()
+            self.window = None
+
+    def restart(self):
+        self.quit()
+        return self.start(author=None)
+
+    def focus_on(self, window):
+        window.activateWindow()
+        self.wait(window.isActiveWindow)
+        return window
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def settle(self):
+        for _ in range(3):
+            self.wait(lambda: self.window.is_idle)
+            QApplication.processEvents()
+
+    def press(self, *shortcuts):
+        for shortcut in shortcuts:
+            combination = QKeySequence(shortcut)[0]
+            QTest.keyClick(
+                QApplication.activeWindow().windowHandle(), combination.key(), combination.keyboardModifiers()
+            )
+            QApplication.processEvents()
+
+    def type(self, text):
+        for letter in text:
+            target = QApplication.focusWidget()
+            if letter == "\n":
+                QTest.keyClick(target, Qt.Key.Key_Return)
+            elif letter.isascii():
+                QTest.keyClicks(target, letter)
+            else:
+                QApplication.sendEvent(target, QKeyEvent(QEvent.Type.KeyPress, 0, PLAIN, letter))
+
+    def click(self, widget, point=None, modifiers=PLAIN):
+        assert widget.isVisible()
+        QTest.mouseClick(widget, LEFT, modifiers, point or widget.rect().center())
+        QApplication.processEvents()
+
+    def click_row(self, view, row, modifiers=PLAIN):
+        index = view.model().index(row, 0)
+        view.scrollTo(index)
+        self.click(view.viewport(), view.visualRect(index).center(), modifiers)
+
+    def click_tab(self, tabs, widget):
+        self.click(tabs.tabBar(), tabs.tabBar().tabRect(tabs.indexOf(widget)).center())
+
+    def choose(self, box, text):
+        box.setFocus()
+        QTest.keyClick(box, Qt.Key.Key_Home)
+        for _ in range(box.findText(text)):
+            QTest.keyClick(box, Qt.Key.Key_Down)
+        assert box.currentText() == text
+
+    def menu(self, name):
+        """Clicks through the menus to the registry's action."""
+        action = self.window.commands[name]
+
+        def path_in(parent):
+            for entry in parent.actions():
+                if entry is action:
+                    return [(parent, entry)]
+                if entry.menu() and (rest := path_in(entry.menu())):
+                    return [(parent, entry), *rest]
+            return None
+
+        for parent, entry in path_in(self.window.menuBar()):
+            self.wait(parent.isVisible)
+            self.click(parent, parent.actionGeometry(entry).center())
+
+    def drag(self, widget, start, end, modifiers=PLAIN):
+        QTest.mousePress(widget, LEFT, modifiers, start)
+        for point in ((start + end) / 2, end):
+            QTest.mouseMove(widget, point)
+        QTest.mouseRelease(widget, LEFT, modifiers, end)
+        QApplication.processEvents()
+
+    def wheel(self, widget, point, notches, modifiers=PLAIN):
+        turn, where = QPoint(0, 120 * notches), QPointF(point)
+        phase, buttons = Qt.ScrollPhase.NoScrollPhase, Qt.MouseButton.NoButton
+        QApplication.sendEvent(
+            widget, QWheelEvent(where, where, QPoint(), turn, buttons, modifiers, phase, False)
+        )
+
+    def open(self, row):
+        self.click_row(self.window.worklist.view, row)
+        self.settle()
+
+    @property
+    def listed(self):
+        return [entry.patient_name for entry in self.window.worklist.model.entries]
+
+    @property
+    def view(self):
+        return self.window.area.current.view
+
+    @property
+    def paper(self):
+        """The widget that mouse events on the trace go to."""
+        return self.view.viewport()
+
+
+def pixels(widget):
+    image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+    return np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+
+
+def where(widget, colour, within=20):
+    """Which of the widget's pixels have about that colour."""
+    return np.abs(pixels(widget) - QColor(colour).getRgb()[:3]).max(axis=2) <= within
