@@ -11,7 +11,7 @@ from rhms.telemetry.heart import Heart, Rhythm
 from tests.support import scp
 from tests.support.records import PATIENT, exam, written
 from tests.support.shared import INBOX, needs_shared
-from tests.support.user import where
+from tests.support.user import where, words
 
 REPORT = "Atrial fibrillation ≥ 10 s.\nΚολπική μαρμαρυγή."
 
@@ -45,7 +45,7 @@ def test_the_main_job(user, station, send):
     assert window.banner.name.text() == name
     assert "ALARM" in window.banner.alarm.text()
     assert window.area.previous.isVisible()
-    assert "5 Mar 2024" in window.area.previous.facts.text()
+    assert "5 Mar 2024" in words(window.area.previous.facts)
 
     def pulse_px():
         """The height and the width of the first calibration pulse's top, as drawn."""
@@ -59,7 +59,7 @@ def test_the_main_job(user, station, send):
     user.choose(window.controls.speed, "50 mm/s")
     user.choose(window.controls.gain, "5 mm/mV")
     assert pulse_px() == pytest.approx((5, 10), abs=1)
-    assert "50 mm/s  ·  5 mm/mV" in window.area.previous.paper.text()
+    assert "50 mm/s · 5 mm/mV" in words(window.area.previous.facts)
 
     user.press("Esc", "4")
     findings, port = window.desk.case.current.findings, user.view.port

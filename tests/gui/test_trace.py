@@ -9,7 +9,7 @@ from rhms.gui.trace.overview import Overview
 from rhms.record import Block
 from rhms.telemetry.heart import Heart
 from tests.support.records import archive, exam, record_of
-from tests.support.user import where
+from tests.support.user import where, words
 
 
 @pytest.fixture
@@ -56,9 +56,9 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
 
 def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
     user.press(*["S", "G"] * 6)
-    assert "100 mm/s  ·  40 mm/mV" in resting.area.current.paper.text()
+    assert "100 mm/s · 40 mm/mV" in words(resting.area.current.facts)
     user.press(*["Shift+S", "Shift+G"] * 9)
-    assert "5 mm/s  ·  2.5 mm/mV" in resting.area.current.paper.text()
+    assert "5 mm/s · 2.5 mm/mV" in words(resting.area.current.facts)
 
 
 def test_the_layout_changes_by_key(user, resting):

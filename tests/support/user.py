@@ -151,3 +151,7 @@ def pixels(widget):
 def where(widget, colour, within=20):
     """Which of the widget's pixels have about that colour."""
     return np.abs(pixels(widget) - QColor(colour).getRgb()[:3]).max(axis=2) <= within
+
+
+def words(label):
+    return " ".join(label.text().split())

@@ -113,6 +113,8 @@ class TraceArea(QWidget):
         self._box.setDirection(
             QBoxLayout.Direction.LeftToRight if is_beside else QBoxLayout.Direction.TopToBottom
         )
+        for pane in self._panes():
+            pane.state(self.settings)
         self._box.activate()
         self._draw()
 

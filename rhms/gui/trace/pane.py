@@ -9,7 +9,7 @@ from rhms.gui.desk import Reading
 from rhms.gui.trace.overview import Overview
 from rhms.gui.trace.view import TraceView
 from rhms.gui.trace.viewport import Viewport
-from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, row
+from rhms.gui.widgets import SEPARATOR, Label, column, row
 from rhms.gui.worklist.words import status_text
 from rhms.paper.layouts import Rows, arrange
 from rhms.paper.marks import Marks, Overlay
@@ -26,12 +26,15 @@ class Pane(QWidget):
         self.reading: Reading | None = None
         self._marks = Marks()
         self.view = TraceView()
-        self.title, self.facts, self.paper = Label(role=role), ElidedLabel(), ElidedLabel(role="faint")
+        # It wraps and is never cut short: these facts have to be in view whatever the width.
+        self.title, self.facts = Label(role=role), Label(wrap=True)
         self._down = QScrollBar(Qt.Orientation.Vertical, self.view)
         self._down.actionTriggered.connect(self._scroll)
         self.view.moved.connect(self._place_scroll_bar)
         self._overview = Overview(self.view)
-        heading = row(self.title, self.facts, STRETCH, self.paper, margins=(8, 0), spacing=10)
+        heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
+        heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter)
+        heading.setStretch(1, 1)
         heading.addStrut(24)
         layout = column(heading, self.view, self._overview, spacing=0)
         layout.setStretch(1, 1)
@@ -47,12 +50,19 @@ class Pane(QWidget):
             self._marks = Marks(exam.record.annotations, reading.findings)
             self.title.setText(title)
             self._overview.setVisible(exam.record.signal.end_s - exam.record.signal.start_s > _RESTING_S)
-            facts = (
+
+    def state(self, settings: PaperSettings) -> None:
+        if self.reading:
+            exam = self.reading.exam
+            facts = [
                 when(exam.starts, seconds=True),
                 length(exam.record.signal.recorded_s),
                 status_text(exam.status),
+            ]
+            facts += captions.paper_facts(exam.record, settings)
+            self.facts.setText(
+                SEPARATOR.join(fact.replace(" ", "\u00a0") if len(fact) < 30 else fact for fact in facts)
             )
-            self.facts.setText(SEPARATOR.join(facts))
 
     def rows(self, settings: PaperSettings) -> Rows:
         return arrange(self.reading.exam.record.lead_names, settings) if self.reading else ()
@@ -70,7 +80,6 @@ class Pane(QWidget):
         if before:
             port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
         view.present(record, self._marks, overlays, port)
-        self.paper.setText(SEPARATOR.join(captions.paper_facts(record, settings)))
 
     def _place_scroll_bar(self) -> None:
         """Over the paper, not beside it: appearing must not change the scale that made it appear."""

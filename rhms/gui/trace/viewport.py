@@ -9,7 +9,7 @@ from rhms.paper.settings import PaperSettings
 from rhms.paper.sheet import Sheet
 from rhms.record import Signal
 
-_MAX_ROW_MM = 50.0
+_MAX_ROW_MM = 60.0
 _RIGHT_MARGIN_MM = 2.0
 # The rows of beat marks above the paper and of times below it.
 BANDS_PX = 28
@@ -76,11 +76,12 @@ class Viewport:
     def within_bounds(self) -> "Viewport":
         latest_s = max(self.signal.end_s - self.sheet.duration_s, self.signal.start_s)
         across_mm, down_mm = self.spare_mm
+        centred_mm = (self.sheet.height_mm - self.height_mm) / 2
         return replace(
             self,
             start_s=min(max(self.start_s, self.signal.start_s), latest_s),
             left_mm=min(max(self.left_mm, 0), across_mm),
-            top_mm=min(max(self.top_mm, 0), down_mm),
+            top_mm=min(max(self.top_mm, 0), down_mm) if down_mm else centred_mm,
         )
 
     def moved(self, across_mm: float, down_mm: float) -> "Viewport":
