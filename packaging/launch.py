@@ -19,7 +19,7 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
 OLDEST_PYTHON = (3, 11)
 EXTRAS = {"test": "[test]", "setup": "[test,lint]"}
-WITHOUT_WINDOW = ("test", "info", "analyze", "convert", "report", "ingest", "list", "--help", "--version")
+WITHOUT_QT = ("info", "analyze", "convert", "report", "ingest", "list", "--help", "--version")
 
 
 def succeeds(*command: object) -> bool:
@@ -84,8 +84,8 @@ def main(arguments: "list[str]") -> int:
     if sys.version_info[:2] < OLDEST_PYTHON:
         sys.exit("RHMS needs Python {}.{} or newer.".format(*OLDEST_PYTHON))
     command = arguments[0] if arguments else ""
-    if command == "test" or command not in WITHOUT_WINDOW:
-        ensure_system_libraries(x11=command != "test")
+    if command not in WITHOUT_QT:
+        ensure_system_libraries(x11=command not in ("test", "print"))
     ensure_environment(EXTRAS.get(command, ""))
     if command == "setup":
         return 0

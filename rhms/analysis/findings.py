@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
 from rhms.analysis import af, qrs, quality
 from rhms.analysis.af import Span
-from rhms.record import Block, Floats, Signal
+from rhms.analysis.median import median_beat
+from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.samples import true_runs
 
 Progress = Callable[[float], None]
@@ -17,6 +19,7 @@ Progress = Callable[[float], None]
 # Multiples of the detector's step, so that its windows fall in the same places in every chunk.
 _CHUNK_S, _MARGIN_S = 24 * qrs.STEP_S, 2 * qrs.STEP_S
 _MIN_BLOCK_S = 1.0
+PAUSE_S = 3.0
 
 
 class Method(StrEnum):
@@ -29,15 +32,37 @@ class Findings:
     """Times count from the start of the record."""
 
     beats_s: Floats
-    rr_s: Floats
-    """The interval that ends at each beat; NaN where a gap or an unreadable stretch lies in it."""
+    readable_s: Sequence[Span]
+    """The unbroken stretches that were analysed."""
     af_episodes_s: Sequence[Span]
     flat_s: Sequence[Span]
     noisy_s: Sequence[Span]
+    median_beat: MedianBeat | None = None
+
+    @cached_property
+    def rr_s(self) -> Floats:
+        """The interval that ends at each beat; NaN where a gap or an unreadable stretch lies in it."""
+        rr_s = np.diff(self.beats_s, prepend=np.nan)
+        firsts = np.searchsorted(self.beats_s, [edge for span in self.readable_s for edge in span])
+        rr_s[firsts[firsts < len(rr_s)]] = np.nan
+        return rr_s
 
     @property
     def unreadable_s(self) -> list[Span]:
         return af.joined([*self.flat_s, *self.noisy_s])
+
+    @cached_property
+    def pauses_s(self) -> list[Span]:
+        """Readable stretches with no beat, also at the start or the end of one."""
+        pauses: list[Span] = []
+        for start_s, end_s in self.readable_s:
+            edges = np.r_[
+                start_s, self.beats_s[slice(*np.searchsorted(self.beats_s, (start_s, end_s)))], end_s
+            ]
+            pauses += [
+                (float(edges[i]), float(edges[i + 1])) for i in np.flatnonzero(np.diff(edges) > PAUSE_S)
+            ]
+        return pauses
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -56,6 +81,9 @@ class Findings:
             lines.append(
                 f"Irregular RR for {total(self.af_episodes_s)}: possible atrial fibrillation, or ectopy"
             )
+        if self.pauses_s:
+            longest_s = max(end - start for start, end in self.pauses_s)
+            lines.append(f"No beat for up to {longest_s:.1f} s: a pause, or electrode off")
         if self.flat_s:
             lines.append(f"Flat or missing signal for {total(self.flat_s)}: electrode off, or asystole")
         if self.noisy_s:
@@ -89,13 +117,15 @@ def analyse(
                 progress(done_s / signal.recorded_s)
 
     beats_s = np.concatenate(beats)
-    rr_s = np.diff(beats_s, prepend=np.nan)
-    episodes = []
-    for start_s, end_s in _readable(signal, af.joined(flat + noisy)):
-        first, stop = np.searchsorted(beats_s, (start_s, end_s))
-        rr_s[first : first + 1] = np.nan
-        episodes += af.six_second_rule(beats_s[first:stop], start_s, end_s)
-    return Findings(beats_s, rr_s, episodes, af.joined(flat), af.joined(noisy))
+    readable = list(_readable(signal, af.joined(flat + noisy)))
+    episodes = [
+        episode
+        for span in readable
+        for episode in af.six_second_rule(beats_s[slice(*np.searchsorted(beats_s, span))], *span)
+    ]
+    return Findings(
+        beats_s, readable, episodes, af.joined(flat), af.joined(noisy), median_beat(signal, beats_s)
+    )
 
 
 def _chunks(signal: Signal, block: Block, leads: Sequence[str]) -> Iterator[tuple[slice, float, Floats]]:

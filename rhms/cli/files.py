@@ -11,7 +11,7 @@ from rhms.record import WriteError
 
 def report(arguments: Namespace) -> int:
     try:
-        signed = reporting.Draft(arguments.text).signed(arguments.author, confirm=arguments.confirm)
+        signed = reporting.sign(arguments.text, arguments.author, confirm=arguments.confirm)
     except reporting.ReportError as error:
         complain(error)
         return USAGE

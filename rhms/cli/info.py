@@ -53,6 +53,7 @@ def as_json(record: Record) -> Json:
                 "lead": mark.lead,
                 "author": mark.author,
                 "comment": mark.comment,
+                "editor": mark.editor,
             }
             for mark in record.annotations
         ],
@@ -78,7 +79,8 @@ def _describe(info: Json) -> str:
     )
     length = f"{sum(block['samples'] for block in blocks) / rate_hz:g} s at {rate_hz:g} Hz"
     latest_vitals = {
-        vital["kind"]: f"{vital['kind']} {vital['value']:g} {vital['unit']}" for vital in info["vitals"]
+        vital["kind"]: f"{vital['kind']} {vital['value']:g} {vital['unit']}"
+        for vital in sorted(info["vitals"], key=lambda vital: vital["time"] or "")
     }
     overall = (f"{m['label']} {m['value']:g} {m['unit']}" for m in info["measurements"] if m["lead"] is None)
     return labelled(

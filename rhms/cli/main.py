@@ -3,13 +3,14 @@
 import io
 import os
 import sys
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Sequence
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 
 from rhms.cli.output import REFUSED, complain
 from rhms.formats import FORMATS
+from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.record import RhmsError
 from rhms.record.errors import describe
 from rhms.record.version import VERSION
@@ -21,6 +22,7 @@ _COMMANDS = {
     "info": ("info:run", "say what ECG files hold"),
     "analyze": ("analyze:run", "detect beats and atrial fibrillation"),
     "convert": ("files:convert", "write a record in another format"),
+    "print": ("printing:run", "write the printed report as a PDF or a picture"),
     "report": ("files:report", "save a report into a file outside the archive"),
     "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
     "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
@@ -100,6 +102,20 @@ def _command_parser(name: str) -> ArgumentParser:
             add("output", metavar="OUT")
             add("--to", required=True, choices=list(FORMATS))
             add("--overwrite", action="store_true", help="replace OUT if it exists")
+        case "print":
+            add("file", metavar="FILE")
+            add("output", type=_page_file, metavar="OUT.pdf|OUT.png")
+            layouts = [layout.value for layout in Layout if layout is not Layout.CHOSEN]
+            add(
+                "--layout", choices=layouts, default="3x4+1", type=lambda text: text.lower().replace("×", "x")
+            )
+            add("--leads", metavar="II,V1", help="only these leads, stacked")
+            add("--cabrera", action="store_true", help="the limb leads in Cabrera order")
+            add("--speed", type=_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]), default=25.0, help="in mm/s (25)")
+            add("--gain", type=_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]), default=10.0, help="in mm/mV (10)")
+            add("--paper", choices=("a4", "letter"), default="a4", type=str.lower)
+            add("--start", type=float, metavar="S", help="the second of the record to start at")
+            add("--seconds", type=_between(1, 600), default=10.0, metavar="N", help="how much to print (10)")
         case "report":
             add("file", metavar="FILE")
             add("--author", required=True, metavar="NAME")
@@ -125,6 +141,21 @@ def _command_parser(name: str) -> ArgumentParser:
                 help="only exams with this name, ID, date or diagnosis",
             )
     return parser
+
+
+def _between(lowest: float, highest: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not lowest <= (value := float(text.replace(",", "."))) <= highest:
+            raise ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
+        return value
+
+    return number
+
+
+def _page_file(text: str) -> str:
+    if not text.lower().endswith((".pdf", ".png")):
+        raise ArgumentTypeError(f"{text} does not end in .pdf or .png")
+    return text
 
 
 def _add_home(parser: ArgumentParser) -> None:

@@ -43,12 +43,17 @@ def ingest(arguments: Namespace) -> int:
                 complain(problem)
         reported = intake.problems
         if arguments.once and not intake.waiting:
+            for path in intake.left_to_senders:
+                say(f"{path.name}: left for now, since its name says that it is unfinished.")
             return REFUSED if intake.problems else status
         time.sleep(POLL_S)
 
 
 def list_exams(arguments: Namespace) -> int:
-    entries = open_station(arguments).catalogue.worklist(arguments.search)
+    station = open_station(arguments)
+    if count := sum(1 for _ in station.reindex()):
+        complain(f"the catalogue was rebuilt from the archive's {count} exams.")
+    entries = station.catalogue.worklist(arguments.search)
     for entry in entries:
         if arguments.json:
             emit(

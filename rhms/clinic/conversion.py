@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from rhms.clinic.reporting import check_exportable
 from rhms.formats.quantise import chunks_uv
-from rhms.record import Access, Record, WriteError
+from rhms.record import Record, WriteError
 from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
 
 def convert(record: Record, key: str, path: Path, *, overwrite: bool = False) -> list[str]:
     """Returns what the new file does not hold, or holds less exactly."""
-    if record.access is Access.LOCKED:
-        raise WriteError(path, "the sender marked the record as locked (tag 210), so it is not copied")
+    check_exportable(record, path)
     if ArchivedExam.holding(path):
         raise WriteError(path, "this place is in an archive, where only the storage unit writes")
     if not overwrite and path.is_file() and path.stat().st_size:

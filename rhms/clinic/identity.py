@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from rhms.record import Patient
 from rhms.storage.catalogue import Catalogue, Entry, fold
 
-# What carts and operators enter for want of an ID.
-_PLACEHOLDER = re.compile(r"[0\W_]*|x+|unknown|anonymous|none|null|n/?a")
+# What carts and operators enter for want of an ID or a name.
+_PLACEHOLDER = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a")
 
 
 def patient_key(patient: Patient, exam_key: str, catalogue: Catalogue) -> str:
@@ -41,7 +41,9 @@ def _known_key(patient: Patient, same_id: Iterable[Entry]) -> str | None:
 
 def _name_key(name: str | None) -> str:
     """The same for `Alder, Ruth` and `Ruth ALDER`."""
-    return " ".join(sorted(re.findall(r"\w+", fold(name or ""))))
+    return " ".join(
+        sorted(word for word in re.findall(r"\w+", fold(name or "")) if not _PLACEHOLDER.fullmatch(word))
+    )
 
 
 def _key(*parts: str) -> str:

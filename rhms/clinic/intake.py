@@ -7,6 +7,7 @@ be repeated, so a crash at any point is mended by the next pass.
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,18 +16,20 @@ from rhms.clinic import identity
 from rhms.clinic.station import Exam, Station
 from rhms.record import Fault, ReadError, Record, RhmsError
 from rhms.record.errors import describe
+from rhms.storage import durable
 from rhms.storage.archive import Parcel
 from rhms.storage.home import locked
-from rhms.storage.inbox import Arrival, Watcher
+from rhms.storage.inbox import SETTLE_S, Arrival, Watcher
 from rhms.storage.rejected import Refusal
 
 T = TypeVar("T")
 
 POLL_S = 0.3
 PATIENCE_S = 30.0
-"""How long a file that is cut short, or may belong to another, can lie still before it is refused."""
+"""How long a file that may be unfinished, or may belong to another, can lie still before it is refused."""
 
-_WORTH_WAITING = (Fault.INCOMPLETE, Fault.UNRECOGNISED, Fault.INACCESSIBLE)
+# Any other fault can be a file still being written: some senders set its full size first.
+_FINAL = (Fault.NOT_AN_ECG, Fault.UNSUPPORTED)
 _RETRY_AFTER_PROBLEM_S = 5.0
 
 
@@ -54,15 +57,24 @@ class Intake:
         self._folders: dict[Path, _Folder] = {}
         self._copied = station.catalogue.copied_files()
         self._failures: dict[Arrival, tuple[float, str]] = {}
+        self._is_indexed = False
         self.waiting = 0
         """How many files the last pass left for a later one."""
         self.problems: list[str] = []
         """What kept the last pass from its work: a folder offline, a disk full."""
 
+    @property
+    def left_to_senders(self) -> list[Path]:
+        """Files whose names say that they are unfinished."""
+        return [path for folder in self._folders.values() for path in folder.watcher.unfinished]
+
     def poll(self) -> Iterator[Taken | Refusal]:
         """One pass. It can be abandoned between two files."""
         self.waiting, problems = 0, []
         home = self._station.home
+        if not self._is_indexed:
+            yield from (Taken(exam.path, exam, is_new=False) for exam in self._station.reindex())
+            self._is_indexed = True
         try:
             paths = [home.inbox, *home.watched_folders()]
         except (OSError, RhmsError) as error:
@@ -93,17 +105,19 @@ class Intake:
         watcher = folder.watcher
         arrivals = [a for a in watcher.arrivals.values() if self._copied.get(a.path) != a.stamp]
         done: list[Arrival] = []
-        linked: set[Path] = set()
+        linked: dict[Path, str] = {}
         for arrival in filter(watcher.is_settled, arrivals):
             if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
                 done.append(arrival)
-                linked |= {arrival.path.parent / name for name in taken.exam.record.linked_files}
+                linked |= {
+                    arrival.path.parent / name: taken.exam.key for name in taken.exam.record.linked_files
+                }
                 yield taken
         # Linked files go after all documents, since two may share one.
         for arrival in arrivals:
             if arrival.path in linked:
                 done.append(arrival)
-                self._attempt(self._release, folder, arrival)
+                self._attempt(partial(self._release, exam_id=linked[arrival.path]), folder, arrival)
             elif self._is_hopeless(folder, arrival) and (
                 refusal := self._attempt(self._refuse, folder, arrival)
             ):
@@ -128,27 +142,41 @@ class Intake:
         station = self._station
         try:
             record = _read(arrival.path)
+            self._check_links(arrival.path, record)
         except ReadError as error:
             folder.doubtful[arrival] = error
             return None
         parts = [folder.watcher.arrivals.get(arrival.path.parent / name) for name in record.linked_files]
+        files = [each for each in (arrival, *parts) if each]
+        stillness_s = SETTLE_S if record.states_its_length else self._patience_s
+        if min(map(folder.watcher.still_for_s, files)) < stillness_s:
+            return None
         parcel = Parcel.of(arrival.path, record.linked_files)
         # Checked after hashing, so that the bytes that were read are the bytes that are archived.
-        if not all(folder.watcher.is_settled(a) and a.is_unchanged() for a in (arrival, *parts) if a):
+        if not all(each.is_unchanged() for each in files):
             return None
         is_new = station.catalogue.get(parcel.exam_id) is None
         archived = station.archive.store(
             parcel, record, lambda: identity.patient_key(record.patient, parcel.exam_id, station.catalogue)
         )
-        exam = station.index(archived, formats.read(archived.path))
+        exam = station.index(archived)
         self._release(folder, arrival)
         return Taken(arrival.path, exam, is_new)
+
+    def _check_links(self, path: Path, record: Record) -> None:
+        """A device that reuses its file names leaves the last patient's samples there for a moment."""
+        for name in record.linked_files:
+            owner = self._station.catalogue.exam_copied_from(path.parent / name)
+            own = (record.patient.id, record.patient.name, record.acquired)
+            if owner and (owner.patient_id, owner.patient_name, owner.acquired) != own:
+                cause = f"its linked file “{name}” still holds the samples of an earlier exam"
+                raise ReadError(path, cause, Fault.INCOMPLETE)
 
     def _is_hopeless(self, folder: _Folder, arrival: Arrival) -> bool:
         error = folder.doubtful.get(arrival)
         if error is None:
             return False
-        return error.fault not in _WORTH_WAITING or folder.watcher.still_for_s(arrival) >= self._patience_s
+        return error.fault in _FINAL or folder.watcher.still_for_s(arrival) >= self._patience_s
 
     def _refuse(self, folder: _Folder, arrival: Arrival) -> Refusal | None:
         error = folder.doubtful.pop(arrival)
@@ -159,12 +187,12 @@ class Intake:
         self._release(folder, arrival)
         return refusal
 
-    def _release(self, folder: _Folder, arrival: Arrival) -> None:
+    def _release(self, folder: _Folder, arrival: Arrival, exam_id: str | None = None) -> None:
         if not folder.is_inbox:
-            self._station.catalogue.note_copied(arrival.path, arrival.stamp)
+            self._station.catalogue.note_copied(arrival.path, arrival.stamp, exam_id)
             self._copied[arrival.path] = arrival.stamp
         elif arrival.is_unchanged():
-            arrival.path.unlink()
+            durable.remove(arrival.path)
 
 
 def _read(path: Path) -> Record:

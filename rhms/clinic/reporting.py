@@ -1,10 +1,9 @@
 """The rules for writing a report into a record."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 from rhms.formats import Amendment
-from rhms.record import Access, Record, Report, ReportStatus, RhmsError, WriteError, times
+from rhms.record import Access, Measurement, Record, Report, ReportStatus, RhmsError, WriteError, times
 from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
@@ -16,26 +15,39 @@ class ReportError(RhmsError):
     """A report lacks something that it needs."""
 
 
-@dataclass(frozen=True)
-class Draft:
-    text: str = ""
+def sign(
+    text: str,
+    author: str,
+    *,
+    confirm: bool,
+    heart_rate_bpm: float | None = None,
+    axis_deg: float | None = None,
+    measurements: tuple[Measurement, ...] = (),
+) -> Report:
+    author = " ".join(author.split())
+    if not author:
+        raise ReportError("A report needs its author's name.")
+    if not text.strip():
+        raise ReportError("A report needs some text.")
+    if len(text) > MAX_TEXT_LETTERS or len(author) > MAX_AUTHOR_LETTERS:
+        raise ReportError(
+            f"A report can have {MAX_TEXT_LETTERS:,} characters, and a name {MAX_AUTHOR_LETTERS}."
+        )
+    if not (0 <= (heart_rate_bpm or 0) <= 400 and abs(axis_deg or 0) <= 180):
+        raise ReportError("The rate lies from 0 to 400 a minute, and the axis from -180° to 180°.")
+    try:
+        (text + author).encode()
+    except UnicodeEncodeError as error:
+        raise ReportError("The report has bytes that are not text in this system's encoding.") from error
+    status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
+    return Report(text, author, times.now(), status, heart_rate_bpm, axis_deg, measurements)
 
-    def signed(self, author: str, *, confirm: bool) -> Report:
-        author = " ".join(author.split())
-        if not author:
-            raise ReportError("A report needs its author's name.")
-        if not self.text.strip():
-            raise ReportError("A report needs some text.")
-        if len(self.text) > MAX_TEXT_LETTERS or len(author) > MAX_AUTHOR_LETTERS:
-            raise ReportError(
-                f"A report can have {MAX_TEXT_LETTERS:,} characters, and a name {MAX_AUTHOR_LETTERS}."
-            )
-        try:
-            (self.text + author).encode()
-        except UnicodeEncodeError as error:
-            raise ReportError("The report has bytes that are not text in this system's encoding.") from error
-        status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
-        return Report(self.text, author, times.now(), status)
+
+def check_exportable(record: Record, path: Path) -> None:
+    if record.access is Access.LOCKED:
+        raise WriteError(
+            path, "the sender marked the record as locked (tag 210), so it is not copied or printed"
+        )
 
 
 def why_unchangeable(record: Record) -> str | None:

@@ -1,16 +1,17 @@
 """A reading station: one home folder, its worklist, and what a physician does with an exam."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from rhms import formats
 from rhms.clinic import identity, reporting
-from rhms.clinic.reporting import Draft, ReportError
+from rhms.clinic.draft import Draft
+from rhms.clinic.reporting import ReportError
 from rhms.formats import Amendment
-from rhms.record import Record, ReportStatus, WriteError
+from rhms.record import Record, ReportStatus, RhmsError, WriteError
 from rhms.record.times import seconds_between
 from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.catalogue import Catalogue, Entry, ExamStatus
@@ -51,17 +52,89 @@ class Station:
         """An exam of the archive, or a loose file, which stays where it is."""
         archived = ArchivedExam.holding(path)
         if archived and archived.folder.is_relative_to(self.home.archive.resolve()):
-            return self.index(archived, formats.read(archived.path))
+            return self.index(archived)
         return self._loose(path, formats.read(path))
 
-    def index(self, archived: ArchivedExam, record: Record) -> Exam:
-        """Brings the catalogue in line with a record of the archive."""
+    def index(self, archived: ArchivedExam) -> Exam:
+        """Reads a record of the archive, and brings the catalogue in line with it."""
+        exam, entry = self._described(archived, formats.read(archived.path))
+        known = self.catalogue.get(entry.exam_id)
+        if known is None:
+            self.catalogue.put(entry)
+        elif known != entry:
+            with archived.locked():  # Read again: it may be the record that is behind, if a save just ended.
+                return self._indexed(archived, formats.read(archived.path))
+        return exam
+
+    def reindex(self) -> Iterator[Exam]:
+        """Fills a new catalogue from the archive, so that losing the catalogue hides no exam."""
+        if self.catalogue.is_complete():
+            return
+        is_complete = True
+        for folder in self.archive.folders():
+            try:
+                yield self.index(ArchivedExam.at(folder))
+            except RhmsError:
+                is_complete = False
+        if is_complete:
+            self.catalogue.note_complete()
+
+    def history(self, exam: Exam) -> list[Entry]:
+        """The patient's other exams in the archive."""
+        return [entry for entry in self.catalogue.of_patient(exam.patient_key) if entry.exam_id != exam.key]
+
+    def previous(self, exam: Exam) -> Entry | None:
+        """The same patient's latest exam that is known to be earlier."""
+        if exam.starts is None:
+            return None
+        ages_s = {
+            entry: seconds_between(entry.starts, exam.starts) for entry in self.history(exam) if entry.starts
+        }
+        return min(
+            (entry for entry, age_s in ages_s.items() if age_s > 0), key=ages_s.__getitem__, default=None
+        )
+
+    def save(self, exam: Exam, amendment: Amendment) -> Exam:
+        if reason := reporting.why_unchangeable(exam.record):
+            raise WriteError(exam.path, reason)
+        if exam.archived is None:
+            return self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.record))
+        with exam.archived.locked():
+            exam.archived.set_received_aside()
+            return self._indexed(exam.archived, reporting.save(exam.path, amendment, exam.record))
+
+    def mark_read(self, exam: Exam, reader: str) -> Exam:
+        """Takes an exam that cannot hold a report off the list of open ones."""
+        if exam.archived is None or not reporting.why_unchangeable(exam.record):
+            raise ReportError("Only an archived exam that cannot take a report is marked as read.")
+        if not reader.strip():
+            raise ReportError("Marking an exam as read needs the reader's name.")
+        exam.archived.mark_read(reader.strip())
+        return self.index(exam.archived)
+
+    def draft(self, exam: Exam) -> Draft:
+        return self._drafts.load(exam.key, Draft.from_json).without_saved(exam.record)
+
+    def keep_draft(self, exam: Exam, draft: Draft) -> None:
+        self._drafts.keep(exam.key, draft.to_json())
+
+    def retry(self, refusals: Iterable[Refusal]) -> None:
+        for refusal in refusals:
+            self.rejected.retry(refusal, self.home.inbox)
+
+    def _indexed(self, archived: ArchivedExam, record: Record) -> Exam:
+        exam, entry = self._described(archived, record)
+        self.catalogue.put(entry)
+        return exam
+
+    def _described(self, archived: ArchivedExam, record: Record) -> tuple[Exam, Entry]:
         status = _status(record, archived.is_marked_read)
-        exam = Exam(archived.path, record, archived.exam_id, archived.patient_key, archived, status)
+        path = self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve())
+        exam = Exam(path, record, archived.exam_id, archived.patient_key, archived, status)
         latest = record.signed_report or next(reversed(record.reports), None)
-        entry = Entry(
+        return exam, Entry(
             exam_id=archived.exam_id,
-            path=self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve()),
+            path=path,
             patient_key=archived.patient_key,
             patient_id=record.patient.id,
             patient_name=record.patient.name,
@@ -75,49 +148,6 @@ class Station:
             status=status,
             diagnosis=latest.text if latest else None,
         )
-        if self.catalogue.get(entry.exam_id) != entry:
-            self.catalogue.put(entry)
-        return exam
-
-    def previous(self, exam: Exam) -> Entry | None:
-        """The same patient's latest exam that is known to be earlier."""
-        if exam.starts is None:
-            return None
-        ages_s = {
-            entry: seconds_between(entry.starts, exam.starts)
-            for entry in self.catalogue.of_patient(exam.patient_key)
-            if entry.starts
-        }
-        return min(
-            (entry for entry, age_s in ages_s.items() if age_s > 0), key=ages_s.__getitem__, default=None
-        )
-
-    def save(self, exam: Exam, amendment: Amendment) -> Exam:
-        if reason := reporting.why_unchangeable(exam.record):
-            raise WriteError(exam.path, reason)
-        if exam.archived is None:
-            return self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.record))
-        with exam.archived.changing():
-            return self.index(exam.archived, reporting.save(exam.path, amendment, exam.record))
-
-    def mark_read(self, exam: Exam, reader: str) -> Exam:
-        """Takes an exam that cannot hold a report off the list of open ones."""
-        if exam.archived is None or not reporting.why_unchangeable(exam.record):
-            raise ReportError("Only an archived exam that cannot take a report is marked as read.")
-        if not reader.strip():
-            raise ReportError("Marking an exam as read needs the reader's name.")
-        exam.archived.mark_read(reader.strip())
-        return self.index(exam.archived, exam.record)
-
-    def draft(self, exam: Exam) -> Draft:
-        return Draft(self._drafts.load(exam.key).get("text", ""))
-
-    def keep_draft(self, exam: Exam, draft: Draft) -> None:
-        self._drafts.keep(exam.key, {"text": draft.text})
-
-    def retry(self, refusals: Iterable[Refusal]) -> None:
-        for refusal in refusals:
-            self.rejected.retry(refusal, self.home.inbox)
 
     def _loose(self, path: Path, record: Record) -> Exam:
         # Not the path alone: a device may write each patient to the same file name.
@@ -130,7 +160,7 @@ class Station:
 def _status(record: Record, is_marked_read: bool) -> ExamStatus:
     report = record.signed_report
     if report and report.status is ReportStatus.CONFIRMED:
-        return ExamStatus.CONFIRMED
+        return ExamStatus.AMENDED if record.is_amendment(report) else ExamStatus.CONFIRMED
     if is_marked_read:
         return ExamStatus.READ
     return ExamStatus.PRELIMINARY if report else ExamStatus.UNREAD

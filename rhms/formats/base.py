@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from rhms.formats.source import Source
-from rhms.record import Fault, Record, Report, ReportStatus, RhmsError
+from rhms.record import AnnotationChanges, Fault, Record, Report, ReportStatus, RhmsError
 
 MIN_RATE_HZ, MAX_RATE_HZ = 20.0, 32_000.0
 MAX_SPAN_S = 10 * 366 * 86_400.0
@@ -25,16 +25,20 @@ class FormatError(RhmsError):
 class Amendment:
     """What a save adds to a record's file."""
 
-    report: Report
+    report: Report | None = None
+    annotations: AnnotationChanges = field(default_factory=AnnotationChanges)
 
     def is_in(self, after: Record, before: Record) -> bool:
-        """Whether a file that read as `before` now has this, and its history still."""
+        """Whether a file that read as `before` now has this, and all its other reports and annotations."""
 
-        def history(reports: Iterable[Report]) -> Counter[tuple[str, ReportStatus]]:
-            return Counter((report.text, report.status) for report in reports)
+        def history(reports: Iterable[Report | None]) -> Counter[tuple[str, str | None, ReportStatus]]:
+            return Counter((report.text, report.author, report.status) for report in reports if report)
 
-        is_current = after.signed_report == self.report
-        return is_current and history(after.reports) == history([*before.reports, self.report])
+        return (
+            after.signed_report == (self.report or before.signed_report)
+            and history(after.reports) == history([*before.reports, self.report])
+            and Counter(after.annotations) == Counter(self.annotations.applied_to(before.annotations))
+        )
 
 
 @dataclass(frozen=True)

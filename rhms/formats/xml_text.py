@@ -28,6 +28,7 @@ _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\](?=\s*>))*+>)*+<(?:[\w.-]+:)?([\w.-]+)[\s/>]",
     re.DOTALL,
 )
+_NOT_ASCII = re.compile(r"[^\0-\x7f]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
 
@@ -44,7 +45,12 @@ class Document:
     def to_bytes(self) -> bytes:
         body = etree.tostring(self.root.getroottree(), encoding="unicode") + "\n"
         text = self.declaration + body.replace("\n", self.newline)
-        return self.mark + text.encode(self.codec, "xmlcharrefreplace")
+        return self.mark + _NOT_ASCII.sub(self._spelled, text).encode(self.codec)
+
+    def _spelled(self, letter: re.Match[str]) -> str:
+        """As a reference if the encoding lacks it, or has only a lookalike, as Shift JIS has for ¥."""
+        comes_back = letter[0].encode(self.codec, "replace").decode(self.codec) == letter[0]
+        return letter[0] if comes_back else f"&#{ord(letter[0])};"
 
 
 def root_name(head: bytes) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu
+from PySide6.QtWidgets import QMenu, QWidget
 
 from rhms.gui import theme
 from rhms.gui.preferences import Preferences
@@ -15,7 +15,7 @@ Keys = Sequence[str | QKeySequence.StandardKey]
 
 
 class Actions:
-    def __init__(self, window: QMainWindow, preferences: Preferences) -> None:
+    def __init__(self, window: QWidget, preferences: Preferences) -> None:
         self._window = window
         self._preferences = preferences
         self._actions: dict[str, QAction] = {}
@@ -55,14 +55,22 @@ class Actions:
         return action
 
     def add_choice(
-        self, menu: QMenu, name: str, options: dict[T, str], run: Callable[[T], object], default: T
+        self,
+        menu: QMenu,
+        name: str,
+        options: dict[T, str],
+        run: Callable[[T], object],
+        default: T,
+        *,
+        remembered: bool = True,
     ) -> None:
-        """One of several, remembered. `run` is called at once with the one that it starts on."""
-        chosen = self._preferences.choice(name, options, default)
+        """One of several. `run` is called at once with the one that it starts on."""
+        chosen = self._preferences.choice(name, options, default) if remembered else default
         group = QActionGroup(menu)
 
         def choose(option: T) -> None:
-            self._preferences.remember(name, option)
+            if remembered:
+                self._preferences.remember(name, option)
             run(option)
 
         for option, text in options.items():
@@ -92,5 +100,6 @@ class Actions:
             self._icons[action] = icon
             action.setIcon(theme.icon(icon, theme.current().text))
         menu.addAction(action)
+        self._window.addAction(action)  # Its keys then work even while its menu is not in a menu bar.
         self._actions[name] = action
         return action

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QCoreApplication, QLibraryInfo, QLocale, QTimer, QTranslator
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
@@ -25,6 +25,7 @@ def run(station: Station, files: Sequence[Path], demo: "Demo | None" = None) -> 
     application = QApplication(["rhms"])
     application.setApplicationName("RHMS")
     application.setWindowIcon(QIcon(str(resource_path("icons/rhms.svg"))))
+    install_translation(application, QLocale.system())
     # The demo keeps its settings in its own folder, and so leaves the user's alone.
     settings = Preferences(station.home.root / "window.ini" if demo else preferences.default_path())
     if demo:
@@ -46,3 +47,12 @@ def run(station: Station, files: Sequence[Path], demo: "Demo | None" = None) -> 
     window.show()
     window.open_files(files)
     return application.exec()
+
+
+def install_translation(application: QCoreApplication, locale: QLocale) -> list[QTranslator]:
+    """`rhms_<language>.qm` from the settings folder, and with it Qt's own words in that language."""
+    ours, qts = QTranslator(application), QTranslator(application)
+    if not ours.load(locale, "rhms", "_", str(preferences.default_path().parent)):
+        return []
+    qts.load(locale, "qtbase", "_", QLibraryInfo.path(QLibraryInfo.LibraryPath.TranslationsPath))
+    return [translator for translator in (qts, ours) if application.installTranslator(translator)]

@@ -1,16 +1,22 @@
 """What the reader has in front of them: the open exam, its findings, and the patient's previous exam."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings, analyse
-from rhms.clinic.reporting import Draft
+from rhms.clinic.draft import Draft
 from rhms.clinic.station import Exam, Station
+from rhms.formats.source import Stamp
 from rhms.gui.notices import explain
 from rhms.gui.tasks import Job, Lane
 from rhms.record import RhmsError
+from rhms.storage.catalogue import Entry
+
+# A longer record is analysed when it is opened, with progress, and not ahead of time.
+_SHORT_S = 120
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Case:
     current: Reading
     draft: Draft
     """The unsaved work that was on disk when it was opened."""
+    stamp: Stamp | None
     previous: Reading | None = None
     previous_problem: str | None = None
 
@@ -49,6 +56,8 @@ class Desk(QObject):
         self.problem: str | None = None
         """Why it could not be opened."""
         self._reads, self._analysis = Lane(self, "read"), Lane(self, "analysis")
+        self._ahead = Lane(self, "ahead")
+        self._ready: dict[Entry, Case | Job] = {}
         self._opening: Job | None = None
         self._analysing: Job | None = None
 
@@ -62,12 +71,19 @@ class Desk(QObject):
 
     @property
     def is_idle(self) -> bool:
-        return self._reads.is_idle and self._analysis.is_idle
+        return self._reads.is_idle and self._analysis.is_idle and self._ahead.is_idle
 
     def open(self, path: Path) -> None:
         if self._opening:
             self._opening.cancel()
         self.wanted = path
+        ready = next((case for entry, case in self._ready.items() if entry.path == path), None)
+        if isinstance(ready, Case):
+            self._show(ready, None)
+            self._reads.start(
+                lambda _: _stamp(path), lambda stamp: self._recheck(ready, stamp), self.failed.emit
+            )
+            return
         self._opening = self._reads.start(
             lambda _: self._load(path),
             lambda case: self._show(case, None),
@@ -75,8 +91,43 @@ class Desk(QObject):
         )
         self.opening.emit()
 
+    def load_ahead(self, entries: Sequence[Entry]) -> None:
+        """Keeps these exams ready to be shown at once, and no others."""
+        for entry in self._ready.keys() - set(entries):
+            if isinstance(dropped := self._ready.pop(entry), Job):
+                dropped.cancel()
+        for entry in entries:
+            if entry not in self._ready:
+                self._ready[entry] = self._start_ahead(entry)
+
+    def _recheck(self, ready: Case, stamp: Stamp | None) -> None:
+        """An exam that was loaded ahead is loaded again if its file has changed since."""
+        path = ready.current.exam.path
+        if stamp == ready.stamp:
+            self.look_for_previous()
+        elif self.wanted == path:
+            self.load_ahead([])
+            self.open(path)
+
+    def _start_ahead(self, entry: Entry) -> Job:
+        def analysed(reading: Reading) -> Reading:
+            signal = reading.exam.record.signal
+            return replace(reading, findings=analyse(signal)) if signal.recorded_s <= _SHORT_S else reading
+
+        def load(_: Job) -> Case:
+            case = self._load(entry.path)
+            return replace(
+                case, current=analysed(case.current), previous=case.previous and analysed(case.previous)
+            )
+
+        # A failure is reported when the reader asks for the exam, and not before.
+        return self._ahead.start(load, lambda case: self._ready.update({entry: case}), lambda _: None)
+
     def replace_exam(self, exam: Exam) -> None:
-        """After a save. Does nothing if the reader has moved on."""
+        """After a save, wherever the exam is held."""
+        self.load_ahead([])
+        if self.case and (previous := self.case.previous) and previous.exam.key == exam.key:
+            self._update(replace(self.case, previous=replace(previous, exam=exam)))
         if self.case and self.case.current.exam.key == exam.key:
             self._update(replace(self.case, current=replace(self.case.current, exam=exam)))
 
@@ -131,12 +182,13 @@ class Desk(QObject):
             self.analysing.emit(None)
 
     def close(self) -> None:
+        self._ahead.close()
         self._reads.close()
         self._analysis.close()
 
     def _load(self, path: Path) -> Case:
-        exam = self.station.open(path)
-        return self._with_previous(Case(Reading(exam), self.station.draft(exam)))
+        stamp, exam = _stamp(path), self.station.open(path)
+        return self._with_previous(Case(Reading(exam), self.station.draft(exam), stamp))
 
     def _with_previous(self, case: Case) -> Case:
         try:
@@ -156,3 +208,10 @@ class Desk(QObject):
     def _update(self, case: Case) -> None:
         self.case = case
         self.updated.emit()
+
+
+def _stamp(path: Path) -> Stamp | None:
+    try:
+        return Stamp.of(path.stat())
+    except OSError:
+        return None

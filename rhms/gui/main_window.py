@@ -3,35 +3,46 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFileDialog, QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import (
+    QDialog,
+    QFileDialog,
+    QLineEdit,
+    QMainWindow,
+    QSplitter,
+    QStackedWidget,
+    QTabWidget,
+    QWidget,
+)
 
+from rhms.clinic.statements import Library
 from rhms.clinic.station import Exam, Station
-from rhms.gui import menus, theme
+from rhms.gui import theme
 from rhms.gui.actions import Actions
 from rhms.gui.desk import Desk
+from rhms.gui.dialogs.calibration import CalibrationDialog
+from rhms.gui.dialogs.statements import StatementsDialog
+from rhms.gui.menus import Menus
 from rhms.gui.monitor import IntakeState, Monitor
 from rhms.gui.notices import Notices
-from rhms.gui.panels.banner import Banner
-from rhms.gui.panels.report import ReportPanel
-from rhms.gui.panels.summary import Summary
-from rhms.gui.paper_controls import PaperControls
 from rhms.gui.preferences import Preferences
-from rhms.gui.reporter import Reporter
+from rhms.gui.room import ReadingRoom
 from rhms.gui.status_bar import StatusBar
-from rhms.gui.trace.area import TraceArea
-from rhms.gui.widgets import EmptyState, column
+from rhms.gui.trace.area import TrueSize
+from rhms.gui.widgets import EmptyState, column, splitter, stretched
+from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.exams import Worklist
 from rhms.gui.worklist.loose import LooseFiles
 from rhms.gui.worklist.refused import RefusedFiles
 from rhms.gui.worklist.words import entry_name, status_text
 from rhms.paper.painter import captions
 from rhms.paper.painter.language import tr, when
-from rhms.paper.settings import PaperSettings
+from rhms.record import RhmsError
 from rhms.storage.catalogue import Entry
 from rhms.storage.rejected import Refusal
 
+_LOAD_AHEAD_AFTER_MS = 80
 _MESSAGE_MS = 6000
 
 
@@ -40,29 +51,29 @@ class MainWindow(QMainWindow):
         self, station: Station, preferences: Preferences, tick: Callable[[float], None] | None = None
     ) -> None:
         super().__init__()
-        theme.apply(theme.LIGHT)
+        theme.choose(preferences.text("theme"))
         self.station, self._preferences = station, preferences
         self.desk = Desk(self, station)
-        self.reporter = Reporter(self.desk)
+        self.bench = Workbench(self.desk, preferences)
         self._monitor = Monitor(self, station, tick)
 
         self.notices = Notices(self._open_alarm)
         self.worklist, self.refused, self.loose = Worklist(station), RefusedFiles(station), LooseFiles()
-        self.banner = Banner(station.is_demo)
-        self.area = TraceArea(preferences.paper)
-        self.controls = PaperControls(self.area)
-        self.summary = Summary()
-        self.report = ReportPanel(self.desk, self.reporter, preferences)
-        self.status = StatusBar(self.desk)
-        self.empty = EmptyState()
+        self.room = ReadingRoom(self.bench, preferences)
+        self.author = QLineEdit(preferences.author, placeholderText=tr("Your name"))
+        self.author.setMaximumWidth(190)
+        self.author.setToolTip(tr("Your name, as it signs reports and annotations"))
+        self.author.setAccessibleName(tr("Your name"))
+        self.status, self.empty = StatusBar(self.desk), EmptyState()
         self._lay_out()
         self.commands = Actions(self, preferences)
-        menus.build(self, self.commands)
+        self._menus = Menus(self, self.commands)
         self._connect()
 
         self.setWindowTitle(tr("RHMS demo: simulated patients") if station.is_demo else "RHMS")
         self.setAcceptDrops(not station.is_demo)
-        self._show_case()
+        self._load_statements()
+        self._show_page()
         self._monitor.start()
 
     def _lay_out(self) -> None:
@@ -70,35 +81,25 @@ class MainWindow(QMainWindow):
         self.lists.addTab(self.worklist, tr("Worklist"))
         self.lists.addTab(self.refused, tr("Refused"))
         self.lists.setTabVisible(self.lists.addTab(self.loose, tr("Files")), False)
-        side = _splitter("side", Qt.Orientation.Vertical, {self.summary: 400, self.report: 260}, stretched=0)
-        reading = _splitter("reading", Qt.Orientation.Horizontal, {self.area: 800, side: 290}, stretched=0)
-        self._exam_page = QWidget()
-        layout = column(self.banner, reading, spacing=0)
-        layout.setStretch(1, 1)
-        self._exam_page.setLayout(layout)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.empty)
-        self._pages.addWidget(self._exam_page)
-        whole = _splitter(
-            "whole", Qt.Orientation.Horizontal, {self.lists: 250, self._pages: 1100}, stretched=1
-        )
-        layout = column(self.notices, whole, spacing=0)
-        layout.setStretch(1, 1)
+        self._pages.addWidget(self.room)
+        whole = splitter("whole", Qt.Orientation.Horizontal, {self.lists: 240, self._pages: 1110}, growing=1)
         centre = QWidget()
-        centre.setLayout(layout)
+        centre.setLayout(stretched(column(self.notices, whole, spacing=0), 1))
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)
 
-        self._splitters = (side, reading, whole)
-        for splitter in self._splitters:
-            splitter.restoreState(self._preferences.state(f"splitter/{splitter.objectName()}"))
+        self._splitters = self.findChildren(QSplitter)
+        for each in self._splitters:
+            each.restoreState(self._preferences.state(f"splitter/{each.objectName()}"))
         if not self.restoreGeometry(self._preferences.state("geometry")):
             self.resize(1350, 720)
             self.setWindowState(Qt.WindowState.WindowMaximized)
 
     def _connect(self) -> None:
-        desk, monitor = self.desk, self._monitor
-        for part in (desk, self.reporter, self.worklist, self.refused, self.area):
+        desk, monitor, room = self.desk, self._monitor, self.room
+        for part in (desk, self.bench, self.worklist, self.refused, room):
             part.failed.connect(self.notices.show_error, Qt.ConnectionType.QueuedConnection)
         monitor.exams_changed.connect(self.worklist.refresh)
         monitor.exams_changed.connect(desk.look_for_previous)
@@ -109,15 +110,25 @@ class MainWindow(QMainWindow):
         self.loose.chosen.connect(desk.open)
         desk.opening.connect(self._mark_open)
         desk.opened.connect(self._mark_open)
-        desk.opened.connect(self._show_case)
-        desk.updated.connect(self._show_case)
-        self.reporter.saved.connect(self._show_saved)
-        self.area.settings_changed.connect(self._remember_paper)
+        desk.opened.connect(self._show_page)
+        # After the exam has been painted: the two would compete for the interpreter.
+        self._ahead = QTimer(self, singleShot=True, interval=_LOAD_AHEAD_AFTER_MS)
+        self._ahead.timeout.connect(self._load_ahead)
+        desk.opened.connect(self._ahead.start)
+        self.worklist.listed.connect(self._ahead.start)
+        self.bench.saved.connect(self._show_saved)
+        self.author.textEdited.connect(lambda name: setattr(self._preferences, "author", name))
+        self.author.returnPressed.connect(room.area.setFocus)
+        room.report.name_needed.connect(self.author.setFocus)
+        room.report.finished.connect(self._open_next)
+        room.advised.connect(lambda advice: self.status.showMessage(advice, _MESSAGE_MS))
 
     @property
     def is_idle(self) -> bool:
         """Whether no background work is under way, apart from watching the inbox."""
-        return self.desk.is_idle and self.reporter.is_idle and self.worklist.is_idle
+        return (
+            self.desk.is_idle and self.bench.is_idle and self.worklist.is_idle and not self._ahead.isActive()
+        )
 
     def open_files(self, paths: Sequence[Path]) -> None:
         if paths:
@@ -142,6 +153,35 @@ class MainWindow(QMainWindow):
         self.worklist.search.setFocus()
         self.worklist.search.selectAll()
 
+    def show_true_size(self, is_true: bool) -> None:
+        measured = self._preferences.calibration(self.screen())
+        reported = min(max(self.screen().physicalDotsPerInch() / 25.4, 2), 9)
+        self.room.area.set_true_size(
+            TrueSize(measured or reported, measured is not None) if is_true else None
+        )
+
+    def calibrate(self) -> None:
+        def keep(px_per_mm: float) -> None:
+            self._preferences.calibrate(self.screen(), px_per_mm)
+            self.commands["true_size"].setChecked(True)
+            self.show_true_size(True)
+
+        known = self._preferences.calibration(self.screen()) or self.screen().physicalDotsPerInch() / 25.4
+        CalibrationDialog(self, known, keep).open()
+
+    def edit_statements(self) -> None:
+        def save(library: Library) -> None:
+            library.save(self.station.home)
+            self.room.report.editor.library = library
+
+        self._load_statements()
+        StatementsDialog(self, self.room.report.editor.library, save).open()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ScreenChangeInternal and self.commands["true_size"].isChecked():
+            QTimer.singleShot(0, self, lambda: self.show_true_size(True))
+        return super().event(event)
+
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
             event.setDropAction(Qt.DropAction.CopyAction)  # After a move, the file manager would delete it.
@@ -154,10 +194,12 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._preferences.remember("geometry", self.saveGeometry())
-        for splitter in self._splitters:
-            self._preferences.remember(f"splitter/{splitter.objectName()}", splitter.saveState())
+        for each in self._splitters:
+            self._preferences.remember(f"splitter/{each.objectName()}", each.saveState())
+        for dialog in self.findChildren(QDialog):
+            dialog.reject()
         self._preferences.flush()
-        self.reporter.close()
+        self.bench.close()
         self._monitor.stop()
         self.desk.close()
         self.worklist.stop()
@@ -169,20 +211,36 @@ class MainWindow(QMainWindow):
         self.loose.mark(self.desk.wanted)
         self._show_alarms()
 
-    def _show_case(self) -> None:
-        case, was_empty = self.desk.case, self._pages.currentWidget() is self.empty
-        if case:
-            self.banner.show_exam(case.current.exam)
-        elif self.desk.problem:
+    def _load_statements(self) -> None:
+        try:
+            self.room.report.editor.library = Library.load(self.station.home)
+        except (RhmsError, OSError) as error:
+            self.room.report.editor.library = Library.load(None)
+            self.notices.show_error(error)
+
+    def _show_page(self) -> None:
+        was_empty = self._pages.currentWidget() is self.empty
+        if self.desk.problem:
             self.empty.say(tr("This exam cannot be opened"), self.desk.problem)
         else:
             advice = tr("Put ECG files in\n{0}\n\nOr drop a file on this window, to read it where it is.")
             self.empty.say(tr("No exam is open"), advice.format(self.station.home.inbox))
-        self._pages.setCurrentWidget(self._exam_page if case else self.empty)
-        self.area.show_case(case)
-        self.summary.show_case(case)
-        if case and was_empty and not self.worklist.search.text():
-            self.area.setFocus()
+        self._pages.setCurrentWidget(self.room if self.desk.case else self.empty)
+        if self.desk.case and was_empty and not (self.worklist.search.text() or self.author.isModified()):
+            self.room.area.setFocus()
+
+    def _next_to_read(self) -> Entry | None:
+        return self.worklist.following(lambda entry: not self.bench.is_saving(entry.exam_id))
+
+    def _load_ahead(self) -> None:
+        self.desk.load_ahead([entry for entry in (self._next_to_read(), self.worklist.below()) if entry])
+
+    def _open_next(self) -> None:
+        self.room.area.setFocus()
+        if self.desk.exam and self.desk.exam.archived is None:
+            self.loose.step()
+        elif entry := self._next_to_read():
+            self.desk.open(entry.path)
 
     def _show_listing(self) -> None:
         listing = self.worklist.listing
@@ -216,20 +274,14 @@ class MainWindow(QMainWindow):
         self.notices.intake.say("\n".join(state.problems))
 
     def _show_saved(self, exam: Exam) -> None:
+        words = tr("Saved: {0}, {1}.").format(captions.patient_name(exam.record), status_text(exam.status))
+        is_last = (
+            exam.archived
+            and not exam.status.is_open
+            and self.desk.wanted == exam.path
+            and not self._next_to_read()
+        )
         self.status.showMessage(
-            f"{captions.patient_name(exam.record)}: {status_text(exam.status)}", _MESSAGE_MS
+            f"{words} {tr('No other exam in this list is waiting.')}" if is_last else words, _MESSAGE_MS
         )
         self.worklist.refresh()
-
-    def _remember_paper(self, settings: PaperSettings) -> None:
-        self._preferences.paper = settings
-
-
-def _splitter(name: str, direction: Qt.Orientation, sizes: dict[QWidget, int], stretched: int) -> QSplitter:
-    splitter = QSplitter(direction, childrenCollapsible=False, handleWidth=1)
-    splitter.setObjectName(name)
-    for widget in sizes:
-        splitter.addWidget(widget)
-    splitter.setStretchFactor(stretched, 1)
-    splitter.setSizes(list(sizes.values()))
-    return splitter

@@ -1,114 +1,295 @@
-"""The menus, their shortcuts and the toolbar."""
+"""The menus, their shortcuts and the toolbar, and when each action can be used."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QMenu, QToolBar
+from PySide6.QtGui import QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QWidget
 
+from rhms.analysis.qtc import Formula
+from rhms.clinic.measuring import CALIPER_QUANTITIES
+from rhms.gui import theme
 from rhms.gui.actions import Actions
 from rhms.gui.dialogs.about import show_about
 from rhms.gui.dialogs.folders import FoldersDialog
+from rhms.gui.dialogs.shortcuts import ShortcutsDialog
+from rhms.gui.panels import summary
+from rhms.gui.room import Mode
 from rhms.gui.trace.area import Arrangement
+from rhms.paper.exhibit import can_correct_reversal
 from rhms.paper.marks import Overlay
+from rhms.paper.painter.captions import reversal_names
 from rhms.paper.painter.language import tr
+from rhms.paper.settings import Reversal
 
 if TYPE_CHECKING:
     from rhms.gui.main_window import MainWindow
 
 _ZOOM_STEP = 1.25
 _Standard = QKeySequence.StandardKey
+_NEED_AN_EXAM = (
+    "print",
+    "compare",
+    "play",
+    "leads",
+    "write",
+    "normal",
+    "save",
+    "confirm",
+    "confirm_next",
+    "next_event",
+    "last_event",
+)
 
 
-def build(window: "MainWindow", actions: Actions) -> None:
-    bar = window.menuBar()
-    _file(window, actions, bar.addMenu(tr("&File")))
-    _exam(window, actions, bar.addMenu(tr("&Exam")))
-    _view(window, actions, bar.addMenu(tr("&View")))
-    actions.add(bar.addMenu(tr("&Help")), "about", tr("&About RHMS"), lambda: show_about(window))
-    window.addToolBar(_toolbar(window, actions))
+class Menus:
+    def __init__(self, window: "MainWindow", actions: Actions) -> None:
+        self._window, self._room, self._actions = window, window.room, actions
+        self._modes = QActionGroup(window)
+        bar = window.menuBar()
+        self._file(bar.addMenu(tr("&File")))
+        self._exam(bar.addMenu(tr("&Exam")))
+        self._view(bar.addMenu(tr("&View")))
+        self._trace(bar.addMenu(tr("&Trace")))
+        self._measure(bar.addMenu(tr("&Measure")))
+        self._annotate(bar.addMenu(tr("&Annotate")))
+        self._report(bar.addMenu(tr("&Report")))
+        help_menu = bar.addMenu(tr("&Help"))
+        actions.add(
+            help_menu,
+            "shortcuts",
+            tr("&Keyboard shortcuts"),
+            lambda: ShortcutsDialog(window).open(),
+            ["F1", "?"],
+        )
+        actions.add(help_menu, "about", tr("&About RHMS"), lambda: show_about(window))
+        window.addToolBar(self._toolbar())
+        self._room.mode_wanted.connect(lambda mode: actions[f"mode/{mode}"].setChecked(True))
+        self._room.playback_ended.connect(lambda: actions["play"].setChecked(False))
+        self._room.annotator.selection_changed.connect(self.update)
+        window.bench.changed.connect(self.update)
+        self.update()
 
+    def update(self) -> None:
+        actions, annotator, exam = self._actions, self._room.annotator, self._window.desk.exam
+        actions.enable(_NEED_AN_EXAM, exam is not None)
+        actions.enable(("edit", "delete"), annotator.annotation is not None)
+        actions.enable(("accept", "reject"), annotator.can_judge)
+        actions["undo"].setEnabled(annotator.can_undo)
+        actions["redo"].setEnabled(annotator.can_redo)
+        actions["plethysmogram"].setEnabled(bool(exam and exam.record.plethysmogram))
+        actions.enable(
+            (f"reversal:{each}" for each in Reversal), bool(exam and can_correct_reversal(exam.record))
+        )
+        actions[f"reversal:{self._room.reversal}"].setChecked(True)
 
-def _file(window: "MainWindow", actions: Actions, menu: QMenu) -> None:
-    add = partial(actions.add, menu)
-    add("open", tr("&Open…"), window.browse, [_Standard.Open], "open")
-    add(
-        "folders",
-        tr("Inbox and watched &folders…"),
-        lambda: FoldersDialog(window, window.station.home).open(),
-    )
-    # The demo stays away from real records.
-    actions.enable(("open", "folders"), not window.station.is_demo)
-    menu.addSeparator()
-    add("quit", tr("&Quit"), window.close, ["Ctrl+Q"])
+    def _file(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._actions.add, menu)
+        add("open", tr("&Open…"), window.browse, [_Standard.Open], "open")
+        add(
+            "folders",
+            tr("Inbox and watched &folders…"),
+            lambda: FoldersDialog(window, window.station.home).open(),
+        )
+        # The demo stays away from real records.
+        self._actions.enable(("open", "folders"), not window.station.is_demo)
+        add("print", tr("&Print, PDF or PNG…"), self._room.print_report, [_Standard.Print], "print")
+        menu.addSeparator()
+        add("quit", tr("&Quit"), window.close, ["Ctrl+Q"])
 
+    def _exam(self, menu: QMenu) -> None:
+        window, room, add = self._window, self._room, partial(self._actions.add, menu)
+        add("next", tr("&Next in the worklist"), lambda: window.worklist.step(1), ["J", "Alt+Down"])
+        add("back", tr("&Back in the worklist"), lambda: window.worklist.step(-1), ["K", "Alt+Up"])
+        add("search", tr("&Search"), window.start_search, [_Standard.Find])
+        add("trace", tr("Back to the &trace, or put the caliper away"), room.put_away, ["Esc"])
+        menu.addSeparator()
+        add("compare", tr("&Compare across dates…"), room.compare, ["Shift+P"], "compare")
+        add(
+            "context",
+            tr("Conte&xt"),
+            lambda: room.tabs.setCurrentIndex(0 if room.context.isVisible() else 2),
+            ["I"],
+        )
+        add("analyse", tr("Resume the &analysis"), window.desk.analyse)
 
-def _exam(window: "MainWindow", actions: Actions, menu: QMenu) -> None:
-    add = partial(actions.add, menu)
-    add("next", tr("&Next in the worklist"), lambda: window.worklist.step(1), ["J", "Alt+Down"])
-    add("back", tr("&Back in the worklist"), lambda: window.worklist.step(-1), ["K", "Alt+Up"])
-    add("search", tr("&Search"), window.start_search, [_Standard.Find])
-    add("trace", tr("Go to the &trace"), window.area.setFocus, ["Esc"])
-    menu.addSeparator()
-    add("write", tr("&Write the report"), window.report.start_writing, ["R"])
-    add("save", tr("Save as &preliminary"), window.report.save_button.click, [_Standard.Save])
-    add(
-        "confirm",
-        tr("&Confirm the report"),
-        lambda: window.report.save(confirm=True),
-        ["Ctrl+Return", "Ctrl+Enter"],
-    )
-    menu.addSeparator()
-    add("analyse", tr("Resume the &analysis"), window.desk.analyse)
+    def _view(self, menu: QMenu) -> None:
+        window, actions, area = self._window, self._actions, self._room.area
+        add, switch = partial(actions.add, menu), partial(actions.add_switch, menu)
+        add(
+            "zoom_in",
+            tr("Zoom &in"),
+            lambda: area.zoom(_ZOOM_STEP),
+            ["+", "=", "Ctrl++", "Ctrl+="],
+            "zoom-in",
+        )
+        add("zoom_out", tr("Zoom &out"), lambda: area.zoom(1 / _ZOOM_STEP), ["-", "Ctrl+-"], "zoom-out")
+        add("fit", tr("&Fit to the window"), self._fit, ["0", "Ctrl+0"], "fit")
+        switch("true_size", tr("&True millimetres"), window.show_true_size, ["T"], "ruler", on=False)
+        add("calibrate", tr("&Calibrate this screen…"), window.calibrate)
+        menu.addSeparator()
+        for overlay, text, key, icon in (
+            (Overlay.ANNOTATIONS, tr("Annotations"), "1", "annotations"),
+            (Overlay.QRS, tr("Detected QRS"), "2", "qrs"),
+            (Overlay.AF, tr("AF episodes"), "3", "af"),
+            (Overlay.HEART_RATE, tr("Heart rate"), "4", "heart-rate"),
+        ):
+            switch(f"overlay/{overlay}", text, partial(area.show_overlay, overlay), [key], icon)
+        menu.addSeparator()
+        switch("previous", tr("&Previous exam"), self._room.show_previous, ["P"], "previous")
+        arrangements = {
+            Arrangement.AUTOMATIC: tr("Whichever is larger"),
+            Arrangement.STACKED: tr("Below"),
+            Arrangement.SIDE_BY_SIDE: tr("Side by side"),
+        }
+        submenu = menu.addMenu(tr("Place of the previous exam"))
+        actions.add_choice(submenu, "arrangement", arrangements, area.set_arrangement, Arrangement.AUTOMATIC)
+        switch("worklist", tr("&Worklist"), window.lists.setVisible, ["W"], "worklist")
+        themes = {"system": tr("As the system"), "light": tr("Light"), "dark": tr("Dark")}
+        actions.add_choice(menu.addMenu(tr("T&heme")), "theme", themes, self._set_theme, "system")
 
+    def _trace(self, menu: QMenu) -> None:
+        room, actions, controls = self._room, self._actions, self._room.controls
+        add, switch = partial(actions.add, menu), partial(actions.add_switch, menu, remembered=False)
+        settings = room.area.settings
+        add("layout", tr("Next &layout"), lambda: controls.layout.step(1, wrap=True), ["L"])
+        add("last_layout", tr("Layout before"), lambda: controls.layout.step(-1, wrap=True), ["Shift+L"])
+        add("leads", tr("C&hoose leads…"), controls.choose_leads, ["Ctrl+L"])
+        switch(
+            "cabrera",
+            tr("&Cabrera order"),
+            lambda on: room.area.change(cabrera=on),
+            ["O"],
+            on=settings.cabrera,
+        )
+        pulse_wave = switch(
+            "plethysmogram",
+            tr("&Plethysmogram"),
+            lambda on: room.area.change(plethysmogram=on),
+            ["5"],
+            on=settings.plethysmogram,
+        )
+        room.context.pulse_wave.setChecked(settings.plethysmogram)
+        room.context.pulse_wave.toggled.connect(pulse_wave.setChecked)
+        pulse_wave.toggled.connect(room.context.pulse_wave.setChecked)
+        menu.addSeparator()
+        add("faster", tr("&Faster paper"), lambda: controls.speed.step(1), ["S"])
+        add("slower", tr("&Slower paper"), lambda: controls.speed.step(-1), ["Shift+S"])
+        add("more_gain", tr("More &gain"), lambda: controls.gain.step(1), ["G"])
+        add("less_gain", tr("Less gain"), lambda: controls.gain.step(-1), ["Shift+G"])
+        menu.addSeparator()
+        menu.addMenu(controls.filters.options)
+        names = {each: text[:1].upper() + text[1:] for each, text in reversal_names().items()}
+        submenu = menu.addMenu(tr("Correct lead &reversal"))
+        actions.add_choice(submenu, "reversal", names, room.correct_reversal, Reversal.NONE, remembered=False)
+        menu.addSeparator()
+        switch("play", tr("Play"), room.playback.play, ["Space"], "play", on=False)
+        self._add_mode(menu, Mode.MOVE, tr("&Move tool"), "V", "move")
 
-def _view(window: "MainWindow", actions: Actions, menu: QMenu) -> None:
-    add, switch = partial(actions.add, menu), partial(actions.add_switch, menu)
-    area, controls = window.area, window.controls
-    add("layout", tr("Next &layout"), lambda: controls.layout.step(1, wrap=True), ["L"])
-    add("faster", tr("&Faster paper"), lambda: controls.speed.step(1), ["S"])
-    add("slower", tr("&Slower paper"), lambda: controls.speed.step(-1), ["Shift+S"])
-    add("more_gain", tr("More &gain"), lambda: controls.gain.step(1), ["G"])
-    add("less_gain", tr("Less gain"), lambda: controls.gain.step(-1), ["Shift+G"])
-    menu.addSeparator()
-    add("zoom_in", tr("Zoom &in"), lambda: area.zoom(_ZOOM_STEP), ["+", "=", "Ctrl++", "Ctrl+="], "zoom-in")
-    add("zoom_out", tr("Zoom &out"), lambda: area.zoom(1 / _ZOOM_STEP), ["-", "Ctrl+-"], "zoom-out")
-    add("fit", tr("Fit to the &window"), area.fit, ["0", "Ctrl+0"], "fit")
-    menu.addSeparator()
-    for overlay, text, key, icon in (
-        (Overlay.ANNOTATIONS, tr("Annotations"), "1", "annotations"),
-        (Overlay.QRS, tr("Detected QRS"), "2", "qrs"),
-        (Overlay.AF, tr("AF episodes"), "3", "af"),
-        (Overlay.HEART_RATE, tr("Heart rate"), "4", "heart-rate"),
-    ):
-        switch(f"overlay/{overlay}", text, partial(area.show_overlay, overlay), [key], icon)
-    menu.addSeparator()
-    switch("previous", tr("&Previous exam"), area.show_previous, ["P"], "previous")
-    arrangements = {
-        Arrangement.AUTOMATIC: tr("Whichever is larger"),
-        Arrangement.STACKED: tr("Below"),
-        Arrangement.SIDE_BY_SIDE: tr("Side by side"),
-    }
-    submenu = menu.addMenu(tr("Place of the previous exam"))
-    actions.add_choice(submenu, "arrangement", arrangements, area.set_arrangement, Arrangement.AUTOMATIC)
-    switch("worklist", tr("Wor&klist"), window.lists.setVisible, ["F9"], "worklist")
+    def _measure(self, menu: QMenu) -> None:
+        room, actions = self._room, self._actions
+        self._add_mode(menu, Mode.CALIPER, tr("&Caliper"), "C", "caliper")
+        actions.add_switch(
+            menu,
+            "march",
+            tr("&March out"),
+            room.area.calipers.march,
+            ["M"],
+            "march",
+            on=False,
+            remembered=False,
+        )
+        menu.addSeparator()
+        for number, quantity in enumerate(CALIPER_QUANTITIES, 1):
+            text = tr("Take the caliper as {0}").format(quantity)
+            actions.add(
+                menu, f"take/{quantity}", text, partial(room.take_caliper, quantity), [f"Ctrl+{number}"]
+            )
+        actions.add(menu, "untake", tr("&Discard what was taken"), lambda: self._window.bench.edit(taken={}))
+        formulas = {formula: formula.value for formula in Formula}
+        actions.add_choice(
+            room.formula_menu, "formula", formulas, self._window.bench.set_formula, Formula.FRIDERICIA
+        )
+        menu.addMenu(room.formula_menu)
 
+    def _annotate(self, menu: QMenu) -> None:
+        room, annotator, add = self._room, self._room.annotator, partial(self._actions.add, menu)
+        self._add_mode(menu, Mode.ANNOTATE, tr("&Pen"), "A", "pen")
+        add("next_event", tr("&Next event"), lambda: room.step_event(1), ["E"])
+        add("last_event", tr("Event &before"), lambda: room.step_event(-1), ["Shift+E"])
+        menu.addSeparator()
+        buttons = [
+            add("accept", tr("&Accept the detection"), lambda: annotator.judge(accept=True), ["Y"], "check"),
+            add(
+                "reject", tr("Re&ject the detection"), lambda: annotator.judge(accept=False), ["X"], "reject"
+            ),
+            add("edit", tr("&Relabel or comment…"), room.edit_annotation, ["F2"], "annotations"),
+            add("delete", tr("&Delete"), annotator.delete, ["Del", "Backspace"], "delete"),
+            add("undo", tr("&Undo"), annotator.undo, ["Ctrl+Z"], "undo"),
+            add("redo", tr("Red&o"), annotator.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
+        ]
+        room.events.add_buttons(buttons)
 
-def _toolbar(window: "MainWindow", actions: Actions) -> QToolBar:
-    bar = QToolBar(tr("Tools"), movable=False)
-    bar.setObjectName("tools")
-    bar.setIconSize(QSize(20, 20))
-    bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
-    bar.addActions([actions["worklist"], actions["open"]])
-    bar.addSeparator()
-    for box in (window.controls.layout, window.controls.speed, window.controls.gain):
-        bar.addWidget(box)
-    for names in (
-        ("zoom_out", "zoom_in", "fit"),
-        [f"overlay/{overlay}" for overlay in Overlay],
-        ("previous",),
-    ):
+    def _report(self, menu: QMenu) -> None:
+        report, offer, add = self._room.report, self._room.summary.offer, partial(self._actions.add, menu)
+        add("write", tr("&Write or amend"), report.start_writing, ["R"])
+        add("normal", tr("&Normal ECG"), report.enter_normal, ["N"])
+        add("use_device", tr("Use the &device's statement"), partial(offer, summary.DEVICE), ["D"])
+        add("use_findings", tr("Use RHMS's &findings"), partial(offer, summary.FINDINGS), ["F"])
+        add("use_comparison", tr("Use the com&parison"), partial(offer, summary.COMPARISON), ["Shift+F"])
+        menu.addSeparator()
+        add("save", tr("&Save annotations and a preliminary report"), report.save, [_Standard.Save])
+        add("confirm", tr("&Confirm"), report.confirm, ["Shift+F8"])
+        add(
+            "confirm_next",
+            tr("Confirm and ne&xt"),
+            report.confirm_and_next,
+            ["F8", "Ctrl+Return", "Ctrl+Enter"],
+        )
+        menu.addSeparator()
+        for name in ("confirm", "confirm_next"):  # A key held down must not sign one exam after another.
+            self._actions[name].setAutoRepeat(False)
+        add("statements", tr("Statement &library…"), self._window.edit_statements)
+
+    def _add_mode(self, menu: QMenu, mode: Mode, text: str, key: str, icon: str) -> None:
+        def choose(is_on: bool) -> None:
+            if is_on:
+                self._room.set_mode(mode)
+
+        switch = self._actions.add_switch(
+            menu, f"mode/{mode}", text, choose, [key], icon, on=mode is Mode.MOVE, remembered=False
+        )
+        self._modes.addAction(switch)
+
+    def _fit(self) -> None:
+        self._actions["true_size"].setChecked(False)
+        self._room.area.set_true_size(None)
+
+    def _set_theme(self, name: str) -> None:
+        theme.choose(name)
+        self._actions.refresh_icons()
+
+    def _toolbar(self) -> QToolBar:
+        actions, controls = self._actions, self._room.controls
+        bar = QToolBar(tr("Tools"), movable=False)
+        bar.setObjectName("tools")
+        bar.setIconSize(QSize(20, 20))
+        bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
+        bar.addActions([actions[name] for name in ("worklist", "open", "print")])
         bar.addSeparator()
-        bar.addActions([actions[name] for name in names])
-    return bar
+        for control in (controls.layout, controls.speed, controls.gain, controls.filters):
+            bar.addWidget(control)
+        for names in (
+            ("zoom_out", "zoom_in", "fit", "true_size"),
+            (*(f"mode/{mode}" for mode in Mode), "march", "play"),
+            [f"overlay/{overlay}" for overlay in Overlay],
+            ("previous", "compare"),
+        ):
+            bar.addSeparator()
+            bar.addActions([actions[name] for name in names])
+        gap = QWidget()
+        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        bar.addWidget(gap)
+        bar.addWidget(self._window.author)
+        return bar

@@ -1,12 +1,17 @@
 """What the window remembers for its user between runs. A value that makes no sense gives the default."""
 
+import re
 from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
 import platformdirs
 from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtGui import QScreen
 
+from rhms.analysis.filters import BASELINE_HZ, LOW_PASS_HZ, MAINS_HZ
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout, PaperSettings
 
 VERSION = 1
@@ -56,12 +61,32 @@ class Preferences:
         usual = PaperSettings()
         return PaperSettings(
             layout=self.choice("paper/layout", list(Layout), usual.layout),
-            speed_mm_s=self.choice("paper/speed", SPEEDS_MM_S, usual.speed_mm_s),
-            gain_mm_mv=self.choice("paper/gain", GAINS_MM_MV, usual.gain_mm_mv),
+            speed_mm_s=self.choice("paper/speed_mm_s", SPEEDS_MM_S, usual.speed_mm_s),
+            gain_mm_mv=self.choice("paper/gain_mm_mv", GAINS_MM_MV, usual.gain_mm_mv),
+            chosen_leads=tuple(self.text("paper/chosen_leads").splitlines()) or usual.chosen_leads,
+            cabrera=self.flag("paper/cabrera", usual.cabrera),
+            baseline_hz=self.choice("paper/baseline_hz", BASELINE_HZ, usual.baseline_hz),
+            mains_hz=self.choice("paper/mains_hz", MAINS_HZ, usual.mains_hz),
+            low_pass_hz=self.choice("paper/low_pass_hz", LOW_PASS_HZ, usual.low_pass_hz),
+            plethysmogram=self.flag("paper/plethysmogram", usual.plethysmogram),
         )
 
     @paper.setter
     def paper(self, settings: PaperSettings) -> None:
-        self.remember("paper/layout", settings.layout)
-        self.remember("paper/speed", settings.speed_mm_s)
-        self.remember("paper/gain", settings.gain_mm_mv)
+        for name, value in asdict(settings).items():
+            self.remember(f"paper/{name}", "\n".join(value) if isinstance(value, tuple) else value)
+
+    def calibration(self, screen: QScreen) -> float | None:
+        """The pixels in a millimetre, if the user has measured them on this screen as it is set now."""
+        with suppress(ValueError):
+            if 1 <= (px_per_mm := float(self.text(_screen_key(screen)))) <= 20:
+                return px_per_mm
+        return None
+
+    def calibrate(self, screen: QScreen, px_per_mm: float) -> None:
+        self.remember(_screen_key(screen), px_per_mm)
+
+
+def _screen_key(screen: QScreen) -> str:
+    name = re.sub(r"\W", "", screen.name() + screen.model())
+    return f"calibration/{name}-{max(screen.size().width(), screen.size().height())}"

@@ -21,5 +21,9 @@ def check_display() -> None:
         raise DisplayError(
             "there is no display to open the window on. `rhms --help` lists what works without one."
         )
-    if missing := system_libraries.missing_libraries(x11=platform == "xcb"):
+    check_libraries(x11=platform == "xcb")
+
+
+def check_libraries(*, x11: bool) -> None:
+    if missing := system_libraries.missing_libraries(x11=x11):
         raise DisplayError(system_libraries.advice(missing))

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cache
+from itertools import product
 from string import Template
 
 from PySide6.QtCore import QByteArray, Qt
@@ -64,11 +65,20 @@ DARK = Theme(
     good="#6fd397",
 )
 
+_OPACITIES = {QIcon.Mode.Normal: 1.0, QIcon.Mode.Disabled: 0.3}
 _current = LIGHT
 
 
 def current() -> Theme:
     return _current
+
+
+def choose(name: str) -> None:
+    """`light`, `dark`, or anything else for the system's choice."""
+    is_dark = name == "dark" or (
+        name != "light" and QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
+    )
+    apply(DARK if is_dark else LIGHT)
 
 
 def apply(theme: Theme) -> None:
@@ -90,13 +100,15 @@ def apply(theme: Theme) -> None:
     ):
         for each in roles:
             palette.setColor(each, QColor(colour))
+    for each in (role.Light, role.Midlight, role.Mid, role.Dark, role.Shadow):
+        palette.setColor(each, QColor(theme.border))
     for each in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
     if not application.styleSheet():
         application.setStyle("Fusion")
     application.setPalette(palette)
     sheet = Template(resource_path("window.qss").read_text(encoding="utf-8"))
-    application.setStyleSheet(sheet.substitute(asdict(theme)))
+    application.setStyleSheet(sheet.substitute(asdict(theme.ink) | asdict(theme)))
 
 
 @cache
@@ -105,10 +117,11 @@ def icon(name: str, colour: str) -> QIcon:
     drawing = resource_path(f"icons/{name}.svg").read_text(encoding="utf-8").replace("currentColor", colour)
     renderer = QSvgRenderer(QByteArray(drawing.encode()))
     result = QIcon()
-    for size in (16, 20, 24, 30, 32, 40, 48, 60):
+    for size, (mode, opacity) in product((16, 20, 24, 30, 32, 40, 48, 60), _OPACITIES.items()):
         pixmap = QPixmap(size, size)
         pixmap.fill(Qt.GlobalColor.transparent)
         with QPainter(pixmap) as painter:
+            painter.setOpacity(opacity)
             renderer.render(painter)
-        result.addPixmap(pixmap)
+        result.addPixmap(pixmap, mode)
     return result

@@ -4,9 +4,20 @@ import html
 from collections.abc import Callable
 from typing import TypeVar
 
-from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtGui import QAction, QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QBoxLayout,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSplitter,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 Box = TypeVar("Box", bound=QBoxLayout)
 
@@ -25,6 +36,7 @@ def set_role(widget: QWidget, role: str) -> None:
         widget.setProperty("role", role)
         widget.style().unpolish(widget)
         widget.style().polish(widget)
+        QApplication.sendEvent(widget, QEvent(QEvent.Type.StyleChange))  # Or it keeps its old padding.
 
 
 class Label(QLabel):
@@ -71,6 +83,48 @@ def button(text: str, clicked: Callable[[], object], role: str = "") -> QPushBut
     result.setProperty("role", role)
     result.setAutoDefault(False)
     result.clicked.connect(lambda: clicked())
+    return result
+
+
+def tool_button(action: QAction) -> QToolButton:
+    result = QToolButton()
+    result.setDefaultAction(action)
+    result.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return result
+
+
+def link(text: str, clicked: Callable[[], object], tip: str = "") -> QToolButton:
+    """A button that looks like a link, and leaves the keyboard where it is."""
+    result = QToolButton()
+    result.setText(text)
+    result.setToolTip(tip)
+    result.setProperty("role", "link")
+    result.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    result.setCursor(Qt.CursorShape.PointingHandCursor)
+    result.clicked.connect(lambda: clicked())
+    return result
+
+
+def surface(layout: QLayout) -> QWidget:
+    result = QWidget()
+    result.setObjectName("surface")
+    result.setLayout(layout)
+    return result
+
+
+def stretched(box: Box, index: int) -> Box:
+    box.setStretch(index, 1)
+    return box
+
+
+def splitter(name: str, direction: Qt.Orientation, sizes: dict[QWidget, int], growing: int) -> QSplitter:
+    """The main window remembers the sizes of each one that has a name."""
+    result = QSplitter(direction, childrenCollapsible=False, handleWidth=1)
+    result.setObjectName(name)
+    for widget in sizes:
+        result.addWidget(widget)
+    result.setStretchFactor(growing, 1)
+    result.setSizes(list(sizes.values()))
     return result
 
 

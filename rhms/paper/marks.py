@@ -1,14 +1,17 @@
-"""What is drawn over the trace, and which of it falls on a sheet."""
+"""What is drawn over the trace, and where on a sheet it falls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from rhms.analysis import Findings
-from rhms.record import Annotation, Floats
+from rhms.analysis import Findings, review
+from rhms.paper.exhibit import Exhibit
+from rhms.paper.sheet import Sheet
+from rhms.record import Annotation, Floats, Record, changes
 
 
 class Overlay(StrEnum):
@@ -18,10 +21,71 @@ class Overlay(StrEnum):
     HEART_RATE = "heart_rate"
 
 
+class Kind(StrEnum):
+    ANNOTATION = "annotation"
+    BEAT = "beat"
+    AF = "af"
+    PAUSE = "pause"
+    UNREADABLE = "unreadable"
+    ALARM = "alarm"
+    ACTIVITY = "activity"
+
+
+class Event(NamedTuple):
+    """Anything that has a time in the record. Only an annotation can be edited."""
+
+    kind: Kind
+    mark: Annotation
+
+    @classmethod
+    def beat(cls, time_s: float) -> "Event":
+        return cls(Kind.BEAT, Annotation(changes.QRS, time_s))
+
+
 @dataclass(frozen=True, eq=False)
 class Marks:
-    annotations: Sequence[Annotation] = ()
-    findings: Findings | None = None
+    record: Record
+    annotations: Sequence[Annotation]
+    """In time order. They differ from the record's while there is unsaved work."""
+    detected: Findings | None = None
+
+    @cached_property
+    def findings(self) -> Findings | None:
+        return self.detected and review.corrected(self.detected, self.annotations)
+
+    @cached_property
+    def context(self) -> list[Event]:
+        """The alarms and activities that fall within the recording. An activity with no time is its start."""
+        record, signal = self.record, self.record.signal
+        timed = [(Kind.ALARM, alarm.cause, record.record_time_s(alarm.time)) for alarm in record.alarms]
+        for activity in record.activities:
+            time_s = record.record_time_s(activity.time) if activity.time else signal.start_s
+            timed.append((Kind.ACTIVITY, activity.description, time_s))
+        return [
+            Event(kind, Annotation(label, time_s))
+            for kind, label, time_s in timed
+            if time_s is not None and signal.start_s <= time_s <= signal.end_s
+        ]
+
+    @cached_property
+    def episodes(self) -> list[Event]:
+        if (found := self.findings) is None:
+            return []
+        spans = {
+            Kind.AF: found.af_episodes_s,
+            Kind.PAUSE: found.pauses_s,
+            Kind.UNREADABLE: found.unreadable_s,
+        }
+        return [Event(kind, Annotation(kind.value, *span)) for kind in spans for span in spans[kind]]
+
+    def is_accepted(self, event: Event) -> bool:
+        mark = event.mark
+        near = self.annotations_between(
+            mark.time_s - review.SAME_BEAT_S, (mark.end_s or mark.time_s) + review.SAME_BEAT_S
+        )
+        if event.kind is Kind.BEAT:
+            return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in near)
+        return event.kind is Kind.AF and review.is_accepted((mark.time_s, mark.end_s or mark.time_s), near)
 
     @cached_property
     def _extents_s(self) -> tuple[Floats, Floats]:
@@ -31,8 +95,9 @@ class Marks:
 
     def annotations_between(self, from_s: float, to_s: float) -> list[Annotation]:
         starts, ends = self._extents_s
-        inside = np.flatnonzero((starts <= to_s) & (ends >= from_s))
-        return [self.annotations[index] for index in inside[np.argsort(starts[inside], kind="stable")]]
+        return [
+            self.annotations[index] for index in np.flatnonzero((starts <= to_s) & (ends >= from_s)).tolist()
+        ]
 
     def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats]:
         """Their times, and the intervals that end at them."""
@@ -40,3 +105,37 @@ class Marks:
             return np.empty(0), np.empty(0)
         inside = slice(*np.searchsorted(self.findings.beats_s, (from_s, to_s)))
         return self.findings.beats_s[inside], self.findings.rr_s[inside]
+
+
+class Place(NamedTuple):
+    """Where an annotation lies on a sheet, in millimetres. An end that is off the sheet is None."""
+
+    left: float
+    right: float
+    top: float
+    bottom: float
+    start_x: float | None
+    end_x: float | None
+
+
+def places(mark: Annotation, exhibit: Exhibit, sheet: Sheet) -> list[Place]:
+    """One for each cell that shows its lead at its time; for all leads, one over the whole height."""
+    if mark.lead is None:
+        areas = [(sheet.start_s, sheet.end_s, 0.0, sheet.height_mm)]
+    else:
+        reach_mm = min(0.4 * sheet.row_mm, 12)
+        cells = (cell for cell in sheet.cells if exhibit.recorded_lead(cell.lead) == mark.lead)
+        areas = [(c.from_s, c.to_s, c.baseline_mm - reach_mm, c.baseline_mm + reach_mm) for c in cells]
+    end_s = mark.time_s if mark.end_s is None else mark.end_s
+    return [
+        Place(
+            sheet.x_mm(max(mark.time_s, from_s)),
+            sheet.x_mm(min(end_s, to_s)),
+            top,
+            bottom,
+            sheet.x_mm(mark.time_s) if mark.time_s >= from_s else None,
+            sheet.x_mm(end_s) if mark.end_s is not None and end_s <= to_s else None,
+        )
+        for from_s, to_s, top, bottom in areas
+        if mark.time_s <= to_s and end_s >= from_s
+    ]

@@ -45,7 +45,9 @@ class Sheet:
         """The columns of a row are successive parts of one stretch of time, as on a cart's printout."""
         cells, baselines = [], []
         for index, row in enumerate(rows):
-            baseline = TOP_MM + index * row_mm + whole_squares(0.55 * row_mm + SQUARE_MM / 2)
+            baseline = (
+                TOP_MM + index * row_mm + min(whole_squares(0.55 * row_mm + SQUARE_MM / 2), 0.7 * row_mm)
+            )
             baselines.append(baseline)
             width_mm = strip_mm / len(row)
             for column, lead in enumerate(row):
@@ -82,13 +84,32 @@ class Sheet:
     def time_s(self, x_mm: float) -> float:
         return self.start_s + (x_mm - self.left_mm) / self.settings.speed_mm_s
 
+    def cell_at(self, x_mm: float, y_mm: float) -> Cell:
+        """The nearest one."""
+
+        def distance(cell: Cell) -> tuple[float, float]:
+            right_mm = self.x_in(cell, cell.to_s)
+            return abs(y_mm - cell.baseline_mm), max(cell.left_mm - x_mm, x_mm - right_mm, 0)
+
+        return min(self.cells, key=distance)
+
+    def x_in(self, cell: Cell, time_s: Number) -> Number:
+        """Unlike `x_mm`, this holds for median beats too, where each cell has a time of its own."""
+        return cell.left_mm + (time_s - cell.from_s) * self.settings.speed_mm_s
+
+    def reading_in(self, cell: Cell, x_mm: float, y_mm: float) -> tuple[float, float]:
+        """The time at a point, and its microvolts above the cell's baseline."""
+        time_s = cell.from_s + (x_mm - cell.left_mm) / self.settings.speed_mm_s
+        return time_s, 1000 * (cell.baseline_mm - y_mm) / self.settings.gain_mm_mv
+
     def y_mm(self, cell: Cell, value_uv: Number) -> Number:
         return cell.baseline_mm - value_uv / 1000 * self.settings.gain_mm_mv
 
     def calibration_pulse(self, baseline_mm: float) -> list[tuple[float, float]]:
         """1 mV for 200 ms, between two short feet."""
-        left = SQUARE_MM
-        right = left + PULSE_S * self.settings.speed_mm_s
+        width_mm = PULSE_S * self.settings.speed_mm_s
+        left = min(SQUARE_MM, self.left_mm - width_mm - 2)
+        right = left + width_mm
         top = baseline_mm - PULSE_MV * self.settings.gain_mm_mv
         up = [(left - 2, baseline_mm), (left, baseline_mm), (left, top)]
         return [*up, (right, top), (right, baseline_mm), (right + 2, baseline_mm)]
@@ -96,7 +117,7 @@ class Sheet:
 
 def gutter_mm(settings: PaperSettings) -> float:
     """The margin that holds the calibration pulses."""
-    return math.ceil((SQUARE_MM + PULSE_S * settings.speed_mm_s + 2.5) / SQUARE_MM) * SQUARE_MM
+    return max(math.ceil(PULSE_S * settings.speed_mm_s / SQUARE_MM) + 1, 3) * SQUARE_MM
 
 
 def height_mm(row_count: int, row_mm: float) -> float:

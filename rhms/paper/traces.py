@@ -1,13 +1,16 @@
 """Turns samples into lines on a sheet."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, pairwise
 
 import numpy as np
 
+from rhms.paper.exhibit import PLETHYSMOGRAM, Exhibit
 from rhms.paper.sheet import Cell, Sheet
-from rhms.record import Floats, Signal
+from rhms.record import Floats, Record, Signal
 from rhms.record.samples import true_runs
 
 # A lead that sits further than this from zero is moved back to its row, in steps of this size.
@@ -19,7 +22,16 @@ class Trace:
     cell: Cell
     lines: list[tuple[Floats, Floats]]
     """The x and y of each unbroken run. Nothing joins them across a gap or an invalid sample."""
-    offset_uv: float
+
+
+def traces(exhibit: Exhibit, sheet: Sheet, columns_per_mm: float | None = None) -> list[Trace]:
+    return [
+        _pulse_wave(exhibit.record, sheet, cell)
+        if cell.lead == PLETHYSMOGRAM
+        else trace(exhibit.signal, sheet, cell, columns_per_mm)
+        for cell in sheet.cells
+        if cell.lead == PLETHYSMOGRAM or cell.lead in exhibit.signal.stored
+    ]
 
 
 def trace(signal: Signal, sheet: Sheet, cell: Cell, columns_per_mm: float | None = None) -> Trace:
@@ -33,18 +45,34 @@ def trace(signal: Signal, sheet: Sheet, cell: Cell, columns_per_mm: float | None
     for stretch, stretch_uv in zip(stretches, values, strict=True):
         for start, stop in true_runs(~np.isnan(stretch_uv)):
             kept = start + _extremes(stretch_uv[start:stop], math.floor(per_column), stretch.start + start)
-            x_mm = (
-                cell.left_mm + (stretch.start_s - cell.from_s + kept * period_s) * sheet.settings.speed_mm_s
-            )
+            x_mm = sheet.x_in(cell, stretch.start_s + kept.astype(np.float64) * period_s)
             lines.append((x_mm, sheet.y_mm(cell, stretch_uv[kept] - offset_uv)))
-    return Trace(cell, lines, offset_uv)
+    return Trace(cell, lines)
 
 
 def gaps(signal: Signal, from_s: float, to_s: float) -> Iterator[tuple[float, float]]:
     """The whole of each gap between blocks that reaches into the time given."""
-    for before, after in zip(signal.blocks, signal.blocks[1:], strict=False):
-        if signal.block_end_s(before) < to_s and after.start_s > from_s:
-            yield signal.block_end_s(before), after.start_s
+    first = max(bisect_right(signal.blocks, from_s, key=lambda block: block.start_s) - 1, 0)
+    for before, after in pairwise(islice(signal.blocks, first, None)):
+        if signal.block_end_s(before) >= to_s:
+            return
+        yield signal.block_end_s(before), after.start_s
+
+
+def _pulse_wave(record: Record, sheet: Sheet, cell: Cell) -> Trace:
+    """It has no unit, so each stretch is scaled to fill the row."""
+    lines = []
+    for wave in record.plethysmogram:
+        if (start_s := record.record_time_s(wave.time)) is None:
+            continue
+        first, stop = (max(math.ceil((t - start_s) * wave.rate_hz), 0) for t in (cell.from_s, cell.to_s))
+        if len(values := wave.values[first:stop].astype(np.float64)) > 1:
+            times_s = start_s + np.arange(first, first + len(values), dtype=np.float64) / wave.rate_hz
+            heights = (values - values.min()) / (np.ptp(values) or 1) - 0.4
+            lines.append(
+                (sheet.x_in(cell, times_s), cell.baseline_mm - heights * min(0.6 * sheet.row_mm, 15))
+            )
+    return Trace(cell, lines)
 
 
 def _offset_uv(values: Floats) -> float:

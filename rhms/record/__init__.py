@@ -1,5 +1,6 @@
 """What an exam is. Imports numpy, and nothing else of ours."""
 
+from rhms.record.changes import AnnotationChanges
 from rhms.record.context import (
     Access,
     Activity,
@@ -29,6 +30,7 @@ __all__ = [
     "Allergy",
     "AllergyKind",
     "Annotation",
+    "AnnotationChanges",
     "Bandwidth",
     "Block",
     "Circumstances",

@@ -1,5 +1,6 @@
 """The record: one exam, whatever format it came in."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -16,11 +17,13 @@ from rhms.record.context import (
     PulseWave,
     Restriction,
     Vital,
+    VitalKind,
 )
 from rhms.record.patient import Age, Patient
-from rhms.record.reading import Annotation, Measurement, MedianBeat, Report
+from rhms.record.reading import Annotation, Measurement, MedianBeat, Report, ReportStatus
 from rhms.record.samples import Floats
 from rhms.record.signal import Signal
+from rhms.record.times import instant, seconds_between
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +53,8 @@ class Record:
     restriction: Restriction | None = None
     linked_files: tuple[str, ...] = ()
     """Further files that hold its samples, as POSIX paths relative to its folder."""
+    states_its_length: bool = True
+    """False if the file could not tell a reader that it had been cut short."""
     unread_parts: tuple[str, ...] = ()
     """Parts of the file that RHMS does not interpret: kept by a save, left out of a conversion."""
     warnings: tuple[str, ...] = ()
@@ -86,6 +91,22 @@ class Record:
     def signed_report(self) -> Report | None:
         """The latest report that a person answers for, if it covers the whole record."""
         return next((r for r in reversed(self.reports) if r.is_signed and r.covers_all), None)
+
+    @property
+    def latest_vitals(self) -> dict[VitalKind, Vital]:
+        in_order = sorted(self.vitals, key=lambda vital: instant(vital.time) if vital.time else -math.inf)
+        latest = {vital.kind: vital for vital in in_order}
+        return {kind: latest[kind] for kind in VitalKind if kind in latest}
+
+    def is_amendment(self, report: Report) -> bool:
+        """Whether it is a confirmed report that follows another."""
+        confirmed = [
+            r for r in self.reports if r.is_signed and r.status is ReportStatus.CONFIRMED and r.covers_all
+        ]
+        return any(report is later for later in confirmed[1:])
+
+    def record_time_s(self, time: datetime | None) -> float | None:
+        return seconds_between(self.acquired, time) if self.acquired and time else None
 
     def clock_time(self, time_s: float) -> datetime | None:
         return self.acquired + timedelta(seconds=time_s) if self.acquired else None

@@ -1,6 +1,6 @@
 """What devices and people made of the trace: annotations, measurements and reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 
@@ -20,6 +20,16 @@ class Annotation:
     comment: str | None = None
     peak_s: float | None = None
     value_uv: float | None = None
+    editor: str | None = None
+    """Who last changed it, if that was not its author."""
+
+    def shifted(self, by_s: float) -> "Annotation":
+        def moved(time_s: float | None) -> float | None:
+            return None if time_s is None else round(time_s + by_s, 6)
+
+        return replace(
+            self, time_s=round(self.time_s + by_s, 6), end_s=moved(self.end_s), peak_s=moved(self.peak_s)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +76,8 @@ class Report:
     status: ReportStatus
     heart_rate_bpm: float | None = None
     axis_deg: float | None = None
+    measurements: tuple[Measurement, ...] = ()
+    """The author's own."""
     covers_all: bool = True
     """False if the record holds a later recording that the author did not report on."""
 

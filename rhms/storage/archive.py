@@ -8,7 +8,7 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
 import hashlib
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -88,18 +88,23 @@ class ArchivedExam:
             self.folder / _MARKED_READ, VERSION, {"by": reader, "time": times.iso(times.now())}
         )
 
-    @contextmanager
-    def changing(self) -> Iterator[None]:
-        """Sets the bytes as received aside, and keeps other writers out while the record is changed."""
-        with locked(self.folder / "record.lock"):
-            if self.received_path == self.path:
-                durable.copy(self.path, self.folder / _RECEIVED / self.file_name)
-            yield
+    def locked(self) -> AbstractContextManager[None]:
+        """Keeps other writers of the record, and of its catalogue entry, out."""
+        return locked(self.folder / "record.lock")
+
+    def set_received_aside(self) -> None:
+        """To be called before the record is changed."""
+        if self.received_path == self.path:
+            durable.copy(self.path, self.folder / _RECEIVED / self.file_name)
 
 
 class Archive:
     def __init__(self, root: Path) -> None:
         self.root = root
+
+    def folders(self) -> Iterator[Path]:
+        for pattern in ("[0-9]*/*/*/*", "undated/*"):
+            yield from (receipt.parent for receipt in self.root.glob(f"{pattern}/{_RECEIPT}"))
 
     def store(self, parcel: Parcel, record: Record, patient_key: Callable[[], str]) -> ArchivedExam:
         """Returns once the parcel's bytes are durable here, whether or not they were before."""

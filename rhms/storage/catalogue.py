@@ -29,6 +29,7 @@ class ExamStatus(StrEnum):
     UNREAD = "unread"
     PRELIMINARY = "preliminary"
     CONFIRMED = "confirmed"
+    AMENDED = "amended"
     READ = "read"
     """Seen by a physician, in a record that cannot take a report."""
 
@@ -120,9 +121,29 @@ class Catalogue:
             rows = db.execute("select path, size, modified_ns from copied_files").fetchall()
         return {Path(os.fsdecode(path)): Stamp(size, modified_ns) for path, size, modified_ns in rows}
 
-    def note_copied(self, path: Path, stamp: Stamp) -> None:
+    def note_copied(self, path: Path, stamp: Stamp, exam_id: str | None) -> None:
+        """`exam_id` is the exam whose samples a linked file became."""
         with self._database() as db, db.atomic():
-            db.execute("insert or replace into copied_files values (?, ?, ?)", [os.fsencode(path), *stamp])
+            db.execute(
+                "insert or replace into copied_files values (?, ?, ?, ?)",
+                [os.fsencode(path), *stamp, exam_id],
+            )
+
+    def exam_copied_from(self, linked_file: Path) -> Entry | None:
+        """The exam that has this file's samples, if the file has not changed since."""
+        condition = "exam_id = (select exam_id from copied_files where (path, size, modified_ns) = (?, ?, ?))"
+        return next(
+            iter(self._entries(condition, [os.fsencode(linked_file), *Stamp.of(linked_file.stat())])), None
+        )
+
+    def is_complete(self) -> bool:
+        """False in a new catalogue, until the archive has been gone through."""
+        with self._database() as db:
+            return db.execute("select 1 from state where key = 'complete'").fetchone() is not None
+
+    def note_complete(self) -> None:
+        with self._database() as db, db.atomic():
+            db.execute("insert or replace into state values ('complete', ?)", [times.iso(times.now())])
 
     @contextmanager
     def _database(self) -> Iterator[Database]:
@@ -132,7 +153,7 @@ class Catalogue:
         except sqlite3.Error as error:
             raise StorageError(self._home.catalogue, f"the catalogue cannot be used ({error})") from error
 
-    def _entries(self, condition: str, values: Sequence[str], limit: int | None = None) -> list[Entry]:
+    def _entries(self, condition: str, values: Sequence[object], limit: int | None = None) -> list[Entry]:
         query = f"select * from exams where {condition} order by queue, queue_order limit ?"
         with self._database() as db:
             return [self._entry(row) for row in db.query(query, [*values, -1 if limit is None else limit])]

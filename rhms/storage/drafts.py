@@ -1,21 +1,29 @@
 """Work that is not yet saved into its record, kept so that a crash or a change of exam loses none."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from rhms.formats.json_items import MALFORMED
 from rhms.storage import durable
 
 VERSION = 1
+
+T = TypeVar("T")
 
 
 class Drafts:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def load(self, key: str) -> dict[str, Any]:
+    def load(self, key: str, parse: Callable[[dict[str, Any]], T]) -> T:
+        """A draft that cannot be read is set aside: it must not keep its exam from opening."""
         path = self._path(key)
-        return durable.read_json(path, VERSION) if path.exists() else {}
+        try:
+            return parse(durable.read_json(path, VERSION) if path.exists() else {})
+        except (durable.StorageError, *MALFORMED):
+            path.rename(durable.unused_path(path.with_suffix(".unreadable")))
+            return parse({})
 
     def keep(self, key: str, content: Mapping[str, object]) -> None:
         if any(content.values()):

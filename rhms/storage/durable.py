@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import shutil
+import stat
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -56,6 +57,14 @@ def copy(source: Path, target: Path) -> str:
             digest.update(chunk)
             out.write(chunk)
     return digest.hexdigest()
+
+
+def remove(path: Path) -> None:
+    try:
+        path.unlink()
+    except PermissionError:  # Windows does not delete a file that is marked read-only.
+        path.chmod(path.stat().st_mode | stat.S_IWUSR)
+        path.unlink()
 
 
 def sha256(path: Path) -> str:

@@ -38,6 +38,7 @@ class Home:
         self.archive = self.root / "archive"
         self.rejected = self.root / "rejected"
         self.drafts = self.root / "drafts"
+        self.statements = self.root / "statements.json"
         self.catalogue = self.root / "catalogue.sqlite"
         self.lock = self.root / "home.lock"
         self._settings = self.root / "home.json"

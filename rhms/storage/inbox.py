@@ -35,18 +35,21 @@ class Watcher:
         self.folder = folder
         self.arrivals: dict[Path, Arrival] = {}
         """Everything seen in the last scan, oldest first."""
+        self.unfinished: set[Path] = set()
         self._clock = clock
         self._scanned = 0.0
 
     def scan(self) -> None:
         """Raises `OSError` if the folder cannot be reached."""
         found = sorted(_files(self.folder), key=lambda file: (file[1].modified_ns, file[0]))
+        self.unfinished = {path for path, stamp in found if _is_unfinished(path, stamp)}
         now, before = self._clock(), self.arrivals
         self.arrivals = {
             path: before[path]
             if path in before and before[path].stamp == stamp
             else Arrival(path, stamp, now)
             for path, stamp in found
+            if path not in self.unfinished
         }
         self._scanned = now
 
@@ -73,6 +76,9 @@ def _files(top: Path) -> Iterator[tuple[Path, Stamp]]:
                 status = path.stat()
             except OSError:
                 continue
-            is_unfinished = name.startswith(".") or name.lower().endswith(_UNFINISHED)
-            if not is_unfinished or time.time() - status.st_mtime > _ABANDONED_S:
-                yield path, Stamp.of(status)
+            yield path, Stamp.of(status)
+
+
+def _is_unfinished(path: Path, stamp: Stamp) -> bool:
+    is_so_named = path.name.startswith(".") or path.name.lower().endswith(_UNFINISHED)
+    return is_so_named and time.time() - stamp.modified_ns / 1e9 < _ABANDONED_S

@@ -35,4 +35,7 @@ def m001_exams(db: Database) -> None:
     )
     for columns in (["queue", "queue_order"], ["patient_key"], ["id_key"], ["revision"]):
         exams.create_index(columns)
-    db.table("copied_files").create({"path": bytes, "size": int, "modified_ns": int}, pk="path")
+    db.table("copied_files").create(
+        {"path": bytes, "size": int, "modified_ns": int, "exam_id": str}, pk="path"
+    )
+    db.table("state").create({"key": str, "value": str}, pk="key")

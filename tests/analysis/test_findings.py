@@ -130,3 +130,10 @@ def test_progress_rises_to_one_and_can_cancel():
     assert seen == pytest.approx([0.4, 0.8, 1])
     with pytest.raises(ZeroDivisionError):
         analyse(signal, progress=lambda _: 1 / 0)
+
+
+def test_asystole_with_a_wandering_baseline_is_pointed_out():
+    wander = 20 * np.sin(np.arange(10_000) / 500 * 2 * np.pi * 0.25)
+    found = of(np.concatenate([lead_ii(20), wander, lead_ii(20)]))
+    assert found.pauses_s == [pytest.approx((20, 40), abs=1)]
+    assert any("No beat for up to 2" in line for line in found.statements)

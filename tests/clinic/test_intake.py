@@ -109,7 +109,8 @@ def test_a_pdf_an_unsupported_and_a_damaged_ecg_get_three_reasons(station, runni
     put(station, "letter.pdf", b"%PDF-1.4")
     put(station, "holter.ecg", b"ISHNE1.0" + bytes(600))
     put(station, "damaged.scp", DATA[:-2] + b"\x55\x55")
-    running.after(1)
+    assert sorted(refusal.name for refusal in running.after(1)) == ["holter.ecg", "letter.pdf"]
+    running.after(PATIENCE_S)
     reasons = {refusal.name: refusal.reason for refusal in station.rejected.all()}
     assert [
         "PDF" in reasons["letter.pdf"],
@@ -162,7 +163,7 @@ def test_a_senders_temporary_file_is_left_alone_until_abandoned(station):
 
 @pytest.mark.parametrize(
     ("owner", "name"),
-    [(durable, "copy"), (durable, "write_json"), (Path, "rename"), (Catalogue, "put"), (Intake, "_release")],
+    [(durable, "copy"), (durable, "write_json"), (Path, "rename"), (Catalogue, "put"), (durable, "remove")],
 )
 def test_a_failure_at_any_step_leaves_the_file_in_the_inbox_and_the_next_try_succeeds(
     station, running, monkeypatch, owner, name
@@ -232,3 +233,41 @@ def test_a_share_that_vanishes_is_offline_and_nothing_is_taken_twice(station, sh
     assert ["offline" in problem for problem in running.intake.problems] == [True]
     away.rename(share)
     assert (running.after(1), running.intake.problems, len(station.catalogue.worklist())) == ([], [], 1)
+
+
+def test_a_file_that_has_its_full_size_before_its_content_is_waited_for(station, running):
+    path = put(station, "a.scp", DATA[:200].ljust(len(DATA), b"\0"))
+    os.utime(path, (1, 1))
+    assert running.after(5) == []
+    path.write_bytes(DATA)
+    assert [type(outcome) for outcome in running.after(1)] == [Taken]
+
+
+def test_a_linked_file_of_no_stated_length_is_waited_for(station, running):
+    put(station, "study.xml", LINKED.replace(b'<Duration unit="ms">8</Duration>', b""))
+    put(station, "ii.bin", WORDS[:4])
+    assert running.after(5) == []
+    put(station, "ii.bin", WORDS)
+    assert [taken.exam.record.signal.sample_count for taken in running.after(PATIENCE_S)] == [4]
+
+
+def test_a_device_that_reuses_its_names_never_gives_one_patient_anothers_samples(station, share, running):
+    (share / "study.xml").write_bytes(LINKED)
+    (share / "ii.bin").write_bytes(WORDS)
+    running.after(1)
+    (share / "study.xml").write_bytes(LINKED.replace(b"P-1", b"P-22"))
+    assert running.after(5) == []
+    (share / "ii.bin").write_bytes(bytes(8))
+    os.utime(share / "ii.bin", (1, 1))
+    (taken,) = running.after(1)
+    assert (taken.exam.record.patient.id, taken.exam.record.samples_uv("II").tolist()) == ("P-22", [0] * 4)
+
+
+def test_a_lost_catalogue_is_rebuilt_from_the_archive(station):
+    put(station, "a.scp")
+    put(station, "b.scp", scp.simple({25: None}))
+    take_in(station)
+    before = station.catalogue.worklist()
+    station.home.catalogue.unlink()
+    take_in(again := Station(station.home.root))
+    assert (again.catalogue.worklist(), len(before)) == (before, 2)

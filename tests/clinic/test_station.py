@@ -7,7 +7,7 @@ import pytest
 import rhms
 from rhms.clinic import conversion, reporting
 from rhms.clinic.demo import temporary_demo
-from rhms.clinic.reporting import Draft, ReportError
+from rhms.clinic.reporting import ReportError, sign
 from rhms.formats import Amendment
 from rhms.record import Access, Patient, WriteError
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, report, take_in, written
@@ -31,6 +31,7 @@ def person(patient_id, name, born):
         ([("A", "Ann Ash", None), ("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER)], "aab"),
         ([(None, "Zoë Ash", BORN), (None, "ash, zoe", BORN), (None, "Zoë Ash", OTHER)], "aab"),
         ([("A", "Ann Ash", BORN), (None, "Ann Ash", BORN)], "ab"),
+        ([(None, "Unknown", BORN), (None, "UNKNOWN", BORN)], "ab"),
         ([(None, "Ann Ash", None), (None, "Ann Ash", None), (None, None, BORN), (None, None, BORN)], "abcd"),
         (
             [("0000", None, None), ("0000", None, None), ("unknown", None, None), ("unknown", None, None)],
@@ -77,7 +78,7 @@ def test_a_save_keeps_the_bytes_as_received_and_updates_the_catalogue(station):
     (opened,) = archive(station, record_of())
     received = opened.path.read_bytes()
     for confirm, status in ((False, "preliminary"), (True, "confirmed")):
-        station.save(opened, Amendment(Draft(f"Now {status}").signed("Dr A", confirm=confirm)))
+        station.save(opened, Amendment(sign(f"Now {status}", "Dr A", confirm=confirm)))
         (entry,) = station.catalogue.worklist()
         assert (entry.status, entry.diagnosis, entry.path) == (status, f"Now {status}", opened.path)
     assert opened.archived.received_path.read_bytes() == received != opened.path.read_bytes()
@@ -146,7 +147,7 @@ def test_saves_at_the_same_time_all_land(station, tmp_path):
 )
 def test_a_report_needs_text_and_an_author(text, author):
     with pytest.raises(ReportError):
-        Draft(text).signed(author, confirm=True)
+        sign(text, author, confirm=True)
 
 
 def test_a_conversion_says_what_was_lost(tmp_path):

@@ -302,3 +302,14 @@ def test_a_missing_or_short_linked_file_is_worth_waiting_for(tmp_path, content):
     with pytest.raises(rhms.ReadError, match=r"ii\.bin") as refusal:
         read_bytes(tmp_path, link("ii.bin"))
     assert refusal.value.fault is Fault.INCOMPLETE
+
+
+def test_a_lead_continued_in_another_channel_is_one_lead_in_any_order(tmp_path):
+    read = read_bytes(tmp_path, study(record(channel(carrier=integers("9 9 9 9", 8, 16)) + channel())))
+    assert (read.lead_names, read.samples_uv("II").tolist()) == (["II"], [5, 10, 15, 20, 45, 45, 45, 45])
+
+
+def test_several_links_share_the_duration(tmp_path):
+    (tmp_path / "a.bin").write_bytes(WORDS)
+    read = read_bytes(tmp_path, one_channel(carrier='<FileLink scale="1">a.bin</FileLink>' * 2, duration=16))
+    assert (read.signal.blocks, read.warnings) == ((Block(0, 8),), ())

@@ -20,9 +20,10 @@ FILES = {
     "scp, UTF-8": scp.simple(charset=0x37),
     "base64": base64.encodebytes(scp.simple()),
     "xml, Latin-1": ('<?xml version="1.0" encoding="ISO-8859-1"?>' + study()).encode("latin-1"),
+    "xml, Shift JIS": ('<?xml version="1.0" encoding="Shift_JIS"?>' + study(person="")).encode(),
     "xml, UTF-16": study(attributes='xmlns="urn:x"').encode("utf-16"),
 }
-TEXT = st.text(st.characters(exclude_categories=["Cs"]) | st.sampled_from("\r\n\\u0041<&\0 "), min_size=1)
+TEXT = st.text(st.characters(exclude_categories=["Cs"]) | st.sampled_from("\r\n\\u0041<&\0 ¥"), min_size=1)
 
 
 @pytest.fixture
@@ -177,3 +178,21 @@ def test_a_report_on_a_study_goes_in_its_latest_record(path):
     path.write_text(study(record(time="2024-03-06T09:00:00", record_id="R2") + record()), encoding="utf-8")
     assert save_report(path).signed_report is not None
     assert path.read_bytes().index(b"<Report") < path.read_bytes().index(b'recordID="R1"')
+
+
+def test_confirming_does_not_change_who_confirmed_section_11(path):
+    path.write_bytes(scp.simple({21: b"Dr Old\0"}, {11: scp.statements([b"\2Normal"], status=1)}))
+    save_report(path, "Acute infarct", "Dr New")
+    assert [each.author for each in save_report(path, "Again", "Dr Newer").reports] == [
+        "Dr Old",
+        "Dr New",
+        "Dr Newer",
+    ]
+
+
+def test_reports_go_by_their_times_but_ours_is_the_latest_whatever_the_senders_clock(path):
+    def stated(text, day):
+        return f'<Report author="A" timestamp="2090-01-0{day}T09:00:00" status="confirmed">{text}</Report>'
+
+    path.write_text(study(record(extra=stated("second", 2) + stated("first", 1))), encoding="utf-8")
+    assert [each.text for each in save_report(path, "ours").reports] == ["first", "second", "ours"]

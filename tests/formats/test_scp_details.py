@@ -205,3 +205,34 @@ def test_another_makers_numbers_outside_ours_do_not_discredit_them(tmp_path):
         ("tag 230", "section 300"),
         (),
     )
+
+
+@pytest.mark.parametrize(
+    ("section", "kept"),
+    [
+        (OXIMETRY.replace(scp.words([97]), scp.words([127])), 3),
+        (OXIMETRY.replace(scp.WHEN, scp.WHEN[:6] + b"="), 0),
+    ],
+    ids=["a reading", "a time"],
+)
+def test_a_sensors_slip_does_not_silence_a_record_that_is_plainly_ours(tmp_path, section, kept):
+    record = read_bytes(
+        tmp_path, scp.simple({210: b"\2", 216: b"\1"}, {200: section, 204: scp.tags([(4, b"\1")])})
+    )
+    assert (record.alarm, record.access, str(record.patient.allergies[0])) == (
+        True,
+        Access.LOCKED,
+        "penicillin",
+    )
+    assert (len(record.vitals), ["Section 200" in warning for warning in record.warnings]) == (kept, [True])
+
+
+def test_a_block_with_an_impossible_time_is_still_shown(tmp_path):
+    rhythm = scp.long_rhythm([(0, [[1, 2]]), (9, [[3]])]).replace(scp.at(9), scp.WHEN[:6] + b"=")
+    record = read_bytes(tmp_path, scp.simple(None, {206: rhythm}))
+    assert (record.samples_uv("II").tolist(), "true time" in record.warnings[0]) == ([1, 2, 3], True)
+
+
+@pytest.mark.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
+def test_iso_10646_in_either_byte_form(tmp_path, value):
+    assert read_bytes(tmp_path, scp.simple({2: value}, charset=0x07)).patient.id == "1234"

@@ -42,10 +42,10 @@ def test_the_main_job(user, station, send):
     user.type(search)
     user.wait(lambda: user.listed == [name] and window.is_idle)
     user.open(0)
-    assert window.banner.name.text() == name
-    assert "ALARM" in window.banner.alarm.text()
-    assert window.area.previous.isVisible()
-    assert "5 Mar 2024" in words(window.area.previous.facts)
+    assert window.room.banner.name.text() == name
+    assert "ALARM" in window.room.banner.alarm.text()
+    assert window.room.area.panes[1].isVisible()
+    assert "5 Mar 2024" in words(window.room.area.panes[1].facts)
 
     def pulse_px():
         """The height and the width of the first calibration pulse's top, as drawn."""
@@ -56,10 +56,10 @@ def test_the_main_job(user, station, send):
         return np.ptp(first) / port.scale, gutter[first[0] : first[0] + 2].any(axis=0).sum() / port.scale
 
     assert pulse_px() == pytest.approx((10, 5), abs=1)
-    user.choose(window.controls.speed, "50 mm/s")
-    user.choose(window.controls.gain, "5 mm/mV")
+    user.choose(window.room.controls.speed, "50 mm/s")
+    user.choose(window.room.controls.gain, "5 mm/mV")
     assert pulse_px() == pytest.approx((5, 10), abs=1)
-    assert "50 mm/s · 5 mm/mV" in words(window.area.previous.facts)
+    assert "50 mm/s · 5 mm/mV" in words(window.room.area.panes[1].facts)
 
     user.press("Esc", "4")
     findings, port = window.desk.case.current.findings, user.view.port
@@ -68,16 +68,16 @@ def test_the_main_job(user, station, send):
     assert len(beats_px) >= 5
     assert all(ours[13, x - 1 : x + 2].any() for x in beats_px)
     assert ours[20].sum() > 0.9 * port.sheet.strip_mm * port.scale
-    assert "possible atrial fibrillation" in window.summary.toPlainText()
+    assert "possible atrial fibrillation" in window.room.summary.toPlainText()
     user.press("2", "3")
     assert not where(user.view, theme.LIGHT.ink.detected).any()
 
     path = window.desk.exam.path
     user.press("R")
     user.type(REPORT)
-    user.click(window.report.author)
+    user.click(window.author)
     user.type("Dr Müller")
-    user.click(window.report.confirm_button)
+    user.click(window.room.report.confirm_button)
     user.settle()
 
     window = user.restart()
@@ -87,5 +87,5 @@ def test_the_main_job(user, station, send):
     assert dict(scp.untag(sections[1][16:]))[21] == "Dr Müller\0".encode("latin-1")
     (row,) = [row for row, entry in enumerate(window.worklist.model.entries) if entry.status == "confirmed"]
     user.open(row)
-    assert (window.desk.exam.path, window.report.editor.toPlainText()) == (path, REPORT)
-    assert window.controls.speed.currentText() == "50 mm/s"
+    assert (window.desk.exam.path, window.room.report.editor.toPlainText()) == (path, REPORT)
+    assert window.room.controls.speed.currentText() == "50 mm/s"

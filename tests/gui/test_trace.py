@@ -56,15 +56,15 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
 
 def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
     user.press(*["S", "G"] * 6)
-    assert "100 mm/s · 40 mm/mV" in words(resting.area.current.facts)
+    assert "100 mm/s · 40 mm/mV" in words(resting.room.area.panes[0].facts)
     user.press(*["Shift+S", "Shift+G"] * 9)
-    assert "5 mm/s · 2.5 mm/mV" in words(resting.area.current.facts)
+    assert "5 mm/s · 2.5 mm/mV" in words(resting.room.area.panes[0].facts)
 
 
 def test_the_layout_changes_by_key(user, resting):
-    assert [len(row) for row in user.view.port.rows] == [4, 4, 4, 1]
-    user.choose(resting.controls.layout, "Stacked")
-    assert [len(row) for row in user.view.port.rows] == [1] * 12
+    assert [len(row) for row in user.view.port.exhibit.rows] == [4, 4, 4, 1]
+    user.choose(resting.room.controls.layout, "12×1, stacked")
+    assert [len(row) for row in user.view.port.exhibit.rows] == [1] * 12
 
 
 def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
@@ -110,7 +110,7 @@ def test_a_gap_looks_like_a_gap(user, station):
 
 
 def test_a_click_on_the_overview_goes_there(user, interrupted):
-    overview = interrupted.area.current.findChild(Overview)
+    overview = interrupted.room.area.panes[0].findChild(Overview)
     user.click(overview, QPoint(round(overview.width() * 0.9), 8))
     assert np.mean(user.view.port.shown_s) == pytest.approx(326, abs=3)
 
@@ -123,11 +123,11 @@ def test_the_files_annotations_can_be_switched_off(user, resting):
 
 def test_two_exams_share_one_scale_in_either_arrangement(user, station):
     archive(station, exam(days=1, alarm=True), exam(later_heart=Heart()))
-    area = user.start().area
+    area = user.start().room.area
     for name, is_beside in (("arrangement:side-by-side", True), ("arrangement:stacked", False)):
         user.menu(name)
-        assert (area.previous.x() > 0, area.previous.y() > 0) == (is_beside, not is_beside)
-        assert area.previous.view.port.scale == area.current.view.port.scale
+        assert (area.panes[1].x() > 0, area.panes[1].y() > 0) == (is_beside, not is_beside)
+        assert area.panes[1].view.port.scale == area.panes[0].view.port.scale
 
 
 def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch):
@@ -141,11 +141,11 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
 
     monkeypatch.setattr(desk, "analyse", endless)
     window.open_files([archive(station, exam(days=-3))[0].path])
-    user.wait(lambda: window.status.progress.isVisible() and window.status.progress.value() == 50)
-    user.click(window.status.cancel_button)
+    user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
+    user.click(window.status.progress.cancel_button)
     user.settle()
-    assert "Not analysed" in window.summary.toPlainText()
+    assert "Not analysed" in window.room.summary.toPlainText()
     monkeypatch.setattr(desk, "analyse", analyse)
     user.menu("analyse")
     user.settle()
-    assert "Heart rate" in window.summary.toPlainText()
+    assert window.room.measurements.detected["Heart rate"].text() == "70 /min"

@@ -24,10 +24,10 @@ def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user,
     written(station.home.inbox / "alarm.scp", exam(OTHER, alarm=True))
     user.wait(window.notices.alarm.isVisible)
     assert "Bo Case" in window.notices.alarm.label.text()
-    assert (window.banner.name.text(), user.listed) == ("Zoë Case", ["Zoë Case"])
+    assert (window.room.banner.name.text(), user.listed) == ("Zoë Case", ["Zoë Case"])
     user.click(window.notices.alarm.button)
     user.settle()
-    assert (window.banner.name.text(), window.notices.alarm.isVisible()) == ("Bo Case", False)
+    assert (window.room.banner.name.text(), window.notices.alarm.isVisible()) == ("Bo Case", False)
     assert window.worklist.view.selectedIndexes() == []
 
 
@@ -38,11 +38,11 @@ def test_keys_step_through_the_worklist_and_each_exam_keeps_its_own_draft(user, 
     user.type("jk for Zoe")
     user.press("Esc", "J")
     user.settle()
-    assert (window.banner.name.text(), window.report.editor.toPlainText()) == ("Bo Case", "")
+    assert (window.room.banner.name.text(), window.room.report.editor.toPlainText()) == ("Bo Case", "")
     user.press("K")
     user.settle()
-    assert window.report.editor.toPlainText() == "jk for Zoe"
-    assert user.restart().report.editor.toPlainText() == "jk for Zoe"
+    assert window.room.report.editor.toPlainText() == "jk for Zoe"
+    assert user.restart().room.report.editor.toPlainText() == "jk for Zoe"
 
 
 def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monkeypatch):
@@ -64,21 +64,21 @@ def test_an_exam_that_cannot_be_opened_does_not_leave_the_last_patient_on_screen
     window = user.start()
     second.path.write_bytes(b"%PDF")
     user.open(1)
-    assert not window.banner.isVisible()
+    assert not window.room.banner.isVisible()
     assert "PDF" in window.empty.advice.text()
 
 
 def test_an_earlier_exam_that_arrives_late_becomes_the_previous_one(user, station):
     archive(station, exam(days=5))
     window = user.start()
-    assert not window.area.previous.isVisible()
+    assert not window.room.area.panes[1].isVisible()
     written(station.home.inbox / "a.scp", exam(days=9))
     written(station.home.inbox / "b.scp", exam(details={"reports": (report("All well then"),)}))
-    user.wait(lambda: len(user.listed) == 3 and window.area.previous.isVisible())
-    assert "5 days earlier" in window.area.previous.title.text()
-    assert "All well then" in window.summary.toPlainText()
+    user.wait(lambda: len(user.listed) == 3 and window.room.area.panes[1].isVisible())
+    assert "5 days earlier" in window.room.area.panes[1].title.text()
+    assert "All well then" in window.room.summary.toPlainText()
     user.press("P")
-    assert not window.area.previous.isVisible()
+    assert not window.room.area.panes[1].isVisible()
 
 
 def test_a_refused_file_is_listed_with_its_reason_and_can_be_retried(user, station):
@@ -104,7 +104,7 @@ def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path
     QApplication.sendEvent(window, drop := QDropEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
     user.settle()
     assert drop.dropAction() == Qt.DropAction.CopyAction
-    assert "not in the archive" in window.banner.origin.text()
+    assert "not in the archive" in window.room.banner.origin.text()
     user.press("R")
     user.type("Normal")
     user.press("Ctrl+S")
@@ -119,10 +119,10 @@ def test_file_open_lists_every_file_chosen(user, tmp_path, monkeypatch):
     window = user.start()
     user.menu("open")
     user.settle()
-    assert window.banner.name.text() == "Zoë Case"
+    assert window.room.banner.name.text() == "Zoë Case"
     user.click_row(window.loose, 1)
     user.settle()
-    assert window.banner.name.text() == "Bo Case"
+    assert window.room.banner.name.text() == "Bo Case"
 
 
 def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tmp_path, monkeypatch):
@@ -146,10 +146,10 @@ def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tm
 def test_a_read_only_record_says_why_and_can_be_marked_as_read(user, station):
     (archived,) = archive(station, exam(details={"access": Access.READ_ONLY}))
     before, window = archived.path.read_bytes(), user.start()
-    assert "read-only" in window.report.note.text()
-    assert not window.report.confirm_button.isVisible()
+    assert "read-only" in window.room.report.note.text()
+    assert not window.room.report.confirm_button.isVisible()
     user.press("Ctrl+Return")
-    user.click(window.report.read_button)
+    user.click(window.room.report.read_button)
     user.settle()
     assert (station.catalogue.get(archived.key).status, archived.path.read_bytes()) == ("read", before)
 
@@ -160,7 +160,7 @@ def test_a_report_without_a_name_asks_for_it(user, station):
     user.press("R")
     user.type("Normal")
     user.press("Ctrl+Return")
-    assert ("name" in window.report.note.text(), window.report.author.hasFocus()) == (True, True)
+    assert ("name" in window.room.report.note.text(), window.author.hasFocus()) == (True, True)
 
 
 def test_a_failed_save_is_said_and_the_text_is_kept(user, station, monkeypatch):
@@ -177,7 +177,7 @@ def test_a_failed_save_is_said_and_the_text_is_kept(user, station, monkeypatch):
     user.wait(window.notices.error.isVisible)
     assert "Zoë Case was NOT saved" in window.notices.error.label.text()
     assert "no space left" in window.notices.error.label.text()
-    assert (window.report.editor.toPlainText(), window.desk.exam.status) == ("Normal", "unread")
+    assert (window.room.report.editor.toPlainText(), window.desk.exam.status) == ("Normal", "unread")
 
 
 def test_a_files_text_is_never_taken_for_markup(user, station):
@@ -186,7 +186,7 @@ def test_a_files_text_is_never_taken_for_markup(user, station):
         station, exam(replace(PATIENT, given_name=markup), details={"reports": (report(markup, markup),)})
     )
     window = user.start()
-    assert window.summary.toPlainText().count(markup) == 2
+    assert window.room.summary.toPlainText().count(markup) == 2
     showing = [label for label in window.findChildren(QLabel) if markup in label.text()]
     assert len(showing) >= 2
     assert all(label.textFormat() == Qt.TextFormat.PlainText for label in showing)
@@ -197,7 +197,7 @@ def test_the_demo_is_marked_keeps_off_real_files_and_an_alarm_arrives(user, tmp_
     demo.fill()
     user.station = demo.station
     window = user.start(tick=lambda _: demo.send_due(20))
-    assert window.banner.simulated.isVisible()
+    assert window.room.banner.simulated.isVisible()
     assert [window.commands[name].isEnabled() for name in ("open", "folders")] == [False, False]
     assert not window.acceptDrops()
     user.wait(lambda: window.worklist.listing.alarms)

@@ -33,7 +33,7 @@ def test_the_columns_of_a_3x4_are_successive_parts_of_ten_seconds():
     assert all(baseline % 5 == 0 for baseline in sheet.baselines_mm)
 
 
-@pytest.mark.parametrize("layout", list(Layout))
+@pytest.mark.parametrize("layout", [layout for layout in Layout if layout is not Layout.CHOSEN])
 @given(
     st.lists(
         st.sampled_from([*TWELVE_LEADS, "V3R", "V7", "V8", "V9", "X", "Y", "Z", "patch"]),

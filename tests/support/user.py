@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
 from rhms.clinic.station import Station
 from rhms.gui.main_window import MainWindow
@@ -96,8 +96,8 @@ class User:
         assert box.currentText() == text
 
     def menu(self, name):
-        """Clicks through the menus to the registry's action."""
-        action = self.window.commands[name]
+        """Clicks through the menus to an action, or to the registry's action of that name."""
+        action = self.window.commands[name] if isinstance(name, str) else name
 
         def path_in(parent):
             for entry in parent.actions():
@@ -129,13 +129,34 @@ class User:
         self.click_row(self.window.worklist.view, row)
         self.settle()
 
+    def dialog(self, kind):
+        self.wait(lambda: isinstance(QApplication.activeModalWidget(), kind))
+        return self.focus_on(QApplication.activeModalWidget())
+
+    def close_dialog(self, dialog, button="Ok"):
+        parent = dialog.parentWidget().window()
+        self.click(dialog.buttons.button(QDialogButtonBox.StandardButton[button]))
+        self.focus_on(parent)
+
+    def at(self, lead, time_s, value_uv=0, view=None):
+        """The pixel where the paper shows that lead at that time and voltage."""
+        scene = (view or self.view).scene_shown
+        sheet = scene.viewport.sheet
+        cell = [cell for cell in sheet.cells if cell.lead == lead and cell.from_s <= time_s <= cell.to_s][-1]
+        point = QPointF(sheet.x_in(cell, time_s), sheet.y_mm(cell, value_uv)) - scene.visible_mm.topLeft()
+        return (point * scene.viewport.scale).toPoint()
+
+    @property
+    def room(self):
+        return self.window.room
+
     @property
     def listed(self):
         return [entry.patient_name for entry in self.window.worklist.model.entries]
 
     @property
     def view(self):
-        return self.window.area.current.view
+        return self.window.room.view
 
     @property
     def paper(self):

@@ -1,6 +1,7 @@
 """`ChannelAnnotations` and `GlobalAnnotations`."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from rhms.formats.ecgaware.node import Node, add
 from rhms.formats.ecgaware.values import MICROVOLTS, Values, spell
@@ -12,20 +13,24 @@ _WAVES = {"Pwave": "P", "QRScomplex": "QRS", "Twave": "T"}
 _LABELS = {element.lower(): label for element, label in _WAVES.items()}
 
 
-def read(group: Node, lead: str | None, voltage_unit: str | None, values: Values) -> Iterator[Annotation]:
-    author = group.attribute("author")
-    lead = lead or own_lead(group)
+def read(
+    group: Node, lead: str | None, voltage_unit: str | None, values: Values
+) -> Iterator[tuple[Annotation, Node]]:
+    """Each annotation with the element that holds it."""
+    author, editor = group.attribute("author"), group.attribute("editor")
+    blank = Annotation("", 0.0, lead=lead or own_lead(group), author=author, editor=editor)
     for notation in group.children("PointNotation", "WaveNotation"):
         if notation.name.lower() == "wavenotation":
-            waves = (_wave(node, lead, author, values) for node in notation.children(*_WAVES, "OtherWave"))
-            yield from filter(None, waves)
+            waves = notation.children(*_WAVES, "OtherWave")
+            yield from ((mark, wave) for wave in waves if (mark := _wave(wave, blank, values)))
             continue
         label, time_s = (notation / "PointLabel").text or "Point", values.seconds(notation / "XValue")
         if time_s is None:
             values.warnings.append(f"The annotation “{label}” has no time, so it is not shown.")
             continue
         value_uv = values.quantity(notation / "YValue", MICROVOLTS, voltage_unit)
-        yield Annotation(label, time_s, None, lead, author, (notation / "Comment").text, value_uv=value_uv)
+        comment = (notation / "Comment").text
+        yield replace(blank, label=label, time_s=time_s, comment=comment, value_uv=value_uv), notation
 
 
 def own_lead(node: Node) -> str | None:
@@ -34,30 +39,45 @@ def own_lead(node: Node) -> str | None:
     return standard_name(name) if name else None
 
 
-def _wave(wave: Node, lead: str | None, author: str | None, values: Values) -> Annotation | None:
+def _wave(wave: Node, blank: Annotation, values: Values) -> Annotation | None:
     label = _LABELS.get(wave.name.lower()) or wave.attribute("label") or "Wave"
     onset, peak, offset = (values.seconds(wave / name) for name in ("Onset", "Peak", "Offset"))
-    comment = (wave / "Interpretation").text
+    mark = replace(blank, label=label, comment=(wave / "Interpretation").text, peak_s=peak)
     if onset is not None and offset is not None:
         if offset < onset:
             values.warnings.append(f"A “{label}” annotation ends before it starts, so it is not shown.")
             return None
-        return Annotation(label, onset, offset, lead, author, comment, peak)
+        return replace(mark, time_s=onset, end_s=offset)
     if onset is not None:
-        return Annotation(f"{label} onset", onset, None, lead, author, comment, peak)
+        return replace(mark, label=f"{label} onset", time_s=onset)
     if offset is not None:
-        return Annotation(f"{label} end", offset, None, lead, author, comment, peak)
-    return None if peak is None else Annotation(label, peak, None, lead, author, comment)
+        return replace(mark, label=f"{label} end", time_s=offset)
+    return None if peak is None else replace(mark, time_s=peak, peak_s=None)
+
+
+def remove(node: Node) -> None:
+    """A wave is emptied, since its neighbours may require it. What is left with nothing in it goes."""
+    element: Element | None = node.present
+    if node.name.lower() != "pointnotation":
+        del node.present[:]
+        node.present.text, element = None, node.present.getparent()
+        if element is None or any(len(wave) for wave in element):
+            return
+    while element is not None and (parent := element.getparent()) is not None:
+        if (previous := element.getprevious()) is not None:
+            previous.tail = element.tail
+        parent.remove(element)
+        element = parent if len(parent) == 0 else None
 
 
 def write(parent: Element, annotations: Iterable[Annotation], *, is_global: bool) -> list[Element]:
     """Adds a group for each author as the last children of `parent`."""
-    groups: dict[tuple[str | None, str | None], Element] = {}
+    groups: dict[tuple[str | None, ...], Element] = {}
     for mark in annotations:
-        key = (mark.author, mark.lead)
+        key = (mark.author, mark.editor, mark.lead)
         if key not in groups:
             name, lead = ("GlobalAnnotations", mark.lead) if is_global else ("ChannelAnnotations", None)
-            groups[key] = add(parent, name, author=mark.author or "", lead=lead)
+            groups[key] = add(parent, name, author=mark.author or "", editor=mark.editor, lead=lead)
         if mark.end_s is None:
             _write_point(groups[key], mark)
         else:

@@ -27,6 +27,12 @@ class Node:
         return self.element is not None
 
     @property
+    def present(self) -> Element:
+        """The element, where it is known to be there."""
+        assert self.element is not None
+        return self.element
+
+    @property
     def name(self) -> str:
         return "" if self.element is None else local_name(str(self.element.tag))
 

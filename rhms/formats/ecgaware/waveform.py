@@ -25,6 +25,7 @@ class WaveformReader:
         self._folder = folder
         self._warnings = warnings
         self.linked_files: list[str] = []
+        self.states_lengths = True
 
     def pieces(self, waveform: Node, lead: str) -> list[Piece]:
         """Their times count from the start of their own `Record`."""
@@ -34,15 +35,22 @@ class WaveformReader:
             raise FormatError(f"lead {lead} has no SampleRate, so its timing is unknown")
         checked_rate(rate_hz)
         next_s = _seconds(x_values / "Xoffset") or 0.0
-        pieces = []
+        pieces, links = [], []
         for y_values in waveform.children("YValues"):
             for carrier in y_values.children("IntValue", "BinaryData", "FileLink"):
                 start_s = _seconds(carrier / "From")
                 samples = self._samples(carrier, y_values.attribute("unit"), lead)
                 piece = Piece(lead, next_s if start_s is None else start_s, rate_hz, samples)
-                self._check_length(piece, carrier, _seconds(x_values / "Duration"))
+                if (end_s := _seconds(carrier / "To")) is not None:
+                    self._check_length([piece], end_s - piece.start_s)
+                elif carrier.name.lower() == "filelink":
+                    links.append(carrier)
                 pieces.append(piece)
                 next_s = piece.end_s
+        if links and (duration_s := _seconds(x_values / "Duration")) is not None:
+            self._check_length(pieces, duration_s, links[-1])
+        elif links:
+            self.states_lengths = False
         if not any(len(piece.samples) for piece in pieces):
             self._warnings.append(f"Lead {lead} has no samples.")
         return pieces
@@ -82,19 +90,15 @@ class WaveformReader:
         self.linked_files.append(path.relative_to(self._folder).as_posix())
         return Words(source.read, 0, source.size // 2)
 
-    def _check_length(self, piece: Piece, carrier: Node, duration_s: float | None) -> None:
-        is_link = carrier.name.lower() == "filelink"
-        end_s = _seconds(carrier / "To")
-        stated_s = duration_s if is_link else None if end_s is None else end_s - piece.start_s
-        if stated_s is None:
-            return
-        expected, found = stated_s * piece.rate_hz, len(piece.samples)
+    def _check_length(self, pieces: list[Piece], stated_s: float, link: Node | None = None) -> None:
+        piece = pieces[0]
+        expected, found = stated_s * piece.rate_hz, sum(len(each.samples) for each in pieces)
         # Writers differ on whether the end is the last sample or follows it, and round to milliseconds.
         if abs(expected - found) <= 1 + piece.rate_hz / 2000:
             return
         sizes = f"{expected:.0f} samples ({stated_s:g} s at {piece.rate_hz:g} Hz) and has {found}"
-        if is_link and found < expected:
-            raise FormatError(f"its linked file “{carrier.text}” should have {sizes}", Fault.INCOMPLETE)
+        if link and found < expected:
+            raise FormatError(f"its linked file “{link.text}” should have {sizes}", Fault.INCOMPLETE)
         self._warnings.append(f"Lead {piece.lead} should have {sizes}: its length or its rate is wrong.")
 
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from lxml import etree
 
 from rhms.formats.base import FormatError
-from rhms.formats.ecgaware import annotations, patient, reports, session
+from rhms.formats.ecgaware import annotations, measurements, patient, reports, session
 from rhms.formats.ecgaware.node import add, fill
 from rhms.formats.ecgaware.study import ROOT
 from rhms.formats.ecgaware.values import spell
@@ -63,17 +63,11 @@ def _write_record(element: Element, record: Record) -> None:
         annotations.write(
             channel, (mark for mark in record.annotations if mark.lead == lead), is_global=False
         )
-        for m in record.measurements:
-            if m.lead == lead:
-                add(channel, "Measurement", spell(m.value), label=m.label, unit=m.unit)
+        measurements.write(channel, (m for m in record.measurements if m.lead == lead))
     annotations.write(
         element, (mark for mark in record.annotations if mark.lead not in leads), is_global=True
     )
-    for m in record.measurements:
-        if m.lead not in leads:
-            # In the label too, so that a reader that ignores our attribute does not take it for all leads.
-            label = f"{m.lead}: {m.label}" if m.lead else m.label
-            add(element, "GlobalMeasurement", spell(m.value), label=label, unit=m.unit, lead=m.lead)
+    measurements.write(element, (m for m in record.measurements if m.lead not in leads), is_global=True)
     for report in record.reports:
         reports.write(element, report)
 

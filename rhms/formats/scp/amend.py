@@ -34,7 +34,9 @@ def _changed_sections(original: Container, amendment: Amendment) -> dict[int, by
         if number is not None and original.has(number) and not original.section_is_intact(number):
             raise FormatError(f"section {number} is damaged, and saving would overwrite what is left of it")
     own = Addendum.decode(original.data(own_number)) if own_number else Addendum()
-    changed = _report_sections(original, own, amendment.report)
+    changes = own.annotation_changes.then(amendment.annotations)
+    own.removed_annotations, own.annotations = list(changes.removed), list(changes.added)
+    changed = _report_sections(original, own, amendment.report) if amendment.report else {}
     return changed | {own_number or addendum.free_number(original): own.encode()}
 
 
@@ -54,6 +56,7 @@ def _report_sections(original: Container, own: Addendum, report: Report) -> dict
     own.section_8_sha256 = hashlib.sha256(section_8).hexdigest()
     if report.status is not ReportStatus.CONFIRMED:
         return {8: section_8}
+    own.replaced_tags_21.append(header.text(CONFIRMING_PHYSICIAN) or "")
     return {1: _with_physician(section_1, header.charset.encode(report.author or "")), 8: section_8}
 
 

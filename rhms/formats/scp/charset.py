@@ -43,7 +43,7 @@ class Charset:
 
     def decode(self, value: bytes, warnings: list[str]) -> str:
         """The text up to its NUL."""
-        if self.code == _ISO_10646 and len(value) > 2 and len(value) % 2 == 0 and value.endswith(b"\0\0"):
+        if self.code == _ISO_10646 and _is_utf_16(value):
             with suppress(UnicodeDecodeError):
                 return value.decode("utf-16-le").split("\0")[0]
         value = value.split(b"\0")[0]
@@ -73,3 +73,9 @@ class Charset:
         # Only accents are dropped: without its stroke, "≠" would say the opposite.
         bare = unicodedata.normalize("NFD", letter)[0] if letter.isalpha() else "?"
         return next(form for form in (letter, _LOOKALIKES.get(letter, bare), "?") if self.holds(form))
+
+
+def _is_utf_16(value: bytes) -> bool:
+    """The code for ISO 10646 names no byte form. Text that is good UTF-8 is taken as that."""
+    as_utf_8 = "".join(value.rstrip(b"\0").decode("utf-8", "surrogateescape").split())
+    return len(value) % 2 == 0 and value.endswith(b"\0\0") and not as_utf_8.isprintable()

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from datetime import date, datetime, tzinfo
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rhms.formats.base import FormatError
 from rhms.record.times import YEARS
 
 END_TAG = 255
 MAX_U16 = 0xFFFF
+
+
+class ImpossibleValueError(FormatError):
+    """A section's lengths add up exactly, but something in it cannot be."""
 
 
 class Cursor:
@@ -22,6 +23,7 @@ class Cursor:
         self._data = data
         self._number = number
         self.offset = 0
+        self._has_impossible_time = False
 
     @property
     def remaining(self) -> int:
@@ -42,20 +44,18 @@ class Cursor:
     def number(self, layout: str) -> int:
         return int(self.unpack(layout)[0])
 
-    def array(self, dtype: str, count: int) -> NDArray[Any]:
-        return np.frombuffer(self.take(np.dtype(dtype).itemsize * count), dtype)
-
     def time(self, zone: tzinfo | None) -> datetime:
-        stamp = self.take(7)
-        time = decode_time(stamp, zone)
-        if time is None:
-            raise FormatError(f"section {self._number} has an impossible date")
-        return time
+        """An impossible one is a placeholder until `finish` raises: the lengths are judged first."""
+        time = decode_time(self.take(7), zone)
+        self._has_impossible_time |= time is None
+        return time or datetime(2000, 1, 1, tzinfo=zone)
 
     def finish(self) -> None:
         """Nothing may be left but the byte that pads a section to an even length."""
         if self._data[self.offset :] not in (b"", b"\0"):
             raise FormatError(f"section {self._number} has {self.remaining} bytes left over")
+        if self._has_impossible_time:
+            raise ImpossibleValueError("it has an impossible date or time")
 
 
 def decode_date(value: bytes) -> date | None:

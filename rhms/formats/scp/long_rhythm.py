@@ -9,7 +9,7 @@ from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.quantise import Quantiser
 from rhms.formats.scp import differences
 from rhms.formats.scp.container import HEADER_BYTES, Container, Part, SectionReader
-from rhms.formats.scp.fields import MAX_U16, Cursor, encode_time
+from rhms.formats.scp.fields import MAX_U16, Cursor, decode_time, encode_time
 from rhms.formats.scp.waveform import interval_us
 from rhms.formats.source import Words
 from rhms.formats.timeline import Piece
@@ -22,7 +22,7 @@ UNDATED = datetime(2000, 1, 1)
 
 @dataclass(frozen=True)
 class StoredBlock:
-    time: datetime
+    time: datetime | None
     rate_hz: float
     leads: list[Samples]
 
@@ -35,7 +35,7 @@ def decode(container: Container, lead_count: int, zone: tzinfo | None) -> list[S
     cursor = Cursor(read(2, offset - 2), NUMBER)
     blocks = []
     for _ in range(count):
-        time = cursor.time(zone)
+        time = decode_time(cursor.take(7), zone)
         step_nv, interval, order, bimodal, *lengths = cursor.unpack(f"HHBB{lead_count}I")
         if not (step_nv and interval) or order not in differences.ORDERS or bimodal:
             raise FormatError(f"section {NUMBER} has a block with an impossible scale, rate or coding")
@@ -58,19 +58,20 @@ def decode(container: Container, lead_count: int, zone: tzinfo | None) -> list[S
 def pieces(
     blocks: Sequence[StoredBlock],
     names: Sequence[str],
-    starts_s: Sequence[float],
+    starts_s: Sequence[float | None],
     exact_rate_hz: float | None,
     warnings: list[str],
 ) -> Iterator[Piece]:
-    end_s = -float("inf")
-    for start_s, block in sorted(zip(starts_s, blocks, strict=True), key=lambda pair: pair[0]):
+    timed = list(zip(starts_s, blocks, strict=True))
+    if None not in starts_s:
+        timed.sort(key=lambda pair: pair[0] or 0)
+    end_s = None
+    for start_s, block in timed:
         # Times are in whole seconds, so a block that follows on can seem to start up to a second early.
-        if start_s < end_s - 1:
-            warnings.append(
-                f"The block timed {block.time:%H:%M:%S} overlaps the one before; it is shown after it."
-            )
-            start_s = end_s + 1
-        start_s = max(start_s, end_s)
+        if start_s is None or (end_s is not None and start_s < end_s - 1):
+            warnings.append("A block of the ECG has an impossible time, so it is not shown at its true time.")
+            start_s = 0 if end_s is None else end_s + 1
+        start_s = max(start_s, end_s or start_s)
         rate_hz = exact_rate_hz or block.rate_hz
         yield from (
             Piece(name, start_s, rate_hz, lead) for name, lead in zip(names, block.leads, strict=True)

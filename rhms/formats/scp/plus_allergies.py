@@ -17,12 +17,12 @@ _LISTS = {4: (AllergyKind.DRUG, codes.DRUG_ALLERGIES), 5: (AllergyKind.FOOD, cod
 _OTHER = 6
 
 
-def decode(data: bytes, charset: Charset, warnings: list[str]) -> list[Allergy]:
-    """Raises `FormatError` if the section cannot be ours."""
+def decode(data: bytes, charset: Charset, warnings: list[str]) -> tuple[list[Allergy], int]:
+    """Also counts the fields that make no sense. Raises `FormatError` if the lengths do not add up."""
     fields, rest = split_fields(data)
     if rest not in (b"\xff\0\0", b"\xff\0\0\0"):
         raise FormatError(f"section {NUMBER} does not end with its end tag")
-    allergies = []
+    allergies, senseless = [], 0
     for tag, value in fields:
         if tag in _SEASONAL and len(value) == 3 and value[2] < 0x10:
             kind, table = _SEASONAL[tag]
@@ -36,8 +36,8 @@ def decode(data: bytes, charset: Charset, warnings: list[str]) -> list[Allergy]:
             lines = charset.decode(value, warnings).splitlines()
             allergies += [Allergy(AllergyKind.OTHER, line.strip()) for line in lines if line.strip()]
         elif value:
-            raise FormatError(f"section {NUMBER} has a field {tag} that does not fit")
-    return allergies
+            senseless += 1
+    return allergies, senseless
 
 
 def encode(allergies: Sequence[Allergy], charset: Charset) -> bytes | None:

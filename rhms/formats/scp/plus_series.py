@@ -1,6 +1,6 @@
 """e-SCP-ECG+'s timed sections: vital signs (200 to 203), plethysmogram (205) and position (207).
 
-Every reader here raises `FormatError` unless its lengths add up exactly and its values are possible.
+Every reader here raises `FormatError` unless its lengths add up exactly.
 """
 
 import struct
@@ -32,9 +32,11 @@ _POSSIBLE = {
 }
 
 
-def is_possible(vital: Vital) -> bool:
-    lowest, highest = _POSSIBLE[vital.kind]
-    return lowest <= vital.value <= highest
+def is_possible(reading: Vital | Position) -> bool:
+    if isinstance(reading, Position):
+        return abs(reading.latitude) <= 90 and abs(reading.longitude) <= 180
+    lowest, highest = _POSSIBLE[reading.kind]
+    return lowest <= reading.value <= highest
 
 
 def decode_vitals(data: bytes, number: int, zone: tzinfo | None, warnings: list[str]) -> list[Vital]:
@@ -63,7 +65,7 @@ def decode_vitals(data: bytes, number: int, zone: tzinfo | None, warnings: list[
         kinds = (VitalKind.SYSTOLIC, VitalKind.DIASTOLIC, VitalKind.PULSE)
         rows = _series(cursor, cursor.number("B"), "HHH", zone)
     cursor.finish()
-    vitals = [
+    return [
         Vital(kind, time, word if factor == 1 else round(word * factor + offset, 2))
         for time, words in rows
         # A sensor that is off sends zeros, but no CO2 is a finding.
@@ -71,8 +73,6 @@ def decode_vitals(data: bytes, number: int, zone: tzinfo | None, warnings: list[
         for kind, word in zip(kinds, words, strict=True)
         if word != _NOT_MEASURED and (word or _POSSIBLE[kind][0] == 0)
     ]
-    _require(all(map(is_possible, vitals)), "an impossible value")
-    return vitals
 
 
 def decode_plethysmogram(data: bytes, zone: tzinfo | None) -> list[PulseWave]:
@@ -88,9 +88,7 @@ def decode_positions(data: bytes, zone: tzinfo | None) -> list[Position]:
     cursor = Cursor(data, POSITION)
     rows = _series(cursor, cursor.number("B"), "iii", zone)
     cursor.finish()
-    positions = [Position(time, north / 1e7, east / 1e7, up / 100) for time, (east, north, up) in rows]
-    _require(all(abs(p.latitude) <= 90 and abs(p.longitude) <= 180 for p in positions), "an impossible place")
-    return positions
+    return [Position(time, north / 1e7, east / 1e7, up / 100) for time, (east, north, up) in rows]
 
 
 def _require(condition: bool, what: str) -> None:

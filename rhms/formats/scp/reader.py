@@ -1,7 +1,7 @@
 """Puts a record together from the sections of an SCP-ECG or e-SCP-ECG+ file."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import TypeVar
@@ -24,7 +24,17 @@ from rhms.formats.scp.container import Container
 from rhms.formats.scp.header import Header
 from rhms.formats.scp.waveform import LeadTable, Rhythm, Streams, interval_us, read_median_beat
 from rhms.formats.source import Source
-from rhms.record import Annotation, Device, DeviceRole, Fault, MedianBeat, Record, Report, Signal
+from rhms.record import (
+    Annotation,
+    Device,
+    DeviceRole,
+    Fault,
+    MedianBeat,
+    Record,
+    Report,
+    ReportStatus,
+    Signal,
+)
 from rhms.record.samples import Excerpt, Patchwork, Samples
 from rhms.record.times import seconds_between
 
@@ -71,7 +81,10 @@ class _Reader:
         try:
             long_blocks, foreign = self._long_blocks(table), None
         except FormatError as error:
-            long_blocks, foreign = None, error
+            long_blocks, foreign = (
+                None,
+                FormatError(f"{error}; if it is a longer ECG, only its start is shown"),
+            )
         if long_blocks:
             acquired, pieces = self._long_rhythm(long_blocks, table, acquired)
         else:
@@ -149,10 +162,10 @@ class _Reader:
     def _long_rhythm(
         self, blocks: list[long_rhythm.StoredBlock], table: LeadTable, acquired: datetime | None
     ) -> tuple[datetime | None, list[timeline.Piece]]:
-        starts_s = self.own.block_starts_s
+        starts_s: Sequence[float | None] = self.own.block_starts_s
         if len(starts_s) != len(blocks):
-            acquired = min([block.time for block in blocks] + ([acquired] if acquired else []))
-            starts_s = [seconds_between(acquired, block.time) for block in blocks]
+            acquired = min(filter(None, [acquired, *(block.time for block in blocks)]), default=None)
+            starts_s = [seconds_between(acquired, b.time) if acquired and b.time else None for b in blocks]
         names = [lead.name for lead in table.leads]
         rates = {block.rate_hz for block in blocks}
         exact_hz = self._exact_rate(rates.pop()) if len(rates) == 1 else None
@@ -176,6 +189,8 @@ class _Reader:
 
     def _reports(self) -> tuple[Report, ...]:
         coded = self._optional(11, lambda data: statements.decode(data, 11, self.header))
+        if coded and coded.status is ReportStatus.CONFIRMED and self.own.replaced_tags_21:
+            coded = replace(coded, author=self.own.replaced_tags_21[0] or None)
         free = self._optional(8, lambda data: statements.decode(data, 8, self.header))
         return (*filter(None, [coded]), *report_history(self.own, self._data(8), free))
 
@@ -226,7 +241,7 @@ class _Reader:
         return replace(
             record,
             acquired=None if own.undated else record.acquired,
-            annotations=tuple(sorted([*record.annotations, *own.annotations], key=lambda mark: mark.time_s)),
+            annotations=tuple(own.annotation_changes.applied_to(record.annotations)),
             measurements=(*record.measurements, *own.measurements),
             activities=tuple(own.activities),
             alarms=tuple(own.alarms) or record.alarms,

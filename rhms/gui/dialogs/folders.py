@@ -5,20 +5,19 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QDialog, QFileDialog, QListWidget, QWidget
+from PySide6.QtWidgets import QFileDialog, QListWidget, QWidget
 
+from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
-from rhms.gui.widgets import STRETCH, Label, button, column, row
+from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.paper.painter.language import tr
 from rhms.record import RhmsError
 from rhms.storage.home import Home
 
 
-class FoldersDialog(QDialog):
+class FoldersDialog(Dialog):
     def __init__(self, parent: QWidget, home: Home) -> None:
-        super().__init__(parent)
-        self.setWindowTitle(tr("Folders"))
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        super().__init__(parent, tr("Folders"))
         self._home = home
         self.list, self.problem = QListWidget(), Label(role="caution", wrap=True)
         inbox = Label(str(home.inbox), wrap=True)
@@ -29,23 +28,16 @@ class FoldersDialog(QDialog):
         self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(place >= 0))
         inbox_row = row(inbox, show_inbox)
         inbox_row.setStretch(0, 1)
-        self.setLayout(
-            column(
-                Label(tr("Inbox"), "heading"),
-                Label(tr("Files put here are moved into the archive."), "faint"),
-                inbox_row,
-                Label(tr("Watched folders"), "heading"),
-                Label(tr("Files in these are copied into the archive, and never moved or changed."), "faint"),
-                self.list,
-                self.problem,
-                row(
-                    self.add_button,
-                    self.remove_button,
-                    STRETCH,
-                    button(tr("Close"), self.accept),
-                ),
-                margins=(14, 14),
-            )
+        self.fill(
+            Label(tr("Inbox"), "heading"),
+            Label(tr("Files put here are moved into the archive."), "faint"),
+            inbox_row,
+            Label(tr("Watched folders"), "heading"),
+            Label(tr("Files in these are copied into the archive, and never moved or changed."), "faint"),
+            self.list,
+            row(self.add_button, self.remove_button, STRETCH),
+            self.problem,
+            buttons=Standard.Close,
         )
         self.resize(560, 340)
         self._change(lambda: None)

@@ -24,10 +24,8 @@ class Banner(QFrame):
         record = exam.record
         self.name.setText(captions.patient_name(record))
         self.facts.setText(SEPARATOR.join(captions.patient_facts(record)))
-        causes = ", ".join(dict.fromkeys(alarm.cause for alarm in record.alarms))
-        self.alarm.say(causes and tr("ALARM: {0}").format(causes))
-        allergies = "; ".join(map(str, record.patient.allergies))
-        self.allergies.say(allergies and tr("Allergies: {0}").format(allergies))
+        self.alarm.say(captions.alarms(record))
+        self.allergies.say(captions.allergies(record))
         warnings = "\n".join(record.warnings)
         heading = tr("Warning: {1}") if len(record.warnings) == 1 else tr("{0} warnings: {1}")
         self.warnings.say(warnings and heading.format(len(record.warnings), warnings))

@@ -1,108 +1,204 @@
 """Where the physician writes and confirms the report."""
 
 from collections.abc import Callable
+from functools import partial
 
-from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtCore import QRegularExpression, Signal
+from PySide6.QtGui import QRegularExpressionValidator
+from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.reporting import Draft, ReportError, why_unchangeable
+from rhms.clinic import reporting
+from rhms.clinic.measuring import Quantity
+from rhms.clinic.reporting import ReportError, why_unchangeable
+from rhms.clinic.statements import NORMAL
 from rhms.clinic.station import Exam
-from rhms.gui.desk import Desk
-from rhms.gui.preferences import Preferences
-from rhms.gui.reporter import Reporter
-from rhms.gui.widgets import STRETCH, Label, button, column, row
+from rhms.gui.panels.editor import StatementEditor
+from rhms.gui.widgets import STRETCH, Label, button, column, link, row
+from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.words import status_text
+from rhms.paper.painter.figures import figure_name
 from rhms.paper.painter.language import tr, when
+from rhms.record import Report
 from rhms.storage.catalogue import ExamStatus
 
 
 class ReportPanel(QWidget):
-    def __init__(self, desk: Desk, reporter: Reporter, preferences: Preferences) -> None:
+    finished = Signal()
+    """The reader is done with this exam, and wants the next."""
+    name_needed = Signal()
+
+    def __init__(self, bench: Workbench) -> None:
         super().__init__()
-        self._desk, self._reporter = desk, reporter
+        self._desk, self._bench = bench.desk, bench
         self.status, self.note = Label(), Label(wrap=True)
-        self.editor = QPlainTextEdit(placeholderText=tr("Your interpretation"), tabChangesFocus=True)
-        self.editor.setAccessibleName(tr("Report text"))
+        self.editor = StatementEditor()
         self.editor.textChanged.connect(self._edited)
-        self.author = QLineEdit(preferences.author, placeholderText=tr("Your name, as it signs the report"))
-        self.author.setAccessibleName(tr("Physician"))
-        self.author.textEdited.connect(lambda name: preferences.remember("author", name))
-        self.save_button = button(tr("Save preliminary"), lambda: self.save(confirm=False))
-        self.confirm_button = button(tr("Confirm"), lambda: self.save(confirm=True), "primary")
+        self.fields = {Quantity.RATE: self._field(Quantity.RATE), Quantity.AXIS: self._field(Quantity.AXIS)}
+        self._figures = QWidget()
+        parts = [
+            w
+            for q, field in self.fields.items()
+            for w in (Label(figure_name(q)), field, Label(q.unit, "faint"))
+        ]
+        self._figures.setLayout(row(*parts[:3], STRETCH, *parts[3:], spacing=4))
+        self.normal_button = link(
+            tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
+        )
+        self.save_button = button(tr("Save"), self.save)
+        self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
+        self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
-        self.read_button = button(tr("Mark as read"), lambda: self._try(self._mark_read))
-        heading = row(Label(tr("Report"), "heading"), STRETCH, self.status)
+        self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
+        heading = row(Label(tr("Report"), "heading"), self.normal_button, STRETCH, self.status)
         buttons = row(self.save_button, self.confirm_button, self.amend_button, self.read_button)
-        self.setLayout(column(heading, self.editor, self.note, self.author, buttons, margins=(9, 8)))
+        buttons.setStretch(1, 1)
+        layout = column(
+            heading, self.editor, self._figures, self.note, STRETCH, buttons, margins=(9, 6), spacing=4
+        )
+        layout.setStretch(1, 1000)
+        self.setLayout(layout)
         self._shown_key: str | None = None
-        self._is_amending = False
-        reporter.changed.connect(self._refresh)
+        self._is_writing = False
+        bench.changed.connect(self._refresh)
         self._refresh()
 
     def start_writing(self) -> None:
-        self._is_amending = True
+        self._is_writing = True
         self._refresh()
         self.editor.setFocus()
         self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
 
-    def save(self, *, confirm: bool) -> None:
-        if not self.editor.isReadOnly():
-            draft = Draft(self.editor.toPlainText())
-            self._try(lambda: self._reporter.save(draft, self.author.text(), confirm=confirm))
+    def add_text(self, text: str) -> None:
+        """A confirmed report is frozen until the reader asks to amend it."""
+        if self.editor.isReadOnly():
+            if self.amend_button.isVisible():
+                self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
+        elif text not in self.editor.toPlainText():
+            self.editor.add_lines(text)
 
-    def _mark_read(self) -> None:
-        self._reporter.mark_read(self.author.text())
+    def enter_normal(self) -> None:
+        if text := self.editor.library.expansion(NORMAL):
+            self.add_text(text)
+        else:
+            self.note.say(tr("The statement library has no abbreviation “{0}”.").format(NORMAL), "caution")
 
-    def _try(self, act: Callable[[], None]) -> None:
-        was_amending, self._is_amending = self._is_amending, False
+    def save(self) -> None:
+        """The annotations, and a report as preliminary. An amendment can only be confirmed."""
+        has_report = (
+            self.save_button.isVisible()
+            and self._bench.draft.has_report
+            and self.editor.toPlainText().strip()
+        )
+        self._try(lambda: self._bench.save(self._signed(confirm=False) if has_report else None))
+
+    def confirm(self) -> bool:
+        return not self.editor.isReadOnly() and self._try(
+            lambda: self._bench.save(self._signed(confirm=True))
+        )
+
+    def confirm_and_next(self) -> None:
+        if self._bench.is_busy:
+            return
+        if self.read_button.isVisible():
+            is_done = self._try(self._bench.mark_read)
+        else:
+            is_done = self.editor.isReadOnly() or self.confirm()
+        if is_done:
+            self.finished.emit()
+
+    def _field(self, quantity: Quantity) -> QLineEdit:
+        field = QLineEdit()
+        field.setFixedWidth(50)
+        field.setAccessibleName(figure_name(quantity))
+        field.setValidator(QRegularExpressionValidator(QRegularExpression(r"-?[0-9]{0,3}"), field))
+        field.textEdited.connect(partial(self._typed, quantity))
+        return field
+
+    def _signed(self, *, confirm: bool) -> Report:
+        self.editor.complete()
+        rate, axis = (
+            int(text) if (text := field.text()).strip("-") else None for field in self.fields.values()
+        )
+        measured = self._bench.measured
+        own = measured.for_report() if measured else ()
+        text, author = self.editor.toPlainText().strip(), self._bench.author
+        return reporting.sign(
+            text, author, confirm=confirm, heart_rate_bpm=rate, axis_deg=axis, measurements=own
+        )
+
+    def _try(self, act: Callable[[], None]) -> bool:
         try:
             act()
         except ReportError as error:
-            self._is_amending = was_amending
             self.note.say(str(error), "caution")
-            (self.editor if self.author.text().strip() else self.author).setFocus()
+            self.editor.setFocus() if self._bench.author.strip() else self.name_needed.emit()
+            return False
+        self._is_writing = False
+        return True
+
+    def _typed(self, quantity: Quantity, text: str) -> None:
+        self._bench.edit(typed={**self._bench.draft.typed, quantity: text}, quietly=True)
 
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
-            self._is_amending = True
-            self._reporter.edit(Draft(self.editor.toPlainText()))
+            self._is_writing = True
+            self._bench.edit(text=self.editor.toPlainText(), quietly=True)
 
     def _refresh(self) -> None:
-        exam, draft, is_busy = self._desk.exam, self._reporter.draft, self._reporter.is_busy
-        self.setEnabled(exam is not None)
+        exam, draft, is_busy = self._desk.exam, self._bench.draft, self._bench.is_busy
         key = exam.key if exam else None
         is_other, self._shown_key = key != self._shown_key, key
-        self._is_amending &= not is_other
+        self._is_writing &= not is_other
         report = exam.record.signed_report if exam else None
         locked = why_unchangeable(exam.record) if exam else None
-        is_confirmed = exam is not None and exam.status is ExamStatus.CONFIRMED
-        is_writing = bool(exam and not locked and (not is_confirmed or self._is_amending or draft.text))
+        is_confirmed = exam is not None and exam.status in (ExamStatus.CONFIRMED, ExamStatus.AMENDED)
+        is_open = bool(
+            exam and not locked and (not is_confirmed or self._is_writing or draft.text or draft.typed)
+        )
 
         text = draft.text or (report.text if report else "")
         # Read-only while it is filled, so that filling it is not taken for typing.
         self.editor.setReadOnly(True)
-        if is_other or (text != self.editor.toPlainText() and not self._is_amending):
+        if is_other or (text != self.editor.toPlainText() and not self._is_writing):
             self.editor.setPlainText(text)
-        self.editor.setReadOnly(not is_writing or is_busy)
-        self.editor.setVisible(not locked or bool(text))
+        self.editor.setReadOnly(not is_open or is_busy)
+        self.editor.keeps_letters = is_open
         self.editor.style().polish(self.editor)
+        self._fill_figures(report, is_open, is_busy)
 
-        can_mark = bool(exam and locked and exam.archived and exam.status.is_open)
         for widget, shown in (
-            (self.save_button, is_writing and not is_confirmed),
-            (self.confirm_button, is_writing),
-            (self.amend_button, is_confirmed and not is_writing and not locked),
-            (self.read_button, can_mark),
+            (self.editor, not locked or bool(text)),
+            (self._figures, not locked),
+            (self.normal_button, is_open),
+            (self.save_button, is_open and not is_confirmed),
+            (self.confirm_button, is_open),
+            (self.amend_button, is_confirmed and not is_open and not locked),
+            (self.read_button, bool(exam and locked and exam.archived and exam.status.is_open)),
         ):
             widget.setVisible(shown)
-            widget.setEnabled(not is_busy)
-        self.author.setVisible(is_writing or can_mark)
         self.status.say(status_text(exam.status) if exam else "", "good" if is_confirmed else "faint")
-        self.note.say(*_note(exam, locked))
+        self.note.say(*_note(exam, locked, is_confirmed and is_open))
+
+    def _fill_figures(self, report: Report | None, is_open: bool, is_busy: bool) -> None:
+        """A saved report shows its own. An open one is filled in with the best that is known."""
+        measured, draft = self._bench.measured, self._bench.draft
+        known: dict[Quantity, float | None] = dict(measured.best.items()) if measured else {}
+        if report:
+            known[Quantity.AXIS] = report.axis_deg
+            if not (is_open and Quantity.RR in draft.taken):
+                known[Quantity.RATE] = report.heart_rate_bpm
+        for quantity, field in self.fields.items():
+            value = known.get(quantity)
+            if (text := draft.typed.get(quantity, "" if value is None else f"{value:z.0f}")) != field.text():
+                field.setText(text)
+            field.setReadOnly(not is_open or is_busy)
 
 
-def _note(exam: Exam | None, locked: str | None) -> tuple[str, str]:
+def _note(exam: Exam | None, locked: str | None, is_amending: bool) -> tuple[str, str]:
     if locked:
         return tr("No report can be saved: {0}.").format(locked), "caution"
+    if is_amending:
+        return tr("The confirmed text stays in the record. This will be a new version."), "faint"
     if exam and (report := exam.record.signed_report):
         return tr("Saved in the record by {0}, {1}.").format(report.author, when(report.time)), "faint"
     return "", "faint"

@@ -2,103 +2,134 @@
 
 from collections.abc import Iterator
 
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, Qt, QUrl, Signal
 from PySide6.QtWidgets import QTextBrowser
 
+from rhms.clinic.comparison import Figures
 from rhms.gui import theme
-from rhms.gui.desk import Case, Reading
+from rhms.gui.desk import Case
 from rhms.gui.widgets import escaped
-from rhms.paper.painter import captions
+from rhms.gui.workbench import Workbench
+from rhms.paper.painter import captions, figures
 from rhms.paper.painter.language import tr, when
 from rhms.record import Record, Report
 
+FINDINGS, DEVICE, COMPARISON = "findings", "device", "comparison"
+
 
 class Summary(QTextBrowser):
-    def __init__(self) -> None:
+    offered = Signal(str)
+    """The reader has taken a text as a draft."""
+
+    def __init__(self, bench: Workbench) -> None:
         super().__init__()
+        self._bench = bench
         self.setOpenLinks(False)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setAccessibleName(tr("Findings and earlier reports"))
         self.document().setDocumentMargin(9)
-        self._case: Case | None = None
+        self.anchorClicked.connect(self._clicked)
+        self._html, self._key = "", ""
 
-    def show_case(self, case: Case | None) -> None:
-        is_same = case and self._case and case.current.exam.key == self._case.current.exam.key
-        scrolled = self.verticalScrollBar().value() if is_same else 0
-        self._case = case
-        self.setHtml("".join(_sections(case)) if case else "")
-        self.verticalScrollBar().setValue(scrolled)
+    def drafts(self) -> dict[str, str]:
+        """The texts on offer."""
+        case, marks = self._bench.desk.case, self._bench.marks
+        if case is None or marks is None:
+            return {}
+        texts = {
+            FINDINGS: "\n".join(f"{line}." for line in marks.findings.statements) if marks.findings else ""
+        }
+        for report in marks.record.reports:
+            if not report.is_signed:
+                texts[DEVICE] = "\n".join(filter(None, map(str.strip, report.text.splitlines())))
+        if case.previous:
+            formula = self._bench.formula
+            before = Figures.of(case.previous.exam, case.previous.findings, formula)
+            now = Figures.of(case.current.exam, marks.findings, formula, self._bench.draft.taken)
+            texts[COMPARISON] = figures.sentence(before, now, formula)
+        return {name: text for name, text in texts.items() if text}
+
+    def offer(self, name: str) -> None:
+        if text := self.drafts().get(name):
+            self.offered.emit(text)
+
+    def refresh(self) -> None:
+        case = self._bench.desk.case
+        html, key = ("".join(self._sections(case)), case.current.exam.key) if case else ("", "")
+        if (html, key) != (self._html, self._key):
+            scrolled = self.verticalScrollBar().value() if key == self._key else 0
+            self._html, self._key = html, key
+            self.setHtml(html)
+            self.verticalScrollBar().setValue(scrolled)
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange:
-            self.show_case(self._case)
+            self.refresh()
 
+    def _clicked(self, link: QUrl) -> None:
+        self.offer(link.toString())
 
-def _sections(case: Case) -> Iterator[str]:
-    record = case.current.exam.record
-    yield _heading(tr("RHMS findings, unconfirmed"), first=True) + _findings(case.current)
-    for title, lines in (
-        (tr("Device's measurements"), _measurements(record)),
-        (tr("Vital signs"), _vitals(record)),
-    ):
-        if lines:
-            yield _heading(title) + _paragraph(", ".join(lines))
-    if record.reports:
-        yield _heading(tr("Reports in this record")) + "".join(map(_report, reversed(record.reports)))
-    if case.previous:
-        earlier = case.previous.exam
-        yield _heading(tr("Previous exam, {0}").format(when(earlier.starts)))
-        report = earlier.record.signed_report
-        yield (
-            _report(report)
-            if report
-            else _paragraph(tr("It has no physician's report."), theme.current().faint)
-        )
-    else:
-        words = case.previous_problem or tr("None in the archive.")
-        yield _heading(tr("Previous exam")) + _paragraph(words, theme.current().faint)
-    if record.warnings:
-        yield _heading(tr("Warnings about the file")) + "".join(map(_paragraph, record.warnings))
+    def _sections(self, case: Case) -> Iterator[str]:
+        record, drafts, faint = case.current.exam.record, self.drafts(), theme.current().faint
+        findings = self._bench.marks.findings if self._bench.marks else None
 
+        def heading(text: str, draft: str = "") -> str:
+            use = f' &nbsp;<a href="{draft}" style="color: {theme.current().accent}">{tr("Use")}</a>'
+            return (
+                f'<p style="margin: 9px 0 2px 0"><b>{escaped(text)}</b>{use if draft in drafts else ""}</p>'
+            )
 
-def _heading(text: str, *, first: bool = False) -> str:
-    return f'<p style="margin: {0 if first else 12}px 0 2px 0; font-weight: bold">{escaped(text)}</p>'
+        yield heading(tr("RHMS findings, unconfirmed"), FINDINGS)
+        if findings is None:
+            yield _paragraph(tr("Not analysed yet."), faint)
+        else:
+            yield _ours(
+                "\n".join(findings.statements) or tr("No AF or pause detected. Nothing else is assessed.")
+            )
+        if record.reports:
+            yield heading(tr("Reports in this record"), DEVICE)
+            yield from (_report(report, record) for report in reversed(record.reports))
+        if case.previous:
+            earlier = case.previous.exam
+            yield heading(tr("Previous: {0}").format(when(earlier.starts)))
+            report = earlier.record.signed_report
+            yield (
+                _report(report, earlier.record)
+                if report
+                else _paragraph(tr("It has no physician's report."), faint)
+            )
+            if COMPARISON in drafts:
+                yield heading(tr("Comparison, unconfirmed"), COMPARISON) + _ours(drafts[COMPARISON])
+        else:
+            yield heading(tr("Previous exam")) + _paragraph(
+                case.previous_problem or tr("None in the archive."), faint
+            )
+        if vitals := record.latest_vitals.values():
+            parts = (
+                f"{captions.vital_name(v.kind)} {v.value:g} {v.kind.unit}".replace(" ", "\u00a0")
+                for v in vitals
+            )
+            yield heading(tr("Latest vital signs")) + _paragraph(", ".join(parts))
 
 
 def _paragraph(text: str, colour: str = "", style: str = "") -> str:
     return f'<p style="margin: 2px 0; color: {colour or theme.current().text}; {style}">{escaped(text)}</p>'
 
 
-def _findings(reading: Reading) -> str:
-    findings = reading.findings
-    if findings is None:
-        return _paragraph(tr("Not analysed yet."), theme.current().faint)
-    rate = findings.heart_rate_bpm
-    lines = [*([tr("Heart rate {0:.0f} /min").format(rate)] if rate else []), *findings.statements]
-    return "".join(_paragraph(line, theme.current().ink.detected, "font-style: italic") for line in lines)
+def _ours(text: str) -> str:
+    return _paragraph(text, theme.current().ink.detected, "font-style: italic")
 
 
-def _measurements(record: Record) -> list[str]:
-    overall = (m for m in record.measurements if m.lead is None)
-    return [f"{m.label}\u00a0{m.value:g}\u00a0{m.unit}".replace("\u00a0°", "°") for m in overall]
-
-
-def _vitals(record: Record) -> list[str]:
-    latest = {vital.kind: vital for vital in record.vitals}
-    return [f"{captions.vital_name(v.kind)}\u00a0{v.value:g}\u00a0{v.kind.unit}" for v in latest.values()]
-
-
-def _report(report: Report) -> str:
-    colours = theme.current()
-    byline = ", ".join(
-        filter(
-            None, (captions.report_kind(report), report.author, when(report.time) if report.time else None)
-        )
-    )
+def _report(report: Report, record: Record) -> str:
+    colours, small = theme.current(), "font-size: 11px"
     style = (
-        ""
-        if report.is_signed
-        else "font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; font-size: 11px"
+        "" if report.is_signed else f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {small}"
     )
     text = _paragraph(report.text, colours.text if report.is_signed else colours.faint, style)
-    return _paragraph(byline, colours.faint, "font-size: 11px; margin-top: 5px") + text
+    stated = _paragraph(words, style=small) if (words := captions.report_figures(report)) else ""
+    return (
+        _paragraph(captions.byline(report, record), colours.faint, f"{small}; margin-top: 4px")
+        + text
+        + stated
+    )

@@ -1,22 +1,24 @@
-"""The open exam and the previous one, always at one speed, one gain and one scale."""
+"""One exam or several, always at one speed, one gain, one filter and one scale."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QPointF, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QBoxLayout, QWidget
 
-from rhms.gui.desk import Case
-from rhms.gui.trace.pane import Pane
+from rhms.gui.trace.calipers import Calipers
+from rhms.gui.trace.pane import Pane, Shown
 from rhms.gui.trace.viewport import fitting_scale
 from rhms.paper.marks import Overlay
-from rhms.paper.painter.language import length, tr
+from rhms.paper.painter.language import tr
 from rhms.paper.settings import PaperSettings
-from rhms.record.times import seconds_between
 
 _MIN_SCALE, _MAX_SCALE = 1.0, 60.0
+_LEAST_FITTED_SCALE = 0.2
 _PANE_FRAME_PX = 26
 
 
@@ -26,104 +28,128 @@ class Arrangement(StrEnum):
     SIDE_BY_SIDE = "side-by-side"
 
 
+@dataclass(frozen=True)
+class TrueSize:
+    px_per_mm: float
+    is_calibrated: bool
+
+
 class TraceArea(QWidget):
     settings_changed = Signal(PaperSettings)
+    caliper_changed = Signal()
     failed = Signal(Exception)
 
-    def __init__(self, settings: PaperSettings) -> None:
+    def __init__(self, settings: PaperSettings, pane_count: int) -> None:
         super().__init__()
         self.settings = settings
         self.overlays = frozenset[Overlay]()
-        self.current, self.previous = Pane("heading"), Pane("caution")
-        self._case: Case | None = None
-        self._shows_previous = True
+        self.panes = [Pane() for _ in range(pane_count)]
+        self.calipers = Calipers(self.caliper_changed.emit)
+        self._shown: Sequence[Shown] = ()
         self._arrangement = Arrangement.AUTOMATIC
+        self._true_size: TrueSize | None = None
         self._zoom = 1.0
+        self._is_arranging = False
         self._box = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
         self._box.setContentsMargins(0, 0, 0, 0)
-        self._box.setSpacing(4)
-        for pane in (self.current, self.previous):
+        self._box.setSpacing(3)
+        for pane in self.panes:
             self._box.addWidget(pane, 1)
+            pane.view.tools = [self.calipers]
+            pane.view.cleared.connect(partial(self.calipers.remove, pane.view))
             pane.view.resized.connect(self._draw)
             pane.view.zoom_asked.connect(self.zoom)
             pane.view.failed.connect(self.failed)
-        self.setFocusProxy(self.current.view)
+        self.setFocusProxy(self.panes[0].view)
 
-    def show_case(self, case: Case | None) -> None:
-        if not (case and self._case and case.current.exam.key == self._case.current.exam.key):
+    @property
+    def in_use(self) -> Sequence[Pane]:
+        return self.panes[: len(self._shown)]
+
+    def show_exams(self, shown: Sequence[Shown]) -> None:
+        if not (shown and self._shown and shown[0].exam.key == self._shown[0].exam.key):
             self._zoom = 1.0
-        self._case = case
-        previous = case.previous if case and self._shows_previous else None
-        self.current.set_reading(case.current if case else None, tr("This exam"))
-        title = ""
-        if case and previous and previous.exam.starts and case.current.exam.starts:
-            age_s = seconds_between(previous.exam.starts, case.current.exam.starts)
-            title = tr("PREVIOUS, {0} earlier").format(length(age_s))
-        self.previous.set_reading(previous, title)
-        self.previous.setVisible(previous is not None)
+        self._shown = shown
         self._arrange()
-
-    def show_previous(self, shown: bool) -> None:
-        self._shows_previous = shown
-        self.show_case(self._case)
 
     def set_arrangement(self, arrangement: Arrangement) -> None:
         self._arrangement = arrangement
         self._arrange()
 
-    def change(self, **changes: Any) -> None:
-        self.settings = replace(self.settings, **changes)
-        self.settings_changed.emit(self.settings)
+    def set_true_size(self, true_size: TrueSize | None) -> None:
+        """None fits the window."""
+        self._true_size, self._zoom = true_size, 1.0
         self._arrange()
+
+    def change(self, **changes: Any) -> None:
+        if (settings := replace(self.settings, **changes)) != self.settings:
+            self.settings = settings
+            self._arrange()
+            self.settings_changed.emit(settings)
 
     def show_overlay(self, overlay: Overlay, shown: bool) -> None:
         self.overlays = self.overlays | {overlay} if shown else self.overlays - {overlay}
         self._draw()
 
     def zoom(self, factor: float, around: QPointF | None = None) -> None:
-        if (port := self.current.view.port) is None:
+        if (port := self.panes[0].view.port) is None:
             return
-        scale = min(max(port.scale * factor, min(_MIN_SCALE, port.fitted_scale)), _MAX_SCALE)
-        self._zoom = scale / port.fitted_scale
-        for pane in self._panes():
+        scale = min(max(port.scale * factor, min(_MIN_SCALE, port.base_scale)), _MAX_SCALE)
+        self._zoom = scale / port.base_scale
+        for pane in self.in_use:
             if port := pane.view.port:
                 point = around or QPointF(port.width_px / 2, port.height_px / 2)
                 pane.view.move_to(port.rescaled(scale, point.x(), point.y()))
+        if self._true_size:  # It may no longer be, and has to stop saying so.
+            self._arrange()
 
-    def fit(self) -> None:
-        self._zoom = 1.0
-        self._draw()
+    def clear_calipers(self) -> None:
+        for pane in self.panes:
+            self.calipers.remove(pane.view)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._arrange()
 
-    def _panes(self) -> list[Pane]:
-        return [pane for pane in (self.current, self.previous) if pane.reading]
+    def _size_note(self) -> str:
+        if self._true_size is None or abs(self._zoom - 1) > 1e-6:
+            return ""
+        return tr("true size") if self._true_size.is_calibrated else tr("true size (screen not calibrated)")
 
     def _fitting_scale(self, width_px: float, height_px: float) -> float:
-        scales = (fitting_scale(pane.rows(self.settings), width_px, height_px) for pane in self._panes())
-        return max(min(scales, default=1), 0.2)
+        scales = (fitting_scale(pane.exhibit, width_px, height_px) for pane in self.panes if pane.exhibit)
+        return min(scales, default=1)
 
     def _arrange(self) -> None:
         """Left to itself, it takes the arrangement that draws the larger trace."""
+        self._is_arranging, count = True, max(len(self._shown), 1)
+        for index, pane in enumerate(self.panes):
+            pane.prepare(
+                self._shown[index] if index < len(self._shown) else None, self.settings, self._size_note()
+            )
+            pane.setVisible(index < count)
         is_beside = self._arrangement is Arrangement.SIDE_BY_SIDE
         if self._arrangement is Arrangement.AUTOMATIC:
-            beside = self._fitting_scale(self.width() / 2, self.height() - _PANE_FRAME_PX)
-            is_beside = beside > self._fitting_scale(self.width(), self.height() / 2 - _PANE_FRAME_PX)
+            beside = self._fitting_scale(self.width() / count, self.height() - 2 * _PANE_FRAME_PX)
+            is_beside = beside > self._fitting_scale(self.width(), self.height() / count - _PANE_FRAME_PX)
         self._box.setDirection(
             QBoxLayout.Direction.LeftToRight if is_beside else QBoxLayout.Direction.TopToBottom
         )
-        for pane in self._panes():
-            pane.state(self.settings)
+        for index, pane in enumerate(self.panes):
+            pane.set_narrow(is_beside and count > 1)
+            rows_mm = (
+                len(pane.exhibit.rows) * pane.exhibit.least_row_mm if pane.exhibit and not is_beside else 0
+            )
+            self._box.setStretch(index, round(rows_mm) + 20)
         self._box.activate()
+        self._is_arranging = False
         self._draw()
 
     def _draw(self) -> None:
-        if panes := self._panes():
-            width, height = (
-                min(pane.view.width() for pane in panes),
-                min(pane.view.height() for pane in panes),
+        if self._shown and not self._is_arranging:
+            scales = (
+                fitting_scale(p.exhibit, p.view.width(), p.view.height()) for p in self.panes if p.exhibit
             )
-            fitted = self._fitting_scale(width, height)
-            for pane in panes:
-                pane.draw(self.settings, self.overlays, fitted, fitted * self._zoom)
+            fitted = max(min(scales), _LEAST_FITTED_SCALE)
+            base_scale = self._true_size.px_per_mm if self._true_size else fitted
+            for pane in self.in_use:
+                pane.draw(self.overlays, base_scale, base_scale * self._zoom)

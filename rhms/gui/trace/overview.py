@@ -25,7 +25,7 @@ class Overview(QWidget):
         scene, colours = self._view.scene_shown, theme.current()
         if scene is None:
             return
-        signal = scene.viewport.signal
+        signal = scene.marks.record.signal
         first_s, last_s = scene.viewport.shown_s
         px_per_s = (self.width() - 2 * _MARGIN_PX) / (signal.end_s - signal.start_s)
 

@@ -1,85 +1,120 @@
 """A trace with what must always be stated beside it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
 
-from rhms.gui.desk import Reading
+from rhms.clinic.station import Exam
+from rhms.gui.trace.items import Scene
 from rhms.gui.trace.overview import Overview
 from rhms.gui.trace.view import TraceView
 from rhms.gui.trace.viewport import Viewport
 from rhms.gui.widgets import SEPARATOR, Label, column, row
 from rhms.gui.worklist.words import status_text
-from rhms.paper.layouts import Rows, arrange
+from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import captions
 from rhms.paper.painter.language import length, when
-from rhms.paper.settings import PaperSettings
+from rhms.paper.painter.printouts import Subject
+from rhms.paper.settings import PaperSettings, Reversal
+from rhms.record import MedianBeat, Record
 
 _RESTING_S = 11
+_MAX_TITLE_LETTERS = 70
+
+
+@dataclass(frozen=True)
+class Shown:
+    """What a pane is to show."""
+
+    exam: Exam
+    marks: Marks
+    title: str
+    role: str = "heading"
+    reversal: Reversal = Reversal.NONE
+    beat: MedianBeat | None = None
+    """In place of the device's median beat, or else ours."""
+    others: Sequence[tuple[Record, MedianBeat]] = ()
 
 
 class Pane(QWidget):
-    def __init__(self, role: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.reading: Reading | None = None
-        self._marks = Marks()
+        self.shown: Shown | None = None
+        self.exhibit: Exhibit | None = None
+        self._others: Sequence[Exhibit] = ()
         self.view = TraceView()
-        # It wraps and is never cut short: these facts have to be in view whatever the width.
-        self.title, self.facts = Label(role=role), Label(wrap=True)
+        # These wrap and are never cut short: they have to be in view whatever the width.
+        self.title, self.facts, self.alterations = Label(), Label(wrap=True), Label(role="caution", wrap=True)
         self._down = QScrollBar(Qt.Orientation.Vertical, self.view)
         self._down.actionTriggered.connect(self._scroll)
         self.view.moved.connect(self._place_scroll_bar)
         self._overview = Overview(self.view)
-        heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
-        heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter)
-        heading.setStretch(1, 1)
-        heading.addStrut(24)
-        layout = column(heading, self.view, self._overview, spacing=0)
-        layout.setStretch(1, 1)
+        self._heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
+        self._heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft)
+        self._heading.setStretch(1, 1)
+        layout = column(self._heading, self.alterations, self.view, self._overview, spacing=1)
+        layout.setStretch(2, 1)
+        layout.setContentsMargins(0, 2, 0, 0)
         self.setLayout(layout)
 
-    def set_reading(self, reading: Reading | None, title: str) -> None:
+    def set_narrow(self, is_narrow: bool) -> None:
+        direction = self._heading.Direction
+        self._heading.setDirection(direction.TopToBottom if is_narrow else direction.LeftToRight)
+        self._heading.setSpacing(1 if is_narrow else 10)
+        self._heading.setStretch(1, 0 if is_narrow else 1)
+
+    def prepare(self, shown: Shown | None, settings: PaperSettings, size_note: str) -> None:
         """The same exam keeps its place."""
-        if not (reading and self.reading and reading.exam.key == self.reading.exam.key):
+        if self.shown and not (shown and shown.exam.key == self.shown.exam.key):
             self.view.clear()
-        self.reading = reading
-        if reading:
-            exam = reading.exam
-            self._marks = Marks(exam.record.annotations, reading.findings)
-            self.title.setText(title)
-            self._overview.setVisible(exam.record.signal.end_s - exam.record.signal.start_s > _RESTING_S)
-
-    def state(self, settings: PaperSettings) -> None:
-        if self.reading:
-            exam = self.reading.exam
-            facts = [
-                when(exam.starts, seconds=True),
-                length(exam.record.signal.recorded_s),
-                status_text(exam.status),
-            ]
-            facts += captions.paper_facts(exam.record, settings)
-            self.facts.setText(
-                SEPARATOR.join(fact.replace(" ", "\u00a0") if len(fact) < 30 else fact for fact in facts)
-            )
-
-    def rows(self, settings: PaperSettings) -> Rows:
-        return arrange(self.reading.exam.record.lead_names, settings) if self.reading else ()
-
-    def draw(
-        self, settings: PaperSettings, overlays: frozenset[Overlay], fitted: float, scale: float
-    ) -> None:
-        if self.reading is None:
+        self.shown = shown
+        if shown is None:
+            self.exhibit, self._others = None, ()
             return
-        record, view = self.reading.exam.record, self.view
-        signal, before = record.signal, view.port
-        port = Viewport(
-            signal, self.rows(settings), settings, view.width(), view.height(), fitted, scale, signal.start_s
+        exam, findings, known = shown.exam, shown.marks.detected, self.exhibit
+        beat = shown.beat or exam.record.median_beat or (findings.median_beat if findings else None)
+        wanted = (exam.record, settings, beat if settings.layout.is_median else None, shown.reversal)
+        if known is None or wanted != (known.record, known.wanted, known.median_beat, known.reversal):
+            self.exhibit = known = Exhibit(*wanted)
+        self._others = tuple(Exhibit(record, settings, other) for record, other in shown.others)
+
+        signal = exam.record.signal
+        facts = [when(exam.starts, seconds=True), length(signal.recorded_s), status_text(exam.status)]
+        facts += [*captions.paper_facts(known), *filter(None, [size_note])]
+        self.title.say(shown.title[:_MAX_TITLE_LETTERS], shown.role)
+        self.facts.setText(
+            SEPARATOR.join(fact.replace(" ", "\u00a0") if len(fact) < 30 else fact for fact in facts)
         )
-        if before:
+        self.alterations.say(SEPARATOR.join(captions.alterations(known)))
+        self._overview.setVisible(signal.end_s - signal.start_s > _RESTING_S and not known.beat)
+
+    def draw(self, overlays: frozenset[Overlay], base_scale: float, scale: float) -> None:
+        if self.shown is None or self.exhibit is None:
+            return
+        view, before = self.view, self.view.port
+        port = Viewport(
+            self.exhibit, view.width(), view.height(), base_scale, scale, self.exhibit.signal.start_s
+        )
+        if before and before.exhibit.beat is self.exhibit.beat:
             port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
-        view.present(record, self._marks, overlays, port)
+        view.present(Scene(self.shown.marks, overlays, port, self._others))
+
+    def subject(self) -> Subject | None:
+        """What is on screen, to be printed. A resting ECG is printed from its start, wherever the view is."""
+        if (scene := self.view.scene_shown) is None:
+            return None
+        port = scene.viewport
+        is_resting = port.signal.end_s - port.signal.start_s <= _RESTING_S
+        return Subject(
+            port.exhibit,
+            scene.marks,
+            scene.overlays,
+            port.signal.start_s if is_resting else port.start_s,
+            scene.others,
+        )
 
     def _place_scroll_bar(self) -> None:
         """Over the paper, not beside it: appearing must not change the scale that made it appear."""

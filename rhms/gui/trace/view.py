@@ -1,20 +1,44 @@
-"""One exam on ECG paper, moved by mouse and keyboard."""
+"""One exam on ECG paper, moved by mouse and keyboard. Tools get the events first."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 
-from rhms.gui.trace.paper_item import PaperItem, Scene
+from rhms.gui.trace.items import PaperItem, Scene, TopItem
 from rhms.gui.trace.viewport import Viewport
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.painter.canvas import Canvas
 from rhms.paper.painter.language import tr
-from rhms.record import Record
+
+ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 
 _STILL_AFTER_MS = 140
 _WHEEL_NOTCH = 120
 _STEP_PX = 90
+
+
+class Tool:
+    """Points are in millimetres of the sheet. A method that returns true has used the event up."""
+
+    def press(self, view: "TraceView", scene: Scene, point: QPointF, modifiers: Qt.KeyboardModifier) -> bool:
+        return False
+
+    def drag(self, scene: Scene, point: QPointF) -> None:
+        pass
+
+    def release(self, scene: Scene, point: QPointF) -> None:
+        pass
+
+    def double_click(self, view: "TraceView", scene: Scene, point: QPointF) -> bool:
+        return False
+
+    def key(self, view: "TraceView", event: QKeyEvent) -> bool:
+        return False
+
+    def paint(self, view: "TraceView", scene: Scene, canvas: Canvas) -> None:
+        pass
 
 
 class TraceView(pg.GraphicsView):  # type: ignore[misc]
@@ -22,37 +46,60 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
 
     moved = Signal()
     resized = Signal()
+    cleared = Signal()
     zoom_asked = Signal(float, QPointF)
     failed = Signal(Exception)
 
     def __init__(self) -> None:
         self.scene_shown: Scene | None = None
         super().__init__(background=None)
+        self.tools: Sequence[Tool] = ()
         self.setAccessibleName(tr("ECG trace"))
-        self.setMinimumSize(240, 120)
+        self.setMinimumSize(160, 90)
         self.box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
         self.box.disableAutoRange()
         self.setCentralItem(self.box)
-        self._paper = PaperItem(self.failed.emit)
-        self.box.addItem(self._paper, ignoreBounds=True)
+        self._items = (PaperItem(self.failed.emit), TopItem(self._paint_tools))
+        for item in self._items:
+            self.box.addItem(item, ignoreBounds=True)
         self._still = QTimer(self, singleShot=True, interval=_STILL_AFTER_MS)
         self._still.timeout.connect(self._settle)
         self._grabbed_at: QPointF | None = None
+        self._dragging: Tool | None = None
 
     @property
     def port(self) -> Viewport | None:
         return self.scene_shown.viewport if self.scene_shown else None
 
-    def present(self, record: Record, marks: Marks, overlays: frozenset[Overlay], port: Viewport) -> None:
-        self._show(Scene(record, marks, overlays, port.within_bounds(), self._still.isActive()))
+    def present(self, scene: Scene) -> None:
+        """A change of scale or speed is drawn thin at first, like a move: more may follow at once."""
+        port, before = scene.viewport.within_bounds(), self.port
+        if before and (before.settings != port.settings or before.scale != port.scale):
+            self._still.start()
+        self._show(replace(scene, viewport=port, is_moving=self._still.isActive()))
 
     def clear(self) -> None:
+        self._dragging = None
+        self._still.stop()
         self._show(None)
+        self.cleared.emit()
 
     def move_to(self, port: Viewport) -> None:
         if self.scene_shown and port != self.port:
             self._still.start()
             self._show(replace(self.scene_shown, viewport=port, is_moving=True))
+
+    def reveal(self, time_s: float) -> None:
+        port = self.port
+        if port and not port.exhibit.beat and not port.shown_s[0] <= time_s <= port.shown_s[1] - 0.2:
+            self.move_to(port.showing(time_s, port.width_px / 4))
+
+    def repaint_tools(self) -> None:
+        self._items[1].update()
+
+    def _paint_tools(self, canvas: Canvas, scene: Scene) -> None:
+        for tool in self.tools:
+            tool.paint(self, scene, canvas)
 
     def _settle(self) -> None:
         if self.scene_shown:
@@ -60,7 +107,8 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
 
     def _show(self, scene: Scene | None) -> None:
         self.scene_shown = scene
-        self._paper.show_scene(scene)
+        for item in self._items:
+            item.show_scene(scene)
         if scene:
             self.box.setRange(scene.visible_mm, padding=0)
         self.moved.emit()
@@ -77,22 +125,43 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange and self.scene_shown:
-            self._paper.show_scene(self.scene_shown)
+            self.repaint_tools()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setFocus()
-        if event.button() in (Qt.MouseButton.LeftButton, Qt.MouseButton.MiddleButton):
+        if (scene := self.scene_shown) is None:
+            return
+        if event.button() == Qt.MouseButton.LeftButton:
+            point = scene.point_mm(event.position())
+            self._dragging = next(
+                (t for t in self.tools if t.press(self, scene, point, event.modifiers())), None
+            )
+            self.repaint_tools()
+        if self._dragging is None:
             self._grabbed_at = event.position()
             self.viewport().setCursor(Qt.CursorShape.ClosedHandCursor)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._grabbed_at is not None:
+        if self._dragging and (scene := self.scene_shown):
+            self._dragging.drag(scene, scene.point_mm(event.position()))
+            self.repaint_tools()
+        elif self._grabbed_at is not None:
             pulled, self._grabbed_at = self._grabbed_at - event.position(), event.position()
             self._move_by(pulled.x(), pulled.y())
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._grabbed_at = None
+        tool, self._dragging, self._grabbed_at = self._dragging, None, None
         self.viewport().unsetCursor()
+        if tool and (scene := self.scene_shown):
+            tool.release(scene, scene.point_mm(event.position()))
+            self.repaint_tools()
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        scene = self.scene_shown
+        if not (
+            scene and any(t.double_click(self, scene, scene.point_mm(event.position())) for t in self.tools)
+        ):
+            self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Down the sheet if it is taller than the view, otherwise through time; with Ctrl it zooms."""
@@ -108,14 +177,10 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         port, key = self.port, event.key()
-        steps = {
-            Qt.Key.Key_Left: (-1, 0),
-            Qt.Key.Key_Right: (1, 0),
-            Qt.Key.Key_Up: (0, -1),
-            Qt.Key.Key_Down: (0, 1),
-        }
-        if port and key in steps:
-            across, down = steps[Qt.Key(key)]
+        if any(tool.key(self, event) for tool in self.tools):
+            self.repaint_tools()
+        elif port and key in ARROWS:
+            across, down = ARROWS[Qt.Key(key)]
             self.move_to(port.moved(across * 25, down * 15))
         elif port and key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
             self.move_to(port.paged(1 if key == Qt.Key.Key_PageDown else -1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rhms.paper import sheet as paper
-from rhms.paper.layouts import Rows
+from rhms.paper.exhibit import Exhibit
 from rhms.paper.settings import PaperSettings
 from rhms.paper.sheet import Sheet
 from rhms.record import Signal
@@ -15,29 +15,38 @@ _RIGHT_MARGIN_MM = 2.0
 BANDS_PX = 28
 
 
-def fitting_scale(rows: Rows, width_px: float, height_px: float) -> float:
-    """Pixels a millimetre that fit ten seconds at the usual speed and gain.
+def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float) -> float:
+    """Pixels a millimetre that fit ten seconds at the usual speed and gain, or the median beats.
 
     It does not depend on the speed or the gain, so changing those changes the trace and not the paper.
     """
-    width_mm = paper.gutter_mm(PaperSettings()) + paper.STRIP_MM + _RIGHT_MARGIN_MM
-    height_mm = paper.height_mm(len(rows), paper.least_row_mm(len(rows)))
-    return min(width_px / width_mm, (height_px - BANDS_PX) / height_mm)
+    usual = PaperSettings()
+    strip_mm = exhibit.page_strip_mm(usual.speed_mm_s) if exhibit.beat else paper.STRIP_MM
+    width_mm = paper.gutter_mm(usual) + strip_mm + _RIGHT_MARGIN_MM
+    return min(
+        width_px / width_mm, (height_px - BANDS_PX) / paper.height_mm(len(exhibit.rows), exhibit.least_row_mm)
+    )
 
 
 @dataclass(frozen=True)
 class Viewport:
-    signal: Signal
-    rows: Rows
-    settings: PaperSettings
+    exhibit: Exhibit
     width_px: float
     height_px: float
-    fitted_scale: float
+    base_scale: float
     """The rows share the view's height at this scale, and keep their spacing at any other."""
     scale: float
     start_s: float
     left_mm: float = 0.0
     top_mm: float = 0.0
+
+    @property
+    def signal(self) -> Signal:
+        return self.exhibit.signal
+
+    @property
+    def settings(self) -> PaperSettings:
+        return self.exhibit.settings
 
     @property
     def width_mm(self) -> float:
@@ -50,17 +59,19 @@ class Viewport:
     @cached_property
     def sheet(self) -> Sheet:
         """Strips run on as far as the view does. Columns share a page, which has a width of its own."""
-        count, gutter_mm = len(self.rows), paper.gutter_mm(self.settings)
-        if all(len(row) == 1 for row in self.rows):
+        exhibit, gutter_mm = self.exhibit, paper.gutter_mm(self.settings)
+        strip_mm = exhibit.page_strip_mm(self.settings.speed_mm_s)
+        if exhibit.is_strip:
             strip_mm = max(self.width_mm - gutter_mm, 1)
-        else:
-            page_mm = paper.STRIP_MM + paper.gutter_mm(PaperSettings()) - gutter_mm
-            recorded_mm = (self.signal.end_s - self.signal.start_s) * self.settings.speed_mm_s
-            strip_mm = min(recorded_mm, paper.STRIP_MM, page_mm)
-        shared_mm = ((self.height_px - BANDS_PX) / self.fitted_scale - paper.height_mm(0, 0)) / count
-        least_mm = paper.least_row_mm(count) * max(self.settings.gain_mm_mv / 10, 1)
-        row_mm = max(paper.whole_squares(min(shared_mm, _MAX_ROW_MM)), least_mm)
-        return Sheet.lay_out(self.rows, self.settings, self.start_s, strip_mm, row_mm)
+        elif not exhibit.beat:
+            strip_mm = min(strip_mm, paper.STRIP_MM + paper.gutter_mm(PaperSettings()) - gutter_mm)
+        shared_mm = ((self.height_px - BANDS_PX) / self.base_scale - paper.height_mm(0, 0)) / len(
+            exhibit.rows
+        )
+        least_mm = exhibit.least_row_mm * max(self.settings.gain_mm_mv / 10, 1)
+        return exhibit.sheet(
+            self.start_s, strip_mm, max(paper.whole_squares(min(shared_mm, _MAX_ROW_MM)), least_mm)
+        )
 
     @property
     def spare_mm(self) -> tuple[float, float]:
@@ -100,13 +111,15 @@ class Viewport:
         """A viewful on or back. A page that would fall in a gap is skipped."""
         first_s, last_s = self.shown_s
         paged = self.moved(direction * (last_s - first_s) * self.settings.speed_mm_s, 0)
-        if next(self.signal.stretches(*paged.shown_s), None):
-            return paged
         blocks = self.signal.blocks
+        if len(blocks) == 1 or next(self.signal.stretches(*paged.shown_s), None):
+            return paged
         if direction > 0:
-            start_s = next(block.start_s for block in blocks if block.start_s > paged.shown_s[0])
+            start_s = next(
+                (block.start_s for block in blocks if block.start_s > paged.shown_s[0]), paged.start_s
+            )
         else:
-            before = [block for block in blocks if block.start_s < paged.shown_s[1]][-1]
+            before = [blocks[0], *(block for block in blocks if block.start_s < paged.shown_s[1])][-1]
             start_s = self.signal.block_end_s(before) - self.sheet.duration_s
         return replace(paged, start_s=start_s).within_bounds()
 

@@ -1,6 +1,6 @@
 """The live worklist and its search box."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,6 +84,19 @@ class Worklist(QWidget):
         index = self.model.index(next((i for i, e in enumerate(self.model.entries) if e.path == path), -1))
         self.view.selectionModel().setCurrentIndex(index, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         self._is_marking = False
+
+    def following(self, is_wanted: Callable[[Entry], bool]) -> Entry | None:
+        """A waiting alarm if there is one; else the next open exam below the marked one, going round."""
+        entries = list(self.model.entries)
+        place = next((index + 1 for index, entry in enumerate(entries) if entry.path == self._marked), 0)
+        candidates = (*self.listing.alarms, *entries[place:], *entries[:place])
+        return next(
+            (e for e in candidates if e.status.is_open and e.path != self._marked and is_wanted(e)), None
+        )
+
+    def below(self) -> Entry | None:
+        place = self.view.currentIndex().row() + 1
+        return self.model.entries[place] if 0 < place < len(self.model.entries) else None
 
     def step(self, direction: int) -> None:
         index = self.view.currentIndex()

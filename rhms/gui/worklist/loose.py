@@ -31,6 +31,10 @@ class LooseFiles(QListWidget):
         with QSignalBlocker(self):
             self.setCurrentRow(self._paths.index(path) if path in self._paths else -1)
 
+    def step(self) -> None:
+        if self.currentRow() + 1 < self.count():
+            self.setCurrentRow(self.currentRow() + 1)
+
     def _choose(self) -> None:
         if selected := self.selectedIndexes():
             self.chosen.emit(self._paths[selected[0].row()])

@@ -9,6 +9,7 @@ def status_text(status: ExamStatus) -> str:
         ExamStatus.UNREAD: tr("Unconfirmed"),
         ExamStatus.PRELIMINARY: tr("Preliminary"),
         ExamStatus.CONFIRMED: tr("Confirmed"),
+        ExamStatus.AMENDED: tr("Amended"),
         ExamStatus.READ: tr("Read, no report"),
     }[status]
 

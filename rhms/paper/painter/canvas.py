@@ -1,12 +1,13 @@
 """A QPainter that takes positions in millimetres of paper, and sizes of text and line in screen pixels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from pyqtgraph.functions import arrayToQPolygonF
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPen
+from PySide6.QtGui import QColor, QFont, QFontDatabase, QFontMetricsF, QPainter, QPen
 
 from rhms.record import Floats
 
@@ -25,14 +26,24 @@ class Ink:
     """For what RHMS found, and for nothing else."""
     annotated: str
     gap: str
+    measured: str
+    alarm: str
+    others: tuple[str, ...]
+    """For other exams laid over this one. Each has its own dashes too."""
 
 
 LIGHT_INK = Ink(
-    "#fffafa", "#f9e0e0", "#eeaeae", "#10141a", "#1b2029", "#5d6673", "#9a5b00", "#1159b8", "#e3e5e9"
+    *("#fffafa", "#f9e0e0", "#eeaeae", "#10141a", "#1b2029", "#5d6673"),
+    *("#9a5b00", "#1159b8", "#e3e5e9", "#00705f", "#b3261e", ("#1159b8", "#00705f", "#8a2fb0")),
 )
 DARK_INK = Ink(
-    "#14171c", "#23252c", "#44333a", "#e8edf2", "#e2e7ee", "#98a2b0", "#f0b44c", "#78b4ff", "#2b3039"
+    *("#14171c", "#23252c", "#44333a", "#e8edf2", "#e2e7ee", "#98a2b0"),
+    *("#f0b44c", "#78b4ff", "#2b3039", "#4fdcc0", "#ff8f85", ("#78b4ff", "#4fdcc0", "#dda0ff")),
 )
+PRINT_INK = replace(LIGHT_INK, paper="#ffffff", fine_line="#f6cfcf", strong_line="#e59595", trace="#000000")
+DASHES = (Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+
+_PRINTED_TRACE_MM = 0.22
 
 
 def tint(colour: str, opacity: float) -> QColor:
@@ -53,6 +64,8 @@ class Canvas:
     """The part of the paper to paint, in millimetres."""
     is_moving: bool = False
     """Lines are thinner then, which is several times quicker."""
+    is_print: bool = False
+    """There are no pixels to snap to then, and every sample is drawn."""
 
     def point(self, x_mm: float, y_mm: float) -> QPointF:
         return QPointF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
@@ -76,8 +89,13 @@ class Canvas:
         self.painter.setPen(QPen(QColor(colour), width, style, Qt.PenCapStyle.FlatCap))
         self.painter.drawLines([QLineF(self.point(x0, y0), self.point(x1, y1)) for x0, y0, x1, y1 in ends_mm])
 
-    def rules(self, xs_mm: Floats, ys_mm: Floats, area_mm: QRectF, colour: str) -> None:
+    def rules(self, xs_mm: Floats, ys_mm: Floats, area_mm: QRectF, colour: str, printed_mm: float) -> None:
         """Lines across an area, each on whole pixels so that it is sharp."""
+        if self.is_print:
+            ends = [(x, area_mm.top(), x, area_mm.bottom()) for x in xs_mm]
+            ends += [(area_mm.left(), y, area_mm.right(), y) for y in ys_mm]
+            self.lines(ends, colour, printed_mm * self.scale)
+            return
         area, ratio = self.rectangle(area_mm), self.painter.device().devicePixelRatioF()
         thickness, ink = max(np.floor(ratio), 1) / ratio, QColor(colour)
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
@@ -87,11 +105,20 @@ class Canvas:
             self.painter.fillRect(QRectF(area.left(), y, area.width(), thickness), ink)
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, True)
 
-    def curve(self, x_mm: Floats, y_mm: Floats, colour: str) -> None:
+    def curve(
+        self, x_mm: Floats, y_mm: Floats, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine
+    ) -> None:
         """Qt strokes a wide line tens of times slower than a thin one, so thin ones are laid side by side."""
         reach = self.visible.height() + 1000
         y_mm = y_mm.clip(self.visible.top() - reach, self.visible.bottom() + reach)
         line = arrayToQPolygonF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
+        if self.is_print or style != Qt.PenStyle.SolidLine:
+            width = _PRINTED_TRACE_MM * self.scale if self.is_print else 1.4
+            self.painter.setPen(
+                QPen(QColor(colour), width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin)
+            )
+            self.painter.drawPolyline(line)
+            return
         self.painter.setPen(QPen(QColor(colour), 0))
         ratio = self.painter.device().devicePixelRatioF()
         step = 0.0 if self.is_moving else 0.2 if ratio < 1.4 else 0.3
@@ -127,7 +154,7 @@ class Canvas:
         backed: bool = False,
     ) -> float:
         """`anchor` is 0 for its left end, 0.5 for its middle, 1 for its right. Returns where it ends."""
-        font = self._font(size, bold, italic)
+        font = font_of(size, bold, italic)
         metrics = QFontMetricsF(font)
         width = metrics.horizontalAdvance(words)
         start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, metrics.capHeight() / 2)
@@ -140,12 +167,16 @@ class Canvas:
         return x_mm + self.mm((1 - anchor) * width)
 
     def text_width_mm(self, words: str, size: int = 11) -> float:
-        return self.mm(QFontMetricsF(self._font(size)).horizontalAdvance(words))
+        return self.mm(QFontMetricsF(font_of(size)).horizontalAdvance(words))
 
-    @staticmethod
-    def _font(size: int, bold: bool = False, italic: bool = False) -> QFont:
-        font = QFont()
-        font.setPixelSize(size)
-        font.setBold(bold)
-        font.setItalic(italic)
-        return font
+
+@cache
+def font_of(size: int, bold: bool = False, italic: bool = False, mono: bool = False) -> QFont:
+    font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont) if mono else QFont()
+    font.setPixelSize(size)
+    font.setBold(bold)
+    font.setItalic(italic)
+    font.setFeature(QFont.Tag("liga"), 0)  # Or a search of the PDF for "confirmed" finds nothing.
+    # Widths then hold at any scale, so a line that fits on the screen fits in the PDF.
+    font.setHintingPreference(QFont.HintingPreference.PreferVerticalHinting)
+    return font

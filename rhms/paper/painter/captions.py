@@ -1,7 +1,9 @@
 """The words that always go with a trace, on the screen as on paper."""
 
-from rhms.paper.painter.language import tr
-from rhms.paper.settings import PaperSettings
+from rhms.paper.exhibit import Exhibit
+from rhms.paper.marks import Event, Kind
+from rhms.paper.painter.language import tr, when
+from rhms.paper.settings import Reversal
 from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
 
 
@@ -20,11 +22,55 @@ def patient_facts(record: Record) -> list[str]:
     return facts
 
 
-def paper_facts(record: Record, settings: PaperSettings) -> list[str]:
+def paper_facts(exhibit: Exhibit) -> list[str]:
+    settings, record = exhibit.settings, exhibit.record
     facts = [f"{settings.speed_mm_s:g} mm/s", f"{settings.gain_mm_mv:g} mm/mV", bandwidth(record)]
+    if not settings.filters:
+        facts.append(tr("no display filter"))
+    if exhibit.beat:
+        facts.append(
+            tr("device's median beat") if exhibit.beat is record.median_beat else tr("RHMS's median beat")
+        )
+    elif exhibit.wanted.layout.is_median:
+        facts.append(tr("no median beat"))
+    if settings.cabrera:
+        facts.append(tr("Cabrera order"))
     if record.signal.derived:
         facts.append(tr("* derived from I and II"))
     return facts
+
+
+def alterations(exhibit: Exhibit) -> list[str]:
+    """How what is drawn differs from what was recorded. These are stated more loudly than the rest."""
+    settings, notes = exhibit.settings, []
+    if exhibit.reversal is not Reversal.NONE:
+        notes.append(tr("CORRECTED for {0}").format(reversal_names()[exhibit.reversal]))
+    filters = [
+        words.format(hz)
+        for words, hz in (
+            (tr("baseline {0:g} Hz"), settings.baseline_hz),
+            (tr("mains {0:g} Hz"), settings.mains_hz),
+            (tr("low-pass {0:g} Hz"), settings.low_pass_hz),
+        )
+        if hz
+    ]
+    if filters:
+        is_diagnostic = not 0 < settings.low_pass_hz < 100
+        notes.append(
+            (tr("Filtered: {0}") if is_diagnostic else tr("Filtered: {0} (not diagnostic)")).format(
+                ", ".join(filters)
+            )
+        )
+    return notes
+
+
+def reversal_names() -> dict[Reversal, str]:
+    return {
+        Reversal.NONE: tr("as recorded"),
+        Reversal.ARMS: tr("exchanged arm electrodes"),
+        Reversal.RIGHT_ARM_AND_LEG: tr("exchanged right arm and left leg"),
+        Reversal.LEFT_ARM_AND_LEG: tr("exchanged left arm and left leg"),
+    }
 
 
 def bandwidth(record: Record) -> str:
@@ -38,7 +84,9 @@ def bandwidth(record: Record) -> str:
     return ", ".join([corners, *record.bandwidth.other_filters])
 
 
-def report_kind(report: Report) -> str:
+def report_kind(report: Report, record: Record) -> str:
+    if record.is_amendment(report):
+        return tr("Amended")
     if report.is_signed:
         kind = tr("Confirmed") if report.status is ReportStatus.CONFIRMED else tr("Preliminary")
         return kind if report.covers_all else tr("{0}, for an earlier part only").format(kind)
@@ -58,3 +106,45 @@ def vital_name(kind: VitalKind) -> str:
         VitalKind.SYSTOLIC: tr("Systolic"),
         VitalKind.DIASTOLIC: tr("Diastolic"),
     }[kind]
+
+
+def byline(report: Report, record: Record) -> str:
+    parts = (report_kind(report, record), report.author, when(report.time) if report.time else None)
+    return ", ".join(filter(None, parts))
+
+
+def report_figures(report: Report) -> str:
+    figures = []
+    if report.heart_rate_bpm is not None:
+        figures.append(tr("Rate {0:g} /min").format(report.heart_rate_bpm))
+    if report.axis_deg is not None:
+        figures.append(tr("Axis {0:g}°").format(report.axis_deg))
+    return ", ".join([*figures, *(f"{m.label} {m.value:g} {m.unit}" for m in report.measurements)])
+
+
+def event_name(event: Event, *, is_accepted: bool = False) -> str:
+    label = event.mark.label
+    return {
+        Kind.ANNOTATION: label,
+        Kind.BEAT: tr("QRS (accepted)") if is_accepted else tr("Detected QRS"),
+        Kind.AF: tr("AF (accepted)") if is_accepted else tr("Possible AF (unconfirmed)"),
+        Kind.PAUSE: tr("No beat detected"),
+        Kind.UNREADABLE: tr("Not analysed"),
+        Kind.ALARM: tr("ALARM: {0}").format(label),
+        Kind.ACTIVITY: tr("Activity: {0}").format(label),
+    }[event.kind]
+
+
+def alarms(record: Record) -> str:
+    causes = ", ".join(dict.fromkeys(alarm.cause for alarm in record.alarms))
+    return causes and tr("ALARM: {0}").format(causes)
+
+
+def allergies(record: Record) -> str:
+    names = "; ".join(map(str, record.patient.allergies))
+    return names and tr("Allergies: {0}").format(names)
+
+
+def line_styles() -> tuple[str, ...]:
+    """Of an exam, then of each that is laid over it."""
+    return tr("Solid"), tr("Dashed"), tr("Dotted"), tr("Dash and dot")

@@ -1,40 +1,61 @@
-"""Paints detections and annotations. Ours are amber and italic; the record's own are blue and upright."""
+"""Paints what lies over the trace. Our detections are amber and italic; annotations are blue and upright."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from PySide6.QtCore import QRectF, Qt
 
-from rhms.analysis.af import Span
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.exhibit import Exhibit
+from rhms.paper.marks import Event, Kind, Marks, Overlay, places
 from rhms.paper.painter.canvas import Canvas, tint
+from rhms.paper.painter.captions import event_name
 from rhms.paper.painter.language import tr
-from rhms.paper.painter.sheet import AXIS_PX, band
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation
 
-_BEAT_ROW_PX = 19
+AXIS_PX = 17
+BEAT_ROW_PX = 19
+EPISODE_ROW_PX = 16
+
+_LINE_PX = 13
+_LABEL_LINES = 3
 _MAX_LABEL_LETTERS = 60
 
 
-def paint_overlays(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[Overlay]) -> None:
-    if findings := marks.findings:
-        if Overlay.QRS in shown or Overlay.HEART_RATE in shown:
-            _paint_beats(canvas, sheet, marks, shown)
-        _paint_spans(canvas, sheet, findings.unreadable_s, tr("Not analysed"), canvas.ink.faint_text)
-        if Overlay.AF in shown:
-            words = tr("Possible AF (unconfirmed)")
-            _paint_spans(canvas, sheet, findings.af_episodes_s, words, canvas.ink.detected)
+def paint_overlays(
+    canvas: Canvas, exhibit: Exhibit, sheet: Sheet, marks: Marks, shown: Collection[Overlay]
+) -> None:
+    if marks.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
+        _paint_beats(canvas, sheet, marks, shown)
+    for event in marks.episodes:
+        is_on_sheet = event.mark.time_s < sheet.end_s and (event.mark.end_s or 0) > sheet.start_s
+        if is_on_sheet and (event.kind is not Kind.AF or Overlay.AF in shown):
+            _paint_episode(canvas, sheet, event, marks.is_accepted(event))
     if Overlay.ANNOTATIONS in shown:
-        _paint_annotations(canvas, sheet, marks.annotations_between(sheet.start_s, sheet.end_s))
+        labels = _Labels(canvas)
+        for event in marks.context:
+            if sheet.start_s <= event.mark.time_s <= sheet.end_s:
+                colour = canvas.ink.alarm if event.kind is Kind.ALARM else canvas.ink.faint_text
+                labels.on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
+        _paint_annotations(
+            canvas, exhibit, sheet, marks.annotations_between(sheet.start_s, sheet.end_s), labels
+        )
+
+
+def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
+    """The visible paper between two times, from top to bottom."""
+    left_mm = max(sheet.x_mm(max(start_s, sheet.start_s)), canvas.visible.left())
+    right_mm = min(sheet.x_mm(min(end_s, sheet.end_s)), canvas.visible.right())
+    return QRectF(left_mm, canvas.visible.top(), max(right_mm - left_mm, 0), canvas.visible.height())
 
 
 def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[Overlay]) -> None:
     ink, area = canvas.ink, canvas.visible
-    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(_BEAT_ROW_PX)), ink.paper)
+    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), ink.paper)
     beats_s, rr_s = marks.beats_between(sheet.start_s, sheet.end_s)
     if Overlay.QRS in shown:
-        canvas.triangles(sheet.x_mm(beats_s), area.top() + canvas.mm(_BEAT_ROW_PX - 1), 6, ink.detected)
+        canvas.triangles(sheet.x_mm(beats_s), area.top() + canvas.mm(BEAT_ROW_PX - 1), 6, ink.detected)
     if Overlay.HEART_RATE not in shown:
         return
     middle_mm = area.top() + canvas.mm(7)
@@ -48,46 +69,65 @@ def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[O
             free_mm = canvas.text(x_mm, middle_mm, rate, ink.detected, size=10, italic=True, anchor=0.5)
 
 
-def _paint_spans(canvas: Canvas, sheet: Sheet, spans: Sequence[Span], words: str, colour: str) -> None:
-    top_mm = canvas.visible.top() + canvas.mm(_BEAT_ROW_PX)
-    for start_s, end_s in spans:
-        if start_s < sheet.end_s and end_s > sheet.start_s:
-            area = band(canvas, sheet, start_s, end_s)
-            canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
-            if canvas.text_width_mm(words) + canvas.mm(40) < area.width():
-                start = (area.left() + canvas.mm(30), top_mm + canvas.mm(10))
-                canvas.text(*start, words, colour, size=10, italic=True, backed=True)
-
-
-def _paint_annotations(canvas: Canvas, sheet: Sheet, annotations: Sequence[Annotation]) -> None:
-    colour = canvas.ink.annotated
-    bottom_mm = canvas.visible.bottom() - canvas.mm(AXIS_PX)
-    ticks, free_mm = [], -math.inf
-    for mark in annotations:
-        edges_s = (mark.time_s,) if mark.end_s is None else (mark.time_s, mark.end_s)
-        area = band(canvas, sheet, edges_s[0], edges_s[-1])
-        canvas.fill(QRectF(area.left(), bottom_mm - canvas.mm(3), area.width(), canvas.mm(3)), colour)
-        for time_s in edges_s:
-            x_mm = sheet.x_mm(time_s)
-            if sheet.start_s <= time_s <= sheet.end_s:
-                ticks.append((x_mm, bottom_mm - canvas.mm(15), x_mm, bottom_mm))
-            ticks += [
-                (x_mm, cell.baseline_mm - sheet.row_mm / 3, x_mm, cell.baseline_mm + sheet.row_mm / 3)
-                for cell in sheet.cells
-                if cell.lead == mark.lead and cell.from_s <= time_s <= cell.to_s
-            ]
-        if area.left() > free_mm:
-            words = _label(mark)
-            left_mm = min(area.left() + canvas.mm(4), canvas.visible.right() - canvas.text_width_mm(words))
-            free_mm = canvas.text(
-                max(left_mm, free_mm), bottom_mm - canvas.mm(10), words, colour, backed=True
-            )
-    canvas.lines(ticks, tint(colour, 0.85), 1, Qt.PenStyle.SolidLine)
-
-
-def _label(mark: Annotation) -> str:
-    words = (
-        mark.label + (f" ({mark.lead})" if mark.lead else "") + (f": {mark.comment}" if mark.comment else "")
+def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool) -> None:
+    ink, top_mm = canvas.ink, canvas.visible.top() + canvas.mm(BEAT_ROW_PX)
+    colour = (
+        ink.annotated if is_accepted else ink.faint_text if event.kind is Kind.UNREADABLE else ink.detected
     )
-    words = " ".join(words.split())
-    return words if len(words) <= _MAX_LABEL_LETTERS else words[: _MAX_LABEL_LETTERS - 1] + "…"
+    area = band(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
+    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
+    words = event_name(event, is_accepted=is_accepted)
+    if canvas.text_width_mm(words) + canvas.mm(40) < area.width():
+        start = (area.left() + canvas.mm(30), top_mm + canvas.mm(10))
+        canvas.text(*start, words, colour, size=10, italic=not is_accepted, backed=True)
+
+
+class _Labels:
+    """Writes labels on the first of a few lines that has room, and leaves out those that none has."""
+
+    def __init__(self, canvas: Canvas) -> None:
+        self._canvas = canvas
+        self._taken: dict[float, list[tuple[float, float]]] = defaultdict(list)
+
+    def on_axis(self, x_mm: float, words: str, colour: str) -> None:
+        canvas = self._canvas
+        bottom_mm = canvas.visible.bottom() - canvas.mm(AXIS_PX)
+        canvas.lines([(x_mm, bottom_mm - canvas.mm(14), x_mm, bottom_mm)], colour, 1.5)
+        self.write(x_mm, bottom_mm - canvas.mm(8), words, colour)
+
+    def write(self, x_mm: float, lowest_mm: float, words: str, colour: str) -> None:
+        canvas = self._canvas
+        words = " ".join(words.split())
+        words = words if len(words) <= _MAX_LABEL_LETTERS else words[: _MAX_LABEL_LETTERS - 1] + "…"
+        width_mm = canvas.text_width_mm(words)
+        left_mm = min(max(x_mm, canvas.visible.left()) + canvas.mm(4), canvas.visible.right() - width_mm)
+        for line in range(_LABEL_LINES):
+            middle_mm = lowest_mm - canvas.mm(line * _LINE_PX)
+            taken = self._taken[round(middle_mm, 2)]
+            if all(left_mm > right or left_mm + width_mm < left for left, right in taken):
+                taken.append((left_mm, left_mm + width_mm + canvas.mm(4)))
+                canvas.text(left_mm, middle_mm, words, colour, backed=True)
+                return
+
+
+def _paint_annotations(
+    canvas: Canvas, exhibit: Exhibit, sheet: Sheet, annotations: Sequence[Annotation], labels: _Labels
+) -> None:
+    colour = canvas.ink.annotated
+    on_one_lead: list[tuple[float, float, float, float]] = []
+    on_all_leads: list[tuple[float, float, float, float]] = []
+    for mark in annotations:
+        words = mark.label + (f": {mark.comment}" if mark.comment else "")
+        found = places(mark, exhibit, sheet)
+        for place in found:
+            area = QRectF(place.left, place.top, place.right - place.left, place.bottom - place.top)
+            canvas.fill(area, tint(colour, 0.10 if mark.lead else 0.05))
+            edges = [(x, place.top, x, place.bottom) for x in (place.start_x, place.end_x) if x is not None]
+            (on_one_lead if mark.lead else on_all_leads).extend(edges)
+            if mark.lead:
+                labels.write(place.left, place.bottom, words, colour)
+        if not (mark.lead and found):  # Its lead may be showing another time, or not be shown.
+            x_mm = sheet.x_mm(max(mark.time_s, sheet.start_s))
+            labels.on_axis(x_mm, f"{words} ({mark.lead})" if mark.lead else words, colour)
+    canvas.lines(on_one_lead, colour)
+    canvas.lines(on_all_leads, tint(colour, 0.6), 1, Qt.PenStyle.DotLine)

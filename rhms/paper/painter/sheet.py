@@ -1,19 +1,22 @@
-"""Paints the paper itself: grid, calibration pulses, traces, lead names and the time axis."""
+"""Paints a sheet: grid, calibration pulses, traces, lead names and the time axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import astuple
 
 import numpy as np
 from PySide6.QtCore import QRectF
 
 from rhms.paper import traces
-from rhms.paper.painter.canvas import Canvas, tint
+from rhms.paper.exhibit import PLETHYSMOGRAM, Exhibit
+from rhms.paper.marks import Marks, Overlay
+from rhms.paper.painter.canvas import DASHES, Canvas, tint
 from rhms.paper.painter.language import length, tr
+from rhms.paper.painter.overlays import AXIS_PX, band, paint_overlays
+from rhms.paper.settings import Layout
 from rhms.paper.sheet import SQUARE_MM, Sheet
 from rhms.paper.traces import Trace
-from rhms.record import Floats, Record, Signal
-
-AXIS_PX = 17
+from rhms.record import Floats, Record, Signal, WaveBoundaries
 
 # Closer than this, the millimetre lines would merge into a wash.
 _MIN_FINE_LINE_PX = 2.4
@@ -21,24 +24,53 @@ _TICKS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60)
 _MIN_TICK_PX = 80
 
 
-def paint_grid(canvas: Canvas, sheet: Sheet) -> None:
+def paint_sheet(
+    canvas: Canvas,
+    exhibit: Exhibit,
+    sheet: Sheet,
+    marks: Marks,
+    shown: Collection[Overlay],
+    others: Sequence[Exhibit] = (),
+) -> None:
+    """`others` are laid over it. The traces come last: nothing may hide a part of them."""
+    columns_per_mm = None if canvas.is_print else canvas.scale * canvas.painter.device().devicePixelRatioF()
+    drawn = traces.traces(exhibit, sheet, columns_per_mm)
+    _paint_grid(canvas, sheet)
+    if exhibit.beat:
+        _paint_boundaries(canvas, sheet, exhibit.beat.boundaries)
+    else:
+        _paint_gaps(canvas, sheet, exhibit.signal)
+        _paint_time_axis(canvas, sheet, exhibit.record)
+        paint_overlays(canvas, exhibit, sheet, marks, shown)
+    _paint_lead_names(canvas, sheet, exhibit)
+    for other, colour, dashes in zip(others, canvas.ink.others, DASHES, strict=False):
+        for trace in traces.traces(other, sheet):
+            for x_mm, y_mm in trace.lines:
+                canvas.curve(x_mm, y_mm, colour, dashes)
+    _paint_traces(canvas, sheet, drawn)
+
+
+def _paint_grid(canvas: Canvas, sheet: Sheet) -> None:
     """The grid is fixed to the recording's time, so the trace never slides over it."""
     area = canvas.visible
     canvas.fill(area, canvas.ink.paper)
 
     def multiples(step: float, first: float, last: float, origin: float = 0) -> Floats:
-        return origin + step * np.arange(math.ceil((first - origin) / step), (last - origin) / step)
+        return origin + step * np.arange(math.ceil((first - origin) / step), (last - origin) / step + 1e-6)
 
     origin_mm = sheet.left_mm - sheet.start_s * sheet.settings.speed_mm_s % SQUARE_MM
-    for step, colour in ((1.0, canvas.ink.fine_line), (SQUARE_MM, canvas.ink.strong_line)):
+    for step, colour, printed_mm in (
+        (1.0, canvas.ink.fine_line, 0.08),
+        (SQUARE_MM, canvas.ink.strong_line, 0.16),
+    ):
         if step * canvas.scale >= _MIN_FINE_LINE_PX:
             in_gutter = multiples(step, area.left(), sheet.left_mm)
             in_strip = multiples(step, max(area.left(), sheet.left_mm), area.right(), origin_mm)
             ys = multiples(step, area.top(), area.bottom())
-            canvas.rules(np.concatenate([in_gutter, in_strip]), ys, area, colour)
+            canvas.rules(np.concatenate([in_gutter, in_strip]), ys, area, colour, printed_mm)
 
 
-def paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
+def _paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
     for start_s, end_s in traces.gaps(signal, sheet.start_s, sheet.end_s):
         area = band(canvas, sheet, start_s, end_s)
         canvas.fill(area, tint(canvas.ink.gap, 0.9))
@@ -49,17 +81,18 @@ def paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
             )
 
 
-def paint_traces(canvas: Canvas, sheet: Sheet, drawn: Sequence[Trace]) -> None:
-    """To be painted last: nothing may hide a part of the trace."""
-    for baseline_mm in sheet.baselines_mm:
+def _paint_traces(canvas: Canvas, sheet: Sheet, drawn: Sequence[Trace]) -> None:
+    for baseline_mm in {cell.baseline_mm for cell in sheet.cells if cell.lead != PLETHYSMOGRAM}:
         x_mm, y_mm = np.array(sheet.calibration_pulse(baseline_mm)).T
         canvas.curve(x_mm, y_mm, canvas.ink.trace)
     for trace in drawn:
         for x_mm, y_mm in trace.lines:
-            canvas.curve(x_mm, y_mm, canvas.ink.trace)
+            canvas.curve(
+                x_mm, y_mm, canvas.ink.faint_text if trace.cell.lead == PLETHYSMOGRAM else canvas.ink.trace
+            )
 
 
-def paint_lead_names(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
+def _paint_lead_names(canvas: Canvas, sheet: Sheet, exhibit: Exhibit) -> None:
     ink = canvas.ink
     changes = [cell for cell in sheet.cells if cell.follows_another]
     canvas.lines(
@@ -71,15 +104,20 @@ def paint_lead_names(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
         ink.faint_text,
         1.5,
     )
-    for cell in sheet.cells:
+    is_superimposed = sheet.settings.layout is Layout.MEDIAN_SUPERIMPOSED
+    for cell in sheet.cells[:1] if is_superimposed else sheet.cells:
+        name = cell.lead + "*" * exhibit.is_derived(cell)
+        if is_superimposed and len(sheet.cells) > 1:
+            name = tr("{0} leads superimposed").format(len(sheet.cells))
+        elif cell.lead == PLETHYSMOGRAM:
+            name = tr("Plethysmogram (no scale)")
         left_mm = max(cell.left_mm, canvas.visible.left()) + canvas.mm(5)
-        if left_mm + canvas.mm(30) < cell.left_mm + (cell.to_s - cell.from_s) * sheet.settings.speed_mm_s:
-            name = cell.lead + "*" * (cell.lead in signal.derived)
-            above_mm = min(0.4 * sheet.row_mm, 10)
+        if left_mm + canvas.mm(30) < sheet.x_in(cell, cell.to_s):
+            above_mm = 0.4 * sheet.row_mm if is_superimposed else min(0.4 * sheet.row_mm, 10)
             canvas.text(left_mm, cell.baseline_mm - above_mm, name, ink.text, size=12, bold=True, backed=True)
 
 
-def paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
+def _paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
     """Seconds for a resting ECG; the time of day for anything longer."""
     area = canvas.visible
     top_mm = area.bottom() - canvas.mm(AXIS_PX)
@@ -96,8 +134,12 @@ def paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
             canvas.text(x_mm + canvas.mm(3), top_mm + canvas.mm(9), words, canvas.ink.faint_text, size=10)
 
 
-def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
-    """The visible paper between two times, from top to bottom."""
-    left_mm = max(sheet.x_mm(max(start_s, sheet.start_s)), canvas.visible.left())
-    right_mm = min(sheet.x_mm(min(end_s, sheet.end_s)), canvas.visible.right())
-    return QRectF(left_mm, canvas.visible.top(), max(right_mm - left_mm, 0), canvas.visible.height())
+def _paint_boundaries(canvas: Canvas, sheet: Sheet, boundaries: WaveBoundaries) -> None:
+    """Where the device put the waves of its median beat."""
+    times_s = [time_ms / 1000 for time_ms in astuple(boundaries) if time_ms is not None]
+    ticks = [
+        (x_mm, cell.baseline_mm - 3, x_mm, cell.baseline_mm + 3)
+        for cell in sheet.cells
+        for x_mm in (sheet.x_in(cell, time_s) for time_s in times_s if cell.from_s <= time_s <= cell.to_s)
+    ]
+    canvas.lines(ticks, canvas.ink.annotated)

@@ -1,0 +1,49 @@
+"""`rhms print`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from rhms import formats
+from rhms.analysis import analyse
+from rhms.analysis.qtc import Formula
+from rhms.cli.output import OK, say
+from rhms.clinic.reporting import check_exportable
+from rhms.gui.preflight import check_libraries
+from rhms.paper.exhibit import Exhibit
+from rhms.paper.marks import Marks, Overlay
+from rhms.paper.settings import Layout, PaperSettings
+from rhms.record import FileError, UnknownLeadError
+
+
+def run(arguments: Namespace) -> int:
+    record, target = formats.read(arguments.file), Path(arguments.output)
+    check_exportable(record, Path(arguments.file))
+    signal = record.signal
+    start_s = signal.start_s if arguments.start is None else arguments.start
+    if not signal.start_s <= start_s < signal.end_s:
+        raise FileError(arguments.file, f"the recording runs from {signal.start_s:g} to {signal.end_s:g} s")
+    try:
+        leads = (
+            tuple(signal.find_lead(name) for name in arguments.leads.split(",")) if arguments.leads else ()
+        )
+    except UnknownLeadError as error:
+        raise FileError(arguments.file, str(error)) from error
+    layout = Layout.CHOSEN if leads else Layout(arguments.layout)
+    settings = PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
+    findings = analyse(signal)
+
+    check_libraries(x11=False)
+    from rhms.paper.painter import output, printouts
+    from rhms.paper.painter.page import PaperSize
+
+    _application = output.start_without_window()
+    exhibit = Exhibit(record, settings, record.median_beat or findings.median_beat)
+    subject = printouts.Subject(
+        exhibit, Marks(record, record.annotations, findings), [Overlay.ANNOTATIONS], start_s
+    )
+    pages = printouts.report_pages(
+        subject, PaperSize[arguments.paper.upper()], Formula.FRIDERICIA, arguments.seconds
+    )
+    for path in output.save(pages, target):
+        say(f"{path}: written.")
+    return OK

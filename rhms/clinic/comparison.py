@@ -1,0 +1,67 @@
+"""What can be compared between exams as numbers, and which differences are worth a word."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from rhms.analysis import Findings, review
+from rhms.analysis.qtc import Formula
+from rhms.clinic.measuring import Measured, Quantity, Values
+from rhms.clinic.station import Exam
+from rhms.record import VitalKind
+
+Figure = Quantity | VitalKind
+
+FIGURES: tuple[Figure, ...] = (*(q for q in Quantity if q is not Quantity.RR), *VitalKind)
+
+# Smaller differences are within what measuring again would give.
+_NOTABLE = {Quantity.RATE: 10, Quantity.PR: 20, Quantity.QRS: 15, Quantity.QTC: 30, Quantity.AXIS: 30}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One exam's numbers, light enough to keep for all of a patient's exams."""
+
+    starts: datetime | None
+    patient_key: str
+    values: Mapping[Figure, float]
+    is_irregular: bool | None
+
+    @classmethod
+    def of(
+        cls, exam: Exam, findings: Findings | None, formula: Formula, taken: Values | None = None
+    ) -> "Figures":
+        record = exam.record
+        findings = findings and review.corrected(findings, record.annotations)
+        values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken).best.items())
+        values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
+        is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None
+        return cls(exam.starts, exam.patient_key, values, is_irregular)
+
+
+@dataclass(frozen=True)
+class Change:
+    figure: Figure
+    before: float
+    after: float
+
+    @property
+    def size(self) -> float:
+        """Of the values as they are shown. An axis goes the shorter way round."""
+        digits = 1 if self.figure in (VitalKind.TEMPERATURE, VitalKind.CO2) else 0
+        difference = round(self.after, digits) - round(self.before, digits)
+        return (difference + 180) % 360 - 180 if self.figure is Quantity.AXIS else round(difference, digits)
+
+
+def change(figure: Figure, before: Figures, after: Figures) -> Change | None:
+    has_both = figure in before.values and figure in after.values
+    return Change(figure, before.values[figure], after.values[figure]) if has_both else None
+
+
+def headline_changes(before: Figures, after: Figures) -> tuple[list[Change], list[Change]]:
+    """Those that are notable, and those that are not."""
+    notable, slight = list[Change](), list[Change]()
+    for quantity, threshold in _NOTABLE.items():
+        if found := change(quantity, before, after):
+            (notable if abs(found.size) >= threshold else slight).append(found)
+    return notable, slight

@@ -1,0 +1,136 @@
+"""The headline measurements of an exam, by who made them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rhms.analysis import Findings
+from rhms.analysis.qtc import Formula
+from rhms.record import Measurement, Record, RhmsError
+
+
+class Quantity(StrEnum):
+    RATE = "Heart rate"
+    RR = "RR"
+    PR = "PR"
+    QRS = "QRS"
+    QT = "QT"
+    QTC = "QTc"
+    AXIS = "QRS axis"
+
+    @property
+    def unit(self) -> str:
+        return "/min" if self is Quantity.RATE else "°" if self is Quantity.AXIS else "ms"
+
+
+Values = Mapping[Quantity, float]
+
+CALIPER_QUANTITIES = (Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT)
+
+_POSSIBLE_MS = {
+    Quantity.RR: (120, 10_000),
+    Quantity.PR: (40, 1000),
+    Quantity.QRS: (30, 400),
+    Quantity.QT: (120, 1000),
+}
+_LABELS = {
+    "heartrate": Quantity.RATE,
+    "hr": Quantity.RATE,
+    "ventricularrate": Quantity.RATE,
+    "rr": Quantity.RR,
+}
+_LABELS |= {"pr": Quantity.PR, "pq": Quantity.PR, "qrs": Quantity.QRS, "qt": Quantity.QT, "qtc": Quantity.QTC}
+_LABELS |= {"qrsaxis": Quantity.AXIS, "electricalaxis": Quantity.AXIS}
+_UNITS = {
+    "ms": {"ms": 1, "msec": 1, "s": 1000},
+    "/min": {"/min": 1, "bpm": 1},
+    "°": {"°": 1, "deg": 1, "degrees": 1},
+}
+
+
+class MeasurementError(RhmsError):
+    """A caliper's reading cannot be the interval that it was taken as."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    device: Values
+    device_formula: Formula | None
+    detected: Values
+    """RHMS's, unconfirmed."""
+    reader: Values
+    formula: Formula
+
+    @classmethod
+    def of(
+        cls, record: Record, findings: Findings | None, formula: Formula, taken: Values | None = None
+    ) -> "Measured":
+        """`taken` are calipers not yet saved. They go over those of the record's report."""
+        device = _values(record.measurements)
+        labels = " ".join(m.label for m in record.measurements if _quantity(m) is Quantity.QTC).lower()
+        device_formula = next((each for each in Formula if each.lower() in labels), None)
+        rate = findings.heart_rate_bpm if findings else None
+        detected = {Quantity.RATE: rate, Quantity.RR: 60_000 / rate} if rate else {}
+
+        report = record.signed_report
+        reader = _with_rate(_values(report.measurements if report else ()))
+        reader.pop(Quantity.QTC, None)
+        stated = {Quantity.RATE: report.heart_rate_bpm, Quantity.AXIS: report.axis_deg} if report else {}
+        reader |= {quantity: value for quantity, value in stated.items() if value is not None}
+        reader |= _with_rate(taken or {})
+        if (Quantity.QT in reader or Quantity.RR in reader) and (
+            qtc := _qtc({**detected, **device, **reader}, formula)
+        ):
+            reader[Quantity.QTC] = qtc
+        return cls(device, device_formula, detected, reader, formula)
+
+    @property
+    def best(self) -> Values:
+        """The reader's, else the device's, else ours. QTc is always in the chosen formula."""
+        values = {**self.detected, **self.device, **self.reader}
+        values.pop(Quantity.QTC, None)
+        qtc = _qtc(values, self.formula)
+        return values | {Quantity.QTC: qtc} if qtc else values
+
+    def for_report(self) -> tuple[Measurement, ...]:
+        labels = {
+            **{quantity: quantity.value for quantity in CALIPER_QUANTITIES},
+            Quantity.QTC: f"QTc ({self.formula})",
+        }
+        return tuple(Measurement(labels[q], round(self.reader[q]), "ms") for q in labels if q in self.reader)
+
+
+def checked(quantity: Quantity, value_ms: float) -> float:
+    lowest, highest = _POSSIBLE_MS[quantity]
+    if not lowest <= value_ms <= highest:
+        raise MeasurementError(
+            f"{value_ms:.0f} ms cannot be {quantity}: that lies from {lowest} to {highest} ms."
+        )
+    return round(value_ms)
+
+
+def _with_rate(values: Values) -> dict[Quantity, float]:
+    return {**values, Quantity.RATE: 60_000 / values[Quantity.RR]} if Quantity.RR in values else dict(values)
+
+
+def _qtc(values: Values, formula: Formula) -> float | None:
+    rate = values.get(Quantity.RATE)
+    rr_ms = values.get(Quantity.RR) or (60_000 / rate if rate else None)
+    return formula.qtc_ms(values[Quantity.QT], rr_ms) if rr_ms and Quantity.QT in values else None
+
+
+def _quantity(measurement: Measurement) -> Quantity | None:
+    """ecgAware's labels are free text: `QT`, `QT-interval`, `QRS duration`."""
+    key = re.sub(r"\(.*\)|interval|duration|[^a-z]", "", measurement.label.lower())
+    return _LABELS.get(key) if measurement.lead is None else None
+
+
+def _values(measurements: Iterable[Measurement]) -> dict[Quantity, float]:
+    values = {}
+    for m in measurements:
+        quantity = _quantity(m)
+        factor = _UNITS[quantity.unit].get(m.unit.lower()) if quantity else None
+        if quantity and factor and (m.value > 0 or quantity is Quantity.AXIS):
+            values[quantity] = m.value * factor
+    return values

@@ -1,0 +1,100 @@
+"""Which event is selected, and the changes to annotations that can be undone."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, Signal
+
+from rhms.clinic import annotating
+from rhms.gui.workbench import Workbench
+from rhms.paper.marks import Event, Kind, Marks
+from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
+
+
+class Annotator(QObject):
+    selection_changed = Signal()
+    refused = Signal(Exception)
+
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench)
+        self._bench = bench
+        self.selected: Event | None = None
+        self.label = changes.WAVE_LABELS[0]
+        """For the next new annotation, like `on_all_leads`."""
+        self.on_all_leads = False
+        self._done: dict[str, list[AnnotationChanges]] = defaultdict(list)
+        self._undone: dict[str, list[AnnotationChanges]] = defaultdict(list)
+        bench.desk.opened.connect(lambda: self.select(None))
+
+    @property
+    def _key(self) -> str:
+        return self._bench.desk.exam.key if self._bench.desk.exam else ""
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._done.get(self._key))
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._undone.get(self._key))
+
+    @property
+    def annotation(self) -> Annotation | None:
+        """The selected one, if what is selected is an annotation."""
+        return self.selected.mark if self.selected and self.selected.kind is Kind.ANNOTATION else None
+
+    @property
+    def can_judge(self) -> bool:
+        marks, event = self._bench.marks, self.selected
+        return bool(marks and event and event.kind in (Kind.BEAT, Kind.AF) and not marks.is_accepted(event))
+
+    def select(self, event: Event | None) -> None:
+        self.selected = event
+        self.selection_changed.emit()
+
+    def add(self, start_s: float, end_s: float | None, lead: str | None) -> None:
+        mark = Annotation(self.label, start_s, end_s, None if self.on_all_leads else lead)
+        self._do(lambda marks: annotating.add(mark, self._bench.author, marks.record.signal))
+
+    def edit(self, mark: Annotation, wanted: Annotation) -> None:
+        self._do(lambda marks: annotating.edit(mark, wanted, self._bench.author, marks.record.signal))
+
+    def delete(self) -> None:
+        if mark := self.annotation:
+            self._do(lambda _: AnnotationChanges(removed=(mark,)))
+
+    def judge(self, *, accept: bool) -> None:
+        if (event := self.selected) and self.can_judge:
+            self._do(
+                lambda marks: annotating.judge(
+                    event.mark, self._bench.author, marks.record.signal, accept=accept
+                )
+            )
+
+    def undo(self) -> None:
+        if self.can_undo and not self._bench.is_busy:
+            self._undone[self._key].append(step := self._done[self._key].pop())
+            self._apply(step.reversed())
+
+    def redo(self) -> None:
+        if self.can_redo and not self._bench.is_busy:
+            self._done[self._key].append(step := self._undone[self._key].pop())
+            self._apply(step)
+
+    def _do(self, make: Callable[[Marks], AnnotationChanges]) -> None:
+        if (marks := self._bench.marks) is None or self._bench.is_busy:
+            return
+        try:
+            self._bench.check_changeable()
+            step = make(marks)
+        except RhmsError as error:
+            self.refused.emit(error)
+            return
+        if step:
+            self._done[self._key].append(step)
+            self._undone.pop(self._key, None)
+            self._apply(step)
+
+    def _apply(self, step: AnnotationChanges) -> None:
+        self._bench.edit(annotations=self._bench.draft.annotations.then(step))
+        self.select(Event(Kind.ANNOTATION, step.added[0]) if step.added else None)

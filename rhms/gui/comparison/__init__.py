@@ -1,0 +1,1 @@
+"""Exams of different dates together."""

@@ -1,0 +1,205 @@
+"""The page on which an exam is read: its banner, its trace, and the panels beside that."""
+
+from enum import StrEnum
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
+
+from rhms.clinic.comparison import Figures
+from rhms.clinic.measuring import Quantity
+from rhms.clinic.reporting import check_exportable
+from rhms.gui.annotator import Annotator
+from rhms.gui.comparison.model import Comparison
+from rhms.gui.comparison.window import ComparisonWindow
+from rhms.gui.desk import Case, Reading
+from rhms.gui.dialogs.annotation import AnnotationDialog
+from rhms.gui.dialogs.printing import PrintDialog
+from rhms.gui.panels.banner import Banner
+from rhms.gui.panels.context import ContextPanel
+from rhms.gui.panels.events import EventsPanel
+from rhms.gui.panels.measurements import MeasurementsPanel
+from rhms.gui.panels.report import ReportPanel
+from rhms.gui.panels.summary import Summary
+from rhms.gui.paper_controls import PaperControls
+from rhms.gui.preferences import Preferences
+from rhms.gui.trace.area import TraceArea
+from rhms.gui.trace.marking import Marking
+from rhms.gui.trace.pane import Shown
+from rhms.gui.trace.playback import Playback
+from rhms.gui.widgets import column, splitter, stretched, surface
+from rhms.gui.workbench import Workbench
+from rhms.paper.marks import Marks
+from rhms.paper.painter import captions, printouts
+from rhms.paper.painter.language import length, tr
+from rhms.paper.settings import Reversal
+from rhms.record import RhmsError
+from rhms.record.times import seconds_between
+from rhms.storage.catalogue import fold
+
+
+class Mode(StrEnum):
+    MOVE = "move"
+    CALIPER = "caliper"
+    ANNOTATE = "annotate"
+
+
+class ReadingRoom(QWidget):
+    advised = Signal(str)
+    """What the reader has to do for something to work."""
+    mode_wanted = Signal(Mode)
+    playback_ended = Signal()
+    failed = Signal(Exception)
+
+    def __init__(self, bench: Workbench, preferences: Preferences) -> None:
+        super().__init__()
+        self._desk, self._bench, self._preferences = bench.desk, bench, preferences
+        self._shows_previous, self._reversal = True, Reversal.NONE
+        self._shown: list[Shown] = []
+        self._previous_marks: Marks | None = None
+        self.annotator = Annotator(bench)
+        self.banner = Banner(self._desk.station.is_demo)
+        self.area = TraceArea(preferences.paper, 2)
+        self.controls = PaperControls(self.area)
+        self.view = self.area.panes[0].view
+        self.marking = Marking(self.annotator, self.edit_annotation)
+        self.playback = Playback(self.view, self.playback_ended.emit)
+        self.view.tools = [self.area.calipers, self.marking, self.playback]
+        self.formula_menu = QMenu(tr("QTc &formula"), self)
+        self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
+        self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
+        self.context, self.report = ContextPanel(), ReportPanel(bench)
+
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.addTab(surface(column(self.measurements, self.summary, spacing=0)), tr("Reading"))
+        self.tabs.addTab(self.events, tr("Events"))
+        self.tabs.addTab(self.context, tr("Context"))
+        self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
+        side.setStretchFactor(0, 4)
+        side.setStretchFactor(1, 1)
+        body = splitter("reading", Qt.Orientation.Horizontal, {self.area: 800, side: 300}, growing=0)
+        self.setLayout(stretched(column(self.banner, body, spacing=0), 1))
+
+        bench.changed.connect(self.refresh)
+        self.annotator.selection_changed.connect(self.view.repaint_tools)
+        self.annotator.refused.connect(self.failed)
+        self.area.failed.connect(self.failed)
+        self.area.settings_changed.connect(lambda settings: setattr(preferences, "paper", settings))
+        self.summary.offered.connect(self.report.add_text)
+        self.events.jumped.connect(self.view.reveal)
+        self.events.edit_asked.connect(self.edit_annotation)
+
+    def refresh(self) -> None:
+        case, measured = self._desk.case, self._bench.measured
+        if case and self._shown and case.current.exam.key != self._shown[0].exam.key:
+            self._reversal = Reversal.NONE  # A correction belongs to one exam.
+        if case and measured:
+            self.banner.show_exam(case.current.exam)
+            self.measurements.show_values(measured)
+        if (shown := self._exams(case)) != self._shown:
+            self._shown = shown
+            self.area.show_exams(shown)
+        self.summary.refresh()
+        self.context.show_record(case.current.exam.record if case else None)
+
+    @property
+    def reversal(self) -> Reversal:
+        return self._reversal
+
+    def correct_reversal(self, reversal: Reversal) -> None:
+        self._reversal = reversal
+        self.refresh()
+
+    def show_previous(self, shown: bool) -> None:
+        self._shows_previous = shown
+        self.refresh()
+
+    def set_mode(self, mode: Mode) -> None:
+        self.area.calipers.is_chosen, self.marking.is_chosen = mode is Mode.CALIPER, mode is Mode.ANNOTATE
+        for pane in self.area.panes:
+            pane.view.setCursor(
+                Qt.CursorShape.OpenHandCursor if mode is Mode.MOVE else Qt.CursorShape.CrossCursor
+            )
+        if mode is Mode.ANNOTATE:
+            self.area.clear_calipers()
+            self.tabs.setCurrentWidget(self.events)
+            self.advised.emit(
+                tr("Click on the trace for a point, or drag for an interval. Drag an annotation to move it.")
+            )
+        elif mode is Mode.CALIPER:
+            self.tabs.setCurrentIndex(0)
+            self.advised.emit(
+                tr("Drag across the trace. The arrow keys nudge; “measure” takes the reading as an interval.")
+            )
+        self.area.setFocus()
+
+    def take_caliper(self, quantity: Quantity) -> None:
+        """Only the open exam's own caliper: never one on the previous exam."""
+        if (caliper := self.area.calipers.of(self.view)) is None:
+            self.mode_wanted.emit(Mode.CALIPER)
+            self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
+            return
+        try:
+            self._bench.take(quantity, caliper.ms)
+        except RhmsError as error:
+            self.failed.emit(error)
+
+    def step_event(self, direction: int) -> None:
+        if port := self.view.port:
+            self.tabs.setCurrentWidget(self.events)
+            self.events.step(direction, port.shown_s[0 if direction > 0 else 1])
+
+    def edit_annotation(self) -> None:
+        if (mark := self.annotator.annotation) and (exam := self._desk.exam):
+            AnnotationDialog(
+                self, mark, exam.record.signal, lambda wanted: self.annotator.edit(mark, wanted)
+            ).open()
+
+    def put_away(self) -> None:
+        """Back to the trace; if the keys are there already, without the caliper and the selection."""
+        if any(pane.view.hasFocus() for pane in self.area.panes):
+            self.area.clear_calipers()
+            self.annotator.select(None)
+        self.area.setFocus()
+
+    def compare(self) -> None:
+        if (exam := self._desk.exam) is None or (marks := self._bench.marks) is None:
+            return
+        station, formula = self._desk.station, self._bench.formula
+        figures = Figures.of(exam, marks.findings, formula, self._bench.draft.taken)
+        current = Reading(exam, marks.detected)
+        take = None if self.report.editor.isReadOnly() else self.report.add_text
+        model = Comparison(self, station, current, figures, formula)
+        ComparisonWindow(self, station, self._preferences, model, self.area.settings, take).open()
+
+    def print_report(self) -> None:
+        if (exam := self._desk.exam) is None or (subject := self.area.panes[0].subject()) is None:
+            return
+        try:
+            check_exportable(exam.record, exam.path)
+        except RhmsError as error:
+            self.failed.emit(error)
+            return
+        name = (exam.record.patient.id or "ECG") + (f" {exam.starts:%Y-%m-%d %H%M}" if exam.starts else "")
+        note = tr("Your unsaved report is not on these pages.") if self._bench.draft.has_report else ""
+        formula = self._bench.formula
+        PrintDialog(
+            self, self._preferences, name, lambda size: printouts.report_pages(subject, size, formula), note
+        ).open()
+
+    def _exams(self, case: Case | None) -> list[Shown]:
+        if case is None or (marks := self._bench.marks) is None:
+            return []
+        exam = case.current.exam
+        shown = [Shown(exam, marks, tr("This exam"), reversal=self._reversal)]
+        if (previous := case.previous) and self._shows_previous and previous.exam.starts and exam.starts:
+            record, known = previous.exam.record, self._previous_marks
+            if not (known and known.record is record and known.detected is previous.findings):
+                self._previous_marks = known = Marks(record, record.annotations, previous.findings)
+            title = tr("PREVIOUS, {0} earlier").format(
+                length(seconds_between(previous.exam.starts, exam.starts))
+            )
+            if fold(name := captions.patient_name(record)) != fold(captions.patient_name(exam.record)):
+                title = tr("{0}, named {1}").format(title, name)
+            shown.append(Shown(previous.exam, known, title, "caution"))
+        return shown

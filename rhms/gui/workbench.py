@@ -1,0 +1,161 @@
+"""The reader's unsaved work on the open exam, and the saving of it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QObject, QTimer, Signal
+
+from rhms.analysis.qtc import Formula
+from rhms.clinic import measuring
+from rhms.clinic.draft import Draft
+from rhms.clinic.measuring import Measured, Quantity
+from rhms.clinic.reporting import ReportError, why_unchangeable
+from rhms.clinic.station import Exam
+from rhms.formats import Amendment
+from rhms.gui.desk import Desk
+from rhms.gui.notices import explain
+from rhms.gui.preferences import Preferences
+from rhms.gui.tasks import Lane
+from rhms.paper.marks import Marks
+from rhms.paper.painter.captions import patient_name
+from rhms.paper.painter.language import tr
+from rhms.record import AnnotationChanges, Report, RhmsError
+
+_KEEP_AFTER_MS = 400
+
+
+class Workbench(QObject):
+    changed = Signal()
+    """Anything but typing has changed the draft, or a save has begun or ended."""
+    saved = Signal(Exam)
+    failed = Signal(Exception)
+
+    def __init__(self, desk: Desk, preferences: Preferences) -> None:
+        super().__init__(desk)
+        self.desk, self._station, self._preferences = desk, desk.station, preferences
+        self.formula = Formula.FRIDERICIA
+        self._writes = Lane(self, "write")
+        # The work of this run. It is newer than what an exam was loaded with.
+        self._drafts: dict[str, Draft] = {}
+        self._unkept: dict[str, Exam] = {}
+        self._saving: set[str] = set()
+        self._marks: tuple[Marks, AnnotationChanges] | None = None
+        self._timer = QTimer(self, singleShot=True, interval=_KEEP_AFTER_MS)
+        self._timer.timeout.connect(self._keep)
+        for signal in (desk.opening, desk.opened, desk.updated):
+            signal.connect(self.changed)
+
+    @property
+    def author(self) -> str:
+        return self._preferences.author
+
+    @property
+    def draft(self) -> Draft:
+        case = self.desk.case
+        return self._drafts.get(case.current.exam.key, case.draft) if case else Draft()
+
+    @property
+    def marks(self) -> Marks | None:
+        """The same object for as long as nothing in it changes."""
+        if (case := self.desk.case) is None:
+            return None
+        record, findings, changes = case.current.exam.record, case.current.findings, self.draft.annotations
+        known = self._marks
+        if not (
+            known and known[0].record is record and known[0].detected is findings and known[1] == changes
+        ):
+            self._marks = known = Marks(record, changes.applied_to(record.annotations), findings), changes
+        return known[0]
+
+    @property
+    def measured(self) -> Measured | None:
+        marks = self.marks
+        return Measured.of(marks.record, marks.findings, self.formula, self.draft.taken) if marks else None
+
+    @property
+    def is_busy(self) -> bool:
+        """While another exam loads, a key meant for it must not act on the one still shown."""
+        exam = self.desk.exam
+        return exam is None or self.desk.is_opening or self.is_saving(exam.key)
+
+    @property
+    def is_idle(self) -> bool:
+        return self._writes.is_idle and not self._timer.isActive()
+
+    def is_saving(self, key: str) -> bool:
+        return key in self._saving
+
+    def set_formula(self, formula: Formula) -> None:
+        self.formula = formula
+        self.changed.emit()
+
+    def edit(self, *, quietly: bool = False, **changes: Any) -> None:
+        if (exam := self.desk.exam) and not self.is_busy:
+            self._drafts[exam.key], self._unkept[exam.key] = replace(self.draft, **changes), exam
+            if not self._timer.isActive():
+                self._timer.start()
+            if not quietly:
+                self.changed.emit()
+
+    def take(self, quantity: Quantity, value_ms: float) -> None:
+        self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
+
+    def check_changeable(self) -> None:
+        if self.desk.exam and (reason := why_unchangeable(self.desk.exam.record)):
+            raise ReportError(tr("Nothing can be saved here: {0}.").format(reason))
+
+    def save(self, report: Report | None) -> None:
+        """The annotations, and the report if one is given."""
+        draft = self.draft
+        if report or draft.annotations:
+            amendment = Amendment(report, draft.annotations)
+            left = Draft() if report else replace(draft, annotations=AnnotationChanges())
+            self._write(lambda exam: self._station.save(exam, amendment), left)
+
+    def mark_read(self) -> None:
+        if not (author := self.author).strip():
+            raise ReportError(tr("Enter your name first."))
+        self._write(lambda exam: self._station.mark_read(exam, author), Draft())
+
+    def close(self) -> None:
+        self._keep()
+        self._writes.close(finish=True)
+
+    def _write(self, change: Callable[[Exam], Exam], left: Draft) -> None:
+        exam = self.desk.exam
+        if exam is None or self.is_busy:
+            return
+
+        def work(_: object) -> Exam:
+            changed = change(exam)
+            with suppress(OSError):  # The record has the work, and a stale draft is told apart from new work.
+                self._station.keep_draft(exam, left)
+            return changed
+
+        def done(changed: Exam) -> None:
+            self._saving.discard(exam.key)
+            self._drafts[exam.key] = left
+            self.desk.replace_exam(changed)
+            self.saved.emit(changed)
+
+        def failed(error: Exception) -> None:
+            self._saving.discard(exam.key)
+            self.changed.emit()
+            words = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
+            self.failed.emit(RhmsError(words.format(patient_name(exam.record), explain(error))))
+
+        self._keep()
+        self._saving.add(exam.key)
+        self._writes.start(work, done, failed)
+        self.changed.emit()
+
+    def _keep(self) -> None:
+        self._timer.stop()
+        while self._unkept:
+            key, exam = self._unkept.popitem()
+            self._keep_one(exam, self._drafts[key])
+
+    def _keep_one(self, exam: Exam, draft: Draft) -> None:
+        self._writes.start(lambda _: self._station.keep_draft(exam, draft), None, self.failed.emit)

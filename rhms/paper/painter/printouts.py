@@ -1,0 +1,249 @@
+"""What goes on the pages of a printed report, and of a printed comparison."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from PySide6.QtCore import QRectF
+
+from rhms.analysis.qtc import Formula
+from rhms.clinic.comparison import Figures
+from rhms.clinic.measuring import Measured, Quantity
+from rhms.paper import sheet as paper
+from rhms.paper.exhibit import Exhibit
+from rhms.paper.marks import Marks, Overlay
+from rhms.paper.painter import captions, figures
+from rhms.paper.painter.canvas import PRINT_INK
+from rhms.paper.painter.language import length, tr, when
+from rhms.paper.painter.page import MARGIN_MM, WIDTH_MM, Line, Page, PaperSize, fitting, wrapped
+from rhms.paper.painter.sheet import paint_sheet
+from rhms.record import Record, ReportStatus, times
+from rhms.record.version import VERSION
+
+USUAL_S = 10.0
+
+_HEADER_MM = 31.5
+_FOOTER_MM = 4.5
+_CAPTION_MM = 8.0
+# Above and below the sheet, for the beat marks and the time axis.
+_BAND_MM = 5.0
+_SEPARATOR = "  ·  "
+_FAINT = PRINT_INK.faint_text
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One exam as it is to be printed."""
+
+    exhibit: Exhibit
+    marks: Marks
+    overlays: Collection[Overlay]
+    start_s: float
+    others: Sequence[Exhibit] = ()
+    """Laid over it."""
+
+
+def report_pages(
+    subject: Subject, size: PaperSize, formula: Formula, duration_s: float = USUAL_S
+) -> list[Page]:
+    """As many sheets as `duration_s` needs, then whatever text the first one's head had no room for."""
+    exhibit, record = subject.exhibit, subject.exhibit.record
+    sheet_s = _strip_mm(exhibit) / exhibit.settings.speed_mm_s
+    end_s = min(subject.start_s + duration_s, record.signal.end_s)
+    count = 1 if exhibit.beat else max(math.ceil((end_s - subject.start_s - 0.1) / sheet_s), 1)
+    starts_s = [subject.start_s + index * sheet_s for index in range(count)]
+    starts_s = [s for s in starts_s if next(record.signal.stretches(s, s + sheet_s), None)] or starts_s[:1]
+
+    patient, report = _patient_lines(record), list(_report_lines(subject))
+    columns = ((0, wrapped(patient, 84)), (146, wrapped(report, WIDTH_MM - 146)))
+    continued = [Line(tr("Continued on page {0}.").format(len(starts_s) + 1), italic=True)]
+    pages = []
+    for start_s in starts_s:
+        page = Page(size)
+        for x_mm, lines in columns:
+            if fitting(lines, _HEADER_MM) < len(lines):
+                lines = lines[: fitting(lines, _HEADER_MM - continued[0].height_mm)] + continued
+            page.write(size.left_mm + x_mm, MARGIN_MM, lines)
+        _write_measurements(page, size.left_mm + 88, Measured.of(record, subject.marks.findings, formula))
+        _draw(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - _FOOTER_MM)
+        pages.append(page)
+    if any(fitting(lines, _HEADER_MM) < len(lines) for _, lines in columns):
+        pages += _text_pages(size, wrapped([*patient, Line(""), *report], WIDTH_MM))
+    return _with_footers(pages, [record])
+
+
+def comparison_pages(
+    subjects: Sequence[Subject], exams: Sequence[Figures], size: PaperSize, formula: Formula
+) -> list[Page]:
+    """Two exams to a page, or one if they have many rows. `exams` are oldest first."""
+    records = [exhibit.record for subject in subjects for exhibit in (subject.exhibit, *subject.others)]
+    is_one_patient = len({exam.patient_key for exam in exams}) == 1
+    heading = [Line(tr("Comparison"), 15, bold=True), Line(_identity(records[0]), 12)]
+    if not is_one_patient:
+        heading = [
+            Line(tr("WARNING: these ECGs are from DIFFERENT PATIENTS"), 15, bold=True, colour=PRINT_INK.alarm)
+        ]
+    per_page = 2 if len(subjects) > 1 and all(len(subject.exhibit.rows) <= 4 for subject in subjects) else 1
+    pages = []
+    for first in range(0, len(subjects), per_page):
+        page = Page(size)
+        top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 1
+        share_mm = (size.bottom_mm - _FOOTER_MM - top_mm) / per_page
+        for index, subject in enumerate(subjects[first : first + per_page]):
+            below_mm = page.write(
+                size.left_mm, top_mm + index * share_mm, wrapped(_legend(subject), WIDTH_MM)
+            )
+            _draw(page, subject, subject.start_s, below_mm, top_mm + (index + 1) * share_mm)
+        pages.append(page)
+
+    page = Page(size)
+    top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 4
+    titles = ["", *(when(exam.starts) for exam in exams), tr("Change")]
+    bottom_mm = top_mm
+    for index, cells in enumerate(zip(titles, *figures.table(exams, formula), strict=True)):
+        lines = [Line(cell, 13, bold=index == 0 or row == 0) for row, cell in enumerate(cells)]
+        bottom_mm = page.write(size.left_mm + 44 * index, top_mm, lines)
+    note = tr(
+        "Each figure is the reader's if there is one, else the device's, else RHMS's, which is unconfirmed."
+    )
+    reports = [line for record in records for line in (Line(""), *_legend_of(record), *_signed_lines(record))]
+    lines = wrapped([Line(note, colour=_FAINT), *reports], WIDTH_MM)
+    count = fitting(lines, size.bottom_mm - _FOOTER_MM - bottom_mm - 2)
+    page.write(size.left_mm, bottom_mm + 2, lines[:count])
+    return _with_footers([*pages, page, *_text_pages(size, lines[count:])], records)
+
+
+def _identity(record: Record) -> str:
+    return _SEPARATOR.join([captions.patient_name(record), *captions.patient_facts(record)])
+
+
+def _state(record: Record) -> str:
+    report = record.signed_report
+    return tr("CONFIRMED") if report and report.status is ReportStatus.CONFIRMED else tr("UNCONFIRMED")
+
+
+def _legend_of(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> list[Line]:
+    starts = when(record.clock_time(record.signal.start_s), seconds=True)
+    parts = (starts, captions.patient_name(record), captions.patient_facts(record)[0], _state(record))
+    return [Line(prefix + _SEPARATOR.join(parts), bold=True, colour=colour)]
+
+
+def _legend(subject: Subject) -> list[Line]:
+    styles = captions.line_styles()
+    lines = _legend_of(subject.exhibit.record, f"{styles[0]}: " if subject.others else "")
+    for other, style, colour in zip(subject.others, styles[1:], PRINT_INK.others, strict=False):
+        lines += _legend_of(other.record, f"{style}: ", colour)
+    return lines
+
+
+def _patient_lines(record: Record) -> list[Line]:
+    patient_id, *facts = captions.patient_facts(record)
+    starts = when(record.clock_time(record.signal.start_s), seconds=True)
+    lines = [
+        Line(captions.patient_name(record), 17, bold=True),
+        Line(patient_id, 12, bold=True),
+        Line(_SEPARATOR.join(facts)),
+        Line(tr("Recorded {0}").format(starts) + _SEPARATOR + length(record.signal.recorded_s)),
+    ]
+    if record.alarms:
+        lines.append(Line(captions.alarms(record), bold=True, colour=PRINT_INK.alarm))
+    if record.patient.allergies:
+        lines.append(Line(captions.allergies(record)))
+    return lines + [Line(tr("Warning: {0}").format(warning), 9, colour=_FAINT) for warning in record.warnings]
+
+
+def _signed_lines(record: Record) -> list[Line]:
+    if (report := record.signed_report) is None:
+        return [Line(tr("No physician's report."), colour=_FAINT)]
+    stated = [Line(words, 10) for words in [captions.report_figures(report)] if words]
+    return [Line(captions.byline(report, record), 10, colour=_FAINT), Line(report.text, 12), *stated]
+
+
+def _report_lines(subject: Subject) -> Iterator[Line]:
+    record, findings = subject.exhibit.record, subject.marks.findings
+    yield Line(_state(record), 14, bold=True)
+    yield from _signed_lines(record)
+    if record.signed_report:
+        return
+    for report in record.reports[-1:]:
+        yield Line(captions.byline(report, record), 10, colour=_FAINT)
+        yield Line("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True)
+    for statement in findings.statements if findings else ():
+        yield Line(tr("RHMS, unconfirmed: {0}").format(statement), 10, italic=True, colour=PRINT_INK.detected)
+
+
+def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
+    """Each figure with who measured it."""
+    names, values, sources = [], [], []
+    for quantity, value in ((q, measured.best[q]) for q in Quantity if q in measured.best):
+        source = (
+            tr("reader")
+            if quantity in measured.reader
+            else tr("device")
+            if quantity in measured.device
+            else "RHMS"
+        )
+        if quantity is Quantity.QTC:
+            source = measured.formula.value
+        is_ours = source == "RHMS"
+        names.append(Line(figures.figure_name(quantity), bold=True))
+        values.append(Line(figures.amount(quantity, value), italic=is_ours))
+        sources.append(Line(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))
+    for offset_mm, lines in ((0, names), (11, values), (29, sources)):
+        page.write(x_mm + offset_mm, MARGIN_MM + 1, lines)
+
+
+def _strip_mm(exhibit: Exhibit) -> float:
+    settings = exhibit.settings
+    return min(exhibit.page_strip_mm(settings.speed_mm_s), WIDTH_MM - paper.gutter_mm(settings))
+
+
+def _draw(page: Page, subject: Subject, start_s: float, top_mm: float, bottom_mm: float) -> None:
+    """The sheet, and below it the facts about its paper."""
+    exhibit = subject.exhibit
+    height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
+    shared_mm = (height_mm - _BAND_MM - paper.height_mm(0, 0)) / len(exhibit.rows)
+    row_mm = paper.whole_squares(shared_mm) if shared_mm >= 15 else shared_mm
+    sheet = exhibit.sheet(start_s, _strip_mm(exhibit), row_mm)
+    above_mm = paper.whole_squares((height_mm - sheet.height_mm) / 2)
+    paint = partial(
+        paint_sheet,
+        exhibit=exhibit,
+        sheet=sheet,
+        marks=subject.marks,
+        shown=subject.overlays,
+        others=subject.others,
+    )
+    page.draw(QRectF(page.size.left_mm, top_mm + 0.5, WIDTH_MM, height_mm), above_mm, paint)
+    facts = [Line(_SEPARATOR.join(captions.paper_facts(exhibit)))]
+    facts += [Line(_SEPARATOR.join(notes), bold=True) for notes in [captions.alterations(exhibit)] if notes]
+    page.write(page.size.left_mm, top_mm + 1 + height_mm, facts)
+
+
+def _text_pages(size: PaperSize, lines: Sequence[Line]) -> Iterator[Page]:
+    while lines:
+        count = fitting(lines, size.bottom_mm - _FOOTER_MM - MARGIN_MM)
+        page = Page(size)
+        page.write(size.left_mm, MARGIN_MM, lines[:count])
+        yield page
+        lines = lines[count:]
+
+
+def _with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
+    """A page that is parted from the others still says whose it is."""
+    people = dict.fromkeys(
+        f"{captions.patient_name(r)[:40]}, {captions.patient_facts(r)[0][:44]}" for r in records
+    )
+    devices = dict.fromkeys(record.device.name[:50] for record in records if record.device.name)
+    notice = tr("RHMS {0} is decision support, not a certified medical device").format(VERSION)
+    for number, page in enumerate(pages, 1):
+        about = (tr("Page {0} of {1}").format(number, len(pages)), *people, *devices)
+        printed = (
+            notice,
+            tr("printed {0}").format(when(times.now())),
+            tr("true to scale when printed at 100%"),
+        )
+        lines = [Line(_SEPARATOR.join(parts), 8, colour=_FAINT) for parts in (about, printed)]
+        page.write(page.size.left_mm, page.size.bottom_mm - _FOOTER_MM + 0.5, lines)
+    return pages

@@ -1,0 +1,74 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from rhms.analysis.qtc import Formula
+from rhms.clinic.comparison import Change
+from rhms.clinic.draft import Draft
+from rhms.clinic.measuring import Measured, Quantity
+from rhms.clinic.statements import Library, LibraryError
+from rhms.formats import Amendment
+from rhms.record import Annotation, AnnotationChanges, Measurement
+from tests.support.records import archive, record_of, report
+
+MARK = Annotation("QRS", 0.002, author="Tech")
+
+
+def measured(*values, taken=None, **details):
+    record = record_of(measurements=tuple(Measurement(*value) for value in values), **details)
+    return Measured.of(record, None, Formula.FRIDERICIA, taken)
+
+
+def test_free_labels_and_units_are_recognised_and_others_are_not_guessed_at():
+    values = [("QT-interval", 0.4, "s"), ("QRS duration", 92, "ms"), ("PQ", 160, "ms"), ("HR", 75, "bpm")]
+    values += [("QRS amplitude", 900, "ms"), ("RR", 800, "samples"), ("QT", 999, "ms", "V1")]
+    assert measured(*values).device == {"QT": 400, "QRS": 92, "PR": 160, "Heart rate": 75}
+
+
+def test_qtc_is_worked_out_anew_in_the_chosen_formula_and_the_devices_stays():
+    found = measured(("QT", 400, "ms"), ("RR", 800, "ms"), ("QTc (Bazett)", 447, "ms"))
+    assert (found.device["QTc"], found.device_formula, found.reader) == (447, "Bazett", {})
+    assert found.best["QTc"] == pytest.approx(430.9, abs=0.1)
+
+
+def test_a_caliper_goes_over_the_saved_reports_figures():
+    saved = replace(report(), heart_rate_bpm=80, measurements=(Measurement("QT", 380, "ms"),))
+    found = measured(taken={Quantity.RR: 1000}, reports=(saved,))
+    assert found.reader == {"QT": 380, "RR": 1000, "Heart rate": 60, "QTc": 380}
+
+
+def test_an_axis_changes_the_shorter_way_round():
+    assert Change(Quantity.AXIS, 170, -175).size == 15
+
+
+def test_version_1_of_a_draft_stays_readable(station):
+    (exam,) = archive(station, record_of())
+    content = {"version": 1, "text": "AF", "typed": {"QRS axis": "-30"}, "taken": {"QT": 400}}
+    content["added_annotations"] = [{"label": "QRS", "time_s": 0.002, "author": "Tech"}]
+    (station.home.drafts / f"{exam.key}.json").write_text(json.dumps(content))
+    assert station.draft(exam) == Draft(
+        "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(MARK,))
+    )
+
+
+def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
+    (exam,) = archive(station, record_of())
+    draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(MARK,)))
+    station.keep_draft(exam, draft)
+    assert station.draft(station.save(exam, Amendment(report(), draft.annotations))) == Draft()
+
+
+def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
+    (exam,) = archive(station, record_of())
+    (station.home.drafts / f"{exam.key}.json").write_text("{")
+    assert station.draft(exam) == Draft()
+    assert [path.read_text() for path in station.home.drafts.iterdir()] == ["{"]
+
+
+@pytest.mark.parametrize(
+    "pairs", [[("a", "One"), ("A", "Two")], [("two words", "Text")], [("a", " ")], [("", "Text")]]
+)
+def test_a_library_that_could_not_be_used_is_refused(pairs):
+    with pytest.raises(LibraryError):
+        Library.checked(pairs)

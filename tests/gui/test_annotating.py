@@ -1,0 +1,181 @@
+import shutil
+from dataclasses import replace
+
+import pytest
+from PySide6.QtCore import QPoint
+
+import rhms
+from rhms.clinic.station import Station
+from rhms.gui import theme
+from rhms.gui.dialogs.annotation import AnnotationDialog
+from rhms.record import Access
+from rhms.telemetry.heart import Heart, Rhythm
+from tests.support.records import PATIENT, archive, exam, take_in, written
+from tests.support.user import where
+
+AF = Heart(85, Rhythm.ATRIAL_FIBRILLATION)
+
+
+def marks(user):
+    return user.window.bench.marks.annotations
+
+
+def listed(user):
+    model = user.room.events.model
+    return [model.cells(event)[1] for event in model.events]
+
+
+def about(time_s):
+    return pytest.approx(time_s, abs=0.02)
+
+
+@pytest.fixture
+def window(user, station):
+    archive(station, exam(symptom="dizzy"), exam(replace(PATIENT, id="P-2"), days=1))
+    window = user.start()
+    user.press("A")
+    return window
+
+
+@pytest.mark.parametrize("key", ["escp", "ecgaware"])
+def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user, station, key):
+    written(station.home.inbox / "ecg", exam(), key)
+    (taken,) = take_in(station)
+    user.start()
+    user.press("A")
+    panel = user.room.events
+    user.drag(user.paper, user.at("V1", 5.5), user.at("V1", 5.7))
+    panel.label.setFocus()
+    user.press("Ctrl+A")
+    user.type("T end")
+    user.click(user.paper, user.at("aVF", 3))
+    panel.label.setFocus()
+    user.press("Ctrl+A")
+    user.type("Électrode <loose>")
+    user.choose(panel.scope, "All leads")
+    user.drag(user.paper, user.at("II", 9), user.at("II", 8))
+    assert panel.save_button.text() == "Save (3)"
+    user.click(panel.save_button)
+    user.settle()
+    saved = rhms.read(taken.exam.path)
+    assert [(m.label, m.time_s, m.end_s, m.lead, m.author) for m in saved.annotations] == [
+        ("T end", about(3), None, "aVF", "Dr Test"),
+        ("P", about(5.5), about(5.7), "V1", "Dr Test"),
+        ("Électrode <loose>", about(8), about(9), None, "Dr Test"),
+    ]
+    assert (saved.reports, panel.save_button.text(), list(station.home.drafts.iterdir())) == ((), "Saved", [])
+
+
+def test_moving_resizing_and_nudging(user, window):
+    user.drag(user.paper, user.at("II", 6), user.at("II", 7))
+    user.drag(user.paper, user.at("II", 7), user.at("II", 7.5))
+    user.drag(user.paper, user.at("II", 6.7), user.at("II", 7.7))
+    moved = marks(user)[-1]
+    assert (moved.time_s, moved.end_s) == (pytest.approx(7, abs=0.04), pytest.approx(8.5, abs=0.04))
+    user.press("Right", "Right")
+    assert marks(user)[-1].time_s == pytest.approx(moved.time_s + 0.004)
+
+
+def test_anothers_annotation_keeps_its_author_when_it_is_relabelled_and_commented_on(user, window):
+    user.click(user.paper, user.at("II", 4))
+    user.press("F2")
+    dialog = user.dialog(AnnotationDialog)
+    user.press("Ctrl+A")
+    user.type("Symptom")
+    user.press("Tab")
+    user.type("felt faint")
+    user.close_dialog(dialog)
+    assert [(m.label, m.comment, m.time_s, m.author, m.editor) for m in marks(user)] == [
+        ("Symptom", "felt faint", 4, "patient", "Dr Test")
+    ]
+
+
+def test_the_move_tool_selects_but_never_moves_an_annotation(user, window):
+    before = list(marks(user))
+    user.press("V")
+    user.drag(user.paper, user.at("II", 4), user.at("II", 5))
+    assert (marks(user), user.room.annotator.annotation) == (before, before[0])
+
+
+def test_undo_and_redo_reach_back_past_a_save(user, window):
+    original = list(marks(user))
+    user.click(user.paper, user.at("II", 4))
+    user.press("Del")
+    user.click(user.paper, user.at("II", 7))
+    changed = list(marks(user))
+    user.press("Ctrl+S")
+    user.settle()
+    assert list(rhms.read(window.desk.exam.path).annotations) == changed != original
+    user.press("Ctrl+Z", "Ctrl+Z")
+    assert marks(user) == original
+    user.press("Ctrl+Y", "Ctrl+Shift+Z")
+    assert (marks(user), bool(window.bench.draft.annotations)) == (changed, False)
+
+
+def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, station, tmp_path):
+    user.click(user.paper, user.at("II", 7))
+    user.press("N")
+    unsaved = list(marks(user))
+    user.open(1)
+    assert (marks(user), window.commands["undo"].isEnabled()) == ([], False)
+    user.open(0)
+    assert marks(user) == unsaved
+    # What is on disk now, with the window still open, is all that a crash would leave.
+    left = shutil.copytree(station.home.root, tmp_path / "crashed")
+    user.quit()
+    user.station = Station(left)
+    user.start()
+    assert (marks(user), user.room.report.editor.toPlainText()) == (unsaved, "Sinus rhythm. Normal ECG.")
+
+
+def test_detected_af_is_accepted_or_rejected(user, station):
+    (archived,) = archive(station, exam(heart=AF))
+    user.start()
+    user.click(user.paper, QPoint(user.at("II", 6).x(), 21))
+    user.press("Y")
+    assert "AF (accepted), 10 s" in listed(user)
+    assert not where(user.view, theme.LIGHT.ink.detected)[20].any()
+    user.press("Ctrl+Z", "E", "X", "Ctrl+S")
+    user.settle()
+    assert [(m.label, m.author) for m in rhms.read(archived.path).annotations] == [("Rejected AF", "Dr Test")]
+    user.restart()
+    assert "atrial fibrillation" not in user.room.summary.toPlainText()
+
+
+def test_a_rejected_beat_leaves_the_rate(user, window):
+    beats_s, rate = window.bench.marks.findings.beats_s, user.room.measurements.detected["Heart rate"]
+    assert rate.text() == "70 /min"
+    user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), 13))
+    user.press("X")
+    assert (len(window.bench.marks.findings.beats_s), rate.text()) == (len(beats_s) - 1, "64 /min")
+
+
+def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
+    archive(station, exam(later_heart=AF, symptom="racing", alarm=True))
+    user.start()
+    user.press("E")
+    panel, visited = user.room.events, []
+    for key in ("E", "E", "Shift+E"):
+        visited.append(user.room.annotator.selected.kind)
+        user.press(key)
+    assert visited == ["alarm", "activity", "af"]
+    user.click(panel.words)
+    user.type("RACING")
+    assert listed(user) == ["Event button: racing"]
+    user.click_row(panel.table, 0)
+    assert user.view.port.shown_s[0] < 304 < user.view.port.shown_s[1]
+    panel.words.clear()
+    user.choose(panel.kinds, "Detected beats")
+    assert len(listed(user)) == len(user.window.bench.marks.findings.beats_s) > 140
+
+
+@pytest.mark.parametrize(
+    ("author", "access", "words"), [(None, Access.READ_WRITE, "name"), ("Dr", Access.READ_ONLY, "read-only")]
+)
+def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station, author, access, words):
+    archive(station, exam(details={"access": access}))
+    window = user.start(author)
+    user.press("A")
+    user.click(user.paper, user.at("II", 4))
+    user.wait(window.notices.error.isVisible)
+    assert (words in window.notices.error.label.text(), marks(user)) == (True, [])

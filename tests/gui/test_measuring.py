@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QPoint, Qt
+
+import rhms
+from rhms.gui import theme
+from rhms.record import Measurement
+from tests.support.records import archive, exam
+from tests.support.user import where
+
+DEVICE = (Measurement("QT", 380, "ms"), Measurement("RR", 800, "ms"), Measurement("QTc (Bazett)", 425, "ms"))
+# What one pixel is worth, at the size of the test's window.
+PIXEL_MS, PIXEL_UV = 16, 40
+
+
+@pytest.fixture
+def window(user, station):
+    archive(station, exam(days=1, alarm=True, details={"measurements": DEVICE}), exam())
+    window = user.start()
+    user.press("P", "C")
+    return window
+
+
+def caliper(user):
+    return user.room.area.calipers.of(user.view)
+
+
+def measure(user, ms, from_s=1.0):
+    """Drags a caliper, and nudges it to within a millisecond."""
+    user.drag(user.paper, user.at("II", from_s), user.at("II", from_s + ms / 1000))
+    steps = round((ms - caliper(user).ms) / 2)
+    user.press(*["Right" if steps > 0 else "Left"] * abs(steps))
+
+
+def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, window):
+    user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.8, 500))
+    first = caliper(user)
+    assert (first.ms, first.to_uv - first.from_uv) == (
+        pytest.approx(800, abs=PIXEL_MS),
+        pytest.approx(500, abs=PIXEL_UV),
+    )
+    assert (
+        first.reading
+        == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} /min  ·  +{(first.to_uv - first.from_uv) / 1000:.2f} mV"
+    )
+    user.press("S", "Shift+G")
+    assert caliper(user) == first
+    leg = user.at("II", first.to_s)
+    assert where(user.view, theme.LIGHT.ink.measured, 90)[leg.y() + 8, leg.x() - 1 : leg.x() + 2].any()
+
+
+def test_keys_nudge_either_leg_or_both(user, window):
+    measure(user, 400)
+    before = caliper(user)
+    user.press("Right", "Right", "Shift+Left", "Ctrl+Right", "Up")
+    after = caliper(user)
+    assert (after.from_s - before.from_s, after.to_s - before.to_s) == pytest.approx((0, 0.006))
+    assert after.to_uv - before.to_uv == pytest.approx(10)
+    user.press("Esc")
+    assert caliper(user) is None
+
+
+def test_a_leg_and_the_whole_caliper_can_be_dragged(user, window):
+    measure(user, 1000)
+    user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.4))
+    assert caliper(user).ms == pytest.approx(600, abs=2 * PIXEL_MS)
+    width_ms = caliper(user).ms
+    user.drag(user.paper, user.at("II", 1.7), user.at("II", 5.7))
+    assert (caliper(user).ms, caliper(user).to_s) == (pytest.approx(width_ms), pytest.approx(6, abs=0.04))
+
+
+def test_it_marches_out_across_the_strip(user, window):
+    measure(user, 1500, from_s=2)
+    user.press("M")
+    y = user.at("II", 0).y()
+    columns = np.flatnonzero(where(user.view, theme.LIGHT.ink.measured, 130)[y - 14 : y - 4].any(axis=0))
+    assert all(np.abs(columns - user.at("II", time_s).x()).min() <= 2 for time_s in (0.5, 5, 6.5, 8, 9.5))
+
+
+def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_report(user, window):
+    panel, path = user.room.measurements, window.desk.exam.path
+    measure(user, 440)
+    user.click(panel.reader["QT"])
+    assert (panel.reader["QT"].text(), panel.reader["QTc"].text()) in [
+        (f"{440 + d} ms", f"{474 + d} ms") for d in (-1, 0, 1)
+    ]
+    qt_ms = window.bench.draft.taken["QT"]
+    measure(user, 640, from_s=4)
+    user.press("Ctrl+1")
+    rr_ms = window.bench.draft.taken["RR"]
+    user.menu("formula:Bazett")
+    qtc_ms = round(qt_ms / (rr_ms / 1000) ** 0.5)
+    assert (panel.reader["QTc"].text(), panel.formula.text()) == (f"{qtc_ms} ms", "Bazett ▾")
+    assert (panel.device["QT"].text(), panel.device["QTc"].text()) == ("380 ms", "425 ms")
+    user.press("N", "F8")
+    user.settle()
+    saved = rhms.read(path).signed_report
+    assert {m.label: m.value for m in saved.measurements} == {
+        "RR": rr_ms,
+        "QT": qt_ms,
+        "QTc (Bazett)": qtc_ms,
+    }
+    assert saved.heart_rate_bpm == 94
+    assert (caliper(user), panel.reader["QT"].text()) == (None, "measure")
+
+
+def test_a_reading_that_cannot_be_the_interval_is_refused(user, window):
+    measure(user, 900)
+    user.press("Ctrl+3")
+    user.wait(window.notices.error.isVisible)
+    assert ("cannot be QRS" in window.notices.error.label.text(), window.bench.draft.taken) == (True, {})
+
+
+def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window):
+    user.press("P", "V")
+    view = user.room.area.panes[1].view
+    start = user.at("II", 1, view=view)
+    user.drag(view.viewport(), start, start + QPoint(25, 0), Qt.KeyboardModifier.ShiftModifier)
+    assert user.room.area.calipers.of(view) is not None
+    user.press("Ctrl+4")
+    assert window.bench.draft.taken == {}

@@ -1,0 +1,179 @@
+from dataclasses import replace
+
+import pytest
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QApplication
+
+import rhms
+from rhms.clinic.station import Station
+from rhms.gui.dialogs.statements import StatementsDialog
+from rhms.record import Measurement, ReportStatus
+from rhms.telemetry.heart import Heart, Rhythm
+from tests.support.records import PATIENT, archive, exam, report
+from tests.support.user import PLAIN
+
+
+def person(name):
+    return replace(PATIENT, id=name, given_name=name)
+
+
+def text(user):
+    return user.room.report.editor.toPlainText()
+
+
+@pytest.fixture
+def exams(user, station):
+    exams = archive(station, *(exam(person(name), days=days) for days, name in enumerate("ABC")))
+    user.start()
+    return exams
+
+
+def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, monkeypatch):
+    load = Station.open
+    monkeypatch.setattr(
+        Station, "open", lambda _, path: 1 / 0 if path == exams[1].path else load(user.station, path)
+    )
+    user.press("N", "F8")
+    assert (user.room.banner.name.text(), text(user), user.view.hasFocus()) == ("B Case", "", True)
+    assert user.window.bench.marks.findings is not None
+    user.settle()
+    saved = rhms.read(exams[0].path).signed_report
+    assert (saved.text, saved.status, saved.author) == ("Sinus rhythm. Normal ECG.", "confirmed", "Dr Test")
+    assert (saved.heart_rate_bpm, rhms.read(exams[1].path).reports) == (70, ())
+
+
+def test_the_whole_list_is_read_without_waiting_and_its_end_is_said(user, exams):
+    for _ in exams:
+        user.wait(lambda: not user.window.desk.is_opening)
+        user.press("N", "F8")
+    user.settle()
+    assert [len(rhms.read(each.path).reports) for each in exams] == [1, 1, 1]
+    assert "No other exam" in user.window.status.currentMessage()
+
+
+def test_an_empty_report_is_not_confirmed_and_the_exam_stays(user, exams):
+    user.press("F8")
+    assert (user.room.banner.name.text(), "needs some text" in user.room.report.note.text()) == (
+        "A Case",
+        True,
+    )
+
+
+def test_a_key_held_down_confirms_nothing(user, exams):
+    user.press("N")
+    QApplication.sendEvent(user.view, QKeyEvent(QEvent.Type.KeyPress, Qt.Key.Key_F8, PLAIN, "", True))
+    user.settle()
+    assert rhms.read(exams[0].path).reports == ()
+
+
+def test_an_abbreviation_completes_its_line_and_other_words_are_left_alone(user, exams):
+    user.press("R")
+    user.type("AF\nSinus\nlb")
+    assert user.room.report.editor.offers.isVisible()
+    user.press("Tab")
+    user.type("\navb")
+    user.press("Down", "Down", "Return")
+    user.type("st")
+    user.press("Esc")
+    user.type(" segments flat\nlqt")
+    user.press("Shift+F8")
+    user.settle()
+    assert rhms.read(exams[0].path).signed_report.text.splitlines() == [
+        "Atrial fibrillation.",
+        "Sinus",
+        "Left bundle branch block.",
+        "Complete AV block.",
+        "st segments flat",
+        "Prolonged QT interval.",
+    ]
+
+
+def test_the_clinic_edits_its_library(user, exams):
+    user.menu("statements")
+    dialog = user.dialog(StatementsDialog)
+    user.click(dialog.add_button)
+    user.type("af")
+    user.press("Tab")
+    user.type("Vorhofflimmern.\n")
+    user.wait(lambda: dialog.table.state() == dialog.table.State.NoState)
+    user.click(dialog.buttons.buttons()[0])
+    assert "“af” is used twice" in dialog.problem.text()
+    user.click_row(dialog.table, 6)
+    user.click(dialog.remove_button)
+    user.close_dialog(dialog, "Save")
+    user.restart()
+    user.press("R")
+    user.type("af\n")
+    assert text(user) == "Vorhofflimmern.\n"
+
+
+def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_entered_unasked(user, station):
+    details = {"reports": (report(" Abnormal ECG\n\n", "Cart", ReportStatus.DEVICE),)}
+    archive(
+        station,
+        exam(heart=Heart(110, Rhythm.ATRIAL_FIBRILLATION), days=1, alarm=True, details=details),
+        exam(),
+    )
+    user.start()
+    assert text(user) == ""
+    user.press("D", "F", "F")
+    summary = user.room.summary
+    cursor = summary.document().find("Use", summary.document().find("Comparison"))
+    summary.setTextCursor(cursor)
+    cursor.movePosition(cursor.MoveOperation.Left)
+    user.click(summary.viewport(), summary.cursorRect(cursor).center() + QPoint(6, 0))
+    device, finding, comparison = text(user).splitlines()
+    assert (device, "possible atrial fibrillation" in finding) == ("Abnormal ECG", True)
+    assert comparison.startswith("Compared with the ECG of 5 Mar 2024, 12:00: RR is now irregular; rate ")
+
+
+def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
+    (archived,) = archive(station, exam(details={"measurements": (Measurement("QRS axis", -41, "°"),)}))
+    user.start()
+    rate, axis = user.room.report.fields.values()
+    assert (rate.text(), axis.text()) == ("70", "-41")
+    user.press("N")
+    for typed, is_saved in (("999", False), ("68", True)):
+        user.click(rate)
+        user.press("Ctrl+A")
+        user.type(typed)
+        user.press("F8")
+        user.settle()
+        assert bool(rhms.read(archived.path).reports) is is_saved
+    saved = rhms.read(archived.path).signed_report
+    assert (saved.heart_rate_bpm, saved.axis_deg) == (68, -41)
+
+
+def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams, station):
+    panel, statuses = user.room.report, []
+
+    def save(key):
+        user.press(key)
+        user.settle()
+        statuses.append((panel.status.text(), station.catalogue.get(exams[0].key).status))
+
+    user.press("N")
+    save("Ctrl+S")
+    save("Shift+F8")
+    user.click(panel.editor.viewport())
+    user.type("zz")
+    user.press("N", "Backspace")
+    assert text(user) == "Sinus rhythm. Normal ECG."
+    user.click(user.window.author)
+    user.type(" II")
+    user.click(panel.amend_button)
+    user.type("\nlad\n")
+    save("Ctrl+S")
+    save("Shift+F8")
+    assert statuses == [
+        ("Preliminary", "preliminary"),
+        *[("Confirmed", "confirmed")] * 2,
+        ("Amended", "amended"),
+    ]
+    assert [(r.author, r.text.count("\n"), r.status) for r in rhms.read(exams[0].path).reports] == [
+        ("Dr Test", 0, "preliminary"),
+        ("Dr Test", 0, "confirmed"),
+        ("Dr Test II", 1, "confirmed"),
+    ]
+    assert "Amended, Dr Test II" in user.room.summary.toPlainText()

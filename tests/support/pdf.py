@@ -1,0 +1,25 @@
+"""Reads PDFs with poppler, which shares nothing with the code that writes them."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="poppler-utils is not installed")
+
+PX_PER_MM = 20
+
+
+def text_of(path):
+    """A string for each page."""
+    out = subprocess.check_output(["pdftotext", "-layout", "-enc", "UTF-8", path, "-"]).decode()
+    return [" ".join(page.split()) for page in out.split("\f")[:-1]]
+
+
+def first_page(path):
+    """As RGB, at 20 pixels to the millimetre."""
+    data = subprocess.check_output(["pdftoppm", "-r", str(PX_PER_MM * 25.4), "-l", "1", path])
+    _, size, _, pixels = data.split(b"\n", 3)
+    width, height = map(int, size.split())
+    return np.frombuffer(pixels, np.uint8).reshape(height, width, 3)
