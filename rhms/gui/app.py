@@ -1,5 +1,6 @@
 """Starts the workstation."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -44,9 +45,18 @@ def run(station: Station, files: Sequence[Path], demo: "Demo | None" = None) -> 
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start()
 
+    favour_the_window()
     window.show()
     window.open_files(files)
     return application.exec()
+
+
+def favour_the_window() -> None:
+    """Keeps background work and garbage collection from stalling a frame."""
+    # Each call into numpy or Qt lets a worker in, and the window then waits this long for its turn.
+    sys.setswitchinterval(0.0005)
+    # What exists by now stays for good, and looking through it all takes tens of milliseconds.
+    gc.freeze()
 
 
 def install_translation(application: QCoreApplication, locale: QLocale) -> list[QTranslator]:

@@ -56,7 +56,7 @@ class Desk(QObject):
         self.problem: str | None = None
         """Why it could not be opened."""
         self._reads, self._analysis = Lane(self, "read"), Lane(self, "analysis")
-        self._ahead = Lane(self, "ahead")
+        self._ahead = Lane(self, "ahead", after_painting=True)
         self._ready: dict[Entry, Case | Job] = {}
         self._opening: Job | None = None
         self._analysing: Job | None = None
@@ -80,7 +80,7 @@ class Desk(QObject):
         ready = next((case for entry, case in self._ready.items() if entry.path == path), None)
         if isinstance(ready, Case):
             self._show(ready, None)
-            self._reads.start(
+            self._ahead.start(
                 lambda _: _stamp(path), lambda stamp: self._recheck(ready, stamp), self.failed.emit
             )
             return

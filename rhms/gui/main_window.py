@@ -42,7 +42,6 @@ from rhms.record import RhmsError
 from rhms.storage.catalogue import Entry
 from rhms.storage.rejected import Refusal
 
-_LOAD_AHEAD_AFTER_MS = 80
 _MESSAGE_MS = 6000
 
 
@@ -111,11 +110,8 @@ class MainWindow(QMainWindow):
         desk.opening.connect(self._mark_open)
         desk.opened.connect(self._mark_open)
         desk.opened.connect(self._show_page)
-        # After the exam has been painted: the two would compete for the interpreter.
-        self._ahead = QTimer(self, singleShot=True, interval=_LOAD_AHEAD_AFTER_MS)
-        self._ahead.timeout.connect(self._load_ahead)
-        desk.opened.connect(self._ahead.start)
-        self.worklist.listed.connect(self._ahead.start)
+        desk.opened.connect(self._load_ahead)
+        self.worklist.listed.connect(self._load_ahead)
         self.bench.saved.connect(self._show_saved)
         self.author.textEdited.connect(lambda name: setattr(self._preferences, "author", name))
         self.author.returnPressed.connect(room.area.setFocus)
@@ -126,9 +122,7 @@ class MainWindow(QMainWindow):
     @property
     def is_idle(self) -> bool:
         """Whether no background work is under way, apart from watching the inbox."""
-        return (
-            self.desk.is_idle and self.bench.is_idle and self.worklist.is_idle and not self._ahead.isActive()
-        )
+        return self.desk.is_idle and self.bench.is_idle and self.worklist.is_idle
 
     def open_files(self, paths: Sequence[Path]) -> None:
         if paths:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 T = TypeVar("T")
+
+_HOLD_MS = 30
 
 
 class CancelledError(Exception):
@@ -39,8 +41,13 @@ class Lane(QObject):
 
     _deliver = Signal(object, object)
 
-    def __init__(self, parent: QObject, name: str) -> None:
+    def __init__(self, parent: QObject, name: str, *, after_painting: bool = False) -> None:
+        """With `after_painting`, jobs wait a moment, so as not to share the interpreter with a repaint."""
         super().__init__(parent)
+        self._held: list[Callable[[], None]] = []
+        self._hold = QTimer(self, singleShot=True, interval=_HOLD_MS) if after_painting else None
+        if self._hold:
+            self._hold.timeout.connect(self._submit)
         self._executor = ThreadPoolExecutor(1, thread_name_prefix=f"rhms-{name}")
         self._jobs: set[Job] = set()
         self._is_closed = False
@@ -76,7 +83,11 @@ class Lane(QObject):
         job = Job(report)
         if not self._is_closed:
             self._jobs.add(job)
-            self._executor.submit(run)
+            self._held.append(run)
+            if self._hold is None:
+                self._submit()
+            elif not self._hold.isActive():
+                self._hold.start()
         return job
 
     def close(self, *, finish: bool = False) -> None:
@@ -84,7 +95,12 @@ class Lane(QObject):
         self._is_closed = True
         for job in () if finish else self._jobs:
             job.cancel()
+        self._submit()
         self._executor.shutdown()
+
+    def _submit(self) -> None:
+        while self._held:
+            self._executor.submit(self._held.pop(0))
 
     def _call(self, job: Job, callback: Callable[[], object] | None) -> None:
         if callback is None:

@@ -36,7 +36,7 @@ class Workbench(QObject):
         super().__init__(desk)
         self.desk, self._station, self._preferences = desk, desk.station, preferences
         self.formula = Formula.FRIDERICIA
-        self._writes = Lane(self, "write")
+        self._writes = Lane(self, "write", after_painting=True)
         # The work of this run. It is newer than what an exam was loaded with.
         self._drafts: dict[str, Draft] = {}
         self._unkept: dict[str, Exam] = {}

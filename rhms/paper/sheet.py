@@ -111,8 +111,8 @@ class Sheet:
         left = min(SQUARE_MM, self.left_mm - width_mm - 2)
         right = left + width_mm
         top = baseline_mm - PULSE_MV * self.settings.gain_mm_mv
-        up = [(left - 2, baseline_mm), (left, baseline_mm), (left, top)]
-        return [*up, (right, top), (right, baseline_mm), (right + 2, baseline_mm)]
+        up = [(left - 1.5, baseline_mm), (left, baseline_mm), (left, top)]
+        return [*up, (right, top), (right, baseline_mm), (right + 1.5, baseline_mm)]
 
 
 def gutter_mm(settings: PaperSettings) -> float:

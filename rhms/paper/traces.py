@@ -77,7 +77,8 @@ def _pulse_wave(record: Record, sheet: Sheet, cell: Cell) -> Trace:
 
 def _offset_uv(values: Floats) -> float:
     valid = values[~np.isnan(values)]
-    level = float(np.median(valid[:: len(valid) // 500 + 1])) if len(valid) else 0.0
+    spread = np.sort(valid[:: len(valid) // 200 + 1])
+    level = float(spread[len(spread) // 2]) if len(spread) else 0.0
     return round(level / _OFFSET_STEP_UV) * _OFFSET_STEP_UV if abs(level) > _OFFSET_STEP_UV else 0.0
 
 
@@ -86,7 +87,8 @@ def _extremes(values: Floats, group: int, first: int) -> np.ndarray[tuple[int], 
     if group < 3 or len(values) < 2 * group:
         return np.arange(len(values))
     before = first % group
-    groups = np.pad(values, (before, -(before + len(values)) % group), "edge").reshape(-1, group)
+    padded = np.arange(-before, len(values) + -(before + len(values)) % group)
+    groups = values.take(padded, mode="clip").reshape(-1, group)
     pairs = np.sort(np.stack([groups.argmin(axis=1), groups.argmax(axis=1)], axis=1))
     inner = (pairs + np.arange(len(groups))[:, None] * group - before).ravel().clip(0, len(values) - 1)
     return np.concatenate([[0], inner, [len(values) - 1]])

@@ -68,6 +68,7 @@ def drive(home):
     from PySide6.QtWidgets import QApplication
 
     from rhms.clinic.station import Station
+    from rhms.gui.app import favour_the_window
     from rhms.gui.main_window import MainWindow
     from rhms.gui.preferences import Preferences
 
@@ -75,6 +76,7 @@ def drive(home):
     preferences = Preferences(home / "window.ini")
     preferences.author = "Benchmark"
     window = MainWindow(Station(home), preferences)
+    favour_the_window()
     window.showNormal()
     window.setGeometry(0, 0, 1920, 1080)
     window.activateWindow()

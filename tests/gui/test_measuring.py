@@ -39,10 +39,8 @@ def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, windo
         pytest.approx(800, abs=PIXEL_MS),
         pytest.approx(500, abs=PIXEL_UV),
     )
-    assert (
-        first.reading
-        == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} /min  ·  +{(first.to_uv - first.from_uv) / 1000:.2f} mV"
-    )
+    mv = (first.to_uv - first.from_uv) / 1000
+    assert first.reading == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} /min  ·  +{mv:.2f} mV"
     user.press("S", "Shift+G")
     assert caliper(user) == first
     leg = user.at("II", first.to_s)

@@ -90,14 +90,15 @@ class PaperItem(_Item):
             size := QSize(round(view.width_px * ratio), round(view.height_px * ratio))
         ) != self._picture.size():
             self._picture = QPixmap(size)
+            self._picture.fill(theme.current().ink.paper)
         self._picture.setDevicePixelRatio(ratio)
-        self._picture.fill(theme.current().ink.paper)
         with QPainter(self._picture) as painter:
             try:
                 paint_sheet(
                     scene.canvas(painter), view.exhibit, view.sheet, scene.marks, scene.overlays, scene.others
                 )
             except ReadError as error:  # A long record's samples are read as they are shown.
+                painter.fillRect(self._picture.rect(), theme.current().ink.gap)
                 self._on_failure(error)
 
 

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from pyqtgraph.functions import arrayToQPolygonF
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QFontDatabase, QFontMetricsF, QPainter, QPen
+from PySide6.QtGui import QColor, QFont, QFontDatabase, QFontMetricsF, QImage, QPainter, QPen
 
 from rhms.record import Floats
 
@@ -99,9 +99,13 @@ class Canvas:
         area, ratio = self.rectangle(area_mm), self.painter.device().devicePixelRatioF()
         thickness, ink = max(np.floor(ratio), 1) / ratio, QColor(colour)
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        for x in np.floor((self.origin.x() + xs_mm * self.scale) * ratio) / ratio:
-            self.painter.fillRect(QRectF(x, area.top(), thickness, area.height()), ink)
-        for y in np.floor((self.origin.y() + ys_mm * self.scale) * ratio) / ratio:
+        # Filling hundreds of columns one by one is slow; stretching one row that has them all is not.
+        row = np.zeros(round(area.width() * ratio), np.uint32)
+        columns = np.floor((self.origin.x() + xs_mm * self.scale - area.left()) * ratio + 1e-6).astype(int)
+        columns = (columns[:, None] + np.arange(round(thickness * ratio))).ravel()
+        row[columns[(columns >= 0) & (columns < len(row))]] = ink.rgba()
+        self.painter.drawImage(area, QImage(row.data, len(row), 1, QImage.Format.Format_ARGB32_Premultiplied))
+        for y in (np.floor((self.origin.y() + ys_mm * self.scale) * ratio) / ratio).tolist():
             self.painter.fillRect(QRectF(area.left(), y, area.width(), thickness), ink)
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, True)
 
