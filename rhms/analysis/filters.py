@@ -10,13 +10,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from rhms.record import Floats, Signal
+from rhms.record import Floats, Signal, Stretch
 from rhms.record.samples import true_runs
 
 BASELINE_HZ = (0.3, 0.5, 0.67)
 MAINS_HZ = (50.0, 60.0)
 LOW_PASS_HZ = (150.0, 100.0, 40.0)
 
+_TILE_SAMPLES = 8192
 _NOTCH_HALF_WIDTH_HZ = 1.0
 # Puts the half-power point at the stated corner.
 _CORNER = math.sqrt(2) - 1
@@ -80,11 +81,21 @@ class Filtered:
         return self.signal.sample_count
 
     def read(self, start: int, stop: int) -> Floats:
-        margin = math.ceil(self.filters.reach_s * self.signal.rate_hz)
         parts = [np.empty(0)]
         for block in self.signal.stretches():
-            if (low := max(start, block.start)) < (high := min(stop, block.stop)):
-                first = max(low - margin, block.start)
-                around = self.signal.samples_uv(self.lead, first, min(high + margin, block.stop))
-                parts.append(self.filters.apply(around, self.signal.rate_hz)[low - first : high - first])
+            low, high = max(start, block.start), min(stop, block.stop)
+            for first in range(
+                low - (low - block.start) % _TILE_SAMPLES, high if low < high else 0, _TILE_SAMPLES
+            ):
+                tile = _tile(self.signal, self.lead, self.filters, block, first)
+                parts.append(tile[max(low - first, 0) : high - first])
         return np.concatenate(parts)
+
+
+@lru_cache(maxsize=64)
+def _tile(signal: Signal, lead: str, filters: Filters, block: Stretch, first: int) -> Floats:
+    """Kept, so that moving the paper does not filter the same samples for every frame."""
+    margin = math.ceil(filters.reach_s * signal.rate_hz)
+    low = max(first - margin, block.start)
+    around = signal.samples_uv(lead, low, min(first + _TILE_SAMPLES + margin, block.stop))
+    return filters.apply(around, signal.rate_hz)[first - low :][:_TILE_SAMPLES].copy()

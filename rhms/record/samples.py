@@ -149,5 +149,7 @@ class Upsampled:
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The start and stop of each run of true values."""
+    if len(mask) and mask.all():
+        return [(0, len(mask))]
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

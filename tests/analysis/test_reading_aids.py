@@ -50,9 +50,10 @@ def test_the_baseline_filter_is_a_butterworth_run_both_ways():
 
 @given(st.integers(0, 19_000))
 def test_a_filtered_slice_does_not_depend_on_where_it_is_cut(start):
-    lead = Filtered(simulated(Heart(), 40), "II", ALL)
+    signal = simulated(Heart(), 40)
+    whole = ALL.apply(signal.samples_uv("II"), 500)
     np.testing.assert_allclose(
-        lead.read(start, start + 1000), lead.read(0, 20_000)[start : start + 1000], atol=1
+        Filtered(signal, "II", ALL).read(start, start + 1000), whole[start : start + 1000], atol=1
     )
 
 

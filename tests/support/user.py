@@ -175,4 +175,4 @@ def where(widget, colour, within=20):
 
 
 def words(label):
-    return " ".join(label.text().split())
+    return " ".join(label.text().replace("\u2060", "").split())

@@ -67,8 +67,11 @@ class ComparisonWindow(Dialog):
         self._station, self._preferences, self._take = station, preferences, take
         self.model = model
         model.setParent(self)
-        self._layout = Layout.THREE_BY_FOUR_WITH_STRIP if settings.layout.is_median else settings.layout
-        self.area = TraceArea(replace(settings, layout=self._layout, plethysmogram=False), MAX_EXAMS)
+        usual = Layout.THREE_BY_FOUR_WITH_STRIP if settings.layout.is_median else settings.layout
+        # Each view keeps its own layout. Side by side, only strips are wide enough to read.
+        self._view = View.STACKED
+        self._layouts = {View.SIDE_BY_SIDE: Layout.STACKED, View.SUPERIMPOSED: Layout.MEDIAN}
+        self.area = TraceArea(replace(settings, layout=usual, plethysmogram=False), MAX_EXAMS)
         self.area.show_overlay(Overlay.ANNOTATIONS, True)
         self.controls = PaperControls(self.area)
         self.views = QTabBar(drawBase=False)
@@ -157,7 +160,7 @@ class ComparisonWindow(Dialog):
         )
         self.legend.say("")
         shown = [self._shown(reading) for reading in reversed(readings)]
-        self._set_layout(view is View.SUPERIMPOSED)
+        self._switch_to(view)
         shown = self._superimposed(shown) if view is View.SUPERIMPOSED else shown
         self.area.set_arrangement(
             Arrangement.SIDE_BY_SIDE if view is View.SIDE_BY_SIDE else Arrangement.STACKED
@@ -181,14 +184,10 @@ class ComparisonWindow(Dialog):
         self.print_button.setEnabled(page is self.area)
         self._show_figures(readings)
 
-    def _set_layout(self, is_superimposed: bool) -> None:
-        layout = self.area.settings.layout
-        if is_superimposed and self.controls.layout.isEnabled():
-            self._layout = layout
-            self.area.change(layout=Layout.MEDIAN)
-        elif not is_superimposed and not self.controls.layout.isEnabled():
-            self.area.change(layout=self._layout)
-        self.controls.layout.setEnabled(not is_superimposed)
+    def _switch_to(self, view: View) -> None:
+        self._layouts[self._view], self._view = self.area.settings.layout, view
+        self.area.change(layout=self._layouts.get(view, self.area.settings.layout))
+        self.controls.layout.setEnabled(view in (View.STACKED, View.SIDE_BY_SIDE))
 
     def _shown(self, reading: Reading) -> Shown:
         exam, own = reading.exam, self.model.current.exam
@@ -241,9 +240,7 @@ class ComparisonWindow(Dialog):
         table.clear()
         table.setRowCount(len(rows))
         table.setColumnCount(len(exams) + 2)
-        table.setHorizontalHeaderLabels(
-            ["", *(when(exam.starts).replace(", ", "\n") for exam in exams), tr("Change")]
-        )
+        table.setHorizontalHeaderLabels(figures.titles(exams, model.current.exam.patient_key, "\n"))
         for line, cells in enumerate(rows):
             for place, text in enumerate(cells):
                 table.setItem(line, place, item := QTableWidgetItem(text))
@@ -280,10 +277,11 @@ class ComparisonWindow(Dialog):
             return
         subjects = [subject for pane in self.area.in_use if (subject := pane.subject())]
         exams = [model.figures(reading) for reading in model.readings]
+        own_key = model.current.exam.patient_key
         name = tr("{0} comparison").format(model.current.exam.record.patient.id or "ECG")
         PrintDialog(
             self,
             self._preferences,
             name,
-            lambda size: printouts.comparison_pages(subjects, exams, size, model.formula),
+            lambda size: printouts.comparison_pages(subjects, exams, own_key, size, model.formula),
         ).open()

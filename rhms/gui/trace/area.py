@@ -49,6 +49,7 @@ class TraceArea(QWidget):
         self._arrangement = Arrangement.AUTOMATIC
         self._true_size: TrueSize | None = None
         self._zoom = 1.0
+        self._abreast = 1
         self._is_arranging = False
         self._box = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
         self._box.setContentsMargins(0, 0, 0, 0)
@@ -115,8 +116,10 @@ class TraceArea(QWidget):
             return ""
         return tr("true size") if self._true_size.is_calibrated else tr("true size (screen not calibrated)")
 
-    def _fitting_scale(self, width_px: float, height_px: float) -> float:
-        scales = (fitting_scale(pane.exhibit, width_px, height_px) for pane in self.panes if pane.exhibit)
+    def _fitting_scale(self, width_px: float, height_px: float, abreast: int = 1) -> float:
+        scales = (
+            fitting_scale(pane.exhibit, width_px, height_px, abreast) for pane in self.panes if pane.exhibit
+        )
         return min(scales, default=1)
 
     def _arrange(self) -> None:
@@ -129,13 +132,14 @@ class TraceArea(QWidget):
             pane.setVisible(index < count)
         is_beside = self._arrangement is Arrangement.SIDE_BY_SIDE
         if self._arrangement is Arrangement.AUTOMATIC:
-            beside = self._fitting_scale(self.width() / count, self.height() - 2 * _PANE_FRAME_PX)
+            beside = self._fitting_scale(self.width() / count, self.height() - 2 * _PANE_FRAME_PX, count)
             is_beside = beside > self._fitting_scale(self.width(), self.height() / count - _PANE_FRAME_PX)
         self._box.setDirection(
             QBoxLayout.Direction.LeftToRight if is_beside else QBoxLayout.Direction.TopToBottom
         )
+        self._abreast = count if is_beside else 1
         for index, pane in enumerate(self.panes):
-            pane.set_narrow(is_beside and count > 1)
+            pane.set_width(self.width() / self._abreast)
             rows_mm = (
                 len(pane.exhibit.rows) * pane.exhibit.least_row_mm if pane.exhibit and not is_beside else 0
             )
@@ -147,7 +151,9 @@ class TraceArea(QWidget):
     def _draw(self) -> None:
         if self._shown and not self._is_arranging:
             scales = (
-                fitting_scale(p.exhibit, p.view.width(), p.view.height()) for p in self.panes if p.exhibit
+                fitting_scale(p.exhibit, p.view.width(), p.view.height(), self._abreast)
+                for p in self.panes
+                if p.exhibit
             )
             fitted = max(min(scales), _LEAST_FITTED_SCALE)
             base_scale = self._true_size.px_per_mm if self._true_size else fitted

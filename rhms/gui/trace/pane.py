@@ -22,6 +22,7 @@ from rhms.paper.settings import PaperSettings, Reversal
 from rhms.record import MedianBeat, Record
 
 _RESTING_S = 11
+_UNBROKEN = str.maketrans({" ": "\u00a0", "/": "/\u2060"})
 _MAX_TITLE_LETTERS = 70
 
 
@@ -55,16 +56,20 @@ class Pane(QWidget):
         self._heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
         self._heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft)
         self._heading.setStretch(1, 1)
-        layout = column(self._heading, self.alterations, self.view, self._overview, spacing=1)
-        layout.setStretch(2, 1)
+        self._top = row(self._heading, self.alterations, spacing=1)
+        layout = column(self._top, self.view, self._overview, spacing=1)
+        layout.setStretch(1, 1)
         layout.setContentsMargins(0, 2, 0, 0)
         self.setLayout(layout)
 
-    def set_narrow(self, is_narrow: bool) -> None:
-        direction = self._heading.Direction
-        self._heading.setDirection(direction.TopToBottom if is_narrow else direction.LeftToRight)
-        self._heading.setSpacing(1 if is_narrow else 10)
-        self._heading.setStretch(1, 0 if is_narrow else 1)
+    def set_width(self, width_px: float) -> None:
+        """The words above the trace share one line while there is room."""
+        for box, least_px, growing in ((self._heading, 640, 1), (self._top, 1250, 0)):
+            is_wide = width_px >= least_px
+            box.setDirection(box.Direction.LeftToRight if is_wide else box.Direction.TopToBottom)
+            box.setStretch(growing, is_wide)
+        self._heading.setSpacing(10 if width_px >= 640 else 1)
+        self.alterations.setWordWrap(width_px < 1250 or SEPARATOR in self.alterations.text())
 
     def prepare(self, shown: Shown | None, settings: PaperSettings, size_note: str) -> None:
         """The same exam keeps its place."""
@@ -86,7 +91,7 @@ class Pane(QWidget):
         facts += [*captions.paper_facts(known), *filter(None, [size_note])]
         self.title.say(shown.title[:_MAX_TITLE_LETTERS], shown.role)
         self.facts.setText(
-            SEPARATOR.join(fact.replace(" ", "\u00a0") if len(fact) < 30 else fact for fact in facts)
+            SEPARATOR.join(fact.translate(_UNBROKEN) if len(fact) < 30 else fact for fact in facts)
         )
         self.alterations.say(SEPARATOR.join(captions.alterations(known)))
         self._overview.setVisible(signal.end_s - signal.start_s > _RESTING_S and not known.beat)

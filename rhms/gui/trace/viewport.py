@@ -15,14 +15,15 @@ _RIGHT_MARGIN_MM = 2.0
 BANDS_PX = 28
 
 
-def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float) -> float:
+def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float, abreast: int) -> float:
     """Pixels a millimetre that fit ten seconds at the usual speed and gain, or the median beats.
 
     It does not depend on the speed or the gain, so changing those changes the trace and not the paper.
+    Strips that are `abreast` of others share the ten seconds with them.
     """
     usual = PaperSettings()
     strip_mm = exhibit.page_strip_mm(usual.speed_mm_s) if exhibit.beat else paper.STRIP_MM
-    width_mm = paper.gutter_mm(usual) + strip_mm + _RIGHT_MARGIN_MM
+    width_mm = paper.gutter_mm(usual) + strip_mm / (abreast if exhibit.is_strip else 1) + _RIGHT_MARGIN_MM
     return min(
         width_px / width_mm, (height_px - BANDS_PX) / paper.height_mm(len(exhibit.rows), exhibit.least_row_mm)
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from pyqtgraph.functions import arrayToQPolygonF
@@ -159,9 +159,8 @@ class Canvas:
     ) -> float:
         """`anchor` is 0 for its left end, 0.5 for its middle, 1 for its right. Returns where it ends."""
         font = font_of(size, bold, italic)
-        metrics = QFontMetricsF(font)
-        width = metrics.horizontalAdvance(words)
-        start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, metrics.capHeight() / 2)
+        width, cap_height = _extent(words, size, bold, italic)
+        start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, cap_height / 2)
         if backed:
             back = QRectF(start.x() - 2, start.y() - size + 1, width + 4, size + 2)
             self.painter.fillRect(back, tint(self.ink.paper, 0.85))
@@ -171,7 +170,13 @@ class Canvas:
         return x_mm + self.mm((1 - anchor) * width)
 
     def text_width_mm(self, words: str, size: int = 11) -> float:
-        return self.mm(QFontMetricsF(font_of(size)).horizontalAdvance(words))
+        return self.mm(_extent(words, size, False, False)[0])
+
+
+@lru_cache(maxsize=1024)
+def _extent(words: str, size: int, bold: bool, italic: bool) -> tuple[float, float]:
+    metrics = QFontMetricsF(font_of(size, bold, italic))
+    return metrics.horizontalAdvance(words), metrics.capHeight()
 
 
 @cache

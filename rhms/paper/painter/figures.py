@@ -1,5 +1,6 @@
 """Measurements and their changes in words, for the screen and the page."""
 
+import operator
 from collections.abc import Sequence
 
 from rhms.analysis.qtc import Formula
@@ -25,6 +26,13 @@ def amount(figure: Figure, value: float | None, *, unit: bool = True, signed: bo
     digits = 1 if figure in (VitalKind.TEMPERATURE, VitalKind.CO2) else 0
     number = f"{value:{'+' * (signed and value != 0)}z.{digits}f}".replace("-", "−")
     return f"{number}{' ' * (figure.unit != '°')}{figure.unit}" if unit else number
+
+
+def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[str]:
+    """For the columns of `table`."""
+    dates = [when(exam.starts).replace(", ", separator) for exam in exams]
+    strangers = [separator + tr("OTHER") if exam.patient_key != patient_key else "" for exam in exams]
+    return ["", *map(operator.add, dates, strangers), tr("Change")]
 
 
 def table(exams: Sequence[Figures], formula: Formula) -> list[list[str]]:

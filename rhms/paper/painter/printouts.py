@@ -74,11 +74,11 @@ def report_pages(
 
 
 def comparison_pages(
-    subjects: Sequence[Subject], exams: Sequence[Figures], size: PaperSize, formula: Formula
+    subjects: Sequence[Subject], exams: Sequence[Figures], patient_key: str, size: PaperSize, formula: Formula
 ) -> list[Page]:
     """Two exams to a page, or one if they have many rows. `exams` are oldest first."""
     records = [exhibit.record for subject in subjects for exhibit in (subject.exhibit, *subject.others)]
-    is_one_patient = len({exam.patient_key for exam in exams}) == 1
+    is_one_patient = all(exam.patient_key == patient_key for exam in exams)
     heading = [Line(tr("Comparison"), 15, bold=True), Line(_identity(records[0]), 12)]
     if not is_one_patient:
         heading = [
@@ -99,11 +99,11 @@ def comparison_pages(
 
     page = Page(size)
     top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 4
-    titles = ["", *(when(exam.starts) for exam in exams), tr("Change")]
+    titles = figures.titles(exams, patient_key, " ")
     bottom_mm = top_mm
     for index, cells in enumerate(zip(titles, *figures.table(exams, formula), strict=True)):
         lines = [Line(cell, 13, bold=index == 0 or row == 0) for row, cell in enumerate(cells)]
-        bottom_mm = page.write(size.left_mm + 44 * index, top_mm, lines)
+        bottom_mm = page.write(size.left_mm + max(50 * index - 14, 0), top_mm, lines)
     note = tr(
         "Each figure is the reader's if there is one, else the device's, else RHMS's, which is unconfirmed."
     )
