@@ -1,8 +1,18 @@
 """RHMS, a workstation for reading ECGs. The names here are its whole public Python interface."""
 
-from rhms.formats import read
+from os import PathLike
+
+from rhms import formats
 from rhms.record import ReadError, Record
 from rhms.record.version import VERSION
 
 __version__ = VERSION
 __all__ = ["ReadError", "Record", "__version__", "read"]
+
+
+def read(path: str | PathLike[str]) -> Record:
+    """Reads an ECG file in any supported format, whatever it is called.
+
+    Raises `ReadError`, naming the file and the cause, if it cannot be read correctly.
+    """
+    return formats.read(path)

@@ -6,7 +6,6 @@ from pathlib import Path
 from rhms import formats
 from rhms.cli.output import OK, USAGE, complain, say
 from rhms.clinic import conversion, reporting
-from rhms.record import WriteError
 
 
 def report(arguments: Namespace) -> int:
@@ -24,10 +23,10 @@ def report(arguments: Namespace) -> int:
 def convert(arguments: Namespace) -> int:
     record = formats.read(arguments.input)
     output = Path(arguments.output)
-    if output.exists() and output.samefile(arguments.input):
-        raise WriteError(output, "a record is not converted onto itself; choose another name")
-    losses = conversion.convert(record, arguments.to, output, overwrite=arguments.overwrite)
-    title = formats.FORMATS[arguments.to].title
+    losses = conversion.convert(
+        record, arguments.to, output, overwrite=arguments.overwrite, sources=[Path(arguments.input)]
+    ).losses
+    title = formats.WRITABLE[arguments.to].title
     say(f"{arguments.output}: written as {title}." + (" It does not hold:" if losses else ""))
     for loss in losses:
         say(f"  - {loss}")

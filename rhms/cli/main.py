@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from rhms.cli.output import REFUSED, complain
-from rhms.formats import FORMATS
+from rhms.formats import WRITABLE
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.record import RhmsError
 from rhms.record.errors import describe
@@ -100,7 +100,7 @@ def _command_parser(name: str) -> ArgumentParser:
         case "convert":
             add("input", metavar="IN")
             add("output", metavar="OUT")
-            add("--to", required=True, choices=list(FORMATS))
+            add("--to", required=True, choices=list(WRITABLE))
             add("--overwrite", action="store_true", help="replace OUT if it exists")
         case "print":
             add("file", metavar="FILE")

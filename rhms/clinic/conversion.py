@@ -2,28 +2,51 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, fields
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rhms import formats
 from rhms.clinic.reporting import check_exportable
+from rhms.formats.common import without_gaps
 from rhms.formats.quantise import chunks_uv
 from rhms.record import Record, WriteError
 from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
 
-def convert(record: Record, key: str, path: Path, *, overwrite: bool = False) -> list[str]:
-    """Returns what the new file does not hold, or holds less exactly."""
+@dataclass(frozen=True)
+class Converted:
+    path: Path
+    """Of the main file."""
+    losses: list[str]
+    """What the new file does not hold, or holds less exactly."""
+
+
+def convert(
+    record: Record, key: str, path: Path, *, overwrite: bool = False, sources: Iterable[Path] = ()
+) -> Converted:
+    """`sources` are the record's own files, which not even `overwrite` replaces."""
     check_exportable(record, path)
     if ArchivedExam.holding(path):
         raise WriteError(path, "this place is in an archive, where only the storage unit writes")
-    if not overwrite and path.is_file() and path.stat().st_size:
-        raise WriteError(path, "the file exists already; choose another name, or give --overwrite")
-    written = record_files.write(record, key, path)
-    return [*_signal_losses(record, written), *_other_losses(record, written), *record.unread_parts]
+    own = list(filter(Path.exists, sources))
+
+    def approve(each: Path) -> None:
+        if each.is_file() and any(map(each.samefile, own)):
+            raise WriteError(each, "a record is not converted onto itself; choose another name")
+        if each.is_file() and each.stat().st_size and not overwrite:
+            raise WriteError(each, "the file exists already; choose another name, or give --overwrite")
+
+    target, main = formats.WRITABLE[key], record_files.write(record, key, path, approve)
+    written = formats.read(main) if target.read else Record(key, record.signal)
+    expected = without_gaps(record) if target.fills_gaps else record
+    losses = [*_signal_losses(expected, written), *_other_losses(expected, written), *record.unread_parts]
+    if len(expected.signal.blocks) < len(record.signal.blocks):
+        losses.insert(0, "the gaps between blocks (they become invalid samples)")
+    return Converted(main, losses)
 
 
 def _signal_losses(record: Record, written: Record) -> Iterator[str]:

@@ -1,8 +1,9 @@
 """What every format module shares: its place in the registry, its error and its limits."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import BinaryIO
 
 from rhms.formats.source import Source
@@ -11,14 +12,15 @@ from rhms.record import AnnotationChanges, Fault, Record, Report, ReportStatus, 
 MIN_RATE_HZ, MAX_RATE_HZ = 20.0, 32_000.0
 MAX_SPAN_S = 10 * 366 * 86_400.0
 MAX_LEADS = 255
+MAX_FILE_BYTES = 64 << 30
 
 
 class FormatError(RhmsError):
     """Raised inside a format, which does not know the file's name; the registry adds it."""
 
-    def __init__(self, cause: str, fault: Fault = Fault.DAMAGED) -> None:
+    def __init__(self, cause: str, fault: Fault = Fault.DAMAGED, missing: str | None = None) -> None:
         super().__init__(cause)
-        self.fault = fault
+        self.fault, self.missing = fault, missing
 
 
 @dataclass(frozen=True)
@@ -41,18 +43,30 @@ class Amendment:
         )
 
 
+Files = Mapping[str, Callable[[BinaryIO], object]]
+"""By name, in the order of writing, the main one last. Each stream can be read and sought too."""
+
+
 @dataclass(frozen=True)
 class Format:
+    """What a format cannot do is None."""
+
     key: str
     """Its name after `rhms convert --to`."""
     title: str
-    recognises: Callable[[bytes], bool]
+    recognises: Callable[[bytes], bool] | None = None
     """Judges by the first bytes of a file."""
-    read: Callable[[Source], Record]
-    write: Callable[[Record, BinaryIO], None]
-    """The stream is empty, and can be read and sought as well as written."""
-    amend: Callable[[Source, Amendment, BinaryIO], None]
+    read: Callable[[Source], Record] | None = None
+    files: Callable[[Record, str], Files] | None = None
+    """The files that a record becomes, given the name that the user asked for."""
+    amend: Callable[[Source, Amendment, BinaryIO], None] | None = None
     """Writes the source again with the amendment, and everything else as it was."""
+    suffix: str = ""
+    fills_gaps: bool = False
+
+
+def one_file(write: Callable[[Record, BinaryIO], None]) -> Callable[[Record, str], Files]:
+    return lambda record, name: {name: partial(write, record)}
 
 
 def checked_rate(rate_hz: float) -> float:

@@ -16,18 +16,8 @@ _NOT_ECGS = {
     b"PK\x03\x04": "a ZIP archive or an office document",
     b"\x1f\x8b\x08": "a gzip archive",
 }
-_OTHER_ECGS = {
-    rb".{128}DICM": "a DICOM",
-    rb"ISHNE1\.0": "an ISHNE Holter",
-    rb"ALIVE\0": "an AliveCor ATC",
-    rb"@. ?MFE?R": "an MFER",
-    rb"0 {7}[ -~]{160}\d\d\.\d\d\.": "an EDF",
-}
-_OTHER_XML_ECGS = {
-    "AnnotatedECG": "an HL7 aECG",
-    "RestingECG": "a GE MUSE",
-    "restingecgdata": "a Philips Sierra",
-}
+_OTHER_ECGS = {rb"GDF [12]\.": "a GDF", rb"\xffBIOSEMI": "a BDF"}
+_OTHER_XML_ECGS = {"CardiologyXML": "a GE CardioSoft", "ECGRecord": "an ecgML", "sapphire": "a GE Sapphire"}
 
 
 def refusal(head: bytes) -> FormatError:
@@ -44,10 +34,13 @@ def refusal(head: bytes) -> FormatError:
     if other:
         return FormatError(f"this is {other} file, a format that RHMS does not read", Fault.UNSUPPORTED)
     if root:
-        return FormatError(f"this is an XML document (<{root}>), not an ecgAware study", Fault.NOT_AN_ECG)
+        return FormatError(f"this is an XML document (<{root}>), not an ECG recording", Fault.NOT_AN_ECG)
     if _is_prose(head):
         return FormatError("this is a text file, not an ECG recording", Fault.NOT_AN_ECG)
-    return FormatError("its content is neither SCP-ECG nor ecgAware", Fault.UNRECOGNISED)
+    return FormatError(
+        "its format is not recognised; if it holds the samples of a header file, it belongs with that",
+        Fault.UNRECOGNISED,
+    )
 
 
 def _is_prose(head: bytes) -> bool:

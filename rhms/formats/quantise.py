@@ -1,14 +1,16 @@
 """Turns microvolts into the 16-bit counts that writers store, losing nothing where it can."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.record import Floats, Signal
+from rhms.record import Floats, Signal, Stretch
 from rhms.record.samples import true_runs
+
+INVALID_COUNT = -32_768
 
 _CHUNK_SAMPLES = 1 << 19
 _MAX_COUNT = 32_767
@@ -52,3 +54,23 @@ class Quantiser:
 
     def all_counts(self, lead: str, start: int, stop: int) -> NDArray[np.int16]:
         return np.concatenate(list(self.counts(lead, start, stop)))
+
+    def valid_stretches(self, lead: str) -> Iterator[Stretch]:
+        """For formats that mark invalid samples by leaving them out."""
+        rate_hz = self.signal.rate_hz
+        for block in self.signal.stretches():
+            start = block.start
+            runs = [run for run in self.invalid.get(lead, ()) if run[0] < block.stop and run[1] > block.start]
+            for invalid_from, invalid_to in [*runs, (block.stop, block.stop)]:
+                if start < invalid_from:
+                    yield Stretch(block.start_s + (start - block.start) / rate_hz, start, invalid_from)
+                start = invalid_to
+
+    def frames(self, leads: Sequence[str]) -> Iterator[NDArray[np.int16]]:
+        """Samples in rows and leads in columns, with `INVALID_COUNT` for an invalid one."""
+        for first in range(0, self.signal.sample_count, _CHUNK_SAMPLES // 4):
+            values = np.column_stack(
+                [self.signal.samples_uv(lead, first, first + _CHUNK_SAMPLES // 4) for lead in leads]
+            )
+            counts = np.rint(values * 1000 / self.step_nv).clip(-_MAX_COUNT, _MAX_COUNT)
+            yield np.nan_to_num(counts, nan=INVALID_COUNT).astype("<i2")

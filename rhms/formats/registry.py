@@ -1,70 +1,134 @@
 """Picks a format by a file's content, and gives every failure the file's name."""
 
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
-from rhms.formats import ecgaware, foreign, scp
-from rhms.formats.base import Amendment, Format, FormatError
+from rhms.formats import (
+    aecg,
+    atc,
+    bed,
+    csv_table,
+    dicom,
+    ecgaware,
+    edf,
+    foreign,
+    ishne,
+    mfer,
+    muse,
+    philips,
+    scp,
+    wfdb,
+)
+from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
+from rhms.formats.bed import Description
 from rhms.formats.source import Source
 from rhms.record import Fault, ReadError, Record, WriteError
 from rhms.record.errors import describe
 
-FORMATS = {format_.key: format_ for format_ in (scp.FORMAT, ecgaware.FORMAT)}
+# Those with the surest signs first.
+_MODULES = (dicom, ishne, atc, edf, scp, ecgaware, aecg, muse, philips, mfer, wfdb, csv_table)
+FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _MODULES}
+WRITABLE = {key: FORMATS[key] for key in ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv")}
 
 _HEAD_BYTES = 1 << 16
 _MAX_WARNINGS = 50
 
 
-def read(path: str | PathLike[str]) -> Record:
-    """Reads an ECG file in any supported format, whatever it is called.
-
-    Raises `ReadError`, naming the file and the cause, if it cannot be read correctly.
-    """
-    try:
-        source, format_ = _open(Path(path))
-        record = format_.read(source)
-    except FormatError as error:
-        raise ReadError(path, str(error), error.fault) from error
-    except OSError as error:
-        raise ReadError(path, describe(error), Fault.INACCESSIBLE) from error
-    warnings = list(dict.fromkeys(record.warnings))
-    if len(warnings) > _MAX_WARNINGS:
-        warnings[_MAX_WARNINGS:] = [f"There are {len(warnings) - _MAX_WARNINGS} more warnings."]
-    return replace(record, warnings=tuple(warnings))
+def read(path: str | PathLike[str], descriptions: Sequence[Description] = ()) -> Record:
+    """By content; failing that, with whichever of the BED descriptions is for its extension."""
+    with _as_read_error(path):
+        source = _open(Path(path))
+        head = source.read(0, _HEAD_BYTES)
+        format_ = _recognised(head)
+        return _tidied(
+            format_.read(source) if format_ and format_.read else _described(source, head, descriptions)
+        )
 
 
-def write(record: Record, key: str, out: BinaryIO, path: Path) -> None:
-    """Writes a record in the format `key`. `path` is the name to use in an error."""
-    with _as_write_error(path):
-        FORMATS[key].write(record, out)
+def read_as_described(path: str | PathLike[str], description: Description) -> Record:
+    with _as_read_error(path):
+        return _tidied(bed.read(_open(Path(path)), description))
+
+
+def can_amend(record: Record) -> bool:
+    """Whether its own file can take reports and annotations."""
+    return record.format in (scp.reader.PLAIN, scp.reader.EXTENDED, ecgaware.reader.NAME)
 
 
 def amend(path: Path, amendment: Amendment, out: BinaryIO) -> None:
     """Writes the file at `path` to `out` with the amendment, and everything else as it was."""
-    with _as_write_error(path):
-        source, format_ = _open(path)
+    with as_write_error(path):
+        source = _open(path)
+        format_ = _recognised(source.read(0, _HEAD_BYTES))
+        if format_ is None or format_.amend is None:
+            raise FormatError(
+                "its format cannot hold a report; `rhms convert --to escp` makes a copy that can"
+            )
         format_.amend(source, amendment, out)
 
 
-def _open(path: Path) -> tuple[Source, Format]:
-    if not stat.S_ISREG(path.stat().st_mode):
-        raise FormatError("this is not a file", Fault.INACCESSIBLE)
-    source = Source(path)
-    head = source.read(0, _HEAD_BYTES)
-    for format_ in FORMATS.values():
-        if format_.recognises(head):
-            return source, format_
-    raise foreign.refusal(head)
-
-
 @contextmanager
-def _as_write_error(path: Path) -> Iterator[None]:
+def as_write_error(path: Path) -> Iterator[None]:
     try:
         yield
     except FormatError as error:
         raise WriteError(path, str(error)) from error
+
+
+@contextmanager
+def _as_read_error(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise ReadError(path, str(error), error.fault, error.missing) from error
+    except OSError as error:
+        raise ReadError(path, describe(error), Fault.INACCESSIBLE) from error
+
+
+def _open(path: Path) -> Source:
+    # A WFDB record goes by its name without the ending.
+    if not path.exists() and (header := path.with_name(f"{path.name}.hea")).exists():
+        path = header
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise FormatError("this is not a file", Fault.INACCESSIBLE)
+    if status.st_size > MAX_FILE_BYTES:
+        raise FormatError(f"the file is larger than {MAX_FILE_BYTES >> 30} GiB", Fault.UNSUPPORTED)
+    return Source(path)
+
+
+def _recognised(head: bytes) -> Format | None:
+    return next((each for each in FORMATS.values() if each.recognises and each.recognises(head)), None)
+
+
+def _described(source: Source, head: bytes, descriptions: Sequence[Description]) -> Record:
+    refusal, extension = foreign.refusal(head), source.path.suffix.lower().removeprefix(".")
+    records, errors = [], []
+    for description in descriptions:
+        if extension == description.main_extension:
+            try:
+                records.append(bed.read(source, description))
+            except FormatError as error:
+                errors.append(error)
+        elif extension == description.extension_of(description.data):
+            refusal = FormatError(f"it lacks its .{description.main_extension} header", Fault.UNRECOGNISED)
+    if len(records) > 1:
+        names = " and ".join(str(record.described_by and record.described_by.name) for record in records)
+        raise FormatError(
+            f"the BED descriptions {names} both fit it; tell them apart with expect", Fault.UNSUPPORTED
+        )
+    if not records:
+        raise min(errors, key=lambda error: isinstance(error, bed.MismatchError), default=refusal)
+    return records[0]
+
+
+def _tidied(record: Record) -> Record:
+    warnings = list(dict.fromkeys(record.warnings))
+    if len(warnings) > _MAX_WARNINGS:
+        warnings[_MAX_WARNINGS:] = [f"There are {len(warnings) - _MAX_WARNINGS} more warnings."]
+    return replace(record, warnings=tuple(warnings))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from lxml import etree
@@ -58,6 +59,10 @@ def root_name(head: bytes) -> str | None:
     mark, codec = _visible_encoding(head)
     match = _ROOT.match(head[len(mark) :].decode(codec or "latin-1", "replace"))
     return match[1] if match else None
+
+
+def has_root(name: str) -> Callable[[bytes], bool]:
+    return lambda head: (root_name(head) or "").lower() == name.lower()
 
 
 def parse(source: Source) -> Document:

@@ -34,9 +34,12 @@ class FileError(RhmsError):
 class ReadError(FileError):
     """A file cannot be read as an ECG."""
 
-    def __init__(self, path: str | PathLike[str], cause: str, fault: Fault = Fault.DAMAGED) -> None:
+    def __init__(
+        self, path: str | PathLike[str], cause: str, fault: Fault = Fault.DAMAGED, missing: str | None = None
+    ) -> None:
+        """`missing` is the linked file that it lacks, if that is the cause."""
         super().__init__(path, cause)
-        self.fault = fault
+        self.fault, self.missing = fault, missing
 
 
 class WriteError(FileError):

@@ -33,6 +33,10 @@ def standard_name(spelling: str) -> str:
     return _SPELLINGS.get(key) or _SPELLINGS.get(_PREFIX.sub("", key)) or name or UNNAMED_LEAD
 
 
+def is_standard(name: str) -> bool:
+    return name in _STANDARD
+
+
 def unused_name(name: str, taken: Collection[str]) -> str:
     """`name`, numbered if another lead has it already, so that no lead hides another."""
     candidate, number = name, 1

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from rhms.record.context import (
     Access,
@@ -53,6 +54,12 @@ class Record:
     restriction: Restriction | None = None
     linked_files: tuple[str, ...] = ()
     """Further files that hold its samples, as POSIX paths relative to its folder."""
+    awaited_files: tuple[str, ...] = ()
+    """Those that it could have beside it, such as annotations, and that are not there."""
+    described_by: Path | None = None
+    """The BED description that it was read with."""
+    copy_of: str | None = None
+    """The name and the SHA-256 of the file that this one was made from, to hold its reports."""
     states_its_length: bool = True
     """False if the file could not tell a reader that it had been cut short."""
     unread_parts: tuple[str, ...] = ()

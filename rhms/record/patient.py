@@ -38,6 +38,12 @@ class Age:
     unit: str
     """`years`, `months`, `weeks`, `days` or `hours`."""
 
+    @classmethod
+    def stated(cls, value: float | None, unit: str) -> "Age | None":
+        """None unless it is a possible age in a known unit."""
+        highest = {"years": 130, "months": 999, "weeks": 999, "days": 9999, "hours": 9999}.get(unit, 0)
+        return cls(int(value), unit) if value and 1 <= value <= highest else None
+
     def __str__(self) -> str:
         return f"{self.value} {self.unit.removesuffix('s') if self.value == 1 else self.unit}"
 

@@ -39,16 +39,30 @@ class Counts:
 
     counts: Numbers
     step_uv: float
+    zero: float = 0
+    """The count that stands for no voltage."""
+    invalid: float | None = None
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @property
     def steps_uv(self) -> frozenset[float]:
-        return frozenset({abs(self.step_uv)})
+        is_on_grid = self.zero % 1 == 0 and self.counts[:0].dtype.kind != "f"
+        return frozenset({abs(self.step_uv)} if is_on_grid else ())
 
     def read(self, start: int, stop: int) -> Floats:
-        return self.counts[start:stop].astype(np.float64) * self.step_uv
+        counts = self.counts[start:stop]
+        if counts.dtype.kind == "f":  # Stored as floats, they can be anything.
+            with np.errstate(invalid="ignore"):
+                counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
+        values = counts.astype(np.float64)
+        if self.zero:
+            values -= self.zero
+        values *= self.step_uv
+        if self.invalid is not None:
+            values[counts == self.invalid] = np.nan
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +114,8 @@ class Patchwork:
         return frozenset(step for _, piece in self._pieces for step in piece.steps_uv)
 
     def read(self, start: int, stop: int) -> Floats:
+        if len(self._pieces) == 1 and len(self._pieces[0][1]) == self._length:
+            return self._pieces[0][1].read(start, stop)
         values = np.full(stop - start, np.nan)
         for first, piece in islice(self._pieces, max(bisect_right(self._starts, start) - 1, 0), None):
             if first >= stop:
@@ -145,6 +161,17 @@ class Upsampled:
         positions = np.arange(start, stop) / self.factor
         low, high = int(positions[0]), min(int(positions[-1]) + 2, len(self.source))
         return np.asarray(np.interp(positions, np.arange(low, high), self.source.read(low, high)))
+
+
+def with_invalid(samples: Samples, runs: Iterable[tuple[int, int]]) -> Samples:
+    """With each run, a start and a stop, made invalid."""
+    parts: list[tuple[int, Samples]] = []
+    valid_from = 0
+    for start, stop in [*sorted(runs), (len(samples), len(samples))]:
+        if valid_from < (valid_to := min(start, len(samples))):
+            parts.append((valid_from, Excerpt(samples, valid_from, valid_to - valid_from)))
+        valid_from = max(valid_from, start, stop)
+    return Patchwork(parts, len(samples))
 
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

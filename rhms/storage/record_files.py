@@ -2,9 +2,10 @@
 
 import hashlib
 import os
+import shutil
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
@@ -17,12 +18,35 @@ from rhms.storage import durable
 from rhms.storage.home import locked
 
 
-def write(record: Record, key: str, path: Path) -> Record:
-    """Writes a new file in the format `key`, and returns what it reads back as."""
-    with _as_write_error(path):
-        with durable.replacing(path, check=formats.read) as out:
-            formats.write(record, key, out, path)
-        return formats.read(path)
+def write(record: Record, key: str, path: Path, approve: Callable[[Path], None] = lambda _: None) -> Path:
+    """Writes a record in the format `key`, and returns its main file, which may have gained an ending.
+
+    `approve` sees each file's path before any is written, and stops them all by raising.
+    """
+    format_ = formats.WRITABLE[key]
+    assert format_.files
+    with _as_write_error(path), formats.as_write_error(path):
+        files = format_.files(record, path.name)
+        *_, main = files
+        for name in files:
+            approve(path.with_name(name))
+        # In a folder, under their own names, since they refer to each other.
+        staging = path.with_name(durable.temporary_name())
+        staging.mkdir()
+        try:
+            for name, write_one in files.items():
+                with durable.replacing(staging / name) as out:
+                    write_one(out)
+            if format_.read:
+                formats.read(staging / main)
+            for name in files:
+                with suppress(OSError):
+                    shutil.copymode(path.with_name(name), staging / name)
+                (staging / name).replace(path.with_name(name))
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        durable.sync_folder(path.parent)
+        return path.with_name(main)
 
 
 def amend(path: Path, amendment: formats.Amendment, approve: Callable[[Record], None]) -> Record:

@@ -151,9 +151,9 @@ def test_a_report_needs_text_and_an_author(text, author):
 
 
 def test_a_conversion_says_what_was_lost(tmp_path):
-    losses = conversion.convert(exam(), "ecgaware", tmp_path / "a.xml")
+    losses = conversion.convert(exam(), "ecgaware", tmp_path / "a.xml").losses
     assert {"the plethysmogram", "23 of 25 vitals, in whole or in part"} <= set(losses)
-    assert conversion.convert(exam(), "escp", tmp_path / "a.scp") == []
+    assert conversion.convert(exam(), "escp", tmp_path / "a.scp").losses == []
 
 
 def test_a_locked_record_is_not_copied(tmp_path):

@@ -7,10 +7,10 @@ from lxml import etree
 from rhms.formats.base import Amendment
 from rhms.formats.ecgaware import annotations, contents, reports
 from rhms.formats.ecgaware.contents import Contents
-from rhms.formats.ecgaware.node import Node
 from rhms.formats.ecgaware.study import Study
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.source import Source
+from rhms.formats.xml_node import Node
 from rhms.formats.xml_text import Element
 from rhms.record import Annotation, AnnotationChanges
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from rhms.formats.ecgaware.node import Node, add
-from rhms.formats.ecgaware.values import MICROVOLTS, Values, spell
+from rhms.formats.values import MICROVOLTS, Values, spell
+from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Annotation
 from rhms.record.leads import standard_name

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 
 from rhms.formats.ecgaware import annotations, measurements
-from rhms.formats.ecgaware.node import Node
 from rhms.formats.ecgaware.session import Session
 from rhms.formats.ecgaware.study import Study
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.timeline import Piece
+from rhms.formats.xml_node import Node
 from rhms.record import Annotation, Measurement
 from rhms.record.leads import standard_name, unused_name
 from rhms.record.times import seconds_between

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from rhms.formats.ecgaware.annotations import own_lead
-from rhms.formats.ecgaware.node import Node, add
-from rhms.formats.ecgaware.values import Values, number, spell
+from rhms.formats.values import Values, number, spell
+from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Measurement
 

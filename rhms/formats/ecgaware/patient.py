@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from rhms.formats.ecgaware.node import Node, add
-from rhms.formats.ecgaware.values import CENTIMETRES, KILOGRAMS, Values, spell
+from rhms.formats.common import SEXES
+from rhms.formats.values import CENTIMETRES, KILOGRAMS, Values, spell
+from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Patient, Sex
 
 _CONTACTS = ("Address", "Phone", "Fax", "Email")
 _RISKS = ("Hypertension", "Diabetes", "Smoker", "Alcohol")
-_SEXES = {"m": Sex.MALE, "male": Sex.MALE, "masculino": Sex.MALE}
-_SEXES |= {"f": Sex.FEMALE, "female": Sex.FEMALE, "feminino": Sex.FEMALE}
+_SEXES = SEXES | {"masculino": Sex.MALE, "feminino": Sex.FEMALE}
 _NO_SEX = ("u", "unknown", "o", "other", "unspecified")
 
 

@@ -6,11 +6,11 @@ from lxml import etree
 
 from rhms.formats import timeline
 from rhms.formats.ecgaware import contents, patient, reports
-from rhms.formats.ecgaware.node import Node
 from rhms.formats.ecgaware.session import SENDERS_ALARM, is_raised
 from rhms.formats.ecgaware.study import Study
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.source import Source
+from rhms.formats.xml_node import Node
 from rhms.record import Alarm, Circumstances, Position, Record
 
 NAME = "ecgaware"
@@ -61,7 +61,7 @@ def read(source: Source) -> Record:
         annotations=tuple(sorted(marks, key=lambda mark: mark.time_s)),
         measurements=tuple(measurement for each in records for measurement in each.measurements),
         reports=tuple(history),
-        linked_files=tuple(dict.fromkeys(waveforms.linked_files)),
+        linked_files=waveforms.linked.names,
         states_its_length=waveforms.states_lengths,
         unread_parts=_unknown_elements(study),
     )

@@ -3,8 +3,8 @@
 import math
 
 from rhms.formats.ecgaware import measurements
-from rhms.formats.ecgaware.node import Node, add
-from rhms.formats.ecgaware.values import DEGREES, PER_MINUTE, Values, spell
+from rhms.formats.values import DEGREES, PER_MINUTE, Values, spell
+from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Report, ReportStatus
 from rhms.record.times import instant, iso

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from rhms.formats.ecgaware.node import Node, add
-from rhms.formats.ecgaware.values import HERTZ, MMHG, Values, spell
+from rhms.formats.values import HERTZ, MMHG, Values, spell
+from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Activity, Alarm, Bandwidth, Device, Position, Record, Vital, VitalKind
 from rhms.record.times import iso

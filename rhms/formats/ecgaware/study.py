@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 from rhms.formats import xml_text
 from rhms.formats.base import FormatError
-from rhms.formats.ecgaware.node import Node
 from rhms.formats.ecgaware.session import Session
-from rhms.formats.ecgaware.values import Values
 from rhms.formats.source import Source
+from rhms.formats.values import Values
+from rhms.formats.xml_node import Node
 from rhms.record.times import seconds_between
 
 ROOT = "ECGStudy"
-
-
-def recognises(head: bytes) -> bool:
-    return (xml_text.root_name(head) or "").lower() == ROOT.lower()
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,22 @@
 """A channel's samples, from any of the three carriers. Nothing here is guessed or given a default."""
 
-import base64
-import binascii
-import re
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path
 
-import numpy as np
-
+from rhms.formats import digits, values
 from rhms.formats.base import FormatError, checked_rate
-from rhms.formats.ecgaware import values
-from rhms.formats.ecgaware.node import Node
-from rhms.formats.source import Source, Words
+from rhms.formats.common import MAX_STEP_UV
+from rhms.formats.linked import LinkedFiles
+from rhms.formats.source import Words
 from rhms.formats.timeline import Piece
+from rhms.formats.xml_node import Node
 from rhms.record import Fault
 from rhms.record.samples import Counts, Numbers
-
-_MAX_STEP_UV = 1e6
-_SEPARATORS = str.maketrans(",;−", "  -")
-_NOT_AN_INTEGER = re.compile(r"[^0-9\s+-]|[+-](?![0-9])|[0-9][+-]|[0-9]{10}", re.ASCII)
 
 
 class WaveformReader:
     def __init__(self, folder: Path, warnings: list[str]) -> None:
-        self._folder = folder
         self._warnings = warnings
-        self.linked_files: list[str] = []
+        self.linked = LinkedFiles(folder, "FileLink")
         self.states_lengths = True
 
     def pieces(self, waveform: Node, lead: str) -> list[Piece]:
@@ -66,28 +58,18 @@ class WaveformReader:
             self._warnings.append(f"Lead {lead}'s FileLink has no scale, so each count is read as 1 µV.")
             scale = "1"
         step_uv = (values.number(scale) or 0) * unit_uv
-        if not 0 < abs(step_uv) <= _MAX_STEP_UV:
+        if not 0 < abs(step_uv) <= MAX_STEP_UV:
             given = f"the scale “{scale}”" if scale else "no scale"
             raise FormatError(f"lead {lead} has {given}, so its voltages are unknown")
         counts = self._linked(carrier) if kind == "filelink" else _inline(carrier)
         return Counts(counts, round(step_uv, 12))
 
     def _linked(self, link: Node) -> Words:
-        name = (link.text or link.attribute("href") or "").replace("\\", "/")
-        relative = PurePosixPath(name)
-        outside = FormatError(f"its FileLink “{name}” is not a path inside the document's own folder")
-        if not relative.parts or ":" in name or PureWindowsPath(name).anchor or ".." in relative.parts:
-            raise outside
-        path = _ignoring_case(self._folder, relative)
-        if path is None:
-            raise FormatError(f"its linked file “{name}” is missing", Fault.INCOMPLETE)
-        if not path.resolve().is_relative_to(self._folder.resolve()):
-            raise outside
-        source = Source(path)
+        name = link.text or link.attribute("href") or ""
+        source = self.linked.required(name)
         if source.size % 2:
             cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
             raise FormatError(cause, Fault.INCOMPLETE)
-        self.linked_files.append(path.relative_to(self._folder).as_posix())
         return Words(source.read, 0, source.size // 2)
 
     def _check_length(self, pieces: list[Piece], stated_s: float, link: Node | None = None) -> None:
@@ -121,31 +103,8 @@ def _inline(carrier: Node) -> Numbers:
     data = carrier / "Data"
     text = data.text or ""
     if carrier.name.lower() == "intvalue":
-        text = text.translate(_SEPARATORS)
-        if wrong := _NOT_AN_INTEGER.search(text):
-            excerpt = " ".join(text[max(wrong.start() - 8, 0) : wrong.end() + 8].split())
-            raise FormatError(f"{data.place} has something that is not an integer, near “{excerpt}”")
-        return np.fromstring(text, np.int32, sep=" ") if text.strip() else np.empty(0, np.int32)
+        return digits.integers(text, data.place)
     encoding = carrier.attribute("encoding") or "Base64"
     if encoding.lower() != "base64":
         raise FormatError(f"{carrier.place} is encoded as “{encoding}”, not as Base64", Fault.UNSUPPORTED)
-    try:
-        words = base64.b64decode(text.encode().translate(None, b" \t\r\n"), validate=True)
-    except binascii.Error as error:
-        raise FormatError(f"{data.place} is not valid Base64") from error
-    if len(words) % 2:
-        raise FormatError(f"{data.place} ends in the middle of a sample, after {len(words)} bytes")
-    return np.frombuffer(words, "<i2")
-
-
-def _ignoring_case(folder: Path, relative: PurePosixPath) -> Path | None:
-    """A document written on Windows may spell its link in another case than the file has."""
-    path = folder
-    for part in relative.parts:
-        entries = sorted(path.iterdir()) if path.is_dir() else []
-        matches = [entry for entry in entries if entry.name == part]
-        matches = matches or [entry for entry in entries if entry.name.casefold() == part.casefold()]
-        if len(matches) != 1:
-            return None
-        path = matches[0]
-    return path if path.is_file() else None
+    return digits.words(digits.from_base64(text, data.place), data.place)

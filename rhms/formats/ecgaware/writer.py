@@ -2,17 +2,16 @@
 
 import base64
 import uuid
-from collections.abc import Iterator
 from typing import BinaryIO
 
 from lxml import etree
 
 from rhms.formats.base import FormatError
 from rhms.formats.ecgaware import annotations, measurements, patient, reports, session
-from rhms.formats.ecgaware.node import add, fill
 from rhms.formats.ecgaware.study import ROOT
-from rhms.formats.ecgaware.values import spell
 from rhms.formats.quantise import Quantiser
+from rhms.formats.values import spell
+from rhms.formats.xml_node import add, fill
 from rhms.formats.xml_text import MAX_BYTES, Element
 from rhms.record import Record, Stretch
 from rhms.record.times import iso
@@ -74,7 +73,7 @@ def _write_record(element: Element, record: Record) -> None:
 
 def _write_waveform(waveform: Element, quantiser: Quantiser, lead: str) -> None:
     signal = quantiser.signal
-    stretches = list(_valid_stretches(quantiser, lead)) or [Stretch(signal.start_s, 0, 0)]
+    stretches = list(quantiser.valid_stretches(lead)) or [Stretch(signal.start_s, 0, 0)]
     x_values = add(waveform, "XValues")
     add(x_values, "Xoffset", spell(stretches[0].start_s * 1000), unit="ms")
     add(x_values, "Duration", spell((signal.end_s - stretches[0].start_s) * 1000), unit="ms")
@@ -88,17 +87,3 @@ def _write_waveform(waveform: Element, quantiser: Quantiser, lead: str) -> None:
         add(carrier, "To", spell(end_s * 1000), unit="ms")
         add(carrier, "Data").text = base64.b64encode(words).decode()
         add(carrier, "Scale", spell(quantiser.step_nv / 1000))
-
-
-def _valid_stretches(quantiser: Quantiser, lead: str) -> Iterator[Stretch]:
-    """Invalid samples are left out, which is how the format says that nothing was recorded."""
-    rate_hz = quantiser.signal.rate_hz
-    for block in quantiser.signal.stretches():
-        start = block.start
-        runs = [
-            run for run in quantiser.invalid.get(lead, ()) if run[0] < block.stop and run[1] > block.start
-        ]
-        for invalid_from, invalid_to in [*runs, (block.stop, block.stop)]:
-            if start < invalid_from:
-                yield Stretch(block.start_s + (start - block.start) / rate_hz, start, invalid_from)
-            start = invalid_to

@@ -1,6 +1,6 @@
-"""SCP-ECG 1.x and 2.x, and its extension e-SCP-ECG+."""
+"""SCP-ECG 1 to 3, and its extension e-SCP-ECG+."""
 
-from rhms.formats.base import Format
+from rhms.formats.base import Format, one_file
 from rhms.formats.scp import amend, container, reader, transport, writer
 
 FORMAT = Format(
@@ -8,6 +8,7 @@ FORMAT = Format(
     title="e-SCP-ECG+",
     recognises=lambda head: container.recognises(head) or transport.recognises(head),
     read=reader.read,
-    write=writer.write,
+    files=one_file(writer.write),
+    suffix=".scp",
     amend=amend.amend,
 )

@@ -36,6 +36,7 @@ class Addendum:
     lead_names: list[str] = field(default_factory=list)
     block_starts_s: list[float] = field(default_factory=list)
     invalid_samples: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
+    copy_of: str | None = None
     undated: bool = False
     no_altitudes: bool = False
     _as_read: Json = field(default_factory=dict)
@@ -64,6 +65,7 @@ class Addendum:
                     lead: [(int(start), int(stop)) for start, stop in runs]
                     for lead, runs in content.get("invalid_samples", {}).items()
                 },
+                copy_of=text(content["copy_of"]) if "copy_of" in content else None,
                 undated=bool(content.get("undated")),
                 no_altitudes=bool(content.get("no_altitudes")),
                 _as_read=content,
@@ -92,6 +94,7 @@ class Addendum:
             "lead_names": self.lead_names,
             "block_starts_s": self.block_starts_s,
             "invalid_samples": self.invalid_samples,
+            "copy_of": self.copy_of,
             "undated": self.undated,
             "no_altitudes": self.no_altitudes,
         }

@@ -76,6 +76,10 @@ class Container:
         """The protocol version times ten. Without the marker the byte may be leftover memory."""
         return self.head[15] if self.head[16:22] == _MARKER else None
 
+    @property
+    def is_version_3(self) -> bool:
+        return 29 <= (self.version or 0) < 40  # Its drafts say 2.9.
+
     def has(self, number: int) -> bool:
         return number in self.sections and self.sections[number].length > HEADER_BYTES
 

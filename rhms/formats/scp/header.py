@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta, timezone
 
 from rhms.formats.scp import codes, device
-from rhms.formats.scp.charset import Charset
+from rhms.formats.scp.charset import ASCII, UTF_8, Charset
 from rhms.formats.scp.fields import END_TAG, decode_date, decode_time, split_fields
 from rhms.record import Age, Alarm, Bandwidth, Circumstances, Device, Patient, Sex, Vital, VitalKind
 
@@ -21,7 +21,7 @@ _MAX_HIGH_PASS_HZ = 3.0
 class Header:
     """A field that cannot be right stays unknown and adds a warning; it never blocks the trace."""
 
-    def __init__(self, data: bytes, warnings: list[str]) -> None:
+    def __init__(self, data: bytes, warnings: list[str], *, is_utf_8: bool = False) -> None:
         self.warnings = warnings
         self.fields, rest = split_fields(data)
         if any(rest) and rest[0] != END_TAG:
@@ -32,7 +32,7 @@ class Header:
                 self._values[tag].append(value)
         machine = self._first(14)
         has_codes = len(machine) > device.CHARSET_AT
-        self.charset = Charset(machine[device.CHARSET_AT]) if has_codes else Charset()
+        self.charset = Charset(UTF_8 if is_utf_8 else machine[device.CHARSET_AT] if has_codes else ASCII)
         self.version = machine[device.VERSION_AT] if has_codes else None
         self.zone = self._zone()
 

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
+from rhms.formats.common import half_turn
 from rhms.formats.scp import codes
 from rhms.formats.scp.fields import Cursor
 from rhms.record import Measurement, WaveBoundaries
@@ -64,7 +65,7 @@ def decode_global(data: bytes, has_rates: bool) -> GlobalMeasurements:
     ]
     values = [Measurement(*entry) for entry in positive if 0 < entry[1] < min(_NO_VALUE)]
     values += [
-        Measurement(label, 180 - (180 - angle) % 360, "°")
+        Measurement(label, half_turn(angle), "°")
         for label, angle in zip(_AXES, dominant[5:], strict=True)
         if abs(angle) <= 360 and (label != "P axis" or p_onset is not None or angle)
     ]

@@ -22,7 +22,7 @@ from rhms.formats.scp.addendum import Addendum
 from rhms.formats.scp.beats import BeatTable
 from rhms.formats.scp.container import Container
 from rhms.formats.scp.header import Header
-from rhms.formats.scp.waveform import LeadTable, Rhythm, Streams, interval_us, read_median_beat
+from rhms.formats.scp.waveform import LeadTable, Rhythm, Streams, interval_us, read_median_beat, read_pc_80b
 from rhms.formats.source import Source
 from rhms.record import (
     Annotation,
@@ -35,7 +35,7 @@ from rhms.record import (
     ReportStatus,
     Signal,
 )
-from rhms.record.samples import Excerpt, Patchwork, Samples
+from rhms.record.samples import with_invalid
 from rhms.record.times import seconds_between
 
 PLAIN, EXTENDED = "scp-ecg", "e-scp-ecg+"
@@ -45,6 +45,13 @@ T = TypeVar("T")
 # Damage here could show a wrong patient or a wrong trace. Any other damaged section is left out.
 _ESSENTIAL = {1: "patient", 2: "coding tables", 3: "leads", 4: "beat positions", 5: "reference beat"}
 _ESSENTIAL |= {6: "ECG samples", long_rhythm.NUMBER: "ECG samples"}
+_VERSION_3 = {12: "long-term rhythm", 13: "stress test and protocol", 14: "selected excerpts"}
+_VERSION_3 |= {
+    15: "beat measurements",
+    16: "selected beats",
+    17: "pacemaker spikes",
+    18: "further annotations",
+}
 _STANDARD = {*range(9), 10, 11}
 
 
@@ -64,18 +71,17 @@ class _Reader:
         self.warnings: list[str] = []
         self.own_number = addendum.find(container)
         self.usable = self._check_sections()
-        self.header = Header(self._data(1) or b"", self.warnings)
+        self.header = Header(self._data(1) or b"", self.warnings, is_utf_8=container.is_version_3)
         self.own = self._optional(self.own_number, Addendum.decode) or Addendum()
         # Version 1.0 headers hold leftover memory, so tag 14 has to stand in there.
         self.version = container.version or self.header.version or 20
 
     def record(self) -> Record:
-        if 30 <= (self.container.version or 0) < 40:
-            raise FormatError("this is SCP-ECG 3.0; RHMS reads versions 1 and 2", Fault.UNSUPPORTED)
+        if self.container.is_version_3:
+            self._check_version_3()
         header = self.header
         acquired = header.acquired()
         table = LeadTable.decode(self._required(3), self.version < 20, self.own.lead_names)
-        table.refuse_dialects(self._data(2) or b"")
         beats = self._optional(4, BeatTable.decode)
         median = self._optional(5, lambda data: read_median_beat(self._streams(data, 5, table), table, beats))
         try:
@@ -87,6 +93,8 @@ class _Reader:
             )
         if long_blocks:
             acquired, pieces = self._long_rhythm(long_blocks, table, acquired)
+        elif table.is_pc_80b(self._data(2) or b""):
+            pieces = read_pc_80b(self._required(6), table, self.warnings)
         else:
             rhythm = Rhythm(
                 self._streams(self._required(6), 6, table), table, beats, median.signal if median else None
@@ -131,6 +139,22 @@ class _Reader:
             )
         return present - set(damaged)
 
+    def _check_version_3(self) -> None:
+        skipped = ", ".join(
+            f"{number} ({name})" for number, name in _VERSION_3.items() if number in self.usable
+        )
+        if 6 not in self.usable and skipped:
+            raise FormatError(
+                f"this SCP-ECG 3.0 file has only sections that RHMS skips: {skipped}", Fault.UNSUPPORTED
+            )
+        # In version 3 this byte no longer means bimodal; with no section 2, it may name a coding of its own.
+        if self._required(6)[5:6] not in (b"", b"\0"):
+            raise FormatError(
+                "its samples are in a coding of SCP-ECG 3.0 that RHMS does not read", Fault.UNSUPPORTED
+            )
+        if skipped:
+            self.warnings.append(f"These sections of SCP-ECG 3.0 are skipped: {skipped}.")
+
     def _data(self, number: int | None) -> bytes | None:
         return self.container.data(number) if number is not None and number in self.usable else None
 
@@ -172,18 +196,10 @@ class _Reader:
         return acquired, list(long_rhythm.pieces(blocks, names, starts_s, exact_hz, self.warnings))
 
     def _without_invalid(self, signal: Signal) -> Signal:
-        def masked(samples: Samples, runs: list[tuple[int, int]]) -> Samples:
-            parts: list[tuple[int, Samples]] = []
-            valid_from = 0
-            for start, stop in [*sorted(runs), (len(samples), len(samples))]:
-                if valid_from < (valid_to := min(start, len(samples))):
-                    parts.append((valid_from, Excerpt(samples, valid_from, valid_to - valid_from)))
-                valid_from = max(valid_from, start, stop)
-            return Patchwork(parts, len(samples))
-
         invalid = self.own.invalid_samples
         leads = {
-            name: masked(s, invalid[name]) if name in invalid else s for name, s in signal.stored.items()
+            name: with_invalid(s, invalid[name]) if name in invalid else s
+            for name, s in signal.stored.items()
         }
         return replace(signal, stored=leads)
 
@@ -243,6 +259,7 @@ class _Reader:
             acquired=None if own.undated else record.acquired,
             annotations=tuple(own.annotation_changes.applied_to(record.annotations)),
             measurements=(*record.measurements, *own.measurements),
+            copy_of=own.copy_of,
             activities=tuple(own.activities),
             alarms=tuple(own.alarms) or record.alarms,
             positions=tuple(replace(p, altitude_m=None) for p in positions)

@@ -13,9 +13,9 @@ from rhms.formats.scp.beats import BeatTable
 from rhms.formats.scp.fields import MAX_U16, Cursor
 from rhms.formats.scp.huffman import Integers, Table
 from rhms.formats.timeline import Piece
-from rhms.record import Block, Fault, Floats, MedianBeat, Signal
-from rhms.record.leads import unused_name
-from rhms.record.samples import Counts, Microvolts, Samples
+from rhms.record import Block, Floats, MedianBeat, Signal
+from rhms.record.leads import UNNAMED_LEAD, unused_name
+from rhms.record.samples import Counts, Microvolts, Samples, true_runs
 
 # 65,535 bytes of one-bit codes, each standing for four samples in a bimodal record.
 MAX_LEAD_SAMPLES = 1 << 21
@@ -62,11 +62,9 @@ class LeadTable:
             raise FormatError("section 3 lists no leads")
         return cls(leads, bool(flags & _SUBTRACTED))
 
-    def refuse_dialects(self, huffman_section: bytes) -> None:
-        """The PC-80B's samples would decode, to a wrong trace."""
-        if self.leads[0].code == _PC_80B_LEAD and huffman_section.startswith(_PC_80B_TABLE):
-            cause = "this is the Heal Force PC-80B's own variant of SCP-ECG, which RHMS does not read"
-            raise FormatError(cause, Fault.UNSUPPORTED)
+    def is_pc_80b(self, huffman_section: bytes) -> bool:
+        """Its table says that its samples are 16-bit codes. Decoded so, they would give a wrong trace."""
+        return self.leads[0].code == _PC_80B_LEAD and huffman_section.startswith(_PC_80B_TABLE)
 
 
 class Streams:
@@ -106,6 +104,21 @@ def _wrapped(values: Integers) -> bool:
     return len(values) > 1 and bool(
         np.abs(values).max() > 1 << 15 and np.abs(np.diff(values)).max() > 1 << 14
     )
+
+
+def read_pc_80b(data: bytes, table: LeadTable, warnings: list[str]) -> list[Piece]:
+    """Little-endian words: twelve bits of sample, and a top bit that marks a beat or, for long, lost contact."""
+    streams = Streams(data, 6, 1, None)
+    words = streams.counts(0, table.leads[0].count)
+    if len(words) < table.leads[0].count:
+        raise FormatError(f"its lead should have {table.leads[0].count} samples and has {len(words)}")
+    rate_hz = checked_rate(1e6 / streams.interval_us)
+    if (
+        flagged_s := sum(stop - start for start, stop in true_runs(words < 0) if stop - start > rate_hz / 5)
+        / rate_hz
+    ):
+        warnings.append(f"The device flagged {flagged_s:.0f} s of the recording, probably for lost contact.")
+    return [Piece(UNNAMED_LEAD, 0.0, rate_hz, Counts(words & 0x0FFF, streams.step_uv, zero=2048))]
 
 
 def read_median_beat(streams: Streams, table: LeadTable, beats: BeatTable | None) -> MedianBeat:

@@ -46,6 +46,7 @@ def write(record: Record, out: BinaryIO) -> None:
         alarms=list(record.alarms) if record.alarms != (plus_tags.EMERGENCY_MODE,) else [],
         rate_hz=signal.rate_hz if 1e6 / waveform.interval_us(signal.rate_hz) != signal.rate_hz else None,
         lead_names=names if any(codes.LEADS.code(name) is None for name in names) else [],
+        copy_of=record.copy_of,
         invalid_samples=quantiser.invalid,
         no_altitudes=bool(record.positions) and all(p.altitude_m is None for p in record.positions),
     )

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone
 
 from rhms.formats.base import MAX_SPAN_S
-from rhms.formats.ecgaware.node import Node
+from rhms.formats.xml_node import Node
 from rhms.record.times import YEARS
 
 SECONDS = {"ms": 0.001, "msec": 0.001, "s": 1.0, "sec": 1.0, "us": 1e-6, "min": 60.0, "h": 3600.0}
-MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 0.001}
+MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 0.001, "millivolts": 1e3, "microvolts": 1.0}
 HERTZ = {"hz": 1.0, "khz": 1000.0}
 CENTIMETRES = {"cm": 1.0, "m": 100.0, "mm": 0.1, "in": 2.54, "inch": 2.54}
 KILOGRAMS = {"kg": 1.0, "g": 0.001, "lb": 0.45359237, "lbs": 0.45359237}
@@ -23,6 +23,7 @@ DEGREES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0}
 _TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _ZONE = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+_COMPACT = re.compile(r"(\d{8})(\d{4}(?:\d\d)?)(\.\d+)?([+-]\d{4})?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?!\d)")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?!\d)")
 
@@ -39,6 +40,15 @@ def factor(unit: str | None, units: Mapping[str, float]) -> float | None:
 def spell(value: float) -> str:
     """Without an exponent or the noise of binary fractions."""
     return f"{value:.9f}".rstrip("0").removesuffix(".")
+
+
+def compact(time: datetime) -> str:
+    """As HL7 and DICOM write it."""
+    return (
+        f"{time:%Y%m%d%H%M%S}"
+        + f".{time.microsecond // 1000:03}" * (time.microsecond >= 1000)
+        + f"{time:%z}"[:5]
+    )
 
 
 @dataclass
@@ -67,6 +77,23 @@ class Values:
             self.ignore(node.name, f"{node.text} {unit}", "is not possible")
         else:
             return round(value * scale, 9)
+        return None
+
+    def body(self, node: Node, unit: str) -> float | None:
+        """A height in cm or a weight in kg, from an element whose name gives the unit."""
+        units, highest = (CENTIMETRES, 280) if unit in CENTIMETRES else (KILOGRAMS, 700)
+        return round(value, 1) if (value := self.quantity(node, units, unit, highest)) and value > 0 else None
+
+    def compact_time(self, text: str | None, what: str) -> datetime | None:
+        """`YYYYMMDDhhmmss.fff+zzzz`, from the minutes on optional."""
+        match = _COMPACT.fullmatch(text or "")
+        if match is None:
+            return self.time(text, what)
+        spelled = f"{match[1]}T{match[2]}{match[3] or ''}{match[4] or ''}"
+        with suppress(ValueError):
+            if (time := datetime.fromisoformat(spelled)).year in YEARS:
+                return time
+        self.ignore(what, match[0], "is not a possible date")
         return None
 
     def seconds(self, node: Node) -> float | None:

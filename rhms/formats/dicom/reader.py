@@ -1,0 +1,227 @@
+"""Reads the ECG waveforms of a DICOM file."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import Dataset
+
+from rhms.formats import common, timeline
+from rhms.formats.base import MAX_LEADS, MAX_SPAN_S, FormatError, checked_rate
+from rhms.formats.dicom import codes
+from rhms.formats.scp.codes import LEADS
+from rhms.formats.source import Source
+from rhms.formats.timeline import Piece
+from rhms.formats.values import MICROVOLTS, Values, factor
+from rhms.record import (
+    Age,
+    Annotation,
+    Bandwidth,
+    Circumstances,
+    Device,
+    Fault,
+    Patient,
+    Record,
+    Report,
+    ReportStatus,
+)
+from rhms.record.samples import Counts
+
+MAX_BYTES = 4 << 30
+
+_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
+_AGE_UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days"}
+_DEFLATED = b"1.2.840.10008.1.2.1.99"
+
+
+def read(source: Source) -> Record:
+    if source.size > MAX_BYTES or _DEFLATED in source.read(0, 1024):
+        raise FormatError("this DICOM file is deflated, or larger than 4 GiB", Fault.UNSUPPORTED)
+    data = source.read(0, source.size)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They quote patients' data, and are about what we do not use.
+            return _record(pydicom.dcmread(io.BytesIO(data)))
+    except FormatError:
+        raise
+    except Exception as error:  # pydicom has no one error for a bad file.
+        raise FormatError(
+            f"the DICOM file is cut short or damaged ({type(error).__name__})", Fault.INCOMPLETE
+        ) from error
+
+
+def _text(item: Dataset, keyword: str) -> str | None:
+    return str(item.get(keyword) or "").strip("\0 ") or None
+
+
+def _number(item: Dataset, keyword: str) -> float | None:
+    return common.finite(str(item.get(keyword, "")))
+
+
+def _code(item: Dataset, keyword: str) -> tuple[str, str]:
+    entry = (item.get(keyword) or [Dataset()])[0]
+    return _text(entry, "CodeValue") or "", _text(entry, "CodeMeaning") or ""
+
+
+def _record(data: Dataset) -> Record:
+    values, groups = Values([]), list(data.get("WaveformSequence") or ())
+    if not groups:
+        is_ecg = _text(data, "Modality") in ("ECG", None) and "EncapsulatedDocument" not in data
+        raise FormatError(
+            "this DICOM file holds no waveform", Fault.INCOMPLETE if is_ecg else Fault.NOT_AN_ECG
+        )
+    order = ">" if data.original_encoding[1] is False else "<"
+    pieces = [list(_pieces(group, order, values.warnings)) for group in groups]
+    is_beat = [
+        bool(re.search("median|average|representative", _text(g, "MultiplexGroupLabel") or "", re.IGNORECASE))
+        for g in groups
+    ]
+    rhythm = [piece for own, beat in zip(pieces, is_beat, strict=True) if not beat for piece in own if piece]
+    if not rhythm:
+        raise FormatError("this DICOM file has no ECG rhythm", Fault.UNSUPPORTED)
+    beat = next(
+        ([piece for piece in own if piece] for own, beat in zip(pieces, is_beat, strict=True) if beat), []
+    )
+    first = groups[is_beat.index(False)].ChannelDefinitionSequence[0]
+    offset = _text(data, "TimezoneOffsetFromUTC") or ""
+    stamp = _text(data, "AcquisitionDateTime")
+    device = Device(
+        *(_text(data, keyword) for keyword in ("Manufacturer", "ManufacturerModelName", "DeviceSerialNumber"))
+    )
+    record = Record(
+        format="dicom",
+        signal=timeline.assemble(rhythm, values.warnings),
+        acquired=values.compact_time(
+            stamp and (stamp if re.search("[+-]", stamp) else stamp + offset), "The time of recording"
+        ),
+        patient=_patient(data, values),
+        device=device,
+        bandwidth=Bandwidth(
+            _number(first, "FilterLowFrequency") or None, _number(first, "FilterHighFrequency") or None
+        ),
+        circumstances=Circumstances(institution=_text(data, "InstitutionName")),
+        median_beat=common.median_beat(beat[0].rate_hz, {piece.lead: piece.samples for piece in beat})
+        if beat
+        else None,
+        unread_parts=("private tags",) * any(tag.is_private for tag in data.keys()),  # noqa: SIM118 - iterating parses them
+    )
+    leads = [[] if beat else own for own, beat in zip(pieces, is_beat, strict=True)]
+    return replace(_with_annotations(record, data, leads), warnings=tuple(values.warnings))
+
+
+def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | None]:
+    """One for each channel; None for those that are no ECG lead."""
+    channels, count = list(group.ChannelDefinitionSequence), int(group.NumberOfWaveformSamples)
+    kind, data = _TYPES.get(group.WaveformSampleInterpretation), group.WaveformData
+    if kind is None or not 0 < len(channels) <= MAX_LEADS:
+        raise FormatError("its DICOM samples are companded, or it has too many channels", Fault.UNSUPPORTED)
+    needed = count * len(channels) * int(kind[1])
+    if len(data) not in (needed, needed + needed % 2):
+        raise FormatError(f"its samples should take {needed} bytes and take {len(data)}", Fault.INCOMPLETE)
+    if group.NumberOfWaveformChannels != len(channels):
+        notes.append(
+            f"The file declares {group.NumberOfWaveformChannels} channels, but defines and stores {len(channels)}."
+        )
+    table = np.frombuffer(data, order + kind, count * len(channels)).reshape(count, len(channels))
+    # Some writers declare 0 as the padding, although it is an ordinary sample.
+    padding = int.from_bytes(
+        (group.get("WaveformPaddingValue") or b"")[: int(kind[1])],
+        "big" if order == ">" else "little",
+        signed=kind[0] == "i",
+    )
+    rate_hz = checked_rate(_number(group, "SamplingFrequency") or 0)
+    start_s, spellings = (
+        (_number(group, "MultiplexGroupTimeOffset") or 0) / 1000,
+        [_lead(channel) for channel in channels],
+    )
+    for index, (channel, name) in enumerate(
+        zip(channels, common.named(s or "-" for s in spellings), strict=True)
+    ):
+        if spellings[index] is None:
+            yield None
+            continue
+        unit_uv = factor(_code(channel, "ChannelSensitivityUnitsSequence")[0], MICROVOLTS) or 0
+        correction = _number(channel, "ChannelSensitivityCorrectionFactor")
+        step_uv = common.checked_step(
+            (_number(channel, "ChannelSensitivity") or 0)
+            * unit_uv
+            * (1 if correction is None else correction),
+            name,
+        )
+        zero = -(_number(channel, "ChannelBaseline") or 0) * unit_uv / step_uv
+        yield Piece(name, start_s, rate_hz, Counts(table[:, index], step_uv, zero, padding or None))
+
+
+def _lead(channel: Dataset) -> str | None:
+    """By its code, since the text varies."""
+    value, meaning = _code(channel, "ChannelSourceSequence")
+    for prefix in codes.LEAD_PREFIXES:
+        if value.startswith(prefix) and (number := value.removeprefix(prefix)).isdigit():
+            return LEADS.name(int(number)) if int(number) else _text(channel, "ChannelLabel") or "ECG"
+    return next(
+        (text for text in (meaning, _text(channel, "ChannelLabel") or "") if common.looks_like_ecg(text)),
+        None,
+    )
+
+
+def _patient(data: Dataset, values: Values) -> Patient:
+    family, given, middle, *_ = [
+        *(_text(data, "PatientName") or "").strip("=").split("=")[0].split("^"),
+        "",
+        "",
+    ]
+    age, height_m, weight_kg = (
+        _text(data, "PatientAge") or "",
+        _number(data, "PatientSize") or 0,
+        _number(data, "PatientWeight") or 0,
+    )
+    return Patient(
+        id=_text(data, "PatientID"),
+        family_name=family.strip() or None,
+        given_name=f"{given} {middle}".strip() or None,
+        birth_date=values.day(_text(data, "PatientBirthDate"), "The birth date"),
+        stated_age=Age.stated(common.finite(age[:-1]), _AGE_UNITS.get(age[-1:], "")),
+        sex=common.SEXES.get((_text(data, "PatientSex") or "").lower()),
+        height_cm=round(100 * height_m, 1) if 0 < height_m < 2.8 else None,
+        weight_kg=weight_kg if 0 < weight_kg < 700 else None,
+    )
+
+
+def _many(value: Any) -> list[Any]:
+    return [] if value in (None, "") else [value] if isinstance(value, int | float) else list(value)
+
+
+def _with_annotations(record: Record, data: Dataset, leads: list[list[Piece | None]]) -> Record:
+    """`leads` has each group's channels, and nothing for a median beat."""
+    marks, stated, lines = [], [], []
+    for item in list(data.get("WaveformAnnotationSequence") or ())[: common.MAX_ANNOTATIONS]:
+        (code, meaning), text = _code(item, "ConceptNameCodeSequence"), _text(item, "UnformattedTextValue")
+        group, channel, *_ = [*_many(item.get("ReferencedWaveformChannels")), 1, 0]
+        own = leads[group - 1] if 0 < group <= len(leads) else []
+        piece, lead = next(filter(None, own), None), own[channel - 1] if 0 < channel <= len(own) else None
+        times_s = [float(offset) for offset in _many(item.get("ReferencedTimeOffsets"))]
+        times_s += [
+            (sample - 1) / piece.rate_hz for sample in _many(item.get("ReferencedSamplePositions")) if piece
+        ]
+        label = codes.BOUNDARIES.get(code) or text or meaning
+        if code in codes.MEASUREMENTS and not channel:
+            stated.append((codes.MEASUREMENTS[code], str(item.get("NumericValue", ""))))
+        elif "TemporalRangeType" not in item and text:
+            lines.append(text)
+        elif piece and label and times_s and all(abs(time_s) <= MAX_SPAN_S for time_s in times_s):
+            is_interval = _text(item, "TemporalRangeType") == "SEGMENT"
+            spans = [(min(times_s), max(times_s))] if is_interval else [(time_s, None) for time_s in times_s]
+            marks += [
+                Annotation(label, *span, lead.lead if lead else None).shifted(piece.start_s) for span in spans
+            ]
+    return replace(
+        record,
+        annotations=tuple(sorted(marks, key=lambda mark: mark.time_s)),
+        measurements=common.stated(stated),
+        reports=(Report("\n".join(lines), None, None, ReportStatus.UNCONFIRMED),) if lines else (),
+    )
