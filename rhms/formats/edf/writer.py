@@ -1,5 +1,6 @@
 """Writes EDF+ with edfio."""
 
+import io
 import math
 import unicodedata
 from collections.abc import Iterator
@@ -61,13 +62,14 @@ def write(record: Record, out: BinaryIO) -> None:
             starttime=start.time() if start else time(),
             data_record_duration=frame_s,
             annotations=[edfio.EdfAnnotation(*entry) for entry in _annotations(record, quantiser, padding)],
-        ).write(out)  # type: ignore[arg-type]
+        ).write(whole := io.BytesIO())
+        out.write(whole.getbuffer())
     except ValueError as error:
         raise FormatError(f"EDF+ cannot hold this record ({error})") from error
 
 
 def _frame(rate_hz: float, count: int) -> tuple[int, float]:
-    """Samples and seconds in a data record: about a second, exact in eight characters, and if possible needing no padding."""
+    """Samples and seconds in a data record: about a second, exact in eight characters, best unpadded."""
     period = 1 / Fraction(rate_hz).limit_denominator(100_000)
     exact = [
         n
