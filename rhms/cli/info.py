@@ -1,6 +1,8 @@
 """`rhms info`."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 
 from rhms import formats
 from rhms.cli.output import Json, for_each_file, labelled
@@ -9,7 +11,14 @@ from rhms.record.times import iso
 
 
 def run(arguments: Namespace) -> int:
-    return for_each_file(arguments.files, arguments.json, lambda file: as_json(formats.read(file)), _describe)
+    read = reader(arguments)
+    return for_each_file(arguments.files, arguments.json, lambda file: as_json(read(file)), _describe)
+
+
+def reader(arguments: Namespace) -> Callable[[str], Record]:
+    if arguments.bed is None:
+        return formats.read
+    return partial(formats.read_as_described, description=formats.Description.load(arguments.bed))
 
 
 def as_json(record: Record) -> Json:
@@ -64,6 +73,7 @@ def as_json(record: Record) -> Json:
             {"author": report.author, "time": iso(report.time), "status": report.status, "text": report.text}
             for report in record.reports
         ],
+        "copy_of": record.copy_of,
         "warnings": list(record.warnings),
     }
 
@@ -87,6 +97,7 @@ def _describe(info: Json) -> str:
         info["file"],
         [
             ("Format", listed(info["format"], info["access"] != "read-write" and info["access"])),
+            ("Copy of", info["copy_of"]),
             ("Patient", listed(patient["name"], *identity, patient["sex"]) or "unknown"),
             ("Recorded", info["acquired"] or "unknown"),
             ("Device", info["device"]),

@@ -21,9 +21,9 @@ _COMMANDS = {
     "demo": ("window:demo", "open the workstation on a throw-away clinic of simulated patients"),
     "info": ("info:run", "say what ECG files hold"),
     "analyze": ("analyze:run", "detect beats and atrial fibrillation"),
-    "convert": ("files:convert", "write a record in another format"),
+    "convert": ("convert:run", "write a record in another format"),
     "print": ("printing:run", "write the printed report as a PDF or a picture"),
-    "report": ("files:report", "save a report into a file outside the archive"),
+    "report": ("report:run", "save a report into a file outside the archive"),
     "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
     "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
 }
@@ -89,6 +89,8 @@ def _command_parser(name: str) -> ArgumentParser:
         add("files", nargs="+", metavar="FILE")
     if name in ("info", "analyze", "list"):
         add("--json", action="store_true", help="print one JSON object a line")
+    if name in ("info", "convert"):
+        add("--bed", type=Path, metavar="DOC", help="read with this BED description")
     if name in ("ingest", "list"):
         _add_home(parser)
     match name:
@@ -98,9 +100,10 @@ def _command_parser(name: str) -> ArgumentParser:
                 "--method", choices=("default", "paper"), default="default", help="paper: the published rules"
             )
         case "convert":
-            add("input", metavar="IN")
-            add("output", metavar="OUT")
+            add("inputs", nargs="+", metavar="IN")
+            add("output", metavar="OUT", help="a file, or a folder that exists")
             add("--to", required=True, choices=list(WRITABLE))
+            add("--anonymize", action="store_true", help="leave out identifiers, dates and all free text")
             add("--overwrite", action="store_true", help="replace OUT if it exists")
         case "print":
             add("file", metavar="FILE")

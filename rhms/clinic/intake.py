@@ -4,15 +4,17 @@ A file leaves the inbox last, after the archive and the catalogue have it. Every
 be repeated, so a crash at any point is mended by the next pass.
 """
 
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from rhms import formats
-from rhms.clinic import identity
+from rhms.clinic.descriptions import Shelf
+from rhms.clinic.reunion import Reunion
 from rhms.clinic.station import Exam, Station
 from rhms.record import Fault, ReadError, Record, RhmsError
 from rhms.record.errors import describe
@@ -45,6 +47,8 @@ class _Folder:
     watcher: Watcher
     is_inbox: bool
     doubtful: dict[Arrival, ReadError] = field(default_factory=dict)
+    recalled_at: float = -math.inf
+    """When a refused file was last brought back to join others."""
 
 
 class Intake:
@@ -58,6 +62,7 @@ class Intake:
         self._copied = station.catalogue.copied_files()
         self._failures: dict[Arrival, tuple[float, str]] = {}
         self._is_indexed = False
+        self._shelf, self._reunion = Shelf(), Reunion(station)
         self.waiting = 0
         """How many files the last pass left for a later one."""
         self.problems: list[str] = []
@@ -75,7 +80,9 @@ class Intake:
         if not self._is_indexed:
             yield from (Taken(exam.path, exam, is_new=False) for exam in self._station.reindex())
             self._is_indexed = True
+        shelf_before = self._shelf
         try:
+            self._shelf = self._station.shelf()
             paths = [home.inbox, *home.watched_folders()]
         except (OSError, RhmsError) as error:
             paths, problems = [home.inbox], [_sentence(error)]
@@ -90,7 +97,8 @@ class Intake:
             except OSError as error:
                 problems.append(f"{path} is offline: {describe(error)}.")
                 continue
-            if folder.watcher.arrivals != before:  # What a doubtful file was waiting for may have come.
+            # What a doubtful file was waiting for may have come.
+            if folder.watcher.arrivals != before or self._shelf is not shelf_before:
                 folder.doubtful.clear()
             yield from self._pass(folder)
         present = {
@@ -99,6 +107,7 @@ class Intake:
         self._failures = {
             arrival: failure for arrival, failure in self._failures.items() if arrival in present
         }
+        problems += self._shelf.problems
         self.problems = problems + list(dict.fromkeys(sentence for _, sentence in self._failures.values()))
 
     def _pass(self, folder: _Folder) -> Iterator[Taken | Refusal]:
@@ -119,10 +128,10 @@ class Intake:
                 done.append(arrival)
                 self._attempt(partial(self._release, exam_id=linked[arrival.path]), folder, arrival)
             elif self._is_hopeless(folder, arrival) and (
-                refusal := self._attempt(self._refuse, folder, arrival)
+                outcome := self._attempt(self._last_resort, folder, arrival)
             ):
                 done.append(arrival)
-                yield refusal
+                yield outcome
         self.waiting += len({*arrivals} - {*done, *self._failures})
 
     def _attempt(self, step: Callable[[_Folder, Arrival], T], folder: _Folder, arrival: Arrival) -> T | None:
@@ -141,10 +150,12 @@ class Intake:
     def _take(self, folder: _Folder, arrival: Arrival) -> Taken | None:
         station = self._station
         try:
-            record = _read(arrival.path)
+            record = _read(arrival.path, self._shelf)
             self._check_links(arrival.path, record)
         except ReadError as error:
             folder.doubtful[arrival] = error
+            return None
+        if record.awaited_files and self._recall(folder, arrival, record.awaited_files):
             return None
         parts = [folder.watcher.arrivals.get(arrival.path.parent / name) for name in record.linked_files]
         files = [each for each in (arrival, *parts) if each]
@@ -156,10 +167,8 @@ class Intake:
         if not all(each.is_unchanged() for each in files):
             return None
         is_new = station.catalogue.get(parcel.exam_id) is None
-        archived = station.archive.store(
-            parcel, record, lambda: identity.patient_key(record.patient, parcel.exam_id, station.catalogue)
-        )
-        exam = station.index(archived)
+        exam = station.index(station.take(parcel, record))
+        self._reunion.note_taken(parcel, exam)
         self._release(folder, arrival)
         return Taken(arrival.path, exam, is_new)
 
@@ -176,14 +185,37 @@ class Intake:
         error = folder.doubtful.get(arrival)
         if error is None:
             return False
-        return error.fault in _FINAL or folder.watcher.still_for_s(arrival) >= self._patience_s
+        still_s = min(folder.watcher.still_for_s(arrival), self._clock() - folder.recalled_at)
+        return error.fault in _FINAL or still_s >= self._patience_s
 
-    def _refuse(self, folder: _Folder, arrival: Arrival) -> Refusal | None:
+    def _recall(self, folder: _Folder, arrival: Arrival, lacking: Iterable[str]) -> bool:
+        """Brings back the refused files that belong with this one."""
+        refusals = self._reunion.refused_parts(arrival.path, lacking)
+        for refusal in refusals:
+            if folder.is_inbox:
+                self._station.retry([refusal])
+            elif (
+                (kept := refusal.source)
+                and kept.exists()
+                and durable.sha256(kept) == durable.sha256(refusal.path)
+            ):
+                self._station.catalogue.forget_copied(kept)
+                self._copied.pop(kept, None)
+                self._station.rejected.forget(refusal)
+            folder.recalled_at = self._clock()
+        return bool(refusals)
+
+    def _last_resort(self, folder: _Folder, arrival: Arrival) -> Taken | Refusal | None:
         error = folder.doubtful.pop(arrival)
+        if self._recall(folder, arrival, filter(None, [error.missing])):
+            return None
+        if error.fault is not Fault.INACCESSIBLE and (exam := self._reunion.join(arrival.path)):
+            self._release(folder, arrival, exam.key)
+            return Taken(arrival.path, exam, is_new=False)
         if error.fault is Fault.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
         name = arrival.path.relative_to(folder.watcher.folder).as_posix()
-        refusal = self._station.rejected.keep(arrival.path, name, error.cause)
+        refusal = self._station.rejected.keep(arrival.path, name, error.cause, error.missing)
         self._release(folder, arrival)
         return refusal
 
@@ -195,9 +227,9 @@ class Intake:
             durable.remove(arrival.path)
 
 
-def _read(path: Path) -> Record:
+def _read(path: Path, shelf: Shelf) -> Record:
     try:
-        return formats.read(path)
+        return formats.read(path, shelf.descriptions)
     except ReadError:
         raise
     except Exception as error:  # One strange file must not stop the files behind it.

@@ -58,14 +58,18 @@ def why_unchangeable(record: Record) -> str | None:
     )
 
 
+def check_is_shown(on_disk: Record, shown: Record, path: Path) -> None:
+    if not on_disk.is_same_exam(shown):
+        raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
+
+
 def save(path: Path, amendment: Amendment, shown: Record) -> Record:
     """`shown` is the record that the author looked at; the file has to be that one still."""
 
     def approve(on_disk: Record) -> None:
         if reason := why_unchangeable(on_disk):
             raise WriteError(path, reason)
-        if not on_disk.is_same_exam(shown):
-            raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
+        check_is_shown(on_disk, shown, path)
 
     return record_files.amend(path, amendment, approve)
 

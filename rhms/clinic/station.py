@@ -2,21 +2,24 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from rhms import formats
 from rhms.clinic import identity, reporting
+from rhms.clinic.descriptions import Shelf
 from rhms.clinic.draft import Draft
 from rhms.clinic.reporting import ReportError
 from rhms.formats import Amendment
 from rhms.record import Record, ReportStatus, RhmsError, WriteError
 from rhms.record.times import seconds_between
-from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage import exam_records
+from rhms.storage.archive import Archive, ArchivedExam, Parcel
 from rhms.storage.catalogue import Catalogue, Entry, ExamStatus
 from rhms.storage.drafts import Drafts
-from rhms.storage.home import Home
+from rhms.storage.home import Home, locked
 from rhms.storage.rejected import Refusal, Rejected
 
 
@@ -47,23 +50,41 @@ class Station:
         self.archive = Archive(self.home.archive)
         self.rejected = Rejected(self.home.rejected)
         self._drafts = Drafts(self.home.drafts)
+        self._shelf = Shelf()
+
+    def shelf(self) -> Shelf:
+        self._shelf = self._shelf.refreshed(self.home.bed)
+        return self._shelf
 
     def open(self, path: Path) -> Exam:
         """An exam of the archive, or a loose file, which stays where it is."""
         archived = ArchivedExam.holding(path)
         if archived and archived.folder.is_relative_to(self.home.archive.resolve()):
             return self.index(archived)
-        return self._loose(path, formats.read(path))
+        record = formats.read(path, self.shelf().descriptions)
+        if not formats.can_amend(record) and (archived := self.archive.find(path, record)):
+            return self.index(archived)  # Its reports are there.
+        return self._loose(path, record)
+
+    def take(self, parcel: Parcel, record: Record) -> ArchivedExam:
+        """To be called with the home locked."""
+        archived = self.archive.store(
+            parcel, record, lambda: identity.patient_key(record.patient, parcel.exam_id, self.catalogue)
+        )
+        if record.described_by:  # So that programs without the description can read the exam too.
+            with archived.locked(), suppress(WriteError):
+                exam_records.ensure_copy(archived)
+        return archived
 
     def index(self, archived: ArchivedExam) -> Exam:
         """Reads a record of the archive, and brings the catalogue in line with it."""
-        exam, entry = self._described(archived, formats.read(archived.path))
+        exam, entry = self._described(archived, exam_records.read(archived))
         known = self.catalogue.get(entry.exam_id)
         if known is None:
             self.catalogue.put(entry)
         elif known != entry:
             with archived.locked():  # Read again: it may be the record that is behind, if a save just ended.
-                return self._indexed(archived, formats.read(archived.path))
+                return self._indexed(archived, exam_records.read(archived))
         return exam
 
     def reindex(self) -> Iterator[Exam]:
@@ -97,6 +118,8 @@ class Station:
     def save(self, exam: Exam, amendment: Amendment) -> Exam:
         if reason := reporting.why_unchangeable(exam.record):
             raise WriteError(exam.path, reason)
+        if not formats.can_amend(exam.record):
+            return self._save_in_copy(exam.archived or self._take_loose(exam), amendment)
         if exam.archived is None:
             return self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.record))
         with exam.archived.locked():
@@ -121,6 +144,24 @@ class Station:
     def retry(self, refusals: Iterable[Refusal]) -> None:
         for refusal in refusals:
             self.rejected.retry(refusal, self.home.inbox)
+
+    def _take_loose(self, exam: Exam) -> ArchivedExam:
+        if ArchivedExam.holding(exam.path):
+            raise WriteError(
+                exam.path, "the file is in an archive; report on it from that archive's worklist"
+            )
+        parcel = Parcel.of(exam.path, exam.record.linked_files)
+        record = formats.read(exam.path, self.shelf().descriptions)
+        reporting.check_is_shown(record, exam.record, exam.path)
+        with locked(self.home.lock):
+            archived = self.take(parcel, record)
+            self.index(archived)
+        return archived
+
+    def _save_in_copy(self, archived: ArchivedExam, amendment: Amendment) -> Exam:
+        with archived.locked():
+            reporting.save(archived.copy_path, amendment, exam_records.ensure_copy(archived))
+            return self._indexed(archived, exam_records.read(archived))
 
     def _indexed(self, archived: ArchivedExam, record: Record) -> Exam:
         exam, entry = self._described(archived, record)

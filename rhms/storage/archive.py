@@ -2,6 +2,8 @@
 
 archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              received/   its bytes as they came, from its first change on
+                             copy/       an e-SCP-ECG+ copy with the reports, if its format cannot hold them
+                             description.xml   the BED description, if it was read with one
                              receipt.json
 """
 
@@ -21,6 +23,7 @@ from rhms.storage.home import locked
 VERSION = 1
 
 _RECEIPT, _RECORD, _RECEIVED, _MARKED_READ = "receipt.json", "record", "received", "marked-read.json"
+_COPY, _DESCRIPTION = "copy", "description.xml"
 
 
 @dataclass(frozen=True)
@@ -67,17 +70,34 @@ class ArchivedExam:
     def holding(cls, path: Path) -> "ArchivedExam | None":
         """The exam that a file belongs to, in this archive or any other."""
         folder = path.resolve().parent
-        is_archived = folder.name in (_RECORD, _RECEIVED) and (folder.parent / _RECEIPT).is_file()
+        is_archived = folder.name in (_RECORD, _RECEIVED, _COPY) and (folder.parent / _RECEIPT).is_file()
         return cls.at(folder.parent) if is_archived else None
 
     @property
     def path(self) -> Path:
+        """The file that has the reports."""
+        return self.copy_path if self.has_copy else self.original_path
+
+    @property
+    def original_path(self) -> Path:
         return self.folder / _RECORD / self.file_name
+
+    @property
+    def copy_path(self) -> Path:
+        return self.folder / _COPY / f"{Path(self.file_name).stem}.scp"
+
+    @property
+    def has_copy(self) -> bool:
+        return self.copy_path.exists()
+
+    @property
+    def description_path(self) -> Path:
+        return self.folder / _DESCRIPTION
 
     @property
     def received_path(self) -> Path:
         kept = self.folder / _RECEIVED / self.file_name
-        return kept if kept.exists() else self.path
+        return kept if kept.exists() else self.original_path
 
     @property
     def is_marked_read(self) -> bool:
@@ -94,8 +114,16 @@ class ArchivedExam:
 
     def set_received_aside(self) -> None:
         """To be called before the record is changed."""
-        if self.received_path == self.path:
-            durable.copy(self.path, self.folder / _RECEIVED / self.file_name)
+        if self.received_path == self.original_path:
+            durable.copy(self.original_path, self.folder / _RECEIVED / self.file_name)
+
+    def add_part(self, source: Path) -> None:
+        """A file of the record that came after the others."""
+        receipt = durable.read_json(self.folder / _RECEIPT, VERSION)
+        if receipt["sha256"].get(source.name, digest := durable.sha256(source)) != digest:
+            raise StorageError(source, "its exam has another file of this name")
+        receipt["sha256"][source.name] = durable.copy(source, self.original_path.with_name(source.name))
+        durable.write_json(self.folder / _RECEIPT, VERSION, receipt)
 
 
 class Archive:
@@ -106,10 +134,18 @@ class Archive:
         for pattern in ("[0-9]*/*/*/*", "undated/*"):
             yield from (receipt.parent for receipt in self.root.glob(f"{pattern}/{_RECEIPT}"))
 
+    def find(self, path: Path, record: Record) -> ArchivedExam | None:
+        """The exam that a file outside the archive was stored as, under the same name."""
+        day, name = self._day(record), durable.portable_name(path.name)
+        # Hashing a long record takes seconds, so its name is looked for first.
+        if not any((folder / _RECORD / name).exists() for folder in day.glob("*")):
+            return None
+        folder = day / Parcel.of(path, record.linked_files).exam_id
+        return ArchivedExam.at(folder) if folder.exists() else None
+
     def store(self, parcel: Parcel, record: Record, patient_key: Callable[[], str]) -> ArchivedExam:
         """Returns once the parcel's bytes are durable here, whether or not they were before."""
-        day = f"{record.acquired:%Y/%m/%d}" if record.acquired else "undated"
-        folder = self.root / day / parcel.exam_id
+        folder = self._day(record) / parcel.exam_id
         if folder.exists():
             return self._made_whole(ArchivedExam.at(folder), parcel)
 
@@ -122,6 +158,8 @@ class Archive:
         try:
             for name, stored_name in names.items():
                 self._copy(parcel, name, staging / _RECORD / stored_name)
+            if record.described_by:
+                durable.copy(record.described_by, staging / _DESCRIPTION)
             receipt = {
                 "exam_id": parcel.exam_id,
                 "patient_key": patient_key(),
@@ -138,10 +176,13 @@ class Archive:
         durable.sync_folder(folder.parent)
         return ArchivedExam.at(folder)
 
+    def _day(self, record: Record) -> Path:
+        return self.root / (f"{record.acquired:%Y/%m/%d}" if record.acquired else "undated")
+
     def _made_whole(self, exam: ArchivedExam, parcel: Parcel) -> ArchivedExam:
         """A repeat is only dropped once the archive is seen to hold its bytes; if not, it mends them."""
         for name, digest in parcel.digests.items():
-            kept = exam.received_path if name == parcel.path.name else exam.path.parent / name
+            kept = exam.received_path if name == parcel.path.name else exam.original_path.parent / name
             if kept.exists() and durable.sha256(kept) != digest:
                 kept.rename(durable.unused_path(exam.folder / f"altered-{kept.name}"))
             if not kept.exists():

@@ -129,12 +129,25 @@ class Catalogue:
                 [os.fsencode(path), *stamp, exam_id],
             )
 
+    def forget_copied(self, path: Path) -> None:
+        with self._database() as db, db.atomic():
+            db.execute("delete from copied_files where path = ?", [os.fsencode(path)])
+
     def exam_copied_from(self, linked_file: Path) -> Entry | None:
         """The exam that has this file's samples, if the file has not changed since."""
         condition = "exam_id = (select exam_id from copied_files where (path, size, modified_ns) = (?, ?, ?))"
         return next(
             iter(self._entries(condition, [os.fsencode(linked_file), *Stamp.of(linked_file.stat())])), None
         )
+
+    def note_awaited(self, path: str, exam_id: str | None) -> None:
+        """Which exam a file would belong to, if it came."""
+        with self._database() as db, db.atomic():
+            db.execute("insert or replace into awaited_files values (?, ?)", [os.fsencode(path), exam_id])
+
+    def exam_awaiting(self, path: str) -> Entry | None:
+        condition = "exam_id = (select exam_id from awaited_files where path = ?)"
+        return next(iter(self._entries(condition, [os.fsencode(path)])), None)
 
     def is_complete(self) -> bool:
         """False in a new catalogue, until the archive has been gone through."""

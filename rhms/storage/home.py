@@ -38,6 +38,7 @@ class Home:
         self.archive = self.root / "archive"
         self.rejected = self.root / "rejected"
         self.drafts = self.root / "drafts"
+        self.bed = self.root / "bed"
         self.statements = self.root / "statements.json"
         self.catalogue = self.root / "catalogue.sqlite"
         self.lock = self.root / "home.lock"
@@ -45,7 +46,7 @@ class Home:
         try:
             if self._settings.exists():
                 durable.read_json(self._settings, VERSION)
-            for folder in (self.inbox, self.archive, self.rejected, self.drafts):
+            for folder in (self.inbox, self.archive, self.rejected, self.drafts, self.bed):
                 durable.make_folder(folder)
             if not self._settings.exists():
                 durable.write_json(self._settings, VERSION, {"watched_folders": []})

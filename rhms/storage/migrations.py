@@ -39,3 +39,8 @@ def m001_exams(db: Database) -> None:
         {"path": bytes, "size": int, "modified_ns": int, "exam_id": str}, pk="path"
     )
     db.table("state").create({"key": str, "value": str}, pk="key")
+
+
+@migrations()
+def m002_awaited_files(db: Database) -> None:
+    db.table("awaited_files").create({"path": bytes, "exam_id": str}, pk="path")

@@ -21,6 +21,9 @@ class Refusal:
     """Its path within the folder that it arrived in."""
     reason: str
     time: datetime | None
+    source: Path | None = None
+    missing: str | None = None
+    """The linked file that it lacked."""
 
 
 def _reason_path(path: Path) -> Path:
@@ -31,7 +34,7 @@ class Rejected:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def keep(self, source: Path, name: str, reason: str) -> Refusal:
+    def keep(self, source: Path, name: str, reason: str, missing: str | None = None) -> Refusal:
         """Returns once a copy is durable. The same bytes under the same name are kept once."""
         stored = durable.portable_name(source.name)
         digest = durable.sha256(source)
@@ -42,8 +45,8 @@ class Rejected:
         time = times.now()
         details = {"name": name, "reason": reason, "time": times.iso(time), "source": str(source)}
         durable.copy(source, path)
-        durable.write_json(_reason_path(path), VERSION, details)
-        return Refusal(path, name, reason, time)
+        durable.write_json(_reason_path(path), VERSION, details | {"missing": missing})
+        return Refusal(path, name, reason, time, source, missing)
 
     def names(self) -> list[str]:
         names = (path.name for path in self._folder.iterdir() if path.is_file())
@@ -58,6 +61,10 @@ class Rejected:
         """Under the name that it came with, which a linked file needs."""
         parts = (durable.portable_name(part) for part in PurePosixPath(refusal.name).parts)
         durable.copy(refusal.path, durable.unused_path(inbox.joinpath(*parts)))
+        self.forget(refusal)
+
+    def forget(self, refusal: Refusal) -> None:
+        """For a file that is kept elsewhere."""
         refusal.path.unlink()
         _reason_path(refusal.path).unlink(missing_ok=True)
 
@@ -65,5 +72,6 @@ class Rejected:
     def _refusal(path: Path) -> Refusal:
         with suppress(OSError, StorageError, KeyError, TypeError, ValueError):
             details = durable.read_json(_reason_path(path), VERSION)
-            return Refusal(path, details["name"], details["reason"], times.from_iso(details["time"]))
+            time, source = times.from_iso(details["time"]), Path(details["source"])
+            return Refusal(path, details["name"], details["reason"], time, source, details.get("missing"))
         return Refusal(path, path.name, "the reason was not recorded", None)

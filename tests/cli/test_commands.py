@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -7,27 +6,11 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.cli.main import main
 from rhms.gui import system_libraries
 from rhms.record import Access
 from rhms.telemetry.heart import Heart, Rhythm
 from tests.support import scp
 from tests.support.records import PATIENT, exam, record_of, written
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*words):
-        try:
-            status = main([str(word) for word in words])
-        except SystemExit as stop:
-            status = stop.code
-        out, errors = capsys.readouterr()
-        assert "Traceback" not in errors
-        assert "unexpected" not in errors
-        return status, [json.loads(line) for line in out.splitlines()] if "--json" in words else out, errors
-
-    return run
 
 
 @pytest.fixture

@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 import rhms
-from rhms.clinic.intake import PATIENCE_S, Intake, Taken
+from rhms.clinic.intake import PATIENCE_S, Taken
 from rhms.clinic.station import Station
 from rhms.storage import durable
 from rhms.storage.catalogue import Catalogue
 from tests.support import ecgaware, scp
+from tests.support.inbox import Running, contents
 from tests.support.records import take_in
 
 DATA = scp.simple()
@@ -22,28 +23,9 @@ LINKED = ecgaware.study(
 WORDS = struct.pack("<4h", 1, -2, 3, 4)
 
 
-class Running:
-    """An intake on a clock that only the test moves."""
-
-    def __init__(self, station):
-        self.now = 0.0
-        self.intake = Intake(station, clock=lambda: self.now)
-
-    def after(self, seconds):
-        outcomes = list(self.intake.poll())
-        self.now += seconds
-        return outcomes + list(self.intake.poll())
-
-
 @pytest.fixture
 def running(station):
     return Running(station)
-
-
-def contents(folder):
-    return sorted(
-        path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.suffix != ".json"
-    )
 
 
 def put(station, name, data=DATA):
@@ -107,14 +89,14 @@ def test_a_repeat_mends_an_archive_that_lost_its_copy(station):
 
 def test_a_pdf_an_unsupported_and_a_damaged_ecg_get_three_reasons(station, running):
     put(station, "letter.pdf", b"%PDF-1.4")
-    put(station, "holter.ecg", b"ISHNE1.0" + bytes(600))
+    put(station, "holter.ecg", b"GDF 2.10" + bytes(600))
     put(station, "damaged.scp", DATA[:-2] + b"\x55\x55")
     assert sorted(refusal.name for refusal in running.after(1)) == ["holter.ecg", "letter.pdf"]
     running.after(PATIENCE_S)
     reasons = {refusal.name: refusal.reason for refusal in station.rejected.all()}
     assert [
         "PDF" in reasons["letter.pdf"],
-        "ISHNE" in reasons["holter.ecg"],
+        "GDF" in reasons["holter.ecg"],
         "CRC" in reasons["damaged.scp"],
     ] == [True] * 3
     assert "PDF" in json.loads((station.home.rejected / "letter.pdf.reason.json").read_bytes())["reason"]
@@ -129,7 +111,7 @@ def test_refused_files_of_one_name_are_all_kept(station):
 
 def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkeypatch):
     read = rhms.formats.read
-    monkeypatch.setattr("rhms.formats.read", lambda path: 1 / 0 if path.name == "a.scp" else read(path))
+    monkeypatch.setattr("rhms.formats.read", lambda path, *_: 1 / 0 if path.name == "a.scp" else read(path))
     put(station, "a.scp", b"odd")
     put(station, "b.scp")
     assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["Refusal", "Taken"]

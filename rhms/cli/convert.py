@@ -1,0 +1,47 @@
+"""`rhms convert`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from rhms import formats
+from rhms.cli.info import reader
+from rhms.cli.output import OK, REFUSED, USAGE, complain, say
+from rhms.clinic import conversion
+from rhms.clinic.anonymity import anonymous
+from rhms.clinic.conversion import Converted
+from rhms.clinic.export import Export
+from rhms.record import Record, RhmsError
+
+
+def run(arguments: Namespace) -> int:
+    output, read, status = Path(arguments.output), reader(arguments), OK
+    if len(arguments.inputs) > 1 and not output.is_dir():
+        complain(f"{output}: several records go into a folder, and this is not one.")
+        return USAGE
+    for name in arguments.inputs:
+        try:
+            record = read(name)
+            converted = _convert(record, Path(name), output, arguments)
+        except RhmsError as error:
+            status = REFUSED
+            complain(error)
+            continue
+        done = f"written as {formats.WRITABLE[arguments.to].title}" + ", anonymized" * arguments.anonymize
+        say(f"{converted.path}: {done}." + (" It does not hold:" if converted.losses else ""))
+        for loss in converted.losses:
+            say(f"  - {loss}")
+        for warning in record.warnings:
+            complain(f"{name}: {warning}")
+    return status
+
+
+def _convert(record: Record, source: Path, output: Path, arguments: Namespace) -> Converted:
+    if output.is_dir():
+        return Export(arguments.to, output, arguments.anonymize).write(record, source.stem)
+    return conversion.convert(
+        anonymous(record) if arguments.anonymize else record,
+        arguments.to,
+        output,
+        overwrite=arguments.overwrite,
+        sources=[source, *(source.parent / name for name in record.linked_files)],
+    )

@@ -1,0 +1,66 @@
+"""Brings together the files of one record that came too far apart to be taken as one."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+
+from rhms.clinic.station import Exam, Station
+from rhms.record import times
+from rhms.storage import durable
+from rhms.storage.archive import ArchivedExam, Parcel
+from rhms.storage.rejected import Refusal
+
+APART_S = 600.0
+"""Devices reuse file names, so a part from longer ago may be another patient's."""
+
+
+class Reunion:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._recalled: set[tuple[Path, str]] = set()
+
+    def refused_parts(self, path: Path, lacking: Iterable[str]) -> list[Refusal]:
+        """What was lately refused that the file lacks, or that lacked the file. Each is offered once."""
+        wanted, own = {_key(path.parent / name) for name in lacking}, _key(path)
+        found: dict[Path, Refusal] = {}
+        for refusal in self._station.rejected.all():
+            if refusal.source and _is_recent(refusal.time):
+                lacked = refusal.missing and _key(refusal.source.parent / refusal.missing)
+                if _key(refusal.source) in wanted or lacked == own:
+                    found.setdefault(refusal.source, refusal)
+        marks = {(source, durable.sha256(refusal.path)): refusal for source, refusal in found.items()}
+        fresh = [refusal for mark, refusal in marks.items() if mark not in self._recalled]
+        self._recalled.update(marks)
+        return fresh
+
+    def note_taken(self, parcel: Parcel, exam: Exam) -> None:
+        path, record = parcel.path, exam.record
+        digests = {path.parent / name: parcel.digests.get(name) for name in record.linked_files}
+        for refusal in self._station.rejected.all() if digests else ():
+            if refusal.source in digests and durable.sha256(refusal.path) == digests[refusal.source]:
+                self._station.rejected.forget(refusal)  # The archive has these bytes now.
+        for name in (*record.linked_files, *record.awaited_files):
+            awaiting = exam.key if name in record.awaited_files else None
+            self._station.catalogue.note_awaited(_key(path.parent / name), awaiting)
+
+    def join(self, path: Path) -> Exam | None:
+        """Adds a late file, such as annotations, to the exam that was taken without it."""
+        entry = self._station.catalogue.exam_awaiting(_key(path))
+        archived = ArchivedExam.holding(entry.path) if entry and _is_recent(entry.received) else None
+        if archived is None:
+            return None
+        with archived.locked():
+            if archived.has_copy:  # A reader has worked on it as it was.
+                return None
+            archived.add_part(path)
+        exam = self._station.index(archived)
+        self._station.catalogue.note_awaited(_key(path), None)
+        return exam
+
+
+def _key(path: Path) -> str:
+    return str(path).casefold()
+
+
+def _is_recent(time: datetime | None) -> bool:
+    return time is not None and abs(times.seconds_between(time, times.now())) <= APART_S

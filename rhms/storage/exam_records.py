@@ -1,0 +1,32 @@
+"""Reads an archived exam, and gives one whose format cannot hold a report a copy that can."""
+
+from dataclasses import replace
+
+from rhms import formats
+from rhms.record import Record
+from rhms.storage import durable, record_files
+from rhms.storage.archive import ArchivedExam
+
+
+def read(exam: ArchivedExam) -> Record:
+    """The trace, the patient and the warnings are always the original's: a copy may hold less."""
+    record = _original(exam)
+    if not exam.has_copy:
+        return record
+    copy = formats.read(exam.copy_path)
+    return replace(record, annotations=copy.annotations, reports=copy.reports)
+
+
+def ensure_copy(exam: ArchivedExam) -> Record:
+    """Returns what the copy holds. To be called with the exam locked."""
+    if not exam.has_copy:
+        durable.make_folder(exam.copy_path.parent)
+        link = f"{exam.file_name} sha256:{exam.sha256}"
+        record_files.write(replace(_original(exam), copy_of=link), "escp", exam.copy_path)
+    return formats.read(exam.copy_path)
+
+
+def _original(exam: ArchivedExam) -> Record:
+    if exam.description_path.exists():
+        return formats.read_as_described(exam.original_path, formats.Description.load(exam.description_path))
+    return formats.read(exam.original_path)

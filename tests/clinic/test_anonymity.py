@@ -1,0 +1,133 @@
+import dataclasses
+from datetime import date, timedelta
+
+import pytest
+
+import rhms
+from rhms import formats
+from rhms.clinic import conversion
+from rhms.clinic.anonymity import START, anonymous
+from rhms.clinic.export import Export
+from rhms.record import (
+    Activity,
+    Age,
+    Alarm,
+    Allergy,
+    AllergyKind,
+    Annotation,
+    Bandwidth,
+    Circumstances,
+    Device,
+    Measurement,
+    Patient,
+    Position,
+    Sex,
+    Vital,
+    VitalKind,
+    changes,
+)
+from tests.support.records import NOON, record_of, report
+from tests.support.shared import needs_shared, readable_files
+
+NAME = "Quixley"
+
+
+def with_name_everywhere(kind, **others):
+    texts = {f.name: NAME for f in dataclasses.fields(kind) if f.type == str | None}
+    lists = {f.name: (NAME,) for f in dataclasses.fields(kind) if f.type == tuple[str, ...]}
+    assert texts or lists
+    return kind(**texts, **lists, **others)
+
+
+NAMED = record_of(
+    {"II": [5, 10, 15, 20], NAME: [0, 5, 0, 5]},
+    patient=with_name_everywhere(
+        Patient, birth_date=date(1921, 7, 9), sex=Sex.FEMALE, allergies=(Allergy(AllergyKind.FOOD, NAME),)
+    ),
+    device=with_name_everywhere(Device),
+    circumstances=with_name_everywhere(Circumstances),
+    bandwidth=with_name_everywhere(Bandwidth),
+    positions=(Position(NOON, 37.5, 23.25),),
+    activities=(Activity(NAME),),
+    alarms=(Alarm(NAME, NOON),),
+    vitals=(Vital(VitalKind.SPO2, NOON + timedelta(seconds=30), 97),),
+    annotations=(
+        Annotation(NAME, 0, None, NAME, NAME, NAME, editor=NAME),
+        Annotation("Beat V", 0.002, author=NAME),
+    ),
+    measurements=(Measurement(NAME, 1, "ms"), Measurement("QT", 2, NAME), Measurement("QT", 400, "ms")),
+    reports=(report(NAME, NAME),),
+    copy_of=NAME,
+)
+
+
+@pytest.mark.parametrize("key", formats.WRITABLE)
+def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
+    (named := tmp_path / "named").mkdir()
+    (nameless := tmp_path / "nameless").mkdir()
+    Export(key, named).write(NAMED)
+    Export(key, nameless, anonymize=True).write(NAMED, NAME)
+
+    def mentions(folder):
+        data = b"".join(path.name.encode() + path.read_bytes() for path in folder.iterdir()).lower()
+        return [
+            word for word in (b"quixley", b"19210709", b"1921-07", b"20240305", b"2024-03") if word in data
+        ]
+
+    assert mentions(named)
+    assert mentions(nameless) == []
+
+
+def test_what_is_clinical_stays(tmp_path):
+    record = rhms.read(conversion.convert(anonymous(NAMED), "escp", tmp_path / "a.scp").path)
+    assert record.patient == Patient(stated_age=Age(90, "years"), sex=Sex.FEMALE)
+    assert (record.lead_names, list(record.samples_uv("II"))) == (["II", "Channel 2"], [5, 10, 15, 20])
+    assert (record.acquired, record.vitals[0].time) == (START, START + timedelta(seconds=30))
+    assert [(mark.label, mark.lead) for mark in record.annotations] == [
+        ("Annotation", "Channel 2"),
+        ("Beat V", None),
+    ]
+    assert (record.measurements, record.alarm) == ((Measurement("QT", 400, "ms"),), True)
+    assert (record.positions, record.reports) == ((), ())
+
+
+@pytest.mark.parametrize(
+    "label", [*changes.RHYTHM_LABELS, *changes.WAVE_LABELS, "Rejected QRS", "N", "ST at J+60 ms"]
+)
+def test_a_label_of_known_words_stays(label):
+    assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == label
+
+
+@pytest.mark.parametrize("label", ["Li", "J. S.", "AF 12345", "3/4/50", "王", "S m i t h", "AF, call Ann"])
+def test_any_other_label_goes(label):
+    assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == "Annotation"
+
+
+@needs_shared
+def test_real_files_lose_their_identifiers_and_private_sections(tmp_path):
+    for path in readable_files():
+        record = rhms.read(path)
+        out = Export("escp", tmp_path, anonymize=True).write(record).path
+        patient, after = record.patient, rhms.read(out)
+        words = (patient.id, patient.family_name, patient.given_name, record.device.serial_number)
+        assert [word for word in words if word and len(word) > 5 and word.encode() in out.read_bytes()] == []
+        assert (after.unread_parts, after.positions, after.patient.birth_date) == ((), (), None)
+
+
+def test_exports_into_one_folder_never_replace_each_other(tmp_path):
+    names = [Export("wfdb", tmp_path).write(record_of({"II": [n, n]})).path.name for n in (1, 2)]
+    assert names == ["zoe_case_P-1_2024-03-05_120000.hea", "zoe_case_P-1_2024-03-05_120000-2.hea"]
+    assert [rhms.read(tmp_path / name).samples_uv("II")[0] for name in names] == [1, 2]
+
+
+def test_an_export_that_is_stopped_leaves_nothing(tmp_path):
+    calls = []
+
+    def tick():
+        calls.append(None)
+        if len(calls) > 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), tick=tick)
+    assert list(tmp_path.iterdir()) == []

@@ -1,0 +1,130 @@
+"""Records in several files, and files that need a BED description."""
+
+import itertools
+import os
+import shutil
+
+import pytest
+
+import rhms
+from rhms.clinic import reunion
+from rhms.clinic.intake import PATIENCE_S, Taken
+from rhms.record import Annotation
+from rhms.storage.rejected import Refusal
+from tests.support import toy
+from tests.support.inbox import Running, contents
+from tests.support.records import record_of, written
+
+ORDERS = list(itertools.permutations(("hea", "dat", "atr")))
+
+
+@pytest.fixture
+def sent(tmp_path):
+    (folder := tmp_path / "sent").mkdir()
+    record = record_of({"II": [5, 10, 15, 20]}, annotations=(Annotation("V", 0.004),))
+    written(folder / "rec.hea", record, "wfdb")
+    return folder
+
+
+def run_to_the_end(station):
+    running, outcomes = Running(station), []
+    for _ in range(12):
+        outcomes += running.after(PATIENCE_S / 2)
+    assert (running.intake.waiting, running.intake.problems) == (0, [])
+    return outcomes
+
+
+def assert_whole(station, sent):
+    (entry,) = station.catalogue.worklist()
+    record = rhms.read(entry.path)
+    assert (list(record.samples_uv("II")), len(record.annotations)) == ([5, 10, 15, 20], 1)
+    assert contents(station.home.archive) == contents(sent)
+    assert (contents(station.home.inbox), station.rejected.all()) == ([], [])
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
+    running, outcomes = Running(station), []
+    for ending in order:
+        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        outcomes += running.after(3)
+    outcomes += running.after(PATIENCE_S)
+    assert {type(outcome) for outcome in outcomes} == {Taken}
+    assert_whole(station, sent)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_parts_that_were_refused_alone_are_brought_back(station, sent, order):
+    for ending in order:
+        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        outcomes = run_to_the_end(station)
+    assert {type(outcome) for outcome in outcomes} == {Taken}
+    assert_whole(station, sent)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order):
+    (share := tmp_path / "share").mkdir()
+    station.home.watch(share)
+    for ending in order:
+        shutil.copy(sent / f"rec.{ending}", share)
+        run_to_the_end(station)
+    assert_whole(station, sent)
+    assert contents(share) == contents(sent)
+
+
+@pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
+def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
+    monkeypatch.setattr(reunion, "APART_S", -1)
+    for ending in order:
+        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        run_to_the_end(station)
+    assert (station.catalogue.worklist(), len(station.rejected.all())) == ([], 2)
+
+
+def test_annotations_from_long_after_are_refused_and_kept(station, sent, monkeypatch):
+    monkeypatch.setattr(reunion, "APART_S", -1)
+    for endings in (("hea", "dat"), ("atr",)):
+        for ending in endings:
+            shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        run_to_the_end(station)
+    assert rhms.read(station.catalogue.worklist()[0].path).annotations == ()
+    assert contents(station.home.rejected) == [(sent / "rec.atr").read_bytes()]
+
+
+def test_a_description_is_picked_up_while_running(station):
+    running = Running(station)
+    (station.home.inbox / "a.TOY").write_bytes(toy.DATA)
+    assert running.after(2) == []
+    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION)
+    (taken,) = running.after(PATIENCE_S)
+    assert (taken.exam.record.patient.id, list(taken.exam.record.samples_uv("II"))) == (
+        "T-77",
+        toy.SAMPLES_UV,
+    )
+
+
+def test_an_exam_keeps_the_description_that_it_was_read_with(station):
+    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION)
+    (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+    (taken,) = run_to_the_end(station)
+    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', '"50"'))
+    assert list(station.open(taken.exam.path).record.samples_uv("II")) == toy.SAMPLES_UV
+    assert list(rhms.read(station.catalogue.worklist()[0].path).samples_uv("II")) == toy.SAMPLES_UV
+    assert taken.exam.archived.received_path.read_bytes() == toy.DATA
+
+
+def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station):
+    running, document = Running(station), station.home.bed / "toy.xml"
+    document.write_text(toy.DESCRIPTION.replace("<string", "<strong"))
+    (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+    assert [type(outcome) for outcome in running.after(PATIENCE_S)] == [Refusal]
+    (problem,) = running.intake.problems
+    assert "toy.xml is not used: line 7" in problem
+    document.write_text(toy.DESCRIPTION)
+    os.utime(document, (1, 1))
+    station.retry(station.rejected.all())
+    assert ([type(outcome) for outcome in running.after(PATIENCE_S)], running.intake.problems) == (
+        [Taken],
+        [],
+    )
