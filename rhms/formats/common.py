@@ -45,7 +45,7 @@ def named(spellings: Iterable[str]) -> list[str]:
 
 
 def possible_time(parts: Iterable[int], what: str, warnings: list[str]) -> datetime | None:
-    """Year, month, day and so on. With no year it is not given; otherwise one that cannot be is pointed out."""
+    """Year, month, day and so on. With no year it is not given; one that cannot be is pointed out."""
     numbers = list(parts)
     if numbers[0] <= 0:
         return None
@@ -107,7 +107,7 @@ def half_turn(degrees: float) -> float:
 
 
 def stated(values: Iterable[tuple[str, str | None]]) -> tuple[Measurement, ...]:
-    """A device's headline measurements from their labels and texts. Makers mark a missing one in many ways."""
+    """A device's headline measurements from labels and texts. Makers mark a missing one in many ways."""
     found: dict[str, Measurement] = {}
     for label, text in values:
         value, unit = (

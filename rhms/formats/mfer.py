@@ -94,7 +94,7 @@ def recognises(head: bytes) -> bool:
     """By its preamble or, lacking one, by a run of definitions that leads up to the samples."""
     if head[:1] == bytes([_PREAMBLE]) and b"MF" in head[2:6]:
         return True
-    seen = set()
+    seen: set[int] = set()
     try:
         for tag in _tags(lambda start, length: head[start : start + length], 0, 1 << 40):
             if tag.tag == _SAMPLES:
@@ -236,10 +236,9 @@ def read(source: Source) -> Record:
         return reader.general.get(number, _NONE)
 
     time, age = tag(_TIME), tag(_AGE)
-    maker, model, software, serial, *_ = [
-        *(part.strip() or None for part in tag(_DEVICE).text().split("^")),
-        *[None] * 3,
-    ]
+    maker, model, software, serial, *_ = (
+        part.strip() or None for part in f"{tag(_DEVICE).text()}^^^".split("^")
+    )
     clock = [time.number(0, 2), *time.data[2:7].ljust(5, b"\0"), 1000 * time.number(7, 9)]
     born = [age.number(3, 5) % 0xFFFF, *age.data[5:7].ljust(2, b"\0")]
     return Record(

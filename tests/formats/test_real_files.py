@@ -13,9 +13,9 @@ from tests.support.shared import (
     FORMATS,
     INBOX,
     inbox_expected,
+    manifest,
     needs_shared,
     readable_files,
-    readable_scp_entries,
 )
 
 pytestmark = needs_shared
@@ -44,9 +44,7 @@ def test_inbox_files_read_to_their_expected_values(name, expected):
     assert record.warnings == ()
 
 
-@pytest.mark.parametrize("entry", readable_scp_entries(), ids=lambda entry: entry["path"])
-def test_cart_files_read_to_their_expected_values(entry):
-    record, expected = rhms.read(FORMATS / entry["path"]), entry["expected"]
+def assert_as_expected(record, expected):
     assert record.sampling_rate_hz == pytest.approx(expected["sampling_rate_hz"], abs=1e-5)
     assert list(record.signal.stored) == expected["leads"]
     assert (times.iso(record.acquired), record.patient.id) == (expected["acquired"], expected["patient_id"])
@@ -54,9 +52,48 @@ def test_cart_files_read_to_their_expected_values(entry):
         values = record.samples_uv(lead)
         assert len(values) == expected["n_samples"]
         indexes, wanted = zip(*probes, strict=True)
-        np.testing.assert_allclose(values[list(indexes)], wanted, atol=expected["tolerance_uv"])
-        if "probe_range" not in expected:
-            assert np.sqrt(np.mean(values**2)) == pytest.approx(expected["rms_uv"][lead], abs=0.01)
+        np.testing.assert_allclose(
+            values[list(indexes)], np.array(wanted, float), rtol=0, atol=expected["tolerance_uv"]
+        )
+        assert np.isnan(values).sum() == expected.get("invalid_samples", {}).get(lead, 0)
+        assert np.sqrt(np.nanmean(values**2)) == pytest.approx(
+            expected["rms_uv"][lead], abs=expected.get("rms_tolerance_uv", 0.01)
+        )
+    assert {f"channel {name}" for name in expected.get("other_channels", ())} <= set(record.unread_parts)
+    if "declared_n_samples" in expected:
+        assert any(str(expected["declared_n_samples"]) in warning for warning in record.warnings)
+    if "representative_beat_samples" in expected:
+        beat = record.median_beat
+        assert (beat and beat.signal.sample_count) == expected["representative_beat_samples"]
+    if (marks := expected.get("annotations")) is not None:
+        assert len(record.annotations) == (marks if isinstance(marks, int) else marks["count"])
+
+
+REFUSALS = {
+    "scp/prince180d_62.scp": "Prince 180D",
+    "scp/prince180d_63.scp": "Prince 180D",
+    "wfdb/310derive.hea": "format 310",
+    "wfdb/311derive.hea": "format 311",
+    "wfdb/binformats.hea": "format 8,",
+    "wfdb/flacformats.hea": "format 508",
+    "wfdb/mixedsignals.hea": "format 516",
+    "wfdb/test01_00s_frame.hea": "different sampling rates",
+    "wfdb/test01_00s_skewframe.hea": "different sampling rates",
+    "wfdb/multi-segment/041s/041s.hea": "multi-segment",
+    "wfdb/multi-segment/s25047/s25047-2704-05-04-10-44.hea": "multi-segment",
+}
+
+
+@pytest.mark.parametrize(
+    "entry", [entry for entry in manifest() if entry["role"] == "record"], ids=lambda entry: entry["path"]
+)
+def test_each_record_reads_to_its_expected_values_or_is_refused_by_name(entry):
+    if entry.get("required") or entry["path"] not in REFUSALS:
+        assert_as_expected(rhms.read(FORMATS / entry["path"]), entry["expected"])
+    else:
+        with pytest.raises(rhms.ReadError, match=REFUSALS[entry["path"]]) as refusal:
+            rhms.read(FORMATS / entry["path"])
+        assert refusal.value.fault is Fault.UNSUPPORTED
 
 
 def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
@@ -71,15 +108,9 @@ def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
 @pytest.mark.parametrize(
     ("name", "words", "fault"),
     [
-        ("scp/pc80b_plain.scp", "PC-80B", Fault.UNSUPPORTED),
         ("scp/prince180d_62.scp", "Prince 180D", Fault.UNSUPPORTED),
         ("scp/malformed_empty_pointers.scp", "no section 3", Fault.DAMAGED),
         ("scp/malformed_writer_test.scp", "scale of 0", Fault.DAMAGED),
-        ("aecg/hl7_example.xml", "HL7 aECG", Fault.UNSUPPORTED),
-        ("philips/v103_utf16.xml", "Philips Sierra", Fault.UNSUPPORTED),
-        ("dicom/toolkit_example.dcm", "DICOM", Fault.UNSUPPORTED),
-        ("edf/contec_ecg90a.edf", "EDF", Fault.UNSUPPORTED),
-        ("mfer/ge.mwf", "MFER", Fault.UNSUPPORTED),
     ],
 )
 def test_what_cannot_be_read_right_is_refused_by_name(name, words, fault):

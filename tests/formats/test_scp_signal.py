@@ -182,9 +182,25 @@ def test_no_changed_byte_goes_unnoticed(tmp_path):
         assert (record.samples_uv("II").tolist(), record.patient.id) == ([1, 2, 3, 4], "P-1")
 
 
-def test_version_3_is_refused_by_name(tmp_path):
-    with pytest.raises(rhms.ReadError, match=r"SCP-ECG 3\.0"):
-        read_bytes(tmp_path, scp.simple(version=30))
+def test_version_3_is_read_and_names_the_sections_that_it_skips(tmp_path):
+    sections = {12: b"long", 17: b"spikes"}
+    record = read_bytes(tmp_path, scp.simple({0: "Ōno\0".encode()}, sections, version=30))
+    assert (record.samples_uv("II").tolist(), record.patient.name) == ([1, 2, 3, 4], "Ōno")
+    assert record.warnings == (
+        "These sections of SCP-ECG 3.0 are skipped: 12 (long-term rhythm), 17 (pacemaker spikes).",
+    )
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({6: None, 12: b"long"}, r"3\.0 file has only .* 12 \(long-term rhythm\)"),
+        ({6: scp.streams([scp.huffman([1, 2, 3, 4])], bimodal=2)}, r"a coding of SCP-ECG 3\.0"),
+    ],
+)
+def test_what_is_new_in_version_3_is_refused_by_name(tmp_path, sections, words):
+    with pytest.raises(rhms.ReadError, match=words):
+        read_bytes(tmp_path, scp.simple(sections=sections, version=30))
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,8 @@ def assert_biosig_reads(path, record, count):
     volts = np.loadtxt(table, delimiter=",", skiprows=1, ndmin=2).T
     factor = 1 if "[uV]" in titles else 1e6 if "[V]" in titles else 1e3
     for lead, values in zip(record.signal.stored, volts, strict=True):
-        assert lead in titles
+        # SCP-ECG has no name for a lead whose place is unknown.
+        assert ('" [' if lead == "ECG" else lead) in titles
         np.testing.assert_allclose(values * factor, record.samples_uv(lead, 0, count), atol=0.51)
 
 

@@ -20,14 +20,14 @@ def inbox_expected():
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
-def manifest(format_name):
+def manifest(format_name=None):
     path = FORMATS / "manifest.json"
     entries = json.loads(path.read_text(encoding="utf-8")) if path.exists() else []
-    return [entry for entry in entries if entry["format"] == format_name]
+    return [entry for entry in entries if format_name in (None, entry["format"])]
 
 
 def readable_scp_entries():
-    return [entry for entry in manifest("scp") if entry["expected"] and "pc80b" not in entry["path"]]
+    return [entry for entry in manifest("scp") if entry["expected"]]
 
 
 def readable_files():

@@ -125,7 +125,8 @@ def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | No
         raise FormatError(f"its samples should take {needed} bytes and take {len(data)}", Fault.INCOMPLETE)
     if group.NumberOfWaveformChannels != len(channels):
         notes.append(
-            f"The file declares {group.NumberOfWaveformChannels} channels, but defines and stores {len(channels)}."
+            f"The file declares {group.NumberOfWaveformChannels} channels, "
+            f"but defines and stores {len(channels)}."
         )
     table = np.frombuffer(data, order + kind, count * len(channels)).reshape(count, len(channels))
     # Some writers declare 0 as the padding, although it is an ordinary sample.
@@ -215,9 +216,10 @@ def _with_annotations(record: Record, data: Dataset, leads: list[list[Piece | No
             lines.append(text)
         elif piece and label and times_s and all(abs(time_s) <= MAX_SPAN_S for time_s in times_s):
             is_interval = _text(item, "TemporalRangeType") == "SEGMENT"
-            spans = [(min(times_s), max(times_s))] if is_interval else [(time_s, None) for time_s in times_s]
+            end_s = max(times_s) if is_interval else None
             marks += [
-                Annotation(label, *span, lead.lead if lead else None).shifted(piece.start_s) for span in spans
+                Annotation(label, time_s, end_s, lead.lead if lead else None).shifted(piece.start_s)
+                for time_s in ([min(times_s)] if is_interval else times_s)
             ]
     return replace(
         record,

@@ -1,6 +1,7 @@
 """Reads the ECG channels of an EDF or EDF+ file.
 
-edfio writes our files but does not read them: it maps the file, and takes one that is cut short for a shorter one.
+edfio writes our files but does not read them: it maps the file, and takes one that is cut short for a
+shorter one.
 """
 
 import re
@@ -53,8 +54,8 @@ def read(source: Source) -> Record:
     start, frame_bytes = 256 * (len(channels) + 1), sum(2 * channel.per_frame for channel in channels)
     declared, frame_s = int(common.finite(head[236:244]) or 0), common.finite(head[244:252]) or 0
     count = (source.size - start) // frame_bytes if declared == -1 else declared
-    if source.size < start + max(count, 1) * frame_bytes:
-        cause = f"the file is cut short: it needs {start + max(count, 1) * frame_bytes} bytes, and it has {source.size}"
+    if source.size < (needed := start + max(count, 1) * frame_bytes):
+        cause = f"the file is cut short: it needs {needed} bytes, and it has {source.size}"
         raise FormatError(cause, Fault.INCOMPLETE)
     if count <= 0 or frame_s <= 0:
         raise FormatError("its header gives its data records no number or no duration")

@@ -107,7 +107,7 @@ def _wrapped(values: Integers) -> bool:
 
 
 def read_pc_80b(data: bytes, table: LeadTable, warnings: list[str]) -> list[Piece]:
-    """Little-endian words: twelve bits of sample, and a top bit that marks a beat or, for long, lost contact."""
+    """Little-endian words: twelve bits of sample, and a top bit for a beat or, if it lasts, lost contact."""
     streams = Streams(data, 6, 1, None)
     words = streams.counts(0, table.leads[0].count)
     if len(words) < table.leads[0].count:
