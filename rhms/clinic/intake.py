@@ -47,6 +47,8 @@ class _Folder:
     watcher: Watcher
     is_inbox: bool
     doubtful: dict[Arrival, ReadError] = field(default_factory=dict)
+    held: set[Path] = field(default_factory=set)
+    """The linked files of records that this pass left for a later one."""
     recalled_at: float = -math.inf
     """When a refused file was last brought back to join others."""
 
@@ -115,6 +117,7 @@ class Intake:
         arrivals = [a for a in watcher.arrivals.values() if self._copied.get(a.path) != a.stamp]
         done: list[Arrival] = []
         linked: dict[Path, str] = {}
+        folder.held.clear()
         for arrival in filter(watcher.is_settled, arrivals):
             if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
                 done.append(arrival)
@@ -123,7 +126,7 @@ class Intake:
                 }
                 yield taken
         # Linked files go after all documents, since two may share one.
-        for arrival in arrivals:
+        for arrival in (each for each in arrivals if each.path not in folder.held):
             if arrival.path in linked:
                 done.append(arrival)
                 self._attempt(partial(self._release, exam_id=linked[arrival.path]), folder, arrival)
@@ -161,6 +164,7 @@ class Intake:
         files = [each for each in (arrival, *parts) if each]
         stillness_s = SETTLE_S if record.states_its_length else self._patience_s
         if min(map(folder.watcher.still_for_s, files)) < stillness_s:
+            folder.held.update(each.path for each in files[1:])
             return None
         parcel = Parcel.of(arrival.path, record.linked_files)
         # Checked after hashing, so that the bytes that were read are the bytes that are archived.

@@ -128,3 +128,12 @@ def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station)
         [Taken],
         [],
     )
+
+
+def test_samples_stay_for_a_second_header_that_states_no_length(station, sent):
+    shutil.copytree(sent, station.home.inbox, dirs_exist_ok=True)
+    (station.home.inbox / "open.hea").write_text("open 1 500\nrec.dat 16 1000\n")
+    running = Running(station)
+    outcomes = running.after(1) + running.after(PATIENCE_S)
+    assert [outcome.source.name for outcome in outcomes] == ["rec.hea", "open.hea"]
+    assert (contents(station.home.inbox), station.rejected.all()) == ([], [])
