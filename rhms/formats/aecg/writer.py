@@ -4,6 +4,7 @@ import re
 import uuid
 from collections.abc import Iterable
 from datetime import datetime
+from itertools import groupby
 from typing import BinaryIO
 
 from lxml import etree
@@ -17,7 +18,8 @@ from rhms.formats.xml_text import MAX_BYTES, Element
 from rhms.record import Annotation, Measurement, MedianBeat, Record, Report, Signal, Stretch
 
 _HL7, _XSI = "urn:hl7-org:v3", "http://www.w3.org/2001/XMLSchema-instance"
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE | re.ASCII)
 _UCUM = {"°": "deg", "/min": "bpm", "µV": "uV", "µV/s": "uV/s"}
 _MEASUREMENT_CODES = {label: code for code, label in codes.MEASUREMENTS.items()}
 _LABEL_CODES = {label: code for code, label in codes.LABELS.items()}
@@ -59,7 +61,8 @@ def write(record: Record, out: BinaryIO) -> None:
     if 3 * signal.sample_count * len(signal.stored) > MAX_BYTES:
         raise FormatError(f"as aECG it would be larger than the {MAX_BYTES >> 30} GiB that RHMS reads")
     root = etree.Element(f"{{{_HL7}}}AnnotatedECG", nsmap={None: _HL7, "xsi": _XSI})
-    _add(root, "id", root=str(uuid.uuid4()))
+    study = record.circumstances.study_id or ""
+    _add(root, "id", root=study if _UUID.fullmatch(study) else str(uuid.uuid4()))
     _add(root, "code", code="93000", codeSystem="2.16.840.1.113883.6.12")
     if record.circumstances.comments:
         _add(root, "text", "\n".join(record.circumstances.comments))
@@ -135,11 +138,14 @@ def _write_device(series: Element, record: Record) -> None:
 def _write_signal(series: Element, signal: Signal, origin: datetime | None) -> None:
     """A sequence set for each stretch, with the leads that are valid throughout it."""
     quantiser = Quantiser.fit(signal)
-    groups: dict[Stretch, list[str]] = {}
-    for lead in signal.stored:
-        for stretch in quantiser.valid_stretches(lead):
-            groups.setdefault(stretch, []).append(lead)
-    for stretch, leads in groups.items():
+    groups: list[tuple[Stretch, list[str]]] = []
+    # Only neighbours share a set, so that the leads keep their order.
+    for stretches, alike in groupby(signal.stored, lambda lead: list(quantiser.valid_stretches(lead))):
+        leads = list(alike)
+        groups += ((stretch, leads) for stretch in stretches)
+    if not groups:
+        raise FormatError("it has no valid sample, and aECG leaves invalid ones out")
+    for stretch, leads in groups:
         group = _add(series, "component/sequenceSet")
         times, is_absolute = _add(group, "component/sequence"), origin is not None and stretch.start_s == 0
         _add(

@@ -1,4 +1,4 @@
-"""Loads a BED document and checks it, so that a fault is reported with its line and not in the middle of a file."""
+"""Loads a BED document and checks it, so that a fault is reported with its line before any file is read."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,8 +23,10 @@ METADATA = (
     *("manufacturedseriesdevice", "manufacturedmodelname", "softwarename", "increment", "scale"),
 )
 
-_CHANNEL = re.compile(r"channel(s|\d{1,3})")
+_CHANNEL = re.compile(r"channel(s|[1-9][0-9]{0,2})")
 _FORMULAS = ("size", "quantity", "indexTo", "formula", "invalid")
+_WILDCARDS = {"size": (VARIABLE_SIZE, REST), "quantity": (REST,)}
+_STAMP_PARTS = re.compile(r"y+|m+|d+|h+|s+")
 _TEXT_NAME = re.compile(r"\{([^{}]+)\}")
 
 
@@ -33,8 +35,8 @@ class DescriptionError(FileError):
 
 
 class _LineError(Exception):
-    def __init__(self, element: Element, cause: str) -> None:
-        super().__init__(f"line {element.sourceline}: {cause}")
+    def __init__(self, at: "Element | Item", cause: str) -> None:
+        super().__init__(f"line {at.line if isinstance(at, Item) else at.sourceline}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,25 @@ class Item:
     @property
     def is_channel(self) -> bool:
         return bool(_CHANNEL.fullmatch(self.role))
+
+    @property
+    def is_signed(self) -> bool:
+        return self.words.get("signed", "true").strip() in ("true", "1")
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind == "time" or (self.kind != "date" and self.role == "time")
+
+    @property
+    def stamp_parts(self) -> list[str]:
+        """The parts of a date's or a time's format, such as yyyy, mm and dd."""
+        usual = "HH:mm:ss" if self.is_time else "yyyy/MM/dd"
+        return _STAMP_PARTS.findall(self.words.get("format", usual).lower())
+
+    @property
+    def bit_bytes(self) -> int:
+        """How many bytes its bits reach into."""
+        return -(-max((first + count for first, count in self.bits), default=0) // 8)
 
     @property
     def has_channels(self) -> bool:
@@ -110,11 +131,15 @@ class Description:
             if needed not in known | roles:
                 raise _LineError(root, f"it declares no {needed}, as a variable or with the aECG attribute")
         if not sections["data"].has_channels:
-            raise _LineError(root[-1], 'its data has no int with aECG="channel1" or the like')
+            raise _LineError(sections["data"], 'its data has no int with aECG="channel1" or the like')
         extensions = tuple(filter(None, re.split(r"[\s.,;]+", root.get("extenders", "").lower())))
         if not extensions:
             raise _LineError(root, "extenders names no file extension")
         variables = sections["variables"].children if "variables" in sections else ()
+        _check_variables(root, variables)
+        for section in (sections[name] for name in ("header", "data") if name in sections):
+            for item in section.children:
+                _check_field(item, section, section)
         return cls(
             path, root.get("name", ""), extensions, variables, sections.get("header"), sections["data"]
         )
@@ -151,9 +176,51 @@ def _item(element: Element, known: set[str]) -> Item:
     return item
 
 
+def _check_variables(root: Element, variables: tuple[Item, ...]) -> None:
+    """A variable is any text, unless it is used as a number."""
+    texts = (element.get(key, "") for element in root.iter(etree.Element) for key in _FORMULAS)
+    numeric = {"increment", "scale", *(name.strip() for text in texts for name in _TEXT_NAME.findall(text))}
+    for variable in variables:
+        if numeric & {variable.words["name"], variable.role}:
+            try:
+                Formula.parse(variable.words["value"])
+            except ValueError as error:
+                raise _LineError(variable, str(error)) from None
+
+
+def _check_field(item: Item, parent: Item, section: Item) -> None:
+    """Refuses what the schema lets through and the reader could only misread."""
+    is_text, own_method = section.words["storeMethod"] == "ascii", item.words.get("storeMethod")
+    is_among_samples = item.has_channels or (parent is not section and parent.has_channels)
+    is_sized, letters = "size" in item.formulas, "".join(sorted(part[0] for part in item.stamp_parts))
+    faults = {
+        "a channel belongs in the data": item.is_channel and section.kind != "data",
+        'quantity="*" is for samples at the top of the data': item.words.get("quantity") == REST
+        and not (parent is section and item.has_channels and item.role != "channels"),
+        "text has no bits and no byte order": is_text and (item.bits or own_method not in (None, "ascii")),
+        "samples in text need a data section in text": not is_text
+        and item.is_channel
+        and own_method == "ascii",
+        "samples in text have no indexTo": is_text and is_among_samples and "indexTo" in item.words,
+        "an int needs a size": not is_text
+        and item.kind == "int"
+        and not (is_sized or item.bits or own_method == "ascii"),
+        "an int with bits needs a size, or to stand once in a struct that has one": item.bits
+        and not is_sized
+        and ("size" not in parent.formulas or item.words.keys() & {"quantity", "indexTo"}),
+        "a date's format has y, M and d, once each": item.kind == "date" and letters != "dmy",
+        "a time's format has H, m and perhaps s, once each": item.kind == "time"
+        and letters not in ("hm", "hms"),
+    }
+    if cause := next((cause for cause, applies in faults.items() if applies), None):
+        raise _LineError(item, cause)
+    for child in item.children:
+        _check_field(child, item, section)
+
+
 def _formulas(element: Element, known: set[str]) -> Iterator[tuple[str, Formula]]:
     for key in _FORMULAS:
-        if (text := element.get(key)) is not None and text not in (VARIABLE_SIZE, REST):
+        if (text := element.get(key)) is not None and text not in _WILDCARDS.get(key, ()):
             try:
                 formula = Formula.parse(text)
             except ValueError as error:

@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 SELF = "self"
@@ -29,6 +30,7 @@ class Formula:
     _tree: ast.expr
 
     @classmethod
+    @lru_cache(256)
     def parse(cls, text: str) -> "Formula":
         """Raises `ValueError` for anything but + - * / // %, brackets, numbers and names."""
         names = tuple(dict.fromkeys(name.strip() for name in _NAME.findall(text)))
@@ -55,6 +57,8 @@ class Formula:
 
     def evaluate(self, value_of: Callable[[str], Any]) -> Any:
         """The values may be numbers, arrays or `Line`s."""
+        # Before the walk, so that formulas that name each other do not add up their depths.
+        values = [value_of(name) for name in self.names]
 
         def walk(node: ast.expr) -> Any:
             if isinstance(node, ast.BinOp):
@@ -62,7 +66,7 @@ class Formula:
             if isinstance(node, ast.UnaryOp):
                 return walk(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
             if isinstance(node, ast.Name):
-                return value_of(self.names[int(node.id[1:])])
+                return values[int(node.id[1:])]
             assert isinstance(node, ast.Constant)
             return float(node.value)  # type: ignore[arg-type]
 

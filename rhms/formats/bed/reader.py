@@ -1,25 +1,30 @@
 """Reads a file as a description says."""
 
+import io
+import re
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rhms.formats import common, timeline
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.bed import channels
 from rhms.formats.bed.channels import Layout
 from rhms.formats.bed.description import Description, Item
-from rhms.formats.bed.fields import BinaryFields, Fields, TextFields, stamp_letters
+from rhms.formats.bed.fields import BinaryFields, Fields, TextFields
 from rhms.formats.bed.scope import Scope
-from rhms.formats.frames import Read
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import Values
 from rhms.record import Circumstances, Device, Fault, Patient, Record
 
 NAME = "bed"
-MAX_TEXT_BYTES = 512 << 20
+MAX_TEXT_BYTES = 128 << 20
+
+_EMPTY_CELL = re.compile(rb"(?:^|[,;])[ \t]*[,;]", re.MULTILINE)
+_STAMPS = {"date": "date of recording", "time": "time of recording", "birthday": "birth date"}
 
 
 def read(source: Source, description: Description) -> Record:
@@ -39,20 +44,14 @@ def read(source: Source, description: Description) -> Record:
         fields = _fields(file_of(header), scope, header, 0)
         for item in header.children:
             fields.read(item)
-        position = fields.position if is_one_file else 0
+        position = fields.end if is_one_file else 0
     pieces, states_its_length = _pieces(_fields(file_of(data), scope, data, position))
 
     def stated(role: str) -> str | None:
-        return (
-            " ".join(
-                filter(
-                    None, (scope.text(f"@{role}", n) for n in range(len(scope.fields.get(f"@{role}", ()))))
-                )
-            )
-            or None
-        )
+        count = len(scope.fields.get(f"@{role}", ()))
+        return " ".join(filter(None, (scope.text(f"@{role}", n) for n in range(count)))) or None
 
-    day, clock, born = (_stamp(scope, role, warnings) for role in ("date", "time", "birthday"))
+    day, clock, born = (_stamp(scope, role, warnings) for role in _STAMPS)
     return Record(
         format=NAME,
         signal=timeline.assemble(pieces, warnings),
@@ -85,20 +84,26 @@ def _fields(source: Source, scope: Scope, section: Item, position: int) -> Field
 
 
 def _pieces(fields: Fields) -> tuple[list[Piece], bool]:
-    """Fields before the first channel are read like a header's."""
+    """Fields before the first channel are read like a header's, and in binary so are those after it."""
     scope, items, method = fields.scope, list(fields.section.children), fields.section.words["storeMethod"]
     while not items[0].has_channels:
         fields.read(items.pop(0))
-    read, position, end = (
-        _text_numbers(fields)
-        if method == "ascii"
-        else (fields.source.read, fields.position, fields.source.size)
-    )
+    is_text, position, end = method == "ascii", fields.position, fields.source.size
+    read = fields.source.read
+    if is_text:
+        numbers = _text_numbers(fields)
+        read, position, end = Source(fields.source.path, numbers.tobytes()).read, 0, numbers.nbytes
     layout, slots = Layout(scope, method, end), list[channels.Slot]()
-    for item in items[: max(index for index, item in enumerate(items) if item.has_channels) + 1]:
-        index = scope.count(item, "indexTo") if method != "ascii" else None
-        found, position = layout.place(item, position if index is None else index)
-        slots += found
+    for item in items:
+        if is_text or item.has_channels:
+            index = None if is_text else scope.count(item, "indexTo")
+            found, position = layout.place(item, position if index is None else index)
+            slots += found
+        else:
+            fields.position = position
+            fields.read(item)
+            position = fields.position
+    method = numbers.dtype.str if is_text else method
     if len({slot.index for slot in slots}) < len(slots):
         raise FormatError("its BED description gives one channel twice; repeat a channel with quantity")
     slots.sort(key=lambda slot: slot.index)
@@ -116,38 +121,39 @@ def _pieces(fields: Fields) -> tuple[list[Piece], bool]:
     return pieces, layout.states_its_length
 
 
-def _text_numbers(fields: Fields) -> tuple[Read, int, int]:
+def _text_numbers(fields: Fields) -> NDArray[Any]:
+    """As whole numbers if all are, since a conversion can then keep their step."""
     if fields.source.size > MAX_TEXT_BYTES:
         raise FormatError(f"its samples are text of more than {MAX_TEXT_BYTES >> 20} MiB", Fault.UNSUPPORTED)
-    words = (
-        fields.source.read(fields.position, fields.source.size)
-        .translate(bytes.maketrans(b",;", b"  "))
-        .split()
-    )
+    text = fields.source.read(fields.end, fields.source.size)
+    if comment := fields.section.words.get("comment"):
+        text = re.sub(re.escape(comment.encode()) + rb".*", b"", text)
+    if _EMPTY_CELL.search(text):
+        raise FormatError("its samples have an empty cell, which would move the rest to other leads")
+    lines = io.BytesIO(text.translate(bytes.maketrans(b",;", b"  ")))
     try:
-        data = np.fromiter(map(float, words), "<f8", len(words)).tobytes()
+        numbers = np.fromiter((float(word) for line in lines for word in line.split()), channels.DECIMAL)
     except ValueError as error:
         raise FormatError("its samples have something that is not a number") from error
-    return lambda start, length: data[start : start + length], 0, len(data)
+    is_whole = np.all((np.abs(numbers) < 1e15) & (numbers == np.rint(numbers)))
+    return numbers.astype(channels.WHOLE) if is_whole else numbers
 
 
 def _stamp(scope: Scope, role: str, warnings: list[str]) -> datetime | None:
     if not (text := scope.text(f"@{role}")):
         return None
-    item, what = (
-        scope.fields[f"@{role}"][-1][0],
-        {"date": "date of recording", "time": "time of recording"}.get(role, "birth date"),
-    )
-    if item.kind not in ("date", "time"):
-        return Values(warnings).time(
-            f"2000-01-01 {text}" if role == "time" else f"{text} 00:00", f"The {what}"
-        )
-    letters = [part[0] for part in stamp_letters(item)]
-    parts = dict(zip(letters, (int(common.finite(word) or 0) for word in text.split()), strict=False))
-    if item.kind == "time":
-        return common.possible_time(
-            [2000, 1, 1, parts.get("h", -1), parts.get("m", -1), parts.get("s", 0)], what, warnings
-        )
-    return common.possible_time(
-        [parts.get(letter, 1 if letter == "y" else 0) for letter in "ymd"], what, warnings
-    )
+    item = scope.fields[f"@{role}"][-1][0]
+    # With no separators, each part is as wide as in the format.
+    packed = re.fullmatch("".join(f"([0-9]{{{len(part)}}})" for part in item.stamp_parts), text)
+    words = packed.groups() if packed else re.findall(r"(?<![0-9])-?[0-9]{1,9}", text)
+    parts = {part[0]: int(word) for part, word in zip(item.stamp_parts, words, strict=False)}
+    if item.is_time:
+        fraction = re.search(r":[0-9]+:[0-9]+(\.[0-9]{1,6})", text)
+        clock = [parts.get("h", -1), parts.get("m", -1), parts.get("s", 0)]
+        microseconds = round(1e6 * float(fraction[1])) if fraction else 0
+        return common.possible_time([2000, 1, 1, *clock, microseconds], _STAMPS[role], warnings)
+    year, month, day = parts.get("y", 1), parts.get("m", 0), parts.get("d", 0)
+    # As in EDF. The century of a birth cannot be guessed.
+    if role == "date" and "yy" in item.stamp_parts and 0 <= year < 100 and month:
+        year += 1900 if year >= 85 else 2000
+    return common.possible_time([year, month, day], _STAMPS[role], warnings)

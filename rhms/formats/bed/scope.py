@@ -13,7 +13,7 @@ from rhms.formats.bed.formula import SELF, Formula
 Value = float | str | None
 
 _MAX_DEPTH = 12
-_MAX_STEPS = 200_000
+_MAX_STEPS = 30_000
 _NAME = re.compile(r"\{([^{}]+)\}")
 
 
@@ -86,7 +86,7 @@ class Scope:
         value = self.evaluate(item.formulas[key], item)
         if not 0 <= value < 1 << 48 or abs(value - round(value)) > 1e-6:
             raise fault(item, f"its {key} of {value:g} is not possible")
-        return int(round(value))
+        return round(float(value))
 
     def _entry(self, name: str, index: int | None) -> tuple[Item | None, Value]:
         entries = self.fields.get(name, [])

@@ -1,6 +1,7 @@
 """Writes a WFDB record in format 16."""
 
 import re
+import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -18,6 +19,8 @@ def files(record: Record, name: str) -> Files:
     signal, quantiser = record.signal, Quantiser.fit(record.signal)
     main = name if name.lower().endswith(".hea") else f"{name}.hea"
     stem = re.sub(r"[^\w-]", "_", main[:-4], flags=re.ASCII)
+    if stem != main[:-4]:  # Or two records whose names differ only in such letters would share their samples.
+        stem += f"_{zlib.crc32(main.encode(errors='backslashreplace')):08x}"
     firsts, sums = list[int](), np.zeros(len(signal.stored), np.int64)
 
     def write_samples(out: BinaryIO) -> None:
@@ -41,7 +44,8 @@ def files(record: Record, name: str) -> Files:
                 signal.stored, firsts, sums.astype(np.int16).tolist(), strict=True
             )
         ]
-        out.write("".join(" ".join(line.split()) + "\n" for line in (*lines, *_comments(record))).encode())
+        words = (line.replace("\0", " ").split() for line in (*lines, *_comments(record)))
+        out.write("".join(" ".join(line) + "\n" for line in words).encode(errors="replace"))
 
     # Always there, so that the annotations of an earlier record of this name cannot pass for this one's.
     marks = annotations.encode(record.annotations, signal.rate_hz)
