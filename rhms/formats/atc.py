@@ -78,7 +78,8 @@ def _blocks(data: bytes) -> dict[bytes, bytes]:
 
 def _beats(block: bytes) -> tuple[Annotation, ...]:
     ticks_per_s = int.from_bytes(block[:4], "little")
-    count = min(max(len(block) - 4, 0) // 6, common.MAX_ANNOTATIONS) if ticks_per_s >= 20 else 0
+    count = max(len(block) - 4, 0) // 6 if ticks_per_s >= 20 else 0
+    common.check_count(count, common.MAX_ANNOTATIONS, "annotations")
     return tuple(
         Annotation("QRS", tick / ticks_per_s, author="AliveCor")
         for tick, _ in struct.iter_unpack("<IH", block[4 : 4 + 6 * count])

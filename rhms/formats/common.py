@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 
-from rhms.formats.base import FormatError
-from rhms.record import Block, Measurement, MedianBeat, Record, Sex, Signal
+from rhms.formats.base import MAX_LEADS, FormatError
+from rhms.record import Block, Fault, Measurement, MedianBeat, Record, Sex, Signal
 from rhms.record.leads import is_standard, standard_name, unused_name
 from rhms.record.samples import Excerpt, Patchwork, Samples
 from rhms.record.times import YEARS
@@ -16,6 +16,8 @@ from rhms.record.times import YEARS
 SEXES = {"m": Sex.MALE, "male": Sex.MALE, "f": Sex.FEMALE, "female": Sex.FEMALE}
 MAX_STEP_UV = 1e6
 MAX_ANNOTATIONS = 4_000_000
+# Stretches of one lead. Fourteen days of three leads in ten-second frames are 363,000.
+MAX_PIECES = 500_000
 
 # A gap is filled only while that makes the file no more than this many samples a lead longer.
 _MAX_FILLED_SAMPLES = 100_000_000
@@ -28,6 +30,26 @@ def checked_step(step_uv: float | None, lead: str) -> float:
     return step_uv
 
 
+def checked_zero(zero: float, lead: str) -> float:
+    if not abs(zero) < 1e15:
+        raise FormatError(f"lead {lead} has an impossible baseline, so its voltages are unknown")
+    return zero
+
+
+def check_count(count: int, highest: int, what: str) -> None:
+    if count > highest:
+        raise FormatError(f"it has more than {highest:,} {what}", Fault.UNSUPPORTED)
+
+
+def is_lead(label: str, unit: str, *, is_voltage: bool) -> bool:
+    """Of a channel that seems to be an ECG. One in no known unit counts, so as to be refused for that.
+
+    But X, Y and Z are also an accelerometer's channels, and `ECG rate` in bpm is no lead.
+    """
+    name = standard_name(label)
+    return is_voltage or (name not in ("X", "Y", "Z") and (is_standard(name) or not unit))
+
+
 def looks_like_ecg(label: str) -> bool:
     """C3 and C4 are chest leads in one country and EEG electrodes in all."""
     is_eeg = re.fullmatch(r"\s*C\d\s*", label, re.IGNORECASE)
@@ -38,10 +60,11 @@ def looks_like_ecg(label: str) -> bool:
 
 def named(spellings: Iterable[str]) -> list[str]:
     """In standard spelling, and each different."""
-    names: list[str] = []
+    names: dict[str, None] = {}
     for spelling in spellings:
-        names.append(unused_name(standard_name(spelling), names))
-    return names
+        names[unused_name(standard_name(spelling), names)] = None
+        check_count(len(names), MAX_LEADS, "leads")
+    return list(names)
 
 
 def possible_time(parts: Iterable[int], what: str, warnings: list[str]) -> datetime | None:

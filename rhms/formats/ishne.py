@@ -45,8 +45,7 @@ def read(source: Source) -> Record:
             Fault.INCOMPLETE,
         )
     # Writers differ on whether the count is for one lead or for all.
-    is_as_declared = declared in (length, length * count)
-    if not is_as_declared:
+    if declared not in (length, length * count):
         warnings.append(
             f"The file declares {declared} samples and holds {length} a lead: a part may be missing."
         )
@@ -65,7 +64,7 @@ def read(source: Source) -> Record:
     sex, _, *stamps = struct.unpack_from("<14h", head, 128)
     born, day, clock = stamps[2::-1], stamps[5:2:-1], stamps[9:]
     linked = LinkedFiles(source.path.parent)
-    marks = _beats(linked.optional(f"{source.path.stem}.ann"), head, checked_rate(rate_hz), warnings)
+    marks = _beats(linked.beside(f"{source.path.stem}.ann"), head, checked_rate(rate_hz), warnings)
     return Record(
         format="ishne",
         signal=Signal(float(rate_hz), (Block(0.0, length),), leads),
@@ -81,7 +80,7 @@ def read(source: Source) -> Record:
         annotations=marks,
         linked_files=linked.names,
         awaited_files=linked.absent,
-        states_its_length=is_as_declared,
+        states_its_length=declared == length,  # Half of a two-lead file looks like one counted for all.
         unread_parts=("the header's free text",) * (start > _HEADER_BYTES),
         warnings=tuple(warnings),
     )

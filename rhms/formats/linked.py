@@ -32,7 +32,6 @@ class LinkedFiles:
     def optional(self, name: str) -> Source | None:
         name = name.replace("\\", "/")
         relative = PurePosixPath(name)
-        outside = FormatError(f"its {self._noun} “{name}” is not a path inside the document's own folder")
         if (
             not relative.parts
             or ":" in name
@@ -40,13 +39,23 @@ class LinkedFiles:
             or PureWindowsPath(name).anchor
             or ".." in relative.parts
         ):
-            raise outside
+            raise self._outside(name)
+        return self._find(relative)
+
+    def beside(self, name: str) -> Source | None:
+        """For a name that comes from the main file's own, which may hold whatever the file system allows."""
+        return self._find(PurePosixPath(name))
+
+    def _outside(self, name: str) -> FormatError:
+        return FormatError(f"its {self._noun} “{name}” is not a path inside the document's own folder")
+
+    def _find(self, relative: PurePosixPath) -> Source | None:
         path = _ignoring_case(self._folder, relative)
         if path is None:
             self._absent.append(relative.as_posix())
             return None
         if not path.resolve().is_relative_to(self._folder.resolve()):
-            raise outside
+            raise self._outside(relative.as_posix())
         key = path.relative_to(self._folder).as_posix()
         if key not in self._found:
             self._found[key] = Source(path)

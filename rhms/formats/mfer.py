@@ -16,7 +16,7 @@ from rhms.formats.timeline import Piece
 from rhms.record import Circumstances, Device, Fault, Patient, Record, Sex
 from rhms.record.samples import Counts
 
-MAX_TAGS = 100_000
+MAX_TAGS = 500_000
 
 _ORDER, _ENCODING, _BLOCK, _CHANNELS, _SEQUENCES, _POSITION, _CLASS, _LEAD = 1, 3, 4, 5, 6, 7, 8, 9
 _TYPE, _SAMPLING, _RESOLUTION, _OFFSET, _COMPRESSION, _NULL = 0x0A, 0x0B, 0x0C, 0x0D, 0x0E, 0x12
@@ -115,20 +115,30 @@ class _Reader:
     style: _Value = _NONE
     pieces: list[Piece] = field(default_factory=list)
     others: dict[str, None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     next_s: float = 0.0
+    tag_count: int = 0
+    frame_count: int = 0
+    block_count: int = 0
 
     def run(self) -> None:
-        for tag in _tags(self.source.read, 0, self.source.size):
+        for tag in self._counted_tags(0, self.source.size):
             if tag.tag == _SAMPLES:
                 self._frame(tag)
             elif tag.channel is not None:
                 own = self.channels.setdefault(tag.channel, {})
                 own |= {
                     each.tag: self._value(each)
-                    for each in _tags(self.source.read, tag.start, tag.start + tag.length)
+                    for each in self._counted_tags(tag.start, tag.start + tag.length)
                 }
             else:
                 self._define(tag.tag, self._value(tag))
+
+    def _counted_tags(self, start: int, stop: int) -> Iterator[_Tag]:
+        for tag in _tags(self.source.read, start, stop):
+            self.tag_count += 1
+            common.check_count(self.tag_count, MAX_TAGS, "tags")
+            yield tag
 
     def _value(self, tag: _Tag) -> _Value:
         return replace(self.style, data=self.source.read(tag.start, min(tag.length, _MAX_VALUE_BYTES)))
@@ -146,6 +156,8 @@ class _Reader:
         count = self.general.get(_CHANNELS, _NONE).number() or 1
         if count > MAX_LEADS:
             raise FormatError(f"it has {count} channels; RHMS reads up to {MAX_LEADS}", Fault.UNSUPPORTED)
+        self.frame_count, self.block_count = self.frame_count + 1, self.block_count + count
+        common.check_count(self.block_count, common.MAX_PIECES, "frames, counted for each channel")
         channels = [ChainMap(self.channels.get(index, {}), self.general) for index in range(count)]
         kinds = [each.get(_TYPE, _NONE).number() for each in channels]
         if max(kinds) >= len(_TYPES) or any(each.get(_COMPRESSION, _NONE).number(0, 2) for each in channels):
@@ -156,6 +168,10 @@ class _Reader:
         if not 0 < sequences * sum(sizes) <= samples.length:
             raise FormatError(
                 f"its samples should take {max(sequences, 1) * sum(sizes)} bytes and take {samples.length}"
+            )
+        if surplus := samples.length - sequences * sum(sizes):
+            self.warnings.append(
+                f"A frame has {surplus} bytes that its layout leaves out; they are not read."
             )
         if position := self.general.pop(_POSITION, None):
             self.next_s = position.number() / _rate_hz(self.general)
@@ -179,9 +195,8 @@ class _Reader:
             )
             step_uv = common.checked_step(round(channel.get(_RESOLUTION, _NONE).quantity() * 1e6, 9), name)
             zero, null = (_as_sample(channel.get(tag), dtype) for tag in (_OFFSET, _NULL))
-            self.pieces.append(
-                Piece(name, start_s, _rate_hz(channel), Counts(counts, step_uv, zero or 0, null))
-            )
+            zero = common.checked_zero(zero or 0, name)
+            self.pieces.append(Piece(name, start_s, _rate_hz(channel), Counts(counts, step_uv, zero, null)))
             self.next_s = self.pieces[-1].end_s
 
     def _lead(self, index: int, channel: Mapping[int, _Value]) -> str | None:
@@ -204,7 +219,9 @@ class _Reader:
 def _codec(name: bytes) -> str:
     try:
         codec = codecs.lookup(name.split(b"\0")[0].decode("ascii").strip()).name
-        return codec if "a".encode(codec).decode(codec, "replace") == "a" and codec != "ascii" else "latin-1"
+        # UTF-7 and Python's escapes can spell half a character, which cannot be stored or printed.
+        is_usable = codec not in ("ascii", "utf-7") and "escape" not in codec
+        return codec if is_usable and "a".encode(codec).decode(codec, "replace") == "a" else "latin-1"
     except (LookupError, ValueError):
         return "latin-1"
 
@@ -226,7 +243,8 @@ def _as_sample(value: _Value | None, dtype: str) -> float | None:
 
 
 def read(source: Source) -> Record:
-    reader, warnings = _Reader(source), list[str]()
+    warnings: list[str] = []
+    reader = _Reader(source, warnings=warnings)
     reader.run()
     if not reader.pieces:
         fault = Fault.UNSUPPORTED if reader.others else Fault.INCOMPLETE
@@ -253,6 +271,7 @@ def read(source: Source) -> Record:
         ),
         device=Device(maker, model, serial, software=software),
         circumstances=Circumstances(comments=tuple(filter(None, [tag(_COMMENT).text()]))),
+        states_its_length=reader.frame_count == 1,  # Nothing says how many frames are to come.
         unread_parts=(*reader.others, *(f"tag 0x{n:02X}" for n in (0x41, 0x42) if n in reader.general)),
         warnings=tuple(warnings),
     )

@@ -26,7 +26,7 @@ from rhms.record import (
 from rhms.record.leads import LIMB_LEADS, TWELVE_LEADS
 from rhms.record.samples import Counts
 
-MAX_SAMPLES = 1 << 20
+MAX_SAMPLES = 1 << 18
 _MAX_LEADS = 32
 
 # Each version's name for it.
@@ -83,14 +83,17 @@ def _pieces(waves: Node, about: Node) -> Iterator[Piece]:
     resolution = (
         waves.attribute("resolution") or (about / "signalresolution").text or (about / "resolution").text
     )
-    samples = round(min((number(waves.attribute("durationperchannel")) or 0), 1e9) * rate_hz / 1000)
+    duration_ms = min(max(number(waves.attribute("durationperchannel")) or 0, 0), 1e9)
+    samples = round(duration_ms * rate_hz / 1000)
     names = _lead_names(waves, about)
     if not 3 <= samples <= MAX_SAMPLES:
         raise FormatError(f"its leads have {samples} samples; RHMS reads 3 to {MAX_SAMPLES:,} in this format")
     method = (waves.attribute("compression") or waves.attribute("compressmethod") or "uncompressed").lower()
     is_compressed = method != "uncompressed" and (waves.attribute("compressflag") or "").lower() != "false"
-    is_plain_16 = (waves.attribute("dataencoding") or "").lower() == "base64" and not number(
-        waves.attribute("signaloffset")
+    is_plain_16 = (
+        (waves.attribute("dataencoding") or "").lower() == "base64"
+        and number(waves.attribute("nbitspersample") or waves.attribute("bitspersample")) in (None, 16)
+        and not number(waves.attribute("signaloffset"))
     )
     if (is_compressed and method != "xli") or not is_plain_16:
         raise FormatError("its samples are in a Philips coding that RHMS does not read", Fault.UNSUPPORTED)
@@ -107,7 +110,12 @@ def _pieces(waves: Node, about: Node) -> Iterator[Piece]:
                 (one - three) // 2 - leads[4],
                 (two + three) // 2 - leads[5],
             )
-    elif len(data) < 2 * samples * len(names):
+        elif set(names) & set(LIMB_LEADS[2:]):
+            raise FormatError(
+                "its compressed limb leads are in an order that RHMS does not read", Fault.UNSUPPORTED
+            )
+    # Unused channels may follow; any other length would start each lead inside its neighbour.
+    elif len(data) < 2 * samples * len(names) or len(data) % (2 * samples):
         raise FormatError(f"its samples should take {2 * samples * len(names)} bytes and take {len(data)}")
     else:
         leads = list(np.frombuffer(data, "<i2", samples * len(names)).reshape(len(names), -1))
@@ -119,7 +127,7 @@ def _lead_names(waves: Node, about: Node) -> list[str]:
     if labels := waves.attribute("leadlabels"):
         names = labels.split()
     else:
-        count = int(min(number((about / "numberchannelsvalid").text) or 0, _MAX_LEADS + 1))
+        count = int(min(max(number((about / "numberchannelsvalid").text) or 0, 0), _MAX_LEADS + 1))
         is_standard = {"STD-12", "10-WIRE"} & {(about / name).text for name in ("acquisitiontype", "leadset")}
         if not is_standard:
             raise FormatError("it does not name its leads, and is no standard 12-lead", Fault.UNSUPPORTED)

@@ -76,7 +76,8 @@ def _place(piece: Piece, first: int, parts: list[tuple[int, Samples]], warnings:
     covered = parts[-1][0] + len(parts[-1][1]) if parts else 0
     repeated = min(max(covered - first, 0), len(piece.samples))
     if compared := min(repeated, _COMPARED_SAMPLES):
-        earlier = Patchwork(parts, covered).read(first, first + compared)
+        low, high = (bisect_right(parts, at, key=lambda part: part[0]) for at in (first, first + compared))
+        earlier = Patchwork(parts[max(low - 1, 0) : high], covered).read(first, first + compared)
         if not np.allclose(earlier, piece.samples.read(0, compared), equal_nan=True):
             warnings.append(
                 f"Lead {piece.lead} has two different traces from {piece.start_s:g} s; the first is shown."

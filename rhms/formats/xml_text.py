@@ -15,6 +15,8 @@ Element = etree._Element
 
 MAX_BYTES = 1 << 30
 MAX_DEPTH = 64
+# An element takes thirty times more memory than its shortest spelling takes in the file.
+MAX_TAGS = 32_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -71,6 +73,8 @@ def parse(source: Source) -> Document:
     mark, codec, text, warnings = _decode(source.read(0, source.size))
     if "<!DOCTYPE" in text and "<!ENTITY" in text:
         raise FormatError("the document declares XML entities, which RHMS never expands", Fault.UNSUPPORTED)
+    if text.count("<") > MAX_TAGS:
+        raise FormatError(f"the document has more than {MAX_TAGS:,} tags", Fault.UNSUPPORTED)
     declaration = match[0] if (match := _DECLARATION.match(text)) else ""
     root = _parse_body(text[len(declaration) :], declaration.count("\n"))
     if (entity := next(root.iter(etree.Entity), None)) is not None:

@@ -65,3 +65,10 @@ def archive(station, *records):
         written(station.home.inbox / f"{number}.scp", record)
     exams = {taken.source.name: taken.exam for taken in take_in(station)}
     return [exams[f"{number}.scp"] for number in range(len(records))]
+
+
+def read_files(folder, files):
+    """Writes them all, and opens the first."""
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    return rhms.read(folder / next(iter(files)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pydicom
 from pydicom import Dataset
+from pydicom.dataelem import RawDataElement
 
 from rhms.formats import common, timeline
 from rhms.formats.base import MAX_LEADS, MAX_SPAN_S, FormatError, checked_rate
@@ -36,23 +37,39 @@ MAX_BYTES = 4 << 30
 
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _AGE_UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days"}
+_UNDEFINED_LENGTH = 0xFFFF_FFFF
 _DEFLATED = b"1.2.840.10008.1.2.1.99"
 
 
 def read(source: Source) -> Record:
-    if source.size > MAX_BYTES or _DEFLATED in source.read(0, 1024):
-        raise FormatError("this DICOM file is deflated, or larger than 4 GiB", Fault.UNSUPPORTED)
+    if source.size > MAX_BYTES:
+        raise FormatError(f"this DICOM file is larger than {MAX_BYTES >> 30} GiB", Fault.UNSUPPORTED)
     data = source.read(0, source.size)
+    # pydicom would inflate it without limit, and what comes before the transfer syntax can be of any length.
+    if _DEFLATED in data:
+        raise FormatError("this DICOM file is deflated, which RHMS does not read", Fault.UNSUPPORTED)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They quote patients' data, and are about what we do not use.
-            return _record(pydicom.dcmread(io.BytesIO(data)))
+            return _record(_whole(data))
     except FormatError:
         raise
     except Exception as error:  # pydicom has no one error for a bad file.
         raise FormatError(
             f"the DICOM file is cut short or damaged ({type(error).__name__})", Fault.INCOMPLETE
         ) from error
+
+
+def _whole(data: bytes) -> Dataset:
+    """pydicom takes a value that is cut short for a shorter one."""
+    dataset = pydicom.dcmread(io.BytesIO(data))
+    for element in dataset.elements():
+        if not isinstance(element, RawDataElement) or element.length == _UNDEFINED_LENGTH:
+            continue
+        if (needed := element.value_tell + element.length) > len(data):
+            cause = f"the file is cut short: it needs {needed} bytes, and it has {len(data)}"
+            raise FormatError(cause, Fault.INCOMPLETE)
+    return dataset
 
 
 def _text(item: Dataset, keyword: str) -> str | None:
@@ -87,7 +104,12 @@ def _record(data: Dataset) -> Record:
     beat = next(
         ([piece for piece in own if piece] for own, beat in zip(pieces, is_beat, strict=True) if beat), []
     )
-    first = groups[is_beat.index(False)].ChannelDefinitionSequence[0]
+    first = next(
+        channel
+        for group, beat in zip(groups, is_beat, strict=True)
+        for channel in group.ChannelDefinitionSequence
+        if not beat and _lead(channel)
+    )
     offset = _text(data, "TimezoneOffsetFromUTC") or ""
     stamp = _text(data, "AcquisitionDateTime")
     device = Device(
@@ -108,18 +130,34 @@ def _record(data: Dataset) -> Record:
         median_beat=common.median_beat(beat[0].rate_hz, {piece.lead: piece.samples for piece in beat})
         if beat
         else None,
-        unread_parts=("private tags",) * any(tag.is_private for tag in data.keys()),  # noqa: SIM118 - iterating parses them
+        unread_parts=tuple(dict.fromkeys(_unread(data, groups))),
     )
     leads = [[] if beat else own for own, beat in zip(pieces, is_beat, strict=True)]
     return replace(_with_annotations(record, data, leads), warnings=tuple(values.warnings))
 
 
+def _unread(data: Dataset, groups: list[Dataset]) -> Iterator[str]:
+    for group in groups:
+        for number, channel in enumerate(group.ChannelDefinitionSequence, 1):
+            if _lead(channel) is None:
+                label = _text(channel, "ChannelLabel") or _code(channel, "ChannelSourceSequence")[1]
+                yield f"channel {label or number}"
+    if any(element.tag.is_private for element in data.elements()):
+        yield "private tags"
+
+
 def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | None]:
     """One for each channel; None for those that are no ECG lead."""
     channels, count = list(group.ChannelDefinitionSequence), int(group.NumberOfWaveformSamples)
+    common.check_count(len(channels), MAX_LEADS, "channels in a group")
+    spellings = [_lead(channel) for channel in channels]
+    if not any(spellings):
+        return
     kind, data = _TYPES.get(group.WaveformSampleInterpretation), group.WaveformData
-    if kind is None or not 0 < len(channels) <= MAX_LEADS:
-        raise FormatError("its DICOM samples are companded, or it has too many channels", Fault.UNSUPPORTED)
+    if kind is None:
+        raise FormatError(
+            "its DICOM samples are companded or of 64 bits, which RHMS does not read", Fault.UNSUPPORTED
+        )
     needed = count * len(channels) * int(kind[1])
     if len(data) not in (needed, needed + needed % 2):
         raise FormatError(f"its samples should take {needed} bytes and take {len(data)}", Fault.INCOMPLETE)
@@ -136,10 +174,7 @@ def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | No
         signed=kind[0] == "i",
     )
     rate_hz = checked_rate(_number(group, "SamplingFrequency") or 0)
-    start_s, spellings = (
-        (_number(group, "MultiplexGroupTimeOffset") or 0) / 1000,
-        [_lead(channel) for channel in channels],
-    )
+    start_s = (_number(group, "MultiplexGroupTimeOffset") or 0) / 1000
     for index, (channel, name) in enumerate(
         zip(channels, common.named(s or "-" for s in spellings), strict=True)
     ):
@@ -154,7 +189,7 @@ def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | No
             * (1 if correction is None else correction),
             name,
         )
-        zero = -(_number(channel, "ChannelBaseline") or 0) * unit_uv / step_uv
+        zero = common.checked_zero(-(_number(channel, "ChannelBaseline") or 0) * unit_uv / step_uv, name)
         yield Piece(name, start_s, rate_hz, Counts(table[:, index], step_uv, zero, padding or None))
 
 
@@ -162,7 +197,12 @@ def _lead(channel: Dataset) -> str | None:
     """By its code, since the text varies."""
     value, meaning = _code(channel, "ChannelSourceSequence")
     for prefix in codes.LEAD_PREFIXES:
-        if value.startswith(prefix) and (number := value.removeprefix(prefix)).isdigit():
+        # Higher numbers are other signals, such as pressures.
+        if (
+            value.startswith(prefix)
+            and (number := value.removeprefix(prefix)).isdigit()
+            and int(number) < 256
+        ):
             return LEADS.name(int(number)) if int(number) else _text(channel, "ChannelLabel") or "ECG"
     return next(
         (text for text in (meaning, _text(channel, "ChannelLabel") or "") if common.looks_like_ecg(text)),
@@ -199,8 +239,9 @@ def _many(value: Any) -> list[Any]:
 
 def _with_annotations(record: Record, data: Dataset, leads: list[list[Piece | None]]) -> Record:
     """`leads` has each group's channels, and nothing for a median beat."""
-    marks, stated, lines = [], [], []
-    for item in list(data.get("WaveformAnnotationSequence") or ())[: common.MAX_ANNOTATIONS]:
+    marks: list[Annotation] = []
+    stated, lines = [], []
+    for item in data.get("WaveformAnnotationSequence") or ():
         (code, meaning), text = _code(item, "ConceptNameCodeSequence"), _text(item, "UnformattedTextValue")
         group, channel, *_ = [*_many(item.get("ReferencedWaveformChannels")), 1, 0]
         own = leads[group - 1] if 0 < group <= len(leads) else []
@@ -216,6 +257,7 @@ def _with_annotations(record: Record, data: Dataset, leads: list[list[Piece | No
             lines.append(text)
         elif piece and label and times_s and all(abs(time_s) <= MAX_SPAN_S for time_s in times_s):
             is_interval = _text(item, "TemporalRangeType") == "SEGMENT"
+            common.check_count(len(marks) + len(times_s), common.MAX_ANNOTATIONS, "annotations")
             end_s = max(times_s) if is_interval else None
             marks += [
                 Annotation(label, time_s, end_s, lead.lead if lead else None).shifted(piece.start_s)

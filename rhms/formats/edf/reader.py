@@ -4,10 +4,12 @@ edfio writes our files but does not read them: it maps the file, and takes one t
 shorter one.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from rhms.formats import common, frames, timeline
 from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MICROVOLTS, factor
+from rhms.formats.values import MICROVOLTS, factor, number
 from rhms.record import Annotation, Bandwidth, Device, Fault, Patient, Record
 from rhms.record.samples import Counts, Excerpt, Samples, with_invalid
 from rhms.record.times import MONTHS
@@ -43,8 +45,11 @@ class _Channel:
 
     @property
     def is_ecg(self) -> bool:
-        return self.label != _ANNOTATIONS and (
-            common.looks_like_ecg(self.label) or "ECG" in self.fields[1].upper()
+        transducer, unit = self.fields[1:3]
+        return (
+            self.label != _ANNOTATIONS
+            and (common.looks_like_ecg(self.label) or "ECG" in transducer.upper())
+            and common.is_lead(self.label, unit, is_voltage=factor(unit, MICROVOLTS) is not None)
         )
 
 
@@ -61,8 +66,7 @@ def read(source: Source) -> Record:
         raise FormatError("its header gives its data records no number or no duration")
     if surplus := source.size - start - count * frame_bytes:
         warnings.append(f"The file has {surplus} bytes after its last data record; they are not read.")
-    # X, Y and Z are also what an accelerometer's channels are called.
-    ecg = [c for c in channels if c.is_ecg and (factor(c.fields[2], MICROVOLTS) or c.label not in "XYZ")]
+    ecg = [channel for channel in channels if channel.is_ecg]
     if not ecg:
         raise FormatError("this EDF file has no channel that is labelled as an ECG", Fault.UNSUPPORTED)
 
@@ -78,7 +82,10 @@ def read(source: Source) -> Record:
     texts = [column(channel, "u1")[:].reshape(count, -1) for channel in notes]
     runs = _runs(texts[0] if texts else None, count, frame_s, is_broken=head[192:197] == "EDF+D")
     origin_s = runs[0][0]
-    marks = [mark.shifted(-origin_s) for text in texts for mark in _annotations(text.tobytes())]
+    common.check_count(len(runs) * len(ecg), common.MAX_PIECES, "interruptions, counted for each lead")
+    found = (mark.shifted(-origin_s) for text in texts for mark in _annotations(text.tobytes()))
+    marks = list(islice(found, common.MAX_ANNOTATIONS + 1))
+    common.check_count(len(marks), common.MAX_ANNOTATIONS, "annotations")
     names = common.named(channel.label for channel in ecg)
 
     pieces = []
@@ -140,12 +147,11 @@ def _channels(source: Source, head: str) -> list[_Channel]:
 def _calibrated(channel: _Channel, name: str, counts: frames.Framed) -> Counts:
     unit_uv = factor(channel.fields[2], MICROVOLTS) or 0
     low, high, digital_low, digital_high = (
-        common.finite(text.replace(",", ".")) or 0 for text in channel.fields[3:7]
+        math.nan if (limit := number(text)) is None else limit for text in channel.fields[3:7]
     )
     step = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0
-    return Counts(
-        counts, common.checked_step(round(step * unit_uv, 12), name), round(digital_low - low / step, 9)
-    )
+    step_uv = common.checked_step(round(step * unit_uv, 12), name)
+    return Counts(counts, step_uv, common.checked_zero(round(digital_low - low / step, 9), name))
 
 
 def _masked(samples: Samples, name: str, rate_hz: float, marks: list[Annotation]) -> Samples:

@@ -147,11 +147,6 @@ class _Reader:
             raise FormatError(
                 f"this SCP-ECG 3.0 file has only sections that RHMS skips: {skipped}", Fault.UNSUPPORTED
             )
-        # In version 3 this byte no longer means bimodal; with no section 2, it may name a coding of its own.
-        if self._required(6)[5:6] not in (b"", b"\0"):
-            raise FormatError(
-                "its samples are in a coding of SCP-ECG 3.0 that RHMS does not read", Fault.UNSUPPORTED
-            )
         if skipped:
             self.warnings.append(f"These sections of SCP-ECG 3.0 are skipped: {skipped}.")
 
@@ -171,6 +166,11 @@ class _Reader:
             return None
 
     def _streams(self, data: bytes, number: int, table: LeadTable) -> Streams:
+        # In version 3 this byte no longer means bimodal; with no section 2, it may name a coding of its own.
+        if self.container.is_version_3 and data[5:6] not in (b"", b"\0"):
+            raise FormatError(
+                "its samples are in a coding of SCP-ECG 3.0 that RHMS does not read", Fault.UNSUPPORTED
+            )
         coding = self._data(2)
         return Streams(data, number, len(table.leads), huffman.read_tables(coding) if coding else None)
 

@@ -64,7 +64,8 @@ class LeadTable:
 
     def is_pc_80b(self, huffman_section: bytes) -> bool:
         """Its table says that its samples are 16-bit codes. Decoded so, they would give a wrong trace."""
-        return self.leads[0].code == _PC_80B_LEAD and huffman_section.startswith(_PC_80B_TABLE)
+        is_its_lead = [lead.code for lead in self.leads] == [_PC_80B_LEAD]
+        return is_its_lead and huffman_section.startswith(_PC_80B_TABLE)
 
 
 class Streams:

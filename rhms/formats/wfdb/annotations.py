@@ -34,8 +34,10 @@ def decode(data: bytes, rate_hz: float) -> list[Annotation]:
         at += 1
         if code == _SKIP and at + 2 <= len(words):
             sample, at = sample + struct.unpack("<i", struct.pack("<HH", words[at + 1], words[at]))[0], at + 2
-        elif code == _AUX and marks:
+        elif code == _AUX:
             text, at = common.text_of(data[2 * at : 2 * at + value]), at + (value + 1) // 2
+            if not marks:
+                continue
             is_definition = marks[-1].time_s == 0 and marks[-1].label == '"' and text.startswith("## ")
             marks[-1:] = [] if is_definition else [replace(marks[-1], comment=text or None)]
             if is_definition and (match := _RESOLUTION.match(text)):

@@ -9,7 +9,7 @@ from rhms.record import Fault
 
 MAX_BYTES = 1 << 20
 
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _RECORD = re.compile(
     rf"(?P<name>[\w.-]+)(?P<segments>/\d+)?\s+(?P<signals>\d{{1,6}})(?:\s+(?P<rate>{_NUMBER})(?:/\S*)?)?"
     r"(?:\s+(?P<length>\d{1,15}))?(?:\s+(?P<time>\S+))?(?:\s+(?P<date>\S+))?"
@@ -44,17 +44,20 @@ class Header:
     date: str | None
     channels: list[Channel]
     comments: list[str]
+    may_go_on: bool
+    """It stops in a signal's line, so the last name may be only the start of one."""
 
 
 def _lines(data: bytes) -> list[str]:
-    return [line.strip() for line in common.text_of(data).splitlines() if line.strip()]
+    # Not splitlines(), which also breaks at what Windows writes for an ellipsis.
+    return [line.strip() for line in re.split(r"[\r\n]", common.text_of(data)) if line.strip()]
 
 
 def recognises(head: bytes) -> bool:
     lines = [line for line in _lines(head) if not line.startswith("#")]
     if not lines or not (record := _RECORD.fullmatch(lines[0])) or not record["rate"]:
         return False
-    return len(lines) == 1 or bool(record["segments"]) or bool(re.match(r"\S*[^\s\d.,]\S*\s+\d", lines[1]))
+    return len(lines) == 1 or bool(record["segments"]) or bool(re.match(r"[\d.,]*+\S++\s+\d", lines[1]))
 
 
 def parse(data: bytes) -> Header:
@@ -75,14 +78,22 @@ def parse(data: bytes) -> Header:
             f"the header is cut short: it should describe {count} signals and describes {len(rest)}",
             Fault.INCOMPLETE,
         )
+    channels = [_channel(line) for line in rest[:count]]
+    may_go_on = lines[-1] == rest[count - 1] and not data.rstrip(b" \t\0").endswith((b"\n", b"\r"))
+    # Each field of a signal line is optional, so one cut inside its gain would give a wrong scale.
+    if may_go_on and not channels[-1].name:
+        raise FormatError(
+            "the header is cut short: its last signal has no name and no line end", Fault.INCOMPLETE
+        )
     return Header(
         record["name"],
         common.finite(record["rate"] or ""),
         int(record["length"] or 0) or None,
         record["time"],
         record["date"],
-        [_channel(line) for line in rest[:count]],
+        channels,
         [text for line in lines if line.startswith("#") and (text := line[1:].strip())],
+        may_go_on,
     )
 
 

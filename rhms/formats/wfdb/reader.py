@@ -75,7 +75,7 @@ def read(source: Source) -> Record:
         annotations=tuple(marks),
         linked_files=linked.names,
         awaited_files=linked.absent,
-        states_its_length=head.length is not None,
+        states_its_length=head.length is not None and not head.may_go_on,
         unread_parts=tuple(f"channel {channel.name}" for channel in head.channels if not _is_ecg(channel)),
         warnings=tuple(values.warnings),
     )
@@ -83,9 +83,9 @@ def read(source: Source) -> Record:
 
 def _is_ecg(channel: Channel) -> bool:
     is_voltage = factor(channel.unit, MICROVOLTS) is not None
-    return (common.looks_like_ecg(channel.name) and channel.name not in "XYZ") or (
-        is_voltage and not _NOT_ECG.search(channel.name)
-    )
+    if common.looks_like_ecg(channel.name):
+        return common.is_lead(channel.name, channel.unit, is_voltage=is_voltage)
+    return is_voltage and not _NOT_ECG.search(channel.name)
 
 
 def _frames(head: Header, name: str, file: Source) -> int:
@@ -93,9 +93,11 @@ def _frames(head: Header, name: str, file: Source) -> int:
     if len({channel.format for channel in together}) > 1:
         raise FormatError(f"the signals in “{name}” have different formats")
     frame_bits = signals.CODINGS[together[0].format].bits * sum(channel.per_frame for channel in together)
-    found = max(file.size - together[0].offset, 0) * 8 // frame_bits
-    if found < (head.length or 1):
-        needed = together[0].offset - (-(head.length or 1) * frame_bits // 8)
+    found, spare_bits = divmod(max(file.size - together[0].offset, 0) * 8, frame_bits)
+    # With no stated length, only a part of a frame shows that the end is missing. Format 212 may be padded.
+    is_padding = spare_bits < (16 if together[0].format == 212 and frame_bits % 8 else 8)
+    if found < (wanted := head.length or max(found + (not is_padding), 1)):
+        needed = together[0].offset - (-wanted * frame_bits // 8)
         raise FormatError(
             f"its linked file “{name}” is cut short: it needs {needed} bytes, and it has {file.size}",
             Fault.INCOMPLETE,
@@ -130,14 +132,12 @@ def _sum(counts: Framed) -> int:
 
 
 def _annotations(source: Source | None, frame_hz: float, warnings: list[str]) -> list[Annotation]:
+    if source is None:
+        return []
     try:
-        return (
-            sorted(
-                annotations.decode(source.read(0, annotations.MAX_BYTES), frame_hz), key=lambda m: m.time_s
-            )
-            if source
-            else []
-        )
+        if source.size > annotations.MAX_BYTES:
+            raise FormatError(f"it is larger than {annotations.MAX_BYTES >> 20} MiB")
+        return sorted(annotations.decode(source.read(0, source.size), frame_hz), key=lambda m: m.time_s)
     except FormatError as error:
         warnings.append(f"The annotation file is left out: {error}.")
         return []
@@ -153,7 +153,7 @@ def _start(head: Header, warnings: list[str]) -> datetime | None:
         re.ASCII,
     )
     parts = (
-        [*(int(match[group]) for group in (3, 2, 1, 4, 5, 6)), int(1e6 * float(match[7] or 0))]
+        [*(int(match[group]) for group in (3, 2, 1, 4, 5, 6)), int((match[7] or ".")[1:7].ljust(6, "0"))]
         if match
         else [1, 0, 0]
     )
