@@ -224,6 +224,21 @@ def test_layouts_and_formulas(tmp_path, data, leads):
     assert_leads(described(tmp_path, document(data=data), bytes(range(1, 9))), *leads)
 
 
+@pytest.mark.parametrize(
+    ("line", "acquired"), [(b"a/1 2 1:02:03 05/03/2024", datetime(2024, 3, 5, 1, 2, 3)), (b"a 2", None)]
+)
+def test_a_header_of_bare_words_whose_line_may_lack_its_time(tmp_path, line, acquired):
+    header = (
+        '<struct size="-"><string size="-"/><string size="-"/></struct><string name="n" size="-"/>'
+        '<time format="HH:MM:SS" size="-" aECG="Time"/><date format="DD/MM/YYYY" size="-" aECG="Date"/>'
+        '<string size="-" aECG="PatientID"/>'
+    )
+    text = document(header, channel(1, 'quantity="{n}"'), "ascii", "littleEndian")
+    record = described(tmp_path, text, line + b"\nP-4\n\1\2\3")
+    assert (record.acquired, record.patient.id) == (acquired, "P-4")
+    assert_leads(record, [1, 2])
+
+
 def test_samples_in_text_keep_their_step_or_their_decimals(tmp_path):
     data = '<int aECG="channels" quantity="{count}" lead="{lead}"/>'
     text = document('<int name="count"/><string name="lead" quantity="{count}"/>', data, "ascii", scale="0.5")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from lxml import etree
@@ -53,7 +54,7 @@ class Item:
     """The start and the size of each run of bits, the highest first."""
     labels: Mapping[float, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def role(self) -> str:
         return self.words.get("aECG", "").lower()
 
@@ -80,7 +81,7 @@ class Item:
         """How many bytes its bits reach into."""
         return -(-max((first + count for first, count in self.bits), default=0) // 8)
 
-    @property
+    @cached_property
     def has_channels(self) -> bool:
         return self.is_channel or any(child.has_channels for child in self.children)
 
