@@ -107,6 +107,24 @@ def recognises(head: bytes) -> bool:
     return False
 
 
+class _Lead(NamedTuple):
+    name: str
+    at: int
+    block: int
+    dtype: str
+    rate_hz: float
+    step_uv: float
+    zero: float
+    null: float | None
+
+
+class _Layout(NamedTuple):
+    """Of one sequence: a block of each channel."""
+
+    size: int
+    leads: list[_Lead]
+
+
 @dataclass
 class _Reader:
     source: Source
@@ -119,26 +137,43 @@ class _Reader:
     next_s: float = 0.0
     tag_count: int = 0
     frame_count: int = 0
-    block_count: int = 0
 
     def run(self) -> None:
-        for tag in self._counted_tags(0, self.source.size):
+        tags, layout = list(self._counted_tags(0, self.source.size)), None
+        self._check_size(tags)
+        for tag in tags:
             if tag.tag == _SAMPLES:
-                self._frame(tag)
+                layout = layout or self._layout()
+                self._frame(tag, layout)
             elif tag.channel is not None:
-                own = self.channels.setdefault(tag.channel, {})
-                own |= {
-                    each.tag: self._value(each)
-                    for each in self._counted_tags(tag.start, tag.start + tag.length)
-                }
+                own, layout = self.channels.setdefault(tag.channel, {}), None
+                for each in self._counted_tags(tag.start, tag.start + tag.length):
+                    own[each.tag] = self._value(each)
             else:
                 self._define(tag.tag, self._value(tag))
+                layout = layout if tag.tag in (_POSITION, _SEQUENCES) else None
 
     def _counted_tags(self, start: int, stop: int) -> Iterator[_Tag]:
         for tag in _tags(self.source.read, start, stop):
             self.tag_count += 1
             common.check_count(self.tag_count, MAX_TAGS, "tags")
             yield tag
+
+    def _check_size(self, tags: list[_Tag]) -> None:
+        """Before any frame is laid out, which takes far longer than counting them."""
+        trial, count, total = _Reader(self.source), 1, 0
+        for tag in tags:
+            if tag.tag in (_ORDER, _CHANNELS):
+                trial._define(tag.tag, trial._value(tag))
+                count = trial._channel_count()
+            total += count * (tag.tag == _SAMPLES)
+        common.check_count(total, common.MAX_PIECES, "frames, counted for each channel")
+
+    def _channel_count(self) -> int:
+        count = self.general.get(_CHANNELS, _NONE).number() or 1
+        if count > MAX_LEADS:
+            raise FormatError(f"it has {count} channels; RHMS reads up to {MAX_LEADS}", Fault.UNSUPPORTED)
+        return count
 
     def _value(self, tag: _Tag) -> _Value:
         return replace(self.style, data=self.source.read(tag.start, min(tag.length, _MAX_VALUE_BYTES)))
@@ -152,52 +187,48 @@ class _Reader:
         elif tag == _ENCODING:
             self.style = replace(self.style, codec=_codec(value.data))
 
-    def _frame(self, samples: _Tag) -> None:
-        count = self.general.get(_CHANNELS, _NONE).number() or 1
-        if count > MAX_LEADS:
-            raise FormatError(f"it has {count} channels; RHMS reads up to {MAX_LEADS}", Fault.UNSUPPORTED)
-        self.frame_count, self.block_count = self.frame_count + 1, self.block_count + count
-        common.check_count(self.block_count, common.MAX_PIECES, "frames, counted for each channel")
+    def _layout(self) -> _Layout:
+        count = self._channel_count()
         channels = [ChainMap(self.channels.get(index, {}), self.general) for index in range(count)]
         kinds = [each.get(_TYPE, _NONE).number() for each in channels]
         if max(kinds) >= len(_TYPES) or any(each.get(_COMPRESSION, _NONE).number(0, 2) for each in channels):
             raise FormatError("its MFER samples are compressed, which RHMS does not read", Fault.UNSUPPORTED)
         blocks = [each.get(_BLOCK, _NONE).number() or 1 for each in channels]
         sizes = [block * int(_TYPES[kind][1]) for block, kind in zip(blocks, kinds, strict=True)]
-        sequences = self.general.get(_SEQUENCES, _NONE).number() or samples.length // sum(sizes)
-        if not 0 < sequences * sum(sizes) <= samples.length:
+        ecg = {
+            index: name for index in range(count) if (name := self._lead(index, channels[index])) is not None
+        }
+        leads = []
+        for index, name in zip(ecg, common.named(ecg.values()), strict=True):
+            channel = channels[index]
+            dtype = {"big": ">", "little": "<"}[self.style.order] + _TYPES[kinds[index]]
+            step_uv = common.checked_step(round(channel.get(_RESOLUTION, _NONE).quantity() * 1e6, 9), name)
+            zero = common.checked_zero(_as_sample(channel.get(_OFFSET), dtype) or 0, name)
+            at, null = sum(sizes[:index]), _as_sample(channel.get(_NULL), dtype)
+            leads.append(_Lead(name, at, blocks[index], dtype, _rate_hz(channel), step_uv, zero, null))
+        return _Layout(sum(sizes), leads)
+
+    def _frame(self, samples: _Tag, layout: _Layout) -> None:
+        sequences = self.general.get(_SEQUENCES, _NONE).number() or samples.length // layout.size
+        if not 0 < sequences * layout.size <= samples.length:
             raise FormatError(
-                f"its samples should take {max(sequences, 1) * sum(sizes)} bytes and take {samples.length}"
+                f"its samples should take {max(sequences, 1) * layout.size} bytes and take {samples.length}"
             )
-        if surplus := samples.length - sequences * sum(sizes):
+        if surplus := samples.length - sequences * layout.size:
             self.warnings.append(
                 f"A frame has {surplus} bytes that its layout leaves out; they are not read."
             )
         if position := self.general.pop(_POSITION, None):
             self.next_s = position.number() / _rate_hz(self.general)
-        ecg = {
-            index: name for index in range(count) if (name := self._lead(index, channels[index])) is not None
-        }
         start_s = self.next_s
-        for index, name in zip(ecg, common.named(ecg.values()), strict=True):
-            channel, dtype = (
-                channels[index],
-                {"big": ">", "little": "<"}[self.style.order] + _TYPES[kinds[index]],
-            )
+        for lead in layout.leads:
             counts = frames.interleaved(
-                self.source.read,
-                samples.start,
-                sum(sizes),
-                sequences,
-                sum(sizes[:index]),
-                blocks[index],
-                dtype,
+                self.source.read, samples.start, layout.size, sequences, lead.at, lead.block, lead.dtype
             )
-            step_uv = common.checked_step(round(channel.get(_RESOLUTION, _NONE).quantity() * 1e6, 9), name)
-            zero, null = (_as_sample(channel.get(tag), dtype) for tag in (_OFFSET, _NULL))
-            zero = common.checked_zero(zero or 0, name)
-            self.pieces.append(Piece(name, start_s, _rate_hz(channel), Counts(counts, step_uv, zero, null)))
+            values = Counts(counts, lead.step_uv, lead.zero, lead.null)
+            self.pieces.append(Piece(lead.name, start_s, lead.rate_hz, values))
             self.next_s = self.pieces[-1].end_s
+        self.frame_count += 1
 
     def _lead(self, index: int, channel: Mapping[int, _Value]) -> str | None:
         """Its name if it is an ECG lead. A lead given for the whole file is the first channel's."""

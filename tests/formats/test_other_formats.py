@@ -433,6 +433,22 @@ def test_dicom_with_the_median_beat_first_and_other_signals(tmp_path):
     assert record.median_beat.signal.samples_uv("I").tolist() == MICROVOLTS["I"][1:4]
 
 
+@pytest.mark.parametrize("kind", ["dicom", "dicom-delimited"])
+def test_dicom_cut_in_an_element_after_its_samples(tmp_path, kind):
+    whole, private = FILES[kind]["a.dcm"], b"\x01\x70\x10\0LO\4\0ACME"
+    assert read(tmp_path, whole + private).unread_parts == ("private tags",)
+    for length in range(1, len(private)):
+        with pytest.raises(rhms.ReadError, match="cut short"):
+            read(tmp_path, whole + private[:length])
+
+
+def test_mfer_definitions_between_frames_apply_from_there_on(tmp_path):
+    finer = mfer_tag(0x0C, struct.pack(">BbB", 0, -6, 1))
+    frame = mfer_tag(0x1E, struct.pack(">2h", 10, 10))
+    record = read(tmp_path, samples.mfer() + frame + mfer_tag(0x3F, finer, 1) + frame + finer + frame)
+    assert [values[10:] for values in stored(record).values()] == [[50, 50, 10], [50, 10, 10]]
+
+
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(("code", "dtype"), [(0, "i2"), (2, "i4"), (5, "i1"), (7, "f4"), (8, "f8")])
 def test_mfer_byte_orders_and_sample_types(tmp_path, order, code, dtype):

@@ -37,6 +37,7 @@ MAX_BYTES = 4 << 30
 
 _TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
 _AGE_UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days"}
+_SEQUENCE_ENDS = (b"\xfe\xff\xdd\xe0", b"\xff\xfe\xe0\xdd")
 _UNDEFINED_LENGTH = 0xFFFF_FFFF
 _DEFLATED = b"1.2.840.10008.1.2.1.99"
 
@@ -61,14 +62,18 @@ def read(source: Source) -> Record:
 
 
 def _whole(data: bytes) -> Dataset:
-    """pydicom takes a value that is cut short for a shorter one."""
+    """pydicom takes a value that is cut short for a shorter one, and half an element's header for the end."""
     dataset = pydicom.dcmread(io.BytesIO(data))
-    for element in dataset.elements():
-        if not isinstance(element, RawDataElement) or element.length == _UNDEFINED_LENGTH:
-            continue
-        if (needed := element.value_tell + element.length) > len(data):
-            cause = f"the file is cut short: it needs {needed} bytes, and it has {len(data)}"
-            raise FormatError(cause, Fault.INCOMPLETE)
+    last = dataset.get_item(max(dataset.keys()), keep_deferred=True)
+    if isinstance(last, RawDataElement) and last.length != _UNDEFINED_LENGTH:
+        needed = last.value_tell + last.length
+    else:
+        needed = data.rfind(_SEQUENCE_ENDS[dataset.original_encoding[1] is False]) + 8
+    if 0 < len(data) - needed < 8 and any(data[needed:]):
+        needed += 8
+    if needed > len(data):
+        cause = f"the file is cut short: it needs at least {needed} bytes, and it has {len(data)}"
+        raise FormatError(cause, Fault.INCOMPLETE)
     return dataset
 
 
