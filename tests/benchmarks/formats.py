@@ -2,12 +2,11 @@
 
     pip install ".[benchmark]" && python -m tests.benchmarks.formats
 
-Each time is the median of runs that take turns with their rival's, after one to warm up. A read includes
-every sample of every stored lead.
+Each time is the best of runs that take turns with their rival's, since other work on the machine only adds
+to it. A read includes every sample of every stored lead.
 """
 
 import shutil
-import statistics
 import tempfile
 import time
 import warnings
@@ -25,14 +24,14 @@ RUNS = 21
 CONVERSIONS = 7
 
 
-def medians_ms(*jobs, runs=RUNS):
+def best_ms(*jobs, runs=RUNS):
     times = [[] for _ in jobs]
-    for _ in range(runs + 1):
+    for _ in range(runs):
         for job, own in zip(jobs, times, strict=True):
             start = time.perf_counter()
             job()
             own.append(1000 * (time.perf_counter() - start))
-    return [statistics.median(own[1:]) for own in times]
+    return [min(own) for own in times]
 
 
 def samples(record):
@@ -57,11 +56,11 @@ def bed(folder):
     for name in ("100.hea", "100.dat"):
         shutil.copy(FORMATS / "wfdb" / name, folder)
     path = folder / "100.hea"
-    described, native = medians_ms(lambda: samples(as_described(path)), partial(natively, path))
-    (converted,) = medians_ms(
+    described, native = best_ms(lambda: samples(as_described(path)), partial(natively, path))
+    (converted,) = best_ms(
         lambda: record_files.write(as_described(path), "aecg", folder / "100.xml"), runs=CONVERSIONS
     )
-    print("| MIT-BIH record 100 | Median | Aim |\n|---|---|---|")
+    print("| MIT-BIH record 100 | Best | Aim |\n|---|---|---|")
     print(f"| native WFDB reader | {native:.1f} ms | |")
     print(
         f"| BED, with loading the document | {described:.1f} ms, {described / native:.2f} times | 1.2 times |"
@@ -76,7 +75,7 @@ def rivals():
         if failed := [name for name, job in jobs.items() if not gives_samples(job)]:
             print(f"| {path.name} | | | not read by {' or '.join(failed)} |")
             continue
-        ours, theirs = medians_ms(*jobs.values())
+        ours, theirs = best_ms(*jobs.values())
         print(f"| {path.name} | {ours:.1f} ms | {theirs:.1f} ms | {ours / theirs:.2f} |")
 
 
