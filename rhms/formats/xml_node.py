@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from lxml import etree
 
@@ -17,7 +18,12 @@ def local_name(name: str) -> str:
     return name.rpartition("}")[2]
 
 
-@dataclass(frozen=True)
+@lru_cache(1024)
+def _folded(name: str) -> str:
+    return local_name(name).lower()
+
+
+@dataclass(frozen=True, slots=True)
 class Node:
     """An element, or the absence of one: whatever is asked of that is absent too."""
 
@@ -45,15 +51,20 @@ class Node:
         """Those with one of the names, or all."""
         wanted = {name.lower() for name in names}
         for child in () if self.element is None else self.element.iterchildren(etree.Element):
-            if not wanted or local_name(str(child.tag)).lower() in wanted:
+            if not wanted or _folded(str(child.tag)) in wanted:
                 yield Node(child)
 
     def __truediv__(self, name: str) -> "Node":
-        return next(self.children(name), Node(None))
+        if self.element is not None:
+            wanted = name.lower()
+            for child in self.element.iterchildren(etree.Element):
+                if _folded(str(child.tag)) == wanted:
+                    return Node(child)
+        return _ABSENT
 
     def attribute(self, name: str) -> str | None:
         for key, value in () if self.element is None else self.element.items():
-            if local_name(key).lower() == name.lower():
+            if _folded(key) == name.lower():
                 return self._unescaped(value.strip()) or None
         return None
 
@@ -71,6 +82,9 @@ class Node:
         if self.element is None or self.element.get("escaped") != "true":
             return text
         return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text).encode(errors="replace").decode()
+
+
+_ABSENT = Node(None)
 
 
 def add(parent: Element, name: str, text: str | None = None, /, **attributes: str | None) -> Element:

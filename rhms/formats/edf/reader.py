@@ -1,7 +1,7 @@
 """Reads the ECG channels of an EDF or EDF+ file.
 
-edfio writes our files but does not read them: it maps the file, and takes one that is cut short for a
-shorter one.
+edfio would map the file, which keeps Windows from moving it, and take one that is cut short for a shorter
+one.
 """
 
 import math
