@@ -177,3 +177,15 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
         ("Dr Test II", 1, "confirmed"),
     ]
     assert "Amended, Dr Test II" in user.room.summary.toPlainText()
+
+
+@pytest.mark.parametrize("then", [(), ("Esc", "Esc"), ("Home",)])
+def test_a_click_on_confirm_completes_the_abbreviation(user, exams, then):
+    user.press("R")
+    user.type("st")
+    user.press("Esc", "Return")
+    user.type("af")
+    user.press(*then)
+    user.click(user.room.report.confirm_button)
+    user.settle()
+    assert rhms.read(exams[0].path).signed_report.text == "st\nAtrial fibrillation."

@@ -34,6 +34,7 @@ class StatementEditor(QPlainTextEdit):
 
     def add_lines(self, text: str) -> None:
         """At the end, as one step that can be undone."""
+        self.finish()
         self.moveCursor(QTextCursor.MoveOperation.End)
         self.insertPlainText("\n" + text if self.textCursor().block().text().strip() else text)
 
@@ -41,12 +42,18 @@ class StatementEditor(QPlainTextEdit):
         """Replaces the line with the highlighted offer, if there is one."""
         if not self.offers.isVisible() or (place := self.offers.currentRow()) < 0:
             return False
-        cursor = self.textCursor()
-        cursor.movePosition(QTextCursor.MoveOperation.StartOfBlock)
-        cursor.movePosition(QTextCursor.MoveOperation.EndOfBlock, QTextCursor.MoveMode.KeepAnchor)
-        cursor.insertText(self._offered[place].text)
+        _replace_line(self.textCursor(), self._offered[place].text)
         self.offers.hide()
         return True
+
+    def finish(self) -> None:
+        """Completes the line being typed and the last one, also when a click has put the offers away."""
+        self.complete()
+        end = self.textCursor()
+        end.movePosition(QTextCursor.MoveOperation.End)
+        for cursor in (self.textCursor(), end):
+            if cursor.atBlockEnd() and (text := self.library.expansion(cursor.block().text())):
+                _replace_line(cursor, text)
 
     def event(self, event: QEvent) -> bool:
         if (
@@ -104,3 +111,9 @@ class StatementEditor(QPlainTextEdit):
         offers.setGeometry(corner.x(), corner.y() + self.cursorRect().top() - height, self.width(), height)
         offers.show()
         offers.raise_()
+
+
+def _replace_line(cursor: QTextCursor, text: str) -> None:
+    cursor.movePosition(QTextCursor.MoveOperation.StartOfBlock)
+    cursor.movePosition(QTextCursor.MoveOperation.EndOfBlock, QTextCursor.MoveMode.KeepAnchor)
+    cursor.insertText(text)

@@ -115,7 +115,7 @@ class ReportPanel(QWidget):
         return field
 
     def _signed(self, *, confirm: bool) -> Report:
-        self.editor.complete()
+        self.editor.finish()
         rate, axis = (
             int(text) if (text := field.text()).strip("-") else None for field in self.fields.values()
         )
