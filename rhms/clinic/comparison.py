@@ -6,7 +6,7 @@ from datetime import datetime
 
 from rhms.analysis import Findings, review
 from rhms.analysis.qtc import Formula
-from rhms.clinic.measuring import Measured, Quantity, Values
+from rhms.clinic.measuring import Measured, Quantity, Stated, Values
 from rhms.clinic.station import Exam
 from rhms.record import VitalKind
 
@@ -29,11 +29,16 @@ class Figures:
 
     @classmethod
     def of(
-        cls, exam: Exam, findings: Findings | None, formula: Formula, taken: Values | None = None
+        cls,
+        exam: Exam,
+        findings: Findings | None,
+        formula: Formula,
+        taken: Values | None = None,
+        typed: Stated | None = None,
     ) -> "Figures":
         record = exam.record
         findings = findings and review.corrected(findings, record.annotations)
-        values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken).best.items())
+        values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken, typed).best.items())
         values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
         is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None
         return cls(exam.starts, exam.patient_key, values, is_irregular)

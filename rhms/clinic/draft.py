@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from rhms.clinic.measuring import Quantity
+from rhms.clinic.measuring import Quantity, Stated
 from rhms.formats import json_items
 from rhms.formats.json_items import Json
 from rhms.record import Annotation, AnnotationChanges, Record
+
+
+def typed_number(text: str) -> int | None:
+    return int(text) if text.removeprefix("-").isdecimal() else None
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,10 @@ class Draft:
     @property
     def has_report(self) -> bool:
         return bool(self.text or self.typed or self.taken)
+
+    @property
+    def stated(self) -> Stated:
+        return {quantity: typed_number(text) for quantity, text in self.typed.items()}
 
     def without_saved(self, record: Record) -> "Draft":
         """After a crash between a save and the clearing of its draft, the record has the work already."""

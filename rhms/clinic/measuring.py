@@ -25,6 +25,8 @@ class Quantity(StrEnum):
 
 
 Values = Mapping[Quantity, float]
+Stated = Mapping[Quantity, float | None]
+"""None where the reader has emptied the field."""
 
 CALIPER_QUANTITIES = (Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT)
 
@@ -61,12 +63,19 @@ class Measured:
     """RHMS's, unconfirmed."""
     reader: Values
     formula: Formula
+    is_rr_derived: bool = False
+    """Whether the reader's RR comes from their rate, and not from a caliper."""
 
     @classmethod
     def of(
-        cls, record: Record, findings: Findings | None, formula: Formula, taken: Values | None = None
+        cls,
+        record: Record,
+        findings: Findings | None,
+        formula: Formula,
+        taken: Values | None = None,
+        typed: Stated | None = None,
     ) -> "Measured":
-        """`taken` are calipers not yet saved. They go over those of the record's report."""
+        """`taken` are calipers and `typed` is a rate or an axis, not yet saved. They go over the report's."""
         device = _values(record.measurements)
         labels = " ".join(m.label for m in record.measurements if _quantity(m) is Quantity.QTC).lower()
         device_formula = next((each for each in Formula if each.lower() in labels), None)
@@ -78,12 +87,20 @@ class Measured:
         reader.pop(Quantity.QTC, None)
         stated = {Quantity.RATE: report.heart_rate_bpm, Quantity.AXIS: report.axis_deg} if report else {}
         reader |= {quantity: value for quantity, value in stated.items() if value is not None}
-        reader |= _with_rate(taken or {})
+        reader = {
+            quantity: value
+            for quantity, value in {**reader, **_with_rate(taken or {}), **(typed or {})}.items()
+            if value is not None
+        }
+        own_rate = reader.get(Quantity.RATE)
+        is_rr_derived = False
+        if own_rate and Quantity.RR not in reader and _is_changed(own_rate, {**detected, **device}):
+            reader[Quantity.RR], is_rr_derived = 60_000 / own_rate, True
         if (Quantity.QT in reader or Quantity.RR in reader) and (
             qtc := _qtc({**detected, **device, **reader}, formula)
         ):
             reader[Quantity.QTC] = qtc
-        return cls(device, device_formula, detected, reader, formula)
+        return cls(device, device_formula, detected, reader, formula, is_rr_derived)
 
     @property
     def best(self) -> Values:
@@ -98,6 +115,8 @@ class Measured:
             **{quantity: quantity.value for quantity in CALIPER_QUANTITIES},
             Quantity.QTC: f"QTc ({self.formula})",
         }
+        if self.is_rr_derived:  # Saved, it would pass for a caliper, and outlast a later change of rate.
+            del labels[Quantity.RR]
         return tuple(Measurement(labels[q], round(self.reader[q]), "ms") for q in labels if q in self.reader)
 
 
@@ -112,6 +131,12 @@ def checked(quantity: Quantity, value_ms: float) -> float:
 
 def _with_rate(values: Values) -> dict[Quantity, float]:
     return {**values, Quantity.RATE: 60_000 / values[Quantity.RR]} if Quantity.RR in values else dict(values)
+
+
+def _is_changed(rate: float, automatic: Values) -> bool:
+    """Whether it is neither the rate that was filled in, nor that of the known RR."""
+    known = (automatic.get(Quantity.RATE), _with_rate(automatic).get(Quantity.RATE))
+    return all(each is None or round(each) != round(rate) for each in known)
 
 
 def _qtc(values: Values, formula: Formula) -> float | None:

@@ -166,7 +166,8 @@ class ReadingRoom(QWidget):
         if (exam := self._desk.exam) is None or (marks := self._bench.marks) is None:
             return
         station, formula = self._desk.station, self._bench.formula
-        figures = Figures.of(exam, marks.findings, formula, self._bench.draft.taken)
+        draft = self._bench.draft
+        figures = Figures.of(exam, marks.findings, formula, draft.taken, draft.stated)
         current = Reading(exam, marks.detected)
         take = None if self.report.editor.isReadOnly() else self.report.add_text
         model = Comparison(self, station, current, figures, formula)

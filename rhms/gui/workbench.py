@@ -71,8 +71,12 @@ class Workbench(QObject):
 
     @property
     def measured(self) -> Measured | None:
-        marks = self.marks
-        return Measured.of(marks.record, marks.findings, self.formula, self.draft.taken) if marks else None
+        marks, draft = self.marks, self.draft
+        return (
+            Measured.of(marks.record, marks.findings, self.formula, draft.taken, draft.stated)
+            if marks
+            else None
+        )
 
     @property
     def is_busy(self) -> bool:

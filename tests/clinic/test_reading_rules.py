@@ -72,3 +72,12 @@ def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
 def test_a_library_that_could_not_be_used_is_refused(pairs):
     with pytest.raises(LibraryError):
         Library.checked(pairs)
+
+
+@pytest.mark.parametrize(
+    ("rate", "taken", "rr_ms"), [(120, {}, 500), (60, {}, 1004), (120, {Quantity.RR: 800}, 800)]
+)
+def test_rr_follows_a_changed_rate_unless_it_was_taken(rate, taken, rr_ms):
+    saved = replace(report(), heart_rate_bpm=rate, measurements=(Measurement("QT", 441, "ms"),))
+    found = measured(("HR", 60, "bpm"), ("RR", 1004, "ms"), taken=taken, reports=(saved,))
+    assert (found.best["RR"], found.best["QTc"]) == (rr_ms, pytest.approx(441 / (rr_ms / 1000) ** (1 / 3)))

@@ -117,3 +117,23 @@ def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window
     assert user.room.area.calipers.of(view) is not None
     user.press("Ctrl+4")
     assert window.bench.draft.taken == {}
+
+
+def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
+    panel, path = user.room.measurements, window.desk.exam.path
+    measure(user, 440)
+    user.press("Ctrl+4", "N")
+    qt_ms = window.bench.draft.taken["QT"]
+    for rate, key in ((100, "Ctrl+S"), (120, "F8")):
+        user.click(user.room.report.fields["Heart rate"])
+        user.press("Ctrl+A")
+        user.type(str(rate))
+        qtc_ms = round(qt_ms / (60 / rate) ** (1 / 3))
+        assert (panel.reader["RR"].text(), panel.reader["QTc"].text()) == (
+            f"{60_000 // rate} ms",
+            f"{qtc_ms} ms",
+        )
+        user.press(key)
+        user.settle()
+        saved = rhms.read(path).signed_report
+        assert (saved.heart_rate_bpm, [m.value for m in saved.measurements]) == (rate, [qt_ms, qtc_ms])

@@ -8,6 +8,7 @@ from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic import reporting
+from rhms.clinic.draft import typed_number
 from rhms.clinic.measuring import Quantity
 from rhms.clinic.reporting import ReportError, why_unchangeable
 from rhms.clinic.statements import NORMAL
@@ -116,9 +117,7 @@ class ReportPanel(QWidget):
 
     def _signed(self, *, confirm: bool) -> Report:
         self.editor.finish()
-        rate, axis = (
-            int(text) if (text := field.text()).strip("-") else None for field in self.fields.values()
-        )
+        rate, axis = (typed_number(field.text()) for field in self.fields.values())
         measured = self._bench.measured
         own = measured.for_report() if measured else ()
         text, author = self.editor.toPlainText().strip(), self._bench.author
@@ -137,7 +136,7 @@ class ReportPanel(QWidget):
         return True
 
     def _typed(self, quantity: Quantity, text: str) -> None:
-        self._bench.edit(typed={**self._bench.draft.typed, quantity: text}, quietly=True)
+        self._bench.edit(typed={**self._bench.draft.typed, quantity: text})
 
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
