@@ -107,6 +107,8 @@ class MainWindow(QMainWindow):
         self.worklist.chosen.connect(desk.open)
         self.worklist.listed.connect(self._show_listing)
         self.loose.chosen.connect(desk.open)
+        for view in (self.worklist.view, self.loose):  # There, PgDown would open another patient.
+            view.pressed.connect(lambda _: room.area.setFocus())
         desk.opening.connect(self._mark_open)
         desk.opened.connect(self._mark_open)
         desk.opened.connect(self._show_page)

@@ -201,3 +201,12 @@ def test_the_demo_is_marked_keeps_off_real_files_and_an_alarm_arrives(user, tmp_
     assert [window.commands[name].isEnabled() for name in ("open", "folders")] == [False, False]
     assert not window.acceptDrops()
     user.wait(lambda: window.worklist.listing.alarms)
+
+
+def test_after_a_click_on_a_row_the_keys_move_the_trace_and_not_the_list(user, station):
+    archive(station, exam(), exam(OTHER, days=1))
+    window = user.start()
+    user.open(0)
+    user.press("PgDown", "Down", "End")
+    user.settle()
+    assert (window.room.banner.name.text(), user.view.hasFocus()) == ("Zoë Case", True)
