@@ -1,5 +1,6 @@
 """The rules for annotating: each function returns a change that can be undone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rhms.record import Annotation, AnnotationChanges, RhmsError, Signal, changes
@@ -26,11 +27,23 @@ def edit(mark: Annotation, wanted: Annotation, editor: str, signal: Signal) -> A
     return AnnotationChanges((mark,), (_checked(edited, signal),))
 
 
-def judge(detection: Annotation, author: str, signal: Signal, *, accept: bool) -> AnnotationChanges:
-    """A verdict on a detected beat or episode of AF."""
+def judge(
+    detection: Annotation, author: str, signal: Signal, near: Sequence[Annotation], *, accept: bool
+) -> AnnotationChanges:
+    """A verdict on a detected beat or episode of AF. `near` are the annotations at its time."""
     is_beat = detection.end_s is None
     labels = (changes.REJECTED_QRS, changes.QRS) if is_beat else (changes.REJECTED_AF, changes.AF)
-    return add(Annotation(labels[accept], detection.time_s, detection.end_s), author, signal)
+    verdict = add(Annotation(labels[accept], detection.time_s, detection.end_s), author, signal)
+    if accept:
+        return verdict
+    acceptance = replace(verdict.added[0], label=labels[True])
+    # A beat's label would put the beat back.
+    overruled = tuple(
+        mark
+        for mark in near
+        if mark == replace(acceptance, author=mark.author) or (is_beat and mark.label in changes.BEAT_LABELS)
+    )
+    return replace(verdict, removed=overruled)
 
 
 def _name(author: str) -> str:

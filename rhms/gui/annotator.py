@@ -44,9 +44,13 @@ class Annotator(QObject):
         return self.selected.mark if self.selected and self.selected.kind is Kind.ANNOTATION else None
 
     @property
-    def can_judge(self) -> bool:
+    def can_reject(self) -> bool:
+        return bool(self.selected and self.selected.kind in (Kind.BEAT, Kind.AF))
+
+    @property
+    def can_accept(self) -> bool:
         marks, event = self._bench.marks, self.selected
-        return bool(marks and event and event.kind in (Kind.BEAT, Kind.AF) and not marks.is_accepted(event))
+        return bool(marks and event and self.can_reject and not marks.is_accepted(event))
 
     def select(self, event: Event | None) -> None:
         self.selected = event
@@ -64,10 +68,14 @@ class Annotator(QObject):
             self._do(lambda _: AnnotationChanges(removed=(mark,)))
 
     def judge(self, *, accept: bool) -> None:
-        if (event := self.selected) and self.can_judge:
+        if (event := self.selected) and (self.can_accept if accept else self.can_reject):
             self._do(
                 lambda marks: annotating.judge(
-                    event.mark, self._bench.author, marks.record.signal, accept=accept
+                    event.mark,
+                    self._bench.author,
+                    marks.record.signal,
+                    marks.annotations_near(event.mark),
+                    accept=accept,
                 )
             )
 

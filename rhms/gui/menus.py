@@ -75,7 +75,8 @@ class Menus:
         actions, annotator, exam = self._actions, self._room.annotator, self._window.desk.exam
         actions.enable(_NEED_AN_EXAM, exam is not None)
         actions.enable(("edit", "delete"), annotator.annotation is not None)
-        actions.enable(("accept", "reject"), annotator.can_judge)
+        actions["accept"].setEnabled(annotator.can_accept)
+        actions["reject"].setEnabled(annotator.can_reject)
         actions["undo"].setEnabled(annotator.can_undo)
         actions["redo"].setEnabled(annotator.can_redo)
         actions["plethysmogram"].setEnabled(bool(exam and exam.record.plethysmogram))

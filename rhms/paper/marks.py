@@ -80,12 +80,19 @@ class Marks:
 
     def is_accepted(self, event: Event) -> bool:
         mark = event.mark
-        near = self.annotations_between(
-            mark.time_s - review.SAME_BEAT_S, (mark.end_s or mark.time_s) + review.SAME_BEAT_S
-        )
+        near = [other for other in self.annotations_near(mark) if not self._is_devices(other)]
         if event.kind is Kind.BEAT:
             return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in near)
         return event.kind is Kind.AF and review.is_accepted((mark.time_s, mark.end_s or mark.time_s), near)
+
+    def annotations_near(self, mark: Annotation) -> list[Annotation]:
+        return self.annotations_between(
+            mark.time_s - review.SAME_BEAT_S, (mark.end_s or mark.time_s) + review.SAME_BEAT_S
+        )
+
+    def _is_devices(self, mark: Annotation) -> bool:
+        """The SCP-ECG reader names a device that has no name "recorder"."""
+        return mark.editor is None and mark.author in (None, "recorder", self.record.device.name)
 
     @cached_property
     def _extents_s(self) -> tuple[Floats, Floats]:

@@ -5,10 +5,11 @@ import pytest
 from PySide6.QtCore import QPoint
 
 import rhms
+from rhms.analysis import analyse
 from rhms.clinic.station import Station
 from rhms.gui import theme
 from rhms.gui.dialogs.annotation import AnnotationDialog
-from rhms.record import Access
+from rhms.record import Access, Annotation
 from rhms.telemetry.heart import Heart, Rhythm
 from tests.support.records import PATIENT, archive, exam, take_in, written
 from tests.support.user import where
@@ -179,3 +180,26 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
     user.click(user.paper, user.at("II", 4))
     user.wait(window.notices.error.isVisible)
     assert (words in window.notices.error.label.text(), marks(user)) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("label", "author", "shown"),
+    [("QRS", None, "Detected QRS"), ("QRS", "Dr A", "QRS (accepted)"), ("Beat V", "Dr A", "QRS (accepted)")],
+)
+def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, shown):
+    record = exam()
+    beats_s = analyse(record.signal).beats_s.tolist()
+    own = tuple(Annotation(label, round(t, 3), author=author or record.device.name) for t in beats_s)
+    archive(station, replace(record, annotations=own))
+    user.start()
+    user.click_tab(user.room.tabs, user.room.events)
+    user.choose(user.room.events.kinds, "Detected beats")
+    assert listed(user) == [shown] * len(beats_s)
+    user.click_row(user.room.events.table, 3)
+    user.press("X")
+    assert len(listed(user)) == len(beats_s) - 1
+    user.click(user.paper, QPoint(user.at("II", beats_s[6]).x(), 13))
+    user.press("X")
+    assert len(listed(user)) == len(beats_s) - 2
+    user.press("Ctrl+Z", "Ctrl+Z")
+    assert listed(user) == [shown] * len(beats_s)
