@@ -135,6 +135,8 @@ class ReadingRoom(QWidget):
 
     def take_caliper(self, quantity: Quantity) -> None:
         """Only the open exam's own caliper: never one on the previous exam."""
+        if self.report.refuse_if_frozen():
+            return
         if (caliper := self.area.calipers.of(self.view)) is None:
             self.mode_wanted.emit(Mode.CALIPER)
             self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))

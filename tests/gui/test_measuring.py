@@ -137,3 +137,17 @@ def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
         user.settle()
         saved = rhms.read(path).signed_report
         assert (saved.heart_rate_bpm, [m.value for m in saved.measurements]) == (rate, [qt_ms, qtc_ms])
+
+
+def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
+    user.press("N", "Shift+F8")
+    user.settle()
+    measure(user, 440)
+    user.press("Ctrl+4")
+    assert (user.room.measurements.reader["QT"].text(), window.bench.draft.taken) == ("measure", {})
+    assert "Choose Amend" in user.room.report.note.text()
+    user.press("R", "Ctrl+4")
+    user.wait(lambda: window.bench.is_idle)
+    window = user.restart()
+    user.open(1)
+    assert (list(window.bench.draft.taken), user.room.report.confirm_button.isVisible()) == (["QT"], True)

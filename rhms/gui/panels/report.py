@@ -69,12 +69,14 @@ class ReportPanel(QWidget):
         self.editor.setFocus()
         self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
 
+    def refuse_if_frozen(self) -> bool:
+        """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
+        if is_frozen := self.amend_button.isVisible():
+            self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
+        return is_frozen
+
     def add_text(self, text: str) -> None:
-        """A confirmed report is frozen until the reader asks to amend it."""
-        if self.editor.isReadOnly():
-            if self.amend_button.isVisible():
-                self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
-        elif text not in self.editor.toPlainText():
+        if not (self.refuse_if_frozen() or self.editor.isReadOnly() or text in self.editor.toPlainText()):
             self.editor.add_lines(text)
 
     def enter_normal(self) -> None:
@@ -151,9 +153,7 @@ class ReportPanel(QWidget):
         report = exam.record.signed_report if exam else None
         locked = why_unchangeable(exam.record) if exam else None
         is_confirmed = exam is not None and exam.status in (ExamStatus.CONFIRMED, ExamStatus.AMENDED)
-        is_open = bool(
-            exam and not locked and (not is_confirmed or self._is_writing or draft.text or draft.typed)
-        )
+        is_open = bool(exam and not locked and (not is_confirmed or self._is_writing or draft.has_report))
 
         text = draft.text or (report.text if report else "")
         # Read-only while it is filled, so that filling it is not taken for typing.
