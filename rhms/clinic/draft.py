@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from rhms.clinic.measuring import Quantity, Stated
+from rhms.clinic.measuring import Quantity, Stated, figures_of
 from rhms.formats import json_items
 from rhms.formats.json_items import Json
-from rhms.record import Annotation, AnnotationChanges, Record
+from rhms.record import Annotation, AnnotationChanges, Record, Report
 
 
 def typed_number(text: str) -> int | None:
@@ -29,6 +29,13 @@ class Draft:
     @property
     def stated(self) -> Stated:
         return {quantity: typed_number(text) for quantity, text in self.typed.items()}
+
+    def changes_figures(self, report: Report) -> bool:
+        saved = figures_of(report)
+        return any(
+            value != (round(saved[quantity]) if quantity in saved else None)
+            for quantity, value in {**self.taken, **self.stated}.items()
+        )
 
     def without_saved(self, record: Record) -> "Draft":
         """After a crash between a save and the clearing of its draft, the record has the work already."""

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from rhms.analysis import Findings
 from rhms.analysis.qtc import Formula
-from rhms.record import Measurement, Record, RhmsError
+from rhms.record import Measurement, Record, Report, RhmsError
 
 
 class Quantity(StrEnum):
@@ -83,13 +83,10 @@ class Measured:
         detected = {Quantity.RATE: rate, Quantity.RR: 60_000 / rate} if rate else {}
 
         report = record.signed_report
-        reader = _with_rate(_values(report.measurements if report else ()))
-        reader.pop(Quantity.QTC, None)
-        stated = {Quantity.RATE: report.heart_rate_bpm, Quantity.AXIS: report.axis_deg} if report else {}
-        reader |= {quantity: value for quantity, value in stated.items() if value is not None}
+        saved = figures_of(report) if report else {}
         reader = {
             quantity: value
-            for quantity, value in {**reader, **_with_rate(taken or {}), **(typed or {})}.items()
+            for quantity, value in {**saved, **_with_rate(taken or {}), **(typed or {})}.items()
             if value is not None
         }
         own_rate = reader.get(Quantity.RATE)
@@ -118,6 +115,14 @@ class Measured:
         if self.is_rr_derived:  # Saved, it would pass for a caliper, and outlast a later change of rate.
             del labels[Quantity.RR]
         return tuple(Measurement(labels[q], round(self.reader[q]), "ms") for q in labels if q in self.reader)
+
+
+def figures_of(report: Report) -> Values:
+    """Without its QTc, which is always worked out anew."""
+    values = _with_rate(_values(report.measurements))
+    values.pop(Quantity.QTC, None)
+    stated = {Quantity.RATE: report.heart_rate_bpm, Quantity.AXIS: report.axis_deg}
+    return values | {quantity: value for quantity, value in stated.items() if value is not None}
 
 
 def checked(quantity: Quantity, value_ms: float) -> float:

@@ -241,6 +241,7 @@ class Menus:
         add("use_comparison", tr("Use the com&parison"), partial(offer, summary.COMPARISON), ["Shift+F"])
         menu.addSeparator()
         add("save", tr("&Save annotations and a preliminary report"), report.save, [_Standard.Save])
+        add("discard", tr("Discard &amendment"), report.discard_amendment)
         add("confirm", tr("&Confirm"), report.confirm, ["Shift+F8"])
         add(
             "confirm_next",

@@ -189,3 +189,37 @@ def test_a_click_on_confirm_completes_the_abbreviation(user, exams, then):
     user.click(user.room.report.confirm_button)
     user.settle()
     assert rhms.read(exams[0].path).signed_report.text == "st\nAtrial fibrillation."
+
+
+@pytest.fixture
+def confirmed(user, exams):
+    user.press("N", "Shift+F8")
+    user.settle()
+    return exams[0].path
+
+
+def retype_rate(user, rate):
+    user.click(user.room.report.fields["Heart rate"])
+    user.press("Ctrl+A")
+    user.type(rate)
+
+
+@pytest.mark.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
+def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed, rate, versions):
+    user.press("R")
+    if rate:
+        retype_rate(user, rate)
+    user.press("Esc", "F8")
+    user.settle()
+    assert (len(rhms.read(confirmed).reports), user.room.banner.name.text()) == (versions, "B Case")
+
+
+def test_an_amendment_is_discarded(user, confirmed, station):
+    panel = user.room.report
+    user.press("R")
+    user.type(" Or not")
+    retype_rate(user, "99")
+    user.click(panel.discard_button)
+    user.settle()
+    assert (text(user), panel.fields["Heart rate"].text()) == ("Sinus rhythm. Normal ECG.", "70")
+    assert (panel.amend_button.isVisible(), list(station.home.drafts.iterdir())) == (True, [])

@@ -49,12 +49,21 @@ class ReportPanel(QWidget):
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
+        self.discard_button = link(tr("Discard amendment"), self.discard_amendment)
         self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
         heading = row(Label(tr("Report"), "heading"), self.normal_button, STRETCH, self.status)
         buttons = row(self.save_button, self.confirm_button, self.amend_button, self.read_button)
         buttons.setStretch(1, 1)
         layout = column(
-            heading, self.editor, self._figures, self.note, STRETCH, buttons, margins=(9, 6), spacing=4
+            heading,
+            self.editor,
+            self._figures,
+            self.note,
+            row(self.discard_button, STRETCH),
+            STRETCH,
+            buttons,
+            margins=(9, 6),
+            spacing=4,
         )
         layout.setStretch(1, 1000)
         self.setLayout(layout)
@@ -68,6 +77,12 @@ class ReportPanel(QWidget):
         self._refresh()
         self.editor.setFocus()
         self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
+
+    def discard_amendment(self) -> None:
+        """Unsaved annotations stay: they are not a part of the report."""
+        if self.discard_button.isVisible() and not self._bench.is_busy:
+            self._is_writing = False
+            self._bench.edit(text="", typed={}, taken={})
 
     def refuse_if_frozen(self) -> bool:
         """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
@@ -95,6 +110,9 @@ class ReportPanel(QWidget):
         self._try(lambda: self._bench.save(self._signed(confirm=False) if has_report else None))
 
     def confirm(self) -> bool:
+        if self.discard_button.isVisible() and not self._bench.is_busy and not self._is_changed:
+            self.discard_amendment()
+            return True
         return not self.editor.isReadOnly() and self._try(
             lambda: self._bench.save(self._signed(confirm=True))
         )
@@ -108,6 +126,15 @@ class ReportPanel(QWidget):
             is_done = self.editor.isReadOnly() or self.confirm()
         if is_done:
             self.finished.emit()
+
+    @property
+    def _is_changed(self) -> bool:
+        """Whether the text or the figures differ from those of a report in the record."""
+        report = self._desk.exam.record.signed_report if self._desk.exam else None
+        return report is not None and (
+            self.editor.toPlainText().strip().splitlines() != report.text.strip().splitlines()
+            or self._bench.draft.changes_figures(report)
+        )
 
     def _field(self, quantity: Quantity) -> QLineEdit:
         field = QLineEdit()
@@ -172,6 +199,7 @@ class ReportPanel(QWidget):
             (self.save_button, is_open and not is_confirmed),
             (self.confirm_button, is_open),
             (self.amend_button, is_confirmed and not is_open and not locked),
+            (self.discard_button, is_confirmed and is_open),
             (self.read_button, bool(exam and locked and exam.archived and exam.status.is_open)),
         ):
             widget.setVisible(shown)
