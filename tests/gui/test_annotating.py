@@ -203,3 +203,22 @@ def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, 
     assert len(listed(user)) == len(beats_s) - 2
     user.press("Ctrl+Z", "Ctrl+Z")
     assert listed(user) == [shown] * len(beats_s)
+
+
+def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, window):
+    panel = user.room.report
+    user.press("N", "Ctrl+S")
+    user.settle()
+    assert not panel.rate_button.isVisible()
+    user.click(user.paper, QPoint(user.at("II", window.bench.marks.findings.beats_s[5]).x(), 13))
+    user.press("X", "Ctrl+S")
+    user.settle()
+    assert "64 /min" in panel.rate_button.text()
+    user.click(panel.rate_button)
+    assert (user.room.measurements.reader["Heart rate"].text(), panel.rate_button.isVisible()) == (
+        "64 /min",
+        False,
+    )
+    user.press("Shift+F8")
+    user.settle()
+    assert rhms.read(window.desk.exam.path).signed_report.heart_rate_bpm == 64

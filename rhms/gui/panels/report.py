@@ -42,6 +42,8 @@ class ReportPanel(QWidget):
             for w in (Label(figure_name(q)), field, Label(q.unit, "faint"))
         ]
         self._figures.setLayout(row(*parts[:3], STRETCH, *parts[3:], spacing=4))
+        self.rate_button = link("", self._use_detected_rate)
+        self.rate_button.setProperty("role", "caution")
         self.normal_button = link(
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
@@ -58,6 +60,7 @@ class ReportPanel(QWidget):
             heading,
             self.editor,
             self._figures,
+            self.rate_button,
             self.note,
             row(self.discard_button, STRETCH),
             STRETCH,
@@ -167,6 +170,26 @@ class ReportPanel(QWidget):
     def _typed(self, quantity: Quantity, text: str) -> None:
         self._bench.edit(typed={**self._bench.draft.typed, quantity: text})
 
+    def _use_detected_rate(self) -> None:
+        if (rate := self._differing_rate()) is not None:
+            self._typed(Quantity.RATE, str(rate))
+
+    def _differing_rate(self) -> int | None:
+        """Ours, where the report's rate may have been left behind by a correction of the beats.
+
+        It is offered and not filled in: the record does not say whether a saved rate was typed.
+        """
+        marks, measured, draft = self._bench.marks, self._bench.measured, self._bench.draft
+        if not (marks and marks.detected and measured and Quantity.RATE in measured.detected):
+            return None
+        rate = measured.detected[Quantity.RATE]
+        is_own = Quantity.RATE in draft.typed or (
+            Quantity.RR in measured.reader and not measured.is_rr_derived
+        )
+        would_follow = Quantity.RATE not in measured.device or rate != marks.detected.heart_rate_bpm
+        differs = round(rate) != typed_number(self.fields[Quantity.RATE].text())
+        return round(rate) if differs and would_follow and not is_own else None
+
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
@@ -191,10 +214,13 @@ class ReportPanel(QWidget):
         self.editor.keeps_letters = is_open
         self.editor.style().polish(self.editor)
         self._fill_figures(report, is_open, is_busy)
+        rate = self._differing_rate() if is_open else None
+        self.rate_button.setText(tr("RHMS finds {0} /min. Use that rate").format(rate))
 
         for widget, shown in (
             (self.editor, not locked or bool(text)),
             (self._figures, not locked),
+            (self.rate_button, rate is not None),
             (self.normal_button, is_open),
             (self.save_button, is_open and not is_confirmed),
             (self.confirm_button, is_open),
