@@ -114,6 +114,7 @@ class MainWindow(QMainWindow):
         desk.opened.connect(self._show_page)
         desk.opened.connect(self._load_ahead)
         self.worklist.listed.connect(self._load_ahead)
+        self.bench.drafted.connect(self.worklist.mark_draft)
         self.bench.saved.connect(self._show_saved)
         self.author.textEdited.connect(lambda name: setattr(self._preferences, "author", name))
         self.author.returnPressed.connect(room.area.setFocus)

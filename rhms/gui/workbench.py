@@ -30,6 +30,8 @@ class Workbench(QObject):
     changed = Signal()
     """Anything but typing has changed the draft, or a save has begun or ended."""
     saved = Signal(Exam)
+    drafted = Signal(str, bool)
+    """An exam's key, and whether it has unsaved work."""
     failed = Signal(Exception)
 
     def __init__(self, desk: Desk, preferences: Preferences) -> None:
@@ -97,7 +99,8 @@ class Workbench(QObject):
 
     def edit(self, *, quietly: bool = False, **changes: Any) -> None:
         if (exam := self.desk.exam) and not self.is_busy:
-            self._drafts[exam.key], self._unkept[exam.key] = replace(self.draft, **changes), exam
+            self._hold(exam, replace(self.draft, **changes))
+            self._unkept[exam.key] = exam
             if not self._timer.isActive():
                 self._timer.start()
             if not quietly:
@@ -140,7 +143,7 @@ class Workbench(QObject):
 
         def done(changed: Exam) -> None:
             self._saving.discard(exam.key)
-            self._drafts[exam.key] = left
+            self._hold(exam, left)
             self.desk.replace_exam(changed)
             self.saved.emit(changed)
 
@@ -154,6 +157,10 @@ class Workbench(QObject):
         self._saving.add(exam.key)
         self._writes.start(work, done, failed)
         self.changed.emit()
+
+    def _hold(self, exam: Exam, draft: Draft) -> None:
+        self._drafts[exam.key] = draft
+        self.drafted.emit(exam.key, draft != Draft())
 
     def _keep(self) -> None:
         self._timer.stop()

@@ -31,5 +31,9 @@ class Drafts:
         else:
             self._path(key).unlink(missing_ok=True)
 
+    def kept(self) -> frozenset[str]:
+        """The keys of the exams that have a draft."""
+        return frozenset(path.stem for path in self._folder.glob("*.json"))
+
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.json"

@@ -223,3 +223,32 @@ def test_an_amendment_is_discarded(user, confirmed, station):
     user.settle()
     assert (text(user), panel.fields["Heart rate"].text()) == ("Sinus rhythm. Normal ECG.", "70")
     assert (panel.amend_button.isVisible(), list(station.home.drafts.iterdir())) == (True, [])
+
+
+def drafts(user):
+    model = user.window.worklist.model
+    return [row[0] for row in (model.index(i).data() for i in range(model.rowCount())) if "Draft" in row]
+
+
+def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed):
+    user.press("A")
+    user.click(user.paper, user.at("II", 7))
+    assert drafts(user) == ["A"]
+    user.press("F8")
+    user.settle()
+    saved = rhms.read(confirmed)
+    assert (len(saved.annotations), len(saved.reports), drafts(user)) == (1, 1, [])
+
+
+def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
+    note = user.room.report.note
+    user.press("N", "Ctrl+S")
+    user.settle()
+    user.press("R")
+    user.type("x")
+    assert (note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+    user.press("Backspace")
+    assert (note.text().startswith("Saved in the record"), drafts(user)) == (True, [])
+    user.type("y")
+    user.restart()
+    assert (user.room.report.note.text(), drafts(user)) == ("Unsaved changes", ["A"])

@@ -113,20 +113,18 @@ class ReportPanel(QWidget):
         self._try(lambda: self._bench.save(self._signed(confirm=False) if has_report else None))
 
     def confirm(self) -> bool:
-        if self.discard_button.isVisible() and not self._bench.is_busy and not self._is_changed:
+        """With no report to sign, it still saves the annotations."""
+        if self._bench.is_busy:
+            return False
+        if not self._is_changed:
             self.discard_amendment()
-            return True
-        return not self.editor.isReadOnly() and self._try(
-            lambda: self._bench.save(self._signed(confirm=True))
-        )
+        is_open = not self.editor.isReadOnly()
+        return self._try(lambda: self._bench.save(self._signed(confirm=True) if is_open else None))
 
     def confirm_and_next(self) -> None:
         if self._bench.is_busy:
             return
-        if self.read_button.isVisible():
-            is_done = self._try(self._bench.mark_read)
-        else:
-            is_done = self.editor.isReadOnly() or self.confirm()
+        is_done = self._try(self._bench.mark_read) if self.read_button.isVisible() else self.confirm()
         if is_done:
             self.finished.emit()
 
@@ -193,7 +191,10 @@ class ReportPanel(QWidget):
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
-            self._bench.edit(text=self.editor.toPlainText(), quietly=True)
+            text, exam = self.editor.toPlainText(), self._desk.exam
+            report = exam.record.signed_report if exam else None
+            self._bench.edit(text="" if report and text == report.text else text, quietly=True)
+            self.note.say(*_note(exam, None, self.discard_button.isVisible(), self._is_changed))
 
     def _refresh(self) -> None:
         exam, draft, is_busy = self._desk.exam, self._bench.draft, self._bench.is_busy
@@ -230,7 +231,7 @@ class ReportPanel(QWidget):
         ):
             widget.setVisible(shown)
         self.status.say(status_text(exam.status) if exam else "", "good" if is_confirmed else "faint")
-        self.note.say(*_note(exam, locked, is_confirmed and is_open))
+        self.note.say(*_note(exam, locked, is_confirmed and is_open, is_open and self._is_changed))
 
     def _fill_figures(self, report: Report | None, is_open: bool, is_busy: bool) -> None:
         """A saved report shows its own. An open one is filled in with the best that is known."""
@@ -247,9 +248,16 @@ class ReportPanel(QWidget):
             field.setReadOnly(not is_open or is_busy)
 
 
-def _note(exam: Exam | None, locked: str | None, is_amending: bool) -> tuple[str, str]:
+def _note(exam: Exam | None, locked: str | None, is_amending: bool, is_changed: bool) -> tuple[str, str]:
     if locked:
         return tr("No report can be saved: {0}.").format(locked), "caution"
+    if is_changed:
+        words = (
+            tr("Unsaved changes. Confirm to save them as a new version.")
+            if is_amending
+            else tr("Unsaved changes")
+        )
+        return words, "caution"
     if is_amending:
         return tr("The confirmed text stays in the record. This will be a new version."), "faint"
     if exam and (report := exam.record.signed_report):

@@ -14,6 +14,7 @@ from rhms.gui.widgets import EmptyState, Label, column, row
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
 from rhms.paper.painter.language import tr
 from rhms.storage.catalogue import Entry
+from rhms.storage.drafts import Drafts
 
 MAX_ROWS = 2000
 
@@ -24,6 +25,7 @@ class Listing:
     alarms: Sequence[Entry] = ()
     """The open ones, whatever the search: a search must not hide an alarm."""
     open_count: int = 0
+    drafts: frozenset[str] = frozenset()
 
 
 class Worklist(QWidget):
@@ -38,6 +40,8 @@ class Worklist(QWidget):
         self._query: Job | None = None
         self._marked: Path | None = None
         self._is_marking = False
+        # The work of this run, which is ahead of the drafts on disk.
+        self._drafted: dict[str, bool] = {}
         self.listing = Listing()
 
         self.search = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"), clearButtonEnabled=True)
@@ -68,11 +72,12 @@ class Worklist(QWidget):
 
     def refresh(self) -> None:
         catalogue, words = self._station.catalogue, self.search.text()
+        drafts = Drafts(self._station.home.drafts)
 
         def query(_: Job) -> Listing:
             alarm_count, open_count = catalogue.open_counts()
             alarms = catalogue.worklist(limit=min(alarm_count, MAX_ROWS))
-            return Listing(catalogue.worklist(words, MAX_ROWS), alarms, open_count)
+            return Listing(catalogue.worklist(words, MAX_ROWS), alarms, open_count, drafts.kept())
 
         if self._query:
             self._query.cancel()
@@ -84,6 +89,11 @@ class Worklist(QWidget):
         index = self.model.index(next((i for i, e in enumerate(self.model.entries) if e.path == path), -1))
         self.view.selectionModel().setCurrentIndex(index, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         self._is_marking = False
+
+    def mark_draft(self, key: str, has_draft: bool) -> None:
+        if self._drafted.get(key) is not has_draft:
+            self._drafted[key] = has_draft
+            self._show_drafts()
 
     def following(self, is_wanted: Callable[[Entry], bool]) -> Entry | None:
         """A waiting alarm if there is one; else the next open exam below the marked one, going round."""
@@ -115,6 +125,7 @@ class Worklist(QWidget):
         self.listing = listing
         scrolled = self.view.verticalScrollBar().value()
         self.model.replace(listing.entries)
+        self._show_drafts()
         self.mark(self._marked)
         self.view.doItemsLayout()
         self.view.verticalScrollBar().setValue(scrolled)
@@ -130,6 +141,11 @@ class Worklist(QWidget):
             tr("The first {0} are listed. Search to find others.").format(MAX_ROWS) if is_cut else ""
         )
         self.listed.emit()
+
+    def _show_drafts(self) -> None:
+        known = dict.fromkeys(self.listing.drafts, True) | self._drafted
+        self.model.drafts = {key for key, has_draft in known.items() if has_draft}
+        self.view.viewport().update()
 
     def _choose_selected(self) -> None:
         if not self._is_marking and (selected := self.view.selectionModel().selectedIndexes()):

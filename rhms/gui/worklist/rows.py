@@ -1,6 +1,6 @@
 """The worklist's rows: their model, and how one is painted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
@@ -21,6 +21,8 @@ class WorklistModel(QAbstractListModel):
     def __init__(self) -> None:
         super().__init__()
         self.entries: Sequence[Entry] = ()
+        self.drafts: Collection[str] = ()
+        """The IDs of the exams with unsaved work."""
 
     def replace(self, entries: Sequence[Entry]) -> None:
         self.beginResetModel()
@@ -33,6 +35,7 @@ class WorklistModel(QAbstractListModel):
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
         entry = self.entries[index.row()]
         lines = [entry_name(entry), entry.patient_id, when(entry.starts, seconds=True), _state(entry)]
+        lines += [tr("Draft")] if entry.exam_id in self.drafts else []
         if role == Qt.ItemDataRole.DisplayRole:  # What a screen reader says.
             return ", ".join(filter(None, lines))
         if role == Qt.ItemDataRole.ToolTipRole:
@@ -94,5 +97,7 @@ class RowPainter(QStyledItemDelegate):
         leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
         is_reported = entry.diagnosis and entry.status is not ExamStatus.UNREAD
         summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
-        write(2, " ".join(summary[:200].split()), colours.faint, option.font)
+        has_draft = entry.exam_id in self._model.drafts
+        taken = write(2, tr("Draft"), colours.caution, bold, right=True) if has_draft else 0
+        write(2, " ".join(summary[:200].split()), colours.faint, option.font, taken=taken)
         painter.restore()
