@@ -21,14 +21,14 @@ from rhms.gui.tasks import Lane
 from rhms.paper.marks import Marks
 from rhms.paper.painter.captions import patient_name
 from rhms.paper.painter.language import tr
-from rhms.record import AnnotationChanges, Report, RhmsError
+from rhms.record import AnnotationChanges, Report, ReportStatus, RhmsError
 
 _KEEP_AFTER_MS = 400
 
 
 class Workbench(QObject):
     changed = Signal()
-    """Anything but typing has changed the draft, or a save has begun or ended."""
+    """Anything but the text has changed the draft, or a save has begun or ended."""
     saved = Signal(Exam)
     drafted = Signal(str, bool)
     """An exam's key, and whether it has unsaved work."""
@@ -42,7 +42,8 @@ class Workbench(QObject):
         # The work of this run. It is newer than what an exam was loaded with.
         self._drafts: dict[str, Draft] = {}
         self._unkept: dict[str, Exam] = {}
-        self._saving: set[str] = set()
+        # For each exam being saved, whether its report stays open.
+        self._saving: dict[str, bool] = {}
         self._marks: tuple[Marks, AnnotationChanges] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_KEEP_AFTER_MS)
         self._timer.timeout.connect(self._keep)
@@ -87,6 +88,12 @@ class Workbench(QObject):
         return exam is None or self.desk.is_opening or self.is_saving(exam.key)
 
     @property
+    def takes_text(self) -> bool:
+        """Typing goes on during a save that leaves the report open."""
+        exam = self.desk.exam
+        return exam is not None and not self.desk.is_opening and self._saving.get(exam.key, True)
+
+    @property
     def is_idle(self) -> bool:
         return self._writes.is_idle and not self._timer.isActive()
 
@@ -97,14 +104,15 @@ class Workbench(QObject):
         self.formula = formula
         self.changed.emit()
 
-    def edit(self, *, quietly: bool = False, **changes: Any) -> None:
+    def edit(self, **changes: Any) -> None:
         if (exam := self.desk.exam) and not self.is_busy:
-            self._hold(exam, replace(self.draft, **changes))
-            self._unkept[exam.key] = exam
-            if not self._timer.isActive():
-                self._timer.start()
-            if not quietly:
-                self.changed.emit()
+            self._change(exam, replace(self.draft, **changes))
+            self.changed.emit()
+
+    def set_text(self, text: str) -> None:
+        if (exam := self.desk.exam) and self.takes_text:
+            report = None if self.is_saving(exam.key) else exam.record.signed_report
+            self._change(exam, replace(self.draft, text="" if report and text == report.text else text))
 
     def take(self, quantity: Quantity, value_ms: float) -> None:
         self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
@@ -119,21 +127,23 @@ class Workbench(QObject):
         if report or draft.annotations:
             amendment = Amendment(report, draft.annotations)
             left = Draft() if report else replace(draft, annotations=AnnotationChanges())
-            self._write(lambda exam: self._station.save(exam, amendment), left)
+            stays_open = report is None or report.status is not ReportStatus.CONFIRMED
+            self._write(lambda exam: self._station.save(exam, amendment), left, stays_open=stays_open)
 
     def mark_read(self) -> None:
         if not (author := self.author).strip():
             raise ReportError(tr("Enter your name first."))
-        self._write(lambda exam: self._station.mark_read(exam, author), Draft())
+        self._write(lambda exam: self._station.mark_read(exam, author), Draft(), stays_open=False)
 
     def close(self) -> None:
         self._keep()
         self._writes.close(finish=True)
 
-    def _write(self, change: Callable[[Exam], Exam], left: Draft) -> None:
+    def _write(self, change: Callable[[Exam], Exam], left: Draft, *, stays_open: bool) -> None:
         exam = self.desk.exam
         if exam is None or self.is_busy:
             return
+        held = self._drafts.get(exam.key)
 
         def work(_: object) -> Exam:
             changed = change(exam)
@@ -142,21 +152,30 @@ class Workbench(QObject):
             return changed
 
         def done(changed: Exam) -> None:
-            self._saving.discard(exam.key)
-            self._hold(exam, left)
+            del self._saving[exam.key]
+            if (later := self._drafts.get(exam.key)) and later is not held:  # Typed in the meantime.
+                self._change(exam, replace(left, text=later.text))
+            else:
+                self._hold(exam, left)
             self.desk.replace_exam(changed)
             self.saved.emit(changed)
 
         def failed(error: Exception) -> None:
-            self._saving.discard(exam.key)
+            del self._saving[exam.key]
             self.changed.emit()
             words = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
             self.failed.emit(RhmsError(words.format(patient_name(exam.record), explain(error))))
 
         self._keep()
-        self._saving.add(exam.key)
+        self._saving[exam.key] = stays_open
         self._writes.start(work, done, failed)
         self.changed.emit()
+
+    def _change(self, exam: Exam, draft: Draft) -> None:
+        self._hold(exam, draft)
+        self._unkept[exam.key] = exam
+        if not self._timer.isActive():
+            self._timer.start()
 
     def _hold(self, exam: Exam, draft: Draft) -> None:
         self._drafts[exam.key] = draft

@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import pytest
@@ -252,3 +253,23 @@ def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
     user.type("y")
     user.restart()
     assert (user.room.report.note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+
+
+def test_typing_goes_on_through_a_preliminary_save(user, exams, monkeypatch):
+    gate, save = threading.Event(), Station.save
+    monkeypatch.setattr(Station, "save", lambda *arguments: gate.wait() and save(*arguments))
+    user.press("R")
+    user.type("Low ")
+    user.press("Ctrl+S")
+    user.type("voltage ")
+    gate.set()
+    user.settle()
+    assert (rhms.read(exams[0].path).signed_report.text, user.window.bench.draft.text) == (
+        "Low",
+        "Low voltage ",
+    )
+    user.press("Ctrl+S")
+    user.settle()
+    user.type("in limb leads")
+    user.restart()
+    assert text(user) == "Low voltage in limb leads"

@@ -119,7 +119,9 @@ class ReportPanel(QWidget):
         if not self._is_changed:
             self.discard_amendment()
         is_open = not self.editor.isReadOnly()
-        return self._try(lambda: self._bench.save(self._signed(confirm=True) if is_open else None))
+        is_done = self._try(lambda: self._bench.save(self._signed(confirm=True) if is_open else None))
+        self._is_writing &= not is_done
+        return is_done
 
     def confirm_and_next(self) -> None:
         if self._bench.is_busy:
@@ -162,7 +164,6 @@ class ReportPanel(QWidget):
             self.note.say(str(error), "caution")
             self.editor.setFocus() if self._bench.author.strip() else self.name_needed.emit()
             return False
-        self._is_writing = False
         return True
 
     def _typed(self, quantity: Quantity, text: str) -> None:
@@ -191,10 +192,8 @@ class ReportPanel(QWidget):
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
-            text, exam = self.editor.toPlainText(), self._desk.exam
-            report = exam.record.signed_report if exam else None
-            self._bench.edit(text="" if report and text == report.text else text, quietly=True)
-            self.note.say(*_note(exam, None, self.discard_button.isVisible(), self._is_changed))
+            self._bench.set_text(self.editor.toPlainText())
+            self.note.say(*_note(self._desk.exam, None, self.discard_button.isVisible(), self._is_changed))
 
     def _refresh(self) -> None:
         exam, draft, is_busy = self._desk.exam, self._bench.draft, self._bench.is_busy
@@ -211,7 +210,7 @@ class ReportPanel(QWidget):
         self.editor.setReadOnly(True)
         if is_other or (text != self.editor.toPlainText() and not self._is_writing):
             self.editor.setPlainText(text)
-        self.editor.setReadOnly(not is_open or is_busy)
+        self.editor.setReadOnly(not is_open or not self._bench.takes_text)
         self.editor.keeps_letters = is_open
         self.editor.style().polish(self.editor)
         self._fill_figures(report, is_open, is_busy)
