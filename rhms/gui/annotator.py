@@ -13,6 +13,8 @@ from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
 
 class Annotator(QObject):
     selection_changed = Signal()
+    stepped = Signal()
+    """There is a new change to undo."""
     refused = Signal(Exception)
 
     def __init__(self, bench: Workbench) -> None:
@@ -102,6 +104,7 @@ class Annotator(QObject):
             self._done[self._key].append(step)
             self._undone.pop(self._key, None)
             self._apply(step)
+            self.stepped.emit()
 
     def _apply(self, step: AnnotationChanges) -> None:
         self._bench.edit(annotations=self._bench.draft.annotations.then(step))

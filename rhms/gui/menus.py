@@ -68,6 +68,7 @@ class Menus:
         self._room.mode_wanted.connect(lambda mode: actions[f"mode/{mode}"].setChecked(True))
         self._room.playback_ended.connect(lambda: actions["play"].setChecked(False))
         self._room.annotator.selection_changed.connect(self.update)
+        self._room.history.changed.connect(self.update)
         window.bench.changed.connect(self.update)
         self.update()
 
@@ -77,8 +78,8 @@ class Menus:
         actions.enable(("edit", "delete"), annotator.annotation is not None)
         actions["accept"].setEnabled(annotator.can_accept)
         actions["reject"].setEnabled(annotator.can_reject)
-        actions["undo"].setEnabled(annotator.can_undo)
-        actions["redo"].setEnabled(annotator.can_redo)
+        actions["undo"].setEnabled(self._room.history.can_undo)
+        actions["redo"].setEnabled(self._room.history.can_redo)
         actions["plethysmogram"].setEnabled(bool(exam and exam.record.plethysmogram))
         actions.enable(
             (f"reversal:{each}" for each in Reversal), bool(exam and can_correct_reversal(exam.record))
@@ -227,8 +228,8 @@ class Menus:
             ),
             add("edit", tr("&Relabel or comment…"), room.edit_annotation, ["F2"], "annotations"),
             add("delete", tr("&Delete"), annotator.delete, ["Del", "Backspace"], "delete"),
-            add("undo", tr("&Undo"), annotator.undo, ["Ctrl+Z"], "undo"),
-            add("redo", tr("Red&o"), annotator.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
+            add("undo", tr("&Undo"), room.history.undo, ["Ctrl+Z"], "undo"),
+            add("redo", tr("Red&o"), room.history.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
         ]
         room.events.add_buttons(buttons)
 

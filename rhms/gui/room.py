@@ -14,6 +14,7 @@ from rhms.gui.comparison.window import ComparisonWindow
 from rhms.gui.desk import Case, Reading
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.gui.dialogs.printing import PrintDialog
+from rhms.gui.history import History
 from rhms.gui.panels.banner import Banner
 from rhms.gui.panels.context import ContextPanel
 from rhms.gui.panels.events import EventsPanel
@@ -68,6 +69,7 @@ class ReadingRoom(QWidget):
         self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
         self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
         self.context, self.report = ContextPanel(), ReportPanel(bench)
+        self.history = History(bench, self.annotator, self.report.editor)
 
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.addTab(surface(column(self.measurements, self.summary, spacing=0)), tr("Reading"))
@@ -87,6 +89,7 @@ class ReadingRoom(QWidget):
         self.area.settings_changed.connect(lambda settings: setattr(preferences, "paper", settings))
         self.summary.offered.connect(self.report.add_text)
         self.events.jumped.connect(self.view.reveal)
+        self.events.label_entered.connect(self.area.setFocus)
         self.events.edit_asked.connect(self.edit_annotation)
 
     def refresh(self) -> None:

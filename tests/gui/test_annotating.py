@@ -222,3 +222,26 @@ def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, windo
     user.press("Shift+F8")
     user.settle()
     assert rhms.read(window.desk.exam.path).signed_report.heart_rate_bpm == 64
+
+
+def test_enter_in_the_label_box_returns_to_the_trace(user, window):
+    user.room.events.label.setFocus()
+    user.press("Ctrl+A")
+    user.type("Artefact\n")
+    assert (user.view.hasFocus(), user.room.annotator.label) == (True, "Artefact")
+
+
+def test_undo_takes_back_statements_and_annotations_in_their_order(user, window):
+    def state():
+        return bool(user.room.report.editor.toPlainText()), len(window.bench.draft.annotations.added)
+
+    user.press("N", "Ctrl+Z")
+    assert state() == (False, 0)
+    user.click(user.paper, user.at("II", 7))
+    user.press("N")
+    user.click(user.paper, user.at("II", 8))
+    states = []
+    for key in ["Ctrl+Z"] * 3 + ["Ctrl+Y"] * 3:
+        user.press(key)
+        states.append(state())
+    assert states == [(True, 1), (False, 1), (False, 0), (False, 1), (True, 1), (True, 2)]

@@ -32,6 +32,14 @@ class StatementEditor(QPlainTextEdit):
         self.offers.clicked.connect(self.complete)
         self.cursorPositionChanged.connect(self.offers.hide)
 
+    @property
+    def can_undo(self) -> bool:
+        return self.document().isUndoAvailable() and not self.isReadOnly()
+
+    @property
+    def can_redo(self) -> bool:
+        return self.document().isRedoAvailable() and not self.isReadOnly()
+
     def add_lines(self, text: str) -> None:
         """At the end, as one step that can be undone."""
         self.finish()

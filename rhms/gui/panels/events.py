@@ -89,12 +89,15 @@ class _Model(QAbstractTableModel):
 class EventsPanel(QWidget):
     jumped = Signal(float)
     edit_asked = Signal()
+    label_entered = Signal()
 
     def __init__(self, bench: Workbench, annotator: Annotator) -> None:
         super().__init__()
         self._bench, self._annotator = bench, annotator
         self.label = label_box(annotator.label)
         self.label.currentTextChanged.connect(lambda text: setattr(annotator, "label", text))
+        if field := self.label.lineEdit():
+            field.returnPressed.connect(self.label_entered)
         self.scope = QComboBox()
         self.scope.addItems([tr("One lead"), tr("All leads")])
         self.scope.currentIndexChanged.connect(lambda place: setattr(annotator, "on_all_leads", place == 1))
