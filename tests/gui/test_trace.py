@@ -149,3 +149,16 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
     user.menu("analyse")
     user.settle()
     assert window.room.measurements.detected["Heart rate"].text() == "70 /min"
+
+
+@pytest.mark.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
+def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(user, resting, away, back):
+    overview, scale = resting.room.area.panes[0].findChild(Overview), user.view.port.base_scale
+    assert not overview.isVisible()
+    user.press(*away)
+    user.settle()
+    assert user.view.port.base_scale == scale
+    user.click(overview, QPoint(overview.width() - 9, 8))
+    assert user.view.port.shown_s[1] == pytest.approx(10, abs=0.02)
+    user.press(*back)
+    assert not overview.isVisible()

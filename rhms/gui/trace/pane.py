@@ -22,6 +22,7 @@ from rhms.paper.settings import PaperSettings, Reversal
 from rhms.record import MedianBeat, Record
 
 _RESTING_S = 11
+_UNNOTICED_S = 0.02
 _UNBROKEN = str.maketrans({" ": "\u00a0", "/": "/\u2060"})
 _MAX_TITLE_LETTERS = 70
 
@@ -53,6 +54,8 @@ class Pane(QWidget):
         self._down.actionTriggered.connect(self._scroll)
         self.view.moved.connect(self._place_scroll_bar)
         self._overview = Overview(self.view)
+        self._overview.hide()
+        self.view.moved.connect(self._show_overview)
         self._heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
         self._heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft)
         self._heading.setStretch(1, 1)
@@ -94,7 +97,10 @@ class Pane(QWidget):
             SEPARATOR.join(fact.translate(_UNBROKEN) if len(fact) < 30 else fact for fact in facts)
         )
         self.alterations.say(SEPARATOR.join(captions.alterations(known)))
-        self._overview.setVisible(signal.end_s - signal.start_s > _RESTING_S and not known.beat)
+        # Its room is kept: appearing must not change the scale that made it appear.
+        policy = self._overview.sizePolicy()
+        policy.setRetainSizeWhenHidden(not known.beat)
+        self._overview.setSizePolicy(policy)
 
     def draw(self, overlays: frozenset[Overlay], base_scale: float, scale: float) -> None:
         if self.shown is None or self.exhibit is None:
@@ -120,6 +126,15 @@ class Pane(QWidget):
             port.signal.start_s if is_resting else port.start_s,
             scene.others,
         )
+
+    def _show_overview(self) -> None:
+        port = self.view.port
+        if port is None or port.exhibit.beat:
+            self._overview.hide()
+            return
+        (first_s, last_s), signal = port.shown_s, port.signal
+        hidden_s = max(first_s - signal.start_s, signal.end_s - last_s)
+        self._overview.setVisible(hidden_s > _UNNOTICED_S or signal.end_s - signal.start_s > _RESTING_S)
 
     def _place_scroll_bar(self) -> None:
         """Over the paper, not beside it: appearing must not change the scale that made it appear."""
