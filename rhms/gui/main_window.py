@@ -60,7 +60,7 @@ class MainWindow(QMainWindow):
         self.worklist, self.refused, self.loose = Worklist(station), RefusedFiles(station), LooseFiles()
         self.room = ReadingRoom(self.bench, preferences)
         self.author = QLineEdit(preferences.author, placeholderText=tr("Your name"))
-        self.author.setMaximumWidth(190)
+        self.author.setFixedWidth(190)
         self.author.setToolTip(tr("Your name, as it signs reports and annotations"))
         self.author.setAccessibleName(tr("Your name"))
         self.status, self.empty = StatusBar(self.desk), EmptyState()
@@ -87,6 +87,7 @@ class MainWindow(QMainWindow):
         centre = QWidget()
         centre.setLayout(stretched(column(self.notices, whole, spacing=0), 1))
         self.setCentralWidget(centre)
+        self.status.addPermanentWidget(self.author)
         self.setStatusBar(self.status)
 
         self._splitters = self.findChildren(QSplitter)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QWidget
+from PySide6.QtWidgets import QMenu, QToolBar
 
 from rhms.analysis.qtc import Formula
 from rhms.clinic.measuring import CALIPER_QUANTITIES
@@ -291,8 +291,4 @@ class Menus:
         ):
             bar.addSeparator()
             bar.addActions([actions[name] for name in names])
-        gap = QWidget()
-        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        bar.addWidget(gap)
-        bar.addWidget(self._window.author)
         return bar

@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
 from rhms.clinic.comparison import Figures
 from rhms.clinic.measuring import Quantity
@@ -72,9 +72,15 @@ class ReadingRoom(QWidget):
         self.history = History(bench, self.annotator, self.report.editor)
 
         self.tabs = QTabWidget(documentMode=True)
-        self.tabs.addTab(surface(column(self.measurements, self.summary, spacing=0)), tr("Reading"))
+        # It scrolls only on a low screen, which the window could not otherwise fit.
+        reading = QScrollArea(widgetResizable=True)
+        reading.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        reading.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        reading.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
+        self.tabs.addTab(reading, tr("Reading"))
         self.tabs.addTab(self.events, tr("Events"))
         self.tabs.addTab(self.context, tr("Context"))
+        self.tabs.setMinimumHeight(130)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
         side.setStretchFactor(0, 4)

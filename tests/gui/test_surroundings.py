@@ -242,3 +242,11 @@ def test_a_translation_reaches_every_word_of_the_window(user, station, tmp_path)
         for translator in translators:
             QApplication.removeTranslator(translator)
     assert plain <= {"Bazett", "Fridericia", "Fridericia ▾", "Framingham", "Hodges"}
+
+
+def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, station):
+    archive(station, exam(days=2, alarm=True), exam(days=1, alarm=True), exam())
+    window = user.start(size=(960, 480))
+    assert (window.width(), window.height(), window.notices.alarm.isVisible()) == (960, 480, True)
+    for widget in (window.author, window.room.report.confirm_button):
+        assert widget.visibleRegion().boundingRect() == widget.rect()

@@ -158,7 +158,7 @@ class EventsPanel(QWidget):
         table.setShowGrid(False)
         table.setWordWrap(False)
         table.setTabKeyNavigation(False)
-        table.setMinimumHeight(60)
+        table.setMinimumHeight(44)
         table.verticalHeader().hide()
         table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
         header = table.horizontalHeader()
