@@ -1,4 +1,5 @@
 import threading
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -6,9 +7,10 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 
 from rhms.gui import desk, theme
 from rhms.gui.trace.overview import Overview
-from rhms.record import Block
+from rhms.paper.painter.canvas import Canvas
+from rhms.record import Alarm, Annotation, Block
 from rhms.telemetry.heart import Heart
-from tests.support.records import archive, exam, record_of
+from tests.support.records import NOON, archive, exam, record_of
 from tests.support.user import where, words
 
 
@@ -162,3 +164,22 @@ def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(u
     assert user.view.port.shown_s[1] == pytest.approx(10, abs=0.02)
     user.press(*back)
     assert not overview.isVisible()
+
+
+def test_no_label_covers_another(user, station, monkeypatch):
+    marks = (Annotation("Event button", 4.0, lead="II", comment="dizzy"),)
+    alarms = (Alarm("Emergency mode", NOON + timedelta(seconds=4)),)
+    archive(station, exam(details={"annotations": marks, "alarms": alarms}))
+    window, heights_px, write = user.start(), {}, Canvas.text
+
+    def note(canvas, x_mm, middle_mm, text, *arguments, **options):
+        heights_px[text] = middle_mm * canvas.scale
+        return write(canvas, x_mm, middle_mm, text, *arguments, **options)
+
+    monkeypatch.setattr(Canvas, "text", note)
+    for height in range(400, 700, 20):
+        heights_px.clear()
+        window.resize(1366, height)
+        user.press("+", "0")
+        user.view.grab()
+        assert abs(heights_px["ALARM: Emergency mode"] - heights_px["Event button: dizzy"]) > 12.8

@@ -1,7 +1,6 @@
 """Paints what lies over the trace. Our detections are amber and italic; annotations are blue and upright."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from PySide6.QtCore import QRectF, Qt
@@ -19,7 +18,7 @@ BEAT_ROW_PX = 19
 EPISODE_ROW_PX = 16
 
 _LINE_PX = 13
-_LABEL_LINES = 3
+_LABEL_LINES = 4
 _MAX_LABEL_LETTERS = 60
 
 
@@ -34,7 +33,7 @@ def paint_overlays(
             _paint_episode(canvas, sheet, event, marks.is_accepted(event))
     if Overlay.ANNOTATIONS in shown:
         labels = _Labels(canvas)
-        for event in marks.context:
+        for event in sorted(marks.context, key=lambda event: event.kind is not Kind.ALARM):
             if sheet.start_s <= event.mark.time_s <= sheet.end_s:
                 colour = canvas.ink.alarm if event.kind is Kind.ALARM else canvas.ink.faint_text
                 labels.on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
@@ -87,7 +86,7 @@ class _Labels:
 
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
-        self._taken: dict[float, list[tuple[float, float]]] = defaultdict(list)
+        self._taken: list[QRectF] = []
 
     def on_axis(self, x_mm: float, words: str, colour: str) -> None:
         canvas = self._canvas
@@ -103,9 +102,9 @@ class _Labels:
         left_mm = min(max(x_mm, canvas.visible.left()) + canvas.mm(4), canvas.visible.right() - width_mm)
         for line in range(_LABEL_LINES):
             middle_mm = lowest_mm - canvas.mm(line * _LINE_PX)
-            taken = self._taken[round(middle_mm, 2)]
-            if all(left_mm > right or left_mm + width_mm < left for left, right in taken):
-                taken.append((left_mm, left_mm + width_mm + canvas.mm(4)))
+            box = QRectF(left_mm, middle_mm, width_mm + canvas.mm(4), canvas.mm(_LINE_PX - 0.1))
+            if not any(map(box.intersects, self._taken)):
+                self._taken.append(box)
                 canvas.text(left_mm, middle_mm, words, colour, backed=True)
                 return
 
