@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pyqtgraph as pg
@@ -13,9 +13,11 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 from rhms.gui import theme
 from rhms.gui.widgets import Label, column
 from rhms.paper.painter.canvas import font_of
+from rhms.paper.painter.language import whens
 from rhms.record import Floats
 
 _MAX_SYMBOLS = 200
+_DATE_PX = 76
 _SYMBOLS = ("o", "t1")
 
 
@@ -43,11 +45,31 @@ class Chart:
         return cls(title, [(x, y) for x, y in points], clock_s(marker) if marker else None)
 
 
+class ExamAxis(pg.AxisItem):  # type: ignore[misc]
+    """Has the whole date and time of as many exams as there is room for, from the latest back."""
+
+    def __init__(self) -> None:
+        super().__init__("bottom")
+        self.times_s: Sequence[float] = ()
+        self.setStyle(hideOverlappingLabels=False)
+        self.setHeight(32)
+
+    def tickValues(self, low: float, high: float, size_px: float) -> list[tuple[float, list[float]]]:
+        apart_s, ticks = _DATE_PX * (high - low) / max(size_px, 1), list[float]()
+        for time_s in sorted(self.times_s, reverse=True):
+            if not ticks or ticks[-1] - time_s >= apart_s:
+                ticks.append(time_s)
+        return [(apart_s, ticks[::-1])]
+
+    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        epoch = datetime(1970, 1, 1, tzinfo=UTC)
+        return [text.replace(", ", "\n") for text in whens([epoch + timedelta(seconds=s) for s in values])]
+
+
 class Plot(pg.PlotWidget):  # type: ignore[misc]
-    def __init__(self, *, dated: bool = True) -> None:
-        super().__init__(
-            axisItems={"bottom": pg.DateAxisItem(utcOffset=0)} if dated else None, enableMenu=False
-        )
+    def __init__(self, *, dated: bool = True, of_exams: bool = False) -> None:
+        axis = ExamAxis() if of_exams else pg.DateAxisItem(utcOffset=0) if dated else None
+        super().__init__(axisItems={"bottom": axis} if axis else None, enableMenu=False)
         self.setMouseEnabled(False, False)
         self.hideButtons()
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -83,7 +105,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
                 pg.InfiniteLine(chart.marker_x, pen=pg.mkPen(colours.faint, style=Qt.PenStyle.DashLine))
             )
         xs, ys = (np.concatenate([line[axis] for line in chart.lines]) for axis in (0, 1))
-        self.setRange(xRange=_range(np.append(xs, chart.shared_x), 60), yRange=_range(ys, 2), padding=0.12)
+        if isinstance(axis := self.getAxis("bottom"), ExamAxis):
+            axis.times_s = xs.tolist()
+        self.setRange(xRange=_range(np.append(xs, chart.shared_x), 60), yRange=_range(ys, 2), padding=0.16)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # The list that it is in scrolls.
@@ -97,10 +121,10 @@ def _range(values: Floats, least_half: float) -> tuple[float, float]:
 class Plots(QWidget):
     """Its plots are made when first needed and then used again: they are slow to make, and to free."""
 
-    def __init__(self, columns: int, plot_height: int | None = None) -> None:
+    def __init__(self, columns: int, plot_height: int | None = None, *, of_exams: bool = False) -> None:
         super().__init__()
         self.charts: Sequence[Chart] = ()
-        self._columns, self._plot_height = columns, plot_height
+        self._columns, self._plot_height, self._of_exams = columns, plot_height, of_exams
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._frames: list[tuple[QWidget, Label, Plot]] = []
@@ -109,7 +133,7 @@ class Plots(QWidget):
         xs = [x for chart in charts for line in chart.lines for x in (line[0][0], line[0][-1])]
         self.charts = charts = [replace(chart, shared_x=(min(xs), max(xs))) for chart in charts]
         while len(self._frames) < len(charts):
-            frame, title, plot = QWidget(), Label(role="heading", wrap=True), Plot()
+            frame, title, plot = QWidget(), Label(role="heading", wrap=True), Plot(of_exams=self._of_exams)
             if self._plot_height:
                 plot.setFixedHeight(self._plot_height)
             frame.setLayout(column(title, plot, spacing=0))

@@ -9,6 +9,7 @@ from rhms.gui import theme
 from rhms.gui.comparison.other_patient import OtherPatientDialog
 from rhms.gui.comparison.window import ComparisonWindow
 from rhms.gui.dialogs.printing import PrintDialog
+from rhms.gui.plots import Plot
 from rhms.paper import traces
 from rhms.record import Measurement
 from rhms.telemetry.heart import Heart
@@ -163,3 +164,30 @@ def test_the_comparison_is_printed(user, compared, tmp_path, monkeypatch, has_st
     assert ["DIFFERENT PATIENTS" in page for page in pages] == [has_stranger] * (2 + has_stranger)
     assert pages[0].count("25 mm/s · 10 mm/mV") == 2
     assert all(part in pages[-1] for part in ("+50 ms", "Narrow", "4 Feb 2024"))
+
+
+def test_side_by_side_the_newest_is_on_the_right(user, compared):
+    show(user, compared, 1)
+    panes = sorted(compared.area.in_use, key=lambda pane: pane.x())
+    assert [words(pane.facts).split(",")[0] for pane in panes] == ["4 Feb 2024", "5 Mar 2024"]
+
+
+@pytest.mark.parametrize(
+    ("apart_s", "dates"),
+    [
+        (30, ["5 Mar 2024\n12:00:00", "5 Mar 2024\n12:00:30"]),
+        (86_400, ["5 Mar 2024\n12:00", "6 Mar 2024\n12:00"]),
+    ],
+)
+def test_the_table_and_the_trends_tell_the_exams_apart_by_whole_dates(user, station, apart_s, dates):
+    archive(station, exam(), exam(days=apart_s / 86_400, seed=2))
+    user.start()
+    user.press("Shift+P")
+    window = user.dialog(ComparisonWindow)
+    settle(user, window)
+    assert [window.table.horizontalHeaderItem(place).text() for place in (1, 2)] == dates
+    show(user, window, 3)
+    window.grab()
+    axis = window.trends.findChild(Plot).getAxis("bottom")
+    ((spacing, ticks),) = axis.tickValues(*axis.range, axis.width())
+    assert axis.tickStrings(ticks, 1, spacing) == dates

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 
 from rhms.gui.widgets import STRETCH, Label, escaped, row
-from rhms.paper.painter.language import length, tr, when
+from rhms.paper.painter.language import length, tr, whens
 from rhms.record.times import seconds_between
 
 
@@ -37,10 +37,11 @@ class Timeline(QScrollArea):
 
     def show_stops(self, stops: Sequence[Stop], current_key: str) -> None:
         self.boxes, parts = {}, list[QWidget]()
-        for before, stop in zip([None, *stops], stops, strict=False):
+        dates = whens([stop.starts for stop in stops])
+        for before, stop, date in zip([None, *stops], stops, dates, strict=False):
             if before and before.starts and stop.starts:
                 parts.append(Label(f"— {length(seconds_between(before.starts, stop.starts))} →", "faint"))
-            box = self.boxes[stop.key] = QCheckBox(f"{when(stop.starts)}\n{stop.note}".replace("&", "&&"))
+            box = self.boxes[stop.key] = QCheckBox(f"{date}\n{stop.note}".replace("&", "&&"))
             box.setToolTip(f"<p>{escaped(stop.tip)}</p>" if stop.tip else "")
             box.clicked.connect(lambda _=False, key=stop.key: self.toggled.emit(key))
             parts.append(box)

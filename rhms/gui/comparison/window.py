@@ -38,7 +38,7 @@ from rhms.gui.widgets import (
 )
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import captions, figures, printouts
-from rhms.paper.painter.language import tr, when
+from rhms.paper.painter.language import tr, when, whens
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
 
@@ -77,7 +77,7 @@ class ComparisonWindow(Dialog):
         self.views = QTabBar(drawBase=False)
         for title in (tr("Stacked"), tr("Side by side"), tr("Superimposed"), tr("Trends")):
             self.views.addTab(title)
-        self.timeline, self.trends, self.empty = Timeline(), Plots(3), EmptyState()
+        self.timeline, self.trends, self.empty = Timeline(), Plots(3, of_exams=True), EmptyState()
         self.warning, self.problem = (
             Bar("alarm", Label(role="alarm", wrap=True)),
             Bar("caution", Label(wrap=True), tr("Dismiss")),
@@ -159,7 +159,8 @@ class ComparisonWindow(Dialog):
             tr("WARNING: these ECGs are from DIFFERENT PATIENTS.") if model.has_strangers else ""
         )
         self.legend.say("")
-        shown = [self._shown(reading) for reading in reversed(readings)]
+        # Across, time runs as in the table and the timeline.
+        shown = [self._shown(each) for each in (readings if view is View.SIDE_BY_SIDE else readings[::-1])]
         self._switch_to(view)
         shown = self._superimposed(shown) if view is View.SUPERIMPOSED else shown
         self.area.set_arrangement(
@@ -212,9 +213,10 @@ class ComparisonWindow(Dialog):
         if not beats:
             return []
         (first, reference), *rest = beats
+        dates = whens([each.exam.starts for each, _ in reversed(beats)])[::-1]
         lines = [
-            f"{style}: {when(e.exam.starts)}, {e.title}"
-            for style, (e, _) in zip(captions.line_styles(), beats, strict=False)
+            f"{style}: {date}, {e.title}"
+            for style, date, (e, _) in zip(captions.line_styles(), dates, beats, strict=False)
         ]
         lines += [
             tr("No median beat: {0}").format(when(e.exam.starts))

@@ -8,7 +8,7 @@ from rhms.clinic import comparison
 from rhms.clinic.comparison import Change, Figure, Figures
 from rhms.clinic.measuring import Quantity
 from rhms.paper.painter.captions import vital_name
-from rhms.paper.painter.language import tr, when
+from rhms.paper.painter.language import tr, when, whens
 from rhms.record import VitalKind
 
 
@@ -30,7 +30,7 @@ def amount(figure: Figure, value: float | None, *, unit: bool = True, signed: bo
 
 def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[str]:
     """For the columns of `table`."""
-    dates = [when(exam.starts).replace(", ", separator) for exam in exams]
+    dates = [text.replace(", ", separator) for text in whens([exam.starts for exam in exams])]
     strangers = [separator + tr("OTHER") if exam.patient_key != patient_key else "" for exam in exams]
     return ["", *map(operator.add, dates, strangers), tr("Change")]
 

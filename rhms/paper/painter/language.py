@@ -1,5 +1,7 @@
 """The one door through which words on the screen and on paper reach Qt's translation."""
 
+from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
 
 from PySide6.QtCore import QCoreApplication
@@ -16,6 +18,16 @@ def when(time: datetime | None, *, seconds: bool = False) -> str:
     if time is None:
         return tr("date unknown")
     return f"{times.day_text(time)}, {time:%H:%M:%S}" if seconds else f"{times.day_text(time)}, {time:%H:%M}"
+
+
+def whens(moments: Sequence[datetime | None]) -> list[str]:
+    """No two alike: with seconds where the minutes are the same, and numbered where those are too."""
+    minutes = Counter(map(when, moments))
+    texts = [when(time, seconds=minutes[when(time)] > 1) for time in moments]
+    return [
+        f"{text} ({texts[: place + 1].count(text)})" if texts.count(text) > 1 else text
+        for place, text in enumerate(texts)
+    ]
 
 
 def length(duration_s: float) -> str:
