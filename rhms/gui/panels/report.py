@@ -251,11 +251,7 @@ def _note(exam: Exam | None, locked: str | None, is_amending: bool, is_changed: 
     if locked:
         return tr("No report can be saved: {0}.").format(locked), "caution"
     if is_changed:
-        words = (
-            tr("Unsaved changes. Confirm to save them as a new version.")
-            if is_amending
-            else tr("Unsaved changes")
-        )
+        words = tr("Unsaved changes: confirm to save") if is_amending else tr("Unsaved changes")
         return words, "caution"
     if is_amending:
         return tr("The confirmed text stays in the record. This will be a new version."), "faint"
