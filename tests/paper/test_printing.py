@@ -71,7 +71,8 @@ def test_the_page_is_vectors_and_states_all_that_it_must(tmp_path):
             "Κολπική μαρμαρυγή",
             "Rate 77 /min reader",
             "QT 400 ms device",
-            "QTc 431 ms Fridericia",
+            "RR 779 ms reader",
+            "QTc 435 ms Fridericia",
         ),
         *("aVR*", "V6", "not a certified medical device"),
     ):
