@@ -87,6 +87,7 @@ def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_rep
     user.press("Ctrl+1")
     rr_ms = window.bench.draft.taken["RR"]
     user.menu("formula:Bazett")
+    user.focus_on(window)
     qtc_ms = round(qt_ms / (rr_ms / 1000) ** 0.5)
     assert (panel.reader["QTc"].text(), panel.formula.text()) == (f"{qtc_ms} ms", "Bazett ▾")
     assert (panel.device["QT"].text(), panel.device["QTc"].text()) == ("380 ms", "425 ms")

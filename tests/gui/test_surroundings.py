@@ -114,6 +114,7 @@ def test_the_preview_saves_a_pdf_and_a_png_and_prints_what_is_on_screen(user, wi
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
     monkeypatch.setattr(QPrintDialog, "exec", choose_printer)
     user.menu("reversal:arms")
+    user.focus_on(user.window)
     user.press("Shift+G", "Ctrl+P")
     dialog = user.dialog(PrintDialog)
     assert dialog.preview.pageCount() == 1
