@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu, QSizePolicy, QToolBar, QWidget
+from PySide6.QtWidgets import QMenu, QToolBar
 
 from rhms.analysis.qtc import Formula
 from rhms.clinic.measuring import CALIPER_QUANTITIES
@@ -68,6 +68,7 @@ class Menus:
         self._room.mode_wanted.connect(lambda mode: actions[f"mode/{mode}"].setChecked(True))
         self._room.playback_ended.connect(lambda: actions["play"].setChecked(False))
         self._room.annotator.selection_changed.connect(self.update)
+        self._room.history.changed.connect(self.update)
         window.bench.changed.connect(self.update)
         self.update()
 
@@ -75,9 +76,10 @@ class Menus:
         actions, annotator, exam = self._actions, self._room.annotator, self._window.desk.exam
         actions.enable(_NEED_AN_EXAM, exam is not None)
         actions.enable(("edit", "delete"), annotator.annotation is not None)
-        actions.enable(("accept", "reject"), annotator.can_judge)
-        actions["undo"].setEnabled(annotator.can_undo)
-        actions["redo"].setEnabled(annotator.can_redo)
+        actions["accept"].setEnabled(annotator.can_accept)
+        actions["reject"].setEnabled(annotator.can_reject)
+        actions["undo"].setEnabled(self._room.history.can_undo)
+        actions["redo"].setEnabled(self._room.history.can_redo)
         actions["plethysmogram"].setEnabled(bool(exam and exam.record.plethysmogram))
         actions.enable(
             (f"reversal:{each}" for each in Reversal), bool(exam and can_correct_reversal(exam.record))
@@ -226,8 +228,8 @@ class Menus:
             ),
             add("edit", tr("&Relabel or comment…"), room.edit_annotation, ["F2"], "annotations"),
             add("delete", tr("&Delete"), annotator.delete, ["Del", "Backspace"], "delete"),
-            add("undo", tr("&Undo"), annotator.undo, ["Ctrl+Z"], "undo"),
-            add("redo", tr("Red&o"), annotator.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
+            add("undo", tr("&Undo"), room.history.undo, ["Ctrl+Z"], "undo"),
+            add("redo", tr("Red&o"), room.history.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
         ]
         room.events.add_buttons(buttons)
 
@@ -240,6 +242,7 @@ class Menus:
         add("use_comparison", tr("Use the com&parison"), partial(offer, summary.COMPARISON), ["Shift+F"])
         menu.addSeparator()
         add("save", tr("&Save annotations and a preliminary report"), report.save, [_Standard.Save])
+        add("discard", tr("Discard &amendment"), report.discard_amendment)
         add("confirm", tr("&Confirm"), report.confirm, ["Shift+F8"])
         add(
             "confirm_next",
@@ -288,8 +291,4 @@ class Menus:
         ):
             bar.addSeparator()
             bar.addActions([actions[name] for name in names])
-        gap = QWidget()
-        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-        bar.addWidget(gap)
-        bar.addWidget(self._window.author)
         return bar

@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
 from rhms.clinic.comparison import Figures
 from rhms.clinic.measuring import Quantity
@@ -14,6 +14,7 @@ from rhms.gui.comparison.window import ComparisonWindow
 from rhms.gui.desk import Case, Reading
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.gui.dialogs.printing import PrintDialog
+from rhms.gui.history import History
 from rhms.gui.panels.banner import Banner
 from rhms.gui.panels.context import ContextPanel
 from rhms.gui.panels.events import EventsPanel
@@ -68,11 +69,18 @@ class ReadingRoom(QWidget):
         self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
         self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
         self.context, self.report = ContextPanel(), ReportPanel(bench)
+        self.history = History(bench, self.annotator, self.report.editor)
 
         self.tabs = QTabWidget(documentMode=True)
-        self.tabs.addTab(surface(column(self.measurements, self.summary, spacing=0)), tr("Reading"))
+        # It scrolls only on a low screen, which the window could not otherwise fit.
+        reading = QScrollArea(widgetResizable=True)
+        reading.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        reading.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        reading.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
+        self.tabs.addTab(reading, tr("Reading"))
         self.tabs.addTab(self.events, tr("Events"))
         self.tabs.addTab(self.context, tr("Context"))
+        self.tabs.setMinimumHeight(130)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
         side.setStretchFactor(0, 4)
@@ -87,6 +95,7 @@ class ReadingRoom(QWidget):
         self.area.settings_changed.connect(lambda settings: setattr(preferences, "paper", settings))
         self.summary.offered.connect(self.report.add_text)
         self.events.jumped.connect(self.view.reveal)
+        self.events.label_entered.connect(self.area.setFocus)
         self.events.edit_asked.connect(self.edit_annotation)
 
     def refresh(self) -> None:
@@ -135,6 +144,8 @@ class ReadingRoom(QWidget):
 
     def take_caliper(self, quantity: Quantity) -> None:
         """Only the open exam's own caliper: never one on the previous exam."""
+        if self.report.refuse_if_frozen():
+            return
         if (caliper := self.area.calipers.of(self.view)) is None:
             self.mode_wanted.emit(Mode.CALIPER)
             self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
@@ -166,7 +177,8 @@ class ReadingRoom(QWidget):
         if (exam := self._desk.exam) is None or (marks := self._bench.marks) is None:
             return
         station, formula = self._desk.station, self._bench.formula
-        figures = Figures.of(exam, marks.findings, formula, self._bench.draft.taken)
+        draft = self._bench.draft
+        figures = Figures.of(exam, marks.findings, formula, draft.taken, draft.stated)
         current = Reading(exam, marks.detected)
         take = None if self.report.editor.isReadOnly() else self.report.add_text
         model = Comparison(self, station, current, figures, formula)

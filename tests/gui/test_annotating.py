@@ -5,10 +5,11 @@ import pytest
 from PySide6.QtCore import QPoint
 
 import rhms
+from rhms.analysis import analyse
 from rhms.clinic.station import Station
 from rhms.gui import theme
 from rhms.gui.dialogs.annotation import AnnotationDialog
-from rhms.record import Access
+from rhms.record import Access, Annotation
 from rhms.telemetry.heart import Heart, Rhythm
 from tests.support.records import PATIENT, archive, exam, take_in, written
 from tests.support.user import where
@@ -179,3 +180,68 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
     user.click(user.paper, user.at("II", 4))
     user.wait(window.notices.error.isVisible)
     assert (words in window.notices.error.label.text(), marks(user)) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("label", "author", "shown"),
+    [("QRS", None, "Detected QRS"), ("QRS", "Dr A", "QRS (accepted)"), ("Beat V", "Dr A", "QRS (accepted)")],
+)
+def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, shown):
+    record = exam()
+    beats_s = analyse(record.signal).beats_s.tolist()
+    own = tuple(Annotation(label, round(t, 3), author=author or record.device.name) for t in beats_s)
+    archive(station, replace(record, annotations=own))
+    user.start()
+    user.click_tab(user.room.tabs, user.room.events)
+    user.choose(user.room.events.kinds, "Detected beats")
+    assert listed(user) == [shown] * len(beats_s)
+    user.click_row(user.room.events.table, 3)
+    user.press("X")
+    assert len(listed(user)) == len(beats_s) - 1
+    user.click(user.paper, QPoint(user.at("II", beats_s[6]).x(), 13))
+    user.press("X")
+    assert len(listed(user)) == len(beats_s) - 2
+    user.press("Ctrl+Z", "Ctrl+Z")
+    assert listed(user) == [shown] * len(beats_s)
+
+
+def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, window):
+    panel = user.room.report
+    user.press("N", "Ctrl+S")
+    user.settle()
+    assert not panel.rate_button.isVisible()
+    user.click(user.paper, QPoint(user.at("II", window.bench.marks.findings.beats_s[5]).x(), 13))
+    user.press("X", "Ctrl+S")
+    user.settle()
+    assert "64 /min" in panel.rate_button.text()
+    user.click(panel.rate_button)
+    assert (user.room.measurements.reader["Heart rate"].text(), panel.rate_button.isVisible()) == (
+        "64 /min",
+        False,
+    )
+    user.press("Shift+F8")
+    user.settle()
+    assert rhms.read(window.desk.exam.path).signed_report.heart_rate_bpm == 64
+
+
+def test_enter_in_the_label_box_returns_to_the_trace(user, window):
+    user.room.events.label.setFocus()
+    user.press("Ctrl+A")
+    user.type("Artefact\n")
+    assert (user.view.hasFocus(), user.room.annotator.label) == (True, "Artefact")
+
+
+def test_undo_takes_back_statements_and_annotations_in_their_order(user, window):
+    def state():
+        return bool(user.room.report.editor.toPlainText()), len(window.bench.draft.annotations.added)
+
+    user.press("N", "Ctrl+Z")
+    assert state() == (False, 0)
+    user.click(user.paper, user.at("II", 7))
+    user.press("N")
+    user.click(user.paper, user.at("II", 8))
+    states = []
+    for key in ["Ctrl+Z"] * 3 + ["Ctrl+Y"] * 3:
+        user.press(key)
+        states.append(state())
+    assert states == [(True, 1), (False, 1), (False, 0), (False, 1), (True, 1), (True, 2)]

@@ -87,6 +87,7 @@ def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_rep
     user.press("Ctrl+1")
     rr_ms = window.bench.draft.taken["RR"]
     user.menu("formula:Bazett")
+    user.focus_on(window)
     qtc_ms = round(qt_ms / (rr_ms / 1000) ** 0.5)
     assert (panel.reader["QTc"].text(), panel.formula.text()) == (f"{qtc_ms} ms", "Bazett ▾")
     assert (panel.device["QT"].text(), panel.device["QTc"].text()) == ("380 ms", "425 ms")
@@ -117,3 +118,37 @@ def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window
     assert user.room.area.calipers.of(view) is not None
     user.press("Ctrl+4")
     assert window.bench.draft.taken == {}
+
+
+def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
+    panel, path = user.room.measurements, window.desk.exam.path
+    measure(user, 440)
+    user.press("Ctrl+4", "N")
+    qt_ms = window.bench.draft.taken["QT"]
+    for rate, key in ((100, "Ctrl+S"), (120, "F8")):
+        user.click(user.room.report.fields["Heart rate"])
+        user.press("Ctrl+A")
+        user.type(str(rate))
+        qtc_ms = round(qt_ms / (60 / rate) ** (1 / 3))
+        assert (panel.reader["RR"].text(), panel.reader["QTc"].text()) == (
+            f"{60_000 // rate} ms",
+            f"{qtc_ms} ms",
+        )
+        user.press(key)
+        user.settle()
+        saved = rhms.read(path).signed_report
+        assert (saved.heart_rate_bpm, [m.value for m in saved.measurements]) == (rate, [qt_ms, qtc_ms])
+
+
+def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
+    user.press("N", "Shift+F8")
+    user.settle()
+    measure(user, 440)
+    user.press("Ctrl+4")
+    assert (user.room.measurements.reader["QT"].text(), window.bench.draft.taken) == ("measure", {})
+    assert "Choose Amend" in user.room.report.note.text()
+    user.press("R", "Ctrl+4")
+    user.wait(lambda: window.bench.is_idle)
+    window = user.restart()
+    user.open(1)
+    assert (list(window.bench.draft.taken), user.room.report.confirm_button.isVisible()) == (["QT"], True)

@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import pytest
@@ -177,3 +178,98 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
         ("Dr Test II", 1, "confirmed"),
     ]
     assert "Amended, Dr Test II" in user.room.summary.toPlainText()
+
+
+@pytest.mark.parametrize("then", [(), ("Esc", "Esc"), ("Home",)])
+def test_a_click_on_confirm_completes_the_abbreviation(user, exams, then):
+    user.press("R")
+    user.type("st")
+    user.press("Esc", "Return")
+    user.type("af")
+    user.press(*then)
+    user.click(user.room.report.confirm_button)
+    user.settle()
+    assert rhms.read(exams[0].path).signed_report.text == "st\nAtrial fibrillation."
+
+
+@pytest.fixture
+def confirmed(user, exams):
+    user.press("N", "Shift+F8")
+    user.settle()
+    return exams[0].path
+
+
+def retype_rate(user, rate):
+    user.click(user.room.report.fields["Heart rate"])
+    user.press("Ctrl+A")
+    user.type(rate)
+
+
+@pytest.mark.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
+def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed, rate, versions):
+    user.press("R")
+    if rate:
+        retype_rate(user, rate)
+    user.press("Esc", "F8")
+    user.settle()
+    assert (len(rhms.read(confirmed).reports), user.room.banner.name.text()) == (versions, "B Case")
+
+
+def test_an_amendment_is_discarded(user, confirmed, station):
+    panel = user.room.report
+    user.press("R")
+    user.type(" Or not")
+    retype_rate(user, "99")
+    user.click(panel.discard_button)
+    user.settle()
+    assert (text(user), panel.fields["Heart rate"].text()) == ("Sinus rhythm. Normal ECG.", "70")
+    assert (panel.amend_button.isVisible(), list(station.home.drafts.iterdir())) == (True, [])
+
+
+def drafts(user):
+    model = user.window.worklist.model
+    return [row[0] for row in (model.index(i).data() for i in range(model.rowCount())) if "Draft" in row]
+
+
+def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed):
+    user.press("A")
+    user.click(user.paper, user.at("II", 7))
+    assert drafts(user) == ["A"]
+    user.press("F8")
+    user.settle()
+    saved = rhms.read(confirmed)
+    assert (len(saved.annotations), len(saved.reports), drafts(user)) == (1, 1, [])
+
+
+def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
+    note = user.room.report.note
+    user.press("N", "Ctrl+S")
+    user.settle()
+    user.press("R")
+    user.type("x")
+    assert (note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+    user.press("Backspace")
+    assert (note.text().startswith("Saved in the record"), drafts(user)) == (True, [])
+    user.type("y")
+    user.restart()
+    assert (user.room.report.note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+
+
+def test_typing_goes_on_through_a_preliminary_save(user, exams, monkeypatch):
+    gate, save = threading.Event(), Station.save
+    monkeypatch.setattr(Station, "save", lambda *arguments: gate.wait() and save(*arguments))
+    user.press("R")
+    user.type("Low ")
+    user.press("Ctrl+S")
+    user.type("voltage ")
+    gate.set()
+    user.settle()
+    assert (rhms.read(exams[0].path).signed_report.text, user.window.bench.draft.text) == (
+        "Low",
+        "Low voltage ",
+    )
+    user.press("Ctrl+S")
+    user.settle()
+    user.type("in limb leads")
+    user.restart()
+    assert text(user) == "Low voltage in limb leads"

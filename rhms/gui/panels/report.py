@@ -8,6 +8,7 @@ from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic import reporting
+from rhms.clinic.draft import typed_number
 from rhms.clinic.measuring import Quantity
 from rhms.clinic.reporting import ReportError, why_unchangeable
 from rhms.clinic.statements import NORMAL
@@ -41,6 +42,8 @@ class ReportPanel(QWidget):
             for w in (Label(figure_name(q)), field, Label(q.unit, "faint"))
         ]
         self._figures.setLayout(row(*parts[:3], STRETCH, *parts[3:], spacing=4))
+        self.rate_button = link("", self._use_detected_rate)
+        self.rate_button.setProperty("role", "caution")
         self.normal_button = link(
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
@@ -48,12 +51,22 @@ class ReportPanel(QWidget):
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
+        self.discard_button = link(tr("Discard amendment"), self.discard_amendment)
         self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
         heading = row(Label(tr("Report"), "heading"), self.normal_button, STRETCH, self.status)
         buttons = row(self.save_button, self.confirm_button, self.amend_button, self.read_button)
         buttons.setStretch(1, 1)
         layout = column(
-            heading, self.editor, self._figures, self.note, STRETCH, buttons, margins=(9, 6), spacing=4
+            heading,
+            self.editor,
+            self._figures,
+            self.rate_button,
+            self.note,
+            row(self.discard_button, STRETCH),
+            STRETCH,
+            buttons,
+            margins=(9, 6),
+            spacing=4,
         )
         layout.setStretch(1, 1000)
         self.setLayout(layout)
@@ -68,12 +81,20 @@ class ReportPanel(QWidget):
         self.editor.setFocus()
         self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
 
+    def discard_amendment(self) -> None:
+        """Unsaved annotations stay: they are not a part of the report."""
+        if self.discard_button.isVisible() and not self._bench.is_busy:
+            self._is_writing = False
+            self._bench.edit(text="", typed={}, taken={})
+
+    def refuse_if_frozen(self) -> bool:
+        """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
+        if is_frozen := self.amend_button.isVisible():
+            self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
+        return is_frozen
+
     def add_text(self, text: str) -> None:
-        """A confirmed report is frozen until the reader asks to amend it."""
-        if self.editor.isReadOnly():
-            if self.amend_button.isVisible():
-                self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
-        elif text not in self.editor.toPlainText():
+        if not (self.refuse_if_frozen() or self.editor.isReadOnly() or text in self.editor.toPlainText()):
             self.editor.add_lines(text)
 
     def enter_normal(self) -> None:
@@ -92,19 +113,31 @@ class ReportPanel(QWidget):
         self._try(lambda: self._bench.save(self._signed(confirm=False) if has_report else None))
 
     def confirm(self) -> bool:
-        return not self.editor.isReadOnly() and self._try(
-            lambda: self._bench.save(self._signed(confirm=True))
-        )
+        """With no report to sign, it still saves the annotations."""
+        if self._bench.is_busy:
+            return False
+        if not self._is_changed:
+            self.discard_amendment()
+        is_open = not self.editor.isReadOnly()
+        is_done = self._try(lambda: self._bench.save(self._signed(confirm=True) if is_open else None))
+        self._is_writing &= not is_done
+        return is_done
 
     def confirm_and_next(self) -> None:
         if self._bench.is_busy:
             return
-        if self.read_button.isVisible():
-            is_done = self._try(self._bench.mark_read)
-        else:
-            is_done = self.editor.isReadOnly() or self.confirm()
+        is_done = self._try(self._bench.mark_read) if self.read_button.isVisible() else self.confirm()
         if is_done:
             self.finished.emit()
+
+    @property
+    def _is_changed(self) -> bool:
+        """Whether the text or the figures differ from those of a report in the record."""
+        report = self._desk.exam.record.signed_report if self._desk.exam else None
+        return report is not None and (
+            self.editor.toPlainText().strip().splitlines() != report.text.strip().splitlines()
+            or self._bench.draft.changes_figures(report)
+        )
 
     def _field(self, quantity: Quantity) -> QLineEdit:
         field = QLineEdit()
@@ -115,10 +148,8 @@ class ReportPanel(QWidget):
         return field
 
     def _signed(self, *, confirm: bool) -> Report:
-        self.editor.complete()
-        rate, axis = (
-            int(text) if (text := field.text()).strip("-") else None for field in self.fields.values()
-        )
+        self.editor.finish()
+        rate, axis = (typed_number(field.text()) for field in self.fields.values())
         measured = self._bench.measured
         own = measured.for_report() if measured else ()
         text, author = self.editor.toPlainText().strip(), self._bench.author
@@ -133,16 +164,36 @@ class ReportPanel(QWidget):
             self.note.say(str(error), "caution")
             self.editor.setFocus() if self._bench.author.strip() else self.name_needed.emit()
             return False
-        self._is_writing = False
         return True
 
     def _typed(self, quantity: Quantity, text: str) -> None:
-        self._bench.edit(typed={**self._bench.draft.typed, quantity: text}, quietly=True)
+        self._bench.edit(typed={**self._bench.draft.typed, quantity: text})
+
+    def _use_detected_rate(self) -> None:
+        if (rate := self._differing_rate()) is not None:
+            self._typed(Quantity.RATE, str(rate))
+
+    def _differing_rate(self) -> int | None:
+        """Ours, where the report's rate may have been left behind by a correction of the beats.
+
+        It is offered and not filled in: the record does not say whether a saved rate was typed.
+        """
+        marks, measured, draft = self._bench.marks, self._bench.measured, self._bench.draft
+        if not (marks and marks.detected and measured and Quantity.RATE in measured.detected):
+            return None
+        rate = measured.detected[Quantity.RATE]
+        is_own = Quantity.RATE in draft.typed or (
+            Quantity.RR in measured.reader and not measured.is_rr_derived
+        )
+        would_follow = Quantity.RATE not in measured.device or rate != marks.detected.heart_rate_bpm
+        differs = round(rate) != typed_number(self.fields[Quantity.RATE].text())
+        return round(rate) if differs and would_follow and not is_own else None
 
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
-            self._bench.edit(text=self.editor.toPlainText(), quietly=True)
+            self._bench.set_text(self.editor.toPlainText())
+            self.note.say(*_note(self._desk.exam, None, self.discard_button.isVisible(), self._is_changed))
 
     def _refresh(self) -> None:
         exam, draft, is_busy = self._desk.exam, self._bench.draft, self._bench.is_busy
@@ -152,32 +203,34 @@ class ReportPanel(QWidget):
         report = exam.record.signed_report if exam else None
         locked = why_unchangeable(exam.record) if exam else None
         is_confirmed = exam is not None and exam.status in (ExamStatus.CONFIRMED, ExamStatus.AMENDED)
-        is_open = bool(
-            exam and not locked and (not is_confirmed or self._is_writing or draft.text or draft.typed)
-        )
+        is_open = bool(exam and not locked and (not is_confirmed or self._is_writing or draft.has_report))
 
         text = draft.text or (report.text if report else "")
         # Read-only while it is filled, so that filling it is not taken for typing.
         self.editor.setReadOnly(True)
         if is_other or (text != self.editor.toPlainText() and not self._is_writing):
             self.editor.setPlainText(text)
-        self.editor.setReadOnly(not is_open or is_busy)
+        self.editor.setReadOnly(not is_open or not self._bench.takes_text)
         self.editor.keeps_letters = is_open
         self.editor.style().polish(self.editor)
         self._fill_figures(report, is_open, is_busy)
+        rate = self._differing_rate() if is_open else None
+        self.rate_button.setText(tr("RHMS finds {0} /min. Use that rate").format(rate))
 
         for widget, shown in (
             (self.editor, not locked or bool(text)),
             (self._figures, not locked),
+            (self.rate_button, rate is not None),
             (self.normal_button, is_open),
             (self.save_button, is_open and not is_confirmed),
             (self.confirm_button, is_open),
             (self.amend_button, is_confirmed and not is_open and not locked),
+            (self.discard_button, is_confirmed and is_open),
             (self.read_button, bool(exam and locked and exam.archived and exam.status.is_open)),
         ):
             widget.setVisible(shown)
         self.status.say(status_text(exam.status) if exam else "", "good" if is_confirmed else "faint")
-        self.note.say(*_note(exam, locked, is_confirmed and is_open))
+        self.note.say(*_note(exam, locked, is_confirmed and is_open, is_open and self._is_changed))
 
     def _fill_figures(self, report: Report | None, is_open: bool, is_busy: bool) -> None:
         """A saved report shows its own. An open one is filled in with the best that is known."""
@@ -194,9 +247,12 @@ class ReportPanel(QWidget):
             field.setReadOnly(not is_open or is_busy)
 
 
-def _note(exam: Exam | None, locked: str | None, is_amending: bool) -> tuple[str, str]:
+def _note(exam: Exam | None, locked: str | None, is_amending: bool, is_changed: bool) -> tuple[str, str]:
     if locked:
         return tr("No report can be saved: {0}.").format(locked), "caution"
+    if is_changed:
+        words = tr("Unsaved changes: confirm to save") if is_amending else tr("Unsaved changes")
+        return words, "caution"
     if is_amending:
         return tr("The confirmed text stays in the record. This will be a new version."), "faint"
     if exam and (report := exam.record.signed_report):
