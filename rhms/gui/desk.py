@@ -123,12 +123,14 @@ class Desk(QObject):
         # A failure is reported when the reader asks for the exam, and not before.
         return self._ahead.start(load, lambda case: self._ready.update({entry: case}), lambda _: None)
 
-    def replace_exam(self, exam: Exam) -> None:
-        """After a save, wherever the exam is held."""
+    def replace_exam(self, old: Exam, exam: Exam) -> None:
+        """After a save, wherever the exam is held. One that has gained a copy has a new path."""
         self.load_ahead([])
-        if self.case and (previous := self.case.previous) and previous.exam.key == exam.key:
+        if self.wanted == old.path and old.archived:
+            self.wanted = exam.path
+        if self.case and (previous := self.case.previous) and previous.exam.key == old.key:
             self._update(replace(self.case, previous=replace(previous, exam=exam)))
-        if self.case and self.case.current.exam.key == exam.key:
+        if self.case and self.case.current.exam.key == old.key:
             self._update(replace(self.case, current=replace(self.case.current, exam=exam)))
 
     def look_for_previous(self) -> None:

@@ -22,6 +22,7 @@ from rhms.gui import theme
 from rhms.gui.actions import Actions
 from rhms.gui.desk import Desk
 from rhms.gui.dialogs.calibration import CalibrationDialog
+from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.gui.menus import Menus
 from rhms.gui.monitor import IntakeState, Monitor
@@ -43,6 +44,7 @@ from rhms.storage.catalogue import Entry
 from rhms.storage.rejected import Refusal
 
 _MESSAGE_MS = 6000
+_USUAL_ENDINGS = ("scp", "xml", "b64", "dcm", "edf", "hea", "mwf", "ecg", "atc")
 
 
 class MainWindow(QMainWindow):
@@ -116,6 +118,7 @@ class MainWindow(QMainWindow):
         desk.opened.connect(self._load_ahead)
         self.worklist.listed.connect(self._load_ahead)
         self.bench.drafted.connect(self.worklist.mark_draft)
+        self.bench.saved.connect(self._mark_open)
         self.bench.saved.connect(self._show_saved)
         self.author.textEdited.connect(lambda name: setattr(self._preferences, "author", name))
         self.author.returnPressed.connect(room.area.setFocus)
@@ -137,13 +140,19 @@ class MainWindow(QMainWindow):
             self.desk.open(paths[0].absolute())
 
     def browse(self) -> None:
-        kinds = f"{tr('All files')} (*);;{tr('ECG files')} (*.scp *.SCP *.xml *.XML *.b64)"
+        endings = " ".join(f"*.{ending} *.{ending.upper()}" for ending in _USUAL_ENDINGS)
+        kinds = f"{tr('All files')} (*);;{tr('ECG files')} ({endings})"
         names, _ = QFileDialog.getOpenFileNames(
             self, tr("Open ECG files"), self._preferences.text("folder"), kinds
         )
         if names:
             self._preferences.remember("folder", Path(names[0]).parent)
             self.open_files([Path(name) for name in names])
+
+    def export(self) -> None:
+        ExportDialog(
+            self, self.station, self._preferences, self.desk.exam, self.worklist.search.text()
+        ).open()
 
     def start_search(self) -> None:
         self.commands["worklist"].setChecked(True)
@@ -235,7 +244,11 @@ class MainWindow(QMainWindow):
 
     def _open_next(self) -> None:
         self.room.area.setFocus()
-        if self.desk.exam and self.desk.exam.archived is None:
+        if (
+            self.desk.exam
+            and self.desk.wanted
+            and not self.desk.wanted.is_relative_to(self.station.home.archive)
+        ):
             self.loose.step()
         elif entry := self._next_to_read():
             self.desk.open(entry.path)

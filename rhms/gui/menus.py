@@ -97,6 +97,7 @@ class Menus:
         # The demo stays away from real records.
         self._actions.enable(("open", "folders"), not window.station.is_demo)
         add("print", tr("&Print, PDF or PNG…"), self._room.print_report, [_Standard.Print], "print")
+        add("export", tr("&Export…"), window.export, ["Ctrl+E"])
         menu.addSeparator()
         add("quit", tr("&Quit"), window.close, ["Ctrl+Q"])
 

@@ -29,10 +29,13 @@ class Job:
         """None of its callbacks will be called from now on."""
         self._cancelled.set()
 
-    def progress(self, fraction: float) -> None:
+    def check(self) -> None:
         """For the work to call. This is where it stops if it has been cancelled."""
         if self.is_cancelled:
             raise CancelledError
+
+    def progress(self, fraction: float) -> None:
+        self.check()
         self._on_progress(fraction)
 
 

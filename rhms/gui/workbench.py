@@ -148,16 +148,20 @@ class Workbench(QObject):
         def work(_: object) -> Exam:
             changed = change(exam)
             with suppress(OSError):  # The record has the work, and a stale draft is told apart from new work.
-                self._station.keep_draft(exam, left)
+                self._station.keep_draft(changed, left)
+                if changed.key != exam.key:  # A loose file that the save has put in the archive.
+                    self._station.keep_draft(exam, Draft())
             return changed
 
         def done(changed: Exam) -> None:
             del self._saving[exam.key]
-            if (later := self._drafts.get(exam.key)) and later is not held:  # Typed in the meantime.
-                self._change(exam, replace(left, text=later.text))
+            later = self._drafts.get(exam.key)
+            self._hold(exam, Draft())
+            if later and later is not held:  # Typed in the meantime.
+                self._change(changed, replace(left, text=later.text))
             else:
-                self._hold(exam, left)
-            self.desk.replace_exam(changed)
+                self._hold(changed, left)
+            self.desk.replace_exam(exam, changed)
             self.saved.emit(changed)
 
         def failed(error: Exception) -> None:
