@@ -8,7 +8,8 @@ import pytest
 import rhms
 from rhms.clinic.export import Export
 from rhms.gui.dialogs.export import ExportDialog
-from rhms.record import Access
+from rhms.gui.worklist.words import entry_name
+from rhms.record import Access, Patient
 from rhms.storage.catalogue import ExamStatus
 from tests.support.records import PATIENT, archive, exam, take_in, written
 
@@ -108,3 +109,12 @@ def test_a_dicom_exam_is_reported_like_any_other(user, station, tmp_path, is_loo
     user.settle()
     assert rhms.read(entry.path).signed_report.status == "confirmed"
     assert list(station.home.drafts.iterdir()) == []
+
+
+def test_an_exam_with_no_name_and_no_id_goes_by_its_file(user, station, folder):
+    written(station.home.inbox / "holter7.hea", exam(Patient()), "wfdb")
+    take_in(station)
+    assert [entry_name(entry) for entry in station.catalogue.worklist()] == ["File “holter7”"]
+    dialog = prepared(user, folder, "This exam", "CSV")
+    finish(user, dialog, dialog.start_button)
+    assert [path.name for path in folder.iterdir()] == ["holter7.csv"]

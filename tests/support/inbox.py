@@ -18,5 +18,7 @@ class Running:
 
 def contents(folder):
     return sorted(
-        path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.suffix not in (".json", ".lock")
+        path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.suffix not in (".json", ".lock")
     )

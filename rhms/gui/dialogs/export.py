@@ -120,7 +120,8 @@ class ExportDialog(Dialog):
         try:
             exam = self._station.open(path)
             who = f"{patient_name(exam.record)}, {when(exam.starts)}"
-            converted = export.write(exam.record, tick=job.check)
+            is_nameless = not (exam.record.patient.name or exam.record.patient.id)
+            converted = export.write(exam.record, path.stem if is_nameless else None, job.check)
         except (RhmsError, OSError) as error:
             return _Outcome(False, tr("{0}: NOT exported. {1}").format(who, explain(error)))
         lines = [f"{who} → {converted.path.name}"]

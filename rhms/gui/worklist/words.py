@@ -15,4 +15,6 @@ def status_text(status: ExamStatus) -> str:
 
 
 def entry_name(entry: Entry) -> str:
-    return " ".join((entry.patient_name or tr("Name unknown")).split())
+    """With neither a name nor an ID, only the file tells one exam from another."""
+    unknown = tr("Name unknown") if entry.patient_id else tr("File “{0}”").format(entry.path.stem)
+    return " ".join((entry.patient_name or unknown).split())
