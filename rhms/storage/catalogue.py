@@ -11,13 +11,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from sqlite_utils import Database
-
 from rhms.formats.source import Stamp
 from rhms.record import times
 from rhms.storage.durable import StorageError
 from rhms.storage.home import Home, locked
 from rhms.storage.migrations import migrations
+from rhms.storage.sqlite import Database
 
 _BUSY_WAIT_S = 30
 _MAX_SEARCH_WORDS = 20

@@ -1,6 +1,6 @@
 """The catalogue's schema. A released step is never edited: a change is a new step at the end."""
 
-from sqlite_utils import Database, Migrations
+from rhms.storage.sqlite import Database, Migrations
 
 migrations = Migrations("rhms")
 
