@@ -1,5 +1,6 @@
 """`rhms convert`."""
 
+import os
 from argparse import Namespace
 from pathlib import Path
 
@@ -15,8 +16,8 @@ from rhms.record import Record, RhmsError
 
 def run(arguments: Namespace) -> int:
     output, read, status = Path(arguments.output), reader(arguments), OK
-    if len(arguments.inputs) > 1 and not output.is_dir():
-        complain(f"{output}: several records go into a folder, and this is not one.")
+    if (len(arguments.inputs) > 1 or arguments.output.endswith(("/", os.sep))) and not output.is_dir():
+        complain(f"{output}: there is no such folder to write into.")
         return USAGE
     for name in arguments.inputs:
         try:

@@ -34,7 +34,11 @@ def ingest(arguments: Namespace) -> int:
         for outcome in intake.poll():
             if isinstance(outcome, Taken):
                 verb = "archived as" if outcome.is_new else "already in the archive as"
+                if outcome.source.name in (outcome.exam.archived.late_parts if outcome.exam.archived else ()):
+                    verb = verb if outcome.is_new else "added to"
                 say(f"{outcome.source.name}: {verb} {outcome.exam.key}.")
+                for warning in outcome.exam.record.warnings if outcome.is_new else ():
+                    say(f"  {warning}")
             else:
                 status = REFUSED
                 complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")

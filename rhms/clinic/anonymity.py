@@ -4,6 +4,7 @@ The new record is built from a list of what may stay, so a field added to the mo
 is added here. Any text may hold a name, so a label stays only if it is made of known words.
 """
 
+import math
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -30,13 +31,14 @@ qrst qt qtc quality rate rr slope spike st stated uv µv ventricular wave
 """
 _WORDS = frozenset(" ".join((*_OURS, _OTHERS)).casefold().split())
 _WFDB_RHYTHM = re.compile(r"\((AB|AFIB|AFL|B|BII|IVR|J|N|NOD|P|PREX|SBR|SVTA|T|VF|VFL|VT)")
-_MAX_UNKNOWN_LETTERS, _MAX_DIGITS = 2, 2
+_IN_A_YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365}
+_MAX_UNKNOWN_LETTERS, _MAX_DIGITS = 1, 2
 
 
 def anonymous(record: Record) -> Record:
     patient, age, beat = record.patient, record.age, record.median_beat
-    if age and age.unit == "years":
-        age = Age(min(age.value, OLDEST_YEARS), age.unit)
+    if age and age.value > OLDEST_YEARS * _IN_A_YEAR.get(age.unit, math.inf):
+        age = Age(OLDEST_YEARS, "years")
     leads = _lead_names(record)
     stamps = [each.time for each in record.vitals] + [each.time for each in record.plethysmogram]
     origin = record.acquired or next(filter(None, stamps), None)

@@ -78,6 +78,13 @@ def _other_losses(record: Record, written: Record) -> Iterator[str]:
     for name in ("median_beat", "plethysmogram", "other_devices", "restriction"):
         if getattr(record, name) and not getattr(written, name):
             yield f"the {name.replace('_', ' ')}"
+    beat, kept_beat = record.median_beat, written.median_beat
+    if (
+        beat
+        and kept_beat
+        and (beat.fiducial_s, beat.boundaries) != (kept_beat.fiducial_s, kept_beat.boundaries)
+    ):
+        yield "the median beat's marks, in whole or in part"
     if record.access is not written.access:
         yield f"the {record.access} mark"
     if record.bandwidth != written.bandwidth:

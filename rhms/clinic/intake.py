@@ -166,7 +166,7 @@ class Intake:
         if min(map(folder.watcher.still_for_s, files)) < stillness_s:
             folder.held.update(each.path for each in files[1:])
             return None
-        parcel = Parcel.of(arrival.path, record.linked_files)
+        parcel = self._reunion.with_late_parts(Parcel.of(arrival.path, record))
         # Checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(each.is_unchanged() for each in files):
             return None
@@ -211,7 +211,8 @@ class Intake:
 
     def _last_resort(self, folder: _Folder, arrival: Arrival) -> Taken | Refusal | None:
         error = folder.doubtful.pop(arrival)
-        if self._recall(folder, arrival, filter(None, [error.missing])):
+        lacking = [name for name in [error.missing] if name and not (arrival.path.parent / name).exists()]
+        if self._recall(folder, arrival, lacking):
             return None
         if error.fault is not Fault.INACCESSIBLE and (exam := self._reunion.join(arrival.path)):
             self._release(folder, arrival, exam.key)

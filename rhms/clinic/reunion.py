@@ -1,12 +1,13 @@
 """Brings together the files of one record that came too far apart to be taken as one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from rhms.clinic.station import Exam, Station
 from rhms.record import times
-from rhms.storage import durable
+from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, Parcel
 from rhms.storage.rejected import Refusal
 
@@ -18,6 +19,11 @@ class Reunion:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._recalled: set[tuple[Path, str]] = set()
+
+    def with_late_parts(self, parcel: Parcel) -> Parcel:
+        folder = parcel.path.parent
+        late = [name for name, digest in parcel.digests.items() if (folder / name, digest) in self._recalled]
+        return replace(parcel, late_parts=tuple(late))
 
     def refused_parts(self, path: Path, lacking: Iterable[str]) -> list[Refusal]:
         """What was lately refused that the file lacks, or that lacked the file. Each is offered once."""
@@ -40,22 +46,28 @@ class Reunion:
             if refusal.source in digests and durable.sha256(refusal.path) == digests[refusal.source]:
                 self._station.rejected.forget(refusal)  # The archive has these bytes now.
         for name in (*record.linked_files, *record.awaited_files):
-            awaiting = exam.key if name in record.awaited_files else None
-            self._station.catalogue.note_awaited(_key(path.parent / name), awaiting)
+            self._station.catalogue.note_awaited(_key(path.parent / name), exam.key)
 
     def join(self, path: Path) -> Exam | None:
-        """Adds a late file, such as annotations, to the exam that was taken without it."""
+        """Adds a late file, such as annotations, to the exam that was taken without it, or has it already."""
         entry = self._station.catalogue.exam_awaiting(_key(path))
         archived = ArchivedExam.holding(entry.path) if entry and _is_recent(entry.received) else None
         if archived is None:
             return None
         with archived.locked():
-            if archived.has_copy:  # A reader has worked on it as it was.
+            if not (archived.has_part(path) or _added(archived, path)):
                 return None
-            archived.add_part(path)
-        exam = self._station.index(archived)
-        self._station.catalogue.note_awaited(_key(path), None)
-        return exam
+        return self._station.index(ArchivedExam.at(archived.folder))
+
+
+def _added(archived: ArchivedExam, path: Path) -> bool:
+    before = exam_records.read(archived)
+    if archived.has_copy:  # A reader has worked on the exam as it was.
+        return False
+    is_awaited = path.name.casefold() in map(str.casefold, before.awaited_files)
+    return is_awaited and archived.add_part(
+        path, lambda: exam_records.read(archived).warnings == before.warnings
+    )
 
 
 def _key(path: Path) -> str:

@@ -150,7 +150,7 @@ class Station:
             raise WriteError(
                 exam.path, "the file is in an archive; report on it from that archive's worklist"
             )
-        parcel = Parcel.of(exam.path, exam.record.linked_files)
+        parcel = Parcel.of(exam.path, exam.record)
         record = formats.read(exam.path, self.shelf().descriptions)
         reporting.check_is_shown(record, exam.record, exam.path)
         with locked(self.home.lock):

@@ -9,7 +9,7 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime
@@ -33,15 +33,19 @@ class Parcel:
     path: Path
     digests: dict[str, str]
     """SHA-256 by path relative to the main file's folder."""
+    late_parts: tuple[str, ...] = ()
+    description: str = ""
+    """The SHA-256 of its BED description: read with a corrected one, the same bytes are another exam."""
 
     @classmethod
-    def of(cls, path: Path, linked_files: Sequence[str]) -> "Parcel":
-        return cls(path, {name: durable.sha256(path.parent / name) for name in (path.name, *linked_files)})
+    def of(cls, path: Path, record: Record) -> "Parcel":
+        digests = {name: durable.sha256(path.parent / name) for name in (path.name, *record.linked_files)}
+        return cls(path, digests, (), durable.sha256(record.described_by) if record.described_by else "")
 
     @property
     def exam_id(self) -> str:
         """The same bytes get the same ID, which is what makes taking a file twice harmless."""
-        return hashlib.sha256("".join(self.digests.values()).encode()).hexdigest()[:20]
+        return hashlib.sha256("".join([*self.digests.values(), self.description]).encode()).hexdigest()[:20]
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class ArchivedExam:
     file_name: str
     sha256: str
     """Of the main file as received."""
+    late_parts: tuple[str, ...] = ()
+    """Files that did not come with the others, and were matched by their names alone."""
 
     @classmethod
     def at(cls, folder: Path) -> "ArchivedExam":
@@ -60,9 +66,8 @@ class ArchivedExam:
         try:
             name = receipt["file"]
             received = datetime.fromisoformat(receipt["received"])
-            return cls(
-                folder, receipt["exam_id"], receipt["patient_key"], received, name, receipt["sha256"][name]
-            )
+            digest, late = receipt["sha256"][name], tuple(receipt.get("late_parts", ()))
+            return cls(folder, receipt["exam_id"], receipt["patient_key"], received, name, digest, late)
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT, "the file is damaged") from error
 
@@ -117,13 +122,24 @@ class ArchivedExam:
         if self.received_path == self.original_path:
             durable.copy(self.original_path, self.folder / _RECEIVED / self.file_name)
 
-    def add_part(self, source: Path) -> None:
-        """A file of the record that came after the others."""
+    def has_part(self, source: Path) -> bool:
+        kept = self.original_path.with_name(source.name)
+        return kept.exists() and durable.sha256(kept) == durable.sha256(source)
+
+    def add_part(self, source: Path, fits: Callable[[], bool]) -> bool:
+        """A file of the record that came after the others. `fits` judges the record with it in place."""
         receipt = durable.read_json(self.folder / _RECEIPT, VERSION)
-        if receipt["sha256"].get(source.name, digest := durable.sha256(source)) != digest:
-            raise StorageError(source, "its exam has another file of this name")
-        receipt["sha256"][source.name] = durable.copy(source, self.original_path.with_name(source.name))
-        durable.write_json(self.folder / _RECEIPT, VERSION, receipt)
+        target, is_added = self.original_path.with_name(source.name), False
+        try:
+            receipt["sha256"][source.name] = durable.copy(source, target)
+            if fits():
+                late = [*receipt.get("late_parts", ()), source.name]
+                durable.write_json(self.folder / _RECEIPT, VERSION, receipt | {"late_parts": late})
+                is_added = True
+        finally:
+            if not is_added:
+                target.unlink(missing_ok=True)
+        return is_added
 
 
 class Archive:
@@ -140,7 +156,7 @@ class Archive:
         # Hashing a long record takes seconds, so its name is looked for first.
         if not any((folder / _RECORD / name).exists() for folder in day.glob("*")):
             return None
-        folder = day / Parcel.of(path, record.linked_files).exam_id
+        folder = day / Parcel.of(path, record).exam_id
         return ArchivedExam.at(folder) if folder.exists() else None
 
     def store(self, parcel: Parcel, record: Record, patient_key: Callable[[], str]) -> ArchivedExam:
@@ -167,6 +183,7 @@ class Archive:
                 "source": str(parcel.path),
                 "file": names[parcel.path.name],
                 "sha256": {names[name]: digest for name, digest in parcel.digests.items()},
+                "late_parts": parcel.late_parts,
             }
             durable.write_json(staging / _RECEIPT, VERSION, receipt)
             durable.make_folder(folder.parent)

@@ -139,7 +139,7 @@ class Catalogue:
             iter(self._entries(condition, [os.fsencode(linked_file), *Stamp.of(linked_file.stat())])), None
         )
 
-    def note_awaited(self, path: str, exam_id: str | None) -> None:
+    def note_awaited(self, path: str, exam_id: str) -> None:
         """Which exam a file would belong to, if it came."""
         with self._database() as db, db.atomic():
             db.execute("insert or replace into awaited_files values (?, ?)", [os.fsencode(path), exam_id])

@@ -28,5 +28,13 @@ def ensure_copy(exam: ArchivedExam) -> Record:
 
 def _original(exam: ArchivedExam) -> Record:
     if exam.description_path.exists():
-        return formats.read_as_described(exam.original_path, formats.Description.load(exam.description_path))
-    return formats.read(exam.original_path)
+        description = formats.Description.load(exam.description_path)
+        record = formats.read_as_described(exam.original_path, description)
+    else:
+        record = formats.read(exam.original_path)
+    late = (
+        f"{name} did not come with this record's other files, and was matched by its name alone."
+        " Check that it is this patient's."
+        for name in exam.late_parts
+    )
+    return replace(record, warnings=(*late, *record.warnings))

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 
 from rhms.record import times
@@ -58,9 +59,11 @@ class Rejected:
         return sorted(refusals, key=lambda refusal: -refusal.time.timestamp() if refusal.time else 0)
 
     def retry(self, refusal: Refusal, inbox: Path) -> None:
-        """Under the name that it came with, which a linked file needs."""
-        parts = (durable.portable_name(part) for part in PurePosixPath(refusal.name).parts)
-        durable.copy(refusal.path, durable.unused_path(inbox.joinpath(*parts)))
+        """Under the name that it came with: renamed, a header would still link the other one's samples."""
+        parts = [durable.portable_name(part) for part in PurePosixPath(refusal.name).parts]
+        folders = chain([inbox], (inbox / f"retry-{number}" for number in count(2)))
+        targets = (folder.joinpath(*parts) for folder in folders)
+        durable.copy(refusal.path, next(target for target in targets if not target.exists()))
         self.forget(refusal)
 
     def forget(self, refusal: Refusal) -> None:

@@ -64,6 +64,11 @@ def test_many_do_not_go_into_one_file(run, source, tmp_path):
     assert rhms.read(other).signal.sample_count == 4
 
 
+def test_a_folder_that_does_not_exist_is_not_made_a_file(run, source, tmp_path):
+    assert run("convert", source, f"{tmp_path / 'new'}/", "--to", "escp")[0] == 2
+    assert not (tmp_path / "new").exists()
+
+
 def test_a_description_is_given_by_name(run, tmp_path):
     (document := tmp_path / "toy.xml").write_text(toy.DESCRIPTION)
     (path := tmp_path / "a.toy").write_bytes(toy.DATA)

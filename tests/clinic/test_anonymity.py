@@ -98,7 +98,9 @@ def test_a_label_of_known_words_stays(label):
     assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == label
 
 
-@pytest.mark.parametrize("label", ["Li", "J. S.", "AF 12345", "3/4/50", "王", "S m i t h", "AF, call Ann"])
+@pytest.mark.parametrize(
+    "label", ["Li", "J. S.", "J K 58", "AF 12345", "3/4/50", "王", "S m i t h", "AF, call Ann"]
+)
 def test_any_other_label_goes(label):
     assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == "Annotation"
 

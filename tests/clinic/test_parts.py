@@ -9,11 +9,12 @@ import pytest
 import rhms
 from rhms.clinic import reunion
 from rhms.clinic.intake import PATIENCE_S, Taken
-from rhms.record import Annotation
+from rhms.formats import Amendment
+from rhms.record import Annotation, Patient
 from rhms.storage.rejected import Refusal
-from tests.support import toy
+from tests.support import samples, toy
 from tests.support.inbox import Running, contents
-from tests.support.records import record_of, written
+from tests.support.records import record_of, report, written
 
 ORDERS = list(itertools.permutations(("hea", "dat", "atr")))
 
@@ -137,3 +138,76 @@ def test_samples_stay_for_a_second_header_that_states_no_length(station, sent):
     outcomes = running.after(1) + running.after(PATIENCE_S)
     assert [outcome.source.name for outcome in outcomes] == ["rec.hea", "open.hea"]
     assert (contents(station.home.inbox), station.rejected.all()) == ([], [])
+
+
+def send(station, *parts):
+    """Each in a run of its own, from two patients whose device names every record alike."""
+    for part in parts:
+        who, ending = part.split(".")
+        (folder := station.home.root.parent / who).mkdir(exist_ok=True)
+        marks = (Annotation("V", 0.002),) if who == "A" else ()
+        record = record_of({"II": [ord(who)] * 4}, patient=Patient(id=who), annotations=marks)
+        written(folder / "rec.hea", record, "wfdb")
+        shutil.copy(folder / f"rec.{ending}", station.home.inbox)
+        run_to_the_end(station)
+
+
+def archived(station):
+    records = (station.open(entry.path).record for entry in station.catalogue.worklist())
+    return sorted((r.patient.id, chr(int(r.samples_uv("II")[0])), len(r.annotations)) for r in records)
+
+
+@pytest.mark.parametrize(
+    "parts", ["A.dat B.hea B.dat", "A.hea B.dat B.hea", "A.hea B.hea A.dat B.dat", "B.dat A.hea B.hea"]
+)
+def test_a_header_is_never_joined_to_another_patients_samples(station, parts):
+    send(station, *parts.split())
+    assert archived(station) == [("B", "B", 0)]
+
+
+def test_retrying_two_records_of_one_name_mixes_nothing(station, monkeypatch):
+    monkeypatch.setattr(reunion, "APART_S", -1)
+    send(station, "A.hea", "A.dat", "B.hea", "B.dat")
+    station.retry(sorted(station.rejected.all(), key=lambda refusal: refusal.path.name))
+    run_to_the_end(station)
+    assert archived(station) == [("A", "A", 0), ("B", "B", 0)]
+
+
+def test_annotations_sent_twice_do_not_go_to_the_next_patient(station):
+    send(station, "A.hea", "A.dat", "A.atr", "A.atr", "B.dat", "B.hea")
+    assert archived(station) == [("A", "A", 1), ("B", "B", 0)]
+
+
+def test_parts_matched_by_name_alone_are_named_in_the_exam_and_in_its_copy(station):
+    send(station, "A.dat", "A.hea", "A.atr")
+    saved = station.save(station.open(station.catalogue.worklist()[0].path), Amendment(report()))
+    for record in (saved.record, rhms.read(saved.path)):
+        assert [warning.split()[0] for warning in record.warnings] == ["rec.dat", "rec.atr"]
+
+
+def test_late_annotations_that_name_another_patient_are_refused(station):
+    (station.home.inbox / "a.ecg").write_bytes(samples.ishne())
+    run_to_the_end(station)
+    for beats, count in ((samples.ishne_beats().replace(b"P-1", b"P-2"), 1), (samples.ishne_beats(), 0)):
+        (station.home.inbox / "a.ann").write_bytes(beats)
+        assert [type(outcome) for outcome in run_to_the_end(station)].count(Refusal) == count
+    assert rhms.read(station.catalogue.worklist()[0].path).annotations
+
+
+def test_a_file_sent_again_with_a_corrected_description_is_a_new_exam_beside_the_old(station):
+    for scale in ('"5"', '"50.0"'):
+        (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', scale))
+        (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+        run_to_the_end(station)
+    assert sorted(rhms.read(entry.path).samples_uv("II")[0] for entry in station.catalogue.worklist()) == [
+        5,
+        50,
+    ]
+
+
+def test_other_samples_of_the_same_name_do_not_enter_an_archived_exam(station, sent):
+    shutil.copytree(sent, station.home.inbox, dirs_exist_ok=True)
+    run_to_the_end(station)
+    (station.home.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
+    assert [type(outcome) for outcome in run_to_the_end(station)] == [Refusal]
+    assert contents(station.home.archive) == contents(sent)

@@ -37,6 +37,7 @@ class Addendum:
     block_starts_s: list[float] = field(default_factory=list)
     invalid_samples: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
     copy_of: str | None = None
+    original_warnings: list[str] = field(default_factory=list)
     undated: bool = False
     no_altitudes: bool = False
     _as_read: Json = field(default_factory=dict)
@@ -66,6 +67,7 @@ class Addendum:
                     for lead, runs in content.get("invalid_samples", {}).items()
                 },
                 copy_of=text(content["copy_of"]) if "copy_of" in content else None,
+                original_warnings=[text(each) for each in content.get("original_warnings", ())],
                 undated=bool(content.get("undated")),
                 no_altitudes=bool(content.get("no_altitudes")),
                 _as_read=content,
@@ -95,6 +97,7 @@ class Addendum:
             "block_starts_s": self.block_starts_s,
             "invalid_samples": self.invalid_samples,
             "copy_of": self.copy_of,
+            "original_warnings": self.original_warnings,
             "undated": self.undated,
             "no_altitudes": self.no_altitudes,
         }

@@ -117,7 +117,7 @@ class _Reader:
         )
         record = self._with_device_findings(record, median, beats)
         record = self._with_addendum(self._with_extensions(record, foreign))
-        return replace(record, warnings=tuple(self.warnings))
+        return replace(record, warnings=(*self.own.original_warnings, *self.warnings))
 
     def _check_sections(self) -> set[int]:
         container = self.container

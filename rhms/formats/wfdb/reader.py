@@ -54,6 +54,11 @@ def read(source: Source) -> Record:
         name: _lead(head, index, name, files[head.channels[index].file], frames, values.warnings)
         for name, index in zip(names, ecg, strict=True)
     }
+    if 0 < len(values.warnings) == sum(bool(head.channels[index].checksum) for index in ecg):
+        # Then the file that belongs here may be yet to come.
+        name = head.channels[ecg[0]].file
+        cause = f"its linked file “{name}” fails every checksum: it is damaged, or is another record's"
+        raise FormatError(cause, missing=name)
     stated = {
         match[1].lower(): match[2] for comment in head.comments if (match := _STATED.fullmatch(comment))
     }
@@ -117,7 +122,7 @@ def _lead(head: Header, index: int, name: str, file: Source, frames: int, warnin
         (factor(channel.unit, MICROVOLTS) or 0) / channel.gain if channel.gain else 0, name
     )
     if head.length and channel.checksum and (_sum(counts) - channel.checksum) % (1 << 16):
-        warnings.append(f"Lead {name} fails its checksum: its samples are damaged, or are another record's.")
+        warnings.append(f"Lead {name} fails its checksum: its samples are damaged.")
     samples = Counts(counts, step_uv, channel.baseline, coding.invalid)
     if skew := min(channel.skew * channel.per_frame, len(samples)):
         return Patchwork([(0, Excerpt(samples, skew, len(samples) - skew))], len(samples))
