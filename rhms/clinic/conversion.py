@@ -14,7 +14,7 @@ from rhms.formats.common import without_gaps
 from rhms.formats.quantise import chunks_uv
 from rhms.record import Record, WriteError
 from rhms.storage import record_files
-from rhms.storage.archive import ArchivedExam
+from rhms.storage.archive import check_outside_archives
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ def convert(
 ) -> Converted:
     """`sources` are the record's own files, which not even `overwrite` replaces."""
     check_exportable(record, path)
-    if ArchivedExam.holding(path):
-        raise WriteError(path, "this place is in an archive, where only the storage unit writes")
+    check_outside_archives(path)
     own = list(filter(Path.exists, sources))
 
     def approve(each: Path) -> None:

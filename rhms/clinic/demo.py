@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rhms.clinic.intake import Intake
 from rhms.clinic.station import Station
+from rhms.formats import WRITABLE
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
 from rhms.storage import record_files
 from rhms.telemetry.heart import INFERIOR_INJURY, LEFT_BUNDLE_BLOCK, Heart, Rhythm
@@ -111,8 +112,8 @@ class Demo:
         if visit.report:
             report = Report(visit.report, PHYSICIAN, acquired + timedelta(hours=2), ReportStatus.CONFIRMED)
             record = replace(record, reports=(report,))
-        suffix = "scp" if visit.format == "escp" else "xml"
-        record_files.write(record, visit.format, self.station.home.inbox / f"simulated-{self._sent}.{suffix}")
+        suffix = WRITABLE[visit.format].suffix
+        record_files.write(record, visit.format, self.station.home.inbox / f"simulated-{self._sent}{suffix}")
 
 
 @contextmanager

@@ -214,11 +214,11 @@ class Intake:
         lacking = [name for name in [error.missing] if name and not (arrival.path.parent / name).exists()]
         if self._recall(folder, arrival, lacking):
             return None
-        if error.fault is not Fault.INACCESSIBLE and (exam := self._reunion.join(arrival.path)):
-            self._release(folder, arrival, exam.key)
-            return Taken(arrival.path, exam, is_new=False)
         if error.fault is Fault.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
+        if exam := self._reunion.join(arrival.path):
+            self._release(folder, arrival, exam.key)
+            return Taken(arrival.path, exam, is_new=False)
         name = arrival.path.relative_to(folder.watcher.folder).as_posix()
         refusal = self._station.rejected.keep(arrival.path, name, error.cause, error.missing)
         self._release(folder, arrival)

@@ -74,7 +74,11 @@ def save(path: Path, amendment: Amendment, shown: Record) -> Record:
     return record_files.amend(path, amendment, approve)
 
 
-def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:
+def check_is_loose(path: Path) -> None:
     if ArchivedExam.holding(path):
         raise WriteError(path, "the file is in an archive; report on it from that archive's worklist")
+
+
+def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:
+    check_is_loose(path)
     return save(path, amendment, shown)

@@ -61,9 +61,9 @@ class Reunion:
 
 
 def _added(archived: ArchivedExam, path: Path) -> bool:
-    before = exam_records.read(archived)
     if archived.has_copy:  # A reader has worked on the exam as it was.
         return False
+    before = exam_records.read(archived)
     is_awaited = path.name.casefold() in map(str.casefold, before.awaited_files)
     return is_awaited and archived.add_part(
         path, lambda: exam_records.read(archived).warnings == before.warnings

@@ -141,15 +141,15 @@ class Station:
     def keep_draft(self, exam: Exam, draft: Draft) -> None:
         self._drafts.keep(exam.key, draft.to_json())
 
+    def keys_with_drafts(self) -> frozenset[str]:
+        return self._drafts.kept()
+
     def retry(self, refusals: Iterable[Refusal]) -> None:
         for refusal in refusals:
             self.rejected.retry(refusal, self.home.inbox)
 
     def _take_loose(self, exam: Exam) -> ArchivedExam:
-        if ArchivedExam.holding(exam.path):
-            raise WriteError(
-                exam.path, "the file is in an archive; report on it from that archive's worklist"
-            )
+        reporting.check_is_loose(exam.path)
         parcel = Parcel.of(exam.path, exam.record)
         record = formats.read(exam.path, self.shelf().descriptions)
         reporting.check_is_shown(record, exam.record, exam.path)
@@ -160,7 +160,8 @@ class Station:
 
     def _save_in_copy(self, archived: ArchivedExam, amendment: Amendment) -> Exam:
         with archived.locked():
-            reporting.save(archived.copy_path, amendment, exam_records.ensure_copy(archived))
+            exam_records.ensure_copy(archived)
+            reporting.save(archived.copy_path, amendment, formats.read(archived.copy_path))
             return self._indexed(archived, exam_records.read(archived))
 
     def _indexed(self, archived: ArchivedExam, record: Record) -> Exam:

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from rhms.formats import common, digits, timeline
-from rhms.formats.base import Format, FormatError, checked_rate
+from rhms.formats.base import Format, FormatError, checked_rate, cut_short
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import Values
@@ -61,9 +61,7 @@ def _blocks(data: bytes) -> dict[bytes, bytes]:
     while start < len(data):
         end = start + 8 + int.from_bytes(data[start + 4 : start + 8], "little")
         if end + 4 > len(data):
-            raise FormatError(
-                f"the file is cut short: it needs {end + 4} bytes, and it has {len(data)}", Fault.INCOMPLETE
-            )
+            raise cut_short(end + 4, len(data))
         name = data[start : start + 4]
         if (
             int(np.frombuffer(data, np.uint8, end - start, start).sum(dtype=np.uint32))

@@ -23,6 +23,10 @@ class FormatError(RhmsError):
         self.fault, self.missing = fault, missing
 
 
+def cut_short(needed: int, size: int) -> FormatError:
+    return FormatError(f"the file is cut short: it needs {needed} bytes, and it has {size}", Fault.INCOMPLETE)
+
+
 @dataclass(frozen=True)
 class Amendment:
     """What a save adds to a record's file."""

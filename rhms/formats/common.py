@@ -3,14 +3,15 @@
 import codecs
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
 from rhms.formats.base import MAX_LEADS, FormatError
+from rhms.formats.timeline import Piece
 from rhms.record import Block, Fault, Measurement, MedianBeat, Record, Sex, Signal
 from rhms.record.leads import is_standard, standard_name, unused_name
-from rhms.record.samples import Excerpt, Patchwork, Samples
+from rhms.record.samples import Excerpt, Patchwork
 from rhms.record.times import YEARS
 
 SEXES = {"m": Sex.MALE, "male": Sex.MALE, "f": Sex.FEMALE, "female": Sex.FEMALE}
@@ -85,13 +86,13 @@ def possible_date(parts: Iterable[int], what: str, warnings: list[str]) -> date 
     return time.date() if (time := possible_time(parts, what, warnings)) else None
 
 
-def median_beat(
-    rate_hz: float, leads: Mapping[str, Samples], fiducial_s: float | None = None
-) -> MedianBeat | None:
+def median_beat(pieces: Sequence[Piece]) -> MedianBeat | None:
+    """From a piece for each lead. None unless they are of one length, and that of a beat."""
+    leads = {piece.lead: piece.samples for piece in pieces}
     lengths = {len(samples) for samples in leads.values()}
-    if len(lengths) != 1 or not 0 < (length := lengths.pop()) <= 10 * rate_hz:
+    if len(lengths) != 1 or not 0 < (length := lengths.pop()) <= 10 * pieces[0].rate_hz:
         return None
-    return MedianBeat(Signal(rate_hz, (Block(0.0, length),), leads), fiducial_s)
+    return MedianBeat(Signal(pieces[0].rate_hz, (Block(0.0, length),), leads))
 
 
 def without_gaps(record: Record) -> Record:

@@ -2,14 +2,15 @@
 
 import codecs
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rhms.formats import common, frames, timeline
-from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate
+from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate, cut_short
+from rhms.formats.frames import Read
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
@@ -28,8 +29,6 @@ _MAX_VALUE_BYTES = 4096
 # Waveform classes from here on are sounds, EEG and the like; below 20 they are all ECG.
 _MONITOR_CLASSES = range(20, 30)
 _DEFINITIONS = {*range(_ORDER, 0x19), _CHANNEL}
-
-Read = Callable[[int, int], bytes]
 
 
 class _Tag(NamedTuple):
@@ -83,8 +82,7 @@ def _tags(read: Read, position: int, end: int) -> Iterator[_Tag]:
         if length > 0x80:
             length, at = int.from_bytes(head[at : at + length - 0x80]), at + length - 0x80
         if position + at + length > end:
-            cause = f"the file is cut short: it needs {position + at + length} bytes, and it has {end}"
-            raise FormatError(cause, Fault.INCOMPLETE)
+            raise cut_short(position + at + length, end)
         yield _Tag(head[0], channel, position + at, length)
         position += at + length
     raise FormatError(f"it has more than {MAX_TAGS:,} tags", Fault.UNSUPPORTED)

@@ -63,9 +63,7 @@ def read(source: Source) -> Record:
             site=(test / "LocationName").text,
             indications=test.texts("TestReason"),
         ),
-        median_beat=common.median_beat(beat[0].rate_hz, {piece.lead: piece.samples for piece in beat})
-        if beat
-        else None,
+        median_beat=common.median_beat(beat),
         alarms=(Alarm("Marked urgent"),) * (((test / "Priority").text or "").upper() == "STAT"),
         measurements=common.stated(
             (label, (root / "RestingECGMeasurements" / name).text) for name, label in _MEASUREMENTS.items()

@@ -142,18 +142,14 @@ def _median_beat(beats: Node) -> MedianBeat | None:
     if not (rate_hz and step_uv) or (beats.attribute("dataencoding") or "").lower() != "base64":
         return None
     nodes = list(beats.children("repbeat"))
-    leads = {
-        name: Counts(
-            digits.words(
-                digits.from_base64((node / "waveform").text or node.text or "", node.place), node.place
-            ),
-            common.checked_step(step_uv, name),
-        )
-        for node, name in zip(
-            nodes, common.named(node.attribute("leadname") or "" for node in nodes), strict=True
-        )
-    }
-    return common.median_beat(checked_rate(rate_hz), leads)
+    rate_hz, pieces = checked_rate(rate_hz), []
+    for node, name in zip(
+        nodes, common.named(node.attribute("leadname") or "" for node in nodes), strict=True
+    ):
+        data = digits.from_base64((node / "waveform").text or node.text or "", node.place)
+        counts = Counts(digits.words(data, node.place), common.checked_step(step_uv, name))
+        pieces.append(Piece(name, 0.0, rate_hz, counts))
+    return common.median_beat(pieces)
 
 
 def _patient(node: Node, values: Values) -> Patient:

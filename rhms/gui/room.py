@@ -5,7 +5,6 @@ from enum import StrEnum
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
-from rhms.clinic.comparison import Figures
 from rhms.clinic.measuring import Quantity
 from rhms.clinic.reporting import check_exportable
 from rhms.gui.annotator import Annotator
@@ -174,11 +173,10 @@ class ReadingRoom(QWidget):
         self.area.setFocus()
 
     def compare(self) -> None:
-        if (exam := self._desk.exam) is None or (marks := self._bench.marks) is None:
+        exam, marks, figures = self._desk.exam, self._bench.marks, self._bench.figures
+        if not (exam and marks and figures):
             return
         station, formula = self._desk.station, self._bench.formula
-        draft = self._bench.draft
-        figures = Figures.of(exam, marks.findings, formula, draft.taken, draft.stated)
         current = Reading(exam, marks.detected)
         take = None if self.report.editor.isReadOnly() else self.report.add_text
         model = Comparison(self, station, current, figures, formula)

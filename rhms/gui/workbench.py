@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from rhms.analysis.qtc import Formula
 from rhms.clinic import measuring
+from rhms.clinic.comparison import Figures
 from rhms.clinic.draft import Draft
 from rhms.clinic.measuring import Measured, Quantity
 from rhms.clinic.reporting import ReportError, why_unchangeable
@@ -78,6 +79,16 @@ class Workbench(QObject):
         return (
             Measured.of(marks.record, marks.findings, self.formula, draft.taken, draft.stated)
             if marks
+            else None
+        )
+
+    @property
+    def figures(self) -> Figures | None:
+        """For comparing, with the unsaved calipers."""
+        exam, marks, draft = self.desk.exam, self.marks, self.draft
+        return (
+            Figures.of(exam, marks.findings, self.formula, draft.taken, draft.stated)
+            if exam and marks
             else None
         )
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from rhms.record import Record, times
+from rhms.record import Record, WriteError, times
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
 from rhms.storage.home import locked
@@ -140,6 +140,12 @@ class ArchivedExam:
             if not is_added:
                 target.unlink(missing_ok=True)
         return is_added
+
+
+def check_outside_archives(path: Path) -> None:
+    """Of a file that is about to be written."""
+    if ArchivedExam.holding(path):
+        raise WriteError(path, "this place is in an archive, where only the storage unit writes")
 
 
 class Archive:

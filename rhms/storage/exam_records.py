@@ -17,13 +17,12 @@ def read(exam: ArchivedExam) -> Record:
     return replace(record, annotations=copy.annotations, reports=copy.reports)
 
 
-def ensure_copy(exam: ArchivedExam) -> Record:
-    """Returns what the copy holds. To be called with the exam locked."""
+def ensure_copy(exam: ArchivedExam) -> None:
+    """To be called with the exam locked."""
     if not exam.has_copy:
         durable.make_folder(exam.copy_path.parent)
         link = f"{exam.file_name} sha256:{exam.sha256}"
         record_files.write(replace(_original(exam), copy_of=link), "escp", exam.copy_path)
-    return formats.read(exam.copy_path)
 
 
 def _original(exam: ArchivedExam) -> Record:

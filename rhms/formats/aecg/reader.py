@@ -86,11 +86,7 @@ def _start(node: Node, values: Values) -> datetime | None:
 
 def _median_beat(series: Node, clock: Clock, marks: list[Annotation]) -> MedianBeat | None:
     pieces = list(sequences.pieces(series, clock))
-    beat = (
-        common.median_beat(pieces[0].rate_hz, {piece.lead: piece.samples for piece in pieces})
-        if pieces
-        else None
-    )
+    beat = common.median_beat(pieces)
     edges_ms: dict[str, int] = {}
     for mark in (mark.shifted(-pieces[0].start_s) for mark in marks if beat and mark.lead is None):
         named = (

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 from rhms.formats import common
-from rhms.formats.base import FormatError
+from rhms.formats.base import FormatError, cut_short
 from rhms.formats.bed.description import REST, VARIABLE_SIZE, Item
 from rhms.formats.bed.scope import Scope, Value, fault
 from rhms.formats.source import Source
@@ -43,10 +43,7 @@ class Fields(ABC):
 
     def _require(self, size: int) -> None:
         if size > self.source.size:
-            raise FormatError(
-                f"the file is cut short: it needs {size} bytes, and it has {self.source.size}",
-                Fault.INCOMPLETE,
-            )
+            raise cut_short(size, self.source.size)
 
     def _seek(self, item: Item) -> int:
         if (index := self.scope.count(item, "indexTo")) is not None:

@@ -132,9 +132,7 @@ def _record(data: Dataset) -> Record:
             _number(first, "FilterLowFrequency") or None, _number(first, "FilterHighFrequency") or None
         ),
         circumstances=Circumstances(institution=_text(data, "InstitutionName")),
-        median_beat=common.median_beat(beat[0].rate_hz, {piece.lead: piece.samples for piece in beat})
-        if beat
-        else None,
+        median_beat=common.median_beat(beat),
         unread_parts=tuple(dict.fromkeys(_unread(data, groups))),
     )
     leads = [[] if beat else own for own, beat in zip(pieces, is_beat, strict=True)]

@@ -14,7 +14,7 @@ from itertools import islice
 import numpy as np
 
 from rhms.formats import common, frames, timeline
-from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate
+from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate, cut_short
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import MICROVOLTS, factor, number
@@ -27,9 +27,9 @@ INVALID, PADDING = "Invalid samples", "Padding"
 ON_LEAD = "@@"
 MAX_CHANNELS = 2048
 
-_ANNOTATIONS = "EDF Annotations"
+ANNOTATION_CHANNEL = "EDF Annotations"
 _MAX_ANNOTATION_BYTES = 512 << 20
-_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
 
 
@@ -47,7 +47,7 @@ class _Channel:
     def is_ecg(self) -> bool:
         transducer, unit = self.fields[1:3]
         return (
-            self.label != _ANNOTATIONS
+            self.label != ANNOTATION_CHANNEL
             and (common.looks_like_ecg(self.label) or "ECG" in transducer.upper())
             and common.is_lead(self.label, unit, is_voltage=factor(unit, MICROVOLTS) is not None)
         )
@@ -60,8 +60,7 @@ def read(source: Source) -> Record:
     declared, frame_s = int(common.finite(head[236:244]) or 0), common.finite(head[244:252]) or 0
     count = (source.size - start) // frame_bytes if declared == -1 else declared
     if source.size < (needed := start + max(count, 1) * frame_bytes):
-        cause = f"the file is cut short: it needs {needed} bytes, and it has {source.size}"
-        raise FormatError(cause, Fault.INCOMPLETE)
+        raise cut_short(needed, source.size)
     if count <= 0 or frame_s <= 0:
         raise FormatError("its header gives its data records no number or no duration")
     if surplus := source.size - start - count * frame_bytes:
@@ -74,7 +73,7 @@ def read(source: Source) -> Record:
         per_frame = 2 * channel.per_frame // np.dtype(dtype).itemsize
         return frames.interleaved(source.read, start, frame_bytes, count, channel.at, per_frame, dtype)
 
-    notes = [channel for channel in channels if channel.label == _ANNOTATIONS]
+    notes = [channel for channel in channels if channel.label == ANNOTATION_CHANNEL]
     if 2 * count * sum(channel.per_frame for channel in notes) > _MAX_ANNOTATION_BYTES:
         raise FormatError(
             f"its annotations take more than {_MAX_ANNOTATION_BYTES >> 20} MiB", Fault.UNSUPPORTED
@@ -133,9 +132,9 @@ def _channels(source: Source, head: str) -> list[_Channel]:
         raise FormatError(f"it has {count} channels; RHMS reads 1 to {MAX_CHANNELS}")
     table, channels, at = source.read(256, 256 * count), [], 0
     for index in range(count):
-        starts = (count * sum(_WIDTHS[:field]) + index * width for field, width in enumerate(_WIDTHS))
+        starts = (count * sum(WIDTHS[:field]) + index * width for field, width in enumerate(WIDTHS))
         fields = [
-            common.text_of(table[start : start + width]) for start, width in zip(starts, _WIDTHS, strict=True)
+            common.text_of(table[start : start + width]) for start, width in zip(starts, WIDTHS, strict=True)
         ]
         if not 0 < (per_frame := int(common.finite(fields[8]) or 0)) < 10**8:
             raise FormatError(f"channel {index + 1} has an impossible number of samples in a data record")

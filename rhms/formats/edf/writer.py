@@ -13,7 +13,7 @@ import numpy as np
 
 from rhms.formats import common
 from rhms.formats.base import FormatError
-from rhms.formats.edf.reader import INVALID, ON_LEAD, PADDING
+from rhms.formats.edf.reader import ANNOTATION_CHANNEL, INVALID, ON_LEAD, PADDING, WIDTHS
 from rhms.formats.quantise import Quantiser
 from rhms.formats.values import spell
 from rhms.record import Record
@@ -25,7 +25,6 @@ _LONGEST_FRAME_S, _SHORT_FRAME_S, _MAX_SHORT_FRAMES = 10, 0.25, 1000
 _CHUNK_SAMPLES = 1 << 17
 # Every data record has room for the longest annotation, and EDFlib cuts one at 512 bytes.
 _REPORT_LETTERS, _MAX_TEXT_BYTES = 120, 480
-_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # Letters that Unicode does not take apart into a plain one and an accent.
 _PLAIN_LETTERS = str.maketrans("ØøŁłĐđıµ", "OoLlDdiu") | str.maketrans({"ß": "ss", "Æ": "AE", "æ": "ae"})
 
@@ -55,13 +54,13 @@ def write(record: Record, out: BinaryIO) -> None:
             (label, "ECG electrode", "uV", *physical, *digital, filters, per_frame, "")
             for label in labels.values()
         ),
-        ("EDF Annotations", "", "", -1, 1, -32768, 32767, "", width // 2, ""),
+        (ANNOTATION_CHANNEL, "", "", -1, 1, -32768, 32767, "", width // 2, ""),
     ]
     fields = [
         *_identification(record, start),
         *((256 * (len(channels) + 1), 8), ("EDF+C", 44), (frames, 8), (spell(frame_s), 8)),
         (len(channels), 4),
-        *((channel[index], size) for index, size in enumerate(_WIDTHS) for channel in channels),
+        *((channel[index], size) for index, size in enumerate(WIDTHS) for channel in channels),
     ]
     if any(len(str(value)) > size for value, size in fields):
         raise FormatError("its length or its voltages do not fit in an EDF+ header")

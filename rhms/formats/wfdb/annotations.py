@@ -20,10 +20,6 @@ _NOTE, _SKIP, _AUX = 22, 59, 63
 _RESOLUTION = re.compile(r"## time resolution: ([\d.]+)")
 
 
-def is_symbol(label: str) -> bool:
-    return len(label) == 1 and label in _CODES
-
-
 def decode(data: bytes, rate_hz: float) -> list[Annotation]:
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
     marks: list[Annotation] = []

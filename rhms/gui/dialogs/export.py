@@ -69,9 +69,7 @@ class ExportDialog(Dialog):
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(tr("&Exams"), self.scope)
         form.addRow(tr("&Format"), self.format)
-        browse = button(tr("Choose…"), self._browse)
-        browse.setAutoDefault(False)
-        form.addRow(tr("Folder"), row(self.folder, browse))
+        form.addRow(tr("Folder"), row(self.folder, button(tr("Choose…"), self._browse)))
         form.addRow("", self.anonymize)
 
         self.log = QPlainTextEdit(readOnly=True)

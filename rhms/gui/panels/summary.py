@@ -42,10 +42,9 @@ class Summary(QTextBrowser):
         for report in marks.record.reports:
             if not report.is_signed:
                 texts[DEVICE] = "\n".join(filter(None, map(str.strip, report.text.splitlines())))
-        if case.previous:
-            formula, draft = self._bench.formula, self._bench.draft
+        if case.previous and (now := self._bench.figures):
+            formula = self._bench.formula
             before = Figures.of(case.previous.exam, case.previous.findings, formula)
-            now = Figures.of(case.current.exam, marks.findings, formula, draft.taken, draft.stated)
             texts[COMPARISON] = figures.sentence(before, now, formula)
         return {name: text for name, text in texts.items() if text}
 

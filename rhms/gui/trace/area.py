@@ -36,7 +36,6 @@ class TrueSize:
 
 class TraceArea(QWidget):
     settings_changed = Signal(PaperSettings)
-    caliper_changed = Signal()
     failed = Signal(Exception)
 
     def __init__(self, settings: PaperSettings, pane_count: int) -> None:
@@ -44,7 +43,7 @@ class TraceArea(QWidget):
         self.settings = settings
         self.overlays = frozenset[Overlay]()
         self.panes = [Pane() for _ in range(pane_count)]
-        self.calipers = Calipers(self.caliper_changed.emit)
+        self.calipers = Calipers()
         self._shown: Sequence[Shown] = ()
         self._arrangement = Arrangement.AUTOMATIC
         self._true_size: TrueSize | None = None

@@ -1,6 +1,5 @@
 """Calipers. They hold a lead, times and voltages, so they keep their reading at any zoom, speed and gain."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -73,10 +72,9 @@ class _Grip(Enum):
 class Calipers(Tool):
     """One for each view. While it is not the chosen tool, Shift and a drag draws one all the same."""
 
-    def __init__(self, on_change: Callable[[], object] = lambda: None) -> None:
+    def __init__(self) -> None:
         self.is_chosen = False
         self.is_marching = False
-        self._on_change = on_change
         self._calipers: dict[TraceView, Caliper] = {}
         self._held: tuple[TraceView, _Grip, Caliper, QPointF] | None = None
 
@@ -89,7 +87,6 @@ class Calipers(Tool):
         self._held = None
         if self._calipers.pop(view, None):
             view.repaint_tools()
-            self._on_change()
 
     def march(self, is_marching: bool) -> None:
         self.is_marching = is_marching
@@ -127,7 +124,6 @@ class Calipers(Tool):
             caliper = self._calipers[view]
             if caliper.ms < 1 and abs(caliper.to_uv - caliper.from_uv) < 1:  # A click puts it away.
                 del self._calipers[view]
-            self._on_change()
 
     def key(self, view: TraceView, event: QKeyEvent) -> bool:
         """The arrows move the second leg; with Shift the first, and with Ctrl both."""

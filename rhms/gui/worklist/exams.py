@@ -14,7 +14,6 @@ from rhms.gui.widgets import EmptyState, Label, column, row
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
 from rhms.paper.painter.language import tr
 from rhms.storage.catalogue import Entry
-from rhms.storage.drafts import Drafts
 
 MAX_ROWS = 2000
 
@@ -72,12 +71,13 @@ class Worklist(QWidget):
 
     def refresh(self) -> None:
         catalogue, words = self._station.catalogue, self.search.text()
-        drafts = Drafts(self._station.home.drafts)
 
         def query(_: Job) -> Listing:
             alarm_count, open_count = catalogue.open_counts()
             alarms = catalogue.worklist(limit=min(alarm_count, MAX_ROWS))
-            return Listing(catalogue.worklist(words, MAX_ROWS), alarms, open_count, drafts.kept())
+            return Listing(
+                catalogue.worklist(words, MAX_ROWS), alarms, open_count, self._station.keys_with_drafts()
+            )
 
         if self._query:
             self._query.cancel()

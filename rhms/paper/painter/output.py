@@ -22,7 +22,7 @@ from rhms.paper.painter.page import Page, PaperSize
 from rhms.record import RhmsError, WriteError
 from rhms.record.errors import describe
 from rhms.storage import durable
-from rhms.storage.archive import ArchivedExam
+from rhms.storage.archive import check_outside_archives
 
 PNG_DOTS_PER_INCH = 254
 """Ten to the millimetre."""
@@ -69,8 +69,7 @@ def save(pages: Sequence[Page], path: Path) -> list[Path]:
     """As a PDF or as PNG, by the name's ending. Further pictures are `name-2.png` and so on."""
     if path.suffix.lower() not in (".pdf", ".png"):
         raise WriteError(path, "its name has to end in .pdf or .png")
-    if ArchivedExam.holding(path):
-        raise WriteError(path, "this place is in an archive, where only the storage unit writes")
+    check_outside_archives(path)
     if path.suffix.lower() == ".pdf":
         contents = {path: _pdf(pages)}
     else:
