@@ -21,8 +21,10 @@ class Reunion:
         self._recalled: set[tuple[Path, str]] = set()
 
     def with_late_parts(self, parcel: Parcel) -> Parcel:
-        folder = parcel.path.parent
-        late = [name for name, digest in parcel.digests.items() if (folder / name, digest) in self._recalled]
+        folder, catalogue = parcel.path.parent, self._station.catalogue
+        late = [
+            name for name, digest in parcel.digests.items() if catalogue.was_recalled(folder / name, digest)
+        ]
         return replace(parcel, late_parts=tuple(late))
 
     def refused_parts(self, path: Path, lacking: Iterable[str]) -> list[Refusal]:
@@ -35,9 +37,11 @@ class Reunion:
                 if _key(refusal.source) in wanted or lacked == own:
                     found.setdefault(refusal.source, refusal)
         marks = {(source, durable.sha256(refusal.path)): refusal for source, refusal in found.items()}
-        fresh = [refusal for mark, refusal in marks.items() if mark not in self._recalled]
-        self._recalled.update(marks)
-        return fresh
+        fresh = {mark: refusal for mark, refusal in marks.items() if mark not in self._recalled}
+        self._recalled.update(fresh)
+        for mark in fresh:
+            self._station.catalogue.note_recalled(*mark)
+        return list(fresh.values())
 
     def note_taken(self, parcel: Parcel, exam: Exam) -> None:
         path, record = parcel.path, exam.record
@@ -45,6 +49,8 @@ class Reunion:
         for refusal in self._station.rejected.all() if digests else ():
             if refusal.source in digests and durable.sha256(refusal.path) == digests[refusal.source]:
                 self._station.rejected.forget(refusal)  # The archive has these bytes now.
+        for name in parcel.late_parts:
+            self._station.catalogue.forget_recalled(path.parent / name)
         for name in (*record.linked_files, *record.awaited_files):
             self._station.catalogue.note_awaited(_key(path.parent / name), exam.key)
 

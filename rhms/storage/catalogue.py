@@ -148,6 +148,20 @@ class Catalogue:
         condition = "exam_id = (select exam_id from awaited_files where path = ?)"
         return next(iter(self._entries(condition, [os.fsencode(path)])), None)
 
+    def note_recalled(self, path: Path, sha256: str) -> None:
+        """A refused file that is brought back to join others. Another process may be the one to take it."""
+        with self._database() as db, db.atomic():
+            db.execute("insert or replace into recalled_files values (?, ?)", [os.fsencode(path), sha256])
+
+    def was_recalled(self, path: Path, sha256: str) -> bool:
+        query = "select 1 from recalled_files where (path, sha256) = (?, ?)"
+        with self._database() as db:
+            return db.execute(query, [os.fsencode(path), sha256]).fetchone() is not None
+
+    def forget_recalled(self, path: Path) -> None:
+        with self._database() as db, db.atomic():
+            db.execute("delete from recalled_files where path = ?", [os.fsencode(path)])
+
     def is_complete(self) -> bool:
         """False in a new catalogue, until the archive has been gone through."""
         with self._database() as db:

@@ -44,3 +44,8 @@ def m001_exams(db: Database) -> None:
 @migrations()
 def m002_awaited_files(db: Database) -> None:
     db.table("awaited_files").create({"path": bytes, "exam_id": str}, pk="path")
+
+
+@migrations()
+def m003_recalled_files(db: Database) -> None:
+    db.table("recalled_files").create({"path": bytes, "sha256": str}, pk="path")

@@ -211,3 +211,13 @@ def test_other_samples_of_the_same_name_do_not_enter_an_archived_exam(station, s
     (station.home.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
     assert [type(outcome) for outcome in run_to_the_end(station)] == [Refusal]
     assert contents(station.home.archive) == contents(sent)
+
+
+def test_a_late_part_is_named_when_one_process_brings_it_back_and_another_takes_it(station, sent):
+    shutil.copy(sent / "rec.dat", station.home.inbox)
+    run_to_the_end(station)
+    shutil.copy(sent / "rec.hea", station.home.inbox)
+    assert Running(station).after(PATIENCE_S) == []
+    assert (station.home.inbox / "rec.dat").exists()
+    (taken,) = run_to_the_end(station)
+    assert [warning.split()[0] for warning in taken.exam.record.warnings] == ["rec.dat"]
