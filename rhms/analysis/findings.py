@@ -1,155 +1,116 @@
-"""Runs the detectors over a signal of any length and states what they found."""
+"""What the detectors found in a signal, before anything is made of it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rhms.analysis import af, qrs, quality
-from rhms.analysis.af import Span
-from rhms.analysis.median import median_beat
-from rhms.record import Block, Floats, MedianBeat, Signal
-from rhms.record.samples import true_runs
+from rhms.analysis import median, rhythm, spans
+from rhms.analysis.resampling import Indices
+from rhms.analysis.scan import Method
+from rhms.analysis.spans import Span
+from rhms.analysis.unreadable import PAUSE_S, Fault
+from rhms.record import Floats, MedianBeat, WaveBoundaries
 
-Progress = Callable[[float], None]
-"""Told the fraction done. It cancels the work by raising."""
+Labels = NDArray[np.str_]
+"""AAMI's classes: Normal, Supraventricular, Ventricular, Fusion, and Q for paced."""
 
-# Multiples of the detector's step, so that its windows fall in the same places in every chunk.
-_CHUNK_S, _MARGIN_S = 24 * qrs.STEP_S, 2 * qrs.STEP_S
-_MIN_BLOCK_S = 1.0
-PAUSE_S = 3.0
-
-
-class Method(StrEnum):
-    DEFAULT = "default"
-    PAPER = "paper"
+NO_FAMILY = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """Times count from the start of the record."""
 
+    method: Method
     beats_s: Floats
+    labels: Labels
+    families: Indices
+    """Beats of one shape share a number. The commonest shape is 0."""
     readable_s: Sequence[Span]
     """The unbroken stretches that were analysed."""
+    faults_s: Mapping[Fault, Sequence[Span]]
     af_episodes_s: Sequence[Span]
-    flat_s: Sequence[Span]
-    noisy_s: Sequence[Span]
-    median_beat: MedianBeat | None = None
+    fibrillation_s: Sequence[Span]
+    """Where noise may be ventricular flutter or fibrillation."""
+    leads: Mapping[str, float]
+    """Those that were looked at, each with the share of the beats at which it could be read."""
+    whole_median: MedianBeat | None = None
+    """With the boundaries as detected, and with as much of its neighbours as its window holds."""
+    median_beats_s: Floats = field(default_factory=lambda: np.empty(0))
+    """The beats that it was made from."""
+    moved_ms: Mapping[str, int] = field(default_factory=dict)
+    """The boundaries that a person has set, by their names in `WaveBoundaries`."""
+    wave_score: float | None = None
+    """The SVM's chance that the ECG is abnormal."""
 
     @cached_property
     def rr_s(self) -> Floats:
-        """The interval that ends at each beat; NaN where a gap or an unreadable stretch lies in it."""
-        rr_s = np.diff(self.beats_s, prepend=np.nan)
-        firsts = np.searchsorted(self.beats_s, [edge for span in self.readable_s for edge in span])
-        rr_s[firsts[firsts < len(rr_s)]] = np.nan
-        return rr_s
+        return rhythm.intervals_s(self.beats_s, self.readable_s)
+
+    @cached_property
+    def unreadable_s(self) -> list[Span]:
+        return spans.joined(span for each in self.faults_s.values() for span in each)
 
     @property
-    def unreadable_s(self) -> list[Span]:
-        return af.joined([*self.flat_s, *self.noisy_s])
+    def usable_leads(self) -> list[str]:
+        return usable(self.leads)
 
     @cached_property
     def pauses_s(self) -> list[Span]:
         """Readable stretches with no beat, also at the start or the end of one."""
         pauses: list[Span] = []
-        for start_s, end_s in self.readable_s:
-            edges = np.r_[
-                start_s, self.beats_s[slice(*np.searchsorted(self.beats_s, (start_s, end_s)))], end_s
-            ]
+        for span in self.readable_s:
+            edges = np.r_[span[0], self.beats_s[spans.members(self.beats_s, span)], span[1]]
             pauses += [
                 (float(edges[i]), float(edges[i + 1])) for i in np.flatnonzero(np.diff(edges) > PAUSE_S)
             ]
         return pauses
 
-    @property
+    @cached_property
     def heart_rate_bpm(self) -> float | None:
         known = self.rr_s[~np.isnan(self.rr_s)]
         return 60 / float(known.mean()) if len(known) >= 2 else None
 
-    @property
-    def statements(self) -> list[str]:
-        def total(spans: Sequence[Span]) -> str:
-            return f"{sum(end - start for start, end in spans):.0f} s"
-
-        lines = []
-        if self.heart_rate_bpm is None:
-            lines.append("Rate and rhythm not assessable")
-        if self.af_episodes_s:
-            lines.append(
-                f"Irregular RR for {total(self.af_episodes_s)}: possible atrial fibrillation, or ectopy"
-            )
-        if self.pauses_s:
-            longest_s = max(end - start for start, end in self.pauses_s)
-            lines.append(f"No beat for up to {longest_s:.1f} s: a pause, or electrode off")
-        if self.flat_s:
-            lines.append(f"Flat or missing signal for {total(self.flat_s)}: electrode off, or asystole")
-        if self.noisy_s:
-            lines.append(f"No distinct QRS complexes for {total(self.noisy_s)}: noise, or a very fast rhythm")
-        return lines
-
-
-def analyse(
-    signal: Signal,
-    *,
-    lead: str | None = None,
-    method: Method = Method.DEFAULT,
-    progress: Progress | None = None,
-) -> Findings:
-    """From all stored leads, unless one is named. Nothing is detected across a gap."""
-    leads = list(signal.stored) if lead is None else [signal.find_lead(lead)]
-    detect = qrs.published if method is Method.PAPER else qrs.adaptive
-    beats, flat, noisy = [np.empty(0)], list[Span](), list[Span]()
-    done_s = 0.0
-    for block in signal.blocks:
-        for own, start_s, leads_uv in _chunks(signal, block, leads):
-            detection, is_flat = detect(leads_uv), quality.is_flat(leads_uv, qrs.RATE_HZ)
-            found = detection.beats[(detection.beats >= own.start) & (detection.beats < own.stop)]
-            beats.append(start_s + found[~is_flat[found.astype(int)]] / qrs.RATE_HZ)
-            own_start_s = start_s + own.start / qrs.RATE_HZ
-            for spans, mask in ((flat, is_flat), (noisy, detection.is_noise & ~is_flat)):
-                runs = true_runs(mask[own])
-                spans += [(own_start_s + a / qrs.RATE_HZ, own_start_s + b / qrs.RATE_HZ) for a, b in runs]
-            done_s += len(is_flat[own]) / qrs.RATE_HZ
-            if progress:
-                progress(done_s / signal.recorded_s)
-
-    beats_s = np.concatenate(beats)
-    readable = list(_readable(signal, af.joined(flat + noisy)))
-    episodes = [
-        episode
-        for span in readable
-        for episode in af.six_second_rule(beats_s[slice(*np.searchsorted(beats_s, span))], *span)
-    ]
-    return Findings(
-        beats_s, readable, episodes, af.joined(flat), af.joined(noisy), median_beat(signal, beats_s)
-    )
-
-
-def _chunks(signal: Signal, block: Block, leads: Sequence[str]) -> Iterator[tuple[slice, float, Floats]]:
-    """The block in overlapping parts: which samples are the part's own, when it starts, and its leads."""
-    end_s = signal.block_end_s(block)
-    if end_s - block.start_s < _MIN_BLOCK_S:
-        return
-    for own_s in np.arange(block.start_s, end_s, _CHUNK_S):
-        from_s = max(own_s - _MARGIN_S, block.start_s)
-        stretch = next(signal.stretches(from_s, min(own_s + _CHUNK_S + _MARGIN_S, end_s)))
-        leads_uv = np.array([signal.samples_uv(lead, stretch.start, stretch.stop) for lead in leads])
-        first = round((own_s - from_s) * qrs.RATE_HZ)
-        yield (
-            slice(first, first + _CHUNK_S * qrs.RATE_HZ),
-            stretch.start_s,
-            qrs.resample(leads_uv, signal.rate_hz),
+    @cached_property
+    def af_burden(self) -> float | None:
+        """The share of the readable time that is AF."""
+        return (
+            spans.total_s(self.af_episodes_s) / spans.total_s(self.readable_s)
+            if self.heart_rate_bpm
+            else None
         )
 
+    @property
+    def is_in_af(self) -> bool:
+        return (self.af_burden or 0) > 0.5
 
-def _readable(signal: Signal, unreadable: Sequence[Span]) -> Iterator[Span]:
-    for block in signal.blocks:
-        start_s, end_s = block.start_s, signal.block_end_s(block)
-        inside = [span for span in unreadable if span[1] > start_s and span[0] < end_s]
-        for bad_from, bad_to in [*inside, (end_s, end_s)]:
-            if start_s < bad_from:
-                yield start_s, bad_from
-            start_s = bad_to
+    @cached_property
+    def detected_boundaries(self) -> WaveBoundaries:
+        """In AF, what looks like a P wave is none."""
+        edges = self.whole_median.boundaries if self.whole_median else WaveBoundaries()
+        return replace(edges, p_onset_ms=None, p_end_ms=None) if self.is_in_af else edges
+
+    @cached_property
+    def boundaries(self) -> WaveBoundaries:
+        """The ones that count."""
+        edges = replace(self.detected_boundaries, **self.moved_ms)
+        return replace(edges, p_onset_ms=None, p_end_ms=None) if self.is_in_af else edges
+
+    @cached_property
+    def median_beat(self) -> MedianBeat | None:
+        """The one to draw."""
+        if self.whole_median is None:
+            return None
+        return median.trimmed(
+            replace(self.whole_median, boundaries=self.boundaries), 60 / (self.heart_rate_bpm or 30)
+        )
+
+    def count(self, label: str) -> int:
+        return int(np.count_nonzero(self.labels == label))
+
+
+def usable(leads: Mapping[str, float]) -> list[str]:
+    return [lead for lead, share in leads.items() if share >= 0.5]

@@ -1,67 +1,122 @@
 """The median of a record's dominant beats, and the lining up of one median with another."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from rhms.analysis.resampling import Mask, Singles, bridged, cut
+from rhms.analysis.scan import read_leads
 from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.samples import Microvolts
 
-BEFORE_S, AFTER_S = 0.40, 0.60
+BEFORE_S, AFTER_S = 0.50, 0.80
 
-_MAX_BEATS = 40
 _MIN_BEATS = 3
-_ALIKE = 0.85
 _QRS_REACH_S = 0.10
 _MAX_SHIFT_S = 0.06
+_MAX_JITTER_S = 0.02
+_LONGEST_RR_S = 2.0
 
 
-def median_beat(signal: Signal, beats_s: Floats) -> MedianBeat | None:
-    """Of the commonest shape among up to 40 beats spread over the record. None if under three are alike."""
-    length = round((BEFORE_S + AFTER_S) * signal.rate_hz)
-    chosen = beats_s[np.unique(np.linspace(0, len(beats_s) - 1, min(len(beats_s), _MAX_BEATS)).astype(int))]
-    half_sample_s = 0.5 / signal.rate_hz
-    windows = (
-        next(signal.stretches(t - BEFORE_S - half_sample_s, t + AFTER_S + half_sample_s), None)
-        for t in chosen
-    )
-    starts = [window.start for window in windows if window and window.stop - window.start >= length]
-    if len(starts) < _MIN_BEATS:
+def median_beat(signal: Signal, leads: Sequence[str], beats_s: Floats, rr_s: Floats) -> MedianBeat | None:
+    """Of like beats, given with the interval that follows each. None if under three are whole.
+
+    The window reaches the neighbouring beats in a fast rhythm; `trimmed` takes them away.
+    """
+    before, after = round(BEFORE_S * signal.rate_hz), round(AFTER_S * signal.rate_hz)
+    surroundings = [found for time_s in beats_s.tolist() if (found := _surroundings(signal, leads, time_s))]
+    if len(surroundings) < _MIN_BEATS:
         return None
-    leads = list(signal.stored)
-    beats = np.array([[signal.samples_uv(lead, start, start + length) for lead in leads] for start in starts])
-    beats = beats[_dominant(beats, signal.rate_hz)]
-    if len(beats) < _MIN_BEATS:
-        return None
-    beats -= beats[..., _flattest(beats, signal.rate_hz)].mean(axis=2, keepdims=True)
-    # In a fast rhythm the window reaches the neighbouring beats, which are no part of this one.
-    rr_s, from_peak_s = float(np.median(np.diff(beats_s))), np.arange(length) / signal.rate_hz - BEFORE_S
-    beats[..., (from_peak_s < -0.45 * rr_s) | (from_peak_s > 0.75 * rr_s)] = np.nan
+    following_s = dict(zip(beats_s.tolist(), rr_s.tolist(), strict=True))
+    rough = np.array([cut(around, np.array([at]), before, after)[0] for _, around, at, _ in surroundings])
+    level, shifts = _flattest(rough, signal.rate_hz), _jitter(rough, signal.rate_hz)
+    beats = np.full_like(rough, np.nan)
+    for beat, (time_s, around, at, is_valid), shift in zip(beats, surroundings, shifts, strict=True):
+        rr = following_s[time_s] * signal.rate_hz
+        beat[:] = _without_wander(
+            around, at + shift, rr if rr < around.shape[1] - at else np.nan, before, after, level
+        )
+        samples = round(at + shift) + np.arange(-before, after)
+        beat[
+            ~is_valid[:, samples.clip(0, around.shape[1] - 1)] | (samples < 0) | (samples >= around.shape[1])
+        ] = np.nan
     stored = {lead: Microvolts(_median(beats[:, index])) for index, lead in enumerate(leads)}
-    return MedianBeat(Signal(signal.rate_hz, (Block(0.0, length),), stored), BEFORE_S)
+    return MedianBeat(Signal(signal.rate_hz, (Block(0.0, before + after),), stored), before / signal.rate_hz)
 
 
-def _median(beats: Floats) -> Floats:
-    invalid = np.isnan(beats)
-    whole = beats[(invalid == invalid.all(axis=0)).all(axis=1)]
-    return np.median(whole, axis=0) if len(whole) >= _MIN_BEATS else np.full(beats.shape[1], np.nan)
+def trimmed(beat: MedianBeat, rr_s: float) -> MedianBeat:
+    """Without the neighbouring beats, which are no part of this one."""
+    centre_s, edges = beat.fiducial_s or 0.0, beat.boundaries
+    first_s = min(
+        centre_s - 0.45 * rr_s, np.inf if edges.p_onset_ms is None else edges.p_onset_ms / 1000 - 0.04
+    )
+    last_s = max(centre_s + 0.75 * rr_s, (edges.t_end_ms or 0) / 1000 + 0.04)
+    times_s = np.arange(beat.signal.sample_count) / beat.signal.rate_hz
+    is_own = (times_s >= first_s) & (times_s <= last_s)
+    stored = {
+        lead: Microvolts(np.where(is_own, beat.signal.samples_uv(lead), np.nan))
+        for lead in beat.signal.stored
+    }
+    return replace(beat, signal=replace(beat.signal, stored=stored))
 
 
-def _dominant(beats: Floats, rate_hz: float) -> list[int]:
-    complexes = beats[
-        ..., round((BEFORE_S - _QRS_REACH_S) * rate_hz) : round((BEFORE_S + _QRS_REACH_S) * rate_hz)
-    ]
-    shapes = np.nan_to_num(complexes - complexes.mean(axis=2, keepdims=True)).reshape(len(beats), -1)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True).clip(1e-9)
-    alike = shapes @ shapes.T > _ALIKE
-    return list(np.flatnonzero(alike[alike.sum(axis=1).argmax()]))
+def _surroundings(
+    signal: Signal, leads: Sequence[str], time_s: float
+) -> tuple[float, Singles, float, Mask] | None:
+    """Its time, the signal up to the next beat, its place in that, and which samples are valid."""
+    for stretch in signal.stretches(time_s - BEFORE_S - 0.1, time_s + _LONGEST_RR_S):
+        at = (time_s - stretch.start_s) * signal.rate_hz
+        if 0.25 * signal.rate_hz <= at <= stretch.stop - stretch.start - 0.3 * signal.rate_hz:
+            leads_uv = read_leads(signal, leads, stretch.start, stretch.stop)
+            return float(time_s), bridged(leads_uv).astype(np.float32), at, ~np.isnan(leads_uv)
+    return None
 
 
-def _flattest(beats: Floats, rate_hz: float) -> slice:
+def _without_wander(around: Singles, at: float, rr: float, before: int, after: int, level: slice) -> Singles:
+    """The beat, less the line from its own level before the QRS to that of the next beat."""
+    own, following = cut(around, np.array([at, at if np.isnan(rr) else at + rr]), before, after)
+    own_level, next_level = (each[:, level].mean(axis=1, keepdims=True) for each in (own, following))
+    since = np.arange(before + after) - (level.start + level.stop - 1) / 2
+    return np.asarray(own - own_level - (next_level - own_level) * since / (1 if np.isnan(rr) else rr))
+
+
+def _median(beats: Singles) -> Floats:
+    """At each sample, of the beats that are valid there."""
+    ordered, counts = np.sort(beats, axis=0), np.count_nonzero(~np.isnan(beats), axis=0)
+    low, high = (ordered[rank, np.arange(beats.shape[1])] for rank in ((counts - 1) // 2, counts // 2))
+    return np.where(counts >= _MIN_BEATS - 1, (low.astype(np.float64) + high) / 2, np.nan)
+
+
+def _jitter(beats: Singles, rate_hz: float) -> Floats:
+    """By how many samples each beat's QRS lies after that of the mean beat."""
+    first, last, reach = (
+        round(s * rate_hz) for s in (BEFORE_S - _QRS_REACH_S, BEFORE_S + _QRS_REACH_S, _MAX_JITTER_S)
+    )
+    mean = beats[..., first:last].mean(axis=0)
+    mean = (mean - mean.mean(axis=1, keepdims=True)) * np.hanning(last - first)
+    mean -= mean.mean(axis=1, keepdims=True)
+    fits = np.stack(
+        [
+            np.einsum("blt,lt->b", beats[..., first + s : last + s], mean)
+            for s in range(-reach - 1, reach + 2)
+        ],
+        1,
+    )
+    best, rows = fits[:, 1:-1].argmax(axis=1) + 1, np.arange(len(beats))
+    left, top, right = (fits[rows, best + step] for step in (-1, 0, 1))
+    bend = left - 2 * top + right
+    shifts = best + np.divide(left - right, 2 * bend, out=np.zeros(len(beats)), where=bend < 0).clip(
+        -0.5, 0.5
+    )
+    return np.asarray(shifts - np.median(shifts))
+
+
+def _flattest(beats: Singles, rate_hz: float) -> slice:
     """The 20 ms before the QRS in which the leads move least: the level that counts as zero."""
     width = max(round(0.02 * rate_hz), 2)
     first, last = (round((BEFORE_S - before_s) * rate_hz) for before_s in (0.14, 0.04))
-    typical = np.median(np.nan_to_num(np.diff(beats[..., first : last + width])), axis=0)
+    typical = np.median(np.diff(beats[..., first : last + width]), axis=0)
     start = first + int(np.convolve(np.abs(typical).sum(axis=0), np.ones(width), "valid").argmin())
     return slice(start, start + width)
 

@@ -1,114 +1,100 @@
-"""QRS detection from the first derivative.
+"""QRS detection by a small network that reads each lead alone, and says how readable it is."""
 
-`published` is the FDI method that Wang et al. took from Friesen et al. (1990): the slope
-y(n) = -2x(n-2) - x(n-1) + x(n+1) + 2x(n+2) at 250 Hz, against 0.7 of its largest value in 10 s
-of signal, decided anew every 5 s. It departs from the papers in that
-
-- the size of the slope counts, not its sign, and leads add as a root sum of squares;
-- beats are at least 200 ms apart, and are placed at their largest deflection;
-- a slope under `_MIN_SLOPE` is never a beat, so a flat line has none.
-
-`adaptive` smooths the same slope and sets its threshold by the typical beat, not the largest,
-so that one tall ectopic beat or spike does not hide its neighbours. It also gives up on noise.
-"""
-
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
+from rhms.analysis.network import Models, probability
+from rhms.analysis.resampling import RATE_HZ, Indices, Mask, Singles
 from rhms.record import Floats
 
-RATE_HZ = 250
-STEP_S = 5
+FRAME = 4
+"""The samples from one of the network's verdicts to the next."""
+FRAME_HZ = RATE_HZ // FRAME
+FILTER_LENGTH = 32
 
-_STEP = STEP_S * RATE_HZ
-_REFRACTORY = round(0.2 * RATE_HZ)
-_T_WAVE_REACH = round(0.36 * RATE_HZ)
-_PEAK_REACH = round(0.06 * RATE_HZ)
-# The slope of an edge that rises 80 µV in 32 ms.
-_MIN_SLOPE = 100.0
-# In Gaussian noise, the peaks of the smoothed slope stand less than three times above its quiet level.
-_MIN_CONTRAST = 3.3
+_THRESHOLD = 0.4
+_REFRACTORY_FRAMES = 4
+_MIN_RR = 0.18 * RATE_HZ
+_PEAK_REACH, _COMPLEX_REACH = 9, 15
 
 
 class Detection(NamedTuple):
     beats: Floats
-    """Fractional sample numbers at `RATE_HZ`."""
-    is_noise: NDArray[np.bool_]
-    """For each sample."""
+    """Fractional sample numbers."""
+    noise: Singles
+    """For each lead and frame, from 0 to 1."""
 
 
-def resample(leads_uv: Floats, rate_hz: float) -> Floats:
-    """Leads in rows, at `RATE_HZ`. Invalid samples stay invalid."""
-    width = round(rate_hz / RATE_HZ) | 1
-    times = np.arange(int(leads_uv.shape[1] * RATE_HZ / rate_hz)) * rate_hz / RATE_HZ
-    positions = np.arange(leads_uv.shape[1])
-    return np.array([np.interp(times, positions, _mean(lead, width)) for lead in leads_uv])
+def detect(leads: Singles, is_dead: Mask, models: Models) -> Detection:
+    """`leads` are at `RATE_HZ`. `is_dead` says for each lead and frame that it has no signal."""
+    logits = np.array([_verdicts(lead, models) for lead in leads])
+    noise = np.where(is_dead, np.float32(1), moving_mean(probability(logits[..., 1]), FRAME_HZ))
+    beat_logits = logits[..., 0].clip(-6, 6)
+    if len(leads) == 1:
+        weights = np.ones_like(noise)
+    else:
+        # A lead has a say as far as it is clean, and shows beats of which the network is sure.
+        chance = probability(beat_logits)
+        sureness = moving_mean(chance**2, 5 * FRAME_HZ) / (moving_mean(chance, 5 * FRAME_HZ) + 0.01)
+        weights = ((1 - noise) * sureness**2) ** 2 + 1e-6
+        weights /= weights.sum(axis=0)
+    frames = _peaks(moving_mean(probability((weights * beat_logits).sum(axis=0)), 3))
+    beats = _centres(leads, weights[:, frames], frames * FRAME)
+    return Detection(beats[np.diff(beats, prepend=-np.inf) > _MIN_RR], noise)
 
 
-def published(leads_uv: Floats) -> Detection:
-    slope = _slope(leads_uv)
-    threshold = np.empty_like(slope)
-    for decided, seen in _windows(slope):
-        threshold[decided] = max(0.7 * seen.max(), _MIN_SLOPE)
-    return Detection(_largest_deflections(leads_uv, _peaks(slope, threshold)), np.zeros(len(slope), bool))
+def moving_mean(values: Singles, width: int) -> Singles:
+    """Along the last axis, centred. The width is odd."""
+    half = width // 2
+    padded = np.concatenate(
+        [values[..., :1].repeat(half + 1, -1), values, values[..., -1:].repeat(half, -1)], -1
+    )
+    sums = padded.cumsum(axis=-1, dtype=np.float64)
+    return np.asarray((sums[..., width:] - sums[..., :-width]) / width, np.float32)
 
 
-def adaptive(leads_uv: Floats) -> Detection:
-    # 20 ms cancels 50 Hz mains and most of 60 Hz; 80 ms joins the edges of one complex.
-    slope = _mean(_slope(np.array([_mean(lead, 5) for lead in leads_uv])), 21)
-    threshold = np.empty_like(slope)
-    is_noise = np.zeros(len(slope), bool)
-    for decided, seen in _windows(slope):
-        # Above 30 beats a minute every 2 s holds a beat; the quartile still finds one at half that.
-        maxima = [part.max() for part in np.array_split(seen, max(round(len(seen) / (2 * RATE_HZ)), 1))]
-        typical, tall = np.percentile(maxima, (50, 75))
-        level = typical if typical > 0.25 * tall else tall
-        threshold[decided] = max(0.35 * level, _MIN_SLOPE / 2)
-        is_noise[decided] = _MIN_SLOPE / 2 < level < _MIN_CONTRAST * np.percentile(seen, 20)
-    peaks = _peaks(slope, threshold)
-    is_t_wave = (np.diff(peaks) < _T_WAVE_REACH) & (slope[peaks[1:]] < 0.5 * slope[peaks[:-1]])
-    peaks = np.delete(peaks, np.flatnonzero(is_t_wave) + 1)
-    return Detection(_largest_deflections(leads_uv, peaks[~is_noise[peaks]]), is_noise)
+def _verdicts(lead: Singles, models: Models) -> Singles:
+    half = FILTER_LENGTH // 2
+    padded = np.concatenate([lead[:1].repeat(half), lead, lead[-1:].repeat(half - 1)])
+    responses = (
+        np.ascontiguousarray(sliding_window_view(padded, FILTER_LENGTH)[::FRAME])
+        @ models.arrays("qrs")["filters"]
+    )
+    # Only the size of a filter's response counts, so a lead and its negation are the same to the network.
+    np.abs(responses, out=responses)
+    responses += 1
+    return models.network("qrs", "net")(np.log(responses, out=responses))
 
 
-def _mean(values: Floats, width: int) -> Floats:
-    """A centred moving mean. Unlike a running sum, it lets an invalid sample spoil only its neighbours."""
-    return np.convolve(np.pad(values, width // 2, "edge"), np.full(width, 1 / width), "valid")
+def _peaks(chance: Singles) -> Indices:
+    likely = np.flatnonzero(chance > _THRESHOLD)
+    around = np.pad(chance, _REFRACTORY_FRAMES)[likely[:, None] + np.arange(2 * _REFRACTORY_FRAMES + 1)]
+    return np.asarray(likely[around.argmax(axis=1) == _REFRACTORY_FRAMES])
 
 
-def _slope(leads_uv: Floats) -> Floats:
-    x = np.pad(leads_uv, ((0, 0), (2, 2)), "edge")
-    slopes = 2 * (x[:, 4:] - x[:, :-4]) + x[:, 3:-1] - x[:, 1:-3]
-    return np.asarray(np.sqrt(np.nansum(slopes**2, axis=0)))
-
-
-def _windows(slope: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Each 5 s, with the 10 s around it."""
-    for start in range(0, len(slope), _STEP):
-        first = max(min(start - _STEP // 2, len(slope) - 2 * _STEP), 0)
-        yield slice(start, start + _STEP), slope[first : first + 2 * _STEP]
-
-
-def _peaks(slope: Floats, threshold: Floats) -> NDArray[np.intp]:
-    from scipy.ndimage import maximum_filter1d
-
-    peaks = np.flatnonzero((slope > threshold) & (slope == maximum_filter1d(slope, 2 * _REFRACTORY + 1)))
-    return peaks[np.diff(peaks, prepend=-2 * _REFRACTORY) > _REFRACTORY]  # Equal heights count once.
-
-
-def _largest_deflections(leads_uv: Floats, peaks: NDArray[np.intp]) -> Floats:
-    last = leads_uv.shape[1] - 1
-    around = (peaks[:, None] + np.arange(-2 * _PEAK_REACH, 2 * _PEAK_REACH + 1)).clip(0, last)
-    beats = leads_uv[:, around]
-    level = (beats[..., :1] + beats[..., -1:]) / 2
-    size = np.nansum((beats - level) ** 2, axis=0)
-    rows = np.arange(len(peaks))
-    top = size[:, _PEAK_REACH:-_PEAK_REACH].argmax(axis=1) + _PEAK_REACH
-    before, at, after = (size[rows, top + step] for step in (-1, 0, 1))
-    # The top of the parabola through three samples, so that RR does not jump in steps of 4 ms.
-    bend = before - 2 * at + after
-    shift = np.divide(before - after, 2 * bend, out=np.zeros(len(peaks)), where=bend < 0).clip(-0.5, 0.5)
-    return np.asarray((around[rows, top] + shift).clip(0, last))
+def _centres(leads: Singles, weights: Singles, near: Indices) -> Floats:
+    """The middle of each largest deflection. Unlike a peak, it does not jump between an equal R and S."""
+    padded = np.pad(leads, ((0, 0), (2 * _PEAK_REACH, 2 * _PEAK_REACH)), "edge")
+    shapes = sliding_window_view(padded, 4 * _PEAK_REACH + 1, axis=1)[:, near]
+    # First the middle of the whole complex, so that the result does not depend on the frame it started from.
+    activity = np.einsum("lb,lbt->bt", weights, np.abs(shapes[..., 1:] - shapes[..., :-1])) ** 2 + np.float32(
+        1e-6
+    )
+    places = np.arange(4 * _PEAK_REACH, dtype=np.float32) - 2 * _PEAK_REACH + 0.5
+    offsets, shift = np.arange(-_PEAK_REACH, _PEAK_REACH + 1), np.zeros(len(near), np.intp)
+    tapers = (1 - ((places - offsets[:, None]) / _COMPLEX_REACH) ** 2).clip(1e-6).astype(np.float32)
+    settled = (
+        np.rint(activity @ (tapers * places).T / (activity @ tapers.T))
+        .clip(-_PEAK_REACH, _PEAK_REACH)
+        .astype(np.intp)
+    )
+    for _ in range(3):
+        shift = settled[np.arange(len(near)), shift + _PEAK_REACH]
+    middle, last = near + shift, leads.shape[1] - 1
+    shapes = sliding_window_view(padded, len(offsets), axis=1)[:, middle + _PEAK_REACH].astype(np.float64)
+    # Distance from the line through the ends, which wander and the ST segment move least.
+    shapes -= shapes[..., :: len(offsets) - 1] @ (0.5 + np.outer((-1, 1), offsets) / (2 * _PEAK_REACH))
+    deflection = np.einsum("lb,lbt->bt", weights, shapes * shapes) ** 2 + 1e-12
+    return np.sort((middle + deflection @ offsets / deflection.sum(axis=1)).clip(0, last))

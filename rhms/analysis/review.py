@@ -1,46 +1,115 @@
-"""Detections as people have corrected them. Their verdicts are annotations, so they outlive any analysis."""
+"""Findings as people have corrected them. Their verdicts are annotations, so they outlive any analysis."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from rhms.analysis.af import Span
-from rhms.analysis.findings import Findings
-from rhms.record import Annotation, Floats, changes
+from rhms.analysis import spans
+from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.analysis.resampling import Indices, Mask
+from rhms.analysis.spans import Span
+from rhms.record import Annotation, Floats, Record, changes
 
 SAME_BEAT_S = 0.1
 
+_ONSETS = ("p_onset_ms", "p_end_ms", "qrs_onset_ms")
+"""The boundaries that lie before their beat."""
+
+
+def by_people(record: Record, annotations: Iterable[Annotation]) -> list[Annotation]:
+    """A device's marks correct nothing. The SCP-ECG reader names a device that has no name "recorder"."""
+    return [
+        mark
+        for mark in annotations
+        if mark.editor or mark.author not in (None, "recorder", record.device.name)
+    ]
+
 
 def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
-    """Without rejected beats and episodes, and with the beats that people have added."""
-    verdicts = [mark for mark in annotations if mark.label in (changes.REJECTED_QRS, changes.REJECTED_AF)]
-    added = np.unique([mark.time_s for mark in annotations if mark.label in changes.BEAT_LABELS])
-    if not verdicts and not len(added):
+    """With the beats, classes, episodes and wave boundaries that people have set."""
+    if not any(mark.label in changes.CORRECTIONS for mark in annotations):
         return findings
-    rejected = np.sort([mark.time_s for mark in verdicts if mark.label == changes.REJECTED_QRS])
-    kept = findings.beats_s[~_is_near(findings.beats_s, rejected)]
-    added = added[np.diff(added, prepend=-np.inf) > SAME_BEAT_S]
-    episodes = list(findings.af_episodes_s)
-    for mark in verdicts:
-        if mark.label == changes.REJECTED_AF and mark.end_s is not None:
-            episodes = [part for episode in episodes for part in _outside(episode, mark.time_s, mark.end_s)]
-    return replace(
-        findings, beats_s=np.sort(np.append(kept, added[~_is_near(added, kept)])), af_episodes_s=episodes
-    )
+    moved = _boundaries_ms(findings, annotations)
+    return replace(_with_episodes(_with_beats(findings, annotations), annotations), moved_ms=moved)
+
+
+def boundary_mark(findings: Findings, name: str, at_ms: float) -> Annotation:
+    """A boundary of the median beat, as a mark on one of the beats that it was made from.
+
+    So it keeps its meaning when a later analysis centres the median differently.
+    """
+    room_s = np.nan_to_num(np.minimum(findings.rr_s, np.append(findings.rr_s[1:], np.nan)))
+    is_typical = np.isin(findings.beats_s, findings.median_beats_s)
+    beat_s = float(findings.beats_s[(room_s * (1 + is_typical)).argmax()])
+    return Annotation(changes.BOUNDARY_LABELS[name], beat_s + at_ms / 1000 - _centre_s(findings))
 
 
 def is_accepted(episode: Span, annotations: Sequence[Annotation]) -> bool:
-    return any(
-        mark.label == changes.AF and mark.end_s is not None and not _outside(episode, mark.time_s, mark.end_s)
-        for mark in annotations
+    return not spans.without([episode], _spans(annotations, changes.AF))
+
+
+def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
+    rejected_s = np.sort([mark.time_s for mark in annotations if mark.label == changes.REJECTED_QRS])
+    kept = ~_nearest(findings.beats_s, rejected_s)[1]
+    beats_s, labels, families = findings.beats_s[kept], findings.labels[kept], findings.families[kept]
+    marks = sorted(
+        (mark for mark in annotations if mark.label in changes.BEAT_LABELS), key=lambda mark: mark.time_s
+    )
+    marked_s, classes = (
+        np.array([mark.time_s for mark in marks]),
+        np.array([mark.label[-1] for mark in marks], "U1"),
+    )
+    index, is_known = _nearest(marked_s, beats_s)
+    labels[index[is_known]] = classes[is_known]
+    is_new = ~is_known & (np.diff(marked_s, prepend=-np.inf) > SAME_BEAT_S)
+    places = np.searchsorted(beats_s, marked_s[is_new])
+    return replace(
+        findings,
+        beats_s=np.insert(beats_s, places, marked_s[is_new]),
+        labels=np.insert(labels, places, classes[is_new]),
+        families=np.insert(families, places, NO_FAMILY),
     )
 
 
-def _is_near(times_s: Floats, sorted_s: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
-    return np.searchsorted(sorted_s, times_s - SAME_BEAT_S) < np.searchsorted(sorted_s, times_s + SAME_BEAT_S)
+def _with_episodes(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
+    marked = spans.without(_spans(annotations, changes.AF), spans.outside(findings.readable_s))
+    episodes = spans.without(
+        spans.joined([*findings.af_episodes_s, *marked]), _spans(annotations, changes.REJECTED_AF)
+    )
+    return replace(findings, af_episodes_s=episodes)
 
 
-def _outside(span: Span, start_s: float, end_s: float) -> list[Span]:
-    parts = ((span[0], min(span[1], start_s)), (max(span[0], end_s), span[1]))
-    return [(first, last) for first, last in parts if last - first > 0.01]
+def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dict[str, int]:
+    names = {label: name for name, label in changes.BOUNDARY_LABELS.items()}
+    moved: dict[str, int] = {}
+    if (beat := findings.whole_median) is None:
+        return moved
+    for mark in annotations:
+        if name := names.get(mark.label):
+            index = int(np.searchsorted(findings.beats_s, mark.time_s)) - (name not in _ONSETS)
+            if 0 <= index < len(findings.beats_s):
+                at_s = _centre_s(findings) + mark.time_s - findings.beats_s[index]
+                if 0 < at_s < beat.signal.end_s:
+                    moved[name] = round(1000 * at_s)
+    # Marks that were edited out of order describe no beat.
+    edges = [edge for edge in (asdict(beat.boundaries) | moved).values() if edge is not None]
+    return moved if edges == sorted(edges) else {}
+
+
+def _centre_s(findings: Findings) -> float:
+    return (findings.whole_median and findings.whole_median.fiducial_s) or 0.0
+
+
+def _spans(annotations: Sequence[Annotation], label: str) -> list[Span]:
+    return spans.joined(
+        (mark.time_s, mark.end_s) for mark in annotations if mark.label == label and mark.end_s is not None
+    )
+
+
+def _nearest(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
+    """For each time: the nearest of the sorted ones, and whether the two are one beat."""
+    if not len(sorted_s):
+        return np.zeros(len(times_s), np.intp), np.zeros(len(times_s), bool)
+    index = np.searchsorted((sorted_s[1:] + sorted_s[:-1]) / 2, times_s)
+    return index, np.abs(sorted_s[index] - times_s) < SAME_BEAT_S

@@ -20,7 +20,7 @@ _NOTICE = "RHMS is decision support, not a certified medical device."
 _COMMANDS = {
     "demo": ("window:demo", "open the workstation on a throw-away clinic of simulated patients"),
     "info": ("info:run", "say what ECG files hold"),
-    "analyze": ("analyze:run", "detect beats and atrial fibrillation"),
+    "analyze": ("analyze:run", "find beats, AF and intervals, and judge normal or abnormal"),
     "convert": ("convert:run", "write a record in another format"),
     "print": ("printing:run", "write the printed report as a PDF or a picture"),
     "report": ("report:run", "save a report into a file outside the archive"),

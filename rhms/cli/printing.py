@@ -30,17 +30,15 @@ def run(arguments: Namespace) -> int:
         raise FileError(arguments.file, str(error)) from error
     layout = Layout.CHOSEN if leads else Layout(arguments.layout)
     settings = PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
-    findings = analyse(signal)
+    marks = Marks(record, record.annotations, analyse(signal))
 
     check_libraries(x11=False)
     from rhms.paper.painter import output, printouts
     from rhms.paper.painter.page import PaperSize
 
     _application = output.start_without_window()
-    exhibit = Exhibit(record, settings, record.median_beat or findings.median_beat)
-    subject = printouts.Subject(
-        exhibit, Marks(record, record.annotations, findings), [Overlay.ANNOTATIONS], start_s
-    )
+    exhibit = Exhibit(record, settings, record.median_beat or marks.median_beat)
+    subject = printouts.Subject(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
     pages = printouts.report_pages(
         subject, PaperSize[arguments.paper.upper()], Formula.FRIDERICIA, arguments.seconds
     )

@@ -4,6 +4,7 @@ import time
 from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, emit, say
+from rhms.clinic.analyst import Analyst
 from rhms.clinic.intake import PATIENCE_S, POLL_S, Intake, Taken
 from rhms.clinic.station import Station
 from rhms.record.times import iso
@@ -28,7 +29,18 @@ def ingest(arguments: Namespace) -> int:
     if not arguments.once:
         say(f"Watching {station.home.inbox}. Press Ctrl+C to stop.")
 
-    intake = Intake(station, _PATIENCE_ONCE_S if arguments.once else PATIENCE_S)
+    analyst = Analyst(station)
+    if not arguments.once:
+        analyst.start()
+    try:
+        return _take_in(
+            Intake(station, _PATIENCE_ONCE_S if arguments.once else PATIENCE_S), analyst, arguments.once
+        )
+    finally:
+        analyst.stop()
+
+
+def _take_in(intake: Intake, analyst: Analyst, is_once: bool) -> int:
     status, reported = OK, list[str]()
     while True:
         for outcome in intake.poll():
@@ -42,14 +54,17 @@ def ingest(arguments: Namespace) -> int:
             else:
                 status = REFUSED
                 complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")
-        for problem in intake.problems:
+        if is_once:
+            analyst.catch_up()
+        problems = [*intake.problems, *analyst.problems]
+        for problem in problems:
             if problem not in reported:
                 complain(problem)
-        reported = intake.problems
-        if arguments.once and not intake.waiting:
+        reported = problems
+        if is_once and not intake.waiting:
             for path in intake.left_to_senders:
                 say(f"{path.name}: left for now, since its name says that it is unfinished.")
-            return REFUSED if intake.problems else status
+            return REFUSED if problems else status
         time.sleep(POLL_S)
 
 
@@ -70,13 +85,17 @@ def list_exams(arguments: Namespace) -> int:
                     "status": entry.status,
                     "alarm": entry.alarm,
                     "diagnosis": entry.diagnosis,
+                    "verdict": entry.triage and entry.triage.verdict,
+                    "finding": entry.triage and entry.triage.headline,
                     "path": str(entry.path),
                 }
             )
         else:
             when = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
+            verdict = entry.triage.verdict if entry.triage and entry.status.is_open else ""
             who = f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"
-            say(f"{entry.exam_id}  {when:<19}  {'ALARM' * entry.alarm:<5}  {entry.status:<11}  {who}")
+            state = f"{'ALARM' * entry.alarm:<5}  {entry.status:<11}  {verdict:<9}"
+            say(f"{entry.exam_id}  {when:<19}  {state}  {who}")
     if not entries and not arguments.json:
         say("No exams.")
     return OK

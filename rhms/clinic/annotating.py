@@ -1,11 +1,14 @@
 """The rules for annotating: each function returns a change that can be undone."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
+from rhms.analysis import Findings, review
 from rhms.record import Annotation, AnnotationChanges, RhmsError, Signal, changes
 
 MAX_LETTERS = 2000
+
+_LEAST_WAVE_MS = 4
 
 
 class AnnotationError(RhmsError):
@@ -44,6 +47,62 @@ def judge(
         if mark == replace(acceptance, author=mark.author) or (is_beat and mark.label in changes.BEAT_LABELS)
     )
     return replace(verdict, removed=overruled)
+
+
+def classify(
+    beat_s: float, aami_class: str, author: str, signal: Signal, near: Sequence[Annotation]
+) -> AnnotationChanges:
+    """Gives a beat its class. `near` are people's annotations at its time."""
+    earlier = tuple(mark for mark in near if mark.label in changes.BEAT_LABELS)
+    return replace(add(Annotation(f"Beat {aami_class}", beat_s), author, signal), removed=earlier)
+
+
+def boundary_range_ms(findings: Findings, name: str) -> tuple[int, int]:
+    """Where a marker of the median beat can be: on its own side of the beat, and between its neighbours."""
+    if (beat := findings.whole_median) is None:
+        raise AnnotationError("This exam has no median beat.")
+    edges, centre_ms = asdict(findings.boundaries), round(1000 * (beat.fiducial_s or 0))
+    rr_ms = 60_000 / (findings.heart_rate_bpm or 30)
+    limits = [
+        max(centre_ms - rr_ms, 0),
+        *list(edges.values())[:3],
+        centre_ms,
+        *list(edges.values())[3:],
+        min(centre_ms + rr_ms, 1000 * beat.signal.end_s),
+    ]
+    place = (index := list(edges).index(name)) + (1 if index < 3 else 2)
+    before, after = (
+        [each for each in side if each is not None] for side in (limits[:place], limits[place + 1 :])
+    )
+    return round(max(before)) + _LEAST_WAVE_MS, round(min(after)) - _LEAST_WAVE_MS
+
+
+def check_boundary(findings: Findings, name: str, at_ms: float) -> None:
+    first_ms, last_ms = boundary_range_ms(findings, name)
+    if not first_ms <= at_ms <= last_ms:
+        raise AnnotationError(
+            f"That would put “{changes.BOUNDARY_LABELS[name]}” beyond the marker or the beat next to it."
+        )
+
+
+def move_boundary(
+    detected: Findings,
+    name: str,
+    at_ms: float,
+    author: str,
+    signal: Signal,
+    annotations: Sequence[Annotation],
+) -> AnnotationChanges:
+    mark = review.boundary_mark(detected, name, at_ms)
+    return replace(
+        add(mark, author, signal), removed=tuple(each for each in annotations if each.label == mark.label)
+    )
+
+
+def reset_boundaries(annotations: Sequence[Annotation]) -> AnnotationChanges:
+    return AnnotationChanges(
+        tuple(mark for mark in annotations if mark.label in changes.BOUNDARY_LABELS.values())
+    )
 
 
 def _name(author: str) -> str:

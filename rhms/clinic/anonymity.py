@@ -19,6 +19,7 @@ OLDEST_YEARS = 90
 
 _OURS = (
     *changes.BEAT_LABELS,
+    *changes.BOUNDARY_LABELS.values(),
     *changes.WAVE_LABELS,
     *changes.RHYTHM_LABELS,
     changes.NOISE,

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from rhms.analysis import Findings
+from rhms.analysis import Findings, measures
 from rhms.analysis.qtc import Formula
 from rhms.record import Measurement, Record, Report, RhmsError
 
@@ -29,6 +29,12 @@ Stated = Mapping[Quantity, float | None]
 """None where the reader has emptied the field."""
 
 CALIPER_QUANTITIES = (Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT)
+INTERVAL_ENDS = {
+    Quantity.PR: ("p_onset_ms", "qrs_onset_ms"),
+    Quantity.QRS: ("qrs_onset_ms", "qrs_end_ms"),
+    Quantity.QT: ("qrs_onset_ms", "t_end_ms"),
+}
+"""The markers of the median beat that bound each."""
 
 _POSSIBLE_MS = {
     Quantity.RR: (120, 10_000),
@@ -79,14 +85,18 @@ class Measured:
         device = _values(record.measurements)
         labels = " ".join(m.label for m in record.measurements if _quantity(m) is Quantity.QTC).lower()
         device_formula = next((each for each in Formula if each.lower() in labels), None)
-        rate = findings.heart_rate_bpm if findings else None
-        detected = {Quantity.RATE: rate, Quantity.RR: 60_000 / rate} if rate else {}
+        detected = (
+            _detected(replace(findings, moved_ms={}) if findings.moved_ms else findings, formula)
+            if findings
+            else {}
+        )
+        marked = marked_values(findings) if findings else {}
 
         report = record.signed_report
         saved = figures_of(report) if report else {}
         reader = {
             quantity: value
-            for quantity, value in {**saved, **_with_rate(taken or {}), **(typed or {})}.items()
+            for quantity, value in {**saved, **marked, **_with_rate(taken or {}), **(typed or {})}.items()
             if value is not None
         }
         own_rate = reader.get(Quantity.RATE)
@@ -117,6 +127,17 @@ class Measured:
         return tuple(Measurement(labels[q], round(self.reader[q]), "ms") for q in labels if q in self.reader)
 
 
+def marked_values(findings: Findings) -> Values:
+    """The intervals of which a person has moved a marker."""
+    return {
+        quantity: value
+        for (quantity, ends), value in zip(
+            INTERVAL_ENDS.items(), measures.intervals_ms(findings.boundaries), strict=True
+        )
+        if value is not None and findings.moved_ms.keys() & ends
+    }
+
+
 def figures_of(report: Report) -> Values:
     """Without its QTc, which is always worked out anew."""
     values = _with_rate(_values(report.measurements))
@@ -132,6 +153,20 @@ def checked(quantity: Quantity, value_ms: float) -> float:
             f"{value_ms:.0f} ms cannot be {quantity}: that lies from {lowest} to {highest} ms."
         )
     return round(value_ms)
+
+
+def _detected(findings: Findings, formula: Formula) -> Values:
+    found = measures.measure(findings, measures.waveform(findings))
+    values = {
+        Quantity.RATE: found.heart_rate_bpm,
+        Quantity.RR: found.heart_rate_bpm and 60_000 / found.heart_rate_bpm,
+        Quantity.PR: found.pr_ms,
+        Quantity.QRS: found.qrs_ms,
+        Quantity.QT: found.qt_ms,
+        Quantity.QTC: found.qtc_ms(formula),
+        Quantity.AXIS: found.qrs_axis_deg,
+    }
+    return {quantity: value for quantity, value in values.items() if value is not None}
 
 
 def _with_rate(values: Values) -> dict[Quantity, float]:

@@ -8,16 +8,19 @@ from datetime import datetime
 from pathlib import Path
 
 from rhms import formats
+from rhms.analysis import Findings, analyse, review
+from rhms.analysis.interpretation import Interpretation, Subject
+from rhms.analysis.scan import Progress
 from rhms.clinic import identity, reporting
 from rhms.clinic.descriptions import Shelf
 from rhms.clinic.draft import Draft
 from rhms.clinic.reporting import ReportError
 from rhms.formats import Amendment
-from rhms.record import Record, ReportStatus, RhmsError, WriteError
+from rhms.record import Record, ReportStatus, RhmsError, Signal, WriteError
 from rhms.record.times import seconds_between
-from rhms.storage import exam_records
+from rhms.storage import analyses, exam_records
 from rhms.storage.archive import Archive, ArchivedExam, Parcel
-from rhms.storage.catalogue import Catalogue, Entry, ExamStatus
+from rhms.storage.catalogue import Catalogue, Entry, ExamStatus, Triage
 from rhms.storage.drafts import Drafts
 from rhms.storage.home import Home, locked
 from rhms.storage.rejected import Refusal, Rejected
@@ -34,6 +37,8 @@ class Exam:
     patient_key: str
     archived: ArchivedExam | None
     status: ExamStatus
+    findings: Findings | None = None
+    """Those stored with it, without people's corrections."""
 
     @property
     def starts(self) -> datetime | None:
@@ -100,6 +105,25 @@ class Station:
         if is_complete:
             self.catalogue.note_complete()
 
+    def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
+        """The stored ones, or new ones. The reader gets them even if the archive cannot keep them."""
+        if exam.findings:
+            return exam.findings
+        signal = exam.record.signal
+        if exam.archived and (stored := analyses.load(exam.archived.analysis_path, signal)):
+            return stored
+        findings = analyse(signal, progress=progress)
+        if exam.archived:
+            with suppress(RhmsError, OSError):
+                self._keep_findings(exam.archived, findings, signal)
+        return findings
+
+    def analyse_archived(self, path: Path, progress: Progress) -> None:
+        if (exam := self.open(path)).archived and not exam.findings:
+            self._keep_findings(
+                exam.archived, analyse(exam.record.signal, progress=progress), exam.record.signal
+            )
+
     def history(self, exam: Exam) -> list[Entry]:
         """The patient's other exams in the archive."""
         return [entry for entry in self.catalogue.of_patient(exam.patient_key) if entry.exam_id != exam.key]
@@ -148,6 +172,11 @@ class Station:
         for refusal in refusals:
             self.rejected.retry(refusal, self.home.inbox)
 
+    def _keep_findings(self, archived: ArchivedExam, findings: Findings, signal: Signal) -> None:
+        with archived.locked():
+            analyses.save(archived.analysis_path, findings, signal)
+            self._indexed(archived, exam_records.read(archived))
+
     def _take_loose(self, exam: Exam) -> ArchivedExam:
         reporting.check_is_loose(exam.path)
         parcel = Parcel.of(exam.path, exam.record)
@@ -172,7 +201,8 @@ class Station:
     def _described(self, archived: ArchivedExam, record: Record) -> tuple[Exam, Entry]:
         status = _status(record, archived.is_marked_read)
         path = self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve())
-        exam = Exam(path, record, archived.exam_id, archived.patient_key, archived, status)
+        findings = analyses.load(archived.analysis_path, record.signal)
+        exam = Exam(path, record, archived.exam_id, archived.patient_key, archived, status, findings)
         latest = record.signed_report or next(reversed(record.reports), None)
         return exam, Entry(
             exam_id=archived.exam_id,
@@ -189,6 +219,7 @@ class Station:
             alarm=record.alarm,
             status=status,
             diagnosis=latest.text if latest else None,
+            triage=_triage(record, findings) if findings else None,
         )
 
     def _loose(self, path: Path, record: Record) -> Exam:
@@ -197,6 +228,15 @@ class Station:
         key = "file-" + hashlib.sha256(description.encode(errors="replace")).hexdigest()[:20]
         patient_key = identity.patient_key(record.patient, key, self.catalogue)
         return Exam(path, record, key, patient_key, None, _status(record, is_marked_read=False))
+
+
+def _triage(record: Record, findings: Findings) -> Triage:
+    reading = Interpretation.of(
+        review.corrected(findings, review.by_people(record, record.annotations)), Subject.of(record)
+    )
+    return Triage(
+        reading.verdict, reading.headline, None if reading.score is None else round(reading.score, 3)
+    )
 
 
 def _status(record: Record, is_marked_read: bool) -> ExamStatus:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject, Signal
 
+from rhms.analysis import review
 from rhms.clinic import annotating
+from rhms.clinic.measuring import INTERVAL_ENDS
 from rhms.gui.workbench import Workbench
 from rhms.paper.marks import Event, Kind, Marks
 from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
@@ -54,6 +56,15 @@ class Annotator(QObject):
         marks, event = self._bench.marks, self.selected
         return bool(marks and event and self.can_reject and not marks.is_accepted(event))
 
+    @property
+    def beat_s(self) -> float | None:
+        """The time of the selected beat, whether it was detected or marked."""
+        event = self.selected
+        is_beat = event and (
+            event.kind is Kind.BEAT or event.mark.label in (changes.QRS, *changes.BEAT_LABELS)
+        )
+        return event.mark.time_s if event and is_beat and event.mark.end_s is None else None
+
     def select(self, event: Event | None) -> None:
         self.selected = event
         self.selection_changed.emit()
@@ -80,6 +91,39 @@ class Annotator(QObject):
                     accept=accept,
                 )
             )
+
+    def classify(self, aami_class: str) -> None:
+        def make(marks: Marks) -> AnnotationChanges:
+            near = review.by_people(marks.record, marks.annotations_near(Event.beat(beat_s).mark))
+            return annotating.classify(beat_s, aami_class, self._bench.author, marks.record.signal, near)
+
+        if self.beat_s is not None:
+            beat_s = self.beat_s
+            self._do(make)
+
+    def move_boundary(self, name: str, at_ms: float) -> None:
+        """The marker then decides its intervals, in place of a caliper that was taken for them."""
+
+        def make(marks: Marks) -> AnnotationChanges:
+            if marks.detected is None or marks.findings is None:
+                return AnnotationChanges()
+            annotating.check_boundary(marks.findings, name, at_ms)
+            step = annotating.move_boundary(
+                marks.detected, name, at_ms, self._bench.author, marks.record.signal, marks.annotations
+            )
+            self._bench.edit(
+                taken={
+                    q: value
+                    for q, value in self._bench.draft.taken.items()
+                    if name not in INTERVAL_ENDS.get(q, ())
+                }
+            )
+            return step
+
+        self._do(make)
+
+    def reset_boundaries(self) -> None:
+        self._do(lambda marks: annotating.reset_boundaries(marks.annotations))
 
     def undo(self) -> None:
         if self.can_undo and not self._bench.is_busy:

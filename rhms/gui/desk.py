@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.analysis import Findings, analyse
+from rhms.analysis import Findings
 from rhms.clinic.draft import Draft
 from rhms.clinic.station import Exam, Station
 from rhms.formats.source import Stamp
@@ -15,14 +15,18 @@ from rhms.gui.tasks import Job, Lane
 from rhms.record import RhmsError
 from rhms.storage.catalogue import Entry
 
-# A longer record is analysed when it is opened, with progress, and not ahead of time.
+# A longer record that has no findings yet is analysed when it is opened, with progress.
 _SHORT_S = 120
 
 
 @dataclass(frozen=True)
 class Reading:
     exam: Exam
-    findings: Findings | None = None
+    findings: Findings | None
+
+    @classmethod
+    def of(cls, exam: Exam) -> "Reading":
+        return cls(exam, exam.findings)
 
 
 @dataclass(frozen=True)
@@ -111,8 +115,8 @@ class Desk(QObject):
 
     def _start_ahead(self, entry: Entry) -> Job:
         def analysed(reading: Reading) -> Reading:
-            signal = reading.exam.record.signal
-            return replace(reading, findings=analyse(signal)) if signal.recorded_s <= _SHORT_S else reading
+            is_short = reading.exam.record.signal.recorded_s <= _SHORT_S
+            return replace(reading, findings=self.station.findings(reading.exam)) if is_short else reading
 
         def load(_: Job) -> Case:
             case = self._load(entry.path)
@@ -171,9 +175,8 @@ class Desk(QObject):
             self.cancel_analysis()
             self.failed.emit(error)
 
-        signal = reading.exam.record.signal
         self._analysing = self._analysis.start(
-            lambda job: analyse(signal, progress=job.progress), done, failed, self.analysing.emit
+            lambda job: self.station.findings(reading.exam, job.progress), done, failed, self.analysing.emit
         )
         self.analysing.emit(0.0)
 
@@ -190,14 +193,14 @@ class Desk(QObject):
 
     def _load(self, path: Path) -> Case:
         stamp, exam = _stamp(path), self.station.open(path)
-        return self._with_previous(Case(Reading(exam), self.station.draft(exam), stamp))
+        return self._with_previous(Case(Reading.of(exam), self.station.draft(exam), stamp))
 
     def _with_previous(self, case: Case) -> Case:
         try:
             entry = self.station.previous(case.current.exam)
             if entry and case.previous and case.previous.exam.key == entry.exam_id:
                 return case
-            previous = Reading(self.station.open(entry.path)) if entry else None
+            previous = Reading.of(self.station.open(entry.path)) if entry else None
         except (RhmsError, OSError) as error:
             return replace(case, previous=None, previous_problem=explain(error))
         return replace(case, previous=previous, previous_problem=None)

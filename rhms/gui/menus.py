@@ -19,7 +19,7 @@ from rhms.gui.room import Mode
 from rhms.gui.trace.area import Arrangement
 from rhms.paper.exhibit import can_correct_reversal
 from rhms.paper.marks import Overlay
-from rhms.paper.painter.captions import reversal_names
+from rhms.paper.painter.captions import beat_class_names, reversal_names
 from rhms.paper.painter.language import tr
 from rhms.paper.settings import Reversal
 
@@ -78,6 +78,9 @@ class Menus:
         actions.enable(("edit", "delete"), annotator.annotation is not None)
         actions["accept"].setEnabled(annotator.can_accept)
         actions["reject"].setEnabled(annotator.can_reject)
+        actions.enable((f"class/{letter}" for letter in beat_class_names()), annotator.beat_s is not None)
+        findings = marks.findings if (marks := self._window.bench.marks) else None
+        actions["unmark"].setEnabled(bool(findings and findings.moved_ms))
         actions["undo"].setEnabled(self._room.history.can_undo)
         actions["redo"].setEnabled(self._room.history.can_redo)
         actions["plethysmogram"].setEnabled(bool(exam and exam.record.plethysmogram))
@@ -112,9 +115,10 @@ class Menus:
         add(
             "context",
             tr("Conte&xt"),
-            lambda: room.tabs.setCurrentIndex(0 if room.context.isVisible() else 2),
+            lambda: room.toggle_tab(room.context),
             ["I"],
         )
+        add("details", tr("Analysis in &detail"), lambda: room.toggle_tab(room.analysis), ["U"])
         add("analyse", tr("Resume the &analysis"), window.desk.analyse)
 
     def _view(self, menu: QMenu) -> None:
@@ -210,6 +214,10 @@ class Menus:
                 menu, f"take/{quantity}", text, partial(room.take_caliper, quantity), [f"Ctrl+{number}"]
             )
         actions.add(menu, "untake", tr("&Discard what was taken"), lambda: self._window.bench.edit(taken={}))
+        menu.addSeparator()
+        self._add_mode(menu, Mode.MARKERS, tr("Markers of the median &beat"), "B", "markers")
+        actions.add(menu, "unmark", tr("&Put the markers back"), room.markers.reset)
+        menu.addSeparator()
         formulas = {formula: formula.value for formula in Formula}
         actions.add_choice(
             room.formula_menu, "formula", formulas, self._window.bench.set_formula, Formula.FRIDERICIA
@@ -233,6 +241,16 @@ class Menus:
             add("redo", tr("Red&o"), room.history.redo, ["Ctrl+Shift+Z", "Ctrl+Y"], "redo"),
         ]
         room.events.add_buttons(buttons)
+        submenu = menu.addMenu(tr("&Class of the selected beat"))
+        for letter, name in beat_class_names().items():
+            text = f"&{letter}: {name}"
+            self._actions.add(
+                submenu,
+                f"class/{letter}",
+                text,
+                partial(annotator.classify, letter),
+                [f"Ctrl+Shift+{letter}"],
+            )
 
     def _report(self, menu: QMenu) -> None:
         report, offer, add = self._room.report, self._room.summary.offer, partial(self._actions.add, menu)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from PySide6.QtCore import QObject, Signal
 
+from rhms.clinic.analyst import Analyst
 from rhms.clinic.intake import POLL_S, Intake
 from rhms.clinic.station import Station
 from rhms.gui.notices import explain
@@ -30,6 +31,7 @@ class Monitor(QObject):
         super().__init__(parent)
         self._station = station
         self._tick = tick
+        self._analyst = Analyst(station)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="rhms-intake", daemon=True)
         self._revision: int | None = None
@@ -37,10 +39,12 @@ class Monitor(QObject):
 
     def start(self) -> None:
         self._thread.start()
+        self._analyst.start()
 
     def stop(self) -> None:
         """Lets the file in hand be finished."""
         self._stopping.set()
+        self._analyst.stop()
         if self._thread.is_alive():
             self._thread.join()
 
@@ -54,7 +58,7 @@ class Monitor(QObject):
                 if self._tick:
                     self._tick(time.monotonic() - started)
                 self._take_in(intake)
-                state = IntakeState(intake.waiting, tuple(intake.problems))
+                state = IntakeState(intake.waiting, (*intake.problems, *self._analyst.problems))
             except Exception as error:  # Whatever it was, the user is told and the next pass tries again.
                 state = IntakeState(problems=(explain(error),))
             if state != shown:

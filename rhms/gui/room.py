@@ -1,5 +1,6 @@
 """The page on which an exam is read: its banner, its trace, and the panels beside that."""
 
+from dataclasses import replace
 from enum import StrEnum
 
 from PySide6.QtCore import Qt, Signal
@@ -14,6 +15,8 @@ from rhms.gui.desk import Case, Reading
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.history import History
+from rhms.gui.median_editor import MedianEditor
+from rhms.gui.panels.analysis import AnalysisPanel
 from rhms.gui.panels.banner import Banner
 from rhms.gui.panels.context import ContextPanel
 from rhms.gui.panels.events import EventsPanel
@@ -28,10 +31,10 @@ from rhms.gui.trace.pane import Shown
 from rhms.gui.trace.playback import Playback
 from rhms.gui.widgets import column, splitter, stretched, surface
 from rhms.gui.workbench import Workbench
-from rhms.paper.marks import Marks
+from rhms.paper.marks import Event, Marks
 from rhms.paper.painter import captions, printouts
 from rhms.paper.painter.language import length, tr
-from rhms.paper.settings import Reversal
+from rhms.paper.settings import Layout, Reversal
 from rhms.record import RhmsError
 from rhms.record.times import seconds_between
 from rhms.storage.catalogue import fold
@@ -40,6 +43,7 @@ from rhms.storage.catalogue import fold
 class Mode(StrEnum):
     MOVE = "move"
     CALIPER = "caliper"
+    MARKERS = "markers"
     ANNOTATE = "annotate"
 
 
@@ -63,11 +67,12 @@ class ReadingRoom(QWidget):
         self.view = self.area.panes[0].view
         self.marking = Marking(self.annotator, self.edit_annotation)
         self.playback = Playback(self.view, self.playback_ended.emit)
-        self.view.tools = [self.area.calipers, self.marking, self.playback]
         self.formula_menu = QMenu(tr("QTc &formula"), self)
         self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
         self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
-        self.context, self.report = ContextPanel(), ReportPanel(bench)
+        self.analysis, self.context, self.report = AnalysisPanel(bench), ContextPanel(), ReportPanel(bench)
+        self.markers = MedianEditor(self.area, bench, self.annotator, self.report.refuse_if_frozen)
+        self.view.tools = [self.markers.tool, self.area.calipers, self.marking, self.playback]
         self.history = History(bench, self.annotator, self.report.editor)
 
         self.tabs = QTabWidget(documentMode=True)
@@ -77,6 +82,7 @@ class ReadingRoom(QWidget):
         reading.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         reading.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
         self.tabs.addTab(reading, tr("Reading"))
+        self.tabs.addTab(self.analysis, tr("Analysis"))
         self.tabs.addTab(self.events, tr("Events"))
         self.tabs.addTab(self.context, tr("Context"))
         self.tabs.setMinimumHeight(130)
@@ -91,8 +97,15 @@ class ReadingRoom(QWidget):
         self.annotator.selection_changed.connect(self.view.repaint_tools)
         self.annotator.refused.connect(self.failed)
         self.area.failed.connect(self.failed)
-        self.area.settings_changed.connect(lambda settings: setattr(preferences, "paper", settings))
+        self.area.settings_changed.connect(
+            lambda _: setattr(preferences, "paper", self.markers.readers_own(self.area.settings))
+        )
+        self.markers.left.connect(lambda: self.mode_wanted.emit(Mode.MOVE))
         self.summary.offered.connect(self.report.add_text)
+        self.summary.jumped.connect(self.reveal)
+        self.summary.details_wanted.connect(lambda: self.tabs.setCurrentWidget(self.analysis))
+        self.analysis.markers_wanted.connect(lambda: self.mode_wanted.emit(Mode.MARKERS))
+        self.analysis.family_chosen.connect(self.step_in_family)
         self.events.jumped.connect(self.view.reveal)
         self.events.label_entered.connect(self.area.setFocus)
         self.events.edit_asked.connect(self.edit_annotation)
@@ -108,6 +121,7 @@ class ReadingRoom(QWidget):
             self._shown = shown
             self.area.show_exams(shown)
         self.summary.refresh()
+        self.analysis.refresh()
         self.context.show_record(case.current.exam.record if case else None)
 
     @property
@@ -124,6 +138,10 @@ class ReadingRoom(QWidget):
 
     def set_mode(self, mode: Mode) -> None:
         self.area.calipers.is_chosen, self.marking.is_chosen = mode is Mode.CALIPER, mode is Mode.ANNOTATE
+        if self.markers.is_open != (mode is Mode.MARKERS):
+            self.markers.set_open(mode is Mode.MARKERS)
+            self.refresh()
+            self.view.repaint_tools()
         for pane in self.area.panes:
             pane.view.setCursor(
                 Qt.CursorShape.OpenHandCursor if mode is Mode.MOVE else Qt.CursorShape.CrossCursor
@@ -139,7 +157,32 @@ class ReadingRoom(QWidget):
             self.advised.emit(
                 tr("Drag across the trace. The arrow keys nudge; “measure” takes the reading as an interval.")
             )
+        elif mode is Mode.MARKERS:
+            self.area.clear_calipers()
+            self.tabs.setCurrentIndex(0)
+            self.advised.emit(
+                tr("Drag a marker, or choose one with ↑ ↓ and move it with ← →. Esc goes back.")
+            )
         self.area.setFocus()
+
+    def toggle_tab(self, panel: QWidget) -> None:
+        self.tabs.setCurrentIndex(0 if panel.isVisible() else self.tabs.indexOf(panel))
+
+    def reveal(self, time_s: float) -> None:
+        """Also from a median beat, which is at no time of the record."""
+        if self.markers.is_open:
+            self.mode_wanted.emit(Mode.MOVE)
+        if self.area.settings.layout.is_median:
+            self.area.change(layout=Layout.THREE_BY_FOUR_WITH_STRIP)
+        self.view.reveal(time_s)
+
+    def step_in_family(self, family: int) -> None:
+        """To its next beat after the selected event, going round."""
+        if (marks := self._bench.marks) and (findings := marks.findings):
+            beats_s, selected = findings.beats_s[findings.families == family], self.annotator.selected
+            place = int(beats_s.searchsorted(selected.mark.time_s + 0.01)) if selected else 0
+            self.annotator.select(event := Event.beat(float(beats_s[place % len(beats_s)])))
+            self.reveal(event.mark.time_s)
 
     def take_caliper(self, quantity: Quantity) -> None:
         """Only the open exam's own caliper: never one on the previous exam."""
@@ -150,7 +193,8 @@ class ReadingRoom(QWidget):
             self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
             return
         try:
-            self._bench.take(quantity, caliper.ms)
+            if not self.markers.follow_caliper(quantity, caliper.ms):
+                self._bench.take(quantity, caliper.ms)
         except RhmsError as error:
             self.failed.emit(error)
 
@@ -168,6 +212,8 @@ class ReadingRoom(QWidget):
     def put_away(self) -> None:
         """Back to the trace; if the keys are there already, without the caliper and the selection."""
         if any(pane.view.hasFocus() for pane in self.area.panes):
+            if self.markers.is_open:
+                self.mode_wanted.emit(Mode.MOVE)
             self.area.clear_calipers()
             self.annotator.select(None)
         self.area.setFocus()
@@ -202,6 +248,8 @@ class ReadingRoom(QWidget):
             return []
         exam = case.current.exam
         shown = [Shown(exam, marks, tr("This exam"), reversal=self._reversal)]
+        if self.markers.is_open:
+            return [replace(shown[0], beat=marks.median_beat)]
         if (previous := case.previous) and self._shows_previous and previous.exam.starts and exam.starts:
             record, known = previous.exam.record, self._previous_marks
             if not (known and known.record is record and known.detected is previous.findings):

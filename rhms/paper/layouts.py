@@ -14,6 +14,7 @@ CABRERA = ("aVL", "I", "-aVR", "II", "aVF", "III")
 # With this many leads or fewer, every one gets the whole time.
 _FEW_LEADS = 6
 _CHEST_ORDER = (*(f"V{n}R" for n in range(9, 0, -1)), *(f"V{n}" for n in range(1, 10)))
+_MODIFIED_LIMB_LEADS = ("MLI", "MLII", "MLIII")
 _RHYTHM_LEADS = ("II", "MLII", "V1", "V5")
 _STRIPS = {Layout.THREE_BY_FOUR: 0, Layout.THREE_BY_FOUR_WITH_THREE_STRIPS: 3}
 
@@ -23,7 +24,11 @@ def reading_order(names: Sequence[str], *, cabrera: bool = False) -> list[str]:
     chest = _CHEST_ORDER
     if set(_CHEST_ORDER[9:15]) <= set(names):  # Extra chest leads must not push V1 to V6 out of their places.
         chest = (*_CHEST_ORDER[9:15], *_CHEST_ORDER[:9], *_CHEST_ORDER[15:])
-    standard = [name for name in (*(CABRERA if cabrera else LIMB_LEADS), *chest) if name in names]
+    standard = [
+        name
+        for name in (*(CABRERA if cabrera else LIMB_LEADS), *_MODIFIED_LIMB_LEADS, *chest)
+        if name in names
+    ]
     return [*standard, *(name for name in names if name not in standard)]
 
 

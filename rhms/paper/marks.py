@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis import Findings, review
+from rhms.analysis.findings import Labels
+from rhms.analysis.interpretation import Interpretation, Subject
+from rhms.analysis.spans import without
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.sheet import Sheet
-from rhms.record import Annotation, Floats, Record, changes
+from rhms.record import Annotation, Floats, MedianBeat, Record, changes
 
 
 class Overlay(StrEnum):
@@ -26,6 +29,7 @@ class Kind(StrEnum):
     BEAT = "beat"
     AF = "af"
     PAUSE = "pause"
+    FIBRILLATION = "fibrillation"
     UNREADABLE = "unreadable"
     ALARM = "alarm"
     ACTIVITY = "activity"
@@ -51,7 +55,18 @@ class Marks:
 
     @cached_property
     def findings(self) -> Findings | None:
-        return self.detected and review.corrected(self.detected, self.annotations)
+        return self.detected and review.corrected(
+            self.detected, review.by_people(self.record, self.annotations)
+        )
+
+    @cached_property
+    def interpretation(self) -> Interpretation | None:
+        return Interpretation.of(self.findings, Subject.of(self.record)) if self.findings else None
+
+    @property
+    def median_beat(self) -> MedianBeat | None:
+        """Ours, with the boundaries that count."""
+        return self.findings.median_beat if self.findings else None
 
     @cached_property
     def context(self) -> list[Event]:
@@ -74,13 +89,21 @@ class Marks:
         spans = {
             Kind.AF: found.af_episodes_s,
             Kind.PAUSE: found.pauses_s,
-            Kind.UNREADABLE: found.unreadable_s,
+            Kind.FIBRILLATION: found.fibrillation_s,
         }
-        return [Event(kind, Annotation(kind.value, *span)) for kind in spans for span in spans[kind]]
+        faults = {fault: without(each, found.fibrillation_s) for fault, each in found.faults_s.items()}
+        return [
+            *(Event(kind, Annotation(kind.value, *span)) for kind in spans for span in spans[kind]),
+            *(
+                Event(Kind.UNREADABLE, Annotation(fault.value, *span))
+                for fault in faults
+                for span in faults[fault]
+            ),
+        ]
 
     def is_accepted(self, event: Event) -> bool:
         mark = event.mark
-        near = [other for other in self.annotations_near(mark) if not self._is_devices(other)]
+        near = review.by_people(self.record, self.annotations_near(mark))
         if event.kind is Kind.BEAT:
             return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in near)
         return event.kind is Kind.AF and review.is_accepted((mark.time_s, mark.end_s or mark.time_s), near)
@@ -89,10 +112,6 @@ class Marks:
         return self.annotations_between(
             mark.time_s - review.SAME_BEAT_S, (mark.end_s or mark.time_s) + review.SAME_BEAT_S
         )
-
-    def _is_devices(self, mark: Annotation) -> bool:
-        """The SCP-ECG reader names a device that has no name "recorder"."""
-        return mark.editor is None and mark.author in (None, "recorder", self.record.device.name)
 
     @cached_property
     def _extents_s(self) -> tuple[Floats, Floats]:
@@ -106,12 +125,16 @@ class Marks:
             self.annotations[index] for index in np.flatnonzero((starts <= to_s) & (ends >= from_s)).tolist()
         ]
 
-    def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats]:
-        """Their times, and the intervals that end at them."""
+    def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats, Labels]:
+        """Their times, the intervals that end at them, and their classes."""
         if self.findings is None:
-            return np.empty(0), np.empty(0)
+            return np.empty(0), np.empty(0), np.empty(0, "U1")
         inside = slice(*np.searchsorted(self.findings.beats_s, (from_s, to_s)))
-        return self.findings.beats_s[inside], self.findings.rr_s[inside]
+        return self.findings.beats_s[inside], self.findings.rr_s[inside], self.findings.labels[inside]
+
+    def class_of(self, beat_s: float) -> str | None:
+        labels = self.beats_between(beat_s - review.SAME_BEAT_S, beat_s + review.SAME_BEAT_S)[2]
+        return str(labels[0]) if len(labels) else None
 
 
 class Place(NamedTuple):

@@ -13,6 +13,15 @@ BEAT_LABELS = tuple(f"Beat {aami_class}" for aami_class in "NSVFQ")
 WAVE_LABELS = ("P", QRS, "T", "P onset", "P end", "QRS onset", "QRS end", "T onset", "T end")
 RHYTHM_LABELS = ("Sinus rhythm", AF, "Atrial flutter", "SVT", "VT", "Bigeminy", "Pause", "Paced rhythm")
 NOISE = "Noise"
+BOUNDARY_LABELS = {
+    "p_onset_ms": "Median P onset",
+    "p_end_ms": "Median P end",
+    "qrs_onset_ms": "Median QRS onset",
+    "qrs_end_ms": "Median QRS end",
+    "t_end_ms": "Median T end",
+}
+"""By the field of `WaveBoundaries` that each one sets."""
+CORRECTIONS = frozenset((AF, REJECTED_AF, REJECTED_QRS, *BEAT_LABELS, *BOUNDARY_LABELS.values()))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              received/   its bytes as they came, from its first change on
                              copy/       an e-SCP-ECG+ copy with the reports, if its format cannot hold them
                              description.xml   the BED description, if it was read with one
+                             analysis.npz      what RHMS found in it
                              receipt.json
 """
 
@@ -98,6 +99,10 @@ class ArchivedExam:
     @property
     def description_path(self) -> Path:
         return self.folder / _DESCRIPTION
+
+    @property
+    def analysis_path(self) -> Path:
+        return self.folder / "analysis.npz"
 
     @property
     def received_path(self) -> Path:

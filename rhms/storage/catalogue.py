@@ -11,6 +11,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from rhms import analysis
+from rhms.analysis.interpretation import Verdict
 from rhms.formats.source import Stamp
 from rhms.record import times
 from rhms.storage.durable import StorageError
@@ -38,6 +40,15 @@ class ExamStatus(StrEnum):
 
 
 @dataclass(frozen=True)
+class Triage:
+    """What the analysis makes of an exam, with people's corrections. It is unconfirmed."""
+
+    verdict: Verdict
+    headline: str
+    score: float | None
+
+
+@dataclass(frozen=True)
 class Entry:
     exam_id: str
     path: Path
@@ -54,6 +65,8 @@ class Entry:
     alarm: bool
     status: ExamStatus
     diagnosis: str | None
+    triage: Triage | None = None
+    """None until it has been analysed."""
 
 
 def fold(text: str) -> str:
@@ -97,9 +110,14 @@ class Catalogue:
         return self._entries("id_key = ?", [fold(patient_id)])
 
     def worklist(self, search: str = "", limit: int | None = None) -> list[Entry]:
-        """Open alarms, then other open exams, each oldest first; then the rest, newest first."""
+        """Open alarms; other open exams, by verdict; each oldest first. Then the rest, newest first."""
         words = fold(search.replace("\0", " ")).split()[:_MAX_SEARCH_WORDS]
         return self._entries(" and ".join(["1", *["instr(search_text, ?)"] * len(words)]), words, limit)
+
+    def unanalysed(self, longest_s: float, limit: int) -> list[Entry]:
+        """Those that this analyser has not been through: open ones first, then the shortest."""
+        condition, order = "analyser < ? and recorded_s <= ?", "queue, recorded_s, queue_order"
+        return self._entries(condition, [analysis.VERSION, longest_s], limit, order)
 
     def open_counts(self) -> tuple[int, int]:
         """Open alarms, and open exams with the alarms."""
@@ -179,8 +197,14 @@ class Catalogue:
         except sqlite3.Error as error:
             raise StorageError(self._home.catalogue, f"the catalogue cannot be used ({error})") from error
 
-    def _entries(self, condition: str, values: Sequence[object], limit: int | None = None) -> list[Entry]:
-        query = f"select * from exams where {condition} order by queue, queue_order limit ?"
+    def _entries(
+        self,
+        condition: str,
+        values: Sequence[object],
+        limit: int | None = None,
+        order: str = "queue, urgency, queue_order",
+    ) -> list[Entry]:
+        query = f"select * from exams where {condition} order by {order} limit ?"
         with self._database() as db:
             return [self._entry(row) for row in db.query(query, [*values, -1 if limit is None else limit])]
 
@@ -200,10 +224,14 @@ class Catalogue:
             alarm=bool(row["alarm"]),
             status=ExamStatus(row["status"]),
             diagnosis=row["diagnosis"],
+            triage=Triage(Verdict(row["verdict"]), row["headline"], row["abnormal_score"])
+            if row["analyser"] >= analysis.VERSION
+            else None,
         )
 
     def _row(self, entry: Entry) -> dict[str, object]:
         moment = times.instant(entry.starts or entry.received)
+        triage, is_sorted = entry.triage, entry.status.is_open and not entry.alarm
         searched = [entry.patient_name, entry.patient_id, entry.diagnosis]
         if day := entry.starts:
             searched += [
@@ -226,6 +254,12 @@ class Catalogue:
             "alarm": entry.alarm,
             "status": entry.status.value,
             "diagnosis": entry.diagnosis,
+            "verdict": triage and triage.verdict.value,
+            "headline": triage and triage.headline,
+            "abnormal_score": triage and triage.score,
+            "analyser": analysis.VERSION if triage else 0,
+            # Until it is analysed an exam waits with the normal ones, so that most never change places.
+            "urgency": list(Verdict).index(triage.verdict if triage else Verdict.NORMAL) if is_sorted else 0,
             "id_key": fold(entry.patient_id) if entry.patient_id else None,
             "search_text": fold(" ".join(filter(None, searched)).replace("\0", " ")),
             "queue": (0 if entry.alarm else 1) if entry.status.is_open else 2,

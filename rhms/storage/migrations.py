@@ -49,3 +49,16 @@ def m002_awaited_files(db: Database) -> None:
 @migrations()
 def m003_recalled_files(db: Database) -> None:
     db.table("recalled_files").create({"path": bytes, "sha256": str}, pk="path")
+
+
+@migrations()
+def m004_triage(db: Database) -> None:
+    exams = db.table("exams")
+    for name, kind in (("verdict", str), ("headline", str), ("abnormal_score", float)):
+        exams.add_column(name, kind)
+    db.execute("alter table exams add column analyser integer not null default 0")
+    db.execute("alter table exams add column urgency integer not null default 0")
+    db.execute("update exams set urgency = 3 where queue = 1")
+    db.execute("drop index idx_exams_queue_queue_order")
+    for columns in (["queue", "urgency", "queue_order"], ["analyser"]):
+        exams.create_index(columns)

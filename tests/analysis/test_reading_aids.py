@@ -84,8 +84,8 @@ def test_the_median_beat_leaves_out_ectopic_beats_and_rests_on_zero():
         for rhythm in (Rhythm.SINUS, Rhythm.VENTRICULAR_ECTOPY)
     )
     lead = mixed.signal.samples_uv("II")
-    np.testing.assert_allclose(lead[100:400], plain.signal.samples_uv("II")[100:400], atol=40)
-    assert (np.nanargmax(lead), lead[165]) == (pytest.approx(200, abs=2), pytest.approx(0, abs=15))
+    np.testing.assert_allclose(lead[150:450], plain.signal.samples_uv("II")[150:450], atol=40)
+    assert (np.nanargmax(lead), lead[215]) == (pytest.approx(250, abs=2), pytest.approx(0, abs=15))
 
 
 def test_a_fast_rhythms_median_beat_has_one_qrs():

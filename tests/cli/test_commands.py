@@ -68,7 +68,17 @@ def test_output_for_people_survives_a_console_without_unicode(ecg):
 @pytest.mark.parametrize("options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")])
 def test_analyze(run, ecg, options):
     status, (result,), _ = run("analyze", ecg, "--json", *options)
-    assert (status, result["unreadable_s"], result["qt_ms"], result["abnormal"]) == (0, [], None, None)
+    assert (status, result["unreadable_s"], result["abnormal"]) == (0, [], True)
+    assert 300 < result["qt_ms"] < 400
+    # The classifier needs lead I or II.
+    assert (
+        result["abnormal_score"] >= 0.5
+        if result["st_uv"].keys() & {"I", "II"}
+        else result["abnormal_score"] is None
+    )
+    assert (result["pr_ms"], result["findings"][0][:19]) == (None, "Atrial fibrillation")
+    assert len(result["evidence"]) == len(result["findings"])
+    assert [each["met"] for each in result["criteria"]][:3:2] == [False, False]
     assert 12 <= len(result["beats_s"]) == len(result["beat_labels"]) <= 19
     assert 70 < result["heart_rate_bpm"] < 115
     assert result["af_episodes_s"]

@@ -1,7 +1,6 @@
 """aECG, DICOM, EDF+, WFDB and CSV as other people's readers see them, and as ours do."""
 
 import csv
-import warnings
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
@@ -9,6 +8,7 @@ import numpy as np
 import pydicom
 import pyedflib
 import pytest
+import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
@@ -34,12 +34,6 @@ from rhms.record.samples import Counts
 from rhms.storage.record_files import write
 from tests.support.records import NOON, PATIENT, record_of, report, signal_of
 from tests.support.shared import FORMATS, needs_shared
-
-# wfdb calls pandas in a deprecated way, already while it is imported.
-with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-    import wfdb
-
-pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword:DeprecationWarning")
 
 NAN = float("nan")
 FILLING = ("dicom", "edf", "wfdb")

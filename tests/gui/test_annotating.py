@@ -184,7 +184,12 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
 
 @pytest.mark.parametrize(
     ("label", "author", "shown"),
-    [("QRS", None, "Detected QRS"), ("QRS", "Dr A", "QRS (accepted)"), ("Beat V", "Dr A", "QRS (accepted)")],
+    [
+        ("QRS", None, "Detected QRS, normal"),
+        ("Beat V", None, "Detected QRS, normal"),
+        ("QRS", "Dr A", "QRS (accepted), normal"),
+        ("Beat V", "Dr A", "QRS (accepted), ventricular"),
+    ],
 )
 def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, shown):
     record = exam()

@@ -116,7 +116,7 @@ def test_the_table_has_the_changes_and_the_trends_cover_every_exam(user, compare
     trends = {chart.title: chart.lines[0][1].round().tolist() for chart in compared.trends.charts}
     assert (trends["Rate, /min"], trends["QRS, ms"], compared.trends.isVisible()) == (
         [70, 60, 90],
-        [90, 140],
+        [pytest.approx(100, abs=10), 90, 140],  # The oldest exam states none, so it has ours.
         True,
     )
 
@@ -125,7 +125,7 @@ def test_the_physician_takes_the_drafted_sentence(user, compared):
     user.click(compared.take_button)
     assert user.room.report.editor.toPlainText() == (
         "Compared with the ECG of 4 Feb 2024, 12:00: rate 90 /min, was 60 /min; QRS 140 ms, was 90 ms; "
-        "little change in PR."
+        "little change in PR, QTc (Fridericia), axis."
     )
 
 

@@ -66,9 +66,13 @@ def test_the_main_job(user, station, send):
     ours = where(user.view, theme.LIGHT.ink.detected)
     beats_px = [round(port.sheet.x_mm(t) * port.scale) for t in findings.beats_s if t < port.sheet.end_s]
     assert len(beats_px) >= 5
-    assert all(ours[13, x - 1 : x + 2].any() for x in beats_px)
+    # A normal beat has a triangle, and any other a tag with its letter.
+    assert all(
+        ours[13 if label == "N" else 5, x - 1 : x + 2].any()
+        for x, label in zip(beats_px, findings.labels, strict=False)
+    )
     assert ours[20].sum() > 0.9 * port.sheet.strip_mm * port.scale
-    assert "possible atrial fibrillation" in window.room.summary.toPlainText()
+    assert "Atrial fibrillation" in window.room.summary.toPlainText()
     user.press("2", "3")
     assert not where(user.view, theme.LIGHT.ink.detected).any()
 

@@ -125,7 +125,7 @@ def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_ente
     cursor.movePosition(cursor.MoveOperation.Left)
     user.click(summary.viewport(), summary.cursorRect(cursor).center() + QPoint(6, 0))
     device, finding, comparison = text(user).splitlines()
-    assert (device, "possible atrial fibrillation" in finding) == ("Abnormal ECG", True)
+    assert (device, finding) == ("Abnormal ECG", "Atrial fibrillation with a fast ventricular response.")
     assert comparison.startswith("Compared with the ECG of 5 Mar 2024, 12:00: RR is now irregular; rate ")
 
 

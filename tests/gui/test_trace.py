@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 
-from rhms.gui import desk, theme
+from rhms.clinic import station as stations
+from rhms.gui import theme
 from rhms.gui.trace.overview import Overview
 from rhms.paper.painter.canvas import Canvas
 from rhms.record import Alarm, Annotation, Block
 from rhms.telemetry.heart import Heart
-from tests.support.records import NOON, archive, exam, record_of
+from tests.support.records import NOON, archive, exam, record_of, written
 from tests.support.user import where, words
 
 
@@ -132,22 +133,22 @@ def test_two_exams_share_one_scale_in_either_arrangement(user, station):
         assert area.panes[1].view.port.scale == area.panes[0].view.port.scale
 
 
-def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch):
+def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch, tmp_path):
     archive(station, exam())
-    window, analyse = user.start(), desk.analyse
+    window, analyse = user.start(), stations.analyse
 
     def endless(signal, progress):
         assert threading.current_thread() is not threading.main_thread()
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr(desk, "analyse", endless)
-    window.open_files([archive(station, exam(days=-3))[0].path])
+    monkeypatch.setattr(stations, "analyse", endless)
+    window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
     user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
     user.click(window.status.progress.cancel_button)
     user.settle()
     assert "Not analysed" in window.room.summary.toPlainText()
-    monkeypatch.setattr(desk, "analyse", analyse)
+    monkeypatch.setattr(stations, "analyse", analyse)
     user.menu("analyse")
     user.settle()
     assert window.room.measurements.detected["Heart rate"].text() == "70 /min"

@@ -6,6 +6,7 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
+from rhms.clinic.analyst import Analyst
 from rhms.clinic.station import Station
 from rhms.gui.main_window import MainWindow
 from rhms.gui.preferences import Preferences
@@ -25,6 +26,7 @@ class User:
         if author:
             preferences.author = author
         station = Station(self.station.home.root, is_demo=self.station.is_demo)
+        Analyst(station).catch_up()  # Or the worklist would be sorted while the test uses it.
         self.window = MainWindow(station, preferences, tick)
         self.window.showNormal()
         self.window.resize(*size)

@@ -4,7 +4,6 @@ import math
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.analysis import analyse
 from rhms.analysis.qtc import Formula
 from rhms.clinic.comparison import Figures
 from rhms.clinic.station import Station
@@ -17,7 +16,7 @@ from rhms.record import RhmsError, times
 from rhms.storage.catalogue import Entry
 
 MAX_EXAMS = 4
-# For a trend, a longer record gives only the figures that it states.
+# For a trend, a longer record that has not been analysed gives only the figures that it states.
 _ANALYSED_FOR_TRENDS_S = 600
 
 
@@ -121,7 +120,7 @@ class Comparison(QObject):
     def _load(self, stop: Stop) -> None:
         def load(job: Job) -> Reading:
             exam = self._station.open(stop.path)
-            return Reading(exam, analyse(exam.record.signal, progress=job.progress))
+            return Reading(exam, self._station.findings(exam, job.progress))
 
         def done(reading: Reading) -> None:
             if stop.key in self.chosen:
@@ -143,7 +142,9 @@ class Comparison(QObject):
                 exam = self._station.open(entry.path)
                 is_short = exam.record.signal.recorded_s <= _ANALYSED_FOR_TRENDS_S
                 found.append(
-                    Figures.of(exam, analyse(exam.record.signal) if is_short else None, self.formula)
+                    Figures.of(
+                        exam, self._station.findings(exam) if is_short else exam.findings, self.formula
+                    )
                 )
             except RhmsError as error:
                 problem = error

@@ -205,11 +205,7 @@ class ComparisonWindow(Dialog):
 
     def _superimposed(self, shown: list[Shown]) -> list[Shown]:
         """Our own median beats, which are all made in one way, each lined up with the first."""
-        beats = [
-            (each, beat)
-            for each in shown
-            if each.marks.detected and (beat := each.marks.detected.median_beat)
-        ]
+        beats = [(each, beat) for each in shown if (beat := each.marks.median_beat)]
         if not beats:
             return []
         (first, reference), *rest = beats

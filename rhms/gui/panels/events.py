@@ -1,5 +1,6 @@
 """The list of annotations and detected events, and the choices for new annotations."""
 
+import math
 from collections.abc import Sequence
 from enum import Enum
 
@@ -14,11 +15,11 @@ from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, stret
 from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.rows import Index
 from rhms.paper.marks import Event, Kind, Marks
-from rhms.paper.painter.captions import event_name
+from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.paper.painter.language import length, tr
 from rhms.storage.catalogue import fold
 
-_DETECTED = (Kind.AF, Kind.PAUSE, Kind.UNREADABLE)
+_DETECTED = (Kind.AF, Kind.PAUSE, Kind.FIBRILLATION, Kind.UNREADABLE)
 
 
 class _Filter(Enum):
@@ -26,6 +27,7 @@ class _Filter(Enum):
     ANNOTATIONS = (Kind.ANNOTATION,)
     EPISODES = _DETECTED
     BEATS = (Kind.BEAT,)
+    ECTOPIC_BEATS = (Kind.BEAT, None)
 
 
 class _Model(QAbstractTableModel):
@@ -74,6 +76,8 @@ class _Model(QAbstractTableModel):
         words = event_name(
             event, is_accepted=bool(marks and event.kind in (Kind.AF, Kind.BEAT) and marks.is_accepted(event))
         )
+        if marks and event.kind is Kind.BEAT and (aami_class := marks.class_of(mark.time_s)):
+            words += f", {beat_class_names()[aami_class]}"
         words += f" ({mark.lead})" if mark.lead else ""
         if mark.end_s is not None:
             span_s = mark.end_s - mark.time_s
@@ -103,7 +107,13 @@ class EventsPanel(QWidget):
         self.scope.currentIndexChanged.connect(lambda place: setattr(annotator, "on_all_leads", place == 1))
         self.kinds = QComboBox()
         self.kinds.addItems(
-            [tr("All events"), tr("Annotations"), tr("Detected episodes"), tr("Detected beats")]
+            [
+                tr("All events"),
+                tr("Annotations"),
+                tr("Detected episodes"),
+                tr("Detected beats"),
+                tr("Ectopic beats"),
+            ]
         )
         self.words = QLineEdit(placeholderText=tr("Filter"), clearButtonEnabled=True)
         for widget, name in (
@@ -179,12 +189,14 @@ class EventsPanel(QWidget):
             self._fill()
 
     def _fill(self) -> None:
-        marks, kinds = self._bench.marks, list(_Filter)[self.kinds.currentIndex()].value
+        marks, chosen = self._bench.marks, list(_Filter)[self.kinds.currentIndex()]
+        kinds = chosen.value
         events: list[Event] = []
         if marks and Kind.BEAT in kinds:
-            events = [
-                Event.beat(time_s) for time_s in (marks.findings.beats_s.tolist() if marks.findings else ())
-            ]
+            beats_s, _, labels = marks.beats_between(-math.inf, math.inf)
+            if chosen is _Filter.ECTOPIC_BEATS:
+                beats_s = beats_s[(labels != "N") & (labels != "Q")]
+            events = list(map(Event.beat, beats_s.tolist()))
         elif marks:
             everything = [
                 *(Event(Kind.ANNOTATION, mark) for mark in marks.annotations),

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from PySide6.QtCore import QEvent, Qt, QUrl, Signal
-from PySide6.QtWidgets import QTextBrowser
+from PySide6.QtCore import Signal
 
+from rhms.analysis import Interpretation
+from rhms.analysis.interpretation import Severity, Verdict
 from rhms.clinic.comparison import Figures
 from rhms.gui import theme
 from rhms.gui.desk import Case
-from rhms.gui.widgets import escaped
+from rhms.gui.panels.browser import SMALL, Browser, anchor, aside, heading, line, ours, paragraph
 from rhms.gui.workbench import Workbench
 from rhms.paper.painter import captions, figures
 from rhms.paper.painter.language import tr, when
@@ -16,28 +17,26 @@ from rhms.record import Record, Report
 
 FINDINGS, DEVICE, COMPARISON = "findings", "device", "comparison"
 
+_DETAILS = "details"
 
-class Summary(QTextBrowser):
+
+class Summary(Browser):
     offered = Signal(str)
     """The reader has taken a text as a draft."""
+    jumped = Signal(float)
+    details_wanted = Signal()
 
     def __init__(self, bench: Workbench) -> None:
-        super().__init__()
-        self._bench = bench
-        self.setOpenLinks(False)
-        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.setAccessibleName(tr("Findings and earlier reports"))
-        self.document().setDocumentMargin(9)
-        self.anchorClicked.connect(self._clicked)
-        self._html, self._key = "", ""
+        super().__init__(bench, tr("Findings and earlier reports"))
 
     def drafts(self) -> dict[str, str]:
         """The texts on offer."""
         case, marks = self._bench.desk.case, self._bench.marks
         if case is None or marks is None:
             return {}
+        statements = marks.interpretation.statements if marks.interpretation else ()
         texts = {
-            FINDINGS: "\n".join(f"{line}." for line in marks.findings.statements) if marks.findings else ""
+            FINDINGS: "\n".join(f"{each.text}." for each in statements if each.severity is not Severity.NOTE)
         }
         for report in marks.record.reports:
             if not report.is_signed:
@@ -52,42 +51,25 @@ class Summary(QTextBrowser):
         if text := self.drafts().get(name):
             self.offered.emit(text)
 
-    def refresh(self) -> None:
-        case = self._bench.desk.case
-        html, key = ("".join(self._sections(case)), case.current.exam.key) if case else ("", "")
-        if (html, key) != (self._html, self._key):
-            scrolled = self.verticalScrollBar().value() if key == self._key else 0
-            self._html, self._key = html, key
-            self.setHtml(html)
-            self.verticalScrollBar().setValue(scrolled)
-
-    def changeEvent(self, event: QEvent) -> None:
-        super().changeEvent(event)
-        if event.type() == QEvent.Type.PaletteChange:
-            self.refresh()
-
-    def _clicked(self, link: QUrl) -> None:
-        self.offer(link.toString())
+    def follow(self, target: str) -> None:
+        if target == _DETAILS:
+            self.details_wanted.emit()
+        elif target.isalpha():
+            self.offer(target)
+        else:
+            self.jumped.emit(float(target))
 
     def _sections(self, case: Case) -> Iterator[str]:
         record, drafts, faint = case.current.exam.record, self.drafts(), theme.current().faint
-        findings = self._bench.marks.findings if self._bench.marks else None
+        reading = self._bench.marks.interpretation if self._bench.marks else None
 
-        def heading(text: str, draft: str = "") -> str:
-            use = f' &nbsp;<a href="{draft}" style="color: {theme.current().accent}">{tr("Use")}</a>'
-            return (
-                f'<p style="margin: 9px 0 2px 0"><b>{escaped(text)}</b>{use if draft in drafts else ""}</p>'
-            )
+        def use(draft: str) -> str:
+            return anchor(tr("Use"), draft) if draft in drafts else ""
 
-        yield heading(tr("RHMS findings, unconfirmed"), FINDINGS)
-        if findings is None:
-            yield _paragraph(tr("Not analysed yet."), faint)
-        else:
-            yield _ours(
-                "\n".join(findings.statements) or tr("No AF or pause detected. Nothing else is assessed.")
-            )
+        yield heading(tr("RHMS findings, unconfirmed"), use(FINDINGS))
+        yield from _findings(reading) if reading else [paragraph(tr("Not analysed yet."), faint)]
         if record.reports:
-            yield heading(tr("Reports in this record"), DEVICE)
+            yield heading(tr("Reports in this record"), use(DEVICE))
             yield from (_report(report, record) for report in reversed(record.reports))
         if case.previous:
             earlier = case.previous.exam
@@ -96,12 +78,12 @@ class Summary(QTextBrowser):
             yield (
                 _report(report, earlier.record)
                 if report
-                else _paragraph(tr("It has no physician's report."), faint)
+                else paragraph(tr("It has no physician's report."), faint)
             )
             if COMPARISON in drafts:
-                yield heading(tr("Comparison, unconfirmed"), COMPARISON) + _ours(drafts[COMPARISON])
+                yield heading(tr("Comparison, unconfirmed"), use(COMPARISON)) + line(ours(drafts[COMPARISON]))
         else:
-            yield heading(tr("Previous exam")) + _paragraph(
+            yield heading(tr("Previous exam")) + paragraph(
                 case.previous_problem or tr("None in the archive."), faint
             )
         if vitals := record.latest_vitals.values():
@@ -109,26 +91,30 @@ class Summary(QTextBrowser):
                 f"{captions.vital_name(v.kind)} {v.value:g} {v.kind.unit}".replace(" ", "\u00a0")
                 for v in vitals
             )
-            yield heading(tr("Latest vital signs")) + _paragraph(", ".join(parts))
+            yield heading(tr("Latest vital signs")) + paragraph(", ".join(parts))
 
 
-def _paragraph(text: str, colour: str = "", style: str = "") -> str:
-    return f'<p style="margin: 2px 0; color: {colour or theme.current().text}; {style}">{escaped(text)}</p>'
-
-
-def _ours(text: str) -> str:
-    return _paragraph(text, theme.current().ink.detected, "font-style: italic")
+def _findings(reading: Interpretation) -> Iterator[str]:
+    verdict = ours(captions.verdict_name(reading.verdict), is_critical=reading.verdict is Verdict.CRITICAL)
+    yield line(f"<b>{verdict}</b>", anchor(tr("Why"), _DETAILS))
+    for each in reading.statements:
+        show = "" if each.time_s is None else anchor(tr("Show"), f"{each.time_s:.3f}")
+        if each.severity is Severity.NOTE:
+            yield line(aside(each.text), show)
+        else:
+            yield line(
+                ours(each.text, is_critical=each.severity is Severity.CRITICAL),
+                show,
+                "<br>",
+                aside(each.evidence),
+            )
 
 
 def _report(report: Report, record: Record) -> str:
-    colours, small = theme.current(), "font-size: 11px"
+    colours = theme.current()
     style = (
-        "" if report.is_signed else f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {small}"
+        "" if report.is_signed else f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {SMALL}"
     )
-    text = _paragraph(report.text, colours.text if report.is_signed else colours.faint, style)
-    stated = _paragraph(words, style=small) if (words := captions.report_figures(report)) else ""
-    return (
-        _paragraph(captions.byline(report, record), colours.faint, f"{small}; margin-top: 4px")
-        + text
-        + stated
-    )
+    text = paragraph(report.text, colours.text if report.is_signed else colours.faint, style)
+    stated = paragraph(words, style=SMALL) if (words := captions.report_figures(report)) else ""
+    return line(aside(captions.byline(report, record))) + text + stated

@@ -1,4 +1,4 @@
-"""The whole recording as one bar: its blocks, its AF, and the part that is on screen."""
+"""The whole recording as one bar: its blocks, its AF, what is unreadable, and the part that is on screen."""
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
@@ -39,6 +39,8 @@ class Overview(QWidget):
             painter.fillRect(span(signal.start_s, signal.end_s, 7.5), QColor(colours.border))
             for block in signal.blocks:
                 painter.fillRect(span(block.start_s, signal.block_end_s(block), 5), tint(colours.faint, 0.45))
+            for unreadable in scene.marks.findings.unreadable_s if scene.marks.findings else ():
+                painter.fillRect(span(*unreadable, 5), QColor(colours.faint))
             if scene.marks.findings and Overlay.AF in scene.overlays:
                 for episode in scene.marks.findings.af_episodes_s:
                     painter.fillRect(span(*episode, 4), QColor(colours.ink.detected))

@@ -82,8 +82,8 @@ class Pane(QWidget):
         if shown is None:
             self.exhibit, self._others = None, ()
             return
-        exam, findings, known = shown.exam, shown.marks.detected, self.exhibit
-        beat = shown.beat or exam.record.median_beat or (findings.median_beat if findings else None)
+        exam, known = shown.exam, self.exhibit
+        beat = shown.beat or exam.record.median_beat or shown.marks.median_beat
         wanted = (exam.record, settings, beat if settings.layout.is_median else None, shown.reversal)
         if known is None or wanted != (known.record, known.wanted, known.median_beat, known.reversal):
             self.exhibit = known = Exhibit(*wanted)
@@ -109,7 +109,7 @@ class Pane(QWidget):
         port = Viewport(
             self.exhibit, view.width(), view.height(), base_scale, scale, self.exhibit.signal.start_s
         )
-        if before and before.exhibit.beat is self.exhibit.beat:
+        if before and (before.exhibit.beat is None) == (self.exhibit.beat is None):
             port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
         view.present(Scene(self.shown.marks, overlays, port, self._others))
 

@@ -6,15 +6,18 @@ from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelInde
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
+from rhms.analysis.interpretation import Verdict
 from rhms.gui import theme
 from rhms.gui.widgets import escaped
 from rhms.gui.worklist.words import entry_name, status_text
+from rhms.paper.painter.captions import verdict_name
 from rhms.paper.painter.language import length, tr, when
 from rhms.storage.catalogue import Entry, ExamStatus
 
 Index = QModelIndex | QPersistentModelIndex
 
 _PADDING = 8
+_SNAPSHOT_S = 60
 
 
 class WorklistModel(QAbstractListModel):
@@ -35,6 +38,7 @@ class WorklistModel(QAbstractListModel):
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
         entry = self.entries[index.row()]
         lines = [entry_name(entry), entry.patient_id, when(entry.starts, seconds=True), _state(entry)]
+        lines += [tr("RHMS, unconfirmed: {0}").format(words)] if (words := _triage(entry)) else []
         lines += [tr("Draft")] if entry.exam_id in self.drafts else []
         if role == Qt.ItemDataRole.DisplayRole:  # What a screen reader says.
             return ", ".join(filter(None, lines))
@@ -47,6 +51,13 @@ def _state(entry: Entry) -> str:
     if entry.alarm and entry.status.is_open:
         return tr("ALARM")
     return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
+
+
+def _triage(entry: Entry) -> str:
+    """Until a physician has written something."""
+    if entry.triage is None or entry.status is not ExamStatus.UNREAD:
+        return ""
+    return f"{verdict_name(entry.triage.verdict)}: {entry.triage.headline}"
 
 
 class RowPainter(QStyledItemDelegate):
@@ -99,5 +110,14 @@ class RowPainter(QStyledItemDelegate):
         summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
         has_draft = entry.exam_id in self._model.drafts
         taken = write(2, tr("Draft"), colours.caution, bold, right=True) if has_draft else 0
-        write(2, " ".join(summary[:200].split()), colours.faint, option.font, taken=taken)
+        if entry.triage and (words := _triage(entry)):
+            if entry.recorded_s > _SNAPSHOT_S and not has_draft:
+                taken = write(2, length(entry.recorded_s), colours.faint, option.font, right=True)
+            italic, verdict = QFont(option.font), entry.triage.verdict
+            italic.setItalic(True)
+            italic.setBold(verdict is Verdict.CRITICAL)
+            inks = {Verdict.CRITICAL: colours.alarm, Verdict.ABNORMAL: colours.ink.detected}
+            write(2, words, inks.get(verdict, colours.faint), italic, taken=taken)
+        else:
+            write(2, " ".join(summary[:200].split()), colours.faint, option.font, taken=taken)
         painter.restore()

@@ -1,5 +1,7 @@
 """The words that always go with a trace, on the screen as on paper."""
 
+from rhms.analysis.interpretation import Verdict
+from rhms.analysis.unreadable import Fault
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Event, Kind
 from rhms.paper.painter.language import tr, when
@@ -122,14 +124,41 @@ def report_figures(report: Report) -> str:
     return ", ".join([*figures, *(f"{m.label} {m.value:g} {m.unit}" for m in report.measurements)])
 
 
+def verdict_name(verdict: Verdict) -> str:
+    return {
+        Verdict.CRITICAL: tr("Critical"),
+        Verdict.ABNORMAL: tr("Abnormal"),
+        Verdict.UNCLASSED: tr("Not classed"),
+        Verdict.NORMAL: tr("Probably normal"),
+    }[verdict]
+
+
+def beat_class_names() -> dict[str, str]:
+    return {
+        "N": tr("normal"),
+        "S": tr("supraventricular"),
+        "V": tr("ventricular"),
+        "F": tr("fusion"),
+        "Q": tr("paced"),
+    }
+
+
 def event_name(event: Event, *, is_accepted: bool = False) -> str:
     label = event.mark.label
+    if event.kind is Kind.UNREADABLE:
+        faults = {
+            Fault.MISSING: tr("missing"),
+            Fault.FLAT: tr("flat"),
+            Fault.SATURATED: tr("saturated"),
+            Fault.NOISY: tr("noisy"),
+        }
+        return tr("Not analysed: {0}").format(faults[Fault(label)])
     return {
         Kind.ANNOTATION: label,
         Kind.BEAT: tr("QRS (accepted)") if is_accepted else tr("Detected QRS"),
         Kind.AF: tr("AF (accepted)") if is_accepted else tr("Possible AF (unconfirmed)"),
         Kind.PAUSE: tr("No beat detected"),
-        Kind.UNREADABLE: tr("Not analysed"),
+        Kind.FIBRILLATION: tr("Possible VF (unconfirmed)"),
         Kind.ALARM: tr("ALARM: {0}").format(label),
         Kind.ACTIVITY: tr("Activity: {0}").format(label),
     }[event.kind]

@@ -52,9 +52,16 @@ def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
 def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[Overlay]) -> None:
     ink, area = canvas.ink, canvas.visible
     canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), ink.paper)
-    beats_s, rr_s = marks.beats_between(sheet.start_s, sheet.end_s)
+    beats_s, rr_s, labels = marks.beats_between(sheet.start_s, sheet.end_s)
     if Overlay.QRS in shown:
-        canvas.triangles(sheet.x_mm(beats_s), area.top() + canvas.mm(BEAT_ROW_PX - 1), 6, ink.detected)
+        is_normal, side_mm = labels == "N", canvas.mm(14)
+        canvas.triangles(
+            sheet.x_mm(beats_s[is_normal]), area.top() + canvas.mm(BEAT_ROW_PX - 1), 6, ink.detected
+        )
+        for x_mm, label in zip(sheet.x_mm(beats_s[~is_normal]), labels[~is_normal].tolist(), strict=True):
+            tag = QRectF(x_mm - side_mm / 2, area.top() + canvas.mm(BEAT_ROW_PX - 15), side_mm, side_mm)
+            canvas.fill(tag, ink.detected)
+            canvas.text(x_mm, tag.center().y(), label, ink.paper, bold=True, anchor=0.5)
     if Overlay.HEART_RATE not in shown:
         return
     middle_mm = area.top() + canvas.mm(7)
@@ -74,6 +81,8 @@ def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool
         ink.annotated if is_accepted else ink.faint_text if event.kind is Kind.UNREADABLE else ink.detected
     )
     area = band(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
+    if event.kind is Kind.UNREADABLE:
+        canvas.fill(area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX)), tint(colour, 0.12))
     canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
     words = event_name(event, is_accepted=is_accepted)
     if canvas.text_width_mm(words) + canvas.mm(40) < area.width():

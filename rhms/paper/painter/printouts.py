@@ -161,7 +161,7 @@ def _signed_lines(record: Record) -> list[Line]:
 
 
 def _report_lines(subject: Subject) -> Iterator[Line]:
-    record, findings = subject.exhibit.record, subject.marks.findings
+    record, reading = subject.exhibit.record, subject.marks.interpretation
     yield Line(_state(record), 14, bold=True)
     yield from _signed_lines(record)
     if record.signed_report:
@@ -169,8 +169,11 @@ def _report_lines(subject: Subject) -> Iterator[Line]:
     for report in record.reports[-1:]:
         yield Line(captions.byline(report, record), 10, colour=_FAINT)
         yield Line("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True)
-    for statement in findings.statements if findings else ():
-        yield Line(tr("RHMS, unconfirmed: {0}").format(statement), 10, italic=True, colour=PRINT_INK.detected)
+    if reading:
+        words = ". ".join(
+            [captions.verdict_name(reading.verdict), *(each.text for each in reading.statements)]
+        )
+        yield Line(tr("RHMS, unconfirmed: {0}.").format(words), 10, italic=True, colour=PRINT_INK.detected)
 
 
 def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
@@ -184,9 +187,12 @@ def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
             if quantity in measured.device
             else "RHMS"
         )
-        if quantity is Quantity.QTC:
-            source = measured.formula.value
         is_ours = source == "RHMS"
+        if quantity is Quantity.QTC:
+            source, is_ours = (
+                measured.formula.value,
+                Quantity.QT not in {**measured.device, **measured.reader},
+            )
         names.append(Line(figures.figure_name(quantity), bold=True))
         values.append(Line(figures.amount(quantity, value), italic=is_ours))
         sources.append(Line(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))

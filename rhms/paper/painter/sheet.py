@@ -37,7 +37,8 @@ def paint_sheet(
     drawn = traces.traces(exhibit, sheet, columns_per_mm)
     _paint_grid(canvas, sheet)
     if exhibit.beat:
-        _paint_boundaries(canvas, sheet, exhibit.beat.boundaries)
+        colour = canvas.ink.annotated if exhibit.beat is exhibit.record.median_beat else canvas.ink.detected
+        _paint_boundaries(canvas, sheet, exhibit.beat.boundaries, colour)
     else:
         _paint_gaps(canvas, sheet, exhibit.signal)
         _paint_time_axis(canvas, sheet, exhibit.record)
@@ -134,12 +135,11 @@ def _paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
             canvas.text(x_mm + canvas.mm(3), top_mm + canvas.mm(9), words, canvas.ink.faint_text, size=10)
 
 
-def _paint_boundaries(canvas: Canvas, sheet: Sheet, boundaries: WaveBoundaries) -> None:
-    """Where the device put the waves of its median beat."""
+def _paint_boundaries(canvas: Canvas, sheet: Sheet, boundaries: WaveBoundaries, colour: str) -> None:
     times_s = [time_ms / 1000 for time_ms in astuple(boundaries) if time_ms is not None]
     ticks = [
         (x_mm, cell.baseline_mm - 3, x_mm, cell.baseline_mm + 3)
         for cell in sheet.cells
         for x_mm in (sheet.x_in(cell, time_s) for time_s in times_s if cell.from_s <= time_s <= cell.to_s)
     ]
-    canvas.lines(ticks, canvas.ink.annotated)
+    canvas.lines(ticks, colour)

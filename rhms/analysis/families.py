@@ -1,0 +1,34 @@
+"""Families of like beats over a whole record, however long."""
+
+import numpy as np
+
+from rhms.analysis import shapes
+from rhms.analysis.findings import NO_FAMILY
+from rhms.analysis.resampling import Indices, Mask, Singles
+from rhms.analysis.shapes import Passage
+
+MOST_FAMILIES = 200
+
+
+class Families:
+    def __init__(self) -> None:
+        self._templates: list[Singles] = []
+
+    def of(self, passage: Passage, is_ectopic: Mask) -> Indices:
+        """A number for each beat. A lone beat is mostly noise: it founds a family only if it is ectopic."""
+        numbers = np.full(len(passage.groups), NO_FAMILY)
+        if self._templates:
+            likeness = shapes.likeness(passage.templates, np.array(self._templates), passage.lead_weights)
+            numbers = np.where(likeness.max(axis=1) > shapes.ALIKE, likeness.argmax(axis=1), NO_FAMILY)
+        for group, members in enumerate(passage.groups):
+            is_founder = len(members) > 1 or is_ectopic[members[0]]
+            if numbers[group] == NO_FAMILY and is_founder and len(self._templates) < MOST_FAMILIES:
+                numbers[group] = len(self._templates)
+                self._templates.append(passage.templates[group].copy())
+        return numbers[passage.group_of]
+
+
+def by_size(families: Indices) -> Indices:
+    """Numbered anew, from the largest."""
+    ranks = np.argsort(np.argsort(-np.bincount(families[families != NO_FAMILY]), kind="stable"))
+    return np.append(ranks, NO_FAMILY)[families]

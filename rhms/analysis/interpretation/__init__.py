@@ -1,0 +1,102 @@
+"""What the findings mean for a patient: statements with their evidence, and normal or abnormal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rhms.analysis import spans
+from rhms.analysis.findings import Findings
+from rhms.analysis.interpretation import contour, criteria, rhythms, technique
+from rhms.analysis.interpretation.criteria import Criterion
+from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, Subject
+from rhms.analysis.measures import Measures, measure, waveform
+
+__all__ = ["Criterion", "Interpretation", "Severity", "Statement", "Subject", "Verdict"]
+
+_LEAST_READABLE = 0.5
+_UNKNOWN = Subject()
+
+
+class Verdict(StrEnum):
+    """From the most urgent. These values are stored."""
+
+    CRITICAL = "critical"
+    ABNORMAL = "abnormal"
+    UNCLASSED = "unclassed"
+    NORMAL = "normal"
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    measures: Measures
+    statements: Sequence[Statement]
+    """The critical ones first."""
+    criteria: Sequence[Criterion]
+    verdict: Verdict
+    reason: str
+    score: float | None
+    """The chance that the ECG is abnormal. It agrees with the verdict."""
+
+    @classmethod
+    def of(cls, findings: Findings, subject: Subject = _UNKNOWN) -> "Interpretation":
+        form = waveform(findings)
+        case = Evidence(findings, measure(findings, form), form, subject)
+        reversal = technique.reversal(case)
+        found = [
+            *rhythms.statements(case),
+            *contour.statements(case, is_reversed=reversal is not None),
+            *filter(None, [reversal]),
+            *technique.statements(case),
+        ]
+        found.sort(key=lambda statement: statement.severity is not Severity.CRITICAL)
+        verdict, reason = _verdict(case, found)
+        return cls(case.measures, found, criteria.assess(case), verdict, reason, _score(case, verdict))
+
+    @property
+    def is_abnormal(self) -> bool | None:
+        return None if self.verdict is Verdict.UNCLASSED else self.verdict is not Verdict.NORMAL
+
+    @property
+    def headline(self) -> str:
+        """The one statement to show where there is room for no more."""
+        first = min(self.statements, key=lambda statement: list(Severity).index(statement.severity))
+        is_unexplained = (
+            first.severity in (Severity.NORMAL, Severity.NOTE) and self.verdict is Verdict.ABNORMAL
+        )
+        return self.reason if is_unexplained else first.text
+
+
+def _verdict(case: Evidence, found: Sequence[Statement]) -> tuple[Verdict, str]:
+    """A finding can overrule the SVM's "normal". Nothing overrules its "abnormal"."""
+
+    def first(severity: Severity) -> str | None:
+        return next((statement.text for statement in found if statement.severity is severity), None)
+
+    findings, score = case.findings, case.findings.wave_score
+    if reason := first(Severity.CRITICAL):
+        return Verdict.CRITICAL, reason
+    if reason := first(Severity.ABNORMAL):
+        return Verdict.ABNORMAL, reason
+    if findings.heart_rate_bpm is None:
+        return Verdict.UNCLASSED, "Too few beats could be read"
+    if case.subject.is_child:
+        return Verdict.UNCLASSED, "The classifier is for adults"
+    if score is not None and score >= 0.5:
+        return Verdict.ABNORMAL, "Wave shapes like those of abnormal ECGs"
+    if reason := first(Severity.DOUBTFUL):
+        return Verdict.UNCLASSED, reason
+    readable_s = spans.total_s(findings.readable_s)
+    if readable_s < _LEAST_READABLE * (readable_s + spans.total_s(findings.unreadable_s)):
+        return Verdict.UNCLASSED, "Most of the recording could not be read"
+    if score is not None:
+        return Verdict.NORMAL, "Wave shapes like those of normal ECGs"
+    if findings.whole_median is None:
+        return Verdict.UNCLASSED, "There is no median beat to measure"
+    return Verdict.UNCLASSED, "The classifier needs lead I or II"
+
+
+def _score(case: Evidence, verdict: Verdict) -> float | None:
+    score = case.findings.wave_score
+    if score is None or verdict is Verdict.UNCLASSED or case.subject.is_child:
+        return None
+    return max(score, {Verdict.CRITICAL: 0.9, Verdict.ABNORMAL: 0.5}.get(verdict, 0))

@@ -1,0 +1,136 @@
+"""Statements on the median beat: its intervals, its axis and its ST segments. The limits are for adults."""
+
+from collections.abc import Iterator, Mapping
+
+from rhms.analysis.interpretation.terms import (
+    LONG_PR_MS,
+    SHORT_QTC_MS,
+    WIDE_QRS_MS,
+    Evidence,
+    Severity,
+    Statement,
+    Subject,
+    signed,
+)
+from rhms.analysis.measures import ST_DELAY_MS
+from rhms.record import Sex
+
+_VERY_SHORT_PR_MS, _VERY_LONG_PR_MS = 110, 220
+_CLEARLY_WIDE_MS = 130
+_VERY_LONG_QTC_MS, _CRITICAL_QTC_MS = 480, 500
+_NEIGHBOURS = (
+    ("I", "aVL"),
+    ("II", "aVF"),
+    ("III", "aVF"),
+    *((f"V{number}", f"V{number + 1}") for number in range(1, 9)),
+)
+_DEPRESSION_UV, _MARKED_UV = -50, 200
+_ALONE_UV = 200
+
+
+def statements(case: Evidence, *, is_reversed: bool) -> Iterator[Statement]:
+    yield from _qtc(case)
+    if case.subject.is_child:
+        return
+    yield from _conduction(case)
+    if not (is_reversed or case.is_paced):
+        yield from _axis(case.measures.qrs_axis_deg)
+    if not case.is_wide:  # A wide QRS moves its own ST segment.
+        yield from _st(case)
+
+
+def _conduction(case: Evidence) -> Iterator[Statement]:
+    pr_ms, qrs_ms = case.measures.pr_ms, case.measures.qrs_ms
+    if case.is_paced:
+        return
+    if pr_ms and pr_ms > LONG_PR_MS:
+        severity = Severity.ABNORMAL if pr_ms > _VERY_LONG_PR_MS else Severity.BORDERLINE
+        yield Statement("Long PR interval", f"PR {pr_ms} ms; the limit is {LONG_PR_MS}", severity)
+    if pr_ms and pr_ms < _VERY_SHORT_PR_MS:
+        yield Statement(
+            "Short PR interval", f"PR {pr_ms} ms; the limit is {_VERY_SHORT_PR_MS}", Severity.BORDERLINE
+        )
+    if qrs_ms and qrs_ms >= WIDE_QRS_MS:
+        severity = Severity.ABNORMAL if qrs_ms >= _CLEARLY_WIDE_MS else Severity.BORDERLINE
+        yield Statement("Wide QRS", f"QRS {qrs_ms} ms; it is wide from {WIDE_QRS_MS}", severity)
+
+
+def _qtc(case: Evidence) -> Iterator[Statement]:
+    if (qtc_ms := case.measures.qtc_ms()) is None:
+        return
+    evidence, limit_ms = f"QTc {qtc_ms} ms (Fridericia)", case.subject.long_qtc_ms
+    if qtc_ms >= _CRITICAL_QTC_MS and not case.is_wide:  # At any age.
+        is_sure = len(case.findings.usable_leads) > 1
+        evidence += (
+            f"; critical from {_CRITICAL_QTC_MS}" if is_sure else "; one lead shows the end of T poorly"
+        )
+        yield Statement("Very long QTc", evidence, Severity.CRITICAL if is_sure else Severity.ABNORMAL)
+    elif case.subject.is_child:
+        return
+    elif qtc_ms > limit_ms:
+        evidence += f"; the limit is {limit_ms}" + ", but the wide QRS adds to it" * case.is_wide
+        yield Statement(
+            "Long QTc", evidence, Severity.ABNORMAL if qtc_ms >= _VERY_LONG_QTC_MS else Severity.BORDERLINE
+        )
+    elif qtc_ms < SHORT_QTC_MS:
+        yield Statement("Short QTc", f"{evidence}; the limit is {SHORT_QTC_MS}", Severity.BORDERLINE)
+
+
+def _axis(axis_deg: int | None) -> Iterator[Statement]:
+    if axis_deg is not None and not -30 <= axis_deg <= 90:
+        side = (
+            "Right axis deviation"
+            if axis_deg > 0
+            else "Left axis deviation"
+            if axis_deg >= -90
+            else "Extreme axis"
+        )
+        yield Statement(side, f"QRS axis {signed(axis_deg)}°; normal is −30° to +90°", Severity.BORDERLINE)
+
+
+def _elevation_uv(lead: str, subject: Subject) -> int:
+    """The limits of the Fourth Universal Definition of Myocardial Infarction."""
+    if lead not in ("V2", "V3"):
+        return 100
+    if subject.sex is Sex.FEMALE:
+        return 150
+    return 250 if (subject.age_years or 99) < 40 else 200
+
+
+def _st(case: Evidence) -> Iterator[Statement]:
+    levels = {lead: level for lead, level in case.measures.st.items() if lead != "aVR"}
+    pairs = [pair for pair in _NEIGHBOURS if levels.keys() >= set(pair)]
+    # The lesser of the two levels, so that neither the QRS nor the T wave passes for ST.
+    rises, falls = ({lead: pick(level) for lead, level in levels.items()} for pick in (min, max))
+    if not pairs:
+        note = "; with no neighbouring lead to confirm it"
+        for text, values, sign in (("ST elevation", rises, 1), ("ST depression", falls, -1)):
+            if found := {lead: uv for lead, uv in values.items() if sign * uv >= _ALONE_UV}:
+                yield _deviation(text, found, Severity.ABNORMAL, note)
+        return
+
+    def in_pairs(values: Mapping[str, float], is_beyond: Mapping[str, bool]) -> dict[str, float]:
+        leads = {lead for pair in pairs if all(is_beyond[each] for each in pair) for lead in pair}
+        return {lead: uv for lead, uv in values.items() if lead in leads}
+
+    raised = in_pairs(rises, {lead: uv >= _elevation_uv(lead, case.subject) for lead, uv in rises.items()})
+    lowered = in_pairs(falls, {lead: uv <= _DEPRESSION_UV for lead, uv in falls.items()})
+    if raised:
+        is_marked = in_pairs(
+            rises, {lead: uv >= _elevation_uv(lead, case.subject) + 100 for lead, uv in rises.items()}
+        )
+        # Depression opposite a tall V1 to V3 is as often strain; opposite the other leads it means injury.
+        is_mirrored = raised.keys() - {"V1", "V2", "V3"} and min(falls.values()) <= _DEPRESSION_UV
+        yield _deviation(
+            "ST elevation", raised, Severity.CRITICAL if is_marked or is_mirrored else Severity.BORDERLINE
+        )
+    if lowered:
+        is_deep = min(lowered.values()) <= -_MARKED_UV / 2
+        yield _deviation("ST depression", lowered, Severity.ABNORMAL if is_deep else Severity.BORDERLINE)
+
+
+def _deviation(text: str, levels_uv: Mapping[str, float], severity: Severity, note: str = "") -> Statement:
+    lead = max(levels_uv, key=lambda each: abs(levels_uv[each]))
+    level = signed(levels_uv[lead] / 1000, 2)
+    evidence = f"{level} mV in {lead}, from the J point to {ST_DELAY_MS} ms after it{note}"
+    return Statement(f"{text} in {', '.join(levels_uv)}", evidence, severity)

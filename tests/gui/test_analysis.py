@@ -1,0 +1,153 @@
+"""The analysis as the reader meets it."""
+
+import pytest
+from PySide6.QtCore import QPoint
+
+import rhms
+from rhms.clinic.measuring import Quantity
+from rhms.gui import theme
+from rhms.paper.settings import Layout
+from rhms.telemetry.heart import INFERIOR_INJURY, Heart, Rhythm
+from tests.support.records import archive, exam, report, written
+from tests.support.user import where
+
+ECTOPY = Heart(76, Rhythm.VENTRICULAR_ECTOPY)
+
+
+def follow(user, browser, words, after=""):
+    """Clicks a link."""
+    cursor = browser.document().find(words, browser.document().find(after))
+    assert not cursor.isNull()
+    cursor.setPosition(cursor.selectionStart() + 1)
+    browser.setTextCursor(cursor)
+    user.click(browser.viewport(), browser.cursorRect(cursor).center())
+
+
+def cell(user, column, quantity):
+    return getattr(user.room.measurements, column)[quantity].text()
+
+
+def marker(user, name):
+    return user.at("II", getattr(user.window.bench.marks.findings.boundaries, name) / 1000)
+
+
+def ms(text):
+    return int(text.removesuffix(" ms"))
+
+
+def test_an_exam_that_arrives_is_analysed_and_a_critical_one_goes_to_the_top(user, station):
+    archive(station, exam(days=-1))
+    window = user.start()
+    written(station.home.inbox / "new.scp", exam(heart=Heart(shape=INFERIOR_INJURY)))
+    model = window.worklist.model
+    user.wait(lambda: "Critical: ST elevation" in model.data(model.index(0)))
+    assert "Probably normal: Sinus rhythm" in model.data(model.index(1))
+    assert window.desk.exam.key == model.entries[1].exam_id
+
+
+def test_findings_criteria_and_families_are_shown_and_lead_to_the_trace(user, station):
+    archive(station, exam(heart=ECTOPY))
+    window, summary = user.start(), user.room.summary
+    assert "Frequent ventricular ectopic beats" in summary.toPlainText()
+    assert "2 of 13 beats" in summary.toPlainText()
+    first_s = window.bench.marks.findings.beats_s[3]
+    x = user.at("II", first_s).x()
+    assert where(user.view, theme.LIGHT.ink.detected, 60)[:10, x - 5 : x + 5].any()
+
+    follow(user, summary, "Why")
+    details = user.room.analysis
+    for words in (
+        "Regular rhythm\u2028Not met",
+        "Normal rate\u2028Met",
+        "Upright, rounded T waves",
+        "J+60",
+        "11 normal",
+    ):
+        assert words.replace("\u2028", "\n") in details.toPlainText()
+    follow(user, details, "Next", after="Next")
+    assert user.room.annotator.beat_s == first_s
+
+
+def test_a_beat_is_given_another_class_and_the_findings_follow(user, station):
+    (archived,) = archive(station, exam(heart=ECTOPY))
+    user.start()
+    user.click_tab(user.room.tabs, user.room.events)
+    user.choose(user.room.events.kinds, "Ectopic beats")
+    for _ in range(2):
+        user.click_row(user.room.events.table, 0)
+        user.press("Ctrl+Shift+N")
+    assert "ectopic" not in user.room.summary.toPlainText()
+    user.press("Ctrl+S")
+    user.settle()
+    assert [(mark.label, mark.author) for mark in rhms.read(archived.path).annotations] == [
+        ("Beat N", "Dr Test")
+    ] * 2
+    assert "ectopic" not in station.catalogue.get(archived.key).triage.headline
+
+
+def test_a_marker_is_dragged_nudged_undone_and_kept(user, station):
+    (archived,) = archive(station, exam())
+    user.start()
+    ours, paper = ms(cell(user, "detected", Quantity.QT)), user.room.area.settings
+    user.press("B")
+    start = marker(user, "t_end_ms")
+    px_a_ms = user.view.port.scale * user.room.area.settings.speed_mm_s / 1000
+    user.drag(user.paper, start, start + QPoint(round(140 * px_a_ms), 0))
+    dragged = ms(cell(user, "reader", Quantity.QT))
+    assert (dragged, ms(cell(user, "detected", Quantity.QT))) == (pytest.approx(ours + 140, abs=4), ours)
+    assert (cell(user, "reader", Quantity.PR), "Very long QTc" in user.room.summary.toPlainText()) == (
+        "measure",
+        True,
+    )
+    user.press("Right", "Right", "Ctrl+Z")
+    assert ms(cell(user, "reader", Quantity.QT)) == dragged + 2
+    user.press("Esc")
+    assert user.room.area.settings == paper
+    user.press("N", "Shift+F8")
+    user.settle()
+    assert ("QT", dragged + 2) in [
+        (m.label, m.value) for m in rhms.read(archived.path).reports[-1].measurements
+    ]
+    assert user.restart().bench.marks.interpretation.measures.qt_ms == dragged + 2
+
+
+def test_a_marker_cannot_pass_its_neighbour_and_all_can_be_put_back(user, station):
+    archive(station, exam())
+    window = user.start()
+    user.press("B")
+    user.drag(user.paper, marker(user, "qrs_end_ms"), marker(user, "t_end_ms") + QPoint(40, 0))
+    edges = window.bench.marks.findings.boundaries
+    assert edges.qrs_end_ms == edges.t_end_ms - 4
+    user.menu("unmark")
+    assert (cell(user, "reader", Quantity.QRS), bool(window.bench.draft.annotations)) == ("measure", False)
+
+
+def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper(user, station):
+    archive(station, exam())
+    window = user.start()
+
+    def take_qt():
+        user.press("C")
+        user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.45))
+        user.press("Ctrl+4")
+        return round(user.room.area.calipers.of(user.view).ms)
+
+    ours = ms(cell(user, "detected", Quantity.QT))
+    assert take_qt() == ms(cell(user, "reader", Quantity.QT))
+    user.press("B", "Right")
+    assert ms(cell(user, "reader", Quantity.QT)) == ours + 2
+    assert (
+        take_qt() == ms(cell(user, "reader", Quantity.QT)) == window.bench.marks.interpretation.measures.qt_ms
+    )
+
+
+def test_the_markers_of_a_confirmed_exam_are_frozen_and_another_layout_puts_them_away(user, station):
+    archive(station, exam(details={"reports": (report(),)}))
+    window = user.start()
+    user.press("B", "Right")
+    assert (window.bench.marks.findings.moved_ms, "confirmed" in user.room.report.note.text()) == ({}, True)
+    user.choose(user.room.controls.layout, user.room.controls.layout.itemText(0))
+    assert (user.room.area.settings.layout, window.commands["mode/move"].isChecked()) == (
+        next(iter(Layout)),
+        True,
+    )
