@@ -13,7 +13,7 @@ from rhms.analysis.scan import read_leads
 from rhms.analysis.spans import Span
 from rhms.record import Signal
 
-_WINDOW_S = 3.0
+_WINDOW_S, _STEP_S, _SHORTEST_S = 3.0, 1.0, 4.0
 _LOWEST_HZ, _HIGHEST_HZ = 2.5, 8.5
 _HALF_BAND_HZ = 1.2
 _LEAST_SHARE = 0.7
@@ -24,10 +24,10 @@ def suspected(signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span]) -> 
     windows = (
         (start_s, start_s + _WINDOW_S)
         for first_s, last_s in noisy_s
-        for start_s in np.arange(first_s, last_s - _WINDOW_S + 0.01, _WINDOW_S).tolist()
+        for start_s in np.arange(first_s, last_s - _WINDOW_S + 0.01, _STEP_S).tolist()
     )
     found = spans.joined(window for window in windows if _oscillates(signal, leads, window))
-    return [(start_s, end_s) for start_s, end_s in found if end_s - start_s > 1.5 * _WINDOW_S]
+    return [(start_s, end_s) for start_s, end_s in found if end_s - start_s >= _SHORTEST_S]
 
 
 def _oscillates(signal: Signal, leads: Sequence[str], window: Span) -> bool:

@@ -1,7 +1,7 @@
 """What the detectors found in a signal, before anything is made of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,8 +95,16 @@ class Findings:
 
     @cached_property
     def boundaries(self) -> WaveBoundaries:
-        """The ones that count."""
-        edges = replace(self.detected_boundaries, **self.moved_ms)
+        """The ones that count. A detected one that is out of order with a person's gives way."""
+        places = asdict(self.detected_boundaries) | dict(self.moved_ms)
+        order = list(places)
+        for name, at_ms in self.moved_ms.items():
+            for other in (each for each in order if each not in self.moved_ms and places[each] is not None):
+                side = 1 if order.index(other) > order.index(name) else -1
+                places[other] = at_ms + side * max(
+                    side * (places[other] - at_ms), abs(order.index(other) - order.index(name))
+                )
+        edges = WaveBoundaries(**places)
         return replace(edges, p_onset_ms=None, p_end_ms=None) if self.is_in_af else edges
 
     @cached_property

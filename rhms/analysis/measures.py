@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhms.analysis import waves
 from rhms.analysis.findings import Findings
 from rhms.analysis.qtc import Formula
-from rhms.analysis.resampling import bridged
+from rhms.analysis.resampling import RATE_HZ, resample
 from rhms.record import Floats, MedianBeat, WaveBoundaries
 from rhms.record.leads import LIMB_WEIGHTS
 
@@ -48,15 +49,13 @@ class Measures:
 
 
 class Waveform:
-    """A median beat's usable leads, by the millisecond, from their level at the onset of the QRS."""
+    """A median beat's usable leads, by the millisecond, from their level at the onset of the QRS.
+
+    They are in the common band, which is free of mains and the same for every device.
+    """
 
     def __init__(self, beat: MedianBeat, leads: Sequence[str], onset_ms: int) -> None:
-        signal = beat.signal
-        times_ms = 1000 * np.arange(signal.sample_count) / signal.rate_hz
-        samples = bridged(np.array([signal.samples_uv(lead) for lead in leads]))
-        fine = np.array(
-            [np.interp(np.arange(round(1000 * signal.end_s)), times_ms, lead) for lead in samples]
-        )
+        fine = resample(waves.common_band(beat, leads).astype(np.float64), RATE_HZ, 1000).astype(np.float64)
         fine -= fine[:, max(onset_ms - 24, 0) : max(onset_ms - 4, 1)].mean(axis=1, keepdims=True)
         self.leads: dict[str, Floats] = dict(zip(leads, fine, strict=True))
         limbs = [lead for lead in leads if lead in _LIMB_WEIGHTS]

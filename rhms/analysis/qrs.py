@@ -16,6 +16,8 @@ FILTER_LENGTH = 32
 
 _THRESHOLD = 0.4
 _REFRACTORY_FRAMES = 4
+# A complex that the recording cuts through has neither a time nor a shape.
+_EDGE = 0.03 * RATE_HZ
 _MIN_RR = 0.18 * RATE_HZ
 _PEAK_REACH, _COMPLEX_REACH = 9, 15
 
@@ -42,6 +44,7 @@ def detect(leads: Singles, is_dead: Mask, models: Models) -> Detection:
         weights /= weights.sum(axis=0)
     frames = _peaks(moving_mean(probability((weights * beat_logits).sum(axis=0)), 3))
     beats = _centres(leads, weights[:, frames], frames * FRAME)
+    beats = beats[(beats > _EDGE) & (beats < leads.shape[1] - 1 - _EDGE)]
     return Detection(beats[np.diff(beats, prepend=-np.inf) > _MIN_RR], noise)
 
 

@@ -1,7 +1,7 @@
 """Findings as people have corrected them. Their verdicts are annotations, so they outlive any analysis."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,14 +35,15 @@ def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings
 
 
 def boundary_mark(findings: Findings, name: str, at_ms: float) -> Annotation:
-    """A boundary of the median beat, as a mark on one of the beats that it was made from.
+    """A boundary of the median beat, as the interval between it and one of the beats that it was made from.
 
-    So it keeps its meaning when a later analysis centres the median differently.
+    So it keeps its meaning when a later analysis centres the beats differently, or misses that one.
     """
     room_s = np.nan_to_num(np.minimum(findings.rr_s, np.append(findings.rr_s[1:], np.nan)))
     is_typical = np.isin(findings.beats_s, findings.median_beats_s)
     beat_s = float(findings.beats_s[(room_s * (1 + is_typical)).argmax()])
-    return Annotation(changes.BOUNDARY_LABELS[name], beat_s + at_ms / 1000 - _centre_s(findings))
+    start_s, end_s = sorted((beat_s, beat_s + at_ms / 1000 - _centre_s(findings)))
+    return Annotation(changes.BOUNDARY_LABELS[name], start_s, end_s)
 
 
 def is_accepted(episode: Span, annotations: Sequence[Annotation]) -> bool:
@@ -53,16 +54,19 @@ def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findin
     rejected_s = np.sort([mark.time_s for mark in annotations if mark.label == changes.REJECTED_QRS])
     kept = ~_nearest(findings.beats_s, rejected_s)[1]
     beats_s, labels, families = findings.beats_s[kept], findings.labels[kept], findings.families[kept]
-    marks = sorted(
-        (mark for mark in annotations if mark.label in changes.BEAT_LABELS), key=lambda mark: mark.time_s
-    )
+    marks = sorted(filter(changes.marks_a_beat, annotations), key=lambda mark: mark.time_s)
+    has_class = np.array([mark.label != changes.QRS for mark in marks], bool)
     marked_s, classes = (
         np.array([mark.time_s for mark in marks]),
-        np.array([mark.label[-1] for mark in marks], "U1"),
+        np.array(["N" if mark.label == changes.QRS else mark.label[-1] for mark in marks], "U1"),
     )
     index, is_known = _nearest(marked_s, beats_s)
-    labels[index[is_known]] = classes[is_known]
-    is_new = ~is_known & (np.diff(marked_s, prepend=-np.inf) > SAME_BEAT_S)
+    labels[index[is_known & has_class]] = classes[is_known & has_class]
+    is_new = (
+        ~is_known
+        & (has_class | ~_nearest(marked_s, rejected_s)[1])
+        & (np.diff(marked_s, prepend=-np.inf) > SAME_BEAT_S)
+    )
     places = np.searchsorted(beats_s, marked_s[is_new])
     return replace(
         findings,
@@ -86,15 +90,14 @@ def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dic
     if (beat := findings.whole_median) is None:
         return moved
     for mark in annotations:
-        if name := names.get(mark.label):
-            index = int(np.searchsorted(findings.beats_s, mark.time_s)) - (name not in _ONSETS)
-            if 0 <= index < len(findings.beats_s):
-                at_s = _centre_s(findings) + mark.time_s - findings.beats_s[index]
-                if 0 < at_s < beat.signal.end_s:
-                    moved[name] = round(1000 * at_s)
+        if (name := names.get(mark.label)) and mark.end_s is not None:
+            edge_s, beat_s = (mark.time_s, mark.end_s) if name in _ONSETS else (mark.end_s, mark.time_s)
+            (index,), (is_known,) = _nearest(np.array([beat_s]), findings.beats_s)
+            at_s = _centre_s(findings) + edge_s - (findings.beats_s[index] if is_known else beat_s)
+            moved[name] = round(1000 * min(max(at_s, 0.001), beat.signal.end_s - 0.002))
     # Marks that were edited out of order describe no beat.
-    edges = [edge for edge in (asdict(beat.boundaries) | moved).values() if edge is not None]
-    return moved if edges == sorted(edges) else {}
+    edges = [moved[name] for name in changes.BOUNDARY_LABELS if name in moved]
+    return moved if edges == sorted(set(edges)) else {}
 
 
 def _centre_s(findings: Findings) -> float:

@@ -22,7 +22,7 @@ LOWEST_RATE_HZ = 50
 # Multiples of the paper's step, so that its windows fall in the same places in every chunk.
 _CHUNK_S, _MARGIN_S = 60 * fdi.STEP_S, 2 * fdi.STEP_S
 _MIN_BLOCK_S = 1.0
-_NOISY = 0.5
+_NOISY, _CLEAN = 0.5, 0.15
 
 
 class Method(StrEnum):
@@ -49,14 +49,14 @@ def scan(signal: Signal, leads: Sequence[str], method: Method, models: Models, p
     # A rate such as 599.88 is worked on as 600, and the times are stretched back.
     rate_hz = round(signal.rate_hz)
     stretched = rate_hz / signal.rate_hz
-    blocks = [
-        b
-        for b in signal.stretches()
-        if rate_hz >= LOWEST_RATE_HZ and b.stop - b.start >= _MIN_BLOCK_S * rate_hz
-    ]
     beats, clarity = [np.empty(0)], [np.empty((0, len(leads)))]
     found: dict[Fault, list[Span]] = {fault: [] for fault in Fault}
-    for block in blocks:
+    recorded_s = []
+    for block in signal.stretches():
+        recorded_s.append((block.start_s, block.start_s + (block.stop - block.start) / signal.rate_hz))
+        if rate_hz < LOWEST_RATE_HZ or block.stop - block.start < _MIN_BLOCK_S * rate_hz:
+            found[Fault.SPARSE].append(recorded_s[-1])
+            continue
         for chunk, own in _chunks(block, rate_hz):
             start_s = block.start_s + (chunk.start - block.start) / signal.rate_hz
             own_s = ((own.start - chunk.start) / rate_hz, (own.stop - chunk.start) / rate_hz)
@@ -70,9 +70,6 @@ def scan(signal: Signal, leads: Sequence[str], method: Method, models: Models, p
                 found[fault] += [(a, b) for a, b in (start_s + stretched * runs_s).tolist() if a < b]
             progress(own.stop / signal.sample_count)
 
-    recorded_s = [
-        (block.start_s, block.start_s + (block.stop - block.start) / signal.rate_hz) for block in blocks
-    ]
     beats_s = np.concatenate(beats)
     faults_s = unreadable.stretches(found, recorded_s, beats_s, np.concatenate(clarity).max(axis=1))
     readable_s = spans.without(recorded_s, [span for each in faults_s.values() for span in each])
@@ -107,11 +104,14 @@ def _examine(
     all_dead, all_missing, none_saturated = (
         np.asarray(mask.all(axis=0)) for mask in (is_dead, is_missing, ~is_saturated)
     )
+    # Among many noisy leads one will look better by chance, so it has to be really clean to count.
+    live_noise = (noise * ~is_dead).sum(axis=0) / np.maximum((~is_dead).sum(axis=0), 1)
+    is_noisy = (live_noise > _NOISY) & (noise.min(axis=0) > _CLEAN)
     masks = {
         Fault.MISSING: all_missing,
         Fault.FLAT: all_dead & none_saturated & ~all_missing,
         Fault.SATURATED: all_dead & ~none_saturated,
-        Fault.NOISY: (noise > _NOISY).all(axis=0) & ~all_dead,
+        Fault.NOISY: is_noisy & ~all_dead,
     }
     frames = (times_s * qrs.FRAME_HZ).astype(np.intp).clip(0, frame_count - 1)
     return times_s, 1 - noise[:, frames].T.astype(np.float64), masks

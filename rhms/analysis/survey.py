@@ -49,9 +49,7 @@ def survey(
     for beats in parts:
         passage = shapes.passage(signal, leads, scan, beats)
         usual = ventricular.usual_beat(passage, rr_s[beats], timing.ectopic[beats], at_rest)
-        labels = np.array(list("NVF"))[
-            ventricular.chances(passage, usual, features[beats], models).argmax(axis=1)
-        ]
+        labels = ventricular.classes(passage, usual, features[beats], models)
         is_paced[beats] = pacing.is_paced(passage)
         result.beats_s[beats], result.labels[beats] = passage.beats_s, labels
         result.families[beats] = families.of(passage, labels != "N")

@@ -1,23 +1,18 @@
 """Normal or abnormal, by a support vector machine on the features of the median beat's waves."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rhms.analysis import measures, waves
+from rhms.analysis import measures
 from rhms.analysis.findings import Findings
 from rhms.analysis.measures import Waveform
 from rhms.analysis.network import Arrays, Models, probability
-from rhms.analysis.resampling import RATE_HZ, resample
-from rhms.record import Block, Floats, MedianBeat, Signal, WaveBoundaries
+from rhms.record import Floats, WaveBoundaries
 from rhms.record.leads import CHEST_LEADS, LIMB_LEADS, TWELVE_LEADS
-from rhms.record.samples import Microvolts
 
 LEAD_SETS = {"twelve": TWELVE_LEADS, "limb": LIMB_LEADS, "II": ("II",), "I": ("I",)}
 """There is a machine for each. A record gets the first whose leads it has."""
 
 _LIKE = {"MLI": "I", "MLII": "II"}
-_FINE_HZ = 500
 _USUAL_PR_MS, _USUAL_ST_T_MS = 160, 300
 
 
@@ -38,13 +33,8 @@ def chance(values: dict[str, float], arrays: Arrays, name: str) -> float:
 
 
 def features(findings: Findings) -> dict[str, float]:
-    """By name. They are taken in the common band, since the machines learned from 100 Hz recordings."""
-    beat, rate_bpm = findings.whole_median, findings.heart_rate_bpm
-    if beat is None or rate_bpm is None:
-        return {}
-    edges = findings.boundaries
-    form = measures.waveform(replace(findings, whole_median=_in_common_band(beat, findings.usable_leads)))
-    if form is None or edges.qrs_onset_ms is None or edges.qrs_end_ms is None:
+    form, edges, rate_bpm = measures.waveform(findings), findings.boundaries, findings.heart_rate_bpm
+    if form is None or rate_bpm is None or edges.qrs_onset_ms is None or edges.qrs_end_ms is None:
         return {}
     onset, end = edges.qrs_onset_ms, edges.qrs_end_ms
     t_end = edges.t_end_ms or end + round(_USUAL_ST_T_MS * (60 / max(rate_bpm, 50)) ** 0.4)
@@ -76,12 +66,6 @@ def features(findings: Findings) -> dict[str, float]:
                 for name, value in _of_all(form, leads, values, onset, end, t_end).items()
             }
     return {name: float(value) for name, value in values.items()}
-
-
-def _in_common_band(beat: MedianBeat, leads: list[str]) -> MedianBeat:
-    fine = resample(waves.common_band(beat, leads).astype(np.float64), RATE_HZ, _FINE_HZ)
-    stored = {lead: Microvolts(values.astype(np.float64)) for lead, values in zip(leads, fine, strict=True)}
-    return replace(beat, signal=Signal(_FINE_HZ, (Block(0.0, fine.shape[1]),), stored))
 
 
 def _squeezed(value_uv: float, unit_uv: float) -> float:

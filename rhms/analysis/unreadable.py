@@ -24,6 +24,8 @@ class Fault(StrEnum):
     FLAT = "flat"
     SATURATED = "saturated"
     NOISY = "noisy"
+    SPARSE = "sparse"
+    """Recorded too briefly, or sampled too slowly."""
 
 
 def stretches(
@@ -43,7 +45,8 @@ def stretches(
         inside, (start_s, end_s) = spans.members(beats_s, island), island
         follows, precedes = start_s in edges_s, end_s in edges_s
         if not (follows or precedes):
-            silent += [island] * (inside.start == inside.stop and end_s - start_s > PAUSE_S)
+            if inside.start == inside.stop and end_s - start_s > PAUSE_S:
+                silent.append(island)
             continue
         is_short, trusted_s = end_s - start_s < _LONGEST_LOST_S, beats_s[inside][clarity[inside] > _MURKY]
         if not len(trusted_s) or (

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rhms.analysis import shapes
+from rhms.analysis.findings import Labels
 from rhms.analysis.network import Models, probability
 from rhms.analysis.resampling import Singles
 from rhms.analysis.rhythm import Timing
@@ -11,6 +12,8 @@ from rhms.analysis.shapes import BEFORE, QRS, Passage
 from rhms.record import Floats
 
 _P_WAVE, _T_WAVE = slice(BEFORE - 28, BEFORE - 8), slice(BEFORE + 12, BEFORE + 40)
+_THE_SAME, _ON_TIME = 0.985, -0.3
+_LEAST_UV = 20
 _NEIGHBOURS = 8
 _FEWEST_BEATS = 5
 _FAST_RR_S = 0.6
@@ -78,13 +81,23 @@ def features(passage: Passage, usual: Singles, timing: Floats) -> Singles:
     )
 
 
-def chances(passage: Passage, usual: Singles, timing: Floats, models: Models) -> Floats:
-    """For each beat: that it is neither, that it is ventricular, and that it is a fusion."""
+def classes(passage: Passage, usual: Singles, timing: Floats, models: Models) -> Labels:
+    """N, V or F for each beat. One that is on time and just like the usual beat is N, whatever follows it."""
+    labels = np.array(list("NVF"))[_logits(passage, usual, timing, models).argmax(axis=1)]
+    is_usual = shapes.likeness(passage.windows, usual[None], passage.lead_weights)[:, 0] > _THE_SAME
+    labels[is_usual & (timing[:, 0] > _ON_TIME)] = "N"
+    return np.asarray(labels)
+
+
+def _logits(passage: Passage, usual: Singles, timing: Floats, models: Models) -> Floats:
     logits = models.network("beats", "net")(features(passage, usual, timing))
-    weights = passage.clarity**2 * np.sqrt(np.ptp(passage.windows[..., QRS], axis=-1)) + 1e-6
-    pooled = (logits * weights[..., None]).sum(axis=1) / weights.sum(axis=1, keepdims=True)
-    odds = np.exp(pooled - pooled.max(axis=1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+    # A lead in which the usual beat was not recorded has nothing to compare with.
+    weights = (
+        passage.clarity**2
+        * np.sqrt(np.ptp(passage.windows[..., QRS], axis=-1))
+        * (np.ptp(usual[..., QRS], axis=-1) > _LEAST_UV)
+    )
+    return np.asarray((logits * weights[..., None]).sum(axis=1))
 
 
 def _against(windows: Singles, usual: Singles) -> Singles:

@@ -13,6 +13,7 @@ from rhms.record import MedianBeat, WaveBoundaries
 BEFORE, LENGTH = round(BEFORE_S * RATE_HZ), round((BEFORE_S + AFTER_S) * RATE_HZ)
 
 _NEAR = 4
+_LEAST_P_ODDS = -1.0
 _LEAST_WAVE_UV = 15.0
 # A boundary is given only if the network puts this much of its belief within 40 ms of it.
 _LEAST_BELIEF = 0.5
@@ -47,7 +48,7 @@ def delineate(beat: MedianBeat, leads: Sequence[str], rr_ms: float, models: Mode
     logits = models.network("waves", "net")(np.c_[each_lead.mean(axis=0), each_lead.max(axis=0)])
     ms_a_step = 1000 / RATE_HZ * round(beat.signal.rate_hz) / beat.signal.rate_hz
     p_onset, p_end, qrs_onset, qrs_end, t_end = (_place(column, ms_a_step) for column in logits[:, :5].T)
-    has_p = logits[BEFORE - 30 : BEFORE, 5].mean() > 0
+    has_p = logits[BEFORE - 30 : BEFORE, 5].mean() > _LEAST_P_ODDS
     if qrs_onset is None or qrs_end is None or qrs_end <= qrs_onset:
         return WaveBoundaries()
 

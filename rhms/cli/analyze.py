@@ -11,6 +11,12 @@ from rhms.analysis.spans import Span
 from rhms.cli.output import Json, for_each_file, labelled
 
 _MOST_SPANS = 8
+_VERDICTS = {
+    "critical": "Critical",
+    "abnormal": "Abnormal",
+    "unclassed": "Not classed",
+    "normal": "Probably normal",
+}
 
 
 def run(arguments: Namespace) -> int:
@@ -72,7 +78,6 @@ def _describe(result: Json) -> str:
             f"{start:.0f}-{end:.0f} s" for start, end in result[key][:_MOST_SPANS]
         ) + f" and {more} more" * (more > 0)
 
-    score = amounts(abnormal_score=" (score {:.2f})")
     counts = Counter[str](result["beat_labels"])
     classes = ", ".join(f"{counts[label]} {label}" for label in "NSVFQ" if label in counts)
     states = {True: "Met", False: "Not met", None: "Not assessed"}
@@ -81,7 +86,7 @@ def _describe(result: Json) -> str:
         [
             (
                 "Verdict",
-                f"{result['verdict'].capitalize()}{score}: {result['verdict_reason']}",
+                f"{_VERDICTS[result['verdict']]}: {result['verdict_reason']}",
             ),
             *(
                 ("Finding", f"{text} ({why['text']})")

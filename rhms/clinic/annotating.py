@@ -105,6 +105,13 @@ def reset_boundaries(annotations: Sequence[Annotation]) -> AnnotationChanges:
     )
 
 
+def without_boundaries(pending: AnnotationChanges) -> AnnotationChanges:
+    def others(marks: Sequence[Annotation]) -> tuple[Annotation, ...]:
+        return tuple(mark for mark in marks if mark.label not in changes.BOUNDARY_LABELS.values())
+
+    return AnnotationChanges(others(pending.removed), others(pending.added))
+
+
 def _name(author: str) -> str:
     if not author.strip():
         raise AnnotationError("An annotation needs its author: enter your name first.")

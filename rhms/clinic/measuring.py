@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from rhms.analysis import Findings, measures
 from rhms.analysis.qtc import Formula
-from rhms.record import Measurement, Record, Report, RhmsError
+from rhms.record import Measurement, Record, Report, ReportStatus, RhmsError
 
 
 class Quantity(StrEnum):
@@ -94,6 +94,8 @@ class Measured:
 
         report = record.signed_report
         saved = figures_of(report) if report else {}
+        if report and report.status is ReportStatus.CONFIRMED and taken is None:
+            marked = {}  # What was signed stands, until the reader at work amends it.
         reader = {
             quantity: value
             for quantity, value in {**saved, **marked, **_with_rate(taken or {}), **(typed or {})}.items()

@@ -60,10 +60,7 @@ class Annotator(QObject):
     def beat_s(self) -> float | None:
         """The time of the selected beat, whether it was detected or marked."""
         event = self.selected
-        is_beat = event and (
-            event.kind is Kind.BEAT or event.mark.label in (changes.QRS, *changes.BEAT_LABELS)
-        )
-        return event.mark.time_s if event and is_beat and event.mark.end_s is None else None
+        return event.mark.time_s if event and changes.marks_a_beat(event.mark) else None
 
     def select(self, event: Event | None) -> None:
         self.selected = event

@@ -42,6 +42,7 @@ class MedianEditor(QObject):
         elif not is_open:
             own, self._before = self.readers_own(settings), None
             self._area.change(layout=own.layout, speed_mm_s=own.speed_mm_s)
+        self._area.reset_zoom()
 
     def readers_own(self, settings: PaperSettings) -> PaperSettings:
         """Without what was lent."""

@@ -120,10 +120,12 @@ class Marks:
         return starts, ends
 
     def annotations_between(self, from_s: float, to_s: float) -> list[Annotation]:
+        """Without the markers of the median beat, which are drawn on that."""
         starts, ends = self._extents_s
-        return [
+        found = (
             self.annotations[index] for index in np.flatnonzero((starts <= to_s) & (ends >= from_s)).tolist()
-        ]
+        )
+        return [mark for mark in found if mark.label not in changes.BOUNDARY_LABELS.values()]
 
     def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats, Labels]:
         """Their times, the intervals that end at them, and their classes."""

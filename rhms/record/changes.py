@@ -21,7 +21,11 @@ BOUNDARY_LABELS = {
     "t_end_ms": "Median T end",
 }
 """By the field of `WaveBoundaries` that each one sets."""
-CORRECTIONS = frozenset((AF, REJECTED_AF, REJECTED_QRS, *BEAT_LABELS, *BOUNDARY_LABELS.values()))
+CORRECTIONS = frozenset((AF, QRS, REJECTED_AF, REJECTED_QRS, *BEAT_LABELS, *BOUNDARY_LABELS.values()))
+
+
+def marks_a_beat(mark: Annotation) -> bool:
+    return mark.label in BEAT_LABELS or (mark.label == QRS and mark.end_s is None)
 
 
 @dataclass(frozen=True)

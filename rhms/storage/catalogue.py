@@ -233,6 +233,8 @@ class Catalogue:
         moment = times.instant(entry.starts or entry.received)
         triage, is_sorted = entry.triage, entry.status.is_open and not entry.alarm
         searched = [entry.patient_name, entry.patient_id, entry.diagnosis]
+        if not (entry.patient_name or entry.patient_id):  # The worklist names it by its file.
+            searched.append(entry.path.stem)
         if day := entry.starts:
             searched += [
                 times.day_text(day),

@@ -266,3 +266,14 @@ def test_a_large_fast_oscillation_is_not_passed_off_as_noise():
     chaos = 500 * np.sin(2 * np.pi * (5.5 * times + 0.3 * np.sin(3 * times))) * (1 + 0.4 * np.sin(2 * times))
     found = of(np.concatenate([lead_ii(10), chaos]))
     assert said(found)[0] == "Possible ventricular flutter or fibrillation"
+
+
+def test_pieces_too_short_to_analyse_are_unreadable():
+    blocks = (Block(np.float64(0), 5000), *(Block(np.float64(20 + n), 250) for n in range(12)))
+    found = of(np.r_[lead_ii(10), lead_ii(6)], blocks=blocks)
+    assert (spans.total_s(found.unreadable_s), Interpretation.of(found).is_abnormal) == (6, None)
+
+
+def test_a_calibration_pulse_is_no_beat():
+    found = of(np.r_[lead_ii(10), np.zeros(90), np.full(100, 1000), np.zeros(60)])
+    assert ("".join(found.labels), round(found.heart_rate_bpm)) == ("N" * 10, 60)

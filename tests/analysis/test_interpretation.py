@@ -56,7 +56,7 @@ def test_a_normal_ecg_meets_all_five_criteria():
         (Heart(190), "Narrow-complex tachycardia", "190 /min", Verdict.CRITICAL, 1),
         (Heart(170, shape=LEFT_BUNDLE_BLOCK), "Wide-complex tachycardia", "170 /min", Verdict.CRITICAL, 1),
         (Heart(pr_s=0.26), "Long PR interval", "PR 2", Verdict.ABNORMAL, 3),
-        (Heart(shape=LEFT_BUNDLE_BLOCK), "Wide QRS", "QRS 13", Verdict.ABNORMAL, 4),
+        (Heart(shape=LEFT_BUNDLE_BLOCK), "Wide QRS", "it is wide from 120", Verdict.ABNORMAL, 4),
         (Heart(60, shape=LONG_QT), "Very long QTc", "(Fridericia)", Verdict.CRITICAL, 3),
         (
             Heart(80, Rhythm.ATRIAL_FIBRILLATION),
@@ -68,7 +68,7 @@ def test_a_normal_ecg_meets_all_five_criteria():
         (
             Heart(76, Rhythm.VENTRICULAR_ECTOPY),
             "Frequent ventricular ectopic beats",
-            "2 of 13",
+            "2 of 12",
             Verdict.ABNORMAL,
             2,
         ),
@@ -162,3 +162,125 @@ def test_a_childs_critical_finding_is_still_critical():
 def test_an_unknown_age_is_said():
     note = read(leads_of(Heart()), Subject()).statements[-1]
     assert (note.text, note.severity) == ("Age unknown: adult limits applied", Severity.NOTE)
+
+
+def without(leads, start_s, end_s, fill=0.0):
+    leads = {name: values.copy() for name, values in leads.items()}
+    for values in leads.values():
+        values[round(500 * start_s) : round(500 * end_s)] = fill
+    return leads
+
+
+def sinus(*times_s):
+    return leads_of(Heart(60), [Beat(time_s) for time_s in times_s or np.arange(0.5, 10)])
+
+
+def noisy(leads, start_s, end_s):
+    random, part = np.random.default_rng(4), slice(round(500 * start_s), round(500 * end_s))
+    for values in leads.values():
+        values[part] += random.normal(0, 2000, part.stop - part.start)
+    return leads
+
+
+@pytest.mark.parametrize(
+    "leads",
+    [
+        noisy(sinus(0.5, 1.5, 2.5, 8.5, 9.5), 5.2, 6),
+        without(sinus(0.5, 1.5, 2.5, 8.5, 9.5), 5.2, 5.7, np.nan),
+        {name: values + 1500 for name, values in without(sinus(), 6.1, 10).items()},
+    ],
+    ids=["noise in it", "a dropout in it", "flat to the end, on an offset"],
+)
+def test_no_fault_of_the_signal_hides_a_pause(leads):
+    reading = read(leads)
+    assert (reading.verdict, "pause of" in reading.headline.lower()) == (Verdict.CRITICAL, True)
+
+
+def test_an_electrode_that_comes_off_with_noise_is_no_pause():
+    leads = noisy({name: np.r_[values, np.zeros(10_000)] for name, values in sinus().items()}, 10, 12)
+    assert read(leads).verdict is Verdict.UNCLASSED
+
+
+def test_a_dropped_beat_is_not_sinus_arrhythmia_and_not_normal():
+    reading = read(sinus(0.5, 1.5, 2.5, 3.5, 5.5, 6.5, 7.5, 8.5, 9.5))
+    assert (reading.verdict, reading.headline) == (Verdict.ABNORMAL, "Possible dropped beat")
+
+
+def test_a_beat_lost_in_a_dropout_does_not_lower_the_rate():
+    reading = read(without(sinus(), 4.44, 4.56, np.nan))
+    assert (round(reading.measures.heart_rate_bpm), texts(reading)) == (
+        60,
+        ["Sinus rhythm", "Missing signal for 0.2 s"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("rr_s", "text"), [(0.3, "Stretch of very fast rate"), (2.3, "Stretch of very slow rate")]
+)
+def test_an_extreme_rate_within_a_snapshot_is_critical(rr_s, text):
+    times_s = np.r_[np.arange(0.5, 10, 0.8), np.arange(10.1, 22, rr_s), np.arange(23, 40, 0.8)]
+    signal = record_leads(Heart(110), list(map(Beat, times_s)), 40, np.random.default_rng(1), leads=["II"])
+    first = Interpretation.of(analyse(signal), ADULT).statements[0]
+    assert (first.text, first.severity) == (text, Severity.CRITICAL)
+
+
+def test_a_fast_wide_rhythm_is_critical_even_with_p_waves():
+    assert (
+        read(leads_of(Heart(125, shape=LEFT_BUNDLE_BLOCK))).statements[0].text == "Wide-complex tachycardia"
+    )
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_mains_hum_changes_no_finding(hz):
+    hum = 400 * np.cos(2 * np.pi * hz * np.arange(5000) / 500 + 1)
+    plain, humming = read(sinus()), read({name: values + hum for name, values in sinus().items()})
+    assert texts(humming) == texts(plain)
+    assert humming.measures.st["II"] == pytest.approx(plain.measures.st["II"], abs=15)
+
+
+@pytest.mark.parametrize(
+    "leads",
+    [noisy(sinus(), 6.6, 10), {name: values[:2000] for name, values in sinus().items()}],
+    ids=["a third noise", "4 s"],
+)
+def test_too_little_ecg_is_not_called_normal(leads):
+    assert read(leads).verdict is Verdict.UNCLASSED
+
+
+def test_leads_that_were_recorded_in_turn_raise_no_false_alarm():
+    leads = {
+        name: np.where(np.arange(5000) // 1250 == index // 2, values, np.nan)
+        for index, (name, values) in enumerate(sinus().items())
+    }
+    reading = read(leads)
+    assert (reading.verdict, round(reading.measures.heart_rate_bpm)) == (Verdict.UNCLASSED, 60)
+
+
+def test_corrections_hold_when_a_later_analysis_disagrees():
+    first = analyse(signal_of(sinus()))
+    p_onset_ms, t_end_ms = first.boundaries.p_end_ms - 4, first.boundaries.t_end_ms + 100
+    marks = [
+        review.boundary_mark(first, "p_onset_ms", p_onset_ms),
+        review.boundary_mark(first, "t_end_ms", t_end_ms),
+    ]
+    kept = np.abs(first.beats_s - marks[1].time_s) > 0.1
+    edges = replace(first.boundaries, p_end_ms=p_onset_ms - 10)
+    later = replace(
+        first,
+        beats_s=first.beats_s[kept],
+        labels=first.labels[kept],
+        families=first.families[kept],
+        whole_median=replace(first.whole_median, boundaries=edges),
+    )
+    corrected = review.corrected(later, [*marks, Annotation("QRS", marks[1].time_s)])
+    assert (corrected.boundaries.p_onset_ms, corrected.boundaries.t_end_ms) == (p_onset_ms, t_end_ms)
+    assert corrected.boundaries.p_end_ms > p_onset_ms
+    np.testing.assert_array_equal(corrected.beats_s, first.beats_s)
+
+
+def test_a_wide_qrs_hides_no_infarct_and_its_own_st_is_none():
+    findings = analyse(signal_of(leads_of(Heart(shape=INFERIOR_INJURY))))
+    wider = review.boundary_mark(findings, "qrs_end_ms", findings.boundaries.qrs_onset_ms + 135)
+    assert Interpretation.of(review.corrected(findings, [wider])).headline == "ST elevation in II, III, aVF"
+    block = texts(read(leads_of(Heart(shape=LEFT_BUNDLE_BLOCK))))
+    assert [text for text in block if "ST" in text] == ["Wide QRS: ST judged only in part"]

@@ -4,7 +4,8 @@ import pytest
 from PySide6.QtCore import QPoint
 
 import rhms
-from rhms.clinic.measuring import Quantity
+from rhms.analysis.qtc import Formula
+from rhms.clinic.measuring import Measured, Quantity
 from rhms.gui import theme
 from rhms.paper.settings import Layout
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart, Rhythm
@@ -49,7 +50,7 @@ def test_findings_criteria_and_families_are_shown_and_lead_to_the_trace(user, st
     archive(station, exam(heart=ECTOPY))
     window, summary = user.start(), user.room.summary
     assert "Frequent ventricular ectopic beats" in summary.toPlainText()
-    assert "2 of 13 beats" in summary.toPlainText()
+    assert "2 of 12 beats" in summary.toPlainText()
     first_s = window.bench.marks.findings.beats_s[3]
     x = user.at("II", first_s).x()
     assert where(user.view, theme.LIGHT.ink.detected, 60)[:10, x - 5 : x + 5].any()
@@ -61,7 +62,7 @@ def test_findings_criteria_and_families_are_shown_and_lead_to_the_trace(user, st
         "Normal rate\u2028Met",
         "Upright, rounded T waves",
         "J+60",
-        "11 normal",
+        "10 normal",
     ):
         assert words.replace("\u2028", "\n") in details.toPlainText()
     follow(user, details, "Next", after="Next")
@@ -151,3 +152,29 @@ def test_the_markers_of_a_confirmed_exam_are_frozen_and_another_layout_puts_them
         next(iter(Layout)),
         True,
     )
+
+
+def test_all_five_markers_are_in_view(user, station):
+    archive(station, exam(heart=Heart(45, pr_s=0.3)))
+    user.start()
+    user.press("+", "+", "B")
+    assert all(user.paper.rect().contains(marker(user, name)) for name in ("p_onset_ms", "t_end_ms"))
+
+
+@pytest.mark.parametrize("ending", ["discard", "save the annotations", "confirm"])
+def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, ending):
+    (archived,) = archive(station, exam())
+    window = user.start()
+    user.press("B", "Right", "N", "Shift+F8")
+    user.settle()
+    signed = ms(cell(user, "reader", Quantity.QT))
+    user.press("R", "Esc", "B", *["Right"] * 5)
+    if ending == "discard":
+        user.click(user.room.report.discard_button)
+        assert not window.bench.draft.annotations
+    else:
+        user.press("Shift+F8" if ending == "confirm" else "Ctrl+S")
+    user.settle()
+    record = rhms.read(archived.path)
+    printed = Measured.of(record, window.bench.marks.findings, Formula.FRIDERICIA).best[Quantity.QT]
+    assert (printed, len(record.reports)) == ((signed + 10, 2) if ending == "confirm" else (signed, 1))

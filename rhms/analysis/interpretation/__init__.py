@@ -13,7 +13,7 @@ from rhms.analysis.measures import Measures, measure, waveform
 
 __all__ = ["Criterion", "Interpretation", "Severity", "Statement", "Subject", "Verdict"]
 
-_LEAST_READABLE = 0.5
+_LEAST_READABLE_S = 7.0
 _UNKNOWN = Subject()
 
 
@@ -36,6 +36,8 @@ class Interpretation:
     reason: str
     score: float | None
     """The chance that the ECG is abnormal. It agrees with the verdict."""
+    is_reversed: bool
+    """Whether electrodes seem to be exchanged, so that the axes mean nothing."""
 
     @classmethod
     def of(cls, findings: Findings, subject: Subject = _UNKNOWN) -> "Interpretation":
@@ -50,7 +52,15 @@ class Interpretation:
         ]
         found.sort(key=lambda statement: statement.severity is not Severity.CRITICAL)
         verdict, reason = _verdict(case, found)
-        return cls(case.measures, found, criteria.assess(case), verdict, reason, _score(case, verdict))
+        return cls(
+            case.measures,
+            found,
+            criteria.assess(case),
+            verdict,
+            reason,
+            _score(case, verdict),
+            reversal is not None,
+        )
 
     @property
     def is_abnormal(self) -> bool | None:
@@ -59,11 +69,9 @@ class Interpretation:
     @property
     def headline(self) -> str:
         """The one statement to show where there is room for no more."""
-        first = min(self.statements, key=lambda statement: list(Severity).index(statement.severity))
-        is_unexplained = (
-            first.severity in (Severity.NORMAL, Severity.NOTE) and self.verdict is Verdict.ABNORMAL
-        )
-        return self.reason if is_unexplained else first.text
+        if self.verdict in (Verdict.CRITICAL, Verdict.ABNORMAL):
+            return self.reason
+        return min(self.statements, key=lambda statement: list(Severity).index(statement.severity)).text
 
 
 def _verdict(case: Evidence, found: Sequence[Statement]) -> tuple[Verdict, str]:
@@ -82,17 +90,16 @@ def _verdict(case: Evidence, found: Sequence[Statement]) -> tuple[Verdict, str]:
     if case.subject.is_child:
         return Verdict.UNCLASSED, "The classifier is for adults"
     if score is not None and score >= 0.5:
-        return Verdict.ABNORMAL, "Wave shapes like those of abnormal ECGs"
+        return Verdict.ABNORMAL, "Unusual wave shapes"
     if reason := first(Severity.DOUBTFUL):
         return Verdict.UNCLASSED, reason
-    readable_s = spans.total_s(findings.readable_s)
-    if readable_s < _LEAST_READABLE * (readable_s + spans.total_s(findings.unreadable_s)):
-        return Verdict.UNCLASSED, "Most of the recording could not be read"
+    if spans.total_s(findings.readable_s) < _LEAST_READABLE_S:
+        return Verdict.UNCLASSED, "The recording is too short"
     if score is not None:
-        return Verdict.NORMAL, "Wave shapes like those of normal ECGs"
+        return Verdict.NORMAL, "Usual wave shapes"
     if findings.whole_median is None:
         return Verdict.UNCLASSED, "There is no median beat to measure"
-    return Verdict.UNCLASSED, "The classifier needs lead I or II"
+    return Verdict.UNCLASSED, "Wave shapes are judged only with lead I or II"
 
 
 def _score(case: Evidence, verdict: Verdict) -> float | None:

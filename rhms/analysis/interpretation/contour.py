@@ -26,23 +26,22 @@ _NEIGHBOURS = (
 )
 _DEPRESSION_UV, _MARKED_UV = -50, 200
 _ALONE_UV = 200
+_DISCORDANT = 0.25
 
 
 def statements(case: Evidence, *, is_reversed: bool) -> Iterator[Statement]:
+    is_adult = not case.subject.is_child
+    if is_adult and not case.is_paced:
+        yield from _conduction(case)
     yield from _qtc(case)
-    if case.subject.is_child:
-        return
-    yield from _conduction(case)
-    if not (is_reversed or case.is_paced):
+    if is_adult and not (is_reversed or case.is_paced):
         yield from _axis(case.measures.qrs_axis_deg)
-    if not case.is_wide:  # A wide QRS moves its own ST segment.
+    if is_adult:
         yield from _st(case)
 
 
 def _conduction(case: Evidence) -> Iterator[Statement]:
     pr_ms, qrs_ms = case.measures.pr_ms, case.measures.qrs_ms
-    if case.is_paced:
-        return
     if pr_ms and pr_ms > LONG_PR_MS:
         severity = Severity.ABNORMAL if pr_ms > _VERY_LONG_PR_MS else Severity.BORDERLINE
         yield Statement("Long PR interval", f"PR {pr_ms} ms; the limit is {LONG_PR_MS}", severity)
@@ -58,20 +57,17 @@ def _conduction(case: Evidence) -> Iterator[Statement]:
 def _qtc(case: Evidence) -> Iterator[Statement]:
     if (qtc_ms := case.measures.qtc_ms()) is None:
         return
-    evidence, limit_ms = f"QTc {qtc_ms} ms (Fridericia)", case.subject.long_qtc_ms
+    limit_ms, is_sure = case.subject.long_qtc_ms, len(case.findings.usable_leads) > 1
+    evidence = f"QTc {qtc_ms} ms (Fridericia)" + ", from one lead, which is unreliable" * (not is_sure)
     if qtc_ms >= _CRITICAL_QTC_MS and not case.is_wide:  # At any age.
-        is_sure = len(case.findings.usable_leads) > 1
-        evidence += (
-            f"; critical from {_CRITICAL_QTC_MS}" if is_sure else "; one lead shows the end of T poorly"
-        )
-        yield Statement("Very long QTc", evidence, Severity.CRITICAL if is_sure else Severity.ABNORMAL)
+        severity = Severity.CRITICAL if is_sure else Severity.ABNORMAL
+        yield Statement("Very long QTc", f"{evidence}; very long from {_CRITICAL_QTC_MS}", severity)
     elif case.subject.is_child:
         return
     elif qtc_ms > limit_ms:
         evidence += f"; the limit is {limit_ms}" + ", but the wide QRS adds to it" * case.is_wide
-        yield Statement(
-            "Long QTc", evidence, Severity.ABNORMAL if qtc_ms >= _VERY_LONG_QTC_MS else Severity.BORDERLINE
-        )
+        severity = Severity.ABNORMAL if is_sure and qtc_ms >= _VERY_LONG_QTC_MS else Severity.BORDERLINE
+        yield Statement("Long QTc", evidence, severity)
     elif qtc_ms < SHORT_QTC_MS:
         yield Statement("Short QTc", f"{evidence}; the limit is {SHORT_QTC_MS}", Severity.BORDERLINE)
 
@@ -102,6 +98,15 @@ def _st(case: Evidence) -> Iterator[Statement]:
     pairs = [pair for pair in _NEIGHBOURS if levels.keys() >= set(pair)]
     # The lesser of the two levels, so that neither the QRS nor the T wave passes for ST.
     rises, falls = ({lead: pick(level) for lead, level in levels.items()} for pick in (min, max))
+    if case.is_wide and case.form:
+        # A wide QRS moves its own ST segment away from itself, by up to a quarter of its size.
+        qrs = slice(case.findings.boundaries.qrs_onset_ms, case.findings.boundaries.qrs_end_ms)
+        rises = {
+            lead: uv * (uv > -_DISCORDANT * case.form.leads[lead][qrs].min()) for lead, uv in rises.items()
+        }
+        falls = dict.fromkeys(falls, 0.0)
+        evidence = "Depression is not judged, nor elevation under a quarter of the S wave"
+        yield Statement("Wide QRS: ST judged only in part", evidence, Severity.NOTE)
     if not pairs:
         note = "; with no neighbouring lead to confirm it"
         for text, values, sign in (("ST elevation", rises, 1), ("ST depression", falls, -1)):
@@ -120,9 +125,9 @@ def _st(case: Evidence) -> Iterator[Statement]:
             rises, {lead: uv >= _elevation_uv(lead, case.subject) + 100 for lead, uv in rises.items()}
         )
         # Depression opposite a tall V1 to V3 is as often strain; opposite the other leads it means injury.
-        is_mirrored = raised.keys() - {"V1", "V2", "V3"} and min(falls.values()) <= _DEPRESSION_UV
+        is_mirrored = raised.keys() - {"V1", "V2", "V3"} and min(map(max, levels.values())) <= _DEPRESSION_UV
         yield _deviation(
-            "ST elevation", raised, Severity.CRITICAL if is_marked or is_mirrored else Severity.BORDERLINE
+            "ST elevation", raised, Severity.CRITICAL if is_marked or is_mirrored else Severity.ABNORMAL
         )
     if lowered:
         is_deep = min(lowered.values()) <= -_MARKED_UV / 2

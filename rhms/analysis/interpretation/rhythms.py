@@ -6,9 +6,8 @@ import numpy as np
 
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
+from rhms.analysis.interpretation import pauses
 from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, counted, duration, signed
-from rhms.analysis.spans import Span
-from rhms.analysis.unreadable import PAUSE_S, Fault
 from rhms.record import Floats
 from rhms.record.samples import true_runs
 
@@ -17,12 +16,12 @@ UNEVEN = 0.16
 """By how much of their mean the intervals of a regular rhythm may differ."""
 
 _CRITICAL_BPM, _CRITICAL_CHILD_BPM = (40, 150), (40, 220)
+_TOO_UNEVEN = 0.5
 _COMMON_BPM = (45, 125)
 _CRITICAL_STRETCH_BPM = (30, 180)
-_STRETCH_BEATS = 16
-_SNAPSHOT_S = 60
+_SLOW_BEATS, _FAST_BEATS = 4, 12
+_DAILY_LIFE_S = 600
 _VT_BPM, _WIDE_TACHYCARDIA_BPM = 100, 120
-_LONG_RR_S = 2.0
 _FREQUENT = 0.1
 
 
@@ -39,8 +38,9 @@ def statements(case: Evidence) -> Iterator[Statement]:
         if not case.is_in_af:
             yield _underlying(case, round(rate))
         yield from _fibrillation(case, round(rate))
+    yield from pauses.statements(findings)
+    if rate is not None:
         yield from _rate(case, round(rate))
-    yield from _pauses(case)
     yield from _runs(findings)
     yield from _ectopy(findings)
 
@@ -69,12 +69,11 @@ def _underlying(case: Evidence, rate: int) -> Statement:
             f"{at_rate}; a spike starts {findings.count('Q'):,} of {counted(len(findings.labels), 'beat')}"
         )
         return Statement("Ventricular paced rhythm", evidence, Severity.ABNORMAL)
-    if case.is_wide and measures.pr_ms is None and rate > FAST_BPM:
-        evidence = f"{at_rate}, QRS {measures.qrs_ms} ms, and no P wave before it: it may be ventricular"
+    is_grave = rate >= _WIDE_TACHYCARDIA_BPM
+    if case.is_wide and (is_grave or (measures.pr_ms is None and rate > FAST_BPM)):
+        evidence = f"{at_rate}, QRS {measures.qrs_ms} ms: it may be ventricular"
         return Statement(
-            "Wide-complex tachycardia",
-            evidence,
-            Severity.CRITICAL if rate >= _WIDE_TACHYCARDIA_BPM else Severity.ABNORMAL,
+            "Wide-complex tachycardia", evidence, Severity.CRITICAL if is_grave else Severity.ABNORMAL
         )
     if measures.qrs_ms is None:
         return Statement(
@@ -83,9 +82,8 @@ def _underlying(case: Evidence, rate: int) -> Statement:
             Severity.DOUBTFUL,
         )
     if is_adult and rate > _CRITICAL_BPM[1]:
-        name = "Wide-complex tachycardia" if case.is_wide else "Narrow-complex tachycardia"
         return Statement(
-            name,
+            "Narrow-complex tachycardia",
             f"{at_rate}, QRS {measures.qrs_ms} ms; P waves cannot be told from T waves at this rate",
             Severity.CRITICAL,
         )
@@ -107,7 +105,11 @@ def _underlying(case: Evidence, rate: int) -> Statement:
     evidence = f"{at_rate}; a P wave before the QRS of the median beat"
     if is_adult and not SLOW_BPM <= rate <= FAST_BPM:
         return Statement("Sinus bradycardia" if rate < SLOW_BPM else "Sinus tachycardia", evidence, severity)
-    if (uneven := unevenness(findings) or 0) > UNEVEN:
+    if (uneven := unevenness(findings) or 0) > _TOO_UNEVEN:
+        return Statement(
+            "Irregular rhythm with P waves", f"{evidence}; RR varies by {uneven:.0%}", Severity.BORDERLINE
+        )
+    if uneven > UNEVEN:
         return Statement(
             "Sinus rhythm with sinus arrhythmia", f"{evidence}; RR varies by {uneven:.0%}", Severity.NORMAL
         )
@@ -123,7 +125,7 @@ def _fibrillation(case: Evidence, rate: int) -> Iterator[Statement]:
     if len(rr_s):
         shortest_s, longest_s = np.percentile(rr_s, (5, 95))
         rate = round(60 / rr_s.mean())
-        evidence.append(f"{rate} /min, RR from {shortest_s:.2f} to {longest_s:.2f} s")
+        evidence.append(f"{rate} /min, RR mostly from {shortest_s:.2f} to {longest_s:.2f} s")
     if case.is_in_af and case.measures.pr_ms is None:
         evidence.append("no steady P wave")
     start_s, end_s = spans.longest(findings.af_episodes_s)
@@ -144,73 +146,22 @@ def _rate(case: Evidence, rate: int) -> Iterator[Statement]:
         yield Statement("Very slow heart rate", f"{rate} /min; the limit is {lowest}", Severity.CRITICAL)
     elif rate > highest:
         yield Statement("Very fast heart rate", f"{rate} /min; the limit is {highest}", Severity.CRITICAL)
-    if len(findings.beats_s) <= _STRETCH_BEATS or spans.total_s(findings.readable_s) <= _SNAPSHOT_S:
-        return
-    rates = 60 * _STRETCH_BEATS / np.convolve(findings.rr_s, np.ones(_STRETCH_BEATS), "valid")
-    if np.isnan(rates).all():
-        return
-    for text, at, is_beyond, is_critical in (
-        (
-            "Stretch of very slow rate",
-            np.nanargmin(rates),
-            np.nanmin(rates) < lowest <= rate,
-            np.nanmin(rates) < _CRITICAL_STRETCH_BPM[0],
-        ),
-        (
-            "Stretch of very fast rate",
-            np.nanargmax(rates),
-            np.nanmax(rates) > highest >= rate,
-            np.nanmax(rates) > _CRITICAL_STRETCH_BPM[1],
-        ),
+    is_long = spans.total_s(findings.readable_s) > _DAILY_LIFE_S
+    for sign, text, count, limit, critical in (
+        (-1, "Stretch of very slow rate", _SLOW_BEATS, lowest, _CRITICAL_STRETCH_BPM[0]),
+        (1, "Stretch of very fast rate", _FAST_BEATS, highest, _CRITICAL_STRETCH_BPM[1]),
     ):
-        if is_beyond:
-            severity = Severity.CRITICAL if is_critical else Severity.BORDERLINE
+        if len(findings.rr_s) <= count or sign * rate > sign * limit:
+            continue
+        rates = 60 * count / np.convolve(findings.rr_s, np.ones(count), "valid")
+        at = int(np.nan_to_num(sign * rates, nan=-np.inf).argmax())
+        if sign * rates[at] > sign * limit + 0.5:
+            # Over hours, sleep and exercise take healthy people past these limits.
+            mild = Severity.BORDERLINE if is_long else Severity.ABNORMAL
+            severity = Severity.CRITICAL if sign * rates[at] > sign * critical else mild
             yield Statement(
-                text,
-                f"{rates[at]:.0f} /min over {_STRETCH_BEATS} beats",
-                severity,
-                float(findings.beats_s[at]),
+                text, f"{rates[at]:.0f} /min over {count} beats", severity, float(findings.beats_s[at])
             )
-
-
-def _pauses(case: Evidence) -> Iterator[Statement]:
-    findings = case.findings
-    if findings.pauses_s:
-        start_s, end_s = spans.longest(findings.pauses_s)
-        count = counted(len(findings.pauses_s), "time")
-        evidence = f"No beat for over {PAUSE_S:g} s, {count}; a loose electrode can look the same"
-        yield Statement(f"Pause of {duration(end_s - start_s)}", evidence, Severity.CRITICAL, start_s)
-    elif stops := _stops(findings):
-        start_s, end_s = spans.longest(stops)
-        evidence = "The trace goes flat straight after a beat; an electrode that comes off can look the same"
-        yield Statement(
-            f"Possible pause of {duration(end_s - start_s)}", evidence, Severity.CRITICAL, start_s
-        )
-    elif findings.heart_rate_bpm and not case.is_in_af:
-        at, usual_s = int(np.nanargmax(findings.rr_s)), float(np.nanmedian(findings.rr_s))
-        if (longest_s := float(findings.rr_s[at])) > max(_LONG_RR_S, 1.6 * usual_s):
-            evidence = f"The usual RR is {usual_s:.2f} s"
-            yield Statement(
-                f"Long RR of {duration(longest_s)}",
-                evidence,
-                Severity.BORDERLINE,
-                float(findings.beats_s[at - 1]),
-            )
-
-
-def _stops(findings: Findings) -> list[Span]:
-    """From beat to beat, the flat stretches that follow clean ECG. An electrode mostly leaves noise first."""
-    stops, beats_s = [], findings.beats_s
-    for start_s, end_s in findings.faults_s[Fault.FLAT]:
-        after = int(beats_s.searchsorted(start_s))
-        if (
-            after
-            and start_s - beats_s[after - 1] <= PAUSE_S
-            and spans.within(np.array([start_s - 0.05]), findings.readable_s).item()
-        ):
-            resumes = after < len(beats_s) and beats_s[after] - end_s <= PAUSE_S
-            stops.append((float(beats_s[after - 1]), float(beats_s[after]) if resumes else end_s))
-    return stops
 
 
 def _runs_of(findings: Findings, label: str) -> list[Floats]:
@@ -225,6 +176,7 @@ def _runs(findings: Findings) -> Iterator[Statement]:
         return round(60 / float(np.diff(run).mean()))
 
     ventricular, atrial = ([run for run in _runs_of(findings, label) if len(run) >= 3] for label in "VS")
+    fast = [run for run in atrial if rate(run) > FAST_BPM]
     for runs, text, severity in (
         (
             [run for run in ventricular if rate(run) > _VT_BPM],
@@ -236,7 +188,11 @@ def _runs(findings: Findings) -> Iterator[Statement]:
             "Run of slow ventricular beats",
             Severity.ABNORMAL,
         ),
-        ([run for run in atrial if rate(run) > FAST_BPM], "Supraventricular run", Severity.BORDERLINE),
+        (
+            fast,
+            "Supraventricular run",
+            Severity.ABNORMAL if any(rate(run) > _CRITICAL_BPM[1] for run in fast) else Severity.BORDERLINE,
+        ),
     ):
         if runs:
             longest = max(runs, key=len)

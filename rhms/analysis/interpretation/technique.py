@@ -7,9 +7,15 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.interpretation.terms import ADULT_YEARS, Evidence, Severity, Statement, duration, signed
 from rhms.analysis.unreadable import Fault
+from rhms.record.leads import CHEST_LEADS
 
 _FAULTS = {
-    Fault.MISSING: ("Missing signal", "The device marked the samples as invalid", Severity.NOTE),
+    Fault.MISSING: ("Missing signal", "Invalid samples, or a calibration pulse", Severity.NOTE),
+    Fault.SPARSE: (
+        "Too few samples",
+        "A piece under a second long, or under 50 samples a second",
+        Severity.NOTE,
+    ),
     Fault.FLAT: ("Flat signal", "An electrode off, or asystole", Severity.DOUBTFUL),
     Fault.SATURATED: ("Saturated signal", "The amplifier is at its limit", Severity.NOTE),
     Fault.NOISY: (
@@ -20,15 +26,19 @@ _FAULTS = {
 }
 # Long enough to hide an arrhythmia that matters.
 _LONG_NOISE_S = 4.0
+_MUCH = 0.25
 _STILL_UV = 50
+# Without and with chest leads.
+_TINY_UV = (150, 350)
 
 
 def statements(case: Evidence) -> Iterator[Statement]:
     findings = case.findings
+    is_much = spans.total_s(findings.unreadable_s) > _MUCH * spans.total_s(findings.readable_s)
     for fault, (name, evidence, severity) in _FAULTS.items():
         if found := findings.faults_s[fault]:
             start_s, end_s = spans.longest(found)
-            weight = Severity.DOUBTFUL if end_s - start_s >= _LONG_NOISE_S else severity
+            weight = Severity.DOUBTFUL if end_s - start_s >= _LONG_NOISE_S or is_much else severity
             yield Statement(
                 f"{name} for {duration(spans.total_s(found))}",
                 f"{evidence}; left out of the analysis",
@@ -39,6 +49,15 @@ def statements(case: Evidence) -> Iterator[Statement]:
         return
     if bad := [lead for lead in findings.leads if lead not in findings.usable_leads]:
         yield Statement(f"Not used: {', '.join(bad)}", "Flat or noisy at most beats", Severity.DOUBTFUL)
+    if case.form:
+        has_chest = len(case.form.leads.keys() & CHEST_LEADS) >= 3
+        if (size_uv := max(np.ptp(lead) for lead in case.form.leads.values())) < _TINY_UV[has_chest]:
+            evidence = (
+                f"At most {size_uv / 1000:.2f} mV: they may be P waves with no QRS, or wrongly calibrated"
+            )
+            yield Statement(
+                "Very small complexes", evidence, Severity.CRITICAL if has_chest else Severity.DOUBTFUL
+            )
     if case.subject.is_child:
         evidence = f"Under {ADULT_YEARS} years, rate, intervals, axis and ST are measured but not judged"
         yield Statement("Child: adult limits not applied", evidence, Severity.NOTE)

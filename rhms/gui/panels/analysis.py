@@ -48,7 +48,7 @@ class AnalysisPanel(Browser):
         if not (marks and marks.findings and marks.interpretation):
             yield paragraph(tr("Not analysed yet."), theme.current().faint)
             return
-        yield from _verdict(marks.interpretation)
+        yield from _verdict(marks.interpretation, marks.findings.wave_score)
         if marks.findings.whole_median:
             yield from _waves(marks.interpretation.measures)
         yield from self._families(case.current.exam.key, marks.record, marks.findings)
@@ -118,15 +118,15 @@ def _shape(record: Record, lead: str, beat_s: float) -> Floats:
     return values - np.median(values) if len(values) else values
 
 
-def _verdict(reading: Interpretation) -> Iterator[str]:
+def _verdict(reading: Interpretation, wave_score: float | None) -> Iterator[str]:
     colours = theme.current()
-    score = "" if reading.score is None else " " + aside(tr("score {0:.2f} of 1").format(reading.score))
+    words = tr("The classifier gives the waves {0:.2f} on a scale from 0, normal, to 1.")
+    score = "" if reading.score is None or wave_score is None else "<br>" + aside(words.format(wave_score))
     yield heading(tr("Normal or abnormal, unconfirmed"))
     yield line(
         ours(verdict_name(reading.verdict), is_critical=reading.verdict is Verdict.CRITICAL),
+        ours(f": {reading.reason}"),
         score,
-        "<br>",
-        aside(reading.reason),
     )
     states = {
         True: ("✓", tr("Met"), colours.good),

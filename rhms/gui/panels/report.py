@@ -7,9 +7,9 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic import reporting
+from rhms.clinic import annotating, reporting
 from rhms.clinic.draft import typed_number
-from rhms.clinic.measuring import Quantity
+from rhms.clinic.measuring import Quantity, figures_of, marked_values
 from rhms.clinic.reporting import ReportError, why_unchangeable
 from rhms.clinic.statements import NORMAL
 from rhms.clinic.station import Exam
@@ -82,10 +82,11 @@ class ReportPanel(QWidget):
         self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
 
     def discard_amendment(self) -> None:
-        """Unsaved annotations stay: they are not a part of the report."""
+        """Unsaved annotations stay, since they are no part of the report; but moved markers are figures."""
         if self.discard_button.isVisible() and not self._bench.is_busy:
             self._is_writing = False
-            self._bench.edit(text="", typed={}, taken={})
+            others = annotating.without_boundaries(self._bench.draft.annotations)
+            self._bench.edit(text="", typed={}, taken={}, annotations=others)
 
     def refuse_if_frozen(self) -> bool:
         """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
@@ -134,9 +135,12 @@ class ReportPanel(QWidget):
     def _is_changed(self) -> bool:
         """Whether the text or the figures differ from those of a report in the record."""
         report = self._desk.exam.record.signed_report if self._desk.exam else None
+        findings = self._bench.marks.findings if self._bench.marks else None
+        marked = marked_values(findings) if findings else {}
         return report is not None and (
             self.editor.toPlainText().strip().splitlines() != report.text.strip().splitlines()
             or self._bench.draft.changes_figures(report)
+            or any(figures_of(report).get(quantity) != value for quantity, value in marked.items())
         )
 
     def _field(self, quantity: Quantity) -> QLineEdit:
@@ -236,6 +240,9 @@ class ReportPanel(QWidget):
         """A saved report shows its own. An open one is filled in with the best that is known."""
         measured, draft = self._bench.measured, self._bench.draft
         known: dict[Quantity, float | None] = dict(measured.best.items()) if measured else {}
+        reading = self._bench.marks.interpretation if self._bench.marks else None
+        if reading and reading.is_reversed:
+            known.pop(Quantity.AXIS, None)
         if report:
             known[Quantity.AXIS] = report.axis_deg
             if not (is_open and Quantity.RR in draft.taken):

@@ -96,7 +96,12 @@ class Summary(Browser):
 
 def _findings(reading: Interpretation) -> Iterator[str]:
     verdict = ours(captions.verdict_name(reading.verdict), is_critical=reading.verdict is Verdict.CRITICAL)
-    yield line(f"<b>{verdict}</b>", anchor(tr("Why"), _DETAILS))
+    is_stated = reading.verdict is Verdict.NORMAL or any(
+        each.text == reading.reason for each in reading.statements
+    )
+    yield line(
+        f"<b>{verdict}</b>", "" if is_stated else ours(f": {reading.reason}"), anchor(tr("Why"), _DETAILS)
+    )
     for each in reading.statements:
         show = "" if each.time_s is None else anchor(tr("Show"), f"{each.time_s:.3f}")
         if each.severity is Severity.NOTE:

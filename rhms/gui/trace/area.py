@@ -103,6 +103,9 @@ class TraceArea(QWidget):
         if self._true_size:  # It may no longer be, and has to stop saying so.
             self._arrange()
 
+    def reset_zoom(self) -> None:
+        self.set_true_size(self._true_size)
+
     def clear_calipers(self) -> None:
         for pane in self.panes:
             self.calipers.remove(pane.view)

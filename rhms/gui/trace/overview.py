@@ -1,4 +1,4 @@
-"""The whole recording as one bar: its blocks, its AF, what is unreadable, and the part that is on screen."""
+"""The whole recording as one bar: its blocks, its episodes, and the part that is on screen."""
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
@@ -44,6 +44,8 @@ class Overview(QWidget):
             if scene.marks.findings and Overlay.AF in scene.overlays:
                 for episode in scene.marks.findings.af_episodes_s:
                     painter.fillRect(span(*episode, 4), QColor(colours.ink.detected))
+            for pause in scene.marks.findings.pauses_s if scene.marks.findings else ():
+                painter.fillRect(span(*pause, 3), QColor(colours.alarm))
             painter.setPen(QPen(QColor(colours.accent), 2))
             painter.setBrush(tint(colours.accent, 0.15))
             painter.drawRect(span(first_s, last_s, 2))

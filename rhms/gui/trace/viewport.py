@@ -19,10 +19,14 @@ def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float, abreast: 
     """Pixels a millimetre that fit ten seconds at the usual speed and gain, or the median beats.
 
     It does not depend on the speed or the gain, so changing those changes the trace and not the paper.
+    A median beat that is alone on the paper is the exception: it is always fitted whole.
     Strips that are `abreast` of others share the ten seconds with them.
     """
     usual = PaperSettings()
-    strip_mm = exhibit.page_strip_mm(usual.speed_mm_s) if exhibit.beat else paper.STRIP_MM
+    strip_mm = paper.STRIP_MM
+    if exhibit.beat:
+        is_alone = len(exhibit.rows) == len(exhibit.rows[0]) == 1
+        strip_mm = exhibit.page_strip_mm((exhibit.settings if is_alone else usual).speed_mm_s)
     width_mm = paper.gutter_mm(usual) + strip_mm / (abreast if exhibit.is_strip else 1) + _RIGHT_MARGIN_MM
     return min(
         width_px / width_mm, (height_px - BANDS_PX) / paper.height_mm(len(exhibit.rows), exhibit.least_row_mm)

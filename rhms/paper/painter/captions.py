@@ -46,7 +46,11 @@ def alterations(exhibit: Exhibit) -> list[str]:
     """How what is drawn differs from what was recorded. These are stated more loudly than the rest."""
     settings, notes = exhibit.settings, []
     if exhibit.reversal is not Reversal.NONE:
-        notes.append(tr("CORRECTED for {0}").format(reversal_names()[exhibit.reversal]))
+        notes.append(
+            tr("CORRECTED for {0} (the trace only, not the figures)").format(
+                reversal_names()[exhibit.reversal]
+            )
+        )
     filters = [
         words.format(hz)
         for words, hz in (
@@ -151,6 +155,7 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
             Fault.FLAT: tr("flat"),
             Fault.SATURATED: tr("saturated"),
             Fault.NOISY: tr("noisy"),
+            Fault.SPARSE: tr("too few samples"),
         }
         return tr("Not analysed: {0}").format(faults[Fault(label)])
     return {

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 
+import numpy as np
 from PySide6.QtCore import QRectF, Qt
 
 from rhms.paper.exhibit import Exhibit
@@ -68,9 +69,11 @@ def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[O
     free_mm = canvas.text(
         area.left() + canvas.mm(3), middle_mm, tr("/min"), ink.detected, size=10, italic=True
     )
-    for beat_s, interval_s in zip(beats_s.tolist(), rr_s.tolist(), strict=True):
+    tagged = (labels != "N") | np.roll(labels != "N", 1)
+    for beat_s, interval_s, has_tag in zip(beats_s.tolist(), rr_s.tolist(), tagged.tolist(), strict=True):
         x_mm = sheet.x_mm(beat_s - interval_s / 2)
-        if not math.isnan(interval_s) and x_mm - canvas.mm(12) > free_mm:
+        is_crowded = has_tag and interval_s * sheet.settings.speed_mm_s < canvas.mm(36)
+        if not (math.isnan(interval_s) or is_crowded) and x_mm - canvas.mm(12) > free_mm:
             rate = f"{60 / interval_s:.0f}"
             free_mm = canvas.text(x_mm, middle_mm, rate, ink.detected, size=10, italic=True, anchor=0.5)
 
@@ -83,6 +86,8 @@ def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool
     area = band(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
     if event.kind is Kind.UNREADABLE:
         canvas.fill(area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX)), tint(colour, 0.12))
+    elif event.kind is not Kind.AF:  # Below the bar of AF, within which it may lie.
+        colour, top_mm = ink.alarm, top_mm + canvas.mm(4)
     canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
     words = event_name(event, is_accepted=is_accepted)
     if canvas.text_width_mm(words) + canvas.mm(40) < area.width():

@@ -7,6 +7,7 @@ from functools import partial
 
 from PySide6.QtCore import QRectF
 
+from rhms.analysis.interpretation import Verdict
 from rhms.analysis.qtc import Formula
 from rhms.clinic.comparison import Figures
 from rhms.clinic.measuring import Measured, Quantity
@@ -166,14 +167,25 @@ def _report_lines(subject: Subject) -> Iterator[Line]:
     yield from _signed_lines(record)
     if record.signed_report:
         return
-    for report in record.reports[-1:]:
-        yield Line(captions.byline(report, record), 10, colour=_FAINT)
-        yield Line("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True)
-    if reading:
-        words = ". ".join(
-            [captions.verdict_name(reading.verdict), *(each.text for each in reading.statements)]
+    device = [
+        line
+        for report in record.reports[-1:]
+        for line in (
+            Line(captions.byline(report, record), 10, colour=_FAINT),
+            Line("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True),
         )
-        yield Line(tr("RHMS, unconfirmed: {0}.").format(words), 10, italic=True, colour=PRINT_INK.detected)
+    ]
+    if reading is None:
+        yield from device
+        return
+    reason = [] if reading.verdict is Verdict.NORMAL else [reading.reason]
+    texts = dict.fromkeys([*reason, *(each.text for each in reading.statements)])
+    words = tr("RHMS, unconfirmed: {0}: {1}.").format(
+        captions.verdict_name(reading.verdict), ". ".join(texts)
+    )
+    ours = Line(words, 10, italic=True, colour=PRINT_INK.detected)
+    # What does not fit goes to another page, and a critical finding must not.
+    yield from [ours, *device] if reading.verdict is Verdict.CRITICAL else [*device, ours]
 
 
 def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
