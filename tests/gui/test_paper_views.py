@@ -121,7 +121,10 @@ def test_a_reversal_is_a_labelled_view_of_one_exam(user, station):
     before, panes = drawn_uv(user, "I"), user.room.area.panes
     user.menu("reversal:arms")
     np.testing.assert_allclose(drawn_uv(user, "I"), -before, atol=1e-6)
-    assert [pane.alterations.text() for pane in panes] == ["CORRECTED for exchanged arm electrodes", ""]
+    assert [pane.alterations.text() for pane in panes] == [
+        "CORRECTED for exchanged arm electrodes (the trace only, not the figures)",
+        "",
+    ]
     user.open(1)
     assert (panes[0].alterations.isVisible(), window.commands["reversal:none"].isChecked()) == (False, True)
 

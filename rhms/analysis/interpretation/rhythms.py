@@ -47,7 +47,7 @@ def statements(case: Evidence) -> Iterator[Statement]:
 
 def unevenness(findings: Findings) -> float | None:
     """How far normal beats' intervals differ within a breath or two, as a share of their length."""
-    is_normal = np.isin(findings.labels, ("N", "Q"))
+    is_normal = np.isin(findings.labels, ("N", "Q")) & ~spans.within(findings.beats_s, findings.af_episodes_s)
     rr_s = findings.rr_s[1:][is_normal[1:] & is_normal[:-1]]
     rr_s = rr_s[~np.isnan(rr_s)]
     if len(rr_s) < 2:
