@@ -15,7 +15,7 @@ Arrays = Mapping[str, NDArray[Any]]
 Real = TypeVar("Real", np.float32, np.float64)
 
 # Steps that are worked on at a time, so that they stay in the processor's cache.
-_TILE = 1600
+_TILE = 1100
 
 
 class Network:

@@ -20,7 +20,7 @@ Progress = Callable[[float], None]
 LOWEST_RATE_HZ = 50
 
 # Multiples of the paper's step, so that its windows fall in the same places in every chunk.
-_CHUNK_S, _MARGIN_S = 60 * fdi.STEP_S, 2 * fdi.STEP_S
+_CHUNK_S, _MARGIN_S = 120 * fdi.STEP_S, 2 * fdi.STEP_S
 _MIN_BLOCK_S = 1.0
 _NOISY, _CLEAN = 0.5, 0.15
 

@@ -28,7 +28,7 @@ def score(findings: Findings, models: Models) -> float | None:
 def chance(values: dict[str, float], arrays: Arrays, name: str) -> float:
     chosen = np.array([values[feature] for feature in arrays[f"{name}.features"].tolist()])
     scaled = ((chosen - arrays[f"{name}.centre"]) / arrays[f"{name}.scale"]).clip(-4, 4)
-    kernel = np.exp(-arrays[f"{name}.gamma"] * ((arrays[f"{name}.vectors"] - scaled) ** 2).sum(axis=1))
+    kernel = np.exp(-((arrays[f"{name}.vectors"] - scaled) ** 2) @ arrays[f"{name}.gamma"])
     return float(probability(np.array([kernel @ arrays[f"{name}.weights"] + arrays[f"{name}.bias"]]))[0])
 
 

@@ -109,7 +109,7 @@ def test_the_samples_read_grow_in_proportion_to_the_length(noise_uv, monkeypatch
     values = np.tile(lead_ii(10, rate_hz=100), 360)
     values[3000:] += np.random.default_rng(3).normal(0, 10 * noise_uv, len(values) - 3000)
     of(values, rate_hz=100)
-    assert (sum(sizes) < 2.4 * len(values), max(sizes) <= 32_000) == (True, True)
+    assert (sum(sizes) < 2.4 * len(values), max(sizes) <= 62_000) == (True, True)
 
 
 def test_an_amplifier_at_its_limit_is_unreadable_and_no_pause():

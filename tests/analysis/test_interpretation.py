@@ -284,3 +284,8 @@ def test_a_wide_qrs_hides_no_infarct_and_its_own_st_is_none():
     assert Interpretation.of(review.corrected(findings, [wider])).headline == "ST elevation in II, III, aVF"
     block = texts(read(leads_of(Heart(shape=LEFT_BUNDLE_BLOCK))))
     assert [text for text in block if "ST" in text] == ["Wide QRS: ST judged only in part"]
+
+
+def test_the_pause_after_an_early_beat_at_the_end_is_no_dropped_beat():
+    reading = read(sinus(0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8.1, 9.4))
+    assert texts(reading) == ["Sinus rhythm", "Supraventricular ectopic beat"]

@@ -69,9 +69,11 @@ def machine(names, table, is_abnormal, patients):
     splits = list(StratifiedGroupKFold(5, shuffle=True, random_state=0).split(table, is_abnormal, patients))
     chosen = stepwise(table, is_abnormal, splits)
     table = table[:, chosen]
-    trials = [
-        SVC(C=cost, gamma=width / len(chosen)) for cost, width in itertools.product((0.7, 1.2), (0.6, 1))
-    ]
+    # A feature counts in the kernel as far as it parts the two classes by itself.
+    emphasis = np.sqrt(np.abs(table[is_abnormal].mean(axis=0) - table[~is_abnormal].mean(axis=0)) + 0.1)
+    emphasis /= np.linalg.norm(emphasis)
+    table = table * emphasis
+    trials = [SVC(C=cost, gamma=width) for cost, width in itertools.product((1, 1.5), (0.8, 1.2))]
     margins = [
         cross_val_predict(each, table, is_abnormal, cv=splits, method="decision_function") for each in trials
     ]
@@ -84,8 +86,8 @@ def machine(names, table, is_abnormal, patients):
         "features": np.array(names)[chosen],
         "centre": centre[chosen],
         "scale": scale[chosen],
-        "gamma": np.array(fitted.gamma),
-        "vectors": fitted.support_vectors_.astype(np.float16),
+        "gamma": fitted.gamma * emphasis**2,
+        "vectors": (fitted.support_vectors_ / emphasis).astype(np.float16),
         "weights": fitted.dual_coef_[0] * platt.coef_.item(),
         "bias": fitted.intercept_[0] * platt.coef_.item() + platt.intercept_[0],
     }

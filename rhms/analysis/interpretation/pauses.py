@@ -60,7 +60,11 @@ def _dropped(findings: Findings) -> Iterator[Statement]:
     rr_s, is_conducted = findings.rr_s, np.isin(findings.labels, ("N", "S", "Q"))
     if len(rr_s) < 3:
         return
-    beside_s = np.fmax(np.r_[np.nan, rr_s[:-1]], np.r_[rr_s[1:], np.nan])
+    # Where one neighbour is unknown, the next on the other side stands in: an early beat's interval is short.
+    earlier, before, after, later = (
+        np.pad(rr_s, 2, constant_values=np.nan)[shift:][: len(rr_s)] for shift in (0, 1, 3, 4)
+    )
+    beside_s = np.fmax(np.where(np.isnan(before), later, before), np.where(np.isnan(after), earlier, after))
     is_plain = np.convolve(is_conducted, [1, 1, 1], "same") >= np.convolve(
         np.ones(len(rr_s)), [1, 1, 1], "same"
     )
