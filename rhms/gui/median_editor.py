@@ -15,7 +15,7 @@ from rhms.paper.settings import SPEEDS_MM_S, Layout, PaperSettings
 
 class MedianEditor(QObject):
     left = Signal()
-    """The reader has chosen a layout that has no median beat."""
+    """The reader has chosen a layout that has no median beat, or another exam, whose rhythm must be seen."""
 
     def __init__(
         self, area: TraceArea, bench: Workbench, annotator: Annotator, refuse_if_frozen: Callable[[], bool]
@@ -26,6 +26,7 @@ class MedianEditor(QObject):
         self._before: PaperSettings | None = None
         self.tool = Markers(self._move)
         area.settings_changed.connect(self._check_layout)
+        bench.desk.opened.connect(self._leave)
 
     @property
     def is_open(self) -> bool:
@@ -76,5 +77,9 @@ class MedianEditor(QObject):
             self._annotator.move_boundary(name, at_ms)
 
     def _check_layout(self, settings: PaperSettings) -> None:
-        if self.is_open and not settings.layout.is_median:
+        if not settings.layout.is_median:
+            self._leave()
+
+    def _leave(self) -> None:
+        if self.is_open:
             self.left.emit()

@@ -31,6 +31,7 @@ main(sys.argv[1:])
 def fill(home):
     """Two exams a patient, so that every other one opens with its previous exam. Half are ecgAware."""
     import rhms
+    from rhms.clinic.analyst import Analyst
     from rhms.clinic.station import Station
     from tests.support.records import take_in, written
     from tests.support.shared import INBOX
@@ -47,6 +48,7 @@ def fill(home):
         )
         written(station.home.inbox / str(number), record, ("escp", "ecgaware")[number // 2 % 2])
     take_in(station)
+    Analyst(station).catch_up()
 
 
 def memory_mb():

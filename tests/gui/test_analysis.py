@@ -178,3 +178,12 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
     record = rhms.read(archived.path)
     printed = Measured.of(record, window.bench.marks.findings, Formula.FRIDERICIA).best[Quantity.QT]
     assert (printed, len(record.reports)) == ((signed + 10, 2) if ending == "confirm" else (signed, 1))
+
+
+def test_the_next_exam_opens_on_its_trace_and_not_on_its_median(user, station):
+    archive(station, exam(), exam(days=1))
+    user.start()
+    paper = user.room.area.settings
+    user.press("B", "N", "F8")
+    user.settle()
+    assert (user.room.area.settings, user.window.commands["mode/move"].isChecked()) == (paper, True)
