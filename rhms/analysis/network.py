@@ -47,7 +47,8 @@ class Network:
         state += self._entry[:, -1:]
         width, steps = state.shape[-2:]
         # What a block sees, one above the other: the step before, the step itself, the step after, and 1.
-        seen, zeros = np.ones((*state.shape[:-2], 3 * width + 1, steps), np.float32), np.zeros_like(state)
+        seen, zeros = np.empty((*state.shape[:-2], 3 * width + 1, steps), np.float32), np.zeros_like(state)
+        seen[..., -1, :] = 1
         before, own, after = (seen[..., part * width : (part + 1) * width, :] for part in range(3))
         for dilation, weights in self._blocks:
             np.maximum(state, zeros, out=own if dilation else after)

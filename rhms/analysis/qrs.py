@@ -42,7 +42,7 @@ def detect(leads: Singles, is_dead: Mask, models: Models) -> Detection:
         sureness = moving_mean(chance**2, 5 * FRAME_HZ) / (moving_mean(chance, 5 * FRAME_HZ) + 0.01)
         weights = ((1 - noise) * sureness**2) ** 2 + 1e-6
         weights /= weights.sum(axis=0)
-    frames = _peaks(moving_mean(probability((weights * beat_logits).sum(axis=0)), 3))
+    frames = _peaks(probability((weights * beat_logits).sum(axis=0)))
     beats = _centres(leads, weights[:, frames], frames * FRAME)
     beats = beats[(beats > _EDGE) & (beats < leads.shape[1] - 1 - _EDGE)]
     return Detection(beats[np.diff(beats, prepend=-np.inf) > _MIN_RR], noise)
@@ -51,16 +51,20 @@ def detect(leads: Singles, is_dead: Mask, models: Models) -> Detection:
 def moving_mean(values: Singles, width: int) -> Singles:
     """Along the last axis, centred. The width is odd."""
     half = width // 2
-    padded = np.concatenate(
-        [values[..., :1].repeat(half + 1, -1), values, values[..., -1:].repeat(half, -1)], -1
-    )
-    sums = padded.cumsum(axis=-1, dtype=np.float64)
+    sums = _padded(values, half + 1, half).cumsum(axis=-1, dtype=np.float64)
     return np.asarray((sums[..., width:] - sums[..., :-width]) / width, np.float32)
+
+
+def _padded(values: Singles, before: int, after: int) -> Singles:
+    """With its ends repeated; `np.pad` does the same more slowly."""
+    return np.concatenate(
+        [values[..., :1].repeat(before, -1), values, values[..., -1:].repeat(after, -1)], -1
+    )
 
 
 def _verdicts(lead: Singles, models: Models) -> Singles:
     half = FILTER_LENGTH // 2
-    padded = np.concatenate([lead[:1].repeat(half), lead, lead[-1:].repeat(half - 1)])
+    padded = _padded(lead, half, half - 1)
     responses = (
         np.ascontiguousarray(sliding_window_view(padded, FILTER_LENGTH)[::FRAME])
         @ models.arrays("qrs")["filters"]
@@ -72,14 +76,21 @@ def _verdicts(lead: Singles, models: Models) -> Singles:
 
 
 def _peaks(chance: Singles) -> Indices:
-    likely = np.flatnonzero(chance > _THRESHOLD)
-    around = np.pad(chance, _REFRACTORY_FRAMES)[likely[:, None] + np.arange(2 * _REFRACTORY_FRAMES + 1)]
-    return np.asarray(likely[around.argmax(axis=1) == _REFRACTORY_FRAMES])
+    """Of its mean over three frames."""
+    reach = _REFRACTORY_FRAMES
+    padded, means = _padded(chance, 1, 1), np.zeros(len(chance) + 2 * reach, np.float32)
+    means[reach:-reach] = (padded[:-2] + chance + padded[2:]) / 3
+    likely = (
+        np.flatnonzero((means[1:-1] > np.maximum(means[:-2], _THRESHOLD)) & (means[1:-1] >= means[2:])) + 1
+    )
+    return np.asarray(
+        likely[means[likely[:, None] + np.arange(-reach, reach + 1)].argmax(axis=1) == reach] - reach
+    )
 
 
 def _centres(leads: Singles, weights: Singles, near: Indices) -> Floats:
     """The middle of each largest deflection. Unlike a peak, it does not jump between an equal R and S."""
-    padded = np.pad(leads, ((0, 0), (2 * _PEAK_REACH, 2 * _PEAK_REACH)), "edge")
+    padded = _padded(leads, 2 * _PEAK_REACH, 2 * _PEAK_REACH)
     shapes = sliding_window_view(padded, 4 * _PEAK_REACH + 1, axis=1)[:, near]
     # First the middle of the whole complex, so that the result does not depend on the frame it started from.
     activity = np.einsum("lb,lbt->bt", weights, np.abs(shapes[..., 1:] - shapes[..., :-1])) ** 2 + np.float32(

@@ -51,12 +51,14 @@ def faults(leads_uv: Floats, rate_hz: int) -> Faults:
 def _square_edges(leads_uv: Floats, width: int) -> list[tuple[int, int]]:
     """The lead and sample of each jump from one exact level to another: a calibration pulse, and no ECG."""
     # Every sample of the level is the same, so a few of them are enough to find it by.
-    sparse = leads_uv[:, :: width // 2]
-    before, last, first, after = (
-        sparse[:, shift : max(sparse.shape[1] - 3, 0) + shift] for shift in range(4)
+    step = width // 2
+    sparse = np.ascontiguousarray(leads_uv[:, ::step])
+    is_level = sparse[:, 1:] == sparse[:, :-1]
+    leads, places = np.divmod(
+        np.flatnonzero(is_level[:, :-2] & is_level[:, 2:]), max(is_level.shape[1] - 2, 1)
     )
-    leads, places = np.nonzero((before == last) & (first == after) & (np.abs(first - last) > _LEAST_PULSE_UV))
-    found = zip(leads.tolist(), ((places + 2) * (width // 2)).tolist(), strict=True)
+    jumps = np.abs(sparse[leads, places + 2] - sparse[leads, places + 1]) > _LEAST_PULSE_UV
+    found = zip(leads[jumps].tolist(), ((places[jumps] + 2) * step).tolist(), strict=True)
     return [
         (lead, at)
         for lead, at in found
