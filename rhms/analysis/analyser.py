@@ -60,9 +60,7 @@ def detect(
         zip(leads, ((found.clarity > 0.5).sum(axis=0) / max(len(beats_s), 1)).tolist(), strict=True)
     )
     chaos_s = fibrillation.suspected(signal, leads, found.faults_s[Fault.NOISY])
-    findings = Findings(
-        method, beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares
-    )
+    findings = Findings(beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares)
     return _with_waves(findings, signal, found.clarity, models)
 
 
@@ -95,7 +93,7 @@ def _is_supraventricular(labels: Labels, families: Indices, rr_s: Floats, ectopi
 
 
 def _with_waves(findings: Findings, signal: Signal, clarity: Floats, models: Models) -> Findings:
-    chosen, following_s = _typical(findings, clarity), np.append(findings.rr_s[1:], np.nan)
+    chosen, following_s = _typical(findings, clarity), findings.following_s
     if not (findings.usable_leads and len(chosen)):
         return findings
     # The level before an ectopic beat is no baseline: it may lie on this beat's T wave.
@@ -103,9 +101,7 @@ def _with_waves(findings: Findings, signal: Signal, clarity: Floats, models: Mod
     beats_s = findings.beats_s[chosen]
     if (beat := median.median_beat(signal, list(findings.leads), beats_s, following_s[chosen])) is None:
         return findings
-    boundaries = waves.delineate(
-        beat, findings.usable_leads, 60_000 / (findings.heart_rate_bpm or 30), models
-    )
+    boundaries = waves.delineate(beat, findings.usable_leads, 1000 * findings.room_s, models)
     return replace(findings, whole_median=replace(beat, boundaries=boundaries), median_beats_s=beats_s)
 
 

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from rhms.analysis.resampling import peak_offsets
 from rhms.record import Floats
 
 STEP_S = 5
@@ -77,8 +78,6 @@ def _largest_deflections(leads_uv: Floats, peaks: NDArray[np.intp]) -> Floats:
     size = np.nansum((beats - level) ** 2, axis=0)
     rows = np.arange(len(peaks))
     top = size[:, _PEAK_REACH:-_PEAK_REACH].argmax(axis=1) + _PEAK_REACH
-    before, at, after = (size[rows, top + step] for step in (-1, 0, 1))
-    # The top of the parabola through three samples, so that RR does not jump in steps of 4 ms.
-    bend = before - 2 * at + after
-    shift = np.divide(before - after, 2 * bend, out=np.zeros(len(peaks)), where=bend < 0).clip(-0.5, 0.5)
+    # Between samples, so that RR does not jump in steps of 4 ms.
+    shift = peak_offsets(*(size[rows, top + step] for step in (-1, 0, 1)))
     return np.asarray((around[rows, top] + shift).clip(0, last))

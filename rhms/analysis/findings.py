@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from rhms.analysis import median, rhythm, spans
 from rhms.analysis.resampling import Indices
-from rhms.analysis.scan import Method
 from rhms.analysis.spans import Span
 from rhms.analysis.unreadable import PAUSE_S, Fault
 from rhms.record import Floats, MedianBeat, WaveBoundaries
@@ -24,7 +23,6 @@ NO_FAMILY = -1
 class Findings:
     """Times count from the start of the record."""
 
-    method: Method
     beats_s: Floats
     labels: Labels
     families: Indices
@@ -50,13 +48,18 @@ class Findings:
     def rr_s(self) -> Floats:
         return rhythm.intervals_s(self.beats_s, self.readable_s)
 
+    @property
+    def following_s(self) -> Floats:
+        """The interval that starts at each beat, as a new array."""
+        return np.append(self.rr_s, np.nan)[1:]
+
     @cached_property
     def unreadable_s(self) -> list[Span]:
         return spans.joined(span for each in self.faults_s.values() for span in each)
 
     @property
     def usable_leads(self) -> list[str]:
-        return usable(self.leads)
+        return [lead for lead, share in self.leads.items() if share >= 0.5]
 
     @cached_property
     def pauses_s(self) -> list[Span]:
@@ -74,6 +77,16 @@ class Findings:
         known = self.rr_s[~np.isnan(self.rr_s)]
         return 60 / float(known.mean()) if len(known) >= 2 else None
 
+    @property
+    def room_s(self) -> float:
+        """How far the median beat's neighbours are: the mean RR, or 2 s if there is none."""
+        return 60 / (self.heart_rate_bpm or 30)
+
+    @property
+    def centre_s(self) -> float:
+        """Where the median beat lies in its window."""
+        return (self.whole_median and self.whole_median.fiducial_s) or 0.0
+
     @cached_property
     def af_burden(self) -> float | None:
         """The share of the readable time that is AF."""
@@ -88,15 +101,10 @@ class Findings:
         return (self.af_burden or 0) > 0.5
 
     @cached_property
-    def detected_boundaries(self) -> WaveBoundaries:
-        """In AF, what looks like a P wave is none."""
-        edges = self.whole_median.boundaries if self.whole_median else WaveBoundaries()
-        return replace(edges, p_onset_ms=None, p_end_ms=None) if self.is_in_af else edges
-
-    @cached_property
     def boundaries(self) -> WaveBoundaries:
         """The ones that count. A detected one that is out of order with a person's gives way."""
-        places = asdict(self.detected_boundaries) | dict(self.moved_ms)
+        detected = self.whole_median.boundaries if self.whole_median else WaveBoundaries()
+        places = asdict(detected) | dict(self.moved_ms)
         order = list(places)
         for name, at_ms in self.moved_ms.items():
             for other in (each for each in order if each not in self.moved_ms and places[each] is not None):
@@ -105,6 +113,7 @@ class Findings:
                     side * (places[other] - at_ms), abs(order.index(other) - order.index(name))
                 )
         edges = WaveBoundaries(**places)
+        # In AF, what looks like a P wave is none.
         return replace(edges, p_onset_ms=None, p_end_ms=None) if self.is_in_af else edges
 
     @cached_property
@@ -112,13 +121,7 @@ class Findings:
         """The one to draw."""
         if self.whole_median is None:
             return None
-        return median.trimmed(
-            replace(self.whole_median, boundaries=self.boundaries), 60 / (self.heart_rate_bpm or 30)
-        )
+        return median.trimmed(replace(self.whole_median, boundaries=self.boundaries), self.room_s)
 
     def count(self, label: str) -> int:
         return int(np.count_nonzero(self.labels == label))
-
-
-def usable(leads: Mapping[str, float]) -> list[str]:
-    return [lead for lead, share in leads.items() if share >= 0.5]

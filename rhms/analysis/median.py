@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rhms.analysis.resampling import Mask, Singles, bridged, cut
+from rhms.analysis.resampling import Mask, Singles, bridged, cut, peak_offsets
 from rhms.analysis.scan import read_leads
 from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.samples import Microvolts
@@ -25,15 +25,17 @@ def median_beat(signal: Signal, leads: Sequence[str], beats_s: Floats, rr_s: Flo
     The window reaches the neighbouring beats in a fast rhythm; `trimmed` takes them away.
     """
     before, after = round(BEFORE_S * signal.rate_hz), round(AFTER_S * signal.rate_hz)
-    surroundings = [found for time_s in beats_s.tolist() if (found := _surroundings(signal, leads, time_s))]
+    surroundings = [
+        (rr * signal.rate_hz, *found)
+        for time_s, rr in zip(beats_s.tolist(), rr_s.tolist(), strict=True)
+        if (found := _surroundings(signal, leads, time_s))
+    ]
     if len(surroundings) < _MIN_BEATS:
         return None
-    following_s = dict(zip(beats_s.tolist(), rr_s.tolist(), strict=True))
     rough = np.array([cut(around, np.array([at]), before, after)[0] for _, around, at, _ in surroundings])
     level, shifts = _flattest(rough, signal.rate_hz), _jitter(rough, signal.rate_hz)
     beats = np.full_like(rough, np.nan)
-    for beat, (time_s, around, at, is_valid), shift in zip(beats, surroundings, shifts, strict=True):
-        rr = following_s[time_s] * signal.rate_hz
+    for beat, (rr, around, at, is_valid), shift in zip(beats, surroundings, shifts, strict=True):
         beat[:] = _without_wander(
             around, at + shift, rr if rr < around.shape[1] - at else np.nan, before, after, level
         )
@@ -61,15 +63,13 @@ def trimmed(beat: MedianBeat, rr_s: float) -> MedianBeat:
     return replace(beat, signal=replace(beat.signal, stored=stored))
 
 
-def _surroundings(
-    signal: Signal, leads: Sequence[str], time_s: float
-) -> tuple[float, Singles, float, Mask] | None:
-    """Its time, the signal up to the next beat, its place in that, and which samples are valid."""
+def _surroundings(signal: Signal, leads: Sequence[str], time_s: float) -> tuple[Singles, float, Mask] | None:
+    """The signal up to the next beat, this one's place in it, and which samples are valid."""
     for stretch in signal.stretches(time_s - BEFORE_S - 0.1, time_s + _LONGEST_RR_S):
         at = (time_s - stretch.start_s) * signal.rate_hz
         if 0.25 * signal.rate_hz <= at <= stretch.stop - stretch.start - 0.3 * signal.rate_hz:
             leads_uv = read_leads(signal, leads, stretch.start, stretch.stop)
-            return float(time_s), bridged(leads_uv).astype(np.float32), at, ~np.isnan(leads_uv)
+            return bridged(leads_uv).astype(np.float32), at, ~np.isnan(leads_uv)
     return None
 
 
@@ -104,11 +104,7 @@ def _jitter(beats: Singles, rate_hz: float) -> Floats:
         1,
     )
     best, rows = fits[:, 1:-1].argmax(axis=1) + 1, np.arange(len(beats))
-    left, top, right = (fits[rows, best + step] for step in (-1, 0, 1))
-    bend = left - 2 * top + right
-    shifts = best + np.divide(left - right, 2 * bend, out=np.zeros(len(beats)), where=bend < 0).clip(
-        -0.5, 0.5
-    )
+    shifts = best + peak_offsets(*(fits[rows, best + step] for step in (-1, 0, 1)))
     return np.asarray(shifts - np.median(shifts))
 
 

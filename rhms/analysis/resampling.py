@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -73,3 +74,11 @@ def cut(leads: Singles, positions: Floats, before: int, after: int) -> Singles:
     ]
     windows = sum(wide[..., tap : tap + length] * weights[:, tap, None] for tap in range(2 * _LOBES))
     return np.asarray(windows).transpose(1, 0, 2)
+
+
+def peak_offsets(before: NDArray[Any], top: NDArray[Any], after: NDArray[Any]) -> Floats:
+    """How far from each highest sample the parabola through it and its two neighbours peaks."""
+    bend = before - 2 * top + after
+    return np.asarray(
+        np.divide(before - after, 2 * bend, out=np.zeros(len(top)), where=bend < 0).clip(-0.5, 0.5)
+    )

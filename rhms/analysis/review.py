@@ -34,15 +34,19 @@ def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings
     return replace(_with_episodes(_with_beats(findings, annotations), annotations), moved_ms=moved)
 
 
+def corrected_by_people(findings: Findings, record: Record, annotations: Iterable[Annotation]) -> Findings:
+    return corrected(findings, by_people(record, annotations))
+
+
 def boundary_mark(findings: Findings, name: str, at_ms: float) -> Annotation:
     """A boundary of the median beat, as the interval between it and one of the beats that it was made from.
 
     So it keeps its meaning when a later analysis centres the beats differently, or misses that one.
     """
-    room_s = np.nan_to_num(np.minimum(findings.rr_s, np.append(findings.rr_s[1:], np.nan)))
+    room_s = np.nan_to_num(np.minimum(findings.rr_s, findings.following_s))
     is_typical = np.isin(findings.beats_s, findings.median_beats_s)
     beat_s = float(findings.beats_s[(room_s * (1 + is_typical)).argmax()])
-    start_s, end_s = sorted((beat_s, beat_s + at_ms / 1000 - _centre_s(findings)))
+    start_s, end_s = sorted((beat_s, beat_s + at_ms / 1000 - findings.centre_s))
     return Annotation(changes.BOUNDARY_LABELS[name], start_s, end_s)
 
 
@@ -93,15 +97,11 @@ def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dic
         if (name := names.get(mark.label)) and mark.end_s is not None:
             edge_s, beat_s = (mark.time_s, mark.end_s) if name in _ONSETS else (mark.end_s, mark.time_s)
             (index,), (is_known,) = _nearest(np.array([beat_s]), findings.beats_s)
-            at_s = _centre_s(findings) + edge_s - (findings.beats_s[index] if is_known else beat_s)
+            at_s = findings.centre_s + edge_s - (findings.beats_s[index] if is_known else beat_s)
             moved[name] = round(1000 * min(max(at_s, 0.001), beat.signal.end_s - 0.002))
     # Marks that were edited out of order describe no beat.
     edges = [moved[name] for name in changes.BOUNDARY_LABELS if name in moved]
     return moved if edges == sorted(set(edges)) else {}
-
-
-def _centre_s(findings: Findings) -> float:
-    return (findings.whole_median and findings.whole_median.fiducial_s) or 0.0
 
 
 def _spans(annotations: Sequence[Annotation], label: str) -> list[Span]:

@@ -61,8 +61,8 @@ def boundary_range_ms(findings: Findings, name: str) -> tuple[int, int]:
     """Where a marker of the median beat can be: on its own side of the beat, and between its neighbours."""
     if (beat := findings.whole_median) is None:
         raise AnnotationError("This exam has no median beat.")
-    edges, centre_ms = asdict(findings.boundaries), round(1000 * (beat.fiducial_s or 0))
-    rr_ms = 60_000 / (findings.heart_rate_bpm or 30)
+    edges, centre_ms = asdict(findings.boundaries), round(1000 * findings.centre_s)
+    rr_ms = 1000 * findings.room_s
     limits = [
         max(centre_ms - rr_ms, 0),
         *list(edges.values())[:3],
@@ -100,14 +100,12 @@ def move_boundary(
 
 
 def reset_boundaries(annotations: Sequence[Annotation]) -> AnnotationChanges:
-    return AnnotationChanges(
-        tuple(mark for mark in annotations if mark.label in changes.BOUNDARY_LABELS.values())
-    )
+    return AnnotationChanges(tuple(filter(changes.marks_a_boundary, annotations)))
 
 
 def without_boundaries(pending: AnnotationChanges) -> AnnotationChanges:
     def others(marks: Sequence[Annotation]) -> tuple[Annotation, ...]:
-        return tuple(mark for mark in marks if mark.label not in changes.BOUNDARY_LABELS.values())
+        return tuple(mark for mark in marks if not changes.marks_a_boundary(mark))
 
     return AnnotationChanges(others(pending.removed), others(pending.added))
 

@@ -37,7 +37,7 @@ class Figures:
         typed: Stated | None = None,
     ) -> "Figures":
         record = exam.record
-        findings = findings and review.corrected(findings, review.by_people(record, record.annotations))
+        findings = findings and review.corrected_by_people(findings, record, record.annotations)
         values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken, typed).best.items())
         values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
         is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None

@@ -232,11 +232,9 @@ class Station:
 
 def _triage(record: Record, findings: Findings) -> Triage:
     reading = Interpretation.of(
-        review.corrected(findings, review.by_people(record, record.annotations)), Subject.of(record)
+        review.corrected_by_people(findings, record, record.annotations), Subject.of(record)
     )
-    return Triage(
-        reading.verdict, reading.headline, None if reading.score is None else round(reading.score, 3)
-    )
+    return Triage(reading.verdict, reading.headline)
 
 
 def _status(record: Record, is_marked_read: bool) -> ExamStatus:

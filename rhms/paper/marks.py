@@ -55,9 +55,7 @@ class Marks:
 
     @cached_property
     def findings(self) -> Findings | None:
-        return self.detected and review.corrected(
-            self.detected, review.by_people(self.record, self.annotations)
-        )
+        return self.detected and review.corrected_by_people(self.detected, self.record, self.annotations)
 
     @cached_property
     def interpretation(self) -> Interpretation | None:
@@ -125,7 +123,7 @@ class Marks:
         found = (
             self.annotations[index] for index in np.flatnonzero((starts <= to_s) & (ends >= from_s)).tolist()
         )
-        return [mark for mark in found if mark.label not in changes.BOUNDARY_LABELS.values()]
+        return [mark for mark in found if not changes.marks_a_boundary(mark)]
 
     def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats, Labels]:
         """Their times, the intervals that end at them, and their classes."""

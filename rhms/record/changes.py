@@ -28,6 +28,10 @@ def marks_a_beat(mark: Annotation) -> bool:
     return mark.label in BEAT_LABELS or (mark.label == QRS and mark.end_s is None)
 
 
+def marks_a_boundary(mark: Annotation) -> bool:
+    return mark.label in BOUNDARY_LABELS.values()
+
+
 @dataclass(frozen=True)
 class AnnotationChanges:
     """Annotations are values, so moving or relabelling one is removing it and adding another."""

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from rhms import analysis
-from rhms.analysis import Findings, Method
+from rhms.analysis import Findings
 from rhms.analysis.spans import Span
 from rhms.analysis.unreadable import Fault
-from rhms.record import Block, MedianBeat, Signal, WaveBoundaries
+from rhms.record import Block, Floats, MedianBeat, Signal, WaveBoundaries
 from rhms.record.samples import Microvolts
 from rhms.storage import durable
 
@@ -58,7 +58,6 @@ def load(path: Path, signal: Signal) -> Findings | None:
             if any(about[key] != value for key, value in _provenance(signal).items()):
                 return None
             return Findings(
-                method=Method.DEFAULT,
                 beats_s=arrays["beats_s"],
                 labels=arrays["labels"].astype("U1"),
                 families=arrays["families"].astype(np.intp),
@@ -100,7 +99,7 @@ def _spans(pairs: list[list[float]]) -> list[Span]:
     return [(start_s, end_s) for start_s, end_s in pairs]
 
 
-def _median(about: dict[str, Any], leads_uv: np.typing.NDArray[np.float64], rate_hz: float) -> MedianBeat:
+def _median(about: dict[str, Any], leads_uv: Floats, rate_hz: float) -> MedianBeat:
     stored = {lead: Microvolts(values) for lead, values in zip(about["leads"], leads_uv, strict=True)}
     signal = Signal(rate_hz, (Block(0.0, leads_uv.shape[1]),), stored)
     return MedianBeat(signal, about["median"]["fiducial_s"], WaveBoundaries(**about["median"]["boundaries"]))

@@ -45,7 +45,6 @@ class Triage:
 
     verdict: Verdict
     headline: str
-    score: float | None
 
 
 @dataclass(frozen=True)
@@ -224,7 +223,7 @@ class Catalogue:
             alarm=bool(row["alarm"]),
             status=ExamStatus(row["status"]),
             diagnosis=row["diagnosis"],
-            triage=Triage(Verdict(row["verdict"]), row["headline"], row["abnormal_score"])
+            triage=Triage(Verdict(row["verdict"]), row["headline"])
             if row["analyser"] >= analysis.VERSION
             else None,
         )
@@ -258,7 +257,6 @@ class Catalogue:
             "diagnosis": entry.diagnosis,
             "verdict": triage and triage.verdict.value,
             "headline": triage and triage.headline,
-            "abnormal_score": triage and triage.score,
             "analyser": analysis.VERSION if triage else 0,
             # Until it is analysed an exam waits with the normal ones, so that most never change places.
             "urgency": list(Verdict).index(triage.verdict if triage else Verdict.NORMAL) if is_sorted else 0,

@@ -54,8 +54,8 @@ def m003_recalled_files(db: Database) -> None:
 @migrations()
 def m004_triage(db: Database) -> None:
     exams = db.table("exams")
-    for name, kind in (("verdict", str), ("headline", str), ("abnormal_score", float)):
-        exams.add_column(name, kind)
+    for name in ("verdict", "headline"):
+        exams.add_column(name, str)
     db.execute("alter table exams add column analyser integer not null default 0")
     db.execute("alter table exams add column urgency integer not null default 0")
     db.execute("update exams set urgency = 3 where queue = 1")

@@ -156,7 +156,7 @@ def test_a_catalogue_from_before_verdicts_is_migrated_and_its_exams_analysed(sta
             "drop index idx_exams_queue_urgency_queue_order; drop index idx_exams_analyser;"
             + "".join(
                 f"alter table exams drop column {name};"
-                for name in ("verdict", "headline", "abnormal_score", "analyser", "urgency")
+                for name in ("verdict", "headline", "analyser", "urgency")
             )
             + "create index idx_exams_queue_queue_order on exams (queue, queue_order);"
             "delete from _sqlite_migrations where name = 'm004_triage'"

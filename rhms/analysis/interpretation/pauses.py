@@ -40,7 +40,7 @@ def _hidden(findings: Findings) -> list[Span]:
     """
     beats_s = findings.beats_s
     ends_s = np.array([end_s for _, end_s in spans.joined([*findings.readable_s, *findings.unreadable_s])])
-    lasts = np.flatnonzero(np.isnan(np.append(findings.rr_s[1:], np.nan))[: len(beats_s)])
+    lasts = np.flatnonzero(np.isnan(findings.following_s))
     starts_s = beats_s[lasts]
     stops_s = np.minimum(np.append(beats_s, np.inf)[lasts + 1], ends_s[ends_s.searchsorted(starts_s)])
     silences = {(a, b) for a, b in zip(starts_s.tolist(), stops_s.tolist(), strict=True) if b - a > PAUSE_S}

@@ -126,7 +126,7 @@ def _fibrillation(case: Evidence, rate: int) -> Iterator[Statement]:
         shortest_s, longest_s = np.percentile(rr_s, (5, 95))
         rate = round(60 / rr_s.mean())
         evidence.append(f"{rate} /min, RR mostly from {shortest_s:.2f} to {longest_s:.2f} s")
-    if case.is_in_af and case.measures.pr_ms is None:
+    if case.is_in_af:
         evidence.append("no steady P wave")
     start_s, end_s = spans.longest(findings.af_episodes_s)
     text, burden = "Atrial fibrillation", findings.af_burden or 0

@@ -137,7 +137,7 @@ class Markers(Tool):
 
 
 def _places_ms(findings: Findings) -> dict[str, int]:
-    centre_ms = 1000 * ((findings.whole_median and findings.whole_median.fiducial_s) or 0)
+    centre_ms = 1000 * findings.centre_s
     return {
         name: _allowed_ms(findings, name, centre_ms + _WAITING_MS[name]) if at_ms is None else at_ms
         for name, at_ms in asdict(findings.boundaries).items()
