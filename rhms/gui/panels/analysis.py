@@ -158,7 +158,10 @@ def _waves(measures: Measures) -> Iterator[str]:
     titles = "<td></td>" + "".join(
         f'<td align="right">{aside(title)}</td>' for title in ("J", f"J+{ST_DELAY_MS}")
     )
-    yield heading(tr("ST level, mV")) + '<table cellspacing="0" cellpadding="1" width="100%">'
+    yield (
+        heading(tr("ST in mV, at J and {0} ms later").format(ST_DELAY_MS))
+        + '<table cellspacing="0" cellpadding="1" width="100%">'
+    )
     yield f"<tr>{'<td width=12></td>'.join([titles] * (1 + (half < len(leads))))}</tr>"
     yield from (f"<tr>{'<td></td>'.join(map(cells, leads[row::half]))}</tr>" for row in range(half))
     yield "</table>"
