@@ -1,6 +1,6 @@
 """What can be compared between exams as numbers, and which differences are worth a word."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,7 +8,7 @@ from rhms.analysis import Findings, review
 from rhms.analysis.qtc import Formula
 from rhms.clinic.measuring import Measured, Quantity, Stated, Values
 from rhms.clinic.station import Exam
-from rhms.record import VitalKind
+from rhms.record import Annotation, VitalKind
 
 Figure = Quantity | VitalKind
 
@@ -35,9 +35,12 @@ class Figures:
         formula: Formula,
         taken: Values | None = None,
         typed: Stated | None = None,
+        annotations: Sequence[Annotation] | None = None,
     ) -> "Figures":
+        """`findings` are as detected. `annotations` stand in for the record's while there is unsaved work."""
         record = exam.record
-        findings = findings and review.corrected_by_people(findings, record, record.annotations)
+        annotations = record.annotations if annotations is None else annotations
+        findings = findings and review.corrected_by_people(findings, record, annotations)
         values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken, typed).best.items())
         values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
         is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None

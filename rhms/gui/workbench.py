@@ -87,7 +87,7 @@ class Workbench(QObject):
         """For comparing, with the unsaved calipers."""
         exam, marks, draft = self.desk.exam, self.marks, self.draft
         return (
-            Figures.of(exam, marks.findings, self.formula, draft.taken, draft.stated)
+            Figures.of(exam, marks.detected, self.formula, draft.taken, draft.stated, marks.annotations)
             if exam and marks
             else None
         )

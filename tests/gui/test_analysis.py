@@ -187,3 +187,12 @@ def test_the_next_exam_opens_on_its_trace_and_not_on_its_median(user, station):
     user.press("B", "N", "F8")
     user.settle()
     assert (user.room.area.settings, user.window.commands["mode/move"].isChecked()) == (paper, True)
+
+
+def test_the_comparison_has_a_markers_unsaved_place_and_not_its_saved_one(user, station):
+    archive(station, exam())
+    window = user.start()
+    user.press("B", "Right", "Ctrl+S")
+    user.settle()
+    user.press(*["Right"] * 5)
+    assert window.bench.figures.values[Quantity.QT] == ms(cell(user, "reader", Quantity.QT))
