@@ -19,7 +19,17 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
 OLDEST_PYTHON = (3, 11)
 EXTRAS = {"test": "[test]", "setup": "[test,lint]"}
-WITHOUT_QT = ("info", "analyze", "convert", "report", "ingest", "list", "--help", "--version")
+WITHOUT_QT: "tuple[str, ...]" = (
+    "info",
+    "analyze",
+    "convert",
+    "report",
+    "ingest",
+    "list",
+    "--help",
+    "--version",
+)
+WITHOUT_QT += ("verify", "rebuild", "backup", "restore", "database", "user", "audit")
 
 
 def succeeds(*command: object) -> bool:

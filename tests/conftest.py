@@ -1,5 +1,9 @@
+import json
 import os
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import argon2
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -27,8 +31,58 @@ def _own_user_folders(tmp_path_factory, monkeypatch):
         monkeypatch.setattr(f"platformdirs.user_{kind}_path", lambda *_, kind=kind, **__: folder / kind)
 
 
-@pytest.fixture
-def station(tmp_path):
-    from rhms.clinic.station import Station
+@pytest.fixture(autouse=True)
+def _quick_and_quiet(monkeypatch):
+    """Passwords are hashed cheaply, and no alarm sounds on the desk of whoever runs the tests."""
+    from rhms.clinic import accounts
 
-    return Station(tmp_path / "home")
+    monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 64, 1))
+    monkeypatch.setattr("rhms.gui.alarms.siren._PLAYERS", ())
+    monkeypatch.setattr("rhms.gui.alarms.siren._NOTIFIERS", ())
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support import postgres
+
+    if not postgres.binaries():
+        assert not os.environ.get("CI"), "CI has to run the storage tests on PostgreSQL too"
+        pytest.skip("PostgreSQL is not installed")
+    with postgres.running() as server:
+        yield server
+
+
+def pytest_generate_tests(metafunc):
+    if "station" in metafunc.fixturenames and metafunc.definition.get_closest_marker("both_databases"):
+        metafunc.parametrize("station", ["sqlite", "postgres"], indirect=True)
+
+
+@pytest.fixture
+def station(request, tmp_path):
+    from rhms.clinic.station import Station
+    from rhms.storage.home import Home
+
+    if getattr(request, "param", None) == "postgres":
+        Home(tmp_path / "home").change(database=request.getfixturevalue("postgres").new_database())
+    return Station(tmp_path / "home", name="desk")
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """A server on the loopback address that keeps what is posted to it."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.url, server.status, server.bodies = f"json://127.0.0.1:{server.server_port}/", 200, []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()

@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
 
-from rhms import formats
 from rhms.analysis import VERSION, Findings, Interpretation, Method, analyse
 from rhms.analysis.interpretation import Subject
 from rhms.analysis.spans import Span
+from rhms.cli.files import Files
 from rhms.cli.output import Json, for_each_file, labelled
 
 _MOST_SPANS = 8
@@ -20,8 +20,10 @@ _VERDICTS = {
 
 
 def run(arguments: Namespace) -> int:
+    files = Files(arguments)
+
     def examine(file: str) -> Json:
-        record = formats.read(file)
+        record = files.view(file)
         findings = analyse(record.signal, lead=arguments.lead, method=Method(arguments.method))
         return as_json(findings, Interpretation.of(findings, Subject.of(record)))
 

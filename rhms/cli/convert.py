@@ -5,23 +5,26 @@ from argparse import Namespace
 from pathlib import Path
 
 from rhms import formats
-from rhms.cli.info import reader
+from rhms.cli.files import Files
 from rhms.cli.output import OK, REFUSED, USAGE, complain, say
 from rhms.clinic import conversion
 from rhms.clinic.anonymity import anonymous
 from rhms.clinic.conversion import Converted
 from rhms.clinic.export import Export
 from rhms.record import Record, RhmsError
+from rhms.storage.audit import Action
 
 
 def run(arguments: Namespace) -> int:
-    output, read, status = Path(arguments.output), reader(arguments), OK
+    output, files, status = Path(arguments.output), Files(arguments), OK
     if (len(arguments.inputs) > 1 or arguments.output.endswith(("/", os.sep))) and not output.is_dir():
         complain(f"{output}: there is no such folder to write into.")
         return USAGE
     for name in arguments.inputs:
         try:
-            record = read(name)
+            record = files.release(
+                name, Action.EXPORT, to=output.absolute(), format=arguments.to, anonymized=arguments.anonymize
+            )
             converted = _convert(record, Path(name), output, arguments)
         except RhmsError as error:
             status = REFUSED

@@ -1,24 +1,16 @@
 """`rhms info`."""
 
 from argparse import Namespace
-from collections.abc import Callable
-from functools import partial
 
-from rhms import formats
+from rhms.cli.files import Files
 from rhms.cli.output import Json, for_each_file, labelled
 from rhms.record import Record
 from rhms.record.times import iso
 
 
 def run(arguments: Namespace) -> int:
-    read = reader(arguments)
-    return for_each_file(arguments.files, arguments.json, lambda file: as_json(read(file)), _describe)
-
-
-def reader(arguments: Namespace) -> Callable[[str], Record]:
-    if arguments.bed is None:
-        return formats.read
-    return partial(formats.read_as_described, description=formats.Description.load(arguments.bed))
+    files = Files(arguments)
+    return for_each_file(arguments.files, arguments.json, lambda file: as_json(files.view(file)), _describe)
 
 
 def as_json(record: Record) -> Json:

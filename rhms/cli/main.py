@@ -1,39 +1,24 @@
-"""Parses the command line and runs a command. Each command's modules load only when it is chosen."""
+"""Runs a command. Each command's modules load only when it is chosen."""
 
 import io
 import os
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
+from rhms.cli.arguments import parse
 from rhms.cli.output import REFUSED, complain
-from rhms.formats import WRITABLE
-from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.record import RhmsError
 from rhms.record.errors import describe
-from rhms.record.version import VERSION
 
 _INTERRUPTED = 130
-_NOTICE = "RHMS is decision support, not a certified medical device."
-_COMMANDS = {
-    "demo": ("window:demo", "open the workstation on a throw-away clinic of simulated patients"),
-    "info": ("info:run", "say what ECG files hold"),
-    "analyze": ("analyze:run", "find beats, AF and intervals, and judge normal or abnormal"),
-    "convert": ("convert:run", "write a record in another format"),
-    "print": ("printing:run", "write the printed report as a PDF or a picture"),
-    "report": ("report:run", "save a report into a file outside the archive"),
-    "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
-    "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    arguments = parse(list(sys.argv[1:] if argv is None else argv))
     module, function = arguments.target.split(":")
     try:
         return int(getattr(import_module(f"rhms.cli.{module}"), function)(arguments))
@@ -50,118 +35,3 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         complain(f"an unexpected {type(error).__name__} stopped the command; RHMS_DEBUG=1 shows where.")
     return REFUSED
-
-
-def _parse(words: list[str]) -> Namespace:
-    if words and words[0] in _COMMANDS:
-        return _command_parser(words[0]).parse_intermixed_args(words[1:])
-    commands = "\n".join(f"  {name:<9}{summary}" for name, (_, summary) in _COMMANDS.items())
-    parser = ArgumentParser(
-        prog="rhms",
-        usage="rhms [FILE ...] [--home DIR]\n       rhms COMMAND [--help] ...",
-        description="With no command, opens the ECG workstation.",
-        epilog=f"commands:\n{commands}\n\n{_NOTICE}",
-        formatter_class=RawDescriptionHelpFormatter,
-    )
-    parser.add_argument(
-        "files", nargs="*", type=Path, metavar="FILE", help="ECG files to open where they are"
-    )
-    parser.add_argument("--version", action="version", version=f"rhms {VERSION}")
-    _add_home(parser)
-    parser.set_defaults(target="window:workstation")
-    arguments = parser.parse_intermixed_args(words)
-    for path in arguments.files:
-        if str(path) in _COMMANDS and not path.exists():
-            parser.error(f"the command comes first: rhms {path} ...")
-        if str(path).isalpha() and not path.exists():
-            parser.error(f"“{path}” is neither a command nor a file")
-    return arguments
-
-
-def _command_parser(name: str) -> ArgumentParser:
-    target, summary = _COMMANDS[name]
-    parser = ArgumentParser(
-        prog=f"rhms {name}", description=f"{summary[0].upper()}{summary[1:]}.", epilog=_NOTICE
-    )
-    parser.set_defaults(target=target)
-    add = parser.add_argument
-    if name in ("info", "analyze"):
-        add("files", nargs="+", metavar="FILE")
-    if name in ("info", "analyze", "list"):
-        add("--json", action="store_true", help="print one JSON object a line")
-    if name in ("info", "convert"):
-        add("--bed", type=Path, metavar="DOC", help="read with this BED description")
-    if name in ("ingest", "list"):
-        _add_home(parser)
-    match name:
-        case "analyze":
-            add("--lead", metavar="NAME", help="use this lead alone, not all")
-            add(
-                "--method", choices=("default", "paper"), default="default", help="paper: the published rules"
-            )
-        case "convert":
-            add("inputs", nargs="+", metavar="IN")
-            add("output", metavar="OUT", help="a file, or a folder that exists")
-            add("--to", required=True, choices=list(WRITABLE))
-            add("--anonymize", action="store_true", help="leave out identifiers, dates and all free text")
-            add("--overwrite", action="store_true", help="replace OUT if it exists")
-        case "print":
-            add("file", metavar="FILE")
-            add("output", type=_page_file, metavar="OUT.pdf|OUT.png")
-            layouts = [layout.value for layout in Layout if layout is not Layout.CHOSEN]
-            add(
-                "--layout", choices=layouts, default="3x4+1", type=lambda text: text.lower().replace("×", "x")
-            )
-            add("--leads", metavar="II,V1", help="only these leads, stacked")
-            add("--cabrera", action="store_true", help="the limb leads in Cabrera order")
-            add("--speed", type=_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]), default=25.0, help="in mm/s (25)")
-            add("--gain", type=_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]), default=10.0, help="in mm/mV (10)")
-            add("--paper", choices=("a4", "letter"), default="a4", type=str.lower)
-            add("--start", type=float, metavar="S", help="the second of the record to start at")
-            add("--seconds", type=_between(1, 600), default=10.0, metavar="N", help="how much to print (10)")
-        case "report":
-            add("file", metavar="FILE")
-            add("--author", required=True, metavar="NAME")
-            add("--text", required=True)
-            add("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
-        case "ingest":
-            add("--once", action="store_true", help="take in what is there, then exit")
-            add("--retry", action="store_true", help="first put the refused files back in the inbox")
-            for flag, effect in (("--watch", "also copy new files from"), ("--unwatch", "no longer watch")):
-                add(
-                    flag,
-                    action="append",
-                    default=[],
-                    type=Path,
-                    metavar="DIR",
-                    help=f"from now on, {effect} DIR",
-                )
-        case "list":
-            add(
-                "--search",
-                default="",
-                metavar="WORDS",
-                help="only exams with this name, ID, date or diagnosis",
-            )
-    return parser
-
-
-def _between(lowest: float, highest: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not lowest <= (value := float(text.replace(",", "."))) <= highest:
-            raise ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
-        return value
-
-    return number
-
-
-def _page_file(text: str) -> str:
-    if not text.lower().endswith((".pdf", ".png")):
-        raise ArgumentTypeError(f"{text} does not end in .pdf or .png")
-    return text
-
-
-def _add_home(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--home", type=Path, metavar="DIR", help="the storage unit (default: your data folder)"
-    )

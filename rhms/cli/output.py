@@ -2,12 +2,16 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rhms.record import FileError, RhmsError
 
 OK, REFUSED, USAGE = 0, 1, 2
+
+_SHOW_EVERY_S = 0.3
 
 Json = dict[str, Any]
 
@@ -29,6 +33,24 @@ def emit(content: Mapping[str, object]) -> None:
     print(json.dumps(content, allow_nan=False), flush=True)
 
 
+@contextmanager
+def counting(what: str) -> Iterator[Callable[[int], None]]:
+    """Shows how far a long command has come, if a person is watching."""
+    shown_at = started = time.monotonic()
+
+    def show(count: int) -> None:
+        nonlocal shown_at
+        if time.monotonic() - shown_at > _SHOW_EVERY_S and sys.stderr.isatty():
+            shown_at = time.monotonic()
+            print(f"\r{count:,} {what}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if shown_at != started:
+            print("\r" + " " * (len(what) + 14) + "\r", end="", file=sys.stderr, flush=True)
+
+
 def labelled(title: str, rows: Iterable[tuple[str, object]]) -> str:
     """A block for people. Rows with nothing to say are left out."""
     indent = "\n" + " " * 16
@@ -46,7 +68,7 @@ def for_each_file(
             result = {"file": file} | examine(file)
         except RhmsError as error:
             status = REFUSED
-            message = str(error) if isinstance(error, FileError) else f"{file}: {error}."
+            message = str(error) if isinstance(error, FileError) else f"{file}: {str(error).rstrip('.')}."
             complain(message)
             if as_json:
                 emit({"file": file, "error": message})

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from rhms import formats
 from rhms.analysis import analyse
 from rhms.analysis.qtc import Formula
+from rhms.cli.files import Files
 from rhms.cli.output import OK, say
 from rhms.clinic.reporting import check_exportable
 from rhms.gui.preflight import check_libraries
@@ -13,10 +13,12 @@ from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import FileError, UnknownLeadError
+from rhms.storage.audit import Action
 
 
 def run(arguments: Namespace) -> int:
-    record, target = formats.read(arguments.file), Path(arguments.output)
+    target = Path(arguments.output)
+    record = Files(arguments).release(arguments.file, Action.PRINT, to=target.absolute())
     check_exportable(record, Path(arguments.file))
     signal = record.signal
     start_s = signal.start_s if arguments.start is None else arguments.start

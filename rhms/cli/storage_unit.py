@@ -1,21 +1,24 @@
 """`rhms ingest` and `rhms list`."""
 
+import signal
+import threading
 import time
 from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, emit, say
+from rhms.cli.signing_in import open_session, open_station
+from rhms.clinic import courier
 from rhms.clinic.analyst import Analyst
-from rhms.clinic.intake import PATIENCE_S, POLL_S, Intake, Taken
+from rhms.clinic.dispatch import dispatch
+from rhms.clinic.intake import POLL_S, Intake, Taken
+from rhms.clinic.service import Service
 from rhms.clinic.station import Station
 from rhms.record.times import iso
-from rhms.storage.home import default_root
+from rhms.storage.audit import Action
+from rhms.storage.rejected import Refusal
 
 # A single run is waited for, so it gives a stalled file less time than the standing service does.
 _PATIENCE_ONCE_S = 5.0
-
-
-def open_station(arguments: Namespace) -> Station:
-    return Station(arguments.home or default_root())
 
 
 def ingest(arguments: Namespace) -> int:
@@ -26,53 +29,75 @@ def ingest(arguments: Namespace) -> int:
         station.home.watch(folder)
     if arguments.retry:
         station.retry(station.rejected.all())
-    if not arguments.once:
-        say(f"Watching {station.home.inbox}. Press Ctrl+C to stop.")
+    return _once(station) if arguments.once else _serve(station)
 
-    analyst = Analyst(station)
-    if not arguments.once:
-        analyst.start()
+
+def _serve(station: Station) -> int:
+    service, reported = Service(station, _tell), list[str]()
+    stopping = threading.Event()
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    say(f"Watching {station.home.inbox}. Press Ctrl+C to stop.")
+    service.start()
     try:
-        return _take_in(
-            Intake(station, _PATIENCE_ONCE_S if arguments.once else PATIENCE_S), analyst, arguments.once
-        )
+        while not stopping.wait(POLL_S):
+            reported = _report(service.problems, reported)
     finally:
-        analyst.stop()
+        service.stop()
+    return OK
 
 
-def _take_in(intake: Intake, analyst: Analyst, is_once: bool) -> int:
+def _once(station: Station) -> int:
+    intake, analyst = Intake(station, _PATIENCE_ONCE_S), Analyst(station)
     status, reported = OK, list[str]()
     while True:
         for outcome in intake.poll():
-            if isinstance(outcome, Taken):
-                verb = "archived as" if outcome.is_new else "already in the archive as"
-                if outcome.source.name in (outcome.exam.archived.late_parts if outcome.exam.archived else ()):
-                    verb = verb if outcome.is_new else "added to"
-                say(f"{outcome.source.name}: {verb} {outcome.exam.key}.")
-                for warning in outcome.exam.record.warnings if outcome.is_new else ():
-                    say(f"  {warning}")
-            else:
-                status = REFUSED
-                complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")
-        if is_once:
-            analyst.catch_up()
-        problems = [*intake.problems, *analyst.problems]
-        for problem in problems:
-            if problem not in reported:
-                complain(problem)
-        reported = problems
-        if is_once and not intake.waiting:
-            for path in intake.left_to_senders:
-                say(f"{path.name}: left for now, since its name says that it is unfinished.")
-            return REFUSED if problems else status
+            _tell(outcome)
+            status = REFUSED if isinstance(outcome, Refusal) else status
+        analyst.catch_up()
+        reported = _report([*intake.problems, *analyst.problems], reported)
+        if not intake.waiting:
+            break
         time.sleep(POLL_S)
+    for path in intake.left_to_senders:
+        say(f"{path.name}: left for now, since its name says that it is unfinished.")
+    station.alarms.check_silence()
+    dispatch(station)
+    courier.deliver_due(station)
+    _report(courier.problems(station), [])
+    return REFUSED if reported else status
+
+
+def _tell(outcome: Taken | Refusal) -> None:
+    if isinstance(outcome, Refusal):
+        complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")
+        return
+    exam = outcome.exam
+    is_late_part = exam.archived is not None and outcome.source.name in exam.archived.late_parts
+    verb = "archived as" if outcome.is_new else "added to" if is_late_part else "already in the archive as"
+    warnings = (f"  {warning}" for warning in exam.record.warnings if outcome.is_new)
+    say("\n".join([f"{outcome.source.name}: {verb} {exam.key}.", *warnings]))
+
+
+def _report(problems: list[str], reported: list[str]) -> list[str]:
+    for problem in problems:
+        if problem not in reported:
+            complain(problem)
+    return problems
 
 
 def list_exams(arguments: Namespace) -> int:
-    station = open_station(arguments)
+    session = open_session(arguments)
+    station = session.station
     if count := sum(1 for _ in station.reindex()):
         complain(f"the catalogue was rebuilt from the archive's {count} exams.")
-    entries = station.catalogue.worklist(arguments.search)
+    _report(station.books.recover(), [])
+    entries = session.worklist(arguments.search)
+    if session.user:
+        session.log(Action.LIST, exams=len(entries))
+    alarms: dict[str | None, list[str]] = {}
+    for cause in (cause for alert in station.alarms.open() for cause in alert.causes):
+        alarms.setdefault(cause.exam_id, []).append(cause.reason)
     for entry in entries:
         if arguments.json:
             emit(
@@ -87,14 +112,21 @@ def list_exams(arguments: Namespace) -> int:
                     "diagnosis": entry.diagnosis,
                     "verdict": entry.triage and entry.triage.verdict,
                     "finding": entry.triage and entry.triage.headline,
-                    "path": str(entry.path),
+                    "open_alarms": [] if entry.is_withheld else alarms.get(entry.exam_id, []),
+                    "identity": None if entry.is_settled else entry.doubt,
+                    "incident": entry.incident,
+                    "restricted": entry.is_withheld,
+                    "path": None if entry.is_withheld else str(entry.path),
                 }
             )
         else:
             when = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
             verdict = entry.triage.verdict if entry.triage and entry.status.is_open else ""
             who = f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"
-            state = f"{'ALARM' * entry.alarm:<5}  {entry.status:<11}  {verdict:<9}"
+            who = "restricted" if entry.is_withheld else who
+            state = (
+                f"{'ALARM' * (entry.alarm or entry.exam_id in alarms):<5}  {entry.status:<11}  {verdict:<9}"
+            )
             say(f"{entry.exam_id}  {when:<19}  {state}  {who}")
     if not entries and not arguments.json:
         say("No exams.")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from rhms.cli.storage_unit import open_station
+from rhms.clinic.station import Station
 from rhms.gui.preflight import check_display
 
 
@@ -10,7 +10,7 @@ def workstation(arguments: Namespace) -> int:
     check_display()
     from rhms.gui import app
 
-    return app.run(open_station(arguments), arguments.files)
+    return app.run(Station(arguments.home) if arguments.home else None, arguments.files)
 
 
 def demo(arguments: Namespace) -> int:

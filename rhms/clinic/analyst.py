@@ -2,16 +2,19 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 
 from rhms.clinic.station import Station
 from rhms.record import RhmsError
-from rhms.storage.catalogue import Entry
+from rhms.storage.database import DatabaseError
+from rhms.storage.entries import Entry
+from rhms.storage.home import OfflineError
 
 _LONG_S = 600.0
 _BATCH = 8
-_REST_S = 0.2
+_REST_S, _RETRY_S = 0.2, 180.0
 
 
 class _StoppedError(Exception):
@@ -24,10 +27,11 @@ class Analyst:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="rhms-analyst", daemon=True)
         self._failures: dict[str, str] = {}
+        self._retry_at = 0.0
 
     @property
     def problems(self) -> list[str]:
-        """An exam that fails stays in the worklist. It is tried again when opened, and at the next start."""
+        """An exam that fails stays in the worklist. It is tried again when opened, and every few minutes."""
         return list(self._failures.values())[-3:]
 
     def start(self) -> None:
@@ -39,8 +43,9 @@ class Analyst:
             self._thread.join()
 
     def catch_up(self, longest_s: float = float("inf")) -> None:
-        for entry in self._waiting(longest_s):
-            self._analyse(entry)
+        for limit_s in sorted({min(_LONG_S, longest_s), longest_s}):
+            for entry in self._waiting(limit_s):
+                self._analyse(entry)
 
     def _waiting(self, longest_s: float) -> Iterator[Entry]:
         tried = set(self._failures)
@@ -62,8 +67,8 @@ class Analyst:
 
         try:
             progress(0)
-            self._station.analyse_archived(entry.path, progress)
-        except _StoppedError:
+            self._station.analyse_archived(self._station.open(entry.path), progress)
+        except (_StoppedError, DatabaseError, OfflineError):
             raise
         except (RhmsError, OSError) as error:
             self._failures[entry.exam_id] = f"An exam could not be analysed: {error}"
@@ -76,6 +81,8 @@ class Analyst:
     def _run(self) -> None:
         with suppress(_StoppedError):
             while not self._stopping.is_set():
+                if time.monotonic() > self._retry_at:
+                    self._failures, self._retry_at = {}, time.monotonic() + _RETRY_S
                 with suppress(RhmsError, OSError):  # The intake reports a catalogue that cannot be used.
                     self.catch_up()
                 self._stopping.wait(_REST_S)

@@ -12,7 +12,7 @@ from rhms.clinic.anonymity import anonymous
 from rhms.clinic.conversion import Converted
 from rhms.record import Record, Signal
 from rhms.record.samples import Floats
-from rhms.storage.catalogue import fold
+from rhms.storage.entries import fold
 
 _MAX_STEM_LETTERS = 80
 

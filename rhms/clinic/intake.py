@@ -14,13 +14,14 @@ from typing import TypeVar
 
 from rhms import formats
 from rhms.clinic.descriptions import Shelf
+from rhms.clinic.exams import Exam
 from rhms.clinic.reunion import Reunion
-from rhms.clinic.station import Exam, Station
+from rhms.clinic.station import Station
+from rhms.formats.source import Stamp
 from rhms.record import Fault, ReadError, Record, RhmsError
-from rhms.record.errors import describe
+from rhms.record.errors import describe, sentence
 from rhms.storage import durable
 from rhms.storage.archive import Parcel
-from rhms.storage.home import locked
 from rhms.storage.inbox import SETTLE_S, Arrival, Watcher
 from rhms.storage.rejected import Refusal
 
@@ -61,12 +62,16 @@ class Intake:
         self._patience_s = patience_s
         self._clock = clock
         self._folders: dict[Path, _Folder] = {}
-        self._copied = station.catalogue.copied_files()
+        self._copied: dict[Path, Stamp] = {}
+        self._unrecovered: list[str] = []
+        self._recovered_at = -math.inf
         self._failures: dict[Arrival, tuple[float, str]] = {}
         self._is_indexed = False
         self._shelf, self._reunion = Shelf(), Reunion(station)
         self.waiting = 0
         """How many files the last pass left for a later one."""
+        self.has_backlog = True
+        """Whether files may be lying ready that this pass has not come to."""
         self.problems: list[str] = []
         """What kept the last pass from its work: a folder offline, a disk full."""
 
@@ -79,15 +84,24 @@ class Intake:
         """One pass. It can be abandoned between two files."""
         self.waiting, problems = 0, []
         home = self._station.home
-        if not self._is_indexed:
+        home.check_present()
+        if self._clock() - self._recovered_at >= _RETRY_AFTER_PROBLEM_S:
+            self._unrecovered, self._recovered_at = self._station.books.recover(), self._clock()
+        if not self._is_indexed or not self._station.catalogue.is_complete():
             yield from (Taken(exam.path, exam, is_new=False) for exam in self._station.reindex())
+            self._unrecovered, self._copied = (
+                self._station.books.recover(),
+                self._station.file_notes.copied_files(),
+            )
+            for path in (home.rejected, home.journal, home.outbox, home.drafts):
+                durable.sweep(path, older_than_s=3600)
             self._is_indexed = True
         shelf_before = self._shelf
         try:
             self._shelf = self._station.shelf()
             paths = [home.inbox, *home.watched_folders()]
         except (OSError, RhmsError) as error:
-            paths, problems = [home.inbox], [_sentence(error)]
+            paths, problems = [home.inbox], [sentence(error)]
         self._folders = {
             path: self._folders.get(path) or _Folder(Watcher(path, self._clock), path == home.inbox)
             for path in paths
@@ -97,20 +111,27 @@ class Intake:
             try:
                 folder.watcher.scan()
             except OSError as error:
-                problems.append(f"{path} is offline: {describe(error)}.")
+                if not home.is_another_computers(path):
+                    problems.append(f"{path} is offline: {describe(error)}.")
                 continue
             # What a doubtful file was waiting for may have come.
             if folder.watcher.arrivals != before or self._shelf is not shelf_before:
                 folder.doubtful.clear()
             yield from self._pass(folder)
+        self.has_backlog = self.waiting > 0
         present = {
             arrival for folder in self._folders.values() for arrival in folder.watcher.arrivals.values()
         }
         self._failures = {
             arrival: failure for arrival, failure in self._failures.items() if arrival in present
         }
-        problems += self._shelf.problems
-        self.problems = problems + list(dict.fromkeys(sentence for _, sentence in self._failures.values()))
+        self.problems = [*problems, *self._shelf.problems, *self._unrecovered, *self._stuck()]
+
+    def _stuck(self) -> Iterator[str]:
+        """A full disk stops every file, and is said once."""
+        for arrival, (_, cause) in list(self._failures.items())[:1]:
+            others = f" and {len(self._failures) - 1} more are" if len(self._failures) > 1 else " is"
+            yield f"{arrival.path.name}{others} waiting. {cause}"
 
     def _pass(self, folder: _Folder) -> Iterator[Taken | Refusal]:
         watcher = folder.watcher
@@ -118,6 +139,7 @@ class Intake:
         done: list[Arrival] = []
         linked: dict[Path, str] = {}
         folder.held.clear()
+        self.has_backlog |= bool(arrivals)
         for arrival in filter(watcher.is_settled, arrivals):
             if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
                 done.append(arrival)
@@ -143,17 +165,24 @@ class Intake:
             return None
         self._failures.pop(arrival, None)
         try:
-            with locked(self._station.home.lock):
-                return step(folder, arrival) if arrival.is_unchanged() else None
+            with self._station.locks.intake(), self._station.locks.arrival(arrival.path.name):
+                return step(folder, arrival) if self._is_pending(folder, arrival) else None
         except (OSError, RhmsError) as error:
-            sentence = f"{arrival.path.name} is waiting. {_sentence(error)}"
-            self._failures[arrival] = (self._clock() + _RETRY_AFTER_PROBLEM_S, sentence)
+            if arrival.is_unchanged():
+                self._failures[arrival] = (self._clock() + _RETRY_AFTER_PROBLEM_S, sentence(error))
             return None
+
+    def _is_pending(self, folder: _Folder, arrival: Arrival) -> bool:
+        """Another thread or station may have dealt with it."""
+        if not folder.is_inbox and self._station.file_notes.is_copied(arrival.path, arrival.stamp):
+            self._copied[arrival.path] = arrival.stamp
+            return False
+        return arrival.is_unchanged()
 
     def _take(self, folder: _Folder, arrival: Arrival) -> Taken | None:
         station = self._station
         try:
-            record = _read(arrival.path, self._shelf)
+            record = read_arrival(arrival.path, self._shelf)
             self._check_links(arrival.path, record)
         except ReadError as error:
             folder.doubtful[arrival] = error
@@ -170,8 +199,7 @@ class Intake:
         # Checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(each.is_unchanged() for each in files):
             return None
-        is_new = station.catalogue.get(parcel.exam_id) is None
-        exam = station.index(station.take(parcel, record))
+        exam, is_new = station.take(parcel, record)
         self._reunion.note_taken(parcel, exam)
         self._release(folder, arrival)
         return Taken(arrival.path, exam, is_new)
@@ -179,7 +207,9 @@ class Intake:
     def _check_links(self, path: Path, record: Record) -> None:
         """A device that reuses its file names leaves the last patient's samples there for a moment."""
         for name in record.linked_files:
-            owner = self._station.catalogue.exam_copied_from(path.parent / name)
+            owner = self._station.catalogue.get(
+                self._station.file_notes.exam_copied_from(path.parent / name) or ""
+            )
             own = (record.patient.id, record.patient.name, record.acquired)
             if owner and (owner.patient_id, owner.patient_name, owner.acquired) != own:
                 cause = f"its linked file “{name}” still holds the samples of an earlier exam"
@@ -203,7 +233,7 @@ class Intake:
                 and kept.exists()
                 and durable.sha256(kept) == durable.sha256(refusal.path)
             ):
-                self._station.catalogue.forget_copied(kept)
+                self._station.file_notes.forget_copied(kept)
                 self._copied.pop(kept, None)
                 self._station.rejected.forget(refusal)
             folder.recalled_at = self._clock()
@@ -225,23 +255,23 @@ class Intake:
         return refusal
 
     def _release(self, folder: _Folder, arrival: Arrival, exam_id: str | None = None) -> None:
+        release(self._station, arrival, folder.watcher.folder, exam_id)
         if not folder.is_inbox:
-            self._station.catalogue.note_copied(arrival.path, arrival.stamp, exam_id)
             self._copied[arrival.path] = arrival.stamp
-        elif arrival.is_unchanged():
-            durable.remove(arrival.path)
 
 
-def _read(path: Path, shelf: Shelf) -> Record:
+def release(station: Station, arrival: Arrival, folder: Path, exam_id: str | None = None) -> None:
+    """Once a file is kept elsewhere. One in a watched folder is not ours to remove."""
+    if folder != station.home.inbox:
+        station.file_notes.note_copied(arrival.path, arrival.stamp, exam_id)
+    elif arrival.is_unchanged():
+        durable.remove(arrival.path)
+
+
+def read_arrival(path: Path, shelf: Shelf) -> Record:
     try:
         return formats.read(path, shelf.descriptions)
     except ReadError:
         raise
     except Exception as error:  # One strange file must not stop the files behind it.
         raise ReadError(path, f"RHMS failed while reading it ({type(error).__name__})") from error
-
-
-def _sentence(error: OSError | RhmsError) -> str:
-    if isinstance(error, RhmsError):
-        return str(error)
-    return f"{error.filename or 'The storage unit'}: {describe(error)}."

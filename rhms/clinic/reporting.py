@@ -1,5 +1,6 @@
 """The rules for writing a report into a record."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from rhms.formats import Amendment
@@ -63,20 +64,30 @@ def check_is_shown(on_disk: Record, shown: Record, path: Path) -> None:
         raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
 
 
-def save(path: Path, amendment: Amendment, shown: Record) -> Record:
+def _check_nobody_reported(on_disk: Record, shown: Record, report: Report | None, path: Path) -> None:
+    """A report must not take the place of a colleague's that its author has not seen."""
+    theirs = on_disk.signed_report
+    if report and theirs and theirs.author != report.author and theirs != shown.signed_report:
+        raise WriteError(path, f"{theirs.author} has saved a report since you opened the exam; read it first")
+
+
+def save(
+    path: Path, amendment: Amendment, shown: Record, announce: Callable[[Path], None] = lambda _: None
+) -> Record:
     """`shown` is the record that the author looked at; the file has to be that one still."""
 
     def approve(on_disk: Record) -> None:
         if reason := why_unchangeable(on_disk):
             raise WriteError(path, reason)
         check_is_shown(on_disk, shown, path)
+        _check_nobody_reported(on_disk, shown, amendment.report, path)
 
-    return record_files.amend(path, amendment, approve)
+    return record_files.amend(path, amendment, approve, announce)
 
 
 def check_is_loose(path: Path) -> None:
     if ArchivedExam.holding(path):
-        raise WriteError(path, "the file is in an archive; report on it from that archive's worklist")
+        raise WriteError(path, "the file is in an archive, where only a user who has signed in there reports")
 
 
 def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from rhms.clinic.station import Exam, Station
+from rhms.clinic.exams import Exam
+from rhms.clinic.station import Station
 from rhms.record import times
 from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, Parcel
@@ -21,10 +22,8 @@ class Reunion:
         self._recalled: set[tuple[Path, str]] = set()
 
     def with_late_parts(self, parcel: Parcel) -> Parcel:
-        folder, catalogue = parcel.path.parent, self._station.catalogue
-        late = [
-            name for name, digest in parcel.digests.items() if catalogue.was_recalled(folder / name, digest)
-        ]
+        folder, notes = parcel.path.parent, self._station.file_notes
+        late = [name for name, digest in parcel.digests.items() if notes.was_recalled(folder / name, digest)]
         return replace(parcel, late_parts=tuple(late))
 
     def refused_parts(self, path: Path, lacking: Iterable[str]) -> list[Refusal]:
@@ -40,7 +39,7 @@ class Reunion:
         fresh = {mark: refusal for mark, refusal in marks.items() if mark not in self._recalled}
         self._recalled.update(fresh)
         for mark in fresh:
-            self._station.catalogue.note_recalled(*mark)
+            self._station.file_notes.note_recalled(*mark)
         return list(fresh.values())
 
     def note_taken(self, parcel: Parcel, exam: Exam) -> None:
@@ -50,17 +49,17 @@ class Reunion:
             if refusal.source in digests and durable.sha256(refusal.path) == digests[refusal.source]:
                 self._station.rejected.forget(refusal)  # The archive has these bytes now.
         for name in parcel.late_parts:
-            self._station.catalogue.forget_recalled(path.parent / name)
+            self._station.file_notes.forget_recalled(path.parent / name)
         for name in (*record.linked_files, *record.awaited_files):
-            self._station.catalogue.note_awaited(_key(path.parent / name), exam.key)
+            self._station.file_notes.note_awaited(_key(path.parent / name), exam.key)
 
     def join(self, path: Path) -> Exam | None:
         """Adds a late file, such as annotations, to the exam that was taken without it, or has it already."""
-        entry = self._station.catalogue.exam_awaiting(_key(path))
+        entry = self._station.catalogue.get(self._station.file_notes.exam_awaiting(_key(path)) or "")
         archived = ArchivedExam.holding(entry.path) if entry and _is_recent(entry.received) else None
         if archived is None:
             return None
-        with archived.locked():
+        with self._station.locks.exam(archived.exam_id):
             if not (archived.has_part(path) or _added(archived, path)):
                 return None
         return self._station.index(ArchivedExam.at(archived.folder))

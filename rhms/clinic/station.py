@@ -1,61 +1,74 @@
-"""A reading station: one home folder, its worklist, and what a physician does with an exam."""
+"""A home folder's exams: taking them in, opening them and saving into them.
+
+Nothing here asks who is acting. The window and the commands come through a `Session`, which does.
+"""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.analysis import Findings, analyse, review
-from rhms.analysis.interpretation import Interpretation, Subject
+from rhms.analysis import Findings, analyse
 from rhms.analysis.scan import Progress
 from rhms.clinic import identity, reporting
+from rhms.clinic.alarms import Alarms
+from rhms.clinic.bookkeeping import Bookkeeper
 from rhms.clinic.descriptions import Shelf
-from rhms.clinic.draft import Draft
+from rhms.clinic.exams import Exam, as_filed, entry_of, status_of
 from rhms.clinic.reporting import ReportError
 from rhms.formats import Amendment
-from rhms.record import Record, ReportStatus, RhmsError, Signal, WriteError
+from rhms.record import Record, RhmsError, WriteError
 from rhms.record.times import seconds_between
-from rhms.storage import analyses, exam_records
+from rhms.storage import analyses, exam_records, this_computer
 from rhms.storage.archive import Archive, ArchivedExam, Parcel
-from rhms.storage.catalogue import Catalogue, Entry, ExamStatus, Triage
-from rhms.storage.drafts import Drafts
-from rhms.storage.home import Home, locked
+from rhms.storage.audit import Action, AuditLog, Deed
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.database import DatabaseError
+from rhms.storage.databases import open_database
+from rhms.storage.entries import Entry
+from rhms.storage.file_notes import FileNotes
+from rhms.storage.filing import Rulings
+from rhms.storage.home import Home, OfflineError
+from rhms.storage.journal import Note
+from rhms.storage.locks import Locks
+from rhms.storage.migrations import CATALOGUE, REGISTER
+from rhms.storage.register import Register
 from rhms.storage.rejected import Refusal, Rejected
 
-
-@dataclass(frozen=True)
-class Exam:
-    """A record that is open for reading."""
-
-    path: Path
-    record: Record
-    key: str
-    """The exam ID; for a loose file, a digest of where and what it is."""
-    patient_key: str
-    archived: ArchivedExam | None
-    status: ExamStatus
-    findings: Findings | None = None
-    """Those stored with it, without people's corrections."""
-
-    @property
-    def starts(self) -> datetime | None:
-        return self.record.clock_time(self.record.signal.start_s)
+ITSELF = "RHMS"
+"""The actor in the audit log where no person acted."""
 
 
 class Station:
     """Every method may touch the disk, and may be called from any thread."""
 
-    def __init__(self, root: Path, *, is_demo: bool = False) -> None:
-        self.is_demo = is_demo
-        self.home = Home(root)
-        self.catalogue = Catalogue(self.home)
-        self.archive = Archive(self.home.archive)
-        self.rejected = Rejected(self.home.rejected)
-        self._drafts = Drafts(self.home.drafts)
+    def __init__(self, root: Path, *, name: str | None = None, is_demo: bool = False) -> None:
+        self.name, self.is_demo = name or this_computer.station_name(), is_demo
+        self.home = home = Home(root)
+        self.register = Register(open_database(home, REGISTER))
+        self.catalogue = Catalogue(home.root, open_database(home, CATALOGUE))
+        self.file_notes = FileNotes(self.catalogue.database)
+        self.audit = AuditLog(self.register.database, home.audit_head)
+        self.locks = Locks(home, self.register.database)
+        self.archive, self.rulings = Archive(home.archive), Rulings(home.archive)
+        self.rejected = Rejected(home.rejected)
+        self.alarms = Alarms(home, self.register, self.catalogue, self.log)
+        self.books = Bookkeeper(home, self.locks, self.audit, self.archive, self._catch_up)
         self._shelf = Shelf()
+
+    def warnings(self) -> list[str]:
+        """Of risks in how it is set up."""
+        if self.home.database_url or not this_computer.is_on_a_share(self.home.root):
+            return []
+        return [
+            f"{self.home.root} is on a network share, where a dropped connection or a second station can"
+            " corrupt its SQLite databases. Keep it on a local disk, or move to PostgreSQL."
+        ]
+
+    def log(self, action: Action, exam_id: str | None = None, actor: str = ITSELF, **details: object) -> None:
+        self.audit.add(Deed(actor, self.name, action, exam_id, details))
 
     def shelf(self) -> Shelf:
         self._shelf = self._shelf.refreshed(self.home.bed)
@@ -63,6 +76,8 @@ class Station:
 
     def open(self, path: Path) -> Exam:
         """An exam of the archive, or a loose file, which stays where it is."""
+        if path.is_relative_to(self.home.root):
+            self.home.check_present()
         archived = ArchivedExam.holding(path)
         if archived and archived.folder.is_relative_to(self.home.archive.resolve()):
             return self.index(archived)
@@ -71,39 +86,73 @@ class Station:
             return self.index(archived)  # Its reports are there.
         return self._loose(path, record)
 
-    def take(self, parcel: Parcel, record: Record) -> ArchivedExam:
-        """To be called with the home locked."""
-        archived = self.archive.store(
-            parcel, record, lambda: identity.patient_key(record.patient, parcel.exam_id, self.catalogue)
+    def read(self, archived: ArchivedExam, record: Record | None = None) -> Exam:
+        """Without a look at the catalogue. `record` spares reading it again."""
+        record, filing = record or exam_records.read(archived), archived.filing
+        patient_key, is_settled = self.rulings.resolve(filing.patient_key or archived.patient_key)
+        return Exam(
+            path=self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve()),
+            record=as_filed(record, filing),
+            on_file=record,
+            key=archived.exam_id,
+            patient_key=patient_key,
+            archived=archived,
+            status=status_of(record, archived.marked_read_path.exists()),
+            findings=analyses.load(archived.analysis_path, record.signal),
+            is_settled=is_settled,
+            filing=filing,
         )
-        if record.described_by:  # So that programs without the description can read the exam too.
-            with archived.locked(), suppress(WriteError):
-                exam_records.ensure_copy(archived)
-        return archived
+
+    def take(
+        self, parcel: Parcel, record: Record, actor: str = ITSELF, patient_key: str | None = None
+    ) -> tuple[Exam, bool]:
+        """Returns once the archive, the catalogue and the alarms have it; and whether it is new."""
+        key, receipt = parcel.exam_id, self.archive.receipt_path(parcel, record)
+        with self.books.changing(key) as announce:
+            is_new = not receipt.parent.exists()
+            if not is_new:
+                archived = self.archive.made_whole(ArchivedExam.at(receipt.parent), parcel)
+            else:
+                deed = Deed(
+                    actor, self.name, Action.RECEIVED, key, {"sha256": parcel.digests[parcel.path.name]}
+                )
+                announce(Note(receipt, None, deed, receipt.parent))
+                with self.archive.staged(parcel, record) as file_under, self.catalogue.transaction():
+                    filed = (
+                        (patient_key, None)
+                        if patient_key
+                        else identity.identify(record.patient, key, self.catalogue)
+                    )
+                    archived = file_under(*filed)
+                    self.catalogue.put(entry_of(self.read(archived, record), archived))
+            if record.described_by:  # So that programs without the description can read the exam too.
+                with suppress(WriteError):
+                    exam_records.ensure_copy(archived)
+            return self.books.finish(key) or self.index(archived), is_new
 
     def index(self, archived: ArchivedExam) -> Exam:
         """Reads a record of the archive, and brings the catalogue in line with it."""
-        exam, entry = self._described(archived, exam_records.read(archived))
-        known = self.catalogue.get(entry.exam_id)
-        if known is None:
-            self.catalogue.put(entry)
-        elif known != entry:
-            with archived.locked():  # Read again: it may be the record that is behind, if a save just ended.
-                return self._indexed(archived, exam_records.read(archived))
-        return exam
+        exam = self.read(archived)
+        if self.catalogue.get(exam.key) == entry_of(exam, archived):
+            return exam
+        with self.locks.exam(
+            exam.key
+        ):  # Read again: it may be the record that is behind, if a save just ended.
+            return self._put(self.read(archived), archived)
 
     def reindex(self) -> Iterator[Exam]:
         """Fills a new catalogue from the archive, so that losing the catalogue hides no exam."""
         if self.catalogue.is_complete():
             return
-        is_complete = True
         for folder in self.archive.folders():
             try:
                 yield self.index(ArchivedExam.at(folder))
-            except RhmsError:
-                is_complete = False
-        if is_complete:
-            self.catalogue.note_complete()
+            except (DatabaseError, OfflineError):
+                raise
+            except (RhmsError, OSError):
+                self.books.put_off(folder)
+        self.home.check_present()
+        self.catalogue.note_complete()
 
     def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
         """The stored ones, or new ones. The reader gets them even if the archive cannot keep them."""
@@ -115,14 +164,12 @@ class Station:
         findings = analyse(signal, progress=progress)
         if exam.archived:
             with suppress(RhmsError, OSError):
-                self._keep_findings(exam.archived, findings, signal)
+                self._keep_findings(exam.archived, findings)
         return findings
 
-    def analyse_archived(self, path: Path, progress: Progress) -> None:
-        if (exam := self.open(path)).archived and not exam.findings:
-            self._keep_findings(
-                exam.archived, analyse(exam.record.signal, progress=progress), exam.record.signal
-            )
+    def analyse_archived(self, exam: Exam, progress: Progress | None = None) -> None:
+        if exam.archived and not exam.findings:
+            self._keep_findings(exam.archived, analyse(exam.record.signal, progress=progress))
 
     def history(self, exam: Exam) -> list[Entry]:
         """The patient's other exams in the archive."""
@@ -139,108 +186,100 @@ class Station:
             (entry for entry, age_s in ages_s.items() if age_s > 0), key=ages_s.__getitem__, default=None
         )
 
-    def save(self, exam: Exam, amendment: Amendment) -> Exam:
+    def save(self, exam: Exam, amendment: Amendment, actor: str = ITSELF) -> Exam:
         if reason := reporting.why_unchangeable(exam.record):
             raise WriteError(exam.path, reason)
-        if not formats.can_amend(exam.record):
-            return self._save_in_copy(exam.archived or self._take_loose(exam), amendment)
-        if exam.archived is None:
-            return self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.record))
-        with exam.archived.locked():
-            exam.archived.set_received_aside()
-            return self._indexed(exam.archived, reporting.save(exam.path, amendment, exam.record))
+        report, marks = amendment.report, amendment.annotations
+        details: dict[str, object] = {"report": report and report.status, "author": report and report.author}
+        details |= {"annotations_added": len(marks.added), "annotations_removed": len(marks.removed)}
+        if exam.archived is None and formats.can_amend(exam.record):
+            saved = self._loose(exam.path, reporting.save_outside_archive(exam.path, amendment, exam.on_file))
+            with suppress(RhmsError, OSError):  # It is saved, and the window says that the register is away.
+                self.log(Action.CHANGE, exam.key, actor, file=exam.path, **details)
+            return saved
+        archived = exam.archived or self._take_loose(exam, actor)
 
-    def mark_read(self, exam: Exam, reader: str) -> Exam:
+        def write(announce: Callable[[Path], None]) -> None:
+            shown = exam.on_file
+            if formats.can_amend(shown):
+                archived.set_received_aside()
+            else:
+                exam_records.ensure_copy(archived)
+                shown = replace(formats.read(archived.copy_path), reports=shown.reports)
+            reporting.save(archived.path, amendment, shown, announce)
+
+        file = archived.original_path if formats.can_amend(exam.record) else archived.copy_path
+        return self.change(
+            archived, file, Deed(actor, self.name, Action.CHANGE, archived.exam_id, details), write
+        )
+
+    def mark_read(self, exam: Exam, reader: str, actor: str = ITSELF) -> Exam:
         """Takes an exam that cannot hold a report off the list of open ones."""
-        if exam.archived is None or not reporting.why_unchangeable(exam.record):
+        if (archived := exam.archived) is None or not reporting.why_unchangeable(exam.record):
             raise ReportError("Only an archived exam that cannot take a report is marked as read.")
-        if not reader.strip():
+        if not (name := reader.strip()):
             raise ReportError("Marking an exam as read needs the reader's name.")
-        exam.archived.mark_read(reader.strip())
-        return self.index(exam.archived)
+        deed = Deed(actor, self.name, Action.MARK_READ, exam.key, {"reader": name})
+        return self.change(
+            archived, archived.marked_read_path, deed, lambda check: archived.mark_read(name, check)
+        )
 
-    def draft(self, exam: Exam) -> Draft:
-        return self._drafts.load(exam.key, Draft.from_json).without_saved(exam.record)
-
-    def keep_draft(self, exam: Exam, draft: Draft) -> None:
-        self._drafts.keep(exam.key, draft.to_json())
-
-    def keys_with_drafts(self) -> frozenset[str]:
-        return self._drafts.kept()
+    def change(
+        self,
+        archived: ArchivedExam,
+        file: Path,
+        deed: Deed,
+        write: Callable[[Callable[[Path], None]], object],
+    ) -> Exam:
+        """`write` replaces one of the exam's files, and shows the new one to its argument just before."""
+        return self.books.change(
+            archived.exam_id, Note(file, None, deed, archived.folder), write
+        ) or self.read(archived)
 
     def retry(self, refusals: Iterable[Refusal]) -> None:
+        self.home.check_present()
         for refusal in refusals:
             self.rejected.retry(refusal, self.home.inbox)
 
-    def _keep_findings(self, archived: ArchivedExam, findings: Findings, signal: Signal) -> None:
-        with archived.locked():
-            analyses.save(archived.analysis_path, findings, signal)
-            self._indexed(archived, exam_records.read(archived))
+    def _catch_up(self, note: Note) -> Exam | None:
+        """Brings the catalogue and the alarms in line with a change to the archive."""
+        if note.exam_folder is None:
+            with self.catalogue.transaction():
+                for key in self.catalogue.filed_keys(note.patient_keys):
+                    self.catalogue.refile(key, note.patient_keys, *self.rulings.resolve(key))
+            return None
+        exam = self.index(ArchivedExam.at(note.exam_folder))
+        if note.deed and note.deed.action is Action.RECEIVED:
+            self.alarms.on_arrival(exam)
+        return exam
 
-    def _take_loose(self, exam: Exam) -> ArchivedExam:
+    def _keep_findings(self, archived: ArchivedExam, findings: Findings) -> None:
+        """The alarm comes first: once the findings are stored, nothing looks at them again."""
+        with self.locks.exam(archived.exam_id):
+            exam = replace(self.read(archived), findings=findings)
+            self.alarms.on_findings(exam)
+            analyses.save(archived.analysis_path, findings, exam.record.signal)
+            self._put(exam, archived)
+
+    def _put(self, exam: Exam, archived: ArchivedExam) -> Exam:
+        entry = entry_of(exam, archived)
+        with self.catalogue.transaction():  # Its patient may have been merged since it was read.
+            patient_key, is_settled = self.rulings.resolve(exam.filed_key)
+            self.catalogue.put(replace(entry, patient_key=patient_key, is_settled=is_settled))
+        return exam
+
+    def _take_loose(self, exam: Exam, actor: str) -> ArchivedExam:
         reporting.check_is_loose(exam.path)
         parcel = Parcel.of(exam.path, exam.record)
         record = formats.read(exam.path, self.shelf().descriptions)
-        reporting.check_is_shown(record, exam.record, exam.path)
-        with locked(self.home.lock):
-            archived = self.take(parcel, record)
-            self.index(archived)
-        return archived
-
-    def _save_in_copy(self, archived: ArchivedExam, amendment: Amendment) -> Exam:
-        with archived.locked():
-            exam_records.ensure_copy(archived)
-            reporting.save(archived.copy_path, amendment, formats.read(archived.copy_path))
-            return self._indexed(archived, exam_records.read(archived))
-
-    def _indexed(self, archived: ArchivedExam, record: Record) -> Exam:
-        exam, entry = self._described(archived, record)
-        self.catalogue.put(entry)
-        return exam
-
-    def _described(self, archived: ArchivedExam, record: Record) -> tuple[Exam, Entry]:
-        status = _status(record, archived.is_marked_read)
-        path = self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve())
-        findings = analyses.load(archived.analysis_path, record.signal)
-        exam = Exam(path, record, archived.exam_id, archived.patient_key, archived, status, findings)
-        latest = record.signed_report or next(reversed(record.reports), None)
-        return exam, Entry(
-            exam_id=archived.exam_id,
-            path=path,
-            patient_key=archived.patient_key,
-            patient_id=record.patient.id,
-            patient_name=record.patient.name,
-            birth_date=record.patient.birth_date,
-            acquired=record.acquired,
-            starts=exam.starts,
-            received=archived.received,
-            recorded_s=record.signal.recorded_s,
-            lead_count=len(record.lead_names),
-            alarm=record.alarm,
-            status=status,
-            diagnosis=latest.text if latest else None,
-            triage=_triage(record, findings) if findings else None,
-        )
+        reporting.check_is_shown(record, exam.on_file, exam.path)
+        taken, _ = self.take(parcel, record, actor)
+        assert taken.archived
+        return taken.archived
 
     def _loose(self, path: Path, record: Record) -> Exam:
         # Not the path alone: a device may write each patient to the same file name.
         description = repr((path.resolve(), record.patient.id, record.patient.name, record.acquired))
         key = "file-" + hashlib.sha256(description.encode(errors="replace")).hexdigest()[:20]
-        patient_key = identity.patient_key(record.patient, key, self.catalogue)
-        return Exam(path, record, key, patient_key, None, _status(record, is_marked_read=False))
-
-
-def _triage(record: Record, findings: Findings) -> Triage:
-    reading = Interpretation.of(
-        review.corrected_by_people(findings, record, record.annotations), Subject.of(record)
-    )
-    return Triage(reading.verdict, reading.headline)
-
-
-def _status(record: Record, is_marked_read: bool) -> ExamStatus:
-    report = record.signed_report
-    if report and report.status is ReportStatus.CONFIRMED:
-        return ExamStatus.AMENDED if record.is_amendment(report) else ExamStatus.CONFIRMED
-    if is_marked_read:
-        return ExamStatus.READ
-    return ExamStatus.PRELIMINARY if report else ExamStatus.UNREAD
+        patient_key, _ = self.rulings.resolve(identity.identify(record.patient, key, self.catalogue)[0])
+        return Exam(path, record, record, key, patient_key, None, status_of(record, is_marked_read=False))

@@ -13,41 +13,48 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from rhms.clinic.station import Station
-from rhms.gui import preferences
-from rhms.gui.main_window import MainWindow
+from rhms.gui import first_run, preferences, theme
 from rhms.gui.preferences import Preferences
+from rhms.gui.workstation import Workstation
 from rhms.resources import resource_path
 
 if TYPE_CHECKING:
     from rhms.clinic.demo import Demo
 
 
-def run(station: Station, files: Sequence[Path], demo: "Demo | None" = None) -> int:
+def run(station: Station | None, files: Sequence[Path], demo: "Demo | None" = None) -> int:
+    """With no `station`, this computer's usual one."""
     application = QApplication(["rhms"])
     application.setApplicationName("RHMS")
     application.setWindowIcon(QIcon(str(resource_path("icons/rhms.svg"))))
     install_translation(application, QLocale.system())
+    application.setQuitOnLastWindowClosed(False)
     # The demo keeps its settings in its own folder, and so leaves the user's alone.
-    settings = Preferences(station.home.root / "window.ini" if demo else preferences.default_path())
+    settings = Preferences(demo.station.home.root / "window.ini" if demo else preferences.default_path())
+    theme.choose(settings.text("theme"))
+    if (station := station or first_run.open_station(may_ask=not files)) is None:
+        return 1
     if demo:
         settings.author = demo.physician
-    window = MainWindow(station, settings, demo.send_due if demo else None)
+    workstation = Workstation(station, settings, demo.send_due if demo else None)
+    workstation.closed.connect(lambda: application.exit())
 
     def show_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         sys.__excepthook__(kind, error, trace)
-        window.notices.show_error(error)
+        workstation.show_error(error)
 
     sys.excepthook = show_error
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
+        signal.signal(number, lambda *_: QTimer.singleShot(0, workstation.close))
     # Python handles a signal only when some Python runs.
     heartbeat = QTimer(interval=250)
     heartbeat.timeout.connect(lambda: None)
     heartbeat.start()
 
+    workstation.start(files)
     favour_the_window()
-    window.show()
-    window.open_files(files)
+    if workstation.window and not (files or demo):
+        workstation.window.clinic.offer_sign_in()
     return application.exec()
 
 

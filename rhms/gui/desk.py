@@ -7,13 +7,15 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings
+from rhms.clinic.access import RestrictedError
 from rhms.clinic.draft import Draft
-from rhms.clinic.station import Exam, Station
+from rhms.clinic.exams import Exam
+from rhms.clinic.session import Session
 from rhms.formats.source import Stamp
 from rhms.gui.notices import explain
 from rhms.gui.tasks import Job, Lane
-from rhms.record import RhmsError
-from rhms.storage.catalogue import Entry
+from rhms.record import Report, RhmsError
+from rhms.storage.entries import Entry
 
 # A longer record that has no findings yet is analysed when it is opened, with progress.
 _SHORT_S = 120
@@ -36,7 +38,8 @@ class Case:
     current: Reading
     draft: Draft
     """The unsaved work that was on disk when it was opened."""
-    stamp: Stamp | None
+    state: object
+    """Differs once the exam has been saved into or refiled."""
     previous: Reading | None = None
     previous_problem: str | None = None
 
@@ -47,13 +50,18 @@ class Desk(QObject):
     """Another exam, or none, is now in `case`."""
     updated = Signal()
     """The same exam, with findings, a report or a previous exam that it did not have."""
+    reported = Signal(Report)
+    """Someone else has saved a report on the open exam."""
     analysing = Signal(object)
     """The fraction done, or None at the end."""
     failed = Signal(Exception)
 
-    def __init__(self, parent: QObject, station: Station) -> None:
+    def __init__(self, parent: QObject, session: Session) -> None:
         super().__init__(parent)
-        self.station = station
+        self.session, self.station = session, session.station
+        self.is_restricted = False
+        """Whether tag 211 is why the wanted exam is not open."""
+        self._log = Lane(self, "audit", after_painting=True)
         self.case: Case | None = None
         self.wanted: Path | None = None
         """The last file asked for, which may still be loading."""
@@ -75,7 +83,7 @@ class Desk(QObject):
 
     @property
     def is_idle(self) -> bool:
-        return self._reads.is_idle and self._analysis.is_idle and self._ahead.is_idle
+        return all(lane.is_idle for lane in (self._reads, self._analysis, self._ahead, self._log))
 
     def open(self, path: Path) -> None:
         if self._opening:
@@ -85,13 +93,15 @@ class Desk(QObject):
         if isinstance(ready, Case):
             self._show(ready, None)
             self._ahead.start(
-                lambda _: _stamp(path), lambda stamp: self._recheck(ready, stamp), self.failed.emit
+                lambda _: self._state(ready.current.exam),
+                lambda state: self._recheck(ready, state),
+                self.failed.emit,
             )
             return
         self._opening = self._reads.start(
             lambda _: self._load(path),
             lambda case: self._show(case, None),
-            lambda error: self._show(None, explain(error)),
+            lambda error: self._show(None, error),
         )
         self.opening.emit()
 
@@ -104,10 +114,10 @@ class Desk(QObject):
             if entry not in self._ready:
                 self._ready[entry] = self._start_ahead(entry)
 
-    def _recheck(self, ready: Case, stamp: Stamp | None) -> None:
-        """An exam that was loaded ahead is loaded again if its file has changed since."""
+    def _recheck(self, ready: Case, state: object) -> None:
+        """An exam that was loaded ahead is loaded again if it has changed since."""
         path = ready.current.exam.path
-        if stamp == ready.stamp:
+        if state == ready.state:
             self.look_for_previous()
         elif self.wanted == path:
             self.load_ahead([])
@@ -136,6 +146,30 @@ class Desk(QObject):
             self._update(replace(self.case, previous=replace(previous, exam=exam)))
         if self.case and self.case.current.exam.key == old.key:
             self._update(replace(self.case, current=replace(self.case.current, exam=exam)))
+
+    def look_again(self) -> None:
+        """At the open exam, which another station may have saved into or refiled."""
+        if (case := self.case) is None or (exam := case.current.exam).archived is None:
+            self.look_for_previous()
+            return
+
+        def work(_: Job) -> Case | None:
+            return (
+                None
+                if self._state(exam) == case.state
+                else self._load(exam.archived.path if exam.archived else exam.path)
+            )
+
+        def done(fresh: Case | None) -> None:
+            if fresh and self.case and self.exam is exam and not self.is_opening:
+                self.case, now = replace(self.case, state=fresh.state), fresh.current.exam
+                if _content(now) != _content(exam):
+                    self.replace_exam(exam, now)
+                    if (report := now.record.signed_report) and report != exam.record.signed_report:
+                        self.reported.emit(report)
+            self.look_for_previous()
+
+        self._reads.start(work, done, lambda _: None)  # The intake reports a storage unit that is away.
 
     def look_for_previous(self) -> None:
         """An earlier exam can arrive after a later one has been opened."""
@@ -187,32 +221,74 @@ class Desk(QObject):
             self.analysing.emit(None)
 
     def close(self) -> None:
+        self._log.close(finish=True)
         self._ahead.close()
         self._reads.close()
         self._analysis.close()
 
     def _load(self, path: Path) -> Case:
-        stamp, exam = _stamp(path), self.station.open(path)
-        return self._with_previous(Case(Reading.of(exam), self.station.draft(exam), stamp))
+        stamp, exam = _stamp(path), self.session.load(path)
+        state = (
+            stamp if exam.path == path else _stamp(exam.path),
+            exam.patient_key,
+            exam.is_settled,
+            exam.filing,
+            exam.status,
+        )
+        return self._with_previous(Case(Reading.of(exam), self.session.draft(exam), state))
+
+    def _state(self, exam: Exam) -> object:
+        if (archived := exam.archived) is None or (entry := self.station.catalogue.get(exam.key)) is None:
+            return (_stamp(exam.path), exam.patient_key, exam.is_settled, exam.filing, exam.status)
+        return (_stamp(entry.path), entry.patient_key, entry.is_settled, archived.filing, entry.status)
 
     def _with_previous(self, case: Case) -> Case:
         try:
             entry = self.station.previous(case.current.exam)
             if entry and case.previous and case.previous.exam.key == entry.exam_id:
                 return case
-            previous = Reading.of(self.station.open(entry.path)) if entry else None
+            previous = Reading.of(self.session.load(entry.path)) if entry else None
         except (RhmsError, OSError) as error:
             return replace(case, previous=None, previous_problem=explain(error))
         return replace(case, previous=previous, previous_problem=None)
 
-    def _show(self, case: Case | None, problem: str | None) -> None:
-        self.case, self.problem, self._opening = case, problem, None
+    def _show(self, case: Case | None, error: Exception | None) -> None:
+        self.case, self.problem, self._opening = case, explain(error) if error else None, None
+        self.is_restricted = isinstance(error, RestrictedError)
+        if self.is_restricted and (path := self.wanted):
+            self._log.start(lambda _: self.session.note_denied(path), None, self.failed.emit)
+        self._note_viewed(None)
         self.opened.emit()
         self.analyse()
 
     def _update(self, case: Case) -> None:
-        self.case = case
+        before, self.case = self.case, case
+        self._note_viewed(before)
         self.updated.emit()
+
+    def _note_viewed(self, before: Case | None) -> None:
+        if (case := self.case) is None:
+            return
+        exam, previous = case.current.exam, case.previous and case.previous.exam
+        if before is None:
+            self._log.start(lambda _: self.session.note_viewed(exam), None, self.failed.emit)
+        if previous and not (before and before.previous and before.previous.exam.key == previous.key):
+            self._log.start(
+                lambda _: self.session.note_viewed(previous, beside=exam.key), None, self.failed.emit
+            )
+
+
+def _content(exam: Exam) -> tuple[object, ...]:
+    record = exam.record
+    return (
+        exam.path,
+        exam.patient_key,
+        exam.is_settled,
+        exam.filing,
+        exam.status,
+        record.reports,
+        record.annotations,
+    )
 
 
 def _stamp(path: Path) -> Stamp | None:

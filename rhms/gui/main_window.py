@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
-from PySide6.QtCore import QEvent, Qt, QTimer
+from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import (
     QDialog,
@@ -16,58 +17,73 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from rhms.clinic import administration, care
+from rhms.clinic.access import Right
+from rhms.clinic.board import Board
+from rhms.clinic.exams import Exam
+from rhms.clinic.session import Session
 from rhms.clinic.statements import Library
-from rhms.clinic.station import Exam, Station
-from rhms.gui import theme
 from rhms.gui.actions import Actions
+from rhms.gui.alarms.watch import AlarmWatch
+from rhms.gui.clinic.menus import ClinicMenus
 from rhms.gui.desk import Desk
 from rhms.gui.dialogs.calibration import CalibrationDialog
 from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.gui.menus import Menus
-from rhms.gui.monitor import IntakeState, Monitor
+from rhms.gui.monitor import IntakeState
 from rhms.gui.notices import Notices
 from rhms.gui.preferences import Preferences
 from rhms.gui.room import ReadingRoom
 from rhms.gui.status_bar import StatusBar
+from rhms.gui.tasks import Lane
 from rhms.gui.trace.area import TrueSize
-from rhms.gui.widgets import EmptyState, column, splitter, stretched
+from rhms.gui.widgets import EmptyState, Label, column, splitter, stretched
 from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.exams import Worklist
 from rhms.gui.worklist.loose import LooseFiles
 from rhms.gui.worklist.refused import RefusedFiles
-from rhms.gui.worklist.words import entry_name, status_text
+from rhms.gui.worklist.words import status_text
 from rhms.paper.painter import captions
-from rhms.paper.painter.language import tr, when
-from rhms.record import RhmsError
-from rhms.storage.catalogue import Entry
+from rhms.paper.painter.language import tr
+from rhms.record import Report, RhmsError
+from rhms.storage.entries import Entry
 from rhms.storage.rejected import Refusal
+
+T = TypeVar("T")
 
 _MESSAGE_MS = 6000
 _USUAL_ENDINGS = ("scp", "xml", "b64", "dcm", "edf", "hea", "mwf", "ecg", "atc")
 
 
 class MainWindow(QMainWindow):
-    def __init__(
-        self, station: Station, preferences: Preferences, tick: Callable[[float], None] | None = None
-    ) -> None:
-        super().__init__()
-        theme.choose(preferences.text("theme"))
-        self.station, self._preferences = station, preferences
-        self.desk = Desk(self, station)
-        self.bench = Workbench(self.desk, preferences)
-        self._monitor = Monitor(self, station, tick)
+    closed = Signal()
+    lock_wanted = Signal(str)
+    signed_in = Signal(Session)
+    """The first user has been created."""
 
-        self.notices = Notices(self._open_alarm)
-        self.worklist, self.refused, self.loose = Worklist(station), RefusedFiles(station), LooseFiles()
+    def __init__(self, session: Session, preferences: Preferences) -> None:
+        super().__init__()
+        self.session, self._preferences = session, preferences
+        self.station = station = session.station
+        self.user, self.board = session.user, Board()
+        self.desk = Desk(self, session)
+        self.bench = Workbench(self.desk, preferences)
+        self._lane = Lane(self, "window")
+
+        self.alarms = AlarmWatch(self, session)
+        self.notices = Notices(self.alarms.card, self._open_handed)
+        self.worklist, self.refused, self.loose = Worklist(session), RefusedFiles(station), LooseFiles()
         self.room = ReadingRoom(self.bench, preferences)
         self.author = QLineEdit(preferences.author, placeholderText=tr("Your name"))
         self.author.setFixedWidth(190)
         self.author.setToolTip(tr("Your name, as it signs reports and annotations"))
         self.author.setAccessibleName(tr("Your name"))
         self.status, self.empty = StatusBar(self.desk), EmptyState()
-        self._lay_out()
         self.commands = Actions(self, preferences)
+        self.clinic = ClinicMenus(self, self.commands, preferences)
+        self.override_button = self.empty.add_button(tr("Emergency override…"), self.clinic.override)
+        self._lay_out()
         self._menus = Menus(self, self.commands)
         self._connect()
 
@@ -75,7 +91,6 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(not station.is_demo)
         self._load_statements()
         self._show_page()
-        self._monitor.start()
 
     def _lay_out(self) -> None:
         self.lists = QTabWidget(documentMode=True)
@@ -89,7 +104,7 @@ class MainWindow(QMainWindow):
         centre = QWidget()
         centre.setLayout(stretched(column(self.notices, whole, spacing=0), 1))
         self.setCentralWidget(centre)
-        self.status.addPermanentWidget(self.author)
+        self.status.addPermanentWidget(Label(self.user.name, "heading") if self.user else self.author)
         self.setStatusBar(self.status)
 
         self._splitters = self.findChildren(QSplitter)
@@ -100,13 +115,13 @@ class MainWindow(QMainWindow):
             self.setWindowState(Qt.WindowState.WindowMaximized)
 
     def _connect(self) -> None:
-        desk, monitor, room = self.desk, self._monitor, self.room
-        for part in (desk, self.bench, self.worklist, self.refused, room):
+        desk, room = self.desk, self.room
+        for part in (desk, self.bench, self.worklist, self.refused, self.alarms, room):
             part.failed.connect(self.notices.show_error, Qt.ConnectionType.QueuedConnection)
-        monitor.exams_changed.connect(self.worklist.refresh)
-        monitor.exams_changed.connect(desk.look_for_previous)
-        monitor.refusals_changed.connect(self._show_refusals)
-        monitor.state_changed.connect(self._show_intake)
+        self.alarms.open_asked.connect(lambda entry: desk.open(entry.path))
+        desk.reported.connect(self._show_report)
+        self.bench.changed.connect(self._show_colleagues)
+        room.banner.identity_wanted.connect(self.commands["identity"].trigger)
         self.worklist.chosen.connect(desk.open)
         self.worklist.listed.connect(self._show_listing)
         self.loose.chosen.connect(desk.open)
@@ -129,7 +144,37 @@ class MainWindow(QMainWindow):
     @property
     def is_idle(self) -> bool:
         """Whether no background work is under way, apart from watching the inbox."""
-        return self.desk.is_idle and self.bench.is_idle and self.worklist.is_idle
+        return all(part.is_idle for part in (self.desk, self.bench, self.worklist, self.alarms, self._lane))
+
+    def in_background(self, work: Callable[[], T], done: Callable[[T], object] | None = None) -> None:
+        self._lane.start(lambda _: work(), done, self.notices.show_error)
+
+    def show_exams(self) -> None:
+        self.worklist.refresh()
+        self.desk.look_again()
+
+    def show_board(self, board: Board) -> None:
+        self.board = board
+        self.alarms.show_board(board)
+        self.worklist.show_board(board)
+        self.clinic.update()
+        self._show_colleagues()
+        news = board.news_for(self.session)
+        for first in news[:1]:
+            words = (
+                tr("{0} has handed you a patient.") if first.is_patient else tr("{0} has handed you an exam.")
+            )
+            more = tr("({0} more)").format(len(news) - 1) if len(news) > 1 else ""
+            self.notices.handed.say(" ".join([words.format(board.name(first.sender)), first.note, more]))
+        self.notices.handed.setVisible(bool(news))
+
+    def reopen(self) -> None:
+        """After an override, when there is more to see."""
+        if path := self.desk.wanted:
+            self.desk.load_ahead([])
+            self.desk.open(path)
+            self.worklist.refresh()
+            self.alarms.reload()
 
     def open_files(self, paths: Sequence[Path]) -> None:
         if paths:
@@ -151,7 +196,7 @@ class MainWindow(QMainWindow):
 
     def export(self) -> None:
         ExportDialog(
-            self, self.station, self._preferences, self.desk.exam, self.worklist.search.text()
+            self, self.session, self._preferences, self.desk.exam, self.worklist.search.text()
         ).open()
 
     def start_search(self) -> None:
@@ -178,7 +223,7 @@ class MainWindow(QMainWindow):
 
     def edit_statements(self) -> None:
         def save(library: Library) -> None:
-            library.save(self.station.home)
+            administration.set_statements(self.session, library)
             self.room.report.editor.library = library
 
         self._load_statements()
@@ -207,16 +252,17 @@ class MainWindow(QMainWindow):
             dialog.reject()
         self._preferences.flush()
         self.bench.close()
-        self._monitor.stop()
+        self.alarms.close()
+        self._lane.close(finish=True)
         self.desk.close()
         self.worklist.stop()
         self.refused.stop()
+        self.closed.emit()
 
     def _mark_open(self) -> None:
         exam = None if self.desk.is_opening else self.desk.exam
         self.worklist.mark(exam.path if exam else self.desk.wanted)
         self.loose.mark(self.desk.wanted)
-        self._show_alarms()
 
     def _load_statements(self) -> None:
         try:
@@ -227,8 +273,12 @@ class MainWindow(QMainWindow):
 
     def _show_page(self) -> None:
         was_empty = self._pages.currentWidget() is self.empty
+        self.override_button.setVisible(self.desk.is_restricted and self.session.may(Right.OVERRIDE))
         if self.desk.problem:
-            self.empty.say(tr("This exam cannot be opened"), self.desk.problem)
+            title = (
+                tr("This exam is restricted") if self.desk.is_restricted else tr("This exam cannot be opened")
+            )
+            self.empty.say(title, self.desk.problem)
         else:
             advice = tr("Put ECG files in\n{0}\n\nOr drop a file on this window, to read it where it is.")
             self.empty.say(tr("No exam is open"), advice.format(self.station.home.inbox))
@@ -259,28 +309,33 @@ class MainWindow(QMainWindow):
             0, tr("Worklist ({0})").format(listing.open_count) if listing.open_count else tr("Worklist")
         )
         # A new exam never replaces the one being read.
-        if self.desk.wanted is None and listing.entries:
-            self.desk.open(listing.entries[0].path)
-        self._show_alarms()
+        first = self._next_to_read() or next(
+            (entry for entry in listing.entries if not entry.is_withheld), None
+        )
+        if self.desk.wanted is None and first:
+            self.desk.open(first.path)
 
-    def _other_alarms(self) -> list[Entry]:
-        return [entry for entry in self.worklist.listing.alarms if entry.path != self.desk.wanted]
+    def _show_colleagues(self) -> None:
+        if exam := self.desk.exam:
+            self.room.banner.show_colleagues(exam, self.board)
 
-    def _show_alarms(self) -> None:
-        alarms = self._other_alarms()
-        names = "; ".join(f"{entry_name(entry)}, {when(entry.starts)}" for entry in alarms[:4])
-        heading = tr("ALARM waiting: {1}") if len(alarms) == 1 else tr("{0} ALARMS waiting: {1}")
-        self.notices.alarm.say(heading.format(len(alarms), names) if alarms else "")
+    def _show_report(self, report: Report) -> None:
+        if report.author != self.bench.author:
+            words = tr("{0} has just saved a report on this exam: {1}")
+            self.notices.error.say(words.format(report.author, " ".join(report.text[:600].split())))
 
-    def _open_alarm(self) -> None:
-        if alarms := self._other_alarms():
-            self.desk.open(alarms[0].path)
+    def _open_handed(self) -> None:
+        if news := self.board.news_for(self.session):
+            self.in_background(
+                lambda: care.receive(self.session, news[0]),
+                lambda entry: self.desk.open(entry.path) if entry else None,
+            )
 
-    def _show_refusals(self, refusals: list[Refusal]) -> None:
+    def show_refusals(self, refusals: list[Refusal]) -> None:
         self.refused.show_refusals(refusals)
         self.lists.setTabText(1, tr("Refused ({0})").format(len(refusals)) if refusals else tr("Refused"))
 
-    def _show_intake(self, state: IntakeState) -> None:
+    def show_intake(self, state: IntakeState) -> None:
         self.status.show_intake(state)
         self.notices.intake.say("\n".join(state.problems))
 

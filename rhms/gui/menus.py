@@ -55,6 +55,8 @@ class Menus:
         self._measure(bar.addMenu(tr("&Measure")))
         self._annotate(bar.addMenu(tr("&Annotate")))
         self._report(bar.addMenu(tr("&Report")))
+        window.clinic.fill_patient(bar.addMenu(tr("&Patient")))
+        window.clinic.fill_clinic(bar.addMenu(tr("&Clinic")))
         help_menu = bar.addMenu(tr("&Help"))
         actions.add(
             help_menu,
@@ -75,6 +77,7 @@ class Menus:
     def update(self) -> None:
         actions, annotator, exam = self._actions, self._room.annotator, self._window.desk.exam
         actions.enable(_NEED_AN_EXAM, exam is not None)
+        self._window.clinic.update()
         actions.enable(("edit", "delete"), annotator.annotation is not None)
         actions["accept"].setEnabled(annotator.can_accept)
         actions["reject"].setEnabled(annotator.can_reject)
@@ -95,7 +98,7 @@ class Menus:
         add(
             "folders",
             tr("Inbox and watched &folders…"),
-            lambda: FoldersDialog(window, window.station.home).open(),
+            lambda: FoldersDialog(window, window.session).open(),
         )
         # The demo stays away from real records.
         self._actions.enable(("open", "folders"), not window.station.is_demo)

@@ -3,16 +3,19 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.clinic.analyst import Analyst
-from rhms.clinic.intake import POLL_S, Intake
+from rhms.clinic.board import Board, Presence
+from rhms.clinic.service import Service
 from rhms.clinic.station import Station
 from rhms.gui.notices import explain
+from rhms.record import RhmsError
 
-_MIN_SIGNAL_INTERVAL_S = 0.25
+_LOOK_S = 0.15
+_LIST_S = 0.45
 
 
 @dataclass(frozen=True)
@@ -24,61 +27,67 @@ class IntakeState:
 class Monitor(QObject):
     exams_changed = Signal()
     refusals_changed = Signal(list)
+    board_changed = Signal(Board)
     state_changed = Signal(IntakeState)
 
     def __init__(self, parent: QObject, station: Station, tick: Callable[[float], None] | None) -> None:
-        """`tick` is told the seconds since the start before each pass; the demo sends its exams then."""
+        """`tick` is told the seconds since the start before each look; the demo sends its exams then."""
         super().__init__(parent)
-        self._station = station
-        self._tick = tick
-        self._analyst = Analyst(station)
+        self._station, self._tick = station, tick
+        self._service, self._presence = Service(station), Presence(station)
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rhms-intake", daemon=True)
-        self._revision: int | None = None
-        self._refused: list[str] | None = None
+        self._thread = threading.Thread(target=self._run, name="rhms-monitor", daemon=True)
+        self._shown: dict[str, object] = {}
+        self.seat: tuple[str | None, str | None] = (None, None)
+        """Who is signed in, and the exam that they have open."""
 
     def start(self) -> None:
         self._thread.start()
-        self._analyst.start()
+        self._service.start()
+
+    def repeat(self) -> None:
+        """Tells everything again, for a window that has not been listening."""
+        self._shown = {}
 
     def stop(self) -> None:
-        """Lets the file in hand be finished."""
         self._stopping.set()
-        self._analyst.stop()
+        self._service.stop()
         if self._thread.is_alive():
             self._thread.join()
 
     def _run(self) -> None:
-        started = time.monotonic()
-        intake, shown = None, IntakeState()
+        started, listed = time.monotonic(), 0.0
+        warnings = self._station.warnings()
         while not self._stopping.is_set():
+            problems = []
             try:
-                self._announce()
-                intake = intake or Intake(self._station)
+                self._station.home.check_present()
                 if self._tick:
                     self._tick(time.monotonic() - started)
-                self._take_in(intake)
-                state = IntakeState(intake.waiting, (*intake.problems, *self._analyst.problems))
-            except Exception as error:  # Whatever it was, the user is told and the next pass tries again.
-                state = IntakeState(problems=(explain(error),))
-            if state != shown:
-                self.state_changed.emit(shown := state)
-            self._stopping.wait(POLL_S)
+                login, exam_id = self.seat
+                if self._is_new("board", board := Board.of(self._station, login)):
+                    self.board_changed.emit(board)
+                if "revision" not in self._shown or time.monotonic() - listed > _LIST_S:
+                    listed = time.monotonic()
+                    self._look_at_exams()
+                self._presence.beat(login, exam_id)
+            except Exception as error:  # Whatever it was, the user is told and the next look tries again.
+                problems.append(explain(error))
+            said = dict.fromkeys([*self._service.problems, *problems, *warnings])
+            if self._is_new("state", state := IntakeState(self._service.intake.waiting, tuple(said))):
+                self.state_changed.emit(state)
+            self._stopping.wait(_LOOK_S)
+        with suppress(RhmsError):
+            self._presence.beat(None, None)
 
-    def _take_in(self, intake: Intake) -> None:
-        announced = 0.0
-        for _ in intake.poll():
-            if self._stopping.is_set():
-                return
-            if time.monotonic() - announced > _MIN_SIGNAL_INTERVAL_S:
-                self._announce()
-                announced = time.monotonic()
-
-    def _announce(self) -> None:
-        """Looks at the storage unit, not at our own work: `rhms ingest` may be running beside us."""
-        if (revision := self._station.catalogue.revision()) != self._revision:
-            self._revision = revision
+    def _look_at_exams(self) -> None:
+        """At the storage unit, not at our own work: other processes and stations change it too."""
+        if self._is_new("revision", self._station.catalogue.revision()):
             self.exams_changed.emit()
-        if (refused := self._station.rejected.names()) != self._refused:
+        if self._is_new("refused", self._station.rejected.names()):
             self.refusals_changed.emit(self._station.rejected.all())
-            self._refused = refused
+
+    def _is_new(self, name: str, value: object) -> bool:
+        shown = self._shown
+        is_new, shown[name] = name not in shown or shown[name] != value, value
+        return is_new

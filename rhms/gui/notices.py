@@ -8,14 +8,12 @@ from PySide6.QtWidgets import QFrame, QWidget
 from rhms.gui.widgets import ElidedLabel, Label, button, column, row
 from rhms.paper.painter.language import tr
 from rhms.record import RhmsError
-from rhms.record.errors import describe
+from rhms.record.errors import sentence
 
 
 def explain(error: BaseException) -> str:
-    if isinstance(error, RhmsError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename or tr('A file')}: {describe(error)}."
+    if isinstance(error, RhmsError | OSError):
+        return sentence(error)
     return tr("RHMS met an unexpected error ({0}). What you were doing may not have finished.").format(
         type(error).__name__
     )
@@ -43,12 +41,12 @@ class Bar(QFrame):
 
 
 class Notices(QWidget):
-    def __init__(self, open_alarm: Callable[[], object]) -> None:
+    def __init__(self, alarm: QWidget, open_handed: Callable[[], object]) -> None:
         super().__init__()
-        self.alarm = Bar("alarm", ElidedLabel(role="alarm"), tr("Open"), open_alarm)
+        self.handed = Bar("news", ElidedLabel(), tr("Open"), open_handed)
         self.intake = Bar("caution", ElidedLabel())
         self.error = Bar("caution", Label(wrap=True), tr("Dismiss"))
-        self.setLayout(column(self.alarm, self.intake, self.error, spacing=0))
+        self.setLayout(column(alarm, self.intake, self.error, self.handed, spacing=0))
 
     def show_error(self, error: BaseException) -> None:
         self.error.say(explain(error))

@@ -7,7 +7,6 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
 from rhms.clinic.measuring import Quantity
-from rhms.clinic.reporting import check_exportable
 from rhms.gui.annotator import Annotator
 from rhms.gui.comparison.model import Comparison
 from rhms.gui.comparison.window import ComparisonWindow
@@ -37,7 +36,8 @@ from rhms.paper.painter.language import length, tr
 from rhms.paper.settings import Layout, Reversal
 from rhms.record import RhmsError
 from rhms.record.times import seconds_between
-from rhms.storage.catalogue import fold
+from rhms.storage.audit import Action
+from rhms.storage.entries import fold
 
 
 class Mode(StrEnum):
@@ -85,7 +85,7 @@ class ReadingRoom(QWidget):
         self.tabs.addTab(self.analysis, tr("Analysis"))
         self.tabs.addTab(self.events, tr("Events"))
         self.tabs.addTab(self.context, tr("Context"))
-        self.tabs.setMinimumHeight(130)
+        self.tabs.setMinimumHeight(100)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
         side.setStretchFactor(0, 4)
@@ -222,17 +222,17 @@ class ReadingRoom(QWidget):
         exam, marks, figures = self._desk.exam, self._bench.marks, self._bench.figures
         if not (exam and marks and figures):
             return
-        station, formula = self._desk.station, self._bench.formula
+        session, formula = self._desk.session, self._bench.formula
         current = Reading(exam, marks.detected)
         take = None if self.report.editor.isReadOnly() else self.report.add_text
-        model = Comparison(self, station, current, figures, formula)
-        ComparisonWindow(self, station, self._preferences, model, self.area.settings, take).open()
+        model = Comparison(self, session, current, figures, formula)
+        ComparisonWindow(self, session, self._preferences, model, self.area.settings, take).open()
 
     def print_report(self) -> None:
         if (exam := self._desk.exam) is None or (subject := self.area.panes[0].subject()) is None:
             return
         try:
-            check_exportable(exam.record, exam.path)
+            self._desk.session.check_release(exam)
         except RhmsError as error:
             self.failed.emit(error)
             return
@@ -240,7 +240,12 @@ class ReadingRoom(QWidget):
         note = tr("Your unsaved report is not on these pages.") if self._bench.draft.has_report else ""
         formula = self._bench.formula
         PrintDialog(
-            self, self._preferences, name, lambda size: printouts.report_pages(subject, size, formula), note
+            self,
+            self._preferences,
+            name,
+            lambda size: printouts.report_pages(subject, size, formula),
+            lambda to: self._desk.session.release([exam], Action.PRINT, to=to),
+            note,
         ).open()
 
     def _exams(self, case: Case | None) -> list[Shown]:

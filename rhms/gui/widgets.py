@@ -1,7 +1,7 @@
 """Small widgets that every screen uses. None of them takes a user's text for markup."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QSize, Qt
@@ -9,9 +9,13 @@ from PySide6.QtGui import QAction, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
     QHBoxLayout,
     QLabel,
     QLayout,
+    QLineEdit,
     QPushButton,
     QSplitter,
     QToolButton,
@@ -19,6 +23,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from rhms.paper.painter.language import tr
+
+T = TypeVar("T")
 Box = TypeVar("Box", bound=QBoxLayout)
 
 STRETCH = None
@@ -163,8 +170,43 @@ class EmptyState(QWidget):
         for label in (self.title, self.advice):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
             label.setMinimumWidth(1)
-        self.setLayout(column(STRETCH, self.title, self.advice, STRETCH, margins=(18, 18)))
+        self._below = row(STRETCH, STRETCH)
+        self.setLayout(column(STRETCH, self.title, self.advice, self._below, STRETCH, margins=(18, 18)))
+
+    def add_button(self, text: str, clicked: Callable[[], object]) -> QPushButton:
+        self._below.insertWidget(1, added := button(text, clicked))
+        return added
 
     def say(self, title: str, advice: str) -> None:
         self.title.setText(title)
         self.advice.setText(advice)
+
+
+def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
+    layout = QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for label, field in rows:
+        layout.addRow(label, field)
+    return layout
+
+
+def password_field() -> QLineEdit:
+    return QLineEdit(echoMode=QLineEdit.EchoMode.Password)
+
+
+def folder_row(field: QLineEdit) -> QHBoxLayout:
+    def browse() -> None:
+        if name := QFileDialog.getExistingDirectory(field, tr("Choose a folder"), field.text()):
+            field.setText(name)
+
+    field.setAccessibleName(tr("Folder"))
+    return row(field, button(tr("Choose…"), browse))
+
+
+def choice(options: Mapping[T, str], current: T | None = None) -> QComboBox:
+    """Its `currentIndex` is the place in `options`."""
+    box = QComboBox()
+    box.addItems(list(options.values()))
+    box.setCurrentIndex(next((place for place, option in enumerate(options) if option == current), 0))
+    return box

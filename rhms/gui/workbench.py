@@ -11,9 +11,9 @@ from rhms.analysis.qtc import Formula
 from rhms.clinic import measuring
 from rhms.clinic.comparison import Figures
 from rhms.clinic.draft import Draft
+from rhms.clinic.exams import Exam
 from rhms.clinic.measuring import Measured, Quantity
-from rhms.clinic.reporting import ReportError, why_unchangeable
-from rhms.clinic.station import Exam
+from rhms.clinic.reporting import ReportError
 from rhms.formats import Amendment
 from rhms.gui.desk import Desk
 from rhms.gui.notices import explain
@@ -37,7 +37,7 @@ class Workbench(QObject):
 
     def __init__(self, desk: Desk, preferences: Preferences) -> None:
         super().__init__(desk)
-        self.desk, self._station, self._preferences = desk, desk.station, preferences
+        self.desk, self._session, self._preferences = desk, desk.session, preferences
         self.formula = Formula.FRIDERICIA
         self._writes = Lane(self, "write", after_painting=True)
         # The work of this run. It is newer than what an exam was loaded with.
@@ -53,7 +53,7 @@ class Workbench(QObject):
 
     @property
     def author(self) -> str:
-        return self._preferences.author
+        return self._session.user.name if self._session.user else self._preferences.author
 
     @property
     def draft(self) -> Draft:
@@ -129,7 +129,7 @@ class Workbench(QObject):
         self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
 
     def check_changeable(self) -> None:
-        if self.desk.exam and (reason := why_unchangeable(self.desk.exam.record)):
+        if self.desk.exam and (reason := self._session.why_unchangeable(self.desk.exam)):
             raise ReportError(tr("Nothing can be saved here: {0}.").format(reason))
 
     def save(self, report: Report | None) -> None:
@@ -139,12 +139,12 @@ class Workbench(QObject):
             amendment = Amendment(report, draft.annotations)
             left = Draft() if report else replace(draft, annotations=AnnotationChanges())
             stays_open = report is None or report.status is not ReportStatus.CONFIRMED
-            self._write(lambda exam: self._station.save(exam, amendment), left, stays_open=stays_open)
+            self._write(lambda exam: self._session.save(exam, amendment), left, stays_open=stays_open)
 
     def mark_read(self) -> None:
         if not (author := self.author).strip():
             raise ReportError(tr("Enter your name first."))
-        self._write(lambda exam: self._station.mark_read(exam, author), Draft(), stays_open=False)
+        self._write(lambda exam: self._session.mark_read(exam, author), Draft(), stays_open=False)
 
     def close(self) -> None:
         self._keep()
@@ -158,10 +158,12 @@ class Workbench(QObject):
 
         def work(_: object) -> Exam:
             changed = change(exam)
-            with suppress(OSError):  # The record has the work, and a stale draft is told apart from new work.
-                self._station.keep_draft(changed, left)
+            with suppress(
+                OSError, RhmsError
+            ):  # The record has the work, and a stale draft is told apart from new work.
+                self._session.keep_draft(changed, left)
                 if changed.key != exam.key:  # A loose file that the save has put in the archive.
-                    self._station.keep_draft(exam, Draft())
+                    self._session.keep_draft(exam, Draft())
             return changed
 
         def done(changed: Exam) -> None:
@@ -203,4 +205,8 @@ class Workbench(QObject):
             self._keep_one(exam, self._drafts[key])
 
     def _keep_one(self, exam: Exam, draft: Draft) -> None:
-        self._writes.start(lambda _: self._station.keep_draft(exam, draft), None, self.failed.emit)
+        def failed(error: Exception) -> None:
+            self._unkept.setdefault(exam.key, exam)  # For the next change, or the end, to try again.
+            self.failed.emit(error)
+
+        self._writes.start(lambda _: self._session.keep_draft(exam, draft), None, failed)

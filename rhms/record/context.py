@@ -67,6 +67,16 @@ class VitalKind(StrEnum):
     DIASTOLIC = "diastolic"
 
     @property
+    def label(self) -> str:
+        names = {
+            "spo2": "SpO2",
+            "co2": "CO2",
+            "systolic": "systolic pressure",
+            "diastolic": "diastolic pressure",
+        }
+        return names.get(self.value, self.value)
+
+    @property
     def unit(self) -> str:
         return {"spo2": "%", "pulse": "/min", "temperature": "°C"}.get(self.value, "mmHg")
 

@@ -54,3 +54,9 @@ def describe(error: OSError) -> str:
     """The system's reason, in a form that fits inside a sentence."""
     reason = error.strerror or str(error)
     return reason[:1].lower() + reason[1:]
+
+
+def sentence(error: OSError | RhmsError) -> str:
+    if isinstance(error, RhmsError):
+        return str(error)
+    return f"{error.filename or 'The storage unit'}: {describe(error)}."

@@ -5,26 +5,28 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              copy/       an e-SCP-ECG+ copy with the reports, if its format cannot hold them
                              description.xml   the BED description, if it was read with one
                              analysis.npz      what RHMS found in it
+                             filing.json       its patient, if it was reassigned, and its incident
                              receipt.json
 """
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from rhms.record import Record, WriteError, times
-from rhms.storage import durable
+from rhms.storage import durable, filing
 from rhms.storage.durable import StorageError
-from rhms.storage.home import locked
+from rhms.storage.entries import Doubt
+from rhms.storage.filing import Filing
 
 VERSION = 1
 
 _RECEIPT, _RECORD, _RECEIVED, _MARKED_READ = "receipt.json", "record", "received", "marked-read.json"
-_COPY, _DESCRIPTION = "copy", "description.xml"
+_COPY, _DESCRIPTION, _UNDATED = "copy", "description.xml", "undated"
 
 
 @dataclass(frozen=True)
@@ -56,28 +58,47 @@ class ArchivedExam:
     patient_key: str
     received: datetime
     file_name: str
-    sha256: str
-    """Of the main file as received."""
+    digests: Mapping[str, str]
+    """Of its files as received, by name."""
     late_parts: tuple[str, ...] = ()
     """Files that did not come with the others, and were matched by their names alone."""
+    doubt: Doubt | None = None
 
     @classmethod
     def at(cls, folder: Path) -> "ArchivedExam":
         receipt = durable.read_json(folder / _RECEIPT, VERSION)
         try:
-            name = receipt["file"]
-            received = datetime.fromisoformat(receipt["received"])
-            digest, late = receipt["sha256"][name], tuple(receipt.get("late_parts", ()))
-            return cls(folder, receipt["exam_id"], receipt["patient_key"], received, name, digest, late)
+            name, digests = receipt["file"], dict(receipt["sha256"])
+            return cls(
+                folder,
+                receipt["exam_id"],
+                receipt["patient_key"],
+                datetime.fromisoformat(receipt["received"]),
+                name,
+                {name: digests[name]} | digests,
+                tuple(receipt.get("late_parts", ())),
+                Doubt(receipt["doubt"]) if receipt.get("doubt") else None,
+            )
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT, "the file is damaged") from error
 
     @classmethod
     def holding(cls, path: Path) -> "ArchivedExam | None":
         """The exam that a file belongs to, in this archive or any other."""
-        folder = path.resolve().parent
-        is_archived = folder.name in (_RECORD, _RECEIVED, _COPY) and (folder.parent / _RECEIPT).is_file()
-        return cls.at(folder.parent) if is_archived else None
+        for folder in path.resolve().parents:
+            if folder.name in (_RECORD, _RECEIVED, _COPY) and (folder.parent / _RECEIPT).is_file():
+                return cls.at(folder.parent)
+        return None
+
+    @property
+    def home_root(self) -> Path:
+        """Where the home folder is, unless the exam has been copied out of it."""
+        return self.folder.parents[: 3 if self.folder.parent.name == _UNDATED else 5][-1]
+
+    @property
+    def sha256(self) -> str:
+        """Of the main file as received."""
+        return self.digests[self.file_name]
 
     @property
     def path(self) -> Path:
@@ -110,17 +131,25 @@ class ArchivedExam:
         return kept if kept.exists() else self.original_path
 
     @property
-    def is_marked_read(self) -> bool:
-        return (self.folder / _MARKED_READ).exists()
+    def filing_path(self) -> Path:
+        return self.folder / "filing.json"
 
-    def mark_read(self, reader: str) -> None:
+    @property
+    def filing(self) -> Filing:
+        return filing.read(self.filing_path, Filing)
+
+    @property
+    def marked_read_path(self) -> Path:
+        return self.folder / _MARKED_READ
+
+    def mark_read(self, reader: str, check: Callable[[Path], object]) -> None:
         durable.write_json(
-            self.folder / _MARKED_READ, VERSION, {"by": reader, "time": times.iso(times.now())}
+            self.marked_read_path, VERSION, {"by": reader, "time": times.iso(times.now())}, check
         )
 
-    def locked(self) -> AbstractContextManager[None]:
-        """Keeps other writers of the record, and of its catalogue entry, out."""
-        return locked(self.folder / "record.lock")
+    def as_received(self, name: str) -> Path:
+        """Where the bytes of one of its files are kept as they came."""
+        return self.received_path if name == self.file_name else self.original_path.parent / name
 
     def set_received_aside(self) -> None:
         """To be called before the record is changed."""
@@ -158,8 +187,13 @@ class Archive:
         self.root = root
 
     def folders(self) -> Iterator[Path]:
-        for pattern in ("[0-9]*/*/*/*", "undated/*"):
-            yield from (receipt.parent for receipt in self.root.glob(f"{pattern}/{_RECEIPT}"))
+        """Also those that have lost their receipts."""
+        for pattern in ("[0-9]*/*/*/*", f"{_UNDATED}/*"):
+            yield from (path for path in self.root.glob(pattern) if path.is_dir())
+
+    def receipt_path(self, parcel: Parcel, record: Record) -> Path:
+        """It exists once the exam is here."""
+        return self._day(record) / parcel.exam_id / _RECEIPT
 
     def find(self, path: Path, record: Record) -> ArchivedExam | None:
         """The exam that a file outside the archive was stored as, under the same name."""
@@ -170,26 +204,21 @@ class Archive:
         folder = day / Parcel.of(path, record).exam_id
         return ArchivedExam.at(folder) if folder.exists() else None
 
-    def store(self, parcel: Parcel, record: Record, patient_key: Callable[[], str]) -> ArchivedExam:
-        """Returns once the parcel's bytes are durable here, whether or not they were before."""
-        folder = self._day(record) / parcel.exam_id
-        if folder.exists():
-            return self._made_whole(ArchivedExam.at(folder), parcel)
+    @contextmanager
+    def staged(self, parcel: Parcel, record: Record) -> Iterator[Callable[[str, Doubt | None], ArchivedExam]]:
+        """Copies the files, which may be slow, and gives the quick step that files them under a patient.
 
-        # The exam appears whole or not at all. What a crash leaves here is replaced by the next attempt.
-        staging = self.root / f".{parcel.exam_id}.tmp"
-        shutil.rmtree(staging, ignore_errors=True)
-        names = {name: name for name in parcel.digests} | {
-            parcel.path.name: durable.portable_name(parcel.path.name)
-        }
-        try:
-            for name, stored_name in names.items():
-                self._copy(parcel, name, staging / _RECORD / stored_name)
-            if record.described_by:
-                durable.copy(record.described_by, staging / _DESCRIPTION)
+        The exam appears whole or not at all.
+        """
+        folder, staging = self._day(record) / parcel.exam_id, self._staging(parcel.exam_id)
+        names = {name: name for name in parcel.digests}
+        names[parcel.path.name] = durable.portable_name(parcel.path.name)
+
+        def file_under(patient_key: str, doubt: Doubt | None) -> ArchivedExam:
             receipt = {
                 "exam_id": parcel.exam_id,
-                "patient_key": patient_key(),
+                "patient_key": patient_key,
+                "doubt": doubt,
                 "received": times.iso(times.now()),
                 "source": str(parcel.path),
                 "file": names[parcel.path.name],
@@ -199,23 +228,38 @@ class Archive:
             durable.write_json(staging / _RECEIPT, VERSION, receipt)
             durable.make_folder(folder.parent)
             staging.rename(folder)
+            durable.sync_folder(folder.parent)
+            return ArchivedExam.at(folder)
+
+        self.drop_staged(parcel.exam_id)
+        try:
+            staging.mkdir()  # Never its parents: they are missing only if the share is.
+            for name, stored_name in names.items():
+                self._copy(parcel, name, staging / _RECORD / stored_name)
+            if record.described_by:
+                durable.copy(record.described_by, staging / _DESCRIPTION)
+            yield file_under
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
-        durable.sync_folder(folder.parent)
-        return ArchivedExam.at(folder)
+            self.drop_staged(parcel.exam_id)
 
-    def _day(self, record: Record) -> Path:
-        return self.root / (f"{record.acquired:%Y/%m/%d}" if record.acquired else "undated")
+    def drop_staged(self, exam_id: str) -> None:
+        shutil.rmtree(self._staging(exam_id), ignore_errors=True)
 
-    def _made_whole(self, exam: ArchivedExam, parcel: Parcel) -> ArchivedExam:
+    def made_whole(self, exam: ArchivedExam, parcel: Parcel) -> ArchivedExam:
         """A repeat is only dropped once the archive is seen to hold its bytes; if not, it mends them."""
         for name, digest in parcel.digests.items():
-            kept = exam.received_path if name == parcel.path.name else exam.original_path.parent / name
+            kept = exam.as_received(exam.file_name if name == parcel.path.name else name)
             if kept.exists() and durable.sha256(kept) != digest:
                 kept.rename(durable.unused_path(exam.folder / f"altered-{kept.name}"))
             if not kept.exists():
                 self._copy(parcel, name, kept)
         return exam
+
+    def _staging(self, exam_id: str) -> Path:
+        return self.root / f".{exam_id}.tmp"
+
+    def _day(self, record: Record) -> Path:
+        return self.root / (f"{record.acquired:%Y/%m/%d}" if record.acquired else _UNDATED)
 
     @staticmethod
     def _copy(parcel: Parcel, name: str, target: Path) -> None:

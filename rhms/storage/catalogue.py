@@ -1,103 +1,71 @@
-"""The index of exams. The record files are the truth; this is what makes them quick to find."""
+"""The index of exams. The archive is the truth; this is what makes its records quick to find."""
 
-import os
-import sqlite3
-import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+import hashlib
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date, datetime
-from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
 from rhms import analysis
 from rhms.analysis.interpretation import Verdict
-from rhms.formats.source import Stamp
-from rhms.record import times
-from rhms.storage.durable import StorageError
-from rhms.storage.home import Home, locked
-from rhms.storage.migrations import migrations
-from rhms.storage.sqlite import Database
+from rhms.record import Restriction, times
+from rhms.storage.database import Database, Row, storable_text
+from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage, fold
+from rhms.storage.migrations import Dialect
 
-_BUSY_WAIT_S = 30
-_MAX_SEARCH_WORDS = 20
-# Letters that Unicode does not treat as another letter with an accent, though people searching do.
-_PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+_MAX_SEARCH_WORDS, _MAX_WORD_LETTERS = 20, 200
+_PARTLY, _WHOLLY = 1, 2
 
-
-class ExamStatus(StrEnum):
-    UNREAD = "unread"
-    PRELIMINARY = "preliminary"
-    CONFIRMED = "confirmed"
-    AMENDED = "amended"
-    READ = "read"
-    """Seen by a physician, in a record that cannot take a report."""
-
-    @property
-    def is_open(self) -> bool:
-        return self in (ExamStatus.UNREAD, ExamStatus.PRELIMINARY)
+# An exam's place is one number: its rank, its second, and its turn among the exams of that second. Both
+# the table and the search index are kept in this order, so no query has to sort.
+_TURN_BITS, _SECOND_BITS = 24, 34
+_RANK = 1 << (_TURN_BITS + _SECOND_BITS)
+_CLOSED_RANK = 1 + len(Verdict)
 
 
 @dataclass(frozen=True)
-class Triage:
-    """What the analysis makes of an exam, with people's corrections. It is unconfirmed."""
-
-    verdict: Verdict
-    headline: str
-
-
-@dataclass(frozen=True)
-class Entry:
-    exam_id: str
-    path: Path
-    patient_key: str
-    patient_id: str | None
-    patient_name: str | None
-    birth_date: date | None
-    acquired: datetime | None
-    starts: datetime | None
-    """The time of the first sample: later than `acquired` in a piece of a longer study."""
-    received: datetime
-    recorded_s: float
-    lead_count: int
-    alarm: bool
-    status: ExamStatus
-    diagnosis: str | None
-    triage: Triage | None = None
-    """None until it has been analysed."""
-
-
-def fold(text: str) -> str:
-    """Without case, accents or extra spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN)
-    return " ".join("".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cs")).split())
+class Query:
+    words: str = ""
+    specialty: int | None = None
+    """The searcher's: words do not match what tag 211 keeps from them. 0 is no specialty; None sees all."""
+    only: tuple[Collection[str], Collection[str]] | None = None
+    """Exam IDs and patient keys; an exam has to have one of either."""
 
 
 class Catalogue:
-    """Each call has its own connection, so any thread may make it."""
+    def __init__(self, root: Path, database: Database[Any]) -> None:
+        """Paths are stored relative to `root`, so that it can be moved."""
+        self._root, self.database = root, database
 
-    def __init__(self, home: Home) -> None:
-        self._home = home
-        with self._database() as db:
-            with closing(Database(memory=True, execute_plugins=False)) as empty:
-                known = {migration.name for migration in migrations.pending(empty)}
-            applied = {migration.name for migration in migrations.applied(db)}
-            if applied - known:
-                raise StorageError(home.catalogue, "it was written by a newer version of RHMS")
-            if known - applied:
-                with locked(home.lock):
-                    migrations.apply(db)
+    def transaction(self) -> AbstractContextManager[None]:
+        """Also what keeps two stations from deciding on a patient at the same moment."""
+        return self.database.transaction()
 
     def put(self, entry: Entry) -> None:
-        row = self._row(entry)
-        columns = ", ".join(row)
-        with self._database() as db, db.atomic():
-            db.execute(
-                f"insert or replace into exams ({columns}, revision) values "
-                f"({', '.join('?' * len(row))}, (select coalesce(max(revision), 0) + 1 from exams))",
-                list(row.values()),
+        db, first = self.database, _first_place(entry)
+        last = first + (1 << _TURN_BITS) - 1
+        with self.transaction():
+            place = db.value("delete from exams where exam_id = ? returning place", [entry.exam_id])
+            if place is None or not first <= place <= last:
+                taken = db.value("select max(place) from exams where place between ? and ?", [first, last])
+                place = first if taken is None else taken + 1
+            db.add_all("exams", [self.row(entry, place)])
+            self._note_change()
+
+    def refile(
+        self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_settled: bool
+    ) -> None:
+        """Moves the exams filed under `filed_key`, which are with one of `patient_keys` now."""
+        with self.transaction():
+            self.database.rows(
+                "update exams set patient_key = ?, is_settled = ?"
+                f" where filed_key = ? and patient_key in ({_marks(patient_keys)})",
+                [patient_key, is_settled, filed_key, *patient_keys],
             )
+            self._note_change()
 
     def get(self, exam_id: str) -> Entry | None:
         return next(iter(self._entries("exam_id = ?", [exam_id])), None)
@@ -105,145 +73,96 @@ class Catalogue:
     def of_patient(self, patient_key: str) -> list[Entry]:
         return self._entries("patient_key = ?", [patient_key])
 
-    def with_patient_id(self, patient_id: str) -> list[Entry]:
-        return self._entries("id_key = ?", [fold(patient_id)])
+    def latest_of_patient(self, patient_key: str, count: int) -> list[Entry]:
+        """Those that came last, the last one first."""
+        return self._entries("patient_key = ?", [patient_key], count, "received desc, place desc")
 
-    def worklist(self, search: str = "", limit: int | None = None) -> list[Entry]:
+    def filed_keys(self, patient_keys: Collection[str]) -> set[str]:
+        query = f"select distinct filed_key from exams where patient_key in ({_marks(patient_keys)})"
+        return {row["filed_key"] for row in self.database.rows(query, list(patient_keys))}
+
+    def with_patient_id(self, patient_id: str) -> list[Entry]:
+        """One exam for each way in which a patient with this ID has been named and filed."""
+        kinds = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
+        return self._entries(f"place in ({kinds})", [_id_key(patient_id)])
+
+    def in_doubt(self, limit: int) -> list[Entry]:
+        return self._entries("doubt is not null and is_settled = 0", [], limit)
+
+    def worklist(self, query: Query | str = "", limit: int | None = None) -> list[Entry]:
         """Open alarms; other open exams, by verdict; each oldest first. Then the rest, newest first."""
-        words = fold(search.replace("\0", " ")).split()[:_MAX_SEARCH_WORDS]
-        return self._entries(" and ".join(["1", *["instr(search_text, ?)"] * len(words)]), words, limit)
+        query = Query(query) if isinstance(query, str) else query
+        words = [word[:_MAX_WORD_LETTERS] for word in fold(storable_text(query.words)).split()][
+            :_MAX_SEARCH_WORDS
+        ]
+        patterns = ["%" + re.sub(r"[%_!]", r"!\g<0>", word) + "%" for word in words]
+        conditions = ["1 = 1", *["e.search_text like ? escape '!'"] * len(words)]
+        values: list[object] = [*patterns]
+        if words and query.specialty is not None:
+            in_identity = ["substr(e.search_text, 1, identity_length) like ? escape '!'"] * len(words)
+            conditions.append(
+                "(restriction = 0 or specialties like ? or id_key = ?"
+                f" or (restriction = {_PARTLY} and {' and '.join(in_identity)}))"
+            )
+            values += [f"%,{query.specialty or 'none'},%", _id_key(query.words), *patterns]
+        if query.only:
+            exam_ids, keys = query.only
+            conditions.append(f"(exam_id in ({_marks(exam_ids)}) or patient_key in ({_marks(keys)}))")
+            values += [*exam_ids, *keys]
+        source, order = "exams e", "place"
+        if words and not query.only and self.database.dialect is Dialect.SQLITE:
+            source = "exams e indexed by exams_text"
+            if trigrams := _trigrams(words):
+                source, order = "search cross join exams e on place = search.rowid", "search.rowid"
+                conditions.append("search match ?")
+                values.append(trigrams)
+        return self._entries(" and ".join(conditions), values, limit, order, source)
+
+    def all(self) -> Iterator[Entry]:
+        return (self._entry(row) for rows in self.database.batches("exams") for row in rows)
 
     def unanalysed(self, longest_s: float, limit: int) -> list[Entry]:
-        """Those that this analyser has not been through: open ones first, then the shortest."""
-        condition, order = "analyser < ? and recorded_s <= ?", "queue, recorded_s, queue_order"
-        return self._entries(condition, [analysis.VERSION, longest_s], limit, order)
+        """Those that this analyser has not been through: new ones first, in the worklist's order."""
+        condition = "analyser < ? and recorded_s <= ?"
+        return self._entries(condition, [analysis.VERSION, longest_s], limit, "analyser, place")
 
     def open_counts(self) -> tuple[int, int]:
-        """Open alarms, and open exams with the alarms."""
-        with self._database() as db:
-            alarms, exams = db.execute(
-                "select total(queue = 0), count(*) from exams where queue < 2"
-            ).fetchone()
-        return int(alarms), exams
+        """Open exams that their senders flagged, and all open exams."""
+        query = "select count(*) from exams where place < ?"
+        return self.database.value(query, [_RANK]), self.database.value(query, [_CLOSED_RANK * _RANK])
 
     def revision(self) -> int:
         """Grows with each change, whichever process makes it."""
-        with self._database() as db:
-            return int(db.execute("select coalesce(max(revision), 0) from exams").fetchone()[0])
-
-    def copied_files(self) -> dict[Path, Stamp]:
-        """The files of watched folders that have been dealt with, as they were then."""
-        with self._database() as db:
-            rows = db.execute("select path, size, modified_ns from copied_files").fetchall()
-        return {Path(os.fsdecode(path)): Stamp(size, modified_ns) for path, size, modified_ns in rows}
-
-    def note_copied(self, path: Path, stamp: Stamp, exam_id: str | None) -> None:
-        """`exam_id` is the exam whose samples a linked file became."""
-        with self._database() as db, db.atomic():
-            db.execute(
-                "insert or replace into copied_files values (?, ?, ?, ?)",
-                [os.fsencode(path), *stamp, exam_id],
-            )
-
-    def forget_copied(self, path: Path) -> None:
-        with self._database() as db, db.atomic():
-            db.execute("delete from copied_files where path = ?", [os.fsencode(path)])
-
-    def exam_copied_from(self, linked_file: Path) -> Entry | None:
-        """The exam that has this file's samples, if the file has not changed since."""
-        condition = "exam_id = (select exam_id from copied_files where (path, size, modified_ns) = (?, ?, ?))"
-        return next(
-            iter(self._entries(condition, [os.fsencode(linked_file), *Stamp.of(linked_file.stat())])), None
-        )
-
-    def note_awaited(self, path: str, exam_id: str) -> None:
-        """Which exam a file would belong to, if it came."""
-        with self._database() as db, db.atomic():
-            db.execute("insert or replace into awaited_files values (?, ?)", [os.fsencode(path), exam_id])
-
-    def exam_awaiting(self, path: str) -> Entry | None:
-        condition = "exam_id = (select exam_id from awaited_files where path = ?)"
-        return next(iter(self._entries(condition, [os.fsencode(path)])), None)
-
-    def note_recalled(self, path: Path, sha256: str) -> None:
-        """A refused file that is brought back to join others. Another process may be the one to take it."""
-        with self._database() as db, db.atomic():
-            db.execute("insert or replace into recalled_files values (?, ?)", [os.fsencode(path), sha256])
-
-    def was_recalled(self, path: Path, sha256: str) -> bool:
-        query = "select 1 from recalled_files where (path, sha256) = (?, ?)"
-        with self._database() as db:
-            return db.execute(query, [os.fsencode(path), sha256]).fetchone() is not None
-
-    def forget_recalled(self, path: Path) -> None:
-        with self._database() as db, db.atomic():
-            db.execute("delete from recalled_files where path = ?", [os.fsencode(path)])
+        return self._state("revision")
 
     def is_complete(self) -> bool:
         """False in a new catalogue, until the archive has been gone through."""
-        with self._database() as db:
-            return db.execute("select 1 from state where key = 'complete'").fetchone() is not None
+        return bool(self._state("complete"))
 
     def note_complete(self) -> None:
-        with self._database() as db, db.atomic():
-            db.execute("insert or replace into state values ('complete', ?)", [times.iso(times.now())])
+        self.database.put("catalogue_state", {"name": "complete", "number": 1})
 
-    @contextmanager
-    def _database(self) -> Iterator[Database]:
-        try:
-            with closing(sqlite3.connect(self._home.catalogue, timeout=_BUSY_WAIT_S)) as connection:
-                yield Database(connection, execute_plugins=False)
-        except sqlite3.Error as error:
-            raise StorageError(self._home.catalogue, f"the catalogue cannot be used ({error})") from error
-
-    def _entries(
-        self,
-        condition: str,
-        values: Sequence[object],
-        limit: int | None = None,
-        order: str = "queue, urgency, queue_order",
-    ) -> list[Entry]:
-        query = f"select * from exams where {condition} order by {order} limit ?"
-        with self._database() as db:
-            return [self._entry(row) for row in db.query(query, [*values, -1 if limit is None else limit])]
-
-    def _entry(self, row: dict[str, Any]) -> Entry:
-        return Entry(
-            exam_id=row["exam_id"],
-            path=self._home.root / row["path"],
-            patient_key=row["patient_key"],
-            patient_id=row["patient_id"],
-            patient_name=row["patient_name"],
-            birth_date=date.fromisoformat(row["birth_date"]) if row["birth_date"] else None,
-            acquired=times.from_iso(row["acquired"]),
-            starts=times.from_iso(row["starts"]),
-            received=datetime.fromisoformat(row["received"]),
-            recorded_s=row["recorded_s"],
-            lead_count=row["lead_count"],
-            alarm=bool(row["alarm"]),
-            status=ExamStatus(row["status"]),
-            diagnosis=row["diagnosis"],
-            triage=Triage(Verdict(row["verdict"]), row["headline"])
-            if row["analyser"] >= analysis.VERSION
-            else None,
-        )
-
-    def _row(self, entry: Entry) -> dict[str, object]:
-        moment = times.instant(entry.starts or entry.received)
-        triage, is_sorted = entry.triage, entry.status.is_open and not entry.alarm
-        searched = [entry.patient_name, entry.patient_id, entry.diagnosis]
-        if not (entry.patient_name or entry.patient_id):  # The worklist names it by its file.
-            searched.append(entry.path.stem)
+    def row(self, entry: Entry, place: int) -> Row:
+        triage, restriction = entry.triage, entry.restriction
+        identity = [entry.patient_name, entry.patient_id]
+        if not any(identity):  # The worklist names it by its file.
+            identity.append(entry.path.stem)
         if day := entry.starts:
-            searched += [
+            identity += [
                 times.day_text(day),
                 f"{day:%Y-%m-%d %d.%m.%Y %d/%m/%Y}",
                 times.MONTHS[day.month - 1],
             ]
+        searched = [
+            fold(storable_text(" ".join(filter(None, texts))))
+            for texts in (identity, [entry.diagnosis, entry.incident])
+        ]
         return {
+            "place": place,
             "exam_id": entry.exam_id,
-            "path": entry.path.relative_to(self._home.root).as_posix(),  # So that the home can be moved.
+            "path": entry.path.relative_to(self._root).as_posix(),
             "patient_key": entry.patient_key,
+            "filed_key": entry.filed_key,
             "patient_id": entry.patient_id,
             "patient_name": entry.patient_name,
             "birth_date": entry.birth_date.isoformat() if entry.birth_date else None,
@@ -258,10 +177,86 @@ class Catalogue:
             "verdict": triage and triage.verdict.value,
             "headline": triage and triage.headline,
             "analyser": analysis.VERSION if triage else 0,
-            # Until it is analysed an exam waits with the normal ones, so that most never change places.
-            "urgency": list(Verdict).index(triage.verdict if triage else Verdict.NORMAL) if is_sorted else 0,
-            "id_key": fold(entry.patient_id) if entry.patient_id else None,
-            "search_text": fold(" ".join(filter(None, searched)).replace("\0", " ")),
-            "queue": (0 if entry.alarm else 1) if entry.status.is_open else 2,
-            "queue_order": moment if entry.status.is_open else -moment,
+            "restriction": (_WHOLLY if restriction.listed_only else _PARTLY) if restriction else 0,
+            "specialties": "".join(f",{code}" for code in (restriction.specialties if restriction else ()))
+            + ",",
+            "doubt": entry.doubt and entry.doubt.value,
+            "is_settled": entry.is_settled,
+            "incident": entry.incident,
+            "id_key": _id_key(entry.patient_id) if entry.patient_id else None,
+            "search_text": " ".join(searched),
+            "identity_length": len(searched[0]),
         }
+
+    def _state(self, name: str) -> int:
+        return int(self.database.value("select number from catalogue_state where name = ?", [name]) or 0)
+
+    def _note_change(self) -> None:
+        self.database.put("catalogue_state", {"name": "revision", "number": self.revision() + 1})
+
+    def _entries(
+        self,
+        condition: str,
+        values: Sequence[object],
+        limit: int | None = None,
+        order: str = "place",
+        source: str = "exams e",
+    ) -> list[Entry]:
+        query = f"select e.* from {source} where {condition} order by {order}"
+        query += "" if limit is None else f" limit {limit:d}"
+        return list(map(self._entry, self.database.rows(query, values)))
+
+    def _entry(self, row: Row) -> Entry:
+        is_analysed = row["analyser"] >= analysis.VERSION
+        specialties = tuple(int(code) for code in row["specialties"].split(",") if code)
+        return Entry(
+            exam_id=row["exam_id"],
+            path=self._root / row["path"],
+            patient_key=row["patient_key"],
+            patient_id=row["patient_id"],
+            patient_name=row["patient_name"],
+            birth_date=date.fromisoformat(row["birth_date"]) if row["birth_date"] else None,
+            acquired=times.from_iso(row["acquired"]),
+            starts=times.from_iso(row["starts"]),
+            received=datetime.fromisoformat(row["received"]),
+            recorded_s=row["recorded_s"],
+            lead_count=row["lead_count"],
+            alarm=bool(row["alarm"]),
+            status=ExamStatus(row["status"]),
+            diagnosis=row["diagnosis"],
+            triage=Triage(Verdict(row["verdict"]), row["headline"]) if is_analysed else None,
+            filed_key=row["filed_key"],
+            doubt=Doubt(row["doubt"]) if row["doubt"] else None,
+            is_settled=bool(row["is_settled"]),
+            incident=row["incident"],
+            restriction=Restriction(row["restriction"] == _WHOLLY, specialties)
+            if row["restriction"]
+            else None,
+        )
+
+
+def _first_place(entry: Entry) -> int:
+    middle = 1 << (_SECOND_BITS - 1)
+    second = min(max(round(times.instant(entry.starts or entry.received)), 1 - middle), middle - 1)
+    if not entry.status.is_open:
+        return _CLOSED_RANK * _RANK + ((middle - second) << _TURN_BITS)
+    # Until it is analysed an exam waits with the normal ones, so that most never change places.
+    verdict = entry.triage.verdict if entry.triage else Verdict.NORMAL
+    return (0 if entry.alarm else 1 + list(Verdict).index(verdict)) * _RANK + (
+        (middle + second) << _TURN_BITS
+    )
+
+
+def _id_key(patient_id: str) -> str:
+    """Hashed, since an index takes no text of any length."""
+    return hashlib.sha256(fold(storable_text(patient_id)).encode()).hexdigest()[:24]
+
+
+def _trigrams(words: Sequence[str]) -> str:
+    """A query for SQLite's index. It finds too much, and the words themselves then decide."""
+    found = {word[start : start + 3] for word in words for start in range(len(word) - 2)}
+    return " ".join('"' + trigram.replace('"', '""') + '"' for trigram in sorted(found))
+
+
+def _marks(values: Collection[object]) -> str:
+    return ", ".join("?" * len(values)) or "null"

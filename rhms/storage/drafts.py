@@ -27,9 +27,13 @@ class Drafts:
 
     def keep(self, key: str, content: Mapping[str, object]) -> None:
         if any(content.values()):
+            self._folder.mkdir(exist_ok=True)
             durable.write_json(self._path(key), VERSION, content)
         else:
             self._path(key).unlink(missing_ok=True)
+
+    def has(self, key: str) -> bool:
+        return self._path(key).exists()
 
     def kept(self) -> frozenset[str]:
         """The keys of the exams that have a draft."""

@@ -7,6 +7,7 @@ import re
 import secrets
 import shutil
 import stat
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,6 +28,14 @@ class StorageError(FileError):
 def temporary_name() -> str:
     """Hidden, so that an inbox that watches the folder leaves it alone."""
     return f".rhms-{secrets.token_hex(6)}.tmp"
+
+
+def sweep(folder: Path, older_than_s: float = 0) -> None:
+    """Removes the temporary files that a crash has left in a folder and below it."""
+    for path in list(folder.rglob(".rhms-*.tmp")):
+        with suppress(OSError):
+            if not older_than_s or time.time() - path.stat().st_mtime > older_than_s:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @contextmanager
@@ -89,9 +98,11 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def write_json(path: Path, version: int, content: Mapping[str, object]) -> None:
+def write_json(
+    path: Path, version: int, content: Mapping[str, object], check: Callable[[Path], object] | None = None
+) -> None:
     text = json.dumps({"version": version, **content}, indent=2, ensure_ascii=False) + "\n"
-    with replacing(path) as out:
+    with replacing(path, check) as out:
         # A file name that is not valid Unicode comes out as a JSON escape.
         out.write(text.encode("utf-8", "backslashreplace"))
 

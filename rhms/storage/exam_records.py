@@ -10,7 +10,7 @@ from rhms.storage.archive import ArchivedExam
 
 def read(exam: ArchivedExam) -> Record:
     """The trace, the patient and the warnings are always the original's: a copy may hold less."""
-    record = _original(exam)
+    record = original(exam)
     if not exam.has_copy:
         return record
     copy = formats.read(exam.copy_path)
@@ -22,10 +22,10 @@ def ensure_copy(exam: ArchivedExam) -> None:
     if not exam.has_copy:
         durable.make_folder(exam.copy_path.parent)
         link = f"{exam.file_name} sha256:{exam.sha256}"
-        record_files.write(replace(_original(exam), copy_of=link), "escp", exam.copy_path)
+        record_files.write(replace(original(exam), copy_of=link), "escp", exam.copy_path)
 
 
-def _original(exam: ArchivedExam) -> Record:
+def original(exam: ArchivedExam) -> Record:
     if exam.description_path.exists():
         description = formats.Description.load(exam.description_path)
         record = formats.read_as_described(exam.original_path, description)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,7 +42,7 @@ class Watcher:
 
     def scan(self) -> None:
         """Raises `OSError` if the folder cannot be reached."""
-        found = sorted(_files(self.folder), key=lambda file: (file[1].modified_ns, file[0]))
+        found = sorted(_files(self.folder), key=lambda file: (file[1].modified_ns, file[0].name))
         self.unfinished = {path for path, stamp in found if _is_unfinished(path, stamp)}
         now, before = self._clock(), self.arrivals
         self.arrivals = {
@@ -61,22 +62,16 @@ class Watcher:
         return self.still_for_s(arrival) >= SETTLE_S
 
 
-def _files(top: Path) -> Iterator[tuple[Path, Stamp]]:
-    def fail_at_top(error: OSError) -> None:
-        if error.filename == str(top):
-            raise error
-
-    for folder, subfolders, names in os.walk(top, onerror=fail_at_top):
-        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
-        for name in names:
-            path = Path(folder, name)
-            if name.lower() in _LITTER or name.startswith("._") or not path.is_file():
-                continue
-            try:
-                status = path.stat()
-            except OSError:
-                continue
-            yield path, Stamp.of(status)
+def _files(folder: Path) -> Iterator[tuple[Path, Stamp]]:
+    with os.scandir(folder) as listing:
+        entries = list(listing)
+    for entry in entries:
+        with suppress(OSError):  # It has gone meanwhile, or is a subfolder that cannot be entered.
+            if entry.is_dir(follow_symlinks=False):
+                yield from () if entry.name.startswith(".") else _files(folder / entry.name)
+            elif entry.is_file() and entry.name.lower() not in _LITTER and not entry.name.startswith("._"):
+                # Not the entry's own: Windows does not bring that up to date while the file is written.
+                yield folder / entry.name, Stamp.of(os.stat(entry.path))  # noqa: PTH116
 
 
 def _is_unfinished(path: Path, stamp: Stamp) -> bool:

@@ -1,64 +1,135 @@
-"""The catalogue's schema. A released step is never edited: a change is a new step at the end."""
+"""The tables of the two databases. A released step is never edited: a change is a new step at the end."""
 
-from rhms.storage.sqlite import Database, Migrations
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
 
-migrations = Migrations("rhms")
-
-
-@migrations()
-def m001_exams(db: Database) -> None:
-    exams = db.table("exams")
-    exams.create(
-        {
-            "exam_id": str,
-            "path": str,
-            "patient_key": str,
-            "patient_id": str,
-            "patient_name": str,
-            "birth_date": str,
-            "acquired": str,
-            "starts": str,
-            "received": str,
-            "recorded_s": float,
-            "lead_count": int,
-            "alarm": int,
-            "status": str,
-            "diagnosis": str,
-            "id_key": str,
-            "search_text": str,
-            "queue": int,
-            "queue_order": float,
-            "revision": int,
-        },
-        pk="exam_id",
-        not_null={"path", "patient_key", "received", "alarm", "status", "search_text", "queue", "revision"},
-    )
-    for columns in (["queue", "queue_order"], ["patient_key"], ["id_key"], ["revision"]):
-        exams.create_index(columns)
-    db.table("copied_files").create(
-        {"path": bytes, "size": int, "modified_ns": int, "exam_id": str}, pk="path"
-    )
-    db.table("state").create({"key": str, "value": str}, pk="key")
+VERSIONS = "create table if not exists versions (part text primary key, steps integer not null)"
 
 
-@migrations()
-def m002_awaited_files(db: Database) -> None:
-    db.table("awaited_files").create({"path": bytes, "exam_id": str}, pk="path")
+class Dialect(Enum):
+    SQLITE = auto()
+    POSTGRES = auto()
 
 
-@migrations()
-def m003_recalled_files(db: Database) -> None:
-    db.table("recalled_files").create({"path": bytes, "sha256": str}, pk="path")
+@dataclass(frozen=True)
+class Step:
+    common: Sequence[str]
+    sqlite: Sequence[str] = ()
+    postgres: Sequence[str] = ()
+
+    def statements(self, dialect: Dialect) -> list[str]:
+        """SQLite stores a table in the order of its key only if that is spelled `integer`."""
+        if dialect is Dialect.POSTGRES:
+            return [*self.common, *self.postgres]
+        return [*(statement.replace("bigint", "integer") for statement in self.common), *self.sqlite]
 
 
-@migrations()
-def m004_triage(db: Database) -> None:
-    exams = db.table("exams")
-    for name in ("verdict", "headline"):
-        exams.add_column(name, str)
-    db.execute("alter table exams add column analyser integer not null default 0")
-    db.execute("alter table exams add column urgency integer not null default 0")
-    db.execute("update exams set urgency = 3 where queue = 1")
-    db.execute("drop index idx_exams_queue_queue_order")
-    for columns in (["queue", "urgency", "queue_order"], ["analyser"]):
-        exams.create_index(columns)
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    steps: Sequence[Step]
+    tables: Mapping[str, str]
+    """The key of each table that holds data, as of the last step."""
+
+
+_SEARCH_ADD = "insert into search (rowid, search_text) values (new.place, new.search_text);"
+_SEARCH_DROP = (
+    "insert into search (search, rowid, search_text) values ('delete', old.place, old.search_text);"
+)
+
+_CATALOGUE_1 = Step(
+    [
+        """create table exams (
+            place bigint primary key, exam_id text not null unique, path text not null,
+            patient_key text not null, filed_key text not null, patient_id text, patient_name text,
+            birth_date text, acquired text, starts text, received text not null,
+            recorded_s double precision not null, lead_count integer not null, alarm integer not null,
+            status text not null, diagnosis text, verdict text, headline text, analyser integer not null,
+            restriction integer not null, specialties text not null, doubt text, is_settled integer not null,
+            incident text, id_key text, search_text text not null, identity_length integer not null)""",
+        "create index exams_of_patient on exams (patient_key)",
+        "create index exams_with_id on exams (id_key)",
+        "create index exams_to_analyse on exams (analyser, place)",
+        "create index exams_in_doubt on exams (place) where doubt is not null and is_settled = 0",
+        """create table copied_files (
+            path text primary key, size bigint not null, modified_ns bigint not null, exam_id text)""",
+        "create table awaited_files (path text primary key, exam_id text not null)",
+        "create table recalled_files (path text primary key, sha256 text not null)",
+        "create table catalogue_state (name text primary key, number bigint not null)",
+    ],
+    sqlite=[
+        "create index exams_text on exams (place, search_text)",
+        "create virtual table search using fts5"
+        " (search_text, content='', detail=none, columnsize=0, tokenize='trigram case_sensitive 1')",
+        f"create trigger search_add after insert on exams begin {_SEARCH_ADD} end",
+        f"create trigger search_drop after delete on exams begin {_SEARCH_DROP} end",
+    ],
+    postgres=[
+        "create extension if not exists pg_trgm",
+        "create index exams_text on exams using gin (search_text gin_trgm_ops)",
+    ],
+)
+CATALOGUE = Schema(
+    "catalogue",
+    [_CATALOGUE_1],
+    {"exams": "place", "catalogue_state": "name"}
+    | dict.fromkeys(("copied_files", "awaited_files", "recalled_files"), "path"),
+)
+
+_APPEND_ONLY = "'the audit log is append-only'"
+
+_REGISTER_1 = Step(
+    [
+        "create table register_state (name text primary key, content text not null)",
+        """create table users (
+            login text primary key, name text not null, password_hash text not null, roles text not null,
+            specialty integer, is_available integer not null, is_active integer not null,
+            addresses text not null)""",
+        """create table attempts (
+            login_hash text primary key, failures integer not null, not_before double precision not null)""",
+        """create table audit (
+            number bigint primary key, at text not null, actor text not null, station text not null,
+            action text not null, exam_id text, details text not null, hash text not null)""",
+        "create index audit_of_exam on audit (exam_id, action)",
+        """create table patients (
+            patient_key text primary key, physician text, station text, phone text, limits text not null,
+            mode text not null, period_s integer, heard_at double precision not null)""",
+        """create table alarms (
+            alarm_id text primary key, patient_key text not null, causes text not null,
+            raised_at double precision not null, physician text, passed_at double precision not null,
+            tried text not null, is_told integer not null, acknowledged_by text,
+            acknowledged_at double precision)""",
+        "create index alarms_open on alarms (acknowledged_at)",
+        "create table alarm_events (event text primary key)",
+        "create table hushes (subject text primary key, until double precision not null)",
+        """create table messages (
+            message_id text primary key, alarm_id text not null, login text not null, address text not null,
+            title text not null, body text not null, tries integer not null,
+            next_at double precision not null)""",
+        """create table seats (
+            seat_id text primary key, station text not null, login text, exam_id text,
+            seen_at double precision not null)""",
+        """create table handovers (
+            subject text primary key, is_patient integer not null, physician text, station text,
+            sender text not null, note text not null, is_seen integer not null)""",
+    ],
+    sqlite=[
+        f"create trigger audit_no_{change} before {change} on audit"
+        f" begin select raise(abort, {_APPEND_ONLY}); end"
+        for change in ("update", "delete")
+    ],
+    postgres=[
+        "create function refuse_change() returns trigger language plpgsql"
+        f" as $$ begin raise exception {_APPEND_ONLY}; end $$",
+        "create trigger audit_append_only before update or delete or truncate on audit"
+        " execute function refuse_change()",
+    ],
+)
+REGISTER = Schema(
+    "register",
+    [_REGISTER_1],
+    {"register_state": "name", "users": "login", "attempts": "login_hash", "audit": "number"}
+    | {"patients": "patient_key", "alarms": "alarm_id", "alarm_events": "event", "hushes": "subject"}
+    | {"messages": "message_id", "seats": "seat_id", "handovers": "subject"},
+)

@@ -49,10 +49,16 @@ def write(record: Record, key: str, path: Path, approve: Callable[[Path], None] 
         return path.with_name(main)
 
 
-def amend(path: Path, amendment: formats.Amendment, approve: Callable[[Record], None]) -> Record:
+def amend(
+    path: Path,
+    amendment: formats.Amendment,
+    approve: Callable[[Record], None],
+    announce: Callable[[Path], None] = lambda _: None,
+) -> Record:
     """Saves into a file, and returns the record as it then is.
 
     `approve` sees the record as it is on disk at this moment, and stops the save by raising.
+    `announce` sees the new file just before it takes the old one's place.
     """
     with _as_write_error(path):
         target = path.resolve()
@@ -69,6 +75,7 @@ def amend(path: Path, amendment: formats.Amendment, approve: Callable[[Record], 
                     raise WriteError(
                         path, "the changed file did not read back correctly, so nothing was saved"
                     )
+                announce(written)
                 if Stamp.of(target.stat()) != Stamp.of(status):
                     raise WriteError(path, "another program changed the file just now, so nothing was saved")
 

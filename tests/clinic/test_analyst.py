@@ -1,8 +1,6 @@
 """Analysis at ingest: what is stored, how it sorts the worklist, and what it must leave alone."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -147,24 +145,6 @@ def test_a_snapshot_that_arrives_does_not_wait_for_a_long_record(station, monkey
     monkeypatch.setattr(stations, "analyse", watched)
     Analyst(station).catch_up()
     assert finished == [False, True]
-
-
-def test_a_catalogue_from_before_verdicts_is_migrated_and_its_exams_analysed(station):
-    archive(station, exam(days=-1), exam(heart=AF))
-    with closing(sqlite3.connect(station.home.catalogue)) as db:
-        db.executescript(
-            "drop index idx_exams_queue_urgency_queue_order; drop index idx_exams_analyser;"
-            + "".join(
-                f"alter table exams drop column {name};"
-                for name in ("verdict", "headline", "analyser", "urgency")
-            )
-            + "create index idx_exams_queue_queue_order on exams (queue, queue_order);"
-            "delete from _sqlite_migrations where name = 'm004_triage'"
-        )
-    upgraded = Station(station.home.root)
-    assert verdicts(upgraded) == [None, None]
-    Analyst(upgraded).catch_up()
-    assert verdicts(upgraded) == [Verdict.ABNORMAL, Verdict.NORMAL]
 
 
 def test_a_rebuilt_catalogue_has_the_verdicts_without_a_new_analysis(station, tmp_path):

@@ -10,9 +10,12 @@ from rhms import formats
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Patient, WriteError
-from rhms.storage.catalogue import ExamStatus
+from rhms.storage import databases
+from rhms.storage.entries import ExamStatus
 from tests.support.records import exam, record_of, report, take_in, written
 from tests.support.shared import FORMATS, manifest, needs_shared
+
+pytestmark = pytest.mark.both_databases
 
 MARK = Annotation("Noise", 1.0, 2.0, "II", "Tech")
 
@@ -43,7 +46,7 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
 def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
     data = written(station.home.inbox / "a.dcm", exam(), "dicom").read_bytes()
     station.save(take_in(station)[0].exam, Amendment(report()))
-    station.home.catalogue.unlink()
+    databases.clear_catalogue(station.home)
     again = Station(station.home.root)
     (again.home.inbox / "b.dcm").write_bytes(data)
     take_in(again)
@@ -54,7 +57,9 @@ def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
     written(station.home.inbox / "a.dcm", exam(), "dicom")
     shown = take_in(station)[0].exam
     station.save(shown, Amendment(report("First")))
-    saved = station.save(shown, Amendment(report("Second", "Dr B")))
+    with pytest.raises(WriteError, match="Dr A has saved a report"):
+        station.save(shown, Amendment(report("Second", "Dr B")))
+    saved = station.save(station.open(shown.path), Amendment(report("Second", "Dr B")))
     assert [each.text for each in saved.record.reports if each.is_signed] == ["First", "Second"]
 
 

@@ -10,11 +10,13 @@ import pytest
 import rhms
 from rhms.clinic.intake import PATIENCE_S, Taken
 from rhms.clinic.station import Station
-from rhms.storage import durable
+from rhms.storage import databases, durable
 from rhms.storage.catalogue import Catalogue
 from tests.support import ecgaware, scp
 from tests.support.inbox import Running, contents
 from tests.support.records import take_in
+
+pytestmark = pytest.mark.both_databases
 
 DATA = scp.simple()
 LINKED = ecgaware.study(
@@ -250,6 +252,6 @@ def test_a_lost_catalogue_is_rebuilt_from_the_archive(station):
     put(station, "b.scp", scp.simple({25: None}))
     take_in(station)
     before = station.catalogue.worklist()
-    station.home.catalogue.unlink()
+    databases.clear_catalogue(station.home)
     take_in(again := Station(station.home.root))
     assert (again.catalogue.worklist(), len(before)) == (before, 2)

@@ -16,6 +16,8 @@ from tests.support import samples, toy
 from tests.support.inbox import Running, contents
 from tests.support.records import record_of, report, written
 
+pytestmark = pytest.mark.both_databases
+
 ORDERS = list(itertools.permutations(("hea", "dat", "atr")))
 
 

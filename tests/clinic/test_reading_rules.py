@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from rhms.analysis.qtc import Formula
+from rhms.clinic.accounts import without_sign_in
 from rhms.clinic.comparison import Change
 from rhms.clinic.draft import Draft
 from rhms.clinic.measuring import Measured, Quantity
@@ -47,7 +48,7 @@ def test_version_1_of_a_draft_stays_readable(station):
     content = {"version": 1, "text": "AF", "typed": {"QRS axis": "-30"}, "taken": {"QT": 400}}
     content["added_annotations"] = [{"label": "QRS", "time_s": 0.002, "author": "Tech"}]
     (station.home.drafts / f"{exam.key}.json").write_text(json.dumps(content))
-    assert station.draft(exam) == Draft(
+    assert without_sign_in(station).draft(exam) == Draft(
         "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(MARK,))
     )
 
@@ -55,14 +56,16 @@ def test_version_1_of_a_draft_stays_readable(station):
 def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
     (exam,) = archive(station, record_of())
     draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(MARK,)))
-    station.keep_draft(exam, draft)
-    assert station.draft(station.save(exam, Amendment(report(), draft.annotations))) == Draft()
+    without_sign_in(station).keep_draft(exam, draft)
+    assert (
+        without_sign_in(station).draft(station.save(exam, Amendment(report(), draft.annotations))) == Draft()
+    )
 
 
 def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
     (exam,) = archive(station, record_of())
     (station.home.drafts / f"{exam.key}.json").write_text("{")
-    assert station.draft(exam) == Draft()
+    assert without_sign_in(station).draft(exam) == Draft()
     assert [path.read_text() for path in station.home.drafts.iterdir()] == ["{"]
 
 

@@ -12,6 +12,8 @@ from rhms.formats import Amendment
 from rhms.record import Access, Patient, WriteError
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, report, take_in, written
 
+pytestmark = pytest.mark.both_databases
+
 BORN, OTHER = date(1950, 4, 3), date(1961, 1, 1)
 
 

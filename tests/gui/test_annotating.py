@@ -124,7 +124,7 @@ def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, statio
     # What is on disk now, with the window still open, is all that a crash would leave.
     left = shutil.copytree(station.home.root, tmp_path / "crashed")
     user.quit()
-    user.station = Station(left)
+    user.station = Station(left, name=station.name)
     user.start()
     assert (marks(user), user.room.report.editor.toPlainText()) == (unsaved, "Sinus rhythm. Normal ECG.")
 

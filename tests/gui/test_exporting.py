@@ -10,7 +10,7 @@ from rhms.clinic.export import Export
 from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.worklist.words import entry_name
 from rhms.record import Access, Patient
-from rhms.storage.catalogue import ExamStatus
+from rhms.storage.entries import ExamStatus
 from tests.support.records import PATIENT, archive, exam, take_in, written
 
 OTHER = replace(PATIENT, id="P-2", given_name="<b>Al")

@@ -189,7 +189,7 @@ def test_at_double_density_the_trace_is_drawn_at_the_screens_own_pixels():
 from PySide6.QtWidgets import QApplication
 from rhms.gui.trace.area import TraceArea
 from rhms.gui.trace.pane import Shown
-from rhms.clinic.station import Exam
+from rhms.clinic.exams import Exam
 from rhms.paper.marks import Marks
 from rhms.paper.settings import PaperSettings
 from tests.support.records import exam
@@ -198,7 +198,7 @@ application, record = QApplication([]), exam()
 area = TraceArea(PaperSettings(), 1)
 area.resize(700, 400)
 area.show()
-area.show_exams([Shown(Exam(None, record, "", "", None, "unread"), Marks(record, ()), "")])
+area.show_exams([Shown(Exam(None, record, record, "", "", None, "unread"), Marks(record, ()), "")])
 view = area.panes[0].view
 image = pixels(view)[: 2 * (view.height() // 2)]
 print(image.shape[1] / view.width(), (image[::2] != image[1::2]).any())
@@ -248,6 +248,8 @@ def test_a_translation_reaches_every_word_of_the_window(user, station, tmp_path)
 def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, station):
     archive(station, exam(days=2, alarm=True), exam(days=1, alarm=True), exam())
     window = user.start(size=(960, 480))
-    assert (window.width(), window.height(), window.notices.alarm.isVisible()) == (960, 480, True)
+    user.wait(window.alarms.card.isVisible)
+    user.settle()
+    assert (window.width(), window.height()) == (960, 480)
     for widget in (window.author, window.room.report.confirm_button):
         assert widget.visibleRegion().boundingRect() == widget.rect()

@@ -22,12 +22,12 @@ def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user,
     user.press("Ctrl+F")
     user.type("zoe")
     written(station.home.inbox / "alarm.scp", exam(OTHER, alarm=True))
-    user.wait(window.notices.alarm.isVisible)
-    assert "Bo Case" in window.notices.alarm.label.text()
+    user.wait(window.alarms.card.isVisible)
+    assert "Bo Case" in window.alarms.card.who.text()
     assert (window.room.banner.name.text(), user.listed) == ("Zoë Case", ["Zoë Case"])
-    user.click(window.notices.alarm.button)
+    user.click(window.alarms.card.open_button)
     user.settle()
-    assert (window.room.banner.name.text(), window.notices.alarm.isVisible()) == ("Bo Case", False)
+    assert (window.room.banner.name.text(), window.alarms.card.isVisible()) == ("Bo Case", True)
     assert window.worklist.view.selectedIndexes() == []
 
 

@@ -1,6 +1,4 @@
 import json
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -10,8 +8,12 @@ from hypothesis import strategies as st
 from rhms.clinic.station import Station
 from rhms.record import Alarm, Patient
 from rhms.storage import durable
+from rhms.storage.database import DatabaseError
 from rhms.storage.durable import StorageError
-from tests.support.records import NOON, archive, record_of, report
+from rhms.storage.migrations import CATALOGUE, Step
+from tests.support.records import NOON, archive, exam, record_of, report
+
+both = pytest.mark.both_databases
 
 
 def named(name, day=5, **details):
@@ -47,6 +49,7 @@ def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
     (tmp_path / safe).write_bytes(b"")
 
 
+@both
 def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
     alarm, done = {"alarms": (Alarm("button"),)}, {"reports": (report(),)}
     archive(
@@ -74,9 +77,13 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
         ("07.03.2024", ["Søren Straße"]),
         ("fibrillation AURICULAIRE", ["Søren Straße"]),
         ("%", []),
+        ("_", []),
+        ("ß 7", ["Søren Straße"]),
+        ('"a\\ !\0\udc80', []),
         ("'; drop table exams; --", []),
     ],
 )
+@both
 def test_search_ignores_case_and_accents_and_is_only_text(station, search, found):
     archive(
         station,
@@ -87,6 +94,7 @@ def test_search_ignores_case_and_accents_and_is_only_text(station, search, found
     assert names(station, search) == found
 
 
+@both
 def test_a_home_can_be_moved(station, tmp_path):
     archive(station, named("A"))
     moved = Station(station.home.root.rename(tmp_path / "elsewhere"))
@@ -98,9 +106,9 @@ def test_an_undated_exam_is_archived_too(station):
     assert exam.path.relative_to(station.home.archive).parts[0] == "undated"
 
 
+@both
 def test_a_newer_versions_catalogue_is_left_alone(station):
-    with closing(sqlite3.connect(station.home.catalogue)) as db, db:
-        db.execute("insert into _sqlite_migrations (migration_set, name) values ('rhms', 'm999')")
+    station.catalogue.database.rows("update versions set steps = steps + 1")
     with pytest.raises(StorageError, match="newer version"):
         Station(station.home.root)
 
@@ -121,3 +129,21 @@ def test_a_damaged_catalogue_is_named(station):
 def test_a_watched_folder_cannot_overlap_the_home(station, inside):
     with pytest.raises(StorageError, match="apart from the home"):
         station.home.watch(station.home.root / inside)
+
+
+@pytest.mark.both_databases
+def test_a_new_step_is_applied_once_and_whole_or_not_at_all(station):
+    archive(station, exam())
+
+    def opened_with(*statements):
+        database = Station(station.home.root).catalogue.database
+        database.schema = replace(CATALOGUE, steps=[*CATALOGUE.steps, Step(statements)])
+        return database
+
+    adding = "alter table exams add column ward text default 'A'"
+    with pytest.raises(DatabaseError):
+        opened_with(adding, "not a statement").migrate()
+    database = opened_with(adding)
+    for _ in range(2):
+        database.migrate()
+    assert database.rows("select ward, patient_id from exams") == [{"ward": "A", "patient_id": "P-1"}]

@@ -8,8 +8,10 @@ from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
 from rhms.clinic.analyst import Analyst
 from rhms.clinic.station import Station
-from rhms.gui.main_window import MainWindow
+from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.preferences import Preferences
+from rhms.gui.workstation import Workstation
+from tests.support.clinic import PASSWORD
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 # Only a bound on a failing test's wait.
@@ -19,28 +21,49 @@ PATIENCE_MS = 30_000
 class User:
     def __init__(self, qtbot, station, settings_path):
         self.qtbot, self.station, self.settings_path = qtbot, station, settings_path
-        self.window = None
+        self.workstation = None
 
-    def start(self, author="Dr Test", size=(1366, 768), tick=None):
+    @property
+    def window(self):
+        return self.workstation and self.workstation.window
+
+    def start(self, author="Dr Test", size=(1366, 768), tick=None, login=None):
         preferences = Preferences(self.settings_path)
         if author:
             preferences.author = author
-        station = Station(self.station.home.root, is_demo=self.station.is_demo)
+        station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.is_demo)
         Analyst(station).catch_up()  # Or the worklist would be sorted while the test uses it.
-        self.window = MainWindow(station, preferences, tick)
+        self.workstation = Workstation(station, preferences, tick)
+        self.workstation.start()
+        if login:
+            self.sign_in(login)
         self.window.showNormal()
         self.window.resize(*size)
         self.focus_on(self.window)
-        if station.catalogue.worklist():
+        if any(not entry.is_withheld for entry in self.window.session.worklist()):
             self.wait(lambda: self.window.desk.wanted is not None)
         self.settle()
         return self.window
 
+    def sign_in(self, login, password=PASSWORD):
+        gate = self.focus_on(self.workstation.gate)
+        self.fill(gate.login, login)
+        self.type(f"\n{password}\n")
+        self.wait(lambda: not gate.isVisible() or gate.problem.isVisible())
+        if not gate.isVisible():
+            self.focus_on(self.window)
+
+    def fill(self, field, text):
+        field.setFocus()
+        self.press("Ctrl+A", "Backspace")
+        self.type(text)
+
     def quit(self):
-        if self.window:
-            self.window.close()
-            self.window.deleteLater()
-            self.window = None
+        if self.workstation:
+            self.workstation.close()
+            for part in filter(None, (self.window, self.workstation.gate, self.workstation)):
+                part.deleteLater()
+            self.workstation = None
 
     def restart(self):
         self.quit()
@@ -133,7 +156,9 @@ class User:
 
     def dialog(self, kind):
         self.wait(lambda: isinstance(QApplication.activeModalWidget(), kind))
-        return self.focus_on(QApplication.activeModalWidget())
+        dialog = self.focus_on(QApplication.activeModalWidget())
+        self.wait(lambda: not isinstance(dialog, WorkDialog) or dialog.lane.is_idle)
+        return dialog
 
     def close_dialog(self, dialog, button="Ok"):
         parent = dialog.parentWidget().window()

@@ -6,14 +6,14 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis.qtc import Formula
 from rhms.clinic.comparison import Figures
-from rhms.clinic.station import Station
+from rhms.clinic.session import Session
 from rhms.gui.comparison.timeline import Stop
 from rhms.gui.desk import Reading
 from rhms.gui.tasks import Job, Lane
 from rhms.gui.worklist.words import entry_name, status_text
 from rhms.paper.painter.language import tr
 from rhms.record import RhmsError, times
-from rhms.storage.catalogue import Entry
+from rhms.storage.entries import Entry
 
 MAX_EXAMS = 4
 # For a trend, a longer record that has not been analysed gives only the figures that it states.
@@ -29,11 +29,11 @@ class Comparison(QObject):
     failed = Signal(Exception)
 
     def __init__(
-        self, parent: QObject, station: Station, current: Reading, figures: Figures, formula: Formula
+        self, parent: QObject, session: Session, current: Reading, figures: Figures, formula: Formula
     ) -> None:
         """`figures` are the current exam's, with the reader's unsaved calipers."""
         super().__init__(parent)
-        self._station, self.current, self.formula = station, current, formula
+        self._session, self.current, self.formula = session, current, formula
         exam = current.exam
         self.stops = [Stop(exam.key, exam.path, exam.starts, tr("This exam"))]
         self.chosen = {exam.key}
@@ -43,7 +43,7 @@ class Comparison(QObject):
         self._lane, self._trend_lane = Lane(self, "compare"), Lane(self, "trends")
         self._jobs: list[Job] = []
         self._lane.start(
-            lambda _: (station.history(exam), station.previous(exam)), self._found, self.failed.emit
+            lambda _: (session.history(exam), session.station.previous(exam)), self._found, self.failed.emit
         )
 
     @property
@@ -105,11 +105,19 @@ class Comparison(QObject):
         history, previous = found
         self._add(
             [
-                Stop(e.exam_id, e.path, e.starts, status_text(e.status), (e.diagnosis or "")[:400])
+                Stop(
+                    e.exam_id,
+                    e.path,
+                    e.starts,
+                    entry_name(e) if e.is_withheld else status_text(e.status),
+                    (e.diagnosis or "")[:400],
+                )
                 for e in history
             ]
         )
-        if partner := previous or next(iter(history), None):
+        history = [entry for entry in history if not entry.is_withheld]
+        earlier = (entry for entry in history if previous and entry.exam_id == previous.exam_id)
+        if partner := next(earlier, None) or next(iter(history), None):
             self.toggle(partner.exam_id)
         self._jobs.append(
             self._trend_lane.start(
@@ -119,8 +127,8 @@ class Comparison(QObject):
 
     def _load(self, stop: Stop) -> None:
         def load(job: Job) -> Reading:
-            exam = self._station.open(stop.path)
-            return Reading(exam, self._station.findings(exam, job.progress))
+            exam = self._session.view(stop.path, beside=self.current.exam.key)
+            return Reading(exam, self._session.station.findings(exam, job.progress))
 
         def done(reading: Reading) -> None:
             if stop.key in self.chosen:
@@ -139,15 +147,19 @@ class Comparison(QObject):
         for index, entry in enumerate(history):
             job.progress(index / len(history))
             try:
-                exam = self._station.open(entry.path)
+                exam = self._session.load(entry.path)
                 is_short = exam.record.signal.recorded_s <= _ANALYSED_FOR_TRENDS_S
                 found.append(
                     Figures.of(
-                        exam, self._station.findings(exam) if is_short else exam.findings, self.formula
+                        exam,
+                        self._session.station.findings(exam) if is_short else exam.findings,
+                        self.formula,
                     )
                 )
             except RhmsError as error:
                 problem = error
+        if history:
+            self._session.note_viewed(self.current.exam, with_trends_from=len(history))
         return found, problem
 
     def _show_trend(self, result: tuple[list[Figures], RhmsError | None]) -> None:

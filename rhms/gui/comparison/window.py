@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTabBar, QTableWidget
 
 from rhms.analysis import median
 from rhms.clinic import comparison
-from rhms.clinic.reporting import check_exportable
-from rhms.clinic.station import Station
+from rhms.clinic.session import Session
 from rhms.gui.comparison.model import MAX_EXAMS, Comparison
 from rhms.gui.comparison.other_patient import OtherPatientDialog
 from rhms.gui.comparison.timeline import Timeline
@@ -41,6 +40,7 @@ from rhms.paper.painter import captions, figures, printouts
 from rhms.paper.painter.language import tr, when, whens
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
+from rhms.storage.audit import Action
 
 _SIDE_PX = 330
 
@@ -56,7 +56,7 @@ class ComparisonWindow(Dialog):
     def __init__(
         self,
         parent: QWidget,
-        station: Station,
+        session: Session,
         preferences: Preferences,
         model: Comparison,
         settings: PaperSettings,
@@ -64,7 +64,7 @@ class ComparisonWindow(Dialog):
     ) -> None:
         """`take` puts a sentence in the report; it is None if the report is closed."""
         super().__init__(parent, tr("Compare exams"))
-        self._station, self._preferences, self._take = station, preferences, take
+        self._session, self._preferences, self._take = session, preferences, take
         self.model = model
         model.setParent(self)
         usual = Layout.THREE_BY_FOUR_WITH_STRIP if settings.layout.is_median else settings.layout
@@ -110,7 +110,7 @@ class ComparisonWindow(Dialog):
         name, facts = ElidedLabel(role="title"), ElidedLabel()
         name.setText(captions.patient_name(record))
         facts.setText(SEPARATOR.join(captions.patient_facts(record)))
-        simulated = [Label(tr("SIMULATED"), "caution")] if self._station.is_demo else []
+        simulated = [Label(tr("SIMULATED"), "caution")] if self._session.station.is_demo else []
         self._pages = QStackedWidget()
         self._trend_page = surface(column(self.trends, margins=(10, 10)))
         for page in (self.area, self._trend_page, self.empty):
@@ -262,14 +262,14 @@ class ComparisonWindow(Dialog):
 
     def _ask_for_stranger(self) -> None:
         OtherPatientDialog(
-            self, self._station, self.model.current.exam.patient_key, self.model.add_stranger
+            self, self._session, self.model.current.exam.patient_key, self.model.add_stranger
         ).open()
 
     def _print(self) -> None:
         model = self.model
         try:
-            for reading in model.readings:
-                check_exportable(reading.exam.record, reading.exam.path)
+            for exam in (printed := [reading.exam for reading in model.readings]):
+                self._session.check_release(exam)
         except RhmsError as error:
             self.problem.say(explain(error))
             return
@@ -282,4 +282,5 @@ class ComparisonWindow(Dialog):
             self._preferences,
             name,
             lambda size: printouts.comparison_pages(subjects, exams, own_key, size, model.formula),
+            lambda to: self._session.release(printed, Action.PRINT, to=to, what="comparison"),
         ).open()

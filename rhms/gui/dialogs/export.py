@@ -7,8 +7,6 @@ from pathlib import Path
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QFileDialog,
-    QFormLayout,
     QLineEdit,
     QPlainTextEdit,
     QProgressBar,
@@ -16,16 +14,19 @@ from PySide6.QtWidgets import (
 )
 
 from rhms import formats
+from rhms.clinic.access import RestrictedError
+from rhms.clinic.exams import Exam
 from rhms.clinic.export import Export
-from rhms.clinic.station import Exam, Station
+from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job, Lane
-from rhms.gui.widgets import Label, button, row
+from rhms.gui.widgets import Label, button, folder_row, form
 from rhms.paper.painter.captions import patient_name
 from rhms.paper.painter.language import tr, when
 from rhms.record import RhmsError
+from rhms.storage.audit import Action
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,10 @@ class _Outcome:
 
 class ExportDialog(Dialog):
     def __init__(
-        self, parent: QWidget, station: Station, preferences: Preferences, exam: Exam | None, search: str
+        self, parent: QWidget, session: Session, preferences: Preferences, exam: Exam | None, search: str
     ) -> None:
         super().__init__(parent, tr("Export"))
-        self._station, self._preferences = station, preferences
+        self._session, self._preferences = session, preferences
         self._lane = Lane(self, "export")
         self._job: Job | None = None
         self._outcomes: list[_Outcome] = []
@@ -51,10 +52,10 @@ class ExportDialog(Dialog):
             scopes[tr("This exam")] = lambda: [exam.path]
             scopes[tr("All exams of {0}").format(patient_name(exam.record))] = lambda: [
                 exam.path,
-                *(entry.path for entry in station.history(exam)),
+                *(entry.path for entry in session.history(exam)),
             ]
         listed = tr("All that the search “{0}” finds").format(search) if search else tr("The whole archive")
-        scopes[listed] = lambda: [entry.path for entry in station.catalogue.worklist(search)]
+        scopes[listed] = lambda: [entry.path for entry in session.worklist(search)]
         self._scopes = list(scopes.values())
         self.scope, self.format = QComboBox(), QComboBox()
         self.scope.addItems(list(scopes))
@@ -62,15 +63,16 @@ class ExportDialog(Dialog):
             self.format.addItem(each.title, key)
         self.format.setCurrentIndex(max(self.format.findData(preferences.text("export_format")), 0))
         self.folder = QLineEdit(preferences.text("export_folder") or str(Path.home()))
-        self.folder.setAccessibleName(tr("Folder"))
         self.anonymize = QCheckBox(tr("&Anonymize: leave out names, IDs, dates, positions and all free text"))
         self._choices = QWidget()
-        form = QFormLayout(self._choices)
-        form.setContentsMargins(0, 0, 0, 0)
-        form.addRow(tr("&Exams"), self.scope)
-        form.addRow(tr("&Format"), self.format)
-        form.addRow(tr("Folder"), row(self.folder, button(tr("Choose…"), self._browse)))
-        form.addRow("", self.anonymize)
+        self._choices.setLayout(
+            form(
+                (tr("&Exams"), self.scope),
+                (tr("&Format"), self.format),
+                (tr("Folder"), folder_row(self.folder)),
+                ("", self.anonymize),
+            )
+        )
 
         self.log = QPlainTextEdit(readOnly=True)
         self.log.setAccessibleName(tr("Results"))
@@ -87,10 +89,6 @@ class ExportDialog(Dialog):
         self.resize(660, 460)
         self._show_running(None)
 
-    def _browse(self) -> None:
-        if name := QFileDialog.getExistingDirectory(self, tr("Export into"), self.folder.text()):
-            self.folder.setText(name)
-
     def _start(self) -> None:
         text, scope = self.folder.text().strip(), self._scopes[self.scope.currentIndex()]
         export = Export(self.format.currentData(), Path(text), self.anonymize.isChecked())
@@ -101,7 +99,7 @@ class ExportDialog(Dialog):
         def work(job: Job) -> None:
             if not (export.folder.is_absolute() and export.folder.is_dir()):
                 raise RhmsError(tr("There is no folder “{0}”.").format(text))
-            if export.folder.resolve().is_relative_to(self._station.home.root):
+            if export.folder.resolve().is_relative_to(self._session.station.home.root):
                 raise RhmsError(tr("Choose a folder outside RHMS's own home folder."))
             paths = scope()
             for number, path in enumerate(paths):
@@ -116,11 +114,15 @@ class ExportDialog(Dialog):
     def _export(self, path: Path, export: Export, job: Job) -> _Outcome:
         who = path.name
         try:
-            exam = self._station.open(path)
+            exam = self._session.load(path)
             who = f"{patient_name(exam.record)}, {when(exam.starts)}"
+            self._session.release(
+                [exam], Action.EXPORT, to=export.folder, format=export.key, anonymized=export.anonymize
+            )
             is_nameless = not (exam.record.patient.name or exam.record.patient.id)
             converted = export.write(exam.record, path.stem if is_nameless else None, job.check)
         except (RhmsError, OSError) as error:
+            who = tr("Restricted exam") if isinstance(error, RestrictedError) else who
             return _Outcome(False, tr("{0}: NOT exported. {1}").format(who, explain(error)))
         lines = [f"{who} → {converted.path.name}"]
         if converted.losses:

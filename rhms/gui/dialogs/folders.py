@@ -1,31 +1,31 @@
 """Where exams come from: the inbox, and the further folders that are watched."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QListWidget, QWidget
 
-from rhms.gui.dialogs.base import Dialog, Standard
-from rhms.gui.notices import explain
+from rhms.clinic import administration
+from rhms.clinic.access import Right
+from rhms.clinic.session import Session
+from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.paper.painter.language import tr
-from rhms.record import RhmsError
-from rhms.storage.home import Home
 
 
-class FoldersDialog(Dialog):
-    def __init__(self, parent: QWidget, home: Home) -> None:
+class FoldersDialog(WorkDialog):
+    def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Folders"))
-        self._home = home
-        self.list, self.problem = QListWidget(), Label(role="caution", wrap=True)
+        self._session, home = session, session.station.home
+        self.list = QListWidget()
         inbox = Label(str(home.inbox), wrap=True)
         inbox.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         show_inbox = button(tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(home.inbox)))
         self.add_button = button(tr("Add…"), self._browse)
         self.remove_button = button(tr("Stop watching"), self._remove)
-        self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(place >= 0))
+        self.add_button.setEnabled(may := session.may(Right.ADMINISTER))
+        self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(may and place >= 0))
         inbox_row = row(inbox, show_inbox)
         inbox_row.setStretch(0, 1)
         self.fill(
@@ -40,23 +40,23 @@ class FoldersDialog(Dialog):
             buttons=Standard.Close,
         )
         self.resize(560, 340)
-        self._change(lambda: None)
+        self.load(home.watched_folders, self._show)
 
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Folder to watch")):
-            self._change(lambda: self._home.watch(Path(folder)))
+            self._change(Path(folder), is_watched=True)
 
     def _remove(self) -> None:
-        self._change(lambda: self._home.unwatch(Path(self.list.currentItem().text())))
+        self._change(Path(self.list.currentItem().text()), is_watched=False)
 
-    def _change(self, change: Callable[[], None]) -> None:
-        try:
-            change()
-            folders = self._home.watched_folders()
-        except (RhmsError, OSError) as error:
-            self.problem.say(explain(error))
-            return
-        self.problem.say("")
+    def _change(self, folder: Path, *, is_watched: bool) -> None:
+        def work() -> list[Path]:
+            administration.set_watched(self._session, folder, is_watched)
+            return self._session.station.home.watched_folders()
+
+        self.run(work, self._show)
+
+    def _show(self, folders: list[Path]) -> None:
         self.list.clear()
         self.list.addItems([str(folder) for folder in folders])
         self.remove_button.setEnabled(False)

@@ -26,9 +26,12 @@ class PrintDialog(Dialog):
         preferences: Preferences,
         name: str,
         make: Callable[[PaperSize], Sequence[Page]],
+        release: Callable[[str], None],
         note: str = "",
     ) -> None:
+        """`release` is told where the pages are about to go, and stops them by raising."""
         super().__init__(parent, tr("Print"))
+        self._release = release
         self._preferences, self._name, self._make = preferences, portable_name(name), make
         self._lane = Lane(self, "print")
         self.finished.connect(lambda: self._lane.close(finish=True))
@@ -84,7 +87,11 @@ class PrintDialog(Dialog):
         if dialog.exec():
             self._set_page()  # The pages are laid out for this paper, whatever was picked there.
             pages = self.pages
-            self._run(lambda: output.paint_on(self.printer, pages), tr("Sent to the printer."))
+            self._run(
+                lambda: output.paint_on(self.printer, pages),
+                self.printer.outputFileName() or self.printer.printerName(),
+                tr("Sent to the printer."),
+            )
 
     def _save(self, suffix: str) -> None:
         suggestion = Path(self._preferences.text("print_folder") or Path.home(), f"{self._name}.{suffix}")
@@ -97,9 +104,9 @@ class PrintDialog(Dialog):
                 self.pages,
             )
             self._preferences.remember("print_folder", path.parent)
-            self._run(lambda: output.save(pages, path), tr("Saved as {0}").format(path))
+            self._run(lambda: output.save(pages, path), str(path), tr("Saved as {0}").format(path))
 
-    def _run(self, work: Callable[[], object], done: str) -> None:
+    def _run(self, work: Callable[[], object], to: str, done: str) -> None:
         controls = (self.print_button, self.pdf_button, self.png_button, self.paper)
 
         def end(words: str, role: str) -> None:
@@ -111,5 +118,7 @@ class PrintDialog(Dialog):
             control.setEnabled(False)
         self.outcome.say(tr("Working…"), "faint")
         self._lane.start(
-            lambda _: work(), lambda _: end(done, "good"), lambda error: end(explain(error), "caution")
+            lambda _: (self._release(to), work()),
+            lambda _: end(done, "good"),
+            lambda error: end(explain(error), "caution"),
         )

@@ -13,7 +13,7 @@ from rhms.gui.plots import Chart, Plot, Plots
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, surface
 from rhms.paper.painter.captions import vital_name
 from rhms.paper.painter.language import tr, when
-from rhms.record import Record, VitalKind
+from rhms.record import Position, Record, VitalKind
 
 _MAP = "https://www.openstreetmap.org/"
 _PLOTTED = (
@@ -111,8 +111,13 @@ class ContextPanel(QScrollArea):
         QGuiApplication.clipboard().setText(self._coordinates())
 
     def _open_map(self) -> None:
-        north, east = self._coordinates().split(", ")
-        QDesktopServices.openUrl(QUrl(f"{_MAP}?mlat={north}&mlon={east}#map=16/{north}/{east}"))
+        if self._record and self._record.positions:
+            show_on_map(self._record.positions[-1])
+
+
+def show_on_map(position: Position) -> None:
+    north, east = f"{position.latitude:.5f}", f"{position.longitude:.5f}"
+    QDesktopServices.openUrl(QUrl(f"{_MAP}?mlat={north}&mlon={east}#map=16/{north}/{east}"))
 
 
 def _text() -> QLabel:

@@ -17,7 +17,7 @@ from rhms.gui.worklist.rows import Index
 from rhms.paper.marks import Event, Kind, Marks
 from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.paper.painter.language import length, tr
-from rhms.storage.catalogue import fold
+from rhms.storage.entries import fold
 
 _DETECTED = (Kind.AF, Kind.PAUSE, Kind.FIBRILLATION, Kind.UNREADABLE)
 

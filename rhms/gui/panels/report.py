@@ -8,11 +8,12 @@ from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic import annotating, reporting
+from rhms.clinic.access import Right
 from rhms.clinic.draft import typed_number
+from rhms.clinic.exams import Exam
 from rhms.clinic.measuring import Quantity, figures_of, marked_values
-from rhms.clinic.reporting import ReportError, why_unchangeable
+from rhms.clinic.reporting import ReportError
 from rhms.clinic.statements import NORMAL
-from rhms.clinic.station import Exam
 from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.workbench import Workbench
@@ -20,7 +21,7 @@ from rhms.gui.worklist.words import status_text
 from rhms.paper.painter.figures import figure_name
 from rhms.paper.painter.language import tr, when
 from rhms.record import Report
-from rhms.storage.catalogue import ExamStatus
+from rhms.storage.entries import ExamStatus
 
 
 class ReportPanel(QWidget):
@@ -48,6 +49,8 @@ class ReportPanel(QWidget):
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
         self.save_button = button(tr("Save"), self.save)
+        if not self._desk.session.may(Right.CONFIRM):
+            self.save_button.setText(tr("Save as preliminary"))
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
@@ -71,7 +74,7 @@ class ReportPanel(QWidget):
         layout.setStretch(1, 1000)
         self.setLayout(layout)
         self._shown_key: str | None = None
-        self._is_writing = False
+        self._is_writing = self._is_frozen = False
         bench.changed.connect(self._refresh)
         self._refresh()
 
@@ -90,8 +93,13 @@ class ReportPanel(QWidget):
 
     def refuse_if_frozen(self) -> bool:
         """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
-        if is_frozen := self.amend_button.isVisible():
-            self.note.say(tr("This report is confirmed. Choose Amend to correct it."), "caution")
+        if is_frozen := self._is_frozen:
+            advice = (
+                tr("Choose Amend to correct it.")
+                if self.amend_button.isVisible()
+                else tr("A physician can amend it.")
+            )
+            self.note.say(f"{tr('This report is confirmed.')} {advice}", "caution")
         return is_frozen
 
     def add_text(self, text: str) -> None:
@@ -116,6 +124,9 @@ class ReportPanel(QWidget):
     def confirm(self) -> bool:
         """With no report to sign, it still saves the annotations."""
         if self._bench.is_busy:
+            return False
+        if not self._desk.session.may(Right.CONFIRM):
+            self.note.say(tr("Only a physician can confirm. Ctrl+S saves your work."), "caution")
             return False
         if not self._is_changed:
             self.discard_amendment()
@@ -205,11 +216,17 @@ class ReportPanel(QWidget):
         is_other, self._shown_key = key != self._shown_key, key
         self._is_writing &= not is_other
         report = exam.record.signed_report if exam else None
-        locked = why_unchangeable(exam.record) if exam else None
+        session, may_confirm = self._desk.session, self._desk.session.may(Right.CONFIRM)
+        locked = session.why_unchangeable(exam) if exam else None
         is_confirmed = exam is not None and exam.status in (ExamStatus.CONFIRMED, ExamStatus.AMENDED)
-        is_open = bool(exam and not locked and (not is_confirmed or self._is_writing or draft.has_report))
+        is_open = bool(
+            exam
+            and not locked
+            and (not is_confirmed or (may_confirm and (self._is_writing or draft.has_report)))
+        )
+        self._is_frozen = is_confirmed and not is_open and not locked
 
-        text = draft.text or (report.text if report else "")
+        text = (draft.text if is_open else "") or (report.text if report else "")
         # Read-only while it is filled, so that filling it is not taken for typing.
         self.editor.setReadOnly(True)
         if is_other or (text != self.editor.toPlainText() and not self._is_writing):
@@ -227,10 +244,10 @@ class ReportPanel(QWidget):
             (self.rate_button, rate is not None),
             (self.normal_button, is_open),
             (self.save_button, is_open and not is_confirmed),
-            (self.confirm_button, is_open),
-            (self.amend_button, is_confirmed and not is_open and not locked),
+            (self.confirm_button, is_open and may_confirm),
+            (self.amend_button, is_confirmed and not is_open and not locked and may_confirm),
             (self.discard_button, is_confirmed and is_open),
-            (self.read_button, bool(exam and locked and exam.archived and exam.status.is_open)),
+            (self.read_button, bool(exam and exam.status.is_open and session.may_mark_read(exam))),
         ):
             widget.setVisible(shown)
         self.status.say(status_text(exam.status) if exam else "", "good" if is_confirmed else "faint")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
 
-from rhms.clinic.station import Exam
+from rhms.clinic.exams import Exam
 from rhms.gui.trace.items import Scene
 from rhms.gui.trace.overview import Overview
 from rhms.gui.trace.view import TraceView

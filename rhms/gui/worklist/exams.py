@@ -2,20 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
-from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QTabBar, QWidget
 
-from rhms.clinic.station import Station
+from rhms.clinic import refiling
+from rhms.clinic.board import Board, is_for
+from rhms.clinic.session import Session
 from rhms.gui import theme
 from rhms.gui.tasks import Job, Lane
 from rhms.gui.widgets import EmptyState, Label, column, row
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
 from rhms.paper.painter.language import tr
-from rhms.storage.catalogue import Entry
+from rhms.storage.entries import Entry
 
-MAX_ROWS = 2000
+MAX_ROWS = 500
+
+_MAX_ALARMS = 20
+
+
+class Scope(IntEnum):
+    ALL = 0
+    MINE = 1
+    IN_DOUBT = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,7 @@ class Listing:
     """The open ones, whatever the search: a search must not hide an alarm."""
     open_count: int = 0
     drafts: frozenset[str] = frozenset()
+    doubts: int = 0
 
 
 class Worklist(QWidget):
@@ -32,9 +44,9 @@ class Worklist(QWidget):
     listed = Signal()
     failed = Signal(Exception)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._station = station
+        self._session = session
         self._lane = Lane(self, "worklist")
         self._query: Job | None = None
         self._marked: Path | None = None
@@ -50,6 +62,17 @@ class Worklist(QWidget):
         )
         self.search.textChanged.connect(self.refresh)
         self.search.returnPressed.connect(self._choose_first)
+        self.scopes = QTabBar(drawBase=False, expanding=False)
+        self.scopes.setObjectName("scopes")
+        self.scopes.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        tips = {
+            tr("All"): "",
+            tr("Mine"): tr("What was handed to you or to this station, and your patients' exams"),
+            tr("Identity"): tr("Exams whose patient someone has to settle"),
+        }
+        for title, tip in tips.items():
+            self.scopes.setTabToolTip(self.scopes.addTab(title), tip)
+        self.scopes.currentChanged.connect(self.refresh)
         self.model = WorklistModel()
         self.view = QListView(uniformItemSizes=True)
         self.view.setObjectName("worklist")
@@ -63,25 +86,38 @@ class Worklist(QWidget):
         self._pages.addWidget(self.view)
         self._pages.addWidget(self._empty)
         self._more.hide()
-        self.setLayout(column(row(self.search, margins=(6, 6)), self._pages, self._more, spacing=0))
+        self.setLayout(
+            column(row(self.search, margins=(6, 6)), self.scopes, self._pages, self._more, spacing=0)
+        )
 
     @property
     def is_idle(self) -> bool:
         return self._lane.is_idle
 
     def refresh(self) -> None:
-        catalogue, words = self._station.catalogue, self.search.text()
+        session, words, scope = self._session, self.search.text(), Scope(self.scopes.currentIndex())
 
         def query(_: Job) -> Listing:
-            alarm_count, open_count = catalogue.open_counts()
-            alarms = catalogue.worklist(limit=min(alarm_count, MAX_ROWS))
-            return Listing(
-                catalogue.worklist(words, MAX_ROWS), alarms, open_count, self._station.keys_with_drafts()
+            alarm_count, open_count = session.station.catalogue.open_counts()
+            doubts = refiling.queue(session)
+            entries = (
+                doubts
+                if scope is Scope.IN_DOUBT
+                else session.worklist(words, MAX_ROWS, only_mine=scope is Scope.MINE)
             )
+            alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
+            return Listing(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts))
 
+        self.search.setEnabled(scope is not Scope.IN_DOUBT)
         if self._query:
             self._query.cancel()
         self._query = self._lane.start(query, self._show, self.failed.emit)
+
+    def show_board(self, board: Board) -> None:
+        before, self.model.board = self.model.board, board
+        self.view.viewport().update()
+        if board.handovers != before.handovers:
+            self.refresh()
 
     def mark(self, path: Path | None) -> None:
         """Highlights the exam that is open, and none if that is not in the list."""
@@ -101,7 +137,12 @@ class Worklist(QWidget):
         place = next((index + 1 for index, entry in enumerate(entries) if entry.path == self._marked), 0)
         candidates = (*self.listing.alarms, *entries[place:], *entries[:place])
         return next(
-            (e for e in candidates if e.status.is_open and e.path != self._marked and is_wanted(e)), None
+            (
+                e
+                for e in candidates
+                if e.status.is_open and e.path != self._marked and is_wanted(e) and self._is_free(e)
+            ),
+            None,
         )
 
     def below(self) -> Entry | None:
@@ -121,6 +162,13 @@ class Worklist(QWidget):
         if event.type() == QEvent.Type.PaletteChange:
             self._glass.setIcon(theme.icon("search", theme.current().faint))
 
+    def _is_free(self, entry: Entry) -> bool:
+        """Whether to offer it unasked: it can be read, and no colleague has it."""
+        board = self.model.board
+        handover = board.handovers.get(entry.exam_id)
+        is_anothers = handover is not None and not is_for(handover, self._session)
+        return not (entry.is_withheld or is_anothers or board.readers(entry.exam_id))
+
     def _show(self, listing: Listing) -> None:
         self.listing = listing
         scrolled = self.view.verticalScrollBar().value()
@@ -129,7 +177,19 @@ class Worklist(QWidget):
         self.mark(self._marked)
         self.view.doItemsLayout()
         self.view.verticalScrollBar().setValue(scrolled)
-        if self.search.text().strip():
+        self.scopes.setTabText(
+            Scope.IN_DOUBT, tr("Identity ({0})").format(listing.doubts) if listing.doubts else tr("Identity")
+        )
+        if self.scopes.currentIndex() == Scope.IN_DOUBT:
+            self._empty.say(
+                tr("Nothing to settle"),
+                tr("Exams with no identity, or with another patient's ID, wait here."),
+            )
+        elif self.scopes.currentIndex() == Scope.MINE and not self.search.text().strip():
+            self._empty.say(
+                tr("Nothing is yours"), tr("Patient > Hand over gives an exam or a patient to someone.")
+            )
+        elif self.search.text().strip():
             self._empty.say(
                 tr("No exam matches"), tr("Try part of a name, an ID, or a date such as 2024-03-05.")
             )

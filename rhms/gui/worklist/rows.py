@@ -7,12 +7,13 @@ from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from rhms.analysis.interpretation import Verdict
+from rhms.clinic.board import Board
 from rhms.gui import theme
 from rhms.gui.widgets import escaped
 from rhms.gui.worklist.words import entry_name, status_text
 from rhms.paper.painter.captions import verdict_name
 from rhms.paper.painter.language import length, tr, when
-from rhms.storage.catalogue import Entry, ExamStatus
+from rhms.storage.entries import Entry, ExamStatus
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -26,6 +27,24 @@ class WorklistModel(QAbstractListModel):
         self.entries: Sequence[Entry] = ()
         self.drafts: Collection[str] = ()
         """The IDs of the exams with unsaved work."""
+        self.board = Board()
+
+    def is_alarm(self, entry: Entry) -> bool:
+        return (entry.alarm and entry.status.is_open) or entry.exam_id in self.board.alarmed
+
+    def state(self, entry: Entry) -> str:
+        if self.is_alarm(entry):
+            return tr("ALARM")
+        return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
+
+    def holder(self, entry: Entry) -> str:
+        """Who else has it open, or whom it was handed to."""
+        if readers := self.board.readers(entry.exam_id):
+            return tr("Open: {0}").format(", ".join(readers))
+        handover = self.board.handovers.get(entry.exam_id)
+        return (
+            tr("For {0}").format(self.board.recipient(handover)) if handover and entry.status.is_open else ""
+        )
 
     def replace(self, entries: Sequence[Entry]) -> None:
         self.beginResetModel()
@@ -37,7 +56,13 @@ class WorklistModel(QAbstractListModel):
 
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
         entry = self.entries[index.row()]
-        lines = [entry_name(entry), entry.patient_id, when(entry.starts, seconds=True), _state(entry)]
+        lines = [
+            entry_name(entry),
+            entry.patient_id,
+            when(entry.starts, seconds=True),
+            self.state(entry),
+            self.holder(entry),
+        ]
         lines += [tr("RHMS, unconfirmed: {0}").format(words)] if (words := _triage(entry)) else []
         lines += [tr("Draft")] if entry.exam_id in self.drafts else []
         if role == Qt.ItemDataRole.DisplayRole:  # What a screen reader says.
@@ -45,12 +70,6 @@ class WorklistModel(QAbstractListModel):
         if role == Qt.ItemDataRole.ToolTipRole:
             return "<p>" + escaped("\n".join(filter(None, [*lines, (entry.diagnosis or "")[:400]]))) + "</p>"
         return None
-
-
-def _state(entry: Entry) -> str:
-    if entry.alarm and entry.status.is_open:
-        return tr("ALARM")
-    return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
 
 
 def _triage(entry: Entry) -> str:
@@ -71,7 +90,7 @@ class RowPainter(QStyledItemDelegate):
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
         entry, colours, area = self._model.entries[index.row()], theme.current(), option.rect
         is_alarm, is_selected = (
-            entry.alarm and entry.status.is_open,
+            self._model.is_alarm(entry),
             option.state & QStyle.StateFlag.State_Selected,
         )
         painter.save()
@@ -97,20 +116,28 @@ class RowPainter(QStyledItemDelegate):
             return metrics.horizontalAdvance(text) + _PADDING
 
         colour = colours.alarm if is_alarm else colours.accent if entry.status.is_open else colours.good
-        taken = write(0, _state(entry), colour, bold if is_alarm else option.font, right=True)
+        taken = write(0, self._model.state(entry), colour, bold if is_alarm else option.font, right=True)
         if is_alarm or not entry.status.is_open:
             icon_area = QRect(area.right() - taken - 18, area.top() + 5, 16, height)
             theme.icon("alarm" if is_alarm else "check", colour).paint(painter, icon_area)
             taken += 18
         write(0, entry_name(entry), colours.text, bold, taken=taken)
         taken = write(1, when(entry.starts), colours.faint, option.font, right=True)
-        write(1, entry.patient_id or tr("no ID"), colours.faint, option.font, taken=taken)
+        write(
+            1,
+            entry.patient_id or ("" if entry.is_withheld else tr("no ID")),
+            colours.faint,
+            option.font,
+            taken=taken,
+        )
         leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
         is_reported = entry.diagnosis and entry.status is not ExamStatus.UNREAD
         summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
         has_draft = entry.exam_id in self._model.drafts
         taken = write(2, tr("Draft"), colours.caution, bold, right=True) if has_draft else 0
-        if entry.triage and (words := _triage(entry)):
+        if holder := self._model.holder(entry):
+            write(2, holder, colours.accent, option.font, taken=taken)
+        elif entry.triage and (words := _triage(entry)):
             if entry.recorded_s > _SNAPSHOT_S and not has_draft:
                 taken = write(2, length(entry.recorded_s), colours.faint, option.font, right=True)
             italic, verdict = QFont(option.font), entry.triage.verdict

@@ -1,7 +1,10 @@
 """How an exam's state is put to the user."""
 
+from rhms.clinic.exams import Exam
+from rhms.paper.painter import captions
 from rhms.paper.painter.language import tr
-from rhms.storage.catalogue import Entry, ExamStatus
+from rhms.storage.entries import Doubt, Entry, ExamStatus
+from rhms.storage.register import Alert
 
 
 def status_text(status: ExamStatus) -> str:
@@ -16,5 +19,24 @@ def status_text(status: ExamStatus) -> str:
 
 def entry_name(entry: Entry) -> str:
     """With neither a name nor an ID, only the file tells one exam from another."""
+    if entry.is_withheld:
+        return tr("Restricted exam")
     unknown = tr("Name unknown") if entry.patient_id else tr("File “{0}”").format(entry.path.stem)
     return " ".join((entry.patient_name or unknown).split())
+
+
+def exam_title(exam: Exam) -> str:
+    return ", ".join([captions.patient_name(exam.record), *captions.patient_facts(exam.record)])
+
+
+def doubt_text(doubt: Doubt) -> str:
+    return {
+        Doubt.CONFLICT: tr("Another patient has the same ID"),
+        Doubt.UNIDENTIFIED: tr("The file does not say whose exam this is"),
+    }[doubt]
+
+
+def reasons(alert: Alert) -> str:
+    return "; ".join(
+        cause.reason + (f" (×{cause.count})" if cause.count > 1 else "") for cause in alert.causes
+    )

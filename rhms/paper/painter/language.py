@@ -20,6 +20,11 @@ def when(time: datetime | None, *, seconds: bool = False) -> str:
     return f"{times.day_text(time)}, {time:%H:%M:%S}" if seconds else f"{times.day_text(time)}, {time:%H:%M}"
 
 
+def moment(since_1970_s: float) -> str:
+    """On the station's clock."""
+    return when(datetime.fromtimestamp(since_1970_s))
+
+
 def whens(moments: Sequence[datetime | None]) -> list[str]:
     """No two alike: with seconds where the minutes are the same, and numbered where those are too."""
     minutes = Counter(map(when, moments))

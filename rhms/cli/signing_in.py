@@ -1,0 +1,44 @@
+"""Opens the storage unit that a command names, and signs its user in."""
+
+import getpass
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from rhms.cli.output import complain
+from rhms.clinic import accounts
+from rhms.clinic.access import DeniedError
+from rhms.clinic.session import Session
+from rhms.clinic.station import Station
+from rhms.storage.this_computer import default_root
+
+_MAX_LINE_LETTERS = 4096
+
+
+def open_station(arguments: Namespace, root: Path | None = None) -> Station:
+    station = Station(root or arguments.home or default_root())
+    for warning in station.warnings():
+        complain(warning)
+    return station
+
+
+def open_session(arguments: Namespace, root: Path | None = None) -> Session:
+    station = open_station(arguments, root)
+    if not accounts.needs_sign_in(station):
+        return accounts.without_sign_in(station)
+    if not arguments.user:
+        raise DeniedError("This clinic has users: sign in with --user LOGIN.")
+    return accounts.sign_in(station, arguments.user, _password(f"Password of {arguments.user}: "))
+
+
+def new_password(login: str) -> str:
+    password = _password(f"New password of {login}: ")
+    if sys.stdin.isatty() and password != _password("The same again: "):
+        raise accounts.AccountError("The two passwords differ.")
+    return password
+
+
+def _password(prompt: str) -> str:
+    if sys.stdin.isatty():
+        return getpass.getpass(prompt)
+    return sys.stdin.readline(_MAX_LINE_LETTERS).removeprefix("\ufeff").rstrip("\r\n")

@@ -1,0 +1,103 @@
+"""An exam as it is opened, and as the catalogue describes it."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from rhms.analysis import Findings, review
+from rhms.analysis.interpretation import Interpretation, Subject
+from rhms.record import Record, ReportStatus
+from rhms.storage.archive import ArchivedExam
+from rhms.storage.database import storable_text
+from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage
+from rhms.storage.filing import Filing
+
+
+@dataclass(frozen=True)
+class Exam:
+    """A record that is open for reading."""
+
+    path: Path
+    record: Record
+    """As it is to be shown."""
+    on_file: Record
+    """As its file has it: with the sender's patient after a reassignment, and with nothing withheld."""
+    key: str
+    """The exam ID; for a loose file, a digest of where and what it is."""
+    patient_key: str
+    archived: ArchivedExam | None
+    status: ExamStatus
+    findings: Findings | None = None
+    """Those stored with it, without people's corrections."""
+    is_settled: bool = False
+    """Whether a person has ruled on who its patient is."""
+    filing: Filing = Filing()  # noqa: RUF009
+
+    @property
+    def starts(self) -> datetime | None:
+        return self.record.clock_time(self.record.signal.start_s)
+
+    @property
+    def filed_key(self) -> str:
+        return self.filing.patient_key or (self.archived.patient_key if self.archived else self.patient_key)
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """As it arrived, unless it has been reassigned. See also `is_settled`."""
+        return self.archived.doubt if self.archived and not self.filing.patient_key else None
+
+    def interpretation(self) -> Interpretation | None:
+        """With people's corrections."""
+        if self.findings is None:
+            return None
+        corrected = review.corrected_by_people(self.findings, self.record, self.record.annotations)
+        return Interpretation.of(corrected, Subject.of(self.record))
+
+
+def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
+    report = record.signed_report
+    if report and report.status is ReportStatus.CONFIRMED:
+        return ExamStatus.AMENDED if record.is_amendment(report) else ExamStatus.CONFIRMED
+    if is_marked_read:
+        return ExamStatus.READ
+    return ExamStatus.PRELIMINARY if report else ExamStatus.UNREAD
+
+
+def as_filed(record: Record, filing: Filing) -> Record:
+    """Under the patient that it was reassigned to. What the file says of someone else is left out."""
+    if filing.patient_key is None:
+        return record
+    sent, filed = record.patient, filing.patient
+    named = ", ".join(str(part) for part in (sent.name, sent.id and f"ID {sent.id}", sent.birth_date) if part)
+    if not named:
+        identity = {name: getattr(filed, name) for name in ("id", "given_name", "family_name", "birth_date")}
+        filed = replace(sent, **identity, sex=filed.sex or sent.sex)
+    warning = f"Filed under this patient by {filing.by}. The file itself names {named or 'nobody'}."
+    return replace(record, patient=filed, warnings=(warning, *record.warnings))
+
+
+def entry_of(exam: Exam, archived: ArchivedExam) -> Entry:
+    record, reading = exam.record, exam.interpretation()
+    latest = record.signed_report or next(reversed(record.reports), None)
+    return Entry(
+        exam_id=archived.exam_id,
+        path=exam.path,
+        patient_key=exam.patient_key,
+        patient_id=record.patient.id and storable_text(record.patient.id),
+        patient_name=record.patient.name and storable_text(record.patient.name),
+        birth_date=record.patient.birth_date,
+        acquired=record.acquired,
+        starts=exam.starts,
+        received=archived.received,
+        recorded_s=record.signal.recorded_s,
+        lead_count=len(record.lead_names),
+        alarm=record.alarm,
+        status=exam.status,
+        diagnosis=storable_text(latest.text) if latest else None,
+        triage=Triage(reading.verdict, reading.headline) if reading else None,
+        filed_key=exam.filed_key,
+        doubt=exam.doubt,
+        is_settled=exam.is_settled,
+        incident=exam.filing.incident,
+        restriction=record.restriction,
+    )

@@ -1,0 +1,154 @@
+"""Settling whose exams are whose. Any user may, every step can be undone, and no record file changes."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rhms.clinic import care, identity
+from rhms.clinic.access import DeniedError
+from rhms.clinic.exams import Exam
+from rhms.clinic.session import Session
+from rhms.record import Patient, RhmsError
+from rhms.storage import filing
+from rhms.storage.audit import Action, Deed
+from rhms.storage.entries import Doubt, Entry
+from rhms.storage.filing import Filing, Ruling
+from rhms.storage.journal import Note
+from rhms.storage.register import Care
+
+_MAX_QUEUE = 1000
+_MAX_LETTERS = 200
+_CARE = ("physician", "station", "phone", "limits", "mode", "period_s")
+# All rulings share one lock, so that two stations cannot merge two patients into each other.
+_RULINGS = "patients"
+
+
+class FilingError(RhmsError):
+    """An exam or a patient cannot be filed that way."""
+
+
+def queue(session: Session) -> list[Entry]:
+    """One exam of each patient who is in doubt."""
+    entries = session.seen(session.station.catalogue.in_doubt(_MAX_QUEUE))
+    return list({entry.patient_key: entry for entry in entries}.values())
+
+
+def people(session: Session, exam: Exam, search: str, limit: int = 500) -> list[Entry]:
+    """One exam of each other patient that a search finds; with no words, of those with the same ID."""
+    if search.strip():
+        entries = session.worklist(search, limit)
+    else:
+        entries = session.seen(session.station.catalogue.with_patient_id(exam.record.patient.id or ""))
+    others = [e for e in entries if e.patient_key != exam.patient_key and not e.is_withheld]
+    # Each under the identity that they go by, not one that was merged into it.
+    return list(
+        {e.patient_key: e for e in sorted(others, key=lambda e: e.filed_key == e.patient_key)}.values()
+    )
+
+
+def merged(session: Session, patient_key: str) -> list[Entry]:
+    """One exam of each patient who has been merged into this one."""
+    entries = session.seen(session.station.catalogue.of_patient(patient_key))
+    return list({entry.filed_key: entry for entry in entries if entry.filed_key != patient_key}.values())
+
+
+def merge(session: Session, exam: Exam, into_key: str) -> None:
+    """All the exams of this exam's patient, and those still to come, become the other's."""
+    station = session.station
+    with station.locks.exam(_RULINGS):
+        (key, _), (target, _) = station.rulings.resolve(exam.filed_key), station.rulings.resolve(into_key)
+        if key == target:
+            raise FilingError("They are one patient already.")
+        own, other, blank = care.of(session, key), care.of(session, target), Care(target)
+        inherited = tuple(
+            name for name in _CARE if getattr(other, name) == getattr(blank, name) != getattr(own, name)
+        )
+        _rule(
+            session, exam, key, Ruling(target, station.rulings.of(key).is_distinct, inherited), [key, target]
+        )
+        if inherited:  # Or a merge could end the watch on a patient.
+            taken = {name: getattr(own, name) for name in inherited}
+            station.register.patients.put(replace(other, **taken, heard_at=max(own.heard_at, other.heard_at)))
+
+
+def unmerge(session: Session, exam: Exam, filed_key: str) -> None:
+    """Exams that came under that identity since the merge go back with it."""
+    station = session.station
+    with station.locks.exam(_RULINGS):
+        ruling, (current, _) = station.rulings.of(filed_key), station.rulings.resolve(filed_key)
+        if ruling.merged_into is None:
+            raise FilingError("That patient has not been merged.")
+        _rule(session, exam, filed_key, Ruling(None, ruling.is_distinct), [filed_key, current])
+        own, other, blank = care.of(session, filed_key), care.of(session, ruling.merged_into), Care("")
+        unchanged = [name for name in ruling.inherited if getattr(own, name) == getattr(other, name)]
+        station.alarms.note_heard(filed_key)  # Their files counted for the other patient meanwhile.
+        if unchanged:
+            station.register.patients.put(
+                replace(other, **{name: getattr(blank, name) for name in unchanged})
+            )
+
+
+def set_distinct(session: Session, exam: Exam, is_distinct: bool) -> None:
+    """Takes a patient out of the queue as a person of their own, or puts them back."""
+    with session.station.locks.exam(_RULINGS):
+        if session.station.rulings.of(exam.patient_key).merged_into:
+            raise FilingError("This patient has just been merged into another.")
+        _rule(session, exam, exam.patient_key, Ruling(None, is_distinct), [exam.patient_key])
+
+
+def reassign(session: Session, exam: Exam, to: Entry | Patient) -> Exam:
+    """One exam, to the patient of another exam or to one who is described. Later files are not affected."""
+    if isinstance(to, Entry):
+        patient, key = session.load(to.path).record.patient, to.filed_key
+    else:
+        patient = to
+        if any(len(text or "") > _MAX_LETTERS for text in (to.id, to.name)):
+            raise FilingError(f"A name or an ID has up to {_MAX_LETTERS} characters.")
+        key, doubt = identity.identify(to, secrets.token_hex(8), session.station.catalogue)
+        if doubt is Doubt.UNIDENTIFIED:
+            raise FilingError("A patient needs an ID, or a name and a birth date.")
+        if doubt is Doubt.CONFLICT:
+            raise FilingError(f"The ID {to.id} is another patient's. Search for it, and choose them.")
+    family_name = " ".join(filter(None, (patient.family_name, patient.second_family_name))) or None
+    born, by = (
+        patient.birth_date.isoformat() if patient.birth_date else None,
+        session.user.name if session.user else session.actor,
+    )
+    return file(
+        session, exam, Filing(key, patient.id, patient.given_name, family_name, born, patient.sex, by)
+    )
+
+
+def undo_reassignment(session: Session, exam: Exam) -> Exam:
+    return file(session, exam, Filing())
+
+
+def file(session: Session, exam: Exam, wanted: Filing) -> Exam:
+    _check(session, exam)
+    assert exam.archived
+    station, path = session.station, exam.archived.filing_path
+    details = {"reassigned_to": wanted.patient_key, "was": exam.patient_key, "incident": wanted.incident}
+    deed = Deed(session.actor, station.name, Action.FILING, exam.key, details)
+    return station.change(
+        exam.archived, path, deed, lambda check: filing.write(path, wanted, station.register.now(), check)
+    )
+
+
+def _rule(session: Session, exam: Exam, key: str, ruling: Ruling, touched: Sequence[str]) -> None:
+    _check(session, exam)
+    station, path = session.station, session.station.rulings.path(key)
+    details = {"patient": key, "merged_into": ruling.merged_into, "is_distinct": ruling.is_distinct}
+    note = Note(
+        path, None, Deed(session.actor, station.name, Action.FILING, exam.key, details), None, tuple(touched)
+    )
+    station.books.change(
+        _RULINGS, note, lambda check: filing.write(path, ruling, station.register.now(), check)
+    )
+
+
+def _check(session: Session, exam: Exam) -> None:
+    session.refresh()
+    if exam.archived is None:
+        raise FilingError("This file is not in the archive.")
+    if session.is_restricted(exam.record.restriction):
+        raise DeniedError("This exam is for other specialties (tag 211), so you cannot file it.")

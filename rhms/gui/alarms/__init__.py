@@ -1,0 +1,1 @@
+"""Alarms on screen, and their sound."""

@@ -1,0 +1,91 @@
+"""How one patient is watched: their device's mode and period, and their own limits."""
+
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from rhms.clinic import care
+from rhms.clinic.access import Right
+from rhms.clinic.board import Board
+from rhms.clinic.exams import Exam
+from rhms.clinic.session import Session
+from rhms.gui.clinic.limits import LimitsGrid
+from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.widgets import Label, choice, column, form
+from rhms.gui.worklist.words import exam_title
+from rhms.paper.painter.language import length, tr
+from rhms.storage.register import Care
+from rhms.telemetry.orders import PERIODS_S, Mode
+
+
+class MonitoringDialog(WorkDialog):
+    def __init__(self, parent: QWidget, session: Session, exam: Exam, board: Board) -> None:
+        super().__init__(parent, tr("Monitoring"))
+        self._session, self._exam, self._board = session, exam, board
+        self._care: Care | None = None
+        modes = {Mode.BASIC: tr("Basic mode, every {0}"), Mode.EMERGENCY: tr("EMERGENCY mode, every {0}")}
+        self._plans: dict[tuple[Mode, int] | None, str] = {None: tr("Not watched for silence")}
+        self._plans |= {
+            (mode, period_s): modes[mode].format(length(period_s))
+            for mode in Mode
+            for period_s in PERIODS_S[mode]
+        }
+        self.plan, self.limits = choice(self._plans), LimitsGrid(board.policy.limits)
+        self.plan.setMaxVisibleItems(len(self._plans))
+        self.phone, self.physician = QLineEdit(placeholderText=exam.record.patient.phone or ""), Label()
+        self.body = QWidget()
+        self.body.setEnabled(False)
+        self.body.setLayout(
+            column(
+                form(
+                    (tr("Physician"), self.physician), (tr("&Phone"), self.phone), (tr("&Device"), self.plan)
+                ),
+                Label(
+                    tr(
+                        "A change is left in the outbox for the device. If nothing comes in that time, an"
+                        " alarm is raised."
+                    ),
+                    "faint",
+                    wrap=True,
+                ),
+                Label(tr("This patient's limits"), "heading"),
+                self.limits,
+                Label(tr("An empty field has the clinic's limit."), "faint"),
+            )
+        )
+        buttons = Standard.Ok | Standard.Cancel if session.may(Right.TREAT) else Standard.Close
+        self.fill(Label(exam_title(exam), "heading", wrap=True), self.body, self.problem, buttons=buttons)
+        self.setMinimumWidth(440)
+        self.load(lambda: care.of(session, exam.patient_key), self._show)
+
+    def submit(self) -> None:
+        if (known := self._care) is None:
+            return
+        limits, phone, plan = (
+            tuple(self.limits.limits()),
+            self.phone.text(),
+            list(self._plans)[self.plan.currentIndex()],
+        )
+
+        def work() -> None:
+            if (limits, phone) != (known.limits, known.phone or ""):
+                care.set_limits(self._session, self._exam, limits, phone)
+            if plan != _plan(known):
+                care.order(self._session, self._exam, *plan) if plan else care.stop_watching(
+                    self._session, self._exam
+                )
+
+        self.run(work)
+
+    def _show(self, known: Care) -> None:
+        self._care = known
+        self.physician.setText(
+            self._board.name(known.physician) or known.station or tr("Nobody in particular")
+        )
+        self.phone.setText(known.phone or "")
+        self.plan.setCurrentIndex(list(self._plans).index(_plan(known)))
+        self.limits.show_limits(known.limits)
+        self.body.setEnabled(self._session.may(Right.TREAT))
+        self.plan.setFocus()
+
+
+def _plan(known: Care) -> tuple[Mode, int] | None:
+    return (known.mode, known.period_s) if known.period_s else None

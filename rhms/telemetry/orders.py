@@ -1,0 +1,49 @@
+"""The order that a station leaves for a patient's device: which mode to be in, and how often to send."""
+
+import json
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+from urllib.parse import quote
+
+VERSION = 1
+
+
+class Mode(StrEnum):
+    BASIC = "basic"
+    EMERGENCY = "emergency"
+
+
+PERIODS_S = {
+    Mode.BASIC: (
+        *(60 * minutes for minutes in (1, 5, 15, 30)),
+        *(3600 * hours for hours in (1, 2, 3, 6, 12, 24)),
+    ),
+    Mode.EMERGENCY: (10, 30),
+}
+"""The paper's. Ten-second snapshots every ten seconds are its continuous recording."""
+
+
+@dataclass(frozen=True)
+class Order:
+    patient_id: str
+    birth_date: date | None
+    mode: Mode
+    period_s: int
+    issued: datetime
+
+    def encode(self) -> bytes:
+        content = {
+            "version": VERSION,
+            "patient_id": self.patient_id,
+            "birth_date": self.birth_date and self.birth_date.isoformat(),
+            "mode": self.mode,
+            "period_s": self.period_s,
+            "issued": self.issued.isoformat(),
+        }
+        return json.dumps(content, indent=2).encode() + b"\n"
+
+
+def file_name(patient_id: str, birth_date: date | None) -> str:
+    """With the birth date, since two patients can share an ID."""
+    return f"order-{quote(patient_id, safe='')}-{birth_date or 'undated'}.json"

@@ -1,0 +1,36 @@
+"""A clinic with users, and a clock that a test moves."""
+
+from rhms.clinic import accounts
+from rhms.clinic.session import Session
+from rhms.storage.register import Role, User
+
+PASSWORD = "correct horse"
+CARDIOLOGY, PULMONOLOGY = 1, 3
+USERS = (
+    User("admin", "Ada Admin", roles=(Role.ADMINISTRATOR,)),
+    User("ann", "Dr Ann", roles=(Role.PHYSICIAN,), specialty=CARDIOLOGY),
+    User("bob", "Dr Bob", roles=(Role.PHYSICIAN,), specialty=PULMONOLOGY),
+    User("tess", "Tess Tech", roles=(Role.TECHNICIAN,), specialty=CARDIOLOGY),
+)
+
+
+def staff(station):
+    """A session for each user, by login."""
+    sessions = {}
+    for user in USERS:
+        by = sessions.get("admin") or accounts.without_sign_in(station)
+        sessions[user.login] = Session(station, accounts.save_user(by, user, PASSWORD, is_new=True))
+    return sessions
+
+
+def logged(station, *actions):
+    return [entry for entry in station.audit.all() if entry.action in actions]
+
+
+class Clock:
+    def __init__(self, station, monkeypatch):
+        self.now = station.register.now()
+        monkeypatch.setattr(type(station.register.database), "now", lambda _: self.now)
+
+    def advance(self, seconds):
+        self.now += seconds
