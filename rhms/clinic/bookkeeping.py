@@ -15,6 +15,8 @@ from rhms.storage.home import BusyError, Home
 from rhms.storage.journal import Journal, Note
 from rhms.storage.locks import Locks
 
+_NOT_YET = "not yet written"
+
 
 class Bookkeeper:
     def __init__(
@@ -60,6 +62,8 @@ class Bookkeeper:
                 deed = note.deed and replace(note.deed, details={**note.deed.details, "sha256": digest})
                 announce(replace(note, sha256=digest, deed=deed))
 
+            if self._journal.read(key) is None:  # So that a crash's temporary files are swept up too.
+                announce(replace(note, sha256=_NOT_YET))
             write(check)
             with suppress(RhmsError, OSError):
                 return self.finish(key)
@@ -98,4 +102,6 @@ class Bookkeeper:
             if note.deed and not self._audit.has(note.deed):
                 self._audit.add(note.deed)
             self._catch_up(note)
+        elif note.exam_folder and note.exam_folder.exists():  # It may have gained its copy on the way.
+            self._catch_up(replace(note, deed=None))
         self._journal.remove(key)

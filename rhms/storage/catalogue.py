@@ -45,7 +45,7 @@ class Catalogue:
         return self.database.transaction()
 
     def put(self, entry: Entry) -> None:
-        db, first = self.database, _first_place(entry)
+        db, first = self.database, first_place(entry)
         last = first + (1 << _TURN_BITS) - 1
         with self.transaction():
             place = db.value("delete from exams where exam_id = ? returning place", [entry.exam_id])
@@ -235,7 +235,7 @@ class Catalogue:
         )
 
 
-def _first_place(entry: Entry) -> int:
+def first_place(entry: Entry) -> int:
     middle = 1 << (_SECOND_BITS - 1)
     second = min(max(round(times.instant(entry.starts or entry.received)), 1 - middle), middle - 1)
     if not entry.status.is_open:

@@ -52,8 +52,10 @@ def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iter
         if check:
             check(temporary)
         temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    except BaseException:
+        with suppress(OSError):
+            temporary.unlink()
+        raise
     sync_folder(path.parent)
 
 

@@ -6,7 +6,6 @@ Each time runs from the key or mouse event to the end of its painting. Linux onl
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,16 @@ import time
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+import rhms
+from rhms.clinic.analyst import Analyst
+from rhms.clinic.station import Station
+from tests.benchmarks.driving import Driver, memory_mb, show
+from tests.support.records import take_in, written
+from tests.support.shared import INBOX
 
 EXAMS = 500
 STARTS = 5
@@ -30,12 +39,6 @@ main(sys.argv[1:])
 
 def fill(home):
     """Two exams a patient, so that every other one opens with its previous exam. Half are ecgAware."""
-    import rhms
-    from rhms.clinic.analyst import Analyst
-    from rhms.clinic.station import Station
-    from tests.support.records import take_in, written
-    from tests.support.shared import INBOX
-
     sources = [
         rhms.read(INBOX / name) for name in ("alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml")
     ]
@@ -49,56 +52,14 @@ def fill(home):
         written(station.home.inbox / str(number), record, ("escp", "ecgaware")[number // 2 % 2])
     take_in(station)
     Analyst(station).catch_up()
-
-
-def memory_mb():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
-def show(name, times_s):
-    times_ms = sorted(1000 * each for each in times_s)
-    print(
-        f"| {name} | {statistics.median(times_ms):.1f} ms | {times_ms[int(0.95 * len(times_ms))]:.1f} ms |",
-        flush=True,
-    )
+    for alert in station.alarms.open():
+        station.alarms.acknowledge(alert, "Benchmark")
 
 
 def drive(home):
-    from PySide6.QtCore import QPoint, Qt
-    from PySide6.QtGui import QKeySequence
-    from PySide6.QtTest import QTest
-    from PySide6.QtWidgets import QApplication
-
-    from rhms.clinic.station import Station
-    from rhms.gui.app import favour_the_window
-    from rhms.gui.main_window import MainWindow
-    from rhms.gui.preferences import Preferences
-
-    application = QApplication([])
-    preferences = Preferences(home / "window.ini")
-    preferences.author = "Benchmark"
-    window = MainWindow(Station(home), preferences)
-    favour_the_window()
-    window.showNormal()
-    window.setGeometry(0, 0, 1920, 1080)
-    window.activateWindow()
+    driver = Driver(home)
+    window, settle, press, timed = driver.window, driver.settle, driver.press, driver.timed
     view, left = window.room.view, Qt.MouseButton.LeftButton
-
-    def settle():
-        while not (window.desk.case and window.is_idle):
-            time.sleep(0.005)
-            application.processEvents()
-
-    def press(key):
-        combination = QKeySequence(key)[0]
-        QTest.keyClick(window.windowHandle(), combination.key(), combination.keyboardModifiers())
-
-    def timed(act, argument):
-        start = time.perf_counter()
-        act(argument)
-        for _ in range(3):  # The scene's update, the widget's, and the flush to the screen.
-            application.processEvents()
-        return time.perf_counter() - start
 
     def drag(name, count=100):
         QTest.mousePress(view.viewport(), left, pos=QPoint(700, 250))

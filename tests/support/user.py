@@ -163,6 +163,7 @@ class User:
     def close_dialog(self, dialog, button="Ok"):
         parent = dialog.parentWidget().window()
         self.click(dialog.buttons.button(QDialogButtonBox.StandardButton[button]))
+        self.wait(lambda: QApplication.activeModalWidget() is not dialog)
         self.focus_on(parent)
 
     def at(self, lead, time_s, value_uv=0, view=None):

@@ -38,6 +38,18 @@ class Listing:
     drafts: frozenset[str] = frozenset()
     doubts: int = 0
 
+    @classmethod
+    def of(cls, session: Session, words: str, scope: Scope) -> "Listing":
+        alarm_count, open_count = session.station.catalogue.open_counts()
+        doubts = refiling.queue(session)
+        entries = (
+            doubts
+            if scope is Scope.IN_DOUBT
+            else session.worklist(words, MAX_ROWS, only_mine=scope is Scope.MINE)
+        )
+        alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
+        return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts))
+
 
 class Worklist(QWidget):
     chosen = Signal(Path)
@@ -97,21 +109,12 @@ class Worklist(QWidget):
     def refresh(self) -> None:
         session, words, scope = self._session, self.search.text(), Scope(self.scopes.currentIndex())
 
-        def query(_: Job) -> Listing:
-            alarm_count, open_count = session.station.catalogue.open_counts()
-            doubts = refiling.queue(session)
-            entries = (
-                doubts
-                if scope is Scope.IN_DOUBT
-                else session.worklist(words, MAX_ROWS, only_mine=scope is Scope.MINE)
-            )
-            alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
-            return Listing(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts))
-
         self.search.setEnabled(scope is not Scope.IN_DOUBT)
         if self._query:
             self._query.cancel()
-        self._query = self._lane.start(query, self._show, self.failed.emit)
+        self._query = self._lane.start(
+            lambda _: Listing.of(session, words, scope), self._show, self.failed.emit
+        )
 
     def show_board(self, board: Board) -> None:
         before, self.model.board = self.model.board, board

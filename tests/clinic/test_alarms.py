@@ -1,0 +1,195 @@
+"""What raises an alarm, whom it goes to, and what ends it."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+from rhms.clinic import accounts, administration, care, courier
+from rhms.clinic.access import DeniedError
+from rhms.clinic.alarms import AlarmError
+from rhms.clinic.analyst import Analyst
+from rhms.clinic.board import Presence
+from rhms.clinic.dispatch import dispatch
+from rhms.clinic.lookout import Lookout
+from rhms.clinic.policy import Policy, PolicyError
+from rhms.clinic.station import Station
+from rhms.formats import Amendment
+from rhms.record import Vital, VitalKind
+from rhms.storage.audit import Action
+from rhms.storage.register import Limit, Source
+from rhms.telemetry.heart import INFERIOR_INJURY, Heart
+from rhms.telemetry.orders import Mode
+from tests.support.clinic import USERS, Clock, logged, staff
+from tests.support.records import NOON, PATIENT, archive, exam, report, written
+
+pytestmark = pytest.mark.both_databases
+
+
+def reasons_of(station):
+    return [[(cause.reason, cause.count) for cause in alert.causes] for alert in station.alarms.open()]
+
+
+def with_vital(kind, value, **more):
+    return exam(details={"vitals": (Vital(kind, NOON, value),)}, **more)
+
+
+def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(station):
+    users = staff(station)
+    archive(station, exam())
+    assert station.alarms.open() == []
+    first, _ = archive(station, exam(days=1, alarm=True), exam(days=2, alarm=True))
+    archive(station, exam(days=1, alarm=True))
+    users["ann"].save(first, Amendment(report()))
+    (seen,) = Station(station.home.root).alarms.open()
+    assert [(cause.source, cause.count) for cause in seen.causes] == [(Source.SENDER, 2)]
+    archive(station, exam(days=3, spo2=80))
+    with pytest.raises(AlarmError, match="new reason"):
+        care.acknowledge(users["ann"], seen)
+    with pytest.raises(DeniedError):
+        care.acknowledge(users["admin"], *station.alarms.open())
+    care.acknowledge(users["tess"], *station.alarms.open())
+    assert (station.alarms.open(), [e.actor for e in logged(station, Action.ACKNOWLEDGE)]) == ([], ["tess"])
+
+
+def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(station):
+    ann = staff(station)["ann"]
+    past = {"pulse": 131, "spo2": 89, "temperature": 39.5, "co2": 51, "systolic": 89, "diastolic": 121}
+    (first,) = archive(
+        station, exam(details={"vitals": tuple(Vital(VitalKind(k), NOON, v) for k, v in past.items())})
+    )
+    (alert,) = station.alarms.open()
+    assert {cause.key.split()[0] for cause in alert.causes} == set(past)
+    care.acknowledge(ann, alert)
+    care.set_limits(ann, first, [Limit(VitalKind.SPO2, 85, None)], "")
+    archive(station, with_vital(VitalKind.SPO2, 85, days=1), with_vital(VitalKind.PULSE, 130, days=2))
+    assert reasons_of(station) == []
+    archive(station, with_vital(VitalKind.SPO2, 84, days=3))
+    assert reasons_of(station) == [[("SpO2 84 %, below 85", 1)]]
+    with pytest.raises(PolicyError):
+        care.set_limits(ann, first, [Limit(VitalKind.PULSE, 100, 50)], "")
+
+
+def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station):
+    (current,) = archive(station, exam(heart=Heart(56, shape=INFERIOR_INJURY)))
+    Analyst(station).catch_up()
+    current.archived.analysis_path.unlink()
+    station.analyse_archived(current)
+    (alert,) = station.alarms.open()
+    assert [(c.source, c.count, c.reason.endswith("(unconfirmed)")) for c in alert.causes] == [
+        (Source.FINDING, 1, True)
+    ]
+
+
+def test_a_hushed_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(station, monkeypatch):
+    ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
+    archive(station, exam(alarm=True))
+    care.acknowledge(ann, *station.alarms.open(), hush=True)
+    archive(station, exam(days=1, alarm=True))
+    assert (station.alarms.open(), len(logged(station, Action.ALARM))) == ([], 2)
+    clock.advance(901)
+    archive(station, exam(days=2, alarm=True))
+    assert len(station.alarms.open()) == 1
+
+
+def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(station, monkeypatch):
+    users, clock = staff(station), Clock(station, monkeypatch)
+    (first,) = archive(station, exam())
+    with pytest.raises(DeniedError):
+        care.order(users["tess"], first, Mode.EMERGENCY, 30)
+    care.order(users["ann"], first, Mode.BASIC, 900)
+    (order,) = station.home.outbox.iterdir()
+    assert order.name == "order-P-1-1950-04-03.json"
+    assert json.loads(order.read_text()).items() >= {"version": 1, "mode": "basic", "period_s": 900}.items()
+    for days in (1, 2):
+        clock.advance(1000)
+        station.alarms.check_silence()
+        archive(station, exam(days=days))
+    assert station.alarms.open() == []
+    for _ in range(2):
+        clock.advance(1021)
+        station.alarms.check_silence()
+    (alert,) = station.alarms.open()
+    assert [(cause.source, cause.count) for cause in alert.causes] == [(Source.SILENCE, 1)]
+
+
+def test_the_scene_has_the_phone_and_the_last_position_even_from_another_exam(station):
+    ann = staff(station)["ann"]
+    earlier, urgent = archive(
+        station, exam(replace(PATIENT, phone="555-0100")), exam(days=1, alarm=True, details={"positions": ()})
+    )
+    scene = care.scene(ann, *station.alarms.open())
+    assert (scene.exam.key, scene.phone) == (urgent.key, "555-0100")
+    assert scene.position == earlier.record.positions[-1]
+
+
+def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(station, monkeypatch):
+    users, clock = staff(station), Clock(station, monkeypatch)
+    (first,) = archive(station, exam())
+    care.hand_over(users["ann"], first, physician="bob", station=None, whole_patient=True)
+    archive(station, exam(days=1, alarm=True))
+
+    def holder_after(seconds):
+        clock.advance(seconds)
+        dispatch(station)
+        return station.alarms.open()[0].physician
+
+    assert [holder_after(seconds) for seconds in (0, 299, 1, 300)] == ["bob", "bob", "ann", "bob"]
+    accounts.set_available(users["bob"], False)
+    assert [holder_after(seconds) for seconds in (0, 300)] == ["ann", "ann"]
+    assert station.register.messages.all() == []
+
+
+def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(station, monkeypatch, webhook):
+    users, clock = staff(station), Clock(station, monkeypatch)
+    accounts.save_user(users["admin"], replace(USERS[1], addresses=(webhook.url,)))
+    archive(station, exam(alarm=True))
+    webhook.status = 503
+    dispatch(station)
+    for seconds in (0, 1, 5):
+        clock.advance(seconds)
+        courier.deliver_due(station)
+    assert (len(webhook.bodies), len(courier.problems(station))) == (2, 1)
+    webhook.status = 200
+    for _ in range(2):
+        clock.advance(60)
+        dispatch(restarted := Station(station.home.root))
+        courier.deliver_due(restarted)
+    assert (len(webhook.bodies), courier.problems(station)) == (3, [])
+    assert re.fullmatch(
+        r"An alarm has waited for you since \d\d:\d\d. Sign in to RHMS.", webhook.bodies[-1]["message"]
+    )
+
+
+def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_named(station, webhook):
+    users = staff(station)
+    accounts.save_user(users["admin"], replace(USERS[1], addresses=(webhook.url,)))
+    administration.set_policy(users["admin"], Policy(messages_name_patients=True))
+    (seat := Presence(station)).beat("ann", None)
+    archive(station, exam(alarm=True))
+    for login in ("ann", None):
+        assert webhook.bodies == []
+        seat.beat(login, None)
+        dispatch(station)
+        courier.deliver_due(station)
+    assert "Zoë Case, ID P-1" in webhook.bodies[0]["message"]
+
+
+def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
+    data = written(station.home.inbox / "000.scp", exam()).read_bytes()
+    written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
+    for number in range(100, 130):
+        (station.home.inbox / f"{number}.scp").write_bytes(data)
+    now = [0.0]
+    lookout = Lookout(station, lambda: now[0])
+    assert list(lookout.poll()) == []
+    now[0] = 1
+    assert next(lookout.poll()).source.name == "050.scp"
+    assert len(station.alarms.open()) == 1
+
+
+def test_damaged_settings_silence_no_alarm(station):
+    station.home.policy.write_text("{")
+    archive(station, exam(spo2=70))
+    assert len(station.alarms.open()) == 1

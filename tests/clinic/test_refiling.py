@@ -1,0 +1,110 @@
+"""The identity queue, merging, reassigning, and incidents."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+import rhms
+from rhms.clinic import care, incidents, refiling, upkeep
+from rhms.clinic.access import DeniedError
+from rhms.clinic.refiling import FilingError
+from rhms.clinic.station import Station
+from rhms.formats import Amendment
+from rhms.record import Patient
+from rhms.storage import databases
+from rhms.storage.entries import Doubt, ExamStatus
+from rhms.telemetry.orders import Mode
+from tests.support.clinic import staff
+from tests.support.records import PATIENT, archive, exam, report
+
+pytestmark = pytest.mark.both_databases
+NAMESAKE = replace(PATIENT, birth_date=date(1950, 3, 4))
+
+
+def keys(station):
+    return {entry.exam_id: entry.patient_key for entry in station.catalogue.all()}
+
+
+def rebuilt(station):
+    databases.clear_catalogue(station.home)
+    list((fresh := Station(station.home.root)).reindex())
+    return fresh
+
+
+def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_settles_them(station):
+    tess = staff(station)["tess"]
+    _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
+    assert {e.exam_id: e.doubt for e in refiling.queue(tess)} == {
+        conflict.key: Doubt.CONFLICT,
+        nameless.key: Doubt.UNIDENTIFIED,
+    }
+    refiling.set_distinct(tess, conflict, True)
+    assert [entry.exam_id for entry in refiling.queue(tess)] == [nameless.key]
+    refiling.set_distinct(tess, conflict, False)
+    assert len(refiling.queue(tess)) == 2
+
+
+def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
+    ann = staff(station)["ann"]
+    first, second = archive(station, exam(), exam(NAMESAKE, days=1))
+    care.order(ann, second, Mode.BASIC, 3600)
+    refiling.merge(ann, second, first.patient_key)
+    (third,) = archive(station, exam(NAMESAKE, days=2))
+    assert set(keys(station).values()) == set(keys(rebuilt(station)).values()) == {first.patient_key}
+    assert (refiling.queue(ann), care.of(ann, first.patient_key).period_s) == ([], 3600)
+    with pytest.raises(FilingError, match="one patient already"):
+        refiling.merge(ann, first, second.patient_key)
+    refiling.unmerge(ann, first, second.filed_key)
+    assert keys(station) == {first.key: first.patient_key} | dict.fromkeys(
+        (second.key, third.key), second.patient_key
+    )
+    assert care.of(ann, first.patient_key).period_s is None
+    assert upkeep.verify(station).problems == []
+
+
+def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays(station):
+    ann = staff(station)["ann"]
+    wrong = Patient(id="9", family_name="Wrong", birth_date=date(1980, 1, 1), medication=("insulin",))
+    right, misfiled = archive(station, exam(), exam(wrong, days=1))
+    before = misfiled.path.read_bytes()
+    moved = refiling.reassign(ann, misfiled, station.catalogue.get(right.key))
+    assert (moved.record.patient.name, moved.record.patient.medication) == ("Zoë Case", ())
+    assert "The file itself names Wrong" in moved.record.warnings[0]
+    assert (station.previous(moved).exam_id, misfiled.path.read_bytes()) == (right.key, before)
+    assert keys(rebuilt(station))[moved.key] == right.patient_key
+    back = refiling.undo_reassignment(ann, ann.save(moved, Amendment(report())))
+    assert (back.record.patient.name, back.patient_key) == ("Wrong", misfiled.patient_key)
+    with pytest.raises(FilingError, match="another patient's"):
+        refiling.reassign(ann, back, replace(PATIENT, birth_date=date(2001, 1, 1)))
+
+
+def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_the_originals_stay(station):
+    users = staff(station)
+    ann = users["ann"]
+    early, late, other = archive(
+        station, exam(), exam(days=1 / 24, seed=2, symptom="dizzy"), exam(replace(PATIENT, id="2"))
+    )
+    entries = [station.catalogue.get(each.key) for each in (late, early)]
+    with pytest.raises(FilingError, match="one patient's"):
+        incidents.group(ann, [*entries, station.catalogue.get(other.key)], "Fall")
+    incidents.group(users["tess"], entries, "Fall at home")
+    assert len(ann.worklist("fall")) == 2
+    with pytest.raises(FilingError, match="Confirm one"):
+        incidents.merge(ann, entries, "Syncope", "")
+    ann.save(ann.load(late.path), Amendment(report()))
+    originals = [each.path.read_bytes() for each in (early, late)]
+    with pytest.raises(DeniedError):
+        incidents.merge(users["tess"], entries, "Syncope", "")
+    merged = incidents.merge(ann, entries, "Syncope", "")
+    record = rhms.read(merged.path)
+    assert (record.format, [block.start_s for block in record.signal.blocks]) == ("e-scp-ecg+", [0, 3600])
+    whole = np.concatenate([each.record.samples_uv("V2") for each in (early, late)])
+    assert record.samples_uv("V2") == pytest.approx(whole)
+    assert set(record.vitals) == {*early.record.vitals, *late.record.vitals}
+    assert [mark.time_s for mark in record.annotations] == [3604]
+    assert (record.signed_report.text, record.signed_report.author) == ("Syncope", "Dr Ann")
+    assert (merged.patient_key, merged.status) == (early.patient_key, ExamStatus.CONFIRMED)
+    assert [each.path.read_bytes() for each in (early, late)] == originals
+    assert upkeep.verify(station).problems == []

@@ -1,0 +1,89 @@
+"""Two stations on one storage unit."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+import rhms
+from rhms.clinic import accounts, care, upkeep
+from rhms.clinic.board import Board, Presence
+from rhms.clinic.station import Station
+from rhms.formats import Amendment
+from rhms.record import Annotation, AnnotationChanges, WriteError
+from rhms.storage.audit import Action
+from tests.support.clinic import PASSWORD, Clock, logged, staff
+from tests.support.records import PATIENT, archive, exam, record_of, report, written
+
+pytestmark = pytest.mark.both_databases
+
+
+@pytest.fixture
+def pair(station):
+    """Ann at the desk, and Bob on the ward."""
+    return staff(station)["ann"], accounts.sign_in(Station(station.home.root, name="ward"), "bob", PASSWORD)
+
+
+def test_they_see_one_worklist_and_who_has_an_exam_open(station, pair, monkeypatch):
+    ann, bob = pair
+    clock, revision = Clock(station, monkeypatch), bob.station.catalogue.revision()
+    (current,) = archive(station, exam())
+    assert bob.station.catalogue.revision() > revision
+    assert bob.worklist() == ann.worklist() != []
+    Presence(station).beat("ann", current.key)
+    assert Board.of(bob.station, "bob").readers(current.key) == ["Dr Ann"]
+    assert Board.of(station, "ann").readers(current.key) == []
+    clock.advance(21)
+    assert Board.of(bob.station, "bob").readers(current.key) == []
+
+
+@pytest.mark.parametrize(
+    "to", [{"physician": "bob", "station": None}, {"physician": None, "station": "ward"}]
+)
+def test_an_exam_that_is_handed_over_is_theirs_until_it_is_confirmed(station, pair, to):
+    ann, bob = pair
+    handed, _ = archive(station, exam(), exam(days=1))
+    care.hand_over(ann, handed, **to, whole_patient=False, note="Please look at V2")
+    assert Board.of(station).news_for(ann) == []
+    (news,) = Board.of(station).news_for(bob)
+    assert (news.note, care.receive(bob, news).exam_id) == ("Please look at V2", handed.key)
+    assert [entry.exam_id for entry in bob.worklist(only_mine=True)] == [handed.key]
+    bob.save(bob.view(handed.path), Amendment(report()))
+    assert bob.worklist(only_mine=True) == []
+
+
+def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station, pair):
+    (current,) = archive(station, exam())
+
+    def work(session):
+        for second in range(3):
+            mark = Annotation("P", second, author=session.user.name)
+            session.save(current, Amendment(None, AnnotationChanges(added=(mark,))))
+        try:
+            session.save(current, Amendment(report(session.actor)))
+        except WriteError as error:
+            return error.cause
+        return None
+
+    with ThreadPoolExecutor(2) as pool:
+        (refusal,) = filter(None, pool.map(work, pair))
+    record = rhms.read(current.path)
+    assert (len(record.annotations), len(record.reports)) == (6, 1)
+    assert refusal.startswith(f"{record.signed_report.author} has saved a report since")
+    assert upkeep.verify(station).problems == []
+
+
+def test_two_ingesting_processes_take_each_file_once(station):
+    for number in range(16):
+        patient = replace(PATIENT, id=f"P-{number // 4}", birth_date=None)
+        written(station.home.inbox / f"{number}.scp", record_of({"II": [number] * 9}, patient=patient))
+    command = [sys.executable, "-m", "rhms", "ingest", "--once", "--home", station.home.root]
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(lambda _: subprocess.run(command, capture_output=True, text=True), range(2)))
+    assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2
+    lines = "".join(run.stdout for run in runs).splitlines()
+    assert sorted(line.split(" as ")[0] for line in lines) == sorted(f"{n}.scp: archived" for n in range(16))
+    assert len({entry.patient_key for entry in station.catalogue.all()}) == 4
+    assert (len(logged(station, Action.RECEIVED)), upkeep.verify(station).problems) == (16, [])

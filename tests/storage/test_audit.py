@@ -1,0 +1,74 @@
+"""The audit log's chain."""
+
+import csv
+import hashlib
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from rhms.clinic import administration
+from rhms.clinic.access import DeniedError
+from rhms.clinic.station import Station
+from rhms.storage.audit import Action
+from rhms.storage.database import DatabaseError
+from tests.support.clinic import staff
+
+pytestmark = pytest.mark.both_databases
+
+
+@pytest.fixture
+def log(station):
+    for number in range(5):
+        station.log(Action.VIEW, f"exam {number}", "=ann", note='Zoë, "x"\n')
+    return station.audit
+
+
+def tamper(station, statement):
+    """As only the database's owner can: the triggers go first."""
+    database = station.register.database
+    on_server = station.home.database_url
+    for trigger in ["audit_append_only on audit"] if on_server else ["audit_no_update", "audit_no_delete"]:
+        database.rows(f"drop trigger {trigger}")
+    database.rows(statement)
+
+
+@pytest.mark.parametrize(
+    ("statement", "fault"),
+    [
+        ("update audit set actor = 'bob' where number = 2", "Entry 2 of the audit log has been changed"),
+        ("delete from audit where number = 3", "lacks the entries between 2 and 4"),
+        ("delete from audit where number > 3", "had reached entry 5"),
+    ],
+)
+def test_a_change_is_refused_and_one_that_is_forced_shows(station, log, statement, fault):
+    with pytest.raises(DatabaseError, match="append-only"):
+        station.register.database.rows(statement)
+    assert list(log.faults()) == []
+    tamper(station, statement)
+    assert fault in " ".join(log.faults())
+    station.log(Action.VIEW)
+    assert list(log.faults())
+
+
+def test_writers_at_the_same_time_make_one_chain(station):
+    stations = [Station(station.home.root) for _ in range(3)]
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda number: stations[number % 3].log(Action.VIEW, str(number)), range(45)))
+    assert (station.audit.last().number, list(station.audit.faults())) == (45, [])
+
+
+def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
+    users = staff(station)
+    with pytest.raises(DeniedError):
+        administration.export_audit(users["ann"], tmp_path / "log.csv")
+    count = administration.export_audit(users["admin"], tmp_path / "log.csv")
+    with (tmp_path / "log.csv").open(encoding="utf-8-sig", newline="") as file:
+        _, *rows = csv.reader(file)
+    assert (len(rows), rows[0][2], rows[-1][4]) == (count, "'=ann", "export")
+    previous = ""
+    for row in rows:
+        number, at, actor, desk, action, key, details, digest = (cell.removeprefix("'") for cell in row)
+        fields = [previous, int(number), at, actor, desk, action, key or None, details]
+        assert hashlib.sha256(json.dumps(fields, separators=(",", ":")).encode()).hexdigest() == digest
+        previous = digest
