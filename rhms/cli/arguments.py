@@ -35,6 +35,8 @@ _COMMANDS = {
 
 
 def parse(words: list[str]) -> Namespace:
+    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `clinic.shifts` starts a helper.
+        return Namespace(target="storage_unit:help_out", duty=words[1], home=Path(words[2]), station=words[3])
     if words and words[0] in _COMMANDS:
         return _command_parser(words[0]).parse_intermixed_args(words[1:])
     commands = "\n".join(f"  {name:<9}{summary}" for name, (_, summary) in _COMMANDS.items())

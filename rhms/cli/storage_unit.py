@@ -10,8 +10,9 @@ from rhms.cli.signing_in import open_session, open_station
 from rhms.clinic import courier
 from rhms.clinic.analyst import Analyst
 from rhms.clinic.dispatch import dispatch
-from rhms.clinic.intake import POLL_S, Intake, Taken
-from rhms.clinic.service import Service
+from rhms.clinic.intake import POLL_S, Intake
+from rhms.clinic.service import Service, heavy_duties, news_of
+from rhms.clinic.shifts import News, Shift, help_with
 from rhms.clinic.station import Station
 from rhms.record.times import iso
 from rhms.storage.audit import Action
@@ -50,15 +51,24 @@ def _serve(station: Station) -> int:
 def _once(station: Station) -> int:
     intake, analyst = Intake(station, _PATIENCE_ONCE_S), Analyst(station)
     status, reported = OK, list[str]()
-    while True:
-        for outcome in intake.poll():
-            _tell(outcome)
-            status = REFUSED if isinstance(outcome, Refusal) else status
+    beside = Shift(heavy_duties(station)["analysis"], _tell, station)
+    beside.start()
+    try:
+        while True:
+            for outcome in intake.poll():
+                _tell(news_of(outcome))
+                status = REFUSED if isinstance(outcome, Refusal) else status
+            reported = _report(intake.problems, reported)
+            if not intake.waiting:
+                break
+            time.sleep(POLL_S)
         analyst.catch_up()
-        reported = _report([*intake.problems, *analyst.problems], reported)
-        if not intake.waiting:
-            break
-        time.sleep(POLL_S)
+        while (state := beside.state).is_heavy and not state.problems:  # A long recording is in its hands.
+            time.sleep(POLL_S)
+    finally:
+        beside.stop()
+    analyst.catch_up()
+    reported = _report([*reported, *analyst.problems], reported)
     for path in intake.left_to_senders:
         say(f"{path.name}: left for now, since its name says that it is unfinished.")
     station.alarms.check_silence()
@@ -68,15 +78,13 @@ def _once(station: Station) -> int:
     return REFUSED if reported else status
 
 
-def _tell(outcome: Taken | Refusal) -> None:
-    if isinstance(outcome, Refusal):
-        complain(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.")
-        return
-    exam = outcome.exam
-    is_late_part = exam.archived is not None and outcome.source.name in exam.archived.late_parts
-    verb = "archived as" if outcome.is_new else "added to" if is_late_part else "already in the archive as"
-    warnings = (f"  {warning}" for warning in exam.record.warnings if outcome.is_new)
-    say("\n".join([f"{outcome.source.name}: {verb} {exam.key}.", *warnings]))
+def help_out(arguments: Namespace) -> int:
+    help_with(heavy_duties(Station(arguments.home, name=arguments.station))[arguments.duty])
+    return OK
+
+
+def _tell(news: News) -> None:
+    (complain if news.is_refusal else say)(news.text)
 
 
 def _report(problems: list[str], reported: list[str]) -> list[str]:

@@ -1,74 +1,65 @@
 """Analyses the archive's exams as they arrive, beside the intake, so that neither holds the other up."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+from rhms.clinic.shifts import AbandonedError
 from rhms.clinic.station import Station
 from rhms.record import RhmsError
 from rhms.storage.database import DatabaseError
 from rhms.storage.entries import Entry
-from rhms.storage.home import OfflineError
+from rhms.storage.home import BusyError, OfflineError
 
 _LONG_S = 600.0
-_BATCH = 8
-_REST_S, _RETRY_S = 0.2, 180.0
-
-
-class _StoppedError(Exception):
-    pass
+_BATCH = 16
+_RETRY_S = 180.0
 
 
 class Analyst:
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rhms-analyst", daemon=True)
         self._failures: dict[str, str] = {}
-        self._retry_at = 0.0
+        self._retry_at = time.monotonic() + _RETRY_S
+        self.has_heavy_work = False
 
     @property
     def problems(self) -> list[str]:
         """An exam that fails stays in the worklist. It is tried again when opened, and every few minutes."""
         return list(self._failures.values())[-3:]
 
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join()
-
-    def catch_up(self, longest_s: float = float("inf")) -> None:
+    def catch_up(self, tick: Callable[[], None] = lambda: None, longest_s: float = float("inf")) -> None:
+        """Short exams first. One that another process has in hand is left to it."""
+        if time.monotonic() > self._retry_at:
+            self._failures, self._retry_at = {}, time.monotonic() + _RETRY_S
         for limit_s in sorted({min(_LONG_S, longest_s), longest_s}):
             for entry in self._waiting(limit_s):
-                self._analyse(entry)
+                with suppress(BusyError), self._station.locks.analysis(entry.exam_id):
+                    self._analyse(entry, tick)
 
     def _waiting(self, longest_s: float) -> Iterator[Entry]:
-        tried = set(self._failures)
-        while entries := [
-            entry
-            for entry in self._station.catalogue.unanalysed(longest_s, len(self._failures) + _BATCH)
-            if entry.exam_id not in tried
-        ]:
-            for entry in entries:
-                tried.add(entry.exam_id)
-                yield entry
+        passed = set(self._failures)
+        while True:
+            found = self._station.catalogue.unanalysed(longest_s, len(passed) + _BATCH)
+            entries = [entry for entry in found if entry.exam_id not in passed]
+            self.has_heavy_work = len(entries) >= _BATCH or any(e.recorded_s > _LONG_S for e in entries)
+            if not entries:
+                return
+            passed = {*self._failures, *(entry.exam_id for entry in found)}
+            yield from entries
 
-    def _analyse(self, entry: Entry) -> None:
+    def _analyse(self, entry: Entry, tick: Callable[[], None]) -> None:
         def progress(_: float) -> None:
-            if self._stopping.is_set():
-                raise _StoppedError
+            tick()
             if entry.recorded_s > _LONG_S:  # A snapshot does not wait for days of recording.
-                self.catch_up(_LONG_S)
+                self.catch_up(tick, _LONG_S)
+                self.has_heavy_work = True
 
         try:
             progress(0)
             self._station.analyse_archived(self._station.open(entry.path), progress)
-        except (_StoppedError, DatabaseError, OfflineError):
+        except (AbandonedError, DatabaseError, OfflineError):
             raise
         except (RhmsError, OSError) as error:
             self._failures[entry.exam_id] = f"An exam could not be analysed: {error}"
@@ -77,12 +68,3 @@ class Analyst:
             self._failures[entry.exam_id] = (
                 f"{entry.path.name} could not be analysed ({type(error).__name__})."
             )
-
-    def _run(self) -> None:
-        with suppress(_StoppedError):
-            while not self._stopping.is_set():
-                if time.monotonic() > self._retry_at:
-                    self._failures, self._retry_at = {}, time.monotonic() + _RETRY_S
-                with suppress(RhmsError, OSError):  # The intake reports a catalogue that cannot be used.
-                    self.catch_up()
-                self._stopping.wait(_REST_S)

@@ -70,6 +70,8 @@ class Intake:
         self._shelf, self._reunion = Shelf(), Reunion(station)
         self.waiting = 0
         """How many files the last pass left for a later one."""
+        self.in_sight = 0
+        """How many the pass under way has still to come to."""
         self.has_backlog = True
         """Whether files may be lying ready that this pass has not come to."""
         self.problems: list[str] = []
@@ -140,7 +142,9 @@ class Intake:
         linked: dict[Path, str] = {}
         folder.held.clear()
         self.has_backlog |= bool(arrivals)
-        for arrival in filter(watcher.is_settled, arrivals):
+        ready = [arrival for arrival in arrivals if watcher.is_settled(arrival)]
+        for place, arrival in enumerate(ready, 1):
+            self.in_sight = len(ready) - place
             if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
                 done.append(arrival)
                 linked |= {

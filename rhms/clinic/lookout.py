@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from rhms import formats
 from rhms.clinic import causes
 from rhms.clinic.intake import Taken, read_arrival, release
 from rhms.clinic.station import Station
@@ -30,19 +31,28 @@ class Lookout:
         # Whether each file that has been read is urgent; None if it is not for the lookout.
         self._urgency: dict[Arrival, bool | None] = {}
         self.problems: list[str] = []
+        self.in_sight = 0
+        """How many files it has yet to read or to take."""
 
     def poll(self) -> Iterator[Taken]:
         """One short round, so that the next one soon sees what has come since."""
         arrivals, problems = self._scan(), []
         self._urgency = {arrival: self._urgency[arrival] for arrival in arrivals if arrival in self._urgency}
+        whole = set[Arrival]()
+        self.in_sight = sum(self._urgency.get(arrival, False) is not None for arrival in arrivals)
         deadline, limits = self._clock() + ROUND_S, self._station.alarms.policy().limits
         for arrival in (each for each in arrivals if each not in self._urgency):
             record = self._read(arrival, arrivals[arrival])
             self._urgency[arrival] = any(causes.in_record(record, limits)) if record else None
+            if record and self._urgency[arrival] and formats.can_amend(record) and not record.warnings:
+                whole.add(arrival)  # Their checksums or their closing tags say that no more is to come.
+                break
             if self._clock() > deadline:
                 break
         ready = [
-            a for a, watcher in arrivals.items() if self._urgency.get(a) is not None and watcher.is_settled(a)
+            a
+            for a, watcher in arrivals.items()
+            if self._urgency.get(a) is not None and (a in whole or watcher.is_settled(a))
         ]
         # Until the catalogue is whole, a patient may not be recognised. Only an alarm is worth that.
         newest = ready[:_NEWEST] if ready and self._station.catalogue.is_complete() else []

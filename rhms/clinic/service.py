@@ -1,9 +1,7 @@
-"""The storage unit at work: its duties, each in a thread, so that none holds an alarm up."""
+"""The storage unit at work: its duties, each in a shift of its own, so that none holds an alarm up."""
 
-import logging
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 from rhms.clinic import courier
 from rhms.clinic.analyst import Analyst
@@ -11,90 +9,107 @@ from rhms.clinic.dispatch import dispatch
 from rhms.clinic.intake import POLL_S, Intake, Taken
 from rhms.clinic.lookout import ROUND_S, Lookout
 from rhms.clinic.policy import Policy
+from rhms.clinic.shifts import Duty, News, Shift, State, Tick
 from rhms.clinic.station import Station
-from rhms.record import RhmsError
-from rhms.record.errors import sentence
 from rhms.storage.rejected import Refusal
 
+HEAVY_FILES = 12
 _DISPATCH_S, _SILENCE_S = 0.25, 2.0
 # A patient's file may be in the backlog, but a backlog that never ends must not hide a silence.
 _BACKLOG_PATIENCE_S = 300.0
-_GIVE_UP_S = 30.0
+
+
+def news_of(outcome: Taken | Refusal) -> News:
+    if isinstance(outcome, Refusal):
+        return News(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.", True)
+    exam = outcome.exam
+    is_late_part = exam.archived is not None and outcome.source.name in exam.archived.late_parts
+    verb = "archived as" if outcome.is_new else "added to" if is_late_part else "already in the archive as"
+    warnings = (f"  {warning}" for warning in exam.record.warnings if outcome.is_new)
+    return News("\n".join([f"{outcome.source.name}: {verb} {exam.key}.", *warnings]))
+
+
+def heavy_duties(station: Station) -> dict[str, Duty]:
+    """Those that a helper process can do."""
+    intake, lookout, analyst = Intake(station), Lookout(station), Analyst(station)
+
+    def taking(poll: Callable[[], Iterable[Taken | Refusal]]) -> Callable[[Tick], None]:
+        def work(tick: Tick) -> None:
+            for outcome in poll():
+                tick(news_of(outcome))
+
+        return work
+
+    duties = (
+        Duty(
+            "lookout",
+            taking(lookout.poll),
+            ROUND_S,
+            lambda: State(lookout.problems, is_heavy=lookout.in_sight >= HEAVY_FILES),
+        ),
+        Duty(
+            "intake",
+            taking(intake.poll),
+            POLL_S,
+            lambda: State(
+                intake.problems, intake.waiting, intake.has_backlog, intake.in_sight >= HEAVY_FILES
+            ),
+            niceness=5,
+        ),
+        Duty(
+            "analysis",
+            lambda tick: analyst.catch_up(lambda: tick(None)),
+            0.2,
+            lambda: State(analyst.problems, is_heavy=analyst.has_heavy_work),
+            niceness=5,
+        ),
+    )
+    return {duty.name: duty for duty in duties}
 
 
 class Service:
-    def __init__(self, station: Station, tell: Callable[[Taken | Refusal], None] = lambda _: None) -> None:
-        """`tell` hears of each file, on the thread that dealt with it."""
-        self._station, self._tell = station, tell
-        self.intake, self._lookout, self._analyst = Intake(station), Lookout(station), Analyst(station)
-        self._stopping = threading.Event()
-        self._problems: dict[str, list[str]] = {}
+    def __init__(self, station: Station, tell: Callable[[News], None] = lambda _: None) -> None:
+        """`tell` hears of each file, on another thread."""
+        self._station = station
         self._silence_checked = time.monotonic()
-        duties: dict[str, tuple[Callable[[], Iterable[str]], float]] = {
-            "intake": (self._take_in, POLL_S),
-            "lookout": (self._look_out, ROUND_S),
-            "dispatch": (self._dispatch, _DISPATCH_S),
-            "courier": (self._deliver, 2 * _DISPATCH_S),
-        }
-        self._threads = {
-            name: threading.Thread(target=self._run, args=(name, *duty), name=f"rhms-{name}", daemon=True)
-            for name, duty in duties.items()
-        }
+        self._undelivered: list[str] = []
+        self._shifts = {name: Shift(duty, tell, station) for name, duty in heavy_duties(station).items()}
+        for duty in (
+            Duty("dispatch", self._dispatch, _DISPATCH_S),
+            Duty("courier", self._deliver, 2 * _DISPATCH_S, lambda: State(self._undelivered)),
+        ):
+            self._shifts[duty.name] = Shift(duty, tell)
 
     @property
     def problems(self) -> list[str]:
-        found = [problem for problems in list(self._problems.values()) for problem in problems]
-        return list(dict.fromkeys([*self._lookout.problems, *found, *self._analyst.problems]))
+        return list(dict.fromkeys(each for shift in self._shifts.values() for each in shift.state.problems))
+
+    @property
+    def waiting(self) -> int:
+        """How many files are still to be taken in."""
+        return self._shifts["intake"].state.waiting
 
     def start(self) -> None:
-        for thread in self._threads.values():
-            thread.start()
-        self._analyst.start()
+        for shift in self._shifts.values():
+            shift.start()
 
     def stop(self) -> None:
-        """Lets the file in hand be finished. A message that is under way is sent again later."""
-        self._stopping.set()
-        self._analyst.stop()
-        for name, thread in self._threads.items():
-            if thread.is_alive():
-                thread.join(1 if name == "courier" else _GIVE_UP_S)
+        """A message that is under way is not waited for: it is sent again later."""
+        for shift in self._shifts.values():
+            shift.ask_to_stop()
+        for name, shift in self._shifts.items():
+            shift.stop(1) if name == "courier" else shift.stop()
 
-    def _run(self, name: str, duty: Callable[[], Iterable[str]], rest_s: float) -> None:
-        while not self._stopping.is_set():
-            try:
-                self._problems[name] = list(duty())
-            except (RhmsError, OSError) as error:
-                self._problems[name] = [sentence(error)]
-            except Exception as error:  # Whatever it was, the user is told and the next round tries again.
-                logging.getLogger(__name__).error("the %s failed with %s", name, type(error).__name__)
-                self._problems[name] = [f"The {name} met an unexpected error ({type(error).__name__})."]
-            self._stopping.wait(rest_s)
-
-    def _told(self, outcomes: Iterator[Taken | Refusal]) -> None:
-        for outcome in outcomes:
-            self._tell(outcome)
-            if self._stopping.is_set():
-                return
-
-    def _take_in(self) -> Iterable[str]:
-        self._told(self.intake.poll())
-        return self.intake.problems
-
-    def _look_out(self) -> Iterable[str]:
-        self._told(self._lookout.poll())
-        return ()
-
-    def _dispatch(self) -> Iterable[str]:
+    def _dispatch(self, _: Tick) -> None:
         self._station.home.check_present()
-        unchecked_s = time.monotonic() - self._silence_checked
-        if unchecked_s > (_BACKLOG_PATIENCE_S if self.intake.has_backlog else _SILENCE_S):
+        patience_s = _BACKLOG_PATIENCE_S if self._shifts["intake"].state.has_backlog else _SILENCE_S
+        if time.monotonic() - self._silence_checked > patience_s:
             self._station.alarms.check_silence()
             self._silence_checked = time.monotonic()
         dispatch(self._station)
         Policy.load(self._station.home)  # Alarms go on without it, but a damaged one is reported.
-        return ()
 
-    def _deliver(self) -> Iterable[str]:
+    def _deliver(self, _: Tick) -> None:
         self._station.home.check_present()
         courier.deliver_due(self._station)
-        return courier.problems(self._station)
+        self._undelivered = courier.problems(self._station)

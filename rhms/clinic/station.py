@@ -108,6 +108,7 @@ class Station:
     ) -> tuple[Exam, bool]:
         """Returns once the archive, the catalogue and the alarms have it; and whether it is new."""
         key, receipt = parcel.exam_id, self.archive.receipt_path(parcel, record)
+        exam_records.note_decoded(parcel.path, parcel.digests[parcel.path.name], record)
         with self.books.changing(key) as announce:
             is_new = not receipt.parent.exists()
             if not is_new:

@@ -74,7 +74,7 @@ class Monitor(QObject):
             except Exception as error:  # Whatever it was, the user is told and the next look tries again.
                 problems.append(explain(error))
             said = dict.fromkeys([*self._service.problems, *problems, *warnings])
-            if self._is_new("state", state := IntakeState(self._service.intake.waiting, tuple(said))):
+            if self._is_new("state", state := IntakeState(self._service.waiting, tuple(said))):
                 self.state_changed.emit(state)
             self._stopping.wait(_LOOK_S)
         with suppress(RhmsError):

@@ -11,7 +11,7 @@ from rhms.storage.home import LOCK_WAIT_S, BusyError, Home, locked
 
 
 class Locks:
-    """Taken in this order: intake, arrival, exam, and only then a database's transaction.
+    """Taken in this order: intake, arrival, analysis, exam, and only then a database's transaction.
 
     A thread may take one that it holds. Things share 256 locks of a kind, so that files do not pile up.
     """
@@ -26,6 +26,10 @@ class Locks:
 
     def arrival(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         return self._held(f"arrival-{_bucket(name)}", wait_s)
+
+    def analysis(self, exam_id: str) -> AbstractContextManager[None]:
+        """Only spares double work, so it is never waited for."""
+        return self._held(f"analysis-{_bucket(exam_id)}", 0)
 
     def exam(self, key: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         """Keeps out other writers of its files and of its catalogue entry. A patient's key will do too."""

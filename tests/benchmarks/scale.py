@@ -54,7 +54,9 @@ def ingest(folder, server):
     station, sources = new_home(folder, server), [rhms.read(INBOX / name) for name in SOURCES]
 
     def made(number, **details):
-        record = replace(sources[number % 4], patient=replace(PATIENT, id=f"B-{number}"), alarms=())
+        record = replace(
+            sources[number % 4], patient=replace(PATIENT, id=f"B-{number}"), alarms=(), vitals=()
+        )
         return written(
             folder / str(number), replace(record, **details), ("escp", "ecgaware")[number // 4 % 2]
         )
@@ -71,11 +73,13 @@ def ingest(folder, server):
     while True:
         frames_s.append(driver.timed(driver.press, next(keys)))
         driver.wait(lambda until=time.perf_counter() + 0.08: time.perf_counter() > until)  # noqa: B008
-        now, listed = time.perf_counter(), {entry.patient_id for entry in window.worklist.listing.alarms}
-        if awaited and f"B-{awaited[0]}" in listed and window.alarms.card.isVisible():
-            alarms_s.append(now - awaited[1])
-            awaited = None
-        if urgent and not awaited and now - start > 2 * (1 + len(alarms_s)):
+        now = time.perf_counter()
+        if shown := window.alarms.shown:
+            if awaited and shown[1].entry.patient_id == f"B-{awaited[0]}":
+                alarms_s.append(now - awaited[1])
+                awaited = None
+            window.alarms.acknowledge()
+        if urgent and not awaited and now - start > 0.3 + 3 * len(alarms_s):
             awaited = (path := urgent.pop()).name, now
             path.rename(station.home.inbox / path.name)
         if now - checked > 0.5:
@@ -85,7 +89,7 @@ def ingest(folder, server):
     count = sum(entry.triage is not None for entry in station.catalogue.all()) - 1
     print(f"| {count} files taken in and analysed | {count / (now - start):.1f} a second | |")
     show("a zoom meanwhile", frames_s)
-    show("from an alarm's arrival to the screen", alarms_s)
+    show("from an alarm's arrival to its strip on screen", alarms_s)
     driver.workstation.close()
 
 

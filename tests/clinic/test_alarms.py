@@ -181,12 +181,14 @@ def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
     written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
     for number in range(100, 130):
         (station.home.inbox / f"{number}.scp").write_bytes(data)
-    now = [0.0]
-    lookout = Lookout(station, lambda: now[0])
-    assert list(lookout.poll()) == []
-    now[0] = 1
-    assert next(lookout.poll()).source.name == "050.scp"
+    assert [taken.source.name for taken in Lookout(station, lambda: 0.0).poll()] == ["050.scp"]
     assert len(station.alarms.open()) == 1
+
+
+def test_the_lookout_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
+    data = written(path := station.home.inbox / "a.scp", exam(alarm=True)).read_bytes()
+    path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
+    assert list(Lookout(station, lambda: 0.0).poll()) == []
 
 
 def test_damaged_settings_silence_no_alarm(station):

@@ -1,0 +1,49 @@
+"""The storage unit at work, with its helper processes."""
+
+import subprocess
+import sys
+
+import psutil
+
+from rhms.clinic import upkeep
+from rhms.clinic.service import Service
+from rhms.storage.audit import Action
+from tests.support.clinic import logged
+from tests.support.records import exam, written
+from tests.support.user import PATIENCE_MS
+
+
+def helpers():
+    children = psutil.Process().children()
+    return [child for child in children if child.status() != "zombie" and "--help-with" in child.cmdline()]
+
+
+def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station, qtbot):
+    for number in range(60):
+        written(station.home.inbox / f"{number}.scp", exam(days=number))
+    told = []
+    (service := Service(station, told.append)).start()
+    try:
+        qtbot.waitUntil(
+            lambda: any(shift._helpers_state for shift in service._shifts.values()), timeout=PATIENCE_MS
+        )
+        for helper in helpers():
+            helper.kill()
+        qtbot.waitUntil(
+            lambda: sum(bool(e.triage) for e in station.catalogue.all()) == 60, timeout=PATIENCE_MS
+        )
+    finally:
+        service.stop()
+    assert (helpers(), service.problems, upkeep.verify(station).problems) == ([], [], [])
+    assert len(logged(station, Action.RECEIVED)) == 60
+    assert told
+
+
+def test_a_helper_tells_what_it_took_and_ends_with_its_owner(station):
+    written(station.home.inbox / "a.scp", exam())
+    command = [sys.executable, "-m", "rhms", "--help-with", "intake", station.home.root, "desk"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as helper:
+        assert any("a.scp: archived as" in line for line in helper.stdout)
+        helper.stdin.close()
+        helper.stdout.read()
+    assert helper.returncode == 0
