@@ -15,7 +15,8 @@ from rhms.gui.notices import explain
 from rhms.record import RhmsError
 
 _LOOK_S = 0.15
-_LIST_S = 0.45
+# While exams keep coming, the worklist is made anew less often.
+_LIST_S, _BUSY_LIST_S, _BUSY_CHANGES = 0.45, 1.5, 6
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Monitor(QObject):
             self._thread.join()
 
     def _run(self) -> None:
-        started, listed = time.monotonic(), 0.0
+        started, list_at = time.monotonic(), 0.0
         warnings = self._station.warnings()
         while not self._stopping.is_set():
             problems = []
@@ -67,9 +68,9 @@ class Monitor(QObject):
                 login, exam_id = self.seat
                 if self._is_new("board", board := Board.of(self._station, login)):
                     self.board_changed.emit(board)
-                if "revision" not in self._shown or time.monotonic() - listed > _LIST_S:
-                    listed = time.monotonic()
-                    self._look_at_exams()
+                if "revision" not in self._shown or time.monotonic() > list_at:
+                    is_busy = self._look_at_exams() >= _BUSY_CHANGES
+                    list_at = time.monotonic() + (_BUSY_LIST_S if is_busy else _LIST_S)
                 self._presence.beat(login, exam_id)
             except Exception as error:  # Whatever it was, the user is told and the next look tries again.
                 problems.append(explain(error))
@@ -80,12 +81,14 @@ class Monitor(QObject):
         with suppress(RhmsError):
             self._presence.beat(None, None)
 
-    def _look_at_exams(self) -> None:
-        """At the storage unit, not at our own work: other processes and stations change it too."""
-        if self._is_new("revision", self._station.catalogue.revision()):
+    def _look_at_exams(self) -> int:
+        """At the storage unit, since other processes change it too. Returns how many changes there were."""
+        before, revision = self._shown.get("revision"), self._station.catalogue.revision()
+        if self._is_new("revision", revision):
             self.exams_changed.emit()
         if self._is_new("refused", self._station.rejected.names()):
             self.refusals_changed.emit(self._station.rejected.all())
+        return revision - before if isinstance(before, int) else 0
 
     def _is_new(self, name: str, value: object) -> bool:
         shown = self._shown
