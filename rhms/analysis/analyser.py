@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rhms.analysis import af, fibrillation, median, rhythm, spans, svm, waves
+from rhms.analysis import af, fibrillation, median, rhythm, spans, st, svm, waves
+from rhms.analysis.families import by_size
 from rhms.analysis.findings import NO_FAMILY, Findings, Labels
 from rhms.analysis.network import SHIPPED, Models
-from rhms.analysis.resampling import Indices, Mask
+from rhms.analysis.resampling import Indices, Mask, Singles
 from rhms.analysis.scan import Method, Progress, Scan, scan
 from rhms.analysis.spans import Span
 from rhms.analysis.survey import survey
@@ -40,15 +41,28 @@ def analyse(
 
 
 def detect(
-    signal: Signal, leads: Sequence[str], method: Method, models: Models, progress: Progress
+    signal: Signal,
+    leads: Sequence[str],
+    method: Method,
+    models: Models,
+    progress: Progress,
+    known: Singles | None = None,
 ) -> Findings:
-    """All but the SVM's score, which is learned from these findings."""
+    """All but the SVM's score, which is learned from these findings. `known` families keep their numbers."""
     found = scan(signal, leads, method, models, lambda done: progress(done / 2))
     beats_s, readable_s = found.beats_s, found.readable_s
     timing = rhythm.timing(beats_s, readable_s, np.zeros(len(beats_s), bool), models)
-    beats_s, labels, families, atrial_af = survey(
-        signal, leads, found, timing, models, lambda done: progress((1 + done) / 2)
+    beats_s, labels, families, atrial_af, levels_uv, templates = survey(
+        signal,
+        leads,
+        found,
+        timing,
+        models,
+        lambda done: progress((1 + done) / 2),
+        () if known is None else known,
     )
+    if known is None:
+        families, templates = by_size(families, templates)
     timing = rhythm.timing(beats_s, readable_s, labels == "V", models)
     episodes_s = _episodes(replace(found, beats_s=beats_s), af.combined(timing.af, atrial_af), method)
     # In AF no beat has a turn.
@@ -61,6 +75,8 @@ def detect(
     )
     chaos_s = fibrillation.suspected(signal, leads, found.faults_s[Fault.NOISY])
     findings = Findings(beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares)
+    st_s, st_uv = st.trend(beats_s[labels == "N"], levels_uv[labels == "N"])
+    findings = replace(findings, templates=templates, st_s=st_s, st_uv=st_uv)
     return _with_waves(findings, signal, found.clarity, models)
 
 

@@ -1,5 +1,7 @@
 """Families of like beats over a whole record, however long."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rhms.analysis import shapes
@@ -11,8 +13,12 @@ MOST_FAMILIES = 200
 
 
 class Families:
-    def __init__(self) -> None:
-        self._templates: list[Singles] = []
+    def __init__(self, known: Iterable[Singles] = ()) -> None:
+        self._templates = list(known)
+
+    @property
+    def templates(self) -> Singles:
+        return np.array(self._templates, np.float32)
 
     def of(self, passage: Passage, is_ectopic: Mask) -> Indices:
         """A number for each beat. A lone beat is mostly noise: it founds a family only if it is ectopic."""
@@ -28,7 +34,7 @@ class Families:
         return numbers[passage.group_of]
 
 
-def by_size(families: Indices) -> Indices:
+def by_size(families: Indices, templates: Singles) -> tuple[Indices, Singles]:
     """Numbered anew, from the largest."""
-    ranks = np.argsort(np.argsort(-np.bincount(families[families != NO_FAMILY]), kind="stable"))
-    return np.append(ranks, NO_FAMILY)[families]
+    order = np.argsort(-np.bincount(families[families != NO_FAMILY], minlength=len(templates)), kind="stable")
+    return np.append(np.argsort(order), NO_FAMILY)[families], templates[order]

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhms.analysis import median, rhythm, spans
-from rhms.analysis.resampling import Indices
+from rhms.analysis.resampling import Indices, Singles
 from rhms.analysis.spans import Span
 from rhms.analysis.unreadable import PAUSE_S, Fault
 from rhms.record import Floats, MedianBeat, WaveBoundaries
+from rhms.record.samples import true_runs
 
 Labels = NDArray[np.str_]
 """AAMI's classes: Normal, Supraventricular, Ventricular, Fusion, and Q for paced."""
@@ -43,6 +44,20 @@ class Findings:
     """The boundaries that a person has set, by their names in `WaveBoundaries`."""
     wave_score: float | None = None
     """The SVM's chance that the ECG is abnormal."""
+    templates: Singles = field(default_factory=lambda: np.empty(0, np.float32))
+    """The shape of each family, so that beats that come later can join them."""
+    st_s: Floats = field(default_factory=lambda: np.empty(0))
+    st_uv: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """For each time of `st_s` and each lead: the ST level around it, or NaN."""
+
+    @cached_property
+    def covered_s(self) -> list[Span]:
+        """All that was looked at."""
+        return spans.joined([*self.readable_s, *self.unreadable_s])
+
+    @property
+    def analysed_s(self) -> float:
+        return round(spans.total_s(self.covered_s), 3)
 
     @cached_property
     def rr_s(self) -> Floats:
@@ -125,3 +140,9 @@ class Findings:
 
     def count(self, label: str) -> int:
         return int(np.count_nonzero(self.labels == label))
+
+    def runs_s(self, label: str) -> list[Floats]:
+        """The times of each run of two or more such beats."""
+        is_one = self.labels == label
+        follows = is_one[1:] & is_one[:-1] & ~np.isnan(self.rr_s[1:])
+        return [self.beats_s[first : stop + 1] for first, stop in true_runs(follows)]

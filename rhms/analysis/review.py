@@ -9,6 +9,7 @@ from rhms.analysis import spans
 from rhms.analysis.findings import NO_FAMILY, Findings
 from rhms.analysis.resampling import Indices, Mask
 from rhms.analysis.spans import Span
+from rhms.analysis.unreadable import Fault
 from rhms.record import Annotation, Floats, Record, changes
 
 SAME_BEAT_S = 0.1
@@ -31,7 +32,9 @@ def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings
     if not any(mark.label in changes.CORRECTIONS for mark in annotations):
         return findings
     moved = _boundaries_ms(findings, annotations)
-    return replace(_with_episodes(_with_beats(findings, annotations), annotations), moved_ms=moved)
+    for step in (_with_groups, _with_beats, _with_episodes, _with_noise):
+        findings = step(findings, annotations)
+    return replace(findings, moved_ms=moved)
 
 
 def corrected_by_people(findings: Findings, record: Record, annotations: Iterable[Annotation]) -> Findings:
@@ -51,12 +54,48 @@ def boundary_mark(findings: Findings, name: str, at_ms: float) -> Annotation:
 
 
 def is_accepted(episode: Span, annotations: Sequence[Annotation]) -> bool:
-    return not spans.without([episode], _spans(annotations, changes.AF))
+    return not spans.without([episode], spans_of(annotations, changes.AF))
+
+
+def _with_groups(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
+    """They add no beat, and a mark on a single beat goes over them."""
+    labels, kept = findings.labels.copy(), np.ones(len(findings.labels), bool)
+    for mark in (each for each in annotations if each.beats):
+        index, is_known = nearest(changes.unpacked(mark), findings.beats_s)
+        if mark.label == changes.REJECTED_BEATS:
+            kept[index[is_known]] = False
+        elif mark.label in changes.GROUP_LABELS.values():
+            labels[index[is_known]] = mark.label[-1]
+    return _keeping(replace(findings, labels=labels), kept)
+
+
+def _keeping(findings: Findings, kept: Mask) -> Findings:
+    return replace(
+        findings,
+        beats_s=findings.beats_s[kept],
+        labels=findings.labels[kept],
+        families=findings.families[kept],
+    )
+
+
+def _with_noise(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
+    """Noise in one lead hides nothing of the others."""
+    on_all = [mark for mark in annotations if mark.lead is None or len(findings.leads) == 1]
+    if not (marked := spans_of(on_all, changes.NOISE)):
+        return findings
+    noise = spans.without(marked, spans.outside(findings.readable_s))
+    return replace(
+        _keeping(findings, ~spans.within(findings.beats_s, noise)),
+        readable_s=spans.without(findings.readable_s, noise),
+        faults_s={**findings.faults_s, Fault.NOISY: spans.joined([*findings.faults_s[Fault.NOISY], *noise])},
+        af_episodes_s=spans.without(findings.af_episodes_s, noise),
+        fibrillation_s=spans.without(findings.fibrillation_s, marked),
+    )
 
 
 def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     rejected_s = np.sort([mark.time_s for mark in annotations if mark.label == changes.REJECTED_QRS])
-    kept = ~_nearest(findings.beats_s, rejected_s)[1]
+    kept = ~nearest(findings.beats_s, rejected_s)[1]
     beats_s, labels, families = findings.beats_s[kept], findings.labels[kept], findings.families[kept]
     marks = sorted(filter(changes.marks_a_beat, annotations), key=lambda mark: mark.time_s)
     has_class = np.array([mark.label != changes.QRS for mark in marks], bool)
@@ -64,11 +103,11 @@ def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findin
         np.array([mark.time_s for mark in marks]),
         np.array(["N" if mark.label == changes.QRS else mark.label[-1] for mark in marks], "U1"),
     )
-    index, is_known = _nearest(marked_s, beats_s)
+    index, is_known = nearest(marked_s, beats_s)
     labels[index[is_known & has_class]] = classes[is_known & has_class]
     is_new = (
         ~is_known
-        & (has_class | ~_nearest(marked_s, rejected_s)[1])
+        & (has_class | ~nearest(marked_s, rejected_s)[1])
         & (np.diff(marked_s, prepend=-np.inf) > SAME_BEAT_S)
     )
     places = np.searchsorted(beats_s, marked_s[is_new])
@@ -81,9 +120,9 @@ def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findin
 
 
 def _with_episodes(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
-    marked = spans.without(_spans(annotations, changes.AF), spans.outside(findings.readable_s))
+    marked = spans.without(spans_of(annotations, changes.AF), spans.outside(findings.readable_s))
     episodes = spans.without(
-        spans.joined([*findings.af_episodes_s, *marked]), _spans(annotations, changes.REJECTED_AF)
+        spans.joined([*findings.af_episodes_s, *marked]), spans_of(annotations, changes.REJECTED_AF)
     )
     return replace(findings, af_episodes_s=episodes)
 
@@ -96,7 +135,7 @@ def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dic
     for mark in annotations:
         if (name := names.get(mark.label)) and mark.end_s is not None:
             edge_s, beat_s = (mark.time_s, mark.end_s) if name in _ONSETS else (mark.end_s, mark.time_s)
-            (index,), (is_known,) = _nearest(np.array([beat_s]), findings.beats_s)
+            (index,), (is_known,) = nearest(np.array([beat_s]), findings.beats_s)
             at_s = findings.centre_s + edge_s - (findings.beats_s[index] if is_known else beat_s)
             moved[name] = round(1000 * min(max(at_s, 0.001), beat.signal.end_s - 0.002))
     # Marks that were edited out of order describe no beat.
@@ -104,13 +143,13 @@ def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dic
     return moved if edges == sorted(set(edges)) else {}
 
 
-def _spans(annotations: Sequence[Annotation], label: str) -> list[Span]:
+def spans_of(annotations: Sequence[Annotation], label: str) -> list[Span]:
     return spans.joined(
         (mark.time_s, mark.end_s) for mark in annotations if mark.label == label and mark.end_s is not None
     )
 
 
-def _nearest(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
+def nearest(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
     """For each time: the nearest of the sorted ones, and whether the two are one beat."""
     if not len(sorted_s):
         return np.zeros(len(times_s), np.intp), np.zeros(len(times_s), bool)

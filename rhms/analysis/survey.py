@@ -1,12 +1,12 @@
 """The second pass over a signal: what each beat's shape says, beside its neighbours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rhms.analysis import atrial, pacing, rhythm, shapes, ventricular
-from rhms.analysis.families import Families, by_size
+from rhms.analysis import atrial, pacing, rhythm, shapes, st, ventricular
+from rhms.analysis.families import Families
 from rhms.analysis.findings import Labels
 from rhms.analysis.network import Models
 from rhms.analysis.resampling import Indices, Singles
@@ -27,16 +27,35 @@ class Survey(NamedTuple):
     families: Indices
     atrial_af: Floats
     """Log odds."""
+    st_uv: Singles
+    """For each lead too."""
+    templates: Singles
+    """For each family, not each beat."""
 
 
 def survey(
-    signal: Signal, leads: Sequence[str], scan: Scan, timing: Timing, models: Models, progress: Progress
+    signal: Signal,
+    leads: Sequence[str],
+    scan: Scan,
+    timing: Timing,
+    models: Models,
+    progress: Progress,
+    known: Iterable[Singles] = (),
 ) -> Survey:
-    count = len(scan.beats_s)
-    result = Survey(scan.beats_s.copy(), np.full(count, "N"), np.zeros(count, np.intp), np.zeros(count))
+    """`known` are the templates of earlier families, whose numbers stay."""
+    count, families = len(scan.beats_s), Families(known)
+    st_uv = np.zeros((count, len(leads)), np.float32)
+    result = Survey(
+        scan.beats_s.copy(),
+        np.full(count, "N"),
+        np.zeros(count, np.intp),
+        np.zeros(count),
+        st_uv,
+        families.templates,
+    )
     if not count:
         return result
-    parts, families = list(shapes.divided(signal, scan.beats_s)), Families()
+    parts = list(shapes.divided(signal, scan.beats_s))
     rr_s = rhythm.intervals_s(scan.beats_s, scan.readable_s)
     features = ventricular.timing_features(rr_s, timing)
     is_paced = np.zeros(count, bool)
@@ -54,10 +73,11 @@ def survey(
         result.beats_s[beats], result.labels[beats] = passage.beats_s, labels
         result.families[beats] = families.of(passage, labels != "N")
         result.atrial_af[beats] = atrial.af_log_odds(passage, usual, models)
+        st_uv[beats] = st.beat_levels_uv(passage)
         progress(beats.stop / count)
     if is_paced.mean() > _LEAST_PACED:
         result.labels[is_paced] = "Q"
-    return result._replace(families=by_size(result.families))
+    return result._replace(templates=families.templates)
 
 
 def _calm(parts: Sequence[slice], beats_s: Floats) -> slice:

@@ -77,7 +77,7 @@ def _command_parser(name: str) -> ArgumentParser:
         add("--bed", type=Path, metavar="DOC", help="read with this BED description")
     if name in ("ingest", "list", "verify", "rebuild", "backup", "restore", "database", "user", "audit"):
         _add_home(parser)
-    if name not in ("demo", "ingest", "verify", "restore"):
+    if name not in ("demo", "verify", "restore"):
         add("--user", metavar="LOGIN", help="sign in; the password comes from a prompt or standard input")
     if name in ("info", "analyze"):
         add("--override", metavar="REASON", help="view a restricted exam in an emergency; this is logged")
@@ -105,6 +105,7 @@ def _command_parser(name: str) -> ArgumentParser:
             add("--speed", type=_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]), default=25.0, help="in mm/s (25)")
             add("--gain", type=_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]), default=10.0, help="in mm/mV (10)")
             add("--paper", choices=("a4", "letter"), default="a4", type=str.lower)
+            add("--summary", action="store_true", help="a long recording's summary, in place of its trace")
             add("--start", type=float, metavar="S", help="the second of the record to start at")
             add("--seconds", type=_between(1, 600), default=10.0, metavar="N", help="how much to print (10)")
         case "report":

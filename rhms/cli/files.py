@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from rhms import formats
 from rhms.record import FileError, Record, RhmsError
-from rhms.storage.archive import ArchivedExam
+from rhms.storage.archive import ArchivedExam, check_outside_archives
 from rhms.storage.audit import Action
 from rhms.storage.home import Home
 
@@ -50,6 +50,7 @@ class Files:
     def release(self, file: str, action: Action, **details: object) -> Record:
         if (session := self.session(file)) is None:
             return self._loose(file)
+        check_outside_archives(Path(str(details["to"])))
         exam = session.load(Path(file))
         session.release([exam], action, **details)
         return exam.record

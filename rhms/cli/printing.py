@@ -1,6 +1,7 @@
 """`rhms print`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from rhms.analysis import analyse
@@ -37,13 +38,18 @@ def run(arguments: Namespace) -> int:
     check_libraries(x11=False)
     from rhms.paper.painter import output, printouts
     from rhms.paper.painter.page import PaperSize
+    from rhms.paper.painter.summary_pages import summary_pages
 
     _application = output.start_without_window()
     exhibit = Exhibit(record, settings, record.median_beat or marks.median_beat)
-    subject = printouts.Subject(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
-    pages = printouts.report_pages(
-        subject, PaperSize[arguments.paper.upper()], Formula.FRIDERICIA, arguments.seconds
-    )
+    size = PaperSize[arguments.paper.upper()]
+    if arguments.summary:
+        pages = summary_pages(
+            marks, settings if leads else replace(settings, chosen_leads=PaperSettings.chosen_leads), size
+        )
+    else:
+        subject = printouts.Subject(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
+        pages = printouts.report_pages(subject, size, Formula.FRIDERICIA, arguments.seconds)
     for path in output.save(pages, target):
         say(f"{path}: written.")
     return OK

@@ -10,9 +10,19 @@ from rhms.clinic import accounts
 from rhms.clinic.access import DeniedError
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.storage.durable import StorageError
+from rhms.storage.home import Home
 from rhms.storage.this_computer import default_root
 
 _MAX_LINE_LETTERS = 4096
+
+
+def existing_root(arguments: Namespace) -> Path:
+    """Where a share is away, a new and empty storage unit must not pass for the clinic's."""
+    root: Path = (arguments.home or default_root()).expanduser()
+    if not (Home.is_at(root) or (root / "archive").is_dir()):
+        raise StorageError(root, "there is no storage unit here")
+    return root
 
 
 def open_station(arguments: Namespace, root: Path | None = None) -> Station:

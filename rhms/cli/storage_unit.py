@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, emit, say
 from rhms.cli.signing_in import open_session, open_station
-from rhms.clinic import courier
+from rhms.clinic import administration, courier
 from rhms.clinic.analyst import Analyst
 from rhms.clinic.dispatch import dispatch
 from rhms.clinic.intake import POLL_S, Intake
@@ -24,10 +24,10 @@ _PATIENCE_ONCE_S = 5.0
 
 def ingest(arguments: Namespace) -> int:
     station = open_station(arguments)
-    for folder in arguments.unwatch:
-        station.home.unwatch(folder)
-    for folder in arguments.watch:
-        station.home.watch(folder)
+    if arguments.unwatch or arguments.watch:
+        session = open_session(arguments)
+        for folder in (*arguments.unwatch, *arguments.watch):
+            administration.set_watched(session, folder, folder in arguments.watch)
     if arguments.retry:
         station.retry(station.rejected.all())
     return _once(station) if arguments.once else _serve(station)
@@ -104,7 +104,7 @@ def list_exams(arguments: Namespace) -> int:
     if session.user:
         session.log(Action.LIST, exams=len(entries))
     alarms: dict[str | None, list[str]] = {}
-    for cause in (cause for alert in station.alarms.open() for cause in alert.causes):
+    for cause in (cause for alert in station.alarms.open() for cause in alert.raised):
         alarms.setdefault(cause.exam_id, []).append(cause.reason)
     for entry in entries:
         if arguments.json:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, counting, say
-from rhms.cli.signing_in import open_session, open_station
+from rhms.cli.signing_in import existing_root, open_session, open_station
 from rhms.clinic import administration, upkeep
 from rhms.clinic.station import Station
 from rhms.record import FileError
@@ -13,11 +13,13 @@ from rhms.storage.this_computer import default_root
 
 
 def verify(arguments: Namespace) -> int:
+    if not Home.is_at(root := (arguments.home or default_root()).expanduser()):
+        complain(f"{root}: there was no storage unit here, so an empty one is checked. Is its share away?")
     return _verified(open_station(arguments))
 
 
 def rebuild(arguments: Namespace) -> int:
-    databases.clear_if_unusable(Home(arguments.home or default_root()))
+    databases.clear_if_unusable(Home(existing_root(arguments)))
     session = open_session(arguments)
     with counting("exams") as progress:
         count, lost = administration.rebuild(session, progress)
@@ -32,14 +34,14 @@ def rebuild(arguments: Namespace) -> int:
 
 
 def back_up(arguments: Namespace) -> int:
-    session = open_session(arguments)
+    session = open_session(arguments, existing_root(arguments))
     with counting("files") as progress:
         say(f"{administration.back_up(session, arguments.folder, progress)}: written.")
     return OK
 
 
 def restore(arguments: Namespace) -> int:
-    root = arguments.home or default_root()
+    root = (arguments.home or default_root()).expanduser()
     with counting("files") as progress:
         damaged = backup.restore(arguments.backup, root, progress)
     for name in damaged:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from rhms.cli.output import OK, USAGE, complain, say
-from rhms.cli.signing_in import new_password, open_session
+from rhms.cli.signing_in import existing_root, new_password, open_session
 from rhms.clinic import accounts, administration
 from rhms.clinic.policy import Policy
 from rhms.storage.register import Role, User
@@ -43,6 +43,6 @@ def run(arguments: Namespace) -> int:
 
 
 def audit(arguments: Namespace) -> int:
-    count = administration.export_audit(open_session(arguments), arguments.output)
+    count = administration.export_audit(open_session(arguments, existing_root(arguments)), arguments.output)
     say(f"{arguments.output}: {count:,} entries written.")
     return OK

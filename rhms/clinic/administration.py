@@ -83,8 +83,9 @@ def back_up(session: Session, folder: Path, progress: Progress = lambda _: None)
     session.require(Right.ADMINISTER)
     station = session.station
     station.books.recover()
-    session.log(Action.BACKUP, to=folder.absolute())
-    return backup.make(station.home, station.catalogue.database, station.register.database, folder, progress)
+    made = backup.make(station.home, station.register.database, folder, progress)
+    session.log(Action.BACKUP, to=made)
+    return made
 
 
 def rebuild(session: Session, progress: Progress = lambda _: None) -> tuple[int, list[str]]:

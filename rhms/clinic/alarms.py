@@ -7,17 +7,21 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Protocol
 
+from rhms.analysis import Interpretation
 from rhms.clinic import causes
+from rhms.clinic.carebook import CareBook
 from rhms.clinic.exams import Exam
 from rhms.clinic.policy import Policy
-from rhms.record import RhmsError, times
+from rhms.record import Record, Restriction, RhmsError, times
 from rhms.storage.audit import Action
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.durable import StorageError
+from rhms.storage.filing import Rulings
 from rhms.storage.home import Home
-from rhms.storage.register import AlarmEvent, Alert, Care, Cause, Hush, Limit, Register, Source
+from rhms.storage.register import AlarmEvent, Alert, Cause, Hush, Limit, Register, Source
 
 HUSH_S = 900.0
+_KEPT_REPEATS = 20
 
 
 class Log(Protocol):
@@ -33,11 +37,12 @@ class AlarmError(RhmsError):
 class Alarms:
     def __init__(self, home: Home, register: Register, catalogue: Catalogue, log: Log) -> None:
         self._home, self._register, self._catalogue, self._log = home, register, catalogue, log
+        self._care, self._rulings = CareBook(register, catalogue), Rulings(home.archive)
 
     def open(self) -> list[Alert]:
         """By their most pressing cause, then oldest first."""
         alerts = self._register.alarms.all(acknowledged_at=None)
-        return sorted(alerts, key=lambda alert: (_rank(alert.causes[0]), alert.raised_at))
+        return sorted(alerts, key=lambda alert: (list(Source).index(alert.causes[0].source), alert.raised_at))
 
     def policy(self) -> Policy:
         """A settings file that is damaged must not silence alarms."""
@@ -46,38 +51,58 @@ class Alarms:
         return Policy()
 
     def limits(self, patient_key: str) -> list[Limit]:
-        care = self._register.patients.get(patient_key)
-        return list(
-            {each.kind: each for each in (*self.policy().limits, *(care.limits if care else ()))}.values()
-        )
+        limits = (*self.policy().limits, *self._care.of(patient_key).limits)
+        return list({each.kind: each for each in limits}.values())
 
     def on_arrival(self, exam: Exam) -> None:
-        self.note_heard(exam.patient_key)
-        if exam.status.is_open:
+        self._care.note_heard(exam.patient_key)
+        self._raise_for(exam, causes.in_record(exam.record, self.limits(exam.patient_key)))
+
+    def on_refiling(self, exam: Exam | None) -> None:
+        """Each cause follows its exam to the patient whose that is now, and their limits hold for it."""
+        register = self._register
+        with register.transaction():
+            for alarm_id in [alert.alarm_id for alert in self.open()]:
+                alert = register.alarms.get(alarm_id)
+                assert alert
+                entries = {cause: self._catalogue.get(cause.exam_id or "") for cause in alert.raised}
+                moved = {
+                    c: e.patient_key for c, e in entries.items() if e and e.patient_key != alert.patient_key
+                }
+                if moved:
+                    register.alarms.remove(alarm_id)
+                    for message in register.messages.all(alarm_id=alarm_id):
+                        register.messages.remove(message.message_id)
+                    for cause in alert.raised:
+                        self._add(moved.get(cause, alert.patient_key), cause, alert.raised_at)
+        if exam and exam.status.is_open:
             self._raise_for(exam, causes.in_record(exam.record, self.limits(exam.patient_key)))
 
     def on_findings(self, exam: Exam) -> None:
         if exam.status.is_open and (reading := exam.interpretation()):
             self._raise_for(exam, causes.in_findings(reading, exam.record, self.limits(exam.patient_key)))
 
-    def note_heard(self, patient_key: str) -> None:
-        patients = self._register.patients
-        if patients.get(patient_key):
-            with self._register.transaction():
-                care = patients.get(patient_key) or Care(patient_key)
-                patients.put(replace(care, heard_at=self._register.now()))
+    def on_piece(self, study: Exam, key: str, piece: Record, start_s: float, reading: Interpretation) -> None:
+        """Each piece raises its own: a pause at night is not the one that was acknowledged at noon."""
+        self._care.note_heard(study.patient_key)
+        limits, piece = self.limits(study.patient_key), replace(piece, acquired=study.record.acquired)
+        found = (*causes.in_record(piece, limits), *causes.in_findings(reading, piece, limits))
+        placed = (
+            replace(c, exam_id=study.key, time_s=start_s if c.time_s is None else c.time_s) for c in found
+        )
+        self.raise_(study.patient_key, key, placed)
 
     def check_silence(self) -> None:
         """Once for each silence."""
         now, grace_s = self._register.now(), 60 * self.policy().silence_grace_min
         for care in self._register.patients.having("period_s"):
             if now > care.heard_at + (care.period_s or 0) + grace_s:
-                # A patient who was merged into another has no exams, and is watched as that one.
-                for entry in self._catalogue.latest_of_patient(care.patient_key, 1):
+                patient_key, _ = self._rulings.resolve(care.patient_key)
+                for entry in self._catalogue.latest_of_patient(patient_key, 1):
                     since = datetime.fromtimestamp(care.heard_at)
                     reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
                     cause = Cause(Source.SILENCE, "silence", reason, entry.exam_id)
-                    self.raise_(care.patient_key, f"{care.patient_key} {care.heard_at}", [cause])
+                    self.raise_(patient_key, f"{care.patient_key} {care.heard_at}", [cause])
 
     def raise_(self, patient_key: str, event: str, found: Iterable[Cause]) -> None:
         """One `event` raises each of its causes once, however often this is called."""
@@ -90,29 +115,29 @@ class Alarms:
             return
         with register.transaction():
             now = register.now()
-            standing = register.alarms.all(patient_key=patient_key, acknowledged_at=None)
-            alert = standing[0] if standing else Alert(secrets.token_hex(8), patient_key, (), now)
             for cause in fresh():
                 register.alarm_events.put(AlarmEvent(f"{event} {cause.key}"))
                 hush = register.hushes.get(f"{patient_key} {cause.key}")
-                is_hushed = hush is not None and now < hush.until
+                is_hushed = hush is not None and now < hush.until and cause.excess <= hush.excess
                 self._log(Action.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_hushed)
-                alert = alert if is_hushed else _with(alert, cause)
-            if alert.causes:
-                register.alarms.put(alert)
+                if not is_hushed:
+                    self._add(patient_key, cause, now)
 
     def acknowledge(self, seen: Alert, actor: str, *, hush: bool = False) -> None:
-        """With `hush`, these causes raise no alarm for this patient for a quarter of an hour."""
+        """With `hush`, these causes raise no alarm for a quarter of an hour, unless they get worse."""
         register = self._register
         with register.transaction():
             alert, now = register.alarms.get(seen.alarm_id), register.now()
             if alert is None or alert.acknowledged_at is not None:
                 return
-            if {cause.key for cause in alert.causes} - {cause.key for cause in seen.causes}:
-                raise AlarmError("The alarm has a new reason. Read it, then acknowledge again.")
+            if alert.has_news_since(seen):
+                raise AlarmError(
+                    "The alarm has a new reason, or a worse reading. Read it, then acknowledge again."
+                )
             register.alarms.put(replace(alert, acknowledged_by=actor, acknowledged_at=now))
             for cause in alert.causes if hush else ():
-                register.hushes.put(Hush(f"{alert.patient_key} {cause.key}", now + HUSH_S))
+                if cause.source is not Source.SILENCE:  # The next one would never be raised again.
+                    register.hushes.put(Hush(f"{alert.patient_key} {cause.key}", now + HUSH_S, cause.excess))
             for message in register.messages.all(alarm_id=alert.alarm_id):
                 register.messages.remove(message.message_id)
             reasons = [cause.reason for cause in alert.causes]
@@ -121,16 +146,22 @@ class Alarms:
     def _raise_for(self, exam: Exam, found: Iterable[Cause]) -> None:
         self.raise_(exam.patient_key, exam.key, (replace(cause, exam_id=exam.key) for cause in found))
 
+    def _add(self, patient_key: str, cause: Cause, now: float) -> None:
+        """Exams that tag 211 keeps from different people never share an alarm."""
 
-def _rank(cause: Cause) -> int:
-    return list(Source).index(cause.source)
+        def audience(each: Cause) -> Restriction | None:
+            entry = self._catalogue.get(each.exam_id or "")
+            return entry.restriction if entry else None
 
-
-def _with(alert: Alert, cause: Cause) -> Alert:
-    """A repeat takes the earlier one's place. A new cause is news, so the physician is told again."""
-    known = {each.key: each for each in alert.causes}
-    earlier = known.get(cause.key)
-    known[cause.key] = replace(cause, count=earlier.count + 1) if earlier else cause
-    return replace(
-        alert, causes=tuple(sorted(known.values(), key=_rank)), is_told=alert.is_told and bool(earlier)
-    )
+        standing = self._register.alarms.all(patient_key=patient_key, acknowledged_at=None)
+        before = next(
+            (alert for alert in standing if audience(alert.raised[0]) == audience(cause)),
+            Alert(secrets.token_hex(8), patient_key, (), now),
+        )
+        raised = list(before.raised)
+        if len(repeats := [each for each in raised if each.key == cause.key]) >= _KEPT_REPEATS:
+            raised.remove(mildest := min(repeats, key=lambda each: each.excess))
+            cause = replace(cause, count=cause.count + mildest.count)
+        alert = replace(before, raised=(*raised, cause))
+        # The physician is told again of a new cause, and not of each reading.
+        self._register.alarms.put(replace(alert, is_told=alert.is_told and bool(repeats)))

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from rhms.clinic.shifts import AbandonedError
 from rhms.clinic.station import Station
-from rhms.record import RhmsError
+from rhms.record import RhmsError, WriteError
 from rhms.storage.database import DatabaseError
 from rhms.storage.entries import Entry
 from rhms.storage.home import BusyError, OfflineError
@@ -58,7 +58,10 @@ class Analyst:
 
         try:
             progress(0)
-            self._station.analyse_archived(self._station.open(entry.path), progress)
+            self._station.analyse_archived(exam := self._station.open(entry.path), progress)
+            if entry.recorded_s > _LONG_S:
+                with suppress(WriteError):  # The first save tries again, and says why it cannot.
+                    self._station.prepare_copy(exam)
         except (AbandonedError, DatabaseError, OfflineError):
             raise
         except (RhmsError, OSError) as error:

@@ -16,16 +16,18 @@ class AnnotationError(RhmsError):
 
 
 def add(mark: Annotation, author: str, signal: Signal) -> AnnotationChanges:
-    return AnnotationChanges(added=(_checked(replace(mark, author=_name(author)), signal),))
+    return AnnotationChanges(added=(_checked(replace(mark, author=signature(author)), signal),))
 
 
 def edit(mark: Annotation, wanted: Annotation, editor: str, signal: Signal) -> AnnotationChanges:
     """It keeps its author. Whoever else changes it is named beside them."""
     if wanted == mark:
         return AnnotationChanges()
+    if mark.beats:
+        raise AnnotationError("A verdict on many beats cannot be edited. Delete it, or relabel the beats.")
     if (wanted.time_s, wanted.end_s, wanted.lead) != (mark.time_s, mark.end_s, mark.lead):
         wanted = replace(wanted, value_uv=None)
-    name = _name(editor)
+    name = signature(editor)
     edited = replace(wanted, author=mark.author, editor=None if name == mark.author else name)
     return AnnotationChanges((mark,), (_checked(edited, signal),))
 
@@ -110,7 +112,7 @@ def without_boundaries(pending: AnnotationChanges) -> AnnotationChanges:
     return AnnotationChanges(others(pending.removed), others(pending.added))
 
 
-def _name(author: str) -> str:
+def signature(author: str) -> str:
     if not author.strip():
         raise AnnotationError("An annotation needs its author: enter your name first.")
     return " ".join(author.split())

@@ -24,6 +24,11 @@ _OURS = (
     *changes.RHYTHM_LABELS,
     changes.NOISE,
     changes.REJECTED_AF,
+    changes.REJECTED_BEATS,
+    changes.REJECTED_ST,
+    changes.REJECTED_EVENT,
+    changes.ACCEPTED,
+    changes.STRIP,
 )
 _OTHERS = """
 amplitude artefact artifact at atrial axis bazett block bpm code deflection deg duration ectopic flat formula
@@ -71,6 +76,7 @@ def anonymous(record: Record) -> Record:
                 comment=mark.comment if _WFDB_RHYTHM.fullmatch(mark.comment or "") else None,
                 peak_s=mark.peak_s,
                 value_uv=mark.value_uv,
+                beats=mark.beats if len(changes.unpacked(mark)) else None,
             )
             for mark in record.annotations
         ),

@@ -51,7 +51,7 @@ class Board:
     @cached_property
     def alarmed(self) -> frozenset[str | None]:
         """The exams that an open alarm is about."""
-        return frozenset(cause.exam_id for alert in self.alarms for cause in alert.causes)
+        return frozenset(cause.exam_id for alert in self.alarms for cause in alert.raised)
 
 
 def is_for(handover: Handover, session: Session) -> bool:

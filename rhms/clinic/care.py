@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 from rhms.clinic.access import DeniedError, RestrictedError, Right, Sight, sight
 from rhms.clinic.exams import Exam
@@ -37,7 +36,7 @@ class Scene:
 
 
 def of(session: Session, patient_key: str) -> Care:
-    return session.station.register.patients.get(patient_key) or Care(patient_key)
+    return session.station.care.of(patient_key)
 
 
 def set_limits(session: Session, exam: Exam, limits: Iterable[Limit], phone: str) -> None:
@@ -45,33 +44,36 @@ def set_limits(session: Session, exam: Exam, limits: Iterable[Limit], phone: str
     _require(session, exam, Right.TREAT)
     limits, phone = checked_limits(limits), phone.strip()[:_MAX_PHONE_LETTERS]
     with session.station.register.transaction():
-        _change(session, exam.patient_key, limits=limits, phone=phone or None)
+        session.station.care.change(exam.patient_key, limits=limits, phone=phone or None)
         session.log(Action.CARE, exam.key, limits={each.kind: [each.low, each.high] for each in limits})
 
 
 def order(session: Session, exam: Exam, mode: Mode, period_s: int) -> None:
     """Leaves the order in the outbox, and from now on raises an alarm if nothing comes in that time."""
     _require(session, exam, Right.TREAT)
-    home, patient = session.station.home, exam.record.patient
+    home = session.station.home
     if period_s not in PERIODS_S[mode]:
         raise CareError(f"The {mode} mode has no period of {period_s} s.")
-    if not patient.id or len(name := orders.file_name(patient.id, patient.birth_date)) > _MAX_NAME_BYTES:
+    identities = session.station.catalogue.identities(exam.patient_key)  # Their device may go by any of them.
+    names = {name: each for each in identities if len(name := orders.file_name(*each)) <= _MAX_NAME_BYTES}
+    if not names:
         raise CareError("A device finds its order by the patient's ID, and this exam has none that will do.")
     home.check_present()
     with session.station.register.transaction():
-        _change(
-            session, exam.patient_key, mode=mode, period_s=period_s, heard_at=session.station.register.now()
+        session.station.care.change(
+            exam.patient_key, mode=mode, period_s=period_s, heard_at=session.station.register.now()
         )
         session.log(Action.ORDER, exam.key, mode=mode, period_s=period_s)
-        with durable.replacing(home.outbox / name) as out:
-            out.write(Order(patient.id, patient.birth_date, mode, period_s, times.now()).encode())
+        for name, identity in names.items():
+            with durable.replacing(home.outbox / name) as out:
+                out.write(Order(*identity, mode, period_s, times.now()).encode())
 
 
 def stop_watching(session: Session, exam: Exam) -> None:
     """Silence raises no more alarms. The device keeps its last order."""
     _require(session, exam, Right.TREAT)
     with session.station.register.transaction():
-        _change(session, exam.patient_key, period_s=None)
+        session.station.care.change(exam.patient_key, period_s=None)
         session.log(Action.CARE, exam.key, period_s=None)
 
 
@@ -100,7 +102,7 @@ def hand_over(
     )
     with register.transaction():
         if whole_patient:
-            _change(session, subject, physician=physician, station=station)
+            session.station.care.change(subject, physician=physician, station=station)
             for alert in register.alarms.all(patient_key=subject, acknowledged_at=None) if physician else ():
                 register.alarms.put(replace(alert, physician=None, tried=()))
         register.handovers.remove(subject)
@@ -131,12 +133,20 @@ def receive(session: Session, handover: Handover) -> Entry | None:
 def patients_of(session: Session, login: str) -> list[Entry]:
     """The latest exam of each."""
     station = session.station
-    keys = [care.patient_key for care in station.register.patients.all(physician=login)]
+    keys = {
+        station.rulings.resolve(care.patient_key)[0]
+        for care in station.register.patients.all(physician=login)
+    }
     return session.seen(entry for key in keys for entry in station.catalogue.latest_of_patient(key, 1))
 
 
 def acknowledge(session: Session, alert: Alert, *, hush: bool = False) -> None:
     session.require(Right.ACKNOWLEDGE)
+    entry = session.station.catalogue.get(alert.causes[0].exam_id or "")
+    if entry and session.sight(entry.exam_id, entry.restriction) is Sight.NONE:
+        raise DeniedError(
+            "This alarm is for other specialties (tag 211). A physician can open it and override."
+        )
     if hush:
         session.require(Right.TREAT)
     session.station.alarms.acknowledge(alert, session.actor, hush=hush)
@@ -178,9 +188,5 @@ def _require(session: Session, exam: Exam, right: Right) -> None:
     session.require(right)
     if exam.archived is None:
         raise CareError("This file is not in the archive, so it has no patient there.")
-    if session.sight(exam.key, exam.record.restriction) is Sight.NONE:
+    if sight(session.user, exam.record.restriction) is Sight.NONE:
         raise DeniedError("This exam is for other specialties (tag 211).")
-
-
-def _change(session: Session, patient_key: str, **changes: Any) -> None:
-    session.station.register.patients.put(replace(of(session, patient_key), **changes))

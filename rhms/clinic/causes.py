@@ -12,7 +12,9 @@ def in_record(record: Record, limits: Iterable[Limit]) -> Iterator[Cause]:
     """The sender's flag, and for each limit the reading that is furthest past it."""
     for alarm in record.alarms[-1:]:
         reason = "; ".join(dict.fromkeys(each.cause for each in record.alarms))
-        yield Cause(Source.SENDER, "sender", reason[:200], time_s=record.record_time_s(alarm.time))
+        yield Cause(
+            Source.SENDER, f"sender {reason[:200]}", reason[:200], time_s=record.record_time_s(alarm.time)
+        )
     for limit in limits:
         readings = [
             (vital.value, record.record_time_s(vital.time))
@@ -40,4 +42,6 @@ def past_limit(limit: Limit, readings: list[tuple[float, float | None]], name: s
             value, time_s = max(readings, key=lambda reading: sign * reading[0])
             if sign * value > sign * bound:
                 reason = f"{name[0].upper()}{name[1:]} {value:.4g} {limit.kind.unit}, {side} {bound:g}"
-                yield Cause(Source.LIMIT, f"{limit.kind} {side}", reason, time_s=time_s)
+                yield Cause(
+                    Source.LIMIT, f"{limit.kind} {side}", reason, time_s=time_s, excess=abs(value - bound)
+                )

@@ -49,7 +49,7 @@ def dispatch(station: Station) -> None:
 def _passed_on(station: Station, alert: Alert, physicians: Sequence[User], present: set[str | None]) -> Alert:
     """The patient's own first; then who may see the exam, is signed in, or can be reached; then again."""
     care, entry = (
-        station.register.patients.get(alert.patient_key),
+        station.care.of(alert.patient_key),
         station.catalogue.get(alert.causes[0].exam_id or ""),
     )
     tried = alert.tried
@@ -59,7 +59,7 @@ def _passed_on(station: Station, alert: Alert, physicians: Sequence[User], prese
         (user for user in physicians if user.login not in tried),
         key=lambda user: (
             user.login == alert.physician,
-            not (care and care.physician == user.login),
+            care.physician != user.login,
             access.sight(user, entry.restriction if entry else None) is not Sight.ALL,
             user.login not in present,
             not user.addresses,

@@ -1,7 +1,10 @@
 """An exam as it is opened, and as the catalogue describes it."""
 
+import hashlib
+import json
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from rhms.analysis import Findings, review
@@ -9,7 +12,7 @@ from rhms.analysis.interpretation import Interpretation, Subject
 from rhms.record import Record, ReportStatus
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.database import storable_text
-from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage
+from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage, fold
 from rhms.storage.filing import Filing
 
 
@@ -46,12 +49,30 @@ class Exam:
         """As it arrived, unless it has been reassigned. See also `is_settled`."""
         return self.archived.doubt if self.archived and not self.filing.patient_key else None
 
+    @cached_property
+    def corrected(self) -> Findings | None:
+        """The findings with people's corrections."""
+        return self.findings and review.corrected_by_people(
+            self.findings, self.record, self.record.annotations
+        )
+
     def interpretation(self) -> Interpretation | None:
-        """With people's corrections."""
-        if self.findings is None:
-            return None
-        corrected = review.corrected_by_people(self.findings, self.record, self.record.annotations)
-        return Interpretation.of(corrected, Subject.of(self.record))
+        return Interpretation.of(self.corrected, Subject.of(self.record)) if self.corrected else None
+
+
+def study_key(record: Record, patient_key: str) -> str | None:
+    """All that pieces have to agree in. The name counts too: no sample may get onto another's trace."""
+    ids = (record.circumstances.study_id, record.circumstances.record_id)
+    if record.format != "ecgaware" or not all(ids):
+        return None
+    facts = (
+        ids,
+        patient_key,
+        fold(record.patient.name or ""),
+        f"{record.sampling_rate_hz:.4f}",
+        not record.acquired,
+    )
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
 
 
 def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
@@ -77,7 +98,7 @@ def as_filed(record: Record, filing: Filing) -> Record:
 
 
 def entry_of(exam: Exam, archived: ArchivedExam) -> Entry:
-    record, reading = exam.record, exam.interpretation()
+    record, found, reading = exam.record, exam.corrected, exam.interpretation()
     latest = record.signed_report or next(reversed(record.reports), None)
     return Entry(
         exam_id=archived.exam_id,
@@ -94,10 +115,13 @@ def entry_of(exam: Exam, archived: ArchivedExam) -> Entry:
         alarm=record.alarm,
         status=exam.status,
         diagnosis=storable_text(latest.text) if latest else None,
-        triage=Triage(reading.verdict, reading.headline) if reading else None,
+        triage=Triage(reading.verdict, reading.headline, found.af_burden, found.analysed_s)
+        if reading and found
+        else None,
         filed_key=exam.filed_key,
         doubt=exam.doubt,
         is_settled=exam.is_settled,
         incident=exam.filing.incident,
         restriction=record.restriction,
+        study=study_key(exam.on_file, archived.patient_key),
     )

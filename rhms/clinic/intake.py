@@ -41,6 +41,7 @@ class Taken:
     source: Path
     exam: Exam
     is_new: bool
+    linked_files: tuple[str, ...] = ()
 
 
 @dataclass
@@ -84,7 +85,7 @@ class Intake:
 
     def poll(self) -> Iterator[Taken | Refusal]:
         """One pass. It can be abandoned between two files."""
-        self.waiting, problems = 0, []
+        self.waiting, self.in_sight, problems = 0, 0, []
         home = self._station.home
         home.check_present()
         if self._clock() - self._recovered_at >= _RETRY_AFTER_PROBLEM_S:
@@ -116,6 +117,7 @@ class Intake:
                 if not home.is_another_computers(path):
                     problems.append(f"{path} is offline: {describe(error)}.")
                 continue
+            problems += (f"{each} cannot be opened." for each in folder.watcher.closed[:3])
             # What a doubtful file was waiting for may have come.
             if folder.watcher.arrivals != before or self._shelf is not shelf_before:
                 folder.doubtful.clear()
@@ -147,9 +149,7 @@ class Intake:
             self.in_sight = len(ready) - place
             if arrival not in folder.doubtful and (taken := self._attempt(self._take, folder, arrival)):
                 done.append(arrival)
-                linked |= {
-                    arrival.path.parent / name: taken.exam.key for name in taken.exam.record.linked_files
-                }
+                linked |= {arrival.path.parent / name: taken.exam.key for name in taken.linked_files}
                 yield taken
         # Linked files go after all documents, since two may share one.
         for arrival in (each for each in arrivals if each.path not in folder.held):
@@ -206,7 +206,7 @@ class Intake:
         exam, is_new = station.take(parcel, record)
         self._reunion.note_taken(parcel, exam)
         self._release(folder, arrival)
-        return Taken(arrival.path, exam, is_new)
+        return Taken(arrival.path, exam, is_new, record.linked_files)
 
     def _check_links(self, path: Path, record: Record) -> None:
         """A device that reuses its file names leaves the last patient's samples there for a moment."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rhms import formats
-from rhms.clinic import causes
+from rhms.clinic import causes, identity
 from rhms.clinic.intake import Taken, read_arrival, release
 from rhms.clinic.station import Station
 from rhms.formats.source import IN_MEMORY_BYTES
@@ -18,6 +18,7 @@ from rhms.storage.inbox import Arrival, Watcher
 
 ROUND_S = 0.15
 
+_READ_S, _FRESH_S = 0.3, 5.0
 _NEWEST = 2
 _ANALYSED_AT_ONCE_S = 120
 
@@ -40,10 +41,10 @@ class Lookout:
         self._urgency = {arrival: self._urgency[arrival] for arrival in arrivals if arrival in self._urgency}
         whole = set[Arrival]()
         self.in_sight = sum(self._urgency.get(arrival, False) is not None for arrival in arrivals)
-        deadline, limits = self._clock() + ROUND_S, self._station.alarms.policy().limits
+        deadline = self._clock() + _READ_S
         for arrival in (each for each in arrivals if each not in self._urgency):
             record = self._read(arrival, arrivals[arrival])
-            self._urgency[arrival] = any(causes.in_record(record, limits)) if record else None
+            self._urgency[arrival] = self._is_urgent(record) if record else None
             if record and self._urgency[arrival] and formats.can_amend(record) and not record.warnings:
                 whole.add(arrival)  # Their checksums or their closing tags say that no more is to come.
                 break
@@ -56,6 +57,8 @@ class Lookout:
         ]
         # Until the catalogue is whole, a patient may not be recognised. Only an alarm is worth that.
         newest = ready[:_NEWEST] if ready and self._station.catalogue.is_complete() else []
+        if any(a not in self._urgency and self._clock() - a.still_since < _FRESH_S for a in arrivals):
+            newest = []  # One of those may be urgent.
         urgent = [arrival for arrival in ready if self._urgency[arrival]]
         deadline = self._clock() + ROUND_S
         for arrival in dict.fromkeys([*urgent[:1], *newest, *urgent]):
@@ -69,6 +72,13 @@ class Lookout:
             if self._clock() > deadline and arrival not in urgent[:1]:
                 break
         self.problems = problems[:3]
+
+    def _is_urgent(self, record: Record) -> bool:
+        station = self._station
+        if record.alarm or not record.vitals:
+            return record.alarm
+        patient_key, _ = station.rulings.resolve(identity.identify(record.patient, "", station.catalogue)[0])
+        return any(causes.in_record(record, station.alarms.limits(patient_key)))
 
     def _scan(self) -> dict[Arrival, Watcher]:
         """The newest first."""
@@ -106,6 +116,6 @@ class Lookout:
             release(station, arrival, watcher.folder)
         self._urgency[arrival] = None
         yield Taken(arrival.path, exam, is_new)
-        if record.signal.recorded_s <= _ANALYSED_AT_ONCE_S:
+        if exam.record.pieces == 1 and record.signal.recorded_s <= _ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analyst tries again, and reports it.
                 station.analyse_archived(exam)

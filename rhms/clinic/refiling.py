@@ -2,9 +2,8 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import replace
 
-from rhms.clinic import care, identity
+from rhms.clinic import identity
 from rhms.clinic.access import DeniedError
 from rhms.clinic.exams import Exam
 from rhms.clinic.session import Session
@@ -14,13 +13,11 @@ from rhms.storage.audit import Action, Deed
 from rhms.storage.entries import Doubt, Entry
 from rhms.storage.filing import Filing, Ruling
 from rhms.storage.journal import Note
-from rhms.storage.register import Care
 
 _MAX_QUEUE = 1000
 _MAX_LETTERS = 200
-_CARE = ("physician", "station", "phone", "limits", "mode", "period_s")
 # All rulings share one lock, so that two stations cannot merge two patients into each other.
-_RULINGS = "patients"
+RULINGS = "patients"
 
 
 class FilingError(RhmsError):
@@ -55,42 +52,26 @@ def merged(session: Session, patient_key: str) -> list[Entry]:
 def merge(session: Session, exam: Exam, into_key: str) -> None:
     """All the exams of this exam's patient, and those still to come, become the other's."""
     station = session.station
-    with station.locks.exam(_RULINGS):
+    with station.locks.exam(RULINGS):
         (key, _), (target, _) = station.rulings.resolve(exam.filed_key), station.rulings.resolve(into_key)
         if key == target:
             raise FilingError("They are one patient already.")
-        own, other, blank = care.of(session, key), care.of(session, target), Care(target)
-        inherited = tuple(
-            name for name in _CARE if getattr(other, name) == getattr(blank, name) != getattr(own, name)
-        )
-        _rule(
-            session, exam, key, Ruling(target, station.rulings.of(key).is_distinct, inherited), [key, target]
-        )
-        if inherited:  # Or a merge could end the watch on a patient.
-            taken = {name: getattr(own, name) for name in inherited}
-            station.register.patients.put(replace(other, **taken, heard_at=max(own.heard_at, other.heard_at)))
+        _rule(session, exam, key, Ruling(target, station.rulings.of(key).is_distinct), [key, target])
 
 
 def unmerge(session: Session, exam: Exam, filed_key: str) -> None:
     """Exams that came under that identity since the merge go back with it."""
     station = session.station
-    with station.locks.exam(_RULINGS):
+    with station.locks.exam(RULINGS):
         ruling, (current, _) = station.rulings.of(filed_key), station.rulings.resolve(filed_key)
         if ruling.merged_into is None:
             raise FilingError("That patient has not been merged.")
         _rule(session, exam, filed_key, Ruling(None, ruling.is_distinct), [filed_key, current])
-        own, other, blank = care.of(session, filed_key), care.of(session, ruling.merged_into), Care("")
-        unchanged = [name for name in ruling.inherited if getattr(own, name) == getattr(other, name)]
-        station.alarms.note_heard(filed_key)  # Their files counted for the other patient meanwhile.
-        if unchanged:
-            station.register.patients.put(
-                replace(other, **{name: getattr(blank, name) for name in unchanged})
-            )
 
 
 def set_distinct(session: Session, exam: Exam, is_distinct: bool) -> None:
     """Takes a patient out of the queue as a person of their own, or puts them back."""
-    with session.station.locks.exam(_RULINGS):
+    with session.station.locks.exam(RULINGS):
         if session.station.rulings.of(exam.patient_key).merged_into:
             raise FilingError("This patient has just been merged into another.")
         _rule(session, exam, exam.patient_key, Ruling(None, is_distinct), [exam.patient_key])
@@ -127,7 +108,11 @@ def file(session: Session, exam: Exam, wanted: Filing) -> Exam:
     _check(session, exam)
     assert exam.archived
     station, path = session.station, exam.archived.filing_path
-    details = {"reassigned_to": wanted.patient_key, "was": exam.patient_key, "incident": wanted.incident}
+    details = {
+        "reassigned_to": wanted.patient_key,
+        "incident": wanted.incident,
+        "is_moved": wanted.patient_key != exam.filing.patient_key,
+    }
     deed = Deed(session.actor, station.name, Action.FILING, exam.key, details)
     return station.change(
         exam.archived, path, deed, lambda check: filing.write(path, wanted, station.register.now(), check)
@@ -142,7 +127,7 @@ def _rule(session: Session, exam: Exam, key: str, ruling: Ruling, touched: Seque
         path, None, Deed(session.actor, station.name, Action.FILING, exam.key, details), None, tuple(touched)
     )
     station.books.change(
-        _RULINGS, note, lambda check: filing.write(path, ruling, station.register.now(), check)
+        RULINGS, note, lambda check: filing.write(path, ruling, station.register.now(), check)
     )
 
 

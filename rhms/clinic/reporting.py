@@ -1,6 +1,7 @@
 """The rules for writing a report into a record."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from rhms.formats import Amendment
@@ -67,7 +68,8 @@ def check_is_shown(on_disk: Record, shown: Record, path: Path) -> None:
 def _check_nobody_reported(on_disk: Record, shown: Record, report: Report | None, path: Path) -> None:
     """A report must not take the place of a colleague's that its author has not seen."""
     theirs = on_disk.signed_report
-    if report and theirs and theirs.author != report.author and theirs != shown.signed_report:
+    seen = [replace(each, covers_all=True) for each in shown.reports]
+    if report and theirs and theirs.author != report.author and theirs not in seen:
         raise WriteError(path, f"{theirs.author} has saved a report since you opened the exam; read it first")
 
 

@@ -10,6 +10,7 @@ from rhms.clinic.station import Station
 from rhms.record import times
 from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, Parcel
+from rhms.storage.audit import Action
 from rhms.storage.rejected import Refusal
 
 APART_S = 600.0
@@ -60,19 +61,18 @@ class Reunion:
         if archived is None:
             return None
         with self._station.locks.exam(archived.exam_id):
-            if not (archived.has_part(path) or _added(archived, path)):
+            is_untouched = not self._station.audit.of_exam(archived.exam_id, Action.CHANGE)
+            if not (archived.has_part(path) or (is_untouched and _added(archived, path))):
                 return None
         return self._station.index(ArchivedExam.at(archived.folder))
 
 
 def _added(archived: ArchivedExam, path: Path) -> bool:
-    if archived.has_copy:  # A reader has worked on the exam as it was.
+    before = exam_records.original(archived)
+    if path.name.casefold() not in map(str.casefold, before.awaited_files):
         return False
-    before = exam_records.read(archived)
-    is_awaited = path.name.casefold() in map(str.casefold, before.awaited_files)
-    return is_awaited and archived.add_part(
-        path, lambda: exam_records.read(archived).warnings == before.warnings
-    )
+    archived.copy_path.unlink(missing_ok=True)  # It was made ahead of time, and would lack this part.
+    return archived.add_part(path, lambda: exam_records.read(archived).warnings == before.warnings)
 
 
 def _key(path: Path) -> str:

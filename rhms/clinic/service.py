@@ -24,7 +24,8 @@ def news_of(outcome: Taken | Refusal) -> News:
         return News(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.", True)
     exam = outcome.exam
     is_late_part = exam.archived is not None and outcome.source.name in exam.archived.late_parts
-    verb = "archived as" if outcome.is_new else "added to" if is_late_part else "already in the archive as"
+    verb = "archived as" if outcome.is_new else "already in the archive as"
+    verb = "added to" if (exam.record.pieces > 1 if outcome.is_new else is_late_part) else verb
     warnings = (f"  {warning}" for warning in exam.record.warnings if outcome.is_new)
     return News("\n".join([f"{outcome.source.name}: {verb} {exam.key}.", *warnings]))
 

@@ -207,7 +207,11 @@ class Session:
         owners = [{"station": self.station.name}, *([{"physician": self.user.login}] if self.user else [])]
         return (
             [each.subject for owner in owners for each in register.handovers.all(**owner)],
-            [care.patient_key for owner in owners for care in register.patients.all(**owner)],
+            [
+                self.station.rulings.resolve(care.patient_key)[0]
+                for owner in owners
+                for care in register.patients.all(**owner)
+            ],
         )
 
     def _done_with(self, exam: Exam) -> Exam:

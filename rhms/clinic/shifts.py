@@ -66,7 +66,7 @@ class Shift:
         self._failure: list[str] = []
         self._helper: subprocess.Popen[bytes] | None = None
         self._helpers_state: State | None = None
-        self._next_helper_at = 0.0
+        self._next_helper_at = self._heard_at = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"rhms-{duty.name}", daemon=True)
 
@@ -115,6 +115,12 @@ class Shift:
     def _tick(self, news: News | None) -> None:
         if news:
             self._tell(news)
+        if (
+            (helper := self._helper)
+            and self._helpers_state
+            and time.monotonic() - self._heard_at > _GIVE_UP_S
+        ):
+            helper.kill()
         if self._stopping.is_set() or self._helpers_state:
             raise AbandonedError
         is_free = self._helper is None and time.monotonic() >= self._next_helper_at
@@ -130,7 +136,7 @@ class Shift:
                 for line in helper.stdout or ():
                     with suppress(ValueError, TypeError):  # A library may print, too.
                         if isinstance(said := json.loads(line), dict):
-                            self._helpers_state = State(**said)
+                            self._heard_at, self._helpers_state = time.monotonic(), State(**said)
                         else:
                             self._tell(News(*said))
         finally:

@@ -4,6 +4,7 @@ Nothing here asks who is acting. The window and the commands come through a `Ses
 """
 
 import hashlib
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,15 +12,19 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.analysis import Findings, analyse
+from rhms.analysis.growth import extended, pending
+from rhms.analysis.interpretation import Subject
 from rhms.analysis.scan import Progress
-from rhms.clinic import identity, reporting
+from rhms.clinic import identity, pieces, reporting
 from rhms.clinic.alarms import Alarms
 from rhms.clinic.bookkeeping import Bookkeeper
+from rhms.clinic.carebook import CareBook
 from rhms.clinic.descriptions import Shelf
-from rhms.clinic.exams import Exam, as_filed, entry_of, status_of
+from rhms.clinic.exams import Exam, as_filed, entry_of, status_of, study_key
+from rhms.clinic.pieces import PIECE
 from rhms.clinic.reporting import ReportError
-from rhms.formats import Amendment
-from rhms.record import Record, RhmsError, WriteError
+from rhms.formats import Amendment, joined
+from rhms.record import ReadError, Record, RhmsError, WriteError
 from rhms.record.times import seconds_between
 from rhms.storage import analyses, exam_records, this_computer
 from rhms.storage.archive import Archive, ArchivedExam, Parcel
@@ -30,12 +35,14 @@ from rhms.storage.databases import open_database
 from rhms.storage.entries import Entry
 from rhms.storage.file_notes import FileNotes
 from rhms.storage.filing import Rulings
-from rhms.storage.home import Home, OfflineError
+from rhms.storage.home import BusyError, Home, OfflineError
 from rhms.storage.journal import Note
 from rhms.storage.locks import Locks
 from rhms.storage.migrations import CATALOGUE, REGISTER
+from rhms.storage.progress import SharedProgress
 from rhms.storage.register import Register
 from rhms.storage.rejected import Refusal, Rejected
+from rhms.storage.studies import Study
 
 ITSELF = "RHMS"
 """The actor in the audit log where no person acted."""
@@ -54,9 +61,10 @@ class Station:
         self.locks = Locks(home, self.register.database)
         self.archive, self.rulings = Archive(home.archive), Rulings(home.archive)
         self.rejected = Rejected(home.rejected)
+        self.care = CareBook(self.register, self.catalogue)
         self.alarms = Alarms(home, self.register, self.catalogue, self.log)
         self.books = Bookkeeper(home, self.locks, self.audit, self.archive, self._catch_up)
-        self._shelf = Shelf()
+        self._shelf, self._progress = Shelf(), SharedProgress(home.locks)
 
     def warnings(self) -> list[str]:
         """Of risks in how it is set up."""
@@ -86,8 +94,13 @@ class Station:
             return self.index(archived)  # Its reports are there.
         return self._loose(path, record)
 
-    def read(self, archived: ArchivedExam, record: Record | None = None) -> Exam:
+    def read(
+        self, archived: ArchivedExam, record: Record | None = None, *, with_findings: bool = True
+    ) -> Exam:
         """Without a look at the catalogue. `record` spares reading it again."""
+        if archived.pieces_path.exists() and not archived.is_joined:
+            with self.locks.exam(archived.exam_id):
+                Study(archived).begin()
         record, filing = record or exam_records.read(archived), archived.filing
         patient_key, is_settled = self.rulings.resolve(filing.patient_key or archived.patient_key)
         return Exam(
@@ -98,7 +111,7 @@ class Station:
             patient_key=patient_key,
             archived=archived,
             status=status_of(record, archived.marked_read_path.exists()),
-            findings=analyses.load(archived.analysis_path, record.signal),
+            findings=analyses.load(archived.analysis_path, record.signal) if with_findings else None,
             is_settled=is_settled,
             filing=filing,
         )
@@ -107,8 +120,41 @@ class Station:
         self, parcel: Parcel, record: Record, actor: str = ITSELF, patient_key: str | None = None
     ) -> tuple[Exam, bool]:
         """Returns once the archive, the catalogue and the alarms have it; and whether it is new."""
-        key, receipt = parcel.exam_id, self.archive.receipt_path(parcel, record)
+        receipt = self.archive.receipt_path(parcel, record)
         exam_records.note_decoded(parcel.path, parcel.digests[parcel.path.name], record)
+        # Two pieces that come at once must not each begin a study.
+        with self.locks.study(record.circumstances.study_id):
+            if not (patient_key or receipt.parent.exists()) and (
+                taken := self._take_piece(parcel, record, actor)
+            ):
+                return taken
+            return self._take_whole(parcel, record, actor, patient_key)
+
+    def _take_piece(self, parcel: Parcel, record: Record, actor: str) -> tuple[Exam, bool] | None:
+        """The exam comes back in outline: reading all of it would cost more with each piece."""
+        study_id = study_key(record, identity.identify(record.patient, parcel.exam_id, self.catalogue)[0])
+        for entry in self.catalogue.of_study(study_id) if study_id else ():
+            if (archived := ArchivedExam.holding(entry.path)) is None:
+                continue
+            with self.books.changing(entry.exam_id) as announce:
+                study = Study(archived)
+                if (folder := study.piece_path(parcel)).exists():
+                    study.mend(parcel)
+                    return self.read(archived, study.outline(), with_findings=False), False
+                if pieces.continues(study, record):
+                    deed = Deed(actor, self.name, Action.RECEIVED, entry.exam_id, {PIECE: parcel.exam_id})
+                    study.begin()
+                    announce(Note(folder, None, deed, archived.folder))
+                    study.keep(parcel)
+                    exam = self.books.finish(entry.exam_id)
+                    assert exam
+                    return exam, True
+        return None
+
+    def _take_whole(
+        self, parcel: Parcel, record: Record, actor: str, patient_key: str | None
+    ) -> tuple[Exam, bool]:
+        key, receipt = parcel.exam_id, self.archive.receipt_path(parcel, record)
         with self.books.changing(key) as announce:
             is_new = not receipt.parent.exists()
             if not is_new:
@@ -134,7 +180,7 @@ class Station:
     def index(self, archived: ArchivedExam) -> Exam:
         """Reads a record of the archive, and brings the catalogue in line with it."""
         exam = self.read(archived)
-        if self.catalogue.get(exam.key) == entry_of(exam, archived):
+        if (known := self.catalogue.get(exam.key)) == self._entry(exam, archived, known):
             return exam
         with self.locks.exam(
             exam.key
@@ -157,20 +203,41 @@ class Station:
 
     def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
         """The stored ones, or new ones. The reader gets them even if the archive cannot keep them."""
-        if exam.findings:
-            return exam.findings
-        signal = exam.record.signal
-        if exam.archived and (stored := analyses.load(exam.archived.analysis_path, signal)):
-            return stored
-        findings = analyse(signal, progress=progress)
-        if exam.archived:
-            with suppress(RhmsError, OSError):
-                self._keep_findings(exam.archived, findings)
-        return findings
+        signal, archived = exam.record.signal, exam.archived
+        while not (found := exam.findings or (archived and analyses.load(archived.analysis_path, signal))):
+            if archived is None:
+                return analyse(signal, progress=progress)
+            try:
+                with self.locks.analysis(exam.key):
+                    found = analyse(signal, progress=progress)
+                    self._keep_findings(exam, found)
+                break
+            except BusyError:  # It is under way elsewhere.
+                (progress or float)(self._progress.of(exam.key))
+                time.sleep(0.1)
+            except ReadError:
+                raise
+            except (RhmsError, OSError):
+                return found or analyse(signal, progress=progress)
+        return extended(found, signal, progress)
 
-    def analyse_archived(self, exam: Exam, progress: Progress | None = None) -> None:
-        if exam.archived and not exam.findings:
-            self._keep_findings(exam.archived, analyse(exam.record.signal, progress=progress))
+    def analyse_archived(self, exam: Exam, progress: Progress = lambda _: None) -> None:
+        """As a whole, unless that has been done. Raises `BusyError` if it is under way elsewhere."""
+        signal = exam.record.signal
+        if exam.archived and not (exam.findings and not pending(exam.findings, signal)):
+            with self.locks.analysis(exam.key), self._progress.shared(exam.key, progress) as tell:
+                self._keep_findings(exam, analyse(signal, progress=tell))
+        elif exam.archived and exam.record.pieces > 1:
+            with self.locks.exam(exam.key):
+                self._put(self.read(exam.archived), exam.archived)
+
+    def prepare_copy(self, exam: Exam) -> None:
+        """For a long record whose format holds no report: made at the first save, it would take seconds."""
+        if exam.archived and not (formats.can_amend(exam.record) or exam.archived.has_copy):
+            with self.books.changing(exam.key) as announce:
+                announce(Note(exam.archived.copy_path, None, None, exam.archived.folder))
+                exam_records.ensure_copy(exam.archived)
+                self.books.finish(exam.key)
 
     def history(self, exam: Exam) -> list[Entry]:
         """The patient's other exams in the archive."""
@@ -201,13 +268,16 @@ class Station:
         archived = exam.archived or self._take_loose(exam, actor)
 
         def write(announce: Callable[[Path], None]) -> None:
-            shown = exam.on_file
+            shown, wanted = exam.on_file, amendment
             if formats.can_amend(shown):
                 archived.set_received_aside()
             else:
                 exam_records.ensure_copy(archived)
-                shown = replace(formats.read(archived.copy_path), reports=shown.reports)
-            reporting.save(archived.path, amendment, shown, announce)
+            if shown.pieces > 1 or archived.has_copy:
+                holder = formats.read(archived.report_path)
+                wanted = joined.for_head(amendment, shown, holder) if shown.pieces > 1 else amendment
+                shown = replace(holder, reports=shown.reports)
+            reporting.save(archived.report_path, wanted, shown, announce)
 
         file = archived.original_path if formats.can_amend(exam.record) else archived.copy_path
         return self.change(
@@ -248,22 +318,58 @@ class Station:
             with self.catalogue.transaction():
                 for key in self.catalogue.filed_keys(note.patient_keys):
                     self.catalogue.refile(key, note.patient_keys, *self.rulings.resolve(key))
+            self.alarms.on_refiling(None)
             return None
+        if note.deed and PIECE in note.deed.details:
+            return self._join(ArchivedExam.at(note.exam_folder), note.file)
         exam = self.index(ArchivedExam.at(note.exam_folder))
-        if note.deed and note.deed.action is Action.RECEIVED:
+        if note.deed and note.deed.action is Action.RECEIVED and note.deed.actor == ITSELF:
             self.alarms.on_arrival(exam)
+        elif note.deed and note.deed.action is Action.FILING and note.deed.details.get("is_moved"):
+            self.alarms.on_refiling(exam)
         return exam
 
-    def _keep_findings(self, archived: ArchivedExam, findings: Findings) -> None:
+    def _join(self, archived: ArchivedExam, folder: Path) -> Exam:
+        study, piece = Study(archived), Study.read_piece(folder)
+        study.join(folder, piece)
+        exam, offset_s = self.read(archived, study.outline(), with_findings=False), study.offset_s(piece)
+        start_s, end_s = piece.signal.start_s + offset_s, piece.signal.end_s + offset_s
+        reading = pieces.reading_of(exam.record.signal, start_s, end_s, Subject.of(exam.record))
+        self.alarms.on_piece(exam, folder.name, piece, start_s, reading)
+        entry = pieces.grown(
+            entry_of(exam, archived), self.catalogue.get(exam.key), reading, self.register.now()
+        )
+        return self._put(exam, archived, entry)
+
+    def _keep_findings(self, analysed: Exam, findings: Findings) -> None:
         """The alarm comes first: once the findings are stored, nothing looks at them again."""
+        archived = analysed.archived
+        assert archived
         with self.locks.exam(archived.exam_id):
             exam = replace(self.read(archived), findings=findings)
-            self.alarms.on_findings(exam)
-            analyses.save(archived.analysis_path, findings, exam.record.signal)
+            if (
+                exam.record.pieces == 1 or not archived.analysis_path.exists()
+            ):  # Later pieces raise their own.
+                self.alarms.on_findings(exam)
+            analyses.save(archived.analysis_path, findings, analysed.record.signal)
             self._put(exam, archived)
 
-    def _put(self, exam: Exam, archived: ArchivedExam) -> Exam:
+    def _entry(self, exam: Exam, archived: ArchivedExam, known: Entry | None) -> Entry:
+        """What the pieces since the last whole analysis have shown stands until the next."""
         entry = entry_of(exam, archived)
+        if not (entry.triage and exam.findings and pending(exam.findings, exam.record.signal)):
+            return entry
+        if (
+            known
+            and known.triage
+            and known.due_at is not None
+            and known.triage.analysed_s == entry.triage.analysed_s
+        ):
+            return replace(entry, triage=known.triage, due_at=known.due_at)
+        return pieces.scheduled(entry, self.register.now())
+
+    def _put(self, exam: Exam, archived: ArchivedExam, entry: Entry | None = None) -> Exam:
+        entry = entry or self._entry(exam, archived, self.catalogue.get(exam.key))
         with self.catalogue.transaction():  # Its patient may have been merged since it was read.
             patient_key, is_settled = self.rulings.resolve(exam.filed_key)
             self.catalogue.put(replace(entry, patient_key=patient_key, is_settled=is_settled))

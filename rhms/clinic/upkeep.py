@@ -6,6 +6,8 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.clinic.exams import entry_of
+from rhms.clinic.pieces import PIECE
+from rhms.clinic.refiling import RULINGS
 from rhms.clinic.station import Station
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
@@ -13,6 +15,7 @@ from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import Action
 from rhms.storage.database import DatabaseError
+from rhms.storage.studies import Study
 
 _REBUILD = "`rhms rebuild` mends that."
 
@@ -48,6 +51,15 @@ def verify(station: Station, progress: Callable[[int], None] = lambda _: None) -
     result.problems += [
         f"Exam {key} was received, and is not in the archive." for key in sorted((listed | logged) - found)
     ]
+    with station.locks.exam(RULINGS):
+        rulings = {
+            e.facts["patient"]: e.facts.get("sha256")
+            for e in station.audit.all()
+            if e.action == Action.FILING and "patient" in e.facts
+        }
+        for path in (station.rulings.path(key) for key in rulings):
+            if _digest(path) != rulings[path.stem]:
+                result.problems.append(f"{path} is not as the audit log has it.")
     last = station.audit.last()
     return replace(result, exams=len(found), entries=last.number, last_hash=last.hash)
 
@@ -80,7 +92,8 @@ def _received(station: Station) -> set[str]:
 def _faults(station: Station, folder: Path) -> Iterator[str]:
     archived = ArchivedExam.at(folder)
     deeds = station.audit.of_exam(archived.exam_id, Action.RECEIVED, Action.CHANGE)
-    arrivals = [deed for deed in deeds if deed.action == Action.RECEIVED]
+    pieces = [deed.facts[PIECE] for deed in deeds if PIECE in deed.facts]
+    arrivals = [deed for deed in deeds if deed.action == Action.RECEIVED and PIECE not in deed.facts]
     saves = [
         deed
         for deed in deeds
@@ -94,8 +107,15 @@ def _faults(station: Station, folder: Path) -> Iterator[str]:
             return
         if durable.sha256(path) != digest:
             yield f"a file in {path.parent.name}/ is not as it was received."
+    for action, path in (
+        (Action.FILING, archived.filing_path),
+        (Action.MARK_READ, archived.marked_read_path),
+    ):
+        decisions = [e for e in station.audit.of_exam(archived.exam_id, action) if "patient" not in e.facts]
+        if _digest(path) != (decisions[-1].facts.get("sha256") if decisions else None):
+            yield f"{path.name} is not as the audit log has it."
     if saves:
-        if durable.sha256(archived.path) != saves[-1].facts.get("sha256"):
+        if durable.sha256(archived.report_path) != saves[-1].facts.get("sha256"):
             yield f"the record is not as {saves[-1].actor} saved it at {saves[-1].at}."
     elif archived.has_copy:
         if (
@@ -104,11 +124,18 @@ def _faults(station: Station, folder: Path) -> Iterator[str]:
         ):
             yield "its copy has a report that the audit log knows nothing of."
     elif (
-        archived.received_path != archived.original_path and durable.sha256(archived.path) != archived.sha256
+        archived.received_path != archived.original_path
+        and durable.sha256(archived.report_path) != archived.sha256
     ):
         yield "the record has been changed, and the audit log knows nothing of that."
     entry, known = entry_of(station.read(archived), archived), station.catalogue.get(archived.exam_id)
+    if pieces or archived.is_joined:
+        yield from Study(archived).faults(pieces) if archived.is_joined else ["its later pieces are missing."]
     if known is None:
         yield f"it is not in the catalogue. {_REBUILD}"
-    elif replace(known, triage=None) != replace(entry, triage=None):
+    elif replace(known, triage=None, due_at=None) != replace(entry, triage=None):
         yield f"the catalogue describes it otherwise. {_REBUILD}"
+
+
+def _digest(path: Path) -> str | None:
+    return durable.sha256(path) if path.exists() else None

@@ -1,4 +1,4 @@
-"""Parts of a record as JSON, for section 208 and for drafts.
+"""Parts of a record as JSON, for section 208, joined studies and drafts.
 
 The keys are a stored format, described in docs/formats.md. They are spelled out here so that
 renaming something in the record model cannot change them.
@@ -10,7 +10,17 @@ from datetime import datetime
 from typing import Any, TypeVar
 
 from rhms.formats.base import MAX_SPAN_S
-from rhms.record import Activity, Alarm, Annotation, Measurement, Report, ReportStatus
+from rhms.record import (
+    Activity,
+    Alarm,
+    Annotation,
+    Measurement,
+    Position,
+    Report,
+    ReportStatus,
+    Vital,
+    VitalKind,
+)
 from rhms.record.times import YEARS
 
 T = TypeVar("T")
@@ -47,15 +57,21 @@ def _time(value: object) -> datetime:
 
 _FIELDS: dict[type, dict[str, Callable[[Any], Any]]] = {
     Report: {"text": text, "author": text, "time": _time, "status": ReportStatus}
-    | {"heart_rate_bpm": number, "axis_deg": number, "covers_all": bool}
+    | {"heart_rate_bpm": number, "axis_deg": number, "covers_all": bool, "covered_s": seconds}
     | {"measurements": lambda entries: tuple(load(Measurement, entries))},
     Annotation: {"label": text, "time_s": seconds, "end_s": seconds, "lead": text, "author": text}
-    | {"comment": text, "peak_s": seconds, "value_uv": number, "editor": text},
+    | {"comment": text, "peak_s": seconds, "value_uv": number, "editor": text, "beats": text},
     Measurement: {"label": text, "value": number, "unit": text, "lead": text},
     Activity: {"description": text, "time": _time},
     Alarm: {"cause": text, "time": _time},
+    Vital: {"kind": VitalKind, "time": _time, "value": number},
+    Position: {"time": _time, "latitude": number, "longitude": number, "altitude_m": number},
 }
-_MAY_BE_ABSENT: dict[type, Json] = {Report: {"author": None, "time": None}}
+_MAY_BE_ABSENT: dict[type, Json] = {
+    Report: {"author": None, "time": None},
+    Vital: {"time": None},
+    Position: {"time": None},
+}
 
 
 def load(kind: type[T], entries: Iterable[Json]) -> list[T]:

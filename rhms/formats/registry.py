@@ -18,6 +18,7 @@ from rhms.formats import (
     edf,
     foreign,
     ishne,
+    joined,
     mfer,
     muse,
     philips,
@@ -31,7 +32,7 @@ from rhms.record import Fault, ReadError, Record, WriteError
 from rhms.record.errors import describe
 
 # Those with the surest signs first.
-_MODULES = (dicom, ishne, atc, edf, scp, ecgaware, aecg, muse, philips, mfer, wfdb, csv_table)
+_MODULES = (joined, dicom, ishne, atc, edf, scp, ecgaware, aecg, muse, philips, mfer, wfdb, csv_table)
 FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _MODULES}
 WRITABLE = {key: FORMATS[key] for key in ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv")}
 

@@ -6,10 +6,14 @@ from collections.abc import Callable
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import review
+from rhms.analysis.episodes import Episode
 from rhms.clinic import annotating
+from rhms.clinic.annotating import AnnotationError
 from rhms.clinic.measuring import INTERVAL_ENDS
+from rhms.clinic.reviewing import Review
 from rhms.gui.workbench import Workbench
 from rhms.paper.marks import Event, Kind, Marks
+from rhms.paper.painter.language import tr
 from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
 
 
@@ -23,6 +27,8 @@ class Annotator(QObject):
         super().__init__(bench)
         self._bench = bench
         self.selected: Event | None = None
+        self.episode: Episode | None = None
+        """What is selected, if it is of a long recording's list."""
         self.label = changes.WAVE_LABELS[0]
         """For the next new annotation, like `on_all_leads`."""
         self.on_all_leads = False
@@ -49,11 +55,13 @@ class Annotator(QObject):
 
     @property
     def can_reject(self) -> bool:
-        return bool(self.selected and self.selected.kind in (Kind.BEAT, Kind.AF))
+        return bool(self.selected and self.selected.kind in (Kind.BEAT, Kind.AF, Kind.EPISODE))
 
     @property
     def can_accept(self) -> bool:
         marks, event = self._bench.marks, self.selected
+        if marks and self.episode:
+            return not marks.has_accepted(self.episode)
         return bool(marks and event and self.can_reject and not marks.is_accepted(event))
 
     @property
@@ -63,8 +71,24 @@ class Annotator(QObject):
         return event.mark.time_s if event and changes.marks_a_beat(event.mark) else None
 
     def select(self, event: Event | None) -> None:
-        self.selected = event
+        self.selected, self.episode = event, None
         self.selection_changed.emit()
+
+    def select_episode(self, episode: Episode | None) -> None:
+        self.episode = episode
+        self.selected = Event(Kind.EPISODE, Annotation(episode.kind, *episode.span)) if episode else None
+        self.selection_changed.emit()
+
+    def review(self, make: Callable[[Review], AnnotationChanges]) -> None:
+        """Leaves nothing selected: what it adds is no one thing to be moved or deleted."""
+
+        def step(marks: Marks) -> AnnotationChanges:
+            if marks.findings is None:
+                raise AnnotationError(tr("Wait for the analysis to end."))
+            return make(Review(marks.findings, marks.record, marks.annotations, self._bench.author))
+
+        self._do(step)
+        self.select(None)
 
     def add(self, start_s: float, end_s: float | None, lead: str | None) -> None:
         mark = Annotation(self.label, start_s, end_s, None if self.on_all_leads else lead)
@@ -78,7 +102,9 @@ class Annotator(QObject):
             self._do(lambda _: AnnotationChanges(removed=(mark,)))
 
     def judge(self, *, accept: bool) -> None:
-        if (event := self.selected) and (self.can_accept if accept else self.can_reject):
+        if (episode := self.episode) and (self.can_accept or not accept):
+            self.review(lambda review: review.accept(episode) if accept else review.reject(episode))
+        elif (event := self.selected) and (self.can_accept if accept else self.can_reject):
             self._do(
                 lambda marks: annotating.judge(
                     event.mark,

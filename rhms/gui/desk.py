@@ -7,6 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings
+from rhms.analysis.growth import pending
 from rhms.clinic.access import RestrictedError
 from rhms.clinic.draft import Draft
 from rhms.clinic.exams import Exam
@@ -14,6 +15,7 @@ from rhms.clinic.session import Session
 from rhms.formats.source import Stamp
 from rhms.gui.notices import explain
 from rhms.gui.tasks import Job, Lane
+from rhms.paper.marks import LONG_S
 from rhms.record import Report, RhmsError
 from rhms.storage.entries import Entry
 
@@ -30,6 +32,10 @@ class Reading:
     def of(cls, exam: Exam) -> "Reading":
         return cls(exam, exam.findings)
 
+    @property
+    def is_analysed(self) -> bool:
+        return self.findings is not None and not pending(self.findings, self.exam.record.signal)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -42,6 +48,8 @@ class Case:
     """Differs once the exam has been saved into or refiled."""
     previous: Reading | None = None
     previous_problem: str | None = None
+    history: Sequence[Entry] = ()
+    """The patient's other exams."""
 
 
 class Desk(QObject):
@@ -165,6 +173,8 @@ class Desk(QObject):
                 self.case, now = replace(self.case, state=fresh.state), fresh.current.exam
                 if _content(now) != _content(exam):
                     self.replace_exam(exam, now)
+                    if now.record.pieces != exam.record.pieces and self._analysing is None:
+                        self.analyse()
                     if (report := now.record.signed_report) and report != exam.record.signed_report:
                         self.reported.emit(report)
             self.look_for_previous()
@@ -181,7 +191,10 @@ class Desk(QObject):
                 is_same = fresh.previous is case.previous and fresh.previous_problem == case.previous_problem
                 if not is_same:
                     self._update(replace(fresh, current=self.case.current))
-                    self.analyse()
+                    if self._analysing is None:
+                        self.analyse()
+                elif fresh.history != self.case.history:
+                    self._update(replace(self.case, history=fresh.history))
 
         self._reads.start(lambda _: self._with_previous(case), found, self.failed.emit)
 
@@ -189,7 +202,13 @@ class Desk(QObject):
         """Whichever of the two exams has no findings yet."""
         self.cancel_analysis()
         case = self.case
-        reading = case and next((r for r in (case.current, case.previous) if r and not r.findings), None)
+        # A long previous exam is left to the storage unit: it is not drawn beside this one.
+        previous = (
+            case.previous
+            if case and case.previous and case.previous.exam.record.signal.recorded_s < LONG_S
+            else None
+        )
+        reading = case and next((r for r in (case.current, previous) if r and not r.is_analysed), None)
         if not reading:
             return
 
@@ -210,7 +229,10 @@ class Desk(QObject):
             self.failed.emit(error)
 
         self._analysing = self._analysis.start(
-            lambda job: self.station.findings(reading.exam, job.progress), done, failed, self.analysing.emit
+            lambda job: self.station.findings(replace(reading.exam, findings=reading.findings), job.progress),
+            done,
+            failed,
+            self.analysing.emit,
         )
         self.analysing.emit(0.0)
 
@@ -244,6 +266,9 @@ class Desk(QObject):
 
     def _with_previous(self, case: Case) -> Case:
         try:
+            if case.current.exam.record.signal.recorded_s >= LONG_S:
+                history = self.session.history(case.current.exam)
+                case = replace(case, history=[entry for entry in history if entry.recorded_s >= LONG_S])
             entry = self.station.previous(case.current.exam)
             if entry and case.previous and case.previous.exam.key == entry.exam_id:
                 return case
@@ -288,6 +313,7 @@ def _content(exam: Exam) -> tuple[object, ...]:
         exam.status,
         record.reports,
         record.annotations,
+        record.pieces,
     )
 
 

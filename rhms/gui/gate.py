@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import QRect, Qt, Signal
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QLineEdit, QMessageBox, QWidget
 
 from rhms.clinic import accounts
 from rhms.clinic.session import Session
@@ -23,7 +23,10 @@ class Gate(QWidget):
         super().__init__()
         self.setWindowTitle(tr("RHMS: sign in"))
         self._station, self._lane = station, Lane(self, "sign-in")
-        self.alarm, self._trouble = Bar("alarm", Label(role="alarm")), Bar("caution", Label(wrap=True))
+        self.alarm, self._trouble = (
+            Bar("siren", Label(role="siren", wrap=True)),
+            Bar("caution", Label(wrap=True)),
+        )
         self.login, self.password = QLineEdit(), password_field()
         self.reason, self.problem = Label(role="faint", wrap=True), Label(role="caution", wrap=True)
         self.button = button(tr("Sign in"), self._sign_in, "primary")
@@ -73,6 +76,15 @@ class Gate(QWidget):
         )
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        question = tr(
+            "This station will take in no files and sound no alarms until RHMS is started again. Quit?"
+        )
+        if (
+            event.spontaneous()
+            and QMessageBox.question(self, "RHMS", question) != QMessageBox.StandardButton.Yes
+        ):
+            event.ignore()
+            return
         self._lane.close()
         self.closed.emit()
 

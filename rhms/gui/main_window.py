@@ -120,6 +120,7 @@ class MainWindow(QMainWindow):
             part.failed.connect(self.notices.show_error, Qt.ConnectionType.QueuedConnection)
         self.alarms.open_asked.connect(lambda entry: desk.open(entry.path))
         desk.reported.connect(self._show_report)
+        desk.opened.connect(self.notices.reported.hide)
         self.bench.changed.connect(self._show_colleagues)
         room.banner.identity_wanted.connect(self.commands["identity"].trigger)
         self.worklist.chosen.connect(desk.open)
@@ -144,7 +145,17 @@ class MainWindow(QMainWindow):
     @property
     def is_idle(self) -> bool:
         """Whether no background work is under way, apart from watching the inbox."""
-        return all(part.is_idle for part in (self.desk, self.bench, self.worklist, self.alarms, self._lane))
+        return all(
+            part.is_idle
+            for part in (
+                self.desk,
+                self.bench,
+                self.worklist,
+                self.alarms,
+                self._lane,
+                self.room.review.families.lane,
+            )
+        )
 
     def in_background(self, work: Callable[[], T], done: Callable[[T], object] | None = None) -> None:
         self._lane.start(lambda _: work(), done, self.notices.show_error)
@@ -254,6 +265,7 @@ class MainWindow(QMainWindow):
         self.bench.close()
         self.alarms.close()
         self._lane.close(finish=True)
+        self.room.review.families.lane.close()
         self.desk.close()
         self.worklist.stop()
         self.refused.stop()
@@ -320,9 +332,10 @@ class MainWindow(QMainWindow):
             self.room.banner.show_colleagues(exam, self.board)
 
     def _show_report(self, report: Report) -> None:
-        if report.author != self.bench.author:
-            words = tr("{0} has just saved a report on this exam: {1}")
-            self.notices.error.say(words.format(report.author, " ".join(report.text[:600].split())))
+        if report.author != self.bench.author and (exam := self.desk.exam):
+            words = tr("{0} has just saved a report on {1}: {2}")
+            text = " ".join(report.text[:600].split())
+            self.notices.reported.say(words.format(report.author, captions.patient_name(exam.record), text))
 
     def _open_handed(self) -> None:
         if news := self.board.news_for(self.session):

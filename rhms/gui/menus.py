@@ -40,7 +40,11 @@ _NEED_AN_EXAM = (
     "confirm_next",
     "next_event",
     "last_event",
+    "review",
+    "summary",
+    "strip",
 )
+_NEED_THE_REVIEW = ("closer", "wider", "next_kind", "last_kind", *(f"page/{place}" for place in range(4)))
 
 
 class Menus:
@@ -54,6 +58,7 @@ class Menus:
         self._trace(bar.addMenu(tr("&Trace")))
         self._measure(bar.addMenu(tr("&Measure")))
         self._annotate(bar.addMenu(tr("&Annotate")))
+        self._review(bar.addMenu(tr("&Long recording")))
         self._report(bar.addMenu(tr("&Report")))
         window.clinic.fill_patient(bar.addMenu(tr("&Patient")))
         window.clinic.fill_clinic(bar.addMenu(tr("&Clinic")))
@@ -79,6 +84,8 @@ class Menus:
         actions.enable(_NEED_AN_EXAM, exam is not None)
         self._window.clinic.update()
         actions.enable(("edit", "delete"), annotator.annotation is not None)
+        actions.enable(("noise", "start", "end"), annotator.episode is not None)
+        actions.enable(_NEED_THE_REVIEW, self._room.review.is_open)
         actions["accept"].setEnabled(annotator.can_accept)
         actions["reject"].setEnabled(annotator.can_reject)
         actions.enable((f"class/{letter}" for letter in beat_class_names()), annotator.beat_s is not None)
@@ -234,10 +241,8 @@ class Menus:
         add("last_event", tr("Event &before"), lambda: room.step_event(-1), ["Shift+E"])
         menu.addSeparator()
         buttons = [
-            add("accept", tr("&Accept the detection"), lambda: annotator.judge(accept=True), ["Y"], "check"),
-            add(
-                "reject", tr("Re&ject the detection"), lambda: annotator.judge(accept=False), ["X"], "reject"
-            ),
+            add("accept", tr("&Accept the detection"), lambda: room.judge(accept=True), ["Y"], "check"),
+            add("reject", tr("Re&ject the detection"), lambda: room.judge(accept=False), ["X"], "reject"),
             add("edit", tr("&Relabel or comment…"), room.edit_annotation, ["F2"], "annotations"),
             add("delete", tr("&Delete"), annotator.delete, ["Del", "Backspace"], "delete"),
             add("undo", tr("&Undo"), room.history.undo, ["Ctrl+Z"], "undo"),
@@ -254,6 +259,50 @@ class Menus:
                 partial(annotator.classify, letter),
                 [f"Ctrl+Shift+{letter}"],
             )
+
+    def _review(self, menu: QMenu) -> None:
+        room, review, actions = self._room, self._room.review, self._actions
+        add = partial(actions.add, menu)
+        add("review", tr("Show or hide the &review"), room.toggle_review, ["Q"])
+        for place in range(review.pages.count()):
+            add(
+                f"page/{place}", review.pages.tabText(place), partial(review.turn_to, place), [f"{place + 6}"]
+            )
+        add("closer", tr("Zoom the overview &in"), lambda: review.timeline.zoom(3), ["Alt+Right"])
+        add("wider", tr("Zoom the overview &out"), lambda: review.timeline.zoom(1 / 3), ["Alt+Left"])
+        menu.addSeparator()
+        add("next_kind", tr("Next &kind of episode"), lambda: review.episodes.step_kind(1), ["."])
+        add("last_kind", tr("Kind &before"), lambda: review.episodes.step_kind(-1), [","])
+        add("noise", tr("The episode is &noise"), review.reject_as_noise, ["Shift+X"])
+        add("start", tr("Move its &start"), lambda: review.pick_edge(is_start=True), ["["])
+        add("end", tr("Move its &end"), lambda: review.pick_edge(is_start=False), ["]"])
+        add("strip", tr("Add this strip to the summary, or &take it out"), review.toggle_strip, ["Z"])
+        short = {
+            "next_event": tr("Next"),
+            "accept": tr("Accept"),
+            "reject": tr("Reject"),
+            "noise": tr("Noise"),
+        }
+        short |= {"start": tr("Start"), "end": tr("End"), "strip": tr("Keep strip")}
+        for name, text in short.items():
+            actions[name].setIconText(
+                f"{text} ({actions[name].shortcut().toString(QKeySequence.SequenceFormat.NativeText)})"
+            )
+        review.episodes.add_buttons([actions[name] for name in short])
+        menu.addSeparator()
+        add(
+            "summary", tr("&Print the summary…"), lambda: room.print_report(is_summary=True), ["Ctrl+Shift+P"]
+        )
+        follow = actions.add_switch(
+            menu,
+            "follow",
+            tr("&Follow the newest data"),
+            room.follow,
+            ["Shift+End"],
+            on=False,
+            remembered=False,
+        )
+        room.banner.follow.setDefaultAction(follow)
 
     def _report(self, menu: QMenu) -> None:
         report, offer, add = self._room.report, self._room.summary.offer, partial(self._actions.add, menu)

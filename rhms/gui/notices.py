@@ -46,7 +46,8 @@ class Notices(QWidget):
         self.handed = Bar("news", ElidedLabel(), tr("Open"), open_handed)
         self.intake = Bar("caution", ElidedLabel())
         self.error = Bar("caution", Label(wrap=True), tr("Dismiss"))
-        self.setLayout(column(alarm, self.intake, self.error, self.handed, spacing=0))
+        self.reported = Bar("news", Label(wrap=True), tr("Dismiss"))
+        self.setLayout(column(alarm, self.intake, self.error, self.reported, self.handed, spacing=0))
 
     def show_error(self, error: BaseException) -> None:
         self.error.say(explain(error))

@@ -24,6 +24,7 @@ from rhms.gui.panels.report import ReportPanel
 from rhms.gui.panels.summary import Summary
 from rhms.gui.paper_controls import PaperControls
 from rhms.gui.preferences import Preferences
+from rhms.gui.review.panel import ReviewPanel
 from rhms.gui.trace.area import TraceArea
 from rhms.gui.trace.marking import Marking
 from rhms.gui.trace.pane import Shown
@@ -33,6 +34,7 @@ from rhms.gui.workbench import Workbench
 from rhms.paper.marks import Event, Marks
 from rhms.paper.painter import captions, printouts
 from rhms.paper.painter.language import length, tr
+from rhms.paper.painter.summary_pages import summary_pages
 from rhms.paper.settings import Layout, Reversal
 from rhms.record import RhmsError
 from rhms.record.times import seconds_between
@@ -72,7 +74,15 @@ class ReadingRoom(QWidget):
         self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
         self.analysis, self.context, self.report = AnalysisPanel(bench), ContextPanel(), ReportPanel(bench)
         self.markers = MedianEditor(self.area, bench, self.annotator, self.report.refuse_if_frozen)
-        self.view.tools = [self.markers.tool, self.area.calipers, self.marking, self.playback]
+        self.review = ReviewPanel(bench, self.annotator, self.area)
+        self._is_following = False
+        self.view.tools = [
+            self.review.picker,
+            self.markers.tool,
+            self.area.calipers,
+            self.marking,
+            self.playback,
+        ]
         self.history = History(bench, self.annotator, self.report.editor)
 
         self.tabs = QTabWidget(documentMode=True)
@@ -90,7 +100,7 @@ class ReadingRoom(QWidget):
         side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
         side.setStretchFactor(0, 4)
         side.setStretchFactor(1, 1)
-        body = splitter("reading", Qt.Orientation.Horizontal, {self.area: 800, side: 300}, growing=0)
+        body = splitter("reading", Qt.Orientation.Horizontal, {self.review: 800, side: 300}, growing=0)
         self.setLayout(stretched(column(self.banner, body, spacing=0), 1))
 
         bench.changed.connect(self.refresh)
@@ -103,6 +113,10 @@ class ReadingRoom(QWidget):
         self.markers.left.connect(lambda: self.mode_wanted.emit(Mode.MOVE))
         self.summary.offered.connect(self.report.add_text)
         self.summary.jumped.connect(self.reveal)
+        self.review.jumped.connect(self.reveal)
+        self.review.totals.offered.connect(self.report.add_text)
+        self.review.totals.print_wanted.connect(lambda: self.print_report(is_summary=True))
+        self.review.families.failed.connect(self.failed)
         self.summary.details_wanted.connect(lambda: self.tabs.setCurrentWidget(self.analysis))
         self.analysis.markers_wanted.connect(lambda: self.mode_wanted.emit(Mode.MARKERS))
         self.analysis.family_chosen.connect(self.step_in_family)
@@ -117,9 +131,15 @@ class ReadingRoom(QWidget):
         if case and measured:
             self.banner.show_exam(case.current.exam)
             self.measurements.show_values(measured)
+        self.review.refresh()
         if (shown := self._exams(case)) != self._shown:
+            has_grown = bool(
+                shown and self._shown and shown[0].exam.record.pieces > self._shown[0].exam.record.pieces
+            )
             self._shown = shown
             self.area.show_exams(shown)
+            if has_grown:
+                self.follow(self._is_following)
         self.summary.refresh()
         self.analysis.refresh()
         self.context.show_record(case.current.exam.record if case else None)
@@ -131,6 +151,19 @@ class ReadingRoom(QWidget):
     def correct_reversal(self, reversal: Reversal) -> None:
         self._reversal = reversal
         self.refresh()
+
+    def follow(self, is_following: bool) -> None:
+        """Keeps the newest data of a study under way in view."""
+        self._is_following = is_following
+        if is_following and (port := self.view.port):
+            self.view.move_to(port.moved(1e12, 0))
+
+    def toggle_review(self) -> None:
+        self.review.toggle()
+        self._bench.changed.emit()
+
+    def judge(self, *, accept: bool) -> None:
+        self.review.episodes.judge(lambda: self.annotator.judge(accept=accept))
 
     def show_previous(self, shown: bool) -> None:
         self._shows_previous = shown
@@ -199,7 +232,9 @@ class ReadingRoom(QWidget):
             self.failed.emit(error)
 
     def step_event(self, direction: int) -> None:
-        if port := self.view.port:
+        if self.review.is_open and not self.events.isVisible():
+            self.review.step(direction)
+        elif port := self.view.port:
             self.tabs.setCurrentWidget(self.events)
             self.events.step(direction, port.shown_s[0 if direction > 0 else 1])
 
@@ -228,7 +263,7 @@ class ReadingRoom(QWidget):
         model = Comparison(self, session, current, figures, formula)
         ComparisonWindow(self, session, self._preferences, model, self.area.settings, take).open()
 
-    def print_report(self) -> None:
+    def print_report(self, *, is_summary: bool = False) -> None:
         if (exam := self._desk.exam) is None or (subject := self.area.panes[0].subject()) is None:
             return
         try:
@@ -238,12 +273,19 @@ class ReadingRoom(QWidget):
             return
         name = (exam.record.patient.id or "ECG") + (f" {exam.starts:%Y-%m-%d %H%M}" if exam.starts else "")
         note = tr("Your unsaved report is not on these pages.") if self._bench.draft.has_report else ""
-        formula = self._bench.formula
+        formula, history = self._bench.formula, self._desk.case.history if self._desk.case else ()
+        if is_summary and not (self._desk.case and self._desk.case.current.is_analysed):
+            self.advised.emit(tr("The summary needs the analysis, which has not ended."))
+            return
         PrintDialog(
             self,
             self._preferences,
             name,
-            lambda size: printouts.report_pages(subject, size, formula),
+            lambda size: (
+                summary_pages(subject.marks, self.area.settings, size, history)
+                if is_summary
+                else printouts.report_pages(subject, size, formula)
+            ),
             lambda to: self._desk.session.release([exam], Action.PRINT, to=to),
             note,
         ).open()
@@ -253,6 +295,8 @@ class ReadingRoom(QWidget):
             return []
         exam = case.current.exam
         shown = [Shown(exam, marks, tr("This exam"), reversal=self._reversal)]
+        if self.review.is_open and not self.markers.is_open:
+            return [replace(shown[0], has_bar=False)]
         if self.markers.is_open:
             return [replace(shown[0], beat=marks.median_beat)]
         if (previous := case.previous) and self._shows_previous and previous.exam.starts and exam.starts:

@@ -187,7 +187,7 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     for label, field in rows:
-        layout.addRow(label, field)
+        layout.addRow(label if isinstance(field, QWidget) else label.replace("&", ""), field)
     return layout
 
 

@@ -70,7 +70,8 @@ class Workbench(QObject):
         if not (
             known and known[0].record is record and known[0].detected is findings and known[1] == changes
         ):
-            self._marks = known = Marks(record, changes.applied_to(record.annotations), findings), changes
+            make = known[0].changed if known else Marks
+            self._marks = known = make(record, changes.applied_to(record.annotations), findings), changes
         return known[0]
 
     @property

@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import shiboken6
 from PySide6.QtCore import QEvent, QObject, QTimer, Signal
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
 from rhms.clinic import accounts
 from rhms.clinic.board import Board
@@ -74,7 +75,7 @@ class Workstation(QObject):
     def enter(self, session: Session) -> None:
         """The user who locked it finds the window as they left it. Anyone else gets a new one."""
         if self.window and _profile(self.window.user) == _profile(session.user):
-            for widget in self._hidden:
+            for widget in filter(shiboken6.isValid, self._hidden):
                 widget.show()
         else:
             earlier, self.window = self.window, None
@@ -93,6 +94,8 @@ class Workstation(QObject):
             return
         if popup := QApplication.activePopupWidget():
             popup.close()
+        for chooser in window.findChildren(QFileDialog):
+            chooser.reject()
         window.alarms.show_board(Board())
         self._hidden = [window, *(w for w in window.findChildren(QWidget) if w.isWindow() and w.isVisible())]
         self.gate.ask(window.session.user, reason, window.geometry())

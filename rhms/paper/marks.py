@@ -1,5 +1,7 @@
 """What is drawn over the trace, and where on a sheet it falls."""
 
+import itertools
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,12 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis import Findings, review
+from rhms.analysis import episodes as listing
+from rhms.analysis.episodes import Episode
 from rhms.analysis.findings import Labels
 from rhms.analysis.interpretation import Interpretation, Subject
 from rhms.analysis.spans import without
+from rhms.analysis.totals import Totals
+from rhms.clinic import reviewing
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation, Floats, MedianBeat, Record, changes
+
+LONG_S = 600.0
+"""From this length on, a recording is reviewed as a whole."""
 
 
 class Overlay(StrEnum):
@@ -33,6 +42,8 @@ class Kind(StrEnum):
     UNREADABLE = "unreadable"
     ALARM = "alarm"
     ACTIVITY = "activity"
+    EPISODE = "episode"
+    """One of a long recording's list."""
 
 
 class Event(NamedTuple):
@@ -53,6 +64,61 @@ class Marks:
     """In time order. They differ from the record's while there is unsaved work."""
     detected: Findings | None = None
 
+    def changed(
+        self, record: Record, annotations: Sequence[Annotation], detected: Findings | None
+    ) -> "Marks":
+        """What has been worked out is kept as far as it still holds: in a long record that takes a while."""
+        marks = Marks(record, annotations, detected)
+        if (
+            detected is self.detected
+            and record.patient == self.record.patient
+            and marks._corrections == self._corrections
+        ):
+            vars(marks).update(
+                {name: vars(self)[name] for name in ("findings", "interpretation") if name in vars(self)}
+            )
+        return marks
+
+    @property
+    def is_long(self) -> bool:
+        return self.record.signal.end_s - self.record.signal.start_s >= LONG_S
+
+    @cached_property
+    def _corrections(self) -> list[Annotation]:
+        return [mark for mark in self.annotations if mark.label in changes.CORRECTIONS]
+
+    @cached_property
+    def listed(self) -> list[Episode]:
+        return listing.find(self.findings, self.record, self.annotations) if self.findings else []
+
+    @cached_property
+    def totals(self) -> Totals | None:
+        return Totals.of(self.findings, self.listed, self.record) if self.findings else None
+
+    @property
+    def strips(self) -> list[Annotation]:
+        """Those that readers have chosen for the summary."""
+        return [mark for mark in self.annotations if mark.label == changes.STRIP]
+
+    @cached_property
+    def activities(self) -> list[Annotation]:
+        """Where each begins; a sender repeats it with every piece."""
+        record, start_s = self.record, self.record.signal.start_s
+        times_s = (record.record_time_s(each.time) if each.time else start_s for each in record.activities)
+        timed = zip(record.activities, times_s, strict=True)
+        every = sorted(
+            (Annotation(a.description, s) for a, s in timed if s is not None), key=lambda mark: mark.time_s
+        )
+        return [next(run) for _, run in itertools.groupby(every, lambda mark: mark.label)]
+
+    def activity_at(self, time_s: float) -> str:
+        place = bisect_right(self.activities, time_s, key=lambda mark: mark.time_s)
+        return self.activities[place - 1].label if place else ""
+
+    def has_accepted(self, episode: Episode) -> bool:
+        near = self.annotations_between(episode.start_s - 1, episode.end_s + 1)
+        return reviewing.is_accepted(episode, review.by_people(self.record, near))
+
     @cached_property
     def findings(self) -> Findings | None:
         return self.detected and review.corrected_by_people(self.detected, self.record, self.annotations)
@@ -71,9 +137,7 @@ class Marks:
         """The alarms and activities that fall within the recording. An activity with no time is its start."""
         record, signal = self.record, self.record.signal
         timed = [(Kind.ALARM, alarm.cause, record.record_time_s(alarm.time)) for alarm in record.alarms]
-        for activity in record.activities:
-            time_s = record.record_time_s(activity.time) if activity.time else signal.start_s
-            timed.append((Kind.ACTIVITY, activity.description, time_s))
+        timed += [(Kind.ACTIVITY, mark.label, mark.time_s) for mark in self.activities]
         return [
             Event(kind, Annotation(label, time_s))
             for kind, label, time_s in timed
@@ -99,6 +163,14 @@ class Marks:
             ),
         ]
 
+    @cached_property
+    def _episode_spans_s(self) -> Floats:
+        return np.array([(event.mark.time_s, event.mark.end_s) for event in self.episodes]).reshape(-1, 2)
+
+    def episodes_between(self, from_s: float, to_s: float) -> list[Event]:
+        starts, ends = self._episode_spans_s.T
+        return [self.episodes[index] for index in np.flatnonzero((starts < to_s) & (ends > from_s)).tolist()]
+
     def is_accepted(self, event: Event) -> bool:
         mark = event.mark
         near = review.by_people(self.record, self.annotations_near(mark))
@@ -118,12 +190,12 @@ class Marks:
         return starts, ends
 
     def annotations_between(self, from_s: float, to_s: float) -> list[Annotation]:
-        """Without the markers of the median beat, which are drawn on that."""
+        """Without the markers of the median beat, which are drawn on that, and verdicts on many beats."""
         starts, ends = self._extents_s
         found = (
             self.annotations[index] for index in np.flatnonzero((starts <= to_s) & (ends >= from_s)).tolist()
         )
-        return [mark for mark in found if not changes.marks_a_boundary(mark)]
+        return [mark for mark in found if not (changes.marks_a_boundary(mark) or mark.beats)]
 
     def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats, Labels]:
         """Their times, the intervals that end at them, and their classes."""

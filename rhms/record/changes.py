@@ -1,10 +1,15 @@
 """Changes to a record's annotations, and the labels whose meaning RHMS knows."""
 
+import base64
+import zlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from rhms.record.reading import Annotation
+from rhms.record.samples import Floats
 
 # Labels are stored in records, so they are never translated or respelled.
 AF, QRS = "AF", "QRS"
@@ -21,7 +26,31 @@ BOUNDARY_LABELS = {
     "t_end_ms": "Median T end",
 }
 """By the field of `WaveBoundaries` that each one sets."""
-CORRECTIONS = frozenset((AF, QRS, REJECTED_AF, REJECTED_QRS, *BEAT_LABELS, *BOUNDARY_LABELS.values()))
+GROUP_LABELS = {aami_class: f"Beats {aami_class}" for aami_class in "NSVFQ"}
+REJECTED_BEATS = "Rejected beats"
+ST, REJECTED_ST = "ST episode", "Rejected ST episode"
+ACCEPTED, REJECTED_EVENT, STRIP = "Accepted", "Rejected event", "Report strip"
+CORRECTIONS = frozenset(
+    (AF, QRS, REJECTED_AF, REJECTED_QRS, NOISE, REJECTED_BEATS, *GROUP_LABELS.values())
+) | {*BEAT_LABELS, *BOUNDARY_LABELS.values()}
+_MOST_BEATS = 10_000_000
+
+
+def packed(label: str, beats_s: Floats) -> Annotation:
+    """One annotation for many beats: the milliseconds from each to the next, deflated, in Base64."""
+    beats_ms = np.unique(np.rint(1000 * beats_s).astype(np.int64))
+    steps = np.diff(beats_ms, prepend=beats_ms[0]).astype("<u4")
+    text = base64.b64encode(zlib.compress(steps.tobytes(), 1)).decode()
+    return Annotation(label, int(beats_ms[0]) / 1000, int(beats_ms[-1] + 1) / 1000, beats=text)
+
+
+def unpacked(mark: Annotation) -> Floats:
+    """None at all, if the list is damaged."""
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(mark.beats or ""), 4 * _MOST_BEATS)
+        return np.asarray(mark.time_s + np.cumsum(np.frombuffer(data, "<u4"), dtype=np.int64) / 1000)
+    except (ValueError, zlib.error):
+        return np.empty(0)
 
 
 def marks_a_beat(mark: Annotation) -> bool:

@@ -52,6 +52,10 @@ class Record:
     """Oldest first."""
     access: Access = Access.READ_WRITE
     restriction: Restriction | None = None
+    pieces: int = 1
+    """How many documents it was joined from."""
+    unread_s: tuple[tuple[float, float], ...] = ()
+    """What has arrived since its last confirmed report."""
     linked_files: tuple[str, ...] = ()
     """Further files that hold its samples, as POSIX paths relative to its folder."""
     awaited_files: tuple[str, ...] = ()
@@ -111,6 +115,14 @@ class Record:
             r for r in self.reports if r.is_signed and r.status is ReportStatus.CONFIRMED and r.covers_all
         ]
         return any(report is later for later in confirmed[1:])
+
+    @property
+    def past_midnight_s(self) -> float:
+        """At its second 0; with no date, that counts as midnight."""
+        time = self.acquired
+        return (
+            (time - time.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() if time else 0.0
+        )
 
     def record_time_s(self, time: datetime | None) -> float | None:
         return seconds_between(self.acquired, time) if self.acquired and time else None

@@ -22,6 +22,8 @@ class Annotation:
     value_uv: float | None = None
     editor: str | None = None
     """Who last changed it, if that was not its author."""
+    beats: str | None = None
+    """The beats that it is about, if they are many: see `changes.packed`."""
 
     def shifted(self, by_s: float) -> "Annotation":
         def moved(time_s: float | None) -> float | None:
@@ -80,6 +82,12 @@ class Report:
     """The author's own."""
     covers_all: bool = True
     """False if the record holds a later recording that the author did not report on."""
+    covered_s: float | None = None
+    """In a study that comes in pieces: how much had been recorded when its author read it."""
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.is_signed and self.status is ReportStatus.CONFIRMED
 
     @property
     def is_signed(self) -> bool:

@@ -9,7 +9,7 @@ from itertools import accumulate
 
 from rhms.record.errors import UnknownLeadError
 from rhms.record.leads import LIMB_WEIGHTS, standard_name
-from rhms.record.samples import Floats, Samples, WeightedSum
+from rhms.record.samples import Excerpt, Floats, Samples, WeightedSum
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,19 @@ class Signal:
             low, high = (self._samples_before(block, time_s) for time_s in (from_s, to_s))
             if low < high:
                 yield Stretch(block.start_s + low / self.rate_hz, first + low, first + high)
+
+    def between(self, from_s: float, to_s: float) -> "Signal":
+        """That part of it, at the same times. Something has to be recorded there."""
+        parts = list(self.stretches(from_s, to_s))
+        first, count = parts[0].start, parts[-1].stop - parts[0].start
+        blocks = tuple(Block(part.start_s, part.stop - part.start) for part in parts)
+        return Signal(
+            self.rate_hz, blocks, {n: Excerpt(each, first, count) for n, each in self.stored.items()}
+        )
+
+    @property
+    def spans_s(self) -> list[tuple[float, float]]:
+        return [(block.start_s, self.block_end_s(block)) for block in self.blocks]
 
     def _samples_before(self, block: Block, time_s: float) -> int:
         position = (time_s - block.start_s) * self.rate_hz - 1e-6

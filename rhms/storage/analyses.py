@@ -4,6 +4,7 @@ They hold nothing that a person has done, so a file that is stale or damaged is 
 """
 
 import hashlib
+import itertools
 import json
 import zipfile
 import zlib
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rhms import analysis
-from rhms.analysis import Findings
+from rhms.analysis import Findings, spans
 from rhms.analysis.spans import Span
 from rhms.analysis.unreadable import Fault
 from rhms.record import Block, Floats, MedianBeat, Signal, WaveBoundaries
@@ -23,13 +24,17 @@ from rhms.storage import durable
 
 VERSION = 1
 
-_PROBED_SAMPLES = 2048
+_PROBED_S = 4.0
 
 
 def save(path: Path, findings: Findings, signal: Signal) -> None:
-    beat = findings.whole_median
+    beat, (start_s, end_s) = findings.whole_median, spans.longest(signal.spans_s)
+    middle_s = (start_s + end_s) / 2 + 0.25 / signal.rate_hz
+    probe_s = (middle_s, min(middle_s + _PROBED_S, end_s - 0.25 / signal.rate_hz))
     about = {
-        **_provenance(signal),
+        **_provenance(signal, probe_s),
+        "probe_s": probe_s,
+        "blocks_s": signal.spans_s,
         "readable_s": findings.readable_s,
         "faults_s": findings.faults_s,
         "af_episodes_s": findings.af_episodes_s,
@@ -46,16 +51,21 @@ def save(path: Path, findings: Findings, signal: Signal) -> None:
             labels=findings.labels.astype("S1"),
             families=findings.families.astype(np.int16),
             median_beats_s=findings.median_beats_s,
+            templates=findings.templates,
+            st_s=findings.st_s,
+            st_uv=findings.st_uv,
             median_uv=np.array([beat.signal.samples_uv(lead) for lead in findings.leads] if beat else []),
         )
 
 
 def load(path: Path, signal: Signal) -> Findings | None:
-    """None unless this analyser made them, from this signal."""
+    """None unless this analyser made them, from this signal or from what a study had of it then."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].tobytes())
-            if any(about[key] != value for key, value in _provenance(signal).items()):
+            if any(about[key] != value for key, value in _provenance(signal, about["probe_s"]).items()):
+                return None
+            if spans.without(_spans(about["blocks_s"]), signal.spans_s):
                 return None
             return Findings(
                 beats_s=arrays["beats_s"],
@@ -69,6 +79,9 @@ def load(path: Path, signal: Signal) -> Findings | None:
                 whole_median=about["median"] and _median(about, arrays["median_uv"], signal.rate_hz),
                 median_beats_s=arrays["median_beats_s"],
                 wave_score=about["wave_score"],
+                templates=arrays["templates"],
+                st_s=arrays["st_s"],
+                st_uv=arrays["st_uv"],
             )
     except (
         OSError,
@@ -83,15 +96,12 @@ def load(path: Path, signal: Signal) -> Findings | None:
         return None
 
 
-def _provenance(signal: Signal) -> dict[str, object]:
+def _provenance(signal: Signal, probe_s: Span) -> dict[str, object]:
     """The digest keeps one patient's findings off another's trace, should files be mixed up."""
-    digest = hashlib.sha256(
-        repr((float(signal.rate_hz), [(float(b.start_s), int(b.samples)) for b in signal.blocks])).encode()
-    )
-    middle = signal.sample_count // 2
-    for lead in signal.stored:
-        probe = np.nan_to_num(signal.samples_uv(lead, middle, middle + _PROBED_SAMPLES)).round(2)
-        digest.update(lead.encode(errors="replace") + probe.astype("<f8").tobytes())
+    digest = hashlib.sha256(repr(float(signal.rate_hz)).encode())
+    for lead, part in itertools.product(signal.stored, signal.stretches(*probe_s)):
+        probe = np.nan_to_num(signal.samples_uv(lead, part.start, part.stop)).astype("<f4")
+        digest.update(lead.encode(errors="replace") + probe.tobytes())
     return {"version": VERSION, "analyser": analysis.VERSION, "signal": digest.hexdigest()}
 
 

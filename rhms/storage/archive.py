@@ -3,6 +3,7 @@
 archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              received/   its bytes as they came, from its first change on
                              copy/       an e-SCP-ECG+ copy with the reports, if its format cannot hold them
+                             pieces/, joined/   a study's later pieces, and all of them as one
                              description.xml   the BED description, if it was read with one
                              analysis.npz      what RHMS found in it
                              filing.json       its patient, if it was reassigned, and its incident
@@ -10,6 +11,7 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
 """
 
 import hashlib
+import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +19,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from rhms.formats import joined
 from rhms.record import Record, WriteError, times
 from rhms.storage import durable, filing
 from rhms.storage.durable import StorageError
@@ -26,7 +29,8 @@ from rhms.storage.filing import Filing
 VERSION = 1
 
 _RECEIPT, _RECORD, _RECEIVED, _MARKED_READ = "receipt.json", "record", "received", "marked-read.json"
-_COPY, _DESCRIPTION, _UNDATED = "copy", "description.xml", "undated"
+_PIECES = "pieces"
+_COPY, _JOINED, _DESCRIPTION, _UNDATED = "copy", "joined", "description.xml", "undated"
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,20 @@ class Parcel:
     def exam_id(self) -> str:
         """The same bytes get the same ID, which is what makes taking a file twice harmless."""
         return hashlib.sha256("".join([*self.digests.values(), self.description]).encode()).hexdigest()[:20]
+
+    def copy_into(self, folder: Path) -> dict[str, str]:
+        """Returns the digests by the names that the files now have, the main one first."""
+        names = {name: name for name in self.digests} | {
+            self.path.name: durable.portable_name(self.path.name)
+        }
+        for name, stored_name in names.items():
+            self.copy(name, folder / stored_name)
+        return {names[name]: digest for name, digest in self.digests.items()}
+
+    def copy(self, name: str, target: Path) -> None:
+        if durable.copy(self.path.parent / name, target) != self.digests[name]:
+            target.unlink()
+            raise StorageError(self.path, "the file changed while it was being archived")
 
 
 @dataclass(frozen=True)
@@ -86,7 +104,10 @@ class ArchivedExam:
     def holding(cls, path: Path) -> "ArchivedExam | None":
         """The exam that a file belongs to, in this archive or any other."""
         for folder in path.resolve().parents:
-            if folder.name in (_RECORD, _RECEIVED, _COPY) and (folder.parent / _RECEIPT).is_file():
+            if (
+                folder.name in (_RECORD, _RECEIVED, _COPY, _JOINED, _PIECES)
+                and (folder.parent / _RECEIPT).is_file()
+            ):
                 return cls.at(folder.parent)
         return None
 
@@ -102,8 +123,25 @@ class ArchivedExam:
 
     @property
     def path(self) -> Path:
-        """The file that has the reports."""
+        """The file that reads as the whole exam."""
+        return self.joined_path if self.is_joined else self.report_path
+
+    @property
+    def report_path(self) -> Path:
+        """The file that is saved into."""
         return self.copy_path if self.has_copy else self.original_path
+
+    @property
+    def joined_path(self) -> Path:
+        return self.folder / _JOINED / joined.STATE
+
+    @property
+    def is_joined(self) -> bool:
+        return self.joined_path.exists()
+
+    @property
+    def pieces_path(self) -> Path:
+        return self.folder / _PIECES
 
     @property
     def original_path(self) -> Path:
@@ -154,7 +192,12 @@ class ArchivedExam:
     def set_received_aside(self) -> None:
         """To be called before the record is changed."""
         if self.received_path == self.original_path:
-            durable.copy(self.original_path, self.folder / _RECEIVED / self.file_name)
+            durable.make_folder((kept := self.folder / _RECEIVED / self.file_name).parent)
+            try:  # A save never writes in place, so the old bytes need only a second name.
+                os.link(self.original_path, kept)
+                durable.sync_folder(kept.parent)
+            except OSError:
+                durable.copy(self.original_path, kept)
 
     def has_part(self, source: Path) -> bool:
         kept = self.original_path.with_name(source.name)
@@ -211,8 +254,6 @@ class Archive:
         The exam appears whole or not at all.
         """
         folder, staging = self._day(record) / parcel.exam_id, self._staging(parcel.exam_id)
-        names = {name: name for name in parcel.digests}
-        names[parcel.path.name] = durable.portable_name(parcel.path.name)
 
         def file_under(patient_key: str, doubt: Doubt | None) -> ArchivedExam:
             receipt = {
@@ -221,21 +262,20 @@ class Archive:
                 "doubt": doubt,
                 "received": times.iso(times.now()),
                 "source": str(parcel.path),
-                "file": names[parcel.path.name],
-                "sha256": {names[name]: digest for name, digest in parcel.digests.items()},
+                "file": next(iter(digests)),
+                "sha256": digests,
                 "late_parts": parcel.late_parts,
             }
             durable.write_json(staging / _RECEIPT, VERSION, receipt)
             durable.make_folder(folder.parent)
-            staging.rename(folder)
+            durable.patiently(lambda: staging.rename(folder))
             durable.sync_folder(folder.parent)
             return ArchivedExam.at(folder)
 
         self.drop_staged(parcel.exam_id)
         try:
             staging.mkdir()  # Never its parents: they are missing only if the share is.
-            for name, stored_name in names.items():
-                self._copy(parcel, name, staging / _RECORD / stored_name)
+            digests = parcel.copy_into(staging / _RECORD)
             if record.described_by:
                 durable.copy(record.described_by, staging / _DESCRIPTION)
             yield file_under
@@ -252,7 +292,7 @@ class Archive:
             if kept.exists() and durable.sha256(kept) != digest:
                 kept.rename(durable.unused_path(exam.folder / f"altered-{kept.name}"))
             if not kept.exists():
-                self._copy(parcel, name, kept)
+                parcel.copy(name, kept)
         return exam
 
     def _staging(self, exam_id: str) -> Path:
@@ -260,9 +300,3 @@ class Archive:
 
     def _day(self, record: Record) -> Path:
         return self.root / (f"{record.acquired:%Y/%m/%d}" if record.acquired else _UNDATED)
-
-    @staticmethod
-    def _copy(parcel: Parcel, name: str, target: Path) -> None:
-        if durable.copy(parcel.path.parent / name, target) != parcel.digests[name]:
-            target.unlink()
-            raise StorageError(parcel.path, "the file changed while it was being archived")

@@ -1,4 +1,4 @@
-"""Backups: dated folders that are each complete, and share the files that have not changed."""
+"""Backups: dated folders that each hold all but the catalogue, and share the files that have not changed."""
 
 import json
 import os
@@ -12,12 +12,11 @@ from rhms.formats.source import Stamp
 from rhms.record import times
 from rhms.storage import durable
 from rhms.storage import home as homes
-from rhms.storage.archive import Archive
+from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.audit import AuditLog
 from rhms.storage.database import Database
 from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
-from rhms.storage.journal import Journal, Note
 from rhms.storage.sqlite import Sqlite
 
 VERSION = 1
@@ -25,13 +24,12 @@ VERSION = 1
 Progress = Callable[[int], None]
 """Is told how many files are done."""
 
-_ABOUT, _MANIFEST, _FILES, _PREFIX = "backup.json", "manifest.jsonl", "files", "rhms-backup-"
+_ABOUT, _MANIFEST, _FILES, _PREFIX = homes.BACKUP, "manifest.jsonl", "files", "rhms-backup-"
 _MAX_ROUNDS = 50
 
 
 def make(
     home: Home,
-    catalogue: Database[Any],
     register: Database[Any],
     into: Path,
     progress: Progress = lambda _: None,
@@ -41,14 +39,17 @@ def make(
     if into.is_relative_to(home.root) or any(map(into.is_relative_to, home.watched_folders())):
         raise StorageError(into, "a backup belongs outside the home folder and the watched folders")
     durable.make_folder(into)
+    if (last := latest(into)) and durable.read_json(last / _ABOUT, VERSION).get("home") != home.id:
+        raise StorageError(into, f"it has the backups of another storage unit than {home.root}")
     durable.sweep(into, older_than_s=86_400)
     staging = into / durable.temporary_name()
     try:
         copier = _Copier(home.root, staging / _FILES, latest(into), progress)
-        _copy_home(home, catalogue, register, copier)
+        _copy_home(home, register, copier)
         home.check_present()
         copier.write_manifest(staging / _MANIFEST)
         about = {
+            "home": home.id,
             "made": times.iso(now := times.now()),
             "manifest_sha256": durable.sha256(staging / _MANIFEST),
         }
@@ -70,6 +71,7 @@ def latest(folder: Path) -> Path | None:
 
 def restore(backup: Path, root: Path, progress: Progress = lambda _: None) -> list[str]:
     """From a backup, or the latest in a folder of them. Returns the files that are damaged in it."""
+    backup = backup.expanduser()
     source = backup if (backup / _ABOUT).exists() else latest(backup)
     if source is None:
         raise StorageError(backup, "there is no backup here")
@@ -85,12 +87,11 @@ def restore(backup: Path, root: Path, progress: Progress = lambda _: None) -> li
     return damaged
 
 
-def _copy_home(home: Home, catalogue: Database[Any], register: Database[Any], copier: "_Copier") -> None:
+def _copy_home(home: Home, register: Database[Any], copier: "_Copier") -> None:
     """In the order that files move through it, so that one on its way is found in one place or the next."""
     log, target = AuditLog(register, home.audit_head), copier.target
     seen = log.last().number
     durable.make_folder(target)
-    Sqlite(catalogue.schema, target / home.catalogue.name).copy_from(catalogue)
     for path in (
         home.inbox,
         home.rejected,
@@ -103,14 +104,14 @@ def _copy_home(home: Home, catalogue: Database[Any], register: Database[Any], co
     ):
         copier.copy(path)
     # Whatever has changed meanwhile is copied again, until the records and the audit log are of one moment.
-    touched: dict[str, Path] = {}
     for _ in range(_MAX_ROUNDS):
         (target / home.register.name).unlink(missing_ok=True)
         snapshot = Sqlite(register.schema, target / home.register.name)
+        snapshot.copy_table(register, "audit")  # It only grows, so only its end holds writers up.
         with register.transaction():
             snapshot.copy_from(register)
         kept_log = AuditLog(snapshot, target / home.audit_head.name)
-        keys = {entry.exam_id for entry in kept_log.all(seen) if entry.exam_id and "sha256" in entry.facts}
+        keys = {entry.exam_id for entry in kept_log.all(seen) if entry.facts.keys() & {"sha256", "piece"}}
         seen = kept_log.last().number
         fresh = (
             {folder.name: folder for folder in Archive(home.archive).folders() if folder.name in keys}
@@ -119,7 +120,6 @@ def _copy_home(home: Home, catalogue: Database[Any], register: Database[Any], co
         )
         for folder in (*fresh.values(), home.archive / "patients", home.journal):
             copier.copy(folder)
-        touched |= fresh
         if not any(
             "sha256" in entry.facts and copier.has_exam(str(entry.exam_id)) for entry in log.all(seen)
         ):
@@ -127,11 +127,6 @@ def _copy_home(home: Home, catalogue: Database[Any], register: Database[Any], co
     else:
         raise StorageError(home.root, "its records kept changing; try again at a quieter time")
     kept_log.write_head(kept_log.last())
-    journal = Journal(target, target / home.journal.name)
-    durable.make_folder(target / home.journal.name)
-    for key in touched.keys() - set(journal.keys()):  # The catalogue's copy is older than theirs.
-        folder = target / touched[key].relative_to(home.root)
-        journal.write(key, Note(folder, None, None, folder))
     settings = durable.read_json(home.root / homes.SETTINGS, homes.VERSION)
     durable.write_json(target / homes.SETTINGS, homes.VERSION, settings | {"database": None})
 
@@ -149,7 +144,10 @@ class _Copier:
         return exam_id in self._folders
 
     def copy(self, top: Path) -> None:
+        """A study's `joined/` is left out: it grows while it is copied, and is made anew from the pieces."""
         for path in _files(top):
+            if path.parent.name == "joined" and ArchivedExam.holding(path):
+                continue
             name = path.relative_to(self._root).as_posix()
             self._folders.add(path.parent.name)
             with suppress(FileNotFoundError):  # It has moved on.

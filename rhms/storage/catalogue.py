@@ -81,6 +81,16 @@ class Catalogue:
         query = f"select distinct filed_key from exams where patient_key in ({_marks(patient_keys)})"
         return {row["filed_key"] for row in self.database.rows(query, list(patient_keys))}
 
+    def identities(self, patient_key: str) -> list[tuple[str, date | None]]:
+        """Each ID, with its birth date, that the patient's exams have."""
+        query = (
+            "select distinct patient_id, birth_date from exams where patient_key = ? and id_key is not null"
+        )
+        rows = self.database.rows(query, [patient_key])
+        return [
+            (row["patient_id"], row["birth_date"] and date.fromisoformat(row["birth_date"])) for row in rows
+        ]
+
     def with_patient_id(self, patient_id: str) -> list[Entry]:
         """One exam for each way in which a patient with this ID has been named and filed."""
         kinds = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
@@ -122,9 +132,16 @@ class Catalogue:
         return (self._entry(row) for rows in self.database.batches("exams") for row in rows)
 
     def unanalysed(self, longest_s: float, limit: int) -> list[Entry]:
-        """Those that this analyser has not been through: new ones first, in the worklist's order."""
-        condition = "analyser < ? and recorded_s <= ?"
-        return self._entries(condition, [analysis.VERSION, longest_s], limit, "analyser, place")
+        """Those that this analyser has not been through, new ones first; then studies that have grown."""
+        fresh = self._entries(
+            "analyser < ? and recorded_s <= ?", [analysis.VERSION, longest_s], limit, "analyser, place"
+        )
+        values = [self.database.now(), analysis.VERSION, longest_s]
+        due = self._entries("due_at <= ? and analyser + 0 >= ? and recorded_s <= ?", values, limit, "due_at")
+        return [*fresh, *due][:limit]
+
+    def of_study(self, study: str) -> list[Entry]:
+        return self._entries("study = ?", [study], None, "received")
 
     def open_counts(self) -> tuple[int, int]:
         """Open exams that their senders flagged, and all open exams."""
@@ -177,6 +194,10 @@ class Catalogue:
             "verdict": triage and triage.verdict.value,
             "headline": triage and triage.headline,
             "analyser": analysis.VERSION if triage else 0,
+            "af_burden": triage and triage.af_burden,
+            "analysed_s": triage and triage.analysed_s,
+            "due_at": entry.due_at,
+            "study": entry.study,
             "restriction": (_WHOLLY if restriction.listed_only else _PARTLY) if restriction else 0,
             "specialties": "".join(f",{code}" for code in (restriction.specialties if restriction else ()))
             + ",",
@@ -224,11 +245,15 @@ class Catalogue:
             alarm=bool(row["alarm"]),
             status=ExamStatus(row["status"]),
             diagnosis=row["diagnosis"],
-            triage=Triage(Verdict(row["verdict"]), row["headline"]) if is_analysed else None,
+            triage=Triage(Verdict(row["verdict"]), row["headline"], row["af_burden"], row["analysed_s"])
+            if is_analysed
+            else None,
             filed_key=row["filed_key"],
             doubt=Doubt(row["doubt"]) if row["doubt"] else None,
             is_settled=bool(row["is_settled"]),
             incident=row["incident"],
+            study=row["study"],
+            due_at=row["due_at"],
             restriction=Restriction(row["restriction"] == _WHOLLY, specialties)
             if row["restriction"]
             else None,

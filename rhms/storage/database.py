@@ -112,8 +112,14 @@ class Database(ABC, Generic[Connection]):
         """Into empty tables."""
         with self.transaction():
             for table in self.schema.tables:
-                for rows in source.batches(table):
-                    self.add_all(table, rows)
+                self.copy_table(source, table)
+
+    def copy_table(self, source: "Database[Any]", table: str) -> None:
+        """From after the last row that it has."""
+        for rows in source.batches(
+            table, self.value(f"select max({self.schema.tables[table]}) from {table}")
+        ):
+            self.add_all(table, rows)
 
     def is_empty(self) -> bool:
         return not any(self.rows(f"select 1 from {table} limit 1") for table in self.schema.tables)

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 from rhms.record import FileError
 
 _CHUNK_BYTES = 1 << 20
+_RETRIES_S = (0.01, 0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 _MAX_NAME_BYTES = 150
 _FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]')
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -51,7 +52,7 @@ def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iter
             os.fsync(out.fileno())
         if check:
             check(temporary)
-        temporary.replace(path)
+        patiently(lambda: temporary.replace(path))
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
@@ -75,7 +76,17 @@ def remove(path: Path) -> None:
         path.unlink()
     except PermissionError:  # Windows does not delete a file that is marked read-only.
         path.chmod(path.stat().st_mode | stat.S_IWUSR)
-        path.unlink()
+        patiently(path.unlink)
+
+
+def patiently(act: Callable[[], object]) -> None:
+    """Windows neither replaces nor removes a file that a reader or a virus scanner has open just then."""
+    for wait_s in _RETRIES_S:
+        with suppress(PermissionError):
+            act()
+            return
+        time.sleep(wait_s)
+    act()
 
 
 def sha256(path: Path) -> str:

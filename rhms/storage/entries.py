@@ -40,6 +40,9 @@ class Triage:
 
     verdict: Verdict
     headline: str
+    af_burden: float | None = None
+    analysed_s: float = 0.0
+    """How much of it has been analysed as a whole. A study under way has more by now."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,10 @@ class Entry:
     """Whether a person has decided who its patient is."""
     incident: str | None = None
     restriction: Restriction | None = None
+    study: str | None = None
+    """Equal for exams that could be pieces of one study."""
+    due_at: float | None = None
+    """When a study that has grown is to be analysed anew, in seconds since 1970."""
     is_withheld: bool = False
     """Whether its patient has been left out, for a user who may not see it. Never so in the catalogue."""
 

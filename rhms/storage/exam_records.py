@@ -24,6 +24,8 @@ def note_decoded(path: Path, sha256: str, record: Record) -> None:
 
 def read(exam: ArchivedExam) -> Record:
     """The trace, the patient and the warnings are always the original's: a copy may hold less."""
+    if exam.is_joined:
+        return formats.read(exam.joined_path)
     record = original(exam)
     if not exam.has_copy:
         return record
@@ -44,7 +46,7 @@ def original(exam: ArchivedExam) -> Record:
         description = formats.Description.load(exam.description_path)
         record = formats.read_as_described(exam.original_path, description)
     else:
-        record = _decoded(exam.original_path)
+        record = decoded(exam.original_path)
     late = (
         f"{name} did not come with this record's other files, and was matched by its name alone."
         " Check that it is this patient's."
@@ -53,7 +55,7 @@ def original(exam: ArchivedExam) -> Record:
     return replace(record, warnings=(*late, *record.warnings))
 
 
-def _decoded(path: Path) -> Record:
+def decoded(path: Path) -> Record:
     with suppress(OSError):  # The reader says it better.
         if path.stat().st_size <= IN_MEMORY_BYTES:
             digest = durable.sha256(path)

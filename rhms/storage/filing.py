@@ -1,6 +1,6 @@
 """What people have decided about whose an exam is. It is kept in the archive, beside the records."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -47,8 +47,6 @@ class Ruling:
     merged_into: str | None = None
     is_distinct: bool = False
     """Whether they have been found to be a person of their own, whatever their ID."""
-    inherited: Sequence[str] = ()
-    """The parts of their care that the other patient lacked, and took over."""
 
 
 def read(path: Path, kind: type[T]) -> T:

@@ -14,7 +14,7 @@ from rhms.storage import durable
 from rhms.storage.durable import StorageError
 
 VERSION = 1
-SETTINGS = "home.json"
+SETTINGS, BACKUP = "home.json", "backup.json"
 
 LOCK_WAIT_S = 120.0
 
@@ -47,6 +47,8 @@ class Home:
     def __init__(self, root: Path) -> None:
         """Creates what is missing."""
         self.root = root.expanduser().resolve()
+        if self.root.name == "files" and (self.root.parent / BACKUP).exists():
+            raise StorageError(self.root, "this is a backup, which using it would change. Restore it first")
         self.inbox = self.root / "inbox"
         self.outbox = self.root / "outbox"
         self.archive = self.root / "archive"

@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from rhms.formats.source import Stamp
 SETTLE_S = 0.6
 
 _LITTER = {".ds_store", "thumbs.db", "desktop.ini"}
+_SYSTEMS_OWN = {"lost+found", "system volume information", "$recycle.bin"}
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 # A sender that renames when done has given up by then, and the file must not lie there unseen.
 _ABANDONED_S = 600
@@ -37,12 +37,15 @@ class Watcher:
         self.arrivals: dict[Path, Arrival] = {}
         """Everything seen in the last scan, oldest first."""
         self.unfinished: set[Path] = set()
+        self.closed: list[Path] = []
+        """What it has no permission to look into."""
         self._clock = clock
         self._scanned = 0.0
 
     def scan(self) -> None:
         """Raises `OSError` if the folder cannot be reached."""
-        found = sorted(_files(self.folder), key=lambda file: (file[1].modified_ns, file[0].name))
+        self.closed = []
+        found = sorted(_files(self.folder, self.closed), key=lambda file: (file[1].modified_ns, file[0].name))
         self.unfinished = {path for path, stamp in found if _is_unfinished(path, stamp)}
         now, before = self._clock(), self.arrivals
         self.arrivals = {
@@ -62,16 +65,20 @@ class Watcher:
         return self.still_for_s(arrival) >= SETTLE_S
 
 
-def _files(folder: Path) -> Iterator[tuple[Path, Stamp]]:
+def _files(folder: Path, closed: list[Path]) -> Iterator[tuple[Path, Stamp]]:
     with os.scandir(folder) as listing:
         entries = list(listing)
     for entry in entries:
-        with suppress(OSError):  # It has gone meanwhile, or is a subfolder that cannot be entered.
+        try:
             if entry.is_dir(follow_symlinks=False):
-                yield from () if entry.name.startswith(".") else _files(folder / entry.name)
+                yield from () if entry.name.startswith(".") else _files(folder / entry.name, closed)
             elif entry.is_file() and entry.name.lower() not in _LITTER and not entry.name.startswith("._"):
                 # Not the entry's own: Windows does not bring that up to date while the file is written.
                 yield folder / entry.name, Stamp.of(os.stat(entry.path))  # noqa: PTH116
+        except PermissionError:
+            closed += [folder / entry.name] if entry.name.lower() not in _SYSTEMS_OWN else []
+        except OSError:  # It has gone meanwhile.
+            pass
 
 
 def _is_unfinished(path: Path, stamp: Stamp) -> bool:

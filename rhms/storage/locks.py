@@ -3,7 +3,7 @@
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from rhms.storage.database import Database
@@ -11,7 +11,7 @@ from rhms.storage.home import LOCK_WAIT_S, BusyError, Home, locked
 
 
 class Locks:
-    """Taken in this order: intake, arrival, analysis, exam, and only then a database's transaction.
+    """Taken in this order: intake, arrival, study, analysis, exam, and only then a database's transaction.
 
     A thread may take one that it holds. Things share 256 locks of a kind, so that files do not pile up.
     """
@@ -26,6 +26,9 @@ class Locks:
 
     def arrival(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         return self._held(f"arrival-{_bucket(name)}", wait_s)
+
+    def study(self, study_id: str | None) -> AbstractContextManager[None]:
+        return self._held(f"study-{_bucket(study_id)}", LOCK_WAIT_S) if study_id else nullcontext()
 
     def analysis(self, exam_id: str) -> AbstractContextManager[None]:
         """Only spares double work, so it is never waited for."""

@@ -47,10 +47,13 @@ _CATALOGUE_1 = Step(
             recorded_s double precision not null, lead_count integer not null, alarm integer not null,
             status text not null, diagnosis text, verdict text, headline text, analyser integer not null,
             restriction integer not null, specialties text not null, doubt text, is_settled integer not null,
+            af_burden double precision, analysed_s double precision, due_at double precision, study text,
             incident text, id_key text, search_text text not null, identity_length integer not null)""",
         "create index exams_of_patient on exams (patient_key)",
         "create index exams_with_id on exams (id_key)",
         "create index exams_to_analyse on exams (analyser, place)",
+        "create index exams_due on exams (due_at) where due_at is not null",
+        "create index exams_of_study on exams (study) where study is not null",
         "create index exams_in_doubt on exams (place) where doubt is not null and is_settled = 0",
         """create table copied_files (
             path text primary key, size bigint not null, modified_ns bigint not null, exam_id text)""",
@@ -96,13 +99,14 @@ _REGISTER_1 = Step(
             patient_key text primary key, physician text, station text, phone text, limits text not null,
             mode text not null, period_s integer, heard_at double precision not null)""",
         """create table alarms (
-            alarm_id text primary key, patient_key text not null, causes text not null,
+            alarm_id text primary key, patient_key text not null, raised text not null,
             raised_at double precision not null, physician text, passed_at double precision not null,
             tried text not null, is_told integer not null, acknowledged_by text,
             acknowledged_at double precision)""",
         "create index alarms_open on alarms (acknowledged_at)",
         "create table alarm_events (event text primary key)",
-        "create table hushes (subject text primary key, until double precision not null)",
+        """create table hushes (
+            subject text primary key, until double precision not null, excess double precision not null)""",
         """create table messages (
             message_id text primary key, alarm_id text not null, login text not null, address text not null,
             title text not null, body text not null, tries integer not null,

@@ -4,8 +4,9 @@ The fields of these classes are the columns of `migrations.REGISTER`, and so a s
 """
 
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from rhms.record import VitalKind
@@ -91,6 +92,8 @@ class Cause:
     exam_id: str | None = None
     time_s: float | None = None
     count: int = 1
+    excess: float = 0.0
+    """How far a reading is past its limit."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ class Alert:
 
     alarm_id: str
     patient_key: str
-    causes: tuple[Cause, ...]
+    raised: tuple[Cause, ...]
+    """Each time that it was raised, oldest first, so that an exam can take its own to another patient."""
     raised_at: float
     physician: str | None = None
     passed_at: float = 0.0
@@ -108,6 +112,21 @@ class Alert:
     """Whether the physician has been sent a message about it as it is now."""
     acknowledged_by: str | None = None
     acknowledged_at: float | None = None
+
+    @cached_property
+    def causes(self) -> tuple[Cause, ...]:
+        """The most pressing first. Of repeats the worst stands for all, or else the latest."""
+        repeats: dict[str, list[Cause]] = {}
+        for cause in sorted(self.raised, key=lambda cause: list(Source).index(cause.source)):
+            repeats.setdefault(cause.key, []).append(cause)
+        return tuple(
+            replace(max(reversed(each), key=lambda c: c.excess), count=sum(c.count for c in each))
+            for each in repeats.values()
+        )
+
+    def has_news_since(self, seen: "Alert") -> bool:
+        worst = {cause.key: cause.excess for cause in seen.causes}
+        return any(cause.key not in worst or cause.excess > worst[cause.key] for cause in self.causes)
 
 
 @dataclass(frozen=True)
@@ -121,6 +140,7 @@ class AlarmEvent:
 class Hush:
     subject: str
     until: float
+    excess: float
 
 
 @dataclass(frozen=True)

@@ -169,3 +169,19 @@ def test_sqlite_on_a_network_share_gets_a_warning_that_names_the_risk(run, home,
     share = SimpleNamespace(mountpoint=str(tmp_path), fstype="cifs", opts="rw")
     monkeypatch.setattr("psutil.disk_partitions", lambda **_: [share])
     assert re.search("network share.*corrupt", run("list", *home)[2])
+
+
+def test_an_empty_folder_is_not_backed_up_and_a_backup_is_not_worked_in(run, home, station, tmp_path):
+    archive(station, exam())
+    assert run("backup", tmp_path / "backups", *home)[0] == 0
+    assert "no storage unit here" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
+    assert "Is its share away?" in run("verify", "--home", tmp_path / "away")[2]
+    assert "another storage unit" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
+    assert "this is a backup" in run("info", next((tmp_path / "backups").rglob("0.scp")))[2]
+
+
+def test_only_an_administrator_changes_the_watched_folders(as_, home, station, tmp_path):
+    staff(station)
+    (tmp_path / "share").mkdir()
+    words = ("ingest", "--once", "--watch", tmp_path / "share", *home)
+    assert [as_(login, *words)[0] for login in (None, "ann", "admin")] == [1, 1, 0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic import accounts, administration, care, courier
+from rhms.clinic import accounts, administration, care, courier, refiling
 from rhms.clinic.access import DeniedError
 from rhms.clinic.alarms import AlarmError
 from rhms.clinic.analyst import Analyst
@@ -16,12 +16,12 @@ from rhms.clinic.lookout import Lookout
 from rhms.clinic.policy import Policy, PolicyError
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
-from rhms.record import Vital, VitalKind
+from rhms.record import Alarm, Restriction, Vital, VitalKind
 from rhms.storage.audit import Action
 from rhms.storage.register import Limit, Source
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
 from rhms.telemetry.orders import Mode
-from tests.support.clinic import USERS, Clock, logged, staff
+from tests.support.clinic import CARDIOLOGY, USERS, Clock, logged, staff
 from tests.support.records import NOON, PATIENT, archive, exam, report, written
 
 pytestmark = pytest.mark.both_databases
@@ -189,6 +189,62 @@ def test_the_lookout_does_not_hurry_an_alarm_whose_samples_are_still_to_come(sta
     data = written(path := station.home.inbox / "a.scp", exam(alarm=True)).read_bytes()
     path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
     assert list(Lookout(station, lambda: 0.0).poll()) == []
+
+
+def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_hushed(station):
+    ann = staff(station)["ann"]
+
+    def send(*values):
+        archive(station, *(with_vital(VitalKind.SPO2, value, days=value) for value in values))
+        return station.alarms.open()
+
+    (seen,) = send(80)
+    (worse,) = send(53, *range(66, 80), *range(81, 90))
+    assert reasons_of(station) == [[("SpO2 53 %, below 90", 25)]]
+    with pytest.raises(AlarmError):
+        care.acknowledge(ann, seen)
+    care.acknowledge(ann, worse, hush=True)
+    assert (len(send(60)), len(send(50))) == (0, 1)
+
+
+def test_a_hush_covers_neither_another_message_nor_the_next_silence(station, monkeypatch):
+    ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
+    (first,) = archive(station, exam(alarm=True))
+    care.order(ann, first, Mode.EMERGENCY, 30)
+    for days in (1, 2):
+        clock.advance(200)
+        station.alarms.check_silence()
+        (alert,) = station.alarms.open()
+        assert [cause.source for cause in alert.causes] == [Source.SENDER, Source.SILENCE]
+        care.acknowledge(ann, alert, hush=True)
+        archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
+
+
+def test_a_flagged_file_alarms_even_if_it_comes_with_a_report(station):
+    archive(station, exam(alarm=True, details={"reports": (report(),)}))
+    assert reasons_of(station) == [[("Emergency button", 1)]]
+
+
+def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(station):
+    ann, other = staff(station)["ann"], replace(PATIENT, id="P-2", family_name="Other")
+    own, misfiled, theirs = archive(station, exam(alarm=True), exam(days=1, alarm=True), exam(other))
+    care.set_limits(ann, theirs, [Limit(VitalKind.SPO2, 100, None)], "")
+    refiling.reassign(ann, misfiled, station.catalogue.get(theirs.key))
+    assert {alert.patient_key: [c.exam_id for c in alert.raised] for alert in station.alarms.open()} == {
+        own.patient_key: [own.key],
+        theirs.patient_key: [misfiled.key] * 2,
+    }
+
+
+def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(station):
+    users = staff(station)
+    archive(station, exam(alarm=True, details={"restriction": Restriction(True, (CARDIOLOGY,))}))
+    archive(station, exam(days=1, spo2=60))
+    hidden, plain = station.alarms.open()
+    with pytest.raises(DeniedError, match="tag 211"):
+        care.acknowledge(users["bob"], hidden)
+    care.acknowledge(users["bob"], plain)
+    assert station.alarms.open() == [hidden]
 
 
 def test_damaged_settings_silence_no_alarm(station):

@@ -1,5 +1,6 @@
 """The identity queue, merging, reassigning, and incidents."""
 
+import json
 from dataclasses import replace
 from datetime import date
 
@@ -12,9 +13,10 @@ from rhms.clinic.access import DeniedError
 from rhms.clinic.refiling import FilingError
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
-from rhms.record import Patient
+from rhms.record import Patient, VitalKind
 from rhms.storage import databases
 from rhms.storage.entries import Doubt, ExamStatus
+from rhms.storage.register import Limit
 from rhms.telemetry.orders import Mode
 from tests.support.clinic import staff
 from tests.support.records import PATIENT, archive, exam, report
@@ -62,6 +64,24 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     )
     assert care.of(ann, first.patient_key).period_s is None
     assert upkeep.verify(station).problems == []
+
+
+def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
+    ann = staff(station)["ann"]
+    first, second = archive(station, exam(), exam(NAMESAKE))
+    limits = (Limit(VitalKind.SPO2, 95, None), Limit(VitalKind.PULSE, 50, 100))
+    for each, limit, plan in zip(
+        (first, second), limits, [(Mode.EMERGENCY, 30), (Mode.BASIC, 86_400)], strict=True
+    ):
+        care.set_limits(ann, each, [limit], "")
+        care.order(ann, each, *plan)
+    refiling.merge(ann, first, second.patient_key)
+    merged = care.of(ann, second.patient_key)
+    assert (merged.mode, merged.period_s, merged.limits) == (Mode.EMERGENCY, 30, limits)
+    care.order(ann, second, Mode.EMERGENCY, 10)
+    assert [json.loads(path.read_text())["period_s"] for path in station.home.outbox.iterdir()] == [10, 10]
+    station.rulings.path(first.filed_key).unlink()
+    assert "not as the audit log has it" in " ".join(upkeep.verify(station).problems)
 
 
 def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays(station):

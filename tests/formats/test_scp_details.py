@@ -1,10 +1,15 @@
 """Section 1, statements, measurements and the e-SCP-ECG+ extensions, in files built from the byte layout."""
 
+import binascii
 import struct
 from datetime import datetime
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from rhms.formats.scp import container
 from rhms.record import Access, DeviceRole, ReportStatus, Restriction
 from tests.support import scp
 from tests.support.records import read_bytes
@@ -236,3 +241,9 @@ def test_a_block_with_an_impossible_time_is_still_shown(tmp_path):
 @pytest.mark.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
 def test_iso_10646_in_either_byte_form(tmp_path, value):
     assert read_bytes(tmp_path, scp.simple({2: value}, charset=0x07)).patient.id == "1234"
+
+
+@given(st.integers(0, 200_000), st.integers(0, 200_000))
+def test_the_folded_checksum_is_the_plain_one(first, second):
+    chunks = [np.random.default_rng(size).bytes(size) for size in (first, second)]
+    assert container.crc(chunks) == binascii.crc_hqx(b"".join(chunks), 0xFFFF)

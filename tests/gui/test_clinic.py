@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
 
 import rhms
@@ -192,12 +192,13 @@ def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(
     window = user.start(login="ann")
     user.wait(lambda: Board.of(bob.station, "bob").readers(first.key) == ["Dr Ann"])
     bob.save(first, Amendment(report("Bob's reading")))
-    user.wait(lambda: "Dr Bob has just saved" in window.notices.error.label.text())
+    user.wait(lambda: "Dr Bob has just saved a report on Zoë" in window.notices.reported.label.text())
     care.hand_over(bob, second, physician="ann", station=None, whole_patient=False)
     user.wait(window.notices.handed.isVisible)
     user.click(window.notices.handed.button)
     user.wait(lambda: window.desk.exam.key == second.key)
     user.settle()
+    assert not window.notices.reported.isVisible()
     user.press("H")
     user.choose((dialog := user.dialog(HandoverDialog)).to, "Dr Bob (not signed in)")
     user.close_dialog(dialog)
@@ -218,3 +219,14 @@ def test_with_the_share_away_the_window_says_so_and_the_report_is_saved_once_it_
     user.press("Shift+F8")
     user.settle()
     assert station.catalogue.get(current.key).status is ExamStatus.CONFIRMED
+
+
+def test_locking_with_a_file_chooser_open_leaves_a_window_that_still_shows_alarms(user, station):
+    staff(station)
+    archive(station, exam())
+    window = user.start(login="ann")
+    QTimer.singleShot(100, user.workstation.lock)
+    window.browse()
+    user.sign_in("ann")
+    written(station.home.inbox / "new.scp", exam(days=1, alarm=True))
+    user.wait(window.alarms.card.isVisible)

@@ -9,7 +9,6 @@ from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation import pauses
 from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, counted, duration, signed
 from rhms.record import Floats
-from rhms.record.samples import true_runs
 
 SLOW_BPM, FAST_BPM = 60, 100
 UNEVEN = 0.16
@@ -164,18 +163,11 @@ def _rate(case: Evidence, rate: int) -> Iterator[Statement]:
             )
 
 
-def _runs_of(findings: Findings, label: str) -> list[Floats]:
-    """The times of each run of two or more such beats."""
-    is_one = findings.labels == label
-    follows = is_one[1:] & is_one[:-1] & ~np.isnan(findings.rr_s[1:])
-    return [findings.beats_s[first : stop + 1] for first, stop in true_runs(follows)]
-
-
 def _runs(findings: Findings) -> Iterator[Statement]:
     def rate(run: Floats) -> int:
         return round(60 / float(np.diff(run).mean()))
 
-    ventricular, atrial = ([run for run in _runs_of(findings, label) if len(run) >= 3] for label in "VS")
+    ventricular, atrial = ([run for run in findings.runs_s(label) if len(run) >= 3] for label in "VS")
     fast = [run for run in atrial if rate(run) > FAST_BPM]
     for runs, text, severity in (
         (
@@ -212,7 +204,7 @@ def _ectopy(findings: Findings) -> Iterator[Statement]:
         if not count or (label == "Q" and 2 * count > total):
             continue
         evidence = f"{count:,} of {counted(total, 'beat')}"
-        if label == "V" and (couplets := sum(len(run) == 2 for run in _runs_of(findings, label))):
+        if label == "V" and (couplets := sum(len(run) == 2 for run in findings.runs_s(label))):
             evidence += f", with {counted(couplets, 'couplet')}"
         is_frequent = label in "VS" and count >= max(2, _FREQUENT * total)
         text = ("Frequent " * is_frequent + name + "s" * (count > 1)).capitalize()

@@ -42,7 +42,9 @@ def own_lead(node: Node) -> str | None:
 def _wave(wave: Node, blank: Annotation, values: Values) -> Annotation | None:
     label = _LABELS.get(wave.name.lower()) or wave.attribute("label") or "Wave"
     onset, peak, offset = (values.seconds(wave / name) for name in ("Onset", "Peak", "Offset"))
-    mark = replace(blank, label=label, comment=(wave / "Interpretation").text, peak_s=peak)
+    mark = replace(
+        blank, label=label, comment=(wave / "Interpretation").text, peak_s=peak, beats=wave.attribute("beats")
+    )
     if onset is not None and offset is not None:
         if offset < onset:
             values.warnings.append(f"A “{label}” annotation ends before it starts, so it is not shown.")
@@ -103,7 +105,11 @@ def _write_wave(group: Element, mark: Annotation, is_global: bool) -> None:
         for name, label in _WAVES.items()
         if is_global or label in ("QRS", mark.label)
     }
-    wave = waves[mark.label] if mark.label in waves else add(notation, "OtherWave", label=mark.label)
+    wave = (
+        waves[mark.label]
+        if mark.label in waves
+        else add(notation, "OtherWave", label=mark.label, beats=mark.beats)
+    )
     for name, time_s in (("Onset", mark.time_s), ("Peak", mark.peak_s), ("Offset", mark.end_s)):
         if time_s is not None:
             add(wave, name, spell(time_s * 1000), unit="ms")

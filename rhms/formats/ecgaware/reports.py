@@ -3,7 +3,7 @@
 import math
 
 from rhms.formats.ecgaware import measurements
-from rhms.formats.values import DEGREES, PER_MINUTE, Values, spell
+from rhms.formats.values import DEGREES, PER_MINUTE, Values, number, spell
 from rhms.formats.xml_node import Node, add
 from rhms.formats.xml_text import Element
 from rhms.record import Report, ReportStatus
@@ -38,6 +38,7 @@ def _read(node: Node, values: Values, covers_all: bool) -> Report:
         axis_deg=values.quantity(node / "ElectricalAxis", DEGREES, "deg", 360),
         measurements=tuple(measurements.read(node.children("Measurement"), None, values)),
         covers_all=covers_all,
+        covered_s=number(node.attribute("covered")),
     )
 
 
@@ -47,6 +48,7 @@ def write(record: Element, report: Report) -> Element:
     status = report.status.value if is_persons and report.covers_all else None
     earlier = len(list(Node(record).children("Report")))
     stamps = {"timestamp": iso(report.time), "status": status, "follows": str(earlier) if earlier else None}
+    stamps["covered"] = None if report.covered_s is None else spell(report.covered_s)
     element = add(record, "Report", author=report.author or "", **stamps)
     if report.heart_rate_bpm is not None:
         add(element, "HeartRate", spell(report.heart_rate_bpm), unit="bpm")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
+import numpy as np
+
 from rhms.formats.base import FormatError
 from rhms.formats.source import CHUNK_BYTES, FileChangedError, Source
 from rhms.record import Fault
@@ -20,12 +22,17 @@ MAX_LOADED_BYTES = 256 << 20
 _MARKER = b"SCPECG"
 _ENTRY = struct.Struct("<HII")
 _FIRST_SECTION = 6
+_PERIOD = 32_767
 _STANDARD_SECTIONS = range(12)
 
 
 def crc(chunks: Iterable[bytes]) -> int:
+    """Its polynomial repeats after `_PERIOD` bytes, so periods are folded into one, which is quick."""
     value = 0xFFFF
     for chunk in chunks:
+        if (folded := len(chunk) // _PERIOD * _PERIOD) > _PERIOD:
+            periods = np.frombuffer(chunk, np.uint8, folded).reshape(-1, _PERIOD)
+            chunk = np.bitwise_xor.reduce(periods).tobytes() + chunk[folded:]
         value = crc_hqx(chunk, value)
     return value
 

@@ -34,7 +34,7 @@ class AlarmCard(QFrame):
         self.strip, self.count = Strip(), Label()
         self.open_button = button(tr("Open"), self.open_asked.emit)
         self.acknowledge_button = button(tr("Acknowledge"), lambda: self.acknowledged.emit(False), "primary")
-        self.acknowledge_button.setEnabled(may_acknowledge)
+        self._may_acknowledge = may_acknowledge
         menu = QMenu(self)
         menu.addAction(tr("Pause the sound for 2 min"), self.silenced.emit)
         self.hush = menu.addAction(
@@ -89,6 +89,7 @@ class AlarmCard(QFrame):
         self.state.setText(SEPARATOR.join(state))
         self.strip.show_record(scene.exam.record if scene.exam else None, alert.causes[0].time_s)
         self.open_button.setEnabled(entry is not None)
+        self.acknowledge_button.setEnabled(self._may_acknowledge and not (entry and entry.is_withheld))
         place = next(
             (number for number, each in enumerate(board.alarms, 1) if each.alarm_id == alert.alarm_id), 1
         )

@@ -1,6 +1,6 @@
 """Keeps the open alarms before the user's eyes, also while a dialog covers the window."""
 
-from PySide6.QtCore import QObject, QPoint, Qt, QTimer, Signal
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 from rhms.clinic import care
@@ -133,6 +133,13 @@ class AlarmWatch(QObject):
         if is_wanted and not self.floating.isVisible():
             screen = self._window.screen().availableGeometry()
             self.floating.setGeometry(screen.x(), screen.y(), screen.width(), self.floating.height())
-            if not self._window.isMinimized():
-                self.floating.setGeometry(self.card.rect().translated(self.card.mapToGlobal(QPoint())))
         self.floating.setVisible(is_wanted)
+        # It must not hide whose limits or identity a dialog is about.
+        if is_wanted and (dialog := QApplication.activeModalWidget()):
+            top = self.floating.geometry().bottom() + 1
+            if (overlap := top - dialog.frameGeometry().top()) > 0:
+                spare = (
+                    dialog.screen().availableGeometry().bottom() - dialog.frameGeometry().bottom() - overlap
+                )
+                dialog.resize(dialog.width(), dialog.height() + min(spare, 0))
+                dialog.move(dialog.x(), top)

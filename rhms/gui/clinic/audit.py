@@ -106,7 +106,11 @@ class AuditDialog(WorkDialog):
 
 def _cells(line: Line) -> list[str | None]:
     entry, patient = line
-    facts = {name: value for name, value in entry.facts.items() if value and name != "sha256"}
+    facts = {
+        name: value
+        for name, value in entry.facts.items()
+        if value and name not in ("sha256", "beside", "piece")
+    }
     details = "; ".join(f"{name.replace('_', ' ')}: {_words(value)}" for name, value in facts.items())
     time = when(datetime.fromisoformat(entry.at).astimezone(), seconds=True)
     return [

@@ -57,7 +57,7 @@ class IdentityDialog(WorkDialog):
         self._merges = QWidget()
         self._merges.setLayout(
             column(
-                Label(tr("Merged into this patient"), "heading"),
+                Label(tr("Merged identities"), "heading"),
                 self.merged,
                 row(self.unmerge_button, STRETCH),
             )

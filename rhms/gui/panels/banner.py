@@ -1,14 +1,15 @@
 """Whose exam this is, and what must not be missed about them."""
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFrame
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFrame, QToolButton
 
+from rhms.analysis import spans
 from rhms.clinic.board import Board
 from rhms.clinic.exams import Exam
 from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, link, row
 from rhms.gui.worklist.words import doubt_text
 from rhms.paper.painter import captions
-from rhms.paper.painter.language import tr
+from rhms.paper.painter.language import length, tr
 
 
 class Banner(QFrame):
@@ -22,8 +23,19 @@ class Banner(QFrame):
         self.simulated = Label(tr("SIMULATED"), "caution")
         self.colleagues, self.doubt = ElidedLabel(role="news"), link("", self.identity_wanted.emit)
         self.doubt.setProperty("role", "caution")
-        first = row(self.name, self.alarm, self.doubt, STRETCH, self.colleagues, self.simulated, spacing=10)
-        second = row(self.facts, self.allergies, STRETCH, self.origin, spacing=10)
+        self.unread, self.follow = ElidedLabel(role="news"), QToolButton()
+        self.follow.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        first = row(
+            self.name,
+            self.alarm,
+            self.doubt,
+            self.unread,
+            STRETCH,
+            self.colleagues,
+            self.simulated,
+            spacing=10,
+        )
+        second = row(self.facts, self.allergies, STRETCH, self.origin, self.follow, spacing=10)
         self.setLayout(column(first, second, self.warnings, margins=(10, 5), spacing=2))
         self.simulated.setVisible(is_demo)
         self.colleagues.hide()
@@ -47,10 +59,15 @@ class Banner(QFrame):
         self.facts.setText(SEPARATOR.join(captions.patient_facts(record)))
         self.alarm.say(captions.alarms(record))
         self.allergies.say(captions.allergies(record))
+        self.follow.setVisible(record.pieces > 1)
+        unread = tr("Unread since the report: {0}").format(length(spans.total_s(record.unread_s)))
+        self.unread.say(unread if record.unread_s else "")
         warnings = "\n".join(record.warnings)
         heading = tr("Warning: {1}") if len(record.warnings) == 1 else tr("{0} warnings: {1}")
         self.warnings.say(warnings and heading.format(len(record.warnings), warnings))
         self.doubt.setVisible(exam.doubt is not None and not exam.is_settled)
         self.doubt.setText(tr("{0}: settle…").format(doubt_text(exam.doubt)) if exam.doubt else "")
         incident = tr("Incident: {0}").format(exam.filing.incident) if exam.filing.incident else ""
+        if exam.filed_key != exam.patient_key:
+            incident = SEPARATOR.join(filter(None, [tr("Merged into another patient"), incident]))
         self.origin.say(incident if exam.archived else tr("{0} (not in the archive)").format(exam.path.name))

@@ -17,6 +17,7 @@ from rhms.gui.worklist.rows import Index
 from rhms.paper.marks import Event, Kind, Marks
 from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.paper.painter.language import length, tr
+from rhms.record import changes
 from rhms.storage.entries import fold
 
 _DETECTED = (Kind.AF, Kind.PAUSE, Kind.FIBRILLATION, Kind.UNREADABLE)
@@ -78,8 +79,9 @@ class _Model(QAbstractTableModel):
         )
         if marks and event.kind is Kind.BEAT and (aami_class := marks.class_of(mark.time_s)):
             words += f", {beat_class_names()[aami_class]}"
+        words += f" ({len(changes.unpacked(mark)):,})" if mark.beats else ""
         words += f" ({mark.lead})" if mark.lead else ""
-        if mark.end_s is not None:
+        if mark.end_s is not None and not mark.beats:
             span_s = mark.end_s - mark.time_s
             words += f", {length(span_s)}" if span_s >= 2 else f", {1000 * span_s:.0f} ms"
         author = "RHMS" if event.kind in (*_DETECTED, Kind.BEAT) else mark.author or ""

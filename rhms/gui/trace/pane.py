@@ -39,6 +39,8 @@ class Shown:
     beat: MedianBeat | None = None
     """In place of the device's median beat, or else ours."""
     others: Sequence[tuple[Record, MedianBeat]] = ()
+    has_bar: bool = True
+    """False where a fuller overview stands above it."""
 
 
 class Pane(QWidget):
@@ -99,7 +101,7 @@ class Pane(QWidget):
         self.alterations.say(SEPARATOR.join(captions.alterations(known)))
         # Its room is kept: appearing must not change the scale that made it appear.
         policy = self._overview.sizePolicy()
-        policy.setRetainSizeWhenHidden(not known.beat)
+        policy.setRetainSizeWhenHidden(shown.has_bar and not known.beat)
         self._overview.setSizePolicy(policy)
 
     def draw(self, overlays: frozenset[Overlay], base_scale: float, scale: float) -> None:
@@ -129,7 +131,7 @@ class Pane(QWidget):
 
     def _show_overview(self) -> None:
         port = self.view.port
-        if port is None or port.exhibit.beat:
+        if port is None or port.exhibit.beat or not (self.shown and self.shown.has_bar):
             self._overview.hide()
             return
         (first_s, last_s), signal = port.shown_s, port.signal

@@ -48,6 +48,13 @@ class Listing:
             else session.worklist(words, MAX_ROWS, only_mine=scope is Scope.MINE)
         )
         alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
+        if scope is Scope.ALL and not words.strip():
+            keys = dict.fromkeys(
+                c.exam_id or "" for alert in session.station.alarms.open() for c in alert.causes
+            )
+            alarmed = session.seen(filter(None, map(session.station.catalogue.get, list(keys)[:_MAX_ALARMS])))
+            first = [entry for entry in entries if entry.alarm and entry.status.is_open]
+            entries = list({entry.exam_id: entry for entry in (*first, *alarmed, *entries)}.values())
         return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts))
 
 
@@ -119,7 +126,7 @@ class Worklist(QWidget):
     def show_board(self, board: Board) -> None:
         before, self.model.board = self.model.board, board
         self.view.viewport().update()
-        if board.handovers != before.handovers:
+        if (board.handovers, board.alarmed) != (before.handovers, before.alarmed):
             self.refresh()
 
     def mark(self, path: Path | None) -> None:

@@ -133,6 +133,8 @@ class RowPainter(QStyledItemDelegate):
         leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
         is_reported = entry.diagnosis and entry.status is not ExamStatus.UNREAD
         summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
+        if entry.incident:
+            summary = f"{entry.incident}, {length(entry.recorded_s)}: {summary}"
         has_draft = entry.exam_id in self._model.drafts
         taken = write(2, tr("Draft"), colours.caution, bold, right=True) if has_draft else 0
         if holder := self._model.holder(entry):

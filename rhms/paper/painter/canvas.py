@@ -31,6 +31,17 @@ class Ink:
     others: tuple[str, ...]
     """For other exams laid over this one. Each has its own dashes too."""
 
+    @property
+    def classes(self) -> dict[str, str]:
+        """Of beats, where there is no room for their letters."""
+        return {
+            "N": self.trace,
+            "S": self.others[1],
+            "V": self.alarm,
+            "F": self.others[2],
+            "Q": self.others[0],
+        }
+
 
 LIGHT_INK = Ink(
     *("#fffafa", "#f9e0e0", "#eeaeae", "#10141a", "#1b2029", "#5d6673"),
@@ -43,7 +54,7 @@ DARK_INK = Ink(
 PRINT_INK = replace(LIGHT_INK, paper="#ffffff", fine_line="#f6cfcf", strong_line="#e59595", trace="#000000")
 DASHES = (Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 
-_PRINTED_TRACE_MM = 0.22
+_PRINTED_TRACE = 0.88  # In a page's units: 0.22 mm.
 
 
 def tint(colour: str, opacity: float) -> QColor:
@@ -117,7 +128,7 @@ class Canvas:
         y_mm = y_mm.clip(self.visible.top() - reach, self.visible.bottom() + reach)
         line = arrayToQPolygonF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
         if self.is_print or style != Qt.PenStyle.SolidLine:
-            width = _PRINTED_TRACE_MM * self.scale if self.is_print else 1.4
+            width = _PRINTED_TRACE if self.is_print else 1.4
             self.painter.setPen(
                 QPen(QColor(colour), width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin)
             )

@@ -160,6 +160,7 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
         return tr("Not analysed: {0}").format(faults[Fault(label)])
     return {
         Kind.ANNOTATION: label,
+        Kind.EPISODE: label,
         Kind.BEAT: tr("QRS (accepted)") if is_accepted else tr("Detected QRS"),
         Kind.AF: tr("AF (accepted)") if is_accepted else tr("Possible AF (unconfirmed)"),
         Kind.PAUSE: tr("No beat detected"),

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from PySide6.QtCore import QCoreApplication
 
-from rhms.record import times
+from rhms.record import Record, times
 
 
 def tr(text: str) -> str:
@@ -18,6 +18,14 @@ def when(time: datetime | None, *, seconds: bool = False) -> str:
     if time is None:
         return tr("date unknown")
     return f"{times.day_text(time)}, {time:%H:%M:%S}" if seconds else f"{times.day_text(time)}, {time:%H:%M}"
+
+
+def clock(record: Record, time_s: float, *, seconds: bool = True, day: bool = False) -> str:
+    """The time of day in a long recording; with no date, the time since its start."""
+    if (time := record.clock_time(time_s)) is None:
+        minutes, second = divmod(max(int(time_s), 0), 60)
+        return f"{minutes // 60}:{minutes % 60:02}" + f":{second:02}" * seconds
+    return f"{time.day} {times.MONTHS[time.month - 1][:3]} " * day + f"{time:%H:%M}" + f":{time:%S}" * seconds
 
 
 def moment(since_1970_s: float) -> str:

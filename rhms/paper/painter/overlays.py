@@ -12,7 +12,7 @@ from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import event_name
 from rhms.paper.painter.language import tr
 from rhms.paper.sheet import Sheet
-from rhms.record import Annotation
+from rhms.record import Annotation, changes
 
 AXIS_PX = 17
 BEAT_ROW_PX = 19
@@ -28,9 +28,8 @@ def paint_overlays(
 ) -> None:
     if marks.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
         _paint_beats(canvas, sheet, marks, shown)
-    for event in marks.episodes:
-        is_on_sheet = event.mark.time_s < sheet.end_s and (event.mark.end_s or 0) > sheet.start_s
-        if is_on_sheet and (event.kind is not Kind.AF or Overlay.AF in shown):
+    for event in marks.episodes_between(sheet.start_s, sheet.end_s):
+        if event.kind is not Kind.AF or Overlay.AF in shown:
             _paint_episode(canvas, sheet, event, marks.is_accepted(event))
     if Overlay.ANNOTATIONS in shown:
         labels = _Labels(canvas)
@@ -129,7 +128,7 @@ def _paint_annotations(
     colour = canvas.ink.annotated
     on_one_lead: list[tuple[float, float, float, float]] = []
     on_all_leads: list[tuple[float, float, float, float]] = []
-    for mark in annotations:
+    for mark in (each for each in annotations if not (canvas.is_print and each.label == changes.STRIP)):
         words = mark.label + (f": {mark.comment}" if mark.comment else "")
         found = places(mark, exhibit, sheet)
         for place in found:

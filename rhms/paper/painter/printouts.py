@@ -25,7 +25,7 @@ from rhms.record.version import VERSION
 USUAL_S = 10.0
 
 _HEADER_MM = 31.5
-_FOOTER_MM = 4.5
+FOOTER_MM = 4.5
 _CAPTION_MM = 8.0
 # Above and below the sheet, for the beat marks and the time axis.
 _BAND_MM = 5.0
@@ -56,7 +56,7 @@ def report_pages(
     starts_s = [subject.start_s + index * sheet_s for index in range(count)]
     starts_s = [s for s in starts_s if next(record.signal.stretches(s, s + sheet_s), None)] or starts_s[:1]
 
-    patient, report = _patient_lines(record), list(_report_lines(subject))
+    patient, report = patient_lines(record), list(report_lines(subject))
     columns = ((0, wrapped(patient, 84)), (146, wrapped(report, WIDTH_MM - 146)))
     continued = [Line(tr("Continued on page {0}.").format(len(starts_s) + 1), italic=True)]
     pages = []
@@ -67,11 +67,11 @@ def report_pages(
                 lines = lines[: fitting(lines, _HEADER_MM - continued[0].height_mm)] + continued
             page.write(size.left_mm + x_mm, MARGIN_MM, lines)
         _write_measurements(page, size.left_mm + 88, Measured.of(record, subject.marks.findings, formula))
-        _draw(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - _FOOTER_MM)
+        draw_sheet(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - FOOTER_MM)
         pages.append(page)
     if any(fitting(lines, _HEADER_MM) < len(lines) for _, lines in columns):
-        pages += _text_pages(size, wrapped([*patient, Line(""), *report], WIDTH_MM))
-    return _with_footers(pages, [record])
+        pages += text_pages(size, wrapped([*patient, Line(""), *report], WIDTH_MM))
+    return with_footers(pages, [record])
 
 
 def comparison_pages(
@@ -90,12 +90,12 @@ def comparison_pages(
     for first in range(0, len(subjects), per_page):
         page = Page(size)
         top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 1
-        share_mm = (size.bottom_mm - _FOOTER_MM - top_mm) / per_page
+        share_mm = (size.bottom_mm - FOOTER_MM - top_mm) / per_page
         for index, subject in enumerate(subjects[first : first + per_page]):
             below_mm = page.write(
                 size.left_mm, top_mm + index * share_mm, wrapped(_legend(subject), WIDTH_MM)
             )
-            _draw(page, subject, subject.start_s, below_mm, top_mm + (index + 1) * share_mm)
+            draw_sheet(page, subject, subject.start_s, below_mm, top_mm + (index + 1) * share_mm)
         pages.append(page)
 
     page = Page(size)
@@ -110,9 +110,9 @@ def comparison_pages(
     )
     reports = [line for record in records for line in (Line(""), *_legend_of(record), *_signed_lines(record))]
     lines = wrapped([Line(note, colour=_FAINT), *reports], WIDTH_MM)
-    count = fitting(lines, size.bottom_mm - _FOOTER_MM - bottom_mm - 2)
+    count = fitting(lines, size.bottom_mm - FOOTER_MM - bottom_mm - 2)
     page.write(size.left_mm, bottom_mm + 2, lines[:count])
-    return _with_footers([*pages, page, *_text_pages(size, lines[count:])], records)
+    return with_footers([*pages, page, *text_pages(size, lines[count:])], records)
 
 
 def _identity(record: Record) -> str:
@@ -138,7 +138,7 @@ def _legend(subject: Subject) -> list[Line]:
     return lines
 
 
-def _patient_lines(record: Record) -> list[Line]:
+def patient_lines(record: Record) -> list[Line]:
     patient_id, *facts = captions.patient_facts(record)
     starts = when(record.clock_time(record.signal.start_s), seconds=True)
     lines = [
@@ -161,7 +161,7 @@ def _signed_lines(record: Record) -> list[Line]:
     return [Line(captions.byline(report, record), 10, colour=_FAINT), Line(report.text, 12), *stated]
 
 
-def _report_lines(subject: Subject) -> Iterator[Line]:
+def report_lines(subject: Subject) -> Iterator[Line]:
     record, reading = subject.exhibit.record, subject.marks.interpretation
     yield Line(_state(record), 14, bold=True)
     yield from _signed_lines(record)
@@ -217,7 +217,7 @@ def _strip_mm(exhibit: Exhibit) -> float:
     return min(exhibit.page_strip_mm(settings.speed_mm_s), WIDTH_MM - paper.gutter_mm(settings))
 
 
-def _draw(page: Page, subject: Subject, start_s: float, top_mm: float, bottom_mm: float) -> None:
+def draw_sheet(page: Page, subject: Subject, start_s: float, top_mm: float, bottom_mm: float) -> None:
     """The sheet, and below it the facts about its paper."""
     exhibit = subject.exhibit
     height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
@@ -239,16 +239,16 @@ def _draw(page: Page, subject: Subject, start_s: float, top_mm: float, bottom_mm
     page.write(page.size.left_mm, top_mm + 1 + height_mm, facts)
 
 
-def _text_pages(size: PaperSize, lines: Sequence[Line]) -> Iterator[Page]:
+def text_pages(size: PaperSize, lines: Sequence[Line]) -> Iterator[Page]:
     while lines:
-        count = fitting(lines, size.bottom_mm - _FOOTER_MM - MARGIN_MM)
+        count = fitting(lines, size.bottom_mm - FOOTER_MM - MARGIN_MM)
         page = Page(size)
         page.write(size.left_mm, MARGIN_MM, lines[:count])
         yield page
         lines = lines[count:]
 
 
-def _with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
+def with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
     """A page that is parted from the others still says whose it is."""
     people = dict.fromkeys(
         f"{captions.patient_name(r)[:40]}, {captions.patient_facts(r)[0][:44]}" for r in records
@@ -263,5 +263,5 @@ def _with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
             tr("true to scale when printed at 100%"),
         )
         lines = [Line(_SEPARATOR.join(parts), 8, colour=_FAINT) for parts in (about, printed)]
-        page.write(page.size.left_mm, page.size.bottom_mm - _FOOTER_MM + 0.5, lines)
+        page.write(page.size.left_mm, page.size.bottom_mm - FOOTER_MM + 0.5, lines)
     return pages

@@ -1,0 +1,46 @@
+"""Decides whether a record continues a study in the archive, and looks at what it adds."""
+
+from dataclasses import replace
+
+from rhms.analysis import Interpretation, analyse
+from rhms.analysis.growth import LEAST_NEW_S
+from rhms.analysis.interpretation import Subject, Verdict
+from rhms.record import Record, Signal
+from rhms.storage.entries import Entry
+from rhms.storage.studies import Study
+
+_APART_S = 14 * 86_400
+_MARGIN_S = 8.0
+_SHORT_S, _QUIET_S, _GROWTH = 600.0, 600.0, 1.25
+PIECE = "piece"
+"""The key of a piece's ID among an audit entry's details."""
+
+
+def continues(study: Study, piece: Record) -> bool:
+    """Given the same `study_key`. Devices reuse IDs, and another trace must not hide behind this one."""
+    if abs(study.offset_s(piece)) > _APART_S or piece.reports:
+        return False
+    fit = study.fit(piece)
+    return bool(fit.added) or fit.differs_at_s is None
+
+
+def reading_of(study: Signal, start_s: float, end_s: float, subject: Subject) -> Interpretation:
+    """Of one piece, with a little around it, so that what straddles two pieces is seen."""
+    return Interpretation.of(analyse(study.between(start_s - _MARGIN_S, end_s + _MARGIN_S)), subject)
+
+
+def grown(entry: Entry, before: Entry | None, reading: Interpretation, now: float) -> Entry:
+    """All of it is analysed anew while it is short, when it has grown by a quarter, and at its end."""
+    if (triage := before.triage if before else None) is None:
+        return entry
+    ranks = list(Verdict)
+    if reading.is_abnormal and ranks.index(reading.verdict) < ranks.index(triage.verdict):
+        triage = replace(triage, verdict=reading.verdict, headline=reading.headline)
+    return scheduled(replace(entry, triage=triage), now)
+
+
+def scheduled(entry: Entry, now: float) -> Entry:
+    if entry.triage is None or entry.triage.analysed_s > entry.recorded_s - LEAST_NEW_S:
+        return entry
+    is_due = entry.recorded_s <= _SHORT_S or entry.recorded_s >= _GROWTH * entry.triage.analysed_s
+    return replace(entry, due_at=0.0 if is_due else now + _QUIET_S)

@@ -1,0 +1,1 @@
+"""The views of a long recording: its overview, episodes, full disclosure, beat families and summary."""

@@ -1,0 +1,184 @@
+"""The pieces of an ecgAware study, joined as they arrive."""
+
+import itertools
+import math
+import shutil
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rhms
+from rhms.analysis import analyse, spans
+from rhms.analysis.growth import pending
+from rhms.clinic import administration, upkeep
+from rhms.clinic.analyst import Analyst
+from rhms.clinic.session import Session
+from rhms.clinic.station import Station
+from rhms.formats import Amendment
+from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstances
+from rhms.storage import backup
+from rhms.storage.audit import Action
+from rhms.storage.entries import ExamStatus
+from tests.support.ambulatory import eventful, piece, send
+from tests.support.clinic import Clock, logged
+from tests.support.mishaps import ingest, is_killed
+from tests.support.records import NOON, PATIENT, report, take_in, written
+from tests.support.shared import INBOX, inbox_expected, needs_shared
+
+
+def study(station):
+    (entry,) = station.catalogue.worklist()
+    return station.open(entry.path)
+
+
+@needs_shared
+@pytest.mark.both_databases
+@pytest.mark.parametrize("order", ["123", "3211", "132"])
+def test_another_writers_pieces_become_one_exam_in_any_order(station, order):
+    for number in order:
+        shutil.copy(INBOX / f"delta-piece-{number}.xml", station.home.inbox)
+        take_in(station)
+    (entry,) = station.catalogue.worklist()
+    record = rhms.read(entry.path)
+    assert (record.signal.blocks, entry.recorded_s, record.patient.id) == ((Block(0, 45_000),), 90, "T-004")
+    for number in range(3):
+        for place, value_uv in inbox_expected()[f"delta-piece-{number + 1}.xml"]["lead_II_uv"]:
+            assert record.samples_uv("II")[15_000 * number + place] == pytest.approx(value_uv, abs=3)
+    assert (len(record.vitals), record.warnings, upkeep.verify(station).problems) == (2, (), [])
+
+
+@settings(max_examples=12)
+@given(st.lists(st.tuples(st.integers(0, 50), st.integers(2, 20), st.booleans()), min_size=2, max_size=5))
+def test_late_repeated_and_overlapping_pieces_give_the_samples_sent_and_gaps_elsewhere(
+    tmp_path_factory, parts
+):
+    station, whole = Station(tmp_path_factory.mktemp("home")), eventful()
+    for start_s, length_s, has_own_time in parts:
+        part = piece(whole, start_s, start_s + length_s)
+        if has_own_time:
+            signal = replace(part.signal, blocks=(Block(0.0, part.signal.sample_count),))
+            part = replace(part, signal=signal, acquired=whole.clock_time(start_s))
+        send(station, part)
+    record = study(station).record
+    shift_s = whole.record_time_s(record.acquired)
+    sent_s = spans.joined((start_s, start_s + length_s) for start_s, length_s, _ in parts)
+    assert [(a + shift_s, b + shift_s) for a, b in record.signal.spans_s] == sent_s
+    sent_uv = np.concatenate([whole.signal.between(*span).samples_uv("V5") for span in sent_s])
+    assert np.array_equal(record.samples_uv("V5"), sent_uv)
+    assert upkeep.verify(station).problems == []
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"patient": replace(PATIENT, id="P-2")},
+        {"patient": replace(PATIENT, birth_date=date(1960, 1, 1))},
+        {"patient": replace(PATIENT, family_name="Else")},
+        {"circumstances": Circumstances(study_id="S1", record_id="R2")},
+        {"acquired": NOON + timedelta(days=60)},
+        {"acquired": NOON - timedelta(seconds=10)},
+    ],
+    ids=["ID", "birth date", "name", "record", "months later", "another trace at the same time"],
+)
+def test_what_is_not_surely_the_same_recording_stays_apart(station, other):
+    send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, **other))
+    assert [entry.recorded_s for entry in station.catalogue.worklist()] == [10, 10]
+
+
+@pytest.mark.both_databases
+def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too(station):
+    whole = eventful()
+    first = send(station, piece(whole, 0, 10)).exam
+    station.save(first, Amendment(report("First")))
+    send(station, piece(whole, 20, 30))
+    seen = study(station)
+    assert (seen.status, seen.record.unread_s) == (ExamStatus.UNREAD, ((20, 30),))
+    send(station, piece(whole, 10, 20))
+    behind = station.save(seen, Amendment(report("Second", author="Dr B")))
+    assert (behind.status, behind.record.unread_s) == (ExamStatus.UNREAD, ((10, 20),))
+    station.save(behind, Amendment(report("Third")))
+    send(station, piece(whole, 5, 15))
+    last = study(station)
+    assert (last.status, last.record.unread_s) == (ExamStatus.CONFIRMED, ())
+    assert [each.text for each in last.record.reports] == ["First", "Second", "Third"]
+    assert upkeep.verify(station).problems == []
+
+
+def test_a_later_pieces_annotation_can_be_deleted_and_brought_back(station):
+    mark = Annotation("Event button", 15.0, author="patient")
+    send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, annotations=(mark,)))
+    assert study(station).record.annotations == (mark,)
+    for step, left in ((AnnotationChanges(removed=(mark,)), ()), (AnnotationChanges(added=(mark,)), (mark,))):
+        assert station.save(study(station), Amendment(None, step)).record.annotations == left
+
+
+def test_each_piece_raises_its_own_alarms_even_for_a_pause_across_a_seam(station):
+    whole = eventful()
+    send(station, piece(whole, 380, 402), piece(whole, 402, 430))
+    (alert,) = station.alarms.open()
+    assert (alert.causes[0].reason, round(alert.causes[0].time_s)) == ("Pause of 4.0 s (unconfirmed)", 400)
+    station.alarms.acknowledge(alert, "ann")
+    send(station, piece(whole, 430, 440))
+    assert station.alarms.open() == []
+    send(station, piece(whole, 436, 444, alarms=(Alarm("Button"),)))
+    assert [alert.causes[0].time_s for alert in station.alarms.open()] == [436]
+    assert station.catalogue.worklist()[0].alarm
+
+
+def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it_is_quiet(
+    station, monkeypatch
+):
+    whole, clock = eventful(), Clock(station, monkeypatch)
+    send(station, piece(whole, 0, 30), piece(whole, 30, 660))
+    Analyst(station).catch_up()
+    with monkeypatch.context() as patch:
+        patch.setattr("rhms.formats.joined.State.log", None)
+        patch.setattr("rhms.storage.analyses.load", None)
+        send(station, piece(whole, 660, 690))
+    assert station.catalogue.unanalysed(math.inf, 1) == []
+    current, expected = study(station), analyse(whole.signal.between(0, 690))
+    assert pending(current.findings, current.record.signal) == [(660, 690)]
+    extended = station.findings(current)
+    assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
+    assert (list(extended.labels), extended.readable_s) == (list(expected.labels), expected.readable_s)
+    assert list(extended.families[-20:]) == [0] * 20
+    clock.advance(601)
+    Analyst(station).catch_up()
+    assert np.array_equal(study(station).findings.beats_s, expected.beats_s)
+    assert station.catalogue.unanalysed(math.inf, 1) == []
+
+
+@pytest.mark.both_databases
+def test_killed_at_each_step_of_adding_a_piece(station):
+    whole = eventful()
+    send(station, piece(whole, 0, 2))
+    for step in itertools.count():
+        written(station.home.inbox / "next.xml", piece(whole, 2 * step + 2, 2 * step + 4), "ecgaware")
+        was_killed = is_killed(step, ingest, station.home.root)
+        take_in(station)
+        assert np.array_equal(
+            study(station).record.samples_uv("II"), whole.samples_uv("II", 0, 500 * (step + 2))
+        )
+        if not was_killed:
+            break
+    assert (step > 12, len(logged(station, Action.RECEIVED)), upkeep.verify(station).problems) == (
+        True,
+        step + 2,
+        [],
+    )
+
+
+def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(station, tmp_path):
+    send(station, *(piece(eventful(), start_s, start_s + 10) for start_s in (10, 0, 30)))
+    before = station.save(study(station), Amendment(report()))
+    samples_uv = before.record.samples_uv("V1")
+    (part := before.path.with_name("1-0.f32")).write_bytes(bytes(part.stat().st_size))
+    assert "joined/ does not agree" in " ".join(upkeep.verify(station).problems)
+    backup.restore(administration.back_up(Session(station, None), tmp_path / "backups"), tmp_path / "new")
+    list((restored := Station(tmp_path / "new")).reindex())
+    assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
+    assert (study(restored).status, upkeep.verify(restored).problems) == (ExamStatus.CONFIRMED, [])
