@@ -78,6 +78,15 @@ def rates_bpm(findings: Findings) -> Floats:
     return np.asarray(60 * RATE_BEATS / np.convolve(findings.rr_s[1:], np.ones(RATE_BEATS), "valid"))
 
 
+def depends_on(mark: Annotation) -> bool:
+    """False for marks that surely change no episode."""
+    is_plain_acceptance = mark.label == changes.ACCEPTED and mark.comment not in (
+        EpisodeKind.FASTEST,
+        EpisodeKind.SLOWEST,
+    )
+    return not (is_plain_acceptance or mark.label == changes.STRIP)
+
+
 def is_patients(mark: Annotation) -> bool:
     is_verdict = mark.label == changes.REJECTED_EVENT
     return not is_verdict and (

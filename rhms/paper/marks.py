@@ -69,23 +69,19 @@ class Marks:
     ) -> "Marks":
         """What has been worked out is kept as far as it still holds: in a long record that takes a while."""
         marks = Marks(record, annotations, detected)
-        if (
-            detected is self.detected
-            and record.patient == self.record.patient
-            and marks._corrections == self._corrections
-        ):
-            vars(marks).update(
-                {name: vars(self)[name] for name in ("findings", "interpretation") if name in vars(self)}
-            )
+        differing = set(self.annotations).symmetric_difference(annotations)
+        kept = []
+        if detected is self.detected and record.patient == self.record.patient:
+            if not any(mark.label in changes.CORRECTIONS for mark in differing):
+                kept += ["findings", "interpretation"]
+            if record is self.record and not any(map(listing.depends_on, differing)):
+                kept += ["listed", "totals"]
+        vars(marks).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return marks
 
     @property
     def is_long(self) -> bool:
         return self.record.signal.end_s - self.record.signal.start_s >= LONG_S
-
-    @cached_property
-    def _corrections(self) -> list[Annotation]:
-        return [mark for mark in self.annotations if mark.label in changes.CORRECTIONS]
 
     @cached_property
     def listed(self) -> list[Episode]:

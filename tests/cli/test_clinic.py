@@ -62,7 +62,7 @@ def test_once_there_is_a_user_only_ingest_and_verify_run_unattended(run, as_, ho
     assert rhms.read(current.path).signed_report.author == "Dr Ünal"
 
 
-def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tmp_path):
+def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tmp_path, qapp):
     staff(station)
     (hidden,) = archive(station, exam(details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     uses = [

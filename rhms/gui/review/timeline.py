@@ -59,7 +59,7 @@ class Timeline(Picture):
         return GUTTER_PX + (time_s - first_s) / (last_s - first_s) * (self.width() - GUTTER_PX - 8)
 
     def subject(self) -> object:
-        return self.marks, self.span
+        return self.marks and (self.marks.record, self.marks.findings, self.marks.listed), self.span
 
     def paint_picture(self, canvas: Canvas) -> None:
         if self.marks:

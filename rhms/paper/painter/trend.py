@@ -25,6 +25,8 @@ GUTTER_PX, _LANE_PX, _AXIS_PX = 64, 12, 14
 _LOWEST_BPM, _TOPS_BPM = 20, (140, 180, 220, 260)
 _TICKS_S = (10, 30, 60, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 _TICK_PX = 64
+# Of more, only every third, fifth and so on is drawn: an even step would miss all of a bigeminy.
+_MOST_BEATS = 250_000
 Painting = Callable[[QRectF], None]
 
 
@@ -156,6 +158,7 @@ class Trend:
             )
             return
         inside = spans.members(findings.beats_s, self.span)
+        inside = slice(inside.start, inside.stop, (inside.stop - inside.start) // _MOST_BEATS * 2 + 1)
         is_known = ~np.isnan(findings.rr_s[inside])
         beats_s, rr_s = findings.beats_s[inside][is_known], findings.rr_s[inside][is_known]
         fastest = (self.marks.totals.whole.max_bpm if self.marks.totals else None) or 0
