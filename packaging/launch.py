@@ -29,7 +29,7 @@ WITHOUT_QT: "tuple[str, ...]" = (
     "--help",
     "--version",
 )
-WITHOUT_QT += ("verify", "rebuild", "backup", "restore", "database", "user", "audit")
+WITHOUT_QT += ("verify", "rebuild", "backup", "restore", "database", "user", "audit", "simulate")
 
 
 def succeeds(*command: object) -> bool:

@@ -1,5 +1,6 @@
 """The commands and their arguments."""
 
+import re
 from argparse import (
     ArgumentParser,
     ArgumentTypeError,
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rhms.formats import WRITABLE
+from rhms.formats.aslr.sender import ERRORS_UV
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.record.version import VERSION
 
@@ -22,6 +24,7 @@ _COMMANDS = {
     "convert": ("convert:run", "write a record in another format"),
     "print": ("printing:run", "write the printed report as a PDF or a picture"),
     "report": ("report:run", "save a report into a record"),
+    "simulate": ("simulate:run", "act as a patient's device, sending into a folder"),
     "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
     "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
     "verify": ("upkeep:verify", "check the archive, the catalogue and the audit log against each other"),
@@ -91,6 +94,7 @@ def _command_parser(name: str) -> ArgumentParser:
             add("inputs", nargs="+", metavar="IN")
             add("output", metavar="OUT", help="a file, or a folder that exists")
             add("--to", required=True, choices=list(WRITABLE))
+            add("--max-error", type=_between(*ERRORS_UV), metavar="UV", help="for aslr: in microvolts (25)")
             add("--anonymize", action="store_true", help="leave out identifiers, dates and all free text")
             add("--overwrite", action="store_true", help="replace OUT if it exists")
         case "print":
@@ -125,6 +129,23 @@ def _command_parser(name: str) -> ArgumentParser:
                     metavar="DIR",
                     help=f"from now on, {effect} DIR",
                 )
+        case "simulate":
+            add("folder", type=Path, metavar="DIR", help="an inbox, or any folder")
+            add("--format", choices=("escp", "ecgaware", "aslr", "sms"), default="escp")
+            add("--count", type=_whole(1, 100_000), metavar="N", help="send N at once, and exit")
+            add(
+                "--source",
+                metavar="FILE",
+                help="replay this record over and over, in place of a simulated heart",
+            )
+            add("--patients", type=_whole(1, 2000), default=1, metavar="N", help="be this many devices")
+            add("--emergency", action="store_true", help="start in emergency mode")
+            add("--period", type=_whole(10, 86_400), default=60, metavar="S", help="in basic mode (60)")
+            add("--seconds", type=_between(0, 1e9), metavar="S", help="stop after this long")
+            add("--phone", type=_phone, metavar="NUMBER", help="the device's own number")
+            add("--nmea", type=Path, metavar="FILE", help="take positions from these NMEA 0183 sentences")
+            add("--orders", type=Path, metavar="DIR", help="the station's outbox (default: beside DIR)")
+            add("--max-error", type=_between(*ERRORS_UV), default=25.0, metavar="UV", help="for aslr (25)")
         case "list":
             add(
                 "--search",
@@ -164,6 +185,19 @@ def _between(lowest: float, highest: float) -> Callable[[str], float]:
             raise ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
         return value
 
+    return number
+
+
+def _whole(lowest: int, highest: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        return int(_between(lowest, highest)(str(int(text))))
+
+    return count
+
+
+def _phone(text: str) -> str:
+    if not re.fullmatch(r"\+?\d{3,16}", number := re.sub(r"[ ()./-]", "", text), re.ASCII):
+        raise ArgumentTypeError(f"{text} is not a phone number")
     return number
 
 

@@ -11,6 +11,7 @@ from rhms.clinic import conversion
 from rhms.clinic.anonymity import anonymous
 from rhms.clinic.conversion import Converted
 from rhms.clinic.export import Export
+from rhms.formats import aslr
 from rhms.record import Record, RhmsError
 from rhms.storage.audit import Action
 
@@ -20,6 +21,12 @@ def run(arguments: Namespace) -> int:
     if (len(arguments.inputs) > 1 or arguments.output.endswith(("/", os.sep))) and not output.is_dir():
         complain(f"{output}: there is no such folder to write into.")
         return USAGE
+    if arguments.max_error and arguments.to != "aslr":
+        complain("--max-error is for --to aslr.")
+        return USAGE
+    title = (
+        aslr.with_error(arguments.max_error) if arguments.max_error else formats.WRITABLE[arguments.to]
+    ).title
     for name in arguments.inputs:
         try:
             record = files.release(
@@ -30,7 +37,7 @@ def run(arguments: Namespace) -> int:
             status = REFUSED
             complain(error)
             continue
-        done = f"written as {formats.WRITABLE[arguments.to].title}" + ", anonymized" * arguments.anonymize
+        done = f"written as {title}" + ", anonymized" * arguments.anonymize
         say(f"{converted.path}: {done}." + (" It does not hold:" if converted.losses else ""))
         for loss in converted.losses:
             say(f"  - {loss}")
@@ -41,11 +48,14 @@ def run(arguments: Namespace) -> int:
 
 def _convert(record: Record, source: Path, output: Path, arguments: Namespace) -> Converted:
     if output.is_dir():
-        return Export(arguments.to, output, arguments.anonymize).write(record, source.stem)
+        return Export(arguments.to, output, arguments.anonymize, arguments.max_error).write(
+            record, source.stem
+        )
     return conversion.convert(
         anonymous(record) if arguments.anonymize else record,
         arguments.to,
         output,
         overwrite=arguments.overwrite,
+        max_error_uv=arguments.max_error,
         sources=[source, *(source.parent / name for name in record.linked_files)],
     )

@@ -66,6 +66,7 @@ def as_json(record: Record) -> Json:
             for report in record.reports
         ],
         "copy_of": record.copy_of,
+        "max_error_uv": record.max_error_uv,
         "warnings": list(record.warnings),
     }
 
@@ -90,6 +91,7 @@ def _describe(info: Json) -> str:
         [
             ("Format", listed(info["format"], info["access"] != "read-write" and info["access"])),
             ("Copy of", info["copy_of"]),
+            ("Reduced", info["max_error_uv"] and f"samples may err by {info['max_error_uv']:g} µV"),
             ("Patient", listed(patient["name"], *identity, patient["sex"]) or "unknown"),
             ("Recorded", info["acquired"] or "unknown"),
             ("Device", info["device"]),

@@ -11,7 +11,7 @@ from rhms.record import FileError, RhmsError
 
 OK, REFUSED, USAGE = 0, 1, 2
 
-_SHOW_EVERY_S = 0.3
+_SHOW_EVERY_S, _BAR = 0.3, 30
 
 Json = dict[str, Any]
 
@@ -34,7 +34,7 @@ def emit(content: Mapping[str, object]) -> None:
 
 
 @contextmanager
-def counting(what: str) -> Iterator[Callable[[int], None]]:
+def counting(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Shows how far a long command has come, if a person is watching."""
     shown_at = started = time.monotonic()
 
@@ -42,13 +42,15 @@ def counting(what: str) -> Iterator[Callable[[int], None]]:
         nonlocal shown_at
         if time.monotonic() - shown_at > _SHOW_EVERY_S and sys.stderr.isatty():
             shown_at = time.monotonic()
-            print(f"\r{count:,} {what}", end="", file=sys.stderr, flush=True)
+            share = min(count / total, 1) if total else None
+            bar = "" if share is None else f"[{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} "
+            print(f"\r{bar}{count:,} {what}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show
     finally:
         if shown_at != started:
-            print("\r" + " " * (len(what) + 14) + "\r", end="", file=sys.stderr, flush=True)
+            print("\r" + " " * (len(what) + _BAR + 22) + "\r", end="", file=sys.stderr, flush=True)
 
 
 def labelled(title: str, rows: Iterable[tuple[str, object]]) -> str:

@@ -132,7 +132,7 @@ def _checked(user: User) -> User:
     for number, address in enumerate(user.addresses, 1):
         if not courier.is_address(address):
             raise AccountError(
-                f"Address {number} is not an Apprise URL, such as mailtos://user:password@host."
+                f"Address {number} is neither sms:+NUMBER nor an Apprise URL, such as mailtos://user:password@host."
             )
     if not 0 <= (user.specialty or 0) <= 255:
         raise AccountError("A specialty's code lies from 1 to 255.")

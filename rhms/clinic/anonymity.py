@@ -86,6 +86,7 @@ def anonymous(record: Record) -> Record:
             if _is_plain(each.label) and _is_plain(each.unit) and each.lead in (None, *leads)
         ),
         access=record.access,
+        max_error_uv=record.max_error_uv,
         restriction=record.restriction,
     )
 

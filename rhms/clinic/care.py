@@ -164,7 +164,12 @@ def scene(session: Session, alert: Alert) -> Scene:
     """The phone and the position come from the patient's latest exams that have them."""
     catalogue = session.station.catalogue
     if (found := catalogue.get(alert.causes[0].exam_id or "")) is None:
-        return Scene(None, problem="Its exam is not in the worklist.")
+        return Scene(
+            None,
+            problem="Its exam is not in the worklist."
+            if alert.causes[0].exam_id
+            else "Whose number this is has not been settled.",
+        )
     (entry,), phone = session.seen([found]), of(session, found.patient_key).phone
     try:
         exam = session.view(entry.path, shown_in="alarm")

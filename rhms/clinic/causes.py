@@ -1,9 +1,12 @@
 """What in an exam is a cause for alarm."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
 
 from rhms.analysis.interpretation import Interpretation, Severity
+from rhms.formats.sms import Rates
 from rhms.record import Record, VitalKind
 from rhms.storage.register import Cause, Limit, Source
 
@@ -35,7 +38,15 @@ def in_findings(reading: Interpretation, record: Record, limits: Iterable[Limit]
             yield from past_limit(limit, [(round(rate), None)], "ECG rate (unconfirmed)")
 
 
-def past_limit(limit: Limit, readings: list[tuple[float, float | None]], name: str) -> Iterator[Cause]:
+def in_rates(rates: Rates, limit: Limit) -> Iterator[Cause]:
+    """With when and from where, since there is no ECG of that minute to show."""
+    readings = [(float(bpm), 60.0 * minute) for minute, bpm in enumerate(rates.bpm) if bpm]
+    for cause in past_limit(limit, readings, "pulse"):
+        at = rates.start + timedelta(seconds=cause.time_s or 0)
+        yield replace(cause, reason=f"{cause.reason}, at {at:%H:%M}, by SMS from {rates.sender}", time_s=None)
+
+
+def past_limit(limit: Limit, readings: Sequence[tuple[float, float | None]], name: str) -> Iterator[Cause]:
     """Each reading is a value and its time in the record."""
     for side, bound, sign in (("below", limit.low, -1), ("above", limit.high, 1)):
         if readings and bound is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rhms import formats
 from rhms.clinic.reporting import check_exportable
+from rhms.formats import aslr
 from rhms.formats.common import without_gaps
 from rhms.formats.quantise import chunks_uv
 from rhms.record import Record, WriteError
@@ -26,9 +27,15 @@ class Converted:
 
 
 def convert(
-    record: Record, key: str, path: Path, *, overwrite: bool = False, sources: Iterable[Path] = ()
+    record: Record,
+    key: str,
+    path: Path,
+    *,
+    overwrite: bool = False,
+    sources: Iterable[Path] = (),
+    max_error_uv: float | None = None,
 ) -> Converted:
-    """`sources` are the record's own files, which not even `overwrite` replaces."""
+    """`sources` are the record's own files, which not even `overwrite` replaces. An error is for ASLR."""
     check_exportable(record, path)
     check_outside_archives(path)
     own = list(filter(Path.exists, sources))
@@ -39,7 +46,8 @@ def convert(
         if each.is_file() and each.stat().st_size and not overwrite:
             raise WriteError(each, "the file exists already; choose another name, or give --overwrite")
 
-    target, main = formats.WRITABLE[key], record_files.write(record, key, path, approve)
+    target = aslr.with_error(max_error_uv) if max_error_uv else formats.WRITABLE[key]
+    main = record_files.write(record, target, path, approve)
     written = formats.read(main) if target.read else Record(key, record.signal)
     expected = without_gaps(record) if target.fills_gaps else record
     losses = [*_signal_losses(expected, written), *_other_losses(expected, written), *record.unread_parts]
@@ -84,6 +92,8 @@ def _other_losses(record: Record, written: Record) -> Iterator[str]:
         and (beat.fiducial_s, beat.boundaries) != (kept_beat.fiducial_s, kept_beat.boundaries)
     ):
         yield "the median beat's marks, in whole or in part"
+    if record.max_error_uv and not written.max_error_uv:
+        yield f"the mark that it was reduced, and may err by {record.max_error_uv:g} µV"
     if record.access is not written.access:
         yield f"the {record.access} mark"
     if record.bandwidth != written.bandwidth:

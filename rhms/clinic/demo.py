@@ -10,11 +10,13 @@ from pathlib import Path
 
 from rhms.clinic.intake import Intake
 from rhms.clinic.station import Station
-from rhms.formats import WRITABLE
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
-from rhms.storage import record_files
+from rhms.telemetry import forms
+from rhms.telemetry.device import SNAPSHOT_S, Device
+from rhms.telemetry.forms import Form
 from rhms.telemetry.heart import INFERIOR_INJURY, LEFT_BUNDLE_BLOCK, Heart, Rhythm
-from rhms.telemetry.simulated_exams import Episode, simulate
+from rhms.telemetry.link import Link
+from rhms.telemetry.simulated_exams import Scenario, looped, simulate
 
 PHYSICIAN = "Demo physician"
 
@@ -47,39 +49,39 @@ _LINDEN = _patient(6, "Piotr Linden", "1956-09-05", Sex.MALE, "apixaban", "metop
 class _Visit:
     hours_ago: float
     format: str
-    episode: Episode
+    scenario: Scenario
     report: str | None = None
 
 
 _PAST = (
-    _Visit(4400, "escp", Episode(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
-    _Visit(980, "escp", Episode(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
-    _Visit(2100, "escp", Episode(_BIRCH, Heart(74, build=2), (146, 90)), "Sinus rhythm.\nNormal ECG."),
-    _Visit(3000, "ecgaware", Episode(_ELM, Heart(61, pr_s=0.19, build=4)), "Sinus rhythm.\nNarrow QRS."),
+    _Visit(4400, "escp", Scenario(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
+    _Visit(980, "escp", Scenario(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
+    _Visit(2100, "escp", Scenario(_BIRCH, Heart(74, build=2), (146, 90)), "Sinus rhythm.\nNormal ECG."),
+    _Visit(3000, "ecgaware", Scenario(_ELM, Heart(61, pr_s=0.19, build=4)), "Sinus rhythm.\nNarrow QRS."),
     _Visit(
-        740, "ecgaware", Episode(_LINDEN, Heart(84, _AF, build=6)), "Atrial fibrillation, rate controlled."
+        740, "ecgaware", Scenario(_LINDEN, Heart(84, _AF, build=6)), "Atrial fibrillation, rate controlled."
     ),
-    _Visit(5.2, "escp", Episode(_ALDER, Heart(104, _AF, build=1), (132, 86), 95, symptom="palpitations")),
-    _Visit(4.1, "ecgaware", Episode(_CEDAR, Heart(68, build=3), (112, 70), 99)),
-    _Visit(3.3, "ecgaware", Episode(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, build=4), (118, 66), 94)),
-    _Visit(2.4, "escp", Episode(_HAZEL, Heart(76, _ECTOPY, build=5), symptom="skipped beats")),
+    _Visit(5.2, "escp", Scenario(_ALDER, Heart(104, _AF, build=1), (132, 86), 95, symptom="palpitations")),
+    _Visit(4.1, "ecgaware", Scenario(_CEDAR, Heart(68, build=3), (112, 70), 99)),
+    _Visit(3.3, "ecgaware", Scenario(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, build=4), (118, 66), 94)),
+    _Visit(2.4, "escp", Scenario(_HAZEL, Heart(76, _ECTOPY, build=5), symptom="skipped beats")),
     _Visit(
         1.5,
         "escp",
-        Episode(_LINDEN, Heart(64, build=6), symptom="racing heart", later_heart=Heart(118, _AF, build=6)),
+        Scenario(_LINDEN, Heart(64, build=6), symptom="racing heart", later_heart=Heart(118, _AF, build=6)),
     ),
 )
 # Seconds after the demo starts.
 _ARRIVING = (
     (
         12,
-        "escp",
-        Episode(
+        Form.ESCP,
+        Scenario(
             _BIRCH, Heart(56, shape=INFERIOR_INJURY, build=2), (104, 62), 94, "at rest", "chest pain", True
         ),
     ),
-    (45, "ecgaware", Episode(_CEDAR, Heart(112, build=3), (128, 74), 98, "climbing stairs")),
-    (110, "escp", Episode(_HAZEL, Heart(48, pr_s=0.25, build=5), activity="asleep")),
+    (45, Form.ECGAWARE, Scenario(_CEDAR, Heart(112, build=3), (128, 74), 98, "climbing stairs")),
+    (110, Form.ASLR, Scenario(_HAZEL, Heart(48, pr_s=0.25, build=5), activity="asleep")),
 )
 
 
@@ -89,7 +91,8 @@ class Demo:
     def __init__(self, root: Path) -> None:
         self.station = Station(root, is_demo=True)
         self._sent = 0
-        self._still_to_come = list(_ARRIVING)
+        self._link = Link(self.station.home.inbox, root / "held")
+        self._devices: list[tuple[Device, float]] = []
 
     def fill(self) -> None:
         """The clinic's past, through the inbox like any other exam."""
@@ -101,19 +104,29 @@ class Demo:
             list(intake.poll())
 
     def send_due(self, elapsed_s: float) -> None:
-        while self._still_to_come and self._still_to_come[0][0] <= elapsed_s:
-            _, format_key, episode = self._still_to_come.pop(0)
-            self._send(_Visit(0, format_key, episode))
+        """Each device sends as it is switched on, and then as its mode and its orders say."""
+        for at_s, form, scenario in _ARRIVING[len(self._devices) :]:
+            if at_s <= elapsed_s:
+                started = times.now() - timedelta(seconds=SNAPSHOT_S)
+                device = Device(
+                    looped(scenario, at_s), form, self._link, started, 3600, self.station.home.outbox
+                )
+                self._devices.append((device, elapsed_s - SNAPSHOT_S))
+                if scenario.alarm:
+                    device.raise_alarm()
+                    device.period_s = 3600  # Or the demo would be one alarm after another.
+        for device, started_s in self._devices:
+            device.run_until(elapsed_s - started_s)
 
     def _send(self, visit: _Visit) -> None:
         self._sent += 1
         acquired = times.now() - timedelta(hours=visit.hours_ago, seconds=10)
-        record = simulate(visit.episode, acquired, seed=self._sent)
+        record = simulate(visit.scenario, acquired, seed=self._sent)
         if visit.report:
             report = Report(visit.report, PHYSICIAN, acquired + timedelta(hours=2), ReportStatus.CONFIRMED)
             record = replace(record, reports=(report,))
-        suffix = WRITABLE[visit.format].suffix
-        record_files.write(record, visit.format, self.station.home.inbox / f"simulated-{self._sent}{suffix}")
+        for name, data in forms.files(record, Form(visit.format)):
+            self._link.send(name, data)
 
 
 @contextmanager

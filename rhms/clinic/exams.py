@@ -12,7 +12,7 @@ from rhms.analysis.interpretation import Interpretation, Subject
 from rhms.record import Record, ReportStatus
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.database import storable_text
-from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage, fold
+from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage, fold, phone_key
 from rhms.storage.filing import Filing
 
 
@@ -63,8 +63,9 @@ class Exam:
 def study_key(record: Record, patient_key: str) -> str | None:
     """All that pieces have to agree in. The name counts too: no sample may get onto another's trace."""
     ids = (record.circumstances.study_id, record.circumstances.record_id)
-    if record.format != "ecgaware" or not all(ids):
+    if not ((record.format == "ecgaware" or record.sender) and all(ids)):
         return None
+    patient_key = record.sender or patient_key
     facts = (
         ids,
         patient_key,
@@ -123,5 +124,8 @@ def entry_of(exam: Exam, archived: ArchivedExam) -> Entry:
         is_settled=exam.is_settled,
         incident=exam.filing.incident,
         restriction=record.restriction,
+        phone_key=phone_key(record.patient.phone)
+        if not (record.sender and archived.recognised.patient_key)
+        else None,
         study=study_key(exam.on_file, archived.patient_key),
     )

@@ -22,6 +22,7 @@ class Export:
     key: str
     folder: Path
     anonymize: bool = False
+    max_error_uv: float | None = None
 
     def write(
         self, record: Record, name: str | None = None, tick: Callable[[], None] = lambda: None
@@ -31,7 +32,9 @@ class Export:
             record, name = anonymous(record), "anonymous"
         signal = _Watched(record.signal.rate_hz, record.signal.blocks, record.signal.stored, tick)
         path = self.folder / (self._unused(name or _name(record)) + formats.WRITABLE[self.key].suffix)
-        return conversion.convert(replace(record, signal=signal), self.key, path)
+        return conversion.convert(
+            replace(record, signal=signal), self.key, path, max_error_uv=self.max_error_uv
+        )
 
     def _unused(self, name: str) -> str:
         """In the letters that a WFDB name may have, and free whatever the ending, since it has three."""

@@ -132,6 +132,7 @@ def _joined(exams: Sequence[Exam], report: Report) -> Record:
         reports=(*gathered(lambda r: (replace(each, covers_all=False) for each in r.reports)), report),
         access=Access.READ_ONLY if any(r.access is Access.READ_ONLY for r in records) else Access.READ_WRITE,
         restriction=first.restriction,
+        max_error_uv=max(record.max_error_uv or 0 for record in records) or None,
         copy_of=f"the exams {', '.join(exam.key for exam, _ in dated)}",
         warnings=tuple(dict.fromkeys(warnings)),
     )

@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from rhms import formats
+from rhms.clinic import trends
 from rhms.clinic.descriptions import Shelf
 from rhms.clinic.exams import Exam
 from rhms.clinic.reunion import Reunion
 from rhms.clinic.station import Station
+from rhms.formats import sms
 from rhms.formats.source import Stamp
 from rhms.record import Fault, ReadError, Record, RhmsError
 from rhms.record.errors import describe, sentence
@@ -42,6 +44,17 @@ class Taken:
     exam: Exam
     is_new: bool
     linked_files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Noted:
+    """A message of heart rates."""
+
+    source: Path
+    is_new: bool
+
+
+Outcome = Taken | Noted | Refusal
 
 
 @dataclass
@@ -83,7 +96,7 @@ class Intake:
         """Files whose names say that they are unfinished."""
         return [path for folder in self._folders.values() for path in folder.watcher.unfinished]
 
-    def poll(self) -> Iterator[Taken | Refusal]:
+    def poll(self) -> Iterator[Outcome]:
         """One pass. It can be abandoned between two files."""
         self.waiting, self.in_sight, problems = 0, 0, []
         home = self._station.home
@@ -137,7 +150,7 @@ class Intake:
             others = f" and {len(self._failures) - 1} more are" if len(self._failures) > 1 else " is"
             yield f"{arrival.path.name}{others} waiting. {cause}"
 
-    def _pass(self, folder: _Folder) -> Iterator[Taken | Refusal]:
+    def _pass(self, folder: _Folder) -> Iterator[Outcome]:
         watcher = folder.watcher
         arrivals = [a for a in watcher.arrivals.values() if self._copied.get(a.path) != a.stamp]
         done: list[Arrival] = []
@@ -243,8 +256,12 @@ class Intake:
             folder.recalled_at = self._clock()
         return bool(refusals)
 
-    def _last_resort(self, folder: _Folder, arrival: Arrival) -> Taken | Refusal | None:
+    def _last_resort(self, folder: _Folder, arrival: Arrival) -> Outcome | None:
         error = folder.doubtful.pop(arrival)
+        if rates := sms.read_rates(arrival.path):
+            noted = Noted(arrival.path, trends.take(self._station, arrival.path, rates))
+            self._release(folder, arrival)
+            return noted
         lacking = [name for name in [error.missing] if name and not (arrival.path.parent / name).exists()]
         if self._recall(folder, arrival, lacking):
             return None

@@ -45,7 +45,7 @@ class Lookout:
         for arrival in (each for each in arrivals if each not in self._urgency):
             record = self._read(arrival, arrivals[arrival])
             self._urgency[arrival] = self._is_urgent(record) if record else None
-            if record and self._urgency[arrival] and formats.can_amend(record) and not record.warnings:
+            if record and self._urgency[arrival] and _proves_itself_whole(record):
                 whole.add(arrival)  # Their checksums or their closing tags say that no more is to come.
                 break
             if self._clock() > deadline:
@@ -119,3 +119,7 @@ class Lookout:
         if exam.record.pieces == 1 and record.signal.recorded_s <= _ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analyst tries again, and reports it.
                 station.analyse_archived(exam)
+
+
+def _proves_itself_whole(record: Record) -> bool:
+    return (formats.can_amend(record) or record.format in ("aslr", "sms")) and not record.warnings

@@ -29,12 +29,12 @@ def reading_of(study: Signal, start_s: float, end_s: float, subject: Subject) ->
     return Interpretation.of(analyse(study.between(start_s - _MARGIN_S, end_s + _MARGIN_S)), subject)
 
 
-def grown(entry: Entry, before: Entry | None, reading: Interpretation, now: float) -> Entry:
+def grown(entry: Entry, before: Entry | None, reading: Interpretation | None, now: float) -> Entry:
     """All of it is analysed anew while it is short, when it has grown by a quarter, and at its end."""
     if (triage := before.triage if before else None) is None:
         return entry
     ranks = list(Verdict)
-    if reading.is_abnormal and ranks.index(reading.verdict) < ranks.index(triage.verdict):
+    if reading and reading.is_abnormal and ranks.index(reading.verdict) < ranks.index(triage.verdict):
         triage = replace(triage, verdict=reading.verdict, headline=reading.headline)
     return scheduled(replace(entry, triage=triage), now)
 

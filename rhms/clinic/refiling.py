@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Sequence
 
-from rhms.clinic import identity
+from rhms.clinic import identity, senders
 from rhms.clinic.access import DeniedError
 from rhms.clinic.exams import Exam
 from rhms.clinic.session import Session
@@ -30,13 +30,15 @@ def queue(session: Session) -> list[Entry]:
     return list({entry.patient_key: entry for entry in entries}.values())
 
 
-def people(session: Session, exam: Exam, search: str, limit: int = 500) -> list[Entry]:
+def people(session: Session, exam: Exam | None, search: str, limit: int = 500) -> list[Entry]:
     """One exam of each other patient that a search finds; with no words, of those with the same ID."""
     if search.strip():
         entries = session.worklist(search, limit)
     else:
-        entries = session.seen(session.station.catalogue.with_patient_id(exam.record.patient.id or ""))
-    others = [e for e in entries if e.patient_key != exam.patient_key and not e.is_withheld]
+        entries = session.seen(
+            session.station.catalogue.with_patient_id((exam and exam.record.patient.id) or "")
+        )
+    others = [e for e in entries if e.patient_key != (exam and exam.patient_key) and not e.is_withheld]
     # Each under the identity that they go by, not one that was merged into it.
     return list(
         {e.patient_key: e for e in sorted(others, key=lambda e: e.filed_key == e.patient_key)}.values()
@@ -69,6 +71,22 @@ def unmerge(session: Session, exam: Exam, filed_key: str) -> None:
         _rule(session, exam, filed_key, Ruling(None, ruling.is_distinct), [filed_key, current])
 
 
+def assign_number(session: Session, number: str, to: Entry | None) -> None:
+    """What has come from a phone number that was unknown, and is still to come, becomes that patient's.
+
+    With None, that is undone.
+    """
+    station, key = session.station, senders.key_of(number)
+    session.refresh()
+    if to and session.is_restricted(to.restriction):
+        raise DeniedError("That patient's exam is for other specialties (tag 211).")
+    with station.locks.exam(RULINGS):
+        if to and station.rulings.resolve(to.patient_key)[0] == key:
+            raise FilingError("That exam came from this number itself. Choose one that names its patient.")
+        touched = [key, station.rulings.resolve(key)[0]]
+        _write_ruling(session, None, key, Ruling(to.patient_key if to else None), touched)
+
+
 def set_distinct(session: Session, exam: Exam, is_distinct: bool) -> None:
     """Takes a patient out of the queue as a person of their own, or puts them back."""
     with session.station.locks.exam(RULINGS):
@@ -90,14 +108,7 @@ def reassign(session: Session, exam: Exam, to: Entry | Patient) -> Exam:
             raise FilingError("A patient needs an ID, or a name and a birth date.")
         if doubt is Doubt.CONFLICT:
             raise FilingError(f"The ID {to.id} is another patient's. Search for it, and choose them.")
-    family_name = " ".join(filter(None, (patient.family_name, patient.second_family_name))) or None
-    born, by = (
-        patient.birth_date.isoformat() if patient.birth_date else None,
-        session.user.name if session.user else session.actor,
-    )
-    return file(
-        session, exam, Filing(key, patient.id, patient.given_name, family_name, born, patient.sex, by)
-    )
+    return file(session, exam, Filing.of(key, patient, session.user.name if session.user else session.actor))
 
 
 def undo_reassignment(session: Session, exam: Exam) -> Exam:
@@ -121,10 +132,16 @@ def file(session: Session, exam: Exam, wanted: Filing) -> Exam:
 
 def _rule(session: Session, exam: Exam, key: str, ruling: Ruling, touched: Sequence[str]) -> None:
     _check(session, exam)
+    _write_ruling(session, exam.key, key, ruling, touched)
+
+
+def _write_ruling(
+    session: Session, exam_id: str | None, key: str, ruling: Ruling, touched: Sequence[str]
+) -> None:
     station, path = session.station, session.station.rulings.path(key)
     details = {"patient": key, "merged_into": ruling.merged_into, "is_distinct": ruling.is_distinct}
     note = Note(
-        path, None, Deed(session.actor, station.name, Action.FILING, exam.key, details), None, tuple(touched)
+        path, None, Deed(session.actor, station.name, Action.FILING, exam_id, details), None, tuple(touched)
     )
     station.books.change(
         RULINGS, note, lambda check: filing.write(path, ruling, station.register.now(), check)

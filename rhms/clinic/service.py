@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from rhms.clinic import courier
 from rhms.clinic.analyst import Analyst
 from rhms.clinic.dispatch import dispatch
-from rhms.clinic.intake import POLL_S, Intake, Taken
+from rhms.clinic.intake import POLL_S, Intake, Noted, Outcome
 from rhms.clinic.lookout import ROUND_S, Lookout
 from rhms.clinic.policy import Policy
 from rhms.clinic.shifts import Duty, News, Shift, State, Tick
@@ -19,9 +19,14 @@ _DISPATCH_S, _SILENCE_S = 0.25, 2.0
 _BACKLOG_PATIENCE_S = 300.0
 
 
-def news_of(outcome: Taken | Refusal) -> News:
+def news_of(outcome: Outcome) -> News:
     if isinstance(outcome, Refusal):
         return News(f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}.", True)
+    if isinstance(outcome, Noted):
+        return News(
+            f"{outcome.source.name}: heart rates,"
+            f" {'added to the trend' if outcome.is_new else 'known already'}."
+        )
     exam = outcome.exam
     is_late_part = exam.archived is not None and outcome.source.name in exam.archived.late_parts
     verb = "archived as" if outcome.is_new else "already in the archive as"
@@ -34,7 +39,7 @@ def heavy_duties(station: Station) -> dict[str, Duty]:
     """Those that a helper process can do."""
     intake, lookout, analyst = Intake(station), Lookout(station), Analyst(station)
 
-    def taking(poll: Callable[[], Iterable[Taken | Refusal]]) -> Callable[[Tick], None]:
+    def taking(poll: Callable[[], Iterable[Outcome]]) -> Callable[[Tick], None]:
         def work(tick: Tick) -> None:
             for outcome in poll():
                 tick(news_of(outcome))

@@ -23,11 +23,12 @@ from rhms.clinic.descriptions import Shelf
 from rhms.clinic.exams import Exam, as_filed, entry_of, status_of, study_key
 from rhms.clinic.pieces import PIECE
 from rhms.clinic.reporting import ReportError
+from rhms.clinic.senders import Senders
 from rhms.formats import Amendment, joined
 from rhms.record import ReadError, Record, RhmsError, WriteError
 from rhms.record.times import seconds_between
 from rhms.storage import analyses, exam_records, this_computer
-from rhms.storage.archive import Archive, ArchivedExam, Parcel
+from rhms.storage.archive import Archive, ArchivedExam, Parcel, Placement
 from rhms.storage.audit import Action, AuditLog, Deed
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.database import DatabaseError
@@ -60,6 +61,7 @@ class Station:
         self.audit = AuditLog(self.register.database, home.audit_head)
         self.locks = Locks(home, self.register.database)
         self.archive, self.rulings = Archive(home.archive), Rulings(home.archive)
+        self.senders = Senders(self.register, self.catalogue, self.rulings)
         self.rejected = Rejected(home.rejected)
         self.care = CareBook(self.register, self.catalogue)
         self.alarms = Alarms(home, self.register, self.catalogue, self.log)
@@ -132,7 +134,11 @@ class Station:
 
     def _take_piece(self, parcel: Parcel, record: Record, actor: str) -> tuple[Exam, bool] | None:
         """The exam comes back in outline: reading all of it would cost more with each piece."""
-        study_id = study_key(record, identity.identify(record.patient, parcel.exam_id, self.catalogue)[0])
+        study_id = (
+            study_key(record, self._place(record, parcel.exam_id).patient_key)
+            if record.circumstances.study_id
+            else None
+        )
         for entry in self.catalogue.of_study(study_id) if study_id else ():
             if (archived := ArchivedExam.holding(entry.path)) is None:
                 continue
@@ -165,17 +171,17 @@ class Station:
                 )
                 announce(Note(receipt, None, deed, receipt.parent))
                 with self.archive.staged(parcel, record) as file_under, self.catalogue.transaction():
-                    filed = (
-                        (patient_key, None)
-                        if patient_key
-                        else identity.identify(record.patient, key, self.catalogue)
-                    )
-                    archived = file_under(*filed)
+                    archived = file_under(Placement(patient_key) if patient_key else self._place(record, key))
                     self.catalogue.put(entry_of(self.read(archived, record), archived))
             if record.described_by:  # So that programs without the description can read the exam too.
                 with suppress(WriteError):
                     exam_records.ensure_copy(archived)
             return self.books.finish(key) or self.index(archived), is_new
+
+    def _place(self, record: Record, exam_id: str) -> Placement:
+        if record.sender:
+            return self.senders.place(record.sender)
+        return Placement(*identity.identify(record.patient, exam_id, self.catalogue))
 
     def index(self, archived: ArchivedExam) -> Exam:
         """Reads a record of the archive, and brings the catalogue in line with it."""
@@ -334,8 +340,10 @@ class Station:
         study.join(folder, piece)
         exam, offset_s = self.read(archived, study.outline(), with_findings=False), study.offset_s(piece)
         start_s, end_s = piece.signal.start_s + offset_s, piece.signal.end_s + offset_s
-        reading = pieces.reading_of(exam.record.signal, start_s, end_s, Subject.of(exam.record))
-        self.alarms.on_piece(exam, folder.name, piece, start_s, reading)
+        reading = None
+        if not piece.sender:  # One message has too little to judge, and only repeats the first one's alarm.
+            reading = pieces.reading_of(exam.record.signal, start_s, end_s, Subject.of(exam.record))
+            self.alarms.on_piece(exam, folder.name, piece, start_s, reading)
         entry = pieces.grown(
             entry_of(exam, archived), self.catalogue.get(exam.key), reading, self.register.now()
         )
@@ -348,7 +356,7 @@ class Station:
         with self.locks.exam(archived.exam_id):
             exam = replace(self.read(archived), findings=findings)
             if (
-                exam.record.pieces == 1 or not archived.analysis_path.exists()
+                exam.record.pieces == 1 or exam.record.sender or not archived.analysis_path.exists()
             ):  # Later pieces raise their own.
                 self.alarms.on_findings(exam)
             analyses.save(archived.analysis_path, findings, analysed.record.signal)

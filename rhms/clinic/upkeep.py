@@ -15,6 +15,7 @@ from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import Action
 from rhms.storage.database import DatabaseError
+from rhms.storage.heart_rates import HeartRates
 from rhms.storage.studies import Study
 
 _REBUILD = "`rhms rebuild` mends that."
@@ -51,6 +52,7 @@ def verify(station: Station, progress: Callable[[int], None] = lambda _: None) -
     result.problems += [
         f"Exam {key} was received, and is not in the archive." for key in sorted((listed | logged) - found)
     ]
+    result.problems += HeartRates(station.home.archive).faults()
     with station.locks.exam(RULINGS):
         rulings = {
             e.facts["patient"]: e.facts.get("sha256")

@@ -20,11 +20,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.formats import Amendment
+from rhms.formats import Amendment, sms
 from rhms.formats.base import Format, FormatError, checked_rate, cut_short
 from rhms.formats.ecgaware import reader as ecgaware_reader
 from rhms.formats.ecgaware.session import SENDERS_ALARM
 from rhms.formats.json_items import MALFORMED, Json, dump, load, text
+from rhms.formats.scp import reader as scp_reader
 from rhms.formats.source import Source
 from rhms.record import (
     Activity,
@@ -201,7 +202,7 @@ def outline(state: State, folder: Path, head: Record) -> Record:
 
 def read(source: Source) -> Record:
     state, folder = State.decode(source.read(0, source.size)), source.path.parent
-    head = ecgaware_reader.read(Source(folder / state.head))
+    head = _head(folder / state.head)
     record, confirmed = outline(state, folder, head), [r for r in head.reports if r.is_confirmed]
     try:
         lines = state.log(folder)
@@ -215,6 +216,8 @@ def read(source: Source) -> Record:
         unread = united(run for added in late for runs in added for run in runs)
     except (KeyError, *MALFORMED) as error:
         raise FormatError(f"its {LOG} is damaged") from error
+    if (head.expected_pieces or 0) > state.pieces:
+        warnings.append(f"Only {state.pieces} of its {head.expected_pieces} messages have arrived.")
     # A later piece's annotation is not in the first one's file, so its removal is noted there instead.
     annotations: list[Any] = [*head.annotations, *found.pop("annotations")]
     removed = {mark.comment for mark in head.annotations if mark.label == REMOVED}
@@ -226,6 +229,16 @@ def read(source: Source) -> Record:
         unread_s=tuple((start / state.rate_hz, stop / state.rate_hz) for start, stop in unread),
         warnings=tuple(dict.fromkeys([*head.warnings, *warnings])),
     )
+
+
+def _head(path: Path) -> Record:
+    """A message cannot hold reports, so they are in the archive's copy of it."""
+    source = Source(path)
+    if not (sms.FORMAT.recognises and sms.FORMAT.recognises(source.read(0, 1 << 14))):
+        return ecgaware_reader.read(source)
+    head, copy = sms.read(source), path.parents[1] / "copy" / f"{path.stem}.scp"
+    holder = scp_reader.read(Source(copy)) if copy.exists() else head
+    return replace(head, reports=holder.reports, annotations=holder.annotations)
 
 
 def fingerprint(mark: Annotation) -> str:

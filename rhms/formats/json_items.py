@@ -49,23 +49,23 @@ def seconds(value: object) -> float:
     return result
 
 
-def _time(value: object) -> datetime:
-    if (time := datetime.fromisoformat(text(value))).year not in YEARS:
+def time(value: object) -> datetime:
+    if (result := datetime.fromisoformat(text(value))).year not in YEARS:
         raise ValueError("not a date")
-    return time
+    return result
 
 
 _FIELDS: dict[type, dict[str, Callable[[Any], Any]]] = {
-    Report: {"text": text, "author": text, "time": _time, "status": ReportStatus}
+    Report: {"text": text, "author": text, "time": time, "status": ReportStatus}
     | {"heart_rate_bpm": number, "axis_deg": number, "covers_all": bool, "covered_s": seconds}
     | {"measurements": lambda entries: tuple(load(Measurement, entries))},
     Annotation: {"label": text, "time_s": seconds, "end_s": seconds, "lead": text, "author": text}
     | {"comment": text, "peak_s": seconds, "value_uv": number, "editor": text, "beats": text},
     Measurement: {"label": text, "value": number, "unit": text, "lead": text},
-    Activity: {"description": text, "time": _time},
-    Alarm: {"cause": text, "time": _time},
-    Vital: {"kind": VitalKind, "time": _time, "value": number},
-    Position: {"time": _time, "latitude": number, "longitude": number, "altitude_m": number},
+    Activity: {"description": text, "time": time},
+    Alarm: {"cause": text, "time": time},
+    Vital: {"kind": VitalKind, "time": time, "value": number},
+    Position: {"time": time, "latitude": number, "longitude": number, "altitude_m": number},
 }
 _MAY_BE_ABSENT: dict[type, Json] = {
     Report: {"author": None, "time": None},

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from rhms.formats import (
     aecg,
+    aslr,
     atc,
     bed,
     csv_table,
@@ -23,6 +24,7 @@ from rhms.formats import (
     muse,
     philips,
     scp,
+    sms,
     wfdb,
 )
 from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
@@ -32,9 +34,25 @@ from rhms.record import Fault, ReadError, Record, WriteError
 from rhms.record.errors import describe
 
 # Those with the surest signs first.
-_MODULES = (joined, dicom, ishne, atc, edf, scp, ecgaware, aecg, muse, philips, mfer, wfdb, csv_table)
+_MODULES = (
+    joined,
+    dicom,
+    ishne,
+    atc,
+    edf,
+    scp,
+    ecgaware,
+    aecg,
+    muse,
+    philips,
+    sms,
+    aslr,
+    mfer,
+    wfdb,
+    csv_table,
+)
 FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _MODULES}
-WRITABLE = {key: FORMATS[key] for key in ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv")}
+WRITABLE = {key: FORMATS[key] for key in ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv", "aslr")}
 
 _HEAD_BYTES = 1 << 16
 _MAX_WARNINGS = 50

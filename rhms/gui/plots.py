@@ -32,6 +32,7 @@ class Chart:
     lines: Sequence[tuple[Floats, Floats]]
     """The x and y of each. NaN breaks a line."""
     marker_x: float | None = None
+    limits_y: tuple[float, ...] = ()
     shared_x: tuple[float, ...] = ()
     """Also kept in view, so that plots beside each other span the same time."""
 
@@ -104,10 +105,16 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.addItem(
                 pg.InfiniteLine(chart.marker_x, pen=pg.mkPen(colours.faint, style=Qt.PenStyle.DashLine))
             )
+        for limit in chart.limits_y:
+            self.addItem(pg.InfiniteLine(limit, 0, pg.mkPen(colours.alarm, style=Qt.PenStyle.DashLine)))
         xs, ys = (np.concatenate([line[axis] for line in chart.lines]) for axis in (0, 1))
         if isinstance(axis := self.getAxis("bottom"), ExamAxis):
             axis.times_s = xs.tolist()
-        self.setRange(xRange=_range(np.append(xs, chart.shared_x), 60), yRange=_range(ys, 2), padding=0.16)
+        self.setRange(
+            xRange=_range(np.append(xs, chart.shared_x), 60),
+            yRange=_range(np.append(ys, chart.limits_y), 2),
+            padding=0.16,
+        )
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # The list that it is in scrolls.

@@ -54,6 +54,12 @@ class Record:
     restriction: Restriction | None = None
     pieces: int = 1
     """How many documents it was joined from."""
+    expected_pieces: int | None = None
+    """How many there are in all, if they say so."""
+    sender: str | None = None
+    """The phone number that it came from, which is in its file's name and not its bytes."""
+    max_error_uv: float | None = None
+    """If it has been reduced: how far a sample may be from what was recorded."""
     unread_s: tuple[tuple[float, float], ...] = ()
     """What has arrived since its last confirmed report."""
     linked_files: tuple[str, ...] = ()

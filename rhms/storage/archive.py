@@ -15,9 +15,10 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from rhms.formats import joined
 from rhms.record import Record, WriteError, times
@@ -42,12 +43,20 @@ class Parcel:
     """SHA-256 by path relative to the main file's folder."""
     late_parts: tuple[str, ...] = ()
     description: str = ""
-    """The SHA-256 of its BED description: read with a corrected one, the same bytes are another exam."""
+    """The SHA-256 of its BED description: read with a corrected one, the same bytes are another exam.
+
+    So are they from another sender, whose number stands here in its place.
+    """
 
     @classmethod
     def of(cls, path: Path, record: Record) -> "Parcel":
         digests = {name: durable.sha256(path.parent / name) for name in (path.name, *record.linked_files)}
-        return cls(path, digests, (), durable.sha256(record.described_by) if record.described_by else "")
+        return cls(
+            path,
+            digests,
+            (),
+            durable.sha256(record.described_by) if record.described_by else record.sender or "",
+        )
 
     @property
     def exam_id(self) -> str:
@@ -69,6 +78,14 @@ class Parcel:
             raise StorageError(self.path, "the file changed while it was being archived")
 
 
+class Placement(NamedTuple):
+    """Under whom an exam is filed as it arrives."""
+
+    patient_key: str
+    doubt: Doubt | None = None
+    recognised: Filing | None = None
+
+
 @dataclass(frozen=True)
 class ArchivedExam:
     folder: Path
@@ -81,6 +98,8 @@ class ArchivedExam:
     late_parts: tuple[str, ...] = ()
     """Files that did not come with the others, and were matched by their names alone."""
     doubt: Doubt | None = None
+    recognised: Filing = Filing()  # noqa: RUF009
+    """Its patient, if that was known only from the number that it came from."""
 
     @classmethod
     def at(cls, folder: Path) -> "ArchivedExam":
@@ -96,6 +115,7 @@ class ArchivedExam:
                 {name: digests[name]} | digests,
                 tuple(receipt.get("late_parts", ())),
                 Doubt(receipt["doubt"]) if receipt.get("doubt") else None,
+                Filing(**receipt.get("recognised") or {}),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT, "the file is damaged") from error
@@ -174,7 +194,8 @@ class ArchivedExam:
 
     @property
     def filing(self) -> Filing:
-        return filing.read(self.filing_path, Filing)
+        decided = filing.read(self.filing_path, Filing)
+        return decided if decided.patient_key else replace(self.recognised, incident=decided.incident)
 
     @property
     def marked_read_path(self) -> Path:
@@ -248,18 +269,19 @@ class Archive:
         return ArchivedExam.at(folder) if folder.exists() else None
 
     @contextmanager
-    def staged(self, parcel: Parcel, record: Record) -> Iterator[Callable[[str, Doubt | None], ArchivedExam]]:
+    def staged(self, parcel: Parcel, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
         """Copies the files, which may be slow, and gives the quick step that files them under a patient.
 
         The exam appears whole or not at all.
         """
         folder, staging = self._day(record) / parcel.exam_id, self._staging(parcel.exam_id)
 
-        def file_under(patient_key: str, doubt: Doubt | None) -> ArchivedExam:
+        def file_under(placement: Placement) -> ArchivedExam:
             receipt = {
                 "exam_id": parcel.exam_id,
-                "patient_key": patient_key,
-                "doubt": doubt,
+                "patient_key": placement.patient_key,
+                "doubt": placement.doubt,
+                "recognised": placement.recognised and asdict(placement.recognised),
                 "received": times.iso(times.now()),
                 "source": str(parcel.path),
                 "file": next(iter(digests)),

@@ -99,7 +99,14 @@ class AuditLog:
 
     def has(self, deed: Deed) -> bool:
         details = json.dumps(deed.details, default=str)
-        return any(entry.details == details for entry in self.of_exam(str(deed.exam_id), deed.action))
+        return any(entry.details == details for entry in self._like(deed))
+
+    def _like(self, deed: Deed) -> list[AuditEntry]:
+        return (
+            self.of_exam(deed.exam_id, deed.action)
+            if deed.exam_id
+            else self.newest(1000, action=deed.action.value)
+        )
 
     def last(self) -> AuditEntry:
         return next(iter(self.newest(1)), _BEFORE_THE_FIRST)

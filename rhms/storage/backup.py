@@ -118,7 +118,12 @@ def _copy_home(home: Home, register: Database[Any], copier: "_Copier") -> None:
             if keys
             else {}
         )
-        for folder in (*fresh.values(), home.archive / "patients", home.journal):
+        for folder in (
+            *fresh.values(),
+            home.archive / "patients",
+            home.archive / "heart-rates",
+            home.journal,
+        ):
             copier.copy(folder)
         if not any(
             "sha256" in entry.facts and copier.has_exam(str(entry.exam_id)) for entry in log.all(seen)

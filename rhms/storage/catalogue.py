@@ -53,7 +53,7 @@ class Catalogue:
                 taken = db.value("select max(place) from exams where place between ? and ?", [first, last])
                 place = first if taken is None else taken + 1
             db.add_all("exams", [self.row(entry, place)])
-            self._note_change()
+            self.note_change()
 
     def refile(
         self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_settled: bool
@@ -65,7 +65,7 @@ class Catalogue:
                 f" where filed_key = ? and patient_key in ({_marks(patient_keys)})",
                 [patient_key, is_settled, filed_key, *patient_keys],
             )
-            self._note_change()
+            self.note_change()
 
     def get(self, exam_id: str) -> Entry | None:
         return next(iter(self._entries("exam_id = ?", [exam_id])), None)
@@ -90,6 +90,20 @@ class Catalogue:
         return [
             (row["patient_id"], row["birth_date"] and date.fromisoformat(row["birth_date"])) for row in rows
         ]
+
+    def patients_with_phone(self, phone_key: str) -> set[str]:
+        query = (
+            "select distinct patient_key from exams where phone_key = ? and (doubt is null or is_settled = 1)"
+        )
+        return {row["patient_key"] for row in self.database.rows(query, [phone_key])}
+
+    def naming(self, patient_key: str) -> Entry | None:
+        """The patient's latest exam that says who they are, under their own identity if one does."""
+        condition = "patient_key = ? and (id_key is not null or patient_name is not null)"
+        return next(
+            iter(self._entries(condition, [patient_key], 1, "filed_key = patient_key desc, received desc")),
+            None,
+        )
 
     def with_patient_id(self, patient_id: str) -> list[Entry]:
         """One exam for each way in which a patient with this ID has been named and filed."""
@@ -198,6 +212,7 @@ class Catalogue:
             "analysed_s": triage and triage.analysed_s,
             "due_at": entry.due_at,
             "study": entry.study,
+            "phone_key": entry.phone_key,
             "restriction": (_WHOLLY if restriction.listed_only else _PARTLY) if restriction else 0,
             "specialties": "".join(f",{code}" for code in (restriction.specialties if restriction else ()))
             + ",",
@@ -212,8 +227,9 @@ class Catalogue:
     def _state(self, name: str) -> int:
         return int(self.database.value("select number from catalogue_state where name = ?", [name]) or 0)
 
-    def _note_change(self) -> None:
-        self.database.put("catalogue_state", {"name": "revision", "number": self.revision() + 1})
+    def note_change(self) -> None:
+        with self.transaction():
+            self.database.put("catalogue_state", {"name": "revision", "number": self.revision() + 1})
 
     def _entries(
         self,
@@ -253,6 +269,7 @@ class Catalogue:
             is_settled=bool(row["is_settled"]),
             incident=row["incident"],
             study=row["study"],
+            phone_key=row["phone_key"],
             due_at=row["due_at"],
             restriction=Restriction(row["restriction"] == _WHOLLY, specialties)
             if row["restriction"]

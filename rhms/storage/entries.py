@@ -1,5 +1,6 @@
 """What the catalogue knows of an exam."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -73,6 +74,7 @@ class Entry:
     restriction: Restriction | None = None
     study: str | None = None
     """Equal for exams that could be pieces of one study."""
+    phone_key: str | None = None
     due_at: float | None = None
     """When a study that has grown is to be analysed anew, in seconds since 1970."""
     is_withheld: bool = False
@@ -83,3 +85,9 @@ def fold(text: str) -> str:
     """Without case, accents or extra spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN)
     return " ".join("".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cs")).split())
+
+
+def phone_key(number: str | None) -> str | None:
+    """The last nine digits, which are the same with a country's code and without it."""
+    digits = re.sub(r"\D", "", number or "", flags=re.ASCII)
+    return digits[-9:] if len(digits) >= 3 else None

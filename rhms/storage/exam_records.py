@@ -17,7 +17,7 @@ _recent: deque[tuple[str, Record]] = deque(maxlen=4)
 
 def note_decoded(path: Path, sha256: str, record: Record) -> None:
     """Only a record that is whole in memory, and follows from these bytes alone, is remembered."""
-    is_alone = not (record.linked_files or record.awaited_files or record.described_by)
+    is_alone = not (record.linked_files or record.awaited_files or record.described_by or record.sender)
     if is_alone and path.stat().st_size <= IN_MEMORY_BYTES:
         _recent.append((sha256, record))
 
@@ -26,7 +26,10 @@ def read(exam: ArchivedExam) -> Record:
     """The trace, the patient and the warnings are always the original's: a copy may hold less."""
     if exam.is_joined:
         return formats.read(exam.joined_path)
-    record = original(exam)
+    return with_copy(exam, original(exam))
+
+
+def with_copy(exam: ArchivedExam, record: Record) -> Record:
     if not exam.has_copy:
         return record
     copy = formats.read(exam.copy_path)

@@ -29,6 +29,12 @@ class Filing:
     by: str | None = None
     incident: str | None = None
 
+    @classmethod
+    def of(cls, patient_key: str, patient: Patient, by: str) -> "Filing":
+        family_name = " ".join(filter(None, (patient.family_name, patient.second_family_name))) or None
+        born = patient.birth_date.isoformat() if patient.birth_date else None
+        return cls(patient_key, patient.id, patient.given_name, family_name, born, patient.sex, by)
+
     @property
     def patient(self) -> Patient:
         return Patient(

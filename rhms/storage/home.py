@@ -51,6 +51,7 @@ class Home:
             raise StorageError(self.root, "this is a backup, which using it would change. Restore it first")
         self.inbox = self.root / "inbox"
         self.outbox = self.root / "outbox"
+        self.sms_outbox = self.root / "sms-outbox"
         self.archive = self.root / "archive"
         self.rejected = self.root / "rejected"
         self.drafts = self.root / "drafts"
@@ -66,7 +67,7 @@ class Home:
         folders = (self.inbox, self.outbox, self.archive, self.rejected, self.drafts, self.bed, self.journal)
         try:
             settings = self._read() if self._settings.exists() else {}
-            for folder in (*folders, self.locks):
+            for folder in (*folders, self.sms_outbox, self.locks):
                 durable.make_folder(folder)
             if "id" not in settings:
                 settings = self._create()

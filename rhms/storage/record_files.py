@@ -11,6 +11,7 @@ from pathlib import Path
 import platformdirs
 
 from rhms import formats
+from rhms.formats.base import Format
 from rhms.formats.source import Stamp
 from rhms.record import ReadError, Record, WriteError
 from rhms.record.errors import describe
@@ -18,12 +19,14 @@ from rhms.storage import durable
 from rhms.storage.home import locked
 
 
-def write(record: Record, key: str, path: Path, approve: Callable[[Path], None] = lambda _: None) -> Path:
-    """Writes a record in the format `key`, and returns its main file, which may have gained an ending.
+def write(
+    record: Record, kind: str | Format, path: Path, approve: Callable[[Path], None] = lambda _: None
+) -> Path:
+    """Writes a record in a format, or that of a key, and returns its main file, which may gain an ending.
 
     `approve` sees each file's path before any is written, and stops them all by raising.
     """
-    format_ = formats.WRITABLE[key]
+    format_ = formats.WRITABLE[kind] if isinstance(kind, str) else kind
     assert format_.files
     with _as_write_error(path), formats.as_write_error(path):
         files = format_.files(record, path.name)

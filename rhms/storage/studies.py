@@ -43,7 +43,7 @@ class Study:
 
     def __init__(self, exam: ArchivedExam) -> None:
         self._exam, self._folder = exam, exam.joined_path.parent
-        self.head = exam_records.original(exam)
+        self.head = exam_records.with_copy(exam, exam_records.original(exam))
 
     @property
     def state(self) -> State:

@@ -26,7 +26,7 @@ _LEADS: dict[str, Vector] = {
     "V5": (1.25, 0.30, 0.10),
     "V6": (1.00, 0.20, -0.22),
 }
-_STEP_UV = 2.5
+STEP_UV = 2.5
 
 
 class Wave(NamedTuple):
@@ -127,7 +127,7 @@ def record_leads(
     for lead in leads:
         clean_uv = 1000 * breathing * (vector_mv @ view @ _LEADS[lead])
         noise_uv = 22 * _drift(times, (0.08, 0.35), random) + random.normal(0, 4, len(times))
-        stored[lead] = Counts(np.rint((clean_uv + noise_uv) / _STEP_UV).astype(np.int16), _STEP_UV)
+        stored[lead] = Counts(np.rint((clean_uv + noise_uv) / STEP_UV).astype(np.int16), STEP_UV)
     return Signal(rate_hz, (Block(0.0, len(times)),), stored)
 
 

@@ -1,6 +1,7 @@
 """The order that a station leaves for a patient's device: which mode to be in, and how often to send."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
@@ -42,6 +43,23 @@ class Order:
             "issued": self.issued.isoformat(),
         }
         return json.dumps(content, indent=2).encode() + b"\n"
+
+    @classmethod
+    def decode(cls, data: bytes) -> "Order | None":
+        """None for one that cannot be understood, which a device ignores."""
+        with suppress(KeyError, TypeError, ValueError):
+            content = json.loads(data)
+            mode, born = Mode(content["mode"]), content["birth_date"]
+            if content["version"] == VERSION and content["period_s"] in PERIODS_S[mode]:
+                issued = datetime.fromisoformat(content["issued"])
+                return cls(
+                    content["patient_id"],
+                    born and date.fromisoformat(born),
+                    mode,
+                    content["period_s"],
+                    issued,
+                )
+        return None
 
 
 def file_name(patient_id: str, birth_date: date | None) -> str:

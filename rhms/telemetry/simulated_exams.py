@@ -1,7 +1,7 @@
 """Whole exams from simulated patients, as their devices would send them."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -20,19 +20,20 @@ from rhms.record import (
     Signal,
     Vital,
     VitalKind,
+    times,
 )
-from rhms.record.samples import Patchwork
-from rhms.telemetry.heart import Beat, Heart, beat_times, record_leads
+from rhms.record.samples import Counts, Patchwork
+from rhms.telemetry.heart import STEP_UV, Beat, Heart, beat_times, record_leads
 
 DEVICE = Device(manufacturer="RHMS simulator", serial_number="SIM-1")
 
 _PLETH_RATE_HZ = 50
 _STRIP_LEADS = ("II", "V1", "V5")
-_STRIP_S, _GAP_S = 60, 240
+_STRIP_S, _GAP_S, _LOOP_S = 60, 240, 30
 
 
 @dataclass(frozen=True)
-class Episode:
+class Scenario:
     """One patient's state at one time."""
 
     patient: Patient
@@ -46,34 +47,64 @@ class Episode:
     """If given, the exam is two one-minute strips with a gap, and this is the heart in the second."""
 
 
-def simulate(episode: Episode, acquired: datetime, seed: int) -> Record:
+def simulate(scenario: Scenario, acquired: datetime, seed: int) -> Record:
     random = np.random.default_rng(seed)
-    if episode.later_heart:
-        signal, pleth = _two_strips(episode.heart, episode.later_heart, random), None
+    if scenario.later_heart:
+        signal, pleth = _two_strips(scenario.heart, scenario.later_heart, random), None
     else:
-        beats = beat_times(episode.heart, 10, random)
-        signal, pleth = record_leads(episode.heart, beats, 10, random), _pulse_wave(beats, 10, acquired)
+        beats = beat_times(scenario.heart, 10, random)
+        signal, pleth = record_leads(scenario.heart, beats, 10, random), _pulse_wave(beats, 10, acquired)
     button_s = signal.blocks[-1].start_s + 4
     return Record(
         format="simulated",
         signal=signal,
         acquired=acquired,
-        patient=episode.patient,
+        patient=scenario.patient,
         device=DEVICE,
         bandwidth=Bandwidth(0.05, 150 if signal.rate_hz >= 500 else 100),
         circumstances=Circumstances(site="home", comments=("Simulated. Not a real patient.",)),
-        vitals=tuple(_vitals(episode, acquired, random)),
+        vitals=tuple(_vitals(scenario, acquired, random)),
         plethysmogram=(pleth,) if pleth else (),
         positions=(
             Position(acquired, round(random.normal(48, 0.02), 5), round(random.normal(11, 0.02), 5), 540),
         ),
-        activities=(Activity(episode.activity, acquired),),
-        alarms=(Alarm("Emergency button", acquired),) if episode.alarm else (),
+        activities=(Activity(scenario.activity, acquired),),
+        alarms=(Alarm("Emergency button", acquired),) if scenario.alarm else (),
         annotations=(
-            (Annotation("Event button", button_s, author="patient", comment=episode.symptom),)
-            if episode.symptom
+            (Annotation("Event button", button_s, author="patient", comment=scenario.symptom),)
+            if scenario.symptom
             else ()
         ),
+    )
+
+
+def looped(scenario: Scenario, seed: int) -> Record:
+    """Half a minute that ends where it began in the heart's cycle, for a device to replay."""
+    random = np.random.default_rng(seed)
+    beats = beat_times(scenario.heart, _LOOP_S + 2, random)
+    first_s, last_s = (beat.time_s - 0.25 for beat in (beats[1], beats[-3]))
+    part = record_leads(scenario.heart, beats, _LOOP_S + 2, random).between(first_s, last_s)
+
+    def closed(lead: str) -> Counts:
+        values = part.samples_uv(lead)
+        drift = np.linspace(0, values[-5:].mean() - values[:5].mean(), len(values))
+        return Counts(np.rint((values - drift) / STEP_UV).astype(np.int16), STEP_UV)
+
+    signal = Signal(
+        part.rate_hz, (Block(0.0, part.sample_count),), {lead: closed(lead) for lead in part.stored}
+    )
+    return replace(simulate(scenario, times.now(), seed), signal=signal)
+
+
+def numbered_patient(number: int) -> Patient:
+    """With a phone number from a range that is given to nobody."""
+    born = date(1940, 1, 1) + timedelta(days=37 * number % 15_000)
+    return Patient(
+        f"SIM-{number:03}",
+        given_name="Simulated",
+        family_name=f"Patient {number}",
+        birth_date=born,
+        phone=f"+999555{number:06}",
     )
 
 
@@ -95,25 +126,25 @@ def _two_strips(first: Heart, second: Heart, random: np.random.Generator) -> Sig
     )
 
 
-def _vitals(episode: Episode, acquired: datetime, random: np.random.Generator) -> list[Vital]:
+def _vitals(scenario: Scenario, acquired: datetime, random: np.random.Generator) -> list[Vital]:
     """Those of the ten minutes before the ECG."""
     vitals = [
-        Vital(VitalKind.SYSTOLIC, acquired, episode.pressure_mmhg[0]),
-        Vital(VitalKind.DIASTOLIC, acquired, episode.pressure_mmhg[1]),
+        Vital(VitalKind.SYSTOLIC, acquired, scenario.pressure_mmhg[0]),
+        Vital(VitalKind.DIASTOLIC, acquired, scenario.pressure_mmhg[1]),
         Vital(VitalKind.TEMPERATURE, acquired, round(float(random.normal(36.7, 0.15)), 1)),
     ]
     for minutes in range(-10, 1):
         time = acquired + timedelta(minutes=minutes)
-        vitals.append(Vital(VitalKind.SPO2, time, min(round(random.normal(episode.spo2, 0.6)), 100)))
-        vitals.append(Vital(VitalKind.PULSE, time, round(random.normal(episode.heart.rate_bpm, 1.5))))
+        vitals.append(Vital(VitalKind.SPO2, time, min(round(random.normal(scenario.spo2, 0.6)), 100)))
+        vitals.append(Vital(VitalKind.PULSE, time, round(random.normal(scenario.heart.rate_bpm, 1.5))))
     return vitals
 
 
 def _pulse_wave(beats: list[Beat], duration_s: int, acquired: datetime) -> PulseWave:
-    times = np.arange(duration_s * _PLETH_RATE_HZ) / _PLETH_RATE_HZ
-    values = np.zeros(len(times))
+    times_s = np.arange(duration_s * _PLETH_RATE_HZ) / _PLETH_RATE_HZ
+    values = np.zeros(len(times_s))
     for beat in beats:
-        since_s = times - beat.time_s
+        since_s = times_s - beat.time_s
         pulse = np.exp(-(((since_s - 0.36) / 0.11) ** 2)) + 0.42 * np.exp(-(((since_s - 0.62) / 0.17) ** 2))
         values += (350 if beat.is_ectopic else 1000) * pulse
     return PulseWave(acquired, _PLETH_RATE_HZ, values.astype(np.int16))

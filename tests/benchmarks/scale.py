@@ -1,17 +1,22 @@
 """Times ingest behind a window in use, an alarm behind a backlog, and the worklist of a large archive.
 
-xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.scale [ingest] [worklist]
+xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.scale [ingest] [soak] [worklist]
 """
 
 import itertools
 import random
+import subprocess
 import sys
 import tempfile
 import time
 import timeit
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+
+import numpy as np
 
 import rhms
 from rhms.clinic.session import Session
@@ -27,7 +32,7 @@ from tests.support.clinic import USERS
 from tests.support.records import NOON, PATIENT, archive, exam, written
 from tests.support.shared import INBOX
 
-BACKLOG, ALARMS = 600, 8
+BACKLOG, ALARMS, SOAK_S = 600, 8, 120
 SOURCES = ("alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml")
 SEARCHES = (
     "",
@@ -93,6 +98,42 @@ def ingest(folder, server):
     driver.workstation.close()
 
 
+def soak(folder, server):
+    """200 simulated 12-lead devices in emergency mode, in real time, into a window in use."""
+    station = new_home(folder, server)
+    archive(station, exam())
+    driver = Driver(station.home.root)
+    driver.settle()
+    words = ["simulate", station.home.inbox, "--patients", 200, "--emergency", "--seconds", SOAK_S]
+    keys, frames_s, waits_s = itertools.cycle("++--"), [], [0]
+    with subprocess.Popen(
+        [sys.executable, "-m", "rhms", *map(str, words)], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
+    ) as devices:
+        while (
+            devices.poll() is None or any(station.home.inbox.iterdir()) or station.catalogue.unanalysed(60, 1)
+        ):
+            frames_s.append(driver.timed(driver.press, next(keys)))
+            driver.wait(lambda until=time.perf_counter() + 0.2: time.perf_counter() > until)  # noqa: B008
+            with suppress(FileNotFoundError):
+                waits_s.append(
+                    max(
+                        (time.time() - path.stat().st_mtime for path in station.home.inbox.iterdir()),
+                        default=0,
+                    )
+                )
+    driver.workstation.close()
+    starts = defaultdict(list)
+    for entry in station.catalogue.all():
+        starts[entry.patient_id].append(entry.starts.timestamp())
+    holes = sum(np.count_nonzero(np.diff(sorted(each)) > 30) for each in starts.values())
+    print(
+        f"| {sum(map(len, starts.values())) - 1} files of {len(starts) - 1} patients | {holes} missing"
+        f" between them | |"
+    )
+    show("the longest wait in the inbox", waits_s)
+    show("a zoom meanwhile", frames_s)
+
+
 def worklist(folder, server):
     """Catalogue rows alone, five to a patient, one in fifty unread. The first 500 matches are fetched."""
     station, chance, rows = new_home(folder, server), random.Random(1), []
@@ -126,11 +167,11 @@ def worklist(folder, server):
 
 def main():
     with postgres.running(durable=True) as running:
-        for name in sys.argv[1:] or ("ingest", "worklist"):
-            for server in (None, running):
+        for name in sys.argv[1:] or ("ingest", "soak", "worklist"):
+            for server in (None,) if name == "soak" else (None, running):
                 print(f"| {'PostgreSQL' if server else 'SQLite'} | median | 95th percentile |")
                 with tempfile.TemporaryDirectory() as folder:
-                    {"ingest": ingest, "worklist": worklist}[name](Path(folder), server)
+                    {"ingest": ingest, "soak": soak, "worklist": worklist}[name](Path(folder), server)
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def test_episodes_are_judged_by_key_and_the_summary_is_saved_and_printed(
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "s.pdf"), ""))
     user.click((dialog := user.dialog(PrintDialog)).pdf_button)
     user.wait(lambda: "Saved" in dialog.outcome.text())
-    text = " ".join(pdf.text_of(tmp_path / "s.pdf").split())
+    text = " ".join("".join(pdf.text_of(tmp_path / "s.pdf")).split())
     for words in (
         "Zoë Case",
         "One pause.",

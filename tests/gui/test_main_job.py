@@ -26,7 +26,7 @@ def simulated(inbox):
 def real(inbox):
     for path in INBOX.iterdir():
         shutil.copyfile(path, inbox / path.name)
-    return 10, "Test Alpha", "alpha 2024-03-06"
+    return 8, "Test Alpha", "alpha 2024-03-06"
 
 
 @pytest.mark.parametrize("send", [simulated, pytest.param(real, marks=needs_shared)])
@@ -36,7 +36,7 @@ def test_the_main_job(user, station, send):
     count, name, search = send(station.home.inbox)
     user.wait(lambda: len(user.listed) == count)
     assert window.worklist.model.entries[0].alarm
-    assert list(station.home.inbox.iterdir()) == []
+    user.wait(lambda: not any(station.home.inbox.iterdir()))
 
     user.press("Ctrl+F")
     user.type(search)

@@ -150,5 +150,5 @@ def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
     user.press("R", "Ctrl+4")
     user.wait(lambda: window.bench.is_idle)
     window = user.restart()
-    user.open(1)
+    user.open(0)  # Its alarm keeps it at the top.
     assert (list(window.bench.draft.taken), user.room.report.confirm_button.isVisible()) == (["QT"], True)

@@ -13,7 +13,7 @@ from rhms.record import Block, Patient, Record, Report, ReportStatus, Signal
 from rhms.record.samples import Microvolts
 from rhms.storage import record_files
 from rhms.telemetry.heart import Heart
-from rhms.telemetry.simulated_exams import Episode, simulate
+from rhms.telemetry.simulated_exams import Scenario, simulate
 
 NOON = datetime(2024, 3, 5, 12, tzinfo=UTC)
 PATIENT = Patient(id="P-1", given_name="Zoë", family_name="Case", birth_date=date(1950, 4, 3))
@@ -31,7 +31,7 @@ def record_of(leads=None, rate_hz=500.0, blocks=None, **details):
 
 def exam(patient=PATIENT, heart=None, days=0, seed=1, details=None, **episode):
     """A simulated ten-second 12-lead."""
-    record = simulate(Episode(patient, heart or Heart(), **episode), NOON + timedelta(days=days), seed)
+    record = simulate(Scenario(patient, heart or Heart(), **episode), NOON + timedelta(days=days), seed)
     return replace(record, **details or {})
 
 

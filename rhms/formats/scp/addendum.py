@@ -33,6 +33,7 @@ class Addendum:
     activities: list[Activity] = field(default_factory=list)
     alarms: list[Alarm] = field(default_factory=list)
     rate_hz: float | None = None
+    max_error_uv: float | None = None
     lead_names: list[str] = field(default_factory=list)
     block_starts_s: list[float] = field(default_factory=list)
     invalid_samples: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
@@ -60,6 +61,7 @@ class Addendum:
                 activities=load(Activity, content.get("activities", ())),
                 alarms=load(Alarm, content.get("alarms", ())),
                 rate_hz=number(content["rate_hz"]) if "rate_hz" in content else None,
+                max_error_uv=number(content["max_error_uv"]) if "max_error_uv" in content else None,
                 lead_names=list(map(text, content.get("lead_names", ()))),
                 block_starts_s=list(map(seconds, content.get("block_starts_s", ()))),
                 invalid_samples={
@@ -93,6 +95,7 @@ class Addendum:
             "activities": dump(self.activities),
             "alarms": dump(self.alarms),
             "rate_hz": self.rate_hz,
+            "max_error_uv": self.max_error_uv,
             "lead_names": self.lead_names,
             "block_starts_s": self.block_starts_s,
             "invalid_samples": self.invalid_samples,

@@ -260,6 +260,7 @@ class _Reader:
             annotations=tuple(own.annotation_changes.applied_to(record.annotations)),
             measurements=(*record.measurements, *own.measurements),
             copy_of=own.copy_of,
+            max_error_uv=own.max_error_uv,
             activities=tuple(own.activities),
             alarms=tuple(own.alarms) or record.alarms,
             positions=tuple(replace(p, altitude_m=None) for p in positions)

@@ -47,6 +47,7 @@ def write(record: Record, out: BinaryIO) -> None:
         rate_hz=signal.rate_hz if 1e6 / waveform.interval_us(signal.rate_hz) != signal.rate_hz else None,
         lead_names=names if any(codes.LEADS.code(name) is None for name in names) else [],
         copy_of=record.copy_of,
+        max_error_uv=record.max_error_uv,
         original_warnings=list(record.warnings) if record.copy_of else [],
         invalid_samples=quantiser.invalid,
         no_altitudes=bool(record.positions) and all(p.altitude_m is None for p in record.positions),

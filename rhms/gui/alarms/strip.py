@@ -8,6 +8,7 @@ from rhms.gui import theme
 from rhms.paper import sheet as paper
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Marks
+from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import Canvas
 from rhms.paper.painter.language import tr, when
 from rhms.paper.painter.sheet import paint_sheet
@@ -55,6 +56,7 @@ class Strip(QWidget):
                 painter.fillRect(self.rect(), canvas.ink.gap)
                 return
             caption = f"{when(record.clock_time(start_s), seconds=True)} · 25 mm/s · 10 mm/mV"
+            caption = " · ".join(filter(None, [captions.reduction(record), caption]))
             canvas.text(
                 visible.right() - 1,
                 visible.top() + canvas.mm(8),

@@ -18,7 +18,7 @@ from rhms.record import Patient, Sex, times
 from rhms.storage.entries import Entry
 
 
-def _cells(entry: Entry) -> list[str | None]:
+def patient_cells(entry: Entry) -> list[str | None]:
     return [
         entry_name(entry),
         entry.patient_id,
@@ -27,7 +27,7 @@ def _cells(entry: Entry) -> list[str | None]:
 
 
 def _title(entry: Entry) -> str:
-    return ", ".join(filter(None, _cells(entry)))
+    return ", ".join(filter(None, patient_cells(entry)))
 
 
 class IdentityDialog(WorkDialog):
@@ -38,8 +38,8 @@ class IdentityDialog(WorkDialog):
         self.search = QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
         self.search.textChanged.connect(self._look)
         self.people, self.merged = (
-            Table[Entry](tr("Patients"), titles, _cells),
-            Table[Entry](tr("Merged"), titles, _cells),
+            Table[Entry](tr("Patients"), titles, patient_cells),
+            Table[Entry](tr("Merged"), titles, patient_cells),
         )
         self.merged.setMaximumHeight(90)
         self.reassign_button = button(tr("Only this exam is theirs"), self._reassign)

@@ -12,9 +12,11 @@ from rhms.clinic.exams import Exam
 from rhms.gui.actions import Actions
 from rhms.gui.clinic.audit import AuditDialog
 from rhms.gui.clinic.handover import HandoverDialog
+from rhms.gui.clinic.heart_rates import HeartRatesDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
+from rhms.gui.clinic.numbers import NumbersDialog
 from rhms.gui.clinic.override import OverrideDialog
 from rhms.gui.clinic.policy import PolicyDialog
 from rhms.gui.clinic.upkeep import UpkeepDialog
@@ -25,7 +27,7 @@ from rhms.paper.painter.language import tr
 if TYPE_CHECKING:
     from rhms.gui.main_window import MainWindow
 
-_OF_A_PATIENT = ("monitoring", "hand_over", "identity", "incident")
+_OF_A_PATIENT = ("monitoring", "hand_over", "identity", "incident", "heart_rates")
 
 
 class ClinicMenus:
@@ -66,6 +68,9 @@ class ClinicMenus:
             tr("I&ncidents…"),
             on_exam(lambda e: IncidentDialog(window, session, e, window.bench.author, window.desk.open)),
         )
+        add("heart_rates", tr("&Daily heart rate…"), on_exam(lambda e: HeartRatesDialog(window, session, e)))
+        numbers = add("numbers", tr("Unknown &phone numbers…"), lambda: NumbersDialog(window, session).open())
+        window.worklist.numbers_button.clicked.connect(numbers.trigger)
         add("override", tr("Emergency &override…"), self.override)
         menu.addSeparator()
         add("open_alarm", tr("Open the &alarm's exam"), window.alarms.open, ["F9"])

@@ -137,7 +137,7 @@ class UserDialog(WorkDialog):
         self.active.setChecked(user.is_active)
         self.addresses = QPlainTextEdit("\n".join(user.addresses), tabChangesFocus=True)
         self.addresses.setPlaceholderText(
-            tr("Apprise URLs for SMS, e-mail or a webhook, one a line. Empty sends nothing.")
+            tr("One a line: an Apprise URL, or sms:+NUMBER for Gammu SMSD. Empty sends nothing.")
         )
         self.addresses.setAccessibleName(tr("Addresses"))
         self.addresses.setFixedHeight(66)
@@ -191,7 +191,9 @@ class UserDialog(WorkDialog):
         def work() -> list[int]:
             words = ("RHMS", "This is a test. Alarms will reach you this way.")
             return [
-                number for number, address in enumerate(addresses, 1) if not courier.send(address, *words)
+                number
+                for number, address in enumerate(addresses, 1)
+                if not courier.send(self._session.station, address, *words)
             ]
 
         def done(failed: list[int]) -> None:

@@ -55,7 +55,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         super().__init__(background=None)
         self.tools: Sequence[Tool] = ()
         self.setAccessibleName(tr("ECG trace"))
-        self.setMinimumSize(160, 90)
+        self.setMinimumSize(160, 70)
         self.box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
         self.box.disableAutoRange()
         self.setCentralItem(self.box)

@@ -8,12 +8,12 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QTabBar, QWidget
 
-from rhms.clinic import refiling
+from rhms.clinic import refiling, trends
 from rhms.clinic.board import Board, is_for
 from rhms.clinic.session import Session
 from rhms.gui import theme
 from rhms.gui.tasks import Job, Lane
-from rhms.gui.widgets import EmptyState, Label, column, row
+from rhms.gui.widgets import EmptyState, Label, column, link, row
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
 from rhms.paper.painter.language import tr
 from rhms.storage.entries import Entry
@@ -37,11 +37,13 @@ class Listing:
     open_count: int = 0
     drafts: frozenset[str] = frozenset()
     doubts: int = 0
+    numbers: int = 0
+    """Of phones that send heart rates, and are nobody's yet."""
 
     @classmethod
     def of(cls, session: Session, words: str, scope: Scope) -> "Listing":
         alarm_count, open_count = session.station.catalogue.open_counts()
-        doubts = refiling.queue(session)
+        doubts, numbers = refiling.queue(session), sum(not each.patient for each in trends.numbers(session))
         entries = (
             doubts
             if scope is Scope.IN_DOUBT
@@ -55,7 +57,7 @@ class Listing:
             alarmed = session.seen(filter(None, map(session.station.catalogue.get, list(keys)[:_MAX_ALARMS])))
             first = [entry for entry in entries if entry.alarm and entry.status.is_open]
             entries = list({entry.exam_id: entry for entry in (*first, *alarmed, *entries)}.values())
-        return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts))
+        return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts), numbers)
 
 
 class Worklist(QWidget):
@@ -105,8 +107,17 @@ class Worklist(QWidget):
         self._pages.addWidget(self.view)
         self._pages.addWidget(self._empty)
         self._more.hide()
+        self.numbers_button = link("", lambda: None)
+        self.numbers_button.hide()
         self.setLayout(
-            column(row(self.search, margins=(6, 6)), self.scopes, self._pages, self._more, spacing=0)
+            column(
+                row(self.search, margins=(6, 6)),
+                self.scopes,
+                self.numbers_button,
+                self._pages,
+                self._more,
+                spacing=0,
+            )
         )
 
     @property
@@ -180,7 +191,7 @@ class Worklist(QWidget):
         return not (entry.is_withheld or is_anothers or board.readers(entry.exam_id))
 
     def _show(self, listing: Listing) -> None:
-        self.listing = listing
+        self.listing, waiting = listing, listing.doubts + listing.numbers
         scrolled = self.view.verticalScrollBar().value()
         self.model.replace(listing.entries)
         self._show_drafts()
@@ -188,8 +199,10 @@ class Worklist(QWidget):
         self.view.doItemsLayout()
         self.view.verticalScrollBar().setValue(scrolled)
         self.scopes.setTabText(
-            Scope.IN_DOUBT, tr("Identity ({0})").format(listing.doubts) if listing.doubts else tr("Identity")
+            Scope.IN_DOUBT, tr("Identity ({0})").format(waiting) if waiting else tr("Identity")
         )
+        self.numbers_button.setText(tr("Unknown phone numbers ({0})…").format(listing.numbers))
+        self.numbers_button.setVisible(bool(listing.numbers) and self.scopes.currentIndex() == Scope.IN_DOUBT)
         if self.scopes.currentIndex() == Scope.IN_DOUBT:
             self._empty.say(
                 tr("Nothing to settle"),

@@ -22,6 +22,8 @@ def entry_name(entry: Entry) -> str:
     if entry.is_withheld:
         return tr("Restricted exam")
     unknown = tr("Name unknown") if entry.patient_id else tr("File “{0}”").format(entry.path.stem)
+    if entry.phone_key and not entry.patient_id:
+        unknown = tr("Phone …{0}").format(entry.phone_key)
     return " ".join((entry.patient_name or unknown).split())
 
 

@@ -44,7 +44,7 @@ def paper_facts(exhibit: Exhibit) -> list[str]:
 
 def alterations(exhibit: Exhibit) -> list[str]:
     """How what is drawn differs from what was recorded. These are stated more loudly than the rest."""
-    settings, notes = exhibit.settings, []
+    settings, notes = exhibit.settings, list(filter(None, [reduction(exhibit.record)]))
     if exhibit.reversal is not Reversal.NONE:
         notes.append(
             tr("CORRECTED for {0} (the trace only, not the figures)").format(
@@ -68,6 +68,11 @@ def alterations(exhibit: Exhibit) -> list[str]:
             )
         )
     return notes
+
+
+def reduction(record: Record) -> str:
+    error_uv = record.max_error_uv
+    return tr("REDUCED: samples may err by up to {0:g} µV").format(error_uv) if error_uv else ""
 
 
 def reversal_names() -> dict[Reversal, str]:
