@@ -29,7 +29,7 @@ WITHOUT_QT: "tuple[str, ...]" = (
     "--help",
     "--version",
 )
-WITHOUT_QT += ("verify", "rebuild", "backup", "restore", "database", "user", "audit", "simulate")
+WITHOUT_QT += ("verify", "rebuild", "backup", "restore", "database", "user", "audit", "simulate", "doctor")
 
 
 def succeeds(*command: object) -> bool:

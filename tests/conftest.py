@@ -25,10 +25,10 @@ settings.load_profile("quick")
 def _own_user_folders(tmp_path_factory, monkeypatch):
     """No test reads or writes the settings and data of whoever runs it."""
     folder = tmp_path_factory.mktemp("user")
-    for kind in ("data", "config", "cache"):
-        (folder / kind).mkdir()
-        monkeypatch.setenv(f"XDG_{kind.upper()}_HOME", str(folder / kind))
-        monkeypatch.setattr(f"platformdirs.user_{kind}_path", lambda *_, kind=kind, **__: folder / kind)
+    for kind in ("data", "config", "cache", "log"):
+        (own := folder / kind / "rhms").mkdir(parents=True)
+        monkeypatch.setenv(f"XDG_{kind.upper().replace('LOG', 'STATE')}_HOME", str(folder / kind))
+        monkeypatch.setattr(f"platformdirs.user_{kind}_path", lambda *_, own=own, **__: own)
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +37,7 @@ def _quick_and_quiet(monkeypatch):
     from rhms.clinic import accounts
 
     monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 64, 1))
-    monkeypatch.setattr("rhms.gui.alarms.siren._PLAYERS", ())
+    monkeypatch.setattr("rhms.gui.system_libraries.PLAYERS", ())
     monkeypatch.setattr("rhms.gui.alarms.siren._NOTIFIERS", ())
 
 

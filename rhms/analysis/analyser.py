@@ -73,7 +73,7 @@ def detect(
     shares = dict(
         zip(leads, ((found.clarity > 0.5).sum(axis=0) / max(len(beats_s), 1)).tolist(), strict=True)
     )
-    chaos_s = fibrillation.suspected(signal, leads, found.faults_s[Fault.NOISY])
+    chaos_s = fibrillation.suspected(signal, leads, found.faults_s[Fault.NOISY], beats_s)
     findings = Findings(beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares)
     st_s, st_uv = st.trend(beats_s[labels == "N"], levels_uv[labels == "N"])
     findings = replace(findings, templates=templates, st_s=st_s, st_uv=st_uv)

@@ -72,10 +72,11 @@ def find(findings: Findings, record: Record, annotations: Sequence[Annotation]) 
 
 
 def rates_bpm(findings: Findings) -> Floats:
-    """Over the `RATE_BEATS` intervals from each beat on; NaN where one of them is unknown."""
+    """Over the `RATE_BEATS` intervals from each beat on; NaN where one of them is unknown or rejected."""
     if len(findings.rr_s) <= RATE_BEATS:
         return np.empty(0)
-    return np.asarray(60 * RATE_BEATS / np.convolve(findings.rr_s[1:], np.ones(RATE_BEATS), "valid"))
+    rr_s = np.where(spans.within(findings.beats_s - 0.1, findings.rejected_rates_s), np.nan, findings.rr_s)
+    return np.asarray(60 * RATE_BEATS / np.convolve(rr_s[1:], np.ones(RATE_BEATS), "valid"))
 
 
 def depends_on(mark: Annotation) -> bool:
@@ -87,11 +88,12 @@ def depends_on(mark: Annotation) -> bool:
     return not (is_plain_acceptance or mark.label == changes.STRIP)
 
 
+def is_by_patient(mark: Annotation) -> bool:
+    return (mark.author or "").casefold() == "patient"
+
+
 def is_patients(mark: Annotation) -> bool:
-    is_verdict = mark.label == changes.REJECTED_EVENT
-    return not is_verdict and (
-        (mark.author or "").casefold() == "patient" or bool(_PRESSED.search(mark.label))
-    )
+    return mark.label != changes.REJECTED_EVENT and (is_by_patient(mark) or bool(_PRESSED.search(mark.label)))
 
 
 def _rated(kind: EpisodeKind, findings: Findings, span: Span) -> Episode:
@@ -167,6 +169,10 @@ def _events(record: Record, annotations: Sequence[Annotation]) -> Iterator[Episo
     rejected = {round(mark.time_s, 2) for mark in annotations if mark.label == changes.REJECTED_EVENT}
     pressed = [(m.time_s, m.end_s, m.comment or m.label) for m in annotations if is_patients(m)]
     alarms = ((record.record_time_s(alarm.time), None, alarm.cause) for alarm in record.alarms)
-    for time_s, end_s, words in (*pressed, *alarms):
-        if time_s is not None and round(time_s, 2) not in rejected:
-            yield Episode(EpisodeKind.EVENT, time_s, end_s or time_s, note=words)
+    events = (
+        Episode(EpisodeKind.EVENT, time_s, end_s or time_s, note=words)
+        for time_s, end_s, words in (*pressed, *alarms)
+        if time_s is not None and round(time_s, 2) not in rejected
+    )
+    # One that a reader has given an end is there twice.
+    yield from {(round(e.start_s, 2), e.note): e for e in sorted(events, key=lambda e: e.end_s)}.values()

@@ -1,4 +1,4 @@
-"""Ventricular flutter and fibrillation have no QRS complexes, so the detector takes them for noise.
+"""Ventricular flutter and fibrillation have no QRS complexes, so the detector finds noise or a racing pulse.
 
 They differ from most noise in being one large oscillation of 3 to 8 Hz in every lead.
 """
@@ -11,19 +11,23 @@ from rhms.analysis import spans
 from rhms.analysis.resampling import RATE_HZ, bridged, resample
 from rhms.analysis.scan import read_leads
 from rhms.analysis.spans import Span
-from rhms.record import Signal
+from rhms.record import Floats, Signal
 
 _WINDOW_S, _STEP_S, _SHORTEST_S = 3.0, 1.0, 4.0
 _LOWEST_HZ, _HIGHEST_HZ = 2.5, 8.5
 _HALF_BAND_HZ = 1.2
 _LEAST_SHARE = 0.7
 _LEAST_UV = 100.0
+_RACING_BEATS = 10
 
 
-def suspected(signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span]) -> list[Span]:
+def suspected(signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span], beats_s: Floats) -> list[Span]:
+    firsts_s, lasts_s = beats_s[:-_RACING_BEATS], beats_s[_RACING_BEATS:]
+    is_racing = lasts_s - firsts_s < _WINDOW_S
+    racing_s = zip(firsts_s[is_racing].tolist(), lasts_s[is_racing].tolist(), strict=True)
     windows = (
         (start_s, start_s + _WINDOW_S)
-        for first_s, last_s in noisy_s
+        for first_s, last_s in spans.joined([*noisy_s, *racing_s])
         for start_s in np.arange(first_s, last_s - _WINDOW_S + 0.01, _STEP_S).tolist()
     )
     found = spans.joined(window for window in windows if _oscillates(signal, leads, window))

@@ -42,6 +42,8 @@ class Findings:
     """The beats that it was made from."""
     moved_ms: Mapping[str, int] = field(default_factory=dict)
     """The boundaries that a person has set, by their names in `WaveBoundaries`."""
+    rejected_rates_s: Sequence[Span] = ()
+    """Where a person has said that the rate is not the fastest or the slowest."""
     wave_score: float | None = None
     """The SVM's chance that the ECG is abnormal."""
     templates: Singles = field(default_factory=lambda: np.empty(0, np.float32))

@@ -13,6 +13,8 @@ from rhms.analysis.unreadable import Fault
 from rhms.record import Annotation, Floats, Record, changes
 
 SAME_BEAT_S = 0.1
+_LEAST_REMNANT_S = 8.0
+"""Another analysis moves an episode's ends a little, which must not bring back one that was rejected."""
 
 _ONSETS = ("p_onset_ms", "p_end_ms", "qrs_onset_ms")
 """The boundaries that lie before their beat."""
@@ -34,7 +36,7 @@ def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings
     moved = _boundaries_ms(findings, annotations)
     for step in (_with_groups, _with_beats, _with_episodes, _with_noise):
         findings = step(findings, annotations)
-    return replace(findings, moved_ms=moved)
+    return replace(findings, moved_ms=moved, rejected_rates_s=spans_of(annotations, changes.REJECTED_RATE))
 
 
 def corrected_by_people(findings: Findings, record: Record, annotations: Iterable[Annotation]) -> Findings:
@@ -121,10 +123,13 @@ def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findin
 
 def _with_episodes(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     marked = spans.without(spans_of(annotations, changes.AF), spans.outside(findings.readable_s))
-    episodes = spans.without(
-        spans.joined([*findings.af_episodes_s, *marked]), spans_of(annotations, changes.REJECTED_AF)
+    rejected, found = spans_of(annotations, changes.REJECTED_AF), set(findings.af_episodes_s)
+    left = (
+        span
+        for span in spans.without(findings.af_episodes_s, rejected)
+        if span in found or span[1] - span[0] >= _LEAST_REMNANT_S
     )
-    return replace(findings, af_episodes_s=episodes)
+    return replace(findings, af_episodes_s=spans.without(spans.joined([*left, *marked]), rejected))
 
 
 def _boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dict[str, int]:

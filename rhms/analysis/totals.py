@@ -17,6 +17,8 @@ HOUR_S = 3600.0
 _SEGMENT_S, _LEAST_NN = 300.0, 100
 # Beyond these an interval between two normal beats is more likely a missed beat or an artefact.
 _NN_S, _MOST_CHANGE = (0.3, 2.0), 0.2
+_TIMES = "\N{MULTIPLICATION SIGN}"
+_COUNTED = [kind for kind in EpisodeKind if kind not in (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)]
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Totals:
     hours: Sequence[Period]
     af_burden: float | None
     longest: Mapping[EpisodeKind, Episode]
+    fastest_v_run: Episode | None
     longest_rr: Span | None
     """The longest pause, or failing one the longest interval."""
     variability: Variability | None
@@ -82,6 +85,9 @@ class Totals:
             [period(n * HOUR_S - past_s, (n + 1) * HOUR_S - past_s) for n in numbers],
             findings.af_burden,
             longest,
+            max(
+                (e for e in episodes if e.kind is EpisodeKind.V_RUN), key=lambda e: e.value or 0, default=None
+            ),
             _longest_rr(findings),
             variability(findings),
         )
@@ -99,12 +105,17 @@ class Totals:
             ("Longest interval", self.longest_rr[1] - self.longest_rr[0] if self.longest_rr else None, "s"),
             ("Ventricular ectopics", whole.ventricular, "beats"),
             ("Supraventricular ectopics", whole.supraventricular, "beats"),
+            *((kind[0].upper() + kind[1:], whole.counts.get(kind), _TIMES) for kind in _COUNTED),
             ("SDNN", round(hrv.sdnn_ms) if hrv else None, "ms"),
             ("RMSSD", round(hrv.rmssd_ms) if hrv else None, "ms"),
         )
         return tuple(
             Measurement(name, round(value, 1), unit) for name, value, unit in figures if value is not None
         )
+
+    def are_in(self, saved: Sequence[Measurement]) -> bool:
+        """A count of none is not saved."""
+        return {each for each in saved if each.unit == _TIMES} <= set(self.for_report()) <= set(saved)
 
 
 class _Periods:

@@ -8,7 +8,7 @@ from rhms.analysis import VERSION, Findings, Interpretation, Method, analyse
 from rhms.analysis.interpretation import Subject
 from rhms.analysis.spans import Span
 from rhms.cli.files import Files
-from rhms.cli.output import Json, for_each_file, labelled
+from rhms.cli.output import Json, for_each_file, fraction, labelled
 
 _MOST_SPANS = 8
 _VERDICTS = {
@@ -24,7 +24,10 @@ def run(arguments: Namespace) -> int:
 
     def examine(file: str) -> Json:
         record = files.view(file)
-        findings = analyse(record.signal, lead=arguments.lead, method=Method(arguments.method))
+        with fraction("analysed") as progress:
+            findings = analyse(
+                record.signal, lead=arguments.lead, method=Method(arguments.method), progress=progress
+            )
         return as_json(findings, Interpretation.of(findings, Subject.of(record)))
 
     return for_each_file(arguments.files, arguments.json, examine, _describe)

@@ -27,6 +27,7 @@ _COMMANDS = {
     "simulate": ("simulate:run", "act as a patient's device, sending into a folder"),
     "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
     "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
+    "doctor": ("doctor:run", "check the libraries, the folders and the database"),
     "verify": ("upkeep:verify", "check the archive, the catalogue and the audit log against each other"),
     "rebuild": ("upkeep:rebuild", "make the catalogue anew from the archive"),
     "backup": ("upkeep:back_up", "copy the storage unit into a folder of backups"),
@@ -35,6 +36,19 @@ _COMMANDS = {
     "user": ("users:run", "list the users, add one, or change one"),
     "audit": ("users:audit", "write the audit log as CSV"),
 }
+_EXAMPLES = {
+    "info": "exam.scp --json",
+    "analyze": "exam.scp --lead II",
+    "convert": "exam.scp exam.dcm --to dicom",
+    "print": "exam.scp exam.pdf --layout 6x2",
+    "report": 'exam.scp --author "Dr Lind" --text "Sinus rhythm." --confirm',
+    "simulate": "clinic/inbox --format aslr --count 3",
+    "ingest": "--home clinic --once",
+    "list": "--home clinic --search fibrillation",
+    "backup": "backups --home clinic",
+    "restore": "backups --home restored",
+    "user": 'add ada --name "Ada Lind" --role administrator --home clinic',
+}
 
 
 def parse(words: list[str]) -> Namespace:
@@ -42,7 +56,7 @@ def parse(words: list[str]) -> Namespace:
         return Namespace(target="storage_unit:help_out", duty=words[1], home=Path(words[2]), station=words[3])
     if words and words[0] in _COMMANDS:
         return _command_parser(words[0]).parse_intermixed_args(words[1:])
-    commands = "\n".join(f"  {name:<9}{summary}" for name, (_, summary) in _COMMANDS.items())
+    commands = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in _COMMANDS.items())
     parser = ArgumentParser(
         prog="rhms",
         usage="rhms [FILE ...] [--home DIR]\n       rhms COMMAND [--help] ...",
@@ -68,7 +82,10 @@ def parse(words: list[str]) -> Namespace:
 def _command_parser(name: str) -> ArgumentParser:
     target, summary = _COMMANDS[name]
     parser = ArgumentParser(
-        prog=f"rhms {name}", description=f"{summary[0].upper()}{summary[1:]}.", epilog=_NOTICE
+        prog=f"rhms {name}",
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"example:\n  rhms {name} {_EXAMPLES[name]}\n\n{_NOTICE}" if name in _EXAMPLES else _NOTICE,
+        formatter_class=RawDescriptionHelpFormatter,
     )
     parser.set_defaults(target=target)
     add = parser.add_argument
@@ -78,9 +95,9 @@ def _command_parser(name: str) -> ArgumentParser:
         add("--json", action="store_true", help="print one JSON object a line")
     if name in ("info", "convert"):
         add("--bed", type=Path, metavar="DOC", help="read with this BED description")
-    if name in ("ingest", "list", "verify", "rebuild", "backup", "restore", "database", "user", "audit"):
+    if name not in ("demo", "info", "analyze", "convert", "report", "simulate"):
         _add_home(parser)
-    if name not in ("demo", "verify", "restore"):
+    if name not in ("demo", "doctor", "verify", "restore"):
         add("--user", metavar="LOGIN", help="sign in; the password comes from a prompt or standard input")
     if name in ("info", "analyze"):
         add("--override", metavar="REASON", help="view a restricted exam in an emergency; this is logged")
@@ -93,7 +110,7 @@ def _command_parser(name: str) -> ArgumentParser:
         case "convert":
             add("inputs", nargs="+", metavar="IN")
             add("output", metavar="OUT", help="a file, or a folder that exists")
-            add("--to", required=True, choices=list(WRITABLE))
+            add("--to", required=True, choices=list(WRITABLE), help="the format to write")
             add("--max-error", type=_between(*ERRORS_UV), metavar="UV", help="for aslr: in microvolts (25)")
             add("--anonymize", action="store_true", help="leave out identifiers, dates and all free text")
             add("--overwrite", action="store_true", help="replace OUT if it exists")
@@ -115,7 +132,7 @@ def _command_parser(name: str) -> ArgumentParser:
         case "report":
             add("file", metavar="FILE")
             add("--author", metavar="NAME", help="who signs a file outside the archive")
-            add("--text", required=True)
+            add("--text", required=True, help="the report")
             add("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
         case "ingest":
             add("--once", action="store_true", help="take in what is there, then exit")

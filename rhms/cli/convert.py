@@ -2,15 +2,16 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 from rhms import formats
 from rhms.cli.files import Files
-from rhms.cli.output import OK, REFUSED, USAGE, complain, say
+from rhms.cli.output import OK, REFUSED, USAGE, complain, fraction, say
 from rhms.clinic import conversion
 from rhms.clinic.anonymity import anonymous
 from rhms.clinic.conversion import Converted
-from rhms.clinic.export import Export
+from rhms.clinic.export import Export, watched
 from rhms.formats import aslr
 from rhms.record import Record, RhmsError
 from rhms.storage.audit import Action
@@ -32,7 +33,8 @@ def run(arguments: Namespace) -> int:
             record = files.release(
                 name, Action.EXPORT, to=output.absolute(), format=arguments.to, anonymized=arguments.anonymize
             )
-            converted = _convert(record, Path(name), output, arguments)
+            with fraction("of this pass over the samples") as progress:
+                converted = _convert(record, Path(name), output, arguments, progress)
         except RhmsError as error:
             status = REFUSED
             complain(error)
@@ -46,13 +48,15 @@ def run(arguments: Namespace) -> int:
     return status
 
 
-def _convert(record: Record, source: Path, output: Path, arguments: Namespace) -> Converted:
+def _convert(
+    record: Record, source: Path, output: Path, arguments: Namespace, progress: Callable[[float], None]
+) -> Converted:
     if output.is_dir():
         return Export(arguments.to, output, arguments.anonymize, arguments.max_error).write(
-            record, source.stem
+            record, source.stem, progress
         )
     return conversion.convert(
-        anonymous(record) if arguments.anonymize else record,
+        watched(anonymous(record) if arguments.anonymize else record, progress),
         arguments.to,
         output,
         overwrite=arguments.overwrite,

@@ -10,6 +10,7 @@ from rhms.cli.arguments import parse
 from rhms.cli.output import REFUSED, complain
 from rhms.record import RhmsError
 from rhms.record.errors import describe
+from rhms.storage import diagnostics
 
 _INTERRUPTED = 130
 
@@ -33,5 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("RHMS_DEBUG"):
             raise
-        complain(f"an unexpected {type(error).__name__} stopped the command; RHMS_DEBUG=1 shows where.")
+        diagnostics.note(error)
+        complain(
+            f"an unexpected {type(error).__name__} stopped the command. {diagnostics.path()} says where."
+        )
     return REFUSED

@@ -35,22 +35,36 @@ def emit(content: Mapping[str, object]) -> None:
 
 @contextmanager
 def counting(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Shows how far a long command has come, if a person is watching."""
-    shown_at = started = time.monotonic()
+    """Shows how far a long command has come, if a person is watching. With a total, as a bar."""
+    with _progress_line() as show:
+        yield lambda count: show(f"{_bar(count / total) if total else ''}{count:,} {what}")
 
-    def show(count: int) -> None:
-        nonlocal shown_at
+
+@contextmanager
+def fraction(what: str) -> Iterator[Callable[[float], None]]:
+    with _progress_line() as show:
+        yield lambda share: show(_bar(share) + what)
+
+
+def _bar(share: float) -> str:
+    return f"[{'#' * round(_BAR * min(share, 1)):<{_BAR}}] {min(share, 1):4.0%} "
+
+
+@contextmanager
+def _progress_line() -> Iterator[Callable[[str], None]]:
+    shown_at, width = time.monotonic(), 0
+
+    def show(text: str) -> None:
+        nonlocal shown_at, width
         if time.monotonic() - shown_at > _SHOW_EVERY_S and sys.stderr.isatty():
-            shown_at = time.monotonic()
-            share = min(count / total, 1) if total else None
-            bar = "" if share is None else f"[{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} "
-            print(f"\r{bar}{count:,} {what}", end="", file=sys.stderr, flush=True)
+            shown_at, width = time.monotonic(), max(len(text), width)
+            print(f"\r{text:<{width}}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show
     finally:
-        if shown_at != started:
-            print("\r" + " " * (len(what) + _BAR + 22) + "\r", end="", file=sys.stderr, flush=True)
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
 
 
 def labelled(title: str, rows: Iterable[tuple[str, object]]) -> str:

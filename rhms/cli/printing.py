@@ -1,25 +1,30 @@
 """`rhms print`."""
 
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from rhms.analysis import analyse
 from rhms.analysis.qtc import Formula
 from rhms.cli.files import Files
-from rhms.cli.output import OK, say
+from rhms.cli.output import OK, fraction, say
+from rhms.clinic.policy import Policy
 from rhms.clinic.reporting import check_exportable
+from rhms.clinic.session import Session
 from rhms.gui.preflight import check_libraries
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.record import FileError, UnknownLeadError
+from rhms.record import FileError, RhmsError, UnknownLeadError
 from rhms.storage.audit import Action
+from rhms.storage.home import Home
+from rhms.storage.this_computer import default_root
 
 
 def run(arguments: Namespace) -> int:
     target = Path(arguments.output)
-    record = Files(arguments).release(arguments.file, Action.PRINT, to=target.absolute())
+    record = (files := Files(arguments)).release(arguments.file, Action.PRINT, to=target.absolute())
     check_exportable(record, Path(arguments.file))
     signal = record.signal
     start_s = signal.start_s if arguments.start is None else arguments.start
@@ -33,11 +38,12 @@ def run(arguments: Namespace) -> int:
         raise FileError(arguments.file, str(error)) from error
     layout = Layout.CHOSEN if leads else Layout(arguments.layout)
     settings = PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
-    marks = Marks(record, record.annotations, analyse(signal))
+    with fraction("analysed") as progress:
+        marks = Marks(record, record.annotations, analyse(signal, progress=progress))
 
     check_libraries(x11=False)
     from rhms.paper.painter import output, printouts
-    from rhms.paper.painter.page import PaperSize
+    from rhms.paper.painter.page import PaperSize, with_letterhead
     from rhms.paper.painter.summary_pages import summary_pages
 
     _application = output.start_without_window()
@@ -50,6 +56,18 @@ def run(arguments: Namespace) -> int:
     else:
         subject = printouts.Subject(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
         pages = printouts.report_pages(subject, size, Formula.FRIDERICIA, arguments.seconds)
-    for path in output.save(pages, target):
+    for path in output.save(
+        with_letterhead(pages, _clinic_name(files.session(arguments.file), arguments.home)), target
+    ):
         say(f"{path}: written.")
     return OK
+
+
+def _clinic_name(session: Session | None, home: Path | None) -> str:
+    """Of the file's own clinic, or else of this computer's. None is created for it."""
+    if session:
+        return session.station.alarms.policy().clinic_name
+    with suppress(RhmsError, OSError):
+        if Home.is_at(root := (home or default_root()).expanduser()):
+            return Policy.load(Home(root)).clinic_name
+    return ""

@@ -19,7 +19,7 @@ import platformdirs
 
 from rhms import formats
 from rhms.cli.files import Files
-from rhms.cli.output import OK, REFUSED, complain, counting, say
+from rhms.cli.output import OK, REFUSED, USAGE, complain, counting, say
 from rhms.clinic.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
 from rhms.storage.audit import Action
@@ -34,6 +34,9 @@ _MAX_NMEA_BYTES = 64 << 20
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.phone and arguments.patients > 1:
+        complain("--phone is for one patient.")
+        return USAGE
     folder, form = arguments.folder.expanduser().absolute(), Form(arguments.format)
     with suppress(OSError):  # Then the link is down.
         folder.mkdir(parents=True, exist_ok=True)
@@ -108,7 +111,8 @@ def _send(devices: Sequence[Device], count: int) -> None:
         for done, (_, device) in enumerate(itertools.product(range(count), devices), 1):
             device.send_next()
             progress(done)
-    say(f"Sent: {count * len(devices):,}.")
+    if not devices[0].link.held:
+        say(f"Sent: {count * len(devices):,}.")
 
 
 def _keep_sending(devices: Sequence[Device], link: Link, seconds: float | None) -> None:

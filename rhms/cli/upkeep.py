@@ -21,7 +21,7 @@ def verify(arguments: Namespace) -> int:
 def rebuild(arguments: Namespace) -> int:
     databases.clear_if_unusable(Home(existing_root(arguments)))
     session = open_session(arguments)
-    with counting("exams") as progress:
+    with counting("exams", session.station.catalogue.count()) as progress:
         count, lost = administration.rebuild(session, progress)
     say(f"The catalogue has been made anew from {count:,} exams.")
     problems = [
@@ -60,7 +60,7 @@ def move_database(arguments: Namespace) -> int:
 
 
 def _verified(station: Station) -> int:
-    with counting("exams") as progress:
+    with counting("exams", station.catalogue.count()) as progress:
         result = upkeep.verify(station, progress)
     for problem in result.problems:
         complain(problem)

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 
-from rhms.clinic.station import Station
 from rhms.gui.preflight import check_display
 
 
@@ -10,7 +9,7 @@ def workstation(arguments: Namespace) -> int:
     check_display()
     from rhms.gui import app
 
-    return app.run(Station(arguments.home) if arguments.home else None, arguments.files)
+    return app.run(arguments.home, arguments.files)
 
 
 def demo(arguments: Namespace) -> int:
@@ -19,4 +18,4 @@ def demo(arguments: Namespace) -> int:
     from rhms.gui import app
 
     with temporary_demo() as clinic:
-        return app.run(clinic.station, [], clinic)
+        return app.run(clinic.station.home.root, [], clinic)

@@ -22,6 +22,7 @@ from rhms.storage.register import AlarmEvent, Alert, Cause, Hush, Limit, Registe
 
 HUSH_S = 900.0
 _KEPT_REPEATS = 20
+_PLACE_S = 20.0
 
 
 class Log(Protocol):
@@ -80,17 +81,31 @@ class Alarms:
 
     def on_findings(self, exam: Exam) -> None:
         if exam.status.is_open and (reading := exam.interpretation()):
-            self._raise_for(exam, causes.in_findings(reading, exam.record, self.limits(exam.patient_key)))
+            found = list(causes.in_findings(reading, exam.record, self.limits(exam.patient_key)))
+            self._raise_for(exam, found)
+            self._note_places(exam, found)
+
+    def on_whole_study(self, study: Exam) -> None:
+        """Of findings that none of its pieces showed."""
+        if not (study.status.is_open and (reading := study.interpretation())):
+            return
+        for cause in causes.in_findings(reading, study.record, ()):
+            near = [_place(study, cause, shift) for shift in (0, -1, 1)]
+            if not any(map(self._register.alarm_events.get, near)):
+                self.raise_(study.patient_key, near[0], [replace(cause, exam_id=study.key)])
 
     def on_piece(self, study: Exam, key: str, piece: Record, start_s: float, reading: Interpretation) -> None:
         """Each piece raises its own: a pause at night is not the one that was acknowledged at noon."""
         self._care.note_heard(study.patient_key)
         limits, piece = self.limits(study.patient_key), replace(piece, acquired=study.record.acquired)
         found = (*causes.in_record(piece, limits), *causes.in_findings(reading, piece, limits))
-        placed = (
-            replace(c, exam_id=study.key, time_s=start_s if c.time_s is None else c.time_s) for c in found
-        )
-        self.raise_(study.patient_key, key, placed)
+        for cause in found:
+            # What has a time of its own is seen again from the next piece, or in an overlap.
+            is_timed = cause.time_s is not None and cause.source is not Source.LIMIT
+            event = f"{study.key} {cause.time_s:.0f} {cause.reason}" if is_timed else key
+            time_s = start_s if cause.time_s is None else cause.time_s
+            self.raise_(study.patient_key, event, [replace(cause, exam_id=study.key, time_s=time_s)])
+        self._note_places(study, found)
 
     def check_silence(self) -> None:
         """Once for each silence."""
@@ -146,6 +161,13 @@ class Alarms:
     def _raise_for(self, exam: Exam, found: Iterable[Cause]) -> None:
         self.raise_(exam.patient_key, exam.key, (replace(cause, exam_id=exam.key) for cause in found))
 
+    def _note_places(self, study: Exam, found: Iterable[Cause]) -> None:
+        for cause in found if study.record.circumstances.study_id else ():
+            if cause.source is Source.FINDING:
+                with self._register.transaction():
+                    for each in (cause, replace(cause, time_s=None)):
+                        self._register.alarm_events.put(AlarmEvent(_place(study, each)))
+
     def _add(self, patient_key: str, cause: Cause, now: float) -> None:
         """Exams that tag 211 keeps from different people never share an alarm."""
 
@@ -165,3 +187,8 @@ class Alarms:
         alert = replace(before, raised=(*raised, cause))
         # The physician is told again of a new cause, and not of each reading.
         self._register.alarms.put(replace(alert, is_told=alert.is_told and bool(repeats)))
+
+
+def _place(study: Exam, cause: Cause, shift: int = 0) -> str:
+    where = "anywhere" if cause.time_s is None else int(cause.time_s // _PLACE_S) + shift
+    return f"{study.key} {cause.key} at {where}"

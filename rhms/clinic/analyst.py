@@ -1,6 +1,5 @@
 """Analyses the archive's exams as they arrive, beside the intake, so that neither holds the other up."""
 
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -8,6 +7,7 @@ from contextlib import suppress
 from rhms.clinic.shifts import AbandonedError
 from rhms.clinic.station import Station
 from rhms.record import RhmsError, WriteError
+from rhms.storage import diagnostics
 from rhms.storage.database import DatabaseError
 from rhms.storage.entries import Entry
 from rhms.storage.home import BusyError, OfflineError
@@ -67,7 +67,7 @@ class Analyst:
         except (RhmsError, OSError) as error:
             self._failures[entry.exam_id] = f"An exam could not be analysed: {error}"
         except Exception as error:  # A fault of ours on one record must not end the analysis of the others.
-            logging.getLogger(__name__).error("analysis failed with %s", type(error).__name__)
+            diagnostics.note(error)
             self._failures[entry.exam_id] = (
                 f"{entry.path.name} could not be analysed ({type(error).__name__})."
             )

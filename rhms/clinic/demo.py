@@ -53,6 +53,11 @@ class _Visit:
     report: str | None = None
 
 
+_CALMING = (
+    *(Heart(rate, _AF, build=6) for rate in (112, 104, 96)),
+    *(Heart(rate, _ECTOPY, build=6) for rate in (78, 72)),
+    *(Heart(rate, build=6) for rate in (66, 62)),
+)
 _PAST = (
     _Visit(4400, "escp", Scenario(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
     _Visit(980, "escp", Scenario(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
@@ -68,7 +73,13 @@ _PAST = (
     _Visit(
         1.5,
         "escp",
-        Scenario(_LINDEN, Heart(64, build=6), symptom="racing heart", later_heart=Heart(118, _AF, build=6)),
+        Scenario(
+            _LINDEN,
+            Heart(64, build=6),
+            symptom="racing heart",
+            later_heart=Heart(118, _AF, build=6),
+            further_hearts=_CALMING,
+        ),
     ),
 )
 # Seconds after the demo starts.

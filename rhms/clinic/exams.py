@@ -65,7 +65,7 @@ def study_key(record: Record, patient_key: str) -> str | None:
     ids = (record.circumstances.study_id, record.circumstances.record_id)
     if not ((record.format == "ecgaware" or record.sender) and all(ids)):
         return None
-    patient_key = record.sender or patient_key
+    patient_key = phone_key(record.sender) or patient_key
     facts = (
         ids,
         patient_key,

@@ -25,16 +25,13 @@ class Export:
     max_error_uv: float | None = None
 
     def write(
-        self, record: Record, name: str | None = None, tick: Callable[[], None] = lambda: None
+        self, record: Record, name: str | None = None, progress: Callable[[float], None] = lambda _: None
     ) -> Converted:
-        """`tick` is called as the samples are read, and stops the work by raising."""
+        """`progress` is called as the samples are read, and stops the work by raising."""
         if self.anonymize:
             record, name = anonymous(record), "anonymous"
-        signal = _Watched(record.signal.rate_hz, record.signal.blocks, record.signal.stored, tick)
         path = self.folder / (self._unused(name or _name(record)) + formats.WRITABLE[self.key].suffix)
-        return conversion.convert(
-            replace(record, signal=signal), self.key, path, max_error_uv=self.max_error_uv
-        )
+        return conversion.convert(watched(record, progress), self.key, path, max_error_uv=self.max_error_uv)
 
     def _unused(self, name: str) -> str:
         """In the letters that a WFDB name may have, and free whatever the ending, since it has three."""
@@ -46,11 +43,17 @@ class Export:
 
 @dataclass(frozen=True, eq=False)
 class _Watched(Signal):
-    tick: Callable[[], None]
+    tell: Callable[[float], None]
 
     def samples_uv(self, lead: str, start: int | None = None, stop: int | None = None) -> Floats:
-        self.tick()
+        self.tell((start or 0) / self.sample_count)
         return super().samples_uv(lead, start, stop)
+
+
+def watched(record: Record, tell: Callable[[float], None]) -> Record:
+    """`tell` hears where in it samples are being read, as a share of its length."""
+    signal = record.signal
+    return replace(record, signal=_Watched(signal.rate_hz, signal.blocks, signal.stored, tell))
 
 
 def _name(record: Record) -> str:

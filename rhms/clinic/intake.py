@@ -22,7 +22,7 @@ from rhms.formats import sms
 from rhms.formats.source import Stamp
 from rhms.record import Fault, ReadError, Record, RhmsError
 from rhms.record.errors import describe, sentence
-from rhms.storage import durable
+from rhms.storage import diagnostics, durable
 from rhms.storage.archive import Parcel
 from rhms.storage.inbox import SETTLE_S, Arrival, Watcher
 from rhms.storage.rejected import Refusal
@@ -295,4 +295,5 @@ def read_arrival(path: Path, shelf: Shelf) -> Record:
     except ReadError:
         raise
     except Exception as error:  # One strange file must not stop the files behind it.
+        diagnostics.note(error)
         raise ReadError(path, f"RHMS failed while reading it ({type(error).__name__})") from error

@@ -10,7 +10,8 @@ from rhms.storage.entries import Entry
 from rhms.storage.studies import Study
 
 _APART_S = 14 * 86_400
-_MARGIN_S = 8.0
+_MARGIN_S, _PAUSE_MARGIN_S = 8.0, 90.0
+_MOST_HIDDEN_S = 2.0
 _SHORT_S, _QUIET_S, _GROWTH = 600.0, 600.0, 1.25
 PIECE = "piece"
 """The key of a piece's ID among an audit entry's details."""
@@ -21,12 +22,18 @@ def continues(study: Study, piece: Record) -> bool:
     if abs(study.offset_s(piece)) > _APART_S or piece.reports:
         return False
     fit = study.fit(piece)
-    return bool(fit.added) or fit.differs_at_s is None
+    if fit.added:
+        return fit.differs_for_s <= _MOST_HIDDEN_S
+    # Only new samples make a reported study unread again.
+    return fit.differs_at_s is None and not (study.head.signed_report and study.has_news(piece))
 
 
 def reading_of(study: Signal, start_s: float, end_s: float, subject: Subject) -> Interpretation:
     """Of one piece, with a little around it, so that what straddles two pieces is seen."""
-    return Interpretation.of(analyse(study.between(start_s - _MARGIN_S, end_s + _MARGIN_S)), subject)
+    findings = analyse(study.between(start_s - _MARGIN_S, end_s + _MARGIN_S))
+    if study.start_s < start_s - _MARGIN_S and not (findings.beats_s < start_s).any():  # A pause may go on.
+        findings = analyse(study.between(start_s - _PAUSE_MARGIN_S, end_s + _MARGIN_S))
+    return Interpretation.of(findings, subject)
 
 
 def grown(entry: Entry, before: Entry | None, reading: Interpretation | None, now: float) -> Entry:

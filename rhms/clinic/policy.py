@@ -13,6 +13,7 @@ from rhms.storage.register import Limit
 VERSION = 1
 
 MINUTES = range(1, 241)
+MAX_NAME_LETTERS = 100
 _TIMES = ("lock_after_min", "pass_on_after_min", "silence_grace_min")
 _LIMITS = (
     Limit(VitalKind.PULSE, 40, 130),
@@ -53,6 +54,8 @@ class Policy:
     specialties: Mapping[int, str] = field(default_factory=lambda: dict(enumerate(_SPECIALTIES, 1)))
     """By the code that tag 211 uses."""
     messages_name_patients: bool = False
+    clinic_name: str = ""
+    """For the printed page."""
 
     @classmethod
     def load(cls, home: Home) -> "Policy":
@@ -75,12 +78,15 @@ class Policy:
                     for code, name in content.get("specialties", usual.specialties).items()
                 },
                 content.get("messages_name_patients") is True,
+                text(content.get("clinic_name", "")),
             ).checked()
         except (*MALFORMED, PolicyError) as error:
             raise StorageError(home.policy, "one of its settings cannot be used") from error
 
     def checked(self) -> "Policy":
         checked_limits(self.limits)
+        if len(self.clinic_name) > MAX_NAME_LETTERS:
+            raise PolicyError(f"The clinic's name has up to {MAX_NAME_LETTERS} characters.")
         if not all(getattr(self, name) in MINUTES for name in _TIMES):
             raise PolicyError(f"The times lie from {MINUTES[0]} to {MINUTES[-1]} minutes.")
         if not all(1 <= code <= 255 and name.strip() for code, name in self.specialties.items()):
@@ -93,6 +99,7 @@ class Policy:
             "limits": {limit.kind: [limit.low, limit.high] for limit in self.limits},
             "specialties": dict(self.specialties),
             "messages_name_patients": self.messages_name_patients,
+            "clinic_name": self.clinic_name,
         }
 
     def save(self, home: Home) -> None:

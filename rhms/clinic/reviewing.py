@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from rhms.analysis import Findings, review, spans
-from rhms.analysis.episodes import Episode, EpisodeKind, is_patients
+from rhms.analysis.episodes import RATE_BEATS, Episode, EpisodeKind, is_by_patient
 from rhms.analysis.spans import Span
 from rhms.clinic import annotating
 from rhms.clinic.annotating import AnnotationError
 from rhms.record import Annotation, AnnotationChanges, Floats, Record, changes
 
 STRIP_S = 10.0
-_EDGE_S, _REACH_S = 0.05, 0.8
+_EDGE_S, _SNAP_S, _REACH_S = 0.05, 0.35, 0.8
+_MOST_DROPPED = 2
+_EVENT = "Event"
+_RATES = (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
 _RUN_CLASSES = {
     EpisodeKind.V_RUN: "V",
     EpisodeKind.COUPLET: "V",
@@ -69,19 +72,23 @@ class Review:
         )
 
     def reject(self, episode: Episode) -> AnnotationChanges:
-        """Ectopic beats become normal ones. A pause, a rate or a fibrillation that is none was noise."""
+        """Ectopic beats become normal ones. A pause or a fibrillation that is none was noise."""
         if episode.kind in _SPAN_LABELS:
             step = self._painted(episode.kind, [episode.span], is_so=False)
         elif label := _RUN_CLASSES.get(episode.kind):
             step = self.relabel(self._beats(episode.span, label), "N")
         elif episode.kind is EpisodeKind.EVENT:
             step = AnnotationChanges(added=(self._mark(changes.REJECTED_EVENT, episode.start_s),))
+        elif episode.kind in _RATES:  # A pause or a run that it has in it stays.
+            step = AnnotationChanges(added=(self._mark(changes.REJECTED_RATE, *episode.span),))
         else:
             step = self.as_noise(episode)
         return step.then(self._unaccepted(episode))
 
     def as_noise(self, episode: Episode) -> AnnotationChanges:
         """The beats on either side of a pause are sound, and stay."""
+        if episode.kind is EpisodeKind.EVENT:
+            raise AnnotationError("A patient's event is not part of the trace. Reject it to hide it.")
         margin_s = -_EDGE_S if episode.kind is EpisodeKind.PAUSE else _EDGE_S
         return AnnotationChanges(
             added=(self._mark(changes.NOISE, episode.start_s - margin_s, episode.end_s + margin_s),)
@@ -105,17 +112,23 @@ class Review:
             step = self.relabel(np.setdiff1d(before_s, inside_s), "N")
             step = step.then(self._after(step).relabel(np.setdiff1d(inside_s, before_s), label))
         elif kind is EpisodeKind.PAUSE:  # From one beat to the next, with none between.
-            step = self.relabel(self._beats((span[0] + 3 * _EDGE_S, span[1] - 3 * _EDGE_S)), None)
-            edges = tuple(self._mark(changes.QRS, at_s) for at_s in span if at_s not in episode.span)
-            step = step.then(AnnotationChanges(added=edges))
+            span = (self._snapped(span[0]), self._snapped(span[1]))
+            if len(between_s := self._beats((span[0] + 3 * _EDGE_S, span[1] - 3 * _EDGE_S))) > _MOST_DROPPED:
+                raise AnnotationError(
+                    f"There are {len(between_s):,} beats in that stretch. Reject them first."
+                )
+            edges = tuple(self._mark(changes.QRS, at_s) for at_s in span if at_s not in self.findings.beats_s)
+            step = self.relabel(between_s, None).then(AnnotationChanges(added=edges))
         elif kind is EpisodeKind.EVENT:
             moved = self._mark(
-                "Event", span[0], max(span) if span[1] != episode.start_s else None, episode.note
+                _EVENT, span[0], max(span) if span[1] != episode.start_s else None, episode.note
             )
             step = self.reject(episode) if span[0] != episode.start_s else self._without_own(episode)
             step = step.then(AnnotationChanges(added=(moved,)))
         elif kind is EpisodeKind.FIBRILLATION:
             step = AnnotationChanges(added=tuple(self._mark(changes.NOISE, *each) for each in dropped))
+        elif (count := len(self._beats(span))) > 2 * RATE_BEATS:
+            raise AnnotationError(f"That stretch has {count:,} beats. A rate has at most {2 * RATE_BEATS}.")
         else:
             step = AnnotationChanges()
         accepted = self.accept(replace(episode, start_s=span[0], end_s=max(span)))
@@ -153,9 +166,13 @@ class Review:
         return beats_s[self.findings.labels[inside] == label] if label else beats_s
 
     def _without_own(self, episode: Episode) -> AnnotationChanges:
-        return AnnotationChanges(
-            tuple(m for m in self.annotations if is_patients(m) and m.time_s == episode.start_s)
-        )
+        """The patient's own annotation is never removed."""
+        own = (m for m in self._verdicts if m.label == _EVENT and not is_by_patient(m))
+        return AnnotationChanges(tuple(mark for mark in own if mark.time_s == episode.start_s))
+
+    def _snapped(self, time_s: float) -> float:
+        near_s = self._beats((time_s - _SNAP_S, time_s + _SNAP_S))
+        return float(near_s[np.abs(near_s - time_s).argmin()]) if len(near_s) else time_s
 
     def _unaccepted(self, episode: Episode) -> AnnotationChanges:
         return AnnotationChanges(tuple(mark for mark in self._verdicts if accepts(mark, episode)))

@@ -14,7 +14,7 @@ _BY = "RHMS, from the sender's phone number"
 
 def key_of(number: str) -> str:
     """Of the patient who is known by nothing but this number."""
-    return hashlib.sha256(f"phone\0{number.lstrip('+0')}".encode()).hexdigest()[:16]
+    return hashlib.sha256(f"phone\0{phone_key(number) or number}".encode()).hexdigest()[:16]
 
 
 class Senders:
@@ -26,7 +26,9 @@ class Senders:
         own, wanted = key_of(number), phone_key(number)
         resolved, _ = self._rulings.resolve(own)
         set_for = (
-            c.patient_key for c in self._register.patients.having("phone") if phone_key(c.phone) == wanted
+            c.patient_key
+            for c in self._register.patients.having("phone")
+            if wanted and phone_key(c.phone) == wanted
         )
         # What people have decided goes before what records say.
         keys = {self._rulings.resolve(key)[0] for key in set_for} or {resolved} - {own}

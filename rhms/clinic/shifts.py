@@ -5,7 +5,6 @@ is just one more process on the storage unit: both may work at once, and if it d
 """
 
 import json
-import logging
 import os
 import queue
 import subprocess
@@ -22,6 +21,7 @@ import psutil
 from rhms.clinic.station import Station
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
+from rhms.storage import diagnostics
 
 _LINGER_S = 15.0
 _RESTART_S = 30.0
@@ -106,9 +106,7 @@ class Shift:
             except (RhmsError, OSError) as error:
                 self._failure = [sentence(error)]
             except Exception as error:  # Whatever it was, the user is told and the next round tries again.
-                logging.getLogger(__name__).error(
-                    "the %s failed with %s", self.duty.name, type(error).__name__
-                )
+                diagnostics.note(error)
                 self._failure = [f"The {self.duty.name} met an unexpected error ({type(error).__name__})."]
             self._stopping.wait(self.duty.rest_s)
 

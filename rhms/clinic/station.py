@@ -104,6 +104,8 @@ class Station:
             with self.locks.exam(archived.exam_id):
                 Study(archived).begin()
         record, filing = record or exam_records.read(archived), archived.filing
+        if record.pieces == 1 and (missing := joined.shortfall(record)):
+            record = replace(record, warnings=tuple(dict.fromkeys([*record.warnings, *missing])))
         patient_key, is_settled = self.rulings.resolve(filing.patient_key or archived.patient_key)
         return Exam(
             path=self.home.archive / archived.path.resolve().relative_to(self.home.archive.resolve()),
@@ -355,10 +357,10 @@ class Station:
         assert archived
         with self.locks.exam(archived.exam_id):
             exam = replace(self.read(archived), findings=findings)
-            if (
-                exam.record.pieces == 1 or exam.record.sender or not archived.analysis_path.exists()
-            ):  # Later pieces raise their own.
+            if exam.record.pieces == 1 or exam.record.sender or not archived.analysis_path.exists():
                 self.alarms.on_findings(exam)
+            else:
+                self.alarms.on_whole_study(exam)
             analyses.save(archived.analysis_path, findings, analysed.record.signal)
             self._put(exam, archived)
 

@@ -216,8 +216,7 @@ def read(source: Source) -> Record:
         unread = united(run for added in late for runs in added for run in runs)
     except (KeyError, *MALFORMED) as error:
         raise FormatError(f"its {LOG} is damaged") from error
-    if (head.expected_pieces or 0) > state.pieces:
-        warnings.append(f"Only {state.pieces} of its {head.expected_pieces} messages have arrived.")
+    warnings += shortfall(record)
     # A later piece's annotation is not in the first one's file, so its removal is noted there instead.
     annotations: list[Any] = [*head.annotations, *found.pop("annotations")]
     removed = {mark.comment for mark in head.annotations if mark.label == REMOVED}
@@ -229,6 +228,11 @@ def read(source: Source) -> Record:
         unread_s=tuple((start / state.rate_hz, stop / state.rate_hz) for start, stop in unread),
         warnings=tuple(dict.fromkeys([*head.warnings, *warnings])),
     )
+
+
+def shortfall(record: Record) -> list[str]:
+    is_short = (record.expected_pieces or 0) > record.pieces
+    return [f"Only {record.pieces} of its {record.expected_pieces} messages have arrived."] * is_short
 
 
 def _head(path: Path) -> Record:

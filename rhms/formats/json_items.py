@@ -76,7 +76,7 @@ _MAY_BE_ABSENT: dict[type, Json] = {
 
 def load(kind: type[T], entries: Iterable[Json]) -> list[T]:
     def fields(entry: Json) -> Json:
-        return {key: parse(entry[key]) for key, parse in _FIELDS[kind].items() if key in entry}
+        return {key: parse(entry[key]) for key, parse in _FIELDS[kind].items() if entry.get(key) is not None}
 
     return [kind(**_MAY_BE_ABSENT.get(kind, {}) | fields(entry)) for entry in entries]
 

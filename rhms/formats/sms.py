@@ -47,7 +47,8 @@ _NOWHERE, _INVALID = -(1 << 31), 0
 _LEADS = (UNNAMED_LEAD, *TWELVE_LEADS, "MLII")
 _MINUTES_A_MESSAGE = 60
 _TEXT = re.compile(r"RH(\d+) ([A-Za-z0-9+/]{16,}=*)", re.IGNORECASE)
-_INBOX_NAME = re.compile(r"IN\d{8}_\d{6}_\d+_(\+?\d{3,20})_\d+\b", re.IGNORECASE)
+_INBOX_NAME = re.compile(r"IN\d{8}_\d{6}_\d+_(?:(\+?\d{3,20})|.*?)_\d+\b", re.IGNORECASE)
+_AS_LETTERS = str.maketrans("0123456789", "ABCDEFGHJK")
 _MAX_FILE_BYTES = 1 << 14
 
 
@@ -130,8 +131,10 @@ def read(source: Source) -> Record:
         NAME,
         timeline.assemble([timeline.Piece(name, first / checked_rate(rate_hz), rate_hz, samples)], []),
         time,
-        Patient(phone=sender),
-        circumstances=Circumstances(study_id=f"{sender} {time.isoformat()}", record_id=f"{count} messages"),
+        Patient(phone=sender if sender[-1].isdigit() else None),
+        circumstances=Circumstances(
+            study_id=f"{sender[-9:]} {time.isoformat()}", record_id=f"{count} messages"
+        ),
         vitals=(Vital(VitalKind.PULSE, time, pulse),) if pulse else (),
         positions=(Position(time, north / 1e6, east / 1e6),) if is_placed else (),
         alarms=(Alarm(CAUSES[cause] if cause < len(CAUSES) else "Alert", time),),
@@ -189,7 +192,9 @@ def _opened(source: Source) -> tuple[str, int, datetime, int, bytes]:
         )
     kind, seconds, quarters, _, count = _HEAD.unpack_from(data)
     zone = timezone(timedelta(minutes=15 * quarters)) if abs(quarters) < 96 else UTC
-    return name[1], kind, datetime.fromtimestamp(seconds, zone), count, data[_HEAD.size : -4]
+    # Those who withhold their number must not become one patient, nor be taken for the owner of a number.
+    sender = name[1] or f"withheld number {str(seconds).translate(_AS_LETTERS)}"
+    return sender, kind, datetime.fromtimestamp(seconds, zone), count, data[_HEAD.size : -4]
 
 
 FORMAT = Format(NAME, "a wearable's SMS", lambda head: bool(_TEXT.match(_text(head[:_MAX_FILE_BYTES]))), read)

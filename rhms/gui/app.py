@@ -1,6 +1,7 @@
 """Starts the workstation."""
 
 import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -13,18 +14,22 @@ from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
 from rhms.clinic.station import Station
-from rhms.gui import first_run, preferences, theme
+from rhms.gui import first_run, instance, preferences, theme
 from rhms.gui.preferences import Preferences
 from rhms.gui.workstation import Workstation
 from rhms.resources import resource_path
+from rhms.storage import diagnostics
 
 if TYPE_CHECKING:
     from rhms.clinic.demo import Demo
 
 
-def run(station: Station | None, files: Sequence[Path], demo: "Demo | None" = None) -> int:
-    """With no `station`, this computer's usual one."""
+def run(home: Path | None, files: Sequence[Path], demo: "Demo | None" = None) -> int:
+    """With no `home`, this computer's usual one."""
     application = QApplication(["rhms"])
+    if instance.hand_over(name := instance.name_for(home), files):
+        return 0
+    application.setDesktopFileName("rhms")
     application.setApplicationName("RHMS")
     application.setWindowIcon(QIcon(str(resource_path("icons/rhms.svg"))))
     install_translation(application, QLocale.system())
@@ -32,7 +37,8 @@ def run(station: Station | None, files: Sequence[Path], demo: "Demo | None" = No
     # The demo keeps its settings in its own folder, and so leaves the user's alone.
     settings = Preferences(demo.station.home.root / "window.ini" if demo else preferences.default_path())
     theme.choose(settings.text("theme"))
-    if (station := station or first_run.open_station(may_ask=not files)) is None:
+    station = demo.station if demo else Station(home) if home else first_run.open_station(may_ask=not files)
+    if station is None:
         return 1
     if demo:
         settings.author = demo.physician
@@ -40,10 +46,17 @@ def run(station: Station | None, files: Sequence[Path], demo: "Demo | None" = No
     workstation.closed.connect(lambda: application.exit())
 
     def show_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        sys.__excepthook__(kind, error, trace)
+        if os.environ.get("RHMS_DEBUG"):
+            sys.__excepthook__(kind, error, trace)
+        diagnostics.note(error)
         workstation.show_error(error)
 
     sys.excepthook = show_error
+    listener = instance.Listener(name)
+    listener.asked.connect(workstation.bring_up)
+    workstation.closed.connect(listener.close)
+    if sys.platform == "darwin":
+        application.installEventFilter(listener)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QTimer.singleShot(0, workstation.close))
     # Python handles a signal only when some Python runs.

@@ -29,6 +29,7 @@ from rhms.gui.clinic.menus import ClinicMenus
 from rhms.gui.desk import Desk
 from rhms.gui.dialogs.calibration import CalibrationDialog
 from rhms.gui.dialogs.export import ExportDialog
+from rhms.gui.dialogs.fault import FaultDialog
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.gui.menus import Menus
 from rhms.gui.monitor import IntakeState
@@ -47,6 +48,7 @@ from rhms.gui.worklist.words import status_text
 from rhms.paper.painter import captions
 from rhms.paper.painter.language import tr
 from rhms.record import Report, RhmsError
+from rhms.storage import diagnostics
 from rhms.storage.entries import Entry
 from rhms.storage.rejected import Refusal
 
@@ -117,7 +119,7 @@ class MainWindow(QMainWindow):
     def _connect(self) -> None:
         desk, room = self.desk, self.room
         for part in (desk, self.bench, self.worklist, self.refused, self.alarms, room):
-            part.failed.connect(self.notices.show_error, Qt.ConnectionType.QueuedConnection)
+            part.failed.connect(self.show_error, Qt.ConnectionType.QueuedConnection)
         self.alarms.open_asked.connect(lambda entry: desk.open(entry.path))
         desk.reported.connect(self._show_report)
         desk.opened.connect(self.notices.reported.hide)
@@ -158,7 +160,15 @@ class MainWindow(QMainWindow):
         )
 
     def in_background(self, work: Callable[[], T], done: Callable[[T], object] | None = None) -> None:
-        self._lane.start(lambda _: work(), done, self.notices.show_error)
+        self._lane.start(lambda _: work(), done, self.show_error)
+
+    def show_error(self, error: BaseException) -> None:
+        """An error that comes again and again gets one dialog."""
+        self.notices.show_error(error)
+        if diagnostics.is_unexpected(error):
+            self.bench.keep()
+            if self.isVisible() and not any(each.isVisible() for each in self.findChildren(FaultDialog)):
+                FaultDialog(self, error).show()
 
     def show_exams(self) -> None:
         self.worklist.refresh()
@@ -281,7 +291,7 @@ class MainWindow(QMainWindow):
             self.room.report.editor.library = Library.load(self.station.home)
         except (RhmsError, OSError) as error:
             self.room.report.editor.library = Library.load(None)
-            self.notices.show_error(error)
+            self.show_error(error)
 
     def _show_page(self) -> None:
         was_empty = self._pages.currentWidget() is self.empty

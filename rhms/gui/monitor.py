@@ -13,6 +13,7 @@ from rhms.clinic.service import Service
 from rhms.clinic.station import Station
 from rhms.gui.notices import explain
 from rhms.record import RhmsError
+from rhms.storage import diagnostics
 
 _LOOK_S = 0.15
 # While exams keep coming, the worklist is made anew less often.
@@ -74,6 +75,8 @@ class Monitor(QObject):
                 self._presence.beat(login, exam_id)
             except Exception as error:  # Whatever it was, the user is told and the next look tries again.
                 problems.append(explain(error))
+                if diagnostics.is_unexpected(error) and self._is_new("fault", type(error)):
+                    diagnostics.note(error)
             said = dict.fromkeys([*self._service.problems, *problems, *warnings])
             if self._is_new("state", state := IntakeState(self._service.waiting, tuple(said))):
                 self.state_changed.emit(state)

@@ -280,6 +280,7 @@ class ReadingRoom(QWidget):
         PrintDialog(
             self,
             self._preferences,
+            self._desk.station,
             name,
             lambda size: (
                 summary_pages(subject.marks, self.area.settings, size, history)

@@ -39,6 +39,8 @@ _UNDER_X11 = {
         }.items()
     },
 }
+PLAYERS: "tuple[str, ...]" = ("afplay", "paplay", "pw-play", "aplay")
+"""The programs that can sound an alarm."""
 _INSTALLERS = (
     ("apt-get", "install", "-y", "--no-install-recommends"),
     ("dnf", "install", "-y"),

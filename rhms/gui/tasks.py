@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
+from rhms.storage import diagnostics
+
 T = TypeVar("T")
 
 _HOLD_MS = 30
@@ -79,6 +81,8 @@ class Lane(QObject):
             except CancelledError:
                 pass
             except Exception as error:
+                if diagnostics.is_unexpected(error):
+                    diagnostics.note(error)
                 self._deliver.emit(job, lambda error=error: failed(error))
             finally:
                 self._deliver.emit(job, None)

@@ -23,6 +23,7 @@ from rhms.paper.marks import Marks
 from rhms.paper.painter.captions import patient_name
 from rhms.paper.painter.language import tr
 from rhms.record import AnnotationChanges, Report, ReportStatus, RhmsError
+from rhms.storage import diagnostics
 
 _KEEP_AFTER_MS = 400
 
@@ -47,7 +48,7 @@ class Workbench(QObject):
         self._saving: dict[str, bool] = {}
         self._marks: tuple[Marks, AnnotationChanges] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_KEEP_AFTER_MS)
-        self._timer.timeout.connect(self._keep)
+        self._timer.timeout.connect(self.keep)
         for signal in (desk.opening, desk.opened, desk.updated):
             signal.connect(self.changed)
 
@@ -148,7 +149,7 @@ class Workbench(QObject):
         self._write(lambda exam: self._session.mark_read(exam, author), Draft(), stays_open=False)
 
     def close(self) -> None:
-        self._keep()
+        self.keep()
         self._writes.close(finish=True)
 
     def _write(self, change: Callable[[Exam], Exam], left: Draft, *, stays_open: bool) -> None:
@@ -182,9 +183,11 @@ class Workbench(QObject):
             del self._saving[exam.key]
             self.changed.emit()
             words = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
+            if diagnostics.is_unexpected(error):
+                self.failed.emit(error)
             self.failed.emit(RhmsError(words.format(patient_name(exam.record), explain(error))))
 
-        self._keep()
+        self.keep()
         self._saving[exam.key] = stays_open
         self._writes.start(work, done, failed)
         self.changed.emit()
@@ -199,7 +202,8 @@ class Workbench(QObject):
         self._drafts[exam.key] = draft
         self.drafted.emit(exam.key, draft != Draft())
 
-    def _keep(self) -> None:
+    def keep(self) -> None:
+        """Writes the drafts now."""
         self._timer.stop()
         while self._unkept:
             key, exam = self._unkept.popitem()

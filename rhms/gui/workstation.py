@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import shiboken6
-from PySide6.QtCore import QEvent, QObject, QTimer, Signal
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
 from rhms.clinic import accounts
@@ -17,12 +17,14 @@ from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.gui import theme
 from rhms.gui.alarms.siren import Siren
+from rhms.gui.dialogs.fault import FaultDialog
 from rhms.gui.gate import Gate
 from rhms.gui.main_window import MainWindow
 from rhms.gui.monitor import IntakeState, Monitor
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Lane
 from rhms.paper.painter.language import tr
+from rhms.storage import diagnostics
 from rhms.storage.audit import Action
 from rhms.storage.register import User
 from rhms.storage.rejected import Refusal
@@ -86,6 +88,7 @@ class Workstation(QObject):
         self._hidden, self.last_input = [], time.monotonic()
         self.gate.hide()
         self.window.activateWindow()
+        self._open_waiting()
         self._tell_seat()
         self.monitor.repeat()
 
@@ -120,7 +123,23 @@ class Workstation(QObject):
 
     def show_error(self, error: BaseException) -> None:
         if self.window:
-            self.window.notices.show_error(error)
+            self.window.show_error(error)
+        elif diagnostics.is_unexpected(error):
+            FaultDialog(self.gate, error).show()
+
+    def bring_up(self, files: Sequence[Path]) -> None:
+        """For a second launch. At a locked window, the files wait for whoever signs in."""
+        self._files = [*self._files, *files]
+        front = self._in_use or self.gate
+        front.setWindowState(front.windowState() & ~Qt.WindowState.WindowMinimized)
+        front.raise_()
+        front.activateWindow()
+        self._open_waiting()
+
+    def _open_waiting(self) -> None:
+        if self._in_use and self._files:
+            files, self._files = self._files, ()
+            self._in_use.open_files(files)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in _INPUT:
@@ -135,8 +154,6 @@ class Workstation(QObject):
         window.desk.opened.connect(self._tell_seat)
         window.alarms.silenced.connect(self.siren.pause)
         window.show()
-        window.open_files(self._files)
-        self._files = ()
         return window
 
     def _show_intake(self, state: IntakeState) -> None:

@@ -30,8 +30,9 @@ GROUP_LABELS = {aami_class: f"Beats {aami_class}" for aami_class in "NSVFQ"}
 REJECTED_BEATS = "Rejected beats"
 ST, REJECTED_ST = "ST episode", "Rejected ST episode"
 ACCEPTED, REJECTED_EVENT, STRIP = "Accepted", "Rejected event", "Report strip"
+REJECTED_RATE = "Rejected rate"
 CORRECTIONS = frozenset(
-    (AF, QRS, REJECTED_AF, REJECTED_QRS, NOISE, REJECTED_BEATS, *GROUP_LABELS.values())
+    (AF, QRS, REJECTED_AF, REJECTED_QRS, NOISE, REJECTED_BEATS, REJECTED_RATE, *GROUP_LABELS.values())
 ) | {*BEAT_LABELS, *BOUNDARY_LABELS.values()}
 _MOST_BEATS = 10_000_000
 

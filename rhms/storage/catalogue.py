@@ -157,6 +157,9 @@ class Catalogue:
     def of_study(self, study: str) -> list[Entry]:
         return self._entries("study = ?", [study], None, "received")
 
+    def count(self) -> int:
+        return int(self.database.value("select count(*) from exams"))
+
     def open_counts(self) -> tuple[int, int]:
         """Open exams that their senders flagged, and all open exams."""
         query = "select count(*) from exams where place < ?"

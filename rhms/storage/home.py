@@ -1,7 +1,9 @@
 """The home folder and its settings."""
 
+import os
 import secrets
 import socket
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,6 +45,13 @@ def locked(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
         lock.release()
 
 
+def _share_with_group(root: Path) -> None:
+    """In a folder that is set up for a group, what one account makes the others have to be able to change."""
+    shared = stat.S_ISGID | stat.S_IWGRP
+    if root.exists() and root.stat().st_mode & shared == shared:
+        os.umask(os.umask(0o007) & ~stat.S_IRWXG)
+
+
 class Home:
     def __init__(self, root: Path) -> None:
         """Creates what is missing."""
@@ -66,6 +75,7 @@ class Home:
         self._settings = self.root / SETTINGS
         folders = (self.inbox, self.outbox, self.archive, self.rejected, self.drafts, self.bed, self.journal)
         try:
+            _share_with_group(self.root)
             settings = self._read() if self._settings.exists() else {}
             for folder in (*folders, self.sms_outbox, self.locks):
                 durable.make_folder(folder)

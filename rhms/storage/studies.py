@@ -9,6 +9,7 @@ import json
 import os
 import time
 import zlib
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -36,6 +37,8 @@ class Fit:
 
     added: dict[str, list[Run]]
     differs_at_s: float | None
+    differs_for_s: float
+    """In the lead that differs most."""
 
 
 class Study:
@@ -104,6 +107,12 @@ class Study:
         known = self.outline().signal if self._exam.is_joined else self.head.signal
         return self._fit(piece, known)
 
+    def has_news(self, piece: Record) -> bool:
+        """Of annotations. It reads the whole log."""
+        known = {(m.label, m.comment, round(m.time_s, 1)) for m in exam_records.read(self._exam).annotations}
+        marks = (mark.shifted(self.offset_s(piece)) for mark in piece.annotations)
+        return any((m.label, m.comment, round(m.time_s, 1)) not in known for m in marks)
+
     def faults(self, expected: Collection[str]) -> Iterator[str]:
         """`expected` are the IDs of the pieces that were received."""
         state, kept = self.state, {folder.name: folder for folder in self._kept()}
@@ -133,7 +142,7 @@ class Study:
 
     def _fit(self, piece: Record, known: Signal | None) -> Fit:
         added: dict[str, list[Run]] = {}
-        differs_at_s, rate_hz = None, piece.sampling_rate_hz
+        differs_at_s, rate_hz, differing = None, piece.sampling_rate_hz, Counter[str]()
         for lead in piece.signal.stored:
             for (start, stop), values in self._runs(piece, lead):
                 had = np.full(len(values), np.nan)
@@ -150,7 +159,9 @@ class Study:
                 added.setdefault(lead, []).extend((start + a, start + b) for a, b in true_runs(np.isnan(had)))
                 if len(other := np.flatnonzero(np.abs(had - values) > _SAME_UV)) > joined.SLACK_S * rate_hz:
                     differs_at_s = (start + int(other[0])) / rate_hz
-        return Fit({lead: runs for lead, runs in added.items() if runs}, differs_at_s)
+                    differing[lead] += len(other)
+        differs_for_s = max(differing.values(), default=0) / rate_hz
+        return Fit({lead: runs for lead, runs in added.items() if runs}, differs_at_s, differs_for_s)
 
     def _lay(self, state: State, key: str, piece: Record) -> None:
         """Writes only where `state` says that nothing is, so a crash spoils nothing."""

@@ -3,10 +3,11 @@
 import json
 from dataclasses import asdict, fields, is_dataclass
 from enum import Enum
+from functools import lru_cache
 from types import UnionType
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
-from rhms.storage.database import Database, Row
+from rhms.storage.database import Database
 
 T = TypeVar("T")
 
@@ -16,6 +17,8 @@ class Table(Generic[T]):
         self._database, self._name, self._kind = database, name, kind
         self._types = get_type_hints(kind)
         self._key = next(iter(self._types))
+        # Open alarms are read several times a second, and few of them change.
+        self._item = lru_cache(maxsize=1024)(self._parsed)
 
     def get(self, key: str) -> T | None:
         return next(iter(self.all(**{self._key: key})), None)
@@ -41,9 +44,10 @@ class Table(Generic[T]):
 
     def _select(self, conditions: list[str], values: list[object], order: str) -> list[T]:
         query = f"select * from {self._name} where {' and '.join(['1 = 1', *conditions])} order by {order}"
-        return list(map(self._item, self._database.rows(query, values)))
+        return [self._item(tuple(row.items())) for row in self._database.rows(query, values)]
 
-    def _item(self, row: Row) -> T:
+    def _parsed(self, cells: tuple[tuple[str, Any], ...]) -> T:
+        row = dict(cells)
         return self._kind(
             **{
                 name: _loaded(kind, json.loads(row[name]) if get_origin(kind) is tuple else row[name])

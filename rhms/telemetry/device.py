@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from rhms.formats import aslr, sms
+from rhms.formats.common import without_gaps
 from rhms.record import Alarm, Block, Floats, Position, Record, Signal, Vital, VitalKind
 from rhms.record.samples import Microvolts
 from rhms.telemetry import forms, orders, phone
@@ -43,7 +44,7 @@ class Device:
     max_error_uv: float = aslr.USUAL_ERROR_UV
 
     def __post_init__(self) -> None:
-        self.mode, self.time_s = Mode.BASIC, 0
+        self.source, self.mode, self.time_s = without_gaps(self.source), Mode.BASIC, 0
         self.vitals = {kind: vital.value for kind, vital in self.source.latest_vitals.items()}
         """What its sensors read. The pulse follows the ECG."""
         self._position = next(reversed(self.source.positions), None)
@@ -54,6 +55,7 @@ class Device:
         self._order: Order | None = None
         self._sent_s: int | None = None
         self._is_urgent = False
+        self._obey()
 
     def run_until(self, time_s: float) -> None:
         self._obey()
@@ -100,10 +102,12 @@ class Device:
         if is_on_a_seam and self.source.format != "simulated" and self._earlier:  # It would look irregular.
             return self.vitals.get(VitalKind.PULSE)
         values_uv = self._replayed(forms.rhythm_lead(self.source), self.time_s - phone.WINDOW_S, self.time_s)
+        if self.source.format != "simulated":
+            values_uv = values_uv[: self.source.signal.sample_count]
         look = phone.look(values_uv, self.source.sampling_rate_hz)
-        self.vitals.pop(VitalKind.PULSE, None)
+        is_lost = bool(self.vitals.pop(VitalKind.PULSE, None) and self._earlier and not look.rate_bpm)
         self.vitals |= {VitalKind.PULSE: round(look.rate_bpm)} if look.rate_bpm else {}
-        has_changed = any(
+        has_changed = is_lost or any(
             abs(self.vitals[kind] - before[kind]) >= _CHANGES[kind]
             for before in self._earlier
             for kind in before.keys() & self.vitals.keys()
@@ -119,14 +123,14 @@ class Device:
 
     def _obey(self) -> None:
         patient = self.source.patient
-        if self.orders_folder and patient.id:
+        if self.orders_folder and patient.id and not self._is_urgent:  # No order cancels an unsent alarm.
             with suppress(OSError):
                 order = Order.decode(
                     (self.orders_folder / orders.file_name(patient.id, patient.birth_date)).read_bytes()
                 )
                 if order and order != self._order:
+                    self._is_urgent = self.form is Form.SMS and order.mode is Mode.EMERGENCY
                     self._order, self.mode, self.period_s = order, order.mode, order.period_s
-                    self._cause = None
 
     def _send(self) -> None:
         is_study = self.form is Form.ECGAWARE

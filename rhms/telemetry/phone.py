@@ -30,7 +30,8 @@ def look(values_uv: Floats, rate_hz: float) -> Look:
         found = scan(signal, ["ECG"], Method.DEFAULT, SHIPPED, lambda _: None)
     beats_s, rr_s = found.beats_s, rhythm.intervals_s(found.beats_s, found.readable_s)
     if np.count_nonzero(~np.isnan(rr_s)) < 2:
-        return Look(None, None)
+        is_readable = any(end_s - start_s > 0.8 * WINDOW_S for start_s, end_s in found.readable_s)
+        return Look(None, "Slow rate" if is_readable else None)
     rate_bpm = 60 / float(np.nanmean(rr_s))
     if any(af.six_second_rule(beats_s, *span) for span in found.readable_s):
         return Look(rate_bpm, "Irregular rhythm")

@@ -45,16 +45,21 @@ class Scenario:
     alarm: bool = False
     later_heart: Heart | None = None
     """If given, the exam is two one-minute strips with a gap, and this is the heart in the second."""
+    further_hearts: tuple[Heart, ...] = ()
+    """A further strip for each."""
 
 
 def simulate(scenario: Scenario, acquired: datetime, seed: int) -> Record:
     random = np.random.default_rng(seed)
     if scenario.later_heart:
-        signal, pleth = _two_strips(scenario.heart, scenario.later_heart, random), None
+        signal, pleth = (
+            _strips([scenario.heart, scenario.later_heart, *scenario.further_hearts], random),
+            None,
+        )
     else:
         beats = beat_times(scenario.heart, 10, random)
         signal, pleth = record_leads(scenario.heart, beats, 10, random), _pulse_wave(beats, 10, acquired)
-    button_s = signal.blocks[-1].start_s + 4
+    button_s = signal.blocks[:2][-1].start_s + 4
     return Record(
         format="simulated",
         signal=signal,
@@ -108,19 +113,21 @@ def numbered_patient(number: int) -> Patient:
     )
 
 
-def _two_strips(first: Heart, second: Heart, random: np.random.Generator) -> Signal:
+def _strips(hearts: list[Heart], random: np.random.Generator) -> Signal:
     strips = [
         record_leads(
             heart, beat_times(heart, _STRIP_S, random), _STRIP_S, random, rate_hz=250, leads=_STRIP_LEADS
         )
-        for heart in (first, second)
+        for heart in hearts
     ]
     count = strips[0].sample_count
     return replace(
         strips[0],
-        blocks=(Block(0.0, count), Block(_STRIP_S + _GAP_S, count)),
+        blocks=tuple(Block(float(n * (_STRIP_S + _GAP_S)), count) for n in range(len(strips))),
         stored={
-            lead: Patchwork([(0, strips[0].stored[lead]), (count, strips[1].stored[lead])], 2 * count)
+            lead: Patchwork(
+                [(n * count, each.stored[lead]) for n, each in enumerate(strips)], len(strips) * count
+            )
             for lead in _STRIP_LEADS
         },
     )

@@ -16,13 +16,13 @@ from rhms.gui.workstation import Workstation
 
 
 class Driver:
-    def __init__(self, home, files=()):
+    def __init__(self, home, author="Benchmark", is_demo=False):
         self.application = QApplication.instance() or QApplication([])
         preferences = Preferences(home / "window.ini")
-        preferences.author = "Benchmark"
-        self.workstation = Workstation(Station(home), preferences)
+        preferences.author = author
+        self.workstation = Workstation(Station(home, is_demo=is_demo), preferences)
         self.workstation.siren.play = lambda: None
-        self.workstation.start(files)
+        self.workstation.start()
         favour_the_window()
         self.window = self.workstation.window
         self.window.showNormal()

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -174,3 +175,30 @@ def test_a_missing_display_or_library_is_a_message_not_an_abort(run, monkeypatch
     monkeypatch.setattr("shutil.which", lambda name: name == "apt-get")
     status, _, errors = run()
     assert (status, errors.split("recommends ")[1].split()) == (1, ["libxcb-cursor0", "libxcb-icccm4"])
+
+
+def test_the_doctor_creates_nothing_and_finds_a_damaged_database_and_a_lost_folder(
+    run, station, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda _: True)
+    status, out, _ = run("doctor", "--home", tmp_path / "new")
+    assert (status, "is made on first use" in out, (tmp_path / "new").exists()) == (0, True, False)
+    (tmp_path / "share").mkdir()
+    station.home.watch(tmp_path / "share")
+    assert run("doctor", "--home", station.home.root)[0] == 0
+    (tmp_path / "share").rmdir()
+    station.home.catalogue.write_bytes(b"not a database" * 100)
+    monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda name: "cursor" not in name)
+    status, out, _ = run("doctor", "--home", station.home.root)
+    assert (status, re.findall(r"PROBLEM +(\w+)", out)) == (
+        1,
+        ["Qt"] * (sys.platform == "linux") + ["watched", "database"],
+    )
+
+
+def test_a_long_command_shows_a_bar_only_on_a_terminal(run, tmp_path, monkeypatch):
+    path = written(tmp_path / "a.scp", exam())
+    monkeypatch.setattr("rhms.cli.output._SHOW_EVERY_S", -1)
+    assert run("analyze", path)[2] == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert re.search(r"\[#+ +\]  50% analysed.*\r +\r$", run("analyze", path)[2])

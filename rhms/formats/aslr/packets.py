@@ -74,10 +74,13 @@ def recognises(head: bytes) -> bool:
 
 def description(record: Record, max_error_uv: float) -> Json:
     patient, limits = record.patient, record.restriction
+    # The errors of I and II add up in the leads that are worked out from them.
+    units_uv = [max_error_uv / (2 if lead in ("I", "II") else 1) for lead in record.signal.stored]
     content = {
         "leads": list(record.signal.stored),
         "rate_hz": record.sampling_rate_hz,
         "max_error_uv": max_error_uv,
+        "units_uv": units_uv if record.signal.derived else None,
         "earlier_error_uv": record.max_error_uv,
         "acquired": iso(record.acquired),
         **{name: getattr(patient, name) for name in _TEXTS},

@@ -31,7 +31,8 @@ def read(source: Source) -> Record:
     if len({packet.stream for packet in found}) > 1:
         raise FormatError("it has packets of several streams, which may be several patients'")
     bodies = [packet.body for packet in found if packet.kind == packets.SAMPLES]
-    about = max((p for p in found if p.kind in (packets.DESCRIPTION, packets.END)), default=None)
+    descriptions = (p for p in reversed(found) if p.kind in (packets.DESCRIPTION, packets.END))
+    about = max(descriptions, key=lambda packet: packet.kind, default=None)
     if about is None:
         raise FormatError("no packet that describes it has arrived whole", Fault.INCOMPLETE)
     warnings: list[str] = []
@@ -74,13 +75,16 @@ def _pieces(path: Path, content: Json, bodies: Sequence[bytes]) -> Iterator[Piec
         raise ValueError
     for name in content["leads"]:
         names.append(unused_name(standard_name(text(name)), names))
+    units_uv = [number(each) for each in content.get("units_uv") or [error_uv] * len(names)]
+    if len(units_uv) != len(names) or not all(0 < each <= error_uv for each in units_uv):
+        raise ValueError
 
     # Ten minutes, since the analysis asks for that much of one lead after another.
     @lru_cache(maxsize=320)
     def decode(body: bytes) -> list[Floats]:
         bits, count = golomb.Reader(body[packets.TIMING.size :]), packets.TIMING.unpack_from(body)[1]
         try:
-            return [lines.decode(bits, count, error_uv) for _ in names]
+            return [lines.decode(bits, count, unit_uv) for unit_uv in units_uv]
         except FormatError as error:
             raise ReadError(path, str(error)) from error
 

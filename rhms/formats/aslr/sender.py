@@ -23,11 +23,8 @@ class Encoder:
             raise FormatError(f"the allowed error lies from {ERRORS_UV[0]:g} to {ERRORS_UV[1]:g} µV")
         self._description = packets.description(record, max_error_uv)
         self._stream = zlib.crc32(packets.deflated(self._description))
-        self._rate_hz, self._error_uv, leads = (
-            record.sampling_rate_hz,
-            max_error_uv,
-            len(record.signal.stored),
-        )
+        self._units_uv = self._description.get("units_uv") or [max_error_uv] * len(record.signal.stored)
+        self._rate_hz, leads = record.sampling_rate_hz, len(self._units_uv)
         self._held = np.empty((leads, min(int(_PACKET_S * self._rate_hz), _MOST_VALUES // leads)))
         self._count, self._start_s, self._sent = 0, 0.0, 0
 
@@ -54,10 +51,12 @@ class Encoder:
     def _flush(self) -> Iterator[bytes]:
         if not self._count:
             return
+        bits = "".join(map(lines.encode, self._held[:, : self._count], self._units_uv))
+        body = packets.TIMING.pack(round(1e6 * self._start_s), self._count) + golomb.to_bytes(bits)
+        if not self._sent:  # Streams with no name or date are described alike.
+            self._stream = zlib.crc32(body, self._stream)
         if self._sent % _DESCRIBED_EVERY == 0:
             yield Packet(packets.DESCRIPTION, self._stream, packets.deflated(self._description)).encode()
-        bits = "".join(lines.encode(lead[: self._count], self._error_uv) for lead in self._held)
-        body = packets.TIMING.pack(round(1e6 * self._start_s), self._count) + golomb.to_bytes(bits)
         self._count, self._sent = 0, self._sent + 1
         yield Packet(packets.SAMPLES, self._stream, body).encode()
 

@@ -14,6 +14,7 @@ import platformdirs
 from PySide6.QtCore import QObject, QProcess, QTimer
 from PySide6.QtWidgets import QApplication, QSystemTrayIcon, QWidget
 
+from rhms.gui import system_libraries
 from rhms.paper.painter.language import tr
 from rhms.storage.register import Alert
 
@@ -21,7 +22,6 @@ PAUSE_S = 120
 
 _REPEAT_MS = 8000
 _RATE_HZ = 22_050
-_PLAYERS = ("afplay", "paplay", "pw-play", "aplay")
 _NOTIFIERS = ("notify-send",)
 
 
@@ -29,7 +29,7 @@ class Siren(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._known: set[tuple[str, str]] = set()
-        self._paused_until = 0.0
+        self._paused_until = self._told_at = 0.0
         self._tray: QSystemTrayIcon | None = None
         self._timer = QTimer(self, interval=_REPEAT_MS)
         self._timer.timeout.connect(self._sound)
@@ -41,9 +41,11 @@ class Siren(QObject):
         is_news, self._known = bool(causes - self._known), causes
         if is_news:
             self._paused_until = 0.0
-            self._timer.start()
-            self._sound()
-            self.notify(tr("RHMS alarm"), tr("Alarms waiting: {0}").format(len(alarms)))
+            if not self._timer.isActive() or time.monotonic() - self._told_at > _REPEAT_MS / 1000:
+                self._told_at = time.monotonic()
+                self._timer.start()
+                self._sound()
+                self.notify(tr("RHMS alarm"), tr("Alarms waiting: {0}").format(len(alarms)))
             if window:
                 QApplication.alert(window)
         elif not alarms:
@@ -67,7 +69,7 @@ class Siren(QObject):
 
                 winsound.PlaySound(str(_tone_file()), winsound.SND_FILENAME | winsound.SND_ASYNC)
                 return
-            if player := _installed(_PLAYERS):
+            if player := _installed(system_libraries.PLAYERS):
                 if self._player.state() == QProcess.ProcessState.NotRunning:
                     self._player.start(player, [str(_tone_file())])
                 return

@@ -1,14 +1,18 @@
 """What a clinic sets for all its stations."""
 
-from PySide6.QtWidgets import QCheckBox, QPlainTextEdit, QSpinBox, QWidget
+from dataclasses import replace
+
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
 
 from rhms.clinic import administration
-from rhms.clinic.policy import MINUTES, Policy, PolicyError
+from rhms.clinic.policy import MAX_NAME_LETTERS, MINUTES, Policy, PolicyError
 from rhms.clinic.session import Session
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import WorkDialog
-from rhms.gui.widgets import STRETCH, Label, column, form, row
+from rhms.gui.dialogs.folders import FoldersDialog
+from rhms.gui.widgets import STRETCH, Label, button, column, form, row
 from rhms.paper.painter.language import tr
+from rhms.storage.this_computer import Choices
 
 
 class PolicyDialog(WorkDialog):
@@ -27,11 +31,22 @@ class PolicyDialog(WorkDialog):
         )
         self.specialties.setTabChangesFocus(True)
         self.specialties.setAccessibleName(tr("Specialties"))
+        self.clinic = QLineEdit(
+            policy.clinic_name, maxLength=MAX_NAME_LETTERS, placeholderText=tr("As it is to be printed")
+        )
+        self.station = QLineEdit(session.station.name, maxLength=MAX_NAME_LETTERS)
+        self.station.setToolTip(tr("It holds from the next start."))
+        self.station.setEnabled(not session.station.is_demo)
+        folders = button(tr("Inbox and watched &folders…"), lambda: FoldersDialog(self, session).open())
+        folders.setEnabled(not session.station.is_demo)
         times = form(
+            (tr("&Clinic's name"), self.clinic),
+            (tr("This &station's name"), self.station),
             (tr("&Lock an unused window after"), row(self.lock, STRETCH)),
             (tr("&Pass an unanswered alarm on after"), row(self.pass_on, STRETCH)),
             (tr("&Wait for an overdue recording"), row(self.grace, STRETCH)),
         )
+        self.clinic.setFocus()
         self.fill(
             times,
             self.names,
@@ -40,6 +55,7 @@ class PolicyDialog(WorkDialog):
                 column(Label(tr("Specialties, by their code in tag 211"), "heading"), self.specialties),
                 spacing=20,
             ),
+            row(folders, STRETCH),
             self.problem,
         )
 
@@ -56,8 +72,21 @@ class PolicyDialog(WorkDialog):
             self.complain(PolicyError(tr("Each specialty is one line: a code of its own, and a name.")))
             return
         minutes = (self.lock.value(), self.pass_on.value(), self.grace.value())
-        policy = Policy(*minutes, tuple(self.limits.limits()), specialties, self.names.isChecked())
-        self.run(lambda: administration.set_policy(self._session, policy))
+        policy = Policy(
+            *minutes,
+            tuple(self.limits.limits()),
+            specialties,
+            self.names.isChecked(),
+            " ".join(self.clinic.text().split()),
+        )
+        station = " ".join(self.station.text().split())
+
+        def work() -> None:
+            administration.set_policy(self._session, policy)
+            if station != self._session.station.name:
+                replace(Choices.load(), station=station).save()
+
+        self.run(work)
 
 
 def _minutes(value: int) -> QSpinBox:

@@ -280,6 +280,7 @@ class ComparisonWindow(Dialog):
         PrintDialog(
             self,
             self._preferences,
+            self._session.station,
             name,
             lambda size: printouts.comparison_pages(subjects, exams, own_key, size, model.formula),
             lambda to: self._session.release(printed, Action.PRINT, to=to, what="comparison"),

@@ -120,7 +120,7 @@ class ExportDialog(Dialog):
                 [exam], Action.EXPORT, to=export.folder, format=export.key, anonymized=export.anonymize
             )
             is_nameless = not (exam.record.patient.name or exam.record.patient.id)
-            converted = export.write(exam.record, path.stem if is_nameless else None, job.check)
+            converted = export.write(exam.record, path.stem if is_nameless else None, lambda _: job.check())
         except (RhmsError, OSError) as error:
             who = tr("Restricted exam") if isinstance(error, RestrictedError) else who
             return _Outcome(False, tr("{0}: NOT exported. {1}").format(who, explain(error)))

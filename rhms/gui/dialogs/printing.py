@@ -8,6 +8,7 @@ from PySide6.QtCore import QLocale
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter, QPrintPreviewWidget
 from PySide6.QtWidgets import QComboBox, QFileDialog, QWidget
 
+from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
@@ -15,7 +16,7 @@ from rhms.gui.tasks import Lane
 from rhms.gui.widgets import STRETCH, ElidedLabel, Label, button, row, stretched
 from rhms.paper.painter import output
 from rhms.paper.painter.language import tr
-from rhms.paper.painter.page import Page, PaperSize
+from rhms.paper.painter.page import Page, PaperSize, with_letterhead
 from rhms.storage.durable import portable_name
 
 
@@ -24,6 +25,7 @@ class PrintDialog(Dialog):
         self,
         parent: QWidget,
         preferences: Preferences,
+        station: Station,
         name: str,
         make: Callable[[PaperSize], Sequence[Page]],
         release: Callable[[str], None],
@@ -31,7 +33,7 @@ class PrintDialog(Dialog):
     ) -> None:
         """`release` is told where the pages are about to go, and stops them by raising."""
         super().__init__(parent, tr("Print"))
-        self._release = release
+        self._release, self._clinic = release, station.alarms.policy().clinic_name
         self._preferences, self._name, self._make = preferences, portable_name(name), make
         self._lane = Lane(self, "print")
         self.finished.connect(lambda: self._lane.close(finish=True))
@@ -72,7 +74,7 @@ class PrintDialog(Dialog):
 
     def _lay_out(self) -> None:
         self._preferences.remember("paper_size", self._size)
-        self.pages = self._make(self._size)
+        self.pages = with_letterhead(self._make(self._size), self._clinic)
         self._set_page()
         self.preview.updatePreview()
         self.preview.fitInView()

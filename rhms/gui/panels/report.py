@@ -18,6 +18,7 @@ from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.words import status_text
+from rhms.paper.marks import LONG_S
 from rhms.paper.painter.figures import figure_name
 from rhms.paper.painter.language import tr, when
 from rhms.record import Measurement, Report
@@ -107,7 +108,10 @@ class ReportPanel(QWidget):
             self.editor.add_lines(text)
 
     def enter_normal(self) -> None:
-        if text := self.editor.library.expansion(NORMAL):
+        if (marks := self._bench.marks) and marks.record.signal.recorded_s >= LONG_S:
+            # In the review, N is taken for the class of beats.
+            self.note.say(tr("That is for a resting ECG. R writes this recording's report."), "caution")
+        elif text := self.editor.library.expansion(NORMAL):
             self.add_text(text)
         else:
             self.note.say(tr("The statement library has no abbreviation “{0}”.").format(NORMAL), "caution")

@@ -10,6 +10,7 @@ from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
 from PySide6.QtGui import QIcon, QImage, QPainter, QPen, QPixmap
 from PySide6.QtWidgets import QComboBox, QLabel, QListWidget, QListWidgetItem, QWidget
 
+from rhms.analysis import review
 from rhms.analysis.findings import NO_FAMILY, Findings
 from rhms.gui import theme
 from rhms.gui.annotator import Annotator
@@ -104,8 +105,9 @@ class FamilyPage(QWidget):
 
     def show_marks(self, marks: Marks, *, is_other: bool) -> None:
         self._marks, findings, family = marks, marks.findings, None if is_other else self.plot.family
-        if marks.detected is not self._drawn and self._drawn is not None:
-            family = None  # A new analysis numbers them anew.
+        has_grown = marks.detected is not self._drawn and not is_other
+        if has_grown and family is not None:  # A new analysis may number them anew.
+            family = _family_of(self.chosen_s, findings) if findings else None
         leads = reading_order(marks.record.lead_names)
         if leads != [self.lead.itemText(place) for place in range(self.lead.count())]:
             self.lead.clear()
@@ -118,13 +120,15 @@ class FamilyPage(QWidget):
             self.tiles.clear()
             for text in texts.values():
                 first, *others = text.split(", ")
-                QListWidgetItem(first + " + …" * bool(others), self.tiles).setToolTip(text)
+                QListWidgetItem(" +".join([first, *(each[-1] for each in others)]), self.tiles).setToolTip(
+                    text
+                )
             self.tiles.setCurrentRow(self._numbers.index(family) if family in self._numbers else -1)
             self.tiles.doItemsLayout()
             self.tiles.verticalScrollBar().setValue(scrolled)
         self.plot.findings, self.plot.family = findings, family if family in self._numbers else None
         self._draw() if marks.detected is not self._drawn else self._show_pictures({})
-        self._choose(None)
+        self._choose(self._looped_s if has_grown else None)
 
     def step(self, direction: int) -> None:
         """To the next of the selected beats, going round."""
@@ -203,7 +207,12 @@ class FamilyPage(QWidget):
 
     def _relabel(self, aami_class: str | None) -> None:
         beats_s = self.chosen_s
-        self._annotator.review(lambda review: review.relabel(beats_s, aami_class))
+        self._annotator.review(lambda verdicts: verdicts.relabel(beats_s, aami_class))
+
+
+def _family_of(beats_s: Floats, findings: Findings) -> int | None:
+    index, is_known = review.nearest(beats_s, findings.beats_s)
+    return int(np.bincount(findings.families[index[is_known]] + 1).argmax()) - 1 if is_known.any() else None
 
 
 def _descriptions(findings: Findings) -> dict[int, str]:

@@ -52,7 +52,7 @@ class Listing:
         alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
         if scope is Scope.ALL and not words.strip():
             keys = dict.fromkeys(
-                c.exam_id or "" for alert in session.station.alarms.open() for c in alert.causes
+                c.exam_id or "" for alert in session.station.alarms.open()[:_MAX_ALARMS] for c in alert.causes
             )
             alarmed = session.seen(filter(None, map(session.station.catalogue.get, list(keys)[:_MAX_ALARMS])))
             first = [entry for entry in entries if entry.alarm and entry.status.is_open]
@@ -137,7 +137,9 @@ class Worklist(QWidget):
     def show_board(self, board: Board) -> None:
         before, self.model.board = self.model.board, board
         self.view.viewport().update()
-        if (board.handovers, board.alarmed) != (before.handovers, before.alarmed):
+        # Among many alarms a further one waits for the list's next turn.
+        is_reordered = board.alarmed != before.alarmed and len(board.alarms) <= _MAX_ALARMS
+        if board.handovers != before.handovers or is_reordered or len(board.alarms) < len(before.alarms):
             self.refresh()
 
     def mark(self, path: Path | None) -> None:

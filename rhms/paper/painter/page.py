@@ -125,3 +125,10 @@ def _text_step(start: QPointF, line: Line) -> Callable[[QPainter], None]:
         painter.drawText(start, line.text)
 
     return step
+
+
+def with_letterhead(pages: Sequence[Page], name: str) -> Sequence[Page]:
+    """The clinic's name goes above everything else on each."""
+    for page in pages if name else ():
+        page.write(page.size.left_mm, MARGIN_MM - 3.4, wrapped([Line(name, 10, bold=True)], WIDTH_MM)[:1])
+    return pages

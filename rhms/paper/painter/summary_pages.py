@@ -68,7 +68,7 @@ def _first_page(subject: Subject, totals: Totals, size: PaperSize) -> tuple[Page
         top_mm = max(page.write(left_mm + x_mm, MARGIN_MM, lines), top_mm)
     signed, note = marks.record.signed_report, tr("Found by RHMS, with readers' corrections. Unconfirmed.")
     if signed and signed.is_confirmed:
-        is_same = set(totals.for_report()) <= set(signed.measurements)
+        is_same = totals.are_in(signed.measurements)
         note = (
             tr("As they were when the report was confirmed.")
             if is_same

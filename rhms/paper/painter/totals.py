@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from rhms.analysis.episodes import Episode, EpisodeKind
+from rhms.analysis.episodes import RATE_BEATS, Episode, EpisodeKind
 from rhms.analysis.interpretation.terms import signed
 from rhms.analysis.totals import Period, Totals
 from rhms.paper.marks import LONG_S, Marks
@@ -65,6 +65,9 @@ def sections(totals: Totals, marks: Marks) -> dict[str, Rows]:
         where = f", {at(totals.longest[kind].start_s)}" if kind and kind in totals.longest else ""
         return f"{bpm:.0f} /min{where}" if bpm else "–"
 
+    def over(kind: EpisodeKind) -> int:
+        return totals.longest[kind].beats - 1 if kind in totals.longest else RATE_BEATS
+
     def longest(kind: EpisodeKind) -> str:
         if (episode := totals.longest.get(kind)) is None:
             return "0"
@@ -76,7 +79,7 @@ def sections(totals: Totals, marks: Marks) -> dict[str, Rows]:
     def beats(count: int) -> str:
         return f"{count:,} ({percent(count / whole.beats if whole.beats else None)})"
 
-    names, rr = kind_names(), totals.longest_rr
+    names, rr, run = kind_names(), totals.longest_rr, totals.fastest_v_run
     recorded_s, span_s = record.signal.recorded_s, record.signal.end_s - record.signal.start_s
     return {
         tr("Recording and rate"): [
@@ -90,9 +93,15 @@ def sections(totals: Totals, marks: Marks) -> dict[str, Rows]:
                 f"{length(whole.analysable_s)} ({percent(min(whole.analysable_s / recorded_s, 1))})",
             ),
             (tr("Beats"), f"{whole.beats:,}"),
-            (tr("Minimum (8 beats)"), rate(whole.min_bpm, EpisodeKind.SLOWEST)),
+            (
+                tr("Minimum ({0} beats)").format(over(EpisodeKind.SLOWEST)),
+                rate(whole.min_bpm, EpisodeKind.SLOWEST),
+            ),
             (tr("Mean rate"), rate(whole.mean_bpm)),
-            (tr("Maximum (8 beats)"), rate(whole.max_bpm, EpisodeKind.FASTEST)),
+            (
+                tr("Maximum ({0} beats)").format(over(EpisodeKind.FASTEST)),
+                rate(whole.max_bpm, EpisodeKind.FASTEST),
+            ),
         ],
         tr("Rhythm"): [
             (tr("AF burden"), percent(totals.af_burden) + (f", {length(whole.af_s)}" if whole.af_s else "")),
@@ -108,6 +117,7 @@ def sections(totals: Totals, marks: Marks) -> dict[str, Rows]:
             (tr("Couplets"), f"{whole.counts.get(EpisodeKind.COUPLET, 0):,}"),
             (tr("Bigeminy"), f"{whole.counts.get(EpisodeKind.BIGEMINY, 0):,}"),
             (tr("Ventricular runs"), longest(EpisodeKind.V_RUN)),
+            *([(tr("Fastest run"), f"{details(run)}, {at(run.start_s)}")] if run else []),
             (tr("Supraventricular beats"), beats(whole.supraventricular)),
             (tr("Supraventricular runs"), longest(EpisodeKind.S_RUN)),
         ],
@@ -132,7 +142,7 @@ def hourly(totals: Totals, record: Record) -> list[list[str]]:
         counts = [hour.counts.get(kind, 0) for kind in _COUNTED]
         figures = [
             *(f"{bpm:.0f}" if bpm else "–" for bpm in (hour.min_bpm, hour.mean_bpm, hour.max_bpm)),
-            f"{math.ceil(round(hour.af_s / 60, 3))} min" if hour.af_s else "0",
+            f"{hour.af_s / 60:.0f} min" if hour.af_s >= 60 else "< 1 min" if hour.af_s else "0",
             *(f"{each:,}" for each in (hour.ventricular, *counts[:2], hour.supraventricular, *counts[2:])),
         ]
         start = clock(record, hour.start_s + 0.001, seconds=False, day=True)

@@ -1,0 +1,5 @@
+"""What the bundle starts."""
+
+from rhms.cli.main import main
+
+raise SystemExit(main())
