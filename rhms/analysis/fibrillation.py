@@ -18,7 +18,7 @@ _LOWEST_HZ, _HIGHEST_HZ = 2.5, 8.5
 _HALF_BAND_HZ = 1.2
 _LEAST_SHARE = 0.7
 _LEAST_UV = 100.0
-_RACING_BEATS = 10
+_RACING_BEATS = 8
 
 
 def suspected(signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span], beats_s: Floats) -> list[Span]:

@@ -166,3 +166,18 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
     assert (newest(station).record.pieces, newest(station).record.patient.id) == (2, "P-1")
     assert "+9995550111" in next((tmp_path / "sent").iterdir()).name
     assert not any((tmp_path / "error").iterdir())
+
+
+def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station):
+    deliver(station, [(name.replace(NUMBER, "Unknown"), data) for name, data in alert()[:1]])
+    (entry,) = station.catalogue.all()
+    assert (entry.doubt, len(station.alarms.open())) == (Doubt.UNIDENTIFIED, 1)
+    assert "Only 1 of its" in " ".join(newest(station).record.warnings)
+
+
+def test_parts_from_one_number_in_two_spellings_are_one_exam(station):
+    spellings = ("+447700900104", "07700900104")
+    deliver(
+        station, [(name.replace(NUMBER, spellings[n % 2]), data) for n, (name, data) in enumerate(alert())]
+    )
+    assert (len(list(station.catalogue.all())), newest(station).record.warnings) == (1, ())

@@ -9,6 +9,7 @@ import pytest
 from rhms.analysis import analyse, st
 from rhms.analysis.episodes import EpisodeKind as Kind
 from rhms.analysis.totals import variability
+from rhms.clinic.annotating import AnnotationError
 from rhms.clinic.reviewing import Review
 from rhms.formats import Amendment
 from rhms.paper.marks import Marks
@@ -159,3 +160,50 @@ def test_results_do_not_depend_on_where_the_chunks_are_cut(monkeypatch):
     assert (list(other.labels), list(other.families)) == (list(usual.labels), list(usual.families))
     for name in ("af_episodes_s", "unreadable_s"):
         assert np.ravel(getattr(other, name)) == pytest.approx(np.ravel(getattr(usual, name)), abs=1e-4)
+
+
+def test_rejecting_a_rate_leaves_the_pause_and_the_run_that_are_in_it(marks):
+    changed = marks
+    for kind in (Kind.SLOWEST, *[Kind.FASTEST] * 10):
+        (episode,) = of(changed, kind)
+        changed = after(changed, lambda review, episode=episode: review.reject(episode))
+        assert of(changed, kind)[0].span != episode.span
+    for kind in (Kind.PAUSE, Kind.V_RUN, Kind.AF):
+        assert of(changed, kind) == of(marks, kind)
+    assert changed.totals.whole.min_bpm > 50
+
+
+def test_rejected_af_stays_away_when_another_analysis_starts_it_earlier(marks):
+    changed = after(marks, lambda review: review.reject(of(marks, Kind.AF)[0]))
+    ((start_s, end_s),) = marks.detected.af_episodes_s
+    again = replace(marks.detected, af_episodes_s=[(start_s - 3.3, end_s)])
+    assert Marks(marks.record, changed.annotations, again).totals.af_burden == 0
+
+
+def test_an_event_that_is_given_an_end_is_listed_once_and_the_patients_annotation_stays(marks):
+    changed = after(marks, lambda review: review.adjust(of(marks, Kind.EVENT)[0], (680, 690)))
+    assert [each.span for each in of(changed, Kind.EVENT)] == [(680, 690)]
+    assert marks.annotations[0] in changed.annotations
+
+
+def test_a_stray_click_makes_no_wrong_pause_or_rate(marks):
+    (pause,), (fastest,) = of(marks, Kind.PAUSE), of(marks, Kind.FASTEST)
+    changed = after(marks, lambda review: review.adjust(pause, (pause.start_s, pause.end_s + 0.3)))
+    assert of(changed, Kind.PAUSE) == [pause]
+    for episode in (pause, fastest):
+        with pytest.raises(AnnotationError, match="beats"):
+            after(marks, lambda review, e=episode: review.adjust(e, (e.start_s, e.end_s + 60)))
+
+
+def test_saved_figures_no_longer_hold_once_a_count_has_changed(marks):
+    changed = after(marks, lambda review: review.reject(of(marks, Kind.EVENT)[0]))
+    assert marks.totals.are_in(marks.totals.for_report())
+    assert not changed.totals.are_in(marks.totals.for_report())
+    assert not marks.totals.are_in(changed.totals.for_report())
+
+
+@needs_shared
+def test_real_ventricular_flutter_is_an_episode():
+    case = databases.case("mitdb", "207")
+    found_s = analyse(case.signal().between(1500, 1700)).fibrillation_s
+    assert sum(end_s - start_s for start_s, end_s in found_s) > 50

@@ -23,7 +23,8 @@ from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstanc
 from rhms.storage import backup
 from rhms.storage.audit import Action
 from rhms.storage.entries import ExamStatus
-from tests.support.ambulatory import eventful, piece, send
+from rhms.telemetry.heart import Beat
+from tests.support.ambulatory import ambulatory, eventful, piece, send
 from tests.support.clinic import Clock, logged
 from tests.support.mishaps import ingest, is_killed
 from tests.support.records import NOON, PATIENT, report, take_in, written
@@ -182,3 +183,54 @@ def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(stat
     list((restored := Station(tmp_path / "new")).reindex())
     assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
     assert (study(restored).status, upkeep.verify(restored).problems) == (ExamStatus.CONFIRMED, [])
+
+
+def reasons_acknowledged(station):
+    alerts = station.alarms.open()
+    for alert in alerts:
+        station.alarms.acknowledge(alert, "ann")
+    return [cause.reason for alert in alerts for cause in alert.causes]
+
+
+def test_one_pause_alarms_once_however_many_pieces_and_analyses_see_it(station):
+    reasons = []
+    for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
+        send(station, piece(eventful(), *span))
+        Analyst(station).catch_up()
+        reasons += reasons_acknowledged(station)
+    assert reasons == ["Pause of 4.0 s (unconfirmed)"]
+
+
+def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
+    send(station, piece(eventful(), 340, 380))
+    Analyst(station).catch_up()
+    with monkeypatch.context() as patch:
+        patch.setattr(station.alarms, "on_piece", lambda *_: None)
+        send(station, piece(eventful(), 380, 430))
+    Analyst(station).catch_up()
+    assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
+
+
+def test_an_asystole_over_several_pieces_is_told_at_its_full_length(station):
+    whole = ambulatory([Beat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
+    send(station, *(piece(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
+    assert "Pause of 41 s (unconfirmed)" in [c.reason for c in station.alarms.open()[0].raised]
+
+
+def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
+    other = piece(eventful(), 370, 431)
+    other = replace(other, signal=replace(other.signal, blocks=(Block(0.0, other.signal.sample_count),)))
+    send(station, piece(eventful(), 0, 60), other)
+    Analyst(station).catch_up()
+    assert len(station.catalogue.worklist()) == 2
+    assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
+
+
+def test_a_patients_event_that_comes_after_the_report_is_unread(station):
+    send(station, piece(eventful(), 0, 60), piece(eventful(), 60, 90))
+    station.save(study(station), Amendment(report()))
+    send(station, piece(eventful(), 60, 90, annotations=(Annotation("Event button", 70, author="patient"),)))
+    assert [entry.status for entry in station.catalogue.worklist()] == [
+        ExamStatus.UNREAD,
+        ExamStatus.CONFIRMED,
+    ]

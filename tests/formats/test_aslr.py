@@ -48,7 +48,7 @@ def by_the_manual(data):
             return take(len(list(iter(lambda: next(bits), 1))) + order, 1) - 2**order
 
         leads = []
-        for _ in about["leads"]:
+        for unit_uv in about.get("units_uv", [about["max_error_uv"]] * len(about["leads"])):
             (for_lengths, for_rises), values, level = (take(3), take(3)), [], 0
             while len(values) < count:
                 if not (length := number(for_lengths)):
@@ -56,7 +56,7 @@ def by_the_manual(data):
                 if len(values) < count:
                     rise = (code := number(for_rises)) // 2 * (-1) ** code - code % 2
                     values += list(np.linspace(level, level := level + rise, max(length, 1) + 1)[1:])
-            leads.append(np.array(values) * about["max_error_uv"])
+            leads.append(np.array(values) * unit_uv)
         yield time_us, leads
 
 
@@ -138,3 +138,16 @@ def test_a_real_resting_ecg_is_six_times_smaller_at_25_microvolts(tmp_path, name
         max(np.abs(before.samples_uv(lead) - after.samples_uv(lead)).max() for lead in before.signal.stored)
         <= 25
     )
+
+
+def test_the_error_also_holds_in_leads_that_are_worked_out_from_others(tmp_path):
+    values = np.random.default_rng(1).normal(0, 30, (2, 2000))
+    record = record_of({"I": values[0], "II": values[1]})
+    back = read_bytes(tmp_path, b"".join(packets_of(record)))
+    assert max(np.abs(back.samples_uv(n) - record.samples_uv(n)).max() for n in record.lead_names) <= 25
+
+
+def test_two_streams_with_no_names_are_not_taken_for_one(tmp_path):
+    first, second = (packets_of(record_of({"II": np.full(5000, level)})) for level in (0.0, 500.0))
+    with pytest.raises(rhms.ReadError, match="several streams"):
+        read_bytes(tmp_path, b"".join([*first[:2], *second[2:]]))

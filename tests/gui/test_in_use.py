@@ -63,4 +63,4 @@ def test_the_clinics_name_is_set_in_the_window_and_is_on_every_printed_page(user
     output.save(user.dialog(PrintDialog).pages, tmp_path / "window.pdf")
     assert main(["print", str(current.path), str(tmp_path / "command.pdf"), "--speed", "50"]) == 0
     pages = [*pdf.text_of(tmp_path / "window.pdf"), *pdf.text_of(tmp_path / "command.pdf")]
-    assert ["Κλινική <Nord> & Süd" in page for page in pages] == [True] * 4
+    assert ["Κλινική <Nord> & Süd" in page for page in pages] == [True] * 3

@@ -21,11 +21,12 @@ from rhms.record import Position, VitalKind
 from rhms.telemetry import nmea
 from rhms.telemetry.device import Device
 from rhms.telemetry.forms import Form
-from rhms.telemetry.heart import Heart, Rhythm
+from rhms.telemetry.heart import Beat, Heart, Rhythm
 from rhms.telemetry.link import Link
 from rhms.telemetry.orders import Mode
 from rhms.telemetry.simulated_exams import Scenario, looped
-from tests.support.records import NOON, PATIENT, exam, record_of, take_in, written
+from tests.support.ambulatory import ambulatory
+from tests.support.records import NOON, PATIENT, archive, exam, record_of, take_in, written
 from tests.support.user import PATIENCE_MS
 
 
@@ -184,3 +185,24 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
         for alert in station.alarms.open()
     ] == [2] * 200
     assert (station.rejected.all(), service.problems, upkeep.verify(station).problems) == ([], [], [])
+
+
+def test_an_old_order_does_not_cancel_an_alarm(station, device):
+    (known,) = archive(station, exam())
+    care.order(Session(station, None), known, Mode.BASIC, 300)
+    (own := device()).raise_alarm()
+    own.run_until(12)
+    assert sent(station) == [(0, ["Emergency button"])]
+
+
+def test_a_pulse_that_stops_is_an_emergency(device):
+    source = ambulatory([Beat(time_s + 0.5) for time_s in range(20)], 60)
+    (own := replace(device(), source=source)).run_until(20)
+    assert own.mode is Mode.BASIC
+    own.run_until(35)
+    assert own.mode is Mode.EMERGENCY
+
+
+def test_the_seam_of_a_short_record_is_no_irregular_rhythm(device):
+    (own := replace(device(), source=ambulatory([Beat(0.5 + n) for n in range(8)], 8.4))).run_until(30)
+    assert own.mode is Mode.BASIC
