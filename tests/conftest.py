@@ -34,7 +34,7 @@ def _own_user_folders(tmp_path_factory, monkeypatch):
 @pytest.fixture(autouse=True)
 def _quick_and_quiet(monkeypatch):
     """Passwords are hashed cheaply, and no alarm sounds on the desk of whoever runs the tests."""
-    from rhms.clinic import accounts
+    from rhms.clinic.users import accounts
 
     monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 64, 1))
     monkeypatch.setattr("rhms.gui.system_libraries.PLAYERS", ())

@@ -6,8 +6,8 @@ xvfb-run -s "-screen 0 1920x1080x24" python -m tests.screenshots
 import time
 from pathlib import Path
 
-from rhms.clinic.analyst import Analyst
 from rhms.clinic.demo import temporary_demo
+from rhms.clinic.receiving.analyst import Analyst
 from tests.benchmarks.driving import Driver
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

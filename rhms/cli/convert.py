@@ -8,10 +8,10 @@ from pathlib import Path
 from rhms import formats
 from rhms.cli.files import Files
 from rhms.cli.output import OK, REFUSED, USAGE, complain, fraction, say
-from rhms.clinic import conversion
-from rhms.clinic.anonymity import anonymous
-from rhms.clinic.conversion import Converted
-from rhms.clinic.export import Export, watched
+from rhms.clinic.exporting import conversion
+from rhms.clinic.exporting.anonymity import anonymous
+from rhms.clinic.exporting.conversion import Converted
+from rhms.clinic.exporting.export import Export, watched
 from rhms.formats import aslr
 from rhms.record import Record, RhmsError
 from rhms.storage.audit import Action

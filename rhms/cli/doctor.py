@@ -12,8 +12,8 @@ import numpy as np
 
 from rhms.analysis import analyse
 from rhms.cli.output import OK, REFUSED, say
-from rhms.clinic import checkup
-from rhms.clinic.checkup import Check, attempt
+from rhms.clinic.keeping import checkup
+from rhms.clinic.keeping.checkup import Check, attempt
 from rhms.gui import system_libraries
 from rhms.record import RhmsError
 from rhms.record.errors import sentence

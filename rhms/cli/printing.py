@@ -10,7 +10,7 @@ from rhms.analysis.qtc import Formula
 from rhms.cli.files import Files
 from rhms.cli.output import OK, fraction, say
 from rhms.clinic.policy import Policy
-from rhms.clinic.reporting import check_exportable
+from rhms.clinic.reading.reporting import check_exportable
 from rhms.clinic.session import Session
 from rhms.gui.preflight import check_libraries
 from rhms.paper.exhibit import Exhibit

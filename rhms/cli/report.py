@@ -6,7 +6,7 @@ from pathlib import Path
 from rhms import formats
 from rhms.cli.files import Files
 from rhms.cli.output import OK, USAGE, complain, say
-from rhms.clinic import reporting
+from rhms.clinic.reading import reporting
 
 
 def run(arguments: Namespace) -> int:

@@ -6,10 +6,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from rhms.cli.output import complain
-from rhms.clinic import accounts
-from rhms.clinic.access import DeniedError
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
+from rhms.clinic.users.access import DeniedError
 from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
 from rhms.storage.this_computer import default_root

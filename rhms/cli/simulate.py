@@ -20,7 +20,7 @@ import platformdirs
 from rhms import formats
 from rhms.cli.files import Files
 from rhms.cli.output import OK, REFUSED, USAGE, complain, counting, say
-from rhms.clinic.reporting import check_exportable
+from rhms.clinic.reading.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
 from rhms.storage.audit import Action
 from rhms.telemetry import nmea

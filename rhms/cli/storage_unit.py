@@ -7,13 +7,14 @@ from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, emit, say
 from rhms.cli.signing_in import open_session, open_station
-from rhms.clinic import administration, courier
-from rhms.clinic.analyst import Analyst
-from rhms.clinic.dispatch import dispatch
-from rhms.clinic.intake import POLL_S, Intake
-from rhms.clinic.service import Service, heavy_duties, news_of
-from rhms.clinic.shifts import News, Shift, help_with
+from rhms.clinic.monitoring import courier
+from rhms.clinic.monitoring.dispatch import dispatch
+from rhms.clinic.receiving.analyst import Analyst
+from rhms.clinic.receiving.intake import POLL_S, Intake
+from rhms.clinic.receiving.service import Service, heavy_duties, news_of
+from rhms.clinic.receiving.shifts import News, Shift, help_with
 from rhms.clinic.station import Station
+from rhms.clinic.users import administration
 from rhms.record.times import iso
 from rhms.storage.audit import Action
 from rhms.storage.rejected import Refusal

@@ -4,8 +4,9 @@ from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, counting, say
 from rhms.cli.signing_in import existing_root, open_session, open_station
-from rhms.clinic import administration, upkeep
+from rhms.clinic.keeping import upkeep
 from rhms.clinic.station import Station
+from rhms.clinic.users import administration
 from rhms.record import FileError
 from rhms.storage import backup, databases
 from rhms.storage.home import Home

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from rhms.cli.output import OK, USAGE, complain, say
 from rhms.cli.signing_in import existing_root, new_password, open_session
-from rhms.clinic import accounts, administration
 from rhms.clinic.policy import Policy
+from rhms.clinic.users import accounts, administration
 from rhms.storage.register import Role, User
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from rhms.clinic.intake import Intake
+from rhms.clinic.receiving.intake import Intake
 from rhms.clinic.station import Station
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
 from rhms.telemetry import forms

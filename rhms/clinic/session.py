@@ -8,12 +8,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from rhms.clinic import access, reporting
-from rhms.clinic.access import DeniedError, RestrictedError, Right, Sight
-from rhms.clinic.draft import Draft
 from rhms.clinic.exams import Exam
 from rhms.clinic.policy import Policy
+from rhms.clinic.reading import reporting
+from rhms.clinic.reading.draft import Draft
 from rhms.clinic.station import Station
+from rhms.clinic.users import access
+from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Sight
 from rhms.formats import Amendment
 from rhms.record import ReportStatus, Restriction, RhmsError
 from rhms.storage.audit import Action

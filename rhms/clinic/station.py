@@ -4,49 +4,45 @@ Nothing here asks who is acting. The window and the commands come through a `Ses
 """
 
 import hashlib
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.analysis import Findings, analyse
-from rhms.analysis.growth import extended, pending
-from rhms.analysis.interpretation import Subject
-from rhms.analysis.scan import Progress
-from rhms.clinic import identity, pieces, reporting
-from rhms.clinic.alarms import Alarms
-from rhms.clinic.bookkeeping import Bookkeeper
-from rhms.clinic.carebook import CareBook
-from rhms.clinic.descriptions import Shelf
-from rhms.clinic.exams import Exam, as_filed, entry_of, status_of, study_key
-from rhms.clinic.pieces import PIECE
-from rhms.clinic.reporting import ReportError
-from rhms.clinic.senders import Senders
+from rhms.analysis.growth import pending
+from rhms.clinic.exams import Exam, as_filed, entry_of, status_of
+from rhms.clinic.keeping.bookkeeping import Bookkeeper
+from rhms.clinic.monitoring.alarms import Alarms
+from rhms.clinic.monitoring.carebook import CareBook
+from rhms.clinic.patients import identity
+from rhms.clinic.reading import reporting
+from rhms.clinic.reading.reporting import ReportError
+from rhms.clinic.receiving import pieces
+from rhms.clinic.receiving.analysing import Analyses
+from rhms.clinic.receiving.arrivals import Arrivals
+from rhms.clinic.receiving.descriptions import Shelf
+from rhms.clinic.receiving.pieces import PIECE
+from rhms.clinic.receiving.senders import Senders
 from rhms.formats import Amendment, joined
-from rhms.record import ReadError, Record, RhmsError, WriteError
+from rhms.record import Record, RhmsError, WriteError
 from rhms.record.times import seconds_between
 from rhms.storage import analyses, exam_records, this_computer
-from rhms.storage.archive import Archive, ArchivedExam, Parcel, Placement
-from rhms.storage.audit import Action, AuditLog, Deed
+from rhms.storage.archive import Archive, ArchivedExam, Parcel
+from rhms.storage.audit import ITSELF, Action, AuditLog, Deed
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.database import DatabaseError
 from rhms.storage.databases import open_database
 from rhms.storage.entries import Entry
 from rhms.storage.file_notes import FileNotes
 from rhms.storage.filing import Rulings
-from rhms.storage.home import BusyError, Home, OfflineError
+from rhms.storage.home import Home, OfflineError
 from rhms.storage.journal import Note
 from rhms.storage.locks import Locks
 from rhms.storage.migrations import CATALOGUE, REGISTER
-from rhms.storage.progress import SharedProgress
 from rhms.storage.register import Register
 from rhms.storage.rejected import Refusal, Rejected
 from rhms.storage.studies import Study
-
-ITSELF = "RHMS"
-"""The actor in the audit log where no person acted."""
 
 
 class Station:
@@ -66,7 +62,7 @@ class Station:
         self.care = CareBook(self.register, self.catalogue)
         self.alarms = Alarms(home, self.register, self.catalogue, self.log)
         self.books = Bookkeeper(home, self.locks, self.audit, self.archive, self._catch_up)
-        self._shelf, self._progress = Shelf(), SharedProgress(home.locks)
+        self.arrivals, self.analyses, self._shelf = Arrivals(self), Analyses(self), Shelf()
 
     def warnings(self) -> list[str]:
         """Of risks in how it is set up."""
@@ -120,71 +116,6 @@ class Station:
             filing=filing,
         )
 
-    def take(
-        self, parcel: Parcel, record: Record, actor: str = ITSELF, patient_key: str | None = None
-    ) -> tuple[Exam, bool]:
-        """Returns once the archive, the catalogue and the alarms have it; and whether it is new."""
-        receipt = self.archive.receipt_path(parcel, record)
-        exam_records.note_decoded(parcel.path, parcel.digests[parcel.path.name], record)
-        # Two pieces that come at once must not each begin a study.
-        with self.locks.study(record.circumstances.study_id):
-            if not (patient_key or receipt.parent.exists()) and (
-                taken := self._take_piece(parcel, record, actor)
-            ):
-                return taken
-            return self._take_whole(parcel, record, actor, patient_key)
-
-    def _take_piece(self, parcel: Parcel, record: Record, actor: str) -> tuple[Exam, bool] | None:
-        """The exam comes back in outline: reading all of it would cost more with each piece."""
-        study_id = (
-            study_key(record, self._place(record, parcel.exam_id).patient_key)
-            if record.circumstances.study_id
-            else None
-        )
-        for entry in self.catalogue.of_study(study_id) if study_id else ():
-            if (archived := ArchivedExam.holding(entry.path)) is None:
-                continue
-            with self.books.changing(entry.exam_id) as announce:
-                study = Study(archived)
-                if (folder := study.piece_path(parcel)).exists():
-                    study.mend(parcel)
-                    return self.read(archived, study.outline(), with_findings=False), False
-                if pieces.continues(study, record):
-                    deed = Deed(actor, self.name, Action.RECEIVED, entry.exam_id, {PIECE: parcel.exam_id})
-                    study.begin()
-                    announce(Note(folder, None, deed, archived.folder))
-                    study.keep(parcel)
-                    exam = self.books.finish(entry.exam_id)
-                    assert exam
-                    return exam, True
-        return None
-
-    def _take_whole(
-        self, parcel: Parcel, record: Record, actor: str, patient_key: str | None
-    ) -> tuple[Exam, bool]:
-        key, receipt = parcel.exam_id, self.archive.receipt_path(parcel, record)
-        with self.books.changing(key) as announce:
-            is_new = not receipt.parent.exists()
-            if not is_new:
-                archived = self.archive.made_whole(ArchivedExam.at(receipt.parent), parcel)
-            else:
-                deed = Deed(
-                    actor, self.name, Action.RECEIVED, key, {"sha256": parcel.digests[parcel.path.name]}
-                )
-                announce(Note(receipt, None, deed, receipt.parent))
-                with self.archive.staged(parcel, record) as file_under, self.catalogue.transaction():
-                    archived = file_under(Placement(patient_key) if patient_key else self._place(record, key))
-                    self.catalogue.put(entry_of(self.read(archived, record), archived))
-            if record.described_by:  # So that programs without the description can read the exam too.
-                with suppress(WriteError):
-                    exam_records.ensure_copy(archived)
-            return self.books.finish(key) or self.index(archived), is_new
-
-    def _place(self, record: Record, exam_id: str) -> Placement:
-        if record.sender:
-            return self.senders.place(record.sender)
-        return Placement(*identity.identify(record.patient, exam_id, self.catalogue))
-
     def index(self, archived: ArchivedExam) -> Exam:
         """Reads a record of the archive, and brings the catalogue in line with it."""
         exam = self.read(archived)
@@ -193,7 +124,7 @@ class Station:
         with self.locks.exam(
             exam.key
         ):  # Read again: it may be the record that is behind, if a save just ended.
-            return self._put(self.read(archived), archived)
+            return self.put(self.read(archived), archived)
 
     def reindex(self) -> Iterator[Exam]:
         """Fills a new catalogue from the archive, so that losing the catalogue hides no exam."""
@@ -208,36 +139,6 @@ class Station:
                 self.books.put_off(folder)
         self.home.check_present()
         self.catalogue.note_complete()
-
-    def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
-        """The stored ones, or new ones. The reader gets them even if the archive cannot keep them."""
-        signal, archived = exam.record.signal, exam.archived
-        while not (found := exam.findings or (archived and analyses.load(archived.analysis_path, signal))):
-            if archived is None:
-                return analyse(signal, progress=progress)
-            try:
-                with self.locks.analysis(exam.key):
-                    found = analyse(signal, progress=progress)
-                    self._keep_findings(exam, found)
-                break
-            except BusyError:  # It is under way elsewhere.
-                (progress or float)(self._progress.of(exam.key))
-                time.sleep(0.1)
-            except ReadError:
-                raise
-            except (RhmsError, OSError):
-                return found or analyse(signal, progress=progress)
-        return extended(found, signal, progress)
-
-    def analyse_archived(self, exam: Exam, progress: Progress = lambda _: None) -> None:
-        """As a whole, unless that has been done. Raises `BusyError` if it is under way elsewhere."""
-        signal = exam.record.signal
-        if exam.archived and not (exam.findings and not pending(exam.findings, signal)):
-            with self.locks.analysis(exam.key), self._progress.shared(exam.key, progress) as tell:
-                self._keep_findings(exam, analyse(signal, progress=tell))
-        elif exam.archived and exam.record.pieces > 1:
-            with self.locks.exam(exam.key):
-                self._put(self.read(exam.archived), exam.archived)
 
     def prepare_copy(self, exam: Exam) -> None:
         """For a long record whose format holds no report: made at the first save, it would take seconds."""
@@ -329,40 +230,13 @@ class Station:
             self.alarms.on_refiling(None)
             return None
         if note.deed and PIECE in note.deed.details:
-            return self._join(ArchivedExam.at(note.exam_folder), note.file)
+            return self.arrivals.join(ArchivedExam.at(note.exam_folder), note.file)
         exam = self.index(ArchivedExam.at(note.exam_folder))
         if note.deed and note.deed.action is Action.RECEIVED and note.deed.actor == ITSELF:
             self.alarms.on_arrival(exam)
         elif note.deed and note.deed.action is Action.FILING and note.deed.details.get("is_moved"):
             self.alarms.on_refiling(exam)
         return exam
-
-    def _join(self, archived: ArchivedExam, folder: Path) -> Exam:
-        study, piece = Study(archived), Study.read_piece(folder)
-        study.join(folder, piece)
-        exam, offset_s = self.read(archived, study.outline(), with_findings=False), study.offset_s(piece)
-        start_s, end_s = piece.signal.start_s + offset_s, piece.signal.end_s + offset_s
-        reading = None
-        if not piece.sender:  # One message has too little to judge, and only repeats the first one's alarm.
-            reading = pieces.reading_of(exam.record.signal, start_s, end_s, Subject.of(exam.record))
-            self.alarms.on_piece(exam, folder.name, piece, start_s, reading)
-        entry = pieces.grown(
-            entry_of(exam, archived), self.catalogue.get(exam.key), reading, self.register.now()
-        )
-        return self._put(exam, archived, entry)
-
-    def _keep_findings(self, analysed: Exam, findings: Findings) -> None:
-        """The alarm comes first: once the findings are stored, nothing looks at them again."""
-        archived = analysed.archived
-        assert archived
-        with self.locks.exam(archived.exam_id):
-            exam = replace(self.read(archived), findings=findings)
-            if exam.record.pieces == 1 or exam.record.sender or not archived.analysis_path.exists():
-                self.alarms.on_findings(exam)
-            else:
-                self.alarms.on_whole_study(exam)
-            analyses.save(archived.analysis_path, findings, analysed.record.signal)
-            self._put(exam, archived)
 
     def _entry(self, exam: Exam, archived: ArchivedExam, known: Entry | None) -> Entry:
         """What the pieces since the last whole analysis have shown stands until the next."""
@@ -378,7 +252,7 @@ class Station:
             return replace(entry, triage=known.triage, due_at=known.due_at)
         return pieces.scheduled(entry, self.register.now())
 
-    def _put(self, exam: Exam, archived: ArchivedExam, entry: Entry | None = None) -> Exam:
+    def put(self, exam: Exam, archived: ArchivedExam, entry: Entry | None = None) -> Exam:
         entry = entry or self._entry(exam, archived, self.catalogue.get(exam.key))
         with self.catalogue.transaction():  # Its patient may have been merged since it was read.
             patient_key, is_settled = self.rulings.resolve(exam.filed_key)
@@ -390,7 +264,7 @@ class Station:
         parcel = Parcel.of(exam.path, exam.record)
         record = formats.read(exam.path, self.shelf().descriptions)
         reporting.check_is_shown(record, exam.on_file, exam.path)
-        taken, _ = self.take(parcel, record, actor)
+        taken, _ = self.arrivals.take(parcel, record, actor)
         assert taken.archived
         return taken.archived
 

@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import review
 from rhms.analysis.episodes import Episode
-from rhms.clinic import annotating
-from rhms.clinic.annotating import AnnotationError
-from rhms.clinic.measuring import INTERVAL_ENDS
-from rhms.clinic.reviewing import Review
+from rhms.clinic.reading import annotating
+from rhms.clinic.reading.annotating import AnnotationError
+from rhms.clinic.reading.measuring import INTERVAL_ENDS
+from rhms.clinic.reading.reviewing import Review
 from rhms.gui.workbench import Workbench
 from rhms.paper.marks import Event, Kind, Marks
 from rhms.paper.painter.language import tr

@@ -8,10 +8,10 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings
 from rhms.analysis.growth import pending
-from rhms.clinic.access import RestrictedError
-from rhms.clinic.draft import Draft
 from rhms.clinic.exams import Exam
+from rhms.clinic.reading.draft import Draft
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import RestrictedError
 from rhms.formats.source import Stamp
 from rhms.gui.notices import explain
 from rhms.gui.tasks import Job, Lane
@@ -134,7 +134,7 @@ class Desk(QObject):
     def _start_ahead(self, entry: Entry) -> Job:
         def analysed(reading: Reading) -> Reading:
             is_short = reading.exam.record.signal.recorded_s <= _SHORT_S
-            return replace(reading, findings=self.station.findings(reading.exam)) if is_short else reading
+            return replace(reading, findings=self.station.analyses.of(reading.exam)) if is_short else reading
 
         def load(_: Job) -> Case:
             case = self._load(entry.path)
@@ -229,7 +229,9 @@ class Desk(QObject):
             self.failed.emit(error)
 
         self._analysing = self._analysis.start(
-            lambda job: self.station.findings(replace(reading.exam, findings=reading.findings), job.progress),
+            lambda job: self.station.analyses.of(
+                replace(reading.exam, findings=reading.findings), job.progress
+            ),
             done,
             failed,
             self.analysing.emit,

@@ -4,9 +4,9 @@ from PySide6.QtCore import QRect, Qt, Signal
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QLineEdit, QMessageBox, QWidget
 
-from rhms.clinic import accounts
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
 from rhms.gui.monitor import IntakeState
 from rhms.gui.notices import Bar, explain
 from rhms.gui.tasks import Lane

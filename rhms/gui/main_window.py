@@ -17,12 +17,13 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from rhms.clinic import administration, care
-from rhms.clinic.access import Right
-from rhms.clinic.board import Board
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board
+from rhms.clinic.reading.statements import Library
 from rhms.clinic.session import Session
-from rhms.clinic.statements import Library
+from rhms.clinic.users import administration
+from rhms.clinic.users.access import Right
 from rhms.gui.actions import Actions
 from rhms.gui.alarms.watch import AlarmWatch
 from rhms.gui.clinic.menus import ClinicMenus

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.clinic.measuring import INTERVAL_ENDS, Quantity, marked_values
+from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, marked_values
 from rhms.gui.annotator import Annotator
 from rhms.gui.trace.area import TraceArea
 from rhms.gui.trace.markers import Markers

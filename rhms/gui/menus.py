@@ -8,7 +8,7 @@ from PySide6.QtGui import QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
 from rhms.analysis.qtc import Formula
-from rhms.clinic.measuring import CALIPER_QUANTITIES
+from rhms.clinic.reading.measuring import CALIPER_QUANTITIES
 from rhms.gui import theme
 from rhms.gui.actions import Actions
 from rhms.gui.dialogs.about import show_about

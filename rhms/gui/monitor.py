@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.clinic.board import Board, Presence
-from rhms.clinic.service import Service
+from rhms.clinic.monitoring.board import Board, Presence
+from rhms.clinic.receiving.service import Service
 from rhms.clinic.station import Station
 from rhms.gui.notices import explain
 from rhms.record import RhmsError

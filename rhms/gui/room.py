@@ -6,7 +6,7 @@ from enum import StrEnum
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
-from rhms.clinic.measuring import Quantity
+from rhms.clinic.reading.measuring import Quantity
 from rhms.gui.annotator import Annotator
 from rhms.gui.comparison.model import Comparison
 from rhms.gui.comparison.window import ComparisonWindow

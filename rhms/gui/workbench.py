@@ -8,12 +8,12 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from rhms.analysis.qtc import Formula
-from rhms.clinic import measuring
-from rhms.clinic.comparison import Figures
-from rhms.clinic.draft import Draft
 from rhms.clinic.exams import Exam
-from rhms.clinic.measuring import Measured, Quantity
-from rhms.clinic.reporting import ReportError
+from rhms.clinic.reading import measuring
+from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.draft import Draft
+from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.reporting import ReportError
 from rhms.formats import Amendment
 from rhms.gui.desk import Desk
 from rhms.gui.notices import explain

@@ -11,10 +11,10 @@ import shiboken6
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
-from rhms.clinic import accounts
-from rhms.clinic.board import Board
+from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
 from rhms.gui import theme
 from rhms.gui.alarms.siren import Siren
 from rhms.gui.dialogs.fault import FaultDialog

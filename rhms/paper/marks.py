@@ -17,7 +17,7 @@ from rhms.analysis.findings import Labels
 from rhms.analysis.interpretation import Interpretation, Subject
 from rhms.analysis.spans import without
 from rhms.analysis.totals import Totals
-from rhms.clinic import reviewing
+from rhms.clinic.reading import reviewing
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation, Floats, MedianBeat, Record, changes

@@ -15,6 +15,8 @@ from rhms.storage.database import Database, storable_text
 from rhms.storage.durable import StorageError
 
 VERSION = 1
+ITSELF = "RHMS"
+"""The actor where no person acted."""
 
 
 class Action(StrEnum):

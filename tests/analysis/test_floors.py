@@ -10,7 +10,7 @@ import pytest
 
 from rhms.analysis import analyse
 from rhms.analysis.network import SHIPPED
-from rhms.clinic.measuring import Quantity
+from rhms.clinic.reading.measuring import Quantity
 from tests.support import databases, evaluation
 from tests.support.scoring import accuracy, f1, ppv, se, sp
 from tests.support.shared import needs_shared

@@ -14,7 +14,7 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from rhms.clinic.analyst import Analyst
+from rhms.clinic.receiving.analyst import Analyst
 from rhms.clinic.station import Station
 from rhms.storage import record_files
 from tests.benchmarks.driving import Driver, memory_mb, show

@@ -18,7 +18,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 import rhms
-from rhms.clinic.analyst import Analyst
+from rhms.clinic.receiving.analyst import Analyst
 from rhms.clinic.station import Station
 from tests.benchmarks.driving import Driver, memory_mb, show
 from tests.support.records import take_in, written

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import rhms
-from rhms.clinic import accounts, administration
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts, administration
 from rhms.formats import Amendment
 from rhms.record import Restriction
 from rhms.storage.durable import StorageError

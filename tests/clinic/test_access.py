@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic import refiling
-from rhms.clinic.access import DeniedError, RestrictedError
+from rhms.clinic.patients import refiling
+from rhms.clinic.users.access import DeniedError, RestrictedError
 from rhms.formats import Amendment
 from rhms.record import Access, Patient, Restriction, WriteError
 from rhms.storage.audit import Action

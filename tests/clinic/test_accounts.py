@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic import accounts
-from rhms.clinic.access import DeniedError, Right
-from rhms.clinic.accounts import AccountError
-from rhms.clinic.draft import Draft
+from rhms.clinic.reading.draft import Draft
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
+from rhms.clinic.users.access import DeniedError, Right
+from rhms.clinic.users.accounts import AccountError
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, ReportStatus
 from rhms.storage.audit import Action

@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic import accounts, administration, care, courier, refiling
-from rhms.clinic.access import DeniedError
-from rhms.clinic.alarms import AlarmError
-from rhms.clinic.analyst import Analyst
-from rhms.clinic.board import Presence
-from rhms.clinic.dispatch import dispatch
-from rhms.clinic.lookout import Lookout
+from rhms.clinic.monitoring import care, courier
+from rhms.clinic.monitoring.alarms import AlarmError
+from rhms.clinic.monitoring.board import Presence
+from rhms.clinic.monitoring.dispatch import dispatch
+from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy, PolicyError
+from rhms.clinic.receiving.analyst import Analyst
+from rhms.clinic.receiving.lookout import Lookout
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts, administration
+from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
 from rhms.record import Alarm, Restriction, Vital, VitalKind
 from rhms.storage.audit import Action
@@ -75,7 +77,7 @@ def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station
     (current,) = archive(station, exam(heart=Heart(56, shape=INFERIOR_INJURY)))
     Analyst(station).catch_up()
     current.archived.analysis_path.unlink()
-    station.analyse_archived(current)
+    station.analyses.complete(current)
     (alert,) = station.alarms.open()
     assert [(c.source, c.count, c.reason.endswith("(unconfirmed)")) for c in alert.causes] == [
         (Source.FINDING, 1, True)

@@ -9,10 +9,10 @@ import pytest
 from rhms import analysis
 from rhms.analysis import Interpretation, review
 from rhms.analysis.interpretation import Verdict
-from rhms.clinic import analyst as analysts
-from rhms.clinic import annotating
-from rhms.clinic import station as stations
-from rhms.clinic.analyst import Analyst
+from rhms.clinic.reading import annotating
+from rhms.clinic.receiving import analysing
+from rhms.clinic.receiving import analyst as analysts
+from rhms.clinic.receiving.analyst import Analyst
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges
@@ -51,8 +51,8 @@ def test_the_verdict_sorts_open_exams_below_alarms_and_hides_none(station):
 def test_stored_findings_are_the_analysis_and_are_not_made_twice(station, monkeypatch):
     (opened,) = analysed(station, exam(heart=Heart(76, Rhythm.VENTRICULAR_ECTOPY)))
     fresh = analysis.analyse(opened.record.signal)
-    monkeypatch.setattr(stations, "analyse", None)
-    stored = station.findings(opened)
+    monkeypatch.setattr(analysing, "analyse", None)
+    stored = station.analyses.of(opened)
     assert Interpretation.of(stored) == Interpretation.of(fresh)
     for name in ("beats_s", "labels", "families", "median_beats_s"):
         np.testing.assert_array_equal(getattr(stored, name), getattr(fresh, name))
@@ -76,7 +76,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
         return replace(found, beats_s=found.beats_s + 0.012)
 
     monkeypatch.setattr(analysis, "VERSION", analysis.VERSION + 1)
-    monkeypatch.setattr(stations, "analyse", later)
+    monkeypatch.setattr(analysing, "analyse", later)
     assert verdicts(station) == [None]
     Analyst(station).catch_up()
     opened = station.open(opened.path)
@@ -107,7 +107,7 @@ def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch
     real = stations.analyse
     is_broken = broken.record.samples_uv("II")[99].__eq__
     monkeypatch.setattr(
-        stations,
+        analysing,
         "analyse",
         lambda signal, progress: 1 / 0 if is_broken(signal.samples_uv("II")[99]) else real(signal),
     )
@@ -124,7 +124,7 @@ def test_a_full_disk_keeps_no_findings_from_the_reader(station, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(analyses, "save", full)
-    assert station.findings(archived).is_in_af
+    assert station.analyses.of(archived).is_in_af
     analyst = Analyst(station)
     analyst.catch_up()
     assert "No space left" in analyst.problems[0]
@@ -142,7 +142,7 @@ def test_a_snapshot_that_arrives_does_not_wait_for_a_long_record(station, monkey
         return found
 
     monkeypatch.setattr(analysts, "_LONG_S", 10)
-    monkeypatch.setattr(stations, "analyse", watched)
+    monkeypatch.setattr(analysing, "analyse", watched)
     Analyst(station).catch_up()
     assert finished == [False, True]
 

@@ -5,9 +5,9 @@ import pytest
 
 import rhms
 from rhms import formats
-from rhms.clinic import conversion
-from rhms.clinic.anonymity import START, anonymous
-from rhms.clinic.export import Export
+from rhms.clinic.exporting import conversion
+from rhms.clinic.exporting.anonymity import START, anonymous
+from rhms.clinic.exporting.export import Export
 from rhms.record import (
     Activity,
     Age,

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import rhms
-from rhms.clinic.intake import PATIENCE_S, Taken
+from rhms.clinic.receiving.intake import PATIENCE_S, Taken
 from rhms.clinic.station import Station
 from rhms.storage import databases, durable
 from rhms.storage.catalogue import Catalogue

@@ -8,10 +8,13 @@ from datetime import date, timedelta
 
 import pytest
 
-from rhms.clinic import accounts, administration, care, courier, refiling, trends, upkeep
-from rhms.clinic.dispatch import dispatch
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.monitoring import care, courier, trends
+from rhms.clinic.monitoring.dispatch import dispatch
+from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
+from rhms.clinic.users import accounts, administration
 from rhms.formats import Amendment
 from rhms.storage.entries import Doubt, ExamStatus
 from tests.support.clinic import USERS, staff

@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic import upkeep
+from rhms.clinic.keeping import upkeep
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment

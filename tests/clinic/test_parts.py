@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import rhms
-from rhms.clinic import reunion
-from rhms.clinic.intake import PATIENCE_S, Taken
+from rhms.clinic.receiving import reunion
+from rhms.clinic.receiving.intake import PATIENCE_S, Taken
 from rhms.formats import Amendment
 from rhms.record import Annotation, Patient
 from rhms.storage.rejected import Refusal

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 
 from rhms.analysis.qtc import Formula
-from rhms.clinic.accounts import without_sign_in
-from rhms.clinic.comparison import Change
-from rhms.clinic.draft import Draft
-from rhms.clinic.measuring import Measured, Quantity
-from rhms.clinic.statements import Library, LibraryError
+from rhms.clinic.reading.comparison import Change
+from rhms.clinic.reading.draft import Draft
+from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.statements import Library, LibraryError
+from rhms.clinic.users.accounts import without_sign_in
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Measurement
 from tests.support.records import archive, record_of, report

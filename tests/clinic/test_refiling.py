@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import rhms
-from rhms.clinic import care, incidents, refiling, upkeep
-from rhms.clinic.access import DeniedError
-from rhms.clinic.refiling import FilingError
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.monitoring import care
+from rhms.clinic.patients import incidents, refiling
+from rhms.clinic.patients.refiling import FilingError
 from rhms.clinic.station import Station
+from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
 from rhms.record import Patient, VitalKind
 from rhms.storage import databases

@@ -9,8 +9,8 @@ import pytest
 from rhms.analysis import analyse, st
 from rhms.analysis.episodes import EpisodeKind as Kind
 from rhms.analysis.totals import variability
-from rhms.clinic.annotating import AnnotationError
-from rhms.clinic.reviewing import Review
+from rhms.clinic.reading.annotating import AnnotationError
+from rhms.clinic.reading.reviewing import Review
 from rhms.formats import Amendment
 from rhms.paper.marks import Marks
 from tests.support import databases

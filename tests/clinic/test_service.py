@@ -5,8 +5,8 @@ import sys
 
 import psutil
 
-from rhms.clinic import upkeep
-from rhms.clinic.service import Service
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.receiving.service import Service
 from rhms.storage.audit import Action
 from tests.support.clinic import logged
 from tests.support.records import exam, written

@@ -5,9 +5,10 @@ from datetime import date, datetime, timedelta, timezone
 import pytest
 
 import rhms
-from rhms.clinic import conversion, reporting
 from rhms.clinic.demo import temporary_demo
-from rhms.clinic.reporting import ReportError, sign
+from rhms.clinic.exporting import conversion
+from rhms.clinic.reading import reporting
+from rhms.clinic.reading.reporting import ReportError, sign
 from rhms.formats import Amendment
 from rhms.record import Access, Patient, WriteError
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, report, take_in, written

@@ -8,9 +8,11 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic import accounts, care, upkeep
-from rhms.clinic.board import Board, Presence
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board, Presence
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, WriteError
 from rhms.storage.audit import Action

@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 import rhms
 from rhms.analysis import analyse, spans
 from rhms.analysis.growth import pending
-from rhms.clinic import administration, upkeep
-from rhms.clinic.analyst import Analyst
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.receiving.analyst import Analyst
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users import administration
 from rhms.formats import Amendment
 from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstances
 from rhms.storage import backup
@@ -143,7 +144,7 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
     assert station.catalogue.unanalysed(math.inf, 1) == []
     current, expected = study(station), analyse(whole.signal.between(0, 690))
     assert pending(current.findings, current.record.signal) == [(660, 690)]
-    extended = station.findings(current)
+    extended = station.analyses.of(current)
     assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
     assert (list(extended.labels), extended.readable_s) == (list(expected.labels), expected.readable_s)
     assert list(extended.families[-20:]) == [0] * 20

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 import rhms
-from rhms.clinic import annotating
+from rhms.clinic.reading import annotating
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Measurement
 from rhms.resources import resource_path

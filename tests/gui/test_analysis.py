@@ -5,7 +5,7 @@ from PySide6.QtCore import QPoint
 
 import rhms
 from rhms.analysis.qtc import Formula
-from rhms.clinic.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.gui import theme
 from rhms.paper.settings import Layout
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart, Rhythm

@@ -9,9 +9,10 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
 
 import rhms
-from rhms.clinic import accounts, care
-from rhms.clinic.board import Board
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
 from rhms.formats import Amendment
 from rhms.gui import first_run, theme
 from rhms.gui.clinic.audit import AuditDialog

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.export import Export
+from rhms.clinic.exporting.export import Export
 from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.worklist.words import entry_name
 from rhms.record import Access, Patient

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 
-from rhms.clinic import station as stations
+from rhms.clinic.receiving import analysing
 from rhms.gui import theme
 from rhms.gui.trace.overview import Overview
 from rhms.paper.painter.canvas import Canvas
@@ -142,13 +142,13 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr(stations, "analyse", endless)
+    monkeypatch.setattr(analysing, "analyse", endless)
     window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
     user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
     user.click(window.status.progress.cancel_button)
     user.settle()
     assert "Not analysed" in window.room.summary.toPlainText()
-    monkeypatch.setattr(stations, "analyse", analyse)
+    monkeypatch.setattr(analysing, "analyse", analyse)
     user.menu("analyse")
     user.settle()
     assert window.room.measurements.detected["Heart rate"].text() == "70 /min"

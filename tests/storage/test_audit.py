@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rhms.clinic import administration
-from rhms.clinic.access import DeniedError
 from rhms.clinic.station import Station
+from rhms.clinic.users import administration
+from rhms.clinic.users.access import DeniedError
 from rhms.storage.audit import Action
 from rhms.storage.database import DatabaseError
 from tests.support.clinic import staff

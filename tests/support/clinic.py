@@ -1,7 +1,7 @@
 """A clinic with users, and a clock that a test moves."""
 
-from rhms.clinic import accounts
 from rhms.clinic.session import Session
+from rhms.clinic.users import accounts
 from rhms.storage.register import Role, User
 
 PASSWORD = "correct horse"

@@ -5,7 +5,7 @@ import numpy as np
 import rhms
 from rhms.analysis import Interpretation, af, analyse, rhythm
 from rhms.analysis.qtc import Formula
-from rhms.clinic.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.record.samples import true_runs
 from tests.support import scoring
 from tests.support.shared import FORMATS, manifest

@@ -1,6 +1,6 @@
 """An inbox that a test drives."""
 
-from rhms.clinic.intake import Intake
+from rhms.clinic.receiving.intake import Intake
 
 
 class Running:

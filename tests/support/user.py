@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
-from rhms.clinic.analyst import Analyst
+from rhms.clinic.receiving.analyst import Analyst
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.preferences import Preferences

@@ -13,8 +13,9 @@ import pytest
 
 import rhms
 from rhms.cli.main import main
-from rhms.clinic import care, upkeep
-from rhms.clinic.service import Service
+from rhms.clinic.keeping import upkeep
+from rhms.clinic.monitoring import care
+from rhms.clinic.receiving.service import Service
 from rhms.clinic.session import Session
 from rhms.formats import sms
 from rhms.record import Position, VitalKind

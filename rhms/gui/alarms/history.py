@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QWidget
 
-from rhms.clinic import care
-from rhms.clinic.board import Board
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import Table

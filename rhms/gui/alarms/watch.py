@@ -3,11 +3,11 @@
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
-from rhms.clinic import care
-from rhms.clinic.access import Right
-from rhms.clinic.board import Board
-from rhms.clinic.care import Scene
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.care import Scene
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import Right
 from rhms.gui.alarms.card import AlarmCard
 from rhms.gui.alarms.history import AlarmsDialog
 from rhms.gui.notices import explain

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
-from rhms.clinic import administration
-from rhms.clinic.board import Board
+from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
+from rhms.clinic.users import administration
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import Table
 from rhms.gui.widgets import STRETCH, button, choice, link, row

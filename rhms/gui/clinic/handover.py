@@ -2,9 +2,9 @@
 
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from rhms.clinic import care
-from rhms.clinic.board import Board, station_names
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board, station_names
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.widgets import Label, form

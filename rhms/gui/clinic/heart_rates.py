@@ -5,8 +5,8 @@ from datetime import date, datetime
 import numpy as np
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from rhms.clinic import trends
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import trends
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.plots import Chart, Plot, clock_s

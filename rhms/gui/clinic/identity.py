@@ -5,9 +5,9 @@ from datetime import date
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic import refiling
 from rhms.clinic.exams import Exam
-from rhms.clinic.refiling import FilingError
+from rhms.clinic.patients import refiling
+from rhms.clinic.patients.refiling import FilingError
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Dialog, Standard, WorkDialog
 from rhms.gui.table import Table

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic import incidents
-from rhms.clinic.access import Right
 from rhms.clinic.exams import Exam
+from rhms.clinic.patients import incidents
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import Table
 from rhms.gui.widgets import STRETCH, Label, button, row

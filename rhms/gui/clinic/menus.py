@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QDialog, QMenu
 
-from rhms.clinic import accounts
-from rhms.clinic.access import Right, Sight
 from rhms.clinic.exams import Exam
+from rhms.clinic.users import accounts
+from rhms.clinic.users.access import Right, Sight
 from rhms.gui.actions import Actions
 from rhms.gui.clinic.audit import AuditDialog
 from rhms.gui.clinic.handover import HandoverDialog

@@ -2,11 +2,11 @@
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic import care
-from rhms.clinic.access import Right
-from rhms.clinic.board import Board
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import care
+from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import Right
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import Label, choice, column, form

@@ -2,9 +2,10 @@
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic import refiling, trends
+from rhms.clinic.monitoring import trends
+from rhms.clinic.monitoring.trends import Number
+from rhms.clinic.patients import refiling
 from rhms.clinic.session import Session
-from rhms.clinic.trends import Number
 from rhms.gui.clinic.identity import patient_cells
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import Table

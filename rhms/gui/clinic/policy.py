@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
 
-from rhms.clinic import administration
 from rhms.clinic.policy import MAX_NAME_LETTERS, MINUTES, Policy, PolicyError
 from rhms.clinic.session import Session
+from rhms.clinic.users import administration
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.dialogs.folders import FoldersDialog

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic import administration, upkeep
+from rhms.clinic.keeping import upkeep
 from rhms.clinic.session import Session
+from rhms.clinic.users import administration
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job

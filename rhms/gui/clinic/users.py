@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic import accounts, administration, care, courier
-from rhms.clinic.accounts import PASSWORD_LETTERS, AccountError
+from rhms.clinic.monitoring import care, courier
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
+from rhms.clinic.users import accounts, administration
+from rhms.clinic.users.accounts import PASSWORD_LETTERS, AccountError
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import Table
 from rhms.gui.widgets import (

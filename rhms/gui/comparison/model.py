@@ -5,7 +5,7 @@ import math
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis.qtc import Formula
-from rhms.clinic.comparison import Figures
+from rhms.clinic.reading.comparison import Figures
 from rhms.clinic.session import Session
 from rhms.gui.comparison.timeline import Stop
 from rhms.gui.desk import Reading
@@ -128,7 +128,7 @@ class Comparison(QObject):
     def _load(self, stop: Stop) -> None:
         def load(job: Job) -> Reading:
             exam = self._session.view(stop.path, beside=self.current.exam.key)
-            return Reading(exam, self._session.station.findings(exam, job.progress))
+            return Reading(exam, self._session.station.analyses.of(exam, job.progress))
 
         def done(reading: Reading) -> None:
             if stop.key in self.chosen:
@@ -152,7 +152,7 @@ class Comparison(QObject):
                 found.append(
                     Figures.of(
                         exam,
-                        self._session.station.findings(exam) if is_short else exam.findings,
+                        self._session.station.analyses.of(exam) if is_short else exam.findings,
                         self.formula,
                     )
                 )

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTabBar, QTableWidget, QTableWidgetItem, QWidget
 
 from rhms.analysis import median
-from rhms.clinic import comparison
+from rhms.clinic.reading import comparison
 from rhms.clinic.session import Session
 from rhms.gui.comparison.model import MAX_EXAMS, Comparison
 from rhms.gui.comparison.other_patient import OtherPatientDialog

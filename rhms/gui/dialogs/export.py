@@ -14,10 +14,10 @@ from PySide6.QtWidgets import (
 )
 
 from rhms import formats
-from rhms.clinic.access import RestrictedError
 from rhms.clinic.exams import Exam
-from rhms.clinic.export import Export
+from rhms.clinic.exporting.export import Export
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import RestrictedError
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences

@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QListWidget, QWidget
 
-from rhms.clinic import administration
-from rhms.clinic.access import Right
 from rhms.clinic.session import Session
+from rhms.clinic.users import administration
+from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.paper.painter.language import tr

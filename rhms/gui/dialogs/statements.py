@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from rhms.clinic.statements import Library
+from rhms.clinic.reading.statements import Library
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.widgets import STRETCH, Label, button, row

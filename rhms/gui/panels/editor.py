@@ -4,7 +4,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QTextCursor
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit
 
-from rhms.clinic.statements import Library, Statement
+from rhms.clinic.reading.statements import Library, Statement
 from rhms.paper.painter.language import tr
 
 _MAX_OFFERS = 6

@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QMenu, QToolButton, QWidget
 
-from rhms.clinic.measuring import CALIPER_QUANTITIES, Measured, Quantity
+from rhms.clinic.reading.measuring import CALIPER_QUANTITIES, Measured, Quantity
 from rhms.gui.widgets import Label, link, set_role
 from rhms.paper.painter.figures import amount, figure_name
 from rhms.paper.painter.language import tr

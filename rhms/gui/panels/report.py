@@ -7,13 +7,13 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic import annotating, reporting
-from rhms.clinic.access import Right
-from rhms.clinic.draft import typed_number
 from rhms.clinic.exams import Exam
-from rhms.clinic.measuring import Quantity, figures_of, marked_values
-from rhms.clinic.reporting import ReportError
-from rhms.clinic.statements import NORMAL
+from rhms.clinic.reading import annotating, reporting
+from rhms.clinic.reading.draft import typed_number
+from rhms.clinic.reading.measuring import Quantity, figures_of, marked_values
+from rhms.clinic.reading.reporting import ReportError
+from rhms.clinic.reading.statements import NORMAL
+from rhms.clinic.users.access import Right
 from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.workbench import Workbench

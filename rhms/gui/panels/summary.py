@@ -6,7 +6,7 @@ from PySide6.QtCore import Signal
 
 from rhms.analysis import Interpretation
 from rhms.analysis.interpretation import Severity, Verdict
-from rhms.clinic.comparison import Figures
+from rhms.clinic.reading.comparison import Figures
 from rhms.gui import theme
 from rhms.gui.desk import Case
 from rhms.gui.panels.browser import SMALL, Browser, anchor, aside, heading, line, ours, paragraph

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from rhms.analysis.episodes import Episode
 from rhms.analysis.spans import Span
-from rhms.clinic.reviewing import STRIP_S
+from rhms.clinic.reading.reviewing import STRIP_S
 from rhms.gui.annotator import Annotator
 from rhms.gui.review.disclosure import Disclosure
 from rhms.gui.review.episodes import EdgePicker, EpisodeList

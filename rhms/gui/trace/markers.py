@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
 from rhms.analysis import Findings, measures
-from rhms.clinic.annotating import boundary_range_ms
+from rhms.clinic.reading.annotating import boundary_range_ms
 from rhms.gui.trace.items import Scene
 from rhms.gui.trace.view import ARROWS, Tool, TraceView
 from rhms.paper.painter.canvas import Canvas

@@ -8,8 +8,9 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QTabBar, QWidget
 
-from rhms.clinic import refiling, trends
-from rhms.clinic.board import Board, is_for
+from rhms.clinic.monitoring import trends
+from rhms.clinic.monitoring.board import Board, is_for
+from rhms.clinic.patients import refiling
 from rhms.clinic.session import Session
 from rhms.gui import theme
 from rhms.gui.tasks import Job, Lane

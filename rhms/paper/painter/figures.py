@@ -4,9 +4,9 @@ import operator
 from collections.abc import Sequence
 
 from rhms.analysis.qtc import Formula
-from rhms.clinic import comparison
-from rhms.clinic.comparison import Change, Figure, Figures
-from rhms.clinic.measuring import Quantity
+from rhms.clinic.reading import comparison
+from rhms.clinic.reading.comparison import Change, Figure, Figures
+from rhms.clinic.reading.measuring import Quantity
 from rhms.paper.painter.captions import vital_name
 from rhms.paper.painter.language import tr, when, whens
 from rhms.record import VitalKind

@@ -9,8 +9,8 @@ from PySide6.QtCore import QRectF
 
 from rhms.analysis.interpretation import Verdict
 from rhms.analysis.qtc import Formula
-from rhms.clinic.comparison import Figures
-from rhms.clinic.measuring import Measured, Quantity
+from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.paper import sheet as paper
 from rhms.paper.exhibit import Exhibit
 from rhms.paper.marks import Marks, Overlay

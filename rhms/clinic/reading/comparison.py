@@ -7,7 +7,7 @@ from datetime import datetime
 from rhms.analysis import Findings, review
 from rhms.analysis.qtc import Formula
 from rhms.clinic.exams import Exam
-from rhms.clinic.measuring import Measured, Quantity, Stated, Values
+from rhms.clinic.reading.measuring import Measured, Quantity, Stated, Values
 from rhms.record import Annotation, VitalKind
 
 Figure = Quantity | VitalKind

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from rhms.clinic import causes, senders
-from rhms.clinic.access import Sight
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import causes
+from rhms.clinic.receiving import senders
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users.access import Sight
 from rhms.formats.sms import Rates
 from rhms.record import Vital, VitalKind
 from rhms.storage.entries import Entry

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from rhms.clinic.measuring import Quantity, Stated, figures_of
+from rhms.clinic.reading.measuring import Quantity, Stated, figures_of
 from rhms.formats import json_items
 from rhms.formats.json_items import Json
 from rhms.record import Annotation, AnnotationChanges, Record, Report

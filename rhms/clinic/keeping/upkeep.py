@@ -6,8 +6,8 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.clinic.exams import entry_of
-from rhms.clinic.pieces import PIECE
-from rhms.clinic.refiling import RULINGS
+from rhms.clinic.patients.refiling import RULINGS
+from rhms.clinic.receiving.pieces import PIECE
 from rhms.clinic.station import Station
 from rhms.record import RhmsError
 from rhms.record.errors import sentence

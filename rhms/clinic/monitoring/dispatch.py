@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from rhms.clinic import access, board
-from rhms.clinic.access import Sight
+from rhms.clinic.monitoring import board
 from rhms.clinic.policy import Policy
 from rhms.clinic.station import Station
+from rhms.clinic.users import access
+from rhms.clinic.users.access import Sight
 from rhms.storage.audit import Action
 from rhms.storage.register import Alert, Message, User
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import argon2
 
-from rhms.clinic import courier
-from rhms.clinic.access import DeniedError, Right
-from rhms.clinic.reporting import MAX_AUTHOR_LETTERS
+from rhms.clinic.monitoring import courier
+from rhms.clinic.reading.reporting import MAX_AUTHOR_LETTERS
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users.access import DeniedError, Right
 from rhms.record import RhmsError
 from rhms.storage.audit import Action
 from rhms.storage.durable import StorageError

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Iterable
 
-from rhms.clinic import courier
-from rhms.clinic.analyst import Analyst
-from rhms.clinic.dispatch import dispatch
-from rhms.clinic.intake import POLL_S, Intake, Noted, Outcome
-from rhms.clinic.lookout import ROUND_S, Lookout
+from rhms.clinic.monitoring import courier
+from rhms.clinic.monitoring.dispatch import dispatch
 from rhms.clinic.policy import Policy
-from rhms.clinic.shifts import Duty, News, Shift, State, Tick
+from rhms.clinic.receiving.analyst import Analyst
+from rhms.clinic.receiving.intake import POLL_S, Intake, Noted, Outcome
+from rhms.clinic.receiving.lookout import ROUND_S, Lookout
+from rhms.clinic.receiving.shifts import Duty, News, Shift, State, Tick
 from rhms.clinic.station import Station
 from rhms.storage.rejected import Refusal
 

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from rhms.clinic import accounts
 from rhms.clinic.policy import Policy
 from rhms.clinic.station import Station
+from rhms.clinic.users import accounts
 from rhms.record import RhmsError
 from rhms.record.errors import describe, sentence
 from rhms.storage.durable import StorageError

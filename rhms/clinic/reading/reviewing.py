@@ -10,8 +10,8 @@ import numpy as np
 from rhms.analysis import Findings, review, spans
 from rhms.analysis.episodes import RATE_BEATS, Episode, EpisodeKind, is_by_patient
 from rhms.analysis.spans import Span
-from rhms.clinic import annotating
-from rhms.clinic.annotating import AnnotationError
+from rhms.clinic.reading import annotating
+from rhms.clinic.reading.annotating import AnnotationError
 from rhms.record import Annotation, AnnotationChanges, Floats, Record, changes
 
 STRIP_S = 10.0

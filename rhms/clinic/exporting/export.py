@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.clinic import conversion
-from rhms.clinic.anonymity import anonymous
-from rhms.clinic.conversion import Converted
+from rhms.clinic.exporting import conversion
+from rhms.clinic.exporting.anonymity import anonymous
+from rhms.clinic.exporting.conversion import Converted
 from rhms.record import Record, Signal
 from rhms.record.samples import Floats
 from rhms.storage.entries import fold

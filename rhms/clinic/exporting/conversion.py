@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rhms import formats
-from rhms.clinic.reporting import check_exportable
+from rhms.clinic.reading.reporting import check_exportable
 from rhms.formats import aslr
 from rhms.formats.common import without_gaps
 from rhms.formats.quantise import chunks_uv

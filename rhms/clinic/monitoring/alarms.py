@@ -8,9 +8,9 @@ from datetime import datetime
 from typing import Protocol
 
 from rhms.analysis import Interpretation
-from rhms.clinic import causes
-from rhms.clinic.carebook import CareBook
 from rhms.clinic.exams import Exam
+from rhms.clinic.monitoring import causes
+from rhms.clinic.monitoring.carebook import CareBook
 from rhms.clinic.policy import Policy
 from rhms.record import Record, Restriction, RhmsError, times
 from rhms.storage.audit import Action

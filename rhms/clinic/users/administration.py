@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from rhms.clinic import upkeep
-from rhms.clinic.access import Right
+from rhms.clinic.keeping import upkeep
 from rhms.clinic.policy import Policy
+from rhms.clinic.reading.statements import Library
 from rhms.clinic.session import Session
-from rhms.clinic.statements import Library
 from rhms.clinic.station import Station
+from rhms.clinic.users.access import Right
 from rhms.record import WriteError
 from rhms.storage import backup, databases, durable
 from rhms.storage.audit import Action, AuditEntry

@@ -3,10 +3,11 @@
 import secrets
 from collections.abc import Sequence
 
-from rhms.clinic import identity, senders
-from rhms.clinic.access import DeniedError
 from rhms.clinic.exams import Exam
+from rhms.clinic.patients import identity
+from rhms.clinic.receiving import senders
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import DeniedError
 from rhms.record import Patient, RhmsError
 from rhms.storage import filing
 from rhms.storage.audit import Action, Deed

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from rhms.clinic.shifts import AbandonedError
+from rhms.clinic.receiving.shifts import AbandonedError
 from rhms.clinic.station import Station
 from rhms.record import RhmsError, WriteError
 from rhms.storage import diagnostics
@@ -58,7 +58,7 @@ class Analyst:
 
         try:
             progress(0)
-            self._station.analyse_archived(exam := self._station.open(entry.path), progress)
+            self._station.analyses.complete(exam := self._station.open(entry.path), progress)
             if entry.recorded_s > _LONG_S:
                 with suppress(WriteError):  # The first save tries again, and says why it cannot.
                     self._station.prepare_copy(exam)

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from rhms.clinic.access import DeniedError, RestrictedError, Right, Sight, sight
 from rhms.clinic.exams import Exam
 from rhms.clinic.policy import checked_limits
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Sight, sight
 from rhms.record import Position, RhmsError, times
 from rhms.storage import durable
 from rhms.storage.audit import Action

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rhms import formats
-from rhms.clinic import refiling, reporting
-from rhms.clinic.access import Right
 from rhms.clinic.exams import Exam
-from rhms.clinic.refiling import FilingError
+from rhms.clinic.patients import refiling
+from rhms.clinic.patients.refiling import FilingError
+from rhms.clinic.reading import reporting
 from rhms.clinic.session import Session
+from rhms.clinic.users.access import Right
 from rhms.formats import timeline
 from rhms.formats.base import FormatError
 from rhms.record import Access, Patient, Record, Report, ReportStatus, times
@@ -60,7 +61,9 @@ def merge(
         session.release(exams, Action.EXPORT, to="the incident's merged record")
         written = formats.read(path)
         # Under their patient, whatever the identity rules would make of its name and ID.
-        merged, _ = station.take(Parcel.of(path, written), written, session.actor, exams[0].filed_key)
+        merged, _ = station.arrivals.take(
+            Parcel.of(path, written), written, session.actor, exams[0].filed_key
+        )
     return refiling.file(session, merged, replace(merged.filing, incident=names.pop()))
 
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from rhms import formats
-from rhms.clinic import trends
-from rhms.clinic.descriptions import Shelf
 from rhms.clinic.exams import Exam
-from rhms.clinic.reunion import Reunion
+from rhms.clinic.monitoring import trends
+from rhms.clinic.receiving.descriptions import Shelf
+from rhms.clinic.receiving.reunion import Reunion
 from rhms.clinic.station import Station
 from rhms.formats import sms
 from rhms.formats.source import Stamp
@@ -216,7 +216,7 @@ class Intake:
         # Checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(each.is_unchanged() for each in files):
             return None
-        exam, is_new = station.take(parcel, record)
+        exam, is_new = station.arrivals.take(parcel, record)
         self._reunion.note_taken(parcel, exam)
         self._release(folder, arrival)
         return Taken(arrival.path, exam, is_new, record.linked_files)

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from rhms import formats
-from rhms.clinic import causes, identity
-from rhms.clinic.intake import Taken, read_arrival, release
+from rhms.clinic.monitoring import causes
+from rhms.clinic.patients import identity
+from rhms.clinic.receiving.intake import Taken, read_arrival, release
 from rhms.clinic.station import Station
 from rhms.formats.source import IN_MEMORY_BYTES
 from rhms.record import Record, RhmsError
@@ -112,13 +113,13 @@ class Lookout:
             if not (record and parcel and arrival.is_unchanged()):
                 self._urgency[arrival] = None
                 return
-            exam, is_new = station.take(parcel, record)
+            exam, is_new = station.arrivals.take(parcel, record)
             release(station, arrival, watcher.folder)
         self._urgency[arrival] = None
         yield Taken(arrival.path, exam, is_new)
         if exam.record.pieces == 1 and record.signal.recorded_s <= _ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analyst tries again, and reports it.
-                station.analyse_archived(exam)
+                station.analyses.complete(exam)
 
 
 def _proves_itself_whole(record: Record) -> bool:

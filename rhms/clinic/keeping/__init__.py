@@ -1,0 +1,1 @@
+"""Keeping the archive, the catalogue and the audit log sound."""

@@ -1,0 +1,1 @@
+"""Watching over patients: their care, their alarms, and who is told."""

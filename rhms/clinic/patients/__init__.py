@@ -1,0 +1,1 @@
+"""Whose an exam is, and which exams belong together."""

@@ -1,0 +1,1 @@
+"""Taking files in, and analysing them, beside whatever people do."""
