@@ -2,7 +2,7 @@
 # Installs the .deb in a fresh Debian with no Python, does the main job there, then upgrades and purges it.
 # Run as root, with debootstrap and xvfb installed.   try_deb.sh PACKAGE.deb ECG-FILE
 set -euo pipefail
-[ -n "${IN_OWN_NAMESPACE:-}" ] || IN_OWN_NAMESPACE=1 exec unshare --mount --pid --fork xvfb-run -a -s "-screen 0 1366x768x24 -ac" "$0" "$@"
+[ -n "${IN_OWN_NAMESPACE:-}" ] || IN_OWN_NAMESPACE=1 exec xvfb-run -a -s "-screen 0 1366x768x24 -ac" unshare --mount --pid --fork "$0" "$@"
 package=$(realpath "$1") file=$(realpath "$2") here=$(dirname "$(realpath "$0")")
 root=$(mktemp -d)
 trap 'umount -R "$root/dev" "$root/proc" "$root/tmp/.X11-unix" && rm -rf --one-file-system "$root"' EXIT

@@ -104,7 +104,7 @@ def test_findings_that_cannot_be_trusted_are_made_anew(station, damage):
 
 def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch):
     broken, _ = archive(station, exam(), exam(heart=AF, days=1))
-    real = stations.analyse
+    real = analysing.analyse
     is_broken = broken.record.samples_uv("II")[99].__eq__
     monkeypatch.setattr(
         analysing,
@@ -132,7 +132,7 @@ def test_a_full_disk_keeps_no_findings_from_the_reader(station, monkeypatch):
 
 def test_a_snapshot_that_arrives_does_not_wait_for_a_long_record(station, monkeypatch):
     archive(station, exam(later_heart=Heart()))
-    real, finished = stations.analyse, []
+    real, finished = analysing.analyse, []
 
     def watched(signal, progress):
         if signal.recorded_s > 10:

@@ -135,7 +135,7 @@ def test_two_exams_share_one_scale_in_either_arrangement(user, station):
 
 def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch, tmp_path):
     archive(station, exam())
-    window, analyse = user.start(), stations.analyse
+    window, analyse = user.start(), analysing.analyse
 
     def endless(signal, progress):
         assert threading.current_thread() is not threading.main_thread()
