@@ -133,3 +133,16 @@ def test_an_open_study_grows_in_place_or_is_followed_and_new_data_is_unread(user
     arrive(120)
     assert (is_shown(user, 149.9), user.room.banner.unread.text()) == (True, "Unread since the report: 30 s")
     assert len(user.listed) == 1
+
+
+def test_a_chosen_family_outlasts_a_new_piece_and_its_letter_writes_no_report(user, station):
+    send(station, piece(eventful(), 0, 660))
+    window = user.start()
+    page = window.room.review.families
+    user.press("8")
+    user.settle()
+    user.click_row(page.tiles, [page.tiles.item(n).text() for n in range(page.tiles.count())].index("11 V"))
+    user.press("N")
+    written(station.home.inbox / "piece.xml", piece(eventful(), 660, 700), "ecgaware")
+    user.wait(lambda: (found := window.bench.marks.findings) and found.beats_s[-1] > 690)
+    assert (len(page.chosen_s), window.bench.draft.text) == (11, "")

@@ -18,7 +18,6 @@ from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.words import status_text
-from rhms.paper.marks import LONG_S
 from rhms.paper.painter.figures import figure_name
 from rhms.paper.painter.language import tr, when
 from rhms.record import Measurement, Report
@@ -107,9 +106,12 @@ class ReportPanel(QWidget):
         if not (self.refuse_if_frozen() or self.editor.isReadOnly() or text in self.editor.toPlainText()):
             self.editor.add_lines(text)
 
+    @property
+    def _is_long(self) -> bool:
+        return bool((marks := self._bench.marks) and marks.is_long)
+
     def enter_normal(self) -> None:
-        if (marks := self._bench.marks) and marks.record.signal.recorded_s >= LONG_S:
-            # In the review, N is taken for the class of beats.
+        if self._is_long:  # In the review, a reader may take N for the class of beats.
             self.note.say(tr("That is for a resting ECG. R writes this recording's report."), "caution")
         elif text := self.editor.library.expansion(NORMAL):
             self.add_text(text)
@@ -253,7 +255,7 @@ class ReportPanel(QWidget):
             (self.editor, not locked or bool(text)),
             (self._figures, not locked),
             (self.rate_button, rate is not None),
-            (self.normal_button, is_open),
+            (self.normal_button, is_open and not self._is_long),
             (self.save_button, is_open and not is_confirmed),
             (self.confirm_button, is_open and may_confirm),
             (self.amend_button, is_confirmed and not is_open and not locked and may_confirm),

@@ -1,6 +1,7 @@
 """A long recording at a glance, in clock time: each beat's rate, and lanes of what happened."""
 
 import math
+import textwrap
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -131,7 +132,12 @@ class Trend:
             if (x := max(self._x(time_s), lane.left())) >= free and x < lane.right():
                 canvas.fill(QRectF(x, lane.top(), 1, lane.height()), canvas.ink.faint_text)
                 free = x + 3
-                if x + canvas.text_width_mm(text := " ".join(text[:40].split()), 9) + 3 < lane.right():
+                if (
+                    x
+                    + canvas.text_width_mm(text := textwrap.shorten(text[:200], 70, placeholder=" …"), 9)
+                    + 3
+                    < lane.right()
+                ):
                     free = canvas.text(x + 3, lane.center().y(), text, canvas.ink.text, size=9) + 8
 
     def _axis(self, area: QRectF) -> None:
