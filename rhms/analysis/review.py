@@ -123,12 +123,13 @@ def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findin
 
 def _with_episodes(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     marked = spans.without(spans_of(annotations, changes.AF), spans.outside(findings.readable_s))
-    rejected, found = spans_of(annotations, changes.REJECTED_AF), set(findings.af_episodes_s)
-    left = (
-        span
-        for span in spans.without(findings.af_episodes_s, rejected)
-        if span in found or span[1] - span[0] >= _LEAST_REMNANT_S
-    )
+    rejected = spans_of(annotations, changes.REJECTED_AF)
+
+    def stands(episode: Span) -> bool:
+        left_s = sum(end_s - start_s for start_s, end_s in spans.without([episode], rejected))
+        return left_s >= min(_LEAST_REMNANT_S, (episode[1] - episode[0]) / 4)
+
+    left = filter(stands, findings.af_episodes_s) if rejected else findings.af_episodes_s
     return replace(findings, af_episodes_s=spans.without(spans.joined([*left, *marked]), rejected))
 
 

@@ -135,8 +135,9 @@ def _keep_sending(devices: Sequence[Device], link: Link, seconds: float | None) 
             devices[0].raise_alarm()
         for device in devices:
             device.run_until(time.time() - device.started.timestamp())
-        state = f"In {devices[0].mode} mode, every {devices[0].period_s} s." + " The link is down." * bool(
-            link.held
+        state = (
+            f"In {devices[0].mode} mode, every {devices[0].sends_every_s} s."
+            + " The link is down." * bool(link.held)
         )
         if state != told:
             say(told := state)

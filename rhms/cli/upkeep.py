@@ -14,9 +14,7 @@ from rhms.storage.this_computer import default_root
 
 
 def verify(arguments: Namespace) -> int:
-    if not Home.is_at(root := (arguments.home or default_root()).expanduser()):
-        complain(f"{root}: there was no storage unit here, so an empty one is checked. Is its share away?")
-    return _verified(open_station(arguments))
+    return _verified(open_station(arguments, existing_root(arguments)))
 
 
 def rebuild(arguments: Namespace) -> int:

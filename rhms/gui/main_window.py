@@ -174,6 +174,7 @@ class MainWindow(QMainWindow):
     def show_exams(self) -> None:
         self.worklist.refresh()
         self.desk.look_again()
+        self.alarms.look_again()
 
     def show_board(self, board: Board) -> None:
         self.board = board
@@ -324,6 +325,7 @@ class MainWindow(QMainWindow):
         ):
             self.loose.step()
         elif entry := self._next_to_read():
+            self.worklist.way_back = {entry.path: self.desk.wanted}
             self.desk.open(entry.path)
 
     def _show_listing(self) -> None:

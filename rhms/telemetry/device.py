@@ -78,13 +78,19 @@ class Device:
         self._cause, self._is_urgent = cause, True
 
     @property
-    def _is_due(self) -> bool:
-        since_s = self.time_s - (self._sent_s or 0)
+    def sends_every_s(self) -> int:
         if self.form is Form.ECGAWARE:  # It records without a break.
-            return since_s >= min(PIECE_S, self.period_s)
+            return min(PIECE_S, self.period_s)
         if self.form is Form.SMS:
-            return self.mode is Mode.EMERGENCY and since_s >= _LEAST_SMS_PERIOD_S
-        return self._sent_s is None or since_s >= self.period_s
+            return _LEAST_SMS_PERIOD_S if self.mode is Mode.EMERGENCY else 60 * phone.MINUTES_A_MESSAGE
+        return self.period_s
+
+    @property
+    def _is_due(self) -> bool:
+        if self.form is Form.SMS and self.mode is Mode.BASIC:  # Its diary sends for it.
+            return False
+        is_first_snapshot = self._sent_s is None and self.form in (Form.ESCP, Form.ASLR)
+        return is_first_snapshot or self.time_s - (self._sent_s or 0) >= self.sends_every_s
 
     def _step(self) -> None:
         self.time_s += 1

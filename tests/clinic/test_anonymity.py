@@ -125,11 +125,11 @@ def test_exports_into_one_folder_never_replace_each_other(tmp_path):
 def test_an_export_that_is_stopped_leaves_nothing(tmp_path):
     calls = []
 
-    def tick():
+    def tick(_):
         calls.append(None)
         if len(calls) > 1:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), tick=tick)
+        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), progress=tick)
     assert list(tmp_path.iterdir()) == []

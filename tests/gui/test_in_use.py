@@ -64,3 +64,13 @@ def test_the_clinics_name_is_set_in_the_window_and_is_on_every_printed_page(user
     assert main(["print", str(current.path), str(tmp_path / "command.pdf"), "--speed", "50"]) == 0
     pages = [*pdf.text_of(tmp_path / "window.pdf"), *pdf.text_of(tmp_path / "command.pdf")]
     assert ["Κλινική <Nord> & Süd" in page for page in pages] == [True] * 3
+
+
+def test_back_after_confirming_opens_the_exam_that_was_confirmed(user, station):
+    first, second = archive(station, exam(days=-1), exam())
+    desk = user.start().desk
+    for keys, expected in ((["N", "F8"], second), (["K"], first)):
+        for key in keys:
+            user.press(key)
+        user.wait(lambda expected=expected: desk.exam.key == expected.key)
+    assert desk.exam.record.signed_report.is_confirmed

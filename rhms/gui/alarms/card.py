@@ -87,7 +87,9 @@ class AlarmCard(QFrame):
         if scene.problem and not (entry and entry.is_withheld):
             state.append(scene.problem)
         self.state.setText(SEPARATOR.join(state))
-        self.strip.show_record(scene.exam.record if scene.exam else None, alert.causes[0].time_s)
+        self.strip.show_record(
+            scene.exam.record if scene.exam else None, alert.causes[0].time_s, alert.causes[0].reason
+        )
         self.open_button.setEnabled(entry is not None)
         self.acknowledge_button.setEnabled(self._may_acknowledge and not (entry and entry.is_withheld))
         place = next(

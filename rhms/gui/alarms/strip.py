@@ -26,10 +26,11 @@ class Strip(QWidget):
         self._time_s: float | None = None
         self.setAccessibleName(tr("The alarm's ECG"))
 
-    def show_record(self, record: Record | None, time_s: float | None) -> None:
+    def show_record(self, record: Record | None, time_s: float | None, reason: str = "") -> None:
         self.exhibit, self._time_s = None, time_s
         if record:
-            lead = "II" if "II" in record.lead_names else record.lead_names[0]
+            wanted = (*reason.replace(",", " ").split(), "II", record.lead_names[0])
+            lead = next(word for word in wanted if word in record.lead_names)
             self.exhibit = Exhibit(record, PaperSettings(Layout.CHOSEN, chosen_leads=(lead,)))
         self.update()
 

@@ -1,6 +1,6 @@
 """Keeps the open alarms before the user's eyes, also while a dialog covers the window."""
 
-from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtCore import QObject, QPoint, QRect, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 from rhms.clinic.monitoring import care
@@ -54,6 +54,17 @@ class AlarmWatch(QObject):
     def reload(self) -> None:
         if self._wanted:
             self._load(self._wanted)
+
+    def look_again(self) -> None:
+        """The first message of an alert raises its alarm, and the rest of its strip comes after."""
+        if self.shown and (exam := self.shown[1].exam) and exam.record.sender:
+            self._lane.start(
+                lambda _: self._session.station.catalogue.get(exam.key),
+                lambda now: (
+                    self.reload() if now and now.recorded_s > exam.record.signal.recorded_s + 0.01 else None
+                ),
+                lambda _: None,
+            )
 
     def open(self) -> None:
         if self.shown and (entry := self.shown[1].entry):
@@ -111,6 +122,7 @@ class AlarmWatch(QObject):
         def done(scene: Scene) -> None:
             if (wanted := self._wanted) and wanted.alarm_id == alert.alarm_id:
                 self._show((wanted if wanted.causes == alert.causes else alert, scene))
+                self.look_again()
 
         self._lane.start(
             lambda _: care.scene(self._session, alert),
@@ -130,7 +142,9 @@ class AlarmWatch(QObject):
     def _float_if_covered(self) -> None:
         is_covered = QApplication.activeModalWidget() is not None or self._window.isMinimized()
         is_wanted = self.shown is not None and is_covered
-        if is_wanted and not self.floating.isVisible():
+        if is_wanted and self.card.isVisible() and not self._window.isMinimized():
+            self.floating.setGeometry(QRect(self.card.mapToGlobal(QPoint()), self.card.size()))
+        elif is_wanted and not self.floating.isVisible():
             screen = self._window.screen().availableGeometry()
             self.floating.setGeometry(screen.x(), screen.y(), screen.width(), self.floating.height())
         self.floating.setVisible(is_wanted)

@@ -52,7 +52,7 @@ class PolicyDialog(WorkDialog):
             self.names,
             row(
                 column(Label(tr("Limits, unless a patient has their own"), "heading"), self.limits, STRETCH),
-                column(Label(tr("Specialties, by their code in tag 211"), "heading"), self.specialties),
+                column(Label(tr("Specialties, by the code that devices send"), "heading"), self.specialties),
                 spacing=20,
             ),
             row(folders, STRETCH),

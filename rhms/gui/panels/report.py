@@ -115,6 +115,8 @@ class ReportPanel(QWidget):
             self.note.say(tr("That is for a resting ECG. R writes this recording's report."), "caution")
         elif text := self.editor.library.expansion(NORMAL):
             self.add_text(text)
+            if (marks := self._bench.marks) and (reading := marks.interpretation) and reading.is_abnormal:
+                self.note.say(tr("RHMS finds: {0}.").format(reading.headline), "caution")
         else:
             self.note.say(tr("The statement library has no abbreviation “{0}”.").format(NORMAL), "caution")
 
@@ -132,7 +134,7 @@ class ReportPanel(QWidget):
         if self._bench.is_busy:
             return False
         if not self._desk.session.may(Right.CONFIRM):
-            self.note.say(tr("Only a physician can confirm. Ctrl+S saves your work."), "caution")
+            self.note.say(tr("Only a physician can confirm."), "caution")
             return False
         if not self._is_changed:
             self.discard_amendment()

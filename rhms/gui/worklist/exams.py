@@ -56,8 +56,7 @@ class Listing:
                 c.exam_id or "" for alert in session.station.alarms.open()[:_MAX_ALARMS] for c in alert.causes
             )
             alarmed = session.seen(filter(None, map(session.station.catalogue.get, list(keys)[:_MAX_ALARMS])))
-            first = [entry for entry in entries if entry.alarm and entry.status.is_open]
-            entries = list({entry.exam_id: entry for entry in (*first, *alarmed, *entries)}.values())
+            entries = list({entry.exam_id: entry for entry in (*alarmed, *entries)}.values())
         return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts), numbers)
 
 
@@ -76,6 +75,8 @@ class Worklist(QWidget):
         # The work of this run, which is ahead of the drafts on disk.
         self._drafted: dict[str, bool] = {}
         self.listing = Listing()
+        self.way_back: dict[Path | None, Path | None] = {}
+        """From the exam that confirming led to. The confirmed one is no longer the row above it."""
 
         self.search = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"), clearButtonEnabled=True)
         self.search.setAccessibleName(tr("Search"))
@@ -174,6 +175,9 @@ class Worklist(QWidget):
         return self.model.entries[place] if 0 < place < len(self.model.entries) else None
 
     def step(self, direction: int) -> None:
+        if direction < 0 and (confirmed := self.way_back.pop(self._marked, None)):
+            self.chosen.emit(confirmed)
+            return
         index = self.view.currentIndex()
         place = index.row() + direction if self.view.selectionModel().isSelected(index) else 0
         if 0 <= place < len(self.model.entries):

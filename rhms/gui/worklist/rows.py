@@ -30,11 +30,13 @@ class WorklistModel(QAbstractListModel):
         self.board = Board()
 
     def is_alarm(self, entry: Entry) -> bool:
-        return (entry.alarm and entry.status.is_open) or entry.exam_id in self.board.alarmed
+        return entry.exam_id in self.board.alarmed
 
     def state(self, entry: Entry) -> str:
         if self.is_alarm(entry):
             return tr("ALARM")
+        if entry.alarm and entry.status.is_open:
+            return tr("Flagged")
         return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
 
     def holder(self, entry: Entry) -> str:
