@@ -176,6 +176,7 @@ def test_an_empty_folder_is_not_backed_up_and_a_backup_is_not_worked_in(run, hom
     assert run("backup", tmp_path / "backups", *home)[0] == 0
     assert "no storage unit here" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
     assert (run("verify", "--home", tmp_path / "away")[0], (tmp_path / "away").exists()) == (1, False)
+    Station(tmp_path / "away")
     assert "another storage unit" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
     assert "this is a backup" in run("info", next((tmp_path / "backups").rglob("0.scp")))[2]
 

@@ -73,4 +73,5 @@ def test_back_after_confirming_opens_the_exam_that_was_confirmed(user, station):
         for key in keys:
             user.press(key)
         user.wait(lambda expected=expected: desk.exam.key == expected.key)
-    assert desk.exam.record.signed_report.is_confirmed
+    user.wait(lambda: desk.exam.record.signed_report)
+    assert (desk.exam.key, desk.exam.record.signed_report.is_confirmed) == (first.key, True)
