@@ -61,8 +61,10 @@ def is_accepted(episode: Span, annotations: Sequence[Annotation]) -> bool:
 
 def _with_groups(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     """They add no beat, and a mark on a single beat goes over them."""
+    if not (groups := [mark for mark in annotations if mark.beats]):
+        return findings
     labels, kept = findings.labels.copy(), np.ones(len(findings.labels), bool)
-    for mark in (each for each in annotations if each.beats):
+    for mark in groups:
         index, is_known = nearest(changes.unpacked(mark), findings.beats_s)
         if mark.label == changes.REJECTED_BEATS:
             kept[index[is_known]] = False
@@ -72,6 +74,8 @@ def _with_groups(findings: Findings, annotations: Sequence[Annotation]) -> Findi
 
 
 def _keeping(findings: Findings, kept: Mask) -> Findings:
+    if kept.all():  # Ten days have a million beats to copy.
+        return findings
     return replace(
         findings,
         beats_s=findings.beats_s[kept],
@@ -97,9 +101,11 @@ def _with_noise(findings: Findings, annotations: Sequence[Annotation]) -> Findin
 
 def _with_beats(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     rejected_s = np.sort([mark.time_s for mark in annotations if mark.label == changes.REJECTED_QRS])
-    kept = ~nearest(findings.beats_s, rejected_s)[1]
-    beats_s, labels, families = findings.beats_s[kept], findings.labels[kept], findings.families[kept]
-    marks = sorted(filter(changes.marks_a_beat, annotations), key=lambda mark: mark.time_s)
+    if len(rejected_s):
+        findings = _keeping(findings, ~nearest(findings.beats_s, rejected_s)[1])
+    if not (marks := sorted(filter(changes.marks_a_beat, annotations), key=lambda mark: mark.time_s)):
+        return findings
+    beats_s, labels, families = findings.beats_s, findings.labels.copy(), findings.families
     has_class = np.array([mark.label != changes.QRS for mark in marks], bool)
     marked_s, classes = (
         np.array([mark.time_s for mark in marks]),

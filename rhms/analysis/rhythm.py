@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis.network import Models
-from rhms.analysis.resampling import Mask
+from rhms.analysis.resampling import Mask, Singles
 from rhms.analysis.spans import Span
 from rhms.record import Floats
 from rhms.record.samples import true_runs
@@ -63,11 +63,15 @@ def neighbourhoods(beats_s: Floats, rr_s: Floats) -> list[slice]:
     return [slice(first, stop) for first, stop in pairwise([*firsts.tolist(), len(beats_s)])]
 
 
-def features(rr_s: Floats, is_ventricular: Mask) -> Floats:
+def features(rr_s: Floats, is_ventricular: Mask) -> Singles:
     """For each interval: its length, how it differs from the four before, and the beat that ends it."""
     length = np.log(rr_s.clip(0.15, 4) / 0.75)
-    changes = np.zeros((4, *length.shape))
-    for lag, change in enumerate(changes, 1):
+    result = np.empty((*length.shape, 8), np.float32)
+    result[..., 0], result[..., 7] = 2 * length, is_ventricular
+    for lag in range(1, 5):
+        change = np.zeros(length.shape)
         change[..., lag:] = length[..., lag:] - length[..., :-lag]
-    sizes = np.log1p(np.abs(changes) / 0.03) - 1
-    return np.stack([2 * length, 3 * changes[0], 3 * changes[1], *sizes, is_ventricular], axis=-1)
+        if lag <= 2:
+            result[..., lag] = 3 * change
+        result[..., 2 + lag] = np.log1p(np.abs(change) / 0.03) - 1
+    return result

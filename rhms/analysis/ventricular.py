@@ -15,6 +15,7 @@ _P_WAVE, _T_WAVE = slice(BEFORE - 28, BEFORE - 8), slice(BEFORE + 12, BEFORE + 4
 _THE_SAME, _ON_TIME = 0.985, -0.3
 _LEAST_UV = 20
 _NEIGHBOURS = 8
+_AT_ONCE = 50_000
 _FEWEST_BEATS = 5
 _FAST_RR_S = 0.6
 _MUCH_WIDER = 1.25
@@ -44,7 +45,8 @@ def timing_features(rr_s: Floats, timing: Timing) -> Floats:
     known = rr_s[~np.isnan(rr_s)]
     length = np.log(np.nan_to_num(rr_s, nan=np.median(known) if len(known) else 0.8).clip(0.15, 3))
     around = sliding_window_view(np.pad(length, _NEIGHBOURS, "symmetric"), 2 * _NEIGHBOURS + 1)
-    usual = np.median(around, axis=1)
+    parts = np.array_split(around, len(around) // _AT_ONCE + 1)  # A median copies its windows.
+    usual = np.concatenate([np.median(part, axis=1) for part in parts])
     before, after = (np.where(np.isnan(rr_s), 0, length - usual), np.r_[length[1:] - usual[:-1], 0])
     return np.stack(
         [3 * before, 3 * after, 2 * length + 0.5, timing.ectopic.clip(-6, 6) / 4, probability(timing.af)], -1

@@ -61,6 +61,7 @@ def viewing(home):
     show("the overview, zoomed", times_s)
     show("the overview, whole", times_s[9::10])
     show("the next episode", [timed(press, "E") for _ in range(60)])
+    print(f"| peak memory, viewing | {memory_mb('VmHWM'):.0f} MB | |")
     for key in "YX":
         show(
             f"{'accepting' if key == 'Y' else 'rejecting'} an episode", [timed(press, key) for _ in range(12)]
@@ -81,7 +82,7 @@ def viewing(home):
     )
     for name, keys in (
         ("the first save, of corrections", ["Ctrl+S"]),
-        ("saving the report", ["N", "Shift+F8"]),
+        ("saving the report", ["R", "A", "Shift+F8"]),
     ):
         driver.settle()
         start = time.perf_counter()
@@ -90,7 +91,7 @@ def viewing(home):
         driver.wait(lambda: not window.bench.is_busy)
         once(name, start)
     assert window.desk.exam.record.signed_report
-    print(f"| peak memory, viewing | {memory_mb('VmHWM'):.0f} MB | |")
+    print(f"| peak memory, correcting and saving | {memory_mb('VmHWM'):.0f} MB | |")
     driver.workstation.close()
 
 
