@@ -7,6 +7,7 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from rhms.analysis.totals import Totals
 from rhms.clinic.exams import Exam
 from rhms.clinic.reading import annotating, reporting
 from rhms.clinic.reading.draft import typed_number
@@ -20,7 +21,7 @@ from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.words import status_text
 from rhms.paper.painter.figures import figure_name
 from rhms.paper.painter.language import tr, when
-from rhms.record import Measurement, Report
+from rhms.record import Report
 from rhms.storage.entries import ExamStatus
 
 
@@ -159,15 +160,16 @@ class ReportPanel(QWidget):
         return report is not None and (
             self.editor.toPlainText().strip().splitlines() != report.text.strip().splitlines()
             or self._bench.draft.changes_figures(report)
-            or not set(self._totals()) <= set(report.measurements)
+            or (self._totals is not None and not self._totals.are_in(report.measurements))
             or any(figures_of(report).get(quantity) != value for quantity, value in marked.items())
         )
 
-    def _totals(self) -> tuple[Measurement, ...]:
+    @property
+    def _totals(self) -> Totals | None:
         """A long recording's summary is saved with its report."""
         marks, case = self._bench.marks, self._desk.case
         is_whole = marks and marks.is_long and case and case.current.is_analysed
-        return marks.totals.for_report() if is_whole and marks and marks.totals else ()
+        return marks.totals if is_whole and marks else None
 
     def _field(self, quantity: Quantity) -> QLineEdit:
         field = QLineEdit()
@@ -181,7 +183,7 @@ class ReportPanel(QWidget):
         self.editor.finish()
         rate, axis = (typed_number(field.text()) for field in self.fields.values())
         measured = self._bench.measured
-        own = (*(measured.for_report() if measured else ()), *self._totals())
+        own = tuple(each for part in (measured, self._totals) if part for each in part.for_report())
         text, author = self.editor.toPlainText().strip(), self._bench.author
         return reporting.sign(
             text, author, confirm=confirm, heart_rate_bpm=rate, axis_deg=axis, measurements=own
