@@ -37,7 +37,8 @@ class TotalsPage(Browser):
             yield paragraph(tr("Not analysed yet."), faint)
             return
         links = anchor(tr("Use in the report"), _USE) + anchor(tr("Print or PDF…"), _PRINT)
-        yield line(ours(tr("Found by RHMS, with your corrections. A report keeps these figures.")), links)
+        kept = [tr("A report keeps these figures.")] * marks.is_long
+        yield line(ours(" ".join([tr("Found by RHMS, with your corrections."), *kept])), links)
         parts = [
             heading(title) + _table([span(name, faint), ours(value)] for name, value in rows)
             for title, rows in words.sections(totals, marks).items()
