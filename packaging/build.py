@@ -17,7 +17,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 BUILD, DIST = ROOT / "build", ROOT / "dist"
 PYTHON = BUILD / "venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-VERSION = str(runpy.run_path(str(ROOT / "rhms/record/version.py"))["VERSION"])
+VERSION = str(runpy.run_path(str(ROOT / "rhms/version.py"))["VERSION"])
 ALSO_NEEDED = "fonts-dejavu-core, adduser"
 DRAW_ICON = """
 import sys

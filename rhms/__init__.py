@@ -4,7 +4,7 @@ from os import PathLike
 
 from rhms import formats
 from rhms.record import ReadError, Record
-from rhms.record.version import VERSION
+from rhms.version import VERSION
 
 __version__ = VERSION
 __all__ = ["ReadError", "Record", "__version__", "read"]

@@ -8,15 +8,17 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rhms.analysis import af, fibrillation, median, rhythm, spans, st, svm, waves
-from rhms.analysis.families import by_size
+from rhms.analysis import spans
+from rhms.analysis.beats.classification import survey
+from rhms.analysis.beats.detection import Method, Progress, Scan, scan
+from rhms.analysis.beats.templates import by_size
 from rhms.analysis.findings import NO_FAMILY, Findings, Labels
+from rhms.analysis.morphology import median, st, svm, waves
 from rhms.analysis.network import SHIPPED, Models
-from rhms.analysis.resampling import Indices, Mask, Singles
-from rhms.analysis.scan import Method, Progress, Scan, scan
+from rhms.analysis.rhythm import af, rr_timing, vf
+from rhms.analysis.signal.resampling import Indices, Mask, Singles
+from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
-from rhms.analysis.survey import survey
-from rhms.analysis.unreadable import Fault
 from rhms.record import Floats, Signal
 
 VERSION = 1
@@ -51,7 +53,7 @@ def detect(
     """All but the SVM's score, which is learned from these findings. `known` families keep their numbers."""
     found = scan(signal, leads, method, models, lambda done: progress(done / 2))
     beats_s, readable_s = found.beats_s, found.readable_s
-    timing = rhythm.timing(beats_s, readable_s, np.zeros(len(beats_s), bool), models)
+    timing = rr_timing.timing(beats_s, readable_s, np.zeros(len(beats_s), bool), models)
     beats_s, labels, families, atrial_af, levels_uv, templates = survey(
         signal,
         leads,
@@ -63,17 +65,17 @@ def detect(
     )
     if known is None:
         families, templates = by_size(families, templates)
-    timing = rhythm.timing(beats_s, readable_s, labels == "V", models)
+    timing = rr_timing.timing(beats_s, readable_s, labels == "V", models)
     episodes_s = _episodes(replace(found, beats_s=beats_s), af.combined(timing.af, atrial_af), method)
     # In AF no beat has a turn.
     labels[
-        _is_supraventricular(labels, families, rhythm.intervals_s(beats_s, readable_s), timing.ectopic)
+        _is_supraventricular(labels, families, rr_timing.intervals_s(beats_s, readable_s), timing.ectopic)
         & ~spans.within(beats_s, episodes_s)
     ] = "S"
     shares = dict(
         zip(leads, ((found.clarity > 0.5).sum(axis=0) / max(len(beats_s), 1)).tolist(), strict=True)
     )
-    chaos_s = fibrillation.suspected(signal, leads, found.faults_s[Fault.NOISY], beats_s)
+    chaos_s = vf.suspected(signal, leads, found.faults_s[UnreadableCause.NOISY], beats_s)
     findings = Findings(beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares)
     st_s, st_uv = st.trend(beats_s[labels == "N"], levels_uv[labels == "N"])
     findings = replace(findings, templates=templates, st_s=st_s, st_uv=st_uv)
@@ -105,7 +107,7 @@ def _is_supraventricular(labels: Labels, families: Indices, rr_s: Floats, ectopi
     """Out of turn, and like other beats. An artefact taken for a beat makes the next one early too."""
     is_known = (families != NO_FAMILY) | (labels != "N")
     could_be = (labels == "N") & is_known & np.r_[True, is_known[:-1]][: len(labels)]
-    return np.asarray(could_be & rhythm.with_runs(could_be & (ectopic > 0), rr_s))
+    return np.asarray(could_be & rr_timing.with_runs(could_be & (ectopic > 0), rr_s))
 
 
 def _with_waves(findings: Findings, signal: Signal, clarity: Floats, models: Models) -> Findings:

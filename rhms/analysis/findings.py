@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.analysis import median, rhythm, spans
-from rhms.analysis.resampling import Indices, Singles
+from rhms.analysis import spans
+from rhms.analysis.morphology import median
+from rhms.analysis.rhythm import rr_timing
+from rhms.analysis.signal.resampling import Indices, Singles
+from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
-from rhms.analysis.unreadable import PAUSE_S, Fault
 from rhms.record import Floats, MedianBeat, WaveBoundaries
 from rhms.record.samples import true_runs
 
@@ -30,7 +32,7 @@ class Findings:
     """Beats of one shape share a number. The commonest shape is 0."""
     readable_s: Sequence[Span]
     """The unbroken stretches that were analysed."""
-    faults_s: Mapping[Fault, Sequence[Span]]
+    faults_s: Mapping[UnreadableCause, Sequence[Span]]
     af_episodes_s: Sequence[Span]
     fibrillation_s: Sequence[Span]
     """Where noise may be ventricular flutter or fibrillation."""
@@ -63,7 +65,7 @@ class Findings:
 
     @cached_property
     def rr_s(self) -> Floats:
-        return rhythm.intervals_s(self.beats_s, self.readable_s)
+        return rr_timing.intervals_s(self.beats_s, self.readable_s)
 
     @property
     def following_s(self) -> Floats:

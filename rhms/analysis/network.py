@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.analysis.resampling import Singles
+from rhms.analysis.signal.resampling import Singles
 from rhms.resources import resource_path
 
 Arrays = Mapping[str, NDArray[Any]]

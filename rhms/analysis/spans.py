@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rhms.analysis.resampling import Mask
+from rhms.analysis.signal.resampling import Mask
 from rhms.record import Floats
 
 Span = tuple[float, float]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from rhms.analysis import VERSION, Findings, Interpretation, Method, analyse
-from rhms.analysis.interpretation import Subject
+from rhms.analysis.interpretation import PatientContext
 from rhms.analysis.spans import Span
 from rhms.cli.files import Files
 from rhms.cli.output import Json, for_each_file, fraction, labelled
@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> int:
             findings = analyse(
                 record.signal, lead=arguments.lead, method=Method(arguments.method), progress=progress
             )
-        return as_json(findings, Interpretation.of(findings, Subject.of(record)))
+        return as_json(findings, Interpretation.of(findings, PatientContext.of(record)))
 
     return for_each_file(arguments.files, arguments.json, examine, _describe)
 

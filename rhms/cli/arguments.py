@@ -14,7 +14,7 @@ from pathlib import Path
 from rhms.formats import WRITABLE
 from rhms.formats.aslr.sender import ERRORS_UV
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
-from rhms.record.version import VERSION
+from rhms.version import VERSION
 
 _NOTICE = "RHMS is decision support, not a certified medical device."
 _COMMANDS = {
@@ -25,14 +25,17 @@ _COMMANDS = {
     "print": ("printing:run", "write the printed report as a PDF or a picture"),
     "report": ("report:run", "save a report into a record"),
     "simulate": ("simulate:run", "act as a patient's device, sending into a folder"),
-    "ingest": ("storage_unit:ingest", "run the storage unit with no window"),
-    "list": ("storage_unit:list_exams", "list the archived exams in worklist order"),
+    "ingest": ("storage_folder:ingest", "run the storage unit with no window"),
+    "list": ("storage_folder:list_exams", "list the archived exams in worklist order"),
     "doctor": ("doctor:run", "check the libraries, the folders and the database"),
-    "verify": ("upkeep:verify", "check the archive, the catalogue and the audit log against each other"),
-    "rebuild": ("upkeep:rebuild", "make the catalogue anew from the archive"),
-    "backup": ("upkeep:back_up", "copy the storage unit into a folder of backups"),
-    "restore": ("upkeep:restore", "make a storage unit from a backup"),
-    "database": ("upkeep:move_database", "move the databases to PostgreSQL, for several stations, or back"),
+    "verify": ("maintenance:verify", "check the archive, the catalogue and the audit log against each other"),
+    "rebuild": ("maintenance:rebuild", "make the catalogue anew from the archive"),
+    "backup": ("maintenance:back_up", "copy the storage unit into a folder of backups"),
+    "restore": ("maintenance:restore", "make a storage unit from a backup"),
+    "database": (
+        "maintenance:move_database",
+        "move the databases to PostgreSQL, for several stations, or back",
+    ),
     "user": ("users:run", "list the users, add one, or change one"),
     "audit": ("users:audit", "write the audit log as CSV"),
 }
@@ -52,8 +55,10 @@ _EXAMPLES = {
 
 
 def parse(words: list[str]) -> Namespace:
-    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `clinic.shifts` starts a helper.
-        return Namespace(target="storage_unit:help_out", duty=words[1], home=Path(words[2]), station=words[3])
+    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `ingest.workers` starts a helper.
+        return Namespace(
+            target="storage_folder:help_out", duty=words[1], home=Path(words[2]), station=words[3]
+        )
     if words and words[0] in _COMMANDS:
         return _command_parser(words[0]).parse_intermixed_args(words[1:])
     commands = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in _COMMANDS.items())

@@ -12,15 +12,15 @@ import numpy as np
 
 from rhms.analysis import analyse
 from rhms.cli.output import OK, REFUSED, say
-from rhms.clinic.keeping import checkup
-from rhms.clinic.keeping.checkup import Check, attempt
+from rhms.clinic.maintenance import health_check
+from rhms.clinic.maintenance.health_check import Check, attempt
 from rhms.gui import system_libraries
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
-from rhms.record.version import VERSION
 from rhms.storage import diagnostics
 from rhms.storage.this_computer import default_root
 from rhms.telemetry.heart import Heart, beat_times, record_leads
+from rhms.version import VERSION
 
 _LIBRARIES = (
     "numpy",
@@ -68,7 +68,7 @@ def _checks(arguments: Namespace) -> Iterator[Check]:
     if diagnostics.path().exists():
         yield Check("errors", None, f"unexpected ones are logged in {diagnostics.path()}")
     try:
-        yield from checkup.storage_unit((arguments.home or default_root()).expanduser().absolute())
+        yield from health_check.storage_unit((arguments.home or default_root()).expanduser().absolute())
     except (RhmsError, OSError) as error:
         yield Check("storage folder", False, sentence(error))
 

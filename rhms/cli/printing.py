@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhms.analysis import analyse
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.cli.files import Files
 from rhms.cli.output import OK, fraction, say
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.clinic.session import Session
 from rhms.gui.preflight import check_libraries
-from rhms.paper.exhibit import Exhibit
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import FileError, RhmsError, UnknownLeadError
@@ -47,15 +47,15 @@ def run(arguments: Namespace) -> int:
     from rhms.paper.painter.summary_pages import summary_pages
 
     _application = output.start_without_window()
-    exhibit = Exhibit(record, settings, record.median_beat or marks.median_beat)
+    exhibit = DisplayRecord(record, settings, record.median_beat or marks.median_beat)
     size = PaperSize[arguments.paper.upper()]
     if arguments.summary:
         pages = summary_pages(
             marks, settings if leads else replace(settings, chosen_leads=PaperSettings.chosen_leads), size
         )
     else:
-        subject = printouts.Subject(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
-        pages = printouts.report_pages(subject, size, Formula.FRIDERICIA, arguments.seconds)
+        subject = printouts.PrintedExam(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
+        pages = printouts.report_pages(subject, size, QtcFormula.FRIDERICIA, arguments.seconds)
     for path in output.save(
         with_letterhead(pages, _clinic_name(files.session(arguments.file), arguments.home)), target
     ):

@@ -24,7 +24,7 @@ from rhms.clinic.reading.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
 from rhms.storage.audit import Action
 from rhms.telemetry import nmea
-from rhms.telemetry.device import SNAPSHOT_S, Device, seconds_of_one
+from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice, seconds_of_one
 from rhms.telemetry.forms import Form
 from rhms.telemetry.heart import Heart
 from rhms.telemetry.link import Link
@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> int:
             arguments.orders or folder.parent / "outbox",
         )
         devices.append(
-            Device(
+            SimulatedDevice(
                 source,
                 form,
                 link,
@@ -106,7 +106,7 @@ def _track(path: Path | None) -> list[Position]:
     return track
 
 
-def _send(devices: Sequence[Device], count: int) -> None:
+def _send(devices: Sequence[SimulatedDevice], count: int) -> None:
     with counting("sent", count * len(devices)) as progress:
         for done, (_, device) in enumerate(itertools.product(range(count), devices), 1):
             device.send_next()
@@ -115,7 +115,7 @@ def _send(devices: Sequence[Device], count: int) -> None:
         say(f"Sent: {count * len(devices):,}.")
 
 
-def _keep_sending(devices: Sequence[Device], link: Link, seconds: float | None) -> None:
+def _keep_sending(devices: Sequence[SimulatedDevice], link: Link, seconds: float | None) -> None:
     pressed, stopping, started = threading.Event(), threading.Event(), time.monotonic()
 
     def listen() -> None:

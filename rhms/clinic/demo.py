@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from rhms.clinic.receiving.intake import Intake
+from rhms.clinic.ingest.intake import Intake
 from rhms.clinic.station import Station
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
 from rhms.telemetry import forms
-from rhms.telemetry.device import SNAPSHOT_S, Device
+from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice
 from rhms.telemetry.forms import Form
-from rhms.telemetry.heart import INFERIOR_INJURY, LEFT_BUNDLE_BLOCK, Heart, Rhythm
+from rhms.telemetry.heart import INFERIOR_INJURY, LEFT_BUNDLE_BLOCK, Heart, SimulatedRhythm
 from rhms.telemetry.link import Link
 from rhms.telemetry.simulated_exams import Scenario, looped, simulate
 
 PHYSICIAN = "Demo physician"
 
-_AF, _ECTOPY = Rhythm.ATRIAL_FIBRILLATION, Rhythm.VENTRICULAR_ECTOPY
+_AF, _ECTOPY = SimulatedRhythm.ATRIAL_FIBRILLATION, SimulatedRhythm.VENTRICULAR_ECTOPY
 
 
 def _patient(number: int, name: str, born: str, sex: Sex, *drugs: str, allergy: str | None = None) -> Patient:
@@ -103,7 +103,7 @@ class Demo:
         self.station = Station(root, is_demo=True)
         self._sent = 0
         self._link = Link(self.station.home.inbox, root / "held")
-        self._devices: list[tuple[Device, float]] = []
+        self._devices: list[tuple[SimulatedDevice, float]] = []
 
     def fill(self) -> None:
         """The clinic's past, through the inbox like any other exam."""
@@ -119,7 +119,7 @@ class Demo:
         for at_s, form, scenario in _ARRIVING[len(self._devices) :]:
             if at_s <= elapsed_s:
                 started = times.now() - timedelta(seconds=SNAPSHOT_S)
-                device = Device(
+                device = SimulatedDevice(
                     looped(scenario, at_s), form, self._link, started, 3600, self.station.home.outbox
                 )
                 self._devices.append((device, elapsed_s - SNAPSHOT_S))

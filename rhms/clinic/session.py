@@ -8,19 +8,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading import reporting
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.station import Station
 from rhms.clinic.users import access
-from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Sight
+from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Visibility
 from rhms.formats import Amendment
 from rhms.record import ReportStatus, Restriction, RhmsError
 from rhms.storage.audit import Action
 from rhms.storage.catalogue import Query
 from rhms.storage.drafts import Drafts
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import User
 
 OVERRIDE_S = 3600.0
@@ -73,20 +73,22 @@ class Session:
     def log(self, action: Action, exam_id: str | None = None, **details: object) -> None:
         self.station.log(action, exam_id, self.actor, **details)
 
-    def sight(self, exam_id: str, restriction: Restriction | None) -> Sight:
+    def sight(self, exam_id: str, restriction: Restriction | None) -> Visibility:
         is_overridden = time.monotonic() < self._overrides.get(exam_id, 0)
-        return Sight.ALL if is_overridden else access.sight(self.user, restriction)
+        return Visibility.ALL if is_overridden else access.sight(self.user, restriction)
 
-    def seen(self, entries: Iterable[Entry]) -> list[Entry]:
+    def seen(self, entries: Iterable[CatalogueEntry]) -> list[CatalogueEntry]:
         return [access.masked(entry, self.sight(entry.exam_id, entry.restriction)) for entry in entries]
 
-    def worklist(self, search: str = "", limit: int | None = None, *, only_mine: bool = False) -> list[Entry]:
+    def worklist(
+        self, search: str = "", limit: int | None = None, *, only_mine: bool = False
+    ) -> list[CatalogueEntry]:
         query = Query(
             search, (self.user.specialty or 0) if self.user else None, self._mine() if only_mine else None
         )
         return self.seen(self.station.catalogue.worklist(query, limit))
 
-    def history(self, exam: Exam) -> list[Entry]:
+    def history(self, exam: Exam) -> list[CatalogueEntry]:
         return self.seen(self.station.history(exam))
 
     def view(self, path: Path, **details: object) -> Exam:
@@ -103,12 +105,12 @@ class Session:
         self.refresh()
         exam = self.station.open(path)
         seen = self.sight(exam.key, exam.record.restriction)
-        if seen is Sight.ALL:
+        if seen is Visibility.ALL:
             return exam
         listed = Policy.load(self.station.home).specialty_names(
             exam.record.restriction.specialties if exam.record.restriction else ()
         )
-        if seen is Sight.NONE:
+        if seen is Visibility.NONE:
             raise RestrictedError(f"Its sender restricted this exam to: {listed} (e-SCP-ECG+ tag 211).")
         warning = (
             f"History, medication, annotations and reports are withheld: they are for {listed} (tag 211)."
@@ -136,7 +138,7 @@ class Session:
 
     def is_restricted(self, restriction: Restriction | None) -> bool:
         """An override does not count."""
-        return access.sight(self.user, restriction) is not Sight.ALL
+        return access.sight(self.user, restriction) is not Visibility.ALL
 
     def check_release(self, exam: Exam) -> None:
         """Whether it may be printed or exported."""

@@ -10,38 +10,38 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.analysis.growth import pending
-from rhms.clinic.exams import Exam, as_filed, entry_of, status_of
-from rhms.clinic.keeping.bookkeeping import Bookkeeper
+from rhms.analysis.incremental import pending
+from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.exams import segments
+from rhms.clinic.exams.bed_library import BedLibrary
+from rhms.clinic.exams.model import Exam, as_filed, entry_of, status_of
+from rhms.clinic.exams.segments import PIECE
+from rhms.clinic.ingest.analysis_cache import AnalysisCache
+from rhms.clinic.ingest.importer import Importer
+from rhms.clinic.ingest.senders import Senders
 from rhms.clinic.monitoring.alarms import Alarms
-from rhms.clinic.monitoring.carebook import CareBook
+from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.patients import identity
 from rhms.clinic.reading import reporting
 from rhms.clinic.reading.reporting import ReportError
-from rhms.clinic.receiving import pieces
-from rhms.clinic.receiving.analysing import Analyses
-from rhms.clinic.receiving.arrivals import Arrivals
-from rhms.clinic.receiving.descriptions import Shelf
-from rhms.clinic.receiving.pieces import PIECE
-from rhms.clinic.receiving.senders import Senders
 from rhms.formats import Amendment, joined
 from rhms.record import Record, RhmsError, WriteError
 from rhms.record.times import seconds_between
 from rhms.storage import analyses, exam_records, this_computer
-from rhms.storage.archive import Archive, ArchivedExam, Parcel
-from rhms.storage.audit import ITSELF, Action, AuditLog, Deed
+from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles
+from rhms.storage.audit import ITSELF, Action, AuditEvent, AuditLog
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.database import DatabaseError
-from rhms.storage.databases import open_database
-from rhms.storage.entries import Entry
+from rhms.storage.db.connect import open_database
+from rhms.storage.db.database import DatabaseError
+from rhms.storage.db.migrations import CATALOGUE, REGISTER
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.file_notes import FileNotes
-from rhms.storage.filing import Rulings
+from rhms.storage.filing import PatientMerges
 from rhms.storage.home import Home, OfflineError
-from rhms.storage.journal import Note
+from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks
-from rhms.storage.migrations import CATALOGUE, REGISTER
 from rhms.storage.register import Register
-from rhms.storage.rejected import Refusal, Rejected
+from rhms.storage.rejected import Rejected, Rejection
 from rhms.storage.studies import Study
 
 
@@ -56,13 +56,13 @@ class Station:
         self.file_notes = FileNotes(self.catalogue.database)
         self.audit = AuditLog(self.register.database, home.audit_head)
         self.locks = Locks(home, self.register.database)
-        self.archive, self.rulings = Archive(home.archive), Rulings(home.archive)
+        self.archive, self.rulings = Archive(home.archive), PatientMerges(home.archive)
         self.senders = Senders(self.register, self.catalogue, self.rulings)
         self.rejected = Rejected(home.rejected)
-        self.care = CareBook(self.register, self.catalogue)
+        self.care = CarePlans(self.register, self.catalogue)
         self.alarms = Alarms(home, self.register, self.catalogue, self.log)
-        self.books = Bookkeeper(home, self.locks, self.audit, self.archive, self._catch_up)
-        self.arrivals, self.analyses, self._shelf = Arrivals(self), Analyses(self), Shelf()
+        self.books = Transactions(home, self.locks, self.audit, self.archive, self._catch_up)
+        self.arrivals, self.analyses, self._shelf = Importer(self), AnalysisCache(self), BedLibrary()
 
     def warnings(self) -> list[str]:
         """Of risks in how it is set up."""
@@ -74,9 +74,9 @@ class Station:
         ]
 
     def log(self, action: Action, exam_id: str | None = None, actor: str = ITSELF, **details: object) -> None:
-        self.audit.add(Deed(actor, self.name, action, exam_id, details))
+        self.audit.add(AuditEvent(actor, self.name, action, exam_id, details))
 
-    def shelf(self) -> Shelf:
+    def shelf(self) -> BedLibrary:
         self._shelf = self._shelf.refreshed(self.home.bed)
         return self._shelf
 
@@ -144,15 +144,15 @@ class Station:
         """For a long record whose format holds no report: made at the first save, it would take seconds."""
         if exam.archived and not (formats.can_amend(exam.record) or exam.archived.has_copy):
             with self.books.changing(exam.key) as announce:
-                announce(Note(exam.archived.copy_path, None, None, exam.archived.folder))
+                announce(JournalEntry(exam.archived.copy_path, None, None, exam.archived.folder))
                 exam_records.ensure_copy(exam.archived)
                 self.books.finish(exam.key)
 
-    def history(self, exam: Exam) -> list[Entry]:
+    def history(self, exam: Exam) -> list[CatalogueEntry]:
         """The patient's other exams in the archive."""
         return [entry for entry in self.catalogue.of_patient(exam.patient_key) if entry.exam_id != exam.key]
 
-    def previous(self, exam: Exam) -> Entry | None:
+    def previous(self, exam: Exam) -> CatalogueEntry | None:
         """The same patient's latest exam that is known to be earlier."""
         if exam.starts is None:
             return None
@@ -190,7 +190,7 @@ class Station:
 
         file = archived.original_path if formats.can_amend(exam.record) else archived.copy_path
         return self.change(
-            archived, file, Deed(actor, self.name, Action.CHANGE, archived.exam_id, details), write
+            archived, file, AuditEvent(actor, self.name, Action.CHANGE, archived.exam_id, details), write
         )
 
     def mark_read(self, exam: Exam, reader: str, actor: str = ITSELF) -> Exam:
@@ -199,7 +199,7 @@ class Station:
             raise ReportError("Only an archived exam that cannot take a report is marked as read.")
         if not (name := reader.strip()):
             raise ReportError("Marking an exam as read needs the reader's name.")
-        deed = Deed(actor, self.name, Action.MARK_READ, exam.key, {"reader": name})
+        deed = AuditEvent(actor, self.name, Action.MARK_READ, exam.key, {"reader": name})
         return self.change(
             archived, archived.marked_read_path, deed, lambda check: archived.mark_read(name, check)
         )
@@ -208,20 +208,20 @@ class Station:
         self,
         archived: ArchivedExam,
         file: Path,
-        deed: Deed,
+        deed: AuditEvent,
         write: Callable[[Callable[[Path], None]], object],
     ) -> Exam:
         """`write` replaces one of the exam's files, and shows the new one to its argument just before."""
         return self.books.change(
-            archived.exam_id, Note(file, None, deed, archived.folder), write
+            archived.exam_id, JournalEntry(file, None, deed, archived.folder), write
         ) or self.read(archived)
 
-    def retry(self, refusals: Iterable[Refusal]) -> None:
+    def retry(self, refusals: Iterable[Rejection]) -> None:
         self.home.check_present()
         for refusal in refusals:
             self.rejected.retry(refusal, self.home.inbox)
 
-    def _catch_up(self, note: Note) -> Exam | None:
+    def _catch_up(self, note: JournalEntry) -> Exam | None:
         """Brings the catalogue and the alarms in line with a change to the archive."""
         if note.exam_folder is None:
             with self.catalogue.transaction():
@@ -238,7 +238,7 @@ class Station:
             self.alarms.on_refiling(exam)
         return exam
 
-    def _entry(self, exam: Exam, archived: ArchivedExam, known: Entry | None) -> Entry:
+    def _entry(self, exam: Exam, archived: ArchivedExam, known: CatalogueEntry | None) -> CatalogueEntry:
         """What the pieces since the last whole analysis have shown stands until the next."""
         entry = entry_of(exam, archived)
         if not (entry.triage and exam.findings and pending(exam.findings, exam.record.signal)):
@@ -250,9 +250,9 @@ class Station:
             and known.triage.analysed_s == entry.triage.analysed_s
         ):
             return replace(entry, triage=known.triage, due_at=known.due_at)
-        return pieces.scheduled(entry, self.register.now())
+        return segments.scheduled(entry, self.register.now())
 
-    def put(self, exam: Exam, archived: ArchivedExam, entry: Entry | None = None) -> Exam:
+    def put(self, exam: Exam, archived: ArchivedExam, entry: CatalogueEntry | None = None) -> Exam:
         entry = entry or self._entry(exam, archived, self.catalogue.get(exam.key))
         with self.catalogue.transaction():  # Its patient may have been merged since it was read.
             patient_key, is_settled = self.rulings.resolve(exam.filed_key)
@@ -261,7 +261,7 @@ class Station:
 
     def _take_loose(self, exam: Exam, actor: str) -> ArchivedExam:
         reporting.check_is_loose(exam.path)
-        parcel = Parcel.of(exam.path, exam.record)
+        parcel = IncomingFiles.of(exam.path, exam.record)
         record = formats.read(exam.path, self.shelf().descriptions)
         reporting.check_is_shown(record, exam.on_file, exam.path)
         taken, _ = self.arrivals.take(parcel, record, actor)

@@ -9,7 +9,7 @@ from rhms.formats.base import Format, FormatError, checked_rate, cut_short
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import Values
-from rhms.record import Annotation, Device, Fault, Record
+from rhms.record import Annotation, Device, ReadFailure, Record
 from rhms.record.leads import LIMB_LEADS
 from rhms.record.samples import Counts
 
@@ -21,13 +21,15 @@ _LEAD_BLOCKS = dict(zip((b"ecg ", b"ecg2", b"ecg3", b"ecg4", b"ecg5", b"ecg6"), 
 
 def read(source: Source) -> Record:
     if source.size > MAX_BYTES:
-        raise FormatError(f"the file is larger than {MAX_BYTES >> 20} MiB", Fault.UNSUPPORTED)
+        raise FormatError(f"the file is larger than {MAX_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED)
     blocks, values = _blocks(source.read(0, source.size)), Values([])
     if len(blocks.get(b"fmt ", b"")) < 5 or b"ecg " not in blocks:
-        raise FormatError("the file ends before its format or its samples", Fault.INCOMPLETE)
+        raise FormatError("the file ends before its format or its samples", ReadFailure.INCOMPLETE)
     coding, rate_hz, step_nv = struct.unpack_from("<BHH", blocks[b"fmt "])
     if coding != 1:
-        raise FormatError(f"its samples are in ATC coding {coding}; RHMS reads coding 1", Fault.UNSUPPORTED)
+        raise FormatError(
+            f"its samples are in ATC coding {coding}; RHMS reads coding 1", ReadFailure.UNSUPPORTED
+        )
     pieces = [
         Piece(
             lead,

@@ -7,7 +7,7 @@ from functools import partial
 from typing import BinaryIO
 
 from rhms.formats.source import Source
-from rhms.record import AnnotationChanges, Fault, Record, Report, ReportStatus, RhmsError
+from rhms.record import AnnotationChanges, ReadFailure, Record, Report, ReportStatus, RhmsError
 
 MIN_RATE_HZ, MAX_RATE_HZ = 20.0, 32_000.0
 MAX_SPAN_S = 10 * 366 * 86_400.0
@@ -18,13 +18,17 @@ MAX_FILE_BYTES = 64 << 30
 class FormatError(RhmsError):
     """Raised inside a format, which does not know the file's name; the registry adds it."""
 
-    def __init__(self, cause: str, fault: Fault = Fault.DAMAGED, missing: str | None = None) -> None:
+    def __init__(
+        self, cause: str, fault: ReadFailure = ReadFailure.DAMAGED, missing: str | None = None
+    ) -> None:
         super().__init__(cause)
         self.fault, self.missing = fault, missing
 
 
 def cut_short(needed: int, size: int) -> FormatError:
-    return FormatError(f"the file is cut short: it needs {needed} bytes, and it has {size}", Fault.INCOMPLETE)
+    return FormatError(
+        f"the file is cut short: it needs {needed} bytes, and it has {size}", ReadFailure.INCOMPLETE
+    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from datetime import date, datetime
 
 from rhms.formats.base import MAX_LEADS, FormatError
 from rhms.formats.timeline import Piece
-from rhms.record import Block, Fault, Measurement, MedianBeat, Record, Sex, Signal
+from rhms.record import Block, Measurement, MedianBeat, ReadFailure, Record, Sex, Signal
 from rhms.record.leads import is_standard, standard_name, unused_name
 from rhms.record.samples import Excerpt, Patchwork
 from rhms.record.times import YEARS
@@ -39,7 +39,7 @@ def checked_zero(zero: float, lead: str) -> float:
 
 def check_count(count: int, highest: int, what: str) -> None:
     if count > highest:
-        raise FormatError(f"it has more than {highest:,} {what}", Fault.UNSUPPORTED)
+        raise FormatError(f"it has more than {highest:,} {what}", ReadFailure.UNSUPPORTED)
 
 
 def is_lead(label: str, unit: str, *, is_voltage: bool) -> bool:

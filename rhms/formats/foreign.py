@@ -5,7 +5,7 @@ import re
 
 from rhms.formats import xml_text
 from rhms.formats.base import FormatError
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 _NOT_ECGS = {
     b"%PDF": "a PDF document",
@@ -23,23 +23,25 @@ _OTHER_XML_ECGS = {"CardiologyXML": "a GE CardioSoft", "ECGRecord": "an ecgML", 
 def refusal(head: bytes) -> FormatError:
     """Why the file that starts with `head` is not read."""
     if not head:
-        return FormatError("the file is empty", Fault.INCOMPLETE)
+        return FormatError("the file is empty", ReadFailure.INCOMPLETE)
     for magic, kind in _NOT_ECGS.items():
         if head.startswith(magic):
-            return FormatError(f"this is {kind}, not an ECG recording", Fault.NOT_AN_ECG)
+            return FormatError(f"this is {kind}, not an ECG recording", ReadFailure.NOT_AN_ECG)
     root = xml_text.root_name(head)
     other = _OTHER_XML_ECGS.get(root or "") or next(
         (kind for pattern, kind in _OTHER_ECGS.items() if re.match(pattern, head, re.DOTALL)), None
     )
     if other:
-        return FormatError(f"this is {other} file, a format that RHMS does not read", Fault.UNSUPPORTED)
+        return FormatError(f"this is {other} file, a format that RHMS does not read", ReadFailure.UNSUPPORTED)
     if root:
-        return FormatError(f"this is an XML document (<{root}>), not an ECG recording", Fault.NOT_AN_ECG)
+        return FormatError(
+            f"this is an XML document (<{root}>), not an ECG recording", ReadFailure.NOT_AN_ECG
+        )
     if _is_prose(head):
-        return FormatError("this is a text file, not an ECG recording", Fault.NOT_AN_ECG)
+        return FormatError("this is a text file, not an ECG recording", ReadFailure.NOT_AN_ECG)
     return FormatError(
         "its format is not recognised; if it holds the samples of a header file, it belongs with that",
-        Fault.UNRECOGNISED,
+        ReadFailure.UNRECOGNISED,
     )
 
 

@@ -9,7 +9,7 @@ from rhms.formats import common, frames
 from rhms.formats.base import Format, FormatError, checked_rate
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
-from rhms.record import Annotation, Block, Device, Fault, Patient, Record, Sex, Signal
+from rhms.record import Annotation, Block, Device, Patient, ReadFailure, Record, Sex, Signal
 from rhms.record.leads import TWELVE_LEADS
 from rhms.record.samples import Counts
 
@@ -25,7 +25,7 @@ def read(source: Source) -> Record:
     if len(head) < _HEADER_BYTES:
         raise FormatError(
             f"the file is cut short: its header needs {_HEADER_BYTES} bytes, and it has {len(head)}",
-            Fault.INCOMPLETE,
+            ReadFailure.INCOMPLETE,
         )
     checksum, declared, start = struct.unpack_from("<H4xi4xi", head, 8)
     (count,), (rate_hz,) = struct.unpack_from("<h", head, 156), struct.unpack_from("<h", head, 272)
@@ -42,7 +42,7 @@ def read(source: Source) -> Record:
         whole = start + 2 * count * max(length + 1, 1)
         raise FormatError(
             f"the file is cut short: it needs at least {whole} bytes, and it has {source.size}",
-            Fault.INCOMPLETE,
+            ReadFailure.INCOMPLETE,
         )
     # Writers differ on whether the count is for one lead or for all.
     if declared not in (length, length * count):

@@ -33,10 +33,10 @@ from rhms.record import (
     Annotation,
     AnnotationChanges,
     Block,
-    Fault,
     Floats,
     Position,
     ReadError,
+    ReadFailure,
     Record,
     Report,
     ReportStatus,
@@ -76,7 +76,7 @@ def united(runs: Iterable[Sequence[int]], across: int = 0) -> list[Run]:
 
 
 @dataclass
-class State:
+class JoinedStudyState:
     head: str
     """The first piece's path, from this file's folder."""
     rate_hz: float
@@ -90,11 +90,11 @@ class State:
     alarm: bool = False
 
     @classmethod
-    def decode(cls, data: bytes) -> "State":
+    def decode(cls, data: bytes) -> "JoinedStudyState":
         try:
             content = json.loads(data)
             if content.pop("version") > VERSION:
-                raise FormatError("it was written by a newer version of RHMS", Fault.UNSUPPORTED)
+                raise FormatError("it was written by a newer version of RHMS", ReadFailure.UNSUPPORTED)
             del content["kind"]
             state = cls(**content)
             state.runs = {text(lead): united(runs) for lead, runs in state.runs.items()}
@@ -131,7 +131,7 @@ class State:
                     file.seek(offset)
                     data = file.read(4 * (last - first))
             except OSError as error:
-                raise ReadError(path, describe(error), Fault.INACCESSIBLE) from error
+                raise ReadError(path, describe(error), ReadFailure.INACCESSIBLE) from error
             if len(data) < 4 * (last - first):
                 raise ReadError(path, "the file is cut short")
             parts.append(np.frombuffer(data, "<f4"))
@@ -147,7 +147,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class _Stored:
-    state: State
+    state: JoinedStudyState
     folder: Path
     lead: str
     run: Run
@@ -166,7 +166,7 @@ class _Stored:
         return self.state.stored_uv(self.folder, self.lead, run).astype(np.float64)
 
 
-def outline(state: State, folder: Path, head: Record) -> Record:
+def outline(state: JoinedStudyState, folder: Path, head: Record) -> Record:
     """Without what the log holds, so that it costs the same however long the study is."""
     blocks, rate_hz = state.blocks, state.rate_hz
     firsts = [0, *accumulate(stop - start for start, stop in blocks)]
@@ -201,7 +201,7 @@ def outline(state: State, folder: Path, head: Record) -> Record:
 
 
 def read(source: Source) -> Record:
-    state, folder = State.decode(source.read(0, source.size)), source.path.parent
+    state, folder = JoinedStudyState.decode(source.read(0, source.size)), source.path.parent
     head = _head(folder / state.head)
     record, confirmed = outline(state, folder, head), [r for r in head.reports if r.is_confirmed]
     try:

@@ -4,7 +4,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from rhms.formats.base import FormatError
 from rhms.formats.source import Source
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 
 class LinkedFiles:
@@ -25,7 +25,7 @@ class LinkedFiles:
     def required(self, name: str) -> Source:
         if (source := self.optional(name)) is None:
             raise FormatError(
-                f"its linked file “{name}” is missing", Fault.INCOMPLETE, missing=self._absent[-1]
+                f"its linked file “{name}” is missing", ReadFailure.INCOMPLETE, missing=self._absent[-1]
             )
         return source
 

@@ -14,7 +14,7 @@ from rhms.formats.frames import Read
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.record import Circumstances, Device, Fault, Patient, Record, Sex
+from rhms.record import Circumstances, Device, Patient, ReadFailure, Record, Sex
 from rhms.record.samples import Counts
 
 MAX_TAGS = 500_000
@@ -77,7 +77,7 @@ def _tags(read: Read, position: int, end: int) -> Iterator[_Tag]:
         length, at = head[at] if at < len(head) else 0, at + 1
         if length == 0x80:
             raise FormatError(
-                "it has an MFER value of indefinite length, which RHMS does not read", Fault.UNSUPPORTED
+                "it has an MFER value of indefinite length, which RHMS does not read", ReadFailure.UNSUPPORTED
             )
         if length > 0x80:
             length, at = int.from_bytes(head[at : at + length - 0x80]), at + length - 0x80
@@ -85,7 +85,7 @@ def _tags(read: Read, position: int, end: int) -> Iterator[_Tag]:
             raise cut_short(position + at + length, end)
         yield _Tag(head[0], channel, position + at, length)
         position += at + length
-    raise FormatError(f"it has more than {MAX_TAGS:,} tags", Fault.UNSUPPORTED)
+    raise FormatError(f"it has more than {MAX_TAGS:,} tags", ReadFailure.UNSUPPORTED)
 
 
 def recognises(head: bytes) -> bool:
@@ -170,7 +170,9 @@ class _Reader:
     def _channel_count(self) -> int:
         count = self.general.get(_CHANNELS, _NONE).number() or 1
         if count > MAX_LEADS:
-            raise FormatError(f"it has {count} channels; RHMS reads up to {MAX_LEADS}", Fault.UNSUPPORTED)
+            raise FormatError(
+                f"it has {count} channels; RHMS reads up to {MAX_LEADS}", ReadFailure.UNSUPPORTED
+            )
         return count
 
     def _value(self, tag: _Tag) -> _Value:
@@ -190,7 +192,9 @@ class _Reader:
         channels = [ChainMap(self.channels.get(index, {}), self.general) for index in range(count)]
         kinds = [each.get(_TYPE, _NONE).number() for each in channels]
         if max(kinds) >= len(_TYPES) or any(each.get(_COMPRESSION, _NONE).number(0, 2) for each in channels):
-            raise FormatError("its MFER samples are compressed, which RHMS does not read", Fault.UNSUPPORTED)
+            raise FormatError(
+                "its MFER samples are compressed, which RHMS does not read", ReadFailure.UNSUPPORTED
+            )
         blocks = [each.get(_BLOCK, _NONE).number() or 1 for each in channels]
         sizes = [block * int(_TYPES[kind][1]) for block, kind in zip(blocks, kinds, strict=True)]
         ecg = {
@@ -276,7 +280,7 @@ def read(source: Source) -> Record:
     reader = _Reader(source, warnings=warnings)
     reader.run()
     if not reader.pieces:
-        fault = Fault.UNSUPPORTED if reader.others else Fault.INCOMPLETE
+        fault = ReadFailure.UNSUPPORTED if reader.others else ReadFailure.INCOMPLETE
         raise FormatError("this MFER file has no ECG channel", fault)
 
     def tag(number: int) -> _Value:

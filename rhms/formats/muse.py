@@ -16,8 +16,8 @@ from rhms.record import (
     Bandwidth,
     Circumstances,
     Device,
-    Fault,
     Patient,
+    ReadFailure,
     Record,
     Report,
     ReportStatus,
@@ -43,7 +43,7 @@ def read(source: Source) -> Record:
     test = root / "TestDemographics"
     waveforms = {((node / "WaveformType").text or "").lower(): node for node in root.children("Waveform")}
     if "rhythm" not in waveforms:
-        raise FormatError("this MUSE export has no rhythm waveform", Fault.UNSUPPORTED)
+        raise FormatError("this MUSE export has no rhythm waveform", ReadFailure.UNSUPPORTED)
     rhythm, beat = waveforms["rhythm"], list(_pieces(waveforms["median"])) if "median" in waveforms else []
     high_pass, mains = number((rhythm / "HighPassFilter").text), number((rhythm / "ACFilter").text)
     device = Device("GE", (test / "AcquisitionDevice").text, (test / "CartNumber").text)
@@ -84,7 +84,7 @@ def _pieces(waveform: Node) -> Iterator[Piece]:
         )
         if size not in (None, 2) or number((lead / "LeadOffsetFirstSample").text):
             raise FormatError(
-                f"lead {name} is stored in a MUSE layout that RHMS does not read", Fault.UNSUPPORTED
+                f"lead {name} is stored in a MUSE layout that RHMS does not read", ReadFailure.UNSUPPORTED
             )
         if count is not None and 2 * count != len(data):
             raise FormatError(f"lead {name} should have {2 * count:.0f} bytes and has {len(data)}")

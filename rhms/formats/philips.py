@@ -16,9 +16,9 @@ from rhms.record import (
     Bandwidth,
     Circumstances,
     Device,
-    Fault,
     MedianBeat,
     Patient,
+    ReadFailure,
     Record,
     Report,
     ReportStatus,
@@ -96,7 +96,9 @@ def _pieces(waves: Node, about: Node) -> Iterator[Piece]:
         and not number(waves.attribute("signaloffset"))
     )
     if (is_compressed and method != "xli") or not is_plain_16:
-        raise FormatError("its samples are in a Philips coding that RHMS does not read", Fault.UNSUPPORTED)
+        raise FormatError(
+            "its samples are in a Philips coding that RHMS does not read", ReadFailure.UNSUPPORTED
+        )
     data = digits.from_base64(waves.text or "", waves.place)
     if is_compressed:
         leads = xli.decode(data, len(names), samples)
@@ -112,7 +114,7 @@ def _pieces(waves: Node, about: Node) -> Iterator[Piece]:
             )
         elif set(names) & set(LIMB_LEADS[2:]):
             raise FormatError(
-                "its compressed limb leads are in an order that RHMS does not read", Fault.UNSUPPORTED
+                "its compressed limb leads are in an order that RHMS does not read", ReadFailure.UNSUPPORTED
             )
     # Unused channels may follow; any other length would start each lead inside its neighbour.
     elif len(data) < 2 * samples * len(names) or len(data) % (2 * samples):
@@ -130,7 +132,9 @@ def _lead_names(waves: Node, about: Node) -> list[str]:
         count = int(min(max(number((about / "numberchannelsvalid").text) or 0, 0), _MAX_LEADS + 1))
         is_standard = {"STD-12", "10-WIRE"} & {(about / name).text for name in ("acquisitiontype", "leadset")}
         if not is_standard:
-            raise FormatError("it does not name its leads, and is no standard 12-lead", Fault.UNSUPPORTED)
+            raise FormatError(
+                "it does not name its leads, and is no standard 12-lead", ReadFailure.UNSUPPORTED
+            )
         names = [*TWELVE_LEADS, *[""] * count][:count]
     if not 0 < len(names) <= _MAX_LEADS:
         raise FormatError(f"it has {len(names)} leads; RHMS reads 1 to {_MAX_LEADS} in this format")

@@ -30,7 +30,7 @@ from rhms.formats import (
 from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
 from rhms.formats.bed import Description
 from rhms.formats.source import Source
-from rhms.record import Fault, ReadError, Record, WriteError
+from rhms.record import ReadError, ReadFailure, Record, WriteError
 from rhms.record.errors import describe
 
 # Those with the surest signs first.
@@ -106,7 +106,7 @@ def _as_read_error(path: str | PathLike[str]) -> Iterator[None]:
     except FormatError as error:
         raise ReadError(path, str(error), error.fault, error.missing) from error
     except OSError as error:
-        raise ReadError(path, describe(error), Fault.INACCESSIBLE) from error
+        raise ReadError(path, describe(error), ReadFailure.INACCESSIBLE) from error
 
 
 def _open(path: Path) -> Source:
@@ -115,9 +115,9 @@ def _open(path: Path) -> Source:
         path = header
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
-        raise FormatError("this is not a file", Fault.INACCESSIBLE)
+        raise FormatError("this is not a file", ReadFailure.INACCESSIBLE)
     if status.st_size > MAX_FILE_BYTES:
-        raise FormatError(f"the file is larger than {MAX_FILE_BYTES >> 30} GiB", Fault.UNSUPPORTED)
+        raise FormatError(f"the file is larger than {MAX_FILE_BYTES >> 30} GiB", ReadFailure.UNSUPPORTED)
     return Source(path)
 
 
@@ -135,11 +135,13 @@ def _described(source: Source, head: bytes, descriptions: Sequence[Description])
             except FormatError as error:
                 errors.append(error)
         elif extension == description.extension_of(description.data):
-            refusal = FormatError(f"it lacks its .{description.main_extension} header", Fault.UNRECOGNISED)
+            refusal = FormatError(
+                f"it lacks its .{description.main_extension} header", ReadFailure.UNRECOGNISED
+            )
     if len(records) > 1:
         names = " and ".join(str(record.described_by and record.described_by.name) for record in records)
         raise FormatError(
-            f"the BED descriptions {names} both fit it; tell them apart with expect", Fault.UNSUPPORTED
+            f"the BED descriptions {names} both fit it; tell them apart with expect", ReadFailure.UNSUPPORTED
         )
     if not records:
         raise min(errors, key=lambda error: isinstance(error, bed.MismatchError), default=refusal)

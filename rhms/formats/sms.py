@@ -21,7 +21,7 @@ import numpy as np
 from rhms.formats import golomb, timeline
 from rhms.formats.base import Format, FormatError, checked_rate
 from rhms.formats.source import Source
-from rhms.record import Alarm, Circumstances, Fault, Patient, Position, Record, Vital, VitalKind
+from rhms.record import Alarm, Circumstances, Patient, Position, ReadFailure, Record, Vital, VitalKind
 from rhms.record.leads import TWELVE_LEADS, UNNAMED_LEAD
 from rhms.record.samples import Microvolts
 
@@ -115,7 +115,7 @@ def read_rates(path: Path) -> Rates | None:
 def read(source: Source) -> Record:
     sender, kind, time, count, body = _opened(source)
     if kind != _ALERT:
-        raise FormatError("this is a wearable's message of heart rates, with no ECG", Fault.NOT_AN_ECG)
+        raise FormatError("this is a wearable's message of heart rates, with no ECG", ReadFailure.NOT_AN_ECG)
     if len(body) <= _STRIP.size:
         raise FormatError("the message has no samples")
     cause, pulse, north, east, rate_hz, lead, first, length = _STRIP.unpack_from(body)
@@ -178,7 +178,7 @@ def _opened(source: Source) -> tuple[str, int, datetime, int, bytes]:
     match = _TEXT.match(_text(source.read(0, _MAX_FILE_BYTES)))
     if match and int(match[1][:9]) > VERSION:
         raise FormatError(
-            f"it is a message of version {match[1][:9]}, which needs a newer RHMS", Fault.UNSUPPORTED
+            f"it is a message of version {match[1][:9]}, which needs a newer RHMS", ReadFailure.UNSUPPORTED
         )
     try:
         data = base64.b64decode(match[2]) if match else b""
@@ -188,7 +188,7 @@ def _opened(source: Source) -> tuple[str, int, datetime, int, bytes]:
         raise FormatError("the message fails its checksum")
     if (name := _INBOX_NAME.search(source.path.name)) is None:
         raise FormatError(
-            "its name does not have the sender's number, as Gammu SMSD writes it", Fault.UNSUPPORTED
+            "its name does not have the sender's number, as Gammu SMSD writes it", ReadFailure.UNSUPPORTED
         )
     kind, seconds, quarters, _, count = _HEAD.unpack_from(data)
     zone = timezone(timedelta(minutes=15 * quarters)) if abs(quarters) < 96 else UTC

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.record import Fault, ReadError
+from rhms.record import ReadError, ReadFailure
 from rhms.record.errors import describe
 
 IN_MEMORY_BYTES = 4 << 20
@@ -33,7 +33,7 @@ class Stamp(NamedTuple):
 
 class FileChangedError(ReadError):
     def __init__(self, path: Path) -> None:
-        super().__init__(path, "the file has changed since it was opened", Fault.INCOMPLETE)
+        super().__init__(path, "the file has changed since it was opened", ReadFailure.INCOMPLETE)
 
 
 class Source:
@@ -58,7 +58,7 @@ class Source:
                 file.seek(offset)
                 return file.read(length)
         except OSError as error:
-            raise ReadError(self.path, describe(error), Fault.INACCESSIBLE) from error
+            raise ReadError(self.path, describe(error), ReadFailure.INACCESSIBLE) from error
 
     def chunks(self, start: int, stop: int) -> Iterator[bytes]:
         for offset in range(start, stop, CHUNK_BYTES):

@@ -9,7 +9,7 @@ from lxml import etree
 
 from rhms.formats.base import FormatError
 from rhms.formats.source import Source
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 Element = etree._Element
 
@@ -69,18 +69,20 @@ def has_root(name: str) -> Callable[[bytes], bool]:
 
 def parse(source: Source) -> Document:
     if source.size > MAX_BYTES:
-        raise FormatError(f"the document is larger than {MAX_BYTES >> 30} GiB", Fault.UNSUPPORTED)
+        raise FormatError(f"the document is larger than {MAX_BYTES >> 30} GiB", ReadFailure.UNSUPPORTED)
     mark, codec, text, warnings = _decode(source.read(0, source.size))
     if "<!DOCTYPE" in text and "<!ENTITY" in text:
-        raise FormatError("the document declares XML entities, which RHMS never expands", Fault.UNSUPPORTED)
+        raise FormatError(
+            "the document declares XML entities, which RHMS never expands", ReadFailure.UNSUPPORTED
+        )
     if text.count("<") > MAX_TAGS:
-        raise FormatError(f"the document has more than {MAX_TAGS:,} tags", Fault.UNSUPPORTED)
+        raise FormatError(f"the document has more than {MAX_TAGS:,} tags", ReadFailure.UNSUPPORTED)
     declaration = match[0] if (match := _DECLARATION.match(text)) else ""
     root = _parse_body(text[len(declaration) :], declaration.count("\n"))
     if (entity := next(root.iter(etree.Entity), None)) is not None:
         raise FormatError(f"the document uses the XML entity {entity.text}, which RHMS never expands")
     if _TOO_DEEP(root):
-        raise FormatError(f"its elements are nested more than {MAX_DEPTH} deep", Fault.UNSUPPORTED)
+        raise FormatError(f"its elements are nested more than {MAX_DEPTH} deep", ReadFailure.UNSUPPORTED)
     newline = "\r\n" if "\r\n" in text[:4096] else "\n"
     return Document(root, codec, mark, declaration.lstrip(), newline, warnings)
 
@@ -103,7 +105,7 @@ def _parse_body(body: str, lines_before: int) -> Element:
         name = re.escape(root_name(data[: 1 << 16]) or "").encode()
         if not re.search(rb"</(?:[\w.-]+:)?" + name + rb"\s*>", data[-4096:]):
             cause = f"the document is cut short: it stops at line {error.lineno} without its closing tag"
-            raise FormatError(cause, Fault.INCOMPLETE) from error
+            raise FormatError(cause, ReadFailure.INCOMPLETE) from error
         raise FormatError(f"the XML is not well formed: {error.msg}") from error
 
 
@@ -128,7 +130,7 @@ def _declared_encoding(data: bytes) -> str:
         # Read as single bytes, the declaration cannot be right if it names a wider encoding.
         is_wide = "<?xml".encode(codec) != b"<?xml"
     except (LookupError, UnicodeError) as error:
-        raise FormatError(f"its encoding, {name}, is not known", Fault.UNSUPPORTED) from error
+        raise FormatError(f"its encoding, {name}, is not known", ReadFailure.UNSUPPORTED) from error
     return "utf-8" if is_wide else codec
 
 

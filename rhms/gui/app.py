@@ -13,10 +13,11 @@ from PySide6.QtCore import QCoreApplication, QLibraryInfo, QLocale, QTimer, QTra
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QApplication
 
+from rhms import i18n
 from rhms.clinic.station import Station
 from rhms.gui import first_run, instance, preferences, theme
 from rhms.gui.preferences import Preferences
-from rhms.gui.workstation import Workstation
+from rhms.gui.shell.controller import WindowController
 from rhms.resources import resource_path
 from rhms.storage import diagnostics
 
@@ -42,7 +43,7 @@ def run(home: Path | None, files: Sequence[Path], demo: "Demo | None" = None) ->
         return 1
     if demo:
         settings.author = demo.physician
-    workstation = Workstation(station, settings, demo.send_due if demo else None)
+    workstation = WindowController(station, settings, demo.send_due if demo else None)
     workstation.closed.connect(lambda: application.exit())
 
     def show_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
@@ -84,5 +85,6 @@ def install_translation(application: QCoreApplication, locale: QLocale) -> list[
     ours, qts = QTranslator(application), QTranslator(application)
     if not ours.load(locale, "rhms", "_", str(preferences.default_path().parent)):
         return []
+    i18n.install_translator(lambda text: QCoreApplication.translate("rhms", text))
     qts.load(locale, "qtbase", "_", QLibraryInfo.path(QLibraryInfo.LibraryPath.TranslationsPath))
     return [translator for translator in (qts, ours) if application.installTranslator(translator)]

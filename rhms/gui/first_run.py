@@ -8,7 +8,7 @@ from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.notices import explain
 from rhms.gui.widgets import Label, folder_row, form
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.record import RhmsError
 from rhms.storage import this_computer
 from rhms.storage.durable import StorageError

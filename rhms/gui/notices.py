@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QWidget
 
 from rhms.gui.widgets import ElidedLabel, Label, button, column, row
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
 

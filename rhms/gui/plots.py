@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from rhms.gui import theme
 from rhms.gui.widgets import Label, column
+from rhms.i18n import whens
 from rhms.paper.painter.canvas import font_of
-from rhms.paper.painter.language import whens
 from rhms.record import Floats
 
 _MAX_SYMBOLS = 200

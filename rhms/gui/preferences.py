@@ -11,7 +11,7 @@ import platformdirs
 from PySide6.QtCore import QByteArray, QSettings
 from PySide6.QtGui import QScreen
 
-from rhms.analysis.filters import BASELINE_HZ, LOW_PASS_HZ, MAINS_HZ
+from rhms.analysis.signal.filters import BASELINE_HZ, LOW_PASS_HZ, MAINS_HZ
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout, PaperSettings
 
 VERSION = 1

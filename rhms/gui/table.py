@@ -12,7 +12,7 @@ T = TypeVar("T")
 _WIDEST_PX, _MAX_TIP_LETTERS = 260, 1000
 
 
-class Table(QTreeWidget, Generic[T]):
+class TableWidget(QTreeWidget, Generic[T]):
     def __init__(self, name: str, titles: Sequence[str], cells: Callable[[T], Sequence[str | None]]) -> None:
         super().__init__()
         self.setRootIsDecorated(False)

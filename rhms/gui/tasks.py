@@ -41,7 +41,7 @@ class Job:
         self._on_progress(fraction)
 
 
-class Lane(QObject):
+class TaskQueue(QObject):
     """One thread that does its jobs in the order given."""
 
     _deliver = Signal(object, object)

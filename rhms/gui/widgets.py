@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 T = TypeVar("T")
 Box = TypeVar("Box", bound=QBoxLayout)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
-from rhms.analysis.resampling import Mask, Singles
+from rhms.analysis.signal.resampling import Mask, Singles
 from rhms.record import Signal
 
 ROW_S = 60.0

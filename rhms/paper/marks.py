@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rhms.analysis import Findings, review
-from rhms.analysis import episodes as listing
-from rhms.analysis.episodes import Episode
+from rhms.analysis import Findings, corrections
 from rhms.analysis.findings import Labels
-from rhms.analysis.interpretation import Interpretation, Subject
+from rhms.analysis.holter import episodes as listing
+from rhms.analysis.holter.episodes import Episode
+from rhms.analysis.holter.totals import Totals
+from rhms.analysis.interpretation import Interpretation, PatientContext
 from rhms.analysis.spans import without
-from rhms.analysis.totals import Totals
-from rhms.clinic.reading import reviewing
-from rhms.paper.exhibit import Exhibit
+from rhms.clinic.reading import bulk_edits
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation, Floats, MedianBeat, Record, changes
 
@@ -113,15 +113,15 @@ class Marks:
 
     def has_accepted(self, episode: Episode) -> bool:
         near = self.annotations_between(episode.start_s - 1, episode.end_s + 1)
-        return reviewing.is_accepted(episode, review.by_people(self.record, near))
+        return bulk_edits.is_accepted(episode, corrections.by_people(self.record, near))
 
     @cached_property
     def findings(self) -> Findings | None:
-        return self.detected and review.corrected_by_people(self.detected, self.record, self.annotations)
+        return self.detected and corrections.corrected_by_people(self.detected, self.record, self.annotations)
 
     @cached_property
     def interpretation(self) -> Interpretation | None:
-        return Interpretation.of(self.findings, Subject.of(self.record)) if self.findings else None
+        return Interpretation.of(self.findings, PatientContext.of(self.record)) if self.findings else None
 
     @property
     def median_beat(self) -> MedianBeat | None:
@@ -169,14 +169,16 @@ class Marks:
 
     def is_accepted(self, event: Event) -> bool:
         mark = event.mark
-        near = review.by_people(self.record, self.annotations_near(mark))
+        near = corrections.by_people(self.record, self.annotations_near(mark))
         if event.kind is Kind.BEAT:
             return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in near)
-        return event.kind is Kind.AF and review.is_accepted((mark.time_s, mark.end_s or mark.time_s), near)
+        return event.kind is Kind.AF and corrections.is_accepted(
+            (mark.time_s, mark.end_s or mark.time_s), near
+        )
 
     def annotations_near(self, mark: Annotation) -> list[Annotation]:
         return self.annotations_between(
-            mark.time_s - review.SAME_BEAT_S, (mark.end_s or mark.time_s) + review.SAME_BEAT_S
+            mark.time_s - corrections.SAME_BEAT_S, (mark.end_s or mark.time_s) + corrections.SAME_BEAT_S
         )
 
     @cached_property
@@ -201,7 +203,7 @@ class Marks:
         return self.findings.beats_s[inside], self.findings.rr_s[inside], self.findings.labels[inside]
 
     def class_of(self, beat_s: float) -> str | None:
-        labels = self.beats_between(beat_s - review.SAME_BEAT_S, beat_s + review.SAME_BEAT_S)[2]
+        labels = self.beats_between(beat_s - corrections.SAME_BEAT_S, beat_s + corrections.SAME_BEAT_S)[2]
         return str(labels[0]) if len(labels) else None
 
 
@@ -216,7 +218,7 @@ class Place(NamedTuple):
     end_x: float | None
 
 
-def places(mark: Annotation, exhibit: Exhibit, sheet: Sheet) -> list[Place]:
+def places(mark: Annotation, exhibit: DisplayRecord, sheet: Sheet) -> list[Place]:
     """One for each cell that shows its lead at its time; for all leads, one over the whole height."""
     if mark.lead is None:
         areas = [(sheet.start_s, sheet.end_s, 0.0, sheet.height_mm)]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from rhms.analysis.filters import Filters
+from rhms.analysis.signal.filters import Filters
 
 SPEEDS_MM_S = (5.0, 10.0, 12.5, 25.0, 50.0, 100.0)
 GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0, 40.0)

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from rhms.paper.exhibit import PLETHYSMOGRAM, Exhibit
+from rhms.paper.display_record import PLETHYSMOGRAM, DisplayRecord
 from rhms.paper.sheet import Cell, Sheet
 from rhms.record import Floats, Record, Signal
 from rhms.record.samples import true_runs
@@ -24,7 +24,7 @@ class Trace:
     """The x and y of each unbroken run. Nothing joins them across a gap or an invalid sample."""
 
 
-def traces(exhibit: Exhibit, sheet: Sheet, columns_per_mm: float | None = None) -> list[Trace]:
+def traces(exhibit: DisplayRecord, sheet: Sheet, columns_per_mm: float | None = None) -> list[Trace]:
     return [
         _pulse_wave(exhibit.record, sheet, cell)
         if cell.lead == PLETHYSMOGRAM

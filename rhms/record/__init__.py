@@ -15,7 +15,7 @@ from rhms.record.context import (
     Vital,
     VitalKind,
 )
-from rhms.record.errors import Fault, FileError, ReadError, RhmsError, UnknownLeadError, WriteError
+from rhms.record.errors import FileError, ReadError, ReadFailure, RhmsError, UnknownLeadError, WriteError
 from rhms.record.model import Record
 from rhms.record.patient import Age, Allergy, AllergyKind, Patient, Sex
 from rhms.record.reading import Annotation, Measurement, MedianBeat, Report, ReportStatus, WaveBoundaries
@@ -36,7 +36,6 @@ __all__ = [
     "Circumstances",
     "Device",
     "DeviceRole",
-    "Fault",
     "FileError",
     "Floats",
     "Measurement",
@@ -45,6 +44,7 @@ __all__ = [
     "Position",
     "PulseWave",
     "ReadError",
+    "ReadFailure",
     "Record",
     "Report",
     "ReportStatus",

@@ -8,7 +8,7 @@ class RhmsError(Exception):
     """Something that a user asked for cannot be done, for a reason they can act on."""
 
 
-class Fault(StrEnum):
+class ReadFailure(StrEnum):
     """Why a file was refused, in terms that tell the inbox whether waiting could help."""
 
     NOT_AN_ECG = "not an ECG"
@@ -35,7 +35,11 @@ class ReadError(FileError):
     """A file cannot be read as an ECG."""
 
     def __init__(
-        self, path: str | PathLike[str], cause: str, fault: Fault = Fault.DAMAGED, missing: str | None = None
+        self,
+        path: str | PathLike[str],
+        cause: str,
+        fault: ReadFailure = ReadFailure.DAMAGED,
+        missing: str | None = None,
     ) -> None:
         """`missing` is the linked file that it lacks, if that is the cause."""
         super().__init__(path, cause)

@@ -16,8 +16,8 @@ import numpy as np
 
 from rhms import analysis
 from rhms.analysis import Findings, spans
+from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
-from rhms.analysis.unreadable import Fault
 from rhms.record import Block, Floats, MedianBeat, Signal, WaveBoundaries
 from rhms.record.samples import Microvolts
 from rhms.storage import durable
@@ -72,7 +72,7 @@ def load(path: Path, signal: Signal) -> Findings | None:
                 labels=arrays["labels"].astype("U1"),
                 families=arrays["families"].astype(np.intp),
                 readable_s=_spans(about["readable_s"]),
-                faults_s={fault: _spans(about["faults_s"][fault]) for fault in Fault},
+                faults_s={fault: _spans(about["faults_s"][fault]) for fault in UnreadableCause},
                 af_episodes_s=_spans(about["af_episodes_s"]),
                 fibrillation_s=_spans(about["fibrillation_s"]),
                 leads=about["leads"],

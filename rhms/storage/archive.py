@@ -24,7 +24,7 @@ from rhms.formats import joined
 from rhms.record import Record, WriteError, times
 from rhms.storage import durable, filing
 from rhms.storage.durable import StorageError
-from rhms.storage.entries import Doubt
+from rhms.storage.entries import IdentityProblem
 from rhms.storage.filing import Filing
 
 VERSION = 1
@@ -35,7 +35,7 @@ _COPY, _JOINED, _DESCRIPTION, _UNDATED = "copy", "joined", "description.xml", "u
 
 
 @dataclass(frozen=True)
-class Parcel:
+class IncomingFiles:
     """A record's files where they arrived, the main one first."""
 
     path: Path
@@ -49,7 +49,7 @@ class Parcel:
     """
 
     @classmethod
-    def of(cls, path: Path, record: Record) -> "Parcel":
+    def of(cls, path: Path, record: Record) -> "IncomingFiles":
         digests = {name: durable.sha256(path.parent / name) for name in (path.name, *record.linked_files)}
         return cls(
             path,
@@ -82,7 +82,7 @@ class Placement(NamedTuple):
     """Under whom an exam is filed as it arrives."""
 
     patient_key: str
-    doubt: Doubt | None = None
+    doubt: IdentityProblem | None = None
     recognised: Filing | None = None
 
 
@@ -97,7 +97,7 @@ class ArchivedExam:
     """Of its files as received, by name."""
     late_parts: tuple[str, ...] = ()
     """Files that did not come with the others, and were matched by their names alone."""
-    doubt: Doubt | None = None
+    doubt: IdentityProblem | None = None
     recognised: Filing = Filing()  # noqa: RUF009
     """Its patient, if that was known only from the number that it came from."""
 
@@ -114,7 +114,7 @@ class ArchivedExam:
                 name,
                 {name: digests[name]} | digests,
                 tuple(receipt.get("late_parts", ())),
-                Doubt(receipt["doubt"]) if receipt.get("doubt") else None,
+                IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
                 Filing(**receipt.get("recognised") or {}),
             )
         except (KeyError, TypeError, ValueError) as error:
@@ -255,7 +255,7 @@ class Archive:
         for pattern in ("[0-9]*/*/*/*", f"{_UNDATED}/*"):
             yield from (path for path in self.root.glob(pattern) if path.is_dir())
 
-    def receipt_path(self, parcel: Parcel, record: Record) -> Path:
+    def receipt_path(self, parcel: IncomingFiles, record: Record) -> Path:
         """It exists once the exam is here."""
         return self._day(record) / parcel.exam_id / _RECEIPT
 
@@ -265,11 +265,11 @@ class Archive:
         # Hashing a long record takes seconds, so its name is looked for first.
         if not any((folder / _RECORD / name).exists() for folder in day.glob("*")):
             return None
-        folder = day / Parcel.of(path, record).exam_id
+        folder = day / IncomingFiles.of(path, record).exam_id
         return ArchivedExam.at(folder) if folder.exists() else None
 
     @contextmanager
-    def staged(self, parcel: Parcel, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
+    def staged(self, parcel: IncomingFiles, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
         """Copies the files, which may be slow, and gives the quick step that files them under a patient.
 
         The exam appears whole or not at all.
@@ -307,7 +307,7 @@ class Archive:
     def drop_staged(self, exam_id: str) -> None:
         shutil.rmtree(self._staging(exam_id), ignore_errors=True)
 
-    def made_whole(self, exam: ArchivedExam, parcel: Parcel) -> ArchivedExam:
+    def made_whole(self, exam: ArchivedExam, parcel: IncomingFiles) -> ArchivedExam:
         """A repeat is only dropped once the archive is seen to hold its bytes; if not, it mends them."""
         for name, digest in parcel.digests.items():
             kept = exam.as_received(exam.file_name if name == parcel.path.name else name)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rhms.storage import durable
-from rhms.storage.database import Database, storable_text
+from rhms.storage.db.database import Database, storable_text
 from rhms.storage.durable import StorageError
 
 VERSION = 1
@@ -49,7 +49,7 @@ class Action(StrEnum):
 
 
 @dataclass(frozen=True)
-class Deed:
+class AuditEvent:
     actor: str
     station: str
     action: Action
@@ -89,21 +89,21 @@ class AuditLog:
         """A chain that has lost its end is still a chain, so its last link is also kept at `head_path`."""
         self._database, self._head_path = database, head_path
 
-    def add(self, deed: Deed) -> None:
+    def add(self, deed: AuditEvent) -> None:
         with self._database.transaction():
             last = self.last()
             if missing := self._missing_head():
                 last = self._append(
-                    last, Deed("RHMS", deed.station, Action.GAP, None, {"had_reached": missing})
+                    last, AuditEvent("RHMS", deed.station, Action.GAP, None, {"had_reached": missing})
                 )
             last = self._append(last, deed)
             self._database.after_commit(lambda: self.write_head(last))
 
-    def has(self, deed: Deed) -> bool:
+    def has(self, deed: AuditEvent) -> bool:
         details = json.dumps(deed.details, default=str)
         return any(entry.details == details for entry in self._like(deed))
 
-    def _like(self, deed: Deed) -> list[AuditEntry]:
+    def _like(self, deed: AuditEvent) -> list[AuditEntry]:
         return (
             self.of_exam(deed.exam_id, deed.action)
             if deed.exam_id
@@ -165,7 +165,7 @@ class AuditLog:
         found = self._database.value("select hash from audit where number = ?", [number])
         return None if found == head.get("hash") else number
 
-    def _append(self, last: AuditEntry, deed: Deed) -> AuditEntry:
+    def _append(self, last: AuditEntry, deed: AuditEvent) -> AuditEntry:
         at = datetime.fromtimestamp(self._database.now(), UTC).isoformat(timespec="milliseconds")
         who = storable_text(deed.actor), storable_text(deed.station)
         details = json.dumps(deed.details, default=str)

@@ -14,10 +14,10 @@ from rhms.storage import durable
 from rhms.storage import home as homes
 from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.audit import AuditLog
-from rhms.storage.database import Database
+from rhms.storage.db.database import Database
+from rhms.storage.db.sqlite import Sqlite
 from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
-from rhms.storage.sqlite import Sqlite
 
 VERSION = 1
 

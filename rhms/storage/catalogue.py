@@ -12,9 +12,9 @@ from typing import Any
 from rhms import analysis
 from rhms.analysis.interpretation import Verdict
 from rhms.record import Restriction, times
-from rhms.storage.database import Database, Row, storable_text
-from rhms.storage.entries import Doubt, Entry, ExamStatus, Triage, fold
-from rhms.storage.migrations import Dialect
+from rhms.storage.db.database import Database, Row, storable_text
+from rhms.storage.db.migrations import Dialect
+from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, fold
 
 _MAX_SEARCH_WORDS, _MAX_WORD_LETTERS = 20, 200
 _PARTLY, _WHOLLY = 1, 2
@@ -44,7 +44,7 @@ class Catalogue:
         """Also what keeps two stations from deciding on a patient at the same moment."""
         return self.database.transaction()
 
-    def put(self, entry: Entry) -> None:
+    def put(self, entry: CatalogueEntry) -> None:
         db, first = self.database, first_place(entry)
         last = first + (1 << _TURN_BITS) - 1
         with self.transaction():
@@ -67,13 +67,13 @@ class Catalogue:
             )
             self.note_change()
 
-    def get(self, exam_id: str) -> Entry | None:
+    def get(self, exam_id: str) -> CatalogueEntry | None:
         return next(iter(self._entries("exam_id = ?", [exam_id])), None)
 
-    def of_patient(self, patient_key: str) -> list[Entry]:
+    def of_patient(self, patient_key: str) -> list[CatalogueEntry]:
         return self._entries("patient_key = ?", [patient_key])
 
-    def latest_of_patient(self, patient_key: str, count: int) -> list[Entry]:
+    def latest_of_patient(self, patient_key: str, count: int) -> list[CatalogueEntry]:
         """Those that came last, the last one first."""
         return self._entries("patient_key = ?", [patient_key], count, "received desc, place desc")
 
@@ -97,7 +97,7 @@ class Catalogue:
         )
         return {row["patient_key"] for row in self.database.rows(query, [phone_key])}
 
-    def naming(self, patient_key: str) -> Entry | None:
+    def naming(self, patient_key: str) -> CatalogueEntry | None:
         """The patient's latest exam that says who they are, under their own identity if one does."""
         condition = "patient_key = ? and (id_key is not null or patient_name is not null)"
         return next(
@@ -105,15 +105,15 @@ class Catalogue:
             None,
         )
 
-    def with_patient_id(self, patient_id: str) -> list[Entry]:
+    def with_patient_id(self, patient_id: str) -> list[CatalogueEntry]:
         """One exam for each way in which a patient with this ID has been named and filed."""
         kinds = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
         return self._entries(f"place in ({kinds})", [_id_key(patient_id)])
 
-    def in_doubt(self, limit: int) -> list[Entry]:
+    def in_doubt(self, limit: int) -> list[CatalogueEntry]:
         return self._entries("doubt is not null and is_settled = 0", [], limit)
 
-    def worklist(self, query: Query | str = "", limit: int | None = None) -> list[Entry]:
+    def worklist(self, query: Query | str = "", limit: int | None = None) -> list[CatalogueEntry]:
         """Open alarms; other open exams, by verdict; each oldest first. Then the rest, newest first."""
         query = Query(query) if isinstance(query, str) else query
         words = [word[:_MAX_WORD_LETTERS] for word in fold(storable_text(query.words)).split()][
@@ -142,10 +142,10 @@ class Catalogue:
                 values.append(trigrams)
         return self._entries(" and ".join(conditions), values, limit, order, source)
 
-    def all(self) -> Iterator[Entry]:
+    def all(self) -> Iterator[CatalogueEntry]:
         return (self._entry(row) for rows in self.database.batches("exams") for row in rows)
 
-    def unanalysed(self, longest_s: float, limit: int) -> list[Entry]:
+    def unanalysed(self, longest_s: float, limit: int) -> list[CatalogueEntry]:
         """Those that this analyser has not been through, new ones first; then studies that have grown."""
         fresh = self._entries(
             "analyser < ? and recorded_s <= ?", [analysis.VERSION, longest_s], limit, "analyser, place"
@@ -154,7 +154,7 @@ class Catalogue:
         due = self._entries("due_at <= ? and analyser + 0 >= ? and recorded_s <= ?", values, limit, "due_at")
         return [*fresh, *due][:limit]
 
-    def of_study(self, study: str) -> list[Entry]:
+    def of_study(self, study: str) -> list[CatalogueEntry]:
         return self._entries("study = ?", [study], None, "received")
 
     def count(self) -> int:
@@ -176,7 +176,7 @@ class Catalogue:
     def note_complete(self) -> None:
         self.database.put("catalogue_state", {"name": "complete", "number": 1})
 
-    def row(self, entry: Entry, place: int) -> Row:
+    def row(self, entry: CatalogueEntry, place: int) -> Row:
         triage, restriction = entry.triage, entry.restriction
         identity = [entry.patient_name, entry.patient_id]
         if not any(identity):  # The worklist names it by its file.
@@ -241,15 +241,15 @@ class Catalogue:
         limit: int | None = None,
         order: str = "place",
         source: str = "exams e",
-    ) -> list[Entry]:
+    ) -> list[CatalogueEntry]:
         query = f"select e.* from {source} where {condition} order by {order}"
         query += "" if limit is None else f" limit {limit:d}"
         return list(map(self._entry, self.database.rows(query, values)))
 
-    def _entry(self, row: Row) -> Entry:
+    def _entry(self, row: Row) -> CatalogueEntry:
         is_analysed = row["analyser"] >= analysis.VERSION
         specialties = tuple(int(code) for code in row["specialties"].split(",") if code)
-        return Entry(
+        return CatalogueEntry(
             exam_id=row["exam_id"],
             path=self._root / row["path"],
             patient_key=row["patient_key"],
@@ -268,7 +268,7 @@ class Catalogue:
             if is_analysed
             else None,
             filed_key=row["filed_key"],
-            doubt=Doubt(row["doubt"]) if row["doubt"] else None,
+            doubt=IdentityProblem(row["doubt"]) if row["doubt"] else None,
             is_settled=bool(row["is_settled"]),
             incident=row["incident"],
             study=row["study"],
@@ -280,7 +280,7 @@ class Catalogue:
         )
 
 
-def first_place(entry: Entry) -> int:
+def first_place(entry: CatalogueEntry) -> int:
     middle = 1 << (_SECOND_BITS - 1)
     second = min(max(round(times.instant(entry.starts or entry.received)), 1 - middle), middle - 1)
     if not entry.status.is_open:

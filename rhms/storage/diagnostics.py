@@ -8,7 +8,7 @@ from pathlib import Path
 import platformdirs
 
 from rhms.record import RhmsError, times
-from rhms.record.version import VERSION
+from rhms.version import VERSION
 
 _MOST_BYTES = 1 << 20
 

@@ -27,7 +27,7 @@ class ExamStatus(StrEnum):
         return self in (ExamStatus.UNREAD, ExamStatus.PRELIMINARY)
 
 
-class Doubt(StrEnum):
+class IdentityProblem(StrEnum):
     """Why an exam's patient is for a person to decide."""
 
     CONFLICT = "conflict"
@@ -47,7 +47,7 @@ class Triage:
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     exam_id: str
     path: Path
     patient_key: str
@@ -67,7 +67,7 @@ class Entry:
     """None until it has been analysed."""
     filed_key: str = ""
     """The patient that it was filed under. `patient_key` differs if that one was merged into another."""
-    doubt: Doubt | None = None
+    doubt: IdentityProblem | None = None
     is_settled: bool = False
     """Whether a person has decided who its patient is."""
     incident: str | None = None

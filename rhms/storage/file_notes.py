@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote, unquote_to_bytes
 
 from rhms.formats.source import Stamp
-from rhms.storage.database import Database
+from rhms.storage.db.database import Database
 
 
 class FileNotes:

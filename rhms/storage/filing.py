@@ -47,7 +47,7 @@ class Filing:
 
 
 @dataclass(frozen=True)
-class Ruling:
+class PatientMerge:
     """On one patient."""
 
     merged_into: str | None = None
@@ -65,21 +65,21 @@ def read(path: Path, kind: type[T]) -> T:
         raise StorageError(path, "the file is damaged") from error
 
 
-def write(path: Path, decision: Filing | Ruling, stamp: float, check: Callable[[Path], object]) -> None:
+def write(path: Path, decision: Filing | PatientMerge, stamp: float, check: Callable[[Path], object]) -> None:
     """`stamp` sets it apart from an earlier decision of the same content."""
     durable.make_folder(path.parent)
     durable.write_json(path, VERSION, asdict(decision) | {"stamp": stamp}, check)
 
 
-class Rulings:
+class PatientMerges:
     def __init__(self, archive_root: Path) -> None:
         self.folder = archive_root / "patients"
 
     def path(self, patient_key: str) -> Path:
         return self.folder / f"{patient_key}.json"
 
-    def of(self, patient_key: str) -> Ruling:
-        return read(self.path(patient_key), Ruling)
+    def of(self, patient_key: str) -> PatientMerge:
+        return read(self.path(patient_key), PatientMerge)
 
     def _chain(self, patient_key: str) -> Iterator[str]:
         """The key, and each that it has been merged into in turn."""

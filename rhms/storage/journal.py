@@ -8,18 +8,18 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from rhms.storage import durable
-from rhms.storage.audit import Action, Deed
+from rhms.storage.audit import Action, AuditEvent
 from rhms.storage.durable import StorageError
 
 VERSION = 1
 
 
 @dataclass(frozen=True)
-class Note:
+class JournalEntry:
     file: Path
     sha256: str | None
     """What the file becomes. None if it is enough that it exists."""
-    deed: Deed | None
+    deed: AuditEvent | None
     """For the audit log."""
     exam_folder: Path | None = None
     patient_keys: tuple[str, ...] = ()
@@ -38,19 +38,19 @@ class Journal:
     def keys(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("*.json"))
 
-    def write(self, key: str, note: Note) -> None:
+    def write(self, key: str, note: JournalEntry) -> None:
         paths = {"file": note.file, "exam_folder": note.exam_folder}
         relative = {name: path and path.relative_to(self._root).as_posix() for name, path in paths.items()}
         durable.write_json(self._path(key), VERSION, asdict(note) | relative)
 
-    def read(self, key: str) -> Note | None:
+    def read(self, key: str) -> JournalEntry | None:
         try:
             content = durable.read_json(self._path(key), VERSION)
             deed, folder = content["deed"], content["exam_folder"]
-            return Note(
+            return JournalEntry(
                 self._root / content["file"],
                 content["sha256"],
-                deed and Deed(**deed | {"action": Action(deed["action"])}),
+                deed and AuditEvent(**deed | {"action": Action(deed["action"])}),
                 folder and self._root / folder,
                 tuple(content["patient_keys"]),
             )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
-from rhms.storage.database import Database
+from rhms.storage.db.database import Database
 from rhms.storage.home import LOCK_WAIT_S, BusyError, Home, locked
 
 

@@ -9,10 +9,10 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
+from rhms.formats.orders import DeviceMode
 from rhms.record import VitalKind
-from rhms.storage.database import Database
-from rhms.storage.table import Table
-from rhms.telemetry.orders import Mode
+from rhms.storage.db.database import Database
+from rhms.storage.db.table import Table
 
 
 class Role(StrEnum):
@@ -42,7 +42,7 @@ class User:
 
 
 @dataclass(frozen=True)
-class Attempts:
+class SignInAttempts:
     login_hash: str
     failures: int
     not_before: float
@@ -58,7 +58,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Care:
+class CarePlan:
     """How a patient is looked after."""
 
     patient_key: str
@@ -67,14 +67,14 @@ class Care:
     phone: str | None = None
     limits: tuple[Limit, ...] = ()
     """In place of the clinic's."""
-    mode: Mode = Mode.BASIC
+    mode: DeviceMode = DeviceMode.BASIC
     period_s: int | None = None
     """How often the device is to send. With None, silence raises no alarm."""
     heard_at: float = 0.0
     """When something last came, or the period was set."""
 
 
-class Source(StrEnum):
+class AlarmSource(StrEnum):
     """The most pressing first."""
 
     FINDING = "finding"
@@ -84,8 +84,8 @@ class Source(StrEnum):
 
 
 @dataclass(frozen=True)
-class Cause:
-    source: Source
+class AlarmCause:
+    source: AlarmSource
     key: str
     """Equal for repeats."""
     reason: str
@@ -97,12 +97,12 @@ class Cause:
 
 
 @dataclass(frozen=True)
-class Alert:
+class ClinicAlarm:
     """An alarm in the clinic. A patient has one at a time, with all its causes."""
 
     alarm_id: str
     patient_key: str
-    raised: tuple[Cause, ...]
+    raised: tuple[AlarmCause, ...]
     """Each time that it was raised, oldest first, so that an exam can take its own to another patient."""
     raised_at: float
     physician: str | None = None
@@ -114,17 +114,17 @@ class Alert:
     acknowledged_at: float | None = None
 
     @cached_property
-    def causes(self) -> tuple[Cause, ...]:
+    def causes(self) -> tuple[AlarmCause, ...]:
         """The most pressing first. Of repeats the worst stands for all, or else the latest."""
-        repeats: dict[str, list[Cause]] = {}
-        for cause in sorted(self.raised, key=lambda cause: list(Source).index(cause.source)):
+        repeats: dict[str, list[AlarmCause]] = {}
+        for cause in sorted(self.raised, key=lambda cause: list(AlarmSource).index(cause.source)):
             repeats.setdefault(cause.key, []).append(cause)
         return tuple(
             replace(max(reversed(each), key=lambda c: c.excess), count=sum(c.count for c in each))
             for each in repeats.values()
         )
 
-    def has_news_since(self, seen: "Alert") -> bool:
+    def has_news_since(self, seen: "ClinicAlarm") -> bool:
         worst = {cause.key: cause.excess for cause in seen.causes}
         return any(cause.key not in worst or cause.excess > worst[cause.key] for cause in self.causes)
 
@@ -137,7 +137,7 @@ class AlarmEvent:
 
 
 @dataclass(frozen=True)
-class Hush:
+class SilencedCause:
     subject: str
     until: float
     excess: float
@@ -158,7 +158,7 @@ class Message:
 
 
 @dataclass(frozen=True)
-class Seat:
+class OpenWindow:
     """An open window."""
 
     seat_id: str
@@ -184,13 +184,13 @@ class Register:
     def __init__(self, database: Database[Any]) -> None:
         self.database = database
         self.users = Table(database, "users", User)
-        self.attempts = Table(database, "attempts", Attempts)
-        self.patients = Table(database, "patients", Care)
-        self.alarms = Table(database, "alarms", Alert)
+        self.attempts = Table(database, "attempts", SignInAttempts)
+        self.patients = Table(database, "patients", CarePlan)
+        self.alarms = Table(database, "alarms", ClinicAlarm)
         self.alarm_events = Table(database, "alarm_events", AlarmEvent)
-        self.hushes = Table(database, "hushes", Hush)
+        self.hushes = Table(database, "hushes", SilencedCause)
         self.messages = Table(database, "messages", Message)
-        self.seats = Table(database, "seats", Seat)
+        self.seats = Table(database, "seats", OpenWindow)
         self.handovers = Table(database, "handovers", Handover)
 
     def transaction(self) -> AbstractContextManager[None]:

@@ -18,13 +18,13 @@ import numpy as np
 
 from rhms import formats
 from rhms.formats import joined
-from rhms.formats.joined import Run, State
+from rhms.formats.joined import JoinedStudyState, Run
 from rhms.formats.json_items import Json, dump
 from rhms.formats.quantise import chunks_uv
 from rhms.record import Floats, Record, Signal
 from rhms.record.samples import true_runs
 from rhms.storage import durable, exam_records
-from rhms.storage.archive import ArchivedExam, Parcel
+from rhms.storage.archive import ArchivedExam, IncomingFiles
 
 VERSION = 1
 _ABOUT = ".piece.json"
@@ -49,9 +49,9 @@ class Study:
         self.head = exam_records.with_copy(exam, exam_records.original(exam))
 
     @property
-    def state(self) -> State:
+    def state(self) -> JoinedStudyState:
         with formats.as_write_error(self._exam.joined_path):
-            return State.decode(self._exam.joined_path.read_bytes())
+            return JoinedStudyState.decode(self._exam.joined_path.read_bytes())
 
     def outline(self) -> Record:
         return joined.outline(self.state, self._folder, self.head)
@@ -59,10 +59,10 @@ class Study:
     def offset_s(self, piece: Record) -> float:
         return self.head.record_time_s(piece.acquired) or 0.0
 
-    def piece_path(self, parcel: Parcel) -> Path:
+    def piece_path(self, parcel: IncomingFiles) -> Path:
         return self._exam.pieces_path / parcel.exam_id[:2] / parcel.exam_id
 
-    def keep(self, parcel: Parcel) -> None:
+    def keep(self, parcel: IncomingFiles) -> None:
         """Its folder appears whole or not at all."""
         folder, staging = self.piece_path(parcel), self._exam.folder / durable.temporary_name()
         names = parcel.copy_into(staging)
@@ -71,7 +71,7 @@ class Study:
         durable.patiently(lambda: staging.rename(folder))
         durable.sync_folder(folder.parent)
 
-    def mend(self, parcel: Parcel) -> None:
+    def mend(self, parcel: IncomingFiles) -> None:
         """A repeat is only dropped once its bytes are seen to be here."""
         folder = self.piece_path(parcel)
         for (name, digest), kept in zip(parcel.digests.items(), _about(folder)["sha256"], strict=True):
@@ -84,7 +84,7 @@ class Study:
         if self._exam.is_joined:
             return
         durable.make_folder(self._folder)
-        state = State(f"../record/{self._exam.file_name}", self.head.sampling_rate_hz)
+        state = JoinedStudyState(f"../record/{self._exam.file_name}", self.head.sampling_rate_hz)
         # Its annotations stay in its own file, where they can be changed.
         self._lay(state, self._exam.exam_id, replace(self.head, annotations=()))
         for folder in sorted(self._kept(), key=lambda folder: _about(folder)["received"]):
@@ -163,7 +163,7 @@ class Study:
         differs_for_s = max(differing.values(), default=0) / rate_hz
         return Fit({lead: runs for lead, runs in added.items() if runs}, differs_at_s, differs_for_s)
 
-    def _lay(self, state: State, key: str, piece: Record) -> None:
+    def _lay(self, state: JoinedStudyState, key: str, piece: Record) -> None:
         """Writes only where `state` says that nothing is, so a crash spoils nothing."""
         fit = self._fit(piece, joined.outline(state, self._folder, self.head).signal if state.runs else None)
         for lead, added in fit.added.items():
@@ -198,14 +198,14 @@ class Study:
             )
         return {name: items for name, items in context.items() if items}
 
-    def _checksum(self, state: State, added: dict[str, list[Run]]) -> int:
+    def _checksum(self, state: JoinedStudyState, added: dict[str, list[Run]]) -> int:
         value = 0
         for lead, runs in added.items():
             for run in runs:
                 value = zlib.crc32(state.stored_uv(self._folder, lead, run).tobytes(), value)
         return value
 
-    def _commit(self, state: State) -> None:
+    def _commit(self, state: JoinedStudyState) -> None:
         with durable.replacing(self._exam.joined_path) as out:
             out.write(state.encode())
 

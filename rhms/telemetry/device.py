@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from rhms.formats import aslr, sms
+from rhms.formats import aslr, orders, sms
 from rhms.formats.common import without_gaps
+from rhms.formats.orders import DeviceMode, Order
 from rhms.record import Alarm, Block, Floats, Position, Record, Signal, Vital, VitalKind
 from rhms.record.samples import Microvolts
-from rhms.telemetry import forms, orders, phone
+from rhms.telemetry import forms, phone
 from rhms.telemetry.forms import Form
 from rhms.telemetry.link import Link
-from rhms.telemetry.orders import Mode, Order
 from rhms.telemetry.simulated_exams import DEVICE
 
 SNAPSHOT_S, PIECE_S = phone.WINDOW_S, 30
@@ -31,7 +31,7 @@ _REMEMBERED_LOOKS = 60 // phone.STEP_S
 
 
 @dataclass(eq=False)
-class Device:
+class SimulatedDevice:
     """Times are seconds since `started`. It has no clock of its own: `run_until` moves it on."""
 
     source: Record
@@ -44,7 +44,7 @@ class Device:
     max_error_uv: float = aslr.USUAL_ERROR_UV
 
     def __post_init__(self) -> None:
-        self.source, self.mode, self.time_s = without_gaps(self.source), Mode.BASIC, 0
+        self.source, self.mode, self.time_s = without_gaps(self.source), DeviceMode.BASIC, 0
         self.vitals = {kind: vital.value for kind, vital in self.source.latest_vitals.items()}
         """What its sensors read. The pulse follows the ECG."""
         self._position = next(reversed(self.source.positions), None)
@@ -73,8 +73,8 @@ class Device:
 
     def raise_alarm(self, cause: str = BUTTON) -> None:
         """It sends at once, and stays in emergency mode until it is ordered back."""
-        if self.mode is Mode.BASIC:
-            self.mode, self.period_s = Mode.EMERGENCY, EMERGENCY_PERIOD_S
+        if self.mode is DeviceMode.BASIC:
+            self.mode, self.period_s = DeviceMode.EMERGENCY, EMERGENCY_PERIOD_S
         self._cause, self._is_urgent = cause, True
 
     @property
@@ -82,12 +82,12 @@ class Device:
         if self.form is Form.ECGAWARE:  # It records without a break.
             return min(PIECE_S, self.period_s)
         if self.form is Form.SMS:
-            return _LEAST_SMS_PERIOD_S if self.mode is Mode.EMERGENCY else 60 * phone.MINUTES_A_MESSAGE
+            return _LEAST_SMS_PERIOD_S if self.mode is DeviceMode.EMERGENCY else 60 * phone.MINUTES_A_MESSAGE
         return self.period_s
 
     @property
     def _is_due(self) -> bool:
-        if self.form is Form.SMS and self.mode is Mode.BASIC:  # Its diary sends for it.
+        if self.form is Form.SMS and self.mode is DeviceMode.BASIC:  # Its diary sends for it.
             return False
         is_first_snapshot = self._sent_s is None and self.form in (Form.ESCP, Form.ASLR)
         return is_first_snapshot or self.time_s - (self._sent_s or 0) >= self.sends_every_s
@@ -121,7 +121,7 @@ class Device:
         if has_changed:
             self._earlier.clear()
         is_new = look.abnormality not in (None, self._abnormality)
-        if self.mode is Mode.BASIC and (is_new or has_changed):
+        if self.mode is DeviceMode.BASIC and (is_new or has_changed):
             self.raise_alarm(look.abnormality or _VITALS)
         self._earlier.append(dict(self.vitals))
         self._abnormality = look.abnormality
@@ -135,7 +135,7 @@ class Device:
                     (self.orders_folder / orders.file_name(patient.id, patient.birth_date)).read_bytes()
                 )
                 if order and order != self._order:
-                    self._is_urgent = self.form is Form.SMS and order.mode is Mode.EMERGENCY
+                    self._is_urgent = self.form is Form.SMS and order.mode is DeviceMode.EMERGENCY
                     self._order, self.mode, self.period_s = order, order.mode, order.period_s
 
     def _send(self) -> None:
@@ -148,7 +148,9 @@ class Device:
         }
         rate_hz, count = source.sampling_rate_hz, len(next(iter(stored.values())))
         self._position = next(self.track, self._position)
-        cause = self._cause or (_ORDERED if self.mode is Mode.EMERGENCY else BUTTON * (self.form is Form.SMS))
+        cause = self._cause or (
+            _ORDERED if self.mode is DeviceMode.EMERGENCY else BUTTON * (self.form is Form.SMS)
+        )
         record = Record(
             "simulated",
             Signal(rate_hz, (Block(round(from_s * rate_hz) / rate_hz if is_study else 0.0, count),), stored),

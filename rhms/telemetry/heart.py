@@ -63,7 +63,7 @@ _VENTRICULAR = Shape(
 _P_WAVE = (Wave(-0.012, 0.018, 0.016, (0.03, 0.09, 0.05)), Wave(0.018, 0.016, 0.016, (0.08, 0.04, -0.02)))
 
 
-class Rhythm(Enum):
+class SimulatedRhythm(Enum):
     SINUS = auto()
     ATRIAL_FIBRILLATION = auto()
     VENTRICULAR_ECTOPY = auto()
@@ -72,26 +72,26 @@ class Rhythm(Enum):
 @dataclass(frozen=True)
 class Heart:
     rate_bpm: float = 70
-    rhythm: Rhythm = Rhythm.SINUS
+    rhythm: SimulatedRhythm = SimulatedRhythm.SINUS
     shape: Shape = NORMAL
     pr_s: float = 0.16
     build: int = 0
     """Seeds the heart's size and position, which stay the same from exam to exam."""
 
 
-class Beat(NamedTuple):
+class SimulatedBeat(NamedTuple):
     time_s: float
     is_ectopic: bool = False
 
 
-def beat_times(heart: Heart, duration_s: float, random: np.random.Generator) -> list[Beat]:
+def beat_times(heart: Heart, duration_s: float, random: np.random.Generator) -> list[SimulatedBeat]:
     rr_s = 60 / heart.rate_bpm
-    beats: list[Beat] = []
+    beats: list[SimulatedBeat] = []
     time_s = float(random.uniform(0.35, 0.6))
     while time_s < duration_s + 0.5:
-        is_ectopic = heart.rhythm is Rhythm.VENTRICULAR_ECTOPY and len(beats) % 7 == 3
-        beats.append(Beat(time_s - 0.36 * rr_s * is_ectopic, is_ectopic))
-        if heart.rhythm is Rhythm.ATRIAL_FIBRILLATION:
+        is_ectopic = heart.rhythm is SimulatedRhythm.VENTRICULAR_ECTOPY and len(beats) % 7 == 3
+        beats.append(SimulatedBeat(time_s - 0.36 * rr_s * is_ectopic, is_ectopic))
+        if heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION:
             time_s += max(rr_s * float(random.gamma(14, 1 / 14)), 0.32)
         else:
             time_s += rr_s * (1 + 0.018 * float(np.sin(1.5 * time_s)))
@@ -100,7 +100,7 @@ def beat_times(heart: Heart, duration_s: float, random: np.random.Generator) -> 
 
 def record_leads(
     heart: Heart,
-    beats: Sequence[Beat],
+    beats: Sequence[SimulatedBeat],
     duration_s: float,
     random: np.random.Generator,
     *,
@@ -110,7 +110,7 @@ def record_leads(
     times = np.arange(round(duration_s * rate_hz)) / rate_hz
     vector_mv = np.zeros((len(times), 3))
     shortening = (60 / heart.rate_bpm) ** 0.42
-    is_fibrillating = heart.rhythm is Rhythm.ATRIAL_FIBRILLATION
+    is_fibrillating = heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION
     for beat in beats:
         shape = _VENTRICULAR if beat.is_ectopic else heart.shape
         _add(vector_mv, times, beat.time_s, shape.qrs, 1)

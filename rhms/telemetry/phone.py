@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhms.analysis import af, rhythm
 from rhms.analysis.analyser import one_thread
+from rhms.analysis.beats.detection import Method, scan
 from rhms.analysis.network import SHIPPED
-from rhms.analysis.scan import Method, scan
+from rhms.analysis.rhythm import af, rr_timing
 from rhms.record import Block, Floats, Signal
 from rhms.record.samples import Microvolts
 
@@ -28,7 +28,7 @@ def look(values_uv: Floats, rate_hz: float) -> Look:
     signal = Signal(rate_hz, (Block(0.0, len(values_uv)),), {"ECG": Microvolts(values_uv)})
     with one_thread():
         found = scan(signal, ["ECG"], Method.DEFAULT, SHIPPED, lambda _: None)
-    beats_s, rr_s = found.beats_s, rhythm.intervals_s(found.beats_s, found.readable_s)
+    beats_s, rr_s = found.beats_s, rr_timing.intervals_s(found.beats_s, found.readable_s)
     if np.count_nonzero(~np.isnan(rr_s)) < 2:
         is_readable = any(end_s - start_s > 0.8 * WINDOW_S for start_s, end_s in found.readable_s)
         return Look(None, "Slow rate" if is_readable else None)

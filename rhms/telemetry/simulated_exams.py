@@ -23,7 +23,7 @@ from rhms.record import (
     times,
 )
 from rhms.record.samples import Counts, Patchwork
-from rhms.telemetry.heart import STEP_UV, Beat, Heart, beat_times, record_leads
+from rhms.telemetry.heart import STEP_UV, Heart, SimulatedBeat, beat_times, record_leads
 
 DEVICE = Device(manufacturer="RHMS simulator", serial_number="SIM-1")
 
@@ -147,7 +147,7 @@ def _vitals(scenario: Scenario, acquired: datetime, random: np.random.Generator)
     return vitals
 
 
-def _pulse_wave(beats: list[Beat], duration_s: int, acquired: datetime) -> PulseWave:
+def _pulse_wave(beats: list[SimulatedBeat], duration_s: int, acquired: datetime) -> PulseWave:
     times_s = np.arange(duration_s * _PLETH_RATE_HZ) / _PLETH_RATE_HZ
     values = np.zeros(len(times_s))
     for beat in beats:

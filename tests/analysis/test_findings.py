@@ -3,10 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rhms.analysis import Interpretation, Method, af, analyse, scan, shapes, spans
-from rhms.analysis.unreadable import Fault
+from rhms.analysis import Interpretation, Method, analyse, spans
+from rhms.analysis.beats import detection, shapes
+from rhms.analysis.rhythm import af
+from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.record import Block
-from rhms.telemetry.heart import LEFT_BUNDLE_BLOCK, Beat, Heart, Rhythm, beat_times, record_leads
+from rhms.telemetry.heart import (
+    LEFT_BUNDLE_BLOCK,
+    Heart,
+    SimulatedBeat,
+    SimulatedRhythm,
+    beat_times,
+    record_leads,
+)
 from tests.support.records import signal_of
 
 BOTH = pytest.mark.parametrize("method", list(Method))
@@ -30,7 +39,7 @@ def said(found):
 @pytest.mark.parametrize("rate_hz", [100, 250, 360, 599.88, 1000])
 def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
     times = np.arange(0.5, 30)
-    found = of(lead_ii(30, rate_hz=rate_hz, beats=list(map(Beat, times))), method, rate_hz=rate_hz)
+    found = of(lead_ii(30, rate_hz=rate_hz, beats=list(map(SimulatedBeat, times))), method, rate_hz=rate_hz)
     np.testing.assert_allclose(found.beats_s, times, atol=0.006)
     np.testing.assert_allclose(found.rr_s[1:], 1, atol=0.003)
     assert (round(found.heart_rate_bpm), said(found)) == (60, ["Sinus rhythm"])
@@ -38,7 +47,12 @@ def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
 
 @pytest.mark.parametrize(
     "heart",
-    [Heart(32), Heart(190), Heart(70, shape=LEFT_BUNDLE_BLOCK), Heart(80, Rhythm.VENTRICULAR_ECTOPY)],
+    [
+        Heart(32),
+        Heart(190),
+        Heart(70, shape=LEFT_BUNDLE_BLOCK),
+        Heart(80, SimulatedRhythm.VENTRICULAR_ECTOPY),
+    ],
     ids=["slow", "fast", "wide", "ectopy"],
 )
 def test_every_simulated_beat_is_found(heart):
@@ -66,13 +80,13 @@ def test_a_flat_line_has_no_beats_and_is_pointed_out(method):
 def test_a_flat_stretch_is_left_out_of_the_rate(method):
     found = of(np.concatenate([lead_ii(10), np.zeros(22_500), lead_ii(15)]), method)
     assert not np.any((found.beats_s > 10) & (found.beats_s < 55))
-    assert found.faults_s[Fault.FLAT] == [pytest.approx((10, 55), abs=0.6)]
+    assert found.faults_s[UnreadableCause.FLAT] == [pytest.approx((10, 55), abs=0.6)]
     assert found.heart_rate_bpm == pytest.approx(60, abs=1)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_under_three_beats_give_no_rate(count):
-    found = of(lead_ii(3, beats=[Beat(0.5 + n) for n in range(count)]))
+    found = of(lead_ii(3, beats=[SimulatedBeat(0.5 + n) for n in range(count)]))
     assert (len(found.beats_s), found.heart_rate_bpm, found.af_episodes_s) == (count, None, [])
     assert "Rate and rhythm not assessable" in said(found)
 
@@ -91,20 +105,20 @@ def test_ecg_after_45_s_of_flat_line_is_found_and_not_called_normal(method):
 def test_an_hour_of_noise_is_unreadable_not_af(size_uv):
     noise = np.random.default_rng(3).normal(0, size_uv, 3600 * 250)
     found = of(np.concatenate([lead_ii(30, rate_hz=250), noise]), rate_hz=250)
-    assert spans.total_s(found.faults_s[Fault.NOISY]) > 3595
+    assert spans.total_s(found.faults_s[UnreadableCause.NOISY]) > 3595
     assert (found.af_episodes_s, found.pauses_s, found.fibrillation_s) == ([], [], [])
     assert (len(found.beats_s), round(found.heart_rate_bpm)) == (30, 60)
 
 
 @pytest.mark.parametrize("noise_uv", [0, 300])
 def test_the_samples_read_grow_in_proportion_to_the_length(noise_uv, monkeypatch):
-    sizes, read = [], scan.read_leads
+    sizes, read = [], detection.read_leads
 
     def counted(signal, leads, start, stop):
         sizes.append(stop - start)
         return read(signal, leads, start, stop)
 
-    for module in (scan, shapes):
+    for module in (detection, shapes):
         monkeypatch.setattr(module, "read_leads", counted)
     values = np.tile(lead_ii(10, rate_hz=100), 360)
     values[3000:] += np.random.default_rng(3).normal(0, 10 * noise_uv, len(values) - 3000)
@@ -116,13 +130,13 @@ def test_an_amplifier_at_its_limit_is_unreadable_and_no_pause():
     values = lead_ii(30)
     values[5100:7600] = 5000
     found = of(values)
-    assert found.faults_s[Fault.SATURATED] == [pytest.approx((10.2, 15.2), abs=0.3)]
+    assert found.faults_s[UnreadableCause.SATURATED] == [pytest.approx((10.2, 15.2), abs=0.3)]
     assert (found.pauses_s, round(found.heart_rate_bpm)) == ([], 60)
 
 
 @pytest.mark.parametrize("fault", ["flat", "noisy", "missing"])
 def test_one_bad_lead_is_left_out_and_named(fault):
-    good = record_leads(Heart(60), [Beat(0.5 + n) for n in range(10)], 10, np.random.default_rng(1))
+    good = record_leads(Heart(60), [SimulatedBeat(0.5 + n) for n in range(10)], 10, np.random.default_rng(1))
     bad = {"flat": 0, "noisy": 800, "missing": np.nan}[fault] * np.random.default_rng(2).normal(size=5000)
     found = analyse(signal_of({lead: good.samples_uv(lead) for lead in good.stored} | {"V3": bad}))
     np.testing.assert_allclose(found.beats_s, np.arange(0.5, 10), atol=0.02)
@@ -172,14 +186,14 @@ def test_nothing_is_detected_across_a_gap():
 
 @BOTH
 def test_chunks_do_not_change_the_result(method, monkeypatch):
-    values = lead_ii(100, Heart(95, Rhythm.ATRIAL_FIBRILLATION), 360)
+    values = lead_ii(100, Heart(95, SimulatedRhythm.ATRIAL_FIBRILLATION), 360)
     whole = of(values, method, rate_hz=360)
-    monkeypatch.setattr(scan, "_CHUNK_S", 15)
+    monkeypatch.setattr(detection, "_CHUNK_S", 15)
     np.testing.assert_allclose(of(values, method, rate_hz=360).beats_s, whole.beats_s, atol=1e-6)
 
 
 def test_af_is_found_where_it_is():
-    found = of(np.concatenate([lead_ii(30), lead_ii(30, Heart(90, Rhythm.ATRIAL_FIBRILLATION))]))
+    found = of(np.concatenate([lead_ii(30), lead_ii(30, Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION))]))
     assert found.af_episodes_s[0][0] >= 30
     assert sum(end - start for start, end in found.af_episodes_s) >= 24
 
@@ -229,7 +243,7 @@ def test_a_flat_line_straight_after_a_beat_is_a_possible_pause():
 def test_ectopic_beats_get_their_classes_and_families_and_are_not_af():
     beats, time_s = [], 0.5
     for label in (pattern := "NNNNVNNSNNNVNNNSNNVNVNVNNNNSNNNN"):
-        beats.append(Beat(time_s - 0.3 * (label != "N"), label == "V"))
+        beats.append(SimulatedBeat(time_s - 0.3 * (label != "N"), label == "V"))
         time_s += 0.85 - 0.25 * (label == "S")
     found = analyse(record_leads(Heart(70), beats, time_s, np.random.default_rng(1)))
     assert ("".join(found.labels), found.af_episodes_s) == (pattern, [])
@@ -240,21 +254,21 @@ def test_sinus_arrhythmia_is_not_af():
     beats_s = [0.5]
     while beats_s[-1] < 29:
         beats_s.append(beats_s[-1] + 0.9 + 0.17 * np.sin(1.3 * beats_s[-1]))
-    values = lead_ii(30, beats=list(map(Beat, beats_s)))
+    values = lead_ii(30, beats=list(map(SimulatedBeat, beats_s)))
     assert of(values, Method.PAPER).af_episodes_s
     assert said(of(values)) == ["Sinus rhythm with sinus arrhythmia"]
 
 
 def test_minutes_of_ventricular_tachycardia_do_not_become_the_usual_beat():
-    slow = [Beat(0.5 + n) for n in range(700)]
-    fast = [Beat(700.2 + 0.35 * n, is_ectopic=True) for n in range(600)]
+    slow = [SimulatedBeat(0.5 + n) for n in range(700)]
+    fast = [SimulatedBeat(700.2 + 0.35 * n, is_ectopic=True) for n in range(600)]
     found = of(lead_ii(910, rate_hz=125, beats=slow + fast), rate_hz=125)
     assert (found.count("N"), found.count("V")) == (pytest.approx(700, abs=10), pytest.approx(600, abs=10))
     assert "Run of ventricular tachycardia" in said(found)
 
 
 def test_a_spike_before_a_broad_complex_is_a_paced_beat():
-    beats = [Beat(0.5 + n, is_ectopic=True) for n in range(10)]
+    beats = [SimulatedBeat(0.5 + n, is_ectopic=True) for n in range(10)]
     values = lead_ii(10, beats=beats)
     assert of(values).count("Q") == 0
     values[np.arange(10) * 500 + 212] += 1500

@@ -3,24 +3,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rhms.analysis import Interpretation, analyse, review
-from rhms.analysis.interpretation import Severity, Subject, Verdict
+from rhms.analysis import Interpretation, analyse, corrections
+from rhms.analysis.interpretation import PatientContext, Severity, Verdict
 from rhms.record import Annotation, Sex
 from rhms.record.leads import LIMB_WEIGHTS
 from rhms.telemetry.heart import (
     INFERIOR_INJURY,
     LEFT_BUNDLE_BLOCK,
     NORMAL,
-    Beat,
     Heart,
-    Rhythm,
     Shape,
+    SimulatedBeat,
+    SimulatedRhythm,
     beat_times,
     record_leads,
 )
 from tests.support.records import signal_of
 
-ADULT, CHILD = Subject(50, Sex.MALE), Subject(3)
+ADULT, CHILD = PatientContext(50, Sex.MALE), PatientContext(3)
 LONG_QT = Shape(NORMAL.qrs, [NORMAL.repolarisation[0]._replace(at_s=0.42)])
 
 
@@ -59,14 +59,14 @@ def test_a_normal_ecg_meets_all_five_criteria():
         (Heart(shape=LEFT_BUNDLE_BLOCK), "Wide QRS", "it is wide from 120", Verdict.ABNORMAL, 4),
         (Heart(60, shape=LONG_QT), "Very long QTc", "(Fridericia)", Verdict.CRITICAL, 3),
         (
-            Heart(80, Rhythm.ATRIAL_FIBRILLATION),
+            Heart(80, SimulatedRhythm.ATRIAL_FIBRILLATION),
             "Atrial fibrillation",
             "no steady P wave",
             Verdict.ABNORMAL,
             0,
         ),
         (
-            Heart(76, Rhythm.VENTRICULAR_ECTOPY),
+            Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY),
             "Frequent ventricular ectopic beats",
             "2 of 12",
             Verdict.ABNORMAL,
@@ -82,8 +82,8 @@ def test_a_finding_comes_with_its_evidence_and_decides_the_verdict(heart, text, 
 
 
 def test_three_fast_ventricular_beats_are_critical_whatever_the_classifier_says():
-    beats = [Beat(t) for t in (0.5, 1.3, 2.1, 2.9, 5.3, 6.1, 6.9, 7.7, 8.5, 9.3)]
-    beats += [Beat(t, is_ectopic=True) for t in (3.4, 3.78, 4.16)]
+    beats = [SimulatedBeat(t) for t in (0.5, 1.3, 2.1, 2.9, 5.3, 6.1, 6.9, 7.7, 8.5, 9.3)]
+    beats += [SimulatedBeat(t, is_ectopic=True) for t in (3.4, 3.78, 4.16)]
     findings = replace(analyse(signal_of(leads_of(Heart(75), sorted(beats)))), wave_score=0.0)
     reading = Interpretation.of(findings, ADULT)
     first = reading.statements[0]
@@ -93,7 +93,7 @@ def test_three_fast_ventricular_beats_are_critical_whatever_the_classifier_says(
 
 def test_there_is_no_pr_in_af_even_if_a_person_marked_the_af():
     findings = analyse(signal_of(leads_of(Heart())))
-    marked = review.corrected(findings, [Annotation("AF", 0, 10)])
+    marked = corrections.corrected(findings, [Annotation("AF", 0, 10)])
     assert (Interpretation.of(findings).measures.pr_ms > 0, Interpretation.of(marked).measures.pr_ms) == (
         True,
         None,
@@ -124,7 +124,7 @@ def test_the_axis_is_that_of_einthovens_triangle_from_any_two_limb_leads(axis_de
 
 
 def test_st_is_measured_from_the_level_before_the_qrs_whatever_the_wander():
-    leads, times = leads_of(Heart(60), [Beat(0.5 + n) for n in range(10)]), np.arange(5000) / 500
+    leads, times = leads_of(Heart(60), [SimulatedBeat(0.5 + n) for n in range(10)]), np.arange(5000) / 500
     plain = read(leads).measures.st["V5"]
     leads["V5"] = (
         leads["V5"] - 150 * np.interp(times % 1, (0.5, 0.53, 0.7, 0.85), (0, 1, 1, 0)) + 900 + 300 * times
@@ -160,7 +160,7 @@ def test_a_childs_critical_finding_is_still_critical():
 
 
 def test_an_unknown_age_is_said():
-    note = read(leads_of(Heart()), Subject()).statements[-1]
+    note = read(leads_of(Heart()), PatientContext()).statements[-1]
     assert (note.text, note.severity) == ("Age unknown: adult limits applied", Severity.NOTE)
 
 
@@ -172,7 +172,7 @@ def without(leads, start_s, end_s, fill=0.0):
 
 
 def sinus(*times_s):
-    return leads_of(Heart(60), [Beat(time_s) for time_s in times_s or np.arange(0.5, 10)])
+    return leads_of(Heart(60), [SimulatedBeat(time_s) for time_s in times_s or np.arange(0.5, 10)])
 
 
 def noisy(leads, start_s, end_s):
@@ -219,7 +219,9 @@ def test_a_beat_lost_in_a_dropout_does_not_lower_the_rate():
 )
 def test_an_extreme_rate_within_a_snapshot_is_critical(rr_s, text):
     times_s = np.r_[np.arange(0.5, 10, 0.8), np.arange(10.1, 22, rr_s), np.arange(23, 40, 0.8)]
-    signal = record_leads(Heart(110), list(map(Beat, times_s)), 40, np.random.default_rng(1), leads=["II"])
+    signal = record_leads(
+        Heart(110), list(map(SimulatedBeat, times_s)), 40, np.random.default_rng(1), leads=["II"]
+    )
     first = Interpretation.of(analyse(signal), ADULT).statements[0]
     assert (first.text, first.severity) == (text, Severity.CRITICAL)
 
@@ -260,8 +262,8 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
     first = analyse(signal_of(sinus()))
     p_onset_ms, t_end_ms = first.boundaries.p_end_ms - 4, first.boundaries.t_end_ms + 100
     marks = [
-        review.boundary_mark(first, "p_onset_ms", p_onset_ms),
-        review.boundary_mark(first, "t_end_ms", t_end_ms),
+        corrections.boundary_mark(first, "p_onset_ms", p_onset_ms),
+        corrections.boundary_mark(first, "t_end_ms", t_end_ms),
     ]
     kept = np.abs(first.beats_s - marks[1].time_s) > 0.1
     edges = replace(first.boundaries, p_end_ms=p_onset_ms - 10)
@@ -272,7 +274,7 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
         families=first.families[kept],
         whole_median=replace(first.whole_median, boundaries=edges),
     )
-    corrected = review.corrected(later, [*marks, Annotation("QRS", marks[1].time_s)])
+    corrected = corrections.corrected(later, [*marks, Annotation("QRS", marks[1].time_s)])
     assert (corrected.boundaries.p_onset_ms, corrected.boundaries.t_end_ms) == (p_onset_ms, t_end_ms)
     assert corrected.boundaries.p_end_ms > p_onset_ms
     np.testing.assert_array_equal(corrected.beats_s, first.beats_s)
@@ -280,8 +282,10 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
 
 def test_a_wide_qrs_hides_no_infarct_and_its_own_st_is_none():
     findings = analyse(signal_of(leads_of(Heart(shape=INFERIOR_INJURY))))
-    wider = review.boundary_mark(findings, "qrs_end_ms", findings.boundaries.qrs_onset_ms + 135)
-    assert Interpretation.of(review.corrected(findings, [wider])).headline == "ST elevation in II, III, aVF"
+    wider = corrections.boundary_mark(findings, "qrs_end_ms", findings.boundaries.qrs_onset_ms + 135)
+    assert (
+        Interpretation.of(corrections.corrected(findings, [wider])).headline == "ST elevation in II, III, aVF"
+    )
     block = texts(read(leads_of(Heart(shape=LEFT_BUNDLE_BLOCK))))
     assert [text for text in block if "ST" in text] == ["Wide QRS: ST judged only in part"]
 

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal as scipy_signal
 
-from rhms.analysis import analyse, median, review
-from rhms.analysis.filters import Filtered, Filters
-from rhms.analysis.qtc import Formula
+from rhms.analysis import analyse, corrections
+from rhms.analysis.morphology import median
+from rhms.analysis.morphology.qtc import QtcFormula
+from rhms.analysis.signal.filters import Filtered, Filters
 from rhms.record import Annotation, Block
-from rhms.telemetry.heart import Heart, Rhythm, beat_times, record_leads
+from rhms.telemetry.heart import Heart, SimulatedRhythm, beat_times, record_leads
 from tests.support.records import signal_of
 
 ALL = Filters(0.5, 50, 40)
@@ -74,14 +75,14 @@ def test_a_filter_above_the_nyquist_rate_is_not_claimed():
     [("Bazett", 447.2), ("Fridericia", 430.9), ("Framingham", 430.8), ("Hodges", 426.3)],
 )
 def test_qtc(formula, qtc_ms):
-    assert Formula(formula).qtc_ms(400, 800) == pytest.approx(qtc_ms, abs=0.06)
-    assert Formula(formula).qtc_ms(400, 1000) == 400
+    assert QtcFormula(formula).qtc_ms(400, 800) == pytest.approx(qtc_ms, abs=0.06)
+    assert QtcFormula(formula).qtc_ms(400, 1000) == 400
 
 
 def test_the_median_beat_leaves_out_ectopic_beats_and_rests_on_zero():
     plain, mixed = (
         analyse(simulated(Heart(70, rhythm), 30)).median_beat
-        for rhythm in (Rhythm.SINUS, Rhythm.VENTRICULAR_ECTOPY)
+        for rhythm in (SimulatedRhythm.SINUS, SimulatedRhythm.VENTRICULAR_ECTOPY)
     )
     lead = mixed.signal.samples_uv("II")
     np.testing.assert_allclose(lead[150:450], plain.signal.samples_uv("II")[150:450], atol=40)
@@ -106,14 +107,14 @@ def test_medians_of_different_rates_are_lined_up_by_their_qrs():
 
 
 def test_verdicts_and_added_beats_correct_the_findings():
-    found = analyse(simulated(Heart(90, Rhythm.ATRIAL_FIBRILLATION), 12))
+    found = analyse(simulated(Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION), 12))
     second, third = found.beats_s[1:3]
     marks = [
         Annotation("Rejected QRS", second + 0.02),
         Annotation("Beat V", third + 0.03),
         Annotation("Beat N", 0.05),
     ]
-    corrected = review.corrected(found, [*marks, Annotation("Rejected AF", 3, 5)])
+    corrected = corrections.corrected(found, [*marks, Annotation("Rejected AF", 3, 5)])
     assert corrected.beats_s.tolist() == [0.05, found.beats_s[0], *found.beats_s[2:]]
     assert corrected.rr_s[2] == third - found.beats_s[0]
     assert (found.af_episodes_s, corrected.af_episodes_s) == ([(0, 12)], [(0, 3), (5, 12)])

@@ -11,9 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from rhms.analysis import Interpretation, Method, af, analyse, scan
+from rhms.analysis import Interpretation, Method, analyse
 from rhms.analysis.analyser import one_thread
+from rhms.analysis.beats import detection
 from rhms.analysis.network import SHIPPED
+from rhms.analysis.rhythm import af
 from tests.benchmarks import peers
 from tests.support import evaluation
 from tests.support.databases import FOLDS, cases
@@ -181,7 +183,9 @@ def speed_rows():
     for case in cases("mitdb"):
         signal, values = case.signal(1), peers.first_lead_mv(case)
         with one_thread():
-            detect = partial(scan.scan, signal, list(signal.stored), Method.DEFAULT, SHIPPED, lambda _: None)
+            detect = partial(
+                detection.scan, signal, list(signal.stored), Method.DEFAULT, SHIPPED, lambda _: None
+            )
             turns = [
                 (cpu_s(detect), cpu_s(partial(peers.sleepecg.detect_heartbeats, values, case.rate_hz)))
                 for _ in range(5)

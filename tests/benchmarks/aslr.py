@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import rhms
-from rhms.analysis import Interpretation, analyse, measures
+from rhms.analysis import Interpretation, analyse
+from rhms.analysis.morphology import measures
 from rhms.formats import aslr
 from rhms.record import Block, Record, Signal
 from rhms.record.samples import Counts

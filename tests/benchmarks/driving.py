@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication
 from rhms.clinic.station import Station
 from rhms.gui.app import favour_the_window
 from rhms.gui.preferences import Preferences
-from rhms.gui.workstation import Workstation
+from rhms.gui.shell.controller import WindowController
 
 
 class Driver:
@@ -20,7 +20,7 @@ class Driver:
         self.application = QApplication.instance() or QApplication([])
         preferences = Preferences(home / "window.ini")
         preferences.author = author
-        self.workstation = Workstation(Station(home, is_demo=is_demo), preferences)
+        self.workstation = WindowController(Station(home, is_demo=is_demo), preferences)
         self.workstation.siren.play = lambda: None
         self.workstation.start()
         favour_the_window()

@@ -14,7 +14,7 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from rhms.clinic.receiving.analyst import Analyst
+from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.station import Station
 from rhms.storage import record_files
 from tests.benchmarks.driving import Driver, memory_mb, show
@@ -129,7 +129,7 @@ def main(days="1", key="escp"):
         for part in folder.glob("long*"):
             part.rename(station.home.inbox / part.name)
         take_in(station)
-        Analyst(station).catch_up()
+        AnalysisQueue(station).catch_up()
         station.alarms.acknowledge(*station.alarms.open(), "Benchmark")
         subprocess.run([*command, "viewing", station.home.root], check=True)
 

@@ -21,7 +21,7 @@ import numpy as np
 import rhms
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.gui.worklist.exams import Listing, Scope
+from rhms.gui.worklist.exams import Listing, WorklistScope
 from rhms.record import Alarm
 from rhms.storage.catalogue import first_place
 from rhms.storage.entries import ExamStatus
@@ -161,7 +161,9 @@ def worklist(folder, server):
             if server:  # As the server does by itself, in time.
                 catalogue.database.rows("vacuum analyze exams")
             for words in SEARCHES:
-                runs = timeit.repeat(lambda w=words: Listing.of(session, w, Scope.ALL), number=1, repeat=9)
+                runs = timeit.repeat(
+                    lambda w=words: Listing.of(session, w, WorklistScope.ALL), number=1, repeat=9
+                )
                 show(f"{number:,} exams, “{words}”", runs)
 
 

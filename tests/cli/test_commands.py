@@ -9,14 +9,16 @@ import pytest
 import rhms
 from rhms.gui import system_libraries
 from rhms.record import Access
-from rhms.telemetry.heart import Heart, Rhythm
+from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support import scp
 from tests.support.records import PATIENT, exam, record_of, written
 
 
 @pytest.fixture
 def ecg(tmp_path):
-    return written(tmp_path / "a.scp", exam(heart=Heart(90, Rhythm.ATRIAL_FIBRILLATION), symptom="dizzy"))
+    return written(
+        tmp_path / "a.scp", exam(heart=Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION), symptom="dizzy")
+    )
 
 
 def test_info_json_has_the_public_keys(run, ecg):

@@ -6,23 +6,23 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic.monitoring import care, courier
+from rhms.clinic.ingest.analysis_queue import AnalysisQueue
+from rhms.clinic.ingest.priority_intake import PriorityIntake
+from rhms.clinic.monitoring import care, notifications
 from rhms.clinic.monitoring.alarms import AlarmError
 from rhms.clinic.monitoring.board import Presence
-from rhms.clinic.monitoring.dispatch import dispatch
+from rhms.clinic.monitoring.escalation import dispatch
 from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy, PolicyError
-from rhms.clinic.receiving.analyst import Analyst
-from rhms.clinic.receiving.lookout import Lookout
 from rhms.clinic.station import Station
 from rhms.clinic.users import accounts, administration
 from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
+from rhms.formats.orders import DeviceMode
 from rhms.record import Alarm, Restriction, Vital, VitalKind
 from rhms.storage.audit import Action
-from rhms.storage.register import Limit, Source
+from rhms.storage.register import AlarmSource, Limit
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
-from rhms.telemetry.orders import Mode
 from tests.support.clinic import CARDIOLOGY, USERS, Clock, logged, staff
 from tests.support.records import NOON, PATIENT, archive, exam, report, written
 
@@ -45,7 +45,7 @@ def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(statio
     archive(station, exam(days=1, alarm=True))
     users["ann"].save(first, Amendment(report()))
     (seen,) = Station(station.home.root).alarms.open()
-    assert [(cause.source, cause.count) for cause in seen.causes] == [(Source.SENDER, 2)]
+    assert [(cause.source, cause.count) for cause in seen.causes] == [(AlarmSource.SENDER, 2)]
     archive(station, exam(days=3, spo2=80))
     with pytest.raises(AlarmError, match="new reason"):
         care.acknowledge(users["ann"], seen)
@@ -75,12 +75,12 @@ def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(s
 
 def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station):
     (current,) = archive(station, exam(heart=Heart(56, shape=INFERIOR_INJURY)))
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     current.archived.analysis_path.unlink()
     station.analyses.complete(current)
     (alert,) = station.alarms.open()
     assert [(c.source, c.count, c.reason.endswith("(unconfirmed)")) for c in alert.causes] == [
-        (Source.FINDING, 1, True)
+        (AlarmSource.FINDING, 1, True)
     ]
 
 
@@ -99,8 +99,8 @@ def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(sta
     users, clock = staff(station), Clock(station, monkeypatch)
     (first,) = archive(station, exam())
     with pytest.raises(DeniedError):
-        care.order(users["tess"], first, Mode.EMERGENCY, 30)
-    care.order(users["ann"], first, Mode.BASIC, 900)
+        care.order(users["tess"], first, DeviceMode.EMERGENCY, 30)
+    care.order(users["ann"], first, DeviceMode.BASIC, 900)
     (order,) = station.home.outbox.iterdir()
     assert order.name == "order-P-1-1950-04-03.json"
     assert json.loads(order.read_text()).items() >= {"version": 1, "mode": "basic", "period_s": 900}.items()
@@ -113,7 +113,7 @@ def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(sta
         clock.advance(1021)
         station.alarms.check_silence()
     (alert,) = station.alarms.open()
-    assert [(cause.source, cause.count) for cause in alert.causes] == [(Source.SILENCE, 1)]
+    assert [(cause.source, cause.count) for cause in alert.causes] == [(AlarmSource.SILENCE, 1)]
 
 
 def test_the_scene_has_the_phone_and_the_last_position_even_from_another_exam(station):
@@ -151,14 +151,14 @@ def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(sta
     dispatch(station)
     for seconds in (0, 1, 5):
         clock.advance(seconds)
-        courier.deliver_due(station)
-    assert (len(webhook.bodies), len(courier.problems(station))) == (2, 1)
+        notifications.deliver_due(station)
+    assert (len(webhook.bodies), len(notifications.problems(station))) == (2, 1)
     webhook.status = 200
     for _ in range(2):
         clock.advance(60)
         dispatch(restarted := Station(station.home.root))
-        courier.deliver_due(restarted)
-    assert (len(webhook.bodies), courier.problems(station)) == (3, [])
+        notifications.deliver_due(restarted)
+    assert (len(webhook.bodies), notifications.problems(station)) == (3, [])
     assert re.fullmatch(
         r"An alarm has waited for you since \d\d:\d\d. Sign in to RHMS.", webhook.bodies[-1]["message"]
     )
@@ -174,7 +174,7 @@ def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_nam
         assert webhook.bodies == []
         seat.beat(login, None)
         dispatch(station)
-        courier.deliver_due(station)
+        notifications.deliver_due(station)
     assert "Zoë Case, ID P-1" in webhook.bodies[0]["message"]
 
 
@@ -183,14 +183,14 @@ def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
     written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
     for number in range(100, 130):
         (station.home.inbox / f"{number}.scp").write_bytes(data)
-    assert [taken.source.name for taken in Lookout(station, lambda: 0.0).poll()] == ["050.scp"]
+    assert [taken.source.name for taken in PriorityIntake(station, lambda: 0.0).poll()] == ["050.scp"]
     assert len(station.alarms.open()) == 1
 
 
 def test_the_lookout_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
     data = written(path := station.home.inbox / "a.scp", exam(alarm=True)).read_bytes()
     path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
-    assert list(Lookout(station, lambda: 0.0).poll()) == []
+    assert list(PriorityIntake(station, lambda: 0.0).poll()) == []
 
 
 def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_hushed(station):
@@ -212,12 +212,12 @@ def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen
 def test_a_hush_covers_neither_another_message_nor_the_next_silence(station, monkeypatch):
     ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
     (first,) = archive(station, exam(alarm=True))
-    care.order(ann, first, Mode.EMERGENCY, 30)
+    care.order(ann, first, DeviceMode.EMERGENCY, 30)
     for days in (1, 2):
         clock.advance(200)
         station.alarms.check_silence()
         (alert,) = station.alarms.open()
-        assert [cause.source for cause in alert.causes] == [Source.SENDER, Source.SILENCE]
+        assert [cause.source for cause in alert.causes] == [AlarmSource.SENDER, AlarmSource.SILENCE]
         care.acknowledge(ann, alert, hush=True)
         archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
 

@@ -10,7 +10,7 @@ from rhms import formats
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Patient, WriteError
-from rhms.storage import databases
+from rhms.storage.db import connect
 from rhms.storage.entries import ExamStatus
 from tests.support.records import exam, record_of, report, take_in, written
 from tests.support.shared import FORMATS, manifest, needs_shared
@@ -46,7 +46,7 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
 def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
     data = written(station.home.inbox / "a.dcm", exam(), "dicom").read_bytes()
     station.save(take_in(station)[0].exam, Amendment(report()))
-    databases.clear_catalogue(station.home)
+    connect.clear_catalogue(station.home)
     again = Station(station.home.root)
     (again.home.inbox / "b.dcm").write_bytes(data)
     take_in(again)

@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 import rhms
-from rhms.clinic.receiving.intake import PATIENCE_S, Taken
+from rhms.clinic.ingest.intake import PATIENCE_S, Taken
 from rhms.clinic.station import Station
-from rhms.storage import databases, durable
+from rhms.storage import durable
 from rhms.storage.catalogue import Catalogue
+from rhms.storage.db import connect
 from tests.support import ecgaware, scp
 from tests.support.inbox import Running, contents
 from tests.support.records import take_in
@@ -252,6 +253,6 @@ def test_a_lost_catalogue_is_rebuilt_from_the_archive(station):
     put(station, "b.scp", scp.simple({25: None}))
     take_in(station)
     before = station.catalogue.worklist()
-    databases.clear_catalogue(station.home)
+    connect.clear_catalogue(station.home)
     take_in(again := Station(station.home.root))
     assert (again.catalogue.worklist(), len(before)) == (before, 2)

@@ -8,15 +8,15 @@ from datetime import date, timedelta
 
 import pytest
 
-from rhms.clinic.keeping import upkeep
-from rhms.clinic.monitoring import care, courier, trends
-from rhms.clinic.monitoring.dispatch import dispatch
+from rhms.clinic.maintenance import verify
+from rhms.clinic.monitoring import care, notifications, trends
+from rhms.clinic.monitoring.escalation import dispatch
 from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
 from rhms.clinic.users import accounts, administration
 from rhms.formats import Amendment
-from rhms.storage.entries import Doubt, ExamStatus
+from rhms.storage.entries import ExamStatus, IdentityProblem
 from tests.support.clinic import USERS, staff
 from tests.support.inbox import contents
 from tests.support.records import NOON, PATIENT, archive, exam, report, take_in
@@ -67,7 +67,7 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
     )
     assert whole.record.samples_uv("II") == pytest.approx(exam().samples_uv("II")[::2], abs=20)
     assert station.save(whole, Amendment(report())).status is ExamStatus.CONFIRMED
-    assert (len(list(station.catalogue.all())), upkeep.verify(station).problems) == (2, [])
+    assert (len(list(station.catalogue.all())), verify.verify(station).problems) == (2, [])
 
 
 def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is_settled(station):
@@ -89,7 +89,7 @@ def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is
 def test_a_number_that_two_patients_have_is_nobodys_until_a_physician_says(station):
     session = Session(station, None)
     _, second = archive(station, exam(KNOWN), exam(replace(KNOWN, id="P-2")))
-    assert deliver(station, alert())[0].exam.doubt is Doubt.UNIDENTIFIED
+    assert deliver(station, alert())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
     care.set_limits(session, second, [], NUMBER)
     assert deliver(station, alert(days=1))[0].exam.record.patient.id == "P-2"
 
@@ -110,7 +110,7 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     assert [(c.reason, c.count) for c in alarm.causes] == [
         (f"Pulse 155 /min, above 130, at 00:30, by SMS from {NUMBER}", 1)
     ]
-    assert (contents(station.home.inbox), station.rejected.all(), upkeep.verify(station).problems) == (
+    assert (contents(station.home.inbox), station.rejected.all(), verify.verify(station).problems) == (
         [],
         [],
         [],
@@ -162,7 +162,7 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
             qtbot.waitUntil(lambda: sum(map(bool, contents(station.home.inbox))) == 2, timeout=PATIENCE_MS)
             take_in(station)
             dispatch(station)
-            courier.deliver_due(station)
+            notifications.deliver_due(station)
             qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=PATIENCE_MS)
         finally:
             daemon.kill()
@@ -174,7 +174,7 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
 def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station):
     deliver(station, [(name.replace(NUMBER, "Unknown"), data) for name, data in alert()[:1]])
     (entry,) = station.catalogue.all()
-    assert (entry.doubt, len(station.alarms.open())) == (Doubt.UNIDENTIFIED, 1)
+    assert (entry.doubt, len(station.alarms.open())) == (IdentityProblem.UNIDENTIFIED, 1)
     assert "Only 1 of its" in " ".join(newest(station).record.warnings)
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.keeping import upkeep
+from rhms.clinic.maintenance import verify
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
@@ -18,7 +18,7 @@ from rhms.record import Alarm, RhmsError
 from rhms.record.errors import sentence
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import Action
-from rhms.storage.database import DatabaseError
+from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import ExamStatus
 from rhms.storage.home import OfflineError
 from tests.support.clinic import logged
@@ -40,7 +40,7 @@ def check_whole(station, sent):
     assert sorted([*kept, *contents(station.home.rejected)]) == sorted(sent)
     assert contents(station.home.inbox) == []
     assert len(logged(station, Action.RECEIVED)) == len(kept)
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []
     assert list(station.home.archive.rglob(".*")) == []
 
 

@@ -7,11 +7,11 @@ import shutil
 import pytest
 
 import rhms
-from rhms.clinic.receiving import reunion
-from rhms.clinic.receiving.intake import PATIENCE_S, Taken
+from rhms.clinic.ingest import late_files
+from rhms.clinic.ingest.intake import PATIENCE_S, Taken
 from rhms.formats import Amendment
 from rhms.record import Annotation, Patient
-from rhms.storage.rejected import Refusal
+from rhms.storage.rejected import Rejection
 from tests.support import samples, toy
 from tests.support.inbox import Running, contents
 from tests.support.records import record_of, report, written
@@ -78,7 +78,7 @@ def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order)
 
 @pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
 def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
-    monkeypatch.setattr(reunion, "APART_S", -1)
+    monkeypatch.setattr(late_files, "APART_S", -1)
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.home.inbox)
         run_to_the_end(station)
@@ -86,7 +86,7 @@ def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
 
 
 def test_annotations_from_long_after_are_refused_and_kept(station, sent, monkeypatch):
-    monkeypatch.setattr(reunion, "APART_S", -1)
+    monkeypatch.setattr(late_files, "APART_S", -1)
     for endings in (("hea", "dat"), ("atr",)):
         for ending in endings:
             shutil.copy(sent / f"rec.{ending}", station.home.inbox)
@@ -121,7 +121,7 @@ def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station)
     running, document = Running(station), station.home.bed / "toy.xml"
     document.write_text(toy.DESCRIPTION.replace("<string", "<strong"))
     (station.home.inbox / "a.toy").write_bytes(toy.DATA)
-    assert [type(outcome) for outcome in running.after(PATIENCE_S)] == [Refusal]
+    assert [type(outcome) for outcome in running.after(PATIENCE_S)] == [Rejection]
     (problem,) = running.intake.problems
     assert "toy.xml is not used: line 7" in problem
     document.write_text(toy.DESCRIPTION)
@@ -168,7 +168,7 @@ def test_a_header_is_never_joined_to_another_patients_samples(station, parts):
 
 
 def test_retrying_two_records_of_one_name_mixes_nothing(station, monkeypatch):
-    monkeypatch.setattr(reunion, "APART_S", -1)
+    monkeypatch.setattr(late_files, "APART_S", -1)
     send(station, "A.hea", "A.dat", "B.hea", "B.dat")
     station.retry(sorted(station.rejected.all(), key=lambda refusal: refusal.path.name))
     run_to_the_end(station)
@@ -192,7 +192,7 @@ def test_late_annotations_that_name_another_patient_are_refused(station):
     run_to_the_end(station)
     for beats, count in ((samples.ishne_beats().replace(b"P-1", b"P-2"), 1), (samples.ishne_beats(), 0)):
         (station.home.inbox / "a.ann").write_bytes(beats)
-        assert [type(outcome) for outcome in run_to_the_end(station)].count(Refusal) == count
+        assert [type(outcome) for outcome in run_to_the_end(station)].count(Rejection) == count
     assert rhms.read(station.catalogue.worklist()[0].path).annotations
 
 
@@ -211,7 +211,7 @@ def test_other_samples_of_the_same_name_do_not_enter_an_archived_exam(station, s
     shutil.copytree(sent, station.home.inbox, dirs_exist_ok=True)
     run_to_the_end(station)
     (station.home.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
-    assert [type(outcome) for outcome in run_to_the_end(station)] == [Refusal]
+    assert [type(outcome) for outcome in run_to_the_end(station)] == [Rejection]
     assert contents(station.home.archive) == contents(sent)
 
 

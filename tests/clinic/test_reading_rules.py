@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.comparison import Change
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.measuring import Measured, Quantity
-from rhms.clinic.reading.statements import Library, LibraryError
+from rhms.clinic.reading.statements import LibraryError, StatementLibrary
 from rhms.clinic.users.accounts import without_sign_in
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Measurement
@@ -18,7 +18,7 @@ MARK = Annotation("QRS", 0.002, author="Tech")
 
 def measured(*values, taken=None, **details):
     record = record_of(measurements=tuple(Measurement(*value) for value in values), **details)
-    return Measured.of(record, None, Formula.FRIDERICIA, taken)
+    return Measured.of(record, None, QtcFormula.FRIDERICIA, taken)
 
 
 def test_free_labels_and_units_are_recognised_and_others_are_not_guessed_at():
@@ -74,7 +74,7 @@ def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
 )
 def test_a_library_that_could_not_be_used_is_refused(pairs):
     with pytest.raises(LibraryError):
-        Library.checked(pairs)
+        StatementLibrary.checked(pairs)
 
 
 @pytest.mark.parametrize(

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 import rhms
-from rhms.clinic.keeping import upkeep
+from rhms.clinic.maintenance import verify
 from rhms.clinic.monitoring import care
 from rhms.clinic.patients import incidents, refiling
 from rhms.clinic.patients.refiling import FilingError
 from rhms.clinic.station import Station
 from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
+from rhms.formats.orders import DeviceMode
 from rhms.record import Patient, VitalKind
-from rhms.storage import databases
-from rhms.storage.entries import Doubt, ExamStatus
+from rhms.storage.db import connect
+from rhms.storage.entries import ExamStatus, IdentityProblem
 from rhms.storage.register import Limit
-from rhms.telemetry.orders import Mode
 from tests.support.clinic import staff
 from tests.support.records import PATIENT, archive, exam, report
 
@@ -32,7 +32,7 @@ def keys(station):
 
 
 def rebuilt(station):
-    databases.clear_catalogue(station.home)
+    connect.clear_catalogue(station.home)
     list((fresh := Station(station.home.root)).reindex())
     return fresh
 
@@ -41,8 +41,8 @@ def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_settles_them
     tess = staff(station)["tess"]
     _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
     assert {e.exam_id: e.doubt for e in refiling.queue(tess)} == {
-        conflict.key: Doubt.CONFLICT,
-        nameless.key: Doubt.UNIDENTIFIED,
+        conflict.key: IdentityProblem.CONFLICT,
+        nameless.key: IdentityProblem.UNIDENTIFIED,
     }
     refiling.set_distinct(tess, conflict, True)
     assert [entry.exam_id for entry in refiling.queue(tess)] == [nameless.key]
@@ -53,7 +53,7 @@ def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_settles_them
 def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     ann = staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE, days=1))
-    care.order(ann, second, Mode.BASIC, 3600)
+    care.order(ann, second, DeviceMode.BASIC, 3600)
     refiling.merge(ann, second, first.patient_key)
     (third,) = archive(station, exam(NAMESAKE, days=2))
     assert set(keys(station).values()) == set(keys(rebuilt(station)).values()) == {first.patient_key}
@@ -65,7 +65,7 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
         (second.key, third.key), second.patient_key
     )
     assert care.of(ann, first.patient_key).period_s is None
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []
 
 
 def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
@@ -73,17 +73,17 @@ def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
     first, second = archive(station, exam(), exam(NAMESAKE))
     limits = (Limit(VitalKind.SPO2, 95, None), Limit(VitalKind.PULSE, 50, 100))
     for each, limit, plan in zip(
-        (first, second), limits, [(Mode.EMERGENCY, 30), (Mode.BASIC, 86_400)], strict=True
+        (first, second), limits, [(DeviceMode.EMERGENCY, 30), (DeviceMode.BASIC, 86_400)], strict=True
     ):
         care.set_limits(ann, each, [limit], "")
         care.order(ann, each, *plan)
     refiling.merge(ann, first, second.patient_key)
     merged = care.of(ann, second.patient_key)
-    assert (merged.mode, merged.period_s, merged.limits) == (Mode.EMERGENCY, 30, limits)
-    care.order(ann, second, Mode.EMERGENCY, 10)
+    assert (merged.mode, merged.period_s, merged.limits) == (DeviceMode.EMERGENCY, 30, limits)
+    care.order(ann, second, DeviceMode.EMERGENCY, 10)
     assert [json.loads(path.read_text())["period_s"] for path in station.home.outbox.iterdir()] == [10, 10]
     station.rulings.path(first.filed_key).unlink()
-    assert "not as the audit log has it" in " ".join(upkeep.verify(station).problems)
+    assert "not as the audit log has it" in " ".join(verify.verify(station).problems)
 
 
 def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays(station):
@@ -129,4 +129,4 @@ def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_th
     assert (record.signed_report.text, record.signed_report.author) == ("Syncope", "Dr Ann")
     assert (merged.patient_key, merged.status) == (early.patient_key, ExamStatus.CONFIRMED)
     assert [each.path.read_bytes() for each in (early, late)] == originals
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.keeping import upkeep
+from rhms.clinic.maintenance import verify
 from rhms.clinic.monitoring import care
 from rhms.clinic.monitoring.board import Board, Presence
 from rhms.clinic.station import Station
@@ -74,7 +74,7 @@ def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station
     record = rhms.read(current.path)
     assert (len(record.annotations), len(record.reports)) == (6, 1)
     assert refusal.startswith(f"{record.signed_report.author} has saved a report since")
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []
 
 
 def test_two_ingesting_processes_take_each_file_once(station):
@@ -88,4 +88,4 @@ def test_two_ingesting_processes_take_each_file_once(station):
     lines = "".join(run.stdout for run in runs).splitlines()
     assert sorted(line.split(" as ")[0] for line in lines) == sorted(f"{n}.scp: archived" for n in range(16))
     assert len({entry.patient_key for entry in station.catalogue.all()}) == 4
-    assert (len(logged(station, Action.RECEIVED)), upkeep.verify(station).problems) == (16, [])
+    assert (len(logged(station, Action.RECEIVED)), verify.verify(station).problems) == (16, [])

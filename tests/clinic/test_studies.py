@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import rhms
 from rhms.analysis import analyse, spans
-from rhms.analysis.growth import pending
-from rhms.clinic.keeping import upkeep
-from rhms.clinic.receiving.analyst import Analyst
+from rhms.analysis.incremental import pending
+from rhms.clinic.ingest.analysis_queue import AnalysisQueue
+from rhms.clinic.maintenance import verify
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.clinic.users import administration
@@ -24,7 +24,7 @@ from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstanc
 from rhms.storage import backup
 from rhms.storage.audit import Action
 from rhms.storage.entries import ExamStatus
-from rhms.telemetry.heart import Beat
+from rhms.telemetry.heart import SimulatedBeat
 from tests.support.ambulatory import ambulatory, eventful, piece, send
 from tests.support.clinic import Clock, logged
 from tests.support.mishaps import ingest, is_killed
@@ -50,7 +50,7 @@ def test_another_writers_pieces_become_one_exam_in_any_order(station, order):
     for number in range(3):
         for place, value_uv in inbox_expected()[f"delta-piece-{number + 1}.xml"]["lead_II_uv"]:
             assert record.samples_uv("II")[15_000 * number + place] == pytest.approx(value_uv, abs=3)
-    assert (len(record.vitals), record.warnings, upkeep.verify(station).problems) == (2, (), [])
+    assert (len(record.vitals), record.warnings, verify.verify(station).problems) == (2, (), [])
 
 
 @settings(max_examples=12)
@@ -71,7 +71,7 @@ def test_late_repeated_and_overlapping_pieces_give_the_samples_sent_and_gaps_els
     assert [(a + shift_s, b + shift_s) for a, b in record.signal.spans_s] == sent_s
     sent_uv = np.concatenate([whole.signal.between(*span).samples_uv("V5") for span in sent_s])
     assert np.array_equal(record.samples_uv("V5"), sent_uv)
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too
     last = study(station)
     assert (last.status, last.record.unread_s) == (ExamStatus.CONFIRMED, ())
     assert [each.text for each in last.record.reports] == ["First", "Second", "Third"]
-    assert upkeep.verify(station).problems == []
+    assert verify.verify(station).problems == []
 
 
 def test_a_later_pieces_annotation_can_be_deleted_and_brought_back(station):
@@ -136,9 +136,9 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
 ):
     whole, clock = eventful(), Clock(station, monkeypatch)
     send(station, piece(whole, 0, 30), piece(whole, 30, 660))
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     with monkeypatch.context() as patch:
-        patch.setattr("rhms.formats.joined.State.log", None)
+        patch.setattr("rhms.formats.joined.JoinedStudyState.log", None)
         patch.setattr("rhms.storage.analyses.load", None)
         send(station, piece(whole, 660, 690))
     assert station.catalogue.unanalysed(math.inf, 1) == []
@@ -149,7 +149,7 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
     assert (list(extended.labels), extended.readable_s) == (list(expected.labels), expected.readable_s)
     assert list(extended.families[-20:]) == [0] * 20
     clock.advance(601)
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     assert np.array_equal(study(station).findings.beats_s, expected.beats_s)
     assert station.catalogue.unanalysed(math.inf, 1) == []
 
@@ -167,7 +167,7 @@ def test_killed_at_each_step_of_adding_a_piece(station):
         )
         if not was_killed:
             break
-    assert (step > 12, len(logged(station, Action.RECEIVED)), upkeep.verify(station).problems) == (
+    assert (step > 12, len(logged(station, Action.RECEIVED)), verify.verify(station).problems) == (
         True,
         step + 2,
         [],
@@ -179,11 +179,11 @@ def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(stat
     before = station.save(study(station), Amendment(report()))
     samples_uv = before.record.samples_uv("V1")
     (part := before.path.with_name("1-0.f32")).write_bytes(bytes(part.stat().st_size))
-    assert "joined/ does not agree" in " ".join(upkeep.verify(station).problems)
+    assert "joined/ does not agree" in " ".join(verify.verify(station).problems)
     backup.restore(administration.back_up(Session(station, None), tmp_path / "backups"), tmp_path / "new")
     list((restored := Station(tmp_path / "new")).reindex())
     assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
-    assert (study(restored).status, upkeep.verify(restored).problems) == (ExamStatus.CONFIRMED, [])
+    assert (study(restored).status, verify.verify(restored).problems) == (ExamStatus.CONFIRMED, [])
 
 
 def reasons_acknowledged(station):
@@ -197,23 +197,23 @@ def test_one_pause_alarms_once_however_many_pieces_and_analyses_see_it(station):
     reasons = []
     for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
         send(station, piece(eventful(), *span))
-        Analyst(station).catch_up()
+        AnalysisQueue(station).catch_up()
         reasons += reasons_acknowledged(station)
     assert reasons == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
     send(station, piece(eventful(), 340, 380))
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     with monkeypatch.context() as patch:
         patch.setattr(station.alarms, "on_piece", lambda *_: None)
         send(station, piece(eventful(), 380, 430))
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_an_asystole_over_several_pieces_is_told_at_its_full_length(station):
-    whole = ambulatory([Beat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
+    whole = ambulatory([SimulatedBeat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
     send(station, *(piece(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
     assert "Pause of 41 s (unconfirmed)" in [c.reason for c in station.alarms.open()[0].raised]
 
@@ -222,7 +222,7 @@ def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
     other = piece(eventful(), 370, 431)
     other = replace(other, signal=replace(other.signal, blocks=(Block(0.0, other.signal.sample_count),)))
     send(station, piece(eventful(), 0, 60), other)
-    Analyst(station).catch_up()
+    AnalysisQueue(station).catch_up()
     assert len(station.catalogue.worklist()) == 2
     assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import rhms
 from rhms.analysis import analyse
 from rhms.cli.info import as_json
-from rhms.record import Allergy, AllergyKind, Block, Fault, Measurement, MedianBeat, Vital, VitalKind
+from rhms.record import Allergy, AllergyKind, Block, Measurement, MedianBeat, ReadFailure, Vital, VitalKind
 from tests.support import scp
 from tests.support.records import NOON, PATIENT, exam, read_bytes, report, signal_of, written
 
@@ -89,7 +89,7 @@ def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, rich, kind):
     for length in range(0, len(whole), 7):
         with pytest.raises(rhms.ReadError) as refusal:
             read_bytes(tmp_path, whole[:length])
-        assert refusal.value.fault in (Fault.INCOMPLETE, Fault.UNRECOGNISED)
+        assert refusal.value.fault in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
 
 
 @pytest.mark.parametrize(
@@ -114,5 +114,5 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 
 def test_a_read_error_survives_a_process_pool():
-    error = pickle.loads(pickle.dumps(rhms.ReadError("a.scp", "why", Fault.INCOMPLETE)))
-    assert (str(error), error.fault) == ("a.scp: why.", Fault.INCOMPLETE)
+    error = pickle.loads(pickle.dumps(rhms.ReadError("a.scp", "why", ReadFailure.INCOMPLETE)))
+    assert (str(error), error.fault) == ("a.scp: why.", ReadFailure.INCOMPLETE)

@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 import rhms
 from rhms.formats import Description, read, read_as_described
 from rhms.formats.bed import DescriptionError
-from rhms.record import Device, Fault, Patient, ReadError, Sex
+from rhms.record import Device, Patient, ReadError, ReadFailure, Sex
 from rhms.resources import resource_path
 from rhms.storage.record_files import write
 from tests.support.shared import FORMATS, needs_shared
@@ -114,7 +114,7 @@ def test_format_212_as_wfdb_writes_it(tmp_path, opened):
 def test_a_missing_second_file_is_named(tmp_path):
     with pytest.raises(ReadError) as caught:
         described(tmp_path, MIT, b"rec 2 360 1\n" + b"rec.dat 212 200\n" * 2, "rec.hea")
-    assert (caught.value.fault, caught.value.missing) == (Fault.INCOMPLETE, "rec.dat")
+    assert (caught.value.fault, caught.value.missing) == (ReadFailure.INCOMPLETE, "rec.dat")
 
 
 def test_all_the_metadata_reach_the_record_and_its_aecg(tmp_path):
@@ -310,7 +310,7 @@ def test_a_file_cut_anywhere_is_incomplete(tmp_path):
         path.write_bytes(patch_file()[:length])
         with pytest.raises(ReadError) as caught:
             read_as_described(path, description)
-        assert caught.value.fault is Fault.INCOMPLETE
+        assert caught.value.fault is ReadFailure.INCOMPLETE
 
 
 COUNT = '<int name="n" size="4"/>'

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rhms
-from rhms.record import Annotation, Block, Fault, Measurement, ReportStatus
+from rhms.record import Annotation, Block, Measurement, ReadFailure, ReportStatus
 from tests.support.ecgaware import channel, integers, record, study
 from tests.support.records import read_bytes
 
@@ -301,7 +301,7 @@ def test_a_missing_or_short_linked_file_is_worth_waiting_for(tmp_path, content):
         (tmp_path / "ii.bin").write_bytes(content)
     with pytest.raises(rhms.ReadError, match=r"ii\.bin") as refusal:
         read_bytes(tmp_path, link("ii.bin"))
-    assert refusal.value.fault is Fault.INCOMPLETE
+    assert refusal.value.fault is ReadFailure.INCOMPLETE
 
 
 def test_a_lead_continued_in_another_channel_is_one_lead_in_any_order(tmp_path):

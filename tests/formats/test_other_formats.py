@@ -12,7 +12,7 @@ from pydicom.uid import DeflatedExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 import rhms
 from rhms.formats import common, mfer, xml_text
-from rhms.record import Block, Fault, Sex
+from rhms.record import Block, ReadFailure, Sex
 from tests.support import samples, scp
 from tests.support.records import read_bytes, read_files
 from tests.support.samples import COUNTS, FRAMES, MICROVOLTS, WHEN, mfer_tag
@@ -182,7 +182,7 @@ def test_a_file_one_byte_short_states_both_lengths(tmp_path, kind):
     whole = FILES[kind][name]
     with pytest.raises(rhms.ReadError, match=f"{len(whole)} bytes.* {len(whole) - 1}") as refusal:
         read(tmp_path, FILES[kind] | {name: whole[:-1]})
-    assert refusal.value.fault is Fault.INCOMPLETE
+    assert refusal.value.fault is ReadFailure.INCOMPLETE
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -323,7 +323,7 @@ def test_what_is_held_in_memory_is_counted(tmp_path, monkeypatch, files, module,
 def test_what_is_not_read_is_refused_by_name(tmp_path, files, words):
     with pytest.raises(rhms.ReadError, match=words) as refusal:
         read(tmp_path, files)
-    assert refusal.value.fault is Fault.UNSUPPORTED
+    assert refusal.value.fault is ReadFailure.UNSUPPORTED
 
 
 @pytest.mark.parametrize("coding", samples.WFDB_CODINGS)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rhms
-from rhms.record import Access, Fault, ReportStatus, times
+from rhms.record import Access, ReadFailure, ReportStatus, times
 from tests.support import scp
 from tests.support.records import save_report
 from tests.support.shared import (
@@ -93,7 +93,7 @@ def test_each_record_reads_to_its_expected_values_or_is_refused_by_name(entry):
     else:
         with pytest.raises(rhms.ReadError, match=REFUSALS[entry["path"]]) as refusal:
             rhms.read(FORMATS / entry["path"])
-        assert refusal.value.fault is Fault.UNSUPPORTED
+        assert refusal.value.fault is ReadFailure.UNSUPPORTED
 
 
 def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
@@ -108,9 +108,9 @@ def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
 @pytest.mark.parametrize(
     ("name", "words", "fault"),
     [
-        ("scp/prince180d_62.scp", "Prince 180D", Fault.UNSUPPORTED),
-        ("scp/malformed_empty_pointers.scp", "no section 3", Fault.DAMAGED),
-        ("scp/malformed_writer_test.scp", "scale of 0", Fault.DAMAGED),
+        ("scp/prince180d_62.scp", "Prince 180D", ReadFailure.UNSUPPORTED),
+        ("scp/malformed_empty_pointers.scp", "no section 3", ReadFailure.DAMAGED),
+        ("scp/malformed_writer_test.scp", "scale of 0", ReadFailure.DAMAGED),
     ],
 )
 def test_what_cannot_be_read_right_is_refused_by_name(name, words, fault):

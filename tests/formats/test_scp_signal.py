@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rhms
-from rhms.record import Block, Fault
+from rhms.record import Block, ReadFailure
 from tests.support import scp
 from tests.support.records import read_bytes, save_report
 
@@ -168,7 +168,7 @@ def test_a_file_one_byte_short_states_both_lengths(tmp_path):
     ) as refusal:
         read_bytes(tmp_path, data[:-1], "short.scp")
     assert "short.scp" in str(refusal.value)
-    assert refusal.value.fault is Fault.INCOMPLETE
+    assert refusal.value.fault is ReadFailure.INCOMPLETE
 
 
 def test_no_changed_byte_goes_unnoticed(tmp_path):

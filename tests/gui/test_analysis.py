@@ -4,15 +4,15 @@ import pytest
 from PySide6.QtCore import QPoint
 
 import rhms
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.gui import theme
 from rhms.paper.settings import Layout
-from rhms.telemetry.heart import INFERIOR_INJURY, Heart, Rhythm
+from rhms.telemetry.heart import INFERIOR_INJURY, Heart, SimulatedRhythm
 from tests.support.records import archive, exam, report, written
 from tests.support.user import where
 
-ECTOPY = Heart(76, Rhythm.VENTRICULAR_ECTOPY)
+ECTOPY = Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY)
 
 
 def follow(user, browser, words, after=""):
@@ -176,7 +176,7 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
         user.press("Shift+F8" if ending == "confirm" else "Ctrl+S")
     user.settle()
     record = rhms.read(archived.path)
-    printed = Measured.of(record, window.bench.marks.findings, Formula.FRIDERICIA).best[Quantity.QT]
+    printed = Measured.of(record, window.bench.marks.findings, QtcFormula.FRIDERICIA).best[Quantity.QT]
     assert (printed, len(record.reports)) == ((signed + 10, 2) if ending == "confirm" else (signed, 1))
 
 

@@ -10,11 +10,11 @@ from rhms.clinic.station import Station
 from rhms.gui import theme
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.record import Access, Annotation
-from rhms.telemetry.heart import Heart, Rhythm
+from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support.records import PATIENT, archive, exam, take_in, written
 from tests.support.user import where
 
-AF = Heart(85, Rhythm.ATRIAL_FIBRILLATION)
+AF = Heart(85, SimulatedRhythm.ATRIAL_FIBRILLATION)
 
 
 def marks(user):

@@ -50,7 +50,11 @@ def test_an_unexpected_error_shows_one_dialog_keeps_the_draft_and_logs_nothing_o
     (dialog,) = window.findChildren(FaultDialog)
     assert window.session.draft(current).text == "Half a thought"
     for text in (dialog.details.toPlainText(), diagnostics.path().read_text()):
-        assert ("KeyError" in text, "rhms.gui.workbench" in text, "Zoë" in text) == (True, True, False)
+        assert ("KeyError" in text, "rhms.gui.reading.draft_controller" in text, "Zoë" in text) == (
+            True,
+            True,
+            False,
+        )
 
 
 def test_the_clinics_name_is_set_in_the_window_and_is_on_every_printed_page(user, station, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rhms.gui import theme
-from rhms.telemetry.heart import Heart, Rhythm
+from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support import scp
 from tests.support.records import PATIENT, exam, written
 from tests.support.shared import INBOX, needs_shared
@@ -19,7 +19,7 @@ REPORT = "Atrial fibrillation ≥ 10 s.\nΚολπική μαρμαρυγή."
 def simulated(inbox):
     written(inbox / "earlier.xml", exam(), "ecgaware")
     written(inbox / "other.scp", exam(replace(PATIENT, id="P-2", given_name="Bo")))
-    written(inbox / "af.scp", exam(heart=Heart(85, Rhythm.ATRIAL_FIBRILLATION), days=1, alarm=True))
+    written(inbox / "af.scp", exam(heart=Heart(85, SimulatedRhythm.ATRIAL_FIBRILLATION), days=1, alarm=True))
     return 3, "Zoë Case", "zoe 2024-03-06"
 
 

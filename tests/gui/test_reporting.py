@@ -10,7 +10,7 @@ import rhms
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.record import Measurement, ReportStatus
-from rhms.telemetry.heart import Heart, Rhythm
+from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support.records import PATIENT, archive, exam, report
 from tests.support.user import PLAIN
 
@@ -113,7 +113,7 @@ def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_ente
     details = {"reports": (report(" Abnormal ECG\n\n", "Cart", ReportStatus.DEVICE),)}
     archive(
         station,
-        exam(heart=Heart(110, Rhythm.ATRIAL_FIBRILLATION), days=1, alarm=True, details=details),
+        exam(heart=Heart(110, SimulatedRhythm.ATRIAL_FIBRILLATION), days=1, alarm=True, details=details),
         exam(),
     )
     user.start()

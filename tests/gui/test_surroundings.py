@@ -19,7 +19,7 @@ from rhms.gui import app, preferences, theme
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.dialogs.shortcuts import ShortcutsDialog
 from rhms.paper import traces
-from rhms.paper.exhibit import PLETHYSMOGRAM
+from rhms.paper.display_record import PLETHYSMOGRAM
 from rhms.record import Access, Activity, Alarm, Allergy, AllergyKind, Position, Vital, VitalKind
 from tests.support import scp
 from tests.support.pdf import first_page, needs_poppler, text_of

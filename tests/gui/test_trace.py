@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 
-from rhms.clinic.receiving import analysing
+from rhms.clinic.ingest import analysis_cache
 from rhms.gui import theme
 from rhms.gui.trace.overview import Overview
 from rhms.paper.painter.canvas import Canvas
@@ -135,20 +135,20 @@ def test_two_exams_share_one_scale_in_either_arrangement(user, station):
 
 def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch, tmp_path):
     archive(station, exam())
-    window, analyse = user.start(), analysing.analyse
+    window, analyse = user.start(), analysis_cache.analyse
 
     def endless(signal, progress):
         assert threading.current_thread() is not threading.main_thread()
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr(analysing, "analyse", endless)
+    monkeypatch.setattr(analysis_cache, "analyse", endless)
     window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
     user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
     user.click(window.status.progress.cancel_button)
     user.settle()
     assert "Not analysed" in window.room.summary.toPlainText()
-    monkeypatch.setattr(analysing, "analyse", analyse)
+    monkeypatch.setattr(analysis_cache, "analyse", analyse)
     user.menu("analyse")
     user.settle()
     assert window.room.measurements.detected["Heart rate"].text() == "70 /min"

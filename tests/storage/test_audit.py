@@ -11,7 +11,7 @@ from rhms.clinic.station import Station
 from rhms.clinic.users import administration
 from rhms.clinic.users.access import DeniedError
 from rhms.storage.audit import Action
-from rhms.storage.database import DatabaseError
+from rhms.storage.db.database import DatabaseError
 from tests.support.clinic import staff
 
 pytestmark = pytest.mark.both_databases

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from rhms.clinic.station import Station
 from rhms.record import Alarm, Patient
 from rhms.storage import durable
-from rhms.storage.database import DatabaseError
+from rhms.storage.db.database import DatabaseError
+from rhms.storage.db.migrations import CATALOGUE, Step
 from rhms.storage.durable import StorageError
-from rhms.storage.migrations import CATALOGUE, Step
 from tests.support.records import NOON, archive, exam, record_of, report
 
 both = pytest.mark.both_databases

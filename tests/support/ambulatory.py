@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 from rhms.record import Activity, Annotation, Block, Circumstances, Record, Signal
 from rhms.record.samples import Counts, Patchwork
-from rhms.telemetry.heart import Beat, Heart, Rhythm, beat_times, record_leads
+from rhms.telemetry.heart import Heart, SimulatedBeat, SimulatedRhythm, beat_times, record_leads
 from tests.support import databases
 from tests.support.records import NOON, PATIENT, take_in, written
 
@@ -17,7 +17,7 @@ LEADS = ("II", "V1", "V5")
 
 
 def ambulatory(beats, duration_s, **details):
-    """Simulated from a list of `Beat`s."""
+    """Simulated from a list of `SimulatedBeat`s."""
     signal = record_leads(Heart(), beats, duration_s, np.random.default_rng(1), rate_hz=250, leads=LEADS)
     return Record("test", signal, NOON, PATIENT, **details)
 
@@ -26,10 +26,10 @@ def ambulatory(beats, duration_s, **details):
 def eventful():
     """Twelve minutes at 60 /min: a couplet at 100 s, a run of 5 at 200 s, bigeminy at 300 s, a pause at
     400 s, 90 /min from 450 s, AF from 560 to 640 s, and the patient's button at 680 s."""
-    chance, beats = np.random.default_rng(2), [Beat(0.5)]
+    chance, beats = np.random.default_rng(2), [SimulatedBeat(0.5)]
 
     def add(count, rr_s, is_ectopic=False):
-        beats.extend([Beat(beats[-1].time_s + rr_s * (n + 1), is_ectopic) for n in range(count)])
+        beats.extend([SimulatedBeat(beats[-1].time_s + rr_s * (n + 1), is_ectopic) for n in range(count)])
 
     def until(time_s):
         add(round(time_s - beats[-1].time_s), 1.0)
@@ -51,7 +51,7 @@ def eventful():
         annotations=(Annotation("Event button", 680, author="patient", comment="dizzy"),),
         activities=(Activity("at rest", NOON), Activity("walking", NOON + timedelta(seconds=660))),
     )
-    heart = Heart(80, Rhythm.ATRIAL_FIBRILLATION)
+    heart = Heart(80, SimulatedRhythm.ATRIAL_FIBRILLATION)
     af = record_leads(heart, beat_times(heart, 80, chance), 80, chance, rate_hz=250, leads=LEADS)
     for lead in LEADS:
         record.signal.stored[lead].counts[560 * 250 : 640 * 250] = af.stored[lead].counts

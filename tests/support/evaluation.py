@@ -3,8 +3,9 @@
 import numpy as np
 
 import rhms
-from rhms.analysis import Interpretation, af, analyse, rhythm
-from rhms.analysis.qtc import Formula
+from rhms.analysis import Interpretation, analyse
+from rhms.analysis.morphology.qtc import QtcFormula
+from rhms.analysis.rhythm import af, rr_timing
 from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.record.samples import true_runs
 from tests.support import scoring
@@ -47,7 +48,9 @@ def af_time(cases, find_episodes):
 
 def af_from_beats(case, models):
     readable_s, unknown = [(0.0, case.duration_s + 1)], np.zeros(len(case.beats_s), bool)
-    return af.episodes(case.beats_s, rhythm.timing(case.beats_s, readable_s, unknown, models).af, readable_s)
+    return af.episodes(
+        case.beats_s, rr_timing.timing(case.beats_s, readable_s, unknown, models).af, readable_s
+    )
 
 
 def af_records(cases, run, tag):
@@ -98,14 +101,14 @@ def cart_differences():
             record = rhms.read(FORMATS / entry["path"])
         except rhms.ReadError:
             continue
-        stored = Measured.of(record, None, Formula.FRIDERICIA).device
+        stored = Measured.of(record, None, QtcFormula.FRIDERICIA).device
         if (
             stored.keys() <= {Quantity.RATE, Quantity.RR}
             or (key := tuple(stored.get(each) for each in quantities[1:])) in seen
         ):
             continue
         seen.add(key)
-        ours = Measured.of(record, analyse(record.signal), Formula.FRIDERICIA).detected
+        ours = Measured.of(record, analyse(record.signal), QtcFormula.FRIDERICIA).detected
         for quantity in (each for each in quantities if each in stored and each in ours):
             difference = ours[quantity] - stored[quantity]
             differences[quantity][entry["path"]] = (

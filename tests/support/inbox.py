@@ -1,6 +1,6 @@
 """An inbox that a test drives."""
 
-from rhms.clinic.receiving.intake import Intake
+from rhms.clinic.ingest.intake import Intake
 
 
 class Running:

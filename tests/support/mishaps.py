@@ -6,8 +6,8 @@ import os
 
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
-from rhms.storage.postgres import Postgres
-from rhms.storage.sqlite import Sqlite
+from rhms.storage.db.postgres import Postgres
+from rhms.storage.db.sqlite import Sqlite
 from tests.support.records import report, take_in
 
 KILLED = 77

@@ -6,11 +6,11 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
-from rhms.clinic.receiving.analyst import Analyst
+from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.preferences import Preferences
-from rhms.gui.workstation import Workstation
+from rhms.gui.shell.controller import WindowController
 from tests.support.clinic import PASSWORD
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -32,8 +32,8 @@ class User:
         if author:
             preferences.author = author
         station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.is_demo)
-        Analyst(station).catch_up()  # Or the worklist would be sorted while the test uses it.
-        self.workstation = Workstation(station, preferences, tick)
+        AnalysisQueue(station).catch_up()  # Or the worklist would be sorted while the test uses it.
+        self.workstation = WindowController(station, preferences, tick)
         self.workstation.start()
         if login:
             self.sign_in(login)

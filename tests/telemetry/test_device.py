@@ -13,18 +13,18 @@ import pytest
 
 import rhms
 from rhms.cli.main import main
-from rhms.clinic.keeping import upkeep
+from rhms.clinic.ingest.storage_service import StorageService
+from rhms.clinic.maintenance import verify
 from rhms.clinic.monitoring import care
-from rhms.clinic.receiving.service import Service
 from rhms.clinic.session import Session
 from rhms.formats import sms
+from rhms.formats.orders import DeviceMode
 from rhms.record import Position, VitalKind
 from rhms.telemetry import nmea
-from rhms.telemetry.device import Device
+from rhms.telemetry.device import SimulatedDevice
 from rhms.telemetry.forms import Form
-from rhms.telemetry.heart import Beat, Heart, Rhythm
+from rhms.telemetry.heart import Heart, SimulatedBeat, SimulatedRhythm
 from rhms.telemetry.link import Link
-from rhms.telemetry.orders import Mode
 from rhms.telemetry.simulated_exams import Scenario, looped
 from tests.support.ambulatory import ambulatory
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, take_in, written
@@ -35,7 +35,7 @@ from tests.support.user import PATIENCE_MS
 def device(station, tmp_path):
     def make(form=Form.ESCP, heart=None, **more):
         source = looped(Scenario(replace(PATIENT, phone="+9995550100"), heart or Heart(66)), 1)
-        return Device(
+        return SimulatedDevice(
             source,
             form,
             Link(station.home.inbox, tmp_path / "held"),
@@ -79,7 +79,7 @@ def test_a_change_in_a_vital_sign_or_in_the_rhythm_is_an_emergency(station, devi
     (own := device()).run_until(20)
     own.vitals[VitalKind.SPO2] -= 5
     own.run_until(26)
-    device(heart=Heart(90, Rhythm.ATRIAL_FIBRILLATION)).run_until(10)
+    device(heart=Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION)).run_until(10)
     assert sorted(causes for _, causes in sent(station)) == [
         [],
         ["Change in vital signs"],
@@ -88,14 +88,14 @@ def test_a_change_in_a_vital_sign_or_in_the_rhythm_is_an_emergency(station, devi
 
 
 def test_it_obeys_the_stations_orders_both_ways(station, device):
-    (own := device(heart=Heart(90, Rhythm.ATRIAL_FIBRILLATION))).run_until(10)
+    (own := device(heart=Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION))).run_until(10)
     session, (taken,) = Session(station, None), take_in(station)
-    care.order(session, taken.exam, Mode.EMERGENCY, 10)
+    care.order(session, taken.exam, DeviceMode.EMERGENCY, 10)
     own.run_until(30)
     assert [start_s for start_s, _ in sent(station)] == [10, 20]
-    care.order(session, taken.exam, Mode.BASIC, 900)
+    care.order(session, taken.exam, DeviceMode.BASIC, 900)
     own.run_until(31)
-    assert (own.mode, own.period_s) == (Mode.BASIC, 900)
+    assert (own.mode, own.period_s) == (DeviceMode.BASIC, 900)
 
 
 def test_pieces_follow_without_a_break_and_an_alarm_sends_a_partial_one_at_once(station, device):
@@ -172,7 +172,7 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
         "--count",
         2,
     ]
-    (service := Service(station)).start()
+    (service := StorageService(station)).start()
     try:
         subprocess.run([sys.executable, "-m", "rhms", *map(str, words)], check=True, capture_output=True)
         qtbot.waitUntil(lambda: not any(station.home.inbox.iterdir()), timeout=5 * PATIENCE_MS)
@@ -185,25 +185,27 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
         sum(cause.count for cause in alert.causes if cause.key.startswith("sender"))
         for alert in station.alarms.open()
     ] == [2] * 200
-    assert (station.rejected.all(), service.problems, upkeep.verify(station).problems) == ([], [], [])
+    assert (station.rejected.all(), service.problems, verify.verify(station).problems) == ([], [], [])
 
 
 def test_an_old_order_does_not_cancel_an_alarm(station, device):
     (known,) = archive(station, exam())
-    care.order(Session(station, None), known, Mode.BASIC, 300)
+    care.order(Session(station, None), known, DeviceMode.BASIC, 300)
     (own := device()).raise_alarm()
     own.run_until(12)
     assert sent(station) == [(0, ["Emergency button"])]
 
 
 def test_a_pulse_that_stops_is_an_emergency(device):
-    source = ambulatory([Beat(time_s + 0.5) for time_s in range(20)], 60)
+    source = ambulatory([SimulatedBeat(time_s + 0.5) for time_s in range(20)], 60)
     (own := replace(device(), source=source)).run_until(20)
-    assert own.mode is Mode.BASIC
+    assert own.mode is DeviceMode.BASIC
     own.run_until(35)
-    assert own.mode is Mode.EMERGENCY
+    assert own.mode is DeviceMode.EMERGENCY
 
 
 def test_the_seam_of_a_short_record_is_no_irregular_rhythm(device):
-    (own := replace(device(), source=ambulatory([Beat(0.5 + n) for n in range(8)], 8.4))).run_until(30)
-    assert own.mode is Mode.BASIC
+    (own := replace(device(), source=ambulatory([SimulatedBeat(0.5 + n) for n in range(8)], 8.4))).run_until(
+        30
+    )
+    assert own.mode is DeviceMode.BASIC

@@ -3,12 +3,12 @@
 import numpy as np
 import torch
 
-from rhms.analysis import atrial
-from rhms.analysis.shapes import BEFORE
+from rhms.analysis.beats.shapes import BEFORE
+from rhms.analysis.rhythm import atrial
 from tests.support.databases import within
 from tests.training import fitting
+from tests.training.augmentation import band, noise, oscillation, spread
 from tests.training.passages import passages
-from tests.training.spoiling import band, noise, oscillation, spread
 
 STEPS = 2500
 SHARES = {"cinc2017": 0.55, "ptbxl": 0.3, "mitdb": 0.1, "ludb": 0.05}

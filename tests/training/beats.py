@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from rhms.analysis import ventricular
-from rhms.analysis.resampling import RATE_HZ
-from rhms.analysis.shapes import BEFORE, QRS
+from rhms.analysis.beats import ventricular
+from rhms.analysis.beats.shapes import BEFORE, QRS
+from rhms.analysis.signal.resampling import RATE_HZ
 from tests.support.databases import within
 from tests.support.records import signal_of
 from tests.support.scoring import nearest
 from tests.training import fitting, runs
+from tests.training.augmentation import noise, prepared, spread
 from tests.training.passages import passages
-from tests.training.spoiling import noise, prepared, spread
 
 STEPS = 1200
 VIEWS = 8

@@ -7,8 +7,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 from sklearn.svm import SVC
 
-from rhms.analysis import Method, svm
+from rhms.analysis import Method
 from rhms.analysis.analyser import detect
+from rhms.analysis.morphology import svm
 from tests.support.databases import patient_of
 from tests.support.folds import models_of
 from tests.support.records import signal_of

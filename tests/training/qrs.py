@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from rhms.analysis.qrs import FILTER_LENGTH, FRAME
-from rhms.analysis.resampling import RATE_HZ
+from rhms.analysis.beats.qrs import FILTER_LENGTH, FRAME
+from rhms.analysis.signal.resampling import RATE_HZ
 from tests.support.databases import within
 from tests.training import fitting, runs
-from tests.training.spoiling import band, bumps, burst, noise, oscillation, prepared, spread
+from tests.training.augmentation import band, bumps, burst, noise, oscillation, prepared, spread
 
 LENGTH = 768
 STEPS = 9000

@@ -3,10 +3,10 @@
 import numpy as np
 import torch
 
-from rhms.analysis.rhythm import features
+from rhms.analysis.rhythm.rr_timing import features
 from tests.support.databases import within
 from tests.training import fitting
-from tests.training.spoiling import spread
+from tests.training.augmentation import spread
 
 STEPS = 4000
 SHARES = {"ltafdb": 0.62, "afdb": 0.28, "nsrdb": 0.1}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.training.spoiling import band, bumps, spread
+from tests.training.augmentation import band, bumps, spread
 
 PEAK, SHAPE_LENGTH = 10, 56
 """A shape runs from just before its QRS to the end of its T wave."""

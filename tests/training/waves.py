@@ -3,13 +3,13 @@
 import numpy as np
 import torch
 
-from rhms.analysis import median, waves
-from rhms.analysis.resampling import RATE_HZ
-from rhms.analysis.waves import BEFORE, LENGTH
+from rhms.analysis.morphology import median, waves
+from rhms.analysis.morphology.waves import BEFORE, LENGTH
+from rhms.analysis.signal.resampling import RATE_HZ
 from tests.support.scoring import nearest
 from tests.training import fitting
+from tests.training.augmentation import band, bumps, spread
 from tests.training.passages import passages
-from tests.training.spoiling import band, bumps, spread
 
 STEPS = 3000
 TIMES = np.arange(LENGTH)

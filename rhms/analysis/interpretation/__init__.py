@@ -8,13 +8,13 @@ from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation import contour, criteria, rhythms, technique
 from rhms.analysis.interpretation.criteria import Criterion
-from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, Subject
-from rhms.analysis.measures import Measures, measure, waveform
+from rhms.analysis.interpretation.terms import Evidence, PatientContext, Severity, Statement
+from rhms.analysis.morphology.measures import Measures, measure, waveform
 
-__all__ = ["Criterion", "Interpretation", "Severity", "Statement", "Subject", "Verdict"]
+__all__ = ["Criterion", "Interpretation", "PatientContext", "Severity", "Statement", "Verdict"]
 
 _LEAST_READABLE_S = 7.0
-_UNKNOWN = Subject()
+_UNKNOWN = PatientContext()
 
 
 class Verdict(StrEnum):
@@ -40,7 +40,7 @@ class Interpretation:
     """Whether electrodes seem to be exchanged, so that the axes mean nothing."""
 
     @classmethod
-    def of(cls, findings: Findings, subject: Subject = _UNKNOWN) -> "Interpretation":
+    def of(cls, findings: Findings, subject: PatientContext = _UNKNOWN) -> "Interpretation":
         form = waveform(findings)
         case = Evidence(findings, measure(findings, form), form, subject)
         reversal = technique.reversal(case)

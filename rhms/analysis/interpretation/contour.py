@@ -7,12 +7,12 @@ from rhms.analysis.interpretation.terms import (
     SHORT_QTC_MS,
     WIDE_QRS_MS,
     Evidence,
+    PatientContext,
     Severity,
     Statement,
-    Subject,
     signed,
 )
-from rhms.analysis.measures import ST_DELAY_MS
+from rhms.analysis.morphology.measures import ST_DELAY_MS
 from rhms.record import Sex
 
 _VERY_SHORT_PR_MS, _VERY_LONG_PR_MS = 110, 220
@@ -84,7 +84,7 @@ def _axis(axis_deg: int | None) -> Iterator[Statement]:
         yield Statement(side, f"QRS axis {signed(axis_deg)}°; normal is −30° to +90°", Severity.BORDERLINE)
 
 
-def _elevation_uv(lead: str, subject: Subject) -> int:
+def _elevation_uv(lead: str, subject: PatientContext) -> int:
     """The limits of the Fourth Universal Definition of Myocardial Infarction."""
     if lead not in ("V2", "V3"):
         return 100

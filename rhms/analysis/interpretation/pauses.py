@@ -7,8 +7,8 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation.terms import Severity, Statement, counted, duration
+from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
-from rhms.analysis.unreadable import PAUSE_S, Fault
 
 _DROPPED = 1.7
 _MOSTLY = 0.6
@@ -44,7 +44,7 @@ def _hidden(findings: Findings) -> list[Span]:
     starts_s = beats_s[lasts]
     stops_s = np.minimum(np.append(beats_s, np.inf)[lasts + 1], ends_s[ends_s.searchsorted(starts_s)])
     silences = {(a, b) for a, b in zip(starts_s.tolist(), stops_s.tolist(), strict=True) if b - a > PAUSE_S}
-    seen = spans.joined([*findings.readable_s, *findings.faults_s[Fault.FLAT]])
+    seen = spans.joined([*findings.readable_s, *findings.faults_s[UnreadableCause.FLAT]])
     edges_s, found = np.ravel(seen), []
     for start_s, end_s in sorted(silences - set(findings.pauses_s)):
         first, last = edges_s.searchsorted((start_s, end_s), "right") // 2

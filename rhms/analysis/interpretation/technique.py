@@ -6,19 +6,19 @@ import numpy as np
 
 from rhms.analysis import spans
 from rhms.analysis.interpretation.terms import ADULT_YEARS, Evidence, Severity, Statement, duration, signed
-from rhms.analysis.unreadable import Fault
+from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.record.leads import CHEST_LEADS
 
 _FAULTS = {
-    Fault.MISSING: ("Missing signal", "Invalid samples, or a calibration pulse", Severity.NOTE),
-    Fault.SPARSE: (
+    UnreadableCause.MISSING: ("Missing signal", "Invalid samples, or a calibration pulse", Severity.NOTE),
+    UnreadableCause.SPARSE: (
         "Too few samples",
         "A piece under a second long, or under 50 samples a second",
         Severity.NOTE,
     ),
-    Fault.FLAT: ("Flat signal", "An electrode off, or asystole", Severity.DOUBTFUL),
-    Fault.SATURATED: ("Saturated signal", "The amplifier is at its limit", Severity.NOTE),
-    Fault.NOISY: (
+    UnreadableCause.FLAT: ("Flat signal", "An electrode off, or asystole", Severity.DOUBTFUL),
+    UnreadableCause.SATURATED: ("Saturated signal", "The amplifier is at its limit", Severity.NOTE),
+    UnreadableCause.NOISY: (
         "Unreadable signal",
         "No distinct QRS complexes: noise, or a very fast rhythm",
         Severity.NOTE,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rhms.analysis.findings import Findings
-from rhms.analysis.measures import Measures, Waveform
+from rhms.analysis.morphology.measures import Measures, Waveform
 from rhms.record import Record, Sex
 
 ADULT_YEARS = 16
@@ -37,14 +37,14 @@ class Statement:
 
 
 @dataclass(frozen=True)
-class Subject:
+class PatientContext:
     """What the limits depend on."""
 
     age_years: float | None = None
     sex: Sex | None = None
 
     @classmethod
-    def of(cls, record: Record) -> "Subject":
+    def of(cls, record: Record) -> "PatientContext":
         age = record.age
         return cls(age.value * _YEARS[age.unit] if age else None, record.patient.sex)
 
@@ -62,7 +62,7 @@ class Evidence:
     findings: Findings
     measures: Measures
     form: Waveform | None
-    subject: Subject
+    subject: PatientContext
 
     @property
     def is_in_af(self) -> bool:

@@ -8,17 +8,25 @@ from datetime import datetime
 from typing import Protocol
 
 from rhms.analysis import Interpretation
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import causes
-from rhms.clinic.monitoring.carebook import CareBook
+from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.policy import Policy
 from rhms.record import Record, Restriction, RhmsError, times
 from rhms.storage.audit import Action
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.durable import StorageError
-from rhms.storage.filing import Rulings
+from rhms.storage.filing import PatientMerges
 from rhms.storage.home import Home
-from rhms.storage.register import AlarmEvent, Alert, Cause, Hush, Limit, Register, Source
+from rhms.storage.register import (
+    AlarmCause,
+    AlarmEvent,
+    AlarmSource,
+    ClinicAlarm,
+    Limit,
+    Register,
+    SilencedCause,
+)
 
 HUSH_S = 900.0
 _KEPT_REPEATS = 20
@@ -38,12 +46,14 @@ class AlarmError(RhmsError):
 class Alarms:
     def __init__(self, home: Home, register: Register, catalogue: Catalogue, log: Log) -> None:
         self._home, self._register, self._catalogue, self._log = home, register, catalogue, log
-        self._care, self._rulings = CareBook(register, catalogue), Rulings(home.archive)
+        self._care, self._rulings = CarePlans(register, catalogue), PatientMerges(home.archive)
 
-    def open(self) -> list[Alert]:
+    def open(self) -> list[ClinicAlarm]:
         """By their most pressing cause, then oldest first."""
         alerts = self._register.alarms.all(acknowledged_at=None)
-        return sorted(alerts, key=lambda alert: (list(Source).index(alert.causes[0].source), alert.raised_at))
+        return sorted(
+            alerts, key=lambda alert: (list(AlarmSource).index(alert.causes[0].source), alert.raised_at)
+        )
 
     def policy(self) -> Policy:
         """A settings file that is damaged must not silence alarms."""
@@ -101,7 +111,7 @@ class Alarms:
         found = (*causes.in_record(piece, limits), *causes.in_findings(reading, piece, limits))
         for cause in found:
             # What has a time of its own is seen again from the next piece, or in an overlap.
-            is_timed = cause.time_s is not None and cause.source is not Source.LIMIT
+            is_timed = cause.time_s is not None and cause.source is not AlarmSource.LIMIT
             event = f"{study.key} {cause.time_s:.0f} {cause.reason}" if is_timed else key
             time_s = start_s if cause.time_s is None else cause.time_s
             self.raise_(study.patient_key, event, [replace(cause, exam_id=study.key, time_s=time_s)])
@@ -116,14 +126,14 @@ class Alarms:
                 for entry in self._catalogue.latest_of_patient(patient_key, 1):
                     since = datetime.fromtimestamp(care.heard_at)
                     reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
-                    cause = Cause(Source.SILENCE, "silence", reason, entry.exam_id)
+                    cause = AlarmCause(AlarmSource.SILENCE, "silence", reason, entry.exam_id)
                     self.raise_(patient_key, f"{care.patient_key} {care.heard_at}", [cause])
 
-    def raise_(self, patient_key: str, event: str, found: Iterable[Cause]) -> None:
+    def raise_(self, patient_key: str, event: str, found: Iterable[AlarmCause]) -> None:
         """One `event` raises each of its causes once, however often this is called."""
         register, found = self._register, list(found)
 
-        def fresh() -> list[Cause]:
+        def fresh() -> list[AlarmCause]:
             return [cause for cause in found if not register.alarm_events.get(f"{event} {cause.key}")]
 
         if not fresh():
@@ -138,7 +148,7 @@ class Alarms:
                 if not is_hushed:
                     self._add(patient_key, cause, now)
 
-    def acknowledge(self, seen: Alert, actor: str, *, hush: bool = False) -> None:
+    def acknowledge(self, seen: ClinicAlarm, actor: str, *, hush: bool = False) -> None:
         """With `hush`, these causes raise no alarm for a quarter of an hour, unless they get worse."""
         register = self._register
         with register.transaction():
@@ -151,34 +161,36 @@ class Alarms:
                 )
             register.alarms.put(replace(alert, acknowledged_by=actor, acknowledged_at=now))
             for cause in alert.causes if hush else ():
-                if cause.source is not Source.SILENCE:  # The next one would never be raised again.
-                    register.hushes.put(Hush(f"{alert.patient_key} {cause.key}", now + HUSH_S, cause.excess))
+                if cause.source is not AlarmSource.SILENCE:  # The next one would never be raised again.
+                    register.hushes.put(
+                        SilencedCause(f"{alert.patient_key} {cause.key}", now + HUSH_S, cause.excess)
+                    )
             for message in register.messages.all(alarm_id=alert.alarm_id):
                 register.messages.remove(message.message_id)
             reasons = [cause.reason for cause in alert.causes]
             self._log(Action.ACKNOWLEDGE, alert.causes[0].exam_id, actor, reasons=reasons, is_hushed=hush)
 
-    def _raise_for(self, exam: Exam, found: Iterable[Cause]) -> None:
+    def _raise_for(self, exam: Exam, found: Iterable[AlarmCause]) -> None:
         self.raise_(exam.patient_key, exam.key, (replace(cause, exam_id=exam.key) for cause in found))
 
-    def _note_places(self, study: Exam, found: Iterable[Cause]) -> None:
+    def _note_places(self, study: Exam, found: Iterable[AlarmCause]) -> None:
         for cause in found if study.record.circumstances.study_id else ():
-            if cause.source is Source.FINDING:
+            if cause.source is AlarmSource.FINDING:
                 with self._register.transaction():
                     for each in (cause, replace(cause, time_s=None)):
                         self._register.alarm_events.put(AlarmEvent(_place(study, each)))
 
-    def _add(self, patient_key: str, cause: Cause, now: float) -> None:
+    def _add(self, patient_key: str, cause: AlarmCause, now: float) -> None:
         """Exams that tag 211 keeps from different people never share an alarm."""
 
-        def audience(each: Cause) -> Restriction | None:
+        def audience(each: AlarmCause) -> Restriction | None:
             entry = self._catalogue.get(each.exam_id or "")
             return entry.restriction if entry else None
 
         standing = self._register.alarms.all(patient_key=patient_key, acknowledged_at=None)
         before = next(
             (alert for alert in standing if audience(alert.raised[0]) == audience(cause)),
-            Alert(secrets.token_hex(8), patient_key, (), now),
+            ClinicAlarm(secrets.token_hex(8), patient_key, (), now),
         )
         raised = list(before.raised)
         if len(repeats := [each for each in raised if each.key == cause.key]) >= _KEPT_REPEATS:
@@ -189,6 +201,6 @@ class Alarms:
         self._register.alarms.put(replace(alert, is_told=alert.is_told and bool(repeats)))
 
 
-def _place(study: Exam, cause: Cause, shift: int = 0) -> str:
+def _place(study: Exam, cause: AlarmCause, shift: int = 0) -> str:
     where = "anywhere" if cause.time_s is None else int(cause.time_s // _PLACE_S) + shift
     return f"{study.key} {cause.key} at {where}"

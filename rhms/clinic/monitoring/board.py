@@ -8,15 +8,15 @@ from functools import cached_property
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.storage.register import Alert, Handover, Seat, User
+from rhms.storage.register import ClinicAlarm, Handover, OpenWindow, User
 
 _BEAT_S, _GONE_S, _FORGOTTEN_S = 5.0, 20.0, 30 * 86_400.0
 
 
 @dataclass(frozen=True)
 class Board:
-    alarms: tuple[Alert, ...] = ()
-    others: tuple[Seat, ...] = ()
+    alarms: tuple[ClinicAlarm, ...] = ()
+    others: tuple[OpenWindow, ...] = ()
     """The other windows that are open."""
     handovers: Mapping[str, Handover] = field(default_factory=dict)
     users: Mapping[str, User] = field(default_factory=dict)
@@ -58,7 +58,7 @@ def is_for(handover: Handover, session: Session) -> bool:
     return handover.station == session.station.name or handover.physician == session.actor
 
 
-def live_seats(station: Station) -> list[Seat]:
+def live_seats(station: Station) -> list[OpenWindow]:
     now = station.register.now()
     return [seat for seat in station.register.seats.all() if now - seat.seen_at < _GONE_S]
 
@@ -74,11 +74,11 @@ class Presence:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._seat_id = secrets.token_hex(8)
-        self._told: Seat | None = None
+        self._told: OpenWindow | None = None
 
     def beat(self, login: str | None, exam_id: str | None) -> None:
         register, name = self._station.register, self._station.name
-        seat = Seat(self._seat_id, name, login, exam_id, register.now())
+        seat = OpenWindow(self._seat_id, name, login, exam_id, register.now())
         if self._told is None or seat != self._told or abs(seat.seen_at - self._told.seen_at) >= _BEAT_S:
             with register.transaction():
                 for old in register.seats.all() if self._told is None else ():

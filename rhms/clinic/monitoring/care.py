@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.policy import checked_limits
 from rhms.clinic.session import Session
-from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Sight, sight
+from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Visibility, sight
+from rhms.formats import orders
+from rhms.formats.orders import PERIODS_S, DeviceMode, Order
 from rhms.record import Position, RhmsError, times
 from rhms.storage import durable
 from rhms.storage.audit import Action
-from rhms.storage.entries import Entry
-from rhms.storage.register import Alert, Care, Handover, Limit
-from rhms.telemetry import orders
-from rhms.telemetry.orders import PERIODS_S, Mode, Order
+from rhms.storage.entries import CatalogueEntry
+from rhms.storage.register import CarePlan, ClinicAlarm, Handover, Limit
 
 _MAX_NOTE_LETTERS, _MAX_PHONE_LETTERS, _MAX_NAME_BYTES = 500, 40, 200
 _SEARCHED_EXAMS, _RECENT_ALARMS = 5, 200
@@ -25,17 +25,17 @@ class CareError(RhmsError):
 
 
 @dataclass(frozen=True)
-class Scene:
+class AlarmContext:
     """What someone who answers an alarm needs. With no `exam`, `problem` says why."""
 
-    entry: Entry | None
+    entry: CatalogueEntry | None
     exam: Exam | None = None
     phone: str | None = None
     position: Position | None = None
     problem: str = ""
 
 
-def of(session: Session, patient_key: str) -> Care:
+def of(session: Session, patient_key: str) -> CarePlan:
     return session.station.care.of(patient_key)
 
 
@@ -48,7 +48,7 @@ def set_limits(session: Session, exam: Exam, limits: Iterable[Limit], phone: str
         session.log(Action.CARE, exam.key, limits={each.kind: [each.low, each.high] for each in limits})
 
 
-def order(session: Session, exam: Exam, mode: Mode, period_s: int) -> None:
+def order(session: Session, exam: Exam, mode: DeviceMode, period_s: int) -> None:
     """Leaves the order in the outbox, and from now on raises an alarm if nothing comes in that time."""
     _require(session, exam, Right.TREAT)
     home = session.station.home
@@ -94,7 +94,7 @@ def hand_over(
         raise CareError("Only an exam in the archive can be handed over.")
     if physician and not (user and user.is_physician):
         raise CareError(f"There is no physician “{physician}”.")
-    if user and sight(user, exam.record.restriction) is not Sight.ALL:
+    if user and sight(user, exam.record.restriction) is not Visibility.ALL:
         raise CareError(f"This exam is for other specialties than {user.name}'s (tag 211).")
     subject, note = (
         exam.patient_key if whole_patient else exam.key,
@@ -117,7 +117,7 @@ def hand_over(
         )
 
 
-def receive(session: Session, handover: Handover) -> Entry | None:
+def receive(session: Session, handover: Handover) -> CatalogueEntry | None:
     """Notes that it has been seen, and gives the exam to open."""
     catalogue, register = session.station.catalogue, session.station.register
     with register.transaction():
@@ -130,7 +130,7 @@ def receive(session: Session, handover: Handover) -> Entry | None:
     return catalogue.get(handover.subject)
 
 
-def patients_of(session: Session, login: str) -> list[Entry]:
+def patients_of(session: Session, login: str) -> list[CatalogueEntry]:
     """The latest exam of each."""
     station = session.station
     keys = {
@@ -140,10 +140,10 @@ def patients_of(session: Session, login: str) -> list[Entry]:
     return session.seen(entry for key in keys for entry in station.catalogue.latest_of_patient(key, 1))
 
 
-def acknowledge(session: Session, alert: Alert, *, hush: bool = False) -> None:
+def acknowledge(session: Session, alert: ClinicAlarm, *, hush: bool = False) -> None:
     session.require(Right.ACKNOWLEDGE)
     entry = session.station.catalogue.get(alert.causes[0].exam_id or "")
-    if entry and session.sight(entry.exam_id, entry.restriction) is Sight.NONE:
+    if entry and session.sight(entry.exam_id, entry.restriction) is Visibility.NONE:
         raise DeniedError(
             "This alarm is for other specialties (tag 211). A physician can open it and override."
         )
@@ -152,7 +152,7 @@ def acknowledge(session: Session, alert: Alert, *, hush: bool = False) -> None:
     session.station.alarms.acknowledge(alert, session.actor, hush=hush)
 
 
-def recent_alarms(session: Session) -> list[tuple[Alert, Entry | None]]:
+def recent_alarms(session: Session) -> list[tuple[ClinicAlarm, CatalogueEntry | None]]:
     """The open ones, then those last acknowledged, each with its exam."""
     station = session.station
     alerts = [*station.alarms.open(), *station.register.alarms.latest("acknowledged_at", _RECENT_ALARMS)]
@@ -160,11 +160,11 @@ def recent_alarms(session: Session) -> list[tuple[Alert, Entry | None]]:
     return [(alert, entry and session.seen([entry])[0]) for alert, entry in zip(alerts, entries, strict=True)]
 
 
-def scene(session: Session, alert: Alert) -> Scene:
+def scene(session: Session, alert: ClinicAlarm) -> AlarmContext:
     """The phone and the position come from the patient's latest exams that have them."""
     catalogue = session.station.catalogue
     if (found := catalogue.get(alert.causes[0].exam_id or "")) is None:
-        return Scene(
+        return AlarmContext(
             None,
             problem="Its exam is not in the worklist."
             if alert.causes[0].exam_id
@@ -174,9 +174,9 @@ def scene(session: Session, alert: Alert) -> Scene:
     try:
         exam = session.view(entry.path, shown_in="alarm")
     except RestrictedError as error:
-        return Scene(entry, problem=str(error))
+        return AlarmContext(entry, problem=str(error))
     except RhmsError as error:
-        return Scene(entry, phone=phone, problem=str(error))
+        return AlarmContext(entry, phone=phone, problem=str(error))
     records = [exam.record]
     for other in catalogue.latest_of_patient(entry.patient_key, _SEARCHED_EXAMS):
         with suppress(RhmsError):
@@ -186,12 +186,12 @@ def scene(session: Session, alert: Alert) -> Scene:
     last = max(
         reversed(positions), key=lambda each: times.instant(each.time) if each.time else 0, default=None
     )
-    return Scene(entry, exam, phone, last)
+    return AlarmContext(entry, exam, phone, last)
 
 
 def _require(session: Session, exam: Exam, right: Right) -> None:
     session.require(right)
     if exam.archived is None:
         raise CareError("This file is not in the archive, so it has no patient there.")
-    if sight(session.user, exam.record.restriction) is Sight.NONE:
+    if sight(session.user, exam.record.restriction) is Visibility.NONE:
         raise DeniedError("This exam is for other specialties (tag 211).")

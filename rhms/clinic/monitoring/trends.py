@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.ingest import senders
 from rhms.clinic.monitoring import causes
-from rhms.clinic.receiving import senders
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.clinic.users.access import Sight
+from rhms.clinic.users.access import Visibility
 from rhms.formats.sms import Rates
 from rhms.record import Vital, VitalKind
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.heart_rates import HeartRates
 
 
@@ -23,7 +23,7 @@ class Number:
 
     number: str
     last: datetime
-    patient: Entry | None
+    patient: CatalogueEntry | None
 
 
 def take(station: Station, path: Path, rates: Rates) -> bool:
@@ -76,7 +76,7 @@ def numbers(session: Session) -> list[Number]:
 
 def _keys(session: Session, exam: Exam, store: HeartRates) -> list[str]:
     session.refresh()
-    if session.sight(exam.key, exam.record.restriction) is Sight.NONE:
+    if session.sight(exam.key, exam.record.restriction) is Visibility.NONE:
         return []
     return [
         key for key in store.patient_keys() if session.station.rulings.resolve(key)[0] == exam.patient_key

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 
 from rhms.record import Patient
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.entries import Doubt, Entry, fold
+from rhms.storage.entries import CatalogueEntry, IdentityProblem, fold
 
 # What carts and operators enter for want of an ID or a name.
 _PLACEHOLDER = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a")
 
 
-def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> tuple[str, Doubt | None]:
+def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> tuple[str, IdentityProblem | None]:
     """The key to file an exam under, and why a person should look at that.
 
     `exam_key` makes the key of an exam that joins nobody.
@@ -24,15 +24,15 @@ def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> tuple[str
         if known := _known(patient, same_id):
             return known.filed_key, known.doubt
         key = _key("id", fold(patient.id), born) if born else _key("exam", exam_key)
-        return key, Doubt.CONFLICT if same_id else None
+        return key, IdentityProblem.CONFLICT if same_id else None
     if _name_key(patient.name) and born:
         return _key("name", _name_key(patient.name), born), None
-    return _key("exam", exam_key), Doubt.UNIDENTIFIED
+    return _key("exam", exam_key), IdentityProblem.UNIDENTIFIED
 
 
-def _known(patient: Patient, same_id: Iterable[Entry]) -> Entry | None:
+def _known(patient: Patient, same_id: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
     """An exam of the same person."""
-    people: dict[str, list[Entry]] = defaultdict(list)
+    people: dict[str, list[CatalogueEntry]] = defaultdict(list)
     for entry in same_id:
         if patient.birth_date and entry.birth_date == patient.birth_date:
             return entry

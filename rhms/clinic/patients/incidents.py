@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rhms import formats
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients import refiling
 from rhms.clinic.patients.refiling import FilingError
 from rhms.clinic.reading import reporting
@@ -19,16 +19,16 @@ from rhms.record import Access, Patient, Record, Report, ReportStatus, times
 from rhms.record.changes import marks_a_boundary
 from rhms.record.samples import Excerpt, Samples
 from rhms.storage import record_files
-from rhms.storage.archive import Parcel
+from rhms.storage.archive import IncomingFiles
 from rhms.storage.audit import Action
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 
 T = TypeVar("T")
 
 _MAX_NAME_LETTERS = 80
 
 
-def group(session: Session, entries: Iterable[Entry], name: str | None) -> None:
+def group(session: Session, entries: Iterable[CatalogueEntry], name: str | None) -> None:
     """Under a name of the user's choice; with None, out of any incident."""
     name = name and " ".join(name.split())
     if name == "" or len(name or "") > _MAX_NAME_LETTERS:
@@ -40,7 +40,7 @@ def group(session: Session, entries: Iterable[Entry], name: str | None) -> None:
 
 def merge(
     session: Session,
-    entries: Sequence[Entry],
+    entries: Sequence[CatalogueEntry],
     diagnosis: str,
     author: str,
 ) -> Exam:
@@ -62,12 +62,12 @@ def merge(
         written = formats.read(path)
         # Under their patient, whatever the identity rules would make of its name and ID.
         merged, _ = station.arrivals.take(
-            Parcel.of(path, written), written, session.actor, exams[0].filed_key
+            IncomingFiles.of(path, written), written, session.actor, exams[0].filed_key
         )
     return refiling.file(session, merged, replace(merged.filing, incident=names.pop()))
 
 
-def _of_one_patient(session: Session, entries: Iterable[Entry]) -> list[Exam]:
+def _of_one_patient(session: Session, entries: Iterable[CatalogueEntry]) -> list[Exam]:
     exams = [session.load(entry.path) for entry in entries]
     if len({exam.patient_key for exam in exams}) > 1:
         raise FilingError("The exams of an incident have to be one patient's.")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from rhms.analysis import Findings, review
+from rhms.analysis import Findings, corrections
 from rhms.record import Annotation, AnnotationChanges, RhmsError, Signal, changes
 
 MAX_LETTERS = 2000
@@ -95,7 +95,7 @@ def move_boundary(
     signal: Signal,
     annotations: Sequence[Annotation],
 ) -> AnnotationChanges:
-    mark = review.boundary_mark(detected, name, at_ms)
+    mark = corrections.boundary_mark(detected, name, at_ms)
     return replace(
         add(mark, author, signal), removed=tuple(each for each in annotations if each.label == mark.label)
     )

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from rhms.analysis import Findings, review
-from rhms.analysis.qtc import Formula
-from rhms.clinic.exams import Exam
+from rhms.analysis import Findings, corrections
+from rhms.analysis.morphology.qtc import QtcFormula
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.measuring import Measured, Quantity, Stated, Values
 from rhms.record import Annotation, VitalKind
 
@@ -32,7 +32,7 @@ class Figures:
         cls,
         exam: Exam,
         findings: Findings | None,
-        formula: Formula,
+        formula: QtcFormula,
         taken: Values | None = None,
         typed: Stated | None = None,
         annotations: Sequence[Annotation] | None = None,
@@ -40,7 +40,7 @@ class Figures:
         """`findings` are as detected. `annotations` stand in for the record's while there is unsaved work."""
         record = exam.record
         annotations = record.annotations if annotations is None else annotations
-        findings = findings and review.corrected_by_people(findings, record, annotations)
+        findings = findings and corrections.corrected_by_people(findings, record, annotations)
         values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken, typed).best.items())
         values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
         is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None

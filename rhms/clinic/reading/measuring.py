@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from rhms.analysis import Findings, measures
-from rhms.analysis.qtc import Formula
+from rhms.analysis import Findings
+from rhms.analysis.morphology import measures
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.record import Measurement, Record, Report, ReportStatus, RhmsError
 
 
@@ -64,11 +65,11 @@ class MeasurementError(RhmsError):
 @dataclass(frozen=True)
 class Measured:
     device: Values
-    device_formula: Formula | None
+    device_formula: QtcFormula | None
     detected: Values
     """RHMS's, unconfirmed."""
     reader: Values
-    formula: Formula
+    formula: QtcFormula
     is_rr_derived: bool = False
     """Whether the reader's RR comes from their rate, and not from a caliper."""
 
@@ -77,14 +78,14 @@ class Measured:
         cls,
         record: Record,
         findings: Findings | None,
-        formula: Formula,
+        formula: QtcFormula,
         taken: Values | None = None,
         typed: Stated | None = None,
     ) -> "Measured":
         """`taken` are calipers and `typed` is a rate or an axis, not yet saved. They go over the report's."""
         device = _values(record.measurements)
         labels = " ".join(m.label for m in record.measurements if _quantity(m) is Quantity.QTC).lower()
-        device_formula = next((each for each in Formula if each.lower() in labels), None)
+        device_formula = next((each for each in QtcFormula if each.lower() in labels), None)
         detected = (
             _detected(replace(findings, moved_ms={}) if findings.moved_ms else findings, formula)
             if findings
@@ -157,7 +158,7 @@ def checked(quantity: Quantity, value_ms: float) -> float:
     return round(value_ms)
 
 
-def _detected(findings: Findings, formula: Formula) -> Values:
+def _detected(findings: Findings, formula: QtcFormula) -> Values:
     found = measures.measure(findings, measures.waveform(findings))
     values = {
         Quantity.RATE: found.heart_rate_bpm,
@@ -181,7 +182,7 @@ def _is_changed(rate: float, automatic: Values) -> bool:
     return all(each is None or round(each) != round(rate) for each in known)
 
 
-def _qtc(values: Values, formula: Formula) -> float | None:
+def _qtc(values: Values, formula: QtcFormula) -> float | None:
     rate = values.get(Quantity.RATE)
     rr_ms = values.get(Quantity.RR) or (60_000 / rate if rate else None)
     return formula.qtc_ms(values[Quantity.QT], rr_ms) if rr_ms and Quantity.QT in values else None

@@ -19,19 +19,19 @@ class LibraryError(RhmsError):
 
 
 @dataclass(frozen=True)
-class Statement:
+class LibraryStatement:
     abbreviation: str
     text: str
 
 
 @dataclass(frozen=True)
-class Library:
-    statements: tuple[Statement, ...] = ()
+class StatementLibrary:
+    statements: tuple[LibraryStatement, ...] = ()
 
     @classmethod
-    def checked(cls, pairs: Iterable[tuple[str, str]]) -> "Library":
+    def checked(cls, pairs: Iterable[tuple[str, str]]) -> "StatementLibrary":
         """Empty rows are dropped."""
-        statements: dict[str, Statement] = {}
+        statements: dict[str, LibraryStatement] = {}
         for abbreviation, text in ((a.strip(), t.strip()) for a, t in pairs if a.strip() or t.strip()):
             if len(abbreviation.split()) != 1 or not text:
                 raise LibraryError(
@@ -39,11 +39,11 @@ class Library:
                 )
             if abbreviation.casefold() in statements:
                 raise LibraryError(f"The abbreviation “{abbreviation}” is used twice.")
-            statements[abbreviation.casefold()] = Statement(abbreviation, text)
+            statements[abbreviation.casefold()] = LibraryStatement(abbreviation, text)
         return cls(tuple(statements.values()))
 
     @classmethod
-    def load(cls, home: Home | None) -> "Library":
+    def load(cls, home: Home | None) -> "StatementLibrary":
         """The clinic's own, or else the one that RHMS comes with."""
         path = home.statements if home and home.statements.exists() else resource_path("statements.json")
         try:
@@ -60,7 +60,7 @@ class Library:
         wanted = abbreviation.strip().casefold()
         return next((s.text for s in self.statements if s.abbreviation.casefold() == wanted), None)
 
-    def offers(self, typed: str) -> list[Statement]:
+    def offers(self, typed: str) -> list[LibraryStatement]:
         """Those whose abbreviation starts so, the exact one first, then those whose text does."""
         start = typed.strip().casefold()
         by_abbreviation = [s for s in self.statements if s.abbreviation.casefold().startswith(start)]

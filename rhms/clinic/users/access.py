@@ -4,7 +4,7 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from rhms.record import Circumstances, Patient, Record, Restriction, RhmsError
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import Role, User
 
 
@@ -40,7 +40,7 @@ _ROLES = {
 }
 
 
-class Sight(Enum):
+class Visibility(Enum):
     ALL = auto()
     PART = auto()
     NONE = auto()
@@ -56,10 +56,10 @@ def refusal(right: Right) -> str:
     return f"only {roles} can {right.value}"
 
 
-def sight(user: User | None, restriction: Restriction | None) -> Sight:
+def sight(user: User | None, restriction: Restriction | None) -> Visibility:
     if user is None or restriction is None or user.specialty in restriction.specialties:
-        return Sight.ALL
-    return Sight.NONE if restriction.listed_only else Sight.PART
+        return Visibility.ALL
+    return Visibility.NONE if restriction.listed_only else Visibility.PART
 
 
 def in_part(record: Record) -> Record:
@@ -76,10 +76,10 @@ def in_part(record: Record) -> Record:
     )
 
 
-def masked(entry: Entry, seen: Sight) -> Entry:
-    if seen is Sight.ALL:
+def masked(entry: CatalogueEntry, seen: Visibility) -> CatalogueEntry:
+    if seen is Visibility.ALL:
         return entry
     entry = replace(entry, diagnosis=None, incident=None)
-    if seen is Sight.PART:
+    if seen is Visibility.PART:
         return entry
     return replace(entry, patient_id=None, patient_name=None, birth_date=None, triage=None, is_withheld=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import argon2
 
-from rhms.clinic.monitoring import courier
+from rhms.clinic.monitoring import notifications
 from rhms.clinic.reading.reporting import MAX_AUTHOR_LETTERS
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
@@ -17,7 +17,7 @@ from rhms.record import RhmsError
 from rhms.storage.audit import Action
 from rhms.storage.durable import StorageError
 from rhms.storage.entries import fold
-from rhms.storage.register import Attempts, Role, User
+from rhms.storage.register import Role, SignInAttempts, User
 
 PASSWORD_LETTERS = range(10, 1001)
 HASHER = argon2.PasswordHasher()
@@ -54,12 +54,12 @@ def verified(station: Station, login: str, password: str) -> User:
     register, login = station.register, plain_login(login)
     key = hashlib.sha256(login.encode(errors="replace")).hexdigest()
     with register.transaction():  # Counted first, so that tries at the same moment are all counted.
-        before = register.attempts.get(key) or Attempts(key, 0, 0)
+        before = register.attempts.get(key) or SignInAttempts(key, 0, 0)
         if (wait_s := min(before.not_before - register.now(), _LONGEST_DELAY_S)) > 0:
             raise DeniedError(f"There were too many wrong tries. Wait {math.ceil(wait_s)} s.")
         doublings = min(before.failures + 1 - _FREE_TRIES, 10)
         delay_s = min(_FIRST_DELAY_S * 2**doublings, _LONGEST_DELAY_S) if doublings >= 0 else 0
-        register.attempts.put(Attempts(key, before.failures + 1, register.now() + delay_s))
+        register.attempts.put(SignInAttempts(key, before.failures + 1, register.now() + delay_s))
     user = register.users.get(login)
     if not (_is_right(user, password) and user and user.is_active):
         # What is no login may be a password in the wrong field, and is not logged.
@@ -130,7 +130,7 @@ def _checked(user: User) -> User:
     if not user.roles:
         raise AccountError("A user needs a role.")
     for number, address in enumerate(user.addresses, 1):
-        if not courier.is_address(address):
+        if not notifications.is_address(address):
             raise AccountError(
                 f"Address {number} is neither sms:+NUMBER nor an Apprise URL, such as mailtos://user:password@host."
             )

@@ -6,15 +6,16 @@ from collections.abc import Callable
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from rhms.clinic.keeping import upkeep
+from rhms.clinic.maintenance import verify
 from rhms.clinic.policy import Policy
-from rhms.clinic.reading.statements import Library
+from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.clinic.users.access import Right
 from rhms.record import WriteError
-from rhms.storage import backup, databases, durable
+from rhms.storage import backup, durable
 from rhms.storage.audit import Action, AuditEntry
+from rhms.storage.db import connect
 from rhms.storage.register import User
 
 Progress = Callable[[int], None]
@@ -34,7 +35,7 @@ def set_policy(session: Session, policy: Policy) -> None:
         policy.save(session.station.home)
 
 
-def set_statements(session: Session, library: Library) -> None:
+def set_statements(session: Session, library: StatementLibrary) -> None:
     """Whoever writes reports may, too."""
     session.require(Right.ADMINISTER if session.may(Right.ADMINISTER) else Right.ANNOTATE)
     session.station.home.check_present()
@@ -91,11 +92,11 @@ def back_up(session: Session, folder: Path, progress: Progress = lambda _: None)
 def rebuild(session: Session, progress: Progress = lambda _: None) -> tuple[int, list[str]]:
     session.require(Right.ADMINISTER)
     station = session.station
-    databases.clear_catalogue(station.home)
-    return upkeep.refill(Station(station.home.root, name=station.name), session.actor, progress)
+    connect.clear_catalogue(station.home)
+    return verify.refill(Station(station.home.root, name=station.name), session.actor, progress)
 
 
 def move_database(session: Session, url: str | None) -> None:
     session.require(Right.ADMINISTER)
     session.log(Action.SETTINGS, moving_to="PostgreSQL" if url else "SQLite")
-    databases.move(session.station.home, url)
+    connect.move(session.station.home, url)

@@ -16,9 +16,9 @@ from rhms.record import (
     Bandwidth,
     Circumstances,
     Device,
-    Fault,
     MedianBeat,
     Patient,
+    ReadFailure,
     Record,
     WaveBoundaries,
 )
@@ -30,7 +30,7 @@ def read(source: Source) -> Record:
     root, values = Node(document.root), Values(list(document.warnings))
     rhythms = [series for series in parts(root, "series") if code_of(series).upper() in ("RHYTHM", "")]
     if not rhythms:
-        raise FormatError("this aECG document has no rhythm series", Fault.UNSUPPORTED)
+        raise FormatError("this aECG document has no rhythm series", ReadFailure.UNSUPPORTED)
     starts = [_start(series, values) for series in rhythms]
     acquired = starts[0] or _start(root, values)
     if len(rhythms) > 1 and None in starts:

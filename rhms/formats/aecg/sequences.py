@@ -10,7 +10,7 @@ from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate
 from rhms.formats.timeline import Piece
 from rhms.formats.values import MICROVOLTS, SECONDS, Values, factor, number
 from rhms.formats.xml_node import Node
-from rhms.record import Fault
+from rhms.record import ReadFailure
 from rhms.record.leads import standard_name
 from rhms.record.samples import Counts
 from rhms.record.times import seconds_between
@@ -80,7 +80,7 @@ def pieces(series: Node, clock: Clock) -> Iterator[Piece]:
 def _counts(value: Node, lead: str) -> Counts:
     if not value / "digits":
         raise FormatError(
-            f"lead {lead} is not a list of digits, the only form that RHMS reads", Fault.UNSUPPORTED
+            f"lead {lead} is not a list of digits, the only form that RHMS reads", ReadFailure.UNSUPPORTED
         )
     step_uv = common.checked_step(round(quantity(value / "scale", MICROVOLTS) or 0, 12), lead)
     origin_uv = quantity(value / "origin", MICROVOLTS)

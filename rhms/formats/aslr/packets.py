@@ -14,9 +14,9 @@ from rhms.record import (
     Access,
     Alarm,
     Bandwidth,
-    Fault,
     Patient,
     Position,
+    ReadFailure,
     Record,
     Restriction,
     Sex,
@@ -61,7 +61,7 @@ def found_in(data: bytes) -> Iterator[tuple[Packet, int]]:
         if is_sound := data[end : end + 4] == struct.pack("<I", zlib.crc32(data[at:end])):
             if version > VERSION:
                 raise FormatError(
-                    f"it is ASLR version {version}, which needs a newer RHMS", Fault.UNSUPPORTED
+                    f"it is ASLR version {version}, which needs a newer RHMS", ReadFailure.UNSUPPORTED
                 )
             yield Packet(kind, stream, data[at + _HEAD.size : end]), end + 4 - at
         at = data.find(MAGIC, end + 4 if is_sound else at + 1)

@@ -14,7 +14,7 @@ from rhms.formats.base import MAX_LEADS, FormatError, checked_rate
 from rhms.formats.json_items import MALFORMED, Json, number, text
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.record import Fault, Floats, ReadError, Record
+from rhms.record import Floats, ReadError, ReadFailure, Record
 from rhms.record.leads import standard_name, unused_name
 
 MAX_BYTES = 256 << 20
@@ -24,7 +24,7 @@ _CHECKED_AT_ONCE = 60
 def read(source: Source) -> Record:
     if source.size > MAX_BYTES:
         raise FormatError(
-            f"it is larger than the {MAX_BYTES >> 20} MiB that RHMS reads as ASLR", Fault.UNSUPPORTED
+            f"it is larger than the {MAX_BYTES >> 20} MiB that RHMS reads as ASLR", ReadFailure.UNSUPPORTED
         )
     sizes = list(packets.found_in(source.read(0, source.size)))
     found = list(dict.fromkeys(packet for packet, _ in sizes))
@@ -34,7 +34,7 @@ def read(source: Source) -> Record:
     descriptions = (p for p in reversed(found) if p.kind in (packets.DESCRIPTION, packets.END))
     about = max(descriptions, key=lambda packet: packet.kind, default=None)
     if about is None:
-        raise FormatError("no packet that describes it has arrived whole", Fault.INCOMPLETE)
+        raise FormatError("no packet that describes it has arrived whole", ReadFailure.INCOMPLETE)
     warnings: list[str] = []
     try:
         content = packets.inflated(about.body)

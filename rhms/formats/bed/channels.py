@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from rhms.formats import common
 from rhms.formats.base import MAX_LEADS, FormatError
 from rhms.formats.bed.description import REST, Item
-from rhms.formats.bed.formula import SELF, Formula, Line
+from rhms.formats.bed.formula import SELF, Formula, LinearFunction
 from rhms.formats.bed.scope import Scope, fault
 from rhms.formats.frames import Bytes, Framed, Read
-from rhms.record import Fault, Floats
+from rhms.record import Floats, ReadFailure
 from rhms.record.samples import Counts, Samples
 
 TEXT_NUMBER_BYTES = 8
@@ -35,7 +35,7 @@ class Slot:
 
 
 @dataclass
-class Layout:
+class FrameLayout:
     scope: Scope
     method: str
     end: int
@@ -60,7 +60,7 @@ class Layout:
             unit, per = ("numbers", TEXT_NUMBER_BYTES) if self.method == "ascii" else ("bytes", 1)
             raise FormatError(
                 f"its data is cut short: it needs {stop // per} {unit}, and it has {self.end // per}",
-                Fault.INCOMPLETE,
+                ReadFailure.INCOMPLETE,
             )
         return [
             replace(slot, repeats=((count, size), *slot.repeats)) if count else slot for slot in slots
@@ -119,7 +119,7 @@ def samples(slot: Slot, read: Read, method: str, scope: Scope, scale_uv: float, 
         else None
     )
     try:
-        line = scope.evaluate(formula, item, slot.index, Line()) if formula else Line()
+        line = scope.evaluate(formula, item, slot.index, LinearFunction()) if formula else LinearFunction()
     except TypeError:
         assert formula
         with np.errstate(
@@ -128,7 +128,9 @@ def samples(slot: Slot, read: Read, method: str, scope: Scope, scale_uv: float, 
             scope.evaluate(formula, item, slot.index, np.zeros(1))
         known = {key: scope.number(key, item, slot.index) for key in formula.names if key != SELF}
         return _Curved(Counts(numbers, 1.0, invalid=invalid), formula, known, scale_uv)
-    step_uv = common.checked_step(round(line.slope * scale_uv, 12) if isinstance(line, Line) else 0, name)
+    step_uv = common.checked_step(
+        round(line.slope * scale_uv, 12) if isinstance(line, LinearFunction) else 0, name
+    )
     if not abs(zero := -line.offset / line.slope) < 1e15:
         raise fault(item, "its formula overflows")
     return Counts(numbers, step_uv, round(zero, 9), invalid)

@@ -9,7 +9,7 @@ from rhms.formats.base import FormatError, cut_short
 from rhms.formats.bed.description import REST, VARIABLE_SIZE, Item
 from rhms.formats.bed.scope import Scope, Value, fault
 from rhms.formats.source import Source
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 _MAX_FIELD_BYTES = 1 << 16
 _MAX_TEXT_BYTES = 1 << 20
@@ -60,7 +60,7 @@ class Fields(ABC):
             cause = (
                 f"it has “{found[:30]}” where line {item.line} of its BED description expects “{expected}”"
             )
-            raise MismatchError(cause, Fault.UNRECOGNISED)
+            raise MismatchError(cause, ReadFailure.UNRECOGNISED)
         if item.kind == "int" and isinstance(value, str):
             raise fault(item, f"“{value[:30]}” is not a number")
         self.scope.put(item, value)

@@ -56,7 +56,7 @@ class Formula:
         return cls(text, names, tree)
 
     def evaluate(self, value_of: Callable[[str], Any]) -> Any:
-        """The values may be numbers, arrays or `Line`s."""
+        """The values may be numbers, arrays or `LinearFunction`s."""
         # Before the walk, so that formulas that name each other do not add up their depths.
         values = [value_of(name) for name in self.names]
 
@@ -74,7 +74,7 @@ class Formula:
 
 
 @dataclass(frozen=True)
-class Line:
+class LinearFunction:
     """`slope * self + offset`. A formula that stays a line becomes one multiplication of the samples.
 
     Any other operation on it raises `TypeError`.
@@ -83,20 +83,20 @@ class Line:
     slope: float = 1.0
     offset: float = 0.0
 
-    def __add__(self, other: "Line | float") -> "Line":
-        other = other if isinstance(other, Line) else Line(0, other)
-        return Line(self.slope + other.slope, self.offset + other.offset)
+    def __add__(self, other: "LinearFunction | float") -> "LinearFunction":
+        other = other if isinstance(other, LinearFunction) else LinearFunction(0, other)
+        return LinearFunction(self.slope + other.slope, self.offset + other.offset)
 
-    def __mul__(self, factor: float) -> "Line":
-        return Line(self.slope * float(factor), self.offset * factor)
+    def __mul__(self, factor: float) -> "LinearFunction":
+        return LinearFunction(self.slope * float(factor), self.offset * factor)
 
-    def __sub__(self, other: "Line | float") -> "Line":
+    def __sub__(self, other: "LinearFunction | float") -> "LinearFunction":
         return self + other * -1
 
-    def __rsub__(self, other: float) -> "Line":
+    def __rsub__(self, other: float) -> "LinearFunction":
         return self * -1 + other
 
-    def __truediv__(self, divisor: float) -> "Line":
-        return Line(self.slope / float(divisor), self.offset / divisor)
+    def __truediv__(self, divisor: float) -> "LinearFunction":
+        return LinearFunction(self.slope / float(divisor), self.offset / divisor)
 
     __radd__, __rmul__ = __add__, __mul__

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from rhms.formats import common, timeline
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.bed import channels
-from rhms.formats.bed.channels import Layout
+from rhms.formats.bed.channels import FrameLayout
 from rhms.formats.bed.description import Description, Item
 from rhms.formats.bed.fields import BinaryFields, Fields, TextFields
 from rhms.formats.bed.scope import Scope
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.record import Circumstances, Device, Fault, Patient, Record
+from rhms.record import Circumstances, Device, Patient, ReadFailure, Record
 
 NAME = "bed"
 MAX_TEXT_BYTES = 128 << 20
@@ -93,7 +93,7 @@ def _pieces(fields: Fields) -> tuple[list[Piece], bool]:
     if is_text:
         numbers = _text_numbers(fields)
         read, position, end = Source(fields.source.path, numbers.tobytes()).read, 0, numbers.nbytes
-    layout, slots = Layout(scope, method, end), list[channels.Slot]()
+    layout, slots = FrameLayout(scope, method, end), list[channels.Slot]()
     for item in items:
         if is_text or item.has_channels:
             index = None if is_text else scope.count(item, "indexTo")
@@ -124,7 +124,9 @@ def _pieces(fields: Fields) -> tuple[list[Piece], bool]:
 def _text_numbers(fields: Fields) -> NDArray[Any]:
     """As whole numbers if all are, since a conversion can then keep their step."""
     if fields.source.size > MAX_TEXT_BYTES:
-        raise FormatError(f"its samples are text of more than {MAX_TEXT_BYTES >> 20} MiB", Fault.UNSUPPORTED)
+        raise FormatError(
+            f"its samples are text of more than {MAX_TEXT_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED
+        )
     text = fields.source.read(fields.end, fields.source.size)
     if comment := fields.section.words.get("comment"):
         text = re.sub(re.escape(comment.encode()) + rb".*", b"", text)

@@ -25,8 +25,8 @@ from rhms.record import (
     Bandwidth,
     Circumstances,
     Device,
-    Fault,
     Patient,
+    ReadFailure,
     Record,
     Report,
     ReportStatus,
@@ -44,11 +44,11 @@ _DEFLATED = b"1.2.840.10008.1.2.1.99"
 
 def read(source: Source) -> Record:
     if source.size > MAX_BYTES:
-        raise FormatError(f"this DICOM file is larger than {MAX_BYTES >> 30} GiB", Fault.UNSUPPORTED)
+        raise FormatError(f"this DICOM file is larger than {MAX_BYTES >> 30} GiB", ReadFailure.UNSUPPORTED)
     data = source.read(0, source.size)
     # pydicom would inflate it without limit, and what comes before the transfer syntax can be of any length.
     if _DEFLATED in data:
-        raise FormatError("this DICOM file is deflated, which RHMS does not read", Fault.UNSUPPORTED)
+        raise FormatError("this DICOM file is deflated, which RHMS does not read", ReadFailure.UNSUPPORTED)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They quote patients' data, and are about what we do not use.
@@ -57,7 +57,7 @@ def read(source: Source) -> Record:
         raise
     except Exception as error:  # pydicom has no one error for a bad file.
         raise FormatError(
-            f"the DICOM file is cut short or damaged ({type(error).__name__})", Fault.INCOMPLETE
+            f"the DICOM file is cut short or damaged ({type(error).__name__})", ReadFailure.INCOMPLETE
         ) from error
 
 
@@ -73,7 +73,7 @@ def _whole(data: bytes) -> Dataset:
         needed += 8
     if needed > len(data):
         cause = f"the file is cut short: it needs at least {needed} bytes, and it has {len(data)}"
-        raise FormatError(cause, Fault.INCOMPLETE)
+        raise FormatError(cause, ReadFailure.INCOMPLETE)
     return dataset
 
 
@@ -95,7 +95,7 @@ def _record(data: Dataset) -> Record:
     if not groups:
         is_ecg = _text(data, "Modality") in ("ECG", None) and "EncapsulatedDocument" not in data
         raise FormatError(
-            "this DICOM file holds no waveform", Fault.INCOMPLETE if is_ecg else Fault.NOT_AN_ECG
+            "this DICOM file holds no waveform", ReadFailure.INCOMPLETE if is_ecg else ReadFailure.NOT_AN_ECG
         )
     order = ">" if data.original_encoding[1] is False else "<"
     pieces = [list(_pieces(group, order, values.warnings)) for group in groups]
@@ -105,7 +105,7 @@ def _record(data: Dataset) -> Record:
     ]
     rhythm = [piece for own, beat in zip(pieces, is_beat, strict=True) if not beat for piece in own if piece]
     if not rhythm:
-        raise FormatError("this DICOM file has no ECG rhythm", Fault.UNSUPPORTED)
+        raise FormatError("this DICOM file has no ECG rhythm", ReadFailure.UNSUPPORTED)
     beat = next(
         ([piece for piece in own if piece] for own, beat in zip(pieces, is_beat, strict=True) if beat), []
     )
@@ -159,11 +159,13 @@ def _pieces(group: Dataset, order: str, notes: list[str]) -> Iterator[Piece | No
     kind, data = _TYPES.get(group.WaveformSampleInterpretation), group.WaveformData
     if kind is None:
         raise FormatError(
-            "its DICOM samples are companded or of 64 bits, which RHMS does not read", Fault.UNSUPPORTED
+            "its DICOM samples are companded or of 64 bits, which RHMS does not read", ReadFailure.UNSUPPORTED
         )
     needed = count * len(channels) * int(kind[1])
     if len(data) not in (needed, needed + needed % 2):
-        raise FormatError(f"its samples should take {needed} bytes and take {len(data)}", Fault.INCOMPLETE)
+        raise FormatError(
+            f"its samples should take {needed} bytes and take {len(data)}", ReadFailure.INCOMPLETE
+        )
     if group.NumberOfWaveformChannels != len(channels):
         notes.append(
             f"The file declares {group.NumberOfWaveformChannels} channels, "

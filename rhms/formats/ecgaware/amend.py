@@ -7,7 +7,7 @@ from lxml import etree
 from rhms.formats.base import Amendment
 from rhms.formats.ecgaware import annotations, contents, reports
 from rhms.formats.ecgaware.contents import Contents
-from rhms.formats.ecgaware.study import Study
+from rhms.formats.ecgaware.study import EcgAwareStudy
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.source import Source
 from rhms.formats.xml_node import Node
@@ -18,7 +18,7 @@ _AFTER_ANNOTATIONS = ("Measurement", "GlobalMeasurement", "Report")
 
 
 def amend(source: Source, amendment: Amendment, out: BinaryIO) -> None:
-    study = Study.open(source)
+    study = EcgAwareStudy.open(source)
     if amendment.annotations:
         _annotate(contents.read(study, WaveformReader(source.path.parent, [])), amendment.annotations)
     if amendment.report:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from rhms.formats.ecgaware import annotations, measurements
-from rhms.formats.ecgaware.session import Session
-from rhms.formats.ecgaware.study import Study
+from rhms.formats.ecgaware.session import RecordingSession
+from rhms.formats.ecgaware.study import EcgAwareStudy
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.timeline import Piece
 from rhms.formats.xml_node import Node
@@ -25,7 +25,7 @@ class Contents:
     measurements: list[Measurement] = field(default_factory=list)
 
 
-def read(study: Study, waveforms: WaveformReader) -> list[Contents]:
+def read(study: EcgAwareStudy, waveforms: WaveformReader) -> list[Contents]:
     placed: list[Contents] = []
     for index, session in enumerate(study.sessions):
         own = _read_record(session, waveforms)
@@ -38,7 +38,7 @@ def read(study: Study, waveforms: WaveformReader) -> list[Contents]:
     return placed
 
 
-def _read_record(session: Session, waveforms: WaveformReader) -> Contents:
+def _read_record(session: RecordingSession, waveforms: WaveformReader) -> Contents:
     record, values = session.record, session.values
     contents = Contents(record)
     for channel in record.children("RecordChannel"):
@@ -74,7 +74,9 @@ def _overlap(earlier: list[Piece], later: list[Piece], shift_s: float = 0) -> bo
     )
 
 
-def _shift_s(before: list[Session], session: Session, earlier: list[Piece], own: list[Piece]) -> float:
+def _shift_s(
+    before: list[RecordingSession], session: RecordingSession, earlier: list[Piece], own: list[Piece]
+) -> float:
     record_id = session.record.attribute("recordID")
     origin = before[0].time
     if origin and session.time:

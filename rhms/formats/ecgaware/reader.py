@@ -7,7 +7,7 @@ from lxml import etree
 from rhms.formats import timeline
 from rhms.formats.ecgaware import contents, patient, reports
 from rhms.formats.ecgaware.session import SENDERS_ALARM, is_raised
-from rhms.formats.ecgaware.study import Study
+from rhms.formats.ecgaware.study import EcgAwareStudy
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.source import Source
 from rhms.formats.xml_node import Node
@@ -28,7 +28,7 @@ _KNOWN_ELEMENTS = frozenset(
 
 
 def read(source: Source) -> Record:
-    study = Study.open(source)
+    study = EcgAwareStudy.open(source)
     root, values, sessions = study.root, study.values, study.sessions
     first, last = sessions[0], sessions[-1]
     waveforms = WaveformReader(source.path.parent, values.warnings)
@@ -68,7 +68,7 @@ def read(source: Source) -> Record:
     return replace(record, warnings=tuple(values.warnings))
 
 
-def _circumstances(study: Study) -> Circumstances:
+def _circumstances(study: EcgAwareStudy) -> Circumstances:
     root, first = study.root, study.sessions[0]
 
     def sign(name: str) -> bool | None:
@@ -88,6 +88,6 @@ def _circumstances(study: Study) -> Circumstances:
     )
 
 
-def _unknown_elements(study: Study) -> tuple[str, ...]:
+def _unknown_elements(study: EcgAwareStudy) -> tuple[str, ...]:
     names = {Node(element).name for element in study.document.root.iter(etree.Element)}
     return tuple(f"element {name}" for name in sorted(names) if name.lower() not in _KNOWN_ELEMENTS)

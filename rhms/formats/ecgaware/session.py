@@ -16,7 +16,7 @@ _PRESSURES = {"DiastolicBP": VitalKind.DIASTOLIC, "SystolicBP": VitalKind.SYSTOL
 
 
 @dataclass(frozen=True)
-class Session:
+class RecordingSession:
     """One `Record` element of a study."""
 
     record: Node

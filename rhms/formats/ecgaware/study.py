@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from rhms.formats import xml_text
 from rhms.formats.base import FormatError
-from rhms.formats.ecgaware.session import Session
+from rhms.formats.ecgaware.session import RecordingSession
 from rhms.formats.source import Source
 from rhms.formats.values import Values
 from rhms.formats.xml_node import Node
@@ -14,10 +14,10 @@ ROOT = "ECGStudy"
 
 
 @dataclass(frozen=True)
-class Study:
+class EcgAwareStudy:
     document: xml_text.Document
     values: Values
-    sessions: list[Session]
+    sessions: list[RecordingSession]
     """Earliest first; those with no time last."""
 
     @property
@@ -25,7 +25,7 @@ class Study:
         return Node(self.document.root)
 
     @classmethod
-    def open(cls, source: Source) -> "Study":
+    def open(cls, source: Source) -> "EcgAwareStudy":
         document = xml_text.parse(source)
         root = Node(document.root)
         values = Values(list(document.warnings))
@@ -41,7 +41,7 @@ class Study:
             stamp = (record / "RecordingSession" / "AcquisitionTimeStamp").text
             if stamp is None and len(records) == 1:  # The study's stamp is that of its latest record.
                 stamp = root.attribute("studyTimeStamp")
-            sessions.append(Session(record, values.time(stamp, "The time of recording"), values))
+            sessions.append(RecordingSession(record, values.time(stamp, "The time of recording"), values))
         if origin := next((session.time for session in sessions if session.time), None):
             sessions.sort(key=lambda s: seconds_between(origin, s.time) if s.time else float("inf"))
         return cls(document, values, sessions)

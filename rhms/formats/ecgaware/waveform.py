@@ -9,7 +9,7 @@ from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Words
 from rhms.formats.timeline import Piece
 from rhms.formats.xml_node import Node
-from rhms.record import Fault
+from rhms.record import ReadFailure
 from rhms.record.samples import Counts, Numbers
 
 
@@ -69,7 +69,7 @@ class WaveformReader:
         source = self.linked.required(name)
         if source.size % 2:
             cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
-            raise FormatError(cause, Fault.INCOMPLETE)
+            raise FormatError(cause, ReadFailure.INCOMPLETE)
         return Words(source.read, 0, source.size // 2)
 
     def _check_length(self, pieces: list[Piece], stated_s: float, link: Node | None = None) -> None:
@@ -80,7 +80,7 @@ class WaveformReader:
             return
         sizes = f"{expected:.0f} samples ({stated_s:g} s at {piece.rate_hz:g} Hz) and has {found}"
         if link and found < expected:
-            raise FormatError(f"its linked file “{link.text}” should have {sizes}", Fault.INCOMPLETE)
+            raise FormatError(f"its linked file “{link.text}” should have {sizes}", ReadFailure.INCOMPLETE)
         self._warnings.append(f"Lead {piece.lead} should have {sizes}: its length or its rate is wrong.")
 
 
@@ -106,5 +106,7 @@ def _inline(carrier: Node) -> Numbers:
         return digits.integers(text, data.place)
     encoding = carrier.attribute("encoding") or "Base64"
     if encoding.lower() != "base64":
-        raise FormatError(f"{carrier.place} is encoded as “{encoding}”, not as Base64", Fault.UNSUPPORTED)
+        raise FormatError(
+            f"{carrier.place} is encoded as “{encoding}”, not as Base64", ReadFailure.UNSUPPORTED
+        )
     return digits.words(digits.from_base64(text, data.place), data.place)

@@ -18,7 +18,7 @@ from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate, cut_short
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import MICROVOLTS, factor, number
-from rhms.record import Annotation, Bandwidth, Device, Fault, Patient, Record
+from rhms.record import Annotation, Bandwidth, Device, Patient, ReadFailure, Record
 from rhms.record.samples import Counts, Excerpt, Samples, with_invalid
 from rhms.record.times import MONTHS
 
@@ -67,7 +67,7 @@ def read(source: Source) -> Record:
         warnings.append(f"The file has {surplus} bytes after its last data record; they are not read.")
     ecg = [channel for channel in channels if channel.is_ecg]
     if not ecg:
-        raise FormatError("this EDF file has no channel that is labelled as an ECG", Fault.UNSUPPORTED)
+        raise FormatError("this EDF file has no channel that is labelled as an ECG", ReadFailure.UNSUPPORTED)
 
     def column(channel: _Channel, dtype: str = "<i2") -> frames.Framed:
         per_frame = 2 * channel.per_frame // np.dtype(dtype).itemsize
@@ -76,7 +76,7 @@ def read(source: Source) -> Record:
     notes = [channel for channel in channels if channel.label == ANNOTATION_CHANNEL]
     if 2 * count * sum(channel.per_frame for channel in notes) > _MAX_ANNOTATION_BYTES:
         raise FormatError(
-            f"its annotations take more than {_MAX_ANNOTATION_BYTES >> 20} MiB", Fault.UNSUPPORTED
+            f"its annotations take more than {_MAX_ANNOTATION_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED
         )
     texts = [column(channel, "u1")[:].reshape(count, -1) for channel in notes]
     runs = _runs(texts[0] if texts else None, count, frame_s, is_broken=head[192:197] == "EDF+D")
@@ -126,7 +126,7 @@ def _channels(source: Source, head: str) -> list[_Channel]:
     if source.size < 256 * (count + 1) and count <= MAX_CHANNELS:
         raise FormatError(
             f"the file is cut short: its header needs {256 * (count + 1)} bytes, and it has {source.size}",
-            Fault.INCOMPLETE,
+            ReadFailure.INCOMPLETE,
         )
     if not 0 < count <= MAX_CHANNELS:
         raise FormatError(f"it has {count} channels; RHMS reads 1 to {MAX_CHANNELS}")

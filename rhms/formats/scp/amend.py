@@ -11,7 +11,7 @@ from rhms.formats.scp import addendum, container, statements, transport
 from rhms.formats.scp.addendum import Addendum
 from rhms.formats.scp.container import Container, Part
 from rhms.formats.scp.fields import Field, join_fields, split_fields
-from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, Header
+from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, ScpHeader
 from rhms.formats.scp.reader import report_history
 from rhms.formats.source import Source
 from rhms.record import Report, ReportStatus
@@ -43,7 +43,7 @@ def _changed_sections(original: Container, amendment: Amendment) -> dict[int, by
 def _report_sections(original: Container, own: Addendum, report: Report) -> dict[int, bytes]:
     """Adds the report to `own`, after whatever section 8 said before, and returns sections 1 and 8."""
     section_1 = original.data(1) if original.has(1) else b""
-    header = Header(section_1, [], is_utf_8=original.is_version_3)
+    header = ScpHeader(section_1, [], is_utf_8=original.is_version_3)
     if original.has(8):
         earlier, earlier_report = original.data(8), None
         with suppress(FormatError):

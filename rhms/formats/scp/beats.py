@@ -7,7 +7,7 @@ import numpy as np
 
 from rhms.formats.base import FormatError
 from rhms.formats.scp.fields import Cursor
-from rhms.record import Fault, Floats
+from rhms.record import Floats, ReadFailure
 
 
 class Beat(NamedTuple):
@@ -82,7 +82,7 @@ class BeatTable:
                 if (start - done) % factor:
                     # Writers may round either way, and the wrong guess would shift every later beat.
                     cause = "its bimodal compression has gaps that are no whole number of stored samples"
-                    raise FormatError(cause, Fault.UNSUPPORTED)
+                    raise FormatError(cause, ReadFailure.UNSUPPORTED)
                 runs += [Run(start - done, factor), Run(stop - start, 1)]
                 done = stop
         return [run for run in (*runs, Run(count - done, factor)) if run.samples]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhms.formats.base import FormatError
 from rhms.formats.source import CHUNK_BYTES, FileChangedError, Source
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 HEADER_BYTES = 16
 VERSION = 20
@@ -64,17 +64,19 @@ class Container:
         self.source = source
         self.head = source.read(0, 32)
         if len(self.head) < 32:
-            raise FormatError(f"the file is cut short: it has only {source.size} bytes", Fault.INCOMPLETE)
+            raise FormatError(
+                f"the file is cut short: it has only {source.size} bytes", ReadFailure.INCOMPLETE
+            )
         if self.head[28:32] == b"\x06\0\0\0":
             raise FormatError(
                 "this is the Heal Force Prince 180D's own variant of SCP-ECG, which RHMS does not read",
-                Fault.UNSUPPORTED,
+                ReadFailure.UNSUPPORTED,
             )
         self.length = int.from_bytes(self.head[2:6], "little")
         if source.size < self.length:
             raise FormatError(
                 f"the file is cut short: its header says {self.length} bytes, and it has {source.size}",
-                Fault.INCOMPLETE,
+                ReadFailure.INCOMPLETE,
             )
         self.sections = self._directory()
 

@@ -6,7 +6,7 @@ from rhms.formats.scp import codes
 from rhms.formats.scp.charset import Charset
 from rhms.formats.scp.container import VERSION
 from rhms.record import Device
-from rhms.record.version import VERSION as PROGRAM_VERSION
+from rhms.version import VERSION as PROGRAM_VERSION
 
 FIXED_BYTES = 36
 VERSION_AT, CHARSET_AT = 14, 16

@@ -18,7 +18,7 @@ _MAX_ZONE_MINUTES = 14 * 60
 _MAX_HIGH_PASS_HZ = 3.0
 
 
-class Header:
+class ScpHeader:
     """A field that cannot be right stays unknown and adds a warning; it never blocks the trace."""
 
     def __init__(self, data: bytes, warnings: list[str], *, is_utf_8: bool = False) -> None:

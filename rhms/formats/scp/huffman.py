@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rhms.formats.base import FormatError
 from rhms.formats.scp.fields import Cursor
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 Integers = NDArray[np.int64]
 
@@ -31,7 +31,7 @@ class Code(NamedTuple):
     is_switch: bool = False
 
 
-class Table:
+class HuffmanTable:
     def __init__(self, codes: Sequence[Code]) -> None:
         self.codes = sorted(codes, key=lambda code: code.prefix << (64 - code.prefix_bits))
         self._lowest = np.array([c.prefix << (64 - c.prefix_bits) for c in self.codes], np.uint64)
@@ -68,23 +68,23 @@ def _default_codes() -> list[Code]:
     return codes
 
 
-DEFAULT_TABLES = (Table(_default_codes()),)
+DEFAULT_TABLES = (HuffmanTable(_default_codes()),)
 
 
-def read_tables(data: bytes) -> Sequence[Table]:
+def read_tables(data: bytes) -> Sequence[HuffmanTable]:
     cursor = Cursor(data, 2)
     count = cursor.number("H")
     if count == _DEFAULT_MARK:
         return DEFAULT_TABLES
     if not 0 < count <= MAX_TABLES:
         cause = f"section 2 has {count} Huffman tables; RHMS reads 1 to {MAX_TABLES}"
-        raise FormatError(cause, Fault.UNSUPPORTED)
+        raise FormatError(cause, ReadFailure.UNSUPPORTED)
     tables = []
     for _ in range(count):
         codes = [_read_code(cursor, count) for _ in range(cursor.number("H"))]
         if not codes:
             raise FormatError("a Huffman table in section 2 is empty")
-        tables.append(Table(codes))
+        tables.append(HuffmanTable(codes))
     return tables
 
 
@@ -103,7 +103,7 @@ def _read_code(cursor: Cursor, table_count: int) -> Code:
     return Code(prefix, prefix_bits, whole_bits, value, not yields_sample)
 
 
-def decode(data: bytes, count: int, tables: Sequence[Table]) -> Integers:
+def decode(data: bytes, count: int, tables: Sequence[HuffmanTable]) -> Integers:
     """Up to `count` values; fewer if the stream ends first or holds something that is no code."""
     windows = _windows(data)
     scans = {0: tables[0].scan(windows)}

@@ -7,13 +7,13 @@ from rhms.formats.base import FormatError
 from rhms.formats.scp import plus_allergies, plus_series, plus_tags
 from rhms.formats.scp.charset import Charset
 from rhms.formats.scp.fields import ImpossibleValueError
-from rhms.formats.scp.header import Header
+from rhms.formats.scp.header import ScpHeader
 from rhms.record import Record
 
 SECTIONS = (200, 201, 202, 203, 204, 205, 207)
 
 
-def apply(record: Record, header: Header, sections: Mapping[int, bytes]) -> Record:
+def apply(record: Record, header: ScpHeader, sections: Mapping[int, bytes]) -> Record:
     """The record with all that the extensions add.
 
     Other makers use the same numbers, and one byte can pass for a blood type or a lock. So a tag or a
@@ -37,7 +37,7 @@ def apply(record: Record, header: Header, sections: Mapping[int, bytes]) -> Reco
     return record
 
 
-def _with_section(record: Record, header: Header, number: int, data: bytes) -> tuple[Record, int]:
+def _with_section(record: Record, header: ScpHeader, number: int, data: bytes) -> tuple[Record, int]:
     """Also says how many of the section's entries are impossible."""
     if number == plus_allergies.NUMBER:
         allergies, senseless = plus_allergies.decode(data, header.charset, header.warnings)

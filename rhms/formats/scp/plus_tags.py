@@ -9,7 +9,7 @@ from rhms.formats.base import FormatError
 from rhms.formats.scp import codes, device
 from rhms.formats.scp.charset import Charset
 from rhms.formats.scp.fields import Field
-from rhms.formats.scp.header import Header
+from rhms.formats.scp.header import ScpHeader
 from rhms.record import Access, Alarm, DeviceRole, Record, Restriction
 
 TAGS = range(200, 217)
@@ -30,7 +30,7 @@ def is_text(value: bytes) -> bool:
     return body != value and all(byte >= 0x20 or byte in b"\t\n\r\x1b" for byte in body)
 
 
-def apply(record: Record, header: Header) -> Record:
+def apply(record: Record, header: ScpHeader) -> Record:
     """The record with what the tags add. Raises `FormatError` if one cannot be ours."""
     values: dict[int, bytes] = {}
     for tag, value in header.fields:

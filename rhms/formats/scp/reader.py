@@ -21,15 +21,15 @@ from rhms.formats.scp import (
 from rhms.formats.scp.addendum import Addendum
 from rhms.formats.scp.beats import BeatTable
 from rhms.formats.scp.container import Container
-from rhms.formats.scp.header import Header
+from rhms.formats.scp.header import ScpHeader
 from rhms.formats.scp.waveform import LeadTable, Rhythm, Streams, interval_us, read_median_beat, read_pc_80b
 from rhms.formats.source import Source
 from rhms.record import (
     Annotation,
     Device,
     DeviceRole,
-    Fault,
     MedianBeat,
+    ReadFailure,
     Record,
     Report,
     ReportStatus,
@@ -71,7 +71,7 @@ class _Reader:
         self.warnings: list[str] = []
         self.own_number = addendum.find(container)
         self.usable = self._check_sections()
-        self.header = Header(self._data(1) or b"", self.warnings, is_utf_8=container.is_version_3)
+        self.header = ScpHeader(self._data(1) or b"", self.warnings, is_utf_8=container.is_version_3)
         self.own = self._optional(self.own_number, Addendum.decode) or Addendum()
         # Version 1.0 headers hold leftover memory, so tag 14 has to stand in there.
         self.version = container.version or self.header.version or 20
@@ -145,7 +145,7 @@ class _Reader:
         )
         if 6 not in self.usable and skipped:
             raise FormatError(
-                f"this SCP-ECG 3.0 file has only sections that RHMS skips: {skipped}", Fault.UNSUPPORTED
+                f"this SCP-ECG 3.0 file has only sections that RHMS skips: {skipped}", ReadFailure.UNSUPPORTED
             )
         if skipped:
             self.warnings.append(f"These sections of SCP-ECG 3.0 are skipped: {skipped}.")
@@ -169,7 +169,7 @@ class _Reader:
         # In version 3 this byte no longer means bimodal; with no section 2, it may name a coding of its own.
         if self.container.is_version_3 and data[5:6] not in (b"", b"\0"):
             raise FormatError(
-                "its samples are in a coding of SCP-ECG 3.0 that RHMS does not read", Fault.UNSUPPORTED
+                "its samples are in a coding of SCP-ECG 3.0 that RHMS does not read", ReadFailure.UNSUPPORTED
             )
         coding = self._data(2)
         return Streams(data, number, len(table.leads), huffman.read_tables(coding) if coding else None)

@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from rhms.formats.scp.charset import Charset
 from rhms.formats.scp.fields import Cursor, decode_time, encode_time
-from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, Header
+from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, ScpHeader
 from rhms.record import Report, ReportStatus
 
 _STATUSES = {0: ReportStatus.DEVICE, 1: ReportStatus.CONFIRMED, 2: ReportStatus.PRELIMINARY}
@@ -14,7 +14,7 @@ _MAX_STATEMENT_LETTERS = 16_000  # Four bytes each still fit the 16-bit length.
 _APPROXIMATE = "[Shortened or respelled to fit this section. RHMS shows the exact text.]"
 
 
-def decode(data: bytes, number: int, header: Header) -> Report | None:
+def decode(data: bytes, number: int, header: ScpHeader) -> Report | None:
     cursor = Cursor(data, number)
     status = _STATUSES.get(cursor.number("B"), ReportStatus.UNCONFIRMED)
     time = decode_time(cursor.take(7), header.zone)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from rhms.formats.base import FormatError
 from rhms.formats.scp import container
 from rhms.formats.source import Source
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 MAX_BYTES = 1 << 30
 
@@ -45,7 +45,7 @@ def unwrap(source: Source) -> tuple[Source, Wrapping | None]:
     if container.recognises(head):
         return source, None
     if source.size > MAX_BYTES:
-        raise FormatError(f"the Base64 text is larger than {MAX_BYTES >> 30} GiB", Fault.UNSUPPORTED)
+        raise FormatError(f"the Base64 text is larger than {MAX_BYTES >> 30} GiB", ReadFailure.UNSUPPORTED)
     text = _as_ascii(source.read(0, source.size)).strip()
     try:
         record = _decode(text)

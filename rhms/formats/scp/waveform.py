@@ -11,7 +11,7 @@ from rhms.formats.quantise import Quantiser
 from rhms.formats.scp import codes, differences, huffman
 from rhms.formats.scp.beats import BeatTable
 from rhms.formats.scp.fields import MAX_U16, Cursor
-from rhms.formats.scp.huffman import Integers, Table
+from rhms.formats.scp.huffman import HuffmanTable, Integers
 from rhms.formats.timeline import Piece
 from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.leads import UNNAMED_LEAD, unused_name
@@ -71,7 +71,9 @@ class LeadTable:
 class Streams:
     """Section 5 or 6: a scale, a sample interval and a coded stream for each lead."""
 
-    def __init__(self, data: bytes, number: int, lead_count: int, tables: Sequence[Table] | None) -> None:
+    def __init__(
+        self, data: bytes, number: int, lead_count: int, tables: Sequence[HuffmanTable] | None
+    ) -> None:
         cursor = Cursor(data, number)
         step_nv, self.interval_us, self._order, bimodal = cursor.unpack("HHBB")
         if step_nv == 0:

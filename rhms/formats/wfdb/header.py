@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rhms.formats import common
 from rhms.formats.base import MAX_LEADS, FormatError
-from rhms.record import Fault
+from rhms.record import ReadFailure
 
 MAX_BYTES = 1 << 20
 
@@ -36,7 +36,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Header:
+class WfdbHeader:
     name: str
     rate_hz: float | None
     length: int | None
@@ -60,7 +60,7 @@ def recognises(head: bytes) -> bool:
     return len(lines) == 1 or bool(record["segments"]) or bool(re.match(r"[\d.,]*+\S++\s+\d", lines[1]))
 
 
-def parse(data: bytes) -> Header:
+def parse(data: bytes) -> WfdbHeader:
     lines = _lines(data)
     first, *rest = (line for line in lines if not line.startswith("#"))
     record = _RECORD.fullmatch(first)
@@ -68,24 +68,25 @@ def parse(data: bytes) -> Header:
         raise FormatError("its first line is not a WFDB record line")
     if record["segments"]:
         raise FormatError(
-            "this is a multi-segment WFDB record, which RHMS does not read; open a segment", Fault.UNSUPPORTED
+            "this is a multi-segment WFDB record, which RHMS does not read; open a segment",
+            ReadFailure.UNSUPPORTED,
         )
     count = int(record["signals"])
     if not 0 < count <= MAX_LEADS:
-        raise FormatError(f"it has {count} signals; RHMS reads 1 to {MAX_LEADS}", Fault.UNSUPPORTED)
+        raise FormatError(f"it has {count} signals; RHMS reads 1 to {MAX_LEADS}", ReadFailure.UNSUPPORTED)
     if len(rest) < count:
         raise FormatError(
             f"the header is cut short: it should describe {count} signals and describes {len(rest)}",
-            Fault.INCOMPLETE,
+            ReadFailure.INCOMPLETE,
         )
     channels = [_channel(line) for line in rest[:count]]
     may_go_on = lines[-1] == rest[count - 1] and not data.rstrip(b" \t\0").endswith((b"\n", b"\r"))
     # Each field of a signal line is optional, so one cut inside its gain would give a wrong scale.
     if may_go_on and not channels[-1].name:
         raise FormatError(
-            "the header is cut short: its last signal has no name and no line end", Fault.INCOMPLETE
+            "the header is cut short: its last signal has no name and no line end", ReadFailure.INCOMPLETE
         )
-    return Header(
+    return WfdbHeader(
         record["name"],
         common.finite(record["rate"] or ""),
         int(record["length"] or 0) or None,

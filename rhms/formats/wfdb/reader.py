@@ -12,8 +12,8 @@ from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.formats.values import MICROVOLTS, Values, factor
 from rhms.formats.wfdb import annotations, header, signals
-from rhms.formats.wfdb.header import Channel, Header
-from rhms.record import Age, Annotation, Block, Circumstances, Fault, Patient, Record, Signal
+from rhms.formats.wfdb.header import Channel, WfdbHeader
+from rhms.record import Age, Annotation, Block, Circumstances, Patient, ReadFailure, Record, Signal
 from rhms.record.samples import Counts, Excerpt, Patchwork, Samples
 
 _NOT_ECG = re.compile(
@@ -25,7 +25,7 @@ _SUMMED_SAMPLES = 1 << 22
 
 def read(source: Source) -> Record:
     if source.size > header.MAX_BYTES:
-        raise FormatError("its header is larger than 1 MiB", Fault.UNSUPPORTED)
+        raise FormatError("its header is larger than 1 MiB", ReadFailure.UNSUPPORTED)
     head, values, linked = (
         header.parse(source.read(0, source.size)),
         Values([]),
@@ -33,11 +33,11 @@ def read(source: Source) -> Record:
     )
     ecg = [index for index, channel in enumerate(head.channels) if _is_ecg(channel)]
     if not ecg:
-        raise FormatError("this WFDB record has no ECG signal", Fault.UNSUPPORTED)
+        raise FormatError("this WFDB record has no ECG signal", ReadFailure.UNSUPPORTED)
     rates = {head.channels[index].per_frame for index in ecg}
     if len(rates) > 1:
         raise FormatError(
-            "its WFDB leads have different sampling rates, which RHMS does not read", Fault.UNSUPPORTED
+            "its WFDB leads have different sampling rates, which RHMS does not read", ReadFailure.UNSUPPORTED
         )
     frame_hz, per_frame = head.rate_hz or 0, rates.pop()
     rate_hz = checked_rate(frame_hz * per_frame)
@@ -45,7 +45,7 @@ def read(source: Source) -> Record:
         if channel.format not in signals.CODINGS:
             raise FormatError(
                 f"its samples are in WFDB format {channel.format}, which RHMS does not read",
-                Fault.UNSUPPORTED,
+                ReadFailure.UNSUPPORTED,
             )
     files = {channel.file: linked.required(channel.file) for channel in head.channels}
     frames = min(_frames(head, name, file) for name, file in files.items())
@@ -93,7 +93,7 @@ def _is_ecg(channel: Channel) -> bool:
     return is_voltage and not _NOT_ECG.search(channel.name)
 
 
-def _frames(head: Header, name: str, file: Source) -> int:
+def _frames(head: WfdbHeader, name: str, file: Source) -> int:
     together = [channel for channel in head.channels if channel.file == name]
     if len({channel.format for channel in together}) > 1:
         raise FormatError(f"the signals in “{name}” have different formats")
@@ -105,12 +105,12 @@ def _frames(head: Header, name: str, file: Source) -> int:
         needed = together[0].offset - (-wanted * frame_bits // 8)
         raise FormatError(
             f"its linked file “{name}” is cut short: it needs {needed} bytes, and it has {file.size}",
-            Fault.INCOMPLETE,
+            ReadFailure.INCOMPLETE,
         )
     return head.length or found
 
 
-def _lead(head: Header, index: int, name: str, file: Source, frames: int, warnings: list[str]) -> Samples:
+def _lead(head: WfdbHeader, index: int, name: str, file: Source, frames: int, warnings: list[str]) -> Samples:
     channel, coding = head.channels[index], signals.CODINGS[head.channels[index].format]
     together = [each for each in head.channels if each.file == channel.file]
     first = sum(each.per_frame for each in head.channels[:index] if each.file == channel.file)
@@ -148,7 +148,7 @@ def _annotations(source: Source | None, frame_hz: float, warnings: list[str]) ->
         return []
 
 
-def _start(head: Header, warnings: list[str]) -> datetime | None:
+def _start(head: WfdbHeader, warnings: list[str]) -> datetime | None:
     """A time of day with no date says nothing about when."""
     if not (head.time and head.date):
         return None

@@ -6,12 +6,12 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QMenu, QToolButton, QWidget
 
 from rhms.clinic.monitoring.board import Board
-from rhms.clinic.monitoring.care import Scene
+from rhms.clinic.monitoring.care import AlarmContext
 from rhms.gui.alarms.strip import Strip
 from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link, row, stretched
 from rhms.gui.worklist.words import entry_name, reasons
-from rhms.paper.painter.language import moment, tr, when
-from rhms.storage.register import Alert
+from rhms.i18n import moment, tr, when
+from rhms.storage.register import ClinicAlarm
 
 _HEIGHT_PX = 92
 
@@ -61,7 +61,7 @@ class AlarmCard(QFrame):
         self._words.setMaximumWidth(720)
         self.setFixedHeight(_HEIGHT_PX)
 
-    def show_alarm(self, alert: Alert, scene: Scene, board: Board) -> None:
+    def show_alarm(self, alert: ClinicAlarm, scene: AlarmContext, board: Board) -> None:
         entry, position = scene.entry, scene.position
         patient = (
             [entry_name(entry), entry.patient_id and tr("ID {0}").format(entry.patient_id)] if entry else []

@@ -8,24 +8,24 @@ from rhms.clinic.monitoring import care
 from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import button
 from rhms.gui.worklist.words import entry_name, reasons
-from rhms.paper.painter.language import moment, tr
-from rhms.storage.entries import Entry
-from rhms.storage.register import Alert
+from rhms.i18n import moment, tr
+from rhms.storage.entries import CatalogueEntry
+from rhms.storage.register import ClinicAlarm
 
-Line = tuple[Alert, Entry | None]
+Line = tuple[ClinicAlarm, CatalogueEntry | None]
 
 
 class AlarmsDialog(WorkDialog):
     def __init__(
-        self, parent: QWidget, session: Session, board: Board, open_exam: Callable[[Entry], object]
+        self, parent: QWidget, session: Session, board: Board, open_exam: Callable[[CatalogueEntry], object]
     ) -> None:
         super().__init__(parent, tr("Alarms"))
         self._board, self._open_exam = board, open_exam
         titles = (tr("Raised"), tr("Patient"), tr("State"), tr("Reasons"))
-        self.table = Table[Line](tr("Alarms"), titles, self._cells)
+        self.table = TableWidget[Line](tr("Alarms"), titles, self._cells)
         self.open_button = button(tr("Open the exam"), self._open)
         self.table.itemActivated.connect(self._open)
         self.table.itemSelectionChanged.connect(lambda: self.open_button.setEnabled(bool(self.table.chosen)))

@@ -15,8 +15,8 @@ from PySide6.QtCore import QObject, QProcess, QTimer
 from PySide6.QtWidgets import QApplication, QSystemTrayIcon, QWidget
 
 from rhms.gui import system_libraries
-from rhms.paper.painter.language import tr
-from rhms.storage.register import Alert
+from rhms.i18n import tr
+from rhms.storage.register import ClinicAlarm
 
 PAUSE_S = 120
 
@@ -36,7 +36,7 @@ class Siren(QObject):
         self._player = QProcess(self)
         self._player.finished.connect(self._beep_if_failed)
 
-    def show_alarms(self, alarms: Sequence[Alert], window: QWidget | None) -> None:
+    def show_alarms(self, alarms: Sequence[ClinicAlarm], window: QWidget | None) -> None:
         causes = {(alert.alarm_id, cause.key) for alert in alarms for cause in alert.causes}
         is_news, self._known = bool(causes - self._known), causes
         if is_news:

@@ -5,12 +5,12 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from rhms.gui import theme
+from rhms.i18n import tr, when
 from rhms.paper import sheet as paper
-from rhms.paper.exhibit import Exhibit
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Marks
 from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import Canvas
-from rhms.paper.painter.language import tr, when
 from rhms.paper.painter.sheet import paint_sheet
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import ReadError, Record
@@ -22,7 +22,7 @@ _LEAD_IN_S = 1.0
 class Strip(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.exhibit: Exhibit | None = None
+        self.exhibit: DisplayRecord | None = None
         self._time_s: float | None = None
         self.setAccessibleName(tr("The alarm's ECG"))
 
@@ -31,7 +31,7 @@ class Strip(QWidget):
         if record:
             wanted = (*reason.replace(",", " ").split(), "II", record.lead_names[0])
             lead = next(word for word in wanted if word in record.lead_names)
-            self.exhibit = Exhibit(record, PaperSettings(Layout.CHOSEN, chosen_leads=(lead,)))
+            self.exhibit = DisplayRecord(record, PaperSettings(Layout.CHOSEN, chosen_leads=(lead,)))
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -5,31 +5,31 @@ from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 from rhms.clinic.monitoring import care
 from rhms.clinic.monitoring.board import Board
-from rhms.clinic.monitoring.care import Scene
+from rhms.clinic.monitoring.care import AlarmContext
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.card import AlarmCard
 from rhms.gui.alarms.history import AlarmsDialog
 from rhms.gui.notices import explain
 from rhms.gui.panels.context import show_on_map
-from rhms.gui.tasks import Lane
-from rhms.paper.painter.language import tr
-from rhms.storage.entries import Entry
-from rhms.storage.register import Alert
+from rhms.gui.tasks import TaskQueue
+from rhms.i18n import tr
+from rhms.storage.entries import CatalogueEntry
+from rhms.storage.register import ClinicAlarm
 
 
 class AlarmWatch(QObject):
-    open_asked = Signal(Entry)
+    open_asked = Signal(CatalogueEntry)
     silenced = Signal()
     failed = Signal(Exception)
 
     def __init__(self, window: QWidget, session: Session) -> None:
         super().__init__(window)
         self._window, self._session = window, session
-        self._lane = Lane(self, "alarms")
+        self._lane = TaskQueue(self, "alarms")
         self._board = Board()
-        self._wanted: Alert | None = None
-        self.shown: tuple[Alert, Scene] | None = None
+        self._wanted: ClinicAlarm | None = None
+        self.shown: tuple[ClinicAlarm, AlarmContext] | None = None
         """The buttons act on this one, whatever has come since."""
         self.card, self.floating = (self._card() for _ in range(2))
         # With no parent, so that a modal dialog does not block it.
@@ -109,7 +109,7 @@ class AlarmWatch(QObject):
         if self._wanted in (alarms := self._board.alarms):
             self._want(alarms[(alarms.index(self._wanted) + direction) % len(alarms)])
 
-    def _want(self, alert: Alert | None) -> None:
+    def _want(self, alert: ClinicAlarm | None) -> None:
         before, self._wanted = self._wanted, alert
         if alert is None:
             self._show(None)
@@ -118,8 +118,8 @@ class AlarmWatch(QObject):
         elif before is None or (before.alarm_id, before.causes) != (alert.alarm_id, alert.causes):
             self._load(alert)
 
-    def _load(self, alert: Alert) -> None:
-        def done(scene: Scene) -> None:
+    def _load(self, alert: ClinicAlarm) -> None:
+        def done(scene: AlarmContext) -> None:
             if (wanted := self._wanted) and wanted.alarm_id == alert.alarm_id:
                 self._show((wanted if wanted.causes == alert.causes else alert, scene))
                 self.look_again()
@@ -127,10 +127,10 @@ class AlarmWatch(QObject):
         self._lane.start(
             lambda _: care.scene(self._session, alert),
             done,
-            lambda error: done(Scene(None, problem=explain(error))),
+            lambda error: done(AlarmContext(None, problem=explain(error))),
         )
 
-    def _show(self, shown: tuple[Alert, Scene] | None) -> None:
+    def _show(self, shown: tuple[ClinicAlarm, AlarmContext] | None) -> None:
         self.shown = shown
         if shown:
             for card in (self.card, self.floating):

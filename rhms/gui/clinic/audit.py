@@ -9,10 +9,10 @@ from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
 from rhms.clinic.users import administration
 from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, button, choice, link, row
 from rhms.gui.worklist.words import entry_name
-from rhms.paper.painter.language import tr, when
+from rhms.i18n import tr, when
 from rhms.storage.audit import Action, AuditEntry
 
 _PAGE = 200
@@ -44,7 +44,7 @@ class AuditDialog(WorkDialog):
             tr("Patient"),
             tr("Details"),
         )
-        self.table = Table[Line](tr("Audit log"), titles, _cells)
+        self.table = TableWidget[Line](tr("Audit log"), titles, _cells)
         self.newest_button, self.older_button = (
             button(tr("Newest"), self._show),
             button(tr("Older"), self._older),

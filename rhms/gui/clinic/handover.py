@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import care
 from rhms.clinic.monitoring.board import Board, station_names
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.widgets import Label, form
 from rhms.gui.worklist.words import exam_title
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 
 class HandoverDialog(WorkDialog):

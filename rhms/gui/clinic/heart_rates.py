@@ -5,14 +5,14 @@ from datetime import date, datetime
 import numpy as np
 from PySide6.QtWidgets import QComboBox, QWidget
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import trends
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.plots import Chart, Plot, clock_s
 from rhms.gui.widgets import Label, row, stretched
 from rhms.gui.worklist.words import exam_title
-from rhms.paper.painter.language import length, tr
+from rhms.i18n import length, tr
 from rhms.record import Vital, VitalKind, times
 from rhms.storage.register import Limit
 

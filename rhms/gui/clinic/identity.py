@@ -5,20 +5,20 @@ from datetime import date
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients import refiling
 from rhms.clinic.patients.refiling import FilingError
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Dialog, Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, Label, button, choice, column, form, row
 from rhms.gui.worklist.words import doubt_text, entry_name, exam_title
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.record import Patient, Sex, times
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 
 
-def patient_cells(entry: Entry) -> list[str | None]:
+def patient_cells(entry: CatalogueEntry) -> list[str | None]:
     return [
         entry_name(entry),
         entry.patient_id,
@@ -26,7 +26,7 @@ def patient_cells(entry: Entry) -> list[str | None]:
     ]
 
 
-def _title(entry: Entry) -> str:
+def _title(entry: CatalogueEntry) -> str:
     return ", ".join(filter(None, patient_cells(entry)))
 
 
@@ -38,8 +38,8 @@ class IdentityDialog(WorkDialog):
         self.search = QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
         self.search.textChanged.connect(self._look)
         self.people, self.merged = (
-            Table[Entry](tr("Patients"), titles, patient_cells),
-            Table[Entry](tr("Merged"), titles, patient_cells),
+            TableWidget[CatalogueEntry](tr("Patients"), titles, patient_cells),
+            TableWidget[CatalogueEntry](tr("Merged"), titles, patient_cells),
         )
         self.merged.setMaximumHeight(90)
         self.reassign_button = button(tr("Only this exam is theirs"), self._reassign)
@@ -90,7 +90,7 @@ class IdentityDialog(WorkDialog):
         words = self.search.text()
         self.load(lambda: refiling.people(self._session, self._exam, words), self.people.show_things)
 
-    def _show_merged(self, entries: list[Entry]) -> None:
+    def _show_merged(self, entries: list[CatalogueEntry]) -> None:
         self.merged.show_things(entries, lambda _: len(entries) == 1)
         self._merges.setVisible(bool(entries))
 

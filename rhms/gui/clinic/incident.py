@@ -5,17 +5,17 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients import incidents
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.gui.worklist.words import exam_title, status_text
-from rhms.paper.painter.language import length, tr, when
+from rhms.i18n import length, tr, when
 from rhms.record import times
-from rhms.storage.entries import Entry, ExamStatus
+from rhms.storage.entries import CatalogueEntry, ExamStatus
 
 
 class IncidentDialog(WorkDialog):
@@ -25,7 +25,7 @@ class IncidentDialog(WorkDialog):
         super().__init__(parent, tr("Incidents"))
         self._session, self._exam, self._author, self._open_exam = session, exam, author, open_exam
         titles = (tr("Recorded"), tr("Length"), tr("Status"), tr("Incident"), tr("Report"))
-        self.table = Table[Entry](
+        self.table = TableWidget[CatalogueEntry](
             tr("Exams"),
             titles,
             lambda e: (
@@ -36,7 +36,7 @@ class IncidentDialog(WorkDialog):
                 e.diagnosis,
             ),
         )
-        self.table.setSelectionMode(Table.SelectionMode.ExtendedSelection)
+        self.table.setSelectionMode(TableWidget.SelectionMode.ExtendedSelection)
         self.table.itemSelectionChanged.connect(self._follow)
         self.name = QLineEdit(
             exam.filing.incident or "", placeholderText=tr("The incident's name"), maxLength=80
@@ -69,8 +69,8 @@ class IncidentDialog(WorkDialog):
         incident = exam.filing.incident
         self._refresh(lambda entry: entry.incident == incident if incident else entry.exam_id == exam.key)
 
-    def _refresh(self, is_chosen: Callable[[Entry], bool]) -> None:
-        def work() -> list[Entry]:
+    def _refresh(self, is_chosen: Callable[[CatalogueEntry], bool]) -> None:
+        def work() -> list[CatalogueEntry]:
             entries = self._session.seen(self._session.station.catalogue.of_patient(self._exam.patient_key))
             return sorted(entries, key=lambda entry: -times.instant(entry.starts or entry.received))
 

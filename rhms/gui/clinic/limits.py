@@ -7,8 +7,8 @@ from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QGridLayout, QLineEdit
 
 from rhms.gui.widgets import Label
+from rhms.i18n import tr
 from rhms.paper.painter.captions import vital_name
-from rhms.paper.painter.language import tr
 from rhms.record import VitalKind
 from rhms.storage.register import Limit
 

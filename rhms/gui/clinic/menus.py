@@ -6,26 +6,26 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QDialog, QMenu
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.users import accounts
-from rhms.clinic.users.access import Right, Sight
-from rhms.gui.actions import Actions
+from rhms.clinic.users.access import Right, Visibility
 from rhms.gui.clinic.audit import AuditDialog
 from rhms.gui.clinic.handover import HandoverDialog
 from rhms.gui.clinic.heart_rates import HeartRatesDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
+from rhms.gui.clinic.maintenance import UpkeepDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
 from rhms.gui.clinic.numbers import NumbersDialog
 from rhms.gui.clinic.override import OverrideDialog
 from rhms.gui.clinic.policy import PolicyDialog
-from rhms.gui.clinic.upkeep import UpkeepDialog
 from rhms.gui.clinic.users import FirstUserDialog, PasswordDialog, UsersDialog
 from rhms.gui.preferences import Preferences
-from rhms.paper.painter.language import tr
+from rhms.gui.shell.actions import Actions
+from rhms.i18n import tr
 
 if TYPE_CHECKING:
-    from rhms.gui.main_window import MainWindow
+    from rhms.gui.shell.main_window import MainWindow
 
 _OF_A_PATIENT = ("monitoring", "hand_over", "identity", "incident", "heart_rates")
 
@@ -103,7 +103,7 @@ class ClinicMenus:
     def update(self) -> None:
         desk, session, exam = self._window.desk, self._session, self._window.desk.exam
         self._actions.enable(_OF_A_PATIENT, bool(exam and exam.archived))
-        is_partial = exam is not None and session.sight(exam.key, exam.record.restriction) is Sight.PART
+        is_partial = exam is not None and session.sight(exam.key, exam.record.restriction) is Visibility.PART
         self._actions["override"].setEnabled(
             session.may(Right.OVERRIDE) and (desk.is_restricted or is_partial)
         )

@@ -2,30 +2,33 @@
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import care
 from rhms.clinic.monitoring.board import Board
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
+from rhms.formats.orders import PERIODS_S, DeviceMode
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import Label, choice, column, form
 from rhms.gui.worklist.words import exam_title
-from rhms.paper.painter.language import length, tr
-from rhms.storage.register import Care
-from rhms.telemetry.orders import PERIODS_S, Mode
+from rhms.i18n import length, tr
+from rhms.storage.register import CarePlan
 
 
 class MonitoringDialog(WorkDialog):
     def __init__(self, parent: QWidget, session: Session, exam: Exam, board: Board) -> None:
         super().__init__(parent, tr("Monitoring"))
         self._session, self._exam, self._board = session, exam, board
-        self._care: Care | None = None
-        modes = {Mode.BASIC: tr("Basic mode, every {0}"), Mode.EMERGENCY: tr("EMERGENCY mode, every {0}")}
-        self._plans: dict[tuple[Mode, int] | None, str] = {None: tr("Not watched for silence")}
+        self._care: CarePlan | None = None
+        modes = {
+            DeviceMode.BASIC: tr("Basic mode, every {0}"),
+            DeviceMode.EMERGENCY: tr("EMERGENCY mode, every {0}"),
+        }
+        self._plans: dict[tuple[DeviceMode, int] | None, str] = {None: tr("Not watched for silence")}
         self._plans |= {
             (mode, period_s): modes[mode].format(length(period_s))
-            for mode in Mode
+            for mode in DeviceMode
             for period_s in PERIODS_S[mode]
         }
         self.plan, self.limits = choice(self._plans), LimitsGrid(board.policy.limits)
@@ -75,7 +78,7 @@ class MonitoringDialog(WorkDialog):
 
         self.run(work)
 
-    def _show(self, known: Care) -> None:
+    def _show(self, known: CarePlan) -> None:
         self._care = known
         self.physician.setText(
             self._board.name(known.physician) or known.station or tr("Nobody in particular")
@@ -87,5 +90,5 @@ class MonitoringDialog(WorkDialog):
         self.plan.setFocus()
 
 
-def _plan(known: Care) -> tuple[Mode, int] | None:
+def _plan(known: CarePlan) -> tuple[DeviceMode, int] | None:
     return (known.mode, known.period_s) if known.period_s else None

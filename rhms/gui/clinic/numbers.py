@@ -8,18 +8,18 @@ from rhms.clinic.patients import refiling
 from rhms.clinic.session import Session
 from rhms.gui.clinic.identity import patient_cells
 from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, button, row
 from rhms.gui.worklist.words import entry_name
-from rhms.paper.painter.language import tr, when
-from rhms.storage.entries import Entry
+from rhms.i18n import tr, when
+from rhms.storage.entries import CatalogueEntry
 
 
 class NumbersDialog(WorkDialog):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Phone numbers"))
         self._session = session
-        self.numbers = Table[Number](
+        self.numbers = TableWidget[Number](
             tr("Phone numbers"),
             (tr("Number"), tr("Last heart rates"), tr("Patient")),
             lambda each: (
@@ -28,7 +28,9 @@ class NumbersDialog(WorkDialog):
                 entry_name(each.patient) if each.patient else tr("Unknown"),
             ),
         )
-        self.people = Table[Entry](tr("Patients"), (tr("Name"), tr("ID"), tr("Born")), patient_cells)
+        self.people = TableWidget[CatalogueEntry](
+            tr("Patients"), (tr("Name"), tr("ID"), tr("Born")), patient_cells
+        )
         self.search = QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
         self.search.textChanged.connect(
             lambda words: self.load(lambda: refiling.people(session, None, words), self.people.show_things)
@@ -51,6 +53,6 @@ class NumbersDialog(WorkDialog):
         self.assign_button.setEnabled(bool(self.numbers.chosen and self.people.chosen))
         self.undo_button.setEnabled(any(each.patient for each in self.numbers.chosen))
 
-    def _assign(self, to: Entry | None) -> None:
+    def _assign(self, to: CatalogueEntry | None) -> None:
         number = self.numbers.chosen[0].number
         self.run(lambda: refiling.assign_number(self._session, number, to), lambda _: self._refresh())

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import Label, form
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 
 class OverrideDialog(WorkDialog):

@@ -11,7 +11,7 @@ from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.gui.widgets import STRETCH, Label, button, column, form, row
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.storage.this_computer import Choices
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic.monitoring import care, courier
+from rhms.clinic.monitoring import care, notifications
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
 from rhms.clinic.users import accounts, administration
 from rhms.clinic.users.accounts import PASSWORD_LETTERS, AccountError
 from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.table import Table
+from rhms.gui.table import TableWidget
 from rhms.gui.widgets import (
     STRETCH,
     ElidedLabel,
@@ -25,8 +25,8 @@ from rhms.gui.widgets import (
     row,
 )
 from rhms.gui.worklist.words import entry_name
-from rhms.paper.painter.language import tr
-from rhms.storage.entries import Entry
+from rhms.i18n import tr
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import Role, User
 
 
@@ -180,7 +180,7 @@ class UserDialog(WorkDialog):
     def _addresses(self) -> tuple[str, ...]:
         return tuple(filter(None, map(str.strip, self.addresses.toPlainText().splitlines())))
 
-    def _show_patients(self, entries: Sequence[Entry]) -> None:
+    def _show_patients(self, entries: Sequence[CatalogueEntry]) -> None:
         names = "; ".join(sorted(map(entry_name, entries)))
         self.patients.setText(
             f"{len(entries)}: {names}" if entries else tr("None. Patient > Hand over gives them one.")
@@ -194,7 +194,7 @@ class UserDialog(WorkDialog):
             return [
                 number
                 for number, address in enumerate(addresses, 1)
-                if not courier.send(self._session.station, address, *words)
+                if not notifications.send(self._session.station, address, *words)
             ]
 
         def done(failed: list[int]) -> None:
@@ -213,7 +213,7 @@ class UsersDialog(WorkDialog):
         super().__init__(parent, tr("Users"))
         self._session, self._policy = session, policy
         titles = (tr("Name"), tr("User name"), tr("Roles"), tr("Specialty"), tr("State"))
-        self.table = Table[User](tr("Users"), titles, self._cells)
+        self.table = TableWidget[User](tr("Users"), titles, self._cells)
         self.add_button = button(tr("Add…"), lambda: self._edit(None))
         self.change_button = button(tr("Change…"), self._change)
         self.table.itemActivated.connect(self._change)

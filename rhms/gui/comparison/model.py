@@ -4,16 +4,16 @@ import math
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.comparison import Figures
 from rhms.clinic.session import Session
 from rhms.gui.comparison.timeline import Stop
-from rhms.gui.desk import Reading
-from rhms.gui.tasks import Job, Lane
+from rhms.gui.reading.exam_loader import Reading
+from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.worklist.words import entry_name, status_text
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.record import RhmsError, times
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 
 MAX_EXAMS = 4
 # For a trend, a longer record that has not been analysed gives only the figures that it states.
@@ -29,7 +29,7 @@ class Comparison(QObject):
     failed = Signal(Exception)
 
     def __init__(
-        self, parent: QObject, session: Session, current: Reading, figures: Figures, formula: Formula
+        self, parent: QObject, session: Session, current: Reading, figures: Figures, formula: QtcFormula
     ) -> None:
         """`figures` are the current exam's, with the reader's unsaved calipers."""
         super().__init__(parent)
@@ -40,7 +40,7 @@ class Comparison(QObject):
         self.trend = [figures]
         self._figures = figures
         self._readings = {exam.key: current}
-        self._lane, self._trend_lane = Lane(self, "compare"), Lane(self, "trends")
+        self._lane, self._trend_lane = TaskQueue(self, "compare"), TaskQueue(self, "trends")
         self._jobs: list[Job] = []
         self._lane.start(
             lambda _: (session.history(exam), session.station.previous(exam)), self._found, self.failed.emit
@@ -77,7 +77,7 @@ class Comparison(QObject):
                 self._load(next(stop for stop in self.stops if stop.key == key))
         self.changed.emit()
 
-    def add_stranger(self, entry: Entry) -> None:
+    def add_stranger(self, entry: CatalogueEntry) -> None:
         if all(stop.key != entry.exam_id for stop in self.stops):
             note = tr("OTHER PATIENT: {0}").format(entry_name(entry))
             self._add([Stop(entry.exam_id, entry.path, entry.starts, note, is_stranger=True)])
@@ -101,7 +101,7 @@ class Comparison(QObject):
         )
         self.stops_changed.emit()
 
-    def _found(self, found: tuple[list[Entry], Entry | None]) -> None:
+    def _found(self, found: tuple[list[CatalogueEntry], CatalogueEntry | None]) -> None:
         history, previous = found
         self._add(
             [
@@ -142,7 +142,7 @@ class Comparison(QObject):
 
         self._jobs.append(self._lane.start(load, done, failed, self.working.emit))
 
-    def _trend(self, history: list[Entry], job: Job) -> tuple[list[Figures], RhmsError | None]:
+    def _trend(self, history: list[CatalogueEntry], job: Job) -> tuple[list[Figures], RhmsError | None]:
         found, problem = [self._figures], None
         for index, entry in enumerate(history):
             job.progress(index / len(history))

@@ -7,15 +7,15 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QListView, QWidget
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
-from rhms.paper.painter.language import tr
-from rhms.storage.entries import Entry
+from rhms.i18n import tr
+from rhms.storage.entries import CatalogueEntry
 
 _MAX_ROWS = 200
 
 
 class OtherPatientDialog(WorkDialog):
     def __init__(
-        self, parent: QWidget, session: Session, patient_key: str, add: Callable[[Entry], object]
+        self, parent: QWidget, session: Session, patient_key: str, add: Callable[[CatalogueEntry], object]
     ) -> None:
         super().__init__(parent, tr("Another patient's exam"))
         self._session, self._patient_key = session, patient_key
@@ -37,7 +37,7 @@ class OtherPatientDialog(WorkDialog):
         words = self.search.text()
         self.load(lambda: self._session.worklist(words, _MAX_ROWS), self._show)
 
-    def _show(self, entries: Sequence[Entry]) -> None:
+    def _show(self, entries: Sequence[CatalogueEntry]) -> None:
         self.model.replace(
             [entry for entry in entries if entry.patient_key != self._patient_key and not entry.is_withheld]
         )

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 
 from rhms.gui.widgets import STRETCH, Label, escaped, row
-from rhms.paper.painter.language import length, tr, whens
+from rhms.i18n import length, tr, whens
 from rhms.record.times import seconds_between
 
 
@@ -25,7 +25,7 @@ class Stop:
     is_stranger: bool = False
 
 
-class Timeline(QScrollArea):
+class ExamTimeline(QScrollArea):
     toggled = Signal(str)
 
     def __init__(self) -> None:

@@ -7,22 +7,22 @@ from enum import IntEnum
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTabBar, QTableWidget, QTableWidgetItem, QWidget
 
-from rhms.analysis import median
+from rhms.analysis.morphology import median
 from rhms.clinic.reading import comparison
 from rhms.clinic.session import Session
 from rhms.gui.comparison.model import MAX_EXAMS, Comparison
 from rhms.gui.comparison.other_patient import OtherPatientDialog
-from rhms.gui.comparison.timeline import Timeline
-from rhms.gui.desk import Reading
+from rhms.gui.comparison.timeline import ExamTimeline
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.notices import Bar, explain
-from rhms.gui.paper_controls import PaperControls
 from rhms.gui.plots import Chart, Plots
 from rhms.gui.preferences import Preferences
-from rhms.gui.status_bar import Progress
+from rhms.gui.reading.exam_loader import Reading
+from rhms.gui.shell.status_bar import Progress
 from rhms.gui.trace.area import Arrangement, TraceArea
 from rhms.gui.trace.pane import Shown
+from rhms.gui.trace.paper_controls import PaperControls
 from rhms.gui.widgets import (
     SEPARATOR,
     STRETCH,
@@ -35,9 +35,9 @@ from rhms.gui.widgets import (
     stretched,
     surface,
 )
+from rhms.i18n import tr, when, whens
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import captions, figures, printouts
-from rhms.paper.painter.language import tr, when, whens
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
 from rhms.storage.audit import Action
@@ -77,7 +77,7 @@ class ComparisonWindow(Dialog):
         self.views = QTabBar(drawBase=False)
         for title in (tr("Stacked"), tr("Side by side"), tr("Superimposed"), tr("Trends")):
             self.views.addTab(title)
-        self.timeline, self.trends, self.empty = Timeline(), Plots(3, of_exams=True), EmptyState()
+        self.timeline, self.trends, self.empty = ExamTimeline(), Plots(3, of_exams=True), EmptyState()
         self.warning, self.problem = (
             Bar("alarm", Label(role="alarm", wrap=True)),
             Bar("caution", Label(wrap=True), tr("Dismiss")),

@@ -3,8 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QMessageBox, QWidget
 
-from rhms.paper.painter.language import tr
-from rhms.record.version import VERSION
+from rhms.i18n import tr
+from rhms.version import VERSION
 
 
 def show_about(parent: QWidget) -> None:

@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLineEdit,
 
 from rhms.gui.dialogs.base import Dialog
 from rhms.gui.widgets import Label
+from rhms.i18n import tr
 from rhms.paper.layouts import reading_order
-from rhms.paper.painter.language import tr
 from rhms.record import Annotation, Signal, changes
 
 

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLayout, QWidget
 
 from rhms.gui.notices import explain
-from rhms.gui.tasks import Lane
+from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import Label, column
 
 T = TypeVar("T")
@@ -42,7 +42,7 @@ class WorkDialog(Dialog):
 
     def __init__(self, parent: QWidget | None, title: str) -> None:
         super().__init__(parent, title)
-        self.lane = Lane(self, "dialog")
+        self.lane = TaskQueue(self, "dialog")
         self.problem = Label(role="caution", wrap=True)
         self.problem.hide()
         self._is_changing = False

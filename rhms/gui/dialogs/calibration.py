@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QSlider, QWidget
 from rhms.gui import theme
 from rhms.gui.dialogs.base import Dialog
 from rhms.gui.widgets import Label
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 CARD_MM = 85.6
 

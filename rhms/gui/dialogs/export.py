@@ -14,17 +14,17 @@ from PySide6.QtWidgets import (
 )
 
 from rhms import formats
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.exporting.export import Export
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import RestrictedError
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
-from rhms.gui.tasks import Job, Lane
+from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import Label, button, folder_row, form
+from rhms.i18n import tr, when
 from rhms.paper.painter.captions import patient_name
-from rhms.paper.painter.language import tr, when
 from rhms.record import RhmsError
 from rhms.storage.audit import Action
 
@@ -41,7 +41,7 @@ class ExportDialog(Dialog):
     ) -> None:
         super().__init__(parent, tr("Export"))
         self._session, self._preferences = session, preferences
-        self._lane = Lane(self, "export")
+        self._lane = TaskQueue(self, "export")
         self._job: Job | None = None
         self._outcomes: list[_Outcome] = []
         self._shown = 0

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.widgets import Label, button
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.storage import diagnostics
 
 

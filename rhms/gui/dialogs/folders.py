@@ -11,7 +11,7 @@ from rhms.clinic.users import administration
 from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import STRETCH, Label, button, row
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 
 class FoldersDialog(WorkDialog):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from rhms.gui.dialogs.base import Dialog, Standard
+from rhms.i18n import tr
 from rhms.paper.layouts import reading_order
-from rhms.paper.painter.language import tr
 
 
 class LeadsDialog(Dialog):

@@ -12,10 +12,10 @@ from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
-from rhms.gui.tasks import Lane
+from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import STRETCH, ElidedLabel, Label, button, row, stretched
+from rhms.i18n import tr
 from rhms.paper.painter import output
-from rhms.paper.painter.language import tr
 from rhms.paper.painter.page import Page, PaperSize, with_letterhead
 from rhms.storage.durable import portable_name
 
@@ -35,7 +35,7 @@ class PrintDialog(Dialog):
         super().__init__(parent, tr("Print"))
         self._release, self._clinic = release, station.alarms.policy().clinic_name
         self._preferences, self._name, self._make = preferences, portable_name(name), make
-        self._lane = Lane(self, "print")
+        self._lane = TaskQueue(self, "print")
         self.finished.connect(lambda: self._lane.close(finish=True))
         self.pages: Sequence[Page] = ()
         self.printer = QPrinter(QPrinter.PrinterMode.HighResolution)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QTextBrowser
 
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.widgets import escaped
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 Keys = list[tuple[str, str]]
 

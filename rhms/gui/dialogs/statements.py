@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from rhms.clinic.reading.statements import Library
+from rhms.clinic.reading.statements import StatementLibrary
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.widgets import STRETCH, Label, button, row
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 from rhms.record import RhmsError
 
 
 class StatementsDialog(Dialog):
-    def __init__(self, parent: QWidget, library: Library, save: Callable[[Library], object]) -> None:
+    def __init__(
+        self, parent: QWidget, library: StatementLibrary, save: Callable[[StatementLibrary], object]
+    ) -> None:
         super().__init__(parent, tr("Statement library"))
         self._save = save
         self.table = QTableWidget(0, 2)
@@ -46,7 +48,9 @@ class StatementsDialog(Dialog):
 
         try:
             self._save(
-                Library.checked((text(line, 0), text(line, 1)) for line in range(self.table.rowCount()))
+                StatementLibrary.checked(
+                    (text(line, 0), text(line, 1)) for line in range(self.table.rowCount())
+                )
             )
         except (RhmsError, OSError) as error:
             self.problem.say(explain(error))

@@ -9,13 +9,13 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPen, QShowEvent, QTextDocum
 from rhms.analysis import VERSION, Findings, Interpretation
 from rhms.analysis.interpretation import Verdict
 from rhms.analysis.interpretation.terms import signed
-from rhms.analysis.measures import ST_DELAY_MS, Measures
+from rhms.analysis.morphology.measures import ST_DELAY_MS, Measures
 from rhms.gui import theme
-from rhms.gui.desk import Case
 from rhms.gui.panels.browser import Browser, anchor, aside, heading, line, ours, paragraph, span
-from rhms.gui.workbench import Workbench
+from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.reading.exam_loader import Case
+from rhms.i18n import tr
 from rhms.paper.painter.captions import beat_class_names, verdict_name
-from rhms.paper.painter.language import tr
 from rhms.record import Floats, ReadError, Record
 
 MOST_FAMILIES = 12
@@ -29,7 +29,7 @@ class AnalysisPanel(Browser):
     markers_wanted = Signal()
     family_chosen = Signal(int)
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: DraftController) -> None:
         super().__init__(bench, tr("Analysis in detail"))
 
     def refresh(self) -> None:

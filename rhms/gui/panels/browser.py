@@ -6,15 +6,15 @@ from PySide6.QtCore import QEvent, Qt, QUrl
 from PySide6.QtWidgets import QTextBrowser
 
 from rhms.gui import theme
-from rhms.gui.desk import Case
+from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.reading.exam_loader import Case
 from rhms.gui.widgets import escaped
-from rhms.gui.workbench import Workbench
 
 SMALL = "font-size: 11px"
 
 
 class Browser(QTextBrowser):
-    def __init__(self, bench: Workbench, name: str) -> None:
+    def __init__(self, bench: DraftController, name: str) -> None:
         super().__init__()
         self._bench = bench
         self.setOpenLinks(False)

@@ -11,8 +11,8 @@ from rhms.gui import theme
 from rhms.gui.panels.details import Details, sections
 from rhms.gui.plots import Chart, Plot, Plots
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, surface
+from rhms.i18n import tr, when
 from rhms.paper.painter.captions import vital_name
-from rhms.paper.painter.language import tr, when
 from rhms.record import Position, Record, VitalKind
 
 _MAP = "https://www.openstreetmap.org/"

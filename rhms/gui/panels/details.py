@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from rhms.i18n import length, tr, when
 from rhms.paper.painter import captions
-from rhms.paper.painter.language import length, tr, when
 from rhms.record import Device, Record
 
 Details = Sequence[tuple[str, object]]

@@ -4,8 +4,8 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QTextCursor
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit
 
-from rhms.clinic.reading.statements import Library, Statement
-from rhms.paper.painter.language import tr
+from rhms.clinic.reading.statements import LibraryStatement, StatementLibrary
+from rhms.i18n import tr
 
 _MAX_OFFERS = 6
 _ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
@@ -19,10 +19,10 @@ class StatementEditor(QPlainTextEdit):
         self.setTabChangesFocus(True)
         self.setAccessibleName(tr("Report text"))
         self.setMinimumHeight(56)
-        self.library = Library()
+        self.library = StatementLibrary()
         self.keeps_letters = False
         """Even while a save makes it read-only: words typed then must not act as shortcuts."""
-        self._offered: list[Statement] = []
+        self._offered: list[LibraryStatement] = []
         # Not a popup: that would take the keyboard, and with it the key that confirms.
         self.offers = QListWidget(self)
         self.offers.setObjectName("offers")

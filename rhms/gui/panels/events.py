@@ -9,14 +9,14 @@ from PySide6.QtGui import QAction, QColor, QFont
 from PySide6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QTableView, QWidget
 
 from rhms.gui import theme
-from rhms.gui.annotator import Annotator
 from rhms.gui.dialogs.annotation import label_box
+from rhms.gui.reading.annotator import Annotator
+from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, stretched, tool_button
-from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.rows import Index
+from rhms.i18n import length, tr
 from rhms.paper.marks import Event, Kind, Marks
 from rhms.paper.painter.captions import beat_class_names, event_name
-from rhms.paper.painter.language import length, tr
 from rhms.record import changes
 from rhms.storage.entries import fold
 
@@ -97,7 +97,7 @@ class EventsPanel(QWidget):
     edit_asked = Signal()
     label_entered = Signal()
 
-    def __init__(self, bench: Workbench, annotator: Annotator) -> None:
+    def __init__(self, bench: DraftController, annotator: Annotator) -> None:
         super().__init__()
         self._bench, self._annotator = bench, annotator
         self.label = label_box(annotator.label)

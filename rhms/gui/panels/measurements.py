@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QGridLayout, QMenu, QToolButton, QWidget
 
 from rhms.clinic.reading.measuring import CALIPER_QUANTITIES, Measured, Quantity
 from rhms.gui.widgets import Label, link, set_role
+from rhms.i18n import tr
 from rhms.paper.painter.figures import amount, figure_name
-from rhms.paper.painter.language import tr
 
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 

@@ -7,8 +7,8 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.analysis.totals import Totals
-from rhms.clinic.exams import Exam
+from rhms.analysis.holter.totals import Totals
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading import annotating, reporting
 from rhms.clinic.reading.draft import typed_number
 from rhms.clinic.reading.measuring import Quantity, figures_of, marked_values
@@ -16,11 +16,11 @@ from rhms.clinic.reading.reporting import ReportError
 from rhms.clinic.reading.statements import NORMAL
 from rhms.clinic.users.access import Right
 from rhms.gui.panels.editor import StatementEditor
+from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
-from rhms.gui.workbench import Workbench
 from rhms.gui.worklist.words import status_text
+from rhms.i18n import tr, when
 from rhms.paper.painter.figures import figure_name
-from rhms.paper.painter.language import tr, when
 from rhms.record import Report
 from rhms.storage.entries import ExamStatus
 
@@ -30,7 +30,7 @@ class ReportPanel(QWidget):
     """The reader is done with this exam, and wants the next."""
     name_needed = Signal()
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: DraftController) -> None:
         super().__init__()
         self._desk, self._bench = bench.desk, bench
         self.status, self.note = Label(), Label(wrap=True)

@@ -8,11 +8,11 @@ from rhms.analysis import Interpretation
 from rhms.analysis.interpretation import Severity, Verdict
 from rhms.clinic.reading.comparison import Figures
 from rhms.gui import theme
-from rhms.gui.desk import Case
 from rhms.gui.panels.browser import SMALL, Browser, anchor, aside, heading, line, ours, paragraph
-from rhms.gui.workbench import Workbench
+from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.reading.exam_loader import Case
+from rhms.i18n import tr, when
 from rhms.paper.painter import captions, figures
-from rhms.paper.painter.language import tr, when
 from rhms.record import Record, Report
 
 FINDINGS, DEVICE, COMPARISON = "findings", "device", "comparison"
@@ -26,7 +26,7 @@ class Summary(Browser):
     jumped = Signal(float)
     details_wanted = Signal()
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: DraftController) -> None:
         super().__init__(bench, tr("Findings and earlier reports"))
 
     def drafts(self) -> dict[str, str]:

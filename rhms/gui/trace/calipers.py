@@ -7,9 +7,9 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
-from rhms.gui.trace.items import Scene
+from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROWS, Tool, TraceView
-from rhms.paper.exhibit import PLETHYSMOGRAM
+from rhms.paper.display_record import PLETHYSMOGRAM
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.sheet import Cell, Sheet
 
@@ -43,7 +43,7 @@ class Caliper:
             parts.append(f"{(self.to_uv - self.from_uv) / 1000:+z.2f} mV".replace("-", "−"))
         return "  ·  ".join(parts)
 
-    def cell_in(self, scene: Scene) -> Cell | None:
+    def cell_in(self, scene: SheetContents) -> Cell | None:
         """Where its lead is showing its time; of two such places, the one that it was drawn in."""
         sheet, (first_s, last_s) = scene.viewport.sheet, sorted((self.from_s, self.to_s))
         cells = [c for c in sheet.cells if c.lead == self.lead and c.from_s <= last_s and c.to_s >= first_s]
@@ -93,7 +93,9 @@ class Calipers(Tool):
         for view in self._calipers:
             view.repaint_tools()
 
-    def press(self, view: TraceView, scene: Scene, point: QPointF, modifiers: Qt.KeyboardModifier) -> bool:
+    def press(
+        self, view: TraceView, scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+    ) -> bool:
         caliper, sheet = self.of(view), scene.viewport.sheet
         grip = _grip(caliper, scene, point) if caliper else None
         if caliper is None or grip is None:
@@ -109,7 +111,7 @@ class Calipers(Tool):
         self._calipers[view], self._held = caliper, (view, grip, caliper, point)
         return True
 
-    def drag(self, scene: Scene, point: QPointF) -> None:
+    def drag(self, scene: SheetContents, point: QPointF) -> None:
         if self._held:
             view, grip, caliper, start = self._held
             settings, pulled = scene.viewport.settings, point - start
@@ -117,7 +119,7 @@ class Calipers(Tool):
             first, second = grip is not _Grip.SECOND, grip is not _Grip.FIRST
             self._calipers[view] = caliper.moved(by_s * first, by_s * second, by_uv * second, by_uv * first)
 
-    def release(self, scene: Scene, point: QPointF) -> None:
+    def release(self, scene: SheetContents, point: QPointF) -> None:
         if self._held:
             self.drag(scene, point)
             view, self._held = self._held[0], None
@@ -137,7 +139,7 @@ class Calipers(Tool):
         self._calipers[view] = caliper.moved(by_s * first, by_s * second, by_uv * second, by_uv * first)
         return True
 
-    def paint(self, view: TraceView, scene: Scene, canvas: Canvas) -> None:
+    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
         caliper = self._calipers.get(view)
         if caliper is None or (cell := caliper.cell_in(scene)) is None:
             return
@@ -175,7 +177,7 @@ def _area(caliper: Caliper, sheet: Sheet, cell: Cell) -> QRectF:
     return QRectF(min(x0, x1), top, abs(x1 - x0), bottom - top)
 
 
-def _grip(caliper: Caliper, scene: Scene, point: QPointF) -> _Grip | None:
+def _grip(caliper: Caliper, scene: SheetContents, point: QPointF) -> _Grip | None:
     sheet, cell, reach_mm = scene.viewport.sheet, caliper.cell_in(scene), _GRIP_PX / scene.viewport.scale
     if cell is None or not _area(caliper, sheet, cell).adjusted(-reach_mm, 0, reach_mm, 0).contains(point):
         return None

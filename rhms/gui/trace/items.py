@@ -9,7 +9,7 @@ from PySide6.QtGui import QPainter, QPixmap
 
 from rhms.gui import theme
 from rhms.gui.trace.viewport import Viewport
-from rhms.paper.exhibit import Exhibit
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter.canvas import Canvas
 from rhms.paper.painter.sheet import paint_sheet
@@ -20,13 +20,13 @@ _TOP_BAND_PX = 18
 
 
 @dataclass(frozen=True)
-class Scene:
+class SheetContents:
     """Everything that decides what the sheet looks like."""
 
     marks: Marks
     overlays: frozenset[Overlay]
     viewport: Viewport
-    others: Sequence[Exhibit] = ()
+    others: Sequence[DisplayRecord] = ()
     is_moving: bool = False
 
     @property
@@ -51,9 +51,9 @@ class Scene:
 class _Item(pg.GraphicsObject):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self._scene: Scene | None = None
+        self._scene: SheetContents | None = None
 
-    def show_scene(self, scene: Scene | None) -> None:
+    def show_scene(self, scene: SheetContents | None) -> None:
         self.prepareGeometryChange()
         self._scene = scene
         self.update()
@@ -67,9 +67,9 @@ class PaperItem(_Item):
         super().__init__()
         self._on_failure = on_failure
         self._picture = QPixmap()
-        self._painted: tuple[Scene, theme.Theme, float] | None = None
+        self._painted: tuple[SheetContents, theme.Theme, float] | None = None
 
-    def show_scene(self, scene: Scene | None) -> None:
+    def show_scene(self, scene: SheetContents | None) -> None:
         super().show_scene(scene)
         if scene is None:
             self._picture, self._painted = QPixmap(), None
@@ -84,7 +84,7 @@ class PaperItem(_Item):
         painter.resetTransform()  # Pixel for pixel: a resampled trace would be blurred.
         painter.drawPixmap(QPointF(0, 0), self._picture)
 
-    def _paint_picture(self, scene: Scene, ratio: float) -> None:
+    def _paint_picture(self, scene: SheetContents, ratio: float) -> None:
         view = scene.viewport
         if (
             size := QSize(round(view.width_px * ratio), round(view.height_px * ratio))
@@ -103,7 +103,7 @@ class PaperItem(_Item):
 
 
 class TopItem(_Item):
-    def __init__(self, paint: Callable[[Canvas, Scene], None]) -> None:
+    def __init__(self, paint: Callable[[Canvas, SheetContents], None]) -> None:
         super().__init__()
         self._paint = paint
 

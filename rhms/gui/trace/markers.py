@@ -6,12 +6,13 @@ from dataclasses import asdict, replace
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
-from rhms.analysis import Findings, measures
+from rhms.analysis import Findings
+from rhms.analysis.morphology import measures
 from rhms.clinic.reading.annotating import boundary_range_ms
-from rhms.gui.trace.items import Scene
+from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROWS, Tool, TraceView
+from rhms.i18n import tr
 from rhms.paper.painter.canvas import Canvas
-from rhms.paper.painter.language import tr
 from rhms.paper.sheet import Cell
 
 NUDGE_MS = 2
@@ -29,7 +30,9 @@ class Markers(Tool):
         self._held: tuple[int, QPointF] | None = None
         self._preview_ms: int | None = None
 
-    def press(self, view: TraceView, scene: Scene, point: QPointF, modifiers: Qt.KeyboardModifier) -> bool:
+    def press(
+        self, view: TraceView, scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+    ) -> bool:
         if (findings := self._findings(scene)) is None:
             return False
         sheet, places = scene.viewport.sheet, _places_ms(findings)
@@ -44,13 +47,13 @@ class Markers(Tool):
         self._selected, self._held = name, (places[name], point)
         return True
 
-    def drag(self, scene: Scene, point: QPointF) -> None:
+    def drag(self, scene: SheetContents, point: QPointF) -> None:
         if self._held and (findings := self._findings(scene)):
             at_ms, start = self._held
             pulled_ms = 1000 * (point.x() - start.x()) / scene.viewport.settings.speed_mm_s
             self._preview_ms = _allowed_ms(findings, self._selected, at_ms + pulled_ms)
 
-    def release(self, scene: Scene, point: QPointF) -> None:
+    def release(self, scene: SheetContents, point: QPointF) -> None:
         self.drag(scene, point)
         held, at_ms, self._held, self._preview_ms = self._held, self._preview_ms, None, None
         if held and at_ms is not None and at_ms != held[0]:
@@ -73,7 +76,7 @@ class Markers(Tool):
             )
         return True
 
-    def paint(self, view: TraceView, scene: Scene, canvas: Canvas) -> None:
+    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
         if (findings := self._findings(scene)) is None:
             return
         if self._preview_ms is not None:
@@ -130,7 +133,7 @@ class Markers(Tool):
             backed=True,
         )
 
-    def _findings(self, scene: Scene) -> Findings | None:
+    def _findings(self, scene: SheetContents) -> Findings | None:
         """If their median beat is what is on screen."""
         findings, beat = scene.marks.findings, scene.viewport.exhibit.beat
         return findings if self.is_chosen and findings and beat and beat is findings.median_beat else None

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
-from rhms.gui.annotator import Annotator
-from rhms.gui.trace.items import Scene
+from rhms.gui.reading.annotator import Annotator
+from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROWS, Tool, TraceView
 from rhms.paper.marks import Event, Kind, Overlay, places
 from rhms.paper.painter.canvas import Canvas, tint
@@ -30,7 +30,7 @@ class _Held:
     moves_end: bool
     is_new: bool = False
 
-    def dragged(self, scene: Scene, point: QPointF) -> Annotation:
+    def dragged(self, scene: SheetContents, point: QPointF) -> Annotation:
         pulled_mm, mark = point.x() - self.start.x(), self.mark
         if abs(pulled_mm) * scene.viewport.scale < _DRAG_PX:
             return mark
@@ -51,7 +51,9 @@ class Marking(Tool):
         self._held: _Held | None = None
         self._preview: Annotation | None = None
 
-    def press(self, view: TraceView, scene: Scene, point: QPointF, modifiers: Qt.KeyboardModifier) -> bool:
+    def press(
+        self, view: TraceView, scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+    ) -> bool:
         exhibit, sheet = scene.viewport.exhibit, scene.viewport.sheet
         if exhibit.beat:  # A median beat is at no time of the record.
             return False
@@ -69,10 +71,10 @@ class Marking(Tool):
         self._held = held or _Held(new, point, moves_start=False, moves_end=True, is_new=True)
         return True
 
-    def drag(self, scene: Scene, point: QPointF) -> None:
+    def drag(self, scene: SheetContents, point: QPointF) -> None:
         self._preview = self._held.dragged(scene, point) if self._held else None
 
-    def release(self, scene: Scene, point: QPointF) -> None:
+    def release(self, scene: SheetContents, point: QPointF) -> None:
         held, self._held, self._preview = self._held, None, None
         if held and held.is_new:
             mark = held.dragged(scene, point)
@@ -80,7 +82,7 @@ class Marking(Tool):
         elif held:
             self._annotator.edit(held.mark, held.dragged(scene, point))
 
-    def double_click(self, view: TraceView, scene: Scene, point: QPointF) -> bool:
+    def double_click(self, view: TraceView, scene: SheetContents, point: QPointF) -> bool:
         if is_hit := bool(self._annotator.annotation and self._annotation_at(scene, point)):
             self._edit()
         return is_hit
@@ -92,7 +94,7 @@ class Marking(Tool):
         self._annotator.edit(mark, mark.shifted(NUDGE_S * ARROWS[Qt.Key(event.key())][0]))
         return True
 
-    def paint(self, view: TraceView, scene: Scene, canvas: Canvas) -> None:
+    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
         selected, port = self._annotator.selected, scene.viewport
         mark = self._preview or (selected.mark if selected else None)
         if mark is None or port.exhibit.beat:
@@ -107,7 +109,7 @@ class Marking(Tool):
                 canvas.lines([(x_mm, top, x_mm, bottom)], colour, 1.5)
                 canvas.fill(QRectF(x_mm - canvas.mm(3.5), top, canvas.mm(7), canvas.mm(7)), colour)
 
-    def _annotation_at(self, scene: Scene, point: QPointF) -> _Held | None:
+    def _annotation_at(self, scene: SheetContents, point: QPointF) -> _Held | None:
         """An edge wins over a body. The pen holds only the selected interval by its body."""
         if Overlay.ANNOTATIONS not in scene.overlays:
             return None
@@ -127,7 +129,7 @@ class Marking(Tool):
         return min(hits, key=lambda hit: hit[0])[1] if hits else None
 
 
-def _detection_at(scene: Scene, point: QPointF) -> Event | None:
+def _detection_at(scene: SheetContents, point: QPointF) -> Event | None:
     """Beats and episodes are picked in their rows at the top."""
     port = scene.viewport
     depth_px, time_s = (point.y() - scene.visible_mm.top()) * port.scale, port.sheet.time_s(point.x())

@@ -6,9 +6,9 @@ from PySide6.QtWidgets import QWidget
 
 from rhms.gui import theme
 from rhms.gui.trace.view import TraceView
+from rhms.i18n import tr
 from rhms.paper.marks import Overlay
 from rhms.paper.painter.canvas import tint
-from rhms.paper.painter.language import tr
 
 _MARGIN_PX = 8
 

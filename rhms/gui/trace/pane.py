@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
 
-from rhms.clinic.exams import Exam
-from rhms.gui.trace.items import Scene
+from rhms.clinic.exams.model import Exam
+from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.overview import Overview
 from rhms.gui.trace.view import TraceView
 from rhms.gui.trace.viewport import Viewport
 from rhms.gui.widgets import SEPARATOR, Label, column, row
 from rhms.gui.worklist.words import status_text
-from rhms.paper.exhibit import Exhibit
+from rhms.i18n import length, when
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import captions
-from rhms.paper.painter.language import length, when
-from rhms.paper.painter.printouts import Subject
+from rhms.paper.painter.printouts import PrintedExam
 from rhms.paper.settings import PaperSettings, Reversal
 from rhms.record import MedianBeat, Record
 
@@ -47,8 +47,8 @@ class Pane(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.shown: Shown | None = None
-        self.exhibit: Exhibit | None = None
-        self._others: Sequence[Exhibit] = ()
+        self.exhibit: DisplayRecord | None = None
+        self._others: Sequence[DisplayRecord] = ()
         self.view = TraceView()
         # These wrap and are never cut short: they have to be in view whatever the width.
         self.title, self.facts, self.alterations = Label(), Label(wrap=True), Label(role="caution", wrap=True)
@@ -88,8 +88,8 @@ class Pane(QWidget):
         beat = shown.beat or exam.record.median_beat or shown.marks.median_beat
         wanted = (exam.record, settings, beat if settings.layout.is_median else None, shown.reversal)
         if known is None or wanted != (known.record, known.wanted, known.median_beat, known.reversal):
-            self.exhibit = known = Exhibit(*wanted)
-        self._others = tuple(Exhibit(record, settings, other) for record, other in shown.others)
+            self.exhibit = known = DisplayRecord(*wanted)
+        self._others = tuple(DisplayRecord(record, settings, other) for record, other in shown.others)
 
         signal = exam.record.signal
         facts = [when(exam.starts, seconds=True), length(signal.recorded_s), status_text(exam.status)]
@@ -113,15 +113,15 @@ class Pane(QWidget):
         )
         if before and (before.exhibit.beat is None) == (self.exhibit.beat is None):
             port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
-        view.present(Scene(self.shown.marks, overlays, port, self._others))
+        view.present(SheetContents(self.shown.marks, overlays, port, self._others))
 
-    def subject(self) -> Subject | None:
+    def subject(self) -> PrintedExam | None:
         """What is on screen, to be printed. A resting ECG is printed from its start, wherever the view is."""
         if (scene := self.view.scene_shown) is None:
             return None
         port = scene.viewport
         is_resting = port.signal.end_s - port.signal.start_s <= _RESTING_S
-        return Subject(
+        return PrintedExam(
             port.exhibit,
             scene.marks,
             scene.overlays,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer
 
-from rhms.gui.trace.items import Scene
+from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import Tool, TraceView
 from rhms.paper.painter.canvas import Canvas
 
@@ -35,7 +35,7 @@ class Playback(Tool):
         self._ticked = self.clock()
         self._timer.start()
 
-    def paint(self, view: TraceView, scene: Scene, canvas: Canvas) -> None:
+    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
         sheet = scene.viewport.sheet
         if self.time_s is not None and not scene.viewport.exhibit.beat and self.time_s >= sheet.start_s:
             x_mm = sheet.x_mm(self.time_s)

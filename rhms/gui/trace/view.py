@@ -7,10 +7,10 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 
-from rhms.gui.trace.items import PaperItem, Scene, TopItem
+from rhms.gui.trace.items import PaperItem, SheetContents, TopItem
 from rhms.gui.trace.viewport import Viewport
+from rhms.i18n import tr
 from rhms.paper.painter.canvas import Canvas
-from rhms.paper.painter.language import tr
 
 ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
 
@@ -22,22 +22,24 @@ _STEP_PX = 90
 class Tool:
     """Points are in millimetres of the sheet. A method that returns true has used the event up."""
 
-    def press(self, view: "TraceView", scene: Scene, point: QPointF, modifiers: Qt.KeyboardModifier) -> bool:
+    def press(
+        self, view: "TraceView", scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+    ) -> bool:
         return False
 
-    def drag(self, scene: Scene, point: QPointF) -> None:
+    def drag(self, scene: SheetContents, point: QPointF) -> None:
         pass
 
-    def release(self, scene: Scene, point: QPointF) -> None:
+    def release(self, scene: SheetContents, point: QPointF) -> None:
         pass
 
-    def double_click(self, view: "TraceView", scene: Scene, point: QPointF) -> bool:
+    def double_click(self, view: "TraceView", scene: SheetContents, point: QPointF) -> bool:
         return False
 
     def key(self, view: "TraceView", event: QKeyEvent) -> bool:
         return False
 
-    def paint(self, view: "TraceView", scene: Scene, canvas: Canvas) -> None:
+    def paint(self, view: "TraceView", scene: SheetContents, canvas: Canvas) -> None:
         pass
 
 
@@ -51,7 +53,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
     failed = Signal(Exception)
 
     def __init__(self) -> None:
-        self.scene_shown: Scene | None = None
+        self.scene_shown: SheetContents | None = None
         super().__init__(background=None)
         self.tools: Sequence[Tool] = ()
         self.setAccessibleName(tr("ECG trace"))
@@ -71,7 +73,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
     def port(self) -> Viewport | None:
         return self.scene_shown.viewport if self.scene_shown else None
 
-    def present(self, scene: Scene) -> None:
+    def present(self, scene: SheetContents) -> None:
         """A change of scale or speed is drawn thin at first, like a move: more may follow at once."""
         port, before = scene.viewport.within_bounds(), self.port
         if before and (before.settings != port.settings or before.scale != port.scale):
@@ -97,7 +99,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
     def repaint_tools(self) -> None:
         self._items[1].update()
 
-    def _paint_tools(self, canvas: Canvas, scene: Scene) -> None:
+    def _paint_tools(self, canvas: Canvas, scene: SheetContents) -> None:
         for tool in self.tools:
             tool.paint(self, scene, canvas)
 
@@ -105,7 +107,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         if self.scene_shown:
             self._show(replace(self.scene_shown, is_moving=False))
 
-    def _show(self, scene: Scene | None) -> None:
+    def _show(self, scene: SheetContents | None) -> None:
         self.scene_shown = scene
         for item in self._items:
             item.show_scene(scene)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rhms.paper import sheet as paper
-from rhms.paper.exhibit import Exhibit
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.settings import PaperSettings
 from rhms.paper.sheet import Sheet
 from rhms.record import Signal
@@ -15,7 +15,7 @@ _RIGHT_MARGIN_MM = 2.0
 BANDS_PX = 28
 
 
-def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float, abreast: int) -> float:
+def fitting_scale(exhibit: DisplayRecord, width_px: float, height_px: float, abreast: int) -> float:
     """Pixels a millimetre that fit ten seconds at the usual speed and gain, or the median beats.
 
     It does not depend on the speed or the gain, so changing those changes the trace and not the paper.
@@ -35,7 +35,7 @@ def fitting_scale(exhibit: Exhibit, width_px: float, height_px: float, abreast: 
 
 @dataclass(frozen=True)
 class Viewport:
-    exhibit: Exhibit
+    exhibit: DisplayRecord
     width_px: float
     height_px: float
     base_scale: float

@@ -13,18 +13,18 @@ from rhms.clinic.monitoring.board import Board, is_for
 from rhms.clinic.patients import refiling
 from rhms.clinic.session import Session
 from rhms.gui import theme
-from rhms.gui.tasks import Job, Lane
+from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import EmptyState, Label, column, link, row
 from rhms.gui.worklist.rows import RowPainter, WorklistModel
-from rhms.paper.painter.language import tr
-from rhms.storage.entries import Entry
+from rhms.i18n import tr
+from rhms.storage.entries import CatalogueEntry
 
 MAX_ROWS = 500
 
 _MAX_ALARMS = 20
 
 
-class Scope(IntEnum):
+class WorklistScope(IntEnum):
     ALL = 0
     MINE = 1
     IN_DOUBT = 2
@@ -32,8 +32,8 @@ class Scope(IntEnum):
 
 @dataclass(frozen=True)
 class Listing:
-    entries: Sequence[Entry] = ()
-    alarms: Sequence[Entry] = ()
+    entries: Sequence[CatalogueEntry] = ()
+    alarms: Sequence[CatalogueEntry] = ()
     """The open ones, whatever the search: a search must not hide an alarm."""
     open_count: int = 0
     drafts: frozenset[str] = frozenset()
@@ -42,16 +42,16 @@ class Listing:
     """Of phones that send heart rates, and are nobody's yet."""
 
     @classmethod
-    def of(cls, session: Session, words: str, scope: Scope) -> "Listing":
+    def of(cls, session: Session, words: str, scope: WorklistScope) -> "Listing":
         alarm_count, open_count = session.station.catalogue.open_counts()
         doubts, numbers = refiling.queue(session), sum(not each.patient for each in trends.numbers(session))
         entries = (
             doubts
-            if scope is Scope.IN_DOUBT
-            else session.worklist(words, MAX_ROWS, only_mine=scope is Scope.MINE)
+            if scope is WorklistScope.IN_DOUBT
+            else session.worklist(words, MAX_ROWS, only_mine=scope is WorklistScope.MINE)
         )
         alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
-        if scope is Scope.ALL and not words.strip():
+        if scope is WorklistScope.ALL and not words.strip():
             keys = dict.fromkeys(
                 c.exam_id or "" for alert in session.station.alarms.open()[:_MAX_ALARMS] for c in alert.causes
             )
@@ -68,7 +68,7 @@ class Worklist(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._lane = Lane(self, "worklist")
+        self._lane = TaskQueue(self, "worklist")
         self._query: Job | None = None
         self._marked: Path | None = None
         self._is_marking = False
@@ -127,9 +127,9 @@ class Worklist(QWidget):
         return self._lane.is_idle
 
     def refresh(self) -> None:
-        session, words, scope = self._session, self.search.text(), Scope(self.scopes.currentIndex())
+        session, words, scope = self._session, self.search.text(), WorklistScope(self.scopes.currentIndex())
 
-        self.search.setEnabled(scope is not Scope.IN_DOUBT)
+        self.search.setEnabled(scope is not WorklistScope.IN_DOUBT)
         if self._query:
             self._query.cancel()
         self._query = self._lane.start(
@@ -156,7 +156,7 @@ class Worklist(QWidget):
             self._drafted[key] = has_draft
             self._show_drafts()
 
-    def following(self, is_wanted: Callable[[Entry], bool]) -> Entry | None:
+    def following(self, is_wanted: Callable[[CatalogueEntry], bool]) -> CatalogueEntry | None:
         """A waiting alarm if there is one; else the next open exam below the marked one, going round."""
         entries = list(self.model.entries)
         place = next((index + 1 for index, entry in enumerate(entries) if entry.path == self._marked), 0)
@@ -170,7 +170,7 @@ class Worklist(QWidget):
             None,
         )
 
-    def below(self) -> Entry | None:
+    def below(self) -> CatalogueEntry | None:
         place = self.view.currentIndex().row() + 1
         return self.model.entries[place] if 0 < place < len(self.model.entries) else None
 
@@ -190,7 +190,7 @@ class Worklist(QWidget):
         if event.type() == QEvent.Type.PaletteChange:
             self._glass.setIcon(theme.icon("search", theme.current().faint))
 
-    def _is_free(self, entry: Entry) -> bool:
+    def _is_free(self, entry: CatalogueEntry) -> bool:
         """Whether to offer it unasked: it can be read, and no colleague has it."""
         board = self.model.board
         handover = board.handovers.get(entry.exam_id)
@@ -206,16 +206,18 @@ class Worklist(QWidget):
         self.view.doItemsLayout()
         self.view.verticalScrollBar().setValue(scrolled)
         self.scopes.setTabText(
-            Scope.IN_DOUBT, tr("Identity ({0})").format(waiting) if waiting else tr("Identity")
+            WorklistScope.IN_DOUBT, tr("Identity ({0})").format(waiting) if waiting else tr("Identity")
         )
         self.numbers_button.setText(tr("Unknown phone numbers ({0})…").format(listing.numbers))
-        self.numbers_button.setVisible(bool(listing.numbers) and self.scopes.currentIndex() == Scope.IN_DOUBT)
-        if self.scopes.currentIndex() == Scope.IN_DOUBT:
+        self.numbers_button.setVisible(
+            bool(listing.numbers) and self.scopes.currentIndex() == WorklistScope.IN_DOUBT
+        )
+        if self.scopes.currentIndex() == WorklistScope.IN_DOUBT:
             self._empty.say(
                 tr("Nothing to settle"),
                 tr("Exams with no identity, or with another patient's ID, wait here."),
             )
-        elif self.scopes.currentIndex() == Scope.MINE and not self.search.text().strip():
+        elif self.scopes.currentIndex() == WorklistScope.MINE and not self.search.text().strip():
             self._empty.say(
                 tr("Nothing is yours"), tr("Patient > Hand over gives an exam or a patient to someone.")
             )

@@ -7,7 +7,7 @@ from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from rhms.gui.widgets import escaped
-from rhms.paper.painter.language import tr
+from rhms.i18n import tr
 
 
 class LooseFiles(QListWidget):

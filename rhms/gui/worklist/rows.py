@@ -11,9 +11,9 @@ from rhms.clinic.monitoring.board import Board
 from rhms.gui import theme
 from rhms.gui.widgets import escaped
 from rhms.gui.worklist.words import entry_name, status_text
+from rhms.i18n import length, tr, when
 from rhms.paper.painter.captions import verdict_name
-from rhms.paper.painter.language import length, tr, when
-from rhms.storage.entries import Entry, ExamStatus
+from rhms.storage.entries import CatalogueEntry, ExamStatus
 
 Index = QModelIndex | QPersistentModelIndex
 
@@ -24,22 +24,22 @@ _SNAPSHOT_S = 60
 class WorklistModel(QAbstractListModel):
     def __init__(self) -> None:
         super().__init__()
-        self.entries: Sequence[Entry] = ()
+        self.entries: Sequence[CatalogueEntry] = ()
         self.drafts: Collection[str] = ()
         """The IDs of the exams with unsaved work."""
         self.board = Board()
 
-    def is_alarm(self, entry: Entry) -> bool:
+    def is_alarm(self, entry: CatalogueEntry) -> bool:
         return entry.exam_id in self.board.alarmed
 
-    def state(self, entry: Entry) -> str:
+    def state(self, entry: CatalogueEntry) -> str:
         if self.is_alarm(entry):
             return tr("ALARM")
         if entry.alarm and entry.status.is_open:
             return tr("Flagged")
         return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
 
-    def holder(self, entry: Entry) -> str:
+    def holder(self, entry: CatalogueEntry) -> str:
         """Who else has it open, or whom it was handed to."""
         if readers := self.board.readers(entry.exam_id):
             return tr("Open: {0}").format(", ".join(readers))
@@ -48,7 +48,7 @@ class WorklistModel(QAbstractListModel):
             tr("For {0}").format(self.board.recipient(handover)) if handover and entry.status.is_open else ""
         )
 
-    def replace(self, entries: Sequence[Entry]) -> None:
+    def replace(self, entries: Sequence[CatalogueEntry]) -> None:
         self.beginResetModel()
         self.entries = entries
         self.endResetModel()
@@ -74,7 +74,7 @@ class WorklistModel(QAbstractListModel):
         return None
 
 
-def _triage(entry: Entry) -> str:
+def _triage(entry: CatalogueEntry) -> str:
     """Until a physician has written something."""
     if entry.triage is None or entry.status is not ExamStatus.UNREAD:
         return ""

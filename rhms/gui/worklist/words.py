@@ -1,10 +1,10 @@
 """How an exam's state is put to the user."""
 
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
+from rhms.i18n import tr
 from rhms.paper.painter import captions
-from rhms.paper.painter.language import tr
-from rhms.storage.entries import Doubt, Entry, ExamStatus
-from rhms.storage.register import Alert
+from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem
+from rhms.storage.register import ClinicAlarm
 
 
 def status_text(status: ExamStatus) -> str:
@@ -17,7 +17,7 @@ def status_text(status: ExamStatus) -> str:
     }[status]
 
 
-def entry_name(entry: Entry) -> str:
+def entry_name(entry: CatalogueEntry) -> str:
     """With neither a name nor an ID, only the file tells one exam from another."""
     if entry.is_withheld:
         return tr("Restricted exam")
@@ -31,14 +31,14 @@ def exam_title(exam: Exam) -> str:
     return ", ".join([captions.patient_name(exam.record), *captions.patient_facts(exam.record)])
 
 
-def doubt_text(doubt: Doubt) -> str:
+def doubt_text(doubt: IdentityProblem) -> str:
     return {
-        Doubt.CONFLICT: tr("Another patient has the same ID"),
-        Doubt.UNIDENTIFIED: tr("The file does not say whose exam this is"),
+        IdentityProblem.CONFLICT: tr("Another patient has the same ID"),
+        IdentityProblem.UNIDENTIFIED: tr("The file does not say whose exam this is"),
     }[doubt]
 
 
-def reasons(alert: Alert) -> str:
+def reasons(alert: ClinicAlarm) -> str:
     return "; ".join(
         cause.reason + (f" (×{cause.count})" if cause.count > 1 else "") for cause in alert.causes
     )

@@ -1,10 +1,10 @@
 """The words that always go with a trace, on the screen as on paper."""
 
 from rhms.analysis.interpretation import Verdict
-from rhms.analysis.unreadable import Fault
-from rhms.paper.exhibit import Exhibit
+from rhms.analysis.signal.unreadable import UnreadableCause
+from rhms.i18n import tr, when
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Event, Kind
-from rhms.paper.painter.language import tr, when
 from rhms.paper.settings import Reversal
 from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
 
@@ -24,7 +24,7 @@ def patient_facts(record: Record) -> list[str]:
     return facts
 
 
-def paper_facts(exhibit: Exhibit) -> list[str]:
+def paper_facts(exhibit: DisplayRecord) -> list[str]:
     settings, record = exhibit.settings, exhibit.record
     facts = [f"{settings.speed_mm_s:g} mm/s", f"{settings.gain_mm_mv:g} mm/mV", bandwidth(record)]
     if not settings.filters:
@@ -42,7 +42,7 @@ def paper_facts(exhibit: Exhibit) -> list[str]:
     return facts
 
 
-def alterations(exhibit: Exhibit) -> list[str]:
+def alterations(exhibit: DisplayRecord) -> list[str]:
     """How what is drawn differs from what was recorded. These are stated more loudly than the rest."""
     settings, notes = exhibit.settings, list(filter(None, [reduction(exhibit.record)]))
     if exhibit.reversal is not Reversal.NONE:
@@ -156,13 +156,13 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
     label = event.mark.label
     if event.kind is Kind.UNREADABLE:
         faults = {
-            Fault.MISSING: tr("missing"),
-            Fault.FLAT: tr("flat"),
-            Fault.SATURATED: tr("saturated"),
-            Fault.NOISY: tr("noisy"),
-            Fault.SPARSE: tr("too few samples"),
+            UnreadableCause.MISSING: tr("missing"),
+            UnreadableCause.FLAT: tr("flat"),
+            UnreadableCause.SATURATED: tr("saturated"),
+            UnreadableCause.NOISY: tr("noisy"),
+            UnreadableCause.SPARSE: tr("too few samples"),
         }
-        return tr("Not analysed: {0}").format(faults[Fault(label)])
+        return tr("Not analysed: {0}").format(faults[UnreadableCause(label)])
     return {
         Kind.ANNOTATION: label,
         Kind.EPISODE: label,

@@ -3,16 +3,16 @@
 import operator
 from collections.abc import Sequence
 
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading import comparison
 from rhms.clinic.reading.comparison import Change, Figure, Figures
 from rhms.clinic.reading.measuring import Quantity
+from rhms.i18n import tr, when, whens
 from rhms.paper.painter.captions import vital_name
-from rhms.paper.painter.language import tr, when, whens
 from rhms.record import VitalKind
 
 
-def figure_name(figure: Figure, formula: Formula | None = None) -> str:
+def figure_name(figure: Figure, formula: QtcFormula | None = None) -> str:
     if isinstance(figure, VitalKind):
         return vital_name(figure)
     if figure is Quantity.QTC and formula:
@@ -35,7 +35,7 @@ def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[s
     return ["", *map(operator.add, dates, strangers), tr("Change")]
 
 
-def table(exams: Sequence[Figures], formula: Formula) -> list[list[str]]:
+def table(exams: Sequence[Figures], formula: QtcFormula) -> list[list[str]]:
     """A row for each figure that any exam has: its name, its values from the oldest, and its change."""
     rows = []
     for figure in comparison.FIGURES:
@@ -52,7 +52,7 @@ def table(exams: Sequence[Figures], formula: Formula) -> list[list[str]]:
     return rows
 
 
-def sentence(before: Figures, after: Figures, formula: Formula) -> str:
+def sentence(before: Figures, after: Figures, formula: QtcFormula) -> str:
     """Only what was measured in both. Whether the waves look alike is for the physician to say."""
     notable, slight = comparison.headline_changes(before, after)
 

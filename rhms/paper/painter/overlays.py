@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 
-from rhms.paper.exhibit import Exhibit
+from rhms.i18n import tr
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Event, Kind, Marks, Overlay, places
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import event_name
-from rhms.paper.painter.language import tr
 from rhms.paper.sheet import Sheet
 from rhms.record import Annotation, changes
 
@@ -24,7 +24,7 @@ _MAX_LABEL_LETTERS = 60
 
 
 def paint_overlays(
-    canvas: Canvas, exhibit: Exhibit, sheet: Sheet, marks: Marks, shown: Collection[Overlay]
+    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, marks: Marks, shown: Collection[Overlay]
 ) -> None:
     if marks.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
         _paint_beats(canvas, sheet, marks, shown)
@@ -123,7 +123,7 @@ class _Labels:
 
 
 def _paint_annotations(
-    canvas: Canvas, exhibit: Exhibit, sheet: Sheet, annotations: Sequence[Annotation], labels: _Labels
+    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, annotations: Sequence[Annotation], labels: _Labels
 ) -> None:
     colour = canvas.ink.annotated
     on_one_lead: list[tuple[float, float, float, float]] = []

@@ -35,7 +35,7 @@ class PaperSize(Enum):
 
 
 @dataclass(frozen=True)
-class Line:
+class TextLine:
     text: str
     size: int = 11
     bold: bool = False
@@ -48,7 +48,7 @@ class Line:
         return 1.28 * self.size / UNITS_PER_MM
 
 
-def wrapped(lines: Iterable[Line], width_mm: float) -> list[Line]:
+def wrapped(lines: Iterable[TextLine], width_mm: float) -> list[TextLine]:
     return [
         part
         for line in lines
@@ -57,7 +57,7 @@ def wrapped(lines: Iterable[Line], width_mm: float) -> list[Line]:
     ]
 
 
-def _wrap(line: Line, text: str, width_mm: float) -> Iterator[Line]:
+def _wrap(line: TextLine, text: str, width_mm: float) -> Iterator[TextLine]:
     layout = QTextLayout(text, font_of(line.size, line.bold, line.italic, line.mono))
     option = QTextOption()
     option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
@@ -71,7 +71,7 @@ def _wrap(line: Line, text: str, width_mm: float) -> Iterator[Line]:
     layout.endLayout()
 
 
-def fitting(lines: Sequence[Line], height_mm: float) -> int:
+def fitting(lines: Sequence[TextLine], height_mm: float) -> int:
     """How many of the lines fit."""
     for count, line in enumerate(lines):
         height_mm -= line.height_mm
@@ -87,7 +87,7 @@ class Page:
     size: PaperSize
     _steps: list[Callable[[QPainter], None]] = field(default_factory=list)
 
-    def write(self, x_mm: float, top_mm: float, lines: Iterable[Line]) -> float:
+    def write(self, x_mm: float, top_mm: float, lines: Iterable[TextLine]) -> float:
         """Returns where they end."""
         for line in lines:
             top_mm += line.height_mm
@@ -118,7 +118,7 @@ class Page:
             painter.restore()
 
 
-def _text_step(start: QPointF, line: Line) -> Callable[[QPainter], None]:
+def _text_step(start: QPointF, line: TextLine) -> Callable[[QPainter], None]:
     def step(painter: QPainter) -> None:
         painter.setFont(font_of(line.size, line.bold, line.italic, line.mono))
         painter.setPen(QColor(line.colour))
@@ -130,5 +130,5 @@ def _text_step(start: QPointF, line: Line) -> Callable[[QPainter], None]:
 def with_letterhead(pages: Sequence[Page], name: str) -> Sequence[Page]:
     """The clinic's name goes above everything else on each."""
     for page in pages if name else ():
-        page.write(page.size.left_mm, MARGIN_MM - 3.4, wrapped([Line(name, 10, bold=True)], WIDTH_MM)[:1])
+        page.write(page.size.left_mm, MARGIN_MM - 3.4, wrapped([TextLine(name, 10, bold=True)], WIDTH_MM)[:1])
     return pages

@@ -8,19 +8,19 @@ from functools import partial
 from PySide6.QtCore import QRectF
 
 from rhms.analysis.interpretation import Verdict
-from rhms.analysis.qtc import Formula
+from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.comparison import Figures
 from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.i18n import length, tr, when
 from rhms.paper import sheet as paper
-from rhms.paper.exhibit import Exhibit
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import captions, figures
 from rhms.paper.painter.canvas import PRINT_INK
-from rhms.paper.painter.language import length, tr, when
-from rhms.paper.painter.page import MARGIN_MM, WIDTH_MM, Line, Page, PaperSize, fitting, wrapped
+from rhms.paper.painter.page import MARGIN_MM, WIDTH_MM, Page, PaperSize, TextLine, fitting, wrapped
 from rhms.paper.painter.sheet import paint_sheet
 from rhms.record import Record, ReportStatus, times
-from rhms.record.version import VERSION
+from rhms.version import VERSION
 
 USUAL_S = 10.0
 
@@ -34,19 +34,19 @@ _FAINT = PRINT_INK.faint_text
 
 
 @dataclass(frozen=True)
-class Subject:
+class PrintedExam:
     """One exam as it is to be printed."""
 
-    exhibit: Exhibit
+    exhibit: DisplayRecord
     marks: Marks
     overlays: Collection[Overlay]
     start_s: float
-    others: Sequence[Exhibit] = ()
+    others: Sequence[DisplayRecord] = ()
     """Laid over it."""
 
 
 def report_pages(
-    subject: Subject, size: PaperSize, formula: Formula, duration_s: float = USUAL_S
+    subject: PrintedExam, size: PaperSize, formula: QtcFormula, duration_s: float = USUAL_S
 ) -> list[Page]:
     """As many sheets as `duration_s` needs, then whatever text the first one's head had no room for."""
     exhibit, record = subject.exhibit, subject.exhibit.record
@@ -58,7 +58,7 @@ def report_pages(
 
     patient, report = patient_lines(record), list(report_lines(subject))
     columns = ((0, wrapped(patient, 84)), (146, wrapped(report, WIDTH_MM - 146)))
-    continued = [Line(tr("Continued on page {0}.").format(len(starts_s) + 1), italic=True)]
+    continued = [TextLine(tr("Continued on page {0}.").format(len(starts_s) + 1), italic=True)]
     pages = []
     for start_s in starts_s:
         page = Page(size)
@@ -70,20 +70,26 @@ def report_pages(
         draw_sheet(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - FOOTER_MM)
         pages.append(page)
     if any(fitting(lines, _HEADER_MM) < len(lines) for _, lines in columns):
-        pages += text_pages(size, wrapped([*patient, Line(""), *report], WIDTH_MM))
+        pages += text_pages(size, wrapped([*patient, TextLine(""), *report], WIDTH_MM))
     return with_footers(pages, [record])
 
 
 def comparison_pages(
-    subjects: Sequence[Subject], exams: Sequence[Figures], patient_key: str, size: PaperSize, formula: Formula
+    subjects: Sequence[PrintedExam],
+    exams: Sequence[Figures],
+    patient_key: str,
+    size: PaperSize,
+    formula: QtcFormula,
 ) -> list[Page]:
     """Two exams to a page, or one if they have many rows. `exams` are oldest first."""
     records = [exhibit.record for subject in subjects for exhibit in (subject.exhibit, *subject.others)]
     is_one_patient = all(exam.patient_key == patient_key for exam in exams)
-    heading = [Line(tr("Comparison"), 15, bold=True), Line(_identity(records[0]), 12)]
+    heading = [TextLine(tr("Comparison"), 15, bold=True), TextLine(_identity(records[0]), 12)]
     if not is_one_patient:
         heading = [
-            Line(tr("WARNING: these ECGs are from DIFFERENT PATIENTS"), 15, bold=True, colour=PRINT_INK.alarm)
+            TextLine(
+                tr("WARNING: these ECGs are from DIFFERENT PATIENTS"), 15, bold=True, colour=PRINT_INK.alarm
+            )
         ]
     per_page = 2 if len(subjects) > 1 and all(len(subject.exhibit.rows) <= 4 for subject in subjects) else 1
     pages = []
@@ -103,13 +109,15 @@ def comparison_pages(
     titles = figures.titles(exams, patient_key, " ")
     bottom_mm = top_mm
     for index, cells in enumerate(zip(titles, *figures.table(exams, formula), strict=True)):
-        lines = [Line(cell, 13, bold=index == 0 or row == 0) for row, cell in enumerate(cells)]
+        lines = [TextLine(cell, 13, bold=index == 0 or row == 0) for row, cell in enumerate(cells)]
         bottom_mm = page.write(size.left_mm + max(50 * index - 14, 0), top_mm, lines)
     note = tr(
         "Each figure is the reader's if there is one, else the device's, else RHMS's, which is unconfirmed."
     )
-    reports = [line for record in records for line in (Line(""), *_legend_of(record), *_signed_lines(record))]
-    lines = wrapped([Line(note, colour=_FAINT), *reports], WIDTH_MM)
+    reports = [
+        line for record in records for line in (TextLine(""), *_legend_of(record), *_signed_lines(record))
+    ]
+    lines = wrapped([TextLine(note, colour=_FAINT), *reports], WIDTH_MM)
     count = fitting(lines, size.bottom_mm - FOOTER_MM - bottom_mm - 2)
     page.write(size.left_mm, bottom_mm + 2, lines[:count])
     return with_footers([*pages, page, *text_pages(size, lines[count:])], records)
@@ -124,13 +132,13 @@ def _state(record: Record) -> str:
     return tr("CONFIRMED") if report and report.status is ReportStatus.CONFIRMED else tr("UNCONFIRMED")
 
 
-def _legend_of(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> list[Line]:
+def _legend_of(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> list[TextLine]:
     starts = when(record.clock_time(record.signal.start_s), seconds=True)
     parts = (starts, captions.patient_name(record), captions.patient_facts(record)[0], _state(record))
-    return [Line(prefix + _SEPARATOR.join(parts), bold=True, colour=colour)]
+    return [TextLine(prefix + _SEPARATOR.join(parts), bold=True, colour=colour)]
 
 
-def _legend(subject: Subject) -> list[Line]:
+def _legend(subject: PrintedExam) -> list[TextLine]:
     styles = captions.line_styles()
     lines = _legend_of(subject.exhibit.record, f"{styles[0]}: " if subject.others else "")
     for other, style, colour in zip(subject.others, styles[1:], PRINT_INK.others, strict=False):
@@ -138,32 +146,34 @@ def _legend(subject: Subject) -> list[Line]:
     return lines
 
 
-def patient_lines(record: Record) -> list[Line]:
+def patient_lines(record: Record) -> list[TextLine]:
     patient_id, *facts = captions.patient_facts(record)
     starts = when(record.clock_time(record.signal.start_s), seconds=True)
     lines = [
-        Line(captions.patient_name(record), 17, bold=True),
-        Line(patient_id, 12, bold=True),
-        Line(_SEPARATOR.join(facts)),
-        Line(tr("Recorded {0}").format(starts) + _SEPARATOR + length(record.signal.recorded_s)),
+        TextLine(captions.patient_name(record), 17, bold=True),
+        TextLine(patient_id, 12, bold=True),
+        TextLine(_SEPARATOR.join(facts)),
+        TextLine(tr("Recorded {0}").format(starts) + _SEPARATOR + length(record.signal.recorded_s)),
     ]
     if record.alarms:
-        lines.append(Line(captions.alarms(record), bold=True, colour=PRINT_INK.alarm))
+        lines.append(TextLine(captions.alarms(record), bold=True, colour=PRINT_INK.alarm))
     if record.patient.allergies:
-        lines.append(Line(captions.allergies(record)))
-    return lines + [Line(tr("Warning: {0}").format(warning), 9, colour=_FAINT) for warning in record.warnings]
+        lines.append(TextLine(captions.allergies(record)))
+    return lines + [
+        TextLine(tr("Warning: {0}").format(warning), 9, colour=_FAINT) for warning in record.warnings
+    ]
 
 
-def _signed_lines(record: Record) -> list[Line]:
+def _signed_lines(record: Record) -> list[TextLine]:
     if (report := record.signed_report) is None:
-        return [Line(tr("No physician's report."), colour=_FAINT)]
-    stated = [Line(words, 10) for words in [captions.report_figures(report)] if words]
-    return [Line(captions.byline(report, record), 10, colour=_FAINT), Line(report.text, 12), *stated]
+        return [TextLine(tr("No physician's report."), colour=_FAINT)]
+    stated = [TextLine(words, 10) for words in [captions.report_figures(report)] if words]
+    return [TextLine(captions.byline(report, record), 10, colour=_FAINT), TextLine(report.text, 12), *stated]
 
 
-def report_lines(subject: Subject) -> Iterator[Line]:
+def report_lines(subject: PrintedExam) -> Iterator[TextLine]:
     record, reading = subject.exhibit.record, subject.marks.interpretation
-    yield Line(_state(record), 14, bold=True)
+    yield TextLine(_state(record), 14, bold=True)
     yield from _signed_lines(record)
     if record.signed_report:
         return
@@ -171,8 +181,8 @@ def report_lines(subject: Subject) -> Iterator[Line]:
         line
         for report in record.reports[-1:]
         for line in (
-            Line(captions.byline(report, record), 10, colour=_FAINT),
-            Line("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True),
+            TextLine(captions.byline(report, record), 10, colour=_FAINT),
+            TextLine("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True),
         )
     ]
     if reading is None:
@@ -183,7 +193,7 @@ def report_lines(subject: Subject) -> Iterator[Line]:
     words = tr("RHMS, unconfirmed: {0}: {1}.").format(
         captions.verdict_name(reading.verdict), ". ".join(texts)
     )
-    ours = Line(words, 10, italic=True, colour=PRINT_INK.detected)
+    ours = TextLine(words, 10, italic=True, colour=PRINT_INK.detected)
     # What does not fit goes to another page, and a critical finding must not.
     yield from [ours, *device] if reading.verdict is Verdict.CRITICAL else [*device, ours]
 
@@ -205,19 +215,19 @@ def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
                 measured.formula.value,
                 Quantity.QT not in {**measured.device, **measured.reader},
             )
-        names.append(Line(figures.figure_name(quantity), bold=True))
-        values.append(Line(figures.amount(quantity, value), italic=is_ours))
-        sources.append(Line(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))
+        names.append(TextLine(figures.figure_name(quantity), bold=True))
+        values.append(TextLine(figures.amount(quantity, value), italic=is_ours))
+        sources.append(TextLine(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))
     for offset_mm, lines in ((0, names), (11, values), (29, sources)):
         page.write(x_mm + offset_mm, MARGIN_MM + 1, lines)
 
 
-def _strip_mm(exhibit: Exhibit) -> float:
+def _strip_mm(exhibit: DisplayRecord) -> float:
     settings = exhibit.settings
     return min(exhibit.page_strip_mm(settings.speed_mm_s), WIDTH_MM - paper.gutter_mm(settings))
 
 
-def draw_sheet(page: Page, subject: Subject, start_s: float, top_mm: float, bottom_mm: float) -> None:
+def draw_sheet(page: Page, subject: PrintedExam, start_s: float, top_mm: float, bottom_mm: float) -> None:
     """The sheet, and below it the facts about its paper."""
     exhibit = subject.exhibit
     height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
@@ -234,12 +244,14 @@ def draw_sheet(page: Page, subject: Subject, start_s: float, top_mm: float, bott
         others=subject.others,
     )
     page.draw(QRectF(page.size.left_mm, top_mm + 0.5, WIDTH_MM, height_mm), above_mm, paint)
-    facts = [Line(_SEPARATOR.join(captions.paper_facts(exhibit)))]
-    facts += [Line(_SEPARATOR.join(notes), bold=True) for notes in [captions.alterations(exhibit)] if notes]
+    facts = [TextLine(_SEPARATOR.join(captions.paper_facts(exhibit)))]
+    facts += [
+        TextLine(_SEPARATOR.join(notes), bold=True) for notes in [captions.alterations(exhibit)] if notes
+    ]
     page.write(page.size.left_mm, top_mm + 1 + height_mm, facts)
 
 
-def text_pages(size: PaperSize, lines: Sequence[Line]) -> Iterator[Page]:
+def text_pages(size: PaperSize, lines: Sequence[TextLine]) -> Iterator[Page]:
     while lines:
         count = fitting(lines, size.bottom_mm - FOOTER_MM - MARGIN_MM)
         page = Page(size)
@@ -262,6 +274,6 @@ def with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
             tr("printed {0}").format(when(times.now())),
             tr("true to scale when printed at 100%"),
         )
-        lines = [Line(_SEPARATOR.join(parts), 8, colour=_FAINT) for parts in (about, printed)]
+        lines = [TextLine(_SEPARATOR.join(parts), 8, colour=_FAINT) for parts in (about, printed)]
         page.write(page.size.left_mm, page.size.bottom_mm - FOOTER_MM + 0.5, lines)
     return pages

@@ -7,11 +7,11 @@ from dataclasses import astuple
 import numpy as np
 from PySide6.QtCore import QRectF
 
+from rhms.i18n import length, tr
 from rhms.paper import traces
-from rhms.paper.exhibit import PLETHYSMOGRAM, Exhibit
+from rhms.paper.display_record import PLETHYSMOGRAM, DisplayRecord
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter.canvas import DASHES, Canvas, tint
-from rhms.paper.painter.language import length, tr
 from rhms.paper.painter.overlays import AXIS_PX, band, paint_overlays
 from rhms.paper.settings import Layout
 from rhms.paper.sheet import SQUARE_MM, Sheet
@@ -26,11 +26,11 @@ _MIN_TICK_PX = 80
 
 def paint_sheet(
     canvas: Canvas,
-    exhibit: Exhibit,
+    exhibit: DisplayRecord,
     sheet: Sheet,
     marks: Marks,
     shown: Collection[Overlay],
-    others: Sequence[Exhibit] = (),
+    others: Sequence[DisplayRecord] = (),
 ) -> None:
     """`others` are laid over it. The traces come last: nothing may hide a part of them."""
     columns_per_mm = None if canvas.is_print else canvas.scale * canvas.painter.device().devicePixelRatioF()
@@ -93,7 +93,7 @@ def _paint_traces(canvas: Canvas, sheet: Sheet, drawn: Sequence[Trace]) -> None:
             )
 
 
-def _paint_lead_names(canvas: Canvas, sheet: Sheet, exhibit: Exhibit) -> None:
+def _paint_lead_names(canvas: Canvas, sheet: Sheet, exhibit: DisplayRecord) -> None:
     ink = canvas.ink
     changes = [cell for cell in sheet.cells if cell.follows_another]
     canvas.lines(

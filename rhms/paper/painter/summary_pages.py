@@ -5,18 +5,27 @@ from dataclasses import replace
 
 from PySide6.QtCore import QPointF, QRectF
 
-from rhms.analysis.totals import Totals
-from rhms.paper.exhibit import Exhibit
+from rhms.analysis.holter.totals import Totals
+from rhms.i18n import clock, tr
+from rhms.paper.display_record import DisplayRecord
 from rhms.paper.layouts import reading_order
 from rhms.paper.marks import Marks, Overlay
 from rhms.paper.painter import totals as words
 from rhms.paper.painter.canvas import PRINT_INK, Canvas
-from rhms.paper.painter.language import clock, tr
 from rhms.paper.painter.output import PrintError
-from rhms.paper.painter.page import MARGIN_MM, UNITS_PER_MM, WIDTH_MM, Line, Page, PaperSize, fitting, wrapped
+from rhms.paper.painter.page import (
+    MARGIN_MM,
+    UNITS_PER_MM,
+    WIDTH_MM,
+    Page,
+    PaperSize,
+    TextLine,
+    fitting,
+    wrapped,
+)
 from rhms.paper.painter.printouts import (
     FOOTER_MM,
-    Subject,
+    PrintedExam,
     draw_sheet,
     patient_lines,
     report_lines,
@@ -25,14 +34,14 @@ from rhms.paper.painter.printouts import (
 )
 from rhms.paper.painter.trend import Trend
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 
 _HEADER_MM, _TREND_MM = 46.0, 62.0
 _STRIP_LEADS, _STRIPS_A_PAGE = 3, 2
 
 
 def summary_pages(
-    marks: Marks, settings: PaperSettings, size: PaperSize, history: Iterable[Entry] = ()
+    marks: Marks, settings: PaperSettings, size: PaperSize, history: Iterable[CatalogueEntry] = ()
 ) -> list[Page]:
     """`history` is the patient's other exams. The strips have the gain and the filters of `settings`."""
     record, totals = marks.record, marks.totals
@@ -46,7 +55,7 @@ def summary_pages(
     strips = replace(
         settings, layout=Layout.CHOSEN, chosen_leads=tuple(leads), speed_mm_s=25.0, plethysmogram=False
     )
-    subject = Subject(Exhibit(record, strips), marks, list(Overlay), record.signal.start_s)
+    subject = PrintedExam(DisplayRecord(record, strips), marks, list(Overlay), record.signal.start_s)
     first, continued = _first_page(subject, totals, size)
     tables = {
         tr("AF across recordings"): words.burdens(history, record, totals),
@@ -57,13 +66,13 @@ def summary_pages(
     )
 
 
-def _first_page(subject: Subject, totals: Totals, size: PaperSize) -> tuple[Page, list[Page]]:
+def _first_page(subject: PrintedExam, totals: Totals, size: PaperSize) -> tuple[Page, list[Page]]:
     marks, page, left_mm = subject.marks, Page(size), size.left_mm
     patient, report, is_cut = patient_lines(marks.record), list(report_lines(subject)), False
     top_mm = MARGIN_MM
     for x_mm, lines in ((0.0, wrapped(patient, 88)), (92.0, wrapped(report, WIDTH_MM - 92))):
         if fitting(lines, _HEADER_MM) < len(lines):
-            more = Line(tr("Continued on page {0}.").format(2), italic=True)
+            more = TextLine(tr("Continued on page {0}.").format(2), italic=True)
             lines, is_cut = [*lines[: fitting(lines, _HEADER_MM - more.height_mm)], more], True
         top_mm = max(page.write(left_mm + x_mm, MARGIN_MM, lines), top_mm)
     signed, note = marks.record.signed_report, tr("Found by RHMS, with readers' corrections. Unconfirmed.")
@@ -75,7 +84,7 @@ def _first_page(subject: Subject, totals: Totals, size: PaperSize) -> tuple[Page
             else tr("Unconfirmed: they are not the figures that were saved with the report.")
         )
     top_mm = page.write(
-        left_mm, top_mm + 3, [Line(tr("Summary"), 14, bold=True), Line(note, 10, italic=True)]
+        left_mm, top_mm + 3, [TextLine(tr("Summary"), 14, bold=True), TextLine(note, 10, italic=True)]
     )
 
     def paint(canvas: Canvas) -> None:
@@ -87,30 +96,30 @@ def _first_page(subject: Subject, totals: Totals, size: PaperSize) -> tuple[Page
     bottoms_mm = [top_mm + _TREND_MM + 3] * 2
     for number, (title, rows) in enumerate(words.sections(totals, marks).items()):
         x_mm = left_mm + number % 2 * WIDTH_MM / 2
-        below_mm = page.write(x_mm, bottoms_mm[number % 2], [Line(title, 12, bold=True)])
-        page.write(x_mm, below_mm, [Line(name, colour=PRINT_INK.faint_text) for name, _ in rows])
-        bottoms_mm[number % 2] = page.write(x_mm + 40, below_mm, [Line(value) for _, value in rows]) + 3
-    rest = wrapped([*patient, Line(""), *report], WIDTH_MM) if is_cut else []
+        below_mm = page.write(x_mm, bottoms_mm[number % 2], [TextLine(title, 12, bold=True)])
+        page.write(x_mm, below_mm, [TextLine(name, colour=PRINT_INK.faint_text) for name, _ in rows])
+        bottoms_mm[number % 2] = page.write(x_mm + 40, below_mm, [TextLine(value) for _, value in rows]) + 3
+    rest = wrapped([*patient, TextLine(""), *report], WIDTH_MM) if is_cut else []
     return page, list(text_pages(size, rest))
 
 
 def _table_pages(tables: Mapping[str, list[list[str]]], size: PaperSize) -> Iterator[Page]:
-    page, top_mm, line_mm = Page(size), MARGIN_MM, Line("").height_mm
+    page, top_mm, line_mm = Page(size), MARGIN_MM, TextLine("").height_mm
     for title, (titles, *rows) in ((title, table) for title, table in tables.items() if table):
         while rows:
             if (count := int((size.bottom_mm - FOOTER_MM - top_mm) / line_mm) - 3) < 3:
                 yield page
                 page, top_mm = Page(size), MARGIN_MM
                 continue
-            below_mm = page.write(size.left_mm, top_mm, [Line(title, 13, bold=True)])
+            below_mm = page.write(size.left_mm, top_mm, [TextLine(title, 13, bold=True)])
             for place, (name, *cells) in enumerate(zip(titles, *rows[:count], strict=True)):
-                lines = [Line(name, bold=True), *map(Line, cells)]
+                lines = [TextLine(name, bold=True), *map(TextLine, cells)]
                 top_mm = page.write(size.left_mm + (14 + 21 * place) * bool(place), below_mm, lines) + 4
             rows = rows[count:]
     yield page
 
 
-def _strip_pages(subject: Subject, size: PaperSize) -> Iterator[Page]:
+def _strip_pages(subject: PrintedExam, size: PaperSize) -> Iterator[Page]:
     strips, record = subject.marks.strips, subject.marks.record
     count = _STRIPS_A_PAGE + (len(subject.exhibit.rows) == 1)
     share_mm = (size.bottom_mm - FOOTER_MM - MARGIN_MM) / count
@@ -122,7 +131,7 @@ def _strip_pages(subject: Subject, size: PaperSize) -> Iterator[Page]:
                 strip.comment,
                 subject.marks.activity_at(strip.time_s),
             )
-            caption = wrapped([Line("  ·  ".join(filter(None, parts)), 12, bold=True)], WIDTH_MM)[:1]
+            caption = wrapped([TextLine("  ·  ".join(filter(None, parts)), 12, bold=True)], WIDTH_MM)[:1]
             below_mm = page.write(size.left_mm, top_mm := MARGIN_MM + place * share_mm, caption)
             draw_sheet(page, subject, strip.time_s, below_mm, top_mm + share_mm)
         yield page

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 
-from rhms.analysis.episodes import RATE_BEATS, Episode, EpisodeKind
+from rhms.analysis.holter.episodes import RATE_BEATS, Episode, EpisodeKind
+from rhms.analysis.holter.totals import Period, Totals
 from rhms.analysis.interpretation.terms import signed
-from rhms.analysis.totals import Period, Totals
+from rhms.i18n import clock, length, tr, when
 from rhms.paper.marks import LONG_S, Marks
-from rhms.paper.painter.language import clock, length, tr, when
 from rhms.record import Record, times
-from rhms.storage.entries import Entry
+from rhms.storage.entries import CatalogueEntry
 
 _COUNTED = (EpisodeKind.COUPLET, EpisodeKind.V_RUN, EpisodeKind.S_RUN, EpisodeKind.PAUSE)
 Rows = list[tuple[str, str]]
@@ -155,7 +155,7 @@ def hourly(totals: Totals, record: Record) -> list[list[str]]:
     return [titles, *map(cells, totals.hours)]
 
 
-def burdens(history: Iterable[Entry], this: Record, totals: Totals) -> list[list[str]]:
+def burdens(history: Iterable[CatalogueEntry], this: Record, totals: Totals) -> list[list[str]]:
     """AF in the patient's long recordings, oldest first, with the titles before them."""
     starts = this.clock_time(this.signal.start_s)
     found = [

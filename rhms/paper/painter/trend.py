@@ -11,13 +11,13 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QImage
 
 from rhms.analysis import spans
-from rhms.analysis.episodes import EpisodeKind
 from rhms.analysis.findings import Labels
+from rhms.analysis.holter.episodes import EpisodeKind
 from rhms.analysis.spans import Span
+from rhms.i18n import clock, tr
 from rhms.paper.marks import Kind, Marks
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import vital_name
-from rhms.paper.painter.language import clock, tr
 from rhms.paper.sheet import Number
 from rhms.record import Floats, Record, VitalKind
 from rhms.record.samples import true_runs

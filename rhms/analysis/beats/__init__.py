@@ -1,0 +1,1 @@
+"""The second stage detects the beats, classifies them, and groups them into templates."""

@@ -1,0 +1,1 @@
+"""The third stage judges the rhythm: premature beats, atrial fibrillation and ventricular fibrillation."""

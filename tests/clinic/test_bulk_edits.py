@@ -1,0 +1,210 @@
+"""The episodes and totals of a long recording, and how they follow a reader's verdicts."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from rhms.analysis import analyse
+from rhms.analysis.holter.episodes import EpisodeKind as Kind
+from rhms.analysis.holter.totals import variability
+from rhms.analysis.morphology import st
+from rhms.clinic.reading.annotating import AnnotationError
+from rhms.clinic.reading.bulk_edits import BulkEditor
+from rhms.formats import Amendment
+from rhms.paper.marks import Marks
+from tests.support import databases
+from tests.support.ambulatory import eventful
+from tests.support.records import NOON, signal_of, take_in, written
+from tests.support.shared import needs_shared
+
+
+@pytest.fixture(scope="module")
+def marks():
+    return Marks(eventful(), eventful().annotations, analyse(eventful().signal))
+
+
+def of(marks, kind):
+    return [episode for episode in marks.listed if episode.kind is kind]
+
+
+def after(marks, make):
+    step = make(BulkEditor(marks.findings, marks.record, marks.annotations, "Tess"))
+    return marks.changed(marks.record, step.applied_to(marks.annotations), marks.detected)
+
+
+def test_what_was_put_in_is_listed_and_counted(marks):
+    starts_s = {
+        Kind.COUPLET: 100,
+        Kind.V_RUN: 200,
+        Kind.BIGEMINY: 300,
+        Kind.PAUSE: 400,
+        Kind.AF: 560,
+        Kind.EVENT: 680,
+    }
+    for kind, start_s in starts_s.items():
+        assert [episode.start_s for episode in of(marks, kind)] == [pytest.approx(start_s, abs=4)]
+    assert [(round(run.value), run.beats) for run in of(marks, Kind.V_RUN)] == [(120, 5)]
+    assert (of(marks, Kind.EVENT)[0].note, marks.activity_at(680)) == ("dizzy", "walking")
+    totals = marks.totals
+    assert (totals.whole.ventricular, totals.whole.analysable_s) == (11, 720)
+    assert totals.whole.min_bpm == pytest.approx(60 * 8 / 11, abs=0.2)
+    assert totals.af_burden == pytest.approx(80 / 720, abs=0.01)
+    assert np.ptp(totals.longest_rr) == pytest.approx(4, abs=0.02)
+
+
+def test_hours_are_the_clocks_and_add_up(marks):
+    record = replace(marks.record, acquired=NOON - timedelta(seconds=250))
+    totals = Marks(record, (), marks.detected).totals
+    assert [(hour.start_s, hour.analysable_s, hour.ventricular) for hour in totals.hours] == [
+        (-3350, 250, 7),
+        (250, 470, 4),
+    ]
+    assert sum(hour.beats for hour in totals.hours) == totals.whole.beats
+
+
+def test_variability_is_that_of_the_normal_intervals(marks):
+    beats_s = np.cumsum(np.tile([0.8, 0.86], 600))
+    labels = np.where(np.arange(1200) == 500, "V", "N")
+    beats_s[500] -= 0.1
+    found = variability(
+        replace(marks.detected, beats_s=beats_s, labels=labels, af_episodes_s=[], readable_s=[(0, 999)])
+    )
+    assert (found.intervals, found.pnn50) == (1197, 1)
+    assert (found.sdnn_ms, found.rmssd_ms, found.sdann_ms) == pytest.approx((30, 60, 0), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "kind", [kind for kind in Kind if kind not in (Kind.FIBRILLATION, Kind.ST, Kind.S_RUN)]
+)
+def test_each_kind_can_be_accepted_and_then_rejected(marks, kind):
+    (episode,) = of(marks, kind)
+    accepted = after(marks, lambda review: review.accept(episode))
+    assert (marks.has_accepted(episode), accepted.has_accepted(*of(accepted, kind))) == (False, True)
+    rejected = after(accepted, lambda review: review.reject(episode))
+    assert [
+        each for each in of(rejected, kind) if each.span == episode.span or rejected.has_accepted(each)
+    ] == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "by_s"),
+    [
+        (Kind.AF, (-20, -30)),
+        (Kind.V_RUN, (0, -1)),
+        (Kind.BIGEMINY, (1.8, 0)),
+        (Kind.PAUSE, (0.5, 0)),
+        (Kind.EVENT, (5, 5)),
+        (Kind.SLOWEST, (-3, 3)),
+    ],
+)
+def test_an_adjusted_episode_has_its_new_ends_and_is_accepted(marks, kind, by_s):
+    (episode,) = of(marks, kind)
+    span = (episode.start_s + by_s[0], episode.end_s + by_s[1])
+    adjusted = after(marks, lambda review: review.adjust(episode, span))
+    (now,) = of(adjusted, kind)
+    assert (now.span, adjusted.has_accepted(now)) == (pytest.approx(span, abs=0.03), True)
+
+
+def test_totals_follow_a_rejected_pause_and_a_relabelled_family(marks):
+    rejected = after(marks, lambda review: review.reject(*of(marks, Kind.PAUSE)))
+    assert (np.ptp(rejected.totals.longest_rr) < 2, rejected.totals.whole.min_bpm > 50) == (True, True)
+    assert rejected.totals.whole.analysable_s == pytest.approx(716, abs=0.2)
+    wide_s = marks.findings.beats_s[marks.findings.labels == "V"]
+    atrial = after(marks, lambda review: review.relabel(wide_s, "S"))
+    assert (atrial.totals.whole.ventricular, of(atrial, Kind.V_RUN), len(of(atrial, Kind.S_RUN))) == (
+        0,
+        [],
+        1,
+    )
+    mixed = after(
+        after(atrial, lambda review: review.relabel(wide_s[:2], "F")), lambda r: r.relabel(wide_s[-1:], None)
+    )
+    assert ([mixed.findings.count(c) for c in "FV"], len(mixed.findings.beats_s)) == (
+        [2, 0],
+        len(marks.findings.beats_s) - 1,
+    )
+
+
+@pytest.mark.parametrize("key", ["escp", "ecgaware", "edf"])
+def test_a_familys_label_is_one_annotation_that_the_record_keeps(station, marks, key):
+    written(station.home.inbox / "a", marks.record, key)
+    normal_s = marks.findings.beats_s[marks.findings.families == 0]
+    step = BulkEditor(marks.findings, marks.record, (), "Tess").relabel(normal_s, "Q")
+    saved = station.save(take_in(station)[0].exam, Amendment(None, step))
+    assert len(step.added) == 1
+    assert (
+        Marks(saved.record, saved.record.annotations, marks.detected).findings.count("Q")
+        == len(normal_s)
+        > 600
+    )
+
+
+@needs_shared
+def test_st_depression_put_into_a_real_signal_is_one_episode_and_wander_is_none():
+    case = databases.case("mitdb", "101")
+    time_s = np.arange(len(case.leads["MLII"])) / case.rate_hz
+    since_s = time_s - case.beats_s[case.beats_s.searchsorted(time_s).clip(1) - 1]
+    depression = -180 * np.interp(since_s, (0.04, 0.07, 0.2, 0.3), (0, 1, 1, 0)) * (abs(time_s - 900) < 120)
+    found = analyse(signal_of({"MLII": case.leads["MLII"] + depression + 300 * np.sin(time_s)}, case.rate_hz))
+    assert st.episodes(found) == [pytest.approx((780, 1020), abs=20)]
+
+
+@needs_shared
+def test_results_do_not_depend_on_where_the_chunks_are_cut(monkeypatch):
+    signal = databases.case("mitdb", "203").signal().between(0, 900)
+    usual = analyse(signal)
+    monkeypatch.setattr("rhms.analysis.beats.detection._CHUNK_S", 35)
+    other = analyse(signal)
+    assert other.beats_s == pytest.approx(usual.beats_s, abs=1e-4)
+    assert (list(other.labels), list(other.families)) == (list(usual.labels), list(usual.families))
+    for name in ("af_episodes_s", "unreadable_s"):
+        assert np.ravel(getattr(other, name)) == pytest.approx(np.ravel(getattr(usual, name)), abs=1e-4)
+
+
+def test_rejecting_a_rate_leaves_the_pause_and_the_run_that_are_in_it(marks):
+    changed = marks
+    for kind in (Kind.SLOWEST, *[Kind.FASTEST] * 10):
+        (episode,) = of(changed, kind)
+        changed = after(changed, lambda review, episode=episode: review.reject(episode))
+        assert of(changed, kind)[0].span != episode.span
+    for kind in (Kind.PAUSE, Kind.V_RUN, Kind.AF):
+        assert of(changed, kind) == of(marks, kind)
+    assert changed.totals.whole.min_bpm > 50
+
+
+def test_rejected_af_stays_away_when_another_analysis_starts_it_earlier(marks):
+    changed = after(marks, lambda review: review.reject(of(marks, Kind.AF)[0]))
+    ((start_s, end_s),) = marks.detected.af_episodes_s
+    again = replace(marks.detected, af_episodes_s=[(start_s - 3.3, end_s)])
+    assert Marks(marks.record, changed.annotations, again).totals.af_burden == 0
+
+
+def test_an_event_that_is_given_an_end_is_listed_once_and_the_patients_annotation_stays(marks):
+    changed = after(marks, lambda review: review.adjust(of(marks, Kind.EVENT)[0], (680, 690)))
+    assert [each.span for each in of(changed, Kind.EVENT)] == [(680, 690)]
+    assert marks.annotations[0] in changed.annotations
+
+
+def test_a_stray_click_makes_no_wrong_pause_or_rate(marks):
+    (pause,), (fastest,) = of(marks, Kind.PAUSE), of(marks, Kind.FASTEST)
+    changed = after(marks, lambda review: review.adjust(pause, (pause.start_s, pause.end_s + 0.3)))
+    assert of(changed, Kind.PAUSE) == [pause]
+    for episode in (pause, fastest):
+        with pytest.raises(AnnotationError, match="beats"):
+            after(marks, lambda review, e=episode: review.adjust(e, (e.start_s, e.end_s + 60)))
+
+
+def test_saved_figures_no_longer_hold_once_a_count_has_changed(marks):
+    changed = after(marks, lambda review: review.reject(of(marks, Kind.EVENT)[0]))
+    assert marks.totals.are_in(marks.totals.for_report())
+    assert not changed.totals.are_in(marks.totals.for_report())
+    assert not marks.totals.are_in(changed.totals.for_report())
+
+
+@needs_shared
+def test_real_ventricular_flutter_is_an_episode():
+    case = databases.case("mitdb", "207")
+    found_s = analyse(case.signal().between(1500, 1700)).fibrillation_s
+    assert sum(end_s - start_s for start_s, end_s in found_s) > 50
