@@ -189,7 +189,7 @@ def test_at_double_density_the_trace_is_drawn_at_the_screens_own_pixels():
 from PySide6.QtWidgets import QApplication
 from rhms.gui.trace.area import TraceArea
 from rhms.gui.trace.pane import Shown
-from rhms.clinic.exams import Exam
+from rhms.clinic.exams.model import Exam
 from rhms.paper.marks import Marks
 from rhms.paper.settings import PaperSettings
 from tests.support.records import exam
