@@ -1,4 +1,4 @@
-"""The figures of a long recording's summary. All follow people's corrections."""
+"""Adds up the totals of a Holter's summary. All of them follow people's corrections."""
 
 import math
 from collections import Counter
@@ -10,20 +10,28 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.holter.episodes import Episode, EpisodeKind, rates_bpm
+from rhms.analysis.holter.total_codes import COUNT_UNIT, EPISODE_COUNT_CODES, STORED_TOTALS, TotalCode
 from rhms.analysis.spans import Span
-from rhms.record import Measurement, Record
+from rhms.record import Floats, Measurement, Record
 
 HOUR_S = 3600.0
-_SEGMENT_S, _LEAST_NN = 300.0, 100
-# Beyond these an interval between two normal beats is more likely a missed beat or an artefact.
-_NN_S, _MOST_CHANGE = (0.3, 2.0), 0.2
-_TIMES = "\N{MULTIPLICATION SIGN}"
-_COUNTED = [kind for kind in EpisodeKind if kind not in (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)]
+# Without this, a rounding error would add an empty hour to a recording that ends on the hour.
+_HOUR_TOLERANCE = 1e-9
+
+# Beyond these limits, an interval between two normal beats is more likely a missed beat or an artefact.
+_MIN_NN_S = 0.3
+_MAX_NN_S = 2.0
+_MAX_NN_CHANGE_SHARE = 0.2
+
+_MIN_NN_INTERVALS = 100
+_SDANN_SEGMENT_S = 300.0
+_MIN_SDANN_SEGMENTS = 3
+_PNN50_CHANGE_MS = 50
 
 
 @dataclass(frozen=True)
 class Variability:
-    """Of the intervals between normal beats, outside AF."""
+    """Holds the heart rate variability of the NN intervals: those between normal beats, outside AF."""
 
     intervals: int
     sdnn_ms: float
@@ -34,7 +42,7 @@ class Variability:
 
 @dataclass(frozen=True)
 class Period:
-    """An hour of the clock, or the whole recording."""
+    """Holds the totals of one hour of the clock, or of the whole recording."""
 
     start_s: float
     analysable_s: float
@@ -50,122 +58,167 @@ class Period:
 
 @dataclass(frozen=True)
 class Totals:
+    """Holds every figure of a Holter's summary, for the whole recording and hour by hour."""
+
     whole: Period
     hours: Sequence[Period]
     af_burden: float | None
     longest: Mapping[EpisodeKind, Episode]
     fastest_v_run: Episode | None
     longest_rr: Span | None
-    """The longest pause, or failing one the longest interval."""
+    """This is the longest pause or, if there is no pause, the longest RR interval."""
     variability: Variability | None
 
     @classmethod
     def of(cls, findings: Findings, episodes: Sequence[Episode], record: Record) -> "Totals":
-        signal, past_s = record.signal, record.past_midnight_s
-        numbers = sorted(
-            {
-                number
-                for start_s, end_s in signal.spans_s
-                for number in range(
-                    math.floor((start_s + past_s) / HOUR_S),
-                    math.ceil((end_s + past_s) / HOUR_S - 1e-9),
-                )
-            }
-        )
-        period = _Periods(findings, episodes).of
-        longest = {
-            each.kind: each for each in sorted(episodes, key=lambda each: (each.beats, each.duration_s))
-        }
-        longest |= {
-            e.kind: e for e in sorted(episodes, key=lambda e: e.duration_s) if e.kind is EpisodeKind.AF
-        }
-        whole = period(-math.inf, math.inf)
+        counter = _PeriodCounter(findings, episodes)
+        whole = counter.count(-math.inf, math.inf)
+        ventricular_runs = [episode for episode in episodes if episode.kind is EpisodeKind.V_RUN]
         return cls(
-            replace(whole, start_s=signal.start_s),
-            [period(n * HOUR_S - past_s, (n + 1) * HOUR_S - past_s) for n in numbers],
-            findings.af_burden,
-            longest,
-            max(
-                (e for e in episodes if e.kind is EpisodeKind.V_RUN), key=lambda e: e.value or 0, default=None
-            ),
-            _longest_rr(findings),
-            variability(findings),
+            whole=replace(whole, start_s=record.signal.start_s),
+            hours=[counter.count(start_s, end_s) for start_s, end_s in _clock_hours(record)],
+            af_burden=findings.af_burden,
+            longest=_longest_of_each_kind(episodes),
+            fastest_v_run=max(ventricular_runs, key=lambda run: run.value or 0, default=None),
+            longest_rr=_longest_rr(findings),
+            variability=variability(findings),
         )
 
+    def by_code(self) -> dict[TotalCode, float]:
+        """Return the totals that a report keeps, each in its unit of `STORED_TOTALS`.
+
+        A total that could not be measured is left out, and so is a count of no episodes.
+        """
+        whole = self.whole
+        values = {TotalCode.ANALYSABLE_TIME: whole.analysable_s / 60}
+        rates = {
+            TotalCode.MIN_RATE: whole.min_bpm,
+            TotalCode.MEAN_RATE: whole.mean_bpm,
+            TotalCode.MAX_RATE: whole.max_bpm,
+        }
+        for code, rate_bpm in rates.items():
+            if rate_bpm is not None:
+                values[code] = round(rate_bpm)
+        if self.af_burden is not None:
+            values[TotalCode.AF_BURDEN] = 100 * self.af_burden
+        if longest_af := self.longest.get(EpisodeKind.AF):
+            values[TotalCode.LONGEST_AF] = longest_af.duration_s / 60
+        if self.longest_rr:
+            start_s, end_s = self.longest_rr
+            values[TotalCode.LONGEST_RR] = end_s - start_s
+        values[TotalCode.PVC_COUNT] = whole.ventricular
+        values[TotalCode.PAC_COUNT] = whole.supraventricular
+        for kind, code in EPISODE_COUNT_CODES.items():
+            if kind in whole.counts:
+                values[code] = whole.counts[kind]
+        if self.variability:
+            values[TotalCode.SDNN] = round(self.variability.sdnn_ms)
+            values[TotalCode.RMSSD] = round(self.variability.rmssd_ms)
+        return {code: round(value, 1) for code, value in values.items()}
+
     def for_report(self) -> tuple[Measurement, ...]:
-        """The labels are stored."""
-        whole, hrv, af = self.whole, self.variability, self.longest.get(EpisodeKind.AF)
-        figures = (
-            ("Analysable time", whole.analysable_s / 60, "min"),
-            ("Minimum rate", whole.min_bpm and round(whole.min_bpm), "/min"),
-            ("Mean rate", whole.mean_bpm and round(whole.mean_bpm), "/min"),
-            ("Maximum rate", whole.max_bpm and round(whole.max_bpm), "/min"),
-            ("AF burden", self.af_burden and 100 * self.af_burden, "%"),
-            ("Longest AF", af.duration_s / 60 if af else None, "min"),
-            ("Longest interval", self.longest_rr[1] - self.longest_rr[0] if self.longest_rr else None, "s"),
-            ("Ventricular ectopics", whole.ventricular, "beats"),
-            ("Supraventricular ectopics", whole.supraventricular, "beats"),
-            *((kind[0].upper() + kind[1:], whole.counts.get(kind), _TIMES) for kind in _COUNTED),
-            ("SDNN", round(hrv.sdnn_ms) if hrv else None, "ms"),
-            ("RMSSD", round(hrv.rmssd_ms) if hrv else None, "ms"),
-        )
+        """Return the totals as a signed report stores them."""
         return tuple(
-            Measurement(name, round(value, 1), unit) for name, value, unit in figures if value is not None
+            Measurement(STORED_TOTALS[code].label, value, STORED_TOTALS[code].unit)
+            for code, value in self.by_code().items()
         )
 
     def are_in(self, saved: Sequence[Measurement]) -> bool:
-        """A count of none is not saved."""
-        return {each for each in saved if each.unit == _TIMES} <= set(self.for_report()) <= set(saved)
+        """Return whether a report's measurements hold exactly these totals, among any others."""
+        current = set(self.for_report())
+        # A count of no episodes is not stored, so a saved count that is not current has fallen to zero.
+        saved_counts = {measurement for measurement in saved if measurement.unit == COUNT_UNIT}
+        return saved_counts.issubset(current) and current.issubset(saved)
 
 
-class _Periods:
+class _PeriodCounter:
+    """Counts the totals of any period, from arrays that it prepares once for all the hours."""
+
     def __init__(self, findings: Findings, episodes: Sequence[Episode]) -> None:
-        self._findings, self._episodes, self._rates = findings, episodes, rates_bpm(findings)
-        self._starts_s = np.array([episode.start_s for episode in episodes])
-        self._readable, self._af = (
-            np.array(each).reshape(-1, 2) for each in (findings.readable_s, findings.af_episodes_s)
-        )
+        self._findings = findings
+        self._episodes = episodes
+        self._episode_starts_s = np.array([episode.start_s for episode in episodes])
+        self._rates_bpm = rates_bpm(findings)
+        self._readable_s = np.array(findings.readable_s).reshape(-1, 2)
+        self._af_s = np.array(findings.af_episodes_s).reshape(-1, 2)
 
-    def of(self, start_s: float, end_s: float) -> Period:
-        findings, beats = self._findings, spans.members(self._findings.beats_s, (start_s, end_s))
-        rr_s, rates = (each[beats][~np.isnan(each[beats])] for each in (findings.rr_s, self._rates))
-        inside = self._episodes[spans.members(self._starts_s, (start_s, end_s))]
-        stated = {episode.kind: episode.value for episode in inside}
+    def count(self, start_s: float, end_s: float) -> Period:
+        findings = self._findings
+        beats = spans.members(findings.beats_s, (start_s, end_s))
+        rr_s = _without_nan(findings.rr_s[beats])
+        rates = _without_nan(self._rates_bpm[beats])
+        episodes = self._episodes[spans.members(self._episode_starts_s, (start_s, end_s))]
+
+        min_bpm = float(rates.min()) if len(rates) else None
+        max_bpm = float(rates.max()) if len(rates) else None
+        # The episodes of the extreme rates come first, because a reader may have chosen their beats.
+        episode_values = {episode.kind: episode.value for episode in episodes}
         return Period(
-            start_s,
-            float(np.diff(self._readable.clip(start_s, end_s)).sum()),
-            beats.stop - beats.start,
-            stated.get(EpisodeKind.SLOWEST) or (float(rates.min()) if len(rates) else None),
-            60 / float(rr_s.mean()) if len(rr_s) >= 2 else None,
-            stated.get(EpisodeKind.FASTEST) or (float(rates.max()) if len(rates) else None),
-            float(np.diff(self._af.clip(start_s, end_s)).sum()),
-            int(np.count_nonzero(findings.labels[beats] == "V")),
-            int(np.count_nonzero(findings.labels[beats] == "S")),
-            Counter(episode.kind for episode in inside),
+            start_s=start_s,
+            analysable_s=_seconds_between(self._readable_s, start_s, end_s),
+            beats=beats.stop - beats.start,
+            min_bpm=episode_values.get(EpisodeKind.SLOWEST) or min_bpm,
+            mean_bpm=60 / float(rr_s.mean()) if len(rr_s) >= 2 else None,
+            max_bpm=episode_values.get(EpisodeKind.FASTEST) or max_bpm,
+            af_s=_seconds_between(self._af_s, start_s, end_s),
+            ventricular=int(np.count_nonzero(findings.labels[beats] == "V")),
+            supraventricular=int(np.count_nonzero(findings.labels[beats] == "S")),
+            counts=Counter(episode.kind for episode in episodes),
         )
 
 
 def variability(findings: Findings) -> Variability | None:
-    rr_s, is_sinus = (
-        findings.rr_s,
-        (findings.labels == "N") & ~spans.within(findings.beats_s, findings.af_episodes_s),
-    )
-    is_nn = is_sinus & np.roll(is_sinus, 1) & (rr_s >= _NN_S[0]) & (rr_s <= _NN_S[1])
-    is_nn &= ~(np.roll(is_nn, 1) & (np.abs(rr_s / np.roll(rr_s, 1) - 1) > _MOST_CHANGE))
+    """Return the heart rate variability, or None if there are too few NN intervals."""
+    rr_s = findings.rr_s
+    is_sinus = (findings.labels == "N") & ~spans.within(findings.beats_s, findings.af_episodes_s)
+    is_nn = is_sinus & np.roll(is_sinus, 1) & (rr_s >= _MIN_NN_S) & (rr_s <= _MAX_NN_S)
+    is_sudden_change = np.abs(rr_s / np.roll(rr_s, 1) - 1) > _MAX_NN_CHANGE_SHARE
+    is_nn &= ~(np.roll(is_nn, 1) & is_sudden_change)
+
     changes_ms = 1000 * np.diff(rr_s)[is_nn[1:] & is_nn[:-1]]
-    if len(changes_ms) < _LEAST_NN:
+    if len(changes_ms) < _MIN_NN_INTERVALS:
         return None
-    nn_ms, times_s = 1000 * rr_s[is_nn], findings.beats_s[is_nn]
-    segments = ((times_s - times_s[0]) // _SEGMENT_S).astype(np.intp)
-    counts = np.bincount(segments)
-    means_ms = np.bincount(segments, nn_ms)[counts >= _LEAST_NN] / counts[counts >= _LEAST_NN]
+    nn_ms = 1000 * rr_s[is_nn]
     return Variability(
-        len(nn_ms),
-        float(nn_ms.std(ddof=1)),
-        float(means_ms.std(ddof=1)) if len(means_ms) > 2 else None,
-        float(np.sqrt(np.mean(changes_ms**2))),
-        float(np.mean(np.abs(changes_ms) > 50)),
+        intervals=len(nn_ms),
+        sdnn_ms=float(nn_ms.std(ddof=1)),
+        sdann_ms=_sdann_ms(nn_ms, findings.beats_s[is_nn]),
+        rmssd_ms=float(np.sqrt(np.mean(changes_ms**2))),
+        pnn50=float(np.mean(np.abs(changes_ms) > _PNN50_CHANGE_MS)),
     )
+
+
+def _sdann_ms(nn_ms: Floats, times_s: Floats) -> float | None:
+    """Return the standard deviation of the mean NN interval of each five minutes."""
+    segments = ((times_s - times_s[0]) // _SDANN_SEGMENT_S).astype(np.intp)
+    counts = np.bincount(segments)
+    has_enough = counts >= _MIN_NN_INTERVALS
+    means_ms = np.bincount(segments, nn_ms)[has_enough] / counts[has_enough]
+    return float(means_ms.std(ddof=1)) if len(means_ms) >= _MIN_SDANN_SEGMENTS else None
+
+
+def _clock_hours(record: Record) -> list[Span]:
+    """Return each hour of the clock in which something was recorded, in the record's own time."""
+    past_midnight_s = record.past_midnight_s
+    hours: set[int] = set()
+    for start_s, end_s in record.signal.spans_s:
+        first = math.floor((start_s + past_midnight_s) / HOUR_S)
+        stop = math.ceil((end_s + past_midnight_s) / HOUR_S - _HOUR_TOLERANCE)
+        hours.update(range(first, stop))
+    return [
+        (hour * HOUR_S - past_midnight_s, (hour + 1) * HOUR_S - past_midnight_s) for hour in sorted(hours)
+    ]
+
+
+def _longest_of_each_kind(episodes: Sequence[Episode]) -> dict[EpisodeKind, Episode]:
+    """Return the episode of each kind that has the most beats; for AF, the one that lasts longest."""
+    # The last of each kind stays in the dictionary.
+    by_beats = sorted(episodes, key=lambda episode: (episode.beats, episode.duration_s))
+    longest = {episode.kind: episode for episode in by_beats}
+    af_episodes = [episode for episode in episodes if episode.kind is EpisodeKind.AF]
+    if af_episodes:
+        longest[EpisodeKind.AF] = max(reversed(af_episodes), key=lambda episode: episode.duration_s)
+    return longest
 
 
 def _longest_rr(findings: Findings) -> Span | None:
@@ -173,5 +226,14 @@ def _longest_rr(findings: Findings) -> Span | None:
         return spans.longest(findings.pauses_s)
     if np.isnan(findings.rr_s).all():
         return None
-    at = int(np.nanargmax(findings.rr_s))
-    return float(findings.beats_s[at - 1]), float(findings.beats_s[at])
+    beat = int(np.nanargmax(findings.rr_s))
+    return float(findings.beats_s[beat - 1]), float(findings.beats_s[beat])
+
+
+def _seconds_between(spans_s: Floats, start_s: float, end_s: float) -> float:
+    """Return how much of the spans, which are the rows of `spans_s`, lies between the two times."""
+    return float(np.diff(spans_s.clip(start_s, end_s)).sum())
+
+
+def _without_nan(values: Floats) -> Floats:
+    return values[~np.isnan(values)]

@@ -7,11 +7,20 @@ from enum import StrEnum
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation import contour, criteria, rhythms, technique
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.criteria import Criterion
 from rhms.analysis.interpretation.terms import Evidence, PatientContext, Severity, Statement
 from rhms.analysis.morphology.measures import Measures, measure, waveform
 
-__all__ = ["Criterion", "Interpretation", "PatientContext", "Severity", "Statement", "Verdict"]
+__all__ = [
+    "Criterion",
+    "Interpretation",
+    "PatientContext",
+    "Severity",
+    "Statement",
+    "StatementCode",
+    "Verdict",
+]
 
 _LEAST_READABLE_S = 7.0
 _UNKNOWN = PatientContext()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.terms import (
     LONG_PR_MS,
     SHORT_QTC_MS,
@@ -44,14 +45,21 @@ def _conduction(case: Evidence) -> Iterator[Statement]:
     pr_ms, qrs_ms = case.measures.pr_ms, case.measures.qrs_ms
     if pr_ms and pr_ms > LONG_PR_MS:
         severity = Severity.ABNORMAL if pr_ms > _VERY_LONG_PR_MS else Severity.BORDERLINE
-        yield Statement("Long PR interval", f"PR {pr_ms} ms; the limit is {LONG_PR_MS}", severity)
+        yield Statement(
+            StatementCode.LONG_PR, "Long PR interval", f"PR {pr_ms} ms; the limit is {LONG_PR_MS}", severity
+        )
     if pr_ms and pr_ms < _VERY_SHORT_PR_MS:
         yield Statement(
-            "Short PR interval", f"PR {pr_ms} ms; the limit is {_VERY_SHORT_PR_MS}", Severity.BORDERLINE
+            StatementCode.SHORT_PR,
+            "Short PR interval",
+            f"PR {pr_ms} ms; the limit is {_VERY_SHORT_PR_MS}",
+            Severity.BORDERLINE,
         )
     if qrs_ms and qrs_ms >= WIDE_QRS_MS:
         severity = Severity.ABNORMAL if qrs_ms >= _CLEARLY_WIDE_MS else Severity.BORDERLINE
-        yield Statement("Wide QRS", f"QRS {qrs_ms} ms; it is wide from {WIDE_QRS_MS}", severity)
+        yield Statement(
+            StatementCode.WIDE_QRS, "Wide QRS", f"QRS {qrs_ms} ms; it is wide from {WIDE_QRS_MS}", severity
+        )
 
 
 def _qtc(case: Evidence) -> Iterator[Statement]:
@@ -61,27 +69,38 @@ def _qtc(case: Evidence) -> Iterator[Statement]:
     evidence = f"QTc {qtc_ms} ms (Fridericia)" + ", from one lead, which is unreliable" * (not is_sure)
     if qtc_ms >= _CRITICAL_QTC_MS and not case.is_wide:  # At any age.
         severity = Severity.CRITICAL if is_sure else Severity.ABNORMAL
-        yield Statement("Very long QTc", f"{evidence}; very long from {_CRITICAL_QTC_MS}", severity)
+        yield Statement(
+            StatementCode.VERY_LONG_QTC,
+            "Very long QTc",
+            f"{evidence}; very long from {_CRITICAL_QTC_MS}",
+            severity,
+        )
     elif case.subject.is_child:
         return
     elif qtc_ms > limit_ms:
         evidence += f"; the limit is {limit_ms}" + ", but the wide QRS adds to it" * case.is_wide
         severity = Severity.ABNORMAL if is_sure and qtc_ms >= _VERY_LONG_QTC_MS else Severity.BORDERLINE
-        yield Statement("Long QTc", evidence, severity)
+        yield Statement(StatementCode.LONG_QTC, "Long QTc", evidence, severity)
     elif qtc_ms < SHORT_QTC_MS:
-        yield Statement("Short QTc", f"{evidence}; the limit is {SHORT_QTC_MS}", Severity.BORDERLINE)
+        yield Statement(
+            StatementCode.SHORT_QTC,
+            "Short QTc",
+            f"{evidence}; the limit is {SHORT_QTC_MS}",
+            Severity.BORDERLINE,
+        )
 
 
 def _axis(axis_deg: int | None) -> Iterator[Statement]:
     if axis_deg is not None and not -30 <= axis_deg <= 90:
-        side = (
-            "Right axis deviation"
-            if axis_deg > 0
-            else "Left axis deviation"
-            if axis_deg >= -90
-            else "Extreme axis"
+        if axis_deg > 0:
+            code, side = StatementCode.RIGHT_AXIS_DEVIATION, "Right axis deviation"
+        elif axis_deg >= -90:
+            code, side = StatementCode.LEFT_AXIS_DEVIATION, "Left axis deviation"
+        else:
+            code, side = StatementCode.EXTREME_AXIS, "Extreme axis"
+        yield Statement(
+            code, side, f"QRS axis {signed(axis_deg)}°; normal is −30° to +90°", Severity.BORDERLINE
         )
-        yield Statement(side, f"QRS axis {signed(axis_deg)}°; normal is −30° to +90°", Severity.BORDERLINE)
 
 
 def _elevation_uv(lead: str, subject: PatientContext) -> int:
@@ -106,12 +125,17 @@ def _st(case: Evidence) -> Iterator[Statement]:
         }
         falls = dict.fromkeys(falls, 0.0)
         evidence = "Depression is not judged, nor elevation under a quarter of the S wave"
-        yield Statement("Wide QRS: ST judged only in part", evidence, Severity.NOTE)
+        yield Statement(
+            StatementCode.ST_JUDGED_IN_PART, "Wide QRS: ST judged only in part", evidence, Severity.NOTE
+        )
     if not pairs:
         note = "; with no neighbouring lead to confirm it"
-        for text, values, sign in (("ST elevation", rises, 1), ("ST depression", falls, -1)):
+        for code, values, sign in (
+            (StatementCode.ST_ELEVATION, rises, 1),
+            (StatementCode.ST_DEPRESSION, falls, -1),
+        ):
             if found := {lead: uv for lead, uv in values.items() if sign * uv >= _ALONE_UV}:
-                yield _deviation(text, found, Severity.ABNORMAL, note)
+                yield _deviation(code, found, Severity.ABNORMAL, note)
         return
 
     def in_pairs(values: Mapping[str, float], is_beyond: Mapping[str, bool]) -> dict[str, float]:
@@ -127,15 +151,22 @@ def _st(case: Evidence) -> Iterator[Statement]:
         # Depression opposite a tall V1 to V3 is as often strain; opposite the other leads it means injury.
         is_mirrored = raised.keys() - {"V1", "V2", "V3"} and min(map(max, levels.values())) <= _DEPRESSION_UV
         yield _deviation(
-            "ST elevation", raised, Severity.CRITICAL if is_marked or is_mirrored else Severity.ABNORMAL
+            StatementCode.ST_ELEVATION,
+            raised,
+            Severity.CRITICAL if is_marked or is_mirrored else Severity.ABNORMAL,
         )
     if lowered:
         is_deep = min(lowered.values()) <= -_MARKED_UV / 2
-        yield _deviation("ST depression", lowered, Severity.ABNORMAL if is_deep else Severity.BORDERLINE)
+        yield _deviation(
+            StatementCode.ST_DEPRESSION, lowered, Severity.ABNORMAL if is_deep else Severity.BORDERLINE
+        )
 
 
-def _deviation(text: str, levels_uv: Mapping[str, float], severity: Severity, note: str = "") -> Statement:
+def _deviation(
+    code: StatementCode, levels_uv: Mapping[str, float], severity: Severity, note: str = ""
+) -> Statement:
     lead = max(levels_uv, key=lambda each: abs(levels_uv[each]))
     level = signed(levels_uv[lead] / 1000, 2)
     evidence = f"{level} mV in {lead}, from the J point to {ST_DELAY_MS} ms after it{note}"
-    return Statement(f"{text} in {', '.join(levels_uv)}", evidence, severity)
+    text = "ST elevation" if code is StatementCode.ST_ELEVATION else "ST depression"
+    return Statement(code, f"{text} in {', '.join(levels_uv)}", evidence, severity)

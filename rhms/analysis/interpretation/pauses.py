@@ -6,6 +6,7 @@ import numpy as np
 
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.terms import Severity, Statement, counted, duration
 from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
@@ -22,12 +23,22 @@ def statements(findings: Findings) -> Iterator[Statement]:
             f"{counted(len(certain), 'pause')} of over {PAUSE_S:g} s; a loose electrode can look the same"
         )
         yield Statement(
-            f"Pause of {duration(longest[1] - longest[0])}", evidence, Severity.CRITICAL, longest[0]
+            StatementCode.PAUSE,
+            f"Pause of {duration(longest[1] - longest[0])}",
+            evidence,
+            Severity.CRITICAL,
+            longest[0],
+            longest[1] - longest[0],
         )
     elif longest:
         evidence = "No beat is seen, though the trace is flat or partly unreadable; it may be an electrode"
         yield Statement(
-            f"Possible pause of {duration(longest[1] - longest[0])}", evidence, Severity.CRITICAL, longest[0]
+            StatementCode.POSSIBLE_PAUSE,
+            f"Possible pause of {duration(longest[1] - longest[0])}",
+            evidence,
+            Severity.CRITICAL,
+            longest[0],
+            longest[1] - longest[0],
         )
     else:
         yield from _dropped(findings)
@@ -77,4 +88,10 @@ def _dropped(findings: Findings) -> Iterator[Statement]:
             f"RR {rr_s[at]:.2f} s beside {beside_s[at]:.2f} s: " + "AV block, a sinus pause, or a missed beat"
         )
         text = "Possible dropped beat" if count == 1 else f"{count:,} possible dropped beats"
-        yield Statement(text, evidence, Severity.ABNORMAL, float(findings.beats_s[at - 1]))
+        yield Statement(
+            StatementCode.POSSIBLE_DROPPED_BEAT,
+            text,
+            evidence,
+            Severity.ABNORMAL,
+            float(findings.beats_s[at - 1]),
+        )

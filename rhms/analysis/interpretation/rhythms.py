@@ -7,6 +7,7 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation import pauses
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, counted, duration, signed
 from rhms.record import Floats
 
@@ -29,10 +30,18 @@ def statements(case: Evidence) -> Iterator[Statement]:
     if findings.fibrillation_s:
         start_s, end_s = spans.longest(findings.fibrillation_s)
         evidence = f"A large, fast oscillation for {duration(end_s - start_s)}; movement can look the same"
-        yield Statement("Possible ventricular flutter or fibrillation", evidence, Severity.CRITICAL, start_s)
+        yield Statement(
+            StatementCode.POSSIBLE_VF,
+            "Possible ventricular flutter or fibrillation",
+            evidence,
+            Severity.CRITICAL,
+            start_s,
+        )
     if (rate := findings.heart_rate_bpm) is None:
         evidence = f"{counted(len(findings.beats_s), 'beat')} found; a rate needs three in a row"
-        yield Statement("Rate and rhythm not assessable", evidence, Severity.DOUBTFUL)
+        yield Statement(
+            StatementCode.RHYTHM_NOT_ASSESSABLE, "Rate and rhythm not assessable", evidence, Severity.DOUBTFUL
+        )
     else:
         if not case.is_in_af:
             yield _underlying(case, round(rate))
@@ -67,52 +76,71 @@ def _underlying(case: Evidence, rate: int) -> Statement:
         evidence = (
             f"{at_rate}; a spike starts {findings.count('Q'):,} of {counted(len(findings.labels), 'beat')}"
         )
-        return Statement("Ventricular paced rhythm", evidence, Severity.ABNORMAL)
+        return Statement(
+            StatementCode.VENTRICULAR_PACED_RHYTHM, "Ventricular paced rhythm", evidence, Severity.ABNORMAL
+        )
     is_grave = rate >= _WIDE_TACHYCARDIA_BPM
     if case.is_wide and (is_grave or (measures.pr_ms is None and rate > FAST_BPM)):
         evidence = f"{at_rate}, QRS {measures.qrs_ms} ms: it may be ventricular"
         return Statement(
-            "Wide-complex tachycardia", evidence, Severity.CRITICAL if is_grave else Severity.ABNORMAL
+            StatementCode.WIDE_COMPLEX_TACHYCARDIA,
+            "Wide-complex tachycardia",
+            evidence,
+            Severity.CRITICAL if is_grave else Severity.ABNORMAL,
         )
     if measures.qrs_ms is None:
         return Statement(
+            StatementCode.RHYTHM_NOT_DETERMINED,
             "Rhythm not determined",
             f"{at_rate}; too few like beats to measure their waves",
             Severity.DOUBTFUL,
         )
     if is_adult and rate > _CRITICAL_BPM[1]:
         return Statement(
+            StatementCode.NARROW_COMPLEX_TACHYCARDIA,
             "Narrow-complex tachycardia",
             f"{at_rate}, QRS {measures.qrs_ms} ms; P waves cannot be told from T waves at this rate",
             Severity.CRITICAL,
         )
     if measures.pr_ms is None:
-        name = (
-            "Narrow-complex tachycardia"
+        code, name = (
+            (StatementCode.NARROW_COMPLEX_TACHYCARDIA, "Narrow-complex tachycardia")
             if is_adult and rate > FAST_BPM and not case.is_wide
-            else "Rhythm not determined"
+            else (StatementCode.RHYTHM_NOT_DETERMINED, "Rhythm not determined")
         )
         return Statement(
+            code,
             name,
             f"{at_rate}; no P wave keeps step with the QRS",
             severity if rate > FAST_BPM else Severity.BORDERLINE,
         )
     if measures.p_axis_deg is not None and -150 < measures.p_axis_deg < -30:
         return Statement(
-            "Ectopic atrial rhythm", f"{at_rate}; P axis {signed(measures.p_axis_deg)}°", Severity.BORDERLINE
+            StatementCode.ECTOPIC_ATRIAL_RHYTHM,
+            "Ectopic atrial rhythm",
+            f"{at_rate}; P axis {signed(measures.p_axis_deg)}°",
+            Severity.BORDERLINE,
         )
     evidence = f"{at_rate}; a P wave before the QRS of the median beat"
     if is_adult and not SLOW_BPM <= rate <= FAST_BPM:
-        return Statement("Sinus bradycardia" if rate < SLOW_BPM else "Sinus tachycardia", evidence, severity)
+        if rate < SLOW_BPM:
+            return Statement(StatementCode.SINUS_BRADYCARDIA, "Sinus bradycardia", evidence, severity)
+        return Statement(StatementCode.SINUS_TACHYCARDIA, "Sinus tachycardia", evidence, severity)
     if (uneven := unevenness(findings) or 0) > _TOO_UNEVEN:
         return Statement(
-            "Irregular rhythm with P waves", f"{evidence}; RR varies by {uneven:.0%}", Severity.BORDERLINE
+            StatementCode.IRREGULAR_WITH_P_WAVES,
+            "Irregular rhythm with P waves",
+            f"{evidence}; RR varies by {uneven:.0%}",
+            Severity.BORDERLINE,
         )
     if uneven > UNEVEN:
         return Statement(
-            "Sinus rhythm with sinus arrhythmia", f"{evidence}; RR varies by {uneven:.0%}", Severity.NORMAL
+            StatementCode.SINUS_ARRHYTHMIA,
+            "Sinus rhythm with sinus arrhythmia",
+            f"{evidence}; RR varies by {uneven:.0%}",
+            Severity.NORMAL,
         )
-    return Statement("Sinus rhythm", evidence, Severity.NORMAL)
+    return Statement(StatementCode.SINUS_RHYTHM, "Sinus rhythm", evidence, Severity.NORMAL)
 
 
 def _fibrillation(case: Evidence, rate: int) -> Iterator[Statement]:
@@ -135,20 +163,44 @@ def _fibrillation(case: Evidence, rate: int) -> Iterator[Statement]:
         count = len(spans.joined(findings.af_episodes_s, across_s=20))
         text += f", {f'{burden:.0%}' if burden >= 0.01 else 'under 1%'} of the time"
         evidence.append(f"{counted(count, 'episode')}, the longest unbroken {duration(end_s - start_s)}")
-    yield Statement(text, "; ".join(evidence), Severity.ABNORMAL, start_s)
+    yield Statement(StatementCode.ATRIAL_FIBRILLATION, text, "; ".join(evidence), Severity.ABNORMAL, start_s)
 
 
 def _rate(case: Evidence, rate: int) -> Iterator[Statement]:
     findings = case.findings
     lowest, highest = _CRITICAL_CHILD_BPM if case.subject.is_child else _CRITICAL_BPM
     if rate < lowest:
-        yield Statement("Very slow heart rate", f"{rate} /min; the limit is {lowest}", Severity.CRITICAL)
+        yield Statement(
+            StatementCode.VERY_SLOW_RATE,
+            "Very slow heart rate",
+            f"{rate} /min; the limit is {lowest}",
+            Severity.CRITICAL,
+        )
     elif rate > highest:
-        yield Statement("Very fast heart rate", f"{rate} /min; the limit is {highest}", Severity.CRITICAL)
+        yield Statement(
+            StatementCode.VERY_FAST_RATE,
+            "Very fast heart rate",
+            f"{rate} /min; the limit is {highest}",
+            Severity.CRITICAL,
+        )
     is_long = spans.total_s(findings.readable_s) > _DAILY_LIFE_S
-    for sign, text, count, limit, critical in (
-        (-1, "Stretch of very slow rate", _SLOW_BEATS, lowest, _CRITICAL_STRETCH_BPM[0]),
-        (1, "Stretch of very fast rate", _FAST_BEATS, highest, _CRITICAL_STRETCH_BPM[1]),
+    for sign, code, text, count, limit, critical in (
+        (
+            -1,
+            StatementCode.VERY_SLOW_STRETCH,
+            "Stretch of very slow rate",
+            _SLOW_BEATS,
+            lowest,
+            _CRITICAL_STRETCH_BPM[0],
+        ),
+        (
+            1,
+            StatementCode.VERY_FAST_STRETCH,
+            "Stretch of very fast rate",
+            _FAST_BEATS,
+            highest,
+            _CRITICAL_STRETCH_BPM[1],
+        ),
     ):
         if len(findings.rr_s) <= count or sign * rate > sign * limit:
             continue
@@ -159,7 +211,7 @@ def _rate(case: Evidence, rate: int) -> Iterator[Statement]:
             mild = Severity.BORDERLINE if is_long else Severity.ABNORMAL
             severity = Severity.CRITICAL if sign * rates[at] > sign * critical else mild
             yield Statement(
-                text, f"{rates[at]:.0f} /min over {count} beats", severity, float(findings.beats_s[at])
+                code, text, f"{rates[at]:.0f} /min over {count} beats", severity, float(findings.beats_s[at])
             )
 
 
@@ -169,19 +221,22 @@ def _runs(findings: Findings) -> Iterator[Statement]:
 
     ventricular, atrial = ([run for run in findings.runs_s(label) if len(run) >= 3] for label in "VS")
     fast = [run for run in atrial if rate(run) > FAST_BPM]
-    for runs, text, severity in (
+    for runs, code, text, severity in (
         (
             [run for run in ventricular if rate(run) > _VT_BPM],
+            StatementCode.VT_RUN,
             "Run of ventricular tachycardia",
             Severity.CRITICAL,
         ),
         (
             [run for run in ventricular if rate(run) <= _VT_BPM],
+            StatementCode.SLOW_VENTRICULAR_RUN,
             "Run of slow ventricular beats",
             Severity.ABNORMAL,
         ),
         (
             fast,
+            StatementCode.SUPRAVENTRICULAR_RUN,
             "Supraventricular run",
             Severity.ABNORMAL if any(rate(run) > _CRITICAL_BPM[1] for run in fast) else Severity.BORDERLINE,
         ),
@@ -190,15 +245,15 @@ def _runs(findings: Findings) -> Iterator[Statement]:
             longest = max(runs, key=len)
             evidence = f"{len(longest):,} beats at {rate(longest)} /min"
             evidence += f", the longest of {len(runs):,} runs" if len(runs) > 1 else ""
-            yield Statement(text, evidence, severity, float(longest[0]))
+            yield Statement(code, text, evidence, severity, float(longest[0]))
 
 
 def _ectopy(findings: Findings) -> Iterator[Statement]:
-    for label, name in (
-        ("V", "ventricular ectopic beat"),
-        ("S", "supraventricular ectopic beat"),
-        ("F", "fusion beat"),
-        ("Q", "paced beat"),
+    for label, code, name in (
+        ("V", StatementCode.PVC, "ventricular ectopic beat"),
+        ("S", StatementCode.PAC, "supraventricular ectopic beat"),
+        ("F", StatementCode.FUSION_BEAT, "fusion beat"),
+        ("Q", StatementCode.PACED_BEAT, "paced beat"),
     ):
         count, total = findings.count(label), len(findings.labels)
         if not count or (label == "Q" and 2 * count > total):
@@ -211,4 +266,4 @@ def _ectopy(findings: Findings) -> Iterator[Statement]:
         severity = (
             Severity.ABNORMAL if label == "Q" or (label == "V" and is_frequent) else Severity.BORDERLINE
         )
-        yield Statement(text, evidence, severity, float(findings.beats_s[findings.labels == label][0]))
+        yield Statement(code, text, evidence, severity, float(findings.beats_s[findings.labels == label][0]))

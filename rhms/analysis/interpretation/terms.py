@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rhms.analysis.findings import Findings
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.morphology.measures import Measures, Waveform
 from rhms.record import Record, Sex
 
@@ -29,11 +30,14 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Statement:
+    code: StatementCode
     text: str
     evidence: str
     severity: Severity
     time_s: float | None = None
     """Where it is best seen."""
+    duration_s: float | None = None
+    """This is the length of a pause or a possible pause, which its text shows rounded."""
 
 
 @dataclass(frozen=True)
