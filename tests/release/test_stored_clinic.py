@@ -55,9 +55,11 @@ def test_the_worklist_is_the_releases_before_and_after_a_rebuild(clinic, answers
     assert_same_worklist(clinic, answers["list"])
     assert clinic.verify().status == 0
 
-    worklist = clinic.worklist()
+    # An incident's merged record starts with its first exam, and those two may swap places.
+    patient_order = [row["patient_id"] for row in clinic.worklist()]
     clinic.command("rebuild")
-    assert clinic.worklist() == worklist
+    assert_same_worklist(clinic, answers["list"])
+    assert [row["patient_id"] for row in clinic.worklist()] == patient_order
     assert clinic.verify().status == 0
 
 
