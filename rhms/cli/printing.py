@@ -11,10 +11,11 @@ from rhms.cli.files import Files
 from rhms.cli.output import OK, fraction, say
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reporting import check_exportable
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.session import Session
 from rhms.gui.preflight import check_libraries
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import FileError, RhmsError, UnknownLeadError
 from rhms.storage.audit import Action
@@ -39,7 +40,7 @@ def run(arguments: Namespace) -> int:
     layout = Layout.CHOSEN if leads else Layout(arguments.layout)
     settings = PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
     with fraction("analysed") as progress:
-        marks = Marks(record, record.annotations, analyse(signal, progress=progress))
+        reviewed = ReviewedExam(record, record.annotations, analyse(signal, progress=progress))
 
     check_libraries(x11=False)
     from rhms.paper.painter import output, printouts
@@ -47,14 +48,14 @@ def run(arguments: Namespace) -> int:
     from rhms.paper.painter.summary_pages import summary_pages
 
     _application = output.start_without_window()
-    exhibit = DisplayRecord(record, settings, record.median_beat or marks.median_beat)
+    exhibit = DisplayRecord(record, settings, record.median_beat or reviewed.median_beat)
     size = PaperSize[arguments.paper.upper()]
     if arguments.summary:
         pages = summary_pages(
-            marks, settings if leads else replace(settings, chosen_leads=PaperSettings.chosen_leads), size
+            reviewed, settings if leads else replace(settings, chosen_leads=PaperSettings.chosen_leads), size
         )
     else:
-        subject = printouts.PrintedExam(exhibit, marks, [Overlay.ANNOTATIONS], start_s)
+        subject = printouts.PrintedExam(exhibit, reviewed, [Overlay.ANNOTATIONS], start_s)
         pages = printouts.report_pages(subject, size, QtcFormula.FRIDERICIA, arguments.seconds)
     for path in output.save(
         with_letterhead(pages, _clinic_name(files.session(arguments.file), arguments.home)), target

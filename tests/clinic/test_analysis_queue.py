@@ -141,7 +141,7 @@ def test_a_snapshot_that_arrives_does_not_wait_for_a_long_record(station, monkey
         finished.append(signal.recorded_s > 10)
         return found
 
-    monkeypatch.setattr(analysts, "_LONG_S", 10)
+    monkeypatch.setattr(analysts, "HOLTER_MIN_S", 10)
     monkeypatch.setattr(analysis_cache, "analyse", watched)
     AnalysisQueue(station).catch_up()
     assert finished == [False, True]

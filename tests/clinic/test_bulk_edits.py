@@ -12,8 +12,8 @@ from rhms.analysis.holter.totals import variability
 from rhms.analysis.morphology import st
 from rhms.clinic.reading.annotating import AnnotationError
 from rhms.clinic.reading.bulk_edits import BulkEditor
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.formats import Amendment
-from rhms.paper.marks import Marks
 from tests.support import databases
 from tests.support.ambulatory import eventful
 from tests.support.records import NOON, signal_of, take_in, written
@@ -21,20 +21,20 @@ from tests.support.shared import needs_shared
 
 
 @pytest.fixture(scope="module")
-def marks():
-    return Marks(eventful(), eventful().annotations, analyse(eventful().signal))
+def reviewed():
+    return ReviewedExam(eventful(), eventful().annotations, analyse(eventful().signal))
 
 
-def of(marks, kind):
-    return [episode for episode in marks.listed if episode.kind is kind]
+def of(reviewed, kind):
+    return [episode for episode in reviewed.holter_episodes if episode.kind is kind]
 
 
-def after(marks, make):
-    step = make(BulkEditor(marks.findings, marks.record, marks.annotations, "Tess"))
-    return marks.changed(marks.record, step.applied_to(marks.annotations), marks.detected)
+def after(reviewed, make):
+    step = make(BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, "Tess"))
+    return reviewed.with_changes(reviewed.record, step.applied_to(reviewed.annotations), reviewed.detected)
 
 
-def test_what_was_put_in_is_listed_and_counted(marks):
+def test_what_was_put_in_is_listed_and_counted(reviewed):
     starts_s = {
         Kind.COUPLET: 100,
         Kind.V_RUN: 200,
@@ -44,19 +44,19 @@ def test_what_was_put_in_is_listed_and_counted(marks):
         Kind.EVENT: 680,
     }
     for kind, start_s in starts_s.items():
-        assert [episode.start_s for episode in of(marks, kind)] == [pytest.approx(start_s, abs=4)]
-    assert [(round(run.value), run.beats) for run in of(marks, Kind.V_RUN)] == [(120, 5)]
-    assert (of(marks, Kind.EVENT)[0].note, marks.activity_at(680)) == ("dizzy", "walking")
-    totals = marks.totals
+        assert [episode.start_s for episode in of(reviewed, kind)] == [pytest.approx(start_s, abs=4)]
+    assert [(round(run.value), run.beats) for run in of(reviewed, Kind.V_RUN)] == [(120, 5)]
+    assert (of(reviewed, Kind.EVENT)[0].note, reviewed.activity_at(680)) == ("dizzy", "walking")
+    totals = reviewed.totals
     assert (totals.whole.ventricular, totals.whole.analysable_s) == (11, 720)
     assert totals.whole.min_bpm == pytest.approx(60 * 8 / 11, abs=0.2)
     assert totals.af_burden == pytest.approx(80 / 720, abs=0.01)
     assert np.ptp(totals.longest_rr) == pytest.approx(4, abs=0.02)
 
 
-def test_hours_are_the_clocks_and_add_up(marks):
-    record = replace(marks.record, acquired=NOON - timedelta(seconds=250))
-    totals = Marks(record, (), marks.detected).totals
+def test_hours_are_the_clocks_and_add_up(reviewed):
+    record = replace(reviewed.record, acquired=NOON - timedelta(seconds=250))
+    totals = ReviewedExam(record, (), reviewed.detected).totals
     assert [(hour.start_s, hour.analysable_s, hour.ventricular) for hour in totals.hours] == [
         (-3350, 250, 7),
         (250, 470, 4),
@@ -64,12 +64,12 @@ def test_hours_are_the_clocks_and_add_up(marks):
     assert sum(hour.beats for hour in totals.hours) == totals.whole.beats
 
 
-def test_variability_is_that_of_the_normal_intervals(marks):
+def test_variability_is_that_of_the_normal_intervals(reviewed):
     beats_s = np.cumsum(np.tile([0.8, 0.86], 600))
     labels = np.where(np.arange(1200) == 500, "V", "N")
     beats_s[500] -= 0.1
     found = variability(
-        replace(marks.detected, beats_s=beats_s, labels=labels, af_episodes_s=[], readable_s=[(0, 999)])
+        replace(reviewed.detected, beats_s=beats_s, labels=labels, af_episodes_s=[], readable_s=[(0, 999)])
     )
     assert (found.intervals, found.pnn50) == (1197, 1)
     assert (found.sdnn_ms, found.rmssd_ms, found.sdann_ms) == pytest.approx((30, 60, 0), abs=0.2)
@@ -78,13 +78,16 @@ def test_variability_is_that_of_the_normal_intervals(marks):
 @pytest.mark.parametrize(
     "kind", [kind for kind in Kind if kind not in (Kind.FIBRILLATION, Kind.ST, Kind.S_RUN)]
 )
-def test_each_kind_can_be_accepted_and_then_rejected(marks, kind):
-    (episode,) = of(marks, kind)
-    accepted = after(marks, lambda review: review.accept(episode))
-    assert (marks.has_accepted(episode), accepted.has_accepted(*of(accepted, kind))) == (False, True)
+def test_each_kind_can_be_accepted_and_then_rejected(reviewed, kind):
+    (episode,) = of(reviewed, kind)
+    accepted = after(reviewed, lambda review: review.accept(episode))
+    assert (reviewed.is_episode_accepted(episode), accepted.is_episode_accepted(*of(accepted, kind))) == (
+        False,
+        True,
+    )
     rejected = after(accepted, lambda review: review.reject(episode))
     assert [
-        each for each in of(rejected, kind) if each.span == episode.span or rejected.has_accepted(each)
+        each for each in of(rejected, kind) if each.span == episode.span or rejected.is_episode_accepted(each)
     ] == []
 
 
@@ -99,20 +102,20 @@ def test_each_kind_can_be_accepted_and_then_rejected(marks, kind):
         (Kind.SLOWEST, (-3, 3)),
     ],
 )
-def test_an_adjusted_episode_has_its_new_ends_and_is_accepted(marks, kind, by_s):
-    (episode,) = of(marks, kind)
+def test_an_adjusted_episode_has_its_new_ends_and_is_accepted(reviewed, kind, by_s):
+    (episode,) = of(reviewed, kind)
     span = (episode.start_s + by_s[0], episode.end_s + by_s[1])
-    adjusted = after(marks, lambda review: review.adjust(episode, span))
+    adjusted = after(reviewed, lambda review: review.adjust(episode, span))
     (now,) = of(adjusted, kind)
-    assert (now.span, adjusted.has_accepted(now)) == (pytest.approx(span, abs=0.03), True)
+    assert (now.span, adjusted.is_episode_accepted(now)) == (pytest.approx(span, abs=0.03), True)
 
 
-def test_totals_follow_a_rejected_pause_and_a_relabelled_family(marks):
-    rejected = after(marks, lambda review: review.reject(*of(marks, Kind.PAUSE)))
+def test_totals_follow_a_rejected_pause_and_a_relabelled_family(reviewed):
+    rejected = after(reviewed, lambda review: review.reject(*of(reviewed, Kind.PAUSE)))
     assert (np.ptp(rejected.totals.longest_rr) < 2, rejected.totals.whole.min_bpm > 50) == (True, True)
     assert rejected.totals.whole.analysable_s == pytest.approx(716, abs=0.2)
-    wide_s = marks.findings.beats_s[marks.findings.labels == "V"]
-    atrial = after(marks, lambda review: review.relabel(wide_s, "S"))
+    wide_s = reviewed.findings.beats_s[reviewed.findings.labels == "V"]
+    atrial = after(reviewed, lambda review: review.relabel(wide_s, "S"))
     assert (atrial.totals.whole.ventricular, of(atrial, Kind.V_RUN), len(of(atrial, Kind.S_RUN))) == (
         0,
         [],
@@ -123,19 +126,19 @@ def test_totals_follow_a_rejected_pause_and_a_relabelled_family(marks):
     )
     assert ([mixed.findings.count(c) for c in "FV"], len(mixed.findings.beats_s)) == (
         [2, 0],
-        len(marks.findings.beats_s) - 1,
+        len(reviewed.findings.beats_s) - 1,
     )
 
 
 @pytest.mark.parametrize("key", ["escp", "ecgaware", "edf"])
-def test_a_familys_label_is_one_annotation_that_the_record_keeps(station, marks, key):
-    written(station.home.inbox / "a", marks.record, key)
-    normal_s = marks.findings.beats_s[marks.findings.families == 0]
-    step = BulkEditor(marks.findings, marks.record, (), "Tess").relabel(normal_s, "Q")
+def test_a_familys_label_is_one_annotation_that_the_record_keeps(station, reviewed, key):
+    written(station.home.inbox / "a", reviewed.record, key)
+    normal_s = reviewed.findings.beats_s[reviewed.findings.families == 0]
+    step = BulkEditor(reviewed.findings, reviewed.record, (), "Tess").relabel(normal_s, "Q")
     saved = station.save(take_in(station)[0].exam, Amendment(None, step))
     assert len(step.added) == 1
     assert (
-        Marks(saved.record, saved.record.annotations, marks.detected).findings.count("Q")
+        ReviewedExam(saved.record, saved.record.annotations, reviewed.detected).findings.count("Q")
         == len(normal_s)
         > 600
     )
@@ -163,44 +166,44 @@ def test_results_do_not_depend_on_where_the_chunks_are_cut(monkeypatch):
         assert np.ravel(getattr(other, name)) == pytest.approx(np.ravel(getattr(usual, name)), abs=1e-4)
 
 
-def test_rejecting_a_rate_leaves_the_pause_and_the_run_that_are_in_it(marks):
-    changed = marks
+def test_rejecting_a_rate_leaves_the_pause_and_the_run_that_are_in_it(reviewed):
+    changed = reviewed
     for kind in (Kind.SLOWEST, *[Kind.FASTEST] * 10):
         (episode,) = of(changed, kind)
         changed = after(changed, lambda review, episode=episode: review.reject(episode))
         assert of(changed, kind)[0].span != episode.span
     for kind in (Kind.PAUSE, Kind.V_RUN, Kind.AF):
-        assert of(changed, kind) == of(marks, kind)
+        assert of(changed, kind) == of(reviewed, kind)
     assert changed.totals.whole.min_bpm > 50
 
 
-def test_rejected_af_stays_away_when_another_analysis_starts_it_earlier(marks):
-    changed = after(marks, lambda review: review.reject(of(marks, Kind.AF)[0]))
-    ((start_s, end_s),) = marks.detected.af_episodes_s
-    again = replace(marks.detected, af_episodes_s=[(start_s - 3.3, end_s)])
-    assert Marks(marks.record, changed.annotations, again).totals.af_burden == 0
+def test_rejected_af_stays_away_when_another_analysis_starts_it_earlier(reviewed):
+    changed = after(reviewed, lambda review: review.reject(of(reviewed, Kind.AF)[0]))
+    ((start_s, end_s),) = reviewed.detected.af_episodes_s
+    again = replace(reviewed.detected, af_episodes_s=[(start_s - 3.3, end_s)])
+    assert ReviewedExam(reviewed.record, changed.annotations, again).totals.af_burden == 0
 
 
-def test_an_event_that_is_given_an_end_is_listed_once_and_the_patients_annotation_stays(marks):
-    changed = after(marks, lambda review: review.adjust(of(marks, Kind.EVENT)[0], (680, 690)))
+def test_an_event_that_is_given_an_end_is_listed_once_and_the_patients_annotation_stays(reviewed):
+    changed = after(reviewed, lambda review: review.adjust(of(reviewed, Kind.EVENT)[0], (680, 690)))
     assert [each.span for each in of(changed, Kind.EVENT)] == [(680, 690)]
-    assert marks.annotations[0] in changed.annotations
+    assert reviewed.annotations[0] in changed.annotations
 
 
-def test_a_stray_click_makes_no_wrong_pause_or_rate(marks):
-    (pause,), (fastest,) = of(marks, Kind.PAUSE), of(marks, Kind.FASTEST)
-    changed = after(marks, lambda review: review.adjust(pause, (pause.start_s, pause.end_s + 0.3)))
+def test_a_stray_click_makes_no_wrong_pause_or_rate(reviewed):
+    (pause,), (fastest,) = of(reviewed, Kind.PAUSE), of(reviewed, Kind.FASTEST)
+    changed = after(reviewed, lambda review: review.adjust(pause, (pause.start_s, pause.end_s + 0.3)))
     assert of(changed, Kind.PAUSE) == [pause]
     for episode in (pause, fastest):
         with pytest.raises(AnnotationError, match="beats"):
-            after(marks, lambda review, e=episode: review.adjust(e, (e.start_s, e.end_s + 60)))
+            after(reviewed, lambda review, e=episode: review.adjust(e, (e.start_s, e.end_s + 60)))
 
 
-def test_saved_figures_no_longer_hold_once_a_count_has_changed(marks):
-    changed = after(marks, lambda review: review.reject(of(marks, Kind.EVENT)[0]))
-    assert marks.totals.are_in(marks.totals.for_report())
-    assert not changed.totals.are_in(marks.totals.for_report())
-    assert not marks.totals.are_in(changed.totals.for_report())
+def test_saved_figures_no_longer_hold_once_a_count_has_changed(reviewed):
+    changed = after(reviewed, lambda review: review.reject(of(reviewed, Kind.EVENT)[0]))
+    assert reviewed.totals.are_in(reviewed.totals.for_report())
+    assert not changed.totals.are_in(reviewed.totals.for_report())
+    assert not reviewed.totals.are_in(changed.totals.for_report())
 
 
 @needs_shared

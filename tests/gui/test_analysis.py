@@ -29,7 +29,7 @@ def cell(user, column, quantity):
 
 
 def marker(user, name):
-    return user.at("II", getattr(user.window.bench.marks.findings.boundaries, name) / 1000)
+    return user.at("II", getattr(user.window.bench.reviewed.findings.boundaries, name) / 1000)
 
 
 def ms(text):
@@ -51,7 +51,7 @@ def test_findings_criteria_and_families_are_shown_and_lead_to_the_trace(user, st
     window, summary = user.start(), user.room.summary
     assert "Frequent ventricular ectopic beats" in summary.toPlainText()
     assert "2 of 12 beats" in summary.toPlainText()
-    first_s = window.bench.marks.findings.beats_s[3]
+    first_s = window.bench.reviewed.findings.beats_s[3]
     x = user.at("II", first_s).x()
     assert where(user.view, theme.LIGHT.ink.detected, 60)[:10, x - 5 : x + 5].any()
 
@@ -109,7 +109,7 @@ def test_a_marker_is_dragged_nudged_undone_and_kept(user, station):
     assert ("QT", dragged + 2) in [
         (m.label, m.value) for m in rhms.read(archived.path).reports[-1].measurements
     ]
-    assert user.restart().bench.marks.interpretation.measures.qt_ms == dragged + 2
+    assert user.restart().bench.reviewed.interpretation.measures.qt_ms == dragged + 2
 
 
 def test_a_marker_cannot_pass_its_neighbour_and_all_can_be_put_back(user, station):
@@ -117,7 +117,7 @@ def test_a_marker_cannot_pass_its_neighbour_and_all_can_be_put_back(user, statio
     window = user.start()
     user.press("B")
     user.drag(user.paper, marker(user, "qrs_end_ms"), marker(user, "t_end_ms") + QPoint(40, 0))
-    edges = window.bench.marks.findings.boundaries
+    edges = window.bench.reviewed.findings.boundaries
     assert edges.qrs_end_ms == edges.t_end_ms - 4
     user.menu("unmark")
     assert (cell(user, "reader", Quantity.QRS), bool(window.bench.draft.annotations)) == ("measure", False)
@@ -138,7 +138,9 @@ def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper
     user.press("B", "Right")
     assert ms(cell(user, "reader", Quantity.QT)) == ours + 2
     assert (
-        take_qt() == ms(cell(user, "reader", Quantity.QT)) == window.bench.marks.interpretation.measures.qt_ms
+        take_qt()
+        == ms(cell(user, "reader", Quantity.QT))
+        == window.bench.reviewed.interpretation.measures.qt_ms
     )
 
 
@@ -146,7 +148,10 @@ def test_the_markers_of_a_confirmed_exam_are_frozen_and_another_layout_puts_them
     archive(station, exam(details={"reports": (report(),)}))
     window = user.start()
     user.press("B", "Right")
-    assert (window.bench.marks.findings.moved_ms, "confirmed" in user.room.report.note.text()) == ({}, True)
+    assert (window.bench.reviewed.findings.moved_ms, "confirmed" in user.room.report.note.text()) == (
+        {},
+        True,
+    )
     user.choose(user.room.controls.layout, user.room.controls.layout.itemText(0))
     assert (user.room.area.settings.layout, window.commands["mode/move"].isChecked()) == (
         next(iter(Layout)),
@@ -176,7 +181,7 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
         user.press("Shift+F8" if ending == "confirm" else "Ctrl+S")
     user.settle()
     record = rhms.read(archived.path)
-    printed = Measured.of(record, window.bench.marks.findings, QtcFormula.FRIDERICIA).best[Quantity.QT]
+    printed = Measured.of(record, window.bench.reviewed.findings, QtcFormula.FRIDERICIA).best[Quantity.QT]
     assert (printed, len(record.reports)) == ((signed + 10, 2) if ending == "confirm" else (signed, 1))
 
 

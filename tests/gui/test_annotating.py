@@ -18,7 +18,7 @@ AF = Heart(85, SimulatedRhythm.ATRIAL_FIBRILLATION)
 
 
 def marks(user):
-    return user.window.bench.marks.annotations
+    return user.window.bench.reviewed.annotations
 
 
 def listed(user):
@@ -144,11 +144,11 @@ def test_detected_af_is_accepted_or_rejected(user, station):
 
 
 def test_a_rejected_beat_leaves_the_rate(user, window):
-    beats_s, rate = window.bench.marks.findings.beats_s, user.room.measurements.detected["Heart rate"]
+    beats_s, rate = window.bench.reviewed.findings.beats_s, user.room.measurements.detected["Heart rate"]
     assert rate.text() == "70 /min"
     user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), 13))
     user.press("X")
-    assert (len(window.bench.marks.findings.beats_s), rate.text()) == (len(beats_s) - 1, "64 /min")
+    assert (len(window.bench.reviewed.findings.beats_s), rate.text()) == (len(beats_s) - 1, "64 /min")
 
 
 def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
@@ -167,7 +167,7 @@ def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
     assert user.view.port.shown_s[0] < 304 < user.view.port.shown_s[1]
     panel.words.clear()
     user.choose(panel.kinds, "Detected beats")
-    assert len(listed(user)) == len(user.window.bench.marks.findings.beats_s) > 140
+    assert len(listed(user)) == len(user.window.bench.reviewed.findings.beats_s) > 140
 
 
 @pytest.mark.parametrize(
@@ -215,7 +215,7 @@ def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, windo
     user.press("N", "Ctrl+S")
     user.settle()
     assert not panel.rate_button.isVisible()
-    user.click(user.paper, QPoint(user.at("II", window.bench.marks.findings.beats_s[5]).x(), 13))
+    user.click(user.paper, QPoint(user.at("II", window.bench.reviewed.findings.beats_s[5]).x(), 13))
     user.press("X", "Ctrl+S")
     user.settle()
     assert "64 /min" in panel.rate_button.text()

@@ -33,7 +33,7 @@ def test_a_real_af_record_is_replayed_into_a_running_window(user, station, form)
     )
     user.wait(lambda: window.desk.case.current.is_analysed)
     assert ("by the sender" if form is Form.ECGAWARE else "Irregular rhythm") in window.alarms.card.why.text()
-    assert window.bench.marks.findings.is_in_af
+    assert window.bench.reviewed.findings.is_in_af
     user.wait(lambda: window.alarms.card.strip.exhibit.record.signal.recorded_s >= 10)
     shown = window.desk.exam.record
     expected_uv = rhms.read(source).samples_uv("II")[:: round(500 / shown.sampling_rate_hz)]

@@ -54,7 +54,7 @@ def test_episodes_are_judged_by_key_and_the_summary_is_saved_and_printed(
     user.press("Z", "Y")
     assert annotator.episode.kind is Kind.V_RUN
     user.press("X")
-    assert (annotator.episode.kind, bench.marks.totals.whole.ventricular) == (Kind.AF, 6)
+    assert (annotator.episode.kind, bench.reviewed.totals.whole.ventricular) == (Kind.AF, 6)
     user.press("]")
     end_s = user.view.port.shown_s[1] - 1
     user.click(user.paper, user.at("II", end_s))
@@ -92,13 +92,13 @@ def test_a_family_or_a_loop_in_the_plot_is_relabelled_in_one_step(user, review):
     user.click_row(page.tiles, [page.tiles.item(n).text() for n in range(page.tiles.count())].index("11 V"))
     assert is_shown(user, 100.5)
     user.click(page.buttons["F"])
-    assert (bench.marks.findings.count("F"), Kind.V_RUN in bench.marks.totals.longest) == (11, False)
+    assert (bench.reviewed.findings.count("F"), Kind.V_RUN in bench.reviewed.totals.longest) == (11, False)
     user.press("Ctrl+Z")
-    assert bench.marks.findings.count("V") == 11
+    assert bench.reviewed.findings.count("V") == 11
     user.click(page.plot, QPoint(5, 5))
     user.drag(page.plot, page.plot.point(0.45, 1.4).toPoint(), page.plot.point(0.55, 1.2).toPoint())
     user.click(page.buttons["S"])
-    assert bench.marks.findings.count("V") == 5
+    assert bench.reviewed.findings.count("V") == 5
 
 
 def test_af_burden_is_set_beside_the_patients_other_recordings(user, station):
@@ -118,7 +118,7 @@ def test_an_open_study_grows_in_place_or_is_followed_and_new_data_is_unread(user
 
     def arrive(start_s):
         written(station.home.inbox / "next.xml", piece(whole, start_s, start_s + 30), "ecgaware")
-        user.wait(lambda: window.bench.marks.findings.beats_s[-1] > start_s + 28)
+        user.wait(lambda: window.bench.reviewed.findings.beats_s[-1] > start_s + 28)
         user.settle()
 
     user.press("PgDown", "R")
@@ -144,5 +144,5 @@ def test_a_chosen_family_outlasts_a_new_piece_and_its_letter_writes_no_report(us
     user.click_row(page.tiles, [page.tiles.item(n).text() for n in range(page.tiles.count())].index("11 V"))
     user.press("N")
     written(station.home.inbox / "piece.xml", piece(eventful(), 660, 700), "ecgaware")
-    user.wait(lambda: (found := window.bench.marks.findings) and found.beats_s[-1] > 690)
+    user.wait(lambda: (found := window.bench.reviewed.findings) and found.beats_s[-1] > 690)
     assert (len(page.chosen_s), window.bench.draft.text) == (11, "")

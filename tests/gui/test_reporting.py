@@ -37,7 +37,7 @@ def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, 
     )
     user.press("N", "F8")
     assert (user.room.banner.name.text(), text(user), user.view.hasFocus()) == ("B Case", "", True)
-    assert user.window.bench.marks.findings is not None
+    assert user.window.bench.reviewed.findings is not None
     user.settle()
     saved = rhms.read(exams[0].path).signed_report
     assert (saved.text, saved.status, saved.author) == ("Sinus rhythm. Normal ECG.", "confirmed", "Dr Test")

@@ -73,7 +73,7 @@ def test_the_readers_warnings_are_in_the_banner_and_the_context(user, station):
 def test_alarms_and_activities_stand_on_the_time_axis(user, window):
     x = user.at("II", 6).x()
     assert where(user.view, theme.LIGHT.ink.alarm, 70)[-25, x - 1 : x + 2].any()
-    assert [(event.kind, event.mark.time_s) for event in window.bench.marks.context] == [
+    assert [(event.kind, event.mark.time_s) for event in window.bench.reviewed.context_events] == [
         ("alarm", 6),
         ("activity", 2),
     ]
@@ -88,7 +88,7 @@ def test_the_plethysmogram_is_drawn_in_time_with_the_ecg(user, window):
     ).lines
     first_second = x_mm < port.sheet.x_mm(1.1)
     peak_s = port.sheet.time_s(x_mm[y_mm[first_second].argmin()])
-    assert peak_s - window.bench.marks.findings.beats_s[0] == pytest.approx(0.36, abs=0.03)
+    assert peak_s - window.bench.reviewed.findings.beats_s[0] == pytest.approx(0.36, abs=0.03)
 
 
 def test_the_position_leaves_the_window_only_on_request(user, window, monkeypatch):
@@ -190,7 +190,7 @@ from PySide6.QtWidgets import QApplication
 from rhms.gui.trace.area import TraceArea
 from rhms.gui.trace.pane import Shown
 from rhms.clinic.exams.model import Exam
-from rhms.paper.marks import Marks
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.paper.settings import PaperSettings
 from tests.support.records import exam
 from tests.support.user import pixels
@@ -198,7 +198,7 @@ application, record = QApplication([]), exam()
 area = TraceArea(PaperSettings(), 1)
 area.resize(700, 400)
 area.show()
-area.show_exams([Shown(Exam(None, record, record, "", "", None, "unread"), Marks(record, ()), "")])
+area.show_exams([Shown(Exam(None, record, record, "", "", None, "unread"), ReviewedExam(record, ()), "")])
 view = area.panes[0].view
 image = pixels(view)[: 2 * (view.height() // 2)]
 print(image.shape[1] / view.width(), (image[::2] != image[1::2]).any())

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from rhms.clinic.monitoring import trends
 from rhms.clinic.policy import Policy
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.formats.orders import Order
 from rhms.gui.preferences import Preferences
-from rhms.paper.marks import Marks
 from rhms.storage.db.database import Database
 from rhms.storage.db.postgres import Postgres
 from rhms.storage.this_computer import Choices
@@ -56,10 +56,10 @@ def _annotation(annotation):
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def _reviewed_exam(home: Path, path: Path) -> Marks:
+def _reviewed_exam(home: Path, path: Path) -> ReviewedExam:
     station = open_station(home)
     exam = station.open(path)
-    return Marks(exam.record, exam.record.annotations, station.analyses.of(exam))
+    return ReviewedExam(exam.record, exam.record.annotations, station.analyses.of(exam))
 
 
 def has_stored_findings(home: Path, path: Path):
@@ -86,7 +86,9 @@ def signed_figures(home: Path, path: Path):
 def holter_review(home: Path, path: Path):
     reviewed = _reviewed_exam(home, path)
     return {
-        "is_accepted": {episode.kind.value: reviewed.has_accepted(episode) for episode in reviewed.listed},
+        "is_accepted": {
+            episode.kind.value: reviewed.is_episode_accepted(episode) for episode in reviewed.holter_episodes
+        },
         "strips": [(strip.time_s, strip.comment) for strip in reviewed.strips],
         "totals_are_as_signed": reviewed.totals.are_in(reviewed.record.signed_report.measurements),
     }

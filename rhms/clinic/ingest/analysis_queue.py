@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+from rhms.clinic.exams.holter import HOLTER_MIN_S
 from rhms.clinic.ingest.workers import AbandonedError
 from rhms.clinic.station import Station
 from rhms.record import RhmsError, WriteError
@@ -12,7 +13,6 @@ from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.home import BusyError, OfflineError
 
-_LONG_S = 600.0
 _BATCH = 16
 _RETRY_S = 180.0
 
@@ -33,7 +33,7 @@ class AnalysisQueue:
         """Short exams first. One that another process has in hand is left to it."""
         if time.monotonic() > self._retry_at:
             self._failures, self._retry_at = {}, time.monotonic() + _RETRY_S
-        for limit_s in sorted({min(_LONG_S, longest_s), longest_s}):
+        for limit_s in sorted({min(HOLTER_MIN_S, longest_s), longest_s}):
             for entry in self._waiting(limit_s):
                 with suppress(BusyError), self._station.locks.analysis(entry.exam_id):
                     self._analyse(entry, tick)
@@ -43,7 +43,7 @@ class AnalysisQueue:
         while True:
             found = self._station.catalogue.unanalysed(longest_s, len(passed) + _BATCH)
             entries = [entry for entry in found if entry.exam_id not in passed]
-            self.has_heavy_work = len(entries) >= _BATCH or any(e.recorded_s > _LONG_S for e in entries)
+            self.has_heavy_work = len(entries) >= _BATCH or any(e.recorded_s > HOLTER_MIN_S for e in entries)
             if not entries:
                 return
             passed = {*self._failures, *(entry.exam_id for entry in found)}
@@ -52,14 +52,14 @@ class AnalysisQueue:
     def _analyse(self, entry: CatalogueEntry, tick: Callable[[], None]) -> None:
         def progress(_: float) -> None:
             tick()
-            if entry.recorded_s > _LONG_S:  # A snapshot does not wait for days of recording.
-                self.catch_up(tick, _LONG_S)
+            if entry.recorded_s > HOLTER_MIN_S:  # A snapshot does not wait for days of recording.
+                self.catch_up(tick, HOLTER_MIN_S)
                 self.has_heavy_work = True
 
         try:
             progress(0)
             self._station.analyses.complete(exam := self._station.open(entry.path), progress)
-            if entry.recorded_s > _LONG_S:
+            if entry.recorded_s > HOLTER_MIN_S:
                 with suppress(WriteError):  # The first save tries again, and says why it cannot.
                     self._station.prepare_copy(exam)
         except (AbandonedError, DatabaseError, OfflineError):

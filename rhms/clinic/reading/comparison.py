@@ -1,14 +1,17 @@
 """What can be compared between exams as numbers, and which differences are worth a word."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from rhms.analysis import Findings, corrections
 from rhms.analysis.morphology.qtc import QtcFormula
+from rhms.clinic.exams.holter import has_holter_length
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.measuring import Measured, Quantity, Stated, Values
-from rhms.record import Annotation, VitalKind
+from rhms.record import Annotation, Record, VitalKind, times
+from rhms.storage.entries import CatalogueEntry
 
 Figure = Quantity | VitalKind
 
@@ -73,3 +76,43 @@ def headline_changes(before: Figures, after: Figures) -> tuple[list[Change], lis
         if found := change(quantity, before, after):
             (notable if abs(found.size) >= threshold else slight).append(found)
     return notable, slight
+
+
+def has_regularity_changed(before: Figures, after: Figures) -> bool:
+    """Return whether the rhythm became irregular or regular. It has to be known in both exams."""
+    if before.is_irregular is None or after.is_irregular is None:
+        return False
+    return before.is_irregular != after.is_irregular
+
+
+def first_to_compare(
+    history: Sequence[CatalogueEntry], previous: CatalogueEntry | None
+) -> CatalogueEntry | None:
+    """Return the exam that a comparison opens with: the previous one, else the first that may be seen."""
+    visible = [entry for entry in history if not entry.is_withheld]
+    for entry in visible:
+        if previous and entry.exam_id == previous.exam_id:
+            return entry
+    return visible[0] if visible else None
+
+
+@dataclass(frozen=True)
+class AfBurden:
+    """Holds the share of one Holter that was in AF."""
+
+    starts: datetime | None
+    recorded_s: float
+    share: float | None
+    is_this_exam: bool = False
+
+
+def af_burdens(history: Iterable[CatalogueEntry], record: Record, share: float | None) -> list[AfBurden]:
+    """Return the AF burden of this record and of the patient's other analysed Holters, oldest first."""
+    burdens = [
+        AfBurden(entry.starts, entry.recorded_s, entry.triage.af_burden)
+        for entry in history
+        if entry.triage and has_holter_length(entry.recorded_s)
+    ]
+    starts = record.clock_time(record.signal.start_s)
+    burdens.append(AfBurden(starts, record.signal.recorded_s, share, is_this_exam=True))
+    return sorted(burdens, key=lambda burden: times.instant(burden.starts) if burden.starts else -math.inf)

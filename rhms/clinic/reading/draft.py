@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from rhms.clinic.reading.measuring import Quantity, Stated, figures_of
+from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, Stated, figures_of
 from rhms.formats import json_items
 from rhms.formats.json_items import Json
 from rhms.record import Annotation, AnnotationChanges, Record, Report
@@ -29,6 +29,23 @@ class Draft:
     @property
     def stated(self) -> Stated:
         return {quantity: typed_number(text) for quantity, text in self.typed.items()}
+
+    def with_text(self, text: str, saved_report: Report | None) -> "Draft":
+        """Return the draft with the editor's text. A text that is saved already is not unsaved work."""
+        is_saved = saved_report is not None and text == saved_report.text
+        return replace(self, text="" if is_saved else text)
+
+    def after_saving(self, report: Report | None) -> "Draft":
+        """Return what is still unsaved once the annotations, and the report if given, are in the record."""
+        return Draft() if report else replace(self, annotations=AnnotationChanges())
+
+    def calipers_without_marker(self, marker: str) -> dict[Quantity, float]:
+        """Return the calipers that still stand once a moved marker decides its intervals."""
+        return {
+            quantity: value_ms
+            for quantity, value_ms in self.taken.items()
+            if marker not in INTERVAL_ENDS.get(quantity, ())
+        }
 
     def changes_figures(self, report: Report) -> bool:
         saved = figures_of(report)

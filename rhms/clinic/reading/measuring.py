@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 
 from rhms.analysis import Findings
 from rhms.analysis.morphology import measures
@@ -60,6 +60,14 @@ _UNITS = {
 
 class MeasurementError(RhmsError):
     """A caliper's reading cannot be the interval that it was taken as."""
+
+
+class MeasuredBy(Enum):
+    """Says whose measurement a figure is."""
+
+    READER = auto()
+    DEVICE = auto()
+    RHMS = auto()
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,16 @@ class Measured:
         values.pop(Quantity.QTC, None)
         qtc = _qtc(values, self.formula)
         return values | {Quantity.QTC: qtc} if qtc else values
+
+    def source_of(self, quantity: Quantity) -> MeasuredBy:
+        """Return whose the figure in `best` is. A QTc belongs to whoever measured the QT."""
+        if quantity is Quantity.QTC:
+            quantity = Quantity.QT
+        if quantity in self.reader:
+            return MeasuredBy.READER
+        if quantity in self.device:
+            return MeasuredBy.DEVICE
+        return MeasuredBy.RHMS
 
     def for_report(self) -> tuple[Measurement, ...]:
         labels = {

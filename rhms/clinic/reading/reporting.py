@@ -45,6 +45,12 @@ def sign(
     return Report(text, author, times.now(), status, heart_rate_bpm, axis_deg, measurements)
 
 
+def has_confirmed_report(record: Record) -> bool:
+    """Return whether a named physician has confirmed a report on the whole record."""
+    report = record.signed_report
+    return report is not None and report.is_confirmed
+
+
 def check_exportable(record: Record, path: Path) -> None:
     if record.access is Access.LOCKED:
         raise WriteError(

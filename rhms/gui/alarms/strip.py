@@ -4,11 +4,11 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.i18n import tr, when
 from rhms.paper import sheet as paper
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Marks
 from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import Canvas
 from rhms.paper.painter.sheet import paint_sheet
@@ -52,7 +52,7 @@ class Strip(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             canvas = Canvas(painter, theme.current().ink, scale, QPointF(0, -visible.top() * scale), visible)
             try:
-                paint_sheet(canvas, exhibit, sheet, Marks(record, (), None), ())
+                paint_sheet(canvas, exhibit, sheet, ReviewedExam(record, (), None), ())
             except ReadError:  # Opening the exam says why.
                 painter.fillRect(self.rect(), canvas.ink.gap)
                 return

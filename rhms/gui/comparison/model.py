@@ -5,7 +5,8 @@ import math
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis.morphology.qtc import QtcFormula
-from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.exams.holter import HOLTER_MIN_S
+from rhms.clinic.reading.comparison import Figures, first_to_compare
 from rhms.clinic.session import Session
 from rhms.gui.comparison.timeline import Stop
 from rhms.gui.reading.exam_loader import Reading
@@ -16,8 +17,6 @@ from rhms.record import RhmsError, times
 from rhms.storage.entries import CatalogueEntry
 
 MAX_EXAMS = 4
-# For a trend, a longer record that has not been analysed gives only the figures that it states.
-_ANALYSED_FOR_TRENDS_S = 600
 
 
 class Comparison(QObject):
@@ -115,10 +114,9 @@ class Comparison(QObject):
                 for e in history
             ]
         )
-        history = [entry for entry in history if not entry.is_withheld]
-        earlier = (entry for entry in history if previous and entry.exam_id == previous.exam_id)
-        if partner := next(earlier, None) or next(iter(history), None):
+        if partner := first_to_compare(history, previous):
             self.toggle(partner.exam_id)
+        history = [entry for entry in history if not entry.is_withheld]
         self._jobs.append(
             self._trend_lane.start(
                 lambda job: self._trend(history, job), self._show_trend, self._fail, self.working.emit
@@ -148,7 +146,8 @@ class Comparison(QObject):
             job.progress(index / len(history))
             try:
                 exam = self._session.load(entry.path)
-                is_short = exam.record.signal.recorded_s <= _ANALYSED_FOR_TRENDS_S
+                # A longer record that has not been analysed gives only the figures that it states.
+                is_short = exam.record.signal.recorded_s <= HOLTER_MIN_S
                 found.append(
                     Figures.of(
                         exam,

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTabBar, QTableWidget
 
 from rhms.analysis.morphology import median
 from rhms.clinic.reading import comparison
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.session import Session
 from rhms.gui.comparison.model import MAX_EXAMS, Comparison
 from rhms.gui.comparison.other_patient import OtherPatientDialog
@@ -36,7 +37,7 @@ from rhms.gui.widgets import (
     surface,
 )
 from rhms.i18n import tr, when, whens
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions, figures, printouts
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
@@ -192,20 +193,20 @@ class ComparisonWindow(Dialog):
 
     def _shown(self, reading: Reading) -> Shown:
         exam, own = reading.exam, self.model.current.exam
-        marks = Marks(exam.record, exam.record.annotations, reading.findings)
+        reviewed = ReviewedExam(exam.record, exam.record.annotations, reading.findings)
         if exam.patient_key != own.patient_key:
             return Shown(
-                exam, marks, tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record)), "alarm"
+                exam, reviewed, tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record)), "alarm"
             )
         return (
-            Shown(exam, marks, tr("This exam"))
+            Shown(exam, reviewed, tr("This exam"))
             if exam.key == own.key
-            else Shown(exam, marks, tr("Other exam"), "caution")
+            else Shown(exam, reviewed, tr("Other exam"), "caution")
         )
 
     def _superimposed(self, shown: list[Shown]) -> list[Shown]:
         """Our own median beats, which are all made in one way, each lined up with the first."""
-        beats = [(each, beat) for each in shown if (beat := each.marks.median_beat)]
+        beats = [(each, beat) for each in shown if (beat := each.reviewed.median_beat)]
         if not beats:
             return []
         (first, reference), *rest = beats

@@ -7,6 +7,7 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QResizeEvent, 
 from PySide6.QtWidgets import QComboBox, QLabel, QScrollBar, QWidget
 
 from rhms.analysis.spans import Span
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.holter.picture import Picture
 from rhms.gui.panels.browser import span
@@ -15,7 +16,6 @@ from rhms.i18n import clock, tr
 from rhms.paper import disclosure
 from rhms.paper.disclosure import ROW_S
 from rhms.paper.layouts import reading_order
-from rhms.paper.marks import Marks
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import beat_class_names
 from rhms.record import ReadError
@@ -31,7 +31,7 @@ class Rows(Picture):
 
     def __init__(self) -> None:
         super().__init__()
-        self.marks: Marks | None = None
+        self.reviewed: ReviewedExam | None = None
         self.lead, self.px_per_mv, self.start_s = "", 10.0, 0.0
         self.shown_s: Span = (0, 0)
         self.setAccessibleName(tr("Full disclosure"))
@@ -42,16 +42,16 @@ class Rows(Picture):
         return max(self.height() // _ROW_PX, 1)
 
     def subject(self) -> object:
-        return self.marks, self.lead, self.px_per_mv, self.start_s
+        return self.reviewed, self.lead, self.px_per_mv, self.start_s
 
     def paint_picture(self, canvas: Canvas) -> None:
-        if not (self.marks and self.lead in self.marks.record.lead_names):
+        if not (self.reviewed and self.lead in self.reviewed.record.lead_names):
             return
-        record, ink, ratio = self.marks.record, canvas.ink, self.devicePixelRatioF()
+        record, ink, ratio = self.reviewed.record, canvas.ink, self.devicePixelRatioF()
         shape = (self.count, round(_ROW_PX * ratio), max(round(self._width * ratio), 60))
         try:
             pixels = disclosure.picture(
-                record.signal, self.lead, self.marks.findings, self.start_s, shape, self.px_per_mv * ratio
+                record.signal, self.lead, self.reviewed.findings, self.start_s, shape, self.px_per_mv * ratio
             )
         except ReadError as error:
             canvas.text(_GUTTER_PX, _ROW_PX, str(error), ink.alarm)
@@ -114,8 +114,12 @@ class Disclosure(QWidget):
         )
         self.setFocusProxy(self.rows)
 
-    def show_marks(self, marks: Marks) -> None:
-        self.rows.marks, leads, colours = marks, reading_order(marks.record.lead_names), theme.current()
+    def show_reviewed_exam(self, reviewed: ReviewedExam) -> None:
+        self.rows.reviewed, leads, colours = (
+            reviewed,
+            reading_order(reviewed.record.lead_names),
+            theme.current(),
+        )
         if leads != [self.lead.itemText(place) for place in range(self.lead.count())]:
             self.lead.clear()
             self.lead.addItems(leads)
@@ -131,8 +135,8 @@ class Disclosure(QWidget):
     def show_place(self, shown_s: Span) -> None:
         """It turns the page only when the strip has left it."""
         is_moved, self.rows.shown_s = shown_s != self.rows.shown_s, shown_s
-        if is_moved and self.rows.marks:
-            minute = self._minute(self.rows.marks, sum(shown_s) / 2)
+        if is_moved and self.rows.reviewed:
+            minute = self._minute(self.rows.reviewed, sum(shown_s) / 2)
             if not 0 <= minute - self.bar.value() < self.rows.count:
                 self.bar.setValue(minute - self.rows.count // 3)
         self.rows.update()
@@ -141,17 +145,17 @@ class Disclosure(QWidget):
         self._draw()
 
     @staticmethod
-    def _minute(marks: Marks, time_s: float) -> int:
-        return math.floor((time_s + marks.record.past_midnight_s) / ROW_S)
+    def _minute(reviewed: ReviewedExam, time_s: float) -> int:
+        return math.floor((time_s + reviewed.record.past_midnight_s) / ROW_S)
 
     def _draw(self) -> None:
-        if marks := self.rows.marks:
+        if reviewed := self.rows.reviewed:
             first, last = (
-                self._minute(marks, s)
-                for s in (marks.record.signal.start_s, marks.record.signal.end_s - 0.01)
+                self._minute(reviewed, s)
+                for s in (reviewed.record.signal.start_s, reviewed.record.signal.end_s - 0.01)
             )
             self.bar.setRange(first, max(last - self.rows.count + 1, first))
             self.bar.setPageStep(self.rows.count)
             self.rows.lead, self.rows.px_per_mv = self.lead.currentText(), _GAINS[self._gain.currentIndex()]
-            self.rows.start_s = self.bar.value() * ROW_S - marks.record.past_midnight_s
+            self.rows.start_s = self.bar.value() * ROW_S - reviewed.record.past_midnight_s
             self.rows.update()

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QListWidget, QTreeView, QWidget
 
 from rhms.analysis.holter.episodes import Episode, EpisodeKind
 from rhms.analysis.spans import Span
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.trace.items import SheetContents
@@ -15,7 +16,6 @@ from rhms.gui.trace.view import Tool, TraceView
 from rhms.gui.widgets import STRETCH, Label, column, row, tool_button
 from rhms.gui.worklist.rows import Index
 from rhms.i18n import clock, tr
-from rhms.paper.marks import Marks
 from rhms.paper.painter import totals as words
 from rhms.paper.painter.canvas import Canvas
 
@@ -32,7 +32,7 @@ _LONGEST_FIRST = (
 class _Model(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
-        self.marks: Marks | None = None
+        self.reviewed: ReviewedExam | None = None
         self.episodes: Sequence[Episode] = ()
 
     def rowCount(self, parent: Index | None = None) -> int:
@@ -46,20 +46,22 @@ class _Model(QAbstractTableModel):
         return titles[section] if role == Qt.ItemDataRole.DisplayRole else None
 
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
-        if (marks := self.marks) is None:
+        if (reviewed := self.reviewed) is None:
             return None
         episode = self.episodes[index.row()]
         if role == Qt.ItemDataRole.ForegroundRole and index.column() == 2:
             return QColor(
-                theme.current().good if marks.has_accepted(episode) else theme.current().ink.detected
+                theme.current().good
+                if reviewed.is_episode_accepted(episode)
+                else theme.current().ink.detected
             )
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         cells: tuple[Callable[[], str], ...] = (
-            lambda: clock(marks.record, episode.start_s, day=True),
+            lambda: clock(reviewed.record, episode.start_s, day=True),
             lambda: words.lasting(episode.duration_s),
-            lambda: tr("accepted") if marks.has_accepted(episode) else tr("unconfirmed"),
-            lambda: marks.activity_at(episode.start_s),
+            lambda: tr("accepted") if reviewed.is_episode_accepted(episode) else tr("unconfirmed"),
+            lambda: reviewed.activity_at(episode.start_s),
             lambda: words.details(episode),
         )
         return cells[index.column()]()
@@ -102,9 +104,9 @@ class EpisodeList(QWidget):
             added.setProperty("role", "link")
             self._buttons.insertWidget(self._buttons.count() - 1, added)
 
-    def show_marks(self, marks: Marks, *, is_other: bool) -> None:
+    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_other: bool) -> None:
         by_kind: dict[EpisodeKind, list[Episode]] = {kind: [] for kind in EpisodeKind}
-        for episode in marks.listed:
+        for episode in reviewed.holter_episodes:
             by_kind[episode.kind].append(episode)
         for kind in _LONGEST_FIRST:
             by_kind[kind].sort(key=lambda each: (-each.beats, -each.duration_s))
@@ -113,9 +115,9 @@ class EpisodeList(QWidget):
             self.kinds.clear()
             self.kinds.addItems([f"{names[kind]} ({len(found):,})" for kind, found in self._by_kind.items()])
         self._empty.say(
-            "" if self._by_kind else tr("No episodes.") if marks.findings else tr("Not analysed yet.")
+            "" if self._by_kind else tr("No episodes.") if reviewed.findings else tr("Not analysed yet.")
         )
-        self.model.marks = marks
+        self.model.reviewed = reviewed
         self._list(
             self._kind if self._kind in self._by_kind and not is_other else next(iter(self._by_kind), None)
         )
@@ -133,13 +135,15 @@ class EpisodeList(QWidget):
 
     def judge(self, act: Callable[[], object]) -> None:
         """Gives the selected episode a verdict, and shows the next that has none."""
-        before, episode = self.model.marks, self._annotator.episode
+        before, episode = self.model.reviewed, self._annotator.episode
         place = self.model.episodes.index(episode) if episode in self.model.episodes else 0
         act()
-        if episode and (marks := self.model.marks) and marks is not before:
+        if episode and (reviewed := self.model.reviewed) and reviewed is not before:
             for kind in list(EpisodeKind)[list(EpisodeKind).index(episode.kind) :]:
                 for number, each in enumerate(self._by_kind.get(kind, ())):
-                    if (kind is not episode.kind or number >= place) and not marks.has_accepted(each):
+                    if (kind is not episode.kind or number >= place) and not reviewed.is_episode_accepted(
+                        each
+                    ):
                         self._go(kind, number)
                         return
 

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.spans import Span
 from rhms.clinic.reading.bulk_edits import STRIP_S
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.holter.disclosure import Disclosure
 from rhms.gui.holter.episodes import EdgePicker, EpisodeList
 from rhms.gui.holter.templates import TemplatePage
@@ -17,7 +18,6 @@ from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.trace.area import TraceArea
 from rhms.i18n import tr
-from rhms.paper.marks import Marks
 from rhms.paper.painter import totals as words
 
 
@@ -32,7 +32,7 @@ class HolterPanel(QSplitter):
         self._bench, self._annotator, self._view = bench, annotator, area.panes[0].view
         self._key = ""
         self._is_toggled = False
-        self._shown: dict[QWidget, tuple[str, Marks]] = {}
+        self._shown: dict[QWidget, tuple[str, ReviewedExam]] = {}
         self.timeline, self.episodes, self.disclosure = HolterTimeline(), EpisodeList(annotator), Disclosure()
         self.families, self.totals, self.picker = (
             TemplatePage(annotator),
@@ -63,29 +63,29 @@ class HolterPanel(QSplitter):
 
     @property
     def is_open(self) -> bool:
-        marks = self._bench.marks
-        return marks is not None and marks.is_long != self._is_toggled
+        reviewed = self._bench.reviewed
+        return reviewed is not None and reviewed.is_holter != self._is_toggled
 
     def toggle(self) -> None:
         self._is_toggled = not self._is_toggled
 
     def refresh(self) -> None:
         """Only the page that is on top is filled."""
-        exam, marks = self._bench.desk.exam, self._bench.marks
+        exam, reviewed = self._bench.desk.exam, self._bench.reviewed
         key = exam.key if exam else ""
         is_other, self._key = key != self._key, key
         self._is_toggled &= not is_other
         for widget in (self.timeline, self.pages):
             widget.setVisible(self.is_open)
-        self.timeline.show_marks(marks if self.is_open else None, is_other=is_other)
+        self.timeline.show_reviewed_exam(reviewed if self.is_open else None, is_other=is_other)
         page = self.pages.currentWidget()
         known_key, known = self._shown.get(page, ("", None))
-        if marks and self.is_open and (marks is not known or page is self.totals):
-            self._shown[page] = (key, marks)
+        if reviewed and self.is_open and (reviewed is not known or page is self.totals):
+            self._shown[page] = (key, reviewed)
             if isinstance(page, EpisodeList | TemplatePage):
-                page.show_marks(marks, is_other=key != known_key)
+                page.show_reviewed_exam(reviewed, is_other=key != known_key)
             else:
-                self.totals.refresh() if page is self.totals else self.disclosure.show_marks(marks)
+                self.totals.refresh() if page is self.totals else self.disclosure.show_reviewed_exam(reviewed)
 
     def turn_to(self, place: int) -> None:
         self.pages.setCurrentIndex(place)

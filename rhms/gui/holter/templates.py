@@ -12,6 +12,8 @@ from PySide6.QtWidgets import QComboBox, QLabel, QListWidget, QListWidgetItem, Q
 
 from rhms.analysis import corrections
 from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.clinic.reading.events import Event
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.holter.poincare import Poincare
 from rhms.gui.reading.annotator import Annotator
@@ -19,7 +21,6 @@ from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import ElidedLabel, Label, column, link, row, stretched
 from rhms.i18n import tr
 from rhms.paper.layouts import reading_order
-from rhms.paper.marks import Event, Marks
 from rhms.paper.painter.canvas import tint
 from rhms.paper.painter.captions import beat_class_names
 from rhms.record import Floats, Record
@@ -64,7 +65,7 @@ class TemplatePage(QWidget):
     def __init__(self, annotator: Annotator) -> None:
         super().__init__()
         self._annotator, self.lane = annotator, TaskQueue(self, "families")
-        self._marks: Marks | None = None
+        self._reviewed: ReviewedExam | None = None
         self._numbers: list[int] = []
         self._pictures: dict[int, QIcon] = {}
         self._drawn: object = None
@@ -103,12 +104,12 @@ class TemplatePage(QWidget):
             stretched(column(row(self.tiles, self._looped, self.plot), tools, margins=(6, 3), spacing=2), 0)
         )
 
-    def show_marks(self, marks: Marks, *, is_other: bool) -> None:
-        self._marks, findings, family = marks, marks.findings, None if is_other else self.plot.family
-        has_grown = marks.detected is not self._drawn and not is_other
+    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_other: bool) -> None:
+        self._reviewed, findings, family = reviewed, reviewed.findings, None if is_other else self.plot.family
+        has_grown = reviewed.detected is not self._drawn and not is_other
         if has_grown and family is not None:  # A new analysis may number them anew.
             family = _family_of(self.chosen_s, findings) if findings else None
-        leads = reading_order(marks.record.lead_names)
+        leads = reading_order(reviewed.record.lead_names)
         if leads != [self.lead.itemText(place) for place in range(self.lead.count())]:
             self.lead.clear()
             self.lead.addItems(leads)
@@ -127,7 +128,7 @@ class TemplatePage(QWidget):
             self.tiles.doItemsLayout()
             self.tiles.verticalScrollBar().setValue(scrolled)
         self.plot.findings, self.plot.family = findings, family if family in self._numbers else None
-        self._draw() if marks.detected is not self._drawn else self._show_pictures({})
+        self._draw() if reviewed.detected is not self._drawn else self._show_pictures({})
         self._choose(self._looped_s if has_grown else None)
 
     def step(self, direction: int) -> None:
@@ -144,8 +145,8 @@ class TemplatePage(QWidget):
         if self._drawing:
             self._drawing.cancel()
         self._pictures = {}
-        if (marks := self._marks) and (detected := marks.detected):
-            self._drawn, draw = detected, self._painter(marks)
+        if (reviewed := self._reviewed) and (detected := reviewed.detected):
+            self._drawn, draw = detected, self._painter(reviewed)
 
             def work(job: Job) -> dict[int, QImage]:
                 images = {}
@@ -157,9 +158,9 @@ class TemplatePage(QWidget):
             self._drawing = self.lane.start(work, self._show_pictures, self.failed.emit)
         self._show_pictures({})
 
-    def _painter(self, marks: Marks) -> Callable[[Floats], QImage]:
+    def _painter(self, reviewed: ReviewedExam) -> Callable[[Floats], QImage]:
         lead, colour, ratio = self.lead.currentText(), theme.current().text, self.devicePixelRatioF()
-        return lambda beats_s: superimposed(marks.record, lead, beats_s, colour, ratio)
+        return lambda beats_s: superimposed(reviewed.record, lead, beats_s, colour, ratio)
 
     def _show_pictures(self, images: dict[int, QImage]) -> None:
         self._pictures |= {number: QIcon(QPixmap.fromImage(image)) for number, image in images.items()}
@@ -180,18 +181,18 @@ class TemplatePage(QWidget):
         self.step(1)
 
     def _choose(self, looped_s: Floats | None) -> None:
-        marks, family, self._looped_s = self._marks, self.plot.family, looped_s
-        findings = marks.findings if marks else None
+        reviewed, family, self._looped_s = self._reviewed, self.plot.family, looped_s
+        findings = reviewed.findings if reviewed else None
         self.chosen_s = findings.beats_s[findings.families == family] if findings else np.empty(0)
         self._looped.hide()
-        if marks and looped_s is not None:
+        if reviewed and looped_s is not None:
             self.chosen_s = looped_s
 
             def show(image: QImage) -> None:
                 self._looped.setPixmap(QPixmap.fromImage(image))
                 self._looped.setVisible(self._looped_s is looped_s)
 
-            draw = self._painter(marks)
+            draw = self._painter(reviewed)
             self.lane.start(lambda _: draw(looped_s), show, self.failed.emit)
         else:
             self.plot.loop = []

@@ -6,11 +6,11 @@ from PySide6.QtGui import QHelpEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QToolTip
 
 from rhms.analysis.spans import Span
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.holter.picture import Picture
 from rhms.gui.widgets import escaped
 from rhms.i18n import clock, tr
-from rhms.paper.marks import Marks
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.trend import GUTTER_PX, Trend, vitals_by_time
 
@@ -22,7 +22,7 @@ class HolterTimeline(Picture):
 
     def __init__(self) -> None:
         super().__init__()
-        self.marks: Marks | None = None
+        self.reviewed: ReviewedExam | None = None
         self._zoomed: Span | None = None
         self._shown_s: Span = (0, 0)
         self.setAccessibleName(tr("Overview of the recording"))
@@ -31,11 +31,11 @@ class HolterTimeline(Picture):
 
     @property
     def span(self) -> Span:
-        signal = self.marks.record.signal if self.marks else None
+        signal = self.reviewed.record.signal if self.reviewed else None
         return self._zoomed or ((signal.start_s, signal.end_s) if signal else (0, 1))
 
-    def show_marks(self, marks: Marks | None, *, is_other: bool) -> None:
-        self.marks, self._zoomed = marks, None if is_other else self._zoomed
+    def show_reviewed_exam(self, reviewed: ReviewedExam | None, *, is_other: bool) -> None:
+        self.reviewed, self._zoomed = reviewed, None if is_other else self._zoomed
         self.update()
 
     def show_place(self, shown_s: Span) -> None:
@@ -46,8 +46,8 @@ class HolterTimeline(Picture):
 
     def zoom(self, factor: float, time_s: float | None = None, share: float = 0.5) -> None:
         """With that time at that share of the width; by default around the strip."""
-        if self.marks:
-            signal, (first_s, last_s) = self.marks.record.signal, self.span
+        if self.reviewed:
+            signal, (first_s, last_s) = self.reviewed.record.signal, self.span
             length_s = max((last_s - first_s) / factor, _LEAST_S)
             first_s = (sum(self._shown_s) / 2 if time_s is None else time_s) - share * length_s
             first_s = min(max(first_s, signal.start_s), signal.end_s - length_s)
@@ -59,15 +59,19 @@ class HolterTimeline(Picture):
         return GUTTER_PX + (time_s - first_s) / (last_s - first_s) * (self.width() - GUTTER_PX - 8)
 
     def subject(self) -> object:
-        return self.marks and (self.marks.record, self.marks.findings, self.marks.listed), self.span
+        return self.reviewed and (
+            self.reviewed.record,
+            self.reviewed.findings,
+            self.reviewed.holter_episodes,
+        ), self.span
 
     def paint_picture(self, canvas: Canvas) -> None:
-        if self.marks:
-            Trend(canvas, self.marks, self.span).paint()
+        if self.reviewed:
+            Trend(canvas, self.reviewed, self.span).paint()
 
     def paint_over(self, canvas: Canvas) -> None:
         left, right = map(self.x_of, self._shown_s)
-        if self.marks and right >= GUTTER_PX:
+        if self.reviewed and right >= GUTTER_PX:
             area = QRectF(
                 max(left, GUTTER_PX) - 1, 0, max(right - max(left, GUTTER_PX), 2), self.height() - 14
             )
@@ -85,17 +89,17 @@ class HolterTimeline(Picture):
         self.zoom(1.5 ** (event.angleDelta().y() / 120), self._time_at(x), self._share_at(x))
 
     def event(self, event: QEvent) -> bool:
-        if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip and self.marks:
+        if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip and self.reviewed:
             QToolTip.showText(
-                event.globalPos(), f"<p>{escaped(self._describe(self.marks, event.pos().x()))}</p>", self
+                event.globalPos(), f"<p>{escaped(self._describe(self.reviewed, event.pos().x()))}</p>", self
             )
             return True
         return super().event(event)
 
-    def _describe(self, marks: Marks, x: float) -> str:
+    def _describe(self, reviewed: ReviewedExam, x: float) -> str:
         time_s = self._time_at(x)
-        vitals = [words for at_s, words in vitals_by_time(marks.record) if abs(self.x_of(at_s) - x) < 6]
-        lines = (clock(marks.record, time_s, day=True), marks.activity_at(time_s), *vitals[:3])
+        vitals = [words for at_s, words in vitals_by_time(reviewed.record) if abs(self.x_of(at_s) - x) < 6]
+        lines = (clock(reviewed.record, time_s, day=True), reviewed.activity_at(time_s), *vitals[:3])
         return "\n".join(filter(None, [*lines, tr("Click for the strip; the wheel zooms.")]))
 
     def _share_at(self, x: float) -> float:

@@ -23,38 +23,38 @@ class TotalsPage(Browser):
         super().__init__(bench, tr("Summary"))
 
     def follow(self, target: str) -> None:
-        marks = self._bench.marks
+        reviewed = self._bench.reviewed
         if target == _PRINT:
             self.print_wanted.emit()
         elif target != _USE:
             self.jumped.emit(float(target))
-        elif marks and marks.totals:
-            self.offered.emit(words.as_text(marks.totals, marks))
+        elif reviewed and reviewed.totals:
+            self.offered.emit(words.as_text(reviewed.totals, reviewed))
 
     def _sections(self, case: Case) -> Iterator[str]:
-        marks, faint = self._bench.marks, theme.current().faint
-        if not (marks and (totals := marks.totals)):
+        reviewed, faint = self._bench.reviewed, theme.current().faint
+        if not (reviewed and (totals := reviewed.totals)):
             yield paragraph(tr("Not analysed yet."), faint)
             return
         links = anchor(tr("Use in the report"), _USE) + anchor(tr("Print or PDF…"), _PRINT)
-        kept = [tr("A report keeps these figures.")] * marks.is_long
+        kept = [tr("A report keeps these figures.")] * reviewed.is_holter
         yield line(ours(" ".join([tr("Found by RHMS, with your corrections."), *kept])), links)
         parts = [
             heading(title) + _table([span(name, faint), ours(value)] for name, value in rows)
-            for title, rows in words.sections(totals, marks).items()
+            for title, rows in words.sections(totals, reviewed).items()
         ]
         yield _table([parts[:2], parts[2:]])
         yield heading(tr("Strips"))
-        for strip in marks.strips:
+        for strip in reviewed.strips:
             yield line(
-                anchor(clock(marks.record, strip.time_s, day=True), f"{strip.time_s:.3f}"),
+                anchor(clock(reviewed.record, strip.time_s, day=True), f"{strip.time_s:.3f}"),
                 " ",
                 span(strip.comment or ""),
             )
         yield paragraph(tr("Z adds the strip on screen, or takes it out again."), faint)
         for title, rows in (
-            (tr("AF across recordings"), words.burdens(case.history, marks.record, totals)),
-            (tr("By the hour"), words.hourly(totals, marks.record)),
+            (tr("AF across recordings"), words.burdens(case.history, reviewed.record, totals)),
+            (tr("By the hour"), words.hourly(totals, reviewed.record)),
         ):
             if rows:
                 yield heading(title) + _table(

@@ -44,15 +44,15 @@ class AnalysisPanel(Browser):
         self.refresh()
 
     def _sections(self, case: Case) -> Iterator[str]:
-        marks = self._bench.marks
-        if not (marks and marks.findings and marks.interpretation):
+        reviewed = self._bench.reviewed
+        if not (reviewed and reviewed.findings and reviewed.interpretation):
             yield paragraph(tr("Not analysed yet."), theme.current().faint)
             return
-        yield from _verdict(marks.interpretation, marks.findings.wave_score)
-        if marks.findings.whole_median:
-            yield from _waves(marks.interpretation.measures)
-        yield from self._families(case.current.exam.key, marks.record, marks.findings)
-        leads = ", ".join(marks.findings.usable_leads) or tr("none")
+        yield from _verdict(reviewed.interpretation, reviewed.findings.wave_score)
+        if reviewed.findings.whole_median:
+            yield from _waves(reviewed.interpretation.measures)
+        yield from self._families(case.current.exam.key, reviewed.record, reviewed.findings)
+        leads = ", ".join(reviewed.findings.usable_leads) or tr("none")
         about = aside(tr("Analyser {0}. Leads used: {1}.").format(VERSION, leads))
         yield f'<p style="margin-top: 9px">{about}</p>'
 

@@ -8,6 +8,8 @@ from PySide6.QtCore import QAbstractTableModel, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QAction, QColor, QFont
 from PySide6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QTableView, QWidget
 
+from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.dialogs.annotation import label_box
 from rhms.gui.reading.annotator import Annotator
@@ -15,31 +17,30 @@ from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, stretched, tool_button
 from rhms.gui.worklist.rows import Index
 from rhms.i18n import length, tr
-from rhms.paper.marks import Event, Kind, Marks
 from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.record import changes
 from rhms.storage.entries import fold
 
-_DETECTED = (Kind.AF, Kind.PAUSE, Kind.FIBRILLATION, Kind.UNREADABLE)
+_DETECTED = (EventKind.AF, EventKind.PAUSE, EventKind.FIBRILLATION, EventKind.UNREADABLE)
 
 
 class _Filter(Enum):
-    ALL = (Kind.ANNOTATION, *_DETECTED, Kind.ALARM, Kind.ACTIVITY)
-    ANNOTATIONS = (Kind.ANNOTATION,)
+    ALL = (EventKind.ANNOTATION, *_DETECTED, EventKind.ALARM, EventKind.ACTIVITY)
+    ANNOTATIONS = (EventKind.ANNOTATION,)
     EPISODES = _DETECTED
-    BEATS = (Kind.BEAT,)
-    ECTOPIC_BEATS = (Kind.BEAT, None)
+    BEATS = (EventKind.BEAT,)
+    ECTOPIC_BEATS = (EventKind.BEAT, None)
 
 
 class _Model(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.events: Sequence[Event] = ()
-        self.marks: Marks | None = None
+        self.reviewed: ReviewedExam | None = None
 
-    def replace(self, marks: Marks | None, events: Sequence[Event]) -> None:
+    def replace(self, reviewed: ReviewedExam | None, events: Sequence[Event]) -> None:
         self.beginResetModel()
-        self.marks, self.events = marks, events
+        self.reviewed, self.events = reviewed, events
         self.endResetModel()
 
     def rowCount(self, parent: Index | None = None) -> int:
@@ -57,7 +58,7 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
         event = self.events[index.row()]
-        is_ours = event.kind in (*_DETECTED, Kind.BEAT)
+        is_ours = event.kind in (*_DETECTED, EventKind.BEAT)
         if role == Qt.ItemDataRole.DisplayRole:
             return self.cells(event)[index.column()]
         if role == Qt.ItemDataRole.ToolTipRole:
@@ -71,20 +72,25 @@ class _Model(QAbstractTableModel):
         return None
 
     def cells(self, event: Event) -> tuple[str, str, str]:
-        mark, marks = event.mark, self.marks
-        is_long = bool(marks and marks.record.signal.end_s > 20)
-        clock = marks.record.clock_time(mark.time_s) if marks and is_long else None
+        mark, reviewed = event.mark, self.reviewed
+        is_long = bool(reviewed and reviewed.record.signal.end_s > 20)
+        clock = reviewed.record.clock_time(mark.time_s) if reviewed and is_long else None
         words = event_name(
-            event, is_accepted=bool(marks and event.kind in (Kind.AF, Kind.BEAT) and marks.is_accepted(event))
+            event,
+            is_accepted=bool(
+                reviewed
+                and event.kind in (EventKind.AF, EventKind.BEAT)
+                and reviewed.is_event_accepted(event)
+            ),
         )
-        if marks and event.kind is Kind.BEAT and (aami_class := marks.class_of(mark.time_s)):
+        if reviewed and event.kind is EventKind.BEAT and (aami_class := reviewed.beat_class_at(mark.time_s)):
             words += f", {beat_class_names()[aami_class]}"
         words += f" ({len(changes.unpacked(mark)):,})" if mark.beats else ""
         words += f" ({mark.lead})" if mark.lead else ""
         if mark.end_s is not None and not mark.beats:
             span_s = mark.end_s - mark.time_s
             words += f", {length(span_s)}" if span_s >= 2 else f", {1000 * span_s:.0f} ms"
-        author = "RHMS" if event.kind in (*_DETECTED, Kind.BEAT) else mark.author or ""
+        author = "RHMS" if event.kind in (*_DETECTED, EventKind.BEAT) else mark.author or ""
         return (
             f"{clock:%H:%M:%S}" if clock else f"{mark.time_s:.2f} s",
             f"{words}: {mark.comment}" if mark.comment else words,
@@ -187,31 +193,31 @@ class EventsPanel(QWidget):
         count = max(len(changes.added), len(changes.removed))
         self.save_button.setText(tr("Save ({0})").format(count) if count else tr("Saved"))
         self.save_button.setEnabled(bool(count))
-        if self._bench.marks is not self.model.marks:
+        if self._bench.reviewed is not self.model.reviewed:
             self._fill()
 
     def _fill(self) -> None:
-        marks, chosen = self._bench.marks, list(_Filter)[self.kinds.currentIndex()]
+        reviewed, chosen = self._bench.reviewed, list(_Filter)[self.kinds.currentIndex()]
         kinds = chosen.value
         events: list[Event] = []
-        if marks and Kind.BEAT in kinds:
-            beats_s, _, labels = marks.beats_between(-math.inf, math.inf)
+        if reviewed and EventKind.BEAT in kinds:
+            beats_s, _, labels = reviewed.beats_between(-math.inf, math.inf)
             if chosen is _Filter.ECTOPIC_BEATS:
                 beats_s = beats_s[(labels != "N") & (labels != "Q")]
             events = list(map(Event.beat, beats_s.tolist()))
-        elif marks:
+        elif reviewed:
             everything = [
-                *(Event(Kind.ANNOTATION, mark) for mark in marks.annotations),
-                *marks.episodes,
-                *marks.context,
+                *(Event(EventKind.ANNOTATION, mark) for mark in reviewed.annotations),
+                *reviewed.detected_events,
+                *reviewed.context_events,
             ]
             events = sorted(
                 (event for event in everything if event.kind in kinds), key=lambda event: event.mark.time_s
             )
-        self.model.marks = marks
+        self.model.reviewed = reviewed
         if words := fold(self.words.text()):
             events = [event for event in events if words in fold(" ".join(self.model.cells(event)))]
-        self.model.replace(marks, events)
+        self.model.replace(reviewed, events)
         self.hint.say(
             ""
             if events

@@ -7,11 +7,9 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.analysis.holter.totals import Totals
-from rhms.clinic.exams.model import Exam
-from rhms.clinic.reading import annotating, reporting
-from rhms.clinic.reading.draft import typed_number
-from rhms.clinic.reading.measuring import Quantity, figures_of, marked_values
+from rhms.clinic.reading import annotating
+from rhms.clinic.reading.measuring import Quantity
+from rhms.clinic.reading.report_state import ConfirmAction, ReportPermissions, ReportState
 from rhms.clinic.reading.reporting import ReportError
 from rhms.clinic.reading.statements import NORMAL
 from rhms.clinic.users.access import Right
@@ -19,13 +17,13 @@ from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.worklist.words import status_text
-from rhms.i18n import tr, when
+from rhms.i18n import tr
 from rhms.paper.painter.figures import figure_name
-from rhms.record import Report
-from rhms.storage.entries import ExamStatus
 
 
 class ReportPanel(QWidget):
+    """Draws a `ReportState`, and carries out what that says the buttons and keys do."""
+
     finished = Signal()
     """The reader is done with this exam, and wants the next."""
     name_needed = Signal()
@@ -75,9 +73,26 @@ class ReportPanel(QWidget):
         layout.setStretch(1, 1000)
         self.setLayout(layout)
         self._shown_key: str | None = None
-        self._is_writing = self._is_frozen = False
+        self._is_writing = False
+        self._permissions = ReportPermissions()
         bench.changed.connect(self._refresh)
         self._refresh()
+
+    @property
+    def state(self) -> ReportState:
+        case = self._desk.case
+        return ReportState(
+            exam=self._desk.exam,
+            reviewed=self._bench.reviewed,
+            permissions=self._permissions,
+            draft=self._bench.draft,
+            formula=self._bench.formula,
+            text=self.editor.toPlainText(),
+            is_writing=self._is_writing,
+            is_analysed=case is not None and case.current.is_analysed,
+            is_busy=self._bench.is_busy,
+            takes_text=self._bench.takes_text,
+        )
 
     def start_writing(self) -> None:
         self._is_writing = True
@@ -87,89 +102,70 @@ class ReportPanel(QWidget):
 
     def discard_amendment(self) -> None:
         """Unsaved annotations stay, since they are no part of the report; but moved markers are figures."""
-        if self.discard_button.isVisible() and not self._bench.is_busy:
+        if self.state.is_amending and not self._bench.is_busy:
             self._is_writing = False
             others = annotating.without_boundaries(self._bench.draft.annotations)
             self._bench.edit(text="", typed={}, taken={}, annotations=others)
 
     def refuse_if_frozen(self) -> bool:
         """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
-        if is_frozen := self._is_frozen:
-            advice = (
-                tr("Choose Amend to correct it.")
-                if self.amend_button.isVisible()
-                else tr("A physician can amend it.")
-            )
-            self.note.say(f"{tr('This report is confirmed.')} {advice}", "caution")
-        return is_frozen
+        caution = self.state.frozen_caution
+        if caution:
+            self.note.say(caution, "caution")
+        return caution is not None
 
     def add_text(self, text: str) -> None:
-        if not (self.refuse_if_frozen() or self.editor.isReadOnly() or text in self.editor.toPlainText()):
+        if self.refuse_if_frozen():
+            return
+        state = self.state
+        if state.can_edit_text and text not in state.text:
             self.editor.add_lines(text)
 
-    @property
-    def _is_long(self) -> bool:
-        return bool((marks := self._bench.marks) and marks.is_long)
-
     def enter_normal(self) -> None:
-        if self._is_long:  # In the review, a reader may take N for the class of beats.
-            self.note.say(tr("That is for a resting ECG. R writes this recording's report."), "caution")
+        state = self.state
+        if refusal := state.normal_refusal:
+            self.note.say(refusal, "caution")
         elif text := self.editor.library.expansion(NORMAL):
             self.add_text(text)
-            if (marks := self._bench.marks) and (reading := marks.interpretation) and reading.is_abnormal:
-                self.note.say(tr("RHMS finds: {0}.").format(reading.headline), "caution")
+            if caution := state.normal_caution:
+                self.note.say(caution, "caution")
         else:
             self.note.say(tr("The statement library has no abbreviation “{0}”.").format(NORMAL), "caution")
 
     def save(self) -> None:
-        """The annotations, and a report as preliminary. An amendment can only be confirmed."""
-        has_report = (
-            self.save_button.isVisible()
-            and self._bench.draft.has_report
-            and self.editor.toPlainText().strip()
-        )
-        self._try(lambda: self._bench.save(self._signed(confirm=False) if has_report else None))
+        """Save the annotations, and the report as preliminary if there is one to save."""
+        if self.state.has_preliminary_to_save:
+            self._try(partial(self._sign_and_save, confirm=False))
+        else:
+            self._bench.save(None)
 
     def confirm(self) -> bool:
-        """With no report to sign, it still saves the annotations."""
-        if self._bench.is_busy:
-            return False
-        if not self._desk.session.may(Right.CONFIRM):
-            self.note.say(tr("Only a physician can confirm."), "caution")
-            return False
-        if not self._is_changed:
-            self.discard_amendment()
-        is_open = not self.editor.isReadOnly()
-        is_done = self._try(lambda: self._bench.save(self._signed(confirm=True) if is_open else None))
-        self._is_writing &= not is_done
-        return is_done
+        return self._carry_out(self.state.confirm_action)
 
     def confirm_and_next(self) -> None:
-        if self._bench.is_busy:
-            return
-        is_done = self._try(self._bench.mark_read) if self.read_button.isVisible() else self.confirm()
-        if is_done:
+        if self._carry_out(self.state.confirm_and_next_action):
             self.finished.emit()
 
-    @property
-    def _is_changed(self) -> bool:
-        """Whether the text or the figures differ from those of a report in the record."""
-        report = self._desk.exam.record.signed_report if self._desk.exam else None
-        findings = self._bench.marks.findings if self._bench.marks else None
-        marked = marked_values(findings) if findings else {}
-        return report is not None and (
-            self.editor.toPlainText().strip().splitlines() != report.text.strip().splitlines()
-            or self._bench.draft.changes_figures(report)
-            or (self._totals is not None and not self._totals.are_in(report.measurements))
-            or any(figures_of(report).get(quantity) != value for quantity, value in marked.items())
-        )
-
-    @property
-    def _totals(self) -> Totals | None:
-        """A long recording's summary is saved with its report."""
-        marks, case = self._bench.marks, self._desk.case
-        is_whole = marks and marks.is_long and case and case.current.is_analysed
-        return marks.totals if is_whole and marks else None
+    def _carry_out(self, action: ConfirmAction) -> bool:
+        """Return whether the reader is done with the exam."""
+        match action:
+            case ConfirmAction.WAIT:
+                return False
+            case ConfirmAction.REFUSE:
+                self.note.say(tr("Only a physician can confirm."), "caution")
+                return False
+            case ConfirmAction.MARK_READ:
+                return self._try(self._bench.mark_read)
+            case ConfirmAction.SIGN:
+                if not self._try(partial(self._sign_and_save, confirm=True)):
+                    return False
+            case ConfirmAction.DROP_AMENDMENT:
+                self.discard_amendment()
+                self._bench.save(None)
+            case ConfirmAction.SAVE_ANNOTATIONS:
+                self._bench.save(None)
+        self._is_writing = False
+        return True
 
     def _field(self, quantity: Quantity) -> QLineEdit:
         field = QLineEdit()
@@ -179,15 +175,9 @@ class ReportPanel(QWidget):
         field.textEdited.connect(partial(self._typed, quantity))
         return field
 
-    def _signed(self, *, confirm: bool) -> Report:
+    def _sign_and_save(self, *, confirm: bool) -> None:
         self.editor.finish()
-        rate, axis = (typed_number(field.text()) for field in self.fields.values())
-        measured = self._bench.measured
-        own = tuple(each for part in (measured, self._totals) if part for each in part.for_report())
-        text, author = self.editor.toPlainText().strip(), self._bench.author
-        return reporting.sign(
-            text, author, confirm=confirm, heart_rate_bpm=rate, axis_deg=axis, measurements=own
-        )
+        self._bench.save(self.state.sign(self._bench.author, confirm=confirm))
 
     def _try(self, act: Callable[[], None]) -> bool:
         try:
@@ -202,100 +192,73 @@ class ReportPanel(QWidget):
         self._bench.edit(typed={**self._bench.draft.typed, quantity: text})
 
     def _use_detected_rate(self) -> None:
-        if (rate := self._differing_rate()) is not None:
-            self._typed(Quantity.RATE, str(rate))
-
-    def _differing_rate(self) -> int | None:
-        """Ours, where the report's rate may have been left behind by a correction of the beats.
-
-        It is offered and not filled in: the record does not say whether a saved rate was typed.
-        """
-        marks, measured, draft = self._bench.marks, self._bench.measured, self._bench.draft
-        if not (marks and marks.detected and measured and Quantity.RATE in measured.detected):
-            return None
-        rate = measured.detected[Quantity.RATE]
-        is_own = Quantity.RATE in draft.typed or (
-            Quantity.RR in measured.reader and not measured.is_rr_derived
-        )
-        would_follow = Quantity.RATE not in measured.device or rate != marks.detected.heart_rate_bpm
-        differs = round(rate) != typed_number(self.fields[Quantity.RATE].text())
-        return round(rate) if differs and would_follow and not is_own else None
+        rate_bpm = self.state.suggested_rate_bpm
+        if rate_bpm is not None:
+            self._typed(Quantity.RATE, str(rate_bpm))
 
     def _edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
             self._bench.set_text(self.editor.toPlainText())
-            self.note.say(*_note(self._desk.exam, None, self.discard_button.isVisible(), self._is_changed))
+            self._show_note(self.state)
 
     def _refresh(self) -> None:
-        exam, draft, is_busy = self._desk.exam, self._bench.draft, self._bench.is_busy
+        exam = self._desk.exam
         key = exam.key if exam else None
-        is_other, self._shown_key = key != self._shown_key, key
-        self._is_writing &= not is_other
-        report = exam.record.signed_report if exam else None
-        session, may_confirm = self._desk.session, self._desk.session.may(Right.CONFIRM)
-        locked = session.why_unchangeable(exam) if exam else None
-        is_confirmed = exam is not None and exam.status in (ExamStatus.CONFIRMED, ExamStatus.AMENDED)
-        is_open = bool(
-            exam
-            and not locked
-            and (not is_confirmed or (may_confirm and (self._is_writing or draft.has_report)))
+        is_other_exam = key != self._shown_key
+        self._shown_key = key
+        if is_other_exam:
+            self._is_writing = False
+        self._permissions = self._read_permissions()
+        self._show_text(self.state, is_other_exam)
+
+        state = self.state  # It is made again, because the editor's text is one of its inputs.
+        self._show_figures(state)
+        self._show_buttons(state)
+        self.status.say(status_text(exam.status) if exam else "", "good" if state.is_confirmed else "faint")
+        self._show_note(state)
+
+    def _read_permissions(self) -> ReportPermissions:
+        session = self._desk.session
+        exam = self._desk.exam
+        if exam is None:
+            return ReportPermissions()
+        return ReportPermissions(
+            may_confirm=session.may(Right.CONFIRM),
+            may_mark_read=session.may_mark_read(exam),
+            why_unchangeable=session.why_unchangeable(exam),
         )
-        self._is_frozen = is_confirmed and not is_open and not locked
 
-        text = (draft.text if is_open else "") or (report.text if report else "")
-        # Read-only while it is filled, so that filling it is not taken for typing.
+    def _show_text(self, state: ReportState, is_other_exam: bool) -> None:
+        text = state.initial_text
+        # The editor is read-only while it is filled, so that filling it is not taken for typing.
         self.editor.setReadOnly(True)
-        if is_other or (text != self.editor.toPlainText() and not self._is_writing):
+        if is_other_exam or (text != state.text and not state.is_writing):
             self.editor.setPlainText(text)
-        self.editor.setReadOnly(not is_open or not self._bench.takes_text)
-        self.editor.keeps_letters = is_open
+        self.editor.setReadOnly(not state.can_edit_text)
+        self.editor.keeps_letters = state.is_open
         self.editor.style().polish(self.editor)
-        self._fill_figures(report, is_open, is_busy)
-        rate = self._differing_rate() if is_open else None
-        self.rate_button.setText(tr("RHMS finds {0} /min. Use that rate").format(rate))
+        self.editor.setVisible(not state.is_unchangeable or bool(text))
 
-        for widget, shown in (
-            (self.editor, not locked or bool(text)),
-            (self._figures, not locked),
-            (self.rate_button, rate is not None),
-            (self.normal_button, is_open and not self._is_long),
-            (self.save_button, is_open and not is_confirmed),
-            (self.confirm_button, is_open and may_confirm),
-            (self.amend_button, is_confirmed and not is_open and not locked and may_confirm),
-            (self.discard_button, is_confirmed and is_open),
-            (self.read_button, bool(exam and exam.status.is_open and session.may_mark_read(exam))),
-        ):
-            widget.setVisible(shown)
-        self.status.say(status_text(exam.status) if exam else "", "good" if is_confirmed else "faint")
-        self.note.say(*_note(exam, locked, is_confirmed and is_open, is_open and self._is_changed))
-
-    def _fill_figures(self, report: Report | None, is_open: bool, is_busy: bool) -> None:
-        """A saved report shows its own. An open one is filled in with the best that is known."""
-        measured, draft = self._bench.measured, self._bench.draft
-        known: dict[Quantity, float | None] = dict(measured.best.items()) if measured else {}
-        reading = self._bench.marks.interpretation if self._bench.marks else None
-        if reading and reading.is_reversed:
-            known.pop(Quantity.AXIS, None)
-        if report:
-            known[Quantity.AXIS] = report.axis_deg
-            if not (is_open and Quantity.RR in draft.taken):
-                known[Quantity.RATE] = report.heart_rate_bpm
+    def _show_figures(self, state: ReportState) -> None:
         for quantity, field in self.fields.items():
-            value = known.get(quantity)
-            if (text := draft.typed.get(quantity, "" if value is None else f"{value:z.0f}")) != field.text():
+            text = state.figure_text(quantity)
+            if text != field.text():
                 field.setText(text)
-            field.setReadOnly(not is_open or is_busy)
+            field.setReadOnly(not state.can_edit_figures)
+        self._figures.setVisible(not state.is_unchangeable)
+        rate_bpm = state.suggested_rate_bpm
+        self.rate_button.setText(tr("RHMS finds {0} /min. Use that rate").format(rate_bpm))
+        self.rate_button.setVisible(rate_bpm is not None)
 
+    def _show_buttons(self, state: ReportState) -> None:
+        self.normal_button.setVisible(state.can_enter_normal)
+        self.save_button.setVisible(state.can_save_preliminary)
+        self.confirm_button.setVisible(state.can_confirm)
+        self.amend_button.setVisible(state.can_amend)
+        self.discard_button.setVisible(state.is_amending)
+        self.read_button.setVisible(state.can_mark_read)
 
-def _note(exam: Exam | None, locked: str | None, is_amending: bool, is_changed: bool) -> tuple[str, str]:
-    if locked:
-        return tr("No report can be saved: {0}.").format(locked), "caution"
-    if is_changed:
-        words = tr("Unsaved changes: confirm to save") if is_amending else tr("Unsaved changes")
-        return words, "caution"
-    if is_amending:
-        return tr("The confirmed text stays in the record. This will be a new version."), "faint"
-    if exam and (report := exam.record.signed_report):
-        return tr("Saved in the record by {0}, {1}.").format(report.author, when(report.time)), "faint"
-    return "", "faint"
+    def _show_note(self, state: ReportState) -> None:
+        note = state.note
+        self.note.say(note.text, "caution" if note.is_caution else "faint")

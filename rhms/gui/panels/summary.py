@@ -31,16 +31,10 @@ class Summary(Browser):
 
     def drafts(self) -> dict[str, str]:
         """The texts on offer."""
-        case, marks = self._bench.desk.case, self._bench.marks
-        if case is None or marks is None:
+        case, reviewed = self._bench.desk.case, self._bench.reviewed
+        if case is None or reviewed is None:
             return {}
-        statements = marks.interpretation.statements if marks.interpretation else ()
-        texts = {
-            FINDINGS: "\n".join(f"{each.text}." for each in statements if each.severity is not Severity.NOTE)
-        }
-        for report in marks.record.reports:
-            if not report.is_signed:
-                texts[DEVICE] = "\n".join(filter(None, map(str.strip, report.text.splitlines())))
+        texts = {FINDINGS: reviewed.findings_text, DEVICE: reviewed.device_text}
         if case.previous and (now := self._bench.figures):
             formula = self._bench.formula
             before = Figures.of(case.previous.exam, case.previous.findings, formula)
@@ -61,7 +55,7 @@ class Summary(Browser):
 
     def _sections(self, case: Case) -> Iterator[str]:
         record, drafts, faint = case.current.exam.record, self.drafts(), theme.current().faint
-        reading = self._bench.marks.interpretation if self._bench.marks else None
+        reading = self._bench.reviewed.interpretation if self._bench.reviewed else None
 
         def use(draft: str) -> str:
             return anchor(tr("Use"), draft) if draft in drafts else ""

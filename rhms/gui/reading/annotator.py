@@ -10,10 +10,10 @@ from rhms.analysis.holter.episodes import Episode
 from rhms.clinic.reading import annotating
 from rhms.clinic.reading.annotating import AnnotationError
 from rhms.clinic.reading.bulk_edits import BulkEditor
-from rhms.clinic.reading.measuring import INTERVAL_ENDS
+from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.i18n import tr
-from rhms.paper.marks import Event, Kind, Marks
 from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
 
 
@@ -51,18 +51,18 @@ class Annotator(QObject):
     @property
     def annotation(self) -> Annotation | None:
         """The selected one, if what is selected is an annotation."""
-        return self.selected.mark if self.selected and self.selected.kind is Kind.ANNOTATION else None
+        return self.selected.mark if self.selected and self.selected.kind is EventKind.ANNOTATION else None
 
     @property
     def can_reject(self) -> bool:
-        return bool(self.selected and self.selected.kind in (Kind.BEAT, Kind.AF, Kind.EPISODE))
+        return self.selected is not None and self.selected.is_reviewable
 
     @property
     def can_accept(self) -> bool:
-        marks, event = self._bench.marks, self.selected
-        if marks and self.episode:
-            return not marks.has_accepted(self.episode)
-        return bool(marks and event and self.can_reject and not marks.is_accepted(event))
+        reviewed, event = self._bench.reviewed, self.selected
+        if reviewed and self.episode:
+            return not reviewed.is_episode_accepted(self.episode)
+        return bool(reviewed and event and self.can_reject and not reviewed.is_event_accepted(event))
 
     @property
     def beat_s(self) -> float | None:
@@ -76,26 +76,28 @@ class Annotator(QObject):
 
     def select_episode(self, episode: Episode | None) -> None:
         self.episode = episode
-        self.selected = Event(Kind.EPISODE, Annotation(episode.kind, *episode.span)) if episode else None
+        self.selected = Event(EventKind.EPISODE, Annotation(episode.kind, *episode.span)) if episode else None
         self.selection_changed.emit()
 
     def review(self, make: Callable[[BulkEditor], AnnotationChanges]) -> None:
         """Leaves nothing selected: what it adds is no one thing to be moved or deleted."""
 
-        def step(marks: Marks) -> AnnotationChanges:
-            if marks.findings is None:
+        def step(reviewed: ReviewedExam) -> AnnotationChanges:
+            if reviewed.findings is None:
                 raise AnnotationError(tr("Wait for the analysis to end."))
-            return make(BulkEditor(marks.findings, marks.record, marks.annotations, self._bench.author))
+            return make(
+                BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, self._bench.author)
+            )
 
         self._do(step)
         self.select(None)
 
     def add(self, start_s: float, end_s: float | None, lead: str | None) -> None:
         mark = Annotation(self.label, start_s, end_s, None if self.on_all_leads else lead)
-        self._do(lambda marks: annotating.add(mark, self._bench.author, marks.record.signal))
+        self._do(lambda reviewed: annotating.add(mark, self._bench.author, reviewed.record.signal))
 
     def edit(self, mark: Annotation, wanted: Annotation) -> None:
-        self._do(lambda marks: annotating.edit(mark, wanted, self._bench.author, marks.record.signal))
+        self._do(lambda reviewed: annotating.edit(mark, wanted, self._bench.author, reviewed.record.signal))
 
     def delete(self) -> None:
         if mark := self.annotation:
@@ -106,19 +108,19 @@ class Annotator(QObject):
             self.review(lambda review: review.accept(episode) if accept else review.reject(episode))
         elif (event := self.selected) and (self.can_accept if accept else self.can_reject):
             self._do(
-                lambda marks: annotating.judge(
+                lambda reviewed: annotating.judge(
                     event.mark,
                     self._bench.author,
-                    marks.record.signal,
-                    marks.annotations_near(event.mark),
+                    reviewed.record.signal,
+                    reviewed.annotations_near(event.mark),
                     accept=accept,
                 )
             )
 
     def classify(self, aami_class: str) -> None:
-        def make(marks: Marks) -> AnnotationChanges:
-            near = corrections.by_people(marks.record, marks.annotations_near(Event.beat(beat_s).mark))
-            return annotating.classify(beat_s, aami_class, self._bench.author, marks.record.signal, near)
+        def make(reviewed: ReviewedExam) -> AnnotationChanges:
+            near = corrections.by_people(reviewed.record, reviewed.annotations_near(Event.beat(beat_s).mark))
+            return annotating.classify(beat_s, aami_class, self._bench.author, reviewed.record.signal, near)
 
         if self.beat_s is not None:
             beat_s = self.beat_s
@@ -127,26 +129,25 @@ class Annotator(QObject):
     def move_boundary(self, name: str, at_ms: float) -> None:
         """The marker then decides its intervals, in place of a caliper that was taken for them."""
 
-        def make(marks: Marks) -> AnnotationChanges:
-            if marks.detected is None or marks.findings is None:
+        def make(reviewed: ReviewedExam) -> AnnotationChanges:
+            if reviewed.detected is None or reviewed.findings is None:
                 return AnnotationChanges()
-            annotating.check_boundary(marks.findings, name, at_ms)
+            annotating.check_boundary(reviewed.findings, name, at_ms)
             step = annotating.move_boundary(
-                marks.detected, name, at_ms, self._bench.author, marks.record.signal, marks.annotations
+                reviewed.detected,
+                name,
+                at_ms,
+                self._bench.author,
+                reviewed.record.signal,
+                reviewed.annotations,
             )
-            self._bench.edit(
-                taken={
-                    q: value
-                    for q, value in self._bench.draft.taken.items()
-                    if name not in INTERVAL_ENDS.get(q, ())
-                }
-            )
+            self._bench.edit(taken=self._bench.draft.calipers_without_marker(name))
             return step
 
         self._do(make)
 
     def reset_boundaries(self) -> None:
-        self._do(lambda marks: annotating.reset_boundaries(marks.annotations))
+        self._do(lambda reviewed: annotating.reset_boundaries(reviewed.annotations))
 
     def undo(self) -> None:
         if self.can_undo and not self._bench.is_busy:
@@ -158,12 +159,12 @@ class Annotator(QObject):
             self._done[self._key].append(step := self._undone[self._key].pop())
             self._apply(step)
 
-    def _do(self, make: Callable[[Marks], AnnotationChanges]) -> None:
-        if (marks := self._bench.marks) is None or self._bench.is_busy:
+    def _do(self, make: Callable[[ReviewedExam], AnnotationChanges]) -> None:
+        if (reviewed := self._bench.reviewed) is None or self._bench.is_busy:
             return
         try:
             self._bench.check_changeable()
-            step = make(marks)
+            step = make(reviewed)
         except RhmsError as error:
             self.refused.emit(error)
             return
@@ -175,4 +176,4 @@ class Annotator(QObject):
 
     def _apply(self, step: AnnotationChanges) -> None:
         self._bench.edit(annotations=self._bench.draft.annotations.then(step))
-        self.select(Event(Kind.ANNOTATION, step.added[0]) if step.added else None)
+        self.select(Event(EventKind.ANNOTATION, step.added[0]) if step.added else None)

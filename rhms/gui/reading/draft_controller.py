@@ -14,13 +14,13 @@ from rhms.clinic.reading.comparison import Figures
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.clinic.reading.reporting import ReportError
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.formats import Amendment
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
 from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
-from rhms.paper.marks import Marks
 from rhms.paper.painter.captions import patient_name
 from rhms.record import AnnotationChanges, Report, ReportStatus, RhmsError
 from rhms.storage import diagnostics
@@ -46,7 +46,7 @@ class DraftController(QObject):
         self._unkept: dict[str, Exam] = {}
         # For each exam being saved, whether its report stays open.
         self._saving: dict[str, bool] = {}
-        self._marks: tuple[Marks, AnnotationChanges] | None = None
+        self._reviewed: tuple[ReviewedExam, AnnotationChanges] | None = None
         self._timer = QTimer(self, singleShot=True, interval=_KEEP_AFTER_MS)
         self._timer.timeout.connect(self.keep)
         for signal in (desk.opening, desk.opened, desk.updated):
@@ -62,35 +62,31 @@ class DraftController(QObject):
         return self._drafts.get(case.current.exam.key, case.draft) if case else Draft()
 
     @property
-    def marks(self) -> Marks | None:
+    def reviewed(self) -> ReviewedExam | None:
         """The same object for as long as nothing in it changes."""
         if (case := self.desk.case) is None:
             return None
         record, findings, changes = case.current.exam.record, case.current.findings, self.draft.annotations
-        known = self._marks
+        known = self._reviewed
         if not (
             known and known[0].record is record and known[0].detected is findings and known[1] == changes
         ):
-            make = known[0].changed if known else Marks
-            self._marks = known = make(record, changes.applied_to(record.annotations), findings), changes
+            make = known[0].with_changes if known else ReviewedExam
+            self._reviewed = known = make(record, changes.applied_to(record.annotations), findings), changes
         return known[0]
 
     @property
     def measured(self) -> Measured | None:
-        marks, draft = self.marks, self.draft
-        return (
-            Measured.of(marks.record, marks.findings, self.formula, draft.taken, draft.stated)
-            if marks
-            else None
-        )
+        reviewed = self.reviewed
+        return reviewed.measurements(self.formula, self.draft) if reviewed else None
 
     @property
     def figures(self) -> Figures | None:
         """For comparing, with the unsaved calipers."""
-        exam, marks, draft = self.desk.exam, self.marks, self.draft
+        exam, reviewed, draft = self.desk.exam, self.reviewed, self.draft
         return (
-            Figures.of(exam, marks.detected, self.formula, draft.taken, draft.stated, marks.annotations)
-            if exam and marks
+            Figures.of(exam, reviewed.detected, self.formula, draft.taken, draft.stated, reviewed.annotations)
+            if exam and reviewed
             else None
         )
 
@@ -125,7 +121,7 @@ class DraftController(QObject):
     def set_text(self, text: str) -> None:
         if (exam := self.desk.exam) and self.takes_text:
             report = None if self.is_saving(exam.key) else exam.record.signed_report
-            self._change(exam, replace(self.draft, text="" if report and text == report.text else text))
+            self._change(exam, self.draft.with_text(text, report))
 
     def take(self, quantity: Quantity, value_ms: float) -> None:
         self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
@@ -139,7 +135,7 @@ class DraftController(QObject):
         draft = self.draft
         if report or draft.annotations:
             amendment = Amendment(report, draft.annotations)
-            left = Draft() if report else replace(draft, annotations=AnnotationChanges())
+            left = draft.after_saving(report)
             stays_open = report is None or report.status is not ReportStatus.CONFIRMED
             self._write(lambda exam: self._session.save(exam, amendment), left, stays_open=stays_open)
 

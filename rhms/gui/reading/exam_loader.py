@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings
 from rhms.analysis.incremental import pending
+from rhms.clinic.exams.holter import has_holter_length, is_holter
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.session import Session
@@ -15,7 +16,6 @@ from rhms.clinic.users.access import RestrictedError
 from rhms.formats.source import Stamp
 from rhms.gui.notices import explain
 from rhms.gui.tasks import Job, TaskQueue
-from rhms.paper.marks import LONG_S
 from rhms.record import Report, RhmsError
 from rhms.storage.entries import CatalogueEntry
 
@@ -202,12 +202,9 @@ class ExamLoader(QObject):
         """Whichever of the two exams has no findings yet."""
         self.cancel_analysis()
         case = self.case
-        # A long previous exam is left to the storage unit: it is not drawn beside this one.
-        previous = (
-            case.previous
-            if case and case.previous and case.previous.exam.record.signal.recorded_s < LONG_S
-            else None
-        )
+        previous = case.previous if case else None
+        if previous and has_holter_length(previous.exam.record.signal.recorded_s):
+            previous = None  # So much signal is left to the storage service to analyse.
         reading = case and next((r for r in (case.current, previous) if r and not r.is_analysed), None)
         if not reading:
             return
@@ -268,9 +265,10 @@ class ExamLoader(QObject):
 
     def _with_previous(self, case: Case) -> Case:
         try:
-            if case.current.exam.record.signal.recorded_s >= LONG_S:
+            if is_holter(case.current.exam.record.signal):
                 history = self.session.history(case.current.exam)
-                case = replace(case, history=[entry for entry in history if entry.recorded_s >= LONG_S])
+                holters = [entry for entry in history if has_holter_length(entry.recorded_s)]
+                case = replace(case, history=holters)
             entry = self.station.previous(case.current.exam)
             if entry and case.previous and case.previous.exam.key == entry.exam_id:
                 return case

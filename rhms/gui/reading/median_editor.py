@@ -58,7 +58,7 @@ class MedianEditor(QObject):
 
     def follow_caliper(self, quantity: Quantity, value_ms: float) -> bool:
         """If the reader's markers decide this interval, moves one of them to the caliper's reading."""
-        findings = self._bench.marks.findings if self._bench.marks else None
+        findings = self._bench.reviewed.findings if self._bench.reviewed else None
         if not (
             findings
             and quantity in marked_values(findings)

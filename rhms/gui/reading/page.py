@@ -6,7 +6,9 @@ from enum import StrEnum
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
+from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.measuring import Quantity
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.comparison.model import Comparison
 from rhms.gui.comparison.window import ComparisonWindow
 from rhms.gui.dialogs.annotation import AnnotationDialog
@@ -32,7 +34,6 @@ from rhms.gui.trace.paper_controls import PaperControls
 from rhms.gui.trace.playback import Playback
 from rhms.gui.widgets import column, splitter, stretched, surface
 from rhms.i18n import length, tr
-from rhms.paper.marks import Event, Marks
 from rhms.paper.painter import captions, printouts
 from rhms.paper.painter.summary_pages import summary_pages
 from rhms.paper.settings import Layout, Reversal
@@ -61,7 +62,7 @@ class ReadingPage(QWidget):
         self._desk, self._bench, self._preferences = bench.desk, bench, preferences
         self._shows_previous, self._reversal = True, Reversal.NONE
         self._shown: list[Shown] = []
-        self._previous_marks: Marks | None = None
+        self._previous_reviewed: ReviewedExam | None = None
         self.annotator = Annotator(bench)
         self.banner = Banner(self._desk.station.is_demo)
         self.area = TraceArea(preferences.paper, 2)
@@ -214,7 +215,7 @@ class ReadingPage(QWidget):
 
     def step_in_family(self, family: int) -> None:
         """To its next beat after the selected event, going round."""
-        if (marks := self._bench.marks) and (findings := marks.findings):
+        if (reviewed := self._bench.reviewed) and (findings := reviewed.findings):
             beats_s, selected = findings.beats_s[findings.families == family], self.annotator.selected
             place = int(beats_s.searchsorted(selected.mark.time_s + 0.01)) if selected else 0
             self.annotator.select(event := Event.beat(float(beats_s[place % len(beats_s)])))
@@ -257,12 +258,12 @@ class ReadingPage(QWidget):
         self.area.setFocus()
 
     def compare(self) -> None:
-        exam, marks, figures = self._desk.exam, self._bench.marks, self._bench.figures
-        if not (exam and marks and figures):
+        exam, reviewed, figures = self._desk.exam, self._bench.reviewed, self._bench.figures
+        if not (exam and reviewed and figures):
             return
         session, formula = self._desk.session, self._bench.formula
-        current = Reading(exam, marks.detected)
-        take = None if self.report.editor.isReadOnly() else self.report.add_text
+        current = Reading(exam, reviewed.detected)
+        take = self.report.add_text if self.report.state.can_edit_text else None
         model = Comparison(self, session, current, figures, formula)
         ComparisonWindow(self, session, self._preferences, model, self.area.settings, take).open()
 
@@ -286,7 +287,7 @@ class ReadingPage(QWidget):
             self._desk.station,
             name,
             lambda size: (
-                summary_pages(subject.marks, self.area.settings, size, history)
+                summary_pages(subject.reviewed, self.area.settings, size, history)
                 if is_summary
                 else printouts.report_pages(subject, size, formula)
             ),
@@ -295,18 +296,18 @@ class ReadingPage(QWidget):
         ).open()
 
     def _exams(self, case: Case | None) -> list[Shown]:
-        if case is None or (marks := self._bench.marks) is None:
+        if case is None or (reviewed := self._bench.reviewed) is None:
             return []
         exam = case.current.exam
-        shown = [Shown(exam, marks, tr("This exam"), reversal=self._reversal)]
+        shown = [Shown(exam, reviewed, tr("This exam"), reversal=self._reversal)]
         if self.review.is_open and not self.markers.is_open:
             return [replace(shown[0], has_bar=False)]
         if self.markers.is_open:
-            return [replace(shown[0], beat=marks.median_beat)]
+            return [replace(shown[0], beat=reviewed.median_beat)]
         if (previous := case.previous) and self._shows_previous and previous.exam.starts and exam.starts:
-            record, known = previous.exam.record, self._previous_marks
+            record, known = previous.exam.record, self._previous_reviewed
             if not (known and known.record is record and known.detected is previous.findings):
-                self._previous_marks = known = Marks(record, record.annotations, previous.findings)
+                self._previous_reviewed = known = ReviewedExam(record, record.annotations, previous.findings)
             title = tr("PREVIOUS, {0} earlier").format(
                 length(seconds_between(previous.exam.starts, exam.starts))
             )

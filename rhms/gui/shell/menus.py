@@ -19,7 +19,7 @@ from rhms.gui.shell.actions import Actions
 from rhms.gui.trace.area import Arrangement
 from rhms.i18n import tr
 from rhms.paper.display_record import can_correct_reversal
-from rhms.paper.marks import Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter.captions import beat_class_names, reversal_names
 from rhms.paper.settings import Reversal
 
@@ -89,7 +89,7 @@ class Menus:
         actions["accept"].setEnabled(annotator.can_accept)
         actions["reject"].setEnabled(annotator.can_reject)
         actions.enable((f"class/{letter}" for letter in beat_class_names()), annotator.beat_s is not None)
-        findings = marks.findings if (marks := self._window.bench.marks) else None
+        findings = reviewed.findings if (reviewed := self._window.bench.reviewed) else None
         actions["unmark"].setEnabled(bool(findings and findings.moved_ms))
         actions["undo"].setEnabled(self._room.history.can_undo)
         actions["redo"].setEnabled(self._room.history.can_redo)

@@ -14,7 +14,7 @@ from rhms.gui.trace.calipers import Calipers
 from rhms.gui.trace.pane import Pane, Shown
 from rhms.gui.trace.viewport import fitting_scale
 from rhms.i18n import tr
-from rhms.paper.marks import Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import PaperSettings
 
 _MIN_SCALE, _MAX_SCALE = 1.0, 60.0

@@ -7,10 +7,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSize
 from PySide6.QtGui import QPainter, QPixmap
 
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.trace.viewport import Viewport
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter.canvas import Canvas
 from rhms.paper.painter.sheet import paint_sheet
 from rhms.record import ReadError
@@ -23,7 +24,7 @@ _TOP_BAND_PX = 18
 class SheetContents:
     """Everything that decides what the sheet looks like."""
 
-    marks: Marks
+    reviewed: ReviewedExam
     overlays: frozenset[Overlay]
     viewport: Viewport
     others: Sequence[DisplayRecord] = ()
@@ -95,7 +96,12 @@ class PaperItem(_Item):
         with QPainter(self._picture) as painter:
             try:
                 paint_sheet(
-                    scene.canvas(painter), view.exhibit, view.sheet, scene.marks, scene.overlays, scene.others
+                    scene.canvas(painter),
+                    view.exhibit,
+                    view.sheet,
+                    scene.reviewed,
+                    scene.overlays,
+                    scene.others,
                 )
             except ReadError as error:  # A long record's samples are read as they are shown.
                 painter.fillRect(self._picture.rect(), theme.current().ink.gap)

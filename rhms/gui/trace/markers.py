@@ -135,7 +135,7 @@ class Markers(Tool):
 
     def _findings(self, scene: SheetContents) -> Findings | None:
         """If their median beat is what is on screen."""
-        findings, beat = scene.marks.findings, scene.viewport.exhibit.beat
+        findings, beat = scene.reviewed.findings, scene.viewport.exhibit.beat
         return findings if self.is_chosen and findings and beat and beat is findings.median_beat else None
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
+from rhms.clinic.reading.events import Event, EventKind
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROWS, Tool, TraceView
-from rhms.paper.marks import Event, Kind, Overlay, places
+from rhms.paper.overlay_layout import Overlay, places
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.overlays import BEAT_ROW_PX, EPISODE_ROW_PX
 from rhms.record import Annotation
@@ -59,7 +60,7 @@ class Marking(Tool):
             return False
         detection = _detection_at(scene, point)
         held = None if detection else self._annotation_at(scene, point)
-        self._annotator.select(detection or (Event(Kind.ANNOTATION, held.mark) if held else None))
+        self._annotator.select(detection or (Event(EventKind.ANNOTATION, held.mark) if held else None))
         if detection or not self.is_chosen or not sheet.left_mm <= point.x() <= sheet.width_mm:
             return False
         lead = exhibit.recorded_lead(sheet.cell_at(point.x(), point.y()).lead)
@@ -99,7 +100,7 @@ class Marking(Tool):
         mark = self._preview or (selected.mark if selected else None)
         if mark is None or port.exhibit.beat:
             return
-        is_detected = selected and selected.kind is not Kind.ANNOTATION and not self._preview
+        is_detected = selected and selected.kind is not EventKind.ANNOTATION and not self._preview
         colour = canvas.ink.detected if is_detected else canvas.ink.annotated
         for place in places(mark, port.exhibit, port.sheet):
             top, bottom = max(place.top, canvas.visible.top()), min(place.bottom, canvas.visible.bottom())
@@ -115,7 +116,7 @@ class Marking(Tool):
             return None
         port, selected = scene.viewport, self._annotator.annotation
         hits: list[tuple[float, _Held]] = []
-        for mark in scene.marks.annotations_between(port.sheet.start_s, port.sheet.end_s):
+        for mark in scene.reviewed.annotations_between(port.sheet.start_s, port.sheet.end_s):
             for place in (
                 p for p in places(mark, port.exhibit, port.sheet) if p.top <= point.y() <= p.bottom
             ):
@@ -135,10 +136,14 @@ def _detection_at(scene: SheetContents, point: QPointF) -> Event | None:
     depth_px, time_s = (point.y() - scene.visible_mm.top()) * port.scale, port.sheet.time_s(point.x())
     if depth_px <= BEAT_ROW_PX and Overlay.QRS in scene.overlays:
         reach_s = 1.5 * _GRIP_PX / port.scale / port.settings.speed_mm_s
-        if len(near_s := scene.marks.beats_between(time_s - reach_s, time_s + reach_s)[0]):
+        if len(near_s := scene.reviewed.beats_between(time_s - reach_s, time_s + reach_s)[0]):
             return Event.beat(float(near_s[abs(near_s - time_s).argmin()]))
     if depth_px <= BEAT_ROW_PX + EPISODE_ROW_PX:
-        shown = (e for e in scene.marks.episodes if e.kind is not Kind.AF or Overlay.AF in scene.overlays)
+        shown = (
+            e
+            for e in scene.reviewed.detected_events
+            if e.kind is not EventKind.AF or Overlay.AF in scene.overlays
+        )
         return next(
             (event for event in shown if event.mark.time_s <= time_s <= (event.mark.end_s or 0)), None
         )

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from rhms.gui import theme
 from rhms.gui.trace.view import TraceView
 from rhms.i18n import tr
-from rhms.paper.marks import Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter.canvas import tint
 
 _MARGIN_PX = 8
@@ -25,7 +25,7 @@ class Overview(QWidget):
         scene, colours = self._view.scene_shown, theme.current()
         if scene is None:
             return
-        signal = scene.marks.record.signal
+        signal = scene.reviewed.record.signal
         first_s, last_s = scene.viewport.shown_s
         px_per_s = (self.width() - 2 * _MARGIN_PX) / (signal.end_s - signal.start_s)
 
@@ -39,12 +39,12 @@ class Overview(QWidget):
             painter.fillRect(span(signal.start_s, signal.end_s, 7.5), QColor(colours.border))
             for block in signal.blocks:
                 painter.fillRect(span(block.start_s, signal.block_end_s(block), 5), tint(colours.faint, 0.45))
-            for unreadable in scene.marks.findings.unreadable_s if scene.marks.findings else ():
+            for unreadable in scene.reviewed.findings.unreadable_s if scene.reviewed.findings else ():
                 painter.fillRect(span(*unreadable, 5), QColor(colours.faint))
-            if scene.marks.findings and Overlay.AF in scene.overlays:
-                for episode in scene.marks.findings.af_episodes_s:
+            if scene.reviewed.findings and Overlay.AF in scene.overlays:
+                for episode in scene.reviewed.findings.af_episodes_s:
                     painter.fillRect(span(*episode, 4), QColor(colours.ink.detected))
-            for pause in scene.marks.findings.pauses_s if scene.marks.findings else ():
+            for pause in scene.reviewed.findings.pauses_s if scene.reviewed.findings else ():
                 painter.fillRect(span(*pause, 3), QColor(colours.alarm))
             painter.setPen(QPen(QColor(colours.accent), 2))
             painter.setBrush(tint(colours.accent, 0.15))

@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
 
 from rhms.clinic.exams.model import Exam
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.overview import Overview
 from rhms.gui.trace.view import TraceView
@@ -15,7 +16,7 @@ from rhms.gui.widgets import SEPARATOR, Label, column, row
 from rhms.gui.worklist.words import status_text
 from rhms.i18n import length, when
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions
 from rhms.paper.painter.printouts import PrintedExam
 from rhms.paper.settings import PaperSettings, Reversal
@@ -32,7 +33,7 @@ class Shown:
     """What a pane is to show."""
 
     exam: Exam
-    marks: Marks
+    reviewed: ReviewedExam
     title: str
     role: str = "heading"
     reversal: Reversal = Reversal.NONE
@@ -85,7 +86,7 @@ class Pane(QWidget):
             self.exhibit, self._others = None, ()
             return
         exam, known = shown.exam, self.exhibit
-        beat = shown.beat or exam.record.median_beat or shown.marks.median_beat
+        beat = shown.beat or exam.record.median_beat or shown.reviewed.median_beat
         wanted = (exam.record, settings, beat if settings.layout.is_median else None, shown.reversal)
         if known is None or wanted != (known.record, known.wanted, known.median_beat, known.reversal):
             self.exhibit = known = DisplayRecord(*wanted)
@@ -113,7 +114,7 @@ class Pane(QWidget):
         )
         if before and (before.exhibit.beat is None) == (self.exhibit.beat is None):
             port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
-        view.present(SheetContents(self.shown.marks, overlays, port, self._others))
+        view.present(SheetContents(self.shown.reviewed, overlays, port, self._others))
 
     def subject(self) -> PrintedExam | None:
         """What is on screen, to be printed. A resting ECG is printed from its start, wherever the view is."""
@@ -123,7 +124,7 @@ class Pane(QWidget):
         is_resting = port.signal.end_s - port.signal.start_s <= _RESTING_S
         return PrintedExam(
             port.exhibit,
-            scene.marks,
+            scene.reviewed,
             scene.overlays,
             port.signal.start_s if is_resting else port.start_s,
             scene.others,

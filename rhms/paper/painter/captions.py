@@ -2,9 +2,10 @@
 
 from rhms.analysis.interpretation import Verdict
 from rhms.analysis.signal.unreadable import UnreadableCause
+from rhms.clinic.reading.bandwidth import is_diagnostic
+from rhms.clinic.reading.events import Event, EventKind
 from rhms.i18n import tr, when
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Event, Kind
 from rhms.paper.settings import Reversal
 from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
 
@@ -61,12 +62,11 @@ def alterations(exhibit: DisplayRecord) -> list[str]:
         if hz
     ]
     if filters:
-        is_diagnostic = not 0 < settings.low_pass_hz < 100
-        notes.append(
-            (tr("Filtered: {0}") if is_diagnostic else tr("Filtered: {0} (not diagnostic)")).format(
-                ", ".join(filters)
-            )
-        )
+        if is_diagnostic(settings.low_pass_hz):
+            wording = tr("Filtered: {0}")
+        else:
+            wording = tr("Filtered: {0} (not diagnostic)")
+        notes.append(wording.format(", ".join(filters)))
     return notes
 
 
@@ -154,7 +154,7 @@ def beat_class_names() -> dict[str, str]:
 
 def event_name(event: Event, *, is_accepted: bool = False) -> str:
     label = event.mark.label
-    if event.kind is Kind.UNREADABLE:
+    if event.kind is EventKind.UNREADABLE:
         faults = {
             UnreadableCause.MISSING: tr("missing"),
             UnreadableCause.FLAT: tr("flat"),
@@ -164,14 +164,14 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
         }
         return tr("Not analysed: {0}").format(faults[UnreadableCause(label)])
     return {
-        Kind.ANNOTATION: label,
-        Kind.EPISODE: label,
-        Kind.BEAT: tr("QRS (accepted)") if is_accepted else tr("Detected QRS"),
-        Kind.AF: tr("AF (accepted)") if is_accepted else tr("Possible AF (unconfirmed)"),
-        Kind.PAUSE: tr("No beat detected"),
-        Kind.FIBRILLATION: tr("Possible VF (unconfirmed)"),
-        Kind.ALARM: tr("ALARM: {0}").format(label),
-        Kind.ACTIVITY: tr("Activity: {0}").format(label),
+        EventKind.ANNOTATION: label,
+        EventKind.EPISODE: label,
+        EventKind.BEAT: tr("QRS (accepted)") if is_accepted else tr("Detected QRS"),
+        EventKind.AF: tr("AF (accepted)") if is_accepted else tr("Possible AF (unconfirmed)"),
+        EventKind.PAUSE: tr("No beat detected"),
+        EventKind.FIBRILLATION: tr("Possible VF (unconfirmed)"),
+        EventKind.ALARM: tr("ALARM: {0}").format(label),
+        EventKind.ACTIVITY: tr("Activity: {0}").format(label),
     }[event.kind]
 
 

@@ -64,7 +64,7 @@ def sentence(before: Figures, after: Figures, formula: QtcFormula) -> str:
         tr("{0} {1}, was {2}").format(name(c), amount(c.figure, c.after), amount(c.figure, c.before))
         for c in notable
     ]
-    if None not in (before.is_irregular, after.is_irregular) and before.is_irregular != after.is_irregular:
+    if comparison.has_regularity_changed(before, after):
         parts.insert(0, tr("RR is now irregular") if after.is_irregular else tr("RR is no longer irregular"))
     if slight:
         parts.append(tr("little change in {0}").format(", ".join(map(name, slight))))

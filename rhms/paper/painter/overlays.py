@@ -6,9 +6,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 
+from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import tr
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Event, Kind, Marks, Overlay, places
+from rhms.paper.overlay_layout import Overlay, places
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import event_name
 from rhms.paper.sheet import Sheet
@@ -24,21 +26,21 @@ _MAX_LABEL_LETTERS = 60
 
 
 def paint_overlays(
-    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, marks: Marks, shown: Collection[Overlay]
+    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, reviewed: ReviewedExam, shown: Collection[Overlay]
 ) -> None:
-    if marks.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
-        _paint_beats(canvas, sheet, marks, shown)
-    for event in marks.episodes_between(sheet.start_s, sheet.end_s):
-        if event.kind is not Kind.AF or Overlay.AF in shown:
-            _paint_episode(canvas, sheet, event, marks.is_accepted(event))
+    if reviewed.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
+        _paint_beats(canvas, sheet, reviewed, shown)
+    for event in reviewed.detected_events_between(sheet.start_s, sheet.end_s):
+        if event.kind is not EventKind.AF or Overlay.AF in shown:
+            _paint_episode(canvas, sheet, event, reviewed.is_event_accepted(event))
     if Overlay.ANNOTATIONS in shown:
         labels = _Labels(canvas)
-        for event in sorted(marks.context, key=lambda event: event.kind is not Kind.ALARM):
+        for event in sorted(reviewed.context_events, key=lambda event: event.kind is not EventKind.ALARM):
             if sheet.start_s <= event.mark.time_s <= sheet.end_s:
-                colour = canvas.ink.alarm if event.kind is Kind.ALARM else canvas.ink.faint_text
+                colour = canvas.ink.alarm if event.kind is EventKind.ALARM else canvas.ink.faint_text
                 labels.on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
         _paint_annotations(
-            canvas, exhibit, sheet, marks.annotations_between(sheet.start_s, sheet.end_s), labels
+            canvas, exhibit, sheet, reviewed.annotations_between(sheet.start_s, sheet.end_s), labels
         )
 
 
@@ -49,10 +51,10 @@ def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
     return QRectF(left_mm, canvas.visible.top(), max(right_mm - left_mm, 0), canvas.visible.height())
 
 
-def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[Overlay]) -> None:
+def _paint_beats(canvas: Canvas, sheet: Sheet, reviewed: ReviewedExam, shown: Collection[Overlay]) -> None:
     ink, area = canvas.ink, canvas.visible
     canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), ink.paper)
-    beats_s, rr_s, labels = marks.beats_between(sheet.start_s, sheet.end_s)
+    beats_s, rr_s, labels = reviewed.beats_between(sheet.start_s, sheet.end_s)
     if Overlay.QRS in shown:
         is_normal, side_mm = labels == "N", canvas.mm(14)
         canvas.triangles(
@@ -80,12 +82,16 @@ def _paint_beats(canvas: Canvas, sheet: Sheet, marks: Marks, shown: Collection[O
 def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool) -> None:
     ink, top_mm = canvas.ink, canvas.visible.top() + canvas.mm(BEAT_ROW_PX)
     colour = (
-        ink.annotated if is_accepted else ink.faint_text if event.kind is Kind.UNREADABLE else ink.detected
+        ink.annotated
+        if is_accepted
+        else ink.faint_text
+        if event.kind is EventKind.UNREADABLE
+        else ink.detected
     )
     area = band(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
-    if event.kind is Kind.UNREADABLE:
+    if event.kind is EventKind.UNREADABLE:
         canvas.fill(area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX)), tint(colour, 0.12))
-    elif event.kind is not Kind.AF:  # Below the bar of AF, within which it may lie.
+    elif event.kind is not EventKind.AF:  # Below the bar of AF, within which it may lie.
         colour, top_mm = ink.alarm, top_mm + canvas.mm(4)
     canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
     words = event_name(event, is_accepted=is_accepted)

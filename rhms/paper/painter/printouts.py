@@ -10,16 +10,18 @@ from PySide6.QtCore import QRectF
 from rhms.analysis.interpretation import Verdict
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.comparison import Figures
-from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import Measured, MeasuredBy, Quantity
+from rhms.clinic.reading.reporting import has_confirmed_report
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import length, tr, when
 from rhms.paper import sheet as paper
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions, figures
 from rhms.paper.painter.canvas import PRINT_INK
 from rhms.paper.painter.page import MARGIN_MM, WIDTH_MM, Page, PaperSize, TextLine, fitting, wrapped
 from rhms.paper.painter.sheet import paint_sheet
-from rhms.record import Record, ReportStatus, times
+from rhms.record import Record, times
 from rhms.version import VERSION
 
 USUAL_S = 10.0
@@ -38,7 +40,7 @@ class PrintedExam:
     """One exam as it is to be printed."""
 
     exhibit: DisplayRecord
-    marks: Marks
+    reviewed: ReviewedExam
     overlays: Collection[Overlay]
     start_s: float
     others: Sequence[DisplayRecord] = ()
@@ -66,7 +68,7 @@ def report_pages(
             if fitting(lines, _HEADER_MM) < len(lines):
                 lines = lines[: fitting(lines, _HEADER_MM - continued[0].height_mm)] + continued
             page.write(size.left_mm + x_mm, MARGIN_MM, lines)
-        _write_measurements(page, size.left_mm + 88, Measured.of(record, subject.marks.findings, formula))
+        _write_measurements(page, size.left_mm + 88, subject.reviewed.measurements(formula))
         draw_sheet(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - FOOTER_MM)
         pages.append(page)
     if any(fitting(lines, _HEADER_MM) < len(lines) for _, lines in columns):
@@ -128,8 +130,7 @@ def _identity(record: Record) -> str:
 
 
 def _state(record: Record) -> str:
-    report = record.signed_report
-    return tr("CONFIRMED") if report and report.status is ReportStatus.CONFIRMED else tr("UNCONFIRMED")
+    return tr("CONFIRMED") if has_confirmed_report(record) else tr("UNCONFIRMED")
 
 
 def _legend_of(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> list[TextLine]:
@@ -172,7 +173,7 @@ def _signed_lines(record: Record) -> list[TextLine]:
 
 
 def report_lines(subject: PrintedExam) -> Iterator[TextLine]:
-    record, reading = subject.exhibit.record, subject.marks.interpretation
+    record, reading = subject.exhibit.record, subject.reviewed.interpretation
     yield TextLine(_state(record), 14, bold=True)
     yield from _signed_lines(record)
     if record.signed_report:
@@ -200,21 +201,12 @@ def report_lines(subject: PrintedExam) -> Iterator[TextLine]:
 
 def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
     """Each figure with who measured it."""
+    source_names = {MeasuredBy.READER: tr("reader"), MeasuredBy.DEVICE: tr("device"), MeasuredBy.RHMS: "RHMS"}
     names, values, sources = [], [], []
     for quantity, value in ((q, measured.best[q]) for q in Quantity if q in measured.best):
-        source = (
-            tr("reader")
-            if quantity in measured.reader
-            else tr("device")
-            if quantity in measured.device
-            else "RHMS"
-        )
-        is_ours = source == "RHMS"
-        if quantity is Quantity.QTC:
-            source, is_ours = (
-                measured.formula.value,
-                Quantity.QT not in {**measured.device, **measured.reader},
-            )
+        measured_by = measured.source_of(quantity)
+        is_ours = measured_by is MeasuredBy.RHMS
+        source = measured.formula.value if quantity is Quantity.QTC else source_names[measured_by]
         names.append(TextLine(figures.figure_name(quantity), bold=True))
         values.append(TextLine(figures.amount(quantity, value), italic=is_ours))
         sources.append(TextLine(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))
@@ -239,7 +231,7 @@ def draw_sheet(page: Page, subject: PrintedExam, start_s: float, top_mm: float, 
         paint_sheet,
         exhibit=exhibit,
         sheet=sheet,
-        marks=subject.marks,
+        reviewed=subject.reviewed,
         shown=subject.overlays,
         others=subject.others,
     )

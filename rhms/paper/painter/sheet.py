@@ -7,10 +7,11 @@ from dataclasses import astuple
 import numpy as np
 from PySide6.QtCore import QRectF
 
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import length, tr
 from rhms.paper import traces
 from rhms.paper.display_record import PLETHYSMOGRAM, DisplayRecord
-from rhms.paper.marks import Marks, Overlay
+from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter.canvas import DASHES, Canvas, tint
 from rhms.paper.painter.overlays import AXIS_PX, band, paint_overlays
 from rhms.paper.settings import Layout
@@ -28,7 +29,7 @@ def paint_sheet(
     canvas: Canvas,
     exhibit: DisplayRecord,
     sheet: Sheet,
-    marks: Marks,
+    reviewed: ReviewedExam,
     shown: Collection[Overlay],
     others: Sequence[DisplayRecord] = (),
 ) -> None:
@@ -42,7 +43,7 @@ def paint_sheet(
     else:
         _paint_gaps(canvas, sheet, exhibit.signal)
         _paint_time_axis(canvas, sheet, exhibit.record)
-        paint_overlays(canvas, exhibit, sheet, marks, shown)
+        paint_overlays(canvas, exhibit, sheet, reviewed, shown)
     _paint_lead_names(canvas, sheet, exhibit)
     for other, colour, dashes in zip(others, canvas.ink.others, DASHES, strict=False):
         for trace in traces.traces(other, sheet):

@@ -1,14 +1,14 @@
 """A long recording's totals and episodes in words, for the screen and the page."""
 
-import math
 from collections.abc import Iterable
 
 from rhms.analysis.holter.episodes import RATE_BEATS, Episode, EpisodeKind
 from rhms.analysis.holter.totals import Period, Totals
 from rhms.analysis.interpretation.terms import signed
+from rhms.clinic.reading.comparison import af_burdens
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import clock, length, tr, when
-from rhms.paper.marks import LONG_S, Marks
-from rhms.record import Record, times
+from rhms.record import Record
 from rhms.storage.entries import CatalogueEntry
 
 _COUNTED = (EpisodeKind.COUPLET, EpisodeKind.V_RUN, EpisodeKind.S_RUN, EpisodeKind.PAUSE)
@@ -55,8 +55,8 @@ def percent(share: float | None) -> str:
     )
 
 
-def sections(totals: Totals, marks: Marks) -> dict[str, Rows]:
-    record, whole, hrv = marks.record, totals.whole, totals.variability
+def sections(totals: Totals, reviewed: ReviewedExam) -> dict[str, Rows]:
+    record, whole, hrv = reviewed.record, totals.whole, totals.variability
 
     def at(time_s: float) -> str:
         return clock(record, time_s, day=True)
@@ -157,23 +157,16 @@ def hourly(totals: Totals, record: Record) -> list[list[str]]:
 
 def burdens(history: Iterable[CatalogueEntry], this: Record, totals: Totals) -> list[list[str]]:
     """AF in the patient's long recordings, oldest first, with the titles before them."""
-    starts = this.clock_time(this.signal.start_s)
-    found = [
-        (entry.starts, entry.recorded_s, entry.triage.af_burden, "")
-        for entry in history
-        if entry.triage and entry.recorded_s >= LONG_S
-    ]
-    found.append((starts, this.signal.recorded_s, totals.af_burden, tr("this one")))
-    found.sort(key=lambda each: times.instant(each[0]) if each[0] else -math.inf)
-    rows = [
-        [when(time), length(recorded_s), percent(burden), note] for time, recorded_s, burden, note in found
-    ]
+    rows = []
+    for burden in af_burdens(history, this, totals.af_burden):
+        note = tr("this one") if burden.is_this_exam else ""
+        rows.append([when(burden.starts), length(burden.recorded_s), percent(burden.share), note])
     return [[tr("Recording"), tr("Length"), tr("AF burden"), ""], *rows] if len(rows) > 1 else []
 
 
-def as_text(totals: Totals, marks: Marks) -> str:
+def as_text(totals: Totals, reviewed: ReviewedExam) -> str:
     """For a report."""
     lines = (
-        "; ".join(f"{name} {value}" for name, value in rows) for rows in sections(totals, marks).values()
+        "; ".join(f"{name} {value}" for name, value in rows) for rows in sections(totals, reviewed).values()
     )
     return "\n".join(f"{line}." for line in lines)

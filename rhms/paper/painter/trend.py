@@ -14,8 +14,9 @@ from rhms.analysis import spans
 from rhms.analysis.findings import Labels
 from rhms.analysis.holter.episodes import EpisodeKind
 from rhms.analysis.spans import Span
+from rhms.clinic.reading.events import EventKind
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import clock, tr
-from rhms.paper.marks import Kind, Marks
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import vital_name
 from rhms.paper.sheet import Number
@@ -36,7 +37,7 @@ class Trend:
     """`canvas` has pixels for its millimetres: a scale of 1."""
 
     canvas: Canvas
-    marks: Marks
+    reviewed: ReviewedExam
     span: Span
 
     def paint(self) -> None:
@@ -44,9 +45,9 @@ class Trend:
         canvas.fill(canvas.visible, ink.paper)
         whole = self._area(canvas.visible.top() + 4, canvas.visible.height() - 4 - _AXIS_PX)
         plot = whole.adjusted(0, 0, 0, -_LANE_PX * len(lanes) - 2)
-        if findings := self.marks.findings:
+        if findings := self.reviewed.findings:
             self._bands(plot, findings.unreadable_s, tint(ink.faint_text, 0.28))
-        gaps_s = spans.without([self.span], self.marks.record.signal.spans_s)
+        gaps_s = spans.without([self.span], self.reviewed.record.signal.spans_s)
         self._bands(whole, gaps_s, ink.gap)
         self._axis(whole)
         self._rates(plot)
@@ -63,7 +64,7 @@ class Trend:
             paint(lane)
 
     def _lanes(self) -> list[tuple[str, Painting]]:
-        marks, ink, record = self.marks, self.canvas.ink, self.marks.record
+        reviewed, ink, record = self.reviewed, self.canvas.ink, self.reviewed.record
 
         def lane(
             *layers: tuple[Sequence[Span], str], words: Sequence[tuple[float, str]] = ()
@@ -76,14 +77,16 @@ class Trend:
             return paint if words or any(found for found, _ in layers) else None
 
         def of(*kinds: EpisodeKind) -> list[Span]:
-            return [episode.span for episode in marks.listed if episode.kind in kinds]
+            return [episode.span for episode in reviewed.holter_episodes if episode.kind in kinds]
 
-        alarms = [(event.mark.time_s,) * 2 for event in marks.context if event.kind is Kind.ALARM]
+        alarms = [
+            (event.mark.time_s,) * 2 for event in reviewed.context_events if event.kind is EventKind.ALARM
+        ]
         af_s, grave = (
-            marks.findings.af_episodes_s if marks.findings else [],
+            reviewed.findings.af_episodes_s if reviewed.findings else [],
             of(EpisodeKind.PAUSE, EpisodeKind.FIBRILLATION),
         )
-        activities = [(mark.time_s, mark.label) for mark in marks.activities]
+        activities = [(mark.time_s, mark.label) for mark in reviewed.activities]
         lanes = (
             (tr("Unread"), lane((record.unread_s, ink.annotated))),
             (tr("AF, pauses"), lane((af_s, ink.detected), (grave, ink.alarm))),
@@ -141,7 +144,7 @@ class Trend:
                     free = canvas.text(x + 3, lane.center().y(), text, canvas.ink.text, size=9) + 8
 
     def _axis(self, area: QRectF) -> None:
-        canvas, record, (start_s, end_s) = self.canvas, self.marks.record, self.span
+        canvas, record, (start_s, end_s) = self.canvas, self.reviewed.record, self.span
         least_s = _TICK_PX * (end_s - start_s) / area.width()
         step_s = next((step for step in _TICKS_S if step >= least_s), 86_400 * math.ceil(least_s / 86_400))
         past_s = record.past_midnight_s
@@ -157,7 +160,7 @@ class Trend:
                 )
 
     def _rates(self, plot: QRectF) -> None:
-        canvas, ink, findings = self.canvas, self.canvas.ink, self.marks.findings
+        canvas, ink, findings = self.canvas, self.canvas.ink, self.reviewed.findings
         if findings is None:
             canvas.text(
                 plot.center().x(), plot.center().y(), tr("Not analysed yet"), ink.faint_text, anchor=0.5
@@ -167,7 +170,7 @@ class Trend:
         inside = slice(inside.start, inside.stop, (inside.stop - inside.start) // _MOST_BEATS * 2 + 1)
         is_known = ~np.isnan(findings.rr_s[inside])
         beats_s, rr_s = findings.beats_s[inside][is_known], findings.rr_s[inside][is_known]
-        fastest = (self.marks.totals.whole.max_bpm if self.marks.totals else None) or 0
+        fastest = (self.reviewed.totals.whole.max_bpm if self.reviewed.totals else None) or 0
         top_bpm = next((top for top in _TOPS_BPM if top >= fastest), _TOPS_BPM[-1])
 
         def share(bpm: Number) -> Number:
