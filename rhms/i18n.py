@@ -62,3 +62,8 @@ def length(duration_s: float) -> str:
         ((minutes // 60, "h"), (minutes % 60, "min")) if minutes >= 60 else ((minutes, "min"), (seconds, "s"))
     )
     return " ".join(f"{value} {unit}" for value, unit in parts if value) or f"{duration_s:.1f} s"
+
+
+def display_unit(unit: str) -> str:
+    """Return a stored unit as a cardiology department writes it. Records and JSON keep `/min`."""
+    return "bpm" if unit == "/min" else unit
