@@ -1,13 +1,23 @@
-"""Translates the text that users see, and puts dates and durations into words.
+"""Translates the text that users see, and puts dates, durations and units into words.
 
 This module imports no Qt, so every layer can use it. The window installs Qt's translator at start-up.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from rhms.record import Record, times
+
+_MINUTES_PER_DAY = 24 * 60
+_MIN_MINUTES_SHOWN_AS_DAYS = 72 * 60
+
+_HEART_RATE_WORDS = frozenset(
+    {"heart", "heartrate", "hr", "pulse", "atrial", "ventricular", "rate"}
+    | {"min", "minimum", "mean", "average", "max", "maximum"}
+)
+"""A label names a rate of the heart if it has no other words than these."""
 
 _translator: Callable[[str], str] | None = None
 
@@ -24,46 +34,82 @@ def tr(text: str) -> str:
 
 
 def when(time: datetime | None, *, seconds: bool = False) -> str:
-    """On the clock of the place where it was recorded."""
+    """Return a date and time as the clock showed them at the place of recording."""
     if time is None:
         return tr("date unknown")
-    return f"{times.day_text(time)}, {time:%H:%M:%S}" if seconds else f"{times.day_text(time)}, {time:%H:%M}"
+    time_of_day = f"{time:%H:%M:%S}" if seconds else f"{time:%H:%M}"
+    return f"{times.day_text(time)}, {time_of_day}"
 
 
 def clock(record: Record, time_s: float, *, seconds: bool = True, day: bool = False) -> str:
-    """The time of day in a long recording; with no date, the time since its start."""
-    if (time := record.clock_time(time_s)) is None:
-        minutes, second = divmod(max(int(time_s), 0), 60)
-        return f"{minutes // 60}:{minutes % 60:02}" + f":{second:02}" * seconds
-    return f"{time.day} {times.MONTHS[time.month - 1][:3]} " * day + f"{time:%H:%M}" + f":{time:%S}" * seconds
+    """Return the time of day at a point in a Holter, or the time since its start if it has no date."""
+    time = record.clock_time(time_s)
+    if time is None:
+        return _elapsed_time_text(time_s, seconds=seconds)
+    time_of_day = f"{time:%H:%M:%S}" if seconds else f"{time:%H:%M}"
+    if not day:
+        return time_of_day
+    short_month = times.MONTHS[time.month - 1][:3]
+    return f"{time.day} {short_month} {time_of_day}"
+
+
+def _elapsed_time_text(time_s: float, *, seconds: bool) -> str:
+    total_minutes, second = divmod(max(int(time_s), 0), 60)
+    hour, minute = divmod(total_minutes, 60)
+    if seconds:
+        return f"{hour}:{minute:02}:{second:02}"
+    return f"{hour}:{minute:02}"
 
 
 def moment(since_1970_s: float) -> str:
-    """On the station's clock."""
+    """Return a Unix timestamp as a date and time on this computer's clock."""
     return when(datetime.fromtimestamp(since_1970_s))
 
 
-def whens(moments: Sequence[datetime | None]) -> list[str]:
-    """No two alike: with seconds where the minutes are the same, and numbered where those are too."""
-    minutes = Counter(map(when, moments))
-    texts = [when(time, seconds=minutes[when(time)] > 1) for time in moments]
-    return [
-        f"{text} ({texts[: place + 1].count(text)})" if texts.count(text) > 1 else text
-        for place, text in enumerate(texts)
-    ]
+def whens(date_times: Sequence[datetime | None]) -> list[str]:
+    """Return a different text for each date and time.
+
+    Those in the same minute are given with their seconds, and those in the same second are numbered.
+    """
+    count_by_minute = Counter(when(time) for time in date_times)
+    texts = [when(time, seconds=count_by_minute[when(time)] > 1) for time in date_times]
+    distinct_texts = []
+    for index, text in enumerate(texts):
+        if texts.count(text) > 1:
+            number = texts[: index + 1].count(text)
+            distinct_texts.append(f"{text} ({number})")
+        else:
+            distinct_texts.append(text)
+    return distinct_texts
 
 
 def length(duration_s: float) -> str:
-    """`10 s`, `3 min 20 s`, `26 h 5 min`, `40 days`."""
-    minutes, seconds = divmod(round(duration_s), 60)
-    if minutes >= 72 * 60:
-        return tr("{0} days").format(round(minutes / 1440))
-    parts = (
-        ((minutes // 60, "h"), (minutes % 60, "min")) if minutes >= 60 else ((minutes, "min"), (seconds, "s"))
-    )
-    return " ".join(f"{value} {unit}" for value, unit in parts if value) or f"{duration_s:.1f} s"
+    """Return a duration in words, such as `10 s`, `3 min 20 s`, `26 h 5 min` or `40 days`."""
+    total_minutes, seconds = divmod(round(duration_s), 60)
+    if total_minutes >= _MIN_MINUTES_SHOWN_AS_DAYS:
+        return tr("{0} days").format(round(total_minutes / _MINUTES_PER_DAY))
+    if total_minutes >= 60:
+        hours, minutes = divmod(total_minutes, 60)
+        amounts = {"h": hours, "min": minutes}
+    else:
+        amounts = {"min": total_minutes, "s": seconds}
+    text = " ".join(f"{value} {unit}" for unit, value in amounts.items() if value)
+    return text or f"{duration_s:.1f} s"
 
 
-def display_unit(unit: str) -> str:
-    """Return a stored unit as a cardiology department writes it. Records and JSON keep `/min`."""
-    return "bpm" if unit == "/min" else unit
+def display_unit(unit: str, label: str | None = None) -> str:
+    """Return a stored unit as a cardiology department writes it. Records and JSON keep `/min`.
+
+    Pass the label of any measurement that comes from a file. It may be a rate that is not the heart's, such
+    as respiration, and that stays in `/min`. A `Quantity` or a `VitalKind` needs no label.
+    """
+    if unit != "/min":
+        return unit
+    if label is None or _names_a_heart_rate(label):
+        return "bpm"
+    return unit
+
+
+def _names_a_heart_rate(label: str) -> bool:
+    words = re.findall(r"[^\W_]+", label.casefold())
+    return bool(words) and _HEART_RATE_WORDS.issuperset(words)

@@ -152,6 +152,11 @@ def beat_class_names() -> dict[str, str]:
     }
 
 
+def beat_letter(aami_class: str) -> str:
+    """Return the letter that stands for a class of beat on the trace. A paced beat is stored as Q."""
+    return "P" if aami_class == "Q" else aami_class
+
+
 def event_name(event: Event, *, is_accepted: bool = False) -> str:
     label = event.mark.label
     if event.kind is EventKind.UNREADABLE:
