@@ -11,8 +11,8 @@ __all__ = ["ReadError", "Record", "__version__", "read"]
 
 
 def read(path: str | PathLike[str]) -> Record:
-    """Reads an ECG file in any supported format, whatever it is called.
+    """Read an ECG file in any supported format, whatever it is called.
 
-    Raises `ReadError`, naming the file and the cause, if it cannot be read correctly.
+    Raise `ReadError`, naming the file and the cause, if it cannot be read correctly.
     """
     return formats.read(path)

@@ -1,3 +1,5 @@
+"""Runs the `rhms` command for `python -m rhms`."""
+
 from rhms.cli.main import main
 
 raise SystemExit(main())

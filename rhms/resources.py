@@ -4,7 +4,9 @@ from pathlib import Path
 
 
 def resource_path(name: str) -> Path:
-    """The file `resources/<name>`: inside the package in a wheel, beside it in a checkout."""
+    """Return the file `resources/<name>`, which a wheel has inside the package and a checkout beside it."""
     package = Path(__file__).parent
-    shipped = package / "_resources"
-    return (shipped if shipped.is_dir() else package.parent / "resources") / name
+    folder = package / "_resources"
+    if not folder.is_dir():
+        folder = package.parent / "resources"
+    return folder / name

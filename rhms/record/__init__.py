@@ -1,4 +1,4 @@
-"""What an exam is. Imports numpy, and nothing else of ours."""
+"""Defines what an exam is, whatever its format. This package imports numpy, and nothing else of ours."""
 
 from rhms.record.changes import AnnotationChanges
 from rhms.record.context import (

@@ -1,4 +1,4 @@
-"""Changes to a record's annotations, and the labels whose meaning RHMS knows."""
+"""Defines changes to a record's annotations, and the labels whose meaning RHMS knows."""
 
 import base64
 import zlib
@@ -12,12 +12,28 @@ from rhms.record.reading import Annotation
 from rhms.record.samples import Floats
 
 # Labels are stored in records, so they are never translated or respelled.
-AF, QRS = "AF", "QRS"
-REJECTED_AF, REJECTED_QRS = "Rejected AF", "Rejected QRS"
-BEAT_LABELS = tuple(f"Beat {aami_class}" for aami_class in "NSVFQ")
+AF = "AF"
+QRS = "QRS"
+ST = "ST episode"
+NOISE = "Noise"
+ACCEPTED = "Accepted"
+STRIP = "Report strip"
+
+# A reader's annotation with one of these labels cancels what the analysis found there.
+REJECTED_AF = "Rejected AF"
+REJECTED_QRS = "Rejected QRS"
+REJECTED_BEATS = "Rejected beats"
+REJECTED_ST = "Rejected ST episode"
+REJECTED_EVENT = "Rejected event"
+REJECTED_RATE = "Rejected rate"
+
+_AAMI_CLASSES = "NSVFQ"
+BEAT_LABELS = tuple(f"Beat {aami_class}" for aami_class in _AAMI_CLASSES)
+"""Each of these gives one beat its class."""
+GROUP_LABELS = {aami_class: f"Beats {aami_class}" for aami_class in _AAMI_CLASSES}
+"""Each of these gives a class to all the beats that its annotation lists."""
 WAVE_LABELS = ("P", QRS, "T", "P onset", "P end", "QRS onset", "QRS end", "T onset", "T end")
 RHYTHM_LABELS = ("Sinus rhythm", AF, "Atrial flutter", "SVT", "VT", "Bigeminy", "Pause", "Paced rhythm")
-NOISE = "Noise"
 BOUNDARY_LABELS = {
     "p_onset_ms": "Median P onset",
     "p_end_ms": "Median P end",
@@ -25,46 +41,66 @@ BOUNDARY_LABELS = {
     "qrs_end_ms": "Median QRS end",
     "t_end_ms": "Median T end",
 }
-"""By the field of `WaveBoundaries` that each one sets."""
-GROUP_LABELS = {aami_class: f"Beats {aami_class}" for aami_class in "NSVFQ"}
-REJECTED_BEATS = "Rejected beats"
-ST, REJECTED_ST = "ST episode", "Rejected ST episode"
-ACCEPTED, REJECTED_EVENT, STRIP = "Accepted", "Rejected event", "Report strip"
-REJECTED_RATE = "Rejected rate"
+"""Each of these moves a boundary of the median beat. Its key is the field of `WaveBoundaries`."""
 CORRECTIONS = frozenset(
-    (AF, QRS, REJECTED_AF, REJECTED_QRS, NOISE, REJECTED_BEATS, REJECTED_RATE, *GROUP_LABELS.values())
-) | {*BEAT_LABELS, *BOUNDARY_LABELS.values()}
-_MOST_BEATS = 10_000_000
+    {
+        AF,
+        QRS,
+        NOISE,
+        REJECTED_AF,
+        REJECTED_QRS,
+        REJECTED_BEATS,
+        REJECTED_RATE,
+        *BEAT_LABELS,
+        *GROUP_LABELS.values(),
+        *BOUNDARY_LABELS.values(),
+    }
+)
+"""An annotation with one of these labels corrects the analysis."""
+
+_INTERVAL_DTYPE = np.dtype("<u4")
+# No more beats than this are unpacked, so that a damaged list cannot fill the memory.
+_MAX_PACKED_BEATS = 10_000_000
 
 
 def packed(label: str, beats_s: Floats) -> Annotation:
-    """One annotation for many beats: the milliseconds from each to the next, deflated, in Base64."""
+    """Return one annotation that lists many beats.
+
+    The list is the milliseconds from each beat to the next, deflated, in Base64.
+    """
     beats_ms = np.unique(np.rint(1000 * beats_s).astype(np.int64))
-    steps = np.diff(beats_ms, prepend=beats_ms[0]).astype("<u4")
-    text = base64.b64encode(zlib.compress(steps.tobytes(), 1)).decode()
-    return Annotation(label, int(beats_ms[0]) / 1000, int(beats_ms[-1] + 1) / 1000, beats=text)
+    intervals_ms = np.diff(beats_ms, prepend=beats_ms[0]).astype(_INTERVAL_DTYPE)
+    deflated = zlib.compress(intervals_ms.tobytes(), zlib.Z_BEST_SPEED)
+    start_s = int(beats_ms[0]) / 1000
+    end_s = int(beats_ms[-1] + 1) / 1000
+    return Annotation(label, start_s, end_s, beats=base64.b64encode(deflated).decode())
 
 
-def unpacked(mark: Annotation) -> Floats:
-    """None at all, if the list is damaged."""
+def unpacked(annotation: Annotation) -> Floats:
+    """Return the times of the beats that an annotation lists, or none at all if the list is damaged."""
     try:
-        data = zlib.decompressobj().decompress(base64.b64decode(mark.beats or ""), 4 * _MOST_BEATS)
-        return np.asarray(mark.time_s + np.cumsum(np.frombuffer(data, "<u4"), dtype=np.int64) / 1000)
+        deflated = base64.b64decode(annotation.beats or "")
+        data = zlib.decompressobj().decompress(deflated, _INTERVAL_DTYPE.itemsize * _MAX_PACKED_BEATS)
+        offsets_ms = np.cumsum(np.frombuffer(data, _INTERVAL_DTYPE), dtype=np.int64)
+        return np.asarray(annotation.time_s + offsets_ms / 1000)
     except (ValueError, zlib.error):
         return np.empty(0)
 
 
-def marks_a_beat(mark: Annotation) -> bool:
-    return mark.label in BEAT_LABELS or (mark.label == QRS and mark.end_s is None)
+def marks_a_beat(annotation: Annotation) -> bool:
+    return annotation.label in BEAT_LABELS or (annotation.label == QRS and annotation.end_s is None)
 
 
-def marks_a_boundary(mark: Annotation) -> bool:
-    return mark.label in BOUNDARY_LABELS.values()
+def marks_a_boundary(annotation: Annotation) -> bool:
+    return annotation.label in BOUNDARY_LABELS.values()
 
 
 @dataclass(frozen=True)
 class AnnotationChanges:
-    """Annotations are values, so moving or relabelling one is removing it and adding another."""
+    """An edit of a record's annotations.
+
+    Annotations are values, so moving or relabelling one is removing it and adding another.
+    """
 
     removed: tuple[Annotation, ...] = ()
     added: tuple[Annotation, ...] = ()
@@ -73,20 +109,26 @@ class AnnotationChanges:
         return bool(self.removed or self.added)
 
     def reversed(self) -> "AnnotationChanges":
-        return AnnotationChanges(self.added, self.removed)
+        """Return the changes that undo these."""
+        return AnnotationChanges(removed=self.added, added=self.removed)
 
     def then(self, later: "AnnotationChanges") -> "AnnotationChanges":
-        """Both as one. What is added and removed again leaves no trace."""
-        removed, added = Counter(self.removed + later.removed), Counter(self.added + later.added)
-        return AnnotationChanges(tuple((removed - added).elements()), tuple((added - removed).elements()))
+        """Return these changes and later ones as one. What is added and removed again leaves no trace."""
+        removed = Counter(self.removed + later.removed)
+        added = Counter(self.added + later.added)
+        net_removed = removed - added
+        net_added = added - removed
+        return AnnotationChanges(tuple(net_removed.elements()), tuple(net_added.elements()))
 
     def applied_to(self, annotations: Iterable[Annotation]) -> list[Annotation]:
-        """In time order. Removing one that is not there does nothing."""
-        pending, kept = list(self.removed), []
-        times = {mark.time_s for mark in pending}
-        for mark in annotations:
-            if mark.time_s in times and mark in pending:
-                pending.remove(mark)
+        """Return the changed annotations in time order. Removing one that is not there does nothing."""
+        to_remove = list(self.removed)
+        # Looking up a time is much quicker than searching the list.
+        removed_times_s = {annotation.time_s for annotation in to_remove}
+        remaining = []
+        for annotation in annotations:
+            if annotation.time_s in removed_times_s and annotation in to_remove:
+                to_remove.remove(annotation)
             else:
-                kept.append(mark)
-        return sorted([*kept, *self.added], key=lambda mark: mark.time_s)
+                remaining.append(annotation)
+        return sorted([*remaining, *self.added], key=lambda annotation: annotation.time_s)

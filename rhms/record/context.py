@@ -1,4 +1,4 @@
-"""What surrounds the trace: devices, circumstances, vital signs, positions, alarms and access."""
+"""Defines what surrounds the trace: devices, circumstances, vital signs, positions, alarms and access."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Device:
+    """A recorder or another instrument, as the file describes it."""
+
     manufacturer: str | None = None
     model: str | None = None
     serial_number: str | None = None
@@ -42,6 +44,8 @@ class Bandwidth:
 
 @dataclass(frozen=True)
 class Circumstances:
+    """Where, why and by whom the exam was recorded."""
+
     study_id: str | None = None
     record_id: str | None = None
     institution: str | None = None
@@ -59,6 +63,8 @@ class Circumstances:
 
 
 class VitalKind(StrEnum):
+    """The vital signs that a record can hold."""
+
     SPO2 = "spo2"
     PULSE = "pulse"
     TEMPERATURE = "temperature"
@@ -68,29 +74,47 @@ class VitalKind(StrEnum):
 
     @property
     def label(self) -> str:
-        names = {
-            "spo2": "SpO2",
-            "co2": "CO2",
-            "systolic": "systolic pressure",
-            "diastolic": "diastolic pressure",
-        }
-        return names.get(self.value, self.value)
+        """The name as it is written inside a sentence."""
+        return _VITAL_LABELS[self]
 
     @property
     def unit(self) -> str:
-        return {"spo2": "%", "pulse": "/min", "temperature": "°C"}.get(self.value, "mmHg")
+        """The unit of its readings, as JSON output spells it."""
+        return _VITAL_UNITS[self]
+
+
+_VITAL_LABELS = {
+    VitalKind.SPO2: "SpO2",
+    VitalKind.PULSE: "pulse",
+    VitalKind.TEMPERATURE: "temperature",
+    VitalKind.CO2: "CO2",
+    VitalKind.SYSTOLIC: "systolic pressure",
+    VitalKind.DIASTOLIC: "diastolic pressure",
+}
+_VITAL_UNITS = {
+    VitalKind.SPO2: "%",
+    VitalKind.PULSE: "/min",
+    VitalKind.TEMPERATURE: "°C",
+    VitalKind.CO2: "mmHg",
+    VitalKind.SYSTOLIC: "mmHg",
+    VitalKind.DIASTOLIC: "mmHg",
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Vital:
+    """One reading of a vital sign."""
+
     kind: VitalKind
     time: datetime | None
     value: float
-    """In `kind.unit`, whatever unit the file used."""
+    """This is in `kind.unit`, whatever unit the file used."""
 
 
 @dataclass(frozen=True, slots=True)
 class Position:
+    """Where the patient was, in degrees north and east."""
+
     time: datetime | None
     latitude: float
     longitude: float
@@ -99,12 +123,16 @@ class Position:
 
 @dataclass(frozen=True)
 class Activity:
+    """What the patient was doing."""
+
     description: str
     time: datetime | None = None
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """An alarm that the sender put into the record."""
+
     cause: str
     time: datetime | None = None
 
@@ -119,6 +147,8 @@ class PulseWave:
 
 
 class Access(StrEnum):
+    """What the record's sender allows to be done with its file."""
+
     READ_WRITE = "read-write"
     READ_ONLY = "read-only"
     LOCKED = "locked"
@@ -129,5 +159,5 @@ class Restriction:
     """Which medical specialties the sender meant the record for."""
 
     listed_only: bool
-    """Whether others may see none of it, as opposed to a part."""
+    """If this is true, other specialties may see none of it. If not, they may see a part."""
     specialties: tuple[int, ...]

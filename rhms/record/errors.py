@@ -1,4 +1,4 @@
-"""The one family of errors. Each message is a sentence that can be shown to a user as it is."""
+"""Defines the one family of errors. Each message is a sentence that can be shown to a user as it is."""
 
 from enum import StrEnum
 from os import PathLike
@@ -9,7 +9,7 @@ class RhmsError(Exception):
 
 
 class ReadFailure(StrEnum):
-    """Why a file was refused, in terms that tell the inbox whether waiting could help."""
+    """Why a file was rejected, in terms that tell the inbox whether waiting could help."""
 
     NOT_AN_ECG = "not an ECG"
     UNRECOGNISED = "unrecognised"
@@ -43,7 +43,8 @@ class ReadError(FileError):
     ) -> None:
         """`missing` is the linked file that it lacks, if that is the cause."""
         super().__init__(path, cause)
-        self.fault, self.missing = fault, missing
+        self.fault = fault
+        self.missing = missing
 
 
 class WriteError(FileError):
@@ -55,12 +56,13 @@ class UnknownLeadError(RhmsError, LookupError):
 
 
 def describe(error: OSError) -> str:
-    """The system's reason, in a form that fits inside a sentence."""
+    """Return the system's reason, in a form that fits inside a sentence."""
     reason = error.strerror or str(error)
     return reason[:1].lower() + reason[1:]
 
 
 def sentence(error: OSError | RhmsError) -> str:
+    """Return an error as a sentence that can be shown to a user."""
     if isinstance(error, RhmsError):
         return str(error)
-    return f"{error.filename or 'The storage unit'}: {describe(error)}."
+    return f"{error.filename or 'The storage folder'}: {describe(error)}."

@@ -1,18 +1,26 @@
-"""Who was recorded, as the file describes them. What the file does not say is None or empty."""
+"""Describes who was recorded, as the file does. What the file does not say is None or empty."""
 
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 
-from rhms.record.times import MONTHS
+from rhms.record.times import short_month_name
+
+_MAX_AGE_BY_UNIT = {"years": 130, "months": 999, "weeks": 999, "days": 9999, "hours": 9999}
+# A child below this age is described in months.
+_AGE_IN_YEARS_FROM_MONTHS = 24
 
 
 class Sex(StrEnum):
+    """A patient's sex, where the file states it."""
+
     MALE = "male"
     FEMALE = "female"
 
 
 class AllergyKind(StrEnum):
+    """The groups into which a record sorts allergies."""
+
     RHINITIS = "rhinitis"
     ASTHMA = "asthma"
     DRUG = "drug"
@@ -22,38 +30,46 @@ class AllergyKind(StrEnum):
 
 @dataclass(frozen=True)
 class Allergy:
+    """One of a patient's allergies."""
+
     kind: AllergyKind
     name: str
     months: tuple[int, ...] = ()
-    """When a seasonal allergy is active; 1 is January."""
+    """A seasonal allergy is active in these months; 1 is January."""
 
     def __str__(self) -> str:
-        season = ", ".join(MONTHS[month - 1][:3] for month in self.months)
+        season = ", ".join(short_month_name(month) for month in self.months)
         return f"{self.name} ({season})" if season else self.name
 
 
 @dataclass(frozen=True)
 class Age:
+    """An age in the unit that suits it, such as 7 months or 64 years."""
+
     value: int
     unit: str
-    """`years`, `months`, `weeks`, `days` or `hours`."""
+    """This is `years`, `months`, `weeks`, `days` or `hours`."""
 
     @classmethod
     def stated(cls, value: float | None, unit: str) -> "Age | None":
-        """None unless it is a possible age in a known unit."""
-        highest = {"years": 130, "months": 999, "weeks": 999, "days": 9999, "hours": 9999}.get(unit, 0)
-        return cls(int(value), unit) if value and 1 <= value <= highest else None
+        """Return the age that a file states, or None unless it is a possible age in a known unit."""
+        if value and 1 <= value <= _MAX_AGE_BY_UNIT.get(unit, 0):
+            return cls(int(value), unit)
+        return None
 
     def __str__(self) -> str:
-        return f"{self.value} {self.unit.removesuffix('s') if self.value == 1 else self.unit}"
+        unit = self.unit.removesuffix("s") if self.value == 1 else self.unit
+        return f"{self.value} {unit}"
 
 
 @dataclass(frozen=True)
 class Patient:
+    """A patient's identity, history and contact details, as one file states them."""
+
     id: str | None = None
     second_id: str | None = None
     family_name: str | None = None
-    """The whole name, where a format does not divide it."""
+    """This is the whole name, where a format does not divide it."""
     second_family_name: str | None = None
     given_name: str | None = None
     birth_date: date | None = None
@@ -80,7 +96,7 @@ class Patient:
     profession: str | None = None
     religion: str | None = None
     nationality: int | None = None
-    """ISO 3166-1 numeric, like `insurance_country`."""
+    """This is an ISO 3166-1 numeric code, like `insurance_country`."""
     insurance_country: int | None = None
 
     @property
@@ -89,11 +105,15 @@ class Patient:
         return " ".join(part for part in parts if part) or None
 
     def age_on(self, day: date | None) -> Age | None:
-        """From the birth date where there is one, in the unit that a clinician would use."""
+        """Return the age in the unit that a clinician would use, from the birth date if there is one."""
         born = self.birth_date
         if born is None or day is None or day < born:
             return self.stated_age
-        months = (day.year - born.year) * 12 + day.month - born.month - (day.day < born.day)
-        if months >= 24:
+        months = (day.year - born.year) * 12 + day.month - born.month
+        if day.day < born.day:  # The last month is not complete.
+            months -= 1
+        if months >= _AGE_IN_YEARS_FROM_MONTHS:
             return Age(months // 12, "years")
-        return Age(months, "months") if months else Age((day - born).days, "days")
+        if months:
+            return Age(months, "months")
+        return Age((day - born).days, "days")

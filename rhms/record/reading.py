@@ -1,10 +1,13 @@
-"""What devices and people made of the trace: annotations, measurements and reports."""
+"""Defines what devices and people made of the trace: annotations, measurements and reports."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 
 from rhms.record.signal import Signal
+
+# A shifted time is rounded to the microsecond.
+_TIME_DECIMALS = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,37 +18,41 @@ class Annotation:
     time_s: float
     end_s: float | None = None
     lead: str | None = None
-    """None for all leads."""
+    """With None, it applies to all leads."""
     author: str | None = None
     comment: str | None = None
     peak_s: float | None = None
     value_uv: float | None = None
     editor: str | None = None
-    """Who last changed it, if that was not its author."""
+    """This person last changed it, if that was not its author."""
     beats: str | None = None
-    """The beats that it is about, if they are many: see `changes.packed`."""
+    """This lists the beats that it is about, if they are many, in the packed form of `changes.py`."""
 
     def shifted(self, by_s: float) -> "Annotation":
-        def moved(time_s: float | None) -> float | None:
-            return None if time_s is None else round(time_s + by_s, 6)
+        """Return the annotation with all its times later by `by_s`."""
 
-        return replace(
-            self, time_s=round(self.time_s + by_s, 6), end_s=moved(self.end_s), peak_s=moved(self.peak_s)
-        )
+        def shift(time_s: float) -> float:
+            return round(time_s + by_s, _TIME_DECIMALS)
+
+        end_s = None if self.end_s is None else shift(self.end_s)
+        peak_s = None if self.peak_s is None else shift(self.peak_s)
+        return replace(self, time_s=shift(self.time_s), end_s=end_s, peak_s=peak_s)
 
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
+    """One named value, such as the QT interval or a lead's R amplitude."""
+
     label: str
     value: float
     unit: str
     lead: str | None = None
-    """None for a measurement over all leads."""
+    """With None, it is measured over all leads."""
 
 
 @dataclass(frozen=True)
 class WaveBoundaries:
-    """Milliseconds from the start of the median beat."""
+    """Where the waves begin and end, in milliseconds from the start of the median beat."""
 
     p_onset_ms: int | None = None
     p_end_ms: int | None = None
@@ -56,14 +63,18 @@ class WaveBoundaries:
 
 @dataclass(frozen=True, eq=False)
 class MedianBeat:
+    """One representative beat for each lead, with the boundaries of its waves."""
+
     signal: Signal
     fiducial_s: float | None = None
     boundaries: WaveBoundaries = WaveBoundaries()
 
 
 class ReportStatus(StrEnum):
+    """Who stands behind a report, and how firmly."""
+
     DEVICE = "device"
-    """The recorder's own statement."""
+    """The recorder wrote it."""
     UNCONFIRMED = "unconfirmed"
     """The file does not say whether a program or a person wrote it."""
     PRELIMINARY = "preliminary"
@@ -72,6 +83,8 @@ class ReportStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Report:
+    """An interpretation of the exam, by a device or a person."""
+
     text: str
     author: str | None
     time: datetime | None
@@ -79,11 +92,11 @@ class Report:
     heart_rate_bpm: float | None = None
     axis_deg: float | None = None
     measurements: tuple[Measurement, ...] = ()
-    """The author's own."""
+    """The author made these measurements."""
     covers_all: bool = True
-    """False if the record holds a later recording that the author did not report on."""
+    """This is false if the record holds a later recording that the author did not report on."""
     covered_s: float | None = None
-    """In a study that comes in pieces: how much had been recorded when its author read it."""
+    """In a study that comes in segments, this much had been recorded when the author read it."""
 
     @property
     def is_confirmed(self) -> bool:

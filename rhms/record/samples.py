@@ -1,15 +1,19 @@
-"""Sources of one lead's samples. None converts or loads more than the slice it is asked for."""
+"""Defines the sources of one lead's samples. None converts or loads more than the slice it is asked for."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+# A count that was stored as a float can be anything. From this size on, it is taken to be invalid.
+_MAX_FLOAT_COUNT = 1e15
 
 
 class Samples(Protocol):
@@ -22,7 +26,7 @@ class Samples(Protocol):
         """The steps that the values were stored in; empty if they are on no grid."""
 
     def read(self, start: int, stop: int) -> Floats:
-        """A new array of samples `start` to `stop`, where 0 <= start <= stop <= len."""
+        """Return a new array of samples `start` to `stop`, where 0 <= start <= stop <= len."""
 
 
 class Numbers(Protocol):
@@ -40,22 +44,25 @@ class Counts:
     counts: Numbers
     step_uv: float
     zero: float = 0
-    """The count that stands for no voltage."""
+    """This count stands for no voltage."""
     invalid: float | None = None
+    """This count marks a sample that is invalid."""
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @property
     def steps_uv(self) -> frozenset[float]:
-        is_on_grid = self.zero % 1 == 0 and self.counts[:0].dtype.kind != "f"
-        return frozenset({abs(self.step_uv)} if is_on_grid else ())
+        are_floats = self.counts[:0].dtype.kind == "f"  # An empty slice gives the type without reading.
+        if are_floats or self.zero % 1 != 0:
+            return frozenset()
+        return frozenset({abs(self.step_uv)})
 
     def read(self, start: int, stop: int) -> Floats:
         counts = self.counts[start:stop]
-        if counts.dtype.kind == "f":  # Stored as floats, they can be anything.
+        if counts.dtype.kind == "f":
             with np.errstate(invalid="ignore"):
-                counts = np.where(np.abs(counts) < 1e15, counts, np.nan)
+                counts = np.where(np.abs(counts) < _MAX_FLOAT_COUNT, counts, np.nan)
         values = counts.astype(np.float64)
         if self.zero:
             values -= self.zero
@@ -99,11 +106,11 @@ class Excerpt:
 
 
 class Patchwork:
-    """Pieces that do not overlap, each at its own sample number. What none covers is invalid."""
+    """A lead made of separate parts, each at its own sample number. What none covers is invalid."""
 
-    def __init__(self, pieces: Iterable[tuple[int, Samples]], length: int) -> None:
-        self._pieces = sorted(pieces, key=lambda piece: piece[0])
-        self._starts = [first for first, _ in self._pieces]
+    def __init__(self, parts: Iterable[tuple[int, Samples]], length: int) -> None:
+        self._parts = sorted(parts, key=itemgetter(0))
+        self._starts = [part_start for part_start, _ in self._parts]
         self._length = length
 
     def __len__(self) -> int:
@@ -111,18 +118,22 @@ class Patchwork:
 
     @property
     def steps_uv(self) -> frozenset[float]:
-        return frozenset(step for _, piece in self._pieces for step in piece.steps_uv)
+        return frozenset(step for _, part in self._parts for step in part.steps_uv)
 
     def read(self, start: int, stop: int) -> Floats:
-        if len(self._pieces) == 1 and len(self._pieces[0][1]) == self._length:
-            return self._pieces[0][1].read(start, stop)
+        if len(self._parts) == 1:
+            _, only_part = self._parts[0]
+            if len(only_part) == self._length:
+                return only_part.read(start, stop)
         values = np.full(stop - start, np.nan)
-        for first, piece in islice(self._pieces, max(bisect_right(self._starts, start) - 1, 0), None):
-            if first >= stop:
+        first_index = max(bisect_right(self._starts, start) - 1, 0)
+        for part_start, part in islice(self._parts, first_index, None):
+            if part_start >= stop:
                 break
-            low, high = max(start, first), min(stop, first + len(piece))
+            low = max(start, part_start)
+            high = min(stop, part_start + len(part))
             if low < high:
-                values[low - start : high - start] = piece.read(low - first, high - first)
+                values[low - start : high - start] = part.read(low - part_start, high - part_start)
         return values
 
 
@@ -159,23 +170,28 @@ class Upsampled:
         if start == stop:
             return np.empty(0)
         positions = np.arange(start, stop) / self.factor
-        low, high = int(positions[0]), min(int(positions[-1]) + 2, len(self.source))
+        # The slice includes the source's sample after the last position, to interpolate towards.
+        low = int(positions[0])
+        high = min(int(positions[-1]) + 2, len(self.source))
         return np.asarray(np.interp(positions, np.arange(low, high), self.source.read(low, high)))
 
 
 def with_invalid(samples: Samples, runs: Iterable[tuple[int, int]]) -> Samples:
-    """With each run, a start and a stop, made invalid."""
-    parts: list[tuple[int, Samples]] = []
+    """Return the samples with each run, a start and a stop, made invalid."""
+    length = len(samples)
+    valid_parts: list[tuple[int, Samples]] = []
     valid_from = 0
-    for start, stop in [*sorted(runs), (len(samples), len(samples))]:
-        if valid_from < (valid_to := min(start, len(samples))):
-            parts.append((valid_from, Excerpt(samples, valid_from, valid_to - valid_from)))
+    # An empty run at the end closes the last valid part.
+    for start, stop in [*sorted(runs), (length, length)]:
+        valid_to = min(start, length)
+        if valid_from < valid_to:
+            valid_parts.append((valid_from, Excerpt(samples, valid_from, valid_to - valid_from)))
         valid_from = max(valid_from, start, stop)
-    return Patchwork(parts, len(samples))
+    return Patchwork(valid_parts, length)
 
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The start and stop of each run of true values."""
+    """Return the start and stop of each run of true values."""
     if len(mask) and mask.all():
         return [(0, len(mask))]
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()

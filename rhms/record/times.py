@@ -1,34 +1,52 @@
-"""Times from files, some of which have a zone and some not."""
+"""Compares and formats the times in files, some of which have a zone and some not."""
 
 from datetime import date, datetime
 
 # Outside these years a date is a device's mistake, not a date.
 YEARS = range(1850, 2201)
 MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
 )
 
 
 def seconds_between(earlier: datetime, later: datetime) -> float:
-    """If only one of the two has a zone, they are taken to be on the same clock."""
+    """Return the seconds between two times. If only one has a zone, they are taken to be on one clock."""
     if (earlier.tzinfo is None) != (later.tzinfo is None):
-        earlier, later = earlier.replace(tzinfo=None), later.replace(tzinfo=None)
+        earlier = earlier.replace(tzinfo=None)
+        later = later.replace(tzinfo=None)
     return (later - earlier).total_seconds()
 
 
 def instant(time: datetime) -> float:
-    """For sorting. A time with no zone is taken as the station's; Windows cannot convert old ones itself."""
-    return (time if time.tzinfo else time.replace(tzinfo=now().tzinfo)).timestamp()
+    """Return the seconds since 1970, for sorting. A time with no zone is taken to be the station's."""
+    if time.tzinfo is None:  # Windows cannot convert an old time with no zone by itself.
+        time = time.replace(tzinfo=now().tzinfo)
+    return time.timestamp()
+
+
+def short_month_name(month: int) -> str:
+    """Return `Jan` for 1, whatever the computer's language."""
+    return MONTHS[month - 1][:3]
 
 
 def day_text(day: date) -> str:
-    """`5 Mar 2024`, which nobody takes for 3 May."""
-    return f"{day.day} {MONTHS[day.month - 1][:3]} {day.year}"
+    """Return a date as `5 Mar 2024`, which nobody takes for 3 May."""
+    return f"{day.day} {short_month_name(day.month)} {day.year}"
 
 
 def now() -> datetime:
-    """The station's time to the second, with its zone."""
+    """Return the station's time to the second, with its zone."""
     return datetime.now().astimezone().replace(microsecond=0)
 
 

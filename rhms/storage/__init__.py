@@ -1,1 +1,1 @@
-"""The storage unit: the only code that touches its folders or its database."""
+"""The storage folder and its databases. No other package touches them."""

@@ -3,11 +3,11 @@
 archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              received/   its bytes as they came, from its first change on
                              copy/       an e-SCP-ECG+ copy with the reports, if its format cannot hold them
-                             pieces/, joined/   a study's later pieces, and all of them as one
+                             pieces/, joined/   a study's later segments, and all of them as one
                              description.xml   the BED description, if it was read with one
                              analysis.npz      what RHMS found in it
                              filing.json       its patient, if it was reassigned, and its incident
-                             receipt.json
+                             receipt.json      when and from where it came, and its files' digests
 """
 
 import hashlib
@@ -15,7 +15,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -29,57 +29,70 @@ from rhms.storage.filing import Filing
 
 VERSION = 1
 
-_RECEIPT, _RECORD, _RECEIVED, _MARKED_READ = "receipt.json", "record", "received", "marked-read.json"
-_PIECES = "pieces"
-_COPY, _JOINED, _DESCRIPTION, _UNDATED = "copy", "joined", "description.xml", "undated"
+_RECEIPT_FILE = "receipt.json"
+_MARKED_READ_FILE = "marked-read.json"
+_DESCRIPTION_FILE = "description.xml"
+_RECORD_FOLDER = "record"
+_RECEIVED_FOLDER = "received"
+_COPY_FOLDER = "copy"
+_SEGMENTS_FOLDER = "pieces"
+JOINED_FOLDER = "joined"
+_EXAM_SUBFOLDERS = (_RECORD_FOLDER, _RECEIVED_FOLDER, _COPY_FOLDER, JOINED_FOLDER, _SEGMENTS_FOLDER)
+_UNDATED_FOLDER = "undated"
+
+_EXAM_ID_LENGTH = 20
+# These count the folders from the storage folder down to an exam's: archive/year/month/day/exam.
+_DATED_DEPTH = 5
+_UNDATED_DEPTH = 3
 
 
 @dataclass(frozen=True)
 class IncomingFiles:
-    """A record's files where they arrived, the main one first."""
+    """A record's files in the place where they arrived."""
 
     path: Path
+    """This is the main file."""
     digests: dict[str, str]
-    """SHA-256 by path relative to the main file's folder."""
+    """This gives each file's SHA-256 by its path relative to the main file's folder, the main file first."""
     late_parts: tuple[str, ...] = ()
     description: str = ""
-    """The SHA-256 of its BED description: read with a corrected one, the same bytes are another exam.
-
-    So are they from another sender, whose number stands here in its place.
+    """This is what makes the same bytes another exam: the SHA-256 of the BED description that they were
+    read with, which may have been corrected, or else the phone number of their sender.
     """
 
     @classmethod
     def of(cls, path: Path, record: Record) -> "IncomingFiles":
+        """Hash the files of the record that was read from `path`."""
         digests = {name: durable.sha256(path.parent / name) for name in (path.name, *record.linked_files)}
-        return cls(
-            path,
-            digests,
-            (),
-            durable.sha256(record.described_by) if record.described_by else record.sender or "",
-        )
+        if record.described_by:
+            return cls(path, digests, description=durable.sha256(record.described_by))
+        return cls(path, digests, description=record.sender or "")
 
     @property
     def exam_id(self) -> str:
         """The same bytes get the same ID, which is what makes taking a file twice harmless."""
-        return hashlib.sha256("".join([*self.digests.values(), self.description]).encode()).hexdigest()[:20]
+        identity = "".join([*self.digests.values(), self.description])
+        return hashlib.sha256(identity.encode()).hexdigest()[:_EXAM_ID_LENGTH]
 
     def copy_into(self, folder: Path) -> dict[str, str]:
-        """Returns the digests by the names that the files now have, the main one first."""
-        names = {name: name for name in self.digests} | {
-            self.path.name: durable.portable_name(self.path.name)
-        }
-        for name, stored_name in names.items():
+        """Copy all the files, and return their digests by their new names, the main file first."""
+        stored_digests = {}
+        for name, digest in self.digests.items():
+            # A linked file keeps its name, by which the main file refers to it.
+            stored_name = durable.portable_name(name) if name == self.path.name else name
             self.copy(name, folder / stored_name)
-        return {names[name]: digest for name, digest in self.digests.items()}
+            stored_digests[stored_name] = digest
+        return stored_digests
 
     def copy(self, name: str, target: Path) -> None:
+        """Copy one of the files, and check that it still has the bytes that were hashed."""
         if durable.copy(self.path.parent / name, target) != self.digests[name]:
             target.unlink()
             raise StorageError(self.path, "the file changed while it was being archived")
 
 
 class Placement(NamedTuple):
-    """Under whom an exam is filed as it arrives."""
+    """The patient that an exam is filed under as it arrives."""
 
     patient_key: str
     doubt: IdentityProblem | None = None
@@ -88,57 +101,59 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class ArchivedExam:
+    """One exam's folder in the archive: what its receipt says, and where each of its files is."""
+
     folder: Path
     exam_id: str
     patient_key: str
     received: datetime
     file_name: str
     digests: Mapping[str, str]
-    """Of its files as received, by name."""
+    """This gives the SHA-256 of each file as it was received, by name."""
     late_parts: tuple[str, ...] = ()
-    """Files that did not come with the others, and were matched by their names alone."""
+    """These files did not come with the others, and were matched by their names alone."""
     doubt: IdentityProblem | None = None
     recognised: Filing = Filing()  # noqa: RUF009
-    """Its patient, if that was known only from the number that it came from."""
+    """This names its patient, if that was known only from the phone number that it came from."""
 
     @classmethod
     def at(cls, folder: Path) -> "ArchivedExam":
-        receipt = durable.read_json(folder / _RECEIPT, VERSION)
+        """Read the receipt in an exam's folder. `_write_receipt` writes the same keys."""
+        receipt = durable.read_json(folder / _RECEIPT_FILE, VERSION)
         try:
-            name, digests = receipt["file"], dict(receipt["sha256"])
+            file_name = receipt["file"]
+            digests = dict(receipt["sha256"])
             return cls(
-                folder,
-                receipt["exam_id"],
-                receipt["patient_key"],
-                datetime.fromisoformat(receipt["received"]),
-                name,
-                {name: digests[name]} | digests,
-                tuple(receipt.get("late_parts", ())),
-                IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
-                Filing(**receipt.get("recognised") or {}),
+                folder=folder,
+                exam_id=receipt["exam_id"],
+                patient_key=receipt["patient_key"],
+                received=datetime.fromisoformat(receipt["received"]),
+                file_name=file_name,
+                digests={file_name: digests[file_name]} | digests,  # The main file comes first.
+                late_parts=tuple(receipt.get("late_parts", ())),
+                doubt=IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
+                recognised=Filing.from_json(dict(receipt.get("recognised") or {})),
             )
         except (KeyError, TypeError, ValueError) as error:
-            raise StorageError(folder / _RECEIPT, "the file is damaged") from error
+            raise StorageError(folder / _RECEIPT_FILE, "the file is damaged") from error
 
     @classmethod
     def holding(cls, path: Path) -> "ArchivedExam | None":
-        """The exam that a file belongs to, in this archive or any other."""
+        """Return the exam that a file belongs to, in this archive or any other."""
         for folder in path.resolve().parents:
-            if (
-                folder.name in (_RECORD, _RECEIVED, _COPY, _JOINED, _PIECES)
-                and (folder.parent / _RECEIPT).is_file()
-            ):
+            if folder.name in _EXAM_SUBFOLDERS and (folder.parent / _RECEIPT_FILE).is_file():
                 return cls.at(folder.parent)
         return None
 
     @property
     def home_root(self) -> Path:
-        """Where the home folder is, unless the exam has been copied out of it."""
-        return self.folder.parents[: 3 if self.folder.parent.name == _UNDATED else 5][-1]
+        """The storage folder that the exam is in, unless it has been copied out of it."""
+        depth = _UNDATED_DEPTH if self.folder.parent.name == _UNDATED_FOLDER else _DATED_DEPTH
+        return self.folder.parents[:depth][-1]
 
     @property
     def sha256(self) -> str:
-        """Of the main file as received."""
+        """The digest of the main file as it was received."""
         return self.digests[self.file_name]
 
     @property
@@ -148,28 +163,29 @@ class ArchivedExam:
 
     @property
     def report_path(self) -> Path:
-        """The file that is saved into."""
+        """The file that reports and annotations are saved into."""
         return self.copy_path if self.has_copy else self.original_path
 
     @property
     def joined_path(self) -> Path:
-        return self.folder / _JOINED / joined.STATE
+        return self.folder / JOINED_FOLDER / joined.STATE
 
     @property
     def is_joined(self) -> bool:
+        """Whether it is a study that has been joined from several segments."""
         return self.joined_path.exists()
 
     @property
     def pieces_path(self) -> Path:
-        return self.folder / _PIECES
+        return self.folder / _SEGMENTS_FOLDER
 
     @property
     def original_path(self) -> Path:
-        return self.folder / _RECORD / self.file_name
+        return self.folder / _RECORD_FOLDER / self.file_name
 
     @property
     def copy_path(self) -> Path:
-        return self.folder / _COPY / f"{Path(self.file_name).stem}.scp"
+        return self.folder / _COPY_FOLDER / f"{Path(self.file_name).stem}.scp"
 
     @property
     def has_copy(self) -> bool:
@@ -177,7 +193,7 @@ class ArchivedExam:
 
     @property
     def description_path(self) -> Path:
-        return self.folder / _DESCRIPTION
+        return self.folder / _DESCRIPTION_FILE
 
     @property
     def analysis_path(self) -> Path:
@@ -185,8 +201,9 @@ class ArchivedExam:
 
     @property
     def received_path(self) -> Path:
-        kept = self.folder / _RECEIVED / self.file_name
-        return kept if kept.exists() else self.original_path
+        """The file that has the main file's bytes as they came."""
+        preserved = self.folder / _RECEIVED_FOLDER / self.file_name
+        return preserved if preserved.exists() else self.original_path
 
     @property
     def filing_path(self) -> Path:
@@ -194,45 +211,56 @@ class ArchivedExam:
 
     @property
     def filing(self) -> Filing:
-        decided = filing.read(self.filing_path, Filing)
-        return decided if decided.patient_key else replace(self.recognised, incident=decided.incident)
+        """The patient that a person reassigned it to, or else the one recognised by phone number."""
+        decision = filing.read(self.filing_path, Filing)
+        if decision.patient_key:
+            return decision
+        return replace(self.recognised, incident=decision.incident)
 
     @property
     def marked_read_path(self) -> Path:
-        return self.folder / _MARKED_READ
+        return self.folder / _MARKED_READ_FILE
 
     def mark_read(self, reader: str, check: Callable[[Path], object]) -> None:
-        durable.write_json(
-            self.marked_read_path, VERSION, {"by": reader, "time": times.iso(times.now())}, check
-        )
+        """Record that a physician has read an exam whose record cannot take a report."""
+        content = {"by": reader, "time": times.iso(times.now())}
+        durable.write_json(self.marked_read_path, VERSION, content, check)
 
     def as_received(self, name: str) -> Path:
-        """Where the bytes of one of its files are kept as they came."""
+        """Return where the bytes of one of its files are kept as they came."""
         return self.received_path if name == self.file_name else self.original_path.parent / name
 
     def set_received_aside(self) -> None:
-        """To be called before the record is changed."""
-        if self.received_path == self.original_path:
-            durable.make_folder((kept := self.folder / _RECEIVED / self.file_name).parent)
-            try:  # A save never writes in place, so the old bytes need only a second name.
-                os.link(self.original_path, kept)
-                durable.sync_folder(kept.parent)
-            except OSError:
-                durable.copy(self.original_path, kept)
+        """Preserve the main file's bytes as they came. Call this before the record is changed."""
+        if self.received_path != self.original_path:
+            return
+        preserved = self.folder / _RECEIVED_FOLDER / self.file_name
+        durable.make_folder(preserved.parent)
+        try:  # A save never writes in place, so the old bytes need only a second name.
+            os.link(self.original_path, preserved)
+            durable.sync_folder(preserved.parent)
+        except OSError:
+            durable.copy(self.original_path, preserved)
 
     def has_part(self, source: Path) -> bool:
-        kept = self.original_path.with_name(source.name)
-        return kept.exists() and durable.sha256(kept) == durable.sha256(source)
+        """Return whether the record has a file with this name and these bytes."""
+        stored = self.original_path.with_name(source.name)
+        return stored.exists() and durable.sha256(stored) == durable.sha256(source)
 
-    def add_part(self, source: Path, fits: Callable[[], bool]) -> bool:
-        """A file of the record that came after the others. `fits` judges the record with it in place."""
-        receipt = durable.read_json(self.folder / _RECEIPT, VERSION)
-        target, is_added = self.original_path.with_name(source.name), False
+    def add_part(self, source: Path, is_acceptable: Callable[[], bool]) -> bool:
+        """Add a file of the record that came after the others, and return whether it was kept.
+
+        `is_acceptable` judges the record with the file in place.
+        """
+        receipt_path = self.folder / _RECEIPT_FILE
+        receipt = durable.read_json(receipt_path, VERSION)
+        target = self.original_path.with_name(source.name)
+        is_added = False
         try:
             receipt["sha256"][source.name] = durable.copy(source, target)
-            if fits():
-                late = [*receipt.get("late_parts", ()), source.name]
-                durable.write_json(self.folder / _RECEIPT, VERSION, receipt | {"late_parts": late})
+            if is_acceptable():
+                receipt["late_parts"] = [*receipt.get("late_parts", ()), source.name]
+                durable.write_json(receipt_path, VERSION, receipt)
                 is_added = True
         finally:
             if not is_added:
@@ -240,85 +268,96 @@ class ArchivedExam:
         return is_added
 
 
+def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], placement: Placement) -> None:
+    """Write an exam's receipt, whose keys are a stored format."""
+    receipt = {
+        "exam_id": files.exam_id,
+        "patient_key": placement.patient_key,
+        "doubt": placement.doubt,
+        "recognised": placement.recognised.to_json() if placement.recognised else None,
+        "received": times.iso(times.now()),
+        "source": str(files.path),
+        "file": next(iter(digests)),
+        "sha256": digests,
+        "late_parts": files.late_parts,
+    }
+    durable.write_json(folder / _RECEIPT_FILE, VERSION, receipt)
+
+
 def check_outside_archives(path: Path) -> None:
-    """Of a file that is about to be written."""
+    """Raise `WriteError` if a file that is about to be written would be inside an archived exam."""
     if ArchivedExam.holding(path):
-        raise WriteError(path, "this place is in an archive, where only the storage unit writes")
+        raise WriteError(path, "this place is in an archive, where only RHMS itself may write")
 
 
 class Archive:
+    """The tree of exam folders: it finds exams, and adds new ones."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
 
     def folders(self) -> Iterator[Path]:
-        """Also those that have lost their receipts."""
-        for pattern in ("[0-9]*/*/*/*", f"{_UNDATED}/*"):
+        """Yield every exam's folder, including those that have lost their receipts."""
+        for pattern in ("[0-9]*/*/*/*", f"{_UNDATED_FOLDER}/*"):
             yield from (path for path in self.root.glob(pattern) if path.is_dir())
 
-    def receipt_path(self, parcel: IncomingFiles, record: Record) -> Path:
-        """It exists once the exam is here."""
-        return self._day(record) / parcel.exam_id / _RECEIPT
+    def receipt_path(self, files: IncomingFiles, record: Record) -> Path:
+        """Return the path of the receipt, which exists once the exam has been archived."""
+        return self._day_folder(record) / files.exam_id / _RECEIPT_FILE
 
     def find(self, path: Path, record: Record) -> ArchivedExam | None:
-        """The exam that a file outside the archive was stored as, under the same name."""
-        day, name = self._day(record), durable.portable_name(path.name)
+        """Return the exam that a file outside the archive was stored as, under the same name."""
+        day_folder = self._day_folder(record)
+        name = durable.portable_name(path.name)
         # Hashing a long record takes seconds, so its name is looked for first.
-        if not any((folder / _RECORD / name).exists() for folder in day.glob("*")):
+        if not any((folder / _RECORD_FOLDER / name).exists() for folder in day_folder.glob("*")):
             return None
-        folder = day / IncomingFiles.of(path, record).exam_id
+        folder = day_folder / IncomingFiles.of(path, record).exam_id
         return ArchivedExam.at(folder) if folder.exists() else None
 
     @contextmanager
-    def staged(self, parcel: IncomingFiles, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
-        """Copies the files, which may be slow, and gives the quick step that files them under a patient.
+    def staged(self, files: IncomingFiles, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
+        """Copy the files, which may be slow, and give the quick step that files them under a patient.
 
         The exam appears whole or not at all.
         """
-        folder, staging = self._day(record) / parcel.exam_id, self._staging(parcel.exam_id)
+        folder = self._day_folder(record) / files.exam_id
+        staging = self._staging_folder(files.exam_id)
 
         def file_under(placement: Placement) -> ArchivedExam:
-            receipt = {
-                "exam_id": parcel.exam_id,
-                "patient_key": placement.patient_key,
-                "doubt": placement.doubt,
-                "recognised": placement.recognised and asdict(placement.recognised),
-                "received": times.iso(times.now()),
-                "source": str(parcel.path),
-                "file": next(iter(digests)),
-                "sha256": digests,
-                "late_parts": parcel.late_parts,
-            }
-            durable.write_json(staging / _RECEIPT, VERSION, receipt)
-            durable.make_folder(folder.parent)
-            durable.patiently(lambda: staging.rename(folder))
-            durable.sync_folder(folder.parent)
+            _write_receipt(staging, files, digests, placement)
+            durable.move_folder(staging, folder)
             return ArchivedExam.at(folder)
 
-        self.drop_staged(parcel.exam_id)
+        self.drop_staged(files.exam_id)
         try:
-            staging.mkdir()  # Never its parents: they are missing only if the share is.
-            digests = parcel.copy_into(staging / _RECORD)
+            staging.mkdir()  # Its parents are never made: they are missing only if the share is.
+            digests = files.copy_into(staging / _RECORD_FOLDER)
             if record.described_by:
-                durable.copy(record.described_by, staging / _DESCRIPTION)
+                durable.copy(record.described_by, staging / _DESCRIPTION_FILE)
             yield file_under
         finally:
-            self.drop_staged(parcel.exam_id)
+            self.drop_staged(files.exam_id)
 
     def drop_staged(self, exam_id: str) -> None:
-        shutil.rmtree(self._staging(exam_id), ignore_errors=True)
+        """Remove what an unfinished attempt to archive this exam has left."""
+        shutil.rmtree(self._staging_folder(exam_id), ignore_errors=True)
 
-    def made_whole(self, exam: ArchivedExam, parcel: IncomingFiles) -> ArchivedExam:
-        """A repeat is only dropped once the archive is seen to hold its bytes; if not, it mends them."""
-        for name, digest in parcel.digests.items():
-            kept = exam.as_received(exam.file_name if name == parcel.path.name else name)
-            if kept.exists() and durable.sha256(kept) != digest:
-                kept.rename(durable.unused_path(exam.folder / f"altered-{kept.name}"))
-            if not kept.exists():
-                parcel.copy(name, kept)
+    def made_whole(self, exam: ArchivedExam, duplicate: IncomingFiles) -> ArchivedExam:
+        """Replace an exam's missing or altered files from a duplicate, which may then be dropped."""
+        for name, digest in duplicate.digests.items():
+            stored_name = exam.file_name if name == duplicate.path.name else name
+            stored = exam.as_received(stored_name)
+            if stored.exists() and durable.sha256(stored) != digest:
+                stored.rename(durable.unused_path(exam.folder / f"altered-{stored.name}"))
+            if not stored.exists():
+                duplicate.copy(name, stored)
         return exam
 
-    def _staging(self, exam_id: str) -> Path:
+    def _staging_folder(self, exam_id: str) -> Path:
         return self.root / f".{exam_id}.tmp"
 
-    def _day(self, record: Record) -> Path:
-        return self.root / (f"{record.acquired:%Y/%m/%d}" if record.acquired else _UNDATED)
+    def _day_folder(self, record: Record) -> Path:
+        if record.acquired is None:
+            return self.root / _UNDATED_FOLDER
+        return self.root / f"{record.acquired:%Y/%m/%d}"

@@ -4,22 +4,28 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
 from rhms.storage import durable
-from rhms.storage.db.database import Database, storable_text
+from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.durable import StorageError
 
 VERSION = 1
 ITSELF = "RHMS"
-"""The actor where no person acted."""
+"""This is the actor of an event in which no person acted."""
+
+_ABOVE_EVERY_NUMBER = 1 << 62
+# An event with no exam has no index to be found by, so only this many entries of its action are searched.
+_SEARCHED_ENTRIES = 1000
 
 
 class Action(StrEnum):
+    """The kinds of event that the audit log records. The values are stored."""
+
     SIGN_IN = "sign-in"
     SIGN_IN_FAILED = "sign-in failed"
     SIGN_OUT = "sign-out"
@@ -50,15 +56,24 @@ class Action(StrEnum):
 
 @dataclass(frozen=True)
 class AuditEvent:
+    """Who did what, and where. Adding it to the log makes an `AuditEntry` of it."""
+
     actor: str
     station: str
     action: Action
     exam_id: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
 
+    @property
+    def details_json(self) -> str:
+        """The details as the log stores them."""
+        return json.dumps(self.details, default=str)
+
 
 @dataclass(frozen=True)
 class AuditEntry:
+    """One row of the audit log: an event with its number, its time and its hash."""
+
     number: int
     at: str
     actor: str
@@ -66,76 +81,122 @@ class AuditEntry:
     action: str
     exam_id: str | None
     details: str
-    """A JSON object."""
+    """This is the text of a JSON object."""
     hash: str = ""
 
-    def hash_after(self, previous_hash: str) -> str:
-        text = json.dumps([previous_hash, *astuple(self)[:-1]], separators=(",", ":"))
+    @classmethod
+    def from_row(cls, row: Row) -> "AuditEntry":
+        return cls(
+            number=row["number"],
+            at=row["at"],
+            actor=row["actor"],
+            station=row["station"],
+            action=row["action"],
+            exam_id=row["exam_id"],
+            details=row["details"],
+            hash=row["hash"],
+        )
+
+    def to_row(self) -> Row:
+        """Return the entry under the log's column names, which are a stored format."""
+        return {
+            "number": self.number,
+            "at": self.at,
+            "actor": self.actor,
+            "station": self.station,
+            "action": self.action,
+            "exam_id": self.exam_id,
+            "details": self.details,
+            "hash": self.hash,
+        }
+
+    def chained_hash(self, previous_hash: str) -> str:
+        """Return the hash that this entry must have. The values and their order are a stored format."""
+        values = [self.number, self.at, self.actor, self.station, self.action, self.exam_id, self.details]
+        text = json.dumps([previous_hash, *values], separators=(",", ":"))
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
     def facts(self) -> dict[str, Any]:
-        with suppress(ValueError):
-            if isinstance(facts := json.loads(self.details), dict):
-                return facts
-        return {}
+        """The details as a dict, which is empty if they are damaged."""
+        try:
+            details = json.loads(self.details)
+        except ValueError:
+            return {}
+        return details if isinstance(details, dict) else {}
 
 
-_BEFORE_THE_FIRST = AuditEntry(0, "", "", "", "", None, "")
+_START_OF_CHAIN = AuditEntry(number=0, at="", actor="", station="", action="", exam_id=None, details="")
 
 
 class AuditLog:
-    def __init__(self, database: Database[Any], head_path: Path) -> None:
-        """A chain that has lost its end is still a chain, so its last link is also kept at `head_path`."""
-        self._database, self._head_path = database, head_path
+    """Appends to the audit log, searches it and checks its chain of hashes.
 
-    def add(self, deed: AuditEvent) -> None:
+    A chain that has lost its end is still a valid chain. So the number and the hash of the last entry,
+    the head, are also kept outside the database, in the file at `head_path`.
+    """
+
+    def __init__(self, database: Database[Any], head_path: Path) -> None:
+        self._database = database
+        self._head_path = head_path
+
+    def add(self, event: AuditEvent) -> None:
+        """Append an event. If the log has lost its end, an entry that says so comes first."""
         with self._database.transaction():
             last = self.last()
-            if missing := self._missing_head():
-                last = self._append(
-                    last, AuditEvent("RHMS", deed.station, Action.GAP, None, {"had_reached": missing})
-                )
-            last = self._append(last, deed)
+            if lost_number := self._lost_head_number():
+                gap = AuditEvent(ITSELF, event.station, Action.GAP, None, {"had_reached": lost_number})
+                last = self._append(last, gap)
+            last = self._append(last, event)
             self._database.after_commit(lambda: self.write_head(last))
 
-    def has(self, deed: AuditEvent) -> bool:
-        details = json.dumps(deed.details, default=str)
-        return any(entry.details == details for entry in self._like(deed))
-
-    def _like(self, deed: AuditEvent) -> list[AuditEntry]:
-        return (
-            self.of_exam(deed.exam_id, deed.action)
-            if deed.exam_id
-            else self.newest(1000, action=deed.action.value)
-        )
+    def has(self, event: AuditEvent) -> bool:
+        """Return whether an entry with this action, exam and details is in the log."""
+        if event.exam_id:
+            candidates = self.of_exam(event.exam_id, event.action)
+        else:
+            candidates = self.newest(_SEARCHED_ENTRIES, action=event.action.value)
+        details = event.details_json
+        return any(entry.details == details for entry in candidates)
 
     def last(self) -> AuditEntry:
-        return next(iter(self.newest(1)), _BEFORE_THE_FIRST)
+        """Return the newest entry, or one with the number 0 if the log is empty."""
+        entries = self.newest(1)
+        return entries[0] if entries else _START_OF_CHAIN
 
     def of_exam(self, exam_id: str, *actions: Action) -> list[AuditEntry]:
-        """Oldest first."""
-        marks = ", ".join("?" * len(actions))
-        query = f"select * from audit where exam_id = ? and action in ({marks}) order by number"
-        return [AuditEntry(**row) for row in self._database.rows(query, [exam_id, *map(str, actions)])]
+        """Return an exam's entries with any of these actions, oldest first."""
+        query = (
+            f"select * from audit where exam_id = ? and action in ({placeholders(actions)}) order by number"
+        )
+        rows = self._database.rows(query, [exam_id, *map(str, actions)])
+        return [AuditEntry.from_row(row) for row in rows]
 
-    def newest(self, count: int, before: int | None = None, **equal: str) -> list[AuditEntry]:
-        conditions = ["number < ?", *(f"{column} = ?" for column in equal)]
+    def newest(self, count: int, before: int | None = None, **column_values: str) -> list[AuditEntry]:
+        """Return the newest entries below the number `before` whose columns have these values."""
+        conditions = ["number < ?", *(f"{column} = ?" for column in column_values)]
+        values = [before or _ABOVE_EVERY_NUMBER, *column_values.values()]
         query = f"select * from audit where {' and '.join(conditions)} order by number desc limit {count:d}"
-        return [AuditEntry(**row) for row in self._database.rows(query, [before or 1 << 62, *equal.values()])]
+        return [AuditEntry.from_row(row) for row in self._database.rows(query, values)]
 
     def all(self, after: int = 0) -> Iterator[AuditEntry]:
-        return (AuditEntry(**row) for rows in self._database.batches("audit", after) for row in rows)
+        """Yield the entries above the number `after`, oldest first."""
+        for rows in self._database.batches("audit", after):
+            yield from map(AuditEntry.from_row, rows)
 
     def faults(self) -> Iterator[str]:
-        """A gap counts until an administrator has rebuilt the catalogue after it."""
-        if missing := self._missing_head():
-            yield f"The audit log had reached entry {missing}, which is gone or is another now."
-        previous, gaps = _BEFORE_THE_FIRST, []
+        """Yield a sentence for each break in the chain.
+
+        A recorded gap counts until an administrator has rebuilt the catalogue after it.
+        """
+        if lost_number := self._lost_head_number():
+            yield f"The audit log had reached entry {lost_number}, which is gone or has been replaced."
+        previous = _START_OF_CHAIN
+        gaps = []
         for entry in self.all():
             if entry.number != previous.number + 1:
                 yield f"The audit log lacks the entries between {previous.number} and {entry.number}."
-            elif entry.hash != entry.hash_after(previous.hash):
+            elif entry.hash != entry.chained_hash(previous.hash):
                 yield f"Entry {entry.number} of the audit log has been changed."
             if entry.action == Action.GAP:
                 gaps.append(f"The audit log had lost its end when entry {entry.number} was written.")
@@ -145,31 +206,37 @@ class AuditLog:
         yield from gaps
 
     def write_head(self, entry: AuditEntry) -> None:
-        """An older link is a true one too, so this need not be flushed, nor even succeed."""
+        """Record an entry as the head. An older head is true too, so this need not be flushed, or succeed."""
+        head = {"version": VERSION, "number": entry.number, "hash": entry.hash}
         temporary = self._head_path.with_name(durable.temporary_name())
         with suppress(OSError):
             try:
-                temporary.write_text(
-                    json.dumps({"version": VERSION, "number": entry.number, "hash": entry.hash})
-                )
+                temporary.write_text(json.dumps(head))
                 temporary.replace(self._head_path)
             finally:
                 temporary.unlink(missing_ok=True)
 
-    def _missing_head(self) -> int | None:
+    def _lost_head_number(self) -> int | None:
+        """Return the head's number if the database no longer has that entry."""
         try:
             head = durable.read_json(self._head_path, VERSION)
             number = int(head["number"])
         except (OSError, StorageError, KeyError, TypeError, ValueError):
             return None
-        found = self._database.value("select hash from audit where number = ?", [number])
-        return None if found == head.get("hash") else number
+        stored_hash = self._database.value("select hash from audit where number = ?", [number])
+        return None if stored_hash == head.get("hash") else number
 
-    def _append(self, last: AuditEntry, deed: AuditEvent) -> AuditEntry:
-        at = datetime.fromtimestamp(self._database.now(), UTC).isoformat(timespec="milliseconds")
-        who = storable_text(deed.actor), storable_text(deed.station)
-        details = json.dumps(deed.details, default=str)
-        entry = AuditEntry(last.number + 1, at, *who, deed.action.value, deed.exam_id, details)
-        entry = replace(entry, hash=entry.hash_after(last.hash))
-        self._database.add_all("audit", [asdict(entry)])
+    def _append(self, last: AuditEntry, event: AuditEvent) -> AuditEntry:
+        now = datetime.fromtimestamp(self._database.now(), UTC)
+        entry = AuditEntry(
+            number=last.number + 1,
+            at=now.isoformat(timespec="milliseconds"),
+            actor=storable_text(event.actor),
+            station=storable_text(event.station),
+            action=event.action.value,
+            exam_id=event.exam_id,
+            details=event.details_json,
+        )
+        entry = replace(entry, hash=entry.chained_hash(last.hash))
+        self._database.add_all("audit", [entry.to_row()])
         return entry

@@ -1,307 +1,295 @@
-"""The index of exams. The archive is the truth; this is what makes its records quick to find."""
+"""The index of exams. The archive is the truth; the catalogue makes its records quick to find."""
 
-import hashlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from rhms import analysis
 from rhms.analysis.interpretation import Verdict
-from rhms.record import Restriction, times
-from rhms.storage.db.database import Database, Row, storable_text
+from rhms.record import times
+from rhms.storage import catalogue_rows
+from rhms.storage.catalogue_rows import PARTLY_RESTRICTED, UNRESTRICTED, id_key
+from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.db.migrations import Dialect
-from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, fold
+from rhms.storage.entries import CatalogueEntry, fold
 
-_MAX_SEARCH_WORDS, _MAX_WORD_LETTERS = 20, 200
-_PARTLY, _WHOLLY = 1, 2
+_MAX_SEARCH_WORDS = 20
+_MAX_WORD_LETTERS = 200
+_TRIGRAM_LETTERS = 3
 
-# An exam's place is one number: its rank, its second, and its turn among the exams of that second. Both
-# the table and the search index are kept in this order, so no query has to sort.
-_TURN_BITS, _SECOND_BITS = 24, 34
-_RANK = 1 << (_TURN_BITS + _SECOND_BITS)
-_CLOSED_RANK = 1 + len(Verdict)
+# An exam's `place` in the worklist is one number. From its high bits to its low ones, it holds the exam's
+# rank, its second, and a serial number among the exams of that second. Both the table and the search
+# index are kept in this order, so no query has to sort.
+_SERIAL_BITS = 24
+_SECOND_BITS = 34
+_PLACES_PER_SECOND = 1 << _SERIAL_BITS
+_PLACES_PER_RANK = 1 << (_SERIAL_BITS + _SECOND_BITS)
+# Seconds count from the middle of their range, so that a date before 1970 has a place too.
+_SECOND_OFFSET = 1 << (_SECOND_BITS - 1)
+# Open alarms rank first, then the other open exams by their classification, and closed exams last.
+_ALARM_RANK = 0
+_FIRST_CLASSIFICATION_RANK = 1
+_CLOSED_RANK = _FIRST_CLASSIFICATION_RANK + len(Verdict)
 
 
 @dataclass(frozen=True)
 class Query:
+    """What to search the worklist for, and on whose behalf."""
+
     words: str = ""
     specialty: int | None = None
-    """The searcher's: words do not match what tag 211 keeps from them. 0 is no specialty; None sees all."""
+    """Words do not match what a restriction hides from this specialty. 0 is no specialty; None sees all."""
     only: tuple[Collection[str], Collection[str]] | None = None
-    """Exam IDs and patient keys; an exam has to have one of either."""
+    """These are exam IDs and patient keys. If they are given, an exam has to have one of either."""
 
 
 class Catalogue:
+    """Stores an entry for each archived exam, and finds entries by patient, by words and by urgency."""
+
     def __init__(self, root: Path, database: Database[Any]) -> None:
-        """Paths are stored relative to `root`, so that it can be moved."""
-        self._root, self.database = root, database
+        """Paths are stored relative to `root`, so that the storage folder can be moved."""
+        self._root = root
+        self.database = database
 
     def transaction(self) -> AbstractContextManager[None]:
-        """Also what keeps two stations from deciding on a patient at the same moment."""
+        """Begin a transaction, which also keeps two stations from deciding on a patient at once."""
         return self.database.transaction()
 
     def put(self, entry: CatalogueEntry) -> None:
-        db, first = self.database, first_place(entry)
-        last = first + (1 << _TURN_BITS) - 1
+        """Add or replace an exam's entry. It keeps its place unless its rank or its time has changed."""
+        database = self.database
+        first = first_place(entry)
+        last = first + _PLACES_PER_SECOND - 1
         with self.transaction():
-            place = db.value("delete from exams where exam_id = ? returning place", [entry.exam_id])
+            place = database.value("delete from exams where exam_id = ? returning place", [entry.exam_id])
             if place is None or not first <= place <= last:
-                taken = db.value("select max(place) from exams where place between ? and ?", [first, last])
-                place = first if taken is None else taken + 1
-            db.add_all("exams", [self.row(entry, place)])
+                query = "select max(place) from exams where place between ? and ?"
+                last_taken = database.value(query, [first, last])
+                place = first if last_taken is None else last_taken + 1
+            database.add_all("exams", [self.row(entry, place)])
             self.note_change()
 
     def refile(
-        self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_settled: bool
+        self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_resolved: bool
     ) -> None:
-        """Moves the exams filed under `filed_key`, which are with one of `patient_keys` now."""
+        """Move to `patient_key` the exams filed under `filed_key` that are with one of `patient_keys`."""
         with self.transaction():
             self.database.rows(
                 "update exams set patient_key = ?, is_settled = ?"
-                f" where filed_key = ? and patient_key in ({_marks(patient_keys)})",
-                [patient_key, is_settled, filed_key, *patient_keys],
+                f" where filed_key = ? and patient_key in ({placeholders(patient_keys)})",
+                [patient_key, is_resolved, filed_key, *patient_keys],
             )
             self.note_change()
 
     def get(self, exam_id: str) -> CatalogueEntry | None:
-        return next(iter(self._entries("exam_id = ?", [exam_id])), None)
+        entries = self._select("exam_id = ?", [exam_id])
+        return entries[0] if entries else None
 
     def of_patient(self, patient_key: str) -> list[CatalogueEntry]:
-        return self._entries("patient_key = ?", [patient_key])
+        return self._select("patient_key = ?", [patient_key])
 
     def latest_of_patient(self, patient_key: str, count: int) -> list[CatalogueEntry]:
-        """Those that came last, the last one first."""
-        return self._entries("patient_key = ?", [patient_key], count, "received desc, place desc")
+        """Return the patient's exams that were received last, the newest first."""
+        return self._select("patient_key = ?", [patient_key], limit=count, order="received desc, place desc")
 
     def filed_keys(self, patient_keys: Collection[str]) -> set[str]:
-        query = f"select distinct filed_key from exams where patient_key in ({_marks(patient_keys)})"
+        """Return the keys that these patients' exams were filed under, before any merge."""
+        query = f"select distinct filed_key from exams where patient_key in ({placeholders(patient_keys)})"
         return {row["filed_key"] for row in self.database.rows(query, list(patient_keys))}
 
     def identities(self, patient_key: str) -> list[tuple[str, date | None]]:
-        """Each ID, with its birth date, that the patient's exams have."""
+        """Return each ID, with its birth date, that the patient's exams have."""
         query = (
             "select distinct patient_id, birth_date from exams where patient_key = ? and id_key is not null"
         )
         rows = self.database.rows(query, [patient_key])
-        return [
-            (row["patient_id"], row["birth_date"] and date.fromisoformat(row["birth_date"])) for row in rows
-        ]
+        return [(row["patient_id"], catalogue_rows.read_birth_date(row)) for row in rows]
 
     def patients_with_phone(self, phone_key: str) -> set[str]:
+        """Return the keys of the patients with this number, leaving out unresolved identity problems."""
         query = (
             "select distinct patient_key from exams where phone_key = ? and (doubt is null or is_settled = 1)"
         )
         return {row["patient_key"] for row in self.database.rows(query, [phone_key])}
 
     def naming(self, patient_key: str) -> CatalogueEntry | None:
-        """The patient's latest exam that says who they are, under their own identity if one does."""
+        """Return the patient's latest exam that says who they are, preferring one filed under their key."""
         condition = "patient_key = ? and (id_key is not null or patient_name is not null)"
-        return next(
-            iter(self._entries(condition, [patient_key], 1, "filed_key = patient_key desc, received desc")),
-            None,
-        )
+        order = "filed_key = patient_key desc, received desc"
+        entries = self._select(condition, [patient_key], limit=1, order=order)
+        return entries[0] if entries else None
 
     def with_patient_id(self, patient_id: str) -> list[CatalogueEntry]:
-        """One exam for each way in which a patient with this ID has been named and filed."""
-        kinds = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
-        return self._entries(f"place in ({kinds})", [_id_key(patient_id)])
+        """Return one exam for each way in which a patient with this ID has been named and filed."""
+        places = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
+        return self._select(f"place in ({places})", [id_key(patient_id)])
 
     def in_doubt(self, limit: int) -> list[CatalogueEntry]:
-        return self._entries("doubt is not null and is_settled = 0", [], limit)
+        """Return the exams with an identity problem that nobody has resolved."""
+        return self._select("doubt is not null and is_settled = 0", [], limit=limit)
 
     def worklist(self, query: Query | str = "", limit: int | None = None) -> list[CatalogueEntry]:
-        """Open alarms; other open exams, by verdict; each oldest first. Then the rest, newest first."""
-        query = Query(query) if isinstance(query, str) else query
-        words = [word[:_MAX_WORD_LETTERS] for word in fold(storable_text(query.words)).split()][
-            :_MAX_SEARCH_WORDS
-        ]
-        patterns = ["%" + re.sub(r"[%_!]", r"!\g<0>", word) + "%" for word in words]
-        conditions = ["1 = 1", *["e.search_text like ? escape '!'"] * len(words)]
-        values: list[object] = [*patterns]
-        if words and query.specialty is not None:
-            in_identity = ["substr(e.search_text, 1, identity_length) like ? escape '!'"] * len(words)
-            conditions.append(
-                "(restriction = 0 or specialties like ? or id_key = ?"
-                f" or (restriction = {_PARTLY} and {' and '.join(in_identity)}))"
-            )
-            values += [f"%,{query.specialty or 'none'},%", _id_key(query.words), *patterns]
-        if query.only:
-            exam_ids, keys = query.only
-            conditions.append(f"(exam_id in ({_marks(exam_ids)}) or patient_key in ({_marks(keys)}))")
-            values += [*exam_ids, *keys]
-        source, order = "exams e", "place"
+        """Return the matching exams in the order in which they should be read.
+
+        Open alarms come first and then the other open exams by classification, each group oldest first.
+        Closed exams follow, newest first.
+        """
+        if isinstance(query, str):
+            query = Query(query)
+        words = _search_words(query.words)
+        conditions, values = _search_conditions(query, words)
+        source = "exams e"
+        order = "place"
+        # PostgreSQL chooses its trigram index by itself. SQLite has to be told which index to use.
         if words and not query.only and self.database.dialect is Dialect.SQLITE:
             source = "exams e indexed by exams_text"
-            if trigrams := _trigrams(words):
-                source, order = "search cross join exams e on place = search.rowid", "search.rowid"
+            if trigram_query := _trigram_query(words):
+                source = "search cross join exams e on place = search.rowid"
+                order = "search.rowid"
                 conditions.append("search match ?")
-                values.append(trigrams)
-        return self._entries(" and ".join(conditions), values, limit, order, source)
+                values.append(trigram_query)
+        where = " and ".join(conditions) or "1 = 1"
+        return self._select(where, values, limit=limit, order=order, source=source)
 
     def all(self) -> Iterator[CatalogueEntry]:
-        return (self._entry(row) for rows in self.database.batches("exams") for row in rows)
+        for rows in self.database.batches("exams"):
+            yield from (catalogue_rows.from_row(row, self._root) for row in rows)
 
     def unanalysed(self, longest_s: float, limit: int) -> list[CatalogueEntry]:
-        """Those that this analyser has not been through, new ones first; then studies that have grown."""
-        fresh = self._entries(
-            "analyser < ? and recorded_s <= ?", [analysis.VERSION, longest_s], limit, "analyser, place"
+        """Return the exams that this analyser has not seen, new ones first, and then studies that grew."""
+        not_analysed = self._select(
+            "analyser < ? and recorded_s <= ?",
+            [analysis.VERSION, longest_s],
+            limit=limit,
+            order="analyser, place",
         )
-        values = [self.database.now(), analysis.VERSION, longest_s]
-        due = self._entries("due_at <= ? and analyser + 0 >= ? and recorded_s <= ?", values, limit, "due_at")
-        return [*fresh, *due][:limit]
+        # Adding 0 keeps the database off the index of `analyser`, so that it uses that of `due_at`.
+        grown = self._select(
+            "due_at <= ? and analyser + 0 >= ? and recorded_s <= ?",
+            [self.database.now(), analysis.VERSION, longest_s],
+            limit=limit,
+            order="due_at",
+        )
+        return [*not_analysed, *grown][:limit]
 
-    def of_study(self, study: str) -> list[CatalogueEntry]:
-        return self._entries("study = ?", [study], None, "received")
+    def of_study(self, study_key: str) -> list[CatalogueEntry]:
+        return self._select("study = ?", [study_key], order="received")
 
     def count(self) -> int:
         return int(self.database.value("select count(*) from exams"))
 
     def open_counts(self) -> tuple[int, int]:
-        """Open exams that their senders flagged, and all open exams."""
+        """Count the open exams that their senders flagged, and all open exams."""
         query = "select count(*) from exams where place < ?"
-        return self.database.value(query, [_RANK]), self.database.value(query, [_CLOSED_RANK * _RANK])
+        alarm_count = self.database.value(query, [_FIRST_CLASSIFICATION_RANK * _PLACES_PER_RANK])
+        open_count = self.database.value(query, [_CLOSED_RANK * _PLACES_PER_RANK])
+        return alarm_count, open_count
 
     def revision(self) -> int:
-        """Grows with each change, whichever process makes it."""
-        return self._state("revision")
-
-    def is_complete(self) -> bool:
-        """False in a new catalogue, until the archive has been gone through."""
-        return bool(self._state("complete"))
-
-    def note_complete(self) -> None:
-        self.database.put("catalogue_state", {"name": "complete", "number": 1})
-
-    def row(self, entry: CatalogueEntry, place: int) -> Row:
-        triage, restriction = entry.triage, entry.restriction
-        identity = [entry.patient_name, entry.patient_id]
-        if not any(identity):  # The worklist names it by its file.
-            identity.append(entry.path.stem)
-        if day := entry.starts:
-            identity += [
-                times.day_text(day),
-                f"{day:%Y-%m-%d %d.%m.%Y %d/%m/%Y}",
-                times.MONTHS[day.month - 1],
-            ]
-        searched = [
-            fold(storable_text(" ".join(filter(None, texts))))
-            for texts in (identity, [entry.diagnosis, entry.incident])
-        ]
-        return {
-            "place": place,
-            "exam_id": entry.exam_id,
-            "path": entry.path.relative_to(self._root).as_posix(),
-            "patient_key": entry.patient_key,
-            "filed_key": entry.filed_key,
-            "patient_id": entry.patient_id,
-            "patient_name": entry.patient_name,
-            "birth_date": entry.birth_date.isoformat() if entry.birth_date else None,
-            "acquired": times.iso(entry.acquired),
-            "starts": times.iso(entry.starts),
-            "received": times.iso(entry.received),
-            "recorded_s": entry.recorded_s,
-            "lead_count": entry.lead_count,
-            "alarm": entry.alarm,
-            "status": entry.status.value,
-            "diagnosis": entry.diagnosis,
-            "verdict": triage and triage.verdict.value,
-            "headline": triage and triage.headline,
-            "analyser": analysis.VERSION if triage else 0,
-            "af_burden": triage and triage.af_burden,
-            "analysed_s": triage and triage.analysed_s,
-            "due_at": entry.due_at,
-            "study": entry.study,
-            "phone_key": entry.phone_key,
-            "restriction": (_WHOLLY if restriction.listed_only else _PARTLY) if restriction else 0,
-            "specialties": "".join(f",{code}" for code in (restriction.specialties if restriction else ()))
-            + ",",
-            "doubt": entry.doubt and entry.doubt.value,
-            "is_settled": entry.is_settled,
-            "incident": entry.incident,
-            "id_key": _id_key(entry.patient_id) if entry.patient_id else None,
-            "search_text": " ".join(searched),
-            "identity_length": len(searched[0]),
-        }
-
-    def _state(self, name: str) -> int:
-        return int(self.database.value("select number from catalogue_state where name = ?", [name]) or 0)
+        """Return a number that grows with each change, whichever process makes it."""
+        return self._read_state("revision")
 
     def note_change(self) -> None:
+        """Raise the revision, so that every open worklist is refreshed."""
         with self.transaction():
-            self.database.put("catalogue_state", {"name": "revision", "number": self.revision() + 1})
+            self._write_state("revision", self.revision() + 1)
 
-    def _entries(
+    def is_complete(self) -> bool:
+        """Return whether the whole archive has been indexed, which is not yet so in a new catalogue."""
+        return bool(self._read_state("complete"))
+
+    def note_complete(self) -> None:
+        self._write_state("complete", 1)
+
+    def row(self, entry: CatalogueEntry, place: int) -> Row:
+        return catalogue_rows.to_row(entry, place, self._root)
+
+    def _read_state(self, name: str) -> int:
+        return int(self.database.value("select number from catalogue_state where name = ?", [name]) or 0)
+
+    def _write_state(self, name: str, number: int) -> None:
+        self.database.put("catalogue_state", {"name": name, "number": number})
+
+    def _select(
         self,
         condition: str,
         values: Sequence[object],
+        *,
         limit: int | None = None,
         order: str = "place",
         source: str = "exams e",
     ) -> list[CatalogueEntry]:
         query = f"select e.* from {source} where {condition} order by {order}"
-        query += "" if limit is None else f" limit {limit:d}"
-        return list(map(self._entry, self.database.rows(query, values)))
-
-    def _entry(self, row: Row) -> CatalogueEntry:
-        is_analysed = row["analyser"] >= analysis.VERSION
-        specialties = tuple(int(code) for code in row["specialties"].split(",") if code)
-        return CatalogueEntry(
-            exam_id=row["exam_id"],
-            path=self._root / row["path"],
-            patient_key=row["patient_key"],
-            patient_id=row["patient_id"],
-            patient_name=row["patient_name"],
-            birth_date=date.fromisoformat(row["birth_date"]) if row["birth_date"] else None,
-            acquired=times.from_iso(row["acquired"]),
-            starts=times.from_iso(row["starts"]),
-            received=datetime.fromisoformat(row["received"]),
-            recorded_s=row["recorded_s"],
-            lead_count=row["lead_count"],
-            alarm=bool(row["alarm"]),
-            status=ExamStatus(row["status"]),
-            diagnosis=row["diagnosis"],
-            triage=Triage(Verdict(row["verdict"]), row["headline"], row["af_burden"], row["analysed_s"])
-            if is_analysed
-            else None,
-            filed_key=row["filed_key"],
-            doubt=IdentityProblem(row["doubt"]) if row["doubt"] else None,
-            is_settled=bool(row["is_settled"]),
-            incident=row["incident"],
-            study=row["study"],
-            phone_key=row["phone_key"],
-            due_at=row["due_at"],
-            restriction=Restriction(row["restriction"] == _WHOLLY, specialties)
-            if row["restriction"]
-            else None,
-        )
+        if limit is not None:
+            query += f" limit {limit:d}"
+        return [catalogue_rows.from_row(row, self._root) for row in self.database.rows(query, values)]
 
 
 def first_place(entry: CatalogueEntry) -> int:
-    middle = 1 << (_SECOND_BITS - 1)
-    second = min(max(round(times.instant(entry.starts or entry.received)), 1 - middle), middle - 1)
+    """Return the first place in the worklist for an exam of this rank and second."""
+    second = round(times.instant(entry.starts or entry.received))
+    second = min(max(second, 1 - _SECOND_OFFSET), _SECOND_OFFSET - 1)
     if not entry.status.is_open:
-        return _CLOSED_RANK * _RANK + ((middle - second) << _TURN_BITS)
+        second = -second  # Closed exams are listed newest first.
+    return _rank(entry) * _PLACES_PER_RANK + (_SECOND_OFFSET + second) * _PLACES_PER_SECOND
+
+
+def _rank(entry: CatalogueEntry) -> int:
+    if not entry.status.is_open:
+        return _CLOSED_RANK
+    if entry.alarm:
+        return _ALARM_RANK
     # Until it is analysed an exam waits with the normal ones, so that most never change places.
-    verdict = entry.triage.verdict if entry.triage else Verdict.NORMAL
-    return (0 if entry.alarm else 1 + list(Verdict).index(verdict)) * _RANK + (
-        (middle + second) << _TURN_BITS
-    )
+    classification = entry.triage.verdict if entry.triage else Verdict.NORMAL
+    return _FIRST_CLASSIFICATION_RANK + list(Verdict).index(classification)
 
 
-def _id_key(patient_id: str) -> str:
-    """Hashed, since an index takes no text of any length."""
-    return hashlib.sha256(fold(storable_text(patient_id)).encode()).hexdigest()[:24]
+def _search_words(text: str) -> list[str]:
+    words = fold(storable_text(text)).split()
+    return [word[:_MAX_WORD_LETTERS] for word in words[:_MAX_SEARCH_WORDS]]
 
 
-def _trigrams(words: Sequence[str]) -> str:
-    """A query for SQLite's index. It finds too much, and the words themselves then decide."""
-    found = {word[start : start + 3] for word in words for start in range(len(word) - 2)}
-    return " ".join('"' + trigram.replace('"', '""') + '"' for trigram in sorted(found))
+def _search_conditions(query: Query, words: Sequence[str]) -> tuple[list[str], list[object]]:
+    """Return the SQL conditions that a matching exam meets, and the values for their placeholders."""
+    patterns = [_like_pattern(word) for word in words]
+    conditions = ["e.search_text like ? escape '!'" for _ in patterns]
+    values: list[object] = list(patterns)
+    if words and query.specialty is not None:
+        # Outside its specialties, a restricted exam is found only by the patient's whole ID. If it is
+        # only partly restricted, words from its identity find it too.
+        in_identity = " and ".join(
+            "substr(e.search_text, 1, identity_length) like ? escape '!'" for _ in patterns
+        )
+        conditions.append(
+            f"(restriction = {UNRESTRICTED} or specialties like ? or id_key = ?"
+            f" or (restriction = {PARTLY_RESTRICTED} and {in_identity}))"
+        )
+        specialty_pattern = f"%,{query.specialty or 'none'},%"
+        values += [specialty_pattern, id_key(query.words), *patterns]
+    if query.only:
+        exam_ids, patient_keys = query.only
+        conditions.append(
+            f"(exam_id in ({placeholders(exam_ids)}) or patient_key in ({placeholders(patient_keys)}))"
+        )
+        values += [*exam_ids, *patient_keys]
+    return conditions, values
 
 
-def _marks(values: Collection[object]) -> str:
-    return ", ".join("?" * len(values)) or "null"
+def _like_pattern(word: str) -> str:
+    """Return a pattern that finds the word anywhere, with `!` escaping the wildcards in it."""
+    escaped = re.sub(r"[%_!]", r"!\g<0>", word)
+    return f"%{escaped}%"
+
+
+def _trigram_query(words: Sequence[str]) -> str:
+    """Return a query for SQLite's search index. It finds too much, and the words themselves then decide."""
+    trigrams = set()
+    for word in words:
+        for start in range(len(word) - _TRIGRAM_LETTERS + 1):
+            trigrams.add(word[start : start + _TRIGRAM_LETTERS])
+    escaped = [trigram.replace('"', '""') for trigram in sorted(trigrams)]
+    return " ".join(f'"{trigram}"' for trigram in escaped)

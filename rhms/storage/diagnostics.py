@@ -1,4 +1,4 @@
-"""The log of unexpected errors: where they arose, and never their messages, which may quote a record."""
+"""Logs where unexpected errors arose. It never logs their messages, which may quote a record."""
 
 import platform
 import traceback
@@ -10,7 +10,7 @@ import platformdirs
 from rhms.record import RhmsError, times
 from rhms.version import VERSION
 
-_MOST_BYTES = 1 << 20
+_MAX_LOG_BYTES = 1 << 20
 
 
 def path() -> Path:
@@ -22,26 +22,26 @@ def is_unexpected(error: BaseException) -> bool:
 
 
 def details(error: BaseException) -> str:
-    lines, seen = (
-        [f"RHMS {VERSION}, Python {platform.python_version()}, {platform.platform()}"],
-        list[BaseException](),
-    )
+    """Return the versions, and the type and call stack of an error and of each of its causes."""
+    lines = [f"RHMS {VERSION}, Python {platform.python_version()}, {platform.platform()}"]
+    listed_errors: list[BaseException] = []
     cause: BaseException | None = error
-    while cause is not None and cause not in seen:
-        lines.append(f"{'caused by ' * bool(seen)}{type(cause).__qualname__}")
-        frames = traceback.walk_tb(cause.__traceback__)
-        lines += (
-            f"  {frame.f_globals.get('__name__')}:{line} in {frame.f_code.co_name}" for frame, line in frames
-        )
-        seen.append(cause)
+    while cause is not None and cause not in listed_errors:
+        type_name = type(cause).__qualname__
+        lines.append(f"caused by {type_name}" if listed_errors else type_name)
+        for frame, line_number in traceback.walk_tb(cause.__traceback__):
+            lines.append(f"  {frame.f_globals.get('__name__')}:{line_number} in {frame.f_code.co_name}")
+        listed_errors.append(cause)
         cause = cause.__cause__ or cause.__context__
     return "\n".join(lines)
 
 
 def note(error: BaseException) -> None:
+    """Append an error to the log, if the log can be written."""
     with suppress(OSError):
-        (log := path()).parent.mkdir(parents=True, exist_ok=True)
-        if log.exists() and log.stat().st_size > _MOST_BYTES:
-            log.replace(log.with_suffix(".old"))
-        with log.open("a", encoding="utf-8") as file:
+        log_file = path()
+        log_file.parent.mkdir(parents=True, exist_ok=True)
+        if log_file.exists() and log_file.stat().st_size > _MAX_LOG_BYTES:
+            log_file.replace(log_file.with_suffix(".old"))
+        with log_file.open("a", encoding="utf-8") as file:
             file.write(f"{times.iso(times.now())} {details(error)}\n\n")

@@ -1,4 +1,4 @@
-"""Work that is not yet saved into its record, kept so that a crash or a change of exam loses none."""
+"""Keeps work that is not yet saved into its record, so that a crash or a change of exam loses none."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,11 +13,16 @@ T = TypeVar("T")
 
 
 class Drafts:
+    """A folder of drafts, with one JSON file for each exam."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     def load(self, key: str, parse: Callable[[dict[str, Any]], T]) -> T:
-        """A draft that cannot be read is set aside: it must not keep its exam from opening."""
+        """Return an exam's draft, or an empty one.
+
+        A draft that cannot be read is set aside, since it must not keep its exam from opening.
+        """
         path = self._path(key)
         try:
             return parse(durable.read_json(path, VERSION) if path.exists() else {})
@@ -26,6 +31,7 @@ class Drafts:
             return parse({})
 
     def keep(self, key: str, content: Mapping[str, object]) -> None:
+        """Store a draft, or remove it if it has become empty."""
         if any(content.values()):
             self._folder.mkdir(exist_ok=True)
             durable.write_json(self._path(key), VERSION, content)
@@ -36,7 +42,7 @@ class Drafts:
         return self._path(key).exists()
 
     def kept(self) -> frozenset[str]:
-        """The keys of the exams that have a draft."""
+        """Return the keys of the exams that have a draft."""
         return frozenset(path.stem for path in self._folder.glob("*.json"))
 
     def _path(self, key: str) -> Path:

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a power cut leaves the old one or the new one, never a part."""
+"""Writes files so that a crash or a power cut leaves the old one or the new one, never a part."""
 
 import hashlib
 import json
@@ -16,32 +16,39 @@ from typing import Any, BinaryIO
 from rhms.record import FileError
 
 _CHUNK_BYTES = 1 << 20
-_RETRIES_S = (0.01, 0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
+_RETRY_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 _MAX_NAME_BYTES = 150
-_FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]')
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_MAX_SUFFIX_CHARACTERS = 12
+# A character takes up to four bytes in UTF-8.
+_MAX_STEM_BYTES = _MAX_NAME_BYTES - 4 * _MAX_SUFFIX_CHARACTERS
+_FORBIDDEN_CHARACTERS = re.compile(r'[<>:"/\\|?*\x00-\x1f\ud800-\udfff]')
+_WINDOWS_DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
 class StorageError(FileError):
-    """A folder or file of the storage unit cannot be used."""
+    """The storage folder, or a file in it, cannot be used."""
 
 
 def temporary_name() -> str:
-    """Hidden, so that an inbox that watches the folder leaves it alone."""
+    """Return a new name that is hidden, so that an inbox that watches the folder leaves it alone."""
     return f".rhms-{secrets.token_hex(6)}.tmp"
 
 
 def sweep(folder: Path, older_than_s: float = 0) -> None:
-    """Removes the temporary files that a crash has left in a folder and below it."""
+    """Remove the temporary files that a crash has left in a folder and below it."""
     for path in list(folder.rglob(".rhms-*.tmp")):
         with suppress(OSError):
-            if not older_than_s or time.time() - path.stat().st_mtime > older_than_s:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+            if older_than_s and time.time() - path.stat().st_mtime <= older_than_s:
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
 
 
 @contextmanager
 def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iterator[BinaryIO]:
-    """A stream that becomes `path` if the block ends normally and `check` accepts the finished file."""
+    """Give a stream that becomes `path` if the block ends normally and `check` accepts the finished file."""
     temporary = path.with_name(temporary_name())
     try:
         with temporary.open("x+b") as out:
@@ -52,7 +59,7 @@ def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iter
             os.fsync(out.fileno())
         if check:
             check(temporary)
-        patiently(lambda: temporary.replace(path))
+        _retry_while_in_use(lambda: temporary.replace(path))
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
@@ -61,7 +68,7 @@ def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iter
 
 
 def copy(source: Path, target: Path) -> str:
-    """Returns the SHA-256 of what was written."""
+    """Copy a file atomically, and return the SHA-256 of what was written."""
     make_folder(target.parent)
     digest = hashlib.sha256()
     with source.open("rb") as file, replacing(target) as out:
@@ -71,22 +78,32 @@ def copy(source: Path, target: Path) -> str:
     return digest.hexdigest()
 
 
+def move_folder(staging: Path, target: Path) -> None:
+    """Rename a finished folder into its place, so that it appears whole or not at all."""
+    make_folder(target.parent)
+    _retry_while_in_use(lambda: staging.rename(target))
+    sync_folder(target.parent)
+
+
 def remove(path: Path) -> None:
     try:
         path.unlink()
     except PermissionError:  # Windows does not delete a file that is marked read-only.
         path.chmod(path.stat().st_mode | stat.S_IWUSR)
-        patiently(path.unlink)
+        _retry_while_in_use(path.unlink)
 
 
-def patiently(act: Callable[[], object]) -> None:
-    """Windows neither replaces nor removes a file that a reader or a virus scanner has open just then."""
-    for wait_s in _RETRIES_S:
+def _retry_while_in_use(operation: Callable[[], object]) -> None:
+    """Run a file operation, and on Windows retry it for a while if permission is denied.
+
+    Windows neither replaces nor removes a file that a reader or a virus scanner has open just then.
+    """
+    for wait_s in _RETRY_WAITS_S:
         with suppress(PermissionError):
-            act()
+            operation()
             return
         time.sleep(wait_s)
-    act()
+    operation()
 
 
 def sha256(path: Path) -> str:
@@ -95,6 +112,7 @@ def sha256(path: Path) -> str:
 
 
 def make_folder(folder: Path) -> None:
+    """Make a folder and its missing parents, durably."""
     if not folder.is_dir():
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
@@ -102,7 +120,7 @@ def make_folder(folder: Path) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Makes a new or renamed entry durable. Windows and some shares cannot open a folder to do so."""
+    """Make a new or renamed entry durable. Windows and some shares cannot open a folder to do so."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -114,6 +132,7 @@ def sync_folder(folder: Path) -> None:
 def write_json(
     path: Path, version: int, content: Mapping[str, object], check: Callable[[Path], object] | None = None
 ) -> None:
+    """Write a JSON object atomically, with its format's version as the first key."""
     text = json.dumps({"version": version, **content}, indent=2, ensure_ascii=False) + "\n"
     with replacing(path, check) as out:
         # A file name that is not valid Unicode comes out as a JSON escape.
@@ -121,6 +140,7 @@ def write_json(
 
 
 def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    """Read a JSON object, and raise `StorageError` if it is damaged or of a newer version."""
     try:
         content = json.loads(path.read_bytes())
     except ValueError as error:
@@ -133,16 +153,19 @@ def read_json(path: Path, newest_version: int) -> dict[str, Any]:
 
 
 def portable_name(name: str) -> str:
-    """A sender's file name in a form that Linux, macOS and Windows all accept."""
-    safe = _FORBIDDEN.sub("_", name).strip(". ") or "file"
-    stem, suffix = Path(safe).stem, Path(safe).suffix[:12]
+    """Return a sender's file name in a form that Linux, macOS and Windows all accept."""
+    safe = _FORBIDDEN_CHARACTERS.sub("_", name).strip(". ") or "file"
     if len(safe.encode()) > _MAX_NAME_BYTES:
-        safe = stem.encode()[: _MAX_NAME_BYTES - 48].decode(errors="ignore") + suffix
-    return f"_{safe}" if _RESERVED.match(safe) else safe
+        stem = Path(safe).stem.encode()[:_MAX_STEM_BYTES].decode(errors="ignore")
+        suffix = Path(safe).suffix[:_MAX_SUFFIX_CHARACTERS]
+        safe = stem + suffix
+    return f"_{safe}" if _WINDOWS_DEVICE_NAME.match(safe) else safe
 
 
 def unused_path(path: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:
-    candidate, number = path, 1
+    """Return `path`, or if that is taken the first free one of `name (2)`, `name (3)` and so on."""
+    candidate = path
+    number = 1
     while is_taken(candidate):
         number += 1
         candidate = path.with_name(f"{path.stem} ({number}){path.suffix}")

@@ -1,4 +1,4 @@
-"""What the catalogue knows of an exam."""
+"""Defines what the catalogue knows of an exam, and how its text is normalised for searching."""
 
 import re
 import unicodedata
@@ -10,20 +10,31 @@ from pathlib import Path
 from rhms.analysis.interpretation import Verdict
 from rhms.record import Restriction
 
-# Letters that Unicode does not treat as another letter with an accent, though people searching do.
-_PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+# Unicode does not treat these as another letter with an accent, though people searching do.
+_PLAIN_LETTERS = str.maketrans(
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"}
+)
+# These Unicode categories are the accents, and halves of surrogate pairs.
+_IGNORED_CATEGORIES = ("Mn", "Cs")
+
+# This many last digits of a phone number are the same with a country's code and without it.
+_PHONE_KEY_DIGITS = 9
+_MIN_PHONE_DIGITS = 3
 
 
 class ExamStatus(StrEnum):
+    """How far the reading of an exam has got."""
+
     UNREAD = "unread"
     PRELIMINARY = "preliminary"
     CONFIRMED = "confirmed"
     AMENDED = "amended"
     READ = "read"
-    """Seen by a physician, in a record that cannot take a report."""
+    """A physician has seen it, but its record cannot take a report."""
 
     @property
     def is_open(self) -> bool:
+        """Whether the exam still waits for a physician."""
         return self in (ExamStatus.UNREAD, ExamStatus.PRELIMINARY)
 
 
@@ -43,11 +54,13 @@ class Triage:
     headline: str
     af_burden: float | None = None
     analysed_s: float = 0.0
-    """How much of it has been analysed as a whole. A study under way has more by now."""
+    """This much of it has been analysed as a whole. A study under way may have grown since."""
 
 
 @dataclass(frozen=True)
 class CatalogueEntry:
+    """The summary of one exam that the worklist shows and searches, without opening its file."""
+
     exam_id: str
     path: Path
     patient_key: str
@@ -56,7 +69,7 @@ class CatalogueEntry:
     birth_date: date | None
     acquired: datetime | None
     starts: datetime | None
-    """The time of the first sample: later than `acquired` in a piece of a longer study."""
+    """This is the time of the first sample, which is after `acquired` in a later segment of a study."""
     received: datetime
     recorded_s: float
     lead_count: int
@@ -64,30 +77,33 @@ class CatalogueEntry:
     status: ExamStatus
     diagnosis: str | None
     triage: Triage | None = None
-    """None until it has been analysed."""
+    """This is None until the exam has been analysed."""
     filed_key: str = ""
-    """The patient that it was filed under. `patient_key` differs if that one was merged into another."""
+    """It was filed under this patient. `patient_key` differs if that one was merged into another."""
     doubt: IdentityProblem | None = None
     is_settled: bool = False
-    """Whether a person has decided who its patient is."""
+    """This is true once a person has decided who its patient is."""
     incident: str | None = None
     restriction: Restriction | None = None
     study: str | None = None
-    """Equal for exams that could be pieces of one study."""
+    """This is equal for exams that could be segments of one study."""
     phone_key: str | None = None
     due_at: float | None = None
-    """When a study that has grown is to be analysed anew, in seconds since 1970."""
+    """A study that has grown is to be analysed anew at this time, in seconds since 1970."""
     is_withheld: bool = False
-    """Whether its patient has been left out, for a user who may not see it. Never so in the catalogue."""
+    """This is true in a copy whose patient is left out, for a user who may not see it. It is never stored."""
 
 
 def fold(text: str) -> str:
-    """Without case, accents or extra spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN)
-    return " ".join("".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cs")).split())
+    """Return text without case, accents or extra spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN_LETTERS)
+    unaccented = "".join(
+        letter for letter in letters if unicodedata.category(letter) not in _IGNORED_CATEGORIES
+    )
+    return " ".join(unaccented.split())
 
 
 def phone_key(number: str | None) -> str | None:
-    """The last nine digits, which are the same with a country's code and without it."""
+    """Return the digits by which phone numbers are compared, or None if there are too few."""
     digits = re.sub(r"\D", "", number or "", flags=re.ASCII)
-    return digits[-9:] if len(digits) >= 3 else None
+    return digits[-_PHONE_KEY_DIGITS:] if len(digits) >= _MIN_PHONE_DIGITS else None

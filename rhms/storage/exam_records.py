@@ -12,24 +12,28 @@ from rhms.storage import durable, record_files
 from rhms.storage.archive import ArchivedExam
 
 # An exam is read several times on its way in, and hashing it costs a hundredth of decoding it.
-_recent: deque[tuple[str, Record]] = deque(maxlen=4)
+_recent_records: deque[tuple[str, Record]] = deque(maxlen=4)
 
 
 def note_decoded(path: Path, sha256: str, record: Record) -> None:
-    """Only a record that is whole in memory, and follows from these bytes alone, is remembered."""
-    is_alone = not (record.linked_files or record.awaited_files or record.described_by or record.sender)
-    if is_alone and path.stat().st_size <= IN_MEMORY_BYTES:
-        _recent.append((sha256, record))
+    """Cache a record, if it is whole in memory and follows from these bytes alone."""
+    needs_more = record.linked_files or record.awaited_files or record.described_by or record.sender
+    if not needs_more and path.stat().st_size <= IN_MEMORY_BYTES:
+        _recent_records.append((sha256, record))
 
 
 def read(exam: ArchivedExam) -> Record:
-    """The trace, the patient and the warnings are always the original's: a copy may hold less."""
+    """Return the whole exam, with its reports and annotations."""
     if exam.is_joined:
         return formats.read(exam.joined_path)
-    return with_copy(exam, original(exam))
+    return with_saved_work(exam, original(exam))
 
 
-def with_copy(exam: ArchivedExam, record: Record) -> Record:
+def with_saved_work(exam: ArchivedExam, record: Record) -> Record:
+    """Return the record with the annotations and reports of the exam's copy, if it has one.
+
+    The trace, the patient and the warnings are always the original's, since a copy may hold less.
+    """
     if not exam.has_copy:
         return record
     copy = formats.read(exam.copy_path)
@@ -37,35 +41,38 @@ def with_copy(exam: ArchivedExam, record: Record) -> Record:
 
 
 def ensure_copy(exam: ArchivedExam) -> None:
-    """To be called with the exam locked."""
+    """Make the exam's e-SCP-ECG+ copy, unless it has one. Call this with the exam locked."""
     if not exam.has_copy:
         durable.make_folder(exam.copy_path.parent)
-        link = f"{exam.file_name} sha256:{exam.sha256}"
-        record_files.write(replace(original(exam), copy_of=link), "escp", exam.copy_path)
+        link_to_original = f"{exam.file_name} sha256:{exam.sha256}"
+        record_files.write(replace(original(exam), copy_of=link_to_original), "escp", exam.copy_path)
 
 
 def original(exam: ArchivedExam) -> Record:
+    """Read the exam's own record, without its copy or any later segment."""
     if exam.description_path.exists():
         description = formats.Description.load(exam.description_path)
         record = formats.read_as_described(exam.original_path, description)
     else:
-        record = decoded(exam.original_path)
-    late = (
+        record = read_cached(exam.original_path)
+    late_file_warnings = [
         f"{name} did not come with this record's other files, and was matched by its name alone."
         " Check that it is this patient's."
         for name in exam.late_parts
-    )
-    return replace(record, warnings=(*late, *record.warnings))
+    ]
+    return replace(record, warnings=(*late_file_warnings, *record.warnings))
 
 
-def decoded(path: Path) -> Record:
-    with suppress(OSError):  # The reader says it better.
+def read_cached(path: Path) -> Record:
+    """Read a record, from the cache if the same bytes have just been decoded."""
+    with suppress(OSError):  # The reader below reports it in better words.
         if path.stat().st_size <= IN_MEMORY_BYTES:
             digest = durable.sha256(path)
-            if known := dict(_recent.copy()).get(digest):
-                return known
+            records_by_digest = dict(_recent_records.copy())  # Another thread may be adding to it.
+            if digest in records_by_digest:
+                return records_by_digest[digest]
             record = formats.read(path)
-            if durable.sha256(path) == digest:
+            if durable.sha256(path) == digest:  # It did not change while it was read.
                 note_decoded(path, digest, record)
             return record
     return formats.read(path)

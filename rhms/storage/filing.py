@@ -1,10 +1,13 @@
-"""What people have decided about whose an exam is. It is kept in the archive, beside the records."""
+"""People's decisions about whose an exam is: filings of exams, and merges of patients.
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+They are kept in the archive, beside the records. The JSON keys here are a stored format.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rhms.record import Patient, Sex
 from rhms.storage import durable
@@ -12,15 +15,13 @@ from rhms.storage.durable import StorageError
 
 VERSION = 1
 
-T = TypeVar("T")
-
 
 @dataclass(frozen=True)
 class Filing:
-    """Of one exam."""
+    """The patient that one exam has been reassigned to, and the incident that it belongs to."""
 
     patient_key: str | None = None
-    """Set if it has been reassigned, like the fields that follow."""
+    """This and the patient's details below are set only if the exam has been reassigned."""
     patient_id: str | None = None
     given_name: str | None = None
     family_name: str | None = None
@@ -31,9 +32,42 @@ class Filing:
 
     @classmethod
     def of(cls, patient_key: str, patient: Patient, by: str) -> "Filing":
-        family_name = " ".join(filter(None, (patient.family_name, patient.second_family_name))) or None
-        born = patient.birth_date.isoformat() if patient.birth_date else None
-        return cls(patient_key, patient.id, patient.given_name, family_name, born, patient.sex, by)
+        family_names = filter(None, (patient.family_name, patient.second_family_name))
+        return cls(
+            patient_key=patient_key,
+            patient_id=patient.id,
+            given_name=patient.given_name,
+            family_name=" ".join(family_names) or None,
+            birth_date=patient.birth_date.isoformat() if patient.birth_date else None,
+            sex=patient.sex,
+            by=by,
+        )
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Filing":
+        _check_keys(content, cls().to_json())
+        return cls(
+            patient_key=content.get("patient_key"),
+            patient_id=content.get("patient_id"),
+            given_name=content.get("given_name"),
+            family_name=content.get("family_name"),
+            birth_date=content.get("birth_date"),
+            sex=content.get("sex"),
+            by=content.get("by"),
+            incident=content.get("incident"),
+        )
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "patient_key": self.patient_key,
+            "patient_id": self.patient_id,
+            "given_name": self.given_name,
+            "family_name": self.family_name,
+            "birth_date": self.birth_date,
+            "sex": self.sex,
+            "by": self.by,
+            "incident": self.incident,
+        }
 
     @property
     def patient(self) -> Patient:
@@ -48,30 +82,52 @@ class Filing:
 
 @dataclass(frozen=True)
 class PatientMerge:
-    """On one patient."""
+    """The decision that one patient is the same person as another, or is not."""
 
     merged_into: str | None = None
     is_distinct: bool = False
-    """Whether they have been found to be a person of their own, whatever their ID."""
+    """This is true if they have been found to be a person of their own, whatever their ID."""
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "PatientMerge":
+        _check_keys(content, cls().to_json())
+        return cls(merged_into=content.get("merged_into"), is_distinct=content.get("is_distinct", False))
+
+    def to_json(self) -> dict[str, object]:
+        return {"merged_into": self.merged_into, "is_distinct": self.is_distinct}
 
 
-def read(path: Path, kind: type[T]) -> T:
+def _check_keys(content: Mapping[str, object], known: Mapping[str, object]) -> None:
+    """Raise `ValueError` for an unknown key. Ignoring a misspelt one would silently undo a decision."""
+    if unknown_keys := set(content) - set(known):
+        raise ValueError(f"unknown keys: {unknown_keys}")
+
+
+Decision = TypeVar("Decision", Filing, PatientMerge)
+
+
+def read(path: Path, decision_class: type[Decision]) -> Decision:
+    """Return the decision in a file, or an empty one if there is no file."""
     try:
         content = durable.read_json(path, VERSION)
-        return kind(**{name: value for name, value in content.items() if name not in ("version", "stamp")})
+        del content["version"]
+        content.pop("stamp", None)
+        return decision_class.from_json(content)
     except FileNotFoundError:
-        return kind()
-    except TypeError as error:
+        return decision_class()
+    except ValueError as error:
         raise StorageError(path, "the file is damaged") from error
 
 
 def write(path: Path, decision: Filing | PatientMerge, stamp: float, check: Callable[[Path], object]) -> None:
-    """`stamp` sets it apart from an earlier decision of the same content."""
+    """Store a decision. `stamp` sets it apart from an earlier decision with the same content."""
     durable.make_folder(path.parent)
-    durable.write_json(path, VERSION, asdict(decision) | {"stamp": stamp}, check)
+    durable.write_json(path, VERSION, decision.to_json() | {"stamp": stamp}, check)
 
 
 class PatientMerges:
+    """Reads the archive's merges of patients, of which each patient has one file at most."""
+
     def __init__(self, archive_root: Path) -> None:
         self.folder = archive_root / "patients"
 
@@ -81,18 +137,19 @@ class PatientMerges:
     def of(self, patient_key: str) -> PatientMerge:
         return read(self.path(patient_key), PatientMerge)
 
-    def _chain(self, patient_key: str) -> Iterator[str]:
-        """The key, and each that it has been merged into in turn."""
-        seen: set[str] = set()
-        key: str | None = patient_key
-        while key and key not in seen:
-            yield key
-            seen.add(key)
-            key = self.of(key).merged_into
-
     def resolve(self, patient_key: str) -> tuple[str, bool]:
-        """The key that they go by now, and whether a person has ruled on them."""
-        ruling = self.of(patient_key)
-        if ruling.merged_into is None:
-            return patient_key, ruling.is_distinct
-        return [*self._chain(patient_key)][-1], True
+        """Return the key that a patient goes by after all merges, and whether a person decided on them."""
+        merge = self.of(patient_key)
+        if merge.merged_into is None:
+            return patient_key, merge.is_distinct
+        return self._follow_merges(patient_key), True
+
+    def _follow_merges(self, patient_key: str) -> str:
+        """Return the last key in a chain of merges, which ends even if they form a circle."""
+        visited = {patient_key}
+        while True:
+            next_key = self.of(patient_key).merged_into
+            if not next_key or next_key in visited:
+                return patient_key
+            visited.add(next_key)
+            patient_key = next_key

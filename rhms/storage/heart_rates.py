@@ -1,4 +1,4 @@
-"""Wearables' messages of heart rates, kept as they came.
+"""Keeps wearables' messages of heart rates as they came.
 
 archive/heart-rates/<patient key>/<day>/<digest>-<name>
 """
@@ -15,34 +15,39 @@ _DIGEST_LETTERS = 16
 
 
 class HeartRates:
+    """The archive's heart-rate messages, by patient and by day."""
+
     def __init__(self, archive_root: Path) -> None:
-        self._folder = archive_root / "heart-rates"
+        self.folder = archive_root / "heart-rates"
 
     def keep(self, path: Path, rates: Rates, patient_key: str) -> bool:
-        """Whether it is new."""
+        """Store a message unless an intact copy of it is there, and return whether it was new."""
         digest = durable.sha256(path)[:_DIGEST_LETTERS]
-        day = self._folder / patient_key / f"{rates.start:%Y-%m-%d}"
-        if is_new := not any(map(_is_sound, day.glob(f"{digest}-*"))):
-            durable.copy(path, day / f"{digest}-{durable.portable_name(path.name)}")
-        return is_new
+        day_folder = self.folder / patient_key / f"{rates.start:%Y-%m-%d}"
+        if any(map(_is_intact, day_folder.glob(f"{digest}-*"))):
+            return False
+        durable.copy(path, day_folder / f"{digest}-{durable.portable_name(path.name)}")
+        return True
 
     def patient_keys(self) -> list[str]:
-        return [path.name for path in self._folder.glob("[!.]*")]
+        return [path.name for path in self.folder.glob("[!.]*")]
 
     def days(self, patient_key: str) -> list[date]:
-        return sorted(
-            date.fromisoformat(path.name) for path in (self._folder / patient_key).glob("????-??-??")
-        )
+        day_folders = (self.folder / patient_key).glob("????-??-??")
+        return sorted(date.fromisoformat(folder.name) for folder in day_folders)
 
     def of_day(self, patient_key: str, day: date) -> list[Rates]:
-        """Those that start on it."""
-        paths = (self._folder / patient_key / day.isoformat()).glob("[!.]*")
-        return sorted(filter(None, map(sms.read_rates, paths)), key=lambda rates: rates.start)
+        """Return the messages that start on this day, oldest first."""
+        paths = (self.folder / patient_key / day.isoformat()).glob("[!.]*")
+        messages = filter(None, map(sms.read_rates, paths))
+        return sorted(messages, key=lambda rates: rates.start)
 
     def faults(self) -> Iterator[str]:
-        paths = self._folder.glob("*/*/[!.]*")
-        return (f"{path} is not as it was received." for path in paths if not _is_sound(path))
+        """Yield a sentence for each message that has been altered."""
+        for path in self.folder.glob("*/*/[!.]*"):
+            if not _is_intact(path):
+                yield f"{path} is not as it was received."
 
 
-def _is_sound(path: Path) -> bool:
+def _is_intact(path: Path) -> bool:
     return durable.sha256(path).startswith(path.name[:_DIGEST_LETTERS])

@@ -1,4 +1,4 @@
-"""The home folder and its settings."""
+"""The storage folder: where each thing is in it, and its settings in `home.json`."""
 
 import os
 import secrets
@@ -16,27 +16,35 @@ from rhms.storage import durable
 from rhms.storage.durable import StorageError
 
 VERSION = 1
-SETTINGS, BACKUP = "home.json", "backup.json"
+SETTINGS = "home.json"
+BACKUP = "backup.json"
+BACKUP_FILES_FOLDER = "files"
 
 LOCK_WAIT_S = 120.0
+_LOCK_POLL_S = 0.01
+_ID_BYTES = 8
 
 
 class BusyError(StorageError):
+    """A lock did not become free in time."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path, "another RHMS process has held this lock for too long")
 
 
 class OfflineError(StorageError):
+    """The storage folder cannot be reached, or another folder is in its place."""
+
     def __init__(self, root: Path) -> None:
         super().__init__(root, "the storage folder is offline. Nothing is taken in or saved until it is back")
 
 
 @contextmanager
 def locked(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
-    """Keeps other threads and processes out. The system lifts it if this one dies."""
+    """Hold a file lock against other threads and processes. The system lifts it if this process dies."""
     lock = FileLock(path)
     try:
-        lock.acquire(wait_s, poll_interval=0.01)
+        lock.acquire(wait_s, poll_interval=_LOCK_POLL_S)
     except Timeout as error:
         raise BusyError(path) from error
     try:
@@ -46,17 +54,19 @@ def locked(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
 
 
 def _share_with_group(root: Path) -> None:
-    """In a folder that is set up for a group, what one account makes the others have to be able to change."""
-    shared = stat.S_ISGID | stat.S_IWGRP
-    if root.exists() and root.stat().st_mode & shared == shared:
-        os.umask(os.umask(0o007) & ~stat.S_IRWXG)
+    """If the folder is set up for a group, let the group's other accounts change what this process makes."""
+    group_folder_bits = stat.S_ISGID | stat.S_IWGRP
+    if root.exists() and root.stat().st_mode & group_folder_bits == group_folder_bits:
+        umask = os.umask(stat.S_IRWXO)  # The mask can only be read by setting it.
+        os.umask(umask & ~stat.S_IRWXG)
 
 
 class Home:
+    """The folder that holds a clinic's inbox, archive and settings. Opening it creates what is missing."""
+
     def __init__(self, root: Path) -> None:
-        """Creates what is missing."""
         self.root = root.expanduser().resolve()
-        if self.root.name == "files" and (self.root.parent / BACKUP).exists():
+        if self.root.name == BACKUP_FILES_FOLDER and (self.root.parent / BACKUP).exists():
             raise StorageError(self.root, "this is a backup, which using it would change. Restore it first")
         self.inbox = self.root / "inbox"
         self.outbox = self.root / "outbox"
@@ -72,19 +82,18 @@ class Home:
         self.catalogue = self.root / "catalogue.sqlite"
         self.register = self.root / "register.sqlite"
         self.audit_head = self.root / "audit-head.json"
-        self._settings = self.root / SETTINGS
-        folders = (self.inbox, self.outbox, self.archive, self.rejected, self.drafts, self.bed, self.journal)
+        self._settings_path = self.root / SETTINGS
         try:
             _share_with_group(self.root)
-            settings = self._read() if self._settings.exists() else {}
-            for folder in (*folders, self.sms_outbox, self.locks):
-                durable.make_folder(folder)
+            settings = self._read_settings() if self._settings_path.exists() else {}
+            self._make_subfolders()
             if "id" not in settings:
-                settings = self._create()
+                settings = self._create_settings()
         except OSError as error:
-            raise StorageError(root, f"it cannot be used as the home folder: {describe(error)}") from error
+            raise StorageError(root, f"it cannot be used as the storage folder: {describe(error)}") from error
         self.id = str(settings["id"])
-        self.database_url = str(settings.get("database") or "") or None
+        self.database_url = str(settings["database"]) if settings.get("database") else None
+        """This is the address of the PostgreSQL server, or None if the databases are SQLite files."""
 
     @staticmethod
     def is_at(root: Path) -> bool:
@@ -92,62 +101,88 @@ class Home:
 
     @property
     def has_users(self) -> bool:
-        """Kept here too, so that losing the register does not turn sign-in off."""
-        return bool(self._present().get("has_users"))
+        """Whether sign-in is required. It is kept here so that losing the register does not turn it off."""
+        return bool(self._checked_settings().get("has_users"))
 
     def check_present(self) -> None:
-        """Where a share has gone, an empty folder may be left. It must not become a second archive."""
-        self._present()
+        """Raise `OfflineError` unless this same storage folder is still there.
 
-    def change(self, **changes: object) -> None:
+        Where a share has gone, an empty folder may be left. It must not become a second archive.
+        """
+        self._checked_settings()
+
+    def change(self, **settings: object) -> None:
+        """Store settings. Each keyword is a key of `home.json`."""
         self.check_present()
         with locked(self.locks / "settings.lock"):
-            durable.write_json(self._settings, VERSION, self._present() | changes)
+            durable.write_json(self._settings_path, VERSION, self._checked_settings() | settings)
 
     def watched_folders(self) -> list[Path]:
-        folders = self._present().get("watched_folders", [])
+        """Return the folders, besides the inbox, that ECGs are taken from."""
+        folders = self._checked_settings().get("watched_folders", [])
         if not isinstance(folders, list) or not all(isinstance(folder, str) for folder in folders):
-            raise StorageError(self._settings, "watched_folders is not a list of paths")
+            raise StorageError(self._settings_path, "watched_folders is not a list of paths")
         return [Path(folder) for folder in folders]
 
     def is_another_computers(self, folder: Path) -> bool:
-        """Whether another station asked for it to be watched, so that it need not exist here."""
-        here = socket.gethostname()
-        return self.database_url is not None and self._watchers().get(str(folder), here) != here
+        """Return whether another station asked for a folder to be watched, so that it need not exist here."""
+        if self.database_url is None:
+            return False
+        this_host = socket.gethostname()
+        return self._hosts_by_watched_folder().get(str(folder), this_host) != this_host
 
     def watch(self, folder: Path) -> None:
         folder = folder.expanduser().resolve()
         if not folder.is_dir():
             raise StorageError(folder, "there is no such folder")
         if folder.is_relative_to(self.root) or self.root.is_relative_to(folder):
-            raise StorageError(folder, "a watched folder has to be apart from the home folder")
-        names = list(dict.fromkeys(map(str, [*self.watched_folders(), folder])))
-        self.change(watched_folders=names, watched_by=self._watchers() | {str(folder): socket.gethostname()})
+            raise StorageError(folder, "a watched folder has to be apart from the storage folder")
+        folders = [*self.watched_folders(), folder]
+        distinct_names = list(dict.fromkeys(map(str, folders)))
+        hosts = self._hosts_by_watched_folder() | {str(folder): socket.gethostname()}
+        self.change(watched_folders=distinct_names, watched_by=hosts)
 
     def unwatch(self, folder: Path) -> None:
         watched = self.watched_folders()
-        kept = [known for known in watched if known not in (folder, folder.expanduser().resolve())]
-        if kept == watched:
+        spellings = (folder, folder.expanduser().resolve())
+        remaining = [other for other in watched if other not in spellings]
+        if remaining == watched:
             raise StorageError(folder, "this folder is not being watched")
-        self.change(watched_folders=list(map(str, kept)))
+        self.change(watched_folders=list(map(str, remaining)))
 
-    def _watchers(self) -> dict[str, str]:
-        watchers = self._present().get("watched_by")
-        return watchers if isinstance(watchers, dict) else {}
+    def _hosts_by_watched_folder(self) -> dict[str, str]:
+        hosts = self._checked_settings().get("watched_by")
+        return hosts if isinstance(hosts, dict) else {}
 
-    def _read(self) -> dict[str, Any]:
-        return durable.read_json(self._settings, VERSION)
+    def _make_subfolders(self) -> None:
+        for folder in (
+            self.inbox,
+            self.outbox,
+            self.archive,
+            self.rejected,
+            self.drafts,
+            self.bed,
+            self.journal,
+            self.sms_outbox,
+            self.locks,
+        ):
+            durable.make_folder(folder)
 
-    def _create(self) -> dict[str, Any]:
+    def _read_settings(self) -> dict[str, Any]:
+        return durable.read_json(self._settings_path, VERSION)
+
+    def _create_settings(self) -> dict[str, Any]:
         with locked(self.locks / "settings.lock"):
-            settings = {"id": secrets.token_hex(8), "watched_folders": []}
-            settings |= self._read() if self._settings.exists() else {}
-            durable.write_json(self._settings, VERSION, settings)
+            settings = {"id": secrets.token_hex(_ID_BYTES), "watched_folders": []}
+            if self._settings_path.exists():  # Another process may have created them meanwhile.
+                settings |= self._read_settings()
+            durable.write_json(self._settings_path, VERSION, settings)
             return settings
 
-    def _present(self) -> dict[str, Any]:
+    def _checked_settings(self) -> dict[str, Any]:
+        """Read the settings, and check that they are this folder's and name the same database."""
         try:
-            settings = self._read()
+            settings = self._read_settings()
         except OSError as error:
             raise OfflineError(self.root) from error
         if settings.get("id") != self.id:

@@ -9,20 +9,24 @@ from pathlib import Path
 from rhms.formats.source import Stamp
 
 SETTLE_S = 0.6
+"""A file that has not changed for this long is taken to be complete."""
 
-_LITTER = {".ds_store", "thumbs.db", "desktop.ini"}
-_SYSTEMS_OWN = {"lost+found", "system volume information", "$recycle.bin"}
-_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+_SYSTEM_FILE_NAMES = {".ds_store", "thumbs.db", "desktop.ini"}
+_SYSTEM_FOLDER_NAMES = {"lost+found", "system volume information", "$recycle.bin"}
+_UNFINISHED_SUFFIXES = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 # A sender that renames when done has given up by then, and the file must not lie there unseen.
-_ABANDONED_S = 600
+_ABANDONED_AFTER_S = 600
+_NS_PER_S = 1e9
 
 
 @dataclass(frozen=True)
 class Arrival:
+    """A file in an inbox or a watched folder, as the last scan saw it."""
+
     path: Path
     stamp: Stamp
     still_since: float
-    """On the watcher's clock."""
+    """The file has not changed since this time on the watcher's clock."""
 
     def is_unchanged(self) -> bool:
         try:
@@ -32,55 +36,75 @@ class Arrival:
 
 
 class Watcher:
+    """Scans one folder again and again, and remembers how long each file has been unchanged."""
+
     def __init__(self, folder: Path, clock: Callable[[], float]) -> None:
         self.folder = folder
         self.arrivals: dict[Path, Arrival] = {}
-        """Everything seen in the last scan, oldest first."""
+        """These are the files of the last scan, oldest first, except for the unfinished ones."""
         self.unfinished: set[Path] = set()
+        """The names of these files say that they are still being written."""
         self.closed: list[Path] = []
-        """What it has no permission to look into."""
+        """There was no permission to look into these."""
         self._clock = clock
-        self._scanned = 0.0
+        self._scanned_at = 0.0
 
     def scan(self) -> None:
-        """Raises `OSError` if the folder cannot be reached."""
+        """List the folder anew. Raise `OSError` if it cannot be reached."""
         self.closed = []
-        found = sorted(_files(self.folder, self.closed), key=lambda file: (file[1].modified_ns, file[0].name))
-        self.unfinished = {path for path, stamp in found if _is_unfinished(path, stamp)}
-        now, before = self._clock(), self.arrivals
-        self.arrivals = {
-            path: before[path]
-            if path in before and before[path].stamp == stamp
-            else Arrival(path, stamp, now)
-            for path, stamp in found
-            if path not in self.unfinished
-        }
-        self._scanned = now
+        files = sorted(_list_files(self.folder, self.closed), key=_age_then_name)
+        self.unfinished = {path for path, stamp in files if _is_unfinished(path, stamp)}
+        now = self._clock()
+        arrivals = {}
+        for path, stamp in files:
+            if path in self.unfinished:
+                continue
+            previous = self.arrivals.get(path)
+            if previous is not None and previous.stamp == stamp:
+                arrivals[path] = previous
+            else:
+                arrivals[path] = Arrival(path, stamp, now)
+        self.arrivals = arrivals
+        self._scanned_at = now
 
     def still_for_s(self, arrival: Arrival) -> float:
-        """As of the last scan: time spent since then proves nothing about the file."""
-        return self._scanned - arrival.still_since
+        """Return how long a file had been unchanged at the last scan. Time since then proves nothing."""
+        return self._scanned_at - arrival.still_since
 
     def is_settled(self, arrival: Arrival) -> bool:
         return self.still_for_s(arrival) >= SETTLE_S
 
 
-def _files(folder: Path, closed: list[Path]) -> Iterator[tuple[Path, Stamp]]:
+def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, Stamp]]:
+    """Yield the files below a folder, and add to `denied_paths` what may not be looked into."""
     with os.scandir(folder) as listing:
         entries = list(listing)
     for entry in entries:
+        path = folder / entry.name
         try:
             if entry.is_dir(follow_symlinks=False):
-                yield from () if entry.name.startswith(".") else _files(folder / entry.name, closed)
-            elif entry.is_file() and entry.name.lower() not in _LITTER and not entry.name.startswith("._"):
-                # Not the entry's own: Windows does not bring that up to date while the file is written.
-                yield folder / entry.name, Stamp.of(os.stat(entry.path))  # noqa: PTH116
+                if not entry.name.startswith("."):
+                    yield from _list_files(path, denied_paths)
+            elif entry.is_file() and not _is_system_file(entry.name):
+                # Windows does not bring the entry's own status up to date while the file is written.
+                yield path, Stamp.of(os.stat(entry.path))  # noqa: PTH116
         except PermissionError:
-            closed += [folder / entry.name] if entry.name.lower() not in _SYSTEMS_OWN else []
+            if entry.name.lower() not in _SYSTEM_FOLDER_NAMES:
+                denied_paths.append(path)
         except OSError:  # It has gone meanwhile.
             pass
 
 
+def _age_then_name(file: tuple[Path, Stamp]) -> tuple[int, str]:
+    path, stamp = file
+    return stamp.modified_ns, path.name
+
+
+def _is_system_file(name: str) -> bool:
+    """Return whether Windows or macOS left this file for its own use."""
+    return name.lower() in _SYSTEM_FILE_NAMES or name.startswith("._")
+
+
 def _is_unfinished(path: Path, stamp: Stamp) -> bool:
-    is_so_named = path.name.startswith(".") or path.name.lower().endswith(_UNFINISHED)
-    return is_so_named and time.time() - stamp.modified_ns / 1e9 < _ABANDONED_S
+    has_temporary_name = path.name.startswith(".") or path.name.lower().endswith(_UNFINISHED_SUFFIXES)
+    return has_temporary_name and time.time() - stamp.modified_ns / _NS_PER_S < _ABANDONED_AFTER_S

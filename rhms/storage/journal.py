@@ -1,11 +1,12 @@
-"""Changes to the archive that the databases may not know of yet.
+"""The journal of changes to the archive that the databases may not know of yet.
 
-A note is written before a file changes, and removed once the audit log and the catalogue have caught up.
-Whoever finds one that is left over finishes the work.
+An entry is written before a file changes, and removed once the audit log and the catalogue have caught up.
+Whoever finds an entry that is left over finishes the work. The JSON keys here are a stored format.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rhms.storage import durable
 from rhms.storage.audit import Action, AuditEvent
@@ -16,43 +17,54 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class JournalEntry:
+    """A change that is about to be made to one file, and what has to follow from it."""
+
     file: Path
     sha256: str | None
-    """What the file becomes. None if it is enough that it exists."""
+    """The file will have this digest. With None, it is enough that the file exists."""
     deed: AuditEvent | None
-    """For the audit log."""
+    """This goes into the audit log once the file has changed."""
     exam_folder: Path | None = None
     patient_keys: tuple[str, ...] = ()
-    """Those whose exams may be another patient's now."""
+    """The exams of these patients may be another patient's after the change."""
 
     def has_happened(self) -> bool:
-        return self.file.exists() and (self.sha256 is None or self.sha256 == durable.sha256(self.file))
+        """Return whether the file has been changed as announced."""
+        if not self.file.exists():
+            return False
+        return self.sha256 is None or self.sha256 == durable.sha256(self.file)
 
 
 class Journal:
-    """One note at most for each exam's ID or patient's key, under the lock of that name."""
+    """Keeps at most one entry for each exam's ID or patient's key. Callers hold the lock of that name."""
 
     def __init__(self, root: Path, folder: Path) -> None:
-        self._root, self._folder = root, folder
+        """Paths are stored relative to `root`, so that the storage folder can be moved."""
+        self._root = root
+        self._folder = folder
 
     def keys(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("*.json"))
 
-    def write(self, key: str, note: JournalEntry) -> None:
-        paths = {"file": note.file, "exam_folder": note.exam_folder}
-        relative = {name: path and path.relative_to(self._root).as_posix() for name, path in paths.items()}
-        durable.write_json(self._path(key), VERSION, asdict(note) | relative)
+    def write(self, key: str, entry: JournalEntry) -> None:
+        content = {
+            "file": self._relative(entry.file),
+            "sha256": entry.sha256,
+            "deed": _event_to_json(entry.deed) if entry.deed else None,
+            "exam_folder": self._relative(entry.exam_folder) if entry.exam_folder else None,
+            "patient_keys": entry.patient_keys,
+        }
+        durable.write_json(self._path(key), VERSION, content)
 
     def read(self, key: str) -> JournalEntry | None:
         try:
             content = durable.read_json(self._path(key), VERSION)
-            deed, folder = content["deed"], content["exam_folder"]
             return JournalEntry(
-                self._root / content["file"],
-                content["sha256"],
-                deed and AuditEvent(**deed | {"action": Action(deed["action"])}),
-                folder and self._root / folder,
-                tuple(content["patient_keys"]),
+                file=self._root / content["file"],
+                sha256=content["sha256"],
+                deed=_event_from_json(content["deed"]) if content["deed"] else None,
+                exam_folder=self._root / content["exam_folder"] if content["exam_folder"] else None,
+                patient_keys=tuple(content["patient_keys"]),
             )
         except FileNotFoundError:
             return None
@@ -64,3 +76,26 @@ class Journal:
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.json"
+
+    def _relative(self, path: Path) -> str:
+        return path.relative_to(self._root).as_posix()
+
+
+def _event_to_json(event: AuditEvent) -> dict[str, object]:
+    return {
+        "actor": event.actor,
+        "station": event.station,
+        "action": event.action,
+        "exam_id": event.exam_id,
+        "details": event.details,
+    }
+
+
+def _event_from_json(content: dict[str, Any]) -> AuditEvent:
+    return AuditEvent(
+        actor=content["actor"],
+        station=content["station"],
+        action=Action(content["action"]),
+        exam_id=content["exam_id"],
+        details=content["details"],
+    )

@@ -1,4 +1,4 @@
-"""Named locks that hold among threads, processes and stations."""
+"""Provides named locks that hold among threads, processes and stations."""
 
 import threading
 import zlib
@@ -9,51 +9,61 @@ from typing import Any
 from rhms.storage.db.database import Database
 from rhms.storage.home import LOCK_WAIT_S, BusyError, Home, locked
 
+# All the exams, studies or files share this many locks of a kind, so that lock files do not pile up.
+_BUCKET_COUNT = 256
+
 
 class Locks:
-    """Taken in this order: intake, arrival, study, analysis, exam, and only then a database's transaction.
+    """The locks of one storage folder. A thread may take one that it already holds.
 
-    A thread may take one that it holds. Things share 256 locks of a kind, so that files do not pile up.
+    To avoid deadlock, take them in this order: intake, incoming file, study, analysis, exam, and only then
+    a database's transaction.
     """
 
-    def __init__(self, home: Home, database: Database[Any]) -> None:
-        self._home, self._database = home, database
+    def __init__(self, storage: Home, database: Database[Any]) -> None:
+        self._storage = storage
+        self._database = database
         self._thread = threading.local()
 
     def intake(self) -> AbstractContextManager[None]:
-        """For work that may touch several files of an inbox."""
-        return self._held("intake", LOCK_WAIT_S)
+        """Lock for work that may touch several files of an inbox."""
+        return self._hold("intake", LOCK_WAIT_S)
 
     def arrival(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
-        return self._held(f"arrival-{_bucket(name)}", wait_s)
+        """Lock one incoming file."""
+        return self._hold(f"arrival-{_bucket(name)}", wait_s)
 
     def study(self, study_id: str | None) -> AbstractContextManager[None]:
-        return self._held(f"study-{_bucket(study_id)}", LOCK_WAIT_S) if study_id else nullcontext()
+        """Lock the study that a segment may belong to, if it names one."""
+        return self._hold(f"study-{_bucket(study_id)}", LOCK_WAIT_S) if study_id else nullcontext()
 
     def analysis(self, exam_id: str) -> AbstractContextManager[None]:
-        """Only spares double work, so it is never waited for."""
-        return self._held(f"analysis-{_bucket(exam_id)}", 0)
+        """Lock an exam's analysis. This only spares double work, so it is never waited for."""
+        return self._hold(f"analysis-{_bucket(exam_id)}", 0)
 
     def exam(self, key: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
-        """Keeps out other writers of its files and of its catalogue entry. A patient's key will do too."""
-        return self._held(f"exam-{_bucket(key)}", wait_s)
+        """Lock an exam's files and catalogue entry against other writers. `key` may be a patient's too."""
+        return self._hold(f"exam-{_bucket(key)}", wait_s)
 
     @contextmanager
-    def _held(self, name: str, wait_s: float) -> Iterator[None]:
-        held: set[str] = vars(self._thread).setdefault("held", set())
+    def _hold(self, name: str, wait_s: float) -> Iterator[None]:
+        if not hasattr(self._thread, "held_names"):
+            self._thread.held_names = set()
+        held_names: set[str] = self._thread.held_names
         with ExitStack() as stack:
-            if name not in held:
-                self._home.check_present()
-                path = self._home.locks / f"{name}.lock"
+            if name not in held_names:
+                self._storage.check_present()
+                path = self._storage.locks / f"{name}.lock"
                 stack.enter_context(locked(path, wait_s))
                 try:
-                    stack.enter_context(self._database.exclusive(name, wait_s))
+                    stack.enter_context(self._database.advisory_lock(name, wait_s))
                 except TimeoutError as error:
                     raise BusyError(path) from error
-                held.add(name)
-                stack.callback(held.remove, name)
+                held_names.add(name)
+                stack.callback(held_names.remove, name)
             yield
 
 
 def _bucket(name: str) -> str:
-    return f"{zlib.crc32(name.encode(errors='replace')) % 256:02x}"
+    checksum = zlib.crc32(name.encode(errors="replace"))
+    return f"{checksum % _BUCKET_COUNT:02x}"

@@ -5,32 +5,37 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_EVERY_S = 0.5
+_WRITE_INTERVAL_S = 0.5
 
 
 class SharedProgress:
+    """Passes the progress of each analysis between processes, as a percentage in a small file."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     def of(self, exam_id: str) -> float:
+        """Return the fraction of an exam's analysis that is done, or 0 if that is not known."""
         with suppress(OSError, ValueError):
-            return min(max(int(self._path(exam_id).read_text()), 0), 100) / 100
+            percent = int(self._path(exam_id).read_text())
+            return min(max(percent, 0), 100) / 100
         return 0.0
 
     @contextmanager
     def shared(self, exam_id: str, progress: Callable[[float], None]) -> Iterator[Callable[[float], None]]:
+        """Give a callback that calls `progress`, and also publishes the fraction to other processes."""
         written_at = time.monotonic()
 
-        def tell(fraction: float) -> None:
+        def publish(fraction: float) -> None:
             nonlocal written_at
             progress(fraction)
-            if time.monotonic() - written_at > _EVERY_S:
+            if time.monotonic() - written_at > _WRITE_INTERVAL_S:
                 written_at = time.monotonic()
                 with suppress(OSError):
                     self._path(exam_id).write_text(f"{100 * fraction:.0f}")
 
         try:
-            yield tell
+            yield publish
         finally:
             with suppress(OSError):
                 self._path(exam_id).unlink()

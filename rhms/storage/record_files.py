@@ -22,34 +22,34 @@ from rhms.storage.home import locked
 def write(
     record: Record, kind: str | Format, path: Path, approve: Callable[[Path], None] = lambda _: None
 ) -> Path:
-    """Writes a record in a format, or that of a key, and returns its main file, which may gain an ending.
+    """Write a record in a format, or in that of a key, and return its main file, which may gain a suffix.
 
     `approve` sees each file's path before any is written, and stops them all by raising.
     """
     format_ = formats.WRITABLE[kind] if isinstance(kind, str) else kind
     assert format_.files
     with _as_write_error(path), formats.as_write_error(path):
-        files = format_.files(record, path.name)
-        *_, main = files
-        for name in files:
+        writers = format_.files(record, path.name)
+        *_, main_name = writers
+        for name in writers:
             approve(path.with_name(name))
-        # In a folder, under their own names, since they refer to each other.
+        # The files refer to each other, so they are staged in a folder under their final names.
         staging = path.with_name(durable.temporary_name())
         staging.mkdir()
         try:
-            for name, write_one in files.items():
+            for name, write_file in writers.items():
                 with durable.replacing(staging / name) as out:
-                    write_one(out)
+                    write_file(out)
             if format_.read:
-                formats.read(staging / main)
-            for name in files:
+                formats.read(staging / main_name)
+            for name in writers:
                 with suppress(OSError):
                     shutil.copymode(path.with_name(name), staging / name)
                 (staging / name).replace(path.with_name(name))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         durable.sync_folder(path.parent)
-        return path.with_name(main)
+        return path.with_name(main_name)
 
 
 def amend(
@@ -58,7 +58,7 @@ def amend(
     approve: Callable[[Record], None],
     announce: Callable[[Path], None] = lambda _: None,
 ) -> Record:
-    """Saves into a file, and returns the record as it then is.
+    """Save into a file, and return the record as it then is.
 
     `approve` sees the record as it is on disk at this moment, and stops the save by raising.
     `announce` sees the new file just before it takes the old one's place.
@@ -69,28 +69,31 @@ def amend(
             status = target.stat()
             before = formats.read(target)
             approve(before)
-            if not (status.st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+            is_writable = status.st_mode & stat.S_IWUSR and os.access(target, os.W_OK)
+            if not is_writable:
                 raise WriteError(path, "the file is write-protected, so nothing was saved")
 
-            def check(written: Path) -> None:
-                after = formats.read(written)
+            def check_new_file(new_file: Path) -> None:
+                after = formats.read(new_file)
                 if not (after.is_same_exam(before) and amendment.is_in(after, before)):
                     raise WriteError(
                         path, "the changed file did not read back correctly, so nothing was saved"
                     )
-                announce(written)
+                announce(new_file)
                 if Stamp.of(target.stat()) != Stamp.of(status):
                     raise WriteError(path, "another program changed the file just now, so nothing was saved")
 
-            with durable.replacing(target, check) as out:
+            with durable.replacing(target, check_new_file) as out:
                 formats.amend(target, amendment, out)
             return formats.read(target)
 
 
 def _lock_path(target: Path) -> Path:
-    """Not beside the file, where it would be litter. Files share 256 locks, so they do not pile up."""
+    """Return a file's lock, which is in the user's cache so that it leaves nothing beside the file."""
     folder = platformdirs.user_cache_path("rhms", appauthor=False, ensure_exists=True)
-    return folder / f"save-{hashlib.sha256(os.fsencode(target)).hexdigest()[:2]}.lock"
+    # Two hexadecimal digits make 256 locks for all files to share, so that they do not pile up.
+    bucket = hashlib.sha256(os.fsencode(target)).hexdigest()[:2]
+    return folder / f"save-{bucket}.lock"
 
 
 @contextmanager

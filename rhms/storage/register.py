@@ -1,21 +1,25 @@
-"""What a clinic knows that no record file holds: its users, its patients' care, its alarms, who is where.
+"""The register: what a clinic knows that no record file holds, such as its users, care plans and alarms.
 
-The fields of these classes are the columns of `migrations.REGISTER`, and so a stored format.
+Each `Key` is a column of `migrations.REGISTER`, or a key of the JSON in a column, and so a stored format.
+Times are seconds since 1970 on the database's clock.
 """
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 from rhms.formats.orders import DeviceMode
 from rhms.record import VitalKind
 from rhms.storage.db.database import Database
+from rhms.storage.db.stored_keys import Key
 from rhms.storage.db.table import Table
 
 
 class Role(StrEnum):
+    """A job in the clinic, which decides what a user may do."""
+
     ADMINISTRATOR = "administrator"
     PHYSICIAN = "physician"
     TECHNICIAN = "technician"
@@ -23,18 +27,20 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class User:
-    login: str
-    name: str
-    """As it signs reports and annotations."""
-    password_hash: str = field(default="", repr=False)
-    roles: tuple[Role, ...] = ()
-    specialty: int | None = None
-    is_available: bool = True
-    """Whether alarms go to them."""
-    is_active: bool = True
-    """Users are never removed, since the audit log names them."""
-    addresses: tuple[str, ...] = field(default=(), repr=False)
-    """Apprise URLs."""
+    """The account of a person who signs in."""
+
+    login: Annotated[str, Key("login")]
+    name: Annotated[str, Key("name")]
+    """Reports and annotations are signed with this name."""
+    password_hash: Annotated[str, Key("password_hash")] = field(default="", repr=False)
+    roles: Annotated[tuple[Role, ...], Key("roles")] = ()
+    specialty: Annotated[int | None, Key("specialty")] = None
+    is_available: Annotated[bool, Key("is_available")] = True
+    """Alarms go only to users who are available."""
+    is_active: Annotated[bool, Key("is_active")] = True
+    """Users are deactivated and never removed, since the audit log names them."""
+    addresses: Annotated[tuple[str, ...], Key("addresses")] = field(default=(), repr=False)
+    """Notifications are sent to these Apprise URLs."""
 
     @property
     def is_physician(self) -> bool:
@@ -43,39 +49,41 @@ class User:
 
 @dataclass(frozen=True)
 class SignInAttempts:
-    login_hash: str
-    failures: int
-    not_before: float
+    """The failed sign-ins under one login, and the time before which it may not try again."""
+
+    login_hash: Annotated[str, Key("login_hash")]
+    failures: Annotated[int, Key("failures")]
+    not_before: Annotated[float, Key("not_before")]
 
 
 @dataclass(frozen=True)
 class Limit:
-    """A reading below `low` or above `high` raises an alarm."""
+    """The alarm limits of one vital sign: a reading below `low` or above `high` raises an alarm."""
 
-    kind: VitalKind
-    low: float | None
-    high: float | None
+    kind: Annotated[VitalKind, Key("kind")]
+    low: Annotated[float | None, Key("low")]
+    high: Annotated[float | None, Key("high")]
 
 
 @dataclass(frozen=True)
 class CarePlan:
-    """How a patient is looked after."""
+    """Who looks after a patient, and what the patient's device is to do."""
 
-    patient_key: str
-    physician: str | None = None
-    station: str | None = None
-    phone: str | None = None
-    limits: tuple[Limit, ...] = ()
-    """In place of the clinic's."""
-    mode: DeviceMode = DeviceMode.BASIC
-    period_s: int | None = None
-    """How often the device is to send. With None, silence raises no alarm."""
-    heard_at: float = 0.0
-    """When something last came, or the period was set."""
+    patient_key: Annotated[str, Key("patient_key")]
+    physician: Annotated[str | None, Key("physician")] = None
+    station: Annotated[str | None, Key("station")] = None
+    phone: Annotated[str | None, Key("phone")] = None
+    limits: Annotated[tuple[Limit, ...], Key("limits")] = ()
+    """These take the place of the clinic's limits."""
+    mode: Annotated[DeviceMode, Key("mode")] = DeviceMode.BASIC
+    period_s: Annotated[int | None, Key("period_s")] = None
+    """The device is to send this often. With None, its silence raises no alarm."""
+    heard_at: Annotated[float, Key("heard_at")] = 0.0
+    """This is when something last came from the device, or when the period was set."""
 
 
 class AlarmSource(StrEnum):
-    """The most pressing first."""
+    """What raised an alarm. The most urgent source is listed first."""
 
     FINDING = "finding"
     SENDER = "sender"
@@ -85,102 +93,120 @@ class AlarmSource(StrEnum):
 
 @dataclass(frozen=True)
 class AlarmCause:
-    source: AlarmSource
-    key: str
-    """Equal for repeats."""
-    reason: str
-    exam_id: str | None = None
-    time_s: float | None = None
-    count: int = 1
-    excess: float = 0.0
-    """How far a reading is past its limit."""
+    """One reason for an alarm, such as a critical finding or a reading past its limit."""
+
+    source: Annotated[AlarmSource, Key("source")]
+    key: Annotated[str, Key("key")]
+    """Repeats of one cause have the same key."""
+    reason: Annotated[str, Key("reason")]
+    exam_id: Annotated[str | None, Key("exam_id")] = None
+    time_s: Annotated[float | None, Key("time_s")] = None
+    count: Annotated[int, Key("count")] = 1
+    excess: Annotated[float, Key("excess")] = 0.0
+    """The reading is this far past its limit."""
 
 
 @dataclass(frozen=True)
 class ClinicAlarm:
-    """An alarm in the clinic. A patient has one at a time, with all its causes."""
+    """An alarm in the clinic. A patient has one open at a time, with all its causes."""
 
-    alarm_id: str
-    patient_key: str
-    raised: tuple[AlarmCause, ...]
-    """Each time that it was raised, oldest first, so that an exam can take its own to another patient."""
-    raised_at: float
-    physician: str | None = None
-    passed_at: float = 0.0
-    tried: tuple[str, ...] = ()
-    is_told: bool = False
-    """Whether the physician has been sent a message about it as it is now."""
-    acknowledged_by: str | None = None
-    acknowledged_at: float | None = None
+    alarm_id: Annotated[str, Key("alarm_id")]
+    patient_key: Annotated[str, Key("patient_key")]
+    raised: Annotated[tuple[AlarmCause, ...], Key("raised")]
+    """Every occurrence is kept, oldest first, so that an exam can take its own to another patient."""
+    raised_at: Annotated[float, Key("raised_at")]
+    physician: Annotated[str | None, Key("physician")] = None
+    passed_at: Annotated[float, Key("passed_at")] = 0.0
+    """This is when it was last assigned to a physician."""
+    tried: Annotated[tuple[str, ...], Key("tried")] = ()
+    """These are the logins of the physicians that it has been assigned to."""
+    is_told: Annotated[bool, Key("is_told")] = False
+    """This is true once the physician has been sent a message about the alarm in its present state."""
+    acknowledged_by: Annotated[str | None, Key("acknowledged_by")] = None
+    acknowledged_at: Annotated[float | None, Key("acknowledged_at")] = None
 
     @cached_property
     def causes(self) -> tuple[AlarmCause, ...]:
-        """The most pressing first. Of repeats the worst stands for all, or else the latest."""
-        repeats: dict[str, list[AlarmCause]] = {}
-        for cause in sorted(self.raised, key=lambda cause: list(AlarmSource).index(cause.source)):
-            repeats.setdefault(cause.key, []).append(cause)
-        return tuple(
-            replace(max(reversed(each), key=lambda c: c.excess), count=sum(c.count for c in each))
-            for each in repeats.values()
+        """The distinct causes, the most urgent first."""
+        urgency_order = list(AlarmSource)
+        repeats_by_key: dict[str, list[AlarmCause]] = {}
+        for cause in sorted(self.raised, key=lambda cause: urgency_order.index(cause.source)):
+            repeats_by_key.setdefault(cause.key, []).append(cause)
+        return tuple(_merge_repeats(repeats) for repeats in repeats_by_key.values())
+
+    def has_news_since(self, earlier: "ClinicAlarm") -> bool:
+        """Return whether it has a cause that its earlier state lacked, or a worse reading."""
+        earlier_excess = {cause.key: cause.excess for cause in earlier.causes}
+        return any(
+            cause.key not in earlier_excess or cause.excess > earlier_excess[cause.key]
+            for cause in self.causes
         )
 
-    def has_news_since(self, seen: "ClinicAlarm") -> bool:
-        worst = {cause.key: cause.excess for cause in seen.causes}
-        return any(cause.key not in worst or cause.excess > worst[cause.key] for cause in self.causes)
+
+def _merge_repeats(repeats: list[AlarmCause]) -> AlarmCause:
+    """Let the worst repeat stand for all of them, or the latest among equals."""
+    worst = max(reversed(repeats), key=lambda cause: cause.excess)
+    return replace(worst, count=sum(cause.count for cause in repeats))
 
 
 @dataclass(frozen=True)
 class AlarmEvent:
     """Something that has raised its alarm, and must not do so again."""
 
-    event: str
+    event: Annotated[str, Key("event")]
 
 
 @dataclass(frozen=True)
 class SilencedCause:
-    subject: str
-    until: float
-    excess: float
+    """A patient's alarm cause that raises no new alarm for a while, unless it gets worse than `excess`."""
+
+    subject: Annotated[str, Key("subject")]
+    until: Annotated[float, Key("until")]
+    excess: Annotated[float, Key("excess")]
 
 
 @dataclass(frozen=True)
 class Message:
-    """One that is not yet delivered."""
+    """A notification about an alarm that is not yet delivered."""
 
-    message_id: str
-    alarm_id: str
-    login: str
-    address: str = field(repr=False)
-    title: str
-    body: str = field(repr=False)
-    tries: int = 0
-    next_at: float = 0.0
+    message_id: Annotated[str, Key("message_id")]
+    alarm_id: Annotated[str, Key("alarm_id")]
+    login: Annotated[str, Key("login")]
+    address: Annotated[str, Key("address")] = field(repr=False)
+    title: Annotated[str, Key("title")]
+    body: Annotated[str, Key("body")] = field(repr=False)
+    tries: Annotated[int, Key("tries")] = 0
+    next_at: Annotated[float, Key("next_at")] = 0.0
 
 
 @dataclass(frozen=True)
 class OpenWindow:
-    """An open window."""
+    """An RHMS window that is open on some station, with its user and the exam that it shows."""
 
-    seat_id: str
-    station: str
-    login: str | None
-    exam_id: str | None
-    seen_at: float = field(compare=False)
+    seat_id: Annotated[str, Key("seat_id")]
+    station: Annotated[str, Key("station")]
+    login: Annotated[str | None, Key("login")]
+    exam_id: Annotated[str | None, Key("exam_id")]
+    seen_at: Annotated[float, Key("seen_at")] = field(compare=False)
 
 
 @dataclass(frozen=True)
 class Handover:
-    subject: str
-    """An exam's ID, or a patient's key."""
-    is_patient: bool
-    physician: str | None
-    station: str | None
-    sender: str
-    note: str
-    is_seen: bool = False
+    """An exam or a patient that one user has handed over to a physician or a station."""
+
+    subject: Annotated[str, Key("subject")]
+    """This is an exam's ID, or a patient's key."""
+    is_patient: Annotated[bool, Key("is_patient")]
+    physician: Annotated[str | None, Key("physician")]
+    station: Annotated[str | None, Key("station")]
+    sender: Annotated[str, Key("sender")]
+    note: Annotated[str, Key("note")]
+    is_seen: Annotated[bool, Key("is_seen")] = False
 
 
 class Register:
+    """The register's tables. Unlike the catalogue, they cannot be rebuilt from the archive."""
+
     def __init__(self, database: Database[Any]) -> None:
         self.database = database
         self.users = Table(database, "users", User)
@@ -194,8 +220,9 @@ class Register:
         self.handovers = Table(database, "handovers", Handover)
 
     def transaction(self) -> AbstractContextManager[None]:
-        """The audit log takes part in it."""
+        """Begin a transaction, in which the audit log also takes part."""
         return self.database.transaction()
 
     def now(self) -> float:
+        """Return the seconds since 1970, on a clock that all stations share."""
         return self.database.now()

@@ -1,4 +1,4 @@
-"""The folder from which Gammu SMSD's files backend sends text messages."""
+"""Writes into the folder from which Gammu SMSD's files backend sends text messages."""
 
 import codecs
 import secrets
@@ -9,17 +9,20 @@ from pathlib import Path
 
 from rhms.storage import durable
 
-_OVERDUE_S = 120
+_OVERDUE_AFTER_S = 120
 
 
 def leave(folder: Path, number: str, text: str) -> None:
-    """With the highest priority, and in UTF-16 with its mark, which Gammu reads the same in any locale."""
+    """Queue a text message for Gammu to send."""
+    # The A after OUT is the highest priority.
     name = f"OUTA{datetime.now():%Y%m%d_%H%M%S}_00_{number}_{secrets.token_hex(4)}.txt"
     with durable.replacing(folder / name) as out:
+        # Gammu reads UTF-16 with a byte order mark the same in any locale.
         out.write(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
 
 
 def overdue(folder: Path) -> bool:
+    """Return whether a message has waited so long that nothing seems to be sending."""
     with suppress(OSError):
-        return any(time.time() - path.stat().st_mtime > _OVERDUE_S for path in folder.glob("OUT*"))
+        return any(time.time() - path.stat().st_mtime > _OVERDUE_AFTER_S for path in folder.glob("OUT*"))
     return False

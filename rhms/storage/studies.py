@@ -1,7 +1,7 @@
-"""Joins the pieces of a study as they arrive. Adding one costs the same however many there are.
+"""Joins the segments of a study as they arrive. Adding one costs the same however many there are.
 
-Each piece is kept as it came, in `pieces/`. `joined/` holds nothing that they do not, and is made anew
-from them if it is deleted.
+Each segment is kept as it came, in `pieces/`. `joined/` holds nothing that they do not, and is made anew
+from them if it is deleted. The JSON keys of a segment's receipt and of the study's log are a stored format.
 """
 
 import hashlib
@@ -10,7 +10,7 @@ import os
 import time
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,32 +21,40 @@ from rhms.formats import joined
 from rhms.formats.joined import JoinedStudyState, Run
 from rhms.formats.json_items import Json, dump
 from rhms.formats.quantise import chunks_uv
-from rhms.record import Floats, Record, Signal
+from rhms.record import Activity, Alarm, Annotation, Floats, Position, Record, Signal, Vital
 from rhms.record.samples import true_runs
 from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, IncomingFiles
 
 VERSION = 1
-_ABOUT = ".piece.json"
-_SAME_UV = 0.5
+
+_SEGMENT_RECEIPT_FILE = ".piece.json"
+# Segments are spread over subfolders by this many letters of their IDs.
+_SUBFOLDER_LETTERS = 2
+# Two samples that differ by no more than this are the same.
+_SAMPLE_TOLERANCE_UV = 0.5
+_CONTEXT_DIGEST_LENGTH = 16
 
 
 @dataclass(frozen=True)
-class Fit:
-    """How a piece's samples lie against those that a study has."""
+class SegmentFit:
+    """How a segment's samples compare with those that a study already has."""
 
     added: dict[str, list[Run]]
+    """This gives, by lead, the runs of samples that the study lacks."""
     differs_at_s: float | None
     differs_for_s: float
-    """In the lead that differs most."""
+    """The two traces differ for this long, in the lead that differs most."""
 
 
 class Study:
-    """To be used with its exam locked."""
+    """An archived exam that further segments can be added to. Use it with the exam locked."""
 
     def __init__(self, exam: ArchivedExam) -> None:
-        self._exam, self._folder = exam, exam.joined_path.parent
-        self.head = exam_records.with_copy(exam, exam_records.original(exam))
+        self._exam = exam
+        self._joined_folder = exam.joined_path.parent
+        self.head = exam_records.with_saved_work(exam, exam_records.original(exam))
+        """This is the first segment, whose file holds the study's reports."""
 
     @property
     def state(self) -> JoinedStudyState:
@@ -54,164 +62,230 @@ class Study:
             return JoinedStudyState.decode(self._exam.joined_path.read_bytes())
 
     def outline(self) -> Record:
-        return joined.outline(self.state, self._folder, self.head)
+        """Return the joined signal with the first segment's details, without reading the study's log."""
+        return joined.outline(self.state, self._joined_folder, self.head)
 
-    def offset_s(self, piece: Record) -> float:
-        return self.head.record_time_s(piece.acquired) or 0.0
+    def offset_s(self, segment: Record) -> float:
+        """Return what has to be added to a segment's times to make them the study's."""
+        return self.head.record_time_s(segment.acquired) or 0.0
 
-    def piece_path(self, parcel: IncomingFiles) -> Path:
-        return self._exam.pieces_path / parcel.exam_id[:2] / parcel.exam_id
+    def piece_path(self, files: IncomingFiles) -> Path:
+        """Return the folder in which a segment is kept."""
+        return self._exam.pieces_path / files.exam_id[:_SUBFOLDER_LETTERS] / files.exam_id
 
-    def keep(self, parcel: IncomingFiles) -> None:
-        """Its folder appears whole or not at all."""
-        folder, staging = self.piece_path(parcel), self._exam.folder / durable.temporary_name()
-        names = parcel.copy_into(staging)
-        durable.write_json(staging / _ABOUT, VERSION, {"sha256": names, "received": time.time()})
-        durable.make_folder(folder.parent)
-        durable.patiently(lambda: staging.rename(folder))
-        durable.sync_folder(folder.parent)
+    def keep(self, files: IncomingFiles) -> None:
+        """Store a segment's files as they came. Its folder appears whole or not at all."""
+        staging = self._exam.folder / durable.temporary_name()
+        receipt = {"sha256": files.copy_into(staging), "received": time.time()}
+        durable.write_json(staging / _SEGMENT_RECEIPT_FILE, VERSION, receipt)
+        durable.move_folder(staging, self.piece_path(files))
 
-    def mend(self, parcel: IncomingFiles) -> None:
-        """A repeat is only dropped once its bytes are seen to be here."""
-        folder = self.piece_path(parcel)
-        for (name, digest), kept in zip(parcel.digests.items(), _about(folder)["sha256"], strict=True):
-            if not (folder / kept).exists() or durable.sha256(folder / kept) != digest:
-                parcel.copy(name, folder / kept)
+    def mend(self, duplicate: IncomingFiles) -> None:
+        """Replace a segment's missing or altered files from a duplicate, which may then be dropped."""
+        folder = self.piece_path(duplicate)
+        stored_names = _read_receipt(folder)["sha256"]
+        for (name, digest), stored_name in zip(duplicate.digests.items(), stored_names, strict=True):
+            stored = folder / stored_name
+            if not stored.exists() or durable.sha256(stored) != digest:
+                duplicate.copy(name, stored)
         self.begin()
 
     def begin(self) -> None:
-        """Lays out the first piece, and all that are kept, unless that has been done."""
+        """Build `joined/` from the first segment and all the stored ones, unless it exists."""
         if self._exam.is_joined:
             return
-        durable.make_folder(self._folder)
+        durable.make_folder(self._joined_folder)
         state = JoinedStudyState(f"../record/{self._exam.file_name}", self.head.sampling_rate_hz)
-        # Its annotations stay in its own file, where they can be changed.
-        self._lay(state, self._exam.exam_id, replace(self.head, annotations=()))
-        for folder in sorted(self._kept(), key=lambda folder: _about(folder)["received"]):
-            self._lay(state, folder.name, self.read_piece(folder))
+        # The first segment's annotations stay in its own file, where they can be changed.
+        self._append(state, self._exam.exam_id, replace(self.head, annotations=()))
+        for folder in sorted(self._segment_folders(), key=lambda folder: _read_receipt(folder)["received"]):
+            self._append(state, folder.name, self.read_piece(folder))
         self._commit(state)
 
-    def join(self, folder: Path, piece: Record) -> None:
-        """Doing it again, after a crash, changes nothing."""
+    def join(self, folder: Path, segment: Record) -> None:
+        """Add a stored segment to `joined/`. Doing it again, after a crash, changes nothing."""
         self.begin()
-        if (state := self.state).last_piece != folder.name:
-            self._lay(state, folder.name, piece)
+        state = self.state
+        if state.last_piece != folder.name:
+            self._append(state, folder.name, segment)
             self._commit(state)
 
     @staticmethod
     def read_piece(folder: Path) -> Record:
-        return exam_records.decoded(folder / next(iter(_about(folder)["sha256"])))
+        main_file_name = next(iter(_read_receipt(folder)["sha256"]))
+        return exam_records.read_cached(folder / main_file_name)
 
-    def fit(self, piece: Record) -> Fit:
-        """Without a change to the archive."""
-        known = self.outline().signal if self._exam.is_joined else self.head.signal
-        return self._fit(piece, known)
+    def fit(self, segment: Record) -> SegmentFit:
+        """Compare a segment with the study, without changing the archive."""
+        study_signal = self.outline().signal if self._exam.is_joined else self.head.signal
+        return self._compare(segment, study_signal)
 
-    def has_news(self, piece: Record) -> bool:
-        """Of annotations. It reads the whole log."""
-        known = {(m.label, m.comment, round(m.time_s, 1)) for m in exam_records.read(self._exam).annotations}
-        marks = (mark.shifted(self.offset_s(piece)) for mark in piece.annotations)
-        return any((m.label, m.comment, round(m.time_s, 1)) not in known for m in marks)
-
-    def faults(self, expected: Collection[str]) -> Iterator[str]:
-        """`expected` are the IDs of the pieces that were received."""
-        state, kept = self.state, {folder.name: folder for folder in self._kept()}
-        lines = state.log(self._folder)
-        yield from (
-            f"piece {key} is missing."
-            for key in sorted({*expected, *(e["id"] for e in lines[1:])} - kept.keys())
+    def has_news(self, segment: Record) -> bool:
+        """Return whether a segment has an annotation that the study lacks. This reads the whole log."""
+        existing = set(map(_annotation_key, exam_records.read(self._exam).annotations))
+        offset_s = self.offset_s(segment)
+        return any(
+            _annotation_key(annotation.shifted(offset_s)) not in existing
+            for annotation in segment.annotations
         )
-        for key, folder in kept.items():
-            if any(durable.sha256(folder / name) != each for name, each in _about(folder)["sha256"].items()):
-                yield f"piece {key} is not as it was received."
-        is_whole = kept.keys() <= {line["id"] for line in lines}
-        if not (is_whole and all(self._checksum(state, line["added"]) == line["crc32"] for line in lines)):
-            yield "joined/ does not agree with the pieces. Delete it, and it is made anew from them."
 
-    def _kept(self) -> list[Path]:
+    def faults(self, received_ids: Collection[str]) -> Iterator[str]:
+        """Yield a sentence for each fault in the study's files, given the segments that were received."""
+        state = self.state
+        folders = {folder.name: folder for folder in self._segment_folders()}
+        log_lines = state.log(self._joined_folder)
+        logged_ids = [line["id"] for line in log_lines]
+        # The first line is of the first segment, which is the exam's own record.
+        expected_ids = {*received_ids, *logged_ids[1:]}
+        for segment_id in sorted(expected_ids - folders.keys()):
+            yield f"segment {segment_id} is missing."
+        for segment_id, folder in folders.items():
+            digests = _read_receipt(folder)["sha256"]
+            if any(durable.sha256(folder / name) != digest for name, digest in digests.items()):
+                yield f"segment {segment_id} is not as it was received."
+        has_unjoined_segment = not folders.keys() <= set(logged_ids)
+        if has_unjoined_segment or any(
+            self._checksum(state, line["added"]) != line["crc32"] for line in log_lines
+        ):
+            yield "joined/ does not agree with the segments. Delete it, and it is made anew from them."
+
+    def _segment_folders(self) -> list[Path]:
         return [path for path in self._exam.pieces_path.glob("*/*") if path.is_dir()]
 
-    def _runs(self, piece: Record, lead: str) -> Iterator[tuple[Run, Floats]]:
-        """Its valid samples, in slices, at their places in the study."""
-        signal, offset_s = piece.signal, self.offset_s(piece)
+    def _valid_runs(self, segment: Record, lead: str) -> Iterator[tuple[Run, Floats]]:
+        """Yield a lead's valid samples in slices, each with its sample numbers in the study."""
+        signal = segment.signal
+        offset_s = self.offset_s(segment)
         for block in signal.stretches():
             shift = round((offset_s + block.start_s) * signal.rate_hz) - block.start
-            for first, values in chunks_uv(signal, lead, block.start, block.stop):
-                for start, stop in true_runs(~np.isnan(values)):
-                    yield (shift + first + start, shift + first + stop), values[start:stop]
+            for chunk_start, chunk_uv in chunks_uv(signal, lead, block.start, block.stop):
+                start_in_study = shift + chunk_start
+                for start, stop in true_runs(~np.isnan(chunk_uv)):
+                    yield (start_in_study + start, start_in_study + stop), chunk_uv[start:stop]
 
-    def _fit(self, piece: Record, known: Signal | None) -> Fit:
+    def _compare(self, segment: Record, study_signal: Signal | None) -> SegmentFit:
+        rate_hz = segment.sampling_rate_hz
         added: dict[str, list[Run]] = {}
-        differs_at_s, rate_hz, differing = None, piece.sampling_rate_hz, Counter[str]()
-        for lead in piece.signal.stored:
-            for (start, stop), values in self._runs(piece, lead):
-                had = np.full(len(values), np.nan)
-                for part in (
-                    known.stretches((start - 0.5) / rate_hz, (stop - 0.5) / rate_hz)
-                    if known and lead in known.stored
-                    else ()
-                ):
-                    assert known
-                    at = max(round(part.start_s * rate_hz) - start, 0)
-                    had[at : at + part.stop - part.start] = known.samples_uv(lead, part.start, part.stop)[
-                        : len(had) - at
-                    ]
-                added.setdefault(lead, []).extend((start + a, start + b) for a, b in true_runs(np.isnan(had)))
-                if len(other := np.flatnonzero(np.abs(had - values) > _SAME_UV)) > joined.SLACK_S * rate_hz:
-                    differs_at_s = (start + int(other[0])) / rate_hz
-                    differing[lead] += len(other)
-        differs_for_s = max(differing.values(), default=0) / rate_hz
-        return Fit({lead: runs for lead, runs in added.items() if runs}, differs_at_s, differs_for_s)
+        differs_at_s = None
+        differing_counts = Counter[str]()
+        for lead in segment.signal.stored:
+            for (start, stop), values_uv in self._valid_runs(segment, lead):
+                existing_uv = _existing_samples_uv(study_signal, lead, (start, stop), rate_hz)
+                for gap_start, gap_stop in true_runs(np.isnan(existing_uv)):
+                    added.setdefault(lead, []).append((start + gap_start, start + gap_stop))
+                differing = np.flatnonzero(np.abs(existing_uv - values_uv) > _SAMPLE_TOLERANCE_UV)
+                if len(differing) > joined.SLACK_S * rate_hz:
+                    differs_at_s = (start + int(differing[0])) / rate_hz
+                    differing_counts[lead] += len(differing)
+        differs_for_s = max(differing_counts.values(), default=0) / rate_hz
+        return SegmentFit(added, differs_at_s, differs_for_s)
 
-    def _lay(self, state: JoinedStudyState, key: str, piece: Record) -> None:
-        """Writes only where `state` says that nothing is, so a crash spoils nothing."""
-        fit = self._fit(piece, joined.outline(state, self._folder, self.head).signal if state.runs else None)
+    def _append(self, state: JoinedStudyState, segment_id: str, segment: Record) -> None:
+        """Write a segment's new samples and its line of the log, and bring `state` up to date.
+
+        It writes only where `state` says that nothing is, so a crash before the commit spoils nothing.
+        """
+        study_signal = joined.outline(state, self._joined_folder, self.head).signal if state.runs else None
+        fit = self._compare(segment, study_signal)
         for lead, added in fit.added.items():
             state.runs[lead] = joined.united([*state.runs.get(lead, ()), *added])
-            state.steps_uv[lead] = sorted(
-                {*state.steps_uv.get(lead, ()), *piece.signal.stored[lead].steps_uv}
-            )
-            for (start, stop), values in self._runs(piece, lead):
-                for run in (each for each in added if start <= each[0] < stop):
-                    for path, offset, (first, last) in state.places(self._folder, lead, run):
-                        _write_at(path, offset, values[first - start : last - start].astype("<f4").tobytes())
-        line: Json = {"id": key, "added": fit.added, "crc32": self._checksum(state, fit.added)}
-        context = self._context(piece, fit)
-        digest = hashlib.sha256(json.dumps(context).encode()).hexdigest()[:16]
-        line |= {"recorded_s": state.recorded_s} | (context if digest != state.last_context else {})
-        _write_at(self._folder / joined.LOG, state.log_bytes, data := json.dumps(line).encode() + b"\n")
-        state.log_bytes, state.pieces = state.log_bytes + len(data), state.pieces + 1
-        state.last_piece, state.last_context, state.alarm = key, digest, state.alarm or piece.alarm
+            steps_uv = {*state.steps_uv.get(lead, ()), *segment.signal.stored[lead].steps_uv}
+            state.steps_uv[lead] = sorted(steps_uv)
+            self._write_samples(state, segment, lead, added)
+        self._write_log_line(state, segment_id, segment, fit)
+        state.pieces += 1
+        state.last_piece = segment_id
+        state.alarm = state.alarm or segment.alarm
 
-    def _context(self, piece: Record, fit: Fit) -> Json:
-        """What has no time of its own is taken to be of the piece's start."""
-        starts, offset_s = piece.clock_time(piece.signal.start_s), self.offset_s(piece)
-        context: Json = {"annotations": dump(mark.shifted(offset_s) for mark in piece.annotations)}
-        for name in ("vitals", "positions", "activities", "alarms"):
-            context[name] = dump(replace(each, time=each.time or starts) for each in getattr(piece, name))
-        context["warnings"] = list(piece.warnings)
-        if (at_s := fit.differs_at_s) is not None:
-            clock = self.head.clock_time(at_s)
-            at = f"{clock:%H:%M:%S}" if clock else f"{at_s:g} s"
-            context["warnings"].append(
-                f"Two pieces have different traces from {at}; the first to come is shown."
-            )
-        return {name: items for name, items in context.items() if items}
+    def _write_samples(self, state: JoinedStudyState, segment: Record, lead: str, added: list[Run]) -> None:
+        for (start, stop), values_uv in self._valid_runs(segment, lead):
+            for run_start, run_stop in added:
+                if not start <= run_start < stop:
+                    continue
+                for path, offset, (first, last) in state.places(
+                    self._joined_folder, lead, (run_start, run_stop)
+                ):
+                    part_uv = values_uv[first - start : last - start]
+                    _write_at(path, offset, part_uv.astype("<f4").tobytes())
+
+    def _write_log_line(
+        self, state: JoinedStudyState, segment_id: str, segment: Record, fit: SegmentFit
+    ) -> None:
+        line: Json = {
+            "id": segment_id,
+            "added": fit.added,
+            "crc32": self._checksum(state, fit.added),
+            "recorded_s": state.recorded_s,
+        }
+        context = self._context(segment, fit)
+        context_digest = hashlib.sha256(json.dumps(context).encode()).hexdigest()[:_CONTEXT_DIGEST_LENGTH]
+        if context_digest != state.last_context:  # What only repeats the segment before is left out.
+            line |= context
+        data = json.dumps(line).encode() + b"\n"
+        _write_at(self._joined_folder / joined.LOG, state.log_bytes, data)
+        state.log_bytes += len(data)
+        state.last_context = context_digest
+
+    def _context(self, segment: Record, fit: SegmentFit) -> Json:
+        """Return what a segment holds besides samples. What has no time gets that of the segment's start."""
+        start_time = segment.clock_time(segment.signal.start_s)
+        offset_s = self.offset_s(segment)
+        context: Json = {
+            "annotations": dump(annotation.shifted(offset_s) for annotation in segment.annotations)
+        }
+        timed_items: dict[str, Sequence[Vital | Position | Activity | Alarm]] = {
+            "vitals": segment.vitals,
+            "positions": segment.positions,
+            "activities": segment.activities,
+            "alarms": segment.alarms,
+        }
+        for key, items in timed_items.items():
+            context[key] = dump(replace(item, time=item.time or start_time) for item in items)
+        context["warnings"] = list(segment.warnings)
+        if fit.differs_at_s is not None:
+            context["warnings"].append(self._conflict_warning(fit.differs_at_s))
+        return {key: items for key, items in context.items() if items}
+
+    def _conflict_warning(self, time_s: float) -> str:
+        """Return the warning about segments that disagree. Its wording is stored in the study's log."""
+        clock_time = self.head.clock_time(time_s)
+        when = f"{clock_time:%H:%M:%S}" if clock_time else f"{time_s:g} s"
+        return f"Two pieces have different traces from {when}; the first to come is shown."
 
     def _checksum(self, state: JoinedStudyState, added: dict[str, list[Run]]) -> int:
-        value = 0
+        crc = 0
         for lead, runs in added.items():
             for run in runs:
-                value = zlib.crc32(state.stored_uv(self._folder, lead, run).tobytes(), value)
-        return value
+                crc = zlib.crc32(state.stored_uv(self._joined_folder, lead, run).tobytes(), crc)
+        return crc
 
     def _commit(self, state: JoinedStudyState) -> None:
         with durable.replacing(self._exam.joined_path) as out:
             out.write(state.encode())
 
 
-def _about(folder: Path) -> Json:
-    return durable.read_json(folder / _ABOUT, VERSION)
+def _existing_samples_uv(study_signal: Signal | None, lead: str, run: Run, rate_hz: float) -> Floats:
+    """Return the study's samples over a run of sample numbers, with NaN where it has none."""
+    start, stop = run
+    existing_uv = np.full(stop - start, np.nan)
+    if study_signal is None or lead not in study_signal.stored:
+        return existing_uv
+    # The bounds lie half-way between samples, so that rounding cannot move one in or out.
+    for stretch in study_signal.stretches((start - 0.5) / rate_hz, (stop - 0.5) / rate_hz):
+        first = max(round(stretch.start_s * rate_hz) - start, 0)
+        stretch_uv = study_signal.samples_uv(lead, stretch.start, stretch.stop)
+        room = len(existing_uv) - first
+        existing_uv[first : first + len(stretch_uv)] = stretch_uv[:room]
+    return existing_uv
+
+
+def _annotation_key(annotation: Annotation) -> tuple[str, str | None, float]:
+    """Return what two segments' copies of one annotation share: the words, and the time to 0.1 s."""
+    return annotation.label, annotation.comment, round(annotation.time_s, 1)
+
+
+def _read_receipt(segment_folder: Path) -> Json:
+    return durable.read_json(segment_folder / _SEGMENT_RECEIPT_FILE, VERSION)
 
 
 def _write_at(path: Path, offset: int, data: bytes) -> None:

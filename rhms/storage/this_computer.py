@@ -1,8 +1,8 @@
-"""What is this computer's own, and not the home folder's: where that is, and the station's name."""
+"""Keeps this computer's own settings: where its storage folder is, and the station's name."""
 
 import os
 import socket
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import platformdirs
@@ -12,41 +12,57 @@ from rhms.storage.home import Home, OfflineError
 
 VERSION = 1
 
-_NETWORK_SYSTEMS = {"nfs", "nfs4", "cifs", "smb3", "smbfs", "afpfs", "webdav", "davfs", "9p", "vboxsf"}
-_NETWORK_SYSTEMS |= {
-    "ceph",
+_NETWORK_FILE_SYSTEMS = {
+    "9p",
+    "afpfs",
     "afs",
-    "lustre",
-    "fuse.sshfs",
-    "fuse.rclone",
+    "ceph",
+    "cifs",
+    "davfs",
     "fuse.glusterfs",
     "fuse.gvfsd-fuse",
+    "fuse.rclone",
+    "fuse.sshfs",
+    "lustre",
+    "nfs",
+    "nfs4",
+    "smb3",
+    "smbfs",
+    "vboxsf",
+    "webdav",
 }
 
 
 @dataclass(frozen=True)
 class Choices:
+    """The contents of `station.json`, whose keys are a stored format. What is not chosen is empty."""
+
     home: str = ""
     station: str = ""
 
     @classmethod
     def load(cls) -> "Choices":
-        content = durable.read_json(_path(), VERSION) if _path().exists() else {}
-        return cls(str(content.get("home") or ""), str(content.get("station") or ""))
+        path = _settings_path()
+        content = durable.read_json(path, VERSION) if path.exists() else {}
+        return cls(home=str(content.get("home") or ""), station=str(content.get("station") or ""))
 
     def save(self) -> None:
-        durable.make_folder(_path().parent)
-        durable.write_json(_path(), VERSION, asdict(self))
+        path = _settings_path()
+        durable.make_folder(path.parent)
+        durable.write_json(path, VERSION, {"home": self.home, "station": self.station})
 
 
 def usual_root() -> Path:
+    """Return where the storage folder is if none has been chosen."""
     return platformdirs.user_data_path("rhms", appauthor=False)
 
 
 def default_root() -> Path:
-    """A folder that was chosen and is not there is on a share that is away, so it is not made anew."""
-    if not (chosen := Choices.load().home):
+    """Return the storage folder that this computer uses unless a command names another."""
+    chosen = Choices.load().home
+    if not chosen:
         return usual_root()
+    # A chosen folder that is not there is on a share that is offline, so it must not be made anew.
     if not Home.is_at(Path(chosen)):
         raise OfflineError(Path(chosen))
     return Path(chosen)
@@ -57,16 +73,18 @@ def station_name() -> str:
 
 
 def is_on_a_share(path: Path) -> bool:
+    """Return whether a path is on a network file system."""
     import psutil
 
     if path.drive.startswith(("\\\\", "//")):
         return True
-    mounts = [each for each in psutil.disk_partitions(all=True) if path.is_relative_to(each.mountpoint)]
-    mount = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)
-    return mount is not None and (
-        mount.fstype.lower() in _NETWORK_SYSTEMS or "remote" in mount.opts.split(",")
-    )
+    mounts = [mount for mount in psutil.disk_partitions(all=True) if path.is_relative_to(mount.mountpoint)]
+    if not mounts:
+        return False
+    # The deepest mount holds the path. Of two at one place, the later one hides the earlier.
+    innermost = max(reversed(mounts), key=lambda mount: len(mount.mountpoint))
+    return innermost.fstype.lower() in _NETWORK_FILE_SYSTEMS or "remote" in innermost.opts.split(",")
 
 
-def _path() -> Path:
+def _settings_path() -> Path:
     return platformdirs.user_config_path("rhms", appauthor=False) / "station.json"

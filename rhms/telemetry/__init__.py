@@ -1,1 +1,1 @@
-"""The sending side: what a patient's device does."""
+"""Simulates the sending side: a patient's heart, and the device that records and sends its ECG."""

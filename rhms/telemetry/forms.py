@@ -1,4 +1,4 @@
-"""The four forms in which a device sends a recording."""
+"""Encodes a recording in one of the four formats that a device sends."""
 
 import io
 import re
@@ -11,48 +11,61 @@ from rhms.formats import WRITABLE, aslr, sms
 from rhms.record import Block, Patient, Record, Signal
 from rhms.record.samples import Microvolts
 
-_SMS_RATE_HZ = 250
-Files = list[tuple[str, bytes]]
+_MAX_SMS_RATE_HZ = 250
+_MAX_ID_CHARACTERS_IN_NAME = 40
+
+NamedFiles = list[tuple[str, bytes]]
+"""Each item is a file's name and its contents."""
 
 
 class Form(StrEnum):
+    """The formats in which a device can send."""
+
     ESCP = "escp"
     ECGAWARE = "ecgaware"
     ASLR = "aslr"
     SMS = "sms"
 
 
-def files(record: Record, form: Form, max_error_uv: float = aslr.USUAL_ERROR_UV) -> Files:
-    """Each with its name."""
-    starts = record.clock_time(record.signal.start_s)
-    assert starts
+def files(record: Record, form: Form, max_error_uv: float = aslr.USUAL_ERROR_UV) -> NamedFiles:
+    """Return the files that carry a record in this format."""
+    start_time = record.clock_time(record.signal.start_s)
+    assert start_time
     if form is Form.SMS:
-        return spooled(sms.alert_messages(_for_sms(record)), record.patient, starts)
-    kind, out = aslr.with_error(max_error_uv) if form is Form.ASLR else WRITABLE[form], io.BytesIO()
-    assert kind.files
-    (write,) = kind.files(record, "").values()
+        messages = sms.alert_messages(_reduce_for_sms(record))
+        return spooled(messages, record.patient, start_time)
+    format_ = aslr.with_error(max_error_uv) if form is Form.ASLR else WRITABLE[form]
+    assert format_.files
+    (write,) = format_.files(record, "").values()
+    out = io.BytesIO()
     write(out)
-    patient = re.sub(r"\W", "-", record.patient.id or "", flags=re.ASCII)[:40]
-    return [(f"ecg-{patient}-{starts:%Y%m%d-%H%M%S}{kind.suffix}", out.getvalue())]
+    patient_id = re.sub(r"\W", "-", record.patient.id or "", flags=re.ASCII)[:_MAX_ID_CHARACTERS_IN_NAME]
+    return [(f"ecg-{patient_id}-{start_time:%Y%m%d-%H%M%S}{format_.suffix}", out.getvalue())]
 
 
-def spooled(messages: Sequence[str], patient: Patient, time: datetime) -> Files:
-    """As Gammu SMSD would store them."""
+def spooled(messages: Sequence[str], patient: Patient, time: datetime) -> NamedFiles:
+    """Return text messages as the files in which Gammu SMSD would store them."""
     sender = re.sub(r"[^+\d]", "", patient.phone or "", flags=re.ASCII)
     return [(sms.inbox_name(sender, time, serial), text.encode()) for serial, text in enumerate(messages)]
 
 
 def rhythm_lead(record: Record) -> str:
-    return next((lead for lead in ("II", "MLII") if lead in record.lead_names), record.lead_names[0])
+    """Return the lead that the device monitors, which is lead II if the record has it."""
+    for lead in ("II", "MLII"):
+        if lead in record.lead_names:
+            return lead
+    return record.lead_names[0]
 
 
-def _for_sms(record: Record) -> Record:
-    lead, rate_hz = rhythm_lead(record), round(record.sampling_rate_hz)
+def _reduce_for_sms(record: Record) -> Record:
+    """Return the record with its rhythm lead alone, at a rate that text messages can carry."""
+    lead = rhythm_lead(record)
+    rate_hz = round(record.sampling_rate_hz)
     values_uv = record.samples_uv(lead)
-    if rate_hz > _SMS_RATE_HZ:
+    if rate_hz > _MAX_SMS_RATE_HZ:
         from scipy.signal import resample_poly
 
-        values_uv, rate_hz = resample_poly(values_uv, _SMS_RATE_HZ, rate_hz, padtype="edge"), _SMS_RATE_HZ
-    return replace(
-        record, signal=Signal(rate_hz, (Block(0.0, len(values_uv)),), {lead: Microvolts(values_uv)})
-    )
+        values_uv = resample_poly(values_uv, _MAX_SMS_RATE_HZ, rate_hz, padtype="edge")
+        rate_hz = _MAX_SMS_RATE_HZ
+    signal = Signal(rate_hz, (Block(0.0, len(values_uv)),), {lead: Microvolts(values_uv)})
+    return replace(record, signal=signal)

@@ -1,4 +1,4 @@
-"""A simulated heart: one electrical vector, built from bell-shaped waves and seen from each lead.
+"""Simulates a heart as one electrical vector, built from bell-shaped waves and seen from each lead.
 
 It draws ECGs that look right to the eye. It is no model of physiology, and no test of accuracy.
 """
@@ -14,9 +14,9 @@ from rhms.record import Block, Floats, Signal
 from rhms.record.samples import Counts
 
 Vector = tuple[float, float, float]
-"""To the patient's left, feet and front."""
+"""The axes point to the patient's left, feet and front."""
 
-_LEADS: dict[str, Vector] = {
+_LEAD_VECTORS: dict[str, Vector] = {
     "I": (0.80, -0.05, 0.0),
     "II": (0.45, 0.90, 0.0),
     "V1": (-0.55, 0.0, 1.05),
@@ -26,10 +26,12 @@ _LEADS: dict[str, Vector] = {
     "V5": (1.25, 0.30, 0.10),
     "V6": (1.00, 0.20, -0.22),
 }
-STEP_UV = 2.5
+_STEP_UV = 2.5
 
 
 class Wave(NamedTuple):
+    """One bell-shaped deflection: when it peaks after the beat's time, its two widths, and its height."""
+
     at_s: float
     rise_s: float
     fall_s: float
@@ -37,33 +39,73 @@ class Wave(NamedTuple):
 
 
 class Shape(NamedTuple):
+    """The waves that make up one kind of ventricular complex."""
+
     qrs: Sequence[Wave]
     repolarisation: Sequence[Wave]
-    """At 60 beats a minute; it shortens with the rate."""
+    """These are the waves at 60 bpm. They shorten as the rate rises."""
 
 
-_SEPTUM = Wave(-0.026, 0.007, 0.007, (-0.12, -0.03, 0.20))
-_NARROW = (
-    _SEPTUM,
+_SEPTAL_WAVE = Wave(-0.026, 0.007, 0.007, (-0.12, -0.03, 0.20))
+_NARROW_QRS = (
+    _SEPTAL_WAVE,
     Wave(0.0, 0.011, 0.010, (1.0, 0.70, -0.15)),
     Wave(0.022, 0.010, 0.010, (-0.14, -0.16, -0.72)),
 )
-NORMAL = Shape(_NARROW, [Wave(0.275, 0.058, 0.036, (0.24, 0.20, 0.17))])
+NORMAL = Shape(_NARROW_QRS, [Wave(0.275, 0.058, 0.036, (0.24, 0.20, 0.17))])
 INFERIOR_INJURY = Shape(
-    _NARROW,
+    _NARROW_QRS,
     [Wave(0.075, 0.022, 0.12, (-0.07, 0.27, -0.07)), Wave(0.27, 0.07, 0.038, (0.02, 0.40, -0.01))],
 )
 LEFT_BUNDLE_BLOCK = Shape(
     [Wave(-0.012, 0.017, 0.020, (0.62, 0.12, -0.90)), Wave(0.040, 0.020, 0.016, (0.78, 0.02, -0.45))],
     [Wave(0.33, 0.095, 0.042, (-0.25, -0.03, 0.30))],
 )
-_VENTRICULAR = Shape(
+_PVC_SHAPE = Shape(
     [Wave(0.0, 0.026, 0.028, (0.25, 1.45, -0.95))], [Wave(0.28, 0.085, 0.050, (-0.14, -0.48, 0.32))]
 )
 _P_WAVE = (Wave(-0.012, 0.018, 0.016, (0.03, 0.09, 0.05)), Wave(0.018, 0.016, 0.016, (0.08, 0.04, -0.02)))
 
+# The first beat falls in this range. Beats go on past the end, since their P waves come before them.
+_FIRST_BEAT_S = (0.35, 0.6)
+_OVERRUN_S = 0.5
+# A beat's waves are drawn this far before and after its time.
+_BEAT_BEFORE_S = 0.3
+_BEAT_AFTER_S = 0.8
+# The P wave is centred this long after the PR interval before the beat.
+_P_WAVE_DELAY_S = 0.01
+# Repolarisation lasts in proportion to this power of the RR interval.
+_QT_RR_EXPONENT = 0.42
+
+# In ventricular ectopy, the fourth of every seven beats is a PVC, early by this share of an RR interval.
+_PVC_CYCLE_BEATS = 7
+_PVC_INDEX_IN_CYCLE = 3
+_PVC_PREMATURITY = 0.36
+
+# In AF, RR intervals follow a gamma distribution of this shape, and fibrillatory waves replace P waves.
+_AF_GAMMA_SHAPE = 14
+_AF_MIN_RR_S = 0.32
+_F_WAVE_BAND_HZ = (4.5, 8.5)
+_F_WAVE_MV = (0.004, 0.02, 0.022)
+
+# Breathing changes the sinus RR interval and the amplitude by these shares.
+_BREATHING_RAD_PER_S = 1.5
+_BREATHING_RR_SHARE = 0.018
+_BREATHING_AMPLITUDE_SHARE = 0.03
+
+# Each heart has a size in this range, and a random tilt with this standard deviation.
+_SIZE_RANGE = (0.85, 1.1)
+_TILT_SD = 0.07
+
+_WANDER_UV = 22
+_WANDER_BAND_HZ = (0.08, 0.35)
+_WHITE_NOISE_UV = 4
+_NOISE_SINE_COUNT = 8
+
 
 class SimulatedRhythm(Enum):
+    """The rhythms that the simulator can produce."""
+
     SINUS = auto()
     ATRIAL_FIBRILLATION = auto()
     VENTRICULAR_ECTOPY = auto()
@@ -71,30 +113,40 @@ class SimulatedRhythm(Enum):
 
 @dataclass(frozen=True)
 class Heart:
+    """The settings of one simulated heart."""
+
     rate_bpm: float = 70
     rhythm: SimulatedRhythm = SimulatedRhythm.SINUS
     shape: Shape = NORMAL
     pr_s: float = 0.16
     build: int = 0
-    """Seeds the heart's size and position, which stay the same from exam to exam."""
+    """This seeds the heart's size and position, which stay the same from exam to exam."""
 
 
 class SimulatedBeat(NamedTuple):
+    """When one beat falls, and whether it is a PVC."""
+
     time_s: float
     is_ectopic: bool = False
 
 
 def beat_times(heart: Heart, duration_s: float, random: np.random.Generator) -> list[SimulatedBeat]:
+    """Return the beats of a recording of this length."""
     rr_s = 60 / heart.rate_bpm
+    has_ectopy = heart.rhythm is SimulatedRhythm.VENTRICULAR_ECTOPY
     beats: list[SimulatedBeat] = []
-    time_s = float(random.uniform(0.35, 0.6))
-    while time_s < duration_s + 0.5:
-        is_ectopic = heart.rhythm is SimulatedRhythm.VENTRICULAR_ECTOPY and len(beats) % 7 == 3
-        beats.append(SimulatedBeat(time_s - 0.36 * rr_s * is_ectopic, is_ectopic))
-        if heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION:
-            time_s += max(rr_s * float(random.gamma(14, 1 / 14)), 0.32)
+    time_s = float(random.uniform(*_FIRST_BEAT_S))
+    while time_s < duration_s + _OVERRUN_S:
+        if has_ectopy and len(beats) % _PVC_CYCLE_BEATS == _PVC_INDEX_IN_CYCLE:
+            beats.append(SimulatedBeat(time_s - _PVC_PREMATURITY * rr_s, is_ectopic=True))
         else:
-            time_s += rr_s * (1 + 0.018 * float(np.sin(1.5 * time_s)))
+            beats.append(SimulatedBeat(time_s))
+        if heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION:
+            irregularity = float(random.gamma(_AF_GAMMA_SHAPE, 1 / _AF_GAMMA_SHAPE))
+            time_s += max(rr_s * irregularity, _AF_MIN_RR_S)
+        else:
+            breath = float(np.sin(_BREATHING_RAD_PER_S * time_s))
+            time_s += rr_s * (1 + _BREATHING_RR_SHARE * breath)
     return beats
 
 
@@ -105,41 +157,63 @@ def record_leads(
     random: np.random.Generator,
     *,
     rate_hz: float = 500,
-    leads: Sequence[str] = tuple(_LEADS),
+    leads: Sequence[str] = tuple(_LEAD_VECTORS),
 ) -> Signal:
-    times = np.arange(round(duration_s * rate_hz)) / rate_hz
-    vector_mv = np.zeros((len(times), 3))
-    shortening = (60 / heart.rate_bpm) ** 0.42
-    is_fibrillating = heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION
-    for beat in beats:
-        shape = _VENTRICULAR if beat.is_ectopic else heart.shape
-        _add(vector_mv, times, beat.time_s, shape.qrs, 1)
-        _add(vector_mv, times, beat.time_s, shape.repolarisation, shortening)
-        if not (beat.is_ectopic or is_fibrillating):
-            _add(vector_mv, times, beat.time_s - heart.pr_s + 0.01, _P_WAVE, 1)
-    if is_fibrillating:
-        vector_mv += np.outer(_drift(times, (4.5, 8.5), random), (0.004, 0.02, 0.022))
-
-    build = np.random.default_rng(heart.build)
-    view = np.eye(3) * build.uniform(0.85, 1.1) + build.normal(0, 0.07, (3, 3))
-    breathing = 1 + 0.03 * np.sin(1.5 * times)
+    """Return the leads that a recorder would store of these beats, with breathing and noise."""
+    times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    vector_mv = _heart_vector_mv(heart, beats, times_s, random)
+    anatomy_random = np.random.default_rng(heart.build)
+    size = anatomy_random.uniform(*_SIZE_RANGE)
+    tilt = anatomy_random.normal(0, _TILT_SD, (3, 3))
+    anatomy = np.eye(3) * size + tilt
+    breathing = 1 + _BREATHING_AMPLITUDE_SHARE * np.sin(_BREATHING_RAD_PER_S * times_s)
     stored = {}
     for lead in leads:
-        clean_uv = 1000 * breathing * (vector_mv @ view @ _LEADS[lead])
-        noise_uv = 22 * _drift(times, (0.08, 0.35), random) + random.normal(0, 4, len(times))
-        stored[lead] = Counts(np.rint((clean_uv + noise_uv) / STEP_UV).astype(np.int16), STEP_UV)
-    return Signal(rate_hz, (Block(0.0, len(times)),), stored)
+        clean_uv = 1000 * breathing * (vector_mv @ anatomy @ _LEAD_VECTORS[lead])
+        wander_uv = _WANDER_UV * _band_noise(times_s, _WANDER_BAND_HZ, random)
+        noise_uv = wander_uv + random.normal(0, _WHITE_NOISE_UV, len(times_s))
+        stored[lead] = digitise(clean_uv + noise_uv)
+    return Signal(rate_hz, (Block(0.0, len(times_s)),), stored)
 
 
-def _add(vector_mv: Floats, times: Floats, beat_s: float, waves: Sequence[Wave], stretch: float) -> None:
-    near = slice(*np.searchsorted(times, (beat_s - 0.3, beat_s + 0.8)))
+def digitise(values_uv: Floats) -> Counts:
+    """Round a lead to the simulated recorder's steps."""
+    return Counts(np.rint(values_uv / _STEP_UV).astype(np.int16), _STEP_UV)
+
+
+def _heart_vector_mv(
+    heart: Heart, beats: Sequence[SimulatedBeat], times_s: Floats, random: np.random.Generator
+) -> Floats:
+    """Return the heart's electrical vector at each time."""
+    vector_mv = np.zeros((len(times_s), 3))
+    qt_scale = (60 / heart.rate_bpm) ** _QT_RR_EXPONENT
+    is_fibrillating = heart.rhythm is SimulatedRhythm.ATRIAL_FIBRILLATION
+    for beat in beats:
+        shape = _PVC_SHAPE if beat.is_ectopic else heart.shape
+        _add_waves(vector_mv, times_s, beat.time_s, shape.qrs)
+        _add_waves(vector_mv, times_s, beat.time_s, shape.repolarisation, qt_scale)
+        if not (beat.is_ectopic or is_fibrillating):
+            _add_waves(vector_mv, times_s, beat.time_s - heart.pr_s + _P_WAVE_DELAY_S, _P_WAVE)
+    if is_fibrillating:
+        vector_mv += np.outer(_band_noise(times_s, _F_WAVE_BAND_HZ, random), _F_WAVE_MV)
+    return vector_mv
+
+
+def _add_waves(
+    vector_mv: Floats, times_s: Floats, beat_s: float, waves: Sequence[Wave], time_scale: float = 1
+) -> None:
+    start, stop = np.searchsorted(times_s, (beat_s - _BEAT_BEFORE_S, beat_s + _BEAT_AFTER_S))
     for wave in waves:
-        offset_s = (times[near] - beat_s) / stretch - wave.at_s
+        offset_s = (times_s[start:stop] - beat_s) / time_scale - wave.at_s
         width_s = np.where(offset_s < 0, wave.rise_s, wave.fall_s)
-        vector_mv[near] += np.outer(np.exp(-0.5 * (offset_s / width_s) ** 2), wave.peak_mv)
+        bell = np.exp(-0.5 * (offset_s / width_s) ** 2)
+        vector_mv[start:stop] += np.outer(bell, wave.peak_mv)
 
 
-def _drift(times: Floats, band_hz: tuple[float, float], random: np.random.Generator) -> Floats:
-    """Random, within the band, with a root mean square of about 1."""
-    phases = 2 * np.pi * (np.outer(times, random.uniform(*band_hz, 8)) + random.random(8))
-    return np.asarray(np.sin(phases).sum(axis=1) / 2)
+def _band_noise(times_s: Floats, band_hz: tuple[float, float], random: np.random.Generator) -> Floats:
+    """Return a sum of random sines within the band, with a root mean square of about 1."""
+    frequencies_hz = random.uniform(*band_hz, _NOISE_SINE_COUNT)
+    start_cycles = random.random(_NOISE_SINE_COUNT)
+    phases = 2 * np.pi * (np.outer(times_s, frequencies_hz) + start_cycles)
+    rms_of_sum = np.sqrt(_NOISE_SINE_COUNT / 2)
+    return np.asarray(np.sin(phases).sum(axis=1) / rms_of_sum)

@@ -1,4 +1,4 @@
-"""A device's way to the station: a folder that may be out of reach."""
+"""Delivers a device's files to the station's inbox, a folder that may be out of reach."""
 
 import os
 import secrets
@@ -8,41 +8,57 @@ from pathlib import Path
 
 
 class Link:
-    def __init__(self, folder: Path, store: Path) -> None:
-        """What cannot be delivered is held in `store`, also from one run to the next."""
-        self._folder, self._store = folder, store
-        self._held = deque(sorted(store.glob("*=*")))
+    """Sends files in order, and queues those that cannot be delivered.
+
+    The queue is a folder of files named `<serial number>=<name>`, so it lasts from one run to the next.
+    """
+
+    def __init__(self, inbox: Path, queue_folder: Path) -> None:
+        self._inbox = inbox
+        self._queue_folder = queue_folder
+        self._queue = deque(sorted(queue_folder.glob("*=*")))
 
     @property
     def held(self) -> int:
-        return len(self._held)
+        """The number of files that wait in the queue."""
+        return len(self._queue)
 
     def send(self, name: str, data: bytes) -> None:
-        """In order: never before one that is held."""
+        """Deliver a file, or queue it. It never overtakes one that is queued."""
         self.flush()
-        if self._held or not self._delivered(name, data):
-            self._store.mkdir(parents=True, exist_ok=True)
-            number = int(self._held[-1].name.partition("=")[0]) + 1 if self._held else 0
-            (kept := self._store / f"{number:012}={name}").write_bytes(data)
-            self._held.append(kept)
+        if self._queue or not self._try_to_deliver(name, data):
+            self._enqueue(name, data)
 
     def flush(self) -> None:
-        while self._held and self._delivered(
-            self._held[0].name.partition("=")[2], self._held[0].read_bytes()
-        ):
-            self._held.popleft().unlink()
+        """Deliver the queued files, until one fails."""
+        while self._queue:
+            oldest = self._queue[0]
+            _, _, name = oldest.name.partition("=")
+            if not self._try_to_deliver(name, oldest.read_bytes()):
+                return
+            self._queue.popleft().unlink()
 
-    def _delivered(self, name: str, data: bytes) -> bool:
-        """Under a name that the station leaves alone until it is whole."""
-        temporary = self._folder / f".{secrets.token_hex(6)}.part"
+    def _enqueue(self, name: str, data: bytes) -> None:
+        self._queue_folder.mkdir(parents=True, exist_ok=True)
+        serial = 0
+        if self._queue:
+            last_serial, _, _ = self._queue[-1].name.partition("=")
+            serial = int(last_serial) + 1
+        path = self._queue_folder / f"{serial:012}={name}"
+        path.write_bytes(data)
+        self._queue.append(path)
+
+    def _try_to_deliver(self, name: str, data: bytes) -> bool:
+        """Write a file under a name that the station leaves alone, and rename it once it is whole."""
+        temporary = self._inbox / f".{secrets.token_hex(6)}.part"
         try:
             with temporary.open("xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            while (self._folder / name).exists():
+            while (self._inbox / name).exists():
                 name = f"{Path(name).stem}-{secrets.token_hex(2)}{Path(name).suffix}"
-            temporary.rename(self._folder / name)
+            temporary.rename(self._inbox / name)
         except OSError:
             with suppress(OSError):
                 temporary.unlink()

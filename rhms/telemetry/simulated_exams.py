@@ -1,4 +1,4 @@
-"""Whole exams from simulated patients, as their devices would send them."""
+"""Makes whole exams of simulated patients, as their devices would send them."""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -13,6 +13,7 @@ from rhms.record import (
     Block,
     Circumstances,
     Device,
+    Floats,
     Patient,
     Position,
     PulseWave,
@@ -23,13 +24,50 @@ from rhms.record import (
     times,
 )
 from rhms.record.samples import Counts, Patchwork
-from rhms.telemetry.heart import STEP_UV, Heart, SimulatedBeat, beat_times, record_leads
+from rhms.telemetry.heart import Heart, SimulatedBeat, beat_times, digitise, record_leads
 
 DEVICE = Device(manufacturer="RHMS simulator", serial_number="SIM-1")
+SIMULATED_FORMAT = "simulated"
+
+_RESTING_S = 10
+_RESTING_BANDWIDTH = Bandwidth(0.05, 150)
+
+_STRIP_LEADS = ("II", "V1", "V5")
+_STRIP_RATE_HZ = 250
+_STRIP_BANDWIDTH = Bandwidth(0.05, 100)
+_STRIP_S = 60
+_GAP_BETWEEN_STRIPS_S = 240
+# A patient with a symptom presses the event button this long into a resting ECG or the second strip.
+_BUTTON_DELAY_S = 4
+
+# A loop is cut from a recording of this length, at points this long before a beat.
+_LOOP_SOURCE_S = 32
+_LOOP_CUT_BEFORE_BEAT_S = 0.25
+# The level at each end of a loop is the mean of this many samples.
+_LOOP_END_SAMPLES = 5
+
+_VITALS_HISTORY_MIN = 10
+_TEMPERATURE_C = 36.7
+_TEMPERATURE_SD_C = 0.15
+_SPO2_SD_PERCENT = 0.6
+_PULSE_SD_BPM = 1.5
+
+# The patients live scattered around this place.
+_LATITUDE = 48
+_LONGITUDE = 11
+_ALTITUDE_M = 540
+_SCATTER_SD_DEG = 0.02
+_DEGREE_DECIMALS = 5
+
+# Each numbered patient is born this many days after the one before, within a range of about 41 years.
+_FIRST_BIRTH_DATE = date(1940, 1, 1)
+_BIRTH_STEP_DAYS = 37
+_BIRTH_RANGE_DAYS = 15_000
 
 _PLETH_RATE_HZ = 50
-_STRIP_LEADS = ("II", "V1", "V5")
-_STRIP_S, _GAP_S, _LOOP_S = 60, 240, 30
+_PULSE_HEIGHT = 1000
+_PVC_PULSE_HEIGHT = 350
+_DICROTIC_SHARE = 0.42
 
 
 @dataclass(frozen=True)
@@ -46,112 +84,129 @@ class Scenario:
     later_heart: Heart | None = None
     """If given, the exam is two one-minute strips with a gap, and this is the heart in the second."""
     further_hearts: tuple[Heart, ...] = ()
-    """A further strip for each."""
+    """The exam has a further strip for each of these."""
 
 
 def simulate(scenario: Scenario, acquired: datetime, seed: int) -> Record:
+    """Return a scenario's exam: a ten-second 12-lead, or strips if the scenario has a later heart."""
     random = np.random.default_rng(seed)
+    plethysmogram: tuple[PulseWave, ...] = ()
     if scenario.later_heart:
-        signal, pleth = (
-            _strips([scenario.heart, scenario.later_heart, *scenario.further_hearts], random),
-            None,
-        )
+        signal = _record_strips([scenario.heart, scenario.later_heart, *scenario.further_hearts], random)
+        bandwidth = _STRIP_BANDWIDTH
+        symptom_block = signal.blocks[1]
     else:
-        beats = beat_times(scenario.heart, 10, random)
-        signal, pleth = record_leads(scenario.heart, beats, 10, random), _pulse_wave(beats, 10, acquired)
-    button_s = signal.blocks[:2][-1].start_s + 4
+        beats = beat_times(scenario.heart, _RESTING_S, random)
+        signal = record_leads(scenario.heart, beats, _RESTING_S, random)
+        bandwidth = _RESTING_BANDWIDTH
+        symptom_block = signal.blocks[0]
+        plethysmogram = (_pulse_wave(beats, _RESTING_S, acquired),)
+    annotations = []
+    if scenario.symptom:
+        button_s = symptom_block.start_s + _BUTTON_DELAY_S
+        annotations.append(Annotation("Event button", button_s, author="patient", comment=scenario.symptom))
     return Record(
-        format="simulated",
+        format=SIMULATED_FORMAT,
         signal=signal,
         acquired=acquired,
         patient=scenario.patient,
         device=DEVICE,
-        bandwidth=Bandwidth(0.05, 150 if signal.rate_hz >= 500 else 100),
+        bandwidth=bandwidth,
         circumstances=Circumstances(site="home", comments=("Simulated. Not a real patient.",)),
         vitals=tuple(_vitals(scenario, acquired, random)),
-        plethysmogram=(pleth,) if pleth else (),
-        positions=(
-            Position(acquired, round(random.normal(48, 0.02), 5), round(random.normal(11, 0.02), 5), 540),
-        ),
+        plethysmogram=plethysmogram,
+        positions=(_random_position(acquired, random),),
         activities=(Activity(scenario.activity, acquired),),
         alarms=(Alarm("Emergency button", acquired),) if scenario.alarm else (),
-        annotations=(
-            (Annotation("Event button", button_s, author="patient", comment=scenario.symptom),)
-            if scenario.symptom
-            else ()
-        ),
+        annotations=tuple(annotations),
     )
 
 
 def looped(scenario: Scenario, seed: int) -> Record:
-    """Half a minute that ends where it began in the heart's cycle, for a device to replay."""
+    """Return half a minute that ends where it began in the heart's cycle, for a device to replay."""
     random = np.random.default_rng(seed)
-    beats = beat_times(scenario.heart, _LOOP_S + 2, random)
-    first_s, last_s = (beat.time_s - 0.25 for beat in (beats[1], beats[-3]))
-    part = record_leads(scenario.heart, beats, _LOOP_S + 2, random).between(first_s, last_s)
-
-    def closed(lead: str) -> Counts:
-        values = part.samples_uv(lead)
-        drift = np.linspace(0, values[-5:].mean() - values[:5].mean(), len(values))
-        return Counts(np.rint((values - drift) / STEP_UV).astype(np.int16), STEP_UV)
-
-    signal = Signal(
-        part.rate_hz, (Block(0.0, part.sample_count),), {lead: closed(lead) for lead in part.stored}
-    )
+    beats = beat_times(scenario.heart, _LOOP_SOURCE_S, random)
+    # The beats at both ends are left out, since the recording may hold only a part of them.
+    start_s = beats[1].time_s - _LOOP_CUT_BEFORE_BEAT_S
+    end_s = beats[-3].time_s - _LOOP_CUT_BEFORE_BEAT_S
+    excerpt = record_leads(scenario.heart, beats, _LOOP_SOURCE_S, random).between(start_s, end_s)
+    leads = {lead: _level_ends(excerpt.samples_uv(lead)) for lead in excerpt.stored}
+    signal = Signal(excerpt.rate_hz, (Block(0.0, excerpt.sample_count),), leads)
     return replace(simulate(scenario, times.now(), seed), signal=signal)
 
 
 def numbered_patient(number: int) -> Patient:
-    """With a phone number from a range that is given to nobody."""
-    born = date(1940, 1, 1) + timedelta(days=37 * number % 15_000)
+    """Return a made-up patient, with a phone number from a range that is given to nobody."""
+    birth_offset = timedelta(days=_BIRTH_STEP_DAYS * number % _BIRTH_RANGE_DAYS)
     return Patient(
-        f"SIM-{number:03}",
+        id=f"SIM-{number:03}",
         given_name="Simulated",
         family_name=f"Patient {number}",
-        birth_date=born,
+        birth_date=_FIRST_BIRTH_DATE + birth_offset,
         phone=f"+999555{number:06}",
     )
 
 
-def _strips(hearts: list[Heart], random: np.random.Generator) -> Signal:
-    strips = [
-        record_leads(
-            heart, beat_times(heart, _STRIP_S, random), _STRIP_S, random, rate_hz=250, leads=_STRIP_LEADS
+def _level_ends(values_uv: Floats) -> Counts:
+    """Remove a straight drift from a lead, so that it ends at the level at which it began."""
+    rise_uv = values_uv[-_LOOP_END_SAMPLES:].mean() - values_uv[:_LOOP_END_SAMPLES].mean()
+    return digitise(values_uv - np.linspace(0, rise_uv, len(values_uv)))
+
+
+def _record_strips(hearts: list[Heart], random: np.random.Generator) -> Signal:
+    """Return a signal with one strip of each heart, and gaps between them."""
+    strips = []
+    for heart in hearts:
+        beats = beat_times(heart, _STRIP_S, random)
+        strips.append(
+            record_leads(heart, beats, _STRIP_S, random, rate_hz=_STRIP_RATE_HZ, leads=_STRIP_LEADS)
         )
-        for heart in hearts
-    ]
-    count = strips[0].sample_count
-    return replace(
-        strips[0],
-        blocks=tuple(Block(float(n * (_STRIP_S + _GAP_S)), count) for n in range(len(strips))),
-        stored={
-            lead: Patchwork(
-                [(n * count, each.stored[lead]) for n, each in enumerate(strips)], len(strips) * count
-            )
-            for lead in _STRIP_LEADS
-        },
-    )
+    strip_samples = strips[0].sample_count
+    period_s = _STRIP_S + _GAP_BETWEEN_STRIPS_S
+    blocks = tuple(Block(float(index * period_s), strip_samples) for index in range(len(strips)))
+    leads = {}
+    for lead in _STRIP_LEADS:
+        parts = [(index * strip_samples, strip.stored[lead]) for index, strip in enumerate(strips)]
+        leads[lead] = Patchwork(parts, len(strips) * strip_samples)
+    return Signal(_STRIP_RATE_HZ, blocks, leads)
 
 
 def _vitals(scenario: Scenario, acquired: datetime, random: np.random.Generator) -> list[Vital]:
-    """Those of the ten minutes before the ECG."""
+    """Return the vital signs of the ten minutes before the ECG."""
+    systolic_mmhg, diastolic_mmhg = scenario.pressure_mmhg
+    temperature_c = round(float(random.normal(_TEMPERATURE_C, _TEMPERATURE_SD_C)), 1)
     vitals = [
-        Vital(VitalKind.SYSTOLIC, acquired, scenario.pressure_mmhg[0]),
-        Vital(VitalKind.DIASTOLIC, acquired, scenario.pressure_mmhg[1]),
-        Vital(VitalKind.TEMPERATURE, acquired, round(float(random.normal(36.7, 0.15)), 1)),
+        Vital(VitalKind.SYSTOLIC, acquired, systolic_mmhg),
+        Vital(VitalKind.DIASTOLIC, acquired, diastolic_mmhg),
+        Vital(VitalKind.TEMPERATURE, acquired, temperature_c),
     ]
-    for minutes in range(-10, 1):
+    for minutes in range(-_VITALS_HISTORY_MIN, 1):
         time = acquired + timedelta(minutes=minutes)
-        vitals.append(Vital(VitalKind.SPO2, time, min(round(random.normal(scenario.spo2, 0.6)), 100)))
-        vitals.append(Vital(VitalKind.PULSE, time, round(random.normal(scenario.heart.rate_bpm, 1.5))))
+        spo2_percent = min(round(random.normal(scenario.spo2, _SPO2_SD_PERCENT)), 100)
+        pulse_bpm = round(random.normal(scenario.heart.rate_bpm, _PULSE_SD_BPM))
+        vitals.append(Vital(VitalKind.SPO2, time, spo2_percent))
+        vitals.append(Vital(VitalKind.PULSE, time, pulse_bpm))
     return vitals
 
 
+def _random_position(time: datetime, random: np.random.Generator) -> Position:
+    latitude = round(random.normal(_LATITUDE, _SCATTER_SD_DEG), _DEGREE_DECIMALS)
+    longitude = round(random.normal(_LONGITUDE, _SCATTER_SD_DEG), _DEGREE_DECIMALS)
+    return Position(time, latitude, longitude, _ALTITUDE_M)
+
+
 def _pulse_wave(beats: list[SimulatedBeat], duration_s: int, acquired: datetime) -> PulseWave:
+    """Return a plethysmogram in which each beat is followed by a systolic and a dicrotic wave."""
     times_s = np.arange(duration_s * _PLETH_RATE_HZ) / _PLETH_RATE_HZ
     values = np.zeros(len(times_s))
     for beat in beats:
-        since_s = times_s - beat.time_s
-        pulse = np.exp(-(((since_s - 0.36) / 0.11) ** 2)) + 0.42 * np.exp(-(((since_s - 0.62) / 0.17) ** 2))
-        values += (350 if beat.is_ectopic else 1000) * pulse
+        since_beat_s = times_s - beat.time_s
+        systolic = _bell(since_beat_s, peak_s=0.36, width_s=0.11)
+        dicrotic = _bell(since_beat_s, peak_s=0.62, width_s=0.17)
+        height = _PVC_PULSE_HEIGHT if beat.is_ectopic else _PULSE_HEIGHT
+        values += height * (systolic + _DICROTIC_SHARE * dicrotic)
     return PulseWave(acquired, _PLETH_RATE_HZ, values.astype(np.int16))
+
+
+def _bell(times_s: Floats, peak_s: float, width_s: float) -> Floats:
+    return np.exp(-(((times_s - peak_s) / width_s) ** 2))

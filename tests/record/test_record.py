@@ -1,3 +1,5 @@
+"""The record: its leads, its samples and its patient."""
+
 import subprocess
 import sys
 from datetime import date
@@ -68,7 +70,7 @@ def test_stretches_leave_out_the_gap():
     assert list(signal.stretches(1, 5)) == []
 
 
-def test_what_no_piece_covers_is_invalid():
+def test_what_no_part_covers_is_invalid():
     lead = Patchwork([(3, Microvolts(np.array([7.0, 8.0]))), (0, Microvolts(np.array([1.0])))], 6)
     np.testing.assert_array_equal(lead.read(0, 6), [1, np.nan, np.nan, 7, 8, np.nan])
     np.testing.assert_array_equal(lead.read(4, 5), [8])

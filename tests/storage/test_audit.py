@@ -25,10 +25,11 @@ def log(station):
 
 
 def tamper(station, statement):
-    """As only the database's owner can: the triggers go first."""
+    """Run a statement as only the database's owner can, after dropping the triggers."""
     database = station.register.database
-    on_server = station.home.database_url
-    for trigger in ["audit_append_only on audit"] if on_server else ["audit_no_update", "audit_no_delete"]:
+    is_on_server = station.home.database_url is not None
+    triggers = ["audit_append_only on audit"] if is_on_server else ["audit_no_update", "audit_no_delete"]
+    for trigger in triggers:
         database.rows(f"drop trigger {trigger}")
     database.rows(statement)
 
@@ -41,7 +42,7 @@ def tamper(station, statement):
         ("delete from audit where number > 3", "had reached entry 5"),
     ],
 )
-def test_a_change_is_refused_and_one_that_is_forced_shows(station, log, statement, fault):
+def test_a_change_is_rejected_and_one_that_is_forced_shows(station, log, statement, fault):
     with pytest.raises(DatabaseError, match="append-only"):
         station.register.database.rows(statement)
     assert list(log.faults()) == []
@@ -55,7 +56,8 @@ def test_writers_at_the_same_time_make_one_chain(station):
     stations = [Station(station.home.root) for _ in range(3)]
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(lambda number: stations[number % 3].log(Action.VIEW, str(number)), range(45)))
-    assert (station.audit.last().number, list(station.audit.faults())) == (45, [])
+    assert station.audit.last().number == 45
+    assert list(station.audit.faults()) == []
 
 
 def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
@@ -65,10 +67,14 @@ def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
     count = administration.export_audit(users["admin"], tmp_path / "log.csv")
     with (tmp_path / "log.csv").open(encoding="utf-8-sig", newline="") as file:
         _, *rows = csv.reader(file)
-    assert (len(rows), rows[0][2], rows[-1][4]) == (count, "'=ann", "export")
-    previous = ""
+    assert len(rows) == count
+    assert rows[0][2] == "'=ann"
+    assert rows[-1][4] == "export"
+    previous_hash = ""
     for row in rows:
-        number, at, actor, desk, action, key, details, digest = (cell.removeprefix("'") for cell in row)
-        fields = [previous, int(number), at, actor, desk, action, key or None, details]
-        assert hashlib.sha256(json.dumps(fields, separators=(",", ":")).encode()).hexdigest() == digest
-        previous = digest
+        cells = [cell.removeprefix("'") for cell in row]
+        number, at, actor, station_name, action, exam_id, details, entry_hash = cells
+        values = [previous_hash, int(number), at, actor, station_name, action, exam_id or None, details]
+        hashed_text = json.dumps(values, separators=(",", ":"))
+        assert hashlib.sha256(hashed_text.encode()).hexdigest() == entry_hash
+        previous_hash = entry_hash

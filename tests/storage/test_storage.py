@@ -1,3 +1,5 @@
+"""Durable files, the catalogue, the storage folder and migrations."""
+
 import json
 from dataclasses import replace
 
@@ -13,20 +15,18 @@ from rhms.storage.db.migrations import CATALOGUE, Step
 from rhms.storage.durable import StorageError
 from tests.support.records import NOON, archive, exam, record_of, report
 
-both = pytest.mark.both_databases
 
-
-def named(name, day=5, **details):
+def record_for(name, day=5, **details):
     return record_of(
         patient=Patient(id=f"ID-{name[:2]}7", family_name=name), acquired=NOON.replace(day=day), **details
     )
 
 
-def names(station, search=""):
+def listed_names(station, search=""):
     return [entry.patient_name for entry in station.catalogue.worklist(search)]
 
 
-def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
+def test_a_failed_write_leaves_the_old_file_and_no_temporary_file(tmp_path):
     path = tmp_path / "file"
     path.write_bytes(b"old")
 
@@ -37,7 +37,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
 
     with pytest.raises(OSError, match="disk full"):
         write_and_fail()
-    assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("file", b"old")]
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("file", b"old")]
 
 
 @given(st.text() | st.sampled_from(["CON.scp", "..", "a:b?.scp", "x" * 400 + ".scp", "é" * 200]))
@@ -49,25 +49,25 @@ def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
     (tmp_path / safe).write_bytes(b"")
 
 
-@both
+@pytest.mark.both_databases
 def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
-    alarm, done = {"alarms": (Alarm("button"),)}, {"reports": (report(),)}
+    alarms = (Alarm("button"),)
+    reports = (report(),)
     archive(
         station,
-        *(
-            named("new", 9),
-            named("old", 2),
-            named("late alarm", 20, **alarm),
-            named("early alarm", 19, **alarm),
-        ),
-        *(named("read alarm", 1, **alarm, **done), named("read", 25, **done)),
+        record_for("new", 9),
+        record_for("old", 2),
+        record_for("late alarm", 20, alarms=alarms),
+        record_for("early alarm", 19, alarms=alarms),
+        record_for("read alarm", 1, alarms=alarms, reports=reports),
+        record_for("read", 25, reports=reports),
     )
-    assert names(station) == ["early alarm", "late alarm", "old", "new", "read", "read alarm"]
+    assert listed_names(station) == ["early alarm", "late alarm", "old", "new", "read", "read alarm"]
     assert station.catalogue.open_counts() == (2, 4)
 
 
 @pytest.mark.parametrize(
-    ("search", "found"),
+    ("search", "expected_names"),
     [
         ("CONCEICAO", ["Conceição"]),
         ("βητα", ["Βήτα"]),
@@ -83,51 +83,51 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
         ("'; drop table exams; --", []),
     ],
 )
-@both
-def test_search_ignores_case_and_accents_and_is_only_text(station, search, found):
+@pytest.mark.both_databases
+def test_search_ignores_case_and_accents_and_is_only_text(station, search, expected_names):
     archive(
         station,
-        named("Conceição"),
-        named("Βήτα", 6),
-        named("Søren Straße", 7, reports=(report("Fibrillation auriculaire"),)),
+        record_for("Conceição"),
+        record_for("Βήτα", 6),
+        record_for("Søren Straße", 7, reports=(report("Fibrillation auriculaire"),)),
     )
-    assert names(station, search) == found
+    assert listed_names(station, search) == expected_names
 
 
-@both
-def test_a_home_can_be_moved(station, tmp_path):
-    archive(station, named("A"))
+@pytest.mark.both_databases
+def test_a_storage_folder_can_be_moved(station, tmp_path):
+    archive(station, record_for("A"))
     moved = Station(station.home.root.rename(tmp_path / "elsewhere"))
     assert moved.open(moved.catalogue.worklist()[0].path).record.patient.name == "A"
 
 
 def test_an_undated_exam_is_archived_too(station):
-    (exam,) = archive(station, replace(named("A"), acquired=None))
-    assert exam.path.relative_to(station.home.archive).parts[0] == "undated"
+    (undated,) = archive(station, replace(record_for("A"), acquired=None))
+    assert undated.path.relative_to(station.home.archive).parts[0] == "undated"
 
 
-@both
+@pytest.mark.both_databases
 def test_a_newer_versions_catalogue_is_left_alone(station):
     station.catalogue.database.rows("update versions set steps = steps + 1")
     with pytest.raises(StorageError, match="newer version"):
         Station(station.home.root)
 
 
-def test_a_newer_versions_home_is_left_alone(station):
+def test_a_newer_versions_storage_folder_is_left_alone(station):
     (station.home.root / "home.json").write_text(json.dumps({"version": 2}))
     with pytest.raises(StorageError, match="newer version"):
         Station(station.home.root)
 
 
-def test_a_damaged_catalogue_is_named(station):
+def test_a_damaged_catalogue_is_record_for(station):
     station.home.catalogue.write_bytes(b"not a database" * 100)
     with pytest.raises(StorageError, match=r"catalogue\.sqlite: the catalogue cannot be used"):
         Station(station.home.root)
 
 
 @pytest.mark.parametrize("inside", ["archive", ".."])
-def test_a_watched_folder_cannot_overlap_the_home(station, inside):
-    with pytest.raises(StorageError, match="apart from the home"):
+def test_a_watched_folder_cannot_overlap_the_storage_folder(station, inside):
+    with pytest.raises(StorageError, match="apart from the storage folder"):
         station.home.watch(station.home.root / inside)
 
 
@@ -140,10 +140,10 @@ def test_a_new_step_is_applied_once_and_whole_or_not_at_all(station):
         database.schema = replace(CATALOGUE, steps=[*CATALOGUE.steps, Step(statements)])
         return database
 
-    adding = "alter table exams add column ward text default 'A'"
+    add_column = "alter table exams add column ward text default 'A'"
     with pytest.raises(DatabaseError):
-        opened_with(adding, "not a statement").migrate()
-    database = opened_with(adding)
+        opened_with(add_column, "not a statement").migrate()
+    database = opened_with(add_column)
     for _ in range(2):
         database.migrate()
     assert database.rows("select ward, patient_id from exams") == [{"ward": "A", "patient_id": "P-1"}]

@@ -13,14 +13,23 @@ import psycopg
 
 
 def binaries():
-    debians = sorted(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), key=lambda path: int(path.parts[-3]))
-    found = debians[-1] if debians else shutil.which("pg_ctl")
-    return found and Path(found).resolve().parent
+    """Return the folder of PostgreSQL's programs, Debian's newest if there are several, or None."""
+    debian_programs = Path("/usr/lib/postgresql").glob("*/bin/pg_ctl")
+    program = max(debian_programs, key=_major_version, default=None) or shutil.which("pg_ctl")
+    return Path(program).resolve().parent if program else None
+
+
+def _major_version(debian_program):
+    return int(debian_program.parent.parent.name)
 
 
 class Server:
+    """A server with its data in `folder`. Unless it is `durable`, it never flushes to disk."""
+
     def __init__(self, folder, durable):
-        self._data, self._durable, self._numbers = folder / "data", durable, itertools.count()
+        self._data = folder / "data"
+        self._durable = durable
+        self._database_numbers = itertools.count()
         # It refuses to run as root.
         self._user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
         if self._user:
@@ -33,15 +42,15 @@ class Server:
 
     def start(self):
         options = f"-h 127.0.0.1 -p {self.port} -c unix_socket_directories= -c max_connections=300"
-        self._run(
-            "pg_ctl", "start", "--wait", "-l", self._data / "log", "-o", options + " -F" * (not self._durable)
-        )
+        if not self._durable:
+            options += " -F"
+        self._run("pg_ctl", "start", "--wait", "-l", self._data / "log", "-o", options)
 
     def stop(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
     def new_database(self):
-        name = f"clinic{next(self._numbers)}"
+        name = f"clinic{next(self._database_numbers)}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
             connection.execute(f"create database {name}")
         return self._url(name)
@@ -49,8 +58,8 @@ class Server:
     def _url(self, name):
         return f"postgresql://rhms@127.0.0.1:{self.port}/{name}"
 
-    def _run(self, program, *words):
-        command = [binaries() / program, "-D", self._data, *words]
+    def _run(self, program, *arguments):
+        command = [binaries() / program, "-D", self._data, *arguments]
         subprocess.run(command, user=self._user, cwd=self._data.parent, check=True, stdout=subprocess.DEVNULL)
 
 

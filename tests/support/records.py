@@ -1,4 +1,4 @@
-"""Records and files for tests."""
+"""Makes records and files for tests."""
 
 import itertools
 from dataclasses import replace
@@ -21,7 +21,10 @@ PATIENT = Patient(id="P-1", given_name="Zoë", family_name="Case", birth_date=da
 
 def signal_of(leads, rate_hz=500.0, blocks=None):
     stored = {name: Microvolts(np.asarray(values, float)) for name, values in leads.items()}
-    return Signal(rate_hz, blocks or (Block(0.0, len(next(iter(stored.values())))),), stored)
+    if not blocks:
+        first_lead = next(iter(stored.values()))
+        blocks = (Block(0.0, len(first_lead)),)
+    return Signal(rate_hz, blocks, stored)
 
 
 def record_of(leads=None, rate_hz=500.0, blocks=None, **details):
@@ -29,10 +32,12 @@ def record_of(leads=None, rate_hz=500.0, blocks=None, **details):
     return Record("test", signal, **{"acquired": NOON, "patient": PATIENT, **details})
 
 
-def exam(patient=PATIENT, heart=None, days=0, seed=1, details=None, **episode):
-    """A simulated ten-second 12-lead."""
-    record = simulate(Scenario(patient, heart or Heart(), **episode), NOON + timedelta(days=days), seed)
-    return replace(record, **details or {})
+def exam(patient=PATIENT, heart=None, days=0, seed=1, details=None, **scenario_fields):
+    """Return a simulated ten-second 12-lead. `details` replaces fields of the record."""
+    record = simulate(
+        Scenario(patient, heart or Heart(), **scenario_fields), NOON + timedelta(days=days), seed
+    )
+    return replace(record, **(details or {}))
 
 
 def written(path, record, key="escp"):
@@ -55,20 +60,22 @@ def save_report(path, *arguments, **keywords):
 
 
 def take_in(station):
-    """Everything in the inbox, with a clock on which no file is waited for."""
+    """Import everything in the inbox, with a clock so fast that no file is waited for."""
     intake = Intake(station, clock=itertools.count(step=100).__next__)
-    return [outcome for _ in range(2) for outcome in intake.poll()]
+    # The first poll sees the files, and the second finds that they have stopped growing.
+    return [*intake.poll(), *intake.poll()]
 
 
 def archive(station, *records):
+    """Put records into the archive through the inbox, and return their exams in the same order."""
     for number, record in enumerate(records):
         written(station.home.inbox / f"{number}.scp", record)
-    exams = {taken.source.name: taken.exam for taken in take_in(station)}
+    exams = {outcome.source.name: outcome.exam for outcome in take_in(station)}
     return [exams[f"{number}.scp"] for number in range(len(records))]
 
 
 def read_files(folder, files):
-    """Writes them all, and opens the first."""
+    """Write all the files, and read the first."""
     for name, data in files.items():
         (folder / name).write_bytes(data)
     return rhms.read(folder / next(iter(files)))

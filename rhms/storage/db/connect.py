@@ -1,4 +1,4 @@
-"""Opens a home's databases, of whichever kind its setting names, and moves them to the other kind."""
+"""Opens a storage folder's databases, on SQLite or PostgreSQL, and moves them from one to the other."""
 
 from pathlib import Path
 from typing import Any
@@ -11,60 +11,68 @@ from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
 
 
-def open_database(home: Home, schema: Schema) -> Database[Any]:
-    database = (
-        _server(schema, home.database_url) if home.database_url else Sqlite(schema, _file(home, schema))
-    )
-    if home.database_url and schema is REGISTER:
-        _claim(database, home)
+def open_database(storage: Home, schema: Schema) -> Database[Any]:
+    """Open the catalogue or the register, wherever the folder's settings say that it is."""
+    if not storage.database_url:
+        return Sqlite(schema, _sqlite_path(storage, schema))
+    database = _open_postgres(schema, storage.database_url)
+    if schema is REGISTER:
+        _bind_to_folder(database, storage)
     return database
 
 
-def clear_catalogue(home: Home) -> None:
-    """Whatever state it is in. It holds nothing that the archive does not."""
-    if home.database_url:
-        database = _server(CATALOGUE, home.database_url)
-        database.rows(f"truncate {', '.join(CATALOGUE.tables)}")
+def clear_catalogue(storage: Home) -> None:
+    """Empty the catalogue, whatever state it is in. It holds nothing that the archive does not."""
+    if storage.database_url:
+        database = _open_postgres(CATALOGUE, storage.database_url)
+        database.rows(f"truncate {', '.join(CATALOGUE.primary_keys)}")
     else:
-        _remove(home.catalogue)
+        _remove_sqlite_files(storage.catalogue)
 
 
-def clear_if_unusable(home: Home) -> None:
+def clear_if_unusable(storage: Home) -> None:
+    """Empty the catalogue if it cannot be opened."""
     try:
-        open_database(home, CATALOGUE)
+        open_database(storage, CATALOGUE)
     except DatabaseError:
-        clear_catalogue(home)
+        clear_catalogue(storage)
 
 
-def move(home: Home, url: str | None) -> None:
-    """To the server at `url`, or back into the home folder. Until the last step, the old ones hold."""
-    if url == home.database_url:
-        raise StorageError(home.root, "it uses that database already")
-    catalogue, register = open_database(home, CATALOGUE), open_database(home, REGISTER)
-    targets = [_emptied(home, url, schema) for schema in (REGISTER, CATALOGUE)]
-    with catalogue.transaction(), register.transaction():
-        for source, target in zip((register, catalogue), targets, strict=True):
-            target.copy_from(source)
+def move(storage: Home, url: str | None) -> None:
+    """Move both databases to the server at `url`, or with None back into the storage folder.
+
+    The old databases stay in use until the last step, which changes the setting.
+    """
+    if url == storage.database_url:
+        raise StorageError(storage.root, "it uses that database already")
+    old_catalogue = open_database(storage, CATALOGUE)
+    old_register = open_database(storage, REGISTER)
+    new_register = _open_empty(storage, url, REGISTER)
+    new_catalogue = _open_empty(storage, url, CATALOGUE)
+    with old_catalogue.transaction(), old_register.transaction():
+        new_register.copy_from(old_register)
+        new_catalogue.copy_from(old_catalogue)
         if url:
-            _claim(targets[0], home)
-            targets[1].rows("analyze exams")
-        home.change(database=url)
-    for path in (home.catalogue, home.register) if url else ():
-        if path.exists():
-            path.rename(durable.unused_path(path.with_name(f"{path.stem}-before-the-move.sqlite")))
+            _bind_to_folder(new_register, storage)
+            new_catalogue.rows("analyze exams")
+        storage.change(database=url)
+    if url:
+        _set_aside(storage.catalogue)
+        _set_aside(storage.register)
 
 
-def _emptied(home: Home, url: str | None, schema: Schema) -> Database[Any]:
+def _open_empty(storage: Home, url: str | None, schema: Schema) -> Database[Any]:
     if url is None:
-        _remove(_file(home, schema))
-        return Sqlite(schema, _file(home, schema))
-    database = _server(schema, url)
+        path = _sqlite_path(storage, schema)
+        _remove_sqlite_files(path)
+        return Sqlite(schema, path)
+    database = _open_postgres(schema, url)
     if not database.is_empty():
         raise StorageError(database.location, "the database is not empty; create a new one")
     return database
 
 
-def _server(schema: Schema, url: str) -> Database[Any]:
+def _open_postgres(schema: Schema, url: str) -> Database[Any]:
     try:
         from rhms.storage.db.postgres import Postgres
     except ImportError as error:
@@ -72,19 +80,28 @@ def _server(schema: Schema, url: str) -> Database[Any]:
     return Postgres(schema, url)
 
 
-def _claim(register: Database[Any], home: Home) -> None:
-    """With another folder's exams, the worklist would name files that are not there."""
-    query = "select content from register_state where name = 'home'"
-    if register.value(query) is None:
-        register.rows("insert into register_state values ('home', ?) on conflict do nothing", [home.id])
-    if register.value(query) != home.id:
-        raise StorageError(register.location, f"the database belongs to another home folder than {home.root}")
+def _bind_to_folder(register: Database[Any], storage: Home) -> None:
+    """Record which storage folder a server's database belongs to, and reject any other folder.
+
+    With another folder's exams, the worklist would name files that are not there.
+    """
+    owner_query = "select content from register_state where name = 'home'"
+    if register.value(owner_query) is None:
+        register.rows("insert into register_state values ('home', ?) on conflict do nothing", [storage.id])
+    if register.value(owner_query) != storage.id:
+        cause = f"the database belongs to another storage folder than {storage.root}"
+        raise StorageError(register.location, cause)
 
 
-def _file(home: Home, schema: Schema) -> Path:
-    return home.catalogue if schema is CATALOGUE else home.register
+def _sqlite_path(storage: Home, schema: Schema) -> Path:
+    return storage.catalogue if schema is CATALOGUE else storage.register
 
 
-def _remove(path: Path) -> None:
-    for each in (path.with_name(f"{path.name}-journal"), path):
-        each.unlink(missing_ok=True)
+def _set_aside(path: Path) -> None:
+    if path.exists():
+        path.rename(durable.unused_path(path.with_name(f"{path.stem}-before-the-move.sqlite")))
+
+
+def _remove_sqlite_files(path: Path) -> None:
+    path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+    path.unlink(missing_ok=True)

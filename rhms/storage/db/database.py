@@ -1,9 +1,9 @@
-"""What SQLite and PostgreSQL have in common, so that one body of SQL serves both."""
+"""The interface that SQLite and PostgreSQL share, so that one body of SQL serves both."""
 
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -19,129 +19,153 @@ _BATCH_ROWS = 2000
 
 
 class DatabaseError(StorageError):
-    """The database is away, busy or damaged."""
+    """The database is unreachable, busy or damaged."""
 
 
 class Database(ABC, Generic[Connection]):
-    """Any thread may use it. Statements take `?` for their values."""
+    """One database, the catalogue or the register, which any thread may use.
+
+    Statements are written in the SQL that both dialects share, with `?` for each value.
+    """
 
     dialect: Dialect
 
     def __init__(self, schema: Schema, location: Path | str) -> None:
-        self.schema, self.location = schema, location
+        self.schema = schema
+        self.location = location
         self._thread = threading.local()
+        """While a thread is in a transaction, this holds its `connection` and its `commit_callbacks`."""
 
     def rows(self, statement: str, values: Sequence[object] = ()) -> list[Row]:
-        with self._joined() as connection:
-            return self._run(connection, statement, list(map(_storable, values)))
+        """Run any statement, and return the rows that it gives."""
+        with self._current_connection() as connection:
+            return self._run(connection, statement, _storable_values(values))
 
     def value(self, query: str, values: Sequence[object] = ()) -> Any:
-        """The first column of the first row, or None."""
-        return next((value for row in self.rows(query, values) for value in row.values()), None)
+        """Return the first column of the first row, or None if there is no row."""
+        rows = self.rows(query, values)
+        if not rows:
+            return None
+        return next(iter(rows[0].values()))
 
     def put(self, table: str, row: Row) -> None:
-        """Adds the row, or replaces the one with the same value in the first column."""
-        key, *others = row
-        changes = ", ".join(f"{column} = excluded.{column}" for column in others or [key])
-        self.rows(f"{_insert(table, row)} on conflict ({key}) do update set {changes}", list(row.values()))
+        """Add the row, or replace the one with the same value in the first column."""
+        key, *other_columns = row
+        updated_columns = other_columns or [key]  # The statement has to set at least one.
+        updates = ", ".join(f"{column} = excluded.{column}" for column in updated_columns)
+        statement = f"{_insert_statement(table, row)} on conflict ({key}) do update set {updates}"
+        self.rows(statement, list(row.values()))
 
     def add_all(self, table: str, rows: Sequence[Row]) -> None:
+        """Insert rows that all have the same columns, in one transaction."""
         if rows:
-            with self.transaction(), self._joined() as connection:
-                values = [list(map(_storable, row.values())) for row in rows]
-                self._run_many(connection, _insert(table, rows[0]), values)
+            with self.transaction(), self._current_connection() as connection:
+                values = [_storable_values(row.values()) for row in rows]
+                self._run_many(connection, _insert_statement(table, rows[0]), values)
 
     def batches(self, table: str, after: object = None) -> Iterator[list[Row]]:
-        """All of a table in the order of its key, without holding it in memory."""
-        key = self.schema.tables[table]
-        rest = f"order by {key} limit {_BATCH_ROWS}"
-
-        def following(last: object) -> list[Row]:
-            return self.rows(f"select * from {table} where {key} > ? {rest}", [last])
-
-        rows = self.rows(f"select * from {table} {rest}") if after is None else following(after)
+        """Yield a table's rows in the order of its key, without holding them all in memory."""
+        key = self.schema.primary_keys[table]
+        order_and_limit = f"order by {key} limit {_BATCH_ROWS}"
+        next_batch_query = f"select * from {table} where {key} > ? {order_and_limit}"
+        if after is None:
+            rows = self.rows(f"select * from {table} {order_and_limit}")
+        else:
+            rows = self.rows(next_batch_query, [after])
         while rows:
             yield rows
-            rows = following(rows[-1][key])
+            rows = self.rows(next_batch_query, [rows[-1][key]])
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing, with other writers kept out. What this thread does meanwhile is part of it."""
-        if hasattr(self._thread, "connection"):
+        """Commit all that this thread does in the block, or none of it, and keep other writers out.
+
+        A transaction inside another is part of the outer one.
+        """
+        if self._is_in_transaction():
             yield
             return
-        afterwards: list[Callable[[], None]] = []
-        with self._connected() as connection:
+        commit_callbacks: list[Callable[[], None]] = []
+        with self._connect() as connection:
             self._begin(connection)
-            self._thread.connection, self._thread.afterwards = connection, afterwards
+            self._thread.connection = connection
+            self._thread.commit_callbacks = commit_callbacks
             try:
                 yield
                 self._run(connection, "commit", ())
             finally:
                 del self._thread.connection
-        for act in afterwards:
-            act()
+        for callback in commit_callbacks:
+            callback()
 
-    def after_commit(self, act: Callable[[], None]) -> None:
-        self._thread.afterwards.append(act)
+    def after_commit(self, callback: Callable[[], None]) -> None:
+        """Call `callback` once this thread's open transaction has been committed."""
+        self._thread.commit_callbacks.append(callback)
 
-    def exclusive(self, name: str, wait_s: float) -> AbstractContextManager[None]:
-        """A lock among all stations, where there can be several. Raises `TimeoutError`."""
+    def advisory_lock(self, name: str, wait_s: float) -> AbstractContextManager[None]:
+        """Hold a named lock among all stations, where there can be several, or raise `TimeoutError`."""
         return nullcontext()
 
     def damage(self) -> list[str]:
-        """What the database finds wrong with its own file, if it has one."""
+        """Return what the database finds wrong with its own file, if it has one."""
         return []
 
     def now(self) -> float:
-        """Seconds since 1970, on a clock that all stations share."""
+        """Return the seconds since 1970, on a clock that all stations share."""
         return time.time()
 
     def migrate(self) -> None:
-        """Brings the tables up to this version's."""
-        if self._steps_done() == len(self.schema.steps):
+        """Bring the tables up to this version's."""
+        if self._applied_step_count() == len(self.schema.steps):
             return
         with self.transaction():
-            self.rows(migrations.VERSIONS)
-            for step in self.schema.steps[self._steps_done() :]:
+            self.rows(migrations.CREATE_VERSIONS_TABLE)
+            # Another process may have migrated it before this transaction began.
+            pending_steps = self.schema.steps[self._applied_step_count() :]
+            for step in pending_steps:
                 for statement in step.statements(self.dialect):
                     self.rows(statement)
             self.put("versions", {"part": self.schema.name, "steps": len(self.schema.steps)})
 
     def copy_from(self, source: "Database[Any]") -> None:
-        """Into empty tables."""
+        """Copy all of another database's rows into these tables, which start empty."""
         with self.transaction():
-            for table in self.schema.tables:
+            for table in self.schema.primary_keys:
                 self.copy_table(source, table)
 
     def copy_table(self, source: "Database[Any]", table: str) -> None:
-        """From after the last row that it has."""
-        for rows in source.batches(
-            table, self.value(f"select max({self.schema.tables[table]}) from {table}")
-        ):
+        """Copy the rows of another database's table that come after the last row here."""
+        last_key = self.value(f"select max({self.schema.primary_keys[table]}) from {table}")
+        for rows in source.batches(table, last_key):
             self.add_all(table, rows)
 
     def is_empty(self) -> bool:
-        return not any(self.rows(f"select 1 from {table} limit 1") for table in self.schema.tables)
+        return not any(self.rows(f"select 1 from {table} limit 1") for table in self.schema.primary_keys)
 
-    def _steps_done(self) -> int:
-        query = "select steps from versions where part = ?"
-        done: int = (self.value(query, [self.schema.name]) or 0) if self._has_table("versions") else 0
-        if done > len(self.schema.steps):
+    def _applied_step_count(self) -> int:
+        if not self._has_table("versions"):
+            return 0
+        count: int = self.value("select steps from versions where part = ?", [self.schema.name]) or 0
+        if count > len(self.schema.steps):
             raise StorageError(self.location, "it was written by a newer version of RHMS")
-        return done
+        return count
 
-    def _joined(self) -> AbstractContextManager[Connection]:
-        is_joined = hasattr(self._thread, "connection")
-        return nullcontext(self._thread.connection) if is_joined else self._connected()
+    def _is_in_transaction(self) -> bool:
+        return hasattr(self._thread, "connection")
 
-    def _failure(self, cause: object) -> DatabaseError:
+    def _current_connection(self) -> AbstractContextManager[Connection]:
+        """Give the connection of this thread's open transaction, or else a connection of its own."""
+        if self._is_in_transaction():
+            return nullcontext(self._thread.connection)
+        return self._connect()
+
+    def _error(self, cause: object) -> DatabaseError:
         first_line = str(cause).strip().partition("\n")[0]
         return DatabaseError(self.location, f"the {self.schema.name} cannot be used ({first_line})")
 
     @abstractmethod
-    def _connected(self) -> AbstractContextManager[Connection]:
-        """A transaction that is left open in it is rolled back."""
+    def _connect(self) -> AbstractContextManager[Connection]:
+        """Give a connection for one block, and roll back any transaction that the block leaves open."""
 
     @abstractmethod
     def _begin(self, connection: Connection) -> None: ...
@@ -159,8 +183,12 @@ class Database(ABC, Generic[Connection]):
 
 
 def storable_text(text: str) -> str:
-    """PostgreSQL takes no NUL, and neither database takes half a surrogate pair."""
+    """Replace NUL, which PostgreSQL rejects, and half a surrogate pair, which both databases reject."""
     return text.replace("\0", " ").encode(errors="replace").decode()
+
+
+def _storable_values(values: Iterable[object]) -> list[object]:
+    return [_storable(value) for value in values]
 
 
 def _storable(value: object) -> object:
@@ -169,6 +197,10 @@ def _storable(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
-def _insert(table: str, columns: Iterable[str]) -> str:
-    names = list(columns)
-    return f"insert into {table} ({', '.join(names)}) values ({', '.join('?' * len(names))})"
+def _insert_statement(table: str, row: Row) -> str:
+    return f"insert into {table} ({', '.join(row)}) values ({placeholders(row)})"
+
+
+def placeholders(values: Collection[object]) -> str:
+    """Return a `?` for each value. With no values it is `null`, since `in ()` is not valid everywhere."""
+    return ", ".join("?" * len(values)) or "null"

@@ -4,33 +4,40 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-VERSIONS = "create table if not exists versions (part text primary key, steps integer not null)"
+CREATE_VERSIONS_TABLE = "create table if not exists versions (part text primary key, steps integer not null)"
 
 
 class Dialect(Enum):
+    """The kinds of SQL that RHMS speaks."""
+
     SQLITE = auto()
     POSTGRES = auto()
 
 
 @dataclass(frozen=True)
 class Step:
+    """One migration: the statements for both dialects, and then those for each alone."""
+
     common: Sequence[str]
     sqlite: Sequence[str] = ()
     postgres: Sequence[str] = ()
 
     def statements(self, dialect: Dialect) -> list[str]:
-        """SQLite stores a table in the order of its key only if that is spelled `integer`."""
         if dialect is Dialect.POSTGRES:
             return [*self.common, *self.postgres]
-        return [*(statement.replace("bigint", "integer") for statement in self.common), *self.sqlite]
+        # SQLite stores a table in the order of its key only if the key's type is spelled `integer`.
+        common = [statement.replace("bigint", "integer") for statement in self.common]
+        return [*common, *self.sqlite]
 
 
 @dataclass(frozen=True)
 class Schema:
+    """The migrations that make one database, and the tables that result."""
+
     name: str
     steps: Sequence[Step]
-    tables: Mapping[str, str]
-    """The key of each table that holds data, as of the last step."""
+    primary_keys: Mapping[str, str]
+    """This names the key column of each table that holds data, as of the last step."""
 
 
 _SEARCH_ADD = "insert into search (rowid, search_text) values (new.place, new.search_text);"
@@ -38,6 +45,7 @@ _SEARCH_DROP = (
     "insert into search (search, rowid, search_text) values ('delete', old.place, old.search_text);"
 )
 
+# `catalogue_rows.py` and `file_notes.py` say what the columns mean.
 _CATALOGUE_1 = Step(
     [
         """create table exams (
@@ -78,12 +86,18 @@ _CATALOGUE_1 = Step(
 CATALOGUE = Schema(
     "catalogue",
     [_CATALOGUE_1],
-    {"exams": "place", "catalogue_state": "name"}
-    | dict.fromkeys(("copied_files", "awaited_files", "recalled_files"), "path"),
+    {
+        "exams": "place",
+        "catalogue_state": "name",
+        "copied_files": "path",
+        "awaited_files": "path",
+        "recalled_files": "path",
+    },
 )
 
-_APPEND_ONLY = "'the audit log is append-only'"
+_APPEND_ONLY_MESSAGE = "'the audit log is append-only'"
 
+# The dataclasses in `register.py` and `audit.py` say what the columns mean.
 _REGISTER_1 = Step(
     [
         "create table register_state (name text primary key, content text not null)",
@@ -122,12 +136,12 @@ _REGISTER_1 = Step(
     ],
     sqlite=[
         f"create trigger audit_no_{change} before {change} on audit"
-        f" begin select raise(abort, {_APPEND_ONLY}); end"
+        f" begin select raise(abort, {_APPEND_ONLY_MESSAGE}); end"
         for change in ("update", "delete")
     ],
     postgres=[
         "create function refuse_change() returns trigger language plpgsql"
-        f" as $$ begin raise exception {_APPEND_ONLY}; end $$",
+        f" as $$ begin raise exception {_APPEND_ONLY_MESSAGE}; end $$",
         "create trigger audit_append_only before update or delete or truncate on audit"
         " execute function refuse_change()",
     ],
@@ -135,7 +149,17 @@ _REGISTER_1 = Step(
 REGISTER = Schema(
     "register",
     [_REGISTER_1],
-    {"register_state": "name", "users": "login", "attempts": "login_hash", "audit": "number"}
-    | {"patients": "patient_key", "alarms": "alarm_id", "alarm_events": "event", "hushes": "subject"}
-    | {"messages": "message_id", "seats": "seat_id", "handovers": "subject"},
+    {
+        "register_state": "name",
+        "users": "login",
+        "attempts": "login_hash",
+        "audit": "number",
+        "patients": "patient_key",
+        "alarms": "alarm_id",
+        "alarm_events": "event",
+        "hushes": "subject",
+        "messages": "message_id",
+        "seats": "seat_id",
+        "handovers": "subject",
+    },
 )

@@ -5,9 +5,10 @@ import time
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.pq import TransactionStatus
 from psycopg.rows import dict_row
 
@@ -18,43 +19,52 @@ from rhms.storage.durable import StorageError
 Connection = psycopg.Connection[Row]
 
 _BUSY_WAIT_S = 30
-_KEPT_CONNECTIONS = 3
-_RETRY_LOCK_S = 0.02
+_MAX_IDLE_CONNECTIONS = 3
+_LOCK_POLL_S = 0.02
+_LOCK_NUMBER_BYTES = 8
 # A server that goes silent is given up in seconds, where the system would wait for many minutes.
-_DEFAULTS = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
+_CONNECTION_DEFAULTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "tcp_user_timeout": 10_000,
+}
 
 
 class Postgres(Database[Connection]):
+    """A database on a PostgreSQL server, with a small pool of connections."""
+
     dialect = Dialect.POSTGRES
 
     def __init__(self, schema: Schema, url: str) -> None:
         try:
-            given = conninfo_to_dict(url)
+            url_parts = conninfo_to_dict(url)
         except psycopg.Error:  # Its message would repeat the password.
             raise StorageError("the database's address", "write it as postgresql://USER@HOST/NAME") from None
-        super().__init__(schema, f"postgresql://{given.get('host', '')}/{given.get('dbname', '')}")
-        self._address = psycopg.conninfo.make_conninfo(
-            "", **{**_DEFAULTS, **given, "client_encoding": "UTF8"}
-        )
-        self._idle: list[Connection] = []
-        weakref.finalize(self, _close_all, self._idle)
+        super().__init__(schema, f"postgresql://{url_parts.get('host', '')}/{url_parts.get('dbname', '')}")
+        options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **url_parts, "client_encoding": "UTF8"}
+        self._conninfo = make_conninfo("", **options)
+        self._idle_connections: list[Connection] = []
+        weakref.finalize(self, _close_all, self._idle_connections)
         if self.value("show server_encoding") != "UTF8":
             raise StorageError(self.location, "the database has to be created with the encoding UTF8")
-        self._ahead_s = float(self.value("select extract(epoch from clock_timestamp())")) - time.time()
+        server_time = float(self.value("select extract(epoch from clock_timestamp())"))
+        self._clock_offset_s = server_time - time.time()
         self.migrate()
 
     def now(self) -> float:
-        return time.time() + self._ahead_s
+        return time.time() + self._clock_offset_s
 
     @contextmanager
-    def exclusive(self, name: str, wait_s: float) -> Iterator[None]:
-        """File locks alone cannot be trusted on every kind of share."""
-        number, deadline = _lock_number(name), time.monotonic() + wait_s
-        with self._connected() as connection:
-            while not self._run(connection, "select pg_try_advisory_lock(?) as held", [number])[0]["held"]:
+    def advisory_lock(self, name: str, wait_s: float) -> Iterator[None]:
+        """Hold the lock on the server, since file locks cannot be trusted on every kind of share."""
+        number = _lock_number(name)
+        deadline = time.monotonic() + wait_s
+        with self._connect() as connection:
+            while not self._try_lock(connection, number):
                 if time.monotonic() >= deadline:
                     raise TimeoutError
-                time.sleep(_RETRY_LOCK_S)
+                time.sleep(_LOCK_POLL_S)
             try:
                 yield
             finally:
@@ -63,54 +73,65 @@ class Postgres(Database[Connection]):
                 except psycopg.Error:  # The work is done, and the lock ends with its connection.
                     connection.close()
 
+    def _try_lock(self, connection: Connection, number: int) -> bool:
+        (row,) = self._run(connection, "select pg_try_advisory_lock(?) as is_held", [number])
+        return bool(row["is_held"])
+
     @contextmanager
-    def _connected(self) -> Iterator[Connection]:
+    def _connect(self) -> Iterator[Connection]:
         connection = None
         try:
             with suppress(IndexError):
-                connection = self._idle.pop()
+                connection = self._idle_connections.pop()
             if connection is None:
                 connection = psycopg.connect(
-                    self._address, autocommit=True, row_factory=dict_row, prepare_threshold=None
+                    self._conninfo, autocommit=True, row_factory=dict_row, prepare_threshold=None
                 )
                 connection.execute(f"set lock_timeout = '{_BUSY_WAIT_S}s'")
             yield connection
         except psycopg.Error as error:
-            _close_all(self._idle)  # After a restart of the server, they are all dead.
-            raise self._failure(error) from error
+            _close_all(self._idle_connections)  # After a restart of the server, they are all dead.
+            raise self._error(error) from error
         finally:
             if connection is not None:
-                is_sound = connection.info.transaction_status is TransactionStatus.IDLE
-                if is_sound and len(self._idle) < _KEPT_CONNECTIONS:
-                    self._idle.append(connection)
-                else:
-                    connection.close()
+                self._release(connection)
+
+    def _release(self, connection: Connection) -> None:
+        """Return a connection to the pool, or close it, which rolls back a transaction left open."""
+        is_reusable = connection.info.transaction_status is TransactionStatus.IDLE
+        if is_reusable and len(self._idle_connections) < _MAX_IDLE_CONNECTIONS:
+            self._idle_connections.append(connection)
+        else:
+            connection.close()
 
     def _begin(self, connection: Connection) -> None:
         connection.execute("begin")
         self._run(connection, "select pg_advisory_xact_lock(?)", [_lock_number(self.schema.name)])
 
     def _run(self, connection: Connection, statement: str, values: Sequence[object]) -> list[Row]:
-        cursor = connection.execute(_spelled(statement), values)
+        cursor = connection.execute(_with_psycopg_placeholders(statement), values)
         return cursor.fetchall() if cursor.description else []
 
     def _run_many(self, connection: Connection, statement: str, values: Sequence[Sequence[object]]) -> None:
-        connection.cursor().executemany(_spelled(statement), values)
+        connection.cursor().executemany(_with_psycopg_placeholders(statement), values)
 
     def _has_table(self, name: str) -> bool:
         query = "select 1 from pg_tables where tablename = ? and schemaname = current_schema()"
         return bool(self.rows(query, [name]))
 
 
-def _spelled(statement: str) -> bytes:
+def _with_psycopg_placeholders(statement: str) -> bytes:
     return statement.replace("%", "%%").replace("?", "%s").encode()
 
 
 def _lock_number(name: str) -> int:
-    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
+    """Return the signed 64-bit number by which PostgreSQL knows a lock."""
+    digest = hashlib.sha256(name.encode()).digest()
+    return int.from_bytes(digest[:_LOCK_NUMBER_BYTES], signed=True)
 
 
 def _close_all(connections: list[Connection]) -> None:
+    # Another thread may take the last one at any moment, so there is no test for an empty list.
     with suppress(IndexError):
         while True:
             connections.pop().close()

@@ -1,5 +1,11 @@
-"""The embedded database: a file in the home folder."""
+"""The embedded database, which is a file in the storage folder.
 
+sqlite-utils runs the statements, turns rows into dicts and inspects the tables. Its `atomic()` is not
+used, because that begins without the write lock. Nor are its upserts and migrations: PostgreSQL needs
+ours in any case, and both databases have to get the same tables.
+"""
+
+import re
 import sqlite3
 import sys
 from collections.abc import Iterator, Sequence
@@ -20,10 +26,14 @@ finally:
         del sys.modules["pandas"]
 
 _BUSY_WAIT_S = 30
+_RETURNS_ROWS = re.compile(r"^\s*(select|with|pragma|explain)\b|\breturning\b", re.IGNORECASE)
 
 
 class Sqlite(Database[sqlite_utils.Database]):
-    """No connection is kept, so the file can be replaced on Windows, and its loss is noticed at once."""
+    """A database in an SQLite file.
+
+    No connection is kept, so the file can be replaced on Windows, and its loss is noticed at once.
+    """
 
     dialect = Dialect.SQLITE
 
@@ -35,28 +45,29 @@ class Sqlite(Database[sqlite_utils.Database]):
         self.migrate()
 
     def damage(self) -> list[str]:
-        found = [str(value) for row in self.rows("pragma quick_check") for value in row.values()]
-        return [] if found == ["ok"] else found
+        messages = [str(row["quick_check"]) for row in self.rows("pragma quick_check")]
+        return [] if messages == ["ok"] else messages
 
     @contextmanager
-    def _connected(self) -> Iterator[sqlite_utils.Database]:
+    def _connect(self) -> Iterator[sqlite_utils.Database]:
         # SQLite would put an empty database in the place of one that has gone.
         if not self._path.exists():
-            raise self._failure("the file has gone")
+            raise self._error("the file has gone")
         try:
             with closing(sqlite3.connect(self._path, _BUSY_WAIT_S, isolation_level=None)) as connection:
                 yield sqlite_utils.Database(connection, execute_plugins=False)
         except sqlite3.Error as error:
-            raise self._failure(error) from error
+            raise self._error(error) from error
 
     def _begin(self, connection: sqlite_utils.Database) -> None:
-        connection.conn.execute("begin immediate")
+        # The write lock is taken at once, so that what the transaction reads stays true until it commits.
+        connection.execute("begin immediate")
 
     def _run(self, connection: sqlite_utils.Database, statement: str, values: Sequence[object]) -> list[Row]:
-        if statement.startswith("select"):
+        if _RETURNS_ROWS.search(statement):
             return list(connection.query(statement, values))
-        cursor = connection.conn.execute(statement, values)
-        return [dict(zip((column[0] for column in cursor.description), row, strict=True)) for row in cursor]
+        connection.execute(statement, values)
+        return []
 
     def _run_many(
         self, connection: sqlite_utils.Database, statement: str, values: Sequence[Sequence[object]]
@@ -64,5 +75,5 @@ class Sqlite(Database[sqlite_utils.Database]):
         connection.conn.executemany(statement, values)
 
     def _has_table(self, name: str) -> bool:
-        with self._joined() as connection:
+        with self._current_connection() as connection:
             return name in connection.table_names()

@@ -1,72 +1,78 @@
-"""A table whose rows are frozen dataclasses. The first field is the key; collections are stored as JSON."""
+"""A database table whose rows are read and written as frozen dataclasses."""
 
 import json
-from dataclasses import asdict, fields, is_dataclass
-from enum import Enum
 from functools import lru_cache
-from types import UnionType
-from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Generic, TypeVar, cast
 
 from rhms.storage.db.database import Database
+from rhms.storage.db.stored_keys import from_stored, stored_fields, to_stored
 
 T = TypeVar("T")
 
+_CACHED_ROWS = 1024
+
 
 class Table(Generic[T]):
-    def __init__(self, database: Database[Any], name: str, kind: type[T]) -> None:
-        self._database, self._name, self._kind = database, name, kind
-        self._types = get_type_hints(kind)
-        self._key = next(iter(self._types))
+    """Stores one dataclass in one table. The first field is the primary key, and a tuple is stored as JSON.
+
+    A query always names a Python field, never a column. The field's `Key` says which column that is.
+    """
+
+    def __init__(self, database: Database[Any], name: str, item_class: type[T]) -> None:
+        self._database = database
+        self._name = name
+        self._item_class = item_class
+        fields = stored_fields(cast(type, item_class))
+        self._columns = {field_name: field.key for field_name, field in fields.items()}
+        self._json_columns = [field.key for field in fields.values() if field.is_collection]
+        self._key_column = next(iter(self._columns.values()))
         # Open alarms are read several times a second, and few of them change.
-        self._item = lru_cache(maxsize=1024)(self._parsed)
+        self._load_cached = lru_cache(maxsize=_CACHED_ROWS)(self._load)
 
     def get(self, key: str) -> T | None:
-        return next(iter(self.all(**{self._key: key})), None)
+        items = self._select([f"{self._key_column} = ?"], [key], self._key_column)
+        return items[0] if items else None
 
-    def all(self, **equal: object) -> list[T]:
-        """In the order of their keys."""
-        conditions = [f"{column} {'is null' if value is None else '= ?'}" for column, value in equal.items()]
-        return self._select(conditions, [value for value in equal.values() if value is not None], self._key)
+    def all(self, **field_values: object) -> list[T]:
+        """Return the items whose fields have these values, in the order of their keys."""
+        conditions = []
+        values = []
+        for field_name, value in field_values.items():
+            column = self._columns[field_name]
+            if value is None:
+                conditions.append(f"{column} is null")
+            else:
+                conditions.append(f"{column} = ?")
+                values.append(value)
+        return self._select(conditions, values, self._key_column)
 
-    def having(self, column: str) -> list[T]:
-        return self._select([f"{column} is not null"], [], self._key)
+    def having(self, field_name: str) -> list[T]:
+        """Return the items in which this field is not None, in the order of their keys."""
+        return self._select([f"{self._columns[field_name]} is not null"], [], self._key_column)
 
-    def latest(self, column: str, count: int) -> list[T]:
-        """Those with the highest values in a column."""
+    def latest(self, field_name: str, count: int) -> list[T]:
+        """Return the items with the highest values in this field, the highest first."""
+        column = self._columns[field_name]
         return self._select([f"{column} is not null"], [], f"{column} desc limit {count:d}")
 
     def put(self, item: T) -> None:
-        row = asdict(item)  # type: ignore[call-overload]
-        self._database.put(self._name, {name: _stored(value) for name, value in row.items()})
+        """Add the item, or replace the one that has its key."""
+        row = to_stored(item)
+        for column in self._json_columns:
+            row[column] = json.dumps(row[column])
+        self._database.put(self._name, row)
 
     def remove(self, key: str) -> None:
-        self._database.rows(f"delete from {self._name} where {self._key} = ?", [key])
+        self._database.rows(f"delete from {self._name} where {self._key_column} = ?", [key])
 
     def _select(self, conditions: list[str], values: list[object], order: str) -> list[T]:
-        query = f"select * from {self._name} where {' and '.join(['1 = 1', *conditions])} order by {order}"
-        return [self._item(tuple(row.items())) for row in self._database.rows(query, values)]
+        where = " and ".join(conditions) or "1 = 1"
+        rows = self._database.rows(f"select * from {self._name} where {where} order by {order}", values)
+        return [self._load_cached(tuple(row.items())) for row in rows]
 
-    def _parsed(self, cells: tuple[tuple[str, Any], ...]) -> T:
+    def _load(self, cells: tuple[tuple[str, Any], ...]) -> T:
         row = dict(cells)
-        return self._kind(
-            **{
-                name: _loaded(kind, json.loads(row[name]) if get_origin(kind) is tuple else row[name])
-                for name, kind in self._types.items()
-            }
-        )
-
-
-def _stored(value: object) -> object:
-    if isinstance(value, Enum):
-        return value.value
-    return json.dumps(value) if isinstance(value, tuple) else value
-
-
-def _loaded(kind: Any, value: Any) -> Any:
-    if value is None or isinstance(kind, UnionType):
-        return value
-    if get_origin(kind) is tuple:
-        return tuple(_loaded(get_args(kind)[0], each) for each in value)
-    if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{field.name: _loaded(field.type, value[field.name]) for field in fields(kind)})
-    return kind(value)
+        for column in self._json_columns:
+            if row.get(column) is not None:
+                row[column] = json.loads(row[column])
+        return from_stored(self._item_class, row)

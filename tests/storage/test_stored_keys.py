@@ -1,0 +1,381 @@
+"""Pins the keys and columns that RHMS stores. If a renamed field breaks a test here, mend the code.
+
+Objects are built with positional arguments, so that nothing here depends on the name of a field.
+"""
+
+import hashlib
+import json
+from datetime import date
+
+import numpy as np
+import pytest
+
+from rhms import analysis
+from rhms.formats.orders import DeviceMode
+from rhms.formats.source import Stamp
+from rhms.record import Patient, Sex, VitalKind
+from rhms.storage import analyses, backup, filing, this_computer
+from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
+from rhms.storage.audit import Action, AuditEvent, AuditLog
+from rhms.storage.db.connect import open_database
+from rhms.storage.db.migrations import CATALOGUE, REGISTER
+from rhms.storage.durable import StorageError
+from rhms.storage.entries import IdentityProblem
+from rhms.storage.file_notes import FileNotes
+from rhms.storage.filing import Filing, PatientMerge
+from rhms.storage.home import Home
+from rhms.storage.journal import Journal, JournalEntry
+from rhms.storage.register import (
+    AlarmCause,
+    AlarmEvent,
+    AlarmSource,
+    CarePlan,
+    ClinicAlarm,
+    Handover,
+    Limit,
+    Message,
+    OpenWindow,
+    Register,
+    Role,
+    SignInAttempts,
+    SilencedCause,
+    User,
+)
+from rhms.storage.rejected import Rejected
+from rhms.storage.studies import Study
+from tests.support.records import exam, written
+
+FILING = Filing("key", "P-1", "Zoë", "Case", "1950-04-03", "female", "ann", "fall")
+STORED_FILING = {
+    "patient_key": "key",
+    "patient_id": "P-1",
+    "given_name": "Zoë",
+    "family_name": "Case",
+    "birth_date": "1950-04-03",
+    "sex": "female",
+    "by": "ann",
+    "incident": "fall",
+}
+EVENT = AuditEvent("ann", "ward 1", Action.MARK_READ, "exam", {"reader": "Dr A"})
+
+REGISTER_ROWS = {
+    "users": (
+        User("ann", "Dr A", "hash", (Role.PHYSICIAN,), 3, False, True, ("json://a",)),
+        {
+            "login": "ann",
+            "name": "Dr A",
+            "password_hash": "hash",
+            "roles": '["physician"]',
+            "specialty": 3,
+            "is_available": 0,
+            "is_active": 1,
+            "addresses": '["json://a"]',
+        },
+    ),
+    "attempts": (SignInAttempts("hash", 2, 5.0), {"login_hash": "hash", "failures": 2, "not_before": 5.0}),
+    "patients": (
+        CarePlan(
+            "key", "ann", "ward 1", "+999", (Limit(VitalKind.SPO2, 90, None),), DeviceMode.EMERGENCY, 30, 5.0
+        ),
+        {
+            "patient_key": "key",
+            "physician": "ann",
+            "station": "ward 1",
+            "phone": "+999",
+            "limits": '[{"kind": "spo2", "low": 90, "high": null}]',
+            "mode": "emergency",
+            "period_s": 30,
+            "heard_at": 5.0,
+        },
+    ),
+    "alarms": (
+        ClinicAlarm(
+            "alarm",
+            "key",
+            (AlarmCause(AlarmSource.LIMIT, "spo2 low", "SpO2 80", "exam", 1.5, 2, 10.0),),
+            5.0,
+            "ann",
+            6.0,
+            ("bob", "ann"),
+            True,
+            "cy",
+            7.0,
+        ),
+        {
+            "alarm_id": "alarm",
+            "patient_key": "key",
+            "raised": '[{"source": "limit", "key": "spo2 low", "reason": "SpO2 80", "exam_id": "exam",'
+            ' "time_s": 1.5, "count": 2, "excess": 10.0}]',
+            "raised_at": 5.0,
+            "physician": "ann",
+            "passed_at": 6.0,
+            "tried": '["bob", "ann"]',
+            "is_told": 1,
+            "acknowledged_by": "cy",
+            "acknowledged_at": 7.0,
+        },
+    ),
+    "alarm_events": (AlarmEvent("exam sender"), {"event": "exam sender"}),
+    "hushes": (SilencedCause("key spo2", 5.0, 2.0), {"subject": "key spo2", "until": 5.0, "excess": 2.0}),
+    "messages": (
+        Message("message", "alarm", "ann", "json://a", "Alarm", "SpO2 80", 2, 5.0),
+        {
+            "message_id": "message",
+            "alarm_id": "alarm",
+            "login": "ann",
+            "address": "json://a",
+            "title": "Alarm",
+            "body": "SpO2 80",
+            "tries": 2,
+            "next_at": 5.0,
+        },
+    ),
+    "seats": (
+        OpenWindow("window", "ward 1", "ann", "exam", 5.0),
+        {"seat_id": "window", "station": "ward 1", "login": "ann", "exam_id": "exam", "seen_at": 5.0},
+    ),
+    "handovers": (
+        Handover("exam", False, "bob", "ward 2", "ann", "Please read", True),
+        {
+            "subject": "exam",
+            "is_patient": 0,
+            "physician": "bob",
+            "station": "ward 2",
+            "sender": "ann",
+            "note": "Please read",
+            "is_seen": 1,
+        },
+    ),
+}
+
+
+@pytest.fixture
+def storage(tmp_path):
+    return Home(tmp_path / "clinic")
+
+
+def read_json(path):
+    return json.loads(path.read_bytes())
+
+
+def accept(_path):
+    """Stand in for the check of a finished file."""
+
+
+def archive_one(storage: Home, tmp_path) -> ArchivedExam:
+    record = exam()
+    files = IncomingFiles.of(written(tmp_path / "a.scp", record), record)
+    with Archive(storage.archive).staged(files, record) as file_under:
+        return file_under(Placement("key", IdentityProblem.CONFLICT, FILING))
+
+
+@pytest.mark.parametrize("table_name", REGISTER_ROWS)
+def test_a_register_row(storage: Home, table_name):
+    register = Register(open_database(storage, REGISTER))
+    tables = {
+        "users": register.users,
+        "attempts": register.attempts,
+        "patients": register.patients,
+        "alarms": register.alarms,
+        "alarm_events": register.alarm_events,
+        "hushes": register.hushes,
+        "messages": register.messages,
+        "seats": register.seats,
+        "handovers": register.handovers,
+    }
+    item, row = REGISTER_ROWS[table_name]
+    tables[table_name].put(item)
+    assert register.database.rows(f"select * from {table_name}") == [row]
+    (loaded,) = tables[table_name].all()
+    assert loaded == item
+    assert repr(loaded) == repr(item)  # This also tells True from 1, and an enum from its value.
+
+
+def test_an_audit_entry_its_hash_and_the_head(storage: Home, monkeypatch):
+    database = open_database(storage, REGISTER)
+    monkeypatch.setattr(database, "now", lambda: 1.5)
+    AuditLog(database, storage.audit_head).add(EVENT)
+    hashed_text = (
+        r'["",1,"1970-01-01T00:00:01.500+00:00","ann","ward 1","mark read","exam","{\"reader\": \"Dr A\"}"]'
+    )
+    expected_hash = hashlib.sha256(hashed_text.encode()).hexdigest()
+    assert database.rows("select * from audit") == [
+        {
+            "number": 1,
+            "at": "1970-01-01T00:00:01.500+00:00",
+            "actor": "ann",
+            "station": "ward 1",
+            "action": "mark read",
+            "exam_id": "exam",
+            "details": '{"reader": "Dr A"}',
+            "hash": expected_hash,
+        }
+    ]
+    assert read_json(storage.root / "audit-head.json") == {"version": 1, "number": 1, "hash": expected_hash}
+
+
+def test_a_journal_entry(tmp_path):
+    journal = Journal(tmp_path, tmp_path)
+    entry = JournalEntry(tmp_path / "a/b.scp", "digest", EVENT, tmp_path / "a", ("key",))
+    journal.write("exam", entry)
+    assert read_json(tmp_path / "exam.json") == {
+        "version": 1,
+        "file": "a/b.scp",
+        "sha256": "digest",
+        "deed": {
+            "actor": "ann",
+            "station": "ward 1",
+            "action": "mark read",
+            "exam_id": "exam",
+            "details": {"reader": "Dr A"},
+        },
+        "exam_folder": "a",
+        "patient_keys": ["key"],
+    }
+    assert journal.read("exam") == entry
+
+
+@pytest.mark.parametrize(
+    ("decision", "stored"),
+    [(FILING, STORED_FILING), (PatientMerge("other", True), {"merged_into": "other", "is_distinct": True})],
+)
+def test_a_filing_and_a_merge(tmp_path, decision, stored):
+    path = tmp_path / "decision.json"
+    filing.write(path, decision, 5.0, accept)
+    assert read_json(path) == {"version": 1, **stored, "stamp": 5.0}
+    assert filing.read(path, type(decision)) == decision
+
+
+def test_a_filing_names_the_patient_that_it_was_made_from():
+    patient = Patient(
+        id="P-1", given_name="Zoë", family_name="Case", birth_date=date(1950, 4, 3), sex=Sex.FEMALE
+    )
+    assert Filing.of("key", patient, "ann").patient == patient
+
+
+@pytest.mark.parametrize("decision_class", [Filing, PatientMerge])
+def test_a_decision_with_a_misspelt_key_is_damaged_and_not_empty(tmp_path, decision_class):
+    path = tmp_path / "decision.json"
+    path.write_text(json.dumps({"version": 1, "patient_kez": "key"}))
+    with pytest.raises(StorageError, match="damaged"):
+        filing.read(path, decision_class)
+
+
+def test_a_receipt(storage: Home, tmp_path):
+    archived = archive_one(storage, tmp_path)
+    digest = hashlib.sha256((tmp_path / "a.scp").read_bytes()).hexdigest()
+    receipt = read_json(archived.folder / "receipt.json")
+    assert receipt.pop("received")
+    assert receipt == {
+        "version": 1,
+        "exam_id": hashlib.sha256(digest.encode()).hexdigest()[:20],
+        "patient_key": "key",
+        "doubt": "conflict",
+        "recognised": STORED_FILING,
+        "source": str(tmp_path / "a.scp"),
+        "file": "a.scp",
+        "sha256": {"a.scp": digest},
+        "late_parts": [],
+    }
+
+
+def test_the_mark_of_an_exam_that_was_read(storage: Home, tmp_path):
+    archived = archive_one(storage, tmp_path)
+    archived.mark_read("Dr A", accept)
+    assert list(read_json(archived.folder / "marked-read.json")) == ["version", "by", "time"]
+
+
+def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: Home, tmp_path):
+    archived = archive_one(storage, tmp_path)
+    segment = exam(days=1, alarm=True, symptom="dizzy")
+    study = Study(archived)
+    study.keep(IncomingFiles.of(written(tmp_path / "b.scp", segment), segment))
+    study.begin()
+    (receipt_path,) = archived.folder.glob("pieces/*/*/.piece.json")
+    assert list(read_json(receipt_path)) == ["version", "sha256", "received"]
+    last_line = (archived.folder / "joined/pieces.jsonl").read_text().splitlines()[-1]
+    sample_keys = {"id", "added", "crc32", "recorded_s"}
+    context_keys = {"annotations", "vitals", "positions", "activities", "alarms"}
+    assert set(json.loads(last_line)) == sample_keys | context_keys
+
+
+def test_a_rejected_files_reason(storage: Home, tmp_path):
+    source = tmp_path / "a.hea"
+    source.write_text("header")
+    Rejected(storage.rejected).keep(source, "ward/a.hea", "it lacks its samples", "a.dat")
+    reason = read_json(storage.root / "rejected/a.hea.reason.json")
+    assert reason.pop("time")
+    assert reason == {
+        "version": 1,
+        "name": "ward/a.hea",
+        "reason": "it lacks its samples",
+        "source": str(source),
+        "missing": "a.dat",
+    }
+
+
+def test_this_computers_settings(tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_config_path", lambda *_, **__: tmp_path)
+    settings = this_computer.Choices("/clinic", "ward 1")
+    settings.save()
+    assert read_json(tmp_path / "station.json") == {"version": 1, "home": "/clinic", "station": "ward 1"}
+    assert this_computer.Choices.load() == settings
+
+
+def test_the_storage_folders_settings(storage: Home, tmp_path):
+    (tmp_path / "ward").mkdir()
+    storage.watch(tmp_path / "ward")
+    assert list(read_json(storage.root / "home.json")) == ["version", "id", "watched_folders", "watched_by"]
+
+
+def test_a_copied_file(storage: Home):
+    database = open_database(storage, CATALOGUE)
+    FileNotes(database).note_copied("ward/a b.scp", Stamp(10, 20), "exam")
+    expected = {"path": "ward/a%20b.scp", "size": 10, "modified_ns": 20, "exam_id": "exam"}
+    assert database.rows("select * from copied_files") == [expected]
+
+
+def test_a_backups_summary_and_manifest(storage: Home, tmp_path):
+    file = storage.root / "inbox/a.scp"
+    file.write_bytes(b"abc")
+    folder = backup.make(storage, open_database(storage, REGISTER), tmp_path / "backups")
+    assert list(read_json(folder / "backup.json")) == ["version", "home", "made", "manifest_sha256"]
+    lines = [json.loads(line) for line in (folder / "manifest.jsonl").read_text().splitlines()]
+    stamp = [3, file.stat().st_mtime_ns]
+    assert {"name": "inbox/a.scp", "stamp": stamp, "sha256": hashlib.sha256(b"abc").hexdigest()} in lines
+
+
+def test_an_analysis(tmp_path):
+    signal = exam().signal
+    analyses.save(tmp_path / "analysis.npz", analysis.analyse(signal), signal)
+    with np.load(tmp_path / "analysis.npz") as arrays:
+        array_names = list(arrays)
+        metadata = json.loads(arrays["about"].tobytes())
+    assert array_names == [
+        "about",
+        "beats_s",
+        "labels",
+        "families",
+        "median_beats_s",
+        "templates",
+        "st_s",
+        "st_uv",
+        "median_uv",
+    ]
+    assert list(metadata) == [
+        "version",
+        "analyser",
+        "signal",
+        "probe_s",
+        "blocks_s",
+        "readable_s",
+        "faults_s",
+        "af_episodes_s",
+        "fibrillation_s",
+        "leads",
+        "wave_score",
+        "median",
+    ]
+    assert list(metadata["median"]) == ["fiducial_s", "boundaries"]
+    boundary_keys = ["p_onset_ms", "p_end_ms", "qrs_onset_ms", "qrs_end_ms", "t_end_ms"]
+    assert list(metadata["median"]["boundaries"]) == boundary_keys
