@@ -1,8 +1,12 @@
-"""A study that the storage unit has joined from its pieces. Only `storage.studies` writes one.
+"""Reads a study that the storage service has joined from its pieces. Only `storage.studies` writes one.
 
-    study.json         which samples are there; replaced as a whole, so it says what counts of the others
-    pieces.jsonl       a line for each piece: what it added, and its vitals, alarms and so on
-    <lead>-<part>.f32  microvolts, each at its own place in time
+Its folder holds these files:
+
+    study.json         says which samples are there. It is replaced as a whole, so it alone decides
+                       how much of the other files counts.
+    pieces.jsonl       has a line for each piece: the samples that it added, its vitals, its alarms and so on.
+    <lead>-<part>.f32  holds microvolts, each at its own place in time.
+
 The patient, the reports and the annotations are those of the piece that came first.
 """
 
@@ -15,7 +19,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +27,7 @@ from numpy.typing import NDArray
 from rhms.formats import Amendment, sms
 from rhms.formats.base import Format, FormatError, checked_rate, cut_short
 from rhms.formats.ecgaware import reader as ecgaware_reader
-from rhms.formats.ecgaware.session import SENDERS_ALARM
+from rhms.formats.ecgaware.session import SENDER_ALARM_CAUSE
 from rhms.formats.json_items import MALFORMED, Json, dump, load, text
 from rhms.formats.scp import reader as scp_reader
 from rhms.formats.source import Source
@@ -47,46 +51,55 @@ from rhms.record.errors import describe
 from rhms.record.samples import Patchwork, Samples
 
 VERSION = 1
-STATE, LOG = "study.json", "pieces.jsonl"
-PART_SAMPLES = 1 << 20
-CONTEXT: dict[str, type] = {
-    "vitals": Vital,
-    "positions": Position,
-    "activities": Activity,
-    "alarms": Alarm,
-    "annotations": Annotation,
-}
-Run = tuple[int, int]
-"""A start and a stop, in samples from the first piece's time of recording. They may be negative."""
-
-REMOVED = "Removed annotation"
-_KIND = "RHMS joined study"
+STATE = "study.json"
+LOG = "pieces.jsonl"
 # Senders round their times, so a shorter hole is a few invalid samples and no gap.
 SLACK_S = 0.02
 
+T = TypeVar("T")
+Run = tuple[int, int]
+"""A run is a start and a stop, in samples from the first piece's time of recording. They may be negative."""
 
-def united(runs: Iterable[Sequence[int]], across: int = 0) -> list[Run]:
-    result: list[Run] = []
+_KIND = "RHMS joined study"
+_FIRST_PIECE_PATH = re.compile(r"\.\./record/[^/\\]+")
+_SAMPLES_PER_FILE = 1 << 20
+_SAMPLE_BYTES = 4
+_SMS_HEAD_BYTES = 1 << 14
+
+# A later piece's annotation is not in the first piece's file, so it cannot be removed from there. That file
+# gets a removal marker instead: an annotation with this label, whose comment is the other's fingerprint.
+_REMOVAL_MARKER_LABEL = "Removed annotation"
+_FINGERPRINT_DIGITS = 16
+
+
+def united(runs: Iterable[Sequence[int]], max_gap: int = 0) -> list[Run]:
+    """Return the runs in order, merging those that overlap or lie at most `max_gap` samples apart."""
+    merged_runs: list[Run] = []
     for start, stop in sorted((int(start), int(stop)) for start, stop in runs):
-        if result and start <= result[-1][1] + across:
-            start, earlier_stop = result.pop()
-            stop = max(stop, earlier_stop)
-        result.append((start, stop))
-    return result
+        if merged_runs:
+            previous_start, previous_stop = merged_runs[-1]
+            if start <= previous_stop + max_gap:
+                merged_runs[-1] = (previous_start, max(stop, previous_stop))
+                continue
+        merged_runs.append((start, stop))
+    return merged_runs
 
 
 @dataclass
 class JoinedStudyState:
+    """The contents of `study.json`: which samples a study has, and how much of its log counts."""
+
     head: str
-    """The first piece's path, from this file's folder."""
+    """This is the path of the first piece, from the study's folder."""
     rate_hz: float
     runs: dict[str, list[Run]] = field(default_factory=dict)
+    """Each lead has its valid samples here. The order of the leads gives their files their numbers."""
     steps_uv: dict[str, list[float]] = field(default_factory=dict)
     pieces: int = 0
     log_bytes: int = 0
     last_piece: str = ""
     last_context: str = ""
-    """A digest: what a piece only repeats is not written again."""
+    """This is a digest of the last piece's vitals, alarms and so on, so that a repeat is not logged again."""
     alarm: bool = False
 
     @classmethod
@@ -96,64 +109,105 @@ class JoinedStudyState:
             if content.pop("version") > VERSION:
                 raise FormatError("it was written by a newer version of RHMS", ReadFailure.UNSUPPORTED)
             del content["kind"]
-            state = cls(**content)
-            state.runs = {text(lead): united(runs) for lead, runs in state.runs.items()}
+            state = cls(
+                head=content.pop("head"),
+                rate_hz=content.pop("rate_hz"),
+                runs={text(lead): united(runs) for lead, runs in content.pop("runs").items()},
+                steps_uv=content.pop("steps_uv", {}),
+                pieces=content.pop("pieces", 0),
+                log_bytes=content.pop("log_bytes", 0),
+                last_piece=content.pop("last_piece", ""),
+                last_context=content.pop("last_context", ""),
+                alarm=content.pop("alarm", False),
+            )
+            if content:
+                raise ValueError("unknown keys")
             checked_rate(state.rate_hz)
-            if not (any(state.runs.values()) and re.fullmatch(r"\.\./record/[^/\\]+", state.head)):
-                raise ValueError
+            if not any(state.runs.values()):
+                raise ValueError("no samples")
+            if not _FIRST_PIECE_PATH.fullmatch(state.head):
+                raise ValueError("a first piece outside the exam's folder")
         except (KeyError, *MALFORMED) as error:
             raise FormatError("its list of samples is damaged") from error
         return state
 
     def encode(self) -> bytes:
-        return json.dumps({"kind": _KIND, "version": VERSION, **vars(self)}).encode()
+        content = {
+            "kind": _KIND,  # It comes first, since the file is recognised by it.
+            "version": VERSION,
+            "head": self.head,
+            "rate_hz": self.rate_hz,
+            "runs": self.runs,
+            "steps_uv": self.steps_uv,
+            "pieces": self.pieces,
+            "log_bytes": self.log_bytes,
+            "last_piece": self.last_piece,
+            "last_context": self.last_context,
+            "alarm": self.alarm,
+        }
+        return json.dumps(content).encode()
 
     @property
     def blocks(self) -> list[Run]:
-        return united((run for runs in self.runs.values() for run in runs), round(SLACK_S * self.rate_hz))
+        """The stretches in which any lead has samples."""
+        all_runs = (run for runs in self.runs.values() for run in runs)
+        return united(all_runs, max_gap=round(SLACK_S * self.rate_hz))
 
     @property
     def recorded_s(self) -> float:
         return sum(stop - start for start, stop in self.blocks) / self.rate_hz
 
     def places(self, folder: Path, lead: str, run: Run) -> Iterator[tuple[Path, int, Run]]:
-        """The files that hold these samples, each with the offset in it and its share of them."""
-        (start, stop), number = run, list(self.runs).index(lead)
-        for part in range(start // PART_SAMPLES, (stop - 1) // PART_SAMPLES + 1):
-            first, last = max(start, part * PART_SAMPLES), min(stop, (part + 1) * PART_SAMPLES)
-            yield folder / f"{number}-{part}.f32", 4 * (first - part * PART_SAMPLES), (first, last)
+        """Yield the files that hold these samples, each with the byte offset in it and its share of them."""
+        start, stop = run
+        lead_number = list(self.runs).index(lead)
+        first_part = start // _SAMPLES_PER_FILE
+        last_part = (stop - 1) // _SAMPLES_PER_FILE
+        for part in range(first_part, last_part + 1):
+            file_start = part * _SAMPLES_PER_FILE
+            share_start = max(start, file_start)
+            share_stop = min(stop, file_start + _SAMPLES_PER_FILE)
+            offset = _SAMPLE_BYTES * (share_start - file_start)
+            yield folder / f"{lead_number}-{part}.f32", offset, (share_start, share_stop)
 
     def stored_uv(self, folder: Path, lead: str, run: Run) -> NDArray[np.float32]:
+        """Read a run of one lead from its files."""
         parts = [np.empty(0, "<f4")]
-        for path, offset, (first, last) in self.places(folder, lead, run):
+        for path, offset, (start, stop) in self.places(folder, lead, run):
+            length = _SAMPLE_BYTES * (stop - start)
             try:
                 with path.open("rb") as file:
                     file.seek(offset)
-                    data = file.read(4 * (last - first))
+                    data = file.read(length)
             except OSError as error:
                 raise ReadError(path, describe(error), ReadFailure.INACCESSIBLE) from error
-            if len(data) < 4 * (last - first):
+            if len(data) < length:
                 raise ReadError(path, "the file is cut short")
             parts.append(np.frombuffer(data, "<f4"))
         return np.concatenate(parts)
 
     def log(self, folder: Path) -> list[Json]:
+        """Read the lines of `pieces.jsonl` that this state counts."""
         with (folder / LOG).open("rb") as file:
             data = file.read(self.log_bytes)
         if len(data) < self.log_bytes:
             raise cut_short(self.log_bytes, len(data))
-        return list(json.loads(b"[" + data.rstrip().replace(b"\n", b",") + b"]"))
+        as_json_array = b"[" + data.rstrip().replace(b"\n", b",") + b"]"
+        return list(json.loads(as_json_array))
 
 
 @dataclass(frozen=True, eq=False)
-class _Stored:
+class _StoredRun:
+    """The samples of one run of one lead, which are read from disk as they are asked for."""
+
     state: JoinedStudyState
     folder: Path
     lead: str
     run: Run
 
     def __len__(self) -> int:
-        return self.run[1] - self.run[0]
+        start, stop = self.run
+        return stop - start
 
     @property
     def steps_uv(self) -> frozenset[float]:
@@ -162,115 +216,187 @@ class _Stored:
     def read(self, start: int, stop: int) -> Floats:
         if start == stop:
             return np.empty(0)
-        run = (self.run[0] + start, self.run[0] + stop)
-        return self.state.stored_uv(self.folder, self.lead, run).astype(np.float64)
+        origin, _ = self.run
+        return self.state.stored_uv(self.folder, self.lead, (origin + start, origin + stop)).astype(
+            np.float64
+        )
 
 
-def outline(state: JoinedStudyState, folder: Path, head: Record) -> Record:
-    """Without what the log holds, so that it costs the same however long the study is."""
-    blocks, rate_hz = state.blocks, state.rate_hz
-    firsts = [0, *accumulate(stop - start for start, stop in blocks)]
-
-    def placed(lead: str, run: Run) -> tuple[int, Samples]:
-        index = bisect_right(blocks, run[0], key=lambda block: block[0]) - 1
-        return firsts[index] + run[0] - blocks[index][0], _Stored(state, folder, lead, run)
-
-    signal = Signal(
-        rate_hz,
-        tuple(Block(start / rate_hz, stop - start) for start, stop in blocks),
-        {
-            lead: Patchwork((placed(lead, run) for run in runs), firsts[-1])
-            for lead, runs in state.runs.items()
-        },
-    )
-    reports = (
-        replace(each, covers_all=False)
-        if each.status is not ReportStatus.PRELIMINARY
-        and _covered_s(each, head) < signal.recorded_s - SLACK_S
-        else each
-        for each in head.reports
-    )
+def outline(state: JoinedStudyState, folder: Path, first_piece: Record) -> Record:
+    """Return the study without what its log holds, so that it costs the same however long the study is."""
+    signal = _joined_signal(state, folder)
+    reports = []
+    for report in first_piece.reports:
+        has_grown_since = _covered_s(report, first_piece) < signal.recorded_s - SLACK_S
+        if has_grown_since and report.status is not ReportStatus.PRELIMINARY:
+            report = replace(report, covers_all=False)
+        reports.append(report)
+    alarms = first_piece.alarms
+    if state.alarm and not alarms:
+        alarms = (Alarm(SENDER_ALARM_CAUSE),)
     return replace(
-        head,
+        first_piece,
         signal=signal,
         reports=tuple(reports),
         pieces=state.pieces,
-        alarms=head.alarms or (Alarm(SENDERS_ALARM),) * state.alarm,
+        alarms=alarms,
         linked_files=(),
     )
 
 
+def _joined_signal(state: JoinedStudyState, folder: Path) -> Signal:
+    blocks = state.blocks
+    block_starts = [start for start, _ in blocks]
+    # A signal numbers its samples without the gaps between its blocks.
+    *samples_before_block, sample_count = accumulate((stop - start for start, stop in blocks), initial=0)
+
+    def index_and_samples(lead: str, run: Run) -> tuple[int, Samples]:
+        run_start, _ = run
+        block = bisect_right(block_starts, run_start) - 1
+        index = samples_before_block[block] + run_start - block_starts[block]
+        return index, _StoredRun(state, folder, lead, run)
+
+    leads = {}
+    for lead, runs in state.runs.items():
+        leads[lead] = Patchwork((index_and_samples(lead, run) for run in runs), sample_count)
+    timed_blocks = tuple(Block(start / state.rate_hz, stop - start) for start, stop in blocks)
+    return Signal(state.rate_hz, timed_blocks, leads)
+
+
 def read(source: Source) -> Record:
-    state, folder = JoinedStudyState.decode(source.read(0, source.size)), source.path.parent
-    head = _head(folder / state.head)
-    record, confirmed = outline(state, folder, head), [r for r in head.reports if r.is_confirmed]
+    """Return the whole study, given its `study.json`."""
+    state = JoinedStudyState.decode(source.read(0, source.size))
+    folder = source.path.parent
+    first_piece = _read_first_piece(folder / state.head)
+    record = outline(state, folder, first_piece)
     try:
-        lines = state.log(folder)
-        found: dict[str, Any] = {
-            name: tuple(dict.fromkeys(load(kind, (each for line in lines for each in line.get(name, ())))))
-            for name, kind in CONTEXT.items()
-        }
-        warnings = [text(each) for line in lines for each in line.get("warnings", ())]
-        seen_s = _covered_s(confirmed[-1], head) if confirmed else math.inf
-        late = (line["added"].values() for line in lines if line["recorded_s"] > seen_s + SLACK_S)
-        unread = united(run for added in late for runs in added for run in runs)
+        log = state.log(folder)
+        vitals = _logged_items(log, "vitals", Vital)
+        positions = _logged_items(log, "positions", Position)
+        activities = _logged_items(log, "activities", Activity)
+        alarms = _logged_items(log, "alarms", Alarm)
+        logged_annotations = _logged_items(log, "annotations", Annotation)
+        logged_warnings = [text(warning) for line in log for warning in line.get("warnings", ())]
+        unread_runs = _runs_added_since_confirmation(log, first_piece)
     except (KeyError, *MALFORMED) as error:
         raise FormatError(f"its {LOG} is damaged") from error
-    warnings += shortfall(record)
-    # A later piece's annotation is not in the first one's file, so its removal is noted there instead.
-    annotations: list[Any] = [*head.annotations, *found.pop("annotations")]
-    removed = {mark.comment for mark in head.annotations if mark.label == REMOVED}
-    kept = (m for m in annotations if m.label != REMOVED and not (removed and fingerprint(m) in removed))
+    warnings = [*first_piece.warnings, *logged_warnings, *shortfall(record)]
     return replace(
         record,
-        **found,
-        annotations=tuple(sorted(kept, key=lambda mark: mark.time_s)),
-        unread_s=tuple((start / state.rate_hz, stop / state.rate_hz) for start, stop in unread),
-        warnings=tuple(dict.fromkeys([*head.warnings, *warnings])),
+        vitals=vitals,
+        positions=positions,
+        activities=activities,
+        alarms=alarms,
+        annotations=_current_annotations(first_piece, logged_annotations),
+        unread_s=tuple((start / state.rate_hz, stop / state.rate_hz) for start, stop in unread_runs),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _logged_items(log: list[Json], key: str, kind: type[T]) -> tuple[T, ...]:
+    """Return what the log's lines hold under one key, in order and without repeats."""
+    entries = (entry for line in log for entry in line.get(key, ()))
+    return tuple(dict.fromkeys(load(kind, entries)))
+
+
+def _runs_added_since_confirmation(log: list[Json], first_piece: Record) -> list[Run]:
+    confirmed_reports = [report for report in first_piece.reports if report.is_confirmed]
+    covered_s = _covered_s(confirmed_reports[-1], first_piece) if confirmed_reports else math.inf
+    runs = []
+    for line in log:
+        if line["recorded_s"] > covered_s + SLACK_S:
+            for runs_of_lead in line["added"].values():
+                runs.extend(runs_of_lead)
+    return united(runs)
+
+
+def _current_annotations(
+    first_piece: Record, logged_annotations: Sequence[Annotation]
+) -> tuple[Annotation, ...]:
+    """Return the annotations of all pieces by time, without the removal markers and what they remove."""
+    markers = _removal_markers(first_piece)
+    annotations = [
+        annotation
+        for annotation in (*first_piece.annotations, *logged_annotations)
+        if annotation.label != _REMOVAL_MARKER_LABEL
+    ]
+    if markers:
+        annotations = [annotation for annotation in annotations if _fingerprint(annotation) not in markers]
+    return tuple(sorted(annotations, key=lambda annotation: annotation.time_s))
 
 
 def shortfall(record: Record) -> list[str]:
-    is_short = (record.expected_pieces or 0) > record.pieces
-    return [f"Only {record.pieces} of its {record.expected_pieces} messages have arrived."] * is_short
+    """Return a warning if some of the messages that make up the record have not arrived."""
+    if record.expected_pieces and record.pieces < record.expected_pieces:
+        return [f"Only {record.pieces} of its {record.expected_pieces} messages have arrived."]
+    return []
 
 
-def _head(path: Path) -> Record:
-    """A message cannot hold reports, so they are in the archive's copy of it."""
+def _read_first_piece(path: Path) -> Record:
     source = Source(path)
-    if not (sms.FORMAT.recognises and sms.FORMAT.recognises(source.read(0, 1 << 14))):
-        return ecgaware_reader.read(source)
-    head, copy = sms.read(source), path.parents[1] / "copy" / f"{path.stem}.scp"
-    holder = scp_reader.read(Source(copy)) if copy.exists() else head
-    return replace(head, reports=holder.reports, annotations=holder.annotations)
-
-
-def fingerprint(mark: Annotation) -> str:
-    return hashlib.sha256(json.dumps(dump([mark]), sort_keys=True).encode()).hexdigest()[:16]
-
-
-def for_head(amendment: Amendment, shown: Record, head: Record) -> Amendment:
-    """A save into the study, as one into its first piece."""
-    report, marks, own = amendment.report, amendment.annotations, set(head.annotations)
-    notes = {mark.comment: mark for mark in own if mark.label == REMOVED}
-    hidden = [mark for mark in marks.removed if mark not in own and mark in shown.annotations]
-    restored = [mark for mark in marks.added if fingerprint(mark) in notes]
-    return Amendment(
-        report and replace(report, covered_s=round(shown.signal.recorded_s, 3)),
-        AnnotationChanges(
-            (*(mark for mark in marks.removed if mark in own), *(notes[fingerprint(m)] for m in restored)),
-            (
-                *(mark for mark in marks.added if mark not in restored),
-                *(Annotation(REMOVED, mark.time_s, comment=fingerprint(mark)) for mark in hidden),
-            ),
-        ),
+    is_text_message = sms.FORMAT.recognises is not None and sms.FORMAT.recognises(
+        source.read(0, _SMS_HEAD_BYTES)
     )
+    if not is_text_message:
+        return ecgaware_reader.read(source)
+    message = sms.read(source)
+    # A message cannot hold reports or annotations, so they are in the archive's copy of it.
+    exam_folder = path.parents[1]
+    copy_path = exam_folder / "copy" / f"{path.stem}.scp"
+    if not copy_path.exists():
+        return message
+    copy = scp_reader.read(Source(copy_path))
+    return replace(message, reports=copy.reports, annotations=copy.annotations)
 
 
-def _covered_s(report: Report, head: Record) -> float:
-    return head.signal.recorded_s if report.covered_s is None else report.covered_s
+def for_head(amendment: Amendment, study: Record, first_piece: Record) -> Amendment:
+    """Turn a save into the whole study into one into its first piece, whose file holds all that is saved."""
+    first_piece_annotations = set(first_piece.annotations)
+    markers = _removal_markers(first_piece)
+    removed = []
+    new_markers = []
+    for annotation in amendment.annotations.removed:
+        if annotation in first_piece_annotations:
+            removed.append(annotation)
+        elif annotation in study.annotations:
+            new_markers.append(
+                Annotation(_REMOVAL_MARKER_LABEL, annotation.time_s, comment=_fingerprint(annotation))
+            )
+
+    added = []
+    for annotation in amendment.annotations.added:
+        if marker := markers.get(_fingerprint(annotation)):
+            removed.append(marker)  # Removing its marker brings a later piece's annotation back.
+        else:
+            added.append(annotation)
+
+    report = amendment.report
+    if report:
+        report = replace(report, covered_s=round(study.signal.recorded_s, 3))
+    return Amendment(report, AnnotationChanges(tuple(removed), (*added, *new_markers)))
 
 
-FORMAT = Format(
-    "joined", "a joined study", lambda head: head.startswith(b'{"kind": "%s"' % _KIND.encode()), read
-)
+def _removal_markers(first_piece: Record) -> dict[str | None, Annotation]:
+    """Return each removal marker by the fingerprint of the annotation that it removes."""
+    return {
+        annotation.comment: annotation
+        for annotation in first_piece.annotations
+        if annotation.label == _REMOVAL_MARKER_LABEL
+    }
+
+
+def _fingerprint(annotation: Annotation) -> str:
+    as_json = json.dumps(dump([annotation]), sort_keys=True)
+    return hashlib.sha256(as_json.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
+
+
+def _covered_s(report: Report, first_piece: Record) -> float:
+    """Return how much of the study a report is about. One that does not say is about the first piece."""
+    return first_piece.signal.recorded_s if report.covered_s is None else report.covered_s
+
+
+def _recognises(head: bytes) -> bool:
+    return head.startswith(f'{{"kind": "{_KIND}"'.encode())
+
+
+FORMAT = Format(key="joined", title="a joined study", recognises=_recognises, read=read)

@@ -1,7 +1,8 @@
-"""Parts of a record as JSON, for section 208, joined studies and drafts.
+"""Converts parts of a record to JSON and back, for section 208, joined studies and drafts.
 
-The keys are a stored format, described in docs/formats.md. They are spelled out here so that
-renaming something in the record model cannot change them.
+The keys are a stored format, described in docs/formats.md. Each is spelled out beside the field that it
+stands for, so that renaming something in the record model cannot change it. Their order is part of
+the format too, since a joined study stores digests of this JSON.
 """
 
 import math
@@ -27,10 +28,23 @@ T = TypeVar("T")
 Json = dict[str, Any]
 
 MALFORMED = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
-"""What loading raises if the JSON is not of the right shape."""
+"""Loading raises one of these if the JSON is not of the right shape."""
+
+
+def load(kind: type[T], entries: Iterable[Json]) -> list[T]:
+    """Return an item of that kind for each entry. Keys that are not known are ignored."""
+    from_json = _FROM_JSON[kind]
+    return [from_json(entry) for entry in entries]
+
+
+def dump(items: Iterable[object]) -> list[Json]:
+    """Return an entry for each item. A value that is None is left out."""
+    entries = (_TO_JSON[type(item)](item) for item in items)
+    return [_without_none(entry) for entry in entries]
 
 
 def text(value: object) -> str:
+    """Return a JSON value that has to be a string."""
     if not isinstance(value, str):
         raise TypeError("not text")
     value.encode()  # JSON can spell half a surrogate pair, which no file or screen can take.
@@ -38,56 +52,179 @@ def text(value: object) -> str:
 
 
 def number(value: object) -> float:
+    """Return a JSON value that has to be a finite number."""
     if not isinstance(value, int | float) or not math.isfinite(value):
         raise TypeError("not a number")
     return value
 
 
 def seconds(value: object) -> float:
-    if abs(result := number(value)) > MAX_SPAN_S:
+    """Return a JSON value that has to be a time in a record, in seconds."""
+    time_s = number(value)
+    if abs(time_s) > MAX_SPAN_S:
         raise ValueError("not a time in a record")
-    return result
+    return time_s
 
 
 def time(value: object) -> datetime:
-    if (result := datetime.fromisoformat(text(value))).year not in YEARS:
+    """Parse a JSON value that has to be a possible date and time, in ISO 8601."""
+    parsed_time = datetime.fromisoformat(text(value))
+    if parsed_time.year not in YEARS:
         raise ValueError("not a date")
-    return result
+    return parsed_time
 
 
-_FIELDS: dict[type, dict[str, Callable[[Any], Any]]] = {
-    Report: {"text": text, "author": text, "time": time, "status": ReportStatus}
-    | {"heart_rate_bpm": number, "axis_deg": number, "covers_all": bool, "covered_s": seconds}
-    | {"measurements": lambda entries: tuple(load(Measurement, entries))},
-    Annotation: {"label": text, "time_s": seconds, "end_s": seconds, "lead": text, "author": text}
-    | {"comment": text, "peak_s": seconds, "value_uv": number, "editor": text, "beats": text},
-    Measurement: {"label": text, "value": number, "unit": text, "lead": text},
-    Activity: {"description": text, "time": time},
-    Alarm: {"cause": text, "time": time},
-    Vital: {"kind": VitalKind, "time": time, "value": number},
-    Position: {"time": time, "latitude": number, "longitude": number, "altitude_m": number},
+def _optional(parse: Callable[[object], T], value: object) -> T | None:
+    return None if value is None else parse(value)
+
+
+def _iso_time(value: datetime | None) -> str | None:
+    return value.isoformat() if value else None
+
+
+def _without_none(entry: Json) -> Json:
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _report_from_json(entry: Json) -> Report:
+    covers_all = entry.get("covers_all")
+    measurements = entry.get("measurements")
+    return Report(
+        text=text(entry.get("text")),
+        author=_optional(text, entry.get("author")),
+        time=_optional(time, entry.get("time")),
+        status=ReportStatus(text(entry.get("status"))),
+        heart_rate_bpm=_optional(number, entry.get("heart_rate_bpm")),
+        axis_deg=_optional(number, entry.get("axis_deg")),
+        covers_all=True if covers_all is None else bool(covers_all),
+        covered_s=_optional(seconds, entry.get("covered_s")),
+        measurements=() if measurements is None else tuple(load(Measurement, measurements)),
+    )
+
+
+def _report_to_json(report: Report) -> Json:
+    return {
+        "text": report.text,
+        "author": report.author,
+        "time": _iso_time(report.time),
+        "status": report.status,
+        "heart_rate_bpm": report.heart_rate_bpm,
+        "axis_deg": report.axis_deg,
+        "covers_all": report.covers_all,
+        "covered_s": report.covered_s,
+        "measurements": dump(report.measurements) or None,
+    }
+
+
+def _annotation_from_json(entry: Json) -> Annotation:
+    return Annotation(
+        label=text(entry.get("label")),
+        time_s=seconds(entry.get("time_s")),
+        end_s=_optional(seconds, entry.get("end_s")),
+        lead=_optional(text, entry.get("lead")),
+        author=_optional(text, entry.get("author")),
+        comment=_optional(text, entry.get("comment")),
+        peak_s=_optional(seconds, entry.get("peak_s")),
+        value_uv=_optional(number, entry.get("value_uv")),
+        editor=_optional(text, entry.get("editor")),
+        beats=_optional(text, entry.get("beats")),
+    )
+
+
+def _annotation_to_json(annotation: Annotation) -> Json:
+    return {
+        "label": annotation.label,
+        "time_s": annotation.time_s,
+        "end_s": annotation.end_s,
+        "lead": annotation.lead,
+        "author": annotation.author,
+        "comment": annotation.comment,
+        "peak_s": annotation.peak_s,
+        "value_uv": annotation.value_uv,
+        "editor": annotation.editor,
+        "beats": annotation.beats,
+    }
+
+
+def _measurement_from_json(entry: Json) -> Measurement:
+    return Measurement(
+        label=text(entry.get("label")),
+        value=number(entry.get("value")),
+        unit=text(entry.get("unit")),
+        lead=_optional(text, entry.get("lead")),
+    )
+
+
+def _measurement_to_json(measurement: Measurement) -> Json:
+    return {
+        "label": measurement.label,
+        "value": measurement.value,
+        "unit": measurement.unit,
+        "lead": measurement.lead,
+    }
+
+
+def _activity_from_json(entry: Json) -> Activity:
+    return Activity(description=text(entry.get("description")), time=_optional(time, entry.get("time")))
+
+
+def _activity_to_json(activity: Activity) -> Json:
+    return {"description": activity.description, "time": _iso_time(activity.time)}
+
+
+def _alarm_from_json(entry: Json) -> Alarm:
+    return Alarm(cause=text(entry.get("cause")), time=_optional(time, entry.get("time")))
+
+
+def _alarm_to_json(alarm: Alarm) -> Json:
+    return {"cause": alarm.cause, "time": _iso_time(alarm.time)}
+
+
+def _vital_from_json(entry: Json) -> Vital:
+    return Vital(
+        kind=VitalKind(text(entry.get("kind"))),
+        time=_optional(time, entry.get("time")),
+        value=number(entry.get("value")),
+    )
+
+
+def _vital_to_json(vital: Vital) -> Json:
+    return {"kind": vital.kind, "time": _iso_time(vital.time), "value": vital.value}
+
+
+def _position_from_json(entry: Json) -> Position:
+    return Position(
+        time=_optional(time, entry.get("time")),
+        latitude=number(entry.get("latitude")),
+        longitude=number(entry.get("longitude")),
+        altitude_m=_optional(number, entry.get("altitude_m")),
+    )
+
+
+def _position_to_json(position: Position) -> Json:
+    return {
+        "time": _iso_time(position.time),
+        "latitude": position.latitude,
+        "longitude": position.longitude,
+        "altitude_m": position.altitude_m,
+    }
+
+
+_FROM_JSON: dict[type, Callable[[Json], Any]] = {
+    Report: _report_from_json,
+    Annotation: _annotation_from_json,
+    Measurement: _measurement_from_json,
+    Activity: _activity_from_json,
+    Alarm: _alarm_from_json,
+    Vital: _vital_from_json,
+    Position: _position_from_json,
 }
-_MAY_BE_ABSENT: dict[type, Json] = {
-    Report: {"author": None, "time": None},
-    Vital: {"time": None},
-    Position: {"time": None},
+_TO_JSON: dict[type, Callable[[Any], Json]] = {
+    Report: _report_to_json,
+    Annotation: _annotation_to_json,
+    Measurement: _measurement_to_json,
+    Activity: _activity_to_json,
+    Alarm: _alarm_to_json,
+    Vital: _vital_to_json,
+    Position: _position_to_json,
 }
-
-
-def load(kind: type[T], entries: Iterable[Json]) -> list[T]:
-    def fields(entry: Json) -> Json:
-        return {key: parse(entry[key]) for key, parse in _FIELDS[kind].items() if entry.get(key) is not None}
-
-    return [kind(**_MAY_BE_ABSENT.get(kind, {}) | fields(entry)) for entry in entries]
-
-
-def dump(items: Iterable[object]) -> list[Json]:
-    def plain(value: object) -> object:
-        if isinstance(value, tuple):
-            return dump(value)
-        return value.isoformat() if isinstance(value, datetime) else value
-
-    return [
-        {key: plain(value) for key in _FIELDS[type(item)] if (value := getattr(item, key)) not in (None, ())}
-        for item in items
-    ]

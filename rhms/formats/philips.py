@@ -1,11 +1,13 @@
-"""Philips Sierra XML, versions 1.03 and 1.04."""
+"""Reads Philips Sierra XML, versions 1.03 and 1.04. The two name many things differently."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 
 from rhms.formats import common, digits, timeline, xli, xml_text
 from rhms.formats.base import Format, FormatError, checked_rate
+from rhms.formats.scp.huffman import Integers
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import Values, number
@@ -16,6 +18,7 @@ from rhms.record import (
     Bandwidth,
     Circumstances,
     Device,
+    Measurement,
     MedianBeat,
     Patient,
     ReadFailure,
@@ -24,13 +27,17 @@ from rhms.record import (
     ReportStatus,
 )
 from rhms.record.leads import LIMB_LEADS, TWELVE_LEADS
-from rhms.record.samples import Counts
+from rhms.record.samples import Counts, Numbers
 
-MAX_SAMPLES = 1 << 18
+_MIN_SAMPLES = 3
+_MAX_SAMPLES = 1 << 18
 _MAX_LEADS = 32
+_MAX_DURATION_MS = 1e9  # The limit keeps a damaged duration from overflowing.
+_SAMPLE_BITS = 16
+_SAMPLE_BYTES = 2
+_STANDARD_LEAD_SETS = ("STD-12", "10-WIRE")
 
-# Each version's name for it.
-_MEASUREMENTS = {
+_MEASUREMENT_LABELS = {
     "heartrate": "Heart rate",
     "rrint": "RR",
     "print": "PR",
@@ -49,127 +56,194 @@ _MEASUREMENTS = {
 
 def read(source: Source) -> Record:
     document = xml_text.parse(source)
-    root, values = Node(document.root), Values(list(document.warnings))
-    acquisition, interpretation = root / "dataacquisition", root / "interpretations" / "interpretation"
-    waves, about = root / "waveforms" / "parsedwaveforms", acquisition / "signalcharacteristics"
-    day, clock = acquisition.attribute("date"), acquisition.attribute("time")
-    device = Device(
-        "Philips", (acquisition / "machine").text, (acquisition / "machine").attribute("machineid")
-    )
-    overall = interpretation / "globalmeasurements" or interpretation / "interpretationmeasurements"
-    low, _, high = ((about / "signalbandwidth").text or "").partition("-")
-    lines = [(each / "leftstatement").text for each in interpretation.children("statement")]
-    text = "\n".join(filter(None, [*lines, (interpretation / "severity").text]))
+    root = Node(document.root)
+    values = Values(list(document.warnings))
+    acquisition = root / "dataacquisition"
+    characteristics = acquisition / "signalcharacteristics"
+    waveforms = root / "waveforms" / "parsedwaveforms"
+    interpretation = root / "interpretations" / "interpretation"
+    machine = acquisition / "machine"
+    device = Device(manufacturer="Philips", model=machine.text, serial_number=machine.attribute("machineid"))
+    is_urgent = _lower_attribute(acquisition, "statflag") == "true"
     return Record(
         format="philips-sierra",
-        signal=timeline.assemble(_pieces(waves, about), values.warnings),
-        acquired=values.time(day and f"{day} {clock or ''}".strip(), "The time of recording"),
+        signal=timeline.assemble(_pieces(waveforms, characteristics), values.warnings),
+        acquired=_acquisition_time(acquisition, values),
         patient=_patient(root / "patient" / "generalpatientdata", values),
         device=device,
-        bandwidth=Bandwidth(
-            number(waves.attribute("hipass") or low), number(waves.attribute("lowpass") or high)
-        ),
+        bandwidth=_bandwidth(waveforms, characteristics),
         circumstances=Circumstances(institution=(acquisition / "acquirer" / "institutionname").text),
         median_beat=_median_beat(root / "waveforms" / "repbeats"),
-        alarms=(Alarm("Marked urgent"),) * ((acquisition.attribute("statflag") or "").lower() == "true"),
-        measurements=common.stated((label, (overall / name).text) for name, label in _MEASUREMENTS.items()),
-        reports=(Report(text, device.name, None, ReportStatus.DEVICE),) if text else (),
+        alarms=(Alarm("Marked urgent"),) if is_urgent else (),
+        measurements=_measurements(interpretation),
+        reports=_reports(interpretation, device),
         warnings=tuple(values.warnings),
     )
 
 
-def _pieces(waves: Node, about: Node) -> Iterator[Piece]:
-    rate_hz = checked_rate(number(waves.attribute("samplespersecond") or (about / "samplingrate").text) or 0)
-    resolution = (
-        waves.attribute("resolution") or (about / "signalresolution").text or (about / "resolution").text
+def _lower_attribute(node: Node, name: str) -> str:
+    return (node.attribute(name) or "").lower()
+
+
+def _acquisition_time(acquisition: Node, values: Values) -> datetime | None:
+    day = acquisition.attribute("date")
+    if day is None:
+        return None
+    time_of_day = acquisition.attribute("time") or ""
+    return values.time(f"{day} {time_of_day}".strip(), "The time of recording")
+
+
+def _bandwidth(waveforms: Node, characteristics: Node) -> Bandwidth:
+    range_text = (characteristics / "signalbandwidth").text or ""
+    lower_edge, _, upper_edge = range_text.partition("-")
+    return Bandwidth(
+        high_pass_hz=number(waveforms.attribute("hipass") or lower_edge),
+        low_pass_hz=number(waveforms.attribute("lowpass") or upper_edge),
     )
-    duration_ms = min(max(number(waves.attribute("durationperchannel")) or 0, 0), 1e9)
-    samples = round(duration_ms * rate_hz / 1000)
-    names = _lead_names(waves, about)
-    if not 3 <= samples <= MAX_SAMPLES:
-        raise FormatError(f"its leads have {samples} samples; RHMS reads 3 to {MAX_SAMPLES:,} in this format")
-    method = (waves.attribute("compression") or waves.attribute("compressmethod") or "uncompressed").lower()
-    is_compressed = method != "uncompressed" and (waves.attribute("compressflag") or "").lower() != "false"
-    is_plain_16 = (
-        (waves.attribute("dataencoding") or "").lower() == "base64"
-        and number(waves.attribute("nbitspersample") or waves.attribute("bitspersample")) in (None, 16)
-        and not number(waves.attribute("signaloffset"))
+
+
+def _measurements(interpretation: Node) -> tuple[Measurement, ...]:
+    parent = (interpretation / "globalmeasurements") or (interpretation / "interpretationmeasurements")
+    return common.stated((label, (parent / name).text) for name, label in _MEASUREMENT_LABELS.items())
+
+
+def _reports(interpretation: Node, device: Device) -> tuple[Report, ...]:
+    lines = [(statement / "leftstatement").text for statement in interpretation.children("statement")]
+    lines.append((interpretation / "severity").text)
+    text = "\n".join(filter(None, lines))
+    return (Report(text, device.name, None, ReportStatus.DEVICE),) if text else ()
+
+
+def _pieces(waveforms: Node, characteristics: Node) -> Iterator[Piece]:
+    rate_text = waveforms.attribute("samplespersecond") or (characteristics / "samplingrate").text
+    rate_hz = checked_rate(number(rate_text) or 0)
+    duration_ms = number(waveforms.attribute("durationperchannel")) or 0
+    duration_ms = min(max(duration_ms, 0), _MAX_DURATION_MS)
+    sample_count = round(duration_ms * rate_hz / 1000)
+    names = _lead_names(waveforms, characteristics)
+    if not _MIN_SAMPLES <= sample_count <= _MAX_SAMPLES:
+        raise FormatError(
+            f"its leads have {sample_count} samples; "
+            f"RHMS reads {_MIN_SAMPLES} to {_MAX_SAMPLES:,} in this format"
+        )
+    step_text = (
+        waveforms.attribute("resolution")
+        or (characteristics / "signalresolution").text
+        or (characteristics / "resolution").text
     )
-    if (is_compressed and method != "xli") or not is_plain_16:
+    for name, counts in zip(names, _decode_leads(waveforms, names, sample_count), strict=True):
+        step_uv = common.checked_step(number(step_text), name)
+        yield Piece(name, 0.0, rate_hz, Counts(counts, step_uv))
+
+
+def _decode_leads(waveforms: Node, names: list[str], sample_count: int) -> Sequence[Numbers]:
+    method = _lower_attribute(waveforms, "compression") or _lower_attribute(waveforms, "compressmethod")
+    is_compressed = (
+        method not in ("", "uncompressed") and _lower_attribute(waveforms, "compressflag") != "false"
+    )
+    sample_bits = number(waveforms.attribute("nbitspersample") or waveforms.attribute("bitspersample"))
+    is_known_coding = (
+        (method == "xli" or not is_compressed)
+        and _lower_attribute(waveforms, "dataencoding") == "base64"
+        and sample_bits in (None, _SAMPLE_BITS)
+        and not number(waveforms.attribute("signaloffset"))
+    )
+    if not is_known_coding:
         raise FormatError(
             "its samples are in a Philips coding that RHMS does not read", ReadFailure.UNSUPPORTED
         )
-    data = digits.from_base64(waves.text or "", waves.place)
+    data = digits.from_base64(waveforms.text or "", waveforms.name_and_line)
     if is_compressed:
-        leads = xli.decode(data, len(names), samples)
-        if names[:6] == list(LIMB_LEADS):
-            # The other limb leads are stored as what is left after working them out from I and II.
-            one, two = leads[:2]
-            three = two - one - leads[2]
-            leads[2:6] = (
-                three,
-                -leads[3] - (one + two) // 2,
-                (one - three) // 2 - leads[4],
-                (two + three) // 2 - leads[5],
-            )
-        elif set(names) & set(LIMB_LEADS[2:]):
+        return _with_limb_leads_restored(xli.decode(data, len(names), sample_count), names)
+
+    lead_bytes = _SAMPLE_BYTES * sample_count
+    needed_bytes = lead_bytes * len(names)
+    # Unused channels may follow; any other length would start each lead inside its neighbour.
+    if len(data) < needed_bytes or len(data) % lead_bytes:
+        raise FormatError(f"its samples should take {needed_bytes} bytes and take {len(data)}")
+    return list(np.frombuffer(data, "<i2", sample_count * len(names)).reshape(len(names), sample_count))
+
+
+def _with_limb_leads_restored(leads: list[Integers], names: list[str]) -> list[Integers]:
+    """Rebuild III, aVR, aVL and aVF. XLI stores only what is left after working them out from I and II."""
+    if names[: len(LIMB_LEADS)] != list(LIMB_LEADS):
+        if set(names) & {"III", "aVR", "aVL", "aVF"}:
             raise FormatError(
                 "its compressed limb leads are in an order that RHMS does not read", ReadFailure.UNSUPPORTED
             )
-    # Unused channels may follow; any other length would start each lead inside its neighbour.
-    elif len(data) < 2 * samples * len(names) or len(data) % (2 * samples):
-        raise FormatError(f"its samples should take {2 * samples * len(names)} bytes and take {len(data)}")
-    else:
-        leads = list(np.frombuffer(data, "<i2", samples * len(names)).reshape(len(names), -1))
-    for name, counts in zip(names, leads, strict=True):
-        yield Piece(name, 0.0, rate_hz, Counts(counts, common.checked_step(number(resolution), name)))
+        return leads
+    lead_i, lead_ii, iii_residual, avr_residual, avl_residual, avf_residual, *other_leads = leads
+    lead_iii = lead_ii - lead_i - iii_residual
+    lead_avr = -avr_residual - (lead_i + lead_ii) // 2
+    lead_avl = (lead_i - lead_iii) // 2 - avl_residual
+    lead_avf = (lead_ii + lead_iii) // 2 - avf_residual
+    return [lead_i, lead_ii, lead_iii, lead_avr, lead_avl, lead_avf, *other_leads]
 
 
-def _lead_names(waves: Node, about: Node) -> list[str]:
-    if labels := waves.attribute("leadlabels"):
-        names = labels.split()
-    else:
-        count = int(min(max(number((about / "numberchannelsvalid").text) or 0, 0), _MAX_LEADS + 1))
-        is_standard = {"STD-12", "10-WIRE"} & {(about / name).text for name in ("acquisitiontype", "leadset")}
-        if not is_standard:
-            raise FormatError(
-                "it does not name its leads, and is no standard 12-lead", ReadFailure.UNSUPPORTED
-            )
-        names = [*TWELVE_LEADS, *[""] * count][:count]
+def _lead_names(waveforms: Node, characteristics: Node) -> list[str]:
+    labels = waveforms.attribute("leadlabels")
+    names = labels.split() if labels else _standard_lead_names(characteristics)
     if not 0 < len(names) <= _MAX_LEADS:
         raise FormatError(f"it has {len(names)} leads; RHMS reads 1 to {_MAX_LEADS} in this format")
     return common.named(names)
 
 
+def _standard_lead_names(characteristics: Node) -> list[str]:
+    """Name the channels of a standard 12-lead ECG. Any after the twelfth get an empty name."""
+    lead_sets = ((characteristics / "acquisitiontype").text, (characteristics / "leadset").text)
+    if not any(lead_set in _STANDARD_LEAD_SETS for lead_set in lead_sets):
+        raise FormatError("it does not name its leads, and is no standard 12-lead", ReadFailure.UNSUPPORTED)
+    stated_count = number((characteristics / "numberchannelsvalid").text) or 0
+    # One lead too many is enough for the caller to reject a huge count.
+    count = int(min(max(stated_count, 0), _MAX_LEADS + 1))
+    names = list(TWELVE_LEADS[:count])
+    return names + [""] * (count - len(names))
+
+
 def _median_beat(beats: Node) -> MedianBeat | None:
-    rate_hz, step_uv = number(beats.attribute("samplespersec")), number(beats.attribute("resolution"))
-    if not (rate_hz and step_uv) or (beats.attribute("dataencoding") or "").lower() != "base64":
+    rate_hz = number(beats.attribute("samplespersec"))
+    step_uv = number(beats.attribute("resolution"))
+    if not rate_hz or not step_uv or _lower_attribute(beats, "dataencoding") != "base64":
         return None
-    nodes = list(beats.children("repbeat"))
-    rate_hz, pieces = checked_rate(rate_hz), []
-    for node, name in zip(
-        nodes, common.named(node.attribute("leadname") or "" for node in nodes), strict=True
-    ):
-        data = digits.from_base64((node / "waveform").text or node.text or "", node.place)
-        counts = Counts(digits.words(data, node.place), common.checked_step(step_uv, name))
+    rate_hz = checked_rate(rate_hz)
+    leads = list(beats.children("repbeat"))
+    names = common.named(lead.attribute("leadname") or "" for lead in leads)
+    pieces = []
+    for lead, name in zip(leads, names, strict=True):
+        text = (lead / "waveform").text or lead.text or ""
+        data = digits.from_base64(text, lead.name_and_line)
+        counts = Counts(digits.words(data, lead.name_and_line), common.checked_step(step_uv, name))
         pieces.append(Piece(name, 0.0, rate_hz, counts))
     return common.median_beat(pieces)
 
 
 def _patient(node: Node, values: Values) -> Patient:
+    sex = (node / "sex").text or ""
+    height = node / "height"
+    weight = node / "weight"
     return Patient(
         id=(node / "patientid").text,
         given_name=(node / "name" / "firstname").text,
         family_name=(node / "name" / "lastname").text,
         birth_date=values.day((node / "age" / "dateofbirth").text, "The birth date"),
-        stated_age=next(
-            filter(None, (Age.stated(number(n.text), n.name.lower()) for n in (node / "age").children())),
-            None,
-        ),
-        sex=common.SEXES.get(((node / "sex").text or "").lower()),
-        height_cm=values.body(node / "height" / "cm", "cm") or values.body(node / "height" / "inch", "in"),
-        weight_kg=values.body(node / "weight" / "kg", "kg") or values.body(node / "weight" / "lb", "lb"),
+        stated_age=_stated_age(node / "age"),
+        sex=common.SEXES.get(sex.lower()),
+        height_cm=values.height_cm(height / "cm", "cm") or values.height_cm(height / "inch", "in"),
+        weight_kg=values.weight_kg(weight / "kg", "kg") or values.weight_kg(weight / "lb", "lb"),
     )
 
 
-FORMAT = Format("philips", "Philips Sierra XML", xml_text.has_root("restingecgdata"), read)
+def _stated_age(node: Node) -> Age | None:
+    """Return the age in the first child whose name is a unit, such as `years`."""
+    for child in node.children():
+        if age := Age.stated(number(child.text), child.name.lower()):
+            return age
+    return None
+
+
+FORMAT = Format(
+    key="philips",
+    title="Philips Sierra XML",
+    recognises=xml_text.root_recogniser("restingecgdata"),
+    read=read,
+)

@@ -1,9 +1,14 @@
-"""HL7 annotated ECG."""
+"""Reads and writes HL7 annotated ECG (aECG)."""
 
 from rhms.formats import xml_text
 from rhms.formats.aecg import reader, writer
 from rhms.formats.base import Format, one_file
 
 FORMAT = Format(
-    "aecg", "HL7 aECG", xml_text.has_root("AnnotatedECG"), reader.read, one_file(writer.write), suffix=".xml"
+    key="aecg",
+    title="HL7 aECG",
+    recognises=xml_text.root_recogniser("AnnotatedECG"),
+    read=reader.read,
+    files=one_file(writer.write),
+    suffix=".xml",
 )

@@ -1,95 +1,123 @@
-"""Reads an aECG series's annotation sets: marks in time, measurements and interpretations."""
+"""Reads an aECG series's annotation sets, which hold marks in time, measurements and interpretations."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from rhms.formats import common
 from rhms.formats.aecg import codes
-from rhms.formats.aecg.sequences import Clock, code_of, lead_of, parts, quantity
+from rhms.formats.aecg.sequences import SeriesClock, code_of, lead_of, linked_children, quantity, time_value
 from rhms.formats.values import SECONDS, number
 from rhms.formats.xml_node import Node
 from rhms.record import Annotation, Measurement, Report, ReportStatus
 
-_MEASUREMENTS = {
-    code.upper(): label for code, label in (codes.MEASUREMENTS | codes.VENDORS_MEASUREMENTS).items()
+_MEASUREMENT_LABELS = {
+    code.upper(): label
+    for code, label in (codes.MEASUREMENT_LABELS | codes.VENDOR_MEASUREMENT_LABELS).items()
 }
+_STATUSES = {status.value: status for status in ReportStatus}
 
 
 def person_name(name: Node) -> str | None:
-    words = [name.text or "", *(part.text or "" for part in name.children("given", "family"))]
-    return " ".join(" ".join(words).split()) or None
+    """Return a name as one text, whether or not it is divided into given and family names."""
+    words = []
+    for part in (name, *name.children("given", "family")):
+        words += (part.text or "").split()
+    return " ".join(words) or None
 
 
-@dataclass
-class Annotations:
-    clock: Clock
-    marks: list[Annotation] = field(default_factory=list)
-    measurements: list[Measurement] = field(default_factory=list)
-    reports: list[Report] = field(default_factory=list)
+class SeriesAnnotations:
+    """Sorts the nested `annotation` elements of one series into annotations, measurements and reports."""
 
-    def read(self, series: Node) -> "Annotations":
-        for group in parts(series, "annotationSet", "subjectOf"):
-            entity = group / "author" / "assignedEntity" / "assignedAuthorType"
-            person = person_name(entity / "assignedPerson" / "name")
-            author = person or (entity / "assignedDevice" / "manufacturerModelName").text
-            lines: list[str] = []
-            for node in parts(group, "annotation"):
-                self._walk(node, Annotation("", 0.0, author=author), lines, is_in_beat=False)
-            if lines:
-                stated = (
-                    code_of(group).lower() if (group / "code").attribute("codeSystem") == codes.OURS else ""
-                )
-                usual = ReportStatus.UNCONFIRMED if person else ReportStatus.DEVICE
-                status = next((status for status in ReportStatus if status == stated), usual)
-                time = self.clock.values.compact_time(
-                    (group / "activityTime").attribute("value"), "A report's time"
-                )
-                self.reports.append(Report("\n".join(lines), author, time, status))
-        return self
+    def __init__(self, series: Node, clock: SeriesClock) -> None:
+        self._clock = clock
+        self.annotations: list[Annotation] = []
+        self.measurements: list[Measurement] = []
+        self.reports: list[Report] = []
+        for annotation_set in linked_children(series, "annotationSet", "subjectOf"):
+            self._read_set(annotation_set)
 
-    def _walk(self, node: Node, outer: Annotation, lines: list[str], *, is_in_beat: bool) -> None:
-        """`outer` has what the annotations around it say: the wave that a peak is of, and the lead."""
-        code, value = code_of(node).upper(), node / "value"
-        boundaries = list(parts(node / "support" / "supportingROI", "boundary"))
-        leads = [lead for each in boundaries if (lead := lead_of(each))]
-        span = next((each / "value" for each in boundaries if code_of(each).startswith("TIME_")), Node(None))
-        mark = replace(outer, lead=leads[0] if len(leads) == 1 else outer.lead, comment=(node / "text").text)
-        if kind := (value.attribute("code") or "").removeprefix(codes.PREFIX):
-            known = (
-                codes.LABELS.get(kind)
-                or value.attribute("displayName")
-                or kind.replace("_", " ").capitalize()
-            )
-            mark = replace(mark, label=f"{outer.label} peak".strip() if kind == "WAVC_PEAK" else known)
-        elif value.text and span:
-            mark = replace(mark, label=value.text)
+    def _read_set(self, annotation_set: Node) -> None:
+        author_node = annotation_set / "author" / "assignedEntity" / "assignedAuthorType"
+        person = person_name(author_node / "assignedPerson" / "name")
+        author = person or (author_node / "assignedDevice" / "manufacturerModelName").text
+        statements: list[str] = []
+        for node in linked_children(annotation_set, "annotation"):
+            self._read_tree(node, Annotation("", 0.0, author=author), statements, is_in_beat=False)
+        if not statements:
+            return
 
-        if code.startswith("INTERPRETATION") and value.text:
-            lines.append(value.text)
-        elif code in _MEASUREMENTS and not (is_in_beat or span):
-            unit_s = quantity(value, SECONDS)
-            amount = str(round(1000 * unit_s, 6)) if unit_s is not None else value.attribute("value")
-            self.measurements += (
-                replace(m, lead=mark.lead) for m in common.stated([(_MEASUREMENTS[code], amount)])
-            )
-        elif (amount_as_is := number(value.attribute("value"))) is not None and not (is_in_beat or span):
-            label = (node / "code").attribute("displayName") or code_of(node)
-            self.measurements.append(
-                Measurement(label, amount_as_is, value.attribute("unit") or "", mark.lead)
-            )
-        elif span and mark.label:
-            self._place(mark, span)
-        for inner in parts(node, "annotation"):
-            self._walk(inner, mark, lines, is_in_beat=is_in_beat or code == "BEAT" or bool(span))
+        status = ReportStatus.UNCONFIRMED if person else ReportStatus.DEVICE
+        if (annotation_set / "code").attribute("codeSystem") == codes.RHMS_SYSTEM:
+            status = _STATUSES.get(code_of(annotation_set).lower(), status)
+        time_text = (annotation_set / "activityTime").attribute("value")
+        time = self._clock.values.compact_time(time_text, "A report's time")
+        self.reports.append(Report("\n".join(statements), author, time, status))
 
-    def _place(self, mark: Annotation, span: Node) -> None:
-        low, high, point = (
-            self.clock.seconds(node) for node in (span / "low", span / "high", span / "center" or span)
+    def _read_tree(self, node: Node, outer: Annotation, statements: list[str], *, is_in_beat: bool) -> None:
+        """Read an element and those inside it.
+
+        `outer` has what the elements around it say: the wave that a peak is of, and the lead.
+        """
+        code = code_of(node).upper()
+        value = node / "value"
+        boundaries = list(linked_children(node / "support" / "supportingROI", "boundary"))
+        leads = list(filter(None, map(lead_of, boundaries)))
+        span = time_value(boundaries)
+        annotation = replace(
+            outer,
+            label=_label(value, outer.label, has_time=bool(span)),
+            lead=leads[0] if len(leads) == 1 else outer.lead,
+            comment=(node / "text").text,
         )
-        if low is not None and high is not None and low <= high:
-            self.marks.append(replace(mark, time_s=low, end_s=high))
-        elif point is not None:
-            self.marks.append(replace(mark, time_s=point))
-        elif (edge := low if high is None else high if low is None else None) is not None:
-            self.marks.append(
-                replace(mark, label=f"{mark.label} {'onset' if high is None else 'end'}", time_s=edge)
-            )
+
+        # A number that belongs to one beat or one moment is no measurement of the record.
+        is_about_one_moment = is_in_beat or bool(span)
+        if code.startswith("INTERPRETATION") and value.text:
+            statements.append(value.text)
+        elif not is_about_one_moment:
+            self.measurements += _measurements(node, annotation.lead)
+        elif span and annotation.label:
+            self._add_at(span, annotation)
+        for inner in linked_children(node, "annotation"):
+            self._read_tree(inner, annotation, statements, is_in_beat=is_about_one_moment or code == "BEAT")
+
+    def _add_at(self, span: Node, annotation: Annotation) -> None:
+        """Add the annotation as a span, a point, an onset or an end, by which times it has."""
+        start_s = self._clock.seconds(span / "low")
+        end_s = self._clock.seconds(span / "high")
+        point_s = self._clock.seconds((span / "center") or span)
+        if start_s is not None and end_s is not None and start_s <= end_s:
+            self.annotations.append(replace(annotation, time_s=start_s, end_s=end_s))
+        elif point_s is not None:
+            self.annotations.append(replace(annotation, time_s=point_s))
+        elif start_s is not None and end_s is None:
+            self.annotations.append(replace(annotation, label=f"{annotation.label} onset", time_s=start_s))
+        elif start_s is None and end_s is not None:
+            self.annotations.append(replace(annotation, label=f"{annotation.label} end", time_s=end_s))
+
+
+def _label(value: Node, outer_label: str, *, has_time: bool) -> str:
+    """Return the label that an annotation's `value` gives, or else that of the annotation around it."""
+    code = (value.attribute("code") or "").removeprefix(codes.PREFIX)
+    if code == "WAVC_PEAK":
+        return f"{outer_label} peak".strip()
+    if code in codes.ANNOTATION_LABELS:
+        return codes.ANNOTATION_LABELS[code]
+    if code:
+        return value.attribute("displayName") or code.replace("_", " ").capitalize()
+    if value.text and has_time:
+        return value.text
+    return outer_label
+
+
+def _measurements(node: Node, lead: str | None) -> list[Measurement]:
+    """Return the measurement in an `annotation` element, if it holds a usable one."""
+    value = node / "value"
+    if standard_label := _MEASUREMENT_LABELS.get(code_of(node).upper()):
+        duration_s = quantity(value, SECONDS)
+        text = value.attribute("value") if duration_s is None else str(round(1000 * duration_s, 6))
+        return [replace(measurement, lead=lead) for measurement in common.stated([(standard_label, text)])]
+    amount = number(value.attribute("value"))
+    if amount is None:
+        return []
+    label = (node / "code").attribute("displayName") or code_of(node)
+    return [Measurement(label, amount, value.attribute("unit") or "", lead)]

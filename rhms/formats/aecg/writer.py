@@ -2,7 +2,6 @@
 
 import re
 import uuid
-from collections.abc import Iterable
 from datetime import datetime
 from itertools import groupby
 from typing import BinaryIO
@@ -10,263 +9,166 @@ from typing import BinaryIO
 from lxml import etree
 
 from rhms.formats.aecg import codes
+from rhms.formats.aecg.annotations_writer import write_annotations, write_measurements, write_report
+from rhms.formats.aecg.elements import (
+    add_act_code,
+    add_effective_time,
+    add_lead_code,
+    add_mdc_code,
+    add_path,
+    new_root,
+)
 from rhms.formats.base import FormatError
 from rhms.formats.quantise import Quantiser
-from rhms.formats.scp.codes import LEADS
 from rhms.formats.values import compact, spell
-from rhms.formats.xml_text import MAX_BYTES, Element
-from rhms.record import Annotation, Measurement, MedianBeat, Record, Report, Signal, Stretch
+from rhms.formats.xml_text import MAX_BYTES, MAX_GIB, Element
+from rhms.record import Annotation, Bandwidth, Device, MedianBeat, Patient, Record, Signal, Stretch
 
-_HL7, _XSI = "urn:hl7-org:v3", "http://www.w3.org/2001/XMLSchema-instance"
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE | re.ASCII)
-_UCUM = {"°": "deg", "/min": "bpm", "µV": "uV", "µV/s": "uV/s"}
-_MEASUREMENT_CODES = {label: code for code, label in codes.MEASUREMENTS.items()}
-_LABEL_CODES = {label: code for code, label in codes.LABELS.items()}
-
-
-def _add(
-    parent: Element, path: str, text: str | None = None, /, kind: str | None = None, **attributes: str | None
-) -> Element:
-    """New elements along `path`. The text, the type and the attributes are the last one's."""
-    for name in path.split("/"):
-        parent = etree.SubElement(parent, f"{{{_HL7}}}{name}")
-    parent.text = text and _NOT_XML.sub(" ", text)
-    for key, value in {f"{{{_XSI}}}type": kind, **attributes}.items():
-        if value:
-            parent.set(key, _NOT_XML.sub(" ", value))
-    return parent
-
-
-def _mdc(parent: Element, code: str, name: str = "code", **attributes: str | None) -> None:
-    _add(parent, name, code=codes.PREFIX + code, codeSystem=codes.MDC, **attributes)
-
-
-def _lead_code(parent: Element, lead: str) -> None:
-    if LEADS.code(lead) and lead.isalnum():
-        _mdc(parent, f"LEAD_{lead.upper()}")
-    else:
-        _mdc(parent, "LEAD_CONFIG", displayName=lead)
-
-
-def _when(parent: Element, start: datetime | None, end: datetime | None) -> None:
-    time = _add(parent, "effectiveTime", nullFlavor=None if start else "UNK")
-    for name, value in (("low", start), ("high", end)):
-        if value:
-            _add(time, name, value=compact(value))
+_ESTIMATED_BYTES_PER_SAMPLE = 3
+_MAX_INCREMENT_CHARACTERS = 19
 
 
 def write(record: Record, out: BinaryIO) -> None:
     signal = record.signal
-    if 3 * signal.sample_count * len(signal.stored) > MAX_BYTES:
-        raise FormatError(f"as aECG it would be larger than the {MAX_BYTES >> 30} GiB that RHMS reads")
-    root = etree.Element(f"{{{_HL7}}}AnnotatedECG", nsmap={None: _HL7, "xsi": _XSI})
-    study = record.circumstances.study_id or ""
-    _add(root, "id", root=study if _UUID.fullmatch(study) else str(uuid.uuid4()))
-    _add(root, "code", code="93000", codeSystem="2.16.840.1.113883.6.12")
-    if record.circumstances.comments:
-        _add(root, "text", "\n".join(record.circumstances.comments))
-    _when(root, record.acquired, record.clock_time(signal.end_s))
-    _write_subject(_add(root, "componentOf/timepointEvent/componentOf/subjectAssignment"), record)
+    if _ESTIMATED_BYTES_PER_SAMPLE * signal.sample_count * len(signal.stored) > MAX_BYTES:
+        raise FormatError(f"as aECG it would be larger than the {MAX_GIB} GiB that RHMS reads")
+    circumstances = record.circumstances
+    study_id = circumstances.study_id or ""
+    end_time = record.clock_time(signal.end_s)
 
-    series = _add(root, "component/series")
-    _add(series, "code", code="RHYTHM", codeSystem=codes.HL7_ACTS)
-    _when(series, record.acquired, record.clock_time(signal.end_s))
-    _write_device(series, record)
+    root = new_root()
+    add_path(root, "id", root=study_id if _UUID.fullmatch(study_id) else str(uuid.uuid4()))
+    add_path(root, "code", code=codes.CPT_ELECTROCARDIOGRAM, codeSystem=codes.CPT_SYSTEM)
+    if circumstances.comments:
+        add_path(root, "text", "\n".join(circumstances.comments))
+    add_effective_time(root, record.acquired, end_time)
+    assignment = add_path(root, "componentOf/timepointEvent/componentOf/subjectAssignment")
+    _write_patient(add_path(assignment, "subject/trialSubject"), record.patient)
+    _write_site(add_path(assignment, "componentOf/clinicalTrial"), circumstances.site)
+
+    series = add_path(root, "component/series")
+    add_act_code(series, "RHYTHM")
+    add_effective_time(series, record.acquired, end_time)
+    _write_device(add_path(series, "author/seriesAuthor"), record.device)
+    _write_filters(series, record.bandwidth)
     _write_signal(series, signal, record.acquired)
-    _write_measurements(series, record.measurements)
-    for author in dict.fromkeys(mark.author for mark in record.annotations):
-        _write_marks(
-            _annotation_set(series, author), (mark for mark in record.annotations if mark.author == author)
-        )
+    write_measurements(series, record.measurements)
+    write_annotations(series, record.annotations)
     for report in record.reports:
-        _write_report(series, report)
+        write_report(series, report)
     if record.median_beat:
-        _write_median_beat(_add(series, "derivation/derivedSeries"), record.median_beat, record.acquired)
+        _write_median_beat(add_path(series, "derivation/derivedSeries"), record.median_beat, record.acquired)
     etree.ElementTree(root).write(out, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 
 
-def _write_subject(assignment: Element, record: Record) -> None:
-    patient, subject = record.patient, _add(assignment, "subject/trialSubject")
-    _add(subject, "id", extension=patient.id, nullFlavor=None if patient.id else "UNK")
-    person = _add(subject, "subjectDemographicPerson")
+def _write_patient(subject: Element, patient: Patient) -> None:
+    add_path(subject, "id", extension=patient.id, nullFlavor=None if patient.id else "UNK")
+    person = add_path(subject, "subjectDemographicPerson")
     if patient.given_name and patient.family_name:
-        name = _add(person, "name")
-        _add(name, "given", patient.given_name)
-        _add(name, "family", " ".join(filter(None, (patient.family_name, patient.second_family_name))))
+        family_names = filter(None, (patient.family_name, patient.second_family_name))
+        name = add_path(person, "name")
+        add_path(name, "given", patient.given_name)
+        add_path(name, "family", " ".join(family_names))
     elif patient.name:
-        _add(person, "name", patient.name)
+        add_path(person, "name", patient.name)
     if patient.sex:
-        _add(
-            person,
-            "administrativeGenderCode",
-            code=patient.sex[0].upper(),
-            codeSystem="2.16.840.1.113883.5.1",
-        )
+        initial = patient.sex[0].upper()
+        add_path(person, "administrativeGenderCode", code=initial, codeSystem=codes.HL7_GENDER_SYSTEM)
     if patient.birth_date:
-        _add(person, "birthTime", value=f"{patient.birth_date:%Y%m%d}")
-    trial = _add(assignment, "componentOf/clinicalTrial")
-    _add(trial, "id", nullFlavor="NA")
-    if record.circumstances.site:
-        site = _add(trial, "location/trialSite")
-        _add(site, "id", nullFlavor="NA")
-        _add(site, "location/name", record.circumstances.site)
+        add_path(person, "birthTime", value=f"{patient.birth_date:%Y%m%d}")
 
 
-def _write_device(series: Element, record: Record) -> None:
-    device, author = record.device, _add(series, "author/seriesAuthor")
-    element = _add(author, "manufacturedSeriesDevice")
+def _write_site(trial: Element, site: str | None) -> None:
+    """Write the site. aECG keeps it in a clinical trial, whose ID is "not applicable" here."""
+    add_path(trial, "id", nullFlavor="NA")
+    if site:
+        trial_site = add_path(trial, "location/trialSite")
+        add_path(trial_site, "id", nullFlavor="NA")
+        add_path(trial_site, "location/name", site)
+
+
+def _write_device(author: Element, device: Device) -> None:
+    element = add_path(author, "manufacturedSeriesDevice")
     if device.serial_number:
-        _add(element, "id", extension=device.serial_number)
-    for parent, path, text in (
-        (element, "manufacturerModelName", device.model),
-        (element, "softwareName", device.software),
-        (author, "manufacturerOrganization/name", device.manufacturer),
-    ):
-        if text:
-            _add(parent, path, text)
-    for code, hz in (
-        (codes.LOW_PASS, record.bandwidth.low_pass_hz),
-        (codes.HIGH_PASS, record.bandwidth.high_pass_hz),
-    ):
-        if hz:
-            _mdc(variable := _add(series, "controlVariable/controlVariable"), code)
-            _mdc(cutoff := _add(variable, "component/controlVariable"), codes.CUTOFF)
-            _add(cutoff, "value", kind="PQ", value=spell(hz), unit="Hz")
+        add_path(element, "id", extension=device.serial_number)
+    if device.model:
+        add_path(element, "manufacturerModelName", device.model)
+    if device.software:
+        add_path(element, "softwareName", device.software)
+    if device.manufacturer:
+        add_path(author, "manufacturerOrganization/name", device.manufacturer)
 
 
-def _write_signal(series: Element, signal: Signal, origin: datetime | None) -> None:
-    """A sequence set for each stretch, with the leads that are valid throughout it."""
+def _write_filters(series: Element, bandwidth: Bandwidth) -> None:
+    cutoffs_hz = {
+        codes.LOW_PASS_FILTER: bandwidth.low_pass_hz,
+        codes.HIGH_PASS_FILTER: bandwidth.high_pass_hz,
+    }
+    for filter_code, cutoff_hz in cutoffs_hz.items():
+        if cutoff_hz:
+            variable = add_path(series, "controlVariable/controlVariable")
+            add_mdc_code(variable, filter_code)
+            setting = add_path(variable, "component/controlVariable")
+            add_mdc_code(setting, codes.CUTOFF_FREQUENCY)
+            add_path(setting, "value", xsi_type="PQ", value=spell(cutoff_hz), unit="Hz")
+
+
+def _write_signal(series: Element, signal: Signal, acquired: datetime | None) -> None:
+    """Write a sequence set for each stretch, with the leads that are valid throughout it."""
     quantiser = Quantiser.fit(signal)
-    groups: list[tuple[Stretch, list[str]]] = []
+    stretches_and_leads: list[tuple[Stretch, list[str]]] = []
     # Only neighbours share a set, so that the leads keep their order.
-    for stretches, alike in groupby(signal.stored, lambda lead: list(quantiser.valid_stretches(lead))):
-        leads = list(alike)
-        groups += ((stretch, leads) for stretch in stretches)
-    if not groups:
+    for stretches, neighbours in groupby(
+        signal.stored, key=lambda lead: list(quantiser.valid_stretches(lead))
+    ):
+        leads = list(neighbours)
+        stretches_and_leads += [(stretch, leads) for stretch in stretches]
+    if not stretches_and_leads:
         raise FormatError("it has no valid sample, and aECG leaves invalid ones out")
-    for stretch, leads in groups:
-        group = _add(series, "component/sequenceSet")
-        times, is_absolute = _add(group, "component/sequence"), origin is not None and stretch.start_s == 0
-        _add(
-            times, "code", code="TIME_ABSOLUTE" if is_absolute else "TIME_RELATIVE", codeSystem=codes.HL7_ACTS
-        )
-        steps = _add(times, "value", kind="GLIST_TS" if is_absolute else "GLIST_PQ")
-        if origin and is_absolute:
-            _add(steps, "head", value=compact(origin))
-        else:
-            _add(steps, "head", value=spell(stretch.start_s), unit="s")
-        _add(steps, "increment", value=f"{1 / signal.rate_hz:.18f}".rstrip("0")[:19].rstrip("0"), unit="s")
+    for stretch, leads in stretches_and_leads:
+        sequence_set = add_path(series, "component/sequenceSet")
+        _write_times(add_path(sequence_set, "component/sequence"), stretch.start_s, signal.rate_hz, acquired)
         for lead in leads:
-            _lead_code(sequence := _add(group, "component/sequence"), lead)
-            value = _add(sequence, "value", kind="SLIST_PQ")
-            _add(value, "origin", value="0", unit="uV")
-            _add(value, "scale", value=spell(quantiser.step_nv / 1000), unit="uV")
-            chunks = quantiser.counts(lead, stretch.start, stretch.stop)
-            _add(value, "digits").text = " ".join(
-                str(counts.tolist())[1:-1].replace(",", "") for counts in chunks
-            )
+            _write_samples(add_path(sequence_set, "component/sequence"), quantiser, lead, stretch)
 
 
-def _annotation_set(series: Element, author: str | None, report: Report | None = None) -> Element:
-    group = _add(series, "subjectOf/annotationSet")
-    if report:
-        _add(
-            group,
-            "code",
-            code=report.status.upper() if report.covers_all else "UNCONFIRMED",
-            codeSystem=codes.OURS,
-        )
-        if report.time:
-            _add(group, "activityTime", value=compact(report.time))
-    if author:
-        path = (
-            "assignedDevice/manufacturerModelName"
-            if report and not report.is_signed
-            else "assignedPerson/name"
-        )
-        _add(group, f"author/assignedEntity/assignedAuthorType/{path}", author)
-    return group
+def _write_times(sequence: Element, start_s: float, rate_hz: float, acquired: datetime | None) -> None:
+    if acquired is not None and start_s == 0:
+        add_act_code(sequence, "TIME_ABSOLUTE")
+        value = add_path(sequence, "value", xsi_type="GLIST_TS")
+        add_path(value, "head", value=compact(acquired))
+    else:
+        add_act_code(sequence, "TIME_RELATIVE")
+        value = add_path(sequence, "value", xsi_type="GLIST_PQ")
+        add_path(value, "head", value=spell(start_s), unit="s")
+    increment_text = f"{1 / rate_hz:.18f}"[:_MAX_INCREMENT_CHARACTERS].rstrip("0")
+    add_path(value, "increment", value=increment_text, unit="s")
 
 
-def _region(annotation: Element, lead: str | None) -> Element:
-    region = _add(annotation, "support/supportingROI", classCode="ROIBND")
-    _add(region, "code", code="ROIPS", codeSystem=codes.HL7_ACTS)
-    if lead:
-        _lead_code(_add(region, "component/boundary"), lead)
-    return region
-
-
-def _write_marks(group: Element, marks: Iterable[Annotation]) -> None:
-    for mark in marks:
-        wave, _, edge = mark.label.rpartition(" ")
-        is_edge = mark.end_s is None and edge in ("onset", "end") and wave in _LABEL_CODES
-        code, annotation = (
-            _LABEL_CODES.get(wave if is_edge else mark.label),
-            _add(group, "component/annotation"),
-        )
-        if code:
-            _mdc(annotation, code.partition("_")[0])
-        else:
-            _add(annotation, "code", code="LABEL", codeSystem=codes.OURS)
-        if mark.comment:
-            _add(annotation, "text", mark.comment)
-        if code:
-            _mdc(annotation, code, "value", kind="CE")
-        else:
-            _add(annotation, "value", mark.label, kind="ST")
-        boundary = _add(_region(annotation, mark.lead), "component/boundary")
-        _add(boundary, "code", code="TIME_RELATIVE", codeSystem=codes.HL7_ACTS)
-        if mark.end_s is None and not is_edge:
-            _add(boundary, "value", kind="PQ", value=spell(1000 * mark.time_s), unit="ms")
-            continue
-        span = _add(boundary, "value", kind="IVL_PQ")
-        for name, time_s in (
-            ("high" if is_edge and edge == "end" else "low", mark.time_s),
-            ("high", mark.end_s),
-        ):
-            if time_s is not None:
-                _add(span, name, value=spell(1000 * time_s), unit="ms")
-
-
-def _write_measurements(series: Element, measurements: Iterable[Measurement]) -> None:
-    group = None
-    for m in measurements:
-        group = _annotation_set(series, None) if group is None else group
-        annotation = _add(group, "component/annotation")
-        if m.label in _MEASUREMENT_CODES:
-            _mdc(annotation, _MEASUREMENT_CODES[m.label])
-        else:
-            _add(annotation, "code", code="MEASUREMENT", codeSystem=codes.OURS, displayName=m.label)
-        _add(
-            annotation,
-            "value",
-            kind="PQ",
-            value=spell(m.value),
-            unit="".join(_UCUM.get(m.unit, m.unit).split()),
-        )
-        if m.lead:
-            _region(annotation, m.lead)
-
-
-def _write_report(series: Element, report: Report) -> None:
-    _mdc(
-        whole := _add(_annotation_set(series, report.author, report), "component/annotation"),
-        "INTERPRETATION",
-    )
-    for line in filter(str.strip, report.text.splitlines()):
-        _mdc(statement := _add(whole, "component/annotation"), "INTERPRETATION_STATEMENT")
-        _add(statement, "value", line, kind="ST")
+def _write_samples(sequence: Element, quantiser: Quantiser, lead: str, stretch: Stretch) -> None:
+    add_lead_code(sequence, lead)
+    value = add_path(sequence, "value", xsi_type="SLIST_PQ")
+    add_path(value, "origin", value="0", unit="uV")
+    add_path(value, "scale", value=spell(quantiser.step_nv / 1000), unit="uV")
+    # Printing a whole list at once is quicker than printing each number.
+    printed_lists = (str(counts.tolist()) for counts in quantiser.counts(lead, stretch.start, stretch.stop))
+    add_path(value, "digits").text = " ".join(text.strip("[]").replace(",", "") for text in printed_lists)
 
 
 def _write_median_beat(series: Element, beat: MedianBeat, acquired: datetime | None) -> None:
-    _add(series, "code", code="REPRESENTATIVE_BEAT", codeSystem=codes.HL7_ACTS)
-    _when(series, acquired, None)
+    add_act_code(series, "REPRESENTATIVE_BEAT")
+    add_effective_time(series, acquired, None)
     _write_signal(series, beat.signal, None)
-    edges = beat.boundaries
-    named = {"P onset": edges.p_onset_ms, "P end": edges.p_end_ms, "QRS onset": edges.qrs_onset_ms}
-    named |= {"QRS end": edges.qrs_end_ms, "T end": edges.t_end_ms}
-    if marks := [
-        Annotation(label, time_ms / 1000) for label, time_ms in named.items() if time_ms is not None
-    ]:
-        _write_marks(_annotation_set(series, None), marks)
+    boundaries = beat.boundaries
+    times_ms = {
+        "P onset": boundaries.p_onset_ms,
+        "P end": boundaries.p_end_ms,
+        "QRS onset": boundaries.qrs_onset_ms,
+        "QRS end": boundaries.qrs_end_ms,
+        "T end": boundaries.t_end_ms,
+    }
+    annotations = [
+        Annotation(label, time_ms / 1000) for label, time_ms in times_ms.items() if time_ms is not None
+    ]
+    write_annotations(series, annotations)

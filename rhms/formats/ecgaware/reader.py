@@ -1,4 +1,4 @@
-"""Puts a record together from an ecgAware study. Its `Record`s become blocks on one time axis."""
+"""Puts a record together from an ecgAware study. Its `Record` elements become blocks on one time axis."""
 
 from dataclasses import replace
 
@@ -6,14 +6,15 @@ from lxml import etree
 
 from rhms.formats import timeline
 from rhms.formats.ecgaware import contents, patient, reports
-from rhms.formats.ecgaware.session import SENDERS_ALARM, is_raised
+from rhms.formats.ecgaware.session import SENDER_ALARM_CAUSE, is_alarm_raised
 from rhms.formats.ecgaware.study import EcgAwareStudy
 from rhms.formats.ecgaware.waveform import WaveformReader
 from rhms.formats.source import Source
 from rhms.formats.xml_node import Node
-from rhms.record import Alarm, Circumstances, Position, Record
+from rhms.record import Alarm, Circumstances, Patient, Position, Record, Report
 
 NAME = "ecgaware"
+"""A record that is read here has this as its `format`."""
 
 _KNOWN_ELEMENTS = frozenset(
     """ecgstudy patientdata demographics name sex dob address phone fax email epr height weight hypertension
@@ -29,63 +30,96 @@ _KNOWN_ELEMENTS = frozenset(
 
 def read(source: Source) -> Record:
     study = EcgAwareStudy.open(source)
-    root, values, sessions = study.root, study.values, study.sessions
-    first, last = sessions[0], sessions[-1]
-    waveforms = WaveformReader(source.path.parent, values.warnings)
+    sessions = study.sessions
+    first_session = sessions[0]
+    warnings = study.values.warnings
+    waveforms = WaveformReader(source.path.parent, warnings)
     records = contents.read(study, waveforms)
-    marks = (mark for each in records for mark, _ in each.annotations)
+    pieces = (piece for record in records for piece in record.pieces)
+    annotations = (annotation for record in records for annotation, _ in record.annotations)
 
-    positions = [position for session in sessions for position in session.positions()]
-    place = values.place(root.attribute("studyLocation"), "studyLocation")
-    if place and place not in [(position.latitude, position.longitude) for position in positions]:
-        positions.append(Position(values.time(root.attribute("studyTimeStamp"), "studyTimeStamp"), *place))
-    alarms = [alarm for session in sessions for alarm in session.alarms()]
-    if is_raised(root.attribute("alarm"), values) and not alarms:
-        alarms.append(Alarm(SENDERS_ALARM))
-    drugs = dict.fromkeys(drug for session in sessions for drug in session.protocol.texts("Medication"))
+    positions = _positions(study)
+    alarms = _alarms(study)
     if len({session.device() for session in sessions}) > 1:
-        values.warnings.append("The study's records come from different devices; the first is the one named.")
-    history = [report for s in sessions for report in reports.read(s.record, values, covers_all=s is last)]
-    record = Record(
+        warnings.append("The study's records come from different devices; the first is the one named.")
+    report_history = _report_history(study)
+    return Record(
         format=NAME,
-        signal=timeline.assemble((piece for each in records for piece in each.pieces), values.warnings),
-        acquired=first.time,
-        patient=replace(patient.read(root / "PatientData", values), medication=tuple(drugs)),
-        device=first.device(),
-        bandwidth=first.bandwidth(),
+        signal=timeline.assemble(pieces, warnings),
+        acquired=first_session.time,
+        patient=_patient(study),
+        device=first_session.device(),
+        bandwidth=first_session.bandwidth(),
         circumstances=_circumstances(study),
         vitals=tuple(vital for session in sessions for vital in session.vitals()),
         positions=tuple(positions),
         activities=tuple(activity for session in sessions for activity in session.activities()),
         alarms=tuple(alarms),
-        annotations=tuple(sorted(marks, key=lambda mark: mark.time_s)),
-        measurements=tuple(measurement for each in records for measurement in each.measurements),
-        reports=tuple(history),
-        linked_files=waveforms.linked.names,
-        states_its_length=waveforms.states_lengths,
+        annotations=tuple(sorted(annotations, key=lambda annotation: annotation.time_s)),
+        measurements=tuple(measurement for record in records for measurement in record.measurements),
+        reports=tuple(report_history),
+        linked_files=waveforms.linked_files.names,
+        states_its_length=waveforms.all_lengths_are_stated,
         unread_parts=_unknown_elements(study),
+        warnings=tuple(warnings),  # This comes last, since reading the others adds to it.
     )
-    return replace(record, warnings=tuple(values.warnings))
+
+
+def _patient(study: EcgAwareStudy) -> Patient:
+    drugs = (drug for session in study.sessions for drug in session.protocol.texts("Medication"))
+    without_medication = patient.read(study.root / "PatientData", study.values)
+    return replace(without_medication, medication=tuple(dict.fromkeys(drugs)))
+
+
+def _positions(study: EcgAwareStudy) -> list[Position]:
+    """Return the position of each record, and that of the study if it is another."""
+    positions = [position for session in study.sessions for position in session.positions()]
+    record_coordinates = [(position.latitude, position.longitude) for position in positions]
+    coordinates = study.values.coordinates(study.root.attribute("studyLocation"), "studyLocation")
+    if coordinates and coordinates not in record_coordinates:
+        time = study.values.time(study.root.attribute("studyTimeStamp"), "studyTimeStamp")
+        positions.append(Position(time, *coordinates))
+    return positions
+
+
+def _alarms(study: EcgAwareStudy) -> list[Alarm]:
+    """Return the alarms of the records, or else the study's own."""
+    alarms = [alarm for session in study.sessions for alarm in session.alarms()]
+    if is_alarm_raised(study.root.attribute("alarm"), study.values) and not alarms:
+        alarms.append(Alarm(SENDER_ALARM_CAUSE))
+    return alarms
+
+
+def _report_history(study: EcgAwareStudy) -> list[Report]:
+    """Return all reports. Only those in the latest record cover the whole study."""
+    history = []
+    for session in study.sessions:
+        is_latest = session is study.sessions[-1]
+        history += reports.read(session.record, study.values, covers_all=is_latest)
+    return history
 
 
 def _circumstances(study: EcgAwareStudy) -> Circumstances:
-    root, first = study.root, study.sessions[0]
-
-    def sign(name: str) -> bool | None:
-        seen = {study.values.truth((session.protocol / name).text, name) for session in study.sessions}
-        return True if True in seen else False if False in seen else None
-
+    root = study.root
     sites = dict.fromkeys(site for session in study.sessions for site in session.node.texts("SiteID"))
     return Circumstances(
         study_id=root.attribute("studyID"),
-        record_id=first.record.attribute("recordID"),
+        record_id=study.sessions[0].record.attribute("recordID"),
         site=", ".join(sites) or None,
         investigator_id=root.attribute("investigatorID"),
         computer_id=root.attribute("computerID"),
         comments=root.texts("Comments"),
-        sweaty=sign("Sweaty"),
-        pale=sign("Pale"),
+        sweaty=_clinical_sign(study, "Sweaty"),
+        pale=_clinical_sign(study, "Pale"),
     )
+
+
+def _clinical_sign(study: EcgAwareStudy, name: str) -> bool | None:
+    """Return whether any record notes the sign, or None if no record says either way."""
+    answers = [study.values.boolean((session.protocol / name).text, name) for session in study.sessions]
+    if all(answer is None for answer in answers):
+        return None
+    return any(answers)
 
 
 def _unknown_elements(study: EcgAwareStudy) -> tuple[str, ...]:

@@ -1,41 +1,51 @@
-"""`Report`."""
+"""Reads and writes the element `Report`."""
 
 import math
 
 from rhms.formats.ecgaware import measurements
 from rhms.formats.values import DEGREES, PER_MINUTE, Values, number, spell
-from rhms.formats.xml_node import Node, add
+from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
 from rhms.record import Report, ReportStatus
 from rhms.record.times import instant, iso
 
+_STATUSES = {status.value: status for status in ReportStatus}
+_MAX_HEART_RATE_BPM = 1000
+_MAX_AXIS_DEG = 360
+
 
 def read(record: Node, values: Values, covers_all: bool) -> list[Report]:
-    """Oldest first: by time, except that one of ours follows all before it, whatever their clocks."""
+    """Return a record's reports, oldest first.
+
+    They go by their times, except that one with our attribute `follows` comes after all that stand
+    before it in the document, whatever their writers' clocks said.
+    """
     history: list[Report] = []
-    others: list[Report] = []
+    unordered_reports: list[Report] = []
     for node in record.children("Report"):
+        report = _read_report(node, values, covers_all)
         if node.attribute("follows") is None:
-            others.append(_read(node, values, covers_all))
+            unordered_reports.append(report)
         else:
-            history += [*_by_time(others), _read(node, values, covers_all)]
-            others = []
-    return history + _by_time(others)
+            history += [*_sorted_by_time(unordered_reports), report]
+            unordered_reports = []
+    return history + _sorted_by_time(unordered_reports)
 
 
-def _by_time(reports: list[Report]) -> list[Report]:
+def _sorted_by_time(reports: list[Report]) -> list[Report]:
     return sorted(reports, key=lambda report: instant(report.time) if report.time else -math.inf)
 
 
-def _read(node: Node, values: Values, covers_all: bool) -> Report:
-    stated = (node.attribute("status") or "").lower()
+def _read_report(node: Node, values: Values, covers_all: bool) -> Report:
+    status_text = node.attribute("status") or ""
+    diagnosis = "\n".join(node.texts("Diagnosis"))
     return Report(
-        text="\n".join(node.texts("Diagnosis")) or node.text or "",
+        text=diagnosis or node.text or "",
         author=node.attribute("author"),
         time=values.time(node.attribute("timestamp"), "A report's timestamp"),
-        status=next((status for status in ReportStatus if status == stated), ReportStatus.UNCONFIRMED),
-        heart_rate_bpm=values.quantity(node / "HeartRate", PER_MINUTE, "bpm", 1000),
-        axis_deg=values.quantity(node / "ElectricalAxis", DEGREES, "deg", 360),
+        status=_STATUSES.get(status_text.lower(), ReportStatus.UNCONFIRMED),
+        heart_rate_bpm=values.quantity(node / "HeartRate", PER_MINUTE, "bpm", _MAX_HEART_RATE_BPM),
+        axis_deg=values.quantity(node / "ElectricalAxis", DEGREES, "deg", _MAX_AXIS_DEG),
         measurements=tuple(measurements.read(node.children("Measurement"), None, values)),
         covers_all=covers_all,
         covered_s=number(node.attribute("covered")),
@@ -43,17 +53,22 @@ def _read(node: Node, values: Values, covers_all: bool) -> Report:
 
 
 def write(record: Element, report: Report) -> Element:
-    """A statement that no person answers for has no status."""
-    is_persons = report.status in (ReportStatus.PRELIMINARY, ReportStatus.CONFIRMED)
-    status = report.status.value if is_persons and report.covers_all else None
-    earlier = len(list(Node(record).children("Report")))
-    stamps = {"timestamp": iso(report.time), "status": status, "follows": str(earlier) if earlier else None}
-    stamps["covered"] = None if report.covered_s is None else spell(report.covered_s)
-    element = add(record, "Report", author=report.author or "", **stamps)
+    """Add a report. It gets a status only if a person answers for it and it covers the whole record."""
+    is_by_person = report.status in (ReportStatus.PRELIMINARY, ReportStatus.CONFIRMED)
+    earlier_count = len(list(Node(record).children("Report")))
+    element = add_child(
+        record,
+        "Report",
+        author=report.author or "",
+        timestamp=iso(report.time),
+        status=report.status.value if is_by_person and report.covers_all else None,
+        follows=str(earlier_count) if earlier_count else None,
+        covered=None if report.covered_s is None else spell(report.covered_s),
+    )
     if report.heart_rate_bpm is not None:
-        add(element, "HeartRate", spell(report.heart_rate_bpm), unit="bpm")
+        add_child(element, "HeartRate", spell(report.heart_rate_bpm), unit="bpm")
     if report.axis_deg is not None:
-        add(element, "ElectricalAxis", spell(report.axis_deg), unit="deg")
-    add(element, "Diagnosis", report.text)
+        add_child(element, "ElectricalAxis", spell(report.axis_deg), unit="deg")
+    add_child(element, "Diagnosis", report.text)
     measurements.write(element, report.measurements)
     return element

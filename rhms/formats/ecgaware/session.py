@@ -1,23 +1,31 @@
-"""`RecordingDevice` and `RecordingSession`."""
+"""Reads and writes the elements `RecordingDevice` and `RecordingSession`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from rhms.formats.values import HERTZ, MMHG, Values, spell
-from rhms.formats.xml_node import Node, add
+from rhms.formats.values import (
+    HERTZ,
+    MAX_PRESSURE_MMHG,
+    MAX_QUOTED_CHARACTERS,
+    MMHG,
+    Values,
+    parse_boolean,
+    spell,
+)
+from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
 from rhms.record import Activity, Alarm, Bandwidth, Device, Position, Record, Vital, VitalKind
 from rhms.record.times import iso
 
-SENDERS_ALARM = "Alarm raised by the sender"
+SENDER_ALARM_CAUSE = "Alarm raised by the sender"
 
-_PRESSURES = {"DiastolicBP": VitalKind.DIASTOLIC, "SystolicBP": VitalKind.SYSTOLIC}
+_PRESSURE_KINDS = {"DiastolicBP": VitalKind.DIASTOLIC, "SystolicBP": VitalKind.SYSTOLIC}
 
 
 @dataclass(frozen=True)
 class RecordingSession:
-    """One `Record` element of a study."""
+    """Reads the device and the circumstances of one `Record` element of a study."""
 
     record: Node
     time: datetime | None
@@ -42,84 +50,104 @@ class RecordingSession:
 
     def bandwidth(self) -> Bandwidth:
         node = self.record / "RecordingDevice"
-        corners = (
-            self.values.quantity(node / name, HERTZ, "Hz") for name in ("BaselineFilter", "LowpassFilter")
+        return Bandwidth(
+            high_pass_hz=self.values.quantity(node / "BaselineFilter", HERTZ, "Hz"),
+            low_pass_hz=self.values.quantity(node / "LowpassFilter", HERTZ, "Hz"),
+            other_filters=node.texts("OtherFilter"),
         )
-        return Bandwidth(next(corners), next(corners), node.texts("OtherFilter"))
 
     def vitals(self) -> Iterator[Vital]:
-        for name, kind in _PRESSURES.items():
+        for name, kind in _PRESSURE_KINDS.items():
             for node in self.protocol.children(name):
-                if value := self.values.quantity(node, MMHG, "mmHg", 400):
-                    yield Vital(kind, self._stamp(node), round(value, 1))
+                if pressure_mmhg := self.values.quantity(node, MMHG, "mmHg", MAX_PRESSURE_MMHG):
+                    yield Vital(kind, self._timestamp(node), round(pressure_mmhg, 1))
 
     def positions(self) -> Iterator[Position]:
-        if place := self.values.place((self.node / "AcquisitionLocation").text, "AcquisitionLocation"):
-            yield Position(self.time, *place)
+        text = (self.node / "AcquisitionLocation").text
+        if coordinates := self.values.coordinates(text, "AcquisitionLocation"):
+            yield Position(self.time, *coordinates)
 
     def activities(self) -> Iterator[Activity]:
-        return (Activity(text, self._stamp(n)) for n in self.node.children("Activity") if (text := n.text))
+        for node in self.node.children("Activity"):
+            if description := node.text:
+                yield Activity(description, self._timestamp(node))
 
     def alarms(self) -> Iterator[Alarm]:
-        for alarm in self.node.children("Alarm"):
-            if is_raised((alarm / "Value").text or alarm.text, self.values):
-                times = [self.values.time(text, "An alarm's TimeStamp") for text in alarm.texts("TimeStamp")]
-                yield from (Alarm(SENDERS_ALARM, time) for time in times or [None])
+        """Yield an alarm for each time that one was raised, or one with no time if none is given."""
+        for node in self.node.children("Alarm"):
+            if not is_alarm_raised((node / "Value").text or node.text, self.values):
+                continue
+            timestamps = node.texts("TimeStamp")
+            if not timestamps:
+                yield Alarm(SENDER_ALARM_CAUSE)
+            for timestamp in timestamps:
+                yield Alarm(SENDER_ALARM_CAUSE, self.values.time(timestamp, "An alarm's TimeStamp"))
 
-    def _stamp(self, node: Node) -> datetime | None:
+    def _timestamp(self, node: Node) -> datetime | None:
         return self.values.time(node.attribute("timestamp"), f"The timestamp of {node.name}")
 
 
-def is_raised(flag: str | None, values: Values) -> bool:
-    """A flag that cannot be understood counts as raised: a false alarm costs less than a missed one."""
-    truth = Values([]).truth(flag, "")
-    if flag and truth is None:
+def is_alarm_raised(flag: str | None, values: Values) -> bool:
+    """Read an alarm flag. One that makes no sense is raised: a false alarm costs less than a missed one."""
+    if not flag:
+        return False
+    is_raised = parse_boolean(flag)
+    if is_raised is None:
+        quoted = flag[:MAX_QUOTED_CHARACTERS]
         values.warnings.append(
-            f"The alarm flag is “{flag[:80]}”, which is not true or false; it counts as raised."
+            f"The alarm flag is “{quoted}”, which is not true or false; it counts as raised."
         )
-    return bool(flag) and truth is not False
+        return True
+    return is_raised
 
 
-def location(record: Record) -> str | None:
+def location_text(record: Record) -> str | None:
+    """Return the record's last position as `latitude,longitude`."""
     if not record.positions:
         return None
-    return f"{spell(record.positions[-1].latitude)},{spell(record.positions[-1].longitude)}"
+    position = record.positions[-1]
+    return f"{spell(position.latitude)},{spell(position.longitude)}"
 
 
 def write_device(parent: Element, device: Device, bandwidth: Bandwidth) -> None:
-    element = add(parent, "RecordingDevice", deviceID=device.serial_number or "")
-    for name, text in (("Type", device.kind), ("Manufacturer", device.manufacturer), ("Model", device.model)):
+    element = add_child(parent, "RecordingDevice", deviceID=device.serial_number or "")
+    texts = {"Type": device.kind, "Manufacturer": device.manufacturer, "Model": device.model}
+    for name, text in texts.items():
         if text:
-            add(element, name, text)
-    for name, corner in (
-        ("BaselineFilter", bandwidth.high_pass_hz),
-        ("LowpassFilter", bandwidth.low_pass_hz),
-    ):
-        if corner is not None:
-            add(element, name, spell(corner), unit="Hz")
+            add_child(element, name, text)
+    if bandwidth.high_pass_hz is not None:
+        add_child(element, "BaselineFilter", spell(bandwidth.high_pass_hz), unit="Hz")
+    if bandwidth.low_pass_hz is not None:
+        add_child(element, "LowpassFilter", spell(bandwidth.low_pass_hz), unit="Hz")
     for text in bandwidth.other_filters:
-        add(element, "OtherFilter", text)
+        add_child(element, "OtherFilter", text)
 
 
 def write_session(parent: Element, record: Record) -> None:
-    element = add(parent, "RecordingSession")
-    add(element, "AcquisitionTimeStamp", iso(record.acquired))
-    for name, text in (("AcquisitionLocation", location(record)), ("SiteID", record.circumstances.site)):
-        if text:
-            add(element, name, text)
+    element = add_child(parent, "RecordingSession")
+    add_child(element, "AcquisitionTimeStamp", iso(record.acquired))
+    if location := location_text(record):
+        add_child(element, "AcquisitionLocation", location)
+    if record.circumstances.site:
+        add_child(element, "SiteID", record.circumstances.site)
     for activity in record.activities:
-        add(element, "Activity", activity.description, timestamp=iso(activity.time))
-    alarm = add(element, "Alarm")
-    add(alarm, "Value", str(record.alarm).lower())
-    for time in filter(None, (raised.time for raised in record.alarms)):
-        add(alarm, "TimeStamp", iso(time))
-    protocol = add(element, "ClinicalProtocol")
-    for name, kind in _PRESSURES.items():
+        add_child(element, "Activity", activity.description, timestamp=iso(activity.time))
+    alarm_element = add_child(element, "Alarm")
+    add_child(alarm_element, "Value", str(record.alarm).lower())
+    for alarm in record.alarms:
+        if alarm.time:
+            add_child(alarm_element, "TimeStamp", iso(alarm.time))
+    _write_protocol(add_child(element, "ClinicalProtocol"), record)
+
+
+def _write_protocol(protocol: Element, record: Record) -> None:
+    for name, kind in _PRESSURE_KINDS.items():
         for vital in record.vitals:
             if vital.kind is kind:
-                add(protocol, name, spell(vital.value), timestamp=iso(vital.time) or "", unit="mmHg")
+                add_child(protocol, name, spell(vital.value), timestamp=iso(vital.time) or "", unit="mmHg")
     for drug in record.patient.medication:
-        add(protocol, "Medication", drug)
-    for name, sign in (("Sweaty", record.circumstances.sweaty), ("Pale", record.circumstances.pale)):
-        if sign is not None:
-            add(protocol, name, str(sign).lower())
+        add_child(protocol, "Medication", drug)
+    clinical_signs = {"Sweaty": record.circumstances.sweaty, "Pale": record.circumstances.pale}
+    for name, is_present in clinical_signs.items():
+        if is_present is not None:
+            add_child(protocol, name, str(is_present).lower())

@@ -10,15 +10,17 @@ from rhms.formats.values import Values
 from rhms.formats.xml_node import Node
 from rhms.record.times import seconds_between
 
-ROOT = "ECGStudy"
+ROOT_ELEMENT = "ECGStudy"
 
 
 @dataclass(frozen=True)
 class EcgAwareStudy:
+    """A parsed document about one patient, with a session for each of its `Record` elements."""
+
     document: xml_text.Document
     values: Values
     sessions: list[RecordingSession]
-    """Earliest first; those with no time last."""
+    """The earliest comes first, and those with no time come last."""
 
     @property
     def root(self) -> Node:
@@ -38,10 +40,17 @@ class EcgAwareStudy:
 
         sessions = []
         for record in records:
-            stamp = (record / "RecordingSession" / "AcquisitionTimeStamp").text
-            if stamp is None and len(records) == 1:  # The study's stamp is that of its latest record.
-                stamp = root.attribute("studyTimeStamp")
-            sessions.append(RecordingSession(record, values.time(stamp, "The time of recording"), values))
-        if origin := next((session.time for session in sessions if session.time), None):
-            sessions.sort(key=lambda s: seconds_between(origin, s.time) if s.time else float("inf"))
-        return cls(document, values, sessions)
+            timestamp = (record / "RecordingSession" / "AcquisitionTimeStamp").text
+            if timestamp is None and len(records) == 1:  # The study's timestamp is that of its latest record.
+                timestamp = root.attribute("studyTimeStamp")
+            sessions.append(RecordingSession(record, values.time(timestamp, "The time of recording"), values))
+        return cls(document, values, _sorted_by_time(sessions))
+
+
+def _sorted_by_time(sessions: list[RecordingSession]) -> list[RecordingSession]:
+    origin = next((session.time for session in sessions if session.time), None)
+
+    def start_s(session: RecordingSession) -> float:
+        return seconds_between(origin, session.time) if origin and session.time else float("inf")
+
+    return sorted(sessions, key=start_s)

@@ -1,112 +1,141 @@
-"""A channel's samples, from any of the three carriers. Nothing here is guessed or given a default."""
+"""Reads a channel's samples from any of their three carriers: `IntValue`, `BinaryData` and `FileLink`.
+
+A rate, a unit or a scale is never guessed.
+"""
 
 from pathlib import Path
 
-from rhms.formats import digits, values
+from rhms.formats import digits
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.common import MAX_STEP_UV
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Words
 from rhms.formats.timeline import Piece
-from rhms.formats.xml_node import Node
+from rhms.formats.values import HERTZ, MAX_MAGNITUDE, MICROVOLTS, SECONDS, factor, number
+from rhms.formats.xml_node import ABSENT, Node
 from rhms.record import ReadFailure
 from rhms.record.samples import Counts, Numbers
 
+_SAMPLE_BYTES = 2
+_MAX_QUOTED_CHARACTERS = 40
+
 
 class WaveformReader:
+    """Reads the `Waveform` elements of one document, and keeps track of the files that they link to."""
+
     def __init__(self, folder: Path, warnings: list[str]) -> None:
         self._warnings = warnings
-        self.linked = LinkedFiles(folder, "FileLink")
-        self.states_lengths = True
+        self.linked_files = LinkedFiles(folder, "FileLink")
+        self.all_lengths_are_stated = True
+        """It turns false once a linked file is read whose length the document does not give."""
 
     def pieces(self, waveform: Node, lead: str) -> list[Piece]:
-        """Their times count from the start of their own `Record`."""
+        """Return a piece for each carrier. Their times count from the start of their own `Record`."""
         x_values = waveform / "XValues"
-        rate_hz = _required(x_values / "SampleRate", values.HERTZ, "Hz")
+        rate_hz = _strict_quantity(x_values / "SampleRate", HERTZ, "Hz")
         if rate_hz is None:
             raise FormatError(f"lead {lead} has no SampleRate, so its timing is unknown")
         checked_rate(rate_hz)
-        next_s = _seconds(x_values / "Xoffset") or 0.0
-        pieces, links = [], []
+
+        next_start_s = _seconds(x_values / "Xoffset") or 0.0
+        pieces = []
+        link_without_end = ABSENT
         for y_values in waveform.children("YValues"):
             for carrier in y_values.children("IntValue", "BinaryData", "FileLink"):
                 start_s = _seconds(carrier / "From")
-                samples = self._samples(carrier, y_values.attribute("unit"), lead)
-                piece = Piece(lead, next_s if start_s is None else start_s, rate_hz, samples)
-                if (end_s := _seconds(carrier / "To")) is not None:
-                    self._check_length([piece], end_s - piece.start_s)
-                elif carrier.name.lower() == "filelink":
-                    links.append(carrier)
+                if start_s is None:
+                    start_s = next_start_s
+                piece = Piece(
+                    lead, start_s, rate_hz, self._samples(carrier, y_values.attribute("unit"), lead)
+                )
+                end_s = _seconds(carrier / "To")
+                if end_s is not None:
+                    self._check_length([piece], end_s - start_s)
+                elif carrier.is_named("FileLink"):
+                    link_without_end = carrier
                 pieces.append(piece)
-                next_s = piece.end_s
-        if links and (duration_s := _seconds(x_values / "Duration")) is not None:
-            self._check_length(pieces, duration_s, links[-1])
-        elif links:
-            self.states_lengths = False
+                next_start_s = piece.end_s
+
+        if link_without_end:
+            duration_s = _seconds(x_values / "Duration")
+            if duration_s is None:
+                self.all_lengths_are_stated = False
+            else:
+                self._check_length(pieces, duration_s, link_without_end)
         if not any(len(piece.samples) for piece in pieces):
             self._warnings.append(f"Lead {lead} has no samples.")
         return pieces
 
     def _samples(self, carrier: Node, unit: str | None, lead: str) -> Counts:
-        unit_uv = values.factor(unit, values.MICROVOLTS)
-        if unit_uv is None:
-            given = f"the unit “{unit}”" if unit else "no unit"
-            raise FormatError(f"lead {lead} has {given}, so its voltages are unknown")
-        kind = carrier.name.lower()
-        scale = carrier.attribute("scale") if kind == "filelink" else (carrier / "Scale").text
-        if scale is None and kind == "filelink" and unit_uv == 1:
-            self._warnings.append(f"Lead {lead}'s FileLink has no scale, so each count is read as 1 µV.")
-            scale = "1"
-        step_uv = (values.number(scale) or 0) * unit_uv
-        if not 0 < abs(step_uv) <= MAX_STEP_UV:
-            given = f"the scale “{scale}”" if scale else "no scale"
-            raise FormatError(f"lead {lead} has {given}, so its voltages are unknown")
-        counts = self._linked(carrier) if kind == "filelink" else _inline(carrier)
-        return Counts(counts, round(step_uv, 12))
+        step_uv = self._step_uv(carrier, unit, lead)
+        counts = self._linked_counts(carrier) if carrier.is_named("FileLink") else _inline_counts(carrier)
+        return Counts(counts, step_uv)
 
-    def _linked(self, link: Node) -> Words:
+    def _step_uv(self, carrier: Node, unit: str | None, lead: str) -> float:
+        unit_uv = factor(unit, MICROVOLTS)
+        if unit_uv is None:
+            problem = f"the unit “{unit}”" if unit else "no unit"
+            raise FormatError(f"lead {lead} has {problem}, so its voltages are unknown")
+        is_link = carrier.is_named("FileLink")
+        scale_text = carrier.attribute("scale") if is_link else (carrier / "Scale").text
+        if scale_text is None and is_link and unit_uv == 1:
+            self._warnings.append(f"Lead {lead}'s FileLink has no scale, so each count is read as 1 µV.")
+            scale_text = "1"
+        step_uv = (number(scale_text) or 0) * unit_uv
+        if not 0 < abs(step_uv) <= MAX_STEP_UV:
+            problem = f"the scale “{scale_text}”" if scale_text else "no scale"
+            raise FormatError(f"lead {lead} has {problem}, so its voltages are unknown")
+        return round(step_uv, 12)
+
+    def _linked_counts(self, link: Node) -> Words:
         name = link.text or link.attribute("href") or ""
-        source = self.linked.required(name)
-        if source.size % 2:
+        source = self.linked_files.required(name)
+        if source.size % _SAMPLE_BYTES:
             cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
             raise FormatError(cause, ReadFailure.INCOMPLETE)
-        return Words(source.read, 0, source.size // 2)
+        return Words(source.read, 0, source.size // _SAMPLE_BYTES)
 
-    def _check_length(self, pieces: list[Piece], stated_s: float, link: Node | None = None) -> None:
-        piece = pieces[0]
-        expected, found = stated_s * piece.rate_hz, sum(len(each.samples) for each in pieces)
+    def _check_length(self, pieces: list[Piece], stated_s: float, link: Node = ABSENT) -> None:
+        """Warn if the samples do not fill their stated time. Raise if a linked file may still be arriving."""
+        lead = pieces[0].lead
+        rate_hz = pieces[0].rate_hz
+        expected_count = stated_s * rate_hz
+        actual_count = sum(len(piece.samples) for piece in pieces)
         # Writers differ on whether the end is the last sample or follows it, and round to milliseconds.
-        if abs(expected - found) <= 1 + piece.rate_hz / 2000:
+        samples_in_half_a_millisecond = rate_hz / 2000
+        if abs(expected_count - actual_count) <= 1 + samples_in_half_a_millisecond:
             return
-        sizes = f"{expected:.0f} samples ({stated_s:g} s at {piece.rate_hz:g} Hz) and has {found}"
-        if link and found < expected:
+        sizes = f"{expected_count:.0f} samples ({stated_s:g} s at {rate_hz:g} Hz) and has {actual_count}"
+        if link and actual_count < expected_count:
             raise FormatError(f"its linked file “{link.text}” should have {sizes}", ReadFailure.INCOMPLETE)
-        self._warnings.append(f"Lead {piece.lead} should have {sizes}: its length or its rate is wrong.")
+        self._warnings.append(f"Lead {lead} should have {sizes}: its length or its rate is wrong.")
 
 
-def _required(node: Node, units: dict[str, float], usual_unit: str) -> float | None:
-    """None if the element is absent; if it is there, it has to make sense."""
+def _strict_quantity(node: Node, units: dict[str, float], default_unit: str) -> float | None:
+    """Return None if the element is absent, but raise if it is there and makes no sense."""
     if node.text is None:
         return None
-    unit = node.attribute("unit") or usual_unit
-    value, scale = values.number(node.text), values.factor(unit, units)
-    if value is None or scale is None or abs(value) > 1e15:
-        raise FormatError(f"{node.place} is “{node.text[:40]} {unit}”, which RHMS cannot read as a quantity")
+    unit = node.attribute("unit") or default_unit
+    value = number(node.text)
+    scale = factor(unit, units)
+    if value is None or scale is None or abs(value) > MAX_MAGNITUDE:
+        quoted = f"{node.text[:_MAX_QUOTED_CHARACTERS]} {unit}"
+        raise FormatError(f"{node.name_and_line} is “{quoted}”, which RHMS cannot read as a quantity")
     return value * scale
 
 
 def _seconds(node: Node) -> float | None:
-    return _required(node, values.SECONDS, "ms")
+    return _strict_quantity(node, SECONDS, "ms")
 
 
-def _inline(carrier: Node) -> Numbers:
+def _inline_counts(carrier: Node) -> Numbers:
     data = carrier / "Data"
     text = data.text or ""
-    if carrier.name.lower() == "intvalue":
-        return digits.integers(text, data.place)
+    if carrier.is_named("IntValue"):
+        return digits.parse_integers(text, data.name_and_line)
     encoding = carrier.attribute("encoding") or "Base64"
     if encoding.lower() != "base64":
         raise FormatError(
-            f"{carrier.place} is encoded as “{encoding}”, not as Base64", ReadFailure.UNSUPPORTED
+            f"{carrier.name_and_line} is encoded as “{encoding}”, not as Base64", ReadFailure.UNSUPPORTED
         )
-    return digits.words(digits.from_base64(text, data.place), data.place)
+    return digits.words(digits.from_base64(text, data.name_and_line), data.name_and_line)

@@ -1,4 +1,4 @@
-"""SCP-ECG 1 to 3, and its extension e-SCP-ECG+."""
+"""Reads SCP-ECG 1 to 3, and reads and writes its extension, e-SCP-ECG+."""
 
 from rhms.formats.base import Format, one_file
 from rhms.formats.scp import amend, container, reader, transport, writer

@@ -1,90 +1,113 @@
 """Saves into an SCP-ECG file. Sections 0, 1, 8 and our addendum change; every other byte is copied."""
 
 import base64
-import hashlib
 import io
 from contextlib import suppress
 from typing import BinaryIO
 
 from rhms.formats.base import Amendment, FormatError
-from rhms.formats.scp import addendum, container, statements, transport
-from rhms.formats.scp.addendum import Addendum
-from rhms.formats.scp.container import Container, Part
-from rhms.formats.scp.fields import Field, join_fields, split_fields
-from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, ScpHeader
-from rhms.formats.scp.reader import report_history
+from rhms.formats.scp import container, statements, transport
+from rhms.formats.scp.addendum import Addendum, find_addendum, free_section_number
+from rhms.formats.scp.container import Container, OutputPart
+from rhms.formats.scp.fields import END_TAG, TaggedField, join_fields, split_fields
+from rhms.formats.scp.header import ScpHeader
+from rhms.formats.scp.numbering import ScpSection, ScpTag
 from rhms.formats.source import Source
 from rhms.record import Report, ReportStatus
 
 
 def amend(source: Source, amendment: Amendment, out: BinaryIO) -> None:
-    record, wrapping = transport.unwrap(source)
-    original = Container(record)
-    target = io.BytesIO() if wrapping else out
-    container.write(_parts(original, _changed_sections(original, amendment)), target, original.header(0)[8:])
-    target.writelines(record.chunks(original.length, record.size))
-    if wrapping:
+    """Write the file again with the amendment. A file that came in Base64 stays in Base64."""
+    binary_source, base64_layout = transport.unwrap(source)
+    original = Container(binary_source)
+    parts = _output_parts(original, _changed_sections(original, amendment))
+    target = io.BytesIO() if base64_layout else out
+    container.write(parts, target, original.header_tail(ScpSection.DIRECTORY))
+    bytes_after_record = binary_source.chunks(original.length, binary_source.size)
+    target.writelines(bytes_after_record)
+    if base64_layout:
         target.seek(0)
-        out.write(wrapping.wrap(target.read()))
+        out.write(base64_layout.wrap(target.read()))
 
 
 def _changed_sections(original: Container, amendment: Amendment) -> dict[int, bytes]:
-    own_number = addendum.find(original)
-    for number in (8, own_number):
+    """Return the new data of each section that the amendment changes or adds."""
+    addendum_number = find_addendum(original)
+    for number in (ScpSection.TEXT_STATEMENTS, addendum_number):
         if number is not None and original.has(number) and not original.section_is_intact(number):
             raise FormatError(f"section {number} is damaged, and saving would overwrite what is left of it")
-    own = Addendum.decode(original.data(own_number)) if own_number else Addendum()
-    changes = own.annotation_changes.then(amendment.annotations)
-    own.removed_annotations, own.annotations = list(changes.removed), list(changes.added)
-    changed = _report_sections(original, own, amendment.report) if amendment.report else {}
-    return changed | {own_number or addendum.free_number(original): own.encode()}
+
+    addendum = Addendum.decode(original.data(addendum_number)) if addendum_number else Addendum()
+    changes = addendum.annotation_changes.then(amendment.annotations)
+    addendum.removed_annotations = list(changes.removed)
+    addendum.annotations = list(changes.added)
+
+    changed_sections = _add_report(original, addendum, amendment.report) if amendment.report else {}
+    if addendum_number is None:
+        addendum_number = free_section_number(original)
+    changed_sections[addendum_number] = addendum.encode()
+    return changed_sections
 
 
-def _report_sections(original: Container, own: Addendum, report: Report) -> dict[int, bytes]:
-    """Adds the report to `own`, after whatever section 8 said before, and returns sections 1 and 8."""
-    section_1 = original.data(1) if original.has(1) else b""
+def _add_report(original: Container, addendum: Addendum, report: Report) -> dict[int, bytes]:
+    """Add the report to `addendum`, and return the new section 8 and, for a confirmation, section 1."""
+    section_1 = original.data(ScpSection.HEADER) if original.has(ScpSection.HEADER) else b""
     header = ScpHeader(section_1, [], is_utf_8=original.is_version_3)
-    if original.has(8):
-        earlier, earlier_report = original.data(8), None
-        with suppress(FormatError):
-            earlier_report = statements.decode(earlier, 8, header)
-        own.reports = report_history(own, earlier, earlier_report)
-        if hashlib.sha256(earlier).hexdigest() != own.section_8_sha256:
-            own.replaced_sections_8.append(base64.b64encode(earlier).decode())
-    own.reports.append(report)
+    if original.has(ScpSection.TEXT_STATEMENTS):
+        _keep_in_history(original.data(ScpSection.TEXT_STATEMENTS), header, addendum)
+
+    addendum.reports.append(report)
     section_8 = statements.encode(report, header.charset, header.zone)
-    own.section_8_sha256 = hashlib.sha256(section_8).hexdigest()
-    if report.status is not ReportStatus.CONFIRMED:
-        return {8: section_8}
-    own.replaced_tags_21.append(header.text(CONFIRMING_PHYSICIAN) or "")
-    return {1: _with_physician(section_1, header.charset.encode(report.author or "")), 8: section_8}
+    addendum.remember_section_8(section_8)
+    changed_sections: dict[int, bytes] = {ScpSection.TEXT_STATEMENTS: section_8}
+
+    if report.status is ReportStatus.CONFIRMED:
+        addendum.replaced_physicians.append(header.text(ScpTag.CONFIRMING_PHYSICIAN) or "")
+        physician = header.charset.encode(report.author or "")
+        changed_sections[ScpSection.HEADER] = _with_confirming_physician(section_1, physician)
+    return changed_sections
 
 
-def _with_physician(section_1: bytes, name: bytes) -> bytes:
+def _keep_in_history(section_8: bytes, header: ScpHeader, addendum: Addendum) -> None:
+    """Copy into `addendum` what another program wrote in the section 8 that is about to be replaced."""
+    its_report = None
+    with suppress(FormatError):
+        its_report = statements.decode(section_8, ScpSection.TEXT_STATEMENTS, header)
+    addendum.reports = addendum.report_history(section_8, its_report)
+    if not addendum.is_our_section_8(section_8):
+        addendum.replaced_sections_8.append(base64.b64encode(section_8).decode())
+
+
+def _with_confirming_physician(section_1: bytes, name: bytes) -> bytes:
+    tag = ScpTag.CONFIRMING_PHYSICIAN
     fields, rest = split_fields(section_1)
-    fields = [field for field in fields if field.tag != CONFIRMING_PHYSICIAN]
-    place = next((i for i, field in enumerate(fields) if field.tag > CONFIRMING_PHYSICIAN), len(fields))
-    fields.insert(place, Field(CONFIRMING_PHYSICIAN, name))
-    # The old padding goes, since the section is padded again.
-    return join_fields(fields) if rest.rstrip(b"\0") in (b"", b"\xff") else join_fields(fields, rest)
+    fields = [field for field in fields if field.tag != tag]
+    later_indexes = (index for index, field in enumerate(fields) if field.tag > tag)
+    fields.insert(next(later_indexes, len(fields)), TaggedField(tag, name))
+    if rest.rstrip(b"\0") in (b"", bytes([END_TAG])):
+        # The old padding goes, since the section is padded again.
+        return join_fields(fields)
+    return join_fields(fields, rest)
 
 
-def _parts(original: Container, changed: dict[int, bytes]) -> list[Part]:
-    """The file in its own order, bytes between sections included, with new sections in number order."""
+def _output_parts(original: Container, changed_sections: dict[int, bytes]) -> list[OutputPart]:
+    """List the file's parts in their own order, with the bytes between them. New sections go by number."""
     source = original.source
-    added = sorted(changed.keys() - original.sections.keys())
-    parts, end = [], original.sections[0].end
-    for section in sorted(original.sections.values(), key=lambda section: section.offset)[1:]:
-        parts.append(Part.copied(source, None, end, section.offset))
-        while added and added[0] < section.number:
-            number = added.pop(0)
-            parts.append(Part.new(number, changed[number]))
-        if section.number in changed:
-            parts.append(
-                Part.new(section.number, changed[section.number], original.header(section.number)[8:])
-            )
+    new_numbers = sorted(changed_sections.keys() - original.sections.keys())
+    directory, *sections = sorted(original.sections.values(), key=lambda section: section.offset)
+    parts = []
+    previous_end = directory.end
+    for section in sections:
+        parts.append(OutputPart.copied(source, None, previous_end, section.offset))
+        while new_numbers and new_numbers[0] < section.number:
+            number = new_numbers.pop(0)
+            parts.append(OutputPart.new(number, changed_sections[number]))
+        if section.number in changed_sections:
+            header_tail = original.header_tail(section.number)
+            parts.append(OutputPart.new(section.number, changed_sections[section.number], header_tail))
         else:
-            parts.append(Part.copied(source, section.number, section.offset, section.end))
-        end = section.end
-    parts.append(Part.copied(source, None, end, original.length))
-    return parts + [Part.new(number, changed[number]) for number in added]
+            parts.append(OutputPart.copied(source, section.number, section.offset, section.end))
+        previous_end = section.end
+    parts.append(OutputPart.copied(source, None, previous_end, original.length))
+    parts += [OutputPart.new(number, changed_sections[number]) for number in new_numbers]
+    return parts

@@ -6,69 +6,107 @@ from datetime import datetime
 
 from rhms.formats.scp import codes, device
 from rhms.formats.scp.charset import Charset
-from rhms.formats.scp.fields import MAX_U16, Field, encode_date, encode_time
-from rhms.formats.scp.header import CONFIRMING_PHYSICIAN, SEXES
+from rhms.formats.scp.fields import DATE_BYTES, MAX_U16, TaggedField, encode_date, encode_time
+from rhms.formats.scp.header import AMOUNT_AND_UNIT, DRUG_CODE_BYTES, HIGH_PASS_STEPS_PER_HZ
+from rhms.formats.scp.numbering import ScpTag
 from rhms.record import Bandwidth, DeviceRole, Patient, Record, ReportStatus
 
+_XYZ_PLACEMENT_NOT_SPECIFIED = 0
 
-def standard_fields(record: Record, charset: Charset) -> Iterator[Field]:
-    patient, circumstances = record.patient, record.circumstances
-    confirmers = [report.author for report in record.reports if report.status is ReportStatus.CONFIRMED]
-    texts = [
-        (0, patient.family_name),
-        (1, patient.given_name),
-        (3, patient.second_family_name),
-        *((13, text) for text in circumstances.indications),
-        (16, circumstances.institution),
-        (18, circumstances.department),
-        (20, circumstances.referring_physician),
-        (CONFIRMING_PHYSICIAN, confirmers[-1] if confirmers else None),
-        (22, circumstances.technician),
-        (23, circumstances.site),
-        *((30, text) for text in circumstances.comments),
-        (31, circumstances.record_id),
-        *((35, text) for text in patient.history),
+
+def standard_fields(record: Record, charset: Charset) -> Iterator[TaggedField]:
+    """Yield the record's fields, not yet in the order of their tags."""
+    patient = record.patient
+    for tag, text in _optional_texts(record):
+        if text:
+            yield TaggedField(tag, charset.encode(text))
+    yield TaggedField(ScpTag.PATIENT_ID, charset.encode(patient.id or ""))
+    for drug in patient.medication:
+        yield TaggedField(ScpTag.DRUG, bytes(DRUG_CODE_BYTES) + charset.encode(drug))
+    yield from _numeric_patient_fields(patient)
+    yield TaggedField(ScpTag.ACQUIRING_DEVICE, device.encode(record.device, charset))
+    if analysing_device := record.other_devices.get(DeviceRole.ANALYSIS):
+        yield TaggedField(ScpTag.ANALYSING_DEVICE, device.encode(analysing_device, charset))
+    yield from _time_fields(record.acquired)
+    yield from _filter_fields(record.bandwidth)
+    if placement := codes.PLACEMENTS.code(record.circumstances.electrode_placement or ""):
+        yield TaggedField(ScpTag.ELECTRODE_PLACEMENT, bytes([placement, _XYZ_PLACEMENT_NOT_SPECIFIED]))
+
+
+def _optional_texts(record: Record) -> list[tuple[ScpTag, str | None]]:
+    patient = record.patient
+    circumstances = record.circumstances
+    physicians = [report.author for report in record.reports if report.status is ReportStatus.CONFIRMED]
+    return [
+        (ScpTag.FAMILY_NAME, patient.family_name),
+        (ScpTag.GIVEN_NAME, patient.given_name),
+        (ScpTag.SECOND_FAMILY_NAME, patient.second_family_name),
+        *((ScpTag.INDICATION, text) for text in circumstances.indications),
+        (ScpTag.INSTITUTION, circumstances.institution),
+        (ScpTag.DEPARTMENT, circumstances.department),
+        (ScpTag.REFERRING_PHYSICIAN, circumstances.referring_physician),
+        (ScpTag.CONFIRMING_PHYSICIAN, physicians[-1] if physicians else None),
+        (ScpTag.TECHNICIAN, circumstances.technician),
+        (ScpTag.ROOM, circumstances.site),
+        *((ScpTag.COMMENT, text) for text in circumstances.comments),
+        (ScpTag.SEQUENCE_NUMBER, circumstances.record_id),
+        *((ScpTag.TEXT_HISTORY, text) for text in patient.history),
     ]
-    yield from (Field(tag, charset.encode(text)) for tag, text in texts if text)
-    yield Field(2, charset.encode(patient.id or ""))
-    yield from (Field(10, bytes(3) + charset.encode(drug)) for drug in patient.medication)
-    yield from _patient_numbers(patient)
-    yield Field(14, device.encode(record.device, charset))
-    if analyser := record.other_devices.get(DeviceRole.ANALYSIS):
-        yield Field(15, device.encode(analyser, charset))
-    yield from _time(record.acquired)
-    yield from _bandwidth(record.bandwidth)
-    if placement := codes.PLACEMENTS.code(circumstances.electrode_placement or ""):
-        yield Field(33, bytes([placement, 0]))
 
 
-def _patient_numbers(patient: Patient) -> Iterator[Field]:
+def _numeric_patient_fields(patient: Patient) -> Iterator[TaggedField]:
     if age := patient.stated_age:
-        unit = next(code for code, name in codes.AGE_UNITS.items() if name == age.unit)
-        yield Field(4, struct.pack("<HB", age.value, unit))
+        unit_code = next(code for code, name in codes.AGE_UNITS.items() if name == age.unit)
+        yield TaggedField(ScpTag.AGE, AMOUNT_AND_UNIT.pack(age.value, unit_code))
     if patient.birth_date:
-        yield Field(5, encode_date(patient.birth_date))
-    if height := patient.height_cm:
-        yield Field(6, struct.pack("<HB", *((round(height * 10), 3) if height % 1 else (round(height), 1))))
-    if weight := patient.weight_kg:
-        in_grams = weight % 1 and weight * 1000 <= MAX_U16
-        yield Field(7, struct.pack("<HB", *((round(weight * 1000), 2) if in_grams else (round(weight), 1))))
-    yield from (Field(8, bytes([code])) for code, sex in SEXES.items() if sex is patient.sex)
+        yield TaggedField(ScpTag.BIRTH_DATE, encode_date(patient.birth_date))
+    if patient.height_cm:
+        yield TaggedField(ScpTag.HEIGHT, _encode_height(patient.height_cm))
+    if patient.weight_kg:
+        yield TaggedField(ScpTag.WEIGHT, _encode_weight(patient.weight_kg))
+    for code, sex in codes.SEXES.items():
+        if sex is not None and sex is patient.sex:
+            yield TaggedField(ScpTag.SEX, bytes([code]))
     if race := codes.RACES.code(patient.race or ""):
-        yield Field(9, bytes([race]))
+        yield TaggedField(ScpTag.RACE, bytes([race]))
 
 
-def _time(acquired: datetime | None) -> Iterator[Field]:
-    stamp = encode_time(acquired, None)
-    yield Field(25, stamp[:4])
-    yield Field(26, stamp[4:])
-    if acquired and (offset := acquired.utcoffset()) is not None:
-        yield Field(34, struct.pack("<hHx", round(offset.total_seconds() / 60), 0))
+def _encode_height(height_cm: float) -> bytes:
+    has_fraction = height_cm % 1 != 0
+    if has_fraction:
+        return AMOUNT_AND_UNIT.pack(round(height_cm * 10), codes.MILLIMETRES)
+    return AMOUNT_AND_UNIT.pack(round(height_cm), codes.CENTIMETRES)
 
 
-def _bandwidth(bandwidth: Bandwidth) -> Iterator[Field]:
-    for tag, value in ((27, (bandwidth.high_pass_hz or 0) * 100), (28, bandwidth.low_pass_hz or 0)):
-        if 0 < round(value) <= MAX_U16:
-            yield Field(tag, struct.pack("<H", round(value)))
-    if flags := sum(1 << bit for bit, name in enumerate(codes.FILTERS) if name in bandwidth.other_filters):
-        yield Field(29, bytes([flags]))
+def _encode_weight(weight_kg: float) -> bytes:
+    has_fraction = weight_kg % 1 != 0
+    weight_g = weight_kg * 1000
+    if has_fraction and weight_g <= MAX_U16:
+        return AMOUNT_AND_UNIT.pack(round(weight_g), codes.GRAMS)
+    return AMOUNT_AND_UNIT.pack(round(weight_kg), codes.KILOGRAMS)
+
+
+def _time_fields(acquired: datetime | None) -> Iterator[TaggedField]:
+    date_and_time = encode_time(acquired, None)
+    yield TaggedField(ScpTag.ACQUISITION_DATE, date_and_time[:DATE_BYTES])
+    yield TaggedField(ScpTag.ACQUISITION_TIME, date_and_time[DATE_BYTES:])
+    utc_offset = acquired.utcoffset() if acquired else None
+    if utc_offset is not None:
+        offset_minutes = round(utc_offset.total_seconds() / 60)
+        vendor_zone_index = 0
+        empty_description = b"\0"
+        value = struct.pack("<hH", offset_minutes, vendor_zone_index) + empty_description
+        yield TaggedField(ScpTag.TIME_ZONE, value)
+
+
+def _filter_fields(bandwidth: Bandwidth) -> Iterator[TaggedField]:
+    cutoffs = {
+        ScpTag.HIGH_PASS_FILTER: round((bandwidth.high_pass_hz or 0) * HIGH_PASS_STEPS_PER_HZ),
+        ScpTag.LOW_PASS_FILTER: round(bandwidth.low_pass_hz or 0),
+    }
+    for tag, cutoff in cutoffs.items():
+        if 0 < cutoff <= MAX_U16:
+            yield TaggedField(tag, struct.pack("<H", cutoff))
+    flags = sum(1 << bit for bit, name in enumerate(codes.FILTERS_BY_BIT) if name in bandwidth.other_filters)
+    if flags:
+        yield TaggedField(ScpTag.OTHER_FILTERS, bytes([flags]))

@@ -8,54 +8,70 @@ from rhms.formats.scp import plus_allergies, plus_series, plus_tags
 from rhms.formats.scp.charset import Charset
 from rhms.formats.scp.fields import ImpossibleValueError
 from rhms.formats.scp.header import ScpHeader
+from rhms.formats.scp.numbering import ScpSection
 from rhms.record import Record
 
-SECTIONS = (200, 201, 202, 203, 204, 205, 207)
+# The long rhythm is e-SCP-ECG+ too, but it is read with the signal.
+SECTIONS = (
+    ScpSection.OXIMETRY,
+    ScpSection.TEMPERATURE,
+    ScpSection.CO2,
+    ScpSection.BLOOD_PRESSURE,
+    ScpSection.ALLERGIES,
+    ScpSection.PLETHYSMOGRAM,
+    ScpSection.POSITIONS,
+)
 
 
-def apply(record: Record, header: ScpHeader, sections: Mapping[int, bytes]) -> Record:
-    """The record with all that the extensions add.
+def with_extensions(record: Record, header: ScpHeader, sections: Mapping[int, bytes]) -> Record:
+    """Return the record with all that the extensions add.
 
     Other makers use the same numbers, and one byte can pass for a blood type or a lock. So a tag or a
     section that cannot be ours raises `FormatError`, and the caller shows none of them. An impossible
-    reading is forgiven only where another section is flawless: a sensor's slip must not silence an alarm.
+    reading is tolerated only where another section is flawless: a sensor's error must not hide an alarm.
     """
-    record = plus_tags.apply(record, header)
-    flaws = {}
+    record = plus_tags.with_tags(record, header)
+    warnings_by_section = {}
     for number, data in sections.items():
         try:
-            record, impossible = _with_section(record, header, number, data)
-            if impossible:
-                flaws[number] = f"Section {number} has {impossible} impossible entries, which are left out."
+            record, impossible_count = _with_section(record, header, number, data)
         except ImpossibleValueError as error:
-            flaws[number] = f"Section {number} is left out: {error}."
+            warnings_by_section[number] = f"Section {number} is left out: {error}."
         except FormatError as error:
             raise FormatError(f"section {number} does not fit") from error
-    if flaws and len(flaws) == len(sections):
-        raise FormatError(f"section {min(flaws)} has impossible values")
-    header.warnings += flaws.values()
+        else:
+            if impossible_count:
+                warnings_by_section[number] = (
+                    f"Section {number} has {impossible_count} impossible entries, which are left out."
+                )
+    if sections and len(warnings_by_section) == len(sections):
+        raise FormatError(f"section {min(warnings_by_section)} has impossible values")
+    header.warnings.extend(warnings_by_section.values())
     return record
 
 
 def _with_section(record: Record, header: ScpHeader, number: int, data: bytes) -> tuple[Record, int]:
-    """Also says how many of the section's entries are impossible."""
-    if number == plus_allergies.NUMBER:
-        allergies, senseless = plus_allergies.decode(data, header.charset, header.warnings)
-        return replace(record, patient=replace(record.patient, allergies=tuple(allergies))), senseless
-    if number == plus_series.PLETHYSMOGRAM:
-        return replace(record, plethysmogram=tuple(plus_series.decode_plethysmogram(data, header.zone))), 0
-    if number == plus_series.POSITION:
+    """Return the record with the section's possible entries, and the number of its impossible ones."""
+    if number == ScpSection.ALLERGIES:
+        allergies, impossible_count = plus_allergies.decode(data, header.charset, header.warnings)
+        patient = replace(record.patient, allergies=tuple(allergies))
+        return replace(record, patient=patient), impossible_count
+    if number == ScpSection.PLETHYSMOGRAM:
+        pulse_waves = plus_series.decode_plethysmogram(data, header.zone)
+        return replace(record, plethysmogram=tuple(pulse_waves)), 0
+    if number == ScpSection.POSITIONS:
         positions = plus_series.decode_positions(data, header.zone)
-        places = tuple(filter(plus_series.is_possible, positions))
-        return replace(record, positions=places), len(positions) - len(places)
+        possible_positions = tuple(filter(plus_series.is_possible, positions))
+        return replace(record, positions=possible_positions), len(positions) - len(possible_positions)
     vitals = plus_series.decode_vitals(data, number, header.zone, header.warnings)
-    possible = tuple(filter(plus_series.is_possible, vitals))
-    return replace(record, vitals=record.vitals + possible), len(vitals) - len(possible)
+    possible_vitals = tuple(filter(plus_series.is_possible, vitals))
+    return replace(record, vitals=record.vitals + possible_vitals), len(vitals) - len(possible_vitals)
 
 
-def sections(record: Record, charset: Charset) -> Iterator[tuple[int, bytes | None]]:
+def encode_sections(record: Record, charset: Charset) -> Iterator[tuple[int, bytes | None]]:
+    """Yield the number and the data of each section. The data is None where there is nothing to store."""
     zone = record.acquired.tzinfo if record.acquired else None
     yield from plus_series.encode_vitals(record.vitals, zone)
-    yield plus_allergies.NUMBER, plus_allergies.encode(record.patient.allergies, charset)
-    yield plus_series.PLETHYSMOGRAM, plus_series.encode_plethysmogram(record.plethysmogram, zone)
-    yield plus_series.POSITION, plus_series.encode_positions(record.positions, zone)
+    yield ScpSection.ALLERGIES, plus_allergies.encode(record.patient.allergies, charset)
+    yield ScpSection.PLETHYSMOGRAM, plus_series.encode_plethysmogram(record.plethysmogram, zone)
+    yield ScpSection.POSITIONS, plus_series.encode_positions(record.positions, zone)

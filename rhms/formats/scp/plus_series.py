@@ -1,4 +1,4 @@
-"""e-SCP-ECG+'s timed sections: vital signs (200 to 203), plethysmogram (205) and position (207).
+"""Reads and writes e-SCP-ECG+'s timed sections: vital signs (200 to 203), pulse wave (205), position (207).
 
 Every reader here raises `FormatError` unless its lengths add up exactly.
 """
@@ -11,171 +11,230 @@ from itertools import pairwise
 import numpy as np
 
 from rhms.formats.base import MAX_SPAN_S, FormatError
-from rhms.formats.scp.fields import MAX_U16, Cursor, encode_time
+from rhms.formats.scp.fields import MAX_U16, MAX_U32, WORD_BYTES, SectionCursor, encode_time
+from rhms.formats.scp.numbering import ScpSection
+from rhms.formats.values import MAX_PRESSURE_MMHG, is_on_earth
 from rhms.record import Position, PulseWave, Vital, VitalKind
 
-OXIMETRY, TEMPERATURE, CO2, PRESSURE, PLETHYSMOGRAM, POSITION = 200, 201, 202, 203, 205, 207
 MAX_READINGS = 2_000_000
 
 Rows = list[tuple[datetime, tuple[int, ...]]]
+"""Each row is a time and the words that a section stores for it."""
+_WordsByTime = dict[datetime, list[int]]
 
-_NOT_MEASURED = MAX_U16
-_ON_DEMAND, _PERIODIC = 0, 1
-_MMHG_PER_CO2_UNIT = {1: 1.0, 2: 7.50062, 3: 7.6}
-_POSSIBLE = {
+# The words of a row are of these kinds.
+_ROW_KINDS: dict[int, tuple[VitalKind, ...]] = {
+    ScpSection.OXIMETRY: (VitalKind.SPO2, VitalKind.PULSE),
+    ScpSection.TEMPERATURE: (VitalKind.TEMPERATURE,),
+    ScpSection.CO2: (VitalKind.CO2,),
+    ScpSection.BLOOD_PRESSURE: (VitalKind.SYSTOLIC, VitalKind.DIASTOLIC, VitalKind.PULSE),
+}
+_POSSIBLE_RANGES = {
     VitalKind.SPO2: (1, 100),
     VitalKind.PULSE: (0, 400),
     VitalKind.TEMPERATURE: (5, 50),
     VitalKind.CO2: (0, 250),
-    VitalKind.SYSTOLIC: (1, 400),
-    VitalKind.DIASTOLIC: (1, 400),
+    VitalKind.SYSTOLIC: (1, MAX_PRESSURE_MMHG),
+    VitalKind.DIASTOLIC: (1, MAX_PRESSURE_MMHG),
 }
+_KINDS_THAT_CAN_BE_ZERO = {kind for kind, (lowest, _) in _POSSIBLE_RANGES.items() if lowest == 0}
+_KINDS_STORED_IN_HUNDREDTHS = (VitalKind.TEMPERATURE, VitalKind.CO2)
+_NOT_MEASURED = MAX_U16
+
+# An on-demand series has a time in each row. A periodic one has a start and an interval.
+_ON_DEMAND, _PERIODIC = 0, 1
+_CELSIUS, _FAHRENHEIT = 1, 2
+_MMHG, _KPA, _PER_CENT = 1, 2, 3
+_MMHG_PER_CO2_UNIT = {_MMHG: 1.0, _KPA: 7.50062, _PER_CENT: 7.6}
+
+_POSITION_LAYOUT = "iii"  # It holds the longitude, the latitude and the altitude in centimetres.
+_STEPS_PER_DEGREE = 1e7
+_MAX_PULSE_WAVE_INTERVAL_US = 1_000_000
+_DEFAULT_INTERVAL_MS = 1000  # It is written where all readings have the same time.
 
 
 def is_possible(reading: Vital | Position) -> bool:
     if isinstance(reading, Position):
-        return abs(reading.latitude) <= 90 and abs(reading.longitude) <= 180
-    lowest, highest = _POSSIBLE[reading.kind]
+        return is_on_earth(reading.latitude, reading.longitude)
+    lowest, highest = _POSSIBLE_RANGES[reading.kind]
     return lowest <= reading.value <= highest
 
 
 def decode_vitals(data: bytes, number: int, zone: tzinfo | None, warnings: list[str]) -> list[Vital]:
-    cursor = Cursor(data, number)
-    factor, offset = 1.0, 0.0
-    kinds: tuple[VitalKind, ...]
-    if number == OXIMETRY:
-        kinds, interval_ms = (VitalKind.SPO2, VitalKind.PULSE), cursor.number("I")
-        rows = [
-            row for time, pairs in _blocks(cursor, zone, 4) for row in _timed(time, interval_ms, "HH", pairs)
-        ]
-    elif number == TEMPERATURE:
-        kinds, (mode, unit) = (VitalKind.TEMPERATURE,), cursor.unpack("BB")
-        _require(unit in (1, 2), "an unknown unit")
-        factor, offset = (0.01, 0.0) if unit == 1 else (0.01 / 1.8, -32 / 1.8)
-        rows = _series(cursor, mode, "H", zone)
-    elif number == CO2:
-        kinds, time = (VitalKind.CO2,), cursor.time(zone)
-        interval_ms, unit, count = cursor.unpack("IBI")
-        _require(unit in _MMHG_PER_CO2_UNIT, "an unknown unit")
-        factor = _MMHG_PER_CO2_UNIT[unit] / 100
-        rows = _timed(time, interval_ms, "H", cursor.take(2 * count))
-        if unit == 3:
-            warnings.append("CO2 was stored in per cent, and is shown in mmHg at sea-level pressure.")
+    """Read one of sections 200 to 203. Temperatures come out in °C, and CO2 in mmHg."""
+    cursor = SectionCursor(data, number)
+    scale = 1.0
+    offset = 0.0
+    if number == ScpSection.OXIMETRY:
+        rows = _read_oximetry(cursor, zone)
+    elif number == ScpSection.TEMPERATURE:
+        mode, unit = cursor.unpack("BB")
+        scale, offset = _scale_and_offset_to_celsius(unit)
+        rows = _read_series(cursor, mode, "H", zone)
+    elif number == ScpSection.CO2:
+        rows, scale = _read_co2(cursor, zone, warnings)
     else:
-        kinds = (VitalKind.SYSTOLIC, VitalKind.DIASTOLIC, VitalKind.PULSE)
-        rows = _series(cursor, cursor.number("B"), "HHH", zone)
+        mode = cursor.integer("B")
+        rows = _read_series(cursor, mode, "HHH", zone)
     cursor.finish()
-    return [
-        Vital(kind, time, word if factor == 1 else round(word * factor + offset, 2))
-        for time, words in rows
+
+    if number != ScpSection.CO2:
         # A sensor that is off sends zeros, but no CO2 is a finding.
-        if any(words) or number == CO2
-        for kind, word in zip(kinds, words, strict=True)
-        if word != _NOT_MEASURED and (word or _POSSIBLE[kind][0] == 0)
-    ]
+        rows = [(time, words) for time, words in rows if any(words)]
+    kinds = _ROW_KINDS[number]
+    vitals = []
+    for time, words in rows:
+        for kind, word in zip(kinds, words, strict=True):
+            if word == _NOT_MEASURED or (word == 0 and kind not in _KINDS_THAT_CAN_BE_ZERO):
+                continue
+            value = word if scale == 1 else round(word * scale + offset, 2)
+            vitals.append(Vital(kind, time, value))
+    return vitals
 
 
 def decode_plethysmogram(data: bytes, zone: tzinfo | None) -> list[PulseWave]:
-    cursor = Cursor(data, PLETHYSMOGRAM)
-    interval_us = cursor.number("I")
-    _require(0 < interval_us <= 1_000_000, "an impossible sample interval")
-    blocks = _blocks(cursor, zone, 2)
+    cursor = SectionCursor(data, ScpSection.PLETHYSMOGRAM)
+    interval_us = cursor.integer("I")
+    _require(0 < interval_us <= _MAX_PULSE_WAVE_INTERVAL_US, "an impossible sample interval")
+    blocks = _read_blocks(cursor, zone, row_bytes=WORD_BYTES)
     cursor.finish()
     return [PulseWave(time, 1e6 / interval_us, np.frombuffer(words, "<i2")) for time, words in blocks]
 
 
 def decode_positions(data: bytes, zone: tzinfo | None) -> list[Position]:
-    cursor = Cursor(data, POSITION)
-    rows = _series(cursor, cursor.number("B"), "iii", zone)
+    cursor = SectionCursor(data, ScpSection.POSITIONS)
+    mode = cursor.integer("B")
+    rows = _read_series(cursor, mode, _POSITION_LAYOUT, zone)
     cursor.finish()
-    return [Position(time, north / 1e7, east / 1e7, up / 100) for time, (east, north, up) in rows]
+    return [
+        Position(time, latitude / _STEPS_PER_DEGREE, longitude / _STEPS_PER_DEGREE, altitude_cm / 100)
+        for time, (longitude, latitude, altitude_cm) in rows
+    ]
 
 
-def _require(condition: bool, what: str) -> None:
+def _require(condition: bool, problem: str) -> None:
     if not condition:
-        raise FormatError(f"a section has {what}")
+        raise FormatError(f"a section has {problem}")
 
 
-def _blocks(cursor: Cursor, zone: tzinfo | None, item_bytes: int) -> list[tuple[datetime, bytes]]:
-    heads = [(cursor.time(zone), cursor.number("I")) for _ in range(cursor.number("H"))]
-    _require(all(length % item_bytes == 0 for _, length in heads), "a block of an impossible length")
-    return [(time, cursor.take(length)) for time, length in heads]
+def _scale_and_offset_to_celsius(unit: int) -> tuple[float, float]:
+    """Return what turns hundredths of a degree in that unit into °C."""
+    _require(unit in (_CELSIUS, _FAHRENHEIT), "an unknown unit")
+    if unit == _CELSIUS:
+        return 0.01, 0.0
+    return 0.01 / 1.8, -32 / 1.8
 
 
-def _timed(start: datetime, interval_ms: int, layout: str, data: bytes) -> Rows:
+def _read_oximetry(cursor: SectionCursor, zone: tzinfo | None) -> Rows:
+    interval_ms = cursor.integer("I")
+    rows = []
+    for start, data in _read_blocks(cursor, zone, row_bytes=2 * WORD_BYTES):
+        rows += _periodic_rows(start, interval_ms, "HH", data)
+    return rows
+
+
+def _read_co2(cursor: SectionCursor, zone: tzinfo | None, warnings: list[str]) -> tuple[Rows, float]:
+    """Return the rows, and the scale that turns their words into mmHg."""
+    start = cursor.time(zone)
+    interval_ms, unit, count = cursor.unpack("IBI")
+    _require(unit in _MMHG_PER_CO2_UNIT, "an unknown unit")
+    rows = _periodic_rows(start, interval_ms, "H", cursor.take(WORD_BYTES * count))
+    if unit == _PER_CENT:
+        warnings.append("CO2 was stored in per cent, and is shown in mmHg at sea-level pressure.")
+    return rows, _MMHG_PER_CO2_UNIT[unit] / 100
+
+
+def _read_blocks(cursor: SectionCursor, zone: tzinfo | None, row_bytes: int) -> list[tuple[datetime, bytes]]:
+    """Return the start and the data of each block. All the headers come before all the data."""
+    block_count = cursor.integer("H")
+    headers = [(cursor.time(zone), cursor.integer("I")) for _ in range(block_count)]
+    _require(all(length % row_bytes == 0 for _, length in headers), "a block of an impossible length")
+    return [(start, cursor.take(length)) for start, length in headers]
+
+
+def _periodic_rows(start: datetime, interval_ms: int, layout: str, data: bytes) -> Rows:
     count = len(data) // struct.calcsize("<" + layout)
     _require(count <= MAX_READINGS, f"more than {MAX_READINGS} readings")
     _require(count <= 1 or 0 < interval_ms * count <= MAX_SPAN_S * 1000, "an impossible interval")
-    step = timedelta(milliseconds=interval_ms)
-    return [(start + index * step, row) for index, row in enumerate(struct.iter_unpack("<" + layout, data))]
+    interval = timedelta(milliseconds=interval_ms)
+    untimed_rows = struct.iter_unpack("<" + layout, data)
+    return [(start + index * interval, words) for index, words in enumerate(untimed_rows)]
 
 
-def _series(cursor: Cursor, mode: int, layout: str, zone: tzinfo | None) -> Rows:
+def _read_series(cursor: SectionCursor, mode: int, layout: str, zone: tzinfo | None) -> Rows:
     _require(mode in (_ON_DEMAND, _PERIODIC), "an unknown measurement type")
     if mode == _ON_DEMAND:
-        count = cursor.number("I")
+        count = cursor.integer("I")
         _require(count <= MAX_READINGS, f"more than {MAX_READINGS} readings")
         return [(cursor.time(zone), cursor.unpack(layout)) for _ in range(count)]
     start = cursor.time(zone)
     interval_ms, count = cursor.unpack("II")
-    return _timed(start, interval_ms, layout, cursor.take(count * struct.calcsize("<" + layout)))
+    data = cursor.take(count * struct.calcsize("<" + layout))
+    return _periodic_rows(start, interval_ms, layout, data)
 
 
 def encode_vitals(vitals: Sequence[Vital], zone: tzinfo | None) -> Iterator[tuple[int, bytes]]:
-    """Sections 200 to 203, with the readings that have a time and a possible value."""
-    words: dict[VitalKind, dict[datetime, list[int]]] = {kind: {} for kind in VitalKind}
+    """Yield sections 200 to 203, with the readings that have a time and a possible value."""
+    unwritten: dict[VitalKind, _WordsByTime] = {kind: {} for kind in VitalKind}
     for vital in vitals:
         if vital.time and is_possible(vital):
-            hundredths = vital.kind in (VitalKind.TEMPERATURE, VitalKind.CO2)
-            words[vital.kind].setdefault(vital.time, []).append(
-                round(vital.value * (100 if hundredths else 1))
-            )
+            value = vital.value * 100 if vital.kind in _KINDS_STORED_IN_HUNDREDTHS else vital.value
+            unwritten[vital.kind].setdefault(vital.time, []).append(round(value))
 
-    def rows(*kinds: VitalKind, timed_by: int) -> Rows:
-        """Takes out a row for each reading of the first `timed_by` kinds."""
-        taken = []
-        for time in sorted(
-            {time for kind in kinds[:timed_by] for time in words[kind]}, key=datetime.isoformat
-        ):
-            while any(words[kind].get(time) for kind in kinds[:timed_by]):
-                queues = (words[kind].get(time) for kind in kinds)
-                taken.append((time, tuple(queue.pop() if queue else _NOT_MEASURED for queue in queues)))
-        return taken
-
-    if pressures := rows(VitalKind.SYSTOLIC, VitalKind.DIASTOLIC, VitalKind.PULSE, timed_by=2):
-        yield PRESSURE, bytes([_ON_DEMAND]) + _on_demand(pressures, "HHH", zone)
-    if oximetry := rows(VitalKind.SPO2, VitalKind.PULSE, timed_by=2):
-        interval_ms, runs = _even_runs(oximetry)
-        blocks = [(run[0][0], _packed(run, "HH")) for run in runs]
-        yield OXIMETRY, struct.pack("<I", interval_ms) + _encode_blocks(blocks, zone)
-    if temperatures := rows(VitalKind.TEMPERATURE, timed_by=1):
-        yield TEMPERATURE, bytes([_ON_DEMAND, 1]) + _on_demand(temperatures, "H", zone)
-    if co2 := rows(VitalKind.CO2, timed_by=1):
-        yield CO2, _encode_co2(co2, zone)
+    # A pulse goes with a blood pressure of the same time. Any other pulse is left for the oximetry.
+    if rows := _take_rows(unwritten, ScpSection.BLOOD_PRESSURE, optional_kind=VitalKind.PULSE):
+        yield ScpSection.BLOOD_PRESSURE, bytes([_ON_DEMAND]) + _encode_on_demand(rows, "HHH", zone)
+    if rows := _take_rows(unwritten, ScpSection.OXIMETRY):
+        yield ScpSection.OXIMETRY, _encode_oximetry(rows, zone)
+    if rows := _take_rows(unwritten, ScpSection.TEMPERATURE):
+        yield ScpSection.TEMPERATURE, bytes([_ON_DEMAND, _CELSIUS]) + _encode_on_demand(rows, "H", zone)
+    if rows := _take_rows(unwritten, ScpSection.CO2):
+        yield ScpSection.CO2, _encode_co2(rows, zone)
 
 
 def encode_plethysmogram(waves: Sequence[PulseWave], zone: tzinfo | None) -> bytes | None:
+    """Return section 205. It has one rate, so a wave at another rate than the first is left out."""
     if not waves:
         return None
     rate_hz = waves[0].rate_hz
     blocks = [(wave.time, wave.values.astype("<i2").tobytes()) for wave in waves if wave.rate_hz == rate_hz]
-    return struct.pack("<I", round(1e6 / rate_hz)) + _encode_blocks(blocks, zone)
+    interval_us = round(1e6 / rate_hz)
+    return struct.pack("<I", interval_us) + _encode_blocks(blocks, zone)
 
 
 def encode_positions(positions: Sequence[Position], zone: tzinfo | None) -> bytes | None:
-    rows: Rows = [
-        (p.time, (round(p.longitude * 1e7), round(p.latitude * 1e7), round((p.altitude_m or 0) * 100)))
-        for p in positions
-        if p.time
-    ]
-    return bytes([_ON_DEMAND]) + _on_demand(rows, "iii", zone) if rows else None
+    """Return section 207, with the positions that have a time."""
+    rows: Rows = []
+    for position in positions:
+        if position.time:
+            longitude = round(position.longitude * _STEPS_PER_DEGREE)
+            latitude = round(position.latitude * _STEPS_PER_DEGREE)
+            altitude_cm = round((position.altitude_m or 0) * 100)
+            rows.append((position.time, (longitude, latitude, altitude_cm)))
+    if not rows:
+        return None
+    return bytes([_ON_DEMAND]) + _encode_on_demand(rows, _POSITION_LAYOUT, zone)
 
 
-def _packed(rows: Rows, layout: str) -> bytes:
-    return b"".join(struct.pack("<" + layout, *words) for _, words in rows)
+def _take_rows(
+    unwritten: dict[VitalKind, _WordsByTime], number: int, optional_kind: VitalKind | None = None
+) -> Rows:
+    """Move a section's words out of `unwritten` into rows. A word of `optional_kind` starts no row."""
+    kinds = _ROW_KINDS[number]
+    main_kinds = [kind for kind in kinds if kind is not optional_kind]
+    times = {time for kind in main_kinds for time in unwritten[kind]}
+    rows = []
+    for time in sorted(times, key=datetime.isoformat):
+        while any(unwritten[kind].get(time) for kind in main_kinds):
+            row = []
+            for kind in kinds:
+                words = unwritten[kind].get(time)
+                row.append(words.pop() if words else _NOT_MEASURED)
+            rows.append((time, tuple(row)))
+    return rows
 
 
-def _on_demand(rows: Rows, layout: str, zone: tzinfo | None) -> bytes:
+def _encode_on_demand(rows: Rows, layout: str, zone: tzinfo | None) -> bytes:
     entries = (encode_time(time, zone) + struct.pack("<" + layout, *words) for time, words in rows)
     return struct.pack("<I", len(rows)) + b"".join(entries)
 
@@ -183,28 +242,38 @@ def _on_demand(rows: Rows, layout: str, zone: tzinfo | None) -> bytes:
 def _encode_blocks(blocks: Sequence[tuple[datetime, bytes]], zone: tzinfo | None) -> bytes:
     if len(blocks) > MAX_U16:
         raise FormatError(f"e-SCP-ECG+ holds at most {MAX_U16} runs of one kind of reading")
-    heads = (encode_time(time, zone) + struct.pack("<I", len(data)) for time, data in blocks)
-    return struct.pack("<H", len(blocks)) + b"".join(heads) + b"".join(data for _, data in blocks)
+    headers = b"".join(encode_time(start, zone) + struct.pack("<I", len(data)) for start, data in blocks)
+    all_data = b"".join(data for _, data in blocks)
+    return struct.pack("<H", len(blocks)) + headers + all_data
 
 
 def _offsets_ms(rows: Rows) -> list[int]:
-    return [round((time - rows[0][0]).total_seconds() * 1000) for time, _ in rows]
+    first_time, _ = rows[0]
+    return [round((time - first_time).total_seconds() * 1000) for time, _ in rows]
 
 
-def _even_runs(rows: Rows) -> tuple[int, list[Rows]]:
-    """The shortest interval between readings, and the runs that keep to it."""
-    steps = np.diff(_offsets_ms(rows))
-    interval_ms = int(steps[steps > 0].min(initial=0xFFFF_FFFF)) if steps.any() else 1000
-    breaks = [0, *(np.flatnonzero(steps != interval_ms) + 1).tolist(), len(rows)]
-    return interval_ms, [rows[start:stop] for start, stop in pairwise(breaks)]
+def _encode_oximetry(rows: Rows, zone: tzinfo | None) -> bytes:
+    """Store the shortest interval between readings, and a block for each run that keeps to it."""
+    steps_ms = np.diff(_offsets_ms(rows))
+    interval_ms = int(steps_ms[steps_ms > 0].min(initial=MAX_U32)) if steps_ms.any() else _DEFAULT_INTERVAL_MS
+    later_run_starts = np.flatnonzero(steps_ms != interval_ms) + 1
+    blocks = []
+    for start, stop in pairwise([0, *later_run_starts.tolist(), len(rows)]):
+        start_time, _ = rows[start]
+        data = b"".join(struct.pack("<HH", *words) for _, words in rows[start:stop])
+        blocks.append((start_time, data))
+    return struct.pack("<I", interval_ms) + _encode_blocks(blocks, zone)
 
 
 def _encode_co2(rows: Rows, zone: tzinfo | None) -> bytes:
-    """The section has one even series, so uneven readings go on a finer one with holes in it."""
+    """Store the one periodic series that the section has. Uneven readings go on a finer one with holes."""
     offsets_ms = np.array(_offsets_ms(rows))
-    interval_ms = int(np.gcd.reduce(offsets_ms)) or 1000
-    if offsets_ms[-1] // interval_ms >= MAX_READINGS or interval_ms > 0xFFFF_FFFF:
+    interval_ms = int(np.gcd.reduce(offsets_ms)) or _DEFAULT_INTERVAL_MS
+    indexes = offsets_ms // interval_ms
+    if indexes[-1] >= MAX_READINGS or interval_ms > MAX_U32:
         raise FormatError("its CO2 readings are too unevenly timed for e-SCP-ECG+")
-    words = np.full(offsets_ms[-1] // interval_ms + 1, _NOT_MEASURED, "<u2")
-    words[offsets_ms // interval_ms] = [word for _, (word,) in rows]
-    return encode_time(rows[0][0], zone) + struct.pack("<IBI", interval_ms, 1, len(words)) + words.tobytes()
+    words = np.full(indexes[-1] + 1, _NOT_MEASURED, "<u2")
+    words[indexes] = [word for _, (word,) in rows]
+    start_time, _ = rows[0]
+    header = encode_time(start_time, zone) + struct.pack("<IBI", interval_ms, _MMHG, len(words))
+    return header + words.tobytes()
