@@ -1,4 +1,4 @@
-"""ecgAware documents as other writers might spell them."""
+"""Tests reading ecgAware documents as other writers might spell them."""
 
 import base64
 import re
@@ -13,30 +13,31 @@ from rhms.record import Annotation, Block, Measurement, ReadFailure, ReportStatu
 from tests.support.ecgaware import channel, integers, record, study
 from tests.support.records import read_bytes
 
-WORDS = struct.pack("<4h", 1, -2, 3, 4)
+SAMPLE_BYTES = struct.pack("<4h", 1, -2, 3, 4)
 
 
 def one_channel(*arguments, **keywords):
     return study(record(channel(*arguments, **keywords)))
 
 
-def link(name):
+def with_file_link(name):
     return one_channel(carrier=f'<FileLink scale="5">{name}</FileLink>')
 
 
 def test_the_three_carriers_give_the_same_samples(tmp_path):
     (tmp_path / "leads").mkdir()
-    (tmp_path / "leads" / "ii.bin").write_bytes(WORDS)
-    binary = integers(base64.b64encode(WORDS).decode()).replace("IntValue", "BinaryData")
+    (tmp_path / "leads" / "ii.bin").write_bytes(SAMPLE_BYTES)
+    binary = integers(base64.b64encode(SAMPLE_BYTES).decode()).replace("IntValue", "BinaryData")
     for document in (
         one_channel(carrier=integers("1, -2,+3\n\t4")),
         one_channel(carrier=binary.replace("<BinaryData", '<BinaryData encoding="Base64"')),
-        link("leads/ii.bin"),
-        link("LEADS\\II.BIN"),
+        with_file_link("leads/ii.bin"),
+        with_file_link("LEADS\\II.BIN"),
     ):
-        read = read_bytes(tmp_path, document)
-        assert (read.samples_uv("II").tolist(), read.warnings) == ([5, -10, 15, 20], ())
-    assert read.linked_files == ("leads/ii.bin",)
+        result = read_bytes(tmp_path, document)
+        assert result.samples_uv("II").tolist() == [5, -10, 15, 20]
+        assert result.warnings == ()
+    assert result.linked_files == ("leads/ii.bin",)
 
 
 @pytest.mark.parametrize(
@@ -44,11 +45,12 @@ def test_the_three_carriers_give_the_same_samples(tmp_path):
 )
 def test_each_lead_has_its_own_scale_and_unit(tmp_path, unit, scale):
     channels = channel("I", integers(scale="2")) + channel("V1", integers(scale=scale), unit)
-    read = read_bytes(tmp_path, study(record(channels)))
-    assert (read.samples_uv("I").tolist(), read.samples_uv("V1").tolist()) == ([2, 4, 6, 8], [5, 10, 15, 20])
+    result = read_bytes(tmp_path, study(record(channels)))
+    assert result.samples_uv("I").tolist() == [2, 4, 6, 8]
+    assert result.samples_uv("V1").tolist() == [5, 10, 15, 20]
 
 
-def declared(name):
+def with_declaration(name):
     return f'<?xml version="1.0" encoding="{name}"?>\n{study()}'
 
 
@@ -56,13 +58,13 @@ def declared(name):
     "data",
     [
         study().encode("utf-8-sig"),
-        declared("UTF-16").encode("utf-16"),
-        declared("UTF-16BE").encode("utf-16-be"),
-        declared("UTF-32").encode("utf-32"),
-        declared("utf-16").encode(),
-        declared("windows-1252").encode("cp1252"),
-        declared("IBM850").encode("cp850"),
-        ("\n\n" + declared("utf-8").replace("\n", "\r\n")).encode(),
+        with_declaration("UTF-16").encode("utf-16"),
+        with_declaration("UTF-16BE").encode("utf-16-be"),
+        with_declaration("UTF-32").encode("utf-32"),
+        with_declaration("utf-16").encode(),
+        with_declaration("windows-1252").encode("cp1252"),
+        with_declaration("IBM850").encode("cp850"),
+        ("\n\n" + with_declaration("utf-8").replace("\n", "\r\n")).encode(),
         ("<!-- <Other/> --><!DOCTYPE ECGStudy SYSTEM 'absent.dtd'>" + study()).encode(),
         study(attributes='xmlns="urn:x"').encode(),
         re.sub(r"<(/?)(?=\w)", r"<\1e:", study(attributes='xmlns:e="urn:x"')).encode(),
@@ -73,27 +75,31 @@ def declared(name):
     ids=range(14),
 )
 def test_encoding_namespace_case_and_order_make_no_difference(tmp_path, data):
-    read = read_bytes(tmp_path, data)
-    assert (read.patient.name, read.patient.id, read.warnings) == ("Zoë Case", "P-1", ())
-    assert read.samples_uv("II").tolist() == [5, 10, 15, 20]
+    result = read_bytes(tmp_path, data)
+    assert result.patient.name == "Zoë Case"
+    assert result.patient.id == "P-1"
+    assert result.warnings == ()
+    assert result.samples_uv("II").tolist() == [5, 10, 15, 20]
 
 
 def test_text_that_is_not_in_its_declared_encoding_is_read_with_a_warning(tmp_path):
-    read = read_bytes(tmp_path, study().encode("cp1252"))
-    assert read.patient.name == "Zoë Case"
-    assert "cp1252" in read.warnings[0]
+    result = read_bytes(tmp_path, study().encode("cp1252"))
+    assert result.patient.name == "Zoë Case"
+    assert "cp1252" in result.warnings[0]
 
 
 def test_one_stray_byte_does_not_garble_the_rest(tmp_path):
-    read = read_bytes(tmp_path, study(chart="<Other>caf#</Other>").encode().replace(b"#", b"\xe9"))
-    assert (read.patient.name, read.patient.history, len(read.warnings)) == ("Zoë Case", ("café",), 1)
+    result = read_bytes(tmp_path, study(chart="<Other>caf#</Other>").encode().replace(b"#", b"\xe9"))
+    assert result.patient.name == "Zoë Case"
+    assert result.patient.history == ("café",)
+    assert len(result.warnings) == 1
 
 
 def test_every_element_of_the_paper(tmp_path):
     wave = (
         "<Onset>1</Onset><Peak unit='s'>0.002</Peak><Offset>3</Offset><Interpretation>wide</Interpretation>"
     )
-    marks = f"""<ChannelAnnotations author="tech"><PointNotation><PointLabel>R</PointLabel>
+    annotations = f"""<ChannelAnnotations author="tech"><PointNotation><PointLabel>R</PointLabel>
       <XValue>2</XValue>      <YValue>15</YValue><Comment>tall</Comment></PointNotation>
       <WaveNotation><QRScomplex>{wave}</QRScomplex>
       <Twave><Offset>6</Offset></Twave></WaveNotation></ChannelAnnotations>
@@ -114,7 +120,7 @@ def test_every_element_of_the_paper(tmp_path):
       <BaselineFilter unit="Hz">0.05</BaselineFilter><LowpassFilter unit="kHz">0.1</LowpassFilter>
       <OtherFilter>60 Hz notch</OtherFilter></RecordingDevice>"""
     document = study(
-        record(channel(extra=marks), session=session, extra=extra).replace(
+        record(channel(extra=annotations), session=session, extra=extra).replace(
             '<RecordingDevice deviceID="D1"/>', device
         ),
         "<Name>A B</Name><Sex>f</Sex><DOB>1950-04-03</DOB><Address>1 Way</Address><Phone>5</Phone>"
@@ -124,56 +130,77 @@ def test_every_element_of_the_paper(tmp_path):
         'alarm="1" dateTimeZone="-03:00" computerID="C" investigatorID="I" studyLocation="-20.4,-40.4"',
         "<Comments>free</Comments>",
     )
-    read = read_bytes(tmp_path, document)
-    p, c = read.patient, read.circumstances
-    assert (read.warnings, read.unread_parts) == ((), ())
-    assert read.acquired.isoformat() == "2024-03-05T09:30:00-03:00"
-    assert (p.sex, p.birth_date, p.address, p.phone, p.fax) == ("female", date(1950, 4, 3), "1 Way", "5", "6")
-    assert (p.email, p.height_cm, round(p.weight_kg, 1), p.notes) == ("a@b.example", 168, 45.4, "c")
-    assert (p.hypertension, p.diabetes, p.smoker, p.alcohol) == (True, False, False, True)
-    assert (p.history, p.medication) == (("asthma",), ("aspirin",))
-    assert (c.study_id, c.record_id, c.site, c.computer_id, c.investigator_id) == (
-        "S1",
-        "R1",
-        "domicile",
-        "C",
-        "I",
-    )
-    assert (c.sweaty, c.pale, c.comments) == (True, False, ("free",))
-    assert (read.device.name, read.device.kind, read.device.serial_number) == ("Maker M", "Holter", "D1")
-    assert (read.bandwidth.high_pass_hz, read.bandwidth.low_pass_hz) == (0.05, 100)
-    assert read.bandwidth.other_filters == ("60 Hz notch",)
-    assert [(v.kind, v.value) for v in read.vitals] == [("diastolic", 75), ("systolic", 130)]
-    assert [(place.latitude, place.longitude) for place in read.positions] == [(-20.3, -40.3), (-20.4, -40.4)]
-    assert [(a.description, a.time.minute) for a in read.activities] == [("walking", 31)]
-    assert [(alarm.time - read.acquired).seconds for alarm in read.alarms] == [120]
-    assert read.annotations == (
+    result = read_bytes(tmp_path, document)
+    patient = result.patient
+    circumstances = result.circumstances
+    assert result.warnings == ()
+    assert result.unread_parts == ()
+    assert result.acquired.isoformat() == "2024-03-05T09:30:00-03:00"
+    assert patient.sex == "female"
+    assert patient.birth_date == date(1950, 4, 3)
+    assert patient.address == "1 Way"
+    assert patient.phone == "5"
+    assert patient.fax == "6"
+    assert patient.email == "a@b.example"
+    assert patient.height_cm == 168
+    assert round(patient.weight_kg, 1) == 45.4
+    assert patient.notes == "c"
+    assert patient.hypertension is True
+    assert patient.diabetes is False
+    assert patient.smoker is False
+    assert patient.alcohol is True
+    assert patient.history == ("asthma",)
+    assert patient.medication == ("aspirin",)
+    assert circumstances.study_id == "S1"
+    assert circumstances.record_id == "R1"
+    assert circumstances.site == "domicile"
+    assert circumstances.computer_id == "C"
+    assert circumstances.investigator_id == "I"
+    assert circumstances.sweaty is True
+    assert circumstances.pale is False
+    assert circumstances.comments == ("free",)
+    assert result.device.name == "Maker M"
+    assert result.device.kind == "Holter"
+    assert result.device.serial_number == "D1"
+    assert result.bandwidth.high_pass_hz == 0.05
+    assert result.bandwidth.low_pass_hz == 100
+    assert result.bandwidth.other_filters == ("60 Hz notch",)
+    assert [(vital.kind, vital.value) for vital in result.vitals] == [("diastolic", 75), ("systolic", 130)]
+    assert [(place.latitude, place.longitude) for place in result.positions] == [
+        (-20.3, -40.3),
+        (-20.4, -40.4),
+    ]
+    assert [(activity.description, activity.time.minute) for activity in result.activities] == [
+        ("walking", 31)
+    ]
+    assert [(alarm.time - result.acquired).seconds for alarm in result.alarms] == [120]
+    assert result.annotations == (
         Annotation("QRS", 0.001, 0.003, "II", "tech", "wide", 0.002),
         Annotation("R", 0.002, None, "II", "tech", "tall", value_uv=15),
         Annotation("P", 0.004, author="sys"),
         Annotation("Wave", 0.005, 0.007, author="sys"),
         Annotation("T end", 0.006, None, "II", "tech"),
     )
-    assert read.measurements == (Measurement("P-duration", 92.5, "ms", "II"), Measurement("QT", 400, "ms"))
-    assert [(r.text, r.status, r.heart_rate_bpm, r.axis_deg) for r in read.reports] == [
-        ("Normal", ReportStatus.UNCONFIRMED, 72, -30)
-    ]
+    assert result.measurements == (Measurement("P-duration", 92.5, "ms", "II"), Measurement("QT", 400, "ms"))
+    (report,) = result.reports
+    assert report.text == "Normal"
+    assert report.status == ReportStatus.UNCONFIRMED
+    assert report.heart_rate_bpm == 72
+    assert report.axis_deg == -30
 
 
 def test_pieces_of_a_lead_leave_gaps_and_may_come_twice_or_overlap(tmp_path):
     pieces = integers("7 8", 100, 104) + integers() + integers() + integers("3 4 5", 4, 10)
-    read = read_bytes(tmp_path, study(record(channel("II", pieces) + channel("V1"))))
-    assert read.signal.blocks == (Block(0, 5), Block(0.1, 2))
-    assert read.samples_uv("II").tolist() == [5, 10, 15, 20, 25, 35, 40]
-    np.testing.assert_array_equal(read.samples_uv("V1"), [5, 10, 15, 20, np.nan, np.nan, np.nan])
-    assert read.warnings == ()
+    result = read_bytes(tmp_path, study(record(channel("II", pieces) + channel("V1"))))
+    assert result.signal.blocks == (Block(0, 5), Block(0.1, 2))
+    assert result.samples_uv("II").tolist() == [5, 10, 15, 20, 25, 35, 40]
+    np.testing.assert_array_equal(result.samples_uv("V1"), [5, 10, 15, 20, np.nan, np.nan, np.nan])
+    assert result.warnings == ()
 
 
 def test_pieces_that_disagree_are_pointed_out(tmp_path):
-    assert (
-        "two different traces"
-        in read_bytes(tmp_path, one_channel(carrier=integers() + integers("9 9 9 9"))).warnings[0]
-    )
+    result = read_bytes(tmp_path, one_channel(carrier=integers() + integers("9 9 9 9")))
+    assert "two different traces" in result.warnings[0]
 
 
 def test_xoffset_is_not_added_to_from(tmp_path):
@@ -186,38 +213,38 @@ def test_several_records_become_blocks_at_their_own_times(tmp_path):
     later = record(
         channel(carrier=integers("9 9 9 9")), "2024-03-05T09:40:00", extra=mark, record_id="R2", alarm="true"
     )
-    read = read_bytes(tmp_path, study(later + record()))
-    assert read.signal.blocks == (Block(0, 4), Block(600, 4))
-    assert read.samples_uv("II").tolist() == [5, 10, 15, 20, 45, 45, 45, 45]
-    assert ([mark.time_s for mark in read.annotations], read.alarm) == ([600.002], True)
+    result = read_bytes(tmp_path, study(later + record()))
+    assert result.signal.blocks == (Block(0, 4), Block(600, 4))
+    assert result.samples_uv("II").tolist() == [5, 10, 15, 20, 45, 45, 45, 45]
+    assert [mark.time_s for mark in result.annotations] == [600.002]
+    assert result.alarm is True
 
 
 @pytest.mark.parametrize("time", ["2024-03-05T09:30:00", ""])
 def test_a_record_that_cannot_be_placed_in_time_is_kept_and_pointed_out(tmp_path, time):
-    read = read_bytes(
-        tmp_path, study(record() + record(channel(carrier=integers("9 9 9 9")), time, record_id="R2"))
-    )
-    assert read.samples_uv("II").tolist() == [5, 10, 15, 20, 45, 45, 45, 45]
-    assert "not at its true time" in read.warnings[0]
+    second = record(channel(carrier=integers("9 9 9 9")), time, record_id="R2")
+    result = read_bytes(tmp_path, study(record() + second))
+    assert result.samples_uv("II").tolist() == [5, 10, 15, 20, 45, 45, 45, 45]
+    assert "not at its true time" in result.warnings[0]
 
 
 def test_a_report_on_an_earlier_record_does_not_confirm_the_study(tmp_path):
     confirmed = '<Report author="Dr A" status="confirmed"><Diagnosis>Normal</Diagnosis></Report>'
-    read = read_bytes(
-        tmp_path, study(record(extra=confirmed) + record(time="2024-03-06T09:00:00", record_id="R2"))
-    )
-    assert (len(read.reports), read.signed_report) == (1, None)
+    later = record(time="2024-03-06T09:00:00", record_id="R2")
+    result = read_bytes(tmp_path, study(record(extra=confirmed) + later))
+    assert len(result.reports) == 1
+    assert result.signed_report is None
 
 
 def test_a_slower_lead_keeps_its_timing(tmp_path):
-    read = read_bytes(tmp_path, study(record(channel() + channel("V1", integers("0 4"), rate="250"))))
-    assert read.samples_uv("V1").tolist() == [0, 10, 20, 20]
-    assert "interpolated" in read.warnings[0]
+    result = read_bytes(tmp_path, study(record(channel() + channel("V1", integers("0 4"), rate="250"))))
+    assert result.samples_uv("V1").tolist() == [0, 10, 20, 20]
+    assert "interpolated" in result.warnings[0]
 
 
 def test_two_channels_of_one_name_are_both_drawn(tmp_path):
-    read = read_bytes(tmp_path, study(record(channel("patch") + channel("patch", integers("9 9 9 9")))))
-    assert [read.samples_uv(name)[0] for name in read.lead_names] == [5, 45]
+    result = read_bytes(tmp_path, study(record(channel("patch") + channel("patch", integers("9 9 9 9")))))
+    assert [result.samples_uv(name)[0] for name in result.lead_names] == [5, 45]
 
 
 @pytest.mark.parametrize(
@@ -228,16 +255,18 @@ def test_a_date_that_can_be_read_only_one_way(tmp_path, text):
 
 
 def test_an_ambiguous_date_is_named_not_guessed(tmp_path):
-    read = read_bytes(tmp_path, study(person="<DOB>03/04/1950</DOB>"))
-    assert read.patient.birth_date is None
-    assert "03/04/1950" in read.warnings[0]
+    result = read_bytes(tmp_path, study(person="<DOB>03/04/1950</DOB>"))
+    assert result.patient.birth_date is None
+    assert "03/04/1950" in result.warnings[0]
 
 
 def test_impossible_values_stay_unknown_and_the_trace_opens(tmp_path):
-    read = read_bytes(
+    result = read_bytes(
         tmp_path, study(record(time="2024-03-05T09:30:61"), chart='<Height unit="cm">tall</Height>')
     )
-    assert (read.acquired, read.patient.height_cm, len(read.warnings)) == (None, None, 2)
+    assert result.acquired is None
+    assert result.patient.height_cm is None
+    assert len(result.warnings) == 2
 
 
 def test_an_alarm_flag_that_cannot_be_understood_counts_as_raised(tmp_path):
@@ -245,13 +274,12 @@ def test_an_alarm_flag_that_cannot_be_understood_counts_as_raised(tmp_path):
 
 
 def test_a_length_that_disagrees_with_the_rate_is_pointed_out(tmp_path):
-    assert (
-        "should have 500 samples" in read_bytes(tmp_path, one_channel(carrier=integers(end=1000))).warnings[0]
-    )
+    result = read_bytes(tmp_path, one_channel(carrier=integers(end=1000)))
+    assert "should have 500 samples" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
-    ("document", "words"),
+    ("document", "message"),
     [
         (one_channel(carrier=integers(scale="0")), "scale “0”"),
         (one_channel(carrier=integers(scale="")), "no scale"),
@@ -274,8 +302,8 @@ def test_a_length_that_disagrees_with_the_rate_is_pointed_out(tmp_path):
     ],
     ids=lambda value: value if len(value) < 40 else "",
 )
-def test_refusals_name_their_cause(tmp_path, document, words):
-    with pytest.raises(rhms.ReadError, match=re.escape(words)):
+def test_errors_name_their_cause(tmp_path, document, message):
+    with pytest.raises(rhms.ReadError, match=re.escape(message)):
         read_bytes(tmp_path, document)
 
 
@@ -285,31 +313,35 @@ def test_refusals_name_their_cause(tmp_path, document, words):
 def test_a_link_out_of_the_folder_is_refused_by_name(tmp_path, name):
     folder = tmp_path / "inbox"
     folder.mkdir()
-    (tmp_path / "secret.bin").write_bytes(WORDS)
+    (tmp_path / "secret.bin").write_bytes(SAMPLE_BYTES)
     if name == "way.bin":
         try:
             (folder / name).symlink_to(tmp_path / "secret.bin")
         except OSError:
             pytest.skip("this user cannot make symbolic links")
     with pytest.raises(rhms.ReadError, match=r"FileLink “.*\.bin” is not a path inside"):
-        read_bytes(folder, link(name.format(root=tmp_path)))
+        read_bytes(folder, with_file_link(name.format(root=tmp_path)))
 
 
-@pytest.mark.parametrize("content", [None, WORDS[:2], WORDS[:7]])
+@pytest.mark.parametrize("content", [None, SAMPLE_BYTES[:2], SAMPLE_BYTES[:7]])
 def test_a_missing_or_short_linked_file_is_worth_waiting_for(tmp_path, content):
     if content:
         (tmp_path / "ii.bin").write_bytes(content)
-    with pytest.raises(rhms.ReadError, match=r"ii\.bin") as refusal:
-        read_bytes(tmp_path, link("ii.bin"))
-    assert refusal.value.fault is ReadFailure.INCOMPLETE
+    with pytest.raises(rhms.ReadError, match=r"ii\.bin") as caught:
+        read_bytes(tmp_path, with_file_link("ii.bin"))
+    assert caught.value.fault is ReadFailure.INCOMPLETE
 
 
 def test_a_lead_continued_in_another_channel_is_one_lead_in_any_order(tmp_path):
-    read = read_bytes(tmp_path, study(record(channel(carrier=integers("9 9 9 9", 8, 16)) + channel())))
-    assert (read.lead_names, read.samples_uv("II").tolist()) == (["II"], [5, 10, 15, 20, 45, 45, 45, 45])
+    result = read_bytes(tmp_path, study(record(channel(carrier=integers("9 9 9 9", 8, 16)) + channel())))
+    assert result.lead_names == ["II"]
+    assert result.samples_uv("II").tolist() == [5, 10, 15, 20, 45, 45, 45, 45]
 
 
 def test_several_links_share_the_duration(tmp_path):
-    (tmp_path / "a.bin").write_bytes(WORDS)
-    read = read_bytes(tmp_path, one_channel(carrier='<FileLink scale="1">a.bin</FileLink>' * 2, duration=16))
-    assert (read.signal.blocks, read.warnings) == ((Block(0, 8),), ())
+    (tmp_path / "a.bin").write_bytes(SAMPLE_BYTES)
+    result = read_bytes(
+        tmp_path, one_channel(carrier='<FileLink scale="1">a.bin</FileLink>' * 2, duration=16)
+    )
+    assert result.signal.blocks == (Block(0, 8),)
+    assert result.warnings == ()

@@ -1,4 +1,4 @@
-"""Saving a report into files that other writers made."""
+"""Tests saving a report into files that other writers made."""
 
 import base64
 import json
@@ -31,6 +31,10 @@ def path(tmp_path):
     return tmp_path / "ecg"
 
 
+def report_texts(saved_record):
+    return [report.text for report in saved_record.reports]
+
+
 def addendum(content, version=1):
     body = json.dumps(content).encode()
     return b"RHMS-ADD" + struct.pack("<HI", version, len(body)) + body
@@ -41,18 +45,19 @@ def addendum(content, version=1):
 def test_any_unicode_text_survives_whatever_the_character_set(path, kind, text, author):
     path.write_bytes(FILES[kind])
     save_report(path, text, author)
-    assert [(each.text, each.author) for each in rhms.read(path).reports] == [(text, author)]
+    (report,) = rhms.read(path).reports
+    assert report.text == text
+    assert report.author == author
 
 
 def test_the_current_report_is_where_other_software_looks(path):
     path.write_bytes(scp.simple(charset=1))
     save_report(path, "Rythme régulier\nQRS fins", "Dr É")
-    sections = scp.split(path.read_bytes())
+    sections = scp.section_data(path.read_bytes())
     expected = scp.statements(["Rythme régulier".encode("latin-1"), b"QRS fins"], status=1)
-    assert sections[8][16:].rstrip(b"\0") == expected.replace(scp.WHEN, scp.WHEN[:4] + b"\x0c\0\0").rstrip(
-        b"\0"
-    )
-    assert dict(scp.untag(sections[1][16:]))[21] == b"Dr \xc9\0"
+    noon = struct.pack("<HBBBBB", 2024, 3, 5, 12, 0, 0)
+    assert sections[8].rstrip(b"\0") == expected.replace(scp.WHEN, noon).rstrip(b"\0")
+    assert dict(scp.untag(sections[1]))[21] == b"Dr \xc9\0"
 
 
 def test_section_8_says_when_it_had_to_respell_and_never_reverses_a_sign(path):
@@ -66,9 +71,10 @@ def test_section_8_says_when_it_had_to_respell_and_never_reverses_a_sign(path):
 def test_a_preliminary_report_names_no_confirming_physician(path):
     path.write_bytes(scp.simple())
     save_report(path, status=ReportStatus.PRELIMINARY)
-    sections = scp.split(path.read_bytes())
-    assert sections[8][16] == 2
-    assert 21 not in dict(scp.untag(sections[1][16:]))
+    sections = scp.section_data(path.read_bytes())
+    status_code = sections[8][0]
+    assert status_code == 2
+    assert 21 not in dict(scp.untag(sections[1]))
 
 
 def test_a_report_of_more_lines_than_section_8_holds(path):
@@ -81,7 +87,7 @@ def test_the_devices_statement_and_earlier_reports_remain_as_history(path):
     path.write_bytes(scp.simple(None, {8: scp.statements([b"Abnormal ECG"])}))
     save_report(path, "first", status=ReportStatus.PRELIMINARY)
     reports = save_report(path, "second").reports
-    assert [(r.text, r.status) for r in reports] == [
+    assert [(report.text, report.status) for report in reports] == [
         ("Abnormal ECG", "device"),
         ("first", "preliminary"),
         ("second", "confirmed"),
@@ -91,27 +97,28 @@ def test_the_devices_statement_and_earlier_reports_remain_as_history(path):
 def test_a_report_that_another_program_wrote_after_ours_joins_the_history(path):
     path.write_bytes(scp.simple())
     save_report(path, "ours")
-    sections = {number: whole[16:] for number, whole in scp.split(path.read_bytes()).items() if number}
+    sections = scp.section_data(path.read_bytes())
     path.write_bytes(scp.record(sections | {8: scp.statements([b"theirs"], status=1)}))
     assert rhms.read(path).signed_report.text == "theirs"
-    assert [each.text for each in save_report(path, "ours again").reports] == ["ours", "theirs", "ours again"]
+    assert report_texts(save_report(path, "ours again")) == ["ours", "theirs", "ours again"]
 
 
 def test_another_makers_section_208_and_trailing_bytes_are_left_alone(path):
     path.write_bytes(scp.simple(None, {208: b"theirs"}) + b"trailer")
     save_report(path, "first")
     assert len(save_report(path, "second").reports) == 2
-    sections = scp.split(path.read_bytes())
-    assert (sections[208][16:], sections[209][16:24], max(sections)) == (b"theirs", b"RHMS-ADD", 209)
+    sections = scp.section_data(path.read_bytes())
+    assert sections[208] == b"theirs"
+    assert sections[209][:8] == b"RHMS-ADD"
+    assert max(sections) == 209
     assert path.read_bytes().endswith(b"trailer")
 
 
 def test_base64_stays_base64_with_its_line_breaks(path):
     path.write_bytes(base64.encodebytes(scp.simple()).replace(b"\n", b"\r\n"))
     save_report(path)
-    assert path.read_bytes() == base64.encodebytes(base64.b64decode(path.read_bytes())).replace(
-        b"\n", b"\r\n"
-    )
+    binary = base64.b64decode(path.read_bytes())
+    assert path.read_bytes() == base64.encodebytes(binary).replace(b"\n", b"\r\n")
 
 
 def test_version_1_of_the_addendum_stays_readable(tmp_path):
@@ -127,18 +134,14 @@ def test_version_1_of_the_addendum_stays_readable(tmp_path):
         "lead_names": ["MLII"],
         "invalid_samples": {"MLII": [[0, 3]]},
     }
-    read = read_bytes(tmp_path, scp.simple(None, {3: scp.leads([(1, 4, 0)]), 208: addendum(content)}))
-    assert (read.signed_report.author, read.annotations[0].end_s, read.measurements[0].value) == (
-        "Dr A",
-        0.004,
-        160,
-    )
-    assert (read.activities[0].description, read.alarms[0].cause, read.sampling_rate_hz) == (
-        "rest",
-        "Button",
-        499.99,
-    )
-    assert str(read.samples_uv("MLII").tolist()) == "[nan, nan, nan, 4.0]"
+    result = read_bytes(tmp_path, scp.simple(None, {3: scp.leads([(1, 4, 0)]), 208: addendum(content)}))
+    assert result.signed_report.author == "Dr A"
+    assert result.annotations[0].end_s == 0.004
+    assert result.measurements[0].value == 160
+    assert result.activities[0].description == "rest"
+    assert result.alarms[0].cause == "Button"
+    assert result.sampling_rate_hz == 499.99
+    assert str(result.samples_uv("MLII").tolist()) == "[nan, nan, nan, 4.0]"
 
 
 def test_keys_of_the_addendum_that_are_not_known_are_kept(path):
@@ -148,14 +151,14 @@ def test_keys_of_the_addendum_that_are_not_known_are_kept(path):
 
 
 @pytest.mark.parametrize(
-    ("section", "words"),
+    ("section", "message"),
     [(addendum({}, version=2), "newer version"), (addendum({"reports": [5]}), "damaged")],
 )
-def test_an_addendum_that_cannot_be_understood_is_never_overwritten(path, section, words):
+def test_an_addendum_that_cannot_be_understood_is_never_overwritten(path, section, message):
     data = scp.simple(None, {208: section})
     path.write_bytes(data)
-    assert words in rhms.read(path).warnings[0]
-    with pytest.raises(WriteError, match=words):
+    assert message in rhms.read(path).warnings[0]
+    with pytest.raises(WriteError, match=message):
         save_report(path)
     assert path.read_bytes() == data
 
@@ -183,16 +186,14 @@ def test_a_report_on_a_study_goes_in_its_latest_record(path):
 def test_confirming_does_not_change_who_confirmed_section_11(path):
     path.write_bytes(scp.simple({21: b"Dr Old\0"}, {11: scp.statements([b"\2Normal"], status=1)}))
     save_report(path, "Acute infarct", "Dr New")
-    assert [each.author for each in save_report(path, "Again", "Dr Newer").reports] == [
-        "Dr Old",
-        "Dr New",
-        "Dr Newer",
-    ]
+    reports = save_report(path, "Again", "Dr Newer").reports
+    assert [report.author for report in reports] == ["Dr Old", "Dr New", "Dr Newer"]
 
 
 def test_reports_go_by_their_times_but_ours_is_the_latest_whatever_the_senders_clock(path):
-    def stated(text, day):
+    def report_element(text, day):
         return f'<Report author="A" timestamp="2090-01-0{day}T09:00:00" status="confirmed">{text}</Report>'
 
-    path.write_text(study(record(extra=stated("second", 2) + stated("first", 1))), encoding="utf-8")
-    assert [each.text for each in save_report(path, "ours").reports] == ["first", "second", "ours"]
+    reports = report_element("second", 2) + report_element("first", 1)
+    path.write_text(study(record(extra=reports)), encoding="utf-8")
+    assert report_texts(save_report(path, "ours")) == ["first", "second", "ours"]

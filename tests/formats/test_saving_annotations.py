@@ -1,3 +1,5 @@
+"""Tests saving annotations, and a report's figures, into e-SCP-ECG+ and ecgAware files."""
+
 from collections import Counter
 from dataclasses import replace
 
@@ -18,14 +20,14 @@ from tests.support.records import record_of, report, written
 from tests.support.shared import FORMATS, needs_shared
 
 SCHEMA = etree.XMLSchema(file=str(resource_path("schemas/ecgaware.xsd")))
-WORDS = st.text(st.characters(exclude_categories=["Cs"]), min_size=1, max_size=8).filter(str.strip)
-MARKS = st.builds(
+SHORT_TEXTS = st.text(st.characters(exclude_categories=["Cs"]), min_size=1, max_size=8).filter(str.strip)
+ANNOTATIONS = st.builds(
     Annotation,
-    label=st.sampled_from(["P", "QRS", "T", "T end", "AF"]) | WORDS,
+    label=st.sampled_from(["P", "QRS", "T", "T end", "AF"]) | SHORT_TEXTS,
     time_s=st.floats(0, 2),
     end_s=st.none() | st.floats(0, 2),
     lead=st.sampled_from([None, "I", "II", "aVF"]),
-    comment=st.none() | WORDS,
+    comment=st.none() | SHORT_TEXTS,
 )
 
 
@@ -34,20 +36,22 @@ def save(path, changes, new_report=None):
 
 
 @pytest.mark.parametrize("key", ["escp", "ecgaware"])
-@given(marks=st.lists(MARKS, min_size=2, max_size=4), wanted=MARKS)
-def test_any_run_of_changes_comes_back_with_its_authors(tmp_path, key, marks, wanted):
-    start = record_of(
+@given(annotations=st.lists(ANNOTATIONS, min_size=2, max_size=4), replacement=ANNOTATIONS)
+def test_any_run_of_changes_comes_back_with_its_authors(tmp_path, key, annotations, replacement):
+    before = record_of(
         {"I": range(1000), "II": range(1000)},
         measurements=(Measurement("PR", 1, "ms", "I"),),
         reports=(report(),),
     )
-    path = written(tmp_path / "ecg", start, key)
-    added = [annotating.add(mark, "Tech", start.signal).added[0] for mark in marks]
+    path = written(tmp_path / "ecg", before, key)
+    added = [annotating.add(annotation, "Tech", before.signal).added[0] for annotation in annotations]
     save(path, AnnotationChanges(added=tuple(added)))
-    edit = annotating.edit(added[0], wanted, "Dr B", start.signal)
+    edit = annotating.edit(added[0], replacement, "Dr B", before.signal)
     after = save(path, edit.then(AnnotationChanges(removed=(added[1],))))
     assert Counter(after.annotations) == Counter([*edit.added, *added[2:]])
-    assert (edit.added[0].author, edit.added[0].editor, after.reports) == ("Tech", "Dr B", start.reports)
+    assert edit.added[0].author == "Tech"
+    assert edit.added[0].editor == "Dr B"
+    assert after.reports == before.reports
     if key == "ecgaware":
         SCHEMA.assertValid(etree.parse(path))
 
@@ -61,34 +65,36 @@ def test_deleting_one_wave_keeps_its_neighbours_and_what_is_not_understood(tmp_p
     p_wave, qrs = rhms.read(path).annotations
     assert save(path, AnnotationChanges(removed=(qrs,))).annotations == (p_wave,)
     assert save(path, AnnotationChanges(removed=(p_wave,))).annotations == ()
-    assert (b"<Private/>" in path.read_bytes(), b"WaveNotation" in path.read_bytes()) == (True, False)
+    assert b"<Private/>" in path.read_bytes()
+    assert b"WaveNotation" not in path.read_bytes()
 
 
 def test_an_annotation_goes_into_the_record_of_its_time(tmp_path):
     path = tmp_path / "ecg"
     path.write_text(study(record() + record(time="2024-03-05T09:40:00", record_id="R2")), encoding="utf-8")
-    mark = Annotation("QRS", 600.004, lead="II", author="Tech")
-    assert save(path, AnnotationChanges(added=(mark,))).annotations == (mark,)
+    annotation = Annotation("QRS", 600.004, lead="II", author="Tech")
+    assert save(path, AnnotationChanges(added=(annotation,))).annotations == (annotation,)
     assert etree.parse(path).xpath("Record[@recordID='R2']/RecordChannel//XValue/text()") == ["4"]
 
 
 @needs_shared
 def test_a_carts_own_mark_is_moved_without_touching_its_section(tmp_path):
-    original, path = (FORMATS / "scp/burdick_refbeat.scp").read_bytes(), tmp_path / "ecg"
+    original = (FORMATS / "scp/burdick_refbeat.scp").read_bytes()
+    path = tmp_path / "ecg"
     path.write_bytes(original)
     before = rhms.read(path)
-    mark = before.annotations[0]
-    after = save(path, annotating.edit(mark, mark.shifted(0.01), "Tech", before.signal))
-    assert after.annotations == (replace(mark.shifted(0.01), editor="Tech"), *before.annotations[1:])
+    annotation = before.annotations[0]
+    after = save(path, annotating.edit(annotation, annotation.shifted(0.01), "Tech", before.signal))
+    assert after.annotations == (replace(annotation.shifted(0.01), editor="Tech"), *before.annotations[1:])
     assert scp.split(path.read_bytes())[4] == scp.split(original)[4]
 
 
 @pytest.mark.parametrize("key", ["escp", "ecgaware"])
 def test_a_reports_figures_are_saved_with_it(tmp_path, key):
-    full = replace(
+    full_report = replace(
         report(), heart_rate_bpm=72, axis_deg=-30, measurements=(Measurement("QTc (Bazett)", 440, "ms"),)
     )
     path = written(tmp_path / "ecg", record_of(), key)
-    assert save(path, AnnotationChanges(), full).reports == (full,)
+    assert save(path, AnnotationChanges(), full_report).reports == (full_report,)
     if key == "ecgaware":
         SCHEMA.assertValid(etree.parse(path))

@@ -1,4 +1,4 @@
-"""Section 1, statements, measurements and the e-SCP-ECG+ extensions, in files built from the byte layout."""
+"""Tests section 1, statements, measurements and e-SCP-ECG+, in files built from the byte layout."""
 
 import binascii
 import struct
@@ -14,9 +14,14 @@ from rhms.record import Access, DeviceRole, ReportStatus, Restriction
 from tests.support import scp
 from tests.support.records import read_bytes
 
-OXIMETRY = (
-    struct.pack("<IH", 5000, 1) + scp.WHEN + struct.pack("<I", 12) + scp.words([97, 70, 65535, 65535, 88, 0])
-)
+NOT_CALCULATED = 29999
+LEAD_REJECTED = 29998
+WAVE_ABSENT = 19999
+UNDEFINED_AXIS = 999
+NOT_MEASURED = 65535
+
+OXIMETRY_READINGS = scp.words([97, 70, NOT_MEASURED, NOT_MEASURED, 88, 0])
+OXIMETRY = struct.pack("<IH", 5000, 1) + scp.WHEN + struct.pack("<I", 12) + OXIMETRY_READINGS
 
 
 def vitals(record):
@@ -41,22 +46,22 @@ def vitals(record):
 )
 def test_text_follows_the_character_set_of_tag_14(tmp_path, code, codec, name):
     record = read_bytes(tmp_path, scp.simple({0: name.encode(codec) + b"\0"}, charset=code))
-    assert (record.patient.name, record.warnings) == (name, ())
+    assert record.patient.name == name
+    assert record.warnings == ()
 
 
 def test_quantities_in_other_units(tmp_path):
     extra = {6: struct.pack("<HB", 70, 2), 7: struct.pack("<HB", 3500, 2), 34: struct.pack("<hH", -210, 0)}
     record = read_bytes(tmp_path, scp.simple(extra | {10: b"\0\7\0", 32: b"\0\x19\x2a"}))
-    assert (record.patient.height_cm, record.patient.weight_kg) == (177.8, 3.5)
+    assert record.patient.height_cm == 177.8
+    assert record.patient.weight_kg == 3.5
     assert record.acquired.isoformat() == "2024-03-05T09:30:00-03:30"
-    assert (record.patient.medication, record.patient.history) == (
-        ("beta blocker",),
-        ("hypertension", "pacemaker"),
-    )
+    assert record.patient.medication == ("beta blocker",)
+    assert record.patient.history == ("hypertension", "pacemaker")
 
 
 @pytest.mark.parametrize(
-    ("extra", "words", "unknown"),
+    ("extra", "message", "read_field"),
     [
         ({26: bytes([9, 30, 61])}, "time of recording on 2024-03-05", lambda record: record.acquired),
         ({6: b"REM"}, "height", lambda record: record.patient.height_cm),
@@ -64,10 +69,11 @@ def test_quantities_in_other_units(tmp_path):
         ({8: b"R"}, "sex", lambda record: record.patient.sex),
     ],
 )
-def test_an_impossible_field_stays_unknown_and_the_trace_opens(tmp_path, extra, words, unknown):
+def test_an_impossible_field_stays_unknown_and_the_trace_opens(tmp_path, extra, message, read_field):
     record = read_bytes(tmp_path, scp.simple(extra))
-    assert unknown(record) is None
-    assert [words in warning for warning in record.warnings] == [True]
+    assert read_field(record) is None
+    assert len(record.warnings) == 1
+    assert message in record.warnings[0]
     assert record.samples_uv("II").tolist() == [1, 2, 3, 4]
 
 
@@ -77,17 +83,31 @@ def test_sections_8_and_11(tmp_path):
         11: scp.statements([b"\1SR\0LBBB_PR", b"\2text"]),
     }
     coded, free = read_bytes(tmp_path, scp.simple({21: b"Dr B\0"}, sections)).reports
-    assert (coded.text, coded.status, coded.author) == ("SR LBBB_PR\ntext", ReportStatus.DEVICE, "Maker CART")
-    assert (free.text, free.status, free.author) == ("Sinus rhythm\nNormal", ReportStatus.CONFIRMED, "Dr B")
+    assert coded.text == "SR LBBB_PR\ntext"
+    assert coded.status == ReportStatus.DEVICE
+    assert coded.author == "Maker CART"
+    assert free.text == "Sinus rhythm\nNormal"
+    assert free.status == ReportStatus.CONFIRMED
+    assert free.author == "Dr B"
     assert free.time == datetime(2024, 3, 5, 9, 30)
 
 
 def test_sections_7_and_10_leave_out_their_special_values(tmp_path):
-    overall = struct.pack("<BBHH5H3h", 1, 1, 800, 29999, 19999, 19999, 200, 290, 600, 999, -30, 29998)
-    overall += struct.pack("<Hh6x", 4, 900) + struct.pack("<HBHHHBH", 1, 0, 75, 0, 447, 2, 0)
-    by_lead = struct.pack("<HHHH", 1, 0, 61, 20) + scp.words([29999, 160, *[19999] * 7, 120])
-    record = read_bytes(tmp_path, scp.simple(None, {7: overall, 10: by_lead}))
-    assert {(m.lead, m.label): m.value for m in record.measurements} == {
+    section_7 = b"".join(
+        [
+            struct.pack("<BBHH", 1, 1, 800, NOT_CALCULATED),  # It has one beat and one spike, then RR and PP.
+            struct.pack("<5H", WAVE_ABSENT, WAVE_ABSENT, 200, 290, 600),  # These are the wave boundaries.
+            struct.pack("<3h", UNDEFINED_AXIS, -30, LEAD_REJECTED),
+            struct.pack("<Hh6x", 4, 900),  # This is the spike.
+            struct.pack("<HB", 1, 0),  # This is the list of beat types.
+            struct.pack("<HHHBH", 75, 0, 447, 2, 0),  # These are the rates, and the QTc with its formula.
+        ]
+    )
+    lead_iii_values = scp.words([NOT_CALCULATED, 160, *[WAVE_ABSENT] * 7, 120])
+    section_10 = struct.pack("<HHHH", 1, 0, 61, len(lead_iii_values)) + lead_iii_values
+    record = read_bytes(tmp_path, scp.simple(None, {7: section_7, 10: section_10}))
+    values = {(measurement.lead, measurement.label): measurement.value for measurement in record.measurements}
+    assert values == {
         (None, "RR"): 800,
         (None, "QRS"): 90,
         (None, "QT"): 400,
@@ -101,9 +121,14 @@ def test_sections_7_and_10_leave_out_their_special_values(tmp_path):
 
 
 def test_every_tag_from_200_to_216(tmp_path):
-    extra = {200: b"B-1\0", 201: b"\x2c\1", 202: b"1 Way\0", 203: b"555\0", 204: b"\3", 205: b"Patras\0"}
-    extra |= {
-        206: b"\x4c",
+    extra = {
+        200: b"B-1\0",
+        201: struct.pack("<H", 300),
+        202: b"1 Way\0",
+        203: b"555\0",
+        204: b"\3",
+        205: b"Patras\0",
+        206: bytes([76]),
         207: b"long QT\0",
         208: b"\5",
         209: b"baker\0",
@@ -113,24 +138,24 @@ def test_every_tag_from_200_to_216(tmp_path):
     }
     extra |= {tag: scp.machine(model=b"M%d" % tag) for tag in (212, 213, 214, 215)}
     record = read_bytes(tmp_path, scp.simple(extra))
-    p = record.patient
-    assert (p.second_id, p.nationality, p.address, p.phone, p.religion) == (
-        "B-1",
-        300,
-        "1 Way",
-        "555",
-        "Buddhism",
-    )
-    assert (p.birthplace, p.insurance_country, p.hereditary_history) == ("Patras", 76, "long QT")
-    assert (p.blood_type, p.profession) == ("AB+", "baker")
-    assert (record.access, record.restriction, record.alarm) == (
-        Access.LOCKED,
-        Restriction(True, (1, 4)),
-        True,
-    )
+    patient = record.patient
+    assert patient.second_id == "B-1"
+    assert patient.nationality == 300
+    assert patient.address == "1 Way"
+    assert patient.phone == "555"
+    assert patient.religion == "Buddhism"
+    assert patient.birthplace == "Patras"
+    assert patient.insurance_country == 76
+    assert patient.hereditary_history == "long QT"
+    assert patient.blood_type == "AB+"
+    assert patient.profession == "baker"
+    assert record.access == Access.LOCKED
+    assert record.restriction == Restriction(True, (1, 4))
+    assert record.alarm is True
     assert [device.model for device in record.other_devices.values()] == ["M212", "M213", "M214", "M215"]
     assert record.other_devices[DeviceRole.CO2].model == "M214"
-    assert (record.format, record.warnings) == ("e-scp-ecg+", ())
+    assert record.format == "e-scp-ecg+"
+    assert record.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -141,7 +166,11 @@ def test_every_tag_from_200_to_216(tmp_path):
             OXIMETRY,
             [("spo2", "30:00", 97), ("pulse", "30:00", 70), ("spo2", "30:10", 88), ("pulse", "30:10", 0)],
         ),
-        (201, b"\0\2" + struct.pack("<I", 1) + scp.at(5) + scp.words([9860]), [("temperature", "30:05", 37)]),
+        (
+            201,
+            b"\0\2" + struct.pack("<I", 1) + scp.time_after(5) + scp.words([9860]),
+            [("temperature", "30:05", 37)],
+        ),
         (
             201,
             b"\1\1" + scp.WHEN + struct.pack("<II", 60000, 2) + scp.words([3650, 3712]),
@@ -150,7 +179,7 @@ def test_every_tag_from_200_to_216(tmp_path):
         (202, scp.WHEN + struct.pack("<IBI", 1000, 2, 1) + scp.words([500]), [("co2", "30:00", 37.5)]),
         (
             203,
-            b"\0" + struct.pack("<I", 1) + scp.at(9) + scp.words([128, 82, 65535]),
+            b"\0" + struct.pack("<I", 1) + scp.time_after(9) + scp.words([128, 82, NOT_MEASURED]),
             [("systolic", "30:09", 128), ("diastolic", "30:09", 82)],
         ),
     ],
@@ -161,7 +190,8 @@ def test_vitals_come_in_one_unit_for_each_kind(tmp_path, number, data, expected)
 
 def test_an_unknown_allergy_code_is_shown_never_dropped(tmp_path):
     data = scp.tags([(1, b"\3\x01\x08"), (2, b"\0\0\0"), (4, b"\1\x2a"), (5, b"\7"), (6, b"latex\0")])
-    assert list(map(str, read_bytes(tmp_path, scp.simple(None, {204: data})).patient.allergies)) == [
+    record = read_bytes(tmp_path, scp.simple(None, {204: data}))
+    assert list(map(str, record.patient.allergies)) == [
         "seasonal rhinitis with conjunctivitis (Jan, Dec)",
         "all-year asthma",
         "penicillin",
@@ -172,14 +202,17 @@ def test_an_unknown_allergy_code_is_shown_never_dropped(tmp_path):
 
 
 def test_plethysmogram_and_track(tmp_path):
-    pleth = struct.pack("<IH", 20000, 1) + scp.at(2) + struct.pack("<I", 4) + scp.words([-5, 9])
+    pleth = struct.pack("<IH", 20000, 1) + scp.time_after(2) + struct.pack("<I", 4) + scp.words([-5, 9])
     track = b"\1" + scp.WHEN + struct.pack("<II6i", 30000, 2, -403_000_000, -203_000_000, 1250, 0, 0, -100)
     record = read_bytes(tmp_path, scp.simple(None, {205: pleth, 207: track}))
-    assert [(w.time.second, w.rate_hz, w.values.tolist()) for w in record.plethysmogram] == [(2, 50, [-5, 9])]
-    assert [(p.time.second, p.latitude, p.longitude, p.altitude_m) for p in record.positions] == [
-        (0, -20.3, -40.3, 12.5),
-        (30, 0, 0, -1),
-    ]
+    (wave,) = record.plethysmogram
+    assert wave.time.second == 2
+    assert wave.rate_hz == 50
+    assert wave.values.tolist() == [-5, 9]
+    assert [position.time.second for position in record.positions] == [0, 30]
+    assert [position.latitude for position in record.positions] == [-20.3, 0]
+    assert [position.longitude for position in record.positions] == [-40.3, 0]
+    assert [position.altitude_m for position in record.positions] == [12.5, -1]
 
 
 @pytest.mark.parametrize(
@@ -198,44 +231,50 @@ def test_plethysmogram_and_track(tmp_path):
 def test_one_field_that_cannot_be_ours_discredits_all_the_private_ones(tmp_path, extra, sections):
     data = scp.simple({208: b"\1", 210: b"\2"} | extra, {200: OXIMETRY} | sections)
     record = read_bytes(tmp_path, data)
-    assert (record.patient.blood_type, record.patient.allergies, record.vitals) == (None, (), ())
-    assert (record.access, record.alarm, record.format) == (Access.READ_WRITE, False, "scp-ecg")
-    assert ["not e-SCP-ECG+" in warning for warning in record.warnings] == [True]
+    assert record.patient.blood_type is None
+    assert record.patient.allergies == ()
+    assert record.vitals == ()
+    assert record.access == Access.READ_WRITE
+    assert record.alarm is False
+    assert record.format == "scp-ecg"
+    assert len(record.warnings) == 1
+    assert "not e-SCP-ECG+" in record.warnings[0]
 
 
 def test_another_makers_numbers_outside_ours_do_not_discredit_them(tmp_path):
     record = read_bytes(tmp_path, scp.simple({208: b"\1", 230: b"\xff"}, {300: b"theirs"}))
-    assert (record.patient.blood_type, record.unread_parts, record.warnings) == (
-        "A+",
-        ("tag 230", "section 300"),
-        (),
-    )
+    assert record.patient.blood_type == "A+"
+    assert record.unread_parts == ("tag 230", "section 300")
+    assert record.warnings == ()
 
 
 @pytest.mark.parametrize(
-    ("section", "kept"),
+    ("section", "vital_count"),
     [
         (OXIMETRY.replace(scp.words([97]), scp.words([127])), 3),
-        (OXIMETRY.replace(scp.WHEN, scp.WHEN[:6] + b"="), 0),
+        (OXIMETRY.replace(scp.WHEN, scp.IMPOSSIBLE_TIME), 0),
     ],
     ids=["a reading", "a time"],
 )
-def test_a_sensors_slip_does_not_silence_a_record_that_is_plainly_ours(tmp_path, section, kept):
+def test_a_sensor_error_does_not_hide_the_alarm_of_a_record_that_is_plainly_ours(
+    tmp_path, section, vital_count
+):
     record = read_bytes(
         tmp_path, scp.simple({210: b"\2", 216: b"\1"}, {200: section, 204: scp.tags([(4, b"\1")])})
     )
-    assert (record.alarm, record.access, str(record.patient.allergies[0])) == (
-        True,
-        Access.LOCKED,
-        "penicillin",
-    )
-    assert (len(record.vitals), ["Section 200" in warning for warning in record.warnings]) == (kept, [True])
+    assert record.alarm is True
+    assert record.access == Access.LOCKED
+    assert str(record.patient.allergies[0]) == "penicillin"
+    assert len(record.vitals) == vital_count
+    assert len(record.warnings) == 1
+    assert "Section 200" in record.warnings[0]
 
 
 def test_a_block_with_an_impossible_time_is_still_shown(tmp_path):
-    rhythm = scp.long_rhythm([(0, [[1, 2]]), (9, [[3]])]).replace(scp.at(9), scp.WHEN[:6] + b"=")
+    rhythm = scp.long_rhythm([(0, [[1, 2]]), (9, [[3]])]).replace(scp.time_after(9), scp.IMPOSSIBLE_TIME)
     record = read_bytes(tmp_path, scp.simple(None, {206: rhythm}))
-    assert (record.samples_uv("II").tolist(), "true time" in record.warnings[0]) == ([1, 2, 3], True)
+    assert record.samples_uv("II").tolist() == [1, 2, 3]
+    assert "true time" in record.warnings[0]
 
 
 @pytest.mark.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])

@@ -1,4 +1,4 @@
-"""Sections 2 to 6 and 206, in files built from the byte layout."""
+"""Tests sections 2 to 6 and 206, in files built from the byte layout."""
 
 import base64
 import struct
@@ -14,15 +14,28 @@ from rhms.record import Block, ReadFailure
 from tests.support import scp
 from tests.support.records import read_bytes, save_report
 
+# These are flags of section 3.
+BEAT_SUBTRACTED = 1
+SIMULTANEOUS = 4
+
 COUNTS = st.lists(st.integers(-32768, 32767) | st.integers(-10, 10), min_size=1, max_size=60)
 
 
-def table(*codes):
-    """Each code is its prefix, the length of its literal, its value, and whether it yields a sample."""
-    entries = (
-        struct.pack("<BBBhI", len(p), len(p) + extra, mode, v, int(p[::-1], 2)) for p, extra, v, mode in codes
-    )
-    return struct.pack("<H", len(codes)) + b"".join(entries)
+def huffman_table(*codes):
+    """Return a table. Each code is its prefix, its literal's length, its value and 1, or 0 for a switch."""
+    data = struct.pack("<H", len(codes))
+    for prefix, literal_bits, value, yields_sample in codes:
+        reversed_prefix = int(prefix[::-1], 2)
+        total_bits = len(prefix) + literal_bits
+        data += struct.pack("<BBBhI", len(prefix), total_bits, yields_sample, value, reversed_prefix)
+    return data
+
+
+def differenced_file(values, order, is_coded):
+    encode = scp.huffman if is_coded else scp.words
+    stream = encode(scp.differenced(values, order))
+    sections = {2: scp.DEFAULT_TABLE if is_coded else None, 6: scp.streams([stream], order=order)}
+    return scp.simple(None, sections, values)
 
 
 def test_no_section_2_means_plain_16_bit_samples(tmp_path):
@@ -32,40 +45,34 @@ def test_no_section_2_means_plain_16_bit_samples(tmp_path):
 
 def test_the_default_tables_worked_example(tmp_path):
     sections = {2: scp.DEFAULT_TABLE, 6: scp.streams([bytes.fromhex("4B9FF0A0")])}
-    assert read_bytes(tmp_path, scp.simple(None, sections, [0] * 5)).samples_uv("II").tolist() == [
-        0,
-        1,
-        -1,
-        2,
-        20,
-    ]
+    record = read_bytes(tmp_path, scp.simple(None, sections, [0] * 5))
+    assert record.samples_uv("II").tolist() == [0, 1, -1, 2, 20]
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])
 @pytest.mark.parametrize("is_coded", [False, True])
 @given(values=st.lists(st.integers(-4000, 4000), min_size=1, max_size=60))
 def test_raw_and_differenced_storage_give_the_same_samples(tmp_path, order, is_coded, values):
-    stream = (scp.huffman if is_coded else scp.words)(scp.differenced(values, order))
-    sections = {2: scp.DEFAULT_TABLE if is_coded else None, 6: scp.streams([stream], order=order)}
-    assert read_bytes(tmp_path, scp.simple(None, sections, values)).samples_uv("II").tolist() == values
+    record = read_bytes(tmp_path, differenced_file(values, order, is_coded))
+    assert record.samples_uv("II").tolist() == values
 
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("is_coded", [False, True])
 def test_neighbours_near_20000_do_not_overflow(tmp_path, order, is_coded):
     values = [20000, -20000, 19999, -20001, 0, 20000]
-    stream = (scp.huffman if is_coded else scp.words)(scp.differenced(values, order))
-    sections = {2: scp.DEFAULT_TABLE if is_coded else None, 6: scp.streams([stream], order=order)}
-    assert read_bytes(tmp_path, scp.simple(None, sections, values)).samples_uv("II").tolist() == values
+    record = read_bytes(tmp_path, differenced_file(values, order, is_coded))
+    assert record.samples_uv("II").tolist() == values
 
 
 def test_custom_tables_with_literals_and_switches(tmp_path):
-    first = table(("0", 0, 5, 1), ("10", 4, 0, 1), ("1100", 0, 2, 0), ("1101", 0, -300, 1))
-    second = table(("0", 12, 0, 1), ("1", 0, 1, 0))
+    first = huffman_table(("0", 0, 5, 1), ("10", 4, 0, 1), ("1100", 0, 2, 0), ("1101", 0, -300, 1))
+    second = huffman_table(("0", 12, 0, 1), ("1", 0, 1, 0))
     stream = scp.bits("0 10 1101 1100 0 100000000001 1 1101 0")
     sections = {2: struct.pack("<H", 2) + first + second, 3: scp.leads([(1, 5, 2), (1, 5, 3)])}
     record = read_bytes(tmp_path, scp.simple(None, sections | {6: scp.streams([stream, stream])}))
-    assert record.samples_uv("II").tolist() == record.samples_uv("V1").tolist() == [5, -3, -2047, -300, 5]
+    assert record.samples_uv("II").tolist() == [5, -3, -2047, -300, 5]
+    assert record.samples_uv("V1").tolist() == [5, -3, -2047, -300, 5]
 
 
 @pytest.mark.parametrize(
@@ -75,7 +82,7 @@ def test_custom_tables_with_literals_and_switches(tmp_path):
 )
 def test_an_impossible_table_is_refused(tmp_path, codes):
     with pytest.raises(rhms.ReadError, match="Huffman table"):
-        read_bytes(tmp_path, scp.simple(None, {2: struct.pack("<H", 1) + table(*codes)}))
+        read_bytes(tmp_path, scp.simple(None, {2: struct.pack("<H", 1) + huffman_table(*codes)}))
 
 
 def test_a_coded_lead_that_ends_early_is_refused_not_padded(tmp_path):
@@ -85,9 +92,9 @@ def test_a_coded_lead_that_ends_early_is_refused_not_padded(tmp_path):
 
 
 def with_reference_beat(flags):
-    beats = (
-        struct.pack("<HHH", 10, 3, 2) + struct.pack("<HIII", 0, 3, 4, 6) + struct.pack("<HIII", 1, 0, 8, 0)
-    )
+    beats = struct.pack("<HHH", 10, 3, 2)  # The reference beat has 10 ms and its fiducial at sample 3.
+    beats += struct.pack("<HIII", 0, 3, 4, 6)  # A beat of type 0 at sample 4 has the zone 3 to 6.
+    beats += struct.pack("<HIII", 1, 0, 8, 0)  # A beat of type 1 is at sample 8.
     return {
         3: scp.leads([(1, 9, 2)], flags),
         4: beats,
@@ -97,23 +104,26 @@ def with_reference_beat(flags):
 
 
 def test_the_reference_beat_is_added_in_microvolts_to_beats_of_type_0(tmp_path):
-    record = read_bytes(tmp_path, scp.simple(None, with_reference_beat(flags=5)))
+    record = read_bytes(tmp_path, scp.simple(None, with_reference_beat(flags=SIMULTANEOUS | BEAT_SUBTRACTED)))
     assert record.samples_uv("II").tolist() == [20, 20, 30, 170, 40, 45, 20, 20, 20]
     assert [mark.time_s for mark in record.annotations] == [0.006, 0.014]
 
 
 def test_a_reference_beat_that_was_not_subtracted_is_only_a_median_beat(tmp_path):
-    record = read_bytes(tmp_path, scp.simple(None, with_reference_beat(flags=4)))
+    record = read_bytes(tmp_path, scp.simple(None, with_reference_beat(flags=SIMULTANEOUS)))
     assert record.samples_uv("II").tolist() == [20] * 9
     assert record.median_beat.signal.samples_uv("II").tolist() == [5, 10, 150, 20, 25]
 
 
 def test_subtraction_without_its_beat_is_refused(tmp_path):
     with pytest.raises(rhms.ReadError, match="reference beat"):
-        read_bytes(tmp_path, scp.simple(None, with_reference_beat(flags=5) | {5: None}))
+        read_bytes(
+            tmp_path, scp.simple(None, with_reference_beat(flags=SIMULTANEOUS | BEAT_SUBTRACTED) | {5: None})
+        )
 
 
 def bimodal(protected, stored):
+    """Return the sections of a 14-sample lead with one protected area, and groups of four outside it."""
     return {
         3: scp.leads([(1, 14, 2)]),
         4: struct.pack("<HHHHIIIII", 4, 1, 1, 0, 0, 9, 0, *protected),
@@ -145,61 +155,60 @@ def test_unknown_and_repeated_leads_are_all_kept(tmp_path):
         3: scp.leads([(1, 1, code) for code in (0, 0, 250, 31)]),
         6: scp.streams([scp.words([1])] * 4),
     }
-    assert read_bytes(tmp_path, scp.simple(None, sections)).lead_names == [
-        "ECG",
-        "ECG (2)",
-        "Lead code 250",
-        "I variant",
-    ]
+    record = read_bytes(tmp_path, scp.simple(None, sections))
+    assert record.lead_names == ["ECG", "ECG (2)", "Lead code 250", "I variant"]
 
 
 @pytest.mark.parametrize(
-    ("field", "words"), [({"nanovolts": 0}, "scale of 0"), ({"interval": 0}, "no sampling rate")]
+    ("field", "message"), [({"nanovolts": 0}, "scale of 0"), ({"interval": 0}, "no sampling rate")]
 )
-def test_a_missing_scale_or_rate_gets_no_default(tmp_path, field, words):
-    with pytest.raises(rhms.ReadError, match=words):
+def test_a_missing_scale_or_rate_gets_no_default(tmp_path, field, message):
+    with pytest.raises(rhms.ReadError, match=message):
         read_bytes(tmp_path, scp.simple(None, {6: scp.streams([scp.words([1, 2, 3, 4])], **field)}))
 
 
 def test_a_file_one_byte_short_states_both_lengths(tmp_path):
     data = scp.simple()
-    with pytest.raises(
-        rhms.ReadError, match=f"says {len(data)} bytes, and it has {len(data) - 1}"
-    ) as refusal:
+    message = f"says {len(data)} bytes, and it has {len(data) - 1}"
+    with pytest.raises(rhms.ReadError, match=message) as caught:
         read_bytes(tmp_path, data[:-1], "short.scp")
-    assert "short.scp" in str(refusal.value)
-    assert refusal.value.fault is ReadFailure.INCOMPLETE
+    assert "short.scp" in str(caught.value)
+    assert caught.value.fault is ReadFailure.INCOMPLETE
 
 
 def test_no_changed_byte_goes_unnoticed(tmp_path):
     data = scp.simple(sections={8: scp.statements([b"Normal"])})
     for index in range(len(data)):
+        damaged = bytearray(data)
+        damaged[index] ^= 4
         try:
-            record = read_bytes(tmp_path, data[:index] + bytes([data[index] ^ 4]) + data[index + 1 :])
+            record = read_bytes(tmp_path, bytes(damaged))
         except rhms.ReadError:
             continue
         assert any("CRC" in warning for warning in record.warnings)
-        assert (record.samples_uv("II").tolist(), record.patient.id) == ([1, 2, 3, 4], "P-1")
+        assert record.samples_uv("II").tolist() == [1, 2, 3, 4]
+        assert record.patient.id == "P-1"
 
 
 def test_version_3_is_read_and_names_the_sections_that_it_skips(tmp_path):
     sections = {12: b"long", 17: b"spikes"}
     record = read_bytes(tmp_path, scp.simple({0: "Ōno\0".encode()}, sections, version=30))
-    assert (record.samples_uv("II").tolist(), record.patient.name) == ([1, 2, 3, 4], "Ōno")
+    assert record.samples_uv("II").tolist() == [1, 2, 3, 4]
+    assert record.patient.name == "Ōno"
     assert record.warnings == (
         "These sections of SCP-ECG 3.0 are skipped: 12 (long-term rhythm), 17 (pacemaker spikes).",
     )
 
 
 @pytest.mark.parametrize(
-    ("sections", "words"),
+    ("sections", "message"),
     [
         ({6: None, 12: b"long"}, r"3\.0 file has only .* 12 \(long-term rhythm\)"),
         ({6: scp.streams([scp.huffman([1, 2, 3, 4])], bimodal=2)}, r"a coding of SCP-ECG 3\.0"),
     ],
 )
-def test_what_is_new_in_version_3_is_refused_by_name(tmp_path, sections, words):
-    with pytest.raises(rhms.ReadError, match=words):
+def test_what_is_new_in_version_3_is_refused_by_name(tmp_path, sections, message):
+    with pytest.raises(rhms.ReadError, match=message):
         read_bytes(tmp_path, scp.simple(sections=sections, version=30))
 
 
@@ -214,11 +223,8 @@ def test_what_is_new_in_version_3_is_refused_by_name(tmp_path, sections, words):
     ],
 )
 def test_base64_reads_as_the_record_itself(tmp_path, wrap):
-    assert read_bytes(tmp_path, wrap(scp.simple(values=[-1, -2, 999]))).samples_uv("II").tolist() == [
-        -1,
-        -2,
-        999,
-    ]
+    record = read_bytes(tmp_path, wrap(scp.simple(values=[-1, -2, 999])))
+    assert record.samples_uv("II").tolist() == [-1, -2, 999]
 
 
 @pytest.mark.parametrize("order", [0, 1, 2])
@@ -250,10 +256,10 @@ def long_file(tmp_path):
 def test_a_slice_of_a_long_record_does_not_load_the_rest(long_file):
     tracemalloc.start()
     values = rhms.read(long_file).samples_uv("II", 11_000_000, 11_000_003)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert values.tolist() == [11_000_000 % 30_011 + step for step in range(3)]
-    assert peak < long_file.stat().st_size / 5
+    assert peak_bytes < long_file.stat().st_size / 5
 
 
 def test_an_open_long_record_stays_right_after_a_save_moves_its_samples(long_file):

@@ -2,6 +2,7 @@
 
 
 def integers(data="1 2 3 4", start=0, end=8, scale="5"):
+    """Return an `IntValue` carrier. Its start and end are in milliseconds."""
     return f"<IntValue><From>{start}</From><To>{end}</To><Data>{data}</Data><Scale>{scale}</Scale></IntValue>"
 
 
