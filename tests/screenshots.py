@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 from rhms.clinic.demo import temporary_demo
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from tests.benchmarks.driving import Driver
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -15,7 +14,7 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 def main():
     with temporary_demo() as demo:
-        AnalysisQueue(demo.station).catch_up()
+        demo.station.new_analysis_queue().catch_up()
         driver = Driver(demo.station.home.root, author=demo.physician, is_demo=True)
         window = driver.window
         window.setGeometry(0, 0, 1600, 900)

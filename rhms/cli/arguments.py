@@ -25,8 +25,8 @@ _COMMANDS = {
     "print": ("printing:run", "write the printed report as a PDF or a picture"),
     "report": ("report:run", "save a report into a record"),
     "simulate": ("simulate:run", "act as a patient's device, sending into a folder"),
-    "ingest": ("storage_folder:ingest", "run the storage unit with no window"),
-    "list": ("storage_folder:list_exams", "list the archived exams in worklist order"),
+    "ingest": ("ingest:run", "run the storage unit with no window"),
+    "list": ("list_exams:run", "list the archived exams in worklist order"),
     "doctor": ("doctor:run", "check the libraries, the folders and the database"),
     "verify": ("maintenance:verify", "check the archive, the catalogue and the audit log against each other"),
     "rebuild": ("maintenance:rebuild", "make the catalogue anew from the archive"),
@@ -55,10 +55,8 @@ _EXAMPLES = {
 
 
 def parse(words: list[str]) -> Namespace:
-    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `ingest.workers` starts a helper.
-        return Namespace(
-            target="storage_folder:help_out", duty=words[1], home=Path(words[2]), station=words[3]
-        )
+    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `launch_helper` starts a helper.
+        return Namespace(target="ingest:run_as_helper", task=words[1], home=Path(words[2]), station=words[3])
     if words and words[0] in _COMMANDS:
         return _command_parser(words[0]).parse_intermixed_args(words[1:])
     commands = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in _COMMANDS.items())

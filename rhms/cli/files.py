@@ -41,8 +41,8 @@ class Files:
         if (session := self.session(file)) is None:
             return self._loose(file)
         if self._arguments.override:
-            session.override(Path(file), self._arguments.override)
-        exam = session.view(Path(file))
+            session.exams.override(Path(file), self._arguments.override)
+        exam = session.exams.view(Path(file))
         # With nothing to withhold or put right, it is the very file that was named, such as the received one.
         is_described = exam.record.described_by is not None and Path(file).resolve() != exam.path.resolve()
         return exam.record if exam.record is not exam.on_file or is_described else self._loose(file)
@@ -51,8 +51,8 @@ class Files:
         if (session := self.session(file)) is None:
             return self._loose(file)
         check_outside_archives(Path(str(details["to"])))
-        exam = session.load(Path(file))
-        session.release([exam], action, **details)
+        exam = session.exams.load(Path(file))
+        session.exams.release([exam], action, **details)
         return exam.record
 
     def _loose(self, file: str) -> Record:

@@ -3,10 +3,8 @@
 from argparse import Namespace
 
 from rhms.cli.output import OK, REFUSED, complain, counting, say
-from rhms.cli.signing_in import existing_root, open_session, open_station
-from rhms.clinic.maintenance import verify as verification
+from rhms.cli.signing_in import existing_root, open_session, open_station, sign_in_at
 from rhms.clinic.station import Station
-from rhms.clinic.users import administration
 from rhms.record import FileError
 from rhms.storage import backup
 from rhms.storage.db import connect
@@ -20,12 +18,13 @@ def verify(arguments: Namespace) -> int:
 
 def rebuild(arguments: Namespace) -> int:
     connect.clear_if_unusable(Home(existing_root(arguments)))
-    session = open_session(arguments)
-    with counting("exams", session.station.catalogue.count()) as progress:
-        count, lost = administration.rebuild(session, progress)
+    station = open_station(arguments)
+    session = sign_in_at(station, arguments)
+    with counting("exams", station.catalogue.count()) as progress:
+        count, lost = session.administration.rebuild(progress)
     say(f"The catalogue has been made anew from {count:,} exams.")
     problems = [
-        *session.station.books.recover(),
+        *station.transactions.recover(),
         *(f"Exam {key} is gone; that is now on record." for key in lost),
     ]
     for problem in problems:
@@ -36,7 +35,7 @@ def rebuild(arguments: Namespace) -> int:
 def back_up(arguments: Namespace) -> int:
     session = open_session(arguments, existing_root(arguments))
     with counting("files") as progress:
-        say(f"{administration.back_up(session, arguments.folder, progress)}: written.")
+        say(f"{session.administration.back_up(arguments.folder, progress)}: written.")
     return OK
 
 
@@ -47,25 +46,26 @@ def restore(arguments: Namespace) -> int:
     for name in damaged:
         complain(FileError(name, "it is damaged or missing in the backup"))
     station = Station(root)
-    sum(1 for _ in station.reindex())
+    station.reindexer.reindex_all()
     say(f"{root}: restored.")
     return _verified(station) or (REFUSED if damaged else OK)
 
 
 def move_database(arguments: Namespace) -> int:
     session = open_session(arguments)
-    administration.move_database(session, None if arguments.url == "embedded" else arguments.url)
+    session.administration.move_database(None if arguments.url == "embedded" else arguments.url)
     say("The databases have been moved. Start RHMS again on every station.")
     return OK
 
 
 def _verified(station: Station) -> int:
     with counting("exams", station.catalogue.count()) as progress:
-        result = verification.verify(station, progress)
+        result = station.verifier.verify(progress)
     for problem in result.problems:
         complain(problem)
     outcome = f"Problems: {len(result.problems):,}." if result.problems else "All agree."
-    say(f"Checked {result.exams:,} exams and {result.entries:,} entries of the audit log. {outcome}")
-    if result.entries:
-        say(f"Entry {result.entries} has the hash {result.last_hash}.")
+    checked = f"{result.exam_count:,} exams and {result.audit_entry_count:,} entries of the audit log"
+    say(f"Checked {checked}. {outcome}")
+    if result.audit_entry_count:
+        say(f"Entry {result.audit_entry_count} has the hash {result.last_audit_hash}.")
     return REFUSED if result.problems else OK

@@ -67,7 +67,7 @@ def run(arguments: Namespace) -> int:
 def _clinic_name(session: Session | None, home: Path | None) -> str:
     """Of the file's own clinic, or else of this computer's. None is created for it."""
     if session:
-        return session.station.alarms.policy().clinic_name
+        return session.settings.clinic_name()
     with suppress(RhmsError, OSError):
         if Home.is_at(root := (home or default_root()).expanduser()):
             return Policy.load(Home(root)).clinic_name

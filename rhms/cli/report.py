@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> int:
         complain(error)
         return USAGE
     if session and user:
-        session.save(session.load(path), formats.Amendment(signed))
+        session.exams.save(session.exams.load(path), formats.Amendment(signed))
     else:
         reporting.save_outside_archive(path, formats.Amendment(signed), formats.read(path))
     say(f"{path}: saved a {signed.status} report by {signed.author}.")

@@ -6,7 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from rhms.cli.output import complain
-from rhms.clinic.session import Session
+from rhms.clinic.maintenance.health_check import setup_warnings
+from rhms.clinic.session import Session, needs_sign_in, sign_in, without_sign_in
 from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
@@ -27,18 +28,21 @@ def existing_root(arguments: Namespace) -> Path:
 
 def open_station(arguments: Namespace, root: Path | None = None) -> Station:
     station = Station(root or arguments.home or default_root())
-    for warning in station.warnings():
+    for warning in setup_warnings(station.home):
         complain(warning)
     return station
 
 
 def open_session(arguments: Namespace, root: Path | None = None) -> Session:
-    station = open_station(arguments, root)
-    if not accounts.needs_sign_in(station):
-        return accounts.without_sign_in(station)
+    return sign_in_at(open_station(arguments, root), arguments)
+
+
+def sign_in_at(station: Station, arguments: Namespace) -> Session:
+    if not needs_sign_in(station):
+        return without_sign_in(station)
     if not arguments.user:
         raise DeniedError("This clinic has users: sign in with --user LOGIN.")
-    return accounts.sign_in(station, arguments.user, _password(f"Password of {arguments.user}: "))
+    return sign_in(station, arguments.user, _password(f"Password of {arguments.user}: "))
 
 
 def new_password(login: str) -> str:

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from rhms.cli.output import OK, USAGE, complain, say
 from rhms.cli.signing_in import existing_root, new_password, open_session
-from rhms.clinic.policy import Policy
-from rhms.clinic.users import accounts, administration
+from rhms.clinic.users import accounts
 from rhms.storage.register import Role, User
 
 
@@ -15,16 +14,16 @@ def run(arguments: Namespace) -> int:
         complain("`add` and `change` take a LOGIN, and `list` takes none.")
         return USAGE
     session = open_session(arguments)
-    users = {user.login: user for user in administration.users(session)}
+    users = {user.login: user for user in session.users.all()}
     if arguments.action == "list":
-        policy = Policy.load(session.station.home)
+        policy = session.settings.policy()
         for user in users.values():
             state = "closed" if not user.is_active else "available" if user.is_available else "away"
             specialty = policy.specialty_names(filter(None, [user.specialty]))
             say(f"{user.login:<16}  {user.name:<28}  {state:<9}  {', '.join(user.roles)}; {specialty}")
         return OK
     is_new = arguments.action == "add"
-    known = User(arguments.login, "") if is_new else users.get(accounts.plain_login(arguments.login))
+    known = User(arguments.login, "") if is_new else users.get(accounts.normalise_login(arguments.login))
     if known is None:
         raise accounts.AccountError(f"There is no user “{arguments.login}”.")
     given = {
@@ -37,12 +36,12 @@ def run(arguments: Namespace) -> int:
     }
     user = replace(known, **{name: value for name, value in given.items() if value is not None})
     password = new_password(user.login) if is_new or arguments.new_password else None
-    saved = accounts.save_user(session, user, password, is_new=is_new)
+    saved = session.users.save(user, password, is_new=is_new)
     say(f"{saved.login}: {'added' if is_new else 'changed'}.")
     return OK
 
 
 def audit(arguments: Namespace) -> int:
-    count = administration.export_audit(open_session(arguments, existing_root(arguments)), arguments.output)
+    count = open_session(arguments, existing_root(arguments)).administration.export_audit(arguments.output)
     say(f"{arguments.output}: {count:,} entries written.")
     return OK

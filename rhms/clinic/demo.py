@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from rhms.clinic.ingest.intake import Intake
 from rhms.clinic.station import Station
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
 from rhms.telemetry import forms
@@ -20,7 +19,10 @@ from rhms.telemetry.simulated_exams import Scenario, looped, simulate
 
 PHYSICIAN = "Demo physician"
 
-_AF, _ECTOPY = SimulatedRhythm.ATRIAL_FIBRILLATION, SimulatedRhythm.VENTRICULAR_ECTOPY
+_AF = SimulatedRhythm.ATRIAL_FIBRILLATION
+_ECTOPY = SimulatedRhythm.VENTRICULAR_ECTOPY
+_SENDING_PERIOD_S = 3600
+_TIME_TO_REPORT = timedelta(hours=2)
 
 
 def _patient(number: int, name: str, born: str, sex: Sex, *drugs: str, allergy: str | None = None) -> Patient:
@@ -46,97 +48,124 @@ _LINDEN = _patient(6, "Piotr Linden", "1956-09-05", Sex.MALE, "apixaban", "metop
 
 
 @dataclass(frozen=True)
-class _Visit:
+class _PastExam:
     hours_ago: float
-    format: str
+    form: Form
     scenario: Scenario
     report: str | None = None
 
 
-_CALMING = (
+@dataclass(frozen=True)
+class _LiveDevice:
+    """A device that is switched on this many seconds after the demo starts."""
+
+    starts_at_s: int
+    form: Form
+    scenario: Scenario
+
+
+_RETURN_TO_SINUS_RHYTHM = (
     *(Heart(rate, _AF, build=6) for rate in (112, 104, 96)),
     *(Heart(rate, _ECTOPY, build=6) for rate in (78, 72)),
     *(Heart(rate, build=6) for rate in (66, 62)),
 )
-_PAST = (
-    _Visit(4400, "escp", Scenario(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
-    _Visit(980, "escp", Scenario(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
-    _Visit(2100, "escp", Scenario(_BIRCH, Heart(74, build=2), (146, 90)), "Sinus rhythm.\nNormal ECG."),
-    _Visit(3000, "ecgaware", Scenario(_ELM, Heart(61, pr_s=0.19, build=4)), "Sinus rhythm.\nNarrow QRS."),
-    _Visit(
-        740, "ecgaware", Scenario(_LINDEN, Heart(84, _AF, build=6)), "Atrial fibrillation, rate controlled."
+_PAST_EXAMS = (
+    _PastExam(4400, Form.ESCP, Scenario(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
+    _PastExam(980, Form.ESCP, Scenario(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
+    _PastExam(2100, Form.ESCP, Scenario(_BIRCH, Heart(74, build=2), (146, 90)), "Sinus rhythm.\nNormal ECG."),
+    _PastExam(
+        3000, Form.ECGAWARE, Scenario(_ELM, Heart(61, pr_s=0.19, build=4)), "Sinus rhythm.\nNarrow QRS."
     ),
-    _Visit(5.2, "escp", Scenario(_ALDER, Heart(104, _AF, build=1), (132, 86), 95, symptom="palpitations")),
-    _Visit(4.1, "ecgaware", Scenario(_CEDAR, Heart(68, build=3), (112, 70), 99)),
-    _Visit(3.3, "ecgaware", Scenario(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, build=4), (118, 66), 94)),
-    _Visit(2.4, "escp", Scenario(_HAZEL, Heart(76, _ECTOPY, build=5), symptom="skipped beats")),
-    _Visit(
+    _PastExam(
+        740,
+        Form.ECGAWARE,
+        Scenario(_LINDEN, Heart(84, _AF, build=6)),
+        "Atrial fibrillation, rate controlled.",
+    ),
+    _PastExam(
+        5.2, Form.ESCP, Scenario(_ALDER, Heart(104, _AF, build=1), (132, 86), 95, symptom="palpitations")
+    ),
+    _PastExam(4.1, Form.ECGAWARE, Scenario(_CEDAR, Heart(68, build=3), (112, 70), 99)),
+    _PastExam(3.3, Form.ECGAWARE, Scenario(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, build=4), (118, 66), 94)),
+    _PastExam(2.4, Form.ESCP, Scenario(_HAZEL, Heart(76, _ECTOPY, build=5), symptom="skipped beats")),
+    _PastExam(
         1.5,
-        "escp",
+        Form.ESCP,
         Scenario(
             _LINDEN,
             Heart(64, build=6),
             symptom="racing heart",
             later_heart=Heart(118, _AF, build=6),
-            further_hearts=_CALMING,
+            further_hearts=_RETURN_TO_SINUS_RHYTHM,
         ),
     ),
 )
-# Seconds after the demo starts.
-_ARRIVING = (
-    (
+_LIVE_DEVICES = (
+    _LiveDevice(
         12,
         Form.ESCP,
         Scenario(
-            _BIRCH, Heart(56, shape=INFERIOR_INJURY, build=2), (104, 62), 94, "at rest", "chest pain", True
+            _BIRCH,
+            Heart(56, shape=INFERIOR_INJURY, build=2),
+            (104, 62),
+            94,
+            activity="at rest",
+            symptom="chest pain",
+            alarm=True,
         ),
     ),
-    (45, Form.ECGAWARE, Scenario(_CEDAR, Heart(112, build=3), (128, 74), 98, "climbing stairs")),
-    (110, Form.ASLR, Scenario(_HAZEL, Heart(48, pr_s=0.25, build=5), activity="asleep")),
+    _LiveDevice(
+        45, Form.ECGAWARE, Scenario(_CEDAR, Heart(112, build=3), (128, 74), 98, activity="climbing stairs")
+    ),
+    _LiveDevice(110, Form.ASLR, Scenario(_HAZEL, Heart(48, pr_s=0.25, build=5), activity="asleep")),
 )
 
 
 class Demo:
+    """A station with a past of simulated exams, and devices that send more while the window is open."""
+
     physician = PHYSICIAN
 
     def __init__(self, root: Path) -> None:
         self.station = Station(root, is_demo=True)
-        self._sent = 0
         self._link = Link(self.station.home.inbox, root / "held")
-        self._devices: list[tuple[SimulatedDevice, float]] = []
+        self._running_devices: list[tuple[SimulatedDevice, float]] = []
 
     def fill(self) -> None:
-        """The clinic's past, through the inbox like any other exam."""
-        for visit in _PAST:
-            self._send(visit)
-        # These files are known to be whole, so the clock can skip the wait for them to settle.
-        intake = Intake(self.station, clock=itertools.count().__next__)
-        for _ in range(2):
-            list(intake.poll())
+        """Send the clinic's past exams through the inbox, like any others."""
+        for seed, past_exam in enumerate(_PAST_EXAMS, 1):
+            self._send(past_exam, seed)
+        # These files are known to be whole, so a clock that jumps by seconds skips the wait for them.
+        intake = self.station.new_intake(clock=itertools.count().__next__)
+        list(intake.poll())  # The first pass sees the files,
+        list(intake.poll())  # and the second finds that they have stopped growing.
 
     def send_due(self, elapsed_s: float) -> None:
-        """Each device sends as it is switched on, and then as its mode and its orders say."""
-        for at_s, form, scenario in _ARRIVING[len(self._devices) :]:
-            if at_s <= elapsed_s:
-                started = times.now() - timedelta(seconds=SNAPSHOT_S)
-                device = SimulatedDevice(
-                    looped(scenario, at_s), form, self._link, started, 3600, self.station.home.outbox
-                )
-                self._devices.append((device, elapsed_s - SNAPSHOT_S))
-                if scenario.alarm:
-                    device.raise_alarm()
-                    device.period_s = 3600  # Or the demo would be one alarm after another.
-        for device, started_s in self._devices:
+        """Let each device send as it is switched on, and after that as its mode and its orders say."""
+        for waiting in _LIVE_DEVICES[len(self._running_devices) :]:
+            if waiting.starts_at_s <= elapsed_s:
+                self._running_devices.append((self._switch_on(waiting), elapsed_s - SNAPSHOT_S))
+        for device, started_s in self._running_devices:
             device.run_until(elapsed_s - started_s)
 
-    def _send(self, visit: _Visit) -> None:
-        self._sent += 1
-        acquired = times.now() - timedelta(hours=visit.hours_ago, seconds=10)
-        record = simulate(visit.scenario, acquired, seed=self._sent)
-        if visit.report:
-            report = Report(visit.report, PHYSICIAN, acquired + timedelta(hours=2), ReportStatus.CONFIRMED)
+    def _switch_on(self, live: _LiveDevice) -> SimulatedDevice:
+        """Start a device one snapshot in the past, so that it has something to send at once."""
+        started = times.now() - timedelta(seconds=SNAPSHOT_S)
+        record = looped(live.scenario, live.starts_at_s)
+        outbox = self.station.home.outbox
+        device = SimulatedDevice(record, live.form, self._link, started, _SENDING_PERIOD_S, outbox)
+        if live.scenario.alarm:
+            device.raise_alarm()
+            device.period_s = _SENDING_PERIOD_S  # Or the demo would be one alarm after another.
+        return device
+
+    def _send(self, past_exam: _PastExam, seed: int) -> None:
+        acquired = times.now() - timedelta(hours=past_exam.hours_ago, seconds=SNAPSHOT_S)
+        record = simulate(past_exam.scenario, acquired, seed=seed)
+        if past_exam.report:
+            report = Report(past_exam.report, PHYSICIAN, acquired + _TIME_TO_REPORT, ReportStatus.CONFIRMED)
             record = replace(record, reports=(report,))
-        for name, data in forms.files(record, Form(visit.format)):
+        for name, data in forms.files(record, past_exam.form):
             self._link.send(name, data)
 
 

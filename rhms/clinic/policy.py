@@ -1,9 +1,12 @@
-"""What a clinic sets for all its stations."""
+"""The settings that a clinic makes for all its stations. They are stored in `clinic.json`."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from rhms.formats.json_items import MALFORMED, number, text
+from rhms.i18n import display_unit
 from rhms.record import RhmsError, VitalKind
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
@@ -14,8 +17,10 @@ VERSION = 1
 
 MINUTES = range(1, 241)
 MAX_NAME_LETTERS = 100
-_TIMES = ("lock_after_min", "pass_on_after_min", "silence_grace_min")
-_LIMITS = (
+MAX_SPECIALTY_CODE = 255
+"""An e-SCP-ECG+ record gives each specialty in one byte."""
+
+_DEFAULT_LIMITS = (
     Limit(VitalKind.PULSE, 40, 130),
     Limit(VitalKind.SPO2, 90, None),
     Limit(VitalKind.TEMPERATURE, 35, 39),
@@ -23,88 +28,124 @@ _LIMITS = (
     Limit(VitalKind.SYSTOLIC, 90, 180),
     Limit(VitalKind.DIASTOLIC, 40, 120),
 )
-_SPECIALTIES = ("Cardiology", "General practice", "Pulmonology", "Emergency medicine", "Allergology")
-_POSSIBLE = {VitalKind.SPO2: (0, 100), VitalKind.TEMPERATURE: (25, 45), VitalKind.CO2: (0, 150)}
+_DEFAULT_SPECIALTIES = {
+    1: "Cardiology",
+    2: "General practice",
+    3: "Pulmonology",
+    4: "Emergency medicine",
+    5: "Allergology",
+}
+_POSSIBLE_VALUES = {VitalKind.SPO2: (0, 100), VitalKind.TEMPERATURE: (25, 45), VitalKind.CO2: (0, 150)}
+_POSSIBLE_PULSE_OR_PRESSURE = (0, 350)
 
 
 class PolicyError(RhmsError):
     """A setting cannot be used as it is."""
 
 
-def checked_limits(limits: Iterable[Limit]) -> tuple[Limit, ...]:
-    limits = tuple(limits)
+def check_limits(limits: Iterable[Limit]) -> None:
+    """Raise `PolicyError` if an alarm limit is impossible, or a lower one is not below its upper one."""
     for limit in limits:
-        lowest, highest = _POSSIBLE.get(limit.kind, (0, 350))
-        values = [value for value in (limit.low, limit.high) if value is not None]
-        if not all(lowest <= value <= highest for value in values):
-            raise PolicyError(
-                f"The {limit.kind.label} limits lie from {lowest} to {highest} {limit.kind.unit}."
-            )
-        if values != sorted(set(values)):
-            raise PolicyError(f"The lower {limit.kind.label} limit has to be below the upper one.")
-    return limits
+        kind = limit.kind
+        lowest, highest = _POSSIBLE_VALUES.get(kind, _POSSIBLE_PULSE_OR_PRESSURE)
+        for bound in (limit.low, limit.high):
+            if bound is not None and not lowest <= bound <= highest:
+                raise PolicyError(
+                    f"The {kind.label} limits lie from {lowest} to {highest} {display_unit(kind.unit)}."
+                )
+        if limit.low is not None and limit.high is not None and limit.low >= limit.high:
+            raise PolicyError(f"The lower {kind.label} limit has to be below the upper one.")
 
 
 @dataclass(frozen=True)
 class Policy:
+    """A clinic's settings: its timers, its alarm limits, its specialties and its name."""
+
     lock_after_min: int = 10
     pass_on_after_min: int = 5
     silence_grace_min: int = 2
-    limits: tuple[Limit, ...] = _LIMITS
-    specialties: Mapping[int, str] = field(default_factory=lambda: dict(enumerate(_SPECIALTIES, 1)))
-    """By the code that tag 211 uses."""
+    limits: tuple[Limit, ...] = _DEFAULT_LIMITS
+    specialties: Mapping[int, str] = field(default_factory=_DEFAULT_SPECIALTIES.copy)
+    """Each specialty's name is given under the code that senders use in e-SCP-ECG+ tag 211."""
     messages_name_patients: bool = False
     clinic_name: str = ""
-    """For the printed page."""
+    """The name is printed at the head of each page."""
 
     @classmethod
-    def load(cls, home: Home) -> "Policy":
-        if not home.policy.exists():
+    def load(cls, storage: Home) -> "Policy":
+        """Return the stored settings. Raise `StorageError` if the file is damaged."""
+        if not storage.policy.exists():
             return cls()
-        content, usual = durable.read_json(home.policy, VERSION), cls()
+        content = durable.read_json(storage.policy, VERSION)
         try:
-            limits = {limit.kind: (limit.low, limit.high) for limit in usual.limits}
-            for kind, bounds in content.get("limits", {}).items():
-                low, high = (None if bound is None else number(bound) for bound in bounds)
-                limits[VitalKind(kind)] = (low, high)
-            lock, pass_on, grace = (int(content.get(name, getattr(usual, name))) for name in _TIMES)
-            return cls(
-                lock,
-                pass_on,
-                grace,
-                tuple(Limit(kind, *bounds) for kind, bounds in limits.items()),
-                {
-                    int(code): text(name)
-                    for code, name in content.get("specialties", usual.specialties).items()
-                },
-                content.get("messages_name_patients") is True,
-                text(content.get("clinic_name", "")),
-            ).checked()
+            policy = cls._from_json(content)
+            policy.check()
         except (*MALFORMED, PolicyError) as error:
-            raise StorageError(home.policy, "one of its settings cannot be used") from error
+            raise StorageError(storage.policy, "one of its settings cannot be used") from error
+        return policy
 
-    def checked(self) -> "Policy":
-        checked_limits(self.limits)
+    @classmethod
+    def load_or_default(cls, storage: Home) -> "Policy":
+        """Fall back on the defaults, since a damaged settings file must not stop alarms."""
+        with suppress(StorageError, OSError):
+            return cls.load(storage)
+        return cls()
+
+    def save(self, storage: Home) -> None:
+        storage.check_present()
+        self.check()
+        durable.write_json(storage.policy, VERSION, self.to_json())
+
+    def check(self) -> None:
+        """Raise `PolicyError` if a setting is out of range."""
+        check_limits(self.limits)
         if len(self.clinic_name) > MAX_NAME_LETTERS:
             raise PolicyError(f"The clinic's name has up to {MAX_NAME_LETTERS} characters.")
-        if not all(getattr(self, name) in MINUTES for name in _TIMES):
-            raise PolicyError(f"The times lie from {MINUTES[0]} to {MINUTES[-1]} minutes.")
-        if not all(1 <= code <= 255 and name.strip() for code, name in self.specialties.items()):
-            raise PolicyError("A specialty has a code from 1 to 255, and a name.")
-        return self
+        for minutes in (self.lock_after_min, self.pass_on_after_min, self.silence_grace_min):
+            if minutes not in MINUTES:
+                raise PolicyError(f"The times lie from {MINUTES[0]} to {MINUTES[-1]} minutes.")
+        for code, name in self.specialties.items():
+            if not 1 <= code <= MAX_SPECIALTY_CODE or not name.strip():
+                raise PolicyError(f"A specialty has a code from 1 to {MAX_SPECIALTY_CODE}, and a name.")
+
+    def specialty_names(self, codes: Iterable[int]) -> str:
+        names = [self.specialties.get(code, f"specialty {code}") for code in codes]
+        return ", ".join(names) or "no specialty"
 
     def to_json(self) -> dict[str, object]:
         return {
-            **{name: getattr(self, name) for name in _TIMES},
+            "lock_after_min": self.lock_after_min,
+            "pass_on_after_min": self.pass_on_after_min,
+            "silence_grace_min": self.silence_grace_min,
             "limits": {limit.kind: [limit.low, limit.high] for limit in self.limits},
             "specialties": dict(self.specialties),
             "messages_name_patients": self.messages_name_patients,
             "clinic_name": self.clinic_name,
         }
 
-    def save(self, home: Home) -> None:
-        home.check_present()
-        durable.write_json(home.policy, VERSION, self.checked().to_json())
+    @classmethod
+    def _from_json(cls, content: Mapping[str, Any]) -> "Policy":
+        default = cls()
+        specialties = content.get("specialties", default.specialties)
+        return cls(
+            lock_after_min=int(content.get("lock_after_min", default.lock_after_min)),
+            pass_on_after_min=int(content.get("pass_on_after_min", default.pass_on_after_min)),
+            silence_grace_min=int(content.get("silence_grace_min", default.silence_grace_min)),
+            limits=_limits_from_json(content.get("limits", {})),
+            specialties={int(code): text(name) for code, name in specialties.items()},
+            messages_name_patients=content.get("messages_name_patients") is True,
+            clinic_name=text(content.get("clinic_name", "")),
+        )
 
-    def specialty_names(self, codes: Iterable[int]) -> str:
-        return ", ".join(self.specialties.get(code, f"specialty {code}") for code in codes) or "no specialty"
+
+def _limits_from_json(stored_limits: Mapping[str, Any]) -> tuple[Limit, ...]:
+    """Return a limit for every kind of vital sign. A kind that is not stored keeps its default."""
+    limits = {limit.kind: limit for limit in _DEFAULT_LIMITS}
+    for kind_name, (low, high) in stored_limits.items():
+        kind = VitalKind(kind_name)
+        limits[kind] = Limit(kind, _optional_number(low), _optional_number(high))
+    return tuple(limits.values())
+
+
+def _optional_number(value: object) -> float | None:
+    return None if value is None else number(value)

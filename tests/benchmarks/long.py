@@ -14,7 +14,6 @@ from pathlib import Path
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.station import Station
 from rhms.storage import record_files
 from tests.benchmarks.driving import Driver, memory_mb, show
@@ -109,7 +108,7 @@ def pieces(folder):
             times_s.append(timeit.timeit(lambda: take_in(station), number=1))
         show(f"adding a piece at hour {hour}", times_s)
     path = station.catalogue.worklist()[0].path
-    show("reading the study", timeit.repeat(lambda: station.open(path), number=1, repeat=5))
+    show("reading the study", timeit.repeat(lambda: station.exams.open(path), number=1, repeat=5))
 
 
 def main(days="1", key="escp"):
@@ -129,7 +128,7 @@ def main(days="1", key="escp"):
         for part in folder.glob("long*"):
             part.rename(station.home.inbox / part.name)
         take_in(station)
-        AnalysisQueue(station).catch_up()
+        station.new_analysis_queue().catch_up()
         station.alarms.acknowledge(*station.alarms.open(), "Benchmark")
         subprocess.run([*command, "viewing", station.home.root], check=True)
 

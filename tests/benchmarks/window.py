@@ -18,7 +18,6 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 import rhms
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.station import Station
 from tests.benchmarks.driving import Driver, memory_mb, show
 from tests.support.records import take_in, written
@@ -51,7 +50,7 @@ def fill(home):
         )
         written(station.home.inbox / str(number), record, ("escp", "ecgaware")[number // 2 % 2])
     take_in(station)
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     for alert in station.alarms.open():
         station.alarms.acknowledge(alert, "Benchmark")
 

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 import rhms
+from rhms.clinic.session import sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts, administration
 from rhms.formats import Amendment
 from rhms.record import Restriction
 from rhms.storage.durable import StorageError
@@ -38,7 +38,7 @@ def home(station):
 def reported(station):
     ann = staff(station)["ann"]
     first, second = archive(station, exam(), exam(days=1, alarm=True))
-    return ann.save(first, Amendment(report())), second
+    return ann.exams.save(first, Amendment(report())), second
 
 
 def test_once_there_is_a_user_only_ingest_and_verify_run_unattended(run, as_, home, station):
@@ -140,14 +140,14 @@ def test_a_backup_restores_reports_users_alarms_and_waiting_files(
 
 @pytest.mark.both_databases
 def test_a_backup_made_during_a_save_and_an_arrival_is_of_one_moment(run, station, reported, tmp_path):
-    admin, work = accounts.sign_in(station, "admin", PASSWORD), [1]
+    admin, work = sign_in(station, "admin", PASSWORD), [1]
 
     def meanwhile(count):
         if count > 4 and work and work.pop():
-            station.save(reported[1], Amendment(report()))
+            station.exam_writer.save(reported[1], Amendment(report()))
             archive(station, exam(days=-400))
 
-    administration.back_up(admin, tmp_path / "backups", meanwhile)
+    admin.administration.back_up(tmp_path / "backups", meanwhile)
     status, out, errors = run("restore", tmp_path / "backups", "--home", tmp_path / "new")
     assert (status, errors, "Checked 3 exams" in out) == (0, "", True)
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic.patients import refiling
 from rhms.clinic.users.access import DeniedError, RestrictedError
 from rhms.formats import Amendment
 from rhms.record import Access, Patient, Restriction, WriteError
@@ -26,26 +25,26 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
     hidden, later = archive(station, restricted(True), exam(days=1))
     bob = users["bob"]
     with pytest.raises(RestrictedError, match="Cardiology"):
-        bob.view(hidden.path)
-    assert [entry.exam_id for entry in bob.worklist("zoe")] == [later.key]
-    assert bob.worklist("secret") == []
-    for entry in (bob.worklist()[1], *bob.history(later)):
+        bob.exams.view(hidden.path)
+    assert [entry.exam_id for entry in bob.worklist.search("zoe")] == [later.key]
+    assert bob.worklist.search("secret") == []
+    for entry in (bob.worklist.search()[1], *bob.exams.history(later)):
         assert (entry.is_withheld, entry.patient_name, entry.diagnosis) == (True, None, None)
     with pytest.raises(DeniedError, match="tag 211"):
-        bob.release([later, hidden], Action.PRINT)
+        bob.exams.release([later, hidden], Action.PRINT)
     assert logged(station, Action.PRINT) == []
     assert [(e.actor, e.exam_id) for e in logged(station, Action.DENIED)] == [("bob", hidden.key)]
-    assert users["ann"].view(hidden.path).record.patient.medication == ("lithium",)
-    assert [entry.exam_id for entry in users["ann"].worklist("secret")] == [hidden.key]
+    assert users["ann"].exams.view(hidden.path).record.patient.medication == ("lithium",)
+    assert [entry.exam_id for entry in users["ann"].worklist.search("secret")] == [hidden.key]
 
 
 def test_partial_access_shows_the_trace_and_withholds_history_and_reports(station):
     bob = staff(station)["bob"]
     (partial,) = archive(station, restricted(False))
-    seen = bob.view(partial.path).record
+    seen = bob.exams.view(partial.path).record
     assert (seen.patient.name, seen.patient.medication, seen.reports) == ("Zoë Case", (), ())
     assert "withheld" in seen.warnings[0]
-    assert (len(bob.worklist("zoe")), bob.worklist("secret")) == (1, [])
+    assert (len(bob.worklist.search("zoe")), bob.worklist.search("secret")) == (1, [])
 
 
 def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_an_hour(station, monkeypatch):
@@ -54,22 +53,22 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
     bob = users["bob"]
     for session, reason in ((users["admin"], REASON), (bob, "  x  ")):
         with pytest.raises(DeniedError):
-            session.override(hidden.path, reason)
-    bob.override(hidden.path, REASON)
-    seen = bob.view(hidden.path)
+            session.exams.override(hidden.path, reason)
+    bob.exams.override(hidden.path, REASON)
+    seen = bob.exams.view(hidden.path)
     assert [(e.actor, e.facts["reason"]) for e in logged(station, Action.OVERRIDE)] == [("bob", REASON)]
     for act in (
-        lambda: bob.view(other.path),
-        lambda: bob.save(seen, Amendment(report("Mine"))),
-        lambda: bob.release([seen], Action.EXPORT),
-        lambda: refiling.reassign(bob, seen, Patient(id="9", family_name="Else")),
+        lambda: bob.exams.view(other.path),
+        lambda: bob.exams.save(seen, Amendment(report("Mine"))),
+        lambda: bob.exams.release([seen], Action.EXPORT),
+        lambda: bob.patients.reassign(seen, Patient(id="9", family_name="Else")),
     ):
         with pytest.raises(DeniedError):
             act()
-    monkeypatch.setattr("rhms.clinic.session.OVERRIDE_S", -1)
-    bob.override(hidden.path, REASON)
+    monkeypatch.setattr("rhms.clinic.users.permissions.OVERRIDE_S", -1)
+    bob.exams.override(hidden.path, REASON)
     with pytest.raises(RestrictedError):
-        bob.view(hidden.path)
+        bob.exams.view(hidden.path)
 
 
 def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station):
@@ -77,10 +76,10 @@ def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station)
     read_only, locked = archive(
         station, exam(details={"access": Access.READ_ONLY}), exam(days=1, details={"access": Access.LOCKED})
     )
-    ann.release([read_only], Action.EXPORT)
+    ann.exams.release([read_only], Action.EXPORT)
     with pytest.raises(WriteError, match="tag 210"):
-        ann.release([locked], Action.PRINT)
+        ann.exams.release([locked], Action.PRINT)
     for each in (read_only, locked):
         with pytest.raises(WriteError, match="tag 210"):
-            ann.save(each, Amendment(report()))
+            ann.exams.save(each, Amendment(report()))
     assert [entry.exam_id for entry in logged(station, Action.EXPORT, Action.PRINT)] == [read_only.key]

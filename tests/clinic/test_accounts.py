@@ -6,8 +6,8 @@ import pytest
 
 import rhms
 from rhms.clinic.reading.draft import Draft
+from rhms.clinic.session import sign_in, without_sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError, Right
 from rhms.clinic.users.accounts import AccountError
 from rhms.formats import Amendment
@@ -22,18 +22,18 @@ pytestmark = pytest.mark.both_databases
 
 
 def test_there_is_no_user_until_an_administrator_is_created(station):
-    first = accounts.without_sign_in(station)
+    first = without_sign_in(station)
     with pytest.raises(DeniedError, match="is wrong"):
-        accounts.sign_in(station, "admin", "admin")
+        sign_in(station, "admin", "admin")
     with pytest.raises(AccountError, match="one active administrator"):
-        accounts.save_user(first, USERS[1], PASSWORD, is_new=True)
+        first.users.save(USERS[1], PASSWORD, is_new=True)
     with pytest.raises(AccountError, match="at least 10"):
-        accounts.save_user(first, USERS[0], "short", is_new=True)
-    accounts.save_user(first, USERS[0], PASSWORD, is_new=True)
+        first.users.save(USERS[0], "short", is_new=True)
+    first.users.save(USERS[0], PASSWORD, is_new=True)
     assert station.register.users.get("admin").password_hash.startswith("$argon2id$")
-    assert accounts.sign_in(station, " ADMIN ", PASSWORD).user.name == "Ada Admin"
+    assert sign_in(station, " ADMIN ", PASSWORD).user.name == "Ada Admin"
     with pytest.raises(DeniedError, match="sign in"):
-        accounts.without_sign_in(station)
+        without_sign_in(station)
     with pytest.raises(DeniedError, match="has users now"):
         first.require(Right.ANNOTATE)
 
@@ -44,12 +44,12 @@ def test_failures_delay_the_next_try_whether_or_not_the_user_exists(station, mon
     clock = Clock(station, monkeypatch)
     for wait_s in (0, 0, 5, 10, 20):
         with pytest.raises(DeniedError, match="is wrong"):
-            accounts.sign_in(station, login, "not the password")
+            sign_in(station, login, "not the password")
         if wait_s:
             with pytest.raises(DeniedError, match=f"Wait {wait_s} s"):
-                accounts.sign_in(Station(station.home.root), login, PASSWORD)
+                sign_in(Station(station.home.root), login, PASSWORD)
         clock.advance(wait_s)
-    assert accounts.sign_in(station, "bob", PASSWORD).user.login == "bob"
+    assert sign_in(station, "bob", PASSWORD).user.login == "bob"
     actors = {entry.actor for entry in logged(station, Action.SIGN_IN_FAILED)}
     assert actors == {"ann" if login == "ann" else "(no such user)"}
 
@@ -57,26 +57,26 @@ def test_failures_delay_the_next_try_whether_or_not_the_user_exists(station, mon
 def test_a_closed_account_ends_at_once_and_the_last_administrator_stays(station):
     users = staff(station)
     (unread,) = archive(station, exam())
-    accounts.save_user(users["admin"], replace(USERS[1], is_active=False))
+    users["admin"].users.save(replace(USERS[1], is_active=False))
     with pytest.raises(DeniedError, match="closed"):
-        users["ann"].view(unread.path)
+        users["ann"].exams.view(unread.path)
     with pytest.raises(DeniedError, match="is wrong"):
-        accounts.sign_in(station, "ann", PASSWORD)
+        sign_in(station, "ann", PASSWORD)
     with pytest.raises(AccountError, match="one active administrator"):
-        accounts.save_user(users["admin"], replace(USERS[0], is_active=False))
+        users["admin"].users.save(replace(USERS[0], is_active=False))
     with pytest.raises(DeniedError, match="Only an administrator"):
-        accounts.save_user(users["bob"], replace(USERS[2], roles=tuple(Role)))
+        users["bob"].users.save(replace(USERS[2], roles=tuple(Role)))
     with pytest.raises(AccountError, match="Another user is called"):
-        accounts.save_user(users["admin"], replace(USERS[2], name="DR ANN"))
+        users["admin"].users.save(replace(USERS[2], name="DR ANN"))
 
 
 def test_a_password_is_changed_only_with_the_old_one_and_in_any_composition(station):
     ann = staff(station)["ann"]
     with pytest.raises(DeniedError):
-        accounts.change_password(ann, "a wrong guess", "caf\u00e9 au lait")
-    accounts.change_password(ann, PASSWORD, "caf\u00e9 au lait")
-    assert accounts.sign_in(station, "ann", "cafe\u0301 au lait").user.login == "ann"
-    assert not any("lait" in entry.details or "argon" in entry.details for entry in station.audit.all())
+        ann.users.change_own_password("a wrong guess", "caf\u00e9 au lait")
+    ann.users.change_own_password(PASSWORD, "caf\u00e9 au lait")
+    assert sign_in(station, "ann", "cafe\u0301 au lait").user.login == "ann"
+    assert not any("lait" in entry.details or "argon" in entry.details for entry in station.audit_log.all())
 
 
 def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_name(station):
@@ -84,13 +84,13 @@ def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_na
     (current,) = archive(station, exam())
     marks = Amendment(None, AnnotationChanges(added=(Annotation("P", 1.0, author="Tess Tech"),)))
     with pytest.raises(DeniedError):
-        users["admin"].save(current, marks)
-    current = users["tess"].save(current, marks)
+        users["admin"].exams.save(current, marks)
+    current = users["tess"].exams.save(current, marks)
     with pytest.raises(DeniedError, match="Only a physician can confirm"):
-        users["tess"].save(current, Amendment(report()))
-    current = users["ann"].save(current, Amendment(report(author="Somebody Else")))
+        users["tess"].exams.save(current, Amendment(report()))
+    current = users["ann"].exams.save(current, Amendment(report(author="Somebody Else")))
     with pytest.raises(DeniedError, match="Only a physician"):
-        users["tess"].save(current, Amendment(report(status=ReportStatus.PRELIMINARY)))
+        users["tess"].exams.save(current, Amendment(report(status=ReportStatus.PRELIMINARY)))
     on_disk = rhms.read(current.path)
     assert [(each.author, each.status) for each in on_disk.reports] == [("Dr Ann", ReportStatus.CONFIRMED)]
     assert [entry.actor for entry in logged(station, Action.CHANGE)] == ["tess", "ann"]
@@ -99,7 +99,7 @@ def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_na
 def test_each_user_has_their_own_draft(station):
     users = staff(station)
     (current,) = archive(station, exam())
-    users["ann"].keep_draft(current, Draft("Ann's words"))
+    users["ann"].drafts.save(current, Draft("Ann's words"))
     assert [users[login].draft(current).text for login in ("ann", "bob")] == ["Ann's words", ""]
 
 
@@ -107,4 +107,4 @@ def test_losing_the_register_does_not_turn_sign_in_off(station):
     staff(station)
     station.register.database.rows("delete from users")
     with pytest.raises(StorageError, match="its users are gone"):
-        accounts.without_sign_in(station)
+        without_sign_in(station)

@@ -6,16 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
-from rhms.clinic.ingest.priority_intake import PriorityIntake
-from rhms.clinic.monitoring import care, notifications
 from rhms.clinic.monitoring.alarms import AlarmError
-from rhms.clinic.monitoring.board import Presence
-from rhms.clinic.monitoring.escalation import dispatch
-from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy, PolicyError
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts, administration
 from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
 from rhms.formats.orders import DeviceMode
@@ -43,15 +36,15 @@ def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(statio
     assert station.alarms.open() == []
     first, _ = archive(station, exam(days=1, alarm=True), exam(days=2, alarm=True))
     archive(station, exam(days=1, alarm=True))
-    users["ann"].save(first, Amendment(report()))
+    users["ann"].exams.save(first, Amendment(report()))
     (seen,) = Station(station.home.root).alarms.open()
     assert [(cause.source, cause.count) for cause in seen.causes] == [(AlarmSource.SENDER, 2)]
     archive(station, exam(days=3, spo2=80))
     with pytest.raises(AlarmError, match="new reason"):
-        care.acknowledge(users["ann"], seen)
+        users["ann"].alarms.acknowledge(seen)
     with pytest.raises(DeniedError):
-        care.acknowledge(users["admin"], *station.alarms.open())
-    care.acknowledge(users["tess"], *station.alarms.open())
+        users["admin"].alarms.acknowledge(*station.alarms.open())
+    users["tess"].alarms.acknowledge(*station.alarms.open())
     assert (station.alarms.open(), [e.actor for e in logged(station, Action.ACKNOWLEDGE)]) == ([], ["tess"])
 
 
@@ -63,21 +56,21 @@ def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(s
     )
     (alert,) = station.alarms.open()
     assert {cause.key.split()[0] for cause in alert.causes} == set(past)
-    care.acknowledge(ann, alert)
-    care.set_limits(ann, first, [Limit(VitalKind.SPO2, 85, None)], "")
+    ann.alarms.acknowledge(alert)
+    ann.care.set_limits(first, [Limit(VitalKind.SPO2, 85, None)], "")
     archive(station, with_vital(VitalKind.SPO2, 85, days=1), with_vital(VitalKind.PULSE, 130, days=2))
     assert reasons_of(station) == []
     archive(station, with_vital(VitalKind.SPO2, 84, days=3))
     assert reasons_of(station) == [[("SpO2 84 %, below 85", 1)]]
     with pytest.raises(PolicyError):
-        care.set_limits(ann, first, [Limit(VitalKind.PULSE, 100, 50)], "")
+        ann.care.set_limits(first, [Limit(VitalKind.PULSE, 100, 50)], "")
 
 
 def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station):
     (current,) = archive(station, exam(heart=Heart(56, shape=INFERIOR_INJURY)))
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     current.archived.analysis_path.unlink()
-    station.analyses.complete(current)
+    station.analyses.ensure_analysed(current)
     (alert,) = station.alarms.open()
     assert [(c.source, c.count, c.reason.endswith("(unconfirmed)")) for c in alert.causes] == [
         (AlarmSource.FINDING, 1, True)
@@ -87,7 +80,7 @@ def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station
 def test_a_hushed_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(station, monkeypatch):
     ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
     archive(station, exam(alarm=True))
-    care.acknowledge(ann, *station.alarms.open(), hush=True)
+    ann.alarms.acknowledge(*station.alarms.open(), silence=True)
     archive(station, exam(days=1, alarm=True))
     assert (station.alarms.open(), len(logged(station, Action.ALARM))) == ([], 2)
     clock.advance(901)
@@ -99,19 +92,19 @@ def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(sta
     users, clock = staff(station), Clock(station, monkeypatch)
     (first,) = archive(station, exam())
     with pytest.raises(DeniedError):
-        care.order(users["tess"], first, DeviceMode.EMERGENCY, 30)
-    care.order(users["ann"], first, DeviceMode.BASIC, 900)
+        users["tess"].care.order(first, DeviceMode.EMERGENCY, 30)
+    users["ann"].care.order(first, DeviceMode.BASIC, 900)
     (order,) = station.home.outbox.iterdir()
     assert order.name == "order-P-1-1950-04-03.json"
     assert json.loads(order.read_text()).items() >= {"version": 1, "mode": "basic", "period_s": 900}.items()
     for days in (1, 2):
         clock.advance(1000)
-        station.alarms.check_silence()
+        station.alarm_triggers.check_overdue_devices()
         archive(station, exam(days=days))
     assert station.alarms.open() == []
     for _ in range(2):
         clock.advance(1021)
-        station.alarms.check_silence()
+        station.alarm_triggers.check_overdue_devices()
     (alert,) = station.alarms.open()
     assert [(cause.source, cause.count) for cause in alert.causes] == [(AlarmSource.SILENCE, 1)]
 
@@ -121,7 +114,7 @@ def test_the_scene_has_the_phone_and_the_last_position_even_from_another_exam(st
     earlier, urgent = archive(
         station, exam(replace(PATIENT, phone="555-0100")), exam(days=1, alarm=True, details={"positions": ()})
     )
-    scene = care.scene(ann, *station.alarms.open())
+    scene = ann.alarms.context(*station.alarms.open())
     assert (scene.exam.key, scene.phone) == (urgent.key, "555-0100")
     assert scene.position == earlier.record.positions[-1]
 
@@ -129,36 +122,37 @@ def test_the_scene_has_the_phone_and_the_last_position_even_from_another_exam(st
 def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(station, monkeypatch):
     users, clock = staff(station), Clock(station, monkeypatch)
     (first,) = archive(station, exam())
-    care.hand_over(users["ann"], first, physician="bob", station=None, whole_patient=True)
+    users["ann"].handovers.hand_over(first, physician="bob", station=None, whole_patient=True)
     archive(station, exam(days=1, alarm=True))
 
     def holder_after(seconds):
         clock.advance(seconds)
-        dispatch(station)
+        station.escalation.escalate()
         return station.alarms.open()[0].physician
 
     assert [holder_after(seconds) for seconds in (0, 299, 1, 300)] == ["bob", "bob", "ann", "bob"]
-    accounts.set_available(users["bob"], False)
+    users["bob"].users.set_available(False)
     assert [holder_after(seconds) for seconds in (0, 300)] == ["ann", "ann"]
     assert station.register.messages.all() == []
 
 
 def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(station, monkeypatch, webhook):
     users, clock = staff(station), Clock(station, monkeypatch)
-    accounts.save_user(users["admin"], replace(USERS[1], addresses=(webhook.url,)))
+    users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
     archive(station, exam(alarm=True))
     webhook.status = 503
-    dispatch(station)
+    station.escalation.escalate()
     for seconds in (0, 1, 5):
         clock.advance(seconds)
-        notifications.deliver_due(station)
-    assert (len(webhook.bodies), len(notifications.problems(station))) == (2, 1)
+        station.notifier.deliver_due()
+    assert (len(webhook.bodies), len(station.notifier.problems())) == (2, 1)
     webhook.status = 200
     for _ in range(2):
         clock.advance(60)
-        dispatch(restarted := Station(station.home.root))
-        notifications.deliver_due(restarted)
-    assert (len(webhook.bodies), notifications.problems(station)) == (3, [])
+        restarted = Station(station.home.root)
+        restarted.escalation.escalate()
+        restarted.notifier.deliver_due()
+    assert (len(webhook.bodies), station.notifier.problems()) == (3, [])
     assert re.fullmatch(
         r"An alarm has waited for you since \d\d:\d\d. Sign in to RHMS.", webhook.bodies[-1]["message"]
     )
@@ -166,15 +160,15 @@ def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(sta
 
 def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_named(station, webhook):
     users = staff(station)
-    accounts.save_user(users["admin"], replace(USERS[1], addresses=(webhook.url,)))
-    administration.set_policy(users["admin"], Policy(messages_name_patients=True))
-    (seat := Presence(station)).beat("ann", None)
+    users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
+    users["admin"].settings.set_policy(Policy(messages_name_patients=True))
+    (seat := station.new_status_service()).heartbeat("ann", None)
     archive(station, exam(alarm=True))
     for login in ("ann", None):
         assert webhook.bodies == []
-        seat.beat(login, None)
-        dispatch(station)
-        notifications.deliver_due(station)
+        seat.heartbeat(login, None)
+        station.escalation.escalate()
+        station.notifier.deliver_due()
     assert "Zoë Case, ID P-1" in webhook.bodies[0]["message"]
 
 
@@ -183,14 +177,14 @@ def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
     written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
     for number in range(100, 130):
         (station.home.inbox / f"{number}.scp").write_bytes(data)
-    assert [taken.source.name for taken in PriorityIntake(station, lambda: 0.0).poll()] == ["050.scp"]
+    assert [taken.source.name for taken in station.new_priority_intake(lambda: 0.0).poll()] == ["050.scp"]
     assert len(station.alarms.open()) == 1
 
 
 def test_the_lookout_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
     data = written(path := station.home.inbox / "a.scp", exam(alarm=True)).read_bytes()
     path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
-    assert list(PriorityIntake(station, lambda: 0.0).poll()) == []
+    assert list(station.new_priority_intake(lambda: 0.0).poll()) == []
 
 
 def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_hushed(station):
@@ -204,21 +198,21 @@ def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen
     (worse,) = send(53, *range(66, 80), *range(81, 90))
     assert reasons_of(station) == [[("SpO2 53 %, below 90", 25)]]
     with pytest.raises(AlarmError):
-        care.acknowledge(ann, seen)
-    care.acknowledge(ann, worse, hush=True)
+        ann.alarms.acknowledge(seen)
+    ann.alarms.acknowledge(worse, silence=True)
     assert (len(send(60)), len(send(50))) == (0, 1)
 
 
 def test_a_hush_covers_neither_another_message_nor_the_next_silence(station, monkeypatch):
     ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
     (first,) = archive(station, exam(alarm=True))
-    care.order(ann, first, DeviceMode.EMERGENCY, 30)
+    ann.care.order(first, DeviceMode.EMERGENCY, 30)
     for days in (1, 2):
         clock.advance(200)
-        station.alarms.check_silence()
+        station.alarm_triggers.check_overdue_devices()
         (alert,) = station.alarms.open()
         assert [cause.source for cause in alert.causes] == [AlarmSource.SENDER, AlarmSource.SILENCE]
-        care.acknowledge(ann, alert, hush=True)
+        ann.alarms.acknowledge(alert, silence=True)
         archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
 
 
@@ -230,8 +224,8 @@ def test_a_flagged_file_alarms_even_if_it_comes_with_a_report(station):
 def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(station):
     ann, other = staff(station)["ann"], replace(PATIENT, id="P-2", family_name="Other")
     own, misfiled, theirs = archive(station, exam(alarm=True), exam(days=1, alarm=True), exam(other))
-    care.set_limits(ann, theirs, [Limit(VitalKind.SPO2, 100, None)], "")
-    refiling.reassign(ann, misfiled, station.catalogue.get(theirs.key))
+    ann.care.set_limits(theirs, [Limit(VitalKind.SPO2, 100, None)], "")
+    ann.patients.reassign(misfiled, station.catalogue.get(theirs.key))
     assert {alert.patient_key: [c.exam_id for c in alert.raised] for alert in station.alarms.open()} == {
         own.patient_key: [own.key],
         theirs.patient_key: [misfiled.key] * 2,
@@ -244,8 +238,8 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
     archive(station, exam(days=1, spo2=60))
     hidden, plain = station.alarms.open()
     with pytest.raises(DeniedError, match="tag 211"):
-        care.acknowledge(users["bob"], hidden)
-    care.acknowledge(users["bob"], plain)
+        users["bob"].alarms.acknowledge(hidden)
+    users["bob"].alarms.acknowledge(plain)
     assert station.alarms.open() == [hidden]
 
 

@@ -11,7 +11,6 @@ from rhms.analysis import Interpretation, corrections
 from rhms.analysis.interpretation import Verdict
 from rhms.clinic.ingest import analysis_cache
 from rhms.clinic.ingest import analysis_queue as analysts
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.reading import annotating
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
@@ -25,8 +24,8 @@ AF = Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION)
 
 def analysed(station, *records):
     exams = archive(station, *records)
-    AnalysisQueue(station).catch_up()
-    return [station.open(each.path) for each in exams]
+    station.new_analysis_queue().catch_up()
+    return [station.exams.open(each.path) for each in exams]
 
 
 def verdicts(station):
@@ -52,7 +51,7 @@ def test_stored_findings_are_the_analysis_and_are_not_made_twice(station, monkey
     (opened,) = analysed(station, exam(heart=Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY)))
     fresh = analysis.analyse(opened.record.signal)
     monkeypatch.setattr(analysis_cache, "analyse", None)
-    stored = station.analyses.of(opened)
+    stored = station.analyses.findings(opened)
     assert Interpretation.of(stored) == Interpretation.of(fresh)
     for name in ("beats_s", "labels", "families", "median_beats_s"):
         np.testing.assert_array_equal(getattr(stored, name), getattr(fresh, name))
@@ -68,7 +67,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
         Annotation("Rejected QRS", float(found.beats_s[-1]), author="Dr A"),
         *annotating.move_boundary(found, "t_end_ms", t_end_ms, "Dr A", signal, ()).added,
     )
-    station.save(opened, Amendment(None, AnnotationChanges(added=marks)))
+    station.exam_writer.save(opened, Amendment(None, AnnotationChanges(added=marks)))
     saved = opened.path.read_bytes()
 
     def later(signal, progress):
@@ -78,8 +77,8 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
     monkeypatch.setattr(analysis, "VERSION", analysis.VERSION + 1)
     monkeypatch.setattr(analysis_cache, "analyse", later)
     assert verdicts(station) == [None]
-    AnalysisQueue(station).catch_up()
-    opened = station.open(opened.path)
+    station.new_analysis_queue().catch_up()
+    opened = station.exams.open(opened.path)
     corrected = corrections.corrected(opened.findings, opened.record.annotations)
     np.testing.assert_allclose(corrected.beats_s, found.beats_s[:-1] + 0.012)
     assert (corrected.labels[3], corrected.af_episodes_s, corrected.boundaries.t_end_ms) == (
@@ -97,9 +96,9 @@ def test_findings_that_cannot_be_trusted_are_made_anew(station, damage):
     path = one.archived.analysis_path
     contents = {"cut": path.read_bytes()[:900], "empty": b"", "text": b"hello"}
     path.write_bytes(contents.get(damage, other.archived.analysis_path.read_bytes()))
-    assert station.open(one.path).findings is None
-    AnalysisQueue(station).catch_up()
-    assert station.open(one.path).findings.af_episodes_s == []
+    assert station.exams.open(one.path).findings is None
+    station.new_analysis_queue().catch_up()
+    assert station.exams.open(one.path).findings.af_episodes_s == []
 
 
 def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch):
@@ -111,7 +110,7 @@ def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch
         "analyse",
         lambda signal, progress: 1 / 0 if is_broken(signal.samples_uv("II")[99]) else real(signal),
     )
-    analyst = AnalysisQueue(station)
+    analyst = station.new_analysis_queue()
     analyst.catch_up()
     assert verdicts(station) == [Verdict.ABNORMAL, None]
     assert analyst.problems == ["0.scp could not be analysed (ZeroDivisionError)."]
@@ -124,8 +123,8 @@ def test_a_full_disk_keeps_no_findings_from_the_reader(station, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(analyses, "save", full)
-    assert station.analyses.of(archived).is_in_af
-    analyst = AnalysisQueue(station)
+    assert station.analyses.findings(archived).is_in_af
+    analyst = station.new_analysis_queue()
     analyst.catch_up()
     assert "No space left" in analyst.problems[0]
 
@@ -143,7 +142,7 @@ def test_a_snapshot_that_arrives_does_not_wait_for_a_long_record(station, monkey
 
     monkeypatch.setattr(analysts, "HOLTER_MIN_S", 10)
     monkeypatch.setattr(analysis_cache, "analyse", watched)
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     assert finished == [False, True]
 
 

@@ -135,7 +135,7 @@ def test_a_familys_label_is_one_annotation_that_the_record_keeps(station, review
     written(station.home.inbox / "a", reviewed.record, key)
     normal_s = reviewed.findings.beats_s[reviewed.findings.families == 0]
     step = BulkEditor(reviewed.findings, reviewed.record, (), "Tess").relabel(normal_s, "Q")
-    saved = station.save(take_in(station)[0].exam, Amendment(None, step))
+    saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(None, step))
     assert len(step.added) == 1
     assert (
         ReviewedExam(saved.record, saved.record.annotations, reviewed.detected).findings.count("Q")

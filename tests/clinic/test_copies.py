@@ -26,8 +26,8 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
     (taken,) = take_in(station)
     original = taken.exam.path
     received = {path: path.read_bytes() for path in original.parent.iterdir()}
-    marked = station.save(taken.exam, Amendment(None, AnnotationChanges(added=(MARK,))))
-    saved = station.save(marked, Amendment(report()))
+    marked = station.exam_writer.save(taken.exam, Amendment(None, AnnotationChanges(added=(MARK,))))
+    saved = station.exam_writer.save(marked, Amendment(report()))
 
     assert {path: path.read_bytes() for path in original.parent.iterdir()} == received
     (entry,) = station.catalogue.worklist()
@@ -40,12 +40,12 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
     )
     assert copy.copy_of == f"{original.name} sha256:{hashlib.sha256(received[original]).hexdigest()}"
     assert copy.samples_uv("V2") == pytest.approx(taken.exam.record.samples_uv("V2"), abs=0.5)
-    assert station.open(original).record.signed_report.text == "Sinus rhythm"
+    assert station.exams.open(original).record.signed_report.text == "Sinus rhythm"
 
 
 def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
     data = written(station.home.inbox / "a.dcm", exam(), "dicom").read_bytes()
-    station.save(take_in(station)[0].exam, Amendment(report()))
+    station.exam_writer.save(take_in(station)[0].exam, Amendment(report()))
     connect.clear_catalogue(station.home)
     again = Station(station.home.root)
     (again.home.inbox / "b.dcm").write_bytes(data)
@@ -56,10 +56,10 @@ def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
 def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
     written(station.home.inbox / "a.dcm", exam(), "dicom")
     shown = take_in(station)[0].exam
-    station.save(shown, Amendment(report("First")))
+    station.exam_writer.save(shown, Amendment(report("First")))
     with pytest.raises(WriteError, match="Dr A has saved a report"):
-        station.save(shown, Amendment(report("Second", "Dr B")))
-    saved = station.save(station.open(shown.path), Amendment(report("Second", "Dr B")))
+        station.exam_writer.save(shown, Amendment(report("Second", "Dr B")))
+    saved = station.exam_writer.save(station.exams.open(shown.path), Amendment(report("Second", "Dr B")))
     assert [each.text for each in saved.record.reports if each.is_signed] == ["First", "Second"]
 
 
@@ -68,23 +68,26 @@ def test_a_damaged_original_keeps_its_warning(station):
     with (station.home.inbox / "a.dat").open("r+b") as file:
         file.seek(100)
         file.write(b"\x55\x15")
-    saved = station.save(take_in(station)[0].exam, Amendment(report()))
-    assert "checksum" in station.open(saved.path).record.warnings[0]
+    saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(report()))
+    assert "checksum" in station.exams.open(saved.path).record.warnings[0]
 
 
 def test_a_loose_file_is_archived_by_its_first_save_and_then_opens_with_the_report(station, tmp_path):
     path = written(tmp_path / "a.dcm", exam(), "dicom")
     data = path.read_bytes()
-    saved = station.save(station.open(path), Amendment(report()))
+    saved = station.exam_writer.save(station.exams.open(path), Amendment(report()))
     assert (path.read_bytes(), saved.archived.received_path.read_bytes()) == (data, data)
-    assert (station.open(path).key, station.open(path).status) == (saved.key, ExamStatus.CONFIRMED)
+    assert (station.exams.open(path).key, station.exams.open(path).status) == (
+        saved.key,
+        ExamStatus.CONFIRMED,
+    )
 
 
 def test_a_loose_file_that_became_another_patients_takes_no_report(station, tmp_path):
-    shown = station.open(written(tmp_path / "a.dcm", record_of(), "dicom"))
+    shown = station.exams.open(written(tmp_path / "a.dcm", record_of(), "dicom"))
     written(tmp_path / "a.dcm", record_of(patient=Patient(id="other")), "dicom")
     with pytest.raises(WriteError, match="another exam"):
-        station.save(shown, Amendment(report()))
+        station.exam_writer.save(shown, Amendment(report()))
     assert station.catalogue.worklist() == []
 
 
@@ -94,9 +97,11 @@ def test_a_loose_file_that_became_another_patients_takes_no_report(station, tmp_
     [e["path"] for e in manifest() if e.get("required") and e["role"] == "record" and e["format"] != "scp"],
 )
 def test_a_real_file_takes_a_report_and_loses_one_annotation_only(station, name):
-    shown = station.open(FORMATS / name)
+    shown = station.exams.open(FORMATS / name)
     before = shown.record
-    saved = station.save(shown, Amendment(report(), AnnotationChanges(removed=before.annotations[-1:])))
+    saved = station.exam_writer.save(
+        shown, Amendment(report(), AnnotationChanges(removed=before.annotations[-1:]))
+    )
     assert saved.record.signed_report.text == "Sinus rhythm"
     assert len(saved.record.annotations) == len(before.annotations[:-1])
     assert [each.text for each in saved.record.reports[:-1]] == [each.text for each in before.reports]

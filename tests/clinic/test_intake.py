@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import rhms
-from rhms.clinic.ingest.intake import PATIENCE_S, Taken
+from rhms.clinic.ingest.file_handler import PATIENCE_S
+from rhms.clinic.ingest.outcomes import ExamTaken
+from rhms.clinic.session import without_sign_in
 from rhms.clinic.station import Station
 from rhms.storage import durable
 from rhms.storage.catalogue import Catalogue
@@ -41,7 +43,7 @@ def put(station, name, data=DATA):
 def test_a_file_is_taken_once_it_has_stopped_growing(station, running):
     put(station, "device/a.scp")
     assert running.after(0.1) == []
-    assert running.intake.waiting == 1
+    assert running.intake.waiting_count == 1
     (taken,) = running.after(1)
     assert (contents(station.home.inbox), contents(station.home.archive)) == ([], [DATA])
     assert taken.exam.path.relative_to(station.home.archive).parts[:3] == ("2024", "03", "05")
@@ -117,7 +119,7 @@ def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkey
     monkeypatch.setattr("rhms.formats.read", lambda path, *_: 1 / 0 if path.name == "a.scp" else read(path))
     put(station, "a.scp", b"odd")
     put(station, "b.scp")
-    assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["Refusal", "Taken"]
+    assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["Refusal", "ExamTaken"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -133,8 +135,8 @@ def test_refused_files_can_be_retried(station):
     for name, data in [("study.xml", LINKED), ("ii.bin", WORDS)]:
         put(station, name, data)
         take_in(station)
-    station.retry(station.rejected.all())
-    assert [type(outcome) for outcome in take_in(station)] == [Taken]
+    without_sign_in(station).worklist.retry_rejected(station.rejected.all())
+    assert [type(outcome) for outcome in take_in(station)] == [ExamTaken]
     assert list(station.home.rejected.iterdir()) == []
 
 
@@ -225,7 +227,7 @@ def test_a_file_that_has_its_full_size_before_its_content_is_waited_for(station,
     os.utime(path, (1, 1))
     assert running.after(5) == []
     path.write_bytes(DATA)
-    assert [type(outcome) for outcome in running.after(1)] == [Taken]
+    assert [type(outcome) for outcome in running.after(1)] == [ExamTaken]
 
 
 def test_a_linked_file_of_no_stated_length_is_waited_for(station, running):

@@ -8,13 +8,8 @@ from datetime import date, timedelta
 
 import pytest
 
-from rhms.clinic.maintenance import verify
-from rhms.clinic.monitoring import care, notifications, trends
-from rhms.clinic.monitoring.escalation import dispatch
-from rhms.clinic.patients import refiling
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
-from rhms.clinic.users import accounts, administration
 from rhms.formats import Amendment
 from rhms.storage.entries import ExamStatus, IdentityProblem
 from tests.support.clinic import USERS, staff
@@ -30,7 +25,9 @@ needs_gammu = pytest.mark.skipif(
 
 
 def newest(station):
-    return station.open(max(station.catalogue.all(), key=lambda entry: entry.path.suffix != ".scp").path)
+    return station.exams.open(
+        max(station.catalogue.all(), key=lambda entry: entry.path.suffix != ".scp").path
+    )
 
 
 def test_each_message_is_one_sms_in_the_default_alphabet():
@@ -44,7 +41,7 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
     (known,), files = archive(station, exam(KNOWN, days=-1)), alert()
     deliver(station, files[3:4])
     (alarm,) = station.alarms.open()
-    scene = care.scene(Session(station, None), alarm)
+    scene = Session(station, None).alarms.context(alarm)
     assert (alarm.patient_key, scene.entry.patient_name, scene.phone) == (
         known.patient_key,
         "Zoë Case",
@@ -57,7 +54,7 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
     station.alarms.acknowledge(alarm, "ann")
     deliver(station, [*files[:0:-1], (files[1][0].replace("_00.", "_01."), files[1][1])])
     assert f"Only {len(files) - 1} of its {len(files)} messages" in " ".join(newest(station).record.warnings)
-    station.save(newest(station), Amendment(report("From a part")))
+    station.exam_writer.save(newest(station), Amendment(report("From a part")))
     deliver(station, files[:1])
     whole = newest(station)
     assert (whole.status, whole.record.reports[0].text, station.alarms.open()) == (
@@ -66,20 +63,20 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
         [],
     )
     assert whole.record.samples_uv("II") == pytest.approx(exam().samples_uv("II")[::2], abs=20)
-    assert station.save(whole, Amendment(report())).status is ExamStatus.CONFIRMED
-    assert (len(list(station.catalogue.all())), verify.verify(station).problems) == (2, [])
+    assert station.exam_writer.save(whole, Amendment(report())).status is ExamStatus.CONFIRMED
+    assert (len(list(station.catalogue.all())), station.verifier.verify().problems) == (2, [])
 
 
 def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is_settled(station):
     session, (known,) = Session(station, None), archive(station, exam())
     deliver(station, alert())
-    (waiting,) = refiling.queue(session)
+    (waiting,) = session.patients.unresolved()
     assert (
         [alarm.patient_key for alarm in station.alarms.open()] == [waiting.patient_key] != [known.patient_key]
     )
-    refiling.reassign(session, station.open(waiting.path), station.catalogue.get(known.key))
+    session.patients.reassign(station.exams.open(waiting.path), station.catalogue.get(known.key))
     later = deliver(station, alert(days=1))[-1].exam
-    assert (later.patient_key, later.record.patient.name, refiling.queue(session)) == (
+    assert (later.patient_key, later.record.patient.name, session.patients.unresolved()) == (
         known.patient_key,
         "Zoë Case",
         [],
@@ -90,7 +87,7 @@ def test_a_number_that_two_patients_have_is_nobodys_until_a_physician_says(stati
     session = Session(station, None)
     _, second = archive(station, exam(KNOWN), exam(replace(KNOWN, id="P-2")))
     assert deliver(station, alert())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
-    care.set_limits(session, second, [], NUMBER)
+    session.care.set_limits(second, [], NUMBER)
     assert deliver(station, alert(days=1))[0].exam.record.patient.id == "P-2"
 
 
@@ -104,13 +101,13 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     files = rates([70] * 50 + [None] * 10 + [155] + [80] * 59, start=NOON + timedelta(hours=11.5))
     for _ in range(2):
         deliver(station, files[::-1])
-    days = [trends.of_day(session, known, date(2024, 3, day)) for day in (5, 6)]
+    days = [session.heart_rates.of_day(known, date(2024, 3, day)) for day in (5, 6)]
     assert [[vital.value for vital in day] for day in days] == [[70] * 30, [70] * 20 + [155] + [80] * 59]
     (alarm,) = station.alarms.open()
     assert [(c.reason, c.count) for c in alarm.causes] == [
         (f"Pulse 155 /min, above 130, at 00:30, by SMS from {NUMBER}", 1)
     ]
-    assert (contents(station.home.inbox), station.rejected.all(), verify.verify(station).problems) == (
+    assert (contents(station.home.inbox), station.rejected.all(), station.verifier.verify().problems) == (
         [],
         [],
         [],
@@ -121,14 +118,14 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
     session, (known,) = Session(station, None), archive(station, exam())
     deliver(station, rates([30] * 120))
     assert (
-        [(each.number, each.patient) for each in trends.numbers(session)],
+        [(each.number, each.patient) for each in session.heart_rates.unknown_numbers()],
         len(station.alarms.open()),
     ) == ([(NUMBER, None)], 1)
-    refiling.assign_number(session, NUMBER, station.catalogue.get(known.key))
-    assert trends.days(session, known) == [NOON.date()]
+    session.patients.assign_number(NUMBER, station.catalogue.get(known.key))
+    assert session.heart_rates.days(known) == [NOON.date()]
     assert deliver(station, alert())[0].exam.record.patient.id == "P-1"
-    refiling.assign_number(session, NUMBER, None)
-    assert trends.days(session, known) == []
+    session.patients.assign_number(NUMBER, None)
+    assert session.heart_rates.days(known) == []
 
 
 @pytest.mark.parametrize(
@@ -152,8 +149,8 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
 ):
     users, settings, files = staff(station), gammu(tmp_path, station.home, inbox_format), alert()[:2]
     archive(station, exam(KNOWN, days=-1))
-    accounts.save_user(users["admin"], replace(USERS[1], addresses=("sms:+9995550111",)))
-    administration.set_policy(users["admin"], Policy(messages_name_patients=True))
+    users["admin"].users.save(replace(USERS[1], addresses=("sms:+9995550111",)))
+    users["admin"].settings.set_policy(Policy(messages_name_patients=True))
     for _, data in files:
         words = ["savesms", "TEXT", "-folder", "1", "-sender", NUMBER, "-unread", "-text", data.decode()]
         subprocess.run(["gammu", *settings, *words], check=True, capture_output=True)
@@ -161,8 +158,8 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
         try:
             qtbot.waitUntil(lambda: sum(map(bool, contents(station.home.inbox))) == 2, timeout=PATIENCE_MS)
             take_in(station)
-            dispatch(station)
-            notifications.deliver_due(station)
+            station.escalation.escalate()
+            station.notifier.deliver_due()
             qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=PATIENCE_MS)
         finally:
             daemon.kill()

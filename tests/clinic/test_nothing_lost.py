@@ -10,7 +10,6 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.maintenance import verify
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
@@ -40,7 +39,7 @@ def check_whole(station, sent):
     assert sorted([*kept, *contents(station.home.rejected)]) == sorted(sent)
     assert contents(station.home.inbox) == []
     assert len(logged(station, Action.RECEIVED)) == len(kept)
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []
     assert list(station.home.archive.rglob(".*")) == []
 
 
@@ -81,7 +80,7 @@ def test_killed_at_each_step_of_a_save(station, key):
         was_killed = is_killed(step, confirm_the_first, station.home.root)
         check_whole(station, sent)
         landed.append(station.catalogue.get(taken.exam.key).status is ExamStatus.CONFIRMED)
-        saved = station.open(taken.exam.path) if landed[-1] else confirm_the_first(station)
+        saved = station.exams.open(taken.exam.path) if landed[-1] else confirm_the_first(station)
         assert [each.text for each in rhms.read(saved.path).reports] == ["Sinus rhythm"]
         assert len(logged(station, Action.CHANGE)) == len(sent)
         if not was_killed:
@@ -168,7 +167,7 @@ def test_the_share_goes_and_leaves_an_empty_folder_and_comes_back(station, tmp_p
     root, running = station.home.root, Running(station)
     root.rename(tmp_path / "away")
     root.mkdir()
-    for act in (lambda: running.after(1), lambda: station.save(first, Amendment(report()))):
+    for act in (lambda: running.after(1), lambda: station.exam_writer.save(first, Amendment(report()))):
         with pytest.raises(OfflineError, match="offline"):
             act()
     root.rmdir()

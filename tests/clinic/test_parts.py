@@ -8,7 +8,9 @@ import pytest
 
 import rhms
 from rhms.clinic.ingest import late_files
-from rhms.clinic.ingest.intake import PATIENCE_S, Taken
+from rhms.clinic.ingest.file_handler import PATIENCE_S
+from rhms.clinic.ingest.outcomes import ExamTaken
+from rhms.clinic.session import without_sign_in
 from rhms.formats import Amendment
 from rhms.record import Annotation, Patient
 from rhms.storage.rejected import Rejection
@@ -33,7 +35,7 @@ def run_to_the_end(station):
     running, outcomes = Running(station), []
     for _ in range(12):
         outcomes += running.after(PATIENCE_S / 2)
-    assert (running.intake.waiting, running.intake.problems) == (0, [])
+    assert (running.intake.waiting_count, running.intake.problems) == (0, [])
     return outcomes
 
 
@@ -52,7 +54,7 @@ def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
         shutil.copy(sent / f"rec.{ending}", station.home.inbox)
         outcomes += running.after(3)
     outcomes += running.after(PATIENCE_S)
-    assert {type(outcome) for outcome in outcomes} == {Taken}
+    assert {type(outcome) for outcome in outcomes} == {ExamTaken}
     assert_whole(station, sent)
 
 
@@ -61,7 +63,7 @@ def test_parts_that_were_refused_alone_are_brought_back(station, sent, order):
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.home.inbox)
         outcomes = run_to_the_end(station)
-    assert {type(outcome) for outcome in outcomes} == {Taken}
+    assert {type(outcome) for outcome in outcomes} == {ExamTaken}
     assert_whole(station, sent)
 
 
@@ -78,7 +80,7 @@ def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order)
 
 @pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
 def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
-    monkeypatch.setattr(late_files, "APART_S", -1)
+    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.home.inbox)
         run_to_the_end(station)
@@ -86,7 +88,7 @@ def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
 
 
 def test_annotations_from_long_after_are_refused_and_kept(station, sent, monkeypatch):
-    monkeypatch.setattr(late_files, "APART_S", -1)
+    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     for endings in (("hea", "dat"), ("atr",)):
         for ending in endings:
             shutil.copy(sent / f"rec.{ending}", station.home.inbox)
@@ -112,7 +114,7 @@ def test_an_exam_keeps_the_description_that_it_was_read_with(station):
     (station.home.inbox / "a.toy").write_bytes(toy.DATA)
     (taken,) = run_to_the_end(station)
     (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', '"50"'))
-    assert list(station.open(taken.exam.path).record.samples_uv("II")) == toy.SAMPLES_UV
+    assert list(station.exams.open(taken.exam.path).record.samples_uv("II")) == toy.SAMPLES_UV
     assert list(rhms.read(station.catalogue.worklist()[0].path).samples_uv("II")) == toy.SAMPLES_UV
     assert taken.exam.archived.received_path.read_bytes() == toy.DATA
 
@@ -126,9 +128,9 @@ def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station)
     assert "toy.xml is not used: line 7" in problem
     document.write_text(toy.DESCRIPTION)
     os.utime(document, (1, 1))
-    station.retry(station.rejected.all())
+    without_sign_in(station).worklist.retry_rejected(station.rejected.all())
     assert ([type(outcome) for outcome in running.after(PATIENCE_S)], running.intake.problems) == (
-        [Taken],
+        [ExamTaken],
         [],
     )
 
@@ -155,7 +157,7 @@ def send(station, *parts):
 
 
 def archived(station):
-    records = (station.open(entry.path).record for entry in station.catalogue.worklist())
+    records = (station.exams.open(entry.path).record for entry in station.catalogue.worklist())
     return sorted((r.patient.id, chr(int(r.samples_uv("II")[0])), len(r.annotations)) for r in records)
 
 
@@ -168,9 +170,11 @@ def test_a_header_is_never_joined_to_another_patients_samples(station, parts):
 
 
 def test_retrying_two_records_of_one_name_mixes_nothing(station, monkeypatch):
-    monkeypatch.setattr(late_files, "APART_S", -1)
+    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     send(station, "A.hea", "A.dat", "B.hea", "B.dat")
-    station.retry(sorted(station.rejected.all(), key=lambda refusal: refusal.path.name))
+    without_sign_in(station).worklist.retry_rejected(
+        sorted(station.rejected.all(), key=lambda refusal: refusal.path.name)
+    )
     run_to_the_end(station)
     assert archived(station) == [("A", "A", 0), ("B", "B", 0)]
 
@@ -182,7 +186,9 @@ def test_annotations_sent_twice_do_not_go_to_the_next_patient(station):
 
 def test_parts_matched_by_name_alone_are_named_in_the_exam_and_in_its_copy(station):
     send(station, "A.dat", "A.hea", "A.atr")
-    saved = station.save(station.open(station.catalogue.worklist()[0].path), Amendment(report()))
+    saved = station.exam_writer.save(
+        station.exams.open(station.catalogue.worklist()[0].path), Amendment(report())
+    )
     for record in (saved.record, rhms.read(saved.path)):
         assert [warning.split()[0] for warning in record.warnings] == ["rec.dat", "rec.atr"]
 

@@ -8,7 +8,7 @@ from rhms.clinic.reading.comparison import Change
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.clinic.reading.statements import LibraryError, StatementLibrary
-from rhms.clinic.users.accounts import without_sign_in
+from rhms.clinic.session import without_sign_in
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Measurement
 from tests.support.records import archive, record_of, report
@@ -58,7 +58,8 @@ def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
     draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(MARK,)))
     without_sign_in(station).keep_draft(exam, draft)
     assert (
-        without_sign_in(station).draft(station.save(exam, Amendment(report(), draft.annotations))) == Draft()
+        without_sign_in(station).draft(station.exam_writer.save(exam, Amendment(report(), draft.annotations)))
+        == Draft()
     )
 
 

@@ -8,10 +8,7 @@ import numpy as np
 import pytest
 
 import rhms
-from rhms.clinic.maintenance import verify
-from rhms.clinic.monitoring import care
-from rhms.clinic.patients import incidents, refiling
-from rhms.clinic.patients.refiling import FilingError
+from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.station import Station
 from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
@@ -40,32 +37,32 @@ def rebuilt(station):
 def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_settles_them(station):
     tess = staff(station)["tess"]
     _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
-    assert {e.exam_id: e.doubt for e in refiling.queue(tess)} == {
+    assert {e.exam_id: e.doubt for e in tess.patients.unresolved()} == {
         conflict.key: IdentityProblem.CONFLICT,
         nameless.key: IdentityProblem.UNIDENTIFIED,
     }
-    refiling.set_distinct(tess, conflict, True)
-    assert [entry.exam_id for entry in refiling.queue(tess)] == [nameless.key]
-    refiling.set_distinct(tess, conflict, False)
-    assert len(refiling.queue(tess)) == 2
+    tess.patients.set_distinct(conflict, True)
+    assert [entry.exam_id for entry in tess.patients.unresolved()] == [nameless.key]
+    tess.patients.set_distinct(conflict, False)
+    assert len(tess.patients.unresolved()) == 2
 
 
 def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     ann = staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE, days=1))
-    care.order(ann, second, DeviceMode.BASIC, 3600)
-    refiling.merge(ann, second, first.patient_key)
+    ann.care.order(second, DeviceMode.BASIC, 3600)
+    ann.patients.merge(second, first.patient_key)
     (third,) = archive(station, exam(NAMESAKE, days=2))
     assert set(keys(station).values()) == set(keys(rebuilt(station)).values()) == {first.patient_key}
-    assert (refiling.queue(ann), care.of(ann, first.patient_key).period_s) == ([], 3600)
+    assert (ann.patients.unresolved(), ann.care.plan(first.patient_key).period_s) == ([], 3600)
     with pytest.raises(FilingError, match="one patient already"):
-        refiling.merge(ann, first, second.patient_key)
-    refiling.unmerge(ann, first, second.filed_key)
+        ann.patients.merge(first, second.patient_key)
+    ann.patients.unmerge(first, second.filed_key)
     assert keys(station) == {first.key: first.patient_key} | dict.fromkeys(
         (second.key, third.key), second.patient_key
     )
-    assert care.of(ann, first.patient_key).period_s is None
-    assert verify.verify(station).problems == []
+    assert ann.care.plan(first.patient_key).period_s is None
+    assert station.verifier.verify().problems == []
 
 
 def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
@@ -75,15 +72,15 @@ def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
     for each, limit, plan in zip(
         (first, second), limits, [(DeviceMode.EMERGENCY, 30), (DeviceMode.BASIC, 86_400)], strict=True
     ):
-        care.set_limits(ann, each, [limit], "")
-        care.order(ann, each, *plan)
-    refiling.merge(ann, first, second.patient_key)
-    merged = care.of(ann, second.patient_key)
+        ann.care.set_limits(each, [limit], "")
+        ann.care.order(each, *plan)
+    ann.patients.merge(first, second.patient_key)
+    merged = ann.care.plan(second.patient_key)
     assert (merged.mode, merged.period_s, merged.limits) == (DeviceMode.EMERGENCY, 30, limits)
-    care.order(ann, second, DeviceMode.EMERGENCY, 10)
+    ann.care.order(second, DeviceMode.EMERGENCY, 10)
     assert [json.loads(path.read_text())["period_s"] for path in station.home.outbox.iterdir()] == [10, 10]
-    station.rulings.path(first.filed_key).unlink()
-    assert "not as the audit log has it" in " ".join(verify.verify(station).problems)
+    station.merges.path(first.filed_key).unlink()
+    assert "not as the audit log has it" in " ".join(station.verifier.verify().problems)
 
 
 def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays(station):
@@ -91,15 +88,15 @@ def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays
     wrong = Patient(id="9", family_name="Wrong", birth_date=date(1980, 1, 1), medication=("insulin",))
     right, misfiled = archive(station, exam(), exam(wrong, days=1))
     before = misfiled.path.read_bytes()
-    moved = refiling.reassign(ann, misfiled, station.catalogue.get(right.key))
+    moved = ann.patients.reassign(misfiled, station.catalogue.get(right.key))
     assert (moved.record.patient.name, moved.record.patient.medication) == ("Zoë Case", ())
     assert "The file itself names Wrong" in moved.record.warnings[0]
-    assert (station.previous(moved).exam_id, misfiled.path.read_bytes()) == (right.key, before)
+    assert (station.exams.previous(moved).exam_id, misfiled.path.read_bytes()) == (right.key, before)
     assert keys(rebuilt(station))[moved.key] == right.patient_key
-    back = refiling.undo_reassignment(ann, ann.save(moved, Amendment(report())))
+    back = ann.patients.undo_reassignment(ann.exams.save(moved, Amendment(report())))
     assert (back.record.patient.name, back.patient_key) == ("Wrong", misfiled.patient_key)
     with pytest.raises(FilingError, match="another patient's"):
-        refiling.reassign(ann, back, replace(PATIENT, birth_date=date(2001, 1, 1)))
+        ann.patients.reassign(back, replace(PATIENT, birth_date=date(2001, 1, 1)))
 
 
 def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_the_originals_stay(station):
@@ -110,16 +107,16 @@ def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_th
     )
     entries = [station.catalogue.get(each.key) for each in (late, early)]
     with pytest.raises(FilingError, match="one patient's"):
-        incidents.group(ann, [*entries, station.catalogue.get(other.key)], "Fall")
-    incidents.group(users["tess"], entries, "Fall at home")
-    assert len(ann.worklist("fall")) == 2
+        ann.incidents.group([*entries, station.catalogue.get(other.key)], "Fall")
+    users["tess"].incidents.group(entries, "Fall at home")
+    assert len(ann.worklist.search("fall")) == 2
     with pytest.raises(FilingError, match="Confirm one"):
-        incidents.merge(ann, entries, "Syncope", "")
-    ann.save(ann.load(late.path), Amendment(report()))
+        ann.incidents.merge(entries, "Syncope", "")
+    ann.exams.save(ann.exams.load(late.path), Amendment(report()))
     originals = [each.path.read_bytes() for each in (early, late)]
     with pytest.raises(DeniedError):
-        incidents.merge(users["tess"], entries, "Syncope", "")
-    merged = incidents.merge(ann, entries, "Syncope", "")
+        users["tess"].incidents.merge(entries, "Syncope", "")
+    merged = ann.incidents.merge(entries, "Syncope", "")
     record = rhms.read(merged.path)
     assert (record.format, [block.start_s for block in record.signal.blocks]) == ("e-scp-ecg+", [0, 3600])
     whole = np.concatenate([each.record.samples_uv("V2") for each in (early, late)])
@@ -129,4 +126,4 @@ def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_th
     assert (record.signed_report.text, record.signed_report.author) == ("Syncope", "Dr Ann")
     assert (merged.patient_key, merged.status) == (early.patient_key, ExamStatus.CONFIRMED)
     assert [each.path.read_bytes() for each in (early, late)] == originals
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []

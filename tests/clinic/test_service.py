@@ -5,8 +5,6 @@ import sys
 
 import psutil
 
-from rhms.clinic.ingest.storage_service import StorageService
-from rhms.clinic.maintenance import verify
 from rhms.storage.audit import Action
 from tests.support.clinic import logged
 from tests.support.records import exam, written
@@ -22,10 +20,10 @@ def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station
     for number in range(60):
         written(station.home.inbox / f"{number}.scp", exam(days=number))
     told = []
-    (service := StorageService(station, told.append)).start()
+    (service := station.new_storage_service(told.append)).start()
     try:
         qtbot.waitUntil(
-            lambda: any(shift._helpers_state for shift in service._shifts.values()), timeout=PATIENCE_MS
+            lambda: any(worker.task.helper_status for worker in service._workers), timeout=PATIENCE_MS
         )
         for helper in helpers():
             helper.kill()
@@ -34,7 +32,7 @@ def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station
         )
     finally:
         service.stop()
-    assert (helpers(), service.problems, verify.verify(station).problems) == ([], [], [])
+    assert (helpers(), service.problems, station.verifier.verify().problems) == ([], [], [])
     assert len(logged(station, Action.RECEIVED)) == 60
     assert told
 

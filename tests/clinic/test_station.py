@@ -56,24 +56,24 @@ def test_previous_is_the_latest_earlier_exam_of_the_same_person(station):
 
     stranger, undated = on(4, replace(PATIENT, id="P-2")), record_of(acquired=None)
     last, first, middle, _, timeless = archive(station, on(9), on(0), on(3), stranger, undated)
-    assert station.previous(last).exam_id == middle.key
-    assert station.previous(middle).exam_id == first.key
-    assert station.previous(first) is station.previous(timeless) is None
+    assert station.exams.previous(last).exam_id == middle.key
+    assert station.exams.previous(middle).exam_id == first.key
+    assert station.exams.previous(first) is station.exams.previous(timeless) is None
 
 
 def test_previous_goes_by_the_instant_when_zones_differ(station):
     east, west = (datetime(2024, 3, 5, h, tzinfo=timezone(timedelta(hours=z))) for h, z in ((12, 9), (8, 0)))
     earlier, later = archive(station, record_of(acquired=east), record_of(acquired=west))
-    assert (station.previous(later).exam_id, station.previous(earlier)) == (earlier.key, None)
+    assert (station.exams.previous(later).exam_id, station.exams.previous(earlier)) == (earlier.key, None)
 
 
 def test_a_loose_file_finds_its_patients_previous_exam_and_stays_out_of_the_archive(station, tmp_path):
     (archived,) = archive(station, record_of())
-    loose = station.open(
+    loose = station.exams.open(
         written(tmp_path / "a.xml", record_of(acquired=NOON + timedelta(days=1)), "ecgaware")
     )
-    assert station.previous(loose).exam_id == archived.key
-    assert station.save(loose, Amendment(report())).status == "confirmed"
+    assert station.exams.previous(loose).exam_id == archived.key
+    assert station.exam_writer.save(loose, Amendment(report())).status == "confirmed"
     assert len(station.catalogue.worklist()) == 1
 
 
@@ -81,7 +81,7 @@ def test_a_save_keeps_the_bytes_as_received_and_updates_the_catalogue(station):
     (opened,) = archive(station, record_of())
     received = opened.path.read_bytes()
     for confirm, status in ((False, "preliminary"), (True, "confirmed")):
-        station.save(opened, Amendment(sign(f"Now {status}", "Dr A", confirm=confirm)))
+        station.exam_writer.save(opened, Amendment(sign(f"Now {status}", "Dr A", confirm=confirm)))
         (entry,) = station.catalogue.worklist()
         assert (entry.status, entry.diagnosis, entry.path) == (status, f"Now {status}", opened.path)
     assert opened.archived.received_path.read_bytes() == received != opened.path.read_bytes()
@@ -90,14 +90,14 @@ def test_a_save_keeps_the_bytes_as_received_and_updates_the_catalogue(station):
 def test_sending_a_reported_exam_again_does_not_undo_its_report(station):
     (opened,) = archive(station, record_of())
     (station.home.inbox / "again").write_bytes(opened.path.read_bytes())
-    station.save(opened, Amendment(report()))
+    station.exam_writer.save(opened, Amendment(report()))
     assert [(taken.is_new, taken.exam.status) for taken in take_in(station)] == [(False, "confirmed")]
 
 
 def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
     (opened,) = archive(station, record_of())
     reporting.save(opened.path, Amendment(report()), opened.record)
-    station.open(opened.path)
+    station.exams.open(opened.path)
     assert station.catalogue.get(opened.key).status == "confirmed"
 
 
@@ -106,17 +106,17 @@ def test_a_protected_record_is_not_changed_but_can_be_marked_as_read(station, ac
     (opened,) = archive(station, record_of(access=access))
     before = opened.path.read_bytes()
     with pytest.raises(WriteError, match=f"{access}.*tag 210"):
-        station.save(opened, Amendment(report()))
-    station.mark_read(opened, "Dr A")
-    assert (opened.path.read_bytes(), station.open(opened.path).status) == (before, "read")
+        station.exam_writer.save(opened, Amendment(report()))
+    station.exam_writer.mark_read(opened, "Dr A")
+    assert (opened.path.read_bytes(), station.exams.open(opened.path).status) == (before, "read")
 
 
 def test_a_report_never_goes_into_the_exam_that_replaced_the_one_shown(station, tmp_path):
     path = written(tmp_path / "ecg.scp", record_of())
-    shown = station.open(path)
+    shown = station.exams.open(path)
     written(path, record_of(patient=replace(PATIENT, id="P-2")))
     with pytest.raises(WriteError, match="another exam"):
-        station.save(shown, Amendment(report()))
+        station.exam_writer.save(shown, Amendment(report()))
     assert rhms.read(path).reports == ()
 
 
@@ -124,7 +124,7 @@ def test_a_write_protected_file_is_not_replaced(station, tmp_path):
     path = written(tmp_path / "ecg.scp", record_of())
     path.chmod(0o444)
     with pytest.raises(WriteError, match="write-protected"):
-        station.save(station.open(path), Amendment(report()))
+        station.exam_writer.save(station.exams.open(path), Amendment(report()))
 
 
 def test_a_save_that_does_not_read_back_leaves_the_file_as_it_was(station, tmp_path, monkeypatch):
@@ -132,14 +132,14 @@ def test_a_save_that_does_not_read_back_leaves_the_file_as_it_was(station, tmp_p
     before = path.read_bytes()
     monkeypatch.setattr("rhms.formats.amend", lambda _path, _amendment, out: out.write(before))
     with pytest.raises(WriteError, match="did not read back"):
-        station.save(station.open(path), Amendment(report()))
+        station.exam_writer.save(station.exams.open(path), Amendment(report()))
     assert [each.read_bytes() for each in tmp_path.iterdir() if each.is_file()] == [before]
 
 
 def test_saves_at_the_same_time_all_land(station, tmp_path):
-    shown = station.open(written(tmp_path / "ecg.scp", record_of()))
+    shown = station.exams.open(written(tmp_path / "ecg.scp", record_of()))
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda text: station.save(shown, Amendment(report(text))), "abcdef"))
+        list(pool.map(lambda text: station.exam_writer.save(shown, Amendment(report(text))), "abcdef"))
     assert sorted(each.text for each in rhms.read(shown.path).reports) == list("abcdef")
 
 
@@ -168,13 +168,13 @@ def test_the_demo_is_a_simulated_clinic_that_leaves_nothing_behind():
     with temporary_demo() as demo:
         station = demo.station
         entries = station.catalogue.worklist()
-        exams = [station.open(entry.path) for entry in entries]
+        exams = [station.exams.open(entry.path) for entry in entries]
         assert {entry.status for entry in entries} == {"unread", "confirmed"}
         assert all(
             e.record.patient.id.startswith("SIM-") and e.record.vitals and not e.record.warnings
             for e in exams
         )
-        assert station.previous(exams[0]) is not None
+        assert station.exams.previous(exams[0]) is not None
         assert not any(entry.alarm for entry in entries)
         demo.send_due(20)
         assert [taken.exam.record.alarm for taken in take_in(station)] == [True]

@@ -8,11 +8,8 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.maintenance import verify
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board, Presence
+from rhms.clinic.session import sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, WriteError
 from rhms.storage.audit import Action
@@ -25,20 +22,22 @@ pytestmark = pytest.mark.both_databases
 @pytest.fixture
 def pair(station):
     """Ann at the desk, and Bob on the ward."""
-    return staff(station)["ann"], accounts.sign_in(Station(station.home.root, name="ward"), "bob", PASSWORD)
+    return staff(station)["ann"], sign_in(Station(station.home.root, name="ward"), "bob", PASSWORD)
 
 
 def test_they_see_one_worklist_and_who_has_an_exam_open(station, pair, monkeypatch):
     ann, bob = pair
-    clock, revision = Clock(station, monkeypatch), bob.station.catalogue.revision()
+    ward = Station(station.home.root, name="ward").new_status_service()
+    clock = Clock(station, monkeypatch)
+    revision = ward.catalogue_revision()
     (current,) = archive(station, exam())
-    assert bob.station.catalogue.revision() > revision
-    assert bob.worklist() == ann.worklist() != []
-    Presence(station).beat("ann", current.key)
-    assert Board.of(bob.station, "bob").readers(current.key) == ["Dr Ann"]
-    assert Board.of(station, "ann").readers(current.key) == []
+    assert ward.catalogue_revision() > revision
+    assert bob.worklist.search() == ann.worklist.search() != []
+    station.new_status_service().heartbeat("ann", current.key)
+    assert ward.snapshot("bob").readers(current.key) == ["Dr Ann"]
+    assert station.new_status_service().snapshot("ann").readers(current.key) == []
     clock.advance(21)
-    assert Board.of(bob.station, "bob").readers(current.key) == []
+    assert ward.snapshot("bob").readers(current.key) == []
 
 
 @pytest.mark.parametrize(
@@ -47,13 +46,13 @@ def test_they_see_one_worklist_and_who_has_an_exam_open(station, pair, monkeypat
 def test_an_exam_that_is_handed_over_is_theirs_until_it_is_confirmed(station, pair, to):
     ann, bob = pair
     handed, _ = archive(station, exam(), exam(days=1))
-    care.hand_over(ann, handed, **to, whole_patient=False, note="Please look at V2")
-    assert Board.of(station).news_for(ann) == []
-    (news,) = Board.of(station).news_for(bob)
-    assert (news.note, care.receive(bob, news).exam_id) == ("Please look at V2", handed.key)
-    assert [entry.exam_id for entry in bob.worklist(only_mine=True)] == [handed.key]
-    bob.save(bob.view(handed.path), Amendment(report()))
-    assert bob.worklist(only_mine=True) == []
+    ann.handovers.hand_over(handed, **to, whole_patient=False, note="Please look at V2")
+    assert ann.handovers.unseen(station.new_status_service().snapshot()) == []
+    (news,) = bob.handovers.unseen(station.new_status_service().snapshot())
+    assert (news.note, bob.handovers.receive(news).exam_id) == ("Please look at V2", handed.key)
+    assert [entry.exam_id for entry in bob.worklist.search(only_mine=True)] == [handed.key]
+    bob.exams.save(bob.exams.view(handed.path), Amendment(report()))
+    assert bob.worklist.search(only_mine=True) == []
 
 
 def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station, pair):
@@ -62,9 +61,9 @@ def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station
     def work(session):
         for second in range(3):
             mark = Annotation("P", second, author=session.user.name)
-            session.save(current, Amendment(None, AnnotationChanges(added=(mark,))))
+            session.exams.save(current, Amendment(None, AnnotationChanges(added=(mark,))))
         try:
-            session.save(current, Amendment(report(session.actor)))
+            session.exams.save(current, Amendment(report(session.permissions.actor)))
         except WriteError as error:
             return error.cause
         return None
@@ -74,7 +73,7 @@ def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station
     record = rhms.read(current.path)
     assert (len(record.annotations), len(record.reports)) == (6, 1)
     assert refusal.startswith(f"{record.signed_report.author} has saved a report since")
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []
 
 
 def test_two_ingesting_processes_take_each_file_once(station):
@@ -88,4 +87,4 @@ def test_two_ingesting_processes_take_each_file_once(station):
     lines = "".join(run.stdout for run in runs).splitlines()
     assert sorted(line.split(" as ")[0] for line in lines) == sorted(f"{n}.scp: archived" for n in range(16))
     assert len({entry.patient_key for entry in station.catalogue.all()}) == 4
-    assert (len(logged(station, Action.RECEIVED)), verify.verify(station).problems) == (16, [])
+    assert (len(logged(station, Action.RECEIVED)), station.verifier.verify().problems) == (16, [])

@@ -14,11 +14,8 @@ from hypothesis import strategies as st
 import rhms
 from rhms.analysis import analyse, spans
 from rhms.analysis.incremental import pending
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
-from rhms.clinic.maintenance import verify
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.clinic.users import administration
 from rhms.formats import Amendment
 from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstances
 from rhms.storage import backup
@@ -34,7 +31,7 @@ from tests.support.shared import INBOX, inbox_expected, needs_shared
 
 def study(station):
     (entry,) = station.catalogue.worklist()
-    return station.open(entry.path)
+    return station.exams.open(entry.path)
 
 
 @needs_shared
@@ -50,7 +47,7 @@ def test_another_writers_pieces_become_one_exam_in_any_order(station, order):
     for number in range(3):
         for place, value_uv in inbox_expected()[f"delta-piece-{number + 1}.xml"]["lead_II_uv"]:
             assert record.samples_uv("II")[15_000 * number + place] == pytest.approx(value_uv, abs=3)
-    assert (len(record.vitals), record.warnings, verify.verify(station).problems) == (2, (), [])
+    assert (len(record.vitals), record.warnings, station.verifier.verify().problems) == (2, (), [])
 
 
 @settings(max_examples=12)
@@ -71,7 +68,7 @@ def test_late_repeated_and_overlapping_pieces_give_the_samples_sent_and_gaps_els
     assert [(a + shift_s, b + shift_s) for a, b in record.signal.spans_s] == sent_s
     sent_uv = np.concatenate([whole.signal.between(*span).samples_uv("V5") for span in sent_s])
     assert np.array_equal(record.samples_uv("V5"), sent_uv)
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []
 
 
 @pytest.mark.parametrize(
@@ -95,19 +92,19 @@ def test_what_is_not_surely_the_same_recording_stays_apart(station, other):
 def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too(station):
     whole = eventful()
     first = send(station, piece(whole, 0, 10)).exam
-    station.save(first, Amendment(report("First")))
+    station.exam_writer.save(first, Amendment(report("First")))
     send(station, piece(whole, 20, 30))
     seen = study(station)
     assert (seen.status, seen.record.unread_s) == (ExamStatus.UNREAD, ((20, 30),))
     send(station, piece(whole, 10, 20))
-    behind = station.save(seen, Amendment(report("Second", author="Dr B")))
+    behind = station.exam_writer.save(seen, Amendment(report("Second", author="Dr B")))
     assert (behind.status, behind.record.unread_s) == (ExamStatus.UNREAD, ((10, 20),))
-    station.save(behind, Amendment(report("Third")))
+    station.exam_writer.save(behind, Amendment(report("Third")))
     send(station, piece(whole, 5, 15))
     last = study(station)
     assert (last.status, last.record.unread_s) == (ExamStatus.CONFIRMED, ())
     assert [each.text for each in last.record.reports] == ["First", "Second", "Third"]
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []
 
 
 def test_a_later_pieces_annotation_can_be_deleted_and_brought_back(station):
@@ -115,7 +112,7 @@ def test_a_later_pieces_annotation_can_be_deleted_and_brought_back(station):
     send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, annotations=(mark,)))
     assert study(station).record.annotations == (mark,)
     for step, left in ((AnnotationChanges(removed=(mark,)), ()), (AnnotationChanges(added=(mark,)), (mark,))):
-        assert station.save(study(station), Amendment(None, step)).record.annotations == left
+        assert station.exam_writer.save(study(station), Amendment(None, step)).record.annotations == left
 
 
 def test_each_piece_raises_its_own_alarms_even_for_a_pause_across_a_seam(station):
@@ -136,7 +133,7 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
 ):
     whole, clock = eventful(), Clock(station, monkeypatch)
     send(station, piece(whole, 0, 30), piece(whole, 30, 660))
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     with monkeypatch.context() as patch:
         patch.setattr("rhms.formats.joined.JoinedStudyState.log", None)
         patch.setattr("rhms.storage.analyses.load", None)
@@ -144,12 +141,12 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
     assert station.catalogue.unanalysed(math.inf, 1) == []
     current, expected = study(station), analyse(whole.signal.between(0, 690))
     assert pending(current.findings, current.record.signal) == [(660, 690)]
-    extended = station.analyses.of(current)
+    extended = station.analyses.findings(current)
     assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
     assert (list(extended.labels), extended.readable_s) == (list(expected.labels), expected.readable_s)
     assert list(extended.families[-20:]) == [0] * 20
     clock.advance(601)
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     assert np.array_equal(study(station).findings.beats_s, expected.beats_s)
     assert station.catalogue.unanalysed(math.inf, 1) == []
 
@@ -167,7 +164,7 @@ def test_killed_at_each_step_of_adding_a_piece(station):
         )
         if not was_killed:
             break
-    assert (step > 12, len(logged(station, Action.RECEIVED)), verify.verify(station).problems) == (
+    assert (step > 12, len(logged(station, Action.RECEIVED)), station.verifier.verify().problems) == (
         True,
         step + 2,
         [],
@@ -176,14 +173,14 @@ def test_killed_at_each_step_of_adding_a_piece(station):
 
 def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(station, tmp_path):
     send(station, *(piece(eventful(), start_s, start_s + 10) for start_s in (10, 0, 30)))
-    before = station.save(study(station), Amendment(report()))
+    before = station.exam_writer.save(study(station), Amendment(report()))
     samples_uv = before.record.samples_uv("V1")
     (part := before.path.with_name("1-0.f32")).write_bytes(bytes(part.stat().st_size))
-    assert "joined/ does not agree" in " ".join(verify.verify(station).problems)
-    backup.restore(administration.back_up(Session(station, None), tmp_path / "backups"), tmp_path / "new")
+    assert "joined/ does not agree" in " ".join(station.verifier.verify().problems)
+    backup.restore(Session(station, None).administration.back_up(tmp_path / "backups"), tmp_path / "new")
     list((restored := Station(tmp_path / "new")).reindex())
     assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
-    assert (study(restored).status, verify.verify(restored).problems) == (ExamStatus.CONFIRMED, [])
+    assert (study(restored).status, restored.verifier.verify().problems) == (ExamStatus.CONFIRMED, [])
 
 
 def reasons_acknowledged(station):
@@ -197,18 +194,18 @@ def test_one_pause_alarms_once_however_many_pieces_and_analyses_see_it(station):
     reasons = []
     for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
         send(station, piece(eventful(), *span))
-        AnalysisQueue(station).catch_up()
+        station.new_analysis_queue().catch_up()
         reasons += reasons_acknowledged(station)
     assert reasons == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
     send(station, piece(eventful(), 340, 380))
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     with monkeypatch.context() as patch:
-        patch.setattr(station.alarms, "on_piece", lambda *_: None)
+        patch.setattr(station.alarm_triggers, "on_segment", lambda *_: None)
         send(station, piece(eventful(), 380, 430))
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
@@ -222,14 +219,14 @@ def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
     other = piece(eventful(), 370, 431)
     other = replace(other, signal=replace(other.signal, blocks=(Block(0.0, other.signal.sample_count),)))
     send(station, piece(eventful(), 0, 60), other)
-    AnalysisQueue(station).catch_up()
+    station.new_analysis_queue().catch_up()
     assert len(station.catalogue.worklist()) == 2
     assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_a_patients_event_that_comes_after_the_report_is_unread(station):
     send(station, piece(eventful(), 0, 60), piece(eventful(), 60, 90))
-    station.save(study(station), Amendment(report()))
+    station.exam_writer.save(study(station), Amendment(report()))
     send(station, piece(eventful(), 60, 90, annotations=(Annotation("Event button", 70, author="patient"),)))
     assert [entry.status for entry in station.catalogue.worklist()] == [
         ExamStatus.UNREAD,

@@ -64,7 +64,11 @@ def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user,
         ("P", about(5.5), about(5.7), "V1", "Dr Test"),
         ("Électrode <loose>", about(8), about(9), None, "Dr Test"),
     ]
-    assert (saved.reports, panel.save_button.text(), list(station.home.drafts.iterdir())) == ((), "Saved", [])
+    assert (saved.reports, panel.save_button.text(), list(station.home.drafts.iterdir())) == (
+        (),
+        "Saved",
+        [],
+    )
 
 
 def test_moving_resizing_and_nudging(user, window):

@@ -9,10 +9,8 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
 
 import rhms
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.session import sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.formats import Amendment
 from rhms.gui import first_run, theme
 from rhms.gui.clinic.audit import AuditDialog
@@ -172,7 +170,7 @@ def test_a_technician_cannot_confirm_and_settles_an_exam_with_no_identity(user, 
 
 def test_an_incident_is_grouped_and_merged(user, station):
     first, _ = archive(station, exam(), exam(days=0.01))
-    station.save(first, Amendment(report("Syncope")))
+    station.exam_writer.save(first, Amendment(report("Syncope")))
     window = user.start()
     user.menu("incident")
     dialog = user.dialog(IncidentDialog)
@@ -188,13 +186,15 @@ def test_an_incident_is_grouped_and_merged(user, station):
 @pytest.mark.both_databases
 def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(user, station):
     staff(station)
-    bob = accounts.sign_in(Station(station.home.root, name="ward"), "bob", PASSWORD)
+    ward_station = Station(station.home.root, name="ward")
+    ward = ward_station.new_status_service()
+    bob = sign_in(ward_station, "bob", PASSWORD)
     first, second = archive(station, exam(), exam(days=1))
     window = user.start(login="ann")
-    user.wait(lambda: Board.of(bob.station, "bob").readers(first.key) == ["Dr Ann"])
-    bob.save(first, Amendment(report("Bob's reading")))
+    user.wait(lambda: ward.snapshot("bob").readers(first.key) == ["Dr Ann"])
+    bob.exams.save(first, Amendment(report("Bob's reading")))
     user.wait(lambda: "Dr Bob has just saved a report on Zoë" in window.notices.reported.label.text())
-    care.hand_over(bob, second, physician="ann", station=None, whole_patient=False)
+    bob.handovers.hand_over(second, physician="ann", station=None, whole_patient=False)
     user.wait(window.notices.handed.isVisible)
     user.click(window.notices.handed.button)
     user.wait(lambda: window.desk.exam.key == second.key)
@@ -203,7 +203,7 @@ def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(
     user.press("H")
     user.choose((dialog := user.dialog(HandoverDialog)).to, "Dr Bob (not signed in)")
     user.close_dialog(dialog)
-    assert [entry.exam_id for entry in bob.worklist(only_mine=True)] == [second.key]
+    assert [entry.exam_id for entry in bob.worklist.search(only_mine=True)] == [second.key]
 
 
 def test_with_the_share_away_the_window_says_so_and_the_report_is_saved_once_it_is_back(

@@ -21,7 +21,18 @@ from tests.support.wearable import deliver, rates
 def test_a_real_af_record_is_replayed_into_a_running_window(user, station, form):
     window, source = user.start(), INBOX / "alpha-2.scp"
     assert (
-        main(["simulate", str(station.home.inbox), "--format", form, "--count", "1", "--source", str(source)])
+        main(
+            [
+                "simulate",
+                str(station.home.inbox),
+                "--format",
+                form,
+                "--count",
+                "1",
+                "--source",
+                str(source),
+            ]
+        )
         == 0
     )
     user.wait(

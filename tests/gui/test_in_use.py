@@ -42,13 +42,13 @@ def test_an_unexpected_error_shows_one_dialog_keeps_the_draft_and_logs_nothing_o
     window = user.start()
     user.press("R")
     user.type("Half a thought")
-    monkeypatch.setattr(window.session, "save", lambda exam, _: {}[exam.record.patient.name])
+    monkeypatch.setattr(window.session.exams, "save", lambda exam, _: {}[exam.record.patient.name])
     user.press("Ctrl+S")
     user.wait(lambda: window.findChildren(FaultDialog))
     window.show_error(ValueError("Zoë"))
     user.settle()
     (dialog,) = window.findChildren(FaultDialog)
-    assert window.session.draft(current).text == "Half a thought"
+    assert window.session.drafts.load(current).text == "Half a thought"
     for text in (dialog.details.toPlainText(), diagnostics.path().read_text()):
         assert ("KeyError" in text, "rhms.gui.reading.draft_controller" in text, "Zoë" in text) == (
             True,

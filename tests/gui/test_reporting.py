@@ -7,7 +7,8 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication
 
 import rhms
-from rhms.clinic.station import Station
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.clinic.services.exam_writer import ExamWriter
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.record import Measurement, ReportStatus
 from rhms.telemetry.heart import Heart, SimulatedRhythm
@@ -31,9 +32,9 @@ def exams(user, station):
 
 
 def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, monkeypatch):
-    load = Station.open
+    load = ExamRepository.open
     monkeypatch.setattr(
-        Station, "open", lambda _, path: 1 / 0 if path == exams[1].path else load(user.station, path)
+        ExamRepository, "open", lambda self, path: 1 / 0 if path == exams[1].path else load(self, path)
     )
     user.press("N", "F8")
     assert (user.room.banner.name.text(), text(user), user.view.hasFocus()) == ("B Case", "", True)
@@ -256,8 +257,8 @@ def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
 
 
 def test_typing_goes_on_through_a_preliminary_save(user, exams, monkeypatch):
-    gate, save = threading.Event(), Station.save
-    monkeypatch.setattr(Station, "save", lambda *arguments: gate.wait() and save(*arguments))
+    gate, save = threading.Event(), ExamWriter.save
+    monkeypatch.setattr(ExamWriter, "save", lambda *arguments: gate.wait() and save(*arguments))
     user.press("R")
     user.type("Low ")
     user.press("Ctrl+S")

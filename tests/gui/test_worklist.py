@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog, QLabel
 
 import rhms
 from rhms.clinic.demo import Demo
-from rhms.clinic.station import Station
+from rhms.clinic.exams.repository import ExamRepository
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.record import Access
 from tests.support.records import PATIENT, archive, exam, report, written
@@ -50,8 +50,8 @@ def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monke
     window = user.start()
     user.press("R")
     user.type("Normal")
-    gate, load = threading.Event(), Station.open
-    monkeypatch.setattr(Station, "open", lambda *arguments: gate.wait() and load(*arguments))
+    gate, load = threading.Event(), ExamRepository.open
+    monkeypatch.setattr(ExamRepository, "open", lambda *arguments: gate.wait() and load(*arguments))
     user.click_row(window.worklist.view, 1)
     user.press("Ctrl+Return")
     gate.set()

@@ -7,13 +7,11 @@ follows, and the tests with their expected values stay as they are.
 from datetime import date
 from pathlib import Path
 
-from rhms.clinic.monitoring import trends
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.reading.statements import StatementLibrary
-from rhms.clinic.session import Session
+from rhms.clinic.session import Session, sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.formats.orders import Order
 from rhms.gui.preferences import Preferences
 from rhms.storage.db.database import Database
@@ -32,7 +30,7 @@ def open_station(home: Path) -> Station:
 
 
 def _sign_in(home: Path, login: str) -> Session:
-    return accounts.sign_in(open_station(home), login, PASSWORD)
+    return sign_in(open_station(home), login, PASSWORD)
 
 
 def _limits(limits):
@@ -58,12 +56,12 @@ def _annotation(annotation):
 
 def _reviewed_exam(home: Path, path: Path) -> ReviewedExam:
     station = open_station(home)
-    exam = station.open(path)
-    return ReviewedExam(exam.record, exam.record.annotations, station.analyses.of(exam))
+    exam = station.exams.open(path)
+    return ReviewedExam(exam.record, exam.record.annotations, station.analyses.findings(exam))
 
 
 def has_stored_findings(home: Path, path: Path):
-    return open_station(home).open(path).findings is not None
+    return open_station(home).exams.open(path).findings is not None
 
 
 def corrected_findings(home: Path, path: Path):
@@ -75,7 +73,7 @@ def corrected_findings(home: Path, path: Path):
 
 
 def signed_figures(home: Path, path: Path):
-    report = open_station(home).open(path).record.signed_report
+    report = open_station(home).exams.open(path).record.signed_report
     return {
         "heart_rate_bpm": report.heart_rate_bpm,
         "axis_deg": report.axis_deg,
@@ -96,7 +94,7 @@ def holter_review(home: Path, path: Path):
 
 def saved_draft(home: Path, path: Path, login: str):
     session = _sign_in(home, login)
-    draft = session.draft(session.load(path))
+    draft = session.drafts.load(session.exams.load(path))
     return {
         "text": draft.text,
         "typed": {quantity.value: text for quantity, text in draft.typed.items()},
@@ -108,7 +106,7 @@ def saved_draft(home: Path, path: Path, login: str):
 
 def daily_heart_rates(home: Path, path: Path, day: date):
     session = _sign_in(home, "ann")
-    return [vital.value for vital in trends.of_day(session, session.load(path), day)]
+    return [vital.value for vital in session.heart_rates.of_day(session.exams.load(path), day)]
 
 
 def users(home: Path):
@@ -125,7 +123,7 @@ def users(home: Path):
 
 
 def care_plan(home: Path, patient_key: str):
-    plan = open_station(home).care.of(patient_key)
+    plan = open_station(home).care_plans.get(patient_key)
     return {
         "physician": plan.physician,
         "station": plan.station,

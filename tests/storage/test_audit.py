@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from rhms.clinic.station import Station
-from rhms.clinic.users import administration
 from rhms.clinic.users.access import DeniedError
 from rhms.storage.audit import Action
 from rhms.storage.db.database import DatabaseError
@@ -20,8 +19,8 @@ pytestmark = pytest.mark.both_databases
 @pytest.fixture
 def log(station):
     for number in range(5):
-        station.log(Action.VIEW, f"exam {number}", "=ann", note='Zoë, "x"\n')
-    return station.audit
+        station.audit.for_actor("=ann").log(Action.VIEW, f"exam {number}", note='Zoë, "x"\n')
+    return station.audit_log
 
 
 def tamper(station, statement):
@@ -48,23 +47,23 @@ def test_a_change_is_rejected_and_one_that_is_forced_shows(station, log, stateme
     assert list(log.faults()) == []
     tamper(station, statement)
     assert fault in " ".join(log.faults())
-    station.log(Action.VIEW)
+    station.audit.log(Action.VIEW)
     assert list(log.faults())
 
 
 def test_writers_at_the_same_time_make_one_chain(station):
     stations = [Station(station.home.root) for _ in range(3)]
     with ThreadPoolExecutor(3) as pool:
-        list(pool.map(lambda number: stations[number % 3].log(Action.VIEW, str(number)), range(45)))
-    assert station.audit.last().number == 45
-    assert list(station.audit.faults()) == []
+        list(pool.map(lambda number: stations[number % 3].audit.log(Action.VIEW, str(number)), range(45)))
+    assert station.audit_log.last().number == 45
+    assert list(station.audit_log.faults()) == []
 
 
 def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
     users = staff(station)
     with pytest.raises(DeniedError):
-        administration.export_audit(users["ann"], tmp_path / "log.csv")
-    count = administration.export_audit(users["admin"], tmp_path / "log.csv")
+        users["ann"].administration.export_audit(tmp_path / "log.csv")
+    count = users["admin"].administration.export_audit(tmp_path / "log.csv")
     with (tmp_path / "log.csv").open(encoding="utf-8-sig", newline="") as file:
         _, *rows = csv.reader(file)
     assert len(rows) == count

@@ -1,7 +1,6 @@
 """A clinic with users, and a clock that a test moves."""
 
-from rhms.clinic.session import Session
-from rhms.clinic.users import accounts
+from rhms.clinic.session import Session, without_sign_in
 from rhms.storage.register import Role, User
 
 PASSWORD = "correct horse"
@@ -18,13 +17,13 @@ def staff(station):
     """A session for each user, by login."""
     sessions = {}
     for user in USERS:
-        by = sessions.get("admin") or accounts.without_sign_in(station)
-        sessions[user.login] = Session(station, accounts.save_user(by, user, PASSWORD, is_new=True))
+        by = sessions.get("admin") or without_sign_in(station)
+        sessions[user.login] = Session(station, by.users.save(user, PASSWORD, is_new=True))
     return sessions
 
 
 def logged(station, *actions):
-    return [entry for entry in station.audit.all() if entry.action in actions]
+    return [entry for entry in station.audit_log.all() if entry.action in actions]
 
 
 class Clock:

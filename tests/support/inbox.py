@@ -1,14 +1,12 @@
 """An inbox that a test drives."""
 
-from rhms.clinic.ingest.intake import Intake
-
 
 class Running:
     """An intake on a clock that only the test moves."""
 
     def __init__(self, station):
         self.now = 0.0
-        self.intake = Intake(station, clock=lambda: self.now)
+        self.intake = station.new_intake(clock=lambda: self.now)
 
     def after(self, seconds):
         outcomes = list(self.intake.poll())

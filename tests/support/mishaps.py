@@ -45,7 +45,7 @@ def is_killed(number, work, root):
 
 def confirm_the_first(station):
     entry = station.catalogue.worklist()[0]
-    return station.save(station.open(entry.path), Amendment(report()), "ann")
+    return station.exam_writer.save(station.exams.open(entry.path), Amendment(report()), "ann")
 
 
 def ingest(station):

@@ -61,7 +61,7 @@ def save_report(path, *arguments, **keywords):
 
 def take_in(station):
     """Import everything in the inbox, with a clock so fast that no file is waited for."""
-    intake = Intake(station, clock=itertools.count(step=100).__next__)
+    intake = station.new_intake(clock=itertools.count(step=100).__next__)
     # The first poll sees the files, and the second finds that they have stopped growing.
     return [*intake.poll(), *intake.poll()]
 

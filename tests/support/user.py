@@ -6,7 +6,6 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
-from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.preferences import Preferences
@@ -31,8 +30,8 @@ class User:
         preferences = Preferences(self.settings_path)
         if author:
             preferences.author = author
-        station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.is_demo)
-        AnalysisQueue(station).catch_up()  # Or the worklist would be sorted while the test uses it.
+        station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.info.is_demo)
+        station.new_analysis_queue().catch_up()  # Or the worklist would be sorted while the test uses it.
         self.workstation = WindowController(station, preferences, tick)
         self.workstation.start()
         if login:
@@ -40,7 +39,7 @@ class User:
         self.window.showNormal()
         self.window.resize(*size)
         self.focus_on(self.window)
-        if any(not entry.is_withheld for entry in self.window.session.worklist()):
+        if any(not entry.is_withheld for entry in self.window.session.worklist.search()):
             self.wait(lambda: self.window.desk.wanted is not None)
         self.settle()
         return self.window

@@ -14,8 +14,6 @@ import pytest
 import rhms
 from rhms.cli.main import main
 from rhms.clinic.ingest.storage_service import StorageService
-from rhms.clinic.maintenance import verify
-from rhms.clinic.monitoring import care
 from rhms.clinic.session import Session
 from rhms.formats import sms
 from rhms.formats.orders import DeviceMode
@@ -98,10 +96,10 @@ def test_it_obeys_the_stations_orders_both_ways(station, make_device):
     device.run_until(10)
     session = Session(station, None)
     (outcome,) = take_in(station)
-    care.order(session, outcome.exam, DeviceMode.EMERGENCY, 10)
+    session.care.order(outcome.exam, DeviceMode.EMERGENCY, 10)
     device.run_until(30)
     assert [start_s for start_s, _ in transmissions(station)] == [10, 20]
-    care.order(session, outcome.exam, DeviceMode.BASIC, 900)
+    session.care.order(outcome.exam, DeviceMode.BASIC, 900)
     device.run_until(31)
     assert device.mode == DeviceMode.BASIC
     assert device.period_s == 900
@@ -187,7 +185,7 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
         "--count",
         2,
     ]
-    service = StorageService(station)
+    service = station.new_storage_service()
     service.start()
     try:
         subprocess.run([sys.executable, "-m", "rhms", *map(str, arguments)], check=True, capture_output=True)
@@ -205,12 +203,12 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
     assert sender_alarm_counts == [2] * 200
     assert station.rejected.all() == []
     assert service.problems == []
-    assert verify.verify(station).problems == []
+    assert station.verifier.verify().problems == []
 
 
 def test_an_old_order_does_not_cancel_an_alarm(station, make_device):
     (archived,) = archive(station, exam())
-    care.order(Session(station, None), archived, DeviceMode.BASIC, 300)
+    Session(station, None).care.order(archived, DeviceMode.BASIC, 300)
     device = make_device()
     device.raise_alarm()
     device.run_until(12)

@@ -1,109 +1,134 @@
-"""Keeps the audit log and the catalogue in step with the archive, whatever interrupts a change to it."""
+"""Keeps the audit log and the catalogue in step with the archive, whatever interrupts a change to it.
+
+A change has four steps. It is announced in the journal. One atomic rename makes it. The audit log and the
+catalogue catch up. Then its journal entry is removed. Whoever finds an entry left over finishes the steps.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from rhms.clinic.changes.sync import CatalogueSync
 from rhms.clinic.exams.model import Exam
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
 from rhms.storage import durable
 from rhms.storage.archive import Archive
 from rhms.storage.audit import AuditLog
-from rhms.storage.home import BusyError, Home
+from rhms.storage.home import BusyError
 from rhms.storage.journal import Journal, JournalEntry
 from rhms.storage.locks import Locks
 
-_NOT_YET = "not yet written"
+Announce = Callable[[JournalEntry], None]
+BeforeRename = Callable[[Path], None]
+FileWriter = Callable[[BeforeRename], object]
+"""A writer replaces one file. It calls its argument with the finished temporary file, just before that."""
+
+# No file has this digest, so a journal entry that carries it counts as a change that was never made.
+_NOT_YET_WRITTEN = "not yet written"
 
 
 class Transactions:
+    """Runs changes to the archive so that a crash at any step loses nothing.
+
+    A `key` is the ID of the exam that is changed, or the one key under which all merges are made.
+    """
+
     def __init__(
-        self,
-        home: Home,
-        locks: Locks,
-        audit: AuditLog,
-        archive: Archive,
-        catch_up: Callable[[JournalEntry], Exam | None],
+        self, journal: Journal, audit_log: AuditLog, locks: Locks, archive: Archive, sync: CatalogueSync
     ) -> None:
-        self._locks, self._audit, self._archive, self._catch_up = locks, audit, archive, catch_up
-        self._journal = Journal(home.root, home.journal)
+        self._journal = journal
+        self._audit_log = audit_log
+        self._locks = locks
+        self._archive = archive
+        self._sync = sync
+
+    def replace_file(self, key: str, change: JournalEntry, write: FileWriter) -> Exam | None:
+        """Run a change that replaces one file, and record that file's digest in the audit log.
+
+        Once the file is written, the change has succeeded. If the databases cannot catch up now, they do so
+        later, and None is returned.
+        """
+        with self.begin(key) as announce:
+
+            def announce_digest(written: Path) -> None:
+                announce(_with_digest(change, durable.sha256(written)))
+
+            if self._journal.read(key) is None:  # With an entry, a crash's temporary files are swept up too.
+                announce(replace(change, sha256=_NOT_YET_WRITTEN))
+            write(announce_digest)
+            with suppress(RhmsError, OSError):
+                return self.finish(key)
+        return None
 
     @contextmanager
-    def changing(self, key: str) -> Iterator[Callable[[JournalEntry], None]]:
-        """Locks an exam or a patient, and gives the function that announces a change. `finish` ends it."""
+    def begin(self, key: str) -> Iterator[Announce]:
+        """Take the lock, and give the function that announces a change. Call `finish` before leaving."""
         with self._locks.exam(key):
-            if not self._is_put_off(key):  # The change may be what mends it.
+            if not self._is_deferred(key):  # A deferred exam is unreadable, and this change may mend it.
                 self._recover(key)
             try:
-                yield lambda note: self._journal.write(key, note)
+                yield lambda change: self._journal.write(key, change)
             except BaseException:
                 with suppress(RhmsError, OSError):
                     self._recover(key)
                 raise
 
     def finish(self, key: str) -> Exam | None:
-        """After the announced change, if there was one, has been made."""
-        if (note := self._journal.read(key)) is None:
+        """Bring the databases up to date with the announced change, if there is one, now that it is made."""
+        change = self._journal.read(key)
+        if change is None:
             return None
-        if note.deed:
-            self._audit.add(note.deed)
-        exam = self._catch_up(note)
+        if change.deed:
+            self._audit_log.add(change.deed)
+        exam = self._sync.apply(change)
         self._journal.remove(key)
         return exam
 
-    def change(
-        self, key: str, note: JournalEntry, write: Callable[[Callable[[Path], None]], object]
-    ) -> Exam | None:
-        """Once the file is written, the change has succeeded: the databases catch up now or later."""
-        with self.changing(key) as announce:
-
-            def check(written: Path) -> None:
-                digest = durable.sha256(written)
-                deed = note.deed and replace(note.deed, details={**note.deed.details, "sha256": digest})
-                announce(replace(note, sha256=digest, deed=deed))
-
-            if self._journal.read(key) is None:  # So that a crash's temporary files are swept up too.
-                announce(replace(note, sha256=_NOT_YET))
-            write(check)
-            with suppress(RhmsError, OSError):
-                return self.finish(key)
-        return None
-
-    def put_off(self, folder: Path) -> None:
-        """For an exam that cannot be read now. It is tried again, and reported, until it can."""
-        with self._locks.exam(folder.name):
-            if self._journal.read(folder.name) is None:
-                self._journal.write(folder.name, JournalEntry(folder, None, None, folder))
+    def defer(self, exam_folder: Path) -> None:
+        """Note an exam that cannot be read now. `recover` tries it again, and reports it, until it can."""
+        key = exam_folder.name
+        with self._locks.exam(key):
+            if self._journal.read(key) is None:
+                self._journal.write(key, JournalEntry(exam_folder, None, None, exam_folder))
 
     def recover(self) -> list[str]:
-        """Finishes what others have left, and says what it could not."""
+        """Finish the changes that others left unfinished. Return a sentence for each that still fails."""
         problems = []
         for key in self._journal.keys():  # noqa: SIM118
             try:
                 with self._locks.exam(key, wait_s=0):
                     self._recover(key)
-            except BusyError:  # It is still under way.
+            except BusyError:  # The change is still under way.
                 pass
             except (RhmsError, OSError) as error:
                 problems.append(f"The worklist may be out of date for one exam. {sentence(error)}")
         return problems
 
-    def _is_put_off(self, key: str) -> bool:
-        note = self._journal.read(key)
-        return note is not None and note.deed is None
+    def _is_deferred(self, key: str) -> bool:
+        change = self._journal.read(key)
+        return change is not None and change.deed is None
 
     def _recover(self, key: str) -> None:
-        if (note := self._journal.read(key)) is None:
+        change = self._journal.read(key)
+        if change is None:
             return
-        if note.exam_folder:
+        if change.exam_folder:
             self._archive.drop_staged(key)
-            durable.sweep(note.exam_folder)
-        if note.has_happened():
-            if note.deed and not self._audit.has(note.deed):
-                self._audit.add(note.deed)
-            self._catch_up(note)
-        elif note.exam_folder and note.exam_folder.exists():  # It may have gained its copy on the way.
-            self._catch_up(replace(note, deed=None))
+            durable.sweep(change.exam_folder)
+        if change.has_happened():
+            if change.deed and not self._audit_log.has(change.deed):
+                self._audit_log.add(change.deed)
+            self._sync.apply(change)
+        elif change.exam_folder and change.exam_folder.exists():
+            # The change was not made, but the exam may have gained its copy on the way.
+            self._sync.apply(replace(change, deed=None))
         self._journal.remove(key)
+
+
+def _with_digest(change: JournalEntry, digest: str) -> JournalEntry:
+    event = change.deed
+    if event:
+        event = replace(event, details={**event.details, "sha256": digest})
+    return replace(change, sha256=digest, deed=event)

@@ -1,4 +1,4 @@
-"""The BED descriptions in a home's `bed/` folder, as they are at this moment."""
+"""Loads the BED descriptions in a storage folder's `bed/`, each of which teaches RHMS a binary format."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,23 +7,38 @@ from rhms.formats import Description
 from rhms.formats.source import Stamp
 from rhms.record import FileError
 
+_SUFFIXES = (".xml", ".bed")
+
 
 @dataclass(frozen=True)
-class BedLibrary:
+class LoadedDescriptions:
+    """The folder's descriptions at one moment, and a sentence about each that cannot be used."""
+
     stamps: tuple[tuple[Path, Stamp], ...] = ()
     descriptions: tuple[Description, ...] = ()
     problems: tuple[str, ...] = ()
 
-    def refreshed(self, folder: Path) -> "BedLibrary":
-        """This same object, unless a document has come, gone or changed."""
-        paths = sorted(path for path in folder.glob("[!.]*") if path.suffix.lower() in (".xml", ".bed"))
+
+class BedLibrary:
+    """Keeps a folder's descriptions loaded, and loads them again when the folder changes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._loaded = LoadedDescriptions()
+
+    def load(self) -> LoadedDescriptions:
+        """Return the same object as last time, unless a document has come, gone or changed."""
+        paths = sorted(path for path in self._folder.glob("[!.]*") if path.suffix.lower() in _SUFFIXES)
         stamps = tuple((path, Stamp.of(path.stat())) for path in paths if path.is_file())
-        if stamps == self.stamps:
-            return self
-        descriptions, problems = [], []
+        if stamps == self._loaded.stamps:
+            return self._loaded
+
+        descriptions = []
+        problems = []
         for path, _ in stamps:
             try:
                 descriptions.append(Description.load(path))
             except FileError as error:
                 problems.append(f"The BED description {path.name} is not used: {error.cause}.")
-        return BedLibrary(stamps, tuple(descriptions), tuple(problems))
+        self._loaded = LoadedDescriptions(stamps, tuple(descriptions), tuple(problems))
+        return self._loaded

@@ -1,79 +1,71 @@
 """An exam as it is opened, and as the catalogue describes it."""
 
-import hashlib
-import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
 from rhms.analysis import Findings, corrections
 from rhms.analysis.interpretation import Interpretation, PatientContext
+from rhms.clinic.exams import segments
 from rhms.record import Record, ReportStatus
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.db.database import storable_text
-from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, fold, phone_key
+from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, phone_key
 from rhms.storage.filing import Filing
 
 
 @dataclass(frozen=True)
 class Exam:
-    """A record that is open for reading."""
+    """A record that is open for reading, with what the clinic knows about it."""
 
     path: Path
     record: Record
-    """As it is to be shown."""
+    """This is the record as it is to be shown."""
     on_file: Record
-    """As its file has it: with the sender's patient after a reassignment, and with nothing withheld."""
+    """This is the record as its file has it: under the sender's patient, and with nothing withheld."""
     key: str
-    """The exam ID; for a loose file, a digest of where and what it is."""
+    """This is the exam ID. For a loose file, it is a digest of where the file is and what it holds."""
     patient_key: str
     archived: ArchivedExam | None
+    """This is None for a loose file, which is one that was opened outside the archive."""
     status: ExamStatus
     findings: Findings | None = None
-    """Those stored with it, without people's corrections."""
+    """These are the findings that are stored with it, without people's corrections."""
     is_settled: bool = False
-    """Whether a person has ruled on who its patient is."""
-    filing: Filing = Filing()  # noqa: RUF009
+    """This says whether a person has decided who its patient is."""
+    filing: Filing = field(default_factory=Filing)
 
     @property
     def starts(self) -> datetime | None:
+        """Return the time of its first sample."""
         return self.record.clock_time(self.record.signal.start_s)
 
     @property
     def filed_key(self) -> str:
-        return self.filing.patient_key or (self.archived.patient_key if self.archived else self.patient_key)
+        """Return the key of the patient that it was filed under, who may since have been merged."""
+        if self.filing.patient_key:
+            return self.filing.patient_key
+        return self.archived.patient_key if self.archived else self.patient_key
 
     @property
     def doubt(self) -> IdentityProblem | None:
-        """As it arrived, unless it has been reassigned. See also `is_settled`."""
-        return self.archived.doubt if self.archived and not self.filing.patient_key else None
+        """Return why its patient was uncertain when it arrived, unless it has been reassigned since."""
+        if self.archived is None or self.filing.patient_key:
+            return None
+        return self.archived.doubt
 
     @cached_property
     def corrected(self) -> Findings | None:
-        """The findings with people's corrections."""
-        return self.findings and corrections.corrected_by_people(
-            self.findings, self.record, self.record.annotations
-        )
+        """Return the findings with people's saved corrections."""
+        if self.findings is None:
+            return None
+        return corrections.corrected_by_people(self.findings, self.record, self.record.annotations)
 
     def interpretation(self) -> Interpretation | None:
-        return Interpretation.of(self.corrected, PatientContext.of(self.record)) if self.corrected else None
-
-
-def study_key(record: Record, patient_key: str) -> str | None:
-    """All that pieces have to agree in. The name counts too: no sample may get onto another's trace."""
-    ids = (record.circumstances.study_id, record.circumstances.record_id)
-    if not ((record.format == "ecgaware" or record.sender) and all(ids)):
-        return None
-    patient_key = phone_key(record.sender) or patient_key
-    facts = (
-        ids,
-        patient_key,
-        fold(record.patient.name or ""),
-        f"{record.sampling_rate_hz:.4f}",
-        not record.acquired,
-    )
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+        if self.corrected is None:
+            return None
+        return Interpretation.of(self.corrected, PatientContext.of(self.record))
 
 
 def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
@@ -86,27 +78,39 @@ def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
 
 
 def as_filed(record: Record, filing: Filing) -> Record:
-    """Under the patient that it was reassigned to. What the file says of someone else is left out."""
+    """Return the record under the patient that it was reassigned to, with a warning that says so.
+
+    If the file names somebody else, all that it says about that person is left out.
+    """
     if filing.patient_key is None:
         return record
-    sent, filed = record.patient, filing.patient
-    named = ", ".join(str(part) for part in (sent.name, sent.id and f"ID {sent.id}", sent.birth_date) if part)
-    if not named:
-        identity = {name: getattr(filed, name) for name in ("id", "given_name", "family_name", "birth_date")}
-        filed = replace(sent, **identity, sex=filed.sex or sent.sex)
-    warning = f"Filed under this patient by {filing.by}. The file itself names {named or 'nobody'}."
-    return replace(record, patient=filed, warnings=(warning, *record.warnings))
+    sent = record.patient
+    patient = filing.patient
+    sent_id = f"ID {sent.id}" if sent.id else None
+    sent_identity = ", ".join(str(fact) for fact in (sent.name, sent_id, sent.birth_date) if fact)
+    if not sent_identity:
+        patient = replace(
+            sent,
+            id=patient.id,
+            given_name=patient.given_name,
+            family_name=patient.family_name,
+            birth_date=patient.birth_date,
+            sex=patient.sex or sent.sex,
+        )
+    warning = f"Filed under this patient by {filing.by}. The file itself names {sent_identity or 'nobody'}."
+    return replace(record, patient=patient, warnings=(warning, *record.warnings))
 
 
-def entry_of(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
-    record, found, reading = exam.record, exam.corrected, exam.interpretation()
-    latest = record.signed_report or next(reversed(record.reports), None)
+def catalogue_entry(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
+    """Return what the catalogue should say about an exam."""
+    record = exam.record
+    is_recognised_by_sender = bool(record.sender and archived.recognised.patient_key)
     return CatalogueEntry(
         exam_id=archived.exam_id,
         path=exam.path,
         patient_key=exam.patient_key,
-        patient_id=record.patient.id and storable_text(record.patient.id),
-        patient_name=record.patient.name and storable_text(record.patient.name),
+        patient_id=_storable(record.patient.id),
+        patient_name=_storable(record.patient.name),
         birth_date=record.patient.birth_date,
         acquired=record.acquired,
         starts=exam.starts,
@@ -115,17 +119,32 @@ def entry_of(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
         lead_count=len(record.lead_names),
         alarm=record.alarm,
         status=exam.status,
-        diagnosis=storable_text(latest.text) if latest else None,
-        triage=Triage(reading.verdict, reading.headline, found.af_burden, found.analysed_s)
-        if reading and found
-        else None,
+        diagnosis=_storable(_latest_report_text(record)),
+        triage=_triage(exam),
         filed_key=exam.filed_key,
         doubt=exam.doubt,
         is_settled=exam.is_settled,
         incident=exam.filing.incident,
         restriction=record.restriction,
-        phone_key=phone_key(record.patient.phone)
-        if not (record.sender and archived.recognised.patient_key)
-        else None,
-        study=study_key(exam.on_file, archived.patient_key),
+        phone_key=None if is_recognised_by_sender else phone_key(record.patient.phone),
+        study=segments.study_key(exam.on_file, archived.patient_key),
     )
+
+
+def _latest_report_text(record: Record) -> str | None:
+    """Return the text of the report that stands, or else of the device's last one."""
+    if record.signed_report:
+        return record.signed_report.text
+    return record.reports[-1].text if record.reports else None
+
+
+def _triage(exam: Exam) -> Triage | None:
+    findings = exam.corrected
+    interpretation = exam.interpretation()
+    if findings is None or interpretation is None:
+        return None
+    return Triage(interpretation.verdict, interpretation.headline, findings.af_burden, findings.analysed_s)
+
+
+def _storable(text: str | None) -> str | None:
+    return None if text is None else storable_text(text)

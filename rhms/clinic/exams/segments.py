@@ -1,55 +1,102 @@
-"""Decides whether a record continues a study in the archive, and looks at what it adds."""
+"""The rules for a study that arrives in segments, as a Holter does while it is still recording."""
 
+import hashlib
+import json
 from dataclasses import replace
 
 from rhms.analysis import Interpretation, analyse
 from rhms.analysis.incremental import LEAST_NEW_S
 from rhms.analysis.interpretation import PatientContext, Verdict
 from rhms.record import Record, Signal
-from rhms.storage.entries import CatalogueEntry
+from rhms.storage.entries import CatalogueEntry, fold, phone_key
 from rhms.storage.studies import Study
 
-_APART_S = 14 * 86_400
-_MARGIN_S, _PAUSE_MARGIN_S = 8.0, 90.0
-_MOST_HIDDEN_S = 2.0
-_SHORT_S, _QUIET_S, _GROWTH = 600.0, 600.0, 1.25
-PIECE = "piece"
-"""The key of a piece's ID among an audit entry's details."""
+SEGMENT_DETAIL = "piece"
+"""An audit entry stores the ID of a segment under this key of its details."""
+
+_STUDY_KEY_LENGTH = 24
+_MAX_OFFSET_S = 14 * 24 * 3600
+_MAX_CONFLICTING_OVERLAP_S = 2.0
+
+# A segment is analysed with this much around it, so that what straddles two segments is seen.
+_CONTEXT_S = 8.0
+_PAUSE_CONTEXT_S = 90.0
+
+# A whole study is analysed again while it is short, when it has grown by a quarter, and when it goes quiet.
+_SHORT_STUDY_S = 600.0
+_GROWTH_FACTOR = 1.25
+_QUIET_PERIOD_S = 600.0
+_AT_ONCE = 0.0
 
 
-def continues(study: Study, piece: Record) -> bool:
-    """Given the same `study_key`. Devices reuse IDs, and another trace must not hide behind this one."""
-    if abs(study.offset_s(piece)) > _APART_S or piece.reports:
+def study_key(record: Record, patient_key: str) -> str | None:
+    """Return a digest of all that the segments of one study have to agree in, or None if it is no segment.
+
+    The patient's name counts too: no sample may get onto another patient's trace.
+    """
+    ids = (record.circumstances.study_id, record.circumstances.record_id)
+    can_come_in_segments = record.format == "ecgaware" or bool(record.sender)
+    if not can_come_in_segments or not all(ids):
+        return None
+    facts = (
+        ids,
+        phone_key(record.sender) or patient_key,
+        fold(record.patient.name or ""),
+        f"{record.sampling_rate_hz:.4f}",
+        not record.acquired,
+    )
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:_STUDY_KEY_LENGTH]
+
+
+def continues(study: Study, segment: Record) -> bool:
+    """Return whether a record with the study's key really belongs to it.
+
+    Devices reuse IDs, and another trace must not be hidden behind this one.
+    """
+    if abs(study.offset_s(segment)) > _MAX_OFFSET_S or segment.reports:
         return False
-    fit = study.fit(piece)
+    fit = study.fit(segment)
     if fit.added:
-        return fit.differs_for_s <= _MOST_HIDDEN_S
-    # Only new samples make a reported study unread again.
-    return fit.differs_at_s is None and not (study.head.signed_report and study.has_news(piece))
+        return fit.differs_for_s <= _MAX_CONFLICTING_OVERLAP_S
+    if fit.differs_at_s is not None:
+        return False
+    # Only new samples make a reported study unread again, so new annotations alone would go unseen in it.
+    return not (study.head.signed_report and study.has_news(segment))
 
 
-def reading_of(study: Signal, start_s: float, end_s: float, subject: PatientContext) -> Interpretation:
-    """Of one piece, with a little around it, so that what straddles two pieces is seen."""
-    findings = analyse(study.between(start_s - _MARGIN_S, end_s + _MARGIN_S))
-    if study.start_s < start_s - _MARGIN_S and not (findings.beats_s < start_s).any():  # A pause may go on.
-        findings = analyse(study.between(start_s - _PAUSE_MARGIN_S, end_s + _MARGIN_S))
-    return Interpretation.of(findings, subject)
+def interpret_segment(study: Signal, start_s: float, end_s: float, patient: PatientContext) -> Interpretation:
+    """Analyse one segment of a study, with a little of what lies around it."""
+    findings = analyse(study.between(start_s - _CONTEXT_S, end_s + _CONTEXT_S))
+    has_earlier_signal = study.start_s < start_s - _CONTEXT_S
+    has_beat_before = (findings.beats_s < start_s).any()
+    if has_earlier_signal and not has_beat_before:  # A pause may have begun in an earlier segment.
+        findings = analyse(study.between(start_s - _PAUSE_CONTEXT_S, end_s + _CONTEXT_S))
+    return Interpretation.of(findings, patient)
 
 
-def grown(
-    entry: CatalogueEntry, before: CatalogueEntry | None, reading: Interpretation | None, now: float
+def entry_after_segment(
+    entry: CatalogueEntry, previous: CatalogueEntry | None, segment: Interpretation | None, now: float
 ) -> CatalogueEntry:
-    """All of it is analysed anew while it is short, when it has grown by a quarter, and at its end."""
-    if (triage := before.triage if before else None) is None:
+    """Return the entry of a study that has grown. Its classification stays, unless the segment is worse."""
+    if previous is None or previous.triage is None:
         return entry
-    ranks = list(Verdict)
-    if reading and reading.is_abnormal and ranks.index(reading.verdict) < ranks.index(triage.verdict):
-        triage = replace(triage, verdict=reading.verdict, headline=reading.headline)
-    return scheduled(replace(entry, triage=triage), now)
+    triage = previous.triage
+    if segment and segment.is_abnormal and _is_more_urgent(segment.verdict, triage.verdict):
+        triage = replace(triage, verdict=segment.verdict, headline=segment.headline)
+    return schedule_analysis(replace(entry, triage=triage), now)
 
 
-def scheduled(entry: CatalogueEntry, now: float) -> CatalogueEntry:
+def schedule_analysis(entry: CatalogueEntry, now: float) -> CatalogueEntry:
+    """Return the entry with the time at which the whole study is next to be analysed, if it has grown."""
     if entry.triage is None or entry.triage.analysed_s > entry.recorded_s - LEAST_NEW_S:
         return entry
-    is_due = entry.recorded_s <= _SHORT_S or entry.recorded_s >= _GROWTH * entry.triage.analysed_s
-    return replace(entry, due_at=0.0 if is_due else now + _QUIET_S)
+    is_short = entry.recorded_s <= _SHORT_STUDY_S
+    has_grown_much = entry.recorded_s >= _GROWTH_FACTOR * entry.triage.analysed_s
+    if is_short or has_grown_much:
+        return replace(entry, due_at=_AT_ONCE)
+    return replace(entry, due_at=now + _QUIET_PERIOD_S)
+
+
+def _is_more_urgent(verdict: Verdict, other: Verdict) -> bool:
+    most_urgent_first = list(Verdict)
+    return most_urgent_first.index(verdict) < most_urgent_first.index(other)

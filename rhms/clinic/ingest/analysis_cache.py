@@ -2,64 +2,94 @@
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from rhms.analysis import Findings, analyse
 from rhms.analysis.beats.detection import Progress
 from rhms.analysis.incremental import extended, pending
 from rhms.clinic.exams.model import Exam
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.record import ReadError, RhmsError
 from rhms.storage import analyses
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.home import BusyError
+from rhms.storage.locks import Locks
 from rhms.storage.progress import SharedProgress
 
-if TYPE_CHECKING:
-    from rhms.clinic.station import Station
+_WAIT_FOR_OTHER_PROCESS_S = 0.1
 
 
 class AnalysisCache:
-    def __init__(self, station: "Station") -> None:
-        self._station, self._progress = station, SharedProgress(station.home.locks)
+    """Runs the analysis of an exam unless it is stored already, and raises the alarms that it calls for."""
 
-    def of(self, exam: Exam, progress: Progress | None = None) -> Findings:
-        """The stored ones, or new ones. The reader gets them even if the archive cannot keep them."""
-        signal, archived = exam.record.signal, exam.archived
-        while not (found := exam.findings or (archived and analyses.load(archived.analysis_path, signal))):
-            if archived is None:
-                return analyse(signal, progress=progress)
-            try:
-                with self._station.locks.analysis(exam.key):
-                    found = analyse(signal, progress=progress)
-                    self._keep_findings(exam, found)
-                break
-            except BusyError:  # It is under way elsewhere.
-                (progress or float)(self._progress.of(exam.key))
-                time.sleep(0.1)
-            except ReadError:
-                raise
-            except (RhmsError, OSError):
-                return found or analyse(signal, progress=progress)
-        return extended(found, signal, progress)
+    def __init__(
+        self,
+        exams: ExamRepository,
+        locks: Locks,
+        shared_progress: SharedProgress,
+        alarm_triggers: AlarmTriggers,
+    ) -> None:
+        self._exams = exams
+        self._locks = locks
+        self._shared_progress = shared_progress
+        self._alarm_triggers = alarm_triggers
 
-    def complete(self, exam: Exam, progress: Progress = lambda _: None) -> None:
-        """As a whole, unless that has been done. Raises `BusyError` if it is under way elsewhere."""
+    def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
+        """Return the stored findings, or new ones. A reader gets them even if they cannot be stored."""
         signal = exam.record.signal
-        if exam.archived and not (exam.findings and not pending(exam.findings, signal)):
-            with self._station.locks.analysis(exam.key), self._progress.shared(exam.key, progress) as tell:
-                self._keep_findings(exam, analyse(signal, progress=tell))
-        elif exam.archived and exam.record.pieces > 1:
-            with self._station.locks.exam(exam.key):
-                self._station.put(self._station.read(exam.archived), exam.archived)
+        if exam.findings:
+            return extended(exam.findings, signal, progress)
+        if exam.archived is None:
+            return analyse(signal, progress=progress)
+        while True:
+            if stored := analyses.load(exam.archived.analysis_path, signal):
+                return extended(stored, signal, progress)
+            try:
+                return self._analyse_for_reader(exam, exam.archived, progress)
+            except BusyError:  # Another thread or process is analysing it, so we wait for its result.
+                if progress:
+                    progress(self._shared_progress.of(exam.key))
+                time.sleep(_WAIT_FOR_OTHER_PROCESS_S)
 
-    def _keep_findings(self, analysed: Exam, findings: Findings) -> None:
-        """The alarm comes first: once the findings are stored, nothing looks at them again."""
-        archived = analysed.archived
-        assert archived
-        with self._station.locks.exam(archived.exam_id):
-            exam = replace(self._station.read(archived), findings=findings)
-            if exam.record.pieces == 1 or exam.record.sender or not archived.analysis_path.exists():
-                self._station.alarms.on_findings(exam)
+    def ensure_analysed(self, exam: Exam, progress: Progress = lambda _: None) -> None:
+        """Analyse an archived exam as a whole, unless that has been done.
+
+        Raise `BusyError` if the analysis is under way elsewhere.
+        """
+        archived = exam.archived
+        if archived is None:
+            return
+        signal = exam.record.signal
+        if exam.findings is None or pending(exam.findings, signal):
+            with self._locks.analysis(exam.key), self._shared_progress.shared(exam.key, progress) as report:
+                self._store(exam, archived, analyse(signal, progress=report))
+        elif exam.record.pieces > 1:
+            # Its findings are complete, but its catalogue entry may still say that an analysis is due.
+            with self._locks.exam(exam.key):
+                self._exams.update_catalogue(self._exams.read(archived), archived)
+
+    def _analyse_for_reader(self, exam: Exam, archived: ArchivedExam, progress: Progress | None) -> Findings:
+        signal = exam.record.signal
+        findings = None
+        try:
+            with self._locks.analysis(exam.key):
+                findings = analyse(signal, progress=progress)
+                self._store(exam, archived, findings)
+        except (BusyError, ReadError):
+            raise
+        except (RhmsError, OSError):  # The storage folder cannot lock or keep them, as when its disk is full.
+            return findings or analyse(signal, progress=progress)
+        return extended(findings, signal, progress)
+
+    def _store(self, analysed: Exam, archived: ArchivedExam, findings: Findings) -> None:
+        """Raise the alarms first: once the findings are stored, nothing looks at them for alarms again."""
+        with self._locks.exam(archived.exam_id):
+            exam = replace(self._exams.read(archived), findings=findings)
+            # The segments of a study raise their own alarms as they come. Text messages do not.
+            has_checked_segments = exam.record.pieces > 1 and not exam.record.sender
+            if has_checked_segments and archived.analysis_path.exists():
+                self._alarm_triggers.on_whole_study(exam)
             else:
-                self._station.alarms.on_whole_study(exam)
+                self._alarm_triggers.on_findings(exam)
             analyses.save(archived.analysis_path, findings, analysed.record.signal)
-            self._station.put(exam, archived)
+            self._exams.update_catalogue(exam, archived)

@@ -1,73 +1,103 @@
 """Analyses the archive's exams as they arrive, beside the intake, so that neither holds the other up."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from rhms.clinic.exams.holter import HOLTER_MIN_S
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.clinic.ingest.analysis_cache import AnalysisCache
+from rhms.clinic.ingest.importer import Importer
 from rhms.clinic.ingest.workers import AbandonedError
-from rhms.clinic.station import Station
 from rhms.record import RhmsError, WriteError
 from rhms.storage import diagnostics
+from rhms.storage.catalogue import Catalogue
 from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.home import BusyError, OfflineError
+from rhms.storage.locks import Locks
 
-_BATCH = 16
-_RETRY_S = 180.0
+_BATCH_SIZE = 16
+_RETRY_FAILURES_AFTER_S = 180.0
+_MAX_REPORTED_PROBLEMS = 3
 
 
 class AnalysisQueue:
-    def __init__(self, station: Station) -> None:
-        self._station = station
+    """Works through the exams that the catalogue lists as not analysed, the short ones first."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        locks: Locks,
+        exams: ExamRepository,
+        analyses: AnalysisCache,
+        importer: Importer,
+    ) -> None:
+        self._catalogue = catalogue
+        self._locks = locks
+        self._exams = exams
+        self._analyses = analyses
+        self._importer = importer
         self._failures: dict[str, str] = {}
-        self._retry_at = time.monotonic() + _RETRY_S
+        self._retry_at = time.monotonic() + _RETRY_FAILURES_AFTER_S
         self.has_heavy_work = False
 
     @property
     def problems(self) -> list[str]:
-        """An exam that fails stays in the worklist. It is tried again when opened, and every few minutes."""
-        return list(self._failures.values())[-3:]
+        """Return the latest failures. Such an exam stays in the worklist, and is tried again when opened."""
+        return list(self._failures.values())[-_MAX_REPORTED_PROBLEMS:]
 
-    def catch_up(self, tick: Callable[[], None] = lambda: None, longest_s: float = float("inf")) -> None:
-        """Short exams first. One that another process has in hand is left to it."""
+    def catch_up(self, checkpoint: Callable[[], None] = lambda: None, longest_s: float = math.inf) -> None:
+        """Analyse all that waits, up to a length. `checkpoint` is called often, and stops this by raising."""
         if time.monotonic() > self._retry_at:
-            self._failures, self._retry_at = {}, time.monotonic() + _RETRY_S
-        for limit_s in sorted({min(HOLTER_MIN_S, longest_s), longest_s}):
-            for entry in self._waiting(limit_s):
-                with suppress(BusyError), self._station.locks.analysis(entry.exam_id):
-                    self._analyse(entry, tick)
+            self._failures = {}
+            self._retry_at = time.monotonic() + _RETRY_FAILURES_AFTER_S
+        if longest_s > HOLTER_MIN_S:
+            self._analyse_waiting(checkpoint, HOLTER_MIN_S)
+        self._analyse_waiting(checkpoint, longest_s)
+
+    def _analyse_waiting(self, checkpoint: Callable[[], None], longest_s: float) -> None:
+        for entry in self._waiting(longest_s):
+            # An exam that another process has in hand is left to that process.
+            with suppress(BusyError), self._locks.analysis(entry.exam_id):
+                self._analyse(entry, checkpoint)
 
     def _waiting(self, longest_s: float) -> Iterator[CatalogueEntry]:
-        passed = set(self._failures)
+        """Yield the waiting exams batch by batch, passing over those that have failed or were just tried."""
+        skipped_ids = set(self._failures)
         while True:
-            found = self._station.catalogue.unanalysed(longest_s, len(passed) + _BATCH)
-            entries = [entry for entry in found if entry.exam_id not in passed]
-            self.has_heavy_work = len(entries) >= _BATCH or any(e.recorded_s > HOLTER_MIN_S for e in entries)
-            if not entries:
+            unanalysed = self._catalogue.unanalysed(longest_s, len(skipped_ids) + _BATCH_SIZE)
+            batch = [entry for entry in unanalysed if entry.exam_id not in skipped_ids]
+            self.has_heavy_work = len(batch) >= _BATCH_SIZE or any(_takes_long(entry) for entry in batch)
+            if not batch:
                 return
-            passed = {*self._failures, *(entry.exam_id for entry in found)}
-            yield from entries
+            skipped_ids = set(self._failures) | {entry.exam_id for entry in unanalysed}
+            yield from batch
 
-    def _analyse(self, entry: CatalogueEntry, tick: Callable[[], None]) -> None:
-        def progress(_: float) -> None:
-            tick()
-            if entry.recorded_s > HOLTER_MIN_S:  # A snapshot does not wait for days of recording.
-                self.catch_up(tick, HOLTER_MIN_S)
+    def _analyse(self, entry: CatalogueEntry, checkpoint: Callable[[], None]) -> None:
+        def on_progress(_: float) -> None:
+            checkpoint()
+            if _takes_long(entry):  # A resting ECG that arrives meanwhile does not wait for a Holter.
+                self.catch_up(checkpoint, HOLTER_MIN_S)
                 self.has_heavy_work = True
 
         try:
-            progress(0)
-            self._station.analyses.complete(exam := self._station.open(entry.path), progress)
-            if entry.recorded_s > HOLTER_MIN_S:
+            on_progress(0)
+            exam = self._exams.open(entry.path)
+            self._analyses.ensure_analysed(exam, on_progress)
+            if _takes_long(entry):
                 with suppress(WriteError):  # The first save tries again, and says why it cannot.
-                    self._station.prepare_copy(exam)
+                    self._importer.prepare_copy(exam)
         except (AbandonedError, DatabaseError, OfflineError):
             raise
         except (RhmsError, OSError) as error:
             self._failures[entry.exam_id] = f"An exam could not be analysed: {error}"
         except Exception as error:  # A fault of ours on one record must not end the analysis of the others.
             diagnostics.note(error)
-            self._failures[entry.exam_id] = (
-                f"{entry.path.name} could not be analysed ({type(error).__name__})."
-            )
+            error_name = type(error).__name__
+            self._failures[entry.exam_id] = f"{entry.path.name} could not be analysed ({error_name})."
+
+
+def _takes_long(entry: CatalogueEntry) -> bool:
+    return entry.recorded_s > HOLTER_MIN_S

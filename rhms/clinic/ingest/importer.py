@@ -1,119 +1,175 @@
-"""Puts a record into the archive: as a new exam, as a repeat, or as a piece of a study."""
+"""Puts records into the archive: each as a new exam, as a repeat, or as a segment of a study."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from rhms.analysis.interpretation import PatientContext
+from rhms import formats
+from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.changes.origin import Origin
+from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.exams import segments
-from rhms.clinic.exams.model import Exam, entry_of, study_key
-from rhms.clinic.exams.segments import PIECE
+from rhms.clinic.exams.model import Exam, catalogue_entry
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.clinic.exams.segments import SEGMENT_DETAIL
 from rhms.clinic.patients import identity
+from rhms.clinic.patients.senders import Senders
 from rhms.record import Record, WriteError
 from rhms.storage import exam_records
-from rhms.storage.archive import ArchivedExam, IncomingFiles, Placement
-from rhms.storage.audit import ITSELF, Action, AuditEvent
+from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
+from rhms.storage.audit import Action
+from rhms.storage.catalogue import Catalogue
 from rhms.storage.journal import JournalEntry
+from rhms.storage.locks import Locks
 from rhms.storage.studies import Study
 
-if TYPE_CHECKING:
-    from rhms.clinic.station import Station
+
+@dataclass(frozen=True)
+class IncomingRecord:
+    """A record that has been read, with the files that it was read from."""
+
+    files: IncomingFiles
+    record: Record
+    patient_key: str | None = None
+    """If this is set, the exam is filed under that patient, whatever the record's own ID and name."""
+
+
+class ImportedExam(NamedTuple):
+    """An exam that is in the archive. It is not new if the same bytes had come before."""
+
+    exam: Exam
+    is_new: bool
 
 
 class Importer:
-    def __init__(self, station: "Station") -> None:
-        self._station = station
+    """The one way into the archive, wherever a record comes from."""
 
-    def take(
-        self, parcel: IncomingFiles, record: Record, actor: str = ITSELF, patient_key: str | None = None
-    ) -> tuple[Exam, bool]:
-        """Returns once the archive, the catalogue and the alarms have it; and whether it is new."""
-        receipt = self._station.archive.receipt_path(parcel, record)
-        exam_records.note_decoded(parcel.path, parcel.digests[parcel.path.name], record)
-        # Two pieces that come at once must not each begin a study.
-        with self._station.locks.study(record.circumstances.study_id):
-            if not (patient_key or receipt.parent.exists()) and (
-                taken := self._take_piece(parcel, record, actor)
-            ):
-                return taken
-            return self._take_whole(parcel, record, actor, patient_key)
+    def __init__(
+        self,
+        exams: ExamRepository,
+        transactions: Transactions,
+        archive: Archive,
+        catalogue: Catalogue,
+        senders: Senders,
+        locks: Locks,
+        audit: AuditTrail,
+    ) -> None:
+        self._exams = exams
+        self._transactions = transactions
+        self._archive = archive
+        self._catalogue = catalogue
+        self._senders = senders
+        self._locks = locks
+        self._audit = audit
 
-    def _take_piece(self, parcel: IncomingFiles, record: Record, actor: str) -> tuple[Exam, bool] | None:
-        """The exam comes back in outline: reading all of it would cost more with each piece."""
-        study_id = (
-            study_key(record, self._place(record, parcel.exam_id).patient_key)
-            if record.circumstances.study_id
-            else None
-        )
-        for entry in self._station.catalogue.of_study(study_id) if study_id else ():
-            if (archived := ArchivedExam.holding(entry.path)) is None:
-                continue
-            with self._station.books.changing(entry.exam_id) as announce:
-                study = Study(archived)
-                if (folder := study.piece_path(parcel)).exists():
-                    study.mend(parcel)
-                    return self._station.read(archived, study.outline(), with_findings=False), False
-                if segments.continues(study, record):
-                    deed = AuditEvent(
-                        actor, self._station.name, Action.RECEIVED, entry.exam_id, {PIECE: parcel.exam_id}
-                    )
-                    study.begin()
-                    announce(JournalEntry(folder, None, deed, archived.folder))
-                    study.keep(parcel)
-                    exam = self._station.books.finish(entry.exam_id)
-                    assert exam
-                    return exam, True
-        return None
+    def take(self, batch: Iterable[IncomingRecord], origin: Origin) -> list[ImportedExam]:
+        """Import the records in order. Return once the archive, the catalogue and the alarms have them.
 
-    def _take_whole(
-        self, parcel: IncomingFiles, record: Record, actor: str, patient_key: str | None
-    ) -> tuple[Exam, bool]:
-        key, receipt = parcel.exam_id, self._station.archive.receipt_path(parcel, record)
-        with self._station.books.changing(key) as announce:
-            is_new = not receipt.parent.exists()
-            if not is_new:
-                archived = self._station.archive.made_whole(ArchivedExam.at(receipt.parent), parcel)
+        Taking a record twice is harmless, so a batch that fails halfway can be given again.
+        """
+        audit = self._audit.for_actor(origin.actor)
+        return [self._take_one(incoming, audit) for incoming in batch]
+
+    def prepare_copy(self, exam: Exam) -> None:
+        """Make the copy that holds reports, if the exam's format cannot. For a Holter that takes seconds."""
+        archived = exam.archived
+        if archived is None or formats.can_amend(exam.record) or archived.has_copy:
+            return
+        with self._transactions.begin(exam.key) as announce:
+            announce(JournalEntry(archived.copy_path, None, None, archived.folder))
+            exam_records.ensure_copy(archived)
+            self._transactions.finish(exam.key)
+
+    def _take_one(self, incoming: IncomingRecord, audit: AuditTrail) -> ImportedExam:
+        files = incoming.files
+        record = incoming.record
+        exam_folder = self._archive.receipt_path(files, record).parent
+        exam_records.note_decoded(files.path, _main_digest(files), record)
+        # Two segments that come at the same moment must not each begin a study.
+        with self._locks.study(record.circumstances.study_id):
+            may_be_segment = not incoming.patient_key and not exam_folder.exists()
+            if may_be_segment:
+                for study_exam in self._matching_studies(incoming):
+                    if imported := self._take_as_segment(incoming, study_exam, audit):
+                        return imported
+            return self._take_as_exam(incoming, audit)
+
+    def _matching_studies(self, incoming: IncomingRecord) -> list[ArchivedExam]:
+        """Return the archived exams that have the same study ID and patient as the record."""
+        if not incoming.record.circumstances.study_id:
+            return []
+        study_key = segments.study_key(incoming.record, self._identify(incoming).patient_key)
+        if study_key is None:
+            return []
+        studies = [ArchivedExam.holding(entry.path) for entry in self._catalogue.of_study(study_key)]
+        return [study for study in studies if study is not None]
+
+    def _take_as_segment(
+        self, incoming: IncomingRecord, archived: ArchivedExam, audit: AuditTrail
+    ) -> ImportedExam | None:
+        """Add the record to a study, or return None if it does not continue that study.
+
+        The exam comes back in outline, since reading all of it would cost more with each segment.
+        """
+        files = incoming.files
+        with self._transactions.begin(archived.exam_id) as announce:
+            study = Study(archived)
+            segment_folder = study.piece_path(files)
+            if segment_folder.exists():
+                study.mend(files)
+                outline = self._exams.read(archived, study.outline(), with_findings=False)
+                return ImportedExam(outline, is_new=False)
+            if not segments.continues(study, incoming.record):
+                return None
+
+            event = audit.event(Action.RECEIVED, archived.exam_id, {SEGMENT_DETAIL: files.exam_id})
+            study.begin()
+            announce(JournalEntry(segment_folder, None, event, archived.folder))
+            study.keep(files)
+            exam = self._transactions.finish(archived.exam_id)
+            assert exam
+            return ImportedExam(exam, is_new=True)
+
+    def _take_as_exam(self, incoming: IncomingRecord, audit: AuditTrail) -> ImportedExam:
+        files = incoming.files
+        receipt_path = self._archive.receipt_path(files, incoming.record)
+        exam_folder = receipt_path.parent
+        with self._transactions.begin(files.exam_id) as announce:
+            is_new = not exam_folder.exists()
+            if is_new:
+                event = audit.event(Action.RECEIVED, files.exam_id, {"sha256": _main_digest(files)})
+                announce(JournalEntry(receipt_path, None, event, exam_folder))
+                archived = self._store(incoming)
             else:
-                deed = AuditEvent(
-                    actor,
-                    self._station.name,
-                    Action.RECEIVED,
-                    key,
-                    {"sha256": parcel.digests[parcel.path.name]},
-                )
-                announce(JournalEntry(receipt, None, deed, receipt.parent))
-                with (
-                    self._station.archive.staged(parcel, record) as file_under,
-                    self._station.catalogue.transaction(),
-                ):
-                    archived = file_under(Placement(patient_key) if patient_key else self._place(record, key))
-                    self._station.catalogue.put(entry_of(self._station.read(archived, record), archived))
-            if record.described_by:  # So that programs without the description can read the exam too.
+                archived = self._archive.made_whole(ArchivedExam.at(exam_folder), files)
+            if incoming.record.described_by:
+                # With a copy, programs that lack the BED description can read the exam too.
                 with suppress(WriteError):
                     exam_records.ensure_copy(archived)
-            return self._station.books.finish(key) or self._station.index(archived), is_new
+            exam = self._transactions.finish(files.exam_id) or self._exams.index(archived)
+        return ImportedExam(exam, is_new)
 
-    def _place(self, record: Record, exam_id: str) -> Placement:
+    def _store(self, incoming: IncomingRecord) -> ArchivedExam:
+        """Copy the files, and then file them under their patient."""
+        # The patient is decided and entered in one transaction, so that two stations agree on who is new.
+        with (
+            self._archive.staged(incoming.files, incoming.record) as file_under,
+            self._catalogue.transaction(),
+        ):
+            archived = file_under(self._identify(incoming))
+            exam = self._exams.read(archived, incoming.record)
+            self._catalogue.put(catalogue_entry(exam, archived))
+        return archived
+
+    def _identify(self, incoming: IncomingRecord) -> Placement:
+        record = incoming.record
+        if incoming.patient_key:
+            return Placement(incoming.patient_key)
         if record.sender:
-            return self._station.senders.place(record.sender)
-        return Placement(*identity.identify(record.patient, exam_id, self._station.catalogue))
+            return self._senders.identify(record.sender)
+        return identity.identify(record.patient, incoming.files.exam_id, self._catalogue)
 
-    def join(self, archived: ArchivedExam, folder: Path) -> Exam:
-        study, piece = Study(archived), Study.read_piece(folder)
-        study.join(folder, piece)
-        exam, offset_s = (
-            self._station.read(archived, study.outline(), with_findings=False),
-            study.offset_s(piece),
-        )
-        start_s, end_s = piece.signal.start_s + offset_s, piece.signal.end_s + offset_s
-        reading = None
-        if not piece.sender:  # One message has too little to judge, and only repeats the first one's alarm.
-            reading = segments.reading_of(exam.record.signal, start_s, end_s, PatientContext.of(exam.record))
-            self._station.alarms.on_piece(exam, folder.name, piece, start_s, reading)
-        entry = segments.grown(
-            entry_of(exam, archived),
-            self._station.catalogue.get(exam.key),
-            reading,
-            self._station.register.now(),
-        )
-        return self._station.put(exam, archived, entry)
+
+def _main_digest(files: IncomingFiles) -> str:
+    return files.digests[files.path.name]

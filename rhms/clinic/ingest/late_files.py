@@ -1,4 +1,8 @@
-"""Brings together the files of one record that came too far apart to be taken as one."""
+"""Brings together the files of one record that came too far apart to be taken in as one.
+
+A WFDB record, for example, is a header, its samples and perhaps its annotations. One of them may have been
+rejected, or archived, before the next arrives.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,78 +10,137 @@ from datetime import datetime
 from pathlib import Path
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.station import Station
-from rhms.record import times
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.record import ReadError, ReadFailure, Record, times
 from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, IncomingFiles
-from rhms.storage.audit import Action
-from rhms.storage.rejected import Rejection
+from rhms.storage.audit import Action, AuditLog
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.file_notes import FileNotes
+from rhms.storage.locks import Locks
+from rhms.storage.rejected import Rejected, Rejection
 
-APART_S = 600.0
-"""Devices reuse file names, so a part from longer ago may be another patient's."""
+MAX_DELAY_S = 600.0
+"""Devices reuse file names, so a part from longer ago than this may be another patient's."""
 
 
 class LateFiles:
-    def __init__(self, station: Station) -> None:
-        self._station = station
-        self._recalled: set[tuple[Path, str]] = set()
+    """Matches a record's files by their names, across the inbox, the rejected files and the archive."""
 
-    def with_late_parts(self, parcel: IncomingFiles) -> IncomingFiles:
-        folder, notes = parcel.path.parent, self._station.file_notes
-        late = [name for name, digest in parcel.digests.items() if notes.was_recalled(folder / name, digest)]
-        return replace(parcel, late_parts=tuple(late))
+    def __init__(
+        self,
+        exams: ExamRepository,
+        catalogue: Catalogue,
+        file_notes: FileNotes,
+        rejected: Rejected,
+        audit_log: AuditLog,
+        locks: Locks,
+    ) -> None:
+        self._exams = exams
+        self._catalogue = catalogue
+        self._file_notes = file_notes
+        self._rejected = rejected
+        self._audit_log = audit_log
+        self._locks = locks
+        self._already_offered: set[tuple[Path, str]] = set()
 
-    def refused_parts(self, path: Path, lacking: Iterable[str]) -> list[Rejection]:
-        """What was lately refused that the file lacks, or that lacked the file. Each is offered once."""
-        wanted, own = {_key(path.parent / name) for name in lacking}, _key(path)
-        found: dict[Path, Rejection] = {}
-        for refusal in self._station.rejected.all():
-            if refusal.source and _is_recent(refusal.time):
-                lacked = refusal.missing and _key(refusal.source.parent / refusal.missing)
-                if _key(refusal.source) in wanted or lacked == own:
-                    found.setdefault(refusal.source, refusal)
-        marks = {(source, durable.sha256(refusal.path)): refusal for source, refusal in found.items()}
-        fresh = {mark: refusal for mark, refusal in marks.items() if mark not in self._recalled}
-        self._recalled.update(fresh)
-        for mark in fresh:
-            self._station.file_notes.note_recalled(*mark)
-        return list(fresh.values())
+    def check_links_are_current(self, path: Path, record: Record) -> None:
+        """Raise `ReadError` if a linked file still holds the samples of another exam.
 
-    def note_taken(self, parcel: IncomingFiles, exam: Exam) -> None:
-        path, record = parcel.path, exam.record
-        digests = {path.parent / name: parcel.digests.get(name) for name in record.linked_files}
-        for refusal in self._station.rejected.all() if digests else ():
-            if refusal.source in digests and durable.sha256(refusal.path) == digests[refusal.source]:
-                self._station.rejected.forget(refusal)  # The archive has these bytes now.
-        for name in parcel.late_parts:
-            self._station.file_notes.forget_recalled(path.parent / name)
+        A device that reuses its file names leaves the last patient's samples there for a moment.
+        """
+        identity = (record.patient.id, record.patient.name, record.acquired)
+        for name in record.linked_files:
+            owner_id = self._file_notes.exam_copied_from(path.parent / name)
+            owner = self._catalogue.get(owner_id) if owner_id else None
+            if owner and (owner.patient_id, owner.patient_name, owner.acquired) != identity:
+                cause = f"its linked file “{name}” still holds the samples of an earlier exam"
+                raise ReadError(path, cause, ReadFailure.INCOMPLETE)
+
+    def rejected_parts(self, path: Path, missing_names: Iterable[str]) -> list[Rejection]:
+        """Return the lately rejected files that this file lacks, or that lacked it. Each is offered once."""
+        missing_keys = {_path_key(path.parent / name) for name in missing_names}
+        newest_by_source: dict[Path, Rejection] = {}
+        for rejection in self._rejected.all():
+            if rejection.source is None or not _is_recent(rejection.time):
+                continue
+            if _path_key(rejection.source) in missing_keys or _lacked(rejection, path):
+                newest_by_source.setdefault(rejection.source, rejection)
+
+        parts = []
+        for source, rejection in newest_by_source.items():
+            digest = durable.sha256(rejection.path)
+            if (source, digest) not in self._already_offered:
+                self._already_offered.add((source, digest))
+                self._file_notes.note_recalled(source, digest)
+                parts.append(rejection)
+        return parts
+
+    def with_late_parts_marked(self, files: IncomingFiles) -> IncomingFiles:
+        """Mark the files that were brought back from the rejected ones, so that the exam warns of them."""
+        folder = files.path.parent
+        late_names = [
+            name
+            for name, digest in files.digests.items()
+            if self._file_notes.was_recalled(folder / name, digest)
+        ]
+        return replace(files, late_parts=tuple(late_names))
+
+    def record_import(self, files: IncomingFiles, exam: Exam) -> None:
+        """Drop the rejected copies of what is now archived, and note which files may yet come for it."""
+        folder = files.path.parent
+        record = exam.record
+        linked_digests = {folder / name: files.digests.get(name) for name in record.linked_files}
+        if linked_digests:
+            for rejection in self._rejected.all():
+                source = rejection.source
+                if source in linked_digests and durable.sha256(rejection.path) == linked_digests[source]:
+                    self._rejected.forget(rejection)
+        for name in files.late_parts:
+            self._file_notes.forget_recalled(folder / name)
         for name in (*record.linked_files, *record.awaited_files):
-            self._station.file_notes.note_awaited(_key(path.parent / name), exam.key)
+            self._file_notes.note_awaited(_path_key(folder / name), exam.key)
 
-    def join(self, path: Path) -> Exam | None:
-        """Adds a late file, such as annotations, to the exam that was taken without it, or has it already."""
-        entry = self._station.catalogue.get(self._station.file_notes.exam_awaiting(_key(path)) or "")
-        archived = ArchivedExam.holding(entry.path) if entry and _is_recent(entry.received) else None
+    def add_to_exam(self, path: Path) -> Exam | None:
+        """Add a late file to the exam that was archived without it. Return the exam if it has the file."""
+        archived = self._exam_awaiting(path)
         if archived is None:
             return None
-        with self._station.locks.exam(archived.exam_id):
-            is_untouched = not self._station.audit.of_exam(archived.exam_id, Action.CHANGE)
-            if not (archived.has_part(path) or (is_untouched and _added(archived, path))):
-                return None
-        return self._station.index(ArchivedExam.at(archived.folder))
+        with self._locks.exam(archived.exam_id):
+            if not archived.has_part(path):
+                has_been_saved_into = bool(self._audit_log.of_exam(archived.exam_id, Action.CHANGE))
+                if has_been_saved_into or not _try_adding(archived, path):
+                    return None
+        return self._exams.index(ArchivedExam.at(archived.folder))
+
+    def _exam_awaiting(self, path: Path) -> ArchivedExam | None:
+        exam_id = self._file_notes.exam_awaiting(_path_key(path))
+        entry = self._catalogue.get(exam_id) if exam_id else None
+        if entry is None or not _is_recent(entry.received):
+            return None
+        return ArchivedExam.holding(entry.path)
 
 
-def _added(archived: ArchivedExam, path: Path) -> bool:
-    before = exam_records.original(archived)
-    if path.name.casefold() not in map(str.casefold, before.awaited_files):
+def _try_adding(archived: ArchivedExam, path: Path) -> bool:
+    """Add a file that the record awaits, provided that reading it with that file gives no new warning."""
+    record_before = exam_records.original(archived)
+    awaited_names = [name.casefold() for name in record_before.awaited_files]
+    if path.name.casefold() not in awaited_names:
         return False
     archived.copy_path.unlink(missing_ok=True)  # It was made ahead of time, and would lack this part.
-    return archived.add_part(path, lambda: exam_records.read(archived).warnings == before.warnings)
+    return archived.add_part(path, lambda: exam_records.read(archived).warnings == record_before.warnings)
 
 
-def _key(path: Path) -> str:
+def _lacked(rejection: Rejection, path: Path) -> bool:
+    """Return whether a file was rejected for want of the one at `path`."""
+    if rejection.source is None or not rejection.missing:
+        return False
+    return _path_key(rejection.source.parent / rejection.missing) == _path_key(path)
+
+
+def _path_key(path: Path) -> str:
     return str(path).casefold()
 
 
 def _is_recent(time: datetime | None) -> bool:
-    return time is not None and abs(times.seconds_between(time, times.now())) <= APART_S
+    return time is not None and abs(times.seconds_between(time, times.now())) <= MAX_DELAY_S

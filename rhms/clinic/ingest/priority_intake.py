@@ -1,126 +1,196 @@
-"""Takes in what has just arrived, and what asks for help, while the intake is busy with older files."""
+"""Takes in what is urgent, and what has only just arrived, while the intake is busy with a backlog."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from enum import Enum, auto
 from pathlib import Path
 
 from rhms import formats
-from rhms.clinic.ingest.intake import Taken, read_arrival, release
-from rhms.clinic.monitoring import causes
-from rhms.clinic.patients import identity
-from rhms.clinic.station import Station
+from rhms.clinic.changes.origin import FROM_DEVICE
+from rhms.clinic.exams.bed_library import BedLibrary
+from rhms.clinic.ingest.analysis_cache import AnalysisCache
+from rhms.clinic.ingest.importer import Importer, IncomingRecord
+from rhms.clinic.ingest.outcomes import ExamTaken
+from rhms.clinic.ingest.source_folders import SourceFolders, read_arrival
+from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.formats.source import IN_MEMORY_BYTES
 from rhms.record import Record, RhmsError
 from rhms.record.errors import sentence
 from rhms.storage.archive import IncomingFiles
+from rhms.storage.catalogue import Catalogue
 from rhms.storage.home import BusyError
 from rhms.storage.inbox import Arrival, Watcher
+from rhms.storage.locks import Locks
 
 ROUND_S = 0.15
+"""A round spends about this long on taking files in, so that the next one soon sees what has come since."""
 
-_READ_S, _FRESH_S = 0.3, 5.0
-_NEWEST = 2
-_ANALYSED_AT_ONCE_S = 120
+_READING_TIME_S = 0.3
+_JUST_ARRIVED_S = 5.0
+_NEWEST_FILES_PER_ROUND = 2
+_MAX_ANALYSED_AT_ONCE_S = 120
+_MAX_REPORTED_PROBLEMS = 3
+_FORMATS_WITH_CHECKSUMS = ("aslr", "sms")
+
+
+class _Priority(Enum):
+    URGENT = auto()
+    ROUTINE = auto()
+    NOT_OURS = auto()
+    """The file is left to the ordinary intake, or has been taken already."""
 
 
 class PriorityIntake:
-    """It handles small files that are whole in themselves. All others, and all trouble, are the intake's."""
+    """Handles small files that are whole in themselves. All others, and all trouble, are left to `Intake`."""
 
-    def __init__(self, station: Station, clock: Callable[[], float] = time.monotonic) -> None:
-        self._station, self._clock = station, clock
+    def __init__(
+        self,
+        folders: SourceFolders,
+        locks: Locks,
+        catalogue: Catalogue,
+        bed_library: BedLibrary,
+        importer: Importer,
+        analyses: AnalysisCache,
+        alarm_triggers: AlarmTriggers,
+        clock: Callable[[], float],
+    ) -> None:
+        self._folders = folders
+        self._locks = locks
+        self._catalogue = catalogue
+        self._bed_library = bed_library
+        self._importer = importer
+        self._analyses = analyses
+        self._alarm_triggers = alarm_triggers
+        self._clock = clock
+
         self._watchers: dict[Path, Watcher] = {}
-        # Whether each file that has been read is urgent; None if it is not for the lookout.
-        self._urgency: dict[Arrival, bool | None] = {}
+        self._priorities: dict[Arrival, _Priority] = {}
         self.problems: list[str] = []
-        self.in_sight = 0
-        """How many files it has yet to read or to take."""
+        self.remaining_count = 0
+        """This many files are yet to be read or taken."""
 
-    def poll(self) -> Iterator[Taken]:
-        """One short round, so that the next one soon sees what has come since."""
-        arrivals, problems = self._scan(), []
-        self._urgency = {arrival: self._urgency[arrival] for arrival in arrivals if arrival in self._urgency}
-        whole = set[Arrival]()
-        self.in_sight = sum(self._urgency.get(arrival, False) is not None for arrival in arrivals)
-        deadline = self._clock() + _READ_S
-        for arrival in (each for each in arrivals if each not in self._urgency):
-            record = self._read(arrival, arrivals[arrival])
-            self._urgency[arrival] = self._is_urgent(record) if record else None
-            if record and self._urgency[arrival] and _proves_itself_whole(record):
-                whole.add(arrival)  # Their checksums or their closing tags say that no more is to come.
-                break
-            if self._clock() > deadline:
-                break
+    def poll(self) -> Iterator[ExamTaken]:
+        """Run one short round: read some new files, and take in those that matter most."""
+        arrivals = self._scan()
+        self._priorities = {
+            arrival: priority for arrival, priority in self._priorities.items() if arrival in arrivals
+        }
+        not_ours = [priority for priority in self._priorities.values() if priority is _Priority.NOT_OURS]
+        self.remaining_count = len(arrivals) - len(not_ours)
+
+        complete_alarm = self._read_new_files(arrivals)
         ready = [
-            a
-            for a, watcher in arrivals.items()
-            if self._urgency.get(a) is not None and (a in whole or watcher.is_settled(a))
+            arrival
+            for arrival, watcher in arrivals.items()
+            if self._is_ours(arrival) and (arrival == complete_alarm or watcher.is_settled(arrival))
         ]
-        # Until the catalogue is whole, a patient may not be recognised. Only an alarm is worth that.
-        newest = ready[:_NEWEST] if ready and self._station.catalogue.is_complete() else []
-        if any(a not in self._urgency and self._clock() - a.still_since < _FRESH_S for a in arrivals):
-            newest = []  # One of those may be urgent.
-        urgent = [arrival for arrival in ready if self._urgency[arrival]]
+        urgent = [arrival for arrival in ready if self._priorities[arrival] is _Priority.URGENT]
+        first_urgent = urgent[:1]
+        newest = ready[:_NEWEST_FILES_PER_ROUND] if ready and self._may_take_routine(arrivals) else []
+
+        problems = []
         deadline = self._clock() + ROUND_S
-        for arrival in dict.fromkeys([*urgent[:1], *newest, *urgent]):
+        for arrival in dict.fromkeys([*first_urgent, *newest, *urgent]):
             try:
-                yield from self._take(arrival, arrivals[arrival])
+                yield from self._take(arrival, arrivals[arrival].folder)
             except BusyError:  # The intake has it in hand.
                 pass
             except (RhmsError, OSError) as error:
-                if self._urgency[arrival] and arrival.is_unchanged():
+                if self._priorities[arrival] is _Priority.URGENT and arrival.is_unchanged():
                     problems.append(f"ALARM in {arrival.path}, which cannot be taken in. {sentence(error)}")
-            if self._clock() > deadline and arrival not in urgent[:1]:
+            if self._clock() > deadline and arrival not in first_urgent:
                 break
-        self.problems = problems[:3]
-
-    def _is_urgent(self, record: Record) -> bool:
-        station = self._station
-        if record.alarm or not record.vitals:
-            return record.alarm
-        patient_key, _ = station.rulings.resolve(identity.identify(record.patient, "", station.catalogue)[0])
-        return any(causes.in_record(record, station.alarms.limits(patient_key)))
+        self.problems = problems[:_MAX_REPORTED_PROBLEMS]
 
     def _scan(self) -> dict[Arrival, Watcher]:
-        """The newest first."""
-        home, found = self._station.home, dict[Arrival, Watcher]()
-        folders = [home.inbox, *home.watched_folders()]
-        self._watchers = {path: self._watchers.get(path) or Watcher(path, self._clock) for path in folders}
+        """Return the small files of all folders, the newest first, each with the watcher that saw it."""
+        self._watchers = {
+            path: self._watchers.get(path) or Watcher(path, self._clock) for path in self._folders.paths()
+        }
+        small_files: dict[Arrival, Watcher] = {}
         for watcher in self._watchers.values():
             with suppress(OSError):
                 watcher.scan()
-                found |= {a: watcher for a in watcher.arrivals.values() if a.stamp.size <= IN_MEMORY_BYTES}
-        return {
-            a: found[a]
-            for a in sorted(found, key=lambda a: (a.still_since, a.stamp.modified_ns), reverse=True)
-        }
+                for arrival in watcher.arrivals.values():
+                    if arrival.stamp.size <= IN_MEMORY_BYTES:
+                        small_files[arrival] = watcher
+        newest_first = sorted(small_files, key=_time_of_arrival, reverse=True)
+        return {arrival: small_files[arrival] for arrival in newest_first}
 
-    def _read(self, arrival: Arrival, watcher: Watcher) -> Record | None:
-        station = self._station
-        if watcher.folder != station.home.inbox and station.file_notes.is_copied(arrival.path, arrival.stamp):
-            return None
-        with suppress(RhmsError):
-            record = read_arrival(arrival.path, station.shelf())
-            if record.states_its_length and not (record.linked_files or record.awaited_files):
-                return record
+    def _read_new_files(self, arrivals: Mapping[Arrival, Watcher]) -> Arrival | None:
+        """Give unread files their priority, for a limited time.
+
+        Stop at an urgent one that is plainly complete, and return it: it need not wait until it lies still.
+        """
+        deadline = self._clock() + _READING_TIME_S
+        for arrival, watcher in arrivals.items():
+            if arrival in self._priorities:
+                continue
+            record = self._read(arrival, watcher.folder)
+            if record is None:
+                self._priorities[arrival] = _Priority.NOT_OURS
+            elif self._alarm_triggers.would_raise_on_arrival(record):
+                self._priorities[arrival] = _Priority.URGENT
+                if _is_plainly_complete(record):
+                    return arrival
+            else:
+                self._priorities[arrival] = _Priority.ROUTINE
+            if self._clock() > deadline:
+                break
         return None
 
-    def _take(self, arrival: Arrival, watcher: Watcher) -> Iterator[Taken]:
-        station = self._station
-        with station.locks.arrival(arrival.path.name, wait_s=0):
-            record = self._read(arrival, watcher)
-            parcel = record and IncomingFiles.of(arrival.path, record)
-            if not (record and parcel and arrival.is_unchanged()):
-                self._urgency[arrival] = None
+    def _is_ours(self, arrival: Arrival) -> bool:
+        return self._priorities.get(arrival) in (_Priority.URGENT, _Priority.ROUTINE)
+
+    def _may_take_routine(self, arrivals: Mapping[Arrival, Watcher]) -> bool:
+        # Until the catalogue is complete, a patient may not be recognised. Only an alarm is worth that risk.
+        if not self._catalogue.is_complete():
+            return False
+        # A file that has just come and is not read yet may be urgent, so the time goes to reading it.
+        unread = [arrival for arrival in arrivals if arrival not in self._priorities]
+        return not any(self._clock() - arrival.still_since < _JUST_ARRIVED_S for arrival in unread)
+
+    def _read(self, arrival: Arrival, folder: Path) -> Record | None:
+        """Return the file's record, or None if the file is not one for us."""
+        if self._folders.is_released(arrival, folder):
+            return None
+        try:
+            record = read_arrival(arrival.path, self._bed_library.load())
+        except RhmsError:
+            return None
+        if record.linked_files or record.awaited_files or not record.states_its_length:
+            return None
+        return record
+
+    def _take(self, arrival: Arrival, folder: Path) -> Iterator[ExamTaken]:
+        with self._locks.arrival(arrival.path.name, wait_s=0):
+            incoming = self._read_for_import(arrival, folder)
+            if incoming is None:
+                self._priorities[arrival] = _Priority.NOT_OURS
                 return
-            exam, is_new = station.arrivals.take(parcel, record)
-            release(station, arrival, watcher.folder)
-        self._urgency[arrival] = None
-        yield Taken(arrival.path, exam, is_new)
-        if exam.record.pieces == 1 and record.signal.recorded_s <= _ANALYSED_AT_ONCE_S:
-            with suppress(Exception):  # The analyst tries again, and reports it.
-                station.analyses.complete(exam)
+            (imported,) = self._importer.take([incoming], FROM_DEVICE)
+            self._folders.release(arrival, folder)
+        self._priorities[arrival] = _Priority.NOT_OURS
+        exam = imported.exam
+        yield ExamTaken(arrival.path, exam, imported.is_new)
+        if exam.record.pieces == 1 and incoming.record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
+            with suppress(Exception):  # The analysis queue tries again, and reports the failure.
+                self._analyses.ensure_analysed(exam)
+
+    def _read_for_import(self, arrival: Arrival, folder: Path) -> IncomingRecord | None:
+        record = self._read(arrival, folder)
+        if record is None:
+            return None
+        files = IncomingFiles.of(arrival.path, record)
+        # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
+        return IncomingRecord(files, record) if arrival.is_unchanged() else None
 
 
-def _proves_itself_whole(record: Record) -> bool:
-    return (formats.can_amend(record) or record.format in ("aslr", "sms")) and not record.warnings
+def _time_of_arrival(arrival: Arrival) -> tuple[float, int]:
+    return arrival.still_since, arrival.stamp.modified_ns
+
+
+def _is_plainly_complete(record: Record) -> bool:
+    """Return whether a checksum or a closing tag shows that no more of the file is to come."""
+    has_checked_end = formats.can_amend(record) or record.format in _FORMATS_WITH_CHECKSUMS
+    return has_checked_end and not record.warnings

@@ -1,179 +1,185 @@
-"""Keeps one duty of the storage unit going: in a thread, and under load in a helper process.
+"""Keeps one task of the storage service running: in a thread, and under load in a helper process.
 
-Python runs one thread at a time, so a backlog in the window's own process would make it stutter. A helper
-is just one more process on the storage unit: both may work at once, and if it dies the thread goes on.
+Python runs one thread at a time, so a backlog in the window's own process would make the window stutter.
+A helper is just one more process on the storage folder. Both may work at once, and if the helper dies,
+the thread goes on. `helper_process.py` is the helper's side.
 """
 
 import json
-import os
-import queue
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import psutil
-
-from rhms.clinic.station import Station
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
 from rhms.storage import diagnostics
 
-_LINGER_S = 15.0
-_RESTART_S = 30.0
-_GIVE_UP_S = 30.0
+_HELPER_RESTART_DELAY_S = 30.0
+_HELPER_TIMEOUT_S = 30.0
+_STOP_WAIT_S = 30.0
 
 
 class AbandonedError(Exception):
-    """Ends a round before its time."""
+    """Ends a task's round early, because the worker is stopping or a helper has taken over."""
 
 
 @dataclass(frozen=True)
 class TaskStatus:
+    """How a task is getting on."""
+
     problems: Sequence[str] = ()
-    waiting: int = 0
+    waiting_count: int = 0
     has_backlog: bool = False
     is_heavy: bool = False
-    """Whether there is enough work in sight to be worth a process."""
+    """This says whether there is enough work in sight to be worth a helper process."""
+    unfinished_names: Sequence[str] = ()
+    """These files are left to their senders, since their names say that they are unfinished."""
 
 
-class News(NamedTuple):
+class TaskReport(NamedTuple):
+    """A line for the person who runs `rhms ingest`, such as what became of a file."""
+
     text: str
-    is_refusal: bool = False
+    is_rejection: bool = False
 
 
-Tick = Callable[[News | None], None]
+Checkpoint = Callable[[TaskReport | None], None]
+"""A task calls this wherever it can safely stop, with a report if it has one. It may raise."""
+
+LaunchHelper = Callable[[str], "subprocess.Popen[bytes]"]
+"""This starts a helper process for the task of the given name."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Task:
+    """A job that the storage service does over and over, round by round."""
+
     name: str
-    work: Callable[[Tick], object]
-    """One round. It calls its argument wherever it can be abandoned."""
+    run_round: Callable[[Checkpoint], object]
     rest_s: float
-    state: Callable[[], TaskStatus] = TaskStatus
+    own_status: Callable[[], TaskStatus] = TaskStatus
     niceness: int = 0
+    """A helper process for this task lowers its priority by this much."""
+    stop_wait_s: float = _STOP_WAIT_S
+    """When the service stops, it waits this long for the round that is under way."""
+    starts_early: bool = False
+    """In a single run, this task also works beside the tasks that are listed before it."""
+    is_only_for_backlogs: bool = False
+    """A single run leaves this task out, since it ends only when all files are in anyway."""
+    problems_fail_run: bool = True
+    """This says whether a problem of this task makes a single run count as failed."""
+    helper_status: TaskStatus | None = None
+    """The worker sets this while a helper process is doing the task."""
+
+    @property
+    def status(self) -> TaskStatus:
+        return self.helper_status or self.own_status()
 
 
 class Worker:
-    def __init__(self, duty: Task, tell: Callable[[News], None], helped_at: Station | None = None) -> None:
-        """It gets a helper only if `helped_at` is given."""
-        self.duty, self._tell, self._station = duty, tell, helped_at
-        self._failure: list[str] = []
+    """Runs a task's rounds in a thread of its own, and starts a helper when the work is heavy."""
+
+    def __init__(
+        self, task: Task, on_report: Callable[[TaskReport], None], launch_helper: LaunchHelper | None = None
+    ) -> None:
+        self.task = task
+        self._on_report = on_report
+        self._launch_helper = launch_helper
+        self._last_round_error: str | None = None
         self._helper: subprocess.Popen[bytes] | None = None
-        self._helpers_state: TaskStatus | None = None
-        self._next_helper_at = self._heard_at = 0.0
+        self._next_helper_at = 0.0
+        self._helper_heard_at = 0.0
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"rhms-{duty.name}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"rhms-{task.name}", daemon=True)
 
     @property
-    def state(self) -> TaskStatus:
-        own = self.duty.state()
-        return self._helpers_state or replace(own, problems=self._failure or own.problems)
+    def status(self) -> TaskStatus:
+        """Return the task's status. If its last round failed outright, that is its one problem."""
+        error = self._last_round_error
+        if error and self.task.helper_status is None:
+            return replace(self.task.status, problems=[error])
+        return self.task.status
 
     def start(self) -> None:
         self._thread.start()
 
     def ask_to_stop(self) -> None:
         self._stopping.set()
-        if (helper := self._helper) and helper.stdin:
-            helper.stdin.close()
+        helper = self._helper
+        if helper and helper.stdin:
+            helper.stdin.close()  # A helper ends when its standard input does.
 
-    def stop(self, wait_s: float = _GIVE_UP_S) -> None:
-        """Lets the file in hand be finished."""
+    def stop(self) -> None:
+        """Let the file in hand be finished, and then end the thread and its helper."""
         self.ask_to_stop()
         if self._thread.is_alive():
-            self._thread.join(wait_s)
-        self.ask_to_stop()
+            self._thread.join(self.task.stop_wait_s)
+        self.ask_to_stop()  # The thread may have launched a helper at the last moment.
         if helper := self._helper:
             try:
-                helper.wait(wait_s)
+                helper.wait(self.task.stop_wait_s)
             except subprocess.TimeoutExpired:
                 helper.kill()
 
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._tick(None)
-                self.duty.work(self._tick)
-                self._failure = []
+                self._checkpoint(None)
+                self.task.run_round(self._checkpoint)
+                self._last_round_error = None
             except AbandonedError:
                 pass
             except (RhmsError, OSError) as error:
-                self._failure = [sentence(error)]
+                self._last_round_error = sentence(error)
             except Exception as error:  # Whatever it was, the user is told and the next round tries again.
                 diagnostics.note(error)
-                self._failure = [f"The {self.duty.name} met an unexpected error ({type(error).__name__})."]
-            self._stopping.wait(self.duty.rest_s)
+                error_name = type(error).__name__
+                self._last_round_error = f"The {self.task.name} task met an unexpected error ({error_name})."
+            self._stopping.wait(self.task.rest_s)
 
-    def _tick(self, news: News | None) -> None:
-        if news:
-            self._tell(news)
-        if (
-            (helper := self._helper)
-            and self._helpers_state
-            and time.monotonic() - self._heard_at > _GIVE_UP_S
-        ):
-            helper.kill()
-        if self._stopping.is_set() or self._helpers_state:
+    def _checkpoint(self, report: TaskReport | None) -> None:
+        if report:
+            self._on_report(report)
+        self._kill_helper_if_hung()
+        if self._stopping.is_set() or self.task.helper_status:
             raise AbandonedError
-        is_free = self._helper is None and time.monotonic() >= self._next_helper_at
-        if self._station and is_free and self.duty.state().is_heavy:
-            self._next_helper_at = time.monotonic() + _RESTART_S
-            with suppress(OSError):
-                self._helper = _launch(self.duty.name, self._station)
-                threading.Thread(target=self._listen, args=(self._helper,), daemon=True).start()
+        self._start_helper_if_needed()
+
+    def _kill_helper_if_hung(self) -> None:
+        helper = self._helper
+        silent_for_s = time.monotonic() - self._helper_heard_at
+        if helper and self.task.helper_status and silent_for_s > _HELPER_TIMEOUT_S:
+            helper.kill()
+
+    def _start_helper_if_needed(self) -> None:
+        if self._launch_helper is None or self._helper is not None:
+            return
+        if time.monotonic() < self._next_helper_at or not self.task.own_status().is_heavy:
+            return
+        self._next_helper_at = time.monotonic() + _HELPER_RESTART_DELAY_S
+        with suppress(OSError):
+            self._helper = self._launch_helper(self.task.name)
+            threading.Thread(target=self._listen, args=(self._helper,), daemon=True).start()
 
     def _listen(self, helper: "subprocess.Popen[bytes]") -> None:
         try:
             with helper:
                 for line in helper.stdout or ():
-                    with suppress(ValueError, TypeError):  # A library may print, too.
-                        if isinstance(said := json.loads(line), dict):
-                            self._heard_at, self._helpers_state = time.monotonic(), TaskStatus(**said)
-                        else:
-                            self._tell(News(*said))
+                    with suppress(ValueError, TypeError):  # A library may print lines of its own.
+                        self._receive(json.loads(line))
         finally:
-            self._helper = self._helpers_state = None
+            self._helper = None
+            self.task.helper_status = None
 
-
-def _launch(name: str, station: Station) -> "subprocess.Popen[bytes]":
-    program = [sys.executable] if getattr(sys, "frozen", False) else [sys.executable, "-P", "-m", "rhms"]
-    return subprocess.Popen(
-        [*program, "--help-with", name, str(station.home.root), station.name],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        process_group=None if os.name == "nt" else 0,  # Ctrl+C is for its owner.
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-
-
-def help_with(duty: Task) -> None:
-    """The helper's side. It ends once there is nothing to do, or its owner has stopped or died."""
-    said: queue.SimpleQueue[News] = queue.SimpleQueue()
-    shift, owner = Worker(duty, said.put), threading.Thread(target=os.read, args=(0, 1), daemon=True)
-    if duty.niceness:
-        with suppress(psutil.Error):
-            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", duty.niceness))
-
-    def report() -> None:
-        news = [said.get() for _ in range(said.qsize())]
-        os.write(1, "".join(f"{json.dumps(each)}\n" for each in (*news, asdict(shift.state))).encode())
-
-    owner.start()
-    shift.start()
-    needed_at = time.monotonic()
-    try:
-        while owner.is_alive() and time.monotonic() - needed_at < _LINGER_S:
-            if (state := shift.state).is_heavy or state.waiting or not said.empty():
-                needed_at = time.monotonic()
-            report()
-            owner.join(0.2)
-    finally:
-        shift.stop()
-    report()
+    def _receive(self, message: object) -> None:
+        """A helper sends its status as a JSON object, and each report as a JSON list."""
+        if isinstance(message, dict):
+            status = TaskStatus(**message)
+            self._helper_heard_at = time.monotonic()
+            self.task.helper_status = status
+        elif isinstance(message, list):
+            self._on_report(TaskReport(*message))

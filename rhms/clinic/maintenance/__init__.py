@@ -1,1 +1,1 @@
-"""Keeping the archive, the catalogue and the audit log sound."""
+"""Checks a storage folder, and rebuilds its catalogue."""

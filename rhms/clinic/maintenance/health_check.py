@@ -1,95 +1,132 @@
-"""Whether a storage unit can do its work: its folders and its databases. Nothing is created or changed."""
+"""Checks that a storage folder can do its work, for `rhms doctor`. Nothing is created or changed."""
 
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from rhms.clinic.policy import Policy
-from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.record import RhmsError
 from rhms.record.errors import describe, sentence
+from rhms.storage import this_computer
+from rhms.storage.db.connect import open_database
+from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
+from rhms.storage.register import Register
+from rhms.storage.rejected import Rejected
 
-_LEAST_FREE_BYTES = 1 << 30
+_MIN_FREE_BYTES = 1 << 30
+_BYTES_PER_GB = 1e9
+
+
+class CheckResult(Enum):
+    """How one check came out."""
+
+    OK = auto()
+    NOTE = auto()
+    """It works, but deserves a look."""
+    PROBLEM = auto()
 
 
 class Check(NamedTuple):
+    """One line of the doctor's output."""
+
     name: str
-    is_sound: bool | None
-    """None for what works, but deserves a look."""
-    words: str
+    result: CheckResult
+    text: str
 
 
-def attempt(name: str, act: Callable[[], str]) -> Check:
+def run_check(name: str, check: Callable[[], str]) -> Check:
+    """Run a function that describes what it found, or raises if something is wrong."""
     try:
-        return Check(name, True, act())
+        return Check(name, CheckResult.OK, check())
     except (RhmsError, OSError) as error:
-        return Check(name, False, sentence(error))
+        return Check(name, CheckResult.PROBLEM, sentence(error))
 
 
-def storage_unit(root: Path) -> Iterator[Check]:
+def setup_warnings(storage: Home) -> list[str]:
+    """Return warnings about an unsafe set-up, such as SQLite on a share."""
+    if storage.database_url or not this_computer.is_on_a_share(storage.root):
+        return []
+    return [
+        f"{storage.root} is on a network share, where a dropped connection or a second station can"
+        " corrupt its SQLite databases. Keep it on a local disk, or move to PostgreSQL."
+    ]
+
+
+def check_storage_folder(root: Path) -> Iterator[Check]:
     if not Home.is_at(root):
-        nearest = next(each for each in (root, *root.parents) if each.exists())
-        writable = attempt("storage folder", lambda: _writable(nearest))
-        yield Check(writable.name, None, f"{root} is made on first use") if writable.is_sound else writable
+        yield _check_can_be_created(root)
         return
     try:
-        home = Home(root)
+        storage = Home(root)
     except RhmsError as error:
-        yield Check("storage folder", False, sentence(error))
+        yield Check("storage folder", CheckResult.PROBLEM, sentence(error))
         return
-    free = shutil.disk_usage(root).free
-    yield Check(
-        "storage folder", True if free > _LEAST_FREE_BYTES else None, f"{root}, with {free / 1e9:.1f} GB free"
+    free_bytes = shutil.disk_usage(root).free
+    result = CheckResult.OK if free_bytes > _MIN_FREE_BYTES else CheckResult.NOTE
+    yield Check("storage folder", result, f"{root}, with {free_bytes / _BYTES_PER_GB:.1f} GB free")
+
+    own_folders = (
+        storage.inbox,
+        storage.archive,
+        storage.rejected,
+        storage.outbox,
+        storage.drafts,
+        storage.journal,
+        storage.locks,
     )
-    for folder in (
-        home.inbox,
-        home.archive,
-        home.rejected,
-        home.outbox,
-        home.drafts,
-        home.journal,
-        home.locks,
-    ):
-        yield attempt(f"{folder.name}/", partial(_writable, folder))
-    for folder in home.watched_folders():
-        yield attempt("watched folder", partial(_listed, folder))
-    yield attempt(
-        "settings", lambda: Policy.load(home).clinic_name or "the clinic has no name for the printed page"
-    )
-    yield from _databases(home)
+    for folder in own_folders:
+        yield run_check(f"{folder.name}/", partial(_try_writing, folder))
+    for folder in storage.watched_folders():
+        yield run_check("watched folder", partial(_try_listing, folder))
+    yield run_check("settings", partial(_try_loading_policy, storage))
+    yield from _check_databases(storage)
 
 
-def _databases(home: Home) -> Iterator[Check]:
-    if not home.database_url and (
-        lost := [path for path in (home.register, home.catalogue) if not path.exists()]
-    ):
-        yield from (Check("database", False, f"{path} is missing") for path in lost)
+def _check_can_be_created(root: Path) -> Check:
+    nearest_folder = next(folder for folder in (root, *root.parents) if folder.exists())
+    check = run_check("storage folder", partial(_try_writing, nearest_folder))
+    if check.result is CheckResult.OK:
+        return Check(check.name, CheckResult.NOTE, f"{root} is made on first use")
+    return check
+
+
+def _check_databases(storage: Home) -> Iterator[Check]:
+    missing_files = [path for path in (storage.register, storage.catalogue) if not path.exists()]
+    if missing_files and not storage.database_url:
+        for path in missing_files:
+            yield Check("database", CheckResult.PROBLEM, f"{path} is missing")
         return
     try:
-        station = Station(home.root)
-        for database in (station.catalogue.database, station.register.database):
-            damage = database.damage()
-            yield Check(
-                database.schema.name, not damage, f"{database.location}: {damage[0] if damage else 'sound'}"
-            )
-        has_users = accounts.needs_sign_in(station)
+        register = Register(open_database(storage, REGISTER))
+        for database in (open_database(storage, CATALOGUE), register.database):
+            if damage := database.damage():
+                yield Check(database.schema.name, CheckResult.PROBLEM, f"{database.location}: {damage[0]}")
+            else:
+                yield Check(database.schema.name, CheckResult.OK, f"{database.location}: sound")
+        has_users = accounts.needs_sign_in(storage, register)
     except (RhmsError, OSError) as error:
-        yield Check("database", False, sentence(error))
+        yield Check("database", CheckResult.PROBLEM, sentence(error))
         return
-    yield from (Check("database", None, warning) for warning in station.warnings())
-    yield Check("sign-in", has_users or None, "on" if has_users else "off: there are no users yet")
-    if refused := len(station.rejected.names()):
-        yield Check("refused files", None, f"{refused:,} in {home.rejected}")
+
+    for warning in setup_warnings(storage):
+        yield Check("database", CheckResult.NOTE, warning)
+    if has_users:
+        yield Check("sign-in", CheckResult.OK, "on")
+    else:
+        yield Check("sign-in", CheckResult.NOTE, "off: there are no users yet")
+    if rejected_count := len(Rejected(storage.rejected).names()):
+        yield Check("rejected files", CheckResult.NOTE, f"{rejected_count:,} in {storage.rejected}")
 
 
-def _writable(folder: Path) -> str:
+def _try_writing(folder: Path) -> str:
     try:
         tempfile.TemporaryFile(dir=folder, prefix=".rhms-", suffix=".tmp").close()
     except OSError as error:
@@ -97,6 +134,10 @@ def _writable(folder: Path) -> str:
     return "can be written to"
 
 
-def _listed(folder: Path) -> str:
+def _try_listing(folder: Path) -> str:
     os.scandir(folder).close()
     return str(folder)
+
+
+def _try_loading_policy(storage: Home) -> str:
+    return Policy.load(storage).clinic_name or "the clinic has no name for the printed page"

@@ -1,143 +1,196 @@
-"""Checking a storage unit, and rebuilding its catalogue."""
+"""Holds the archive, the catalogue and the audit log against each other."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.clinic.exams.model import entry_of
-from rhms.clinic.exams.segments import PIECE
-from rhms.clinic.patients.refiling import RULINGS
-from rhms.clinic.station import Station
+from rhms.clinic.changes.filing_writer import MERGES_KEY
+from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.exams.model import catalogue_entry
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.clinic.exams.segments import SEGMENT_DETAIL
+from rhms.clinic.maintenance.rebuild import received_exam_ids
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
 from rhms.storage import durable, exam_records
-from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import Action
+from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage.audit import Action, AuditEntry, AuditLog
+from rhms.storage.catalogue import Catalogue
 from rhms.storage.db.database import DatabaseError
+from rhms.storage.filing import PatientMerges
 from rhms.storage.heart_rates import HeartRates
+from rhms.storage.locks import Locks
+from rhms.storage.register import Register
 from rhms.storage.studies import Study
 
-_REBUILD = "`rhms rebuild` mends that."
+_REBUILD_ADVICE = "`rhms rebuild` mends that."
+_MAX_DAMAGE_LINES = 3
 
 
-@dataclass
+@dataclass(frozen=True)
 class Verification:
-    exams: int = 0
-    entries: int = 0
-    last_hash: str = ""
-    problems: list[str] = field(default_factory=list)
+    """What was checked, and a sentence for each thing that is wrong."""
+
+    exam_count: int
+    audit_entry_count: int
+    last_audit_hash: str
+    problems: list[str]
 
 
-def verify(station: Station, progress: Callable[[int], None] = lambda _: None) -> Verification:
-    """Holds the archive, the catalogue and the audit log against each other. Others can work meanwhile."""
-    result = Verification()
-    station.books.recover()
-    for database in (station.catalogue.database, station.register.database):
-        result.problems += [f"{database.location} is damaged: {each}" for each in database.damage()[:3]]
-    result.problems += station.audit.faults()
-    # What is expected is gathered first, so that an exam that arrives meanwhile is not missed.
-    listed, logged = {entry.exam_id for entry in station.catalogue.all()}, _received(station)
-    found = set()
-    for folder in station.archive.folders():
-        found.add(folder.name)
-        with station.locks.exam(folder.name):
+class Verifier:
+    """Does the work of `rhms verify`. Others can go on working meanwhile."""
+
+    def __init__(
+        self,
+        archive: Archive,
+        catalogue: Catalogue,
+        register: Register,
+        audit_log: AuditLog,
+        merges: PatientMerges,
+        heart_rates: HeartRates,
+        locks: Locks,
+        exams: ExamRepository,
+        transactions: Transactions,
+    ) -> None:
+        self._archive = archive
+        self._catalogue = catalogue
+        self._register = register
+        self._audit_log = audit_log
+        self._merges = merges
+        self._heart_rates = heart_rates
+        self._locks = locks
+        self._exams = exams
+        self._transactions = transactions
+
+    def verify(self, progress: Callable[[int], None] = lambda _: None) -> Verification:
+        self._transactions.recover()
+        problems = [*self._database_problems(), *self._audit_log.faults()]
+
+        # What is expected is gathered first, so that an exam that arrives meanwhile does not seem lost.
+        expected_ids = {entry.exam_id for entry in self._catalogue.all()}
+        expected_ids |= received_exam_ids(self._audit_log)
+        archived_ids = set()
+        for folder in self._archive.folders():
+            archived_ids.add(folder.name)
+            problems += self._exam_problems(folder)
+            progress(len(archived_ids))
+        for exam_id in sorted(expected_ids - archived_ids):
+            problems.append(f"Exam {exam_id} was received, and is not in the archive.")
+
+        problems += self._heart_rates.faults()
+        problems += self._merge_problems()
+        last_entry = self._audit_log.last()
+        return Verification(len(archived_ids), last_entry.number, last_entry.hash, problems)
+
+    def _database_problems(self) -> Iterator[str]:
+        for database in (self._catalogue.database, self._register.database):
+            for damage in database.damage()[:_MAX_DAMAGE_LINES]:
+                yield f"{database.location} is damaged: {damage}"
+
+    def _merge_problems(self) -> list[str]:
+        problems = []
+        with self._locks.exam(MERGES_KEY):
+            logged_digests = {}
+            for entry in self._audit_log.all():
+                if entry.action == Action.FILING and _is_about_merge(entry):
+                    logged_digests[entry.facts["patient"]] = entry.facts.get("sha256")
+            for patient_key, logged_digest in logged_digests.items():
+                path = self._merges.path(patient_key)
+                if _digest_if_present(path) != logged_digest:
+                    problems.append(f"{path} is not as the audit log has it.")
+        return problems
+
+    def _exam_problems(self, folder: Path) -> list[str]:
+        problems = []
+        with self._locks.exam(folder.name):
             try:
-                result.problems += (f"{folder}: {fault}" for fault in _faults(station, folder))
+                for problem in self._check_exam(ArchivedExam.at(folder)):
+                    problems.append(f"{folder}: {problem}")
             except DatabaseError:
                 raise
             except (RhmsError, OSError) as error:
-                result.problems.append(sentence(error))
-        progress(len(found))
-    result.problems += [
-        f"Exam {key} was received, and is not in the archive." for key in sorted((listed | logged) - found)
-    ]
-    result.problems += HeartRates(station.home.archive).faults()
-    with station.locks.exam(RULINGS):
-        rulings = {
-            e.facts["patient"]: e.facts.get("sha256")
-            for e in station.audit.all()
-            if e.action == Action.FILING and "patient" in e.facts
-        }
-        for path in (station.rulings.path(key) for key in rulings):
-            if _digest(path) != rulings[path.stem]:
-                result.problems.append(f"{path} is not as the audit log has it.")
-    last = station.audit.last()
-    return replace(result, exams=len(found), entries=last.number, last_hash=last.hash)
+                problems.append(sentence(error))
+        return problems
 
+    def _check_exam(self, archived: ArchivedExam) -> Iterator[str]:
+        history = _ExamHistory.of(self._audit_log.of_exam(archived.exam_id, Action.RECEIVED, Action.CHANGE))
+        if history.last_arrival and history.last_arrival.facts.get("sha256") != archived.sha256:
+            yield "its receipt does not agree with the audit log."
+        for name, digest in archived.digests.items():
+            path = archived.as_received(name)
+            if not path.exists():
+                yield f"a file in {path.parent.name}/ is missing."
+                return
+            if durable.sha256(path) != digest:
+                yield f"a file in {path.parent.name}/ is not as it was received."
+        yield from self._check_decision(archived, Action.FILING, archived.filing_path)
+        yield from self._check_decision(archived, Action.MARK_READ, archived.marked_read_path)
+        yield from _check_reports(archived, history.last_save)
 
-def refill(
-    station: Station, actor: str, progress: Callable[[int], None] = lambda _: None
-) -> tuple[int, list[str]]:
-    """Fills a cleared catalogue. Returns how many exams it has, and the IDs of those that are gone."""
-    expected, count = _received(station), 0
-    for count, _ in enumerate(station.reindex(), 1):
-        progress(count)
-    lost = sorted(expected - {folder.name for folder in station.archive.folders()})
-    with station.register.transaction():
-        for key in lost:
-            station.log(Action.LOST, key, actor)
-        station.log(Action.REBUILD, None, actor, exams=count)
-    return count, lost
+        expected_entry = catalogue_entry(self._exams.read(archived), archived)
+        stored_entry = self._catalogue.get(archived.exam_id)
+        if archived.is_joined:
+            yield from Study(archived).faults(history.segment_ids)
+        elif history.segment_ids:
+            yield "its later segments are missing."
+        if stored_entry is None:
+            yield f"it is not in the catalogue. {_REBUILD_ADVICE}"
+        elif replace(stored_entry, triage=None, due_at=None) != replace(expected_entry, triage=None):
+            yield f"the catalogue describes it otherwise. {_REBUILD_ADVICE}"
 
-
-def _received(station: Station) -> set[str]:
-    keys: set[str] = set()
-    for entry in station.audit.all():
-        if entry.action == Action.RECEIVED:
-            keys.add(str(entry.exam_id))
-        elif entry.action == Action.LOST:
-            keys.discard(str(entry.exam_id))
-    return keys
-
-
-def _faults(station: Station, folder: Path) -> Iterator[str]:
-    archived = ArchivedExam.at(folder)
-    deeds = station.audit.of_exam(archived.exam_id, Action.RECEIVED, Action.CHANGE)
-    pieces = [deed.facts[PIECE] for deed in deeds if PIECE in deed.facts]
-    arrivals = [deed for deed in deeds if deed.action == Action.RECEIVED and PIECE not in deed.facts]
-    saves = [
-        deed
-        for deed in deeds
-        if deed.action == Action.CHANGE and deed.number > (arrivals[-1].number if arrivals else 0)
-    ]
-    if arrivals and arrivals[-1].facts.get("sha256") != archived.sha256:
-        yield "its receipt does not agree with the audit log."
-    for name, digest in archived.digests.items():
-        if not (path := archived.as_received(name)).exists():
-            yield f"a file in {path.parent.name}/ is missing."
-            return
-        if durable.sha256(path) != digest:
-            yield f"a file in {path.parent.name}/ is not as it was received."
-    for action, path in (
-        (Action.FILING, archived.filing_path),
-        (Action.MARK_READ, archived.marked_read_path),
-    ):
-        decisions = [e for e in station.audit.of_exam(archived.exam_id, action) if "patient" not in e.facts]
-        if _digest(path) != (decisions[-1].facts.get("sha256") if decisions else None):
+    def _check_decision(self, archived: ArchivedExam, action: Action, path: Path) -> Iterator[str]:
+        """Check a file beside the record against the audit entry that last wrote it."""
+        entries = self._audit_log.of_exam(archived.exam_id, action)
+        decisions = [entry for entry in entries if not _is_about_merge(entry)]
+        logged_digest = decisions[-1].facts.get("sha256") if decisions else None
+        if _digest_if_present(path) != logged_digest:
             yield f"{path.name} is not as the audit log has it."
-    if saves:
-        if durable.sha256(archived.report_path) != saves[-1].facts.get("sha256"):
-            yield f"the record is not as {saves[-1].actor} saved it at {saves[-1].at}."
+
+
+@dataclass(frozen=True)
+class _ExamHistory:
+    """What the audit log says about one exam's files."""
+
+    last_arrival: AuditEntry | None
+    last_save: AuditEntry | None
+    """A save from before the last arrival does not count, since the exam was lost and sent again."""
+    segment_ids: list[str]
+
+    @classmethod
+    def of(cls, entries: Sequence[AuditEntry]) -> "_ExamHistory":
+        last_arrival = None
+        last_save = None
+        segment_ids = []
+        for entry in entries:
+            if SEGMENT_DETAIL in entry.facts:
+                segment_ids.append(entry.facts[SEGMENT_DETAIL])
+            elif entry.action == Action.RECEIVED:
+                last_arrival = entry
+                last_save = None
+            else:
+                last_save = entry
+        return cls(last_arrival, last_save, segment_ids)
+
+
+def _check_reports(archived: ArchivedExam, last_save: AuditEntry | None) -> Iterator[str]:
+    """Check that the file that takes reports is as it was last saved, or else as it was received."""
+    if last_save:
+        if durable.sha256(archived.report_path) != last_save.facts.get("sha256"):
+            yield f"the record is not as {last_save.actor} saved it at {last_save.at}."
     elif archived.has_copy:
-        if (
-            formats.read(archived.copy_path).signed_report
-            and not exam_records.original(archived).signed_report
-        ):
+        copy = formats.read(archived.copy_path)
+        if copy.signed_report and not exam_records.original(archived).signed_report:
             yield "its copy has a report that the audit log knows nothing of."
-    elif (
-        archived.received_path != archived.original_path
-        and durable.sha256(archived.report_path) != archived.sha256
-    ):
-        yield "the record has been changed, and the audit log knows nothing of that."
-    entry, known = entry_of(station.read(archived), archived), station.catalogue.get(archived.exam_id)
-    if pieces or archived.is_joined:
-        yield from Study(archived).faults(pieces) if archived.is_joined else ["its later pieces are missing."]
-    if known is None:
-        yield f"it is not in the catalogue. {_REBUILD}"
-    elif replace(known, triage=None, due_at=None) != replace(entry, triage=None):
-        yield f"the catalogue describes it otherwise. {_REBUILD}"
+    else:
+        was_set_aside = archived.received_path != archived.original_path
+        if was_set_aside and durable.sha256(archived.report_path) != archived.sha256:
+            yield "the record has been changed, and the audit log knows nothing of that."
 
 
-def _digest(path: Path) -> str | None:
+def _is_about_merge(entry: AuditEntry) -> bool:
+    return "patient" in entry.facts
+
+
+def _digest_if_present(path: Path) -> str | None:
     return durable.sha256(path) if path.exists() else None

@@ -1,1 +1,1 @@
-"""Watching over patients: their care, their alarms, and who is told."""
+"""Watches over patients: their care plans, their alarms, and the messages that reach a physician."""

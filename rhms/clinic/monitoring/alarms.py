@@ -1,42 +1,20 @@
-"""Raises alarms, groups their repeats, and ends them when someone acknowledges."""
+"""Keeps the clinic's alarms: raises them, groups their repeats, and ends them when someone acknowledges."""
 
 import secrets
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
-from typing import Protocol
 
-from rhms.analysis import Interpretation
-from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import causes
-from rhms.clinic.monitoring.care_plans import CarePlans
-from rhms.clinic.policy import Policy
-from rhms.record import Record, Restriction, RhmsError, times
+from rhms.clinic.audit_trail import AuditTrail
+from rhms.record import Restriction, RhmsError
 from rhms.storage.audit import Action
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.durable import StorageError
-from rhms.storage.filing import PatientMerges
-from rhms.storage.home import Home
-from rhms.storage.register import (
-    AlarmCause,
-    AlarmEvent,
-    AlarmSource,
-    ClinicAlarm,
-    Limit,
-    Register,
-    SilencedCause,
-)
+from rhms.storage.entries import CatalogueEntry
+from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, ClinicAlarm, Register, SilencedCause
 
-HUSH_S = 900.0
-_KEPT_REPEATS = 20
-_PLACE_S = 20.0
+SILENCE_PERIOD_S = 900.0
+"""A cause that was silenced raises no alarm for this long, unless it gets worse."""
 
-
-class Log(Protocol):
-    def __call__(
-        self, action: Action, exam_id: str | None = None, actor: str = ..., **details: object
-    ) -> None: ...
+_MAX_STORED_REPEATS = 20
 
 
 class AlarmError(RhmsError):
@@ -44,163 +22,144 @@ class AlarmError(RhmsError):
 
 
 class Alarms:
-    def __init__(self, home: Home, register: Register, catalogue: Catalogue, log: Log) -> None:
-        self._home, self._register, self._catalogue, self._log = home, register, catalogue, log
-        self._care, self._rulings = CarePlans(register, catalogue), PatientMerges(home.archive)
+    """The clinic's alarms. A patient has one open alarm at a time, which gathers all its causes.
+
+    `AlarmTriggers` decides when to raise one, and `Escalation` who gets it.
+    """
+
+    def __init__(self, register: Register, catalogue: Catalogue, audit: AuditTrail) -> None:
+        self._register = register
+        self._catalogue = catalogue
+        self._audit = audit
 
     def open(self) -> list[ClinicAlarm]:
-        """By their most pressing cause, then oldest first."""
-        alerts = self._register.alarms.all(acknowledged_at=None)
-        return sorted(
-            alerts, key=lambda alert: (list(AlarmSource).index(alert.causes[0].source), alert.raised_at)
-        )
+        """Return the alarms that nobody has acknowledged: by their most pressing cause, then oldest first."""
+        most_pressing_first = list(AlarmSource)
 
-    def policy(self) -> Policy:
-        """A settings file that is damaged must not silence alarms."""
-        with suppress(StorageError, OSError):
-            return Policy.load(self._home)
-        return Policy()
+        def urgency(alarm: ClinicAlarm) -> tuple[int, float]:
+            return most_pressing_first.index(alarm.causes[0].source), alarm.raised_at
 
-    def limits(self, patient_key: str) -> list[Limit]:
-        limits = (*self.policy().limits, *self._care.of(patient_key).limits)
-        return list({each.kind: each for each in limits}.values())
+        return sorted(self._register.alarms.all(acknowledged_at=None), key=urgency)
 
-    def on_arrival(self, exam: Exam) -> None:
-        self._care.note_heard(exam.patient_key)
-        self._raise_for(exam, causes.in_record(exam.record, self.limits(exam.patient_key)))
+    def recently_acknowledged(self, count: int) -> list[ClinicAlarm]:
+        return self._register.alarms.latest("acknowledged_at", count)
 
-    def on_refiling(self, exam: Exam | None) -> None:
-        """Each cause follows its exam to the patient whose that is now, and their limits hold for it."""
-        register = self._register
-        with register.transaction():
-            for alarm_id in [alert.alarm_id for alert in self.open()]:
-                alert = register.alarms.get(alarm_id)
-                assert alert
-                entries = {cause: self._catalogue.get(cause.exam_id or "") for cause in alert.raised}
-                moved = {
-                    c: e.patient_key for c, e in entries.items() if e and e.patient_key != alert.patient_key
-                }
-                if moved:
-                    register.alarms.remove(alarm_id)
-                    for message in register.messages.all(alarm_id=alarm_id):
-                        register.messages.remove(message.message_id)
-                    for cause in alert.raised:
-                        self._add(moved.get(cause, alert.patient_key), cause, alert.raised_at)
-        if exam and exam.status.is_open:
-            self._raise_for(exam, causes.in_record(exam.record, self.limits(exam.patient_key)))
+    def exam_entry(self, alarm: ClinicAlarm) -> CatalogueEntry | None:
+        """Return the catalogue's entry for the exam of an alarm's most pressing cause."""
+        return self._entry_of(alarm.causes[0])
 
-    def on_findings(self, exam: Exam) -> None:
-        if exam.status.is_open and (reading := exam.interpretation()):
-            found = list(causes.in_findings(reading, exam.record, self.limits(exam.patient_key)))
-            self._raise_for(exam, found)
-            self._note_places(exam, found)
+    def raise_once(self, patient_key: str, event: str, causes: Iterable[AlarmCause]) -> None:
+        """Raise the causes that this event has not raised before. So calling it again is harmless.
 
-    def on_whole_study(self, study: Exam) -> None:
-        """Of findings that none of its pieces showed."""
-        if not (study.status.is_open and (reading := study.interpretation())):
+        `event` names what happened, such as the arrival of one exam. It is stored.
+        """
+        causes = list(causes)
+        if not self._not_yet_raised(event, causes):
             return
-        for cause in causes.in_findings(reading, study.record, ()):
-            near = [_place(study, cause, shift) for shift in (0, -1, 1)]
-            if not any(map(self._register.alarm_events.get, near)):
-                self.raise_(study.patient_key, near[0], [replace(cause, exam_id=study.key)])
+        with self._register.transaction():
+            now = self._register.now()
+            # Another station may have raised them while we waited for the transaction.
+            for cause in self._not_yet_raised(event, causes):
+                self._register.alarm_events.put(AlarmEvent(_event_key(event, cause)))
+                is_silenced = self._is_silenced(patient_key, cause, now)
+                self._audit.log(Action.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_silenced)
+                if not is_silenced:
+                    self._add_cause(patient_key, cause, now)
 
-    def on_piece(self, study: Exam, key: str, piece: Record, start_s: float, reading: Interpretation) -> None:
-        """Each piece raises its own: a pause at night is not the one that was acknowledged at noon."""
-        self._care.note_heard(study.patient_key)
-        limits, piece = self.limits(study.patient_key), replace(piece, acquired=study.record.acquired)
-        found = (*causes.in_record(piece, limits), *causes.in_findings(reading, piece, limits))
-        for cause in found:
-            # What has a time of its own is seen again from the next piece, or in an overlap.
-            is_timed = cause.time_s is not None and cause.source is not AlarmSource.LIMIT
-            event = f"{study.key} {cause.time_s:.0f} {cause.reason}" if is_timed else key
-            time_s = start_s if cause.time_s is None else cause.time_s
-            self.raise_(study.patient_key, event, [replace(cause, exam_id=study.key, time_s=time_s)])
-        self._note_places(study, found)
-
-    def check_silence(self) -> None:
-        """Once for each silence."""
-        now, grace_s = self._register.now(), 60 * self.policy().silence_grace_min
-        for care in self._register.patients.having("period_s"):
-            if now > care.heard_at + (care.period_s or 0) + grace_s:
-                patient_key, _ = self._rulings.resolve(care.patient_key)
-                for entry in self._catalogue.latest_of_patient(patient_key, 1):
-                    since = datetime.fromtimestamp(care.heard_at)
-                    reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
-                    cause = AlarmCause(AlarmSource.SILENCE, "silence", reason, entry.exam_id)
-                    self.raise_(patient_key, f"{care.patient_key} {care.heard_at}", [cause])
-
-    def raise_(self, patient_key: str, event: str, found: Iterable[AlarmCause]) -> None:
-        """One `event` raises each of its causes once, however often this is called."""
-        register, found = self._register, list(found)
-
-        def fresh() -> list[AlarmCause]:
-            return [cause for cause in found if not register.alarm_events.get(f"{event} {cause.key}")]
-
-        if not fresh():
-            return
-        with register.transaction():
-            now = register.now()
-            for cause in fresh():
-                register.alarm_events.put(AlarmEvent(f"{event} {cause.key}"))
-                hush = register.hushes.get(f"{patient_key} {cause.key}")
-                is_hushed = hush is not None and now < hush.until and cause.excess <= hush.excess
-                self._log(Action.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_hushed)
-                if not is_hushed:
-                    self._add(patient_key, cause, now)
-
-    def acknowledge(self, seen: ClinicAlarm, actor: str, *, hush: bool = False) -> None:
-        """With `hush`, these causes raise no alarm for a quarter of an hour, unless they get worse."""
-        register = self._register
-        with register.transaction():
-            alert, now = register.alarms.get(seen.alarm_id), register.now()
-            if alert is None or alert.acknowledged_at is not None:
+    def acknowledge(self, shown: ClinicAlarm, actor: str, *, silence: bool = False) -> None:
+        """End an alarm, provided that it is no worse than `shown`. `silence` also holds back its repeats."""
+        with self._register.transaction():
+            alarm = self._register.alarms.get(shown.alarm_id)
+            if alarm is None or alarm.acknowledged_at is not None:
                 return
-            if alert.has_news_since(seen):
+            if alarm.has_news_since(shown):
                 raise AlarmError(
                     "The alarm has a new reason, or a worse reading. Read it, then acknowledge again."
                 )
-            register.alarms.put(replace(alert, acknowledged_by=actor, acknowledged_at=now))
-            for cause in alert.causes if hush else ():
-                if cause.source is not AlarmSource.SILENCE:  # The next one would never be raised again.
-                    register.hushes.put(
-                        SilencedCause(f"{alert.patient_key} {cause.key}", now + HUSH_S, cause.excess)
-                    )
-            for message in register.messages.all(alarm_id=alert.alarm_id):
-                register.messages.remove(message.message_id)
-            reasons = [cause.reason for cause in alert.causes]
-            self._log(Action.ACKNOWLEDGE, alert.causes[0].exam_id, actor, reasons=reasons, is_hushed=hush)
+            now = self._register.now()
+            self._register.alarms.put(replace(alarm, acknowledged_by=actor, acknowledged_at=now))
+            if silence:
+                self._silence(alarm, until=now + SILENCE_PERIOD_S)
+            self._cancel_messages(alarm)
+            reasons = [cause.reason for cause in alarm.causes]
+            self._audit.for_actor(actor).log(
+                Action.ACKNOWLEDGE, alarm.causes[0].exam_id, reasons=reasons, is_hushed=silence
+            )
 
-    def _raise_for(self, exam: Exam, found: Iterable[AlarmCause]) -> None:
-        self.raise_(exam.patient_key, exam.key, (replace(cause, exam_id=exam.key) for cause in found))
+    def follow_refiled_exams(self) -> None:
+        """Move each open cause to the patient whose exam it now is, after a merge or a reassignment."""
+        with self._register.transaction():
+            for alarm_id in [alarm.alarm_id for alarm in self.open()]:
+                # It is read afresh, since an earlier turn of this loop may have moved causes into it.
+                alarm = self._register.alarms.get(alarm_id)
+                assert alarm
+                self._regroup(alarm)
 
-    def _note_places(self, study: Exam, found: Iterable[AlarmCause]) -> None:
-        for cause in found if study.record.circumstances.study_id else ():
-            if cause.source is AlarmSource.FINDING:
-                with self._register.transaction():
-                    for each in (cause, replace(cause, time_s=None)):
-                        self._register.alarm_events.put(AlarmEvent(_place(study, each)))
+    def _regroup(self, alarm: ClinicAlarm) -> None:
+        patient_keys = []
+        for cause in alarm.raised:
+            entry = self._entry_of(cause)
+            patient_keys.append(entry.patient_key if entry else alarm.patient_key)
+        if all(key == alarm.patient_key for key in patient_keys):
+            return
+        self._register.alarms.remove(alarm.alarm_id)
+        self._cancel_messages(alarm)
+        for patient_key, cause in zip(patient_keys, alarm.raised, strict=True):
+            self._add_cause(patient_key, cause, alarm.raised_at)
 
-    def _add(self, patient_key: str, cause: AlarmCause, now: float) -> None:
-        """Exams that tag 211 keeps from different people never share an alarm."""
+    def _not_yet_raised(self, event: str, causes: Iterable[AlarmCause]) -> list[AlarmCause]:
+        return [cause for cause in causes if not self._register.alarm_events.get(_event_key(event, cause))]
 
-        def audience(each: AlarmCause) -> Restriction | None:
-            entry = self._catalogue.get(each.exam_id or "")
-            return entry.restriction if entry else None
+    def _is_silenced(self, patient_key: str, cause: AlarmCause, now: float) -> bool:
+        silenced = self._register.hushes.get(_silence_key(patient_key, cause))
+        if silenced is None:
+            return False
+        return now < silenced.until and cause.excess <= silenced.excess
 
-        standing = self._register.alarms.all(patient_key=patient_key, acknowledged_at=None)
-        before = next(
-            (alert for alert in standing if audience(alert.raised[0]) == audience(cause)),
-            ClinicAlarm(secrets.token_hex(8), patient_key, (), now),
-        )
-        raised = list(before.raised)
-        if len(repeats := [each for each in raised if each.key == cause.key]) >= _KEPT_REPEATS:
-            raised.remove(mildest := min(repeats, key=lambda each: each.excess))
+    def _silence(self, alarm: ClinicAlarm, until: float) -> None:
+        for cause in alarm.causes:
+            # A device that has gone quiet raises its alarm only once, so that one must never be held back.
+            if cause.source is not AlarmSource.SILENCE:
+                key = _silence_key(alarm.patient_key, cause)
+                self._register.hushes.put(SilencedCause(key, until, cause.excess))
+
+    def _cancel_messages(self, alarm: ClinicAlarm) -> None:
+        for message in self._register.messages.all(alarm_id=alarm.alarm_id):
+            self._register.messages.remove(message.message_id)
+
+    def _add_cause(self, patient_key: str, cause: AlarmCause, now: float) -> None:
+        alarm = self._alarm_to_join(patient_key, cause)
+        if alarm is None:
+            alarm = ClinicAlarm(secrets.token_hex(8), patient_key, (), now)
+        raised = list(alarm.raised)
+        repeats = [earlier for earlier in raised if earlier.key == cause.key]
+        if len(repeats) >= _MAX_STORED_REPEATS:
+            mildest = min(repeats, key=lambda repeat: repeat.excess)
+            raised.remove(mildest)
             cause = replace(cause, count=cause.count + mildest.count)
-        alert = replace(before, raised=(*raised, cause))
-        # The physician is told again of a new cause, and not of each reading.
-        self._register.alarms.put(replace(alert, is_told=alert.is_told and bool(repeats)))
+        alarm = replace(alarm, raised=(*raised, cause))
+        if not repeats:  # The physician is told again of a new cause, but not of each further reading.
+            alarm = replace(alarm, is_told=False)
+        self._register.alarms.put(alarm)
+
+    def _alarm_to_join(self, patient_key: str, cause: AlarmCause) -> ClinicAlarm | None:
+        """Return the patient's open alarm. Exams that are for different specialties never share one."""
+        for alarm in self._register.alarms.all(patient_key=patient_key, acknowledged_at=None):
+            if self._restriction_of(alarm.raised[0]) == self._restriction_of(cause):
+                return alarm
+        return None
+
+    def _restriction_of(self, cause: AlarmCause) -> Restriction | None:
+        entry = self._entry_of(cause)
+        return entry.restriction if entry else None
+
+    def _entry_of(self, cause: AlarmCause) -> CatalogueEntry | None:
+        return self._catalogue.get(cause.exam_id) if cause.exam_id else None
 
 
-def _place(study: Exam, cause: AlarmCause, shift: int = 0) -> str:
-    where = "anywhere" if cause.time_s is None else int(cause.time_s // _PLACE_S) + shift
-    return f"{study.key} {cause.key} at {where}"
+def _event_key(event: str, cause: AlarmCause) -> str:
+    return f"{event} {cause.key}"
+
+
+def _silence_key(patient_key: str, cause: AlarmCause) -> str:
+    return f"{patient_key} {cause.key}"

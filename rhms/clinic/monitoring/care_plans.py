@@ -1,57 +1,83 @@
-"""How each patient is looked after.
+"""Keeps each patient's care plan: their physician, their alarm limits, and how often their device sends.
 
-It is kept for each identity that exams were filed under, and read as one for identities that are merged. So
-a merge never loosens a watch, and undoing it leaves each with their own.
+A plan is stored for each identity that exams were filed under, and the plans of merged identities are read
+as one. So a merge never loosens the monitoring, and undoing it leaves each patient with their own plan.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from rhms.record import VitalKind
+from rhms.clinic.policy import Policy
+from rhms.record import RhmsError, VitalKind
 from rhms.storage.catalogue import Catalogue
+from rhms.storage.home import Home
 from rhms.storage.register import CarePlan, Limit, Register
 
 
-class CarePlans:
-    def __init__(self, register: Register, catalogue: Catalogue) -> None:
-        self._register, self._catalogue = register, catalogue
+class CareError(RhmsError):
+    """What was asked cannot be done for this patient."""
 
-    def of(self, patient_key: str) -> CarePlan:
-        """With the shortest period and the tightest limits of all their identities."""
-        if not (known := self._known(patient_key)):
+
+class CarePlans:
+    """Reads and changes care plans, across all the identities of a patient."""
+
+    def __init__(self, storage: Home, register: Register, catalogue: Catalogue) -> None:
+        self._storage = storage
+        self._register = register
+        self._catalogue = catalogue
+
+    def get(self, patient_key: str) -> CarePlan:
+        """Return the patient's plan, with the shortest period and the tightest limits of their identities."""
+        plans = self._stored_plans(patient_key)
+        if not plans:
             return CarePlan(patient_key)
-        watched = min(known, key=lambda care: care.period_s or math.inf)
-        limits = []
-        for kind in VitalKind:
-            if own := [limit for care in known for limit in care.limits if limit.kind is kind]:
-                low = max((each.low for each in own if each.low is not None), default=None)
-                high = min((each.high for each in own if each.high is not None), default=None)
-                limits.append(Limit(kind, low, high))
-        holder = next((care for care in known if care.physician or care.station), known[0])
-        phone = next((care.phone for care in known if care.phone), None)
+        most_frequent = min(plans, key=lambda plan: plan.period_s or math.inf)
+        assigned = next((plan for plan in plans if plan.physician or plan.station), plans[0])
         return replace(
-            watched,
+            most_frequent,
             patient_key=patient_key,
-            physician=holder.physician,
-            station=holder.station,
-            phone=phone,
-            limits=tuple(limits),
+            physician=assigned.physician,
+            station=assigned.station,
+            phone=next((plan.phone for plan in plans if plan.phone), None),
+            limits=_tightest_limits(plans),
         )
 
-    def change(self, patient_key: str, **changes: Any) -> None:
-        with self._register.transaction():
-            for key in self._keys(patient_key):
-                self._register.patients.put(
-                    replace(self._register.patients.get(key) or CarePlan(key), **changes)
-                )
+    def limits(self, patient_key: str) -> list[Limit]:
+        """Return the limits that hold for a patient: their own, and the clinic's for the other kinds."""
+        limits = {limit.kind: limit for limit in Policy.load_or_default(self._storage).limits}
+        for limit in self.get(patient_key).limits:
+            limits[limit.kind] = limit
+        return list(limits.values())
 
-    def note_heard(self, patient_key: str) -> None:
-        if self._known(patient_key):
+    def change(self, patient_key: str, **changes: Any) -> None:
+        """Set fields of `CarePlan` for every identity of the patient."""
+        with self._register.transaction():
+            for key in self._identity_keys(patient_key):
+                plan = self._register.patients.get(key) or CarePlan(key)
+                self._register.patients.put(replace(plan, **changes))
+
+    def record_contact(self, patient_key: str) -> None:
+        """Note that something has just come from the patient's device."""
+        if self._stored_plans(patient_key):
             self.change(patient_key, heard_at=self._register.now())
 
-    def _keys(self, patient_key: str) -> list[str]:
-        return list(dict.fromkeys([patient_key, *sorted(self._catalogue.filed_keys([patient_key]))]))
+    def _identity_keys(self, patient_key: str) -> list[str]:
+        merged_keys = self._catalogue.filed_keys([patient_key]) - {patient_key}
+        return [patient_key, *sorted(merged_keys)]
 
-    def _known(self, patient_key: str) -> list[CarePlan]:
-        return list(filter(None, map(self._register.patients.get, self._keys(patient_key))))
+    def _stored_plans(self, patient_key: str) -> list[CarePlan]:
+        plans = [self._register.patients.get(key) for key in self._identity_keys(patient_key)]
+        return [plan for plan in plans if plan is not None]
+
+
+def _tightest_limits(plans: Sequence[CarePlan]) -> tuple[Limit, ...]:
+    tightest = []
+    for kind in VitalKind:
+        limits = [limit for plan in plans for limit in plan.limits if limit.kind is kind]
+        if limits:
+            low = max((limit.low for limit in limits if limit.low is not None), default=None)
+            high = min((limit.high for limit in limits if limit.high is not None), default=None)
+            tightest.append(Limit(kind, low, high))
+    return tuple(tightest)

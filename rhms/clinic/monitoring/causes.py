@@ -1,69 +1,87 @@
-"""What in an exam is a cause for alarm."""
+"""Finds the causes for alarm in a record, in its findings, or in a wearable's heart rates."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from typing import NamedTuple
 
 from rhms.analysis.interpretation import Interpretation, Severity
 from rhms.formats.sms import Rates
+from rhms.i18n import display_unit
 from rhms.record import Record, VitalKind
 from rhms.storage.register import AlarmCause, AlarmSource, Limit
 
+_MAX_REASON_LENGTH = 200
+
+
+class _VitalReading(NamedTuple):
+    value: float
+    time_s: float | None
+
 
 def in_record(record: Record, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
-    """The sender's flag, and for each limit the reading that is furthest past it."""
-    for alarm in record.alarms[-1:]:
-        reason = "; ".join(dict.fromkeys(each.cause for each in record.alarms))
-        yield AlarmCause(
-            AlarmSource.SENDER,
-            f"sender {reason[:200]}",
-            reason[:200],
-            time_s=record.record_time_s(alarm.time),
-        )
+    """Yield the sender's own alarm, and for each limit the reading that is furthest past it."""
+    if record.alarms:
+        distinct_causes = dict.fromkeys(alarm.cause for alarm in record.alarms)
+        reason = "; ".join(distinct_causes)[:_MAX_REASON_LENGTH]
+        time_s = record.record_time_s(record.alarms[-1].time)
+        yield AlarmCause(AlarmSource.SENDER, f"sender {reason}", reason, time_s=time_s)
     for limit in limits:
-        readings = [
-            (vital.value, record.record_time_s(vital.time))
-            for vital in record.vitals
-            if vital.kind is limit.kind
-        ]
-        yield from past_limit(limit, readings, limit.kind.label)
+        vitals = [vital for vital in record.vitals if vital.kind is limit.kind]
+        readings = [_VitalReading(vital.value, record.record_time_s(vital.time)) for vital in vitals]
+        yield from _past_limit(limit, readings, limit.kind.label)
 
 
-def in_findings(reading: Interpretation, record: Record, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
-    """The ECG's own rate stands in for a pulse that the record lacks."""
-    for statement in reading.statements:
-        if statement.severity is Severity.CRITICAL:
-            kind = re.sub(r" of \d.*", "", statement.text)
-            yield AlarmCause(
-                AlarmSource.FINDING, kind, f"{statement.text} (unconfirmed)", time_s=statement.time_s
-            )
-    if (rate := reading.measures.heart_rate_bpm) and VitalKind.PULSE not in record.latest_vitals:
-        for limit in (each for each in limits if each.kind is VitalKind.PULSE):
-            yield from past_limit(limit, [(round(rate), None)], "ECG rate (unconfirmed)")
-
-
-def in_rates(rates: Rates, limit: Limit) -> Iterator[AlarmCause]:
-    """With when and from where, since there is no ECG of that minute to show."""
-    readings = [(float(bpm), 60.0 * minute) for minute, bpm in enumerate(rates.bpm) if bpm]
-    for cause in past_limit(limit, readings, "pulse"):
-        at = rates.start + timedelta(seconds=cause.time_s or 0)
-        yield replace(cause, reason=f"{cause.reason}, at {at:%H:%M}, by SMS from {rates.sender}", time_s=None)
-
-
-def past_limit(
-    limit: Limit, readings: Sequence[tuple[float, float | None]], name: str
+def in_findings(
+    interpretation: Interpretation, record: Record, limits: Iterable[Limit]
 ) -> Iterator[AlarmCause]:
-    """Each reading is a value and its time in the record."""
-    for side, bound, sign in (("below", limit.low, -1), ("above", limit.high, 1)):
-        if readings and bound is not None:
-            value, time_s = max(readings, key=lambda reading: sign * reading[0])
-            if sign * value > sign * bound:
-                reason = f"{name[0].upper()}{name[1:]} {value:.4g} {limit.kind.unit}, {side} {bound:g}"
-                yield AlarmCause(
-                    AlarmSource.LIMIT,
-                    f"{limit.kind} {side}",
-                    reason,
-                    time_s=time_s,
-                    excess=abs(value - bound),
-                )
+    """Yield the critical findings. If the record has no pulse reading, the ECG's rate stands in for it."""
+    for statement in interpretation.statements:
+        if statement.severity is Severity.CRITICAL:
+            key = re.sub(r" of \d.*", "", statement.text)
+            reason = f"{statement.text} (unconfirmed)"
+            yield AlarmCause(AlarmSource.FINDING, key, reason, time_s=statement.time_s)
+
+    rate_bpm = interpretation.measures.heart_rate_bpm
+    if not rate_bpm or VitalKind.PULSE in record.latest_vitals:
+        return
+    for limit in limits:
+        if limit.kind is VitalKind.PULSE:
+            yield from _past_limit(limit, [_VitalReading(round(rate_bpm), None)], "ECG rate (unconfirmed)")
+
+
+def in_heart_rates(rates: Rates, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
+    """Yield the rates past the pulse limit. Each reason says when and from where, as there is no ECG."""
+    readings = [_VitalReading(float(bpm), 60.0 * minute) for minute, bpm in enumerate(rates.bpm) if bpm]
+    for limit in limits:
+        if limit.kind is not VitalKind.PULSE:
+            continue
+        for cause in _past_limit(limit, readings, "pulse"):
+            time = rates.start + timedelta(seconds=cause.time_s or 0)
+            reason = f"{cause.reason}, at {time:%H:%M}, by SMS from {rates.sender}"
+            yield replace(cause, reason=reason, time_s=None)
+
+
+def _past_limit(limit: Limit, readings: Sequence[_VitalReading], name: str) -> Iterator[AlarmCause]:
+    """Yield a cause if the lowest reading is too low, and one if the highest is too high."""
+    if not readings:
+        return
+    lowest = min(readings, key=lambda reading: reading.value)
+    if limit.low is not None and lowest.value < limit.low:
+        yield _limit_cause(limit.kind, name, lowest, "below", limit.low)
+    highest = max(readings, key=lambda reading: reading.value)
+    if limit.high is not None and highest.value > limit.high:
+        yield _limit_cause(limit.kind, name, highest, "above", limit.high)
+
+
+def _limit_cause(kind: VitalKind, name: str, reading: _VitalReading, side: str, bound: float) -> AlarmCause:
+    """Describe a reading past a limit. `side` is part of the cause's key, which is stored."""
+    capitalised_name = name[0].upper() + name[1:]
+    return AlarmCause(
+        AlarmSource.LIMIT,
+        key=f"{kind} {side}",
+        reason=f"{capitalised_name} {reading.value:.4g} {display_unit(kind.unit)}, {side} {bound:g}",
+        time_s=reading.time_s,
+        excess=abs(reading.value - bound),
+    )

@@ -1,101 +1,133 @@
-"""Gives each alarm to a physician, passes it on when they do not answer, and has absent ones told."""
+"""Gives each alarm to a physician, passes it on if they do not answer, and queues messages to the absent."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
 
-from rhms.clinic.monitoring import board
+from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.monitoring import presence
+from rhms.clinic.monitoring.alarms import Alarms
+from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.policy import Policy
-from rhms.clinic.station import Station
 from rhms.clinic.users import access
 from rhms.clinic.users.access import Visibility
 from rhms.storage.audit import Action
-from rhms.storage.register import ClinicAlarm, Message, User
+from rhms.storage.home import Home
+from rhms.storage.register import ClinicAlarm, Message, Register, User
+
+_MESSAGE_TITLE = "RHMS alarm"
 
 
-def dispatch(station: Station) -> None:
-    register = station.register
-    if not (alerts := station.alarms.open()):
-        return
-    policy, present = station.alarms.policy(), {seat.login for seat in board.live_seats(station)}
-    physicians = {
-        user.login: user for user in register.users.all() if user.is_physician and user.is_available
-    }
+@dataclass(frozen=True)
+class _OnCall:
+    """Who can take an alarm at this moment, and under which settings."""
 
-    def is_overdue(alert: ClinicAlarm) -> bool:
-        return (
-            alert.physician not in physicians
-            or register.now() - alert.passed_at >= 60 * policy.pass_on_after_min
+    physicians: Mapping[str, User]
+    signed_in_logins: set[str | None]
+    policy: Policy
+
+
+class Escalation:
+    """Sees to it that every open alarm is in the hands of a physician who knows about it."""
+
+    def __init__(
+        self, storage: Home, register: Register, alarms: Alarms, care_plans: CarePlans, audit: AuditTrail
+    ) -> None:
+        self._storage = storage
+        self._register = register
+        self._alarms = alarms
+        self._care_plans = care_plans
+        self._audit = audit
+
+    def escalate(self) -> None:
+        """Look at each open alarm once. The storage service calls this several times a second."""
+        alarms = self._alarms.open()
+        if not alarms:
+            return
+        on_call = self._on_call()
+        if not on_call.physicians:
+            return
+        for alarm in alarms:
+            if self._is_unanswered(alarm, on_call) or _needs_message(alarm, on_call):
+                self._escalate(alarm, on_call)
+
+    def _on_call(self) -> _OnCall:
+        users = self._register.users.all()
+        return _OnCall(
+            physicians={user.login: user for user in users if user.is_physician and user.is_available},
+            signed_in_logins={window.login for window in presence.open_windows(self._register)},
+            policy=Policy.load_or_default(self._storage),
         )
 
-    def needs_message(alert: ClinicAlarm) -> bool:
-        return not alert.is_told and alert.physician not in present
+    def _is_unanswered(self, alarm: ClinicAlarm, on_call: _OnCall) -> bool:
+        if alarm.physician not in on_call.physicians:
+            return True
+        waited_s = self._register.now() - alarm.passed_at
+        return waited_s >= 60 * on_call.policy.pass_on_after_min
 
-    for seen in alerts if physicians else ():
-        if not (is_overdue(seen) or needs_message(seen)):
-            continue
-        with register.transaction():  # Another station may have done it, or someone have acknowledged.
-            if (alert := register.alarms.get(seen.alarm_id)) != seen:
-                continue
-            assert alert
-            if is_overdue(alert):
-                alert = _passed_on(station, alert, list(physicians.values()), present)
-            if needs_message(alert):
-                _leave_messages(station, alert, physicians[str(alert.physician)], policy)
-                alert = replace(alert, is_told=True)
-            register.alarms.put(alert)
+    def _escalate(self, alarm: ClinicAlarm, on_call: _OnCall) -> None:
+        with self._register.transaction():
+            if self._register.alarms.get(alarm.alarm_id) != alarm:
+                return  # Another station has done it, or someone has acknowledged.
+            if self._is_unanswered(alarm, on_call):
+                alarm = self._pass_on(alarm, on_call)
+            if _needs_message(alarm, on_call):
+                self._queue_messages(alarm, on_call.physicians[str(alarm.physician)], on_call.policy)
+                alarm = replace(alarm, is_told=True)
+            self._register.alarms.put(alarm)
 
+    def _pass_on(self, alarm: ClinicAlarm, on_call: _OnCall) -> ClinicAlarm:
+        """Give the alarm to the best physician who has not had it. When all have, begin again."""
+        own_physician = self._care_plans.get(alarm.patient_key).physician
+        entry = self._alarms.exam_entry(alarm)
+        restriction = entry.restriction if entry else None
 
-def _passed_on(
-    station: Station, alert: ClinicAlarm, physicians: Sequence[User], present: set[str | None]
-) -> ClinicAlarm:
-    """The patient's own first; then who may see the exam, is signed in, or can be reached; then again."""
-    care, entry = (
-        station.care.of(alert.patient_key),
-        station.catalogue.get(alert.causes[0].exam_id or ""),
-    )
-    tried = alert.tried
-    if all(user.login in tried for user in physicians):
-        tried = ()
-    chosen = min(
-        (user for user in physicians if user.login not in tried),
-        key=lambda user: (
-            user.login == alert.physician,
-            care.physician != user.login,
-            access.sight(user, entry.restriction if entry else None) is not Visibility.ALL,
-            user.login not in present,
-            not user.addresses,
-        ),
-    )
-    station.log(Action.ALARM, alert.causes[0].exam_id, passed_to=chosen.login)
-    return replace(
-        alert,
-        physician=chosen.login,
-        passed_at=station.register.now(),
-        tried=(*tried, chosen.login),
-        is_told=False,
-    )
+        def suitability(user: User) -> tuple[bool, ...]:
+            """Return what speaks for a physician, the most important first."""
+            return (
+                user.login != alarm.physician,
+                user.login == own_physician,
+                access.visibility(user, restriction) is Visibility.ALL,
+                user.login in on_call.signed_in_logins,
+                bool(user.addresses),
+            )
 
-
-def _leave_messages(station: Station, alert: ClinicAlarm, user: User, policy: Policy) -> None:
-    lines = [
-        f"An alarm has waited for you since {datetime.fromtimestamp(alert.raised_at):%H:%M}. Sign in to RHMS."
-    ]
-    entry = station.catalogue.get(alert.causes[0].exam_id or "")
-    if (
-        policy.messages_name_patients
-        and entry
-        and access.sight(user, entry.restriction) is not Visibility.NONE
-    ):
-        lines += [
-            f"{entry.patient_name or 'No name'}, ID {entry.patient_id or 'unknown'}",
-            *(c.reason for c in alert.causes),
-        ]
-    messages = station.register.messages
-    for stale in messages.all(alarm_id=alert.alarm_id, login=user.login):
-        messages.remove(stale.message_id)
-    for address in user.addresses:
-        messages.put(
-            Message(secrets.token_hex(8), alert.alarm_id, user.login, address, "RHMS alarm", "\n".join(lines))
+        tried = alarm.tried
+        if all(login in tried for login in on_call.physicians):
+            tried = ()
+        candidates = [user for user in on_call.physicians.values() if user.login not in tried]
+        chosen = max(candidates, key=suitability)
+        self._audit.log(Action.ALARM, alarm.causes[0].exam_id, passed_to=chosen.login)
+        return replace(
+            alarm,
+            physician=chosen.login,
+            passed_at=self._register.now(),
+            tried=(*tried, chosen.login),
+            is_told=False,
         )
+
+    def _queue_messages(self, alarm: ClinicAlarm, physician: User, policy: Policy) -> None:
+        """Queue a message to each of the physician's addresses, in place of any older one."""
+        body = self._message_body(alarm, physician, policy)
+        messages = self._register.messages
+        for older in messages.all(alarm_id=alarm.alarm_id, login=physician.login):
+            messages.remove(older.message_id)
+        for address in physician.addresses:
+            message_id = secrets.token_hex(8)
+            messages.put(Message(message_id, alarm.alarm_id, physician.login, address, _MESSAGE_TITLE, body))
+
+    def _message_body(self, alarm: ClinicAlarm, physician: User, policy: Policy) -> str:
+        raised_at = datetime.fromtimestamp(alarm.raised_at)
+        lines = [f"An alarm has waited for you since {raised_at:%H:%M}. Sign in to RHMS."]
+        entry = self._alarms.exam_entry(alarm)
+        if policy.messages_name_patients and entry:
+            may_see_patient = access.visibility(physician, entry.restriction) is not Visibility.NONE
+            if may_see_patient:
+                lines.append(f"{entry.patient_name or 'No name'}, ID {entry.patient_id or 'unknown'}")
+                lines.extend(cause.reason for cause in alarm.causes)
+        return "\n".join(lines)
+
+
+def _needs_message(alarm: ClinicAlarm, on_call: _OnCall) -> bool:
+    return not alarm.is_told and alarm.physician not in on_call.signed_in_logins

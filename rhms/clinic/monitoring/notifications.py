@@ -1,65 +1,91 @@
 """Sends alarms' messages through Apprise or Gammu SMSD, and tries again until each is delivered."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
-from rhms.clinic.station import Station
+from rhms.clinic.audit_trail import AuditTrail
 from rhms.storage import sms_outbox
 from rhms.storage.audit import Action
+from rhms.storage.register import Message, Register
 
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 5, 120
-# If the station that is sending one dies, another takes it up after this long.
+_FIRST_RETRY_S = 5
+_LONGEST_RETRY_S = 120
+_MAX_DOUBLINGS = 10
+# If the station that is sending a message dies, another takes the message up after this long.
 _CLAIM_S = 120
-_BY_GAMMU = re.compile(r"sms:(\+?[0-9]{3,20})", re.IGNORECASE)
+_SMS_ADDRESS = re.compile(r"sms:(\+?[0-9]{3,20})", re.IGNORECASE)
 
 
 def is_address(address: str) -> bool:
-    if _BY_GAMMU.fullmatch(address):
+    """Return whether this is `sms:+NUMBER` or a URL that Apprise understands."""
+    if _SMS_ADDRESS.fullmatch(address):
         return True
     import apprise  # It takes a second to load, and most runs never need it.
 
     return apprise.Apprise.instantiate(address) is not None
 
 
-def send(station: Station, address: str, title: str, body: str) -> bool:
-    if match := _BY_GAMMU.fullmatch(address):
-        with suppress(OSError):
-            sms_outbox.leave(station.home.sms_outbox, match[1], f"{title}: {body}")
+class Notifier:
+    """Delivers the messages that `Escalation` has queued in the register."""
+
+    def __init__(self, register: Register, sms_folder: Path, audit: AuditTrail) -> None:
+        self._register = register
+        self._sms_folder = sms_folder
+        self._audit = audit
+
+    def send(self, address: str, title: str, body: str) -> bool:
+        """Send one message now, and return whether that worked."""
+        if match := _SMS_ADDRESS.fullmatch(address):
+            try:
+                sms_outbox.leave(self._sms_folder, match[1], f"{title}: {body}")
+            except OSError:
+                return False
             return True
-        return False
-    import apprise
+        import apprise
 
-    sender = apprise.Apprise(address)
-    return bool(sender.notify(body, title, apprise.NotifyType.WARNING, body_format=apprise.NotifyFormat.TEXT))
+        sender = apprise.Apprise(address)
+        is_sent = sender.notify(
+            body, title, apprise.NotifyType.WARNING, body_format=apprise.NotifyFormat.TEXT
+        )
+        return bool(is_sent)
 
+    def deliver_due(self) -> None:
+        """Try each message whose time has come, beginning with those that have failed least often."""
+        for message in sorted(self._register.messages.all(), key=lambda message: message.tries):
+            is_due = self._register.now() >= message.next_at
+            if is_due and self._claim(message):
+                self._deliver(message)
 
-def deliver_due(station: Station) -> None:
-    register = station.register
-    for message in sorted(register.messages.all(), key=lambda message: message.tries):
-        if register.now() < message.next_at:
-            continue
-        claimed = replace(message, next_at=register.now() + _CLAIM_S)
-        with register.transaction():
-            if register.messages.get(message.message_id) != message:
-                continue
-            register.messages.put(claimed)
-        is_sent = send(station, message.address, message.title, message.body)
-        with register.transaction():
+    def problems(self) -> list[str]:
+        """Return a sentence for each person whose message is not getting through."""
+        logins = {message.login for message in self._register.messages.all() if message.tries}
+        problems = [
+            f"An alarm's message to {login} is not delivered yet. RHMS keeps trying."
+            for login in sorted(logins)
+        ]
+        if sms_outbox.overdue(self._sms_folder):
+            problems.append(f"Gammu SMSD has not sent the messages in {self._sms_folder}. Is it running?")
+        return problems
+
+    def _claim(self, message: Message) -> bool:
+        """Keep other stations from sending the message too. Return False if one has got there first."""
+        with self._register.transaction():
+            if self._register.messages.get(message.message_id) != message:
+                return False
+            self._register.messages.put(replace(message, next_at=self._register.now() + _CLAIM_S))
+        return True
+
+    def _deliver(self, message: Message) -> None:
+        is_sent = self.send(message.address, message.title, message.body)
+        tries = message.tries + 1
+        with self._register.transaction():
             if is_sent:
-                register.messages.remove(message.message_id)
-                station.log(Action.MESSAGE, to=message.login, tries=message.tries + 1)
-            elif register.messages.get(message.message_id):
-                wait_s = min(_FIRST_RETRY_S * 2 ** min(message.tries, 10), _LONGEST_RETRY_S)
-                register.messages.put(
-                    replace(message, tries=message.tries + 1, next_at=register.now() + wait_s)
+                self._register.messages.remove(message.message_id)
+                self._audit.log(Action.MESSAGE, to=message.login, tries=tries)
+            elif self._register.messages.get(message.message_id):  # Acknowledging its alarm removes it.
+                doublings = min(message.tries, _MAX_DOUBLINGS)
+                wait_s = min(_FIRST_RETRY_S * 2**doublings, _LONGEST_RETRY_S)
+                self._register.messages.put(
+                    replace(message, tries=tries, next_at=self._register.now() + wait_s)
                 )
-
-
-def problems(station: Station) -> list[str]:
-    stuck = sms_outbox.overdue(station.home.sms_outbox)
-    logins = sorted({message.login for message in station.register.messages.all() if message.tries})
-    return [
-        *(f"An alarm's message to {login} is not delivered yet. RHMS keeps trying." for login in logins),
-        *[f"Gammu SMSD has not sent the messages in {station.home.sms_outbox}. Is it running?"] * stuck,
-    ]

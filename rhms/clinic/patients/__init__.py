@@ -1,1 +1,1 @@
-"""Whose an exam is, and which exams belong together."""
+"""Decides which patient a record belongs to, from its ID and name or from its sender's phone number."""

@@ -3,58 +3,78 @@
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from rhms.record import Patient
+from rhms.record import Patient, RhmsError
+from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry, IdentityProblem, fold
 
-# What carts and operators enter for want of an ID or a name.
+# Carts and operators enter these for want of an ID or a name.
 _PLACEHOLDER = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a")
+_KEY_LENGTH = 16
 
 
-def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> tuple[str, IdentityProblem | None]:
-    """The key to file an exam under, and why a person should look at that.
+class FilingError(RhmsError):
+    """An exam or a patient cannot be filed that way."""
 
-    `exam_key` makes the key of an exam that joins nobody.
+
+def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> Placement:
+    """Return the patient key to file an exam under, and the reason, if any, for a person to check that.
+
+    An exam that matches nobody gets a patient of its own, whose key is made from `exam_key`.
     """
-    born = patient.birth_date and patient.birth_date.isoformat()
+    birth_date = patient.birth_date.isoformat() if patient.birth_date else None
     if patient.id and not _PLACEHOLDER.fullmatch(fold(patient.id)):
-        same_id = catalogue.with_patient_id(patient.id)
-        if known := _known(patient, same_id):
-            return known.filed_key, known.doubt
-        key = _key("id", fold(patient.id), born) if born else _key("exam", exam_key)
-        return key, IdentityProblem.CONFLICT if same_id else None
-    if _name_key(patient.name) and born:
-        return _key("name", _name_key(patient.name), born), None
-    return _key("exam", exam_key), IdentityProblem.UNIDENTIFIED
+        exams_with_id = catalogue.with_patient_id(patient.id)
+        if known_exam := _exam_of_same_person(patient, exams_with_id):
+            return Placement(known_exam.filed_key, known_exam.doubt)
+        problem = IdentityProblem.CONFLICT if exams_with_id else None
+        if birth_date:
+            return Placement(make_patient_key("id", fold(patient.id), birth_date), problem)
+        return Placement(make_patient_key("exam", exam_key), problem)
+    name = _comparable_name(patient.name)
+    if name and birth_date:
+        return Placement(make_patient_key("name", name, birth_date))
+    return Placement(make_patient_key("exam", exam_key), IdentityProblem.UNIDENTIFIED)
 
 
-def _known(patient: Patient, same_id: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
-    """An exam of the same person."""
-    people: dict[str, list[CatalogueEntry]] = defaultdict(list)
-    for entry in same_id:
+def make_patient_key(*facts: str) -> str:
+    """Return a digest of the facts that identify a patient. It is stored, so its recipe must not change."""
+    return hashlib.sha256("\0".join(facts).encode()).hexdigest()[:_KEY_LENGTH]
+
+
+def _exam_of_same_person(patient: Patient, exams_with_id: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
+    exams_by_person: dict[str, list[CatalogueEntry]] = defaultdict(list)
+    for entry in exams_with_id:
         if patient.birth_date and entry.birth_date == patient.birth_date:
             return entry
-        people[entry.patient_key].append(entry)
+        exams_by_person[entry.patient_key].append(entry)
+
     # With a birth date missing on one side, the ID holds as long as the names do not disagree.
-    name = _name_key(patient.name)
-    named_alike = [
-        entries
-        for entries in people.values()
-        if not name or {_name_key(entry.patient_name) for entry in entries} <= {name, ""}
-    ]
-    undated = [entries for entries in named_alike if not any(entry.birth_date for entry in entries)]
-    candidates = undated if patient.birth_date or len(named_alike) > 1 else named_alike
-    return candidates[0][0] if len(candidates) == 1 else None
+    candidates = [exams for exams in exams_by_person.values() if _names_agree(patient, exams)]
+    if patient.birth_date or len(candidates) > 1:
+        candidates = [exams for exams in candidates if not _has_birth_date(exams)]
+    if len(candidates) != 1:
+        return None
+    (exams,) = candidates
+    return exams[0]
 
 
-def _name_key(name: str | None) -> str:
-    """The same for `Alder, Ruth` and `Ruth ALDER`."""
-    return " ".join(
-        sorted(word for word in re.findall(r"\w+", fold(name or "")) if not _PLACEHOLDER.fullmatch(word))
-    )
+def _names_agree(patient: Patient, exams: Sequence[CatalogueEntry]) -> bool:
+    """Return whether no exam gives another name. A missing name agrees with any."""
+    name = _comparable_name(patient.name)
+    if not name:
+        return True
+    return all(_comparable_name(entry.patient_name) in (name, "") for entry in exams)
 
 
-def _key(*parts: str) -> str:
-    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
+def _has_birth_date(exams: Sequence[CatalogueEntry]) -> bool:
+    return any(entry.birth_date for entry in exams)
+
+
+def _comparable_name(name: str | None) -> str:
+    """Return the same text for `Alder, Ruth` and `Ruth ALDER`."""
+    words = re.findall(r"\w+", fold(name or ""))
+    real_words = [word for word in words if not _PLACEHOLDER.fullmatch(word)]
+    return " ".join(sorted(real_words))

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QMenu, QToolButton, QWidget
 
-from rhms.clinic.monitoring.board import Board
-from rhms.clinic.monitoring.care import AlarmContext
+from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.services.alarms import AlarmContext
 from rhms.gui.alarms.strip import Strip
 from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link, row, stretched
 from rhms.gui.worklist.words import entry_name, reasons

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QWidget
 
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import TableWidget
@@ -32,7 +31,7 @@ class AlarmsDialog(WorkDialog):
         self.fill(self.table, self.problem, buttons=Standard.Close)
         self.buttons.addButton(self.open_button, self.buttons.ButtonRole.ActionRole)
         self.resize(920, 420)
-        self.load(lambda: care.recent_alarms(session), self.table.show_things)
+        self.load(lambda: session.alarms.history(), self.table.show_things)
 
     def _cells(self, line: Line) -> list[str]:
         alert, entry = line

@@ -3,9 +3,8 @@
 from PySide6.QtCore import QObject, QPoint, QRect, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board
-from rhms.clinic.monitoring.care import AlarmContext
+from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.services.alarms import AlarmContext
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.card import AlarmCard
@@ -59,7 +58,7 @@ class AlarmWatch(QObject):
         """The first message of an alert raises its alarm, and the rest of its strip comes after."""
         if self.shown and (exam := self.shown[1].exam) and exam.record.sender:
             self._lane.start(
-                lambda _: self._session.station.catalogue.get(exam.key),
+                lambda _: self._session.worklist.entry(exam.key),
                 lambda now: (
                     self.reload() if now and now.recorded_s > exam.record.signal.recorded_s + 0.01 else None
                 ),
@@ -78,7 +77,7 @@ class AlarmWatch(QObject):
         if self.shown:
             alert = self.shown[0]
             self._lane.start(
-                lambda _: care.acknowledge(self._session, alert, hush=hush), None, self.failed.emit
+                lambda _: self._session.alarms.acknowledge(alert, silence=hush), None, self.failed.emit
             )
 
     def show_all(self) -> None:
@@ -92,7 +91,11 @@ class AlarmWatch(QObject):
         self.floating.close()
 
     def _card(self) -> AlarmCard:
-        card = AlarmCard(self._session.may(Right.ACKNOWLEDGE), self._session.may(Right.TREAT), self._show_map)
+        card = AlarmCard(
+            self._session.permissions.may(Right.ACKNOWLEDGE),
+            self._session.permissions.may(Right.TREAT),
+            self._show_map,
+        )
         card.hide()
         card.open_asked.connect(self.open)
         card.acknowledged.connect(self.acknowledge)
@@ -125,7 +128,7 @@ class AlarmWatch(QObject):
                 self.look_again()
 
         self._lane.start(
-            lambda _: care.scene(self._session, alert),
+            lambda _: self._session.alarms.context(alert),
             done,
             lambda error: done(AlarmContext(None, problem=explain(error))),
         )

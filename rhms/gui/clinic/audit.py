@@ -5,9 +5,8 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
-from rhms.clinic.users import administration
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, button, choice, link, row
@@ -75,9 +74,9 @@ class AuditDialog(WorkDialog):
 
         def work() -> list[Line]:
             session = self._session
-            page = administration.audit_page(session, _PAGE, before, **{k: v for k, v in wanted.items() if v})
-            exams = filter(None, map(session.station.catalogue.get, {entry.exam_id or "" for entry in page}))
-            names = {entry.exam_id: entry_name(entry) for entry in session.seen(exams)}
+            page = session.administration.audit_page(_PAGE, before, **{k: v for k, v in wanted.items() if v})
+            exams = session.worklist.entries({entry.exam_id for entry in page if entry.exam_id})
+            names = {entry.exam_id: entry_name(entry) for entry in exams}
             return [(entry, names.get(entry.exam_id or "", "")) for entry in page]
 
         def done(lines: list[Line]) -> None:
@@ -95,7 +94,7 @@ class AuditDialog(WorkDialog):
         )
         if name:
             self.lane.start(
-                lambda job: administration.export_audit(self._session, Path(name), lambda _: job.check()),
+                lambda job: self._session.administration.export_audit(Path(name), lambda _: job.check()),
                 lambda count: self.problem.say(
                     tr("{0} entries were written to {1}").format(count, name), "good"
                 ),

@@ -3,8 +3,7 @@
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board, station_names
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.widgets import Label, form
@@ -23,7 +22,7 @@ class HandoverDialog(WorkDialog):
         fields = form((tr("&What"), self.what), (tr("&To"), self.to), (tr("&Note"), self.note))
         self.fill(Label(exam_title(exam), "heading", wrap=True), fields, self.problem)
         self.setMinimumWidth(460)
-        self.load(lambda: station_names(session.station), self._show)
+        self.load(session.handovers.station_names, self._show)
 
     def submit(self) -> None:
         if not self._targets:
@@ -34,8 +33,7 @@ class HandoverDialog(WorkDialog):
             self.note.text(),
         )
         self.run(
-            lambda: care.hand_over(
-                self._session,
+            lambda: self._session.handovers.hand_over(
                 self._exam,
                 physician=physician,
                 station=station,
@@ -45,7 +43,7 @@ class HandoverDialog(WorkDialog):
         )
 
     def _show(self, stations: list[str]) -> None:
-        present, own = {seat.login for seat in self._board.others}, self._session.actor
+        present, own = {seat.login for seat in self._board.others}, self._session.permissions.actor
         names: dict[tuple[str | None, str | None], str] = {}
         for user in sorted(self._board.users.values(), key=lambda user: (user.login == own, user.name)):
             state = (

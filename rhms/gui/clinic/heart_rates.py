@@ -6,7 +6,6 @@ import numpy as np
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import trends
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.plots import Chart, Plot, clock_s
@@ -30,7 +29,7 @@ class HeartRatesDialog(WorkDialog):
             title, stretched(row(self.day, self.figures), 1), self.plot, self.problem, buttons=Standard.Close
         )
         self.resize(860, 420)
-        self.load(lambda: trends.days(session, exam), self._show_days)
+        self.load(lambda: session.heart_rates.days(exam), self._show_days)
 
     def _show_days(self, days: list[date]) -> None:
         self._days = days[::-1]
@@ -44,7 +43,7 @@ class HeartRatesDialog(WorkDialog):
     def _choose(self, place: int) -> None:
         session, exam, day = self._session, self._exam, self._days[place]
         self.load(
-            lambda: (trends.of_day(session, exam, day), session.station.alarms.limits(exam.patient_key)),
+            lambda: (session.heart_rates.of_day(exam, day), session.care.limits(exam.patient_key)),
             lambda found: self._show(day, *found),
         )
 

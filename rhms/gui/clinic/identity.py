@@ -6,8 +6,7 @@ from datetime import date
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.patients import refiling
-from rhms.clinic.patients.refiling import FilingError
+from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Dialog, Standard, WorkDialog
 from rhms.gui.table import TableWidget
@@ -48,10 +47,10 @@ class IdentityDialog(WorkDialog):
         is_distinct = exam.is_settled and exam.filed_key == exam.patient_key
         self.distinct_button = button(
             tr("Put back in the queue") if is_distinct else tr("A person of their own"),
-            lambda: self.run(lambda: refiling.set_distinct(session, exam, not is_distinct)),
+            lambda: self.run(lambda: session.patients.set_distinct(exam, not is_distinct)),
         )
         self.undo_button = button(
-            tr("Undo the reassignment"), lambda: self.run(lambda: refiling.undo_reassignment(session, exam))
+            tr("Undo the reassignment"), lambda: self.run(lambda: session.patients.undo_reassignment(exam))
         )
         self.unmerge_button = button(tr("Undo this merge"), self._unmerge)
         self._merges = QWidget()
@@ -84,11 +83,11 @@ class IdentityDialog(WorkDialog):
         self.resize(600, 500)
         self.search.setFocus()
         self._look()
-        self.load(lambda: refiling.merged(session, exam.patient_key), self._show_merged)
+        self.load(lambda: session.patients.merged_into(exam.patient_key), self._show_merged)
 
     def _look(self) -> None:
         words = self.search.text()
-        self.load(lambda: refiling.people(self._session, self._exam, words), self.people.show_things)
+        self.load(lambda: self._session.patients.search(words, self._exam), self.people.show_things)
 
     def _show_merged(self, entries: list[CatalogueEntry]) -> None:
         self.merged.show_things(entries, lambda _: len(entries) == 1)
@@ -110,7 +109,7 @@ class IdentityDialog(WorkDialog):
         (entry,) = self.people.chosen
         question = tr("This exam will be shown, printed and exported as that of\n\n{0}")
         self._confirm(
-            question.format(_title(entry)), lambda: refiling.reassign(self._session, self._exam, entry)
+            question.format(_title(entry)), lambda: self._session.patients.reassign(self._exam, entry)
         )
 
     def _merge(self) -> None:
@@ -118,12 +117,12 @@ class IdentityDialog(WorkDialog):
         question = tr("All exams of\n\n{0}\n\nand those still to come will join those of\n\n{1}")
         self._confirm(
             question.format(exam_title(self._exam), _title(entry)),
-            lambda: refiling.merge(self._session, self._exam, entry.patient_key),
+            lambda: self._session.patients.merge(self._exam, entry.patient_key),
         )
 
     def _unmerge(self) -> None:
         (entry,) = self.merged.chosen
-        self.run(lambda: refiling.unmerge(self._session, self._exam, entry.filed_key))
+        self.run(lambda: self._session.patients.unmerge(self._exam, entry.filed_key))
 
     def _describe(self) -> None:
         dialog = NewPatientDialog(self, self._session, self._exam)
@@ -164,4 +163,4 @@ class NewPatientDialog(WorkDialog):
             return
         sex = list(self._sexes)[self.sex.currentIndex()]
         patient = Patient(id=patient_id, given_name=given, family_name=family, birth_date=born, sex=sex)
-        self.run(lambda: refiling.reassign(self._session, self._exam, patient))
+        self.run(lambda: self._session.patients.reassign(self._exam, patient))

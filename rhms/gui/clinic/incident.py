@@ -6,7 +6,6 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.patients import incidents
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
@@ -71,7 +70,7 @@ class IncidentDialog(WorkDialog):
 
     def _refresh(self, is_chosen: Callable[[CatalogueEntry], bool]) -> None:
         def work() -> list[CatalogueEntry]:
-            entries = self._session.seen(self._session.station.catalogue.of_patient(self._exam.patient_key))
+            entries = self._session.worklist.of_patient(self._exam.patient_key)
             return sorted(entries, key=lambda entry: -times.instant(entry.starts or entry.received))
 
         self.load(work, lambda entries: self.table.show_things(entries, is_chosen))
@@ -81,7 +80,12 @@ class IncidentDialog(WorkDialog):
         names = {entry.incident for entry in chosen}
         self.group_button.setEnabled(bool(chosen))
         self.ungroup_button.setEnabled(any(names))
-        may_merge = len(chosen) > 1 and len(names) == 1 and all(names) and self._session.may(Right.CONFIRM)
+        may_merge = (
+            len(chosen) > 1
+            and len(names) == 1
+            and all(names)
+            and self._session.permissions.may(Right.CONFIRM)
+        )
         for widget in (self.merge_button, self.diagnosis):
             widget.setEnabled(may_merge)
         if not self.diagnosis.document().isModified():
@@ -94,7 +98,7 @@ class IncidentDialog(WorkDialog):
         chosen = self.table.chosen
         keys = {entry.exam_id for entry in chosen}
         self.run(
-            lambda: incidents.group(self._session, chosen, name),
+            lambda: self._session.incidents.group(chosen, name),
             lambda _: self._refresh(lambda e: e.exam_id in keys),
         )
 
@@ -104,4 +108,4 @@ class IncidentDialog(WorkDialog):
             self.accept()
 
         chosen, text = self.table.chosen, self.diagnosis.toPlainText().strip()
-        self.run(lambda: incidents.merge(self._session, chosen, text, self._author), done)
+        self.run(lambda: self._session.incidents.merge(chosen, text, self._author), done)

@@ -5,9 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic.maintenance import verify
 from rhms.clinic.session import Session
-from rhms.clinic.users import administration
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job
@@ -44,12 +42,12 @@ class UpkeepDialog(WorkDialog):
 
     def _check(self) -> None:
         def work(job: Job) -> str:
-            result = verify.verify(self._session.station, job.progress)
+            result = self._session.administration.verify(job.progress)
             verdict = (
                 tr("Problems: {0}.").format(len(result.problems)) if result.problems else tr("All agree.")
             )
             checked = tr("Checked {0} exams and {1} entries of the audit log.").format(
-                result.exams, result.entries
+                result.exam_count, result.audit_entry_count
             )
             return "\n".join([f"{checked} {verdict}", *result.problems])
 
@@ -63,7 +61,7 @@ class UpkeepDialog(WorkDialog):
         self._preferences.remember("backup_folder", folder)
         self._start(
             lambda job: tr("Backed up to {0}").format(
-                administration.back_up(self._session, folder, job.progress)
+                self._session.administration.back_up(folder, job.progress)
             ),
             tr("Files copied: {0}"),
         )

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QDialog, QMenu
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.users import accounts
 from rhms.clinic.users.access import Right, Visibility
 from rhms.gui.clinic.audit import AuditDialog
 from rhms.gui.clinic.handover import HandoverDialog
@@ -98,18 +97,23 @@ class ClinicMenus:
             tr("&Check and back up…"),
             lambda: UpkeepDialog(window, session, self._preferences).open(),
         )
-        self._actions.enable(("users", "policy", "audit", "upkeep"), session.may(Right.ADMINISTER))
+        self._actions.enable(
+            ("users", "policy", "audit", "upkeep"), session.permissions.may(Right.ADMINISTER)
+        )
 
     def update(self) -> None:
         desk, session, exam = self._window.desk, self._session, self._window.desk.exam
         self._actions.enable(_OF_A_PATIENT, bool(exam and exam.archived))
-        is_partial = exam is not None and session.sight(exam.key, exam.record.restriction) is Visibility.PART
+        is_partial = (
+            exam is not None
+            and session.permissions.visibility(exam.key, exam.record.restriction) is Visibility.PART
+        )
         self._actions["override"].setEnabled(
-            session.may(Right.OVERRIDE) and (desk.is_restricted or is_partial)
+            session.permissions.may(Right.OVERRIDE) and (desk.is_restricted or is_partial)
         )
         has_alarm = bool(self._window.board.alarms)
         self._actions["open_alarm"].setEnabled(has_alarm)
-        self._actions["acknowledge"].setEnabled(has_alarm and session.may(Right.ACKNOWLEDGE))
+        self._actions["acknowledge"].setEnabled(has_alarm and session.permissions.may(Right.ACKNOWLEDGE))
         if session.user:
             self._actions["available"].setChecked(
                 self._window.board.users.get(session.user.login, session.user).is_available
@@ -124,7 +128,7 @@ class ClinicMenus:
     def set_up_sign_in(self) -> None:
         def declined() -> None:
             self.is_setting_up = False
-            self._preferences.remember(f"no_sign_in/{self._session.station.home.id}", True)
+            self._preferences.remember(f"no_sign_in/{self._session.station_info.storage_id}", True)
 
         self.is_setting_up = True
         dialog = FirstUserDialog(self._window, self._session, self._window.signed_in.emit)
@@ -134,13 +138,14 @@ class ClinicMenus:
     def offer_sign_in(self) -> None:
         """Once for each storage unit that has no users."""
         if not (
-            self._session.user or self._preferences.flag(f"no_sign_in/{self._session.station.home.id}", False)
+            self._session.user
+            or self._preferences.flag(f"no_sign_in/{self._session.station_info.storage_id}", False)
         ):
             self.set_up_sign_in()
 
     def _set_available(self) -> None:
         is_available = self._actions["available"].isChecked()
-        self._window.in_background(lambda: accounts.set_available(self._session, is_available))
+        self._window.in_background(lambda: self._session.users.set_available(is_available))
 
     def _show_audit(self) -> None:
         exam = self._window.desk.exam

@@ -3,8 +3,7 @@
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.formats.orders import PERIODS_S, DeviceMode
@@ -54,10 +53,10 @@ class MonitoringDialog(WorkDialog):
                 Label(tr("An empty field has the clinic's limit."), "faint"),
             )
         )
-        buttons = Standard.Ok | Standard.Cancel if session.may(Right.TREAT) else Standard.Close
+        buttons = Standard.Ok | Standard.Cancel if session.permissions.may(Right.TREAT) else Standard.Close
         self.fill(Label(exam_title(exam), "heading", wrap=True), self.body, self.problem, buttons=buttons)
         self.setMinimumWidth(440)
-        self.load(lambda: care.of(session, exam.patient_key), self._show)
+        self.load(lambda: session.care.plan(exam.patient_key), self._show)
 
     def submit(self) -> None:
         if (known := self._care) is None:
@@ -70,11 +69,11 @@ class MonitoringDialog(WorkDialog):
 
         def work() -> None:
             if (limits, phone) != (known.limits, known.phone or ""):
-                care.set_limits(self._session, self._exam, limits, phone)
+                self._session.care.set_limits(self._exam, limits, phone)
             if plan != _plan(known):
-                care.order(self._session, self._exam, *plan) if plan else care.stop_watching(
-                    self._session, self._exam
-                )
+                self._session.care.order(
+                    self._exam, *plan
+                ) if plan else self._session.care.stop_expecting_data(self._exam)
 
         self.run(work)
 
@@ -86,7 +85,7 @@ class MonitoringDialog(WorkDialog):
         self.phone.setText(known.phone or "")
         self.plan.setCurrentIndex(list(self._plans).index(_plan(known)))
         self.limits.show_limits(known.limits)
-        self.body.setEnabled(self._session.may(Right.TREAT))
+        self.body.setEnabled(self._session.permissions.may(Right.TREAT))
         self.plan.setFocus()
 
 

@@ -2,9 +2,7 @@
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.monitoring import trends
-from rhms.clinic.monitoring.trends import Number
-from rhms.clinic.patients import refiling
+from rhms.clinic.services.heart_rates import UnknownNumber
 from rhms.clinic.session import Session
 from rhms.gui.clinic.identity import patient_cells
 from rhms.gui.dialogs.base import Standard, WorkDialog
@@ -19,12 +17,12 @@ class NumbersDialog(WorkDialog):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Phone numbers"))
         self._session = session
-        self.numbers = TableWidget[Number](
+        self.numbers = TableWidget[UnknownNumber](
             tr("Phone numbers"),
             (tr("Number"), tr("Last heart rates"), tr("Patient")),
             lambda each: (
                 each.number,
-                when(each.last),
+                when(each.last_message),
                 entry_name(each.patient) if each.patient else tr("Unknown"),
             ),
         )
@@ -33,7 +31,7 @@ class NumbersDialog(WorkDialog):
         )
         self.search = QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
         self.search.textChanged.connect(
-            lambda words: self.load(lambda: refiling.people(session, None, words), self.people.show_things)
+            lambda words: self.load(lambda: session.patients.search(words), self.people.show_things)
         )
         self.assign_button = button(
             tr("The number is this patient's"), lambda: self._assign(self.people.chosen[0])
@@ -47,7 +45,7 @@ class NumbersDialog(WorkDialog):
         self._refresh()
 
     def _refresh(self) -> None:
-        self.load(lambda: trends.numbers(self._session), self.numbers.show_things)
+        self.load(lambda: self._session.heart_rates.unknown_numbers(), self.numbers.show_things)
 
     def _allow(self) -> None:
         self.assign_button.setEnabled(bool(self.numbers.chosen and self.people.chosen))
@@ -55,4 +53,4 @@ class NumbersDialog(WorkDialog):
 
     def _assign(self, to: CatalogueEntry | None) -> None:
         number = self.numbers.chosen[0].number
-        self.run(lambda: refiling.assign_number(self._session, number, to), lambda _: self._refresh())
+        self.run(lambda: self._session.patients.assign_number(number, to), lambda _: self._refresh())

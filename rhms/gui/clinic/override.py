@@ -25,4 +25,4 @@ class OverrideDialog(WorkDialog):
 
     def submit(self) -> None:
         reason = self.reason.text()
-        self.run(lambda: self._session.override(self._path, reason))
+        self.run(lambda: self._session.exams.override(self._path, reason))

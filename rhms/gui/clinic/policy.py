@@ -6,7 +6,6 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QSpinBox, QW
 
 from rhms.clinic.policy import MAX_NAME_LETTERS, MINUTES, Policy, PolicyError
 from rhms.clinic.session import Session
-from rhms.clinic.users import administration
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.dialogs.folders import FoldersDialog
@@ -34,11 +33,11 @@ class PolicyDialog(WorkDialog):
         self.clinic = QLineEdit(
             policy.clinic_name, maxLength=MAX_NAME_LETTERS, placeholderText=tr("As it is to be printed")
         )
-        self.station = QLineEdit(session.station.name, maxLength=MAX_NAME_LETTERS)
+        self.station = QLineEdit(session.station_info.name, maxLength=MAX_NAME_LETTERS)
         self.station.setToolTip(tr("It holds from the next start."))
-        self.station.setEnabled(not session.station.is_demo)
+        self.station.setEnabled(not session.station_info.is_demo)
         folders = button(tr("Inbox and watched &folders…"), lambda: FoldersDialog(self, session).open())
-        folders.setEnabled(not session.station.is_demo)
+        folders.setEnabled(not session.station_info.is_demo)
         times = form(
             (tr("&Clinic's name"), self.clinic),
             (tr("This &station's name"), self.station),
@@ -82,8 +81,8 @@ class PolicyDialog(WorkDialog):
         station = " ".join(self.station.text().split())
 
         def work() -> None:
-            administration.set_policy(self._session, policy)
-            if station != self._session.station.name:
+            self._session.settings.set_policy(policy)
+            if station != self._session.station_info.name:
                 replace(Choices.load(), station=station).save()
 
         self.run(work)

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
-from rhms.clinic.monitoring import care, notifications
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
-from rhms.clinic.users import accounts, administration
-from rhms.clinic.users.accounts import PASSWORD_LETTERS, AccountError
+from rhms.clinic.users.accounts import MIN_PASSWORD_LENGTH, AccountError
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import (
@@ -43,7 +41,7 @@ class NewPassword:
 
     def __init__(self) -> None:
         self.first, self.again = password_field(), password_field()
-        self.first.setPlaceholderText(tr("At least {0} characters").format(PASSWORD_LETTERS[0]))
+        self.first.setPlaceholderText(tr("At least {0} characters").format(MIN_PASSWORD_LENGTH))
         self.rows = ((tr("New &password"), self.first), (tr("The same a&gain"), self.again))
 
     def typed(self) -> Callable[[], str]:
@@ -92,8 +90,8 @@ class FirstUserDialog(WorkDialog):
         password = self.password.typed()
 
         def work() -> Session:
-            accounts.save_user(self._session, user, password(), is_new=True)
-            return accounts.sign_in(self._session.station, user.login, password())
+            self._session.users.save(user, password(), is_new=True)
+            return self._session.sign_in_as(user.login, password())
 
         def done(session: Session) -> None:
             self._signed_in(session)
@@ -112,7 +110,7 @@ class PasswordDialog(WorkDialog):
 
     def submit(self) -> None:
         old, new = self.old.text(), self.new.typed()
-        self.run(lambda: accounts.change_password(self._session, old, new()))
+        self.run(lambda: self._session.users.change_own_password(old, new()))
 
 
 class UserDialog(WorkDialog):
@@ -161,7 +159,7 @@ class UserDialog(WorkDialog):
         )
         self.fill(fields, self.problem)
         self.setMinimumWidth(580)
-        self.load(lambda: care.patients_of(session, user.login), self._show_patients)
+        self.load(lambda: session.handovers.patients_of(user.login), self._show_patients)
 
     def submit(self) -> None:
         password = self.password.typed()
@@ -175,7 +173,7 @@ class UserDialog(WorkDialog):
             is_active=self.active.isChecked(),
             addresses=self._addresses(),
         )
-        self.run(lambda: accounts.save_user(self._session, user, password() or None, is_new=self._is_new))
+        self.run(lambda: self._session.users.save(user, password() or None, is_new=self._is_new))
 
     def _addresses(self) -> tuple[str, ...]:
         return tuple(filter(None, map(str.strip, self.addresses.toPlainText().splitlines())))
@@ -190,11 +188,10 @@ class UserDialog(WorkDialog):
         addresses = self._addresses()
 
         def work() -> list[int]:
-            words = ("RHMS", "This is a test. Alarms will reach you this way.")
             return [
                 number
                 for number, address in enumerate(addresses, 1)
-                if not notifications.send(self._session.station, address, *words)
+                if not self._session.users.send_test_message(address)
             ]
 
         def done(failed: list[int]) -> None:
@@ -238,7 +235,7 @@ class UsersDialog(WorkDialog):
         return [user.name, user.login, roles, specialty, state if user.is_active else tr("Closed")]
 
     def _refresh(self) -> None:
-        self.load(lambda: administration.users(self._session), self.table.show_things)
+        self.load(lambda: self._session.users.all(), self.table.show_things)
 
     def _change(self) -> None:
         for user in self.table.chosen:

@@ -42,7 +42,9 @@ class Comparison(QObject):
         self._lane, self._trend_lane = TaskQueue(self, "compare"), TaskQueue(self, "trends")
         self._jobs: list[Job] = []
         self._lane.start(
-            lambda _: (session.history(exam), session.station.previous(exam)), self._found, self.failed.emit
+            lambda _: (session.exams.history(exam), session.exams.previous(exam)),
+            self._found,
+            self.failed.emit,
         )
 
     @property
@@ -125,8 +127,8 @@ class Comparison(QObject):
 
     def _load(self, stop: Stop) -> None:
         def load(job: Job) -> Reading:
-            exam = self._session.view(stop.path, beside=self.current.exam.key)
-            return Reading(exam, self._session.station.analyses.of(exam, job.progress))
+            exam = self._session.exams.view(stop.path, beside=self.current.exam.key)
+            return Reading(exam, self._session.exams.findings(exam, job.progress))
 
         def done(reading: Reading) -> None:
             if stop.key in self.chosen:
@@ -145,20 +147,20 @@ class Comparison(QObject):
         for index, entry in enumerate(history):
             job.progress(index / len(history))
             try:
-                exam = self._session.load(entry.path)
+                exam = self._session.exams.load(entry.path)
                 # A longer record that has not been analysed gives only the figures that it states.
                 is_short = exam.record.signal.recorded_s <= HOLTER_MIN_S
                 found.append(
                     Figures.of(
                         exam,
-                        self._session.station.analyses.of(exam) if is_short else exam.findings,
+                        self._session.exams.findings(exam) if is_short else exam.findings,
                         self.formula,
                     )
                 )
             except RhmsError as error:
                 problem = error
         if history:
-            self._session.note_viewed(self.current.exam, with_trends_from=len(history))
+            self._session.exams.log_viewed(self.current.exam, with_trends_from=len(history))
         return found, problem
 
     def _show_trend(self, result: tuple[list[Figures], RhmsError | None]) -> None:

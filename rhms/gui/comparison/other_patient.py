@@ -35,7 +35,7 @@ class OtherPatientDialog(WorkDialog):
 
     def _look(self) -> None:
         words = self.search.text()
-        self.load(lambda: self._session.worklist(words, _MAX_ROWS), self._show)
+        self.load(lambda: self._session.worklist.search(words, _MAX_ROWS), self._show)
 
     def _show(self, entries: Sequence[CatalogueEntry]) -> None:
         self.model.replace(

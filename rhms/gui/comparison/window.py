@@ -111,7 +111,7 @@ class ComparisonWindow(Dialog):
         name, facts = ElidedLabel(role="title"), ElidedLabel()
         name.setText(captions.patient_name(record))
         facts.setText(SEPARATOR.join(captions.patient_facts(record)))
-        simulated = [Label(tr("SIMULATED"), "caution")] if self._session.station.is_demo else []
+        simulated = [Label(tr("SIMULATED"), "caution")] if self._session.station_info.is_demo else []
         self._pages = QStackedWidget()
         self._trend_page = surface(column(self.trends, margins=(10, 10)))
         for page in (self.area, self._trend_page, self.empty):
@@ -270,7 +270,7 @@ class ComparisonWindow(Dialog):
         model = self.model
         try:
             for exam in (printed := [reading.exam for reading in model.readings]):
-                self._session.check_release(exam)
+                self._session.exams.check_release(exam)
         except RhmsError as error:
             self.problem.say(explain(error))
             return
@@ -281,8 +281,8 @@ class ComparisonWindow(Dialog):
         PrintDialog(
             self,
             self._preferences,
-            self._session.station,
+            self._session.settings.clinic_name(),
             name,
             lambda size: printouts.comparison_pages(subjects, exams, own_key, size, model.formula),
-            lambda to: self._session.release(printed, Action.PRINT, to=to, what="comparison"),
+            lambda to: self._session.exams.release(printed, Action.PRINT, to=to, what="comparison"),
         ).open()

@@ -52,10 +52,10 @@ class ExportDialog(Dialog):
             scopes[tr("This exam")] = lambda: [exam.path]
             scopes[tr("All exams of {0}").format(patient_name(exam.record))] = lambda: [
                 exam.path,
-                *(entry.path for entry in session.history(exam)),
+                *(entry.path for entry in session.exams.history(exam)),
             ]
         listed = tr("All that the search “{0}” finds").format(search) if search else tr("The whole archive")
-        scopes[listed] = lambda: [entry.path for entry in session.worklist(search)]
+        scopes[listed] = lambda: [entry.path for entry in session.worklist.search(search)]
         self._scopes = list(scopes.values())
         self.scope, self.format = QComboBox(), QComboBox()
         self.scope.addItems(list(scopes))
@@ -99,7 +99,7 @@ class ExportDialog(Dialog):
         def work(job: Job) -> None:
             if not (export.folder.is_absolute() and export.folder.is_dir()):
                 raise RhmsError(tr("There is no folder “{0}”.").format(text))
-            if export.folder.resolve().is_relative_to(self._session.station.home.root):
+            if export.folder.resolve().is_relative_to(self._session.station_info.root):
                 raise RhmsError(tr("Choose a folder outside RHMS's own home folder."))
             paths = scope()
             for number, path in enumerate(paths):
@@ -114,9 +114,9 @@ class ExportDialog(Dialog):
     def _export(self, path: Path, export: Export, job: Job) -> _Outcome:
         who = path.name
         try:
-            exam = self._session.load(path)
+            exam = self._session.exams.load(path)
             who = f"{patient_name(exam.record)}, {when(exam.starts)}"
-            self._session.release(
+            self._session.exams.release(
                 [exam], Action.EXPORT, to=export.folder, format=export.key, anonymized=export.anonymize
             )
             is_nameless = not (exam.record.patient.name or exam.record.patient.id)

@@ -7,7 +7,6 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QFileDialog, QListWidget, QWidget
 
 from rhms.clinic.session import Session
-from rhms.clinic.users import administration
 from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import STRETCH, Label, button, row
@@ -17,14 +16,16 @@ from rhms.i18n import tr
 class FoldersDialog(WorkDialog):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Folders"))
-        self._session, home = session, session.station.home
+        self._session = session
         self.list = QListWidget()
-        inbox = Label(str(home.inbox), wrap=True)
+        inbox = Label(str(session.station_info.inbox), wrap=True)
         inbox.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        show_inbox = button(tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(home.inbox)))
+        show_inbox = button(
+            tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(session.station_info.inbox))
+        )
         self.add_button = button(tr("Add…"), self._browse)
         self.remove_button = button(tr("Stop watching"), self._remove)
-        self.add_button.setEnabled(may := session.may(Right.ADMINISTER))
+        self.add_button.setEnabled(may := session.permissions.may(Right.ADMINISTER))
         self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(may and place >= 0))
         inbox_row = row(inbox, show_inbox)
         inbox_row.setStretch(0, 1)
@@ -40,7 +41,7 @@ class FoldersDialog(WorkDialog):
             buttons=Standard.Close,
         )
         self.resize(560, 340)
-        self.load(home.watched_folders, self._show)
+        self.load(session.settings.watched_folders, self._show)
 
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Folder to watch")):
@@ -51,8 +52,8 @@ class FoldersDialog(WorkDialog):
 
     def _change(self, folder: Path, *, is_watched: bool) -> None:
         def work() -> list[Path]:
-            administration.set_watched(self._session, folder, is_watched)
-            return self._session.station.home.watched_folders()
+            self._session.settings.set_watched(folder, is_watched)
+            return self._session.settings.watched_folders()
 
         self.run(work, self._show)
 

@@ -8,7 +8,6 @@ from PySide6.QtCore import QLocale
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter, QPrintPreviewWidget
 from PySide6.QtWidgets import QComboBox, QFileDialog, QWidget
 
-from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
@@ -25,7 +24,7 @@ class PrintDialog(Dialog):
         self,
         parent: QWidget,
         preferences: Preferences,
-        station: Station,
+        clinic_name: str,
         name: str,
         make: Callable[[PaperSize], Sequence[Page]],
         release: Callable[[str], None],
@@ -33,7 +32,7 @@ class PrintDialog(Dialog):
     ) -> None:
         """`release` is told where the pages are about to go, and stops them by raising."""
         super().__init__(parent, tr("Print"))
-        self._release, self._clinic = release, station.alarms.policy().clinic_name
+        self._release, self._clinic = release, clinic_name
         self._preferences, self._name, self._make = preferences, portable_name(name), make
         self._lane = TaskQueue(self, "print")
         self.finished.connect(lambda: self._lane.close(finish=True))

@@ -5,7 +5,7 @@ from PySide6.QtWidgets import QFrame, QToolButton
 
 from rhms.analysis import spans
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, link, row
 from rhms.gui.worklist.words import doubt_text
 from rhms.i18n import length, tr

@@ -48,7 +48,7 @@ class ReportPanel(QWidget):
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
         self.save_button = button(tr("Save"), self.save)
-        if not self._desk.session.may(Right.CONFIRM):
+        if not self._desk.session.permissions.may(Right.CONFIRM):
             self.save_button.setText(tr("Save as preliminary"))
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
@@ -224,9 +224,9 @@ class ReportPanel(QWidget):
         if exam is None:
             return ReportPermissions()
         return ReportPermissions(
-            may_confirm=session.may(Right.CONFIRM),
-            may_mark_read=session.may_mark_read(exam),
-            why_unchangeable=session.why_unchangeable(exam),
+            may_confirm=session.permissions.may(Right.CONFIRM),
+            may_mark_read=session.exams.may_mark_read(exam),
+            why_unchangeable=session.exams.why_unchangeable(exam),
         )
 
     def _show_text(self, state: ReportState, is_other_exam: bool) -> None:

@@ -127,7 +127,7 @@ class DraftController(QObject):
         self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
 
     def check_changeable(self) -> None:
-        if self.desk.exam and (reason := self._session.why_unchangeable(self.desk.exam)):
+        if self.desk.exam and (reason := self._session.exams.why_unchangeable(self.desk.exam)):
             raise ReportError(tr("Nothing can be saved here: {0}.").format(reason))
 
     def save(self, report: Report | None) -> None:
@@ -137,12 +137,12 @@ class DraftController(QObject):
             amendment = Amendment(report, draft.annotations)
             left = draft.after_saving(report)
             stays_open = report is None or report.status is not ReportStatus.CONFIRMED
-            self._write(lambda exam: self._session.save(exam, amendment), left, stays_open=stays_open)
+            self._write(lambda exam: self._session.exams.save(exam, amendment), left, stays_open=stays_open)
 
     def mark_read(self) -> None:
         if not (author := self.author).strip():
             raise ReportError(tr("Enter your name first."))
-        self._write(lambda exam: self._session.mark_read(exam, author), Draft(), stays_open=False)
+        self._write(lambda exam: self._session.exams.mark_read(exam, author), Draft(), stays_open=False)
 
     def close(self) -> None:
         self.keep()
@@ -159,9 +159,9 @@ class DraftController(QObject):
             with suppress(
                 OSError, RhmsError
             ):  # The record has the work, and a stale draft is told apart from new work.
-                self._session.keep_draft(changed, left)
+                self._session.drafts.save(changed, left)
                 if changed.key != exam.key:  # A loose file that the save has put in the archive.
-                    self._session.keep_draft(exam, Draft())
+                    self._session.drafts.save(exam, Draft())
             return changed
 
         def done(changed: Exam) -> None:
@@ -210,4 +210,4 @@ class DraftController(QObject):
             self._unkept.setdefault(exam.key, exam)  # For the next change, or the end, to try again.
             self.failed.emit(error)
 
-        self._writes.start(lambda _: self._session.keep_draft(exam, draft), None, failed)
+        self._writes.start(lambda _: self._session.drafts.save(exam, draft), None, failed)

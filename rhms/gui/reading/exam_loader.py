@@ -66,7 +66,7 @@ class ExamLoader(QObject):
 
     def __init__(self, parent: QObject, session: Session) -> None:
         super().__init__(parent)
-        self.session, self.station = session, session.station
+        self.session = session
         self.is_restricted = False
         """Whether tag 211 is why the wanted exam is not open."""
         self._log = TaskQueue(self, "audit", after_painting=True)
@@ -134,7 +134,9 @@ class ExamLoader(QObject):
     def _start_ahead(self, entry: CatalogueEntry) -> Job:
         def analysed(reading: Reading) -> Reading:
             is_short = reading.exam.record.signal.recorded_s <= _SHORT_S
-            return replace(reading, findings=self.station.analyses.of(reading.exam)) if is_short else reading
+            return (
+                replace(reading, findings=self.session.exams.findings(reading.exam)) if is_short else reading
+            )
 
         def load(_: Job) -> Case:
             case = self._load(entry.path)
@@ -226,7 +228,7 @@ class ExamLoader(QObject):
             self.failed.emit(error)
 
         self._analysing = self._analysis.start(
-            lambda job: self.station.analyses.of(
+            lambda job: self.session.exams.findings(
                 replace(reading.exam, findings=reading.findings), job.progress
             ),
             done,
@@ -248,7 +250,7 @@ class ExamLoader(QObject):
         self._analysis.close()
 
     def _load(self, path: Path) -> Case:
-        stamp, exam = _stamp(path), self.session.load(path)
+        stamp, exam = _stamp(path), self.session.exams.load(path)
         state = (
             stamp if exam.path == path else _stamp(exam.path),
             exam.patient_key,
@@ -256,23 +258,23 @@ class ExamLoader(QObject):
             exam.filing,
             exam.status,
         )
-        return self._with_previous(Case(Reading.of(exam), self.session.draft(exam), state))
+        return self._with_previous(Case(Reading.of(exam), self.session.drafts.load(exam), state))
 
     def _state(self, exam: Exam) -> object:
-        if (archived := exam.archived) is None or (entry := self.station.catalogue.get(exam.key)) is None:
+        if (archived := exam.archived) is None or (entry := self.session.worklist.entry(exam.key)) is None:
             return (_stamp(exam.path), exam.patient_key, exam.is_settled, exam.filing, exam.status)
         return (_stamp(entry.path), entry.patient_key, entry.is_settled, archived.filing, entry.status)
 
     def _with_previous(self, case: Case) -> Case:
         try:
             if is_holter(case.current.exam.record.signal):
-                history = self.session.history(case.current.exam)
+                history = self.session.exams.history(case.current.exam)
                 holters = [entry for entry in history if has_holter_length(entry.recorded_s)]
                 case = replace(case, history=holters)
-            entry = self.station.previous(case.current.exam)
+            entry = self.session.exams.previous(case.current.exam)
             if entry and case.previous and case.previous.exam.key == entry.exam_id:
                 return case
-            previous = Reading.of(self.session.load(entry.path)) if entry else None
+            previous = Reading.of(self.session.exams.load(entry.path)) if entry else None
         except (RhmsError, OSError) as error:
             return replace(case, previous=None, previous_problem=explain(error))
         return replace(case, previous=previous, previous_problem=None)
@@ -281,7 +283,7 @@ class ExamLoader(QObject):
         self.case, self.problem, self._opening = case, explain(error) if error else None, None
         self.is_restricted = isinstance(error, RestrictedError)
         if self.is_restricted and (path := self.wanted):
-            self._log.start(lambda _: self.session.note_denied(path), None, self.failed.emit)
+            self._log.start(lambda _: self.session.exams.log_denied(path), None, self.failed.emit)
         self._note_viewed(None)
         self.opened.emit()
         self.analyse()
@@ -296,10 +298,10 @@ class ExamLoader(QObject):
             return
         exam, previous = case.current.exam, case.previous and case.previous.exam
         if before is None:
-            self._log.start(lambda _: self.session.note_viewed(exam), None, self.failed.emit)
+            self._log.start(lambda _: self.session.exams.log_viewed(exam), None, self.failed.emit)
         if previous and not (before and before.previous and before.previous.exam.key == previous.key):
             self._log.start(
-                lambda _: self.session.note_viewed(previous, beside=exam.key), None, self.failed.emit
+                lambda _: self.session.exams.log_viewed(previous, beside=exam.key), None, self.failed.emit
             )
 
 

@@ -64,7 +64,7 @@ class ReadingPage(QWidget):
         self._shown: list[Shown] = []
         self._previous_reviewed: ReviewedExam | None = None
         self.annotator = Annotator(bench)
-        self.banner = Banner(self._desk.station.is_demo)
+        self.banner = Banner(self._desk.session.station_info.is_demo)
         self.area = TraceArea(preferences.paper, 2)
         self.controls = PaperControls(self.area)
         self.view = self.area.panes[0].view
@@ -271,7 +271,7 @@ class ReadingPage(QWidget):
         if (exam := self._desk.exam) is None or (subject := self.area.panes[0].subject()) is None:
             return
         try:
-            self._desk.session.check_release(exam)
+            self._desk.session.exams.check_release(exam)
         except RhmsError as error:
             self.failed.emit(error)
             return
@@ -284,14 +284,14 @@ class ReadingPage(QWidget):
         PrintDialog(
             self,
             self._preferences,
-            self._desk.station,
+            self._desk.session.settings.clinic_name(),
             name,
             lambda size: (
                 summary_pages(subject.reviewed, self.area.settings, size, history)
                 if is_summary
                 else printouts.report_pages(subject, size, formula)
             ),
-            lambda to: self._desk.session.release([exam], Action.PRINT, to=to),
+            lambda to: self._desk.session.exams.release([exam], Action.PRINT, to=to),
             note,
         ).open()
 

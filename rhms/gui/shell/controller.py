@@ -5,16 +5,16 @@ The storage unit and the alarms' sound go on whoever is signed in, and also whil
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import shiboken6
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
-from rhms.clinic.monitoring.board import Board
-from rhms.clinic.session import Session
+from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.session import Session, needs_sign_in, sign_in, without_sign_in
 from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.gui import theme
 from rhms.gui.alarms.siren import Siren
 from rhms.gui.dialogs.fault import FaultDialog
@@ -25,7 +25,6 @@ from rhms.gui.shell.sign_in import SignInWindow
 from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
 from rhms.storage import diagnostics
-from rhms.storage.audit import Action
 from rhms.storage.register import User
 from rhms.storage.rejected import Rejection
 
@@ -42,7 +41,9 @@ class WindowController(QObject):
         theme.choose(preferences.text("theme"))
         self._station, self._preferences = station, preferences
         self.window: MainWindow | None = None
-        self.monitor, self.siren, self.gate = Poller(self, station, tick), Siren(self), SignInWindow(station)
+        self.monitor = Poller(self, station.new_status_service(), station.new_storage_service(), tick)
+        self.siren = Siren(self)
+        self.gate = SignInWindow(station.name, partial(sign_in, station))
         self._lane = TaskQueue(self, "sign-out")
         self._board = Board()
         self._files: Sequence[Path] = ()
@@ -67,10 +68,10 @@ class WindowController(QObject):
 
     def start(self, files: Sequence[Path] = ()) -> None:
         self._files = files
-        if accounts.needs_sign_in(self._station):
+        if needs_sign_in(self._station):
             self.gate.ask(None, "")
         else:
-            self.enter(accounts.without_sign_in(self._station))
+            self.enter(without_sign_in(self._station))
         self.monitor.start()
         self._idle.start()
 
@@ -193,7 +194,7 @@ class WindowController(QObject):
 
     def _note_leaving(self, session: Session, why: str) -> None:
         if session.user:
-            self._lane.start(lambda _: session.log(Action.SIGN_OUT, why=why), None, self.show_error)
+            self._lane.start(lambda _: session.log_sign_out(why), None, self.show_error)
 
     def _lock_if_idle(self) -> None:
         # A filter on the whole application would run Python for every event of every widget.

@@ -18,11 +18,9 @@ from PySide6.QtWidgets import (
 )
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import care
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.session import Session
-from rhms.clinic.users import administration
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.watch import AlarmWatch
 from rhms.gui.clinic.menus import ClinicMenus
@@ -68,7 +66,6 @@ class MainWindow(QMainWindow):
     def __init__(self, session: Session, preferences: Preferences) -> None:
         super().__init__()
         self.session, self._preferences = session, preferences
-        self.station = station = session.station
         self.user, self.board = session.user, Board()
         self.desk = ExamLoader(self, session)
         self.bench = DraftController(self.desk, preferences)
@@ -76,7 +73,7 @@ class MainWindow(QMainWindow):
 
         self.alarms = AlarmWatch(self, session)
         self.notices = Notices(self.alarms.card, self._open_handed)
-        self.worklist, self.refused, self.loose = Worklist(session), RejectedFiles(station), LooseFiles()
+        self.worklist, self.refused, self.loose = Worklist(session), RejectedFiles(session), LooseFiles()
         self.room = ReadingPage(self.bench, preferences)
         self.author = QLineEdit(preferences.author, placeholderText=tr("Your name"))
         self.author.setFixedWidth(190)
@@ -90,8 +87,8 @@ class MainWindow(QMainWindow):
         self._menus = Menus(self, self.commands)
         self._connect()
 
-        self.setWindowTitle(tr("RHMS demo: simulated patients") if station.is_demo else "RHMS")
-        self.setAcceptDrops(not station.is_demo)
+        self.setWindowTitle(tr("RHMS demo: simulated patients") if session.station_info.is_demo else "RHMS")
+        self.setAcceptDrops(not session.station_info.is_demo)
         self._load_statements()
         self._show_page()
 
@@ -182,7 +179,7 @@ class MainWindow(QMainWindow):
         self.worklist.show_board(board)
         self.clinic.update()
         self._show_colleagues()
-        news = board.news_for(self.session)
+        news = self.session.handovers.unseen(board)
         for first in news[:1]:
             words = (
                 tr("{0} has handed you a patient.") if first.is_patient else tr("{0} has handed you an exam.")
@@ -246,7 +243,7 @@ class MainWindow(QMainWindow):
 
     def edit_statements(self) -> None:
         def save(library: StatementLibrary) -> None:
-            administration.set_statements(self.session, library)
+            self.session.settings.set_statement_library(library)
             self.room.report.editor.library = library
 
         self._load_statements()
@@ -290,14 +287,16 @@ class MainWindow(QMainWindow):
 
     def _load_statements(self) -> None:
         try:
-            self.room.report.editor.library = StatementLibrary.load(self.station.home)
+            self.room.report.editor.library = self.session.settings.statement_library()
         except (RhmsError, OSError) as error:
             self.room.report.editor.library = StatementLibrary.load(None)
             self.show_error(error)
 
     def _show_page(self) -> None:
         was_empty = self._pages.currentWidget() is self.empty
-        self.override_button.setVisible(self.desk.is_restricted and self.session.may(Right.OVERRIDE))
+        self.override_button.setVisible(
+            self.desk.is_restricted and self.session.permissions.may(Right.OVERRIDE)
+        )
         if self.desk.problem:
             title = (
                 tr("This exam is restricted") if self.desk.is_restricted else tr("This exam cannot be opened")
@@ -305,7 +304,7 @@ class MainWindow(QMainWindow):
             self.empty.say(title, self.desk.problem)
         else:
             advice = tr("Put ECG files in\n{0}\n\nOr drop a file on this window, to read it where it is.")
-            self.empty.say(tr("No exam is open"), advice.format(self.station.home.inbox))
+            self.empty.say(tr("No exam is open"), advice.format(self.session.station_info.inbox))
         self._pages.setCurrentWidget(self.room if self.desk.case else self.empty)
         if self.desk.case and was_empty and not (self.worklist.search.text() or self.author.isModified()):
             self.room.area.setFocus()
@@ -321,7 +320,7 @@ class MainWindow(QMainWindow):
         if (
             self.desk.exam
             and self.desk.wanted
-            and not self.desk.wanted.is_relative_to(self.station.home.archive)
+            and not self.desk.wanted.is_relative_to(self.session.station_info.archive)
         ):
             self.loose.step()
         elif entry := self._next_to_read():
@@ -351,9 +350,9 @@ class MainWindow(QMainWindow):
             self.notices.reported.say(words.format(report.author, captions.patient_name(exam.record), text))
 
     def _open_handed(self) -> None:
-        if news := self.board.news_for(self.session):
+        if news := self.session.handovers.unseen(self.board):
             self.in_background(
-                lambda: care.receive(self.session, news[0]),
+                lambda: self.session.handovers.receive(news[0]),
                 lambda entry: self.desk.open(entry.path) if entry else None,
             )
 

@@ -108,7 +108,7 @@ class Menus:
             lambda: FoldersDialog(window, window.session).open(),
         )
         # The demo stays away from real records.
-        self._actions.enable(("open", "folders"), not window.station.is_demo)
+        self._actions.enable(("open", "folders"), not window.session.station_info.is_demo)
         add("print", tr("&Print, PDF or PNG…"), self._room.print_report, [_Standard.Print], "print")
         add("export", tr("&Export…"), window.export, ["Ctrl+E"])
         menu.addSeparator()

@@ -1,12 +1,12 @@
 """The sign-in window. It shows that alarms are waiting, and nothing of any patient."""
 
+from collections.abc import Callable
+
 from PySide6.QtCore import QRect, Qt, Signal
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QLineEdit, QMessageBox, QWidget
 
 from rhms.clinic.session import Session
-from rhms.clinic.station import Station
-from rhms.clinic.users import accounts
 from rhms.gui.notices import Bar, explain
 from rhms.gui.shell.poller import IntakeState
 from rhms.gui.tasks import TaskQueue
@@ -19,10 +19,11 @@ class SignInWindow(QWidget):
     signed_in = Signal(Session)
     closed = Signal()
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station_name: str, sign_in: Callable[[str, str], Session]) -> None:
         super().__init__()
         self.setWindowTitle(tr("RHMS: sign in"))
-        self._station, self._lane = station, TaskQueue(self, "sign-in")
+        self._open_session = sign_in
+        self._lane = TaskQueue(self, "sign-in")
         self.alarm, self._trouble = (
             Bar("siren", Label(role="siren", wrap=True)),
             Bar("caution", Label(wrap=True)),
@@ -33,7 +34,7 @@ class SignInWindow(QWidget):
         self.login.returnPressed.connect(self.password.setFocus)
         self.password.returnPressed.connect(self._sign_in)
         fields = form((tr("&User name"), self.login), (tr("&Password"), self.password))
-        heading = Label(tr("Station {0}").format(station.name), "faint", wrap=True)
+        heading = Label(tr("Station {0}").format(station_name), "faint", wrap=True)
         card = QWidget()
         card.setFixedWidth(360)
         card.setLayout(
@@ -97,6 +98,4 @@ class SignInWindow(QWidget):
         if login.strip() and password and self._lane.is_idle:
             self.password.clear()
             self.problem.say("")
-            self._lane.start(
-                lambda _: accounts.sign_in(self._station, login, password), self.signed_in.emit, failed
-            )
+            self._lane.start(lambda _: self._open_session(login, password), self.signed_in.emit, failed)

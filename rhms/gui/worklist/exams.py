@@ -8,9 +8,7 @@ from pathlib import Path
 from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QTabBar, QWidget
 
-from rhms.clinic.monitoring import trends
-from rhms.clinic.monitoring.board import Board, is_for
-from rhms.clinic.patients import refiling
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
 from rhms.gui import theme
 from rhms.gui.tasks import Job, TaskQueue
@@ -43,21 +41,24 @@ class Listing:
 
     @classmethod
     def of(cls, session: Session, words: str, scope: WorklistScope) -> "Listing":
-        alarm_count, open_count = session.station.catalogue.open_counts()
-        doubts, numbers = refiling.queue(session), sum(not each.patient for each in trends.numbers(session))
+        alarm_count, open_count = session.worklist.open_counts()
+        doubts, numbers = (
+            session.patients.unresolved(),
+            sum(not each.patient for each in session.heart_rates.unknown_numbers()),
+        )
         entries = (
             doubts
             if scope is WorklistScope.IN_DOUBT
-            else session.worklist(words, MAX_ROWS, only_mine=scope is WorklistScope.MINE)
+            else session.worklist.search(words, MAX_ROWS, only_mine=scope is WorklistScope.MINE)
         )
-        alarms = session.worklist(limit=min(alarm_count, _MAX_ALARMS))
+        alarms = session.worklist.search(limit=min(alarm_count, _MAX_ALARMS))
         if scope is WorklistScope.ALL and not words.strip():
             keys = dict.fromkeys(
-                c.exam_id or "" for alert in session.station.alarms.open()[:_MAX_ALARMS] for c in alert.causes
+                c.exam_id or "" for alert in session.alarms.open()[:_MAX_ALARMS] for c in alert.causes
             )
-            alarmed = session.seen(filter(None, map(session.station.catalogue.get, list(keys)[:_MAX_ALARMS])))
+            alarmed = session.worklist.entries(list(keys)[:_MAX_ALARMS])
             entries = list({entry.exam_id: entry for entry in (*alarmed, *entries)}.values())
-        return cls(entries[:MAX_ROWS], alarms, open_count, session.keys_with_drafts(), len(doubts), numbers)
+        return cls(entries[:MAX_ROWS], alarms, open_count, session.drafts.exam_keys(), len(doubts), numbers)
 
 
 class Worklist(QWidget):
@@ -194,7 +195,7 @@ class Worklist(QWidget):
         """Whether to offer it unasked: it can be read, and no colleague has it."""
         board = self.model.board
         handover = board.handovers.get(entry.exam_id)
-        is_anothers = handover is not None and not is_for(handover, self._session)
+        is_anothers = handover is not None and not self._session.handovers.is_for_me(handover)
         return not (entry.is_withheld or is_anothers or board.readers(entry.exam_id))
 
     def _show(self, listing: Listing) -> None:

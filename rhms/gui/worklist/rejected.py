@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QListWidget, QStackedLayout, QWidget
 
-from rhms.clinic.station import Station
+from rhms.clinic.session import Session
 from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import EmptyState, button, column, row
 from rhms.i18n import tr, when
@@ -16,9 +16,9 @@ from rhms.storage.rejected import Rejection
 class RejectedFiles(QWidget):
     failed = Signal(Exception)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._station = station
+        self._session = session
         self._lane = TaskQueue(self, "retry")
         self._refusals: Sequence[Rejection] = ()
         self.list = QListWidget()
@@ -39,7 +39,7 @@ class RejectedFiles(QWidget):
         self._pages.addWidget(self._empty)
         self._pages.addWidget(self.list)
         self.retry_button = button("", self._retry)
-        folder = QUrl.fromLocalFile(station.home.rejected)
+        folder = QUrl.fromLocalFile(session.station_info.rejected)
         show_folder = button(tr("Show folder"), lambda: QDesktopServices.openUrl(folder))
         self.setLayout(column(self._pages, row(self.retry_button, show_folder, margins=(6, 6)), spacing=0))
         self._name_button()
@@ -63,4 +63,4 @@ class RejectedFiles(QWidget):
     def _retry(self) -> None:
         chosen = [self._refusals[index.row()] for index in self.list.selectedIndexes()] or self._refusals
         self.show_refusals([refusal for refusal in self._refusals if refusal not in chosen])
-        self._lane.start(lambda _: self._station.retry(chosen), None, self.failed.emit)
+        self._lane.start(lambda _: self._session.worklist.retry_rejected(chosen), None, self.failed.emit)

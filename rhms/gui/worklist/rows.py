@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from rhms.analysis.interpretation import Verdict
-from rhms.clinic.monitoring.board import Board
+from rhms.clinic.monitoring.snapshot import Board
 from rhms.gui import theme
 from rhms.gui.widgets import escaped
 from rhms.gui.worklist.words import entry_name, status_text

@@ -1,0 +1,28 @@
+"""Says how a record came to RHMS, which decides whether its arrival raises alarms."""
+
+from dataclasses import dataclass
+
+from rhms.storage.audit import ITSELF, AuditEvent
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Who handed a record to the `Importer`: a patient's device, or a user.
+
+    The journal keeps only the audit event of an import, so `of` has to be able to tell the origin from that.
+    """
+
+    actor: str
+
+    @classmethod
+    def of(cls, event: AuditEvent) -> "Origin":
+        return cls(event.actor)
+
+    @property
+    def raises_arrival_alarms(self) -> bool:
+        """Return whether the sender's flag and the vital signs raise alarms. A user has the exam open."""
+        return self == FROM_DEVICE
+
+
+FROM_DEVICE = Origin(ITSELF)
+"""This is the origin of whatever turns up in the inbox or in a watched folder."""

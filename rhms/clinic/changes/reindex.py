@@ -1,0 +1,52 @@
+"""Fills a new catalogue from the archive, so that losing the catalogue hides no exam."""
+
+from collections.abc import Iterator
+
+from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.exams.repository import ExamRepository
+from rhms.record import RhmsError
+from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.db.database import DatabaseError
+from rhms.storage.home import Home, OfflineError
+
+
+class Reindexer:
+    """Goes through the whole archive whenever the catalogue is not known to be complete."""
+
+    def __init__(
+        self,
+        storage: Home,
+        archive: Archive,
+        catalogue: Catalogue,
+        exams: ExamRepository,
+        transactions: Transactions,
+    ) -> None:
+        self._storage = storage
+        self._archive = archive
+        self._catalogue = catalogue
+        self._exams = exams
+        self._transactions = transactions
+
+    @property
+    def is_needed(self) -> bool:
+        return not self._catalogue.is_complete()
+
+    def reindex(self) -> Iterator[Exam]:
+        """Yield each exam as it is entered. A complete catalogue yields none."""
+        if not self.is_needed:
+            return
+        for folder in self._archive.folders():
+            try:
+                yield self._exams.index(ArchivedExam.at(folder))
+            except (DatabaseError, OfflineError):
+                raise
+            except (RhmsError, OSError):
+                self._transactions.defer(folder)
+        self._storage.check_present()  # A share that has dropped out would look like an empty archive.
+        self._catalogue.note_complete()
+
+    def reindex_all(self) -> int:
+        """Run `reindex` to its end, and return how many exams it entered."""
+        return sum(1 for _ in self.reindex())

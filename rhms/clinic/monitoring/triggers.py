@@ -1,0 +1,166 @@
+"""Decides which alarms to raise when an exam arrives, is analysed or is refiled, or when nothing comes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+from rhms.analysis import Interpretation
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.monitoring import causes
+from rhms.clinic.monitoring.alarms import Alarms
+from rhms.clinic.monitoring.care_plans import CarePlans
+from rhms.clinic.patients import identity
+from rhms.clinic.policy import Policy
+from rhms.formats.sms import Rates
+from rhms.record import Record, times
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.filing import PatientMerges
+from rhms.storage.home import Home
+from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, CarePlan, Register
+
+# Within a study, like findings in the same time slot or in neighbouring ones count as the same finding.
+_TIME_SLOT_S = 20.0
+
+
+class AlarmTriggers:
+    """Has one method for each thing that can raise an alarm. Calling any of them twice is harmless."""
+
+    def __init__(
+        self,
+        storage: Home,
+        register: Register,
+        catalogue: Catalogue,
+        merges: PatientMerges,
+        care_plans: CarePlans,
+        alarms: Alarms,
+    ) -> None:
+        self._storage = storage
+        self._register = register
+        self._catalogue = catalogue
+        self._merges = merges
+        self._care_plans = care_plans
+        self._alarms = alarms
+
+    def on_arrival(self, exam: Exam) -> None:
+        """Raise the sender's own alarm, and one for each vital sign that is past its limit."""
+        self._care_plans.record_contact(exam.patient_key)
+        self._raise_for_record(exam)
+
+    def would_raise_on_arrival(self, record: Record) -> bool:
+        """Return whether a record that is not archived yet is flagged, or has a vital sign past its limit."""
+        if record.alarm:
+            return True
+        if not record.vitals:
+            return False
+        filed_key = identity.identify(record.patient, "", self._catalogue).patient_key
+        limits = self._care_plans.limits(self._merges.resolve(filed_key)[0])
+        return any(causes.in_record(record, limits))
+
+    def on_merge(self) -> None:
+        """Move open alarms to the right patient, after patients were merged or a merge was undone."""
+        self._alarms.follow_refiled_exams()
+
+    def on_reassignment(self, exam: Exam) -> None:
+        """Move the exam's open alarms to its new patient, and hold it against that patient's limits."""
+        self._alarms.follow_refiled_exams()
+        if exam.status.is_open:
+            self._raise_for_record(exam)
+
+    def on_findings(self, exam: Exam) -> None:
+        """Raise the critical findings of an exam that nobody has confirmed yet."""
+        interpretation = _interpretation_if_open(exam)
+        if interpretation is None:
+            return
+        limits = self._care_plans.limits(exam.patient_key)
+        finding_causes = list(causes.in_findings(interpretation, exam.record, limits))
+        self._raise_for_exam(exam, finding_causes)
+        self._remember_time_slots(exam, finding_causes)
+
+    def on_segment(
+        self, study: Exam, segment_id: str, segment: Record, start_s: float, interpretation: Interpretation
+    ) -> None:
+        """Raise a segment's own alarms: a pause at night is not the one that was acknowledged at noon."""
+        self._care_plans.record_contact(study.patient_key)
+        limits = self._care_plans.limits(study.patient_key)
+        segment = replace(segment, acquired=study.record.acquired)  # Its times now count as the study's do.
+        segment_causes = [
+            *causes.in_record(segment, limits),
+            *causes.in_findings(interpretation, segment, limits),
+        ]
+        for cause in segment_causes:
+            event = segment_id
+            if cause.time_s is not None and cause.source is not AlarmSource.LIMIT:
+                # The next segment may show the same thing again, so the event is named by its own time.
+                event = f"{study.key} {cause.time_s:.0f} {cause.reason}"
+            time_s = start_s if cause.time_s is None else cause.time_s
+            placed_cause = replace(cause, exam_id=study.key, time_s=time_s)
+            self._alarms.raise_once(study.patient_key, event, [placed_cause])
+        self._remember_time_slots(study, segment_causes)
+
+    def on_whole_study(self, study: Exam) -> None:
+        """Raise the critical findings of a whole study that none of its segments showed."""
+        interpretation = _interpretation_if_open(study)
+        if interpretation is None:
+            return
+        for cause in causes.in_findings(interpretation, study.record, limits=()):
+            nearby_events = [_time_slot_event(study, cause, shift) for shift in (-1, 0, 1)]
+            if not any(self._register.alarm_events.get(event) for event in nearby_events):
+                event = _time_slot_event(study, cause)
+                self._alarms.raise_once(study.patient_key, event, [replace(cause, exam_id=study.key)])
+
+    def on_heart_rates(self, patient_key: str, rates: Rates, latest_exam_id: str | None) -> None:
+        """Raise an alarm for a wearable's heart rates that are past the patient's pulse limit."""
+        limits = self._care_plans.limits(patient_key)
+        rate_causes = [
+            replace(cause, exam_id=latest_exam_id) for cause in causes.in_heart_rates(rates, limits)
+        ]
+        self._care_plans.record_contact(patient_key)
+        self._alarms.raise_once(patient_key, f"{rates.sender} {rates.start.timestamp():.0f}", rate_causes)
+
+    def check_overdue_devices(self) -> None:
+        """Raise one alarm for each device that has not sent within the period that was ordered."""
+        now = self._register.now()
+        grace_s = 60 * Policy.load_or_default(self._storage).silence_grace_min
+        for plan in self._register.patients.having("period_s"):
+            due_at = plan.heard_at + (plan.period_s or 0)
+            if now > due_at + grace_s:
+                self._raise_overdue(plan)
+
+    def _raise_overdue(self, plan: CarePlan) -> None:
+        patient_key = self._merges.resolve(plan.patient_key)[0]
+        since = datetime.fromtimestamp(plan.heard_at)
+        reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
+        for latest_exam in self._catalogue.latest_of_patient(patient_key, 1):
+            cause = AlarmCause(AlarmSource.SILENCE, "silence", reason, latest_exam.exam_id)
+            self._alarms.raise_once(patient_key, f"{plan.patient_key} {plan.heard_at}", [cause])
+
+    def _raise_for_record(self, exam: Exam) -> None:
+        limits = self._care_plans.limits(exam.patient_key)
+        self._raise_for_exam(exam, causes.in_record(exam.record, limits))
+
+    def _raise_for_exam(self, exam: Exam, exam_causes: Iterable[AlarmCause]) -> None:
+        placed_causes = [replace(cause, exam_id=exam.key) for cause in exam_causes]
+        self._alarms.raise_once(exam.patient_key, exam.key, placed_causes)
+
+    def _remember_time_slots(self, study: Exam, raised_causes: Iterable[AlarmCause]) -> None:
+        """Note where in a study each finding was raised, so that `on_whole_study` does not repeat it."""
+        if not study.record.circumstances.study_id:
+            return
+        for cause in raised_causes:
+            if cause.source is AlarmSource.FINDING:
+                untimed_cause = replace(cause, time_s=None)
+                with self._register.transaction():
+                    self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, cause)))
+                    self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, untimed_cause)))
+
+
+def _interpretation_if_open(exam: Exam) -> Interpretation | None:
+    return exam.interpretation() if exam.status.is_open else None
+
+
+def _time_slot_event(study: Exam, cause: AlarmCause, shift: int = 0) -> str:
+    """Name the time slot of a finding in a study, or the one `shift` slots later. The name is stored."""
+    if cause.time_s is None:
+        return f"{study.key} {cause.key} at anywhere"
+    slot = int(cause.time_s // _TIME_SLOT_S) + shift
+    return f"{study.key} {cause.key} at {slot}"

@@ -1,0 +1,159 @@
+"""Lets the signed-in user resolve whose exams are whose. Any user may, and every step can be undone."""
+
+import secrets
+from collections.abc import Sequence
+
+from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.changes.filing_writer import FilingWriter
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.patients import identity, senders
+from rhms.clinic.patients.identity import FilingError
+from rhms.clinic.services.exams import ExamService
+from rhms.clinic.services.worklist import WorklistService
+from rhms.clinic.users.access import DeniedError
+from rhms.clinic.users.permissions import Permissions
+from rhms.record import Patient
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.entries import CatalogueEntry, IdentityProblem
+from rhms.storage.filing import Filing, PatientMerge, PatientMerges
+
+_MAX_QUEUE_LENGTH = 1000
+_MAX_SEARCH_RESULTS = 500
+_MAX_NAME_LENGTH = 200
+
+
+class PatientService:
+    """Merges patients, and reassigns exams. A patient is stood for by one of their exams' entries."""
+
+    def __init__(
+        self,
+        permissions: Permissions,
+        audit: AuditTrail,
+        catalogue: Catalogue,
+        merges: PatientMerges,
+        filing_writer: FilingWriter,
+        exams: ExamService,
+        worklist: WorklistService,
+    ) -> None:
+        self._permissions = permissions
+        self._audit = audit
+        self._catalogue = catalogue
+        self._merges = merges
+        self._filing_writer = filing_writer
+        self._exams = exams
+        self._worklist = worklist
+
+    def unresolved(self) -> list[CatalogueEntry]:
+        """Return one exam of each patient whose identity a person has yet to resolve."""
+        entries = self._permissions.mask_all(self._catalogue.in_doubt(_MAX_QUEUE_LENGTH))
+        return _one_for_each_patient(entries)
+
+    def search(self, words: str, other_than: Exam | None = None) -> list[CatalogueEntry]:
+        """Return one exam of each other patient that the words find. No words find those with the same ID."""
+        if words.strip():
+            entries = self._worklist.search(words, _MAX_SEARCH_RESULTS)
+        else:
+            patient_id = other_than.record.patient.id if other_than else None
+            entries = self._permissions.mask_all(self._catalogue.with_patient_id(patient_id or ""))
+        own_key = other_than.patient_key if other_than else None
+        others = [entry for entry in entries if entry.patient_key != own_key and not entry.is_withheld]
+        # The last exam stands for its patient. It should show their own identity, and not a merged one.
+        others.sort(key=lambda entry: entry.filed_key == entry.patient_key)
+        return _one_for_each_patient(others)
+
+    def merged_into(self, patient_key: str) -> list[CatalogueEntry]:
+        """Return one exam of each patient who has been merged into this one."""
+        entries = self._worklist.of_patient(patient_key)
+        by_identity = {entry.filed_key: entry for entry in entries if entry.filed_key != patient_key}
+        return list(by_identity.values())
+
+    def merge(self, exam: Exam, into_key: str) -> None:
+        """Make all the exams of this exam's patient, and those still to come, the other patient's."""
+        with self._filing_writer.lock_merges():
+            source_key = self._merges.resolve(exam.filed_key)[0]
+            target_key = self._merges.resolve(into_key)[0]
+            if source_key == target_key:
+                raise FilingError("They are one patient already.")
+            merge = PatientMerge(target_key, self._merges.of(source_key).is_distinct)
+            self._write_merge(exam, source_key, merge, [source_key, target_key])
+
+    def unmerge(self, exam: Exam, filed_key: str) -> None:
+        """Undo a merge. Exams that have come under that identity since then go back with it."""
+        with self._filing_writer.lock_merges():
+            merge = self._merges.of(filed_key)
+            if merge.merged_into is None:
+                raise FilingError("That patient has not been merged.")
+            affected_keys = [filed_key, self._merges.resolve(filed_key)[0]]
+            self._write_merge(exam, filed_key, PatientMerge(None, merge.is_distinct), affected_keys)
+
+    def set_distinct(self, exam: Exam, is_distinct: bool) -> None:
+        """Declare the exam's patient a person of their own, whatever their ID, or take that back."""
+        patient_key = exam.patient_key
+        with self._filing_writer.lock_merges():
+            if self._merges.of(patient_key).merged_into:
+                raise FilingError("This patient has just been merged into another.")
+            self._write_merge(exam, patient_key, PatientMerge(None, is_distinct), [patient_key])
+
+    def assign_number(self, number: str, patient: CatalogueEntry | None) -> None:
+        """Give a patient all that an unknown phone number has sent and will send. None undoes that."""
+        self._permissions.refresh()
+        if patient and self._permissions.is_restricted(patient.restriction):
+            raise DeniedError("That patient's exam is restricted to other specialties.")
+        number_key = senders.patient_key_of_number(number)
+        with self._filing_writer.lock_merges():
+            if patient and self._merges.resolve(patient.patient_key)[0] == number_key:
+                raise FilingError(
+                    "That exam came from this number itself. Choose one that names its patient."
+                )
+            merge = PatientMerge(patient.patient_key if patient else None)
+            affected_keys = [number_key, self._merges.resolve(number_key)[0]]
+            self._filing_writer.write_merge(number_key, merge, affected_keys, self._audit, exam_id=None)
+
+    def reassign(self, exam: Exam, to: CatalogueEntry | Patient) -> Exam:
+        """Give one exam to the patient of another exam, or to a new one. Later files are not affected."""
+        if isinstance(to, CatalogueEntry):
+            patient = self._exams.load(to.path).record.patient
+            patient_key = to.filed_key
+        else:
+            patient = to
+            patient_key = self._key_of_described_patient(to)
+        user = self._permissions.user
+        filed_by = user.name if user else self._permissions.actor
+        return self.refile(exam, Filing.of(patient_key, patient, filed_by))
+
+    def undo_reassignment(self, exam: Exam) -> Exam:
+        return self.refile(exam, Filing())
+
+    def refile(self, exam: Exam, filing: Filing) -> Exam:
+        """Store the exam's patient and incident."""
+        self._check_may_file(exam)
+        return self._filing_writer.write_filing(exam, filing, self._audit)
+
+    def _key_of_described_patient(self, patient: Patient) -> str:
+        for text in (patient.id, patient.name):
+            if text and len(text) > _MAX_NAME_LENGTH:
+                raise FilingError(f"A name or an ID has up to {_MAX_NAME_LENGTH} characters.")
+        placement = identity.identify(patient, secrets.token_hex(8), self._catalogue)
+        if placement.doubt is IdentityProblem.UNIDENTIFIED:
+            raise FilingError("A patient needs an ID, or a name and a birth date.")
+        if placement.doubt is IdentityProblem.CONFLICT:
+            raise FilingError(f"The ID {patient.id} is another patient's. Search for it, and choose them.")
+        return placement.patient_key
+
+    def _write_merge(
+        self, exam: Exam, patient_key: str, merge: PatientMerge, affected_keys: Sequence[str]
+    ) -> None:
+        self._check_may_file(exam)
+        self._filing_writer.write_merge(patient_key, merge, affected_keys, self._audit, exam.key)
+
+    def _check_may_file(self, exam: Exam) -> None:
+        self._permissions.refresh()
+        if exam.archived is None:
+            raise FilingError("This file is not in the archive.")
+        if self._permissions.is_restricted(exam.record.restriction):
+            raise DeniedError("This exam is restricted to other specialties, so you cannot file it.")
+
+
+def _one_for_each_patient(entries: Sequence[CatalogueEntry]) -> list[CatalogueEntry]:
+    last_by_patient = {entry.patient_key: entry for entry in entries}
+    return list(last_by_patient.values())

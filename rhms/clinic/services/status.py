@@ -1,0 +1,87 @@
+"""Tells a window what is going on in the clinic, whether or not anyone is signed in at it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from rhms.clinic.maintenance.health_check import setup_warnings
+from rhms.clinic.monitoring import presence
+from rhms.clinic.monitoring.alarms import Alarms
+from rhms.clinic.monitoring.presence import Presence
+from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.policy import Policy
+from rhms.storage.catalogue import Catalogue
+from rhms.storage.home import Home
+from rhms.storage.register import Register
+from rhms.storage.rejected import Rejected, Rejection
+
+
+@dataclass(frozen=True)
+class StationInfo:
+    """The facts about a station that its window shows."""
+
+    name: str
+    is_demo: bool
+    storage_id: str
+    root: Path
+    inbox: Path
+    archive: Path
+    rejected: Path
+
+
+class StatusService:
+    """Answers the questions that a window asks several times a second, also while it is locked."""
+
+    def __init__(
+        self,
+        station_name: str,
+        storage: Home,
+        register: Register,
+        catalogue: Catalogue,
+        alarms: Alarms,
+        rejected: Rejected,
+    ) -> None:
+        self._station_name = station_name
+        self._storage = storage
+        self._register = register
+        self._catalogue = catalogue
+        self._alarms = alarms
+        self._rejected = rejected
+        self._presence = Presence(register, station_name)
+
+    def setup_warnings(self) -> list[str]:
+        return setup_warnings(self._storage)
+
+    def check_online(self) -> None:
+        """Raise `OfflineError` if the storage folder cannot be reached."""
+        self._storage.check_present()
+
+    def snapshot(self, login: str | None = None) -> Board:
+        """Return the clinic as this user sees it. Windows that they left here in a crash do not count."""
+        alarms = self._alarms.open()
+        other_windows = [
+            window
+            for window in presence.open_windows(self._register)
+            if window.station != self._station_name or window.login != login
+        ]
+        return Board(
+            alarms=tuple(alarms),
+            others=tuple(other_windows),
+            handovers={handover.subject: handover for handover in self._register.handovers.all()},
+            users={user.login: user for user in self._register.users.all()},
+            policy=Policy.load_or_default(self._storage),
+        )
+
+    def heartbeat(self, login: str | None, exam_id: str | None) -> None:
+        """Tell the other stations who is at this window, and which exam they have open."""
+        self._presence.heartbeat(login, exam_id)
+
+    def catalogue_revision(self) -> int:
+        """Return a number that grows with each change to the catalogue, whichever process makes it."""
+        return self._catalogue.revision()
+
+    def rejected_names(self) -> list[str]:
+        """Return the names of the rejected files. This is much quicker than `rejected_files`."""
+        return self._rejected.names()
+
+    def rejected_files(self) -> list[Rejection]:
+        return self._rejected.all()
