@@ -73,7 +73,7 @@ def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tm
     ]
     for command, *words in uses:
         status, out, errors = as_("bob", command, hidden.path, *words)
-        assert (status, "tag 211" in errors, "Zoë" in out + errors) == (1, True, False)
+        assert (status, "restricted" in errors, "Zoë" in out + errors) == (1, True, False)
         assert as_("ann", command, hidden.path, *words)[0] == 0
     (line,) = as_("bob", "list", "--json", *home)[1]
     assert (line["restricted"], line["patient_id"], line["path"]) == (True, None, None)
@@ -177,7 +177,7 @@ def test_an_empty_folder_is_not_backed_up_and_a_backup_is_not_worked_in(run, hom
     assert "no storage unit here" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
     assert (run("verify", "--home", tmp_path / "away")[0], (tmp_path / "away").exists()) == (1, False)
     Station(tmp_path / "away")
-    assert "another storage unit" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
+    assert "another storage folder" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
     assert "this is a backup" in run("info", next((tmp_path / "backups").rglob("0.scp")))[2]
 
 

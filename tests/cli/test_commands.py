@@ -162,7 +162,7 @@ def test_wrong_usage_exits_with_2(run, words):
 
 def test_a_home_that_is_a_file_is_a_sentence(run, ecg):
     status, _, errors = run("list", "--home", ecg)
-    assert (status, "cannot be used as the home folder" in errors) == (1, True)
+    assert (status, "cannot be used as the storage folder" in errors) == (1, True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")

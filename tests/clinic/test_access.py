@@ -30,7 +30,7 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
     assert bob.worklist.search("secret") == []
     for entry in (bob.worklist.search()[1], *bob.exams.history(later)):
         assert (entry.is_withheld, entry.patient_name, entry.diagnosis) == (True, None, None)
-    with pytest.raises(DeniedError, match="tag 211"):
+    with pytest.raises(DeniedError, match="restricted"):
         bob.exams.release([later, hidden], Action.PRINT)
     assert logged(station, Action.PRINT) == []
     assert [(e.actor, e.exam_id) for e in logged(station, Action.DENIED)] == [("bob", hidden.key)]

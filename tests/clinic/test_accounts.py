@@ -35,7 +35,7 @@ def test_there_is_no_user_until_an_administrator_is_created(station):
     with pytest.raises(DeniedError, match="sign in"):
         without_sign_in(station)
     with pytest.raises(DeniedError, match="has users now"):
-        first.require(Right.ANNOTATE)
+        first.permissions.require(Right.ANNOTATE)
 
 
 @pytest.mark.parametrize("login", ["ann", "nobody"])
@@ -100,7 +100,7 @@ def test_each_user_has_their_own_draft(station):
     users = staff(station)
     (current,) = archive(station, exam())
     users["ann"].drafts.save(current, Draft("Ann's words"))
-    assert [users[login].draft(current).text for login in ("ann", "bob")] == ["Ann's words", ""]
+    assert [users[login].drafts.load(current).text for login in ("ann", "bob")] == ["Ann's words", ""]
 
 
 def test_losing_the_register_does_not_turn_sign_in_off(station):

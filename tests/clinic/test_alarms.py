@@ -237,7 +237,7 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
     archive(station, exam(alarm=True, details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     archive(station, exam(days=1, spo2=60))
     hidden, plain = station.alarms.open()
-    with pytest.raises(DeniedError, match="tag 211"):
+    with pytest.raises(DeniedError, match="restricted"):
         users["bob"].alarms.acknowledge(hidden)
     users["bob"].alarms.acknowledge(plain)
     assert station.alarms.open() == [hidden]

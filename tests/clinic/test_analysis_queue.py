@@ -150,5 +150,5 @@ def test_a_rebuilt_catalogue_has_the_verdicts_without_a_new_analysis(station, tm
     analysed(station, exam(heart=AF))
     shutil.copytree(station.home.archive, tmp_path / "copy" / "archive")
     rebuilt = Station(tmp_path / "copy")
-    list(rebuilt.reindex())
+    list(rebuilt.reindexer.reindex())
     assert verdicts(rebuilt) == [Verdict.ABNORMAL]

@@ -119,7 +119,7 @@ def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkey
     monkeypatch.setattr("rhms.formats.read", lambda path, *_: 1 / 0 if path.name == "a.scp" else read(path))
     put(station, "a.scp", b"odd")
     put(station, "b.scp")
-    assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["Refusal", "ExamTaken"]
+    assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["ExamTaken", "Rejection"]
 
 
 @pytest.mark.parametrize("order", [1, -1])

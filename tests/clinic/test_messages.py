@@ -105,7 +105,7 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     assert [[vital.value for vital in day] for day in days] == [[70] * 30, [70] * 20 + [155] + [80] * 59]
     (alarm,) = station.alarms.open()
     assert [(c.reason, c.count) for c in alarm.causes] == [
-        (f"Pulse 155 /min, above 130, at 00:30, by SMS from {NUMBER}", 1)
+        (f"Pulse 155 bpm, above 130, at 00:30, by SMS from {NUMBER}", 1)
     ]
     assert (contents(station.home.inbox), station.rejected.all(), station.verifier.verify().problems) == (
         [],

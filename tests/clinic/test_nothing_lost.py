@@ -186,9 +186,9 @@ def test_the_database_goes_and_comes_back(station, request, tmp_path):
         with pytest.raises(DatabaseError, match="cannot be used"):
             running.after(1)
         with pytest.raises(DatabaseError, match="cannot be used"):
-            Session(station, None).save(first, Amendment(report()))
+            Session(station, None).exams.save(first, Amendment(report()))
     finally:
         server.start() if server else [(tmp_path / path.name).rename(path) for path in files]
     assert len(running.after(10)) == 1
-    assert Session(station, None).save(first, Amendment(report())).status is ExamStatus.CONFIRMED
+    assert Session(station, None).exams.save(first, Amendment(report())).status is ExamStatus.CONFIRMED
     check_whole(station, sent)

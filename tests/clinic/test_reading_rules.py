@@ -48,7 +48,7 @@ def test_version_1_of_a_draft_stays_readable(station):
     content = {"version": 1, "text": "AF", "typed": {"QRS axis": "-30"}, "taken": {"QT": 400}}
     content["added_annotations"] = [{"label": "QRS", "time_s": 0.002, "author": "Tech"}]
     (station.home.drafts / f"{exam.key}.json").write_text(json.dumps(content))
-    assert without_sign_in(station).draft(exam) == Draft(
+    assert without_sign_in(station).drafts.load(exam) == Draft(
         "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(MARK,))
     )
 
@@ -56,9 +56,11 @@ def test_version_1_of_a_draft_stays_readable(station):
 def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
     (exam,) = archive(station, record_of())
     draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(MARK,)))
-    without_sign_in(station).keep_draft(exam, draft)
+    without_sign_in(station).drafts.save(exam, draft)
     assert (
-        without_sign_in(station).draft(station.exam_writer.save(exam, Amendment(report(), draft.annotations)))
+        without_sign_in(station).drafts.load(
+            station.exam_writer.save(exam, Amendment(report(), draft.annotations))
+        )
         == Draft()
     )
 
@@ -66,7 +68,7 @@ def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
 def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
     (exam,) = archive(station, record_of())
     (station.home.drafts / f"{exam.key}.json").write_text("{")
-    assert without_sign_in(station).draft(exam) == Draft()
+    assert without_sign_in(station).drafts.load(exam) == Draft()
     assert [path.read_text() for path in station.home.drafts.iterdir()] == ["{"]
 
 

@@ -30,7 +30,7 @@ def keys(station):
 
 def rebuilt(station):
     connect.clear_catalogue(station.home)
-    list((fresh := Station(station.home.root)).reindex())
+    list((fresh := Station(station.home.root)).reindexer.reindex())
     return fresh
 
 

@@ -178,7 +178,7 @@ def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(stat
     (part := before.path.with_name("1-0.f32")).write_bytes(bytes(part.stat().st_size))
     assert "joined/ does not agree" in " ".join(station.verifier.verify().problems)
     backup.restore(Session(station, None).administration.back_up(tmp_path / "backups"), tmp_path / "new")
-    list((restored := Station(tmp_path / "new")).reindex())
+    list((restored := Station(tmp_path / "new")).reindexer.reindex())
     assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
     assert (study(restored).status, restored.verifier.verify().problems) == (ExamStatus.CONFIRMED, [])
 

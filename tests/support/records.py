@@ -7,7 +7,6 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 import rhms
-from rhms.clinic.ingest.intake import Intake
 from rhms.formats import Amendment
 from rhms.record import Block, Patient, Record, Report, ReportStatus, Signal
 from rhms.record.samples import Microvolts

@@ -13,7 +13,6 @@ import pytest
 
 import rhms
 from rhms.cli.main import main
-from rhms.clinic.ingest.storage_service import StorageService
 from rhms.clinic.session import Session
 from rhms.formats import sms
 from rhms.formats.orders import DeviceMode

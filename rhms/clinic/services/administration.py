@@ -21,7 +21,6 @@ from rhms.storage.register import Register
 CountProgress = Callable[[int], None]
 """This is told how many items are done. It stops the work by raising."""
 
-_CSV_HEADER = ("number", "at", "actor", "station", "action", "exam_id", "details", "hash")
 # A spreadsheet runs a cell that starts with one of these. An apostrophe is escaped too, to be reversible.
 _ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -66,9 +65,9 @@ class AdministrationService:
             text = io.TextIOWrapper(out, "utf-8-sig", newline="")
             try:
                 writer = csv.writer(text)
-                writer.writerow(_CSV_HEADER)
+                writer.writerow(self._audit.audit_log.last().to_row().keys())
                 for count, entry in enumerate(self._audit.audit_log.all(), 1):
-                    writer.writerow(_csv_row(entry))
+                    writer.writerow(_escaped(cell) for cell in entry.to_row().values())
                     progress(count)
             finally:
                 text.detach()
@@ -97,20 +96,6 @@ class AdministrationService:
         self._permissions.require(Right.ADMINISTER)
         self._audit.log(Action.SETTINGS, moving_to="PostgreSQL" if url else "SQLite")
         connect.move(self._storage, url)
-
-
-def _csv_row(entry: AuditEntry) -> list[object]:
-    cells = (
-        entry.number,
-        entry.at,
-        entry.actor,
-        entry.station,
-        entry.action,
-        entry.exam_id,
-        entry.details,
-        entry.hash,
-    )
-    return [_escaped(cell) for cell in cells]
 
 
 def _escaped(cell: object) -> object:
