@@ -1,4 +1,22 @@
-"""Bytes to records and back: one module or folder a format, behind one registry."""
+"""Reads ECG files into records, and writes records as files. Each format is one module or package here.
+
+To add a format:
+
+1. If it is a simple binary or text layout, write a BED description (docs/bed.md). That needs no code.
+2. Otherwise add a module here that defines `FORMAT`, a `base.Format`. That class lists what a format
+   provides. `atc.py` is a short example of a reader, and `csv_table.py` of a writer.
+3. Add the module to `_FORMAT_MODULES` in `registry.py` and, if it writes, its key to `_WRITABLE_KEYS`.
+
+The formats share these modules:
+
+- `base`: the `Format` class, `FormatError`, and the limits that hold for every format.
+- `source` and `linked`: the bytes of the main file, and of the other files of a record.
+- `frames`: one channel of interleaved samples, read from disk on demand.
+- `timeline`: joins pieces of leads into one signal, with its gaps.
+- `common` and `values`: parse and check scales, lead names, times and text.
+- `quantise`: converts microvolts to the 16-bit counts that writers store.
+- `unsupported`: says what a file is when no format reads it.
+"""
 
 from rhms.formats.base import Amendment
 from rhms.formats.bed import Description

@@ -1,4 +1,4 @@
-"""What every format module shares: its place in the registry, its error and its limits."""
+"""Defines what a format has to provide (`Format`), the error that it raises, and the shared limits."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -9,23 +9,31 @@ from typing import BinaryIO
 from rhms.formats.source import Source
 from rhms.record import AnnotationChanges, ReadFailure, Record, Report, ReportStatus, RhmsError
 
-MIN_RATE_HZ, MAX_RATE_HZ = 20.0, 32_000.0
+MIN_RATE_HZ = 20.0
+MAX_RATE_HZ = 32_000.0
 MAX_SPAN_S = 10 * 366 * 86_400.0
+"""No sample or annotation may lie further than this, ten years, from the start of its record."""
 MAX_LEADS = 255
 MAX_FILE_BYTES = 64 << 30
 
 
 class FormatError(RhmsError):
-    """Raised inside a format, which does not know the file's name; the registry adds it."""
+    """Says why a file cannot be read or written. The registry adds the file's name.
+
+    `cause` is a clause that can follow that name, such as "it holds no ECG samples". `missing` names a linked
+    file that may be yet to arrive.
+    """
 
     def __init__(
         self, cause: str, fault: ReadFailure = ReadFailure.DAMAGED, missing: str | None = None
     ) -> None:
         super().__init__(cause)
-        self.fault, self.missing = fault, missing
+        self.fault = fault
+        self.missing = missing
 
 
 def cut_short(needed: int, size: int) -> FormatError:
+    """Return the error for a file of `size` bytes that should have `needed`."""
     return FormatError(
         f"the file is cut short: it needs {needed} bytes, and it has {size}", ReadFailure.INCOMPLETE
     )
@@ -33,51 +41,69 @@ def cut_short(needed: int, size: int) -> FormatError:
 
 @dataclass(frozen=True)
 class Amendment:
-    """What a save adds to a record's file."""
+    """Holds what one save adds to a record's file: a report, changes to the annotations, or both."""
 
     report: Report | None = None
     annotations: AnnotationChanges = field(default_factory=AnnotationChanges)
 
     def is_in(self, after: Record, before: Record) -> bool:
-        """Whether a file that read as `before` now has this, and all its other reports and annotations."""
+        """Return whether `after` is `before` with this amendment, and has lost no report or annotation."""
 
-        def history(reports: Iterable[Report | None]) -> Counter[tuple[str, str | None, ReportStatus]]:
+        def count_reports(reports: Iterable[Report | None]) -> Counter[tuple[str, str | None, ReportStatus]]:
             return Counter((report.text, report.author, report.status) for report in reports if report)
 
         return (
             after.signed_report == (self.report or before.signed_report)
-            and history(after.reports) == history([*before.reports, self.report])
+            and count_reports(after.reports) == count_reports([*before.reports, self.report])
             and Counter(after.annotations) == Counter(self.annotations.applied_to(before.annotations))
         )
 
 
-Files = Mapping[str, Callable[[BinaryIO], object]]
-"""By name, in the order of writing, the main one last. Each stream can be read and sought too."""
+FileWriters = Mapping[str, Callable[[BinaryIO], object]]
+"""Maps the name of each file to the function that writes it, in the order of writing.
+
+The main file comes last. A function may also read and seek the stream that it is given.
+"""
 
 
 @dataclass(frozen=True)
 class Format:
-    """What a format cannot do is None."""
+    """Describes one file format to the registry. Every format's module defines one, as `FORMAT`.
+
+    A format that is read provides `recognises` and `read`. One that is written provides `files` and `suffix`.
+    One that can save a report into an existing file also provides `amend`. What a format cannot do stays
+    None. On failure these functions raise `FormatError`.
+    """
 
     key: str
-    """Its name after `rhms convert --to`."""
+    """Names the format in `rhms convert --to`."""
     title: str
+    """Names the format to users."""
     recognises: Callable[[bytes], bool] | None = None
-    """Judges by the first bytes of a file."""
+    """Returns whether a file is in this format, given its first bytes (up to 64 KiB)."""
     read: Callable[[Source], Record] | None = None
-    files: Callable[[Record, str], Files] | None = None
-    """The files that a record becomes, given the name that the user asked for."""
+    """Reads a file that `recognises` accepted. It may leave the samples on disk until they are asked for."""
+    files: Callable[[Record, str], FileWriters] | None = None
+    """Returns the files that a record becomes, given the name that the user asked for. See `one_file`."""
     amend: Callable[[Source, Amendment, BinaryIO], None] | None = None
     """Writes the source again with the amendment, and everything else as it was."""
     suffix: str = ""
+    """This is the extension of the main file that it writes, such as `.edf`."""
     fills_gaps: bool = False
+    """This is true if the format cannot hold a gap, so that its writer fills one with invalid samples."""
 
 
-def one_file(write: Callable[[Record, BinaryIO], None]) -> Callable[[Record, str], Files]:
-    return lambda record, name: {name: partial(write, record)}
+def one_file(write: Callable[[Record, BinaryIO], None]) -> Callable[[Record, str], FileWriters]:
+    """Return the `Format.files` of a format that writes a record as a single file."""
+
+    def files(record: Record, name: str) -> FileWriters:
+        return {name: partial(write, record)}
+
+    return files
 
 
 def checked_rate(rate_hz: float) -> float:
+    """Return the sampling rate, or raise `FormatError` if it is outside the range that RHMS reads."""
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise FormatError(
             f"the sampling rate is {rate_hz:g} Hz; RHMS reads {MIN_RATE_HZ:g} to {MAX_RATE_HZ:,g} Hz"

@@ -1,4 +1,4 @@
-"""What several readers and writers need in the same form."""
+"""Parses and checks what many formats hold: scales, lead names, times, text and device measurements."""
 
 import codecs
 import math
@@ -17,64 +17,90 @@ from rhms.record.times import YEARS
 SEXES = {"m": Sex.MALE, "male": Sex.MALE, "f": Sex.FEMALE, "female": Sex.FEMALE}
 MAX_STEP_UV = 1e6
 MAX_ANNOTATIONS = 4_000_000
-# Stretches of one lead. Fourteen days of three leads in ten-second frames are 363,000.
+# A piece is a stretch of one lead. Fourteen days of three leads in ten-second frames are 363,000 pieces.
 MAX_PIECES = 500_000
+MAX_ZERO_COUNTS = 1e15
 
-# A gap is filled only while that makes the file no more than this many samples a lead longer.
+_MIN_STEP_UV = 1e-6
+# Gaps are filled only if that adds no more than this many samples to each lead.
 _MAX_FILLED_SAMPLES = 100_000_000
-_SAYS_ECG = re.compile(r"E[CK]G", re.IGNORECASE)
+_MAX_MEDIAN_BEAT_S = 10
+_MAX_AXIS_DEGREES = 360
+# A device's interval in ms, or its rate in bpm, lies below this. A higher number marks a missing one.
+_MAX_INTERVAL_OR_RATE = 9000
+_FIRST_TWO_DIGIT_YEAR_OF_1900S = 85
+_ECG_WORD = re.compile(r"E[CK]G", re.IGNORECASE)
 
 
 def checked_step(step_uv: float | None, lead: str) -> float:
-    if not step_uv or not 1e-6 <= abs(step_uv) <= MAX_STEP_UV:
+    """Return the microvolts of one count, or raise `FormatError` if they are missing or absurd."""
+    if not step_uv or not _MIN_STEP_UV <= abs(step_uv) <= MAX_STEP_UV:
         raise FormatError(f"lead {lead} has no usable scale, so its voltages are unknown")
     return step_uv
 
 
 def checked_zero(zero: float, lead: str) -> float:
-    if not abs(zero) < 1e15:
+    """Return the count that stands for 0 µV, or raise `FormatError` if it is absurd."""
+    if not abs(zero) < MAX_ZERO_COUNTS:
         raise FormatError(f"lead {lead} has an impossible baseline, so its voltages are unknown")
     return zero
 
 
 def check_count(count: int, highest: int, what: str) -> None:
+    """Raise `FormatError` if a file has more than `highest` of something. `what` is its plural noun."""
     if count > highest:
         raise FormatError(f"it has more than {highest:,} {what}", ReadFailure.UNSUPPORTED)
 
 
-def is_lead(label: str, unit: str, *, is_voltage: bool) -> bool:
-    """Of a channel that seems to be an ECG. One in no known unit counts, so as to be refused for that.
+def ceil_div(dividend: int, divisor: int) -> int:
+    """Divide whole numbers exactly, and round up."""
+    return -(-dividend // divisor)
 
+
+def is_lead(label: str, unit: str, *, is_voltage: bool) -> bool:
+    """Return whether a channel whose label suggests an ECG is a lead.
+
+    A channel in no known unit counts as one, so that its file is rejected for the missing scale.
     But X, Y and Z are also an accelerometer's channels, and `ECG rate` in bpm is no lead.
     """
+    if is_voltage:
+        return True
     name = standard_name(label)
-    return is_voltage or (name not in ("X", "Y", "Z") and (is_standard(name) or not unit))
+    if name in ("X", "Y", "Z"):
+        return False
+    return is_standard(name) or not unit
 
 
 def looks_like_ecg(label: str) -> bool:
-    """C3 and C4 are chest leads in one country and EEG electrodes in all."""
+    """Return whether a channel's label says ECG, or names a standard lead."""
+    if _ECG_WORD.search(label):
+        return True
+    # C3 and C4 are chest leads in one country and EEG electrodes in all.
     is_eeg = re.fullmatch(r"\s*C\d\s*", label, re.IGNORECASE)
-    return bool(_SAYS_ECG.search(label)) or (
-        bool(label.strip()) and is_standard(standard_name(label)) and not is_eeg
-    )
+    return bool(label.strip()) and is_standard(standard_name(label)) and not is_eeg
 
 
 def named(spellings: Iterable[str]) -> list[str]:
-    """In standard spelling, and each different."""
+    """Return the leads' names in standard spelling, each made different from those before it."""
     names: dict[str, None] = {}
     for spelling in spellings:
-        names[unused_name(standard_name(spelling), names)] = None
+        name = unused_name(standard_name(spelling), names)
+        names[name] = None
         check_count(len(names), MAX_LEADS, "leads")
     return list(names)
 
 
-def possible_time(parts: Iterable[int], what: str, warnings: list[str]) -> datetime | None:
-    """Year, month, day and so on. With no year it is not given; one that cannot be is pointed out."""
+def time_from_parts(parts: Iterable[int], what: str, warnings: list[str]) -> datetime | None:
+    """Return the time with this year, month, day and so on.
+
+    A year of 0 or less means that the file gives no time. An impossible time gives None and a warning.
+    """
     numbers = list(parts)
-    if numbers[0] <= 0:
+    year = numbers[0]
+    if year <= 0:
         return None
     try:
-        if numbers[0] in YEARS:
+        if year in YEARS:
             return datetime(*numbers)  # type: ignore[arg-type]
     except (ValueError, OverflowError):
         pass
@@ -82,69 +108,103 @@ def possible_time(parts: Iterable[int], what: str, warnings: list[str]) -> datet
     return None
 
 
-def possible_date(parts: Iterable[int], what: str, warnings: list[str]) -> date | None:
-    return time.date() if (time := possible_time(parts, what, warnings)) else None
+def date_from_parts(parts: Iterable[int], what: str, warnings: list[str]) -> date | None:
+    """Return the date with this year, month and day, by the rules of `time_from_parts`."""
+    time = time_from_parts(parts, what, warnings)
+    return time.date() if time else None
+
+
+def four_digit_year(two_digit_year: int) -> int:
+    """Add the century as EDF does, which gives a year from 1985 to 2084."""
+    century = 1900 if two_digit_year >= _FIRST_TWO_DIGIT_YEAR_OF_1900S else 2000
+    return century + two_digit_year
 
 
 def median_beat(pieces: Sequence[Piece]) -> MedianBeat | None:
-    """From a piece for each lead. None unless they are of one length, and that of a beat."""
+    """Build a median beat from one piece for each lead.
+
+    Return None unless the pieces have the same length, and that length could be a beat's.
+    """
     leads = {piece.lead: piece.samples for piece in pieces}
     lengths = {len(samples) for samples in leads.values()}
-    if len(lengths) != 1 or not 0 < (length := lengths.pop()) <= 10 * pieces[0].rate_hz:
+    if len(lengths) != 1:
         return None
-    return MedianBeat(Signal(pieces[0].rate_hz, (Block(0.0, length),), leads))
+    length = lengths.pop()
+    rate_hz = pieces[0].rate_hz
+    if not 0 < length <= _MAX_MEDIAN_BEAT_S * rate_hz:
+        return None
+    return MedianBeat(Signal(rate_hz, (Block(0.0, length),), leads))
 
 
 def without_gaps(record: Record) -> Record:
-    """For formats that have one unbroken signal from their start time: a gap becomes invalid samples."""
+    """Fill the gaps with invalid samples, for a format that has one unbroken signal from its start time."""
     signal = record.signal
     if len(signal.blocks) == 1 and signal.start_s == 0:
         return record
-    places = [(round((s.start_s - signal.start_s) * signal.rate_hz), s) for s in signal.stretches()]
-    count = places[-1][0] + places[-1][1].stop - places[-1][1].start
-    if count - signal.sample_count > _MAX_FILLED_SAMPLES:
+    # Each stretch is paired with the number that its first sample has once the gaps are filled.
+    placed = [
+        (round((stretch.start_s - signal.start_s) * signal.rate_hz), stretch)
+        for stretch in signal.stretches()
+    ]
+    last_position, last_stretch = placed[-1]
+    sample_count = last_position + last_stretch.stop - last_stretch.start
+    if sample_count - signal.sample_count > _MAX_FILLED_SAMPLES:
         raise FormatError(
             "its gaps are too long to fill; e-SCP-ECG+, ecgAware, aECG and CSV keep gaps as they are"
         )
-    leads = {
-        name: Patchwork([(first, Excerpt(samples, s.start, s.stop - s.start)) for first, s in places], count)
-        for name, samples in signal.stored.items()
-    }
+    leads = {}
+    for name, samples in signal.stored.items():
+        parts = [
+            (position, Excerpt(samples, stretch.start, stretch.stop - stretch.start))
+            for position, stretch in placed
+        ]
+        leads[name] = Patchwork(parts, sample_count)
     return replace(
         record,
-        signal=Signal(signal.rate_hz, (Block(0.0, count),), leads),
+        signal=Signal(signal.rate_hz, (Block(0.0, sample_count),), leads),
         acquired=record.clock_time(signal.start_s),
-        annotations=tuple(mark.shifted(-signal.start_s) for mark in record.annotations),
+        annotations=tuple(annotation.shifted(-signal.start_s) for annotation in record.annotations),
     )
 
 
-def finite(text: str) -> float | None:
+def parse_finite(text: str) -> float | None:
+    """Return the number in `text`, or None if it is not a finite number."""
     try:
-        return value if math.isfinite(value := float(text)) else None
+        value = float(text)
     except ValueError:
         return None
+    return value if math.isfinite(value) else None
 
 
 def half_turn(degrees: float) -> float:
-    """From -180 to 180."""
+    """Return the same angle in the range from -180 to 180 degrees."""
     return 180 - (180 - degrees) % 360
 
 
 def stated(values: Iterable[tuple[str, str | None]]) -> tuple[Measurement, ...]:
-    """A device's headline measurements from labels and texts. Makers mark a missing one in many ways."""
-    found: dict[str, Measurement] = {}
+    """Parse a device's main measurements from pairs of label and text, keeping the first of each label.
+
+    Manufacturers mark a missing measurement in many ways, so a value that is not plausible is left out.
+    """
+    by_label: dict[str, Measurement] = {}
     for label, text in values:
-        value, unit = (
-            finite(text or ""),
-            "°" if label.endswith("axis") else "/min" if label.endswith("rate") else "ms",
-        )
-        if value is not None and (abs(value) <= 360 if unit == "°" else 0 < value < 9000):
-            found.setdefault(label, Measurement(label, half_turn(value) if unit == "°" else value, unit))
-    return tuple(found.values())
+        value = parse_finite(text or "")
+        if value is None or label in by_label:
+            continue
+        if label.endswith("axis"):
+            if abs(value) <= _MAX_AXIS_DEGREES:
+                by_label[label] = Measurement(label, half_turn(value), "°")
+        elif 0 < value < _MAX_INTERVAL_OR_RATE:
+            unit = "/min" if label.endswith("rate") else "ms"
+            by_label[label] = Measurement(label, value, unit)
+    return tuple(by_label.values())
 
 
-def text_of(data: bytes) -> str:
-    """For formats that name no character set: UTF-8 if it is that, else Latin-1; up to a NUL."""
+def decode_text(data: bytes) -> str:
+    """Decode text that names no character set, up to the first NUL.
+
+    It is UTF-16 if it starts with that byte order mark, else UTF-8 if it is valid as that, else Latin-1.
+    """
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     data = data.split(b"\0")[0]

@@ -1,16 +1,21 @@
-"""MFER: a flat list of tags, in which a later definition replaces an earlier one."""
+"""Reads MFER, which is a flat list of tags in which a later definition replaces an earlier one.
+
+A frame is the value of one samples tag. It holds some sequences, and a sequence has a block of each channel.
+"""
 
 import codecs
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import IntEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rhms.formats import common, frames, timeline
 from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate, cut_short
-from rhms.formats.frames import Read
+from rhms.formats.frames import ReadBytes
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
@@ -19,19 +24,87 @@ from rhms.record.samples import Counts
 
 MAX_TAGS = 500_000
 
-_ORDER, _ENCODING, _BLOCK, _CHANNELS, _SEQUENCES, _POSITION, _CLASS, _LEAD = 1, 3, 4, 5, 6, 7, 8, 9
-_TYPE, _SAMPLING, _RESOLUTION, _OFFSET, _COMPRESSION, _NULL = 0x0A, 0x0B, 0x0C, 0x0D, 0x0E, 0x12
-_COMMENT, _DEVICE, _SAMPLES, _CHANNEL, _PREAMBLE, _END = 0x16, 0x17, 0x1E, 0x3F, 0x40, 0x80
-_NAME, _ID, _AGE, _SEX, _TIME = 0x81, 0x82, 0x83, 0x84, 0x85
-_TYPES = ("i2", "u2", "i4", "u1", "u2", "i1", "u4", "f4", "f8")
-_STATUS_TYPE = 4
+
+class _Tag(IntEnum):
+    FILLER = 0x00
+    BYTE_ORDER = 0x01
+    TEXT_ENCODING = 0x03
+    BLOCK_LENGTH = 0x04
+    CHANNEL_COUNT = 0x05
+    SEQUENCE_COUNT = 0x06
+    FRAME_POSITION = 0x07
+    WAVEFORM_CLASS = 0x08
+    LEAD = 0x09
+    SAMPLE_TYPE = 0x0A
+    SAMPLING = 0x0B
+    RESOLUTION = 0x0C
+    OFFSET = 0x0D
+    COMPRESSION = 0x0E
+    NULL_VALUE = 0x12
+    COMMENT = 0x16
+    DEVICE = 0x17
+    SAMPLES = 0x1E
+    CHANNEL_SETTINGS = 0x3F
+    PREAMBLE = 0x40
+    EVENT = 0x41
+    MEASUREMENT = 0x42
+    END = 0x80
+    PATIENT_NAME = 0x81
+    PATIENT_ID = 0x82
+    AGE = 0x83
+    SEX = 0x84
+    START_TIME = 0x85
+
+
+_LAST_DEFINITION_TAG = 0x18
+_DEFINITION_TAGS = {*range(_Tag.BYTE_ORDER, _LAST_DEFINITION_TAG + 1), _Tag.CHANNEL_SETTINGS}
+_UNREAD_TAGS = (_Tag.EVENT, _Tag.MEASUREMENT)
+
+# A value is preceded by its tag, by a channel number if it holds a channel's settings, and by its length.
+_MAX_PREFIX_BYTES = 12
+_SHORTEST_PREFIX_BYTES = 2
+# Each byte of a channel number has seven of its bits, and a top bit that says whether more follow.
+_MAX_CHANNEL_NUMBER_BYTES = 3
+_CHANNEL_NUMBER_BITS = 7
+_CHANNEL_NUMBER_MASK = 0x7F
+_MORE_BYTES_FLAG = 0x80
+# A length byte below this is the length. One above it exceeds it by the count of length bytes that follow.
+_INDEFINITE_LENGTH = 0x80
 _MAX_VALUE_BYTES = 4096
-# Waveform classes from here on are sounds, EEG and the like; below 20 they are all ECG.
+_MAX_INTEGER_BYTES = 4
+# A file that is being recognised is taken to be this long, since only its start is at hand.
+_UNKNOWN_FILE_BYTES = 1 << 40
+
+# These are the parts of values. A lead, a waveform class and a compression start with a code.
+_WHOLE_VALUE = slice(None)
+_PREAMBLE_NAME = slice(2, 6)
+_CODE = slice(0, 2)
+_LEAD_TEXT = slice(2, None)
+_UNIT = slice(0, 1)
+_POWER_OF_TEN = slice(1, 2)
+_MANTISSA = slice(2, None)
+_START_YEAR = slice(0, 2)
+_START_MONTH_TO_SECOND = slice(2, 7)
+_START_MILLISECOND = slice(7, 9)
+_BIRTH_YEAR = slice(3, 5)
+_BIRTH_MONTH_AND_DAY = slice(5, 7)
+
+_UNKNOWN_YEAR = 0xFFFF
+_UNIT_VOLT = 0
+_UNIT_HZ = 0
+_UNIT_SECONDS = 1
+_SEXES = {1: Sex.MALE, 2: Sex.FEMALE}
+# The code of a sample type is its index here.
+_SAMPLE_DTYPES = ("i2", "u2", "i4", "u1", "u2", "i1", "u4", "f4", "f8")
+_STATUS_SAMPLE_TYPE = 4
+# Lower waveform classes are all ECG. Higher ones are sounds, EEG and the like.
 _MONITOR_CLASSES = range(20, 30)
-_DEFINITIONS = {*range(_ORDER, 0x19), _CHANNEL}
+_DEFAULT_CODEC = "latin-1"
 
 
-class _Tag(NamedTuple):
+class _Element(NamedTuple):
+    """Gives a tag, and where its value lies in the file."""
+
     tag: int
     channel: int | None
     start: int
@@ -39,275 +112,387 @@ class _Tag(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Value:
-    """With the byte order and the text encoding that held where it stood."""
+class _TagValue:
+    """Holds the bytes of a value, with the byte order and the text encoding in force where it stood."""
 
     data: bytes
-    order: Literal["big", "little"] = "big"
-    codec: str = "latin-1"
+    byte_order: Literal["big", "little"] = "big"
+    codec: str = _DEFAULT_CODEC
 
-    def number(self, start: int = 0, stop: int | None = None, *, signed: bool = False) -> int:
-        return int.from_bytes(self.data[start:stop][:4], self.order, signed=signed)
+    def integer(self, part: slice = _WHOLE_VALUE, *, signed: bool = False) -> int:
+        return int.from_bytes(self.data[part][:_MAX_INTEGER_BYTES], self.byte_order, signed=signed)
 
-    def text(self, start: int = 0) -> str:
-        return self.data[start:].decode(self.codec, "replace").split("\0")[0].strip()
+    def single_bytes(self, part: slice) -> list[int]:
+        """Return each byte of the part as a number, and 0 for those that the value is too short to have."""
+        return list(self.data[part].ljust(part.stop - part.start, b"\0"))
+
+    def text(self, part: slice = _WHOLE_VALUE) -> str:
+        return self.data[part].decode(self.codec, "replace").split("\0")[0].strip()
 
     def quantity(self) -> float:
-        return float(self.number(2) * 10.0 ** int.from_bytes(self.data[1:2], signed=True))
+        power = int.from_bytes(self.data[_POWER_OF_TEN], signed=True)
+        return float(self.integer(_MANTISSA) * 10.0**power)
 
 
-_NONE = _Value(b"")
+# An absent tag reads as 0, or as no text.
+_ABSENT = _TagValue(b"")
+_Settings = Mapping[int, _TagValue]
 
 
-def _tags(read: Read, position: int, end: int) -> Iterator[_Tag]:
+def _read_elements(read: ReadBytes, position: int, end: int) -> Iterator[_Element]:
     for _ in range(MAX_TAGS):
-        head = read(position, min(12, end - position)) if position < end else b""
-        if not head or head[0] == _END:
+        if position >= end:
             return
-        if head[0] == 0:
-            position += len(head) - len(head.lstrip(b"\0"))
+        prefix = read(position, min(_MAX_PREFIX_BYTES, end - position))
+        if not prefix or prefix[0] == _Tag.END:
+            return
+        if prefix[0] == _Tag.FILLER:
+            position += len(prefix) - len(prefix.lstrip(b"\0"))
             continue
-        at, channel = 1, None
-        if head[0] == _CHANNEL:
-            channel = 0
-            while at < min(len(head), 4):
-                channel, at = channel << 7 | head[at] & 0x7F, at + 1
-                if head[at - 1] < 0x80:
-                    break
-        length, at = head[at] if at < len(head) else 0, at + 1
-        if length == 0x80:
-            raise FormatError(
-                "it has an MFER value of indefinite length, which RHMS does not read", ReadFailure.UNSUPPORTED
-            )
-        if length > 0x80:
-            length, at = int.from_bytes(head[at : at + length - 0x80]), at + length - 0x80
-        if position + at + length > end:
-            raise cut_short(position + at + length, end)
-        yield _Tag(head[0], channel, position + at, length)
-        position += at + length
+        element = _parse_prefix(prefix, position)
+        position = element.start + element.length
+        if position > end:
+            raise cut_short(position, end)
+        yield element
     raise FormatError(f"it has more than {MAX_TAGS:,} tags", ReadFailure.UNSUPPORTED)
 
 
+def _parse_prefix(prefix: bytes, position: int) -> _Element:
+    """Parse the tag, the channel number and the length that stand at `position` in the file."""
+    tag = prefix[0]
+    size = 1
+    channel = None
+    if tag == _Tag.CHANNEL_SETTINGS:
+        channel = 0
+        for byte in prefix[1 : 1 + _MAX_CHANNEL_NUMBER_BYTES]:
+            channel = (channel << _CHANNEL_NUMBER_BITS) | (byte & _CHANNEL_NUMBER_MASK)
+            size += 1
+            if not byte & _MORE_BYTES_FLAG:
+                break
+    length = prefix[size] if size < len(prefix) else 0
+    size += 1
+    if length == _INDEFINITE_LENGTH:
+        raise FormatError(
+            "it has an MFER value of indefinite length, which RHMS does not read", ReadFailure.UNSUPPORTED
+        )
+    if length > _INDEFINITE_LENGTH:
+        length_bytes = length - _INDEFINITE_LENGTH
+        length = int.from_bytes(prefix[size : size + length_bytes])
+        size += length_bytes
+    return _Element(tag, channel, position + size, length)
+
+
 def recognises(head: bytes) -> bool:
-    """By its preamble or, lacking one, by a run of definitions that leads up to the samples."""
-    if head[:1] == bytes([_PREAMBLE]) and b"MF" in head[2:6]:
+    """Recognise MFER by its preamble or, lacking one, by a run of definitions followed by samples."""
+    if head[:1] == bytes([_Tag.PREAMBLE]) and b"MF" in head[_PREAMBLE_NAME]:
         return True
-    seen: set[int] = set()
+
+    def read_head(start: int, length: int) -> bytes:
+        return head[start : start + length]
+
+    defined_tags: set[int] = set()
     try:
-        for tag in _tags(lambda start, length: head[start : start + length], 0, 1 << 40):
-            if tag.tag == _SAMPLES:
-                return {_SAMPLING, _RESOLUTION} <= seen
-            if tag.tag not in _DEFINITIONS or (len(seen) == 0 and tag.start != 2):
+        for element in _read_elements(read_head, 0, _UNKNOWN_FILE_BYTES):
+            if element.tag == _Tag.SAMPLES:
+                return {_Tag.SAMPLING, _Tag.RESOLUTION} <= defined_tags
+            if element.tag not in _DEFINITION_TAGS:
                 return False
-            seen.add(tag.tag)
+            # The first definition has to be a short one at the very start of the file.
+            if not defined_tags and element.start != _SHORTEST_PREFIX_BYTES:
+                return False
+            defined_tags.add(element.tag)
     except FormatError:
         pass
     return False
 
 
-class _Lead(NamedTuple):
+class _LeadBlock(NamedTuple):
+    """Says where one lead's block lies in a sequence, and what its samples mean."""
+
     name: str
-    at: int
-    block: int
+    offset: int
+    sample_count: int
     dtype: str
     rate_hz: float
     step_uv: float
     zero: float
-    null: float | None
+    null_value: float | None
 
 
-class _Layout(NamedTuple):
-    """Of one sequence: a block of each channel."""
+class _SequenceLayout(NamedTuple):
+    """Gives the bytes that one sequence takes, and the blocks in it that are ECG leads."""
 
     size: int
-    leads: list[_Lead]
+    leads: list[_LeadBlock]
 
 
 @dataclass
-class _Reader:
+class _MferParser:
+    """Goes through the tags in order, and lays out each frame by the definitions in force at that point."""
+
     source: Source
-    general: dict[int, _Value] = field(default_factory=dict)
-    channels: dict[int, dict[int, _Value]] = field(default_factory=dict)
-    style: _Value = _NONE
+    file_settings: dict[int, _TagValue] = field(default_factory=dict)
+    channel_settings: dict[int, dict[int, _TagValue]] = field(default_factory=dict)
+    """A channel's own settings override those of the file."""
+    byte_order: Literal["big", "little"] = "big"
+    codec: str = _DEFAULT_CODEC
     pieces: list[Piece] = field(default_factory=list)
-    others: dict[str, None] = field(default_factory=dict)
+    unread_channels: dict[str, None] = field(default_factory=dict)
+    """The keys name the channels that are no ECG leads, in order and once each."""
     warnings: list[str] = field(default_factory=list)
-    next_s: float = 0.0
+    next_frame_s: float = 0.0
     tag_count: int = 0
     frame_count: int = 0
 
-    def run(self) -> None:
-        tags, layout = list(self._counted_tags(0, self.source.size)), None
-        self._check_size(tags)
-        for tag in tags:
-            if tag.tag == _SAMPLES:
-                layout = layout or self._layout()
-                self._frame(tag, layout)
-            elif tag.channel is not None:
-                own, layout = self.channels.setdefault(tag.channel, {}), None
-                for each in self._counted_tags(tag.start, tag.start + tag.length):
-                    own[each.tag] = self._value(each)
+    def parse(self) -> None:
+        elements = list(self._counted_elements(0, self.source.size))
+        self._check_piece_count(elements)
+        # The layout is kept from frame to frame, until a definition may have changed it.
+        layout = None
+        for element in elements:
+            if element.tag == _Tag.SAMPLES:
+                if layout is None:
+                    layout = self._sequence_layout()
+                self._add_frame(element, layout)
+            elif element.channel is not None:
+                settings = self.channel_settings.setdefault(element.channel, {})
+                for nested in self._counted_elements(element.start, element.start + element.length):
+                    settings[nested.tag] = self._read_value(nested)
+                layout = None
             else:
-                self._define(tag.tag, self._value(tag))
-                layout = layout if tag.tag in (_POSITION, _SEQUENCES) else None
+                self._define(element)
+                if element.tag not in (_Tag.FRAME_POSITION, _Tag.SEQUENCE_COUNT):
+                    layout = None
 
-    def _counted_tags(self, start: int, stop: int) -> Iterator[_Tag]:
-        for tag in _tags(self.source.read, start, stop):
+    def setting(self, tag: _Tag) -> _TagValue:
+        """Return the latest value of a tag that is defined for the whole file."""
+        return self.file_settings.get(tag, _ABSENT)
+
+    def _counted_elements(self, start: int, stop: int) -> Iterator[_Element]:
+        """Yield the elements, and count them towards one limit with all those that are nested in others."""
+        for element in _read_elements(self.source.read, start, stop):
             self.tag_count += 1
             common.check_count(self.tag_count, MAX_TAGS, "tags")
-            yield tag
+            yield element
 
-    def _check_size(self, tags: list[_Tag]) -> None:
-        """Before any frame is laid out, which takes far longer than counting them."""
-        trial, count, total = _Reader(self.source), 1, 0
-        for tag in tags:
-            if tag.tag in (_ORDER, _CHANNELS):
-                trial._define(tag.tag, trial._value(tag))
-                count = trial._channel_count()
-            total += count * (tag.tag == _SAMPLES)
-        common.check_count(total, common.MAX_PIECES, "frames, counted for each channel")
+    def _check_piece_count(self, elements: list[_Element]) -> None:
+        """Reject too many frames before any is laid out, which takes far longer than counting them."""
+        dry_run = _MferParser(self.source)
+        channel_count = 1
+        piece_count = 0
+        for element in elements:
+            if element.tag in (_Tag.BYTE_ORDER, _Tag.CHANNEL_COUNT):
+                dry_run._define(element)
+                channel_count = dry_run._channel_count()
+            elif element.tag == _Tag.SAMPLES:
+                piece_count += channel_count
+        common.check_count(piece_count, common.MAX_PIECES, "frames, counted for each channel")
 
     def _channel_count(self) -> int:
-        count = self.general.get(_CHANNELS, _NONE).number() or 1
+        count = self.setting(_Tag.CHANNEL_COUNT).integer() or 1
         if count > MAX_LEADS:
             raise FormatError(
                 f"it has {count} channels; RHMS reads up to {MAX_LEADS}", ReadFailure.UNSUPPORTED
             )
         return count
 
-    def _value(self, tag: _Tag) -> _Value:
-        return replace(self.style, data=self.source.read(tag.start, min(tag.length, _MAX_VALUE_BYTES)))
+    def _read_value(self, element: _Element) -> _TagValue:
+        data = self.source.read(element.start, min(element.length, _MAX_VALUE_BYTES))
+        return _TagValue(data, self.byte_order, self.codec)
 
-    def _define(self, tag: int, value: _Value) -> None:
-        self.general[tag] = value
-        if tag == _ORDER:
-            self.style = replace(self.style, order="little" if value.number() else "big")
-        elif tag == _CHANNELS:
-            self.channels.clear()
-        elif tag == _ENCODING:
-            self.style = replace(self.style, codec=_codec(value.data))
+    def _define(self, element: _Element) -> None:
+        value = self._read_value(element)
+        self.file_settings[element.tag] = value
+        if element.tag == _Tag.BYTE_ORDER:
+            self.byte_order = "little" if value.integer() else "big"
+        elif element.tag == _Tag.CHANNEL_COUNT:
+            self.channel_settings.clear()
+        elif element.tag == _Tag.TEXT_ENCODING:
+            self.codec = _usable_codec(value.data)
 
-    def _layout(self) -> _Layout:
-        count = self._channel_count()
-        channels = [ChainMap(self.channels.get(index, {}), self.general) for index in range(count)]
-        kinds = [each.get(_TYPE, _NONE).number() for each in channels]
-        if max(kinds) >= len(_TYPES) or any(each.get(_COMPRESSION, _NONE).number(0, 2) for each in channels):
-            raise FormatError(
-                "its MFER samples are compressed, which RHMS does not read", ReadFailure.UNSUPPORTED
-            )
-        blocks = [each.get(_BLOCK, _NONE).number() or 1 for each in channels]
-        sizes = [block * int(_TYPES[kind][1]) for block, kind in zip(blocks, kinds, strict=True)]
-        ecg = {
-            index: name for index in range(count) if (name := self._lead(index, channels[index])) is not None
-        }
-        leads = []
-        for index, name in zip(ecg, common.named(ecg.values()), strict=True):
-            channel = channels[index]
-            dtype = {"big": ">", "little": "<"}[self.style.order] + _TYPES[kinds[index]]
-            step_uv = common.checked_step(round(channel.get(_RESOLUTION, _NONE).quantity() * 1e6, 9), name)
-            zero = common.checked_zero(_as_sample(channel.get(_OFFSET), dtype) or 0, name)
-            at, null = sum(sizes[:index]), _as_sample(channel.get(_NULL), dtype)
-            leads.append(_Lead(name, at, blocks[index], dtype, _rate_hz(channel), step_uv, zero, null))
-        return _Layout(sum(sizes), leads)
+    def _sequence_layout(self) -> _SequenceLayout:
+        channels = [
+            ChainMap(self.channel_settings.get(index, {}), self.file_settings)
+            for index in range(self._channel_count())
+        ]
+        block_bytes = [
+            _block_length(channel) * np.dtype(_sample_dtype(channel)).itemsize for channel in channels
+        ]
+        spellings = {}
+        for index, channel in enumerate(channels):
+            spelling = self._lead_name(index, channel)
+            if spelling is not None:
+                spellings[index] = spelling
+        leads = [
+            self._lead_block(name, channels[index], offset=sum(block_bytes[:index]))
+            for index, name in zip(spellings, common.named(spellings.values()), strict=True)
+        ]
+        return _SequenceLayout(sum(block_bytes), leads)
 
-    def _frame(self, samples: _Tag, layout: _Layout) -> None:
-        sequences = self.general.get(_SEQUENCES, _NONE).number() or samples.length // layout.size
-        if not 0 < sequences * layout.size <= samples.length:
-            raise FormatError(
-                f"its samples should take {max(sequences, 1) * layout.size} bytes and take {samples.length}"
-            )
-        if surplus := samples.length - sequences * layout.size:
+    def _lead_block(self, name: str, channel: _Settings, offset: int) -> _LeadBlock:
+        order_sign = ">" if self.byte_order == "big" else "<"
+        dtype = order_sign + _sample_dtype(channel)
+        step_v = channel.get(_Tag.RESOLUTION, _ABSENT).quantity()
+        step_uv = common.checked_step(round(step_v * 1e6, 9), name)
+        zero = common.checked_zero(_as_sample(channel.get(_Tag.OFFSET), dtype) or 0, name)
+        null_value = _as_sample(channel.get(_Tag.NULL_VALUE), dtype)
+        return _LeadBlock(
+            name, offset, _block_length(channel), dtype, _rate_hz(channel), step_uv, zero, null_value
+        )
+
+    def _add_frame(self, frame: _Element, layout: _SequenceLayout) -> None:
+        sequence_count = self.setting(_Tag.SEQUENCE_COUNT).integer() or frame.length // layout.size
+        if not 0 < sequence_count * layout.size <= frame.length:
+            needed = max(sequence_count, 1) * layout.size
+            raise FormatError(f"its samples should take {needed} bytes and take {frame.length}")
+        if surplus := frame.length - sequence_count * layout.size:
             self.warnings.append(
                 f"A frame has {surplus} bytes that its layout leaves out; they are not read."
             )
-        if position := self.general.pop(_POSITION, None):
-            self.next_s = position.number() / _rate_hz(self.general)
-        start_s = self.next_s
+        if position := self.file_settings.pop(_Tag.FRAME_POSITION, None):
+            self.next_frame_s = position.integer() / _rate_hz(self.file_settings)
+        start_s = self.next_frame_s
         for lead in layout.leads:
-            counts = frames.interleaved(
-                self.source.read, samples.start, layout.size, sequences, lead.at, lead.block, lead.dtype
+            counts = frames.interleaved_channel(
+                self.source.read,
+                offset=frame.start,
+                frame_bytes=layout.size,
+                frame_count=sequence_count,
+                offset_in_frame=lead.offset,
+                samples_per_frame=lead.sample_count,
+                dtype=lead.dtype,
             )
-            values = Counts(counts, lead.step_uv, lead.zero, lead.null)
-            self.pieces.append(Piece(lead.name, start_s, lead.rate_hz, values))
-            self.next_s = self.pieces[-1].end_s
+            samples = Counts(counts, lead.step_uv, lead.zero, lead.null_value)
+            piece = Piece(lead.name, start_s, lead.rate_hz, samples)
+            self.pieces.append(piece)
+            self.next_frame_s = piece.end_s
         self.frame_count += 1
 
-    def _lead(self, index: int, channel: Mapping[int, _Value]) -> str | None:
-        """Its name if it is an ECG lead. A lead given for the whole file is the first channel's."""
-        lead = self.channels.get(index, {}).get(_LEAD) or (channel.get(_LEAD, _NONE) if index == 0 else _NONE)
-        code, text, kind = lead.number(0, 2), lead.text(2), channel.get(_CLASS, _NONE).number(0, 2)
-        is_voltage = (
-            channel.get(_RESOLUTION, _NONE).number(0, 1) == 0
-            and channel.get(_TYPE, _NONE).number() != _STATUS_TYPE
+    def _lead_name(self, index: int, channel: _Settings) -> str | None:
+        """Return the channel's name if it is an ECG lead. Otherwise note it as unread, and return None."""
+        # A lead that is given for the whole file is the first channel's.
+        settings = channel if index == 0 else self.channel_settings.get(index, {})
+        lead = settings.get(_Tag.LEAD, _ABSENT)
+        code = lead.integer(_CODE)
+        text = lead.text(_LEAD_TEXT)
+        has_lead_code = code != 0 and code in LEADS.names
+        if not _is_ecg(channel, has_ecg_name=has_lead_code or common.looks_like_ecg(text)):
+            self.unread_channels[f"channel {text or index + 1}"] = None
+            return None
+        if text and not has_lead_code:
+            return text
+        return LEADS.name(code)
+
+
+def _is_ecg(channel: _Settings, *, has_ecg_name: bool) -> bool:
+    is_voltage = channel.get(_Tag.RESOLUTION, _ABSENT).integer(_UNIT) == _UNIT_VOLT
+    is_status = channel.get(_Tag.SAMPLE_TYPE, _ABSENT).integer() == _STATUS_SAMPLE_TYPE
+    if is_status or not is_voltage:
+        return False
+    waveform_class = channel.get(_Tag.WAVEFORM_CLASS, _ABSENT).integer(_CODE)
+    if waveform_class in _MONITOR_CLASSES:
+        return has_ecg_name
+    return waveform_class < _MONITOR_CLASSES.start
+
+
+def _block_length(channel: _Settings) -> int:
+    return channel.get(_Tag.BLOCK_LENGTH, _ABSENT).integer() or 1
+
+
+def _sample_dtype(channel: _Settings) -> str:
+    """Return the numpy type of the channel's samples, without a byte order."""
+    sample_type = channel.get(_Tag.SAMPLE_TYPE, _ABSENT).integer()
+    compression = channel.get(_Tag.COMPRESSION, _ABSENT).integer(_CODE)
+    if sample_type >= len(_SAMPLE_DTYPES) or compression:
+        raise FormatError(
+            "its MFER samples are compressed, which RHMS does not read", ReadFailure.UNSUPPORTED
         )
-        is_named = (code != 0 and code in LEADS.names) or common.looks_like_ecg(text)
-        if is_voltage and (kind < _MONITOR_CLASSES.start or (kind in _MONITOR_CLASSES and is_named)):
-            return (
-                LEADS.name(code) if code in LEADS.names and (code or not text) else text or LEADS.name(code)
-            )
-        self.others[f"channel {text or index + 1}"] = None
-        return None
+    return _SAMPLE_DTYPES[sample_type]
 
 
-def _codec(name: bytes) -> str:
+def _usable_codec(name: bytes) -> str:
+    """Return Python's codec for the text encoding that a file names, or Latin-1 if it has no safe one."""
     try:
         codec = codecs.lookup(name.split(b"\0")[0].decode("ascii").strip()).name
         # UTF-7 and Python's escapes can spell half a character, which cannot be stored or printed.
-        is_usable = codec not in ("ascii", "utf-7") and "escape" not in codec
-        return codec if is_usable and "a".encode(codec).decode(codec, "replace") == "a" else "latin-1"
+        if codec in ("ascii", "utf-7") or "escape" in codec:
+            return _DEFAULT_CODEC
+        is_text_codec = "a".encode(codec).decode(codec, "replace") == "a"
     except (LookupError, ValueError):
-        return "latin-1"
+        return _DEFAULT_CODEC
+    return codec if is_text_codec else _DEFAULT_CODEC
 
 
-def _rate_hz(channel: Mapping[int, _Value]) -> float:
-    sampling = channel.get(_SAMPLING, _NONE)
-    unit, value = sampling.number(0, 1), sampling.quantity()
-    if unit > 1 or value == 0:
+def _rate_hz(channel: _Settings) -> float:
+    sampling = channel.get(_Tag.SAMPLING, _ABSENT)
+    unit = sampling.integer(_UNIT)
+    value = sampling.quantity()
+    if unit not in (_UNIT_HZ, _UNIT_SECONDS) or value == 0:
         raise FormatError("it states no sampling rate, so its timing is unknown")
-    return checked_rate(round(1 / value if unit else value, 9))
+    rate_hz = value if unit == _UNIT_HZ else 1 / value
+    return checked_rate(round(rate_hz, 9))
 
 
-def _as_sample(value: _Value | None, dtype: str) -> float | None:
+def _as_sample(value: _TagValue | None, dtype: str) -> float | None:
+    """Read an offset or a null value, which has the type of a sample or else is an integer of any width."""
     if value is None or not value.data:
         return None
     if len(value.data) != np.dtype(dtype).itemsize:
-        return value.number(signed="u" not in dtype)
-    return number if np.isfinite(number := float(np.frombuffer(value.data, dtype)[0])) else None
+        return value.integer(signed="u" not in dtype)
+    number = float(np.frombuffer(value.data, dtype)[0])
+    return number if np.isfinite(number) else None
 
 
 def read(source: Source) -> Record:
-    warnings: list[str] = []
-    reader = _Reader(source, warnings=warnings)
-    reader.run()
-    if not reader.pieces:
-        fault = ReadFailure.UNSUPPORTED if reader.others else ReadFailure.INCOMPLETE
-        raise FormatError("this MFER file has no ECG channel", fault)
-
-    def tag(number: int) -> _Value:
-        return reader.general.get(number, _NONE)
-
-    time, age = tag(_TIME), tag(_AGE)
-    maker, model, software, serial, *_ = (
-        part.strip() or None for part in f"{tag(_DEVICE).text()}^^^".split("^")
-    )
-    clock = [time.number(0, 2), *time.data[2:7].ljust(5, b"\0"), 1000 * time.number(7, 9)]
-    born = [age.number(3, 5) % 0xFFFF, *age.data[5:7].ljust(2, b"\0")]
+    parser = _MferParser(source)
+    parser.parse()
+    if not parser.pieces:
+        failure = ReadFailure.UNSUPPORTED if parser.unread_channels else ReadFailure.INCOMPLETE
+        raise FormatError("this MFER file has no ECG channel", failure)
+    comment = parser.setting(_Tag.COMMENT).text()
+    unread_tags = [f"tag 0x{tag:02X}" for tag in _UNREAD_TAGS if tag in parser.file_settings]
     return Record(
         format="mfer",
-        signal=timeline.assemble(reader.pieces, warnings),
-        acquired=common.possible_time(clock, "time of recording", warnings),
-        patient=Patient(
-            id=tag(_ID).text() or None,
-            family_name=" ".join(tag(_NAME).text().replace("^", " ").split()) or None,
-            birth_date=common.possible_date(born, "birth date", warnings),
-            sex={1: Sex.MALE, 2: Sex.FEMALE}.get(tag(_SEX).number()),
-        ),
-        device=Device(maker, model, serial, software=software),
-        circumstances=Circumstances(comments=tuple(filter(None, [tag(_COMMENT).text()]))),
-        states_its_length=reader.frame_count == 1,  # Nothing says how many frames are to come.
-        unread_parts=(*reader.others, *(f"tag 0x{n:02X}" for n in (0x41, 0x42) if n in reader.general)),
-        warnings=tuple(warnings),
+        signal=timeline.assemble(parser.pieces, parser.warnings),
+        acquired=_read_start_time(parser),
+        patient=_read_patient(parser),
+        device=_read_device(parser),
+        circumstances=Circumstances(comments=(comment,) if comment else ()),
+        # Nothing says how many frames are to come.
+        states_its_length=parser.frame_count == 1,
+        unread_parts=(*parser.unread_channels, *unread_tags),
+        warnings=tuple(parser.warnings),
     )
 
 
-FORMAT = Format("mfer", "MFER", recognises, read)
+def _read_start_time(parser: _MferParser) -> datetime | None:
+    time = parser.setting(_Tag.START_TIME)
+    microsecond = 1000 * time.integer(_START_MILLISECOND)
+    parts = [time.integer(_START_YEAR), *time.single_bytes(_START_MONTH_TO_SECOND), microsecond]
+    return common.time_from_parts(parts, "time of recording", parser.warnings)
+
+
+def _read_patient(parser: _MferParser) -> Patient:
+    age = parser.setting(_Tag.AGE)
+    year = age.integer(_BIRTH_YEAR)
+    birth_date = None
+    if year != _UNKNOWN_YEAR:
+        month, day = age.single_bytes(_BIRTH_MONTH_AND_DAY)
+        birth_date = common.date_from_parts([year, month, day], "birth date", parser.warnings)
+    name_parts = parser.setting(_Tag.PATIENT_NAME).text().replace("^", " ").split()
+    return Patient(
+        id=parser.setting(_Tag.PATIENT_ID).text() or None,
+        family_name=" ".join(name_parts) or None,
+        birth_date=birth_date,
+        sex=_SEXES.get(parser.setting(_Tag.SEX).integer()),
+    )
+
+
+def _read_device(parser: _MferParser) -> Device:
+    # The added separators supply the parts that the text leaves out.
+    text = parser.setting(_Tag.DEVICE).text() + "^^^"
+    manufacturer, model, software, serial_number, *_ = (part.strip() or None for part in text.split("^"))
+    return Device(manufacturer, model, serial_number, software=software)
+
+
+FORMAT = Format(key="mfer", title="MFER", recognises=recognises, read=read)

@@ -1,4 +1,4 @@
-"""The order that a station leaves for a patient's device: which mode to be in, and how often to send."""
+"""Encodes and decodes the order that the clinic leaves for a patient's device, which sets how it sends."""
 
 import json
 from contextlib import suppress
@@ -11,6 +11,8 @@ VERSION = 1
 
 
 class DeviceMode(StrEnum):
+    """Says whether a device sends routinely, or often because of an emergency."""
+
     BASIC = "basic"
     EMERGENCY = "emergency"
 
@@ -22,11 +24,16 @@ PERIODS_S = {
     ),
     DeviceMode.EMERGENCY: (10, 30),
 }
-"""The paper's. Ten-second snapshots every ten seconds are its continuous recording."""
+"""These are the periods that each mode allows, as the research paper gives them.
+
+Ten-second snapshots every ten seconds are what it calls continuous recording.
+"""
 
 
 @dataclass(frozen=True)
 class Order:
+    """Tells one patient's device which mode to be in, and how often to send."""
+
     patient_id: str
     birth_date: date | None
     mode: DeviceMode
@@ -37,7 +44,7 @@ class Order:
         content = {
             "version": VERSION,
             "patient_id": self.patient_id,
-            "birth_date": self.birth_date and self.birth_date.isoformat(),
+            "birth_date": self.birth_date.isoformat() if self.birth_date else None,
             "mode": self.mode,
             "period_s": self.period_s,
             "issued": self.issued.isoformat(),
@@ -46,22 +53,22 @@ class Order:
 
     @classmethod
     def decode(cls, data: bytes) -> "Order | None":
-        """None for one that cannot be understood, which a device ignores."""
+        """Return the order, or None if it cannot be understood, in which case a device ignores it."""
         with suppress(KeyError, TypeError, ValueError):
             content = json.loads(data)
-            mode, born = DeviceMode(content["mode"]), content["birth_date"]
+            mode = DeviceMode(content["mode"])
+            birth_date = content["birth_date"]
             if content["version"] == VERSION and content["period_s"] in PERIODS_S[mode]:
-                issued = datetime.fromisoformat(content["issued"])
                 return cls(
-                    content["patient_id"],
-                    born and date.fromisoformat(born),
-                    mode,
-                    content["period_s"],
-                    issued,
+                    patient_id=content["patient_id"],
+                    birth_date=date.fromisoformat(birth_date) if birth_date else None,
+                    mode=mode,
+                    period_s=content["period_s"],
+                    issued=datetime.fromisoformat(content["issued"]),
                 )
         return None
 
 
 def file_name(patient_id: str, birth_date: date | None) -> str:
-    """With the birth date, since two patients can share an ID."""
+    """Return the name of the order's file. It has the birth date, since two patients can share an ID."""
     return f"order-{quote(patient_id, safe='')}-{birth_date or 'undated'}.json"

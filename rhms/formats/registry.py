@@ -1,4 +1,8 @@
-"""Picks a format by a file's content, and gives every failure the file's name."""
+"""Lists the formats, picks one by a file's content, and adds the file's name to every error.
+
+A new format is a module that defines `FORMAT` (see `base.Format`). Add it to `_FORMAT_MODULES` and, if users
+can export to it, add its key to `_WRITABLE_KEYS`.
+"""
 
 import stat
 from collections.abc import Iterator, Sequence
@@ -17,7 +21,6 @@ from rhms.formats import (
     dicom,
     ecgaware,
     edf,
-    foreign,
     ishne,
     joined,
     mfer,
@@ -25,6 +28,7 @@ from rhms.formats import (
     philips,
     scp,
     sms,
+    unsupported,
     wfdb,
 )
 from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
@@ -33,8 +37,8 @@ from rhms.formats.source import Source
 from rhms.record import ReadError, ReadFailure, Record, WriteError
 from rhms.record.errors import describe
 
-# Those with the surest signs first.
-_MODULES = (
+# A file goes to the first format that recognises it, so the most distinctive signatures come first.
+_FORMAT_MODULES = (
     joined,
     dicom,
     ishne,
@@ -51,39 +55,46 @@ _MODULES = (
     wfdb,
     csv_table,
 )
-FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _MODULES}
-WRITABLE = {key: FORMATS[key] for key in ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv", "aslr")}
+_WRITABLE_KEYS = ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv", "aslr")
 
+FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _FORMAT_MODULES}
+WRITABLE = {key: FORMATS[key] for key in _WRITABLE_KEYS}
+
+# A format has to recognise a file by this much of its start.
 _HEAD_BYTES = 1 << 16
 _MAX_WARNINGS = 50
 
 
 def read(path: str | PathLike[str], descriptions: Sequence[Description] = ()) -> Record:
-    """By content; failing that, with whichever of the BED descriptions is for its extension."""
+    """Read a file in the format that its content shows, or else by the BED description for its extension."""
     with _as_read_error(path):
         source = _open(Path(path))
         head = source.read(0, _HEAD_BYTES)
-        format_ = _recognised(head)
-        return _tidied(
-            format_.read(source) if format_ and format_.read else _described(source, head, descriptions)
-        )
+        format_ = _detect_format(head)
+        if format_ and format_.read:
+            record = format_.read(source)
+        else:
+            record = _read_with_descriptions(source, head, descriptions)
+        return _limit_warnings(record)
 
 
 def read_as_described(path: str | PathLike[str], description: Description) -> Record:
+    """Read a file with this BED description, whatever its content and its extension."""
     with _as_read_error(path):
-        return _tidied(bed.read(_open(Path(path)), description))
+        source = _open(Path(path))
+        return _limit_warnings(bed.read(source, description))
 
 
 def can_amend(record: Record) -> bool:
-    """Whether its own file can take reports and annotations."""
+    """Return whether reports and annotations can be saved into the record's own file."""
     return record.format in (scp.reader.PLAIN, scp.reader.EXTENDED, ecgaware.reader.NAME)
 
 
 def amend(path: Path, amendment: Amendment, out: BinaryIO) -> None:
-    """Writes the file at `path` to `out` with the amendment, and everything else as it was."""
+    """Write the file at `path` to `out` with the amendment, and everything else as it was."""
     with as_write_error(path):
         source = _open(path)
-        format_ = _recognised(source.read(0, _HEAD_BYTES))
+        format_ = _detect_format(source.read(0, _HEAD_BYTES))
         if format_ is None or format_.amend is None:
             raise FormatError(
                 "its format cannot hold a report; `rhms convert --to escp` makes a copy that can"
@@ -93,6 +104,7 @@ def amend(path: Path, amendment: Amendment, out: BinaryIO) -> None:
 
 @contextmanager
 def as_write_error(path: Path) -> Iterator[None]:
+    """Turn a `FormatError` into a `WriteError` that names the file."""
     try:
         yield
     except FormatError as error:
@@ -110,9 +122,11 @@ def _as_read_error(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def _open(path: Path) -> Source:
-    # A WFDB record goes by its name without the ending.
-    if not path.exists() and (header := path.with_name(f"{path.name}.hea")).exists():
-        path = header
+    if not path.exists():
+        # A WFDB record is usually named without its extension.
+        wfdb_header = path.with_name(f"{path.name}.hea")
+        if wfdb_header.exists():
+            path = wfdb_header
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise FormatError("this is not a file", ReadFailure.INACCESSIBLE)
@@ -121,13 +135,19 @@ def _open(path: Path) -> Source:
     return Source(path)
 
 
-def _recognised(head: bytes) -> Format | None:
-    return next((each for each in FORMATS.values() if each.recognises and each.recognises(head)), None)
+def _detect_format(head: bytes) -> Format | None:
+    for format_ in FORMATS.values():
+        if format_.recognises and format_.recognises(head):
+            return format_
+    return None
 
 
-def _described(source: Source, head: bytes, descriptions: Sequence[Description]) -> Record:
-    refusal, extension = foreign.refusal(head), source.path.suffix.lower().removeprefix(".")
-    records, errors = [], []
+def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[Description]) -> Record:
+    """Read the file with the one BED description that fits it, or raise the most informative error."""
+    fallback_error = unsupported.rejection_error(head)
+    extension = source.path.suffix.lower().removeprefix(".")
+    records = []
+    errors = []
     for description in descriptions:
         if extension == description.main_extension:
             try:
@@ -135,20 +155,23 @@ def _described(source: Source, head: bytes, descriptions: Sequence[Description])
             except FormatError as error:
                 errors.append(error)
         elif extension == description.extension_of(description.data):
-            refusal = FormatError(
+            fallback_error = FormatError(
                 f"it lacks its .{description.main_extension} header", ReadFailure.UNRECOGNISED
             )
     if len(records) > 1:
-        names = " and ".join(str(record.described_by and record.described_by.name) for record in records)
+        names = " and ".join(record.described_by.name for record in records if record.described_by)
         raise FormatError(
             f"the BED descriptions {names} both fit it; tell them apart with expect", ReadFailure.UNSUPPORTED
         )
-    if not records:
-        raise min(errors, key=lambda error: isinstance(error, bed.MismatchError), default=refusal)
-    return records[0]
+    if records:
+        return records[0]
+    # A mismatch only says that the description is for another format, so any other error says more.
+    specific_errors = [error for error in errors if not isinstance(error, bed.MismatchError)]
+    raise [*specific_errors, *errors, fallback_error][0]
 
 
-def _tidied(record: Record) -> Record:
+def _limit_warnings(record: Record) -> Record:
+    """Drop repeated warnings, and replace those beyond the limit with their count."""
     warnings = list(dict.fromkeys(record.warnings))
     if len(warnings) > _MAX_WARNINGS:
         warnings[_MAX_WARNINGS:] = [f"There are {len(warnings) - _MAX_WARNINGS} more warnings."]

@@ -1,4 +1,4 @@
-"""The bytes of a file, without holding it open.
+"""Gives the bytes of a file without holding it open.
 
 An open or mapped file cannot be replaced or removed on Windows, and a mapped one on a share that
 vanishes kills the process. So a small file is read whole, and a large one is opened for each read.
@@ -17,11 +17,14 @@ from rhms.record import ReadError, ReadFailure
 from rhms.record.errors import describe
 
 IN_MEMORY_BYTES = 4 << 20
+"""A file up to this size is read whole."""
 CHUNK_BYTES = 1 << 20
+
+_INT16_BYTES = 2
 
 
 class Stamp(NamedTuple):
-    """Differs whenever a file has been written to."""
+    """Identifies one version of a file: it differs whenever the file has been written to."""
 
     size: int
     modified_ns: int
@@ -32,13 +35,17 @@ class Stamp(NamedTuple):
 
 
 class FileChangedError(ReadError):
+    """A large file was changed between its opening and a later read of its samples."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path, "the file has changed since it was opened", ReadFailure.INCOMPLETE)
 
 
 class Source:
+    """Gives a reader any range of a file's bytes, and checks that they are of the version that was opened."""
+
     def __init__(self, path: Path, data: bytes | None = None) -> None:
-        """The file at `path`, or `data` that was unwrapped from it."""
+        """Open the file at `path`, or stand in for it with `data` that was decoded from it."""
         self.path = path.absolute()
         self._data = data
         if data is None:
@@ -49,6 +56,7 @@ class Source:
         self.size = self._stamp.size if self._data is None else len(self._data)
 
     def read(self, offset: int, length: int) -> bytes:
+        """Return `length` bytes from `offset` on, or fewer if the file ends first."""
         if self._data is not None:
             return self._data[offset : offset + length]
         try:
@@ -61,13 +69,14 @@ class Source:
             raise ReadError(self.path, describe(error), ReadFailure.INACCESSIBLE) from error
 
     def chunks(self, start: int, stop: int) -> Iterator[bytes]:
+        """Yield the bytes from `start` to `stop`, in parts that fit in memory."""
         for offset in range(start, stop, CHUNK_BYTES):
             yield self.read(offset, min(CHUNK_BYTES, stop - offset))
 
 
 @dataclass(frozen=True)
 class Words:
-    """Little-endian 16-bit samples that stay where they are until sliced."""
+    """Stands for a run of little-endian 16-bit samples, which stay in their file until they are sliced."""
 
     read: Callable[[int, int], bytes]
     offset: int
@@ -78,4 +87,6 @@ class Words:
 
     def __getitem__(self, index: slice, /) -> NDArray[np.int16]:
         start, stop, _ = index.indices(self.count)
-        return np.frombuffer(self.read(self.offset + 2 * start, 2 * max(stop - start, 0)), "<i2")
+        count = max(stop - start, 0)
+        data = self.read(self.offset + _INT16_BYTES * start, _INT16_BYTES * count)
+        return np.frombuffer(data, "<i2")

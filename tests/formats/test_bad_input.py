@@ -17,9 +17,12 @@ from rhms.record import Allergy, AllergyKind, Block, Measurement, MedianBeat, Re
 from tests.support import scp
 from tests.support.records import NOON, PATIENT, exam, read_bytes, report, signal_of, written
 
+SECTION_HEADER_BYTES = 16
+
 
 @pytest.fixture(scope="module")
-def rich(tmp_path_factory):
+def original_files(tmp_path_factory):
+    """Return the contents of small files that assert_usable_or_rejected every part of our two formats."""
     record = exam(replace(PATIENT, allergies=(Allergy(AllergyKind.DRUG, "NSAIDs"),)), alarm=True, symptom="x")
     record = replace(
         record,
@@ -31,7 +34,7 @@ def rich(tmp_path_factory):
         reports=(report(),),
     )
     interrupted = replace(record, signal=replace(record.signal, blocks=(Block(0, 6), Block(9, 6))))
-    folder = tmp_path_factory.mktemp("rich")
+    folder = tmp_path_factory.mktemp("originals")
     return {
         "plain": written(folder / "a", record).read_bytes(),
         "long": written(folder / "b", interrupted).read_bytes(),
@@ -39,10 +42,11 @@ def rich(tmp_path_factory):
     }
 
 
-def use(folder, data):
+def assert_usable_or_rejected(folder, data):
     with suppress(rhms.ReadError):
         record = read_bytes(folder, data)
-        assert all(len(record.samples_uv(lead)) == record.signal.sample_count for lead in record.lead_names)
+        for lead in record.lead_names:
+            assert len(record.samples_uv(lead)) == record.signal.sample_count
         json.dumps(as_json(record), allow_nan=False)
         record.clock_time(record.signal.end_s)
         analyse(record.signal)
@@ -50,20 +54,30 @@ def use(folder, data):
 
 @pytest.mark.parametrize("kind", ["plain", "long"])
 @given(data=st.data())
-def test_scp_sections_changed_behind_valid_checksums(tmp_path, rich, kind, data):
-    sections = {number: bytearray(whole[16:]) for number, whole in scp.split(rich[kind]).items() if number}
+def test_scp_sections_changed_behind_valid_checksums(tmp_path, original_files, kind, data):
+    # Section 0 is left out, since it is rebuilt with the checksums.
+    sections = {
+        number: bytearray(whole[SECTION_HEADER_BYTES:])
+        for number, whole in scp.split(original_files[kind]).items()
+        if number != 0
+    }
     for number in data.draw(st.lists(st.sampled_from(sorted(sections)), min_size=1, max_size=4)):
         start = data.draw(st.integers(0, len(sections[number])))
-        sections[number][start : start + data.draw(st.sampled_from([1, 1, 1, 0, 4, 999]))] = data.draw(
+        replacement = data.draw(
             st.binary(min_size=1, max_size=1) | st.sampled_from([b"", b"\0", b"\xff", b"\xff" * 4])
         )
-    use(tmp_path, scp.record({number: bytes(section) for number, section in sections.items()}))
+        replaced_length = data.draw(st.sampled_from([1, 1, 1, 0, 4, 999]))
+        sections[number][start : start + replaced_length] = replacement
+    assert_usable_or_rejected(
+        tmp_path, scp.record({number: bytes(section) for number, section in sections.items()})
+    )
 
 
 @given(data=st.data())
-def test_ecgaware_values_replaced_by_odd_ones(tmp_path, rich, data):
-    parts = re.split(r'((?<=>)[^<\s][^<]*|(?<==")[^"]*)', rich["xml"])
-    odd = [
+def test_ecgaware_values_replaced_by_odd_ones(tmp_path, original_files, data):
+    # Every second part is the text of an element, or the value of an attribute.
+    parts = re.split(r'((?<=>)[^<\s][^<]*|(?<==")[^"]*)', original_files["xml"])
+    odd_values = [
         "",
         "0",
         "-1",
@@ -79,21 +93,21 @@ def test_ecgaware_values_replaced_by_odd_ones(tmp_path, rich, data):
         "s",
     ]
     for index in data.draw(st.lists(st.sampled_from(range(1, len(parts), 2)), min_size=1, max_size=5)):
-        parts[index] = data.draw(st.sampled_from(odd))
-    use(tmp_path, "".join(parts))
+        parts[index] = data.draw(st.sampled_from(odd_values))
+    assert_usable_or_rejected(tmp_path, "".join(parts))
 
 
 @pytest.mark.parametrize("kind", ["plain", "xml"])
-def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, rich, kind):
-    whole = rich[kind].encode().rstrip() if kind == "xml" else rich[kind]
+def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, original_files, kind):
+    whole = original_files[kind].encode().rstrip() if kind == "xml" else original_files[kind]
     for length in range(0, len(whole), 7):
-        with pytest.raises(rhms.ReadError) as refusal:
+        with pytest.raises(rhms.ReadError) as rejection:
             read_bytes(tmp_path, whole[:length])
-        assert refusal.value.fault in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
+        assert rejection.value.fault in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
 
 
 @pytest.mark.parametrize(
-    ("data", "words"),
+    ("data", "message"),
     [
         (b"%PDF-1.7\n", "a PDF document"),
         (b"Dear doctor, ...", "a text file"),
@@ -101,8 +115,8 @@ def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, rich, kind):
         (b"", "empty"),
     ],
 )
-def test_what_is_no_ecg_is_named(tmp_path, data, words):
-    with pytest.raises(rhms.ReadError, match=f"ecg: .*{words}"):
+def test_what_is_no_ecg_is_named(tmp_path, data, message):
+    with pytest.raises(rhms.ReadError, match=f"ecg: .*{message}"):
         read_bytes(tmp_path, data)
 
 
@@ -115,4 +129,5 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 def test_a_read_error_survives_a_process_pool():
     error = pickle.loads(pickle.dumps(rhms.ReadError("a.scp", "why", ReadFailure.INCOMPLETE)))
-    assert (str(error), error.fault) == ("a.scp: why.", ReadFailure.INCOMPLETE)
+    assert str(error) == "a.scp: why."
+    assert error.fault == ReadFailure.INCOMPLETE

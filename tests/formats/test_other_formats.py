@@ -1,4 +1,4 @@
-"""The formats other than our own two, on generated files whose values are known."""
+"""Tests the readers of the formats other than our own two, on generated files whose values are known."""
 
 import struct
 import sys
@@ -15,35 +15,40 @@ from rhms.formats import common, mfer, xml_text
 from rhms.record import Block, ReadFailure, Sex
 from tests.support import samples, scp
 from tests.support.records import read_bytes, read_files
-from tests.support.samples import COUNTS, FRAMES, MICROVOLTS, WHEN, mfer_tag
+from tests.support.samples import COUNTS, FRAMES, MICROVOLTS, RECORDING_TIME, MferTag, mfer_tag
 
 # wfdb calls pandas in a deprecated way while it is imported.
 with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
     import wfdb
 
 FILES = samples.of_each_format()
-XML = ["aecg", "muse", "philips"]
+XML_KINDS = ["aecg", "muse", "philips"]
 
 
 def read(folder, files):
     return read_files(folder, files) if isinstance(files, dict) else read_bytes(folder, files)
 
 
-def stored(record):
+def stored_uv(record):
     return {lead: record.samples_uv(lead).round(6).tolist() for lead in record.signal.stored}
 
 
-def marks(record):
-    return [(mark.label, mark.time_s, mark.end_s, mark.lead) for mark in record.annotations]
+def annotations_of(record):
+    return [
+        (annotation.label, annotation.time_s, annotation.end_s, annotation.lead)
+        for annotation in record.annotations
+    ]
 
 
-def changed(kind, old, new):
+def with_bytes_replaced(kind, old, new):
+    """Return the files of a kind, with some bytes replaced in the main one."""
     name, data = next(iter(FILES[kind].items()))
     assert old in data
     return FILES[kind] | {name: data.replace(old, new)}
 
 
 def dicom_with(channel=None, **values):
+    """Return a DICOM file with these elements in its rhythm group, and `channel` in its first lead."""
     group = samples.dicom_group()
     group.update(values)
     group.ChannelDefinitionSequence[0].update(channel or {})
@@ -55,34 +60,40 @@ def edf_lead(unit="mV", low=-5, high=5, digital_low=-1000, digital_high=1000):
 
 
 def cases(**by_name):
+    """Return the parameters of a test, each with its keyword as its ID."""
     return [pytest.param(*case, id=name) for name, case in by_name.items()]
 
 
 @pytest.mark.parametrize("kind", FILES)
 def test_samples_rate_time_and_patient(tmp_path, kind):
     record = read(tmp_path, FILES[kind])
-    assert stored(record) == MICROVOLTS
-    assert (record.sampling_rate_hz, record.acquired, record.warnings) == (500, WHEN, ())
+    assert stored_uv(record) == MICROVOLTS
+    assert record.sampling_rate_hz == 500
+    assert record.acquired == RECORDING_TIME
+    assert record.warnings == ()
     assert record.patient.id == (None if kind in ("atc", "edf", "wfdb") else "P-1")
     assert list(record.signal.derived) == ["III", "aVR", "aVL", "aVF"]
     for start, stop in [(0, 0), (3, 3), (1, 2), (3, 8), (9, 10), (10, 10)]:
         assert record.samples_uv("II", start, stop) == pytest.approx(MICROVOLTS["II"][start:stop])
 
 
-@pytest.mark.parametrize("kind", [*XML, "dicom"])
+@pytest.mark.parametrize("kind", [*XML_KINDS, "dicom"])
 def test_median_beat_measurements_statement_and_name(tmp_path, kind):
     record = read(tmp_path, FILES[kind])
     assert record.median_beat.signal.samples_uv("II").tolist() == MICROVOLTS["II"][1:4]
-    assert [(m.label, m.value, m.unit) for m in record.measurements] == [("PR", 160, "ms")]
+    measurements = [(item.label, item.value, item.unit) for item in record.measurements]
+    assert measurements == [("PR", 160, "ms")]
     assert [report.text for report in record.reports] == ["Sinus rhythm"]
     assert record.signed_report is None
-    assert (record.patient.given_name, record.patient.family_name) == ("Zoë", "Case")
+    assert record.patient.given_name == "Zoë"
+    assert record.patient.family_name == "Case"
 
 
 @pytest.mark.parametrize("kind", ["aecg", "edf+", "ishne", "muse"])
 def test_birth_date_and_sex(tmp_path, kind):
     patient = read(tmp_path, FILES[kind]).patient
-    assert (patient.birth_date, patient.sex) == (date(1950, 4, 3), Sex.FEMALE)
+    assert patient.birth_date == date(1950, 4, 3)
+    assert patient.sex == Sex.FEMALE
 
 
 @pytest.mark.parametrize(
@@ -97,16 +108,16 @@ def test_birth_date_and_sex(tmp_path, kind):
     ],
 )
 def test_annotations(tmp_path, kind, expected):
-    assert marks(read(tmp_path, FILES[kind])) == expected
+    assert annotations_of(read(tmp_path, FILES[kind])) == expected
 
 
 @pytest.mark.parametrize(
     "files",
     [
-        changed("aecg", b'<origin value="0"', b'<origin value="50"'),
+        with_bytes_replaced("aecg", b'<origin value="0"', b'<origin value="50"'),
         dicom_with({"ChannelBaseline": 50}),
         samples.edf([("I", "uV", -4950, 5050, -1000, 1000, COUNTS["I"])]),
-        samples.mfer({0x0D: struct.pack(">h", -10)}),
+        samples.mfer({MferTag.OFFSET: struct.pack(">h", -10)}),
         samples.wfdb("16", [("I", "200(-10)/mV", COUNTS["I"])]),
     ],
     ids=["aecg", "dicom", "edf", "mfer", "wfdb"],
@@ -118,36 +129,37 @@ def test_the_scale_comes_before_the_offset(tmp_path, files):
 @pytest.mark.parametrize(
     "files",
     [
-        changed("aecg", b'<low value="20240305093000"/>', b'<low value="20240305093061"/>'),
+        with_bytes_replaced("aecg", b'<low value="20240305093000"/>', b'<low value="20240305093061"/>'),
         samples.atc(samples.atc_blocks(second=b"61")),
-        changed("dicom", b"20240305093000", b"20240305093061"),
+        with_bytes_replaced("dicom", b"20240305093000", b"20240305093061"),
         samples.edf(start="05.03.2409.30.61"),
         samples.ishne(second=61),
         samples.mfer(second=61),
-        *(changed(kind, b"09:30:00", b"09:30:61") for kind in ("muse", "philips", "wfdb")),
+        *(with_bytes_replaced(kind, b"09:30:00", b"09:30:61") for kind in ("muse", "philips", "wfdb")),
     ],
     ids=["aecg", "atc", "dicom", "edf", "ishne", "mfer", "muse", "philips", "wfdb"],
 )
 def test_an_impossible_time_is_unknown_and_the_trace_opens(tmp_path, files):
     record = read(tmp_path, files)
-    assert (stored(record), record.acquired) == (MICROVOLTS, None)
+    assert stored_uv(record) == MICROVOLTS
+    assert record.acquired is None
     assert "unknown" in record.warnings[0]
 
 
 @pytest.mark.parametrize("kind", ["muse", "philips"])
 def test_letters_in_a_height(tmp_path, kind):
     assert read(tmp_path, FILES[kind]).patient.height_cm == 170
-    record = read(tmp_path, changed(kind, b">170<", b">tall<"))
+    record = read(tmp_path, with_bytes_replaced(kind, b">170<", b">tall<"))
     assert record.patient.height_cm is None
     assert "“tall”" in record.warnings[0]
 
 
 @pytest.mark.parametrize(
-    ("files", "words"),
+    ("files", "message"),
     cases(
-        aecg_zero=(changed("aecg", b'scale value="5"', b'scale value="0"'), "scale"),
-        aecg_no_unit=(changed("aecg", b'"5" unit="uV"', b'"5"'), "scale"),
-        aecg_rate=(changed("aecg", b"<increment", b"<other"), "timing"),
+        aecg_zero=(with_bytes_replaced("aecg", b'scale value="5"', b'scale value="0"'), "scale"),
+        aecg_no_unit=(with_bytes_replaced("aecg", b'"5" unit="uV"', b'"5"'), "scale"),
+        aecg_rate=(with_bytes_replaced("aecg", b"<increment", b"<other"), "timing"),
         atc=(samples.atc(samples.atc_blocks(step_nv=0)), "scale"),
         atc_rate=(samples.atc(samples.atc_blocks(rate_hz=0)), "rate"),
         dicom=(dicom_with({"ChannelSensitivity": None}), "scale"),
@@ -160,19 +172,24 @@ def test_letters_in_a_height(tmp_path, kind):
         edf_rate=(samples.edf(duration=0), "no duration"),
         ishne=(samples.ishne(step_nv=-9), "scale"),
         ishne_rate=(samples.ishne(rate_hz=0), "rate"),
-        mfer=(samples.mfer({0x0C: None}), "scale"),
-        mfer_baseline=(samples.mfer({0x0A: b"\x08", 0x0D: struct.pack(">d", 1e308)}, dtype="f8"), "baseline"),
-        mfer_rate=(samples.mfer({0x0B: None}), "rate"),
-        muse=(changed("muse", b"PerBit>5<", b"PerBit><"), "scale"),
-        muse_rate=(changed("muse", b"Base>500<", b"Base><"), "rate"),
-        philips=(changed("philips", b' resolution="5"', b""), "scale"),
-        philips_rate=(changed("philips", b' samplespersecond="500"', b""), "rate"),
-        wfdb=(changed("wfdb", b"200/mV", b"0/mV"), "scale"),
-        wfdb_rate=(changed("wfdb", b" 500 ", b" 0 "), "rate"),
+        mfer=(samples.mfer({MferTag.RESOLUTION: None}), "scale"),
+        mfer_baseline=(
+            samples.mfer(
+                {MferTag.SAMPLE_TYPE: b"\x08", MferTag.OFFSET: struct.pack(">d", 1e308)}, dtype="f8"
+            ),
+            "baseline",
+        ),
+        mfer_rate=(samples.mfer({MferTag.SAMPLING: None}), "rate"),
+        muse=(with_bytes_replaced("muse", b"PerBit>5<", b"PerBit><"), "scale"),
+        muse_rate=(with_bytes_replaced("muse", b"Base>500<", b"Base><"), "rate"),
+        philips=(with_bytes_replaced("philips", b' resolution="5"', b""), "scale"),
+        philips_rate=(with_bytes_replaced("philips", b' samplespersecond="500"', b""), "rate"),
+        wfdb=(with_bytes_replaced("wfdb", b"200/mV", b"0/mV"), "scale"),
+        wfdb_rate=(with_bytes_replaced("wfdb", b" 500 ", b" 0 "), "rate"),
     ),
 )
-def test_a_missing_scale_or_rate_never_gets_a_default(tmp_path, files, words):
-    with pytest.raises(rhms.ReadError, match=words):
+def test_a_missing_scale_or_rate_never_gets_a_default(tmp_path, files, message):
+    with pytest.raises(rhms.ReadError, match=message):
         read(tmp_path, files)
 
 
@@ -180,35 +197,42 @@ def test_a_missing_scale_or_rate_never_gets_a_default(tmp_path, files, words):
 def test_a_file_one_byte_short_states_both_lengths(tmp_path, kind):
     name = "rec.dat" if kind == "wfdb" else next(iter(FILES[kind]))
     whole = FILES[kind][name]
-    with pytest.raises(rhms.ReadError, match=f"{len(whole)} bytes.* {len(whole) - 1}") as refusal:
+    with pytest.raises(rhms.ReadError, match=f"{len(whole)} bytes.* {len(whole) - 1}") as rejection:
         read(tmp_path, FILES[kind] | {name: whole[:-1]})
-    assert refusal.value.fault is ReadFailure.INCOMPLETE
+    assert rejection.value.fault is ReadFailure.INCOMPLETE
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_a_file_cut_anywhere_is_never_shown_as_sound(tmp_path, kind):
+def test_a_file_cut_anywhere_is_never_shown_as_complete(tmp_path, kind):
     name, whole = next(iter(FILES[kind].items()))
-    opened = []
-    for length in range(len(whole) - 1, 0, -7 if len(whole) > 1000 else -1):
+    lengths_shown_as_complete = []
+    step = 7 if len(whole) > 1000 else 1
+    for length in range(len(whole) - 1, 0, -step):
         try:
             record = read(tmp_path, FILES[kind] | {name: whole[:length]})
         except rhms.ReadError:
             continue
         if record.states_its_length and not record.warnings:
-            opened.append(length)
-    assert opened == []
+            lengths_shown_as_complete.append(length)
+    assert lengths_shown_as_complete == []
 
 
 @pytest.mark.parametrize(
-    ("files", "words"),
+    ("files", "message"),
     cases(
-        atc=(changed("atc", scp.words([100, -100]), scp.words([101, -100])), "fails its checksum"),
-        muse=(changed("muse", b"<WaveFormData>AAB", b"<WaveFormData>BAB"), "fails its checksum"),
-        muse_count=(changed("muse", b"Total>10<", b"Total>11<"), "should have 22 bytes and has 20"),
+        atc=(
+            with_bytes_replaced("atc", scp.words([100, -100]), scp.words([101, -100])),
+            "fails its checksum",
+        ),
+        muse=(with_bytes_replaced("muse", b"<WaveFormData>AAB", b"<WaveFormData>BAB"), "fails its checksum"),
+        muse_count=(
+            with_bytes_replaced("muse", b"Total>10<", b"Total>11<"),
+            "should have 22 bytes and has 20",
+        ),
         philips_short=(samples.philips(samples.xli(COUNTS.values())[:-1]), r"need \d+ bytes"),
         philips_count=(samples.philips(duration_ms=22), "the 11 samples"),
         philips_plain=(samples.philips(bytes(40), "Uncompressed", duration_ms=18), "36 bytes and take 40"),
-        aecg_digits=(changed("aecg", b"100 -100", b"1O0 -100"), "not an integer"),
+        aecg_digits=(with_bytes_replaced("aecg", b"100 -100", b"1O0 -100"), "not an integer"),
         edf_overlap=(samples.edf(notes=[b"+0\x14\x14"] * 2, kind="EDF+D"), "overlap"),
         pc_80b=(
             scp.record(samples.pc_80b_sections() | {3: scp.leads([(1, 11, 101)])}),
@@ -217,23 +241,23 @@ def test_a_file_cut_anywhere_is_never_shown_as_sound(tmp_path, kind):
         wfdb_cut_in_its_gain=(FILES["wfdb"] | {"rec.hea": b"rec 1 500 10\nrec.dat 212 20"}, "cut short"),
         wfdb_no_length=(samples.wfdb("16", first_line="500") | {"rec.dat": bytes(39)}, "40 bytes.* 39"),
         wfdb_no_samples=({"rec.hea": FILES["wfdb"]["rec.hea"]}, "“rec.dat” is missing"),
-        wfdb_outside=(changed("wfdb", b"rec.dat", b"../rec.dat"), "own folder"),
+        wfdb_outside=(with_bytes_replaced("wfdb", b"rec.dat", b"../rec.dat"), "own folder"),
     ),
 )
-def test_damage_is_refused(tmp_path, files, words):
-    with pytest.raises(rhms.ReadError, match=words):
+def test_damage_is_rejected(tmp_path, files, message):
+    with pytest.raises(rhms.ReadError, match=message):
         read(tmp_path, files)
 
 
 @pytest.mark.parametrize(
-    ("files", "words"),
+    ("files", "message"),
     cases(
-        aecg=(changed("aecg", b" 50 9<", b"<"), "differ in length"),
-        ishne_crc=(changed("ishne", b"Case", b"Cask"), "fails its checksum"),
+        aecg=(with_bytes_replaced("aecg", b" 50 9<", b"<"), "differ in length"),
+        ishne_crc=(with_bytes_replaced("ishne", b"Case", b"Cask"), "fails its checksum"),
         ishne_count=(samples.ishne(declared=2**31 - 1), "declares 2147483647 samples and holds 10"),
         ishne_beats=(FILES["ishne"] | {"a.ann": samples.ishne_beats()[:-1]}, "a.ann is damaged"),
         ishne_patient=(FILES["ishne"] | {"a.ann": samples.ishne_beats().replace(b"P-1", b"P-2")}, "another"),
-        mfer_surplus=(samples.mfer({0x06: b"\x09"}), "4 bytes"),
+        mfer_surplus=(samples.mfer({MferTag.SEQUENCE_COUNT: b"\x09"}), "4 bytes"),
         wfdb_samples=(
             FILES["wfdb"] | {"rec.dat": b"\1" + FILES["wfdb"]["rec.dat"][1:]},
             "fails its checksum",
@@ -241,9 +265,9 @@ def test_damage_is_refused(tmp_path, files, words):
         wfdb_beats=(FILES["wfdb"] | {"rec.atr": FILES["wfdb"]["rec.atr"][:-1]}, "cut short"),
     ),
 )
-def test_damage_that_leaves_a_trace_to_show_is_pointed_out(tmp_path, files, words):
+def test_damage_that_leaves_a_trace_to_show_is_pointed_out(tmp_path, files, message):
     (warning,) = read(tmp_path, files).warnings
-    assert words in warning
+    assert message in warning
 
 
 # Each code stands for one more zero than the last.
@@ -252,12 +276,18 @@ ENTITY = b'<!DOCTYPE a [<!ENTITY b "c">]>'
 
 
 @pytest.mark.parametrize(
-    ("files", "words"),
+    ("files", "message"),
     cases(
-        aecg_nesting=(changed("aecg", b"<name>", b"<a>" * 5000 + b"</a>" * 5000 + b"<name>"), "nested"),
-        aecg_entities=(changed("aecg", b"<AnnotatedECG", ENTITY + b"<AnnotatedECG"), "entities"),
-        aecg_long_number=(changed("aecg", b'value="5"', b'value="%bx"' % (b"1" * 300_000)), "scale"),
-        atc_length=(changed("atc", b"ecg \x14\0\0\0", b"ecg \xff\xff\xff\xff"), "cut short"),
+        aecg_nesting=(
+            with_bytes_replaced("aecg", b"<name>", b"<a>" * 5000 + b"</a>" * 5000 + b"<name>"),
+            "nested",
+        ),
+        aecg_entities=(with_bytes_replaced("aecg", b"<AnnotatedECG", ENTITY + b"<AnnotatedECG"), "entities"),
+        aecg_long_number=(
+            with_bytes_replaced("aecg", b'value="5"', b'value="%bx"' % (b"1" * 300_000)),
+            "scale",
+        ),
+        atc_length=(with_bytes_replaced("atc", b"ecg \x14\0\0\0", b"ecg \xff\xff\xff\xff"), "cut short"),
         dicom_samples=(dicom_with(NumberOfWaveformSamples=2**32 - 1), "should take 17179869180 bytes"),
         dicom_nesting=(
             samples.dicom() + b"\0\x55\0\1SQ\0\0\xff\xff\xff\xff\xfe\xff\0\xe0\xff\xff\xff\xff" * 3000,
@@ -265,20 +295,29 @@ ENTITY = b'<!DOCTYPE a [<!ENTITY b "c">]>'
         ),
         edf_records=(samples.edf(records=99_999_999), "cut short"),
         edf_channels=(samples.edf(count=9999), "9999 channels"),
-        mfer_channels=(samples.mfer({0x05: b"\xff" * 4}), "4294967295 channels"),
-        mfer_blocks=(samples.mfer({0x04: b"\xff" * 4, 0x06: b"\xff" * 4}), "should take"),
-        muse_leads=(changed("muse", b"</Waveform>", b"<LeadData/>" * 5000 + b"</Waveform>"), "255 leads"),
+        mfer_channels=(samples.mfer({MferTag.CHANNEL_COUNT: b"\xff" * 4}), "4294967295 channels"),
+        mfer_blocks=(
+            samples.mfer({MferTag.BLOCK_LENGTH: b"\xff" * 4, MferTag.SEQUENCE_COUNT: b"\xff" * 4}),
+            "should take",
+        ),
+        muse_leads=(
+            with_bytes_replaced("muse", b"</Waveform>", b"<LeadData/>" * 5000 + b"</Waveform>"),
+            "255 leads",
+        ),
         philips_duration=(samples.philips(duration_ms="1e300"), "RHMS reads 3 to"),
         philips_negative=(samples.philips(duration_ms="-1e308"), "RHMS reads 3 to"),
         philips_leads=(samples.philips(labels="").replace(b"valid>2<", b"valid>-1e300<"), "0 leads"),
         philips_expansion=(samples.philips(XLI_BOMB, duration_ms=60_000), "does not hold"),
         wfdb_length=(samples.wfdb(first_line="500 999999999999999"), "cut short"),
-        wfdb_signals=(changed("wfdb", b"rec 2", b"rec 999999"), "999999 signals"),
-        wfdb_long_number=(changed("wfdb", b"200/mV", b"1" * 300_000 + b"x"), "describes no signal"),
+        wfdb_signals=(with_bytes_replaced("wfdb", b"rec 2", b"rec 999999"), "999999 signals"),
+        wfdb_long_number=(
+            with_bytes_replaced("wfdb", b"200/mV", b"1" * 300_000 + b"x"),
+            "describes no signal",
+        ),
     ),
 )
-def test_absurd_sizes_are_refused(tmp_path, files, words):
-    with pytest.raises(rhms.ReadError, match=words):
+def test_absurd_sizes_are_rejected(tmp_path, files, message):
+    with pytest.raises(rhms.ReadError, match=message):
         read(tmp_path, files)
 
 
@@ -289,8 +328,13 @@ def test_absurd_sizes_are_refused(tmp_path, files, words):
         dicom=(FILES["dicom"], common, "MAX_ANNOTATIONS", 0),
         edf=(FILES["edf+"], common, "MAX_ANNOTATIONS", 0),
         edf_parts=(samples.edf(notes=[b"+0\x14\x14", b"+5\x14\x14"], kind="EDF+D"), common, "MAX_PIECES", 3),
-        mfer_frames=(samples.mfer() + mfer_tag(0x1E, bytes(4)), common, "MAX_PIECES", 3),
-        mfer_nested=(samples.mfer() + mfer_tag(0x3F, mfer_tag(0x11, b"") * 20, 0), mfer, "MAX_TAGS", 30),
+        mfer_frames=(samples.mfer() + mfer_tag(MferTag.SAMPLES, bytes(4)), common, "MAX_PIECES", 3),
+        mfer_nested=(
+            samples.mfer() + mfer_tag(MferTag.CHANNEL_SETTINGS, mfer_tag(MferTag.FILTER, b"") * 20, 0),
+            mfer,
+            "MAX_TAGS",
+            30,
+        ),
         xml=(FILES["aecg"], xml_text, "MAX_TAGS", 30),
     ),
 )
@@ -302,9 +346,9 @@ def test_what_is_held_in_memory_is_counted(tmp_path, monkeypatch, files, module,
 
 
 @pytest.mark.parametrize(
-    ("files", "words"),
+    ("files", "message"),
     cases(
-        aecg_encoded=(changed("aecg", b"digits>", b"data>"), "not a list of digits"),
+        aecg_encoded=(with_bytes_replaced("aecg", b"digits>", b"data>"), "not a list of digits"),
         atc=(samples.atc(samples.atc_blocks(coding=2)), "ATC coding 2"),
         dicom_deflated=(samples.dicom(syntax=DeflatedExplicitVRLittleEndian, private_bytes=2000), "deflated"),
         dicom_companded=(dicom_with(WaveformSampleInterpretation="MB"), "companded"),
@@ -312,30 +356,31 @@ def test_what_is_held_in_memory_is_counted(tmp_path, monkeypatch, files, module,
             samples.edf([("C3", "uV", -5, 5, -9, 9, COUNTS["I"])]),
             "no channel that is labelled as an ECG",
         ),
-        mfer_compressed=(samples.mfer({0x0E: b"\0\2"}), "compressed"),
+        mfer_compressed=(samples.mfer({MferTag.COMPRESSION: b"\0\2"}), "compressed"),
         philips_coding=(samples.philips(compression="Huffman"), "Philips coding"),
-        philips_bits=(changed("philips", b'sample="16"', b'sample="8"'), "Philips coding"),
+        philips_bits=(with_bytes_replaced("philips", b'sample="16"', b'sample="8"'), "Philips coding"),
         philips_order=(samples.philips(labels="II aVF"), "limb leads"),
-        wfdb_format=(changed("wfdb", b" 212 ", b" 310 "), "format 310"),
+        wfdb_format=(with_bytes_replaced("wfdb", b" 212 ", b" 310 "), "format 310"),
         wfdb_segments=(b"rec/2 2 500 20\nrec_1 10\nrec_2 10\n", "multi-segment"),
     ),
 )
-def test_what_is_not_read_is_refused_by_name(tmp_path, files, words):
-    with pytest.raises(rhms.ReadError, match=words) as refusal:
+def test_what_is_not_read_is_rejected_by_name(tmp_path, files, message):
+    with pytest.raises(rhms.ReadError, match=message) as rejection:
         read(tmp_path, files)
-    assert refusal.value.fault is ReadFailure.UNSUPPORTED
+    assert rejection.value.fault is ReadFailure.UNSUPPORTED
 
 
 @pytest.mark.parametrize("coding", samples.WFDB_CODINGS)
-@pytest.mark.parametrize("width", [1, 2, 3])
-def test_wfdb_codings_agree_with_the_wfdb_package(tmp_path, coding, width):
-    top = (1 << {"24": 23, "32": 31, "80": 7, "212": 11}.get(coding, 15)) - 1
-    counts = [[top, -top, 0, -1, index, -top - 1, 7] for index in range(width)]
-    channels = [(f"V{index + 1}", "200/mV", each) for index, each in enumerate(counts)]
+@pytest.mark.parametrize("lead_count", [1, 2, 3])
+def test_wfdb_codings_agree_with_the_wfdb_package(tmp_path, coding, lead_count):
+    bits = {"24": 24, "32": 32, "80": 8, "212": 12}.get(coding, 16)
+    highest = 2 ** (bits - 1) - 1
+    counts = [[highest, -highest, 0, -1, index, -highest - 1, 7] for index in range(lead_count)]
+    channels = [(f"V{index + 1}", "200/mV", lead) for index, lead in enumerate(counts)]
     record = read(tmp_path, samples.wfdb(coding, channels, "500 7"))
     ours = np.column_stack([record.samples_uv(lead) for lead in record.lead_names])
     np.testing.assert_allclose(ours, 1000 * wfdb.rdrecord(str(tmp_path / "rec")).p_signal)
-    np.testing.assert_array_equal(ours[:, 0], [5 * top, -5 * top, 0, -5, 0, np.nan, 35])
+    np.testing.assert_array_equal(ours[:, 0], [5 * highest, -5 * highest, 0, -5, 0, np.nan, 35])
     assert record.warnings == ()
 
 
@@ -351,18 +396,20 @@ def test_wfdb_annotations_that_the_wfdb_package_wrote(tmp_path):
         fs=1000,
         write_dir=str(tmp_path),
     )
-    found = [(m.label, m.time_s, m.comment) for m in rhms.read(tmp_path / "rec").annotations]
-    assert found == [("N", 0.004, None), ("+", 0.009, "(AFIB"), ("V", 70, None)]
+    annotations = rhms.read(tmp_path / "rec").annotations
+    details = [(annotation.label, annotation.time_s, annotation.comment) for annotation in annotations]
+    assert details == [("N", 0.004, None), ("+", 0.009, "(AFIB"), ("V", 70, None)]
 
 
 def test_wfdb_comments_and_fractions_of_a_second(tmp_path):
     files = samples.wfdb(first_line="500 10 09:30:00.001009 05/03/2024")
     files["rec.hea"] = "# Dizzy… then well\n".encode("cp1252") + files["rec.hea"]
     record = read(tmp_path, files)
-    assert (record.acquired.microsecond, len(record.circumstances.comments)) == (1009, 1)
+    assert record.acquired.microsecond == 1009
+    assert len(record.circumstances.comments) == 1
 
 
-LABELS = [
+LABELS_AND_UNITS = [
     ("Lead I", "mV"),
     ("AVR", "mV"),
     ("ECG back", "mV"),
@@ -375,19 +422,20 @@ LABELS = [
 @pytest.mark.parametrize(
     "files",
     [
-        samples.wfdb("16", [(label, f"200/{unit}", COUNTS["I"]) for label, unit in LABELS]),
-        samples.edf([(label, unit, -5, 5, -1000, 1000, COUNTS["I"]) for label, unit in LABELS]),
+        samples.wfdb("16", [(label, f"200/{unit}", COUNTS["I"]) for label, unit in LABELS_AND_UNITS]),
+        samples.edf([(label, unit, -5, 5, -1000, 1000, COUNTS["I"]) for label, unit in LABELS_AND_UNITS]),
     ],
     ids=["wfdb", "edf"],
 )
 def test_lead_names_and_channels_that_are_no_leads(tmp_path, files):
     record = read(tmp_path, files)
-    assert stored(record) == dict.fromkeys(["I", "aVR", "ECG back"], MICROVOLTS["I"])
+    assert stored_uv(record) == dict.fromkeys(["I", "aVR", "ECG back"], MICROVOLTS["I"])
     assert record.unread_parts == ("channel RESP", "channel ECG rate", "channel X")
 
 
 def test_edf_plus_that_pyedflib_wrote(tmp_path):
-    path, counts = tmp_path / "a.edf", np.arange(500, dtype=np.int32) - 250
+    path = tmp_path / "a.edf"
+    counts = np.arange(500, dtype=np.int32) - 250
     limits = {"physical_min": -5000, "physical_max": 5000, "digital_min": -1000, "digital_max": 1000}
     with pyedflib.EdfWriter(str(path), 2) as writer:
         writer.setSignalHeaders(
@@ -396,24 +444,28 @@ def test_edf_plus_that_pyedflib_wrote(tmp_path):
                 {"label": "ECG V5", "dimension": "uV", "sample_frequency": 250, **limits},
             ]
         )
-        writer.setStartdatetime(WHEN)
+        writer.setStartdatetime(RECORDING_TIME)
         writer.writeSamples([np.array([9, 9], np.int32), counts], digital=True)
         writer.writeAnnotation(1.5, -1, "Étourdi")
     record = rhms.read(path)
-    assert stored(record) == {"V5": (5 * counts).tolist()}
-    assert (record.sampling_rate_hz, record.acquired, record.unread_parts) == (250, WHEN, ("channel SpO2",))
-    assert marks(record) == [("Étourdi", 1.5, None, None)]
+    assert stored_uv(record) == {"V5": (5 * counts).tolist()}
+    assert record.sampling_rate_hz == 250
+    assert record.acquired == RECORDING_TIME
+    assert record.unread_parts == ("channel SpO2",)
+    assert annotations_of(record) == [("Étourdi", 1.5, None, None)]
 
 
 def test_an_interrupted_edf_keeps_its_gap(tmp_path):
     record = read(tmp_path, samples.edf(notes=[b"+0.5\x14\x14", b"+60.5\x14\x14"], kind="EDF+D"))
-    assert (record.signal.blocks, stored(record)) == ((Block(0, 5), Block(60, 5)), MICROVOLTS)
-    assert record.acquired == WHEN.replace(microsecond=500_000)
+    assert record.signal.blocks == (Block(0, 5), Block(60, 5))
+    assert stored_uv(record) == MICROVOLTS
+    assert record.acquired == RECORDING_TIME.replace(microsecond=500_000)
 
 
 def test_an_edf_that_is_still_being_recorded(tmp_path):
     record = read(tmp_path, samples.edf(records=-1))
-    assert (stored(record), record.states_its_length) == (MICROVOLTS, False)
+    assert stored_uv(record) == MICROVOLTS
+    assert record.states_its_length is False
 
 
 def test_aecg_median_beat_has_its_boundaries(tmp_path):
@@ -429,55 +481,72 @@ def test_dicom_with_the_median_beat_first_and_other_signals(tmp_path):
         samples.dicom_group(),
     ]
     record = read(tmp_path, samples.dicom(groups, ImplicitVRLittleEndian))
-    assert (stored(record), record.unread_parts) == (MICROVOLTS, ("channel Arterial pressure",))
+    assert stored_uv(record) == MICROVOLTS
+    assert record.unread_parts == ("channel Arterial pressure",)
     assert record.median_beat.signal.samples_uv("I").tolist() == MICROVOLTS["I"][1:4]
 
 
 @pytest.mark.parametrize("kind", ["dicom", "dicom-delimited"])
 def test_dicom_cut_in_an_element_after_its_samples(tmp_path, kind):
-    whole, private = FILES[kind]["a.dcm"], b"\x01\x70\x10\0LO\4\0ACME"
-    assert read(tmp_path, whole + private).unread_parts == ("private tags",)
-    for length in range(1, len(private)):
+    whole = FILES[kind]["a.dcm"]
+    private_element = b"\x01\x70\x10\0LO\4\0ACME"
+    assert read(tmp_path, whole + private_element).unread_parts == ("private tags",)
+    for length in range(1, len(private_element)):
         with pytest.raises(rhms.ReadError, match="cut short"):
-            read(tmp_path, whole + private[:length])
+            read(tmp_path, whole + private_element[:length])
 
 
 def test_mfer_definitions_between_frames_apply_from_there_on(tmp_path):
-    finer = mfer_tag(0x0C, struct.pack(">BbB", 0, -6, 1))
-    frame = mfer_tag(0x1E, struct.pack(">2h", 10, 10))
-    record = read(tmp_path, samples.mfer() + frame + mfer_tag(0x3F, finer, 1) + frame + finer + frame)
-    assert [values[10:] for values in stored(record).values()] == [[50, 50, 10], [50, 10, 10]]
+    finer_resolution = mfer_tag(MferTag.RESOLUTION, struct.pack(">BbB", 0, -6, 1))
+    frame = mfer_tag(MferTag.SAMPLES, struct.pack(">2h", 10, 10))
+    record = read(
+        tmp_path,
+        samples.mfer()
+        + frame
+        + mfer_tag(MferTag.CHANNEL_SETTINGS, finer_resolution, 1)
+        + frame
+        + finer_resolution
+        + frame,
+    )
+    assert [values[10:] for values in stored_uv(record).values()] == [[50, 50, 10], [50, 10, 10]]
 
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(("code", "dtype"), [(0, "i2"), (2, "i4"), (5, "i1"), (7, "f4"), (8, "f8")])
 def test_mfer_byte_orders_and_sample_types(tmp_path, order, code, dtype):
-    record = read(tmp_path, samples.mfer({0x0A: bytes([code])}, order, dtype=dtype))
-    assert (stored(record), record.acquired, record.patient.name) == (MICROVOLTS, WHEN, "Case Zoë")
+    record = read(tmp_path, samples.mfer({MferTag.SAMPLE_TYPE: bytes([code])}, order, dtype=dtype))
+    assert stored_uv(record) == MICROVOLTS
+    assert record.acquired == RECORDING_TIME
+    assert record.patient.name == "Case Zoë"
 
 
 def test_mfer_frames_in_blocks_with_a_gap_and_a_null_value(tmp_path):
-    first = samples.mfer({0x04: b"\x0a", 0x12: struct.pack(">h", 7)}, frames=FRAMES.T)
-    record = read(tmp_path, first + mfer_tag(0x07, b"\x64") + mfer_tag(0x1E, bytes(40)))
-    assert (record.signal.blocks, record.states_its_length) == ((Block(0, 10), Block(0.2, 10)), False)
+    first = samples.mfer(
+        {MferTag.BLOCK_LENGTH: b"\x0a", MferTag.NULL_VALUE: struct.pack(">h", 7)}, frames=FRAMES.T
+    )
+    record = read(
+        tmp_path, first + mfer_tag(MferTag.FRAME_POSITION, b"\x64") + mfer_tag(MferTag.SAMPLES, bytes(40))
+    )
+    assert record.signal.blocks == (Block(0, 10), Block(0.2, 10))
+    assert record.states_its_length is False
     np.testing.assert_array_equal(record.samples_uv("I", 2, 5), [-500, np.nan, -5])
 
 
 def test_mfer_frames_that_contradict_each_other(tmp_path):
-    again = mfer_tag(0x07, b"\x05") + mfer_tag(0x1E, bytes(40))
-    record = read(tmp_path, samples.mfer() + again)
+    overlapping_frame = mfer_tag(MferTag.FRAME_POSITION, b"\x05") + mfer_tag(MferTag.SAMPLES, bytes(40))
+    record = read(tmp_path, samples.mfer() + overlapping_frame)
     assert record.samples_uv("I").tolist() == MICROVOLTS["I"] + [0] * 5
     assert "two different traces" in record.warnings[0]
 
 
 def test_mfer_text_never_holds_half_a_character(tmp_path):
-    record = read(tmp_path, samples.mfer({0x03: b"UTF-7", 0x81: b"+2AA-"}))
+    record = read(tmp_path, samples.mfer({MferTag.TEXT_ENCODING: b"UTF-7", MferTag.PATIENT_NAME: b"+2AA-"}))
     assert record.patient.name == "+2AA-"
 
 
 def test_ishne_marks_lead_faults_and_has_a_scale_for_each_lead(tmp_path):
     record = read(tmp_path, samples.ishne([[100, 100], [-32768, 1]], step_nv=2500))
-    np.testing.assert_array_equal(list(stored(record).values()), [[500, np.nan], [250, 2.5]])
+    np.testing.assert_array_equal(list(stored_uv(record).values()), [[500, np.nan], [250, 2.5]])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
@@ -487,20 +556,22 @@ def test_ishne_with_a_time_in_its_name(tmp_path):
 
 
 def test_philips_limb_leads_are_rebuilt_from_what_is_left_of_them(tmp_path):
-    data = samples.xli([[100] * 10, [300] * 10, *([left] * 10 for left in (2, 3, 4, 5))])
+    # The file holds I and II, and for each other limb lead what is left after predicting it.
+    data = samples.xli([[count] * 10 for count in (100, 300, 2, 3, 4, 5)])
     record = read(tmp_path, samples.philips(data, labels="I II III aVR aVL aVF"))
-    assert [values[9] / 5 for values in stored(record).values()] == [100, 300, 198, -203, -53, 244]
+    assert [values[9] / 5 for values in stored_uv(record).values()] == [100, 300, 198, -203, -53, 244]
 
 
 def test_philips_without_compression_or_lead_names(tmp_path):
     data = scp.words(FRAMES.T.ravel())
-    assert stored(read(tmp_path, samples.philips(data, "Uncompressed", labels=""))) == MICROVOLTS
+    assert stored_uv(read(tmp_path, samples.philips(data, "Uncompressed", labels=""))) == MICROVOLTS
 
 
 def test_pc_80b_flags_are_not_part_of_the_samples(tmp_path):
-    words = [2048, 0x8000 | 2148, 1948, *[0x8000 | 2048] * 1000]
+    flag = 0x8000
+    words = [2048, flag | 2148, 1948, *[flag | 2048] * 1000]
     record = read(tmp_path, scp.record(samples.pc_80b_sections(words), 13))
-    assert stored(record) == {"ECG": [0, 500, -500, *[0] * 1000]}
+    assert stored_uv(record) == {"ECG": [0, 500, -500, *[0] * 1000]}
     assert "flagged 2 s" in record.warnings[0]
 
 
@@ -508,5 +579,6 @@ def test_a_version_3_median_beat_in_a_new_coding_is_left_out(tmp_path):
     beat = scp.streams([scp.huffman([100] * 5)] * 2, bimodal=2)
     sections = samples.scp_3_sections() | {4: struct.pack("<HHH", 10, 1, 0), 5: beat}
     record = read(tmp_path, scp.record(sections, 30))
-    assert (stored(record), record.median_beat) == (MICROVOLTS, None)
+    assert stored_uv(record) == MICROVOLTS
+    assert record.median_beat is None
     assert "a coding of SCP-ECG 3.0" in record.warnings[0]

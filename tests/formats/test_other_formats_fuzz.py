@@ -16,6 +16,7 @@ import rhms
 from rhms.cli.info import as_json
 from tests.support import samples, scp
 from tests.support.records import read_files
+from tests.support.samples import MferTag
 
 ROUNDS = int(os.environ.get("RHMS_FUZZ_ROUNDS", "200"))
 
@@ -23,14 +24,22 @@ FILES = samples.of_each_format() | {
     "edf+d": {"a.edf": samples.edf(notes=[b"+0\x14\x14\0+1\x14A@@I\x14", b"+60\x14\x14"], kind="EDF+D")},
     "mfer-floats": {
         "a.mwf": samples.mfer(
-            {4: b"\1", 7: b"\1", 0x0A: b"\7", 0x0D: bytes(4), 0x12: b"\x7f" * 4}, dtype="f4"
+            {
+                MferTag.BLOCK_LENGTH: b"\1",
+                MferTag.FRAME_POSITION: b"\1",
+                MferTag.SAMPLE_TYPE: b"\7",
+                MferTag.OFFSET: bytes(4),
+                MferTag.NULL_VALUE: b"\x7f" * 4,
+            },
+            dtype="f4",
         )
     },
     "philips-plain": {"a.xml": samples.philips(bytes(40), "Uncompressed", labels="")},
     "wfdb-mat": samples.wfdb("16+24", first_line="500"),
 }
-# Mostly changed before they are sealed, or the checksums would stop nearly everything.
-SEALED = {
+# Each of these is some parts, and the function that packs them into a file. They are mostly changed before
+# they are packed, or the checksums would stop nearly everything.
+PACKED = {
     "atc": (samples.atc_blocks(), samples.atc),
     "pc-80b": (samples.pc_80b_sections(), lambda sections: scp.record(sections, 13)),
     "scp-3": (samples.scp_3_sections(), lambda sections: scp.record(sections, 30)),
@@ -46,23 +55,36 @@ ELEMENT = re.compile(rb"<(\w+)[^>]*(?:/>|>[^<]*</\1>)| \w+=\"[^\"]*\"")
 
 
 def mutated(data, rng):
-    at = rng.randrange(len(data) + 1)
+    """Return the file with one random change: an odd number or element, a cut, a splice, or odd bytes."""
+    position = rng.randrange(len(data) + 1)
     choice = rng.random()
-    if choice < (0.85 if data.startswith(b"<") else 0.3):
-        pattern = rng.choice([NUMBER, NUMBER, ELEMENT]) if data.startswith(b"<") else NUMBER
+    is_xml = data.startswith(b"<")
+    share_of_text_changes = 0.85 if is_xml else 0.3
+    if choice < share_of_text_changes:
+        pattern = rng.choice([NUMBER, NUMBER, ELEMENT]) if is_xml else NUMBER
         if matches := list(pattern.finditer(data)):
-            match = rng.choice(matches)
-            new = rng.choice(ODD_TEXTS if pattern is NUMBER else [b"", match[0] * 2])
-            if b"\0" in data:  # A binary file's fields have to stay in their places.
-                new = new[:8].ljust(len(match[0]))
-                return data[: match.start()] + new + data[match.start() + len(new) :]
-            return data[: match.start()] + new + data[match.end() :]
+            return with_match_replaced(data, rng.choice(matches), rng)
     if choice > 0.95:
-        return data[:at]
+        return data[:position]
     if choice > 0.9:
-        return data[:at] + data[rng.randrange(len(data) + 1) :]
+        resume_position = rng.randrange(len(data) + 1)
+        return data[:position] + data[resume_position:]
     new = rng.choice([rng.randbytes(1), bytes([rng.randrange(20)]), rng.choice(ODD_BYTES)])
-    return data[:at] + new + data[at + len(new) :]
+    return overwritten(data, position, new)
+
+
+def with_match_replaced(data, match, rng):
+    """Replace a number with an odd one, or drop or double an element."""
+    new = rng.choice(ODD_TEXTS if match.re is NUMBER else [b"", match[0] * 2])
+    is_binary = b"\0" in data
+    if is_binary:
+        # A binary file's fields have to stay in their places.
+        return overwritten(data, match.start(), new[:8].ljust(len(match[0])))
+    return data[: match.start()] + new + data[match.end() :]
+
+
+def overwritten(data, position, new):
+    return data[:position] + new + data[position + len(new) :]
 
 
 def with_changes(parts, rng):
@@ -72,34 +94,42 @@ def with_changes(parts, rng):
     return parts
 
 
+def changed_files(kind, rng):
+    if kind not in PACKED:
+        return with_changes(FILES[kind], rng)
+    parts, pack = PACKED[kind]
+    data = pack(with_changes(parts, rng))
+    return {"ecg": data if rng.random() < 0.7 else mutated(data, rng)}
+
+
 def assert_usable(record):
-    for signal in filter(None, [record.signal, record.median_beat and record.median_beat.signal]):
+    signals = [record.signal]
+    if record.median_beat:
+        signals.append(record.median_beat.signal)
+    for signal in signals:
         assert signal.sample_count > 0
         for lead in signal.lead_names:
             values = signal.samples_uv(lead)
             assert len(values) == signal.sample_count
             assert not (np.abs(values) > 1e22).any()
     json.dumps(as_json(record), allow_nan=False, ensure_ascii=False).encode()
-    for time_s in (record.signal.start_s, record.signal.end_s, *(m.time_s for m in record.annotations)):
+    annotation_times_s = [annotation.time_s for annotation in record.annotations]
+    for time_s in (record.signal.start_s, record.signal.end_s, *annotation_times_s):
         record.clock_time(time_s)
 
 
-@pytest.mark.parametrize("kind", FILES | SEALED)
-def test_a_changed_file_is_read_or_refused(tmp_path, kind):
-    rng, outcomes = random.Random(kind), set()
+@pytest.mark.parametrize("kind", FILES | PACKED)
+def test_a_changed_file_is_read_or_rejected(tmp_path, kind):
+    rng = random.Random(kind)
+    outcomes = set()
     for _ in range(ROUNDS):
-        if kind in SEALED:
-            parts, seal = SEALED[kind]
-            data = seal(with_changes(parts, rng))
-            files = {"ecg": data if rng.random() < 0.7 else mutated(data, rng)}
-        else:
-            files = with_changes(FILES[kind], rng)
         try:
-            record = read_files(tmp_path, files)
-        except rhms.ReadError as refusal:
-            str(refusal).encode()
-            outcomes.add("refused")
+            record = read_files(tmp_path, changed_files(kind, rng))
+        except rhms.ReadError as error:
+            # This fails if the message quotes half a character.
+            str(error).encode()
+            outcomes.add("rejected")
         else:
             assert_usable(record)
             outcomes.add("read")
-    assert outcomes == {"read", "refused"}, "the changes are too mild or too harsh to find anything"
+    assert outcomes == {"read", "rejected"}, "the changes are too mild or too harsh to find anything"

@@ -1,4 +1,4 @@
-"""A made-up device: its file, and the BED description of it."""
+"""Gives the file of a made-up device, and the BED description that reads it."""
 
 import struct
 

@@ -1,4 +1,7 @@
-"""ASLR: an ECG reduced to straight lines, in packets that each stand alone. The layout is ours."""
+"""Writes and reads ASLR, an ECG reduced to straight lines and sent in packets that each stand alone.
+
+The layout is our own, and docs/devices.md describes it.
+"""
 
 from typing import BinaryIO
 
@@ -10,11 +13,19 @@ USUAL_ERROR_UV = 25.0
 
 
 def with_error(max_error_uv: float) -> Format:
-    def write(record: Record, out: BinaryIO) -> None:
-        out.writelines(sender.stream(record, max_error_uv))
+    """Return the format with a writer that moves no sample by more than `max_error_uv`."""
 
-    title = f"ASLR, reduced by up to {max_error_uv:g} µV"
-    return Format("aslr", title, packets.recognises, reader.read, one_file(write), suffix=".aslr")
+    def write(record: Record, out: BinaryIO) -> None:
+        out.writelines(sender.encode_record(record, max_error_uv))
+
+    return Format(
+        key="aslr",
+        title=f"ASLR, reduced by up to {max_error_uv:g} µV",
+        recognises=packets.recognises,
+        read=reader.read,
+        files=one_file(write),
+        suffix=".aslr",
+    )
 
 
 FORMAT = with_error(USUAL_ERROR_UV)

@@ -1,10 +1,11 @@
-"""The frame around each packet, and the description that says whose samples they are."""
+"""Frames ASLR packets, and writes and reads the description that says whose samples they are."""
 
 import json
 import struct
 import zlib
 from collections.abc import Callable, Iterator
 from datetime import date
+from enum import IntEnum
 from typing import Any, NamedTuple, TypeVar
 
 from rhms.formats import json_items
@@ -29,62 +30,91 @@ T = TypeVar("T")
 
 VERSION = 1
 MAGIC = b"ASLR"
-DESCRIPTION, SAMPLES, END = range(3)
-# The magic, the version, the kind, the stream's number, and the length of the body.
-_HEAD = struct.Struct("<4sBBIH")
-TIMING = struct.Struct("<qH")
-"""What a body of samples starts with: the first one's time in microseconds, and their count."""
 MAX_BODY_BYTES = 0xFFFF
+SAMPLES_HEADER = struct.Struct("<qH")
+"""A body of samples starts with the first one's time in microseconds, and their count."""
+
+# The header has the magic, the version, the kind, the stream's ID and the length of the body.
+_HEADER = struct.Struct("<4sBBIH")
+# A CRC-32 of the header and the body follows them.
+_CHECKSUM = struct.Struct("<I")
 _MAX_DESCRIPTION_BYTES = 1 << 20
-_CONTEXT: dict[str, type] = {"alarms": Alarm, "positions": Position, "vitals": Vital}
-_TEXTS = ("id", "given_name", "family_name", "second_family_name", "phone")
+
+
+class PacketKind(IntEnum):
+    """Says what the body of a packet holds."""
+
+    DESCRIPTION = 0
+    SAMPLES = 1
+    END = 2
+    """The last packet has the description again, with the count of packets of samples."""
 
 
 class Packet(NamedTuple):
+    """Holds one packet. All the packets of a stream have the same `stream_id`."""
+
     kind: int
-    stream: int
+    stream_id: int
     body: bytes
+
+    @property
+    def encoded_size(self) -> int:
+        return _HEADER.size + len(self.body) + _CHECKSUM.size
 
     def encode(self) -> bytes:
         if len(self.body) > MAX_BODY_BYTES:
             raise FormatError("a packet would be larger than 64 KiB")
-        data = _HEAD.pack(MAGIC, VERSION, self.kind, self.stream, len(self.body)) + self.body
-        return data + struct.pack("<I", zlib.crc32(data))
+        data = _HEADER.pack(MAGIC, VERSION, self.kind, self.stream_id, len(self.body)) + self.body
+        return data + _checksum(data)
 
 
-def found_in(data: bytes) -> Iterator[tuple[Packet, int]]:
-    """Each sound packet, with its size. Whatever lies between them is passed over."""
-    at = data.find(MAGIC)
-    while 0 <= at <= len(data) - _HEAD.size:
-        _, version, kind, stream, length = _HEAD.unpack_from(data, at)
-        end = at + _HEAD.size + length
-        if is_sound := data[end : end + 4] == struct.pack("<I", zlib.crc32(data[at:end])):
-            if version > VERSION:
-                raise FormatError(
-                    f"it is ASLR version {version}, which needs a newer RHMS", ReadFailure.UNSUPPORTED
-                )
-            yield Packet(kind, stream, data[at + _HEAD.size : end]), end + 4 - at
-        at = data.find(MAGIC, end + 4 if is_sound else at + 1)
+def _checksum(data: bytes) -> bytes:
+    return _CHECKSUM.pack(zlib.crc32(data))
+
+
+def find_packets(data: bytes) -> Iterator[Packet]:
+    """Yield each packet whose checksum is right, and pass over whatever lies between them."""
+    start = data.find(MAGIC)
+    while 0 <= start <= len(data) - _HEADER.size:
+        _, version, kind, stream_id, body_length = _HEADER.unpack_from(data, start)
+        body_start = start + _HEADER.size
+        body_end = body_start + body_length
+        packet_end = body_end + _CHECKSUM.size
+        if data[body_end:packet_end] != _checksum(data[start:body_end]):
+            start = data.find(MAGIC, start + 1)
+            continue
+        if version > VERSION:
+            raise FormatError(
+                f"it is ASLR version {version}, which needs a newer RHMS", ReadFailure.UNSUPPORTED
+            )
+        yield Packet(kind, stream_id, data[body_start:body_end])
+        start = data.find(MAGIC, packet_end)
 
 
 def recognises(head: bytes) -> bool:
-    """Also a stream whose start was lost."""
-    return head.startswith(MAGIC + bytes([VERSION])) or next(found_in(head), None) is not None
+    """Recognise a stream by its first bytes or, if its start was lost, by any intact packet."""
+    return head.startswith(MAGIC + bytes([VERSION])) or next(find_packets(head), None) is not None
 
 
-def description(record: Record, max_error_uv: float) -> Json:
-    patient, limits = record.patient, record.restriction
-    # The errors of I and II add up in the leads that are worked out from them.
+def describe_record(record: Record, max_error_uv: float) -> Json:
+    """Return the description of a stream of this record. It leaves out whatever is empty."""
+    patient = record.patient
+    restriction = record.restriction
+    # The errors of I and II add up in the leads that are derived from them, so each gets half.
     units_uv = [max_error_uv / (2 if lead in ("I", "II") else 1) for lead in record.signal.stored]
-    content = {
+    description = {
         "leads": list(record.signal.stored),
         "rate_hz": record.sampling_rate_hz,
         "max_error_uv": max_error_uv,
         "units_uv": units_uv if record.signal.derived else None,
         "earlier_error_uv": record.max_error_uv,
         "acquired": iso(record.acquired),
-        **{name: getattr(patient, name) for name in _TEXTS},
-        "birth_date": patient.birth_date and patient.birth_date.isoformat(),
+        "id": patient.id,
+        "given_name": patient.given_name,
+        "family_name": patient.family_name,
+        "second_family_name": patient.second_family_name,
+        "phone": patient.phone,
+        "birth_date": patient.birth_date.isoformat() if patient.birth_date else None,
         "sex": patient.sex,
         "high_pass_hz": record.bandwidth.high_pass_hz,
         "low_pass_hz": record.bandwidth.low_pass_hz,
@@ -92,37 +122,48 @@ def description(record: Record, max_error_uv: float) -> Json:
         "positions": dump(record.positions[-1:]),
         "vitals": dump(record.latest_vitals.values()),
         "access": None if record.access is Access.READ_WRITE else record.access,
-        "restriction": limits and [limits.listed_only, limits.specialties],
+        "restriction": [restriction.listed_only, restriction.specialties] if restriction else None,
     }
-    return {key: value for key, value in content.items() if value}
+    return {key: value for key, value in description.items() if value}
 
 
-def deflated(content: Json) -> bytes:
-    return zlib.compress(json.dumps(content, separators=(",", ":")).encode(), 9)
+def encode_description(description: Json) -> bytes:
+    text = json.dumps(description, separators=(",", ":"))
+    return zlib.compress(text.encode(), zlib.Z_BEST_COMPRESSION)
 
 
-def inflated(body: bytes) -> Json:
-    return dict(json.loads(zlib.decompressobj().decompress(body, _MAX_DESCRIPTION_BYTES)))
+def decode_description(body: bytes) -> Json:
+    text = zlib.decompressobj().decompress(body, _MAX_DESCRIPTION_BYTES)
+    return dict(json.loads(text))
 
 
-def described(content: Json, signal: Signal) -> Record:
+def record_from_description(description: Json, signal: Signal) -> Record:
     def optional(key: str, parse: Callable[[Any], T]) -> T | None:
-        return None if content.get(key) is None else parse(content[key])
+        return None if description.get(key) is None else parse(description[key])
 
-    context: dict[str, Any] = {
-        name: tuple(load(kind, content.get(name, ()))) for name, kind in _CONTEXT.items()
-    }
-    names: dict[str, Any] = {name: optional(name, text) for name in _TEXTS}
+    earlier_error_uv = abs(optional("earlier_error_uv", number) or 0)
     return Record(
-        "aslr",
-        signal,
-        optional("acquired", json_items.time),
-        Patient(**names, birth_date=optional("birth_date", date.fromisoformat), sex=optional("sex", Sex)),
-        bandwidth=Bandwidth(optional("high_pass_hz", number), optional("low_pass_hz", number)),
-        access=Access(content.get("access", Access.READ_WRITE)),
-        restriction=optional(
-            "restriction", lambda pair: Restriction(bool(pair[0]), tuple(map(int, pair[1])))
+        format="aslr",
+        signal=signal,
+        acquired=optional("acquired", json_items.time),
+        patient=Patient(
+            id=optional("id", text),
+            given_name=optional("given_name", text),
+            family_name=optional("family_name", text),
+            second_family_name=optional("second_family_name", text),
+            phone=optional("phone", text),
+            birth_date=optional("birth_date", date.fromisoformat),
+            sex=optional("sex", Sex),
         ),
-        max_error_uv=number(content["max_error_uv"]) + abs(optional("earlier_error_uv", number) or 0),
-        **context,
+        bandwidth=Bandwidth(optional("high_pass_hz", number), optional("low_pass_hz", number)),
+        access=Access(description.get("access", Access.READ_WRITE)),
+        restriction=optional("restriction", _parse_restriction),
+        max_error_uv=number(description["max_error_uv"]) + earlier_error_uv,
+        alarms=tuple(load(Alarm, description.get("alarms", ()))),
+        positions=tuple(load(Position, description.get("positions", ()))),
+        vitals=tuple(load(Vital, description.get("vitals", ()))),
     )
+
+
+def _parse_restriction(pair: Any) -> Restriction:
+    return Restriction(listed_only=bool(pair[0]), specialties=tuple(map(int, pair[1])))

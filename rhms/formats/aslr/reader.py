@@ -1,4 +1,4 @@
-"""Puts a record together from whichever packets arrived. They are decoded as their samples are asked for."""
+"""Assembles a record from whichever packets arrived, and decodes each when its samples are asked for."""
 
 import struct
 import zlib
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rhms.formats import golomb, timeline
 from rhms.formats.aslr import lines, packets
+from rhms.formats.aslr.packets import SAMPLES_HEADER, Packet, PacketKind
 from rhms.formats.aslr.sender import ERRORS_UV
 from rhms.formats.base import MAX_LEADS, FormatError, checked_rate
 from rhms.formats.json_items import MALFORMED, Json, number, text
@@ -18,7 +19,11 @@ from rhms.record import Floats, ReadError, ReadFailure, Record
 from rhms.record.leads import standard_name, unused_name
 
 MAX_BYTES = 256 << 20
-_CHECKED_AT_ONCE = 60
+
+# The first packets are decoded as the file is opened, so that a fault in a short one shows at once.
+_PACKETS_CHECKED_ON_OPENING = 60
+# These are ten minutes of packets, since the analysis asks for that much of one lead after another.
+_CACHED_PACKETS = 320
 
 
 def read(source: Source) -> Record:
@@ -26,72 +31,99 @@ def read(source: Source) -> Record:
         raise FormatError(
             f"it is larger than the {MAX_BYTES >> 20} MiB that RHMS reads as ASLR", ReadFailure.UNSUPPORTED
         )
-    sizes = list(packets.found_in(source.read(0, source.size)))
-    found = list(dict.fromkeys(packet for packet, _ in sizes))
-    if len({packet.stream for packet in found}) > 1:
+    all_packets = list(packets.find_packets(source.read(0, source.size)))
+    unique_packets = list(dict.fromkeys(all_packets))
+    if len({packet.stream_id for packet in unique_packets}) > 1:
         raise FormatError("it has packets of several streams, which may be several patients'")
-    bodies = [packet.body for packet in found if packet.kind == packets.SAMPLES]
-    descriptions = (p for p in reversed(found) if p.kind in (packets.DESCRIPTION, packets.END))
-    about = max(descriptions, key=lambda packet: packet.kind, default=None)
-    if about is None:
-        raise FormatError("no packet that describes it has arrived whole", ReadFailure.INCOMPLETE)
+    bodies = [packet.body for packet in unique_packets if packet.kind == PacketKind.SAMPLES]
+    description_packet = _best_description_packet(unique_packets)
     warnings: list[str] = []
     try:
-        content = packets.inflated(about.body)
-        signal = timeline.assemble(_pieces(source.path, content, bodies), warnings)
-        record, lost = packets.described(content, signal), int(content.get("packets", 0)) - len(bodies)
+        description = packets.decode_description(description_packet.body)
+        signal = timeline.assemble(_pieces(source.path, description, bodies), warnings)
+        record = packets.record_from_description(description, signal)
+        sent_count = int(description.get("packets", 0))
     except (KeyError, IndexError, struct.error, zlib.error, *MALFORMED) as error:
         raise FormatError("its description cannot be understood") from error
-    if about.kind != packets.END:
+
+    has_end = description_packet.kind == PacketKind.END
+    if not has_end:
         warnings.append("The stream has no last packet, so its end may be missing.")
-    if lost > 0:
-        warnings.append(f"{lost} of its {lost + len(bodies)} packets did not arrive whole, and left gaps.")
-    elif unread := source.size - sum(size for _, size in sizes):
-        warnings.append(f"{unread} bytes are in no sound packet, and are not read.")
-    return replace(record, warnings=tuple(warnings), states_its_length=about.kind == packets.END)
+    lost_count = sent_count - len(bodies)
+    stray_bytes = source.size - sum(packet.encoded_size for packet in all_packets)
+    if lost_count > 0:
+        warnings.append(f"{lost_count} of its {sent_count} packets did not arrive whole, and left gaps.")
+    elif stray_bytes:
+        warnings.append(f"{stray_bytes} bytes are in no sound packet, and are not read.")
+    return replace(record, warnings=tuple(warnings), states_its_length=has_end)
+
+
+def _best_description_packet(candidates: Sequence[Packet]) -> Packet:
+    """Return the end packet, which also counts the others, or failing that the latest description."""
+    for kind in (PacketKind.END, PacketKind.DESCRIPTION):
+        for packet in reversed(candidates):
+            if packet.kind == kind:
+                return packet
+    raise FormatError("no packet that describes it has arrived whole", ReadFailure.INCOMPLETE)
 
 
 @dataclass(frozen=True, eq=False)
-class _Lead:
+class _PacketLeadSamples:
+    """Stands for one lead's samples in one packet, and decodes them when they are read."""
+
     decode: Callable[[bytes], list[Floats]]
     body: bytes
-    number: int
+    lead_index: int
     steps_uv: frozenset[float] = frozenset()
 
     def __len__(self) -> int:
-        return int(packets.TIMING.unpack_from(self.body)[1])
+        _, sample_count = SAMPLES_HEADER.unpack_from(self.body)
+        return int(sample_count)
 
     def read(self, start: int, stop: int) -> Floats:
-        return self.decode(self.body)[self.number][start:stop].copy()
+        leads_uv = self.decode(self.body)
+        return leads_uv[self.lead_index][start:stop].copy()
 
 
-def _pieces(path: Path, content: Json, bodies: Sequence[bytes]) -> Iterator[Piece]:
-    rate_hz, error_uv, names = (
-        checked_rate(number(content["rate_hz"])),
-        number(content["max_error_uv"]),
-        list[str](),
-    )
-    if not (ERRORS_UV[0] <= error_uv <= ERRORS_UV[1] and len(content["leads"]) <= MAX_LEADS):
-        raise ValueError
-    for name in content["leads"]:
-        names.append(unused_name(standard_name(text(name)), names))
-    units_uv = [number(each) for each in content.get("units_uv") or [error_uv] * len(names)]
-    if len(units_uv) != len(names) or not all(0 < each <= error_uv for each in units_uv):
-        raise ValueError
+def _pieces(path: Path, description: Json, bodies: Sequence[bytes]) -> Iterator[Piece]:
+    rate_hz = checked_rate(number(description["rate_hz"]))
+    names = _lead_names(description)
+    units_uv = _lead_units_uv(description, len(names))
 
-    # Ten minutes, since the analysis asks for that much of one lead after another.
-    @lru_cache(maxsize=320)
+    @lru_cache(maxsize=_CACHED_PACKETS)
     def decode(body: bytes) -> list[Floats]:
-        bits, count = golomb.Reader(body[packets.TIMING.size :]), packets.TIMING.unpack_from(body)[1]
+        _, sample_count = SAMPLES_HEADER.unpack_from(body)
+        reader = golomb.GolombReader(body[SAMPLES_HEADER.size :])
         try:
-            return [lines.decode(bits, count, unit_uv) for unit_uv in units_uv]
+            return [lines.decode(reader, sample_count, unit_uv) for unit_uv in units_uv]
         except FormatError as error:
             raise ReadError(path, str(error)) from error
 
-    for body in bodies[:_CHECKED_AT_ONCE]:
+    for body in bodies[:_PACKETS_CHECKED_ON_OPENING]:
         decode(body)
     for body in bodies:
-        start_s = packets.TIMING.unpack_from(body)[0] / 1e6
-        yield from (
-            Piece(name, start_s, rate_hz, _Lead(decode, body, place)) for place, name in enumerate(names)
-        )
+        start_us, _ = SAMPLES_HEADER.unpack_from(body)
+        for index, name in enumerate(names):
+            yield Piece(name, start_us / 1e6, rate_hz, _PacketLeadSamples(decode, body, index))
+
+
+def _lead_names(description: Json) -> list[str]:
+    if len(description["leads"]) > MAX_LEADS:
+        raise ValueError("too many leads")
+    names: list[str] = []
+    for spelling in description["leads"]:
+        names.append(unused_name(standard_name(text(spelling)), names))
+    return names
+
+
+def _lead_units_uv(description: Json, lead_count: int) -> list[float]:
+    """Return the microvolts of one level in each lead. Unless they are stated, they are the allowed error."""
+    max_error_uv = number(description["max_error_uv"])
+    lowest_uv, highest_uv = ERRORS_UV
+    if not lowest_uv <= max_error_uv <= highest_uv:
+        raise ValueError("the allowed error is out of range")
+    stated_units_uv = description.get("units_uv") or [max_error_uv] * lead_count
+    units_uv = [number(unit_uv) for unit_uv in stated_units_uv]
+    if len(units_uv) != lead_count or not all(0 < unit_uv <= max_error_uv for unit_uv in units_uv):
+        raise ValueError("the units do not fit the leads")
+    return units_uv

@@ -1,4 +1,4 @@
-"""Formulas: arithmetic on numbers and `{names}`. They are parsed and walked, never run as code."""
+"""Parses and evaluates formulas, which are arithmetic on numbers and `{names}`. None is ever run as code."""
 
 import ast
 import operator
@@ -9,10 +9,15 @@ from functools import lru_cache
 from typing import Any
 
 SELF = "self"
+"""In a field's formula, this name stands for the number that the file holds."""
+NAME_PATTERN = re.compile(r"\{([^{}]+)\}")
 
-_MAX_LETTERS = 400
-_NAME = re.compile(r"\{([^{}]+)\}")
-_PLAIN = re.compile(r"[\d\s.eE+*/%()-]*", re.ASCII)
+_MAX_CHARACTERS = 400
+_MAX_QUOTED_CHARACTERS = 80
+_MAX_CONSTANT = 1e300
+# Python's parser is given each name as this prefix and the name's index, such as v0.
+_PLACEHOLDER_PREFIX = "v"
+_ARITHMETIC_CHARACTERS = re.compile(r"[\d\s.eE+*/%()-]*", re.ASCII)
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -21,10 +26,13 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
 }
+_OPERATOR_NODES = (ast.BinOp, ast.UnaryOp, ast.USub, ast.UAdd, ast.Load, *_OPERATORS)
 
 
 @dataclass(frozen=True)
 class Formula:
+    """Holds a parsed formula, and the names that it refers to."""
+
     text: str
     names: tuple[str, ...]
     _tree: ast.expr
@@ -32,32 +40,27 @@ class Formula:
     @classmethod
     @lru_cache(256)
     def parse(cls, text: str) -> "Formula":
-        """Raises `ValueError` for anything but + - * / // %, brackets, numbers and names."""
-        names = tuple(dict.fromkeys(name.strip() for name in _NAME.findall(text)))
-        problem = ValueError(f"“{text[:80]}” is not arithmetic on numbers and {{names}}")
-        if len(text) > _MAX_LETTERS or not _PLAIN.fullmatch(_NAME.sub("", text)):
-            raise problem
+        """Raise `ValueError` for anything but + - * / // %, brackets, numbers and names."""
+        names = tuple(dict.fromkeys(names_in(text)))
+        error = ValueError(f"“{text[:_MAX_QUOTED_CHARACTERS]}” is not arithmetic on numbers and {{names}}")
+        if len(text) > _MAX_CHARACTERS or not _ARITHMETIC_CHARACTERS.fullmatch(NAME_PATTERN.sub("", text)):
+            raise error
+
+        def placeholder(match: re.Match[str]) -> str:
+            return f" {_PLACEHOLDER_PREFIX}{names.index(match[1].strip())} "
+
+        expression = " ".join(NAME_PATTERN.sub(placeholder, text).split())
         try:
-            source = _NAME.sub(lambda match: f" v{names.index(match[1].strip())} ", text)
-            tree = ast.parse(" ".join(source.split()), mode="eval").body
+            tree = ast.parse(expression, mode="eval").body
         except (SyntaxError, RecursionError, MemoryError):
-            raise problem from None
-        allowed = (ast.BinOp, ast.UnaryOp, ast.USub, ast.UAdd, ast.Load, *_OPERATORS)
-        for node in ast.walk(tree):
-            is_value = (
-                isinstance(node, ast.Constant)
-                and isinstance(node.value, int | float)
-                and abs(node.value) < 1e300
-            )
-            if not (
-                is_value or isinstance(node, allowed) or (isinstance(node, ast.Name) and node.id[0] == "v")
-            ):
-                raise problem
+            raise error from None
+        if not all(_is_allowed(node) for node in ast.walk(tree)):
+            raise error
         return cls(text, names, tree)
 
     def evaluate(self, value_of: Callable[[str], Any]) -> Any:
-        """The values may be numbers, arrays or `LinearFunction`s."""
-        # Before the walk, so that formulas that name each other do not add up their depths.
+        """Return the result, given the value of each name as a number, an array or a `LinearFunction`."""
+        # Names are looked up before the walk, so that formulas that name each other do not add their depths.
         values = [value_of(name) for name in self.names]
 
         def walk(node: ast.expr) -> Any:
@@ -66,18 +69,32 @@ class Formula:
             if isinstance(node, ast.UnaryOp):
                 return walk(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
             if isinstance(node, ast.Name):
-                return values[int(node.id[1:])]
+                return values[int(node.id.removeprefix(_PLACEHOLDER_PREFIX))]
             assert isinstance(node, ast.Constant)
             return float(node.value)  # type: ignore[arg-type]
 
         return walk(self._tree)
 
 
+def names_in(text: str) -> list[str]:
+    """Return the names that stand in braces in a formula or a text."""
+    return [name.strip() for name in NAME_PATTERN.findall(text)]
+
+
+def _is_allowed(node: ast.AST) -> bool:
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, int | float) and abs(node.value) < _MAX_CONSTANT
+    if isinstance(node, ast.Name):
+        return node.id.startswith(_PLACEHOLDER_PREFIX)
+    return isinstance(node, _OPERATOR_NODES)
+
+
 @dataclass(frozen=True)
 class LinearFunction:
-    """`slope * self + offset`. A formula that stays a line becomes one multiplication of the samples.
+    """Stands for `slope * self + offset`, and is put into a formula to find whether that is linear.
 
-    Any other operation on it raises `TypeError`.
+    A linear formula becomes one multiplication of the samples. Any operation that is not linear raises
+    `TypeError`.
     """
 
     slope: float = 1.0
@@ -99,4 +116,5 @@ class LinearFunction:
     def __truediv__(self, divisor: float) -> "LinearFunction":
         return LinearFunction(self.slope / float(divisor), self.offset / divisor)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__

@@ -1,4 +1,4 @@
-"""Reads a file as a description says."""
+"""Reads a file by its BED description: first the header, then the samples."""
 
 import io
 import re
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from rhms.formats import common, timeline
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.bed import channels
-from rhms.formats.bed.channels import FrameLayout
-from rhms.formats.bed.description import Description, Item
-from rhms.formats.bed.fields import BinaryFields, Fields, TextFields
-from rhms.formats.bed.scope import Scope
+from rhms.formats.bed.channels import ChannelSlot, FrameLayout
+from rhms.formats.bed.description import ASCII, BedItem, Description
+from rhms.formats.bed.fields import BinaryFieldReader, FieldReader, TextFieldReader
+from rhms.formats.bed.scope import Scope, role_key
+from rhms.formats.frames import ReadBytes
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
@@ -24,52 +25,57 @@ NAME = "bed"
 MAX_TEXT_BYTES = 128 << 20
 
 _EMPTY_CELL = re.compile(rb"(?:^|[,;])[ \t]*[,;]", re.MULTILINE)
-_STAMPS = {"date": "date of recording", "time": "time of recording", "birthday": "birth date"}
+_MIN_INCREMENT_S = 1e-9
+# A float holds every whole number below this exactly.
+_MAX_WHOLE_NUMBER = 1e15
+# A time of day is checked as a time on this day, which is then dropped.
+_PLACEHOLDER_DAY = (2000, 1, 1)
 
 
 def read(source: Source, description: Description) -> Record:
-    scope, linked, warnings = Scope(), LinkedFiles(source.path.parent), list[str]()
-    header, data = description.header, description.data
+    scope = Scope()
+    linked = LinkedFiles(source.path.parent)
+    header = description.header
+    data = description.data
     is_one_file = header is None or description.extension_of(header) == description.extension_of(data)
 
-    def file_of(section: Item) -> Source:
+    def file_of(section: BedItem) -> Source:
         extension = description.extension_of(section)
-        is_own = is_one_file or source.path.suffix.lower() == f".{extension}"
-        return source if is_own else linked.required(f"{source.path.stem}.{extension}")
+        if is_one_file or source.path.suffix.lower() == f".{extension}":
+            return source
+        return linked.required(f"{source.path.stem}.{extension}")
 
     for variable in description.variables:
-        scope.put(variable, None)
-    position = 0
+        scope.add(variable, None)
+    data_start = 0
     if header:
-        fields = _fields(file_of(header), scope, header, 0)
+        header_reader = _field_reader(file_of(header), scope, header, 0)
         for item in header.children:
-            fields.read(item)
-        position = fields.end if is_one_file else 0
-    pieces, states_its_length = _pieces(_fields(file_of(data), scope, data, position))
+            header_reader.read(item)
+        if is_one_file:
+            data_start = header_reader.end
+    pieces, states_its_length = _read_data(_field_reader(file_of(data), scope, data, data_start))
 
-    def stated(role: str) -> str | None:
-        count = len(scope.fields.get(f"@{role}", ()))
-        return " ".join(filter(None, (scope.text(f"@{role}", n) for n in range(count)))) or None
-
-    day, clock, born = (_stamp(scope, role, warnings) for role in _STAMPS)
+    warnings: list[str] = []
+    day = _date_or_time(scope, "date", "date of recording", warnings)
+    clock = _date_or_time(scope, "time", "time of recording", warnings)
+    birth = _date_or_time(scope, "birthday", "birth date", warnings)
     return Record(
         format=NAME,
         signal=timeline.assemble(pieces, warnings),
         acquired=datetime.combine(day.date(), clock.time()) if day and clock else None,
         patient=Patient(
-            id=stated("patientid"),
-            family_name=stated("subjectname"),
-            birth_date=born.date() if born else None,
-            sex=common.SEXES.get((stated("gender") or "").lower()),
+            id=_role_text(scope, "patientid"),
+            family_name=_role_text(scope, "subjectname"),
+            birth_date=birth.date() if birth else None,
+            sex=common.SEXES.get((_role_text(scope, "gender") or "").lower()),
         ),
         device=Device(
-            model=stated("manufacturedmodelname"),
-            serial_number=stated("manufacturedseriesdevice"),
-            software=stated("softwarename"),
+            model=_role_text(scope, "manufacturedmodelname"),
+            serial_number=_role_text(scope, "manufacturedseriesdevice"),
+            software=_role_text(scope, "softwarename"),
         ),
-        circumstances=Circumstances(
-            stated("uuid"), site=stated("location"), comments=tuple(filter(None, [stated("comment")]))
-        ),
+        circumstances=_circumstances(scope),
         linked_files=linked.names,
         states_its_length=states_its_length,
         described_by=description.path,
@@ -77,85 +83,148 @@ def read(source: Source, description: Description) -> Record:
     )
 
 
-def _fields(source: Source, scope: Scope, section: Item, position: int) -> Fields:
-    start = scope.count(section, "indexTo")
-    kind = TextFields if section.words["storeMethod"] == "ascii" else BinaryFields
-    return kind(source, scope, section, position if start is None else start)
+def _field_reader(source: Source, scope: Scope, section: BedItem, default_start: int) -> FieldReader:
+    start = scope.whole_number(section, "indexTo")
+    if start is None:
+        start = default_start
+    if section.attributes["storeMethod"] == ASCII:
+        return TextFieldReader(source, scope, section, start)
+    return BinaryFieldReader(source, scope, section, start)
 
 
-def _pieces(fields: Fields) -> tuple[list[Piece], bool]:
-    """Fields before the first channel are read like a header's, and in binary so are those after it."""
-    scope, items, method = fields.scope, list(fields.section.children), fields.section.words["storeMethod"]
+def _read_data(fields: FieldReader) -> tuple[list[Piece], bool]:
+    """Return a piece for each channel, and whether the file states how long they are."""
+    items = list(fields.section.children)
+    # Fields before the first channel are read like a header's.
     while not items[0].has_channels:
         fields.read(items.pop(0))
-    is_text, position, end = method == "ascii", fields.position, fields.source.size
-    read = fields.source.read
-    if is_text:
-        numbers = _text_numbers(fields)
-        read, position, end = Source(fields.source.path, numbers.tobytes()).read, 0, numbers.nbytes
-    layout, slots = FrameLayout(scope, method, end), list[channels.Slot]()
+    encoding = fields.section.attributes["storeMethod"]
+    if encoding == ASCII:
+        numbers = _parse_text_samples(fields)
+        encoding = numbers.dtype.str
+        source = Source(fields.source.path, numbers.tobytes())
+        layout = FrameLayout(fields.scope, is_text=True, data_end=source.size)
+        slots = _place_text_items(items, layout)
+    else:
+        source = fields.source
+        layout = FrameLayout(fields.scope, is_text=False, data_end=source.size)
+        slots = _place_binary_items(items, layout, fields)
+    return _pieces(slots, source.read, encoding, fields.scope), layout.states_its_length
+
+
+def _place_text_items(items: list[BedItem], layout: FrameLayout) -> list[ChannelSlot]:
+    slots = []
+    position = 0
     for item in items:
-        if is_text or item.has_channels:
-            index = None if is_text else scope.count(item, "indexTo")
-            found, position = layout.place(item, position if index is None else index)
-            slots += found
+        item_slots, position = layout.place(item, position)
+        slots += item_slots
+    return slots
+
+
+def _place_binary_items(items: list[BedItem], layout: FrameLayout, fields: FieldReader) -> list[ChannelSlot]:
+    """Place the channels, and read the fields between and after them like a header's."""
+    slots = []
+    for item in items:
+        if item.has_channels:
+            offset = fields.scope.whole_number(item, "indexTo")
+            start = fields.position if offset is None else offset
+            item_slots, fields.position = layout.place(item, start)
+            slots += item_slots
         else:
-            fields.position = position
             fields.read(item)
-            position = fields.position
-    method = numbers.dtype.str if is_text else method
+    return slots
+
+
+def _pieces(slots: list[ChannelSlot], read: ReadBytes, encoding: str, scope: Scope) -> list[Piece]:
     if len({slot.index for slot in slots}) < len(slots):
         raise FormatError("its BED description gives one channel twice; repeat a channel with quantity")
-    slots.sort(key=lambda slot: slot.index)
-    names = common.named(
-        scope.filled(s.item.words.get("lead", f"Channel {s.index + 1}"), s.item, s.index) for s in slots
-    )
+    slots = sorted(slots, key=lambda slot: slot.index)
+    names = common.named(_lead_name(slot, scope) for slot in slots)
     pieces = []
     for slot, name in zip(slots, names, strict=True):
-        increment_s, scale_uv = (
-            scope.number(f"@{k}" if f"@{k}" in scope.fields else k, slot.item, slot.index)
-            for k in ("increment", "scale")
-        )
-        rate_hz = checked_rate(round(1 / increment_s, 6) if increment_s > 1e-9 else 0)
-        pieces.append(Piece(name, 0.0, rate_hz, channels.samples(slot, read, method, scope, scale_uv, name)))
-    return pieces, layout.states_its_length
+        increment_s = _channel_number("increment", slot, scope)
+        scale_uv = _channel_number("scale", slot, scope)
+        rate_hz = checked_rate(round(1 / increment_s, 6) if increment_s > _MIN_INCREMENT_S else 0)
+        samples = channels.channel_samples(slot, read, encoding, scope, scale_uv, name)
+        pieces.append(Piece(name, 0.0, rate_hz, samples))
+    return pieces
 
 
-def _text_numbers(fields: Fields) -> NDArray[Any]:
-    """As whole numbers if all are, since a conversion can then keep their step."""
+def _lead_name(slot: ChannelSlot, scope: Scope) -> str:
+    template = slot.item.attributes.get("lead", f"Channel {slot.index + 1}")
+    return scope.fill_template(template, slot.item, slot.index)
+
+
+def _channel_number(name: str, slot: ChannelSlot, scope: Scope) -> float:
+    """Return a channel's increment or scale, from a field with that role or else from one with that name."""
+    key = role_key(name) if role_key(name) in scope.fields else name
+    return scope.number(key, slot.item, slot.index)
+
+
+def _parse_text_samples(fields: FieldReader) -> NDArray[Any]:
+    """Parse the rest of the file: as integers if all are whole, so that a conversion keeps their step."""
     if fields.source.size > MAX_TEXT_BYTES:
         raise FormatError(
             f"its samples are text of more than {MAX_TEXT_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED
         )
     text = fields.source.read(fields.end, fields.source.size)
-    if comment := fields.section.words.get("comment"):
-        text = re.sub(re.escape(comment.encode()) + rb".*", b"", text)
+    if comment_mark := fields.section.attributes.get("comment"):
+        text = re.sub(re.escape(comment_mark.encode()) + rb".*", b"", text)
     if _EMPTY_CELL.search(text):
         raise FormatError("its samples have an empty cell, which would move the rest to other leads")
     lines = io.BytesIO(text.translate(bytes.maketrans(b",;", b"  ")))
+    values = (float(word) for line in lines for word in line.split())
     try:
-        numbers = np.fromiter((float(word) for line in lines for word in line.split()), channels.DECIMAL)
+        numbers = np.fromiter(values, channels.TEXT_FLOAT_DTYPE)
     except ValueError as error:
         raise FormatError("its samples have something that is not a number") from error
-    is_whole = np.all((np.abs(numbers) < 1e15) & (numbers == np.rint(numbers)))
-    return numbers.astype(channels.WHOLE) if is_whole else numbers
+    are_whole = np.all((np.abs(numbers) < _MAX_WHOLE_NUMBER) & (numbers == np.rint(numbers)))
+    return numbers.astype(channels.TEXT_INTEGER_DTYPE) if are_whole else numbers
 
 
-def _stamp(scope: Scope, role: str, warnings: list[str]) -> datetime | None:
-    if not (text := scope.text(f"@{role}")):
+def _role_text(scope: Scope, role: str) -> str | None:
+    """Return the texts of all the fields that have this role, joined by spaces."""
+    key = role_key(role)
+    field_count = len(scope.fields.get(key, ()))
+    texts = [scope.text(key, index) for index in range(field_count)]
+    return " ".join(text for text in texts if text) or None
+
+
+def _circumstances(scope: Scope) -> Circumstances:
+    uuid = _role_text(scope, "uuid")
+    site = _role_text(scope, "location")
+    comment = _role_text(scope, "comment")
+    return Circumstances(study_id=uuid, site=site, comments=(comment,) if comment else ())
+
+
+def _date_or_time(scope: Scope, role: str, what: str, warnings: list[str]) -> datetime | None:
+    """Parse the last field that has this role. `what` names it in a warning."""
+    key = role_key(role)
+    text = scope.text(key)
+    if not text:
         return None
-    item = scope.fields[f"@{role}"][-1][0]
-    # With no separators, each part is as wide as in the format.
-    packed = re.fullmatch("".join(f"([0-9]{{{len(part)}}})" for part in item.stamp_parts), text)
-    words = packed.groups() if packed else re.findall(r"(?<![0-9])-?[0-9]{1,9}", text)
-    parts = {part[0]: int(word) for part, word in zip(item.stamp_parts, words, strict=False)}
+    item, _ = scope.fields[key][-1]
+    # A part that is missing gets an impossible value, and so a warning. Only the seconds may be left out.
+    parts = _numbers_by_format_letter(text, item.format_parts)
     if item.is_time:
-        fraction = re.search(r":[0-9]+:[0-9]+(\.[0-9]{1,6})", text)
         clock = [parts.get("h", -1), parts.get("m", -1), parts.get("s", 0)]
-        microseconds = round(1e6 * float(fraction[1])) if fraction else 0
-        return common.possible_time([2000, 1, 1, *clock, microseconds], _STAMPS[role], warnings)
-    year, month, day = parts.get("y", 1), parts.get("m", 0), parts.get("d", 0)
-    # As in EDF. The century of a birth cannot be guessed.
-    if role == "date" and "yy" in item.stamp_parts and 0 <= year < 100 and month:
-        year += 1900 if year >= 85 else 2000
-    return common.possible_time([year, month, day], _STAMPS[role], warnings)
+        fraction = re.search(r":[0-9]+:[0-9]+(\.[0-9]{1,6})", text)
+        microsecond = round(1e6 * float(fraction[1])) if fraction else 0
+        return common.time_from_parts([*_PLACEHOLDER_DAY, *clock, microsecond], what, warnings)
+    year = parts.get("y", 1)
+    month = parts.get("m", 0)
+    day = parts.get("d", 0)
+    # The century of a recording can be guessed, but not that of a birth.
+    has_two_digit_year = "yy" in item.format_parts and 0 <= year < 100
+    if role == "date" and has_two_digit_year and month:
+        year = common.four_digit_year(year)
+    return common.time_from_parts([year, month, day], what, warnings)
+
+
+def _numbers_by_format_letter(text: str, format_parts: list[str]) -> dict[str, int]:
+    """Return the numbers in a date or a time, each under the first letter of its part of the format."""
+    # With no separators, each number is as wide as its part of the format.
+    unseparated_pattern = "".join(f"([0-9]{{{len(part)}}})" for part in format_parts)
+    unseparated = re.fullmatch(unseparated_pattern, text)
+    numbers = unseparated.groups() if unseparated else re.findall(r"(?<![0-9])-?[0-9]{1,9}", text)
+    return {part[0]: int(number) for part, number in zip(format_parts, numbers, strict=False)}

@@ -1,18 +1,18 @@
-"""EDF and EDF+."""
+"""Reads EDF and EDF+, and writes EDF+.
 
-import re
+A file has a header and then data records of one duration, each with some samples of every channel. The code
+calls a data record a frame, since a record is a whole exam in RHMS.
+"""
 
 from rhms.formats.base import Format, one_file
-from rhms.formats.edf import reader, writer
-
-_START = re.compile(rb"0 {7}.{160}..[.:/-]..[.:/-]", re.DOTALL)
+from rhms.formats.edf import header, reader, writer
 
 FORMAT = Format(
-    "edf",
-    "EDF+",
-    lambda head: bool(_START.match(head)),
-    reader.read,
-    one_file(writer.write),
+    key="edf",
+    title="EDF+",
+    recognises=header.recognises,
+    read=reader.read,
+    files=one_file(writer.write),
     suffix=".edf",
     fills_gaps=True,
 )

@@ -1,7 +1,7 @@
 """Reads the ECG channels of an EDF or EDF+ file.
 
-edfio would map the file, which keeps Windows from moving it, and take one that is cut short for a shorter
-one.
+edfio is not used. It would map the file, which keeps Windows from moving it, and it would take a file that is
+cut short for a shorter one.
 """
 
 import math
@@ -9,240 +9,286 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import islice
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from rhms.formats import common, frames, timeline
 from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate, cut_short
+from rhms.formats.edf import annotations, header
+from rhms.formats.edf.annotations import INVALID_LABEL, PADDING_LABEL
+from rhms.formats.edf.header import ANNOTATION_CHANNEL, UNKNOWN, ChannelFields, EdfChannel, MainFields
+from rhms.formats.frames import ByteRows, FramedChannel
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.formats.values import MICROVOLTS, factor, number
 from rhms.record import Annotation, Bandwidth, Device, Patient, ReadFailure, Record
 from rhms.record.samples import Counts, Excerpt, Samples, with_invalid
-from rhms.record.times import MONTHS
 
-# EDF has no mark for these, so our writer annotates them.
-INVALID, PADDING = "Invalid samples", "Padding"
-ON_LEAD = "@@"
-MAX_CHANNELS = 2048
-
-ANNOTATION_CHANNEL = "EDF Annotations"
 _MAX_ANNOTATION_BYTES = 512 << 20
-WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
+# A file that is still being recorded declares this many frames.
+_UNKNOWN_FRAME_COUNT = -1
+# A frame that starts within this much of the end of the last one continues it.
+_TIMING_TOLERANCE_S = 1e-4
+# In EDF+, the recording's field is "Startdate", the date, a study code, the investigator and the equipment.
+_EQUIPMENT_WORD = 4
+# A date or a time has three numbers of two digits, with one character between them.
+_TWO_DIGIT_NUMBERS = (slice(0, 2), slice(3, 5), slice(6, 8))
+_IMPOSSIBLE_NUMBER = -1
+_IMPOSSIBLE_YEAR = 1
 
 
 @dataclass(frozen=True)
-class _Channel:
-    fields: list[str]
-    at: int
-    per_frame: int
+class _EdfFrames:
+    """Says where the frames of a file lie, and gives the samples of a channel in them."""
 
-    @property
-    def label(self) -> str:
-        return self.fields[0]
+    source: Source
+    offset: int
+    frame_bytes: int
+    count: int
+    duration_s: float
 
-    @property
-    def is_ecg(self) -> bool:
-        transducer, unit = self.fields[1:3]
-        return (
-            self.label != ANNOTATION_CHANNEL
-            and (common.looks_like_ecg(self.label) or "ECG" in transducer.upper())
-            and common.is_lead(self.label, unit, is_voltage=factor(unit, MICROVOLTS) is not None)
+    def channel(self, channel: EdfChannel, dtype: str) -> FramedChannel:
+        return frames.interleaved_channel(
+            self.source.read,
+            offset=self.offset,
+            frame_bytes=self.frame_bytes,
+            frame_count=self.count,
+            offset_in_frame=channel.offset_in_frame,
+            samples_per_frame=channel.bytes_per_frame // np.dtype(dtype).itemsize,
+            dtype=dtype,
         )
+
+
+class _FrameRun(NamedTuple):
+    """Gives some frames that follow each other with no gap. `start_s` counts from the header's start time."""
+
+    start_s: float
+    first_frame: int
+    stop_frame: int
 
 
 def read(source: Source) -> Record:
-    head, warnings = source.read(0, 256).decode("latin-1"), list[str]()
-    channels = _channels(source, head)
-    start, frame_bytes = 256 * (len(channels) + 1), sum(2 * channel.per_frame for channel in channels)
-    declared, frame_s = int(common.finite(head[236:244]) or 0), common.finite(head[244:252]) or 0
-    count = (source.size - start) // frame_bytes if declared == -1 else declared
-    if source.size < (needed := start + max(count, 1) * frame_bytes):
-        raise cut_short(needed, source.size)
-    if count <= 0 or frame_s <= 0:
-        raise FormatError("its header gives its data records no number or no duration")
-    if surplus := source.size - start - count * frame_bytes:
-        warnings.append(f"The file has {surplus} bytes after its last data record; they are not read.")
-    ecg = [channel for channel in channels if channel.is_ecg]
-    if not ecg:
+    warnings: list[str] = []
+    main = header.read_main_fields(source)
+    channels = header.read_channels(source, main)
+    data = _locate_frames(source, main, channels, warnings)
+    ecg_channels = [channel for channel in channels if _is_ecg(channel.fields)]
+    if not ecg_channels:
         raise FormatError("this EDF file has no channel that is labelled as an ECG", ReadFailure.UNSUPPORTED)
 
-    def column(channel: _Channel, dtype: str = "<i2") -> frames.Framed:
-        per_frame = 2 * channel.per_frame // np.dtype(dtype).itemsize
-        return frames.interleaved(source.read, start, frame_bytes, count, channel.at, per_frame, dtype)
-
-    notes = [channel for channel in channels if channel.label == ANNOTATION_CHANNEL]
-    if 2 * count * sum(channel.per_frame for channel in notes) > _MAX_ANNOTATION_BYTES:
-        raise FormatError(
-            f"its annotations take more than {_MAX_ANNOTATION_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED
-        )
-    texts = [column(channel, "u1")[:].reshape(count, -1) for channel in notes]
-    runs = _runs(texts[0] if texts else None, count, frame_s, is_broken=head[192:197] == "EDF+D")
-    origin_s = runs[0][0]
-    common.check_count(len(runs) * len(ecg), common.MAX_PIECES, "interruptions, counted for each lead")
-    found = (mark.shifted(-origin_s) for text in texts for mark in _annotations(text.tobytes()))
-    marks = list(islice(found, common.MAX_ANNOTATIONS + 1))
-    common.check_count(len(marks), common.MAX_ANNOTATIONS, "annotations")
-    names = common.named(channel.label for channel in ecg)
-
-    pieces = []
-    for name, channel in zip(names, ecg, strict=True):
-        rate_hz = checked_rate(round(channel.per_frame / frame_s, 9))
-        samples = _masked(
-            _calibrated(channel, name, column(channel)), name, rate_hz, marks if len(runs) == 1 else []
-        )
-        for start_s, first, stop in runs:
-            length = min((stop - first) * channel.per_frame, len(samples))
-            pieces.append(
-                Piece(name, start_s - origin_s, rate_hz, Excerpt(samples, first * channel.per_frame, length))
-            )
-    acquired = _start(head, warnings)
-    corners = (
-        re.search(rf"{kind}:\s*([\d.]+)\s*Hz", ecg[0].fields[7], re.IGNORECASE) for kind in ("HP", "LP")
+    annotation_channels = [channel for channel in channels if channel.fields.label == ANNOTATION_CHANNEL]
+    annotation_texts = _read_annotation_texts(data, annotation_channels)
+    runs = _find_runs(data, annotation_texts, is_interrupted=main.variant.startswith("EDF+D"))
+    common.check_count(
+        len(runs) * len(ecg_channels), common.MAX_PIECES, "interruptions, counted for each lead"
     )
-    recording, is_plus = head[88:168].split(), head[192:196] == "EDF+"
+    # Times in the record count from its first frame, which may start after the header's time.
+    origin_s = runs[0].start_s
+    all_annotations = _parse_annotations(annotation_texts, origin_s)
+    pieces = list(_read_pieces(data, ecg_channels, runs, all_annotations))
+
+    start_time = _parse_start_time(main, warnings)
+    is_plus = main.variant.startswith("EDF+")
+    events = [event for event in all_annotations if event.label not in (INVALID_LABEL, PADDING_LABEL)]
+    events.sort(key=lambda event: event.time_s)
+    unread_channels = [
+        channel for channel in channels if channel not in ecg_channels and channel not in annotation_channels
+    ]
+    prefiltering = ecg_channels[0].fields.prefiltering
     return Record(
         format="edf+" if is_plus else "edf",
         signal=timeline.assemble(pieces, warnings),
-        acquired=acquired + timedelta(seconds=origin_s) if acquired else None,
-        patient=_patient(head[8:88].split(), warnings)
-        if is_plus
-        else Patient(notes=head[8:88].strip() or None),
-        device=Device(model=_given(recording[4]) if is_plus and len(recording) > 4 else None),
-        bandwidth=Bandwidth(*(common.finite(match[1]) if match else None for match in corners)),  # type: ignore[arg-type]
-        annotations=tuple(
-            sorted((m for m in marks if m.label not in (INVALID, PADDING)), key=lambda m: m.time_s)
-        ),
-        states_its_length=declared != -1,
-        unread_parts=tuple(f"channel {c.label}" for c in channels if c not in ecg and c not in notes),
+        acquired=start_time + timedelta(seconds=origin_s) if start_time else None,
+        patient=_parse_patient(main, warnings) if is_plus else Patient(notes=main.patient.strip() or None),
+        device=_parse_device(main) if is_plus else Device(),
+        bandwidth=Bandwidth(_parse_cutoff_hz(prefiltering, "HP"), _parse_cutoff_hz(prefiltering, "LP")),
+        annotations=tuple(events),
+        states_its_length=header.parse_integer(main.frame_count) != _UNKNOWN_FRAME_COUNT,
+        unread_parts=tuple(f"channel {channel.fields.label}" for channel in unread_channels),
         warnings=tuple(warnings),
     )
 
 
-def _channels(source: Source, head: str) -> list[_Channel]:
-    count = int(common.finite(head[252:256]) or 0)
-    if source.size < 256 * (count + 1) and count <= MAX_CHANNELS:
+def _locate_frames(
+    source: Source, main: MainFields, channels: list[EdfChannel], warnings: list[str]
+) -> _EdfFrames:
+    offset = header.header_bytes(len(channels))
+    frame_bytes = sum(channel.bytes_per_frame for channel in channels)
+    duration_s = common.parse_finite(main.frame_duration_s) or 0
+    count = header.parse_integer(main.frame_count)
+    if count == _UNKNOWN_FRAME_COUNT:
+        count = (source.size - offset) // frame_bytes
+    needed = offset + max(count, 1) * frame_bytes
+    if source.size < needed:
+        raise cut_short(needed, source.size)
+    if count <= 0 or duration_s <= 0:
+        raise FormatError("its header gives its data records no number or no duration")
+    if surplus := source.size - needed:
+        warnings.append(f"The file has {surplus} bytes after its last data record; they are not read.")
+    return _EdfFrames(source, offset, frame_bytes, count, duration_s)
+
+
+def _is_ecg(fields: ChannelFields) -> bool:
+    if fields.label == ANNOTATION_CHANNEL:
+        return False
+    if not (common.looks_like_ecg(fields.label) or "ECG" in fields.transducer.upper()):
+        return False
+    return common.is_lead(fields.label, fields.unit, is_voltage=factor(fields.unit, MICROVOLTS) is not None)
+
+
+def _read_annotation_texts(data: _EdfFrames, channels: list[EdfChannel]) -> list[ByteRows]:
+    """Return the bytes of each annotation channel, with a row for each frame."""
+    if data.count * sum(channel.bytes_per_frame for channel in channels) > _MAX_ANNOTATION_BYTES:
         raise FormatError(
-            f"the file is cut short: its header needs {256 * (count + 1)} bytes, and it has {source.size}",
-            ReadFailure.INCOMPLETE,
+            f"its annotations take more than {_MAX_ANNOTATION_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED
         )
-    if not 0 < count <= MAX_CHANNELS:
-        raise FormatError(f"it has {count} channels; RHMS reads 1 to {MAX_CHANNELS}")
-    table, channels, at = source.read(256, 256 * count), [], 0
-    for index in range(count):
-        starts = (count * sum(WIDTHS[:field]) + index * width for field, width in enumerate(WIDTHS))
-        fields = [
-            common.text_of(table[start : start + width]) for start, width in zip(starts, WIDTHS, strict=True)
-        ]
-        if not 0 < (per_frame := int(common.finite(fields[8]) or 0)) < 10**8:
-            raise FormatError(f"channel {index + 1} has an impossible number of samples in a data record")
-        channels.append(_Channel(fields, at, per_frame))
-        at += 2 * per_frame
-    return channels
+    return [data.channel(channel, "u1")[:].reshape(data.count, -1) for channel in channels]
 
 
-def _calibrated(channel: _Channel, name: str, counts: frames.Framed) -> Counts:
-    unit_uv = factor(channel.fields[2], MICROVOLTS) or 0
-    low, high, digital_low, digital_high = (
-        math.nan if (limit := number(text)) is None else limit for text in channel.fields[3:7]
-    )
-    step = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0
-    step_uv = common.checked_step(round(step * unit_uv, 12), name)
-    return Counts(counts, step_uv, common.checked_zero(round(digital_low - low / step, 9), name))
-
-
-def _masked(samples: Samples, name: str, rate_hz: float, marks: list[Annotation]) -> Samples:
-    def run(mark: Annotation) -> tuple[int, int]:
-        return max(round(mark.time_s * rate_hz), 0), round((mark.end_s or 0) * rate_hz)
-
-    length = min(
-        [
-            len(samples),
-            *(run(mark)[0] for mark in marks if mark.label == PADDING and run(mark)[1] == len(samples)),
-        ]
-    )
-    return with_invalid(
-        Excerpt(samples, 0, length), [run(m) for m in marks if m.label == INVALID and m.lead == name]
-    )
-
-
-def _runs(
-    text: frames.Bytes | None, count: int, frame_s: float, *, is_broken: bool
-) -> list[tuple[float, int, int]]:
-    """Each unbroken run of data records: when it starts, and its first and its stop."""
-    if text is None:
-        if is_broken:
+def _find_runs(
+    data: _EdfFrames, annotation_texts: list[ByteRows], *, is_interrupted: bool
+) -> list[_FrameRun]:
+    """Split the frames at their gaps, by the start times in the first annotation channel."""
+    if not annotation_texts:
+        if is_interrupted:
             raise FormatError("it is interrupted (EDF+D), but does not say when its parts start")
-        return [(0.0, 0, count)]
-    stamps = [_LIST.match(row.tobytes()) for row in (text if is_broken else text[:1])]
-    if not all(stamps):
+        return [_FrameRun(0.0, 0, data.count)]
+    # In a continuous file, only the time of the first frame matters.
+    rows = annotation_texts[0] if is_interrupted else annotation_texts[0][:1]
+    stated_starts_s = [annotations.parse_frame_start_s(row.tobytes()) for row in rows]
+    if None in stated_starts_s:
         raise FormatError("a data record lacks its time")
-    times_s = np.array([float(stamp[1]) for stamp in stamps if stamp])
-    if np.abs(times_s).max() > MAX_SPAN_S or np.any(np.diff(times_s) < frame_s - 1e-4):
+    starts_s = np.array(stated_starts_s)
+    intervals_s = np.diff(starts_s)
+    if np.abs(starts_s).max() > MAX_SPAN_S or np.any(intervals_s < data.duration_s - _TIMING_TOLERANCE_S):
         raise FormatError("its data records overlap, or are spread over more than ten years")
-    firsts = [0, *(np.flatnonzero(np.diff(times_s) > frame_s + 1e-4) + 1).tolist()]
-    return [
-        (float(times_s[first]), first, stop) for first, stop in zip(firsts, [*firsts[1:], count], strict=True)
-    ]
+    frames_after_gaps = (np.flatnonzero(intervals_s > data.duration_s + _TIMING_TOLERANCE_S) + 1).tolist()
+    boundaries = [0, *frames_after_gaps, data.count]
+    return [_FrameRun(float(starts_s[first]), first, stop) for first, stop in pairwise(boundaries)]
 
 
-def _annotations(data: bytes) -> Iterator[Annotation]:
-    for onset, duration, texts in (
-        match.groups() for match in _LIST.finditer(data) if match[3].strip(b"\x14")
-    ):
-        start_s, length_s = float(onset), float(duration or 0)
-        for text in (
-            filter(None, map(common.text_of, texts.split(b"\x14")))
-            if abs(start_s) + length_s <= MAX_SPAN_S
-            else ()
-        ):
-            label, _, channel = text.partition(ON_LEAD)
-            yield Annotation(
-                label,
-                start_s,
-                start_s + length_s if length_s else None,
-                common.named([channel])[0] if channel else None,
-            )
+def _parse_annotations(annotation_texts: list[ByteRows], origin_s: float) -> list[Annotation]:
+    parsed = chain.from_iterable(annotations.parse(text.tobytes()) for text in annotation_texts)
+    # One more than the limit is enough to show that there are too many.
+    shifted = [annotation.shifted(-origin_s) for annotation in islice(parsed, common.MAX_ANNOTATIONS + 1)]
+    common.check_count(len(shifted), common.MAX_ANNOTATIONS, "annotations")
+    return shifted
 
 
-def _given(word: str) -> str | None:
-    return None if word == "X" else common.text_of(word.encode("latin-1")).replace("_", " ")
+def _read_pieces(
+    data: _EdfFrames, channels: list[EdfChannel], runs: list[_FrameRun], all_annotations: list[Annotation]
+) -> Iterator[Piece]:
+    origin_s = runs[0].start_s
+    # Our writer's marks give times, which match sample numbers only if the file has no gap.
+    marks = all_annotations if len(runs) == 1 else []
+    names = common.named(channel.fields.label for channel in channels)
+    for name, channel in zip(names, channels, strict=True):
+        rate_hz = checked_rate(round(channel.samples_per_frame / data.duration_s, 9))
+        counts = _calibrate(data.channel(channel, "<i2"), channel.fields, name)
+        samples = _apply_marks(counts, name, rate_hz, marks)
+        for run in runs:
+            first_sample = run.first_frame * channel.samples_per_frame
+            length = min((run.stop_frame - run.first_frame) * channel.samples_per_frame, len(samples))
+            yield Piece(name, run.start_s - origin_s, rate_hz, Excerpt(samples, first_sample, length))
 
 
-def _day(word: str) -> list[int]:
-    """From `02-AUG-1951`."""
-    match, months = (
-        re.fullmatch(r"(\d\d)-([A-Za-z]{3})-(\d{4})", word),
-        [month[:3].upper() for month in MONTHS],
-    )
-    return (
-        [int(match[3]), months.index(match[2].upper()) + 1, int(match[1])]
-        if match and match[2].upper() in months
-        else [0]
-    )
+def _calibrate(counts: FramedChannel, fields: ChannelFields, name: str) -> Counts:
+    unit_uv = factor(fields.unit, MICROVOLTS) or 0
+    physical_min = _number_or_nan(fields.physical_min)
+    digital_min = _number_or_nan(fields.digital_min)
+    physical_range = _number_or_nan(fields.physical_max) - physical_min
+    digital_range = _number_or_nan(fields.digital_max) - digital_min
+    step = physical_range / digital_range if digital_range else 0
+    step_uv = common.checked_step(round(step * unit_uv, 12), name)
+    zero = common.checked_zero(round(digital_min - physical_min / step, 9), name)
+    return Counts(counts, step_uv, zero)
 
 
-def _start(head: str, warnings: list[str]) -> datetime | None:
-    words = [*head[88:168].split(), "", ""]
-    if words[:2] == ["Startdate", "X"]:
+def _number_or_nan(text: str) -> float:
+    value = number(text)
+    return math.nan if value is None else value
+
+
+def _apply_marks(samples: Samples, name: str, rate_hz: float, marks: list[Annotation]) -> Samples:
+    """Drop the padding and mark the invalid samples that our writer annotated."""
+
+    def sample_range(mark: Annotation) -> tuple[int, int]:
+        start = max(round(mark.time_s * rate_hz), 0)
+        stop = round((mark.end_s or 0) * rate_hz)
+        return start, stop
+
+    length = len(samples)
+    invalid_runs = []
+    for mark in marks:
+        if mark.label == PADDING_LABEL:
+            start, stop = sample_range(mark)
+            if stop == len(samples):
+                length = min(length, start)
+        elif mark.label == INVALID_LABEL and mark.lead == name:
+            invalid_runs.append(sample_range(mark))
+    return with_invalid(Excerpt(samples, 0, length), invalid_runs)
+
+
+def _parse_cutoff_hz(prefiltering: str, filter_name: str) -> float | None:
+    """Return the frequency of one filter in a text such as `HP:0.05Hz LP:150Hz`."""
+    match = re.search(rf"{filter_name}:\s*([\d.]+)\s*Hz", prefiltering, re.IGNORECASE)
+    return common.parse_finite(match[1]) if match else None
+
+
+def _parse_word(word: str) -> str | None:
+    """Return the text in one word of an EDF+ field, where an underscore stands for a space."""
+    if word == UNKNOWN:
         return None
-    day, month, year, *clock = (
-        int(text) if (text := head[at : at + 2].strip()).isascii() and text.isdigit() else -1
-        for at in (168, 171, 174, 176, 179, 182)
-    )
-    stated = _day(words[1]) if words[0] == "Startdate" else [0]
-    short = [year + (1900 if year >= 85 else 2000) if year >= 0 else 1, month, day]
-    return common.possible_time([*(stated if stated[0] else short), *clock], "time of recording", warnings)
+    return common.decode_text(word.encode("latin-1")).replace("_", " ")
 
 
-def _patient(words: list[str], warnings: list[str]) -> Patient:
-    code, sex, born, name, *_ = [*words, *"XXXX"]
-    birth_date = common.possible_date(_day(born), "birth date", warnings)
+def _parse_long_date(word: str) -> tuple[int, int, int] | None:
+    """Return the year, the month and the day in a word such as `02-AUG-1951`."""
+    match = re.fullmatch(r"(\d\d)-([A-Za-z]{3})-(\d{4})", word)
+    if not match:
+        return None
+    day, month_name, year = match.groups()
+    if month_name.upper() not in header.MONTH_ABBREVIATIONS:
+        return None
+    month = header.MONTH_ABBREVIATIONS.index(month_name.upper()) + 1
+    return int(year), month, int(day)
+
+
+def _parse_two_digit_numbers(field: str) -> list[int]:
+    texts = [field[part].strip() for part in _TWO_DIGIT_NUMBERS]
+    return [int(text) if text.isascii() and text.isdigit() else _IMPOSSIBLE_NUMBER for text in texts]
+
+
+def _parse_start_time(main: MainFields, warnings: list[str]) -> datetime | None:
+    day, month, short_year = _parse_two_digit_numbers(main.start_date)
+    year = _IMPOSSIBLE_YEAR if short_year == _IMPOSSIBLE_NUMBER else common.four_digit_year(short_year)
+    # EDF+ gives the date again, with its century.
+    keyword, date_word, *_ = [*main.recording.split(), "", ""]
+    if keyword == "Startdate":
+        if date_word == UNKNOWN:
+            return None
+        long_date = _parse_long_date(date_word)
+        if long_date and long_date[0]:
+            year, month, day = long_date
+    clock = _parse_two_digit_numbers(main.start_time)
+    return common.time_from_parts([year, month, day, *clock], "time of recording", warnings)
+
+
+def _parse_patient(main: MainFields, warnings: list[str]) -> Patient:
+    code, sex, birth_word, name, *_ = [*main.patient.split(), UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN]
+    birth_parts = _parse_long_date(birth_word)
     return Patient(
-        None if code == "X" else code,
-        family_name=_given(name),
-        birth_date=birth_date,
+        id=None if code == UNKNOWN else code,
+        family_name=_parse_word(name),
+        birth_date=common.date_from_parts(birth_parts, "birth date", warnings) if birth_parts else None,
         sex=common.SEXES.get(sex.lower()),
     )
+
+
+def _parse_device(main: MainFields) -> Device:
+    words = main.recording.split()
+    if len(words) <= _EQUIPMENT_WORD:
+        return Device()
+    return Device(model=_parse_word(words[_EQUIPMENT_WORD]))

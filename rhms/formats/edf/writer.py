@@ -1,184 +1,312 @@
 """Writes EDF+ a few data records at a time, so that a long record need not fit in memory."""
 
 import math
+import re
 import textwrap
 import unicodedata
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from fractions import Fraction
-from typing import BinaryIO
+from itertools import islice
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from rhms.formats import common
-from rhms.formats.base import FormatError
-from rhms.formats.edf.reader import ANNOTATION_CHANNEL, INVALID, ON_LEAD, PADDING, WIDTHS
+from rhms.formats.common import ceil_div
+from rhms.formats.edf import annotations, header
+from rhms.formats.edf.annotations import INVALID_LABEL, LEAD_SEPARATOR, PADDING_LABEL
+from rhms.formats.edf.header import SAMPLE_BYTES, UNKNOWN, ChannelFields, MainFields
 from rhms.formats.quantise import Quantiser
 from rhms.formats.values import spell
-from rhms.record import Record
+from rhms.record import Bandwidth, Patient, Record
 from rhms.record.leads import UNNAMED_LEAD, is_standard
-from rhms.record.times import MONTHS
 
+# These are the years that the header's two digits can stand for.
 _YEARS = range(1985, 2085)
-_LONGEST_FRAME_S, _SHORT_FRAME_S, _MAX_SHORT_FRAMES = 10, 0.25, 1000
 _CHUNK_SAMPLES = 1 << 17
-# Every data record has room for the longest annotation, and EDFlib cuts one at 512 bytes.
-_REPORT_LETTERS, _MAX_TEXT_BYTES = 120, 480
-# Letters that Unicode does not take apart into a plain one and an accent.
+
+_MAX_FRAME_S = 10
+# Each frame carries its time, so very many short ones would be most of the file.
+_SHORT_FRAME_S = 0.25
+_MAX_SHORT_FRAMES = 1000
+_MAX_RATE_DENOMINATOR = 100_000
+
+# Every frame has room for the longest annotation, and EDFlib cuts one at 512 bytes.
+_REPORT_LINE_CHARACTERS = 120
+_MAX_TEXT_BYTES = 480
+
+_MAX_WORD_CHARACTERS = 40
+# The patient's field has this much room for the ID and the name together.
+_ID_AND_NAME_CHARACTERS = 64
+# A label that would repeat another is cut to this length, which leaves room for the lead's number.
+_NUMBERED_LABEL_CHARACTERS = 10
+# Unicode does not take these letters apart into a plain one and an accent.
 _PLAIN_LETTERS = str.maketrans("ØøŁłĐđıµ", "OoLlDdiu") | str.maketrans({"ß": "ss", "Æ": "AE", "æ": "ae"})
+
+
+class _DigitalRange(NamedTuple):
+    """Gives the lowest and the highest count that a channel declares."""
+
+    low: int
+    high: int
+
+
+_FULL_RANGE = _DigitalRange(-32_768, 32_767)
+_ROUND_RANGE = _DigitalRange(-32_000, 32_000)
+
+
+class _EdfAnnotation(NamedTuple):
+    """Holds an annotation as EDF+ has it, with its lead and its comment in its text."""
+
+    time_s: float
+    duration_s: float | None
+    text: str
 
 
 def write(record: Record, out: BinaryIO) -> None:
     record = common.without_gaps(record)
-    signal, labels = record.signal, _labels(record.signal.stored)
-    quantiser, digital = _scaled(Quantiser.fit(signal))
-    per_frame, frame_s = _frame(signal.rate_hz, signal.sample_count)
-    frames = -(-signal.sample_count // per_frame)
+    signal = record.signal
+    labels = _channel_labels(signal.stored)
+    quantiser, digital_range = _choose_scale(Quantiser.fit(signal))
+    samples_per_frame = _choose_frame_length(signal.rate_hz, signal.sample_count)
+    frame_s = round(samples_per_frame / signal.rate_hz, 6)
+    frame_count = ceil_div(signal.sample_count, samples_per_frame)
     start = record.acquired if record.acquired and record.acquired.year in _YEARS else None
     # The header has whole seconds; the rest is added to every time in the file.
     offset_s = start.microsecond / 1e6 if start else 0.0
-    notes = [
-        _note(time_s + offset_s, length_s, text)
-        for time_s, length_s, text in _annotations(record, quantiser, labels, frames * per_frame)
-    ]
-    stamp_bytes = len(f"+{frames * frame_s + 1:.6f}") + 3
-    width = stamp_bytes + -(-sum(map(len, notes)) // frames) + max(map(len, notes), default=0)
-    width += width % 2
 
-    corners = (("HP", record.bandwidth.high_pass_hz), ("LP", record.bandwidth.low_pass_hz))
-    filters = " ".join(f"{kind}:{hz:g}Hz" for kind, hz in corners if hz)
-    physical = _physical(quantiser, digital)
+    padding_samples = frame_count * samples_per_frame - signal.sample_count
+    annotation_lists = [
+        annotations.encode(time_s + offset_s, duration_s, text)
+        for time_s, duration_s, text in _collect_annotations(record, quantiser, labels, padding_samples)
+    ]
+    annotation_bytes = _annotation_bytes_per_frame(annotation_lists, frame_count, frame_s)
+
     channels = [
-        *(
-            (label, "ECG electrode", "uV", *physical, *digital, filters, per_frame, "")
-            for label in labels.values()
-        ),
-        (ANNOTATION_CHANNEL, "", "", -1, 1, -32768, 32767, "", width // 2, ""),
+        _lead_fields(label, quantiser, digital_range, record.bandwidth, samples_per_frame)
+        for label in labels.values()
     ]
-    fields = [
-        *_identification(record, start),
-        *((256 * (len(channels) + 1), 8), ("EDF+C", 44), (frames, 8), (spell(frame_s), 8)),
-        (len(channels), 4),
-        *((channel[index], size) for index, size in enumerate(WIDTHS) for channel in channels),
+    channels.append(_annotation_channel_fields(annotation_bytes))
+    out.write(header.encode(_main_fields(record, start, frame_count, frame_s, len(channels)), channels))
+    frame_texts = _distribute_annotations(annotation_lists, frame_count, frame_s, offset_s, annotation_bytes)
+    _write_frames(out, quantiser, samples_per_frame, frame_count, frame_texts)
+
+
+def _write_frames(
+    out: BinaryIO,
+    quantiser: Quantiser,
+    samples_per_frame: int,
+    frame_count: int,
+    frame_texts: Iterator[bytes],
+) -> None:
+    signal = quantiser.signal
+    frames_per_chunk = ceil_div(_CHUNK_SAMPLES, samples_per_frame)
+    for first_frame in range(0, frame_count, frames_per_chunk):
+        chunk_frames = min(frames_per_chunk, frame_count - first_frame)
+        padded_length = chunk_frames * samples_per_frame
+        start = first_frame * samples_per_frame
+        stop = min(start + padded_length, signal.sample_count)
+        channels = []
+        for lead in signal.stored:
+            counts = quantiser.all_counts(lead, start, stop)
+            channels.append(np.pad(counts, (0, padded_length - len(counts))))
+        texts = b"".join(islice(frame_texts, chunk_frames))
+        channels.append(np.frombuffer(texts, "<i2"))
+        frames = np.hstack([channel.reshape(chunk_frames, -1) for channel in channels])
+        out.write(frames.tobytes())
+
+
+def _physical_limits_uv(quantiser: Quantiser, digital_range: _DigitalRange) -> list[str]:
+    return [spell(count * quantiser.step_nv / 1000) for count in digital_range]
+
+
+def _choose_scale(quantiser: Quantiser) -> tuple[Quantiser, _DigitalRange]:
+    """Choose a digital range whose voltages are exact in eight characters, with a coarser step if need be."""
+    peak_count = round(quantiser.peak_uv * 1000 / quantiser.step_nv)
+    peak_in_thousands = max(math.ceil(peak_count / 1000), 1)
+    tight_range = _DigitalRange(-1000 * peak_in_thousands, 1000 * peak_in_thousands)
+    for digital_range in (_FULL_RANGE, _ROUND_RANGE, tight_range):
+        holds_peak = _FULL_RANGE.low <= digital_range.low <= -peak_count
+        limits = _physical_limits_uv(quantiser, digital_range)
+        if holds_peak and all(len(text) <= header.NUMBER_WIDTH for text in limits):
+            return quantiser, digital_range
+    # With the round range, each nanovolt of the step adds this much to the highest voltage.
+    range_uv_per_step_nv = _ROUND_RANGE.high / 1000
+    step_nv = max(math.ceil(quantiser.peak_uv / range_uv_per_step_nv), 1)
+    return replace(quantiser, step_nv=step_nv), _ROUND_RANGE
+
+
+def _choose_frame_length(rate_hz: float, sample_count: int) -> int:
+    """Return the samples in a frame of about a second.
+
+    Its duration should be exact in eight characters, and it is best if the last frame needs no padding.
+    """
+    period_s = 1 / Fraction(rate_hz).limit_denominator(_MAX_RATE_DENOMINATOR)
+    # This many samples are the fewest that last a whole number of microseconds.
+    shortest_exact = (period_s * 10**6).denominator
+    exact_lengths = range(shortest_exact, int(_MAX_FRAME_S * rate_hz), shortest_exact)
+
+    def needs_too_many_frames(length: int) -> bool:
+        return length < _SHORT_FRAME_S * rate_hz and sample_count > _MAX_SHORT_FRAMES * length
+
+    def distance_from_one_second(length: int) -> float:
+        return abs(math.log(length / rate_hz))
+
+    unpadded_lengths = [
+        length for length in exact_lengths if sample_count % length == 0 and not needs_too_many_frames(length)
     ]
-    if any(len(str(value)) > size for value, size in fields):
-        raise FormatError("its length or its voltages do not fit in an EDF+ header")
-    out.write("".join(str(value).ljust(size) for value, size in fields).encode("ascii"))
-
-    texts, step = _packed(notes, frames, frame_s, offset_s, width), -(-_CHUNK_SAMPLES // per_frame)
-    for first in range(0, frames, step):
-        count = min(step, frames - first)
-        stop = min((first + count) * per_frame, signal.sample_count)
-        leads = (quantiser.all_counts(lead, first * per_frame, stop) for lead in signal.stored)
-        columns = [np.pad(counts, (0, count * per_frame - len(counts))) for counts in leads]
-        columns.append(np.frombuffer(b"".join(next(texts) for _ in range(count)), "<i2"))
-        out.write(np.hstack([column.reshape(count, -1) for column in columns]).tobytes())
+    return min(unpadded_lengths or exact_lengths, key=distance_from_one_second, default=round(rate_hz))
 
 
-def _physical(quantiser: Quantiser, digital: tuple[int, int]) -> list[str]:
-    return [spell(count * quantiser.step_nv / 1000) for count in digital]
+def _main_fields(
+    record: Record, start: datetime | None, frame_count: int, frame_s: float, channel_count: int
+) -> MainFields:
+    equipment = _as_word(record.device.name, _MAX_WORD_CHARACTERS)
+    stated_start = start or datetime(_YEARS.start, 1, 1)
+    return MainFields(
+        version="0",
+        patient=_patient_field(record.patient),
+        recording=f"Startdate {_long_date(start)} {UNKNOWN} {UNKNOWN} {equipment}",
+        start_date=f"{stated_start:%d.%m.%y}",
+        start_time=f"{stated_start:%H.%M.%S}",
+        header_bytes=str(header.header_bytes(channel_count)),
+        variant="EDF+C",
+        frame_count=str(frame_count),
+        frame_duration_s=spell(frame_s),
+        channel_count=str(channel_count),
+    )
 
 
-def _scaled(quantiser: Quantiser) -> tuple[Quantiser, tuple[int, int]]:
-    """With a digital range whose voltages are exact in eight characters; failing that, a coarser step."""
-    peak = round(quantiser.peak_uv * 1000 / quantiser.step_nv)
-    limit = 1000 * max(math.ceil(peak / 1000), 1)
-    for digital in ((-32_768, 32_767), (-32_000, 32_000), (-limit, limit)):
-        fits = peak <= -digital[0] <= 32_768
-        if fits and all(len(text) <= 8 for text in _physical(quantiser, digital)):
-            return quantiser, digital
-    return replace(quantiser, step_nv=max(math.ceil(quantiser.peak_uv / 32), 1)), (-32_000, 32_000)
-
-
-def _frame(rate_hz: float, count: int) -> tuple[int, float]:
-    """Samples and seconds in a data record: about a second, exact in eight characters, best unpadded."""
-    period = 1 / Fraction(rate_hz).limit_denominator(100_000)
-    unit = (period * 10**6).denominator
-    exact = range(unit, int(_LONGEST_FRAME_S * rate_hz), unit)
-    # Each data record carries its time, so very many short ones would be most of the file.
-    whole = [
-        n
-        for n in exact
-        if count % n == 0 and (n >= _SHORT_FRAME_S * rate_hz or count <= _MAX_SHORT_FRAMES * n)
-    ]
-    per_frame = min(whole or exact or [round(rate_hz)], key=lambda n: abs(math.log(n / rate_hz)))
-    return per_frame, round(per_frame / rate_hz, 6)
-
-
-def _identification(record: Record, start: datetime | None) -> list[tuple[object, int]]:
-    patient = record.patient
+def _patient_field(patient: Patient) -> str:
+    code = _as_word(patient.id, _MAX_WORD_CHARACTERS)
     # An ID that was cut or respelled could be someone else's.
-    code = patient.id if patient.id and _word(patient.id, 40) == patient.id else "X"
-    sex = (patient.sex or "X")[0].upper()
-    return [
-        (0, 8),
-        (f"{code} {sex} {_day(patient.birth_date)} {_word(patient.name, 64 - len(code))}", 80),
-        (f"Startdate {_day(start)} X X {_word(record.device.name, 40)}", 80),
-        (f"{start or datetime(_YEARS.start, 1, 1):%d.%m.%y%H.%M.%S}", 16),
-    ]
+    if code != patient.id:
+        code = UNKNOWN
+    sex = patient.sex[0].upper() if patient.sex else UNKNOWN
+    name = _as_word(patient.name, _ID_AND_NAME_CHARACTERS - len(code))
+    return f"{code} {sex} {_long_date(patient.birth_date)} {name}"
 
 
-def _day(day: date | None) -> str:
-    return f"{day.day:02}-{MONTHS[day.month - 1][:3].upper()}-{day.year:04}" if day else "X"
+def _lead_fields(
+    label: str,
+    quantiser: Quantiser,
+    digital_range: _DigitalRange,
+    bandwidth: Bandwidth,
+    samples_per_frame: int,
+) -> ChannelFields:
+    physical_min, physical_max = _physical_limits_uv(quantiser, digital_range)
+    cutoffs_hz = {"HP": bandwidth.high_pass_hz, "LP": bandwidth.low_pass_hz}
+    return ChannelFields(
+        label=label,
+        transducer="ECG electrode",
+        unit="uV",
+        physical_min=physical_min,
+        physical_max=physical_max,
+        digital_min=str(digital_range.low),
+        digital_max=str(digital_range.high),
+        prefiltering=" ".join(f"{name}:{hz:g}Hz" for name, hz in cutoffs_hz.items() if hz),
+        samples_per_frame=str(samples_per_frame),
+    )
 
 
-def _ascii(text: str) -> str:
-    parted = unicodedata.normalize("NFKD", text.translate(_PLAIN_LETTERS))
-    return "".join(c if " " <= c <= "~" else "?" for c in parted if not unicodedata.combining(c))
+def _annotation_channel_fields(bytes_per_frame: int) -> ChannelFields:
+    return ChannelFields(
+        label=header.ANNOTATION_CHANNEL,
+        transducer="",
+        unit="",
+        physical_min="-1",
+        physical_max="1",
+        digital_min=str(_FULL_RANGE.low),
+        digital_max=str(_FULL_RANGE.high),
+        prefiltering="",
+        samples_per_frame=str(bytes_per_frame // SAMPLE_BYTES),
+    )
 
 
-def _word(text: str | None, length: int) -> str:
-    return "_".join(_ascii(text or "").split())[:length] or "X"
+def _long_date(day: date | None) -> str:
+    """Return a date in the form `02-AUG-1951`."""
+    if day is None:
+        return UNKNOWN
+    return f"{day.day:02}-{header.MONTH_ABBREVIATIONS[day.month - 1]}-{day.year:04}"
 
 
-def _labels(leads: Iterable[str]) -> dict[str, str]:
-    """Each different even when cut short, since annotations name their lead by it."""
+def _to_ascii(text: str) -> str:
+    """Drop the accents, and replace whatever else is not printable ASCII with a question mark."""
+    decomposed = unicodedata.normalize("NFKD", text.translate(_PLAIN_LETTERS))
+    unaccented = "".join(character for character in decomposed if not unicodedata.combining(character))
+    return re.sub(r"[^ -~]", "?", unaccented)
+
+
+def _as_word(text: str | None, length: int) -> str:
+    """Return the text as one word of a header field, with underscores for its spaces."""
+    words = _to_ascii(text or "").split()
+    return "_".join(words)[:length] or UNKNOWN
+
+
+def _channel_labels(leads: Iterable[str]) -> dict[str, str]:
+    """Return each lead's label. They differ even when cut short, since annotations name their lead by it."""
     labels: dict[str, str] = {}
     for number, lead in enumerate(leads, 1):
-        label = _ascii(f"ECG {lead}" if is_standard(lead) and lead != UNNAMED_LEAD else lead)[:16].strip()
-        labels[lead] = f"{label[:10]} ({number})" if label in labels.values() else label
+        full_label = f"ECG {lead}" if is_standard(lead) and lead != UNNAMED_LEAD else lead
+        label = _to_ascii(full_label)[: header.LABEL_WIDTH].strip()
+        if label in labels.values():
+            label = f"{label[:_NUMBERED_LABEL_CHARACTERS]} ({number})"
+        labels[lead] = label
     return labels
 
 
-def _annotations(
-    record: Record, quantiser: Quantiser, labels: Mapping[str, str], padded_count: int
-) -> list[tuple[float, float | None, str]]:
-    signal, entries = record.signal, list[tuple[float, float | None, str]]()
+def _annotation_text(text: str) -> str:
+    """Return the text on one line, with no control characters, cut to length between two characters."""
+    words = re.sub(r"[\x00-\x1f]", " ", text).split()
+    encoded = " ".join(words).encode(errors="replace")
+    return encoded[:_MAX_TEXT_BYTES].decode(errors="ignore")
 
-    def plain(text: str) -> str:
-        words = " ".join("".join(letter if letter >= " " else " " for letter in text).split())
-        return words.encode(errors="replace")[:_MAX_TEXT_BYTES].decode(errors="ignore")
 
+def _collect_annotations(
+    record: Record, quantiser: Quantiser, labels: Mapping[str, str], padding_samples: int
+) -> list[_EdfAnnotation]:
+    """Return the signed report, the annotations and the marks of invalid samples and padding, by time."""
+    signal = record.signal
+    entries = []
     if report := record.signed_report:
-        whole = f"Report ({report.status}, {report.author}): {report.text}"
-        entries += ((0, None, plain(line)) for line in textwrap.wrap(whole, _REPORT_LETTERS))
-    for mark in record.annotations:
-        text = plain(f"{mark.label}: {mark.comment}" if mark.comment else mark.label)
-        on_lead = ON_LEAD + labels.get(mark.lead, _ascii(mark.lead)) if mark.lead else ""
-        entries.append(
-            (mark.time_s, None if mark.end_s is None else mark.end_s - mark.time_s, text + on_lead)
-        )
+        report_text = f"Report ({report.status}, {report.author}): {report.text}"
+        for line in textwrap.wrap(report_text, _REPORT_LINE_CHARACTERS):
+            entries.append(_EdfAnnotation(0, None, _annotation_text(line)))
+    for annotation in record.annotations:
+        text = f"{annotation.label}: {annotation.comment}" if annotation.comment else annotation.label
+        text = _annotation_text(text)
+        if annotation.lead:
+            text += LEAD_SEPARATOR + labels.get(annotation.lead, _to_ascii(annotation.lead))
+        duration_s = None if annotation.end_s is None else annotation.end_s - annotation.time_s
+        entries.append(_EdfAnnotation(annotation.time_s, duration_s, text))
     for lead, runs in quantiser.invalid.items():
-        entries += (
-            (start / signal.rate_hz, (stop - start) / signal.rate_hz, INVALID + ON_LEAD + labels[lead])
-            for start, stop in runs
-        )
-    if padding := padded_count - signal.sample_count:
-        entries.append((signal.end_s, padding / signal.rate_hz, PADDING))
-    return sorted(entries, key=lambda entry: entry[0])
+        text = INVALID_LABEL + LEAD_SEPARATOR + labels[lead]
+        for start, stop in runs:
+            entries.append(_EdfAnnotation(start / signal.rate_hz, (stop - start) / signal.rate_hz, text))
+    if padding_samples:
+        entries.append(_EdfAnnotation(signal.end_s, padding_samples / signal.rate_hz, PADDING_LABEL))
+    return sorted(entries, key=lambda entry: entry.time_s)
 
 
-def _note(time_s: float, length_s: float | None, text: str) -> bytes:
-    length = "" if length_s is None else f"\x15{spell(round(abs(length_s), 6))}"
-    return f"{'-' if time_s < 0 else '+'}{spell(round(abs(time_s), 6))}{length}\x14{text}\x14\0".encode()
+def _annotation_bytes_per_frame(annotation_lists: list[bytes], frame_count: int, frame_s: float) -> int:
+    """Return room for a frame's time, an even share of the annotations, and the longest one besides."""
+    sizes = [len(annotation_list) for annotation_list in annotation_lists]
+    # The added second allows for the fraction by which the first frame may follow the header's time.
+    time_bytes = annotations.max_frame_start_bytes(frame_count * frame_s + 1)
+    needed = time_bytes + ceil_div(sum(sizes), frame_count) + max(sizes, default=0)
+    return SAMPLE_BYTES * ceil_div(needed, SAMPLE_BYTES)
 
 
-def _packed(notes: list[bytes], frames: int, frame_s: float, offset_s: float, width: int) -> Iterator[bytes]:
-    """Each data record's time, and as many of the annotations as fit, so that a cluster widens none."""
-    waiting = notes[::-1]
-    for frame in range(frames):
-        text = bytearray(_note(offset_s + frame * frame_s, None, ""))
-        while waiting and len(text) + len(waiting[-1]) <= width:
-            text += waiting.pop()
-        yield bytes(text.ljust(width, b"\0"))
+def _distribute_annotations(
+    annotation_lists: list[bytes], frame_count: int, frame_s: float, offset_s: float, bytes_per_frame: int
+) -> Iterator[bytes]:
+    """Yield each frame's time with as many of the annotations as fit, so that a cluster widens no frame."""
+    waiting = deque(annotation_lists)
+    for frame in range(frame_count):
+        text = bytearray(annotations.encode(offset_s + frame * frame_s, None, ""))
+        while waiting and len(text) + len(waiting[0]) <= bytes_per_frame:
+            text += waiting.popleft()
+        yield bytes(text.ljust(bytes_per_frame, b"\0"))

@@ -1,4 +1,4 @@
-"""PhysioNet's WFDB: a `.hea` header, its signal files, and `.atr` annotations.
+"""Reads and writes PhysioNet's WFDB: a `.hea` header, its signal files, and `.atr` annotations.
 
 The wfdb package would bring pandas and matplotlib with it, so it only checks this code in the tests.
 """
@@ -6,4 +6,12 @@ The wfdb package would bring pandas and matplotlib with it, so it only checks th
 from rhms.formats.base import Format
 from rhms.formats.wfdb import header, reader, writer
 
-FORMAT = Format("wfdb", "WFDB", header.recognises, reader.read, writer.files, suffix=".hea", fills_gaps=True)
+FORMAT = Format(
+    key="wfdb",
+    title="WFDB",
+    recognises=header.recognises,
+    read=reader.read,
+    files=writer.files,
+    suffix=".hea",
+    fills_gaps=True,
+)

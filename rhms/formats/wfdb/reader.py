@@ -1,46 +1,83 @@
-"""Reads a WFDB record from its header."""
+"""Reads a WFDB record, given its header: the ECG signals in its signal files, and its annotations."""
 
 import re
 from datetime import datetime
+from itertools import takewhile
 
 import numpy as np
 
 from rhms.formats import common
 from rhms.formats.base import FormatError, checked_rate
-from rhms.formats.frames import Framed
+from rhms.formats.frames import FramedChannel
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.formats.values import MICROVOLTS, Values, factor
 from rhms.formats.wfdb import annotations, header, signals
-from rhms.formats.wfdb.header import Channel, WfdbHeader
+from rhms.formats.wfdb.header import WfdbChannel, WfdbHeader
 from rhms.record import Age, Annotation, Block, Circumstances, Patient, ReadFailure, Record, Signal
 from rhms.record.samples import Counts, Excerpt, Patchwork, Samples
 
-_NOT_ECG = re.compile(
+_NON_ECG_NAME = re.compile(
     r"\b(resp|pleth|ppg|abp|art|bp|pap|cvp|icp|co2|s[apv]?o2|eeg|emg|eog|temp|acc|pcg|flow)", re.IGNORECASE
 )
-_STATED = re.compile(r"<?(patient id|name|birth date|sex|age)>?\s*:\s*(.+)", re.IGNORECASE)
-_SUMMED_SAMPLES = 1 << 22
+# A header has no fields for the patient, so comments of this form serve for them.
+_PATIENT_COMMENT = re.compile(
+    r"<?(?P<key>patient id|name|birth date|sex|age)>?\s*:\s*(?P<value>.+)", re.IGNORECASE
+)
+_START_TIME = re.compile(
+    r"(?P<day>\d{1,2})/(?P<month>\d{1,2})/(?P<year>\d{1,4}) "
+    r"(?P<hour>\d{1,2}):(?P<minute>\d{1,2}):(?P<second>\d{1,2})(?:\.(?P<fraction>\d+))?",
+    re.ASCII,
+)
+_MICROSECOND_DIGITS = 6
+_IMPOSSIBLE_DATE = (1, 0, 0)
+# A checksum is the sum of a signal's counts, kept to 16 bits.
+_CHECKSUM_MODULUS = 1 << 16
+_SAMPLES_PER_SUM = 1 << 22
 
 
 def read(source: Source) -> Record:
     if source.size > header.MAX_BYTES:
-        raise FormatError("its header is larger than 1 MiB", ReadFailure.UNSUPPORTED)
-    head, values, linked = (
-        header.parse(source.read(0, source.size)),
-        Values([]),
-        LinkedFiles(source.path.parent),
+        raise FormatError(f"its header is larger than {header.MAX_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED)
+    head = header.parse(source.read(0, source.size))
+    values = Values([])
+    linked = LinkedFiles(source.path.parent)
+    signal = _read_signal(head, linked, values.warnings)
+    annotation_file = linked.optional(f"{head.name}.atr")
+    record_annotations = _read_annotations(annotation_file, head.frame_rate_hz or 0, values.warnings)
+    other_comments = [comment for comment in head.comments if not _PATIENT_COMMENT.fullmatch(comment)]
+    return Record(
+        format="wfdb",
+        signal=signal,
+        acquired=_parse_start_time(head, values.warnings),
+        patient=_parse_patient(head, values),
+        circumstances=Circumstances(comments=tuple(other_comments)),
+        annotations=tuple(record_annotations),
+        linked_files=linked.names,
+        awaited_files=linked.absent,
+        states_its_length=head.frame_count is not None and not head.may_be_cut_short,
+        unread_parts=tuple(f"channel {channel.name}" for channel in head.channels if not _is_ecg(channel)),
+        warnings=tuple(values.warnings),
     )
-    ecg = [index for index, channel in enumerate(head.channels) if _is_ecg(channel)]
-    if not ecg:
+
+
+def _is_ecg(channel: WfdbChannel) -> bool:
+    is_voltage = factor(channel.unit, MICROVOLTS) is not None
+    if common.looks_like_ecg(channel.name):
+        return common.is_lead(channel.name, channel.unit, is_voltage=is_voltage)
+    return is_voltage and not _NON_ECG_NAME.search(channel.name)
+
+
+def _read_signal(head: WfdbHeader, linked: LinkedFiles, warnings: list[str]) -> Signal:
+    ecg_channels = [channel for channel in head.channels if _is_ecg(channel)]
+    if not ecg_channels:
         raise FormatError("this WFDB record has no ECG signal", ReadFailure.UNSUPPORTED)
-    rates = {head.channels[index].per_frame for index in ecg}
-    if len(rates) > 1:
+    samples_per_frame = ecg_channels[0].samples_per_frame
+    if any(channel.samples_per_frame != samples_per_frame for channel in ecg_channels):
         raise FormatError(
             "its WFDB leads have different sampling rates, which RHMS does not read", ReadFailure.UNSUPPORTED
         )
-    frame_hz, per_frame = head.rate_hz or 0, rates.pop()
-    rate_hz = checked_rate(frame_hz * per_frame)
+    rate_hz = checked_rate((head.frame_rate_hz or 0) * samples_per_frame)
     for channel in head.channels:
         if channel.format not in signals.CODINGS:
             raise FormatError(
@@ -48,118 +85,124 @@ def read(source: Source) -> Record:
                 ReadFailure.UNSUPPORTED,
             )
     files = {channel.file: linked.required(channel.file) for channel in head.channels}
-    frames = min(_frames(head, name, file) for name, file in files.items())
-    names = common.named(head.channels[index].name for index in ecg)
-    leads = {
-        name: _lead(head, index, name, files[head.channels[index].file], frames, values.warnings)
-        for name, index in zip(names, ecg, strict=True)
-    }
-    if 0 < len(values.warnings) == sum(bool(head.channels[index].checksum) for index in ecg):
-        # Then the file that belongs here may be yet to come.
-        name = head.channels[ecg[0]].file
-        cause = f"its linked file “{name}” fails every checksum: it is damaged, or is another record's"
-        raise FormatError(cause, missing=name)
-    stated = {
-        match[1].lower(): match[2] for comment in head.comments if (match := _STATED.fullmatch(comment))
-    }
-    marks = _annotations(linked.optional(f"{head.name}.atr"), frame_hz, values.warnings)
-    return Record(
-        format="wfdb",
-        signal=Signal(rate_hz, (Block(0.0, frames * per_frame),), leads),
-        acquired=_start(head, values.warnings),
-        patient=Patient(
-            id=stated.get("patient id"),
-            family_name=stated.get("name"),
-            birth_date=values.day(stated.get("birth date"), "The birth date"),
-            stated_age=Age.stated(common.finite(stated.get("age", "")), "years"),
-            sex=common.SEXES.get(stated.get("sex", "").lower()),
-        ),
-        circumstances=Circumstances(
-            comments=tuple(text for text in head.comments if not _STATED.fullmatch(text))
-        ),
-        annotations=tuple(marks),
-        linked_files=linked.names,
-        awaited_files=linked.absent,
-        states_its_length=head.length is not None and not head.may_go_on,
-        unread_parts=tuple(f"channel {channel.name}" for channel in head.channels if not _is_ecg(channel)),
-        warnings=tuple(values.warnings),
-    )
+    frame_count = min(_count_frames(head, name, file) for name, file in files.items())
+
+    leads = {}
+    checksum_failures = []
+    names = common.named(channel.name for channel in ecg_channels)
+    for name, channel in zip(names, ecg_channels, strict=True):
+        counts = _channel_counts(head, channel, files[channel.file], frame_count)
+        leads[name] = _calibrate(counts, channel, name)
+        if head.frame_count and channel.checksum and not _has_checksum(counts, channel.checksum):
+            checksum_failures.append(name)
+    channels_with_checksum = [channel for channel in ecg_channels if channel.checksum]
+    if checksum_failures and len(checksum_failures) == len(channels_with_checksum):
+        # The file is reported as missing, since the one that belongs here may be yet to come.
+        file_name = ecg_channels[0].file
+        cause = f"its linked file “{file_name}” fails every checksum: it is damaged, or is another record's"
+        raise FormatError(cause, missing=file_name)
+    warnings += [f"Lead {name} fails its checksum: its samples are damaged." for name in checksum_failures]
+    return Signal(rate_hz, (Block(0.0, frame_count * samples_per_frame),), leads)
 
 
-def _is_ecg(channel: Channel) -> bool:
-    is_voltage = factor(channel.unit, MICROVOLTS) is not None
-    if common.looks_like_ecg(channel.name):
-        return common.is_lead(channel.name, channel.unit, is_voltage=is_voltage)
-    return is_voltage and not _NOT_ECG.search(channel.name)
+def _count_frames(head: WfdbHeader, file_name: str, file: Source) -> int:
+    """Return the frames to read from a signal file, or raise `FormatError` if it is cut short."""
+    channels = head.channels_in(file_name)
+    if len({channel.format for channel in channels}) > 1:
+        raise FormatError(f"the signals in “{file_name}” have different formats")
+    first = channels[0]
+    frame_bits = signals.CODINGS[first.format].bits * sum(channel.samples_per_frame for channel in channels)
+    stored_bits = 8 * max(file.size - first.offset, 0)
+    whole_frames, spare_bits = divmod(stored_bits, frame_bits)
 
-
-def _frames(head: WfdbHeader, name: str, file: Source) -> int:
-    together = [channel for channel in head.channels if channel.file == name]
-    if len({channel.format for channel in together}) > 1:
-        raise FormatError(f"the signals in “{name}” have different formats")
-    frame_bits = signals.CODINGS[together[0].format].bits * sum(channel.per_frame for channel in together)
-    found, spare_bits = divmod(max(file.size - together[0].offset, 0) * 8, frame_bits)
-    # With no stated length, only a part of a frame shows that the end is missing. Format 212 may be padded.
-    is_padding = spare_bits < (16 if together[0].format == 212 and frame_bits % 8 else 8)
-    if found < (wanted := head.length or max(found + (not is_padding), 1)):
-        needed = together[0].offset - (-wanted * frame_bits // 8)
+    # With no stated length, only a part of a frame shows that the end is missing.
+    # Format 212 may pad its last sample to a whole pair, which takes up a second byte.
+    may_pad_pair = first.format == signals.PACKED_12_BIT_FORMAT and frame_bits % 8 != 0
+    padding_limit_bits = 16 if may_pad_pair else 8
+    if head.frame_count:
+        expected_frames = head.frame_count
+    elif spare_bits >= padding_limit_bits:
+        expected_frames = whole_frames + 1
+    else:
+        expected_frames = max(whole_frames, 1)
+    if whole_frames < expected_frames:
+        needed = first.offset + common.ceil_div(expected_frames * frame_bits, 8)
         raise FormatError(
-            f"its linked file “{name}” is cut short: it needs {needed} bytes, and it has {file.size}",
+            f"its linked file “{file_name}” is cut short: it needs {needed} bytes, and it has {file.size}",
             ReadFailure.INCOMPLETE,
         )
-    return head.length or found
+    return expected_frames
 
 
-def _lead(head: WfdbHeader, index: int, name: str, file: Source, frames: int, warnings: list[str]) -> Samples:
-    channel, coding = head.channels[index], signals.CODINGS[head.channels[index].format]
-    together = [each for each in head.channels if each.file == channel.file]
-    first = sum(each.per_frame for each in head.channels[:index] if each.file == channel.file)
-    width = sum(each.per_frame for each in together)
-    counts = signals.channel(
-        file.read, together[0].offset, coding, width, range(first, first + channel.per_frame), frames
-    )
-    step_uv = common.checked_step(
-        (factor(channel.unit, MICROVOLTS) or 0) / channel.gain if channel.gain else 0, name
-    )
-    if head.length and channel.checksum and (_sum(counts) - channel.checksum) % (1 << 16):
-        warnings.append(f"Lead {name} fails its checksum: its samples are damaged.")
-    samples = Counts(counts, step_uv, channel.baseline, coding.invalid)
-    if skew := min(channel.skew * channel.per_frame, len(samples)):
-        return Patchwork([(0, Excerpt(samples, skew, len(samples) - skew))], len(samples))
-    return samples
-
-
-def _sum(counts: Framed) -> int:
-    return sum(
-        int(counts[start : start + _SUMMED_SAMPLES].sum(dtype=np.int64))
-        for start in range(0, len(counts), _SUMMED_SAMPLES)
+def _channel_counts(head: WfdbHeader, channel: WfdbChannel, file: Source, frame_count: int) -> FramedChannel:
+    file_channels = head.channels_in(channel.file)
+    # Two signals may have the very same line, so they are told apart by identity.
+    channels_before = takewhile(lambda other: other is not channel, file_channels)
+    first_position = sum(other.samples_per_frame for other in channels_before)
+    return signals.framed_channel(
+        file.read,
+        offset=file_channels[0].offset,
+        coding=signals.CODINGS[channel.format],
+        frame_samples=sum(other.samples_per_frame for other in file_channels),
+        positions=range(first_position, first_position + channel.samples_per_frame),
+        frame_count=frame_count,
     )
 
 
-def _annotations(source: Source | None, frame_hz: float, warnings: list[str]) -> list[Annotation]:
+def _calibrate(counts: FramedChannel, channel: WfdbChannel, name: str) -> Samples:
+    """Apply the channel's gain, baseline and skew. A skew leaves its last samples invalid."""
+    unit_uv = factor(channel.unit, MICROVOLTS) or 0
+    step_uv = common.checked_step(unit_uv / channel.gain if channel.gain else 0, name)
+    samples = Counts(counts, step_uv, channel.baseline, signals.CODINGS[channel.format].invalid_count)
+    skew = min(channel.skew * channel.samples_per_frame, len(samples))
+    if not skew:
+        return samples
+    aligned = Excerpt(samples, skew, len(samples) - skew)
+    return Patchwork([(0, aligned)], len(samples))
+
+
+def _has_checksum(counts: FramedChannel, checksum: int) -> bool:
+    total = 0
+    for start in range(0, len(counts), _SAMPLES_PER_SUM):
+        total += int(counts[start : start + _SAMPLES_PER_SUM].sum(dtype=np.int64))
+    return (total - checksum) % _CHECKSUM_MODULUS == 0
+
+
+def _read_annotations(source: Source | None, frame_rate_hz: float, warnings: list[str]) -> list[Annotation]:
     if source is None:
         return []
     try:
         if source.size > annotations.MAX_BYTES:
             raise FormatError(f"it is larger than {annotations.MAX_BYTES >> 20} MiB")
-        return sorted(annotations.decode(source.read(0, source.size), frame_hz), key=lambda m: m.time_s)
+        decoded = annotations.decode(source.read(0, source.size), frame_rate_hz)
     except FormatError as error:
         warnings.append(f"The annotation file is left out: {error}.")
         return []
+    return sorted(decoded, key=lambda annotation: annotation.time_s)
 
 
-def _start(head: WfdbHeader, warnings: list[str]) -> datetime | None:
-    """A time of day with no date says nothing about when."""
+def _parse_patient(head: WfdbHeader, values: Values) -> Patient:
+    fields = {}
+    for comment in head.comments:
+        if match := _PATIENT_COMMENT.fullmatch(comment):
+            fields[match["key"].lower()] = match["value"]
+    return Patient(
+        id=fields.get("patient id"),
+        family_name=fields.get("name"),
+        birth_date=values.day(fields.get("birth date"), "The birth date"),
+        stated_age=Age.stated(common.parse_finite(fields.get("age", "")), "years"),
+        sex=common.SEXES.get(fields.get("sex", "").lower()),
+    )
+
+
+def _parse_start_time(head: WfdbHeader, warnings: list[str]) -> datetime | None:
+    # A time of day with no date does not say when the recording was made.
     if not (head.time and head.date):
         return None
-    match = re.fullmatch(
-        r"(\d{1,2})/(\d{1,2})/(\d{1,4}) (\d{1,2}):(\d{1,2}):(\d{1,2})(\.\d+)?",
-        f"{head.date} {head.time}",
-        re.ASCII,
-    )
-    parts = (
-        [*(int(match[group]) for group in (3, 2, 1, 4, 5, 6)), int((match[7] or ".")[1:7].ljust(6, "0"))]
-        if match
-        else [1, 0, 0]
-    )
-    return common.possible_time(parts, "time of recording", warnings)
+    match = _START_TIME.fullmatch(f"{head.date} {head.time}")
+    if not match:
+        return common.time_from_parts(_IMPOSSIBLE_DATE, "time of recording", warnings)
+    parts = [int(match[name]) for name in ("year", "month", "day", "hour", "minute", "second")]
+    fraction = match["fraction"] or ""
+    microsecond = int(fraction[:_MICROSECOND_DIGITS].ljust(_MICROSECOND_DIGITS, "0"))
+    return common.time_from_parts([*parts, microsecond], "time of recording", warnings)

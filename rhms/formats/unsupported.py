@@ -1,4 +1,4 @@
-"""Names what a file is when no format reads it, so that the refusal tells the user what to do."""
+"""Says what a file is when no format reads it, so that its rejection tells the user what to do."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from rhms.formats import xml_text
 from rhms.formats.base import FormatError
 from rhms.record import ReadFailure
 
-_NOT_ECGS = {
+_NON_ECG_SIGNATURES = {
     b"%PDF": "a PDF document",
     b"\x89PNG": "a PNG picture",
     b"\xff\xd8\xff\xe0": "a JPEG picture",
@@ -16,28 +16,29 @@ _NOT_ECGS = {
     b"PK\x03\x04": "a ZIP archive or an office document",
     b"\x1f\x8b\x08": "a gzip archive",
 }
-_OTHER_ECGS = {rb"GDF [12]\.": "a GDF", rb"\xffBIOSEMI": "a BDF"}
-_OTHER_XML_ECGS = {"CardiologyXML": "a GE CardioSoft", "ECGRecord": "an ecgML", "sapphire": "a GE Sapphire"}
+_UNSUPPORTED_ECG_PATTERNS = {rb"GDF [12]\.": "a GDF", rb"\xffBIOSEMI": "a BDF"}
+_UNSUPPORTED_ECG_XML_ROOTS = {
+    "CardiologyXML": "a GE CardioSoft",
+    "ECGRecord": "an ecgML",
+    "sapphire": "a GE Sapphire",
+}
 
 
-def refusal(head: bytes) -> FormatError:
-    """Why the file that starts with `head` is not read."""
+def rejection_error(head: bytes) -> FormatError:
+    """Return the error that says why the file that starts with `head` is not read."""
     if not head:
         return FormatError("the file is empty", ReadFailure.INCOMPLETE)
-    for magic, kind in _NOT_ECGS.items():
-        if head.startswith(magic):
+    for signature, kind in _NON_ECG_SIGNATURES.items():
+        if head.startswith(signature):
             return FormatError(f"this is {kind}, not an ECG recording", ReadFailure.NOT_AN_ECG)
     root = xml_text.root_name(head)
-    other = _OTHER_XML_ECGS.get(root or "") or next(
-        (kind for pattern, kind in _OTHER_ECGS.items() if re.match(pattern, head, re.DOTALL)), None
-    )
-    if other:
-        return FormatError(f"this is {other} file, a format that RHMS does not read", ReadFailure.UNSUPPORTED)
+    if name := _unsupported_ecg_format(head, root):
+        return FormatError(f"this is {name} file, a format that RHMS does not read", ReadFailure.UNSUPPORTED)
     if root:
         return FormatError(
             f"this is an XML document (<{root}>), not an ECG recording", ReadFailure.NOT_AN_ECG
         )
-    if _is_prose(head):
+    if _is_plain_text(head):
         return FormatError("this is a text file, not an ECG recording", ReadFailure.NOT_AN_ECG)
     return FormatError(
         "its format is not recognised; if it holds the samples of a header file, it belongs with that",
@@ -45,7 +46,17 @@ def refusal(head: bytes) -> FormatError:
     )
 
 
-def _is_prose(head: bytes) -> bool:
+def _unsupported_ecg_format(head: bytes, xml_root: str | None) -> str | None:
+    """Return the name, with its article, of an ECG format that RHMS can identify but does not read."""
+    if xml_root in _UNSUPPORTED_ECG_XML_ROOTS:
+        return _UNSUPPORTED_ECG_XML_ROOTS[xml_root]
+    for pattern, name in _UNSUPPORTED_ECG_PATTERNS.items():
+        if re.match(pattern, head, re.DOTALL):
+            return name
+    return None
+
+
+def _is_plain_text(head: bytes) -> bool:
     try:
         text = codecs.getincrementaldecoder("utf-8-sig")().decode(head)
     except UnicodeDecodeError:
