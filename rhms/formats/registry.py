@@ -161,7 +161,8 @@ def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[
     if len(records) > 1:
         names = " and ".join(record.described_by.name for record in records if record.described_by)
         raise FormatError(
-            f"the BED descriptions {names} both fit it; tell them apart with expect", ReadFailure.UNSUPPORTED
+            f"the BED descriptions {names} both fit it; add an expect attribute to tell them apart",
+            ReadFailure.UNSUPPORTED,
         )
     if records:
         return records[0]

@@ -41,7 +41,7 @@ def rejection_error(head: bytes) -> FormatError:
     if _is_plain_text(head):
         return FormatError("this is a text file, not an ECG recording", ReadFailure.NOT_AN_ECG)
     return FormatError(
-        "its format is not recognised; if it holds the samples of a header file, it belongs with that",
+        "its format is not recognised; if it holds only samples, it has to be read with its header file",
         ReadFailure.UNRECOGNISED,
     )
 

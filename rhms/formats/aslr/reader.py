@@ -34,7 +34,7 @@ def read(source: Source) -> Record:
     all_packets = list(packets.find_packets(source.read(0, source.size)))
     unique_packets = list(dict.fromkeys(all_packets))
     if len({packet.stream_id for packet in unique_packets}) > 1:
-        raise FormatError("it has packets of several streams, which may be several patients'")
+        raise FormatError("it has packets of several streams, which may be from several patients")
     bodies = [packet.body for packet in unique_packets if packet.kind == PacketKind.SAMPLES]
     description_packet = _best_description_packet(unique_packets)
     warnings: list[str] = []

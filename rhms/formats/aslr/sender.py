@@ -28,7 +28,7 @@ class StreamEncoder:
         """Start a stream that `record` describes. Its samples are not looked at."""
         lowest_uv, highest_uv = ERRORS_UV
         if not lowest_uv <= max_error_uv <= highest_uv:
-            raise FormatError(f"the allowed error lies from {lowest_uv:g} to {highest_uv:g} µV")
+            raise FormatError(f"the allowed error must be from {lowest_uv:g} to {highest_uv:g} µV")
         lead_count = len(record.signal.stored)
         self._description = packets.describe_record(record, max_error_uv)
         self._stream_id = zlib.crc32(packets.encode_description(self._description))

@@ -124,7 +124,7 @@ def _locate_frames(
     if source.size < needed:
         raise cut_short(needed, source.size)
     if count <= 0 or duration_s <= 0:
-        raise FormatError("its header gives its data records no number or no duration")
+        raise FormatError("its header states no number of data records, or no duration for them")
     if surplus := source.size - needed:
         warnings.append(f"The file has {surplus} bytes after its last data record; they are not read.")
     return _EdfFrames(source, offset, frame_bytes, count, duration_s)
