@@ -9,22 +9,24 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rhms.analysis import spans
-from rhms.analysis.beats.classification import survey
-from rhms.analysis.beats.detection import Method, Progress, Scan, scan
-from rhms.analysis.beats.templates import by_size
-from rhms.analysis.findings import NO_FAMILY, Findings, Labels
-from rhms.analysis.morphology import median, st, svm, waves
+from rhms.analysis.beats.classification import ClassifiedBeats, classify_beats
+from rhms.analysis.beats.detection import Method, Progress, scan
+from rhms.analysis.beats.templates import renumber_by_size
+from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.analysis.morphology import st, svm
+from rhms.analysis.morphology.representative import add_median_beat
 from rhms.analysis.network import SHIPPED, Models
 from rhms.analysis.rhythm import af, rr_timing, vf
-from rhms.analysis.signal.resampling import Indices, Mask, Singles
+from rhms.analysis.signal.resampling import Mask, Singles
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Floats, Signal
 
 VERSION = 1
-"""Raised with every change of code or weights that changes a result, so that stored results are made anew."""
+"""Raise this whenever code or weights change a result, so that stored results are made again."""
 
-_ENOUGH_BEATS = 40
+# A lead counts as read at a beat if its quality there is above this.
+_MIN_READABLE_QUALITY = 0.5
 
 
 def analyse(
@@ -35,55 +37,72 @@ def analyse(
     progress: Progress | None = None,
     models: Models = SHIPPED,
 ) -> Findings:
-    """From all stored leads, unless one is named. Nothing is detected across a gap."""
+    """Analyse all the stored leads, or the one that is named. Nothing is detected across a gap."""
     leads = list(signal.stored) if lead is None else [signal.find_lead(lead)]
     with one_thread():
-        findings = detect(signal, leads, method, models, progress or (lambda _: None))
+        findings = run_detectors(signal, leads, method, models, progress or (lambda _: None))
         return replace(findings, wave_score=svm.score(findings, models))
 
 
-def detect(
+def run_detectors(
     signal: Signal,
     leads: Sequence[str],
     method: Method,
     models: Models,
     progress: Progress,
-    known: Singles | None = None,
+    known_templates: Singles | None = None,
 ) -> Findings:
-    """All but the SVM's score, which is learned from these findings. `known` families keep their numbers."""
-    found = scan(signal, leads, method, models, lambda done: progress(done / 2))
-    beats_s, readable_s = found.beats_s, found.readable_s
-    timing = rr_timing.timing(beats_s, readable_s, np.zeros(len(beats_s), bool), models)
-    beats_s, labels, families, atrial_af, levels_uv, templates = survey(
-        signal,
-        leads,
-        found,
-        timing,
-        models,
-        lambda done: progress((1 + done) / 2),
-        () if known is None else known,
+    """Return all the findings but the SVM's score, since the SVM is trained on these findings.
+
+    `known_templates`, from an earlier part of the same recording, keep their numbers.
+    """
+    # Each of the two passes over the signal counts as half of the work.
+    detected = scan(signal, leads, method, models, lambda done: progress(done / 2))
+    beats = classify_beats(
+        signal, leads, detected, models, lambda done: progress((1 + done) / 2), known_templates
     )
-    if known is None:
-        families, templates = by_size(families, templates)
-    timing = rr_timing.timing(beats_s, readable_s, labels == "V", models)
-    episodes_s = _episodes(replace(found, beats_s=beats_s), af.combined(timing.af, atrial_af), method)
-    # In AF no beat has a turn.
-    labels[
-        _is_supraventricular(labels, families, rr_timing.intervals_s(beats_s, readable_s), timing.ectopic)
-        & ~spans.within(beats_s, episodes_s)
-    ] = "S"
-    shares = dict(
-        zip(leads, ((found.clarity > 0.5).sum(axis=0) / max(len(beats_s), 1)).tolist(), strict=True)
+    beats_s = beats.beats_s
+    readable_s = detected.readable_s
+
+    template_numbers = beats.template_numbers
+    templates = beats.templates
+    if known_templates is None:
+        template_numbers, templates = renumber_by_size(template_numbers, templates)
+
+    # The timing is judged again, because the PVCs are known by now.
+    timing = rr_timing.judge_timing(beats_s, readable_s, beats.labels == "V", models)
+    af_log_odds = af.combine_log_odds(timing.af, beats.atrial_af_log_odds)
+    af_episodes_s = _af_episodes(beats_s, readable_s, af_log_odds, method)
+
+    # In AF no beat is due at any time, so none is premature.
+    is_pac = _is_pac(beats, readable_s, timing.ectopic) & ~spans.within(beats_s, af_episodes_s)
+    labels = beats.labels.copy()
+    labels[is_pac] = "S"
+
+    is_normal = labels == "N"
+    st_times_s, st_levels_uv = st.trend(beats_s[is_normal], beats.st_uv[is_normal])
+    noisy_s = detected.unreadable_by_cause_s[UnreadableCause.NOISY]
+    findings = Findings(
+        beats_s=beats_s,
+        labels=labels,
+        families=template_numbers,
+        readable_s=readable_s,
+        faults_s=detected.unreadable_by_cause_s,
+        af_episodes_s=af_episodes_s,
+        fibrillation_s=vf.find_possible_vf(signal, leads, noisy_s, beats_s),
+        leads=_readable_shares(leads, detected.quality),
+        templates=templates,
+        st_s=st_times_s,
+        st_uv=st_levels_uv,
     )
-    chaos_s = vf.suspected(signal, leads, found.faults_s[UnreadableCause.NOISY], beats_s)
-    findings = Findings(beats_s, labels, families, readable_s, found.faults_s, episodes_s, chaos_s, shares)
-    st_s, st_uv = st.trend(beats_s[labels == "N"], levels_uv[labels == "N"])
-    findings = replace(findings, templates=templates, st_s=st_s, st_uv=st_uv)
-    return _with_waves(findings, signal, found.clarity, models)
+    return add_median_beat(findings, signal, detected.quality, models)
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """The matrices are small: more threads would only spin, on cores that the window needs."""
+    """Keep numpy's matrix products on one thread.
+
+    The matrices are small, so more threads would only spin, on cores that the window needs.
+    """
     return _thread_pools().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
 
 
@@ -92,56 +111,30 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _episodes(found: Scan, log_odds: Floats, method: Method) -> list[Span]:
+def _af_episodes(beats_s: Floats, readable_s: Sequence[Span], log_odds: Floats, method: Method) -> list[Span]:
     if method is Method.DEFAULT:
-        return af.episodes(found.beats_s, log_odds, found.readable_s)
-    beats_s = found.beats_s
-    return [
-        each
-        for span in found.readable_s
-        for each in af.six_second_rule(beats_s[spans.members(beats_s, span)], *span)
-    ]
+        return af.find_episodes(beats_s, log_odds, readable_s)
+    episodes_s = []
+    for span in readable_s:
+        episodes_s += af.six_second_rule(beats_s[spans.members(beats_s, span)], *span)
+    return episodes_s
 
 
-def _is_supraventricular(labels: Labels, families: Indices, rr_s: Floats, ectopic: Floats) -> Mask:
-    """Out of turn, and like other beats. An artefact taken for a beat makes the next one early too."""
-    is_known = (families != NO_FAMILY) | (labels != "N")
-    could_be = (labels == "N") & is_known & np.r_[True, is_known[:-1]][: len(labels)]
-    return np.asarray(could_be & rr_timing.with_runs(could_be & (ectopic > 0), rr_s))
+def _is_pac(beats: ClassifiedBeats, readable_s: Sequence[Span], ectopic_log_odds: Floats) -> Mask:
+    """Return whether each beat is premature, or in a premature run, and yet has a normal shape."""
+    is_normal = beats.labels == "N"
+    # A normal beat that is like no other may be an artefact, which makes the next beat seem early too.
+    is_doubtful = is_normal & (beats.template_numbers == NO_FAMILY)
+    follows_doubtful = np.r_[False, is_doubtful][:-1]
+    is_candidate = is_normal & ~is_doubtful & ~follows_doubtful
+
+    is_premature = is_candidate & (ectopic_log_odds > 0)
+    rr_s = rr_timing.intervals_s(beats.beats_s, readable_s)
+    return np.asarray(is_candidate & rr_timing.extend_to_runs(is_premature, rr_s))
 
 
-def _with_waves(findings: Findings, signal: Signal, clarity: Floats, models: Models) -> Findings:
-    chosen, following_s = _typical(findings, clarity), findings.following_s
-    if not (findings.usable_leads and len(chosen)):
-        return findings
-    # The level before an ectopic beat is no baseline: it may lie on this beat's T wave.
-    following_s[:-1][findings.labels[1:] != findings.labels[:-1]] = np.nan
-    beats_s = findings.beats_s[chosen]
-    if (beat := median.median_beat(signal, list(findings.leads), beats_s, following_s[chosen])) is None:
-        return findings
-    boundaries = waves.delineate(beat, findings.usable_leads, 1000 * findings.room_s, models)
-    return replace(findings, whole_median=replace(beat, boundaries=boundaries), median_beats_s=beats_s)
-
-
-def _typical(findings: Findings, clarity: Floats) -> Indices:
-    """Up to 40 beats for the median: of the commonest conducted shape, and as typical as leaves enough."""
-    is_known = findings.families != NO_FAMILY
-    if not is_known.any():
-        return np.empty(0, np.intp)
-    is_conducted = np.isin(findings.labels, ("N", "S", "Q"))
-    family = np.bincount(findings.families[is_known], (is_conducted + 0.1)[is_known]).argmax()
-    chosen = findings.families == family
-    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
-    # QTc is worked out from the mean rate, so QT has to be that of beats at this rate.
-    off_rate = np.abs(np.log(findings.rr_s * (findings.heart_rate_bpm or 60) / 60))
-    for is_wanted, least in (
-        (np.isin(findings.labels, ("N", "Q")), 5),
-        (is_in_af == findings.is_in_af, 5),
-        (clarity.mean(axis=1) > 0.9 * clarity.mean(axis=1).max(), 8),
-        (off_rate < 0.2, _ENOUGH_BEATS // 2),
-        (off_rate < 0.05, _ENOUGH_BEATS),
-    ):
-        if np.count_nonzero(chosen & is_wanted) >= least:
-            chosen &= is_wanted
-    typical = np.flatnonzero(chosen)
-    return np.take(typical, np.linspace(0, len(typical) - 1, min(len(typical), _ENOUGH_BEATS)).astype(int))
+def _readable_shares(leads: Sequence[str], quality: Floats) -> dict[str, float]:
+    """Return for each lead the share of the beats at which it can be read."""
+    readable_counts = (quality > _MIN_READABLE_QUALITY).sum(axis=0)
+    shares = readable_counts / max(len(quality), 1)
+    return dict(zip(leads, shares.tolist(), strict=True))

@@ -1,16 +1,19 @@
 """Brings the findings of a study under way up to date, by analysing only what is new.
 
-Near a seam they can differ a little from those of the whole, which take their place once the study is quiet.
+Where old and new findings meet, they can differ a little from those of the whole recording, which take their
+place once nothing more arrives.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rhms.analysis import spans
-from rhms.analysis.analyser import analyse, detect, one_thread
+from rhms.analysis.analyser import analyse, one_thread, run_detectors
 from rhms.analysis.beats.detection import Method, Progress
 from rhms.analysis.findings import Findings
 from rhms.analysis.network import SHIPPED
@@ -18,63 +21,81 @@ from rhms.analysis.spans import Span
 from rhms.record import Signal
 
 LEAST_NEW_S = 0.5
-# What lies this near to new data is judged again, having seen this much more around it.
-_REDONE_S, _CONTEXT_S = 30.0, 120.0
+"""Less new signal than this is not analysed."""
+
+# The findings that lie this near to new signal are made again.
+_REANALYSED_MARGIN_S = 30.0
+# The detectors see this much more signal on either side of what is made again.
+_CONTEXT_S = 120.0
+# If more of the recording than this would be read, all of it is analysed afresh.
+_MAX_REANALYSED_SHARE = 0.5
 
 
 def pending(findings: Findings, signal: Signal) -> list[Span]:
-    """What has been recorded and not analysed."""
-    new_s = spans.without(signal.spans_s, findings.covered_s)
-    return new_s if signal.recorded_s - findings.analysed_s >= LEAST_NEW_S else []
+    """Return the spans that have been recorded but not analysed."""
+    if signal.recorded_s - findings.analysed_s < LEAST_NEW_S:
+        return []
+    return spans.without(signal.spans_s, findings.covered_s)
 
 
 def extended(findings: Findings, signal: Signal, progress: Progress | None = None) -> Findings:
-    if not (new_s := pending(findings, signal)):
+    """Return the findings with those of the signal's new parts added."""
+    new_s = pending(findings, signal)
+    if not new_s:
         return findings
-    redone_s = spans.joined(((start - _REDONE_S, end + _REDONE_S) for start, end in new_s), 2 * _CONTEXT_S)
+    widened_s = [(start_s - _REANALYSED_MARGIN_S, end_s + _REANALYSED_MARGIN_S) for start_s, end_s in new_s]
+    parts_s = spans.joined(widened_s, 2 * _CONTEXT_S)
+
     leads = list(signal.stored)
-    if leads != list(findings.leads) or spans.total_s(redone_s) + 2 * _CONTEXT_S > signal.recorded_s / 2:
+    seconds_to_read = spans.total_s(parts_s) + 2 * _CONTEXT_S
+    if leads != list(findings.leads) or seconds_to_read > _MAX_REANALYSED_SHARE * signal.recorded_s:
         return analyse(signal, progress=progress)
-    for number, (start_s, end_s) in enumerate(redone_s):
 
-        def tell(done: float, number: int = number) -> None:
-            if progress:
-                progress((number + done) / len(redone_s))
+    def report_progress(parts_done: int, share_of_part: float) -> None:
+        if progress:
+            progress((parts_done + share_of_part) / len(parts_s))
 
+    for parts_done, (start_s, end_s) in enumerate(parts_s):
         part = signal.between(start_s - _CONTEXT_S, end_s + _CONTEXT_S)
+        part_progress = partial(report_progress, parts_done)
         with one_thread():
-            fresh = detect(part, leads, Method.DEFAULT, SHIPPED, tell, findings.templates)
-        findings = _spliced(
-            findings, fresh, (_between_beats(findings, start_s), _between_beats(findings, end_s))
-        )
+            new = run_detectors(part, leads, Method.DEFAULT, SHIPPED, part_progress, findings.templates)
+        span = (_move_between_beats(findings, start_s), _move_between_beats(findings, end_s))
+        findings = _splice(findings, new, span)
     return findings
 
 
-def _between_beats(findings: Findings, time_s: float) -> float:
-    """A seam on a beat could count it twice, or not at all."""
-    after = int(findings.beats_s.searchsorted(time_s))
-    around_s = findings.beats_s[max(after - 1, 0) : after + 1]
-    return float(around_s.mean()) if len(around_s) == 2 and np.ptp(around_s) < _REDONE_S / 2 else time_s
+def _move_between_beats(findings: Findings, time_s: float) -> float:
+    """Move a time midway between the beats around it. A splice on a beat could count it twice, or never."""
+    next_beat = int(findings.beats_s.searchsorted(time_s))
+    neighbours_s = findings.beats_s[max(next_beat - 1, 0) : next_beat + 1]
+    if len(neighbours_s) == 2 and np.ptp(neighbours_s) < _REANALYSED_MARGIN_S / 2:
+        return float(neighbours_s.mean())
+    return time_s
 
 
-def _spliced(old: Findings, new: Findings, span: Span) -> Findings:
-    def of_spans(earlier: Sequence[Span], later: Sequence[Span]) -> list[Span]:
-        return spans.joined([*spans.without(earlier, [span]), *spans.without(later, spans.outside([span]))])
+def _splice(old: Findings, new: Findings, span: Span) -> Findings:
+    """Return the old findings with the new ones in their place within the span."""
 
-    def of_arrays(times: str, *names: str) -> dict[str, Any]:
-        gone, come = (spans.members(getattr(each, times), span) for each in (old, new))
-        pairs = {name: (getattr(old, name), getattr(new, name)) for name in (times, *names)}
-        return {
-            name: np.concatenate([a[: gone.start], b[come], a[gone.stop :]]) for name, (a, b) in pairs.items()
-        }
+    def splice_spans(old_s: Sequence[Span], new_s: Sequence[Span]) -> list[Span]:
+        return spans.joined([*spans.without(old_s, [span]), *spans.intersection(new_s, [span])])
 
+    splice_beats = partial(_splice_rows, spans.members(old.beats_s, span), spans.members(new.beats_s, span))
+    splice_st = partial(_splice_rows, spans.members(old.st_s, span), spans.members(new.st_s, span))
     return replace(
         old,
-        **of_arrays("beats_s", "labels", "families"),
-        **of_arrays("st_s", "st_uv"),
-        readable_s=of_spans(old.readable_s, new.readable_s),
-        faults_s={fault: of_spans(old.faults_s[fault], new.faults_s[fault]) for fault in old.faults_s},
-        af_episodes_s=of_spans(old.af_episodes_s, new.af_episodes_s),
-        fibrillation_s=of_spans(old.fibrillation_s, new.fibrillation_s),
+        beats_s=splice_beats(old.beats_s, new.beats_s),
+        labels=splice_beats(old.labels, new.labels),
+        families=splice_beats(old.families, new.families),
+        st_s=splice_st(old.st_s, new.st_s),
+        st_uv=splice_st(old.st_uv, new.st_uv),
+        readable_s=splice_spans(old.readable_s, new.readable_s),
+        faults_s={cause: splice_spans(old.faults_s[cause], new.faults_s[cause]) for cause in old.faults_s},
+        af_episodes_s=splice_spans(old.af_episodes_s, new.af_episodes_s),
+        fibrillation_s=splice_spans(old.fibrillation_s, new.fibrillation_s),
         templates=new.templates,
     )
+
+
+def _splice_rows(old_rows: slice, new_rows: slice, old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+    return np.concatenate([old[: old_rows.start], new[new_rows], old[old_rows.stop :]])

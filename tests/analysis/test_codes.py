@@ -1,4 +1,4 @@
-"""The codes and labels that are stored, which no rewording may change."""
+"""Pins the codes and labels that are stored, which no rewording may change."""
 
 import pytest
 
@@ -7,7 +7,7 @@ from rhms.analysis.holter.episodes import Episode, EpisodeKind
 from rhms.analysis.holter.total_codes import STORED_TOTALS, TotalCode
 from rhms.analysis.holter.totals import Period, Totals, Variability
 from rhms.analysis.interpretation import StatementCode
-from tests.analysis.test_interpretation import noisy, sinus
+from tests.analysis.test_interpretation import sinus_leads, with_noise
 from tests.support.records import signal_of
 
 STATEMENT_CODES = """
@@ -42,9 +42,9 @@ def test_no_two_kinds_of_statement_share_a_code():
     ],
 )
 def test_a_pause_has_its_code_and_its_duration(has_noise, code, text):
-    leads = sinus(0.5, 1.5, 2.5, 8.5, 9.5)
+    leads = sinus_leads(0.5, 1.5, 2.5, 8.5, 9.5)
     if has_noise:
-        leads = noisy(leads, 5.2, 6)
+        leads = with_noise(leads, 5.2, 6)
     statements = Interpretation.of(analyse(signal_of(leads))).statements
     (pause,) = [statement for statement in statements if statement.duration_s is not None]
     assert pause.code is code

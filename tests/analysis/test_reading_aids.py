@@ -1,4 +1,4 @@
-"""Display filters, median beats, QTc, and people's corrections."""
+"""Tests the display filters, median beats, QTc, and people's corrections."""
 
 import numpy as np
 import pytest
@@ -10,11 +10,11 @@ from rhms.analysis import analyse, corrections
 from rhms.analysis.morphology import median
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.analysis.signal.filters import Filtered, Filters
-from rhms.record import Annotation, Block
+from rhms.record import Annotation, Block, MedianBeat
 from rhms.telemetry.heart import Heart, SimulatedRhythm, beat_times, record_leads
 from tests.support.records import signal_of
 
-ALL = Filters(0.5, 50, 40)
+ALL_FILTERS = Filters(0.5, 50, 40)
 
 
 def simulated(heart, duration_s=10, rate_hz=500):
@@ -52,18 +52,17 @@ def test_the_baseline_filter_is_a_butterworth_run_both_ways():
 @given(st.integers(0, 19_000))
 def test_a_filtered_slice_does_not_depend_on_where_it_is_cut(start):
     signal = simulated(Heart(), 40)
-    whole = ALL.apply(signal.samples_uv("II"), 500)
+    whole = ALL_FILTERS.apply(signal.samples_uv("II"), 500)
     np.testing.assert_allclose(
-        Filtered(signal, "II", ALL).read(start, start + 1000), whole[start : start + 1000], atol=1
+        Filtered(signal, "II", ALL_FILTERS).read(start, start + 1000), whole[start : start + 1000], atol=1
     )
 
 
 def test_no_filter_reaches_across_a_gap_or_an_invalid_sample():
     values = [0.0] * 500 + [5000.0] * 500 + [np.nan] + [-900.0] * 499
-    filtered = Filtered(signal_of({"II": values}, blocks=(Block(0, 500), Block(9, 1000))), "II", ALL).read(
-        0, 1500
-    )
-    np.testing.assert_allclose(filtered, np.array(values) * 0, atol=1e-6)
+    signal = signal_of({"II": values}, blocks=(Block(0, 500), Block(9, 1000)))
+    filtered = Filtered(signal, "II", ALL_FILTERS).read(0, 1500)
+    np.testing.assert_allclose(filtered, np.where(np.isnan(values), np.nan, 0), atol=1e-6)
 
 
 def test_a_filter_above_the_nyquist_rate_is_not_claimed():
@@ -80,13 +79,12 @@ def test_qtc(formula, qtc_ms):
 
 
 def test_the_median_beat_leaves_out_ectopic_beats_and_rests_on_zero():
-    plain, mixed = (
-        analyse(simulated(Heart(70, rhythm), 30)).median_beat
-        for rhythm in (SimulatedRhythm.SINUS, SimulatedRhythm.VENTRICULAR_ECTOPY)
-    )
+    plain = analyse(simulated(Heart(70, SimulatedRhythm.SINUS), 30)).median_beat
+    mixed = analyse(simulated(Heart(70, SimulatedRhythm.VENTRICULAR_ECTOPY), 30)).median_beat
     lead = mixed.signal.samples_uv("II")
     np.testing.assert_allclose(lead[150:450], plain.signal.samples_uv("II")[150:450], atol=40)
-    assert (np.nanargmax(lead), lead[215]) == (pytest.approx(250, abs=2), pytest.approx(0, abs=15))
+    assert np.nanargmax(lead) == pytest.approx(250, abs=2)
+    assert lead[215] == pytest.approx(0, abs=15)
 
 
 def test_a_fast_rhythms_median_beat_has_one_qrs():
@@ -99,22 +97,24 @@ def test_two_beats_make_no_median():
 
 
 def test_medians_of_different_rates_are_lined_up_by_their_qrs():
-    reference, other = (analyse(simulated(Heart(), rate_hz=hz)).median_beat for hz in (500, 360))
-    misplaced = type(other)(other.signal, other.fiducial_s + 0.03)
+    reference = analyse(simulated(Heart(), rate_hz=500)).median_beat
+    other = analyse(simulated(Heart(), rate_hz=360)).median_beat
+    misplaced = MedianBeat(other.signal, other.fiducial_s + 0.03)
     signal = median.aligned(misplaced, reference).signal
     peak_s = signal.start_s + np.nanargmax(signal.samples_uv("II")) / 360
     assert peak_s == pytest.approx(np.nanargmax(reference.signal.samples_uv("II")) / 500, abs=0.004)
 
 
-def test_verdicts_and_added_beats_correct_the_findings():
-    found = analyse(simulated(Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION), 12))
-    second, third = found.beats_s[1:3]
+def test_rejections_and_added_beats_correct_the_findings():
+    findings = analyse(simulated(Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION), 12))
+    second, third = findings.beats_s[1:3]
     marks = [
         Annotation("Rejected QRS", second + 0.02),
         Annotation("Beat V", third + 0.03),
         Annotation("Beat N", 0.05),
     ]
-    corrected = corrections.corrected(found, [*marks, Annotation("Rejected AF", 3, 5)])
-    assert corrected.beats_s.tolist() == [0.05, found.beats_s[0], *found.beats_s[2:]]
-    assert corrected.rr_s[2] == third - found.beats_s[0]
-    assert (found.af_episodes_s, corrected.af_episodes_s) == ([(0, 12)], [(0, 3), (5, 12)])
+    corrected = corrections.corrected(findings, [*marks, Annotation("Rejected AF", 3, 5)])
+    assert corrected.beats_s.tolist() == [0.05, findings.beats_s[0], *findings.beats_s[2:]]
+    assert corrected.rr_s[2] == third - findings.beats_s[0]
+    assert findings.af_episodes_s == [(0, 12)]
+    assert corrected.af_episodes_s == [(0, 3), (5, 12)]

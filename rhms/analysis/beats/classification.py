@@ -1,90 +1,102 @@
-"""The second pass over a signal: what each beat's shape says, beside its neighbours."""
+"""The second pass over a signal classifies each beat, by comparing its shape with its neighbours'."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rhms.analysis.beats import pacing, shapes, ventricular
-from rhms.analysis.beats.detection import Progress, Scan
+from rhms.analysis.beats import pacing, ventricular
+from rhms.analysis.beats.batches import read_batch, split_into_batches
+from rhms.analysis.beats.detection import DetectedBeats, Progress
 from rhms.analysis.beats.templates import Templates
 from rhms.analysis.findings import Labels
 from rhms.analysis.morphology import st
 from rhms.analysis.network import Models
 from rhms.analysis.rhythm import atrial, rr_timing
-from rhms.analysis.rhythm.rr_timing import Timing
 from rhms.analysis.signal.resampling import Indices, Singles
 from rhms.record import Floats, Signal
 
-# In fewer beats than this share, a sharp onset is more likely chance than a pacemaker.
-_LEAST_PACED = 0.02
+# In a smaller share of the beats than this, a sharp onset is more likely chance than a pacemaker.
+_MIN_PACED_SHARE = 0.02
 
 
-class Survey(NamedTuple):
-    """For each beat."""
+class ClassifiedBeats(NamedTuple):
+    """Holds what is measured from the beats' windows. Every array but the last has a row for each beat."""
 
     beats_s: Floats
+    """These times differ from the detected ones where a beat was aligned with others of its shape."""
     labels: Labels
-    """Without S, which is a matter of timing."""
-    families: Indices
-    atrial_af: Floats
-    """Log odds."""
+    """No beat is S yet, because a PAC is told by its timing."""
+    template_numbers: Indices
+    atrial_af_log_odds: Floats
     st_uv: Singles
-    """For each lead too."""
+    """This is the ST level in each lead."""
     templates: Singles
-    """For each family, not each beat."""
+    """This is the window of each template."""
 
 
-def survey(
+def classify_beats(
     signal: Signal,
     leads: Sequence[str],
-    scan: Scan,
-    timing: Timing,
+    detected: DetectedBeats,
     models: Models,
     progress: Progress,
-    known: Iterable[Singles] = (),
-) -> Survey:
-    """`known` are the templates of earlier families, whose numbers stay."""
-    count, families = len(scan.beats_s), Templates(known)
-    st_uv = np.zeros((count, len(leads)), np.float32)
-    result = Survey(
-        scan.beats_s.copy(),
-        np.full(count, "N"),
-        np.zeros(count, np.intp),
-        np.zeros(count),
-        st_uv,
-        families.templates,
+    known_templates: Singles | None = None,
+) -> ClassifiedBeats:
+    """Classify the beats as N, V, F or Q, and give each its template. `known_templates` keep their numbers.
+
+    The atrial activity and the ST level are measured here too, so that the signal is read only once more.
+    """
+    count = len(detected.beats_s)
+    templates = Templates(() if known_templates is None else known_templates)
+    result = ClassifiedBeats(
+        beats_s=detected.beats_s.copy(),
+        labels=np.full(count, "N"),
+        template_numbers=np.zeros(count, np.intp),
+        atrial_af_log_odds=np.zeros(count),
+        st_uv=np.zeros((count, len(leads)), np.float32),
+        templates=templates.windows,
     )
     if not count:
         return result
-    parts = list(shapes.divided(signal, scan.beats_s))
-    rr_s = rr_timing.intervals_s(scan.beats_s, scan.readable_s)
-    features = ventricular.timing_features(rr_s, timing)
+
+    rr_s = rr_timing.intervals_s(detected.beats_s, detected.readable_s)
+    none_known_ventricular = np.zeros(count, bool)
+    timing = rr_timing.judge_timing(detected.beats_s, detected.readable_s, none_known_ventricular, models)
+    timing_features = ventricular.timing_features(rr_s, timing)
+
+    batches = list(split_into_batches(signal, detected.beats_s))
+    resting_beat = None
+    if len(batches) > 1:
+        beats = _resting_batch(batches, detected.beats_s)
+        batch = read_batch(signal, leads, detected, beats)
+        resting_beat = ventricular.find_dominant_beat(batch, rr_s[beats], timing.ectopic[beats])
+
     is_paced = np.zeros(count, bool)
-    at_rest: Singles | None = None
-    if len(parts) > 1:
-        calm = _calm(parts, scan.beats_s)
-        at_rest = ventricular.usual_beat(
-            shapes.passage(signal, leads, scan, calm), rr_s[calm], timing.ectopic[calm], None
-        )
-    for beats in parts:
-        passage = shapes.passage(signal, leads, scan, beats)
-        usual = ventricular.usual_beat(passage, rr_s[beats], timing.ectopic[beats], at_rest)
-        labels = ventricular.classes(passage, usual, features[beats], models)
-        is_paced[beats] = pacing.is_paced(passage)
-        result.beats_s[beats], result.labels[beats] = passage.beats_s, labels
-        result.families[beats] = families.of(passage, labels != "N")
-        result.atrial_af[beats] = atrial.af_log_odds(passage, usual, models)
-        st_uv[beats] = st.beat_levels_uv(passage)
+    for beats in batches:
+        batch = read_batch(signal, leads, detected, beats)
+        dominant = ventricular.find_dominant_beat(batch, rr_s[beats], timing.ectopic[beats], resting_beat)
+        labels = ventricular.classify(batch, dominant, timing_features[beats], models)
+        is_paced[beats] = pacing.is_paced(batch)
+        result.beats_s[beats] = batch.beats_s
+        result.labels[beats] = labels
+        result.template_numbers[beats] = templates.assign(batch, is_ectopic=labels != "N")
+        result.atrial_af_log_odds[beats] = atrial.af_log_odds(batch, dominant, models)
+        result.st_uv[beats] = st.beat_levels_uv(batch)
         progress(beats.stop / count)
-    if is_paced.mean() > _LEAST_PACED:
+
+    if is_paced.mean() > _MIN_PACED_SHARE:
         result.labels[is_paced] = "Q"
-    return result._replace(templates=families.templates)
+    return result._replace(templates=templates.windows)
 
 
-def _calm(parts: Sequence[slice], beats_s: Floats) -> slice:
-    """Of the fuller passages, one that is slower than most."""
-    most = max(part.stop - part.start for part in parts)
-    full = [part for part in parts if 2 * (part.stop - part.start) >= most]
-    full.sort(key=lambda part: np.ptp(beats_s[part]) / (part.stop - part.start))
-    return full[3 * len(full) // 4]
+def _resting_batch(batches: Sequence[slice], beats_s: Floats) -> slice:
+    """Return a batch that has many beats, and is slower than three quarters of such batches."""
+
+    def beat_count(batch: slice) -> int:
+        return len(beats_s[batch])
+
+    largest_count = max(map(beat_count, batches))
+    large_batches = [batch for batch in batches if 2 * beat_count(batch) >= largest_count]
+    large_batches.sort(key=lambda batch: np.ptp(beats_s[batch]) / beat_count(batch))
+    return large_batches[3 * len(large_batches) // 4]

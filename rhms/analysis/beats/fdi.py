@@ -1,53 +1,55 @@
-"""The published QRS detector, for `--method paper`.
+"""Detects QRS complexes by the published method, for `--method paper`.
 
 This is the FDI method that Wang et al. took from Friesen et al. (1990): the slope
 y(n) = -2x(n-2) - x(n-1) + x(n+1) + 2x(n+2) at 250 Hz, against 0.7 of its largest value in 10 s
 of signal, decided anew every 5 s. It departs from the papers in that
-
 - the size of the slope counts, not its sign, and leads add as a root sum of squares;
 - beats are at least 200 ms apart, and are placed at their largest deflection;
 - a slope under `_MIN_SLOPE` is never a beat, so a flat line has none.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import NDArray
 
-from rhms.analysis.signal.resampling import peak_offsets
+from rhms.analysis.signal.resampling import Indices, peak_offsets
 from rhms.record import Floats
 
 STEP_S = 5
+"""The threshold is decided anew this often."""
 
 _RATE_HZ = 250
-_STEP = STEP_S * _RATE_HZ
-_REFRACTORY = round(0.2 * _RATE_HZ)
-_PEAK_REACH = round(0.06 * _RATE_HZ)
-# The slope of an edge that rises 80 µV in 32 ms.
+_STEP_SAMPLES = STEP_S * _RATE_HZ
+_WINDOW_SAMPLES = 2 * _STEP_SAMPLES
+_THRESHOLD_SHARE = 0.7
+_REFRACTORY_SAMPLES = round(0.2 * _RATE_HZ)
+_PEAK_RADIUS_SAMPLES = round(0.06 * _RATE_HZ)
+# This is the slope of an edge that rises by 80 µV in 32 ms.
 _MIN_SLOPE = 100.0
 
 
-def detect(leads_uv: Floats, rate_hz: float) -> Floats:
-    """The times of the beats, from leads in rows."""
-    leads_uv = _resampled(leads_uv, rate_hz)
+def detect_qrs(leads_uv: Floats, rate_hz: float) -> Floats:
+    """Return the times of the beats, in seconds from the first sample."""
+    leads_uv = _resample(leads_uv, rate_hz)
     slope = _slope(leads_uv)
-    threshold = np.empty_like(slope)
-    for decided, seen in _windows(slope):
-        threshold[decided] = max(0.7 * seen.max(), _MIN_SLOPE)
-    return _largest_deflections(leads_uv, _peaks(slope, threshold)) / _RATE_HZ
+    peaks = _slope_peaks(slope, _threshold(slope))
+    return _largest_deflections(leads_uv, peaks) / _RATE_HZ
 
 
-def _resampled(leads_uv: Floats, rate_hz: float) -> Floats:
-    """Invalid samples stay invalid."""
-    width = round(rate_hz / _RATE_HZ) | 1
-    times = np.arange(int(leads_uv.shape[1] * _RATE_HZ / rate_hz)) * rate_hz / _RATE_HZ
-    positions = np.arange(leads_uv.shape[1])
-    return np.array([np.interp(times, positions, _mean(lead, width)) for lead in leads_uv])
+def _resample(leads_uv: Floats, rate_hz: float) -> Floats:
+    """Bring the leads to 250 Hz. Invalid samples stay invalid."""
+    smoothing_width = round(rate_hz / _RATE_HZ)
+    if smoothing_width % 2 == 0:
+        smoothing_width += 1
+    length = leads_uv.shape[1]
+    old_positions = np.arange(length)
+    new_positions = np.arange(int(length * _RATE_HZ / rate_hz)) * rate_hz / _RATE_HZ
+    smoothed = (_moving_mean(lead_uv, smoothing_width) for lead_uv in leads_uv)
+    return np.array([np.interp(new_positions, old_positions, lead_uv) for lead_uv in smoothed])
 
 
-def _mean(values: Floats, width: int) -> Floats:
-    """A centred moving mean. Unlike a running sum, it lets an invalid sample spoil only its neighbours."""
-    return np.convolve(np.pad(values, width // 2, "edge"), np.full(width, 1 / width), "valid")
+def _moving_mean(values: Floats, width: int) -> Floats:
+    """Return a centred moving mean. Unlike a running sum, it lets a NaN spoil only its neighbours."""
+    padded = np.pad(values, width // 2, "edge")
+    return np.convolve(padded, np.full(width, 1 / width), "valid")
 
 
 def _slope(leads_uv: Floats) -> Floats:
@@ -56,28 +58,36 @@ def _slope(leads_uv: Floats) -> Floats:
     return np.asarray(np.sqrt(np.nansum(slopes**2, axis=0)))
 
 
-def _windows(slope: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Each 5 s, with the 10 s around it."""
-    for start in range(0, len(slope), _STEP):
-        first = max(min(start - _STEP // 2, len(slope) - 2 * _STEP), 0)
-        yield slice(start, start + _STEP), slope[first : first + 2 * _STEP]
+def _threshold(slope: Floats) -> Floats:
+    """Return the threshold at each sample. That of each 5 s comes from the 10 s around it."""
+    threshold = np.empty_like(slope)
+    last_window_start = len(slope) - _WINDOW_SAMPLES
+    for start in range(0, len(slope), _STEP_SAMPLES):
+        window_start = max(min(start - _STEP_SAMPLES // 2, last_window_start), 0)
+        steepest = slope[window_start : window_start + _WINDOW_SAMPLES].max()
+        threshold[start : start + _STEP_SAMPLES] = max(_THRESHOLD_SHARE * steepest, _MIN_SLOPE)
+    return threshold
 
 
-def _peaks(slope: Floats, threshold: Floats) -> NDArray[np.intp]:
+def _slope_peaks(slope: Floats, threshold: Floats) -> Indices:
     from scipy.ndimage import maximum_filter1d
 
-    peaks = np.flatnonzero((slope > threshold) & (slope == maximum_filter1d(slope, 2 * _REFRACTORY + 1)))
-    return peaks[np.diff(peaks, prepend=-2 * _REFRACTORY) > _REFRACTORY]  # Equal heights count once.
+    is_local_maximum = slope == maximum_filter1d(slope, 2 * _REFRACTORY_SAMPLES + 1)
+    peaks = np.flatnonzero((slope > threshold) & is_local_maximum)
+    # Neighbouring peaks of equal height count once.
+    distances = np.diff(peaks, prepend=-2 * _REFRACTORY_SAMPLES)
+    return peaks[distances > _REFRACTORY_SAMPLES]
 
 
-def _largest_deflections(leads_uv: Floats, peaks: NDArray[np.intp]) -> Floats:
-    last = leads_uv.shape[1] - 1
-    around = (peaks[:, None] + np.arange(-2 * _PEAK_REACH, 2 * _PEAK_REACH + 1)).clip(0, last)
-    beats = leads_uv[:, around]
-    level = (beats[..., :1] + beats[..., -1:]) / 2
-    size = np.nansum((beats - level) ** 2, axis=0)
-    rows = np.arange(len(peaks))
-    top = size[:, _PEAK_REACH:-_PEAK_REACH].argmax(axis=1) + _PEAK_REACH
-    # Between samples, so that RR does not jump in steps of 4 ms.
-    shift = peak_offsets(*(size[rows, top + step] for step in (-1, 0, 1)))
-    return np.asarray((around[rows, top] + shift).clip(0, last))
+def _largest_deflections(leads_uv: Floats, peaks: Indices) -> Floats:
+    """Return the position of the largest deflection near each peak of the slope."""
+    radius = _PEAK_RADIUS_SAMPLES
+    last_sample = leads_uv.shape[1] - 1
+    samples = (peaks[:, None] + np.arange(-2 * radius, 2 * radius + 1)).clip(0, last_sample)
+    windows_uv = leads_uv[:, samples]
+    baselines_uv = (windows_uv[..., :1] + windows_uv[..., -1:]) / 2
+    deflections = np.nansum((windows_uv - baselines_uv) ** 2, axis=0)
+    largest = deflections[:, radius:-radius].argmax(axis=1) + radius
+    # The position may lie between samples, so that RR does not jump in steps of 4 ms.
+    positions = samples[np.arange(len(peaks)), largest] + peak_offsets(deflections, largest)
+    return np.asarray(positions.clip(0, last_sample))

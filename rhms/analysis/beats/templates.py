@@ -1,40 +1,52 @@
-"""Families of like beats over a whole record, however long."""
+"""Groups the beats of a whole recording, however long, into templates: one for each shape of QRS."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from rhms.analysis.beats import shapes
-from rhms.analysis.beats.shapes import Passage
+from rhms.analysis.beats.batches import BeatBatch
 from rhms.analysis.findings import NO_FAMILY
 from rhms.analysis.signal.resampling import Indices, Mask, Singles
 
-MOST_FAMILIES = 200
+_MAX_TEMPLATES = 200
 
 
 class Templates:
-    def __init__(self, known: Iterable[Singles] = ()) -> None:
-        self._templates = list(known)
+    """Collects the templates of a recording, batch by batch."""
+
+    def __init__(self, known_windows: Iterable[Singles] = ()) -> None:
+        self._windows = list(known_windows)
 
     @property
-    def templates(self) -> Singles:
-        return np.array(self._templates, np.float32)
+    def windows(self) -> Singles:
+        """Return the window of each template: the mean of the cluster that started it."""
+        return np.array(self._windows, np.float32)
 
-    def of(self, passage: Passage, is_ectopic: Mask) -> Indices:
-        """A number for each beat. A lone beat is mostly noise: it founds a family only if it is ectopic."""
-        numbers = np.full(len(passage.groups), NO_FAMILY)
-        if self._templates:
-            likeness = shapes.likeness(passage.templates, np.array(self._templates), passage.lead_weights)
-            numbers = np.where(likeness.max(axis=1) > shapes.ALIKE, likeness.argmax(axis=1), NO_FAMILY)
-        for group, members in enumerate(passage.groups):
-            is_founder = len(members) > 1 or is_ectopic[members[0]]
-            if numbers[group] == NO_FAMILY and is_founder and len(self._templates) < MOST_FAMILIES:
-                numbers[group] = len(self._templates)
-                self._templates.append(passage.templates[group].copy())
-        return numbers[passage.group_of]
+    def assign(self, batch: BeatBatch, is_ectopic: Mask) -> Indices:
+        """Return the template number of each beat, and start a template for each new shape."""
+        numbers = self._match_clusters(batch)
+        for cluster, members in enumerate(batch.clusters):
+            # A lone beat is mostly noise, so it starts a template only if it is ectopic.
+            may_start_template = len(members) > 1 or is_ectopic[members[0]]
+            if numbers[cluster] == NO_FAMILY and may_start_template and len(self._windows) < _MAX_TEMPLATES:
+                numbers[cluster] = len(self._windows)
+                self._windows.append(batch.cluster_means[cluster].copy())
+        return numbers[batch.cluster_numbers]
+
+    def _match_clusters(self, batch: BeatBatch) -> Indices:
+        """Return for each cluster the number of the template that has its shape, if there is one."""
+        if not self._windows:
+            return np.full(len(batch.clusters), NO_FAMILY)
+        similarity = batch.similarity_of(batch.cluster_means, np.array(self._windows))
+        has_match = similarity.max(axis=1) > shapes.MIN_SAME_SHAPE_SIMILARITY
+        return np.where(has_match, similarity.argmax(axis=1), NO_FAMILY)
 
 
-def by_size(families: Indices, templates: Singles) -> tuple[Indices, Singles]:
-    """Numbered anew, from the largest."""
-    order = np.argsort(-np.bincount(families[families != NO_FAMILY], minlength=len(templates)), kind="stable")
-    return np.append(np.argsort(order), NO_FAMILY)[families], templates[order]
+def renumber_by_size(numbers: Indices, windows: Singles) -> tuple[Indices, Singles]:
+    """Return the beats' template numbers and the templates' windows, numbered from the largest template."""
+    sizes = np.bincount(numbers[numbers != NO_FAMILY], minlength=len(windows))
+    order = np.argsort(-sizes, kind="stable")
+    # A beat with no template has the number -1, which picks the last entry and so stays as it is.
+    new_numbers = np.append(np.argsort(order), NO_FAMILY)
+    return new_numbers[numbers], windows[order]

@@ -1,4 +1,4 @@
-"""What a reader of a long recording steps through."""
+"""Lists the episodes that the reader of a Holter steps through."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -16,13 +16,25 @@ from rhms.record.samples import true_runs
 
 RATE_BEATS = 8
 """The fastest and the slowest rate are means over this many intervals."""
-_LEAST_BIGEMINY = 3
-_AF_BREAK_S = 20.0
-_PRESSED = re.compile(r"event|button|symptom|diary", re.IGNORECASE)
+
+_MIN_RUN_BEATS = 3
+_MIN_BIGEMINY_PVCS = 3
+# An episode of AF goes on through an unreadable stretch of up to this length.
+_MAX_AF_BREAK_S = 20.0
+# These allow for times that were rounded when they were stored.
+_BEAT_TOLERANCE_S = 0.001
+_AF_START_TOLERANCE_S = 0.005
+_EVENT_TIME_DECIMALS = 2
+# An interval is rejected if the moment this long before its end is.
+_BEFORE_INTERVAL_END_S = 0.1
+_PATIENT_EVENT_LABEL = re.compile(r"event|button|symptom|diary", re.IGNORECASE)
 
 
 class EpisodeKind(StrEnum):
-    """The values are stored, in the comments of verdicts."""
+    """Lists the kinds of episode, in the order in which they are shown.
+
+    The values are stored, in the comments of the annotations that accept episodes, and are never reworded.
+    """
 
     FIBRILLATION = "possible VF"
     PAUSE = "pause"
@@ -39,14 +51,16 @@ class EpisodeKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Episode:
+    """Describes one stretch of a Holter that its reader should look at."""
+
     kind: EpisodeKind
     start_s: float
     end_s: float
     value: float | None = None
-    """The rate within it; for an ST episode, the largest deviation in microvolts."""
+    """This is the rate in bpm or, for an ST episode, the largest deviation in microvolts."""
     beats: int = 0
     note: str = ""
-    """The lead of an ST episode; what the patient reported."""
+    """This is the lead of an ST episode, or what the patient reported."""
 
     @property
     def span(self) -> Span:
@@ -58,122 +72,162 @@ class Episode:
 
 
 def find(findings: Findings, record: Record, annotations: Sequence[Annotation]) -> list[Episode]:
-    """In time order. `findings` have people's corrections."""
-    verdicts = corrections.by_people(record, annotations)
-    found = [
+    """Return all the episodes in time order. `findings` must already have people's corrections."""
+    readers_marks = corrections.by_people(record, annotations)
+    episodes = [
         *(Episode(EpisodeKind.FIBRILLATION, *span) for span in findings.fibrillation_s),
         *(Episode(EpisodeKind.PAUSE, *span) for span in findings.pauses_s),
-        *(_rated(EpisodeKind.AF, findings, span) for span in _af(findings, verdicts)),
-        *_extremes(findings, verdicts),
-        *_ectopy(findings),
-        *_st(findings, verdicts),
-        *_events(record, annotations),
+        *_af_episodes(findings, readers_marks),
+        *_extreme_rates(findings, readers_marks),
+        *_ectopic_runs(findings),
+        *_bigeminy(findings),
+        *_st_episodes(findings, readers_marks),
+        *_patient_events(record, annotations),
     ]
-    return sorted(found, key=lambda episode: episode.start_s)
+    return sorted(episodes, key=lambda episode: episode.start_s)
 
 
 def rates_bpm(findings: Findings) -> Floats:
-    """Over the `RATE_BEATS` intervals from each beat on; NaN where one of them is unknown or rejected."""
+    """Return the rate over the next eight intervals from each beat, or NaN if one is unknown or rejected."""
     if len(findings.rr_s) <= RATE_BEATS:
         return np.empty(0)
-    rr_s = np.where(spans.within(findings.beats_s - 0.1, findings.rejected_rates_s), np.nan, findings.rr_s)
-    return np.asarray(60 * RATE_BEATS / np.convolve(rr_s[1:], np.ones(RATE_BEATS), "valid"))
+    is_rejected = spans.within(findings.beats_s - _BEFORE_INTERVAL_END_S, findings.rejected_rates_s)
+    rr_s = np.where(is_rejected, np.nan, findings.rr_s)
+    durations_s = np.convolve(rr_s[1:], np.ones(RATE_BEATS), "valid")
+    return np.asarray(60 * RATE_BEATS / durations_s)
 
 
 def depends_on(mark: Annotation) -> bool:
-    """False for marks that surely change no episode."""
-    is_plain_acceptance = mark.label == changes.ACCEPTED and mark.comment not in (
-        EpisodeKind.FASTEST,
-        EpisodeKind.SLOWEST,
-    )
-    return not (is_plain_acceptance or mark.label == changes.STRIP)
+    """Return False for an annotation that surely changes no episode."""
+    if mark.label == changes.ACCEPTED:
+        # Accepting an extreme rate also chooses its beats.
+        return mark.comment in (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
+    return mark.label != changes.STRIP
 
 
 def is_by_patient(mark: Annotation) -> bool:
     return (mark.author or "").casefold() == "patient"
 
 
-def is_patients(mark: Annotation) -> bool:
-    return mark.label != changes.REJECTED_EVENT and (is_by_patient(mark) or bool(_PRESSED.search(mark.label)))
+def _is_patient_event(mark: Annotation) -> bool:
+    if mark.label == changes.REJECTED_EVENT:
+        return False
+    return is_by_patient(mark) or bool(_PATIENT_EVENT_LABEL.search(mark.label))
 
 
-def _rated(kind: EpisodeKind, findings: Findings, span: Span) -> Episode:
-    inside = spans.members(findings.beats_s, (span[0] - 0.001, span[1] + 0.001))
-    rr_s = findings.rr_s[inside][1:]
+def _episode_with_rate(kind: EpisodeKind, findings: Findings, span: Span) -> Episode:
+    start_s, end_s = span
+    beats = spans.members(findings.beats_s, (start_s - _BEAT_TOLERANCE_S, end_s + _BEAT_TOLERANCE_S))
+    rr_s = findings.rr_s[beats][1:]
     rr_s = rr_s[~np.isnan(rr_s)]
-    return Episode(kind, *span, 60 / float(rr_s.mean()) if len(rr_s) else None, inside.stop - inside.start)
+    rate_bpm = 60 / float(rr_s.mean()) if len(rr_s) else None
+    return Episode(kind, start_s, end_s, rate_bpm, beats.stop - beats.start)
 
 
-def _af(findings: Findings, verdicts: Sequence[Annotation]) -> list[Span]:
-    """One episode goes on through a few unreadable seconds."""
-    breaks = spans.without(spans.joined(findings.af_episodes_s, _AF_BREAK_S), findings.readable_s)
-    whole = spans.joined([*findings.af_episodes_s, *breaks])
-    kept = spans.without(whole, corrections.spans_of(verdicts, changes.REJECTED_AF))
-    starts_s = np.array([start_s + 0.005 for start_s, _ in findings.af_episodes_s])
-    return [span for span in kept if len(starts_s[spans.members(starts_s, span)])]
+def _af_episodes(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
+    """Yield the episodes of AF, each of which goes on through a few unreadable seconds."""
+    breaks_s = spans.without(spans.joined(findings.af_episodes_s, _MAX_AF_BREAK_S), findings.readable_s)
+    with_breaks_s = spans.joined([*findings.af_episodes_s, *breaks_s])
+    rejected_s = corrections.spans_of(readers_marks, changes.REJECTED_AF)
+    af_starts_s = np.array([start_s + _AF_START_TOLERANCE_S for start_s, _ in findings.af_episodes_s])
+    for span in spans.without(with_breaks_s, rejected_s):
+        # A rejection can leave a break over, with no AF in it.
+        if len(af_starts_s[spans.members(af_starts_s, span)]):
+            yield _episode_with_rate(EpisodeKind.AF, findings, span)
 
 
-def _extremes(findings: Findings, verdicts: Sequence[Annotation]) -> Iterator[Episode]:
-    """A reader's own choice of the stretch stands, for as long as nothing elsewhere goes beyond it."""
+def _extreme_rates(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
     rates = rates_bpm(findings)
-    for kind, sign in (
-        ((EpisodeKind.FASTEST, 1), (EpisodeKind.SLOWEST, -1)) if np.isfinite(rates).any() else ()
-    ):
-        at = int(np.nanargmax(sign * rates))
-        span = (float(findings.beats_s[at]), float(findings.beats_s[at + RATE_BEATS]))
-        chosen = (
-            _rated(kind, findings, (mark.time_s, mark.end_s))
-            for mark in verdicts
-            if (mark.label, mark.comment) == (changes.ACCEPTED, kind)
-            and mark.end_s is not None
-            and mark.time_s < span[1]
-            and span[0] < mark.end_s
-        )
-        yield next((each for each in chosen if each.value), _rated(kind, findings, span))
+    if np.isfinite(rates).any():
+        yield _extreme_rate(EpisodeKind.FASTEST, int(np.nanargmax(rates)), findings, readers_marks)
+        yield _extreme_rate(EpisodeKind.SLOWEST, int(np.nanargmin(rates)), findings, readers_marks)
 
 
-def _ectopy(findings: Findings) -> Iterator[Episode]:
-    for label in "VS":
-        for run in findings.runs_s(label):
-            if label == "V" or len(run) > 2:
-                kind = (
-                    EpisodeKind.S_RUN
-                    if label == "S"
-                    else EpisodeKind.V_RUN
-                    if len(run) > 2
-                    else EpisodeKind.COUPLET
-                )
-                first_s, last_s = float(run[0]), float(run[-1])
-                yield Episode(kind, first_s, last_s, 60 * (len(run) - 1) / (last_s - first_s), len(run))
-    is_v, is_known = findings.labels == "V", ~np.isnan(findings.rr_s)
-    alternates = is_v[:-2] & ~is_v[1:-1] & is_v[2:] & is_known[1:-1] & is_known[2:]
-    for parity in (0, 1):
-        for first, stop in true_runs(alternates[parity::2]):
-            if stop - first + 1 >= _LEAST_BIGEMINY:
-                first_s, last_s = findings.beats_s[[parity + 2 * first, parity + 2 * stop]].tolist()
-                yield Episode(EpisodeKind.BIGEMINY, first_s, last_s, None, stop - first + 1)
+def _extreme_rate(
+    kind: EpisodeKind, first_beat: int, findings: Findings, readers_marks: Sequence[Annotation]
+) -> Episode:
+    """Return the episode that starts at `first_beat`, or a reader's own choice of beats that overlaps it.
 
-
-def _st(findings: Findings, verdicts: Sequence[Annotation]) -> Iterator[Episode]:
-    marked, rejected = (corrections.spans_of(verdicts, label) for label in (changes.ST, changes.REJECTED_ST))
-    found = spans.without(spans.joined([*st.episodes(findings), *marked]), rejected)
-    deviations_uv = np.nan_to_num(st.deviations_uv(findings)) if found else findings.st_uv
-    for span in found:
-        if not (inside := deviations_uv[spans.members(findings.st_s, span)]).any():
-            yield Episode(EpisodeKind.ST, *span)
+    So the reader's choice stands for as long as nothing elsewhere goes beyond it.
+    """
+    start_s = float(findings.beats_s[first_beat])
+    end_s = float(findings.beats_s[first_beat + RATE_BEATS])
+    for mark in readers_marks:
+        if mark.label != changes.ACCEPTED or mark.comment != kind or mark.end_s is None:
             continue
-        step, lead = np.unravel_index(np.abs(inside).argmax(), inside.shape)
-        yield Episode(EpisodeKind.ST, *span, float(inside[step, lead]), note=list(findings.leads)[lead])
+        if mark.time_s < end_s and start_s < mark.end_s:
+            chosen = _episode_with_rate(kind, findings, (mark.time_s, mark.end_s))
+            if chosen.value:
+                return chosen
+    return _episode_with_rate(kind, findings, (start_s, end_s))
 
 
-def _events(record: Record, annotations: Sequence[Annotation]) -> Iterator[Episode]:
-    rejected = {round(mark.time_s, 2) for mark in annotations if mark.label == changes.REJECTED_EVENT}
-    pressed = [(m.time_s, m.end_s, m.comment or m.label) for m in annotations if is_patients(m)]
-    alarms = ((record.record_time_s(alarm.time), None, alarm.cause) for alarm in record.alarms)
-    events = (
-        Episode(EpisodeKind.EVENT, time_s, end_s or time_s, note=words)
-        for time_s, end_s, words in (*pressed, *alarms)
-        if time_s is not None and round(time_s, 2) not in rejected
-    )
-    # One that a reader has given an end is there twice.
-    yield from {(round(e.start_s, 2), e.note): e for e in sorted(events, key=lambda e: e.end_s)}.values()
+def _ectopic_runs(findings: Findings) -> Iterator[Episode]:
+    for run_s in findings.runs_s("V"):
+        kind = EpisodeKind.V_RUN if len(run_s) >= _MIN_RUN_BEATS else EpisodeKind.COUPLET
+        yield _run_episode(kind, run_s)
+    for run_s in findings.runs_s("S"):
+        if len(run_s) >= _MIN_RUN_BEATS:
+            yield _run_episode(EpisodeKind.S_RUN, run_s)
+
+
+def _run_episode(kind: EpisodeKind, beats_s: Floats) -> Episode:
+    start_s = float(beats_s[0])
+    end_s = float(beats_s[-1])
+    rate_bpm = 60 * (len(beats_s) - 1) / (end_s - start_s)
+    return Episode(kind, start_s, end_s, rate_bpm, len(beats_s))
+
+
+def _bigeminy(findings: Findings) -> Iterator[Episode]:
+    is_pvc = findings.labels == "V"
+    has_rr = ~np.isnan(findings.rr_s)
+    # A cycle is a PVC, another beat and a PVC, with nothing unreadable between them.
+    starts_cycle = is_pvc[:-2] & ~is_pvc[1:-1] & is_pvc[2:] & has_rr[1:-1] & has_rr[2:]
+    # The PVCs of one episode are all even beats, or all odd ones.
+    for parity in (0, 1):
+        beats_s = findings.beats_s[parity::2]
+        for first, last in true_runs(starts_cycle[parity::2]):
+            pvc_count = last - first + 1
+            if pvc_count >= _MIN_BIGEMINY_PVCS:
+                yield Episode(
+                    EpisodeKind.BIGEMINY, float(beats_s[first]), float(beats_s[last]), beats=pvc_count
+                )
+
+
+def _st_episodes(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
+    marked_s = corrections.spans_of(readers_marks, changes.ST)
+    rejected_s = corrections.spans_of(readers_marks, changes.REJECTED_ST)
+    episodes_s = spans.without(spans.joined([*st.episodes(findings), *marked_s]), rejected_s)
+    if not episodes_s:
+        return
+    deviations_uv = np.nan_to_num(st.deviations_uv(findings))
+    leads = list(findings.leads)
+    for span in episodes_s:
+        episode_uv = deviations_uv[spans.members(findings.st_s, span)]
+        if episode_uv.any():
+            step, lead = np.unravel_index(np.abs(episode_uv).argmax(), episode_uv.shape)
+            yield Episode(EpisodeKind.ST, *span, value=float(episode_uv[step, lead]), note=leads[lead])
+        else:
+            yield Episode(EpisodeKind.ST, *span)
+
+
+def _patient_events(record: Record, annotations: Sequence[Annotation]) -> list[Episode]:
+    """Return what the patient marked and the device's alarms, less the events that a reader has rejected."""
+    events = []
+    for mark in filter(_is_patient_event, annotations):
+        end_s = mark.end_s or mark.time_s
+        events.append(Episode(EpisodeKind.EVENT, mark.time_s, end_s, note=mark.comment or mark.label))
+    for alarm in record.alarms:
+        time_s = record.record_time_s(alarm.time)
+        if time_s is not None:
+            events.append(Episode(EpisodeKind.EVENT, time_s, time_s, note=alarm.cause))
+
+    rejections = [mark for mark in annotations if mark.label == changes.REJECTED_EVENT]
+    rejected_s = {round(mark.time_s, _EVENT_TIME_DECIMALS) for mark in rejections}
+    # An event to which a reader has given an end is there twice. The one that ends later is kept.
+    unique_events = {}
+    for event in sorted(events, key=lambda event: event.end_s):
+        start_s = round(event.start_s, _EVENT_TIME_DECIMALS)
+        if start_s not in rejected_s:
+            unique_events[start_s, event.note] = event
+    return list(unique_events.values())

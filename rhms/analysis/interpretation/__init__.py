@@ -1,4 +1,29 @@
-"""What the findings mean for a patient: statements with their evidence, and normal or abnormal."""
+"""The sixth stage says what the findings mean: statements with their evidence, and normal or abnormal.
+
+To add a new finding:
+
+1. Give it a code in `StatementCode`, in `codes.py`.
+2. Yield its `Statement` from `statements` in the module of its subject, with its limits as constants there:
+
+       rhythms.py      the underlying rhythm, AF and possible VF
+       pauses.py       pauses and dropped beats
+       rates.py        very slow and very fast rates
+       ectopy.py       PACs, PVCs, fusion and paced beats, and runs of them
+       intervals.py    PR, QRS, QTc and the QRS axis
+       st_segments.py  ST elevation and depression
+       electrodes.py   exchanged electrodes
+       recording.py    unreadable signal, unused leads, and the limits that were applied
+
+   A new subject gets a new module, and a line in `_all_statements` below.
+3. Test it in `tests/analysis/test_interpretation.py`, and add it to the table in `docs/analysis.md`.
+
+Its severity does the rest: the window, the PDF and `rhms analyze` show every statement, an abnormal one makes
+the ECG abnormal, and a critical one raises an alarm.
+
+A rule sees a `MeasuredEcg`, and never the signal. If it needs something new from the signal, detect that in
+an earlier stage, add it to `Findings`, and store it in `rhms/storage/analyses.py`. In either case raise
+`VERSION` in `analyser.py`, so that stored results are redone.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +31,21 @@ from enum import StrEnum
 
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
-from rhms.analysis.interpretation import contour, criteria, rhythms, technique
+from rhms.analysis.interpretation import (
+    criteria,
+    ectopy,
+    electrodes,
+    intervals,
+    pauses,
+    rates,
+    recording,
+    rhythms,
+    st_segments,
+)
 from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.criteria import Criterion
-from rhms.analysis.interpretation.terms import Evidence, PatientContext, Severity, Statement
+from rhms.analysis.interpretation.measured_ecg import MeasuredEcg, PatientContext
+from rhms.analysis.interpretation.statement import Severity, Statement
 from rhms.analysis.morphology.measures import Measures, measure, waveform
 
 __all__ = [
@@ -22,12 +58,14 @@ __all__ = [
     "Verdict",
 ]
 
-_LEAST_READABLE_S = 7.0
-_UNKNOWN = PatientContext()
+_MIN_READABLE_S = 7.0
+_MIN_ABNORMAL_SCORE = 0.5
+_MIN_CRITICAL_SCORE = 0.9
+_UNKNOWN_PATIENT = PatientContext()
 
 
 class Verdict(StrEnum):
-    """From the most urgent. These values are stored."""
+    """Lists our classifications of an ECG, from the most urgent. The values are stored."""
 
     CRITICAL = "critical"
     ABNORMAL = "abnormal"
@@ -37,82 +75,108 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Interpretation:
+    """Holds our reading of one ECG: its measurements, its statements and its classification."""
+
     measures: Measures
     statements: Sequence[Statement]
-    """The critical ones first."""
+    """The critical ones come first."""
     criteria: Sequence[Criterion]
     verdict: Verdict
     reason: str
+    """This says what decided the classification. It is often the text of a statement."""
     score: float | None
-    """The chance that the ECG is abnormal. It agrees with the verdict."""
+    """This is the probability that the ECG is abnormal. It agrees with the classification."""
     is_reversed: bool
-    """Whether electrodes seem to be exchanged, so that the axes mean nothing."""
+    """This is true if electrodes seem to be exchanged, so that the axes mean nothing."""
 
     @classmethod
-    def of(cls, findings: Findings, subject: PatientContext = _UNKNOWN) -> "Interpretation":
-        form = waveform(findings)
-        case = Evidence(findings, measure(findings, form), form, subject)
-        reversal = technique.reversal(case)
-        found = [
-            *rhythms.statements(case),
-            *contour.statements(case, is_reversed=reversal is not None),
-            *filter(None, [reversal]),
-            *technique.statements(case),
-        ]
-        found.sort(key=lambda statement: statement.severity is not Severity.CRITICAL)
-        verdict, reason = _verdict(case, found)
+    def of(cls, findings: Findings, patient: PatientContext = _UNKNOWN_PATIENT) -> "Interpretation":
+        beat = waveform(findings)
+        ecg = MeasuredEcg(findings, measure(findings, beat), beat, patient)
+        reversals = list(electrodes.statements(ecg))
+        statements = _all_statements(ecg, reversals)
+        classification, reason = _classify(ecg, statements)
         return cls(
-            case.measures,
-            found,
-            criteria.assess(case),
-            verdict,
-            reason,
-            _score(case, verdict),
-            reversal is not None,
+            measures=ecg.measures,
+            statements=statements,
+            criteria=criteria.assess(ecg),
+            verdict=classification,
+            reason=reason,
+            score=_score(ecg, classification),
+            is_reversed=bool(reversals),
         )
 
     @property
     def is_abnormal(self) -> bool | None:
-        return None if self.verdict is Verdict.UNCLASSED else self.verdict is not Verdict.NORMAL
+        """Return whether the ECG is abnormal or critical, or None if it is unclassified."""
+        if self.verdict is Verdict.UNCLASSED:
+            return None
+        return self.verdict is not Verdict.NORMAL
 
     @property
     def headline(self) -> str:
-        """The one statement to show where there is room for no more."""
+        """Return the one statement to show where there is room for no more."""
         if self.verdict in (Verdict.CRITICAL, Verdict.ABNORMAL):
             return self.reason
-        return min(self.statements, key=lambda statement: list(Severity).index(statement.severity)).text
+        severities = list(Severity)
+        most_severe = min(self.statements, key=lambda statement: severities.index(statement.severity))
+        return most_severe.text
 
 
-def _verdict(case: Evidence, found: Sequence[Statement]) -> tuple[Verdict, str]:
-    """A finding can overrule the SVM's "normal". Nothing overrules its "abnormal"."""
+def _all_statements(ecg: MeasuredEcg, reversals: Sequence[Statement]) -> list[Statement]:
+    """Return the statements of every subject in the order of display, the critical ones first."""
+    statements = [
+        *rhythms.statements(ecg),
+        *pauses.statements(ecg),
+        *rates.statements(ecg),
+        *ectopy.statements(ecg),
+        *intervals.statements(ecg, is_reversed=bool(reversals)),
+        *st_segments.statements(ecg),
+        *reversals,
+        *recording.statements(ecg),
+    ]
+    return sorted(statements, key=lambda statement: statement.severity is not Severity.CRITICAL)
 
-    def first(severity: Severity) -> str | None:
-        return next((statement.text for statement in found if statement.severity is severity), None)
 
-    findings, score = case.findings, case.findings.wave_score
-    if reason := first(Severity.CRITICAL):
+def _classify(ecg: MeasuredEcg, statements: Sequence[Statement]) -> tuple[Verdict, str]:
+    """Return the classification and its reason.
+
+    A statement can overrule the SVM's "normal". Nothing overrules its "abnormal".
+    """
+
+    def first_text(severity: Severity) -> str | None:
+        return next((statement.text for statement in statements if statement.severity is severity), None)
+
+    findings = ecg.findings
+    svm_score = findings.wave_score
+    if reason := first_text(Severity.CRITICAL):
         return Verdict.CRITICAL, reason
-    if reason := first(Severity.ABNORMAL):
+    if reason := first_text(Severity.ABNORMAL):
         return Verdict.ABNORMAL, reason
     if findings.heart_rate_bpm is None:
         return Verdict.UNCLASSED, "Too few beats could be read"
-    if case.subject.is_child:
+    if ecg.patient.is_child:
         return Verdict.UNCLASSED, "The classifier is for adults"
-    if score is not None and score >= 0.5:
+    if svm_score is not None and svm_score >= _MIN_ABNORMAL_SCORE:
         return Verdict.ABNORMAL, "Unusual wave shapes"
-    if reason := first(Severity.DOUBTFUL):
+    if reason := first_text(Severity.DOUBTFUL):
         return Verdict.UNCLASSED, reason
-    if spans.total_s(findings.readable_s) < _LEAST_READABLE_S:
+    if spans.total_s(findings.readable_s) < _MIN_READABLE_S:
         return Verdict.UNCLASSED, "The recording is too short"
-    if score is not None:
+    if svm_score is not None:
         return Verdict.NORMAL, "Usual wave shapes"
     if findings.whole_median is None:
         return Verdict.UNCLASSED, "There is no median beat to measure"
     return Verdict.UNCLASSED, "Wave shapes are judged only with lead I or II"
 
 
-def _score(case: Evidence, verdict: Verdict) -> float | None:
-    score = case.findings.wave_score
-    if score is None or verdict is Verdict.UNCLASSED or case.subject.is_child:
+def _score(ecg: MeasuredEcg, classification: Verdict) -> float | None:
+    """Return the SVM's score, raised where a statement has overruled it."""
+    svm_score = ecg.findings.wave_score
+    if svm_score is None or classification is Verdict.UNCLASSED or ecg.patient.is_child:
         return None
-    return max(score, {Verdict.CRITICAL: 0.9, Verdict.ABNORMAL: 0.5}.get(verdict, 0))
+    if classification is Verdict.CRITICAL:
+        return max(svm_score, _MIN_CRITICAL_SCORE)
+    if classification is Verdict.ABNORMAL:
+        return max(svm_score, _MIN_ABNORMAL_SCORE)
+    return svm_score

@@ -1,97 +1,112 @@
-"""Statements on beats that are missing."""
+"""Makes the statements on beats that are missing: pauses and dropped beats."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from rhms.analysis import spans
-from rhms.analysis.findings import Findings
+from rhms.analysis.findings import CONDUCTED_LABELS, Findings
 from rhms.analysis.interpretation.codes import StatementCode
-from rhms.analysis.interpretation.terms import Severity, Statement, counted, duration
+from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
+from rhms.analysis.interpretation.statement import Severity, Statement
+from rhms.analysis.interpretation.terms import counted, duration
 from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
+from rhms.record import Floats
 
-_DROPPED = 1.7
-_MOSTLY = 0.6
+# An interval that is this many times as long as its neighbours may hold a dropped beat.
+_MIN_DROPPED_RR_RATIO = 1.7
+# At least this share of a possible pause must be clean or flat, and not noise.
+_MIN_VISIBLE_SHARE = 0.6
+# An electrode that comes off mostly leaves noise first, and then a flat line that is longer than this.
+_MAX_QUIET_AFTER_NOISE_S = 2 * PAUSE_S
 
 
-def statements(findings: Findings) -> Iterator[Statement]:
-    certain, possible = findings.pauses_s, _hidden(findings)
-    longest = spans.longest(certain + possible) if certain or possible else None
-    if longest and longest in certain:
-        evidence = (
-            f"{counted(len(certain), 'pause')} of over {PAUSE_S:g} s; a loose electrode can look the same"
-        )
-        yield Statement(
-            StatementCode.PAUSE,
-            f"Pause of {duration(longest[1] - longest[0])}",
-            evidence,
-            Severity.CRITICAL,
-            longest[0],
-            longest[1] - longest[0],
-        )
-    elif longest:
-        evidence = "No beat is seen, though the trace is flat or partly unreadable; it may be an electrode"
-        yield Statement(
-            StatementCode.POSSIBLE_PAUSE,
-            f"Possible pause of {duration(longest[1] - longest[0])}",
-            evidence,
-            Severity.CRITICAL,
-            longest[0],
-            longest[1] - longest[0],
-        )
+def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
+    """State the longest pause or possible pause. Dropped beats are stated only if there is neither."""
+    findings = ecg.findings
+    pauses_s = findings.pauses_s + _possible_pauses(findings)
+    if not pauses_s:
+        yield from _dropped_beats(findings)
+        return
+
+    longest = spans.longest(pauses_s)
+    start_s, end_s = longest
+    length_s = end_s - start_s
+    if longest in findings.pauses_s:
+        code = StatementCode.PAUSE
+        text = f"Pause of {duration(length_s)}"
+        pauses = counted(len(findings.pauses_s), "pause")
+        evidence = f"{pauses} of over {PAUSE_S:g} s; a loose electrode can look the same"
     else:
-        yield from _dropped(findings)
+        code = StatementCode.POSSIBLE_PAUSE
+        text = f"Possible pause of {duration(length_s)}"
+        evidence = "No beat is seen, though the trace is flat or partly unreadable; it may be an electrode"
+    yield Statement(code, text, evidence, Severity.CRITICAL, time_s=start_s, duration_s=length_s)
 
 
-def _hidden(findings: Findings) -> list[Span]:
-    """Long silences with a fault in them, but mostly clean or flat, that follow clean ECG.
-
-    An electrode that comes off mostly leaves noise first.
-    """
-    beats_s = findings.beats_s
-    ends_s = np.array([end_s for _, end_s in spans.joined([*findings.readable_s, *findings.unreadable_s])])
-    lasts = np.flatnonzero(np.isnan(findings.following_s))
-    starts_s = beats_s[lasts]
-    stops_s = np.minimum(np.append(beats_s, np.inf)[lasts + 1], ends_s[ends_s.searchsorted(starts_s)])
-    silences = {(a, b) for a, b in zip(starts_s.tolist(), stops_s.tolist(), strict=True) if b - a > PAUSE_S}
-    seen = spans.joined([*findings.readable_s, *findings.faults_s[UnreadableCause.FLAT]])
-    edges_s, found = np.ravel(seen), []
-    for start_s, end_s in sorted(silences - set(findings.pauses_s)):
-        first, last = edges_s.searchsorted((start_s, end_s), "right") // 2
-        lengths_s = np.diff(np.clip(seen[first : last + 1], start_s, end_s)).ravel()
-        is_flat_after_noise = (lengths_s[1:] > 2 * PAUSE_S).any()
-        if lengths_s.sum() > max(PAUSE_S, _MOSTLY * (end_s - start_s)) and not is_flat_after_noise:
-            found.append((start_s, end_s))
-    return found
+def _possible_pauses(findings: Findings) -> list[Span]:
+    """Return the long spans with no beat that follow clean ECG and hold a fault, but little noise."""
+    visible_s = spans.joined([*findings.readable_s, *findings.faults_s[UnreadableCause.FLAT]])
+    visible_edges_s = np.ravel(visible_s)
+    pauses_s = []
+    for start_s, end_s in sorted(_interrupted_silences(findings) - set(findings.pauses_s)):
+        first, last = visible_edges_s.searchsorted((start_s, end_s), "right") // 2
+        visible_parts_s = np.clip(visible_s[first : last + 1], start_s, end_s)
+        lengths_s = np.diff(visible_parts_s).ravel()
+        is_mostly_visible = lengths_s.sum() > max(PAUSE_S, _MIN_VISIBLE_SHARE * (end_s - start_s))
+        looks_like_electrode_off = (lengths_s[1:] > _MAX_QUIET_AFTER_NOISE_S).any()
+        if is_mostly_visible and not looks_like_electrode_off:
+            pauses_s.append((start_s, end_s))
+    return pauses_s
 
 
-def _dropped(findings: Findings) -> Iterator[Statement]:
-    """An interval of about twice its neighbours, which no ectopic beat or AF explains."""
-    rr_s, is_conducted = findings.rr_s, np.isin(findings.labels, ("N", "S", "Q"))
+def _interrupted_silences(findings: Findings) -> set[Span]:
+    """Return the long spans from the last beat of a readable stretch to the next beat, or to a gap."""
+    last_beats = np.flatnonzero(np.isnan(findings.following_s))
+    starts_s = findings.beats_s[last_beats]
+    next_beats_s = np.append(findings.beats_s, np.inf)[last_beats + 1]
+    recording_ends_s = np.array([end_s for _, end_s in findings.covered_s])
+    # A reader can mark a beat beyond what has been analysed, in a study that is still being recorded.
+    next_gaps_s = recording_ends_s.take(recording_ends_s.searchsorted(starts_s), mode="clip")
+    ends_s = np.minimum(next_beats_s, next_gaps_s)
+    silences_s = zip(starts_s.tolist(), ends_s.tolist(), strict=True)
+    return {(start_s, end_s) for start_s, end_s in silences_s if end_s - start_s > PAUSE_S}
+
+
+def _dropped_beats(findings: Findings) -> Iterator[Statement]:
+    """State the intervals of about twice their neighbours, which no PVC or AF explains."""
+    rr_s = findings.rr_s
     if len(rr_s) < 3:
         return
-    # Where one neighbour is unknown, the next on the other side stands in: an early beat's interval is short.
-    earlier, before, after, later = (
-        np.pad(rr_s, 2, constant_values=np.nan)[shift:][: len(rr_s)] for shift in (0, 1, 3, 4)
-    )
-    beside_s = np.fmax(np.where(np.isnan(before), later, before), np.where(np.isnan(after), earlier, after))
-    is_plain = np.convolve(is_conducted, [1, 1, 1], "same") >= np.convolve(
-        np.ones(len(rr_s)), [1, 1, 1], "same"
-    )
-    is_dropped = (
-        (rr_s >= _DROPPED * beside_s) & is_plain & ~spans.within(findings.beats_s, findings.af_episodes_s)
-    )
-    if count := np.count_nonzero(is_dropped):
-        at = int(np.where(is_dropped, rr_s, 0).argmax())
-        evidence = (
-            f"RR {rr_s[at]:.2f} s beside {beside_s[at]:.2f} s: " + "AV block, a sinus pause, or a missed beat"
-        )
-        text = "Possible dropped beat" if count == 1 else f"{count:,} possible dropped beats"
-        yield Statement(
-            StatementCode.POSSIBLE_DROPPED_BEAT,
-            text,
-            evidence,
-            Severity.ABNORMAL,
-            float(findings.beats_s[at - 1]),
-        )
+    neighbour_rr_s = _longer_neighbour_s(rr_s)
+    is_conducted = np.pad(np.isin(findings.labels, CONDUCTED_LABELS), 1, constant_values=True)
+    is_among_conducted = is_conducted[:-2] & is_conducted[1:-1] & is_conducted[2:]
+    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    is_dropped = (rr_s >= _MIN_DROPPED_RR_RATIO * neighbour_rr_s) & is_among_conducted & ~is_in_af
+    count = np.count_nonzero(is_dropped)
+    if not count:
+        return
+
+    longest = int(np.where(is_dropped, rr_s, 0).argmax())
+    text = "Possible dropped beat" if count == 1 else f"{count:,} possible dropped beats"
+    intervals = f"RR {rr_s[longest]:.2f} s beside {neighbour_rr_s[longest]:.2f} s"
+    evidence = f"{intervals}: AV block, a sinus pause, or a missed beat"
+    start_s = float(findings.beats_s[longest - 1])
+    yield Statement(StatementCode.POSSIBLE_DROPPED_BEAT, text, evidence, Severity.ABNORMAL, start_s)
+
+
+def _longer_neighbour_s(rr_s: Floats) -> Floats:
+    """Return the longer of the two intervals beside each one.
+
+    Where one of them is unknown, the second on the other side stands in, because the only known neighbour
+    may be the short interval of a premature beat.
+    """
+    padded_s = np.pad(rr_s, 2, constant_values=np.nan)
+    second_before_s = padded_s[:-4]
+    before_s = padded_s[1:-3]
+    after_s = padded_s[3:-1]
+    second_after_s = padded_s[4:]
+    before_s = np.where(np.isnan(before_s), second_after_s, before_s)
+    after_s = np.where(np.isnan(after_s), second_before_s, after_s)
+    return np.asarray(np.fmax(before_s, after_s))

@@ -1,269 +1,185 @@
-"""Statements on rate and rhythm."""
+"""Makes the statements on the underlying rhythm, on AF and on possible VF."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from rhms.analysis import spans
-from rhms.analysis.findings import Findings
-from rhms.analysis.interpretation import pauses
+from rhms.analysis.findings import NON_ECTOPIC_LABELS, Findings
 from rhms.analysis.interpretation.codes import StatementCode
-from rhms.analysis.interpretation.terms import Evidence, Severity, Statement, counted, duration, signed
-from rhms.record import Floats
+from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
+from rhms.analysis.interpretation.rates import BRADYCARDIA_BPM, TACHYCARDIA_BPM, VERY_FAST_BPM
+from rhms.analysis.interpretation.statement import Severity, Statement
+from rhms.analysis.interpretation.terms import counted, duration, signed
 
-SLOW_BPM, FAST_BPM = 60, 100
-UNEVEN = 0.16
-"""By how much of their mean the intervals of a regular rhythm may differ."""
+MAX_REGULAR_RR_VARIATION = 0.16
+"""The intervals of a regular rhythm may differ by this share of their mean."""
 
-_CRITICAL_BPM, _CRITICAL_CHILD_BPM = (40, 150), (40, 220)
-_TOO_UNEVEN = 0.5
-_COMMON_BPM = (45, 125)
-_CRITICAL_STRETCH_BPM = (30, 180)
-_SLOW_BEATS, _FAST_BEATS = 4, 12
-_DAILY_LIFE_S = 600
-_VT_BPM, _WIDE_TACHYCARDIA_BPM = 100, 120
-_FREQUENT = 0.1
+_MAX_SINUS_RR_VARIATION = 0.5
+# Ten intervals last for a breath or two.
+_VARIATION_INTERVALS = 10
+
+# An adult's bradycardia or tachycardia is only borderline within these rates.
+_MIN_BORDERLINE_BPM = 45
+_MAX_BORDERLINE_BPM = 125
+_CRITICAL_WIDE_TACHYCARDIA_BPM = 120
+# A P wave with an axis between these does not come from the sinus node.
+_ECTOPIC_P_AXIS_FROM_DEG = -150
+_ECTOPIC_P_AXIS_TO_DEG = -30
+
+# From this burden on, which would be shown as 100%, AF is stated without its share of the time.
+_CONTINUOUS_AF_BURDEN = 0.995
+_MAX_AF_BREAK_S = 20
+_USUAL_RR_PERCENTILES = (5, 95)
 
 
-def statements(case: Evidence) -> Iterator[Statement]:
-    findings = case.findings
+def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
+    findings = ecg.findings
     if findings.fibrillation_s:
-        start_s, end_s = spans.longest(findings.fibrillation_s)
-        evidence = f"A large, fast oscillation for {duration(end_s - start_s)}; movement can look the same"
-        yield Statement(
-            StatementCode.POSSIBLE_VF,
-            "Possible ventricular flutter or fibrillation",
-            evidence,
-            Severity.CRITICAL,
-            start_s,
-        )
-    if (rate := findings.heart_rate_bpm) is None:
+        yield _possible_vf(findings)
+    if findings.heart_rate_bpm is None:
         evidence = f"{counted(len(findings.beats_s), 'beat')} found; a rate needs three in a row"
-        yield Statement(
-            StatementCode.RHYTHM_NOT_ASSESSABLE, "Rate and rhythm not assessable", evidence, Severity.DOUBTFUL
-        )
-    else:
-        if not case.is_in_af:
-            yield _underlying(case, round(rate))
-        yield from _fibrillation(case, round(rate))
-    yield from pauses.statements(findings)
-    if rate is not None:
-        yield from _rate(case, round(rate))
-    yield from _runs(findings)
-    yield from _ectopy(findings)
+        code = StatementCode.RHYTHM_NOT_ASSESSABLE
+        yield Statement(code, "Rate and rhythm not assessable", evidence, Severity.DOUBTFUL)
+        return
+    rate_bpm = round(findings.heart_rate_bpm)
+    if not findings.is_in_af:
+        yield _underlying_rhythm(ecg, rate_bpm)
+    if findings.af_episodes_s:
+        yield _atrial_fibrillation(ecg, rate_bpm)
 
 
-def unevenness(findings: Findings) -> float | None:
-    """How far normal beats' intervals differ within a breath or two, as a share of their length."""
-    is_normal = np.isin(findings.labels, ("N", "Q")) & ~spans.within(findings.beats_s, findings.af_episodes_s)
+def rr_variation(findings: Findings) -> float | None:
+    """Return how far normal beats' intervals differ within a breath or two, as a share of their length."""
+    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    is_normal = np.isin(findings.labels, NON_ECTOPIC_LABELS) & ~is_in_af
     rr_s = findings.rr_s[1:][is_normal[1:] & is_normal[:-1]]
     rr_s = rr_s[~np.isnan(rr_s)]
     if len(rr_s) < 2:
         return None
-    parts = rr_s[: len(rr_s) // 10 * 10].reshape(-1, 10) if len(rr_s) >= 20 else rr_s[None]
-    return float(np.median(np.ptp(parts, axis=1) / parts.mean(axis=1)))
+    group_count = len(rr_s) // _VARIATION_INTERVALS
+    if group_count >= 2:
+        groups_s = rr_s[: group_count * _VARIATION_INTERVALS].reshape(group_count, -1)
+    else:
+        groups_s = rr_s.reshape(1, -1)
+    return float(np.median(np.ptp(groups_s, axis=1) / groups_s.mean(axis=1)))
 
 
-def _underlying(case: Evidence, rate: int) -> Statement:
-    findings, measures, at_rate = case.findings, case.measures, f"{rate} /min"
-    is_adult = not case.subject.is_child
-    severity = (
-        Severity.ABNORMAL
-        if is_adult and not _COMMON_BPM[0] <= rate <= _COMMON_BPM[1]
-        else Severity.BORDERLINE
+def _possible_vf(findings: Findings) -> Statement:
+    start_s, end_s = spans.longest(findings.fibrillation_s)
+    return Statement(
+        StatementCode.POSSIBLE_VF,
+        "Possible ventricular flutter or fibrillation",
+        f"A large, fast oscillation for {duration(end_s - start_s)}; movement can look the same",
+        Severity.CRITICAL,
+        start_s,
     )
-    if case.is_paced:
-        evidence = (
-            f"{at_rate}; a spike starts {findings.count('Q'):,} of {counted(len(findings.labels), 'beat')}"
-        )
+
+
+def _underlying_rhythm(ecg: MeasuredEcg, rate_bpm: int) -> Statement:
+    """Name the rhythm of an ECG that is not mostly AF. The first rule that applies decides."""
+    findings = ecg.findings
+    measures = ecg.measures
+    if ecg.is_paced:
+        beats = counted(len(findings.labels), "beat")
+        evidence = f"{rate_bpm} bpm; a spike starts {findings.count('Q'):,} of {beats}"
+        code = StatementCode.VENTRICULAR_PACED_RHYTHM
+        return Statement(code, "Ventricular paced rhythm", evidence, Severity.ABNORMAL)
+
+    has_p_wave = measures.pr_ms is not None
+    is_critical_if_wide = rate_bpm >= _CRITICAL_WIDE_TACHYCARDIA_BPM
+    is_fast_without_p_wave = rate_bpm > TACHYCARDIA_BPM and not has_p_wave
+    if ecg.has_wide_qrs and (is_critical_if_wide or is_fast_without_p_wave):
+        evidence = f"{rate_bpm} bpm, QRS {measures.qrs_ms} ms: it may be ventricular"
+        severity = Severity.CRITICAL if is_critical_if_wide else Severity.ABNORMAL
         return Statement(
-            StatementCode.VENTRICULAR_PACED_RHYTHM, "Ventricular paced rhythm", evidence, Severity.ABNORMAL
+            StatementCode.WIDE_COMPLEX_TACHYCARDIA, "Wide-complex tachycardia", evidence, severity
         )
-    is_grave = rate >= _WIDE_TACHYCARDIA_BPM
-    if case.is_wide and (is_grave or (measures.pr_ms is None and rate > FAST_BPM)):
-        evidence = f"{at_rate}, QRS {measures.qrs_ms} ms: it may be ventricular"
-        return Statement(
-            StatementCode.WIDE_COMPLEX_TACHYCARDIA,
-            "Wide-complex tachycardia",
-            evidence,
-            Severity.CRITICAL if is_grave else Severity.ABNORMAL,
-        )
+
     if measures.qrs_ms is None:
-        return Statement(
-            StatementCode.RHYTHM_NOT_DETERMINED,
-            "Rhythm not determined",
-            f"{at_rate}; too few like beats to measure their waves",
-            Severity.DOUBTFUL,
+        return _not_determined(
+            f"{rate_bpm} bpm; too few like beats to measure their waves", Severity.DOUBTFUL
         )
-    if is_adult and rate > _CRITICAL_BPM[1]:
-        return Statement(
-            StatementCode.NARROW_COMPLEX_TACHYCARDIA,
-            "Narrow-complex tachycardia",
-            f"{at_rate}, QRS {measures.qrs_ms} ms; P waves cannot be told from T waves at this rate",
-            Severity.CRITICAL,
+    if rate_bpm > VERY_FAST_BPM and not ecg.patient.is_child:
+        evidence = (
+            f"{rate_bpm} bpm, QRS {measures.qrs_ms} ms; P waves cannot be told from T waves at this rate"
         )
-    if measures.pr_ms is None:
-        code, name = (
-            (StatementCode.NARROW_COMPLEX_TACHYCARDIA, "Narrow-complex tachycardia")
-            if is_adult and rate > FAST_BPM and not case.is_wide
-            else (StatementCode.RHYTHM_NOT_DETERMINED, "Rhythm not determined")
-        )
-        return Statement(
-            code,
-            name,
-            f"{at_rate}; no P wave keeps step with the QRS",
-            severity if rate > FAST_BPM else Severity.BORDERLINE,
-        )
-    if measures.p_axis_deg is not None and -150 < measures.p_axis_deg < -30:
-        return Statement(
-            StatementCode.ECTOPIC_ATRIAL_RHYTHM,
-            "Ectopic atrial rhythm",
-            f"{at_rate}; P axis {signed(measures.p_axis_deg)}°",
-            Severity.BORDERLINE,
-        )
-    evidence = f"{at_rate}; a P wave before the QRS of the median beat"
-    if is_adult and not SLOW_BPM <= rate <= FAST_BPM:
-        if rate < SLOW_BPM:
+        return _narrow_complex_tachycardia(evidence, Severity.CRITICAL)
+    if has_p_wave:
+        return _rhythm_with_p_waves(ecg, rate_bpm)
+
+    evidence = f"{rate_bpm} bpm; no P wave keeps step with the QRS"
+    if rate_bpm > TACHYCARDIA_BPM and not ecg.patient.is_child:
+        return _narrow_complex_tachycardia(evidence, _rate_severity(rate_bpm))
+    return _not_determined(evidence, Severity.BORDERLINE)
+
+
+def _rhythm_with_p_waves(ecg: MeasuredEcg, rate_bpm: int) -> Statement:
+    p_axis_deg = ecg.measures.p_axis_deg
+    if p_axis_deg is not None and _ECTOPIC_P_AXIS_FROM_DEG < p_axis_deg < _ECTOPIC_P_AXIS_TO_DEG:
+        evidence = f"{rate_bpm} bpm; P axis {signed(p_axis_deg)}°"
+        code = StatementCode.ECTOPIC_ATRIAL_RHYTHM
+        return Statement(code, "Ectopic atrial rhythm", evidence, Severity.BORDERLINE)
+
+    evidence = f"{rate_bpm} bpm; a P wave before the QRS of the median beat"
+    if not ecg.patient.is_child:
+        severity = _rate_severity(rate_bpm)
+        if rate_bpm < BRADYCARDIA_BPM:
             return Statement(StatementCode.SINUS_BRADYCARDIA, "Sinus bradycardia", evidence, severity)
-        return Statement(StatementCode.SINUS_TACHYCARDIA, "Sinus tachycardia", evidence, severity)
-    if (uneven := unevenness(findings) or 0) > _TOO_UNEVEN:
-        return Statement(
-            StatementCode.IRREGULAR_WITH_P_WAVES,
-            "Irregular rhythm with P waves",
-            f"{evidence}; RR varies by {uneven:.0%}",
-            Severity.BORDERLINE,
-        )
-    if uneven > UNEVEN:
-        return Statement(
-            StatementCode.SINUS_ARRHYTHMIA,
-            "Sinus rhythm with sinus arrhythmia",
-            f"{evidence}; RR varies by {uneven:.0%}",
-            Severity.NORMAL,
-        )
-    return Statement(StatementCode.SINUS_RHYTHM, "Sinus rhythm", evidence, Severity.NORMAL)
+        if rate_bpm > TACHYCARDIA_BPM:
+            return Statement(StatementCode.SINUS_TACHYCARDIA, "Sinus tachycardia", evidence, severity)
+
+    variation = rr_variation(ecg.findings) or 0
+    if variation <= MAX_REGULAR_RR_VARIATION:
+        return Statement(StatementCode.SINUS_RHYTHM, "Sinus rhythm", evidence, Severity.NORMAL)
+    evidence += f"; RR varies by {variation:.0%}"
+    if variation <= _MAX_SINUS_RR_VARIATION:
+        code = StatementCode.SINUS_ARRHYTHMIA
+        return Statement(code, "Sinus rhythm with sinus arrhythmia", evidence, Severity.NORMAL)
+    code = StatementCode.IRREGULAR_WITH_P_WAVES
+    return Statement(code, "Irregular rhythm with P waves", evidence, Severity.BORDERLINE)
 
 
-def _fibrillation(case: Evidence, rate: int) -> Iterator[Statement]:
-    findings = case.findings
-    if not findings.af_episodes_s:
-        return
-    rr_s = findings.rr_s[spans.within(findings.beats_s, findings.af_episodes_s) & ~np.isnan(findings.rr_s)]
+def _narrow_complex_tachycardia(evidence: str, severity: Severity) -> Statement:
+    return Statement(
+        StatementCode.NARROW_COMPLEX_TACHYCARDIA, "Narrow-complex tachycardia", evidence, severity
+    )
+
+
+def _not_determined(evidence: str, severity: Severity) -> Statement:
+    return Statement(StatementCode.RHYTHM_NOT_DETERMINED, "Rhythm not determined", evidence, severity)
+
+
+def _rate_severity(rate_bpm: int) -> Severity:
+    """Return the severity of an adult's bradycardia or tachycardia."""
+    if _MIN_BORDERLINE_BPM <= rate_bpm <= _MAX_BORDERLINE_BPM:
+        return Severity.BORDERLINE
+    return Severity.ABNORMAL
+
+
+def _atrial_fibrillation(ecg: MeasuredEcg, mean_rate_bpm: int) -> Statement:
+    findings = ecg.findings
+    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    rr_s = findings.rr_s[is_in_af & ~np.isnan(findings.rr_s)]
+    rate_bpm = round(60 / rr_s.mean()) if len(rr_s) else mean_rate_bpm
+
+    text = "Atrial fibrillation"
+    if rate_bpm > TACHYCARDIA_BPM and not ecg.patient.is_child:
+        text += " with a fast ventricular response"
     evidence = []
     if len(rr_s):
-        shortest_s, longest_s = np.percentile(rr_s, (5, 95))
-        rate = round(60 / rr_s.mean())
-        evidence.append(f"{rate} /min, RR mostly from {shortest_s:.2f} to {longest_s:.2f} s")
-    if case.is_in_af:
+        shortest_s, longest_s = np.percentile(rr_s, _USUAL_RR_PERCENTILES)
+        evidence.append(f"{rate_bpm} bpm, RR mostly from {shortest_s:.2f} to {longest_s:.2f} s")
+    if findings.is_in_af:
         evidence.append("no steady P wave")
+
     start_s, end_s = spans.longest(findings.af_episodes_s)
-    text, burden = "Atrial fibrillation", findings.af_burden or 0
-    if rate > FAST_BPM and not case.subject.is_child:
-        text += " with a fast ventricular response"
-    if burden < 0.995:
-        count = len(spans.joined(findings.af_episodes_s, across_s=20))
-        text += f", {f'{burden:.0%}' if burden >= 0.01 else 'under 1%'} of the time"
-        evidence.append(f"{counted(count, 'episode')}, the longest unbroken {duration(end_s - start_s)}")
-    yield Statement(StatementCode.ATRIAL_FIBRILLATION, text, "; ".join(evidence), Severity.ABNORMAL, start_s)
-
-
-def _rate(case: Evidence, rate: int) -> Iterator[Statement]:
-    findings = case.findings
-    lowest, highest = _CRITICAL_CHILD_BPM if case.subject.is_child else _CRITICAL_BPM
-    if rate < lowest:
-        yield Statement(
-            StatementCode.VERY_SLOW_RATE,
-            "Very slow heart rate",
-            f"{rate} /min; the limit is {lowest}",
-            Severity.CRITICAL,
+    burden = findings.af_burden or 0
+    if burden < _CONTINUOUS_AF_BURDEN:
+        share = f"{burden:.0%}" if burden >= 0.01 else "under 1%"
+        text += f", {share} of the time"
+        episode_count = len(spans.joined(findings.af_episodes_s, _MAX_AF_BREAK_S))
+        evidence.append(
+            f"{counted(episode_count, 'episode')}, the longest unbroken {duration(end_s - start_s)}"
         )
-    elif rate > highest:
-        yield Statement(
-            StatementCode.VERY_FAST_RATE,
-            "Very fast heart rate",
-            f"{rate} /min; the limit is {highest}",
-            Severity.CRITICAL,
-        )
-    is_long = spans.total_s(findings.readable_s) > _DAILY_LIFE_S
-    for sign, code, text, count, limit, critical in (
-        (
-            -1,
-            StatementCode.VERY_SLOW_STRETCH,
-            "Stretch of very slow rate",
-            _SLOW_BEATS,
-            lowest,
-            _CRITICAL_STRETCH_BPM[0],
-        ),
-        (
-            1,
-            StatementCode.VERY_FAST_STRETCH,
-            "Stretch of very fast rate",
-            _FAST_BEATS,
-            highest,
-            _CRITICAL_STRETCH_BPM[1],
-        ),
-    ):
-        if len(findings.rr_s) <= count or sign * rate > sign * limit:
-            continue
-        rates = 60 * count / np.convolve(findings.rr_s, np.ones(count), "valid")
-        at = int(np.nan_to_num(sign * rates, nan=-np.inf).argmax())
-        if sign * rates[at] > sign * limit + 0.5:
-            # Over hours, sleep and exercise take healthy people past these limits.
-            mild = Severity.BORDERLINE if is_long else Severity.ABNORMAL
-            severity = Severity.CRITICAL if sign * rates[at] > sign * critical else mild
-            yield Statement(
-                code, text, f"{rates[at]:.0f} /min over {count} beats", severity, float(findings.beats_s[at])
-            )
-
-
-def _runs(findings: Findings) -> Iterator[Statement]:
-    def rate(run: Floats) -> int:
-        return round(60 / float(np.diff(run).mean()))
-
-    ventricular, atrial = ([run for run in findings.runs_s(label) if len(run) >= 3] for label in "VS")
-    fast = [run for run in atrial if rate(run) > FAST_BPM]
-    for runs, code, text, severity in (
-        (
-            [run for run in ventricular if rate(run) > _VT_BPM],
-            StatementCode.VT_RUN,
-            "Run of ventricular tachycardia",
-            Severity.CRITICAL,
-        ),
-        (
-            [run for run in ventricular if rate(run) <= _VT_BPM],
-            StatementCode.SLOW_VENTRICULAR_RUN,
-            "Run of slow ventricular beats",
-            Severity.ABNORMAL,
-        ),
-        (
-            fast,
-            StatementCode.SUPRAVENTRICULAR_RUN,
-            "Supraventricular run",
-            Severity.ABNORMAL if any(rate(run) > _CRITICAL_BPM[1] for run in fast) else Severity.BORDERLINE,
-        ),
-    ):
-        if runs:
-            longest = max(runs, key=len)
-            evidence = f"{len(longest):,} beats at {rate(longest)} /min"
-            evidence += f", the longest of {len(runs):,} runs" if len(runs) > 1 else ""
-            yield Statement(code, text, evidence, severity, float(longest[0]))
-
-
-def _ectopy(findings: Findings) -> Iterator[Statement]:
-    for label, code, name in (
-        ("V", StatementCode.PVC, "ventricular ectopic beat"),
-        ("S", StatementCode.PAC, "supraventricular ectopic beat"),
-        ("F", StatementCode.FUSION_BEAT, "fusion beat"),
-        ("Q", StatementCode.PACED_BEAT, "paced beat"),
-    ):
-        count, total = findings.count(label), len(findings.labels)
-        if not count or (label == "Q" and 2 * count > total):
-            continue
-        evidence = f"{count:,} of {counted(total, 'beat')}"
-        if label == "V" and (couplets := sum(len(run) == 2 for run in findings.runs_s(label))):
-            evidence += f", with {counted(couplets, 'couplet')}"
-        is_frequent = label in "VS" and count >= max(2, _FREQUENT * total)
-        text = ("Frequent " * is_frequent + name + "s" * (count > 1)).capitalize()
-        severity = (
-            Severity.ABNORMAL if label == "Q" or (label == "V" and is_frequent) else Severity.BORDERLINE
-        )
-        yield Statement(code, text, evidence, severity, float(findings.beats_s[findings.labels == label][0]))
+    return Statement(StatementCode.ATRIAL_FIBRILLATION, text, "; ".join(evidence), Severity.ABNORMAL, start_s)

@@ -1,1 +1,1 @@
-"""The fourth stage measures the median beat: its waves, intervals, axes and ST levels."""
+"""The fourth stage builds and measures the median beat, follows the ST level, and scores the wave shapes."""

@@ -1,4 +1,4 @@
-"""Intervals, axes and ST levels, read off a median beat at its boundaries."""
+"""Reads the intervals, the axes and the ST levels off a median beat, at its wave boundaries."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,14 +14,21 @@ from rhms.record import Floats, MedianBeat, WaveBoundaries
 from rhms.record.leads import LIMB_WEIGHTS
 
 ST_DELAY_MS = 60
+"""The ST level is measured at the J point, and again this long after it."""
 
+# Each limb lead is this weighted sum of I and II.
 _LIMB_WEIGHTS = {"I": (1.0, 0.0), "II": (0.0, 1.0), **LIMB_WEIGHTS}
-# In µV·ms. A wave with less area than this in the frontal plane has no direction to speak of.
-_LEAST_AREA = 800.0
+# A wave with less area than this in the frontal plane has no direction to speak of.
+_MIN_AREA_UV_MS = 800.0
+# The baseline is the mean level between these times before the onset of the QRS.
+_BASELINE_START_MS = 24
+_BASELINE_END_MS = 4
+# A level is a mean over this long on either side of its time.
+_LEVEL_RADIUS_MS = 5
 
 
 class StLevel(NamedTuple):
-    """Microvolts from the level at the onset of the QRS."""
+    """Holds one lead's ST level at the J point and after it, from the level at the onset of the QRS."""
 
     at_j_uv: float
     after_j_uv: float
@@ -29,7 +36,7 @@ class StLevel(NamedTuple):
 
 @dataclass(frozen=True)
 class Measures:
-    """None where there is nothing to measure."""
+    """Holds the measurements of one ECG. A value is None where there is nothing to measure."""
 
     heart_rate_bpm: float | None = None
     pr_ms: int | None = None
@@ -41,87 +48,107 @@ class Measures:
     st: Mapping[str, StLevel] = field(default_factory=dict)
 
     def qtc_ms(self, formula: QtcFormula = QtcFormula.FRIDERICIA) -> int | None:
-        return (
-            round(formula.qtc_ms(self.qt_ms, 60_000 / self.heart_rate_bpm))
-            if self.qt_ms and self.heart_rate_bpm
-            else None
-        )
+        if not self.qt_ms or not self.heart_rate_bpm:
+            return None
+        rr_ms = 60_000 / self.heart_rate_bpm
+        return round(formula.qtc_ms(self.qt_ms, rr_ms))
 
 
-class Waveform:
-    """A median beat's usable leads, by the millisecond, from their level at the onset of the QRS.
+class MedianWaveform:
+    """Holds a median beat's usable leads with one sample to a millisecond, and zero just before the QRS.
 
-    They are in the common band, which is free of mains and the same for every device.
+    The leads have the bandwidth of the analysis, which is free of mains hum and the same for every device.
     """
 
-    def __init__(self, beat: MedianBeat, leads: Sequence[str], onset_ms: int) -> None:
-        fine = resample(waves.common_band(beat, leads).astype(np.float64), RATE_HZ, 1000).astype(np.float64)
-        fine -= fine[:, max(onset_ms - 24, 0) : max(onset_ms - 4, 1)].mean(axis=1, keepdims=True)
-        self.leads: dict[str, Floats] = dict(zip(leads, fine, strict=True))
-        limbs = [lead for lead in leads if lead in _LIMB_WEIGHTS]
-        self.has_limbs = len(limbs) >= 2
-        if self.has_limbs:  # Any two limb leads give the other four.
-            base = np.linalg.pinv([_LIMB_WEIGHTS[lead] for lead in limbs]) @ [
-                self.leads[lead] for lead in limbs
-            ]
-            self.leads = {lead: weights @ base for lead, weights in _LIMB_WEIGHTS.items()} | self.leads
+    def __init__(self, beat: MedianBeat, leads: Sequence[str], qrs_onset_ms: int) -> None:
+        band_limited_uv = waves.at_analysis_rate(beat, leads).astype(np.float64)
+        leads_uv = resample(band_limited_uv, RATE_HZ, to_hz=1000).astype(np.float64)
+        baseline = slice(max(qrs_onset_ms - _BASELINE_START_MS, 0), max(qrs_onset_ms - _BASELINE_END_MS, 1))
+        leads_uv -= leads_uv[:, baseline].mean(axis=1, keepdims=True)
+        self.leads: dict[str, Floats] = dict(zip(leads, leads_uv, strict=True))
 
-    def level_uv(self, lead: str, at_ms: int) -> float:
-        return float(self.leads[lead][max(at_ms - 5, 0) : at_ms + 6].mean())
+        limb_leads = [lead for lead in leads if lead in _LIMB_WEIGHTS]
+        self.has_limb_leads = len(limb_leads) >= 2
+        if self.has_limb_leads:
+            # Any two limb leads give the other four.
+            to_i_and_ii = np.linalg.pinv([_LIMB_WEIGHTS[lead] for lead in limb_leads])
+            i_and_ii_uv = to_i_and_ii @ [self.leads[lead] for lead in limb_leads]
+            derived = {lead: weights @ i_and_ii_uv for lead, weights in _LIMB_WEIGHTS.items()}
+            self.leads = derived | self.leads
 
-    def wave(self, lead: str, first_ms: int, last_ms: int) -> Floats:
-        """A small wave, from the line through its ends."""
-        values = self.leads[lead][first_ms : last_ms + 1]
-        return values - np.linspace(values[0], values[-1], len(values))
+    def st_level(self, lead: str, j_point_ms: int) -> StLevel:
+        # The first mean starts at the J point, so that none of the QRS is in it.
+        return StLevel(
+            at_j_uv=self._level_uv(lead, j_point_ms + _LEVEL_RADIUS_MS),
+            after_j_uv=self._level_uv(lead, j_point_ms + ST_DELAY_MS),
+        )
+
+    def detrended_uv(self, lead: str, first_ms: int, last_ms: int) -> Floats:
+        """Return a small wave, such as the P wave, less the line through its ends."""
+        values_uv = self.leads[lead][first_ms : last_ms + 1]
+        return values_uv - np.linspace(values_uv[0], values_uv[-1], len(values_uv))
 
     def peak_uv(self, lead: str, first_ms: int, last_ms: int) -> float:
-        """The largest deflection, with its sign."""
-        values = self.leads[lead][first_ms : last_ms + 1]
-        return float(values[np.abs(values).argmax()])
+        """Return the largest deflection between the two times, with its sign."""
+        values_uv = self.leads[lead][first_ms : last_ms + 1]
+        return float(values_uv[np.abs(values_uv).argmax()])
 
-    def axis_deg(self, first_ms: int | None, last_ms: int | None, *, is_small: bool = False) -> int | None:
-        """From the wave's net area in I and aVF. An augmented lead sees √3/2 of what the others do."""
-        if first_ms is None or last_ms is None or not self.has_limbs:
+    def axis_deg(self, first_ms: int | None, last_ms: int | None, *, detrend: bool = False) -> int | None:
+        """Return a wave's frontal axis, from its net area in I and aVF."""
+        if first_ms is None or last_ms is None or not self.has_limb_leads:
             return None
-        left, down = (
-            (self.wave(lead, first_ms, last_ms) if is_small else self.leads[lead][first_ms:last_ms]).sum()
-            for lead in ("I", "aVF")
-        )
-        down *= 2 / np.sqrt(3)
-        return (
-            round(float(np.degrees(np.arctan2(down, left)))) if np.hypot(left, down) >= _LEAST_AREA else None
-        )
 
+        def area_uv_ms(lead: str) -> float:
+            if detrend:
+                return float(self.detrended_uv(lead, first_ms, last_ms).sum())
+            return float(self.leads[lead][first_ms:last_ms].sum())
 
-def waveform(findings: Findings) -> Waveform | None:
-    beat, edges = findings.whole_median, findings.boundaries
-    if beat is None or edges.qrs_onset_ms is None or edges.qrs_end_ms is None:
+        leftward = area_uv_ms("I")
+        # An augmented lead sees √3/2 of what the others do.
+        downward = area_uv_ms("aVF") * (2 / np.sqrt(3))
+        if np.hypot(leftward, downward) >= _MIN_AREA_UV_MS:
+            return round(float(np.degrees(np.arctan2(downward, leftward))))
         return None
-    return Waveform(beat, findings.usable_leads, edges.qrs_onset_ms)
+
+    def _level_uv(self, lead: str, at_ms: int) -> float:
+        around = slice(max(at_ms - _LEVEL_RADIUS_MS, 0), at_ms + _LEVEL_RADIUS_MS + 1)
+        return float(self.leads[lead][around].mean())
 
 
-def intervals_ms(edges: WaveBoundaries) -> tuple[int | None, int | None, int | None]:
-    """PR, QRS and QT."""
-
-    def between(first: int | None, last: int | None) -> int | None:
-        return None if first is None or last is None else last - first
-
-    onset = edges.qrs_onset_ms
-    return between(edges.p_onset_ms, onset), between(onset, edges.qrs_end_ms), between(onset, edges.t_end_ms)
+def waveform(findings: Findings) -> MedianWaveform | None:
+    """Return the median beat ready for measuring, or None if it has no QRS boundaries."""
+    boundaries = findings.boundaries
+    if findings.whole_median is None or boundaries.qrs_onset_ms is None or boundaries.qrs_end_ms is None:
+        return None
+    return MedianWaveform(findings.whole_median, findings.usable_leads, boundaries.qrs_onset_ms)
 
 
-def measure(findings: Findings, form: Waveform | None) -> Measures:
-    edges = findings.boundaries
-    if form is None or (j_ms := edges.qrs_end_ms) is None:
+def intervals_ms(boundaries: WaveBoundaries) -> tuple[int | None, int | None, int | None]:
+    """Return the PR, QRS and QT intervals."""
+
+    def between(first_ms: int | None, last_ms: int | None) -> int | None:
+        return None if first_ms is None or last_ms is None else last_ms - first_ms
+
+    pr_ms = between(boundaries.p_onset_ms, boundaries.qrs_onset_ms)
+    qrs_ms = between(boundaries.qrs_onset_ms, boundaries.qrs_end_ms)
+    qt_ms = between(boundaries.qrs_onset_ms, boundaries.t_end_ms)
+    return pr_ms, qrs_ms, qt_ms
+
+
+def measure(findings: Findings, beat: MedianWaveform | None) -> Measures:
+    """Measure the median beat at the findings' boundaries. Without one, only the rate is given."""
+    boundaries = findings.boundaries
+    j_point_ms = boundaries.qrs_end_ms
+    if beat is None or j_point_ms is None:
         return Measures(findings.heart_rate_bpm)
+    pr_ms, qrs_ms, qt_ms = intervals_ms(boundaries)
     return Measures(
-        findings.heart_rate_bpm,
-        *intervals_ms(edges),
-        form.axis_deg(edges.p_onset_ms, edges.p_end_ms, is_small=True),
-        form.axis_deg(edges.qrs_onset_ms, j_ms),
-        form.axis_deg(j_ms, edges.t_end_ms),
-        {
-            lead: StLevel(form.level_uv(lead, j_ms + 5), form.level_uv(lead, j_ms + ST_DELAY_MS))
-            for lead in form.leads
-        },
+        heart_rate_bpm=findings.heart_rate_bpm,
+        pr_ms=pr_ms,
+        qrs_ms=qrs_ms,
+        qt_ms=qt_ms,
+        p_axis_deg=beat.axis_deg(boundaries.p_onset_ms, boundaries.p_end_ms, detrend=True),
+        qrs_axis_deg=beat.axis_deg(boundaries.qrs_onset_ms, j_point_ms),
+        t_axis_deg=beat.axis_deg(j_point_ms, boundaries.t_end_ms),
+        st={lead: beat.st_level(lead, j_point_ms) for lead in beat.leads},
     )

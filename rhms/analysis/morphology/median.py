@@ -1,138 +1,220 @@
-"""The median of a record's dominant beats, and the lining up of one median with another."""
+"""Builds the median of a recording's dominant beats, and lines one median beat up with another."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from rhms.analysis.beats.detection import read_leads
-from rhms.analysis.signal.resampling import Mask, Singles, bridged, cut, peak_offsets
+from rhms.analysis.signal.resampling import (
+    Mask,
+    Singles,
+    cut_windows,
+    interpolate_invalid,
+    peak_offsets,
+    read_leads,
+)
 from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.samples import Microvolts
 
-BEFORE_S, AFTER_S = 0.50, 0.80
+# A median beat's window reaches this far on either side of its QRS.
+BEFORE_S = 0.50
+AFTER_S = 0.80
 
 _MIN_BEATS = 3
-_QRS_REACH_S = 0.10
-_MAX_SHIFT_S = 0.06
+_MIN_VALID_VALUES = 2
+# A beat is whole if this much was recorded on either side of it.
+_MIN_RECORDED_BEFORE_S = 0.25
+_MIN_RECORDED_AFTER_S = 0.3
+_READ_MARGIN_S = 0.1
+_MAX_RR_S = 2.0
+
+_QRS_RADIUS_S = 0.10
 _MAX_JITTER_S = 0.02
-_LONGEST_RR_S = 2.0
+# The baseline is the flattest stretch of this length that starts between these times before the beat.
+_BASELINE_LENGTH_S = 0.02
+_EARLIEST_BASELINE_S = 0.14
+_LATEST_BASELINE_S = 0.04
+
+# A beat owns these shares of the RR interval on either side of it, and its own waves with a margin.
+_OWN_RR_SHARE_BEFORE = 0.45
+_OWN_RR_SHARE_AFTER = 0.75
+_WAVE_MARGIN_S = 0.04
+
+_MAX_ALIGNMENT_SHIFT_S = 0.06
+_ALIGNMENT_STEP_S = 0.001
+_ALIGNMENT_SAMPLE_S = 0.002
 
 
-def median_beat(signal: Signal, leads: Sequence[str], beats_s: Floats, rr_s: Floats) -> MedianBeat | None:
-    """Of like beats, given with the interval that follows each. None if under three are whole.
+class _BeatExcerpt(NamedTuple):
+    """Holds the signal from just before one beat up to the next."""
 
-    The window reaches the neighbouring beats in a fast rhythm; `trimmed` takes them away.
+    leads_uv: Singles
+    is_valid: Mask
+    position: float
+    """The beat lies at this fractional sample number."""
+    next_rr_samples: float
+    """This is NaN if the next beat cannot serve as a baseline."""
+
+
+def build_median_beat(
+    signal: Signal, leads: Sequence[str], beats_s: Floats, next_rr_s: Floats
+) -> MedianBeat | None:
+    """Return the median of beats of one shape, or None if fewer than three of them are whole.
+
+    In a fast rhythm the window reaches the neighbouring beats; `trim_neighbours` takes them away.
     """
-    before, after = round(BEFORE_S * signal.rate_hz), round(AFTER_S * signal.rate_hz)
-    surroundings = [
-        (rr * signal.rate_hz, *found)
-        for time_s, rr in zip(beats_s.tolist(), rr_s.tolist(), strict=True)
-        if (found := _surroundings(signal, leads, time_s))
-    ]
-    if len(surroundings) < _MIN_BEATS:
+    excerpts = []
+    for beat_s, rr_s in zip(beats_s.tolist(), next_rr_s.tolist(), strict=True):
+        if excerpt := _read_excerpt(signal, leads, beat_s, rr_s):
+            excerpts.append(excerpt)
+    if len(excerpts) < _MIN_BEATS:
         return None
-    rough = np.array([cut(around, np.array([at]), before, after)[0] for _, around, at, _ in surroundings])
-    level, shifts = _flattest(rough, signal.rate_hz), _jitter(rough, signal.rate_hz)
-    beats = np.full_like(rough, np.nan)
-    for beat, (rr, around, at, is_valid), shift in zip(beats, surroundings, shifts, strict=True):
-        beat[:] = _without_wander(
-            around, at + shift, rr if rr < around.shape[1] - at else np.nan, before, after, level
-        )
-        samples = round(at + shift) + np.arange(-before, after)
-        beat[
-            ~is_valid[:, samples.clip(0, around.shape[1] - 1)] | (samples < 0) | (samples >= around.shape[1])
-        ] = np.nan
-    stored = {lead: Microvolts(_median(beats[:, index])) for index, lead in enumerate(leads)}
-    return MedianBeat(Signal(signal.rate_hz, (Block(0.0, before + after),), stored), before / signal.rate_hz)
 
-
-def trimmed(beat: MedianBeat, rr_s: float) -> MedianBeat:
-    """Without the neighbouring beats, which are no part of this one."""
-    centre_s, edges = beat.fiducial_s or 0.0, beat.boundaries
-    first_s = min(
-        centre_s - 0.45 * rr_s, np.inf if edges.p_onset_ms is None else edges.p_onset_ms / 1000 - 0.04
-    )
-    last_s = max(centre_s + 0.75 * rr_s, (edges.t_end_ms or 0) / 1000 + 0.04)
-    times_s = np.arange(beat.signal.sample_count) / beat.signal.rate_hz
-    is_own = (times_s >= first_s) & (times_s <= last_s)
-    stored = {
-        lead: Microvolts(np.where(is_own, beat.signal.samples_uv(lead), np.nan))
-        for lead in beat.signal.stored
-    }
-    return replace(beat, signal=replace(beat.signal, stored=stored))
-
-
-def _surroundings(signal: Signal, leads: Sequence[str], time_s: float) -> tuple[Singles, float, Mask] | None:
-    """The signal up to the next beat, this one's place in it, and which samples are valid."""
-    for stretch in signal.stretches(time_s - BEFORE_S - 0.1, time_s + _LONGEST_RR_S):
-        at = (time_s - stretch.start_s) * signal.rate_hz
-        if 0.25 * signal.rate_hz <= at <= stretch.stop - stretch.start - 0.3 * signal.rate_hz:
-            leads_uv = read_leads(signal, leads, stretch.start, stretch.stop)
-            return bridged(leads_uv).astype(np.float32), at, ~np.isnan(leads_uv)
-    return None
-
-
-def _without_wander(around: Singles, at: float, rr: float, before: int, after: int, level: slice) -> Singles:
-    """The beat, less the line from its own level before the QRS to that of the next beat."""
-    own, following = cut(around, np.array([at, at if np.isnan(rr) else at + rr]), before, after)
-    own_level, next_level = (each[:, level].mean(axis=1, keepdims=True) for each in (own, following))
-    since = np.arange(before + after) - (level.start + level.stop - 1) / 2
-    return np.asarray(own - own_level - (next_level - own_level) * since / (1 if np.isnan(rr) else rr))
-
-
-def _median(beats: Singles) -> Floats:
-    """At each sample, of the beats that are valid there."""
-    ordered, counts = np.sort(beats, axis=0), np.count_nonzero(~np.isnan(beats), axis=0)
-    low, high = (ordered[rank, np.arange(beats.shape[1])] for rank in ((counts - 1) // 2, counts // 2))
-    return np.where(counts >= _MIN_BEATS - 1, (low.astype(np.float64) + high) / 2, np.nan)
-
-
-def _jitter(beats: Singles, rate_hz: float) -> Floats:
-    """By how many samples each beat's QRS lies after that of the mean beat."""
-    first, last, reach = (
-        round(s * rate_hz) for s in (BEFORE_S - _QRS_REACH_S, BEFORE_S + _QRS_REACH_S, _MAX_JITTER_S)
-    )
-    mean = beats[..., first:last].mean(axis=0)
-    mean = (mean - mean.mean(axis=1, keepdims=True)) * np.hanning(last - first)
-    mean -= mean.mean(axis=1, keepdims=True)
-    fits = np.stack(
+    before = round(BEFORE_S * signal.rate_hz)
+    after = round(AFTER_S * signal.rate_hz)
+    unaligned = np.array(
         [
-            np.einsum("blt,lt->b", beats[..., first + s : last + s], mean)
-            for s in range(-reach - 1, reach + 2)
-        ],
-        1,
+            cut_windows(excerpt.leads_uv, np.array([excerpt.position]), before, after)[0]
+            for excerpt in excerpts
+        ]
     )
-    best, rows = fits[:, 1:-1].argmax(axis=1) + 1, np.arange(len(beats))
-    shifts = best + peak_offsets(*(fits[rows, best + step] for step in (-1, 0, 1)))
-    return np.asarray(shifts - np.median(shifts))
+    baseline = _find_baseline(unaligned, signal.rate_hz)
+    shifts = _jitter_samples(unaligned, signal.rate_hz)
+
+    windows = np.empty_like(unaligned)
+    for window, excerpt, shift in zip(windows, excerpts, shifts, strict=True):
+        position = excerpt.position + shift
+        window[:] = _window_without_wander(excerpt, position, before, after, baseline)
+        window[~_is_recorded(excerpt, position, before, after)] = np.nan
+
+    stored = {lead: Microvolts(_median_of_valid(windows[:, index])) for index, lead in enumerate(leads)}
+    median_signal = Signal(signal.rate_hz, (Block(0.0, before + after),), stored)
+    return MedianBeat(median_signal, before / signal.rate_hz)
 
 
-def _flattest(beats: Singles, rate_hz: float) -> slice:
-    """The 20 ms before the QRS in which the leads move least: the level that counts as zero."""
-    width = max(round(0.02 * rate_hz), 2)
-    first, last = (round((BEFORE_S - before_s) * rate_hz) for before_s in (0.14, 0.04))
-    typical = np.median(np.diff(beats[..., first : last + width]), axis=0)
-    start = first + int(np.convolve(np.abs(typical).sum(axis=0), np.ones(width), "valid").argmin())
-    return slice(start, start + width)
+def trim_neighbours(beat: MedianBeat, rr_s: float) -> MedianBeat:
+    """Return the median beat with NaN where its window holds the neighbouring beats."""
+    fiducial_s = beat.fiducial_s or 0.0
+    boundaries = beat.boundaries
+    first_s = fiducial_s - _OWN_RR_SHARE_BEFORE * rr_s
+    if boundaries.p_onset_ms is not None:
+        first_s = min(first_s, boundaries.p_onset_ms / 1000 - _WAVE_MARGIN_S)
+    t_end_s = (boundaries.t_end_ms or 0) / 1000
+    last_s = max(fiducial_s + _OWN_RR_SHARE_AFTER * rr_s, t_end_s + _WAVE_MARGIN_S)
+
+    signal = beat.signal
+    times_s = np.arange(signal.sample_count) / signal.rate_hz
+    is_own = (times_s >= first_s) & (times_s <= last_s)
+    stored = {lead: Microvolts(np.where(is_own, signal.samples_uv(lead), np.nan)) for lead in signal.stored}
+    return replace(beat, signal=replace(signal, stored=stored))
 
 
 def aligned(beat: MedianBeat, reference: MedianBeat) -> MedianBeat:
-    """`beat` moved in time to where its QRS best fits the reference's, whatever their sampling rates."""
-    centre_s, own_centre_s = reference.fiducial_s or 0.0, beat.fiducial_s or 0.0
-    leads = [lead for lead in reference.signal.lead_names if lead in beat.signal.lead_names]
-    around_s = np.arange(-_QRS_REACH_S, _QRS_REACH_S, 0.002)
-    shifts_s = np.arange(-_MAX_SHIFT_S, _MAX_SHIFT_S + 0.0005, 0.001)
-
-    def sampled(signal: Signal, lead: str, times_s: Floats) -> Floats:
-        own_s = signal.start_s + np.arange(signal.sample_count) / signal.rate_hz
-        return np.asarray(np.interp(times_s, own_s, np.nan_to_num(signal.samples_uv(lead))))
+    """Return `beat` moved in time to where its QRS best fits the reference's, at any two sampling rates."""
+    fiducial_s = beat.fiducial_s or 0.0
+    reference_fiducial_s = reference.fiducial_s or 0.0
+    common_leads = [lead for lead in reference.signal.lead_names if lead in beat.signal.lead_names]
+    qrs_times_s = np.arange(-_QRS_RADIUS_S, _QRS_RADIUS_S, _ALIGNMENT_SAMPLE_S)
+    shifts_s = np.arange(
+        -_MAX_ALIGNMENT_SHIFT_S, _MAX_ALIGNMENT_SHIFT_S + _ALIGNMENT_STEP_S / 2, _ALIGNMENT_STEP_S
+    )
 
     # Among equal fits, as with no lead in common, the smallest shift wins.
     fits = -1e-9 * np.abs(shifts_s)
-    for lead in leads:
-        shifted = sampled(beat.signal, lead, own_centre_s + around_s - shifts_s[:, None])
-        fits += shifted @ sampled(reference.signal, lead, centre_s + around_s)
-    offset_s = centre_s - own_centre_s + float(shifts_s[fits.argmax()])
+    for lead in common_leads:
+        shifted_uv = _sample_at(beat.signal, lead, fiducial_s + qrs_times_s - shifts_s[:, None])
+        reference_uv = _sample_at(reference.signal, lead, reference_fiducial_s + qrs_times_s)
+        fits += shifted_uv @ reference_uv
+
+    offset_s = reference_fiducial_s - fiducial_s + float(shifts_s[fits.argmax()])
     block = Block(beat.signal.start_s + offset_s, beat.signal.sample_count)
-    return MedianBeat(replace(beat.signal, blocks=(block,)), own_centre_s + offset_s)
+    return MedianBeat(replace(beat.signal, blocks=(block,)), fiducial_s + offset_s)
+
+
+def _sample_at(signal: Signal, lead: str, times_s: Floats) -> Floats:
+    sample_times_s = signal.start_s + np.arange(signal.sample_count) / signal.rate_hz
+    return np.asarray(np.interp(times_s, sample_times_s, np.nan_to_num(signal.samples_uv(lead))))
+
+
+def _read_excerpt(signal: Signal, leads: Sequence[str], beat_s: float, rr_s: float) -> _BeatExcerpt | None:
+    """Return the signal around a beat, or None if the beat is not whole."""
+    rate_hz = signal.rate_hz
+    for stretch in signal.stretches(beat_s - BEFORE_S - _READ_MARGIN_S, beat_s + _MAX_RR_S):
+        length = stretch.stop - stretch.start
+        position = (beat_s - stretch.start_s) * rate_hz
+        if _MIN_RECORDED_BEFORE_S * rate_hz <= position <= length - _MIN_RECORDED_AFTER_S * rate_hz:
+            leads_uv = read_leads(signal, leads, stretch.start, stretch.stop)
+            rr_samples = rr_s * rate_hz
+            holds_next_beat = rr_samples < length - position
+            return _BeatExcerpt(
+                leads_uv=interpolate_invalid(leads_uv).astype(np.float32),
+                is_valid=~np.isnan(leads_uv),
+                position=position,
+                next_rr_samples=rr_samples if holds_next_beat else np.nan,
+            )
+    return None
+
+
+def _window_without_wander(
+    excerpt: _BeatExcerpt, position: float, before: int, after: int, baseline: slice
+) -> Singles:
+    """Return the beat's window, less the line from its own baseline to that of the next beat."""
+    rr_samples = excerpt.next_rr_samples
+    if np.isnan(rr_samples):
+        (window,) = cut_windows(excerpt.leads_uv, np.array([position]), before, after)
+        return np.asarray(window - window[:, baseline].mean(axis=1, keepdims=True))
+
+    positions = np.array([position, position + rr_samples])
+    window, next_window = cut_windows(excerpt.leads_uv, positions, before, after)
+    level_uv = window[:, baseline].mean(axis=1, keepdims=True)
+    next_level_uv = next_window[:, baseline].mean(axis=1, keepdims=True)
+    samples_since_baseline = np.arange(before + after) - (baseline.start + baseline.stop - 1) / 2
+    wander_uv = (next_level_uv - level_uv) * samples_since_baseline / rr_samples
+    return np.asarray(window - level_uv - wander_uv)
+
+
+def _is_recorded(excerpt: _BeatExcerpt, position: float, before: int, after: int) -> Mask:
+    """Return whether each sample of the beat's window lies within the recording, and is valid."""
+    length = excerpt.leads_uv.shape[1]
+    samples = round(position) + np.arange(-before, after)
+    is_inside = (samples >= 0) & (samples < length)
+    return np.asarray(excerpt.is_valid[:, samples.clip(0, length - 1)] & is_inside)
+
+
+def _median_of_valid(windows: Singles) -> Floats:
+    """Return at each sample of one lead the median of the beats that are valid there."""
+    ordered = np.sort(windows, axis=0)  # NaN sorts last.
+    valid_counts = np.count_nonzero(~np.isnan(windows), axis=0)
+    samples = np.arange(windows.shape[1])
+    lower = ordered[(valid_counts - 1) // 2, samples]
+    upper = ordered[valid_counts // 2, samples]
+    return np.where(valid_counts >= _MIN_VALID_VALUES, (lower.astype(np.float64) + upper) / 2, np.nan)
+
+
+def _jitter_samples(windows: Singles, rate_hz: float) -> Floats:
+    """Return by how many samples each beat's QRS lies after that of the mean beat."""
+    start = round((BEFORE_S - _QRS_RADIUS_S) * rate_hz)
+    stop = round((BEFORE_S + _QRS_RADIUS_S) * rate_hz)
+    mean_qrs = windows[..., start:stop].mean(axis=0)
+    mean_qrs = (mean_qrs - mean_qrs.mean(axis=1, keepdims=True)) * np.hanning(stop - start)
+    mean_qrs -= mean_qrs.mean(axis=1, keepdims=True)
+
+    # One more shift is tried at either end, so that the best one always has two neighbours.
+    max_shift = round(_MAX_JITTER_S * rate_hz) + 1
+    shifted = (windows[..., start + shift : stop + shift] for shift in range(-max_shift, max_shift + 1))
+    fits = np.stack([np.einsum("blt,lt->b", complexes, mean_qrs) for complexes in shifted], axis=1)
+    best = fits[:, 1:-1].argmax(axis=1) + 1
+    shifts = best + peak_offsets(fits, best)
+    return np.asarray(shifts - np.median(shifts))
+
+
+def _find_baseline(windows: Singles, rate_hz: float) -> slice:
+    """Return the 20 ms before the QRS in which the leads move least. Their level counts as zero."""
+    length = max(round(_BASELINE_LENGTH_S * rate_hz), 2)
+    earliest = round((BEFORE_S - _EARLIEST_BASELINE_S) * rate_hz)
+    latest = round((BEFORE_S - _LATEST_BASELINE_S) * rate_hz)
+    slopes = np.median(np.diff(windows[..., earliest : latest + length]), axis=0)
+    movement = np.convolve(np.abs(slopes).sum(axis=0), np.ones(length), "valid")
+    start = earliest + int(movement.argmin())
+    return slice(start, start + length)

@@ -1,9 +1,11 @@
-"""The QT interval corrected for heart rate."""
+"""Corrects the QT interval for heart rate."""
 
 from enum import StrEnum
 
 
 class QtcFormula(StrEnum):
+    """Names a published formula for QTc. The values are stored."""
+
     BAZETT = "Bazett"
     FRIDERICIA = "Fridericia"
     FRAMINGHAM = "Framingham"
@@ -19,4 +21,5 @@ class QtcFormula(StrEnum):
             case QtcFormula.FRAMINGHAM:
                 return qt_ms + 154 * (1 - rr_s)
             case QtcFormula.HODGES:
-                return qt_ms + 1.75 * (60 / rr_s - 60)
+                rate_bpm = 60 / rr_s
+                return qt_ms + 1.75 * (rate_bpm - 60)

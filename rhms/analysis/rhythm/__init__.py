@@ -1,1 +1,1 @@
-"""The third stage judges the rhythm: premature beats, atrial fibrillation and ventricular fibrillation."""
+"""The third stage finds PACs, atrial fibrillation (AF) and possible ventricular fibrillation (VF)."""

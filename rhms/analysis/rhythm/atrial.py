@@ -1,59 +1,86 @@
-"""What the atria do: whether a dozen beats share a P wave, or ride on waves that keep no step with them."""
+"""Judges atrial activity: whether a dozen beats share a P wave, or ride on waves that keep no step with them.
+
+The factors and offsets in the features only scale them for the network. The weights were trained with
+them, so a change to any feature needs new weights.
+"""
 
 import numpy as np
 
 from rhms.analysis.beats import shapes
-from rhms.analysis.beats.shapes import Passage
+from rhms.analysis.beats.batches import BeatBatch
 from rhms.analysis.network import Models
 from rhms.analysis.signal.resampling import Indices, Singles
 from rhms.record import Floats
 
-FEWEST_BEATS = 3
-STEP = 2
+SAMPLES_PER_STEP = 2
+"""Each step of the network takes the features of this many samples."""
 
-_BEATS = 12
-_ALIKE = 0.75
-_UNIT_UV = 25.0
-# Half a cycle and a whole one of fibrillation, which runs at about 6 Hz.
-_LAGS = (8, 16)
+_MIN_BEATS = 3
+_BEATS_PER_SET = 12
+_MIN_SIMILARITY = 0.75
+# If a smaller share of the beats than this has the dominant shape, all the beats are used.
+_MIN_SIMILAR_SHARE = 0.25
+
+_BEFORE_QRS = shapes.window_part(-25, -5)
+_SCALE_UV = 25.0
+# The last two lags are half a cycle and a whole one of fibrillation, which runs at about 6 Hz.
+_LAGS_SAMPLES = (2, 8, 16)
 
 
-def dozens(passage: Passage, usual: Singles) -> list[Indices]:
-    """Successive beats of the usual shape, in sets of about twelve."""
-    alike = np.flatnonzero(shapes.likeness(passage.windows, usual[None], passage.lead_weights)[:, 0] > _ALIKE)
-    if len(alike) < max(FEWEST_BEATS, len(passage.windows) / 4):
-        alike = np.arange(len(passage.windows))
-    return np.array_split(alike, max(round(len(alike) / _BEATS), 1)) if len(alike) >= FEWEST_BEATS else []
+def af_log_odds(batch: BeatBatch, dominant: Singles, models: Models) -> Floats:
+    """Return the log odds of AF at each beat, or 0 if there are too few beats to tell."""
+    beat_count = len(batch.windows)
+    beat_sets = split_into_sets(batch, dominant)
+    if not beat_sets:
+        return np.zeros(beat_count)
+    inputs = np.array([features(batch.windows[beats]) for beats in beat_sets])
+    lead_log_odds = models.network("atrial", "net")(inputs).mean(axis=(-2, -1))
+
+    lead_weights = np.array([batch.quality[beats].mean(axis=0) for beats in beat_sets]) ** 2 + 1e-6
+    set_log_odds = (lead_log_odds * lead_weights).sum(axis=1) / lead_weights.sum(axis=1)
+    set_middles = [beats.mean() for beats in beat_sets]
+    return np.asarray(np.interp(np.arange(beat_count), set_middles, set_log_odds))
+
+
+def split_into_sets(batch: BeatBatch, dominant: Singles) -> list[Indices]:
+    """Return the beats of the dominant shape, in sets of about twelve successive ones."""
+    beat_count = len(batch.windows)
+    beats = np.flatnonzero(batch.similarity_to(dominant) > _MIN_SIMILARITY)
+    if len(beats) < max(_MIN_BEATS, _MIN_SIMILAR_SHARE * beat_count):
+        beats = np.arange(beat_count)
+    if len(beats) < _MIN_BEATS:
+        return []
+    set_count = max(round(len(beats) / _BEATS_PER_SET), 1)
+    return np.array_split(beats, set_count)
 
 
 def features(windows: Singles) -> Singles:
-    """From (beat, lead, sample) to (lead, step, feature): what the beats share, and what is left of each."""
-    windows = windows - windows[..., shapes.BEFORE - 25 : shapes.BEFORE - 5].mean(axis=-1, keepdims=True)
-    ordered, count = np.sort(windows, axis=0), len(windows)
-    shared = ordered[count // 3 : count - count // 3].mean(axis=0)
-    rest = np.gradient(windows - shared, axis=-1)
-    signs = np.tanh(rest / (np.abs(rest).mean(axis=0) + 1))
+    """Describe what a set of beats share, and what is left of each, as (lead, step, feature)."""
+    windows = windows - windows[..., _BEFORE_QRS].mean(axis=-1, keepdims=True)
+    beat_count, lead_count, sample_count = windows.shape
+
+    # What the beats share is the mean of their middle third at each sample.
+    ordered = np.sort(windows, axis=0)
+    third = beat_count // 3
+    shared = ordered[third : beat_count - third].mean(axis=0)
+    quarter = beat_count // 4
+    interquartile_range = ordered[beat_count - 1 - quarter] - ordered[quarter]
+
+    residual_slopes = np.gradient(windows - shared, axis=-1)
+    residual_size = np.abs(residual_slopes).mean(axis=0)
+    soft_signs = np.tanh(residual_slopes / (residual_size + 1))
+
     columns = [
-        np.arcsinh(shared / _UNIT_UV) / 2,
-        np.arcsinh(np.gradient(shared, axis=-1) * 4 / _UNIT_UV) / 2,
-        np.log1p((ordered[count - 1 - count // 4] - ordered[count // 4]) / _UNIT_UV),
-        np.log1p(np.abs(rest).mean(axis=0) * 4 / _UNIT_UV),
+        np.arcsinh(shared / _SCALE_UV) / 2,
+        np.arcsinh(np.gradient(shared, axis=-1) * 4 / _SCALE_UV) / 2,
+        np.log1p(interquartile_range / _SCALE_UV),
+        np.log1p(residual_size * 4 / _SCALE_UV),
         np.sign(np.gradient(windows, axis=-1)).mean(axis=0),
-        *(2 * (signs * np.roll(signs, -lag, axis=-1)).mean(axis=0) for lag in (2, *_LAGS)),
-        np.broadcast_to(np.linspace(-1, 1, shared.shape[-1]), shared.shape),
     ]
-    return np.stack(columns, axis=-1, dtype=np.float32).reshape(len(shared), -1, STEP * len(columns))
-
-
-def af_log_odds(passage: Passage, usual: Singles, models: Models) -> Floats:
-    """For each beat. 0 where too few beats are alike to tell."""
-    sets = dozens(passage, usual)
-    if not sets:
-        return np.zeros(len(passage.windows))
-    inputs = np.array([features(passage.windows[members]) for members in sets])
-    logits = models.network("atrial", "net")(inputs).mean(axis=(-2, -1))
-    weights = np.array([passage.clarity[members].mean(axis=0) for members in sets]) ** 2 + 1e-6
-    pooled = (logits * weights).sum(axis=1) / weights.sum(axis=1)
-    return np.asarray(
-        np.interp(np.arange(len(passage.windows)), [members.mean() for members in sets], pooled)
-    )
+    for lag in _LAGS_SAMPLES:
+        autocorrelation = (soft_signs * np.roll(soft_signs, -lag, axis=-1)).mean(axis=0)
+        columns.append(2 * autocorrelation)
+    position_in_window = np.linspace(-1, 1, sample_count)
+    columns.append(np.broadcast_to(position_in_window, shared.shape))
+    by_sample = np.stack(columns, axis=-1, dtype=np.float32)
+    return by_sample.reshape(lead_count, -1, SAMPLES_PER_STEP * len(columns))

@@ -1,6 +1,7 @@
-"""Ventricular flutter and fibrillation have no QRS complexes, so the detector finds noise or a racing pulse.
+"""Finds possible ventricular flutter and fibrillation (VF).
 
-They differ from most noise in being one large oscillation of 3 to 8 Hz in every lead.
+They have no QRS complexes, so the beat detector finds noise or a racing pulse there. They differ from most
+noise in being one large oscillation of 3 to 8 Hz in every lead.
 """
 
 from collections.abc import Sequence
@@ -8,46 +9,64 @@ from collections.abc import Sequence
 import numpy as np
 
 from rhms.analysis import spans
-from rhms.analysis.beats.detection import read_leads
-from rhms.analysis.signal.resampling import RATE_HZ, bridged, resample
+from rhms.analysis.signal.resampling import RATE_HZ, interpolate_invalid, read_leads, resample
 from rhms.analysis.spans import Span
 from rhms.record import Floats, Signal
 
-_WINDOW_S, _STEP_S, _SHORTEST_S = 3.0, 1.0, 4.0
-_LOWEST_HZ, _HIGHEST_HZ = 2.5, 8.5
+_WINDOW_S = 3.0
+_STEP_S = 1.0
+# This lets the last window end exactly where its stretch does.
+_TOLERANCE_S = 0.01
+_MIN_EPISODE_S = 4.0
+# This many intervals within one window are a rate of over 160 bpm.
+_RACING_INTERVALS = 8
+
+# A lead with a smaller standard deviation is ignored.
+_MIN_LEAD_UV = 100.0
+_BASELINE_WANDER_HZ = 1
+# The spectrum must peak within this range, and hold this share of its power within a band around the peak.
+_MIN_PEAK_HZ = 2.5
+_MAX_PEAK_HZ = 8.5
 _HALF_BAND_HZ = 1.2
-_LEAST_SHARE = 0.7
-_LEAST_UV = 100.0
-_RACING_BEATS = 8
+_MIN_BAND_SHARE = 0.7
 
 
-def suspected(signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span], beats_s: Floats) -> list[Span]:
-    firsts_s, lasts_s = beats_s[:-_RACING_BEATS], beats_s[_RACING_BEATS:]
-    is_racing = lasts_s - firsts_s < _WINDOW_S
-    racing_s = zip(firsts_s[is_racing].tolist(), lasts_s[is_racing].tolist(), strict=True)
-    windows = (
-        (start_s, start_s + _WINDOW_S)
-        for first_s, last_s in spans.joined([*noisy_s, *racing_s])
-        for start_s in np.arange(first_s, last_s - _WINDOW_S + 0.01, _STEP_S).tolist()
-    )
-    found = spans.joined(window for window in windows if _oscillates(signal, leads, window))
-    return [(start_s, end_s) for start_s, end_s in found if end_s - start_s >= _SHORTEST_S]
+def find_possible_vf(
+    signal: Signal, leads: Sequence[str], noisy_s: Sequence[Span], beats_s: Floats
+) -> list[Span]:
+    """Return the parts of the noisy and the very fast stretches that oscillate as VF does."""
+    oscillating_s = []
+    for start_s, end_s in spans.joined([*noisy_s, *_racing_spans(beats_s)]):
+        for window_start_s in np.arange(start_s, end_s - _WINDOW_S + _TOLERANCE_S, _STEP_S).tolist():
+            window = (window_start_s, window_start_s + _WINDOW_S)
+            if _oscillates(signal, leads, window):
+                oscillating_s.append(window)
+    episodes_s = spans.joined(oscillating_s)
+    return [(start_s, end_s) for start_s, end_s in episodes_s if end_s - start_s >= _MIN_EPISODE_S]
+
+
+def _racing_spans(beats_s: Floats) -> list[Span]:
+    starts_s = beats_s[:-_RACING_INTERVALS]
+    ends_s = beats_s[_RACING_INTERVALS:]
+    is_racing = ends_s - starts_s < _WINDOW_S
+    return list(zip(starts_s[is_racing].tolist(), ends_s[is_racing].tolist(), strict=True))
 
 
 def _oscillates(signal: Signal, leads: Sequence[str], window: Span) -> bool:
-    stretch = max(signal.stretches(*window), key=lambda each: each.stop - each.start)
-    values = resample(bridged(read_leads(signal, leads, stretch.start, stretch.stop)), round(signal.rate_hz))
-    values = values[values.std(axis=1) > _LEAST_UV]
-    if not len(values):
+    stretch = max(signal.stretches(*window), key=lambda stretch: stretch.stop - stretch.start)
+    recorded_uv = interpolate_invalid(read_leads(signal, leads, stretch.start, stretch.stop))
+    leads_uv = resample(recorded_uv, round(signal.rate_hz))
+    leads_uv = leads_uv[leads_uv.std(axis=1) > _MIN_LEAD_UV]
+    if not len(leads_uv):
         return False
-    hz = np.fft.rfftfreq(values.shape[1], 1 / RATE_HZ)
-    power = (
-        np.abs(np.fft.rfft((values - values.mean(axis=1, keepdims=True)) * np.hanning(values.shape[1]))) ** 2
-    )
-    power[:, hz < 1] = 0
+
+    length = leads_uv.shape[1]
+    tapered_uv = (leads_uv - leads_uv.mean(axis=1, keepdims=True)) * np.hanning(length)
+    hz = np.fft.rfftfreq(length, 1 / RATE_HZ)
+    power = np.abs(np.fft.rfft(tapered_uv)) ** 2
+    power[:, hz < _BASELINE_WANDER_HZ] = 0
     shares = (power / (power.sum(axis=1, keepdims=True) + 1e-9)).mean(axis=0)
+
     peak_hz = hz[shares.argmax()]
-    return bool(
-        _LOWEST_HZ <= peak_hz <= _HIGHEST_HZ
-        and shares[np.abs(hz - peak_hz) <= _HALF_BAND_HZ].sum() > _LEAST_SHARE
-    )
+    band_share = shares[np.abs(hz - peak_hz) <= _HALF_BAND_HZ].sum()
+    return bool(_MIN_PEAK_HZ <= peak_hz <= _MAX_PEAK_HZ and band_share > _MIN_BAND_SHARE)

@@ -1,1 +1,4 @@
-"""The first stage prepares the signal: it filters, resamples, and finds what cannot be read."""
+"""The first stage resamples the leads, and finds the stretches that cannot be read.
+
+The display filters are here too, though the analysis does not use them.
+"""

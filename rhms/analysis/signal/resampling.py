@@ -1,84 +1,145 @@
-"""Brings every recording to one bandwidth and sampling rate, so that no result depends on the device's."""
+"""Brings every recording to one bandwidth and sampling rate, so that no result depends on the device's.
+
+Throughout the analysis, an array of leads has one row for each lead.
+"""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rhms.record import Floats
+from rhms.record import Floats, Signal
 
 Singles = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 RATE_HZ = 100
-"""The rate at which beats are found and compared."""
+"""This is the analysis rate, at which beats are detected and compared. One sample lasts 10 ms."""
 
-# Half amplitude at 40 Hz and nothing from 50 Hz: the band that a 100 Hz recording holds, without mains.
+# The filter passes half the amplitude at 40 Hz and nothing from 50 Hz. That is the band that a 100 Hz
+# recording holds, without mains hum.
 _CUTOFF_HZ = 40.0
-_REACH_S = 0.1
-_LOBES = 3
+_MAX_CUTOFF_SHARE_OF_RATE = 0.4
+_FILTER_HALF_LENGTH_S = 0.1
+# Smaller weights are set to zero, because denormal products would be slow.
+_MIN_WEIGHT = 1e-9
+_LANCZOS_LOBES = 3
 
 
-def resample(leads_uv: Floats, rate_hz: int, to_hz: int = RATE_HZ) -> Singles:
-    """Leads in rows, with no invalid samples. The first sample keeps its time."""
-    weights, step, reach = _polyphase(rate_hz, to_hz)
-    length = leads_uv.shape[1]
-    padded = np.empty((len(leads_uv), -(-length // step) * step + 2 * reach), np.float32)
-    padded[:, :reach], padded[:, reach + length :] = leads_uv[:, :1], leads_uv[:, -1:]
-    padded[:, reach : reach + length] = leads_uv
-    windows = np.ascontiguousarray(sliding_window_view(padded, len(weights), axis=1)[:, ::step])
-    return np.asarray(windows @ weights).reshape(len(leads_uv), -1)[:, : -(-length * to_hz // rate_hz)]
+class _PolyphaseFilter(NamedTuple):
+    """Holds a windowed sinc as a matrix that turns one block of input samples into one block of output."""
+
+    weights: Singles
+    step: int
+    """The input advances by this many samples from one block to the next."""
+    margin: int
+    """A block needs this many more input samples on either side."""
 
 
-@lru_cache(maxsize=8)
-def _polyphase(rate_hz: int, to_hz: int) -> tuple[Singles, int, int]:
-    """A windowed sinc as a matrix, the samples that it advances by, and those it needs on either side."""
-    common = math.gcd(rate_hz, to_hz)
-    turns = next(count for count in (5, 4, 2, 1) if common % count == 0)
-    step, reach = rate_hz // turns, math.ceil(_REACH_S * rate_hz)
-    apart_s = np.arange(-reach, step + reach)[:, None] / rate_hz - np.arange(to_hz // turns) / to_hz
-    taper = np.cos(np.pi / 2 * (apart_s / _REACH_S).clip(-1, 1)) ** 2
-    weights = np.sinc(2 * min(_CUTOFF_HZ, 0.4 * rate_hz) * apart_s) * taper
-    weights[np.abs(weights) < 1e-9] = 0  # Denormal products would be slow.
-    return (weights / weights.sum(axis=0)).astype(np.float32), step, reach
+def read_leads(signal: Signal, leads: Sequence[str], start: int, stop: int) -> Floats:
+    """Return samples `start` to `stop` of the leads in microvolts, with NaN for invalid samples."""
+    rows = [signal.samples_uv(lead, start, stop) for lead in leads]
+    if len(rows) == 1:
+        return rows[0][None]  # This view saves a copy.
+    return np.array(rows)
 
 
-def bridged(leads_uv: Floats) -> Floats:
-    """With straight lines across invalid samples."""
-    invalid = np.isnan(leads_uv)
-    if not invalid.any():
+def interpolate_invalid(leads_uv: Floats) -> Floats:
+    """Return the leads with straight lines across their invalid samples. A wholly invalid lead is zero."""
+    is_invalid = np.isnan(leads_uv)
+    if not is_invalid.any():
         return leads_uv
     result = np.zeros_like(leads_uv)
-    for row, lead, lost in zip(result, leads_uv, invalid, strict=True):
-        if not lost.all():
-            row[:] = np.interp(np.arange(len(lead)), np.flatnonzero(~lost), lead[~lost])
+    for row, lead_uv, is_valid in zip(result, leads_uv, ~is_invalid, strict=True):
+        if is_valid.any():
+            row[:] = np.interp(np.arange(len(lead_uv)), np.flatnonzero(is_valid), lead_uv[is_valid])
     return result
 
 
-def cut(leads: Singles, positions: Floats, before: int, after: int) -> Singles:
-    """A window of each lead around each fractional position, as (position, lead, sample)."""
-    margin = max(before, after) + _LOBES + 1
+def resample(leads_uv: Floats, rate_hz: int, to_hz: int = RATE_HZ) -> Singles:
+    """Resample leads that have no invalid samples. The first sample keeps its time."""
+    weights, step, margin = _polyphase_filter(rate_hz, to_hz)
+    lead_count, length = leads_uv.shape
+
+    block_count = math.ceil(length / step)
+    padded = np.empty((lead_count, block_count * step + 2 * margin), np.float32)
+    padded[:, :margin] = leads_uv[:, :1]
+    padded[:, margin : margin + length] = leads_uv
+    padded[:, margin + length :] = leads_uv[:, -1:]
+
+    blocks = np.ascontiguousarray(sliding_window_view(padded, len(weights), axis=1)[:, ::step])
+    resampled = np.asarray(blocks @ weights).reshape(lead_count, -1)
+    return resampled[:, : math.ceil(length * to_hz / rate_hz)]
+
+
+@lru_cache(maxsize=8)
+def _polyphase_filter(rate_hz: int, to_hz: int) -> _PolyphaseFilter:
+    # A block holds a whole number of samples at both rates.
+    common_divisor = math.gcd(rate_hz, to_hz)
+    blocks_per_second = next(count for count in (5, 4, 2, 1) if common_divisor % count == 0)
+    step = rate_hz // blocks_per_second
+    margin = math.ceil(_FILTER_HALF_LENGTH_S * rate_hz)
+
+    input_times_s = np.arange(-margin, step + margin) / rate_hz
+    output_times_s = np.arange(to_hz // blocks_per_second) / to_hz
+    distances_s = input_times_s[:, None] - output_times_s
+    taper = np.cos(np.pi / 2 * (distances_s / _FILTER_HALF_LENGTH_S).clip(-1, 1)) ** 2
+    cutoff_hz = min(_CUTOFF_HZ, _MAX_CUTOFF_SHARE_OF_RATE * rate_hz)
+    weights = np.sinc(2 * cutoff_hz * distances_s) * taper
+    weights[np.abs(weights) < _MIN_WEIGHT] = 0
+    return _PolyphaseFilter((weights / weights.sum(axis=0)).astype(np.float32), step, margin)
+
+
+def cut_windows(leads: Singles, positions: Floats, before: int, after: int) -> Singles:
+    """Cut a window out of each lead around each position, as (position, lead, sample).
+
+    A position may lie between two samples; the window is then shifted by Lanczos interpolation.
+    """
+    margin = max(before, after) + _LANCZOS_LOBES + 1
     padded = np.pad(leads, ((0, 0), (margin, margin)), "edge")
     positions = positions.clip(0, leads.shape[1])
-    whole = np.floor(positions).astype(np.intp)
-    apart = np.arange(1 - _LOBES, _LOBES + 1) - (positions - whole)[:, None]
-    lanczos = np.sinc(apart) * np.sinc(apart / _LOBES)
+    whole_samples = np.floor(positions).astype(np.intp)
+
+    tap_offsets = np.arange(1 - _LANCZOS_LOBES, _LANCZOS_LOBES + 1)
+    distances = tap_offsets - (positions - whole_samples)[:, None]
+    lanczos = np.sinc(distances) * np.sinc(distances / _LANCZOS_LOBES)
     weights = (lanczos / lanczos.sum(axis=1, keepdims=True)).astype(np.float32)
+
     length = before + after
-    wide = sliding_window_view(padded, length + 2 * _LOBES - 1, axis=1)[
-        :, whole + margin - before + 1 - _LOBES
-    ]
-    windows = sum(wide[..., tap : tap + length] * weights[:, tap, None] for tap in range(2 * _LOBES))
+    tap_count = len(tap_offsets)
+    starts = whole_samples + margin - before + 1 - _LANCZOS_LOBES
+    wide_windows = sliding_window_view(padded, length + tap_count - 1, axis=1)[:, starts]
+    windows = sum(wide_windows[..., tap : tap + length] * weights[:, tap, None] for tap in range(tap_count))
     return np.asarray(windows).transpose(1, 0, 2)
 
 
-def peak_offsets(before: NDArray[Any], top: NDArray[Any], after: NDArray[Any]) -> Floats:
-    """How far from each highest sample the parabola through it and its two neighbours peaks."""
-    bend = before - 2 * top + after
-    return np.asarray(
-        np.divide(before - after, 2 * bend, out=np.zeros(len(top)), where=bend < 0).clip(-0.5, 0.5)
-    )
+def peak_offsets(values: NDArray[Any], peaks: Indices) -> Floats:
+    """Return how far each row's true peak lies from its highest sample, which `peaks` gives.
+
+    The true peak is that of the parabola through the highest sample and its two neighbours.
+    """
+    rows = np.arange(len(peaks))
+    before = values[rows, peaks - 1]
+    after = values[rows, peaks + 1]
+    curvature = before - 2 * values[rows, peaks] + after
+    offsets = np.divide(before - after, 2 * curvature, out=np.zeros(len(peaks)), where=curvature < 0)
+    return np.asarray(offsets.clip(-0.5, 0.5))
+
+
+def moving_mean(values: Singles, width: int) -> Singles:
+    """Return the centred moving mean along the last axis. The width must be odd."""
+    half = width // 2
+    sums = pad_with_ends(values, half + 1, half).cumsum(axis=-1, dtype=np.float64)
+    return np.asarray((sums[..., width:] - sums[..., :-width]) / width, np.float32)
+
+
+def pad_with_ends(values: Singles, before: int, after: int) -> Singles:
+    """Repeat the first and the last value along the last axis. `np.pad` does the same more slowly."""
+    head = values[..., :1].repeat(before, -1)
+    tail = values[..., -1:].repeat(after, -1)
+    return np.concatenate([head, values, tail], -1)
