@@ -142,10 +142,10 @@ class PatientMerges:
         merge = self.of(patient_key)
         if merge.merged_into is None:
             return patient_key, merge.is_distinct
-        return self._follow_merges(patient_key), True
+        return self.current_key(patient_key), True
 
-    def _follow_merges(self, patient_key: str) -> str:
-        """Return the last key in a chain of merges, which ends even if they form a circle."""
+    def current_key(self, patient_key: str) -> str:
+        """Return the key that a patient goes by after all merges. It ends even if they form a circle."""
         visited = {patient_key}
         while True:
             next_key = self.of(patient_key).merged_into

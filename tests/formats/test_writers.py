@@ -26,13 +26,12 @@ from rhms.record import (
 from rhms.resources import resource_path
 from tests.support import scp
 from tests.support.records import NOON, PATIENT, exam, record_of, report, save_report, written
+from tests.support.requirements import skip_unless
 from tests.support.shared import needs_shared, readable_files
 
 SCHEMA = etree.XMLSchema(file=str(resource_path("schemas/ecgaware.xsd")))
 in_both_formats = pytest.mark.parametrize("key", ["escp", "ecgaware"])
-needs_biosig = pytest.mark.skipif(
-    not shutil.which("save2gdf"), reason="save2gdf (biosig-tools) is not installed"
-)
+needs_biosig = skip_unless(shutil.which("save2gdf"), "save2gdf (biosig-tools) is not installed")
 
 
 def report_texts(record):

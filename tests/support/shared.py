@@ -4,14 +4,16 @@ import json
 import os
 from pathlib import Path
 
-import pytest
+from tests.support.requirements import skip_unless
 
 SHARED = Path(os.environ.get("RHMS_SHARED") or Path(__file__).resolve().parents[3] / "shared")
 INBOX = SHARED / "data" / "inbox"
 FORMATS = SHARED / "data" / "formats"
+ANNOTATED = SHARED / "data" / "annotated"
 
-needs_shared = pytest.mark.skipif(
-    not INBOX.is_dir(), reason="the folder of real ECG files is absent; RHMS_SHARED names it"
+needs_shared = skip_unless(
+    all(folder.is_dir() for folder in (INBOX, FORMATS, ANNOTATED)),
+    "the folder of real ECG files is absent; RHMS_SHARED names it",
 )
 
 

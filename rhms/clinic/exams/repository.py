@@ -79,7 +79,7 @@ class ExamRepository:
             record=record,
             on_file=record,
             key=key,
-            patient_key=self._merges.resolve(placement.patient_key)[0],
+            patient_key=self._merges.current_key(placement.patient_key),
             archived=None,
             status=status_of(record, is_marked_read=False),
         )

@@ -30,7 +30,7 @@ class HeartRateImporter:
     def take(self, path: Path, rates: Rates) -> bool:
         """Keep the message, and return whether it is new."""
         filed_key = self._senders.identify(rates.sender).patient_key
-        patient_key = self._merges.resolve(filed_key)[0]
+        patient_key = self._merges.current_key(filed_key)
         latest_exams = self._catalogue.latest_of_patient(patient_key, 1)
         latest_exam_id = latest_exams[0].exam_id if latest_exams else None
         # The alarm comes first, so that a crash cannot leave a kept message without its alarm.

@@ -53,7 +53,7 @@ class AlarmTriggers:
         if not record.vitals:
             return False
         filed_key = identity.identify(record.patient, "", self._catalogue).patient_key
-        limits = self._care_plans.limits(self._merges.resolve(filed_key)[0])
+        limits = self._care_plans.limits(self._merges.current_key(filed_key))
         return any(causes.in_record(record, limits))
 
     def on_merge(self) -> None:
@@ -127,7 +127,7 @@ class AlarmTriggers:
                 self._raise_overdue(plan)
 
     def _raise_overdue(self, plan: CarePlan) -> None:
-        patient_key = self._merges.resolve(plan.patient_key)[0]
+        patient_key = self._merges.current_key(plan.patient_key)
         since = datetime.fromtimestamp(plan.heard_at)
         reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
         for latest_exam in self._catalogue.latest_of_patient(patient_key, 1):

@@ -41,12 +41,12 @@ class Senders:
         from_care_plans = set()
         for plan in self._register.patients.having("phone"):
             if digits and phone_key(plan.phone) == digits:
-                from_care_plans.add(self._merges.resolve(plan.patient_key)[0])
+                from_care_plans.add(self._merges.current_key(plan.patient_key))
         if from_care_plans:
             return from_care_plans
 
         number_key = patient_key_of_number(number)
-        assigned_key = self._merges.resolve(number_key)[0]
+        assigned_key = self._merges.current_key(number_key)
         if assigned_key != number_key:
             return {assigned_key}
         return self._catalogue.patients_with_phone(digits or "") - {number_key}

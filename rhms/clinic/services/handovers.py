@@ -106,7 +106,7 @@ class HandoverService:
         """Return the latest exam of each of a physician's patients."""
         plans = self._register.patients.all(physician=login)
         latest_exams = []
-        for patient_key in {self._merges.resolve(plan.patient_key)[0] for plan in plans}:
+        for patient_key in {self._merges.current_key(plan.patient_key) for plan in plans}:
             latest_exams += self._catalogue.latest_of_patient(patient_key, 1)
         return self._permissions.mask_all(latest_exams)
 

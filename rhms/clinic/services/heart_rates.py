@@ -66,7 +66,7 @@ class HeartRateService:
         """Return the numbers that await a patient, and those that someone has assigned to one."""
         numbers = []
         for filed_key in self._heart_rates.patient_keys():
-            patient_key = self._merges.resolve(filed_key)[0]
+            patient_key = self._merges.current_key(filed_key)
             entry = self._catalogue.naming(patient_key)
             if entry is not None and patient_key == filed_key:
                 continue
@@ -89,4 +89,4 @@ class HeartRateService:
         if self._permissions.visibility(exam.key, exam.record.restriction) is Visibility.NONE:
             return []
         stored_keys = self._heart_rates.patient_keys()
-        return [key for key in stored_keys if self._merges.resolve(key)[0] == exam.patient_key]
+        return [key for key in stored_keys if self._merges.current_key(key) == exam.patient_key]

@@ -70,8 +70,8 @@ class PatientService:
     def merge(self, exam: Exam, into_key: str) -> None:
         """Make all the exams of this exam's patient, and those still to come, the other patient's."""
         with self._filing_writer.lock_merges():
-            source_key = self._merges.resolve(exam.filed_key)[0]
-            target_key = self._merges.resolve(into_key)[0]
+            source_key = self._merges.current_key(exam.filed_key)
+            target_key = self._merges.current_key(into_key)
             if source_key == target_key:
                 raise FilingError("They are one patient already.")
             merge = PatientMerge(target_key, self._merges.of(source_key).is_distinct)
@@ -83,7 +83,7 @@ class PatientService:
             merge = self._merges.of(filed_key)
             if merge.merged_into is None:
                 raise FilingError("That patient has not been merged.")
-            affected_keys = [filed_key, self._merges.resolve(filed_key)[0]]
+            affected_keys = [filed_key, self._merges.current_key(filed_key)]
             self._write_merge(exam, filed_key, PatientMerge(None, merge.is_distinct), affected_keys)
 
     def set_distinct(self, exam: Exam, is_distinct: bool) -> None:
@@ -101,12 +101,12 @@ class PatientService:
             raise DeniedError("That patient's exam is restricted to other specialties.")
         number_key = senders.patient_key_of_number(number)
         with self._filing_writer.lock_merges():
-            if patient and self._merges.resolve(patient.patient_key)[0] == number_key:
+            if patient and self._merges.current_key(patient.patient_key) == number_key:
                 raise FilingError(
                     "That exam came from this number itself. Choose one that names its patient."
                 )
             merge = PatientMerge(patient.patient_key if patient else None)
-            affected_keys = [number_key, self._merges.resolve(number_key)[0]]
+            affected_keys = [number_key, self._merges.current_key(number_key)]
             self._filing_writer.write_merge(number_key, merge, affected_keys, self._audit, exam_id=None)
 
     def reassign(self, exam: Exam, to: CatalogueEntry | Patient) -> Exam:

@@ -83,5 +83,5 @@ class WorklistService:
             handovers += self._register.handovers.all(physician=user.login)
             care_plans += self._register.patients.all(physician=user.login)
         exam_ids = [handover.subject for handover in handovers]
-        patient_keys = [self._merges.resolve(plan.patient_key)[0] for plan in care_plans]
+        patient_keys = [self._merges.current_key(plan.patient_key) for plan in care_plans]
         return exam_ids, patient_keys
