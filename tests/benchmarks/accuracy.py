@@ -21,206 +21,198 @@ from tests.support import evaluation
 from tests.support.databases import FOLDS, cases
 from tests.support.folds import MODELS, folder_of, models_of
 from tests.support.records import signal_of
-from tests.support.scoring import accuracy, f1, ppv, se, sp
+from tests.support.scoring import accuracy, f1, ppv, sensitivity, specificity
 
-_found = {}
+MEASURE_NAMES = {sensitivity: "Se", ppv: "PPV", specificity: "Sp", f1: "F1", accuracy: "accuracy"}
+LEAD_SETS = {"12 leads": None, "limb leads": ("I", "II"), "lead II": ("II",), "lead I": ("I",)}
+# Each matrix turns leads I and II into what the exchanged electrodes would record.
+REVERSALS = {
+    "arms exchanged": [[-1, 0], [-1, 1]],
+    "right arm and left leg": [[1, -1], [0, -1]],
+    "as recorded": [[1, 0], [0, 1]],
+}
+TIMING_REPEATS = 5
+DAY_S = 86_400
+
+_findings_cache = {}
 
 
-def found(case, leads=None, method=Method.DEFAULT):
-    """`leads` is how many, or which."""
+def analyse_case(case, leads=None, method=Method.DEFAULT):
+    """Analyse all the leads, or those that are named, with the weights of the case's fold."""
     key = (id(case), leads, method)
-    if key not in _found:
-        signal = (
-            signal_of({lead: case.leads[lead] for lead in leads}, case.rate_hz)
-            if isinstance(leads, tuple)
-            else case.signal(leads)
-        )
-        _found[key] = analyse(signal, method=method, models=models_of(case.fold))
-    return _found[key]
+    if key not in _findings_cache:
+        signal = signal_of({lead: case.leads[lead] for lead in leads or case.leads}, case.rate_hz)
+        _findings_cache[key] = analyse(signal, method=method, models=models_of(case.fold))
+    return _findings_cache[key]
 
 
-first_lead, by_paper = partial(found, leads=1), partial(found, leads=1, method=Method.PAPER)
+def analyse_first_lead(case, method=Method.DEFAULT):
+    return analyse_case(case, tuple(case.leads)[:1], method)
 
 
-def row(*cells):
+def print_row(*cells):
     print("", *cells, "", sep=" | ", flush=True)
 
 
-def figures(tally, *measures):
-    names = {se: "Se", ppv: "PPV", sp: "Sp", f1: "F1", accuracy: "accuracy"}
-    return ", ".join(f"{names[measure]} {measure(tally):.1f}" for measure in measures)
+def print_result(measure, ours, paper="", others=""):
+    print_row(measure, ours, paper, others)
 
 
-def beat_rows():
+def figures(counts, *measures):
+    return ", ".join(f"{MEASURE_NAMES[measure]} {measure(counts):.1f}" for measure in measures)
+
+
+def all_leads_and_first(all_counts, first_counts):
+    return f"{figures(all_counts, sensitivity, ppv)}; first lead: {figures(first_counts, sensitivity, ppv)}"
+
+
+def print_beat_rows():
     for database in ("mitdb", "cinc2014-hard"):
-        ours, paper = (
-            evaluation.qrs(cases(database), lambda case, run=run: run(case).beats_s)
-            for run in (first_lead, by_paper)
-        )
-        others = ", ".join(
-            f"{name} {f1(evaluation.qrs(cases(database), find)):.2f}"
-            for name, find in peers.DETECTORS.items()
-        )
-        row(
+        score = partial(evaluation.qrs_counts, cases(database))
+        ours = score(lambda case: analyse_first_lead(case).beats_s)
+        paper = score(lambda case: analyse_first_lead(case, Method.PAPER).beats_s)
+        others = [f"{name} {f1(score(detect)):.2f}" for name, detect in peers.DETECTORS.items()]
+        print_result(
             f"QRS F1, `{database}`",
             f"{f1(ours):.2f}",
-            f"{f1(paper):.2f} (Se {se(paper):.2f}, PPV {ppv(paper):.2f})",
-            others,
+            f"{f1(paper):.2f} (Se {sensitivity(paper):.2f}, PPV {ppv(paper):.2f})",
+            ", ".join(others),
         )
     for label in "VSFQ":
-        one, both = (evaluation.beat_class(cases("mitdb"), run, label) for run in (first_lead, found))
-        row(
-            f"{label} beats, `mitdb`",
-            f"{figures(both, se, ppv)}; first lead: {figures(one, se, ppv)}",
-            "",
-            "",
-        )
-    runs = evaluation.ventricular_runs(cases("mitdb"), found)
-    row(f"ventricular runs, `mitdb` ({runs[0] + runs[2]:.0f})", figures(runs, se, ppv), "", "")
+        all_leads = evaluation.beat_class_counts(cases("mitdb"), analyse_case, label)
+        first_lead = evaluation.beat_class_counts(cases("mitdb"), analyse_first_lead, label)
+        print_result(f"{label} beats, `mitdb`", all_leads_and_first(all_leads, first_lead))
+    counts = evaluation.ventricular_run_counts(cases("mitdb"), analyse_case)
+    true_count, _, missed_count = counts
+    print_result(
+        f"ventricular runs, `mitdb` ({true_count + missed_count:.0f})", figures(counts, sensitivity, ppv)
+    )
 
 
-def af_rows():
+def print_af_time_rows():
     for database in ("afdb", "ltafdb", "nsrdb"):
-        ours = evaluation.af_time(
-            cases(database), lambda case: evaluation.af_from_beats(case, models_of(case.fold))
+        score = partial(evaluation.af_time_counts, cases(database))
+        ours = score(lambda case: evaluation.af_from_beats(case, models_of(case.fold)))
+        paper = score(lambda case: af.six_second_rule(case.beats_s, 0, case.duration_s))
+        measures = (specificity,) if database == "nsrdb" else (sensitivity, specificity)
+        print_result(
+            f"AF time, `{database}`, from beat times", figures(ours, *measures), figures(paper, *measures)
         )
-        paper = evaluation.af_time(
-            cases(database), lambda case: af.six_second_rule(case.beats_s, 0, case.duration_s)
-        )
-        measures = (sp,) if database == "nsrdb" else (se, sp)
-        row(
-            f"AF time, `{database}`, from beat times", figures(ours, *measures), figures(paper, *measures), ""
-        )
-    both, one, paper = (
-        evaluation.af_time(cases("mitdb"), lambda case, run=run: run(case).af_episodes_s)
-        for run in (found, first_lead, by_paper)
-    )
-    row(
-        "AF time, `mitdb`, from signals",
-        f"{figures(both, se, ppv)}; first lead: {figures(one, se, ppv)}",
-        figures(paper, se, ppv),
-        "",
-    )
-    runs = (found, partial(found, method=Method.PAPER))
-    tallies = (evaluation.af_records(cases("cinc2017"), run, "A") for run in runs)
-    row(
-        "AF, `cinc2017`, at 9% prevalence",
-        *(
-            figures(evaluation.at_prevalence(each, evaluation.CINC2017_AF_SHARE), f1, se, sp)
-            for each in tallies
-        ),
-        "",
-    )
-    row(
-        "AF, `ptbxl`",
-        *(figures(evaluation.af_records(cases("ptbxl"), run, "AFIB"), se, sp) for run in runs),
-        "",
-    )
+
+    score = partial(evaluation.af_time_counts, cases("mitdb"))
+    all_leads = score(lambda case: analyse_case(case).af_episodes_s)
+    first_lead = score(lambda case: analyse_first_lead(case).af_episodes_s)
+    paper = score(lambda case: analyse_first_lead(case, Method.PAPER).af_episodes_s)
+    ours = all_leads_and_first(all_leads, first_lead)
+    print_result("AF time, `mitdb`, from signals", ours, figures(paper, sensitivity, ppv))
 
 
-def wave_rows():
-    def spread(errors_ms):
-        known = errors_ms[np.isfinite(errors_ms)]
-        return f"{known.mean():+.1f} ± {known.std():.1f} in {len(known) / len(errors_ms):.0%}"
+def print_af_record_rows():
+    def snapshot_figures(method):
+        counts = evaluation.af_record_counts(cases("cinc2017"), partial(analyse_case, method=method), "A")
+        counts = evaluation.at_prevalence(counts, evaluation.CINC2017_AF_SHARE)
+        return figures(counts, f1, sensitivity, specificity)
 
-    twelve, one, theirs = (
-        evaluation.interval_errors_ms(cases("ludb"), find)
-        for find in (
-            lambda case: evaluation.intervals_ms(found(case)),
-            lambda case: evaluation.intervals_ms(found(case, ("II",))),
-            peers.neurokit2_intervals_ms,
-        )
+    def resting_figures(method):
+        counts = evaluation.af_record_counts(cases("ptbxl"), partial(analyse_case, method=method), "AFIB")
+        return figures(counts, sensitivity, specificity)
+
+    print_result(
+        "AF, `cinc2017`, at 9% prevalence", snapshot_figures(Method.DEFAULT), snapshot_figures(Method.PAPER)
     )
-    for name in twelve:
-        row(
+    print_result("AF, `ptbxl`", resting_figures(Method.DEFAULT), resting_figures(Method.PAPER))
+
+
+def print_interval_rows():
+    def summary(errors_ms):
+        known_ms = errors_ms[np.isfinite(errors_ms)]
+        return f"{known_ms.mean():+.1f} ± {known_ms.std():.1f} in {len(known_ms) / len(errors_ms):.0%}"
+
+    score = partial(evaluation.interval_errors_ms, cases("ludb"))
+    twelve_leads = score(lambda case: evaluation.intervals_ms(analyse_case(case)))
+    lead_ii = score(lambda case: evaluation.intervals_ms(analyse_case(case, ("II",))))
+    neurokit2 = score(peers.neurokit2_intervals_ms)
+    for name in twelve_leads:
+        print_result(
             f"{name} error in ms, `ludb`",
-            f"{spread(twelve[name])}; lead II: {spread(one[name])}",
-            "",
-            f"neurokit2, lead II: {spread(theirs[name])}",
+            f"{summary(twelve_leads[name])}; lead II: {summary(lead_ii[name])}",
+            others=f"neurokit2, lead II: {summary(neurokit2[name])}",
         )
-    for name, leads in (
-        ("12 leads", None),
-        ("limb leads", ("I", "II")),
-        ("lead II", ("II",)),
-        ("lead I", ("I",)),
-    ):
-        tally, area = evaluation.normality(cases("ptbxl"), partial(found, leads=leads))
-        row(f"abnormal, `ptbxl`, {name}", f"{figures(tally, accuracy, se, sp)}, AUC {area:.3f}", "", "")
 
 
-def reversal_row():
-    def share(mix):
-        count, chosen = 0, cases("ptbxl")[::4]
-        for case in chosen:
-            limbs = dict(zip(("I", "II"), np.array(mix) @ [case.leads["I"], case.leads["II"]], strict=True))
-            signal = replace(
-                case, leads=limbs | {name: lead for name, lead in case.leads.items() if name[0] == "V"}
-            ).signal()
-            reading = Interpretation.of(analyse(signal, models=models_of(case.fold)))
-            count += any("reversal" in each.text for each in reading.statements)
-        return f"{count / len(chosen):.1%}"
-
-    mixes = {
-        "arms exchanged": [[-1, 0], [-1, 1]],
-        "right arm and left leg": [[1, -1], [0, -1]],
-        "as recorded": [[1, 0], [0, 1]],
-    }
-    row(
-        "reversal suspected, a quarter of `ptbxl`",
-        ", ".join(f"{name} {share(mix)}" for name, mix in mixes.items()),
-        "",
-        "",
-    )
+def print_normality_rows():
+    for name, leads in LEAD_SETS.items():
+        counts, auc = evaluation.normality_counts_and_auc(cases("ptbxl"), partial(analyse_case, leads=leads))
+        ours = f"{figures(counts, accuracy, sensitivity, specificity)}, AUC {auc:.3f}"
+        print_result(f"abnormal, `ptbxl`, {name}", ours)
 
 
-def speed_rows():
-    def cpu_s(work):
-        started = time.process_time()
-        work()
-        return time.process_time() - started
+def is_reversal_suspected(case, matrix):
+    lead_i, lead_ii = np.array(matrix) @ [case.leads["I"], case.leads["II"]]
+    chest_leads = {name: values for name, values in case.leads.items() if name.startswith("V")}
+    signal = replace(case, leads={"I": lead_i, "II": lead_ii, **chest_leads}).signal()
+    return Interpretation.of(analyse(signal, models=models_of(case.fold))).is_reversed
 
-    ours = theirs = whole = 0
-    for case in cases("mitdb"):
-        signal, values = case.signal(1), peers.first_lead_mv(case)
-        with one_thread():
-            detect = partial(
-                detection.scan, signal, list(signal.stored), Method.DEFAULT, SHIPPED, lambda _: None
+
+def print_reversal_row():
+    shares = []
+    for name, matrix in REVERSALS.items():
+        share = np.mean([is_reversal_suspected(case, matrix) for case in cases("ptbxl")[::4]])
+        shares.append(f"{name} {share:.1%}")
+    print_result("reversal suspected, a quarter of `ptbxl`", ", ".join(shares))
+
+
+def cpu_s(work, *arguments):
+    started = time.process_time()
+    work(*arguments)
+    return time.process_time() - started
+
+
+def detection_cpu_s(case):
+    """Return the best times of our detector and of sleepecg's, which take turns on the first lead."""
+    signal = case.signal(1)
+    values_mv = peers.first_lead_mv(case)
+    ours_s = []
+    theirs_s = []
+    with one_thread():
+        for _ in range(TIMING_REPEATS):
+            ours_s.append(
+                cpu_s(detection.scan, signal, list(signal.stored), Method.DEFAULT, SHIPPED, lambda _: None)
             )
-            turns = [
-                (cpu_s(detect), cpu_s(partial(peers.sleepecg.detect_heartbeats, values, case.rate_hz)))
-                for _ in range(5)
-            ]
-        ours, theirs = np.add((ours, theirs), np.min(turns, axis=0))
-        whole += cpu_s(partial(analyse, signal))
-    days = sum(case.duration_s for case in cases("mitdb")) / 86_400
-    row(
+            theirs_s.append(cpu_s(peers.sleepecg.detect_heartbeats, values_mv, case.rate_hz))
+    return min(ours_s), min(theirs_s)
+
+
+def print_speed_rows():
+    days = sum(case.duration_s for case in cases("mitdb")) / DAY_S
+    ours_s, theirs_s = np.sum([detection_cpu_s(case) for case in cases("mitdb")], axis=0)
+    print_result(
         "CPU time for 24 h of one lead: QRS and quality",
-        f"{ours / days:.2f} s, {ours / theirs:.2f} times sleepecg's",
-        "",
-        f"sleepecg {theirs / days:.2f} s",
+        f"{ours_s / days:.2f} s, {ours_s / theirs_s:.2f} times sleepecg's",
+        others=f"sleepecg {theirs_s / days:.2f} s",
     )
-    row("the same, all analysis", f"{whole / days:.1f} s", "", "")
-    times_ms = [
-        1000 * cpu_s(lambda case=case: Interpretation.of(analyse(case.signal()))) for case in cases("ludb")
-    ]
-    row(
+    analysis_s = sum(cpu_s(analyse, case.signal(1)) for case in cases("mitdb"))
+    print_result("the same, all analysis", f"{analysis_s / days:.1f} s")
+
+    def interpret(case):
+        return Interpretation.of(analyse(case.signal()))
+
+    times_ms = [1000 * cpu_s(interpret, case) for case in cases("ludb")]
+    print_result(
         "all analysis of 10 s of 12 leads at 500 Hz",
         f"{np.median(times_ms):.0f} ms; 95th percentile {np.percentile(times_ms, 95):.0f}",
-        "",
-        "",
     )
 
 
-def cart_rows():
-    print()
-    row("Against the cart", "Records", "Our value less the cart's", "Median size of it")
-    for quantity, differences in evaluation.cart_differences().items():
-        values = np.array(list(differences.values()))
-        row(
+def print_cart_table():
+    print_row("Against the cart", "Records", "Our value less the cart's", "Median size of it")
+    for quantity, by_file in evaluation.cart_differences().items():
+        differences = np.array(list(by_file.values()))
+        print_row(
             f"{quantity}, {quantity.unit}",
-            len(values),
-            f"{values.mean():+.1f} ± {values.std():.1f}",
-            f"{np.median(np.abs(values)):.0f}",
+            len(differences),
+            f"{differences.mean():+.1f} ± {differences.std():.1f}",
+            f"{np.median(np.abs(differences)):.0f}",
         )
 
 
@@ -230,9 +222,16 @@ def main():
             from tests.training.__main__ import train
 
             train(missing, fold)
-    row("Measure", "RHMS", "`--method paper`", "Peers")
-    for rows in (beat_rows, af_rows, wave_rows, reversal_row, speed_rows, cart_rows):
-        rows()
+    print_row("Measure", "RHMS", "`--method paper`", "Peers")
+    print_beat_rows()
+    print_af_time_rows()
+    print_af_record_rows()
+    print_interval_rows()
+    print_normality_rows()
+    print_reversal_row()
+    print_speed_rows()
+    print()
+    print_cart_table()
 
 
 if __name__ == "__main__":

@@ -13,19 +13,29 @@ from tests.training import fitting
 
 
 def train(names, fold):
-    for name in (name for name in MODELS if name in names):
-        print(f"Training {name} for {'the product' if fold is None else f'fold {fold}'}", flush=True)
+    """Train the named models, each by the module of its name, in the order in which they need each other."""
+    purpose = "the product" if fold is None else f"fold {fold}"
+    for name in MODELS:
+        if name not in names:
+            continue
+        print(f"Training {name} for {purpose}", flush=True)
+        trainer = importlib.import_module(f"tests.training.{name}")
         with one_thread():
-            fitting.save(name, fold, importlib.import_module(f"tests.training.{name}").train(fold))
+            fitting.save(name, fold, trainer.train(fold))
         models_of.cache_clear()
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=MODELS, metavar="MODEL", help=", ".join(MODELS))
     parser.add_argument("--folds", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.models) - set(MODELS):
         parser.error(f"there is no model {', '.join(sorted(unknown))}")
-    for each in range(FOLDS) if arguments.folds else [None]:
-        train(arguments.models, each)
+    folds = range(FOLDS) if arguments.folds else [None]
+    for fold in folds:
+        train(arguments.models, fold)
+
+
+if __name__ == "__main__":
+    main()

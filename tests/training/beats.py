@@ -1,188 +1,256 @@
-"""The beat classifier: from one lead's features, whether a beat is ventricular or a fusion."""
+"""Trains the beat classifier, which says from one lead's features whether a beat is a PVC or a fusion."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from rhms.analysis.beats import ventricular
-from rhms.analysis.beats.shapes import BEFORE, QRS
+from rhms.analysis.beats.shapes import SAMPLES_BEFORE, qrs_amplitude_uv
+from rhms.analysis.beats.ventricular import RR_BEFORE_FEATURE
 from rhms.analysis.signal.resampling import RATE_HZ
 from tests.support.databases import within
 from tests.support.records import signal_of
-from tests.support.scoring import nearest
+from tests.support.scoring import match_beats
 from tests.training import fitting, runs
-from tests.training.augmentation import noise, prepared, spread
-from tests.training.passages import passages
+from tests.training.augmentation import log_uniform, pick, random_noise, random_sign, resampled_leads
+from tests.training.batches import beat_batches
 
 STEPS = 1200
-VIEWS = 8
-# Added to the features, so that no single one decides.
-JITTER = 0.25
+BATCH_SIZE = 1024
+VARIANTS_PER_RECORD = 8
+# Noise of this size is added to the features, so that no single one decides.
+FEATURE_NOISE = 0.25
+NORMAL, PVC, FUSION = (ventricular.CLASSES.index(label) for label in "NVF")
+
+# Only beats of at least this size lend their shapes to other patients.
+MIN_NORMAL_UV = 300
+MIN_PVC_UV = 500
+MIN_PVCS_PER_PATIENT = 11
+RUN_EXCERPT_S = 15
 
 
-def views(case, random):
-    """The record's leads, and others made from them: turned, noisier, faster or slower."""
-    leads = prepared(case)
-    yield from ((1, signal_of(dict(zip(names, leads, strict=False)), RATE_HZ)) for names in ("a", "ab"))
-    for _ in range(VIEWS):
-        angle, pace = random.uniform(0, np.pi), random.integers(85, 118)
+class RealPvc(NamedTuple):
+    """Holds one lead of a labelled PVC, and its timing features."""
+
+    window: np.ndarray
+    timing: np.ndarray
+
+
+def record_variants(case, random):
+    """Yield the record's leads, and others made from them: rotated, noisier, faster or slower.
+
+    Each signal comes with the factor that turns its times back into the record's.
+    """
+    leads = resampled_leads(case)
+    yield 1, signal_of({"a": leads[0]}, RATE_HZ)
+    yield 1, signal_of({"a": leads[0], "b": leads[1]}, RATE_HZ)
+    for _ in range(VARIANTS_PER_RECORD):
+        angle = random.uniform(0, np.pi)
+        rate_hz = random.integers(85, 118)
         lead = np.cos(angle) * leads[0] + np.sin(angle) * leads[1]
         if random.random() < 0.6:
-            added = np.concatenate(
-                [noise(random, 1000) * spread(random, 0.03, 0.5) for _ in range(len(lead) // 1000 + 1)]
-            )
-            lead = lead + added[: len(lead)] * np.abs(np.diff(lead)).mean() * 10
-        yield pace / RATE_HZ, signal_of({"a": lead}, pace)
+            piece_count = len(lead) // 1000 + 1
+            pieces = [random_noise(random, 1000) * log_uniform(random, 0.03, 0.5) for _ in range(piece_count)]
+            lead = lead + np.concatenate(pieces)[: len(lead)] * np.abs(np.diff(lead)).mean() * 10
+        yield rate_hz / RATE_HZ, signal_of({"a": lead}, rate_hz)
 
 
-def stretched(window, factor):
-    steps = np.arange(len(window)) - BEFORE
-    return np.interp(steps / factor, steps, window)
+def stretch(window, factor):
+    since_beat = np.arange(len(window)) - SAMPLES_BEFORE
+    return np.interp(since_beat / factor, since_beat, window)
 
 
-class Grafts:
-    """Ectopic beats of many more shapes than two dozen patients have, set among normal beats."""
+class EctopySimulator:
+    """Sets ectopic beats among normal ones, in many more shapes than two dozen patients have."""
 
     def __init__(self, random):
-        self.random, self.normal, self.ventricular = random, [], []
+        self.random = random
+        self.normal_windows = []
+        self.pvcs_by_patient = []
 
-    def pick(self, items):
-        return items[self.random.integers(len(items))]
+    def real_pvc(self):
+        return pick(self.random, pick(self.random, self.pvcs_by_patient))
 
-    def shape(self, usual):
-        """A real ventricular beat, or another patient's normal beat made slow."""
+    def pvc_shape(self, dominant):
+        """Return a real PVC, or another patient's normal beat made slow, sized to suit the dominant beat."""
         random = self.random
         if random.random() < 0.6:
-            window = stretched(self.pick(self.pick(self.ventricular))[0], spread(random, 0.8, 1.2))
+            window = stretch(self.real_pvc().window, log_uniform(random, 0.8, 1.2))
         else:
-            window = stretched(self.pick(self.normal), spread(random, 1.4, 2.2))
-            window[: BEFORE - 12] = window[BEFORE - 12]
-        return (
-            window * self.pick([-1, 1]) * np.ptp(usual[QRS]) / np.ptp(window[QRS]) * spread(random, 0.5, 2.2)
-        )
+            window = stretch(pick(random, self.normal_windows), log_uniform(random, 1.4, 2.2))
+            p_wave_end = SAMPLES_BEFORE - 12
+            window[:p_wave_end] = window[p_wave_end]
+        same_size = window * random_sign(random) * qrs_amplitude_uv(dominant) / qrs_amplitude_uv(window)
+        return same_size * log_uniform(random, 0.5, 2.2)
 
-    def conducted(self, usual):
-        """Another QRS after the same P wave: a change of posture, or a passing bundle branch block."""
-        window = stretched(self.pick(self.normal), self.pick([1, 1, spread(self.random, 1, 1.6)]))
-        window *= (
-            self.pick([-1, 1]) * np.ptp(usual[QRS]) / np.ptp(window[QRS]) * spread(self.random, 0.5, 1.6)
-        )
-        return np.where(
-            np.arange(len(usual)) > BEFORE - 8, window - window[BEFORE - 8] + usual[BEFORE - 8], usual
-        )
+    def conducted_shape(self, dominant):
+        """Return another QRS after the same P wave: a change of posture, or a passing bundle branch block."""
+        random = self.random
+        window = pick(random, self.normal_windows)
+        window = stretch(window, pick(random, [1, 1, log_uniform(random, 1, 1.6)]))
+        gain = random_sign(random) * qrs_amplitude_uv(dominant) / qrs_amplitude_uv(window)
+        window *= gain * log_uniform(random, 0.5, 1.6)
+        qrs_onset = SAMPLES_BEFORE - 8
+        is_after_onset = np.arange(len(dominant)) > qrs_onset
+        return np.where(is_after_onset, window - window[qrs_onset] + dominant[qrs_onset], dominant)
 
-    def rows(self, passage, usual, timing, is_af):
-        """Features and classes of the usual beats of one lead of a passage, some of which are replaced."""
-        random, lead = self.random, self.random.integers(len(usual))
-        windows, usual, timing = passage.windows[:, [lead]], usual[lead], timing.copy()
-        classes, shape, kind = np.zeros(len(windows), int), self.shape(usual), random.random()
+    def single_beat_examples(self, batch, dominant, timing, is_af):
+        """Replace some beats in one lead of a batch, and return the beats' features and classes."""
+        random = self.random
+        lead = random.integers(len(dominant))
+        windows = batch.windows[:, [lead]]
+        dominant = dominant[lead]
+        timing = timing.copy()
+        classes = np.full(len(windows), NORMAL)
+
+        shape = self.pvc_shape(dominant)
+        kind = random.random()
         is_conducted = kind < (0.4 if is_af else 0.2)
-        keeps_timing = is_af or kind > 0.85  # An escape rhythm, or a run.
-        order = np.argsort(timing[:, 0] + random.normal(0, 0.5, len(timing)))
-        replaced = order[: 1 + int(random.uniform(0, 0.45 if is_conducted else 0.3) * len(windows))]
-        shape = self.conducted(usual) if is_conducted else shape
-        if is_conducted and is_af:  # With no P wave to vouch for it, the change is a modest one.
-            shape = stretched(usual + random.uniform(0.2, 0.5) * (shape - usual), spread(random, 1, 1.2))
-        for index in replaced:
+        keeps_timing = is_af or kind > 0.85  # This makes an escape rhythm, or a run.
+        earliest_first = np.argsort(timing[:, RR_BEFORE_FEATURE] + random.normal(0, 0.5, len(timing)))
+        replaced_share = random.uniform(0, 0.45 if is_conducted else 0.3)
+        replaced = earliest_first[: 1 + int(replaced_share * len(windows))]
+        if is_conducted:
+            shape = self.conducted_shape(dominant)
+        if is_conducted and is_af:
+            # With no P wave to vouch for it, the change is a modest one.
+            blend = dominant + random.uniform(0.2, 0.5) * (shape - dominant)
+            shape = stretch(blend, log_uniform(random, 1, 1.2))
+
+        qrs_and_t = slice(SAMPLES_BEFORE - 8, None)
+        for beat in replaced:
             if not (is_conducted or is_af) and random.random() < 0.2:
-                windows[index] += (
-                    random.uniform(0.25, 0.55) * (shape - usual) * (np.arange(len(usual)) > BEFORE - 9)
-                )
-                classes[index], timing[index, 0] = 2, timing[index, 0] - random.uniform(0, 0.2)
+                classes[beat] = FUSION
+                windows[beat, :, qrs_and_t] += random.uniform(0.25, 0.55) * (shape - dominant)[qrs_and_t]
+                timing[beat, RR_BEFORE_FEATURE] -= random.uniform(0, 0.2)
                 continue
-            windows[index] += shape * random.normal(1, 0.08) - usual
-            classes[index] = not is_conducted
-            if not (is_conducted or keeps_timing):
-                timing[index] = self.pick(self.pick(self.ventricular))[1]
-        grafted = replace(passage, windows=windows, clarity=passage.clarity[:, [lead]])
-        # In AF, a beat of another shape may well be ventricular.
-        known = np.union1d(passage.groups[0], replaced) if is_af else np.arange(len(windows))
-        return ventricular.features(grafted, usual[None], timing)[known, 0], classes[known]
+            windows[beat] += shape * random.normal(1, 0.08) - dominant
+            if not is_conducted:
+                classes[beat] = PVC
+                if not keeps_timing:
+                    timing[beat] = self.real_pvc().timing
 
-    def run_rows(self, case, fold, beats_s, usual):
-        """One lead with a run set into it: of ventricular beats, or of its own, which are not."""
-        random, lead = self.random, self.random.integers(len(usual))
-        kind, part = random.random(), slice(BEFORE - runs.PEAK, None)
-        shape = usual[lead] if kind < 0.3 else self.shape(usual[lead])
-        shape = np.r_[shape[part], 0] - np.linspace(shape[part][0], 0, runs.SHAPE_LENGTH)
+        changed = replace(batch, windows=windows, quality=batch.quality[:, [lead]])
+        # In AF, a beat of another shape may well be ventricular, so its class is not known.
+        known = np.union1d(batch.clusters[0], replaced) if is_af else np.arange(len(windows))
+        return ventricular.features(changed, dominant[None], timing)[known, 0], classes[known]
+
+    def run_examples(self, case, fold, beats_s, dominant):
+        """Set a run of PVCs, or of its own beats, into one lead, and yield the features and classes."""
+        random = self.random
+        lead = random.integers(len(dominant))
+        kind = random.random()
+        is_ventricular = kind >= 0.3
+        window = self.pvc_shape(dominant[lead]) if is_ventricular else dominant[lead]
+        qrs_and_t = window[SAMPLES_BEFORE - runs.PEAK_SAMPLE :]
+        shape = np.r_[qrs_and_t, 0] - np.linspace(qrs_and_t[0], 0, runs.SHAPE_SAMPLES)
         if kind > 0.75:
-            shape = runs.broad_shape(random) * np.ptp(shape) * self.pick([-1, 1])
-        values, _, run = runs.with_run(
-            random, prepared(case)[lead][:1500], beats_s[beats_s < 15] * RATE_HZ, shape
-        )
-        for passage, found_usual, found_s, timing in passages(signal_of({"a": values}, RATE_HZ), fold):
-            is_in_run = nearest(found_s, np.r_[run / RATE_HZ, 99])[1]
-            if is_in_run.mean() < 0.6:  # Or the run would be the usual beat.
-                yield (
-                    ventricular.features(passage, found_usual, timing)[:, 0],
-                    (is_in_run & (kind >= 0.3)).astype(int),
-                )
+            shape = runs.broad_shape(random) * np.ptp(shape) * random_sign(random)
+
+        values = resampled_leads(case)[lead][: RUN_EXCERPT_S * RATE_HZ]
+        own_beats = beats_s[beats_s < RUN_EXCERPT_S] * RATE_HZ
+        values, _, run = runs.insert_run(random, values, own_beats, shape)
+        # The far time keeps the list from being empty.
+        run_s = np.r_[run / RATE_HZ, 99]
+        for batch, new_dominant, timing in beat_batches(signal_of({"a": values}, RATE_HZ), fold):
+            _, is_in_run = match_beats(batch.beats_s, run_s)
+            if is_in_run.mean() < 0.6:  # Otherwise the run would be the dominant beat.
+                classes = np.where(is_in_run & is_ventricular, PVC, NORMAL)
+                yield ventricular.features(batch, new_dominant, timing)[:, 0], classes
 
 
-def from_holter(case, fold, random, grafts):
-    rows, classes, donors = [], [], []
-    for pace, signal in views(case, random):
-        for passage, usual, beats_s, timing in passages(signal, fold):
-            index, is_matched = nearest(beats_s * pace, case.beats_s)
-            labels = np.where(is_matched, case.labels[index], "N")
-            chosen = ~within(beats_s * pace, case.flutter_s) & ((labels != "Q") | (random.random() < 0.3))
-            if len(usual) == 2:
-                donors += [
-                    (lead, timing[i])
-                    for i in np.flatnonzero(labels == "V")
-                    for lead in passage.windows[i]
-                    if np.ptp(lead[QRS]) > 500
-                ]
+def labelled_examples(case, fold, random, simulator):
+    """Return the features and classes of a labelled Holter, and lend its PVCs to the simulator."""
+    all_features = []
+    all_classes = []
+    pvcs = []
+    for time_scale, signal in record_variants(case, random):
+        for batch, dominant, timing in beat_batches(signal, fold):
+            beats_s = batch.beats_s * time_scale
+            indices, is_matched = match_beats(beats_s, case.beats_s)
+            labels = np.where(is_matched, case.labels[indices], "N")
+            keeps_paced_beats = random.random() < 0.3
+            is_used = ~within(beats_s, case.flutter_s) & ((labels != "Q") | keeps_paced_beats)
+
+            is_as_recorded = len(dominant) == 2
+            if is_as_recorded:
+                pvcs += large_pvcs(batch.windows[labels == "V"], timing[labels == "V"])
             elif random.random() < 0.15:
-                # Another patient's usual beat: a change of shape alone does not make a beat ventricular.
-                stranger = grafts.pick(grafts.normal)
-                usual = stranger[None] * np.ptp(usual) / np.ptp(stranger) * spread(random, 0.6, 1.6)
-                chosen &= (labels == "V") | ((labels == "N") & (random.random(len(labels)) < 0.1))
-            features = ventricular.features(passage, usual.astype(np.float32), timing)[chosen]
-            rows.append(features.reshape(-1, features.shape[-1]))
-            classes.append(((labels == "V") + 2 * (labels == "F"))[chosen].repeat(features.shape[1]))
-    grafts.ventricular += [donors] * (len(donors) > 10)
-    return np.concatenate(rows), np.concatenate(classes)
+                # With another patient's dominant beat, it learns that a change of shape alone makes no PVC.
+                other = pick(random, simulator.normal_windows)
+                dominant = other[None] * np.ptp(dominant) / np.ptp(other) * log_uniform(random, 0.6, 1.6)
+                is_drawn_normal = (labels == "N") & (random.random(len(labels)) < 0.1)
+                is_used &= (labels == "V") | is_drawn_normal
+
+            features = ventricular.features(batch, dominant.astype(np.float32), timing)[is_used]
+            classes = np.select([labels == "V", labels == "F"], [PVC, FUSION], NORMAL)[is_used]
+            _, lead_count, feature_count = features.shape
+            all_features.append(features.reshape(-1, feature_count))
+            all_classes.append(classes.repeat(lead_count))
+    if len(pvcs) >= MIN_PVCS_PER_PATIENT:
+        simulator.pvcs_by_patient.append(pvcs)
+    return np.concatenate(all_features), np.concatenate(all_classes)
 
 
-def examples(fold, random):
-    """Features, classes and weights. A patient with many beats of a class does not drown the others."""
-    grafts, hosts, in_sinus, parts = Grafts(random), [], [], []
-    for database, normal, af in (("ptbxl", "NORM", "AFIB"), ("cinc2017", "N", "A")):
-        for case in fitting.seen_in(fold, database)[::2]:
-            for passage, usual, beats_s, timing in passages(case.signal(), fold):
-                grafts.normal += [lead for lead in usual if np.ptp(lead[QRS]) > 300]
-                hosts += [(passage, usual, timing, af in case.tags)] * bool({normal, af} & case.tags)
-                in_sinus += [(case, fold, beats_s, usual)] * bool(normal in case.tags and beats_s[0] < 5)
-    for case in fitting.seen_in(fold, "mitdb"):
-        features, classes = from_holter(case, fold, random, grafts)
-        counts = np.bincount(classes, minlength=3)
-        parts.append(
-            (features, classes, np.minimum(np.sqrt([counts[0], 2500, 400] / counts.clip(1)), 3)[classes])
-        )
-    made = [grafts.rows(*each) for each in hosts * 6] + [
-        rows for each in in_sinus * 2 for rows in grafts.run_rows(*each)
-    ]
-    parts += [(features, classes, np.where(classes, 1, 0.7)) for features, classes in made]
-    return [np.concatenate(each) for each in zip(*parts, strict=True)]
+def large_pvcs(windows, timing):
+    pvcs = []
+    for leads, beat_timing in zip(windows, timing, strict=True):
+        pvcs += [RealPvc(lead, beat_timing) for lead in leads if qrs_amplitude_uv(lead) > MIN_PVC_UV]
+    return pvcs
+
+
+def make_examples(fold, random):
+    """Return the features, the classes and the weights of all the examples."""
+    simulator = EctopySimulator(random)
+    bases_for_beats = []
+    bases_for_runs = []
+    for database, normal_tag, af_tag in (("ptbxl", "NORM", "AFIB"), ("cinc2017", "N", "A")):
+        for case in fitting.training_cases(fold, database)[::2]:
+            is_normal = normal_tag in case.tags
+            is_af = af_tag in case.tags
+            for batch, dominant, timing in beat_batches(case.signal(), fold):
+                simulator.normal_windows += [
+                    lead for lead in dominant if qrs_amplitude_uv(lead) > MIN_NORMAL_UV
+                ]
+                if is_normal or is_af:
+                    bases_for_beats.append((batch, dominant, timing, is_af))
+                if is_normal and batch.beats_s[0] < 5:
+                    bases_for_runs.append((case, fold, batch.beats_s, dominant))
+
+    parts = []
+    for case in fitting.training_cases(fold, "mitdb"):
+        features, classes = labelled_examples(case, fold, random, simulator)
+        # These weights keep a patient with many beats of a class from drowning the others.
+        counts = np.bincount(classes, minlength=len(ventricular.CLASSES))
+        counts_at_weight_one = [counts[NORMAL], 2500, 400]
+        class_weights = np.minimum(np.sqrt(counts_at_weight_one / counts.clip(1)), 3)
+        parts.append((features, classes, class_weights[classes]))
+
+    simulated = [simulator.single_beat_examples(*base) for base in bases_for_beats * 6]
+    for base in bases_for_runs * 2:
+        simulated += simulator.run_examples(*base)
+    for features, classes in simulated:
+        parts.append((features, classes, np.where(classes == NORMAL, 0.7, 1)))
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
 def train(fold):
-    random = fitting.seeded()
-    features, classes, weights = examples(fold, random)
-    # Plain normal beats teach little: they are drawn less often, and count for more.
-    odds = np.where((classes == 0) & (features[:, 0] < -0.5), 0.2, 1)
-    drawn = iter(random.choice(len(odds), (STEPS, 1024), p=weights * odds / (weights * odds).sum()))
-    model = torch.nn.ModuleDict({"net": fitting.Network(features.shape[1], 32, [0, 0], 3)})
+    random = fitting.seed_everything()
+    features, classes, weights = make_examples(fold, random)
+    # Plain normal beats teach little, so they are drawn less often, and count for more.
+    is_plain_normal = (classes == NORMAL) & (features[:, 0] < -0.5)
+    draw_rates = np.where(is_plain_normal, 0.2, 1)
+    probabilities = weights * draw_rates / (weights * draw_rates).sum()
+    batches = iter(random.choice(len(classes), (STEPS, BATCH_SIZE), p=probabilities))
+    network = fitting.Network(features.shape[1], width=32, dilations=[0, 0], outputs=len(ventricular.CLASSES))
 
     def loss():
-        chosen = next(drawn)
-        inputs, weight = fitting.tensors(features[chosen], 1 / odds[chosen])
-        logits = model.net(inputs + JITTER * torch.randn_like(inputs))
-        losses = torch.nn.functional.cross_entropy(
-            logits, torch.from_numpy(classes[chosen]), reduction="none"
-        )
-        return (losses * weight).sum() / weight.sum()
+        rows = next(batches)
+        inputs, row_weights = fitting.to_tensors(features[rows], 1 / draw_rates[rows])
+        logits = network(inputs + FEATURE_NOISE * torch.randn_like(inputs))
+        losses = torch.nn.functional.cross_entropy(logits, torch.from_numpy(classes[rows]), reduction="none")
+        return (losses * row_weights).sum() / row_weights.sum()
 
-    return fitting.fit(model, loss, STEPS, decay=0.3)
+    return fitting.fit(torch.nn.ModuleDict({"net": network}), loss, STEPS, decay=0.3)

@@ -22,10 +22,10 @@ def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
     findings = ecg.findings
     yield from _ventricular_runs(findings)
     yield from _supraventricular_runs(findings)
-    if findings.count("V"):
-        yield _pvcs(findings)
-    if findings.count("S"):
-        text = _ectopy_text(findings, "S", "supraventricular ectopic beat")
+    if pvc_count := findings.count("V"):
+        yield _pvcs(findings, pvc_count)
+    if pac_count := findings.count("S"):
+        text = _ectopy_text(findings, pac_count, "supraventricular ectopic beat")
         yield _beats_statement(findings, "S", StatementCode.PAC, text, Severity.BORDERLINE)
     if fusion_count := findings.count("F"):
         text = "Fusion beat" if fusion_count == 1 else "Fusion beats"
@@ -74,22 +74,22 @@ def _runs_statement(runs: Sequence[Floats], code: StatementCode, text: str, seve
     return Statement(code, text, evidence, severity, float(longest[0]))
 
 
-def _pvcs(findings: Findings) -> Statement:
-    text = _ectopy_text(findings, "V", "ventricular ectopic beat")
-    severity = Severity.ABNORMAL if _are_frequent(findings, "V") else Severity.BORDERLINE
+def _pvcs(findings: Findings, count: int) -> Statement:
+    text = _ectopy_text(findings, count, "ventricular ectopic beat")
+    severity = Severity.ABNORMAL if _are_frequent(findings, count) else Severity.BORDERLINE
     couplets = [run for run in findings.runs_s("V") if len(run) == 2]
     detail = f", with {counted(len(couplets), 'couplet')}" if couplets else ""
     return _beats_statement(findings, "V", StatementCode.PVC, text, severity, detail)
 
 
-def _are_frequent(findings: Findings, label: str) -> bool:
-    return findings.count(label) >= max(_MIN_FREQUENT_BEATS, _MIN_FREQUENT_SHARE * len(findings.labels))
+def _are_frequent(findings: Findings, count: int) -> bool:
+    return count >= max(_MIN_FREQUENT_BEATS, _MIN_FREQUENT_SHARE * len(findings.labels))
 
 
-def _ectopy_text(findings: Findings, label: str, noun: str) -> str:
-    if _are_frequent(findings, label):
+def _ectopy_text(findings: Findings, count: int, noun: str) -> str:
+    if _are_frequent(findings, count):
         return f"Frequent {noun}s"
-    if findings.count(label) > 1:
+    if count > 1:
         return f"{noun.capitalize()}s"
     return noun.capitalize()
 
