@@ -1,1 +1,1 @@
-"""ECG paper in millimetres: one geometry for every surface. Only `painter` imports Qt."""
+"""Lays out ECG paper in millimetres, with one geometry for screen and print. Only `painter` imports Qt."""

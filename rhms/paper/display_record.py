@@ -1,4 +1,4 @@
-"""A record as it is to be drawn: which samples, under which names, in which places."""
+"""Works out how a record is drawn: which samples, under which lead names, and in which places."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,10 +13,10 @@ from rhms.record import MedianBeat, Record, Signal
 from rhms.record.samples import Samples, WeightedSum
 
 PLETHYSMOGRAM = "\0pleth"
-"""The name of its row. No lead can have it."""
+"""This names the plethysmogram's row. No lead can have this name."""
 
-# Each true lead as a recorded one and its sign.
-_CORRECTIONS: dict[Reversal, dict[str, tuple[str, int]]] = {
+# For each reversal, this gives every true lead as a recorded lead and a sign.
+_REVERSAL_CORRECTIONS: dict[Reversal, dict[str, tuple[str, int]]] = {
     Reversal.NONE: {},
     Reversal.ARMS: {"I": ("I", -1), "II": ("III", 1), "III": ("II", 1), "aVR": ("aVL", 1), "aVL": ("aVR", 1)},
     Reversal.RIGHT_ARM_AND_LEG: {
@@ -34,7 +34,13 @@ _CORRECTIONS: dict[Reversal, dict[str, tuple[str, int]]] = {
         "aVF": ("aVL", 1),
     },
 }
-_MEDIAN_ROW_MM, _SUPERIMPOSED_ROW_MM = 25.0, 50.0
+_MEDIAN_ROW_MM = 25.0
+_SUPERIMPOSED_ROW_MM = 50.0
+_MEDIAN_COLUMN_GAP_MM = 2 * paper.SQUARE_MM
+_SHARE_BEFORE_QRS = 0.4
+"""Where a median beat is too long for its column, this share of the column lies before the QRS."""
+_MEDIAN_START_STEPS_PER_S = 25
+"""A median beat is drawn from a multiple of 40 ms, which is a small square at 25 mm/s."""
 
 
 def can_correct_reversal(record: Record) -> bool:
@@ -43,109 +49,137 @@ def can_correct_reversal(record: Record) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class DisplayRecord:
+    """Presents a record for drawing: filtered, corrected for exchanged electrodes, and arranged in rows."""
+
     record: Record
     wanted: PaperSettings
+    """These are the settings that the user asked for."""
     median_beat: MedianBeat | None = None
-    """The one to draw in a median layout."""
+    """This is the beat to draw in a median layout."""
     reversal: Reversal = Reversal.NONE
 
     @cached_property
     def settings(self) -> PaperSettings:
-        """What is wanted, as far as this record allows. This is what the captions state."""
-        wanted = self.wanted
-        if wanted.layout.is_median and self.median_beat is None:
-            wanted = replace(wanted, layout=Layout.THREE_BY_FOUR_WITH_STRIP)
+        """Return the requested settings, as far as this record allows them. The captions state these."""
+        requested = self.wanted
+        layout = requested.layout
+        if layout.is_median and self.median_beat is None:
+            layout = Layout.THREE_BY_FOUR_WITH_STRIP
         # One beat is too short to filter without distorting its ST segment.
-        filters = (
-            Filters() if wanted.layout.is_median else wanted.filters.at_rate(self.record.sampling_rate_hz)
-        )
+        filters = Filters() if layout.is_median else requested.filters.at_rate(self.record.sampling_rate_hz)
+        can_show_plethysmogram = bool(self.record.plethysmogram) and not layout.is_median
         return replace(
-            wanted,
+            requested,
+            layout=layout,
             baseline_hz=filters.baseline_hz,
             mains_hz=filters.mains_hz,
             low_pass_hz=filters.low_pass_hz,
-            cabrera=wanted.cabrera and "aVR" in self.record.lead_names,
-            plethysmogram=wanted.plethysmogram
-            and bool(self.record.plethysmogram)
-            and not wanted.layout.is_median,
+            cabrera=requested.cabrera and "aVR" in self.record.lead_names,
+            plethysmogram=requested.plethysmogram and can_show_plethysmogram,
         )
 
     @property
     def beat(self) -> MedianBeat | None:
-        """The median beat, if that is what is drawn."""
+        """Return the median beat, if that is what is drawn."""
         return self.median_beat if self.settings.layout.is_median else None
 
     @property
-    def _recorded(self) -> Signal:
+    def _recorded_signal(self) -> Signal:
         return self.beat.signal if self.beat else self.record.signal
 
     @cached_property
-    def _sources(self) -> dict[str, tuple[str, int]]:
-        names = self._recorded.lead_names
-        sources = {name: _CORRECTIONS[self.reversal].get(name, (name, 1)) for name in names}
+    def _lead_sources(self) -> dict[str, tuple[str, int]]:
+        """Return, for each lead that is shown, the recorded lead that it is made from and its sign."""
+        corrections = _REVERSAL_CORRECTIONS[self.reversal]
+        sources = {name: corrections.get(name, (name, 1)) for name in self._recorded_signal.lead_names}
         if self.settings.cabrera and "aVR" in sources:
-            recorded, sign = sources.pop("aVR")
-            sources.setdefault("-aVR", (recorded, -sign))
+            recorded_lead, sign = sources.pop("aVR")
+            sources.setdefault("-aVR", (recorded_lead, -sign))
         return sources
 
     def recorded_lead(self, name: str) -> str | None:
-        """Annotations belong to the lead as recorded, whatever it is shown as."""
-        return self._sources[name][0] if name in self._sources else None
+        """Return the recorded lead that is shown under this name. Annotations belong to the recorded one."""
+        if name not in self._lead_sources:
+            return None
+        recorded_lead, _sign = self._lead_sources[name]
+        return recorded_lead
 
     @cached_property
     def signal(self) -> Signal:
-        recorded, filters = self._recorded, self.settings.filters
+        """Return the samples to draw, under the names that they are shown with."""
+        leads = {name: self._samples(lead, sign) for name, (lead, sign) in self._lead_sources.items()}
+        return replace(self._recorded_signal, stored=leads)
 
-        def samples(lead: str, sign: int) -> Samples:
-            source = (
-                Filtered(recorded, lead, filters)
-                if filters
-                else {**recorded.stored, **recorded.derived}[lead]
-            )
-            return source if sign == 1 else WeightedSum([source], [sign])
-
-        return replace(recorded, stored={name: samples(*source) for name, source in self._sources.items()})
+    def _samples(self, recorded_lead: str, sign: int) -> Samples:
+        signal = self._recorded_signal
+        samples: Samples
+        if self.settings.filters:
+            samples = Filtered(signal, recorded_lead, self.settings.filters)
+        else:
+            all_leads = {**signal.stored, **signal.derived}
+            samples = all_leads[recorded_lead]
+        return samples if sign == 1 else WeightedSum([samples], [sign])
 
     @cached_property
     def rows(self) -> Rows:
-        rows = arrange(list(self._sources), self.settings)
+        rows = arrange(list(self._lead_sources), self.settings)
         if self.settings.layout is Layout.MEDIAN_SUPERIMPOSED:
+            # There is one cell, into which `sheet` puts every lead.
             return (rows[0][:1],)
-        return rows + ((PLETHYSMOGRAM,),) * self.settings.plethysmogram
+        if self.settings.plethysmogram:
+            return (*rows, (PLETHYSMOGRAM,))
+        return rows
 
     @property
     def is_strip(self) -> bool:
-        """Whether its rows can run on for as long as there is room."""
+        """Return whether every row is one lead, and so can run on for as long as there is room."""
         return self.beat is None and all(len(row) == 1 for row in self.rows)
 
     @property
     def least_row_mm(self) -> float:
         if self.settings.layout is Layout.MEDIAN_SUPERIMPOSED:
             return _SUPERIMPOSED_ROW_MM
-        return _MEDIAN_ROW_MM if self.beat else paper.least_row_mm(len(self.rows))
+        if self.beat:
+            return _MEDIAN_ROW_MM
+        return paper.min_row_mm(len(self.rows))
 
     def page_strip_mm(self, speed_mm_s: float) -> float:
-        """How wide a page of it is. Columns share ten seconds' worth of paper, or what was recorded."""
-        signal = self._recorded
+        """Return how wide the trace is on one page.
+
+        Columns share ten seconds' worth of paper, or the length of the recording if that is less.
+        """
+        signal = self._recorded_signal
         recorded_mm = (signal.end_s - signal.start_s) * speed_mm_s
         if self.beat:
-            return len(self.rows[0]) * (paper.whole_squares(recorded_mm) + 2 * paper.SQUARE_MM)
-        return paper.STRIP_MM if self.is_strip else min(recorded_mm, paper.STRIP_MM)
+            column_count = len(self.rows[0])
+            return column_count * (paper.whole_squares(recorded_mm) + _MEDIAN_COLUMN_GAP_MM)
+        if self.is_strip:
+            return paper.STRIP_MM
+        return min(recorded_mm, paper.STRIP_MM)
 
     def sheet(self, start_s: float, strip_mm: float, row_mm: float) -> Sheet:
+        """Lay the rows out on a sheet whose trace is `strip_mm` wide."""
         sheet = Sheet.lay_out(self.rows, self.settings, start_s, strip_mm, row_mm)
         if self.beat is None:
             return sheet
-        # Every column shows the same beat; if it does not fit, the part around the QRS.
-        shown_s = sheet.cells[0].to_s - sheet.cells[0].from_s
-        around_s = (self.beat.fiducial_s or 0) - 0.4 * shown_s
-        from_s = max(math.floor(25 * min(around_s, self.beat.signal.end_s - shown_s)) / 25, 0)
-        cells = [
-            replace(cell, from_s=from_s, to_s=from_s + shown_s, follows_another=False) for cell in sheet.cells
-        ]
+
+        # Every column shows the same beat.
+        column_s = sheet.cells[0].to_s - sheet.cells[0].from_s
+        from_s = _median_start_s(self.beat, column_s)
+        to_s = from_s + column_s
+        cells = [replace(cell, from_s=from_s, to_s=to_s, follows_another=False) for cell in sheet.cells]
         if self.settings.layout is Layout.MEDIAN_SUPERIMPOSED:
-            cells = [replace(cells[0], lead=lead) for lead in self._sources]
+            cells = [replace(cells[0], lead=lead) for lead in self._lead_sources]
         return replace(sheet, cells=tuple(cells), start_s=0.0)
 
     def is_derived(self, cell: Cell) -> bool:
-        return self.recorded_lead(cell.lead) in self._recorded.derived
+        """Return whether the cell's lead was computed from I and II, and not recorded."""
+        return self.recorded_lead(cell.lead) in self._recorded_signal.derived
+
+
+def _median_start_s(beat: MedianBeat, column_s: float) -> float:
+    """Return where in the beat a column starts. Of a beat that is too long, it shows the QRS."""
+    start_around_qrs_s = (beat.fiducial_s or 0) - _SHARE_BEFORE_QRS * column_s
+    latest_start_s = beat.signal.end_s - column_s
+    steps = math.floor(_MEDIAN_START_STEPS_PER_S * min(start_around_qrs_s, latest_start_s))
+    return max(steps / _MEDIAN_START_STEPS_PER_S, 0)

@@ -1,4 +1,4 @@
-"""Which lead goes where."""
+"""Arranges a record's leads in rows and columns."""
 
 import math
 from collections.abc import Sequence
@@ -9,49 +9,73 @@ from rhms.record.leads import LIMB_LEADS
 Rows = tuple[tuple[str | None, ...], ...]
 """A row of one lead is a full-width strip. None is an empty place."""
 
-CABRERA = ("aVL", "I", "-aVR", "II", "aVF", "III")
+_CABRERA_LEADS = ("aVL", "I", "-aVR", "II", "aVF", "III")
 
-# With this many leads or fewer, every one gets the whole time.
-_FEW_LEADS = 6
-_CHEST_ORDER = (*(f"V{n}R" for n in range(9, 0, -1)), *(f"V{n}" for n in range(1, 10)))
+_MAX_STACKED_LEADS = 6
+"""With this many leads or fewer, every one gets a full-width strip."""
+_MAX_COLUMNS = 5
+_USUAL_ROW_COUNT = 3
+
+_RIGHT_CHEST_LEADS = ("V9R", "V8R", "V7R", "V6R", "V5R", "V4R", "V3R", "V2R", "V1R")
+_STANDARD_CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
+_POSTERIOR_LEADS = ("V7", "V8", "V9")
 _MODIFIED_LIMB_LEADS = ("MLI", "MLII", "MLIII")
-_RHYTHM_LEADS = ("II", "MLII", "V1", "V5")
-_STRIPS = {Layout.THREE_BY_FOUR: 0, Layout.THREE_BY_FOUR_WITH_THREE_STRIPS: 3}
+_PREFERRED_RHYTHM_LEADS = ("II", "MLII", "V1", "V5")
+_RHYTHM_STRIP_COUNTS = {
+    Layout.THREE_BY_FOUR: 0,
+    Layout.THREE_BY_FOUR_WITH_STRIP: 1,
+    Layout.THREE_BY_FOUR_WITH_THREE_STRIPS: 3,
+}
 
 
 def reading_order(names: Sequence[str], *, cabrera: bool = False) -> list[str]:
-    """Limb leads, chest leads from right to left, then the others as the record has them."""
-    chest = _CHEST_ORDER
-    if set(_CHEST_ORDER[9:15]) <= set(names):  # Extra chest leads must not push V1 to V6 out of their places.
-        chest = (*_CHEST_ORDER[9:15], *_CHEST_ORDER[:9], *_CHEST_ORDER[15:])
-    standard = [
-        name
-        for name in (*(CABRERA if cabrera else LIMB_LEADS), *_MODIFIED_LIMB_LEADS, *chest)
-        if name in names
-    ]
-    return [*standard, *(name for name in names if name not in standard)]
+    """Return the limb leads, the chest leads from right to left, and then the others in the order given."""
+    limb_leads = _CABRERA_LEADS if cabrera else LIMB_LEADS
+    if set(_STANDARD_CHEST_LEADS) <= set(names):
+        # Extra chest leads must not push V1 to V6 out of their places.
+        chest_leads = (*_STANDARD_CHEST_LEADS, *_RIGHT_CHEST_LEADS, *_POSTERIOR_LEADS)
+    else:
+        chest_leads = (*_RIGHT_CHEST_LEADS, *_STANDARD_CHEST_LEADS, *_POSTERIOR_LEADS)
+    standard_order = (*limb_leads, *_MODIFIED_LIMB_LEADS, *chest_leads)
+    standard_leads = [name for name in standard_order if name in names]
+    other_leads = [name for name in names if name not in standard_leads]
+    return standard_leads + other_leads
 
 
 def arrange(names: Sequence[str], settings: PaperSettings) -> Rows:
-    leads, layout = reading_order(names, cabrera=settings.cabrera), settings.layout
-    rhythm = list(dict.fromkeys([*(name for name in _RHYTHM_LEADS if name in names), *leads]))
+    """Return the leads in the rows of the layout that the settings ask for."""
+    layout = settings.layout
+    leads = reading_order(names, cabrera=settings.cabrera)
+    rhythm_leads = _rhythm_leads(leads)
     if layout.is_median:
-        return _in_columns(leads, 3 if len(leads) > 3 else 1)
+        row_count = _USUAL_ROW_COUNT if len(leads) > _USUAL_ROW_COUNT else 1
+        return _in_columns(leads, row_count)
     if layout is Layout.CHOSEN:
-        return _strips([lead for lead in leads if lead.lstrip("-") in settings.chosen_leads] or rhythm[:1])
-    if layout is Layout.STACKED or len(leads) <= _FEW_LEADS:
-        return _strips(leads)
+        # Choosing aVR also chooses the -aVR of Cabrera order.
+        chosen_leads = [lead for lead in leads if lead.lstrip("-") in settings.chosen_leads]
+        return _as_strips(chosen_leads or rhythm_leads[:1])
+    if layout is Layout.STACKED or len(leads) <= _MAX_STACKED_LEADS:
+        return _as_strips(leads)
     if layout is Layout.SIX_BY_TWO:
         return _in_columns(leads, math.ceil(len(leads) / 2))
-    return _in_columns(leads, 3) + _strips(rhythm[: _STRIPS.get(layout, 1)])
+    strip_count = _RHYTHM_STRIP_COUNTS[layout]
+    return _in_columns(leads, _USUAL_ROW_COUNT) + _as_strips(rhythm_leads[:strip_count])
 
 
-def _strips(leads: Sequence[str]) -> Rows:
+def _rhythm_leads(leads: Sequence[str]) -> list[str]:
+    """Return the leads with the best ones for a rhythm strip first."""
+    preferred_leads = [lead for lead in _PREFERRED_RHYTHM_LEADS if lead in leads]
+    return list(dict.fromkeys([*preferred_leads, *leads]))
+
+
+def _as_strips(leads: Sequence[str]) -> Rows:
     return tuple((lead,) for lead in leads)
 
 
-def _in_columns(leads: Sequence[str], row_count: int) -> Rows:
-    """Down each column, then across: 15 leads make five columns, and more than that make more rows."""
-    row_count = max(row_count, math.ceil(len(leads) / 5))
-    places = [*leads, *[None] * (-len(leads) % row_count)]
+def _in_columns(leads: Sequence[str], min_row_count: int) -> Rows:
+    """Fill each column downwards, and then the next. Rows are added if five columns are not enough."""
+    row_count = max(min_row_count, math.ceil(len(leads) / _MAX_COLUMNS))
+    places: list[str | None] = list(leads)
+    while len(places) % row_count:
+        places.append(None)
     return tuple(tuple(places[row::row_count]) for row in range(row_count))

@@ -1,4 +1,4 @@
-"""How a trace is put on paper."""
+"""Defines the choices for how a trace is put on paper."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,6 +10,8 @@ GAINS_MM_MV = (2.5, 5.0, 10.0, 20.0, 40.0)
 
 
 class Layout(StrEnum):
+    """Names an arrangement of the leads on a sheet."""
+
     THREE_BY_FOUR = "3x4"
     THREE_BY_FOUR_WITH_STRIP = "3x4+1"
     THREE_BY_FOUR_WITH_THREE_STRIPS = "3x4+3"
@@ -25,7 +27,7 @@ class Layout(StrEnum):
 
 
 class Reversal(StrEnum):
-    """Which two limb electrodes were exchanged."""
+    """Says which two limb electrodes were exchanged."""
 
     NONE = "none"
     ARMS = "arms"
@@ -35,6 +37,8 @@ class Reversal(StrEnum):
 
 @dataclass(frozen=True)
 class PaperSettings:
+    """Holds the layout, scale and display filters of a trace. A filter at 0 Hz is off."""
+
     layout: Layout = Layout.THREE_BY_FOUR_WITH_STRIP
     speed_mm_s: float = 25.0
     gain_mm_mv: float = 10.0

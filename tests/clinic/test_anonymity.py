@@ -1,3 +1,5 @@
+"""Tests that an anonymous export names nobody, and that an export harms no other file."""
+
 import dataclasses
 from datetime import date, timedelta
 
@@ -6,7 +8,7 @@ import pytest
 import rhms
 from rhms import formats
 from rhms.clinic.exporting import conversion
-from rhms.clinic.exporting.anonymity import START, anonymous
+from rhms.clinic.exporting.anonymity import ANONYMOUS_START, anonymous
 from rhms.clinic.exporting.export import Export
 from rhms.record import (
     Activity,
@@ -32,11 +34,12 @@ from tests.support.shared import needs_shared, readable_files
 NAME = "Quixley"
 
 
-def with_name_everywhere(kind, **others):
-    texts = {f.name: NAME for f in dataclasses.fields(kind) if f.type == str | None}
-    lists = {f.name: (NAME,) for f in dataclasses.fields(kind) if f.type == tuple[str, ...]}
+def with_name_everywhere(dataclass_type, **others):
+    fields = dataclasses.fields(dataclass_type)
+    texts = {field.name: NAME for field in fields if field.type == str | None}
+    lists = {field.name: (NAME,) for field in fields if field.type == tuple[str, ...]}
     assert texts or lists
-    return kind(**texts, **lists, **others)
+    return dataclass_type(**texts, **lists, **others)
 
 
 NAMED = record_of(
@@ -63,16 +66,17 @@ NAMED = record_of(
 
 @pytest.mark.parametrize("key", formats.WRITABLE)
 def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
-    (named := tmp_path / "named").mkdir()
-    (nameless := tmp_path / "nameless").mkdir()
+    named = tmp_path / "named"
+    named.mkdir()
+    nameless = tmp_path / "nameless"
+    nameless.mkdir()
     Export(key, named).write(NAMED)
     Export(key, nameless, anonymize=True).write(NAMED, NAME)
 
     def mentions(folder):
         data = b"".join(path.name.encode() + path.read_bytes() for path in folder.iterdir()).lower()
-        return [
-            word for word in (b"quixley", b"19210709", b"1921-07", b"20240305", b"2024-03") if word in data
-        ]
+        identifiers = (b"quixley", b"19210709", b"1921-07", b"20240305", b"2024-03")
+        return [identifier for identifier in identifiers if identifier in data]
 
     assert mentions(named)
     assert mentions(nameless) == []
@@ -81,14 +85,16 @@ def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
 def test_what_is_clinical_stays(tmp_path):
     record = rhms.read(conversion.convert(anonymous(NAMED), "escp", tmp_path / "a.scp").path)
     assert record.patient == Patient(stated_age=Age(90, "years"), sex=Sex.FEMALE)
-    assert (record.lead_names, list(record.samples_uv("II"))) == (["II", "Channel 2"], [5, 10, 15, 20])
-    assert (record.acquired, record.vitals[0].time) == (START, START + timedelta(seconds=30))
-    assert [(mark.label, mark.lead) for mark in record.annotations] == [
-        ("Annotation", "Channel 2"),
-        ("Beat V", None),
-    ]
-    assert (record.measurements, record.alarm) == ((Measurement("QT", 400, "ms"),), True)
-    assert (record.positions, record.reports) == ((), ())
+    assert record.lead_names == ["II", "Channel 2"]
+    assert list(record.samples_uv("II")) == [5, 10, 15, 20]
+    assert record.acquired == ANONYMOUS_START
+    assert record.vitals[0].time == ANONYMOUS_START + timedelta(seconds=30)
+    assert [annotation.label for annotation in record.annotations] == ["Annotation", "Beat V"]
+    assert [annotation.lead for annotation in record.annotations] == ["Channel 2", None]
+    assert record.measurements == (Measurement("QT", 400, "ms"),)
+    assert record.alarm is True
+    assert record.positions == ()
+    assert record.reports == ()
 
 
 @pytest.mark.parametrize(
@@ -109,11 +115,15 @@ def test_any_other_label_goes(label):
 def test_real_files_lose_their_identifiers_and_private_sections(tmp_path):
     for path in readable_files():
         record = rhms.read(path)
-        out = Export("escp", tmp_path, anonymize=True).write(record).path
-        patient, after = record.patient, rhms.read(out)
-        words = (patient.id, patient.family_name, patient.given_name, record.device.serial_number)
-        assert [word for word in words if word and len(word) > 5 and word.encode() in out.read_bytes()] == []
-        assert (after.unread_parts, after.positions, after.patient.birth_date) == ((), (), None)
+        exported_path = Export("escp", tmp_path, anonymize=True).write(record).path
+        patient = record.patient
+        identifiers = (patient.id, patient.family_name, patient.given_name, record.device.serial_number)
+        long_identifiers = [text for text in identifiers if text and len(text) > 5]
+        assert [text for text in long_identifiers if text.encode() in exported_path.read_bytes()] == []
+        exported = rhms.read(exported_path)
+        assert exported.unread_parts == ()
+        assert exported.positions == ()
+        assert exported.patient.birth_date is None
 
 
 def test_exports_into_one_folder_never_replace_each_other(tmp_path):
@@ -125,11 +135,11 @@ def test_exports_into_one_folder_never_replace_each_other(tmp_path):
 def test_an_export_that_is_stopped_leaves_nothing(tmp_path):
     calls = []
 
-    def tick(_):
+    def interrupt_second_call(_):
         calls.append(None)
         if len(calls) > 1:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), progress=tick)
+        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), progress=interrupt_second_call)
     assert list(tmp_path.iterdir()) == []

@@ -101,10 +101,10 @@ def test_only_a_person_accepts_a_beat(resting):
 
 
 def test_accepted_af_is_accepted_in_the_list_and_on_the_trace(holter):
-    episode = next(each for each in holter.holter_episodes if each.kind is EpisodeKind.AF)
+    episode = next(episode for episode in holter.holter_episodes if episode.kind is EpisodeKind.AF)
     event = first_event(holter, EventKind.AF)
-    step = BulkEditor(holter.findings, holter.record, holter.annotations, "Tess").accept(episode)
-    accepted = annotated(holter, *step.added)
+    change = BulkEditor(holter.findings, holter.record, holter.annotations, "Tess").accept(episode)
+    accepted = annotated(holter, *change.added)
     assert not holter.is_episode_accepted(episode)
     assert not holter.is_event_accepted(event)
     assert accepted.is_episode_accepted(episode)

@@ -1,3 +1,5 @@
+"""Tests which samples are drawn under which lead names, and where."""
+
 import numpy as np
 import pytest
 
@@ -22,21 +24,21 @@ def limb_leads(right_arm, left_arm, left_leg):
 )
 def test_a_correction_gives_what_the_right_electrodes_would_have(reversal, electrodes):
     corrected = DisplayRecord(limb_leads(*electrodes), PaperSettings(), reversal=reversal).signal
-    true = limb_leads(7, 50, 300)
-    np.testing.assert_allclose(
-        [corrected.samples_uv(n) for n in LIMB_LEADS], [true.samples_uv(n) for n in LIMB_LEADS]
-    )
+    true_record = limb_leads(7, 50, 300)
+    corrected_uv = [corrected.samples_uv(lead) for lead in LIMB_LEADS]
+    true_uv = [true_record.samples_uv(lead) for lead in LIMB_LEADS]
+    np.testing.assert_allclose(corrected_uv, true_uv)
 
 
 def test_cabrera_order_turns_avr_over():
     record = limb_leads(7, 50, 300)
-    exhibit = DisplayRecord(record, PaperSettings(cabrera=True))
-    assert [lead for (lead,) in exhibit.rows] == ["aVL", "I", "-aVR", "II", "aVF", "III"]
-    assert exhibit.signal.samples_uv("-aVR") == -record.samples_uv("aVR")
+    display = DisplayRecord(record, PaperSettings(cabrera=True))
+    assert [lead for (lead,) in display.rows] == ["aVL", "I", "-aVR", "II", "aVF", "III"]
+    assert display.signal.samples_uv("-aVR") == -record.samples_uv("aVR")
 
 
 @pytest.mark.parametrize(
-    ("names", "shape"),
+    ("names", "row_lengths"),
     [
         (["ECG"], [1]),
         (["MLII", "V5"], [1, 1]),
@@ -46,8 +48,8 @@ def test_cabrera_order_turns_avr_over():
         ([*LIMB_LEADS, "V3R", "V1", "V2", "V4", "V6", "V7"], [4, 4, 4, 1]),
     ],
 )
-def test_the_usual_layout_suits_any_set_of_leads(names, shape):
-    assert [len(row) for row in arrange(names, PaperSettings())] == shape
+def test_the_usual_layout_suits_any_set_of_leads(names, row_lengths):
+    assert [len(row) for row in arrange(names, PaperSettings())] == row_lengths
 
 
 def test_extra_leads_follow_the_twelve():
@@ -56,5 +58,6 @@ def test_extra_leads_follow_the_twelve():
 
 
 def test_a_record_with_no_median_beat_falls_back_to_its_rhythm():
-    exhibit = DisplayRecord(record_of(), PaperSettings(Layout.MEDIAN))
-    assert (exhibit.beat, exhibit.signal.samples_uv("II").tolist()) == (None, [1, 2, 3, 4])
+    display = DisplayRecord(record_of(), PaperSettings(Layout.MEDIAN))
+    assert display.beat is None
+    assert display.signal.samples_uv("II").tolist() == [1, 2, 3, 4]

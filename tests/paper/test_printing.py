@@ -1,3 +1,5 @@
+"""Tests the printed report by reading its PDF back with poppler."""
+
 import os
 import subprocess
 import sys
@@ -16,15 +18,18 @@ pytestmark = [needs_poppler, pytest.mark.usefixtures("qapp")]
 
 
 def printed(folder, record, *options, name="out.pdf"):
-    assert main(["print", str(written(folder / "ecg.scp", record)), str(folder / name), *options]) == 0
+    source = written(folder / "ecg.scp", record)
+    assert main(["print", str(source), str(folder / name), *options]) == 0
     return folder / name
 
 
-def size_mm(ink):
-    """From the middle of one upright to the other's, and from the baseline's to the top's."""
+def pulse_size_mm(ink):
+    """Return the height and width of a square pulse, measured between the middles of its lines."""
     top, *_, bottom = np.flatnonzero(ink.any(axis=1))
-    across = np.flatnonzero(ink[(top + bottom) // 2])
-    left, right = (part.mean() for part in np.split(across, [np.diff(across).argmax() + 1]))
+    upright_columns = np.flatnonzero(ink[(top + bottom) // 2])
+    left_columns, right_columns = np.split(upright_columns, [np.diff(upright_columns).argmax() + 1])
+    left = left_columns.mean()
+    right = right_columns.mean()
     top_middle = np.flatnonzero(ink[:, round((left + right) / 2)]).mean()
     base_middle = np.flatnonzero(ink[:, round(left) - PX_PER_MM]).mean()
     return (base_middle - top_middle) / PX_PER_MM, (right - left) / PX_PER_MM
@@ -43,38 +48,46 @@ def test_the_calibration_pulse_and_the_trace_are_true_to_scale(tmp_path, options
     values[1000:1100] = 1000
     page = first_page(printed(tmp_path, record_of({"II": values}), *options))
     assert np.array(page.shape[:2]) / PX_PER_MM == pytest.approx(page_mm, abs=0.2)
-    left_mm, speed = (page_mm[1] - 265) / 2, 5 * pulse_mm[1]
+    left_mm = (page_mm[1] - 265) / 2
+    speed = 5 * pulse_mm[1]
     ink = page[60 * PX_PER_MM : 170 * PX_PER_MM].max(axis=2) < 12
 
     def between(first_mm, last_mm):
         return ink[:, round((left_mm + first_mm) * PX_PER_MM) : round((left_mm + last_mm) * PX_PER_MM)]
 
-    assert size_mm(between(0, 14.5)) == pytest.approx(pulse_mm, abs=0.05)
-    assert size_mm(between(10 + 1.8 * speed, 25 + 2.4 * speed)) == pytest.approx(pulse_mm, abs=0.1)
-    reds = page[round(52.3 * PX_PER_MM), :, 1]
-    strong = np.flatnonzero((reds[1:] < 175) & (reds[:-1] >= 175))
-    assert np.diff(strong).mean() / PX_PER_MM == pytest.approx(5, abs=0.005)
+    assert pulse_size_mm(between(0, 14.5)) == pytest.approx(pulse_mm, abs=0.05)
+    assert pulse_size_mm(between(10 + 1.8 * speed, 25 + 2.4 * speed)) == pytest.approx(pulse_mm, abs=0.1)
+    # The grid is red, so its strong lines are where the green is lowest.
+    green = page[round(52.3 * PX_PER_MM), :, 1]
+    strong_lines = np.flatnonzero((green[1:] < 175) & (green[:-1] >= 175))
+    assert np.diff(strong_lines).mean() / PX_PER_MM == pytest.approx(5, abs=0.005)
 
 
 def test_the_page_is_vectors_and_states_all_that_it_must(tmp_path):
     details = {
         "reports": (replace(report("Κολπική μαρμαρυγή"), heart_rate_bpm=77),),
         "bandwidth": Bandwidth(0.05, 150),
+        "measurements": (Measurement("QT", 400, "ms"), Measurement("RR", 800, "ms")),
     }
-    details["measurements"] = (Measurement("QT", 400, "ms"), Measurement("RR", 800, "ms"))
     path = printed(tmp_path, exam(details=details))
     (text,) = text_of(path)
     for words in (
-        *("Zoë Case", "ID P-1", "73 years", "5 Mar 2024, 12:00:00", "25 mm/s", "10 mm/mV", "0.05–150 Hz"),
-        *(
-            "Confirmed, Dr A",
-            "Κολπική μαρμαρυγή",
-            "Rate 77 /min reader",
-            "QT 400 ms device",
-            "RR 779 ms reader",
-            "QTc 435 ms Fridericia",
-        ),
-        *("aVR*", "V6", "not a certified medical device"),
+        "Zoë Case",
+        "ID P-1",
+        "73 years",
+        "5 Mar 2024, 12:00:00",
+        "25 mm/s",
+        "10 mm/mV",
+        "0.05–150 Hz",
+        "Confirmed, Dr A",
+        "Κολπική μαρμαρυγή",
+        "Rate 77 bpm reader",
+        "QT 400 ms device",
+        "RR 779 ms reader",
+        "QTc 435 ms Fridericia",
+        "aVR*",
+        "V6",
+        "not a certified medical device",
     ):
         assert words in text
     assert "UNCONFIRMED" not in text
@@ -117,4 +130,5 @@ def test_a_png_needs_no_display_and_knows_its_size(tmp_path):
 def test_a_locked_record_is_not_printed(tmp_path, capsys):
     path = written(tmp_path / "ecg", exam(details={"access": Access.LOCKED}))
     assert main(["print", str(path), str(tmp_path / "out.pdf")]) == 1
-    assert ("locked" in capsys.readouterr().err, (tmp_path / "out.pdf").exists()) == (True, False)
+    assert "locked" in capsys.readouterr().err
+    assert not (tmp_path / "out.pdf").exists()

@@ -12,14 +12,14 @@ PX_PER_MM = 20
 
 
 def text_of(path):
-    """A string for each page."""
-    out = subprocess.check_output(["pdftotext", "-layout", "-enc", "UTF-8", path, "-"]).decode()
-    return [" ".join(page.split()) for page in out.split("\f")[:-1]]
+    """Return the text of each page, with single spaces between its words."""
+    text = subprocess.check_output(["pdftotext", "-layout", "-enc", "UTF-8", path, "-"]).decode()
+    return [" ".join(page.split()) for page in text.split("\f")[:-1]]
 
 
 def first_page(path):
-    """As RGB, at 20 pixels to the millimetre."""
+    """Return the first page as RGB, at 20 pixels to the millimetre."""
     data = subprocess.check_output(["pdftoppm", "-r", str(PX_PER_MM * 25.4), "-l", "1", path])
-    _, size, _, pixels = data.split(b"\n", 3)
+    _magic_number, size, _max_value, pixels = data.split(b"\n", 3)
     width, height = map(int, size.split())
     return np.frombuffer(pixels, np.uint8).reshape(height, width, 3)

@@ -1,1 +1,1 @@
-"""Records on their way out."""
+"""Exports records: converts them to other formats, and removes what identifies the patient."""

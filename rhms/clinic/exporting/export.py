@@ -1,6 +1,5 @@
 """Writes exams into a folder, each under a name that no file there has."""
 
-import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,12 +13,17 @@ from rhms.record import Record, Signal
 from rhms.record.samples import Floats
 from rhms.storage.entries import fold
 
-_MAX_STEM_LETTERS = 80
+_MAX_STEM_CHARACTERS = 80
+_NOT_ALLOWED_IN_STEM = re.compile(r"[^\w-]+", flags=re.ASCII)
+"""A file's name keeps to the characters that the name of a WFDB record may have."""
 
 
 @dataclass(frozen=True)
 class Export:
+    """Writes records into one folder, in one format."""
+
     key: str
+    """This names the format, as a key of `formats.WRITABLE`."""
     folder: Path
     anonymize: bool = False
     max_error_uv: float | None = None
@@ -27,40 +31,47 @@ class Export:
     def write(
         self, record: Record, name: str | None = None, progress: Callable[[float], None] = lambda _: None
     ) -> Converted:
-        """`progress` is called as the samples are read, and stops the work by raising."""
+        """Write one record. `progress` is called as the samples are read, and stops the work by raising."""
         if self.anonymize:
-            record, name = anonymous(record), "anonymous"
-        path = self.folder / (self._unused(name or _name(record)) + formats.WRITABLE[self.key].suffix)
+            record = anonymous(record)
+            name = "anonymous"
+        stem = self._unused_stem(name or _default_name(record))
+        path = self.folder / (stem + formats.WRITABLE[self.key].suffix)
         return conversion.convert(watched(record, progress), self.key, path, max_error_uv=self.max_error_uv)
 
-    def _unused(self, name: str) -> str:
-        """In the letters that a WFDB name may have, and free whatever the ending, since it has three."""
-        stem = re.sub(r"[^\w-]+", "_", name, flags=re.ASCII).strip("_")[:_MAX_STEM_LETTERS] or "ecg"
-        taken = {path.stem.casefold() for path in self.folder.iterdir()}
-        stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-        return next(each for each in stems if each.casefold() not in taken)
+    def _unused_stem(self, name: str) -> str:
+        """Return a stem that no file has with any ending, because a WFDB record is three files."""
+        base = _NOT_ALLOWED_IN_STEM.sub("_", name).strip("_")
+        base = base[:_MAX_STEM_CHARACTERS] or "ecg"
+        used_stems = {path.stem.casefold() for path in self.folder.iterdir()}
+        stem = base
+        number = 1
+        while stem.casefold() in used_stems:
+            number += 1
+            stem = f"{base}-{number}"
+        return stem
 
 
 @dataclass(frozen=True, eq=False)
-class _Watched(Signal):
-    tell: Callable[[float], None]
+class _ProgressSignal(Signal):
+    """Reports where in the signal each read of samples starts."""
+
+    progress: Callable[[float], None]
 
     def samples_uv(self, lead: str, start: int | None = None, stop: int | None = None) -> Floats:
-        self.tell((start or 0) / self.sample_count)
+        self.progress((start or 0) / self.sample_count)
         return super().samples_uv(lead, start, stop)
 
 
-def watched(record: Record, tell: Callable[[float], None]) -> Record:
-    """`tell` hears where in it samples are being read, as a share of its length."""
+def watched(record: Record, progress: Callable[[float], None]) -> Record:
+    """Return a record that tells `progress` where its samples are being read, as a share of its length."""
     signal = record.signal
-    return replace(record, signal=_Watched(signal.rate_hz, signal.blocks, signal.stored, tell))
+    return replace(record, signal=_ProgressSignal(signal.rate_hz, signal.blocks, signal.stored, progress))
 
 
-def _name(record: Record) -> str:
-    starts = record.clock_time(record.signal.start_s)
-    parts = (
-        fold(record.patient.name or ""),
-        record.patient.id,
-        f"{starts:%Y-%m-%d_%H%M%S}" if starts else None,
-    )
-    return "_".join(filter(None, parts))
+def _default_name(record: Record) -> str:
+    """Return the patient's name and ID and the time of recording, as far as they are known."""
+    parts = [fold(record.patient.name or ""), record.patient.id]
+    if start := record.clock_time(record.signal.start_s):
+        parts.append(f"{start:%Y-%m-%d_%H%M%S}")
+    return "_".join(part for part in parts if part)

@@ -1,1 +1,1 @@
-"""What a reader does with an exam."""
+"""Holds the rules for reading an exam: measuring, annotating, comparing and reporting."""

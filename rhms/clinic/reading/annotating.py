@@ -1,85 +1,107 @@
-"""The rules for annotating: each function returns a change that can be undone."""
+"""Checks a reader's annotations, and turns each act of annotating into a change that can be undone."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from itertools import filterfalse
 
 from rhms.analysis import Findings, corrections
 from rhms.record import Annotation, AnnotationChanges, RhmsError, Signal, changes
 
-MAX_LETTERS = 2000
+TIME_DECIMALS = 4
+"""An annotation's times are rounded to this many decimals of a second."""
 
-_LEAST_WAVE_MS = 4
+_MAX_CHARACTERS = 2000
+_MIN_WAVE_MS = 4
+_BOUNDARIES_BEFORE_CENTRE = 3
+"""P onset, P end and QRS onset lie before the median beat's centre. QRS end and T end lie after it."""
 
 
 class AnnotationError(RhmsError):
     """An annotation lacks something that it needs."""
 
 
-def add(mark: Annotation, author: str, signal: Signal) -> AnnotationChanges:
-    return AnnotationChanges(added=(_checked(replace(mark, author=signature(author)), signal),))
+def add(annotation: Annotation, author: str, signal: Signal) -> AnnotationChanges:
+    return AnnotationChanges(added=(signed(annotation, author, signal),))
 
 
-def edit(mark: Annotation, wanted: Annotation, editor: str, signal: Signal) -> AnnotationChanges:
-    """It keeps its author. Whoever else changes it is named beside them."""
-    if wanted == mark:
+def signed(annotation: Annotation, author: str, signal: Signal) -> Annotation:
+    """Return the annotation with its author, ready to be added, or raise `AnnotationError`."""
+    return _normalised(replace(annotation, author=author_name(author)), signal)
+
+
+def edit(original: Annotation, edited: Annotation, editor: str, signal: Signal) -> AnnotationChanges:
+    """Replace an annotation. It keeps its author, and anyone else who changes it is named as its editor."""
+    if edited == original:
         return AnnotationChanges()
-    if mark.beats:
-        raise AnnotationError("A verdict on many beats cannot be edited. Delete it, or relabel the beats.")
-    if (wanted.time_s, wanted.end_s, wanted.lead) != (mark.time_s, mark.end_s, mark.lead):
-        wanted = replace(wanted, value_uv=None)
-    name = signature(editor)
-    edited = replace(wanted, author=mark.author, editor=None if name == mark.author else name)
-    return AnnotationChanges((mark,), (_checked(edited, signal),))
+    if original.beats:
+        raise AnnotationError("A label on many beats cannot be edited. Delete it, or relabel the beats.")
+    has_moved = (edited.time_s, edited.end_s, edited.lead) != (original.time_s, original.end_s, original.lead)
+    if has_moved:
+        edited = replace(edited, value_uv=None)
+    editor_name = author_name(editor)
+    is_own = editor_name == original.author
+    edited = replace(edited, author=original.author, editor=None if is_own else editor_name)
+    return AnnotationChanges(removed=(original,), added=(_normalised(edited, signal),))
 
 
 def judge(
-    detection: Annotation, author: str, signal: Signal, near: Sequence[Annotation], *, accept: bool
+    detection: Annotation, author: str, signal: Signal, nearby: Sequence[Annotation], *, accept: bool
 ) -> AnnotationChanges:
-    """A verdict on a detected beat or episode of AF. `near` are the annotations at its time."""
+    """Accept or reject a detected beat or episode of AF. `nearby` are the annotations at its time."""
     is_beat = detection.end_s is None
-    labels = (changes.REJECTED_QRS, changes.QRS) if is_beat else (changes.REJECTED_AF, changes.AF)
-    verdict = add(Annotation(labels[accept], detection.time_s, detection.end_s), author, signal)
+    accepted_label = changes.QRS if is_beat else changes.AF
+    rejected_label = changes.REJECTED_QRS if is_beat else changes.REJECTED_AF
+    acceptance = signed(Annotation(accepted_label, detection.time_s, detection.end_s), author, signal)
     if accept:
-        return verdict
-    acceptance = replace(verdict.added[0], label=labels[True])
-    # A beat's label would put the beat back.
-    overruled = tuple(
-        mark
-        for mark in near
-        if mark == replace(acceptance, author=mark.author) or (is_beat and mark.label in changes.BEAT_LABELS)
-    )
-    return replace(verdict, removed=overruled)
+        return AnnotationChanges(added=(acceptance,))
+
+    overruled = []
+    for annotation in nearby:
+        is_acceptance = annotation == replace(acceptance, author=annotation.author)
+        # A label that gives the beat a class would put the beat back.
+        is_beat_label = is_beat and annotation.label in changes.BEAT_LABELS
+        if is_acceptance or is_beat_label:
+            overruled.append(annotation)
+    rejection = replace(acceptance, label=rejected_label)
+    return AnnotationChanges(removed=tuple(overruled), added=(rejection,))
 
 
 def classify(
-    beat_s: float, aami_class: str, author: str, signal: Signal, near: Sequence[Annotation]
+    beat_s: float, aami_class: str, author: str, signal: Signal, nearby: Sequence[Annotation]
 ) -> AnnotationChanges:
-    """Gives a beat its class. `near` are people's annotations at its time."""
-    earlier = tuple(mark for mark in near if mark.label in changes.BEAT_LABELS)
-    return replace(add(Annotation(f"Beat {aami_class}", beat_s), author, signal), removed=earlier)
+    """Give a beat its class, in place of any earlier one. `nearby` are people's annotations at its time."""
+    earlier_labels = tuple(annotation for annotation in nearby if annotation.label in changes.BEAT_LABELS)
+    new_label = signed(Annotation(f"Beat {aami_class}", beat_s), author, signal)
+    return AnnotationChanges(removed=earlier_labels, added=(new_label,))
 
 
 def boundary_range_ms(findings: Findings, name: str) -> tuple[int, int]:
-    """Where a marker of the median beat can be: on its own side of the beat, and between its neighbours."""
-    if (beat := findings.whole_median) is None:
+    """Return where a marker of the median beat may go: on its own side of the beat, between its neighbours.
+
+    `name` is a field of `WaveBoundaries`.
+    """
+    beat = findings.whole_median
+    if beat is None:
         raise AnnotationError("This exam has no median beat.")
-    edges, centre_ms = asdict(findings.boundaries), round(1000 * findings.centre_s)
+    centre_ms = round(1000 * findings.centre_s)
     rr_ms = 1000 * findings.room_s
-    limits = [
-        max(centre_ms - rr_ms, 0),
-        *list(edges.values())[:3],
-        centre_ms,
-        *list(edges.values())[3:],
-        min(centre_ms + rr_ms, 1000 * beat.signal.end_s),
-    ]
-    place = (index := list(edges).index(name)) + (1 if index < 3 else 2)
-    before, after = (
-        [each for each in side if each is not None] for side in (limits[:place], limits[place + 1 :])
-    )
-    return round(max(before)) + _LEAST_WAVE_MS, round(min(after)) - _LEAST_WAVE_MS
+    boundaries_ms = asdict(findings.boundaries)
+    positions_ms = list(boundaries_ms.values())
+    index = list(boundaries_ms).index(name)
+
+    lower_limits_ms = [0, centre_ms - rr_ms, *positions_ms[:index]]
+    upper_limits_ms = [1000 * beat.signal.end_s, centre_ms + rr_ms, *positions_ms[index + 1 :]]
+    if index < _BOUNDARIES_BEFORE_CENTRE:
+        upper_limits_ms.append(centre_ms)
+    else:
+        lower_limits_ms.append(centre_ms)
+    lowest_ms = max(limit for limit in lower_limits_ms if limit is not None)
+    highest_ms = min(limit for limit in upper_limits_ms if limit is not None)
+    return round(lowest_ms) + _MIN_WAVE_MS, round(highest_ms) - _MIN_WAVE_MS
 
 
 def check_boundary(findings: Findings, name: str, at_ms: float) -> None:
+    """Raise `AnnotationError` unless the median beat's marker may be moved to this time."""
     first_ms, last_ms = boundary_range_ms(findings, name)
     if not first_ms <= at_ms <= last_ms:
         raise AnnotationError(
@@ -95,46 +117,55 @@ def move_boundary(
     signal: Signal,
     annotations: Sequence[Annotation],
 ) -> AnnotationChanges:
-    mark = corrections.boundary_mark(detected, name, at_ms)
-    return replace(
-        add(mark, author, signal), removed=tuple(each for each in annotations if each.label == mark.label)
-    )
+    """Move a marker of the median beat, in place of any earlier move of the same marker."""
+    marker = corrections.boundary_mark(detected, name, at_ms)
+    earlier_markers = tuple(annotation for annotation in annotations if annotation.label == marker.label)
+    return AnnotationChanges(removed=earlier_markers, added=(signed(marker, author, signal),))
 
 
 def reset_boundaries(annotations: Sequence[Annotation]) -> AnnotationChanges:
-    return AnnotationChanges(tuple(filter(changes.marks_a_boundary, annotations)))
+    """Put every marker of the median beat back where it was detected."""
+    return AnnotationChanges(removed=tuple(filter(changes.marks_a_boundary, annotations)))
 
 
-def without_boundaries(pending: AnnotationChanges) -> AnnotationChanges:
-    def others(marks: Sequence[Annotation]) -> tuple[Annotation, ...]:
-        return tuple(mark for mark in marks if not changes.marks_a_boundary(mark))
+def without_boundaries(unsaved: AnnotationChanges) -> AnnotationChanges:
+    """Return the changes without those that move a marker of the median beat."""
+    removed = filterfalse(changes.marks_a_boundary, unsaved.removed)
+    added = filterfalse(changes.marks_a_boundary, unsaved.added)
+    return AnnotationChanges(tuple(removed), tuple(added))
 
-    return AnnotationChanges(others(pending.removed), others(pending.added))
 
-
-def signature(author: str) -> str:
+def author_name(author: str) -> str:
+    """Return the name with single spaces, or raise `AnnotationError` if it is empty."""
     if not author.strip():
         raise AnnotationError("An annotation needs its author: enter your name first.")
     return " ".join(author.split())
 
 
-def _checked(mark: Annotation, signal: Signal) -> Annotation:
-    def within(time_s: float) -> float:
-        return round(float(min(max(time_s, signal.start_s), signal.end_s)), 4)
-
-    label, comment = " ".join(mark.label.split()), (mark.comment or "").strip()
+def _normalised(annotation: Annotation, signal: Signal) -> Annotation:
+    """Return the annotation with tidy texts, and with its times in order and inside the recording."""
+    label = " ".join(annotation.label.split())
+    comment = (annotation.comment or "").strip()
     if not label:
         raise AnnotationError("An annotation needs a label.")
-    if len(label) + len(comment) > MAX_LETTERS:
-        raise AnnotationError(f"An annotation can have {MAX_LETTERS:,} characters.")
-    start_s, end_s = sorted((within(mark.time_s), within(mark.time_s if mark.end_s is None else mark.end_s)))
+    if len(label) + len(comment) > _MAX_CHARACTERS:
+        raise AnnotationError(f"An annotation can have at most {_MAX_CHARACTERS:,} characters.")
+
+    first_s = _clamped_s(annotation.time_s, signal)
+    second_s = first_s if annotation.end_s is None else _clamped_s(annotation.end_s, signal)
+    start_s, end_s = sorted((first_s, second_s))
     is_interval = end_s > start_s
-    has_peak = is_interval and mark.peak_s is not None and start_s <= mark.peak_s <= end_s
+    has_peak = is_interval and annotation.peak_s is not None and start_s <= annotation.peak_s <= end_s
     return replace(
-        mark,
+        annotation,
         label=label,
         comment=comment or None,
         time_s=start_s,
         end_s=end_s if is_interval else None,
-        peak_s=mark.peak_s if has_peak else None,
+        peak_s=annotation.peak_s if has_peak else None,
     )
+
+
+def _clamped_s(time_s: float, signal: Signal) -> float:
+    inside_s = min(max(time_s, signal.start_s), signal.end_s)
+    return round(float(inside_s), TIME_DECIMALS)

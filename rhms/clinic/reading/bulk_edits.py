@@ -1,207 +1,332 @@
-"""A reader's verdicts on many beats at once, and on episodes. Each returns one change that can be undone."""
+"""Relabels many beats at once, and accepts, rejects or adjusts a Holter's episodes."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from rhms.analysis import Findings, corrections, spans
 from rhms.analysis.holter.episodes import RATE_BEATS, Episode, EpisodeKind, is_by_patient
+from rhms.analysis.signal.resampling import Mask
 from rhms.analysis.spans import Span
 from rhms.clinic.reading import annotating
-from rhms.clinic.reading.annotating import AnnotationError
+from rhms.clinic.reading.annotating import TIME_DECIMALS, AnnotationError
 from rhms.record import Annotation, AnnotationChanges, Floats, Record, changes
 
 STRIP_S = 10.0
-_EDGE_S, _SNAP_S, _REACH_S = 0.05, 0.35, 0.8
-_MOST_DROPPED = 2
-_EVENT = "Event"
-_RATES = (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
-_RUN_CLASSES = {
+_SAME_STRIP_S = STRIP_S / 4
+
+_BEAT_MARGIN_S = 0.05
+"""A beat this close to the end of a span counts as lying on that end."""
+_PAUSE_MARGIN_S = 3 * _BEAT_MARGIN_S
+"""The beats inside a pause are looked for this far from its ends, which leaves out the two that bound it."""
+_SNAP_TO_BEAT_S = 0.35
+_MAX_BEATS_REMOVED_FROM_PAUSE = 2
+_MAX_BEATS_IN_RATE = 2 * RATE_BEATS
+
+# An acceptance still applies to an episode whose ends have moved by this much.
+_SAME_EPISODE_S = 0.8
+_SAME_EVENT_S = 0.01
+
+_EVENT_LABEL = "Event"
+_RATE_KINDS = (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
+_BEAT_CLASS_BY_KIND = {
     EpisodeKind.V_RUN: "V",
     EpisodeKind.COUPLET: "V",
     EpisodeKind.BIGEMINY: "V",
     EpisodeKind.S_RUN: "S",
 }
-_SPAN_LABELS = {
-    EpisodeKind.AF: (changes.AF, changes.REJECTED_AF),
-    EpisodeKind.ST: (changes.ST, changes.REJECTED_ST),
+
+
+class _ReviewLabels(NamedTuple):
+    """Holds the labels of the annotations that accept and reject a kind of episode."""
+
+    accepted: str
+    rejected: str
+
+
+_LABELS_BY_KIND = {
+    EpisodeKind.AF: _ReviewLabels(changes.AF, changes.REJECTED_AF),
+    EpisodeKind.ST: _ReviewLabels(changes.ST, changes.REJECTED_ST),
 }
 
 
 @dataclass(frozen=True)
 class BulkEditor:
+    """Turns each of a reader's decisions on a Holter into one change of annotations that can be undone."""
+
     findings: Findings
-    """With the corrections so far."""
+    """These include the corrections so far."""
     record: Record
     annotations: Sequence[Annotation]
     author: str
 
+    # Beats
+
     def relabel(self, beats_s: Floats, aami_class: str | None) -> AnnotationChanges:
-        """With None, they are no beats. Earlier verdicts on them give way."""
+        """Give the beats a class, or reject them if it is None. Their earlier labels give way.
+
+        A group is one annotation that holds many beats. An author has one group for each label.
+        """
         if not len(beats_s):
             return AnnotationChanges()
-        label, chosen_s = changes.GROUP_LABELS.get(aami_class or "", changes.REJECTED_BEATS), np.sort(beats_s)
-        removed, added, own_s = [], [], [chosen_s]
-        for mark in (each for each in self._verdicts if each.beats):
-            members_s = changes.unpacked(mark)
-            others_s = members_s[~corrections.nearest(members_s, chosen_s)[1]]
-            if (mark.label, mark.author) == (label, self._name):
-                own_s.append(others_s)
-            elif len(others_s) == len(members_s):
-                continue
-            elif len(others_s):
-                added.append(replace(changes.packed(mark.label, others_s), author=mark.author))
-            removed.append(mark)
-        singles = list(filter(changes.marks_a_beat, self._verdicts))
-        is_chosen = corrections.nearest(np.array([mark.time_s for mark in singles]), chosen_s)[1]
-        for mark in itertools.compress(singles, is_chosen.tolist()):
-            removed.append(mark)
-            # It may be what adds the beat, which a group does not.
-            added += [self._mark(f"Beat {aami_class}", mark.time_s)] if aami_class else []
-        added.append(replace(changes.packed(label, np.concatenate(own_s)), author=self._name))
-        return AnnotationChanges(tuple(removed)).then(AnnotationChanges(added=tuple(added)))
+        label = changes.GROUP_LABELS.get(aami_class or "", changes.REJECTED_BEATS)
+        chosen_s = np.sort(beats_s)
+        removed = []
+        added = []
+        new_group_parts_s = [chosen_s]
+
+        groups = [annotation for annotation in self._human_annotations if annotation.beats]
+        for group in groups:
+            members_s = changes.unpacked(group)
+            remaining_s = members_s[~_is_among(members_s, chosen_s)]
+            if group.label == label and group.author == self._author_name:
+                removed.append(group)
+                new_group_parts_s.append(remaining_s)
+            elif len(remaining_s) < len(members_s):
+                removed.append(group)
+                if len(remaining_s):
+                    added.append(replace(changes.packed(group.label, remaining_s), author=group.author))
+
+        for annotation in self._single_beat_annotations(chosen_s):
+            removed.append(annotation)
+            if aami_class:
+                # The old annotation may be what added the beat, and a group cannot add one.
+                added.append(self._annotation(f"Beat {aami_class}", annotation.time_s))
+
+        new_group = changes.packed(label, np.concatenate(new_group_parts_s))
+        added.append(replace(new_group, author=self._author_name))
+        return AnnotationChanges(removed=tuple(removed)).then(AnnotationChanges(added=tuple(added)))
+
+    def _single_beat_annotations(self, sorted_beats_s: Floats) -> list[Annotation]:
+        """Return people's annotations that each stand for one of these beats."""
+        annotations = list(filter(changes.marks_a_beat, self._human_annotations))
+        times_s = np.array([annotation.time_s for annotation in annotations])
+        return list(itertools.compress(annotations, _is_among(times_s, sorted_beats_s).tolist()))
+
+    # Accepting and rejecting an episode
 
     def accept(self, episode: Episode) -> AnnotationChanges:
-        if episode.kind in _SPAN_LABELS:
-            return AnnotationChanges(added=(self._mark(_SPAN_LABELS[episode.kind][0], *episode.span),))
-        return AnnotationChanges(
-            added=(self._mark(changes.ACCEPTED, *episode.span, comment=episode.kind.value),)
-        )
+        if episode.kind in _LABELS_BY_KIND:
+            return self._add(_LABELS_BY_KIND[episode.kind].accepted, *episode.span)
+        return self._add(changes.ACCEPTED, *episode.span, comment=episode.kind.value)
 
     def reject(self, episode: Episode) -> AnnotationChanges:
-        """Ectopic beats become normal ones. A pause or a fibrillation that is none was noise."""
-        if episode.kind in _SPAN_LABELS:
-            step = self._painted(episode.kind, [episode.span], is_so=False)
-        elif label := _RUN_CLASSES.get(episode.kind):
-            step = self.relabel(self._beats(episode.span, label), "N")
-        elif episode.kind is EpisodeKind.EVENT:
-            step = AnnotationChanges(added=(self._mark(changes.REJECTED_EVENT, episode.start_s),))
-        elif episode.kind in _RATES:  # A pause or a run that it has in it stays.
-            step = AnnotationChanges(added=(self._mark(changes.REJECTED_RATE, *episode.span),))
+        """Reject an episode. Ectopic beats become normal ones, and a false pause or VF is marked as noise."""
+        kind = episode.kind
+        if kind in _LABELS_BY_KIND:
+            labels = _LABELS_BY_KIND[kind]
+            change = self._label_spans([episode.span], labels.rejected, opposite_label=labels.accepted)
+        elif kind in _BEAT_CLASS_BY_KIND:
+            change = self.relabel(self._beats_in(episode.span, _BEAT_CLASS_BY_KIND[kind]), "N")
+        elif kind is EpisodeKind.EVENT:
+            change = self._add(changes.REJECTED_EVENT, episode.start_s)
+        elif kind in _RATE_KINDS:
+            # Only the rate is rejected. A pause or a run within it stays.
+            change = self._add(changes.REJECTED_RATE, *episode.span)
         else:
-            step = self.as_noise(episode)
-        return step.then(self._unaccepted(episode))
+            change = self.as_noise(episode)
+        return change.then(self._remove_acceptances(episode))
 
     def as_noise(self, episode: Episode) -> AnnotationChanges:
-        """The beats on either side of a pause are sound, and stay."""
+        """Mark an episode as noise. The beats on either side of a pause are sound, and stay."""
         if episode.kind is EpisodeKind.EVENT:
             raise AnnotationError("A patient's event is not part of the trace. Reject it to hide it.")
-        margin_s = -_EDGE_S if episode.kind is EpisodeKind.PAUSE else _EDGE_S
-        return AnnotationChanges(
-            added=(self._mark(changes.NOISE, episode.start_s - margin_s, episode.end_s + margin_s),)
-        )
+        margin_s = -_BEAT_MARGIN_S if episode.kind is EpisodeKind.PAUSE else _BEAT_MARGIN_S
+        return self._add(changes.NOISE, episode.start_s - margin_s, episode.end_s + margin_s)
+
+    def _remove_acceptances(self, episode: Episode) -> AnnotationChanges:
+        acceptances = [annotation for annotation in self._human_annotations if _accepts(annotation, episode)]
+        return AnnotationChanges(removed=tuple(acceptances))
+
+    def _label_spans(self, spans_s: Sequence[Span], label: str, *, opposite_label: str) -> AnnotationChanges:
+        """Annotate the spans, and cut back any annotation that says the opposite of them."""
+        removed = []
+        added = [self._annotation(label, *span) for span in spans_s]
+        for annotation in self._human_annotations:
+            if annotation.label != opposite_label:
+                continue
+            old_span = (annotation.time_s, annotation.end_s or annotation.time_s)
+            remaining_spans = spans.without([old_span], spans_s)
+            if remaining_spans == [old_span]:
+                continue
+            removed.append(annotation)
+            for start_s, end_s in remaining_spans:
+                remainder = replace(
+                    annotation, time_s=round(start_s, TIME_DECIMALS), end_s=round(end_s, TIME_DECIMALS)
+                )
+                added.append(remainder)
+        return AnnotationChanges(tuple(removed), tuple(added))
+
+    # Adjusting an episode
 
     def adjust(self, episode: Episode, span: Span) -> AnnotationChanges:
-        """Gives it another start or end. That accepts it."""
-        kind, dropped = episode.kind, spans.without([episode.span], [span])
-        if span[1] <= span[0] and kind is not EpisodeKind.EVENT:
+        """Give an episode another start or end, which also accepts it."""
+        kind = episode.kind
+        start_s, end_s = span
+        if end_s <= start_s and kind is not EpisodeKind.EVENT:
             raise AnnotationError("An episode has to end after it starts.")
-        if kind in _SPAN_LABELS:
-            step = self._painted(kind, dropped, is_so=False)
-            return step.then(self._after(step)._painted(kind, [span], is_so=True))
-        if label := _RUN_CLASSES.get(kind):
-            before_s, inside_s = self._beats(episode.span, label), self._beats(span)
-            if kind is EpisodeKind.BIGEMINY and len(
-                inside_s
-            ):  # Every other beat, in step with the known ones.
-                first, known = self.findings.beats_s.searchsorted((inside_s[0], before_s[0]))
-                inside_s = inside_s[(known - first) % 2 :: 2]
-            step = self.relabel(np.setdiff1d(before_s, inside_s), "N")
-            step = step.then(self._after(step).relabel(np.setdiff1d(inside_s, before_s), label))
-        elif kind is EpisodeKind.PAUSE:  # From one beat to the next, with none between.
-            span = (self._snapped(span[0]), self._snapped(span[1]))
-            if len(between_s := self._beats((span[0] + 3 * _EDGE_S, span[1] - 3 * _EDGE_S))) > _MOST_DROPPED:
-                raise AnnotationError(
-                    f"There are {len(between_s):,} beats in that stretch. Reject them first."
-                )
-            edges = tuple(self._mark(changes.QRS, at_s) for at_s in span if at_s not in self.findings.beats_s)
-            step = self.relabel(between_s, None).then(AnnotationChanges(added=edges))
+        if kind in _LABELS_BY_KIND:
+            return self._adjust_af_or_st(episode, span)
+
+        if kind in _BEAT_CLASS_BY_KIND:
+            change = self._adjust_run(episode, span)
+        elif kind is EpisodeKind.PAUSE:
+            span = (self._snapped_to_beat_s(start_s), self._snapped_to_beat_s(end_s))
+            change = self._make_pause(span)
         elif kind is EpisodeKind.EVENT:
-            moved = self._mark(
-                _EVENT, span[0], max(span) if span[1] != episode.start_s else None, episode.note
-            )
-            step = self.reject(episode) if span[0] != episode.start_s else self._without_own(episode)
-            step = step.then(AnnotationChanges(added=(moved,)))
+            change = self._move_event(episode, span)
         elif kind is EpisodeKind.FIBRILLATION:
-            step = AnnotationChanges(added=tuple(self._mark(changes.NOISE, *each) for each in dropped))
-        elif (count := len(self._beats(span))) > 2 * RATE_BEATS:
-            raise AnnotationError(f"That stretch has {count:,} beats. A rate has at most {2 * RATE_BEATS}.")
+            change = self._mark_cut_parts_as_noise(episode, span)
         else:
-            step = AnnotationChanges()
-        accepted = self.accept(replace(episode, start_s=span[0], end_s=max(span)))
-        return step.then(self._after(step)._unaccepted(episode)).then(accepted)
+            self._check_rate_span(span)
+            change = AnnotationChanges()
+        acceptance = self.accept(replace(episode, start_s=span[0], end_s=max(span)))
+        withdrawal = self._after(change)._remove_acceptances(episode)
+        return change.then(withdrawal).then(acceptance)
+
+    def _adjust_af_or_st(self, episode: Episode, span: Span) -> AnnotationChanges:
+        """Reject the parts that are cut off, and accept the new span."""
+        labels = _LABELS_BY_KIND[episode.kind]
+        cut_spans = spans.without([episode.span], [span])
+        rejection = self._label_spans(cut_spans, labels.rejected, opposite_label=labels.accepted)
+        editor = self._after(rejection)
+        acceptance = editor._label_spans([span], labels.accepted, opposite_label=labels.rejected)
+        return rejection.then(acceptance)
+
+    def _adjust_run(self, episode: Episode, span: Span) -> AnnotationChanges:
+        """Make normal the beats that leave the run, and give the run's class to those that join it."""
+        aami_class = _BEAT_CLASS_BY_KIND[episode.kind]
+        old_beats_s = self._beats_in(episode.span, aami_class)
+        new_beats_s = self._beats_in(span)
+        if episode.kind is EpisodeKind.BIGEMINY and len(new_beats_s):
+            # Every other beat is taken, in step with the known ones.
+            first_new = self.findings.beats_s.searchsorted(new_beats_s[0])
+            first_old = self.findings.beats_s.searchsorted(old_beats_s[0])
+            phase = (first_old - first_new) % 2
+            new_beats_s = new_beats_s[phase::2]
+        leaving = self.relabel(np.setdiff1d(old_beats_s, new_beats_s), "N")
+        joining = self._after(leaving).relabel(np.setdiff1d(new_beats_s, old_beats_s), aami_class)
+        return leaving.then(joining)
+
+    def _make_pause(self, span: Span) -> AnnotationChanges:
+        """Make sure that there is a beat at each end of the span, and none between them."""
+        start_s, end_s = span
+        inner_beats_s = self._beats_in((start_s + _PAUSE_MARGIN_S, end_s - _PAUSE_MARGIN_S))
+        if len(inner_beats_s) > _MAX_BEATS_REMOVED_FROM_PAUSE:
+            raise AnnotationError(
+                f"There are {len(inner_beats_s):,} beats in that interval. Reject them first."
+            )
+        missing_ends_s = [time_s for time_s in span if time_s not in self.findings.beats_s]
+        end_beats = tuple(self._annotation(changes.QRS, time_s) for time_s in missing_ends_s)
+        return self.relabel(inner_beats_s, None).then(AnnotationChanges(added=end_beats))
+
+    def _snapped_to_beat_s(self, time_s: float) -> float:
+        nearby_s = self._beats_in((time_s - _SNAP_TO_BEAT_S, time_s + _SNAP_TO_BEAT_S))
+        if not len(nearby_s):
+            return time_s
+        nearest = np.abs(nearby_s - time_s).argmin()
+        return float(nearby_s[nearest])
+
+    def _move_event(self, episode: Episode, span: Span) -> AnnotationChanges:
+        start_s, end_s = span
+        # An event whose end still lies at its old start is a moment, and stays one.
+        new_end_s = None if end_s == episode.start_s else max(span)
+        addition = self._add(_EVENT_LABEL, start_s, new_end_s, episode.note)
+        if start_s == episode.start_s:
+            return self._remove_readers_events(episode).then(addition)
+        return self.reject(episode).then(addition)
+
+    def _remove_readers_events(self, episode: Episode) -> AnnotationChanges:
+        """Remove what readers added for this event. The patient's own annotation is never removed."""
+        removed = []
+        for annotation in self._human_annotations:
+            is_this_event = annotation.label == _EVENT_LABEL and annotation.time_s == episode.start_s
+            if is_this_event and not is_by_patient(annotation):
+                removed.append(annotation)
+        return AnnotationChanges(removed=tuple(removed))
+
+    def _mark_cut_parts_as_noise(self, episode: Episode, span: Span) -> AnnotationChanges:
+        cut_spans = spans.without([episode.span], [span])
+        noise = [self._annotation(changes.NOISE, *cut_span) for cut_span in cut_spans]
+        return AnnotationChanges(added=tuple(noise))
+
+    def _check_rate_span(self, span: Span) -> None:
+        count = len(self._beats_in(span))
+        if count > _MAX_BEATS_IN_RATE:
+            raise AnnotationError(
+                f"That interval has {count:,} beats. A rate is measured over at most {_MAX_BEATS_IN_RATE}."
+            )
+
+    # Strips
 
     def toggle_strip(self, start_s: float, caption: str) -> AnnotationChanges:
-        """Adds ten seconds to the summary, or takes out the strip that starts near there."""
-        near = (
-            m for m in self.annotations if m.label == changes.STRIP and abs(m.time_s - start_s) < STRIP_S / 4
-        )
-        if removed := tuple(near):
-            return AnnotationChanges(removed)
-        return AnnotationChanges(added=(self._mark(changes.STRIP, start_s, start_s + STRIP_S, caption),))
+        """Add a strip of ten seconds to the summary, or remove the one that starts near this time."""
+        strips = [annotation for annotation in self.annotations if annotation.label == changes.STRIP]
+        nearby_strips = tuple(strip for strip in strips if abs(strip.time_s - start_s) < _SAME_STRIP_S)
+        if nearby_strips:
+            return AnnotationChanges(removed=nearby_strips)
+        return self._add(changes.STRIP, start_s, start_s + STRIP_S, caption)
+
+    # Shared steps
 
     @cached_property
-    def _verdicts(self) -> list[Annotation]:
+    def _human_annotations(self) -> list[Annotation]:
         return corrections.by_people(self.record, self.annotations)
 
     @property
-    def _name(self) -> str:
-        return annotating.signature(self.author)
+    def _author_name(self) -> str:
+        return annotating.author_name(self.author)
 
-    def _after(self, step: AnnotationChanges) -> "BulkEditor":
-        return replace(self, annotations=step.applied_to(self.annotations))
+    def _after(self, change: AnnotationChanges) -> "BulkEditor":
+        """Return an editor whose annotations have the change in them."""
+        return replace(self, annotations=change.applied_to(self.annotations))
 
-    def _mark(
+    def _annotation(
         self, label: str, start_s: float, end_s: float | None = None, comment: str | None = None
     ) -> Annotation:
-        mark = Annotation(label, start_s, end_s, comment=comment)
-        return annotating.add(mark, self.author, self.record.signal).added[0]
+        annotation = Annotation(label, start_s, end_s, comment=comment)
+        return annotating.signed(annotation, self.author, self.record.signal)
 
-    def _beats(self, span: Span, label: str | None = None) -> Floats:
-        inside = spans.members(self.findings.beats_s, (span[0] - _EDGE_S, span[1] + _EDGE_S))
+    def _add(
+        self, label: str, start_s: float, end_s: float | None = None, comment: str | None = None
+    ) -> AnnotationChanges:
+        return AnnotationChanges(added=(self._annotation(label, start_s, end_s, comment),))
+
+    def _beats_in(self, span: Span, aami_class: str | None = None) -> Floats:
+        """Return the times of the beats in a span, or only of those of one class."""
+        start_s, end_s = span
+        inside = spans.members(self.findings.beats_s, (start_s - _BEAT_MARGIN_S, end_s + _BEAT_MARGIN_S))
         beats_s = self.findings.beats_s[inside]
-        return beats_s[self.findings.labels[inside] == label] if label else beats_s
-
-    def _without_own(self, episode: Episode) -> AnnotationChanges:
-        """The patient's own annotation is never removed."""
-        own = (m for m in self._verdicts if m.label == _EVENT and not is_by_patient(m))
-        return AnnotationChanges(tuple(mark for mark in own if mark.time_s == episode.start_s))
-
-    def _snapped(self, time_s: float) -> float:
-        near_s = self._beats((time_s - _SNAP_S, time_s + _SNAP_S))
-        return float(near_s[np.abs(near_s - time_s).argmin()]) if len(near_s) else time_s
-
-    def _unaccepted(self, episode: Episode) -> AnnotationChanges:
-        return AnnotationChanges(tuple(mark for mark in self._verdicts if accepts(mark, episode)))
-
-    def _painted(self, kind: EpisodeKind, stretches: Sequence[Span], *, is_so: bool) -> AnnotationChanges:
-        """Marks that say the opposite are cut back."""
-        label, opposite = _SPAN_LABELS[kind][:: 1 if is_so else -1]
-        removed, added = [], [self._mark(label, *span) for span in stretches]
-        for mark in self._verdicts:
-            span = (mark.time_s, mark.end_s or mark.time_s)
-            if mark.label == opposite and (left := spans.without([span], stretches)) != [span]:
-                removed.append(mark)
-                added += [replace(mark, time_s=round(a, 4), end_s=round(b, 4)) for a, b in left]
-        return AnnotationChanges(tuple(removed), tuple(added))
+        return beats_s[self.findings.labels[inside] == aami_class] if aami_class else beats_s
 
 
-def accepts(mark: Annotation, episode: Episode) -> bool:
-    """Of the kinds that have no label of their own. Both ends count: an episode that has changed is new."""
-    if (mark.label, mark.comment) != (changes.ACCEPTED, episode.kind):
+def is_accepted(episode: Episode, human_annotations: Sequence[Annotation]) -> bool:
+    """Return whether a person has accepted the episode. AF and ST must be accepted over their whole span."""
+    if episode.kind in _LABELS_BY_KIND:
+        accepted_spans = corrections.spans_of(human_annotations, _LABELS_BY_KIND[episode.kind].accepted)
+        return not spans.without([episode.span], accepted_spans)
+    return any(_accepts(annotation, episode) for annotation in human_annotations)
+
+
+def _accepts(annotation: Annotation, episode: Episode) -> bool:
+    """Return whether the annotation accepts an episode of a kind that has no label of its own.
+
+    Both ends must match, because an episode that has changed is a new one.
+    """
+    if annotation.label != changes.ACCEPTED or annotation.comment != episode.kind:
         return False
-    reach_s = 0.01 if episode.kind is EpisodeKind.EVENT else _REACH_S
-    return (
-        max(abs(mark.time_s - episode.start_s), abs((mark.end_s or mark.time_s) - episode.end_s)) <= reach_s
-    )
+    tolerance_s = _SAME_EVENT_S if episode.kind is EpisodeKind.EVENT else _SAME_EPISODE_S
+    end_s = annotation.end_s or annotation.time_s
+    start_shift_s = abs(annotation.time_s - episode.start_s)
+    end_shift_s = abs(end_s - episode.end_s)
+    return max(start_shift_s, end_shift_s) <= tolerance_s
 
 
-def is_accepted(episode: Episode, verdicts: Sequence[Annotation]) -> bool:
-    if episode.kind in _SPAN_LABELS:
-        return not spans.without(
-            [episode.span], corrections.spans_of(verdicts, _SPAN_LABELS[episode.kind][0])
-        )
-    return any(accepts(mark, episode) for mark in verdicts)
+def _is_among(times_s: Floats, sorted_beats_s: Floats) -> Mask:
+    """Return, for each time, whether it is that of one of the beats."""
+    _nearest_indices, is_same_beat = corrections.nearest(times_s, sorted_beats_s)
+    return is_same_beat

@@ -1,4 +1,4 @@
-"""What can be compared between exams as numbers, and which differences are worth a word."""
+"""Compares the figures of a patient's exams, and decides which differences are worth mentioning."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,67 +15,105 @@ from rhms.storage.entries import CatalogueEntry
 
 Figure = Quantity | VitalKind
 
-FIGURES: tuple[Figure, ...] = (*(q for q in Quantity if q is not Quantity.RR), *VitalKind)
+_COMPARED_QUANTITIES = tuple(quantity for quantity in Quantity if quantity is not Quantity.RR)
+FIGURES: tuple[Figure, ...] = (*_COMPARED_QUANTITIES, *VitalKind)
 
-# Smaller differences are within what measuring again would give.
-_NOTABLE = {Quantity.RATE: 10, Quantity.PR: 20, Quantity.QRS: 15, Quantity.QTC: 30, Quantity.AXIS: 30}
+_MIN_NOTABLE_CHANGES = {
+    Quantity.RATE: 10,
+    Quantity.PR: 20,
+    Quantity.QRS: 15,
+    Quantity.QTC: 30,
+    Quantity.AXIS: 30,
+}
+"""These are in each quantity's unit. Smaller differences are within what measuring again would give."""
 
 
 @dataclass(frozen=True)
 class Figures:
-    """One exam's numbers, light enough to keep for all of a patient's exams."""
+    """Holds one exam's numbers, and is light enough to keep for all of a patient's exams."""
 
     starts: datetime | None
     patient_key: str
     values: Mapping[Figure, float]
     is_irregular: bool | None
+    """This says whether there is any AF. It is None if the exam has no heart rate."""
 
     @classmethod
     def of(
         cls,
         exam: Exam,
-        findings: Findings | None,
+        detected: Findings | None,
         formula: QtcFormula,
-        taken: Values | None = None,
-        typed: Stated | None = None,
+        calipers: Values | None = None,
+        typed_values: Stated | None = None,
         annotations: Sequence[Annotation] | None = None,
     ) -> "Figures":
-        """`findings` are as detected. `annotations` stand in for the record's while there is unsaved work."""
+        """Return the exam's figures, with people's corrections applied to what was detected.
+
+        `annotations` stand in for the record's while there is unsaved work.
+        """
         record = exam.record
-        annotations = record.annotations if annotations is None else annotations
-        findings = findings and corrections.corrected_by_people(findings, record, annotations)
-        values: dict[Figure, float] = dict(Measured.of(record, findings, formula, taken, typed).best.items())
-        values |= {kind: vital.value for kind, vital in record.latest_vitals.items()}
-        is_irregular = bool(findings.af_episodes_s) if findings and findings.heart_rate_bpm else None
+        if annotations is None:
+            annotations = record.annotations
+        findings = corrections.corrected_by_people(detected, record, annotations) if detected else None
+        measured = Measured.of(record, findings, formula, calipers, typed_values)
+        values: dict[Figure, float] = dict(measured.best.items())
+        for kind, vital in record.latest_vitals.items():
+            values[kind] = vital.value
+        is_irregular = None
+        if findings and findings.heart_rate_bpm:
+            is_irregular = bool(findings.af_episodes_s)
         return cls(exam.starts, exam.patient_key, values, is_irregular)
 
 
+def are_all_of_patient(exams: Iterable[Figures], patient_key: str) -> bool:
+    """Return whether every exam is this patient's. A comparison that mixes patients needs a warning."""
+    return all(exam.patient_key == patient_key for exam in exams)
+
+
+def decimal_places(figure: Figure) -> int:
+    """Return the number of decimals with which a figure is shown and compared."""
+    return 1 if figure in (VitalKind.TEMPERATURE, VitalKind.CO2) else 0
+
+
 @dataclass(frozen=True)
-class Change:
+class FigureChange:
+    """Holds one figure's value in an earlier exam and in a later one."""
+
     figure: Figure
     before: float
     after: float
 
     @property
-    def size(self) -> float:
-        """Of the values as they are shown. An axis goes the shorter way round."""
-        digits = 1 if self.figure in (VitalKind.TEMPERATURE, VitalKind.CO2) else 0
-        difference = round(self.after, digits) - round(self.before, digits)
-        return (difference + 180) % 360 - 180 if self.figure is Quantity.AXIS else round(difference, digits)
+    def difference(self) -> float:
+        """Return the difference between the values as they are shown. An axis goes the shorter way round."""
+        decimals = decimal_places(self.figure)
+        difference = round(self.after, decimals) - round(self.before, decimals)
+        if self.figure is Quantity.AXIS:
+            return (difference + 180) % 360 - 180
+        return round(difference, decimals)
 
 
-def change(figure: Figure, before: Figures, after: Figures) -> Change | None:
-    has_both = figure in before.values and figure in after.values
-    return Change(figure, before.values[figure], after.values[figure]) if has_both else None
+def change_in(figure: Figure, before: Figures, after: Figures) -> FigureChange | None:
+    """Return how a figure changed, or None unless both exams have it."""
+    if figure in before.values and figure in after.values:
+        return FigureChange(figure, before.values[figure], after.values[figure])
+    return None
 
 
-def headline_changes(before: Figures, after: Figures) -> tuple[list[Change], list[Change]]:
-    """Those that are notable, and those that are not."""
-    notable, slight = list[Change](), list[Change]()
-    for quantity, threshold in _NOTABLE.items():
-        if found := change(quantity, before, after):
-            (notable if abs(found.size) >= threshold else slight).append(found)
-    return notable, slight
+def headline_changes(before: Figures, after: Figures) -> tuple[list[FigureChange], list[FigureChange]]:
+    """Return the notable changes in the main measurements, and then the slight ones."""
+    notable_changes = []
+    slight_changes = []
+    for quantity, threshold in _MIN_NOTABLE_CHANGES.items():
+        change = change_in(quantity, before, after)
+        if change is None:
+            continue
+        if abs(change.difference) >= threshold:
+            notable_changes.append(change)
+        else:
+            slight_changes.append(change)
+    return notable_changes, slight_changes
 
 
 def has_regularity_changed(before: Figures, after: Figures) -> bool:
@@ -115,4 +153,9 @@ def af_burdens(history: Iterable[CatalogueEntry], record: Record, share: float |
     ]
     starts = record.clock_time(record.signal.start_s)
     burdens.append(AfBurden(starts, record.signal.recorded_s, share, is_this_exam=True))
-    return sorted(burdens, key=lambda burden: times.instant(burden.starts) if burden.starts else -math.inf)
+    return sorted(burdens, key=_start_instant)
+
+
+def _start_instant(burden: AfBurden) -> float:
+    """Return a number to sort by, which puts a Holter with no date first."""
+    return times.instant(burden.starts) if burden.starts else -math.inf

@@ -1,4 +1,4 @@
-"""Work on an exam that is not yet in its record."""
+"""Holds a reader's work on an exam until it is saved in the record."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,24 +10,29 @@ from rhms.record import Annotation, AnnotationChanges, Record, Report
 
 
 def typed_number(text: str) -> int | None:
+    """Return the whole number that a field holds, or None if it holds anything else."""
     return int(text) if text.removeprefix("-").isdecimal() else None
 
 
 @dataclass(frozen=True)
 class Draft:
+    """Holds the unsaved text, figures and annotations of one exam."""
+
     text: str = ""
     typed: Mapping[Quantity, str] = field(default_factory=dict)
-    """The rate and the axis, where the reader has changed what was filled in."""
+    """These are the texts of the rate and the axis, where the reader has changed what was filled in."""
     taken: Mapping[Quantity, float] = field(default_factory=dict)
-    """Calipers."""
+    """These are the intervals that the reader has measured with calipers, in milliseconds."""
     annotations: AnnotationChanges = field(default_factory=AnnotationChanges)
 
     @property
     def has_report(self) -> bool:
+        """Return whether there is any unsaved work besides annotations."""
         return bool(self.text or self.typed or self.taken)
 
     @property
     def stated(self) -> Stated:
+        """Return the typed figures as numbers."""
         return {quantity: typed_number(text) for quantity, text in self.typed.items()}
 
     def with_text(self, text: str, saved_report: Report | None) -> "Draft":
@@ -48,21 +53,26 @@ class Draft:
         }
 
     def changes_figures(self, report: Report) -> bool:
-        saved = figures_of(report)
-        return any(
-            value != (round(saved[quantity]) if quantity in saved else None)
-            for quantity, value in {**self.taken, **self.stated}.items()
-        )
+        """Return whether a caliper or a typed figure differs from what the report has."""
+        saved_figures = figures_of(report)
+        draft_figures = {**self.taken, **self.stated}
+        for quantity, value in draft_figures.items():
+            saved_value = round(saved_figures[quantity]) if quantity in saved_figures else None
+            if value != saved_value:
+                return True
+        return False
 
     def without_saved(self, record: Record) -> "Draft":
-        """After a crash between a save and the clearing of its draft, the record has the work already."""
-        report = record.signed_report
-        draft = replace(self, text="") if report and report.text == self.text else self
+        """Return the draft without the work that the record has already.
+
+        A crash between a save and the clearing of its draft leaves such work in the draft.
+        """
+        draft = self.with_text(self.text, record.signed_report)
         if not self.annotations:
             return draft
-        present = set(record.annotations)
-        removed = tuple(mark for mark in self.annotations.removed if mark in present)
-        added = tuple(mark for mark in self.annotations.added if mark not in present)
+        saved = set(record.annotations)
+        removed = tuple(annotation for annotation in self.annotations.removed if annotation in saved)
+        added = tuple(annotation for annotation in self.annotations.added if annotation not in saved)
         return replace(draft, annotations=AnnotationChanges(removed, added))
 
     def to_json(self) -> Json:
@@ -76,13 +86,13 @@ class Draft:
 
     @classmethod
     def from_json(cls, content: Json) -> "Draft":
-        removed, added = (
-            tuple(json_items.load(Annotation, content.get(key, ())))
-            for key in ("removed_annotations", "added_annotations")
-        )
-        return cls(
-            json_items.text(content.get("text", "")),
-            {Quantity(key): json_items.text(value) for key, value in content.get("typed", {}).items()},
-            {Quantity(key): json_items.number(value) for key, value in content.get("taken", {}).items()},
-            AnnotationChanges(removed, added),
-        )
+        removed = tuple(json_items.load(Annotation, content.get("removed_annotations", ())))
+        added = tuple(json_items.load(Annotation, content.get("added_annotations", ())))
+        text = json_items.text(content.get("text", ""))
+        typed_texts = {}
+        for name, value in content.get("typed", {}).items():
+            typed_texts[Quantity(name)] = json_items.text(value)
+        calipers_ms = {}
+        for name, value in content.get("taken", {}).items():
+            calipers_ms[Quantity(name)] = json_items.number(value)
+        return cls(text, typed_texts, calipers_ms, AnnotationChanges(removed, added))

@@ -1,4 +1,4 @@
-"""The things that have a time in a record, and that a reader can list and select."""
+"""Defines the things that have a time in a record, and that a reader can list and select."""
 
 from enum import StrEnum
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The headline measurements of an exam, by who made them."""
+"""Collects an exam's main measurements from the device, RHMS and the reader, and picks the best of each."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -12,6 +12,8 @@ from rhms.record import Measurement, Record, Report, ReportStatus, RhmsError
 
 
 class Quantity(StrEnum):
+    """Names one of the main measurements. Drafts and reports store these values."""
+
     RATE = "Heart rate"
     RR = "RR"
     PR = "PR"
@@ -22,12 +24,17 @@ class Quantity(StrEnum):
 
     @property
     def unit(self) -> str:
-        return "/min" if self is Quantity.RATE else "°" if self is Quantity.AXIS else "ms"
+        """Return the unit as it is stored. `display_unit` gives the one to show."""
+        if self is Quantity.RATE:
+            return "/min"
+        if self is Quantity.AXIS:
+            return "°"
+        return "ms"
 
 
 Values = Mapping[Quantity, float]
 Stated = Mapping[Quantity, float | None]
-"""None where the reader has emptied the field."""
+"""A typed figure is None where the reader has emptied the field."""
 
 CALIPER_QUANTITIES = (Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT)
 INTERVAL_ENDS = {
@@ -35,27 +42,36 @@ INTERVAL_ENDS = {
     Quantity.QRS: ("qrs_onset_ms", "qrs_end_ms"),
     Quantity.QT: ("qrs_onset_ms", "t_end_ms"),
 }
-"""The markers of the median beat that bound each."""
+"""These are the markers of the median beat that bound each interval."""
 
-_POSSIBLE_MS = {
+_MS_PER_MINUTE = 60_000
+_POSSIBLE_RANGES_MS = {
     Quantity.RR: (120, 10_000),
     Quantity.PR: (40, 1000),
     Quantity.QRS: (30, 400),
     Quantity.QT: (120, 1000),
 }
-_LABELS = {
+
+_IGNORED_IN_LABEL = re.compile(r"\(.*\)|interval|duration|[^a-z]")
+_QUANTITY_BY_LABEL = {
     "heartrate": Quantity.RATE,
     "hr": Quantity.RATE,
     "ventricularrate": Quantity.RATE,
     "rr": Quantity.RR,
+    "pr": Quantity.PR,
+    "pq": Quantity.PR,
+    "qrs": Quantity.QRS,
+    "qt": Quantity.QT,
+    "qtc": Quantity.QTC,
+    "qrsaxis": Quantity.AXIS,
+    "electricalaxis": Quantity.AXIS,
 }
-_LABELS |= {"pr": Quantity.PR, "pq": Quantity.PR, "qrs": Quantity.QRS, "qt": Quantity.QT, "qtc": Quantity.QTC}
-_LABELS |= {"qrsaxis": Quantity.AXIS, "electricalaxis": Quantity.AXIS}
-_UNITS = {
+_UNIT_FACTORS = {
     "ms": {"ms": 1, "msec": 1, "s": 1000},
     "/min": {"/min": 1, "bpm": 1},
     "°": {"°": 1, "deg": 1, "degrees": 1},
 }
+"""For each of our units, this gives the factors that convert a file's units to it."""
 
 
 class MeasurementError(RhmsError):
@@ -72,14 +88,16 @@ class MeasuredBy(Enum):
 
 @dataclass(frozen=True)
 class Measured:
+    """Keeps the device's, RHMS's and the reader's measurements of one exam apart."""
+
     device: Values
     device_formula: QtcFormula | None
     detected: Values
-    """RHMS's, unconfirmed."""
+    """These are RHMS's measurements, which are unconfirmed."""
     reader: Values
     formula: QtcFormula
     is_rr_derived: bool = False
-    """Whether the reader's RR comes from their rate, and not from a caliper."""
+    """The reader's RR comes from their rate, and not from a caliper."""
 
     @classmethod
     def of(
@@ -87,46 +105,34 @@ class Measured:
         record: Record,
         findings: Findings | None,
         formula: QtcFormula,
-        taken: Values | None = None,
-        typed: Stated | None = None,
+        calipers: Values | None = None,
+        typed_values: Stated | None = None,
     ) -> "Measured":
-        """`taken` are calipers and `typed` is a rate or an axis, not yet saved. They go over the report's."""
-        device = _values(record.measurements)
-        labels = " ".join(m.label for m in record.measurements if _quantity(m) is Quantity.QTC).lower()
-        device_formula = next((each for each in QtcFormula if each.lower() in labels), None)
-        detected = (
-            _detected(replace(findings, moved_ms={}) if findings.moved_ms else findings, formula)
-            if findings
-            else {}
-        )
-        marked = marked_values(findings) if findings else {}
+        """Collect the measurements. Unsaved calipers, and a typed rate or axis, override the report's."""
+        device = _recognised_values(record.measurements)
+        detected = _detected_values(findings, formula) if findings else {}
+        automatic = {**detected, **device}
+        reader = _reader_values(record.signed_report, findings, calipers, typed_values)
 
-        report = record.signed_report
-        saved = figures_of(report) if report else {}
-        if report and report.status is ReportStatus.CONFIRMED and taken is None:
-            marked = {}  # What was signed stands, until the reader at work amends it.
-        reader = {
-            quantity: value
-            for quantity, value in {**saved, **marked, **_with_rate(taken or {}), **(typed or {})}.items()
-            if value is not None
-        }
-        own_rate = reader.get(Quantity.RATE)
         is_rr_derived = False
-        if own_rate and Quantity.RR not in reader and _is_changed(own_rate, {**detected, **device}):
-            reader[Quantity.RR], is_rr_derived = 60_000 / own_rate, True
-        if (Quantity.QT in reader or Quantity.RR in reader) and (
-            qtc := _qtc({**detected, **device, **reader}, formula)
-        ):
-            reader[Quantity.QTC] = qtc
-        return cls(device, device_formula, detected, reader, formula, is_rr_derived)
+        reader_rate_bpm = reader.get(Quantity.RATE)
+        if reader_rate_bpm and Quantity.RR not in reader and _is_new_rate(reader_rate_bpm, automatic):
+            reader[Quantity.RR] = _MS_PER_MINUTE / reader_rate_bpm
+            is_rr_derived = True
+        if Quantity.QT in reader or Quantity.RR in reader:
+            qtc_ms = _qtc_ms({**automatic, **reader}, formula)
+            if qtc_ms:
+                reader[Quantity.QTC] = qtc_ms
+        return cls(device, _device_formula(record.measurements), detected, reader, formula, is_rr_derived)
 
     @property
     def best(self) -> Values:
-        """The reader's, else the device's, else ours. QTc is always in the chosen formula."""
+        """Return the reader's figures, else the device's, else ours. QTc is always in the chosen formula."""
         values = {**self.detected, **self.device, **self.reader}
         values.pop(Quantity.QTC, None)
-        qtc = _qtc(values, self.formula)
-        return values | {Quantity.QTC: qtc} if qtc else values
+        if qtc_ms := _qtc_ms(values, self.formula):
+            values[Quantity.QTC] = qtc_ms
+        return values
 
     def source_of(self, quantity: Quantity) -> MeasuredBy:
         """Return whose the figure in `best` is. A QTc belongs to whoever measured the QT."""
@@ -139,84 +145,143 @@ class Measured:
         return MeasuredBy.RHMS
 
     def for_report(self) -> tuple[Measurement, ...]:
-        labels = {
-            **{quantity: quantity.value for quantity in CALIPER_QUANTITIES},
-            Quantity.QTC: f"QTc ({self.formula})",
-        }
-        if self.is_rr_derived:  # Saved, it would pass for a caliper, and outlast a later change of rate.
+        """Return the reader's intervals, as they are saved with a report."""
+        labels = {quantity: quantity.value for quantity in CALIPER_QUANTITIES}
+        labels[Quantity.QTC] = f"QTc ({self.formula})"
+        if self.is_rr_derived:
+            # If it were saved, it would pass for a caliper, and outlast a later change of rate.
             del labels[Quantity.RR]
-        return tuple(Measurement(labels[q], round(self.reader[q]), "ms") for q in labels if q in self.reader)
+        return tuple(
+            Measurement(label, round(self.reader[quantity]), "ms")
+            for quantity, label in labels.items()
+            if quantity in self.reader
+        )
 
 
 def marked_values(findings: Findings) -> Values:
-    """The intervals of which a person has moved a marker."""
-    return {
-        quantity: value
-        for (quantity, ends), value in zip(
-            INTERVAL_ENDS.items(), measures.intervals_ms(findings.boundaries), strict=True
-        )
-        if value is not None and findings.moved_ms.keys() & ends
-    }
+    """Return the intervals of which a person has moved a marker on the median beat."""
+    values = {}
+    intervals_ms = measures.intervals_ms(findings.boundaries)
+    for quantity, interval_ms in zip(INTERVAL_ENDS, intervals_ms, strict=True):
+        has_moved_marker = any(marker in findings.moved_ms for marker in INTERVAL_ENDS[quantity])
+        if has_moved_marker and interval_ms is not None:
+            values[quantity] = interval_ms
+    return values
 
 
 def figures_of(report: Report) -> Values:
-    """Without its QTc, which is always worked out anew."""
-    values = _with_rate(_values(report.measurements))
+    """Return the figures that a report holds, except its QTc, which is always worked out anew."""
+    values = _with_rate_from_rr(_recognised_values(report.measurements))
     values.pop(Quantity.QTC, None)
-    stated = {Quantity.RATE: report.heart_rate_bpm, Quantity.AXIS: report.axis_deg}
-    return values | {quantity: value for quantity, value in stated.items() if value is not None}
+    if report.heart_rate_bpm is not None:
+        values[Quantity.RATE] = report.heart_rate_bpm
+    if report.axis_deg is not None:
+        values[Quantity.AXIS] = report.axis_deg
+    return values
 
 
 def checked(quantity: Quantity, value_ms: float) -> float:
-    lowest, highest = _POSSIBLE_MS[quantity]
-    if not lowest <= value_ms <= highest:
+    """Return a caliper's reading in whole milliseconds, or raise `MeasurementError` if it is impossible."""
+    lowest_ms, highest_ms = _POSSIBLE_RANGES_MS[quantity]
+    if not lowest_ms <= value_ms <= highest_ms:
         raise MeasurementError(
-            f"{value_ms:.0f} ms cannot be {quantity}: that lies from {lowest} to {highest} ms."
+            f"{value_ms:.0f} ms cannot be {quantity}, which must be from {lowest_ms} to {highest_ms} ms."
         )
     return round(value_ms)
 
 
-def _detected(findings: Findings, formula: QtcFormula) -> Values:
-    found = measures.measure(findings, measures.waveform(findings))
+def _reader_values(
+    report: Report | None, findings: Findings | None, calipers: Values | None, typed_values: Stated | None
+) -> dict[Quantity, float]:
+    """Return the saved figures, overridden by moved markers, then by calipers, then by what was typed."""
+    values: dict[Quantity, float | None] = {}
+    if report:
+        values.update(figures_of(report))
+    # What was confirmed stands until a reader is at work on the exam, which is when `calipers` is given.
+    is_frozen = report is not None and report.status is ReportStatus.CONFIRMED and calipers is None
+    if findings and not is_frozen:
+        values.update(marked_values(findings))
+    values.update(_with_rate_from_rr(calipers or {}))
+    values.update(typed_values or {})
+    return _known_values(values)
+
+
+def _detected_values(findings: Findings, formula: QtcFormula) -> Values:
+    """Return RHMS's own measurements, as they are without the markers that a person has moved."""
+    if findings.moved_ms:
+        findings = replace(findings, moved_ms={})
+    measured = measures.measure(findings, measures.waveform(findings))
+    rate_bpm = measured.heart_rate_bpm
     values = {
-        Quantity.RATE: found.heart_rate_bpm,
-        Quantity.RR: found.heart_rate_bpm and 60_000 / found.heart_rate_bpm,
-        Quantity.PR: found.pr_ms,
-        Quantity.QRS: found.qrs_ms,
-        Quantity.QT: found.qt_ms,
-        Quantity.QTC: found.qtc_ms(formula),
-        Quantity.AXIS: found.qrs_axis_deg,
+        Quantity.RATE: rate_bpm,
+        Quantity.RR: _MS_PER_MINUTE / rate_bpm if rate_bpm else None,
+        Quantity.PR: measured.pr_ms,
+        Quantity.QRS: measured.qrs_ms,
+        Quantity.QT: measured.qt_ms,
+        Quantity.QTC: measured.qtc_ms(formula),
+        Quantity.AXIS: measured.qrs_axis_deg,
     }
+    return _known_values(values)
+
+
+def _known_values(values: Mapping[Quantity, float | None]) -> dict[Quantity, float]:
     return {quantity: value for quantity, value in values.items() if value is not None}
 
 
-def _with_rate(values: Values) -> dict[Quantity, float]:
-    return {**values, Quantity.RATE: 60_000 / values[Quantity.RR]} if Quantity.RR in values else dict(values)
+def _with_rate_from_rr(values: Values) -> dict[Quantity, float]:
+    completed = dict(values)
+    if Quantity.RR in values:
+        completed[Quantity.RATE] = _MS_PER_MINUTE / values[Quantity.RR]
+    return completed
 
 
-def _is_changed(rate: float, automatic: Values) -> bool:
-    """Whether it is neither the rate that was filled in, nor that of the known RR."""
-    known = (automatic.get(Quantity.RATE), _with_rate(automatic).get(Quantity.RATE))
-    return all(each is None or round(each) != round(rate) for each in known)
+def _is_new_rate(rate_bpm: float, automatic: Values) -> bool:
+    """Return whether the rate is neither the one that was filled in, nor that of the known RR."""
+    known_rates_bpm = (automatic.get(Quantity.RATE), _with_rate_from_rr(automatic).get(Quantity.RATE))
+    return all(known_bpm is None or round(known_bpm) != round(rate_bpm) for known_bpm in known_rates_bpm)
 
 
-def _qtc(values: Values, formula: QtcFormula) -> float | None:
-    rate = values.get(Quantity.RATE)
-    rr_ms = values.get(Quantity.RR) or (60_000 / rate if rate else None)
-    return formula.qtc_ms(values[Quantity.QT], rr_ms) if rr_ms and Quantity.QT in values else None
+def _qtc_ms(values: Values, formula: QtcFormula) -> float | None:
+    rr_ms = values.get(Quantity.RR)
+    rate_bpm = values.get(Quantity.RATE)
+    if not rr_ms and rate_bpm:
+        rr_ms = _MS_PER_MINUTE / rate_bpm
+    if not rr_ms or Quantity.QT not in values:
+        return None
+    return formula.qtc_ms(values[Quantity.QT], rr_ms)
 
 
-def _quantity(measurement: Measurement) -> Quantity | None:
-    """ecgAware's labels are free text: `QT`, `QT-interval`, `QRS duration`."""
-    key = re.sub(r"\(.*\)|interval|duration|[^a-z]", "", measurement.label.lower())
-    return _LABELS.get(key) if measurement.lead is None else None
+def _device_formula(measurements: Iterable[Measurement]) -> QtcFormula | None:
+    """Return the formula that the label of the device's QTc names, if any."""
+    qtc_labels = [
+        measurement.label for measurement in measurements if _quantity_of(measurement) is Quantity.QTC
+    ]
+    text = " ".join(qtc_labels).lower()
+    for formula in QtcFormula:
+        if formula.lower() in text:
+            return formula
+    return None
 
 
-def _values(measurements: Iterable[Measurement]) -> dict[Quantity, float]:
+def _quantity_of(measurement: Measurement) -> Quantity | None:
+    """Return what a measurement measures, or None if it is of a single lead or its label is not known.
+
+    In ecgAware a label is free text, such as `QT`, `QT-interval` or `QRS duration`.
+    """
+    if measurement.lead is not None:
+        return None
+    return _QUANTITY_BY_LABEL.get(_IGNORED_IN_LABEL.sub("", measurement.label.lower()))
+
+
+def _recognised_values(measurements: Iterable[Measurement]) -> dict[Quantity, float]:
+    """Return, in our units, the measurements whose label and unit are known and whose value is possible."""
     values = {}
-    for m in measurements:
-        quantity = _quantity(m)
-        factor = _UNITS[quantity.unit].get(m.unit.lower()) if quantity else None
-        if quantity and factor and (m.value > 0 or quantity is Quantity.AXIS):
-            values[quantity] = m.value * factor
+    for measurement in measurements:
+        quantity = _quantity_of(measurement)
+        if quantity is None:
+            continue
+        factor = _UNIT_FACTORS[quantity.unit].get(measurement.unit.lower())
+        is_possible = measurement.value > 0 or quantity is Quantity.AXIS
+        if factor and is_possible:
+            values[quantity] = measurement.value * factor
     return values

@@ -1,4 +1,4 @@
-"""The rules of the report panel: what can be edited, what F8 would do, and what would be signed."""
+"""Holds the rules of the report panel: what can be edited, what F8 would do, and what would be signed."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -223,9 +223,11 @@ class ReportState:
 
         It is offered and not filled in, because the record does not say whether a saved rate was typed.
         """
-        if not (self.is_open and self.reviewed and self.reviewed.detected and self._measured):
+        if not (self.is_open and self.reviewed and self.reviewed.detected):
             return None
         measured = self._measured
+        if measured is None:
+            return None
         rate_bpm = measured.detected.get(Quantity.RATE)
         if rate_bpm is None:
             return None

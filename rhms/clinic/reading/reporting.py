@@ -1,4 +1,4 @@
-"""The rules for writing a report into a record."""
+"""Checks and signs a report, and saves it into a record."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,11 @@ from rhms.record import Access, Measurement, Record, Report, ReportStatus, RhmsE
 from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
-MAX_TEXT_LETTERS = 100_000
 MAX_AUTHOR_LETTERS = 200
+
+_MAX_TEXT_CHARACTERS = 100_000
+_MAX_RATE_BPM = 400
+_MAX_AXIS_DEG = 180
 
 
 class ReportError(RhmsError):
@@ -26,23 +29,38 @@ def sign(
     axis_deg: float | None = None,
     measurements: tuple[Measurement, ...] = (),
 ) -> Report:
+    """Return a report that is signed at this moment, or raise `ReportError` if it lacks something."""
     author = " ".join(author.split())
+    _check_texts(text, author)
+    _check_figures(heart_rate_bpm, axis_deg)
+    status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
+    return Report(text, author, times.now(), status, heart_rate_bpm, axis_deg, measurements)
+
+
+def _check_texts(text: str, author: str) -> None:
     if not author:
         raise ReportError("A report needs its author's name.")
     if not text.strip():
         raise ReportError("A report needs some text.")
-    if len(text) > MAX_TEXT_LETTERS or len(author) > MAX_AUTHOR_LETTERS:
+    if len(text) > _MAX_TEXT_CHARACTERS or len(author) > MAX_AUTHOR_LETTERS:
         raise ReportError(
-            f"A report can have {MAX_TEXT_LETTERS:,} characters, and a name {MAX_AUTHOR_LETTERS}."
+            f"A report can have at most {_MAX_TEXT_CHARACTERS:,} characters, "
+            f"and a name at most {MAX_AUTHOR_LETTERS}."
         )
-    if not (0 <= (heart_rate_bpm or 0) <= 400 and abs(axis_deg or 0) <= 180):
-        raise ReportError("The rate lies from 0 to 400 a minute, and the axis from -180° to 180°.")
     try:
         (text + author).encode()
     except UnicodeEncodeError as error:
         raise ReportError("The report has bytes that are not text in this system's encoding.") from error
-    status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
-    return Report(text, author, times.now(), status, heart_rate_bpm, axis_deg, measurements)
+
+
+def _check_figures(heart_rate_bpm: float | None, axis_deg: float | None) -> None:
+    is_rate_possible = heart_rate_bpm is None or 0 <= heart_rate_bpm <= _MAX_RATE_BPM
+    is_axis_possible = axis_deg is None or abs(axis_deg) <= _MAX_AXIS_DEG
+    if not (is_rate_possible and is_axis_possible):
+        raise ReportError(
+            f"The rate must be from 0 to {_MAX_RATE_BPM} bpm, "
+            f"and the axis from -{_MAX_AXIS_DEG}° to {_MAX_AXIS_DEG}°."
+        )
 
 
 def has_confirmed_report(record: Record) -> bool:
@@ -52,50 +70,58 @@ def has_confirmed_report(record: Record) -> bool:
 
 
 def check_exportable(record: Record, path: Path) -> None:
+    """Raise `WriteError` if the sender has locked the record, which e-SCP-ECG+ does with tag 210."""
     if record.access is Access.LOCKED:
-        raise WriteError(
-            path, "the sender marked the record as locked (tag 210), so it is not copied or printed"
-        )
+        raise WriteError(path, "this exam was locked by its sender, so it cannot be exported or printed")
 
 
 def why_unchangeable(record: Record) -> str | None:
+    """Return why the sender's protection (tag 210) forbids saving into the record, or None if it does not."""
     if record.access is Access.READ_WRITE:
         return None
-    return (
-        f"the sender marked this record as {record.access} (e-SCP-ECG+ tag 210), so RHMS does not change it"
-    )
+    if record.access is Access.LOCKED:
+        return "this exam was locked by its sender, so RHMS does not change it"
+    return "this exam was made read-only by its sender, so RHMS does not change it"
 
 
 def check_is_shown(on_disk: Record, shown: Record, path: Path) -> None:
+    """Raise `WriteError` unless the file still holds the exam that the user was shown."""
     if not on_disk.is_same_exam(shown):
         raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
 
 
-def _check_nobody_reported(on_disk: Record, shown: Record, report: Report | None, path: Path) -> None:
-    """A report must not take the place of a colleague's that its author has not seen."""
-    theirs = on_disk.signed_report
-    seen = [replace(each, covers_all=True) for each in shown.reports]
-    if report and theirs and theirs.author != report.author and theirs not in seen:
-        raise WriteError(path, f"{theirs.author} has saved a report since you opened the exam; read it first")
+def _check_no_unseen_report(on_disk: Record, shown: Record, report: Report, path: Path) -> None:
+    """Raise `WriteError` if the report would take the place of a colleague's that its author has not seen."""
+    latest = on_disk.signed_report
+    if latest is None or latest.author == report.author:
+        return
+    seen_reports = [replace(shown_report, covers_all=True) for shown_report in shown.reports]
+    if latest not in seen_reports:
+        raise WriteError(path, f"{latest.author} has saved a report since you opened the exam; read it first")
 
 
 def save(
     path: Path, amendment: Amendment, shown: Record, announce: Callable[[Path], None] = lambda _: None
 ) -> Record:
-    """`shown` is the record that the author looked at; the file has to be that one still."""
+    """Save the amendment into the file, and return the record as saved.
 
-    def approve(on_disk: Record) -> None:
+    `shown` is the record that the author looked at. The file must still hold that exam.
+    """
+
+    def check_may_save(on_disk: Record) -> None:
         if reason := why_unchangeable(on_disk):
             raise WriteError(path, reason)
         check_is_shown(on_disk, shown, path)
-        _check_nobody_reported(on_disk, shown, amendment.report, path)
+        if amendment.report:
+            _check_no_unseen_report(on_disk, shown, amendment.report, path)
 
-    return record_files.amend(path, amendment, approve, announce)
+    return record_files.amend(path, amendment, check_may_save, announce)
 
 
 def check_is_loose(path: Path) -> None:
+    """Raise `WriteError` if the file lies in an archive."""
     if ArchivedExam.holding(path):
-        raise WriteError(path, "the file is in an archive, where only a user who has signed in there reports")
+        raise WriteError(path, "the file is in an archive, where only a signed-in user can save a report")
 
 
 def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:

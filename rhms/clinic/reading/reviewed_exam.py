@@ -1,4 +1,4 @@
-"""A record with its detections and people's corrections, which is what the window and the PDF draw."""
+"""Combines a record with its detections and people's corrections, for the window and the PDF to draw."""
 
 import itertools
 from bisect import bisect_right
@@ -57,7 +57,7 @@ class ReviewedExam:
         changed_annotations = set(self.annotations).symmetric_difference(annotations)
         still_valid = []
         if detected is self.detected and record.patient == self.record.patient:
-            if not any(mark.label in changes.CORRECTIONS for mark in changed_annotations):
+            if not any(annotation.label in changes.CORRECTIONS for annotation in changed_annotations):
                 still_valid += ["findings", "interpretation"]
             if record is self.record and not any(map(episodes.depends_on, changed_annotations)):
                 still_valid += ["holter_episodes", "totals"]
@@ -143,7 +143,7 @@ class ReviewedExam:
     @property
     def strips(self) -> list[Annotation]:
         """Return the strips that readers have chosen for the Holter summary."""
-        return [mark for mark in self.annotations if mark.label == changes.STRIP]
+        return [annotation for annotation in self.annotations if annotation.label == changes.STRIP]
 
     # What the sender reported
 
@@ -156,12 +156,13 @@ class ReviewedExam:
             time_s = record.record_time_s(activity.time) if activity.time else record.signal.start_s
             if time_s is not None:
                 reported.append(Annotation(activity.description, time_s))
-        reported.sort(key=lambda mark: mark.time_s)
+        reported.sort(key=lambda annotation: annotation.time_s)
         # A sender repeats the current activity with every segment.
-        return [next(repeats) for _, repeats in itertools.groupby(reported, lambda mark: mark.label)]
+        runs = itertools.groupby(reported, key=lambda annotation: annotation.label)
+        return [next(repeats) for _label, repeats in runs]
 
     def activity_at(self, time_s: float) -> str:
-        started_count = bisect_right(self.activities, time_s, key=lambda mark: mark.time_s)
+        started_count = bisect_right(self.activities, time_s, key=lambda annotation: annotation.time_s)
         return self.activities[started_count - 1].label if started_count else ""
 
     @cached_property
@@ -215,18 +216,18 @@ class ReviewedExam:
         starts_s, ends_s = self._annotation_extents_s
         indices = np.flatnonzero((starts_s <= to_s) & (ends_s >= from_s))
         overlapping = (self.annotations[index] for index in indices.tolist())
-        return [mark for mark in overlapping if not (changes.marks_a_boundary(mark) or mark.beats)]
+        return list(filter(_is_shown_on_trace, overlapping))
 
-    def annotations_near(self, mark: Annotation) -> list[Annotation]:
-        """Return the annotations that overlap a mark, or lie close enough to mean the same beat."""
-        end_s = mark.end_s or mark.time_s
+    def annotations_near(self, annotation: Annotation) -> list[Annotation]:
+        """Return the annotations that overlap this one, or lie close enough to mean the same beat."""
+        end_s = annotation.end_s or annotation.time_s
         margin_s = corrections.SAME_BEAT_S
-        return self.annotations_between(mark.time_s - margin_s, end_s + margin_s)
+        return self.annotations_between(annotation.time_s - margin_s, end_s + margin_s)
 
     @cached_property
     def _annotation_extents_s(self) -> tuple[Floats, Floats]:
-        starts_s = np.array([mark.time_s for mark in self.annotations])
-        ends_s = np.array([mark.time_s if mark.end_s is None else mark.end_s for mark in self.annotations])
+        starts_s = np.array([annotation.time_s for annotation in self.annotations])
+        ends_s = np.array([_end_s(annotation) for annotation in self.annotations])
         return starts_s, ends_s
 
     def beats_between(self, from_s: float, to_s: float) -> tuple[Floats, Floats, Labels]:
@@ -252,10 +253,18 @@ class ReviewedExam:
 
     def is_event_accepted(self, event: Event) -> bool:
         """Return whether a person has accepted a detected beat or AF. Other events are never accepted."""
-        mark = event.mark
-        nearby = corrections.by_people(self.record, self.annotations_near(mark))
+        detection = event.mark
+        nearby = corrections.by_people(self.record, self.annotations_near(detection))
         if event.kind is EventKind.BEAT:
             return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in nearby)
         if event.kind is EventKind.AF:
-            return corrections.is_accepted((mark.time_s, mark.end_s or mark.time_s), nearby)
+            return corrections.is_accepted((detection.time_s, detection.end_s or detection.time_s), nearby)
         return False
+
+
+def _is_shown_on_trace(annotation: Annotation) -> bool:
+    return not (changes.marks_a_boundary(annotation) or annotation.beats)
+
+
+def _end_s(annotation: Annotation) -> float:
+    return annotation.time_s if annotation.end_s is None else annotation.end_s

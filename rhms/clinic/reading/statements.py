@@ -1,4 +1,4 @@
-"""The clinic's library of report statements, each with an abbreviation."""
+"""Loads, checks and searches the clinic's library of report statements, each with an abbreviation."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from rhms.storage.home import Home
 
 VERSION = 1
 NORMAL = "n"
-"""The abbreviation of the statement that one key enters."""
+"""This is the abbreviation of the statement that one key enters."""
 
 
 class LibraryError(RhmsError):
@@ -20,19 +20,27 @@ class LibraryError(RhmsError):
 
 @dataclass(frozen=True)
 class LibraryStatement:
+    """Holds a standard phrase, and the abbreviation that a reader types for it."""
+
     abbreviation: str
     text: str
 
 
 @dataclass(frozen=True)
 class StatementLibrary:
+    """Holds the statements that a reader can enter into a report by their abbreviations."""
+
     statements: tuple[LibraryStatement, ...] = ()
 
     @classmethod
     def checked(cls, pairs: Iterable[tuple[str, str]]) -> "StatementLibrary":
-        """Empty rows are dropped."""
+        """Return a library of abbreviations and texts, or raise `LibraryError`. Empty rows are dropped."""
         statements: dict[str, LibraryStatement] = {}
-        for abbreviation, text in ((a.strip(), t.strip()) for a, t in pairs if a.strip() or t.strip()):
+        for typed_abbreviation, typed_text in pairs:
+            abbreviation = typed_abbreviation.strip()
+            text = typed_text.strip()
+            if not abbreviation and not text:
+                continue
             if len(abbreviation.split()) != 1 or not text:
                 raise LibraryError(
                     f"“{abbreviation or text}” needs an abbreviation of one word, and a statement."
@@ -44,27 +52,40 @@ class StatementLibrary:
 
     @classmethod
     def load(cls, home: Home | None) -> "StatementLibrary":
-        """The clinic's own, or else the one that RHMS comes with."""
+        """Return the clinic's own library, or else the one that RHMS comes with."""
         path = home.statements if home and home.statements.exists() else resource_path("statements.json")
         try:
-            return cls.checked(durable.read_json(path, VERSION)["statements"].items())
+            content = durable.read_json(path, VERSION)
+            return cls.checked(content["statements"].items())
         except (KeyError, AttributeError, LibraryError) as error:
             raise StorageError(path, "it is not a list of abbreviations and statements") from error
 
     def save(self, home: Home) -> None:
-        durable.write_json(
-            home.statements, VERSION, {"statements": {s.abbreviation: s.text for s in self.statements}}
-        )
+        texts = {statement.abbreviation: statement.text for statement in self.statements}
+        durable.write_json(home.statements, VERSION, {"statements": texts})
 
     def expansion(self, abbreviation: str) -> str | None:
-        wanted = abbreviation.strip().casefold()
-        return next((s.text for s in self.statements if s.abbreviation.casefold() == wanted), None)
+        """Return the text that an abbreviation stands for, in whatever case it was typed."""
+        key = abbreviation.strip().casefold()
+        for statement in self.statements:
+            if statement.abbreviation.casefold() == key:
+                return statement.text
+        return None
 
-    def offers(self, typed: str) -> list[LibraryStatement]:
-        """Those whose abbreviation starts so, the exact one first, then those whose text does."""
-        start = typed.strip().casefold()
-        by_abbreviation = [s for s in self.statements if s.abbreviation.casefold().startswith(start)]
-        by_text = [
-            s for s in self.statements if s.text.casefold().startswith(start) and s not in by_abbreviation
-        ]
-        return sorted(by_abbreviation, key=lambda s: len(s.abbreviation)) + by_text if start else []
+    def offers(self, typed_text: str) -> list[LibraryStatement]:
+        """Return the statements that complete what was typed.
+
+        First come those whose abbreviation starts so, from the shortest, and then those whose text does.
+        """
+        prefix = typed_text.strip().casefold()
+        if not prefix:
+            return []
+        abbreviation_matches = []
+        text_matches = []
+        for statement in self.statements:
+            if statement.abbreviation.casefold().startswith(prefix):
+                abbreviation_matches.append(statement)
+            elif statement.text.casefold().startswith(prefix):
+                text_matches.append(statement)
+        abbreviation_matches.sort(key=lambda statement: len(statement.abbreviation))
+        return abbreviation_matches + text_matches

@@ -1,4 +1,4 @@
-"""A QPainter that takes positions in millimetres of paper, and sizes of text and line in screen pixels."""
+"""Wraps a QPainter to take positions in millimetres of paper, and sizes of text and line in pixels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +9,13 @@ from pyqtgraph.functions import arrayToQPolygonF
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontDatabase, QFontMetricsF, QImage, QPainter, QPen
 
+from rhms.paper.sheet import ROUNDING_TOLERANCE
 from rhms.record import Floats
 
 
 @dataclass(frozen=True)
 class Ink:
-    """The colours of a sheet."""
+    """Holds the colours of a sheet."""
 
     paper: str
     fine_line: str
@@ -23,17 +24,17 @@ class Ink:
     text: str
     faint_text: str
     detected: str
-    """For what RHMS found, and for nothing else."""
+    """This colour is for what RHMS found, and for nothing else."""
     annotated: str
     gap: str
     measured: str
     alarm: str
     others: tuple[str, ...]
-    """For other exams laid over this one. Each has its own dashes too."""
+    """These are for other exams laid over this one. Each has its own dashes too."""
 
     @property
     def classes(self) -> dict[str, str]:
-        """Of beats, where there is no room for their letters."""
+        """Return the colour of each class of beat, for places that have no room for their letters."""
         return {
             "N": self.trace,
             "S": self.others[1],
@@ -44,20 +45,54 @@ class Ink:
 
 
 LIGHT_INK = Ink(
-    *("#fffafa", "#f9e0e0", "#eeaeae", "#10141a", "#1b2029", "#5d6673"),
-    *("#9a5b00", "#1159b8", "#e3e5e9", "#00705f", "#b3261e", ("#1159b8", "#00705f", "#8a2fb0")),
+    paper="#fffafa",
+    fine_line="#f9e0e0",
+    strong_line="#eeaeae",
+    trace="#10141a",
+    text="#1b2029",
+    faint_text="#5d6673",
+    detected="#9a5b00",
+    annotated="#1159b8",
+    gap="#e3e5e9",
+    measured="#00705f",
+    alarm="#b3261e",
+    others=("#1159b8", "#00705f", "#8a2fb0"),
 )
 DARK_INK = Ink(
-    *("#14171c", "#23252c", "#44333a", "#e8edf2", "#e2e7ee", "#98a2b0"),
-    *("#f0b44c", "#78b4ff", "#2b3039", "#4fdcc0", "#ff8f85", ("#78b4ff", "#4fdcc0", "#dda0ff")),
+    paper="#14171c",
+    fine_line="#23252c",
+    strong_line="#44333a",
+    trace="#e8edf2",
+    text="#e2e7ee",
+    faint_text="#98a2b0",
+    detected="#f0b44c",
+    annotated="#78b4ff",
+    gap="#2b3039",
+    measured="#4fdcc0",
+    alarm="#ff8f85",
+    others=("#78b4ff", "#4fdcc0", "#dda0ff"),
 )
 PRINT_INK = replace(LIGHT_INK, paper="#ffffff", fine_line="#f6cfcf", strong_line="#e59595", trace="#000000")
-DASHES = (Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+OTHER_EXAM_DASHES = (Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 
-_PRINTED_TRACE = 0.88  # In a page's units: 0.22 mm.
+LineEnds = tuple[float, float, float, float]
+"""A straight line is given as the x and y of its start, and then of its end."""
+
+_PRINTED_TRACE_WIDTH = 0.88
+"""This is in a page's units, and comes to 0.22 mm."""
+_DASHED_TRACE_WIDTH_PX = 1.4
+_HAIRLINE_WIDTH = 0
+"""Qt draws a pen of this width one device pixel wide."""
+_MIN_HIGH_DPI_RATIO = 1.4
+_HAIRLINE_OFFSETS_PX = ((-0.2, -0.2), (0.2, 0.2))
+_HIGH_DPI_HAIRLINE_OFFSETS_PX = ((-0.3, -0.3), (0.3, 0.3), (-0.3, 0.3), (0.3, -0.3))
+_CURVE_CLIP_MARGIN_MM = 1000
+_TRIANGLE_HEIGHT_TO_HALF_WIDTH = 1.6
+_TEXT_BACKGROUND_OPACITY = 0.85
 
 
 def tint(colour: str, opacity: float) -> QColor:
+    """Return the colour made partly transparent."""
     tinted = QColor(colour)
     tinted.setAlphaF(opacity)
     return tinted
@@ -65,18 +100,20 @@ def tint(colour: str, opacity: float) -> QColor:
 
 @dataclass(frozen=True)
 class Canvas:
+    """Draws lines, curves and text on a sheet, whether that is on the screen or on a page."""
+
     painter: QPainter
     ink: Ink
     scale: float
-    """The painter's units in a millimetre."""
+    """A millimetre is this many of the painter's units."""
     origin: QPointF
-    """Where the sheet's top left corner is, in the painter's units."""
+    """This is the sheet's top left corner, in the painter's units."""
     visible: QRectF
-    """The part of the paper to paint, in millimetres."""
+    """This is the part of the paper to paint, in millimetres."""
     is_moving: bool = False
-    """Lines are thinner then, which is several times quicker."""
+    """While the trace moves its lines are thinner, which is several times quicker."""
     is_print: bool = False
-    """There are no pixels to snap to then, and every sample is drawn."""
+    """In print there are no pixels to snap to, and every sample is drawn."""
 
     def point(self, x_mm: float, y_mm: float) -> QPointF:
         return QPointF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
@@ -92,7 +129,7 @@ class Canvas:
 
     def lines(
         self,
-        ends_mm: Sequence[tuple[float, float, float, float]],
+        ends_mm: Sequence[LineEnds],
         colour: str | QColor,
         width: float = 1,
         style: Qt.PenStyle = Qt.PenStyle.SolidLine,
@@ -100,66 +137,79 @@ class Canvas:
         self.painter.setPen(QPen(QColor(colour), width, style, Qt.PenCapStyle.FlatCap))
         self.painter.drawLines([QLineF(self.point(x0, y0), self.point(x1, y1)) for x0, y0, x1, y1 in ends_mm])
 
-    def rules(self, xs_mm: Floats, ys_mm: Floats, area_mm: QRectF, colour: str, printed_mm: float) -> None:
-        """Lines across an area, each on whole pixels so that it is sharp."""
-        if self.is_print:
-            ends = [(x, area_mm.top(), x, area_mm.bottom()) for x in xs_mm]
-            ends += [(area_mm.left(), y, area_mm.right(), y) for y in ys_mm]
-            self.lines(ends, colour, printed_mm * self.scale)
+    def grid_lines(
+        self, xs_mm: Floats, ys_mm: Floats, area_mm: QRectF, colour: str, printed_width_mm: float
+    ) -> None:
+        """Draw vertical and horizontal lines across an area."""
+        if not self.is_print:
+            self._grid_lines_on_pixels(xs_mm, ys_mm, self.rectangle(area_mm), QColor(colour))
             return
-        area, ratio = self.rectangle(area_mm), self.painter.device().devicePixelRatioF()
-        thickness, ink = max(np.floor(ratio), 1) / ratio, QColor(colour)
+        vertical = [(x, area_mm.top(), x, area_mm.bottom()) for x in xs_mm]
+        horizontal = [(area_mm.left(), y, area_mm.right(), y) for y in ys_mm]
+        self.lines([*vertical, *horizontal], colour, printed_width_mm * self.scale)
+
+    def _grid_lines_on_pixels(self, xs_mm: Floats, ys_mm: Floats, area: QRectF, colour: QColor) -> None:
+        """Put each line on whole device pixels, so that it is sharp."""
+        pixel_ratio = self.painter.device().devicePixelRatioF()
+        thickness = max(np.floor(pixel_ratio), 1) / pixel_ratio
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+
         # Filling hundreds of columns one by one is slow; stretching one row that has them all is not.
-        row = np.zeros(round(area.width() * ratio), np.uint32)
-        columns = np.floor((self.origin.x() + xs_mm * self.scale - area.left()) * ratio + 1e-6).astype(int)
-        columns = (columns[:, None] + np.arange(round(thickness * ratio))).ravel()
-        row[columns[(columns >= 0) & (columns < len(row))]] = ink.rgba()
+        row = np.zeros(round(area.width() * pixel_ratio), np.uint32)
+        xs_in_area = self.origin.x() + xs_mm * self.scale - area.left()
+        first_columns = np.floor(xs_in_area * pixel_ratio + ROUNDING_TOLERANCE).astype(int)
+        columns = (first_columns[:, None] + np.arange(round(thickness * pixel_ratio))).ravel()
+        is_inside = (columns >= 0) & (columns < len(row))
+        row[columns[is_inside]] = colour.rgba()
         self.painter.drawImage(area, QImage(row.data, len(row), 1, QImage.Format.Format_ARGB32_Premultiplied))
-        for y in (np.floor((self.origin.y() + ys_mm * self.scale) * ratio) / ratio).tolist():
-            self.painter.fillRect(QRectF(area.left(), y, area.width(), thickness), ink)
+
+        ys = np.floor((self.origin.y() + ys_mm * self.scale) * pixel_ratio) / pixel_ratio
+        for y in ys.tolist():
+            self.painter.fillRect(QRectF(area.left(), y, area.width(), thickness), colour)
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, True)
 
     def curve(
         self, x_mm: Floats, y_mm: Floats, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine
     ) -> None:
-        """Qt strokes a wide line tens of times slower than a thin one, so thin ones are laid side by side."""
-        reach = self.visible.height() + 1000
-        y_mm = y_mm.clip(self.visible.top() - reach, self.visible.bottom() + reach)
+        """Draw a line through the points, as wide as a trace."""
+        margin_mm = self.visible.height() + _CURVE_CLIP_MARGIN_MM
+        y_mm = y_mm.clip(self.visible.top() - margin_mm, self.visible.bottom() + margin_mm)
         line = arrayToQPolygonF(self.origin.x() + x_mm * self.scale, self.origin.y() + y_mm * self.scale)
         if self.is_print or style != Qt.PenStyle.SolidLine:
-            width = _PRINTED_TRACE if self.is_print else 1.4
-            self.painter.setPen(
-                QPen(QColor(colour), width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin)
-            )
+            width = _PRINTED_TRACE_WIDTH if self.is_print else _DASHED_TRACE_WIDTH_PX
+            pen = QPen(QColor(colour), width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin)
+            self.painter.setPen(pen)
             self.painter.drawPolyline(line)
             return
-        self.painter.setPen(QPen(QColor(colour), 0))
-        ratio = self.painter.device().devicePixelRatioF()
-        step = 0.0 if self.is_moving else 0.2 if ratio < 1.4 else 0.3
-        for dx, dy in ((-step, -step), (step, step), (-step, step), (step, -step))[
-            : 4 if ratio >= 1.4 else 2
-        ]:
+        # Qt strokes a wide line tens of times slower than a thin one, so thin ones are laid side by side.
+        self.painter.setPen(QPen(QColor(colour), _HAIRLINE_WIDTH))
+        for dx, dy in self._hairline_offsets_px():
             self.painter.drawPolyline(line.translated(dx, dy))
-            if not step:
-                break
+
+    def _hairline_offsets_px(self) -> Sequence[tuple[float, float]]:
+        if self.is_moving:
+            return [(0.0, 0.0)]
+        if self.painter.device().devicePixelRatioF() >= _MIN_HIGH_DPI_RATIO:
+            return _HIGH_DPI_HAIRLINE_OFFSETS_PX
+        return _HAIRLINE_OFFSETS_PX
 
     def triangles(self, xs_mm: Floats, tip_mm: float, size: float, colour: str) -> None:
-        """Pointing down."""
+        """Draw a triangle that points down at each x, `size` pixels high."""
+        half_width = size / _TRIANGLE_HEIGHT_TO_HALF_WIDTH
         self.painter.setPen(Qt.PenStyle.NoPen)
         self.painter.setBrush(QColor(colour))
         for x_mm in xs_mm:
             tip = self.point(x_mm, tip_mm)
-            self.painter.drawPolygon(
-                [tip, tip + QPointF(-size / 1.6, -size), tip + QPointF(size / 1.6, -size)]
-            )
+            top_left = tip + QPointF(-half_width, -size)
+            top_right = tip + QPointF(half_width, -size)
+            self.painter.drawPolygon([tip, top_left, top_right])
         self.painter.setBrush(Qt.BrushStyle.NoBrush)
 
     def text(
         self,
         x_mm: float,
         middle_mm: float,
-        words: str,
+        text: str,
         colour: str,
         *,
         size: int = 11,
@@ -168,26 +218,31 @@ class Canvas:
         anchor: float = 0.0,
         backed: bool = False,
     ) -> float:
-        """`anchor` is 0 for its left end, 0.5 for its middle, 1 for its right. Returns where it ends."""
+        """Write a line of text, and return the x at which it ends.
+
+        `anchor` says which part of the text lies at `x_mm`: 0 is its left end, 0.5 its middle and 1 its right
+        end. With `backed`, a patch of the paper's colour is laid behind it.
+        """
         font = font_of(size, bold, italic)
-        width, cap_height = _extent(words, size, bold, italic)
+        width, cap_height = _width_and_cap_height(text, size, bold, italic)
         start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, cap_height / 2)
         if backed:
-            back = QRectF(start.x() - 2, start.y() - size + 1, width + 4, size + 2)
-            self.painter.fillRect(back, tint(self.ink.paper, 0.85))
+            background = QRectF(start.x() - 2, start.y() - size + 1, width + 4, size + 2)
+            self.painter.fillRect(background, tint(self.ink.paper, _TEXT_BACKGROUND_OPACITY))
         self.painter.setFont(font)
         self.painter.setPen(QColor(colour))
-        self.painter.drawText(start, words)
+        self.painter.drawText(start, text)
         return x_mm + self.mm((1 - anchor) * width)
 
-    def text_width_mm(self, words: str, size: int = 11) -> float:
-        return self.mm(_extent(words, size, False, False)[0])
+    def text_width_mm(self, text: str, size: int = 11) -> float:
+        width, _cap_height = _width_and_cap_height(text, size, False, False)
+        return self.mm(width)
 
 
 @lru_cache(maxsize=1024)
-def _extent(words: str, size: int, bold: bool, italic: bool) -> tuple[float, float]:
+def _width_and_cap_height(text: str, size: int, bold: bool, italic: bool) -> tuple[float, float]:
     metrics = QFontMetricsF(font_of(size, bold, italic))
-    return metrics.horizontalAdvance(words), metrics.capHeight()
+    return metrics.horizontalAdvance(text), metrics.capHeight()
 
 
 @cache
@@ -196,7 +251,8 @@ def font_of(size: int, bold: bool = False, italic: bool = False, mono: bool = Fa
     font.setPixelSize(size)
     font.setBold(bold)
     font.setItalic(italic)
-    font.setFeature(QFont.Tag("liga"), 0)  # Or a search of the PDF for "confirmed" finds nothing.
-    # Widths then hold at any scale, so a line that fits on the screen fits in the PDF.
+    # With ligatures, a search of the PDF for "confirmed" would find nothing.
+    font.setFeature(QFont.Tag("liga"), 0)
+    # Without horizontal hinting, widths hold at any scale, so what fits on screen fits in the PDF.
     font.setHintingPreference(QFont.HintingPreference.PreferVerticalHinting)
     return font

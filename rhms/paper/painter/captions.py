@@ -1,40 +1,46 @@
-"""The words that always go with a trace, on the screen as on paper."""
+"""Writes the captions that go with a trace, for the screen and for print."""
 
 from rhms.analysis.interpretation import Verdict
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.clinic.reading.bandwidth import is_diagnostic
 from rhms.clinic.reading.events import Event, EventKind
-from rhms.i18n import tr, when
+from rhms.i18n import display_unit, tr, when
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.settings import Reversal
+from rhms.paper.settings import PaperSettings, Reversal
 from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
 
 
 def patient_name(record: Record) -> str:
-    return " ".join((record.patient.name or tr("Name unknown")).split())
+    name = record.patient.name or tr("Name unknown")
+    return " ".join(name.split())
+
+
+def patient_id(record: Record) -> str:
+    return tr("ID {0}").format(record.patient.id) if record.patient.id else tr("no ID")
 
 
 def patient_facts(record: Record) -> list[str]:
+    """Return the patient's ID, age and sex, and the date of birth if it is known."""
     patient = record.patient
-    sexes = {Sex.MALE: tr("male"), Sex.FEMALE: tr("female"), None: tr("sex unknown")}
-    facts = [tr("ID {0}").format(patient.id) if patient.id else tr("no ID")]
-    facts.append(str(record.age) if record.age else tr("age unknown"))
-    facts.append(sexes[patient.sex])
+    sex_names = {Sex.MALE: tr("male"), Sex.FEMALE: tr("female"), None: tr("sex unknown")}
+    age = str(record.age) if record.age else tr("age unknown")
+    facts = [patient_id(record), age, sex_names[patient.sex]]
     if patient.birth_date:
         facts.append(tr("born {0}").format(times.day_text(patient.birth_date)))
     return facts
 
 
-def paper_facts(exhibit: DisplayRecord) -> list[str]:
-    settings, record = exhibit.settings, exhibit.record
+def paper_facts(display: DisplayRecord) -> list[str]:
+    """Return the speed, the gain, the bandwidth, and whatever else is needed to read the trace rightly."""
+    settings = display.settings
+    record = display.record
     facts = [f"{settings.speed_mm_s:g} mm/s", f"{settings.gain_mm_mv:g} mm/mV", bandwidth(record)]
     if not settings.filters:
         facts.append(tr("no display filter"))
-    if exhibit.beat:
-        facts.append(
-            tr("device's median beat") if exhibit.beat is record.median_beat else tr("RHMS's median beat")
-        )
-    elif exhibit.wanted.layout.is_median:
+    if display.beat:
+        is_from_device = display.beat is record.median_beat
+        facts.append(tr("device's median beat") if is_from_device else tr("RHMS's median beat"))
+    elif display.wanted.layout.is_median:
         facts.append(tr("no median beat"))
     if settings.cabrera:
         facts.append(tr("Cabrera order"))
@@ -43,36 +49,39 @@ def paper_facts(exhibit: DisplayRecord) -> list[str]:
     return facts
 
 
-def alterations(exhibit: DisplayRecord) -> list[str]:
-    """How what is drawn differs from what was recorded. These are stated more loudly than the rest."""
-    settings, notes = exhibit.settings, list(filter(None, [reduction(exhibit.record)]))
-    if exhibit.reversal is not Reversal.NONE:
-        notes.append(
-            tr("CORRECTED for {0} (the trace only, not the figures)").format(
-                reversal_names()[exhibit.reversal]
-            )
-        )
-    filters = [
-        words.format(hz)
-        for words, hz in (
-            (tr("baseline {0:g} Hz"), settings.baseline_hz),
-            (tr("mains {0:g} Hz"), settings.mains_hz),
-            (tr("low-pass {0:g} Hz"), settings.low_pass_hz),
-        )
-        if hz
-    ]
-    if filters:
-        if is_diagnostic(settings.low_pass_hz):
-            wording = tr("Filtered: {0}")
-        else:
-            wording = tr("Filtered: {0} (not diagnostic)")
-        notes.append(wording.format(", ".join(filters)))
-    return notes
+def alterations(display: DisplayRecord) -> list[str]:
+    """Return how the drawn trace differs from the recorded one. These warnings are shown in bold."""
+    warnings = [reduction(display.record), _reversal_warning(display), _filter_warning(display.settings)]
+    return [warning for warning in warnings if warning]
+
+
+def _reversal_warning(display: DisplayRecord) -> str:
+    if display.reversal is Reversal.NONE:
+        return ""
+    reversal_name = reversal_names()[display.reversal]
+    return tr("CORRECTED for {0} (the trace only, not the figures)").format(reversal_name)
+
+
+def _filter_warning(settings: PaperSettings) -> str:
+    filters = []
+    if settings.baseline_hz:
+        filters.append(tr("baseline {0:g} Hz").format(settings.baseline_hz))
+    if settings.mains_hz:
+        filters.append(tr("mains {0:g} Hz").format(settings.mains_hz))
+    if settings.low_pass_hz:
+        filters.append(tr("low-pass {0:g} Hz").format(settings.low_pass_hz))
+    if not filters:
+        return ""
+    if is_diagnostic(settings.low_pass_hz):
+        return tr("Filtered: {0}").format(", ".join(filters))
+    return tr("Filtered: {0} (not diagnostic)").format(", ".join(filters))
 
 
 def reduction(record: Record) -> str:
-    error_uv = record.max_error_uv
-    return tr("REDUCED: samples may err by up to {0:g} µV").format(error_uv) if error_uv else ""
+    """Return a warning if the record was compressed with loss, and otherwise an empty text."""
+    if not record.max_error_uv:
+        return ""
+    return tr("REDUCED: samples may err by up to {0:g} µV").format(record.max_error_uv)
 
 
 def reversal_names() -> dict[Reversal, str]:
@@ -85,17 +94,21 @@ def reversal_names() -> dict[Reversal, str]:
 
 
 def bandwidth(record: Record) -> str:
-    low, high = record.bandwidth.high_pass_hz, record.bandwidth.low_pass_hz
-    if low and high:
-        corners = f"{low:g}–{high:g} Hz"
-    elif low or high:
-        corners = tr("from {0:g} Hz").format(low) if low else tr("up to {0:g} Hz").format(high)
+    """Return the band of frequencies that the recorder kept, followed by its other filters."""
+    from_hz = record.bandwidth.high_pass_hz
+    to_hz = record.bandwidth.low_pass_hz
+    if from_hz and to_hz:
+        band = f"{from_hz:g}–{to_hz:g} Hz"
+    elif from_hz:
+        band = tr("from {0:g} Hz").format(from_hz)
+    elif to_hz:
+        band = tr("up to {0:g} Hz").format(to_hz)
     else:
-        corners = tr("bandwidth not stated")
-    return ", ".join([corners, *record.bandwidth.other_filters])
+        band = tr("bandwidth not stated")
+    return ", ".join([band, *record.bandwidth.other_filters])
 
 
-def report_kind(report: Report, record: Record) -> str:
+def _report_status_name(report: Report, record: Record) -> str:
     if record.is_amendment(report):
         return tr("Amended")
     if report.is_signed:
@@ -120,24 +133,33 @@ def vital_name(kind: VitalKind) -> str:
 
 
 def byline(report: Report, record: Record) -> str:
-    parts = (report_kind(report, record), report.author, when(report.time) if report.time else None)
-    return ", ".join(filter(None, parts))
+    """Return a report's status, author and time, as far as they are known."""
+    parts = [_report_status_name(report, record)]
+    if report.author:
+        parts.append(report.author)
+    if report.time:
+        parts.append(when(report.time))
+    return ", ".join(parts)
 
 
 def report_figures(report: Report) -> str:
+    """Return the rate, the axis and the measurements that were saved with a report, as one line."""
     figures = []
     if report.heart_rate_bpm is not None:
-        figures.append(tr("Rate {0:g} /min").format(report.heart_rate_bpm))
+        figures.append(tr("Rate {0:g} bpm").format(report.heart_rate_bpm))
     if report.axis_deg is not None:
         figures.append(tr("Axis {0:g}°").format(report.axis_deg))
-    return ", ".join([*figures, *(f"{m.label} {m.value:g} {m.unit}" for m in report.measurements)])
+    for measurement in report.measurements:
+        unit = display_unit(measurement.unit, measurement.label)
+        figures.append(f"{measurement.label} {measurement.value:g} {unit}")
+    return ", ".join(figures)
 
 
 def verdict_name(verdict: Verdict) -> str:
     return {
         Verdict.CRITICAL: tr("Critical"),
         Verdict.ABNORMAL: tr("Abnormal"),
-        Verdict.UNCLASSED: tr("Not classed"),
+        Verdict.UNCLASSED: tr("Unclassified"),
         Verdict.NORMAL: tr("Probably normal"),
     }[verdict]
 
@@ -145,8 +167,8 @@ def verdict_name(verdict: Verdict) -> str:
 def beat_class_names() -> dict[str, str]:
     return {
         "N": tr("normal"),
-        "S": tr("supraventricular"),
-        "V": tr("ventricular"),
+        "S": tr("PAC"),
+        "V": tr("PVC"),
         "F": tr("fusion"),
         "Q": tr("paced"),
     }
@@ -160,14 +182,14 @@ def beat_letter(aami_class: str) -> str:
 def event_name(event: Event, *, is_accepted: bool = False) -> str:
     label = event.mark.label
     if event.kind is EventKind.UNREADABLE:
-        faults = {
+        cause_names = {
             UnreadableCause.MISSING: tr("missing"),
             UnreadableCause.FLAT: tr("flat"),
             UnreadableCause.SATURATED: tr("saturated"),
             UnreadableCause.NOISY: tr("noisy"),
             UnreadableCause.SPARSE: tr("too few samples"),
         }
-        return tr("Not analysed: {0}").format(faults[UnreadableCause(label)])
+        return tr("Not analysed: {0}").format(cause_names[UnreadableCause(label)])
     return {
         EventKind.ANNOTATION: label,
         EventKind.EPISODE: label,
@@ -181,15 +203,17 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
 
 
 def alarms(record: Record) -> str:
+    """Return the causes of the sender's alarms, or an empty text if there are none."""
     causes = ", ".join(dict.fromkeys(alarm.cause for alarm in record.alarms))
-    return causes and tr("ALARM: {0}").format(causes)
+    return tr("ALARM: {0}").format(causes) if causes else ""
 
 
 def allergies(record: Record) -> str:
+    """Return the patient's allergies, or an empty text if none is recorded."""
     names = "; ".join(map(str, record.patient.allergies))
-    return names and tr("Allergies: {0}").format(names)
+    return tr("Allergies: {0}").format(names) if names else ""
 
 
 def line_styles() -> tuple[str, ...]:
-    """Of an exam, then of each that is laid over it."""
+    """Return the name of an exam's line style, followed by those of the exams that are laid over it."""
     return tr("Solid"), tr("Dashed"), tr("Dotted"), tr("Dash and dot")

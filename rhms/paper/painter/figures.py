@@ -1,13 +1,12 @@
-"""Measurements and their changes in words, for the screen and the page."""
+"""Puts measurements and their changes into words, for the screen and for print."""
 
-import operator
 from collections.abc import Sequence
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading import comparison
-from rhms.clinic.reading.comparison import Change, Figure, Figures
+from rhms.clinic.reading.comparison import Figure, Figures
 from rhms.clinic.reading.measuring import Quantity
-from rhms.i18n import tr, when, whens
+from rhms.i18n import display_unit, tr, when, whens
 from rhms.paper.painter.captions import vital_name
 from rhms.record import VitalKind
 
@@ -17,59 +16,72 @@ def figure_name(figure: Figure, formula: QtcFormula | None = None) -> str:
         return vital_name(figure)
     if figure is Quantity.QTC and formula:
         return f"QTc ({formula})"
-    return {Quantity.RATE: tr("Rate"), Quantity.AXIS: tr("Axis")}.get(figure, figure.value)
+    short_names = {Quantity.RATE: tr("Rate"), Quantity.AXIS: tr("Axis")}
+    return short_names.get(figure, figure.value)
 
 
 def amount(figure: Figure, value: float | None, *, unit: bool = True, signed: bool = False) -> str:
+    """Return a value as text, or a dash if it is unknown. With `signed`, a value above zero has a plus."""
     if value is None:
         return "–"
-    digits = 1 if figure in (VitalKind.TEMPERATURE, VitalKind.CO2) else 0
-    number = f"{value:{'+' * (signed and value != 0)}z.{digits}f}".replace("-", "−")
-    return f"{number}{' ' * (figure.unit != '°')}{figure.unit}" if unit else number
+    sign_option = "+" if signed and value != 0 else ""
+    decimals = comparison.decimal_places(figure)
+    number = f"{value:{sign_option}z.{decimals}f}".replace("-", "−")
+    if not unit:
+        return number
+    if figure.unit == "°":
+        return f"{number}°"
+    return f"{number} {display_unit(figure.unit)}"
 
 
 def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[str]:
-    """For the columns of `table`."""
-    dates = [text.replace(", ", separator) for text in whens([exam.starts for exam in exams])]
-    strangers = [separator + tr("OTHER") if exam.patient_key != patient_key else "" for exam in exams]
-    return ["", *map(operator.add, dates, strangers), tr("Change")]
+    """Return the column titles of the comparison table. An exam of another patient is marked as such."""
+    dates = whens([exam.starts for exam in exams])
+    exam_titles = []
+    for exam, date in zip(exams, dates, strict=True):
+        title = date.replace(", ", separator)
+        if exam.patient_key != patient_key:
+            title += separator + tr("OTHER")
+        exam_titles.append(title)
+    return ["", *exam_titles, tr("Change")]
 
 
 def table(exams: Sequence[Figures], formula: QtcFormula) -> list[list[str]]:
-    """A row for each figure that any exam has: its name, its values from the oldest, and its change."""
+    """Return a row for each known figure: its name, its values, oldest first, and its change."""
     rows = []
     for figure in comparison.FIGURES:
-        if any(figure in exam.values for exam in exams):
-            change = comparison.change(figure, exams[0], exams[-1]) if len(exams) > 1 else None
-            values = (amount(figure, exam.values.get(figure)) for exam in exams)
-            rows.append(
-                [
-                    figure_name(figure, formula),
-                    *values,
-                    amount(figure, change.size if change else None, signed=True),
-                ]
-            )
+        if not any(figure in exam.values for exam in exams):
+            continue
+        values = [amount(figure, exam.values.get(figure)) for exam in exams]
+        change = comparison.change_in(figure, exams[0], exams[-1]) if len(exams) > 1 else None
+        difference = change.difference if change else None
+        rows.append([figure_name(figure, formula), *values, amount(figure, difference, signed=True)])
     return rows
 
 
 def sentence(before: Figures, after: Figures, formula: QtcFormula) -> str:
-    """Only what was measured in both. Whether the waves look alike is for the physician to say."""
-    notable, slight = comparison.headline_changes(before, after)
+    """Return a sentence that compares what was measured in both exams, or an empty text if nothing was.
 
-    def name(change: Change) -> str:
-        words = figure_name(change.figure, formula)
-        return words.lower() if change.figure in (Quantity.RATE, Quantity.AXIS) else words
-
-    parts = [
-        tr("{0} {1}, was {2}").format(name(c), amount(c.figure, c.after), amount(c.figure, c.before))
-        for c in notable
-    ]
+    Whether the waves look alike is for the physician to say.
+    """
+    notable_changes, slight_changes = comparison.headline_changes(before, after)
+    clauses = []
     if comparison.has_regularity_changed(before, after):
-        parts.insert(0, tr("RR is now irregular") if after.is_irregular else tr("RR is no longer irregular"))
-    if slight:
-        parts.append(tr("little change in {0}").format(", ".join(map(name, slight))))
-    return (
-        tr("Compared with the ECG of {0}: {1}.").format(when(before.starts), "; ".join(parts))
-        if parts
-        else ""
-    )
+        clauses.append(tr("RR is now irregular") if after.is_irregular else tr("RR is no longer irregular"))
+    for change in notable_changes:
+        name = _name_in_sentence(change.figure, formula)
+        new_value = amount(change.figure, change.after)
+        old_value = amount(change.figure, change.before)
+        clauses.append(tr("{0} {1}, was {2}").format(name, new_value, old_value))
+    if slight_changes:
+        names = [_name_in_sentence(change.figure, formula) for change in slight_changes]
+        clauses.append(tr("little change in {0}").format(", ".join(names)))
+    if not clauses:
+        return ""
+    return tr("Compared with the ECG of {0}: {1}.").format(when(before.starts), "; ".join(clauses))
+
+
+def _name_in_sentence(figure: Figure, formula: QtcFormula) -> str:
+    """Return a figure's name for the middle of a sentence, where only abbreviations keep their capitals."""
+    name = figure_name(figure, formula)
+    return name.lower() if figure in (Quantity.RATE, Quantity.AXIS) else name

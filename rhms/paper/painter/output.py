@@ -18,14 +18,14 @@ from PySide6.QtGui import (
     QPdfWriter,
 )
 
-from rhms.paper.painter.page import Page, PaperSize
+from rhms.paper.painter.page import MM_PER_INCH, Page, PaperSize
 from rhms.record import RhmsError, WriteError
 from rhms.record.errors import describe
 from rhms.storage import durable
 from rhms.storage.archive import check_outside_archives
 
 PNG_DOTS_PER_INCH = 254
-"""Ten to the millimetre."""
+"""This is ten dots to the millimetre."""
 
 
 class PrintError(RhmsError):
@@ -33,11 +33,13 @@ class PrintError(RhmsError):
 
 
 def start_without_window() -> QGuiApplication:
-    """Text needs an application. Only on Linux does that need telling that there may be no display."""
+    """Start the Qt application that text needs, without opening a window."""
+    # Only on Linux must Qt be told that there may be no display.
     if sys.platform == "linux":
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    running = QGuiApplication.instance()
-    application = running if isinstance(running, QGuiApplication) else QGuiApplication(["rhms"])
+    application = QGuiApplication.instance()
+    if not isinstance(application, QGuiApplication):
+        application = QGuiApplication(["rhms"])
     if not QFontDatabase.families():
         raise PrintError(
             "no font is installed, so the page would have no text. Install fonts-dejavu-core or any other."
@@ -46,8 +48,8 @@ def start_without_window() -> QGuiApplication:
 
 
 def page_layout(size: PaperSize) -> QPageLayout:
-    known = QPageSize.PageSizeId.A4 if size is PaperSize.A4 else QPageSize.PageSizeId.Letter
-    layout = QPageLayout(QPageSize(known), QPageLayout.Orientation.Landscape, QMarginsF())
+    size_id = QPageSize.PageSizeId.A4 if size is PaperSize.A4 else QPageSize.PageSizeId.Letter
+    layout = QPageLayout(QPageSize(size_id), QPageLayout.Orientation.Landscape, QMarginsF())
     layout.setMode(QPageLayout.Mode.FullPageMode)
     return layout
 
@@ -55,10 +57,10 @@ def page_layout(size: PaperSize) -> QPageLayout:
 def paint_on(device: QPagedPaintDevice, pages: Sequence[Page]) -> None:
     painter = QPainter()
     if not painter.begin(device):
-        raise PrintError("The printer did not take the job.")
+        raise PrintError("The printer did not accept the job.")
     try:
         for index, page in enumerate(pages):
-            if index:
+            if index > 0:
                 device.newPage()
             page.paint(painter, device.logicalDpiX())
     finally:
@@ -66,16 +68,15 @@ def paint_on(device: QPagedPaintDevice, pages: Sequence[Page]) -> None:
 
 
 def save(pages: Sequence[Page], path: Path) -> list[Path]:
-    """As a PDF or as PNG, by the name's ending. Further pictures are `name-2.png` and so on."""
-    if path.suffix.lower() not in (".pdf", ".png"):
+    """Save the pages as a PDF or as PNG pictures, by the name's ending, and return the files written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".pdf", ".png"):
         raise WriteError(path, "its name has to end in .pdf or .png")
     check_outside_archives(path)
-    if path.suffix.lower() == ".pdf":
-        contents = {path: _pdf(pages)}
+    if suffix == ".pdf":
+        contents = {path: _pdf_bytes(pages)}
     else:
-        contents = {
-            path.with_stem(f"{path.stem}-{n}") if n > 1 else path: _png(p) for n, p in enumerate(pages, 1)
-        }
+        contents = {_picture_path(path, number): _png_bytes(page) for number, page in enumerate(pages, 1)}
     try:
         for target, content in contents.items():
             with durable.replacing(target) as out:
@@ -85,7 +86,14 @@ def save(pages: Sequence[Page], path: Path) -> list[Path]:
     return list(contents)
 
 
-def _pdf(pages: Sequence[Page]) -> bytes:
+def _picture_path(path: Path, page_number: int) -> Path:
+    """Return the path itself for the first page, then `name-2.png` and so on."""
+    if page_number == 1:
+        return path
+    return path.with_stem(f"{path.stem}-{page_number}")
+
+
+def _pdf_bytes(pages: Sequence[Page]) -> bytes:
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     writer = QPdfWriter(buffer)
@@ -95,13 +103,14 @@ def _pdf(pages: Sequence[Page]) -> bytes:
     return bytes(buffer.data().data())
 
 
-def _png(page: Page) -> bytes:
-    width, height = (round(side_mm * PNG_DOTS_PER_INCH / 25.4) for side_mm in page.size.value)
+def _png_bytes(page: Page) -> bytes:
+    width = round(page.size.width_mm * PNG_DOTS_PER_INCH / MM_PER_INCH)
+    height = round(page.size.height_mm * PNG_DOTS_PER_INCH / MM_PER_INCH)
     image = QImage(width, height, QImage.Format.Format_RGB32)
     image.fill(Qt.GlobalColor.white)
     with QPainter(image) as painter:
         page.paint(painter, PNG_DOTS_PER_INCH)
-    image.setDotsPerMeterX(round(PNG_DOTS_PER_INCH / 0.0254))
+    image.setDotsPerMeterX(round(1000 * PNG_DOTS_PER_INCH / MM_PER_INCH))
     image.setDotsPerMeterY(image.dotsPerMeterX())
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)

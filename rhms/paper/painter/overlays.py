@@ -6,146 +6,231 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 
+from rhms.analysis.findings import Labels
 from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import tr
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay, places
-from rhms.paper.painter.canvas import Canvas, tint
-from rhms.paper.painter.captions import event_name
+from rhms.paper.painter.canvas import Canvas, LineEnds, tint
+from rhms.paper.painter.captions import beat_letter, event_name
 from rhms.paper.sheet import Sheet
-from rhms.record import Annotation, changes
+from rhms.record import Annotation, Floats, changes
 
 AXIS_PX = 17
 BEAT_ROW_PX = 19
 EPISODE_ROW_PX = 16
 
-_LINE_PX = 13
-_LABEL_LINES = 4
-_MAX_LABEL_LETTERS = 60
+_TRIANGLE_PX = 6
+_BEAT_TAG_PX = 14
+_RATE_MIDDLE_PX = 7
+_RATE_HALF_WIDTH_PX = 12
+_MIN_TAGGED_INTERVAL_PX = 36
+"""A shorter interval has no room for its rate beside a beat's letter."""
+
+_EPISODE_BAR_PX = 3
+_EPISODE_NAME_INDENT_PX = 30
+_EPISODE_NAME_MIDDLE_PX = 10
+_EPISODE_NAME_MARGINS_PX = 40
+
+_AXIS_TICK_PX = 14
+_AXIS_LABEL_MIDDLE_PX = 8
+_LABEL_GAP_PX = 4
+_LABEL_LINE_PX = 13
+_MAX_LABEL_LINES = 4
+_MAX_LABEL_CHARACTERS = 60
+
+_UNREADABLE_OPACITY = 0.12
+_ONE_LEAD_OPACITY = 0.10
+_ALL_LEADS_OPACITY = 0.05
+_ALL_LEADS_EDGE_OPACITY = 0.6
 
 
 def paint_overlays(
-    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, reviewed: ReviewedExam, shown: Collection[Overlay]
+    canvas: Canvas,
+    display: DisplayRecord,
+    sheet: Sheet,
+    reviewed: ReviewedExam,
+    overlays: Collection[Overlay],
 ) -> None:
-    if reviewed.findings and (Overlay.QRS in shown or Overlay.HEART_RATE in shown):
-        _paint_beats(canvas, sheet, reviewed, shown)
+    """Paint the overlays given. Pauses, possible VF and unreadable parts are always painted."""
+    if reviewed.findings and (Overlay.QRS in overlays or Overlay.HEART_RATE in overlays):
+        _paint_beat_row(canvas, sheet, reviewed, overlays)
     for event in reviewed.detected_events_between(sheet.start_s, sheet.end_s):
-        if event.kind is not EventKind.AF or Overlay.AF in shown:
+        if event.kind is not EventKind.AF or Overlay.AF in overlays:
             _paint_episode(canvas, sheet, event, reviewed.is_event_accepted(event))
-    if Overlay.ANNOTATIONS in shown:
-        labels = _Labels(canvas)
-        for event in sorted(reviewed.context_events, key=lambda event: event.kind is not EventKind.ALARM):
-            if sheet.start_s <= event.mark.time_s <= sheet.end_s:
-                colour = canvas.ink.alarm if event.kind is EventKind.ALARM else canvas.ink.faint_text
-                labels.on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
-        _paint_annotations(
-            canvas, exhibit, sheet, reviewed.annotations_between(sheet.start_s, sheet.end_s), labels
-        )
+    if Overlay.ANNOTATIONS in overlays:
+        label_writer = _LabelWriter(canvas)
+        _paint_context_events(canvas, sheet, reviewed.context_events, label_writer)
+        annotations = reviewed.annotations_between(sheet.start_s, sheet.end_s)
+        _paint_annotations(canvas, display, sheet, annotations, label_writer)
 
 
-def band(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
-    """The visible paper between two times, from top to bottom."""
+def area_between(canvas: Canvas, sheet: Sheet, start_s: float, end_s: float) -> QRectF:
+    """Return the visible paper between two times, from top to bottom."""
     left_mm = max(sheet.x_mm(max(start_s, sheet.start_s)), canvas.visible.left())
     right_mm = min(sheet.x_mm(min(end_s, sheet.end_s)), canvas.visible.right())
     return QRectF(left_mm, canvas.visible.top(), max(right_mm - left_mm, 0), canvas.visible.height())
 
 
-def _paint_beats(canvas: Canvas, sheet: Sheet, reviewed: ReviewedExam, shown: Collection[Overlay]) -> None:
-    ink, area = canvas.ink, canvas.visible
-    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), ink.paper)
-    beats_s, rr_s, labels = reviewed.beats_between(sheet.start_s, sheet.end_s)
-    if Overlay.QRS in shown:
-        is_normal, side_mm = labels == "N", canvas.mm(14)
-        canvas.triangles(
-            sheet.x_mm(beats_s[is_normal]), area.top() + canvas.mm(BEAT_ROW_PX - 1), 6, ink.detected
-        )
-        for x_mm, label in zip(sheet.x_mm(beats_s[~is_normal]), labels[~is_normal].tolist(), strict=True):
-            tag = QRectF(x_mm - side_mm / 2, area.top() + canvas.mm(BEAT_ROW_PX - 15), side_mm, side_mm)
-            canvas.fill(tag, ink.detected)
-            canvas.text(x_mm, tag.center().y(), label, ink.paper, bold=True, anchor=0.5)
-    if Overlay.HEART_RATE not in shown:
-        return
-    middle_mm = area.top() + canvas.mm(7)
-    free_mm = canvas.text(
-        area.left() + canvas.mm(3), middle_mm, tr("/min"), ink.detected, size=10, italic=True
-    )
-    tagged = (labels != "N") | np.roll(labels != "N", 1)
-    for beat_s, interval_s, has_tag in zip(beats_s.tolist(), rr_s.tolist(), tagged.tolist(), strict=True):
+def _paint_beat_row(
+    canvas: Canvas, sheet: Sheet, reviewed: ReviewedExam, overlays: Collection[Overlay]
+) -> None:
+    area = canvas.visible
+    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), canvas.ink.paper)
+    beats_s, rr_s, classes = reviewed.beats_between(sheet.start_s, sheet.end_s)
+    if Overlay.QRS in overlays:
+        _paint_beat_markers(canvas, sheet, beats_s, classes)
+    if Overlay.HEART_RATE in overlays:
+        _paint_rates(canvas, sheet, beats_s, rr_s, classes)
+
+
+def _paint_beat_markers(canvas: Canvas, sheet: Sheet, beats_s: Floats, classes: Labels) -> None:
+    """Paint a triangle above each normal beat, and a tag with its letter above any other."""
+    ink = canvas.ink
+    is_normal = classes == "N"
+    tip_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX - 1)
+    canvas.triangles(sheet.x_mm(beats_s[is_normal]), tip_mm, _TRIANGLE_PX, ink.detected)
+
+    tag_mm = canvas.mm(_BEAT_TAG_PX)
+    tag_top_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX - 1 - _BEAT_TAG_PX)
+    tag_xs_mm = sheet.x_mm(beats_s[~is_normal])
+    for x_mm, aami_class in zip(tag_xs_mm, classes[~is_normal].tolist(), strict=True):
+        tag = QRectF(x_mm - tag_mm / 2, tag_top_mm, tag_mm, tag_mm)
+        canvas.fill(tag, ink.detected)
+        canvas.text(x_mm, tag.center().y(), beat_letter(aami_class), ink.paper, bold=True, anchor=0.5)
+
+
+def _paint_rates(canvas: Canvas, sheet: Sheet, beats_s: Floats, rr_s: Floats, classes: Labels) -> None:
+    """Write the rate in the middle of each RR interval that has room for it."""
+    colour = canvas.ink.detected
+    middle_mm = canvas.visible.top() + canvas.mm(_RATE_MIDDLE_PX)
+    unit_left_mm = canvas.visible.left() + canvas.mm(3)
+    written_to_mm = canvas.text(unit_left_mm, middle_mm, tr("bpm"), colour, size=10, italic=True)
+
+    ends_at_tag = classes != "N"
+    touches_tag = ends_at_tag | np.roll(ends_at_tag, 1)
+    intervals = zip(beats_s.tolist(), rr_s.tolist(), touches_tag.tolist(), strict=True)
+    for beat_s, interval_s, has_tag in intervals:
+        if math.isnan(interval_s):
+            continue
+        if has_tag and interval_s * sheet.settings.speed_mm_s < canvas.mm(_MIN_TAGGED_INTERVAL_PX):
+            continue
         x_mm = sheet.x_mm(beat_s - interval_s / 2)
-        is_crowded = has_tag and interval_s * sheet.settings.speed_mm_s < canvas.mm(36)
-        if not (math.isnan(interval_s) or is_crowded) and x_mm - canvas.mm(12) > free_mm:
+        if x_mm - canvas.mm(_RATE_HALF_WIDTH_PX) > written_to_mm:
             rate = f"{60 / interval_s:.0f}"
-            free_mm = canvas.text(x_mm, middle_mm, rate, ink.detected, size=10, italic=True, anchor=0.5)
+            written_to_mm = canvas.text(x_mm, middle_mm, rate, colour, size=10, italic=True, anchor=0.5)
 
 
 def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool) -> None:
-    ink, top_mm = canvas.ink, canvas.visible.top() + canvas.mm(BEAT_ROW_PX)
-    colour = (
-        ink.annotated
-        if is_accepted
-        else ink.faint_text
-        if event.kind is EventKind.UNREADABLE
-        else ink.detected
-    )
-    area = band(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
+    """Paint a bar over the episode, with its name where there is room."""
+    colour = _episode_colour(canvas, event, is_accepted)
+    area = area_between(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
+    top_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX)
     if event.kind is EventKind.UNREADABLE:
-        canvas.fill(area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX)), tint(colour, 0.12))
-    elif event.kind is not EventKind.AF:  # Below the bar of AF, within which it may lie.
-        colour, top_mm = ink.alarm, top_mm + canvas.mm(4)
-    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(3)), colour)
-    words = event_name(event, is_accepted=is_accepted)
-    if canvas.text_width_mm(words) + canvas.mm(40) < area.width():
-        start = (area.left() + canvas.mm(30), top_mm + canvas.mm(10))
-        canvas.text(*start, words, colour, size=10, italic=not is_accepted, backed=True)
+        trace_area = area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX))
+        canvas.fill(trace_area, tint(colour, _UNREADABLE_OPACITY))
+    elif event.kind is not EventKind.AF:
+        # The episode may lie within AF, so its bar goes below that of AF.
+        top_mm += canvas.mm(_EPISODE_BAR_PX + 1)
+    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(_EPISODE_BAR_PX)), colour)
+
+    name = event_name(event, is_accepted=is_accepted)
+    if canvas.text_width_mm(name) + canvas.mm(_EPISODE_NAME_MARGINS_PX) < area.width():
+        left_mm = area.left() + canvas.mm(_EPISODE_NAME_INDENT_PX)
+        middle_mm = top_mm + canvas.mm(_EPISODE_NAME_MIDDLE_PX)
+        canvas.text(left_mm, middle_mm, name, colour, size=10, italic=not is_accepted, backed=True)
 
 
-class _Labels:
-    """Writes labels on the first of a few lines that has room, and leaves out those that none has."""
+def _episode_colour(canvas: Canvas, event: Event, is_accepted: bool) -> str:
+    if event.kind not in (EventKind.AF, EventKind.UNREADABLE):
+        return canvas.ink.alarm
+    if is_accepted:
+        return canvas.ink.annotated
+    if event.kind is EventKind.UNREADABLE:
+        return canvas.ink.faint_text
+    return canvas.ink.detected
+
+
+class _LabelWriter:
+    """Writes each label on the lowest of a few lines that has room, and leaves it out if none has."""
 
     def __init__(self, canvas: Canvas) -> None:
         self._canvas = canvas
-        self._taken: list[QRectF] = []
+        self._occupied_boxes: list[QRectF] = []
 
-    def on_axis(self, x_mm: float, words: str, colour: str) -> None:
+    def write_on_axis(self, x_mm: float, text: str, colour: str) -> None:
+        """Draw a tick above the time axis, and write the label beside it."""
         canvas = self._canvas
         bottom_mm = canvas.visible.bottom() - canvas.mm(AXIS_PX)
-        canvas.lines([(x_mm, bottom_mm - canvas.mm(14), x_mm, bottom_mm)], colour, 1.5)
-        self.write(x_mm, bottom_mm - canvas.mm(8), words, colour)
+        canvas.lines([(x_mm, bottom_mm - canvas.mm(_AXIS_TICK_PX), x_mm, bottom_mm)], colour, width=1.5)
+        self.write(x_mm, bottom_mm - canvas.mm(_AXIS_LABEL_MIDDLE_PX), text, colour)
 
-    def write(self, x_mm: float, lowest_mm: float, words: str, colour: str) -> None:
+    def write(self, x_mm: float, lowest_mm: float, text: str, colour: str) -> None:
         canvas = self._canvas
-        words = " ".join(words.split())
-        words = words if len(words) <= _MAX_LABEL_LETTERS else words[: _MAX_LABEL_LETTERS - 1] + "…"
-        width_mm = canvas.text_width_mm(words)
-        left_mm = min(max(x_mm, canvas.visible.left()) + canvas.mm(4), canvas.visible.right() - width_mm)
-        for line in range(_LABEL_LINES):
-            middle_mm = lowest_mm - canvas.mm(line * _LINE_PX)
-            box = QRectF(left_mm, middle_mm, width_mm + canvas.mm(4), canvas.mm(_LINE_PX - 0.1))
-            if not any(map(box.intersects, self._taken)):
-                self._taken.append(box)
-                canvas.text(left_mm, middle_mm, words, colour, backed=True)
+        text = " ".join(text.split())
+        if len(text) > _MAX_LABEL_CHARACTERS:
+            text = text[: _MAX_LABEL_CHARACTERS - 1] + "…"
+        width_mm = canvas.text_width_mm(text)
+        gap_mm = canvas.mm(_LABEL_GAP_PX)
+        preferred_left_mm = max(x_mm, canvas.visible.left()) + gap_mm
+        left_mm = min(preferred_left_mm, canvas.visible.right() - width_mm)
+        # A box is a little lower than its line, so that boxes on neighbouring lines do not intersect.
+        box_height_mm = canvas.mm(_LABEL_LINE_PX - 0.1)
+        for line in range(_MAX_LABEL_LINES):
+            middle_mm = lowest_mm - canvas.mm(line * _LABEL_LINE_PX)
+            box = QRectF(left_mm, middle_mm, width_mm + gap_mm, box_height_mm)
+            if not any(map(box.intersects, self._occupied_boxes)):
+                self._occupied_boxes.append(box)
+                canvas.text(left_mm, middle_mm, text, colour, backed=True)
                 return
 
 
+def _paint_context_events(
+    canvas: Canvas, sheet: Sheet, events: Sequence[Event], label_writer: _LabelWriter
+) -> None:
+    """Label the sender's alarms and activities. Alarms come first, so that they get the room."""
+    alarms_first = sorted(events, key=lambda event: event.kind is not EventKind.ALARM)
+    for event in alarms_first:
+        if sheet.start_s <= event.mark.time_s <= sheet.end_s:
+            colour = canvas.ink.alarm if event.kind is EventKind.ALARM else canvas.ink.faint_text
+            label_writer.write_on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
+
+
 def _paint_annotations(
-    canvas: Canvas, exhibit: DisplayRecord, sheet: Sheet, annotations: Sequence[Annotation], labels: _Labels
+    canvas: Canvas,
+    display: DisplayRecord,
+    sheet: Sheet,
+    annotations: Sequence[Annotation],
+    label_writer: _LabelWriter,
 ) -> None:
     colour = canvas.ink.annotated
-    on_one_lead: list[tuple[float, float, float, float]] = []
-    on_all_leads: list[tuple[float, float, float, float]] = []
-    for mark in (each for each in annotations if not (canvas.is_print and each.label == changes.STRIP)):
-        words = mark.label + (f": {mark.comment}" if mark.comment else "")
-        found = places(mark, exhibit, sheet)
-        for place in found:
-            area = QRectF(place.left, place.top, place.right - place.left, place.bottom - place.top)
-            canvas.fill(area, tint(colour, 0.10 if mark.lead else 0.05))
-            edges = [(x, place.top, x, place.bottom) for x in (place.start_x, place.end_x) if x is not None]
-            (on_one_lead if mark.lead else on_all_leads).extend(edges)
-            if mark.lead:
-                labels.write(place.left, place.bottom, words, colour)
-        if not (mark.lead and found):  # Its lead may be showing another time, or not be shown.
-            x_mm = sheet.x_mm(max(mark.time_s, sheet.start_s))
-            labels.on_axis(x_mm, f"{words} ({mark.lead})" if mark.lead else words, colour)
-    canvas.lines(on_one_lead, colour)
-    canvas.lines(on_all_leads, tint(colour, 0.6), 1, Qt.PenStyle.DotLine)
+    one_lead_edges: list[LineEnds] = []
+    all_leads_edges: list[LineEnds] = []
+    for annotation in annotations:
+        if canvas.is_print and annotation.label == changes.STRIP:
+            continue
+        text = annotation.label
+        if annotation.comment:
+            text += f": {annotation.comment}"
+
+        boxes = places(annotation, display, sheet)
+        for box in boxes:
+            area = QRectF(box.left, box.top, box.right - box.left, box.bottom - box.top)
+            edges = [(x, box.top, x, box.bottom) for x in (box.start_x, box.end_x) if x is not None]
+            if annotation.lead:
+                canvas.fill(area, tint(colour, _ONE_LEAD_OPACITY))
+                one_lead_edges += edges
+                label_writer.write(box.left, box.bottom, text, colour)
+            else:
+                canvas.fill(area, tint(colour, _ALL_LEADS_OPACITY))
+                all_leads_edges += edges
+
+        x_mm = sheet.x_mm(max(annotation.time_s, sheet.start_s))
+        if not annotation.lead:
+            label_writer.write_on_axis(x_mm, text, colour)
+        elif not boxes:
+            # Its lead is showing another time, or is not shown at all.
+            label_writer.write_on_axis(x_mm, f"{text} ({annotation.lead})", colour)
+    canvas.lines(one_lead_edges, colour)
+    canvas.lines(all_leads_edges, tint(colour, _ALL_LEADS_EDGE_OPACITY), style=Qt.PenStyle.DotLine)

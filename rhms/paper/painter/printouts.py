@@ -1,271 +1,282 @@
-"""What goes on the pages of a printed report, and of a printed comparison."""
+"""Lays out the pages of a printed report, and of a printed comparison."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from PySide6.QtCore import QRectF
 
-from rhms.analysis.interpretation import Verdict
 from rhms.analysis.morphology.qtc import QtcFormula
+from rhms.clinic.reading import comparison
 from rhms.clinic.reading.comparison import Figures
 from rhms.clinic.reading.measuring import Measured, MeasuredBy, Quantity
-from rhms.clinic.reading.reporting import has_confirmed_report
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.i18n import length, tr, when
+from rhms.i18n import tr
 from rhms.paper import sheet as paper
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
-from rhms.paper.painter import captions, figures
-from rhms.paper.painter.canvas import PRINT_INK
-from rhms.paper.painter.page import MARGIN_MM, WIDTH_MM, Page, PaperSize, TextLine, fitting, wrapped
+from rhms.paper.painter import captions, figures, page_text
+from rhms.paper.painter.canvas import PRINT_INK, Canvas
+from rhms.paper.painter.page import (
+    MARGIN_MM,
+    WIDTH_MM,
+    Page,
+    PaperSize,
+    TextLine,
+    count_fitting_lines,
+    wrap_lines,
+)
+from rhms.paper.painter.page_text import SEPARATOR, footer_top_mm
 from rhms.paper.painter.sheet import paint_sheet
-from rhms.record import Record, times
-from rhms.version import VERSION
+from rhms.record import Record
 
-USUAL_S = 10.0
+_DEFAULT_DURATION_S = 10.0
+_NEGLIGIBLE_REST_S = 0.1
+"""No further sheet is printed for a remainder as short as this."""
 
+# A report's header has three columns: the patient, the measurements and the report.
 _HEADER_MM = 31.5
-FOOTER_MM = 4.5
+_PATIENT_WIDTH_MM = 84
+_MEASUREMENTS_LEFT_MM = 88
+_MEASUREMENTS_TOP_MM = MARGIN_MM + 1
+_MEASUREMENT_VALUE_OFFSET_MM = 11
+_MEASUREMENT_SOURCE_OFFSET_MM = 29
+_REPORT_LEFT_MM = 146
+
+_SHEET_GAP_MM = 0.5
 _CAPTION_MM = 8.0
-# Above and below the sheet, for the beat marks and the time axis.
-_BAND_MM = 5.0
-_SEPARATOR = "  ·  "
-_FAINT = PRINT_INK.faint_text
+_BEAT_ROW_AND_AXIS_MM = 5.0
+"""This much is kept free above and below the sheet, for the beat markers and the time axis."""
+_MIN_ROW_ON_STRONG_LINES_MM = 15
+"""A lower row is not rounded down to whole squares."""
+
+_MAX_ROWS_ON_HALF_A_PAGE = 4
+_HEADING_TO_SHEET_MM = 1
+_HEADING_TO_TABLE_MM = 4
+_TABLE_TO_REPORTS_MM = 2
+_TABLE_NAME_COLUMN_MM = 36
+_TABLE_COLUMN_MM = 50
 
 
 @dataclass(frozen=True)
 class PrintedExam:
-    """One exam as it is to be printed."""
+    """Holds one exam as it is to be printed."""
 
-    exhibit: DisplayRecord
+    display: DisplayRecord
     reviewed: ReviewedExam
     overlays: Collection[Overlay]
     start_s: float
-    others: Sequence[DisplayRecord] = ()
-    """Laid over it."""
+    superimposed: Sequence[DisplayRecord] = ()
+    """These other exams are laid over it."""
+
+
+# The report
 
 
 def report_pages(
-    subject: PrintedExam, size: PaperSize, formula: QtcFormula, duration_s: float = USUAL_S
+    exam: PrintedExam, size: PaperSize, formula: QtcFormula, duration_s: float = _DEFAULT_DURATION_S
 ) -> list[Page]:
-    """As many sheets as `duration_s` needs, then whatever text the first one's head had no room for."""
-    exhibit, record = subject.exhibit, subject.exhibit.record
-    sheet_s = _strip_mm(exhibit) / exhibit.settings.speed_mm_s
-    end_s = min(subject.start_s + duration_s, record.signal.end_s)
-    count = 1 if exhibit.beat else max(math.ceil((end_s - subject.start_s - 0.1) / sheet_s), 1)
-    starts_s = [subject.start_s + index * sheet_s for index in range(count)]
-    starts_s = [s for s in starts_s if next(record.signal.stretches(s, s + sheet_s), None)] or starts_s[:1]
+    """Return as many sheets as `duration_s` needs, then any text that their header has no room for."""
+    record = exam.display.record
+    starts_s = _sheet_starts_s(exam, duration_s)
+    patient = page_text.patient_lines(record)
+    report = page_text.report_lines(record, exam.reviewed.interpretation)
+    header_columns = {
+        0: wrap_lines(patient, _PATIENT_WIDTH_MM),
+        _REPORT_LEFT_MM: wrap_lines(report, WIDTH_MM - _REPORT_LEFT_MM),
+    }
 
-    patient, report = patient_lines(record), list(report_lines(subject))
-    columns = ((0, wrapped(patient, 84)), (146, wrapped(report, WIDTH_MM - 146)))
-    continued = [TextLine(tr("Continued on page {0}.").format(len(starts_s) + 1), italic=True)]
     pages = []
     for start_s in starts_s:
         page = Page(size)
-        for x_mm, lines in columns:
-            if fitting(lines, _HEADER_MM) < len(lines):
-                lines = lines[: fitting(lines, _HEADER_MM - continued[0].height_mm)] + continued
-            page.write(size.left_mm + x_mm, MARGIN_MM, lines)
-        _write_measurements(page, size.left_mm + 88, subject.reviewed.measurements(formula))
-        draw_sheet(page, subject, start_s, MARGIN_MM + _HEADER_MM, size.bottom_mm - FOOTER_MM)
+        for x_mm, lines in header_columns.items():
+            fitting_lines = page_text.cut_to_fit(lines, _HEADER_MM, continued_on_page=len(starts_s) + 1)
+            page.write(size.left_mm + x_mm, MARGIN_MM, fitting_lines)
+        _write_measurements(page, size.left_mm + _MEASUREMENTS_LEFT_MM, exam.reviewed.measurements(formula))
+        draw_sheet(page, exam, start_s, MARGIN_MM + _HEADER_MM, footer_top_mm(size))
         pages.append(page)
-    if any(fitting(lines, _HEADER_MM) < len(lines) for _, lines in columns):
-        pages += text_pages(size, wrapped([*patient, TextLine(""), *report], WIDTH_MM))
-    return with_footers(pages, [record])
+    if not all(page_text.fits(lines, _HEADER_MM) for lines in header_columns.values()):
+        pages += page_text.full_header_pages(size, patient, report)
+    return page_text.with_footers(pages, [record])
+
+
+def _sheet_starts_s(exam: PrintedExam, duration_s: float) -> list[float]:
+    """Return the time at which each sheet starts. Those that would lie wholly in a gap are left out."""
+    display = exam.display
+    if display.beat:
+        return [exam.start_s]
+    signal = display.record.signal
+    sheet_s = _printed_strip_mm(display) / display.settings.speed_mm_s
+    end_s = min(exam.start_s + duration_s, signal.end_s)
+    sheet_count = math.ceil((end_s - exam.start_s - _NEGLIGIBLE_REST_S) / sheet_s)
+    starts_s = []
+    for index in range(sheet_count):
+        start_s = exam.start_s + index * sheet_s
+        if any(signal.stretches(start_s, start_s + sheet_s)):
+            starts_s.append(start_s)
+    return starts_s or [exam.start_s]
+
+
+def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
+    """Write each figure with who measured it. A QTc is written with its formula instead."""
+    source_names = {MeasuredBy.READER: tr("reader"), MeasuredBy.DEVICE: tr("device"), MeasuredBy.RHMS: "RHMS"}
+    best_values = measured.best
+    names = []
+    values = []
+    sources = []
+    for quantity in Quantity:
+        if quantity not in best_values:
+            continue
+        measured_by = measured.source_of(quantity)
+        is_ours = measured_by is MeasuredBy.RHMS
+        source = measured.formula.value if quantity is Quantity.QTC else source_names[measured_by]
+        source_colour = PRINT_INK.detected if is_ours else PRINT_INK.faint_text
+        names.append(TextLine(figures.figure_name(quantity), bold=True))
+        values.append(TextLine(figures.amount(quantity, best_values[quantity]), italic=is_ours))
+        sources.append(TextLine(source, colour=source_colour, italic=is_ours))
+    page.write(x_mm, _MEASUREMENTS_TOP_MM, names)
+    page.write(x_mm + _MEASUREMENT_VALUE_OFFSET_MM, _MEASUREMENTS_TOP_MM, values)
+    page.write(x_mm + _MEASUREMENT_SOURCE_OFFSET_MM, _MEASUREMENTS_TOP_MM, sources)
+
+
+# The comparison
 
 
 def comparison_pages(
-    subjects: Sequence[PrintedExam],
-    exams: Sequence[Figures],
+    exams: Sequence[PrintedExam],
+    exam_figures: Sequence[Figures],
     patient_key: str,
     size: PaperSize,
     formula: QtcFormula,
 ) -> list[Page]:
-    """Two exams to a page, or one if they have many rows. `exams` are oldest first."""
-    records = [exhibit.record for subject in subjects for exhibit in (subject.exhibit, *subject.others)]
-    is_one_patient = all(exam.patient_key == patient_key for exam in exams)
-    heading = [TextLine(tr("Comparison"), 15, bold=True), TextLine(_identity(records[0]), 12)]
-    if not is_one_patient:
-        heading = [
-            TextLine(
-                tr("WARNING: these ECGs are from DIFFERENT PATIENTS"), 15, bold=True, colour=PRINT_INK.alarm
-            )
-        ]
-    per_page = 2 if len(subjects) > 1 and all(len(subject.exhibit.rows) <= 4 for subject in subjects) else 1
-    pages = []
-    for first in range(0, len(subjects), per_page):
-        page = Page(size)
-        top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 1
-        share_mm = (size.bottom_mm - FOOTER_MM - top_mm) / per_page
-        for index, subject in enumerate(subjects[first : first + per_page]):
-            below_mm = page.write(
-                size.left_mm, top_mm + index * share_mm, wrapped(_legend(subject), WIDTH_MM)
-            )
-            draw_sheet(page, subject, subject.start_s, below_mm, top_mm + (index + 1) * share_mm)
-        pages.append(page)
+    """Return the exams' sheets, then a table of their figures and their reports.
 
+    `exam_figures` are given oldest first.
+    """
+    records = []
+    for exam in exams:
+        records.append(exam.display.record)
+        records += [other.record for other in exam.superimposed]
+    heading = _comparison_heading(records[0], comparison.are_all_of_patient(exam_figures, patient_key))
+    table = [figures.titles(exam_figures, patient_key, " "), *figures.table(exam_figures, formula)]
+    pages = [
+        *_comparison_sheet_pages(exams, heading, size),
+        *_comparison_table_pages(table, records, heading, size),
+    ]
+    return page_text.with_footers(pages, records)
+
+
+def _comparison_heading(record: Record, is_one_patient: bool) -> list[TextLine]:
+    if is_one_patient:
+        identity = SEPARATOR.join([captions.patient_name(record), *captions.patient_facts(record)])
+        lines = [TextLine(tr("Comparison"), 15, bold=True), TextLine(identity, 12)]
+    else:
+        warning = tr("WARNING: these ECGs are from DIFFERENT PATIENTS")
+        lines = [TextLine(warning, 15, bold=True, colour=PRINT_INK.alarm)]
+    return wrap_lines(lines, WIDTH_MM)
+
+
+def _comparison_sheet_pages(
+    exams: Sequence[PrintedExam], heading: list[TextLine], size: PaperSize
+) -> Iterator[Page]:
+    """Yield pages of two exams each, or of one if any exam has too many rows for half a page."""
+    fit_half_a_page = all(len(exam.display.rows) <= _MAX_ROWS_ON_HALF_A_PAGE for exam in exams)
+    exams_per_page = 2 if len(exams) > 1 and fit_half_a_page else 1
+    for first in range(0, len(exams), exams_per_page):
+        page = Page(size)
+        top_mm = page.write(size.left_mm, MARGIN_MM, heading) + _HEADING_TO_SHEET_MM
+        exam_height_mm = (footer_top_mm(size) - top_mm) / exams_per_page
+        for index, exam in enumerate(exams[first : first + exams_per_page]):
+            exam_top_mm = top_mm + index * exam_height_mm
+            exam_bottom_mm = top_mm + (index + 1) * exam_height_mm
+            sheet_top_mm = page.write(size.left_mm, exam_top_mm, wrap_lines(_legend(exam), WIDTH_MM))
+            draw_sheet(page, exam, exam.start_s, sheet_top_mm, exam_bottom_mm)
+        yield page
+
+
+def _comparison_table_pages(
+    table: list[list[str]], records: Sequence[Record], heading: list[TextLine], size: PaperSize
+) -> list[Page]:
+    """Return a page with the table and the reports, and further pages for reports that do not fit."""
     page = Page(size)
-    top_mm = page.write(size.left_mm, MARGIN_MM, wrapped(heading, WIDTH_MM)) + 4
-    titles = figures.titles(exams, patient_key, " ")
-    bottom_mm = top_mm
-    for index, cells in enumerate(zip(titles, *figures.table(exams, formula), strict=True)):
-        lines = [TextLine(cell, 13, bold=index == 0 or row == 0) for row, cell in enumerate(cells)]
-        bottom_mm = page.write(size.left_mm + max(50 * index - 14, 0), top_mm, lines)
+    table_top_mm = page.write(size.left_mm, MARGIN_MM, heading) + _HEADING_TO_TABLE_MM
+    table_bottom_mm = _write_comparison_table(page, table_top_mm, table)
+
     note = tr(
         "Each figure is the reader's if there is one, else the device's, else RHMS's, which is unconfirmed."
     )
-    reports = [
-        line for record in records for line in (TextLine(""), *_legend_of(record), *_signed_lines(record))
-    ]
-    lines = wrapped([TextLine(note, colour=_FAINT), *reports], WIDTH_MM)
-    count = fitting(lines, size.bottom_mm - FOOTER_MM - bottom_mm - 2)
-    page.write(size.left_mm, bottom_mm + 2, lines[:count])
-    return with_footers([*pages, page, *text_pages(size, lines[count:])], records)
+    lines = [TextLine(note, colour=PRINT_INK.faint_text)]
+    for record in records:
+        lines += [TextLine(""), _legend_line(record), *page_text.signed_report_lines(record)]
+    lines = wrap_lines(lines, WIDTH_MM)
+    reports_top_mm = table_bottom_mm + _TABLE_TO_REPORTS_MM
+    count = count_fitting_lines(lines, footer_top_mm(size) - reports_top_mm)
+    page.write(size.left_mm, reports_top_mm, lines[:count])
+    return [page, *page_text.text_pages(size, lines[count:])]
 
 
-def _identity(record: Record) -> str:
-    return _SEPARATOR.join([captions.patient_name(record), *captions.patient_facts(record)])
+def _write_comparison_table(page: Page, top_mm: float, table: list[list[str]]) -> float:
+    """Write the table with its first row and first column in bold, and return the y at which it ends."""
+    names, *value_columns = zip(*table, strict=True)
+    bottom_mm = page.write(page.size.left_mm, top_mm, [TextLine(name, 13, bold=True) for name in names])
+    for index, (title, *values) in enumerate(value_columns):
+        offset_mm = _TABLE_NAME_COLUMN_MM + index * _TABLE_COLUMN_MM
+        lines = [TextLine(title, 13, bold=True)]
+        lines += [TextLine(value, 13) for value in values]
+        page.write(page.size.left_mm + offset_mm, top_mm, lines)
+    return bottom_mm
 
 
-def _state(record: Record) -> str:
-    return tr("CONFIRMED") if has_confirmed_report(record) else tr("UNCONFIRMED")
-
-
-def _legend_of(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> list[TextLine]:
-    starts = when(record.clock_time(record.signal.start_s), seconds=True)
-    parts = (starts, captions.patient_name(record), captions.patient_facts(record)[0], _state(record))
-    return [TextLine(prefix + _SEPARATOR.join(parts), bold=True, colour=colour)]
-
-
-def _legend(subject: PrintedExam) -> list[TextLine]:
-    styles = captions.line_styles()
-    lines = _legend_of(subject.exhibit.record, f"{styles[0]}: " if subject.others else "")
-    for other, style, colour in zip(subject.others, styles[1:], PRINT_INK.others, strict=False):
-        lines += _legend_of(other.record, f"{style}: ", colour)
+def _legend(exam: PrintedExam) -> list[TextLine]:
+    """Return a line for the exam, and one for each exam that is laid over it."""
+    if not exam.superimposed:
+        return [_legend_line(exam.display.record)]
+    own_style, *other_styles = captions.line_styles()
+    lines = [_legend_line(exam.display.record, f"{own_style}: ")]
+    for other, style, colour in zip(exam.superimposed, other_styles, PRINT_INK.others, strict=False):
+        lines.append(_legend_line(other.record, f"{style}: ", colour))
     return lines
 
 
-def patient_lines(record: Record) -> list[TextLine]:
-    patient_id, *facts = captions.patient_facts(record)
-    starts = when(record.clock_time(record.signal.start_s), seconds=True)
-    lines = [
-        TextLine(captions.patient_name(record), 17, bold=True),
-        TextLine(patient_id, 12, bold=True),
-        TextLine(_SEPARATOR.join(facts)),
-        TextLine(tr("Recorded {0}").format(starts) + _SEPARATOR + length(record.signal.recorded_s)),
-    ]
-    if record.alarms:
-        lines.append(TextLine(captions.alarms(record), bold=True, colour=PRINT_INK.alarm))
-    if record.patient.allergies:
-        lines.append(TextLine(captions.allergies(record)))
-    return lines + [
-        TextLine(tr("Warning: {0}").format(warning), 9, colour=_FAINT) for warning in record.warnings
-    ]
-
-
-def _signed_lines(record: Record) -> list[TextLine]:
-    if (report := record.signed_report) is None:
-        return [TextLine(tr("No physician's report."), colour=_FAINT)]
-    stated = [TextLine(words, 10) for words in [captions.report_figures(report)] if words]
-    return [TextLine(captions.byline(report, record), 10, colour=_FAINT), TextLine(report.text, 12), *stated]
-
-
-def report_lines(subject: PrintedExam) -> Iterator[TextLine]:
-    record, reading = subject.exhibit.record, subject.reviewed.interpretation
-    yield TextLine(_state(record), 14, bold=True)
-    yield from _signed_lines(record)
-    if record.signed_report:
-        return
-    device = [
-        line
-        for report in record.reports[-1:]
-        for line in (
-            TextLine(captions.byline(report, record), 10, colour=_FAINT),
-            TextLine("\n".join(filter(str.strip, report.text.splitlines())), 10, mono=True),
-        )
-    ]
-    if reading is None:
-        yield from device
-        return
-    reason = [] if reading.verdict is Verdict.NORMAL else [reading.reason]
-    texts = dict.fromkeys([*reason, *(each.text for each in reading.statements)])
-    words = tr("RHMS, unconfirmed: {0}: {1}.").format(
-        captions.verdict_name(reading.verdict), ". ".join(texts)
+def _legend_line(record: Record, prefix: str = "", colour: str = PRINT_INK.text) -> TextLine:
+    parts = (
+        page_text.recording_time(record),
+        captions.patient_name(record),
+        captions.patient_id(record),
+        page_text.confirmation_status(record),
     )
-    ours = TextLine(words, 10, italic=True, colour=PRINT_INK.detected)
-    # What does not fit goes to another page, and a critical finding must not.
-    yield from [ours, *device] if reading.verdict is Verdict.CRITICAL else [*device, ours]
+    return TextLine(prefix + SEPARATOR.join(parts), bold=True, colour=colour)
 
 
-def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
-    """Each figure with who measured it."""
-    source_names = {MeasuredBy.READER: tr("reader"), MeasuredBy.DEVICE: tr("device"), MeasuredBy.RHMS: "RHMS"}
-    names, values, sources = [], [], []
-    for quantity, value in ((q, measured.best[q]) for q in Quantity if q in measured.best):
-        measured_by = measured.source_of(quantity)
-        is_ours = measured_by is MeasuredBy.RHMS
-        source = measured.formula.value if quantity is Quantity.QTC else source_names[measured_by]
-        names.append(TextLine(figures.figure_name(quantity), bold=True))
-        values.append(TextLine(figures.amount(quantity, value), italic=is_ours))
-        sources.append(TextLine(source, colour=PRINT_INK.detected if is_ours else _FAINT, italic=is_ours))
-    for offset_mm, lines in ((0, names), (11, values), (29, sources)):
-        page.write(x_mm + offset_mm, MARGIN_MM + 1, lines)
+# A sheet on a page
 
 
-def _strip_mm(exhibit: DisplayRecord) -> float:
-    settings = exhibit.settings
-    return min(exhibit.page_strip_mm(settings.speed_mm_s), WIDTH_MM - paper.gutter_mm(settings))
+def draw_sheet(page: Page, exam: PrintedExam, start_s: float, top_mm: float, bottom_mm: float) -> None:
+    """Draw a sheet between two heights on the page, with its speed, gain and filters below it."""
+    display = exam.display
+    grid_height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
+    row_mm = _row_height_mm(grid_height_mm, len(display.rows))
+    sheet = display.sheet(start_s, _printed_strip_mm(display), row_mm)
+
+    def paint(canvas: Canvas) -> None:
+        paint_sheet(canvas, display, sheet, exam.reviewed, exam.overlays, exam.superimposed)
+
+    grid_area_mm = QRectF(page.size.left_mm, top_mm + _SHEET_GAP_MM, WIDTH_MM, grid_height_mm)
+    space_above_mm = paper.whole_squares((grid_height_mm - sheet.height_mm) / 2)
+    page.draw(grid_area_mm, space_above_mm, paint)
+
+    caption = [TextLine(SEPARATOR.join(captions.paper_facts(display)))]
+    if warnings := captions.alterations(display):
+        caption.append(TextLine(SEPARATOR.join(warnings), bold=True))
+    page.write(page.size.left_mm, top_mm + 2 * _SHEET_GAP_MM + grid_height_mm, caption)
 
 
-def draw_sheet(page: Page, subject: PrintedExam, start_s: float, top_mm: float, bottom_mm: float) -> None:
-    """The sheet, and below it the facts about its paper."""
-    exhibit = subject.exhibit
-    height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
-    shared_mm = (height_mm - _BAND_MM - paper.height_mm(0, 0)) / len(exhibit.rows)
-    row_mm = paper.whole_squares(shared_mm) if shared_mm >= 15 else shared_mm
-    sheet = exhibit.sheet(start_s, _strip_mm(exhibit), row_mm)
-    above_mm = paper.whole_squares((height_mm - sheet.height_mm) / 2)
-    paint = partial(
-        paint_sheet,
-        exhibit=exhibit,
-        sheet=sheet,
-        reviewed=subject.reviewed,
-        shown=subject.overlays,
-        others=subject.others,
-    )
-    page.draw(QRectF(page.size.left_mm, top_mm + 0.5, WIDTH_MM, height_mm), above_mm, paint)
-    facts = [TextLine(_SEPARATOR.join(captions.paper_facts(exhibit)))]
-    facts += [
-        TextLine(_SEPARATOR.join(notes), bold=True) for notes in [captions.alterations(exhibit)] if notes
-    ]
-    page.write(page.size.left_mm, top_mm + 1 + height_mm, facts)
+def _row_height_mm(grid_height_mm: float, row_count: int) -> float:
+    sheet_margins_mm = paper.TOP_MM + paper.BOTTOM_MM
+    row_mm = (grid_height_mm - _BEAT_ROW_AND_AXIS_MM - sheet_margins_mm) / row_count
+    return paper.whole_squares(row_mm) if row_mm >= _MIN_ROW_ON_STRONG_LINES_MM else row_mm
 
 
-def text_pages(size: PaperSize, lines: Sequence[TextLine]) -> Iterator[Page]:
-    while lines:
-        count = fitting(lines, size.bottom_mm - FOOTER_MM - MARGIN_MM)
-        page = Page(size)
-        page.write(size.left_mm, MARGIN_MM, lines[:count])
-        yield page
-        lines = lines[count:]
-
-
-def with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
-    """A page that is parted from the others still says whose it is."""
-    people = dict.fromkeys(
-        f"{captions.patient_name(r)[:40]}, {captions.patient_facts(r)[0][:44]}" for r in records
-    )
-    devices = dict.fromkeys(record.device.name[:50] for record in records if record.device.name)
-    notice = tr("RHMS {0} is decision support, not a certified medical device").format(VERSION)
-    for number, page in enumerate(pages, 1):
-        about = (tr("Page {0} of {1}").format(number, len(pages)), *people, *devices)
-        printed = (
-            notice,
-            tr("printed {0}").format(when(times.now())),
-            tr("true to scale when printed at 100%"),
-        )
-        lines = [TextLine(_SEPARATOR.join(parts), 8, colour=_FAINT) for parts in (about, printed)]
-        page.write(page.size.left_mm, page.size.bottom_mm - FOOTER_MM + 0.5, lines)
-    return pages
+def _printed_strip_mm(display: DisplayRecord) -> float:
+    settings = display.settings
+    return min(display.page_strip_mm(settings.speed_mm_s), WIDTH_MM - paper.gutter_mm(settings))

@@ -1,4 +1,4 @@
-"""A long recording's totals and episodes in words, for the screen and the page."""
+"""Puts a Holter's totals and episodes into words, for the screen and for print."""
 
 from collections.abc import Iterable
 
@@ -11,8 +11,17 @@ from rhms.i18n import clock, length, tr, when
 from rhms.record import Record
 from rhms.storage.entries import CatalogueEntry
 
-_COUNTED = (EpisodeKind.COUPLET, EpisodeKind.V_RUN, EpisodeKind.S_RUN, EpisodeKind.PAUSE)
-Rows = list[tuple[str, str]]
+CLOCK_TOLERANCE_S = 0.001
+"""This is added to a time on a whole minute, so that rounding error cannot show it as the minute before."""
+
+_UNKNOWN = "–"
+_MAX_DURATION_IN_TENTHS_S = 20
+_MIN_MENTIONED_GAPS_S = 30
+_SMALLEST_SHOWN_SHARE = 0.001
+_LARGEST_SHOWN_SHARE = 0.999
+_SHARE_TAKEN_AS_ALL = 0.99999
+
+NamedValues = list[tuple[str, str]]
 
 
 def kind_names() -> dict[EpisodeKind, str]:
@@ -32,141 +41,229 @@ def kind_names() -> dict[EpisodeKind, str]:
 
 
 def lasting(duration_s: float) -> str:
-    return "" if not duration_s else f"{duration_s:.1f} s" if duration_s < 20 else length(duration_s)
+    """Return an episode's duration, or an empty text if it has none."""
+    if not duration_s:
+        return ""
+    if duration_s < _MAX_DURATION_IN_TENTHS_S:
+        return f"{duration_s:.1f} s"
+    return length(duration_s)
 
 
 def details(episode: Episode) -> str:
+    """Return what is known of an episode besides its kind and time, such as its beats and its rate."""
     if episode.kind is EpisodeKind.ST and episode.value is not None:
         return tr("{0} mV from the usual level in {1}").format(signed(episode.value / 1000, 2), episode.note)
     if episode.kind is EpisodeKind.BIGEMINY:
-        return tr("{0:,} ventricular beats").format(episode.beats)
-    parts = [f"{episode.value:.0f} /min" if episode.value else "", episode.note]
+        return tr("{0:,} PVCs").format(episode.beats)
+    parts = []
     if episode.kind in (EpisodeKind.V_RUN, EpisodeKind.S_RUN):
-        parts.insert(0, tr("{0:,} beats").format(episode.beats))
-    return ", ".join(filter(None, parts))
+        parts.append(tr("{0:,} beats").format(episode.beats))
+    if episode.value:
+        parts.append(_rate_text(episode.value))
+    if episode.note:
+        parts.append(episode.note)
+    return ", ".join(parts)
 
 
-def percent(share: float | None) -> str:
-    """Never rounded to none, or to all."""
+def percent_text(share: float | None) -> str:
+    """Return a share as a percentage, which is never rounded to none or to all."""
     if share is None:
-        return "–"
-    return (
-        "< 0.1 %" if 0 < share < 0.001 else "> 99.9 %" if 0.999 < share < 0.99999 else f"{100 * share:.1f} %"
-    )
+        return _UNKNOWN
+    if 0 < share < _SMALLEST_SHOWN_SHARE:
+        return "< 0.1 %"
+    if _LARGEST_SHOWN_SHARE < share < _SHARE_TAKEN_AS_ALL:
+        return "> 99.9 %"
+    return f"{100 * share:.1f} %"
 
 
-def sections(totals: Totals, reviewed: ReviewedExam) -> dict[str, Rows]:
-    record, whole, hrv = reviewed.record, totals.whole, totals.variability
+def _rate_text(rate_bpm: float | None) -> str:
+    return f"{rate_bpm:.0f} bpm" if rate_bpm else _UNKNOWN
 
-    def at(time_s: float) -> str:
-        return clock(record, time_s, day=True)
 
-    def rate(bpm: float | None, kind: EpisodeKind | None = None) -> str:
-        where = f", {at(totals.longest[kind].start_s)}" if kind and kind in totals.longest else ""
-        return f"{bpm:.0f} /min{where}" if bpm else "–"
+def _count_text(period: Period, kind: EpisodeKind) -> str:
+    return f"{period.counts.get(kind, 0):,}"
 
-    def over(kind: EpisodeKind) -> int:
-        return totals.longest[kind].beats - 1 if kind in totals.longest else RATE_BEATS
 
-    def longest(kind: EpisodeKind) -> str:
-        if (episode := totals.longest.get(kind)) is None:
-            return "0"
-        size = (
-            details(episode) if episode.beats and kind is not EpisodeKind.AF else lasting(episode.duration_s)
-        )
-        return tr("{0:,}; longest {1}, {2}").format(whole.counts[kind], size, at(episode.start_s))
+# The totals of the whole recording
 
-    def beats(count: int) -> str:
-        return f"{count:,} ({percent(count / whole.beats if whole.beats else None)})"
 
-    names, rr, run = kind_names(), totals.longest_rr, totals.fastest_v_run
-    recorded_s, span_s = record.signal.recorded_s, record.signal.end_s - record.signal.start_s
+def sections(totals: Totals, reviewed: ReviewedExam) -> dict[str, NamedValues]:
+    """Return the totals under the titles of the summary's sections."""
+    record = reviewed.record
     return {
-        tr("Recording and rate"): [
-            (
-                tr("Recorded"),
-                length(recorded_s)
-                + (tr(" of {0}").format(length(span_s)) if span_s > recorded_s + 30 else ""),
-            ),
-            (
-                tr("Analysable"),
-                f"{length(whole.analysable_s)} ({percent(min(whole.analysable_s / recorded_s, 1))})",
-            ),
-            (tr("Beats"), f"{whole.beats:,}"),
-            (
-                tr("Minimum ({0} beats)").format(over(EpisodeKind.SLOWEST)),
-                rate(whole.min_bpm, EpisodeKind.SLOWEST),
-            ),
-            (tr("Mean rate"), rate(whole.mean_bpm)),
-            (
-                tr("Maximum ({0} beats)").format(over(EpisodeKind.FASTEST)),
-                rate(whole.max_bpm, EpisodeKind.FASTEST),
-            ),
-        ],
-        tr("Rhythm"): [
-            (tr("AF burden"), percent(totals.af_burden) + (f", {length(whole.af_s)}" if whole.af_s else "")),
-            (tr("AF episodes"), longest(EpisodeKind.AF)),
-            (tr("Pauses over 3 s"), f"{whole.counts.get(EpisodeKind.PAUSE, 0):,}"),
-            (tr("Longest pause or RR"), f"{rr[1] - rr[0]:.1f} s, {at(rr[0])}" if rr else "–"),
-            (tr("ST episodes"), longest(EpisodeKind.ST)),
-            (tr("Patient's events"), f"{whole.counts.get(EpisodeKind.EVENT, 0):,}"),
-            *([(names[kind], longest(kind))] if (kind := EpisodeKind.FIBRILLATION) in totals.longest else []),
-        ],
-        tr("Ectopy"): [
-            (tr("Ventricular beats"), beats(whole.ventricular)),
-            (tr("Couplets"), f"{whole.counts.get(EpisodeKind.COUPLET, 0):,}"),
-            (tr("Bigeminy"), f"{whole.counts.get(EpisodeKind.BIGEMINY, 0):,}"),
-            (tr("Ventricular runs"), longest(EpisodeKind.V_RUN)),
-            *([(tr("Fastest run"), f"{details(run)}, {at(run.start_s)}")] if run else []),
-            (tr("Supraventricular beats"), beats(whole.supraventricular)),
-            (tr("Supraventricular runs"), longest(EpisodeKind.S_RUN)),
-        ],
-        tr("Variability"): [
-            ("SDNN", f"{hrv.sdnn_ms:.0f} ms"),
-            ("SDANN", "–" if hrv.sdann_ms is None else f"{hrv.sdann_ms:.0f} ms"),
-            ("RMSSD", f"{hrv.rmssd_ms:.0f} ms"),
-            ("pNN50", percent(hrv.pnn50)),
-            (tr("Normal intervals"), f"{hrv.intervals:,}"),
-        ]
-        if hrv
-        else [(tr("Not assessable"), tr("too few normal beats"))],
+        tr("Recording and rate"): _recording_rows(totals, record),
+        tr("Rhythm"): _rhythm_rows(totals, record),
+        tr("Ectopy"): _ectopy_rows(totals, record),
+        tr("Variability"): _variability_rows(totals),
     }
 
 
-def hourly(totals: Totals, record: Record) -> list[list[str]]:
-    """With the titles first. An hour that could not be read has no counts, not zeros."""
-    titles = [tr("Hour"), tr("Analysable"), tr("Min"), tr("Mean"), tr("Max"), tr("AF"), tr("V beats")]
-    titles += [tr("Couplets"), tr("V runs"), tr("S beats"), tr("S runs"), tr("Pauses")]
-
-    def cells(hour: Period) -> list[str]:
-        counts = [hour.counts.get(kind, 0) for kind in _COUNTED]
-        figures = [
-            *(f"{bpm:.0f}" if bpm else "–" for bpm in (hour.min_bpm, hour.mean_bpm, hour.max_bpm)),
-            f"{hour.af_s / 60:.0f} min" if hour.af_s >= 60 else "< 1 min" if hour.af_s else "0",
-            *(f"{each:,}" for each in (hour.ventricular, *counts[:2], hour.supraventricular, *counts[2:])),
-        ]
-        start = clock(record, hour.start_s + 0.001, seconds=False, day=True)
-        return [
-            start,
-            f"{hour.analysable_s / 60:.0f} min",
-            *(figures if hour.analysable_s else ["–"] * len(figures)),
-        ]
-
-    return [titles, *map(cells, totals.hours)]
-
-
-def burdens(history: Iterable[CatalogueEntry], this: Record, totals: Totals) -> list[list[str]]:
-    """AF in the patient's long recordings, oldest first, with the titles before them."""
-    rows = []
-    for burden in af_burdens(history, this, totals.af_burden):
-        note = tr("this one") if burden.is_this_exam else ""
-        rows.append([when(burden.starts), length(burden.recorded_s), percent(burden.share), note])
-    return [[tr("Recording"), tr("Length"), tr("AF burden"), ""], *rows] if len(rows) > 1 else []
-
-
 def as_text(totals: Totals, reviewed: ReviewedExam) -> str:
-    """For a report."""
-    lines = (
-        "; ".join(f"{name} {value}" for name, value in rows) for rows in sections(totals, reviewed).values()
-    )
-    return "\n".join(f"{line}." for line in lines)
+    """Return the totals as text for a report, with one line for each section."""
+    lines = []
+    for rows in sections(totals, reviewed).values():
+        line = "; ".join(f"{name} {value}" for name, value in rows)
+        lines.append(f"{line}.")
+    return "\n".join(lines)
+
+
+def _recording_rows(totals: Totals, record: Record) -> NamedValues:
+    whole = totals.whole
+    recorded_s = record.signal.recorded_s
+    with_gaps_s = record.signal.end_s - record.signal.start_s
+    recorded = length(recorded_s)
+    if with_gaps_s > recorded_s + _MIN_MENTIONED_GAPS_S:
+        recorded += tr(" of {0}").format(length(with_gaps_s))
+    analysable_share = min(whole.analysable_s / recorded_s, 1)
+    slowest = totals.longest.get(EpisodeKind.SLOWEST)
+    fastest = totals.longest.get(EpisodeKind.FASTEST)
+    return [
+        (tr("Recorded"), recorded),
+        (tr("Analysable"), f"{length(whole.analysable_s)} ({percent_text(analysable_share)})"),
+        (tr("Beats"), f"{whole.beats:,}"),
+        _extreme_rate_row(tr("Minimum ({0} beats)"), whole.min_bpm, slowest, record),
+        (tr("Mean rate"), _rate_text(whole.mean_bpm)),
+        _extreme_rate_row(tr("Maximum ({0} beats)"), whole.max_bpm, fastest, record),
+    ]
+
+
+def _extreme_rate_row(
+    name_template: str, rate_bpm: float | None, episode: Episode | None, record: Record
+) -> tuple[str, str]:
+    """Return the lowest or highest rate with its time, and the number of RR intervals that it averages."""
+    interval_count = episode.beats - 1 if episode else RATE_BEATS
+    value = _rate_text(rate_bpm)
+    if rate_bpm and episode:
+        value += f", {clock(record, episode.start_s, day=True)}"
+    return name_template.format(interval_count), value
+
+
+def _rhythm_rows(totals: Totals, record: Record) -> NamedValues:
+    whole = totals.whole
+    af_burden = percent_text(totals.af_burden)
+    if whole.af_s:
+        af_burden += f", {length(whole.af_s)}"
+    longest_rr = _UNKNOWN
+    if totals.longest_rr:
+        start_s, end_s = totals.longest_rr
+        longest_rr = f"{end_s - start_s:.1f} s, {clock(record, start_s, day=True)}"
+    rows = [
+        (tr("AF burden"), af_burden),
+        (tr("AF episodes"), _count_and_longest(totals, EpisodeKind.AF, record)),
+        (tr("Pauses over 3 s"), _count_text(whole, EpisodeKind.PAUSE)),
+        (tr("Longest pause or RR"), longest_rr),
+        (tr("ST episodes"), _count_and_longest(totals, EpisodeKind.ST, record)),
+        (tr("Patient's events"), _count_text(whole, EpisodeKind.EVENT)),
+    ]
+    if EpisodeKind.FIBRILLATION in totals.longest:
+        name = kind_names()[EpisodeKind.FIBRILLATION]
+        rows.append((name, _count_and_longest(totals, EpisodeKind.FIBRILLATION, record)))
+    return rows
+
+
+def _ectopy_rows(totals: Totals, record: Record) -> NamedValues:
+    whole = totals.whole
+    rows = [
+        (tr("PVCs"), _count_and_share(whole.ventricular, whole.beats)),
+        (tr("Couplets"), _count_text(whole, EpisodeKind.COUPLET)),
+        (tr("Bigeminy"), _count_text(whole, EpisodeKind.BIGEMINY)),
+        (tr("Ventricular runs"), _count_and_longest(totals, EpisodeKind.V_RUN, record)),
+    ]
+    if run := totals.fastest_v_run:
+        rows.append((tr("Fastest run"), f"{details(run)}, {clock(record, run.start_s, day=True)}"))
+    rows.append((tr("PACs"), _count_and_share(whole.supraventricular, whole.beats)))
+    rows.append((tr("Supraventricular runs"), _count_and_longest(totals, EpisodeKind.S_RUN, record)))
+    return rows
+
+
+def _variability_rows(totals: Totals) -> NamedValues:
+    variability = totals.variability
+    if variability is None:
+        return [(tr("Not assessable"), tr("too few normal beats"))]
+    sdann = _UNKNOWN if variability.sdann_ms is None else f"{variability.sdann_ms:.0f} ms"
+    return [
+        ("SDNN", f"{variability.sdnn_ms:.0f} ms"),
+        ("SDANN", sdann),
+        ("RMSSD", f"{variability.rmssd_ms:.0f} ms"),
+        ("pNN50", percent_text(variability.pnn50)),
+        (tr("Normal intervals"), f"{variability.intervals:,}"),
+    ]
+
+
+def _count_and_longest(totals: Totals, kind: EpisodeKind, record: Record) -> str:
+    longest = totals.longest.get(kind)
+    if longest is None:
+        return "0"
+    is_counted_in_beats = longest.beats and kind is not EpisodeKind.AF
+    extent = details(longest) if is_counted_in_beats else lasting(longest.duration_s)
+    start = clock(record, longest.start_s, day=True)
+    return tr("{0:,}; longest {1}, {2}").format(totals.whole.counts[kind], extent, start)
+
+
+def _count_and_share(count: int, beat_count: int) -> str:
+    share = count / beat_count if beat_count else None
+    return f"{count:,} ({percent_text(share)})"
+
+
+# Tables
+
+
+def hourly(totals: Totals, record: Record) -> list[list[str]]:
+    """Return the column titles, and a row for each hour. An hour that could not be read has no counts."""
+    titles = [
+        tr("Hour"),
+        tr("Analysable"),
+        tr("Min"),
+        tr("Mean"),
+        tr("Max"),
+        tr("AF"),
+        tr("PVCs"),
+        tr("Couplets"),
+        tr("V runs"),
+        tr("PACs"),
+        tr("S runs"),
+        tr("Pauses"),
+    ]
+    rows = [_hour_row(hour, record) for hour in totals.hours]
+    return [titles, *rows]
+
+
+def _hour_row(hour: Period, record: Record) -> list[str]:
+    rates_bpm = (hour.min_bpm, hour.mean_bpm, hour.max_bpm)
+    rates = [f"{rate_bpm:.0f}" if rate_bpm else _UNKNOWN for rate_bpm in rates_bpm]
+    figures = [
+        *rates,
+        _af_minutes_text(hour.af_s),
+        f"{hour.ventricular:,}",
+        _count_text(hour, EpisodeKind.COUPLET),
+        _count_text(hour, EpisodeKind.V_RUN),
+        f"{hour.supraventricular:,}",
+        _count_text(hour, EpisodeKind.S_RUN),
+        _count_text(hour, EpisodeKind.PAUSE),
+    ]
+    if not hour.analysable_s:
+        # Zeros would say that nothing happened.
+        figures = [_UNKNOWN] * len(figures)
+    start = clock(record, hour.start_s + CLOCK_TOLERANCE_S, seconds=False, day=True)
+    return [start, f"{hour.analysable_s / 60:.0f} min", *figures]
+
+
+def _af_minutes_text(af_s: float) -> str:
+    if af_s >= 60:
+        return f"{af_s / 60:.0f} min"
+    return "< 1 min" if af_s else "0"
+
+
+def burdens(history: Iterable[CatalogueEntry], record: Record, totals: Totals) -> list[list[str]]:
+    """Return the column titles, and the AF burden of each of the patient's Holters, oldest first.
+
+    The table is empty if the patient has no other Holter.
+    """
+    rows = []
+    for burden in af_burdens(history, record, totals.af_burden):
+        note = tr("this one") if burden.is_this_exam else ""
+        rows.append([when(burden.starts), length(burden.recorded_s), percent_text(burden.share), note])
+    if len(rows) < 2:
+        return []
+    titles = [tr("Recording"), tr("Length"), tr("AF burden"), ""]
+    return [titles, *rows]
