@@ -1,4 +1,4 @@
-"""The episodes and totals of a long recording, and how they follow a reader's verdicts."""
+"""Tests the episodes and totals of a Holter, and how they follow a reader's corrections."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -25,13 +25,15 @@ def reviewed():
     return ReviewedExam(eventful(), eventful().annotations, analyse(eventful().signal))
 
 
-def of(reviewed, kind):
+def episodes_of(reviewed, kind):
     return [episode for episode in reviewed.holter_episodes if episode.kind is kind]
 
 
-def after(reviewed, make):
-    step = make(BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, "Tess"))
-    return reviewed.with_changes(reviewed.record, step.applied_to(reviewed.annotations), reviewed.detected)
+def after(reviewed, edit, *arguments):
+    """Return the exam after Tess has made an edit, which is a method of `BulkEditor`."""
+    editor = BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, "Tess")
+    annotations = edit(editor, *arguments).applied_to(reviewed.annotations)
+    return reviewed.with_changes(reviewed.record, annotations, reviewed.detected)
 
 
 def test_what_was_put_in_is_listed_and_counted(reviewed):
@@ -44,11 +46,15 @@ def test_what_was_put_in_is_listed_and_counted(reviewed):
         Kind.EVENT: 680,
     }
     for kind, start_s in starts_s.items():
-        assert [episode.start_s for episode in of(reviewed, kind)] == [pytest.approx(start_s, abs=4)]
-    assert [(round(run.value), run.beats) for run in of(reviewed, Kind.V_RUN)] == [(120, 5)]
-    assert (of(reviewed, Kind.EVENT)[0].note, reviewed.activity_at(680)) == ("dizzy", "walking")
+        assert [episode.start_s for episode in episodes_of(reviewed, kind)] == [pytest.approx(start_s, abs=4)]
+    (run,) = episodes_of(reviewed, Kind.V_RUN)
+    assert round(run.value) == 120
+    assert run.beats == 5
+    assert episodes_of(reviewed, Kind.EVENT)[0].note == "dizzy"
+    assert reviewed.activity_at(680) == "walking"
     totals = reviewed.totals
-    assert (totals.whole.ventricular, totals.whole.analysable_s) == (11, 720)
+    assert totals.whole.ventricular == 11
+    assert totals.whole.analysable_s == 720
     assert totals.whole.min_bpm == pytest.approx(60 * 8 / 11, abs=0.2)
     assert totals.af_burden == pytest.approx(80 / 720, abs=0.01)
     assert np.ptp(totals.longest_rr) == pytest.approx(4, abs=0.02)
@@ -57,10 +63,9 @@ def test_what_was_put_in_is_listed_and_counted(reviewed):
 def test_hours_are_the_clocks_and_add_up(reviewed):
     record = replace(reviewed.record, acquired=NOON - timedelta(seconds=250))
     totals = ReviewedExam(record, (), reviewed.detected).totals
-    assert [(hour.start_s, hour.analysable_s, hour.ventricular) for hour in totals.hours] == [
-        (-3350, 250, 7),
-        (250, 470, 4),
-    ]
+    assert [hour.start_s for hour in totals.hours] == [-3350, 250]
+    assert [hour.analysable_s for hour in totals.hours] == [250, 470]
+    assert [hour.ventricular for hour in totals.hours] == [7, 4]
     assert sum(hour.beats for hour in totals.hours) == totals.whole.beats
 
 
@@ -68,31 +73,33 @@ def test_variability_is_that_of_the_normal_intervals(reviewed):
     beats_s = np.cumsum(np.tile([0.8, 0.86], 600))
     labels = np.where(np.arange(1200) == 500, "V", "N")
     beats_s[500] -= 0.1
-    found = variability(
-        replace(reviewed.detected, beats_s=beats_s, labels=labels, af_episodes_s=[], readable_s=[(0, 999)])
+    findings = replace(
+        reviewed.detected, beats_s=beats_s, labels=labels, af_episodes_s=[], readable_s=[(0, 999)]
     )
-    assert (found.intervals, found.pnn50) == (1197, 1)
-    assert (found.sdnn_ms, found.rmssd_ms, found.sdann_ms) == pytest.approx((30, 60, 0), abs=0.2)
+    hrv = variability(findings)
+    assert hrv.intervals == 1197
+    assert hrv.pnn50 == 1
+    assert hrv.sdnn_ms == pytest.approx(30, abs=0.2)
+    assert hrv.rmssd_ms == pytest.approx(60, abs=0.2)
+    assert hrv.sdann_ms == pytest.approx(0, abs=0.2)
 
 
 @pytest.mark.parametrize(
     "kind", [kind for kind in Kind if kind not in (Kind.FIBRILLATION, Kind.ST, Kind.S_RUN)]
 )
 def test_each_kind_can_be_accepted_and_then_rejected(reviewed, kind):
-    (episode,) = of(reviewed, kind)
-    accepted = after(reviewed, lambda review: review.accept(episode))
-    assert (reviewed.is_episode_accepted(episode), accepted.is_episode_accepted(*of(accepted, kind))) == (
-        False,
-        True,
-    )
-    rejected = after(accepted, lambda review: review.reject(episode))
-    assert [
-        each for each in of(rejected, kind) if each.span == episode.span or rejected.is_episode_accepted(each)
-    ] == []
+    (episode,) = episodes_of(reviewed, kind)
+    accepted = after(reviewed, BulkEditor.accept, episode)
+    assert reviewed.is_episode_accepted(episode) is False
+    assert accepted.is_episode_accepted(*episodes_of(accepted, kind)) is True
+    rejected = after(accepted, BulkEditor.reject, episode)
+    for remaining in episodes_of(rejected, kind):
+        assert remaining.span != episode.span
+        assert not rejected.is_episode_accepted(remaining)
 
 
 @pytest.mark.parametrize(
-    ("kind", "by_s"),
+    ("kind", "shifts_s"),
     [
         (Kind.AF, (-20, -30)),
         (Kind.V_RUN, (0, -1)),
@@ -102,56 +109,58 @@ def test_each_kind_can_be_accepted_and_then_rejected(reviewed, kind):
         (Kind.SLOWEST, (-3, 3)),
     ],
 )
-def test_an_adjusted_episode_has_its_new_ends_and_is_accepted(reviewed, kind, by_s):
-    (episode,) = of(reviewed, kind)
-    span = (episode.start_s + by_s[0], episode.end_s + by_s[1])
-    adjusted = after(reviewed, lambda review: review.adjust(episode, span))
-    (now,) = of(adjusted, kind)
-    assert (now.span, adjusted.is_episode_accepted(now)) == (pytest.approx(span, abs=0.03), True)
+def test_an_adjusted_episode_has_its_new_ends_and_is_accepted(reviewed, kind, shifts_s):
+    (episode,) = episodes_of(reviewed, kind)
+    span = (episode.start_s + shifts_s[0], episode.end_s + shifts_s[1])
+    adjusted = after(reviewed, BulkEditor.adjust, episode, span)
+    (adjusted_episode,) = episodes_of(adjusted, kind)
+    assert adjusted_episode.span == pytest.approx(span, abs=0.03)
+    assert adjusted.is_episode_accepted(adjusted_episode) is True
 
 
-def test_totals_follow_a_rejected_pause_and_a_relabelled_family(reviewed):
-    rejected = after(reviewed, lambda review: review.reject(*of(reviewed, Kind.PAUSE)))
-    assert (np.ptp(rejected.totals.longest_rr) < 2, rejected.totals.whole.min_bpm > 50) == (True, True)
+def test_totals_follow_a_rejected_pause(reviewed):
+    rejected = after(reviewed, BulkEditor.reject, *episodes_of(reviewed, Kind.PAUSE))
+    assert np.ptp(rejected.totals.longest_rr) < 2
+    assert rejected.totals.whole.min_bpm > 50
     assert rejected.totals.whole.analysable_s == pytest.approx(716, abs=0.2)
+
+
+def test_totals_follow_a_relabelled_template(reviewed):
     wide_s = reviewed.findings.beats_s[reviewed.findings.labels == "V"]
-    atrial = after(reviewed, lambda review: review.relabel(wide_s, "S"))
-    assert (atrial.totals.whole.ventricular, of(atrial, Kind.V_RUN), len(of(atrial, Kind.S_RUN))) == (
-        0,
-        [],
-        1,
-    )
-    mixed = after(
-        after(atrial, lambda review: review.relabel(wide_s[:2], "F")), lambda r: r.relabel(wide_s[-1:], None)
-    )
-    assert ([mixed.findings.count(c) for c in "FV"], len(mixed.findings.beats_s)) == (
-        [2, 0],
-        len(reviewed.findings.beats_s) - 1,
-    )
+    atrial = after(reviewed, BulkEditor.relabel, wide_s, "S")
+    assert atrial.totals.whole.ventricular == 0
+    assert episodes_of(atrial, Kind.V_RUN) == []
+    assert len(episodes_of(atrial, Kind.S_RUN)) == 1
+
+    with_fusions = after(atrial, BulkEditor.relabel, wide_s[:2], "F")
+    mixed = after(with_fusions, BulkEditor.relabel, wide_s[-1:], None)
+    assert mixed.findings.count("F") == 2
+    assert mixed.findings.count("V") == 0
+    assert len(mixed.findings.beats_s) == len(reviewed.findings.beats_s) - 1
 
 
 @pytest.mark.parametrize("key", ["escp", "ecgaware", "edf"])
-def test_a_familys_label_is_one_annotation_that_the_record_keeps(station, reviewed, key):
+def test_a_templates_label_is_one_annotation_that_the_record_keeps(station, reviewed, key):
     written(station.home.inbox / "a", reviewed.record, key)
     normal_s = reviewed.findings.beats_s[reviewed.findings.families == 0]
-    step = BulkEditor(reviewed.findings, reviewed.record, (), "Tess").relabel(normal_s, "Q")
-    saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(None, step))
-    assert len(step.added) == 1
-    assert (
-        ReviewedExam(saved.record, saved.record.annotations, reviewed.detected).findings.count("Q")
-        == len(normal_s)
-        > 600
-    )
+    change = BulkEditor(reviewed.findings, reviewed.record, (), "Tess").relabel(normal_s, "Q")
+    saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(None, change))
+    assert len(change.added) == 1
+    reopened = ReviewedExam(saved.record, saved.record.annotations, reviewed.detected)
+    assert reopened.findings.count("Q") == len(normal_s)
+    assert len(normal_s) > 600
 
 
 @needs_shared
 def test_st_depression_put_into_a_real_signal_is_one_episode_and_wander_is_none():
     case = databases.case("mitdb", "101")
     time_s = np.arange(len(case.leads["MLII"])) / case.rate_hz
-    since_s = time_s - case.beats_s[case.beats_s.searchsorted(time_s).clip(1) - 1]
-    depression = -180 * np.interp(since_s, (0.04, 0.07, 0.2, 0.3), (0, 1, 1, 0)) * (abs(time_s - 900) < 120)
-    found = analyse(signal_of({"MLII": case.leads["MLII"] + depression + 300 * np.sin(time_s)}, case.rate_hz))
-    assert st.episodes(found) == [pytest.approx((780, 1020), abs=20)]
+    previous_beats_s = case.beats_s[case.beats_s.searchsorted(time_s).clip(1) - 1]
+    st_shape = np.interp(time_s - previous_beats_s, (0.04, 0.07, 0.2, 0.3), (0, 1, 1, 0))
+    depression_uv = np.where(abs(time_s - 900) < 120, -180 * st_shape, 0)
+    wander_uv = 300 * np.sin(time_s)
+    findings = analyse(signal_of({"MLII": case.leads["MLII"] + depression_uv + wander_uv}, case.rate_hz))
+    assert st.episodes(findings) == [pytest.approx((780, 1020), abs=20)]
 
 
 @needs_shared
@@ -161,46 +170,48 @@ def test_results_do_not_depend_on_where_the_chunks_are_cut(monkeypatch):
     monkeypatch.setattr("rhms.analysis.beats.detection._CHUNK_S", 35)
     other = analyse(signal)
     assert other.beats_s == pytest.approx(usual.beats_s, abs=1e-4)
-    assert (list(other.labels), list(other.families)) == (list(usual.labels), list(usual.families))
-    for name in ("af_episodes_s", "unreadable_s"):
-        assert np.ravel(getattr(other, name)) == pytest.approx(np.ravel(getattr(usual, name)), abs=1e-4)
+    assert list(other.labels) == list(usual.labels)
+    assert list(other.families) == list(usual.families)
+    assert np.ravel(other.af_episodes_s) == pytest.approx(np.ravel(usual.af_episodes_s), abs=1e-4)
+    assert np.ravel(other.unreadable_s) == pytest.approx(np.ravel(usual.unreadable_s), abs=1e-4)
 
 
 def test_rejecting_a_rate_leaves_the_pause_and_the_run_that_are_in_it(reviewed):
     changed = reviewed
     for kind in (Kind.SLOWEST, *[Kind.FASTEST] * 10):
-        (episode,) = of(changed, kind)
-        changed = after(changed, lambda review, episode=episode: review.reject(episode))
-        assert of(changed, kind)[0].span != episode.span
+        (episode,) = episodes_of(changed, kind)
+        changed = after(changed, BulkEditor.reject, episode)
+        assert episodes_of(changed, kind)[0].span != episode.span
     for kind in (Kind.PAUSE, Kind.V_RUN, Kind.AF):
-        assert of(changed, kind) == of(reviewed, kind)
+        assert episodes_of(changed, kind) == episodes_of(reviewed, kind)
     assert changed.totals.whole.min_bpm > 50
 
 
 def test_rejected_af_stays_away_when_another_analysis_starts_it_earlier(reviewed):
-    changed = after(reviewed, lambda review: review.reject(of(reviewed, Kind.AF)[0]))
+    changed = after(reviewed, BulkEditor.reject, episodes_of(reviewed, Kind.AF)[0])
     ((start_s, end_s),) = reviewed.detected.af_episodes_s
     again = replace(reviewed.detected, af_episodes_s=[(start_s - 3.3, end_s)])
     assert ReviewedExam(reviewed.record, changed.annotations, again).totals.af_burden == 0
 
 
 def test_an_event_that_is_given_an_end_is_listed_once_and_the_patients_annotation_stays(reviewed):
-    changed = after(reviewed, lambda review: review.adjust(of(reviewed, Kind.EVENT)[0], (680, 690)))
-    assert [each.span for each in of(changed, Kind.EVENT)] == [(680, 690)]
+    changed = after(reviewed, BulkEditor.adjust, episodes_of(reviewed, Kind.EVENT)[0], (680, 690))
+    assert [event.span for event in episodes_of(changed, Kind.EVENT)] == [(680, 690)]
     assert reviewed.annotations[0] in changed.annotations
 
 
 def test_a_stray_click_makes_no_wrong_pause_or_rate(reviewed):
-    (pause,), (fastest,) = of(reviewed, Kind.PAUSE), of(reviewed, Kind.FASTEST)
-    changed = after(reviewed, lambda review: review.adjust(pause, (pause.start_s, pause.end_s + 0.3)))
-    assert of(changed, Kind.PAUSE) == [pause]
+    (pause,) = episodes_of(reviewed, Kind.PAUSE)
+    (fastest,) = episodes_of(reviewed, Kind.FASTEST)
+    changed = after(reviewed, BulkEditor.adjust, pause, (pause.start_s, pause.end_s + 0.3))
+    assert episodes_of(changed, Kind.PAUSE) == [pause]
     for episode in (pause, fastest):
         with pytest.raises(AnnotationError, match="beats"):
-            after(reviewed, lambda review, e=episode: review.adjust(e, (e.start_s, e.end_s + 60)))
+            after(reviewed, BulkEditor.adjust, episode, (episode.start_s, episode.end_s + 60))
 
 
 def test_saved_figures_no_longer_hold_once_a_count_has_changed(reviewed):
-    changed = after(reviewed, lambda review: review.reject(of(reviewed, Kind.EVENT)[0]))
+    changed = after(reviewed, BulkEditor.reject, episodes_of(reviewed, Kind.EVENT)[0])
     assert reviewed.totals.are_in(reviewed.totals.for_report())
     assert not changed.totals.are_in(reviewed.totals.for_report())
     assert not reviewed.totals.are_in(changed.totals.for_report())
@@ -209,5 +220,5 @@ def test_saved_figures_no_longer_hold_once_a_count_has_changed(reviewed):
 @needs_shared
 def test_real_ventricular_flutter_is_an_episode():
     case = databases.case("mitdb", "207")
-    found_s = analyse(case.signal().between(1500, 1700)).fibrillation_s
-    assert sum(end_s - start_s for start_s, end_s in found_s) > 50
+    fibrillation_s = analyse(case.signal().between(1500, 1700)).fibrillation_s
+    assert sum(end_s - start_s for start_s, end_s in fibrillation_s) > 50

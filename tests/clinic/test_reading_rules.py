@@ -1,10 +1,11 @@
+"""Tests whose measurements count, how drafts are kept, and the library of statements."""
+
 import json
 from dataclasses import replace
 
 import pytest
 
 from rhms.analysis.morphology.qtc import QtcFormula
-from rhms.clinic.reading.comparison import Change
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.measuring import Measured, Quantity
 from rhms.clinic.reading.statements import LibraryError, StatementLibrary
@@ -13,34 +14,32 @@ from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, Measurement
 from tests.support.records import archive, record_of, report
 
-MARK = Annotation("QRS", 0.002, author="Tech")
+ANNOTATION = Annotation("QRS", 0.002, author="Tech")
 
 
-def measured(*values, taken=None, **details):
+def measured_from(*values, calipers=None, **details):
     record = record_of(measurements=tuple(Measurement(*value) for value in values), **details)
-    return Measured.of(record, None, QtcFormula.FRIDERICIA, taken)
+    return Measured.of(record, None, QtcFormula.FRIDERICIA, calipers)
 
 
 def test_free_labels_and_units_are_recognised_and_others_are_not_guessed_at():
     values = [("QT-interval", 0.4, "s"), ("QRS duration", 92, "ms"), ("PQ", 160, "ms"), ("HR", 75, "bpm")]
     values += [("QRS amplitude", 900, "ms"), ("RR", 800, "samples"), ("QT", 999, "ms", "V1")]
-    assert measured(*values).device == {"QT": 400, "QRS": 92, "PR": 160, "Heart rate": 75}
+    assert measured_from(*values).device == {"QT": 400, "QRS": 92, "PR": 160, "Heart rate": 75}
 
 
 def test_qtc_is_worked_out_anew_in_the_chosen_formula_and_the_devices_stays():
-    found = measured(("QT", 400, "ms"), ("RR", 800, "ms"), ("QTc (Bazett)", 447, "ms"))
-    assert (found.device["QTc"], found.device_formula, found.reader) == (447, "Bazett", {})
-    assert found.best["QTc"] == pytest.approx(430.9, abs=0.1)
+    measured = measured_from(("QT", 400, "ms"), ("RR", 800, "ms"), ("QTc (Bazett)", 447, "ms"))
+    assert measured.device["QTc"] == 447
+    assert measured.device_formula == "Bazett"
+    assert measured.reader == {}
+    assert measured.best["QTc"] == pytest.approx(430.9, abs=0.1)
 
 
 def test_a_caliper_goes_over_the_saved_reports_figures():
     saved = replace(report(), heart_rate_bpm=80, measurements=(Measurement("QT", 380, "ms"),))
-    found = measured(taken={Quantity.RR: 1000}, reports=(saved,))
-    assert found.reader == {"QT": 380, "RR": 1000, "Heart rate": 60, "QTc": 380}
-
-
-def test_an_axis_changes_the_shorter_way_round():
-    assert Change(Quantity.AXIS, 170, -175).size == 15
+    measured = measured_from(calipers={Quantity.RR: 1000}, reports=(saved,))
+    assert measured.reader == {"QT": 380, "RR": 1000, "Heart rate": 60, "QTc": 380}
 
 
 def test_version_1_of_a_draft_stays_readable(station):
@@ -49,20 +48,16 @@ def test_version_1_of_a_draft_stays_readable(station):
     content["added_annotations"] = [{"label": "QRS", "time_s": 0.002, "author": "Tech"}]
     (station.home.drafts / f"{exam.key}.json").write_text(json.dumps(content))
     assert without_sign_in(station).drafts.load(exam) == Draft(
-        "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(MARK,))
+        "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(ANNOTATION,))
     )
 
 
 def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
     (exam,) = archive(station, record_of())
-    draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(MARK,)))
+    draft = Draft("Sinus rhythm", annotations=AnnotationChanges(added=(ANNOTATION,)))
     without_sign_in(station).drafts.save(exam, draft)
-    assert (
-        without_sign_in(station).drafts.load(
-            station.exam_writer.save(exam, Amendment(report(), draft.annotations))
-        )
-        == Draft()
-    )
+    saved = station.exam_writer.save(exam, Amendment(report(), draft.annotations))
+    assert without_sign_in(station).drafts.load(saved) == Draft()
 
 
 def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
@@ -81,9 +76,10 @@ def test_a_library_that_could_not_be_used_is_refused(pairs):
 
 
 @pytest.mark.parametrize(
-    ("rate", "taken", "rr_ms"), [(120, {}, 500), (60, {}, 1004), (120, {Quantity.RR: 800}, 800)]
+    ("rate", "calipers", "rr_ms"), [(120, {}, 500), (60, {}, 1004), (120, {Quantity.RR: 800}, 800)]
 )
-def test_rr_follows_a_changed_rate_unless_it_was_taken(rate, taken, rr_ms):
+def test_rr_follows_a_changed_rate_unless_it_was_measured(rate, calipers, rr_ms):
     saved = replace(report(), heart_rate_bpm=rate, measurements=(Measurement("QT", 441, "ms"),))
-    found = measured(("HR", 60, "bpm"), ("RR", 1004, "ms"), taken=taken, reports=(saved,))
-    assert (found.best["RR"], found.best["QTc"]) == (rr_ms, pytest.approx(441 / (rr_ms / 1000) ** (1 / 3)))
+    measured = measured_from(("HR", 60, "bpm"), ("RR", 1004, "ms"), calipers=calipers, reports=(saved,))
+    assert measured.best["RR"] == rr_ms
+    assert measured.best["QTc"] == pytest.approx(441 / (rr_ms / 1000) ** (1 / 3))

@@ -1,4 +1,4 @@
-"""Long recordings for tests and benchmarks."""
+"""Makes Holters for tests and benchmarks."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -15,86 +15,113 @@ from tests.support.records import NOON, PATIENT, take_in, written
 
 LEADS = ("II", "V1", "V5")
 
+_RATE_HZ = 250
+_HALF_HOUR_SAMPLES = 30 * 60 * _RATE_HZ
+_MITDB_RATE_HZ = 360
+_UV_PER_COUNT = 5.0
+
 
 def ambulatory(beats, duration_s, **details):
-    """Simulated from a list of `SimulatedBeat`s."""
-    signal = record_leads(Heart(), beats, duration_s, np.random.default_rng(1), rate_hz=250, leads=LEADS)
+    """Return a record that is simulated from a list of `SimulatedBeat`s."""
+    signal = record_leads(Heart(), beats, duration_s, np.random.default_rng(1), rate_hz=_RATE_HZ, leads=LEADS)
     return Record("test", signal, NOON, PATIENT, **details)
+
+
+def _eventful_beats():
+    beats = [SimulatedBeat(0.5)]
+
+    def add_beats(count, rr_s, is_ectopic=False):
+        last_s = beats[-1].time_s
+        for number in range(1, count + 1):
+            beats.append(SimulatedBeat(last_s + rr_s * number, is_ectopic))
+
+    def add_sinus_until(time_s):
+        add_beats(round(time_s - beats[-1].time_s), 1.0)
+
+    def add_pvcs(count):
+        add_beats(count, 0.5, is_ectopic=True)
+        add_beats(1, 1.3)
+
+    add_sinus_until(100)
+    add_pvcs(2)
+    add_sinus_until(200)
+    add_pvcs(5)
+    add_sinus_until(300)
+    for _ in range(4):
+        add_pvcs(1)
+    add_sinus_until(400)
+    add_beats(1, 4.0)
+    add_sinus_until(450)
+    for rr_s in (0.9, 0.8, 0.72, *[2 / 3] * 20, 0.72, 0.8, 0.9):
+        add_beats(1, rr_s)
+    add_sinus_until(720)
+    return beats
 
 
 @cache
 def eventful():
-    """Twelve minutes at 60 /min: a couplet at 100 s, a run of 5 at 200 s, bigeminy at 300 s, a pause at
-    400 s, 90 /min from 450 s, AF from 560 to 640 s, and the patient's button at 680 s."""
-    chance, beats = np.random.default_rng(2), [SimulatedBeat(0.5)]
+    """Return a Holter of twelve minutes at 60 bpm that has one of most kinds of episode.
 
-    def add(count, rr_s, is_ectopic=False):
-        beats.extend([SimulatedBeat(beats[-1].time_s + rr_s * (n + 1), is_ectopic) for n in range(count)])
-
-    def until(time_s):
-        add(round(time_s - beats[-1].time_s), 1.0)
-
-    for time_s, counts in ((100, [2]), (200, [5]), (300, [1] * 4)):
-        until(time_s)
-        for count in counts:
-            add(count, 0.5, True)
-            add(1, 1.3)
-    until(400)
-    add(1, 4.0)
-    until(450)
-    for rr_s in (0.9, 0.8, 0.72, *[2 / 3] * 20, 0.72, 0.8, 0.9):
-        add(1, rr_s)
-    until(720)
+    It has a couplet at 100 s, a run of 5 at 200 s, bigeminy at 300 s, a pause at 400 s, 90 bpm from 450 s,
+    AF from 560 to 640 s, and the patient's button at 680 s.
+    """
     record = ambulatory(
-        beats,
+        _eventful_beats(),
         720,
         annotations=(Annotation("Event button", 680, author="patient", comment="dizzy"),),
         activities=(Activity("at rest", NOON), Activity("walking", NOON + timedelta(seconds=660))),
     )
+    random = np.random.default_rng(2)
     heart = Heart(80, SimulatedRhythm.ATRIAL_FIBRILLATION)
-    af = record_leads(heart, beat_times(heart, 80, chance), 80, chance, rate_hz=250, leads=LEADS)
+    af = record_leads(heart, beat_times(heart, 80, random), 80, random, rate_hz=_RATE_HZ, leads=LEADS)
     for lead in LEADS:
-        record.signal.stored[lead].counts[560 * 250 : 640 * 250] = af.stored[lead].counts
+        record.signal.stored[lead].counts[560 * _RATE_HZ : 640 * _RATE_HZ] = af.stored[lead].counts
     return record
 
 
 def piece(record, from_s, to_s, **details):
-    """As a device would send that part of a study."""
-    ids = Circumstances(study_id="S1", record_id="R1")
-    return replace(
+    """Return a part of the record as the segment of a study that a device would send."""
+    segment = replace(
         record,
-        **{
-            "signal": record.signal.between(from_s, to_s),
-            "circumstances": ids,
-            "annotations": (),
-            "activities": (),
-            **details,
-        },
+        signal=record.signal.between(from_s, to_s),
+        circumstances=Circumstances(study_id="S1", record_id="R1"),
+        annotations=(),
+        activities=(),
     )
+    return replace(segment, **details)
 
 
-def send(station, *pieces):
-    for each in pieces:
-        written(station.home.inbox / "piece.xml", each, "ecgaware")
-        (taken,) = take_in(station)
-    return taken
+def send(station, *segments):
+    """Import the segments through the inbox, one at a time, and return the result of the last."""
+    for segment in segments:
+        written(station.home.inbox / "piece.xml", segment, "ecgaware")
+        (result,) = take_in(station)
+    return result
 
 
 def real_days(days):
-    """MIT-BIH's 24 half hours at 250 Hz, over and over. The third lead is the difference of their two."""
-    halves = []
-    for name in databases.names("mitdb"):
-        first, second = (
-            resample_poly(each, 25, 36)[:450_000] for each in databases.case("mitdb", name).leads.values()
-        )
-        halves.append(
-            [Counts(np.rint(each / 5).astype(np.int16), 5.0) for each in (first, second, first - second)]
-        )
-    count = round(48 * days)
-    stored = {
-        lead: Patchwork(
-            [(450_000 * n, halves[n % len(halves)][place]) for n in range(count)], 450_000 * count
-        )
-        for place, lead in enumerate(LEADS)
-    }
-    return Record("test", Signal(250.0, (Block(0.0, 450_000 * count),), stored), NOON, PATIENT)
+    """Return a Holter made of MIT-BIH's 24 half hours at 250 Hz, over and over."""
+    half_hours = [_real_half_hour(name) for name in databases.names("mitdb")]
+    half_hour_count = round(48 * days)
+    sample_count = _HALF_HOUR_SAMPLES * half_hour_count
+    stored = {}
+    for lead in LEADS:
+        patches = []
+        for index in range(half_hour_count):
+            half_hour = half_hours[index % len(half_hours)]
+            patches.append((_HALF_HOUR_SAMPLES * index, half_hour[lead]))
+        stored[lead] = Patchwork(patches, sample_count)
+    return Record("test", Signal(float(_RATE_HZ), (Block(0.0, sample_count),), stored), NOON, PATIENT)
+
+
+def _real_half_hour(name):
+    """Return three leads of one MIT-BIH record. The third is the difference of the two that it has."""
+    first_uv, second_uv = (
+        resample_poly(lead_uv, _RATE_HZ, _MITDB_RATE_HZ)[:_HALF_HOUR_SAMPLES]
+        for lead_uv in databases.case("mitdb", name).leads.values()
+    )
+    leads = {}
+    for lead, lead_uv in zip(LEADS, (first_uv, second_uv, first_uv - second_uv), strict=True):
+        counts = np.rint(lead_uv / _UV_PER_COUNT).astype(np.int16)
+        leads[lead] = Counts(counts, _UV_PER_COUNT)
+    return leads

@@ -219,9 +219,9 @@ def hourly(totals: Totals, record: Record) -> list[list[str]]:
         tr("AF"),
         tr("PVCs"),
         tr("Couplets"),
-        tr("V runs"),
+        tr("PVC runs"),
         tr("PACs"),
-        tr("S runs"),
+        tr("PAC runs"),
         tr("Pauses"),
     ]
     rows = [_hour_row(hour, record) for hour in totals.hours]
