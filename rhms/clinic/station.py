@@ -124,6 +124,7 @@ class Station:
         self.filing_writer = FilingWriter(
             self.exams, self.merges, self.locks, self.transactions, self.register.now
         )
+        self.reindexer = Reindexer(self.home, self.archive, self.catalogue, self.exams, self.transactions)
         self.importer = Importer(
             self.exams, self.transactions, self.archive, self.catalogue, self.senders, self.locks, self.audit
         )
@@ -132,7 +133,6 @@ class Station:
         self.analyses = AnalysisCache(self.exams, self.locks, shared_progress, self.alarm_triggers)
 
     def _wire_maintenance(self) -> None:
-        self.reindexer = Reindexer(self.home, self.archive, self.catalogue, self.exams, self.transactions)
         self.rebuilder = CatalogueRebuilder(self.archive, self.register, self.reindexer, self.audit)
         self.verifier = Verifier(
             self.archive,

@@ -20,9 +20,9 @@ class JournalEntry:
     """A change that is about to be made to one file, and what has to follow from it."""
 
     file: Path
-    sha256: str | None
+    sha256: str | None = None
     """The file will have this digest. With None, it is enough that the file exists."""
-    deed: AuditEvent | None
+    deed: AuditEvent | None = None
     """This goes into the audit log once the file has changed."""
     exam_folder: Path | None = None
     patient_keys: tuple[str, ...] = ()

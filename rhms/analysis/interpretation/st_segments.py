@@ -130,12 +130,14 @@ def _unconfirmed_deviations(elevations_uv: LeadLevels, depressions_uv: LeadLevel
 
 def _elevation(levels_uv: LeadLevels, severity: Severity, caveat: str = "") -> Statement:
     text = f"ST elevation in {', '.join(levels_uv)}"
-    return Statement(StatementCode.ST_ELEVATION, text, _largest_deviation(levels_uv) + caveat, severity)
+    evidence = _largest_deviation(levels_uv) + caveat
+    return Statement(StatementCode.ST_ELEVATION, text, evidence, severity, leads=tuple(levels_uv))
 
 
 def _depression(levels_uv: LeadLevels, severity: Severity, caveat: str = "") -> Statement:
     text = f"ST depression in {', '.join(levels_uv)}"
-    return Statement(StatementCode.ST_DEPRESSION, text, _largest_deviation(levels_uv) + caveat, severity)
+    evidence = _largest_deviation(levels_uv) + caveat
+    return Statement(StatementCode.ST_DEPRESSION, text, evidence, severity, leads=tuple(levels_uv))
 
 
 def _largest_deviation(levels_uv: LeadLevels) -> str:

@@ -32,3 +32,5 @@ class Statement:
     """This is the time in the record at which it is best seen."""
     duration_s: float | None = None
     """This is the length of a pause or a possible pause, which its text shows rounded."""
+    leads: tuple[str, ...] = ()
+    """These are the leads of an ST deviation, which its text lists."""

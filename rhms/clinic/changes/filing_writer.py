@@ -49,7 +49,8 @@ class FilingWriter:
             "incident": new_filing.incident,
             IS_REASSIGNED_DETAIL: new_filing.patient_key != exam.filing.patient_key,
         }
-        change = JournalEntry(path, None, audit.event(Action.FILING, exam.key, details), archived.folder)
+        event = audit.event(Action.FILING, exam.key, details)
+        change = JournalEntry(path, deed=event, exam_folder=archived.folder)
 
         def write(before_rename: BeforeRename) -> None:
             filing.write(path, new_filing, self._now(), before_rename)
@@ -68,7 +69,7 @@ class FilingWriter:
         path = self._merges.path(patient_key)
         details = {"patient": patient_key, "merged_into": merge.merged_into, "is_distinct": merge.is_distinct}
         event = audit.event(Action.FILING, exam_id, details)
-        change = JournalEntry(path, None, event, None, tuple(affected_keys))
+        change = JournalEntry(path, deed=event, patient_keys=tuple(affected_keys))
 
         def write(before_rename: BeforeRename) -> None:
             filing.write(path, merge, self._now(), before_rename)

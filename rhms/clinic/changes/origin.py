@@ -20,7 +20,11 @@ class Origin:
 
     @property
     def raises_arrival_alarms(self) -> bool:
-        """Return whether the sender's flag and the vital signs raise alarms. A user has the exam open."""
+        """Return whether a new exam's flag and vital signs raise alarms.
+
+        They do not for a file that a user hands in, since that user is looking at it. Critical findings, and
+        the later segments of a study, raise alarms whatever the origin.
+        """
         return self == FROM_DEVICE
 
 

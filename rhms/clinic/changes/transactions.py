@@ -91,7 +91,7 @@ class Transactions:
         key = exam_folder.name
         with self._locks.exam(key):
             if self._journal.read(key) is None:
-                self._journal.write(key, JournalEntry(exam_folder, None, None, exam_folder))
+                self._journal.write(key, JournalEntry(exam_folder, exam_folder=exam_folder))
 
     def recover(self) -> list[str]:
         """Finish the changes that others left unfinished. Return a sentence for each that still fails."""

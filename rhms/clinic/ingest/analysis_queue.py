@@ -100,4 +100,5 @@ class AnalysisQueue:
 
 
 def _takes_long(entry: CatalogueEntry) -> bool:
+    """The test is strict, since `catch_up(HOLTER_MIN_S)` takes in an exam of exactly that length."""
     return entry.recorded_s > HOLTER_MIN_S

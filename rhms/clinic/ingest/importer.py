@@ -1,6 +1,6 @@
 """Puts records into the archive: each as a new exam, as a repeat, or as a segment of a study."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -77,7 +77,7 @@ class Importer:
         if archived is None or formats.can_amend(exam.record) or archived.has_copy:
             return
         with self._transactions.begin(exam.key) as announce:
-            announce(JournalEntry(archived.copy_path, None, None, archived.folder))
+            announce(JournalEntry(archived.copy_path, exam_folder=archived.folder))
             exam_records.ensure_copy(archived)
             self._transactions.finish(exam.key)
 
@@ -95,15 +95,16 @@ class Importer:
                         return imported
             return self._take_as_exam(incoming, audit)
 
-    def _matching_studies(self, incoming: IncomingRecord) -> list[ArchivedExam]:
-        """Return the archived exams that have the same study ID and patient as the record."""
+    def _matching_studies(self, incoming: IncomingRecord) -> Iterator[ArchivedExam]:
+        """Yield the archived exams that have the same study ID and patient as the record."""
         if not incoming.record.circumstances.study_id:
-            return []
+            return
         study_key = segments.study_key(incoming.record, self._identify(incoming).patient_key)
         if study_key is None:
-            return []
-        studies = [ArchivedExam.holding(entry.path) for entry in self._catalogue.of_study(study_key)]
-        return [study for study in studies if study is not None]
+            return
+        for entry in self._catalogue.of_study(study_key):
+            if archived := ArchivedExam.holding(entry.path):
+                yield archived
 
     def _take_as_segment(
         self, incoming: IncomingRecord, archived: ArchivedExam, audit: AuditTrail
@@ -125,7 +126,7 @@ class Importer:
 
             event = audit.event(Action.RECEIVED, archived.exam_id, {SEGMENT_DETAIL: files.exam_id})
             study.begin()
-            announce(JournalEntry(segment_folder, None, event, archived.folder))
+            announce(JournalEntry(segment_folder, deed=event, exam_folder=archived.folder))
             study.keep(files)
             exam = self._transactions.finish(archived.exam_id)
             assert exam
@@ -139,7 +140,7 @@ class Importer:
             is_new = not exam_folder.exists()
             if is_new:
                 event = audit.event(Action.RECEIVED, files.exam_id, {"sha256": _main_digest(files)})
-                announce(JournalEntry(receipt_path, None, event, exam_folder))
+                announce(JournalEntry(receipt_path, deed=event, exam_folder=exam_folder))
                 archived = self._store(incoming)
             else:
                 archived = self._archive.made_whole(ArchivedExam.at(exam_folder), files)

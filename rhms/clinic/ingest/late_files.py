@@ -67,9 +67,11 @@ class LateFiles:
             if _path_key(rejection.source) in missing_keys or _lacked(rejection, path):
                 newest_by_source.setdefault(rejection.source, rejection)
 
+        # All are hashed before any is marked as offered, since hashing can fail.
+        digests = {source: durable.sha256(rejection.path) for source, rejection in newest_by_source.items()}
         parts = []
         for source, rejection in newest_by_source.items():
-            digest = durable.sha256(rejection.path)
+            digest = digests[source]
             if (source, digest) not in self._already_offered:
                 self._already_offered.add((source, digest))
                 self._file_notes.note_recalled(source, digest)

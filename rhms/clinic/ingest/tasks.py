@@ -90,6 +90,7 @@ def _analysis_task(analysis_queue: AnalysisQueue) -> Task:
 def _escalation_task(
     storage: Home, triggers: AlarmTriggers, escalation: Escalation, intake_task: Task
 ) -> Task:
+    # The first check is due as soon as the intake has no backlog. A single run has only that one round.
     overdue_checked_at = time.monotonic() - _OVERDUE_CHECK_EVERY_S
     problems: list[str] = []
 

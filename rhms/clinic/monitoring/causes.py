@@ -1,18 +1,19 @@
 """Finds the causes for alarm in a record, in its findings, or in a wearable's heart rates."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
-from rhms.analysis.interpretation import Interpretation, Severity
+from rhms.analysis.interpretation import Interpretation, Severity, Statement
+from rhms.clinic.monitoring.finding_keys import finding_key
 from rhms.formats.sms import Rates
 from rhms.i18n import display_unit
 from rhms.record import Record, VitalKind
 from rhms.storage.register import AlarmCause, AlarmSource, Limit
 
 _MAX_REASON_LENGTH = 200
+_SECONDS_PER_MINUTE = 60.0
 
 
 class _VitalReading(NamedTuple):
@@ -33,16 +34,24 @@ def in_record(record: Record, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
         yield from _past_limit(limit, readings, limit.kind.label)
 
 
-def in_findings(
+def critical_statements(interpretation: Interpretation) -> list[Statement]:
+    return [statement for statement in interpretation.statements if statement.severity is Severity.CRITICAL]
+
+
+def of_statement(statement: Statement) -> AlarmCause:
+    reason = f"{statement.text} (unconfirmed)"
+    return AlarmCause(AlarmSource.FINDING, finding_key(statement), reason, time_s=statement.time_s)
+
+
+def in_findings(interpretation: Interpretation) -> list[AlarmCause]:
+    """Return a cause for each critical finding."""
+    return [of_statement(statement) for statement in critical_statements(interpretation)]
+
+
+def in_ecg_rate(
     interpretation: Interpretation, record: Record, limits: Iterable[Limit]
 ) -> Iterator[AlarmCause]:
-    """Yield the critical findings. If the record has no pulse reading, the ECG's rate stands in for it."""
-    for statement in interpretation.statements:
-        if statement.severity is Severity.CRITICAL:
-            key = re.sub(r" of \d.*", "", statement.text)
-            reason = f"{statement.text} (unconfirmed)"
-            yield AlarmCause(AlarmSource.FINDING, key, reason, time_s=statement.time_s)
-
+    """Hold the ECG's own rate against the pulse limit, if the record has no pulse reading."""
     rate_bpm = interpretation.measures.heart_rate_bpm
     if not rate_bpm or VitalKind.PULSE in record.latest_vitals:
         return
@@ -53,7 +62,9 @@ def in_findings(
 
 def in_heart_rates(rates: Rates, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
     """Yield the rates past the pulse limit. Each reason says when and from where, as there is no ECG."""
-    readings = [_VitalReading(float(bpm), 60.0 * minute) for minute, bpm in enumerate(rates.bpm) if bpm]
+    readings = [
+        _VitalReading(float(bpm), _SECONDS_PER_MINUTE * minute) for minute, bpm in enumerate(rates.bpm) if bpm
+    ]
     for limit in limits:
         if limit.kind is not VitalKind.PULSE:
             continue
@@ -61,6 +72,14 @@ def in_heart_rates(rates: Rates, limits: Iterable[Limit]) -> Iterator[AlarmCause
             time = rates.start + timedelta(seconds=cause.time_s or 0)
             reason = f"{cause.reason}, at {time:%H:%M}, by SMS from {rates.sender}"
             yield replace(cause, reason=reason, time_s=None)
+
+
+def reason_in_words(cause: AlarmCause) -> str:
+    """Return a cause's reason as people are shown it. The stored reason, which JSON gives, says `/min`."""
+    if cause.source is not AlarmSource.LIMIT:
+        return cause.reason
+    stored_unit = VitalKind.PULSE.unit
+    return cause.reason.replace(stored_unit, display_unit(stored_unit))
 
 
 def _past_limit(limit: Limit, readings: Sequence[_VitalReading], name: str) -> Iterator[AlarmCause]:
@@ -81,7 +100,7 @@ def _limit_cause(kind: VitalKind, name: str, reading: _VitalReading, side: str, 
     return AlarmCause(
         AlarmSource.LIMIT,
         key=f"{kind} {side}",
-        reason=f"{capitalised_name} {reading.value:.4g} {display_unit(kind.unit)}, {side} {bound:g}",
+        reason=f"{capitalised_name} {reading.value:.4g} {kind.unit}, {side} {bound:g}",
         time_s=reading.time_s,
         excess=abs(reading.value - bound),
     )

@@ -3,10 +3,10 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.clinic.monitoring import presence
+from rhms.clinic.monitoring import causes, presence
 from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.policy import Policy
@@ -63,8 +63,8 @@ class Escalation:
     def _is_unanswered(self, alarm: ClinicAlarm, on_call: _OnCall) -> bool:
         if alarm.physician not in on_call.physicians:
             return True
-        waited_s = self._register.now() - alarm.passed_at
-        return waited_s >= 60 * on_call.policy.pass_on_after_min
+        waited = timedelta(seconds=self._register.now() - alarm.passed_at)
+        return waited >= timedelta(minutes=on_call.policy.pass_on_after_min)
 
     def _escalate(self, alarm: ClinicAlarm, on_call: _OnCall) -> None:
         with self._register.transaction():
@@ -125,7 +125,7 @@ class Escalation:
             may_see_patient = access.visibility(physician, entry.restriction) is not Visibility.NONE
             if may_see_patient:
                 lines.append(f"{entry.patient_name or 'No name'}, ID {entry.patient_id or 'unknown'}")
-                lines.extend(cause.reason for cause in alarm.causes)
+                lines.extend(causes.reason_in_words(cause) for cause in alarm.causes)
         return "\n".join(lines)
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from rhms.analysis import Interpretation
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import causes
 from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.care_plans import CarePlans
+from rhms.clinic.monitoring.finding_keys import occurrence_key
 from rhms.clinic.patients import identity
 from rhms.clinic.policy import Policy
 from rhms.formats.sms import Rates
@@ -72,8 +73,9 @@ class AlarmTriggers:
         if interpretation is None:
             return
         limits = self._care_plans.limits(exam.patient_key)
-        finding_causes = list(causes.in_findings(interpretation, exam.record, limits))
-        self._raise_for_exam(exam, finding_causes)
+        finding_causes = causes.in_findings(interpretation)
+        rate_causes = causes.in_ecg_rate(interpretation, exam.record, limits)
+        self._raise_for_exam(exam, [*finding_causes, *rate_causes])
         self._remember_time_slots(exam, finding_causes)
 
     def on_segment(
@@ -83,26 +85,32 @@ class AlarmTriggers:
         self._care_plans.record_contact(study.patient_key)
         limits = self._care_plans.limits(study.patient_key)
         segment = replace(segment, acquired=study.record.acquired)  # Its times now count as the study's do.
-        segment_causes = [
-            *causes.in_record(segment, limits),
-            *causes.in_findings(interpretation, segment, limits),
-        ]
-        for cause in segment_causes:
+
+        def raise_cause(cause: AlarmCause, occurrence: str | None) -> None:
             event = segment_id
-            if cause.time_s is not None and cause.source is not AlarmSource.LIMIT:
+            if occurrence is not None and cause.time_s is not None:
                 # The next segment may show the same thing again, so the event is named by its own time.
-                event = f"{study.key} {cause.time_s:.0f} {cause.reason}"
+                event = f"{study.key} {cause.time_s:.0f} {occurrence}"
             time_s = start_s if cause.time_s is None else cause.time_s
-            placed_cause = replace(cause, exam_id=study.key, time_s=time_s)
-            self._alarms.raise_once(study.patient_key, event, [placed_cause])
-        self._remember_time_slots(study, segment_causes)
+            self._alarms.raise_once(
+                study.patient_key, event, [replace(cause, exam_id=study.key, time_s=time_s)]
+            )
+
+        for cause in causes.in_record(segment, limits):
+            senders_words = cause.reason if cause.source is AlarmSource.SENDER else None
+            raise_cause(cause, senders_words)
+        for statement in causes.critical_statements(interpretation):
+            raise_cause(causes.of_statement(statement), occurrence_key(statement))
+        for cause in causes.in_ecg_rate(interpretation, segment, limits):
+            raise_cause(cause, None)
+        self._remember_time_slots(study, causes.in_findings(interpretation))
 
     def on_whole_study(self, study: Exam) -> None:
         """Raise the critical findings of a whole study that none of its segments showed."""
         interpretation = _interpretation_if_open(study)
         if interpretation is None:
             return
-        for cause in causes.in_findings(interpretation, study.record, limits=()):
+        for cause in causes.in_findings(interpretation):
             nearby_events = [_time_slot_event(study, cause, shift) for shift in (-1, 0, 1)]
             if not any(self._register.alarm_events.get(event) for event in nearby_events):
                 event = _time_slot_event(study, cause)
@@ -120,10 +128,10 @@ class AlarmTriggers:
     def check_overdue_devices(self) -> None:
         """Raise one alarm for each device that has not sent within the period that was ordered."""
         now = self._register.now()
-        grace_s = 60 * Policy.load_or_default(self._storage).silence_grace_min
+        grace = timedelta(minutes=Policy.load_or_default(self._storage).silence_grace_min)
         for plan in self._register.patients.having("period_s"):
             due_at = plan.heard_at + (plan.period_s or 0)
-            if now > due_at + grace_s:
+            if now > due_at + grace.total_seconds():
                 self._raise_overdue(plan)
 
     def _raise_overdue(self, plan: CarePlan) -> None:
@@ -142,16 +150,15 @@ class AlarmTriggers:
         placed_causes = [replace(cause, exam_id=exam.key) for cause in exam_causes]
         self._alarms.raise_once(exam.patient_key, exam.key, placed_causes)
 
-    def _remember_time_slots(self, study: Exam, raised_causes: Iterable[AlarmCause]) -> None:
+    def _remember_time_slots(self, study: Exam, finding_causes: Iterable[AlarmCause]) -> None:
         """Note where in a study each finding was raised, so that `on_whole_study` does not repeat it."""
         if not study.record.circumstances.study_id:
             return
-        for cause in raised_causes:
-            if cause.source is AlarmSource.FINDING:
-                untimed_cause = replace(cause, time_s=None)
-                with self._register.transaction():
-                    self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, cause)))
-                    self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, untimed_cause)))
+        for cause in finding_causes:
+            untimed_cause = replace(cause, time_s=None)
+            with self._register.transaction():
+                self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, cause)))
+                self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, untimed_cause)))
 
 
 def _interpretation_if_open(exam: Exam) -> Interpretation | None:

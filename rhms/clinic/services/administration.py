@@ -21,6 +21,7 @@ from rhms.storage.register import Register
 CountProgress = Callable[[int], None]
 """This is told how many items are done. It stops the work by raising."""
 
+_CSV_COLUMNS = ("number", "at", "actor", "station", "action", "exam_id", "details", "hash")
 # A spreadsheet runs a cell that starts with one of these. An apostrophe is escaped too, to be reversible.
 _ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -65,16 +66,17 @@ class AdministrationService:
             text = io.TextIOWrapper(out, "utf-8-sig", newline="")
             try:
                 writer = csv.writer(text)
-                writer.writerow(self._audit.audit_log.last().to_row().keys())
+                writer.writerow(_CSV_COLUMNS)
                 for count, entry in enumerate(self._audit.audit_log.all(), 1):
-                    writer.writerow(_escaped(cell) for cell in entry.to_row().values())
+                    row = entry.to_row()
+                    writer.writerow(_escaped(row[column]) for column in _CSV_COLUMNS)
                     progress(count)
             finally:
                 text.detach()
         return count
 
     def verify(self, progress: CountProgress = lambda _: None) -> Verification:
-        """Check the storage folder. This changes nothing, so it needs no right, just as `rhms verify`."""
+        """Check the storage folder. Like `rhms verify`, this needs no right."""
         return self._verifier.verify(progress)
 
     def back_up(self, folder: Path, progress: CountProgress = lambda _: None) -> Path:

@@ -20,7 +20,7 @@ from rhms.storage.home import Home
 from rhms.storage.register import CarePlan, Limit, Register
 
 _MAX_PHONE_LENGTH = 40
-_MAX_FILE_NAME_BYTES = 200
+_MAX_FILE_NAME_LENGTH = 200
 
 
 class CareService:
@@ -93,7 +93,7 @@ class CareService:
         identities = {}
         for patient_id, birth_date in self._catalogue.identities(patient_key):
             file_name = orders.file_name(patient_id, birth_date)
-            if len(file_name) <= _MAX_FILE_NAME_BYTES:
+            if len(file_name) <= _MAX_FILE_NAME_LENGTH:
                 identities[file_name] = (patient_id, birth_date)
         return identities
 

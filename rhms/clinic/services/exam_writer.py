@@ -68,7 +68,7 @@ class ExamWriter:
     def _replace_file(
         self, archived: ArchivedExam, target: Path, event: AuditEvent, write: FileWriter
     ) -> Exam:
-        change = JournalEntry(target, None, event, archived.folder)
+        change = JournalEntry(target, deed=event, exam_folder=archived.folder)
         return self._transactions.replace_file(archived.exam_id, change, write) or self._exams.read(archived)
 
     def _save_into_loose_file(self, exam: Exam, amendment: Amendment, audit: AuditTrail) -> Exam:
