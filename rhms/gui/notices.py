@@ -1,35 +1,41 @@
-"""Bars across the top of the window. They never block reading, and never take the keyboard."""
+"""Shows notices in bars across the top of the window. They never block reading, or take the keyboard."""
 
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QWidget
 
-from rhms.gui.widgets import ElidedLabel, Label, button, column, row
+from rhms.gui.widgets import ElidedLabel, Label, button, column, row, stretched
 from rhms.i18n import tr
 from rhms.record import RhmsError
 from rhms.record.errors import sentence
 
 
 def explain(error: BaseException) -> str:
+    """Return a message about an error for the user. An unexpected error is named only by its type."""
     if isinstance(error, RhmsError | OSError):
         return sentence(error)
-    return tr("RHMS met an unexpected error ({0}). What you were doing may not have finished.").format(
-        type(error).__name__
-    )
+    message = tr("RHMS met an unexpected error ({0}). What you were doing may not have finished.")
+    return message.format(type(error).__name__)
 
 
 class Bar(QFrame):
+    """Shows one notice, with an optional button. It is hidden while it has no text."""
+
     def __init__(
-        self, role: str, label: Label, action: str | None = None, act: Callable[[], object] | None = None
+        self,
+        role: str,
+        label: Label,
+        button_text: str | None = None,
+        on_click: Callable[[], object] | None = None,
     ) -> None:
+        """Make the bar in the style that `role` picks. Without `on_click`, the button dismisses it."""
         super().__init__()
         self.setProperty("role", role)
         self.label = label
-        layout = row(label, margins=(10, 2))
-        layout.setStretch(0, 1)
-        if action:
-            self.button = button(action, act or self.hide)
+        layout = stretched(row(label, margins=(10, 2)), 0)
+        if button_text:
+            self.button = button(button_text, on_click or self.hide)
             self.button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             layout.addWidget(self.button)
         self.setLayout(layout)
@@ -41,13 +47,18 @@ class Bar(QFrame):
 
 
 class Notices(QWidget):
-    def __init__(self, alarm: QWidget, open_handed: Callable[[], object]) -> None:
+    """Stacks the main window's notice bars below the alarm card."""
+
+    def __init__(self, alarm_card: QWidget, open_handover: Callable[[], object]) -> None:
         super().__init__()
-        self.handed = Bar("news", ElidedLabel(), tr("Open"), open_handed)
+        self.handed = Bar("news", ElidedLabel(), tr("Open"), open_handover)
+        """This says that a colleague has handed over an exam or a patient."""
         self.intake = Bar("caution", ElidedLabel())
+        """This reports problems with taking in new files."""
         self.error = Bar("caution", Label(wrap=True), tr("Dismiss"))
         self.reported = Bar("news", Label(wrap=True), tr("Dismiss"))
-        self.setLayout(column(alarm, self.intake, self.error, self.reported, self.handed, spacing=0))
+        """This says that a colleague has just saved a report on the open exam."""
+        self.setLayout(column(alarm_card, self.intake, self.error, self.reported, self.handed, spacing=0))
 
     def show_error(self, error: BaseException) -> None:
         self.error.say(explain(error))

@@ -1,9 +1,7 @@
-"""What the window remembers for its user between runs. A value that makes no sense gives the default."""
+"""Stores the window's settings in the user's window.ini. A value that makes no sense gives the default."""
 
 import re
 from collections.abc import Collection
-from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,6 +14,10 @@ from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout, PaperSettings
 
 VERSION = 1
 
+# A stored calibration outside this range is ignored.
+_MIN_PX_PER_MM = 1
+_MAX_PX_PER_MM = 20
+
 T = TypeVar("T")
 
 
@@ -24,6 +26,8 @@ def default_path() -> Path:
 
 
 class Preferences:
+    """Reads and writes window.ini. Its keys are a stored format, so they must stay as they are."""
+
     def __init__(self, path: Path) -> None:
         self._settings = QSettings(str(path), QSettings.Format.IniFormat)
         if not self._settings.contains("version"):
@@ -33,16 +37,23 @@ class Preferences:
         return str(self._settings.value(key, ""))
 
     def choice(self, key: str, options: Collection[T], default: T) -> T:
-        return next((option for option in options if str(option) == self.text(key)), default)
+        """Return the option that is stored under a key, or the default if none of them is."""
+        stored_text = self.text(key)
+        for option in options:
+            if str(option) == stored_text:
+                return option
+        return default
 
     def flag(self, key: str, default: bool) -> bool:
         return self.choice(key, (True, False), default)
 
     def state(self, key: str) -> QByteArray:
+        """Return the bytes that a Qt widget saved, such as its geometry. They are empty if there are none."""
         value = self._settings.value(key)
         return value if isinstance(value, QByteArray) else QByteArray()
 
     def remember(self, key: str, value: object) -> None:
+        """Store a value as text, unless it is a Qt widget's saved bytes."""
         self._settings.setValue(key, value if isinstance(value, QByteArray) else str(value))
 
     def flush(self) -> None:
@@ -58,35 +69,44 @@ class Preferences:
 
     @property
     def paper(self) -> PaperSettings:
-        usual = PaperSettings()
+        defaults = PaperSettings()
         return PaperSettings(
-            layout=self.choice("paper/layout", list(Layout), usual.layout),
-            speed_mm_s=self.choice("paper/speed_mm_s", SPEEDS_MM_S, usual.speed_mm_s),
-            gain_mm_mv=self.choice("paper/gain_mm_mv", GAINS_MM_MV, usual.gain_mm_mv),
-            chosen_leads=tuple(self.text("paper/chosen_leads").splitlines()) or usual.chosen_leads,
-            cabrera=self.flag("paper/cabrera", usual.cabrera),
-            baseline_hz=self.choice("paper/baseline_hz", BASELINE_HZ, usual.baseline_hz),
-            mains_hz=self.choice("paper/mains_hz", MAINS_HZ, usual.mains_hz),
-            low_pass_hz=self.choice("paper/low_pass_hz", LOW_PASS_HZ, usual.low_pass_hz),
-            plethysmogram=self.flag("paper/plethysmogram", usual.plethysmogram),
+            layout=self.choice("paper/layout", list(Layout), defaults.layout),
+            speed_mm_s=self.choice("paper/speed_mm_s", SPEEDS_MM_S, defaults.speed_mm_s),
+            gain_mm_mv=self.choice("paper/gain_mm_mv", GAINS_MM_MV, defaults.gain_mm_mv),
+            chosen_leads=tuple(self.text("paper/chosen_leads").splitlines()) or defaults.chosen_leads,
+            cabrera=self.flag("paper/cabrera", defaults.cabrera),
+            baseline_hz=self.choice("paper/baseline_hz", BASELINE_HZ, defaults.baseline_hz),
+            mains_hz=self.choice("paper/mains_hz", MAINS_HZ, defaults.mains_hz),
+            low_pass_hz=self.choice("paper/low_pass_hz", LOW_PASS_HZ, defaults.low_pass_hz),
+            plethysmogram=self.flag("paper/plethysmogram", defaults.plethysmogram),
         )
 
     @paper.setter
     def paper(self, settings: PaperSettings) -> None:
-        for name, value in asdict(settings).items():
-            self.remember(f"paper/{name}", "\n".join(value) if isinstance(value, tuple) else value)
+        self.remember("paper/layout", settings.layout)
+        self.remember("paper/speed_mm_s", settings.speed_mm_s)
+        self.remember("paper/gain_mm_mv", settings.gain_mm_mv)
+        self.remember("paper/chosen_leads", "\n".join(settings.chosen_leads))
+        self.remember("paper/cabrera", settings.cabrera)
+        self.remember("paper/baseline_hz", settings.baseline_hz)
+        self.remember("paper/mains_hz", settings.mains_hz)
+        self.remember("paper/low_pass_hz", settings.low_pass_hz)
+        self.remember("paper/plethysmogram", settings.plethysmogram)
 
     def calibration(self, screen: QScreen) -> float | None:
-        """The pixels in a millimetre, if the user has measured them on this screen as it is set now."""
-        with suppress(ValueError):
-            if 1 <= (px_per_mm := float(self.text(_screen_key(screen)))) <= 20:
-                return px_per_mm
-        return None
+        """Return the pixels in a millimetre, if the user has measured them on this screen at this size."""
+        try:
+            px_per_mm = float(self.text(_calibration_key(screen)))
+        except ValueError:
+            return None
+        return px_per_mm if _MIN_PX_PER_MM <= px_per_mm <= _MAX_PX_PER_MM else None
 
     def calibrate(self, screen: QScreen, px_per_mm: float) -> None:
-        self.remember(_screen_key(screen), px_per_mm)
+        self.remember(_calibration_key(screen), px_per_mm)
 
 
-def _screen_key(screen: QScreen) -> str:
+def _calibration_key(screen: QScreen) -> str:
     name = re.sub(r"\W", "", screen.name() + screen.model())
-    return f"calibration/{name}-{max(screen.size().width(), screen.size().height())}"
+    longer_side_px = max(screen.size().width(), screen.size().height())
+    return f"calibration/{name}-{longer_side_px}"

@@ -1,14 +1,21 @@
-"""The Linux libraries that Qt's wheels need and do not bring.
+"""Finds the Linux libraries that Qt's wheels need but do not bring, and says how to install them.
 
-The launcher loads this file before anything is installed, so it imports the standard library only.
+`packaging/launch.py` runs this file by its path before anything is installed, so it imports the standard
+library only. It calls `missing_libraries`, `install_command` and `advice` by those names.
 """
 
 import ctypes
 import shutil
 import sys
 
-# Each library's package under apt, dnf and pacman.
-_ALWAYS = {
+_INSTALL_COMMANDS = (
+    ("apt-get", "install", "-y", "--no-install-recommends"),
+    ("dnf", "install", "-y"),
+    ("pacman", "-S", "--needed", "--noconfirm"),
+)
+
+# These two tables give each library's package under apt, dnf and pacman, in the order of the commands above.
+_BASE_PACKAGES = {
     "libGL.so.1": ("libgl1", "mesa-libGL", "libglvnd"),
     "libEGL.so.1": ("libegl1", "mesa-libEGL", "libglvnd"),
     "libglib-2.0.so.0": ("libglib2.0-0", "glib2", "glib2"),
@@ -17,7 +24,7 @@ _ALWAYS = {
     "libxkbcommon.so.0": ("libxkbcommon0", "libxkbcommon", "libxkbcommon"),
     "libX11.so.6": ("libx11-6", "libX11", "libx11"),
 }
-_UNDER_X11 = {
+_X11_PACKAGES = {
     "libX11-xcb.so.1": ("libx11-xcb1", "libX11-xcb", "libx11"),
     "libxkbcommon-x11.so.0": ("libxkbcommon-x11-0", "libxkbcommon-x11", "libxkbcommon-x11"),
     "libxcb-cursor.so.0": ("libxcb-cursor0", "xcb-util-cursor", "xcb-util-cursor"),
@@ -26,32 +33,26 @@ _UNDER_X11 = {
     "libxcb-keysyms.so.1": ("libxcb-keysyms1", "xcb-util-keysyms", "xcb-util-keysyms"),
     "libxcb-render-util.so.0": ("libxcb-render-util0", "xcb-util-renderutil", "xcb-util-renderutil"),
     "libxcb-util.so.1": ("libxcb-util1", "xcb-util", "xcb-util"),
-    **{
-        f"libxcb-{name}.so.{version}": (f"libxcb-{name}{version}", "libxcb", "libxcb")
-        for name, version in {
-            "randr": 0,
-            "render": 0,
-            "shape": 0,
-            "shm": 0,
-            "sync": 1,
-            "xfixes": 0,
-            "xkb": 1,
-        }.items()
-    },
+    "libxcb-randr.so.0": ("libxcb-randr0", "libxcb", "libxcb"),
+    "libxcb-render.so.0": ("libxcb-render0", "libxcb", "libxcb"),
+    "libxcb-shape.so.0": ("libxcb-shape0", "libxcb", "libxcb"),
+    "libxcb-shm.so.0": ("libxcb-shm0", "libxcb", "libxcb"),
+    "libxcb-sync.so.1": ("libxcb-sync1", "libxcb", "libxcb"),
+    "libxcb-xfixes.so.0": ("libxcb-xfixes0", "libxcb", "libxcb"),
+    "libxcb-xkb.so.1": ("libxcb-xkb1", "libxcb", "libxcb"),
 }
+_ALL_PACKAGES = _BASE_PACKAGES | _X11_PACKAGES
+
 PLAYERS: "tuple[str, ...]" = ("afplay", "paplay", "pw-play", "aplay")
-"""The programs that can sound an alarm."""
-_INSTALLERS = (
-    ("apt-get", "install", "-y", "--no-install-recommends"),
-    ("dnf", "install", "-y"),
-    ("pacman", "-S", "--needed", "--noconfirm"),
-)
+"""These programs can sound an alarm."""
 
 
 def missing_libraries(*, x11: bool) -> list[str]:
+    """Return the libraries that cannot be loaded. With `x11`, those for an X11 display are checked too."""
     if sys.platform != "linux":
         return []
-    return [name for name in (_ALWAYS | _UNDER_X11 if x11 else _ALWAYS) if not can_load(name)]
+    needed = _ALL_PACKAGES if x11 else _BASE_PACKAGES
+    return [library for library in needed if not can_load(library)]
 
 
 def can_load(name: str) -> bool:
@@ -63,19 +64,21 @@ def can_load(name: str) -> bool:
 
 
 def install_command(libraries: list[str]) -> list[str] | None:
-    """To be run as root. None on a system with none of the three package managers."""
-    packages = _ALWAYS | _UNDER_X11
-    for index, installer in enumerate(_INSTALLERS):
-        if shutil.which(installer[0]):
-            return [*installer, *dict.fromkeys(packages[name][index] for name in libraries)]
+    """Return the command that installs the libraries as root, or None if there is no apt, dnf or pacman."""
+    for manager_index, command in enumerate(_INSTALL_COMMANDS):
+        if shutil.which(command[0]):
+            packages = [_ALL_PACKAGES[library][manager_index] for library in libraries]
+            unique_packages = dict.fromkeys(packages)
+            return [*command, *unique_packages]
     return None
 
 
 def advice(libraries: list[str]) -> str:
+    """Return a message that tells the user how to install the missing libraries."""
     command = install_command(libraries)
     if command is None:
         return f"Qt needs these system libraries: {', '.join(libraries)}. Install them and start again."
-    update = "sudo apt-get update && " if command[0] == "apt-get" else ""
-    return (
-        f"Qt needs system libraries that are missing. Install them with:\n  {update}sudo {' '.join(command)}"
-    )
+    command_line = "sudo " + " ".join(command)
+    if command[0] == "apt-get":
+        command_line = "sudo apt-get update && " + command_line
+    return f"Qt needs system libraries that are missing. Install them with:\n  {command_line}"

@@ -1,8 +1,7 @@
-"""Colours and icons."""
+"""Defines the light and dark themes, applies one to the application, and draws icons in its colours."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
-from itertools import product
 from string import Template
 
 from PySide6.QtCore import QByteArray, Qt
@@ -16,14 +15,20 @@ from rhms.resources import resource_path
 
 @dataclass(frozen=True)
 class Theme:
+    """Holds the window's colours, each as `#rrggbb`."""
+
     ink: Ink
+    """These are the colours of the ECG paper and of what is drawn on it."""
     window: str
     surface: str
+    """This is the background of lists, fields and panels."""
     border: str
     text: str
     faint: str
+    """This is for secondary text."""
     accent: str
     on_accent: str
+    """This is for text on a background of the accent colour."""
     selection: str
     alarm: str
     alarm_back: str
@@ -65,7 +70,9 @@ DARK = Theme(
     good="#6fd397",
 )
 
-_OPACITIES = {QIcon.Mode.Normal: 1.0, QIcon.Mode.Disabled: 0.3}
+_ICON_SIZES_PX = (16, 20, 24, 30, 32, 40, 48, 60)
+_ICON_OPACITIES = {QIcon.Mode.Normal: 1.0, QIcon.Mode.Disabled: 0.3}
+
 _current = LIGHT
 
 
@@ -74,54 +81,87 @@ def current() -> Theme:
 
 
 def choose(name: str) -> None:
-    """`light`, `dark`, or anything else for the system's choice."""
-    is_dark = name == "dark" or (
-        name != "light" and QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
-    )
+    """Apply the theme named `light` or `dark`. Any other name follows the operating system."""
+    if name in ("light", "dark"):
+        is_dark = name == "dark"
+    else:
+        is_dark = QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
     apply(DARK if is_dark else LIGHT)
 
 
 def apply(theme: Theme) -> None:
-    """Widgets that paint themselves learn of it through Qt's palette-change event."""
+    """Restyle the application. Widgets that paint themselves learn of it from Qt's palette-change event."""
     global _current
     application = QApplication.instance()
     assert isinstance(application, QApplication)
-    if theme is _current and application.styleSheet():
+    is_first_time = not application.styleSheet()
+    if theme is _current and not is_first_time:
         return
     _current = theme
+    palette = _palette(theme)
+    if is_first_time:
+        application.setStyle("Fusion")
+    application.setPalette(palette)
+    application.setStyleSheet(_style_sheet(theme))
+
+
+def _palette(theme: Theme) -> QPalette:
     role = QPalette.ColorRole
-    palette = QPalette(QColor(theme.surface), QColor(theme.window))
-    for colour, roles in (
+    colours_and_roles = (
         (theme.surface, (role.Base, role.AlternateBase, role.ToolTipBase)),
         (theme.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText, role.HighlightedText)),
         (theme.faint, (role.PlaceholderText,)),
         (theme.selection, (role.Highlight,)),
         (theme.accent, (role.Link, role.Accent)),
-    ):
-        for each in roles:
-            palette.setColor(each, QColor(colour))
-    for each in (role.Light, role.Midlight, role.Mid, role.Dark, role.Shadow):
-        palette.setColor(each, QColor(theme.border))
-    for each in (role.WindowText, role.Text, role.ButtonText):
-        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
-    if not application.styleSheet():
-        application.setStyle("Fusion")
-    application.setPalette(palette)
-    sheet = Template(resource_path("window.qss").read_text(encoding="utf-8"))
-    application.setStyleSheet(sheet.substitute(asdict(theme.ink) | asdict(theme)))
+        (theme.border, (role.Light, role.Midlight, role.Mid, role.Dark, role.Shadow)),
+    )
+    palette = QPalette(QColor(theme.surface), QColor(theme.window))
+    for colour, colour_roles in colours_and_roles:
+        for colour_role in colour_roles:
+            palette.setColor(colour_role, QColor(colour))
+    for text_role in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, text_role, QColor(theme.faint))
+    return palette
+
+
+def _style_sheet(theme: Theme) -> str:
+    """Return `window.qss` with a colour in place of each `$name`."""
+    colours = {
+        "window": theme.window,
+        "surface": theme.surface,
+        "border": theme.border,
+        "text": theme.text,
+        "faint": theme.faint,
+        "accent": theme.accent,
+        "on_accent": theme.on_accent,
+        "selection": theme.selection,
+        "alarm": theme.alarm,
+        "alarm_back": theme.alarm_back,
+        "caution": theme.caution,
+        "caution_back": theme.caution_back,
+        "good": theme.good,
+        "detected": theme.ink.detected,
+        "measured": theme.ink.measured,
+    }
+    return Template(resource_path("window.qss").read_text(encoding="utf-8")).substitute(colours)
 
 
 @cache
 def icon(name: str, colour: str) -> QIcon:
-    """Drawn at several sizes, so that it is sharp at any screen density."""
-    drawing = resource_path(f"icons/{name}.svg").read_text(encoding="utf-8").replace("currentColor", colour)
-    renderer = QSvgRenderer(QByteArray(drawing.encode()))
-    result = QIcon()
-    for size, (mode, opacity) in product((16, 20, 24, 30, 32, 40, 48, 60), _OPACITIES.items()):
-        pixmap = QPixmap(size, size)
-        pixmap.fill(Qt.GlobalColor.transparent)
-        with QPainter(pixmap) as painter:
-            painter.setOpacity(opacity)
-            renderer.render(painter)
-        result.addPixmap(pixmap, mode)
-    return result
+    """Return an icon in a colour. It is drawn at several sizes, so that it is sharp at any screen density."""
+    svg = resource_path(f"icons/{name}.svg").read_text(encoding="utf-8")
+    renderer = QSvgRenderer(QByteArray(svg.replace("currentColor", colour).encode()))
+    coloured_icon = QIcon()
+    for size_px in _ICON_SIZES_PX:
+        for mode, opacity in _ICON_OPACITIES.items():
+            coloured_icon.addPixmap(_render_icon(renderer, size_px, opacity), mode)
+    return coloured_icon
+
+
+def _render_icon(renderer: QSvgRenderer, size_px: int, opacity: float) -> QPixmap:
+    pixmap = QPixmap(size_px, size_px)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        painter.setOpacity(opacity)
+        renderer.render(painter)
+    return pixmap

@@ -1,4 +1,4 @@
-"""Reviewing a long recording in the window."""
+"""Tests the review of a Holter in the window."""
 
 import re
 from dataclasses import replace
@@ -18,6 +18,9 @@ from tests.support.ambulatory import eventful, piece, send
 from tests.support.records import NOON, archive, written
 from tests.support.user import where
 
+DISCLOSURE_ROW_PX = 24
+DISCLOSURE_BASELINE_FRACTION = 0.58
+
 
 @pytest.fixture
 def review(user, station):
@@ -30,51 +33,65 @@ def is_shown(user, time_s):
     return first_s <= time_s <= last_s
 
 
+def click_template(user, page, title):
+    titles = [page.tiles.item(index).text() for index in range(page.tiles.count())]
+    user.click_row(page.tiles, titles.index(title))
+
+
 def test_a_click_in_the_overview_or_the_disclosure_shows_that_strip(user, review):
     user.click(review.timeline, QPoint(round(review.timeline.x_of(590)), 30))
     assert is_shown(user, 590)
     af_columns = np.flatnonzero(where(review.timeline, theme.LIGHT.ink.detected, 5).sum(axis=0) > 8)
     assert af_columns[-1] == pytest.approx(review.timeline.x_of(640), abs=6)
     user.wheel(review.timeline, QPoint(400, 30), 3)
-    assert np.ptp(review.timeline.span) == pytest.approx(720 / 1.5**3)
+    assert np.ptp(review.timeline.span_s) == pytest.approx(720 / 1.5**3)
     user.press("7", "Home")
     rows = review.disclosure.rows
-    ys, xs = np.nonzero(where(rows, theme.LIGHT.ink.alarm, 5))
-    assert set(np.round(ys / 24 - 0.58).astype(int)) >= {1, 3, 5}
-    user.click(rows, QPoint(int(np.median(xs[abs(ys - 3.58 * 24) < 4])), 3 * 24 + 12))
+    pvc_ys, pvc_xs = np.nonzero(where(rows, theme.LIGHT.ink.alarm, 5))
+    pvc_rows = np.round(pvc_ys / DISCLOSURE_ROW_PX - DISCLOSURE_BASELINE_FRACTION).astype(int)
+    assert set(pvc_rows) >= {1, 3, 5}
+    row_top_px = 3 * DISCLOSURE_ROW_PX
+    baseline_px = row_top_px + DISCLOSURE_BASELINE_FRACTION * DISCLOSURE_ROW_PX
+    pvc_x = int(np.median(pvc_xs[abs(pvc_ys - baseline_px) < 4]))
+    user.click(rows, QPoint(pvc_x, row_top_px + DISCLOSURE_ROW_PX // 2))
     assert is_shown(user, 201)
 
 
-def test_episodes_are_judged_by_key_and_the_summary_is_saved_and_printed(
+def test_episodes_are_reviewed_by_key_and_the_summary_is_saved_and_printed(
     user, review, station, tmp_path, monkeypatch
 ):
-    annotator, bench = user.room.annotator, user.window.bench
+    annotator = user.room.annotator
+    drafts = user.window.bench
     user.press("E")
-    assert (annotator.episode.kind, is_shown(user, 402)) == (Kind.PAUSE, True)
+    assert annotator.episode.kind == Kind.PAUSE
+    assert is_shown(user, 402)
     user.press("Z", "Y")
     assert annotator.episode.kind is Kind.V_RUN
     user.press("X")
-    assert (annotator.episode.kind, bench.reviewed.totals.whole.ventricular) == (Kind.AF, 6)
+    assert annotator.episode.kind == Kind.AF
+    assert drafts.reviewed.totals.whole.ventricular == 6
     user.press("]")
     end_s = user.view.port.shown_s[1] - 1
     user.click(user.paper, user.at("II", end_s))
     assert annotator.episode.end_s == pytest.approx(end_s, abs=0.05)
     user.press("9")
-    assert "Ventricular beats\n6 " in review.totals.toPlainText()
+    assert "PVCs\n6 " in review.totals.toPlainText()
     user.press("R")
     user.type("One pause.")
     user.press("Shift+F8")
     user.settle()
-    saved = {
-        each.label: each.value for each in rhms.read(user.window.desk.exam.path).signed_report.measurements
-    }
-    assert (saved["Ventricular ectopics"], saved["Longest interval"], saved["Analysable time"]) == (6, 4, 12)
+    report = rhms.read(user.window.desk.exam.path).signed_report
+    saved = {measurement.label: measurement.value for measurement in report.measurements}
+    assert saved["Ventricular ectopics"] == 6
+    assert saved["Longest interval"] == 4
+    assert saved["Analysable time"] == 12
     user.press("Ctrl+Shift+P")
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "s.pdf"), ""))
-    user.click((dialog := user.dialog(PrintDialog)).pdf_button)
+    dialog = user.dialog(PrintDialog)
+    user.click(dialog.pdf_button)
     user.wait(lambda: "Saved" in dialog.outcome.text())
     text = " ".join("".join(pdf.text_of(tmp_path / "s.pdf")).split())
-    for words in (
+    for phrase in (
         "Zoë Case",
         "One pause.",
         "when the report was confirmed",
@@ -82,23 +99,38 @@ def test_episodes_are_judged_by_key_and_the_summary_is_saved_and_printed(
         "Pause, 4.0 s",
         "SDNN",
     ):
-        assert words in text
+        assert phrase in text
 
 
-def test_a_family_or_a_loop_in_the_plot_is_relabelled_in_one_step(user, review):
-    page, bench = review.families, user.window.bench
+def test_a_template_or_a_lasso_in_the_plot_is_relabelled_in_one_step(user, review):
+    page = review.families
+    drafts = user.window.bench
     user.press("8")
     user.settle()
-    user.click_row(page.tiles, [page.tiles.item(n).text() for n in range(page.tiles.count())].index("11 V"))
+    click_template(user, page, "11 V")
     assert is_shown(user, 100.5)
     user.click(page.buttons["F"])
-    assert (bench.reviewed.findings.count("F"), Kind.V_RUN in bench.reviewed.totals.longest) == (11, False)
+    assert drafts.reviewed.findings.count("F") == 11
+    assert Kind.V_RUN not in drafts.reviewed.totals.longest
     user.press("Ctrl+Z")
-    assert bench.reviewed.findings.count("V") == 11
+    assert drafts.reviewed.findings.count("V") == 11
     user.click(page.plot, QPoint(5, 5))
-    user.drag(page.plot, page.plot.point(0.45, 1.4).toPoint(), page.plot.point(0.55, 1.2).toPoint())
+    top_left = page.plot.point_for(0.45, 1.4).toPoint()
+    bottom_right = page.plot.point_for(0.55, 1.2).toPoint()
+    user.drag(page.plot, top_left, bottom_right)
     user.click(page.buttons["S"])
-    assert bench.reviewed.findings.count("V") == 5
+    assert drafts.reviewed.findings.count("V") == 5
+
+
+def test_paced_beats_are_shown_as_p_and_stored_as_q(user, review):
+    page = review.families
+    user.press("8")
+    user.settle()
+    click_template(user, page, "11 V")
+    assert page.buttons["Q"].text() == "P"
+    user.click(page.buttons["Q"])
+    assert page.tiles.currentItem().text() == "11 P"
+    assert user.window.bench.reviewed.findings.count("Q") == 11
 
 
 def test_af_burden_is_set_beside_the_patients_other_recordings(user, station):
@@ -116,33 +148,41 @@ def test_an_open_study_grows_in_place_or_is_followed_and_new_data_is_unread(user
     send(station, piece(whole, 0, 30))
     window = user.start()
 
-    def arrive(start_s):
+    def receive_segment(start_s):
         written(station.home.inbox / "next.xml", piece(whole, start_s, start_s + 30), "ecgaware")
         user.wait(lambda: window.bench.reviewed.findings.beats_s[-1] > start_s + 28)
         user.settle()
 
     user.press("PgDown", "R")
     user.type("So far")
-    place = user.view.port.shown_s
-    arrive(60)
-    assert (user.view.port.shown_s, window.desk.exam.record.signal.spans_s) == (place, [(0, 30), (60, 90)])
+    in_view_s = user.view.port.shown_s
+    receive_segment(60)
+    assert user.view.port.shown_s == in_view_s
+    assert window.desk.exam.record.signal.spans_s == [(0, 30), (60, 90)]
     user.press("Shift+F8")
     user.settle()
     assert window.desk.exam.record.signed_report.text == "So far"
     user.click(user.room.banner.follow)
-    arrive(120)
-    assert (is_shown(user, 149.9), user.room.banner.unread.text()) == (True, "Unread since the report: 30 s")
+    receive_segment(120)
+    assert is_shown(user, 149.9)
+    assert user.room.banner.unread.text() == "Unread since the report: 30 s"
     assert len(user.listed) == 1
 
 
-def test_a_chosen_family_outlasts_a_new_piece_and_its_letter_writes_no_report(user, station):
+def test_a_selected_template_outlasts_a_new_segment_and_its_letter_writes_no_report(user, station):
     send(station, piece(eventful(), 0, 660))
     window = user.start()
     page = window.room.review.families
     user.press("8")
     user.settle()
-    user.click_row(page.tiles, [page.tiles.item(n).text() for n in range(page.tiles.count())].index("11 V"))
+    click_template(user, page, "11 V")
     user.press("N")
     written(station.home.inbox / "piece.xml", piece(eventful(), 660, 700), "ecgaware")
-    user.wait(lambda: (found := window.bench.reviewed.findings) and found.beats_s[-1] > 690)
-    assert (len(page.chosen_s), window.bench.draft.text) == (11, "")
+
+    def is_segment_analysed():
+        findings = window.bench.reviewed.findings
+        return findings is not None and findings.beats_s[-1] > 690
+
+    user.wait(is_segment_analysed)
+    assert len(page.chosen_s) == 11
+    assert window.bench.draft.text == ""

@@ -1,3 +1,5 @@
+"""Tests the calipers, and how their readings reach the report."""
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
@@ -9,8 +11,10 @@ from tests.support.records import archive, exam
 from tests.support.user import where
 
 DEVICE = (Measurement("QT", 380, "ms"), Measurement("RR", 800, "ms"), Measurement("QTc (Bazett)", 425, "ms"))
-# What one pixel is worth, at the size of the test's window.
-PIXEL_MS, PIXEL_UV = 16, 40
+# One pixel is worth this much, at the size of the test's window.
+PIXEL_MS = 16
+PIXEL_UV = 40
+NUDGE_MS = 2
 
 
 @pytest.fixture
@@ -26,21 +30,21 @@ def caliper(user):
 
 
 def measure(user, ms, from_s=1.0):
-    """Drags a caliper, and nudges it to within a millisecond."""
+    """Drag a caliper, and nudge it to within a millisecond."""
     user.drag(user.paper, user.at("II", from_s), user.at("II", from_s + ms / 1000))
-    steps = round((ms - caliper(user).ms) / 2)
-    user.press(*["Right" if steps > 0 else "Left"] * abs(steps))
+    steps = round((ms - caliper(user).ms) / NUDGE_MS)
+    key = "Right" if steps > 0 else "Left"
+    for _ in range(abs(steps)):
+        user.press(key)
 
 
 def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, window):
     user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.8, 500))
     first = caliper(user)
-    assert (first.ms, first.to_uv - first.from_uv) == (
-        pytest.approx(800, abs=PIXEL_MS),
-        pytest.approx(500, abs=PIXEL_UV),
-    )
+    assert first.ms == pytest.approx(800, abs=PIXEL_MS)
+    assert first.to_uv - first.from_uv == pytest.approx(500, abs=PIXEL_UV)
     mv = (first.to_uv - first.from_uv) / 1000
-    assert first.reading == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} /min  ·  +{mv:.2f} mV"
+    assert first.reading == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} bpm  ·  +{mv:.2f} mV"
     user.press("S", "Shift+G")
     assert caliper(user) == first
     leg = user.at("II", first.to_s)
@@ -52,7 +56,8 @@ def test_keys_nudge_either_leg_or_both(user, window):
     before = caliper(user)
     user.press("Right", "Right", "Shift+Left", "Ctrl+Right", "Up")
     after = caliper(user)
-    assert (after.from_s - before.from_s, after.to_s - before.to_s) == pytest.approx((0, 0.006))
+    assert after.from_s - before.from_s == pytest.approx(0)
+    assert after.to_s - before.to_s == pytest.approx(0.006)
     assert after.to_uv - before.to_uv == pytest.approx(10)
     user.press("Esc")
     assert caliper(user) is None
@@ -64,7 +69,8 @@ def test_a_leg_and_the_whole_caliper_can_be_dragged(user, window):
     assert caliper(user).ms == pytest.approx(600, abs=2 * PIXEL_MS)
     width_ms = caliper(user).ms
     user.drag(user.paper, user.at("II", 1.7), user.at("II", 5.7))
-    assert (caliper(user).ms, caliper(user).to_s) == (pytest.approx(width_ms), pytest.approx(6, abs=0.04))
+    assert caliper(user).ms == pytest.approx(width_ms)
+    assert caliper(user).to_s == pytest.approx(6, abs=0.04)
 
 
 def test_it_marches_out_across_the_strip(user, window):
@@ -72,16 +78,20 @@ def test_it_marches_out_across_the_strip(user, window):
     user.press("M")
     y = user.at("II", 0).y()
     columns = np.flatnonzero(where(user.view, theme.LIGHT.ink.measured, 130)[y - 14 : y - 4].any(axis=0))
-    assert all(np.abs(columns - user.at("II", time_s).x()).min() <= 2 for time_s in (0.5, 5, 6.5, 8, 9.5))
+    for time_s in (0.5, 5, 6.5, 8, 9.5):
+        expected_x = user.at("II", time_s).x()
+        assert np.abs(columns - expected_x).min() <= 2
 
 
 def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_report(user, window):
-    panel, path = user.room.measurements, window.desk.exam.path
+    panel = user.room.measurements
+    path = window.desk.exam.path
     measure(user, 440)
     user.click(panel.reader["QT"])
-    assert (panel.reader["QT"].text(), panel.reader["QTc"].text()) in [
-        (f"{440 + d} ms", f"{474 + d} ms") for d in (-1, 0, 1)
-    ]
+    qtc_by_qt = {"439 ms": "473 ms", "440 ms": "474 ms", "441 ms": "475 ms"}
+    qt_text = panel.reader["QT"].text()
+    assert qt_text in qtc_by_qt
+    assert panel.reader["QTc"].text() == qtc_by_qt[qt_text]
     qt_ms = window.bench.draft.taken["QT"]
     measure(user, 640, from_s=4)
     user.press("Ctrl+1")
@@ -89,25 +99,29 @@ def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_rep
     user.menu("formula:Bazett")
     user.focus_on(window)
     qtc_ms = round(qt_ms / (rr_ms / 1000) ** 0.5)
-    assert (panel.reader["QTc"].text(), panel.formula.text()) == (f"{qtc_ms} ms", "Bazett ▾")
-    assert (panel.device["QT"].text(), panel.device["QTc"].text()) == ("380 ms", "425 ms")
+    assert panel.reader["QTc"].text() == f"{qtc_ms} ms"
+    assert panel.formula.text() == "Bazett ▾"
+    assert panel.device["QT"].text() == "380 ms"
+    assert panel.device["QTc"].text() == "425 ms"
     user.press("N", "F8")
     user.settle()
     saved = rhms.read(path).signed_report
-    assert {m.label: m.value for m in saved.measurements} == {
+    assert {measurement.label: measurement.value for measurement in saved.measurements} == {
         "RR": rr_ms,
         "QT": qt_ms,
         "QTc (Bazett)": qtc_ms,
     }
     assert saved.heart_rate_bpm == 94
-    assert (caliper(user), panel.reader["QT"].text()) == (None, "measure")
+    assert caliper(user) is None
+    assert panel.reader["QT"].text() == "measure"
 
 
 def test_a_reading_that_cannot_be_the_interval_is_refused(user, window):
     measure(user, 900)
     user.press("Ctrl+3")
     user.wait(window.notices.error.isVisible)
-    assert ("cannot be QRS" in window.notices.error.label.text(), window.bench.draft.taken) == (True, {})
+    assert "cannot be QRS" in window.notices.error.label.text()
+    assert window.bench.draft.taken == {}
 
 
 def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window):
@@ -121,7 +135,8 @@ def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window
 
 
 def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
-    panel, path = user.room.measurements, window.desk.exam.path
+    panel = user.room.measurements
+    path = window.desk.exam.path
     measure(user, 440)
     user.press("Ctrl+4", "N")
     qt_ms = window.bench.draft.taken["QT"]
@@ -130,14 +145,13 @@ def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
         user.press("Ctrl+A")
         user.type(str(rate))
         qtc_ms = round(qt_ms / (60 / rate) ** (1 / 3))
-        assert (panel.reader["RR"].text(), panel.reader["QTc"].text()) == (
-            f"{60_000 // rate} ms",
-            f"{qtc_ms} ms",
-        )
+        assert panel.reader["RR"].text() == f"{60_000 // rate} ms"
+        assert panel.reader["QTc"].text() == f"{qtc_ms} ms"
         user.press(key)
         user.settle()
         saved = rhms.read(path).signed_report
-        assert (saved.heart_rate_bpm, [m.value for m in saved.measurements]) == (rate, [qt_ms, qtc_ms])
+        assert saved.heart_rate_bpm == rate
+        assert [measurement.value for measurement in saved.measurements] == [qt_ms, qtc_ms]
 
 
 def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
@@ -145,10 +159,12 @@ def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
     user.settle()
     measure(user, 440)
     user.press("Ctrl+4")
-    assert (user.room.measurements.reader["QT"].text(), window.bench.draft.taken) == ("measure", {})
+    assert user.room.measurements.reader["QT"].text() == "measure"
+    assert window.bench.draft.taken == {}
     assert "Choose Amend" in user.room.report.note.text()
     user.press("R", "Ctrl+4")
     user.wait(lambda: window.bench.is_idle)
     window = user.restart()
     user.open(0)  # Its alarm keeps it at the top.
-    assert (list(window.bench.draft.taken), user.room.report.confirm_button.isVisible()) == (["QT"], True)
+    assert list(window.bench.draft.taken) == ["QT"]
+    assert user.room.report.confirm_button.isVisible()

@@ -1,6 +1,7 @@
-"""Layouts, scale, filters, corrections and playback."""
+"""Tests the paper's layouts, scale, filters, lead corrections and playback in the window."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,25 +17,28 @@ from tests.support.user import where, words
 
 
 def drawn_uv(user, lead):
-    """What is on the paper, read back in microvolts."""
-    port = user.view.port
-    trace = [each for each in traces.traces(port.exhibit, port.sheet) if each.cell.lead == lead][-1]
-    return (trace.cell.baseline_mm - trace.lines[0][1]) * 1000 / port.settings.gain_mm_mv
+    """Return what is drawn for a lead, read back from the paper in microvolts."""
+    viewport = user.view.port
+    all_traces = traces.traces(viewport.exhibit, viewport.sheet)
+    lead_traces = [trace for trace in all_traces if trace.cell.lead == lead]
+    trace = lead_traces[-1]
+    ys_mm = trace.lines[0][1]
+    return (trace.cell.baseline_mm - ys_mm) * 1000 / viewport.settings.gain_mm_mv
 
 
-def shape(user):
+def leads_per_row(user):
     return [len(row) for row in user.view.port.exhibit.rows]
 
 
 def test_one_key_goes_round_every_layout(user, station):
     archive(station, exam())
     user.start()
-    shapes = []
+    layouts = []
     for _ in range(8):
         user.press("L")
-        shapes.append(shape(user))
+        layouts.append(leads_per_row(user))
         assert where(user.view, theme.LIGHT.ink.trace, 110).mean() > 0.002
-    assert shapes == [[4, 4, 4, 1, 1, 1], [2] * 6, [1] * 12, [1] * 3, [4] * 3, [1], [4] * 3, [4, 4, 4, 1]]
+    assert layouts == [[4, 4, 4, 1, 1, 1], [2] * 6, [1] * 12, [1] * 3, [4] * 3, [1], [4] * 3, [4, 4, 4, 1]]
 
 
 def test_leads_are_chosen_and_remembered(user, station):
@@ -76,7 +80,8 @@ def test_cabrera_order(user, station):
         ("I", "aVF"),
         ("-aVR", "III"),
     ]
-    assert before.min() < -500 < 500 < drawn_uv(user, "-aVR").max()
+    assert before.min() < -500
+    assert drawn_uv(user, "-aVR").max() > 500
     assert "Cabrera" in words(user.room.area.panes[0].facts)
 
 
@@ -93,11 +98,12 @@ def test_a_calibrated_screen_shows_true_millimetres_until_it_is_zoomed(user, sta
     user.close_dialog(dialog)
     user.restart()
     facts = user.room.area.panes[0].facts
-    assert (user.view.port.scale, words(facts).endswith("true size")) == (pytest.approx(px_per_mm), True)
+    assert user.view.port.scale == pytest.approx(px_per_mm)
+    assert words(facts).endswith("true size")
     user.press("+")
     assert "true size" not in words(facts)
     user.press("0")
-    assert user.view.port.spare_mm == (0, 0)
+    assert user.view.port.overflow_mm == (0, 0)
 
 
 def test_filters_are_off_at_first_act_on_every_exam_and_are_stated(user, station):
@@ -106,19 +112,23 @@ def test_filters_are_off_at_first_act_on_every_exam_and_are_stated(user, station
     archive(station, noisy, replace(noisy, acquired=noisy.acquired.replace(year=2020), reports=()))
     user.start()
     user.open(1)
-    panes, filters = user.room.area.panes, user.room.controls.filters
-    assert ("no display filter" in words(panes[0].facts), np.ptp(drawn_uv(user, "II")) > 700) == (True, True)
+    panes = user.room.area.panes
+    filters = user.room.controls.filters
+    assert "no display filter" in words(panes[0].facts)
+    assert np.ptp(drawn_uv(user, "II")) > 700
     for choice in (("mains_hz", 50), ("baseline_hz", 0.5), ("low_pass_hz", 40)):
         user.menu(filters.choices[choice])
     assert np.abs(drawn_uv(user, "II")[500:-500]).max() < 5
     stated = "Filtered: baseline 0.5 Hz, mains 50 Hz, low-pass 40 Hz (not diagnostic)"
-    assert [(pane.alterations.isVisible(), pane.alterations.text()) for pane in panes] == [(True, stated)] * 2
+    assert [pane.alterations.isVisible() for pane in panes] == [True, True]
+    assert [pane.alterations.text() for pane in panes] == [stated, stated]
 
 
 def test_a_reversal_is_a_labelled_view_of_one_exam(user, station):
     archive(station, exam(), exam(days=1, alarm=True))
     window = user.start()
-    before, panes = drawn_uv(user, "I"), user.room.area.panes
+    before = drawn_uv(user, "I")
+    panes = user.room.area.panes
     user.menu("reversal:arms")
     np.testing.assert_allclose(drawn_uv(user, "I"), -before, atol=1e-6)
     assert [pane.alterations.text() for pane in panes] == [
@@ -126,34 +136,43 @@ def test_a_reversal_is_a_labelled_view_of_one_exam(user, station):
         "",
     ]
     user.open(1)
-    assert (panes[0].alterations.isVisible(), window.commands["reversal:none"].isChecked()) == (False, True)
+    assert not panes[0].alterations.isVisible()
+    assert window.commands["reversal:none"].isChecked()
 
 
 def test_playback_moves_the_paper_at_its_speed_and_skips_the_gap(user, station):
     archive(station, exam(later_heart=Heart()))
-    window, now = user.start(), [0.0]
+    window = user.start()
+    clock = SimpleNamespace(now_s=0.0)
     playback = user.room.playback
-    playback.clock = lambda: now[0]
+    playback.clock = lambda: clock.now_s
     user.press("Space")
     lefts_mm = []
-    for now[0] in (20, 22):
-        user.wait(lambda: playback.time_s == now[0])
+    for now_s in (20, 22):
+        clock.now_s = now_s
+        user.wait(lambda: playback.cursor_s == clock.now_s)
         lefts_mm.append(user.view.port.start_s * 25)
     assert lefts_mm[1] - lefts_mm[0] == pytest.approx(50)
     assert where(user.view, theme.LIGHT.ink.measured).any(axis=1).mean() > 0.9
-    now[0] = 61
-    user.wait(lambda: playback.time_s == 300)
-    now[0] = 200
+    clock.now_s = 61
+    user.wait(lambda: playback.cursor_s == 300)
+    clock.now_s = 200
     user.wait(lambda: not window.commands["play"].isChecked())
 
 
 def test_on_screen_a_spike_survives_zooming_out_and_invalid_samples_leave_a_hole(user, station):
     values = np.zeros(100_000)
-    values[20_001], values[40_000:50_000] = 2000, np.nan
+    values[20_001] = 2000
+    values[40_000:50_000] = np.nan
     archive(station, record_of({"II": values}, 1000))
     user.start()
     user.press(*["Shift+S"] * 3, *["-"] * 3)
-    ink = where(user.view, theme.LIGHT.ink.trace, 190) & ~where(user.view, theme.LIGHT.ink.strong_line, 70)
-    tip, hole, line = user.at("II", 20, 1800), user.at("II", 45), user.at("II", 35)
-    seen = [ink[p.y() - 2 : p.y() + 3, p.x() - 2 : p.x() + 3].any() for p in (tip, hole, line)]
-    assert seen == [True, False, True]
+    is_grid = where(user.view, theme.LIGHT.ink.strong_line, 70)
+    is_trace = where(user.view, theme.LIGHT.ink.trace, 190) & ~is_grid
+
+    def has_trace_near(point):
+        return is_trace[point.y() - 2 : point.y() + 3, point.x() - 2 : point.x() + 3].any()
+
+    assert has_trace_near(user.at("II", 20, 1800))
+    assert not has_trace_near(user.at("II", 45))
+    assert has_trace_near(user.at("II", 35))

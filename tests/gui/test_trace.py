@@ -1,3 +1,5 @@
+"""Tests how the trace is drawn, zoomed and scrolled in the window."""
+
 import threading
 from datetime import timedelta
 
@@ -7,12 +9,15 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 
 from rhms.clinic.ingest import analysis_cache
 from rhms.gui import theme
-from rhms.gui.trace.overview import Overview
+from rhms.gui.trace.overview import OverviewBar
 from rhms.paper.painter.canvas import Canvas
 from rhms.record import Alarm, Annotation, Block
 from rhms.telemetry.heart import Heart
 from tests.support.records import NOON, archive, exam, record_of, written
 from tests.support.user import where, words
+
+LABEL_BAND_PX = 25
+"""The top and the bottom of the view hold labels, which would be mistaken for the grid or the trace."""
 
 
 @pytest.fixture
@@ -23,25 +28,38 @@ def resting(user, station):
 
 @pytest.fixture
 def interrupted(user, station):
-    """Two minutes with a gap of four between them."""
+    """Open an exam of two one-minute blocks, with a gap of four minutes between them."""
     archive(station, exam(later_heart=Heart(90)))
     return user.start()
 
 
 def time_at(user, x_px):
-    port = user.view.port
-    return port.sheet.time_s(port.left_mm + x_px / port.scale)
+    viewport = user.view.port
+    return viewport.sheet.time_s(viewport.left_mm + x_px / viewport.scale)
+
+
+def line_spacing_px(is_line, axis):
+    """Return the mean distance between neighbouring grid lines, leaving out any where a line is covered."""
+    positions = np.flatnonzero(is_line.mean(axis=axis) > 0.5)
+    distances = np.diff(positions)
+    return distances[distances < 1.5 * distances.min()].mean()
 
 
 def test_squares_stay_square_at_every_zoom_and_speed(user, resting):
     for keys in ((), ("+", "+"), ("S", "G"), ("-",) * 3, ("L",)):
         user.press(*keys)
-        strong = where(user.view, theme.LIGHT.ink.strong_line, 2)[25:-25, round(25 * user.view.port.scale) :]
-        across, down = (np.diff(np.flatnonzero(strong.mean(axis=axis) > 0.5)) for axis in (0, 1))
-        expected = pytest.approx(5 * user.view.port.scale, rel=0.02)
-        assert across[across < 1.5 * across.min()].mean() == expected == down[down < 1.5 * down.min()].mean()
-        origin, corner = (user.view.box.mapViewToScene(QPointF(mm, mm)) for mm in (0, 5))
-        assert (corner - origin).x() == expected == (corner - origin).y()
+        is_strong_line = where(user.view, theme.LIGHT.ink.strong_line, 2)
+        scale = user.view.port.scale
+        gutter_px = round(25 * scale)
+        grid = is_strong_line[LABEL_BAND_PX:-LABEL_BAND_PX, gutter_px:]
+        square_px = pytest.approx(5 * scale, rel=0.02)
+        assert line_spacing_px(grid, axis=0) == square_px
+        assert line_spacing_px(grid, axis=1) == square_px
+
+        origin = user.view.view_box.mapViewToScene(QPointF(0, 0))
+        corner = user.view.view_box.mapViewToScene(QPointF(5, 5))
+        assert (corner - origin).x() == square_px
+        assert (corner - origin).y() == square_px
 
 
 def test_the_trace_is_drawn_where_its_samples_say(user, station):
@@ -49,12 +67,15 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
     values[2000:2500] = 1500
     archive(station, record_of({"II": values}))
     user.start()
-    port, ink = user.view.port, where(user.view, theme.LIGHT.ink.trace, 130)
+    viewport = user.view.port
+    is_trace = where(user.view, theme.LIGHT.ink.trace, 130)[LABEL_BAND_PX:-LABEL_BAND_PX]
 
-    def height_mm(time_s):
-        return np.flatnonzero(ink[25:-25, round(port.sheet.x_mm(time_s) * port.scale)]).mean() / port.scale
+    def trace_y_mm(time_s):
+        x_px = round(viewport.sheet.x_mm(time_s) * viewport.scale)
+        return np.flatnonzero(is_trace[:, x_px]).mean() / viewport.scale
 
-    assert height_mm(3.9) - height_mm(4.1) == pytest.approx(15, abs=0.4) == height_mm(5.1) - height_mm(4.9)
+    assert trace_y_mm(3.9) - trace_y_mm(4.1) == pytest.approx(15, abs=0.4)
+    assert trace_y_mm(5.1) - trace_y_mm(4.9) == pytest.approx(15, abs=0.4)
 
 
 def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
@@ -71,7 +92,8 @@ def test_the_layout_changes_by_key(user, resting):
 
 
 def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
-    point, fitted = QPoint(500, 300), user.view.port
+    point = QPoint(500, 300)
+    fitted = user.view.port
     before_s = time_at(user, 500)
     user.wheel(user.paper, point, 5, Qt.KeyboardModifier.ControlModifier)
     assert user.view.port.scale == pytest.approx(fitted.scale * 1.2**5)
@@ -81,9 +103,9 @@ def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
 
 
 def test_dragging_moves_the_paper_with_the_pointer(user, interrupted):
-    under_s = time_at(user, 600)
+    grabbed_s = time_at(user, 600)
     user.drag(user.paper, QPoint(600, 200), QPoint(200, 200))
-    assert time_at(user, 200) == pytest.approx(under_s)
+    assert time_at(user, 200) == pytest.approx(grabbed_s)
     user.wheel(user.paper, QPoint(9, 9), 99)
     assert user.view.port.start_s == 0
 
@@ -106,14 +128,15 @@ def test_keys_page_through_the_record_and_skip_the_gap(user, interrupted):
 def test_a_gap_looks_like_a_gap(user, station):
     archive(station, record_of({"II": np.zeros(3000)}, blocks=(Block(0, 1500), Block(7, 1500))))
     user.start()
-    port = user.view.port
-    first, last = (round(port.sheet.x_mm(time_s) * port.scale) for time_s in (3.1, 6.9))
-    assert where(user.view, theme.LIGHT.ink.gap, 8)[:, first:last].mean() > 0.8
-    assert not where(user.view, theme.LIGHT.ink.trace, 40)[:, first:last].any()
+    viewport = user.view.port
+    first_px = round(viewport.sheet.x_mm(3.1) * viewport.scale)
+    last_px = round(viewport.sheet.x_mm(6.9) * viewport.scale)
+    assert where(user.view, theme.LIGHT.ink.gap, 8)[:, first_px:last_px].mean() > 0.8
+    assert not where(user.view, theme.LIGHT.ink.trace, 40)[:, first_px:last_px].any()
 
 
 def test_a_click_on_the_overview_goes_there(user, interrupted):
-    overview = interrupted.room.area.panes[0].findChild(Overview)
+    overview = interrupted.room.area.panes[0].findChild(OverviewBar)
     user.click(overview, QPoint(round(overview.width() * 0.9), 8))
     assert np.mean(user.view.port.shown_s) == pytest.approx(326, abs=3)
 
@@ -129,34 +152,37 @@ def test_two_exams_share_one_scale_in_either_arrangement(user, station):
     area = user.start().room.area
     for name, is_beside in (("arrangement:side-by-side", True), ("arrangement:stacked", False)):
         user.menu(name)
-        assert (area.panes[1].x() > 0, area.panes[1].y() > 0) == (is_beside, not is_beside)
+        assert (area.panes[1].x() > 0) == is_beside
+        assert (area.panes[1].y() > 0) == (not is_beside)
         assert area.panes[1].view.port.scale == area.panes[0].view.port.scale
 
 
 def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch, tmp_path):
     archive(station, exam())
-    window, analyse = user.start(), analysis_cache.analyse
+    window = user.start()
+    real_analyse = analysis_cache.analyse
 
-    def endless(signal, progress):
+    def endless_analysis(signal, progress):
         assert threading.current_thread() is not threading.main_thread()
         while not threading.Event().wait(0.01):
             progress(0.5)
 
-    monkeypatch.setattr(analysis_cache, "analyse", endless)
+    monkeypatch.setattr(analysis_cache, "analyse", endless_analysis)
     window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
     user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
     user.click(window.status.progress.cancel_button)
     user.settle()
     assert "Not analysed" in window.room.summary.toPlainText()
-    monkeypatch.setattr(analysis_cache, "analyse", analyse)
+    monkeypatch.setattr(analysis_cache, "analyse", real_analyse)
     user.menu("analyse")
     user.settle()
-    assert window.room.measurements.detected["Heart rate"].text() == "70 /min"
+    assert window.room.measurements.detected["Heart rate"].text() == "70 bpm"
 
 
 @pytest.mark.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
 def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(user, resting, away, back):
-    overview, scale = resting.room.area.panes[0].findChild(Overview), user.view.port.base_scale
+    overview = resting.room.area.panes[0].findChild(OverviewBar)
+    scale = user.view.port.base_scale
     assert not overview.isVisible()
     user.press(*away)
     user.settle()
@@ -171,13 +197,15 @@ def test_no_label_covers_another(user, station, monkeypatch):
     marks = (Annotation("Event button", 4.0, lead="II", comment="dizzy"),)
     alarms = (Alarm("Emergency mode", NOON + timedelta(seconds=4)),)
     archive(station, exam(details={"annotations": marks, "alarms": alarms}))
-    window, heights_px, write = user.start(), {}, Canvas.text
+    window = user.start()
+    heights_px = {}
+    real_text = Canvas.text
 
-    def note(canvas, x_mm, middle_mm, text, *arguments, **options):
+    def record_height(canvas, x_mm, middle_mm, text, *arguments, **options):
         heights_px[text] = middle_mm * canvas.scale
-        return write(canvas, x_mm, middle_mm, text, *arguments, **options)
+        return real_text(canvas, x_mm, middle_mm, text, *arguments, **options)
 
-    monkeypatch.setattr(Canvas, "text", note)
+    monkeypatch.setattr(Canvas, "text", record_height)
     for height in range(400, 700, 20):
         heights_px.clear()
         window.resize(1366, height)

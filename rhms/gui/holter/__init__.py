@@ -1,1 +1,4 @@
-"""The views of a long recording: its overview, episodes, full disclosure, beat families and summary."""
+"""Shows a Holter recording for review: its timeline, episodes, full disclosure, templates and summary.
+
+`HolterPanel` puts these together above the trace.
+"""

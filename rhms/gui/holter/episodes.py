@@ -1,8 +1,9 @@
-"""The episodes of a long recording, kind by kind, and the reader's verdicts on them."""
+"""Lists a Holter's episodes, kind by kind, with the review status of each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPointF, QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import QListWidget, QTreeView, QWidget
 
@@ -11,25 +12,34 @@ from rhms.analysis.spans import Span
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.reading.annotator import Annotator
-from rhms.gui.trace.items import SheetContents
-from rhms.gui.trace.view import Tool, TraceView
 from rhms.gui.widgets import STRETCH, Label, column, row, tool_button
 from rhms.gui.worklist.rows import Index
 from rhms.i18n import clock, tr
-from rhms.paper.painter import totals as words
-from rhms.paper.painter.canvas import Canvas
+from rhms.paper.painter import totals as wording
 
-# Of these, the one that matters most is seen first. The others are in time order.
-_LONGEST_FIRST = (
+_KINDS_LISTED_LONGEST_FIRST = (
     EpisodeKind.PAUSE,
     EpisodeKind.V_RUN,
     EpisodeKind.S_RUN,
     EpisodeKind.BIGEMINY,
     EpisodeKind.FIBRILLATION,
 )
+"""For these kinds, the episode that matters most comes first. The other kinds are listed in time order."""
+_KIND_LIST_WIDTH_PX = 200
+_CELL_PADDING_PX = 16
 
 
-class _Model(QAbstractTableModel):
+class _EpisodeColumn(IntEnum):
+    START = 0
+    DURATION = 1
+    REVIEW_STATUS = 2
+    ACTIVITY = 3
+    DETAILS = 4
+
+
+class _EpisodeTableModel(QAbstractTableModel):
+    """Gives Qt the episodes of one kind. A cell's text is worked out only when the cell is shown."""
+
     def __init__(self) -> None:
         super().__init__()
         self.reviewed: ReviewedExam | None = None
@@ -39,169 +49,216 @@ class _Model(QAbstractTableModel):
         return len(self.episodes)
 
     def columnCount(self, parent: Index | None = None) -> int:
-        return 5
+        return len(_EpisodeColumn)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> str | None:
-        titles = (tr("Start"), tr("Length"), tr("Verdict"), tr("Activity"), tr("Details"))
-        return titles[section] if role == Qt.ItemDataRole.DisplayRole else None
-
-    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
-        if (reviewed := self.reviewed) is None:
-            return None
-        episode = self.episodes[index.row()]
-        if role == Qt.ItemDataRole.ForegroundRole and index.column() == 2:
-            return QColor(
-                theme.current().good
-                if reviewed.is_episode_accepted(episode)
-                else theme.current().ink.detected
-            )
         if role != Qt.ItemDataRole.DisplayRole:
             return None
-        cells: tuple[Callable[[], str], ...] = (
-            lambda: clock(reviewed.record, episode.start_s, day=True),
-            lambda: words.lasting(episode.duration_s),
-            lambda: tr("accepted") if reviewed.is_episode_accepted(episode) else tr("unconfirmed"),
-            lambda: reviewed.activity_at(episode.start_s),
-            lambda: words.details(episode),
-        )
-        return cells[index.column()]()
+        titles = (tr("Start"), tr("Duration"), tr("Review status"), tr("Activity"), tr("Details"))
+        return titles[section]
+
+    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
+        reviewed = self.reviewed
+        if reviewed is None:
+            return None
+        episode = self.episodes[index.row()]
+        if role == Qt.ItemDataRole.DisplayRole:
+            return _cell_text(reviewed, episode, index.column())
+        if role == Qt.ItemDataRole.ForegroundRole and index.column() == _EpisodeColumn.REVIEW_STATUS:
+            colours = theme.current()
+            return QColor(colours.good if reviewed.is_episode_accepted(episode) else colours.ink.detected)
+        return None
 
 
-class EpisodeList(QWidget):
-    jumped = Signal(float)
+def _cell_text(reviewed: ReviewedExam, episode: Episode, column_index: int) -> str:
+    match column_index:
+        case _EpisodeColumn.START:
+            return clock(reviewed.record, episode.start_s, day=True)
+        case _EpisodeColumn.DURATION:
+            return wording.lasting(episode.duration_s)
+        case _EpisodeColumn.REVIEW_STATUS:
+            return tr("accepted") if reviewed.is_episode_accepted(episode) else tr("unconfirmed")
+        case _EpisodeColumn.ACTIVITY:
+            return reviewed.activity_at(episode.start_s)
+        case _:
+            return wording.details(episode)
+
+
+class EpisodePage(QWidget):
+    """Shows the kinds of episode on the left, and the episodes of the selected kind on the right."""
+
+    strip_requested = Signal(float)
+    """This carries the time of the record that the trace should show."""
 
     def __init__(self, annotator: Annotator) -> None:
         super().__init__()
         self._annotator = annotator
-        self._by_kind: dict[EpisodeKind, list[Episode]] = {}
-        self._kind: EpisodeKind | None = None
-        self.kinds, self.table, self.model = QListWidget(), QTreeView(), _Model()
-        self.kinds.setAccessibleName(tr("Kinds of episode"))
-        self.kinds.setFixedWidth(200)
-        self.kinds.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.kinds.currentRowChanged.connect(lambda place: self._go(list(self._by_kind)[place], 0))
-        self.table.setAccessibleName(tr("Episodes"))
-        self.table.setModel(self.model)
-        self.table.setRootIsDecorated(False)
-        self.table.setUniformRowHeights(True)
-        for place, sample in enumerate(
-            ("30 May 00:00:00", "00 min 00 s", tr("unconfirmed"), "climbing stairs")
-        ):
-            self.table.setColumnWidth(place, self.fontMetrics().horizontalAdvance(sample) + 16)
-        self.table.pressed.connect(lambda index: self._go(self._kind, index.row()))
-        for view in (self.kinds, self.table):  # The keys stay with the trace.
-            view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            view.setMinimumHeight(40)
-        self._buttons, self._empty = row(STRETCH, spacing=2), Label(role="faint")
-        self._buttons.insertWidget(0, self._empty)
-        self.setLayout(column(row(self.kinds, self.table), self._buttons, margins=(6, 3), spacing=2))
-        annotator.selection_changed.connect(self._mark)
+        self._episodes_by_kind: dict[EpisodeKind, list[Episode]] = {}
+        self._listed_kind: EpisodeKind | None = None
+        self._model = _EpisodeTableModel()
+        self._kind_list = self._make_kind_list()
+        self._table = self._make_table()
+        self._empty_note = Label(role="faint")
+
+        self._button_row = row(self._empty_note, STRETCH, spacing=2)
+        lists = row(self._kind_list, self._table)
+        self.setLayout(column(lists, self._button_row, margins=(6, 3), spacing=2))
+
+        self._kind_list.currentRowChanged.connect(self._on_kind_selected)
+        self._table.pressed.connect(self._on_episode_pressed)
+        annotator.selection_changed.connect(self._highlight_selected_episode)
+
+    def _make_kind_list(self) -> QListWidget:
+        kind_list = QListWidget()
+        kind_list.setAccessibleName(tr("Kinds of episode"))
+        kind_list.setFixedWidth(_KIND_LIST_WIDTH_PX)
+        kind_list.setMinimumHeight(40)
+        kind_list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        kind_list.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys stay with the trace.
+        return kind_list
+
+    def _make_table(self) -> QTreeView:
+        table = QTreeView()
+        table.setAccessibleName(tr("Episodes"))
+        table.setModel(self._model)
+        table.setRootIsDecorated(False)
+        table.setUniformRowHeights(True)
+        table.setMinimumHeight(40)
+        table.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys stay with the trace.
+        sample_texts = {
+            _EpisodeColumn.START: ["30 May 00:00:00"],
+            _EpisodeColumn.DURATION: ["00 min 00 s"],
+            _EpisodeColumn.REVIEW_STATUS: [tr("Review status"), tr("unconfirmed")],
+            _EpisodeColumn.ACTIVITY: ["climbing stairs"],
+        }
+        for column_index, texts in sample_texts.items():
+            width_px = max(self.fontMetrics().horizontalAdvance(text) for text in texts)
+            table.setColumnWidth(column_index, width_px + _CELL_PADDING_PX)
+        return table
 
     def add_buttons(self, actions: Sequence[QAction]) -> None:
+        """Add a button for each action below the lists."""
         for action in actions:
-            added = tool_button(action)
-            added.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
-            added.setProperty("role", "link")
-            self._buttons.insertWidget(self._buttons.count() - 1, added)
+            action_button = tool_button(action)
+            action_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
+            action_button.setProperty("role", "link")
+            before_stretch = self._button_row.count() - 1
+            self._button_row.insertWidget(before_stretch, action_button)
 
-    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_other: bool) -> None:
-        by_kind: dict[EpisodeKind, list[Episode]] = {kind: [] for kind in EpisodeKind}
-        for episode in reviewed.holter_episodes:
-            by_kind[episode.kind].append(episode)
-        for kind in _LONGEST_FIRST:
-            by_kind[kind].sort(key=lambda each: (-each.beats, -each.duration_s))
-        self._by_kind, names = {kind: found for kind, found in by_kind.items() if found}, words.kind_names()
-        with QSignalBlocker(self.kinds):
-            self.kinds.clear()
-            self.kinds.addItems([f"{names[kind]} ({len(found):,})" for kind, found in self._by_kind.items()])
-        self._empty.say(
-            "" if self._by_kind else tr("No episodes.") if reviewed.findings else tr("Not analysed yet.")
-        )
-        self.model.reviewed = reviewed
-        self._list(
-            self._kind if self._kind in self._by_kind and not is_other else next(iter(self._by_kind), None)
-        )
+    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_new_exam: bool) -> None:
+        """List the exam's episodes. The same exam stays on the kind that was listed, if it still has it."""
+        self._episodes_by_kind = _grouped_by_kind(reviewed.holter_episodes)
+        names = wording.kind_names()
+        titles = [f"{names[kind]} ({len(episodes):,})" for kind, episodes in self._episodes_by_kind.items()]
+        with QSignalBlocker(self._kind_list):
+            self._kind_list.clear()
+            self._kind_list.addItems(titles)
+
+        if self._episodes_by_kind:
+            self._empty_note.say("")
+        elif reviewed.findings:
+            self._empty_note.say(tr("No episodes."))
+        else:
+            self._empty_note.say(tr("Not analysed yet."))
+
+        self._model.reviewed = reviewed
+        if self._listed_kind in self._episodes_by_kind and not is_new_exam:
+            self._list_episodes(self._listed_kind)
+        else:
+            first_kind = next(iter(self._episodes_by_kind), None)
+            self._list_episodes(first_kind)
 
     def step(self, direction: int) -> None:
-        """From the end of one kind on to the next."""
-        episodes, current = self.model.episodes, self._annotator.episode
-        place = episodes.index(current) + direction if current in episodes else 0
-        self._go(self._kind, place) if 0 <= place < len(episodes) else self.step_kind(direction)
+        """Go to the next episode for 1, or the one before for -1. Past the list's end, the kind changes."""
+        selected_row = self._selected_row()
+        new_row = 0 if selected_row is None else selected_row + direction
+        if 0 <= new_row < len(self._model.episodes):
+            self._go_to(self._listed_kind, new_row)
+        else:
+            self.step_kind(direction)
 
     def step_kind(self, direction: int) -> None:
-        kinds = list(self._by_kind)
-        if self._kind in kinds and 0 <= (place := kinds.index(self._kind) + direction) < len(kinds):
-            self._go(kinds[place], 0)
+        """Go to the first episode of the next kind for 1, or of the kind before for -1."""
+        kinds = list(self._episodes_by_kind)
+        if self._listed_kind not in kinds:
+            return
+        index = kinds.index(self._listed_kind) + direction
+        if 0 <= index < len(kinds):
+            self._go_to(kinds[index], 0)
 
-    def judge(self, act: Callable[[], object]) -> None:
-        """Gives the selected episode a verdict, and shows the next that has none."""
-        before, episode = self.model.reviewed, self._annotator.episode
-        place = self.model.episodes.index(episode) if episode in self.model.episodes else 0
-        act()
-        if episode and (reviewed := self.model.reviewed) and reviewed is not before:
-            for kind in list(EpisodeKind)[list(EpisodeKind).index(episode.kind) :]:
-                for number, each in enumerate(self._by_kind.get(kind, ())):
-                    if (kind is not episode.kind or number >= place) and not reviewed.is_episode_accepted(
-                        each
-                    ):
-                        self._go(kind, number)
-                        return
+    def judge(self, review_action: Callable[[], object]) -> None:
+        """Run an action that accepts or rejects the selected episode, then go to the next unconfirmed one."""
+        episode = self._annotator.episode
+        episode_row = self._selected_row() or 0
+        reviewed_before = self._model.reviewed
+        review_action()
+        reviewed = self._model.reviewed
+        has_changed = reviewed is not reviewed_before
+        if episode and reviewed and has_changed:
+            self._go_to_next_unconfirmed(reviewed, episode.kind, episode_row)
 
-    def select_near(self, kind: EpisodeKind, span: Span) -> None:
-        """What an adjusted episode has become. The view stays where it is."""
-        found = (
-            each for each in self._by_kind.get(kind, ()) if each.start_s <= span[1] and span[0] <= each.end_s
+    def select_overlapping(self, kind: EpisodeKind, span_s: Span) -> None:
+        """Select the first episode of a kind that overlaps a span, without moving the trace."""
+        first_s, last_s = span_s
+        episodes = self._episodes_by_kind.get(kind, ())
+        overlapping = (
+            episode for episode in episodes if episode.start_s <= last_s and first_s <= episode.end_s
         )
-        self._annotator.select_episode(next(found, None))
+        self._annotator.select_episode(next(overlapping, None))
 
-    def _list(self, kind: EpisodeKind | None) -> None:
-        scrolled = self.table.verticalScrollBar().value() if kind is self._kind else 0
-        self.model.beginResetModel()
-        self._kind, self.model.episodes = kind, self._by_kind[kind] if kind else ()
-        self.model.endResetModel()
-        self.table.doItemsLayout()
-        self.table.verticalScrollBar().setValue(scrolled)
-        with QSignalBlocker(self.kinds):
-            self.kinds.setCurrentRow(list(self._by_kind).index(kind) if kind else -1)
-        self._mark()
+    def _go_to_next_unconfirmed(self, reviewed: ReviewedExam, from_kind: EpisodeKind, from_row: int) -> None:
+        all_kinds = list(EpisodeKind)
+        for kind in all_kinds[all_kinds.index(from_kind) :]:
+            episodes = self._episodes_by_kind.get(kind, [])
+            first_row = from_row if kind is from_kind else 0
+            for row_index in range(first_row, len(episodes)):
+                if not reviewed.is_episode_accepted(episodes[row_index]):
+                    self._go_to(kind, row_index)
+                    return
 
-    def _go(self, kind: EpisodeKind | None, place: int) -> None:
-        if kind is not self._kind:
-            self._list(kind)
-        self._annotator.select_episode(episode := self.model.episodes[place])
-        self.jumped.emit(episode.start_s)
+    def _go_to(self, kind: EpisodeKind | None, row_index: int) -> None:
+        if kind is not self._listed_kind:
+            self._list_episodes(kind)
+        episode = self._model.episodes[row_index]
+        self._annotator.select_episode(episode)
+        self.strip_requested.emit(episode.start_s)
 
-    def _mark(self) -> None:
-        episode, episodes = self._annotator.episode, self.model.episodes
-        self.table.setCurrentIndex(
-            self.model.index(episodes.index(episode), 0) if episode in episodes else QModelIndex()
-        )
+    def _list_episodes(self, kind: EpisodeKind | None) -> None:
+        """Fill the table with one kind. The kind that is listed already keeps its scroll position."""
+        scroll_bar = self._table.verticalScrollBar()
+        scroll_position = scroll_bar.value() if kind is self._listed_kind else 0
+        self._listed_kind = kind
+        self._model.beginResetModel()
+        self._model.episodes = self._episodes_by_kind[kind] if kind else ()
+        self._model.endResetModel()
+        self._table.doItemsLayout()
+        scroll_bar.setValue(scroll_position)
+        with QSignalBlocker(self._kind_list):
+            self._kind_list.setCurrentRow(list(self._episodes_by_kind).index(kind) if kind else -1)
+        self._highlight_selected_episode()
+
+    def _selected_row(self) -> int | None:
+        """Return the row of the annotator's selected episode, or None if the table does not list it."""
+        episode = self._annotator.episode
+        episodes = self._model.episodes
+        return episodes.index(episode) if episode in episodes else None
+
+    def _highlight_selected_episode(self) -> None:
+        row_index = self._selected_row()
+        self._table.setCurrentIndex(QModelIndex() if row_index is None else self._model.index(row_index, 0))
+
+    def _on_kind_selected(self, kind_row: int) -> None:
+        self._go_to(list(self._episodes_by_kind)[kind_row], 0)
+
+    def _on_episode_pressed(self, index: QModelIndex) -> None:
+        self._go_to(self._listed_kind, index.row())
 
 
-class EdgePicker(Tool):
-    """Once armed, takes the next click on the trace as an episode's new start or end."""
-
-    def __init__(self, picked: Callable[[Episode, Span], object]) -> None:
-        self._picked = picked
-        self.armed: tuple[Episode, bool] | None = None
-        """With whether it is for the start."""
-
-    def press(
-        self, view: TraceView, scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
-    ) -> bool:
-        if (armed := self.armed) is None or scene.viewport.exhibit.beat:
-            return False
-        (episode, is_start), time_s, self.armed = armed, scene.viewport.sheet.time_s(point.x()), None
-        end_s = episode.end_s if episode.duration_s else time_s
-        self._picked(episode, (time_s, end_s) if is_start else (episode.start_s, time_s))
-        return True
-
-    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
-        if self.armed:
-            advice = (
-                tr("Click where it starts. Esc cancels.")
-                if self.armed[1]
-                else tr("Click where it ends. Esc cancels.")
-            )
-            where = (canvas.visible.center().x(), canvas.visible.top() + canvas.mm(46))
-            canvas.text(*where, advice, canvas.ink.annotated, size=14, bold=True, anchor=0.5, backed=True)
+def _grouped_by_kind(episodes: Iterable[Episode]) -> dict[EpisodeKind, list[Episode]]:
+    """Return the episodes of each kind that has any, with the kinds in the order of `EpisodeKind`."""
+    groups: dict[EpisodeKind, list[Episode]] = {kind: [] for kind in EpisodeKind}
+    for episode in episodes:
+        groups[episode.kind].append(episode)
+    for kind in _KINDS_LISTED_LONGEST_FIRST:
+        groups[kind].sort(key=lambda episode: (-episode.beats, -episode.duration_s))
+    return {kind: group for kind, group in groups.items() if group}

@@ -1,4 +1,4 @@
-"""What stands above the strip of a long recording: the overview, and one of four pages."""
+"""Puts a Holter's timeline and its four review pages above the trace."""
 
 from functools import partial
 
@@ -9,8 +9,9 @@ from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.spans import Span
 from rhms.clinic.reading.bulk_edits import STRIP_S
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.gui.holter.disclosure import Disclosure
-from rhms.gui.holter.episodes import EdgePicker, EpisodeList
+from rhms.gui.holter.disclosure import DisclosurePage
+from rhms.gui.holter.edge_picker import EdgePicker
+from rhms.gui.holter.episodes import EpisodePage
 from rhms.gui.holter.templates import TemplatePage
 from rhms.gui.holter.timeline import HolterTimeline
 from rhms.gui.holter.totals import TotalsPage
@@ -18,79 +19,129 @@ from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.trace.area import TraceArea
 from rhms.i18n import tr
-from rhms.paper.painter import totals as words
+from rhms.paper.painter import totals as wording
+
+_SETTINGS_NAME = "review"
+"""The splitter's sizes are stored in window.ini under this name."""
+
+# A time that the reader goes to is put at one of these fractions of the trace's width.
+_AT_LEFT_EDGE = 0.0
+_LEFT_OF_CENTRE = 0.3
+_AT_CENTRE = 0.5
+
+# A strip for the summary starts this long before its episode.
+_MIN_LEAD_IN_S = 2
+_MAX_LEAD_IN_S = 3
 
 
 class HolterPanel(QSplitter):
-    """Holds the trace too, below the rest."""
+    """Stacks the timeline, the review pages and the trace, and keeps them on the same time of the record.
+
+    It holds the trace area for every exam. While the review is closed, only the trace is visible.
+    """
 
     jumped = Signal(float)
+    """This carries the time of the record that the reader has gone to."""
 
-    def __init__(self, bench: DraftController, annotator: Annotator, area: TraceArea) -> None:
+    def __init__(self, drafts: DraftController, annotator: Annotator, area: TraceArea) -> None:
         super().__init__(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=3)
-        self.setObjectName("review")
-        self._bench, self._annotator, self._view = bench, annotator, area.panes[0].view
-        self._key = ""
+        self.setObjectName(_SETTINGS_NAME)
+        self._drafts = drafts
+        self._annotator = annotator
+        self._view = area.panes[0].view
+        self._exam_key = ""
         self._is_toggled = False
-        self._shown: dict[QWidget, tuple[str, ReviewedExam]] = {}
-        self.timeline, self.episodes, self.disclosure = HolterTimeline(), EpisodeList(annotator), Disclosure()
-        self.families, self.totals, self.picker = (
-            TemplatePage(annotator),
-            TotalsPage(bench),
-            EdgePicker(self._adjust),
-        )
-        self.pages = QTabWidget(documentMode=True)
-        self.pages.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.pages.setMinimumHeight(60)
-        titles = (tr("Episodes"), tr("Full disclosure"), tr("Beat families"), tr("Summary"))
-        for page, title in zip(
-            (self.episodes, self.disclosure, self.families, self.totals), titles, strict=True
-        ):
-            self.pages.addTab(page, title)
-        for place, (widget, share) in enumerate({self.timeline: 20, self.pages: 40, area: 40}.items()):
-            self.addWidget(widget)
-            self.setStretchFactor(place, share)
-        self.setSizes([2500, 3600, 3900])
-        self.pages.currentChanged.connect(self._turned)
-        self._view.moved.connect(self._show_place)
-        annotator.selection_changed.connect(lambda: setattr(self.picker, "armed", None))
-        for signal in (self.timeline.chosen, self.disclosure.rows.chosen):
-            signal.connect(partial(self._show_strip, share=0.5))
-        for signal in (self.episodes.jumped, self.families.jumped):
-            signal.connect(partial(self._show_strip, share=0.3))
-        self.totals.jumped.connect(partial(self._show_strip, share=0.0))
+        """The reader has closed the review of this Holter, or opened the review of this shorter exam."""
+        self._last_shown: dict[QWidget, tuple[str, ReviewedExam]] = {}
+        """Each page was last filled with this exam key and this state of the exam."""
+
+        self.timeline = HolterTimeline()
+        self.episodes = EpisodePage(annotator)
+        self.disclosure = DisclosurePage()
+        self.families = TemplatePage(annotator)
+        self.totals = TotalsPage(drafts)
+        self.picker = EdgePicker(self._adjust_episode)
+        self.pages = self._make_tabs()
+
+        self._lay_out(area)
+        self._connect_signals()
         self.refresh()
+
+    def _make_tabs(self) -> QTabWidget:
+        tabs = QTabWidget(documentMode=True)
+        tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        tabs.setMinimumHeight(60)
+        tabs.addTab(self.episodes, tr("Episodes"))
+        tabs.addTab(self.disclosure, tr("Full disclosure"))
+        tabs.addTab(self.families, tr("Templates"))
+        tabs.addTab(self.totals, tr("Summary"))
+        return tabs
+
+    def _lay_out(self, area: TraceArea) -> None:
+        stretch_by_widget = {self.timeline: 20, self.pages: 40, area: 40}
+        for index, (widget, stretch) in enumerate(stretch_by_widget.items()):
+            self.addWidget(widget)
+            self.setStretchFactor(index, stretch)
+        self.setSizes([2500, 3600, 3900])  # Qt scales these to the height that there is.
+
+    def _connect_signals(self) -> None:
+        self.pages.currentChanged.connect(self._on_page_changed)
+        self._view.moved.connect(self._mark_strip)
+        self._annotator.selection_changed.connect(self.picker.cancel)
+        self.timeline.time_clicked.connect(partial(self._show_time, fraction=_AT_CENTRE))
+        self.disclosure.rows.time_clicked.connect(partial(self._show_time, fraction=_AT_CENTRE))
+        self.episodes.strip_requested.connect(partial(self._show_time, fraction=_LEFT_OF_CENTRE))
+        self.families.strip_requested.connect(partial(self._show_time, fraction=_LEFT_OF_CENTRE))
+        self.totals.strip_requested.connect(partial(self._show_time, fraction=_AT_LEFT_EDGE))
 
     @property
     def is_open(self) -> bool:
-        reviewed = self._bench.reviewed
-        return reviewed is not None and reviewed.is_holter != self._is_toggled
+        """Return whether the review is shown. By default it is for a Holter, and for no other exam."""
+        reviewed = self._drafts.reviewed
+        if reviewed is None:
+            return False
+        if self._is_toggled:
+            return not reviewed.is_holter
+        return reviewed.is_holter
 
     def toggle(self) -> None:
         self._is_toggled = not self._is_toggled
 
     def refresh(self) -> None:
-        """Only the page that is on top is filled."""
-        exam, reviewed = self._bench.desk.exam, self._bench.reviewed
-        key = exam.key if exam else ""
-        is_other, self._key = key != self._key, key
-        self._is_toggled &= not is_other
-        for widget in (self.timeline, self.pages):
-            widget.setVisible(self.is_open)
-        self.timeline.show_reviewed_exam(reviewed if self.is_open else None, is_other=is_other)
-        page = self.pages.currentWidget()
-        known_key, known = self._shown.get(page, ("", None))
-        if reviewed and self.is_open and (reviewed is not known or page is self.totals):
-            self._shown[page] = (key, reviewed)
-            if isinstance(page, EpisodeList | TemplatePage):
-                page.show_reviewed_exam(reviewed, is_other=key != known_key)
-            else:
-                self.totals.refresh() if page is self.totals else self.disclosure.show_reviewed_exam(reviewed)
+        """Show the open exam as it stands. Of the four pages, only the one in front is filled."""
+        exam = self._drafts.desk.exam
+        exam_key = exam.key if exam else ""
+        is_new_exam = exam_key != self._exam_key
+        self._exam_key = exam_key
+        if is_new_exam:
+            self._is_toggled = False
 
-    def turn_to(self, place: int) -> None:
-        self.pages.setCurrentIndex(place)
+        reviewed = self._drafts.reviewed if self.is_open else None
+        self.timeline.setVisible(self.is_open)
+        self.pages.setVisible(self.is_open)
+        self.timeline.show_reviewed_exam(reviewed, is_new_exam=is_new_exam)
+        if reviewed:
+            self._fill_current_page(exam_key, reviewed)
+
+    def _fill_current_page(self, exam_key: str, reviewed: ReviewedExam) -> None:
+        page = self.pages.currentWidget()
+        if page is self.totals:  # It also shows the patient's other recordings, and finds changes itself.
+            self.totals.refresh()
+            return
+        last_key, last_reviewed = self._last_shown.get(page, ("", None))
+        if reviewed is last_reviewed:
+            return
+        self._last_shown[page] = (exam_key, reviewed)
+        if isinstance(page, EpisodePage | TemplatePage):
+            page.show_reviewed_exam(reviewed, is_new_exam=exam_key != last_key)
+        else:
+            self.disclosure.show_reviewed_exam(reviewed)
+
+    def turn_to(self, page_index: int) -> None:
+        self.pages.setCurrentIndex(page_index)
 
     def step(self, direction: int) -> None:
+        """Step through the selected beats on the Templates page, and through the episodes on any other."""
         if self.families.isVisible():
             self.families.step(direction)
         else:
@@ -98,50 +149,80 @@ class HolterPanel(QSplitter):
             self.episodes.step(direction)
 
     def reject_as_noise(self) -> None:
-        if episode := self._annotator.episode:
-            self.episodes.judge(lambda: self._annotator.review(lambda review: review.as_noise(episode)))
+        episode = self._annotator.episode
+        if episode is None:
+            return
+
+        def mark_as_noise() -> None:
+            self._annotator.review(lambda editor: editor.as_noise(episode))
+
+        self.episodes.judge(mark_as_noise)
 
     def pick_edge(self, *, is_start: bool) -> None:
+        """Let the next click on the trace move the selected episode's start or end."""
         if episode := self._annotator.episode:
-            self.picker.armed = (episode, is_start)
+            self.picker.begin(episode, is_start=is_start)
             self._view.reveal(episode.start_s if is_start else episode.end_s)
             self._view.repaint_tools()
 
     def toggle_strip(self) -> None:
-        """The ten seconds in the middle of the view, named after the episode that is selected there."""
-        if port := self._view.port:
-            (first_s, last_s), episode = port.shown_s, self._annotator.episode
-            start_s, caption = max((first_s + last_s - STRIP_S) / 2, first_s), ""
-            if episode and episode.start_s <= last_s and first_s <= episode.end_s:
-                parts = (
-                    words.kind_names()[episode.kind],
-                    words.lasting(episode.duration_s),
-                    words.details(episode),
-                )
-                caption = ", ".join(filter(None, parts))
-                if first_s <= episode.start_s:
-                    start_s = episode.start_s - max(min(3, (STRIP_S - episode.duration_s) / 2), 2)
-            self._annotator.review(lambda review: review.toggle_strip(start_s, caption))
-            self._annotator.select_episode(episode)
+        """Add the strip on screen to the summary, or take it out if it is there already."""
+        viewport = self._view.port
+        if viewport is None:
+            return
+        episode = self._annotator.episode
+        start_s, caption = _strip_start_and_caption(viewport.shown_s, episode)
+        self._annotator.review(lambda editor: editor.toggle_strip(start_s, caption))
+        self._annotator.select_episode(episode)
 
-    def _adjust(self, episode: Episode, span: Span) -> None:
-        self._annotator.review(lambda review: review.adjust(episode, span))
-        self.episodes.select_near(episode.kind, span)
+    def _adjust_episode(self, episode: Episode, span_s: Span) -> None:
+        self._annotator.review(lambda editor: editor.adjust(episode, span_s))
+        self.episodes.select_overlapping(episode.kind, span_s)
 
-    def _turned(self) -> None:
+    def _on_page_changed(self) -> None:
         self.refresh()
-        self._show_place()
-        (self.disclosure if self.disclosure.isVisible() else self._view).setFocus()
+        self._mark_strip()
+        if self.disclosure.isVisible():
+            self.disclosure.setFocus()
+        else:
+            self._view.setFocus()
 
-    def _show_strip(self, time_s: float, share: float) -> None:
+    def _show_time(self, time_s: float, fraction: float) -> None:
+        """Scroll the trace so that a time is at a fraction of its width."""
         self.jumped.emit(time_s)
-        if port := self._view.port:
-            self._view.move_to(
-                port.showing(time_s, max(share * port.width_px, port.sheet.left_mm * port.scale))
-            )
+        if viewport := self._view.port:
+            gutter_px = viewport.sheet.left_mm * viewport.scale
+            x_px = max(fraction * viewport.width_px, gutter_px)
+            self._view.move_to(viewport.with_time_at(time_s, x_px))
 
-    def _show_place(self) -> None:
-        if (port := self._view.port) and self.is_open and not port.exhibit.beat:
-            self.timeline.show_place(port.shown_s)
-            if self.disclosure.isVisible():
-                self.disclosure.show_place(port.shown_s)
+    def _mark_strip(self) -> None:
+        """Mark the stretch that the trace shows on the timeline and in the full disclosure."""
+        viewport = self._view.port
+        if viewport is None or viewport.shows_median_beat or not self.is_open:
+            return
+        self.timeline.mark_strip(viewport.shown_s)
+        if self.disclosure.isVisible():
+            self.disclosure.mark_strip(viewport.shown_s)
+
+
+def _strip_start_and_caption(in_view_s: Span, episode: Episode | None) -> tuple[float, str]:
+    """Return the start and the caption of the summary strip for what is in view.
+
+    The strip is the ten seconds in the middle of the view. If the selected episode is in view, it gives the
+    caption, and if its onset is in view too, the strip starts shortly before that.
+    """
+    first_s, last_s = in_view_s
+    centred_start_s = max((first_s + last_s - STRIP_S) / 2, first_s)
+    if episode is None or episode.start_s > last_s or episode.end_s < first_s:
+        return centred_start_s, ""
+    parts = (
+        wording.kind_names()[episode.kind],
+        wording.lasting(episode.duration_s),
+        wording.details(episode),
+    )
+    caption = ", ".join(part for part in parts if part)
+    if episode.start_s < first_s:
+        return centred_start_s, caption
+    centring_lead_in_s = (STRIP_S - episode.duration_s) / 2
+    lead_in_s = min(max(centring_lead_in_s, _MIN_LEAD_IN_S), _MAX_LEAD_IN_S)
+    return episode.start_s - lead_in_s, caption

@@ -1,233 +1,300 @@
-"""The families of like beats, superimposed. One, or a part of the Poincaré plot, is relabelled at once."""
+"""Shows the templates, which are groups of beats with one shape, and relabels many beats at once."""
 
-import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from pyqtgraph.functions import arrayToQPolygonF
 from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
-from PySide6.QtGui import QIcon, QImage, QPainter, QPen, QPixmap
-from PySide6.QtWidgets import QComboBox, QLabel, QListWidget, QListWidgetItem, QWidget
+from PySide6.QtGui import QIcon, QImage, QPixmap
+from PySide6.QtWidgets import QLabel, QListWidget, QListWidgetItem, QToolButton, QWidget
 
 from rhms.analysis import corrections
 from rhms.analysis.findings import NO_FAMILY, Findings
 from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
-from rhms.gui.holter.poincare import Poincare
+from rhms.gui.holter.lead_box import LeadBox
+from rhms.gui.holter.poincare import PoincarePlot
+from rhms.gui.holter.thumbnails import THUMBNAIL_SIZE, draw_thumbnail
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import ElidedLabel, Label, column, link, row, stretched
 from rhms.i18n import tr
-from rhms.paper.layouts import reading_order
-from rhms.paper.painter.canvas import tint
-from rhms.paper.painter.captions import beat_class_names
-from rhms.record import Floats, Record
+from rhms.paper.painter.captions import beat_class_names, beat_letter
+from rhms.record import Floats
 
-_TILE = QSize(112, 62)
-_WINDOW_S = (-0.3, 0.5)
-_LAID_OVER = 30
-_SPAN_UV = 4000.0
+_STEP_MARGIN_S = 0.01
+"""The search for the next beat starts this far from the selected one, so as not to find that again."""
+_BIN_OFFSET = -NO_FAMILY
+"""`np.bincount` takes no negative numbers, so template numbers are shifted by this before counting."""
 
 
-def superimposed(record: Record, lead: str, beats_s: Floats, colour: str, ratio: float) -> QImage:
-    """Beats from all through the list, all to one scale. Any thread may call it."""
-    signal, image = record.signal, QImage(_TILE * ratio, QImage.Format.Format_ARGB32_Premultiplied)
-    image.setDevicePixelRatio(ratio)
-    image.fill(Qt.GlobalColor.transparent)
-    chosen_s = (
-        beats_s[np.unique(np.linspace(0, len(beats_s) - 1, _LAID_OVER).astype(int))]
-        if len(beats_s)
-        else beats_s
-    )
-    with QPainter(image) as painter:
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.setPen(QPen(tint(colour, max(0.25, 1 / math.sqrt(len(chosen_s) or 1))), 0))
-        for beat_s in chosen_s.tolist():
-            for part in signal.stretches(beat_s + _WINDOW_S[0], beat_s + _WINDOW_S[1]):
-                values = signal.samples_uv(lead, part.start, part.stop)
-                if len(valid := np.flatnonzero(~np.isnan(values))):
-                    across = (part.start_s + valid / signal.rate_hz - beat_s - _WINDOW_S[0]) / np.ptp(
-                        _WINDOW_S
-                    )
-                    down = 0.55 - (values[valid] - np.median(values[valid])) / _SPAN_UV
-                    painter.drawPolyline(
-                        arrayToQPolygonF(across * _TILE.width(), down.clip(-1, 2) * _TILE.height())
-                    )
-    return image
+class _ClassCount(NamedTuple):
+    beat_count: int
+    beat_class: str
 
 
 class TemplatePage(QWidget):
-    jumped = Signal(float)
+    """Shows a tile for each template beside a Poincaré plot.
+
+    The reader selects beats by clicking a tile or by drawing a lasso in the plot, and can then step through
+    them or relabel them all. The thumbnails are drawn in a background thread.
+    """
+
+    strip_requested = Signal(float)
+    """This carries the time of the record that the trace should show."""
     failed = Signal(Exception)
 
     def __init__(self, annotator: Annotator) -> None:
         super().__init__()
-        self._annotator, self.lane = annotator, TaskQueue(self, "families")
+        self._annotator = annotator
         self._reviewed: ReviewedExam | None = None
-        self._numbers: list[int] = []
-        self._pictures: dict[int, QIcon] = {}
-        self._drawn: object = None
-        self._drawing: Job | None = None
-        self._looped_s: Floats | None = None
+        self._tile_templates: list[int] = []
+        """These are the templates' numbers, in the order of their tiles."""
         self.chosen_s: Floats = np.empty(0)
-        self.tiles = QListWidget()
-        self.tiles.setViewMode(QListWidget.ViewMode.IconMode)
-        self.tiles.setAccessibleName(tr("Families of like beats"))
-        self.tiles.setIconSize(_TILE)
-        self.tiles.setGridSize(_TILE + QSize(10, self.fontMetrics().height() + 8))
-        self.tiles.setMovement(QListWidget.Movement.Static)
-        self.tiles.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.tiles.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.tiles.setMinimumHeight(40)
-        self.tiles.itemSelectionChanged.connect(self._family_chosen)
-        self.plot, self._looped = Poincare(), QLabel()
-        self._looped.hide()
-        self.plot.selected.connect(self._loop_drawn)
-        self.lead, self.words = QComboBox(), ElidedLabel()
-        self.lead.setAccessibleName(tr("Lead"))
-        self.lead.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.lead.activated.connect(self._draw)
-        names: dict[str | None, str] = {letter: letter for letter in beat_class_names()}
-        self.buttons = {
-            letter: link(text, partial(self._relabel, letter), beat_class_names().get(letter or "", ""))
-            for letter, text in (names | {None: tr("No beats")}).items()
-        }
-        self._for_choice = [
-            link(tr("Next beat"), lambda: self.step(1)),
-            Label(tr("Label all as")),
+        """These are the times of the selected beats."""
+        self._lasso_beats_s: Floats | None = None
+
+        self.lane = TaskQueue(self, "templates")
+        self._thumbnails: dict[int, QIcon] = {}
+        self._thumbnail_findings: Findings | None = None
+        """The thumbnails are drawn from these findings."""
+        self._thumbnail_job: Job | None = None
+
+        self.tiles = self._make_tile_list()
+        self.plot = PoincarePlot()
+        self._lasso_thumbnail = QLabel()
+        self._lasso_thumbnail.hide()
+        self._lead_box = LeadBox()
+        self._selection_label = ElidedLabel()
+        self.buttons = self._make_relabel_buttons()
+        self._selection_controls = [
+            link(tr("Next beat"), partial(self.step, 1)),
+            Label(tr("Relabel all as")),
             *self.buttons.values(),
         ]
-        tools = stretched(row(self.lead, self.words, *self._for_choice, spacing=8), 1)
-        self.setLayout(
-            stretched(column(row(self.tiles, self._looped, self.plot), tools, margins=(6, 3), spacing=2), 0)
-        )
 
-    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_other: bool) -> None:
-        self._reviewed, findings, family = reviewed, reviewed.findings, None if is_other else self.plot.family
-        has_grown = reviewed.detected is not self._drawn and not is_other
-        if has_grown and family is not None:  # A new analysis may number them anew.
-            family = _family_of(self.chosen_s, findings) if findings else None
-        leads = reading_order(reviewed.record.lead_names)
-        if leads != [self.lead.itemText(place) for place in range(self.lead.count())]:
-            self.lead.clear()
-            self.lead.addItems(leads)
-            self.lead.setCurrentIndex(leads.index("II") if "II" in leads else 0)
-        texts = _descriptions(findings) if findings else {}
-        self._numbers = list(texts)
+        pictures = row(self.tiles, self._lasso_thumbnail, self.plot)
+        controls = row(self._lead_box, self._selection_label, *self._selection_controls, spacing=8)
+        self.setLayout(stretched(column(pictures, stretched(controls, 1), margins=(6, 3), spacing=2), 0))
+
+        self.tiles.itemSelectionChanged.connect(self._on_tile_selected)
+        self.plot.beats_selected.connect(self._on_lasso_drawn)
+        self._lead_box.activated.connect(self._redraw_thumbnails)
+
+    def _make_tile_list(self) -> QListWidget:
+        tiles = QListWidget()
+        tiles.setViewMode(QListWidget.ViewMode.IconMode)
+        tiles.setAccessibleName(tr("Beat templates"))
+        tiles.setIconSize(THUMBNAIL_SIZE)
+        margins_and_title = QSize(10, self.fontMetrics().height() + 8)
+        tiles.setGridSize(THUMBNAIL_SIZE + margins_and_title)
+        tiles.setMovement(QListWidget.Movement.Static)
+        tiles.setResizeMode(QListWidget.ResizeMode.Adjust)
+        tiles.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        tiles.setMinimumHeight(40)
+        return tiles
+
+    def _make_relabel_buttons(self) -> dict[str | None, QToolButton]:
+        """Return a button for each class of beat, and under None the one that rejects the beats."""
+        buttons: dict[str | None, QToolButton] = {}
+        for beat_class, name in beat_class_names().items():
+            buttons[beat_class] = link(beat_letter(beat_class), partial(self._relabel, beat_class), name)
+        buttons[None] = link(tr("Artefact"), partial(self._relabel, None), tr("These are not beats."))
+        return buttons
+
+    def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_new_exam: bool) -> None:
+        """Show the exam's templates. The same exam keeps its selected template."""
+        self._reviewed = reviewed
+        findings = reviewed.findings
+        has_new_analysis = reviewed.detected is not self._thumbnail_findings
+        is_reanalysed = has_new_analysis and not is_new_exam
+
+        template = None if is_new_exam else self.plot.template
+        if is_reanalysed and template is not None:  # A new analysis may number the templates differently.
+            template = _commonest_template(self.chosen_s, findings) if findings else None
+        counts_by_template = _class_counts_by_template(findings) if findings else {}
+        if template not in counts_by_template:
+            template = None
+
+        self._lead_box.show_leads_of(reviewed.record)
+        self._fill_tiles(counts_by_template, template)
+        self.plot.findings = findings
+        self.plot.template = template
+        if has_new_analysis:
+            self._redraw_thumbnails()
+        else:
+            self._set_tile_icons()
+        self._select_beats(self._lasso_beats_s if is_reanalysed else None)
+
+    def _fill_tiles(self, counts_by_template: dict[int, list[_ClassCount]], selected: int | None) -> None:
+        self._tile_templates = list(counts_by_template)
         with QSignalBlocker(self.tiles):
-            scrolled = self.tiles.verticalScrollBar().value()
+            scroll_position = self.tiles.verticalScrollBar().value()
             self.tiles.clear()
-            for text in texts.values():
-                first, *others = text.split(", ")
-                QListWidgetItem(" +".join([first, *(each[-1] for each in others)]), self.tiles).setToolTip(
-                    text
-                )
-            self.tiles.setCurrentRow(self._numbers.index(family) if family in self._numbers else -1)
+            for template, counts in counts_by_template.items():
+                tile = QListWidgetItem(_tile_title(template, counts), self.tiles)
+                tile.setToolTip(_tile_tooltip(template, counts))
+            self.tiles.setCurrentRow(-1 if selected is None else self._tile_templates.index(selected))
             self.tiles.doItemsLayout()
-            self.tiles.verticalScrollBar().setValue(scrolled)
-        self.plot.findings, self.plot.family = findings, family if family in self._numbers else None
-        self._draw() if reviewed.detected is not self._drawn else self._show_pictures({})
-        self._choose(self._looped_s if has_grown else None)
+            self.tiles.verticalScrollBar().setValue(scroll_position)
+
+    # Thumbnails
+
+    def _redraw_thumbnails(self) -> None:
+        """Start to draw the thumbnails. They show the beats as detected, so corrections do not matter."""
+        if self._thumbnail_job:
+            self._thumbnail_job.cancel()
+        self._thumbnails = {}
+        reviewed = self._reviewed
+        if reviewed and reviewed.detected:
+            self._thumbnail_findings = reviewed.detected
+            work = partial(_draw_all_templates, reviewed.detected, self._thumbnail_drawer(reviewed))
+            self._thumbnail_job = self.lane.start(work, self._on_thumbnails_drawn, self.failed.emit)
+        self._set_tile_icons()
+
+    def _thumbnail_drawer(self, reviewed: ReviewedExam) -> Callable[[Floats], QImage]:
+        """Return a function that draws beats. It touches no widget, so another thread can call it."""
+        lead = self._lead_box.currentText()
+        colour = theme.current().text
+        pixel_ratio = self.devicePixelRatioF()
+        return partial(draw_thumbnail, reviewed.record, lead, colour=colour, pixel_ratio=pixel_ratio)
+
+    def _on_thumbnails_drawn(self, images: dict[int, QImage]) -> None:
+        for template, image in images.items():
+            self._thumbnails[template] = QIcon(QPixmap.fromImage(image))
+        self._set_tile_icons()
+
+    def _set_tile_icons(self) -> None:
+        blank = QPixmap(THUMBNAIL_SIZE)
+        blank.fill(Qt.GlobalColor.transparent)
+        for index, template in enumerate(self._tile_templates):
+            self.tiles.item(index).setIcon(self._thumbnails.get(template) or QIcon(blank))
+
+    def _draw_lasso_thumbnail(self, reviewed: ReviewedExam, beats_s: Floats) -> None:
+        def show_thumbnail(image: QImage) -> None:
+            is_still_selected = self._lasso_beats_s is beats_s
+            self._lasso_thumbnail.setPixmap(QPixmap.fromImage(image))
+            self._lasso_thumbnail.setVisible(is_still_selected)
+
+        draw = self._thumbnail_drawer(reviewed)
+        self.lane.start(lambda _job: draw(beats_s), show_thumbnail, self.failed.emit)
+
+    # The selected beats
 
     def step(self, direction: int) -> None:
-        """To the next of the selected beats, going round."""
-        if len(self.chosen_s):
-            event = self._annotator.selected
-            place = int(self.chosen_s.searchsorted(event.mark.time_s + 0.01 * direction)) if event else 0
-            beat_s = float(self.chosen_s[(place - (direction < 0)) % len(self.chosen_s)])
-            self._annotator.select(Event.beat(beat_s))
-            self.jumped.emit(beat_s)
+        """Go to the next selected beat for 1, or the one before for -1. The first follows the last."""
+        if not len(self.chosen_s):
+            return
+        index = 0
+        if current := self._annotator.selected:
+            index = int(self.chosen_s.searchsorted(current.mark.time_s + _STEP_MARGIN_S * direction))
+        if direction < 0:
+            index -= 1
+        beat_s = float(self.chosen_s[index % len(self.chosen_s)])
+        self._annotator.select(Event.beat(beat_s))
+        self.strip_requested.emit(beat_s)
 
-    def _draw(self) -> None:
-        """They are drawn as detected, so a correction leaves them as they are."""
-        if self._drawing:
-            self._drawing.cancel()
-        self._pictures = {}
-        if (reviewed := self._reviewed) and (detected := reviewed.detected):
-            self._drawn, draw = detected, self._painter(reviewed)
-
-            def work(job: Job) -> dict[int, QImage]:
-                images = {}
-                for number in np.unique(detected.families).tolist():
-                    job.check()
-                    images[number] = draw(detected.beats_s[detected.families == number])
-                return images
-
-            self._drawing = self.lane.start(work, self._show_pictures, self.failed.emit)
-        self._show_pictures({})
-
-    def _painter(self, reviewed: ReviewedExam) -> Callable[[Floats], QImage]:
-        lead, colour, ratio = self.lead.currentText(), theme.current().text, self.devicePixelRatioF()
-        return lambda beats_s: superimposed(reviewed.record, lead, beats_s, colour, ratio)
-
-    def _show_pictures(self, images: dict[int, QImage]) -> None:
-        self._pictures |= {number: QIcon(QPixmap.fromImage(image)) for number, image in images.items()}
-        blank = QPixmap(_TILE)
-        blank.fill(Qt.GlobalColor.transparent)
-        for place, number in enumerate(self._numbers):
-            self.tiles.item(place).setIcon(self._pictures.get(number) or QIcon(blank))
-
-    def _family_chosen(self) -> None:
-        self.plot.family = self._numbers[self.tiles.currentRow()] if self.tiles.selectedItems() else None
-        self._choose(None)
+    def _on_tile_selected(self) -> None:
+        if self.tiles.selectedItems():
+            self.plot.template = self._tile_templates[self.tiles.currentRow()]
+        else:
+            self.plot.template = None
+        self._select_beats(None)
         self.step(1)
 
-    def _loop_drawn(self, beats_s: Floats | None) -> None:
+    def _on_lasso_drawn(self, beats_s: Floats | None) -> None:
         if beats_s is None:
             self.tiles.clearSelection()
-        self._choose(beats_s)
+        self._select_beats(beats_s)
         self.step(1)
 
-    def _choose(self, looped_s: Floats | None) -> None:
-        reviewed, family, self._looped_s = self._reviewed, self.plot.family, looped_s
-        findings = reviewed.findings if reviewed else None
-        self.chosen_s = findings.beats_s[findings.families == family] if findings else np.empty(0)
-        self._looped.hide()
-        if reviewed and looped_s is not None:
-            self.chosen_s = looped_s
-
-            def show(image: QImage) -> None:
-                self._looped.setPixmap(QPixmap.fromImage(image))
-                self._looped.setVisible(self._looped_s is looped_s)
-
-            draw = self._painter(reviewed)
-            self.lane.start(lambda _: draw(looped_s), show, self.failed.emit)
+    def _select_beats(self, lasso_beats_s: Floats | None) -> None:
+        """Select the beats of a lasso, or with None those of the selected template."""
+        self._lasso_beats_s = lasso_beats_s
+        self._lasso_thumbnail.hide()
+        if self._reviewed and lasso_beats_s is not None:
+            self.chosen_s = lasso_beats_s
+            self._draw_lasso_thumbnail(self._reviewed, lasso_beats_s)
         else:
-            self.plot.loop = []
-        count = len(self.chosen_s)
-        self.words.setText(
-            tr("Beats selected: {0:,}").format(count)
-            if count
-            else tr("Choose a family, or draw a loop in the plot.")
-        )
-        for widget in self._for_choice:
-            widget.setEnabled(bool(count))
+            self.chosen_s = self._selected_template_beats_s()
+            self.plot.clear_lasso()
         self.plot.update()
 
-    def _relabel(self, aami_class: str | None) -> None:
+        beat_count = len(self.chosen_s)
+        if beat_count:
+            self._selection_label.setText(tr("Beats selected: {0:,}").format(beat_count))
+        else:
+            self._selection_label.setText(tr("Click a template, or draw around beats in the plot."))
+        for control in self._selection_controls:
+            control.setEnabled(beat_count > 0)
+
+    def _selected_template_beats_s(self) -> Floats:
+        findings = self._reviewed.findings if self._reviewed else None
+        if findings is None or self.plot.template is None:
+            return np.empty(0)
+        return _beats_of_template_s(findings, self.plot.template)
+
+    def _relabel(self, beat_class: str | None) -> None:
         beats_s = self.chosen_s
-        self._annotator.review(lambda verdicts: verdicts.relabel(beats_s, aami_class))
+        self._annotator.review(lambda editor: editor.relabel(beats_s, beat_class))
 
 
-def _family_of(beats_s: Floats, findings: Findings) -> int | None:
-    index, is_known = corrections.nearest(beats_s, findings.beats_s)
-    return int(np.bincount(findings.families[index[is_known]] + 1).argmax()) - 1 if is_known.any() else None
+def _beats_of_template_s(findings: Findings, template: int) -> Floats:
+    beats_s: Floats = findings.beats_s[findings.families == template]
+    return beats_s
 
 
-def _descriptions(findings: Findings) -> dict[int, str]:
-    """Such as `1,204 V, 3 N`, by family. Beats that are in none come last."""
-    size = int(findings.families.max(initial=0)) + 2
-    counts = {
-        c: np.bincount(findings.families[findings.labels == c] + 1, minlength=size)
-        for c in beat_class_names()
-    }
-    texts = {}
-    for number in (*range(size - 1), NO_FAMILY):
-        if own := sorted(
-            ((int(each[number + 1]), c) for c, each in counts.items() if each[number + 1]), reverse=True
-        ):
-            text = ", ".join(f"{count:,} {letter}" for count, letter in own)
-            texts[number] = tr("Odd: {0}").format(text) if number == NO_FAMILY else text
-    return texts
+def _draw_all_templates(findings: Findings, draw: Callable[[Floats], QImage], job: Job) -> dict[int, QImage]:
+    images = {}
+    for template in np.unique(findings.families).tolist():
+        job.check()
+        images[template] = draw(_beats_of_template_s(findings, template))
+    return images
+
+
+def _commonest_template(beats_s: Floats, findings: Findings) -> int | None:
+    """Return the template that most of these beats belong to, or None if the findings have none of them."""
+    indices, is_found = corrections.nearest(beats_s, findings.beats_s)
+    if not is_found.any():
+        return None
+    templates = findings.families[indices[is_found]]
+    return int(np.bincount(templates + _BIN_OFFSET).argmax()) - _BIN_OFFSET
+
+
+def _class_counts_by_template(findings: Findings) -> dict[int, list[_ClassCount]]:
+    """Count each template's beats by class, the commonest first. Beats that match no template come last."""
+    template_count = int(findings.families.max(initial=0)) + 1
+    bins_by_class = {}
+    for beat_class in beat_class_names():
+        templates = findings.families[findings.labels == beat_class]
+        bins_by_class[beat_class] = np.bincount(
+            templates + _BIN_OFFSET, minlength=template_count + _BIN_OFFSET
+        )
+
+    counts_by_template = {}
+    for template in (*range(template_count), NO_FAMILY):
+        counts = []
+        for beat_class, bins in bins_by_class.items():
+            if beat_count := int(bins[template + _BIN_OFFSET]):
+                counts.append(_ClassCount(beat_count, beat_class))
+        if counts:
+            counts_by_template[template] = sorted(counts, reverse=True)
+    return counts_by_template
+
+
+def _tile_title(template: int, counts: list[_ClassCount]) -> str:
+    """Return a title such as `1,204 V +N`: the commonest class with its count, then the other classes."""
+    commonest, *others = counts
+    title = f"{commonest.beat_count:,} {beat_letter(commonest.beat_class)}"
+    for other in others:
+        title += f" +{beat_letter(other.beat_class)}"
+    return tr("Other: {0}").format(title) if template == NO_FAMILY else title
+
+
+def _tile_tooltip(template: int, counts: list[_ClassCount]) -> str:
+    """Return all the counts, such as `1,204 PVC, 3 normal`."""
+    names = beat_class_names()
+    text = ", ".join(f"{beat_count:,} {names[beat_class]}" for beat_count, beat_class in counts)
+    return tr("Beats that match no template: {0}").format(text) if template == NO_FAMILY else text

@@ -1,67 +1,101 @@
-"""The summary of a long recording, as it will be printed."""
+"""Shows a Holter's summary, as it will be printed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from PySide6.QtCore import Signal
 
+from rhms.analysis.holter.totals import Totals
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.panels.browser import Browser, anchor, heading, line, ours, paragraph, span
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.reading.exam_loader import Case
 from rhms.i18n import clock, tr
-from rhms.paper.painter import totals as words
+from rhms.paper.painter import totals as wording
 
-_USE, _PRINT = "use", "print"
+# A link has one of these targets, or else a strip's time in seconds.
+_USE_IN_REPORT_LINK = "use"
+_PRINT_LINK = "print"
+
+_SECTIONS_PER_ROW = 2
 
 
 class TotalsPage(Browser):
+    """Shows the totals, the chosen strips, the AF burden across Holters and the hourly table."""
+
     offered = Signal(str)
-    jumped = Signal(float)
+    """This carries the totals as text, for the report."""
+    strip_requested = Signal(float)
     print_wanted = Signal()
 
-    def __init__(self, bench: DraftController) -> None:
-        super().__init__(bench, tr("Summary"))
+    def __init__(self, drafts: DraftController) -> None:
+        super().__init__(drafts, tr("Summary"))
 
     def follow(self, target: str) -> None:
-        reviewed = self._bench.reviewed
-        if target == _PRINT:
+        if target == _PRINT_LINK:
             self.print_wanted.emit()
-        elif target != _USE:
-            self.jumped.emit(float(target))
-        elif reviewed and reviewed.totals:
-            self.offered.emit(words.as_text(reviewed.totals, reviewed))
+        elif target == _USE_IN_REPORT_LINK:
+            reviewed = self._bench.reviewed
+            if reviewed and reviewed.totals:
+                self.offered.emit(wording.as_text(reviewed.totals, reviewed))
+        else:
+            self.strip_requested.emit(float(target))
 
     def _sections(self, case: Case) -> Iterator[str]:
-        reviewed, faint = self._bench.reviewed, theme.current().faint
-        if not (reviewed and (totals := reviewed.totals)):
-            yield paragraph(tr("Not analysed yet."), faint)
+        reviewed = self._bench.reviewed
+        if reviewed is None or reviewed.totals is None:
+            yield paragraph(tr("Not analysed yet."), theme.current().faint)
             return
-        links = anchor(tr("Use in the report"), _USE) + anchor(tr("Print or PDF…"), _PRINT)
-        kept = [tr("A report keeps these figures.")] * reviewed.is_holter
-        yield line(ours(" ".join([tr("Found by RHMS, with your corrections."), *kept])), links)
-        parts = [
-            heading(title) + _table([span(name, faint), ours(value)] for name, value in rows)
-            for title, rows in words.sections(totals, reviewed).items()
-        ]
-        yield _table([parts[:2], parts[2:]])
-        yield heading(tr("Strips"))
-        for strip in reviewed.strips:
-            yield line(
-                anchor(clock(reviewed.record, strip.time_s, day=True), f"{strip.time_s:.3f}"),
-                " ",
-                span(strip.comment or ""),
-            )
-        yield paragraph(tr("Z adds the strip on screen, or takes it out again."), faint)
-        for title, rows in (
-            (tr("AF across recordings"), words.burdens(case.history, reviewed.record, totals)),
-            (tr("By the hour"), words.hourly(totals, reviewed.record)),
-        ):
-            if rows:
-                yield heading(title) + _table(
-                    [span(cell, "" if n else faint) for cell in row] for n, row in enumerate(rows)
-                )
+        totals = reviewed.totals
+        yield _introduction(reviewed)
+        yield _totals_table(totals, reviewed)
+        yield from _strip_list(reviewed)
+        yield _titled_table(tr("AF across Holters"), wording.burdens(case.history, reviewed.record, totals))
+        yield _titled_table(tr("By the hour"), wording.hourly(totals, reviewed.record))
 
 
-def _table(rows: Iterable[Iterable[str]]) -> str:
-    cells = ("".join(f'<td style="padding-right: 12px">{cell}</td>' for cell in row) for row in rows)
-    return '<table cellspacing="0">' + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+def _introduction(reviewed: ReviewedExam) -> str:
+    sentences = [tr("Found by RHMS, with your corrections.")]
+    if reviewed.is_holter:
+        sentences.append(tr("These figures are saved with the report."))
+    use_link = anchor(tr("Use in the report"), _USE_IN_REPORT_LINK)
+    print_link = anchor(tr("Print or PDF…"), _PRINT_LINK)
+    return line(ours(" ".join(sentences)), use_link, print_link)
+
+
+def _totals_table(totals: Totals, reviewed: ReviewedExam) -> str:
+    """Return the four sections of totals, two by two."""
+    faint = theme.current().faint
+    sections = []
+    for title, figures in wording.sections(totals, reviewed).items():
+        rows = [(span(name, faint), ours(value)) for name, value in figures]
+        sections.append(heading(title) + _html_table(rows))
+    return _html_table([sections[:_SECTIONS_PER_ROW], sections[_SECTIONS_PER_ROW:]])
+
+
+def _strip_list(reviewed: ReviewedExam) -> Iterator[str]:
+    yield heading(tr("Strips"))
+    for strip in reviewed.strips:
+        time_link = anchor(clock(reviewed.record, strip.time_s, day=True), f"{strip.time_s:.3f}")
+        yield line(time_link, " ", span(strip.comment or ""))
+    yield paragraph(tr("Press Z to add the strip on screen, or to take it out."), theme.current().faint)
+
+
+def _titled_table(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """Return a heading and a table whose first row holds the column titles. No rows give no text."""
+    if not rows:
+        return ""
+    column_titles, *data_rows = rows
+    html_rows = [[span(cell, theme.current().faint) for cell in column_titles]]
+    for cells in data_rows:
+        html_rows.append([span(cell) for cell in cells])
+    return heading(title) + _html_table(html_rows)
+
+
+def _html_table(rows: Iterable[Iterable[str]]) -> str:
+    """Return a table of cells that are HTML already."""
+    html_rows = []
+    for cells in rows:
+        html_cells = "".join(f'<td style="padding-right: 12px">{cell}</td>' for cell in cells)
+        html_rows.append(f"<tr>{html_cells}</tr>")
+    return '<table cellspacing="0">' + "".join(html_rows) + "</table>"

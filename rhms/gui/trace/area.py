@@ -1,4 +1,4 @@
-"""One exam or several, always at one speed, one gain, one filter and one scale."""
+"""Shows one exam or several, always at one speed, one gain, one filter and one scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,31 +10,45 @@ from PySide6.QtCore import QPointF, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QBoxLayout, QWidget
 
-from rhms.gui.trace.calipers import Calipers
+from rhms.gui.trace.calipers import CaliperTool
 from rhms.gui.trace.pane import Pane, Shown
 from rhms.gui.trace.viewport import fitting_scale
 from rhms.i18n import tr
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import PaperSettings
 
-_MIN_SCALE, _MAX_SCALE = 1.0, 60.0
-_LEAST_FITTED_SCALE = 0.2
-_PANE_FRAME_PX = 26
+_MIN_ZOOMED_PX_PER_MM = 1.0
+_MAX_ZOOMED_PX_PER_MM = 60.0
+_MIN_FITTED_PX_PER_MM = 0.2
+_ZOOM_TOLERANCE = 1e-6
+"""Zooming in and out again leaves a rounding error, which must not count as a zoom."""
+_CAPTION_LINE_PX = 26
+"""A pane is allowed this much height for each line of its caption, when arrangements are compared."""
+_PANE_BASE_STRETCH = 20
+"""Every pane has this share of the area. A stacked pane adds the millimetres that its rows need."""
 
 
 class Arrangement(StrEnum):
+    """Says how the panes of several exams are placed."""
+
     AUTOMATIC = "automatic"
+    """The area takes whichever arrangement draws the larger trace."""
     STACKED = "stacked"
     SIDE_BY_SIDE = "side-by-side"
 
 
 @dataclass(frozen=True)
 class TrueSize:
+    """Gives the scale at which a millimetre of paper is a millimetre on this screen."""
+
     px_per_mm: float
     is_calibrated: bool
+    """This is True if the user has measured the scale, and False if the screen reported it."""
 
 
 class TraceArea(QWidget):
+    """Arranges a pane for each exam, and keeps all panes at the same paper settings and zoom."""
+
     settings_changed = Signal(PaperSettings)
     failed = Signal(Exception)
 
@@ -43,33 +57,41 @@ class TraceArea(QWidget):
         self.settings = settings
         self.overlays = frozenset[Overlay]()
         self.panes = [Pane() for _ in range(pane_count)]
-        self.calipers = Calipers()
-        self._shown: Sequence[Shown] = ()
+        self.calipers = CaliperTool()
+        self._exams: Sequence[Shown] = ()
         self._arrangement = Arrangement.AUTOMATIC
         self._true_size: TrueSize | None = None
         self._zoom = 1.0
-        self._abreast = 1
+        self._panes_across = 1
         self._is_arranging = False
-        self._box = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
-        self._box.setContentsMargins(0, 0, 0, 0)
-        self._box.setSpacing(3)
+
+        self._layout = QBoxLayout(QBoxLayout.Direction.TopToBottom, self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(3)
         for pane in self.panes:
-            self._box.addWidget(pane, 1)
-            pane.view.tools = [self.calipers]
-            pane.view.cleared.connect(partial(self.calipers.remove, pane.view))
-            pane.view.resized.connect(self._draw)
-            pane.view.zoom_asked.connect(self.zoom)
-            pane.view.failed.connect(self.failed)
+            self._add_pane(pane)
         self.setFocusProxy(self.panes[0].view)
+
+    def _add_pane(self, pane: Pane) -> None:
+        self._layout.addWidget(pane, 1)
+        view = pane.view
+        view.tools = [self.calipers]
+        view.cleared.connect(partial(self.calipers.remove, view))
+        view.resized.connect(self._draw)
+        view.zoom_requested.connect(self.zoom)
+        view.failed.connect(self.failed)
 
     @property
     def in_use(self) -> Sequence[Pane]:
-        return self.panes[: len(self._shown)]
+        """Return the panes that show an exam."""
+        return self.panes[: len(self._exams)]
 
-    def show_exams(self, shown: Sequence[Shown]) -> None:
-        if not (shown and self._shown and shown[0].exam.key == self._shown[0].exam.key):
+    def show_exams(self, exams: Sequence[Shown]) -> None:
+        """Show each exam in a pane. The zoom is kept only while the first exam stays the same."""
+        is_same_exam = bool(exams and self._exams) and exams[0].exam.key == self._exams[0].exam.key
+        if not is_same_exam:
             self._zoom = 1.0
-        self._shown = shown
+        self._exams = exams
         self._arrange()
 
     def set_arrangement(self, arrangement: Arrangement) -> None:
@@ -77,30 +99,39 @@ class TraceArea(QWidget):
         self._arrange()
 
     def set_true_size(self, true_size: TrueSize | None) -> None:
-        """None fits the window."""
-        self._true_size, self._zoom = true_size, 1.0
+        """Draw the paper at its true size, or with None at the size that fits the window."""
+        self._true_size = true_size
+        self._zoom = 1.0
         self._arrange()
 
     def change(self, **changes: Any) -> None:
-        if (settings := replace(self.settings, **changes)) != self.settings:
+        """Change some fields of the paper settings, as in `speed_mm_s=50`."""
+        settings = replace(self.settings, **changes)
+        if settings != self.settings:
             self.settings = settings
             self._arrange()
             self.settings_changed.emit(settings)
 
-    def show_overlay(self, overlay: Overlay, shown: bool) -> None:
-        self.overlays = self.overlays | {overlay} if shown else self.overlays - {overlay}
+    def show_overlay(self, overlay: Overlay, is_shown: bool) -> None:
+        if is_shown:
+            self.overlays |= {overlay}
+        else:
+            self.overlays -= {overlay}
         self._draw()
 
     def zoom(self, factor: float, around: QPointF | None = None) -> None:
-        if (port := self.panes[0].view.port) is None:
+        """Zoom every pane around a pixel, or by default around its middle."""
+        first_viewport = self.panes[0].view.port
+        if first_viewport is None:
             return
-        scale = min(max(port.scale * factor, min(_MIN_SCALE, port.base_scale)), _MAX_SCALE)
-        self._zoom = scale / port.base_scale
+        min_scale = min(_MIN_ZOOMED_PX_PER_MM, first_viewport.base_scale)
+        scale = min(max(first_viewport.scale * factor, min_scale), _MAX_ZOOMED_PX_PER_MM)
+        self._zoom = scale / first_viewport.base_scale
         for pane in self.in_use:
-            if port := pane.view.port:
-                point = around or QPointF(port.width_px / 2, port.height_px / 2)
-                pane.view.move_to(port.rescaled(scale, point.x(), point.y()))
-        if self._true_size:  # It may no longer be, and has to stop saying so.
+            if viewport := pane.view.port:
+                centre = around or QPointF(viewport.width_px / 2, viewport.height_px / 2)
+                pane.view.move_to(viewport.rescaled(scale, centre.x(), centre.y()))
+        if self._true_size:  # The captions must stop saying "true size" once the paper is zoomed.
             self._arrange()
 
     def reset_zoom(self) -> None:
@@ -113,51 +144,73 @@ class TraceArea(QWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._arrange()
 
-    def _size_note(self) -> str:
-        if self._true_size is None or abs(self._zoom - 1) > 1e-6:
-            return ""
-        return tr("true size") if self._true_size.is_calibrated else tr("true size (screen not calibrated)")
-
-    def _fitting_scale(self, width_px: float, height_px: float, abreast: int = 1) -> float:
-        scales = (
-            fitting_scale(pane.exhibit, width_px, height_px, abreast) for pane in self.panes if pane.exhibit
-        )
-        return min(scales, default=1)
-
     def _arrange(self) -> None:
-        """Left to itself, it takes the arrangement that draws the larger trace."""
-        self._is_arranging, count = True, max(len(self._shown), 1)
+        """Give each pane its exam and its place, and then draw them all once."""
+        self._is_arranging = True
+        visible_count = max(len(self._exams), 1)
         for index, pane in enumerate(self.panes):
-            pane.prepare(
-                self._shown[index] if index < len(self._shown) else None, self.settings, self._size_note()
-            )
-            pane.setVisible(index < count)
-        is_beside = self._arrangement is Arrangement.SIDE_BY_SIDE
-        if self._arrangement is Arrangement.AUTOMATIC:
-            beside = self._fitting_scale(self.width() / count, self.height() - 2 * _PANE_FRAME_PX, count)
-            is_beside = beside > self._fitting_scale(self.width(), self.height() / count - _PANE_FRAME_PX)
-        self._box.setDirection(
-            QBoxLayout.Direction.LeftToRight if is_beside else QBoxLayout.Direction.TopToBottom
-        )
-        self._abreast = count if is_beside else 1
-        for index, pane in enumerate(self.panes):
-            pane.set_width(self.width() / self._abreast)
-            rows_mm = (
-                len(pane.exhibit.rows) * pane.exhibit.least_row_mm if pane.exhibit and not is_beside else 0
-            )
-            self._box.setStretch(index, round(rows_mm) + 20)
-        self._box.activate()
+            exam = self._exams[index] if index < len(self._exams) else None
+            pane.set_exam(exam, self.settings, self._true_size_note())
+            pane.setVisible(index < visible_count)
+        self._lay_out_panes(visible_count)
         self._is_arranging = False
         self._draw()
 
+    def _true_size_note(self) -> str:
+        is_zoomed = abs(self._zoom - 1) > _ZOOM_TOLERANCE
+        if self._true_size is None or is_zoomed:
+            return ""
+        if self._true_size.is_calibrated:
+            return tr("true size")
+        return tr("true size (screen not calibrated)")
+
+    def _lay_out_panes(self, visible_count: int) -> None:
+        is_side_by_side = self._should_be_side_by_side(visible_count)
+        if is_side_by_side:
+            self._layout.setDirection(QBoxLayout.Direction.LeftToRight)
+            self._panes_across = visible_count
+        else:
+            self._layout.setDirection(QBoxLayout.Direction.TopToBottom)
+            self._panes_across = 1
+        for index, pane in enumerate(self.panes):
+            pane.fit_caption(self.width() / self._panes_across)
+            stretch = _PANE_BASE_STRETCH
+            if pane.exhibit and not is_side_by_side:
+                stretch += round(len(pane.exhibit.rows) * pane.exhibit.least_row_mm)
+            self._layout.setStretch(index, stretch)
+        self._layout.activate()
+
+    def _should_be_side_by_side(self, visible_count: int) -> bool:
+        if self._arrangement is not Arrangement.AUTOMATIC:
+            return self._arrangement is Arrangement.SIDE_BY_SIDE
+        side_by_side_scale = self._scale_that_fits(
+            self.width() / visible_count, self.height() - 2 * _CAPTION_LINE_PX, panes_across=visible_count
+        )
+        stacked_scale = self._scale_that_fits(
+            self.width(), self.height() / visible_count - _CAPTION_LINE_PX, panes_across=1
+        )
+        return side_by_side_scale > stacked_scale
+
+    def _scale_that_fits(self, width_px: float, height_px: float, panes_across: int) -> float:
+        """Return the largest scale at which every exam would fit a view of this size."""
+        records = [pane.exhibit for pane in self.panes if pane.exhibit]
+        scales = [fitting_scale(record, width_px, height_px, panes_across) for record in records]
+        return min(scales, default=1)
+
     def _draw(self) -> None:
-        if self._shown and not self._is_arranging:
-            scales = (
-                fitting_scale(p.exhibit, p.view.width(), p.view.height(), self._abreast)
-                for p in self.panes
-                if p.exhibit
-            )
-            fitted = max(min(scales), _LEAST_FITTED_SCALE)
-            base_scale = self._true_size.px_per_mm if self._true_size else fitted
-            for pane in self.in_use:
-                pane.draw(self.overlays, base_scale, base_scale * self._zoom)
+        if not self._exams or self._is_arranging:
+            return
+        base_scale = self._base_scale()
+        for pane in self.in_use:
+            pane.draw(self.overlays, base_scale, base_scale * self._zoom)
+
+    def _base_scale(self) -> float:
+        """Return the scale before zooming: true size, or the largest at which each exam fits its view."""
+        if self._true_size:
+            return self._true_size.px_per_mm
+        scales = [
+            fitting_scale(pane.exhibit, pane.view.width(), pane.view.height(), self._panes_across)
+            for pane in self.panes
+            if pane.exhibit
+        ]
+        return max(min(scales), _MIN_FITTED_PX_PER_MM)

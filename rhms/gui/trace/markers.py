@@ -1,7 +1,7 @@
-"""The five boundaries of RHMS's median beat, as markers that the reader can drag."""
+"""Shows the five wave boundaries of RHMS's median beat as markers that the reader can drag."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
@@ -10,144 +10,206 @@ from rhms.analysis import Findings
 from rhms.analysis.morphology import measures
 from rhms.clinic.reading.annotating import boundary_range_ms
 from rhms.gui.trace.items import SheetContents
-from rhms.gui.trace.view import ARROWS, Tool, TraceView
+from rhms.gui.trace.view import ARROW_DIRECTIONS, Tool, TraceView
+from rhms.gui.widgets import SEPARATOR
 from rhms.i18n import tr
 from rhms.paper.painter.canvas import Canvas
-from rhms.paper.sheet import Cell
 
-NUDGE_MS = 2
+_NUDGE_MS = 2
+_GRAB_DISTANCE_PX = 9
 
-_GRIP_PX = 9
-# From the beat: where a marker waits for the reader if its wave was not found.
-_WAITING_MS = {"p_onset_ms": -200, "p_end_ms": -100, "qrs_onset_ms": -45, "qrs_end_ms": 45, "t_end_ms": 340}
+_PLACEHOLDER_OFFSETS_MS = {
+    "p_onset_ms": -200,
+    "p_end_ms": -100,
+    "qrs_onset_ms": -45,
+    "qrs_end_ms": 45,
+    "t_end_ms": 340,
+}
+"""A boundary that was not found has its marker this far from the beat's centre, for the reader to place."""
+_P_WAVE_BOUNDARIES = ("p_onset_ms", "p_end_ms")
+_BOUNDARIES_TITLED_ON_THE_LEFT = ("p_onset_ms", "p_end_ms", "qrs_onset_ms")
+
+_HANDLE_PX = 8
+_TITLE_GAP_PX = 8
+# Neighbouring markers start at different heights, so that their titles do not cover each other.
+_FIRST_LEVEL_PX = 34
+_LEVEL_STEP_PX = 15
+_LEVEL_COUNT = 3
+
+
+@dataclass(frozen=True)
+class _MarkerDrag:
+    """A drag in progress, with the marker and the pointer as they were when it began."""
+
+    start_ms: int
+    start_point: QPointF
 
 
 class Markers(Tool):
-    def __init__(self, move: Callable[[str, int], object]) -> None:
+    """Lets the reader move the median beat's boundaries with the mouse or the arrow keys.
+
+    A boundary is named by its field in `Findings.boundaries`, such as `t_end_ms`.
+    """
+
+    def __init__(self, move_boundary: Callable[[str, int], object]) -> None:
         self.is_chosen = False
-        self._move = move
+        self._move_boundary = move_boundary
         self._selected = "t_end_ms"
-        self._held: tuple[int, QPointF] | None = None
+        self._drag: _MarkerDrag | None = None
         self._preview_ms: int | None = None
 
     def press(
-        self, view: TraceView, scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+        self, view: TraceView, contents: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
     ) -> bool:
-        if (findings := self._findings(scene)) is None:
+        findings = self._editable_findings(contents)
+        if findings is None:
             return False
-        sheet, places = scene.viewport.sheet, _places_ms(findings)
-        cell = sheet.cell_at(point.x(), point.y())
-        away_px = {
-            name: abs(sheet.x_in(cell, at / 1000) - point.x()) * scene.viewport.scale
-            for name, at in places.items()
-        }
-        name = min(away_px, key=away_px.__getitem__)
-        if away_px[name] > _GRIP_PX:
+        viewport = contents.viewport
+        cell = viewport.sheet.cell_at(point.x(), point.y())
+        positions_ms = _marker_positions_ms(findings)
+
+        def distance_px(boundary: str) -> float:
+            marker_x_mm = viewport.sheet.x_in(cell, positions_ms[boundary] / 1000)
+            return abs(marker_x_mm - point.x()) * viewport.scale
+
+        nearest = min(positions_ms, key=distance_px)
+        if distance_px(nearest) > _GRAB_DISTANCE_PX:
             return False
-        self._selected, self._held = name, (places[name], point)
+        self._selected = nearest
+        self._drag = _MarkerDrag(positions_ms[nearest], point)
         return True
 
-    def drag(self, scene: SheetContents, point: QPointF) -> None:
-        if self._held and (findings := self._findings(scene)):
-            at_ms, start = self._held
-            pulled_ms = 1000 * (point.x() - start.x()) / scene.viewport.settings.speed_mm_s
-            self._preview_ms = _allowed_ms(findings, self._selected, at_ms + pulled_ms)
+    def drag(self, contents: SheetContents, point: QPointF) -> None:
+        findings = self._editable_findings(contents)
+        if self._drag and findings:
+            offset_mm = point.x() - self._drag.start_point.x()
+            offset_ms = 1000 * offset_mm / contents.viewport.settings.speed_mm_s
+            self._preview_ms = _nearest_allowed_ms(findings, self._selected, self._drag.start_ms + offset_ms)
 
-    def release(self, scene: SheetContents, point: QPointF) -> None:
-        self.drag(scene, point)
-        held, at_ms, self._held, self._preview_ms = self._held, self._preview_ms, None, None
-        if held and at_ms is not None and at_ms != held[0]:
-            self._move(self._selected, at_ms)
+    def release(self, contents: SheetContents, point: QPointF) -> None:
+        self.drag(contents, point)
+        drag = self._drag
+        dropped_ms = self._preview_ms
+        self._drag = None
+        self._preview_ms = None
+        if drag and dropped_ms is not None and dropped_ms != drag.start_ms:
+            self._move_boundary(self._selected, dropped_ms)
 
-    def key(self, view: TraceView, event: QKeyEvent) -> bool:
-        """Up and down choose a marker; left and right move it."""
-        findings = self._findings(view.scene_shown) if view.scene_shown else None
-        if findings is None or event.key() not in ARROWS:
+    def key_press(self, view: TraceView, event: QKeyEvent) -> bool:
+        """Select a marker with Up and Down, and move it with Left and Right."""
+        findings = self._editable_findings(view.scene_shown) if view.scene_shown else None
+        if findings is None or event.key() not in ARROW_DIRECTIONS:
             return False
-        (across, down), places = ARROWS[Qt.Key(event.key())], _places_ms(findings)
-        names = list(places)
-        self._selected = names[
-            (names.index(self._selected) + down) % len(names) if self._selected in places else -1
-        ]
+        across, down = ARROW_DIRECTIONS[Qt.Key(event.key())]
+        positions_ms = _marker_positions_ms(findings)
+        boundaries = list(positions_ms)
+        if self._selected in boundaries:
+            index = (boundaries.index(self._selected) + down) % len(boundaries)
+            self._selected = boundaries[index]
+        else:
+            self._selected = boundaries[-1]
         if across:
-            self._move(
-                self._selected,
-                _allowed_ms(findings, self._selected, places[self._selected] + across * NUDGE_MS),
-            )
+            nudged_ms = positions_ms[self._selected] + across * _NUDGE_MS
+            self._move_boundary(self._selected, _nearest_allowed_ms(findings, self._selected, nudged_ms))
         return True
 
-    def paint(self, view: TraceView, scene: SheetContents, canvas: Canvas) -> None:
-        if (findings := self._findings(scene)) is None:
+    def paint(self, view: TraceView, contents: SheetContents, canvas: Canvas) -> None:
+        findings = self._editable_findings(contents)
+        if findings is None:
             return
         if self._preview_ms is not None:
-            findings = replace(findings, moved_ms={**findings.moved_ms, self._selected: self._preview_ms})
-        sheet, area = scene.viewport.sheet, canvas.visible
-        columns: dict[float, Cell] = {cell.left_mm: cell for cell in sheet.cells}
-        titles = dict(
-            zip(
-                _WAITING_MS,
-                (tr("P onset"), tr("P end"), tr("QRS onset"), tr("QRS end"), tr("T end")),
-                strict=True,
-            )
-        )
-        for index, (name, at_ms) in enumerate(_places_ms(findings).items()):
-            is_set = getattr(findings.boundaries, name) is not None
-            colour = (
-                canvas.ink.measured
-                if name in findings.moved_ms
-                else canvas.ink.detected
-                if is_set
-                else canvas.ink.faint_text
-            )
-            top_mm = area.top() + canvas.mm(34 + 15 * (index % 3))
-            for x_mm in (sheet.x_in(cell, at_ms / 1000) for cell in columns.values()):
-                style = Qt.PenStyle.SolidLine if is_set else Qt.PenStyle.DashLine
-                canvas.lines(
-                    [(x_mm, top_mm, x_mm, area.bottom())], colour, 2 if name == self._selected else 1, style
-                )
-                canvas.fill(
-                    QRectF(x_mm - canvas.mm(4), top_mm - canvas.mm(4), canvas.mm(8), canvas.mm(8)), colour
-                )
-                if len(columns) == 1:
-                    title = titles[name] if is_set else tr("{0} (not found)").format(titles[name])
-                    is_left = name in ("p_onset_ms", "p_end_ms", "qrs_onset_ms")
-                    canvas.text(
-                        x_mm + canvas.mm(-8 if is_left else 8),
-                        top_mm,
-                        title,
-                        colour,
-                        bold=name == self._selected,
-                        anchor=float(is_left),
-                        backed=True,
-                    )
-        intervals = zip(("PR", "QRS", "QT"), measures.intervals_ms(findings.boundaries), strict=True)
-        words = "  ·  ".join(f"{name} {value} ms" for name, value in intervals if value is not None)
-        colour = canvas.ink.measured if findings.moved_ms else canvas.ink.detected
-        canvas.text(
-            area.left() + canvas.mm(8),
-            area.top() + canvas.mm(12),
-            words,
-            colour,
-            size=13,
-            bold=True,
-            backed=True,
-        )
+            moved_ms = {**findings.moved_ms, self._selected: self._preview_ms}
+            findings = replace(findings, moved_ms=moved_ms)
+        sheet = contents.viewport.sheet
+        one_cell_per_column = {cell.left_mm: cell for cell in sheet.cells}.values()
+        for index, (boundary, position_ms) in enumerate(_marker_positions_ms(findings).items()):
+            top_px = _FIRST_LEVEL_PX + _LEVEL_STEP_PX * (index % _LEVEL_COUNT)
+            top_mm = canvas.visible.top() + canvas.mm(top_px)
+            for cell in one_cell_per_column:
+                handle = QPointF(sheet.x_in(cell, position_ms / 1000), top_mm)
+                self._paint_marker(canvas, findings, boundary, handle)
+                if len(one_cell_per_column) == 1:
+                    self._paint_title(canvas, findings, boundary, handle)
+        _paint_intervals(canvas, findings)
 
-    def _findings(self, scene: SheetContents) -> Findings | None:
-        """If their median beat is what is on screen."""
-        findings, beat = scene.reviewed.findings, scene.viewport.exhibit.beat
-        return findings if self.is_chosen and findings and beat and beat is findings.median_beat else None
+    def _paint_marker(self, canvas: Canvas, findings: Findings, boundary: str, handle: QPointF) -> None:
+        colour = _marker_colour(canvas, findings, boundary)
+        width = 2 if boundary == self._selected else 1
+        style = Qt.PenStyle.SolidLine if _is_placed(findings, boundary) else Qt.PenStyle.DashLine
+        canvas.lines([(handle.x(), handle.y(), handle.x(), canvas.visible.bottom())], colour, width, style)
+        side_mm = canvas.mm(_HANDLE_PX)
+        canvas.fill(QRectF(handle.x() - side_mm / 2, handle.y() - side_mm / 2, side_mm, side_mm), colour)
+
+    def _paint_title(self, canvas: Canvas, findings: Findings, boundary: str, handle: QPointF) -> None:
+        title = _boundary_titles()[boundary]
+        if not _is_placed(findings, boundary):
+            title = tr("{0} (not found)").format(title)
+        if boundary in _BOUNDARIES_TITLED_ON_THE_LEFT:
+            x_mm = handle.x() - canvas.mm(_TITLE_GAP_PX)
+            anchor = 1.0
+        else:
+            x_mm = handle.x() + canvas.mm(_TITLE_GAP_PX)
+            anchor = 0.0
+        colour = _marker_colour(canvas, findings, boundary)
+        is_selected = boundary == self._selected
+        canvas.text(x_mm, handle.y(), title, colour, bold=is_selected, anchor=anchor, backed=True)
+
+    def _editable_findings(self, contents: SheetContents) -> Findings | None:
+        """Return the findings if this tool is active and their median beat is the one on screen."""
+        findings = contents.reviewed.findings
+        beat_on_screen = contents.viewport.exhibit.beat
+        if self.is_chosen and findings and beat_on_screen and beat_on_screen is findings.median_beat:
+            return findings
+        return None
 
 
-def _places_ms(findings: Findings) -> dict[str, int]:
-    centre_ms = 1000 * findings.centre_s
+def _boundary_titles() -> dict[str, str]:
     return {
-        name: _allowed_ms(findings, name, centre_ms + _WAITING_MS[name]) if at_ms is None else at_ms
-        for name, at_ms in asdict(findings.boundaries).items()
-        if not (findings.is_in_af and name.startswith("p_"))
+        "p_onset_ms": tr("P onset"),
+        "p_end_ms": tr("P end"),
+        "qrs_onset_ms": tr("QRS onset"),
+        "qrs_end_ms": tr("QRS end"),
+        "t_end_ms": tr("T end"),
     }
 
 
-def _allowed_ms(findings: Findings, name: str, at_ms: float) -> int:
-    first_ms, last_ms = boundary_range_ms(findings, name)
-    return round(min(max(at_ms, first_ms), last_ms))
+def _is_placed(findings: Findings, boundary: str) -> bool:
+    """Return whether the analysis or the reader has given the boundary a position."""
+    return getattr(findings.boundaries, boundary) is not None
+
+
+def _marker_colour(canvas: Canvas, findings: Findings, boundary: str) -> str:
+    if boundary in findings.moved_ms:
+        return canvas.ink.measured
+    if _is_placed(findings, boundary):
+        return canvas.ink.detected
+    return canvas.ink.faint_text
+
+
+def _paint_intervals(canvas: Canvas, findings: Findings) -> None:
+    """Paint the PR, QRS and QT intervals that the markers give in the top left corner."""
+    intervals = zip(("PR", "QRS", "QT"), measures.intervals_ms(findings.boundaries), strict=True)
+    text = SEPARATOR.join(f"{name} {value_ms} ms" for name, value_ms in intervals if value_ms is not None)
+    colour = canvas.ink.measured if findings.moved_ms else canvas.ink.detected
+    x_mm = canvas.visible.left() + canvas.mm(8)
+    y_mm = canvas.visible.top() + canvas.mm(12)
+    canvas.text(x_mm, y_mm, text, colour, size=13, bold=True, backed=True)
+
+
+def _marker_positions_ms(findings: Findings) -> dict[str, int]:
+    """Return where each boundary's marker stands. In AF the P wave has no markers."""
+    centre_ms = 1000 * findings.centre_s
+    positions_ms = {}
+    for boundary, position_ms in asdict(findings.boundaries).items():
+        if findings.is_in_af and boundary in _P_WAVE_BOUNDARIES:
+            continue
+        if position_ms is None:
+            placeholder_ms = centre_ms + _PLACEHOLDER_OFFSETS_MS[boundary]
+            position_ms = _nearest_allowed_ms(findings, boundary, placeholder_ms)
+        positions_ms[boundary] = position_ms
+    return positions_ms
+
+
+def _nearest_allowed_ms(findings: Findings, boundary: str, position_ms: float) -> int:
+    first_ms, last_ms = boundary_range_ms(findings, boundary)
+    return round(min(max(position_ms, first_ms), last_ms))

@@ -1,61 +1,81 @@
-"""The whole recording as one bar: its blocks, its episodes, and the part that is on screen."""
+"""Shows the whole recording as one bar under the trace."""
 
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
+from rhms.analysis.spans import Span
 from rhms.gui import theme
 from rhms.gui.trace.view import TraceView
 from rhms.i18n import tr
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter.canvas import tint
 
+_HEIGHT_PX = 16
 _MARGIN_PX = 8
+_MIN_BAND_WIDTH_PX = 2
+
+# The bands lie on one centre line, and their heights tell them apart.
+_AXIS_HEIGHT_PX = 1
+_RECORDED_HEIGHT_PX = 6
+_AF_HEIGHT_PX = 8
+_PAUSE_HEIGHT_PX = 10
+_IN_VIEW_HEIGHT_PX = 12
 
 
-class Overview(QWidget):
+class OverviewBar(QWidget):
+    """Marks the recorded stretches, the episodes and the part that is in view. A click scrolls there."""
+
     def __init__(self, view: TraceView) -> None:
         super().__init__()
         self._view = view
-        self.setFixedHeight(16)
+        self.setFixedHeight(_HEIGHT_PX)
         self.setToolTip(tr("The whole recording. Click or drag to move through it."))
         view.moved.connect(self.update)
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        scene, colours = self._view.scene_shown, theme.current()
-        if scene is None:
-            return
-        signal = scene.reviewed.record.signal
-        first_s, last_s = scene.viewport.shown_s
-        px_per_s = (self.width() - 2 * _MARGIN_PX) / (signal.end_s - signal.start_s)
+    @property
+    def _axis_width_px(self) -> int:
+        return self.width() - 2 * _MARGIN_PX
 
-        def span(start_s: float, end_s: float, inset: float) -> QRectF:
-            left = _MARGIN_PX + (start_s - signal.start_s) * px_per_s
-            return QRectF(
-                left, inset, max((min(end_s, signal.end_s) - start_s) * px_per_s, 2), 16 - 2 * inset
-            )
+    def paintEvent(self, event: QPaintEvent) -> None:
+        contents = self._view.scene_shown
+        if contents is None:
+            return
+        colours = theme.current()
+        signal = contents.reviewed.record.signal
+        findings = contents.reviewed.findings
+        px_per_s = self._axis_width_px / (signal.end_s - signal.start_s)
+
+        def band(span_s: Span, height_px: float) -> QRectF:
+            start_s, end_s = span_s
+            left_px = _MARGIN_PX + (start_s - signal.start_s) * px_per_s
+            width_px = max((min(end_s, signal.end_s) - start_s) * px_per_s, _MIN_BAND_WIDTH_PX)
+            return QRectF(left_px, (_HEIGHT_PX - height_px) / 2, width_px, height_px)
 
         with QPainter(self) as painter:
-            painter.fillRect(span(signal.start_s, signal.end_s, 7.5), QColor(colours.border))
+            painter.fillRect(band((signal.start_s, signal.end_s), _AXIS_HEIGHT_PX), QColor(colours.border))
             for block in signal.blocks:
-                painter.fillRect(span(block.start_s, signal.block_end_s(block), 5), tint(colours.faint, 0.45))
-            for unreadable in scene.reviewed.findings.unreadable_s if scene.reviewed.findings else ():
-                painter.fillRect(span(*unreadable, 5), QColor(colours.faint))
-            if scene.reviewed.findings and Overlay.AF in scene.overlays:
-                for episode in scene.reviewed.findings.af_episodes_s:
-                    painter.fillRect(span(*episode, 4), QColor(colours.ink.detected))
-            for pause in scene.reviewed.findings.pauses_s if scene.reviewed.findings else ():
-                painter.fillRect(span(*pause, 3), QColor(colours.alarm))
+                recorded_s = (block.start_s, signal.block_end_s(block))
+                painter.fillRect(band(recorded_s, _RECORDED_HEIGHT_PX), tint(colours.faint, 0.45))
+            if findings:
+                for unreadable_s in findings.unreadable_s:
+                    painter.fillRect(band(unreadable_s, _RECORDED_HEIGHT_PX), QColor(colours.faint))
+                if Overlay.AF in contents.overlays:
+                    for af_s in findings.af_episodes_s:
+                        painter.fillRect(band(af_s, _AF_HEIGHT_PX), QColor(colours.ink.detected))
+                for pause_s in findings.pauses_s:
+                    painter.fillRect(band(pause_s, _PAUSE_HEIGHT_PX), QColor(colours.alarm))
             painter.setPen(QPen(QColor(colours.accent), 2))
             painter.setBrush(tint(colours.accent, 0.15))
-            painter.drawRect(span(first_s, last_s, 2))
+            painter.drawRect(band(contents.viewport.shown_s, _IN_VIEW_HEIGHT_PX))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._view.setFocus()
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if port := self._view.port:
-            fraction = (event.position().x() - _MARGIN_PX) / (self.width() - 2 * _MARGIN_PX)
-            time_s = port.signal.start_s + fraction * (port.signal.end_s - port.signal.start_s)
-            self._view.move_to(port.showing(time_s, port.width_px / 2))
+        if viewport := self._view.port:
+            signal = viewport.signal
+            fraction = (event.position().x() - _MARGIN_PX) / self._axis_width_px
+            time_s = signal.start_s + fraction * (signal.end_s - signal.start_s)
+            self._view.move_to(viewport.with_time_at(time_s, viewport.width_px / 2))

@@ -1,18 +1,18 @@
-"""A trace with what must always be stated beside it."""
+"""Shows one exam's trace under a caption that states its time, its status and how it is drawn."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QScrollBar, QWidget
+from PySide6.QtWidgets import QBoxLayout, QScrollBar, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.trace.items import SheetContents
-from rhms.gui.trace.overview import Overview
+from rhms.gui.trace.overview import OverviewBar
 from rhms.gui.trace.view import TraceView
 from rhms.gui.trace.viewport import Viewport
-from rhms.gui.widgets import SEPARATOR, Label, column, row
+from rhms.gui.widgets import SEPARATOR, Label, column, row, stretched
 from rhms.gui.worklist.words import status_text
 from rhms.i18n import length, when
 from rhms.paper.display_record import DisplayRecord
@@ -20,135 +20,196 @@ from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions
 from rhms.paper.painter.printouts import PrintedExam
 from rhms.paper.settings import PaperSettings, Reversal
-from rhms.record import MedianBeat, Record
+from rhms.record import MedianBeat, Record, Signal
 
-_RESTING_S = 11
-_UNNOTICED_S = 0.02
-_UNBROKEN = str.maketrans({" ": "\u00a0", "/": "/\u2060"})
-_MAX_TITLE_LETTERS = 70
+_MAX_RESTING_ECG_S = 11
+_NEGLIGIBLE_HIDDEN_S = 0.02
+"""The overview bar does not appear for a resting ECG that has no more than this out of view."""
+_SCROLL_BAR_PX = 12
+
+_MAX_TITLE_LENGTH = 70
+_LONG_FACT_LENGTH = 30
+"""A fact in the caption may be broken across lines only if it has this many characters or more."""
+_NO_LINE_BREAKS = str.maketrans({" ": "\N{NO-BREAK SPACE}", "/": "/\N{WORD JOINER}"})
+_MIN_WIDTH_FOR_FACTS_BESIDE_TITLE_PX = 640
+_MIN_WIDTH_FOR_ONE_LINE_PX = 1250
+_TITLE_GAP_PX = 10
 
 
 @dataclass(frozen=True)
 class Shown:
-    """What a pane is to show."""
+    """Describes the exam that a pane is to show."""
 
     exam: Exam
     reviewed: ReviewedExam
     title: str
     role: str = "heading"
+    """This picks the title's style."""
     reversal: Reversal = Reversal.NONE
     beat: MedianBeat | None = None
-    """In place of the device's median beat, or else ours."""
+    """This is the median beat to show. By default it is the device's, or failing that RHMS's."""
     others: Sequence[tuple[Record, MedianBeat]] = ()
+    """These median beats of other exams are superimposed."""
     has_bar: bool = True
-    """False where a fuller overview stands above it."""
+    """This is False where the Holter timeline stands in for the overview bar."""
 
 
 class Pane(QWidget):
+    """Holds one exam's trace view, with a caption above it and an overview bar below it."""
+
     def __init__(self) -> None:
         super().__init__()
         self.shown: Shown | None = None
         self.exhibit: DisplayRecord | None = None
-        self._others: Sequence[DisplayRecord] = ()
+        self._superimposed: Sequence[DisplayRecord] = ()
+
         self.view = TraceView()
-        # These wrap and are never cut short: they have to be in view whatever the width.
-        self.title, self.facts, self.alterations = Label(), Label(wrap=True), Label(role="caution", wrap=True)
-        self._down = QScrollBar(Qt.Orientation.Vertical, self.view)
-        self._down.actionTriggered.connect(self._scroll)
-        self.view.moved.connect(self._place_scroll_bar)
-        self._overview = Overview(self.view)
+        self.title = Label()
+        # These two wrap and are never cut short, because they have to be in view at any width.
+        self.facts = Label(wrap=True)
+        self.alterations = Label(role="caution", wrap=True)
+        self._scroll_bar = QScrollBar(Qt.Orientation.Vertical, self.view)
+        self._overview = OverviewBar(self.view)
         self._overview.hide()
-        self.view.moved.connect(self._show_overview)
-        self._heading = row(self.title, self.facts, margins=(8, 0), spacing=10)
-        self._heading.setAlignment(self.title, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft)
-        self._heading.setStretch(1, 1)
-        self._top = row(self._heading, self.alterations, spacing=1)
-        layout = column(self._top, self.view, self._overview, spacing=1)
-        layout.setStretch(1, 1)
+        self._lay_out()
+
+        self._scroll_bar.actionTriggered.connect(self._follow_scroll_bar)
+        self.view.moved.connect(self._update_scroll_bar)
+        self.view.moved.connect(self._update_overview)
+
+    def _lay_out(self) -> None:
+        self._title_and_facts = row(self.title, self.facts, margins=(8, 0), spacing=_TITLE_GAP_PX)
+        title_alignment = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
+        self._title_and_facts.setAlignment(self.title, title_alignment)
+        self._title_and_facts.setStretch(1, 1)
+        self._caption = row(self._title_and_facts, self.alterations, spacing=1)
+        layout = column(self._caption, self.view, self._overview, spacing=1)
         layout.setContentsMargins(0, 2, 0, 0)
-        self.setLayout(layout)
+        self.setLayout(stretched(layout, 1))
 
-    def set_width(self, width_px: float) -> None:
-        """The words above the trace share one line while there is room."""
-        for box, least_px, growing in ((self._heading, 640, 1), (self._top, 1250, 0)):
-            is_wide = width_px >= least_px
-            box.setDirection(box.Direction.LeftToRight if is_wide else box.Direction.TopToBottom)
-            box.setStretch(growing, is_wide)
-        self._heading.setSpacing(10 if width_px >= 640 else 1)
-        self.alterations.setWordWrap(width_px < 1250 or SEPARATOR in self.alterations.text())
+    def fit_caption(self, width_px: float) -> None:
+        """Put the caption's parts on one line while there is room, and otherwise below each other."""
+        facts_fit_beside_title = width_px >= _MIN_WIDTH_FOR_FACTS_BESIDE_TITLE_PX
+        all_fit_one_line = width_px >= _MIN_WIDTH_FOR_ONE_LINE_PX
+        _set_direction(self._title_and_facts, is_horizontal=facts_fit_beside_title, growing_index=1)
+        _set_direction(self._caption, is_horizontal=all_fit_one_line, growing_index=0)
+        self._title_and_facts.setSpacing(_TITLE_GAP_PX if facts_fit_beside_title else 1)
+        has_several_alterations = SEPARATOR in self.alterations.text()
+        self.alterations.setWordWrap(has_several_alterations or not all_fit_one_line)
 
-    def prepare(self, shown: Shown | None, settings: PaperSettings, size_note: str) -> None:
-        """The same exam keeps its place."""
-        if self.shown and not (shown and shown.exam.key == self.shown.exam.key):
+    def set_exam(self, contents: Shown | None, settings: PaperSettings, size_note: str) -> None:
+        """Take an exam and write its caption, ready for `draw`. The same exam keeps its scroll position."""
+        if self.shown and (contents is None or contents.exam.key != self.shown.exam.key):
             self.view.clear()
-        self.shown = shown
-        if shown is None:
-            self.exhibit, self._others = None, ()
+        self.shown = contents
+        if contents is None:
+            self.exhibit = None
+            self._superimposed = ()
             return
-        exam, known = shown.exam, self.exhibit
-        beat = shown.beat or exam.record.median_beat or shown.reviewed.median_beat
-        wanted = (exam.record, settings, beat if settings.layout.is_median else None, shown.reversal)
-        if known is None or wanted != (known.record, known.wanted, known.median_beat, known.reversal):
-            self.exhibit = known = DisplayRecord(*wanted)
-        self._others = tuple(DisplayRecord(record, settings, other) for record, other in shown.others)
+        self.exhibit = self._display_record_for(contents, settings)
+        self._superimposed = tuple(DisplayRecord(record, settings, beat) for record, beat in contents.others)
+        self._write_caption(contents, self.exhibit, size_note)
 
-        signal = exam.record.signal
-        facts = [when(exam.starts, seconds=True), length(signal.recorded_s), status_text(exam.status)]
-        facts += [*captions.paper_facts(known), *filter(None, [size_note])]
-        self.title.say(shown.title[:_MAX_TITLE_LETTERS], shown.role)
-        self.facts.setText(
-            SEPARATOR.join(fact.translate(_UNBROKEN) if len(fact) < 30 else fact for fact in facts)
-        )
-        self.alterations.say(SEPARATOR.join(captions.alterations(known)))
-        # Its room is kept: appearing must not change the scale that made it appear.
+        # The hidden bar keeps its room, or its appearing would change the scale that made it appear.
         policy = self._overview.sizePolicy()
-        policy.setRetainSizeWhenHidden(shown.has_bar and not known.beat)
+        policy.setRetainSizeWhenHidden(contents.has_bar and not self.exhibit.beat)
         self._overview.setSizePolicy(policy)
 
+    def _display_record_for(self, contents: Shown, settings: PaperSettings) -> DisplayRecord:
+        """Return the record as it is to be drawn. The present one is reused if its inputs are the same."""
+        record = contents.exam.record
+        median_beat = None
+        if settings.layout.is_median:
+            median_beat = contents.beat or record.median_beat or contents.reviewed.median_beat
+        inputs = (record, settings, median_beat, contents.reversal)
+        present = self.exhibit
+        if present and inputs == (present.record, present.wanted, present.median_beat, present.reversal):
+            return present
+        return DisplayRecord(*inputs)
+
+    def _write_caption(self, contents: Shown, display_record: DisplayRecord, size_note: str) -> None:
+        exam = contents.exam
+        facts = [
+            when(exam.starts, seconds=True),
+            length(exam.record.signal.recorded_s),
+            status_text(exam.status),
+            *captions.paper_facts(display_record),
+        ]
+        if size_note:
+            facts.append(size_note)
+        self.title.say(contents.title[:_MAX_TITLE_LENGTH], contents.role)
+        self.facts.setText(SEPARATOR.join(_keep_on_one_line(fact) for fact in facts))
+        self.alterations.say(SEPARATOR.join(captions.alterations(display_record)))
+
     def draw(self, overlays: frozenset[Overlay], base_scale: float, scale: float) -> None:
+        """Draw the exam. The scroll position is kept, except between a median beat and the recording."""
         if self.shown is None or self.exhibit is None:
             return
-        view, before = self.view, self.view.port
-        port = Viewport(
-            self.exhibit, view.width(), view.height(), base_scale, scale, self.exhibit.signal.start_s
-        )
-        if before and (before.exhibit.beat is None) == (self.exhibit.beat is None):
-            port = replace(port, start_s=before.start_s, left_mm=before.left_mm, top_mm=before.top_mm)
-        view.present(SheetContents(self.shown.reviewed, overlays, port, self._others))
+        view = self.view
+        start_s = self.exhibit.signal.start_s
+        viewport = Viewport(self.exhibit, view.width(), view.height(), base_scale, scale, start_s)
+        previous = view.port
+        if previous and previous.shows_median_beat == viewport.shows_median_beat:
+            viewport = replace(
+                viewport, start_s=previous.start_s, left_mm=previous.left_mm, top_mm=previous.top_mm
+            )
+        view.show_contents(SheetContents(self.shown.reviewed, overlays, viewport, self._superimposed))
 
     def subject(self) -> PrintedExam | None:
-        """What is on screen, to be printed. A resting ECG is printed from its start, wherever the view is."""
-        if (scene := self.view.scene_shown) is None:
+        """Return what is on screen, for printing. A resting ECG is always printed from its start."""
+        contents = self.view.scene_shown
+        if contents is None:
             return None
-        port = scene.viewport
-        is_resting = port.signal.end_s - port.signal.start_s <= _RESTING_S
-        return PrintedExam(
-            port.exhibit,
-            scene.reviewed,
-            scene.overlays,
-            port.signal.start_s if is_resting else port.start_s,
-            scene.others,
-        )
+        viewport = contents.viewport
+        start_s = viewport.signal.start_s if _is_resting_ecg(viewport.signal) else viewport.start_s
+        return PrintedExam(viewport.exhibit, contents.reviewed, contents.overlays, start_s, contents.others)
 
-    def _show_overview(self) -> None:
-        port = self.view.port
-        if port is None or port.exhibit.beat or not (self.shown and self.shown.has_bar):
+    def _update_overview(self) -> None:
+        """Show the overview bar, unless the record is a resting ECG that is wholly in view."""
+        viewport = self.view.port
+        may_have_overview = self.shown is not None and self.shown.has_bar
+        if viewport is None or viewport.shows_median_beat or not may_have_overview:
             self._overview.hide()
             return
-        (first_s, last_s), signal = port.shown_s, port.signal
+        first_s, last_s = viewport.shown_s
+        signal = viewport.signal
         hidden_s = max(first_s - signal.start_s, signal.end_s - last_s)
-        self._overview.setVisible(hidden_s > _UNNOTICED_S or signal.end_s - signal.start_s > _RESTING_S)
+        self._overview.setVisible(hidden_s > _NEGLIGIBLE_HIDDEN_S or not _is_resting_ecg(signal))
 
-    def _place_scroll_bar(self) -> None:
-        """Over the paper, not beside it: appearing must not change the scale that made it appear."""
-        port, bar = self.view.port, self._down
-        bar.setVisible(bool(port and port.spare_mm[1] >= 1))
-        if port:
-            bar.setGeometry(self.view.width() - 12, 0, 12, self.view.height())
-            bar.setRange(0, round(port.spare_mm[1]))
-            bar.setPageStep(round(port.height_mm))
-            bar.setValue(round(port.top_mm))
+    def _update_scroll_bar(self) -> None:
+        viewport = self.view.port
+        scroll_bar = self._scroll_bar
+        if viewport is None:
+            scroll_bar.hide()
+            return
+        scroll_bar.setVisible(viewport.can_scroll_vertically)
+        # It lies over the paper. Beside it, its appearing would change the scale that made it appear.
+        scroll_bar.setGeometry(self.view.width() - _SCROLL_BAR_PX, 0, _SCROLL_BAR_PX, self.view.height())
+        _, max_top_mm = viewport.overflow_mm
+        scroll_bar.setRange(0, round(max_top_mm))
+        scroll_bar.setPageStep(round(viewport.height_mm))
+        scroll_bar.setValue(round(viewport.top_mm))
 
-    def _scroll(self) -> None:
-        if port := self.view.port:
-            self.view.move_to(port.moved(0, self._down.sliderPosition() - port.top_mm))
+    def _follow_scroll_bar(self) -> None:
+        if viewport := self.view.port:
+            down_mm = self._scroll_bar.sliderPosition() - viewport.top_mm
+            self.view.move_to(viewport.moved(0, down_mm))
+
+
+def _is_resting_ecg(signal: Signal) -> bool:
+    return signal.end_s - signal.start_s <= _MAX_RESTING_ECG_S
+
+
+def _keep_on_one_line(fact: str) -> str:
+    """Return a short fact, such as `25 mm/s`, with characters that stop a label from wrapping inside it."""
+    return fact.translate(_NO_LINE_BREAKS) if len(fact) < _LONG_FACT_LENGTH else fact
+
+
+def _set_direction(layout: QBoxLayout, *, is_horizontal: bool, growing_index: int) -> None:
+    """Make a layout a row in which one item takes the spare width, or else a plain column."""
+    if is_horizontal:
+        layout.setDirection(QBoxLayout.Direction.LeftToRight)
+        layout.setStretch(growing_index, 1)
+    else:
+        layout.setDirection(QBoxLayout.Direction.TopToBottom)
+        layout.setStretch(growing_index, 0)

@@ -1,4 +1,4 @@
-"""One exam on ECG paper, moved by mouse and keyboard. Tools get the events first."""
+"""Shows one exam on ECG paper that the mouse and the keyboard move. Tools get the events first."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,121 +7,152 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 
-from rhms.gui.trace.items import PaperItem, SheetContents, TopItem
+from rhms.gui.trace.items import PaperLayer, SheetContents, ToolLayer
 from rhms.gui.trace.viewport import Viewport
+from rhms.gui.widgets import WHEEL_NOTCH
 from rhms.i18n import tr
 from rhms.paper.painter.canvas import Canvas
 
-ARROWS = {Qt.Key.Key_Left: (-1, 0), Qt.Key.Key_Right: (1, 0), Qt.Key.Key_Up: (0, -1), Qt.Key.Key_Down: (0, 1)}
+ARROW_DIRECTIONS = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, -1),
+    Qt.Key.Key_Down: (0, 1),
+}
+"""Each arrow key has a direction across and a direction down."""
 
 _STILL_AFTER_MS = 140
-_WHEEL_NOTCH = 120
-_STEP_PX = 90
+"""The trace is drawn at full weight once the paper has not moved for this long."""
+_WHEEL_STEP_PX = 90
+_WHEEL_ZOOM_FACTOR = 1.2
+_ARROW_STEP_ACROSS_MM = 25
+_ARROW_STEP_DOWN_MM = 15
+_REVEAL_MARGIN_S = 0.2
+"""A time that is closer than this to the right edge counts as out of view."""
 
 
 class Tool:
-    """Points are in millimetres of the sheet. A method that returns true has used the event up."""
+    """Handles the mouse and the keys on a trace view, and draws over its paper.
+
+    Points are in millimetres of the sheet. A method returns True if it has handled the event, and then
+    neither the later tools nor the view get it. Only the tool that handled a press gets its drag and release.
+    """
 
     def press(
-        self, view: "TraceView", scene: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
+        self, view: "TraceView", contents: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
     ) -> bool:
         return False
 
-    def drag(self, scene: SheetContents, point: QPointF) -> None:
+    def drag(self, contents: SheetContents, point: QPointF) -> None:
         pass
 
-    def release(self, scene: SheetContents, point: QPointF) -> None:
+    def release(self, contents: SheetContents, point: QPointF) -> None:
         pass
 
-    def double_click(self, view: "TraceView", scene: SheetContents, point: QPointF) -> bool:
+    def double_click(self, view: "TraceView", contents: SheetContents, point: QPointF) -> bool:
         return False
 
-    def key(self, view: "TraceView", event: QKeyEvent) -> bool:
+    def key_press(self, view: "TraceView", event: QKeyEvent) -> bool:
         return False
 
-    def paint(self, view: "TraceView", scene: SheetContents, canvas: Canvas) -> None:
+    def paint(self, view: "TraceView", contents: SheetContents, canvas: Canvas) -> None:
         pass
 
 
 class TraceView(pg.GraphicsView):  # type: ignore[misc]
-    """Its scene is in millimetres of paper."""
+    """Shows a sheet of ECG paper, and scrolls it. Its coordinates are millimetres of paper."""
 
     moved = Signal()
+    """This is emitted whenever the contents change, whether by scrolling or otherwise."""
     resized = Signal()
     cleared = Signal()
-    zoom_asked = Signal(float, QPointF)
+    zoom_requested = Signal(float, QPointF)
+    """This carries the factor, and the pixel to zoom around."""
     failed = Signal(Exception)
 
     def __init__(self) -> None:
+        # This is set first, because the base class's constructor can send events that read it.
         self.scene_shown: SheetContents | None = None
         super().__init__(background=None)
         self.tools: Sequence[Tool] = ()
+        self._dragging_tool: Tool | None = None
+        self._pan_position: QPointF | None = None
+        """The pointer was last here while it dragged the paper itself."""
         self.setAccessibleName(tr("ECG trace"))
         self.setMinimumSize(160, 70)
-        self.box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
-        self.box.disableAutoRange()
-        self.setCentralItem(self.box)
-        self._items = (PaperItem(self.failed.emit), TopItem(self._paint_tools))
-        for item in self._items:
-            self.box.addItem(item, ignoreBounds=True)
-        self._still = QTimer(self, singleShot=True, interval=_STILL_AFTER_MS)
-        self._still.timeout.connect(self._settle)
-        self._grabbed_at: QPointF | None = None
-        self._dragging: Tool | None = None
+
+        self.view_box = pg.ViewBox(invertY=True, enableMouse=False, enableMenu=False, defaultPadding=0)
+        self.view_box.disableAutoRange()
+        self.setCentralItem(self.view_box)
+        self._paper_layer = PaperLayer(self.failed.emit)
+        self._tool_layer = ToolLayer(self._paint_tools)
+        self.view_box.addItem(self._paper_layer, ignoreBounds=True)
+        self.view_box.addItem(self._tool_layer, ignoreBounds=True)
+
+        self._still_timer = QTimer(self, singleShot=True, interval=_STILL_AFTER_MS)
+        self._still_timer.timeout.connect(self._redraw_at_full_weight)
 
     @property
     def port(self) -> Viewport | None:
+        """Return the part of the paper that is in view. Qt's own `viewport()` is a widget."""
         return self.scene_shown.viewport if self.scene_shown else None
 
-    def present(self, scene: SheetContents) -> None:
-        """A change of scale or speed is drawn thin at first, like a move: more may follow at once."""
-        port, before = scene.viewport.within_bounds(), self.port
-        if before and (before.settings != port.settings or before.scale != port.scale):
-            self._still.start()
-        self._show(replace(scene, viewport=port, is_moving=self._still.isActive()))
+    def show_contents(self, contents: SheetContents) -> None:
+        """Show a sheet. A new scale or speed is drawn thin at first, like a move, since more may follow."""
+        viewport = contents.viewport.within_bounds()
+        previous = self.port
+        if previous and (previous.settings != viewport.settings or previous.scale != viewport.scale):
+            self._still_timer.start()
+        self._set_contents(replace(contents, viewport=viewport, is_moving=self._still_timer.isActive()))
 
     def clear(self) -> None:
-        self._dragging = None
-        self._still.stop()
-        self._show(None)
+        self._dragging_tool = None
+        self._still_timer.stop()
+        self._set_contents(None)
         self.cleared.emit()
 
-    def move_to(self, port: Viewport) -> None:
-        if self.scene_shown and port != self.port:
-            self._still.start()
-            self._show(replace(self.scene_shown, viewport=port, is_moving=True))
+    def move_to(self, viewport: Viewport) -> None:
+        if self.scene_shown and viewport != self.port:
+            self._still_timer.start()
+            self._set_contents(replace(self.scene_shown, viewport=viewport, is_moving=True))
 
     def reveal(self, time_s: float) -> None:
-        port = self.port
-        if port and not port.exhibit.beat and not port.shown_s[0] <= time_s <= port.shown_s[1] - 0.2:
-            self.move_to(port.showing(time_s, port.width_px / 4))
+        """Scroll a time to a quarter of the view's width, unless it is in view already."""
+        viewport = self.port
+        if viewport is None or viewport.shows_median_beat:
+            return
+        first_s, last_s = viewport.shown_s
+        if not first_s <= time_s <= last_s - _REVEAL_MARGIN_S:
+            self.move_to(viewport.with_time_at(time_s, viewport.width_px / 4))
 
     def repaint_tools(self) -> None:
-        self._items[1].update()
+        self._tool_layer.update()
 
-    def _paint_tools(self, canvas: Canvas, scene: SheetContents) -> None:
+    def _paint_tools(self, canvas: Canvas, contents: SheetContents) -> None:
         for tool in self.tools:
-            tool.paint(self, scene, canvas)
+            tool.paint(self, contents, canvas)
 
-    def _settle(self) -> None:
+    def _redraw_at_full_weight(self) -> None:
         if self.scene_shown:
-            self._show(replace(self.scene_shown, is_moving=False))
+            self._set_contents(replace(self.scene_shown, is_moving=False))
 
-    def _show(self, scene: SheetContents | None) -> None:
-        self.scene_shown = scene
-        for item in self._items:
-            item.show_scene(scene)
-        if scene:
-            self.box.setRange(scene.visible_mm, padding=0)
+    def _set_contents(self, contents: SheetContents | None) -> None:
+        self.scene_shown = contents
+        self._paper_layer.set_contents(contents)
+        self._tool_layer.set_contents(contents)
+        if contents:
+            self.view_box.setRange(contents.visible_mm, padding=0)
         self.moved.emit()
 
-    def _move_by(self, across_px: float, down_px: float) -> None:
-        if port := self.port:
-            self.move_to(port.moved(across_px / port.scale, down_px / port.scale))
+    def _scroll_by(self, across_px: float, down_px: float) -> None:
+        if viewport := self.port:
+            self.move_to(viewport.moved(across_px / viewport.scale, down_px / viewport.scale))
+
+    # Qt's events
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        if event is not None:
+        if event is not None:  # pyqtgraph itself calls this with None.
             self.resized.emit()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -130,63 +161,92 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
             self.repaint_tools()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Start a tool's drag, or else start to drag the paper."""
         self.setFocus()
-        if (scene := self.scene_shown) is None:
+        contents = self.scene_shown
+        if contents is None:
             return
         if event.button() == Qt.MouseButton.LeftButton:
-            point = scene.point_mm(event.position())
-            self._dragging = next(
-                (t for t in self.tools if t.press(self, scene, point, event.modifiers())), None
-            )
+            self._dragging_tool = self._offer_press_to_tools(contents, event)
             self.repaint_tools()
-        if self._dragging is None:
-            self._grabbed_at = event.position()
+        if self._dragging_tool is None:
+            self._pan_position = event.position()
             self.viewport().setCursor(Qt.CursorShape.ClosedHandCursor)
 
+    def _offer_press_to_tools(self, contents: SheetContents, event: QMouseEvent) -> Tool | None:
+        """Return the first tool that handles the press."""
+        point = contents.point_mm(event.position())
+        for tool in self.tools:
+            if tool.press(self, contents, point, event.modifiers()):
+                return tool
+        return None
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._dragging and (scene := self.scene_shown):
-            self._dragging.drag(scene, scene.point_mm(event.position()))
+        contents = self.scene_shown
+        if self._dragging_tool and contents:
+            self._dragging_tool.drag(contents, contents.point_mm(event.position()))
             self.repaint_tools()
-        elif self._grabbed_at is not None:
-            pulled, self._grabbed_at = self._grabbed_at - event.position(), event.position()
-            self._move_by(pulled.x(), pulled.y())
+        elif self._pan_position is not None:
+            offset_px = self._pan_position - event.position()
+            self._pan_position = event.position()
+            self._scroll_by(offset_px.x(), offset_px.y())
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        tool, self._dragging, self._grabbed_at = self._dragging, None, None
+        tool = self._dragging_tool
+        self._dragging_tool = None
+        self._pan_position = None
         self.viewport().unsetCursor()
-        if tool and (scene := self.scene_shown):
-            tool.release(scene, scene.point_mm(event.position()))
+        contents = self.scene_shown
+        if tool and contents:
+            tool.release(contents, contents.point_mm(event.position()))
             self.repaint_tools()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        scene = self.scene_shown
-        if not (
-            scene and any(t.double_click(self, scene, scene.point_mm(event.position())) for t in self.tools)
-        ):
-            self.mousePressEvent(event)
+        """Offer the double click to the tools. If none handles it, it counts as another press."""
+        if contents := self.scene_shown:
+            point = contents.point_mm(event.position())
+            if any(tool.double_click(self, contents, point) for tool in self.tools):
+                return
+        self.mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        """Down the sheet if it is taller than the view, otherwise through time; with Ctrl it zooms."""
-        across, down = (-turn / _WHEEL_NOTCH for turn in (event.angleDelta().x(), event.angleDelta().y()))
+        """Scroll down the sheet if it is taller than the view, and otherwise through time.
+
+        With Shift the wheel always scrolls through time, and with Ctrl it zooms.
+        """
+        notches_across = -event.angleDelta().x() / WHEEL_NOTCH
+        notches_down = -event.angleDelta().y() / WHEEL_NOTCH
+        has_shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self.zoom_asked.emit(1.2**-down, event.position())
-        elif self.port and (
-            event.modifiers() & Qt.KeyboardModifier.ShiftModifier or self.port.spare_mm[1] < 1
-        ):
-            self._move_by((across + down) * _STEP_PX, 0)
+            self.zoom_requested.emit(_WHEEL_ZOOM_FACTOR**-notches_down, event.position())
+        elif self.port and (has_shift or not self.port.can_scroll_vertically):
+            self._scroll_by((notches_across + notches_down) * _WHEEL_STEP_PX, 0)
         else:
-            self._move_by(across * _STEP_PX, down * _STEP_PX)
+            self._scroll_by(notches_across * _WHEEL_STEP_PX, notches_down * _WHEEL_STEP_PX)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        port, key = self.port, event.key()
-        if any(tool.key(self, event) for tool in self.tools):
+        viewport = self.port
+        if any(tool.key_press(self, event) for tool in self.tools):
             self.repaint_tools()
-        elif port and key in ARROWS:
-            across, down = ARROWS[Qt.Key(key)]
-            self.move_to(port.moved(across * 25, down * 15))
-        elif port and key in (Qt.Key.Key_PageUp, Qt.Key.Key_PageDown):
-            self.move_to(port.paged(1 if key == Qt.Key.Key_PageDown else -1))
-        elif port and key in (Qt.Key.Key_Home, Qt.Key.Key_End):
-            self.move_to(port.moved(1e12 if key == Qt.Key.Key_End else -1e12, 0))
+            return
+        destination = _viewport_after_key(viewport, event.key()) if viewport else None
+        if destination:
+            self.move_to(destination)
         else:
             event.ignore()
+
+
+def _viewport_after_key(viewport: Viewport, key: int) -> Viewport | None:
+    """Return where a key moves the paper to, or None for a key that does not move it."""
+    if key in ARROW_DIRECTIONS:
+        across, down = ARROW_DIRECTIONS[Qt.Key(key)]
+        return viewport.moved(across * _ARROW_STEP_ACROSS_MM, down * _ARROW_STEP_DOWN_MM)
+    if key == Qt.Key.Key_PageDown:
+        return viewport.paged(1)
+    if key == Qt.Key.Key_PageUp:
+        return viewport.paged(-1)
+    if key == Qt.Key.Key_Home:
+        return viewport.at_start()
+    if key == Qt.Key.Key_End:
+        return viewport.at_end()
+    return None
