@@ -5,6 +5,13 @@ from rhms.record import Signal
 HOLTER_MIN_S = 600.0
 """A recording of at least this length is a Holter."""
 
+_MAX_RESTING_ECG_S = 11
+
+
+def is_resting_ecg(signal: Signal) -> bool:
+    """Return whether the recording is the usual ten seconds or less, which one page shows in full."""
+    return signal.end_s - signal.start_s <= _MAX_RESTING_ECG_S
+
 
 def is_holter(signal: Signal) -> bool:
     """Return whether the recording runs for ten minutes or more, from its first sample to its last.

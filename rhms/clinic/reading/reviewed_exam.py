@@ -88,6 +88,11 @@ class ReviewedExam:
         """Return RHMS's median beat, with any boundaries that a reader has moved."""
         return self.findings.median_beat if self.findings else None
 
+    @property
+    def preferred_median_beat(self) -> MedianBeat | None:
+        """Return the median beat to draw: the device's own if the record has one, or else RHMS's."""
+        return self.record.median_beat or self.median_beat
+
     def measurements(self, formula: QtcFormula, draft: Draft | None = None) -> Measured:
         """Return the headline measurements. Without a draft, those of a confirmed report stand as signed."""
         if draft is None:

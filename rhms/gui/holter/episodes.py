@@ -1,6 +1,6 @@
 """Lists a Holter's episodes, kind by kind, with the review status of each."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSignalBlocker, Qt, Signal
@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QListWidget, QTreeView, QWidget
 
 from rhms.analysis.holter.episodes import Episode, EpisodeKind
 from rhms.analysis.spans import Span
+from rhms.clinic.reading.holter_review import group_for_review
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.reading.annotator import Annotator
@@ -17,14 +18,6 @@ from rhms.gui.worklist.rows import Index
 from rhms.i18n import clock, tr
 from rhms.paper.painter import totals as wording
 
-_KINDS_LISTED_LONGEST_FIRST = (
-    EpisodeKind.PAUSE,
-    EpisodeKind.V_RUN,
-    EpisodeKind.S_RUN,
-    EpisodeKind.BIGEMINY,
-    EpisodeKind.FIBRILLATION,
-)
-"""For these kinds, the episode that matters most comes first. The other kinds are listed in time order."""
 _KIND_LIST_WIDTH_PX = 200
 _CELL_PADDING_PX = 16
 
@@ -147,7 +140,7 @@ class EpisodePage(QWidget):
 
     def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_new_exam: bool) -> None:
         """List the exam's episodes. The same exam stays on the kind that was listed, if it still has it."""
-        self._episodes_by_kind = _grouped_by_kind(reviewed.holter_episodes)
+        self._episodes_by_kind = group_for_review(reviewed.holter_episodes)
         names = wording.kind_names()
         titles = [f"{names[kind]} ({len(episodes):,})" for kind, episodes in self._episodes_by_kind.items()]
         with QSignalBlocker(self._kind_list):
@@ -252,13 +245,3 @@ class EpisodePage(QWidget):
 
     def _on_episode_pressed(self, index: QModelIndex) -> None:
         self._go_to(self._listed_kind, index.row())
-
-
-def _grouped_by_kind(episodes: Iterable[Episode]) -> dict[EpisodeKind, list[Episode]]:
-    """Return the episodes of each kind that has any, with the kinds in the order of `EpisodeKind`."""
-    groups: dict[EpisodeKind, list[Episode]] = {kind: [] for kind in EpisodeKind}
-    for episode in episodes:
-        groups[episode.kind].append(episode)
-    for kind in _KINDS_LISTED_LONGEST_FIRST:
-        groups[kind].sort(key=lambda episode: (-episode.beats, -episode.duration_s))
-    return {kind: group for kind, group in groups.items() if group}

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.spans import Span
-from rhms.clinic.reading.bulk_edits import STRIP_S
+from rhms.clinic.reading import holter_review
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.holter.disclosure import DisclosurePage
 from rhms.gui.holter.edge_picker import EdgePicker
@@ -30,8 +30,6 @@ _LEFT_OF_CENTRE = 0.3
 _AT_CENTRE = 0.5
 
 # A strip for the summary starts this long before its episode.
-_MIN_LEAD_IN_S = 2
-_MAX_LEAD_IN_S = 3
 
 
 class HolterPanel(QSplitter):
@@ -171,7 +169,8 @@ class HolterPanel(QSplitter):
         if viewport is None:
             return
         episode = self._annotator.episode
-        start_s, caption = _strip_start_and_caption(viewport.shown_s, episode)
+        start_s = holter_review.strip_start_s(viewport.shown_s, episode)
+        caption = _strip_caption(viewport.shown_s, episode)
         self._annotator.review(lambda editor: editor.toggle_strip(start_s, caption))
         self._annotator.select_episode(episode)
 
@@ -205,24 +204,13 @@ class HolterPanel(QSplitter):
             self.disclosure.mark_strip(viewport.shown_s)
 
 
-def _strip_start_and_caption(in_view_s: Span, episode: Episode | None) -> tuple[float, str]:
-    """Return the start and the caption of the summary strip for what is in view.
-
-    The strip is the ten seconds in the middle of the view. If the selected episode is in view, it gives the
-    caption, and if its onset is in view too, the strip starts shortly before that.
-    """
-    first_s, last_s = in_view_s
-    centred_start_s = max((first_s + last_s - STRIP_S) / 2, first_s)
-    if episode is None or episode.start_s > last_s or episode.end_s < first_s:
-        return centred_start_s, ""
+def _strip_caption(in_view_s: Span, selected: Episode | None) -> str:
+    """Describe the selected episode, if it is in view."""
+    if selected is None or not holter_review.is_in_view(selected, in_view_s):
+        return ""
     parts = (
-        wording.kind_names()[episode.kind],
-        wording.lasting(episode.duration_s),
-        wording.details(episode),
+        wording.kind_names()[selected.kind],
+        wording.lasting(selected.duration_s),
+        wording.details(selected),
     )
-    caption = ", ".join(part for part in parts if part)
-    if episode.start_s < first_s:
-        return centred_start_s, caption
-    centring_lead_in_s = (STRIP_S - episode.duration_s) / 2
-    lead_in_s = min(max(centring_lead_in_s, _MIN_LEAD_IN_S), _MAX_LEAD_IN_S)
-    return episode.start_s - lead_in_s, caption
+    return ", ".join(part for part in parts if part)

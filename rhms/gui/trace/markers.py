@@ -1,14 +1,14 @@
 """Shows the five wave boundaries of RHMS's median beat as markers that the reader can drag."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
 from rhms.analysis import Findings
 from rhms.analysis.morphology import measures
-from rhms.clinic.reading.annotating import boundary_range_ms
+from rhms.clinic.reading.median_markers import marker_positions_ms, nearest_allowed_ms
 from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROW_DIRECTIONS, Tool, TraceView
 from rhms.gui.widgets import SEPARATOR
@@ -18,15 +18,6 @@ from rhms.paper.painter.canvas import Canvas
 _NUDGE_MS = 2
 _GRAB_DISTANCE_PX = 9
 
-_PLACEHOLDER_OFFSETS_MS = {
-    "p_onset_ms": -200,
-    "p_end_ms": -100,
-    "qrs_onset_ms": -45,
-    "qrs_end_ms": 45,
-    "t_end_ms": 340,
-}
-"""A boundary that was not found has its marker this far from the beat's centre, for the reader to place."""
-_P_WAVE_BOUNDARIES = ("p_onset_ms", "p_end_ms")
 _BOUNDARIES_TITLED_ON_THE_LEFT = ("p_onset_ms", "p_end_ms", "qrs_onset_ms")
 
 _HANDLE_PX = 8
@@ -66,7 +57,7 @@ class Markers(Tool):
             return False
         viewport = contents.viewport
         cell = viewport.sheet.cell_at(point.x(), point.y())
-        positions_ms = _marker_positions_ms(findings)
+        positions_ms = marker_positions_ms(findings)
 
         def distance_px(boundary: str) -> float:
             marker_x_mm = viewport.sheet.x_in(cell, positions_ms[boundary] / 1000)
@@ -84,7 +75,7 @@ class Markers(Tool):
         if self._drag and findings:
             offset_mm = point.x() - self._drag.start_point.x()
             offset_ms = 1000 * offset_mm / contents.viewport.settings.speed_mm_s
-            self._preview_ms = _nearest_allowed_ms(findings, self._selected, self._drag.start_ms + offset_ms)
+            self._preview_ms = nearest_allowed_ms(findings, self._selected, self._drag.start_ms + offset_ms)
 
     def release(self, contents: SheetContents, point: QPointF) -> None:
         self.drag(contents, point)
@@ -101,7 +92,7 @@ class Markers(Tool):
         if findings is None or event.key() not in ARROW_DIRECTIONS:
             return False
         across, down = ARROW_DIRECTIONS[Qt.Key(event.key())]
-        positions_ms = _marker_positions_ms(findings)
+        positions_ms = marker_positions_ms(findings)
         boundaries = list(positions_ms)
         if self._selected in boundaries:
             index = (boundaries.index(self._selected) + down) % len(boundaries)
@@ -110,7 +101,7 @@ class Markers(Tool):
             self._selected = boundaries[-1]
         if across:
             nudged_ms = positions_ms[self._selected] + across * _NUDGE_MS
-            self._move_boundary(self._selected, _nearest_allowed_ms(findings, self._selected, nudged_ms))
+            self._move_boundary(self._selected, nearest_allowed_ms(findings, self._selected, nudged_ms))
         return True
 
     def paint(self, view: TraceView, contents: SheetContents, canvas: Canvas) -> None:
@@ -122,7 +113,7 @@ class Markers(Tool):
             findings = replace(findings, moved_ms=moved_ms)
         sheet = contents.viewport.sheet
         one_cell_per_column = {cell.left_mm: cell for cell in sheet.cells}.values()
-        for index, (boundary, position_ms) in enumerate(_marker_positions_ms(findings).items()):
+        for index, (boundary, position_ms) in enumerate(marker_positions_ms(findings).items()):
             top_px = _FIRST_LEVEL_PX + _LEVEL_STEP_PX * (index % _LEVEL_COUNT)
             top_mm = canvas.visible.top() + canvas.mm(top_px)
             for cell in one_cell_per_column:
@@ -194,22 +185,3 @@ def _paint_intervals(canvas: Canvas, findings: Findings) -> None:
     x_mm = canvas.visible.left() + canvas.mm(8)
     y_mm = canvas.visible.top() + canvas.mm(12)
     canvas.text(x_mm, y_mm, text, colour, size=13, bold=True, backed=True)
-
-
-def _marker_positions_ms(findings: Findings) -> dict[str, int]:
-    """Return where each boundary's marker stands. In AF the P wave has no markers."""
-    centre_ms = 1000 * findings.centre_s
-    positions_ms = {}
-    for boundary, position_ms in asdict(findings.boundaries).items():
-        if findings.is_in_af and boundary in _P_WAVE_BOUNDARIES:
-            continue
-        if position_ms is None:
-            placeholder_ms = centre_ms + _PLACEHOLDER_OFFSETS_MS[boundary]
-            position_ms = _nearest_allowed_ms(findings, boundary, placeholder_ms)
-        positions_ms[boundary] = position_ms
-    return positions_ms
-
-
-def _nearest_allowed_ms(findings: Findings, boundary: str, position_ms: float) -> int:
-    first_ms, last_ms = boundary_range_ms(findings, boundary)
-    return round(min(max(position_ms, first_ms), last_ms))

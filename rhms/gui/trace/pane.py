@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QBoxLayout, QScrollBar, QWidget
 
+from rhms.clinic.exams.holter import is_resting_ecg
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.trace.items import SheetContents
@@ -20,9 +21,8 @@ from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions
 from rhms.paper.painter.printouts import PrintedExam
 from rhms.paper.settings import PaperSettings, Reversal
-from rhms.record import MedianBeat, Record, Signal
+from rhms.record import MedianBeat, Record
 
-_MAX_RESTING_ECG_S = 11
 _NEGLIGIBLE_HIDDEN_S = 0.02
 """The overview bar does not appear for a resting ECG that has no more than this out of view."""
 _SCROLL_BAR_PX = 12
@@ -120,7 +120,7 @@ class Pane(QWidget):
         record = contents.exam.record
         median_beat = None
         if settings.layout.is_median:
-            median_beat = contents.beat or record.median_beat or contents.reviewed.median_beat
+            median_beat = contents.beat or contents.reviewed.preferred_median_beat
         inputs = (record, settings, median_beat, contents.reversal)
         present = self.exhibit
         if present and inputs == (present.record, present.wanted, present.median_beat, present.reversal):
@@ -161,7 +161,7 @@ class Pane(QWidget):
         if contents is None:
             return None
         viewport = contents.viewport
-        start_s = viewport.signal.start_s if _is_resting_ecg(viewport.signal) else viewport.start_s
+        start_s = viewport.signal.start_s if is_resting_ecg(viewport.signal) else viewport.start_s
         return PrintedExam(viewport.exhibit, contents.reviewed, contents.overlays, start_s, contents.others)
 
     def _update_overview(self) -> None:
@@ -174,7 +174,7 @@ class Pane(QWidget):
         first_s, last_s = viewport.shown_s
         signal = viewport.signal
         hidden_s = max(first_s - signal.start_s, signal.end_s - last_s)
-        self._overview.setVisible(hidden_s > _NEGLIGIBLE_HIDDEN_S or not _is_resting_ecg(signal))
+        self._overview.setVisible(hidden_s > _NEGLIGIBLE_HIDDEN_S or not is_resting_ecg(signal))
 
     def _update_scroll_bar(self) -> None:
         viewport = self.view.port
@@ -194,10 +194,6 @@ class Pane(QWidget):
         if viewport := self.view.port:
             down_mm = self._scroll_bar.sliderPosition() - viewport.top_mm
             self.view.move_to(viewport.moved(0, down_mm))
-
-
-def _is_resting_ecg(signal: Signal) -> bool:
-    return signal.end_s - signal.start_s <= _MAX_RESTING_ECG_S
 
 
 def _keep_on_one_line(fact: str) -> str:
