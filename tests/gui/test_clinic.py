@@ -1,4 +1,4 @@
-"""Users, alarms and patients, in the window."""
+"""Tests signing in, alarms, and the dialogs for users and patients, in the real window."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
+from PySide6.QtWidgets import QApplication, QDialogButtonBox, QLabel, QLineEdit
 
 import rhms
 from rhms.clinic.session import sign_in
@@ -28,10 +28,13 @@ from tests.support.clinic import CARDIOLOGY, PASSWORD, logged, staff
 from tests.support.records import PATIENT, archive, exam, report, written
 from tests.support.user import where
 
+IDENTITY_TAB = 2
+
 
 def test_the_first_run_asks_for_a_folder_and_remembers_it(user, tmp_path):
     (tmp_path / "letter.txt").touch()
-    (dialog := first_run.StorageDialog("")).open()
+    dialog = first_run.StorageDialog("")
+    dialog.open()
     user.dialog(first_run.StorageDialog)
     user.fill(dialog.folder, f"{tmp_path}\n")
     user.wait(lambda: "holds other files" in dialog.problem.text())
@@ -44,27 +47,26 @@ def test_an_administrator_is_created_adds_a_physician_and_reads_the_log(user, st
     archive(station, exam())
     user.start().clinic.offer_sign_in()
     dialog = user.dialog(FirstUserDialog)
-    for field, text in zip(
-        dialog.findChildren(QLineEdit), ("Ada Admin", "ada", PASSWORD, "a slip of the hand\n"), strict=True
-    ):
+    texts = ("Ada Admin", "ada", PASSWORD, "a slip of the hand\n")
+    for field, text in zip(dialog.findChildren(QLineEdit), texts, strict=True):
         user.fill(field, text)
     user.wait(lambda: "differ" in dialog.problem.text())
-    user.fill(dialog.password.again, PASSWORD + "\n")
+    user.fill(dialog.new_password.repeat_field, PASSWORD + "\n")
     user.wait(lambda: user.window.user)
     user.focus_on(user.window)
+
     user.menu("users")
-    user.click((users := user.dialog(UsersDialog)).add_button)
-    new = user.dialog(UserDialog)
-    for field, text in (
-        (new.name, "Dr Ann"),
-        (new.login, "ann"),
-        (new.password.first, PASSWORD),
-        (new.password.again, PASSWORD),
-    ):
-        user.fill(field, text)
-    user.close_dialog(new)
-    user.wait(lambda: len(users.table.things) == 2)
-    user.close_dialog(users, "Close")
+    users_dialog = user.dialog(UsersDialog)
+    user.click(users_dialog.add_button)
+    new_user_dialog = user.dialog(UserDialog)
+    user.fill(new_user_dialog.name_field, "Dr Ann")
+    user.fill(new_user_dialog.login_field, "ann")
+    user.fill(new_user_dialog.new_password.password_field, PASSWORD)
+    user.fill(new_user_dialog.new_password.repeat_field, PASSWORD)
+    user.close_dialog(new_user_dialog)
+    user.wait(lambda: len(users_dialog.table.things) == 2)
+    user.close_dialog(users_dialog, "Close")
+
     user.press("F12")
     user.sign_in("ann")
     user.wait(lambda: user.window.desk.exam)
@@ -73,34 +75,34 @@ def test_an_administrator_is_created_adds_a_physician_and_reads_the_log(user, st
     user.press("N", "F8")
     user.settle()
     assert rhms.read(user.window.desk.exam.path).signed_report.author == "Dr Ann"
+
     user.press("F12")
     user.sign_in("ada")
     user.menu("audit")
-    done = [(entry.actor, entry.action) for entry, _ in user.dialog(AuditDialog).table.things]
-    assert [action for actor, action in reversed(done) if actor == "ann"] == [
-        "sign-in",
-        "view",
-        "change",
-        "sign-out",
-    ]
+    newest_first = [entry for entry, _ in user.dialog(AuditDialog).table.things]
+    anns_actions = [entry.action for entry in reversed(newest_first) if entry.actor == "ann"]
+    assert anns_actions == ["sign-in", "view", "change", "sign-out"]
 
 
 def test_an_idle_window_locks_hides_its_patient_tells_of_alarms_and_keeps_the_work(user, station):
     staff(station)
     archive(station, exam())
-    window, gate = user.start(login="ann"), user.workstation.gate
+    window = user.start(login="ann")
+    sign_in_window = user.workstation.gate
     user.press("R")
     user.type("Half a thought")
     user.workstation.last_input -= 601
-    user.wait(gate.isVisible)
-    assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [gate]
+    user.wait(sign_in_window.isVisible)
+    assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [sign_in_window]
     written(station.home.inbox / "new.scp", exam(days=1, alarm=True))
-    user.wait(gate.alarm.isVisible)
-    assert not any("Zoë" in label.text() for label in gate.findChildren(QLabel))
+    user.wait(sign_in_window.alarm.isVisible)
+    assert not any("Zoë" in label.text() for label in sign_in_window.findChildren(QLabel))
     user.sign_in("ann", "not the password")
-    assert (gate.isVisible(), window.isVisible()) == (True, False)
+    assert sign_in_window.isVisible()
+    assert not window.isVisible()
     user.sign_in("ann")
-    assert (user.window is window, window.room.report.editor.toPlainText()) == (True, "Half a thought")
+    assert user.window is window
+    assert window.room.report.editor.toPlainText() == "Half a thought"
 
 
 def test_an_alarm_sounds_shows_strip_reason_phone_and_position_and_floats_over_dialogs(
@@ -108,25 +110,34 @@ def test_an_alarm_sounds_shows_strip_reason_phone_and_position_and_floats_over_d
 ):
     staff(station)
     archive(station, exam())
-    window, heard = user.start(login="ann"), []
-    monkeypatch.setattr(user.workstation.siren, "play", lambda: heard.append("sound"))
-    monkeypatch.setattr(user.workstation.siren, "notify", lambda *words: heard.append(" ".join(words)))
-    urgent = exam(replace(PATIENT, phone="555-0100"), days=1, spo2=80)
-    written(station.home.inbox / "new.scp", urgent)
-    user.wait((card := window.alarms.card).isVisible)
-    assert heard[:2] == ["sound", "RHMS alarm Alarms waiting: 1"]
-    assert re.fullmatch(r"SpO2 \d\d %, below 90", card.why.text())
-    assert re.search(f"555-0100.*{urgent.positions[0].latitude:.5f}", card.reach.text())
-    assert where(card.strip, theme.LIGHT.ink.trace, 90).any(axis=0).mean() > 0.7
+    window = user.start(login="ann")
+    announcements = []
+    monkeypatch.setattr(user.workstation.siren, "play", lambda: announcements.append("sound"))
+    monkeypatch.setattr(
+        user.workstation.siren, "notify", lambda *words: announcements.append(" ".join(words))
+    )
+    alarming_record = exam(replace(PATIENT, phone="555-0100"), days=1, spo2=80)
+    written(station.home.inbox / "new.scp", alarming_record)
+    card = window.alarms.card
+    user.wait(card.isVisible)
+    assert announcements[:2] == ["sound", "RHMS alarm Alarms waiting: 1"]
+    assert re.fullmatch(r"SpO2 \d\d %, below 90", card.causes_label.text())
+    assert re.search(f"555-0100.*{alarming_record.positions[0].latitude:.5f}", card.contact_label.text())
+    columns_with_trace = where(card.strip, theme.LIGHT.ink.trace, 90).any(axis=0)
+    assert columns_with_trace.mean() > 0.7
+
     user.press("Ctrl+M")
     dialog = user.dialog(MonitoringDialog)
-    user.wait(window.alarms.floating.isVisible)
-    user.choose(dialog.plan, "EMERGENCY mode, every 30 s")
+    user.wait(window.alarms.floating_card.isVisible)
+    user.choose(dialog.schedule_box, "EMERGENCY mode, every 30 s")
     user.close_dialog(dialog)
-    assert json.loads(next(station.home.outbox.iterdir()).read_text())["mode"] == "emergency"
+    order_file = next(station.home.outbox.iterdir())
+    assert json.loads(order_file.read_text())["mode"] == "emergency"
+
     user.press("F9")
     user.settle()
-    assert (window.desk.exam.record.acquired, card.isVisible()) == (urgent.acquired, True)
+    assert window.desk.exam.record.acquired == alarming_record.acquired
+    assert card.isVisible()
     user.click(card.acknowledge_button)
     user.wait(lambda: not card.isVisible())
     assert [entry.actor for entry in logged(station, Action.ACKNOWLEDGE)] == ["ann"]
@@ -138,34 +149,38 @@ def test_a_restricted_exam_opens_only_by_a_reasoned_override_and_is_not_printed(
     window = user.start(login="bob")
     user.wait(lambda: user.listed == [None])
     user.open(0)
-    assert (window.desk.exam, window.empty.title.text()) == (None, "This exam is restricted")
+    assert window.desk.exam is None
+    assert window.empty.title.text() == "This exam is restricted"
     user.click(window.override_button)
-    user.fill(user.dialog(OverrideDialog).reason, "Collapsed on the ward\n")
+    user.fill(user.dialog(OverrideDialog).reason_field, "Collapsed on the ward\n")
     user.wait(lambda: window.desk.exam)
     user.focus_on(window)
     user.press("Ctrl+P")
     user.wait(lambda: "cannot print" in window.notices.error.label.text())
 
 
-def test_a_technician_cannot_confirm_and_settles_an_exam_with_no_identity(user, station):
+def test_a_technician_cannot_confirm_and_resolves_an_exam_with_no_identity(user, station):
     staff(station)
-    known, nameless = archive(station, exam(), exam(Patient(), days=1))
+    identified, nameless = archive(station, exam(), exam(Patient(), days=1))
     window = user.start(login="tess")
     user.press("N", "F8")
     user.settle()
-    assert station.catalogue.get(known.key).status.is_open
-    user.click((scopes := window.worklist.scopes), scopes.tabRect(2).center())
+    assert station.catalogue.get(identified.key).status.is_open
+    tabs = window.worklist.scopes
+    user.click(tabs, tabs.tabRect(IDENTITY_TAB).center())
     user.wait(lambda: user.listed == [None])
     user.open(0)
     user.press("Ctrl+I")
     dialog = user.dialog(IdentityDialog)
-    user.fill(dialog.search, "zoe")
-    user.wait(lambda: dialog.lane.is_idle and dialog.people.things)
-    user.click_row(dialog.people, 0)
+    user.fill(dialog.search_field, "zoe")
+    user.wait(lambda: dialog.lane.is_idle and dialog.patient_table.things)
+    user.click_row(dialog.patient_table, 0)
     user.click(dialog.reassign_button)
-    user.click((question := user.dialog(Dialog)).buttons.button(question.buttons.StandardButton.Ok))
+    question = user.dialog(Dialog)
+    user.click(question.buttons.button(QDialogButtonBox.StandardButton.Ok))
     user.wait(lambda: window.desk.case.previous and not user.listed)
-    assert (window.desk.exam.key, window.desk.exam.record.patient.name) == (nameless.key, "Zoë Case")
+    assert window.desk.exam.key == nameless.key
+    assert window.desk.exam.record.patient.name == "Zoë Case"
 
 
 def test_an_incident_is_grouped_and_merged(user, station):
@@ -175,7 +190,7 @@ def test_an_incident_is_grouped_and_merged(user, station):
     user.menu("incident")
     dialog = user.dialog(IncidentDialog)
     user.click_row(dialog.table, 1, Qt.KeyboardModifier.ControlModifier)
-    user.fill(dialog.name, "Fall")
+    user.fill(dialog.name_field, "Fall")
     user.click(dialog.group_button)
     user.wait(dialog.merge_button.isEnabled)
     user.click(dialog.merge_button)
@@ -187,11 +202,11 @@ def test_an_incident_is_grouped_and_merged(user, station):
 def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(user, station):
     staff(station)
     ward_station = Station(station.home.root, name="ward")
-    ward = ward_station.new_status_service()
+    ward_status = ward_station.new_status_service()
     bob = sign_in(ward_station, "bob", PASSWORD)
     first, second = archive(station, exam(), exam(days=1))
     window = user.start(login="ann")
-    user.wait(lambda: ward.snapshot("bob").readers(first.key) == ["Dr Ann"])
+    user.wait(lambda: ward_status.snapshot("bob").readers(first.key) == ["Dr Ann"])
     bob.exams.save(first, Amendment(report("Bob's reading")))
     user.wait(lambda: "Dr Bob has just saved a report on Zoë" in window.notices.reported.label.text())
     bob.handovers.hand_over(second, physician="ann", station=None, whole_patient=False)
@@ -201,7 +216,8 @@ def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(
     user.settle()
     assert not window.notices.reported.isVisible()
     user.press("H")
-    user.choose((dialog := user.dialog(HandoverDialog)).to, "Dr Bob (not signed in)")
+    dialog = user.dialog(HandoverDialog)
+    user.choose(dialog.recipient_box, "Dr Bob (not signed in)")
     user.close_dialog(dialog)
     assert [entry.exam_id for entry in bob.worklist.search(only_mine=True)] == [second.key]
 
@@ -209,7 +225,7 @@ def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(
 def test_with_the_share_away_the_window_says_so_and_the_report_is_saved_once_it_is_back(
     user, station, tmp_path
 ):
-    (current,) = archive(station, exam())
+    (open_exam,) = archive(station, exam())
     window = user.start()
     station.home.root.rename(tmp_path / "away")
     user.wait(lambda: "offline" in window.notices.intake.label.text())
@@ -219,7 +235,7 @@ def test_with_the_share_away_the_window_says_so_and_the_report_is_saved_once_it_
     user.wait(lambda: not window.notices.intake.isVisible())
     user.press("Shift+F8")
     user.settle()
-    assert station.catalogue.get(current.key).status is ExamStatus.CONFIRMED
+    assert station.catalogue.get(open_exam.key).status is ExamStatus.CONFIRMED
 
 
 def test_locking_with_a_file_chooser_open_leaves_a_window_that_still_shows_alarms(user, station):

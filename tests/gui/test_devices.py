@@ -1,4 +1,4 @@
-"""From a device, through the inbox, onto the screen."""
+"""Tests that what a device sends gets through the inbox and onto the screen."""
 
 import numpy as np
 import pytest
@@ -15,69 +15,71 @@ from tests.support.shared import INBOX, needs_shared
 from tests.support.user import where
 from tests.support.wearable import deliver, rates
 
+SOURCE_DURATION_S = 10
+SOURCE_RATE_HZ = 500
+IDENTITY_TAB = 2
+
 
 @needs_shared
 @pytest.mark.parametrize("form", list(Form))
 def test_a_real_af_record_is_replayed_into_a_running_window(user, station, form):
-    window, source = user.start(), INBOX / "alpha-2.scp"
-    assert (
-        main(
-            [
-                "simulate",
-                str(station.home.inbox),
-                "--format",
-                form,
-                "--count",
-                "1",
-                "--source",
-                str(source),
-            ]
-        )
-        == 0
-    )
-    user.wait(
-        lambda: (
-            window.alarms.card.isVisible()
-            and window.desk.exam
-            and window.desk.exam.record.signal.recorded_s >= 10
-        )
-    )
+    window = user.start()
+    card = window.alarms.card
+    source = INBOX / "alpha-2.scp"
+    options = ["--format", form, "--count", "1", "--source", str(source)]
+    assert main(["simulate", str(station.home.inbox), *options]) == 0
+
+    def shows_the_alarm_and_the_whole_exam():
+        open_exam = window.desk.exam
+        return card.isVisible() and open_exam and open_exam.record.signal.recorded_s >= SOURCE_DURATION_S
+
+    user.wait(shows_the_alarm_and_the_whole_exam)
     user.wait(lambda: window.desk.case.current.is_analysed)
-    assert ("by the sender" if form is Form.ECGAWARE else "Irregular rhythm") in window.alarms.card.why.text()
+    expected_cause = "by the sender" if form is Form.ECGAWARE else "Irregular rhythm"
+    assert expected_cause in card.causes_label.text()
     assert window.bench.reviewed.findings.is_in_af
-    user.wait(lambda: window.alarms.card.strip.exhibit.record.signal.recorded_s >= 10)
-    shown = window.desk.exam.record
-    expected_uv = rhms.read(source).samples_uv("II")[:: round(500 / shown.sampling_rate_hz)]
-    assert np.abs(shown.samples_uv("II")[: len(expected_uv)] - expected_uv).mean() < 13
-    assert where(user.view, theme.LIGHT.ink.trace, 90).any(axis=0).mean() > 0.7
-    assert ("REDUCED" in user.room.area.panes[0].alterations.text()) == (form is Form.ASLR)
+    user.wait(lambda: card.strip.display_record.record.signal.recorded_s >= SOURCE_DURATION_S)
+
+    received = window.desk.exam.record
+    decimation = round(SOURCE_RATE_HZ / received.sampling_rate_hz)
+    expected_uv = rhms.read(source).samples_uv("II")[::decimation]
+    received_uv = received.samples_uv("II")[: len(expected_uv)]
+    assert np.abs(received_uv - expected_uv).mean() < 13
+    columns_with_trace = where(user.view, theme.LIGHT.ink.trace, 90).any(axis=0)
+    assert columns_with_trace.mean() > 0.7
+    is_marked_reduced = "REDUCED" in user.room.area.panes[0].alterations.text()
+    assert is_marked_reduced == (form is Form.ASLR)
 
 
 def test_the_page_of_a_reduced_exam_says_so_also_after_a_conversion(tmp_path, qapp):
-    for step in (("a.scp", "b", "--to", "aslr", "--max-error", "40"), ("b", "c", "--to", "escp")):
+    conversions = [
+        ("a.scp", "b", ["--to", "aslr", "--max-error", "40"]),
+        ("b", "c", ["--to", "escp"]),
+    ]
+    for source_name, target_name, options in conversions:
         written(tmp_path / "a.scp", exam())
-        assert main(["convert", *(str(tmp_path / name) for name in step[:2]), *step[2:]]) == 0
-        assert main(["print", str(tmp_path / step[1]), str(tmp_path / "a.pdf")]) == 0
-        assert "REDUCED: samples may err by up to 40" in " ".join(
-            "".join(pdf.text_of(tmp_path / "a.pdf")).split()
-        )
+        target = str(tmp_path / target_name)
+        assert main(["convert", str(tmp_path / source_name), target, *options]) == 0
+        assert main(["print", target, str(tmp_path / "a.pdf")]) == 0
+        printed_words = "".join(pdf.text_of(tmp_path / "a.pdf")).split()
+        assert "REDUCED: samples may err by up to 40" in " ".join(printed_words)
 
 
 def test_an_unknown_numbers_heart_rates_are_given_to_a_patient_and_then_plotted(user, station):
     archive(station, exam())
     deliver(station, rates([60] * 60 + [90] * 60))
     worklist = user.start().worklist
-    assert worklist.scopes.tabText(2) == "Identity (1)"
-    user.click(worklist.scopes, worklist.scopes.tabRect(2).center())
+    assert worklist.scopes.tabText(IDENTITY_TAB) == "Identity (1)"
+    user.click(worklist.scopes, worklist.scopes.tabRect(IDENTITY_TAB).center())
     user.wait(worklist.numbers_button.isVisible)
     user.click(worklist.numbers_button)
     dialog = user.dialog(NumbersDialog)
-    user.click_row(dialog.numbers, 0)
-    user.fill(dialog.search, "zoe")
-    user.wait(lambda: dialog.lane.is_idle and dialog.people.things)
-    user.click_row(dialog.people, 0)
+    user.click_row(dialog.number_table, 0)
+    user.fill(dialog.search_field, "zoe")
+    user.wait(lambda: dialog.lane.is_idle and dialog.patient_table.things)
+    user.click_row(dialog.patient_table, 0)
     user.click(dialog.assign_button)
-    user.wait(lambda: dialog.numbers.things[0].patient)
+    user.wait(lambda: dialog.number_table.things[0].patient)
     user.close_dialog(dialog, "Close")
     user.menu("heart_rates")
-    assert "2 h: from 60 to 90 /min, mean 75" in user.dialog(HeartRatesDialog).figures.text()
+    assert "2 h: from 60 to 90 bpm, mean 75" in user.dialog(HeartRatesDialog).summary_label.text()

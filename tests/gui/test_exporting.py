@@ -1,4 +1,4 @@
-"""Exports, and reports on exams in other formats."""
+"""Tests exporting from the window, and reporting on exams that came in other formats."""
 
 import threading
 from dataclasses import replace
@@ -13,31 +13,34 @@ from rhms.record import Access, Patient
 from rhms.storage.entries import ExamStatus
 from tests.support.records import PATIENT, archive, exam, take_in, written
 
-OTHER = replace(PATIENT, id="P-2", given_name="<b>Al")
+OTHER_PATIENT = replace(PATIENT, id="P-2", given_name="<b>Al")
 
 
 @pytest.fixture
 def folder(tmp_path):
-    (folder := tmp_path / "out").mkdir()
+    folder = tmp_path / "out"
+    folder.mkdir()
     return folder
 
 
-def prepared(user, folder, scope, title):
+def open_export_dialog(user, folder, scope, format_title):
     user.start()
     user.menu("export")
     dialog = user.dialog(ExportDialog)
-    user.choose(dialog.scope, scope)
-    user.choose(dialog.format, title)
-    dialog.folder.setText(str(folder))
+    user.choose(dialog.scope_box, scope)
+    user.choose(dialog.format_box, format_title)
+    dialog.folder_field.setText(str(folder))
     return dialog
 
 
-def finish(user, dialog, button):
+def click_and_close(user, dialog, button):
+    """Click the button, wait for the export to end, and return the dialog's summary and its log."""
     user.click(button)
-    user.wait(dialog.outcome.text)
-    outcome, log = dialog.outcome.text(), dialog.log.toPlainText()
+    user.wait(dialog.summary_label.text)
+    summary = dialog.summary_label.text()
+    log = dialog.log.toPlainText()
     user.close_dialog(dialog, "Close")
-    return outcome, log
+    return summary, log
 
 
 @pytest.mark.parametrize(
@@ -49,61 +52,69 @@ def finish(user, dialog, button):
     ],
 )
 def test_one_exam_or_many_are_exported(user, station, folder, scope, ids):
-    archive(station, exam(), exam(days=1), exam(OTHER, days=2))
-    dialog = prepared(user, folder, scope, "EDF+")
-    outcome, log = finish(user, dialog, dialog.start_button)
+    archive(station, exam(), exam(days=1), exam(OTHER_PATIENT, days=2))
+    dialog = open_export_dialog(user, folder, scope, "EDF+")
+    summary, log = click_and_close(user, dialog, dialog.start_button)
     assert sorted(rhms.read(path).patient.id for path in folder.iterdir()) == ids
-    assert (outcome, log.count("It does not hold")) == (f"Exported: {len(ids)}.", len(ids))
+    assert summary == f"Exported: {len(ids)}."
+    assert log.count("It does not hold") == len(ids)
 
 
 def test_a_locked_exam_is_named_and_the_rest_are_anonymized(user, station, folder):
-    archive(station, exam(), exam(OTHER, days=1, details={"access": Access.LOCKED}))
-    dialog = prepared(user, folder, "The whole archive", "HL7 aECG")
-    dialog.anonymize.setChecked(True)
-    outcome, log = finish(user, dialog, dialog.start_button)
-    assert (outcome, "<b>Al Case" in log, "locked" in log) == ("Exported: 1. NOT exported: 1.", True, True)
-    assert [(path.name, rhms.read(path).patient.name) for path in folder.iterdir()] == [
-        ("anonymous.xml", None)
-    ]
+    archive(station, exam(), exam(OTHER_PATIENT, days=1, details={"access": Access.LOCKED}))
+    dialog = open_export_dialog(user, folder, "The whole archive", "HL7 aECG")
+    dialog.anonymize_box.setChecked(True)
+    summary, log = click_and_close(user, dialog, dialog.start_button)
+    assert summary == "Exported: 1. NOT exported: 1."
+    assert "<b>Al Case" in log
+    assert "locked" in log
+    assert [path.name for path in folder.iterdir()] == ["anonymous.xml"]
+    assert rhms.read(folder / "anonymous.xml").patient.name is None
 
 
 def test_nothing_is_exported_into_the_inbox(user, station):
     archive(station, exam())
-    dialog = prepared(user, station.home.inbox, "This exam", "DICOM")
-    assert "outside" in finish(user, dialog, dialog.start_button)[0]
+    dialog = open_export_dialog(user, station.home.inbox, "This exam", "DICOM")
+    summary, _ = click_and_close(user, dialog, dialog.start_button)
+    assert "outside" in summary
     assert list(station.home.inbox.iterdir()) == []
 
 
-def test_stop_gives_up_the_file_in_hand(user, station, folder, monkeypatch):
+def test_stop_gives_up_the_file_being_written(user, station, folder, monkeypatch):
     archive(station, exam(), exam(days=1))
-    began, stopped, write = threading.Event(), threading.Event(), Export.write
+    write_began = threading.Event()
+    stop_clicked = threading.Event()
+    real_write = Export.write
 
-    def held_up(*arguments, **keywords):
-        began.set()
-        stopped.wait(30)
-        return write(*arguments, **keywords)
+    def write_after_stop_is_clicked(*arguments, **keywords):
+        write_began.set()
+        stop_clicked.wait(30)
+        return real_write(*arguments, **keywords)
 
-    monkeypatch.setattr(Export, "write", held_up)
-    dialog = prepared(user, folder, "The whole archive", "WFDB")
+    monkeypatch.setattr(Export, "write", write_after_stop_is_clicked)
+    dialog = open_export_dialog(user, folder, "The whole archive", "WFDB")
     user.click(dialog.start_button)
-    user.wait(began.is_set)
-    dialog.stop_button.clicked.connect(stopped.set)
-    assert finish(user, dialog, dialog.stop_button)[0] == "Stopped. Exported: 0."
+    user.wait(write_began.is_set)
+    dialog.stop_button.clicked.connect(stop_clicked.set)
+    summary, _ = click_and_close(user, dialog, dialog.stop_button)
+    assert summary == "Stopped. Exported: 0."
     assert list(folder.iterdir()) == []
 
 
-@pytest.mark.parametrize("is_loose", [False, True])
-def test_a_dicom_exam_is_reported_like_any_other(user, station, tmp_path, is_loose):
-    path = written((tmp_path if is_loose else station.home.inbox) / "a.dcm", exam(), "dicom")
+@pytest.mark.parametrize("is_outside_archive", [False, True])
+def test_a_dicom_exam_is_reported_like_any_other(user, station, tmp_path, is_outside_archive):
+    source_folder = tmp_path if is_outside_archive else station.home.inbox
+    path = written(source_folder / "a.dcm", exam(), "dicom")
     take_in(station)
     window = user.start()
-    if is_loose:
+    if is_outside_archive:
         window.open_files([path])
         user.settle()
     user.press("N", "Ctrl+S")
     user.settle()
     (entry,) = station.catalogue.worklist()
-    assert (window.desk.exam.path, window.desk.exam.status) == (entry.path, ExamStatus.PRELIMINARY)
+    assert window.desk.exam.path == entry.path
+    assert window.desk.exam.status == ExamStatus.PRELIMINARY
     user.wait(lambda: [index.row() for index in window.worklist.view.selectedIndexes()] == [0])
     user.press("F8")
     user.settle()
@@ -115,6 +126,6 @@ def test_an_exam_with_no_name_and_no_id_goes_by_its_file(user, station, folder):
     written(station.home.inbox / "holter7.hea", exam(Patient()), "wfdb")
     take_in(station)
     assert [entry_name(entry) for entry in station.catalogue.worklist()] == ["File “holter7”"]
-    dialog = prepared(user, folder, "This exam", "CSV")
-    finish(user, dialog, dialog.start_button)
+    dialog = open_export_dialog(user, folder, "This exam", "CSV")
+    click_and_close(user, dialog, dialog.start_button)
     assert [path.name for path in folder.iterdir()] == ["holter7.csv"]

@@ -1,1 +1,1 @@
-"""Alarms on screen, and their sound."""
+"""Shows the clinic's alarms on screen, and sounds them."""

@@ -1,100 +1,152 @@
-"""One alarm: who, why, the strip, and how to reach them."""
+"""Shows one alarm: the patient, the causes, an ECG strip, and how to reach the patient."""
 
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFrame, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QToolButton, QWidget
 
 from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.services.alarms import AlarmContext
-from rhms.gui.alarms.strip import Strip
-from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link, row, stretched
+from rhms.gui.alarms.strip import AlarmStrip
+from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link, row
 from rhms.gui.worklist.words import entry_name, reasons
 from rhms.i18n import moment, tr, when
+from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import ClinicAlarm
 
 _HEIGHT_PX = 92
+_MAX_TEXT_WIDTH_PX = 720
 
 
 class AlarmCard(QFrame):
-    open_asked = Signal()
-    acknowledged = Signal(bool)
-    """Whether its causes are to be hushed as well."""
-    stepped = Signal(int)
-    silenced = Signal()
-    list_asked = Signal()
+    """The bar across the top of the window that shows one open alarm. Its buttons only emit signals."""
 
-    def __init__(self, may_acknowledge: bool, may_hush: bool, show_map: Callable[[], object]) -> None:
+    open_requested = Signal()
+    acknowledge_requested = Signal(bool)
+    """The argument says whether the alarm's causes are to be silenced as well."""
+    step_requested = Signal(int)
+    """The argument is -1 for the previous alarm, and 1 for the next."""
+    sound_pause_requested = Signal()
+    history_requested = Signal()
+
+    def __init__(self, may_acknowledge: bool, may_silence: bool, show_map: Callable[[], object]) -> None:
         super().__init__()
-        self.who, self.why = ElidedLabel(role="urgent"), ElidedLabel(role="heading")
-        self.reach, self.state = ElidedLabel(), ElidedLabel(role="faint")
-        self.map_button = link(
-            tr("Map"), show_map, tr("Opens OpenStreetMap in your browser, which tells it this position.")
-        )
-        self.strip, self.count = Strip(), Label()
-        self.open_button = button(tr("Open"), self.open_asked.emit)
-        self.acknowledge_button = button(tr("Acknowledge"), lambda: self.acknowledged.emit(False), "primary")
         self._may_acknowledge = may_acknowledge
-        menu = QMenu(self)
-        menu.addAction(tr("Pause the sound for 2 min"), self.silenced.emit)
-        self.hush = menu.addAction(
-            tr("Acknowledge, and hush these causes for 15 min"), lambda: self.acknowledged.emit(True)
+
+        self.who = ElidedLabel(role="urgent")
+        self.causes_label = ElidedLabel(role="heading")
+        self.contact_label = ElidedLabel()
+        self.status_label = ElidedLabel(role="faint")
+        map_tip = tr("Open OpenStreetMap in your browser. This sends the patient's position to that site.")
+        self.map_button = link(tr("Map"), show_map, map_tip)
+        self.strip = AlarmStrip()
+
+        self.open_button = button(tr("Open"), self.open_requested.emit)
+        self.acknowledge_button = button(
+            tr("Acknowledge"), lambda: self.acknowledge_requested.emit(False), "primary"
         )
-        self.hush.setEnabled(may_hush)
-        menu.addAction(tr("All alarms…"), self.list_asked.emit)
-        more = link(tr("More ▾"), lambda: None)
-        more.setMenu(menu)
-        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        self.back_button = link("◀", lambda: self.stepped.emit(-1), tr("The alarm before"))
-        self.next_button = link("▶", lambda: self.stepped.emit(1), tr("The next alarm"))
-        for each in (self.open_button, self.acknowledge_button):  # Space must not acknowledge the next one.
-            each.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self._words = QWidget()
-        self._words.setLayout(
-            column(self.who, self.why, row(self.reach, self.map_button, STRETCH), self.state, spacing=0)
-        )
-        paging = row(self.back_button, self.count, self.next_button, STRETCH, more, spacing=2)
-        buttons = column(STRETCH, row(self.open_button, self.acknowledge_button), paging, STRETCH)
-        self.setLayout(
-            stretched(stretched(row(self._words, self.strip, buttons, margins=(10, 3), spacing=12), 0), 1)
-        )
-        self._words.setMaximumWidth(720)
+        # A click must not leave the focus here, or Space would acknowledge the next alarm.
+        self.open_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.acknowledge_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.previous_button = link("◀", lambda: self.step_requested.emit(-1), tr("Previous alarm"))
+        self.count_label = Label()
+        self.next_button = link("▶", lambda: self.step_requested.emit(1), tr("Next alarm"))
+        self.more_button = self._new_more_button(may_silence)
+
+        self.setLayout(self._new_layout())
         self.setFixedHeight(_HEIGHT_PX)
 
-    def show_alarm(self, alert: ClinicAlarm, scene: AlarmContext, board: Board) -> None:
-        entry, position = scene.entry, scene.position
-        patient = (
-            [entry_name(entry), entry.patient_id and tr("ID {0}").format(entry.patient_id)] if entry else []
-        )
-        self.who.setText(SEPARATOR.join(filter(None, [tr("ALARM"), *patient])))
-        self.why.setText(scene.problem if entry and entry.is_withheld else reasons(alert))
-        reach = [tr("Phone {0}").format(scene.phone) if scene.phone else tr("No phone number")]
-        if position:
-            reach.append(
-                tr("At {0:.5f}, {1:.5f} on {2}").format(
-                    position.latitude, position.longitude, when(position.time)
-                )
-            )
+    def show_alarm(self, alarm: ClinicAlarm, context: AlarmContext, snapshot: Board) -> None:
+        """If the exam is restricted to other specialties, the card says so and gives no details."""
+        entry = context.entry
+        is_restricted = entry is not None and entry.is_withheld
+        status_parts = _status_parts(alarm, snapshot)
+
+        self.who.setText(_patient_text(entry))
+        if is_restricted:
+            self.causes_label.setText(context.problem)
+            self.contact_label.setText("")
         else:
-            reach.append(tr("no position"))
-        self.reach.setText("" if entry and entry.is_withheld else SEPARATOR.join(reach))
-        self.map_button.setVisible(position is not None)
-        state = [tr("Raised {0}").format(moment(alert.raised_at))]
-        if alert.physician:
-            state.append(tr("for {0}").format(board.name(alert.physician)))
-        elif board.users:
-            state.append(tr("no physician is available"))
-        if scene.problem and not (entry and entry.is_withheld):
-            state.append(scene.problem)
-        self.state.setText(SEPARATOR.join(state))
-        self.strip.show_record(
-            scene.exam.record if scene.exam else None, alert.causes[0].time_s, alert.causes[0].reason
-        )
+            self.causes_label.setText(reasons(alarm))
+            self.contact_label.setText(_contact_text(context))
+            if context.problem:
+                status_parts.append(context.problem)
+        self.map_button.setVisible(context.position is not None)
+        self.status_label.setText(SEPARATOR.join(status_parts))
+
+        record = context.exam.record if context.exam else None
+        most_urgent_cause = alarm.causes[0]
+        self.strip.show_record(record, most_urgent_cause.time_s, most_urgent_cause.reason)
+
         self.open_button.setEnabled(entry is not None)
-        self.acknowledge_button.setEnabled(self._may_acknowledge and not (entry and entry.is_withheld))
-        place = next(
-            (number for number, each in enumerate(board.alarms, 1) if each.alarm_id == alert.alarm_id), 1
+        self.acknowledge_button.setEnabled(self._may_acknowledge and not is_restricted)
+        self._show_count(alarm, snapshot)
+
+    def _new_more_button(self, may_silence: bool) -> QToolButton:
+        menu = QMenu(self)
+        menu.addAction(tr("Pause the sound for 2 min"), self.sound_pause_requested.emit)
+        silence_action = menu.addAction(
+            tr("Acknowledge, and silence these causes for 15 min"),
+            lambda: self.acknowledge_requested.emit(True),
         )
-        self.count.setText(tr("{0} of {1}").format(place, len(board.alarms)))
-        for each in (self.back_button, self.count, self.next_button):
-            each.setVisible(len(board.alarms) > 1)
+        silence_action.setEnabled(may_silence)
+        menu.addAction(tr("All alarms…"), self.history_requested.emit)
+
+        more_button = link(tr("More ▾"), lambda: None)
+        more_button.setMenu(menu)
+        more_button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        return more_button
+
+    def _new_layout(self) -> QHBoxLayout:
+        contact_row = row(self.contact_label, self.map_button, STRETCH)
+        text_area = QWidget()
+        text_area.setLayout(column(self.who, self.causes_label, contact_row, self.status_label, spacing=0))
+        text_area.setMaximumWidth(_MAX_TEXT_WIDTH_PX)
+
+        paging_row = row(
+            self.previous_button, self.count_label, self.next_button, STRETCH, self.more_button, spacing=2
+        )
+        buttons = column(STRETCH, row(self.open_button, self.acknowledge_button), paging_row, STRETCH)
+
+        layout = row(text_area, self.strip, buttons, margins=(10, 3), spacing=12)
+        layout.setStretchFactor(text_area, 1)
+        layout.setStretchFactor(self.strip, 1)
+        return layout
+
+    def _show_count(self, alarm: ClinicAlarm, snapshot: Board) -> None:
+        """Show the alarm's number among the open ones, and the arrows, if there are several."""
+        open_ids = [open_alarm.alarm_id for open_alarm in snapshot.alarms]
+        number = open_ids.index(alarm.alarm_id) + 1 if alarm.alarm_id in open_ids else 1
+        self.count_label.setText(tr("{0} of {1}").format(number, len(open_ids)))
+        for widget in (self.previous_button, self.count_label, self.next_button):
+            widget.setVisible(len(open_ids) > 1)
+
+
+def _patient_text(entry: CatalogueEntry | None) -> str:
+    parts = [tr("ALARM")]
+    if entry:
+        parts.append(entry_name(entry))
+        if entry.patient_id:
+            parts.append(tr("ID {0}").format(entry.patient_id))
+    return SEPARATOR.join(part for part in parts if part)
+
+
+def _contact_text(context: AlarmContext) -> str:
+    phone_text = tr("Phone {0}").format(context.phone) if context.phone else tr("No phone number")
+    if position := context.position:
+        position_text = tr("At {0:.5f}, {1:.5f} on {2}").format(
+            position.latitude, position.longitude, when(position.time)
+        )
+    else:
+        position_text = tr("no position")
+    return SEPARATOR.join([phone_text, position_text])
+
+
+def _status_parts(alarm: ClinicAlarm, snapshot: Board) -> list[str]:
+    """Return when the alarm was raised, and who is to answer it."""
+    parts = [tr("Raised {0}").format(moment(alarm.raised_at))]
+    if alarm.physician:
+        parts.append(tr("for {0}").format(snapshot.name(alarm.physician)))
+    elif snapshot.users:
+        parts.append(tr("no physician is available"))
+    return parts

@@ -1,4 +1,4 @@
-"""The open alarms, and the latest that were acknowledged."""
+"""Lists the open alarms, and those that were last acknowledged."""
 
 from collections.abc import Callable
 
@@ -14,41 +14,58 @@ from rhms.i18n import moment, tr
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import ClinicAlarm
 
-Line = tuple[ClinicAlarm, CatalogueEntry | None]
+AlarmRow = tuple[ClinicAlarm, CatalogueEntry | None]
+"""A row of the table holds an alarm, and its exam if it has one."""
 
 
-class AlarmsDialog(WorkDialog):
+class AlarmHistoryDialog(WorkDialog):
+    """Lists the alarms, and lets the user open the exam of any of them."""
+
     def __init__(
-        self, parent: QWidget, session: Session, board: Board, open_exam: Callable[[CatalogueEntry], object]
+        self,
+        parent: QWidget,
+        session: Session,
+        snapshot: Board,
+        open_exam: Callable[[CatalogueEntry], object],
     ) -> None:
         super().__init__(parent, tr("Alarms"))
-        self._board, self._open_exam = board, open_exam
-        titles = (tr("Raised"), tr("Patient"), tr("State"), tr("Reasons"))
-        self.table = TableWidget[Line](tr("Alarms"), titles, self._cells)
-        self.open_button = button(tr("Open the exam"), self._open)
-        self.table.itemActivated.connect(self._open)
-        self.table.itemSelectionChanged.connect(lambda: self.open_button.setEnabled(bool(self.table.chosen)))
-        self.fill(self.table, self.problem, buttons=Standard.Close)
-        self.buttons.addButton(self.open_button, self.buttons.ButtonRole.ActionRole)
-        self.resize(920, 420)
-        self.load(lambda: session.alarms.history(), self.table.show_things)
+        self._snapshot = snapshot
+        self._open_exam = open_exam
 
-    def _cells(self, line: Line) -> list[str]:
-        alert, entry = line
-        state = (
-            tr("OPEN, for {0}").format(self._board.name(alert.physician)) if alert.physician else tr("OPEN")
-        )
-        if alert.acknowledged_at:
-            state = f"{self._board.name(alert.acknowledged_by)}, {moment(alert.acknowledged_at)}"
-        is_withheld = entry is not None and entry.is_withheld
+        titles = (tr("Raised"), tr("Patient"), tr("Status"), tr("Causes"))
+        self.table = TableWidget[AlarmRow](tr("Alarms"), titles, self._cells)
+        self.table.itemActivated.connect(self._open_selected_exam)
+        self.table.itemSelectionChanged.connect(self._update_buttons)
+        self.open_button = button(tr("Open the exam"), self._open_selected_exam)
+
+        self.fill(self.table, self.problem, buttons=Standard.Close)
+        self.add_action_button(self.open_button)
+        self.resize(920, 420)
+        self.load(session.alarms.history, self.table.show_things)
+
+    def _cells(self, alarm_row: AlarmRow) -> list[str]:
+        alarm, entry = alarm_row
+        is_restricted = entry is not None and entry.is_withheld
         return [
-            moment(alert.raised_at),
+            moment(alarm.raised_at),
             entry_name(entry) if entry else "",
-            state,
-            "" if is_withheld else reasons(alert),
+            self._status_text(alarm),
+            "" if is_restricted else reasons(alarm),
         ]
 
-    def _open(self) -> None:
-        for entry in filter(None, (entry for _, entry in self.table.chosen)):
-            self._open_exam(entry)
-            self.accept()
+    def _status_text(self, alarm: ClinicAlarm) -> str:
+        """Return who acknowledged the alarm and when, or else who is to answer it."""
+        if alarm.acknowledged_at:
+            return f"{self._snapshot.name(alarm.acknowledged_by)}, {moment(alarm.acknowledged_at)}"
+        if alarm.physician:
+            return tr("OPEN, for {0}").format(self._snapshot.name(alarm.physician))
+        return tr("OPEN")
+
+    def _update_buttons(self) -> None:
+        self.open_button.setEnabled(bool(self.table.chosen))
+
+    def _open_selected_exam(self) -> None:
+        for _, entry in self.table.chosen:
+            if entry:
+                self._open_exam(entry)
+                self.accept()

@@ -1,4 +1,4 @@
-"""One lead on true paper, at the moment that an alarm is about."""
+"""Draws one lead on ECG paper, at the moment that an alarm is about."""
 
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
@@ -15,55 +15,86 @@ from rhms.paper.painter.sheet import paint_sheet
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import ReadError, Record
 
-_HEIGHT_MM, _ROW_MM = 30.0, 25.0
-_LEAD_IN_S = 1.0
+_PAPER_HEIGHT_MM = 30.0
+_ROW_HEIGHT_MM = 25.0
+_MARGIN_MM = 1
+_CAPTION_MIDDLE_PX = 8
+_CAPTION_FONT_PX = 10
+_SHOWN_BEFORE_EVENT_S = 1.0
+_DEFAULT_LEAD = "II"
 
 
-class Strip(QWidget):
+class AlarmStrip(QWidget):
+    """The ECG strip in the middle of an alarm's card."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.exhibit: DisplayRecord | None = None
-        self._time_s: float | None = None
+        self.display_record: DisplayRecord | None = None
+        self._event_s: float | None = None
         self.setAccessibleName(tr("The alarm's ECG"))
 
-    def show_record(self, record: Record | None, time_s: float | None, reason: str = "") -> None:
-        self.exhibit, self._time_s = None, time_s
+    def show_record(self, record: Record | None, event_s: float | None, reason: str = "") -> None:
+        """Show the record at `event_s`, or its end if the alarm is about no particular moment."""
+        self.display_record = None
+        self._event_s = event_s
         if record:
-            wanted = (*reason.replace(",", " ").split(), "II", record.lead_names[0])
-            lead = next(word for word in wanted if word in record.lead_names)
-            self.exhibit = DisplayRecord(record, PaperSettings(Layout.CHOSEN, chosen_leads=(lead,)))
+            settings = PaperSettings(Layout.CHOSEN, chosen_leads=(_lead_to_show(record, reason),))
+            self.display_record = DisplayRecord(record, settings)
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if (exhibit := self.exhibit) is None:
+        display_record = self.display_record
+        if display_record is None:
             return
-        record, scale = exhibit.record, self.height() / _HEIGHT_MM
-        strip_mm = max(self.width() / scale - paper.gutter_mm(exhibit.settings), 1)
-        latest_s = record.signal.end_s - strip_mm / exhibit.settings.speed_mm_s
-        start_s = max(
-            latest_s if self._time_s is None else min(self._time_s - _LEAD_IN_S, latest_s),
-            record.signal.start_s,
-        )
-        if recorded := next(record.signal.stretches(start_s), None):
-            start_s = recorded.start_s
-        sheet = exhibit.sheet(start_s, strip_mm, _ROW_MM)
-        visible = QRectF(0, paper.TOP_MM - 1, self.width() / scale, _HEIGHT_MM)
+        record = display_record.record
+        px_per_mm = self.height() / _PAPER_HEIGHT_MM
+        width_mm = self.width() / px_per_mm
+        strip_mm = max(width_mm - paper.gutter_mm(display_record.settings), 1)
+        start_s = self._start_s(record, strip_mm / display_record.settings.speed_mm_s)
+        sheet = display_record.sheet(start_s, strip_mm, _ROW_HEIGHT_MM)
+        visible_mm = QRectF(0, paper.TOP_MM - _MARGIN_MM, width_mm, _PAPER_HEIGHT_MM)
+        origin_px = QPointF(0, -visible_mm.top() * px_per_mm)
+
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            canvas = Canvas(painter, theme.current().ink, scale, QPointF(0, -visible.top() * scale), visible)
+            canvas = Canvas(painter, theme.current().ink, px_per_mm, origin_px, visible_mm)
             try:
-                paint_sheet(canvas, exhibit, sheet, ReviewedExam(record, (), None), ())
-            except ReadError:  # Opening the exam says why.
+                paint_sheet(canvas, display_record, sheet, ReviewedExam(record, (), None), ())
+            except ReadError:  # The user is told why when they open the exam.
                 painter.fillRect(self.rect(), canvas.ink.gap)
                 return
-            caption = f"{when(record.clock_time(start_s), seconds=True)} · 25 mm/s · 10 mm/mV"
-            caption = " · ".join(filter(None, [captions.reduction(record), caption]))
-            canvas.text(
-                visible.right() - 1,
-                visible.top() + canvas.mm(8),
-                caption,
-                canvas.ink.faint_text,
-                size=10,
-                anchor=1,
-                backed=True,
-            )
+            _paint_caption(canvas, visible_mm, record, start_s)
+
+    def _start_s(self, record: Record, duration_s: float) -> float:
+        """Return where the strip starts: just before the event, within the record, and not in a gap."""
+        start_s = record.signal.end_s - duration_s
+        if self._event_s is not None:
+            start_s = min(self._event_s - _SHOWN_BEFORE_EVENT_S, start_s)
+        start_s = max(start_s, record.signal.start_s)
+        if next_stretch := next(record.signal.stretches(start_s), None):
+            return next_stretch.start_s
+        return start_s
+
+
+def _lead_to_show(record: Record, reason: str) -> str:
+    """Return the first lead that the alarm's reason names, or else lead II, or else the record's first."""
+    reason_words = reason.replace(",", " ").split()
+    for word in (*reason_words, _DEFAULT_LEAD):
+        if word in record.lead_names:
+            return word
+    return record.lead_names[0]
+
+
+def _paint_caption(canvas: Canvas, visible_mm: QRectF, record: Record, start_s: float) -> None:
+    parts = [when(record.clock_time(start_s), seconds=True), "25 mm/s", "10 mm/mV"]
+    if reduction := captions.reduction(record):
+        parts.insert(0, reduction)
+    canvas.text(
+        visible_mm.right() - _MARGIN_MM,
+        visible_mm.top() + canvas.mm(_CAPTION_MIDDLE_PX),
+        " · ".join(parts),
+        canvas.ink.faint_text,
+        size=_CAPTION_FONT_PX,
+        anchor=1,
+        backed=True,
+    )

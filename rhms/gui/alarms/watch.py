@@ -1,4 +1,6 @@
-"""Keeps the open alarms before the user's eyes, also while a dialog covers the window."""
+"""Keeps the open alarms in the user's sight, even while a dialog covers the window."""
+
+from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QPoint, QRect, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
@@ -8,155 +10,220 @@ from rhms.clinic.services.alarms import AlarmContext
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.card import AlarmCard
-from rhms.gui.alarms.history import AlarmsDialog
+from rhms.gui.alarms.history import AlarmHistoryDialog
+from rhms.gui.maps import show_on_map
 from rhms.gui.notices import explain
-from rhms.gui.panels.context import show_on_map
 from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import ClinicAlarm
 
+_COVER_CHECK_INTERVAL_MS = 200
+_MIN_GROWTH_S = 0.01
+
+
+class DisplayedAlarm(NamedTuple):
+    """An alarm as the cards show it."""
+
+    alarm: ClinicAlarm
+    context: AlarmContext
+
 
 class AlarmWatch(QObject):
+    """Chooses which open alarm is on screen, loads its ECG, and carries out what its buttons ask for.
+
+    Two cards show the same alarm. `card` is part of the window, and `floating_card` appears above
+    everything else while the window is minimised or blocked by a dialog.
+    """
+
     open_asked = Signal(CatalogueEntry)
     silenced = Signal()
+    """The user has asked to pause the sound."""
     failed = Signal(Exception)
 
     def __init__(self, window: QWidget, session: Session) -> None:
         super().__init__(window)
-        self._window, self._session = window, session
-        self._lane = TaskQueue(self, "alarms")
-        self._board = Board()
-        self._wanted: ClinicAlarm | None = None
-        self.shown: tuple[ClinicAlarm, AlarmContext] | None = None
-        """The buttons act on this one, whatever has come since."""
-        self.card, self.floating = (self._card() for _ in range(2))
-        # With no parent, so that a modal dialog does not block it.
-        self.floating.setWindowFlags(
-            Qt.WindowType.Tool | Qt.WindowType.WindowStaysOnTopHint | Qt.WindowType.FramelessWindowHint
-        )
-        self.floating.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-        self.floating.setWindowTitle(tr("RHMS alarm"))
-        self._timer = QTimer(self, interval=200)
-        self._timer.timeout.connect(self._float_if_covered)
+        self._window = window
+        self._session = session
+        self._tasks = TaskQueue(self, "alarms")
+        self._snapshot = Board()
+        self._selected: ClinicAlarm | None = None
+        """This is the alarm that is to be on screen. Its ECG may still be loading."""
+        self.shown: DisplayedAlarm | None = None
+        """This is the alarm that is on screen. The buttons act on it, whatever has come since."""
+        self.card = self._new_card()
+        self.floating_card = self._new_floating_card()
+        self._cover_check_timer = QTimer(self, interval=_COVER_CHECK_INTERVAL_MS)
+        self._cover_check_timer.timeout.connect(self._update_floating_card)
 
     @property
     def is_idle(self) -> bool:
-        return self._lane.is_idle
+        return self._tasks.is_idle
 
-    def show_board(self, board: Board) -> None:
-        """The alarm on screen stays there: another must not slip in under a click on Acknowledge."""
-        self._board = board
-        same = (each for each in board.alarms if self._wanted and each.alarm_id == self._wanted.alarm_id)
-        self._want(next(same, board.alarms[0] if board.alarms else None))
+    def show_board(self, snapshot: Board) -> None:
+        """Show the most urgent alarm, unless the one on screen is still open.
+
+        That one stays, so that another cannot slip in under a click on Acknowledge.
+        """
+        self._snapshot = snapshot
+        for alarm in snapshot.alarms:
+            if self._selected and alarm.alarm_id == self._selected.alarm_id:
+                self._select(alarm)
+                return
+        self._select(snapshot.alarms[0] if snapshot.alarms else None)
 
     def reload(self) -> None:
-        if self._wanted:
-            self._load(self._wanted)
+        if self._selected:
+            self._load(self._selected)
 
     def look_again(self) -> None:
-        """The first message of an alert raises its alarm, and the rest of its strip comes after."""
-        if self.shown and (exam := self.shown[1].exam) and exam.record.sender:
-            self._lane.start(
-                lambda _: self._session.worklist.entry(exam.key),
-                lambda now: (
-                    self.reload() if now and now.recorded_s > exam.record.signal.recorded_s + 0.01 else None
-                ),
-                lambda _: None,
-            )
+        """Reload the alarm if its exam has grown.
+
+        A device's first message raises the alarm, and the rest of the strip comes in later messages.
+        """
+        exam = self.shown.context.exam if self.shown else None
+        if exam is None or not exam.record.sender:
+            return
+
+        def reload_if_longer(entry: CatalogueEntry | None) -> None:
+            if entry and entry.recorded_s > exam.record.signal.recorded_s + _MIN_GROWTH_S:
+                self.reload()
+
+        self._tasks.start(lambda _: self._session.worklist.entry(exam.key), reload_if_longer, lambda _: None)
 
     def open(self) -> None:
-        if self.shown and (entry := self.shown[1].entry):
-            for dialog in reversed(self._window.findChildren(QDialog)):
-                dialog.reject()
-            self._window.setWindowState(self._window.windowState() & ~Qt.WindowState.WindowMinimized)
-            self._window.activateWindow()
-            self.open_asked.emit(entry)
+        """Close every dialog, bring the window to the front, and ask it to open the alarm's exam."""
+        entry = self.shown.context.entry if self.shown else None
+        if entry is None:
+            return
+        for dialog in reversed(self._window.findChildren(QDialog)):
+            dialog.reject()
+        self._window.setWindowState(self._window.windowState() & ~Qt.WindowState.WindowMinimized)
+        self._window.activateWindow()
+        self.open_asked.emit(entry)
 
-    def acknowledge(self, hush: bool = False) -> None:
+    def acknowledge(self, silence: bool = False) -> None:
+        """Acknowledge the alarm on screen. With `silence`, its causes are also held back for a while."""
         if self.shown:
-            alert = self.shown[0]
-            self._lane.start(
-                lambda _: self._session.alarms.acknowledge(alert, silence=hush), None, self.failed.emit
+            alarm = self.shown.alarm
+            self._tasks.start(
+                lambda _: self._session.alarms.acknowledge(alarm, silence=silence), None, self.failed.emit
             )
 
     def show_all(self) -> None:
-        AlarmsDialog(
-            QApplication.activeModalWidget() or self._window, self._session, self._board, self.open_asked.emit
-        ).open()
+        parent = QApplication.activeModalWidget() or self._window
+        AlarmHistoryDialog(parent, self._session, self._snapshot, self.open_asked.emit).open()
 
     def close(self) -> None:
-        self._timer.stop()
-        self._lane.close(finish=True)
-        self.floating.close()
+        self._cover_check_timer.stop()
+        self._tasks.close(finish=True)
+        self.floating_card.close()
 
-    def _card(self) -> AlarmCard:
+    def _new_card(self) -> AlarmCard:
         card = AlarmCard(
-            self._session.permissions.may(Right.ACKNOWLEDGE),
-            self._session.permissions.may(Right.TREAT),
-            self._show_map,
+            may_acknowledge=self._session.permissions.may(Right.ACKNOWLEDGE),
+            may_silence=self._session.permissions.may(Right.TREAT),
+            show_map=self._show_map,
         )
         card.hide()
-        card.open_asked.connect(self.open)
-        card.acknowledged.connect(self.acknowledge)
-        card.stepped.connect(self._step)
-        card.silenced.connect(self.silenced)
-        card.list_asked.connect(self.show_all)
+        card.open_requested.connect(self.open)
+        card.acknowledge_requested.connect(self.acknowledge)
+        card.step_requested.connect(self._step)
+        card.sound_pause_requested.connect(self.silenced)
+        card.history_requested.connect(self.show_all)
+        return card
+
+    def _new_floating_card(self) -> AlarmCard:
+        """It has no parent, so that a modal dialog does not block it."""
+        card = self._new_card()
+        card.setWindowFlags(
+            Qt.WindowType.Tool | Qt.WindowType.WindowStaysOnTopHint | Qt.WindowType.FramelessWindowHint
+        )
+        card.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        card.setWindowTitle(tr("RHMS alarm"))
         return card
 
     def _show_map(self) -> None:
-        if self.shown and (position := self.shown[1].position):
-            show_on_map(position)
+        if self.shown and self.shown.context.position:
+            show_on_map(self.shown.context.position)
 
     def _step(self, direction: int) -> None:
-        if self._wanted in (alarms := self._board.alarms):
-            self._want(alarms[(alarms.index(self._wanted) + direction) % len(alarms)])
+        """Select the next or the previous alarm. The first follows the last."""
+        alarms = self._snapshot.alarms
+        if self._selected in alarms:
+            index = (alarms.index(self._selected) + direction) % len(alarms)
+            self._select(alarms[index])
 
-    def _want(self, alert: ClinicAlarm | None) -> None:
-        before, self._wanted = self._wanted, alert
-        if alert is None:
+    def _select(self, alarm: ClinicAlarm | None) -> None:
+        """Put an alarm on screen. Its ECG is loaded unless it is on screen or being loaded already."""
+        previous = self._selected
+        self._selected = alarm
+        if alarm is None:
             self._show(None)
-        elif self.shown and self.shown[0].alarm_id == alert.alarm_id and self.shown[0].causes == alert.causes:
-            self._show((alert, self.shown[1]))
-        elif before is None or (before.alarm_id, before.causes) != (alert.alarm_id, alert.causes):
-            self._load(alert)
+        elif self.shown and _is_same_with_same_causes(self.shown.alarm, alarm):
+            self._show(DisplayedAlarm(alarm, self.shown.context))
+        elif previous is None or not _is_same_with_same_causes(previous, alarm):
+            self._load(alarm)
 
-    def _load(self, alert: ClinicAlarm) -> None:
-        def done(scene: AlarmContext) -> None:
-            if (wanted := self._wanted) and wanted.alarm_id == alert.alarm_id:
-                self._show((wanted if wanted.causes == alert.causes else alert, scene))
-                self.look_again()
+    def _load(self, alarm: ClinicAlarm) -> None:
+        """Load the alarm's ECG and contact details. The alarm is shown even if that fails."""
 
-        self._lane.start(
-            lambda _: self._session.alarms.context(alert),
-            done,
-            lambda error: done(AlarmContext(None, problem=explain(error))),
-        )
+        def show_with_context(context: AlarmContext) -> None:
+            selected = self._selected
+            if selected is None or selected.alarm_id != alarm.alarm_id:
+                return
+            # The context belongs to the causes that it was loaded for. Newer causes get a load of their own.
+            matching_alarm = selected if selected.causes == alarm.causes else alarm
+            self._show(DisplayedAlarm(matching_alarm, context))
+            self.look_again()
 
-    def _show(self, shown: tuple[ClinicAlarm, AlarmContext] | None) -> None:
-        self.shown = shown
-        if shown:
-            for card in (self.card, self.floating):
-                card.show_alarm(*shown, self._board)
-        self.card.setVisible(shown is not None)
-        self._timer.start() if shown else self._timer.stop()
-        self._float_if_covered()
+        def show_with_error(error: Exception) -> None:
+            show_with_context(AlarmContext(None, problem=explain(error)))
 
-    def _float_if_covered(self) -> None:
-        is_covered = QApplication.activeModalWidget() is not None or self._window.isMinimized()
-        is_wanted = self.shown is not None and is_covered
-        if is_wanted and self.card.isVisible() and not self._window.isMinimized():
-            self.floating.setGeometry(QRect(self.card.mapToGlobal(QPoint()), self.card.size()))
-        elif is_wanted and not self.floating.isVisible():
+        self._tasks.start(lambda _: self._session.alarms.context(alarm), show_with_context, show_with_error)
+
+    def _show(self, displayed: DisplayedAlarm | None) -> None:
+        self.shown = displayed
+        if displayed:
+            for card in (self.card, self.floating_card):
+                card.show_alarm(displayed.alarm, displayed.context, self._snapshot)
+            self.card.show()
+            self._cover_check_timer.start()
+        else:
+            self.card.hide()
+            self._cover_check_timer.stop()
+        self._update_floating_card()
+
+    def _update_floating_card(self) -> None:
+        is_window_covered = QApplication.activeModalWidget() is not None or self._window.isMinimized()
+        if self.shown is None or not is_window_covered:
+            self.floating_card.hide()
+            return
+        self._place_floating_card()
+        self.floating_card.show()
+        if dialog := QApplication.activeModalWidget():
+            self._move_below_floating_card(dialog)
+
+    def _place_floating_card(self) -> None:
+        """Lay it over the window's own card, or along the top of the screen if that one is out of sight."""
+        if self.card.isVisible() and not self._window.isMinimized():
+            self.floating_card.setGeometry(QRect(self.card.mapToGlobal(QPoint()), self.card.size()))
+        elif not self.floating_card.isVisible():
             screen = self._window.screen().availableGeometry()
-            self.floating.setGeometry(screen.x(), screen.y(), screen.width(), self.floating.height())
-        self.floating.setVisible(is_wanted)
-        # It must not hide whose limits or identity a dialog is about.
-        if is_wanted and (dialog := QApplication.activeModalWidget()):
-            top = self.floating.geometry().bottom() + 1
-            if (overlap := top - dialog.frameGeometry().top()) > 0:
-                spare = (
-                    dialog.screen().availableGeometry().bottom() - dialog.frameGeometry().bottom() - overlap
-                )
-                dialog.resize(dialog.width(), dialog.height() + min(spare, 0))
-                dialog.move(dialog.x(), top)
+            height_px = self.floating_card.height()
+            self.floating_card.setGeometry(screen.x(), screen.y(), screen.width(), height_px)
+
+    def _move_below_floating_card(self, dialog: QWidget) -> None:
+        """The card must not hide the dialog's heading, which says whose limits or identity it is about."""
+        new_top_px = self.floating_card.geometry().bottom() + 1
+        overlap_px = new_top_px - dialog.frameGeometry().top()
+        if overlap_px <= 0:
+            return
+        new_bottom_px = dialog.frameGeometry().bottom() + overlap_px
+        off_screen_px = max(new_bottom_px - dialog.screen().availableGeometry().bottom(), 0)
+        dialog.resize(dialog.width(), dialog.height() - off_screen_px)
+        dialog.move(dialog.x(), new_top_px)
+
+
+def _is_same_with_same_causes(first: ClinicAlarm, second: ClinicAlarm) -> bool:
+    return first.alarm_id == second.alarm_id and first.causes == second.causes

@@ -1,1 +1,1 @@
-"""The dialogs for running a clinic: users, patients, settings and the audit log."""
+"""Holds the dialogs for running a clinic: its users, its patients, its settings and its audit log."""

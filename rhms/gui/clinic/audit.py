@@ -1,9 +1,10 @@
-"""The audit log, newest first."""
+"""Shows the audit log to an administrator, newest first, and exports it as CSV."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QLineEdit, QWidget
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QWidget
 
 from rhms.clinic.monitoring.snapshot import Board
 from rhms.clinic.session import Session
@@ -14,117 +15,151 @@ from rhms.gui.worklist.words import entry_name
 from rhms.i18n import tr, when
 from rhms.storage.audit import Action, AuditEntry
 
-_PAGE = 200
+_ENTRIES_PER_PAGE = 200
+_SHARE_OF_WINDOW = 0.85
+_EXAM_ID_WIDTH_PX = 210
+_HIDDEN_DETAILS = ("sha256", "beside", "piece")
+"""These keys hold a file's digest, a compared exam's ID and a segment's ID. The CSV export has them."""
 
-Line = tuple[AuditEntry, str]
-"""An entry, and its exam's patient."""
+AuditRow = tuple[AuditEntry, str]
+"""A row of the table holds an entry, and the name of its exam's patient."""
 
 
 class AuditDialog(WorkDialog):
-    def __init__(self, parent: QWidget, session: Session, board: Board, open_exam_id: str | None) -> None:
+    """Pages through the audit log, filtered by user, action and exam."""
+
+    def __init__(self, parent: QWidget, session: Session, snapshot: Board, open_exam_id: str | None) -> None:
         super().__init__(parent, tr("Audit log"))
         self._session = session
-        self._actors = {"": tr("Everyone")} | {
-            login: f"{user.name} ({login})" for login, user in board.users.items()
-        }
-        self._actions = {"": tr("Every action")} | {action.value: action.value for action in Action}
-        self.actor, self.action = choice(self._actors), choice(self._actions)
-        self.exam = QLineEdit(placeholderText=tr("Exam ID"), clearButtonEnabled=True)
-        self.exam.setFixedWidth(210)
-        own = link(tr("The open exam"), lambda: self.exam.setText(open_exam_id or ""))
-        own.setEnabled(open_exam_id is not None)
-        titles = (
-            tr("No."),
-            tr("Time"),
-            tr("User"),
-            tr("Station"),
-            tr("Action"),
-            tr("Exam"),
-            tr("Patient"),
-            tr("Details"),
-        )
-        self.table = TableWidget[Line](tr("Audit log"), titles, _cells)
-        self.newest_button, self.older_button = (
-            button(tr("Newest"), self._show),
-            button(tr("Older"), self._older),
-        )
+
+        # In each filter, the empty string stands for no filter.
+        self._actors = {"": tr("Everyone")}
+        for login, user in snapshot.users.items():
+            self._actors[login] = f"{user.name} ({login})"
+        self._actions = {"": tr("Every action")}
+        for action in Action:
+            self._actions[action.value] = action.value
+        self.actor_box = choice(self._actors)
+        self.actor_box.currentIndexChanged.connect(self._load_newest_page)
+        self.action_box = choice(self._actions)
+        self.action_box.currentIndexChanged.connect(self._load_newest_page)
+        self.exam_id_field = QLineEdit(placeholderText=tr("Exam ID"), clearButtonEnabled=True)
+        self.exam_id_field.setFixedWidth(_EXAM_ID_WIDTH_PX)
+        self.exam_id_field.textChanged.connect(self._load_newest_page)
+
+        self.table = TableWidget[AuditRow](tr("Audit log"), _column_titles(), _cells)
+        self.newest_button = button(tr("Newest"), self._load_newest_page)
+        self.older_button = button(tr("Older"), self._load_older_page)
         self.export_button = button(tr("Export all as CSV…"), self._export)
-        for changed in (
-            self.actor.currentIndexChanged,
-            self.action.currentIndexChanged,
-            self.exam.textChanged,
-        ):
-            changed.connect(lambda: self._show())
+
         self.fill(
-            row(self.actor, self.action, self.exam, own, STRETCH),
+            self._new_filter_row(open_exam_id),
             self.table,
             row(self.newest_button, self.older_button, STRETCH, self.export_button),
             self.problem,
             buttons=Standard.Close,
         )
-        self.resize(parent.window().size() * 0.85)
-        self._show()
+        self.resize(parent.window().size() * _SHARE_OF_WINDOW)
+        self._load_newest_page()
 
-    def _show(self, before: int | None = None) -> None:
-        wanted = {
-            "actor": list(self._actors)[self.actor.currentIndex()],
-            "action": list(self._actions)[self.action.currentIndex()],
-            "exam_id": self.exam.text().strip(),
+    def _new_filter_row(self, open_exam_id: str | None) -> QHBoxLayout:
+        open_exam_link = link(tr("The open exam"), lambda: self.exam_id_field.setText(open_exam_id or ""))
+        open_exam_link.setEnabled(open_exam_id is not None)
+        return row(self.actor_box, self.action_box, self.exam_id_field, open_exam_link, STRETCH)
+
+    def _filters(self) -> dict[str, str]:
+        """Return the filters that are set, each under the name of its column in the audit log."""
+        filters = {
+            "actor": list(self._actors)[self.actor_box.currentIndex()],
+            "action": list(self._actions)[self.action_box.currentIndex()],
+            "exam_id": self.exam_id_field.text().strip(),
         }
+        return {column: value for column, value in filters.items() if value}
 
-        def work() -> list[Line]:
-            session = self._session
-            page = session.administration.audit_page(_PAGE, before, **{k: v for k, v in wanted.items() if v})
-            exams = session.worklist.entries({entry.exam_id for entry in page if entry.exam_id})
-            names = {entry.exam_id: entry_name(entry) for entry in exams}
-            return [(entry, names.get(entry.exam_id or "", "")) for entry in page]
+    def _load_newest_page(self) -> None:
+        self._load_page(before_number=None)
 
-        def done(lines: list[Line]) -> None:
-            self.table.show_things(lines)
-            self.older_button.setEnabled(len(lines) == _PAGE)
+    def _load_older_page(self) -> None:
+        oldest_entry, _ = self.table.things[-1]
+        self._load_page(before_number=oldest_entry.number)
 
-        self.load(work, done)
+    def _load_page(self, before_number: int | None) -> None:
+        filters = self._filters()
 
-    def _older(self) -> None:
-        self._show(self.table.things[-1][0].number)
+        def read_rows() -> list[AuditRow]:
+            page = self._session.administration.audit_page(_ENTRIES_PER_PAGE, before_number, **filters)
+            exams = self._session.worklist.entries({entry.exam_id for entry in page if entry.exam_id})
+            patient_names = {exam.exam_id: entry_name(exam) for exam in exams}
+            return [(entry, patient_names.get(entry.exam_id or "", "")) for entry in page]
+
+        self.load(read_rows, self._show_rows)
+
+    def _show_rows(self, rows: list[AuditRow]) -> None:
+        self.table.show_things(rows)
+        self.older_button.setEnabled(len(rows) == _ENTRIES_PER_PAGE)
 
     def _export(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(
-            self, tr("Export"), str(Path.home() / "rhms-audit.csv"), "CSV (*.csv)"
+        suggested_path = Path.home() / "rhms-audit.csv"
+        file_name, _ = QFileDialog.getSaveFileName(self, tr("Export"), str(suggested_path), "CSV (*.csv)")
+        if not file_name:
+            return
+
+        def show_count(entry_count: int) -> None:
+            self.problem.say(tr("{0} entries were written to {1}").format(entry_count, file_name), "good")
+
+        self.lane.start(
+            lambda job: self._session.administration.export_audit(Path(file_name), lambda _: job.check()),
+            show_count,
+            self.show_error,
         )
-        if name:
-            self.lane.start(
-                lambda job: self._session.administration.export_audit(Path(name), lambda _: job.check()),
-                lambda count: self.problem.say(
-                    tr("{0} entries were written to {1}").format(count, name), "good"
-                ),
-                self.complain,
-            )
-            self.problem.say(tr("Working…"), "faint")
+        self.problem.say(tr("Working…"), "faint")
 
 
-def _cells(line: Line) -> list[str | None]:
-    entry, patient = line
-    facts = {
-        name: value
-        for name, value in entry.facts.items()
-        if value and name not in ("sha256", "beside", "piece")
-    }
-    details = "; ".join(f"{name.replace('_', ' ')}: {_words(value)}" for name, value in facts.items())
-    time = when(datetime.fromisoformat(entry.at).astimezone(), seconds=True)
+def _column_titles() -> list[str]:
+    return [
+        tr("No."),
+        tr("Time"),
+        tr("User"),
+        tr("Station"),
+        tr("Action"),
+        tr("Exam"),
+        tr("Patient"),
+        tr("Details"),
+    ]
+
+
+def _cells(audit_row: AuditRow) -> list[str | None]:
+    entry, patient_name = audit_row
+    local_time = datetime.fromisoformat(entry.at).astimezone()
     return [
         str(entry.number),
-        time,
+        when(local_time, seconds=True),
         entry.actor,
         entry.station,
         entry.action,
         entry.exam_id,
-        patient,
-        details,
+        patient_name,
+        _details_text(entry.facts),
     ]
 
 
-def _words(value: object) -> str:
-    return (
-        ", ".join(map(str, value)) if isinstance(value, list) else tr("yes") if value is True else str(value)
-    )
+def _details_text(details: Mapping[str, object]) -> str:
+    parts = []
+    for key, value in details.items():
+        if value and key not in _HIDDEN_DETAILS:
+            parts.append(f"{_detail_name(key)}: {_detail_value(value)}")
+    return "; ".join(parts)
+
+
+def _detail_name(stored_key: str) -> str:
+    if stored_key == "is_hushed":
+        return tr("silenced")
+    return stored_key.replace("_", " ")
+
+
+def _detail_value(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(str(item) for item in value)
+    if value is True:
+        return tr("yes")
+    return str(value)

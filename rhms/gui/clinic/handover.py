@@ -1,4 +1,6 @@
-"""Hands an exam or a patient to another physician or station."""
+"""Lets the user hand an exam or a patient over to another physician or station."""
+
+from typing import NamedTuple
 
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
@@ -9,54 +11,84 @@ from rhms.gui.dialogs.base import WorkDialog
 from rhms.gui.widgets import Label, form
 from rhms.gui.worklist.words import exam_title
 from rhms.i18n import tr
+from rhms.storage.register import User
+
+_MAX_NOTE_LENGTH = 500
+_WHOLE_PATIENT_INDEX = 1
+
+
+class _Recipient(NamedTuple):
+    """A physician's login or a station's name. With neither, the exam or patient is everyone's again."""
+
+    physician: str | None = None
+    station: str | None = None
 
 
 class HandoverDialog(WorkDialog):
-    def __init__(self, parent: QWidget, session: Session, exam: Exam, board: Board) -> None:
+    """Asks what is to be handed over, and to whom."""
+
+    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: Board) -> None:
         super().__init__(parent, tr("Hand over"))
-        self._session, self._exam, self._board = session, exam, board
-        self._targets: list[tuple[str | None, str | None]] = []
-        self.what, self.to = QComboBox(), QComboBox()
-        self.what.addItems([tr("This exam"), tr("The patient, with their alarms from now on")])
-        self.note = QLineEdit(placeholderText=tr("Optional"), maxLength=500)
-        fields = form((tr("&What"), self.what), (tr("&To"), self.to), (tr("&Note"), self.note))
+        self._session = session
+        self._exam = exam
+        self._snapshot = snapshot
+        self._recipients: list[_Recipient] = []
+        """These are in the order of `recipient_box`. There are none until the stations have been loaded."""
+
+        self.subject_box = QComboBox()
+        self.subject_box.addItems([tr("This exam"), tr("The patient, with their alarms from now on")])
+        self.recipient_box = QComboBox()
+        self.note_field = QLineEdit(placeholderText=tr("Optional"), maxLength=_MAX_NOTE_LENGTH)
+
+        fields = form(
+            (tr("&What"), self.subject_box),
+            (tr("&To"), self.recipient_box),
+            (tr("&Note"), self.note_field),
+        )
         self.fill(Label(exam_title(exam), "heading", wrap=True), fields, self.problem)
         self.setMinimumWidth(460)
-        self.load(session.handovers.station_names, self._show)
+        self.load(session.handovers.station_names, self._show_recipients)
 
     def submit(self) -> None:
-        if not self._targets:
+        if not self._recipients:
             return
-        (physician, station), is_patient, note = (
-            self._targets[self.to.currentIndex()],
-            self.what.currentIndex() == 1,
-            self.note.text(),
-        )
-        self.run(
-            lambda: self._session.handovers.hand_over(
+        recipient = self._recipients[self.recipient_box.currentIndex()]
+        is_whole_patient = self.subject_box.currentIndex() == _WHOLE_PATIENT_INDEX
+        note = self.note_field.text()
+
+        def hand_over() -> None:
+            self._session.handovers.hand_over(
                 self._exam,
-                physician=physician,
-                station=station,
-                whole_patient=is_patient,
+                physician=recipient.physician,
+                station=recipient.station,
+                whole_patient=is_whole_patient,
                 note=note,
             )
-        )
 
-    def _show(self, stations: list[str]) -> None:
-        present, own = {seat.login for seat in self._board.others}, self._session.permissions.actor
-        names: dict[tuple[str | None, str | None], str] = {}
-        for user in sorted(self._board.users.values(), key=lambda user: (user.login == own, user.name)):
-            state = (
-                tr("away")
-                if not user.is_available
-                else tr("signed in")
-                if user.login in present
-                else tr("not signed in")
-            )
-            if user.is_physician:
-                names[user.login, None] = f"{user.name} ({tr('me') if user.login == own else state})"
-        names |= {(None, name): tr("Station {0}").format(name) for name in stations}
-        names[None, None] = tr("Nobody in particular")
-        self._targets = list(names)
-        self.to.addItems(list(names.values()))
-        self.to.setFocus()
+        self.run(hand_over)
+
+    def _show_recipients(self, station_names: list[str]) -> None:
+        titles: dict[_Recipient, str] = {}
+        for physician in self._physicians():
+            titles[_Recipient(physician=physician.login)] = f"{physician.name} ({self._presence(physician)})"
+        for station_name in station_names:
+            titles[_Recipient(station=station_name)] = tr("Station {0}").format(station_name)
+        titles[_Recipient()] = tr("Nobody in particular")
+        self._recipients = list(titles)
+        self.recipient_box.addItems(list(titles.values()))
+        self.recipient_box.setFocus()
+
+    def _physicians(self) -> list[User]:
+        """Return the physicians by name, with the signed-in user last."""
+        own_login = self._session.permissions.actor
+        physicians = [user for user in self._snapshot.users.values() if user.is_physician]
+        return sorted(physicians, key=lambda user: (user.login == own_login, user.name))
+
+    def _presence(self, physician: User) -> str:
+        if physician.login == self._session.permissions.actor:
+            return tr("me")
+        if not physician.is_available:
+            return tr("away")
+        if any(window.login == physician.login for window in self._snapshot.others):
+            return tr("signed in")
+        return tr("not signed in")

@@ -1,65 +1,98 @@
-"""A patient's heart rate through each day, from their wearable's messages."""
+"""Plots a patient's heart rate through each day, from their wearable's messages."""
 
 from datetime import date, datetime
 
 import numpy as np
+from numpy.typing import NDArray
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.plots import Chart, Plot, clock_s
-from rhms.gui.widgets import Label, row, stretched
+from rhms.gui.widgets import Label, row
 from rhms.gui.worklist.words import exam_title
 from rhms.i18n import length, tr
 from rhms.record import Vital, VitalKind, times
 from rhms.storage.register import Limit
 
+_MINUTES_PER_DAY = 24 * 60
+
 
 class HeartRatesDialog(WorkDialog):
+    """Shows one day at a time, the latest first, with the patient's alarm limits."""
+
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
         super().__init__(parent, tr("Daily heart rate"))
-        self._session, self._exam = session, exam
+        self._session = session
+        self._exam = exam
         self._days: list[date] = []
-        self.day, self.figures, self.plot = QComboBox(), Label(wrap=True), Plot()
-        self.day.setAccessibleName(tr("Day"))
-        self.day.currentIndexChanged.connect(self._choose)
+
+        # The days arrive after the box is first shown, so it has to grow with them.
+        self.day_box = QComboBox(sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.day_box.setAccessibleName(tr("Day"))
+        self.day_box.currentIndexChanged.connect(self._load_day)
+        self.summary_label = Label(wrap=True)
+        self.plot = Plot()
+
+        day_row = row(self.day_box, self.summary_label)
+        day_row.setStretchFactor(self.summary_label, 1)
         title = Label(exam_title(exam), "heading", wrap=True)
-        self.fill(
-            title, stretched(row(self.day, self.figures), 1), self.plot, self.problem, buttons=Standard.Close
-        )
+        self.fill(title, day_row, self.plot, self.problem, buttons=Standard.Close)
         self.resize(860, 420)
         self.load(lambda: session.heart_rates.days(exam), self._show_days)
 
     def _show_days(self, days: list[date]) -> None:
-        self._days = days[::-1]
-        self.day.addItems([times.day_text(day) for day in self._days])
-        for widget in (self.day, self.plot):
-            widget.setVisible(bool(days))
+        self._days = list(reversed(days))
+        self.day_box.addItems([times.day_text(day) for day in self._days])
+        self.day_box.setVisible(bool(days))
+        self.plot.setVisible(bool(days))
         if not days:
-            self.figures.setText(tr("No heart rates have come by SMS for this patient."))
+            self.summary_label.setText(tr("No heart rates have come by SMS for this patient."))
             self.adjustSize()
 
-    def _choose(self, place: int) -> None:
-        session, exam, day = self._session, self._exam, self._days[place]
-        self.load(
-            lambda: (session.heart_rates.of_day(exam, day), session.care.limits(exam.patient_key)),
-            lambda found: self._show(day, *found),
-        )
+    def _load_day(self, index: int) -> None:
+        day = self._days[index]
 
-    def _show(self, day: date, vitals: list[Vital], limits: list[Limit]) -> None:
-        midnight_s, bpm = clock_s(datetime(day.year, day.month, day.day)), np.full(1440, np.nan)
-        for vital in vitals:
-            bpm[60 * vital.time.hour + vital.time.minute if vital.time else 0] = vital.value
-        self.plot.setVisible(bool(vitals))
-        if not vitals:
-            self.figures.setText(tr("The device found no heart rate on this day."))
+        def read_rates_and_limits() -> tuple[list[Vital], list[Limit]]:
+            rates = self._session.heart_rates.of_day(self._exam, day)
+            limits = self._session.care.limits(self._exam.patient_key)
+            return rates, limits
+
+        self.load(read_rates_and_limits, lambda rates_and_limits: self._show_day(day, *rates_and_limits))
+
+    def _show_day(self, day: date, rates: list[Vital], limits: list[Limit]) -> None:
+        """Each of the rates is the mean of one minute."""
+        self.plot.setVisible(bool(rates))
+        if not rates:
+            self.summary_label.setText(tr("The device found no heart rate on this day."))
             return
-        words = tr(
-            "One-minute means for {0}: from {1:.0f} to {2:.0f} /min, mean {3:.0f}. Dashes are the limits."
+        bpm = _bpm_by_minute(rates)
+        summary = tr(
+            "One-minute means for {0}: from {1:.0f} to {2:.0f} bpm, mean {3:.0f}."
+            " Dashed lines are the alarm limits."
         )
-        self.figures.setText(
-            words.format(length(60 * len(vitals)), np.nanmin(bpm), np.nanmax(bpm), np.nanmean(bpm))
+        covered_s = 60 * len(rates)
+        self.summary_label.setText(
+            summary.format(length(covered_s), np.nanmin(bpm), np.nanmax(bpm), np.nanmean(bpm))
         )
-        bounds = [b for each in limits if each.kind is VitalKind.PULSE for b in (each.low, each.high) if b]
-        self.plot.show_chart(Chart("", [(midnight_s + 60.0 * np.arange(1440), bpm)], limits_y=tuple(bounds)))
+        midnight_s = clock_s(datetime(day.year, day.month, day.day))
+        time_s = midnight_s + 60.0 * np.arange(_MINUTES_PER_DAY)
+        self.plot.show_chart(Chart("", [(time_s, bpm)], limits_y=_pulse_limits_bpm(limits)))
+
+
+def _bpm_by_minute(rates: list[Vital]) -> NDArray[np.float64]:
+    """Return a value for each minute of the day, with NaN where the device sent none."""
+    bpm = np.full(_MINUTES_PER_DAY, np.nan)
+    for rate in rates:
+        minute_of_day = 60 * rate.time.hour + rate.time.minute if rate.time else 0
+        bpm[minute_of_day] = rate.value
+    return bpm
+
+
+def _pulse_limits_bpm(limits: list[Limit]) -> tuple[float, ...]:
+    limits_bpm: list[float] = []
+    for limit in limits:
+        if limit.kind is VitalKind.PULSE:
+            limits_bpm.extend(bound for bound in (limit.low, limit.high) if bound)
+    return tuple(limits_bpm)

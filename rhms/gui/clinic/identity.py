@@ -1,4 +1,4 @@
-"""Settles whose an exam is: reassigns it, merges its patient into another, or undoes either."""
+"""Lets the user resolve whose an exam is: reassign it, merge its patient into another, or undo either."""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,159 +8,184 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.session import Session
+from rhms.gui.clinic.patient_search import patient_search_field, patient_table, patient_title
 from rhms.gui.dialogs.base import Dialog, Standard, WorkDialog
-from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, Label, button, choice, column, form, row
-from rhms.gui.worklist.words import doubt_text, entry_name, exam_title
+from rhms.gui.worklist.words import doubt_text, exam_title
 from rhms.i18n import tr
 from rhms.record import Patient, Sex, times
 from rhms.storage.entries import CatalogueEntry
 
-
-def patient_cells(entry: CatalogueEntry) -> list[str | None]:
-    return [
-        entry_name(entry),
-        entry.patient_id,
-        times.day_text(entry.birth_date) if entry.birth_date else None,
-    ]
-
-
-def _title(entry: CatalogueEntry) -> str:
-    return ", ".join(filter(None, patient_cells(entry)))
+_MAX_MERGED_TABLE_HEIGHT_PX = 90
 
 
 class IdentityDialog(WorkDialog):
+    """Finds the patient that an exam belongs to. Each change is made at once, and closes the dialog."""
+
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
         super().__init__(parent, tr("Identity"))
-        self._session, self._exam = session, exam
-        titles = (tr("Name"), tr("ID"), tr("Born"))
-        self.search = QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
-        self.search.textChanged.connect(self._look)
-        self.people, self.merged = (
-            TableWidget[CatalogueEntry](tr("Patients"), titles, patient_cells),
-            TableWidget[CatalogueEntry](tr("Merged"), titles, patient_cells),
+        self._session = session
+        self._exam = exam
+        is_merged_into_another = exam.filed_key != exam.patient_key
+        self._is_kept_separate = exam.is_settled and not is_merged_into_another
+
+        identity_warning = Label(role="caution", wrap=True)
+        self.new_patient_button = button(tr("New patient…"), self._ask_for_new_patient)
+        separate_text = (
+            tr("Mark as unresolved") if self._is_kept_separate else tr("Keep as a separate patient")
         )
-        self.merged.setMaximumHeight(90)
-        self.reassign_button = button(tr("Only this exam is theirs"), self._reassign)
-        self.merge_button = button(tr("They are the same person: merge"), self._merge)
-        self.new_button = button(tr("New patient…"), self._describe)
-        is_distinct = exam.is_settled and exam.filed_key == exam.patient_key
-        self.distinct_button = button(
-            tr("Put back in the queue") if is_distinct else tr("A person of their own"),
-            lambda: self.run(lambda: session.patients.set_distinct(exam, not is_distinct)),
-        )
-        self.undo_button = button(
-            tr("Undo the reassignment"), lambda: self.run(lambda: session.patients.undo_reassignment(exam))
-        )
+        self.separate_button = button(separate_text, self._toggle_separate)
+        self.undo_button = button(tr("Undo the reassignment"), self._undo_reassignment)
+
+        self.search_field = patient_search_field()
+        self.search_field.textChanged.connect(self._search)
+        self.patient_table = patient_table(tr("Patients"))
+        self.patient_table.itemSelectionChanged.connect(self._update_buttons)
+        self.reassign_button = button(tr("Reassign only this exam"), self._reassign)
+        self.merge_button = button(tr("Merge the two patients"), self._merge)
+
+        self.merged_table = patient_table(tr("Merged"))
+        self.merged_table.setMaximumHeight(_MAX_MERGED_TABLE_HEIGHT_PX)
+        self.merged_table.itemSelectionChanged.connect(self._update_buttons)
         self.unmerge_button = button(tr("Undo this merge"), self._unmerge)
-        self._merges = QWidget()
-        self._merges.setLayout(
-            column(
-                Label(tr("Merged identities"), "heading"),
-                self.merged,
-                row(self.unmerge_button, STRETCH),
-            )
-        )
-        doubt = Label(role="caution", wrap=True)
+        self._merged_area = self._new_merged_area()
+
+        self._lay_out(identity_warning)
+        # Only now can these be made visible: a widget with no parent would open as a window of its own.
+        identity_warning.say(doubt_text(exam.doubt) if exam.doubt and not exam.is_settled else "")
+        self.separate_button.setVisible(exam.doubt is not None and not is_merged_into_another)
+        self.undo_button.setVisible(exam.filing.patient_key is not None)
+        self._merged_area.hide()
+        self.search_field.setFocus()
+
+        self._search()
+        self.load(lambda: session.patients.merged_into(exam.patient_key), self._show_merged)
+
+    def _new_merged_area(self) -> QWidget:
+        heading = Label(tr("Merged identities"), "heading")
+        area = QWidget()
+        area.setLayout(column(heading, self.merged_table, row(self.unmerge_button, STRETCH)))
+        return area
+
+    def _lay_out(self, identity_warning: Label) -> None:
         self.fill(
-            Label(exam_title(exam), "heading", wrap=True),
-            doubt,
-            row(self.new_button, self.distinct_button, self.undo_button, STRETCH),
-            self.search,
-            self.people,
+            Label(exam_title(self._exam), "heading", wrap=True),
+            identity_warning,
+            row(self.new_patient_button, self.separate_button, self.undo_button, STRETCH),
+            self.search_field,
+            self.patient_table,
             row(self.reassign_button, self.merge_button, STRETCH),
-            self._merges,
+            self._merged_area,
             Label(tr("No record file is changed, and each step can be undone here."), "faint"),
             self.problem,
             buttons=Standard.Close,
         )
-        doubt.say(doubt_text(exam.doubt) if exam.doubt and not exam.is_settled else "")
-        self.distinct_button.setVisible(exam.doubt is not None and exam.filed_key == exam.patient_key)
-        self.undo_button.setVisible(exam.filing.patient_key is not None)
-        self._merges.hide()
-        for table in (self.people, self.merged):
-            table.itemSelectionChanged.connect(self._allow)
         self.resize(600, 500)
-        self.search.setFocus()
-        self._look()
-        self.load(lambda: session.patients.merged_into(exam.patient_key), self._show_merged)
 
-    def _look(self) -> None:
-        words = self.search.text()
-        self.load(lambda: self._session.patients.search(words, self._exam), self.people.show_things)
+    def _search(self) -> None:
+        words = self.search_field.text()
+        self.load(lambda: self._session.patients.search(words, self._exam), self.patient_table.show_things)
 
-    def _show_merged(self, entries: list[CatalogueEntry]) -> None:
-        self.merged.show_things(entries, lambda _: len(entries) == 1)
-        self._merges.setVisible(bool(entries))
+    def _show_merged(self, merged_patients: list[CatalogueEntry]) -> None:
+        """If there is only one, it is selected."""
+        self.merged_table.show_things(merged_patients, lambda _: len(merged_patients) == 1)
+        self._merged_area.setVisible(bool(merged_patients))
 
-    def _allow(self) -> None:
-        for each in (self.reassign_button, self.merge_button):
-            each.setEnabled(bool(self.people.chosen))
-        self.unmerge_button.setEnabled(bool(self.merged.chosen))
+    def _update_buttons(self) -> None:
+        has_selected_patient = bool(self.patient_table.chosen)
+        self.reassign_button.setEnabled(has_selected_patient)
+        self.merge_button.setEnabled(has_selected_patient)
+        self.unmerge_button.setEnabled(bool(self.merged_table.chosen))
 
-    def _confirm(self, question: str, work: Callable[[], object]) -> None:
+    def _change_if_confirmed(self, question: str, change: Callable[[], object]) -> None:
         dialog = Dialog(self, tr("Identity"))
         dialog.fill(Label(question, wrap=True))
         dialog.setMinimumWidth(440)
-        dialog.accepted.connect(lambda: self.run(work))
+        dialog.accepted.connect(lambda: self.run(change))
         dialog.open()
 
     def _reassign(self) -> None:
-        (entry,) = self.people.chosen
-        question = tr("This exam will be shown, printed and exported as that of\n\n{0}")
-        self._confirm(
-            question.format(_title(entry)), lambda: self._session.patients.reassign(self._exam, entry)
+        (patient,) = self.patient_table.chosen
+        question = tr("This exam will be shown, printed and exported as belonging to\n\n{0}")
+        self._change_if_confirmed(
+            question.format(patient_title(patient)),
+            lambda: self._session.patients.reassign(self._exam, patient),
         )
 
+    def _undo_reassignment(self) -> None:
+        self.run(lambda: self._session.patients.undo_reassignment(self._exam))
+
     def _merge(self) -> None:
-        (entry,) = self.people.chosen
-        question = tr("All exams of\n\n{0}\n\nand those still to come will join those of\n\n{1}")
-        self._confirm(
-            question.format(exam_title(self._exam), _title(entry)),
-            lambda: self._session.patients.merge(self._exam, entry.patient_key),
+        (patient,) = self.patient_table.chosen
+        question = tr("All present and future exams of\n\n{0}\n\nwill be merged with those of\n\n{1}")
+        self._change_if_confirmed(
+            question.format(exam_title(self._exam), patient_title(patient)),
+            lambda: self._session.patients.merge(self._exam, patient.patient_key),
         )
 
     def _unmerge(self) -> None:
-        (entry,) = self.merged.chosen
-        self.run(lambda: self._session.patients.unmerge(self._exam, entry.filed_key))
+        (patient,) = self.merged_table.chosen
+        self.run(lambda: self._session.patients.unmerge(self._exam, patient.filed_key))
 
-    def _describe(self) -> None:
+    def _toggle_separate(self) -> None:
+        self.run(lambda: self._session.patients.set_distinct(self._exam, not self._is_kept_separate))
+
+    def _ask_for_new_patient(self) -> None:
         dialog = NewPatientDialog(self, self._session, self._exam)
         dialog.accepted.connect(self.accept)
         dialog.open()
 
 
 class NewPatientDialog(WorkDialog):
+    """Reassigns an exam to a patient whose details the user types in."""
+
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
         super().__init__(parent, tr("File this exam under a new patient"))
-        self._session, self._exam = session, exam
-        self.id, self.given_name, self.family_name = QLineEdit(), QLineEdit(), QLineEdit()
-        self.born = QLineEdit(placeholderText=tr("YYYY-MM-DD"))
+        self._session = session
+        self._exam = exam
+
+        self.id_field = QLineEdit()
+        self.given_name_field = QLineEdit()
+        self.family_name_field = QLineEdit()
+        self.birth_date_field = QLineEdit(placeholderText=tr("YYYY-MM-DD"))
         self._sexes = {None: tr("sex unknown"), Sex.FEMALE: tr("female"), Sex.MALE: tr("male")}
-        self.sex = choice(self._sexes)
-        self.fill(
-            form(
-                (tr("&ID"), self.id),
-                (tr("&Given name"), self.given_name),
-                (tr("&Family name"), self.family_name),
-                (tr("&Born"), self.born),
-                (tr("&Sex"), self.sex),
-            ),
-            self.problem,
+        self.sex_box = choice(self._sexes)
+
+        fields = form(
+            (tr("&ID"), self.id_field),
+            (tr("&Given name"), self.given_name_field),
+            (tr("&Family name"), self.family_name_field),
+            (tr("Date of &birth"), self.birth_date_field),
+            (tr("&Sex"), self.sex_box),
         )
+        self.fill(fields, self.problem)
         self.setMinimumWidth(400)
 
     def submit(self) -> None:
-        patient_id, given, family, day = (
-            f.text().strip() or None for f in (self.id, self.given_name, self.family_name, self.born)
-        )
         try:
-            born = date.fromisoformat(day) if day else None
+            birth_date = _parse_birth_date(self.birth_date_field.text().strip())
         except ValueError:
-            born = date.max
-        if born and not (born.year in times.YEARS and born <= date.today()):
-            self.complain(FilingError(tr("Write the birth date as year, month and day: 1957-04-09.")))
+            self.show_error(FilingError(tr("Write the birth date as year, month and day: 1957-04-09.")))
             return
-        sex = list(self._sexes)[self.sex.currentIndex()]
-        patient = Patient(id=patient_id, given_name=given, family_name=family, birth_date=born, sex=sex)
+        patient = Patient(
+            id=_text_or_none(self.id_field),
+            given_name=_text_or_none(self.given_name_field),
+            family_name=_text_or_none(self.family_name_field),
+            birth_date=birth_date,
+            sex=list(self._sexes)[self.sex_box.currentIndex()],
+        )
         self.run(lambda: self._session.patients.reassign(self._exam, patient))
+
+
+def _text_or_none(field: QLineEdit) -> str | None:
+    return field.text().strip() or None
+
+
+def _parse_birth_date(text: str) -> date | None:
+    """Return None for no text. Raise `ValueError` unless it is a plausible date of birth."""
+    if not text:
+        return None
+    birth_date = date.fromisoformat(text)
+    if birth_date.year not in times.YEARS or birth_date > date.today():
+        raise ValueError("implausible birth date")
+    return birth_date

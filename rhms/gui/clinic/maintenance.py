@@ -1,4 +1,4 @@
-"""Checks the storage unit, and backs it up."""
+"""Lets an administrator check the storage folder, and back it up."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -15,78 +15,86 @@ from rhms.record import RhmsError
 
 
 class UpkeepDialog(WorkDialog):
+    """Runs a check or a backup, one at a time, and shows its progress and its result."""
+
     def __init__(self, parent: QWidget, session: Session, preferences: Preferences) -> None:
         super().__init__(parent, tr("Check and back up"))
-        self._session, self._preferences = session, preferences
+        self._session = session
+        self._preferences = preferences
         self._job: Job | None = None
-        self.folder = QLineEdit(preferences.text("backup_folder"), placeholderText=tr("On another disk"))
-        self.check_button, self.backup_button = (
-            button(tr("Check now"), self._check),
-            button(tr("Back up now"), self._back_up),
+
+        self.folder_field = QLineEdit(
+            preferences.text("backup_folder"), placeholderText=tr("On another disk")
         )
-        self.stop_button = button(tr("Stop"), lambda: self._end(tr("Stopped.")))
+        self.check_button = button(tr("Check now"), self._check)
+        self.backup_button = button(tr("Back up now"), self._back_up)
+        self.stop_button = button(tr("Stop"), lambda: self._end_job(tr("Stopped.")))
         self.log = QPlainTextEdit(readOnly=True)
         self.log.setAccessibleName(tr("Results"))
         self.log.setPlaceholderText(
-            tr("The check holds the archive, the catalogue and the audit log against each other.")
+            tr("The check compares the archive, the catalogue and the audit log with each other.")
         )
+
         self.fill(
-            form((tr("Backups go in"), folder_row(self.folder))),
+            form((tr("Backup folder"), folder_row(self.folder_field))),
             row(self.check_button, self.backup_button, self.stop_button, STRETCH),
             self.log,
             self.problem,
             buttons=Standard.Close,
         )
         self.resize(640, 360)
-        self._end("")
+        self._set_job(None, "")
 
     def _check(self) -> None:
-        def work(job: Job) -> str:
+        def verify(job: Job) -> str:
             result = self._session.administration.verify(job.progress)
-            verdict = (
-                tr("Problems: {0}.").format(len(result.problems)) if result.problems else tr("All agree.")
-            )
-            checked = tr("Checked {0} exams and {1} entries of the audit log.").format(
+            counts = tr("Checked {0} exams and {1} entries of the audit log.").format(
                 result.exam_count, result.audit_entry_count
             )
-            return "\n".join([f"{checked} {verdict}", *result.problems])
+            if result.problems:
+                conclusion = tr("Problems: {0}.").format(len(result.problems))
+            else:
+                conclusion = tr("No problems were found.")
+            return "\n".join([f"{counts} {conclusion}", *result.problems])
 
-        self._start(work, tr("Exams checked: {0}"))
+        self._start_job(verify, tr("Exams checked: {0}"))
 
     def _back_up(self) -> None:
-        folder = Path(self.folder.text().strip())
+        folder = Path(self.folder_field.text().strip())
         if not folder.is_absolute():
-            self.complain(RhmsError(tr("Choose a folder for the backups.")))
+            self.show_error(RhmsError(tr("Choose a folder for the backups.")))
             return
         self._preferences.remember("backup_folder", folder)
-        self._start(
-            lambda job: tr("Backed up to {0}").format(
-                self._session.administration.back_up(folder, job.progress)
-            ),
-            tr("Files copied: {0}"),
-        )
 
-    def _start(self, work: Callable[[Job], str], counting: str) -> None:
-        def failed(error: Exception) -> None:
-            self._end("")
-            self.complain(error)
+        def back_up(job: Job) -> str:
+            backup_path = self._session.administration.back_up(folder, job.progress)
+            return tr("Backed up to {0}").format(backup_path)
+
+        self._start_job(back_up, tr("Files copied: {0}"))
+
+    def _start_job(self, work: Callable[[Job], str], progress_format: str) -> None:
+        """`work` returns the text of its result. `progress_format` takes the count of items that are done."""
+
+        def show_progress(count: float) -> None:
+            self.log.setPlainText(progress_format.format(count))
+
+        def fail(error: Exception) -> None:
+            self._end_job("")
+            self.show_error(error)
 
         self.problem.say("")
-        self._show(
-            self.lane.start(
-                work, self._end, failed, lambda count: self.log.setPlainText(counting.format(count))
-            ),
-            tr("Working…"),
-        )
+        job = self.lane.start(work, self._end_job, fail, show_progress)
+        self._set_job(job, tr("Working…"))
 
-    def _end(self, words: str) -> None:
+    def _end_job(self, log_text: str) -> None:
         if self._job:
             self._job.cancel()
-        self._show(None, words)
+        self._set_job(None, log_text)
 
-    def _show(self, job: Job | None, words: str) -> None:
+    def _set_job(self, job: Job | None, log_text: str) -> None:
         self._job = job
-        self.log.setPlainText(words)
-        self.stop_button.setVisible(job is not None)
-        for each in (self.check_button, self.backup_button):
-            each.setEnabled(job is None)
+        is_running = job is not None
+        self.log.setPlainText(log_text)
+        self.stop_button.setVisible(is_running)
+        self.check_button.setEnabled(not is_running)
+        self.backup_button.setEnabled(not is_running)

@@ -1,4 +1,6 @@
-"""How one patient is watched: their device's mode and period, and their own limits."""
+"""Lets a physician set how one patient is monitored: their device's mode and period, and their limits."""
+
+from typing import NamedTuple
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
@@ -15,79 +17,105 @@ from rhms.i18n import length, tr
 from rhms.storage.register import CarePlan
 
 
+class _Schedule(NamedTuple):
+    """Says which mode a patient's device is to be in, and how often it is to send."""
+
+    mode: DeviceMode
+    period_s: int
+
+
 class MonitoringDialog(WorkDialog):
-    def __init__(self, parent: QWidget, session: Session, exam: Exam, board: Board) -> None:
+    """Edits the care plan of an exam's patient. A user who may not treat patients can only read it."""
+
+    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: Board) -> None:
         super().__init__(parent, tr("Monitoring"))
-        self._session, self._exam, self._board = session, exam, board
-        self._care: CarePlan | None = None
-        modes = {
-            DeviceMode.BASIC: tr("Basic mode, every {0}"),
-            DeviceMode.EMERGENCY: tr("EMERGENCY mode, every {0}"),
-        }
-        self._plans: dict[tuple[DeviceMode, int] | None, str] = {None: tr("Not watched for silence")}
-        self._plans |= {
-            (mode, period_s): modes[mode].format(length(period_s))
-            for mode in DeviceMode
-            for period_s in PERIODS_S[mode]
-        }
-        self.plan, self.limits = choice(self._plans), LimitsGrid(board.policy.limits)
-        self.plan.setMaxVisibleItems(len(self._plans))
-        self.phone, self.physician = QLineEdit(placeholderText=exam.record.patient.phone or ""), Label()
-        self.body = QWidget()
-        self.body.setEnabled(False)
-        self.body.setLayout(
-            column(
-                form(
-                    (tr("Physician"), self.physician), (tr("&Phone"), self.phone), (tr("&Device"), self.plan)
-                ),
-                Label(
-                    tr(
-                        "A change is left in the outbox for the device. If nothing comes in that time, an"
-                        " alarm is raised."
-                    ),
-                    "faint",
-                    wrap=True,
-                ),
-                Label(tr("This patient's limits"), "heading"),
-                self.limits,
-                Label(tr("An empty field has the clinic's limit."), "faint"),
-            )
-        )
-        buttons = Standard.Ok | Standard.Cancel if session.permissions.may(Right.TREAT) else Standard.Close
-        self.fill(Label(exam_title(exam), "heading", wrap=True), self.body, self.problem, buttons=buttons)
+        self._session = session
+        self._exam = exam
+        self._snapshot = snapshot
+        self._saved_plan: CarePlan | None = None
+        """This is None until the plan has been loaded."""
+
+        self.physician_label = Label()
+        self.phone_field = QLineEdit(placeholderText=exam.record.patient.phone or "")
+        schedule_titles = _schedule_titles()
+        self._schedules = list(schedule_titles)
+        self.schedule_box = choice(schedule_titles)
+        self.schedule_box.setMaxVisibleItems(len(schedule_titles))
+        self.limits_grid = LimitsGrid(snapshot.policy.limits)
+        self._plan_area = self._new_plan_area()
+        self._plan_area.setEnabled(False)
+
+        may_treat = session.permissions.may(Right.TREAT)
+        buttons = Standard.Ok | Standard.Cancel if may_treat else Standard.Close
+        title = Label(exam_title(exam), "heading", wrap=True)
+        self.fill(title, self._plan_area, self.problem, buttons=buttons)
         self.setMinimumWidth(440)
-        self.load(lambda: session.care.plan(exam.patient_key), self._show)
+        self.load(lambda: session.care.plan(exam.patient_key), self._show_plan)
 
     def submit(self) -> None:
-        if (known := self._care) is None:
+        saved_plan = self._saved_plan
+        if saved_plan is None:
             return
-        limits, phone, plan = (
-            tuple(self.limits.limits()),
-            self.phone.text(),
-            list(self._plans)[self.plan.currentIndex()],
-        )
+        limits = tuple(self.limits_grid.limits())
+        phone = self.phone_field.text()
+        schedule = self._schedules[self.schedule_box.currentIndex()]
 
-        def work() -> None:
-            if (limits, phone) != (known.limits, known.phone or ""):
+        def save_changes() -> None:
+            if limits != saved_plan.limits or phone != (saved_plan.phone or ""):
                 self._session.care.set_limits(self._exam, limits, phone)
-            if plan != _plan(known):
-                self._session.care.order(
-                    self._exam, *plan
-                ) if plan else self._session.care.stop_expecting_data(self._exam)
+            if schedule == _schedule_of(saved_plan):
+                return
+            if schedule is None:
+                self._session.care.stop_expecting_data(self._exam)
+            else:
+                self._session.care.order(self._exam, schedule.mode, schedule.period_s)
 
-        self.run(work)
+        self.run(save_changes)
 
-    def _show(self, known: CarePlan) -> None:
-        self._care = known
-        self.physician.setText(
-            self._board.name(known.physician) or known.station or tr("Nobody in particular")
+    def _new_plan_area(self) -> QWidget:
+        fields = form(
+            (tr("Physician"), self.physician_label),
+            (tr("&Phone"), self.phone_field),
+            (tr("&Device"), self.schedule_box),
         )
-        self.phone.setText(known.phone or "")
-        self.plan.setCurrentIndex(list(self._plans).index(_plan(known)))
-        self.limits.show_limits(known.limits)
-        self.body.setEnabled(self._session.permissions.may(Right.TREAT))
-        self.plan.setFocus()
+        schedule_note = tr(
+            "A change is left in the outbox for the device. If no recording comes in that period, an"
+            " alarm is raised."
+        )
+        layout = column(
+            fields,
+            Label(schedule_note, "faint", wrap=True),
+            Label(tr("This patient's alarm limits"), "heading"),
+            self.limits_grid,
+            Label(tr("An empty field uses the clinic's limit."), "faint"),
+        )
+        area = QWidget()
+        area.setLayout(layout)
+        return area
+
+    def _show_plan(self, plan: CarePlan) -> None:
+        self._saved_plan = plan
+        responsible = self._snapshot.name(plan.physician) or plan.station or tr("Nobody in particular")
+        self.physician_label.setText(responsible)
+        self.phone_field.setText(plan.phone or "")
+        self.schedule_box.setCurrentIndex(self._schedules.index(_schedule_of(plan)))
+        self.limits_grid.show_limits(plan.limits)
+        self._plan_area.setEnabled(self._session.permissions.may(Right.TREAT))
+        self.schedule_box.setFocus()
 
 
-def _plan(known: CarePlan) -> tuple[DeviceMode, int] | None:
-    return (known.mode, known.period_s) if known.period_s else None
+def _schedule_titles() -> dict[_Schedule | None, str]:
+    """Return every schedule that can be ordered. With None, no recording is expected at any set time."""
+    title_formats = {
+        DeviceMode.BASIC: tr("Basic mode, every {0}"),
+        DeviceMode.EMERGENCY: tr("EMERGENCY mode, every {0}"),
+    }
+    titles: dict[_Schedule | None, str] = {None: tr("No alarm if recordings stop")}
+    for mode in DeviceMode:
+        for period_s in PERIODS_S[mode]:
+            titles[_Schedule(mode, period_s)] = title_formats[mode].format(length(period_s))
+    return titles
+
+
+def _schedule_of(plan: CarePlan) -> _Schedule | None:
+    return _Schedule(plan.mode, plan.period_s) if plan.period_s else None

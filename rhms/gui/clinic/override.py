@@ -1,4 +1,4 @@
-"""The reasoned step that it takes to view an exam that is restricted to other specialties."""
+"""Lets a physician view an exam that is restricted to other specialties, in an emergency."""
 
 from pathlib import Path
 
@@ -9,20 +9,25 @@ from rhms.gui.dialogs.base import Standard, WorkDialog
 from rhms.gui.widgets import Label, form
 from rhms.i18n import tr
 
+_MAX_REASON_LENGTH = 1000
+
 
 class OverrideDialog(WorkDialog):
-    def __init__(self, parent: QWidget, session: Session, path: Path) -> None:
+    """Asks for the reason of an emergency override, which goes into the audit log."""
+
+    def __init__(self, parent: QWidget, session: Session, exam_path: Path) -> None:
         super().__init__(parent, tr("Emergency override"))
-        self._session, self._path = session, path
-        self.reason = QLineEdit(maxLength=1000)
+        self._session = session
+        self._exam_path = exam_path
+        self.reason_field = QLineEdit(maxLength=_MAX_REASON_LENGTH)
         advice = tr(
             "You will see all of this exam for an hour, but cannot change, print or export it. Your name"
             " and your reason go in the audit log."
         )
-        self.fill(Label(advice, wrap=True), form((tr("&Reason"), self.reason)), self.problem)
-        self.buttons.button(Standard.Ok).setText(tr("View it"))
+        self.fill(Label(advice, wrap=True), form((tr("&Reason"), self.reason_field)), self.problem)
+        self.buttons.button(Standard.Ok).setText(tr("View the exam"))
         self.setMinimumWidth(480)
 
     def submit(self) -> None:
-        reason = self.reason.text()
-        self.run(lambda: self._session.exams.override(self._path, reason))
+        reason = self.reason_field.text()
+        self.run(lambda: self._session.exams.override(self._exam_path, reason))

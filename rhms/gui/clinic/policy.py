@@ -1,8 +1,9 @@
-"""What a clinic sets for all its stations."""
+"""Lets an administrator edit the settings that hold for all the clinic's stations."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
 
 from rhms.clinic.policy import MAX_NAME_LETTERS, MINUTES, Policy, PolicyError
 from rhms.clinic.session import Session
@@ -13,80 +14,111 @@ from rhms.gui.widgets import STRETCH, Label, button, column, form, row
 from rhms.i18n import tr
 from rhms.storage.this_computer import Choices
 
+_MAX_SPECIALTY_CODE_DIGITS = 3
+
 
 class PolicyDialog(WorkDialog):
+    """Edits the clinic's name, timers, alarm limits and specialties, and this station's own name."""
+
     def __init__(self, parent: QWidget, session: Session, policy: Policy) -> None:
         super().__init__(parent, tr("Clinic settings"))
         self._session = session
-        self.lock, self.pass_on, self.grace = map(
-            _minutes, (policy.lock_after_min, policy.pass_on_after_min, policy.silence_grace_min)
-        )
-        self.names = QCheckBox(tr("Messages to physicians &name the patient and the reason"))
-        self.names.setChecked(policy.messages_name_patients)
-        self.limits = LimitsGrid()
-        self.limits.show_limits(policy.limits)
-        self.specialties = QPlainTextEdit(
-            "\n".join(f"{code} {name}" for code, name in policy.specialties.items())
-        )
-        self.specialties.setTabChangesFocus(True)
-        self.specialties.setAccessibleName(tr("Specialties"))
+        is_demo = session.station_info.is_demo
+
         self.clinic = QLineEdit(
             policy.clinic_name, maxLength=MAX_NAME_LETTERS, placeholderText=tr("As it is to be printed")
         )
-        self.station = QLineEdit(session.station_info.name, maxLength=MAX_NAME_LETTERS)
-        self.station.setToolTip(tr("It holds from the next start."))
-        self.station.setEnabled(not session.station_info.is_demo)
-        folders = button(tr("Inbox and watched &folders…"), lambda: FoldersDialog(self, session).open())
-        folders.setEnabled(not session.station_info.is_demo)
-        times = form(
-            (tr("&Clinic's name"), self.clinic),
-            (tr("This &station's name"), self.station),
-            (tr("&Lock an unused window after"), row(self.lock, STRETCH)),
-            (tr("&Pass an unanswered alarm on after"), row(self.pass_on, STRETCH)),
-            (tr("&Wait for an overdue recording"), row(self.grace, STRETCH)),
-        )
+        self.station_name_field = QLineEdit(session.station_info.name, maxLength=MAX_NAME_LETTERS)
+        self.station_name_field.setToolTip(tr("A new name takes effect when RHMS is next started."))
+        self.station_name_field.setEnabled(not is_demo)
+
+        self.lock_after_box = _minutes_box(policy.lock_after_min)
+        self.escalate_after_box = _minutes_box(policy.pass_on_after_min)
+        self.overdue_grace_box = _minutes_box(policy.silence_grace_min)
+        self.name_patients_box = QCheckBox(tr("Messages to physicians &name the patient and the reason"))
+        self.name_patients_box.setChecked(policy.messages_name_patients)
+
+        self.limits_grid = LimitsGrid()
+        self.limits_grid.show_limits(policy.limits)
+        self.specialties_field = QPlainTextEdit(_specialties_text(policy.specialties), tabChangesFocus=True)
+        self.specialties_field.setAccessibleName(tr("Specialties"))
+        self.folders_button = button(tr("Inbox and watched &folders…"), self._show_folders)
+        self.folders_button.setEnabled(not is_demo)
+
         self.clinic.setFocus()
+        self._lay_out()
+
+    def submit(self) -> None:
+        try:
+            specialties = _parse_specialties(self.specialties_field.toPlainText())
+        except PolicyError as error:
+            self.show_error(error)
+            return
+        policy = Policy(
+            lock_after_min=self.lock_after_box.value(),
+            pass_on_after_min=self.escalate_after_box.value(),
+            silence_grace_min=self.overdue_grace_box.value(),
+            limits=tuple(self.limits_grid.limits()),
+            specialties=specialties,
+            messages_name_patients=self.name_patients_box.isChecked(),
+            clinic_name=_single_spaced_text(self.clinic),
+        )
+        station_name = _single_spaced_text(self.station_name_field)
+
+        def save() -> None:
+            self._session.settings.set_policy(policy)
+            if station_name != self._session.station_info.name:
+                replace(Choices.load(), station=station_name).save()
+
+        self.run(save)
+
+    def _lay_out(self) -> None:
+        limits_heading = Label(tr("Alarm limits, unless a patient has their own"), "heading")
+        limits_column = column(limits_heading, self.limits_grid, STRETCH)
+        specialties_heading = Label(tr("Specialties, by the code that devices send"), "heading")
+        specialties_column = column(specialties_heading, self.specialties_field)
         self.fill(
-            times,
-            self.names,
-            row(
-                column(Label(tr("Limits, unless a patient has their own"), "heading"), self.limits, STRETCH),
-                column(Label(tr("Specialties, by the code that devices send"), "heading"), self.specialties),
-                spacing=20,
-            ),
-            row(folders, STRETCH),
+            self._new_form(),
+            self.name_patients_box,
+            row(limits_column, specialties_column, spacing=20),
+            row(self.folders_button, STRETCH),
             self.problem,
         )
 
-    def submit(self) -> None:
-        lines = [
-            line.split(maxsplit=1) for line in self.specialties.toPlainText().splitlines() if line.strip()
-        ]
-        specialties = {
-            int(line[0]): line[1].strip()
-            for line in lines
-            if len(line) == 2 and line[0].isdecimal() and len(line[0]) < 4
-        }
-        if len(specialties) < len(lines):
-            self.complain(PolicyError(tr("Each specialty is one line: a code of its own, and a name.")))
-            return
-        minutes = (self.lock.value(), self.pass_on.value(), self.grace.value())
-        policy = Policy(
-            *minutes,
-            tuple(self.limits.limits()),
-            specialties,
-            self.names.isChecked(),
-            " ".join(self.clinic.text().split()),
+    def _new_form(self) -> QFormLayout:
+        return form(
+            (tr("&Clinic's name"), self.clinic),
+            (tr("This &station's name"), self.station_name_field),
+            (tr("&Lock an unused window after"), row(self.lock_after_box, STRETCH)),
+            (tr("Escalate an unanswered alarm after"), row(self.escalate_after_box, STRETCH)),
+            (tr("&Wait for an overdue recording"), row(self.overdue_grace_box, STRETCH)),
         )
-        station = " ".join(self.station.text().split())
 
-        def work() -> None:
-            self._session.settings.set_policy(policy)
-            if station != self._session.station_info.name:
-                replace(Choices.load(), station=station).save()
-
-        self.run(work)
+    def _show_folders(self) -> None:
+        FoldersDialog(self, self._session).open()
 
 
-def _minutes(value: int) -> QSpinBox:
-    return QSpinBox(minimum=MINUTES[0], maximum=MINUTES[-1], suffix=tr(" min"), value=value)
+def _minutes_box(minutes: int) -> QSpinBox:
+    return QSpinBox(minimum=MINUTES[0], maximum=MINUTES[-1], suffix=tr(" min"), value=minutes)
+
+
+def _single_spaced_text(field: QLineEdit) -> str:
+    return " ".join(field.text().split())
+
+
+def _specialties_text(specialties: Mapping[int, str]) -> str:
+    return "\n".join(f"{code} {name}" for code, name in specialties.items())
+
+
+def _parse_specialties(text: str) -> dict[int, str]:
+    """Read lines such as `1 Cardiology`. Raise `PolicyError` for any other line, or a code used twice."""
+    specialties: dict[int, str] = {}
+    for line in text.splitlines():
+        if not line.strip():
+            continue
+        code, *rest = line.split(maxsplit=1)
+        is_code = code.isdecimal() and len(code) <= _MAX_SPECIALTY_CODE_DIGITS
+        if not is_code or not rest or int(code) in specialties:
+            raise PolicyError(tr("Write each specialty on one line: a code of its own, and then its name."))
+        specialties[int(code)] = rest[0].strip()
+    return specialties

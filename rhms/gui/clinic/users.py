@@ -1,9 +1,9 @@
-"""The clinic's users, and the form for one of them."""
+"""Holds the dialogs for user accounts: the first administrator, the list, one user, and a new password."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
@@ -27,196 +27,216 @@ from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import Role, User
 
-
-def role_names() -> dict[Role, str]:
-    return {
-        Role.ADMINISTRATOR: tr("Administrator"),
-        Role.PHYSICIAN: tr("Physician"),
-        Role.TECHNICIAN: tr("Technician"),
-    }
+_CARDIOLOGY_CODE = 1
+_ADDRESSES_HEIGHT_PX = 66
 
 
-class NewPassword:
-    """Two fields that have to agree."""
+@dataclass(frozen=True)
+class TypedPassword:
+    """A new password as it was typed twice. Unlike the fields, it can be read in a background thread."""
+
+    password: str = field(repr=False)
+    repetition: str = field(repr=False)
+
+    def checked(self) -> str:
+        """Return the password, or raise `AccountError` if its repetition differs."""
+        if self.password != self.repetition:
+            raise AccountError(tr("The two passwords differ."))
+        return self.password
+
+
+class NewPasswordFields:
+    """The two fields in which a new password is typed and repeated."""
 
     def __init__(self) -> None:
-        self.first, self.again = password_field(), password_field()
-        self.first.setPlaceholderText(tr("At least {0} characters").format(MIN_PASSWORD_LENGTH))
-        self.rows = ((tr("New &password"), self.first), (tr("The same a&gain"), self.again))
+        self.password_field = password_field()
+        self.password_field.setPlaceholderText(tr("At least {0} characters").format(MIN_PASSWORD_LENGTH))
+        self.repeat_field = password_field()
+        self.form_rows = (
+            (tr("New &password"), self.password_field),
+            (tr("Password a&gain"), self.repeat_field),
+        )
 
-    def typed(self) -> Callable[[], str]:
-        """What is in them now, to be checked where errors are caught."""
-        first, again = self.first.text(), self.again.text()
-
-        def checked() -> str:
-            if first != again:
-                raise AccountError(tr("The two passwords differ."))
-            return first
-
-        return checked
+    def read(self) -> TypedPassword:
+        return TypedPassword(self.password_field.text(), self.repeat_field.text())
 
 
 class FirstUserDialog(WorkDialog):
-    def __init__(self, parent: QWidget, session: Session, signed_in: Callable[[Session], object]) -> None:
+    """Creates the clinic's first user, an administrator, and passes their session to `on_signed_in`."""
+
+    def __init__(self, parent: QWidget, session: Session, on_signed_in: Callable[[Session], object]) -> None:
         super().__init__(parent, tr("Set up sign-in"))
-        self._session, self._signed_in = session, signed_in
-        self.name, self.login, self.password = QLineEdit(), QLineEdit(), NewPassword()
-        self.name.setPlaceholderText(tr("As it is to sign reports"))
-        self.reads = QCheckBox(tr("I am also a physician who &reads ECGs here"))
+        self._session = session
+        self._on_signed_in = on_signed_in
+
+        self.name_field = QLineEdit(placeholderText=tr("As it is to appear on reports"))
+        self.login_field = QLineEdit()
+        self.new_password = NewPasswordFields()
+        self.is_physician_box = QCheckBox(tr("I am also a physician who &reads ECGs here"))
+
         advice = tr(
             "The administrator adds the other users. From then on everyone signs in, and reports carry the"
-            " name of who did. Nobody can recover this password for you."
+            " name of the signed-in user. Nobody can recover this password for you."
+        )
+        fields = form(
+            (tr("&Full name"), self.name_field),
+            (tr("&User name"), self.login_field),
+            *self.new_password.form_rows,
+            ("", self.is_physician_box),
         )
         self.fill(
-            Label(tr("Create the administrator"), "title"),
-            Label(advice, wrap=True),
-            form(
-                (tr("&Full name"), self.name),
-                (tr("&User name"), self.login),
-                *self.password.rows,
-                ("", self.reads),
-            ),
-            self.problem,
+            Label(tr("Create the administrator"), "title"), Label(advice, wrap=True), fields, self.problem
         )
         self.buttons.button(Standard.Ok).setText(tr("Create"))
         self.buttons.button(Standard.Cancel).setText(tr("Work without sign-in for now"))
         self.setMinimumWidth(500)
 
     def submit(self) -> None:
-        roles = (Role.ADMINISTRATOR, *[Role.PHYSICIAN] * self.reads.isChecked())
-        user = User(
-            self.login.text(), self.name.text(), roles=roles, specialty=1 if self.reads.isChecked() else None
-        )
-        password = self.password.typed()
+        user = User(self.login_field.text(), self.name_field.text(), roles=(Role.ADMINISTRATOR,))
+        if self.is_physician_box.isChecked():
+            user = replace(user, roles=(Role.ADMINISTRATOR, Role.PHYSICIAN), specialty=_CARDIOLOGY_CODE)
+        typed_password = self.new_password.read()
 
-        def work() -> Session:
-            self._session.users.save(user, password(), is_new=True)
-            return self._session.sign_in_as(user.login, password())
+        def create_and_sign_in() -> Session:
+            password = typed_password.checked()
+            self._session.users.save(user, password, is_new=True)
+            return self._session.sign_in_as(user.login, password)
 
-        def done(session: Session) -> None:
-            self._signed_in(session)
-            self.accept()
+        self.run(create_and_sign_in, self._finish)
 
-        self.run(work, done)
+    def _finish(self, new_session: Session) -> None:
+        self._on_signed_in(new_session)
+        self.accept()
 
 
 class PasswordDialog(WorkDialog):
+    """Lets the signed-in user change their own password."""
+
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Change password"))
         self._session = session
-        self.old, self.new = password_field(), NewPassword()
-        self.fill(form((tr("&Present password"), self.old), *self.new.rows), self.problem)
+        self.current_password_field = password_field()
+        self.new_password = NewPasswordFields()
+        fields = form((tr("&Current password"), self.current_password_field), *self.new_password.form_rows)
+        self.fill(fields, self.problem)
         self.setMinimumWidth(400)
 
     def submit(self) -> None:
-        old, new = self.old.text(), self.new.typed()
-        self.run(lambda: self._session.users.change_own_password(old, new()))
+        current_password = self.current_password_field.text()
+        typed_password = self.new_password.read()
+        self.run(lambda: self._session.users.change_own_password(current_password, typed_password.checked()))
 
 
 class UserDialog(WorkDialog):
+    """Lets an administrator change one user, or add one if `user` is None."""
+
     def __init__(self, parent: QWidget, session: Session, policy: Policy, user: User | None) -> None:
         super().__init__(parent, tr("Change user") if user else tr("Add user"))
-        self._session, self._is_new = session, user is None
-        self._user = user = user or User("", "", roles=(Role.PHYSICIAN,))
-        self.name, self.login = QLineEdit(user.name), QLineEdit(user.login)
-        self.login.setEnabled(self._is_new)
-        self.password = NewPassword()
+        self._session = session
+        self._is_new = user is None
+        self._user = user or User("", "", roles=(Role.PHYSICIAN,))
+
+        self.name_field = QLineEdit(self._user.name)
+        self.login_field = QLineEdit(self._user.login)
+        self.login_field.setEnabled(self._is_new)
+        self.new_password = NewPasswordFields()
         if not self._is_new:
-            self.password.first.setPlaceholderText(tr("Empty keeps the present one"))
-        self.roles = {role: QCheckBox(name) for role, name in role_names().items()}
-        for role, box in self.roles.items():
-            box.setChecked(role in user.roles)
-        codes = {*policy.specialties, *filter(None, [user.specialty])}
-        self._specialties = {None: tr("None")} | {
-            code: policy.specialty_names([code]) for code in sorted(codes)
+            self.new_password.password_field.setPlaceholderText(tr("Leave empty to keep the current one"))
+
+        self.role_boxes = {
+            role: _check_box(name, role in self._user.roles) for role, name in _role_names().items()
         }
-        self.specialty = choice(self._specialties, user.specialty)
-        self.available, self.active = QCheckBox(tr("Available for alarms")), QCheckBox(tr("Can sign in"))
-        self.available.setChecked(user.is_available)
-        self.active.setChecked(user.is_active)
-        self.addresses = QPlainTextEdit("\n".join(user.addresses), tabChangesFocus=True)
-        self.addresses.setPlaceholderText(
-            tr("One a line: an Apprise URL, or sms:+NUMBER for Gammu SMSD. Empty sends nothing.")
-        )
-        self.addresses.setAccessibleName(tr("Addresses"))
-        self.addresses.setFixedHeight(66)
-        self.test_button, self.patients = (
-            link(tr("Send a test message"), self._test),
-            ElidedLabel(role="faint"),
-        )
-        fields = form(
-            (tr("&Full name"), self.name),
-            (tr("&User name"), self.login),
-            *self.password.rows,
-            (tr("Roles"), row(*self.roles.values(), STRETCH, spacing=12)),
-            (tr("&Specialty"), self.specialty),
-            ("", row(self.available, self.active, STRETCH, spacing=12)),
-            (
-                tr("If not signed in,\ntell of alarms at"),
-                column(self.addresses, row(self.test_button, STRETCH), spacing=2),
-            ),
-            (tr("Patients"), self.patients),
-        )
-        self.fill(fields, self.problem)
+        specialty_titles = _specialty_titles(policy, self._user)
+        self._specialty_codes = list(specialty_titles)
+        self.specialty_box = choice(specialty_titles, self._user.specialty)
+        self.is_available_box = _check_box(tr("Available for alarms"), self._user.is_available)
+        self.is_active_box = _check_box(tr("Can sign in"), self._user.is_active)
+
+        self.addresses_field = _addresses_field(self._user.addresses)
+        self.test_button = link(tr("Send a test message"), self._send_test_messages)
+        self.patients_label = ElidedLabel(role="faint")
+
+        self.fill(self._new_form(), self.problem)
         self.setMinimumWidth(580)
-        self.load(lambda: session.handovers.patients_of(user.login), self._show_patients)
+        self.load(lambda: session.handovers.patients_of(self._user.login), self._show_patients)
 
     def submit(self) -> None:
-        password = self.password.typed()
+        typed_password = self.new_password.read()
         user = replace(
             self._user,
-            login=self.login.text(),
-            name=self.name.text(),
-            roles=tuple(role for role, box in self.roles.items() if box.isChecked()),
-            specialty=list(self._specialties)[self.specialty.currentIndex()],
-            is_available=self.available.isChecked(),
-            is_active=self.active.isChecked(),
-            addresses=self._addresses(),
+            login=self.login_field.text(),
+            name=self.name_field.text(),
+            roles=tuple(role for role, box in self.role_boxes.items() if box.isChecked()),
+            specialty=self._specialty_codes[self.specialty_box.currentIndex()],
+            is_available=self.is_available_box.isChecked(),
+            is_active=self.is_active_box.isChecked(),
+            addresses=self._entered_addresses(),
         )
-        self.run(lambda: self._session.users.save(user, password() or None, is_new=self._is_new))
-
-    def _addresses(self) -> tuple[str, ...]:
-        return tuple(filter(None, map(str.strip, self.addresses.toPlainText().splitlines())))
-
-    def _show_patients(self, entries: Sequence[CatalogueEntry]) -> None:
-        names = "; ".join(sorted(map(entry_name, entries)))
-        self.patients.setText(
-            f"{len(entries)}: {names}" if entries else tr("None. Patient > Hand over gives them one.")
+        self.run(
+            lambda: self._session.users.save(user, typed_password.checked() or None, is_new=self._is_new)
         )
 
-    def _test(self) -> None:
-        addresses = self._addresses()
+    def _new_form(self) -> QFormLayout:
+        addresses_column = column(self.addresses_field, row(self.test_button, STRETCH), spacing=2)
+        return form(
+            (tr("&Full name"), self.name_field),
+            (tr("&User name"), self.login_field),
+            *self.new_password.form_rows,
+            (tr("Roles"), row(*self.role_boxes.values(), STRETCH, spacing=12)),
+            (tr("&Specialty"), self.specialty_box),
+            ("", row(self.is_available_box, self.is_active_box, STRETCH, spacing=12)),
+            (tr("If not signed in,\nsend alarms to"), addresses_column),
+            (tr("Patients"), self.patients_label),
+        )
 
-        def work() -> list[int]:
-            return [
-                number
-                for number, address in enumerate(addresses, 1)
-                if not self._session.users.send_test_message(address)
-            ]
+    def _entered_addresses(self) -> tuple[str, ...]:
+        lines = self.addresses_field.toPlainText().splitlines()
+        return tuple(line.strip() for line in lines if line.strip())
 
-        def done(failed: list[int]) -> None:
-            if failed or not addresses:
-                self.complain(
-                    AccountError(tr("Not delivered to address {0}.").format(", ".join(map(str, failed)) or 1))
-                )
+    def _show_patients(self, patients: Sequence[CatalogueEntry]) -> None:
+        if not patients:
+            self.patients_label.setText(tr("None. To assign one, choose Patient > Hand over."))
+            return
+        names = sorted(entry_name(patient) for patient in patients)
+        self.patients_label.setText(f"{len(names)}: {'; '.join(names)}")
+
+    def _send_test_messages(self) -> None:
+        addresses = self._entered_addresses()
+
+        def send_to_each() -> list[int]:
+            failed_numbers = []
+            for number, address in enumerate(addresses, start=1):
+                if not self._session.users.send_test_message(address):
+                    failed_numbers.append(number)
+            return failed_numbers
+
+        def show_result(failed_numbers: list[int]) -> None:
+            if not addresses:
+                self.show_error(AccountError(tr("Enter an address first.")))
+            elif failed_numbers:
+                numbers_text = ", ".join(str(number) for number in failed_numbers)
+                self.show_error(AccountError(tr("Not delivered to address {0}.").format(numbers_text)))
             else:
                 self.problem.say(tr("Delivered."), "good")
 
-        self.run(work, done)
+        self.run(send_to_each, show_result)
 
 
 class UsersDialog(WorkDialog):
+    """Lists the clinic's users for an administrator, and opens a `UserDialog` to add or change one."""
+
     def __init__(self, parent: QWidget, session: Session, policy: Policy) -> None:
         super().__init__(parent, tr("Users"))
-        self._session, self._policy = session, policy
-        titles = (tr("Name"), tr("User name"), tr("Roles"), tr("Specialty"), tr("State"))
+        self._session = session
+        self._policy = policy
+
+        titles = (tr("Name"), tr("User name"), tr("Roles"), tr("Specialty"), tr("Status"))
         self.table = TableWidget[User](tr("Users"), titles, self._cells)
-        self.add_button = button(tr("Add…"), lambda: self._edit(None))
-        self.change_button = button(tr("Change…"), self._change)
-        self.table.itemActivated.connect(self._change)
-        self.table.itemSelectionChanged.connect(
-            lambda: self.change_button.setEnabled(bool(self.table.chosen))
-        )
+        self.table.itemActivated.connect(self._edit_selected_user)
+        self.table.itemSelectionChanged.connect(self._update_buttons)
+        self.add_button = button(tr("Add…"), lambda: self._edit_user(None))
+        self.change_button = button(tr("Change…"), self._edit_selected_user)
+
         self.fill(
             self.table,
             row(self.add_button, self.change_button, STRETCH),
@@ -224,24 +244,70 @@ class UsersDialog(WorkDialog):
             buttons=Standard.Close,
         )
         self.resize(800, 380)
-        self._refresh()
+        self._load_users()
 
     def _cells(self, user: User) -> list[str]:
-        state = "" if not user.is_physician else tr("Available") if user.is_available else tr("Away")
-        if user.is_physician and not user.addresses:
-            state += tr(", no address for alarms")
-        roles = ", ".join(role_names()[role] for role in user.roles)
+        roles = ", ".join(_role_names()[role] for role in user.roles)
         specialty = self._policy.specialty_names([user.specialty]) if user.specialty else ""
-        return [user.name, user.login, roles, specialty, state if user.is_active else tr("Closed")]
+        return [user.name, user.login, roles, specialty, _status_text(user)]
 
-    def _refresh(self) -> None:
-        self.load(lambda: self._session.users.all(), self.table.show_things)
+    def _load_users(self) -> None:
+        self.load(self._session.users.all, self.table.show_things)
 
-    def _change(self) -> None:
+    def _update_buttons(self) -> None:
+        self.change_button.setEnabled(bool(self.table.chosen))
+
+    def _edit_selected_user(self) -> None:
         for user in self.table.chosen:
-            self._edit(user)
+            self._edit_user(user)
 
-    def _edit(self, user: User | None) -> None:
+    def _edit_user(self, user: User | None) -> None:
         dialog = UserDialog(self, self._session, self._policy, user)
-        dialog.accepted.connect(self._refresh)
+        dialog.accepted.connect(self._load_users)
         dialog.open()
+
+
+def _role_names() -> dict[Role, str]:
+    return {
+        Role.ADMINISTRATOR: tr("Administrator"),
+        Role.PHYSICIAN: tr("Physician"),
+        Role.TECHNICIAN: tr("Technician"),
+    }
+
+
+def _status_text(user: User) -> str:
+    if not user.is_active:
+        return tr("Closed")
+    if not user.is_physician:
+        return ""
+    status = tr("Available") if user.is_available else tr("Away")
+    if not user.addresses:
+        status += tr(", no address for alarms")
+    return status
+
+
+def _specialty_titles(policy: Policy, user: User) -> dict[int | None, str]:
+    """Return the clinic's specialties by their codes, with the user's own even if the clinic dropped it."""
+    codes = set(policy.specialties)
+    if user.specialty:
+        codes.add(user.specialty)
+    titles: dict[int | None, str] = {None: tr("None")}
+    for code in sorted(codes):
+        titles[code] = policy.specialty_names([code])
+    return titles
+
+
+def _check_box(text: str, is_checked: bool) -> QCheckBox:
+    box = QCheckBox(text)
+    box.setChecked(is_checked)
+    return box
+
+
+def _addresses_field(addresses: Sequence[str]) -> QPlainTextEdit:
+    editor = QPlainTextEdit("\n".join(addresses), tabChangesFocus=True)
+    editor.setPlaceholderText(
+        tr("One on each line: an Apprise URL, or sms:+NUMBER for Gammu SMSD. With none, nothing is sent.")
+    )
+    editor.setAccessibleName(tr("Addresses"))
+    editor.setFixedHeight(_ADDRESSES_HEIGHT_PX)
+    return editor

@@ -1,1 +1,1 @@
-"""One dialog a file."""
+"""Holds the dialogs' base classes and the general dialogs, one to a file. `gui.clinic` has the clinic's."""

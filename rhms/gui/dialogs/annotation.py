@@ -1,4 +1,4 @@
-"""Relabels an annotation, comments on it, or gives it exact times."""
+"""Lets the user change an annotation's label, comment, lead and exact times."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,66 +11,98 @@ from rhms.i18n import tr
 from rhms.paper.layouts import reading_order
 from rhms.record import Annotation, Signal, changes
 
+_MAX_VISIBLE_LABELS = 30
+_TIME_STEP_S = 0.002
+
 
 def label_box(label: str) -> QComboBox:
-    """The known labels, and any other that is typed."""
-    box = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert, maxVisibleItems=30)
+    """Return a combo box that offers the known annotation labels, and accepts any other that is typed."""
+    box = QComboBox(
+        editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert, maxVisibleItems=_MAX_VISIBLE_LABELS
+    )
     box.setAccessibleName(tr("Label"))
     box.setToolTip(tr("Choose a label, or type your own"))
-    box.setCompleter(None)  # type: ignore[arg-type]  # It would turn a typed "P" into whatever starts so.
-    for group in (changes.WAVE_LABELS, changes.BEAT_LABELS, changes.RHYTHM_LABELS, (changes.NOISE,)):
+    # A completer would turn a typed "P" into the first label that starts with P.
+    box.setCompleter(None)  # type: ignore[arg-type]
+    for labels in (changes.WAVE_LABELS, changes.BEAT_LABELS, changes.RHYTHM_LABELS, (changes.NOISE,)):
         if box.count():
             box.insertSeparator(box.count())
-        box.addItems(group)
+        box.addItems(labels)
     box.setCurrentText(label)
     return box
 
 
 class AnnotationDialog(Dialog):
+    """Edits one annotation. OK passes the edited copy to `on_edited`."""
+
     def __init__(
-        self, parent: QWidget, mark: Annotation, signal: Signal, change: Callable[[Annotation], object]
+        self,
+        parent: QWidget,
+        annotation: Annotation,
+        signal: Signal,
+        on_edited: Callable[[Annotation], object],
     ) -> None:
         super().__init__(parent, tr("Annotation"))
-        self._mark, self._change = mark, change
-        self.label, self.comment = label_box(mark.label), QLineEdit(mark.comment or "")
-        self._leads = [
-            None,
-            *reading_order(list(dict.fromkeys([*signal.lead_names, *filter(None, [mark.lead])]))),
-        ]
-        self.lead = QComboBox()
-        self.lead.addItems([lead or tr("All leads") for lead in self._leads])
-        self.lead.setCurrentIndex(self._leads.index(mark.lead))
-        self.start, self.length = (
-            _seconds(mark.time_s, signal.end_s),
-            _seconds((mark.end_s or mark.time_s) - mark.time_s, signal.end_s),
-        )
-        self.length.setSpecialValueText(tr("a point"))
-        self._shown = (self.start.value(), self.length.value())
-        form = QFormLayout()
-        for title, field in (
-            (tr("&Label"), self.label),
-            (tr("&Comment"), self.comment),
-            (tr("L&ead"), self.lead),
-            (tr("&Start"), self.start),
-            (tr("Len&gth"), self.length),
-            (tr("Author"), Label(mark.author or tr("unknown"))),
-        ):
-            form.addRow(title, field)
-        self.fill(form)
+        self._annotation = annotation
+        self._on_edited = on_edited
+
+        self.label_box = label_box(annotation.label)
+        self.comment_field = QLineEdit(annotation.comment or "")
+
+        self._leads = _lead_options(annotation, signal)
+        self.lead_box = QComboBox()
+        self.lead_box.addItems([lead or tr("All leads") for lead in self._leads])
+        self.lead_box.setCurrentIndex(self._leads.index(annotation.lead))
+
+        duration_s = annotation.end_s - annotation.time_s if annotation.end_s else 0.0
+        self.start_box = _seconds_box(annotation.time_s, signal.end_s)
+        self.duration_box = _seconds_box(duration_s, signal.end_s)
+        self.duration_box.setSpecialValueText(tr("a point"))
+        self._initial_times_s = self._entered_times_s()
+
+        self.fill(self._new_form())
         self.setMinimumWidth(380)
-        self.label.setFocus()
+        self.label_box.setFocus()
         self.accepted.connect(self._apply)
 
+    def _new_form(self) -> QFormLayout:
+        form = QFormLayout()
+        form.addRow(tr("&Label"), self.label_box)
+        form.addRow(tr("&Comment"), self.comment_field)
+        form.addRow(tr("L&ead"), self.lead_box)
+        form.addRow(tr("&Start"), self.start_box)
+        form.addRow(tr("Len&gth"), self.duration_box)
+        form.addRow(tr("Author"), Label(self._annotation.author or tr("unknown")))
+        return form
+
+    def _entered_times_s(self) -> tuple[float, float]:
+        return self.start_box.value(), self.duration_box.value()
+
     def _apply(self) -> None:
-        lead, comment = self._leads[self.lead.currentIndex()], self.comment.text() or None
-        wanted = replace(self._mark, label=self.label.currentText(), comment=comment, lead=lead)
-        start_s, length_s = self.start.value(), self.length.value()
-        if (start_s, length_s) != self._shown:  # Otherwise its times keep the digits that the boxes lack.
-            wanted = replace(wanted, time_s=start_s, end_s=start_s + length_s if length_s else None)
-        self._change(wanted)
+        edited = replace(
+            self._annotation,
+            label=self.label_box.currentText(),
+            comment=self.comment_field.text() or None,
+            lead=self._leads[self.lead_box.currentIndex()],
+        )
+        # The boxes round to milliseconds, so times that the user left alone keep their exact values.
+        if self._entered_times_s() != self._initial_times_s:
+            start_s, duration_s = self._entered_times_s()
+            end_s = start_s + duration_s if duration_s else None
+            edited = replace(edited, time_s=start_s, end_s=end_s)
+        self._on_edited(edited)
 
 
-def _seconds(value: float, highest: float) -> QDoubleSpinBox:
-    box = QDoubleSpinBox(decimals=3, maximum=highest, singleStep=0.002, suffix=" s")
-    box.setValue(value)
+def _lead_options(annotation: Annotation, signal: Signal) -> list[str | None]:
+    """Return None for all leads, then the signal's leads, with the annotation's own even if it is absent."""
+    lead_names = list(signal.lead_names)
+    if annotation.lead:
+        lead_names.append(annotation.lead)
+    distinct_names = list(dict.fromkeys(lead_names))
+    return [None, *reading_order(distinct_names)]
+
+
+def _seconds_box(value_s: float, maximum_s: float) -> QDoubleSpinBox:
+    box = QDoubleSpinBox(decimals=3, maximum=maximum_s, singleStep=_TIME_STEP_S, suffix=" s")
+    box.setValue(value_s)
     return box

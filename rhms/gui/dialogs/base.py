@@ -1,10 +1,10 @@
-"""What the small dialogs have in common."""
+"""Defines the two base classes of the dialogs: a plain one, and one that works in the background."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLayout, QWidget
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLayout, QPushButton, QWidget
 
 from rhms.gui.notices import explain
 from rhms.gui.tasks import TaskQueue
@@ -16,7 +16,7 @@ Standard = QDialogButtonBox.StandardButton
 
 
 class Dialog(QDialog):
-    """Shown with `open`, and gone once it is closed."""
+    """A dialog with a row of buttons at the bottom. Show it with `open`; it deletes itself once closed."""
 
     def __init__(self, parent: QWidget | None, title: str) -> None:
         super().__init__(parent)
@@ -29,16 +29,24 @@ class Dialog(QDialog):
     def fill(
         self, *parts: QWidget | QLayout | None, buttons: Standard = Standard.Ok | Standard.Cancel
     ) -> None:
+        """Lay the parts out from top to bottom, with the buttons below them."""
         self.buttons.setStandardButtons(buttons)
         self.setLayout(column(*parts, self.buttons, margins=(14, 12), spacing=8))
 
+    def add_action_button(self, button: QPushButton) -> None:
+        """Add a button to the bottom row. Unlike OK and Cancel, it does not close the dialog."""
+        self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
+
     def submit(self) -> None:
-        """What OK does."""
+        """Respond to OK. A subclass overrides this to check or save what was entered."""
         self.accept()
 
 
 class WorkDialog(Dialog):
-    """One whose buttons touch the disk or the database. It says what went wrong in `problem`."""
+    """A dialog that reads or writes the disk or the database, which it does in a background thread.
+
+    It shows what went wrong in a label, which a subclass has to include in its layout.
+    """
 
     def __init__(self, parent: QWidget | None, title: str) -> None:
         super().__init__(parent, title)
@@ -48,29 +56,39 @@ class WorkDialog(Dialog):
         self._is_changing = False
         self.finished.connect(lambda: self.lane.close())
 
-    def load(self, work: Callable[[], T], done: Callable[[T], object]) -> None:
-        self.lane.start(lambda _: work(), done, self.complain)
+    def load(self, read: Callable[[], T], on_loaded: Callable[[T], object]) -> None:
+        """Call `read` in the background, and pass its result to `on_loaded` on the GUI thread."""
+        self.lane.start(lambda _: read(), on_loaded, self.show_error)
 
-    def run(self, work: Callable[[], T], done: Callable[[T], object] | None = None) -> None:
-        """A change, one at a time. With no `done`, the dialog closes after it."""
+    def run(self, change: Callable[[], T], on_done: Callable[[T], object] | None = None) -> None:
+        """Make a change in the background, unless one is under way. With no `on_done`, close afterwards."""
+        if self._is_changing:
+            return
 
-        def end(result: T) -> None:
+        def finish(result: T) -> None:
             self._set_changing(False)
-            done(result) if done else self.accept()
+            if on_done:
+                on_done(result)
+            else:
+                self.accept()
 
-        def failed(error: Exception) -> None:
+        def fail(error: Exception) -> None:
             self._set_changing(False)
-            self.complain(error)
+            self.show_error(error)
 
-        if not self._is_changing:
-            self._set_changing(True)
-            self.problem.say("")
-            self.lane.start(lambda _: work(), end, failed)
+        self._set_changing(True)
+        self.problem.say("")
+        self.lane.start(lambda _: change(), finish, fail)
 
-    def complain(self, error: Exception) -> None:
+    def show_error(self, error: Exception) -> None:
+        """Show the error's message, and make the dialog taller if the message needs the room."""
         self.problem.say(explain(error), "caution")
-        self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+        needed_height_px = self.heightForWidth(self.width())
+        self.resize(self.width(), max(self.height(), needed_height_px))
 
     def _set_changing(self, is_changing: bool) -> None:
         self._is_changing = is_changing
-        self.setCursor(Qt.CursorShape.BusyCursor) if is_changing else self.unsetCursor()
+        if is_changing:
+            self.setCursor(Qt.CursorShape.BusyCursor)
+        else:
+            self.unsetCursor()

@@ -1,10 +1,10 @@
-"""Where exams come from: the inbox, and the further folders that are watched."""
+"""Shows where exams come from: the inbox, and the other folders that are watched."""
 
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QFileDialog, QListWidget, QWidget
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QListWidget, QWidget
 
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
@@ -14,25 +14,23 @@ from rhms.i18n import tr
 
 
 class FoldersDialog(WorkDialog):
+    """Shows the inbox and the watched folders. An administrator can add and remove watched folders."""
+
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, tr("Folders"))
         self._session = session
+        self._may_change = session.permissions.may(Right.ADMINISTER)
+
         self.list = QListWidget()
-        inbox = Label(str(session.station_info.inbox), wrap=True)
-        inbox.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        show_inbox = button(
-            tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(session.station_info.inbox))
-        )
-        self.add_button = button(tr("Add…"), self._browse)
-        self.remove_button = button(tr("Stop watching"), self._remove)
-        self.add_button.setEnabled(may := session.permissions.may(Right.ADMINISTER))
-        self.list.currentRowChanged.connect(lambda place: self.remove_button.setEnabled(may and place >= 0))
-        inbox_row = row(inbox, show_inbox)
-        inbox_row.setStretch(0, 1)
+        self.list.currentRowChanged.connect(self._update_remove_button)
+        self.add_button = button(tr("Add…"), self._add_folder)
+        self.add_button.setEnabled(self._may_change)
+        self.remove_button = button(tr("Stop watching"), self._remove_selected_folder)
+
         self.fill(
             Label(tr("Inbox"), "heading"),
             Label(tr("Files put here are moved into the archive."), "faint"),
-            inbox_row,
+            _inbox_row(session.station_info.inbox),
             Label(tr("Watched folders"), "heading"),
             Label(tr("Files in these are copied into the archive, and never moved or changed."), "faint"),
             self.list,
@@ -41,23 +39,35 @@ class FoldersDialog(WorkDialog):
             buttons=Standard.Close,
         )
         self.resize(560, 340)
-        self.load(session.settings.watched_folders, self._show)
+        self.load(session.settings.watched_folders, self._show_folders)
 
-    def _browse(self) -> None:
+    def _update_remove_button(self, selected_row: int) -> None:
+        self.remove_button.setEnabled(self._may_change and selected_row >= 0)
+
+    def _add_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Folder to watch")):
-            self._change(Path(folder), is_watched=True)
+            self._set_watched(Path(folder), is_watched=True)
 
-    def _remove(self) -> None:
-        self._change(Path(self.list.currentItem().text()), is_watched=False)
+    def _remove_selected_folder(self) -> None:
+        self._set_watched(Path(self.list.currentItem().text()), is_watched=False)
 
-    def _change(self, folder: Path, *, is_watched: bool) -> None:
-        def work() -> list[Path]:
+    def _set_watched(self, folder: Path, *, is_watched: bool) -> None:
+        def save_and_list() -> list[Path]:
             self._session.settings.set_watched(folder, is_watched)
             return self._session.settings.watched_folders()
 
-        self.run(work, self._show)
+        self.run(save_and_list, self._show_folders)
 
-    def _show(self, folders: list[Path]) -> None:
+    def _show_folders(self, folders: list[Path]) -> None:
         self.list.clear()
         self.list.addItems([str(folder) for folder in folders])
         self.remove_button.setEnabled(False)
+
+
+def _inbox_row(inbox: Path) -> QHBoxLayout:
+    path_label = Label(str(inbox), wrap=True)
+    path_label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    show_button = button(tr("Show"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(inbox)))
+    layout = row(path_label, show_button)
+    layout.setStretchFactor(path_label, 1)
+    return layout

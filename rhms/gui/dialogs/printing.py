@@ -1,60 +1,71 @@
-"""The pages as they will be, and the three ways out: printer, PDF and PNG."""
+"""Previews a report's pages, and sends them to a printer, a PDF file or PNG files."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QLocale
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter, QPrintPreviewWidget
-from PySide6.QtWidgets import QComboBox, QFileDialog, QWidget
+from PySide6.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QWidget
 
 from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
-from rhms.gui.tasks import TaskQueue
-from rhms.gui.widgets import STRETCH, ElidedLabel, Label, button, row, stretched
+from rhms.gui.tasks import Job, TaskQueue
+from rhms.gui.widgets import STRETCH, ElidedLabel, Label, button, row
 from rhms.i18n import tr
 from rhms.paper.painter import output
 from rhms.paper.painter.page import Page, PaperSize, with_letterhead
 from rhms.storage.durable import portable_name
 
+_SHARE_OF_WINDOW = 0.88
+_COUNTRIES_WITH_LETTER_PAPER = (QLocale.Country.UnitedStates, QLocale.Country.Canada)
+
 
 class PrintDialog(Dialog):
+    """Shows the pages as they will come out, and prints or saves them in the background."""
+
     def __init__(
         self,
         parent: QWidget,
         preferences: Preferences,
         clinic_name: str,
-        name: str,
-        make: Callable[[PaperSize], Sequence[Page]],
-        release: Callable[[str], None],
+        file_stem: str,
+        make_pages: Callable[[PaperSize], Sequence[Page]],
+        authorise: Callable[[str], None],
         note: str = "",
     ) -> None:
-        """`release` is told where the pages are about to go, and stops them by raising."""
+        """`authorise` is given the printer or file that the pages are to go to, and raises to refuse."""
         super().__init__(parent, tr("Print"))
-        self._release, self._clinic = release, clinic_name
-        self._preferences, self._name, self._make = preferences, portable_name(name), make
-        self._lane = TaskQueue(self, "print")
-        self.finished.connect(lambda: self._lane.close(finish=True))
+        self._preferences = preferences
+        self._clinic_name = clinic_name
+        self._file_stem = portable_name(file_stem)
+        self._make_pages = make_pages
+        self._authorise = authorise
+        self._tasks = TaskQueue(self, "print")
+        self.finished.connect(lambda: self._tasks.close(finish=True))
         self.pages: Sequence[Page] = ()
+
         self.printer = QPrinter(QPrinter.PrinterMode.HighResolution)
         self.preview = QPrintPreviewWidget(self.printer)
         self.preview.paintRequested.connect(lambda printer: output.paint_on(printer, self.pages))
-        self.paper = QComboBox()
-        self.paper.setAccessibleName(tr("Paper size"))
-        self.paper.addItems(["A4", tr("Letter")])
-        uses_letter = QLocale().territory() in (QLocale.Country.UnitedStates, QLocale.Country.Canada)
-        usual = PaperSize.LETTER if uses_letter else PaperSize.A4
-        self.paper.setCurrentIndex(
-            list(PaperSize).index(preferences.choice("paper_size", list(PaperSize), usual))
-        )
-        self.paper.currentIndexChanged.connect(self._lay_out)
+        self.paper = _paper_size_box(preferences)
+        self.paper.currentIndexChanged.connect(self._lay_out_pages)
         self.outcome = ElidedLabel(role="faint")
         self.outcome.setText(note)
-        self.print_button = button(tr("Print…"), self._choose_printer, "primary")
-        self.pdf_button = button(tr("Save as PDF…"), partial(self._save, "pdf"))
-        self.png_button = button(tr("Save as PNG…"), partial(self._save, "png"))
-        tools = row(
+        self.print_button = button(tr("Print…"), self._print, "primary")
+        self.pdf_button = button(tr("Save as PDF…"), lambda: self._save("pdf"))
+        self.png_button = button(tr("Save as PNG…"), lambda: self._save("png"))
+
+        self.fill(self._new_tool_row(), self.preview, buttons=Standard.Close)
+        self.resize(parent.window().size() * _SHARE_OF_WINDOW)
+        self._lay_out_pages()
+
+    @property
+    def _paper_size(self) -> PaperSize:
+        return list(PaperSize)[self.paper.currentIndex()]
+
+    def _new_tool_row(self) -> QHBoxLayout:
+        layout = row(
             self.print_button,
             self.pdf_button,
             self.png_button,
@@ -63,63 +74,75 @@ class PrintDialog(Dialog):
             self.outcome,
             STRETCH,
         )
-        self.fill(stretched(tools, 5), self.preview, buttons=Standard.Close)
-        self.resize(parent.window().size() * 0.88)
-        self._lay_out()
+        layout.setStretchFactor(self.outcome, 1)
+        return layout
 
-    @property
-    def _size(self) -> PaperSize:
-        return list(PaperSize)[self.paper.currentIndex()]
-
-    def _lay_out(self) -> None:
-        self._preferences.remember("paper_size", self._size)
-        self.pages = with_letterhead(self._make(self._size), self._clinic)
-        self._set_page()
+    def _lay_out_pages(self) -> None:
+        self._preferences.remember("paper_size", self._paper_size)
+        self.pages = with_letterhead(self._make_pages(self._paper_size), self._clinic_name)
+        self._set_printer_paper()
         self.preview.updatePreview()
         self.preview.fitInView()
 
-    def _set_page(self) -> None:
+    def _set_printer_paper(self) -> None:
         self.printer.setFullPage(True)
-        self.printer.setPageLayout(output.page_layout(self._size))
+        self.printer.setPageLayout(output.page_layout(self._paper_size))
 
-    def _choose_printer(self) -> None:
+    def _print(self) -> None:
         dialog = QPrintDialog(self.printer, self)
         dialog.setOption(QPrintDialog.PrintDialogOption.PrintPageRange, False)
-        if dialog.exec():
-            self._set_page()  # The pages are laid out for this paper, whatever was picked there.
-            pages = self.pages
-            self._run(
-                lambda: output.paint_on(self.printer, pages),
-                self.printer.outputFileName() or self.printer.printerName(),
-                tr("Sent to the printer."),
-            )
+        if not dialog.exec():
+            return
+        # The pages are laid out for our paper size, whichever was picked in the system's dialog.
+        self._set_printer_paper()
+        pages = self.pages
+        destination = self.printer.outputFileName() or self.printer.printerName()
+        self._send(lambda: output.paint_on(self.printer, pages), destination, tr("Sent to the printer."))
 
-    def _save(self, suffix: str) -> None:
-        suggestion = Path(self._preferences.text("print_folder") or Path.home(), f"{self._name}.{suffix}")
-        name, _ = QFileDialog.getSaveFileName(
-            self, tr("Save"), str(suggestion), f"{suffix.upper()} (*.{suffix})"
-        )
-        if name:
-            path, pages = (
-                Path(name if name.lower().endswith(f".{suffix}") else f"{name}.{suffix}"),
-                self.pages,
-            )
-            self._preferences.remember("print_folder", path.parent)
-            self._run(lambda: output.save(pages, path), str(path), tr("Saved as {0}").format(path))
+    def _save(self, extension: str) -> None:
+        folder = self._preferences.text("print_folder") or Path.home()
+        suggested_path = Path(folder, f"{self._file_stem}.{extension}")
+        file_filter = f"{extension.upper()} (*.{extension})"
+        file_name, _ = QFileDialog.getSaveFileName(self, tr("Save"), str(suggested_path), file_filter)
+        if not file_name:
+            return
+        if not file_name.lower().endswith(f".{extension}"):
+            file_name += f".{extension}"
+        path = Path(file_name)
+        pages = self.pages
+        self._preferences.remember("print_folder", path.parent)
+        self._send(lambda: output.save(pages, path), str(path), tr("Saved as {0}").format(path))
 
-    def _run(self, work: Callable[[], object], to: str, done: str) -> None:
-        controls = (self.print_button, self.pdf_button, self.png_button, self.paper)
+    def _send(self, write_pages: Callable[[], object], destination: str, success_text: str) -> None:
+        def authorise_and_write(_: Job) -> None:
+            self._authorise(destination)
+            write_pages()
 
-        def end(words: str, role: str) -> None:
-            self.outcome.say(words, role)
-            for control in controls:
-                control.setEnabled(True)
+        def finish(text: str, role: str) -> None:
+            self.outcome.say(text, role)
+            self._set_controls_enabled(True)
 
-        for control in controls:
-            control.setEnabled(False)
+        self._set_controls_enabled(False)
         self.outcome.say(tr("Working…"), "faint")
-        self._lane.start(
-            lambda _: (self._release(to), work()),
-            lambda _: end(done, "good"),
-            lambda error: end(explain(error), "caution"),
+        self._tasks.start(
+            authorise_and_write,
+            lambda _: finish(success_text, "good"),
+            lambda error: finish(explain(error), "caution"),
         )
+
+    def _set_controls_enabled(self, is_enabled: bool) -> None:
+        for control in (self.print_button, self.pdf_button, self.png_button, self.paper):
+            control.setEnabled(is_enabled)
+
+
+def _paper_size_box(preferences: Preferences) -> QComboBox:
+    """The box lists the sizes in the order of `PaperSize`. It starts on the last used, or the country's."""
+    sizes = list(PaperSize)
+    uses_letter = QLocale().territory() in _COUNTRIES_WITH_LETTER_PAPER
+    default_size = PaperSize.LETTER if uses_letter else PaperSize.A4
+    size = preferences.choice("paper_size", sizes, default_size)
+    box = QComboBox()
+    box.setAccessibleName(tr("Paper size"))
+    box.addItems(["A4", tr("Letter")])
+    box.setCurrentIndex(sizes.index(size))
+    return box

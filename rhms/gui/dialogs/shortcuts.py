@@ -1,6 +1,7 @@
-"""The sheet of shortcuts, made from the menus so that it cannot be out of date."""
+"""Lists the keyboard shortcuts. The list is made from the menus, so that it cannot be out of date."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QTextBrowser
@@ -9,55 +10,91 @@ from rhms.gui.dialogs.base import Dialog, Standard
 from rhms.gui.widgets import escaped
 from rhms.i18n import tr
 
-Keys = list[tuple[str, str]]
+_COLUMN_COUNT = 3
+_LINES_PER_HEADING = 2
+_KEYS_WIDTH_PX = 118
 
-_COLUMNS = 3
+
+class _Shortcut(NamedTuple):
+    keys: str
+    description: str
+
+
+class _ShortcutGroup(NamedTuple):
+    title: str
+    shortcuts: list[_Shortcut]
 
 
 class ShortcutsDialog(Dialog):
+    """Shows the shortcuts of each menu, and those of the trace, in three columns."""
+
     def __init__(self, window: QMainWindow) -> None:
         super().__init__(window, tr("Keyboard shortcuts"))
-        menus = [menu for action in window.menuBar().actions() if isinstance(menu := action.menu(), QMenu)]
-        groups = [(menu.title().replace("&", ""), list(_keys(menu))) for menu in menus]
-        columns: list[list[tuple[str, Keys]]] = [[] for _ in range(_COLUMNS)]
-        for group in sorted([*groups, _on_the_trace()], key=lambda group: -len(group[1])):
-            min(columns, key=lambda column: sum(len(keys) + 2 for _, keys in column)).append(group)
+        groups = [*_menu_groups(window), _trace_group()]
         self.text = QTextBrowser()
-        cells = "".join(
-            f'<td width="33%">{"".join(_table(*group) for group in column)}</td>' for column in columns
-        )
-        self.text.setHtml(f'<table width="100%" cellspacing="8"><tr>{cells}</tr></table>')
+        self.text.setHtml(_page_html(_balanced_columns(groups)))
         self.fill(self.text, buttons=Standard.Close)
         self.resize(1100, 560)
 
 
-def _keys(menu: QMenu) -> Iterator[tuple[str, str]]:
+def _menu_groups(window: QMainWindow) -> Iterator[_ShortcutGroup]:
+    for action in window.menuBar().actions():
+        menu = action.menu()
+        if isinstance(menu, QMenu):
+            title = menu.title().replace("&", "")
+            yield _ShortcutGroup(title, list(_shortcuts_in(menu)))
+
+
+def _shortcuts_in(menu: QMenu) -> Iterator[_Shortcut]:
     for action in menu.actions():
-        if isinstance(submenu := action.menu(), QMenu):
-            yield from _keys(submenu)
+        submenu = action.menu()
+        if isinstance(submenu, QMenu):
+            yield from _shortcuts_in(submenu)
         elif not action.shortcut().isEmpty():
-            yield action.shortcut().toString(QKeySequence.SequenceFormat.NativeText), action.iconText()
+            keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+            yield _Shortcut(keys, action.iconText())
 
 
-def _on_the_trace() -> tuple[str, Keys]:
-    return tr("On the trace"), [
-        (tr("Arrows"), tr("Move the paper, or nudge the caliper or the annotation")),
-        (tr("Shift+arrows"), tr("Nudge the caliper's first leg")),
-        (tr("Ctrl+arrows"), tr("Nudge both legs")),
-        (tr("PgUp, PgDown"), tr("A page back or on")),
-        (tr("Home, End"), tr("The start or the end")),
-        (tr("Ctrl+wheel"), tr("Zoom")),
-        (tr("Shift+drag"), tr("A caliper, with any tool")),
-        (tr("Right drag"), tr("Move the paper, with any tool")),
+def _trace_group() -> _ShortcutGroup:
+    """Return the keys and gestures that the trace handles itself, and that no menu has."""
+    shortcuts = [
+        _Shortcut(tr("Arrows"), tr("Move the paper, or nudge the caliper or the annotation")),
+        _Shortcut(tr("Shift+arrows"), tr("Nudge the caliper's first leg")),
+        _Shortcut(tr("Ctrl+arrows"), tr("Nudge both legs")),
+        _Shortcut(tr("PgUp, PgDown"), tr("Previous or next page")),
+        _Shortcut(tr("Home, End"), tr("Go to the start or the end")),
+        _Shortcut(tr("Ctrl+wheel"), tr("Zoom")),
+        _Shortcut(tr("Shift+drag"), tr("Draw a caliper, with any tool")),
+        _Shortcut(tr("Right drag"), tr("Move the paper, with any tool")),
     ]
+    return _ShortcutGroup(tr("On the trace"), shortcuts)
 
 
-def _table(title: str, keys: Keys) -> str:
-    rows = "".join(
-        f'<tr><td width="118"><b>{escaped(key)}</b></td><td>{escaped(text)}</td></tr>' for key, text in keys
-    )
-    return (
-        f'<h3 style="margin: 8px 0 2px 0">{escaped(title)}</h3><table cellspacing="0">{rows}</table>'
-        if keys
-        else ""
-    )
+def _balanced_columns(groups: list[_ShortcutGroup]) -> list[list[_ShortcutGroup]]:
+    """Put each group, the longest first, into the column that is shortest so far."""
+    columns: list[list[_ShortcutGroup]] = [[] for _ in range(_COLUMN_COUNT)]
+    for group in sorted(groups, key=lambda group: len(group.shortcuts), reverse=True):
+        shortest_column = min(columns, key=_line_count)
+        shortest_column.append(group)
+    return columns
+
+
+def _line_count(column: list[_ShortcutGroup]) -> int:
+    return sum(_LINES_PER_HEADING + len(group.shortcuts) for group in column)
+
+
+def _page_html(columns: list[list[_ShortcutGroup]]) -> str:
+    cells = ""
+    for column in columns:
+        tables = "".join(_group_html(group) for group in column if group.shortcuts)
+        cells += f'<td width="{100 // _COLUMN_COUNT}%">{tables}</td>'
+    return f'<table width="100%" cellspacing="8"><tr>{cells}</tr></table>'
+
+
+def _group_html(group: _ShortcutGroup) -> str:
+    heading = f'<h3 style="margin: 8px 0 2px 0">{escaped(group.title)}</h3>'
+    rows = ""
+    for shortcut in group.shortcuts:
+        keys_cell = f'<td width="{_KEYS_WIDTH_PX}"><b>{escaped(shortcut.keys)}</b></td>'
+        rows += f"<tr>{keys_cell}<td>{escaped(shortcut.description)}</td></tr>"
+    return f'{heading}<table cellspacing="0">{rows}</table>'

@@ -1,6 +1,6 @@
-"""Edits the clinic's statement library."""
+"""Lets the user edit the clinic's statement library."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
@@ -11,58 +11,80 @@ from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.i18n import tr
 from rhms.record import RhmsError
 
+_ABBREVIATION_COLUMN = 0
+_STATEMENT_COLUMN = 1
+_ROW_PADDING_PX = 9
+
 
 class StatementsDialog(Dialog):
+    """Edits the abbreviations and their statements in a table. It stays open if they cannot be saved."""
+
     def __init__(
         self, parent: QWidget, library: StatementLibrary, save: Callable[[StatementLibrary], object]
     ) -> None:
         super().__init__(parent, tr("Statement library"))
         self._save = save
-        self.table = QTableWidget(0, 2)
-        self.table.setHorizontalHeaderLabels([tr("Abbreviation"), tr("Statement")])
-        self.table.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 9)
+
+        self.table = self._new_table()
         for statement in library.statements:
-            self._append(statement.abbreviation, statement.text)
+            self._append_row(statement.abbreviation, statement.text)
         self.problem = Label(role="caution", wrap=True)
         self.problem.hide()
-        self.add_button = button(tr("Add"), self._add)
-        self.remove_button = button(tr("Remove"), lambda: self.table.removeRow(self.table.currentRow()))
+        self.add_button = button(tr("Add"), self._edit_new_row)
+        self.remove_button = button(tr("Remove"), self._remove_current_row)
+
         advice = tr(
             "In a report, a line that is an abbreviation becomes its statement. The N key enters “n”."
         )
-        buttons = row(self.add_button, self.remove_button, STRETCH)
         self.fill(
             Label(advice, "faint", wrap=True),
             self.table,
-            buttons,
+            row(self.add_button, self.remove_button, STRETCH),
             self.problem,
             buttons=Standard.Save | Standard.Cancel,
         )
         self.resize(620, 520)
 
     def accept(self) -> None:
-        def text(line: int, place: int) -> str:
-            return item.text() if (item := self.table.item(line, place)) else ""
-
         try:
-            self._save(
-                StatementLibrary.checked(
-                    (text(line, 0), text(line, 1)) for line in range(self.table.rowCount())
-                )
-            )
+            self._save(StatementLibrary.checked(self._entered_rows()))
         except (RhmsError, OSError) as error:
             self.problem.say(explain(error))
         else:
             super().accept()
 
-    def _append(self, abbreviation: str, text: str) -> QTableWidgetItem:
-        self.table.insertRow(line := self.table.rowCount())
-        self.table.setItem(line, 0, first := QTableWidgetItem(abbreviation))
-        self.table.setItem(line, 1, QTableWidgetItem(text))
-        return first
+    def _new_table(self) -> QTableWidget:
+        titles = [tr("Abbreviation"), tr("Statement")]
+        table = QTableWidget(0, len(titles))
+        table.setHorizontalHeaderLabels(titles)
+        table.horizontalHeader().setSectionResizeMode(_STATEMENT_COLUMN, QHeaderView.ResizeMode.Stretch)
+        table.verticalHeader().hide()
+        table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + _ROW_PADDING_PX)
+        return table
 
-    def _add(self) -> None:
-        self.table.setCurrentItem(item := self._append("", ""))
-        self.table.editItem(item)
+    def _entered_rows(self) -> Iterator[tuple[str, str]]:
+        for row_index in range(self.table.rowCount()):
+            abbreviation = self._cell_text(row_index, _ABBREVIATION_COLUMN)
+            statement = self._cell_text(row_index, _STATEMENT_COLUMN)
+            yield abbreviation, statement
+
+    def _cell_text(self, row_index: int, column_index: int) -> str:
+        cell = self.table.item(row_index, column_index)
+        return cell.text() if cell else ""
+
+    def _append_row(self, abbreviation: str, statement: str) -> QTableWidgetItem:
+        """Add a row at the end of the table, and return its first cell."""
+        row_index = self.table.rowCount()
+        abbreviation_cell = QTableWidgetItem(abbreviation)
+        self.table.insertRow(row_index)
+        self.table.setItem(row_index, _ABBREVIATION_COLUMN, abbreviation_cell)
+        self.table.setItem(row_index, _STATEMENT_COLUMN, QTableWidgetItem(statement))
+        return abbreviation_cell
+
+    def _edit_new_row(self) -> None:
+        abbreviation_cell = self._append_row("", "")
+        self.table.setCurrentItem(abbreviation_cell)
+        self.table.editItem(abbreviation_cell)
+
+    def _remove_current_row(self) -> None:
+        self.table.removeRow(self.table.currentRow())

@@ -1,0 +1,28 @@
+"""Makes the widgets with which the clinic's dialogs find a patient. One of their exams stands for each."""
+
+from PySide6.QtWidgets import QLineEdit
+
+from rhms.gui.table import TableWidget
+from rhms.gui.worklist.words import entry_name
+from rhms.i18n import tr
+from rhms.record import times
+from rhms.storage.entries import CatalogueEntry
+
+
+def patient_search_field() -> QLineEdit:
+    return QLineEdit(placeholderText=tr("Find the patient by name or ID"), clearButtonEnabled=True)
+
+
+def patient_table(accessible_name: str) -> TableWidget[CatalogueEntry]:
+    titles = (tr("Name"), tr("ID"), tr("Date of birth"))
+    return TableWidget[CatalogueEntry](accessible_name, titles, _cells)
+
+
+def patient_title(entry: CatalogueEntry) -> str:
+    """Return the patient's name, ID and date of birth on one line, as far as they are known."""
+    return ", ".join(cell for cell in _cells(entry) if cell)
+
+
+def _cells(entry: CatalogueEntry) -> list[str | None]:
+    birth_date = times.day_text(entry.birth_date) if entry.birth_date else None
+    return [entry_name(entry), entry.patient_id, birth_date]
