@@ -1,4 +1,4 @@
-"""The analysis as the reader meets it."""
+"""The findings, the Analysis tab and the median beat's markers, as the reader uses them."""
 
 import pytest
 from PySide6.QtCore import QPoint
@@ -15,25 +15,25 @@ from tests.support.user import where
 ECTOPY = Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY)
 
 
-def follow(user, browser, words, after=""):
-    """Clicks a link."""
-    cursor = browser.document().find(words, browser.document().find(after))
+def click_link(user, browser, text, after=""):
+    cursor = browser.document().find(text, browser.document().find(after))
     assert not cursor.isNull()
     cursor.setPosition(cursor.selectionStart() + 1)
     browser.setTextCursor(cursor)
     user.click(browser.viewport(), browser.cursorRect(cursor).center())
 
 
-def cell(user, column, quantity):
+def measurement_text(user, column, quantity):
     return getattr(user.room.measurements, column)[quantity].text()
 
 
-def marker(user, name):
-    return user.at("II", getattr(user.window.bench.reviewed.findings.boundaries, name) / 1000)
+def marker_point(user, name):
+    at_ms = getattr(user.window.bench.reviewed.findings.boundaries, name)
+    return user.at("II", at_ms / 1000)
 
 
-def ms(text):
-    return int(text.removesuffix(" ms"))
+def qt_ms(user, column):
+    return int(measurement_text(user, column, Quantity.QT).removesuffix(" ms"))
 
 
 def test_an_exam_that_arrives_is_analysed_and_a_critical_one_goes_to_the_top(user, station):
@@ -46,81 +46,81 @@ def test_an_exam_that_arrives_is_analysed_and_a_critical_one_goes_to_the_top(use
     assert window.desk.exam.key == model.entries[1].exam_id
 
 
-def test_findings_criteria_and_families_are_shown_and_lead_to_the_trace(user, station):
+def test_findings_criteria_and_templates_are_shown_and_lead_to_the_trace(user, station):
     archive(station, exam(heart=ECTOPY))
-    window, summary = user.start(), user.room.summary
+    window = user.start()
+    summary = user.room.summary
     assert "Frequent ventricular ectopic beats" in summary.toPlainText()
     assert "2 of 12 beats" in summary.toPlainText()
-    first_s = window.bench.reviewed.findings.beats_s[3]
-    x = user.at("II", first_s).x()
+    first_pvc_s = window.bench.reviewed.findings.beats_s[3]
+    x = user.at("II", first_pvc_s).x()
     assert where(user.view, theme.LIGHT.ink.detected, 60)[:10, x - 5 : x + 5].any()
 
-    follow(user, summary, "Why")
+    click_link(user, summary, "Why")
     details = user.room.analysis
-    for words in (
-        "Regular rhythm\u2028Not met",
-        "Normal rate\u2028Met",
+    for text in (
+        "Regular rhythm\nNot met",
+        "Normal rate\nMet",
         "Upright, rounded T waves",
         "J+60",
         "10 normal",
     ):
-        assert words.replace("\u2028", "\n") in details.toPlainText()
-    follow(user, details, "Next", after="Next")
-    assert user.room.annotator.beat_s == first_s
+        assert text in details.toPlainText()
+    click_link(user, details, "Next", after="Next")
+    assert user.room.annotator.beat_s == first_pvc_s
 
 
 def test_a_beat_is_given_another_class_and_the_findings_follow(user, station):
     (archived,) = archive(station, exam(heart=ECTOPY))
     user.start()
     user.click_tab(user.room.tabs, user.room.events)
-    user.choose(user.room.events.kinds, "Ectopic beats")
+    user.choose(user.room.events.filter_box, "Ectopic beats")
     for _ in range(2):
         user.click_row(user.room.events.table, 0)
         user.press("Ctrl+Shift+N")
     assert "ectopic" not in user.room.summary.toPlainText()
     user.press("Ctrl+S")
     user.settle()
-    assert [(mark.label, mark.author) for mark in rhms.read(archived.path).annotations] == [
-        ("Beat N", "Dr Test")
-    ] * 2
+    saved = rhms.read(archived.path).annotations
+    assert [(mark.label, mark.author) for mark in saved] == [("Beat N", "Dr Test"), ("Beat N", "Dr Test")]
     assert "ectopic" not in station.catalogue.get(archived.key).triage.headline
 
 
 def test_a_marker_is_dragged_nudged_undone_and_kept(user, station):
     (archived,) = archive(station, exam())
     user.start()
-    ours, paper = ms(cell(user, "detected", Quantity.QT)), user.room.area.settings
+    detected_ms = qt_ms(user, "detected")
+    original_settings = user.room.area.settings
     user.press("B")
-    start = marker(user, "t_end_ms")
-    px_a_ms = user.view.port.scale * user.room.area.settings.speed_mm_s / 1000
-    user.drag(user.paper, start, start + QPoint(round(140 * px_a_ms), 0))
-    dragged = ms(cell(user, "reader", Quantity.QT))
-    assert (dragged, ms(cell(user, "detected", Quantity.QT))) == (pytest.approx(ours + 140, abs=4), ours)
-    assert (cell(user, "reader", Quantity.PR), "Very long QTc" in user.room.summary.toPlainText()) == (
-        "measure",
-        True,
-    )
+    start = marker_point(user, "t_end_ms")
+    px_per_ms = user.view.port.scale * user.room.area.settings.speed_mm_s / 1000
+    user.drag(user.paper, start, start + QPoint(round(140 * px_per_ms), 0))
+    dragged_ms = qt_ms(user, "reader")
+    assert dragged_ms == pytest.approx(detected_ms + 140, abs=4)
+    assert qt_ms(user, "detected") == detected_ms
+    assert measurement_text(user, "reader", Quantity.PR) == "measure"
+    assert "Very long QTc" in user.room.summary.toPlainText()
     user.press("Right", "Right", "Ctrl+Z")
-    assert ms(cell(user, "reader", Quantity.QT)) == dragged + 2
+    assert qt_ms(user, "reader") == dragged_ms + 2
     user.press("Esc")
-    assert user.room.area.settings == paper
+    assert user.room.area.settings == original_settings
     user.press("N", "Shift+F8")
     user.settle()
-    assert ("QT", dragged + 2) in [
-        (m.label, m.value) for m in rhms.read(archived.path).reports[-1].measurements
-    ]
-    assert user.restart().bench.reviewed.interpretation.measures.qt_ms == dragged + 2
+    saved = rhms.read(archived.path).reports[-1].measurements
+    assert ("QT", dragged_ms + 2) in [(measurement.label, measurement.value) for measurement in saved]
+    assert user.restart().bench.reviewed.interpretation.measures.qt_ms == dragged_ms + 2
 
 
 def test_a_marker_cannot_pass_its_neighbour_and_all_can_be_put_back(user, station):
     archive(station, exam())
     window = user.start()
     user.press("B")
-    user.drag(user.paper, marker(user, "qrs_end_ms"), marker(user, "t_end_ms") + QPoint(40, 0))
-    edges = window.bench.reviewed.findings.boundaries
-    assert edges.qrs_end_ms == edges.t_end_ms - 4
+    user.drag(user.paper, marker_point(user, "qrs_end_ms"), marker_point(user, "t_end_ms") + QPoint(40, 0))
+    boundaries = window.bench.reviewed.findings.boundaries
+    assert boundaries.qrs_end_ms == boundaries.t_end_ms - 4
     user.menu("unmark")
-    assert (cell(user, "reader", Quantity.QRS), bool(window.bench.draft.annotations)) == ("measure", False)
+    assert measurement_text(user, "reader", Quantity.QRS) == "measure"
+    assert not window.bench.draft.annotations
 
 
 def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper(user, station):
@@ -133,37 +133,32 @@ def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper
         user.press("Ctrl+4")
         return round(user.room.area.calipers.of(user.view).ms)
 
-    ours = ms(cell(user, "detected", Quantity.QT))
-    assert take_qt() == ms(cell(user, "reader", Quantity.QT))
+    detected_ms = qt_ms(user, "detected")
+    assert take_qt() == qt_ms(user, "reader")
     user.press("B", "Right")
-    assert ms(cell(user, "reader", Quantity.QT)) == ours + 2
-    assert (
-        take_qt()
-        == ms(cell(user, "reader", Quantity.QT))
-        == window.bench.reviewed.interpretation.measures.qt_ms
-    )
+    assert qt_ms(user, "reader") == detected_ms + 2
+    caliper_ms = take_qt()
+    assert qt_ms(user, "reader") == caliper_ms
+    assert window.bench.reviewed.interpretation.measures.qt_ms == caliper_ms
 
 
 def test_the_markers_of_a_confirmed_exam_are_frozen_and_another_layout_puts_them_away(user, station):
     archive(station, exam(details={"reports": (report(),)}))
     window = user.start()
     user.press("B", "Right")
-    assert (window.bench.reviewed.findings.moved_ms, "confirmed" in user.room.report.note.text()) == (
-        {},
-        True,
-    )
+    assert window.bench.reviewed.findings.moved_ms == {}
+    assert "confirmed" in user.room.report.note.text()
     user.choose(user.room.controls.layout, user.room.controls.layout.itemText(0))
-    assert (user.room.area.settings.layout, window.commands["mode/move"].isChecked()) == (
-        next(iter(Layout)),
-        True,
-    )
+    assert user.room.area.settings.layout == next(iter(Layout))
+    assert window.commands["mode/move"].isChecked()
 
 
 def test_all_five_markers_are_in_view(user, station):
     archive(station, exam(heart=Heart(45, pr_s=0.3)))
     user.start()
     user.press("+", "+", "B")
-    assert all(user.paper.rect().contains(marker(user, name)) for name in ("p_onset_ms", "t_end_ms"))
+    assert user.paper.rect().contains(marker_point(user, "p_onset_ms"))
+    assert user.paper.rect().contains(marker_point(user, "t_end_ms"))
 
 
 @pytest.mark.parametrize("ending", ["discard", "save the annotations", "confirm"])
@@ -172,7 +167,7 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
     window = user.start()
     user.press("B", "Right", "N", "Shift+F8")
     user.settle()
-    signed = ms(cell(user, "reader", Quantity.QT))
+    signed_ms = qt_ms(user, "reader")
     user.press("R", "Esc", "B", *["Right"] * 5)
     if ending == "discard":
         user.click(user.room.report.discard_button)
@@ -181,17 +176,23 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
         user.press("Shift+F8" if ending == "confirm" else "Ctrl+S")
     user.settle()
     record = rhms.read(archived.path)
-    printed = Measured.of(record, window.bench.reviewed.findings, QtcFormula.FRIDERICIA).best[Quantity.QT]
-    assert (printed, len(record.reports)) == ((signed + 10, 2) if ending == "confirm" else (signed, 1))
+    printed = Measured.of(record, window.bench.reviewed.findings, QtcFormula.FRIDERICIA).best
+    if ending == "confirm":
+        assert printed[Quantity.QT] == signed_ms + 10
+        assert len(record.reports) == 2
+    else:
+        assert printed[Quantity.QT] == signed_ms
+        assert len(record.reports) == 1
 
 
 def test_the_next_exam_opens_on_its_trace_and_not_on_its_median(user, station):
     archive(station, exam(), exam(days=1))
     user.start()
-    paper = user.room.area.settings
+    original_settings = user.room.area.settings
     user.press("B", "N", "F8")
     user.settle()
-    assert (user.room.area.settings, user.window.commands["mode/move"].isChecked()) == (paper, True)
+    assert user.room.area.settings == original_settings
+    assert user.window.commands["mode/move"].isChecked()
 
 
 def test_the_comparison_has_a_markers_unsaved_place_and_not_its_saved_one(user, station):
@@ -200,4 +201,4 @@ def test_the_comparison_has_a_markers_unsaved_place_and_not_its_saved_one(user, 
     user.press("B", "Right", "Ctrl+S")
     user.settle()
     user.press(*["Right"] * 5)
-    assert window.bench.figures.values[Quantity.QT] == ms(cell(user, "reader", Quantity.QT))
+    assert window.bench.figures.values[Quantity.QT] == qt_ms(user, "reader")

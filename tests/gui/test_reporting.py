@@ -1,3 +1,5 @@
+"""Writing, saving, confirming and amending a report in the window."""
+
 import threading
 from dataclasses import replace
 
@@ -16,33 +18,43 @@ from tests.support.records import PATIENT, archive, exam, report
 from tests.support.user import PLAIN
 
 
-def person(name):
+def patient_named(name):
     return replace(PATIENT, id=name, given_name=name)
 
 
-def text(user):
+def report_text(user):
     return user.room.report.editor.toPlainText()
 
 
 @pytest.fixture
 def exams(user, station):
-    exams = archive(station, *(exam(person(name), days=days) for days, name in enumerate("ABC")))
+    records = [exam(patient_named(name), days=days) for days, name in enumerate("ABC")]
+    exams = archive(station, *records)
     user.start()
     return exams
 
 
 def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, monkeypatch):
-    load = ExamRepository.open
-    monkeypatch.setattr(
-        ExamRepository, "open", lambda self, path: 1 / 0 if path == exams[1].path else load(self, path)
-    )
+    real_open = ExamRepository.open
+
+    def open_any_but_the_next(repository, path):
+        if path == exams[1].path:
+            raise RuntimeError("The next exam should have been prefetched.")
+        return real_open(repository, path)
+
+    monkeypatch.setattr(ExamRepository, "open", open_any_but_the_next)
     user.press("N", "F8")
-    assert (user.room.banner.name.text(), text(user), user.view.hasFocus()) == ("B Case", "", True)
+    assert user.room.banner.name.text() == "B Case"
+    assert report_text(user) == ""
+    assert user.view.hasFocus()
     assert user.window.bench.reviewed.findings is not None
     user.settle()
     saved = rhms.read(exams[0].path).signed_report
-    assert (saved.text, saved.status, saved.author) == ("Sinus rhythm. Normal ECG.", "confirmed", "Dr Test")
-    assert (saved.heart_rate_bpm, rhms.read(exams[1].path).reports) == (70, ())
+    assert saved.text == "Sinus rhythm. Normal ECG."
+    assert saved.status == "confirmed"
+    assert saved.author == "Dr Test"
+    assert saved.heart_rate_bpm == 70
+    assert rhms.read(exams[1].path).reports == ()
 
 
 def test_the_whole_list_is_read_without_waiting_and_its_end_is_said(user, exams):
@@ -50,16 +62,14 @@ def test_the_whole_list_is_read_without_waiting_and_its_end_is_said(user, exams)
         user.wait(lambda: not user.window.desk.is_opening)
         user.press("N", "F8")
     user.settle()
-    assert [len(rhms.read(each.path).reports) for each in exams] == [1, 1, 1]
+    assert [len(rhms.read(archived.path).reports) for archived in exams] == [1, 1, 1]
     assert "No other exam" in user.window.status.currentMessage()
 
 
 def test_an_empty_report_is_not_confirmed_and_the_exam_stays(user, exams):
     user.press("F8")
-    assert (user.room.banner.name.text(), "needs some text" in user.room.report.note.text()) == (
-        "A Case",
-        True,
-    )
+    assert user.room.banner.name.text() == "A Case"
+    assert "needs some text" in user.room.report.note.text()
 
 
 def test_a_key_held_down_confirms_nothing(user, exams):
@@ -72,7 +82,7 @@ def test_a_key_held_down_confirms_nothing(user, exams):
 def test_an_abbreviation_completes_its_line_and_other_words_are_left_alone(user, exams):
     user.press("R")
     user.type("AF\nSinus\nlb")
-    assert user.room.report.editor.offers.isVisible()
+    assert user.room.report.editor.suggestion_list.isVisible()
     user.press("Tab")
     user.type("\navb")
     user.press("Down", "Down", "Return")
@@ -107,26 +117,24 @@ def test_the_clinic_edits_its_library(user, exams):
     user.restart()
     user.press("R")
     user.type("af\n")
-    assert text(user) == "Vorhofflimmern.\n"
+    assert report_text(user) == "Vorhofflimmern.\n"
 
 
 def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_entered_unasked(user, station):
     details = {"reports": (report(" Abnormal ECG\n\n", "Cart", ReportStatus.DEVICE),)}
-    archive(
-        station,
-        exam(heart=Heart(110, SimulatedRhythm.ATRIAL_FIBRILLATION), days=1, alarm=True, details=details),
-        exam(),
-    )
+    fast_af = Heart(110, SimulatedRhythm.ATRIAL_FIBRILLATION)
+    archive(station, exam(heart=fast_af, days=1, alarm=True, details=details), exam())
     user.start()
-    assert text(user) == ""
+    assert report_text(user) == ""
     user.press("D", "F", "F")
     summary = user.room.summary
     cursor = summary.document().find("Use", summary.document().find("Comparison"))
     summary.setTextCursor(cursor)
     cursor.movePosition(cursor.MoveOperation.Left)
     user.click(summary.viewport(), summary.cursorRect(cursor).center() + QPoint(6, 0))
-    device, finding, comparison = text(user).splitlines()
-    assert (device, finding) == ("Abnormal ECG", "Atrial fibrillation with a fast ventricular response.")
+    device, finding, comparison = report_text(user).splitlines()
+    assert device == "Abnormal ECG"
+    assert finding == "Atrial fibrillation with a fast ventricular response."
     assert comparison.startswith("Compared with the ECG of 5 Mar 2024, 12:00: RR is now irregular; rate ")
 
 
@@ -134,7 +142,8 @@ def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
     (archived,) = archive(station, exam(details={"measurements": (Measurement("QRS axis", -41, "°"),)}))
     user.start()
     rate, axis = user.room.report.fields.values()
-    assert (rate.text(), axis.text()) == ("70", "-41")
+    assert rate.text() == "70"
+    assert axis.text() == "-41"
     user.press("N")
     for typed, is_saved in (("999", False), ("68", True)):
         user.click(rate)
@@ -144,11 +153,13 @@ def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
         user.settle()
         assert bool(rhms.read(archived.path).reports) is is_saved
     saved = rhms.read(archived.path).signed_report
-    assert (saved.heart_rate_bpm, saved.axis_deg) == (68, -41)
+    assert saved.heart_rate_bpm == 68
+    assert saved.axis_deg == -41
 
 
 def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams, station):
-    panel, statuses = user.room.report, []
+    panel = user.room.report
+    statuses = []
 
     def save(key):
         user.press(key)
@@ -161,7 +172,7 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     user.click(panel.editor.viewport())
     user.type("zz")
     user.press("N", "Backspace")
-    assert text(user) == "Sinus rhythm. Normal ECG."
+    assert report_text(user) == "Sinus rhythm. Normal ECG."
     user.click(user.window.author)
     user.type(" II")
     user.click(panel.amend_button)
@@ -170,10 +181,12 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     save("Shift+F8")
     assert statuses == [
         ("Preliminary", "preliminary"),
-        *[("Confirmed", "confirmed")] * 2,
+        ("Confirmed", "confirmed"),
+        ("Confirmed", "confirmed"),
         ("Amended", "amended"),
     ]
-    assert [(r.author, r.text.count("\n"), r.status) for r in rhms.read(exams[0].path).reports] == [
+    versions = rhms.read(exams[0].path).reports
+    assert [(version.author, version.text.count("\n"), version.status) for version in versions] == [
         ("Dr Test", 0, "preliminary"),
         ("Dr Test", 0, "confirmed"),
         ("Dr Test II", 1, "confirmed"),
@@ -181,20 +194,20 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     assert "Amended, Dr Test II" in user.room.summary.toPlainText()
 
 
-@pytest.mark.parametrize("then", [(), ("Esc", "Esc"), ("Home",)])
-def test_a_click_on_confirm_completes_the_abbreviation(user, exams, then):
+@pytest.mark.parametrize("keys_before_click", [(), ("Esc", "Esc"), ("Home",)])
+def test_a_click_on_confirm_completes_the_abbreviation(user, exams, keys_before_click):
     user.press("R")
     user.type("st")
     user.press("Esc", "Return")
     user.type("af")
-    user.press(*then)
+    user.press(*keys_before_click)
     user.click(user.room.report.confirm_button)
     user.settle()
     assert rhms.read(exams[0].path).signed_report.text == "st\nAtrial fibrillation."
 
 
 @pytest.fixture
-def confirmed(user, exams):
+def confirmed_path(user, exams):
     user.press("N", "Shift+F8")
     user.settle()
     return exams[0].path
@@ -207,39 +220,45 @@ def retype_rate(user, rate):
 
 
 @pytest.mark.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
-def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed, rate, versions):
+def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed_path, rate, versions):
     user.press("R")
     if rate:
         retype_rate(user, rate)
     user.press("Esc", "F8")
     user.settle()
-    assert (len(rhms.read(confirmed).reports), user.room.banner.name.text()) == (versions, "B Case")
+    assert len(rhms.read(confirmed_path).reports) == versions
+    assert user.room.banner.name.text() == "B Case"
 
 
-def test_an_amendment_is_discarded(user, confirmed, station):
+def test_an_amendment_is_discarded(user, confirmed_path, station):
     panel = user.room.report
     user.press("R")
     user.type(" Or not")
     retype_rate(user, "99")
     user.click(panel.discard_button)
     user.settle()
-    assert (text(user), panel.fields["Heart rate"].text()) == ("Sinus rhythm. Normal ECG.", "70")
-    assert (panel.amend_button.isVisible(), list(station.home.drafts.iterdir())) == (True, [])
+    assert report_text(user) == "Sinus rhythm. Normal ECG."
+    assert panel.fields["Heart rate"].text() == "70"
+    assert panel.amend_button.isVisible()
+    assert list(station.home.drafts.iterdir()) == []
 
 
-def drafts(user):
+def patients_with_drafts(user):
     model = user.window.worklist.model
-    return [row[0] for row in (model.index(i).data() for i in range(model.rowCount())) if "Draft" in row]
+    row_texts = [model.index(row).data() for row in range(model.rowCount())]
+    return [text[0] for text in row_texts if "Draft" in text]
 
 
-def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed):
+def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed_path):
     user.press("A")
     user.click(user.paper, user.at("II", 7))
-    assert drafts(user) == ["A"]
+    assert patients_with_drafts(user) == ["A"]
     user.press("F8")
     user.settle()
-    saved = rhms.read(confirmed)
-    assert (len(saved.annotations), len(saved.reports), drafts(user)) == (1, 1, [])
+    saved = rhms.read(confirmed_path)
+    assert len(saved.annotations) == 1
+    assert len(saved.reports) == 1
+    assert patients_with_drafts(user) == []
 
 
 def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
@@ -248,29 +267,36 @@ def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
     user.settle()
     user.press("R")
     user.type("x")
-    assert (note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+    assert note.text() == "Unsaved changes"
+    assert patients_with_drafts(user) == ["A"]
     user.press("Backspace")
-    assert (note.text().startswith("Saved in the record"), drafts(user)) == (True, [])
+    assert note.text().startswith("Saved in the record")
+    assert patients_with_drafts(user) == []
     user.type("y")
     user.restart()
-    assert (user.room.report.note.text(), drafts(user)) == ("Unsaved changes", ["A"])
+    assert user.room.report.note.text() == "Unsaved changes"
+    assert patients_with_drafts(user) == ["A"]
 
 
 def test_typing_goes_on_through_a_preliminary_save(user, exams, monkeypatch):
-    gate, save = threading.Event(), ExamWriter.save
-    monkeypatch.setattr(ExamWriter, "save", lambda *arguments: gate.wait() and save(*arguments))
+    may_save = threading.Event()
+    real_save = ExamWriter.save
+
+    def save_when_allowed(*arguments):
+        may_save.wait()
+        return real_save(*arguments)
+
+    monkeypatch.setattr(ExamWriter, "save", save_when_allowed)
     user.press("R")
     user.type("Low ")
     user.press("Ctrl+S")
     user.type("voltage ")
-    gate.set()
+    may_save.set()
     user.settle()
-    assert (rhms.read(exams[0].path).signed_report.text, user.window.bench.draft.text) == (
-        "Low",
-        "Low voltage ",
-    )
+    assert rhms.read(exams[0].path).signed_report.text == "Low"
+    assert user.window.bench.draft.text == "Low voltage "
     user.press("Ctrl+S")
     user.settle()
     user.type("in limb leads")
     user.restart()
-    assert text(user) == "Low voltage in limb leads"
+    assert report_text(user) == "Low voltage in limb leads"

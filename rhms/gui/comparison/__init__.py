@@ -1,1 +1,1 @@
-"""Exams of different dates together."""
+"""The window that compares exams of different dates."""

@@ -1,6 +1,9 @@
-"""Which exams are compared, and the loading of them and of the patient's trends."""
+"""Tracks which exams are compared, and loads them and the patient's trends in background threads."""
 
 import math
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
@@ -8,8 +11,7 @@ from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.holter import HOLTER_MIN_S
 from rhms.clinic.reading.comparison import Figures, first_to_compare
 from rhms.clinic.session import Session
-from rhms.gui.comparison.timeline import Stop
-from rhms.gui.reading.exam_loader import Reading
+from rhms.gui.reading.exam_loader import ExamWithFindings
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.worklist.words import entry_name, status_text
 from rhms.i18n import tr
@@ -18,159 +20,200 @@ from rhms.storage.entries import CatalogueEntry
 
 MAX_EXAMS = 4
 
+_MAX_TOOLTIP_CHARACTERS = 400
 
-class Comparison(QObject):
-    stops_changed = Signal()
+
+@dataclass(frozen=True)
+class ExamChoice:
+    """Describes an exam that the timeline offers for comparison."""
+
+    key: str
+    path: Path
+    starts: datetime | None
+    caption: str
+    tooltip: str = ""
+    is_other_patient: bool = False
+
+
+class ComparisonModel(QObject):
+    """Holds the exams that can be compared, those that the reader has ticked, and the patient's trends."""
+
+    choices_changed = Signal()
     changed = Signal()
+    """An exam has been ticked, unticked or loaded."""
     trends_changed = Signal()
-    working = Signal(object)
-    """The fraction done, or None at the end."""
+    progressed = Signal(object)
+    """This carries the fraction of the loading that is done, or None at its end."""
     failed = Signal(Exception)
 
     def __init__(
-        self, parent: QObject, session: Session, current: Reading, figures: Figures, formula: QtcFormula
+        self,
+        parent: QObject,
+        session: Session,
+        current: ExamWithFindings,
+        current_figures: Figures,
+        formula: QtcFormula,
     ) -> None:
-        """`figures` are the current exam's, with the reader's unsaved calipers."""
+        """`current_figures` include the reader's unsaved calipers."""
         super().__init__(parent)
-        self._session, self.current, self.formula = session, current, formula
         exam = current.exam
-        self.stops = [Stop(exam.key, exam.path, exam.starts, tr("This exam"))]
-        self.chosen = {exam.key}
-        self.trend = [figures]
-        self._figures = figures
-        self._readings = {exam.key: current}
-        self._lane, self._trend_lane = TaskQueue(self, "compare"), TaskQueue(self, "trends")
-        self._jobs: list[Job] = []
-        self._lane.start(
-            lambda _: (session.exams.history(exam), session.exams.previous(exam)),
-            self._found,
-            self.failed.emit,
-        )
+        self.current = current
+        self.formula = formula
+        self.choices = [ExamChoice(exam.key, exam.path, exam.starts, tr("This exam"))]
+        """These are oldest first."""
+        self.chosen_keys = {exam.key}
+        self.trend = [current_figures]
+        """These are the figures of all of the patient's exams, whether they are ticked or not."""
+
+        self._session = session
+        self._current_figures = current_figures
+        self._loaded_by_key = {exam.key: current}
+        self._exam_queue = TaskQueue(self, "compare")
+        self._trend_queue = TaskQueue(self, "trends")
+        self._cancellable_jobs: list[Job] = []
+        self._exam_queue.start(self._read_history, self._on_history_read, self.failed.emit)
 
     @property
     def is_idle(self) -> bool:
-        return self._lane.is_idle and self._trend_lane.is_idle
+        return self._exam_queue.is_idle and self._trend_queue.is_idle
 
     @property
-    def readings(self) -> list[Reading]:
-        """The chosen ones that have been loaded, oldest first."""
-        return [self._readings[s.key] for s in self.stops if s.key in self.chosen and s.key in self._readings]
+    def compared_exams(self) -> list[ExamWithFindings]:
+        """Return the ticked exams that have been loaded, oldest first."""
+        keys = [choice.key for choice in self.choices if choice.key in self.chosen_keys]
+        return [self._loaded_by_key[key] for key in keys if key in self._loaded_by_key]
 
     @property
-    def has_strangers(self) -> bool:
-        return any(stop.is_stranger and stop.key in self.chosen for stop in self.stops)
+    def can_add(self) -> bool:
+        return len(self.chosen_keys) < MAX_EXAMS
 
-    def figures(self, reading: Reading) -> Figures:
-        return (
-            self._figures
-            if reading is self.current
-            else Figures.of(reading.exam, reading.findings, self.formula)
-        )
+    @property
+    def has_other_patients(self) -> bool:
+        return any(choice.is_other_patient and choice.key in self.chosen_keys for choice in self.choices)
+
+    def figures_of(self, compared: ExamWithFindings) -> Figures:
+        if compared is self.current:
+            return self._current_figures
+        return Figures.of(compared.exam, compared.findings, self.formula)
 
     def toggle(self, key: str) -> None:
-        if key in self.chosen:
-            self.chosen.remove(key)
+        """Take an exam out of the comparison, or put it in if there is room."""
+        if key in self.chosen_keys:
+            self.chosen_keys.remove(key)
             if key != self.current.exam.key:
-                self._readings.pop(key, None)
-        elif len(self.chosen) < MAX_EXAMS:
-            self.chosen.add(key)
-            if key not in self._readings:
-                self._load(next(stop for stop in self.stops if stop.key == key))
+                self._loaded_by_key.pop(key, None)
+        elif self.can_add:
+            self.chosen_keys.add(key)
+            if key not in self._loaded_by_key:
+                self._start_loading(next(choice for choice in self.choices if choice.key == key))
         self.changed.emit()
 
-    def add_stranger(self, entry: CatalogueEntry) -> None:
-        if all(stop.key != entry.exam_id for stop in self.stops):
-            note = tr("OTHER PATIENT: {0}").format(entry_name(entry))
-            self._add([Stop(entry.exam_id, entry.path, entry.starts, note, is_stranger=True)])
-        if entry.exam_id not in self.chosen:
+    def add_other_patients_exam(self, entry: CatalogueEntry) -> None:
+        if all(choice.key != entry.exam_id for choice in self.choices):
+            caption = tr("OTHER PATIENT: {0}").format(entry_name(entry))
+            choice = ExamChoice(entry.exam_id, entry.path, entry.starts, caption, is_other_patient=True)
+            self._add_choices([choice])
+        if entry.exam_id not in self.chosen_keys:
             self.toggle(entry.exam_id)
 
     def cancel(self) -> None:
-        for job in self._jobs:
+        """Stop loading, and untick the exams that have not been loaded."""
+        for job in self._cancellable_jobs:
             job.cancel()
-        self.chosen &= self._readings.keys()
-        self.working.emit(None)
+        self.chosen_keys &= self._loaded_by_key.keys()
+        self.progressed.emit(None)
         self.changed.emit()
 
     def close(self) -> None:
-        self._lane.close()
-        self._trend_lane.close()
+        self._exam_queue.close()
+        self._trend_queue.close()
 
-    def _add(self, stops: list[Stop]) -> None:
-        self.stops = sorted(
-            [*self.stops, *stops], key=lambda s: times.instant(s.starts) if s.starts else -math.inf
-        )
-        self.stops_changed.emit()
+    def _add_choices(self, choices: list[ExamChoice]) -> None:
+        self.choices = sorted([*self.choices, *choices], key=_time_order)
+        self.choices_changed.emit()
 
-    def _found(self, found: tuple[list[CatalogueEntry], CatalogueEntry | None]) -> None:
-        history, previous = found
-        self._add(
-            [
-                Stop(
-                    e.exam_id,
-                    e.path,
-                    e.starts,
-                    entry_name(e) if e.is_withheld else status_text(e.status),
-                    (e.diagnosis or "")[:400],
-                )
-                for e in history
-            ]
-        )
-        if partner := first_to_compare(history, previous):
-            self.toggle(partner.exam_id)
-        history = [entry for entry in history if not entry.is_withheld]
-        self._jobs.append(
-            self._trend_lane.start(
-                lambda job: self._trend(history, job), self._show_trend, self._fail, self.working.emit
-            )
-        )
-
-    def _load(self, stop: Stop) -> None:
-        def load(job: Job) -> Reading:
-            exam = self._session.exams.view(stop.path, beside=self.current.exam.key)
-            return Reading(exam, self._session.exams.findings(exam, job.progress))
-
-        def done(reading: Reading) -> None:
-            if stop.key in self.chosen:
-                self._readings[stop.key] = reading
-            self.working.emit(None)
-            self.changed.emit()
-
-        def failed(error: Exception) -> None:
-            self.chosen.discard(stop.key)
-            self._fail(error)
-
-        self._jobs.append(self._lane.start(load, done, failed, self.working.emit))
-
-    def _trend(self, history: list[CatalogueEntry], job: Job) -> tuple[list[Figures], RhmsError | None]:
-        found, problem = [self._figures], None
-        for index, entry in enumerate(history):
-            job.progress(index / len(history))
-            try:
-                exam = self._session.exams.load(entry.path)
-                # A longer record that has not been analysed gives only the figures that it states.
-                is_short = exam.record.signal.recorded_s <= HOLTER_MIN_S
-                found.append(
-                    Figures.of(
-                        exam,
-                        self._session.exams.findings(exam) if is_short else exam.findings,
-                        self.formula,
-                    )
-                )
-            except RhmsError as error:
-                problem = error
-        if history:
-            self._session.exams.log_viewed(self.current.exam, with_trends_from=len(history))
-        return found, problem
-
-    def _show_trend(self, result: tuple[list[Figures], RhmsError | None]) -> None:
-        self.trend, problem = result
-        self.working.emit(None)
-        self.trends_changed.emit()
-        if problem:
-            self.failed.emit(problem)
-
-    def _fail(self, error: Exception) -> None:
-        self.working.emit(None)
+    def _on_failed(self, error: Exception) -> None:
+        self.progressed.emit(None)
         self.changed.emit()
         self.failed.emit(error)
+
+    # The patient's other exams
+
+    def _read_history(self, _: Job) -> tuple[list[CatalogueEntry], CatalogueEntry | None]:
+        """Return the patient's other exams, and which of them is the previous one."""
+        exam = self.current.exam
+        return self._session.exams.history(exam), self._session.exams.previous(exam)
+
+    def _on_history_read(self, result: tuple[list[CatalogueEntry], CatalogueEntry | None]) -> None:
+        history, previous = result
+        self._add_choices([_choice_for(entry) for entry in history])
+        if first_entry := first_to_compare(history, previous):
+            self.toggle(first_entry.exam_id)
+
+        visible_entries = [entry for entry in history if not entry.is_withheld]
+        trend_job = self._trend_queue.start(
+            lambda job: self._read_trend(visible_entries, job),
+            self._on_trend_read,
+            self._on_failed,
+            self.progressed.emit,
+        )
+        self._cancellable_jobs.append(trend_job)
+
+    def _start_loading(self, choice: ExamChoice) -> None:
+        def load(job: Job) -> ExamWithFindings:
+            exam = self._session.exams.view(choice.path, beside=self.current.exam.key)
+            return ExamWithFindings(exam, self._session.exams.findings(exam, job.progress))
+
+        def on_loaded(loaded: ExamWithFindings) -> None:
+            if choice.key in self.chosen_keys:
+                self._loaded_by_key[choice.key] = loaded
+            self.progressed.emit(None)
+            self.changed.emit()
+
+        def on_failed(error: Exception) -> None:
+            self.chosen_keys.discard(choice.key)
+            self._on_failed(error)
+
+        load_job = self._exam_queue.start(load, on_loaded, on_failed, self.progressed.emit)
+        self._cancellable_jobs.append(load_job)
+
+    # Trends
+
+    def _read_trend(self, entries: list[CatalogueEntry], job: Job) -> tuple[list[Figures], RhmsError | None]:
+        """Return the figures of every exam that can be read, and the last error if any could not be."""
+        trend = [self._current_figures]
+        last_error = None
+        for index, entry in enumerate(entries):
+            job.progress(index / len(entries))
+            try:
+                trend.append(self._read_figures(entry))
+            except RhmsError as error:
+                last_error = error
+        if entries:
+            self._session.exams.log_viewed(self.current.exam, with_trends_from=len(entries))
+        return trend, last_error
+
+    def _read_figures(self, entry: CatalogueEntry) -> Figures:
+        exam = self._session.exams.load(entry.path)
+        # A longer record that has not been analysed gives only the figures that it states.
+        is_short = exam.record.signal.recorded_s <= HOLTER_MIN_S
+        findings = self._session.exams.findings(exam) if is_short else exam.findings
+        return Figures.of(exam, findings, self.formula)
+
+    def _on_trend_read(self, result: tuple[list[Figures], RhmsError | None]) -> None:
+        self.trend, error = result
+        self.progressed.emit(None)
+        self.trends_changed.emit()
+        if error:
+            self.failed.emit(error)
+
+
+def _choice_for(entry: CatalogueEntry) -> ExamChoice:
+    caption = entry_name(entry) if entry.is_withheld else status_text(entry.status)
+    diagnosis = entry.diagnosis or ""
+    return ExamChoice(entry.exam_id, entry.path, entry.starts, caption, diagnosis[:_MAX_TOOLTIP_CHARACTERS])
+
+
+def _time_order(choice: ExamChoice) -> float:
+    """Return a key that sorts exams by their start, with undated ones first."""
+    return times.instant(choice.starts) if choice.starts else -math.inf

@@ -1,4 +1,4 @@
-"""The deliberate step that it takes to compare one patient's ECG with another's."""
+"""The dialog that makes it a deliberate step to compare one patient's ECG with another's."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,39 +11,51 @@ from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 
 _MAX_ROWS = 200
+_SIZE_PX = (440, 480)
 
 
 class OtherPatientDialog(WorkDialog):
+    """Lets the reader pick another patient's exam, once they have ticked that they intend to."""
+
     def __init__(
-        self, parent: QWidget, session: Session, patient_key: str, add: Callable[[CatalogueEntry], object]
+        self,
+        parent: QWidget,
+        session: Session,
+        current_patient_key: str,
+        add_exam: Callable[[CatalogueEntry], object],
     ) -> None:
         super().__init__(parent, tr("Another patient's exam"))
-        self._session, self._patient_key = session, patient_key
-        self.search = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"))
-        self.search.textChanged.connect(self._look)
-        self.model, self.view = WorklistModel(), QListView(uniformItemSizes=True)
+        self._session = session
+        self._current_patient_key = current_patient_key
+
+        self.search_field = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"))
+        self.model = WorklistModel()
+        self.view = QListView(uniformItemSizes=True)
         self.view.setModel(self.model)
         self.view.setItemDelegate(RowPainter(self.model))
-        self.view.selectionModel().selectionChanged.connect(self._allow)
-        self.understood = QCheckBox(tr("I mean to compare the ECGs of two different patients"))
-        self.understood.toggled.connect(self._allow)
-        self.fill(self.search, self.view, self.problem, self.understood)
-        self.resize(440, 480)
-        self.accepted.connect(lambda: add(self.model.entries[self.view.selectedIndexes()[0].row()]))
-        self._allow()
-        self._look()
+        self.confirmation_box = QCheckBox(tr("I intend to compare the ECGs of two different patients"))
+        self.fill(self.search_field, self.view, self.problem, self.confirmation_box)
+        self.resize(*_SIZE_PX)
 
-    def _look(self) -> None:
-        words = self.search.text()
-        self.load(lambda: self._session.worklist.search(words, _MAX_ROWS), self._show)
+        self.search_field.textChanged.connect(self._start_search)
+        self.view.selectionModel().selectionChanged.connect(self._update_ok_button)
+        self.confirmation_box.toggled.connect(self._update_ok_button)
+        self.accepted.connect(lambda: add_exam(self._selected_entry()))
+        self._update_ok_button()
+        self._start_search()
 
-    def _show(self, entries: Sequence[CatalogueEntry]) -> None:
-        self.model.replace(
-            [entry for entry in entries if entry.patient_key != self._patient_key and not entry.is_withheld]
-        )
-        self._allow()
+    def _selected_entry(self) -> CatalogueEntry:
+        return self.model.entries[self.view.selectedIndexes()[0].row()]
 
-    def _allow(self) -> None:
-        self.buttons.button(Standard.Ok).setEnabled(
-            self.understood.isChecked() and bool(self.view.selectedIndexes())
-        )
+    def _start_search(self) -> None:
+        search_text = self.search_field.text()
+        self.load(lambda: self._session.worklist.search(search_text, _MAX_ROWS), self._show_results)
+
+    def _show_results(self, entries: Sequence[CatalogueEntry]) -> None:
+        of_others = [entry for entry in entries if entry.patient_key != self._current_patient_key]
+        self.model.replace([entry for entry in of_others if not entry.is_withheld])
+        self._update_ok_button()
+
+    def _update_ok_button(self) -> None:
+        has_selection = bool(self.view.selectedIndexes())
+        self.buttons.button(Standard.Ok).setEnabled(self.confirmation_box.isChecked() and has_selection)

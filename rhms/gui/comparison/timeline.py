@@ -1,57 +1,60 @@
-"""The patient's exams in time order, each a button that puts it in the comparison or takes it out."""
+"""The row of the patient's exams in time order, in which the reader ticks those to compare."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 
+from rhms.gui.comparison.model import ExamChoice
 from rhms.gui.widgets import STRETCH, Label, escaped, row
 from rhms.i18n import length, tr, whens
 from rhms.record.times import seconds_between
 
-
-@dataclass(frozen=True)
-class Stop:
-    """An exam that can be compared."""
-
-    key: str
-    path: Path
-    starts: datetime | None
-    note: str
-    tip: str = ""
-    is_stranger: bool = False
+_TEXT_LINES = 2
+_PADDING_PX = 28
 
 
 class ExamTimeline(QScrollArea):
+    """Shows a check box for each exam, with the time that passed between one exam and the next."""
+
     toggled = Signal(str)
+    """This carries the key of the exam whose box was clicked."""
 
     def __init__(self) -> None:
         super().__init__(widgetResizable=True)
         self.setAccessibleName(tr("Timeline of exams"))
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setFixedHeight(2 * self.fontMetrics().height() + 28)
+        self.setFixedHeight(_TEXT_LINES * self.fontMetrics().height() + _PADDING_PX)
         self.boxes: dict[str, QCheckBox] = {}
 
-    def show_stops(self, stops: Sequence[Stop], current_key: str) -> None:
-        self.boxes, parts = {}, list[QWidget]()
-        dates = whens([stop.starts for stop in stops])
-        for before, stop, date in zip([None, *stops], stops, dates, strict=False):
-            if before and before.starts and stop.starts:
-                parts.append(Label(f"— {length(seconds_between(before.starts, stop.starts))} →", "faint"))
-            box = self.boxes[stop.key] = QCheckBox(f"{date}\n{stop.note}".replace("&", "&&"))
-            box.setToolTip(f"<p>{escaped(stop.tip)}</p>" if stop.tip else "")
-            box.clicked.connect(lambda _=False, key=stop.key: self.toggled.emit(key))
-            parts.append(box)
-        line = QWidget()
-        line.setLayout(row(*parts, STRETCH, margins=(8, 0), spacing=10))
-        self.setWidget(line)
-        line.adjustSize()
+    def show_choices(self, choices: Sequence[ExamChoice], current_key: str) -> None:
+        self.boxes = {}
+        widgets: list[QWidget] = []
+        dates = whens([choice.starts for choice in choices])
+        earlier_start = None
+        for choice, date in zip(choices, dates, strict=True):
+            if earlier_start and choice.starts:
+                interval = length(seconds_between(earlier_start, choice.starts))
+                widgets.append(Label(f"— {interval} →", "faint"))
+            box = self._create_box(choice, date)
+            self.boxes[choice.key] = box
+            widgets.append(box)
+            earlier_start = choice.starts
+
+        content = QWidget()
+        content.setLayout(row(*widgets, STRETCH, margins=(8, 0), spacing=10))
+        self.setWidget(content)
+        content.adjustSize()
         self.ensureWidgetVisible(self.boxes[current_key])
 
-    def tick(self, keys: Collection[str], may_add: bool) -> None:
+    def set_checked(self, keys: Collection[str], can_add: bool) -> None:
         for key, box in self.boxes.items():
             box.setChecked(key in keys)
-            box.setEnabled(may_add or key in keys)
+            box.setEnabled(can_add or key in keys)
+
+    def _create_box(self, choice: ExamChoice, date: str) -> QCheckBox:
+        text = f"{date}\n{choice.caption}"
+        box = QCheckBox(text.replace("&", "&&"))  # Qt would take a single & for the mark of a shortcut.
+        box.setToolTip(f"<p>{escaped(choice.tooltip)}</p>" if choice.tooltip else "")
+        box.clicked.connect(lambda: self.toggled.emit(choice.key))
+        return box

@@ -1,17 +1,27 @@
-"""Two to four exams together: stacked, side by side or superimposed, with their figures and trends."""
+"""The window that shows two to four exams stacked, side by side or superimposed, and their trends."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import IntEnum
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTabBar, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import (
+    QHBoxLayout,
+    QHeaderView,
+    QStackedWidget,
+    QTabBar,
+    QTableWidget,
+    QTableWidgetItem,
+    QWidget,
+)
 
 from rhms.analysis.morphology import median
 from rhms.clinic.reading import comparison
+from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.comparison_pair import pair_for_sentence
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.session import Session
-from rhms.gui.comparison.model import MAX_EXAMS, Comparison
+from rhms.gui.comparison.model import MAX_EXAMS, ComparisonModel
 from rhms.gui.comparison.other_patient import OtherPatientDialog
 from rhms.gui.comparison.timeline import ExamTimeline
 from rhms.gui.dialogs.base import Dialog, Standard
@@ -19,8 +29,8 @@ from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.notices import Bar, explain
 from rhms.gui.plots import Chart, Plots
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.exam_loader import Reading
-from rhms.gui.shell.status_bar import Progress
+from rhms.gui.progress import Progress
+from rhms.gui.reading.exam_loader import ExamWithFindings
 from rhms.gui.trace.area import Arrangement, TraceArea
 from rhms.gui.trace.pane import Shown
 from rhms.gui.trace.paper_controls import PaperControls
@@ -36,17 +46,24 @@ from rhms.gui.widgets import (
     stretched,
     surface,
 )
-from rhms.i18n import tr, when, whens
+from rhms.i18n import display_unit, tr, when, whens
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions, figures, printouts
+from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
 from rhms.storage.audit import Action
 
-_SIDE_PX = 330
+_SHARE_OF_MAIN_WINDOW = 0.98
+_MIN_SIDE_PANEL_WIDTH_PX = 330
+_TABLE_FRAME_PX = 6
+_ROW_PADDING_PX = 7
+_TREND_COLUMNS = 3
 
 
-class View(IntEnum):
+class ComparisonView(IntEnum):
+    """Names the window's tabs. Each value is the index of its tab."""
+
     STACKED = 0
     SIDE_BY_SIDE = 1
     SUPERIMPOSED = 2
@@ -54,235 +71,330 @@ class View(IntEnum):
 
 
 class ComparisonWindow(Dialog):
+    """Draws a `ComparisonModel`: the traces or the trends, beside a table of measurements and changes."""
+
     def __init__(
         self,
         parent: QWidget,
         session: Session,
         preferences: Preferences,
-        model: Comparison,
+        model: ComparisonModel,
         settings: PaperSettings,
-        take: Callable[[str], object] | None,
+        add_to_report: Callable[[str], object] | None,
     ) -> None:
-        """`take` puts a sentence in the report; it is None if the report is closed."""
+        """`add_to_report` puts a sentence in the report. It is None if the report cannot be edited."""
         super().__init__(parent, tr("Compare exams"))
-        self._session, self._preferences, self._take = session, preferences, take
+        self._session = session
+        self._preferences = preferences
+        self._add_to_report = add_to_report
         self.model = model
         model.setParent(self)
-        usual = Layout.THREE_BY_FOUR_WITH_STRIP if settings.layout.is_median else settings.layout
+        self._view = ComparisonView.STACKED
         # Each view keeps its own layout. Side by side, only strips are wide enough to read.
-        self._view = View.STACKED
-        self._layouts = {View.SIDE_BY_SIDE: Layout.STACKED, View.SUPERIMPOSED: Layout.MEDIAN}
-        self.area = TraceArea(replace(settings, layout=usual, plethysmogram=False), MAX_EXAMS)
-        self.area.show_overlay(Overlay.ANNOTATIONS, True)
+        self._layouts_by_view = {
+            ComparisonView.SIDE_BY_SIDE: Layout.STACKED,
+            ComparisonView.SUPERIMPOSED: Layout.MEDIAN,
+        }
+
+        self.area = _create_trace_area(settings)
         self.controls = PaperControls(self.area)
-        self.views = QTabBar(drawBase=False)
-        for title in (tr("Stacked"), tr("Side by side"), tr("Superimposed"), tr("Trends")):
-            self.views.addTab(title)
-        self.timeline, self.trends, self.empty = ExamTimeline(), Plots(3, of_exams=True), EmptyState()
-        self.warning, self.problem = (
-            Bar("alarm", Label(role="alarm", wrap=True)),
-            Bar("caution", Label(wrap=True), tr("Dismiss")),
+        self.view_tabs = _create_view_tabs()
+        self.timeline = ExamTimeline()
+        self.trends = Plots(_TREND_COLUMNS, of_exams=True)
+        self.empty_state = EmptyState()
+        self.patient_warning = Bar("alarm", Label(role="alarm", wrap=True))
+        self.error_bar = Bar("caution", Label(wrap=True), tr("Dismiss"))
+        self.legend = Label(wrap=True)
+        self.sentence = Label(role="detected", wrap=True)
+        self.table = self._create_table()
+        self.use_sentence_button = button(
+            tr("Put this sentence in the report"), self._use_sentence, "primary"
         )
-        self.legend, self.sentence = Label(wrap=True), Label(role="detected", wrap=True)
-        self.table = QTableWidget()
-        self.take_button = button(tr("Put this sentence in the report"), self._take_sentence, "primary")
-        self.other_button = button(tr("Another patient's exam…"), self._ask_for_stranger)
+        self.other_patient_button = button(tr("Another patient's exam…"), self._ask_for_other_patient)
         self.print_button = button(tr("Print…"), self._print)
         self.progress = Progress(model.cancel)
-        self._lay_out()
-        self.resize(parent.window().size() * 0.98)
-
-        model.stops_changed.connect(self._show_stops)
-        model.changed.connect(self._refresh)
-        model.trends_changed.connect(self._refresh)
-        model.working.connect(self.progress.show_fraction)
-        for part in (model, self.area):
-            part.failed.connect(
-                lambda error: self.problem.say(explain(error)), Qt.ConnectionType.QueuedConnection
-            )
-        self.timeline.toggled.connect(model.toggle)
-        self.views.currentChanged.connect(self._refresh)
-        self.finished.connect(model.close)
-        self._show_stops()
-        self.area.setFocus()
-
-    def _lay_out(self) -> None:
-        record = self.model.current.exam.record
-        name, facts = ElidedLabel(role="title"), ElidedLabel()
-        name.setText(captions.patient_name(record))
-        facts.setText(SEPARATOR.join(captions.patient_facts(record)))
-        simulated = [Label(tr("SIMULATED"), "caution")] if self._session.station_info.is_demo else []
         self._pages = QStackedWidget()
         self._trend_page = surface(column(self.trends, margins=(10, 10)))
-        for page in (self.area, self._trend_page, self.empty):
-            self._pages.addWidget(page)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.setShowGrid(False)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
-        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.setAccessibleName(tr("Measurements and their changes"))
-        note = Label(
-            tr("Each figure is the reader's, else the device's, else RHMS's (unconfirmed)."),
-            "faint",
-            wrap=True,
-        )
-        self._side = QWidget()
-        self._side.setLayout(column(self.legend, self.table, note, self.sentence, self.take_button))
-        boxes = (self.controls.layout, self.controls.speed, self.controls.gain, self.controls.filters)
+        self._side_panel = self._create_side_panel()
+
+        self._lay_out()
+        self.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
+        self.resize(parent.window().size() * _SHARE_OF_MAIN_WINDOW)
+        self._connect_signals()
+        self._show_choices()
+        self.area.setFocus()
+
+    def _create_table(self) -> QTableWidget:
+        table = QTableWidget()
+        table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        table.setShowGrid(False)
+        table.verticalHeader().hide()
+        table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + _ROW_PADDING_PX)
+        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        table.setAccessibleName(tr("Measurements and their changes"))
+        return table
+
+    def _create_side_panel(self) -> QWidget:
+        text = tr("A figure is the reader's; failing that, the device's; failing that, RHMS's (unconfirmed).")
+        note = Label(text, "faint", wrap=True)
+        panel = QWidget()
+        panel.setLayout(column(self.legend, self.table, note, self.sentence, self.use_sentence_button))
+        return panel
+
+    def _create_heading(self) -> QHBoxLayout:
+        record = self.model.current.exam.record
+        name = ElidedLabel(role="title")
+        name.setText(captions.patient_name(record))
+        facts = ElidedLabel()
+        facts.setText(SEPARATOR.join(captions.patient_facts(record)))
+        labels: list[QWidget] = [name, facts]
+        if self._session.station_info.is_demo:
+            labels.append(Label(tr("SIMULATED"), "caution"))
+
         self.buttons.setStandardButtons(Standard.Close)
         self.buttons.button(Standard.Close).setAutoDefault(False)
-        heading = row(
-            name, facts, *simulated, STRETCH, self.other_button, self.print_button, self.buttons, spacing=10
-        )
-        tools = row(self.views, *boxes, STRETCH, self.progress)
-        body = stretched(row(self._pages, self._side, spacing=8), 0)
-        self.setLayout(
-            stretched(
-                column(
-                    heading, self.warning, self.problem, self.timeline, tools, body, margins=(8, 6), spacing=3
-                ),
-                5,
-            )
-        )
-        self.setWindowFlag(Qt.WindowType.WindowMaximizeButtonHint)
+        return row(*labels, STRETCH, self.other_patient_button, self.print_button, self.buttons, spacing=10)
 
-    def _show_stops(self) -> None:
-        self.timeline.show_stops(self.model.stops, self.model.current.exam.key)
+    def _lay_out(self) -> None:
+        for page in (self.area, self._trend_page, self.empty_state):
+            self._pages.addWidget(page)
+        heading = self._create_heading()
+        controls = self.controls
+        paper_boxes = (controls.layout, controls.speed, controls.gain, controls.filters)
+        tools = row(self.view_tabs, *paper_boxes, STRETCH, self.progress)
+        body = stretched(row(self._pages, self._side_panel, spacing=8), 0)
+        layout = column(
+            heading,
+            self.patient_warning,
+            self.error_bar,
+            self.timeline,
+            tools,
+            body,
+            margins=(8, 6),
+            spacing=3,
+        )
+        layout.setStretchFactor(body, 1)
+        self.setLayout(layout)
+
+    def _connect_signals(self) -> None:
+        model = self.model
+        model.choices_changed.connect(self._show_choices)
+        model.changed.connect(self._refresh)
+        model.trends_changed.connect(self._refresh)
+        model.progressed.connect(self.progress.show_fraction)
+        model.failed.connect(self._show_error, Qt.ConnectionType.QueuedConnection)
+        self.area.failed.connect(self._show_error, Qt.ConnectionType.QueuedConnection)
+        self.timeline.toggled.connect(model.toggle)
+        self.view_tabs.currentChanged.connect(self._refresh)
+        self.finished.connect(model.close)
+
+    def _show_error(self, error: Exception) -> None:
+        self.error_bar.say(explain(error))
+
+    def _show_choices(self) -> None:
+        self.timeline.show_choices(self.model.choices, self.model.current.exam.key)
         self._refresh()
 
     def _refresh(self) -> None:
-        model, view = self.model, View(self.views.currentIndex())
-        readings = model.readings
-        self.timeline.tick(model.chosen, len(model.chosen) < MAX_EXAMS)
-        self.other_button.setEnabled(len(model.chosen) < MAX_EXAMS)
-        self.warning.say(
-            tr("WARNING: these ECGs are from DIFFERENT PATIENTS.") if model.has_strangers else ""
-        )
-        self.legend.say("")
-        # Across, time runs as in the table and the timeline.
-        shown = [self._shown(each) for each in (readings if view is View.SIDE_BY_SIDE else readings[::-1])]
-        self._switch_to(view)
-        shown = self._superimposed(shown) if view is View.SUPERIMPOSED else shown
-        self.area.set_arrangement(
-            Arrangement.SIDE_BY_SIDE if view is View.SIDE_BY_SIDE else Arrangement.STACKED
-        )
-        self.area.show_exams(shown)
-        charts = list(self._charts()) if view is View.TRENDS else []
+        model = self.model
+        view = ComparisonView(self.view_tabs.currentIndex())
+        compared_exams = model.compared_exams
+        self.timeline.set_checked(model.chosen_keys, model.can_add)
+        self.other_patient_button.setEnabled(model.can_add)
+        warning = tr("WARNING: these ECGs are from DIFFERENT PATIENTS.")
+        self.patient_warning.say(warning if model.has_other_patients else "")
+
+        has_traces = self._show_traces(view, compared_exams)
+        charts = list(self._trend_charts()) if view is ComparisonView.TRENDS else []
         self.trends.show_charts(charts)
-        if view is View.TRENDS:
-            self.empty.say(tr("No trends"), tr("None of this patient's dated exams has a measurement."))
+        self._explain_empty_page(view, has_exams=bool(compared_exams))
+        page: QWidget
+        if view is ComparisonView.TRENDS:
+            page = self._trend_page if charts else self.empty_state
         else:
-            advice = (
-                tr("None of these has three beats alike.")
-                if readings
-                else tr("Tick exams in the timeline above.")
-            )
-            self.empty.say(tr("Nothing to show"), advice)
-        page = (
-            (self._trend_page if charts else None) if view is View.TRENDS else (self.area if shown else None)
-        )
-        self._pages.setCurrentWidget(page or self.empty)
+            page = self.area if has_traces else self.empty_state
+        self._pages.setCurrentWidget(page)
         self.print_button.setEnabled(page is self.area)
-        self._show_figures(readings)
 
-    def _switch_to(self, view: View) -> None:
-        self._layouts[self._view], self._view = self.area.settings.layout, view
-        self.area.change(layout=self._layouts.get(view, self.area.settings.layout))
-        self.controls.layout.setEnabled(view in (View.STACKED, View.SIDE_BY_SIDE))
+        exam_figures = [model.figures_of(compared) for compared in compared_exams]
+        self._show_table(exam_figures)
+        self._show_sentence(compared_exams, exam_figures)
 
-    def _shown(self, reading: Reading) -> Shown:
-        exam, own = reading.exam, self.model.current.exam
-        reviewed = ReviewedExam(exam.record, exam.record.annotations, reading.findings)
-        if exam.patient_key != own.patient_key:
-            return Shown(
-                exam, reviewed, tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record)), "alarm"
-            )
-        return (
-            Shown(exam, reviewed, tr("This exam"))
-            if exam.key == own.key
-            else Shown(exam, reviewed, tr("Other exam"), "caution")
-        )
+    def _explain_empty_page(self, view: ComparisonView, *, has_exams: bool) -> None:
+        if view is ComparisonView.TRENDS:
+            self.empty_state.say(tr("No trends"), tr("None of this patient's dated exams has a measurement."))
+        elif has_exams:
+            advice = tr("None of these exams has the three similar beats that a median beat needs.")
+            self.empty_state.say(tr("Nothing to show"), advice)
+        else:
+            self.empty_state.say(tr("Nothing to show"), tr("Tick exams in the timeline above."))
 
-    def _superimposed(self, shown: list[Shown]) -> list[Shown]:
-        """Our own median beats, which are all made in one way, each lined up with the first."""
-        beats = [(each, beat) for each in shown if (beat := each.reviewed.median_beat)]
+    # Traces
+
+    def _show_traces(self, view: ComparisonView, compared_exams: list[ExamWithFindings]) -> bool:
+        """Fill the panes, and return whether there is anything in them."""
+        self.legend.say("")
+        contents = [self._pane_contents(compared) for compared in compared_exams]
+        if view is ComparisonView.SIDE_BY_SIDE:
+            # Time runs from left to right, as in the table and the timeline.
+            arrangement = Arrangement.SIDE_BY_SIDE
+        else:
+            arrangement = Arrangement.STACKED
+            contents.reverse()
+        self._switch_to(view)
+        if view is ComparisonView.SUPERIMPOSED:
+            contents = self._superimpose(contents)
+        self.area.set_arrangement(arrangement)
+        self.area.show_exams(contents)
+        return bool(contents)
+
+    def _switch_to(self, view: ComparisonView) -> None:
+        """Remember the layout of the view that is left, and bring back that of the new one."""
+        layout = self.area.settings.layout
+        self._layouts_by_view[self._view] = layout
+        self._view = view
+        self.area.change(layout=self._layouts_by_view.get(view, layout))
+        self.controls.layout.setEnabled(view in (ComparisonView.STACKED, ComparisonView.SIDE_BY_SIDE))
+
+    def _pane_contents(self, compared: ExamWithFindings) -> Shown:
+        exam = compared.exam
+        current_exam = self.model.current.exam
+        reviewed = ReviewedExam(exam.record, exam.record.annotations, compared.findings)
+        if exam.patient_key != current_exam.patient_key:
+            title = tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record))
+            return Shown(exam, reviewed, title, "alarm")
+        if exam.key == current_exam.key:
+            return Shown(exam, reviewed, tr("This exam"))
+        return Shown(exam, reviewed, tr("Other exam"), "caution")
+
+    def _superimpose(self, newest_first: list[Shown]) -> list[Shown]:
+        """Return one pane that has every exam's median beat lined up with the first, and show its legend.
+
+        The beats are RHMS's own and not the devices', so that they are all made in the same way.
+        """
+        with_beat = []
+        without_beat = []
+        beats = []
+        for contents in newest_first:
+            if beat := contents.reviewed.median_beat:
+                with_beat.append(contents)
+                beats.append(beat)
+            else:
+                without_beat.append(contents)
         if not beats:
             return []
-        (first, reference), *rest = beats
-        dates = whens([each.exam.starts for each, _ in reversed(beats)])[::-1]
-        lines = [
-            f"{style}: {date}, {e.title}"
-            for style, date, (e, _) in zip(captions.line_styles(), dates, beats, strict=False)
-        ]
-        lines += [
-            tr("No median beat: {0}").format(when(e.exam.starts))
-            for e in shown
-            if all(e is not b[0] for b in beats)
-        ]
-        self.legend.say("\n".join(lines))
-        others = [(each.exam.record, median.aligned(beat, reference)) for each, beat in rest]
-        return [replace(first, beat=reference, others=others)]
+        self.legend.say(_legend_text(with_beat, without_beat))
 
-    def _charts(self) -> Iterator[Chart]:
+        reference_beat = beats[0]
+        other_beats = []
+        for contents, other_beat in zip(with_beat[1:], beats[1:], strict=True):
+            other_beats.append((contents.exam.record, median.aligned(other_beat, reference_beat)))
+        return [replace(with_beat[0], beat=reference_beat, others=other_beats)]
+
+    # Measurements
+
+    def _trend_charts(self) -> Iterator[Chart]:
         for figure in comparison.FIGURES:
-            if points := [
-                (e.starts, e.values[figure]) for e in self.model.trend if e.starts and figure in e.values
-            ]:
-                title = f"{figures.figure_name(figure, self.model.formula)}, {figure.unit}"
+            points = []
+            for exam_figures in self.model.trend:
+                if exam_figures.starts and figure in exam_figures.values:
+                    points.append((exam_figures.starts, exam_figures.values[figure]))
+            if points:
+                title = f"{figures.figure_name(figure, self.model.formula)}, {display_unit(figure.unit)}"
                 yield Chart.of(title, [points], self.model.current.exam.starts)
 
-    def _show_figures(self, readings: list[Reading]) -> None:
-        model, table = self.model, self.table
-        exams = [model.figures(reading) for reading in readings]
-        rows = figures.table(exams, model.formula)
+    def _show_table(self, exam_figures: list[Figures]) -> None:
+        table = self.table
+        rows = figures.table(exam_figures, self.model.formula)
+        titles = figures.titles(exam_figures, self.model.current.exam.patient_key, "\n")
         table.clear()
         table.setRowCount(len(rows))
-        table.setColumnCount(len(exams) + 2)
-        table.setHorizontalHeaderLabels(figures.titles(exams, model.current.exam.patient_key, "\n"))
-        for line, cells in enumerate(rows):
-            for place, text in enumerate(cells):
-                table.setItem(line, place, item := QTableWidgetItem(text))
-                if place:
+        table.setColumnCount(len(exam_figures) + 2)  # The names come before the exams, and the change after.
+        table.setHorizontalHeaderLabels(titles)
+        for row_index, cells in enumerate(rows):
+            for column_index, text in enumerate(cells):
+                item = QTableWidgetItem(text)
+                if column_index > 0:
                     item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                table.setItem(row_index, column_index, item)
         table.resizeColumnsToContents()
-        self._side.setFixedWidth(max(table.horizontalHeader().length() + 6, _SIDE_PX))
-        place = next((index for index, reading in enumerate(readings) if reading is model.current), 0)
-        has_earlier = (
-            place > 0 and exams[place - 1].starts and exams[place].starts and not model.has_strangers
-        )
-        self.sentence.say(
-            figures.sentence(exams[place - 1], exams[place], model.formula) if has_earlier else ""
-        )
-        self.take_button.setVisible(bool(self.sentence.text() and self._take))
+        table_width_px = table.horizontalHeader().length() + _TABLE_FRAME_PX
+        self._side_panel.setFixedWidth(max(table_width_px, _MIN_SIDE_PANEL_WIDTH_PX))
 
-    def _take_sentence(self) -> None:
-        if self._take:
-            self._take(self.sentence.text())
+    def _show_sentence(self, compared_exams: list[ExamWithFindings], exam_figures: list[Figures]) -> None:
+        model = self.model
+        sentence = ""
+        for index, compared in enumerate(compared_exams):
+            if compared is model.current:
+                pair = pair_for_sentence(exam_figures, index, has_other_patients=model.has_other_patients)
+                sentence = figures.sentence(*pair, model.formula) if pair else ""
+                break
+        self.sentence.say(sentence)
+        self.use_sentence_button.setVisible(bool(sentence) and self._add_to_report is not None)
+
+    # Buttons
+
+    def _use_sentence(self) -> None:
+        if self._add_to_report:
+            self._add_to_report(self.sentence.text())
         self.accept()
 
-    def _ask_for_stranger(self) -> None:
-        OtherPatientDialog(
-            self, self._session, self.model.current.exam.patient_key, self.model.add_stranger
-        ).open()
+    def _ask_for_other_patient(self) -> None:
+        patient_key = self.model.current.exam.patient_key
+        OtherPatientDialog(self, self._session, patient_key, self.model.add_other_patients_exam).open()
 
     def _print(self) -> None:
         model = self.model
+        compared_exams = model.compared_exams
+        exams = [compared.exam for compared in compared_exams]
         try:
-            for exam in (printed := [reading.exam for reading in model.readings]):
+            for exam in exams:
                 self._session.exams.check_release(exam)
         except RhmsError as error:
-            self.problem.say(explain(error))
+            self._show_error(error)
             return
-        subjects = [subject for pane in self.area.in_use if (subject := pane.subject())]
-        exams = [model.figures(reading) for reading in model.readings]
-        own_key = model.current.exam.patient_key
+
+        printed_exams = []
+        for pane in self.area.in_use:
+            if printed_exam := pane.subject():
+                printed_exams.append(printed_exam)
+        exam_figures = [model.figures_of(compared) for compared in compared_exams]
+        patient_key = model.current.exam.patient_key
         name = tr("{0} comparison").format(model.current.exam.record.patient.id or "ECG")
-        PrintDialog(
-            self,
-            self._preferences,
-            self._session.settings.clinic_name(),
-            name,
-            lambda size: printouts.comparison_pages(subjects, exams, own_key, size, model.formula),
-            lambda to: self._session.exams.release(printed, Action.PRINT, to=to, what="comparison"),
-        ).open()
+
+        def make_pages(size: PaperSize) -> list[Page]:
+            return printouts.comparison_pages(printed_exams, exam_figures, patient_key, size, model.formula)
+
+        def release(destination: str) -> None:
+            self._session.exams.release(exams, Action.PRINT, to=destination, what="comparison")
+
+        clinic_name = self._session.settings.clinic_name()
+        PrintDialog(self, self._preferences, clinic_name, name, make_pages, release).open()
+
+
+def _create_trace_area(settings: PaperSettings) -> TraceArea:
+    """Return panes with the reading page's paper settings, but showing the rhythm and the ECG alone."""
+    layout = Layout.THREE_BY_FOUR_WITH_STRIP if settings.layout.is_median else settings.layout
+    area = TraceArea(replace(settings, layout=layout, plethysmogram=False), MAX_EXAMS)
+    area.show_overlay(Overlay.ANNOTATIONS, True)
+    return area
+
+
+def _create_view_tabs() -> QTabBar:
+    tabs = QTabBar(drawBase=False)
+    for title in (tr("Stacked"), tr("Side by side"), tr("Superimposed"), tr("Trends")):
+        tabs.addTab(title)
+    return tabs
+
+
+def _legend_text(with_beat: list[Shown], without_beat: list[Shown]) -> str:
+    """Return which line style stands for which exam. Both lists are newest first."""
+    # Exams of the same second are numbered in the order given, which has to be oldest first.
+    dates = whens([contents.exam.starts for contents in reversed(with_beat)])
+    dates.reverse()
+    lines = []
+    for style, date, contents in zip(captions.line_styles(), dates, with_beat, strict=False):
+        lines.append(f"{style}: {date}, {contents.title}")
+    for contents in without_beat:
+        lines.append(tr("No median beat: {0}").format(when(contents.exam.starts)))
+    return "\n".join(lines)

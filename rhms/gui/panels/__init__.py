@@ -1,1 +1,1 @@
-"""What surrounds the trace."""
+"""The panels that surround the trace on the reading page."""

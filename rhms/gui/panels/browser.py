@@ -1,4 +1,7 @@
-"""A panel of formatted text with links. Every text that goes into it is escaped here."""
+"""The base of the panels that show formatted text with links, and the HTML that they are written in.
+
+Every function here that takes `text` escapes it. `line` takes HTML that those functions have made.
+"""
 
 from collections.abc import Iterator
 
@@ -10,59 +13,73 @@ from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.reading.exam_loader import Case
 from rhms.gui.widgets import escaped
 
-SMALL = "font-size: 11px"
+SMALL_FONT = "font-size: 11px"
+
+_MARGIN_PX = 9
 
 
 class Browser(QTextBrowser):
-    def __init__(self, bench: DraftController, name: str) -> None:
+    """Shows HTML about the open exam. A subclass writes the HTML and handles clicks on its links."""
+
+    def __init__(self, drafts: DraftController, accessible_name: str) -> None:
         super().__init__()
-        self._bench = bench
+        self._bench = drafts
         self.setOpenLinks(False)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.setAccessibleName(name)
-        self.document().setDocumentMargin(9)
-        self.anchorClicked.connect(self._clicked)
-        self._html, self._key = "", ""
+        self.setAccessibleName(accessible_name)
+        self.document().setDocumentMargin(_MARGIN_PX)
+        self.anchorClicked.connect(self._on_link_clicked)
+        self._shown_html = ""
+        self._shown_exam_key = ""
 
     def refresh(self) -> None:
-        """The same exam keeps its place."""
-        case = self._bench.desk.case
-        html, key = ("".join(self._sections(case)), case.current.exam.key) if case else ("", "")
-        if (html, key) != (self._html, self._key):
-            scrolled = self.verticalScrollBar().value() if key == self._key else 0
-            self._html, self._key = html, key
-            self.setHtml(html)
-            self.verticalScrollBar().setValue(scrolled)
+        """Write the text again. The scroll position is kept while the exam is the same."""
+        loaded = self._bench.desk.case
+        html = "".join(self._sections(loaded)) if loaded else ""
+        exam_key = loaded.current.exam.key if loaded else ""
+        is_same_exam = exam_key == self._shown_exam_key
+        if is_same_exam and html == self._shown_html:
+            return
+        scroll_position = self.verticalScrollBar().value() if is_same_exam else 0
+        self._shown_html = html
+        self._shown_exam_key = exam_key
+        self.setHtml(html)
+        self.verticalScrollBar().setValue(scroll_position)
 
     def follow(self, target: str) -> None:
+        """Act on a click on the link that `anchor` made with this target."""
+        raise NotImplementedError
+
+    def _sections(self, loaded: Case, /) -> Iterator[str]:
+        """Yield the panel's HTML, a piece at a time."""
         raise NotImplementedError
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.PaletteChange:
-            self.refresh()
+            self.refresh()  # The theme's colours are written into the HTML.
 
-    def _sections(self, case: Case) -> Iterator[str]:
-        raise NotImplementedError
-
-    def _clicked(self, link: QUrl) -> None:
+    def _on_link_clicked(self, link: QUrl) -> None:
         self.follow(link.toString())
 
 
 def anchor(text: str, target: str) -> str:
+    """Return a link, set off a little from what stands before it."""
     return f' &nbsp;<a href="{target}" style="color: {theme.current().accent}">{escaped(text)}</a>'
 
 
-def heading(text: str, link: str = "") -> str:
-    return f'<p style="margin: 9px 0 2px 0"><b>{escaped(text)}</b>{link}</p>'
+def heading(text: str, link_html: str = "") -> str:
+    return f'<p style="margin: 9px 0 2px 0"><b>{escaped(text)}</b>{link_html}</p>'
 
 
 def span(text: str, colour: str = "", style: str = "") -> str:
-    return f'<span style="color: {colour or theme.current().text}; {style}">{escaped(text)}</span>'
+    colour = colour or theme.current().text
+    return f'<span style="color: {colour}; {style}">{escaped(text)}</span>'
 
 
-def line(*parts: str) -> str:
-    return f'<p style="margin: 2px 0">{"".join(parts)}</p>'
+def line(*html_parts: str) -> str:
+    """Return a paragraph of pieces that are HTML already."""
+    return f'<p style="margin: 2px 0">{"".join(html_parts)}</p>'
 
 
 def paragraph(text: str, colour: str = "", style: str = "") -> str:
@@ -70,11 +87,11 @@ def paragraph(text: str, colour: str = "", style: str = "") -> str:
 
 
 def ours(text: str, *, is_critical: bool = False) -> str:
-    """As all of RHMS's unconfirmed findings look."""
+    """Return text in the style that marks all of RHMS's unconfirmed findings."""
     if is_critical:
         return span(text, theme.current().alarm, "font-style: italic; font-weight: 600")
     return span(text, theme.current().ink.detected, "font-style: italic")
 
 
-def aside(text: str) -> str:
-    return span(text, theme.current().faint, SMALL)
+def small_print(text: str) -> str:
+    return span(text, theme.current().faint, SMALL_FONT)

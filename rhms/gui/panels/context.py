@@ -1,6 +1,7 @@
-"""Whatever else the record holds. It is filled only while it can be seen."""
+"""The Context tab, which shows whatever a record holds besides its ECG: details, vital signs, position."""
 
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 
 import numpy as np
 from PySide6.QtCore import QEvent, Qt, QUrl
@@ -8,55 +9,71 @@ from PySide6.QtGui import QDesktopServices, QGuiApplication, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLabel, QScrollArea, QWidget
 
 from rhms.gui import theme
-from rhms.gui.panels.details import Details, sections
+from rhms.gui.panels.details import DetailSection, clinical_sections, technical_sections
 from rhms.gui.plots import Chart, Plot, Plots
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, surface
-from rhms.i18n import tr, when
+from rhms.i18n import display_unit, tr, when
 from rhms.paper.painter.captions import vital_name
-from rhms.record import Position, Record, VitalKind
+from rhms.record import Floats, Position, Record, VitalKind
 
-_MAP = "https://www.openstreetmap.org/"
-_PLOTTED = (
+_MAP_URL = "https://www.openstreetmap.org/"
+_MAP_ZOOM = 16
+_METRES_PER_DEGREE = 111_195
+"""This is the length of a degree of latitude, or of a degree of longitude at the equator."""
+
+_CHART_COLUMNS = 1
+_CHART_HEIGHT_PX = 80
+_TRACK_HEIGHT_PX = 170
+
+_BLOOD_PRESSURE = (VitalKind.SYSTOLIC, VitalKind.DIASTOLIC)
+_VITALS_BY_CHART = (
     (VitalKind.SPO2,),
     (VitalKind.PULSE,),
-    (VitalKind.SYSTOLIC, VitalKind.DIASTOLIC),
+    _BLOOD_PRESSURE,
     (VitalKind.TEMPERATURE,),
     (VitalKind.CO2,),
 )
 
 
 class ContextPanel(QScrollArea):
+    """Shows a record's details, vital signs and position. It is filled only while it can be seen."""
+
     def __init__(self) -> None:
         super().__init__(widgetResizable=True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._record: Record | None = None
         self._is_stale = True
-        self.above, self.below = _text(), _text()
-        self.plots = Plots(1, 80)
+
+        self.above = _rich_text_label()
+        self.below = _rich_text_label()
+        self.plots = Plots(_CHART_COLUMNS, _CHART_HEIGHT_PX)
         self.pulse_wave = QCheckBox(tr("Plethysmogram under the ECG"))
         self.position = Label(wrap=True)
-        self.copy_button, self.map_button = (
-            button(tr("Copy"), self._copy),
-            button(tr("Open in map"), self._open_map),
-        )
+        self.copy_button = button(tr("Copy"), self._copy_coordinates)
+        self.map_button = button(tr("Open in map"), self._open_map)
         self.map_button.setToolTip(tr("Opens OpenStreetMap in your browser, which tells it this position."))
         self.track: Plot | None = None
-        self._place = QWidget()
-        self._place_layout = column(
-            Label(tr("Position"), "heading"), self.position, row(self.copy_button, self.map_button, STRETCH)
+        """This is created when a record first has a track."""
+
+        self._position_section = QWidget()
+        buttons = row(self.copy_button, self.map_button, STRETCH)
+        self._position_layout = column(Label(tr("Position"), "heading"), self.position, buttons)
+        self._position_section.setLayout(self._position_layout)
+        content = column(
+            self.above,
+            self.pulse_wave,
+            self.plots,
+            self._position_section,
+            self.below,
+            STRETCH,
+            margins=(9, 4),
         )
-        self._place.setLayout(self._place_layout)
-        self.setWidget(
-            surface(
-                column(
-                    self.above, self.pulse_wave, self.plots, self._place, self.below, STRETCH, margins=(9, 4)
-                )
-            )
-        )
+        self.setWidget(surface(content))
 
     def show_record(self, record: Record | None) -> None:
         if record is not self._record:
-            self._record, self._is_stale = record, True
+            self._record = record
+            self._is_stale = True
             self.verticalScrollBar().setValue(0)
             self._fill()
 
@@ -69,58 +86,93 @@ class ContextPanel(QScrollArea):
             self._fill()
 
     def _fill(self) -> None:
-        if (record := self._record) is None or not (self._is_stale and self.isVisible()):
+        record = self._record
+        if record is None or not self._is_stale or not self.isVisible():
             return
         self._is_stale = False
-        found = list(sections(record))
-        split = next((index for index, (title, _) in enumerate(found) if title == tr("This recording")), 0)
-        for label, part in ((self.above, found[:split]), (self.below, found[split:])):
-            label.setText(_html(part))
-            label.setVisible(bool(part))
+        _show_sections(self.above, clinical_sections(record))
+        _show_sections(self.below, technical_sections(record))
         self.pulse_wave.setVisible(bool(record.plethysmogram))
         self.plots.show_charts(list(_vital_charts(record)))
-        self._place.setVisible(bool(record.positions))
+        self._position_section.setVisible(bool(record.positions))
         if record.positions:
-            last = record.positions[-1]
-            height = "" if last.altitude_m is None else f", {last.altitude_m:.0f} m"
-            self.position.setText(f"{self._coordinates()}{height}\n{when(last.time, seconds=True)}")
+            self.position.setText(_position_text(record.positions[-1]))
         self._show_track(record)
 
     def _show_track(self, record: Record) -> None:
-        """In metres east and north of the last position, and with no map: that would need the network."""
-        points = np.array([(position.longitude, position.latitude) for position in record.positions])
-        has_track = len(points) > 1 and bool(np.ptp(points, axis=0).any())
-        if has_track and self.track is None:
-            self.track = Plot(dated=False)
-            self.track.setFixedHeight(170)
-            self.track.setAspectLocked()
-            self.track.setToolTip(tr("The track, in metres east and north of the last position"))
-            self._place_layout.addWidget(self.track)
-        if self.track:
-            self.track.setVisible(has_track)
-            if has_track:
-                east, north = ((points - points[-1] + 180) % 360 - 180).T * 111_195
-                east = east * np.cos(np.radians(points[-1, 1]))
-                self.track.show_chart(Chart("", [(east, north), (east[-1:], north[-1:])]))
+        """Plot where the patient has moved. There is no map behind it, since that would need the network."""
+        points_deg = np.array([(position.longitude, position.latitude) for position in record.positions])
+        has_moved = len(points_deg) > 1 and bool(np.ptp(points_deg, axis=0).any())
+        if has_moved and self.track is None:
+            self.track = _track_plot()
+            self._position_layout.addWidget(self.track)
+        if self.track is None:
+            return
+        self.track.setVisible(has_moved)
+        if has_moved:
+            east_m, north_m = _metres_from_last(points_deg)
+            last_point = (east_m[-1:], north_m[-1:])
+            self.track.show_chart(Chart("", [(east_m, north_m), last_point]))
 
-    def _coordinates(self) -> str:
-        last = self._record.positions[-1] if self._record and self._record.positions else None
-        return f"{last.latitude:.5f}, {last.longitude:.5f}" if last else ""
+    @property
+    def _last_position(self) -> Position | None:
+        if self._record and self._record.positions:
+            return self._record.positions[-1]
+        return None
 
-    def _copy(self) -> None:
-        QGuiApplication.clipboard().setText(self._coordinates())
+    def _copy_coordinates(self) -> None:
+        position = self._last_position
+        QGuiApplication.clipboard().setText(_coordinates_text(position) if position else "")
 
     def _open_map(self) -> None:
-        if self._record and self._record.positions:
-            show_on_map(self._record.positions[-1])
+        if position := self._last_position:
+            show_on_map(position)
+
+
+# Position
 
 
 def show_on_map(position: Position) -> None:
-    north, east = f"{position.latitude:.5f}", f"{position.longitude:.5f}"
-    QDesktopServices.openUrl(QUrl(f"{_MAP}?mlat={north}&mlon={east}#map=16/{north}/{east}"))
+    """Open the position on OpenStreetMap in the user's browser."""
+    latitude = f"{position.latitude:.5f}"
+    longitude = f"{position.longitude:.5f}"
+    url = f"{_MAP_URL}?mlat={latitude}&mlon={longitude}#map={_MAP_ZOOM}/{latitude}/{longitude}"
+    QDesktopServices.openUrl(QUrl(url))
 
 
-def _text() -> QLabel:
+def _coordinates_text(position: Position) -> str:
+    return f"{position.latitude:.5f}, {position.longitude:.5f}"
+
+
+def _position_text(position: Position) -> str:
+    place = _coordinates_text(position)
+    if position.altitude_m is not None:
+        place += f", {position.altitude_m:.0f} m"
+    return f"{place}\n{when(position.time, seconds=True)}"
+
+
+def _track_plot() -> Plot:
+    plot = Plot(dated=False)
+    plot.setFixedHeight(_TRACK_HEIGHT_PX)
+    plot.setAspectLocked()
+    plot.setToolTip(tr("The track, in metres east and north of the last position"))
+    return plot
+
+
+def _metres_from_last(points_deg: Floats) -> tuple[Floats, Floats]:
+    """Return how far east and north of the last one each pair of longitude and latitude lies."""
+    # A track that crosses the date line is measured the short way round.
+    offsets_deg = (points_deg - points_deg[-1] + 180) % 360 - 180
+    east_at_equator_m, north_m = offsets_deg.T * _METRES_PER_DEGREE
+    last_latitude_deg = points_deg[-1, 1]
+    east_m = east_at_equator_m * np.cos(np.radians(last_latitude_deg))
+    return east_m, north_m
+
+
+# Details
+
+
+def _rich_text_label() -> QLabel:
     label = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     label.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -128,34 +180,50 @@ def _text() -> QLabel:
     return label
 
 
-def _html(found: Iterable[tuple[str, Details]]) -> str:
-    def line(name: str, value: object) -> str:
-        text = escaped(str(value))
-        if not name:
-            return f'<tr><td colspan="2">{text}</td></tr>'
-        style = f"color: {theme.current().faint}"
-        return f'<tr><td width="92" style="{style}">{escaped(name)}</td><td>{text}</td></tr>'
+def _show_sections(label: QLabel, sections: Iterable[DetailSection]) -> None:
+    html = "".join(_section_html(section) for section in sections)
+    label.setText(html)
+    label.setVisible(bool(html))
 
-    return "".join(
-        f'<p style="margin: 7px 0 1px 0"><b>{escaped(title)}</b></p>'
-        f'<table cellspacing="0" cellpadding="1">{"".join(line(*entry) for entry in entries)}</table>'
-        for title, entries in found
-    )
+
+def _section_html(section: DetailSection) -> str:
+    title = f'<p style="margin: 7px 0 1px 0"><b>{escaped(section.title)}</b></p>'
+    rows = "".join(_row_html(name, value) for name, value in section.rows)
+    return f'{title}<table cellspacing="0" cellpadding="1">{rows}</table>'
+
+
+def _row_html(name: str, value: object) -> str:
+    text = escaped(str(value))
+    if not name:
+        return f'<tr><td colspan="2">{text}</td></tr>'
+    style = f"color: {theme.current().faint}"
+    return f'<tr><td width="92" style="{style}">{escaped(name)}</td><td>{text}</td></tr>'
+
+
+# Vital signs
 
 
 def _vital_charts(record: Record) -> Iterator[Chart]:
-    """The dashed line in each is the start of the ECG."""
-    latest, starts = record.latest_vitals, record.clock_time(record.signal.start_s)
-    for kinds in _PLOTTED:
-        series = [
-            [
-                (time, vital.value)
-                for vital in record.vitals
-                if vital.kind is kind and (time := vital.time or starts)
-            ]
-            for kind in kinds
-        ]
-        if any(series):
-            name = tr("Blood pressure") if len(kinds) == 2 else vital_name(kinds[0])
-            values = "/".join(f"{latest[kind].value:g}" if kind in latest else "–" for kind in kinds)
-            yield Chart.of(tr("{0}, last {1} {2}").format(name, values, kinds[0].unit), series, starts)
+    """Yield a chart for each vital sign in the record. The dashed line in it is the start of the ECG."""
+    latest_vitals = record.latest_vitals
+    ecg_start = record.clock_time(record.signal.start_s)
+    for kinds in _VITALS_BY_CHART:
+        series = [_vital_series(record, kind, ecg_start) for kind in kinds]
+        if not any(series):
+            continue
+        name = tr("Blood pressure") if kinds == _BLOOD_PRESSURE else vital_name(kinds[0])
+        latest = [f"{latest_vitals[kind].value:g}" if kind in latest_vitals else "–" for kind in kinds]
+        title = tr("{0}, last {1} {2}").format(name, "/".join(latest), display_unit(kinds[0].unit))
+        yield Chart.of(title, series, ecg_start)
+
+
+def _vital_series(
+    record: Record, kind: VitalKind, ecg_start: datetime | None
+) -> list[tuple[datetime, float]]:
+    """Return the times and values of one vital sign. A value with no time is put at the start of the ECG."""
+    points = []
+    for vital in record.vitals:
+        time = vital.time or ecg_start
+        if vital.kind is kind and time:
+            points.append((time, vital.value))
+    return points

@@ -1,42 +1,66 @@
-"""Everything that a record says in words, as titled lists of name and value."""
+"""Puts everything that a record says in words into titled lists of names and values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import NamedTuple
 
-from rhms.i18n import length, tr, when
+from rhms.i18n import display_unit, length, tr, when
 from rhms.paper.painter import captions
 from rhms.record import Device, Record
 
-Details = Sequence[tuple[str, object]]
+_MAX_ALARMS_AND_ACTIVITIES = 200
+_MAX_MEASUREMENTS = 2000
+
+_Rows = Sequence[tuple[str, object]]
 
 
-def sections(record: Record) -> Iterator[tuple[str, Details]]:
-    """Entries with nothing to say are left out, and so are sections with none."""
-    for title, entries in (
-        (tr("Warnings about the file"), [("", warning) for warning in record.warnings]),
-        (tr("Alarms and activities"), _happenings(record)),
-        (tr("Medical background"), _background(record)),
-        (tr("This recording"), _recording(record)),
-        (tr("Devices"), _devices(record)),
-        (tr("Patient"), _person(record)),
-        (tr("Device's measurements"), _measurements(record)),
-    ):
-        if filled := [(name, value) for name, value in entries if value]:
-            yield title, filled
+class DetailSection(NamedTuple):
+    """Holds a title and its rows. Each row is a name, which may be empty, and a value."""
+
+    title: str
+    rows: _Rows
 
 
-def _yes_no(value: bool | None) -> str | None:
-    return None if value is None else tr("yes") if value else tr("no")
+def clinical_sections(record: Record) -> list[DetailSection]:
+    """Return the sections that a reader needs first."""
+    return _without_empty_rows(
+        DetailSection(tr("Warnings about the file"), [("", warning) for warning in record.warnings]),
+        DetailSection(tr("Alarms and activities"), _alarm_and_activity_rows(record)),
+        DetailSection(tr("Medical background"), _background_rows(record)),
+    )
 
 
-def _happenings(record: Record) -> Details:
-    timed = [(tr("ALARM"), alarm.cause, alarm.time) for alarm in record.alarms]
-    timed += [(tr("Activity"), activity.description, activity.time) for activity in record.activities]
-    return [
-        (kind, f"{text}, {when(time, seconds=True)}" if time else text) for kind, text, time in timed[:200]
-    ]
+def technical_sections(record: Record) -> list[DetailSection]:
+    """Return the sections on the recording, the devices, and the patient's contact details."""
+    return _without_empty_rows(
+        DetailSection(tr("This recording"), _recording_rows(record)),
+        DetailSection(tr("Devices"), _device_rows(record)),
+        DetailSection(tr("Patient"), _patient_rows(record)),
+        DetailSection(tr("Device's measurements"), _measurement_rows(record)),
+    )
 
 
-def _background(record: Record) -> Details:
+def _without_empty_rows(*sections: DetailSection) -> list[DetailSection]:
+    """Leave out each row that has no value, and each section that then has no rows."""
+    filled_sections = []
+    for section in sections:
+        rows = [(name, value) for name, value in section.rows if value]
+        if rows:
+            filled_sections.append(DetailSection(section.title, rows))
+    return filled_sections
+
+
+def _alarm_and_activity_rows(record: Record) -> _Rows:
+    events: list[tuple[str, str, datetime | None]] = []
+    events += [(tr("ALARM"), alarm.cause, alarm.time) for alarm in record.alarms]
+    events += [(tr("Activity"), activity.description, activity.time) for activity in record.activities]
+    rows = []
+    for kind, text, time in events[:_MAX_ALARMS_AND_ACTIVITIES]:
+        rows.append((kind, f"{text}, {when(time, seconds=True)}" if time else text))
+    return rows
+
+
+def _background_rows(record: Record) -> _Rows:
     patient = record.patient
     return [
         (tr("Allergies"), "\n".join(map(str, patient.allergies))),
@@ -44,17 +68,17 @@ def _background(record: Record) -> Details:
         (tr("History"), "\n".join(patient.history)),
         (tr("Hereditary"), patient.hereditary_history),
         (tr("Blood type"), patient.blood_type),
-        (tr("Hypertension"), _yes_no(patient.hypertension)),
-        (tr("Diabetes"), _yes_no(patient.diabetes)),
-        (tr("Smoker"), _yes_no(patient.smoker)),
-        (tr("Alcohol"), _yes_no(patient.alcohol)),
-        (tr("Height"), patient.height_cm and f"{patient.height_cm:.4g} cm"),
-        (tr("Weight"), patient.weight_kg and f"{patient.weight_kg:.4g} kg"),
+        (tr("Hypertension"), _yes_or_no(patient.hypertension)),
+        (tr("Diabetes"), _yes_or_no(patient.diabetes)),
+        (tr("Smoker"), _yes_or_no(patient.smoker)),
+        (tr("Alcohol"), _yes_or_no(patient.alcohol)),
+        (tr("Height"), f"{patient.height_cm:.4g} cm" if patient.height_cm else None),
+        (tr("Weight"), f"{patient.weight_kg:.4g} kg" if patient.weight_kg else None),
         (tr("Notes"), patient.notes),
     ]
 
 
-def _person(record: Record) -> Details:
+def _patient_rows(record: Record) -> _Rows:
     patient = record.patient
     return [
         (tr("Phone"), patient.phone),
@@ -66,47 +90,74 @@ def _person(record: Record) -> Details:
         (tr("Profession"), patient.profession),
         (tr("Religion"), patient.religion),
         (tr("Race"), patient.race),
-        (tr("Nationality"), patient.nationality and f"{patient.nationality:03} (ISO 3166)"),
-        (tr("Insured in"), patient.insurance_country and f"{patient.insurance_country:03} (ISO 3166)"),
+        (tr("Nationality"), _country_text(patient.nationality)),
+        (tr("Insured in"), _country_text(patient.insurance_country)),
     ]
 
 
-def _recording(record: Record) -> Details:
-    about, signal, restriction = record.circumstances, record.signal, record.restriction
+def _recording_rows(record: Record) -> _Rows:
+    circumstances = record.circumstances
+    signal = record.signal
+    block_count = len(signal.blocks)
+    place = (circumstances.institution, circumstances.department, circumstances.site)
+    specialties = record.restriction.specialties if record.restriction else ()
     return [
-        (tr("Indication"), "\n".join(about.indications)),
-        (tr("Comments"), "\n".join(about.comments)),
-        (tr("Sweaty"), _yes_no(about.sweaty)),
-        (tr("Pale"), _yes_no(about.pale)),
+        (tr("Indication"), "\n".join(circumstances.indications)),
+        (tr("Comments"), "\n".join(circumstances.comments)),
+        (tr("Sweaty"), _yes_or_no(circumstances.sweaty)),
+        (tr("Pale"), _yes_or_no(circumstances.pale)),
         (tr("Signal"), f"{length(signal.recorded_s)}, {signal.rate_hz:.5g} Hz"),
-        (tr("Blocks"), len(signal.blocks) > 1 and len(signal.blocks)),
+        (tr("Blocks"), block_count if block_count > 1 else None),
         (tr("Bandwidth"), captions.bandwidth(record)),
-        (tr("Electrodes"), about.electrode_placement),
-        (tr("Place"), ", ".join(filter(None, (about.institution, about.department, about.site)))),
-        (tr("Referred by"), about.referring_physician),
-        (tr("Technician"), about.technician),
-        (tr("Investigator"), about.investigator_id),
-        (tr("Study"), " / ".join(filter(None, (about.study_id, about.record_id)))),
-        (tr("Computer"), about.computer_id),
+        (tr("Electrodes"), circumstances.electrode_placement),
+        (tr("Place"), _join_known(", ", place)),
+        (tr("Referred by"), circumstances.referring_physician),
+        (tr("Technician"), circumstances.technician),
+        (tr("Investigator"), circumstances.investigator_id),
+        (tr("Study"), _join_known(" / ", (circumstances.study_id, circumstances.record_id))),
+        (tr("Computer"), circumstances.computer_id),
         (tr("Format"), f"{record.format}, {record.access}"),
-        (tr("For specialties"), restriction and ", ".join(map(str, restriction.specialties))),
+        (tr("For specialties"), ", ".join(map(str, specialties))),
         (tr("Kept, not read"), ", ".join(record.unread_parts)),
     ]
 
 
-def _devices(record: Record) -> Details:
-    def described(device: Device) -> str:
-        serial = device.serial_number and tr("serial {0}").format(device.serial_number)
-        software = device.software and tr("software {0}").format(device.software)
-        return ", ".join(filter(None, (device.name, device.kind, serial, software)))
-
-    others = ((role.value, described(device)) for role, device in record.other_devices.items())
-    return [("ECG", described(record.device)), *others]
+def _device_rows(record: Record) -> _Rows:
+    rows = [("ECG", _device_text(record.device))]
+    rows += [(role.value, _device_text(device)) for role, device in record.other_devices.items()]
+    return rows
 
 
-def _measurements(record: Record) -> Details:
-    leads: dict[str, list[str]] = {}
-    for m in record.measurements[:2000]:
-        if m.value or m.lead is None:
-            leads.setdefault(m.lead or tr("All leads"), []).append(f"{m.label} {m.value:g} {m.unit}".strip())
-    return [(lead, ", ".join(values)) for lead, values in leads.items()]
+def _device_text(device: Device) -> str:
+    parts = [device.name, device.kind]
+    if device.serial_number:
+        parts.append(tr("serial {0}").format(device.serial_number))
+    if device.software:
+        parts.append(tr("software {0}").format(device.software))
+    return _join_known(", ", parts)
+
+
+def _measurement_rows(record: Record) -> _Rows:
+    """Return a row for each lead. A measurement of one lead is left out if its value is zero."""
+    texts_by_lead: dict[str, list[str]] = {}
+    for measurement in record.measurements[:_MAX_MEASUREMENTS]:
+        if measurement.value or measurement.lead is None:
+            lead = measurement.lead or tr("All leads")
+            unit = display_unit(measurement.unit, measurement.label)
+            text = f"{measurement.label} {measurement.value:g} {unit}".strip()
+            texts_by_lead.setdefault(lead, []).append(text)
+    return [(lead, ", ".join(texts)) for lead, texts in texts_by_lead.items()]
+
+
+def _yes_or_no(value: bool | None) -> str | None:
+    if value is None:
+        return None
+    return tr("yes") if value else tr("no")
+
+
+def _country_text(numeric_code: int | None) -> str | None:
+    return f"{numeric_code:03} (ISO 3166)" if numeric_code else None
+
+
+def _join_known(separator: str, parts: Iterable[str | None]) -> str:
+    return separator.join(part for part in parts if part)

@@ -1,4 +1,4 @@
-"""The report's text. A line that is an abbreviation is completed from the statement library."""
+"""The editor of the report's text, which completes an abbreviation from the statement library."""
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QTextCursor
@@ -7,30 +7,38 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit
 from rhms.clinic.reading.statements import LibraryStatement, StatementLibrary
 from rhms.i18n import tr
 
-_MAX_OFFERS = 6
-_ENTER = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+_MIN_HEIGHT_PX = 56
+_MAX_SUGGESTIONS = 6
+_SUGGESTIONS_FRAME_PX = 4
+_NO_ROW = -1
+
+_ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+_SHORTCUT_MODIFIERS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
 
 
 class StatementEditor(QPlainTextEdit):
+    """Edits the report's text, and suggests statements from the library for the line being typed."""
+
     def __init__(self) -> None:
         super().__init__(
             placeholderText=tr("Your interpretation. An abbreviation such as sr or lbbb completes its line.")
         )
         self.setTabChangesFocus(True)
         self.setAccessibleName(tr("Report text"))
-        self.setMinimumHeight(56)
+        self.setMinimumHeight(_MIN_HEIGHT_PX)
         self.library = StatementLibrary()
-        self.keeps_letters = False
-        """Even while a save makes it read-only: words typed then must not act as shortcuts."""
-        self._offered: list[LibraryStatement] = []
-        # Not a popup: that would take the keyboard, and with it the key that confirms.
-        self.offers = QListWidget(self)
-        self.offers.setObjectName("offers")
-        self.offers.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.offers.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.offers.hide()
-        self.offers.clicked.connect(self.complete)
-        self.cursorPositionChanged.connect(self.offers.hide)
+        self.blocks_letter_shortcuts = False
+        """While this is set, typed letters never act as shortcuts, even if a save has made it read-only."""
+
+        self._suggestions: list[LibraryStatement] = []
+        # The list is not a popup, because that would take the keyboard, and with it the key that confirms.
+        self.suggestion_list = QListWidget(self)
+        self.suggestion_list.setObjectName("offers")  # The style sheet finds it by this name.
+        self.suggestion_list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.suggestion_list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.suggestion_list.hide()
+        self.suggestion_list.clicked.connect(self._accept_suggestion)
+        self.cursorPositionChanged.connect(self.suggestion_list.hide)
 
     @property
     def can_undo(self) -> bool:
@@ -40,85 +48,108 @@ class StatementEditor(QPlainTextEdit):
     def can_redo(self) -> bool:
         return self.document().isRedoAvailable() and not self.isReadOnly()
 
-    def add_lines(self, text: str) -> None:
-        """At the end, as one step that can be undone."""
-        self.finish()
+    def append_lines(self, text: str) -> None:
+        """Add text on a line of its own at the end, as one step that can be undone."""
+        self.expand_abbreviations()
         self.moveCursor(QTextCursor.MoveOperation.End)
-        self.insertPlainText("\n" + text if self.textCursor().block().text().strip() else text)
+        last_line = self.textCursor().block().text()
+        self.insertPlainText("\n" + text if last_line.strip() else text)
 
-    def complete(self) -> bool:
-        """Replaces the line with the highlighted offer, if there is one."""
-        if not self.offers.isVisible() or (place := self.offers.currentRow()) < 0:
-            return False
-        _replace_line(self.textCursor(), self._offered[place].text)
-        self.offers.hide()
-        return True
+    def expand_abbreviations(self) -> None:
+        """Complete the line being typed and the last line, even if a click has hidden the suggestions."""
+        self._accept_suggestion()
+        end_cursor = self.textCursor()
+        end_cursor.movePosition(QTextCursor.MoveOperation.End)
+        for cursor in (self.textCursor(), end_cursor):
+            if not cursor.atBlockEnd():
+                continue
+            if statement := self.library.expansion(cursor.block().text()):
+                _replace_line(cursor, statement)
 
-    def finish(self) -> None:
-        """Completes the line being typed and the last one, also when a click has put the offers away."""
-        self.complete()
-        end = self.textCursor()
-        end.movePosition(QTextCursor.MoveOperation.End)
-        for cursor in (self.textCursor(), end):
-            if cursor.atBlockEnd() and (text := self.library.expansion(cursor.block().text())):
-                _replace_line(cursor, text)
+    # Keys
 
     def event(self, event: QEvent) -> bool:
-        if (
-            isinstance(event, QKeyEvent)
-            and event.type() == QEvent.Type.ShortcutOverride
-            and self.keeps_letters
-        ):
-            is_chord = event.modifiers() & (
-                Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
-            )
-            if event.text() and event.key() != Qt.Key.Key_Escape and not is_chord:
+        if isinstance(event, QKeyEvent):
+            if event.type() == QEvent.Type.ShortcutOverride and self._overrides_shortcut(event):
                 event.accept()
                 return True
-        if isinstance(event, QKeyEvent) and self.offers.isVisible():
-            if event.type() == QEvent.Type.ShortcutOverride and event.key() == Qt.Key.Key_Escape:
-                event.accept()
-                return True
-            if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Tab:
-                self.offers.setCurrentRow(max(self.offers.currentRow(), 0))
-                return self.complete()
+            # Tab is caught here because it moves the focus before `keyPressEvent` sees it.
+            is_tab_press = event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Tab
+            if is_tab_press and self.suggestion_list.isVisible():
+                self.suggestion_list.setCurrentRow(max(self.suggestion_list.currentRow(), 0))
+                return self._accept_suggestion()
         return super().event(event)
+
+    def _overrides_shortcut(self, event: QKeyEvent) -> bool:
+        """Return whether the editor takes this key, even if it is one of the window's shortcuts."""
+        if event.key() == Qt.Key.Key_Escape:
+            return self.suggestion_list.isVisible()
+        is_typing = bool(event.text()) and not (event.modifiers() & _SHORTCUT_MODIFIERS)
+        return self.blocks_letter_shortcuts and is_typing
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = event.key()
-        if self.offers.isVisible() and key in (Qt.Key.Key_Up, Qt.Key.Key_Down):
-            step = 1 if key == Qt.Key.Key_Down else -1
-            self.offers.setCurrentRow(max(self.offers.currentRow() + step, -1) % self.offers.count())
-        elif self.offers.isVisible() and key == Qt.Key.Key_Escape:
-            self.offers.hide()
+        is_suggesting = self.suggestion_list.isVisible()
+        if is_suggesting and key == Qt.Key.Key_Down:
+            self._move_highlight(1)
+        elif is_suggesting and key == Qt.Key.Key_Up:
+            self._move_highlight(-1)
+        elif is_suggesting and key == Qt.Key.Key_Escape:
+            self.suggestion_list.hide()
         else:
-            if key in _ENTER:
-                self.complete()
+            if key in _ENTER_KEYS:
+                self._accept_suggestion()
             super().keyPressEvent(event)
             if event.text() and not self.isReadOnly():
-                self._offer()
+                self._update_suggestions()
 
     def focusOutEvent(self, event: QFocusEvent) -> None:
         super().focusOutEvent(event)
-        self.offers.hide()
+        self.suggestion_list.hide()
 
-    def _offer(self) -> None:
-        """Only an exact abbreviation is highlighted, so Enter never replaces words that were meant."""
-        cursor, offers = self.textCursor(), self.offers
-        line = cursor.block().text()
-        self._offered = self.library.offers(line)[:_MAX_OFFERS] if cursor.atBlockEnd() else []
-        offers.clear()
-        if not self._offered:
-            offers.hide()
+    # Suggestions
+
+    def _update_suggestions(self) -> None:
+        cursor = self.textCursor()
+        typed_line = cursor.block().text()
+        self._suggestions = self.library.offers(typed_line)[:_MAX_SUGGESTIONS] if cursor.atBlockEnd() else []
+        self.suggestion_list.clear()
+        if not self._suggestions:
+            self.suggestion_list.hide()
             return
-        offers.addItems([f"{each.abbreviation}   {' '.join(each.text.split())}" for each in self._offered])
-        offers.setCurrentRow(0 if self.library.expansion(line) else -1)
-        offers.setParent(self.window())
-        height = offers.sizeHintForRow(0) * offers.count() + 4
-        corner = self.mapTo(self.window(), self.rect().topLeft())
-        offers.setGeometry(corner.x(), corner.y() + self.cursorRect().top() - height, self.width(), height)
-        offers.show()
-        offers.raise_()
+        self.suggestion_list.addItems([_suggestion_text(statement) for statement in self._suggestions])
+        # Only an exact abbreviation is highlighted, so that Enter never replaces words that were meant.
+        self.suggestion_list.setCurrentRow(0 if self.library.expansion(typed_line) else _NO_ROW)
+        self._show_suggestions_above_cursor()
+
+    def _show_suggestions_above_cursor(self) -> None:
+        suggestion_list = self.suggestion_list
+        suggestion_list.setParent(self.window())
+        height = suggestion_list.sizeHintForRow(0) * suggestion_list.count() + _SUGGESTIONS_FRAME_PX
+        editor_corner = self.mapTo(self.window(), self.rect().topLeft())
+        top = editor_corner.y() + self.cursorRect().top() - height
+        suggestion_list.setGeometry(editor_corner.x(), top, self.width(), height)
+        suggestion_list.show()
+        suggestion_list.raise_()
+
+    def _move_highlight(self, step: int) -> None:
+        """Highlight the next or the previous suggestion. With none highlighted, Up goes to the last."""
+        row = max(self.suggestion_list.currentRow() + step, -1)
+        self.suggestion_list.setCurrentRow(row % self.suggestion_list.count())
+
+    def _accept_suggestion(self) -> bool:
+        """Replace the line with the highlighted suggestion, and return whether there was one."""
+        row = self.suggestion_list.currentRow()
+        if not self.suggestion_list.isVisible() or row == _NO_ROW:
+            return False
+        _replace_line(self.textCursor(), self._suggestions[row].text)
+        self.suggestion_list.hide()
+        return True
+
+
+def _suggestion_text(statement: LibraryStatement) -> str:
+    text_on_one_line = " ".join(statement.text.split())
+    return f"{statement.abbreviation}   {text_on_one_line}"
 
 
 def _replace_line(cursor: QTextCursor, text: str) -> None:

@@ -1,173 +1,62 @@
-"""The list of annotations and detected events, and the choices for new annotations."""
+"""The Events tab: the list of annotations and detected events, and the choices for new annotations."""
 
-import math
 from collections.abc import Sequence
-from enum import Enum
 
-from PySide6.QtCore import QAbstractTableModel, QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QAction, QColor, QFont
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QTableView, QWidget
 
-from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.event_lists import EventFilter, list_events
+from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.gui import theme
 from rhms.gui.dialogs.annotation import label_box
+from rhms.gui.panels.event_table import DESCRIPTION_COLUMN, EventTableModel, event_row
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, stretched, tool_button
-from rhms.gui.worklist.rows import Index
-from rhms.i18n import length, tr
-from rhms.paper.painter.captions import beat_class_names, event_name
-from rhms.record import changes
+from rhms.gui.widgets import STRETCH, Label, button, column, row, stretched, tool_button
+from rhms.i18n import tr
 from rhms.storage.entries import fold
 
-_DETECTED = (EventKind.AF, EventKind.PAUSE, EventKind.FIBRILLATION, EventKind.UNREADABLE)
-
-
-class _Filter(Enum):
-    ALL = (EventKind.ANNOTATION, *_DETECTED, EventKind.ALARM, EventKind.ACTIVITY)
-    ANNOTATIONS = (EventKind.ANNOTATION,)
-    EPISODES = _DETECTED
-    BEATS = (EventKind.BEAT,)
-    ECTOPIC_BEATS = (EventKind.BEAT, None)
-
-
-class _Model(QAbstractTableModel):
-    def __init__(self) -> None:
-        super().__init__()
-        self.events: Sequence[Event] = ()
-        self.reviewed: ReviewedExam | None = None
-
-    def replace(self, reviewed: ReviewedExam | None, events: Sequence[Event]) -> None:
-        self.beginResetModel()
-        self.reviewed, self.events = reviewed, events
-        self.endResetModel()
-
-    def rowCount(self, parent: Index | None = None) -> int:
-        return len(self.events)
-
-    def columnCount(self, parent: Index | None = None) -> int:
-        return 3
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> str | None:
-        return (
-            (tr("Time"), tr("Event"), tr("Author"))[section]
-            if role == 0 and orientation == Qt.Orientation.Horizontal
-            else None
-        )
-
-    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
-        event = self.events[index.row()]
-        is_ours = event.kind in (*_DETECTED, EventKind.BEAT)
-        if role == Qt.ItemDataRole.DisplayRole:
-            return self.cells(event)[index.column()]
-        if role == Qt.ItemDataRole.ToolTipRole:
-            return "<p>" + escaped("\n".join(filter(None, self.cells(event)))) + "</p>"
-        if role == Qt.ItemDataRole.ForegroundRole and is_ours:
-            return QColor(theme.current().ink.detected)
-        if role == Qt.ItemDataRole.FontRole and is_ours:
-            font = QFont()
-            font.setItalic(True)
-            return font
-        return None
-
-    def cells(self, event: Event) -> tuple[str, str, str]:
-        mark, reviewed = event.mark, self.reviewed
-        is_long = bool(reviewed and reviewed.record.signal.end_s > 20)
-        clock = reviewed.record.clock_time(mark.time_s) if reviewed and is_long else None
-        words = event_name(
-            event,
-            is_accepted=bool(
-                reviewed
-                and event.kind in (EventKind.AF, EventKind.BEAT)
-                and reviewed.is_event_accepted(event)
-            ),
-        )
-        if reviewed and event.kind is EventKind.BEAT and (aami_class := reviewed.beat_class_at(mark.time_s)):
-            words += f", {beat_class_names()[aami_class]}"
-        words += f" ({len(changes.unpacked(mark)):,})" if mark.beats else ""
-        words += f" ({mark.lead})" if mark.lead else ""
-        if mark.end_s is not None and not mark.beats:
-            span_s = mark.end_s - mark.time_s
-            words += f", {length(span_s)}" if span_s >= 2 else f", {1000 * span_s:.0f} ms"
-        author = "RHMS" if event.kind in (*_DETECTED, EventKind.BEAT) else mark.author or ""
-        return (
-            f"{clock:%H:%M:%S}" if clock else f"{mark.time_s:.2f} s",
-            f"{words}: {mark.comment}" if mark.comment else words,
-            tr("{0}, changed by {1}").format(author or tr("unknown"), mark.editor) if mark.editor else author,
-        )
+_ALL_LEADS_INDEX = 1
+_MIN_TABLE_HEIGHT_PX = 44
+_ROW_PADDING_PX = 5
+_COLUMN_PADDING_PX = 12
 
 
 class EventsPanel(QWidget):
-    jumped = Signal(float)
-    edit_asked = Signal()
+    """Lists the open exam's events, and keeps the selected row in step with the annotator's selection."""
+
+    time_chosen = Signal(float)
+    """The reader has chosen an event, and the trace should show this time in seconds."""
+    edit_requested = Signal()
     label_entered = Signal()
 
-    def __init__(self, bench: DraftController, annotator: Annotator) -> None:
+    def __init__(self, drafts: DraftController, annotator: Annotator) -> None:
         super().__init__()
-        self._bench, self._annotator = bench, annotator
-        self.label = label_box(annotator.label)
-        self.label.currentTextChanged.connect(lambda text: setattr(annotator, "label", text))
-        if field := self.label.lineEdit():
-            field.returnPressed.connect(self.label_entered)
-        self.scope = QComboBox()
-        self.scope.addItems([tr("One lead"), tr("All leads")])
-        self.scope.currentIndexChanged.connect(lambda place: setattr(annotator, "on_all_leads", place == 1))
-        self.kinds = QComboBox()
-        self.kinds.addItems(
-            [
-                tr("All events"),
-                tr("Annotations"),
-                tr("Detected episodes"),
-                tr("Detected beats"),
-                tr("Ectopic beats"),
-            ]
-        )
-        self.words = QLineEdit(placeholderText=tr("Filter"), clearButtonEnabled=True)
-        for widget, name in (
-            (self.scope, tr("Leads of a new annotation")),
-            (self.kinds, tr("Kinds of event")),
-        ):
-            widget.setAccessibleName(name)
-            widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.model = _Model()
-        self.table = self._table()
-        self.hint = Label(role="faint", wrap=True)
-        self.save_button = button("", lambda: bench.save(None))
-        self._buttons = row(STRETCH, self.save_button, spacing=0)
-        new = stretched(row(Label(tr("New:")), self.label, self.scope), 1)
-        self.setLayout(
-            column(
-                new,
-                row(self.kinds, self.words),
-                self.table,
-                self.hint,
-                self._buttons,
-                margins=(6, 5),
-                spacing=4,
-            )
-        )
-        self.kinds.currentIndexChanged.connect(self._fill)
-        self.words.textChanged.connect(self._fill)
-        annotator.selection_changed.connect(self._mark_selected)
-        bench.changed.connect(self._refresh)
+        self._drafts = drafts
+        self._annotator = annotator
+        self._filter_names = {
+            EventFilter.ALL_BUT_BEATS: tr("All events"),
+            EventFilter.ANNOTATIONS: tr("Annotations"),
+            EventFilter.DETECTED_EPISODES: tr("Detected episodes"),
+            EventFilter.BEATS: tr("Detected beats"),
+            EventFilter.ECTOPIC_BEATS: tr("Ectopic beats"),
+        }
 
-    def add_buttons(self, actions: Sequence[QAction]) -> None:
-        for place, action in enumerate(actions):
-            self._buttons.insertWidget(place, tool_button(action))
+        self.label_box = label_box(annotator.label)
+        self.leads_box = _combo_box([tr("One lead"), tr("All leads")], tr("Leads of a new annotation"))
+        self.filter_box = _combo_box(list(self._filter_names.values()), tr("Kinds of event"))
+        self.search_field = QLineEdit(placeholderText=tr("Filter"), clearButtonEnabled=True)
+        self.model = EventTableModel()
+        self.table = self._create_table()
+        self.empty_hint = Label(role="faint", wrap=True)
+        self.save_button = button("", lambda: drafts.save(None))
+        self._button_row = row(STRETCH, self.save_button, spacing=0)
 
-    def step(self, direction: int, from_s: float) -> None:
-        """To the next or the last of the listed events; with none selected, counting from `from_s`."""
-        events, selected = self.model.events, self._annotator.selected
-        if selected in events:
-            place = events.index(selected) + direction
-        else:
-            time_s = selected.mark.time_s if selected else from_s
-            place = sum(event.mark.time_s < time_s for event in events) - (direction < 0)
-        if 0 <= place < len(events):
-            self._choose(events[place])
+        self._lay_out()
+        self._connect_signals()
 
-    def _table(self) -> QTableView:
+    def _create_table(self) -> QTableView:
         table = QTableView()
         table.setModel(self.model)
         table.setAccessibleName(tr("Events"))
@@ -176,70 +65,118 @@ class EventsPanel(QWidget):
         table.setShowGrid(False)
         table.setWordWrap(False)
         table.setTabKeyNavigation(False)
-        table.setMinimumHeight(44)
+        table.setMinimumHeight(_MIN_TABLE_HEIGHT_PX)
         table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
+        table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + _ROW_PADDING_PX)
+
         header = table.horizontalHeader()
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         header.setHighlightSections(False)
-        header.setDefaultSectionSize(self.fontMetrics().horizontalAdvance("00:00:00") + 12)
-        header.setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
-        table.selectionModel().selectionChanged.connect(self._row_chosen)
-        table.doubleClicked.connect(self.edit_asked)
+        header.setDefaultSectionSize(self.fontMetrics().horizontalAdvance("00:00:00") + _COLUMN_PADDING_PX)
+        header.setSectionResizeMode(DESCRIPTION_COLUMN, QHeaderView.ResizeMode.Stretch)
         return table
 
+    def _lay_out(self) -> None:
+        new_annotation_row = stretched(row(Label(tr("New:")), self.label_box, self.leads_box), 1)
+        filter_row = row(self.filter_box, self.search_field)
+        layout = column(
+            new_annotation_row,
+            filter_row,
+            self.table,
+            self.empty_hint,
+            self._button_row,
+            margins=(6, 5),
+            spacing=4,
+        )
+        self.setLayout(layout)
+
+    def _connect_signals(self) -> None:
+        self.label_box.currentTextChanged.connect(self._set_new_label)
+        if label_field := self.label_box.lineEdit():
+            label_field.returnPressed.connect(self.label_entered)
+        self.leads_box.currentIndexChanged.connect(self._set_new_leads)
+        self.filter_box.currentIndexChanged.connect(self._fill)
+        self.search_field.textChanged.connect(self._fill)
+        self.table.selectionModel().selectionChanged.connect(self._on_row_selected)
+        self.table.doubleClicked.connect(self.edit_requested)
+        self._annotator.selection_changed.connect(self._highlight_selected)
+        self._drafts.changed.connect(self._refresh)
+
+    def add_buttons(self, actions: Sequence[QAction]) -> None:
+        for index, action in enumerate(actions):
+            self._button_row.insertWidget(index, tool_button(action))
+
+    def step(self, direction: int, from_s: float) -> None:
+        """Select the listed event after (1) or before (-1) the selection, or `from_s` if there is none."""
+        events = self.model.events
+        selected = self._annotator.selected
+        if selected in events:
+            index = events.index(selected) + direction
+        else:
+            time_s = selected.mark.time_s if selected else from_s
+            earlier_events = [event for event in events if event.mark.time_s < time_s]
+            index = len(earlier_events)
+            if direction < 0:
+                index -= 1
+        if 0 <= index < len(events):
+            self._select_and_show(events[index])
+
+    def _set_new_label(self, label: str) -> None:
+        self._annotator.label = label
+
+    def _set_new_leads(self, index: int) -> None:
+        self._annotator.on_all_leads = index == _ALL_LEADS_INDEX
+
     def _refresh(self) -> None:
-        changes = self._bench.draft.annotations
-        count = max(len(changes.added), len(changes.removed))
-        self.save_button.setText(tr("Save ({0})").format(count) if count else tr("Saved"))
-        self.save_button.setEnabled(bool(count))
-        if self._bench.reviewed is not self.model.reviewed:
+        changes = self._drafts.draft.annotations
+        # An edit removes one annotation and adds another, and counts as one change.
+        change_count = max(len(changes.added), len(changes.removed))
+        self.save_button.setText(tr("Save ({0})").format(change_count) if change_count else tr("Saved"))
+        self.save_button.setEnabled(change_count > 0)
+        if self._drafts.reviewed is not self.model.reviewed:
             self._fill()
 
     def _fill(self) -> None:
-        reviewed, chosen = self._bench.reviewed, list(_Filter)[self.kinds.currentIndex()]
-        kinds = chosen.value
-        events: list[Event] = []
-        if reviewed and EventKind.BEAT in kinds:
-            beats_s, _, labels = reviewed.beats_between(-math.inf, math.inf)
-            if chosen is _Filter.ECTOPIC_BEATS:
-                beats_s = beats_s[(labels != "N") & (labels != "Q")]
-            events = list(map(Event.beat, beats_s.tolist()))
-        elif reviewed:
-            everything = [
-                *(Event(EventKind.ANNOTATION, mark) for mark in reviewed.annotations),
-                *reviewed.detected_events,
-                *reviewed.context_events,
-            ]
-            events = sorted(
-                (event for event in everything if event.kind in kinds), key=lambda event: event.mark.time_s
-            )
-        self.model.reviewed = reviewed
-        if words := fold(self.words.text()):
-            events = [event for event in events if words in fold(" ".join(self.model.cells(event)))]
+        reviewed = self._drafts.reviewed
+        events = self._filtered_events(reviewed) if reviewed else []
         self.model.replace(reviewed, events)
-        self.hint.say(
-            ""
-            if events
-            else tr(
-                "Nothing to list. With the pen (A), click on the trace for a point, or drag for an interval."
-            )
+        hint = tr(
+            "Nothing to list. With the pen (A), click on the trace for a point, or drag for an interval."
         )
-        self._mark_selected()
+        self.empty_hint.say("" if events else hint)
+        self._highlight_selected()
 
-    def _row_chosen(self) -> None:
+    def _filtered_events(self, reviewed: ReviewedExam) -> list[Event]:
+        event_filter = list(self._filter_names)[self.filter_box.currentIndex()]
+        events = list_events(reviewed, event_filter)
+        search_text = fold(self.search_field.text())
+        if not search_text:
+            return events
+        return [event for event in events if search_text in fold(" ".join(event_row(event, reviewed)))]
+
+    def _on_row_selected(self) -> None:
         if rows := self.table.selectionModel().selectedRows():
-            self._choose(self.model.events[rows[0].row()])
+            self._select_and_show(self.model.events[rows[0].row()])
 
-    def _choose(self, event: Event) -> None:
+    def _select_and_show(self, event: Event) -> None:
         self._annotator.select(event)
-        self.jumped.emit(event.mark.time_s)
+        self.time_chosen.emit(event.mark.time_s)
 
-    def _mark_selected(self) -> None:
+    def _highlight_selected(self) -> None:
         selected = self._annotator.selected
+        # Signals are blocked, or highlighting a row would count as the reader choosing it.
         with QSignalBlocker(self.table.selectionModel()):
             self.table.clearSelection()
             if selected in self.model.events:
-                self.table.selectRow(place := self.model.events.index(selected))
-                self.table.scrollTo(self.model.index(place, 0))
+                selected_row = self.model.events.index(selected)
+                self.table.selectRow(selected_row)
+                self.table.scrollTo(self.model.index(selected_row, 0))
         self.table.viewport().update()
+
+
+def _combo_box(options: Sequence[str], accessible_name: str) -> QComboBox:
+    box = QComboBox()
+    box.addItems(options)
+    box.setAccessibleName(accessible_name)
+    box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    return box

@@ -1,10 +1,10 @@
-"""Where the physician writes and confirms the report."""
+"""The panel in which the physician writes and confirms the report."""
 
 from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import QRegularExpression, Signal
-from PySide6.QtGui import QRegularExpressionValidator
+from PySide6.QtGui import QRegularExpressionValidator, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.reading import annotating
@@ -17,8 +17,13 @@ from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.widgets import STRETCH, Label, button, column, link, row
 from rhms.gui.worklist.words import status_text
-from rhms.i18n import tr
+from rhms.i18n import display_unit, tr
 from rhms.paper.painter.figures import figure_name
+
+_FIELD_WIDTH_PX = 50
+_UP_TO_THREE_DIGITS = r"-?[0-9]{0,3}"
+_EDITOR_STRETCH = 1000
+"""The editor takes nearly all spare height. The gap above the buttons gets it when the editor is hidden."""
 
 
 class ReportPanel(QWidget):
@@ -27,41 +32,68 @@ class ReportPanel(QWidget):
     finished = Signal()
     """The reader is done with this exam, and wants the next."""
     name_needed = Signal()
+    """Nothing can be signed until the reader has entered their name."""
 
-    def __init__(self, bench: DraftController) -> None:
+    def __init__(self, drafts: DraftController) -> None:
         super().__init__()
-        self._desk, self._bench = bench.desk, bench
-        self.status, self.note = Label(), Label(wrap=True)
+        self._loader = drafts.desk
+        self._drafts = drafts
+        self._shown_exam_key: str | None = None
+        self._is_writing = False
+        self._permissions = ReportPermissions()
+
+        self.status = Label()
+        self.note = Label(wrap=True)
         self.editor = StatementEditor()
-        self.editor.textChanged.connect(self._edited)
-        self.fields = {Quantity.RATE: self._field(Quantity.RATE), Quantity.AXIS: self._field(Quantity.AXIS)}
-        self._figures = QWidget()
-        parts = [
-            w
-            for q, field in self.fields.items()
-            for w in (Label(figure_name(q)), field, Label(q.unit, "faint"))
-        ]
-        self._figures.setLayout(row(*parts[:3], STRETCH, *parts[3:], spacing=4))
+        self.editor.textChanged.connect(self._on_text_edited)
+        self.fields = {quantity: self._create_field(quantity) for quantity in (Quantity.RATE, Quantity.AXIS)}
+        self._fields_row = self._create_fields_row()
+
         self.rate_button = link("", self._use_detected_rate)
         self.rate_button.setProperty("role", "caution")
         self.normal_button = link(
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
-        self.save_button = button(tr("Save"), self.save)
-        if not self._desk.session.permissions.may(Right.CONFIRM):
-            self.save_button.setText(tr("Save as preliminary"))
+        may_confirm = self._loader.session.permissions.may(Right.CONFIRM)
+        self.save_button = button(tr("Save") if may_confirm else tr("Save as preliminary"), self.save)
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
         self.discard_button = link(tr("Discard amendment"), self.discard_amendment)
         self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
+
+        self._lay_out()
+        drafts.changed.connect(self._refresh)
+        self._refresh()
+
+    def _create_field(self, quantity: Quantity) -> QLineEdit:
+        field = QLineEdit()
+        field.setFixedWidth(_FIELD_WIDTH_PX)
+        field.setAccessibleName(figure_name(quantity))
+        field.setValidator(QRegularExpressionValidator(QRegularExpression(_UP_TO_THREE_DIGITS), field))
+        field.textEdited.connect(partial(self._set_typed_figure, quantity))
+        return field
+
+    def _create_fields_row(self) -> QWidget:
+        def labelled_field(quantity: Quantity) -> list[QWidget]:
+            name = Label(figure_name(quantity))
+            unit = Label(display_unit(quantity.unit), "faint")
+            return [name, self.fields[quantity], unit]
+
+        fields_row = QWidget()
+        rate_widgets = labelled_field(Quantity.RATE)
+        axis_widgets = labelled_field(Quantity.AXIS)
+        fields_row.setLayout(row(*rate_widgets, STRETCH, *axis_widgets, spacing=4))
+        return fields_row
+
+    def _lay_out(self) -> None:
         heading = row(Label(tr("Report"), "heading"), self.normal_button, STRETCH, self.status)
         buttons = row(self.save_button, self.confirm_button, self.amend_button, self.read_button)
-        buttons.setStretch(1, 1)
+        buttons.setStretchFactor(self.confirm_button, 1)
         layout = column(
             heading,
             self.editor,
-            self._figures,
+            self._fields_row,
             self.rate_button,
             self.note,
             row(self.discard_button, STRETCH),
@@ -70,56 +102,53 @@ class ReportPanel(QWidget):
             margins=(9, 6),
             spacing=4,
         )
-        layout.setStretch(1, 1000)
+        layout.setStretchFactor(self.editor, _EDITOR_STRETCH)
         self.setLayout(layout)
-        self._shown_key: str | None = None
-        self._is_writing = False
-        self._permissions = ReportPermissions()
-        bench.changed.connect(self._refresh)
-        self._refresh()
 
     @property
     def state(self) -> ReportState:
-        case = self._desk.case
+        loaded = self._loader.case
         return ReportState(
-            exam=self._desk.exam,
-            reviewed=self._bench.reviewed,
+            exam=self._loader.exam,
+            reviewed=self._drafts.reviewed,
             permissions=self._permissions,
-            draft=self._bench.draft,
-            formula=self._bench.formula,
+            draft=self._drafts.draft,
+            formula=self._drafts.formula,
             text=self.editor.toPlainText(),
             is_writing=self._is_writing,
-            is_analysed=case is not None and case.current.is_analysed,
-            is_busy=self._bench.is_busy,
-            takes_text=self._bench.takes_text,
+            is_analysed=loaded is not None and loaded.current.is_analysed,
+            is_busy=self._drafts.is_busy,
+            takes_text=self._drafts.accepts_typing,
         )
 
     def start_writing(self) -> None:
+        """Put the cursor at the end of the text. For a confirmed report, this starts an amendment."""
         self._is_writing = True
         self._refresh()
         self.editor.setFocus()
-        self.editor.moveCursor(self.editor.textCursor().MoveOperation.End)
+        self.editor.moveCursor(QTextCursor.MoveOperation.End)
 
     def discard_amendment(self) -> None:
-        """Unsaved annotations stay, since they are no part of the report; but moved markers are figures."""
-        if self.state.is_amending and not self._bench.is_busy:
+        """Drop the amendment with its moved markers. Other annotations stay, as no part of the report."""
+        if self.state.is_amending and not self._drafts.is_busy:
             self._is_writing = False
-            others = annotating.without_boundaries(self._bench.draft.annotations)
-            self._bench.edit(text="", typed={}, taken={}, annotations=others)
+            other_annotations = annotating.without_boundaries(self._drafts.draft.annotations)
+            self._drafts.edit(text="", typed={}, taken={}, annotations=other_annotations)
 
     def refuse_if_frozen(self) -> bool:
-        """A confirmed report, with its figures, is frozen until the reader asks to amend it."""
+        """Return True, and say why, if the report is confirmed and the reader has not asked to amend it."""
         caution = self.state.frozen_caution
         if caution:
             self.note.say(caution, "caution")
         return caution is not None
 
     def add_text(self, text: str) -> None:
+        """Add text at the end of the report, unless the report has it already."""
         if self.refuse_if_frozen():
             return
         state = self.state
         if state.can_edit_text and text not in state.text:
-            self.editor.add_lines(text)
+            self.editor.append_lines(text)
 
     def enter_normal(self) -> None:
         state = self.state
@@ -135,9 +164,9 @@ class ReportPanel(QWidget):
     def save(self) -> None:
         """Save the annotations, and the report as preliminary if there is one to save."""
         if self.state.has_preliminary_to_save:
-            self._try(partial(self._sign_and_save, confirm=False))
+            self._attempt(partial(self._sign_and_save, confirm=False))
         else:
-            self._bench.save(None)
+            self._drafts.save(None)
 
     def confirm(self) -> bool:
         return self._carry_out(self.state.confirm_action)
@@ -155,58 +184,55 @@ class ReportPanel(QWidget):
                 self.note.say(tr("Only a physician can confirm."), "caution")
                 return False
             case ConfirmAction.MARK_READ:
-                return self._try(self._bench.mark_read)
+                return self._attempt(self._drafts.mark_read)
             case ConfirmAction.SIGN:
-                if not self._try(partial(self._sign_and_save, confirm=True)):
+                if not self._attempt(partial(self._sign_and_save, confirm=True)):
                     return False
             case ConfirmAction.DROP_AMENDMENT:
                 self.discard_amendment()
-                self._bench.save(None)
+                self._drafts.save(None)
             case ConfirmAction.SAVE_ANNOTATIONS:
-                self._bench.save(None)
+                self._drafts.save(None)
         self._is_writing = False
         return True
 
-    def _field(self, quantity: Quantity) -> QLineEdit:
-        field = QLineEdit()
-        field.setFixedWidth(50)
-        field.setAccessibleName(figure_name(quantity))
-        field.setValidator(QRegularExpressionValidator(QRegularExpression(r"-?[0-9]{0,3}"), field))
-        field.textEdited.connect(partial(self._typed, quantity))
-        return field
-
     def _sign_and_save(self, *, confirm: bool) -> None:
-        self.editor.finish()
-        self._bench.save(self.state.sign(self._bench.author, confirm=confirm))
+        self.editor.expand_abbreviations()
+        report = self.state.sign(self._drafts.author, confirm=confirm)
+        self._drafts.save(report)
 
-    def _try(self, act: Callable[[], None]) -> bool:
+    def _attempt(self, action: Callable[[], None]) -> bool:
+        """Return whether the action succeeded. If it did not, say why and focus what is missing."""
         try:
-            act()
+            action()
         except ReportError as error:
             self.note.say(str(error), "caution")
-            self.editor.setFocus() if self._bench.author.strip() else self.name_needed.emit()
+            if self._drafts.author.strip():
+                self.editor.setFocus()
+            else:
+                self.name_needed.emit()
             return False
         return True
 
-    def _typed(self, quantity: Quantity, text: str) -> None:
-        self._bench.edit(typed={**self._bench.draft.typed, quantity: text})
+    def _set_typed_figure(self, quantity: Quantity, text: str) -> None:
+        self._drafts.edit(typed={**self._drafts.draft.typed, quantity: text})
 
     def _use_detected_rate(self) -> None:
         rate_bpm = self.state.suggested_rate_bpm
         if rate_bpm is not None:
-            self._typed(Quantity.RATE, str(rate_bpm))
+            self._set_typed_figure(Quantity.RATE, str(rate_bpm))
 
-    def _edited(self) -> None:
+    def _on_text_edited(self) -> None:
         if not self.editor.isReadOnly():
             self._is_writing = True
-            self._bench.set_text(self.editor.toPlainText())
+            self._drafts.set_text(self.editor.toPlainText())
             self._show_note(self.state)
 
     def _refresh(self) -> None:
-        exam = self._desk.exam
+        exam = self._loader.exam
         key = exam.key if exam else None
-        is_other_exam = key != self._shown_key
-        self._shown_key = key
+        is_other_exam = key != self._shown_exam_key
+        self._shown_exam_key = key
         if is_other_exam:
             self._is_writing = False
         self._permissions = self._read_permissions()
@@ -215,12 +241,13 @@ class ReportPanel(QWidget):
         state = self.state  # It is made again, because the editor's text is one of its inputs.
         self._show_figures(state)
         self._show_buttons(state)
-        self.status.say(status_text(exam.status) if exam else "", "good" if state.is_confirmed else "faint")
+        status = status_text(exam.status) if exam else ""
+        self.status.say(status, "good" if state.is_confirmed else "faint")
         self._show_note(state)
 
     def _read_permissions(self) -> ReportPermissions:
-        session = self._desk.session
-        exam = self._desk.exam
+        session = self._loader.session
+        exam = self._loader.exam
         if exam is None:
             return ReportPermissions()
         return ReportPermissions(
@@ -236,8 +263,8 @@ class ReportPanel(QWidget):
         if is_other_exam or (text != state.text and not state.is_writing):
             self.editor.setPlainText(text)
         self.editor.setReadOnly(not state.can_edit_text)
-        self.editor.keeps_letters = state.is_open
-        self.editor.style().polish(self.editor)
+        self.editor.blocks_letter_shortcuts = state.is_open
+        self.editor.style().polish(self.editor)  # The style sheet shows whether it is read-only.
         self.editor.setVisible(not state.is_unchangeable or bool(text))
 
     def _show_figures(self, state: ReportState) -> None:
@@ -246,9 +273,9 @@ class ReportPanel(QWidget):
             if text != field.text():
                 field.setText(text)
             field.setReadOnly(not state.can_edit_figures)
-        self._figures.setVisible(not state.is_unchangeable)
+        self._fields_row.setVisible(not state.is_unchangeable)
         rate_bpm = state.suggested_rate_bpm
-        self.rate_button.setText(tr("RHMS finds {0} /min. Use that rate").format(rate_bpm))
+        self.rate_button.setText(tr("RHMS measures {0} bpm. Use that rate").format(rate_bpm))
         self.rate_button.setVisible(rate_bpm is not None)
 
     def _show_buttons(self, state: ReportState) -> None:

@@ -1,4 +1,7 @@
-"""What is known about the exam. The device's text, our findings and a physician's words never look alike."""
+"""The text of the Reading tab: RHMS's findings, earlier reports, the previous exam and vital signs.
+
+The device's text, RHMS's findings and a physician's words never look alike.
+"""
 
 from collections.abc import Iterator
 
@@ -8,112 +11,143 @@ from rhms.analysis import Interpretation
 from rhms.analysis.interpretation import Severity, Verdict
 from rhms.clinic.reading.comparison import Figures
 from rhms.gui import theme
-from rhms.gui.panels.browser import SMALL, Browser, anchor, aside, heading, line, ours, paragraph
+from rhms.gui.panels.browser import SMALL_FONT, Browser, anchor, heading, line, ours, paragraph, small_print
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.reading.exam_loader import Case
-from rhms.i18n import tr, when
+from rhms.i18n import display_unit, tr, when
 from rhms.paper.painter import captions, figures
 from rhms.record import Record, Report
 
-FINDINGS, DEVICE, COMPARISON = "findings", "device", "comparison"
+# These name the texts that a reader can put into the report, and are the targets of their links.
+FINDINGS = "findings"
+DEVICE = "device"
+COMPARISON = "comparison"
 
-_DETAILS = "details"
+_DETAILS_LINK = "details"
+_DEVICE_TEXT_STYLE = f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {SMALL_FONT}"
+_NO_BREAK_SPACE = "\u00a0"
 
 
-class Summary(Browser):
-    offered = Signal(str)
-    """The reader has taken a text as a draft."""
-    jumped = Signal(float)
-    details_wanted = Signal()
+class SummaryPanel(Browser):
+    """Shows what is known about the open exam, with links that put parts of it into the report."""
 
-    def __init__(self, bench: DraftController) -> None:
-        super().__init__(bench, tr("Findings and earlier reports"))
+    text_chosen = Signal(str)
+    """The reader has asked for this text to be added to the report."""
+    time_chosen = Signal(float)
+    """The reader has asked to see this time, in seconds, on the trace."""
+    details_requested = Signal()
 
-    def drafts(self) -> dict[str, str]:
-        """The texts on offer."""
-        case, reviewed = self._bench.desk.case, self._bench.reviewed
-        if case is None or reviewed is None:
-            return {}
-        texts = {FINDINGS: reviewed.findings_text, DEVICE: reviewed.device_text}
-        if case.previous and (now := self._bench.figures):
-            formula = self._bench.formula
-            before = Figures.of(case.previous.exam, case.previous.findings, formula)
-            texts[COMPARISON] = figures.sentence(before, now, formula)
-        return {name: text for name, text in texts.items() if text}
+    def __init__(self, drafts: DraftController) -> None:
+        super().__init__(drafts, tr("Findings and earlier reports"))
 
     def offer(self, name: str) -> None:
-        if text := self.drafts().get(name):
-            self.offered.emit(text)
+        """Add the text `FINDINGS`, `DEVICE` or `COMPARISON` to the report, if the exam has one."""
+        if text := self._texts_for_report().get(name):
+            self.text_chosen.emit(text)
 
     def follow(self, target: str) -> None:
-        if target == _DETAILS:
-            self.details_wanted.emit()
-        elif target.isalpha():
+        if target == _DETAILS_LINK:
+            self.details_requested.emit()
+        elif target in (FINDINGS, DEVICE, COMPARISON):
             self.offer(target)
         else:
-            self.jumped.emit(float(target))
+            self.time_chosen.emit(float(target))
 
-    def _sections(self, case: Case) -> Iterator[str]:
-        record, drafts, faint = case.current.exam.record, self.drafts(), theme.current().faint
-        reading = self._bench.reviewed.interpretation if self._bench.reviewed else None
+    def _texts_for_report(self) -> dict[str, str]:
+        loaded = self._bench.desk.case
+        reviewed = self._bench.reviewed
+        if loaded is None or reviewed is None:
+            return {}
+        texts = {FINDINGS: reviewed.findings_text, DEVICE: reviewed.device_text}
+        if previous := loaded.previous:
+            current_figures = self._bench.figures
+            if current_figures:
+                formula = self._bench.formula
+                previous_figures = Figures.of(previous.exam, previous.findings, formula)
+                texts[COMPARISON] = figures.sentence(previous_figures, current_figures, formula)
+        return {name: text for name, text in texts.items() if text}
 
-        def use(draft: str) -> str:
-            return anchor(tr("Use"), draft) if draft in drafts else ""
+    def _sections(self, loaded: Case) -> Iterator[str]:
+        record = loaded.current.exam.record
+        texts = self._texts_for_report()
+        reviewed = self._bench.reviewed
 
-        yield heading(tr("RHMS findings, unconfirmed"), use(FINDINGS))
-        yield from _findings(reading) if reading else [paragraph(tr("Not analysed yet."), faint)]
+        yield heading(tr("RHMS findings, unconfirmed"), _use_link(FINDINGS, texts))
+        if reviewed and reviewed.interpretation:
+            yield _classification_line(reviewed.interpretation)
+            yield from _statement_lines(reviewed.interpretation)
+        else:
+            yield paragraph(tr("Not analysed yet."), theme.current().faint)
+
         if record.reports:
-            yield heading(tr("Reports in this record"), use(DEVICE))
-            yield from (_report(report, record) for report in reversed(record.reports))
-        if case.previous:
-            earlier = case.previous.exam
-            yield heading(tr("Previous: {0}").format(when(earlier.starts)))
-            report = earlier.record.signed_report
-            yield (
-                _report(report, earlier.record)
-                if report
-                else paragraph(tr("It has no physician's report."), faint)
-            )
-            if COMPARISON in drafts:
-                yield heading(tr("Comparison, unconfirmed"), use(COMPARISON)) + line(ours(drafts[COMPARISON]))
+            yield heading(tr("Reports in this record"), _use_link(DEVICE, texts))
+            for report in reversed(record.reports):
+                yield _report_html(report, record)
+
+        yield from _previous_exam_section(loaded)
+        if COMPARISON in texts:
+            yield heading(tr("Comparison, unconfirmed"), _use_link(COMPARISON, texts))
+            yield line(ours(texts[COMPARISON]))
+        yield from _vitals_section(record)
+
+
+def _use_link(name: str, texts: dict[str, str]) -> str:
+    return anchor(tr("Use"), name) if name in texts else ""
+
+
+def _classification_line(interpretation: Interpretation) -> str:
+    """Return the classification, with its reason unless that is normal or one of the statements below."""
+    classification = interpretation.verdict
+    name = ours(captions.verdict_name(classification), is_critical=classification is Verdict.CRITICAL)
+    is_reason_listed = any(statement.text == interpretation.reason for statement in interpretation.statements)
+    reason = ""
+    if classification is not Verdict.NORMAL and not is_reason_listed:
+        reason = ours(f": {interpretation.reason}")
+    return line(f"<b>{name}</b>", reason, anchor(tr("Why"), _DETAILS_LINK))
+
+
+def _statement_lines(interpretation: Interpretation) -> Iterator[str]:
+    for statement in interpretation.statements:
+        show_link = "" if statement.time_s is None else anchor(tr("Show"), f"{statement.time_s:.3f}")
+        if statement.severity is Severity.NOTE:
+            yield line(small_print(statement.text), show_link)
         else:
-            yield heading(tr("Previous exam")) + paragraph(
-                case.previous_problem or tr("None in the archive."), faint
-            )
-        if vitals := record.latest_vitals.values():
-            parts = (
-                f"{captions.vital_name(v.kind)} {v.value:g} {v.kind.unit}".replace(" ", "\u00a0")
-                for v in vitals
-            )
-            yield heading(tr("Latest vital signs")) + paragraph(", ".join(parts))
+            text = ours(statement.text, is_critical=statement.severity is Severity.CRITICAL)
+            yield line(text, show_link, "<br>", small_print(statement.evidence))
 
 
-def _findings(reading: Interpretation) -> Iterator[str]:
-    verdict = ours(captions.verdict_name(reading.verdict), is_critical=reading.verdict is Verdict.CRITICAL)
-    is_stated = reading.verdict is Verdict.NORMAL or any(
-        each.text == reading.reason for each in reading.statements
-    )
-    yield line(
-        f"<b>{verdict}</b>", "" if is_stated else ours(f": {reading.reason}"), anchor(tr("Why"), _DETAILS)
-    )
-    for each in reading.statements:
-        show = "" if each.time_s is None else anchor(tr("Show"), f"{each.time_s:.3f}")
-        if each.severity is Severity.NOTE:
-            yield line(aside(each.text), show)
-        else:
-            yield line(
-                ours(each.text, is_critical=each.severity is Severity.CRITICAL),
-                show,
-                "<br>",
-                aside(each.evidence),
-            )
+def _previous_exam_section(loaded: Case) -> Iterator[str]:
+    faint = theme.current().faint
+    if loaded.previous is None:
+        yield heading(tr("Previous exam"))
+        yield paragraph(loaded.previous_problem or tr("None in the archive."), faint)
+        return
+    previous = loaded.previous.exam
+    yield heading(tr("Previous: {0}").format(when(previous.starts)))
+    if report := previous.record.signed_report:
+        yield _report_html(report, previous.record)
+    else:
+        yield paragraph(tr("It has no physician's report."), faint)
 
 
-def _report(report: Report, record: Record) -> str:
+def _vitals_section(record: Record) -> Iterator[str]:
+    texts = []
+    for vital in record.latest_vitals.values():
+        text = f"{captions.vital_name(vital.kind)} {vital.value:g} {display_unit(vital.kind.unit)}"
+        texts.append(text.replace(" ", _NO_BREAK_SPACE))
+    if texts:
+        yield heading(tr("Latest vital signs"))
+        yield paragraph(", ".join(texts))
+
+
+def _report_html(report: Report, record: Record) -> str:
+    """Return a report under its byline. Text that nobody has signed is faint, in a typewriter's font."""
     colours = theme.current()
-    style = (
-        "" if report.is_signed else f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {SMALL}"
-    )
-    text = paragraph(report.text, colours.text if report.is_signed else colours.faint, style)
-    stated = paragraph(words, style=SMALL) if (words := captions.report_figures(report)) else ""
-    return line(aside(captions.byline(report, record))) + text + stated
+    html = line(small_print(captions.byline(report, record)))
+    if report.is_signed:
+        html += paragraph(report.text, colours.text)
+    else:
+        html += paragraph(report.text, colours.faint, _DEVICE_TEXT_STYLE)
+    if stated_figures := captions.report_figures(report):
+        html += paragraph(stated_figures, style=SMALL_FONT)
+    return html

@@ -1,1 +1,1 @@
-"""The page on which an exam is read, and the controllers that load it and edit it."""
+"""The page on which an exam is read, with its undo history and the editor of the median beat's markers."""

@@ -1,4 +1,4 @@
-"""Which event is selected, and the changes to annotations that can be undone."""
+"""Tracks the selected event, and makes changes to annotations that can be undone."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -18,40 +18,46 @@ from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
 
 
 class Annotator(QObject):
-    selection_changed = Signal()
-    stepped = Signal()
-    """There is a new change to undo."""
-    refused = Signal(Exception)
+    """Turns the reader's actions on the selected event into changes of the draft.
 
-    def __init__(self, bench: DraftController) -> None:
-        super().__init__(bench)
-        self._bench = bench
+    The rules are in `rhms.clinic.reading.annotating`. Each exam has its own undo and redo stacks.
+    """
+
+    selection_changed = Signal()
+    change_made = Signal()
+    """There is a new change to undo."""
+    failed = Signal(Exception)
+    """A change was not allowed, so nothing was changed."""
+
+    def __init__(self, drafts: DraftController) -> None:
+        super().__init__(drafts)
+        self._drafts = drafts
         self.selected: Event | None = None
         self.episode: Episode | None = None
-        """What is selected, if it is of a long recording's list."""
+        """This is set as well when the selection comes from a Holter's list of episodes."""
         self.label = changes.WAVE_LABELS[0]
-        """For the next new annotation, like `on_all_leads`."""
+        """The next new annotation gets this label."""
         self.on_all_leads = False
-        self._done: dict[str, list[AnnotationChanges]] = defaultdict(list)
-        self._undone: dict[str, list[AnnotationChanges]] = defaultdict(list)
-        bench.desk.opened.connect(lambda: self.select(None))
+        """The next new annotation is for all leads, and not only for the one that was clicked."""
+        self._undo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
+        self._redo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
+        drafts.desk.opened.connect(lambda: self.select(None))
 
-    @property
-    def _key(self) -> str:
-        return self._bench.desk.exam.key if self._bench.desk.exam else ""
-
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._done.get(self._key))
-
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._undone.get(self._key))
+    # The selection
 
     @property
     def annotation(self) -> Annotation | None:
-        """The selected one, if what is selected is an annotation."""
-        return self.selected.mark if self.selected and self.selected.kind is EventKind.ANNOTATION else None
+        """Return the selected annotation, or None if some other kind of event is selected."""
+        if self.selected and self.selected.kind is EventKind.ANNOTATION:
+            return self.selected.mark
+        return None
+
+    @property
+    def beat_s(self) -> float | None:
+        """Return the time of the selected beat, whether it was detected or marked by a person."""
+        if self.selected and changes.marks_a_beat(self.selected.mark):
+            return self.selected.mark.time_s
+        return None
 
     @property
     def can_reject(self) -> bool:
@@ -59,121 +65,162 @@ class Annotator(QObject):
 
     @property
     def can_accept(self) -> bool:
-        reviewed, event = self._bench.reviewed, self.selected
-        if reviewed and self.episode:
+        reviewed = self._drafts.reviewed
+        if reviewed is None:
+            return False
+        if self.episode:
             return not reviewed.is_episode_accepted(self.episode)
-        return bool(reviewed and event and self.can_reject and not reviewed.is_event_accepted(event))
-
-    @property
-    def beat_s(self) -> float | None:
-        """The time of the selected beat, whether it was detected or marked."""
-        event = self.selected
-        return event.mark.time_s if event and changes.marks_a_beat(event.mark) else None
+        if self.selected is None or not self.selected.is_reviewable:
+            return False
+        return not reviewed.is_event_accepted(self.selected)
 
     def select(self, event: Event | None) -> None:
-        self.selected, self.episode = event, None
+        self.selected = event
+        self.episode = None
         self.selection_changed.emit()
 
     def select_episode(self, episode: Episode | None) -> None:
         self.episode = episode
-        self.selected = Event(EventKind.EPISODE, Annotation(episode.kind, *episode.span)) if episode else None
+        if episode:
+            self.selected = Event(EventKind.EPISODE, Annotation(episode.kind, *episode.span))
+        else:
+            self.selected = None
         self.selection_changed.emit()
 
-    def review(self, make: Callable[[BulkEditor], AnnotationChanges]) -> None:
-        """Leaves nothing selected: what it adds is no one thing to be moved or deleted."""
-
-        def step(reviewed: ReviewedExam) -> AnnotationChanges:
-            if reviewed.findings is None:
-                raise AnnotationError(tr("Wait for the analysis to end."))
-            return make(
-                BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, self._bench.author)
-            )
-
-        self._do(step)
-        self.select(None)
+    # Annotations
 
     def add(self, start_s: float, end_s: float | None, lead: str | None) -> None:
         mark = Annotation(self.label, start_s, end_s, None if self.on_all_leads else lead)
-        self._do(lambda reviewed: annotating.add(mark, self._bench.author, reviewed.record.signal))
+        self._make_change(lambda reviewed: annotating.add(mark, self._drafts.author, reviewed.record.signal))
 
-    def edit(self, mark: Annotation, wanted: Annotation) -> None:
-        self._do(lambda reviewed: annotating.edit(mark, wanted, self._bench.author, reviewed.record.signal))
+    def edit(self, mark: Annotation, edited: Annotation) -> None:
+        def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
+            return annotating.edit(mark, edited, self._drafts.author, reviewed.record.signal)
+
+        self._make_change(build_change)
 
     def delete(self) -> None:
         if mark := self.annotation:
-            self._do(lambda _: AnnotationChanges(removed=(mark,)))
+            self._make_change(lambda _: AnnotationChanges(removed=(mark,)))
 
-    def judge(self, *, accept: bool) -> None:
-        if (episode := self.episode) and (self.can_accept or not accept):
-            self.review(lambda review: review.accept(episode) if accept else review.reject(episode))
-        elif (event := self.selected) and (self.can_accept if accept else self.can_reject):
-            self._do(
-                lambda reviewed: annotating.judge(
-                    event.mark,
-                    self._bench.author,
-                    reviewed.record.signal,
-                    reviewed.annotations_near(event.mark),
-                    accept=accept,
-                )
-            )
+    # Corrections of what was detected
+
+    def set_review_status(self, *, accept: bool) -> None:
+        """Accept or reject the selected beat or episode."""
+        if accept and not self.can_accept:
+            return
+        episode = self.episode
+        if episode and accept:
+            self.review(lambda editor: editor.accept(episode))
+        elif episode:
+            self.review(lambda editor: editor.reject(episode))
+        elif self.selected and self.can_reject:
+            self._review_detection(self.selected.mark, accept=accept)
+
+    def _review_detection(self, detection: Annotation, *, accept: bool) -> None:
+        def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
+            signal = reviewed.record.signal
+            nearby = reviewed.annotations_near(detection)
+            return annotating.judge(detection, self._drafts.author, signal, nearby, accept=accept)
+
+        self._make_change(build_change)
+
+    def review(self, bulk_edit: Callable[[BulkEditor], AnnotationChanges]) -> None:
+        """Make a change to many beats at once. Nothing stays selected, as there is no one thing to move."""
+
+        def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
+            if reviewed.findings is None:
+                raise AnnotationError(tr("Wait for the analysis to finish."))
+            editor = BulkEditor(reviewed.findings, reviewed.record, reviewed.annotations, self._drafts.author)
+            return bulk_edit(editor)
+
+        self._make_change(build_change)
+        self.select(None)
 
     def classify(self, aami_class: str) -> None:
-        def make(reviewed: ReviewedExam) -> AnnotationChanges:
-            near = corrections.by_people(reviewed.record, reviewed.annotations_near(Event.beat(beat_s).mark))
-            return annotating.classify(beat_s, aami_class, self._bench.author, reviewed.record.signal, near)
+        """Give the selected beat another class."""
+        beat_s = self.beat_s
+        if beat_s is None:
+            return
 
-        if self.beat_s is not None:
-            beat_s = self.beat_s
-            self._do(make)
+        def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
+            record = reviewed.record
+            nearby = reviewed.annotations_near(Event.beat(beat_s).mark)
+            by_people = corrections.by_people(record, nearby)
+            return annotating.classify(beat_s, aami_class, self._drafts.author, record.signal, by_people)
+
+        self._make_change(build_change)
 
     def move_boundary(self, name: str, at_ms: float) -> None:
-        """The marker then decides its intervals, in place of a caliper that was taken for them."""
+        """Move a marker of the median beat. It then decides its intervals, in place of any caliper."""
 
-        def make(reviewed: ReviewedExam) -> AnnotationChanges:
+        def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
             if reviewed.detected is None or reviewed.findings is None:
                 return AnnotationChanges()
             annotating.check_boundary(reviewed.findings, name, at_ms)
-            step = annotating.move_boundary(
+            change = annotating.move_boundary(
                 reviewed.detected,
                 name,
                 at_ms,
-                self._bench.author,
+                self._drafts.author,
                 reviewed.record.signal,
                 reviewed.annotations,
             )
-            self._bench.edit(taken=self._bench.draft.calipers_without_marker(name))
-            return step
+            self._drafts.edit(taken=self._drafts.draft.calipers_without_marker(name))
+            return change
 
-        self._do(make)
+        self._make_change(build_change)
 
     def reset_boundaries(self) -> None:
-        self._do(lambda reviewed: annotating.reset_boundaries(reviewed.annotations))
+        self._make_change(lambda reviewed: annotating.reset_boundaries(reviewed.annotations))
+
+    # Undo and redo
+
+    @property
+    def _exam_key(self) -> str:
+        exam = self._drafts.desk.exam
+        return exam.key if exam else ""
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._undo_stacks.get(self._exam_key))
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._redo_stacks.get(self._exam_key))
 
     def undo(self) -> None:
-        if self.can_undo and not self._bench.is_busy:
-            self._undone[self._key].append(step := self._done[self._key].pop())
-            self._apply(step.reversed())
+        if self.can_undo and not self._drafts.is_busy:
+            change = self._undo_stacks[self._exam_key].pop()
+            self._redo_stacks[self._exam_key].append(change)
+            self._apply(change.reversed())
 
     def redo(self) -> None:
-        if self.can_redo and not self._bench.is_busy:
-            self._done[self._key].append(step := self._undone[self._key].pop())
-            self._apply(step)
+        if self.can_redo and not self._drafts.is_busy:
+            change = self._redo_stacks[self._exam_key].pop()
+            self._undo_stacks[self._exam_key].append(change)
+            self._apply(change)
 
-    def _do(self, make: Callable[[ReviewedExam], AnnotationChanges]) -> None:
-        if (reviewed := self._bench.reviewed) is None or self._bench.is_busy:
+    def _make_change(self, build_change: Callable[[ReviewedExam], AnnotationChanges]) -> None:
+        """Apply a new change to the draft so that it can be undone, or report why it is not allowed."""
+        reviewed = self._drafts.reviewed
+        if reviewed is None or self._drafts.is_busy:
             return
         try:
-            self._bench.check_changeable()
-            step = make(reviewed)
+            self._drafts.check_changeable()
+            change = build_change(reviewed)
         except RhmsError as error:
-            self.refused.emit(error)
+            self.failed.emit(error)
             return
-        if step:
-            self._done[self._key].append(step)
-            self._undone.pop(self._key, None)
-            self._apply(step)
-            self.stepped.emit()
+        if change:
+            self._undo_stacks[self._exam_key].append(change)
+            self._redo_stacks.pop(self._exam_key, None)
+            self._apply(change)
+            self.change_made.emit()
 
-    def _apply(self, step: AnnotationChanges) -> None:
-        self._bench.edit(annotations=self._bench.draft.annotations.then(step))
-        self.select(Event(EventKind.ANNOTATION, step.added[0]) if step.added else None)
+    def _apply(self, change: AnnotationChanges) -> None:
+        self._drafts.edit(annotations=self._drafts.draft.annotations.then(change))
+        if change.added:
+            self.select(Event(EventKind.ANNOTATION, change.added[0]))
+        else:
+            self.select(None)

@@ -1,4 +1,4 @@
-"""The reader's unsaved work on the open exam, and the saving of it."""
+"""Holds the reader's unsaved work on each exam, and saves it."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,61 +19,91 @@ from rhms.formats import Amendment
 from rhms.gui.notices import explain
 from rhms.gui.preferences import Preferences
 from rhms.gui.reading.exam_loader import ExamLoader
-from rhms.gui.tasks import TaskQueue
+from rhms.gui.tasks import Job, TaskQueue
 from rhms.i18n import tr
 from rhms.paper.painter.captions import patient_name
 from rhms.record import AnnotationChanges, Report, ReportStatus, RhmsError
 from rhms.storage import diagnostics
 
-_KEEP_AFTER_MS = 400
+_AUTOSAVE_DELAY_MS = 400
 
 
 class DraftController(QObject):
+    """Applies the reader's edits to the open exam's draft, and saves drafts into their records.
+
+    A draft is autosaved to a file of its own shortly after each edit, so that it survives a crash.
+    It reaches the record only when the reader saves or confirms.
+    """
+
     changed = Signal()
-    """Anything but the text has changed the draft, or a save has begun or ended."""
+    """The open exam has changed, or anything in its draft but the text, or a save has begun or ended."""
     saved = Signal(Exam)
     drafted = Signal(str, bool)
-    """An exam's key, and whether it has unsaved work."""
+    """This carries an exam's key, and whether that exam has unsaved work."""
     failed = Signal(Exception)
 
-    def __init__(self, desk: ExamLoader, preferences: Preferences) -> None:
-        super().__init__(desk)
-        self.desk, self._session, self._preferences = desk, desk.session, preferences
+    def __init__(self, loader: ExamLoader, preferences: Preferences) -> None:
+        super().__init__(loader)
+        self.desk = loader
         self.formula = QtcFormula.FRIDERICIA
-        self._writes = TaskQueue(self, "write", after_painting=True)
-        # The work of this run. It is newer than what an exam was loaded with.
-        self._drafts: dict[str, Draft] = {}
-        self._unkept: dict[str, Exam] = {}
-        # For each exam being saved, whether its report stays open.
-        self._saving: dict[str, bool] = {}
-        self._reviewed: tuple[ReviewedExam, AnnotationChanges] | None = None
-        self._timer = QTimer(self, singleShot=True, interval=_KEEP_AFTER_MS)
-        self._timer.timeout.connect(self.keep)
-        for signal in (desk.opening, desk.opened, desk.updated):
+        self._session = loader.session
+        self._preferences = preferences
+        self._write_queue = TaskQueue(self, "write", after_painting=True)
+
+        self._drafts_by_key: dict[str, Draft] = {}
+        """These were edited in this window, so they are newer than the drafts that exams were loaded with."""
+        self._awaiting_autosave: dict[str, Exam] = {}
+        self._saves_under_way: dict[str, bool] = {}
+        """For each exam that is being saved, this says whether its report stays open."""
+        self._cached_reviewed: ReviewedExam | None = None
+        self._cached_changes = AnnotationChanges()
+
+        self._autosave_timer = QTimer(self, singleShot=True, interval=_AUTOSAVE_DELAY_MS)
+        self._autosave_timer.timeout.connect(self.keep)
+        for signal in (loader.opening, loader.opened, loader.updated):
             signal.connect(self.changed)
+
+    def close(self) -> None:
+        """Autosave, and wait for every write to finish."""
+        self.keep()
+        self._write_queue.close(finish=True)
+
+    # The open exam with its unsaved work
 
     @property
     def author(self) -> str:
+        """Return the name that signs reports and annotations."""
         return self._session.user.name if self._session.user else self._preferences.author
 
     @property
     def draft(self) -> Draft:
-        case = self.desk.case
-        return self._drafts.get(case.current.exam.key, case.draft) if case else Draft()
+        loaded = self.desk.case
+        if loaded is None:
+            return Draft()
+        return self._drafts_by_key.get(loaded.current.exam.key, loaded.draft)
 
     @property
     def reviewed(self) -> ReviewedExam | None:
-        """The same object for as long as nothing in it changes."""
-        if (case := self.desk.case) is None:
+        """Return the open exam with its unsaved annotations, as the same object until something changes."""
+        loaded = self.desk.case
+        if loaded is None:
             return None
-        record, findings, changes = case.current.exam.record, case.current.findings, self.draft.annotations
-        known = self._reviewed
-        if not (
-            known and known[0].record is record and known[0].detected is findings and known[1] == changes
-        ):
-            make = known[0].with_changes if known else ReviewedExam
-            self._reviewed = known = make(record, changes.applied_to(record.annotations), findings), changes
-        return known[0]
+        record = loaded.current.exam.record
+        detected = loaded.current.findings
+        changes = self.draft.annotations
+
+        cached = self._cached_reviewed
+        has_same_inputs = cached is not None and cached.record is record and cached.detected is detected
+        if has_same_inputs and self._cached_changes == changes:
+            return cached
+
+        annotations = changes.applied_to(record.annotations)
+        if cached is None:
+            self._cached_reviewed = ReviewedExam(record, annotations, detected)
+        else:
+            self._cached_reviewed = cached.with_changes(record, annotations, detected)
+        self._cached_changes = changes
+        return self._cached_reviewed
 
     @property
     def measured(self) -> Measured | None:
@@ -82,132 +112,155 @@ class DraftController(QObject):
 
     @property
     def figures(self) -> Figures | None:
-        """For comparing, with the unsaved calipers."""
-        exam, reviewed, draft = self.desk.exam, self.reviewed, self.draft
-        return (
-            Figures.of(exam, reviewed.detected, self.formula, draft.taken, draft.stated, reviewed.annotations)
-            if exam and reviewed
-            else None
+        """Return the numbers by which the open exam is compared with others, unsaved calipers included."""
+        exam = self.desk.exam
+        reviewed = self.reviewed
+        if exam is None or reviewed is None:
+            return None
+        draft = self.draft
+        return Figures.of(
+            exam, reviewed.detected, self.formula, draft.taken, draft.stated, reviewed.annotations
         )
 
     @property
     def is_busy(self) -> bool:
-        """While another exam loads, a key meant for it must not act on the one still shown."""
+        """Return whether edits must wait. A key meant for a loading exam must not act on the one shown."""
         exam = self.desk.exam
         return exam is None or self.desk.is_opening or self.is_saving(exam.key)
 
     @property
-    def takes_text(self) -> bool:
-        """Typing goes on during a save that leaves the report open."""
+    def accepts_typing(self) -> bool:
+        """Return whether the text can change, which it can during a save that leaves the report open."""
         exam = self.desk.exam
-        return exam is not None and not self.desk.is_opening and self._saving.get(exam.key, True)
+        if exam is None or self.desk.is_opening:
+            return False
+        return self._saves_under_way.get(exam.key, True)
 
     @property
     def is_idle(self) -> bool:
-        return self._writes.is_idle and not self._timer.isActive()
+        return self._write_queue.is_idle and not self._autosave_timer.isActive()
 
     def is_saving(self, key: str) -> bool:
-        return key in self._saving
+        return key in self._saves_under_way
+
+    # Editing
 
     def set_formula(self, formula: QtcFormula) -> None:
         self.formula = formula
         self.changed.emit()
 
     def edit(self, **changes: Any) -> None:
-        if (exam := self.desk.exam) and not self.is_busy:
-            self._change(exam, replace(self.draft, **changes))
+        """Replace these fields of the open exam's draft."""
+        exam = self.desk.exam
+        if exam and not self.is_busy:
+            self._set_draft_and_autosave(exam, replace(self.draft, **changes))
             self.changed.emit()
 
     def set_text(self, text: str) -> None:
-        if (exam := self.desk.exam) and self.takes_text:
-            report = None if self.is_saving(exam.key) else exam.record.signed_report
-            self._change(exam, self.draft.with_text(text, report))
+        exam = self.desk.exam
+        if exam and self.accepts_typing:
+            saved_report = None if self.is_saving(exam.key) else exam.record.signed_report
+            self._set_draft_and_autosave(exam, self.draft.with_text(text, saved_report))
 
-    def take(self, quantity: Quantity, value_ms: float) -> None:
-        self.edit(taken={**self.draft.taken, quantity: measuring.checked(quantity, value_ms)})
+    def set_interval(self, quantity: Quantity, caliper_ms: float) -> None:
+        """Take a caliper's reading as an interval, or raise `MeasurementError` if it cannot be one."""
+        interval_ms = measuring.checked(quantity, caliper_ms)
+        self.edit(taken={**self.draft.taken, quantity: interval_ms})
 
     def check_changeable(self) -> None:
-        if self.desk.exam and (reason := self._session.exams.why_unchangeable(self.desk.exam)):
+        """Raise `ReportError` if nothing can be saved into the open exam."""
+        exam = self.desk.exam
+        if exam is None:
+            return
+        if reason := self._session.exams.why_unchangeable(exam):
             raise ReportError(tr("Nothing can be saved here: {0}.").format(reason))
 
+    def _set_draft(self, exam: Exam, draft: Draft) -> None:
+        self._drafts_by_key[exam.key] = draft
+        has_unsaved_work = draft != Draft()
+        self.drafted.emit(exam.key, has_unsaved_work)
+
+    def _set_draft_and_autosave(self, exam: Exam, draft: Draft) -> None:
+        self._set_draft(exam, draft)
+        self._awaiting_autosave[exam.key] = exam
+        if not self._autosave_timer.isActive():
+            self._autosave_timer.start()
+
+    # Autosaving drafts
+
+    def keep(self) -> None:
+        """Start writing every changed draft to its file, without waiting for the timer."""
+        self._autosave_timer.stop()
+        while self._awaiting_autosave:
+            key, exam = self._awaiting_autosave.popitem()
+            self._start_autosave(exam, self._drafts_by_key[key])
+
+    def _start_autosave(self, exam: Exam, draft: Draft) -> None:
+        def on_failed(error: Exception) -> None:
+            # The next edit tries again, and so does closing the window.
+            self._awaiting_autosave.setdefault(exam.key, exam)
+            self.failed.emit(error)
+
+        self._write_queue.start(lambda _: self._session.drafts.save(exam, draft), None, on_failed)
+
+    # Saving into the record
+
     def save(self, report: Report | None) -> None:
-        """The annotations, and the report if one is given."""
+        """Save the annotations into the record, and the report too if one is given."""
         draft = self.draft
-        if report or draft.annotations:
-            amendment = Amendment(report, draft.annotations)
-            left = draft.after_saving(report)
-            stays_open = report is None or report.status is not ReportStatus.CONFIRMED
-            self._write(lambda exam: self._session.exams.save(exam, amendment), left, stays_open=stays_open)
+        if not (report or draft.annotations):
+            return
+        amendment = Amendment(report, draft.annotations)
+        remaining_draft = draft.after_saving(report)
+        stays_open = report is None or report.status is not ReportStatus.CONFIRMED
+        self._start_save(
+            lambda exam: self._session.exams.save(exam, amendment), remaining_draft, stays_open=stays_open
+        )
 
     def mark_read(self) -> None:
-        if not (author := self.author).strip():
+        author = self.author
+        if not author.strip():
             raise ReportError(tr("Enter your name first."))
-        self._write(lambda exam: self._session.exams.mark_read(exam, author), Draft(), stays_open=False)
+        self._start_save(lambda exam: self._session.exams.mark_read(exam, author), Draft(), stays_open=False)
 
-    def close(self) -> None:
-        self.keep()
-        self._writes.close(finish=True)
-
-    def _write(self, change: Callable[[Exam], Exam], left: Draft, *, stays_open: bool) -> None:
+    def _start_save(self, write: Callable[[Exam], Exam], remaining_draft: Draft, *, stays_open: bool) -> None:
+        """Call `write` on the open exam in the background. After it, the draft is `remaining_draft`."""
         exam = self.desk.exam
         if exam is None or self.is_busy:
             return
-        held = self._drafts.get(exam.key)
+        draft_at_start = self._drafts_by_key.get(exam.key)
 
-        def work(_: object) -> Exam:
-            changed = change(exam)
-            with suppress(
-                OSError, RhmsError
-            ):  # The record has the work, and a stale draft is told apart from new work.
-                self._session.drafts.save(changed, left)
-                if changed.key != exam.key:  # A loose file that the save has put in the archive.
+        def write_record_and_draft(_: Job) -> Exam:
+            saved_exam = write(exam)
+            # The record has the work by now, and a stale draft can be told apart from new work.
+            with suppress(OSError, RhmsError):
+                self._session.drafts.save(saved_exam, remaining_draft)
+                if saved_exam.key != exam.key:  # The save has put a loose file in the archive.
                     self._session.drafts.save(exam, Draft())
-            return changed
+            return saved_exam
 
-        def done(changed: Exam) -> None:
-            del self._saving[exam.key]
-            later = self._drafts.get(exam.key)
-            self._hold(exam, Draft())
-            if later and later is not held:  # Typed in the meantime.
-                self._change(changed, replace(left, text=later.text))
+        def on_saved(saved_exam: Exam) -> None:
+            del self._saves_under_way[exam.key]
+            latest_draft = self._drafts_by_key.get(exam.key)
+            self._set_draft(exam, Draft())
+            if latest_draft and latest_draft is not draft_at_start:  # The reader typed during the save.
+                self._set_draft_and_autosave(saved_exam, replace(remaining_draft, text=latest_draft.text))
             else:
-                self._hold(changed, left)
-            self.desk.replace_exam(exam, changed)
-            self.saved.emit(changed)
-
-        def failed(error: Exception) -> None:
-            del self._saving[exam.key]
-            self.changed.emit()
-            words = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
-            if diagnostics.is_unexpected(error):
-                self.failed.emit(error)
-            self.failed.emit(RhmsError(words.format(patient_name(exam.record), explain(error))))
+                self._set_draft(saved_exam, remaining_draft)
+            self.desk.replace_exam(exam, saved_exam)
+            self.saved.emit(saved_exam)
 
         self.keep()
-        self._saving[exam.key] = stays_open
-        self._writes.start(work, done, failed)
+        self._saves_under_way[exam.key] = stays_open
+        self._write_queue.start(
+            write_record_and_draft, on_saved, lambda error: self._on_save_failed(exam, error)
+        )
         self.changed.emit()
 
-    def _change(self, exam: Exam, draft: Draft) -> None:
-        self._hold(exam, draft)
-        self._unkept[exam.key] = exam
-        if not self._timer.isActive():
-            self._timer.start()
-
-    def _hold(self, exam: Exam, draft: Draft) -> None:
-        self._drafts[exam.key] = draft
-        self.drafted.emit(exam.key, draft != Draft())
-
-    def keep(self) -> None:
-        """Writes the drafts now."""
-        self._timer.stop()
-        while self._unkept:
-            key, exam = self._unkept.popitem()
-            self._keep_one(exam, self._drafts[key])
-
-    def _keep_one(self, exam: Exam, draft: Draft) -> None:
-        def failed(error: Exception) -> None:
-            self._unkept.setdefault(exam.key, exam)  # For the next change, or the end, to try again.
+    def _on_save_failed(self, exam: Exam, error: Exception) -> None:
+        del self._saves_under_way[exam.key]
+        self.changed.emit()
+        if diagnostics.is_unexpected(error):
             self.failed.emit(error)
-
-        self._writes.start(lambda _: self._session.drafts.save(exam, draft), None, failed)
+        message = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
+        self.failed.emit(RhmsError(message.format(patient_name(exam.record), explain(error))))

@@ -1,4 +1,4 @@
-"""What the reader has in front of them: the open exam, its findings, and the patient's previous exam."""
+"""Loads the exam that the reader opens, with its findings and the patient's previous exam."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,67 +19,81 @@ from rhms.gui.tasks import Job, TaskQueue
 from rhms.record import Report, RhmsError
 from rhms.storage.entries import CatalogueEntry
 
-# A longer record that has no findings yet is analysed when it is opened, with progress.
-_SHORT_S = 120
+_MAX_PREFETCH_ANALYSIS_S = 120
+"""A longer record is not analysed ahead of time, but when it is opened, with a progress bar."""
 
 
 @dataclass(frozen=True)
-class Reading:
+class ExamWithFindings:
+    """Pairs an exam with what the analysis has detected in it so far."""
+
     exam: Exam
     findings: Findings | None
 
     @classmethod
-    def of(cls, exam: Exam) -> "Reading":
+    def with_stored_findings(cls, exam: Exam) -> "ExamWithFindings":
         return cls(exam, exam.findings)
 
     @property
     def is_analysed(self) -> bool:
+        """Return whether the findings cover the whole recording."""
         return self.findings is not None and not pending(self.findings, self.exam.record.signal)
 
 
 @dataclass(frozen=True)
 class Case:
-    """An exam with the one before it. They arrive together, so the screen never mixes two patients."""
+    """Holds an exam and the one before it. They arrive together, so the screen never mixes two patients."""
 
-    current: Reading
+    current: ExamWithFindings
     draft: Draft
-    """The unsaved work that was on disk when it was opened."""
-    state: object
-    """Differs once the exam has been saved into or refiled."""
-    previous: Reading | None = None
+    """This is the unsaved work that was on disk when the exam was opened."""
+    fingerprint: object
+    """This changes when the exam is saved into or filed under another patient."""
+    previous: ExamWithFindings | None = None
     previous_problem: str | None = None
+    """This says why the previous exam could not be loaded."""
     history: Sequence[CatalogueEntry] = ()
-    """The patient's other exams."""
+    """For a Holter, these are the patient's other Holters."""
 
 
 class ExamLoader(QObject):
+    """Decides which exam is on screen, and loads, analyses and logs it in background threads.
+
+    Its state changes only in the GUI thread. The reader may have moved on by the time that a result
+    arrives, so a job is either cancelled then, or checks that its exam is still the open one.
+    """
+
     opening = Signal()
+    """An exam has started to load. The one before it is still on screen."""
     opened = Signal()
-    """Another exam, or none, is now in `case`."""
+    """Another exam is open, or none is."""
     updated = Signal()
-    """The same exam, with findings, a report or a previous exam that it did not have."""
+    """The open exam has gained findings, a report or a previous exam."""
     reported = Signal(Report)
     """Someone else has saved a report on the open exam."""
     analysing = Signal(object)
-    """The fraction done, or None at the end."""
+    """This carries the fraction of the analysis that is done, or None at its end."""
     failed = Signal(Exception)
 
     def __init__(self, parent: QObject, session: Session) -> None:
         super().__init__(parent)
         self.session = session
-        self.is_restricted = False
-        """Whether tag 211 is why the wanted exam is not open."""
-        self._log = TaskQueue(self, "audit", after_painting=True)
         self.case: Case | None = None
         self.wanted: Path | None = None
-        """The last file asked for, which may still be loading."""
+        """This is the last file asked for, which may still be loading."""
         self.problem: str | None = None
-        """Why it could not be opened."""
-        self._reads, self._analysis = TaskQueue(self, "read"), TaskQueue(self, "analysis")
-        self._ahead = TaskQueue(self, "ahead", after_painting=True)
-        self._ready: dict[CatalogueEntry, Case | Job] = {}
-        self._opening: Job | None = None
-        self._analysing: Job | None = None
+        """This says why that file could not be opened."""
+        self.is_restricted = False
+        """That file could not be opened because it is restricted to other specialties."""
+
+        self._audit_queue = TaskQueue(self, "audit", after_painting=True)
+        self._read_queue = TaskQueue(self, "read")
+        self._analysis_queue = TaskQueue(self, "analysis")
+        self._prefetch_queue = TaskQueue(self, "prefetch", after_painting=True)
+        self._prefetched: dict[CatalogueEntry, Case | Job] = {}
+        """An entry has its job here until it has been loaded."""
+        self._open_job: Job | None = None
+        self._analysis_job: Job | None = None
 
     @property
     def exam(self) -> Exam | None:
@@ -87,225 +101,291 @@ class ExamLoader(QObject):
 
     @property
     def is_opening(self) -> bool:
-        return self._opening is not None
+        return self._open_job is not None
 
     @property
     def is_idle(self) -> bool:
-        return all(lane.is_idle for lane in (self._reads, self._analysis, self._ahead, self._log))
+        queues = (self._read_queue, self._analysis_queue, self._prefetch_queue, self._audit_queue)
+        return all(queue.is_idle for queue in queues)
+
+    def close(self) -> None:
+        """Finish writing the audit log, and cancel all other work."""
+        self._audit_queue.close(finish=True)
+        self._prefetch_queue.close()
+        self._read_queue.close()
+        self._analysis_queue.close()
+
+    # Opening
 
     def open(self, path: Path) -> None:
-        if self._opening:
-            self._opening.cancel()
+        """Show an exam: at once if it was prefetched, and otherwise when it has loaded."""
+        if self._open_job:
+            self._open_job.cancel()
         self.wanted = path
-        ready = next((case for entry, case in self._ready.items() if entry.path == path), None)
-        if isinstance(ready, Case):
-            self._show(ready, None)
-            self._ahead.start(
-                lambda _: self._state(ready.current.exam),
-                lambda state: self._recheck(ready, state),
+
+        prefetched = self._find_prefetched(path)
+        if prefetched is not None:
+            self._show(prefetched, None)
+            self._prefetch_queue.start(
+                lambda _: self._read_fingerprint(prefetched.current.exam),
+                lambda fingerprint: self._reopen_if_stale(prefetched, fingerprint),
                 self.failed.emit,
             )
             return
-        self._opening = self._reads.start(
+
+        self._open_job = self._read_queue.start(
             lambda _: self._load(path),
-            lambda case: self._show(case, None),
+            lambda loaded: self._show(loaded, None),
             lambda error: self._show(None, error),
         )
         self.opening.emit()
 
+    def _show(self, loaded: Case | None, error: Exception | None) -> None:
+        self.case = loaded
+        self.problem = explain(error) if error else None
+        self._open_job = None
+        self.is_restricted = isinstance(error, RestrictedError)
+        path = self.wanted
+        if self.is_restricted and path:
+            self._audit_queue.start(lambda _: self.session.exams.log_denied(path), None, self.failed.emit)
+        self._log_newly_viewed(None)
+        self.opened.emit()
+        self.analyse()
+
+    def _update(self, loaded: Case) -> None:
+        before = self.case
+        self.case = loaded
+        self._log_newly_viewed(before)
+        self.updated.emit()
+
+    def _log_newly_viewed(self, before: Case | None) -> None:
+        """Write to the audit log each exam that is on screen and was not there before."""
+        if self.case is None:
+            return
+        exams = self.session.exams
+        exam = self.case.current.exam
+        if before is None:
+            self._audit_queue.start(lambda _: exams.log_viewed(exam), None, self.failed.emit)
+
+        if self.case.previous is None:
+            return
+        previous = self.case.previous.exam
+        if before and before.previous and before.previous.exam.key == previous.key:
+            return
+        self._audit_queue.start(lambda _: exams.log_viewed(previous, beside=exam.key), None, self.failed.emit)
+
+    # Prefetching
+
     def load_ahead(self, entries: Sequence[CatalogueEntry]) -> None:
-        """Keeps these exams ready to be shown at once, and no others."""
-        for entry in self._ready.keys() - set(entries):
-            if isinstance(dropped := self._ready.pop(entry), Job):
+        """Keep these exams ready to be shown at once, and forget any others."""
+        for entry in self._prefetched.keys() - set(entries):
+            dropped = self._prefetched.pop(entry)
+            if isinstance(dropped, Job):
                 dropped.cancel()
         for entry in entries:
-            if entry not in self._ready:
-                self._ready[entry] = self._start_ahead(entry)
+            if entry not in self._prefetched:
+                self._prefetched[entry] = self._start_prefetch(entry)
 
-    def _recheck(self, ready: Case, state: object) -> None:
-        """An exam that was loaded ahead is loaded again if it has changed since."""
-        path = ready.current.exam.path
-        if state == ready.state:
-            self.look_for_previous()
+    def _find_prefetched(self, path: Path) -> Case | None:
+        for entry, prefetched in self._prefetched.items():
+            if entry.path == path:
+                return prefetched if isinstance(prefetched, Case) else None
+        return None
+
+    def _start_prefetch(self, entry: CatalogueEntry) -> Job:
+        def load(_: Job) -> Case:
+            loaded = self._load(entry.path)
+            current = self._analyse_if_short(loaded.current)
+            previous = self._analyse_if_short(loaded.previous) if loaded.previous else None
+            return replace(loaded, current=current, previous=previous)
+
+        def store(loaded: Case) -> None:
+            self._prefetched[entry] = loaded
+
+        # A failure is reported when the reader asks for the exam, and not before.
+        return self._prefetch_queue.start(load, store, _ignore_error)
+
+    def _reopen_if_stale(self, prefetched: Case, fingerprint: object) -> None:
+        """Load a prefetched exam again if it has changed since it was read."""
+        path = prefetched.current.exam.path
+        if fingerprint == prefetched.fingerprint:
+            self._refresh_previous()
         elif self.wanted == path:
             self.load_ahead([])
             self.open(path)
 
-    def _start_ahead(self, entry: CatalogueEntry) -> Job:
-        def analysed(reading: Reading) -> Reading:
-            is_short = reading.exam.record.signal.recorded_s <= _SHORT_S
-            return (
-                replace(reading, findings=self.session.exams.findings(reading.exam)) if is_short else reading
-            )
+    # Following changes
 
-        def load(_: Job) -> Case:
-            case = self._load(entry.path)
-            return replace(
-                case, current=analysed(case.current), previous=case.previous and analysed(case.previous)
-            )
-
-        # A failure is reported when the reader asks for the exam, and not before.
-        return self._ahead.start(load, lambda case: self._ready.update({entry: case}), lambda _: None)
-
-    def replace_exam(self, old: Exam, exam: Exam) -> None:
-        """After a save, wherever the exam is held. One that has gained a copy has a new path."""
+    def replace_exam(self, old: Exam, new: Exam) -> None:
+        """Put a saved exam wherever its old version is held. One that has gained a copy has a new path."""
         self.load_ahead([])
         if self.wanted == old.path and old.archived:
-            self.wanted = exam.path
-        if self.case and (previous := self.case.previous) and previous.exam.key == old.key:
-            self._update(replace(self.case, previous=replace(previous, exam=exam)))
+            self.wanted = new.path
+        if self.case and self.case.previous and self.case.previous.exam.key == old.key:
+            previous = replace(self.case.previous, exam=new)
+            self._update(replace(self.case, previous=previous))
         if self.case and self.case.current.exam.key == old.key:
-            self._update(replace(self.case, current=replace(self.case.current, exam=exam)))
+            current = replace(self.case.current, exam=new)
+            self._update(replace(self.case, current=current))
 
     def look_again(self) -> None:
-        """At the open exam, which another station may have saved into or refiled."""
-        if (case := self.case) is None or (exam := case.current.exam).archived is None:
-            self.look_for_previous()
+        """Reload the open exam if another station has saved into it or filed it under another patient."""
+        loaded = self.case
+        if loaded is None or loaded.current.exam.archived is None:
+            self._refresh_previous()
+            return
+        exam = loaded.current.exam
+        archived = loaded.current.exam.archived
+
+        def load_if_changed(_: Job) -> Case | None:
+            if self._read_fingerprint(exam) == loaded.fingerprint:
+                return None
+            return self._load(archived.path)
+
+        def on_loaded(reloaded: Case | None) -> None:
+            if reloaded and self.case and self.exam is exam and not self.is_opening:
+                self.case = replace(self.case, fingerprint=reloaded.fingerprint)
+                self._show_changes(exam, reloaded.current.exam)
+            self._refresh_previous()
+
+        # If the storage folder cannot be reached, the storage service reports that.
+        self._read_queue.start(load_if_changed, on_loaded, _ignore_error)
+
+    def _show_changes(self, old: Exam, new: Exam) -> None:
+        if _changeable_parts(new) == _changeable_parts(old):
+            return
+        self.replace_exam(old, new)
+        if new.record.pieces != old.record.pieces and self._analysis_job is None:
+            self.analyse()
+        report = new.record.signed_report
+        if report and report != old.record.signed_report:
+            self.reported.emit(report)
+
+    def _refresh_previous(self) -> None:
+        """Look for the previous exam again, since an earlier exam can arrive after a later one is opened."""
+        before = self.case
+        if before is None:
             return
 
-        def work(_: Job) -> Case | None:
-            return (
-                None
-                if self._state(exam) == case.state
-                else self._load(exam.archived.path if exam.archived else exam.path)
-            )
+        def on_loaded(after: Case) -> None:
+            if self.case is None or self.case.current.exam.key != after.current.exam.key:
+                return
+            if after.previous is not before.previous or after.previous_problem != before.previous_problem:
+                self._update(replace(after, current=self.case.current))
+                if self._analysis_job is None:
+                    self.analyse()
+            elif after.history != self.case.history:
+                self._update(replace(self.case, history=after.history))
 
-        def done(fresh: Case | None) -> None:
-            if fresh and self.case and self.exam is exam and not self.is_opening:
-                self.case, now = replace(self.case, state=fresh.state), fresh.current.exam
-                if _content(now) != _content(exam):
-                    self.replace_exam(exam, now)
-                    if now.record.pieces != exam.record.pieces and self._analysing is None:
-                        self.analyse()
-                    if (report := now.record.signed_report) and report != exam.record.signed_report:
-                        self.reported.emit(report)
-            self.look_for_previous()
+        self._read_queue.start(lambda _: self._with_previous(before), on_loaded, self.failed.emit)
 
-        self._reads.start(work, done, lambda _: None)  # The intake reports a storage unit that is away.
-
-    def look_for_previous(self) -> None:
-        """An earlier exam can arrive after a later one has been opened."""
-        if (case := self.case) is None:
-            return
-
-        def found(fresh: Case) -> None:
-            if self.case and self.case.current.exam.key == fresh.current.exam.key:
-                is_same = fresh.previous is case.previous and fresh.previous_problem == case.previous_problem
-                if not is_same:
-                    self._update(replace(fresh, current=self.case.current))
-                    if self._analysing is None:
-                        self.analyse()
-                elif fresh.history != self.case.history:
-                    self._update(replace(self.case, history=fresh.history))
-
-        self._reads.start(lambda _: self._with_previous(case), found, self.failed.emit)
+    # Analysing
 
     def analyse(self) -> None:
-        """Whichever of the two exams has no findings yet."""
+        """Analyse the open exam and then the previous one, as far as they lack findings."""
         self.cancel_analysis()
-        case = self.case
-        previous = case.previous if case else None
-        if previous and has_holter_length(previous.exam.record.signal.recorded_s):
-            previous = None  # So much signal is left to the storage service to analyse.
-        reading = case and next((r for r in (case.current, previous) if r and not r.is_analysed), None)
-        if not reading:
+        unanalysed = self._next_to_analyse()
+        if unanalysed is None:
             return
 
-        def done(findings: Findings) -> None:
-            def filled(each: Reading) -> Reading:
-                return replace(each, findings=findings) if each.exam.key == reading.exam.key else each
+        def run_analysis(job: Job) -> Findings:
+            exam = replace(unanalysed.exam, findings=unanalysed.findings)
+            return self.session.exams.findings(exam, job.progress)
 
-            if case := self.case:
-                self._update(
-                    replace(
-                        case, current=filled(case.current), previous=case.previous and filled(case.previous)
-                    )
-                )
+        def on_analysed(findings: Findings) -> None:
+            if self.case:
+                self._update(_with_findings(self.case, unanalysed.exam.key, findings))
             self.analyse()
 
-        def failed(error: Exception) -> None:
+        def on_failed(error: Exception) -> None:
             self.cancel_analysis()
             self.failed.emit(error)
 
-        self._analysing = self._analysis.start(
-            lambda job: self.session.exams.findings(
-                replace(reading.exam, findings=reading.findings), job.progress
-            ),
-            done,
-            failed,
-            self.analysing.emit,
+        self._analysis_job = self._analysis_queue.start(
+            run_analysis, on_analysed, on_failed, self.analysing.emit
         )
         self.analysing.emit(0.0)
 
     def cancel_analysis(self) -> None:
-        if self._analysing:
-            self._analysing.cancel()
-            self._analysing = None
+        if self._analysis_job:
+            self._analysis_job.cancel()
+            self._analysis_job = None
             self.analysing.emit(None)
 
-    def close(self) -> None:
-        self._log.close(finish=True)
-        self._ahead.close()
-        self._reads.close()
-        self._analysis.close()
+    def _next_to_analyse(self) -> ExamWithFindings | None:
+        if self.case is None:
+            return None
+        if not self.case.current.is_analysed:
+            return self.case.current
+        previous = self.case.previous
+        if previous is None:
+            return None
+        if has_holter_length(previous.exam.record.signal.recorded_s):
+            return None  # So much signal is left to the storage service to analyse.
+        return None if previous.is_analysed else previous
+
+    # These run in background threads, and change nothing in the loader.
 
     def _load(self, path: Path) -> Case:
-        stamp, exam = _stamp(path), self.session.exams.load(path)
-        state = (
-            stamp if exam.path == path else _stamp(exam.path),
-            exam.patient_key,
-            exam.is_settled,
-            exam.filing,
-            exam.status,
-        )
-        return self._with_previous(Case(Reading.of(exam), self.session.drafts.load(exam), state))
+        # The file is stamped before it is read, so that a save in between is noticed later.
+        stamp = _file_stamp(path)
+        exam = self.session.exams.load(path)
+        if exam.path != path:
+            stamp = _file_stamp(exam.path)
+        fingerprint = _fingerprint_of(exam, stamp)
+        current = ExamWithFindings.with_stored_findings(exam)
+        draft = self.session.drafts.load(exam)
+        return self._with_previous(Case(current, draft, fingerprint))
 
-    def _state(self, exam: Exam) -> object:
-        if (archived := exam.archived) is None or (entry := self.session.worklist.entry(exam.key)) is None:
-            return (_stamp(exam.path), exam.patient_key, exam.is_settled, exam.filing, exam.status)
-        return (_stamp(entry.path), entry.patient_key, entry.is_settled, archived.filing, entry.status)
+    def _read_fingerprint(self, exam: Exam) -> object:
+        """Return the fingerprint that the exam would have if it were loaded again."""
+        archived = exam.archived
+        entry = None if archived is None else self.session.worklist.entry(exam.key)
+        if archived is None or entry is None:
+            return _fingerprint_of(exam, _file_stamp(exam.path))
+        return (_file_stamp(entry.path), entry.patient_key, entry.is_settled, archived.filing, entry.status)
 
-    def _with_previous(self, case: Case) -> Case:
+    def _with_previous(self, loaded: Case) -> Case:
+        """Add the patient's previous exam, and for a Holter the list of their other Holters."""
+        exams = self.session.exams
+        exam = loaded.current.exam
+        previous = None
         try:
-            if is_holter(case.current.exam.record.signal):
-                history = self.session.exams.history(case.current.exam)
-                holters = [entry for entry in history if has_holter_length(entry.recorded_s)]
-                case = replace(case, history=holters)
-            entry = self.session.exams.previous(case.current.exam)
-            if entry and case.previous and case.previous.exam.key == entry.exam_id:
-                return case
-            previous = Reading.of(self.session.exams.load(entry.path)) if entry else None
+            if is_holter(exam.record.signal):
+                holters = [entry for entry in exams.history(exam) if has_holter_length(entry.recorded_s)]
+                loaded = replace(loaded, history=holters)
+            previous_entry = exams.previous(exam)
+            if previous_entry:
+                if loaded.previous and loaded.previous.exam.key == previous_entry.exam_id:
+                    return loaded
+                previous = ExamWithFindings.with_stored_findings(exams.load(previous_entry.path))
         except (RhmsError, OSError) as error:
-            return replace(case, previous=None, previous_problem=explain(error))
-        return replace(case, previous=previous, previous_problem=None)
+            return replace(loaded, previous=None, previous_problem=explain(error))
+        return replace(loaded, previous=previous, previous_problem=None)
 
-    def _show(self, case: Case | None, error: Exception | None) -> None:
-        self.case, self.problem, self._opening = case, explain(error) if error else None, None
-        self.is_restricted = isinstance(error, RestrictedError)
-        if self.is_restricted and (path := self.wanted):
-            self._log.start(lambda _: self.session.exams.log_denied(path), None, self.failed.emit)
-        self._note_viewed(None)
-        self.opened.emit()
-        self.analyse()
-
-    def _update(self, case: Case) -> None:
-        before, self.case = self.case, case
-        self._note_viewed(before)
-        self.updated.emit()
-
-    def _note_viewed(self, before: Case | None) -> None:
-        if (case := self.case) is None:
-            return
-        exam, previous = case.current.exam, case.previous and case.previous.exam
-        if before is None:
-            self._log.start(lambda _: self.session.exams.log_viewed(exam), None, self.failed.emit)
-        if previous and not (before and before.previous and before.previous.exam.key == previous.key):
-            self._log.start(
-                lambda _: self.session.exams.log_viewed(previous, beside=exam.key), None, self.failed.emit
-            )
+    def _analyse_if_short(self, prefetched: ExamWithFindings) -> ExamWithFindings:
+        if prefetched.exam.record.signal.recorded_s > _MAX_PREFETCH_ANALYSIS_S:
+            return prefetched
+        return replace(prefetched, findings=self.session.exams.findings(prefetched.exam))
 
 
-def _content(exam: Exam) -> tuple[object, ...]:
+def _with_findings(loaded: Case, exam_key: str, findings: Findings) -> Case:
+    """Give the findings to the exam that they were made for, and to no other."""
+    current = loaded.current
+    if current.exam.key == exam_key:
+        current = replace(current, findings=findings)
+    previous = loaded.previous
+    if previous and previous.exam.key == exam_key:
+        previous = replace(previous, findings=findings)
+    return replace(loaded, current=current, previous=previous)
+
+
+def _fingerprint_of(exam: Exam, stamp: Stamp | None) -> object:
+    return (stamp, exam.patient_key, exam.is_settled, exam.filing, exam.status)
+
+
+def _changeable_parts(exam: Exam) -> tuple[object, ...]:
+    """Return everything about an exam that another station can change."""
     record = exam.record
     return (
         exam.path,
@@ -319,8 +399,12 @@ def _content(exam: Exam) -> tuple[object, ...]:
     )
 
 
-def _stamp(path: Path) -> Stamp | None:
+def _file_stamp(path: Path) -> Stamp | None:
     try:
         return Stamp.of(path.stat())
     except OSError:
         return None
+
+
+def _ignore_error(error: Exception) -> None:
+    pass

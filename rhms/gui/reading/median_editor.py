@@ -1,11 +1,12 @@
-"""Adjusting the markers of RHMS's median beat: the paper that is lent for it, and what a move does."""
+"""Lets the reader move the markers of RHMS's median beat, on paper that is set up for the purpose."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from PySide6.QtCore import QObject, Signal
 
-from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, marked_values
+from rhms.clinic.reading.marker_moves import marker_move_for_caliper
+from rhms.clinic.reading.measuring import Quantity
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.trace.area import TraceArea
@@ -14,76 +15,80 @@ from rhms.paper.settings import SPEEDS_MM_S, Layout, PaperSettings
 
 
 class MedianEditor(QObject):
-    left = Signal()
+    """Switches the trace to the median beat while its markers are edited, and passes on each move."""
+
+    close_requested = Signal()
     """The reader has chosen a layout that has no median beat, or another exam, whose rhythm must be seen."""
 
     def __init__(
         self,
         area: TraceArea,
-        bench: DraftController,
+        drafts: DraftController,
         annotator: Annotator,
         refuse_if_frozen: Callable[[], bool],
     ) -> None:
+        """`refuse_if_frozen` returns True, and tells the reader why, if a confirmed report forbids a move."""
         super().__init__(area)
-        self._area, self._bench, self._annotator = area, bench, annotator
+        self._area = area
+        self._drafts = drafts
+        self._annotator = annotator
         self._refuse_if_frozen = refuse_if_frozen
-        self._before: PaperSettings | None = None
-        self.tool = Markers(self._move)
-        area.settings_changed.connect(self._check_layout)
-        bench.desk.opened.connect(self._leave)
+        self._settings_to_restore: PaperSettings | None = None
+        self.tool = Markers(self._move_marker)
+        area.settings_changed.connect(self._close_unless_median_layout)
+        drafts.desk.opened.connect(self._request_close)
 
     @property
     def is_open(self) -> bool:
         return self.tool.is_chosen
 
     def set_open(self, is_open: bool) -> None:
-        """It takes fast paper and a median layout, and gives the reader's own back."""
+        """Switch to a median layout at the fastest paper speed, or back to the reader's own settings."""
         if is_open == self.is_open:
             return
-        self.tool.is_chosen, settings = is_open, self._area.settings
+        self.tool.is_chosen = is_open
+        settings = self._area.settings
         if is_open and not settings.layout.is_median:
-            self._before = settings
+            self._settings_to_restore = settings
             self._area.change(layout=Layout.MEDIAN_SUPERIMPOSED, speed_mm_s=max(SPEEDS_MM_S))
         elif not is_open:
-            own, self._before = self.readers_own(settings), None
-            self._area.change(layout=own.layout, speed_mm_s=own.speed_mm_s)
+            restored = self.without_temporary_changes(settings)
+            self._settings_to_restore = None
+            self._area.change(layout=restored.layout, speed_mm_s=restored.speed_mm_s)
         self._area.reset_zoom()
 
-    def readers_own(self, settings: PaperSettings) -> PaperSettings:
-        """Without what was lent."""
-        if self._before is None:
+    def without_temporary_changes(self, settings: PaperSettings) -> PaperSettings:
+        """Return the settings with the reader's own layout and speed, in place of the editor's."""
+        original = self._settings_to_restore
+        if original is None:
             return settings
-        layout = self._before.layout if settings.layout.is_median else settings.layout
-        return replace(settings, layout=layout, speed_mm_s=self._before.speed_mm_s)
+        layout = original.layout if settings.layout.is_median else settings.layout
+        return replace(settings, layout=layout, speed_mm_s=original.speed_mm_s)
 
-    def follow_caliper(self, quantity: Quantity, value_ms: float) -> bool:
-        """If the reader's markers decide this interval, moves one of them to the caliper's reading."""
-        findings = self._bench.reviewed.findings if self._bench.reviewed else None
-        if not (
-            findings
-            and quantity in marked_values(findings)
-            and (onset_ms := findings.boundaries.qrs_onset_ms)
-        ):
+    def follow_caliper(self, quantity: Quantity, caliper_ms: float) -> bool:
+        """Move a marker to the caliper's reading. Return False if markers do not decide this interval."""
+        reviewed = self._drafts.reviewed
+        if reviewed is None or reviewed.findings is None:
             return False
-        first, last = INTERVAL_ENDS[quantity]
-        if quantity is Quantity.PR:
-            self._move(first, onset_ms - round(value_ms))
-        else:
-            self._move(last, onset_ms + round(value_ms))
+        move = marker_move_for_caliper(reviewed.findings, quantity, caliper_ms)
+        if move is None:
+            return False
+        self._move_marker(move.marker, move.at_ms)
         return True
 
     def reset(self) -> None:
+        """Put every marker back where the analysis placed it."""
         if not self._refuse_if_frozen():
             self._annotator.reset_boundaries()
 
-    def _move(self, name: str, at_ms: int) -> None:
+    def _move_marker(self, name: str, at_ms: int) -> None:
         if not self._refuse_if_frozen():
             self._annotator.move_boundary(name, at_ms)
 
-    def _check_layout(self, settings: PaperSettings) -> None:
+    def _close_unless_median_layout(self, settings: PaperSettings) -> None:
         if not settings.layout.is_median:
-            self._leave()
+            self._request_close()
 
-    def _leave(self) -> None:
+    def _request_close(self) -> None:
         if self.is_open:
-            self.left.emit()
+            self.close_requested.emit()

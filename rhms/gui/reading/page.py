@@ -1,15 +1,15 @@
 """The page on which an exam is read: its banner, its trace, and the panels beside that."""
 
-from dataclasses import replace
 from enum import StrEnum
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QWidget
 
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.measuring import Quantity
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.gui.comparison.model import Comparison
+from rhms.gui.comparison.model import ComparisonModel
 from rhms.gui.comparison.window import ComparisonWindow
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.gui.dialogs.printing import PrintDialog
@@ -20,11 +20,11 @@ from rhms.gui.panels.context import ContextPanel
 from rhms.gui.panels.events import EventsPanel
 from rhms.gui.panels.measurements import MeasurementsPanel
 from rhms.gui.panels.report import ReportPanel
-from rhms.gui.panels.summary import Summary
+from rhms.gui.panels.summary import SummaryPanel
 from rhms.gui.preferences import Preferences
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import Case, Reading
+from rhms.gui.reading.exam_loader import Case, ExamWithFindings
 from rhms.gui.reading.median_editor import MedianEditor
 from rhms.gui.reading.undo import UndoHistory
 from rhms.gui.trace.area import TraceArea
@@ -35,6 +35,7 @@ from rhms.gui.trace.playback import Playback
 from rhms.gui.widgets import column, splitter, stretched, surface
 from rhms.i18n import length, tr
 from rhms.paper.painter import captions, printouts
+from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.painter.summary_pages import summary_pages
 from rhms.paper.settings import Layout, Reversal
 from rhms.record import RhmsError
@@ -42,8 +43,25 @@ from rhms.record.times import seconds_between
 from rhms.storage.audit import Action
 from rhms.storage.entries import fold
 
+_PANE_COUNT = 2
+"""One pane shows the open exam, and the other the previous one."""
+_READING_TAB = 0
+
+_TRACE_WIDTH_PX = 800
+_SIDE_WIDTH_PX = 300
+_TABS_HEIGHT_PX = 440
+_MIN_TABS_HEIGHT_PX = 100
+_REPORT_HEIGHT_PX = 190
+
+_BEYOND_ANY_END_MM = 1e12
+"""A move of the view stops at the end of the recording, so a move this far always reaches the end."""
+_PAST_SELECTED_BEAT_S = 0.01
+"""The search for the next beat starts this far after the selection, so as not to find that beat again."""
+
 
 class MouseMode(StrEnum):
+    """Says what dragging on the trace does."""
+
     MOVE = "move"
     CALIPER = "caliper"
     MARKERS = "markers"
@@ -51,99 +69,165 @@ class MouseMode(StrEnum):
 
 
 class ReadingPage(QWidget):
+    """Lays out the views of the open exam, connects them, and carries out the menus' commands."""
+
     advised = Signal(str)
-    """What the reader has to do for something to work."""
+    """This carries a hint on what the reader has to do for something to work."""
     mode_wanted = Signal(MouseMode)
+    """The page asks for a mode and does not set it, so that the toolbar's buttons follow."""
     playback_ended = Signal()
     failed = Signal(Exception)
 
-    def __init__(self, bench: DraftController, preferences: Preferences) -> None:
+    def __init__(self, drafts: DraftController, preferences: Preferences) -> None:
         super().__init__()
-        self._desk, self._bench, self._preferences = bench.desk, bench, preferences
-        self._shows_previous, self._reversal = True, Reversal.NONE
-        self._shown: list[Shown] = []
-        self._previous_reviewed: ReviewedExam | None = None
-        self.annotator = Annotator(bench)
-        self.banner = Banner(self._desk.session.station_info.is_demo)
-        self.area = TraceArea(preferences.paper, 2)
+        self._loader = drafts.desk
+        self._drafts = drafts
+        self._preferences = preferences
+        self._shows_previous = True
+        self._is_following = False
+        self._reversal = Reversal.NONE
+        self._pane_contents: list[Shown] = []
+        self._cached_previous: ReviewedExam | None = None
+
+        self.annotator = Annotator(drafts)
+        self.banner = Banner(self._loader.session.station_info.is_demo)
+        self.area = TraceArea(preferences.paper, _PANE_COUNT)
         self.controls = PaperControls(self.area)
         self.view = self.area.panes[0].view
-        self.marking = Marking(self.annotator, self.edit_annotation)
+        """This shows the open exam's trace, and never the previous exam's."""
+        self._pen = Marking(self.annotator, self.edit_annotation)
         self.playback = Playback(self.view, self.playback_ended.emit)
         self.formula_menu = QMenu(tr("QTc &formula"), self)
         self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
-        self.summary, self.events = Summary(bench), EventsPanel(bench, self.annotator)
-        self.analysis, self.context, self.report = AnalysisPanel(bench), ContextPanel(), ReportPanel(bench)
-        self.markers = MedianEditor(self.area, bench, self.annotator, self.report.refuse_if_frozen)
-        self.review = HolterPanel(bench, self.annotator, self.area)
-        self._is_following = False
+        self.summary = SummaryPanel(drafts)
+        self.events = EventsPanel(drafts, self.annotator)
+        self.analysis = AnalysisPanel(drafts)
+        self.context = ContextPanel()
+        self.report = ReportPanel(drafts)
+        self.markers = MedianEditor(self.area, drafts, self.annotator, self.report.refuse_if_frozen)
+        self.review = HolterPanel(drafts, self.annotator, self.area)
         self.view.tools = [
             self.review.picker,
             self.markers.tool,
             self.area.calipers,
-            self.marking,
+            self._pen,
             self.playback,
         ]
-        self.history = UndoHistory(bench, self.annotator, self.report.editor)
+        self.history = UndoHistory(drafts, self.annotator, self.report.editor)
+        self.tabs = self._create_tabs()
 
-        self.tabs = QTabWidget(documentMode=True)
-        # It scrolls only on a low screen, which the window could not otherwise fit.
-        reading = QScrollArea(widgetResizable=True)
-        reading.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        reading.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        reading.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
-        self.tabs.addTab(reading, tr("Reading"))
-        self.tabs.addTab(self.analysis, tr("Analysis"))
-        self.tabs.addTab(self.events, tr("Events"))
-        self.tabs.addTab(self.context, tr("Context"))
-        self.tabs.setMinimumHeight(100)
-        self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        side = splitter("side", Qt.Orientation.Vertical, {self.tabs: 440, self.report: 190}, growing=0)
-        side.setStretchFactor(0, 4)
-        side.setStretchFactor(1, 1)
-        body = splitter("reading", Qt.Orientation.Horizontal, {self.review: 800, side: 300}, growing=0)
+        self._lay_out()
+        self._connect_signals()
+
+    def _create_tabs(self) -> QTabWidget:
+        tabs = QTabWidget(documentMode=True)
+        # This tab scrolls only on a low screen, which the window could not otherwise fit.
+        reading_tab = QScrollArea(widgetResizable=True)
+        reading_tab.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        reading_tab.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        reading_tab.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
+        tabs.addTab(reading_tab, tr("Reading"))
+        tabs.addTab(self.analysis, tr("Analysis"))
+        tabs.addTab(self.events, tr("Events"))
+        tabs.addTab(self.context, tr("Context"))
+        tabs.setMinimumHeight(_MIN_TABS_HEIGHT_PX)
+        tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        return tabs
+
+    def _lay_out(self) -> None:
+        heights_px = {self.tabs: _TABS_HEIGHT_PX, self.report: _REPORT_HEIGHT_PX}
+        side = splitter("side", Qt.Orientation.Vertical, heights_px, growing=0)
+        side.setStretchFactor(side.indexOf(self.tabs), 4)
+        side.setStretchFactor(side.indexOf(self.report), 1)
+        # The Holter panel holds the trace, for a resting ECG too.
+        widths_px: dict[QWidget, int] = {self.review: _TRACE_WIDTH_PX, side: _SIDE_WIDTH_PX}
+        body = splitter("reading", Qt.Orientation.Horizontal, widths_px, growing=0)
         self.setLayout(stretched(column(self.banner, body, spacing=0), 1))
 
-        bench.changed.connect(self.refresh)
+    def _connect_signals(self) -> None:
+        self._drafts.changed.connect(self.refresh)
         self.annotator.selection_changed.connect(self.view.repaint_tools)
-        self.annotator.refused.connect(self.failed)
+        self.annotator.failed.connect(self.failed)
         self.area.failed.connect(self.failed)
-        self.area.settings_changed.connect(
-            lambda _: setattr(preferences, "paper", self.markers.readers_own(self.area.settings))
-        )
-        self.markers.left.connect(lambda: self.mode_wanted.emit(MouseMode.MOVE))
-        self.summary.offered.connect(self.report.add_text)
-        self.summary.jumped.connect(self.reveal)
-        self.review.jumped.connect(self.reveal)
+        self.area.settings_changed.connect(self._remember_paper_settings)
+        self.markers.close_requested.connect(lambda: self.mode_wanted.emit(MouseMode.MOVE))
+
+        self.summary.text_chosen.connect(self.report.add_text)
+        self.summary.time_chosen.connect(self._jump_to)
+        self.summary.details_requested.connect(lambda: self.tabs.setCurrentWidget(self.analysis))
+
+        self.review.jumped.connect(self._jump_to)
         self.review.totals.offered.connect(self.report.add_text)
         self.review.totals.print_wanted.connect(lambda: self.print_report(is_summary=True))
         self.review.families.failed.connect(self.failed)
-        self.summary.details_wanted.connect(lambda: self.tabs.setCurrentWidget(self.analysis))
-        self.analysis.markers_wanted.connect(lambda: self.mode_wanted.emit(MouseMode.MARKERS))
-        self.analysis.family_chosen.connect(self.step_in_family)
-        self.events.jumped.connect(self.view.reveal)
+
+        self.analysis.markers_requested.connect(lambda: self.mode_wanted.emit(MouseMode.MARKERS))
+        self.analysis.template_chosen.connect(self._select_next_in_template)
+
+        self.events.time_chosen.connect(self.view.reveal)
         self.events.label_entered.connect(self.area.setFocus)
-        self.events.edit_asked.connect(self.edit_annotation)
+        self.events.edit_requested.connect(self.edit_annotation)
+
+    def _remember_paper_settings(self) -> None:
+        self._preferences.paper = self.markers.without_temporary_changes(self.area.settings)
+
+    # Showing the exam
 
     def refresh(self) -> None:
-        case, measured = self._desk.case, self._bench.measured
-        if case and self._shown and case.current.exam.key != self._shown[0].exam.key:
-            self._reversal = Reversal.NONE  # A correction belongs to one exam.
-        if case and measured:
-            self.banner.show_exam(case.current.exam)
+        loaded = self._loader.case
+        measured = self._drafts.measured
+        if loaded and self._pane_contents and loaded.current.exam.key != self._pane_contents[0].exam.key:
+            self._reversal = Reversal.NONE  # A correction of lead reversal belongs to one exam.
+        if loaded and measured:
+            self.banner.show_exam(loaded.current.exam)
             self.measurements.show_values(measured)
         self.review.refresh()
-        if (shown := self._exams(case)) != self._shown:
-            has_grown = bool(
-                shown and self._shown and shown[0].exam.record.pieces > self._shown[0].exam.record.pieces
-            )
-            self._shown = shown
-            self.area.show_exams(shown)
-            if has_grown:
-                self.follow(self._is_following)
+        self._show_traces(self._choose_pane_contents(loaded))
         self.summary.refresh()
         self.analysis.refresh()
-        self.context.show_record(case.current.exam.record if case else None)
+        self.context.show_record(loaded.current.exam.record if loaded else None)
+
+    def _show_traces(self, contents: list[Shown]) -> None:
+        before = self._pane_contents
+        if contents == before:
+            return
+        self._pane_contents = contents
+        self.area.show_exams(contents)
+        if contents and before and contents[0].exam.record.pieces > before[0].exam.record.pieces:
+            self.follow(self._is_following)
+
+    def _choose_pane_contents(self, loaded: Case | None) -> list[Shown]:
+        """Return what the panes show: the open exam, and the previous one where that belongs beside it."""
+        reviewed = self._drafts.reviewed
+        if loaded is None or reviewed is None:
+            return []
+        exam = loaded.current.exam
+        title = tr("This exam")
+        if self.markers.is_open:
+            return [Shown(exam, reviewed, title, reversal=self._reversal, beat=reviewed.median_beat)]
+        if self.review.is_open:
+            return [Shown(exam, reviewed, title, reversal=self._reversal, has_bar=False)]
+
+        contents = [Shown(exam, reviewed, title, reversal=self._reversal)]
+        previous = loaded.previous
+        if previous and self._shows_previous and previous.exam.starts and exam.starts:
+            earlier_by_s = seconds_between(previous.exam.starts, exam.starts)
+            previous_title = _previous_exam_title(previous.exam, exam, earlier_by_s)
+            contents.append(
+                Shown(previous.exam, self._reviewed_previous(previous), previous_title, "caution")
+            )
+        return contents
+
+    def _reviewed_previous(self, previous: ExamWithFindings) -> ReviewedExam:
+        """Return the same object while the previous exam is unchanged, so that it is not drawn again."""
+        record = previous.exam.record
+        reviewed = self._cached_previous
+        if reviewed is None or reviewed.record is not record or reviewed.detected is not previous.findings:
+            reviewed = ReviewedExam(record, record.annotations, previous.findings)
+            self._cached_previous = reviewed
+        return reviewed
+
+    # What the trace shows
 
     @property
     def reversal(self) -> Reversal:
@@ -153,36 +237,53 @@ class ReadingPage(QWidget):
         self._reversal = reversal
         self.refresh()
 
-    def follow(self, is_following: bool) -> None:
-        """Keeps the newest data of a study under way in view."""
-        self._is_following = is_following
-        if is_following and (port := self.view.port):
-            self.view.move_to(port.moved(1e12, 0))
-
-    def toggle_review(self) -> None:
-        self.review.toggle()
-        self._bench.changed.emit()
-
-    def judge(self, *, accept: bool) -> None:
-        self.review.episodes.judge(lambda: self.annotator.judge(accept=accept))
-
-    def show_previous(self, shown: bool) -> None:
-        self._shows_previous = shown
+    def show_previous(self, is_shown: bool) -> None:
+        self._shows_previous = is_shown
         self.refresh()
 
+    def follow(self, is_following: bool) -> None:
+        """Choose whether the newest data of a study under way is kept in view."""
+        self._is_following = is_following
+        viewport = self.view.port
+        if is_following and viewport:
+            self.view.move_to(viewport.moved(_BEYOND_ANY_END_MM, 0))
+
+    def toggle_review(self) -> None:
+        """Show or hide the Holter review."""
+        self.review.toggle()
+        self._drafts.changed.emit()
+
+    def toggle_tab(self, panel: QWidget) -> None:
+        """Show this panel's tab, or go back to the Reading tab if it is shown already."""
+        self.tabs.setCurrentIndex(_READING_TAB if panel.isVisible() else self.tabs.indexOf(panel))
+
+    def _jump_to(self, time_s: float) -> None:
+        """Show this time on the trace. A median beat is at no time of the record, so its layout is left."""
+        if self.markers.is_open:
+            self.mode_wanted.emit(MouseMode.MOVE)
+        if self.area.settings.layout.is_median:
+            self.area.change(layout=Layout.THREE_BY_FOUR_WITH_STRIP)
+        self.view.reveal(time_s)
+
+    # Mouse modes
+
     def set_mode(self, mode: MouseMode) -> None:
-        self.area.calipers.is_chosen, self.marking.is_chosen = (
-            mode is MouseMode.CALIPER,
-            mode is MouseMode.ANNOTATE,
-        )
-        if self.markers.is_open != (mode is MouseMode.MARKERS):
-            self.markers.set_open(mode is MouseMode.MARKERS)
+        self.area.calipers.is_chosen = mode is MouseMode.CALIPER
+        self._pen.is_chosen = mode is MouseMode.ANNOTATE
+        edits_markers = mode is MouseMode.MARKERS
+        if self.markers.is_open != edits_markers:
+            self.markers.set_open(edits_markers)
             self.refresh()
             self.view.repaint_tools()
+
+        cursor = Qt.CursorShape.OpenHandCursor if mode is MouseMode.MOVE else Qt.CursorShape.CrossCursor
         for pane in self.area.panes:
-            pane.view.setCursor(
-                Qt.CursorShape.OpenHandCursor if mode is MouseMode.MOVE else Qt.CursorShape.CrossCursor
-            )
+            pane.view.setCursor(cursor)
+        self._introduce_mode(mode)
+        self.area.setFocus()
+
+    def _introduce_mode(self, mode: MouseMode) -> None:
+        """Bring up the tab that goes with a mode, and say how the mode is used."""
         if mode is MouseMode.ANNOTATE:
             self.area.clear_calipers()
             self.tabs.setCurrentWidget(self.events)
@@ -190,66 +291,19 @@ class ReadingPage(QWidget):
                 tr("Click on the trace for a point, or drag for an interval. Drag an annotation to move it.")
             )
         elif mode is MouseMode.CALIPER:
-            self.tabs.setCurrentIndex(0)
+            self.tabs.setCurrentIndex(_READING_TAB)
             self.advised.emit(
-                tr("Drag across the trace. The arrow keys nudge; “measure” takes the reading as an interval.")
+                tr("Drag across the trace and adjust with the arrow keys. Then click “measure” to use it.")
             )
         elif mode is MouseMode.MARKERS:
             self.area.clear_calipers()
-            self.tabs.setCurrentIndex(0)
+            self.tabs.setCurrentIndex(_READING_TAB)
             self.advised.emit(
                 tr("Drag a marker, or choose one with ↑ ↓ and move it with ← →. Esc goes back.")
             )
-        self.area.setFocus()
-
-    def toggle_tab(self, panel: QWidget) -> None:
-        self.tabs.setCurrentIndex(0 if panel.isVisible() else self.tabs.indexOf(panel))
-
-    def reveal(self, time_s: float) -> None:
-        """Also from a median beat, which is at no time of the record."""
-        if self.markers.is_open:
-            self.mode_wanted.emit(MouseMode.MOVE)
-        if self.area.settings.layout.is_median:
-            self.area.change(layout=Layout.THREE_BY_FOUR_WITH_STRIP)
-        self.view.reveal(time_s)
-
-    def step_in_family(self, family: int) -> None:
-        """To its next beat after the selected event, going round."""
-        if (reviewed := self._bench.reviewed) and (findings := reviewed.findings):
-            beats_s, selected = findings.beats_s[findings.families == family], self.annotator.selected
-            place = int(beats_s.searchsorted(selected.mark.time_s + 0.01)) if selected else 0
-            self.annotator.select(event := Event.beat(float(beats_s[place % len(beats_s)])))
-            self.reveal(event.mark.time_s)
-
-    def take_caliper(self, quantity: Quantity) -> None:
-        """Only the open exam's own caliper: never one on the previous exam."""
-        if self.report.refuse_if_frozen():
-            return
-        if (caliper := self.area.calipers.of(self.view)) is None:
-            self.mode_wanted.emit(MouseMode.CALIPER)
-            self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
-            return
-        try:
-            if not self.markers.follow_caliper(quantity, caliper.ms):
-                self._bench.take(quantity, caliper.ms)
-        except RhmsError as error:
-            self.failed.emit(error)
-
-    def step_event(self, direction: int) -> None:
-        if self.review.is_open and not self.events.isVisible():
-            self.review.step(direction)
-        elif port := self.view.port:
-            self.tabs.setCurrentWidget(self.events)
-            self.events.step(direction, port.shown_s[0 if direction > 0 else 1])
-
-    def edit_annotation(self) -> None:
-        if (mark := self.annotator.annotation) and (exam := self._desk.exam):
-            AnnotationDialog(
-                self, mark, exam.record.signal, lambda wanted: self.annotator.edit(mark, wanted)
-            ).open()
 
     def put_away(self) -> None:
-        """Back to the trace; if the keys are there already, without the caliper and the selection."""
+        """Give the trace the keyboard. If it has that already, clear the caliper and the selection."""
         if any(pane.view.hasFocus() for pane in self.area.panes):
             if self.markers.is_open:
                 self.mode_wanted.emit(MouseMode.MOVE)
@@ -257,61 +311,121 @@ class ReadingPage(QWidget):
             self.annotator.select(None)
         self.area.setFocus()
 
-    def compare(self) -> None:
-        exam, reviewed, figures = self._desk.exam, self._bench.reviewed, self._bench.figures
-        if not (exam and reviewed and figures):
-            return
-        session, formula = self._desk.session, self._bench.formula
-        current = Reading(exam, reviewed.detected)
-        take = self.report.add_text if self.report.state.can_edit_text else None
-        model = Comparison(self, session, current, figures, formula)
-        ComparisonWindow(self, session, self._preferences, model, self.area.settings, take).open()
+    # Measuring and annotating
 
-    def print_report(self, *, is_summary: bool = False) -> None:
-        if (exam := self._desk.exam) is None or (subject := self.area.panes[0].subject()) is None:
+    def take_caliper(self, quantity: Quantity) -> None:
+        """Use the caliper on the open exam as this interval. One on the previous exam is never used."""
+        if self.report.refuse_if_frozen():
+            return
+        caliper = self.area.calipers.of(self.view)
+        if caliper is None:
+            self.mode_wanted.emit(MouseMode.CALIPER)
+            self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
             return
         try:
-            self._desk.session.exams.check_release(exam)
+            has_moved_marker = self.markers.follow_caliper(quantity, caliper.ms)
+            if not has_moved_marker:
+                self._drafts.set_interval(quantity, caliper.ms)
+        except RhmsError as error:
+            self.failed.emit(error)
+
+    def judge(self, *, accept: bool) -> None:
+        """Accept or reject the selected detection, and let a Holter's list of episodes move on."""
+        self.review.episodes.judge(lambda: self.annotator.set_review_status(accept=accept))
+
+    def step_event(self, direction: int) -> None:
+        """Select the next event if `direction` is 1, or the one before if it is -1."""
+        if self.review.is_open and not self.events.isVisible():
+            self.review.step(direction)
+        elif viewport := self.view.port:
+            self.tabs.setCurrentWidget(self.events)
+            start_s, end_s = viewport.shown_s
+            self.events.step(direction, start_s if direction > 0 else end_s)
+
+    def _select_next_in_template(self, template: int) -> None:
+        """Select the template's next beat after the selected event. After its last beat comes its first."""
+        reviewed = self._drafts.reviewed
+        if reviewed is None or reviewed.findings is None:
+            return
+        findings = reviewed.findings
+        beats_s = findings.beats_s[findings.families == template]
+        index = 0
+        if selected := self.annotator.selected:
+            index = int(beats_s.searchsorted(selected.mark.time_s + _PAST_SELECTED_BEAT_S))
+        beat = Event.beat(float(beats_s[index % len(beats_s)]))
+        self.annotator.select(beat)
+        self._jump_to(beat.mark.time_s)
+
+    def edit_annotation(self) -> None:
+        mark = self.annotator.annotation
+        exam = self._loader.exam
+        if mark and exam:
+            signal = exam.record.signal
+            dialog = AnnotationDialog(self, mark, signal, lambda edited: self.annotator.edit(mark, edited))
+            dialog.open()
+
+    # Comparing and printing
+
+    def compare(self) -> None:
+        """Open the window that compares this exam with the patient's others."""
+        exam = self._loader.exam
+        reviewed = self._drafts.reviewed
+        figures = self._drafts.figures
+        if not (exam and reviewed and figures):
+            return
+        session = self._loader.session
+        current = ExamWithFindings(exam, reviewed.detected)
+        add_to_report = self.report.add_text if self.report.state.can_edit_text else None
+        model = ComparisonModel(self, session, current, figures, self._drafts.formula)
+        ComparisonWindow(self, session, self._preferences, model, self.area.settings, add_to_report).open()
+
+    def print_report(self, *, is_summary: bool = False) -> None:
+        """Open the print dialog for the exam's report, or for its Holter summary."""
+        loaded = self._loader.case
+        if loaded is None:
+            return
+        printed_exam = self.area.panes[0].subject()
+        if printed_exam is None:
+            return
+        exam = loaded.current.exam
+        session = self._loader.session
+        try:
+            session.exams.check_release(exam)
         except RhmsError as error:
             self.failed.emit(error)
             return
-        name = (exam.record.patient.id or "ECG") + (f" {exam.starts:%Y-%m-%d %H%M}" if exam.starts else "")
-        note = tr("Your unsaved report is not on these pages.") if self._bench.draft.has_report else ""
-        formula, history = self._bench.formula, self._desk.case.history if self._desk.case else ()
-        if is_summary and not (self._desk.case and self._desk.case.current.is_analysed):
-            self.advised.emit(tr("The summary needs the analysis, which has not ended."))
+        if is_summary and not loaded.current.is_analysed:
+            self.advised.emit(tr("The summary can be printed when the analysis has finished."))
             return
+
+        formula = self._drafts.formula
+
+        def make_pages(size: PaperSize) -> list[Page]:
+            if is_summary:
+                return summary_pages(printed_exam.reviewed, self.area.settings, size, loaded.history)
+            return printouts.report_pages(printed_exam, size, formula)
+
+        def release(destination: str) -> None:
+            session.exams.release([exam], Action.PRINT, to=destination)
+
+        note = tr("Your unsaved report is not on these pages.") if self._drafts.draft.has_report else ""
+        clinic_name = session.settings.clinic_name()
         PrintDialog(
-            self,
-            self._preferences,
-            self._desk.session.settings.clinic_name(),
-            name,
-            lambda size: (
-                summary_pages(subject.reviewed, self.area.settings, size, history)
-                if is_summary
-                else printouts.report_pages(subject, size, formula)
-            ),
-            lambda to: self._desk.session.exams.release([exam], Action.PRINT, to=to),
-            note,
+            self, self._preferences, clinic_name, _printout_name(exam), make_pages, release, note
         ).open()
 
-    def _exams(self, case: Case | None) -> list[Shown]:
-        if case is None or (reviewed := self._bench.reviewed) is None:
-            return []
-        exam = case.current.exam
-        shown = [Shown(exam, reviewed, tr("This exam"), reversal=self._reversal)]
-        if self.review.is_open and not self.markers.is_open:
-            return [replace(shown[0], has_bar=False)]
-        if self.markers.is_open:
-            return [replace(shown[0], beat=reviewed.median_beat)]
-        if (previous := case.previous) and self._shows_previous and previous.exam.starts and exam.starts:
-            record, known = previous.exam.record, self._previous_reviewed
-            if not (known and known.record is record and known.detected is previous.findings):
-                self._previous_reviewed = known = ReviewedExam(record, record.annotations, previous.findings)
-            title = tr("PREVIOUS, {0} earlier").format(
-                length(seconds_between(previous.exam.starts, exam.starts))
-            )
-            if fold(name := captions.patient_name(record)) != fold(captions.patient_name(exam.record)):
-                title = tr("{0}, named {1}").format(title, name)
-            shown.append(Shown(previous.exam, known, title, "caution"))
-        return shown
+
+def _previous_exam_title(previous: Exam, current: Exam, earlier_by_s: float) -> str:
+    """Return the title of the previous exam's pane. It gives the patient's name if that differs."""
+    title = tr("PREVIOUS, {0} earlier").format(length(earlier_by_s))
+    previous_name = captions.patient_name(previous.record)
+    if fold(previous_name) == fold(captions.patient_name(current.record)):
+        return title
+    return tr("{0}, named {1}").format(title, previous_name)
+
+
+def _printout_name(exam: Exam) -> str:
+    patient_id = exam.record.patient.id or "ECG"
+    if exam.starts is None:
+        return patient_id
+    return f"{patient_id} {exam.starts:%Y-%m-%d %H%M}"

@@ -1,4 +1,4 @@
-"""Undo and redo across the annotations and the report's text, in the order that they were changed."""
+"""Undoes and redoes changes to the annotations and the report's text, in the order that they were made."""
 
 from PySide6.QtCore import QObject, Signal
 
@@ -6,48 +6,58 @@ from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.reading.annotator import Annotator
 from rhms.gui.reading.draft_controller import DraftController
 
-Source = Annotator | StatementEditor
+_Undoable = Annotator | StatementEditor
 
 
 class UndoHistory(QObject):
+    """Remembers whether each change was the annotator's or the text editor's, and asks that one to undo it.
+
+    Both keep the changes themselves. The editor also undoes on its own, so an entry here can be stale.
+    The annotator remembers beyond a change of exam, so it is asked when there is no entry left.
+    """
+
     changed = Signal()
 
-    def __init__(self, bench: DraftController, annotator: Annotator, editor: StatementEditor) -> None:
-        super().__init__(bench)
+    def __init__(self, drafts: DraftController, annotator: Annotator, editor: StatementEditor) -> None:
+        super().__init__(drafts)
         self._annotator = annotator
-        self._done: list[Source] = []
-        self._undone: list[Source] = []
-        annotator.stepped.connect(lambda: self._note(annotator))
-        editor.document().undoCommandAdded.connect(lambda: self._note(editor))
-        bench.desk.opened.connect(self._forget)
+        self._undo_order: list[_Undoable] = []
+        self._redo_order: list[_Undoable] = []
+        annotator.change_made.connect(lambda: self._add_entry(annotator))
+        editor.document().undoCommandAdded.connect(lambda: self._add_entry(editor))
+        drafts.desk.opened.connect(self._clear)
 
     @property
     def can_undo(self) -> bool:
-        return any(source.can_undo for source in {self._annotator, *self._done})
+        return any(source.can_undo for source in {self._annotator, *self._undo_order})
 
     @property
     def can_redo(self) -> bool:
-        return any(source.can_redo for source in {self._annotator, *self._undone})
+        return any(source.can_redo for source in {self._annotator, *self._redo_order})
 
     def undo(self) -> None:
-        if self.can_undo:
-            # The editor also undoes by itself, and the annotator remembers beyond a change of exam.
-            self._done = [source for source in self._done if source.can_undo]
-            self._undone.append(source := self._done.pop() if self._done else self._annotator)
-            source.undo()
-            self.changed.emit()
-
-    def redo(self) -> None:
-        if self.can_redo:
-            self._undone = [source for source in self._undone if source.can_redo]
-            self._done.append(source := self._undone.pop() if self._undone else self._annotator)
-            source.redo()
-            self.changed.emit()
-
-    def _note(self, source: Source) -> None:
-        self._done.append(source)
+        if not self.can_undo:
+            return
+        self._undo_order = [source for source in self._undo_order if source.can_undo]
+        source = self._undo_order.pop() if self._undo_order else self._annotator
+        self._redo_order.append(source)
+        source.undo()
         self.changed.emit()
 
-    def _forget(self) -> None:
-        self._done, self._undone = [], []
+    def redo(self) -> None:
+        if not self.can_redo:
+            return
+        self._redo_order = [source for source in self._redo_order if source.can_redo]
+        source = self._redo_order.pop() if self._redo_order else self._annotator
+        self._undo_order.append(source)
+        source.redo()
+        self.changed.emit()
+
+    def _add_entry(self, source: _Undoable) -> None:
+        self._undo_order.append(source)
+        self.changed.emit()
+
+    def _clear(self) -> None:
+        self._undo_order = []
+        self._redo_order = []
         self.changed.emit()
