@@ -13,22 +13,23 @@ from xml.etree import ElementTree
 PACKAGE = Path(__file__).resolve().parent.parent / "rhms"
 
 
-def strings() -> list[str]:
-    found: dict[str, None] = {}
+def translatable_strings() -> list[str]:
+    """Return each text that the package passes to `tr`, once."""
+    texts = []
     for path in sorted(PACKAGE.rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == "tr":
-                found[ast.literal_eval(node.args[0])] = (
-                    None  # Anything but a literal could not be translated.
-                )
-    return list(found)
+                # This raises for anything but a literal, which could not be translated.
+                texts.append(ast.literal_eval(node.args[0]))
+    return list(dict.fromkeys(texts))
 
 
 def document(language: str) -> bytes:
+    """Return a Qt Linguist file for the language, in which every translation is still empty."""
     root = ElementTree.Element("TS", version="2.1", language=language)
     context = ElementTree.SubElement(root, "context")
     ElementTree.SubElement(context, "name").text = "rhms"
-    for text in strings():
+    for text in translatable_strings():
         message = ElementTree.SubElement(context, "message")
         ElementTree.SubElement(message, "source").text = text
         ElementTree.SubElement(message, "translation", type="unfinished")

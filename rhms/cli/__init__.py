@@ -1,1 +1,4 @@
-"""The `rhms` command: thin wrappers over the use cases in `clinic`."""
+"""The `rhms` command. Each subcommand is a thin wrapper over the use cases in `clinic`.
+
+To add a command, describe it in `arguments.py`, and write its `run` function in a module of its own.
+"""

@@ -1,4 +1,4 @@
-"""The commands and their arguments."""
+"""Defines the commands and their arguments, and parses the command line."""
 
 import re
 from argparse import (
@@ -10,6 +10,7 @@ from argparse import (
 )
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from rhms.formats import WRITABLE
 from rhms.formats.aslr.sender import ERRORS_UV
@@ -17,63 +18,44 @@ from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.version import VERSION
 
 _NOTICE = "RHMS is decision support, not a certified medical device."
-_COMMANDS = {
-    "demo": ("window:demo", "open the workstation on a throw-away clinic of simulated patients"),
-    "info": ("info:run", "say what ECG files hold"),
-    "analyze": ("analyze:run", "find beats, AF and intervals, and judge normal or abnormal"),
-    "convert": ("convert:run", "write a record in another format"),
-    "print": ("printing:run", "write the printed report as a PDF or a picture"),
-    "report": ("report:run", "save a report into a record"),
-    "simulate": ("simulate:run", "act as a patient's device, sending into a folder"),
-    "ingest": ("ingest:run", "run the storage unit with no window"),
-    "list": ("list_exams:run", "list the archived exams in worklist order"),
-    "doctor": ("doctor:run", "check the libraries, the folders and the database"),
-    "verify": ("maintenance:verify", "check the archive, the catalogue and the audit log against each other"),
-    "rebuild": ("maintenance:rebuild", "make the catalogue anew from the archive"),
-    "backup": ("maintenance:back_up", "copy the storage unit into a folder of backups"),
-    "restore": ("maintenance:restore", "make a storage unit from a backup"),
-    "database": (
-        "maintenance:move_database",
-        "move the databases to PostgreSQL, for several stations, or back",
-    ),
-    "user": ("users:run", "list the users, add one, or change one"),
-    "audit": ("users:audit", "write the audit log as CSV"),
-}
-_EXAMPLES = {
-    "info": "exam.scp --json",
-    "analyze": "exam.scp --lead II",
-    "convert": "exam.scp exam.dcm --to dicom",
-    "print": "exam.scp exam.pdf --layout 6x2",
-    "report": 'exam.scp --author "Dr Lind" --text "Sinus rhythm." --confirm',
-    "simulate": "clinic/inbox --format aslr --count 3",
-    "ingest": "--home clinic --once",
-    "list": "--home clinic --search fibrillation",
-    "backup": "backups --home clinic",
-    "restore": "backups --home restored",
-    "user": 'add ada --name "Ada Lind" --role administrator --home clinic',
-}
+
+
+class _Command(NamedTuple):
+    target: str
+    """This names the function that runs it, as `module:function`. The module is imported only when needed."""
+    summary: str
+    add_arguments: Callable[[ArgumentParser], None] | None = None
+    example: str | None = None
 
 
 def parse(words: list[str]) -> Namespace:
-    if len(words) == 4 and words[0] == "--help-with":  # Internal: how `launch_helper` starts a helper.
-        return Namespace(target="ingest:run_as_helper", task=words[1], home=Path(words[2]), station=words[3])
-    if words and words[0] in _COMMANDS:
-        return _command_parser(words[0]).parse_intermixed_args(words[1:])
-    commands = "\n".join(f"  {name:<10}{summary}" for name, (_, summary) in _COMMANDS.items())
+    """Return the arguments of the command line. Their `target` names the function that is to be run."""
+    match words:
+        case ["--help-with", task, root, station]:  # This is how `launch_helper` starts a helper process.
+            return Namespace(target="ingest:run_as_helper", task=task, home=Path(root), station=station)
+        case [name, *command_words] if name in _COMMANDS:
+            return _command_parser(name).parse_intermixed_args(command_words)
+        case _:
+            return _parse_without_command(words)
+
+
+def _parse_without_command(words: list[str]) -> Namespace:
+    command_list = "\n".join(f"  {name:<10}{command.summary}" for name, command in _COMMANDS.items())
     parser = ArgumentParser(
         prog="rhms",
         usage="rhms [FILE ...] [--home DIR]\n       rhms COMMAND [--help] ...",
         description="With no command, opens the ECG workstation.",
-        epilog=f"commands:\n{commands}\n\n{_NOTICE}",
+        epilog=f"commands:\n{command_list}\n\n{_NOTICE}",
         formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument(
         "files", nargs="*", type=Path, metavar="FILE", help="ECG files to open where they are"
     )
     parser.add_argument("--version", action="version", version=f"rhms {VERSION}")
-    _add_home(parser)
+    _add_home_option(parser)
     parser.set_defaults(target="window:workstation")
     arguments = parser.parse_intermixed_args(words)
+    # A command that is misplaced or misspelt would otherwise open the window, as a file that is missing.
     for path in arguments.files:
         if str(path) in _COMMANDS and not path.exists():
             parser.error(f"the command comes first: rhms {path} ...")
@@ -83,151 +65,395 @@ def parse(words: list[str]) -> Namespace:
 
 
 def _command_parser(name: str) -> ArgumentParser:
-    target, summary = _COMMANDS[name]
+    command = _COMMANDS[name]
+    epilog = _NOTICE
+    if command.example:
+        epilog = f"example:\n  rhms {name} {command.example}\n\n{_NOTICE}"
     parser = ArgumentParser(
         prog=f"rhms {name}",
-        description=f"{summary[0].upper()}{summary[1:]}.",
-        epilog=f"example:\n  rhms {name} {_EXAMPLES[name]}\n\n{_NOTICE}" if name in _EXAMPLES else _NOTICE,
+        description=f"{command.summary[0].upper()}{command.summary[1:]}.",
+        epilog=epilog,
         formatter_class=RawDescriptionHelpFormatter,
     )
-    parser.set_defaults(target=target)
-    add = parser.add_argument
-    if name in ("info", "analyze"):
-        add("files", nargs="+", metavar="FILE")
-    if name in ("info", "analyze", "list"):
-        add("--json", action="store_true", help="print one JSON object a line")
-    if name in ("info", "convert"):
-        add("--bed", type=Path, metavar="DOC", help="read with this BED description")
-    if name not in ("demo", "info", "analyze", "convert", "report", "simulate"):
-        _add_home(parser)
-    if name not in ("demo", "doctor", "verify", "restore"):
-        add("--user", metavar="LOGIN", help="sign in; the password comes from a prompt or standard input")
-    if name in ("info", "analyze"):
-        add("--override", metavar="REASON", help="view a restricted exam in an emergency; this is logged")
-    match name:
-        case "analyze":
-            add("--lead", metavar="NAME", help="use this lead alone, not all")
-            add(
-                "--method", choices=("default", "paper"), default="default", help="paper: the published rules"
-            )
-        case "convert":
-            add("inputs", nargs="+", metavar="IN")
-            add("output", metavar="OUT", help="a file, or a folder that exists")
-            add("--to", required=True, choices=list(WRITABLE), help="the format to write")
-            add("--max-error", type=_between(*ERRORS_UV), metavar="UV", help="for aslr: in microvolts (25)")
-            add("--anonymize", action="store_true", help="leave out identifiers, dates and all free text")
-            add("--overwrite", action="store_true", help="replace OUT if it exists")
-        case "print":
-            add("file", metavar="FILE")
-            add("output", type=_page_file, metavar="OUT.pdf|OUT.png")
-            layouts = [layout.value for layout in Layout if layout is not Layout.CHOSEN]
-            add(
-                "--layout", choices=layouts, default="3x4+1", type=lambda text: text.lower().replace("×", "x")
-            )
-            add("--leads", metavar="II,V1", help="only these leads, stacked")
-            add("--cabrera", action="store_true", help="the limb leads in Cabrera order")
-            add("--speed", type=_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]), default=25.0, help="in mm/s (25)")
-            add("--gain", type=_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]), default=10.0, help="in mm/mV (10)")
-            add("--paper", choices=("a4", "letter"), default="a4", type=str.lower)
-            add("--summary", action="store_true", help="a long recording's summary, in place of its trace")
-            add("--start", type=float, metavar="S", help="the second of the record to start at")
-            add("--seconds", type=_between(1, 600), default=10.0, metavar="N", help="how much to print (10)")
-        case "report":
-            add("file", metavar="FILE")
-            add("--author", metavar="NAME", help="who signs a file outside the archive")
-            add("--text", required=True, help="the report")
-            add("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
-        case "ingest":
-            add("--once", action="store_true", help="take in what is there, then exit")
-            add("--retry", action="store_true", help="first put the refused files back in the inbox")
-            for flag, effect in (("--watch", "also copy new files from"), ("--unwatch", "no longer watch")):
-                add(
-                    flag,
-                    action="append",
-                    default=[],
-                    type=Path,
-                    metavar="DIR",
-                    help=f"from now on, {effect} DIR",
-                )
-        case "simulate":
-            add("folder", type=Path, metavar="DIR", help="an inbox, or any folder")
-            add("--format", choices=("escp", "ecgaware", "aslr", "sms"), default="escp")
-            add("--count", type=_whole(1, 100_000), metavar="N", help="send N at once, and exit")
-            add(
-                "--source",
-                metavar="FILE",
-                help="replay this record over and over, in place of a simulated heart",
-            )
-            add("--patients", type=_whole(1, 2000), default=1, metavar="N", help="be this many devices")
-            add("--emergency", action="store_true", help="start in emergency mode")
-            add("--period", type=_whole(10, 86_400), default=60, metavar="S", help="in basic mode (60)")
-            add("--seconds", type=_between(0, 1e9), metavar="S", help="stop after this long")
-            add("--phone", type=_phone, metavar="NUMBER", help="the device's own number")
-            add("--nmea", type=Path, metavar="FILE", help="take positions from these NMEA 0183 sentences")
-            add("--orders", type=Path, metavar="DIR", help="the station's outbox (default: beside DIR)")
-            add("--max-error", type=_between(*ERRORS_UV), default=25.0, metavar="UV", help="for aslr (25)")
-        case "list":
-            add(
-                "--search",
-                default="",
-                metavar="WORDS",
-                help="only exams with this name, ID, date or diagnosis",
-            )
-        case "backup":
-            add("folder", type=Path, metavar="FOLDER", help="it gains one dated backup")
-        case "restore":
-            add("backup", type=Path, metavar="BACKUP", help="a backup, or a folder of them for the latest")
-        case "database":
-            add("url", metavar="URL", help="postgresql://USER@HOST/NAME of an empty database, or `embedded`")
-        case "audit":
-            add("output", type=Path, metavar="OUT.csv")
-        case "user":
-            add("action", choices=("list", "add", "change"))
-            add("login", nargs="?", metavar="LOGIN")
-            add("--name", help="the full name, which signs reports")
-            add(
-                "--role",
-                action="append",
-                choices=("administrator", "physician", "technician"),
-                help="one or more",
-            )
-            add("--specialty", type=int, metavar="CODE", help="as in tag 211: 1 is cardiology; 0 for none")
-            add("--address", action="append", metavar="URL", help="where alarms are sent, as Apprise URLs")
-            add("--available", action=BooleanOptionalAction, help="whether alarms go to them")
-            add("--active", action=BooleanOptionalAction, help="whether they can sign in")
-            add("--new-password", action="store_true", help="ask for a new password")
+    parser.set_defaults(target=command.target)
+    if command.add_arguments:
+        command.add_arguments(parser)
     return parser
 
 
-def _between(lowest: float, highest: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not lowest <= (value := float(text.replace(",", "."))) <= highest:
+# Each of the following functions adds the arguments of one command.
+
+
+def _info_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the ECG files to describe")
+    _add_json_option(parser)
+    _add_bed_option(parser)
+    _add_user_option(parser)
+    _add_override_option(parser)
+
+
+def _analyze_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the ECG files to analyse")
+    _add_json_option(parser)
+    _add_user_option(parser)
+    _add_override_option(parser)
+    parser.add_argument("--lead", metavar="NAME", help="analyse only this lead")
+    parser.add_argument(
+        "--method", choices=("default", "paper"), default="default", help="`paper` uses the published rules"
+    )
+
+
+def _convert_arguments(parser: ArgumentParser) -> None:
+    _add_bed_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("inputs", nargs="+", metavar="IN", help="the ECG files to convert")
+    parser.add_argument("output", metavar="OUT", help="the file to write, or a folder that exists")
+    parser.add_argument("--to", required=True, choices=list(WRITABLE), help="the format to write")
+    parser.add_argument(
+        "--max-error",
+        type=_number_between(*ERRORS_UV),
+        metavar="UV",
+        help="with --to aslr, the largest error of a sample, in microvolts (default: 25)",
+    )
+    parser.add_argument(
+        "--anonymize", action="store_true", help="leave out identifiers, dates and all free text"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+
+
+def _print_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("file", metavar="FILE", help="the ECG file to print")
+    parser.add_argument("output", type=_pdf_or_png_name, metavar="OUT.pdf|OUT.png", help="the file to write")
+    parser.add_argument(
+        "--layout",
+        choices=[layout.value for layout in Layout if layout is not Layout.CHOSEN],
+        default="3x4+1",
+        type=_normalise_layout,
+        help="how the leads are arranged (default: 3x4+1)",
+    )
+    parser.add_argument("--leads", metavar="II,V1", help="print only these leads, one below the other")
+    parser.add_argument("--cabrera", action="store_true", help="put the limb leads in Cabrera order")
+    parser.add_argument(
+        "--speed",
+        type=_number_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]),
+        default=25.0,
+        help="the paper speed, in mm/s (default: 25)",
+    )
+    parser.add_argument(
+        "--gain",
+        type=_number_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]),
+        default=10.0,
+        help="the gain, in mm/mV (default: 10)",
+    )
+    parser.add_argument(
+        "--paper", choices=("a4", "letter"), default="a4", type=str.lower, help="the paper size (default: a4)"
+    )
+    parser.add_argument("--summary", action="store_true", help="print a Holter's summary, and not its trace")
+    parser.add_argument("--start", type=float, metavar="S", help="the second of the recording to start at")
+    parser.add_argument(
+        "--seconds",
+        type=_number_between(1, 600),
+        default=10.0,
+        metavar="N",
+        help="how many seconds to print (default: 10)",
+    )
+
+
+def _report_arguments(parser: ArgumentParser) -> None:
+    _add_user_option(parser)
+    parser.add_argument("file", metavar="FILE", help="the ECG file to save the report into")
+    parser.add_argument("--author", metavar="NAME", help="who signs, if the file is outside the archive")
+    parser.add_argument("--text", required=True, help="the text of the report")
+    parser.add_argument("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
+
+
+def _simulate_arguments(parser: ArgumentParser) -> None:
+    _add_user_option(parser)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder to send into, such as an inbox")
+    parser.add_argument(
+        "--format",
+        choices=("escp", "ecgaware", "aslr", "sms"),
+        default="escp",
+        help="the format to send (default: escp)",
+    )
+    parser.add_argument(
+        "--count", type=_integer_between(1, 100_000), metavar="N", help="send N ECGs at once, and exit"
+    )
+    parser.add_argument(
+        "--source", metavar="FILE", help="replay this record over and over, in place of a simulated heart"
+    )
+    parser.add_argument(
+        "--patients",
+        type=_integer_between(1, 2000),
+        default=1,
+        metavar="N",
+        help="simulate the devices of this many patients",
+    )
+    parser.add_argument("--emergency", action="store_true", help="start in emergency mode")
+    parser.add_argument(
+        "--period",
+        type=_integer_between(10, 86_400),
+        default=60,
+        metavar="S",
+        help="in basic mode, the seconds from one ECG to the next (default: 60)",
+    )
+    parser.add_argument(
+        "--seconds", type=_number_between(0, 1e9), metavar="S", help="stop after this many seconds"
+    )
+    parser.add_argument("--phone", type=_phone_number, metavar="NUMBER", help="the device's own phone number")
+    parser.add_argument(
+        "--nmea", type=Path, metavar="FILE", help="take GPS positions from this file of NMEA 0183 sentences"
+    )
+    parser.add_argument(
+        "--orders",
+        type=Path,
+        metavar="DIR",
+        help="the folder to take orders from (default: the outbox beside the folder that is sent into)",
+    )
+    parser.add_argument(
+        "--max-error",
+        type=_number_between(*ERRORS_UV),
+        default=25.0,
+        metavar="UV",
+        help="with --format aslr, the largest error of a sample, in microvolts (default: 25)",
+    )
+
+
+def _ingest_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("--once", action="store_true", help="take in the files that are there, then exit")
+    parser.add_argument("--retry", action="store_true", help="first put the rejected files back in the inbox")
+    folder_options = {
+        "--watch": "from now on, also copy new files from DIR",
+        "--unwatch": "stop copying new files from DIR",
+    }
+    for option, help_text in folder_options.items():
+        parser.add_argument(option, action="append", default=[], type=Path, metavar="DIR", help=help_text)
+
+
+def _list_arguments(parser: ArgumentParser) -> None:
+    _add_json_option(parser)
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument(
+        "--search", default="", metavar="WORDS", help="list only exams with this name, ID, date or diagnosis"
+    )
+
+
+def _rebuild_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+
+
+def _backup_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="the folder to add a dated backup to")
+
+
+def _restore_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    parser.add_argument(
+        "backup", type=Path, metavar="BACKUP", help="a backup, or a folder of backups to take the latest from"
+    )
+
+
+def _database_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument(
+        "url",
+        metavar="URL",
+        help="postgresql://USER@HOST/NAME of an empty database, or `embedded` to go back to SQLite",
+    )
+
+
+def _user_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("action", choices=("list", "add", "change"))
+    parser.add_argument("login", nargs="?", metavar="LOGIN", help="the user to add or change")
+    parser.add_argument("--name", help="their full name, with which their reports are signed")
+    parser.add_argument(
+        "--role",
+        action="append",
+        choices=("administrator", "physician", "technician"),
+        help="their role; repeat this to give several",
+    )
+    parser.add_argument(
+        "--specialty",
+        type=int,
+        metavar="CODE",
+        help="the code by which senders restrict exams to their specialty: 1 is cardiology, and 0 is none",
+    )
+    parser.add_argument(
+        "--address",
+        action="append",
+        metavar="URL",
+        help="where their alarms are sent, as an Apprise URL or sms:+NUMBER; repeat this to give several",
+    )
+    parser.add_argument("--available", action=BooleanOptionalAction, help="whether alarms go to them")
+    parser.add_argument("--active", action=BooleanOptionalAction, help="whether they can sign in")
+    parser.add_argument("--new-password", action="store_true", help="ask for a new password")
+
+
+def _audit_arguments(parser: ArgumentParser) -> None:
+    _add_home_option(parser)
+    _add_user_option(parser)
+    parser.add_argument("output", type=Path, metavar="OUT.csv", help="the file to write")
+
+
+# Several commands share the following options.
+
+
+def _add_home_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--home", type=Path, metavar="DIR", help="the storage folder (default: your data folder)"
+    )
+
+
+def _add_user_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--user", metavar="LOGIN", help="sign in; the password comes from a prompt or standard input"
+    )
+
+
+def _add_json_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object on each line")
+
+
+def _add_bed_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--bed", type=Path, metavar="DOC", help="read the files with this BED description")
+
+
+def _add_override_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--override",
+        metavar="REASON",
+        help="in an emergency, view an exam that is restricted to other specialties; this is logged",
+    )
+
+
+# The following functions check and convert the values of arguments.
+
+
+def _number_between(lowest: float, highest: float) -> Callable[[str], float]:
+    """Return a converter for a number in this range, which may be written with a decimal comma."""
+
+    def number(text: str) -> float:  # argparse uses this name in its message: "invalid number value".
+        value = float(text.replace(",", "."))
+        if not lowest <= value <= highest:
             raise ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
         return value
 
     return number
 
 
-def _whole(lowest: int, highest: int) -> Callable[[str], int]:
-    def count(text: str) -> int:
-        return int(_between(lowest, highest)(str(int(text))))
+def _integer_between(lowest: int, highest: int) -> Callable[[str], int]:
+    def count(text: str) -> int:  # argparse uses this name in its message: "invalid count value".
+        value = int(text)
+        if not lowest <= value <= highest:
+            raise ArgumentTypeError(f"{value} is not from {lowest} to {highest}")
+        return value
 
     return count
 
 
-def _phone(text: str) -> str:
-    if not re.fullmatch(r"\+?\d{3,16}", number := re.sub(r"[ ()./-]", "", text), re.ASCII):
+def _phone_number(text: str) -> str:
+    """Return the number without its spaces and punctuation."""
+    number = re.sub(r"[ ()./-]", "", text)
+    if not re.fullmatch(r"\+?\d{3,16}", number, re.ASCII):
         raise ArgumentTypeError(f"{text} is not a phone number")
     return number
 
 
-def _page_file(text: str) -> str:
+def _pdf_or_png_name(text: str) -> str:
     if not text.lower().endswith((".pdf", ".png")):
         raise ArgumentTypeError(f"{text} does not end in .pdf or .png")
     return text
 
 
-def _add_home(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--home", type=Path, metavar="DIR", help="the storage unit (default: your data folder)"
-    )
+def _normalise_layout(text: str) -> str:
+    return text.lower().replace("×", "x")
+
+
+_COMMANDS = {
+    "demo": _Command("window:demo", "open the workstation on a temporary clinic of simulated patients"),
+    "info": _Command("info:run", "say what ECG files hold", _info_arguments, example="exam.scp --json"),
+    "analyze": _Command(
+        "analyze:run",
+        "find beats, AF and intervals, and classify the ECG as normal or abnormal",
+        _analyze_arguments,
+        example="exam.scp --lead II",
+    ),
+    "convert": _Command(
+        "convert:run",
+        "write a record in another format",
+        _convert_arguments,
+        example="exam.scp exam.dcm --to dicom",
+    ),
+    "print": _Command(
+        "printing:run",
+        "write the printed report as a PDF or a picture",
+        _print_arguments,
+        example="exam.scp exam.pdf --layout 6x2",
+    ),
+    "report": _Command(
+        "report:run",
+        "save a report into a record",
+        _report_arguments,
+        example='exam.scp --author "Dr Lind" --text "Sinus rhythm." --confirm',
+    ),
+    "simulate": _Command(
+        "simulate:run",
+        "act as a patient's device, sending into a folder",
+        _simulate_arguments,
+        example="clinic/inbox --format aslr --count 3",
+    ),
+    "ingest": _Command(
+        "ingest:run",
+        "run the storage service with no window",
+        _ingest_arguments,
+        example="--home clinic --once",
+    ),
+    "list": _Command(
+        "list_exams:run",
+        "list the archived exams in worklist order",
+        _list_arguments,
+        example="--home clinic --search fibrillation",
+    ),
+    "doctor": _Command("doctor:run", "check the libraries, the folders and the database", _add_home_option),
+    "verify": _Command(
+        "maintenance:verify",
+        "check the archive, the catalogue and the audit log against each other",
+        _add_home_option,
+    ),
+    "rebuild": _Command("maintenance:rebuild", "rebuild the catalogue from the archive", _rebuild_arguments),
+    "backup": _Command(
+        "maintenance:back_up",
+        "copy the storage folder into a folder of backups",
+        _backup_arguments,
+        example="backups --home clinic",
+    ),
+    "restore": _Command(
+        "maintenance:restore",
+        "make a storage folder from a backup",
+        _restore_arguments,
+        example="backups --home restored",
+    ),
+    "database": _Command(
+        "maintenance:move_database",
+        "move the databases to PostgreSQL, for several stations, or back",
+        _database_arguments,
+    ),
+    "user": _Command(
+        "users:run",
+        "list the users, add one, or change one",
+        _user_arguments,
+        example='add ada --name "Ada Lind" --role administrator --home clinic',
+    ),
+    "audit": _Command("users:export_audit", "write the audit log as CSV", _audit_arguments),
+}

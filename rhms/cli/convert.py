@@ -1,4 +1,4 @@
-"""`rhms convert`."""
+"""`rhms convert` writes records in another format, and says what that format cannot hold."""
 
 import os
 from argparse import Namespace
@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rhms import formats
-from rhms.cli.files import Files
-from rhms.cli.output import OK, REFUSED, USAGE, complain, fraction, say
+from rhms.cli.input_files import InputFiles
+from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_bar, say
 from rhms.clinic.exporting import conversion
 from rhms.clinic.exporting.anonymity import anonymous
 from rhms.clinic.exporting.conversion import Converted
@@ -18,33 +18,31 @@ from rhms.storage.audit import Action
 
 
 def run(arguments: Namespace) -> int:
-    output, files, status = Path(arguments.output), Files(arguments), OK
-    if (len(arguments.inputs) > 1 or arguments.output.endswith(("/", os.sep))) and not output.is_dir():
+    output = Path(arguments.output)
+    files = InputFiles(arguments)
+    needs_folder = len(arguments.inputs) > 1 or arguments.output.endswith(("/", os.sep))
+    if needs_folder and not output.is_dir():
         complain(f"{output}: there is no such folder to write into.")
         return USAGE
     if arguments.max_error and arguments.to != "aslr":
-        complain("--max-error is for --to aslr.")
+        complain("--max-error can only be used with --to aslr.")
         return USAGE
-    title = (
-        aslr.with_error(arguments.max_error) if arguments.max_error else formats.WRITABLE[arguments.to]
-    ).title
-    for name in arguments.inputs:
+
+    status = OK
+    for file in arguments.inputs:
         try:
-            record = files.release(
-                name, Action.EXPORT, to=output.absolute(), format=arguments.to, anonymized=arguments.anonymize
+            record = files.read_for_release(
+                file, Action.EXPORT, to=output.absolute(), format=arguments.to, anonymized=arguments.anonymize
             )
-            with fraction("of this pass over the samples") as progress:
-                converted = _convert(record, Path(name), output, arguments, progress)
+            with progress_bar("of this pass over the samples") as progress:
+                converted = _convert(record, Path(file), output, arguments, progress)
         except RhmsError as error:
             status = REFUSED
             complain(error)
             continue
-        done = f"written as {title}" + ", anonymized" * arguments.anonymize
-        say(f"{converted.path}: {done}." + (" It does not hold:" if converted.losses else ""))
-        for loss in converted.losses:
-            say(f"  - {loss}")
+        _print_result(converted, arguments)
         for warning in record.warnings:
-            complain(f"{name}: {warning}")
+            complain(f"{file}: {warning}")
     return status
 
 
@@ -52,14 +50,34 @@ def _convert(
     record: Record, source: Path, output: Path, arguments: Namespace, progress: Callable[[float], None]
 ) -> Converted:
     if output.is_dir():
-        return Export(arguments.to, output, arguments.anonymize, arguments.max_error).write(
-            record, source.stem, progress
-        )
+        export = Export(arguments.to, output, arguments.anonymize, arguments.max_error)
+        return export.write(record, source.stem, progress)
+    linked_files = [source.parent / name for name in record.linked_files]
+    if arguments.anonymize:
+        record = anonymous(record)
     return conversion.convert(
-        watched(anonymous(record) if arguments.anonymize else record, progress),
+        watched(record, progress),
         arguments.to,
         output,
         overwrite=arguments.overwrite,
         max_error_uv=arguments.max_error,
-        sources=[source, *(source.parent / name for name in record.linked_files)],
+        sources=[source, *linked_files],
     )
+
+
+def _print_result(converted: Converted, arguments: Namespace) -> None:
+    summary = f"{converted.path}: written as {_format_title(arguments)}"
+    if arguments.anonymize:
+        summary += ", anonymized"
+    if not converted.losses:
+        say(f"{summary}.")
+        return
+    say(f"{summary}. It does not hold:")
+    for loss in converted.losses:
+        say(f"  - {loss}")
+
+
+def _format_title(arguments: Namespace) -> str:
+    if arguments.max_error:
+        return aslr.with_error(arguments.max_error).title
+    return formats.WRITABLE[arguments.to].title

@@ -1,34 +1,40 @@
-"""`rhms info`."""
+"""`rhms info` prints what ECG files hold, apart from their samples."""
 
 from argparse import Namespace
+from collections.abc import Iterable, Sequence
 
-from rhms.cli.files import Files
-from rhms.cli.output import Json, for_each_file, labelled
-from rhms.record import Record
+from rhms.cli.input_files import InputFiles
+from rhms.cli.output import Json, LabelledRow, format_rows, print_for_each_file
+from rhms.i18n import display_unit
+from rhms.record import Access, Annotation, Patient, Record
 from rhms.record.times import iso
+
+_TIME_DIGITS = 6
 
 
 def run(arguments: Namespace) -> int:
-    files = Files(arguments)
-    return for_each_file(arguments.files, arguments.json, lambda file: as_json(files.view(file)), _describe)
+    files = InputFiles(arguments)
+
+    def examine(file: str) -> Json:
+        return as_json(files.read_for_viewing(file))
+
+    return print_for_each_file(arguments.files, arguments.json, examine, _describe)
 
 
 def as_json(record: Record) -> Json:
-    patient, signal = record.patient, record.signal
+    """Return what `--json` prints. Its keys are public, and are listed in docs/interface.md."""
+    signal = record.signal
     return {
         "format": record.format,
         "acquired": iso(record.acquired),
         "sampling_rate_hz": float(signal.rate_hz),
         "leads": list(signal.stored),
         "derived_leads": list(signal.derived),
-        "blocks": [{"start_s": round(float(b.start_s), 6), "samples": b.samples} for b in signal.blocks],
-        "patient": {
-            "id": patient.id,
-            "name": patient.name,
-            "birth_date": patient.birth_date.isoformat() if patient.birth_date else None,
-            "sex": patient.sex,
-            "blood_type": patient.blood_type,
-        },
+        "blocks": [
+            {"start_s": round(float(block.start_s), _TIME_DIGITS), "samples": block.samples}
+            for block in signal.blocks
+        ],
+        "patient": _patient_as_json(record.patient),
         "device": record.device.name,
         "alarm": record.alarm,
         "access": record.access,
@@ -36,30 +42,25 @@ def as_json(record: Record) -> Json:
             {"kind": vital.kind, "time": iso(vital.time), "value": vital.value, "unit": vital.kind.unit}
             for vital in record.vitals
         ],
-        "allergies": list(map(str, patient.allergies)),
+        "allergies": [str(allergy) for allergy in record.patient.allergies],
         "positions": [
             {
-                "time": iso(p.time),
-                "latitude": p.latitude,
-                "longitude": p.longitude,
-                "altitude_m": p.altitude_m,
+                "time": iso(position.time),
+                "latitude": position.latitude,
+                "longitude": position.longitude,
+                "altitude_m": position.altitude_m,
             }
-            for p in record.positions
+            for position in record.positions
         ],
-        "annotations": [
-            {
-                "label": mark.label,
-                "time_s": round(mark.time_s, 6),
-                "end_s": None if mark.end_s is None else round(mark.end_s, 6),
-                "lead": mark.lead,
-                "author": mark.author,
-                "comment": mark.comment,
-                "editor": mark.editor,
-            }
-            for mark in record.annotations
-        ],
+        "annotations": [_annotation_as_json(annotation) for annotation in record.annotations],
         "measurements": [
-            {"label": m.label, "value": m.value, "unit": m.unit, "lead": m.lead} for m in record.measurements
+            {
+                "label": measurement.label,
+                "value": measurement.value,
+                "unit": measurement.unit,
+                "lead": measurement.lead,
+            }
+            for measurement in record.measurements
         ],
         "reports": [
             {"author": report.author, "time": iso(report.time), "status": report.status, "text": report.text}
@@ -71,44 +72,111 @@ def as_json(record: Record) -> Json:
     }
 
 
-def _describe(info: Json) -> str:
-    def listed(*parts: object) -> str:
-        return ", ".join(str(part) for part in parts if part)
-
-    patient, rate_hz, blocks = info["patient"], info["sampling_rate_hz"], info["blocks"]
-    identity = (
-        patient["id"] and f"ID {patient['id']}",
-        patient["birth_date"] and f"born {patient['birth_date']}",
-    )
-    length = f"{sum(block['samples'] for block in blocks) / rate_hz:g} s at {rate_hz:g} Hz"
-    latest_vitals = {
-        vital["kind"]: f"{vital['kind']} {vital['value']:g} {vital['unit']}"
-        for vital in sorted(info["vitals"], key=lambda vital: vital["time"] or "")
+def _patient_as_json(patient: Patient) -> Json:
+    return {
+        "id": patient.id,
+        "name": patient.name,
+        "birth_date": patient.birth_date.isoformat() if patient.birth_date else None,
+        "sex": patient.sex,
+        "blood_type": patient.blood_type,
     }
-    overall = (f"{m['label']} {m['value']:g} {m['unit']}" for m in info["measurements"] if m["lead"] is None)
-    return labelled(
-        info["file"],
-        [
-            ("Format", listed(info["format"], info["access"] != "read-write" and info["access"])),
-            ("Copy of", info["copy_of"]),
-            ("Reduced", info["max_error_uv"] and f"samples may err by {info['max_error_uv']:g} µV"),
-            ("Patient", listed(patient["name"], *identity, patient["sex"]) or "unknown"),
-            ("Recorded", info["acquired"] or "unknown"),
-            ("Device", info["device"]),
-            ("Alarm", info["alarm"] and "YES"),
-            ("Signal", listed(length, len(blocks) > 1 and f"in {len(blocks)} blocks")),
-            ("Leads", listed(*info["leads"])),
-            ("Derived", listed(*info["derived_leads"])),
-            ("Blood type", patient["blood_type"]),
-            ("Allergies", "; ".join(info["allergies"])),
-            ("Last vitals", listed(*latest_vitals.values())),
-            *(("Position", f"{p['latitude']}, {p['longitude']}") for p in info["positions"][-1:]),
-            ("Measurements", listed(*overall)),
-            ("Annotations", len(info["annotations"])),
-            *(
-                ("Report", f"[{listed(r['status'], r['author'], r['time'])}]\n{r['text']}")
-                for r in info["reports"]
-            ),
-            *(("Warning", warning) for warning in info["warnings"]),
-        ],
+
+
+def _annotation_as_json(annotation: Annotation) -> Json:
+    return {
+        "label": annotation.label,
+        "time_s": round(annotation.time_s, _TIME_DIGITS),
+        "end_s": None if annotation.end_s is None else round(annotation.end_s, _TIME_DIGITS),
+        "lead": annotation.lead,
+        "author": annotation.author,
+        "comment": annotation.comment,
+        "editor": annotation.editor,
+    }
+
+
+def _describe(info: Json) -> str:
+    rows: list[LabelledRow] = [
+        ("Format", _describe_format(info["format"], info["access"])),
+        ("Copy of", info["copy_of"]),
+        ("Reduced", _describe_reduction(info["max_error_uv"])),
+        ("Patient", _describe_patient(info["patient"])),
+        ("Recorded", info["acquired"] or "unknown"),
+        ("Device", info["device"]),
+        ("Alarm", "YES" if info["alarm"] else None),
+        ("Signal", _describe_signal(info["blocks"], info["sampling_rate_hz"])),
+        ("Leads", _join_known(info["leads"])),
+        ("Derived", _join_known(info["derived_leads"])),
+        ("Blood type", info["patient"]["blood_type"]),
+        ("Allergies", "; ".join(info["allergies"])),
+        ("Last vitals", _describe_latest_vitals(info["vitals"])),
+        ("Position", _describe_last_position(info["positions"])),
+        ("Measurements", _describe_overall_measurements(info["measurements"])),
+        ("Annotations", len(info["annotations"])),
+    ]
+    for report in info["reports"]:
+        signature = _join_known([report["status"], report["author"], report["time"]])
+        rows.append(("Report", f"[{signature}]\n{report['text']}"))
+    for warning in info["warnings"]:
+        rows.append(("Warning", warning))
+    return format_rows(info["file"], rows)
+
+
+def _describe_format(format_name: str, access: Access) -> str:
+    if access == Access.READ_WRITE:
+        return format_name
+    if access == Access.LOCKED:
+        return f"{format_name}, locked by its sender"
+    return f"{format_name}, {access}"
+
+
+def _describe_reduction(max_error_uv: float | None) -> str | None:
+    if not max_error_uv:
+        return None
+    return f"samples may be off by up to {max_error_uv:g} µV"
+
+
+def _describe_patient(patient: Json) -> str:
+    facts = [patient["name"]]
+    if patient["id"]:
+        facts.append(f"ID {patient['id']}")
+    if patient["birth_date"]:
+        facts.append(f"born {patient['birth_date']}")
+    facts.append(patient["sex"])
+    return _join_known(facts) or "unknown"
+
+
+def _describe_signal(blocks: Sequence[Json], rate_hz: float) -> str:
+    recorded_s = sum(block["samples"] for block in blocks) / rate_hz
+    text = f"{recorded_s:g} s at {rate_hz:g} Hz"
+    if len(blocks) > 1:
+        text += f", in {len(blocks)} blocks"
+    return text
+
+
+def _describe_latest_vitals(vitals: Iterable[Json]) -> str:
+    oldest_first = sorted(vitals, key=lambda vital: vital["time"] or "")
+    latest_by_kind = {vital["kind"]: vital for vital in oldest_first}
+    return ", ".join(
+        f"{kind} {vital['value']:g} {display_unit(vital['unit'])}" for kind, vital in latest_by_kind.items()
     )
+
+
+def _describe_last_position(positions: Sequence[Json]) -> str | None:
+    if not positions:
+        return None
+    position = positions[-1]
+    return f"{position['latitude']}, {position['longitude']}"
+
+
+def _describe_overall_measurements(measurements: Iterable[Json]) -> str:
+    """List the measurements of the ECG as a whole, and leave out those of single leads."""
+    texts = []
+    for measurement in measurements:
+        if measurement["lead"] is None:
+            unit = display_unit(measurement["unit"], measurement["label"])
+            texts.append(f"{measurement['label']} {measurement['value']:g} {unit}")
+    return ", ".join(texts)
+
+
+def _join_known(values: Iterable[object]) -> str:
+    return ", ".join(str(value) for value in values if value)

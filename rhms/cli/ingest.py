@@ -19,6 +19,7 @@ def run(arguments: Namespace) -> int:
         for folder in (*arguments.unwatch, *arguments.watch):
             session.settings.set_watched(folder, folder in arguments.watch)
     if arguments.retry:
+        station.home.check_present()
         for rejection in station.rejected.all():
             station.rejected.retry(rejection, station.home.inbox)
     if arguments.once:

@@ -1,54 +1,91 @@
 """`rhms list` prints the worklist."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 
-from rhms.cli.output import OK, complain, emit, say
+from rhms.analysis.interpretation import Verdict
+from rhms.cli.output import OK, Json, complain, print_json, say
 from rhms.cli.signing_in import open_station, sign_in_at
 from rhms.record.times import iso
+from rhms.storage.entries import CatalogueEntry
+from rhms.storage.register import ClinicAlarm
 
 
 def run(arguments: Namespace) -> int:
     station = open_station(arguments)
     session = sign_in_at(station, arguments)
-    if count := station.reindexer.reindex_all():
-        complain(f"the catalogue was rebuilt from the archive's {count} exams.")
+    if exam_count := station.reindexer.reindex_all():
+        complain(f"the catalogue was rebuilt from the archive's {exam_count} exams.")
     for problem in station.transactions.recover():
         complain(problem)
+
     entries = session.worklist.search(arguments.search)
     session.worklist.log_listed(len(entries))
-    alarms: dict[str | None, list[str]] = {}
-    for cause in (cause for alert in session.alarms.open() for cause in alert.raised):
-        alarms.setdefault(cause.exam_id, []).append(cause.reason)
+    reasons_by_exam = _alarm_reasons_by_exam(session.alarms.open())
     for entry in entries:
+        alarm_reasons = reasons_by_exam.get(entry.exam_id, [])
         if arguments.json:
-            emit(
-                {
-                    "exam_id": entry.exam_id,
-                    "patient_id": entry.patient_id,
-                    "patient_key": entry.patient_key,
-                    "patient_name": entry.patient_name,
-                    "acquired": iso(entry.acquired),
-                    "status": entry.status,
-                    "alarm": entry.alarm,
-                    "diagnosis": entry.diagnosis,
-                    "verdict": entry.triage and entry.triage.verdict,
-                    "finding": entry.triage and entry.triage.headline,
-                    "open_alarms": [] if entry.is_withheld else alarms.get(entry.exam_id, []),
-                    "identity": None if entry.is_settled else entry.doubt,
-                    "incident": entry.incident,
-                    "restricted": entry.is_withheld,
-                    "path": None if entry.is_withheld else str(entry.path),
-                }
-            )
+            print_json(_as_json(entry, alarm_reasons))
         else:
-            when = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
-            verdict = entry.triage.verdict if entry.triage and entry.status.is_open else ""
-            who = f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"
-            who = "restricted" if entry.is_withheld else who
-            state = (
-                f"{'ALARM' * (entry.alarm or entry.exam_id in alarms):<5}  {entry.status:<11}  {verdict:<9}"
-            )
-            say(f"{entry.exam_id}  {when:<19}  {state}  {who}")
+            say(_describe(entry, has_open_alarm=bool(alarm_reasons)))
     if not entries and not arguments.json:
         say("No exams.")
     return OK
+
+
+def _alarm_reasons_by_exam(alarms: Iterable[ClinicAlarm]) -> dict[str | None, list[str]]:
+    reasons: dict[str | None, list[str]] = {}
+    for alarm in alarms:
+        for cause in alarm.raised:
+            reasons.setdefault(cause.exam_id, []).append(cause.reason)
+    return reasons
+
+
+def _as_json(entry: CatalogueEntry, alarm_reasons: list[str]) -> Json:
+    """Return what `--json` prints. Its keys are public, and are listed in docs/interface.md."""
+    return {
+        "exam_id": entry.exam_id,
+        "patient_id": entry.patient_id,
+        "patient_key": entry.patient_key,
+        "patient_name": entry.patient_name,
+        "acquired": iso(entry.acquired),
+        "status": entry.status,
+        "alarm": entry.alarm,
+        "diagnosis": entry.diagnosis,
+        "verdict": entry.triage.verdict if entry.triage else None,
+        "finding": entry.triage.headline if entry.triage else None,
+        "open_alarms": [] if entry.is_withheld else alarm_reasons,
+        "identity": None if entry.is_settled else entry.doubt,
+        "incident": entry.incident,
+        "restricted": entry.is_withheld,
+        "path": None if entry.is_withheld else str(entry.path),
+    }
+
+
+def _describe(entry: CatalogueEntry, has_open_alarm: bool) -> str:
+    recorded = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
+    alarm = "ALARM" if entry.alarm or has_open_alarm else ""
+    columns = [
+        entry.exam_id,
+        f"{recorded:<19}",
+        f"{alarm:<5}",
+        f"{entry.status:<11}",
+        f"{_describe_classification(entry):<12}",
+        _describe_patient(entry),
+    ]
+    return "  ".join(columns)
+
+
+def _describe_classification(entry: CatalogueEntry) -> str:
+    """Return our classification of an exam, which is shown only until a physician has read it."""
+    if entry.triage is None or not entry.status.is_open:
+        return ""
+    if entry.triage.verdict == Verdict.UNCLASSED:
+        return "unclassified"
+    return entry.triage.verdict
+
+
+def _describe_patient(entry: CatalogueEntry) -> str:
+    if entry.is_withheld:
+        return "restricted to other specialties"
+    return f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"

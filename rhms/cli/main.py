@@ -1,9 +1,10 @@
-"""Runs a command. Each command's modules load only when it is chosen."""
+"""Runs a command, and turns whatever goes wrong into a sentence and an exit code."""
 
 import io
 import os
 import sys
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from rhms.cli.arguments import parse
@@ -13,20 +14,20 @@ from rhms.record.errors import describe
 from rhms.storage import diagnostics
 
 _INTERRUPTED = 130
+"""Shells give this exit code to a program that Ctrl+C has stopped."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    """Run `rhms` with these arguments, or with the process's own, and return the exit code."""
+    _escape_unencodable_output()
     arguments = parse(list(sys.argv[1:] if argv is None else argv))
-    module, function = arguments.target.split(":")
     try:
-        return int(getattr(import_module(f"rhms.cli.{module}"), function)(arguments))
+        run_command = _import_command(arguments.target)
+        return int(run_command(arguments))
     except RhmsError as error:
         complain(error)
-    except BrokenPipeError:  # The reader has seen enough, as `head` does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # Whoever reads the output has seen enough, as `head` does.
+        _discard_further_output()
     except OSError as error:
         complain(f"{error.filename or 'a file'}: {describe(error)}.")
     except KeyboardInterrupt:
@@ -35,7 +36,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("RHMS_DEBUG"):
             raise
         diagnostics.note(error)
-        complain(
-            f"an unexpected {type(error).__name__} stopped the command. {diagnostics.path()} says where."
-        )
+        error_name = type(error).__name__
+        complain(f"an unexpected {error_name} stopped the command. {diagnostics.path()} says where.")
     return REFUSED
+
+
+def _import_command(target: str) -> Callable[[Namespace], int]:
+    """Return the function that `module:function` names. No command waits for another's modules to load."""
+    module_name, function_name = target.split(":")
+    module = import_module(f"rhms.cli.{module_name}")
+    function: Callable[[Namespace], int] = getattr(module, function_name)
+    return function
+
+
+def _escape_unencodable_output() -> None:
+    """Let a console without Unicode show a patient's name with escapes, rather than fail on it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _discard_further_output() -> None:
+    """Point standard output at nothing, or Python would fail on the closed pipe again as it exits."""
+    null_device = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null_device, sys.stdout.fileno())

@@ -1,14 +1,15 @@
-"""`rhms print`."""
+"""`rhms print` writes an exam's printed report, or a Holter's summary, as a PDF or as pictures."""
 
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rhms.analysis import analyse
 from rhms.analysis.morphology.qtc import QtcFormula
-from rhms.cli.files import Files
-from rhms.cli.output import OK, fraction, say
+from rhms.cli.input_files import InputFiles
+from rhms.cli.output import OK, progress_bar, say
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
@@ -17,58 +18,90 @@ from rhms.gui.preflight import check_libraries
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.record import FileError, RhmsError, UnknownLeadError
+from rhms.record import FileError, RhmsError, Signal, UnknownLeadError
 from rhms.storage.audit import Action
 from rhms.storage.home import Home
 from rhms.storage.this_computer import default_root
 
+if TYPE_CHECKING:
+    from rhms.paper.painter.page import Page, PaperSize
+
 
 def run(arguments: Namespace) -> int:
     target = Path(arguments.output)
-    record = (files := Files(arguments)).release(arguments.file, Action.PRINT, to=target.absolute())
+    files = InputFiles(arguments)
+    record = files.read_for_release(arguments.file, Action.PRINT, to=target.absolute())
     check_exportable(record, Path(arguments.file))
-    signal = record.signal
-    start_s = signal.start_s if arguments.start is None else arguments.start
-    if not signal.start_s <= start_s < signal.end_s:
-        raise FileError(arguments.file, f"the recording runs from {signal.start_s:g} to {signal.end_s:g} s")
-    try:
-        leads = (
-            tuple(signal.find_lead(name) for name in arguments.leads.split(",")) if arguments.leads else ()
-        )
-    except UnknownLeadError as error:
-        raise FileError(arguments.file, str(error)) from error
-    layout = Layout.CHOSEN if leads else Layout(arguments.layout)
-    settings = PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
-    with fraction("analysed") as progress:
-        reviewed = ReviewedExam(record, record.annotations, analyse(signal, progress=progress))
+    start_s = _start_s(record.signal, arguments)
+    settings = _paper_settings(record.signal, arguments)
+    with progress_bar("analysed") as progress:
+        findings = analyse(record.signal, progress=progress)
+        reviewed = ReviewedExam(record, record.annotations, findings)
 
+    # Qt is imported only after this check, which names any system library that Qt would fail on.
     check_libraries(x11=False)
-    from rhms.paper.painter import output, printouts
-    from rhms.paper.painter.page import PaperSize, with_letterhead
-    from rhms.paper.painter.summary_pages import summary_pages
+    from rhms.paper.painter import output
+    from rhms.paper.painter.page import with_letterhead
 
-    _application = output.start_without_window()
-    exhibit = DisplayRecord(record, settings, record.median_beat or reviewed.median_beat)
-    size = PaperSize[arguments.paper.upper()]
+    _application = output.start_without_window()  # Qt can draw text only while this object lives.
     if arguments.summary:
-        pages = summary_pages(
-            reviewed, settings if leads else replace(settings, chosen_leads=PaperSettings.chosen_leads), size
-        )
+        pages = _summary_pages(reviewed, settings, arguments)
     else:
-        subject = printouts.PrintedExam(exhibit, reviewed, [Overlay.ANNOTATIONS], start_s)
-        pages = printouts.report_pages(subject, size, QtcFormula.FRIDERICIA, arguments.seconds)
-    for path in output.save(
-        with_letterhead(pages, _clinic_name(files.session(arguments.file), arguments.home)), target
-    ):
+        pages = _report_pages(reviewed, settings, start_s, arguments)
+    clinic_name = _clinic_name(files.session_for(arguments.file), arguments.home)
+    for path in output.save(with_letterhead(pages, clinic_name), target):
         say(f"{path}: written.")
     return OK
 
 
+def _start_s(signal: Signal, arguments: Namespace) -> float:
+    start_s: float = signal.start_s if arguments.start is None else arguments.start
+    if not signal.start_s <= start_s < signal.end_s:
+        raise FileError(arguments.file, f"the recording runs from {signal.start_s:g} to {signal.end_s:g} s")
+    return start_s
+
+
+def _paper_settings(signal: Signal, arguments: Namespace) -> PaperSettings:
+    lead_names = arguments.leads.split(",") if arguments.leads else []
+    try:
+        leads = tuple(signal.find_lead(name) for name in lead_names)
+    except UnknownLeadError as error:
+        raise FileError(arguments.file, str(error)) from error
+    layout = Layout.CHOSEN if leads else Layout(arguments.layout)
+    return PaperSettings(layout, arguments.speed, arguments.gain, leads, arguments.cabrera)
+
+
+def _report_pages(
+    reviewed: ReviewedExam, settings: PaperSettings, start_s: float, arguments: Namespace
+) -> "list[Page]":
+    from rhms.paper.painter import printouts
+
+    record = reviewed.record
+    display_record = DisplayRecord(record, settings, record.median_beat or reviewed.median_beat)
+    exam = printouts.PrintedExam(display_record, reviewed, [Overlay.ANNOTATIONS], start_s)
+    return printouts.report_pages(exam, _paper_size(arguments), QtcFormula.FRIDERICIA, arguments.seconds)
+
+
+def _summary_pages(reviewed: ReviewedExam, settings: PaperSettings, arguments: Namespace) -> "list[Page]":
+    from rhms.paper.painter.summary_pages import summary_pages
+
+    if not settings.chosen_leads:  # Without `--leads`, the summary's strips show the default ones.
+        settings = replace(settings, chosen_leads=PaperSettings.chosen_leads)
+    return summary_pages(reviewed, settings, _paper_size(arguments))
+
+
+def _paper_size(arguments: Namespace) -> "PaperSize":
+    from rhms.paper.painter.page import PaperSize
+
+    return PaperSize[arguments.paper.upper()]
+
+
 def _clinic_name(session: Session | None, home: Path | None) -> str:
-    """Of the file's own clinic, or else of this computer's. None is created for it."""
+    """Return the name of the file's clinic, or else of this computer's. No storage folder is created."""
     if session:
         return session.settings.clinic_name()
     with suppress(RhmsError, OSError):
-        if Home.is_at(root := (home or default_root()).expanduser()):
+        root = (home or default_root()).expanduser()
+        if Home.is_at(root):
             return Policy.load(Home(root)).clinic_name
     return ""

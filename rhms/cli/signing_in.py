@@ -1,4 +1,4 @@
-"""Opens the storage unit that a command names, and signs its user in."""
+"""Opens the storage folder that a command names, and signs its user in."""
 
 import getpass
 import sys
@@ -15,18 +15,23 @@ from rhms.storage.durable import StorageError
 from rhms.storage.home import Home
 from rhms.storage.this_computer import default_root
 
-_MAX_LINE_LETTERS = 4096
+_MAX_PASSWORD_LINE_LENGTH = 4096
+_BYTE_ORDER_MARK = "\ufeff"
 
 
 def existing_root(arguments: Namespace) -> Path:
-    """Where a share is away, a new and empty storage unit must not pass for the clinic's."""
+    """Return the storage folder that the command names, which has to exist already.
+
+    If a share is offline, a new and empty storage folder must not pass for the clinic's.
+    """
     root: Path = (arguments.home or default_root()).expanduser()
     if not (Home.is_at(root) or (root / "archive").is_dir()):
-        raise StorageError(root, "there is no storage unit here")
+        raise StorageError(root, "there is no storage folder here")
     return root
 
 
 def open_station(arguments: Namespace, root: Path | None = None) -> Station:
+    """Open the storage folder at `root`, or else the command's. It is created if it does not exist."""
     station = Station(root or arguments.home or default_root())
     for warning in setup_warnings(station.home):
         complain(warning)
@@ -38,21 +43,25 @@ def open_session(arguments: Namespace, root: Path | None = None) -> Session:
 
 
 def sign_in_at(station: Station, arguments: Namespace) -> Session:
+    """Sign in as the command's `--user`. A clinic that has no users yet needs none."""
     if not needs_sign_in(station):
         return without_sign_in(station)
     if not arguments.user:
         raise DeniedError("This clinic has users: sign in with --user LOGIN.")
-    return sign_in(station, arguments.user, _password(f"Password of {arguments.user}: "))
+    password = _read_password(f"Password of {arguments.user}: ")
+    return sign_in(station, arguments.user, password)
 
 
-def new_password(login: str) -> str:
-    password = _password(f"New password of {login}: ")
-    if sys.stdin.isatty() and password != _password("The same again: "):
+def ask_for_new_password(login: str) -> str:
+    """Read a new password. A person at a terminal has to type it twice."""
+    password = _read_password(f"New password of {login}: ")
+    if sys.stdin.isatty() and password != _read_password("The same again: "):
         raise accounts.AccountError("The two passwords differ.")
     return password
 
 
-def _password(prompt: str) -> str:
+def _read_password(prompt: str) -> str:
     if sys.stdin.isatty():
         return getpass.getpass(prompt)
-    return sys.stdin.readline(_MAX_LINE_LETTERS).removeprefix("\ufeff").rstrip("\r\n")
+    line = sys.stdin.readline(_MAX_PASSWORD_LINE_LENGTH)
+    return line.removeprefix(_BYTE_ORDER_MARK).rstrip("\r\n")

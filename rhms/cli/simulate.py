@@ -1,4 +1,4 @@
-"""`rhms simulate`."""
+"""`rhms simulate` acts as the devices of one or more patients, which send their ECGs into a folder."""
 
 import hashlib
 import itertools
@@ -18,8 +18,8 @@ from pathlib import Path
 import platformdirs
 
 from rhms import formats
-from rhms.cli.files import Files
-from rhms.cli.output import OK, REFUSED, USAGE, complain, counting, say
+from rhms.cli.input_files import InputFiles
+from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_counter, say
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
 from rhms.storage.audit import Action
@@ -30,116 +30,177 @@ from rhms.telemetry.heart import Heart
 from rhms.telemetry.link import Link
 from rhms.telemetry.simulated_exams import Scenario, looped, numbered_patient
 
-_MAX_NMEA_BYTES = 64 << 20
+_MAX_NMEA_BYTES = 64 * 1024 * 1024
+_QUEUE_NAME_LENGTH = 16
+_START_SPREAD_S = 30
+"""Devices are switched on one second apart within this time, so that they do not all send at once."""
+_PATIENT_NUMBER_OFFSET = 100
+_SLOWEST_RATE_BPM = 62
+_RATE_SPREAD_BPM = 20
+_POLL_S = 0.25
+_STDIN = 0
+_STDIN_READ_BYTES = 256
 
 
 def run(arguments: Namespace) -> int:
     if arguments.phone and arguments.patients > 1:
-        complain("--phone is for one patient.")
+        complain("--phone can only be used with one patient.")
         return USAGE
-    folder, form = arguments.folder.expanduser().absolute(), Form(arguments.format)
-    with suppress(OSError):  # Then the link is down.
-        folder.mkdir(parents=True, exist_ok=True)
-    store = hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
-    link = Link(folder, platformdirs.user_cache_path("rhms", appauthor=False) / "held" / store)
-    track, devices = _track(arguments.nmea), []
-    for number, source in enumerate(_sources(arguments)):
-        # Each has been on for a while, so that it has something to send; and not all for equally long.
-        running_s = arguments.count * seconds_of_one(form) if arguments.count else SNAPSHOT_S - number % 30
-        started, outbox = (
-            times.now() - timedelta(seconds=running_s),
-            arguments.orders or folder.parent / "outbox",
-        )
-        devices.append(
-            SimulatedDevice(
-                source,
-                form,
-                link,
-                started,
-                arguments.period,
-                outbox,
-                itertools.cycle(track),
-                arguments.max_error,
-            )
-        )
-        if arguments.emergency:
-            devices[-1].raise_alarm()
+    folder = arguments.folder.expanduser().absolute()
+    link = _open_link(folder)
+    devices = _make_devices(arguments, folder, link)
     with formats.as_write_error(folder):
-        _send(devices, arguments.count) if arguments.count else _keep_sending(
-            devices, link, arguments.seconds
-        )
+        if arguments.count:
+            _send_at_once(devices, link, arguments.count)
+        else:
+            _send_in_real_time(devices, link, arguments.seconds)
     if link.held:
         complain(f"{folder}: it cannot be reached. {link.held:,} files are held for the next run.")
         return REFUSED
     return OK
 
 
-def _sources(arguments: Namespace) -> Iterator[Record]:
-    """A replayed record keeps its patient, as long as there is only one."""
-    replayed = arguments.source and Files(arguments).release(
-        arguments.source, Action.EXPORT, to=arguments.folder
-    )
-    if replayed:
-        check_exportable(replayed, Path(arguments.source))
+def _open_link(folder: Path) -> Link:
+    """Return a link to the folder. What it cannot deliver waits in a queue in the user's cache."""
+    with suppress(OSError):  # If the folder cannot be made, the link is simply down.
+        folder.mkdir(parents=True, exist_ok=True)
+    queue_name = hashlib.sha256(os.fsencode(folder)).hexdigest()[:_QUEUE_NAME_LENGTH]
+    return Link(folder, platformdirs.user_cache_path("rhms", appauthor=False) / "held" / queue_name)
+
+
+def _make_devices(arguments: Namespace, folder: Path, link: Link) -> list[SimulatedDevice]:
+    form = Form(arguments.format)
+    orders_folder = arguments.orders or folder.parent / "outbox"
+    track = _read_track(arguments.nmea) if arguments.nmea else []
+    devices = []
+    for index, source in enumerate(_source_records(arguments)):
+        # Each device was switched on a while ago, so that it has something to send.
+        if arguments.count:
+            running_s = arguments.count * seconds_of_one(form)
+        else:
+            running_s = SNAPSHOT_S - index % _START_SPREAD_S
+        device = SimulatedDevice(
+            source,
+            form,
+            link,
+            started=times.now() - timedelta(seconds=running_s),
+            period_s=arguments.period,
+            orders_folder=orders_folder,
+            track=itertools.cycle(track),
+            max_error_uv=arguments.max_error,
+        )
+        if arguments.emergency:
+            device.raise_alarm()
+        devices.append(device)
+    return devices
+
+
+def _source_records(arguments: Namespace) -> Iterator[Record]:
+    """Yield the record that each device plays. A replayed one keeps its patient, if there is one device."""
+    replayed = _read_replayed_record(arguments) if arguments.source else None
     for number in range(1, arguments.patients + 1):
-        patient = numbered_patient(100 + number)
-        source = replayed or looped(Scenario(patient, Heart(62 + number % 20, build=number)), number)
-        if number == arguments.patients == 1:
-            own = source.patient if source.patient.id or source.patient.name else patient
-            has_number = re.fullmatch(r"\+?\d{3,20}", re.sub(r"[^+\d]", "", own.phone or ""))
-            patient = replace(own, phone=arguments.phone or (own.phone if has_number else _number_for(own)))
+        patient = numbered_patient(_PATIENT_NUMBER_OFFSET + number)
+        source = replayed or _simulate_record(patient, number)
+        if arguments.patients == 1:
+            if source.patient.id or source.patient.name:
+                patient = source.patient
+            patient = replace(patient, phone=arguments.phone or _phone_number_of(patient))
         yield replace(source, patient=patient)
 
 
-def _number_for(patient: Patient) -> str:
-    """Its own for each patient, or the station would take one's messages for another's."""
-    return f"+999{zlib.crc32(repr((patient.id, patient.name, patient.birth_date)).encode()):010}"
+def _read_replayed_record(arguments: Namespace) -> Record:
+    record = InputFiles(arguments).read_for_release(arguments.source, Action.EXPORT, to=arguments.folder)
+    check_exportable(record, Path(arguments.source))
+    return record
 
 
-def _track(path: Path | None) -> list[Position]:
-    if path is None:
-        return []
+def _simulate_record(patient: Patient, number: int) -> Record:
+    heart = Heart(_SLOWEST_RATE_BPM + number % _RATE_SPREAD_BPM, build=number)
+    return looped(Scenario(patient, heart), number)
+
+
+def _phone_number_of(patient: Patient) -> str | None:
+    """Return the patient's own number if it is usable, and otherwise make one up."""
+    digits = re.sub(r"[^+\d]", "", patient.phone or "")
+    if re.fullmatch(r"\+?\d{3,20}", digits):
+        return patient.phone
+    # Each patient gets a different number, or the station would take one's messages for another's.
+    identity = repr((patient.id, patient.name, patient.birth_date))
+    return f"+999{zlib.crc32(identity.encode()):010}"
+
+
+def _read_track(path: Path) -> list[Position]:
+    """Return the GPS positions in a file of NMEA sentences."""
     with path.open("rb") as file:
-        track = list(nmea.positions(file.read(_MAX_NMEA_BYTES).replace(b"\0", b"").decode("ascii", "ignore")))
+        data = file.read(_MAX_NMEA_BYTES)
+    text = data.replace(b"\0", b"").decode("ascii", "ignore")
+    track = list(nmea.positions(text))
     if not track:
-        raise FileError(path, "it has no sound GGA or RMC sentence with a fix")
+        raise FileError(path, "it has no valid GGA or RMC sentence with a fix")
     return track
 
 
-def _send(devices: Sequence[SimulatedDevice], count: int) -> None:
-    with counting("sent", count * len(devices)) as progress:
-        for done, (_, device) in enumerate(itertools.product(range(count), devices), 1):
-            device.send_next()
-            progress(done)
-    if not devices[0].link.held:
-        say(f"Sent: {count * len(devices):,}.")
+def _send_at_once(devices: Sequence[SimulatedDevice], link: Link, count: int) -> None:
+    """Let each device send `count` times, taking turns."""
+    sent_count = 0
+    with progress_counter("sent", count * len(devices)) as progress:
+        for _ in range(count):
+            for device in devices:
+                device.send_next()
+                sent_count += 1
+                progress(sent_count)
+    if not link.held:
+        say(f"Sent: {sent_count:,}.")
 
 
-def _keep_sending(devices: Sequence[SimulatedDevice], link: Link, seconds: float | None) -> None:
-    pressed, stopping, started = threading.Event(), threading.Event(), time.monotonic()
+def _send_in_real_time(devices: Sequence[SimulatedDevice], link: Link, duration_s: float | None) -> None:
+    """Send until Ctrl+C, or until the time is up. The keyboard and the status line are the first device's."""
+    started_at = time.monotonic()
+    button_pressed = _listen_for_enter()
+    stopping = _listen_for_stop_signals()
+    say("Sending. Enter is the emergency button, and Ctrl+C stops.")
+    first_device = devices[0]
+    printed_status = ""
+    while True:
+        if button_pressed.is_set():
+            button_pressed.clear()
+            first_device.raise_alarm()
+        for device in devices:
+            device.run_until(time.time() - device.started.timestamp())
+        status = _describe_status(first_device, link)
+        if status != printed_status:
+            say(status)
+            printed_status = status
+        if stopping.wait(_POLL_S):
+            return
+        if duration_s is not None and time.monotonic() - started_at >= duration_s:
+            return
+
+
+def _listen_for_enter() -> threading.Event:
+    """Return an event that is set whenever something arrives on standard input."""
+    pressed = threading.Event()
 
     def listen() -> None:
         with suppress(OSError):
-            while os.read(0, 256):
+            while os.read(_STDIN, _STDIN_READ_BYTES):
                 pressed.set()
 
     threading.Thread(target=listen, daemon=True).start()
+    return pressed
+
+
+def _listen_for_stop_signals() -> threading.Event:
+    """Return an event that Ctrl+C and SIGTERM set. Python lets only the main thread arrange that."""
+    stopping = threading.Event()
     if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: stopping.set())
-    say("Sending. Enter is the emergency button, and Ctrl+C stops.")
-    told = ""
-    while True:
-        if pressed.is_set():
-            pressed.clear()
-            devices[0].raise_alarm()
-        for device in devices:
-            device.run_until(time.time() - device.started.timestamp())
-        state = (
-            f"In {devices[0].mode} mode, every {devices[0].sends_every_s} s."
-            + " The link is down." * bool(link.held)
-        )
-        if state != told:
-            say(told := state)
-        if stopping.wait(0.25) or (seconds is not None and time.monotonic() - started >= seconds):
-            return
+        for signal_number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(signal_number, lambda *_: stopping.set())
+    return stopping
+
+
+def _describe_status(device: SimulatedDevice, link: Link) -> str:
+    status = f"In {device.mode} mode, every {device.sends_every_s} s."
+    if link.held:
+        status += " The link is down."
+    return status

@@ -1,4 +1,7 @@
-"""`rhms` and `rhms demo`: the commands that open the workstation."""
+"""`rhms` and `rhms demo` open the workstation's window.
+
+Qt is imported only after the display has been checked, since Qt aborts the process if it finds none.
+"""
 
 from argparse import Namespace
 

@@ -1,0 +1,81 @@
+"""Reads the files that a command names. A file in a clinic's archive is read under that clinic's rules."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rhms import formats
+from rhms.record import FileError, Record, RhmsError
+from rhms.storage.archive import ArchivedExam, check_outside_archives
+from rhms.storage.audit import Action
+from rhms.storage.home import Home
+
+if TYPE_CHECKING:
+    from rhms.clinic.session import Session
+
+
+class InputFiles:
+    """Reads a loose file directly, and an archived one through a session, which checks and logs it."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments = arguments
+        # A failure is remembered too, so that each clinic asks for a password only once.
+        self._sessions: dict[Path, Session | RhmsError] = {}
+        bed_path = getattr(arguments, "bed", None)
+        self._bed_description = formats.Description.load(bed_path) if bed_path else None
+
+    def session_for(self, file: str) -> "Session | None":
+        """Return a session at the clinic whose archive holds the file, or None if no clinic's does."""
+        archived = ArchivedExam.holding(Path(file))
+        if archived is None:
+            return None
+        root = archived.home_root
+        if not Home.is_at(root):
+            return None
+        if root not in self._sessions:
+            self._sessions[root] = self._try_signing_in(root)
+        session = self._sessions[root]
+        if isinstance(session, RhmsError):
+            raise session
+        return session
+
+    def read_for_viewing(self, file: str) -> Record:
+        """Return as much of the file's record as the user may see."""
+        session = self.session_for(file)
+        if session is None:
+            return self._read_directly(file)
+        path = Path(file)
+        if self._arguments.override:
+            session.exams.override(path, self._arguments.override)
+        exam = session.exams.view(path)
+        if exam.record is not exam.on_file:  # Some of it is withheld, or it was given to another patient.
+            return exam.record
+        needs_archived_description = exam.record.described_by is not None
+        if needs_archived_description and path.resolve() != exam.path.resolve():
+            return exam.record
+        # An exam has several files, such as the one as it was received. The user gets the one they named.
+        return self._read_directly(file)
+
+    def read_for_release(self, file: str, action: Action, **details: object) -> Record:
+        """Return a record that is to be printed or exported. The detail `to` says where it goes."""
+        session = self.session_for(file)
+        if session is None:
+            return self._read_directly(file)
+        check_outside_archives(Path(str(details["to"])))
+        exam = session.exams.load(Path(file))
+        session.exams.release([exam], action, **details)
+        return exam.record
+
+    def _try_signing_in(self, root: Path) -> "Session | RhmsError":
+        from rhms.cli import signing_in  # The databases are loaded only for files that need them.
+
+        try:
+            return signing_in.open_session(self._arguments, root)
+        except RhmsError as error:
+            cause = str(error).removeprefix(f"{root}: ").rstrip(".")
+            return FileError(root, cause)
+
+    def _read_directly(self, file: str) -> Record:
+        if self._bed_description:
+            return formats.read_as_described(file, self._bed_description)
+        return formats.read(file)
