@@ -1,4 +1,4 @@
-"""The commands of a clinic that has users."""
+"""Tests the commands in a clinic that has users."""
 
 import csv
 import io
@@ -16,72 +16,82 @@ from rhms.formats import Amendment
 from rhms.record import Restriction
 from rhms.storage.durable import StorageError
 from tests.support.clinic import CARDIOLOGY, PASSWORD, staff
-from tests.support.inbox import contents
+from tests.support.inbox import file_contents
 from tests.support.records import archive, exam, report, take_in, written
 
 
 @pytest.fixture
-def as_(run, monkeypatch):
-    def as_(login, *words, typed=(PASSWORD,)):
-        monkeypatch.setattr("sys.stdin", io.StringIO("".join(f"{line}\r\n" for line in typed)))
-        return run(*words, *(["--user", login] if login else []))
+def run_as(run, monkeypatch):
+    """Return a function that runs a command as a user, and types their password and any further lines."""
 
-    return as_
+    def run_as(login, *words, typed=(PASSWORD,)):
+        monkeypatch.setattr("sys.stdin", io.StringIO("".join(f"{line}\r\n" for line in typed)))
+        user_option = ["--user", login] if login else []
+        return run(*words, *user_option)
+
+    return run_as
 
 
 @pytest.fixture
 def home(station):
+    """Return the option that names the test's storage folder."""
     return "--home", station.home.root
 
 
 @pytest.fixture
-def reported(station):
+def reported_exams(station):
+    """Return a confirmed exam and an unread one with an alarm, in a clinic that has users."""
     ann = staff(station)["ann"]
     first, second = archive(station, exam(), exam(days=1, alarm=True))
     return ann.exams.save(first, Amendment(report())), second
 
 
-def test_once_there_is_a_user_only_ingest_and_verify_run_unattended(run, as_, home, station):
+def test_once_there_is_a_user_only_ingest_and_verify_run_unattended(run, run_as, home, station):
     (current,) = archive(station, exam())
-    assert run("list", *home)[0] == 0
-    assert as_(None, "user", "add", "ada", "--name", "Ada", "--role", "administrator", *home)[0] == 0
+    assert run("list", *home).status == 0
+    assert run_as(None, "user", "add", "ada", "--name", "Ada", "--role", "administrator", *home).status == 0
     for words in (("list", *home), ("info", current.path), ("user", "list", *home), ("rebuild", *home)):
         status, _, errors = run(*words)
-        assert (status, "--user" in errors) == (1, True)
-    assert as_("ada", "list", *home, typed=["wrong"])[::2] == (
-        1,
-        "rhms: The user name or the password is wrong.\n",
-    )
-    assert [run(*words, *home)[0] for words in (["ingest", "--once"], ["verify"])] == [0, 0]
-    add = ("user", "add", "dr", "--name", "Dr Ünal", "--role", "physician", "--specialty", "1", *home)
-    assert as_("ada", *add, typed=[PASSWORD, "another password"])[0] == 0
-    assert "physician; Cardiology" in as_("ada", "user", "list", *home)[1]
-    assert (
-        as_("dr", "report", current.path, "--text", "Fine", "--confirm", typed=["another password"])[0] == 0
-    )
+        assert status == 1
+        assert "--user" in errors
+    status, _, errors = run_as("ada", "list", *home, typed=["wrong"])
+    assert status == 1
+    assert errors == "rhms: The user name or the password is wrong.\n"
+    assert run("ingest", "--once", *home).status == 0
+    assert run("verify", *home).status == 0
+
+    add_physician = ("user", "add", "dr", "--name", "Dr Ünal", "--role", "physician", "--specialty", "1")
+    assert run_as("ada", *add_physician, *home, typed=[PASSWORD, "another password"]).status == 0
+    assert "physician; Cardiology" in run_as("ada", "user", "list", *home).out
+    confirm = ("report", current.path, "--text", "Fine", "--confirm")
+    assert run_as("dr", *confirm, typed=["another password"]).status == 0
     assert rhms.read(current.path).signed_report.author == "Dr Ünal"
 
 
-def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tmp_path, qapp):
+def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home, station, tmp_path, qapp):
     staff(station)
-    (hidden,) = archive(station, exam(details={"restriction": Restriction(True, (CARDIOLOGY,))}))
-    uses = [
+    (restricted_exam,) = archive(station, exam(details={"restriction": Restriction(True, (CARDIOLOGY,))}))
+    commands = [
         ("info",),
         ("analyze",),
         ("convert", tmp_path / "a.csv", "--to", "csv"),
         ("print", tmp_path / "a.pdf"),
     ]
-    for command, *words in uses:
-        status, out, errors = as_("bob", command, hidden.path, *words)
-        assert (status, "restricted" in errors, "Zoë" in out + errors) == (1, True, False)
-        assert as_("ann", command, hidden.path, *words)[0] == 0
-    (line,) = as_("bob", "list", "--json", *home)[1]
-    assert (line["restricted"], line["patient_id"], line["path"]) == (True, None, None)
-    assert "Zoë" in as_("bob", "info", hidden.path, "--override", "Collapsed on the ward")[1]
-    assert as_("admin", "audit", tmp_path / "log.csv", *home)[0] == 0
+    for command, *words in commands:
+        status, out, errors = run_as("bob", command, restricted_exam.path, *words)
+        assert status == 1
+        assert "restricted" in errors
+        assert "Zoë" not in out + errors
+        assert run_as("ann", command, restricted_exam.path, *words).status == 0
+    (line,) = run_as("bob", "list", "--json", *home).out
+    assert line["restricted"] is True
+    assert line["patient_id"] is None
+    assert line["path"] is None
+    assert "Zoë" in run_as("bob", "info", restricted_exam.path, "--override", "Collapsed on the ward").out
+    assert run_as("admin", "audit", tmp_path / "log.csv", *home).status == 0
     with (tmp_path / "log.csv").open(encoding="utf-8-sig") as file:
-        done = {(row["actor"], row["action"]) for row in csv.DictReader(file) if row["exam_id"] == hidden.key}
-    assert done >= {
+        rows = [row for row in csv.DictReader(file) if row["exam_id"] == restricted_exam.key]
+    assert {(row["actor"], row["action"]) for row in rows} >= {
         ("ann", "view"),
         ("ann", "export"),
         ("ann", "print"),
@@ -92,7 +102,7 @@ def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tm
 
 @pytest.mark.both_databases
 @pytest.mark.parametrize(
-    ("harm", "said"),
+    ("damage", "message"),
     [
         (lambda _, exam: shutil.copy(exam.archived.received_path, exam.path), "not as ann saved it"),
         (lambda _, exam: exam.archived.received_path.write_bytes(b"x"), "not as it was received"),
@@ -100,89 +110,123 @@ def test_the_commands_keep_tag_211_and_log_what_they_show(as_, home, station, tm
         (lambda station, _: station.catalogue.database.rows("delete from exams"), "not in the catalogue"),
     ],
 )
-def test_verify_finds_harm(run, home, station, reported, harm, said):
-    assert run("verify", *home)[::2] == (0, "")
-    harm(station, reported[0])
+def test_verify_finds_damage(run, home, station, reported_exams, damage, message):
     status, _, errors = run("verify", *home)
-    assert (status, said in errors) == (1, True)
+    assert status == 0
+    assert errors == ""
+    damage(station, reported_exams[0])
+    status, _, errors = run("verify", *home)
+    assert status == 1
+    assert message in errors
 
 
-def test_rebuild_replaces_a_damaged_catalogue(run, as_, home, station, reported):
-    before = as_("ann", "list", "--json", *home)[1]
+def test_rebuild_replaces_a_damaged_catalogue(run, run_as, home, station, reported_exams):
+    before = run_as("ann", "list", "--json", *home).out
     station.home.catalogue.write_bytes(b"not a database" * 100)
-    assert as_("admin", "rebuild", *home)[0] == run("verify", *home)[0] == 0
-    assert as_("ann", "list", "--json", *home)[1] == before
+    assert run_as("admin", "rebuild", *home).status == 0
+    assert run("verify", *home).status == 0
+    assert run_as("ann", "list", "--json", *home).out == before
 
 
 @pytest.mark.both_databases
 def test_a_backup_restores_reports_users_alarms_and_waiting_files(
-    run, as_, home, station, reported, tmp_path
+    run, run_as, home, station, reported_exams, tmp_path
 ):
-    backups, new = tmp_path / "backups", tmp_path / "new"
-    assert as_("ann", "backup", backups, *home)[0] == 1
-    assert as_("admin", "backup", backups, *home)[0] == 0
+    backups = tmp_path / "backups"
+    new_root = tmp_path / "new"
+    assert run_as("ann", "backup", backups, *home).status == 1
+    assert run_as("admin", "backup", backups, *home).status == 0
     waiting = written(station.home.inbox / "late.scp", exam(days=2)).read_bytes()
-    assert as_("admin", "backup", backups, *home)[0] == 0
+    assert run_as("admin", "backup", backups, *home).status == 0
     shutil.rmtree(min(backups.iterdir()))
-    assert "not empty" in run("restore", backups, *home)[2]
-    assert run("restore", backups, "--home", new)[::2] == (0, "")
-    listed = as_("ann", "list", "--json", "--home", new)[1]
-    assert [(line["status"], len(line["open_alarms"])) for line in listed] == [
-        ("unread", 1),
-        ("confirmed", 0),
-    ]
-    assert Path(listed[1]["path"]).read_bytes() == reported[0].path.read_bytes()
-    assert contents(new / "inbox") == [waiting]
+    assert "not empty" in run("restore", backups, *home).errors
+    status, _, errors = run("restore", backups, "--home", new_root)
+    assert status == 0
+    assert errors == ""
+    listed = run_as("ann", "list", "--json", "--home", new_root).out
+    assert [line["status"] for line in listed] == ["unread", "confirmed"]
+    assert [len(line["open_alarms"]) for line in listed] == [1, 0]
+    assert Path(listed[1]["path"]).read_bytes() == reported_exams[0].path.read_bytes()
+    assert file_contents(new_root / "inbox") == [waiting]
     next(backups.rglob("late.scp")).write_bytes(b"rotted")
     status, _, errors = run("restore", backups, "--home", tmp_path / "third")
-    assert (status, "late.scp: it is damaged" in errors) == (1, True)
+    assert status == 1
+    assert "late.scp: it is damaged" in errors
 
 
 @pytest.mark.both_databases
-def test_a_backup_made_during_a_save_and_an_arrival_is_of_one_moment(run, station, reported, tmp_path):
-    admin, work = sign_in(station, "admin", PASSWORD), [1]
+def test_a_backup_made_during_a_save_and_an_arrival_is_of_one_moment(run, station, reported_exams, tmp_path):
+    admin = sign_in(station, "admin", PASSWORD)
+    has_interfered = False
 
-    def meanwhile(count):
-        if count > 4 and work and work.pop():
-            station.exam_writer.save(reported[1], Amendment(report()))
+    def interfere_once(copied_count):
+        nonlocal has_interfered
+        if copied_count > 4 and not has_interfered:
+            has_interfered = True
+            station.exam_writer.save(reported_exams[1], Amendment(report()))
             archive(station, exam(days=-400))
 
-    admin.administration.back_up(tmp_path / "backups", meanwhile)
+    admin.administration.back_up(tmp_path / "backups", interfere_once)
     status, out, errors = run("restore", tmp_path / "backups", "--home", tmp_path / "new")
-    assert (status, errors, "Checked 3 exams" in out) == (0, "", True)
+    assert status == 0
+    assert errors == ""
+    assert "Checked 3 exams" in out
 
 
-def test_one_command_moves_to_postgresql_and_back(run, as_, home, station, reported, postgres, tmp_path):
-    before, url = as_("ann", "list", "--json", *home)[1], postgres.new_database()
+def test_one_command_moves_to_postgresql_and_back(
+    run, run_as, home, station, reported_exams, postgres, tmp_path
+):
+    before = run_as("ann", "list", "--json", *home).out
+    url = postgres.new_database()
     for target, has_files in ((url, False), ("embedded", True)):
         earlier = Station(station.home.root)
-        assert as_("admin", "database", target, *home)[0] == run("verify", *home)[0] == 0
-        assert as_("ann", "list", "--json", "--search", "zoe", *home)[1] == before
+        assert run_as("admin", "database", target, *home).status == 0
+        assert run("verify", *home).status == 0
+        assert run_as("ann", "list", "--json", "--search", "zoe", *home).out == before
         assert station.home.register.exists() is has_files
         with pytest.raises(StorageError, match="Start RHMS again"):
             take_in(earlier)
-    assert "not empty" in run("database", url, "--home", tmp_path / "another")[2]
+    assert "not empty" in run("database", url, "--home", tmp_path / "another").errors
 
 
 def test_sqlite_on_a_network_share_gets_a_warning_that_names_the_risk(run, home, tmp_path, monkeypatch):
-    assert run("list", *home)[2] == ""
+    assert run("list", *home).errors == ""
     share = SimpleNamespace(mountpoint=str(tmp_path), fstype="cifs", opts="rw")
     monkeypatch.setattr("psutil.disk_partitions", lambda **_: [share])
-    assert re.search("network share.*corrupt", run("list", *home)[2])
+    assert re.search("network share.*corrupt", run("list", *home).errors)
 
 
 def test_an_empty_folder_is_not_backed_up_and_a_backup_is_not_worked_in(run, home, station, tmp_path):
     archive(station, exam())
-    assert run("backup", tmp_path / "backups", *home)[0] == 0
-    assert "no storage unit here" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
-    assert (run("verify", "--home", tmp_path / "away")[0], (tmp_path / "away").exists()) == (1, False)
+    assert run("backup", tmp_path / "backups", *home).status == 0
+    assert "no storage folder here" in run("backup", tmp_path / "backups", "--home", tmp_path / "away").errors
+    assert run("verify", "--home", tmp_path / "away").status == 1
+    assert not ((tmp_path / "away").exists())
     Station(tmp_path / "away")
-    assert "another storage folder" in run("backup", tmp_path / "backups", "--home", tmp_path / "away")[2]
-    assert "this is a backup" in run("info", next((tmp_path / "backups").rglob("0.scp")))[2]
+    assert "another storage folder" in run("backup", tmp_path / "backups", "--home", tmp_path / "away").errors
+    assert "this is a backup" in run("info", next((tmp_path / "backups").rglob("0.scp"))).errors
 
 
-def test_only_an_administrator_changes_the_watched_folders(as_, home, station, tmp_path):
+def test_only_an_administrator_changes_the_watched_folders(run_as, home, station, tmp_path):
     staff(station)
     (tmp_path / "share").mkdir()
     words = ("ingest", "--once", "--watch", tmp_path / "share", *home)
-    assert [as_(login, *words)[0] for login in (None, "ann", "admin")] == [1, 1, 0]
+    assert run_as(None, *words).status == 1
+    assert run_as("ann", *words).status == 1
+    assert run_as("admin", *words).status == 0
+
+
+def test_changing_a_user_leaves_what_is_not_given(run_as, home, station):
+    staff(station)
+    change = ("user", "change", "ANN", *home)
+    assert run_as("admin", *change, "--address", "sms:+9995550111", "--no-available").status == 0
+    ann = station.register.users.get("ann")
+    assert ann.addresses == ("sms:+9995550111",)
+    assert not ann.is_available
+    assert ann.specialty == CARDIOLOGY
+
+    assert run_as("admin", *change, "--address", "", "--specialty", "0").status == 0
+    ann = station.register.users.get("ann")
+    assert ann.addresses == ()
+    assert ann.specialty is None
+    assert ann.name == "Dr Ann"

@@ -1,3 +1,5 @@
+"""Tests the commands on loose files, and in a clinic that has no users."""
+
 import os
 import re
 import subprocess
@@ -16,9 +18,8 @@ from tests.support.records import PATIENT, exam, record_of, written
 
 @pytest.fixture
 def ecg(tmp_path):
-    return written(
-        tmp_path / "a.scp", exam(heart=Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION), symptom="dizzy")
-    )
+    heart = Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION)
+    return written(tmp_path / "a.scp", exam(heart=heart, symptom="dizzy"))
 
 
 def test_info_json_has_the_public_keys(run, ecg):
@@ -40,9 +41,8 @@ def test_info_json_has_the_public_keys(run, ecg):
         "reports": [],
         "warnings": [],
     }.items()  # fmt: skip
-    assert {"kind": "systolic", "time": "2024-03-05T12:00:00+00:00", "value": 124, "unit": "mmHg"} in info[
-        "vitals"
-    ]
+    systolic = {"kind": "systolic", "time": "2024-03-05T12:00:00+00:00", "value": 124, "unit": "mmHg"}
+    assert systolic in info["vitals"]
     assert info["positions"][0].keys() == {"time", "latitude", "longitude", "altitude_m"}
     mark = {"label": "Event button", "time_s": 4, "end_s": None, "lead": None, "author": "patient"}
     assert info["annotations"][0].items() >= mark.items()
@@ -53,13 +53,14 @@ def test_one_bad_file_does_not_stop_the_rest(run, ecg, tmp_path, command):
     status, results, errors = run(command, "--json", tmp_path / "absent", ecg)
     assert status == 1
     assert [result["file"] for result in results] == [str(tmp_path / "absent"), str(ecg)]
-    assert (results[0].keys(), "error" in results[1]) == ({"file", "error"}, False)
+    assert results[0].keys() == {"file", "error"}
+    assert "error" not in results[1]
     assert "absent" in errors
 
 
 def test_a_files_text_cannot_command_the_terminal(run, tmp_path):
     (tmp_path / "a").write_bytes(scp.simple({0: b"A\x1b[2JB\0"}))
-    assert "A [2JB" in run("info", tmp_path / "a")[1]
+    assert "A [2JB" in run("info", tmp_path / "a").out
 
 
 def test_output_for_people_survives_a_console_without_unicode(ecg):
@@ -68,47 +69,59 @@ def test_output_for_people_survives_a_console_without_unicode(ecg):
     assert "Zo\\xeb Case, ID P-1" in out
 
 
+def test_output_for_people_uses_the_departments_words_and_json_keeps_its_own(run, tmp_path):
+    path = written(tmp_path / "a.scp", exam(heart=Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY)))
+    analysis = run("analyze", path).out
+    assert re.search(r"Classification +Abnormal", analysis)
+    assert re.search(r"Beats +\d+: \d+ normal, \d+ PVC", analysis)
+    assert re.search(r"Heart rate +\d+ bpm", analysis)
+    assert re.search(r"pulse \d+ bpm", run("info", path).out)
+    (info,) = run("info", path, "--json").out
+    assert {vital["unit"] for vital in info["vitals"] if vital["kind"] == "pulse"} == {"/min"}
+
+
 @pytest.mark.parametrize("options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")])
 def test_analyze(run, ecg, options):
     status, (result,), _ = run("analyze", ecg, "--json", *options)
-    assert (status, result["unreadable_s"], result["abnormal"]) == (0, [], True)
+    assert status == 0
+    assert result["unreadable_s"] == []
+    assert result["abnormal"] is True
     assert 300 < result["qt_ms"] < 400
-    # The classifier needs lead I or II.
-    assert (
-        result["abnormal_score"] >= 0.5
-        if result["st_uv"].keys() & {"I", "II"}
-        else result["abnormal_score"] is None
-    )
-    assert (result["pr_ms"], result["findings"][0][:19]) == (None, "Atrial fibrillation")
+    if result["st_uv"].keys() & {"I", "II"}:  # The classifier needs lead I or II.
+        assert result["abnormal_score"] >= 0.5
+    else:
+        assert result["abnormal_score"] is None
+    assert result["pr_ms"] is None
+    assert result["findings"][0].startswith("Atrial fibrillation")
     assert len(result["evidence"]) == len(result["findings"])
-    assert [each["met"] for each in result["criteria"]][:3:2] == [False, False]
-    assert 12 <= len(result["beats_s"]) == len(result["beat_labels"]) <= 19
+    assert result["criteria"][0]["met"] is False
+    assert result["criteria"][2]["met"] is False
+    assert 12 <= len(result["beats_s"]) <= 19
+    assert len(result["beat_labels"]) == len(result["beats_s"])
     assert 70 < result["heart_rate_bpm"] < 115
     assert result["af_episodes_s"]
-    assert "unconfirmed" in run("analyze", ecg, *options)[1]
+    assert "unconfirmed" in run("analyze", ecg, *options).out
 
 
 def test_analyze_names_the_file_that_lacks_the_lead(run, ecg):
     status, (result,), _ = run("analyze", ecg, "--json", "--lead", "V9")
-    assert (status, result["error"].startswith(f"{ecg}: there is no lead V9")) == (1, True)
+    assert status == 1
+    assert result["error"].startswith(f"{ecg}: there is no lead V9")
 
 
 @pytest.mark.parametrize("key", ["escp", "ecgaware"])
 def test_convert_then_report(run, ecg, tmp_path, key):
     out = tmp_path / "out"
-    assert run("convert", ecg, out, "--to", key)[0] == 0
-    assert run("report", out, "--author", "Dr A", "--text", "First")[0] == 0
-    assert run("report", out, "--author", "Dr Б", "--text", "Второй", "--confirm")[0] == 0
-    reports = run("info", out, "--json")[1][0]["reports"]
-    assert [(r["author"], r["status"], r["text"]) for r in reports] == [
+    assert run("convert", ecg, out, "--to", key).status == 0
+    assert run("report", out, "--author", "Dr A", "--text", "First").status == 0
+    assert run("report", out, "--author", "Dr Б", "--text", "Второй", "--confirm").status == 0
+    (info,) = run("info", out, "--json").out
+    assert [(report["author"], report["status"], report["text"]) for report in info["reports"]] == [
         ("Dr A", "preliminary", "First"),
         ("Dr Б", "confirmed", "Второй"),
     ]
-    assert (
-        run("convert", ecg, out, "--to", key)[0]
-        == run("convert", out, out, "--to", key, "--overwrite")[0]
-        == 1
-    )
+    assert run("convert", ecg, out, "--to", key).status == 1
+    assert run("convert", out, out, "--to", key, "--overwrite").status == 1
     assert len(rhms.read(out).reports) == 2
 
 
@@ -116,33 +129,46 @@ def test_report_refuses_a_read_only_record_and_says_why(run, tmp_path):
     path = written(tmp_path / "a.scp", record_of(access=Access.READ_ONLY))
     before = path.read_bytes()
     status, _, errors = run("report", path, "--author", "A", "--text", "B")
-    assert (status, "read-only" in errors, path.read_bytes()) == (1, True, before)
+    assert status == 1
+    assert "read-only" in errors
+    assert path.read_bytes() == before
 
 
 def test_ingest_then_list(run, tmp_path):
-    home, inbox = tmp_path / "new" / "home", tmp_path / "new" / "home" / "inbox"
-    assert run("list", "--home", home, "--json")[:2] == (0, [])
+    home = tmp_path / "new" / "home"
+    inbox = home / "inbox"
+    status, rows, _ = run("list", "--home", home, "--json")
+    assert status == 0
+    assert rows == []
     written(inbox / "a.scp", exam(days=1))
     written(inbox / "b.xml", exam(), "ecgaware")
     written(inbox / "c.scp", exam(replace(PATIENT, id="P-2"), days=5, alarm=True))
     (inbox / "d.pdf").write_bytes(b"%PDF")
     status, _, errors = run("ingest", "--home", home, "--once")
-    assert (status, "d.pdf: this is a PDF" in errors, list(inbox.iterdir())) == (1, True, [])
-    alarm, older, newer = run("list", "--home", home, "--json")[1]
-    assert (alarm["patient_id"], alarm["alarm"], alarm["status"]) == ("P-2", True, "unread")
-    assert alarm["patient_key"] != older["patient_key"] == newer["patient_key"]
-    assert rhms.read(older["path"]).acquired.isoformat() == older["acquired"] < newer["acquired"]
-    assert run("list", "--home", home, "--search", "p-2")[1].split()[0] == alarm["exam_id"]
+    assert status == 1
+    assert "d.pdf: this is a PDF" in errors
+    assert list(inbox.iterdir()) == []
+    alarm, older, newer = run("list", "--home", home, "--json").out
+    assert alarm["patient_id"] == "P-2"
+    assert alarm["alarm"] is True
+    assert alarm["status"] == "unread"
+    assert alarm["patient_key"] != older["patient_key"]
+    assert older["patient_key"] == newer["patient_key"]
+    assert rhms.read(older["path"]).acquired.isoformat() == older["acquired"]
+    assert older["acquired"] < newer["acquired"]
+    assert run("list", "--home", home, "--search", "p-2").out.split()[0] == alarm["exam_id"]
     status, _, errors = run("report", older["path"], "--author", "A", "--text", "B")
-    assert (status, "in an archive" in errors) == (1, True)
+    assert status == 1
+    assert "in an archive" in errors
 
 
 def test_ingest_remembers_a_watched_folder(run, tmp_path):
-    home, share = tmp_path / "home", tmp_path / "share"
+    home = tmp_path / "home"
+    share = tmp_path / "share"
     share.mkdir()
-    assert run("ingest", "--home", home, "--once", "--watch", share)[0] == 0
+    assert run("ingest", "--home", home, "--once", "--watch", share).status == 0
     path = written(share / "a.scp", record_of())
-    assert "a.scp: archived" in run("ingest", "--home", home, "--once")[1]
+    assert "a.scp: archived" in run("ingest", "--home", home, "--once").out
     assert path.exists()
 
 
@@ -157,26 +183,28 @@ def test_ingest_remembers_a_watched_folder(run, tmp_path):
     ],
 )
 def test_wrong_usage_exits_with_2(run, words):
-    assert run(*words)[0] == 2
+    assert run(*words).status == 2
 
 
-def test_a_home_that_is_a_file_is_a_sentence(run, ecg):
+def test_a_storage_folder_that_is_a_file_is_refused_in_a_sentence(run, ecg):
     status, _, errors = run("list", "--home", ecg)
-    assert (status, "cannot be used as the storage folder" in errors) == (1, True)
+    assert status == 1
+    assert "cannot be used as the storage folder" in errors
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")
 def test_a_missing_display_or_library_is_a_message_not_an_abort(run, monkeypatch):
     for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
-    assert "no display" in run("demo")[2]
+    assert "no display" in run("demo").errors
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setattr(
         system_libraries, "can_load", lambda name: "icccm" not in name and "cursor" not in name
     )
     monkeypatch.setattr("shutil.which", lambda name: name == "apt-get")
     status, _, errors = run()
-    assert (status, errors.split("recommends ")[1].split()) == (1, ["libxcb-cursor0", "libxcb-icccm4"])
+    assert status == 1
+    assert errors.split("recommends ")[1].split() == ["libxcb-cursor0", "libxcb-icccm4"]
 
 
 def test_the_doctor_creates_nothing_and_finds_a_damaged_database_and_a_lost_folder(
@@ -184,23 +212,26 @@ def test_the_doctor_creates_nothing_and_finds_a_damaged_database_and_a_lost_fold
 ):
     monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda _: True)
     status, out, _ = run("doctor", "--home", tmp_path / "new")
-    assert (status, "is made on first use" in out, (tmp_path / "new").exists()) == (0, True, False)
+    assert status == 0
+    assert "is made on first use" in out
+    assert not ((tmp_path / "new").exists())
     (tmp_path / "share").mkdir()
     station.home.watch(tmp_path / "share")
-    assert run("doctor", "--home", station.home.root)[0] == 0
+    assert run("doctor", "--home", station.home.root).status == 0
     (tmp_path / "share").rmdir()
     station.home.catalogue.write_bytes(b"not a database" * 100)
     monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda name: "cursor" not in name)
     status, out, _ = run("doctor", "--home", station.home.root)
-    assert (status, re.findall(r"PROBLEM +(\w+)", out)) == (
-        1,
-        ["Qt"] * (sys.platform == "linux") + ["watched", "database"],
-    )
+    assert status == 1
+    expected_problems = ["watched", "database"]
+    if sys.platform == "linux":
+        expected_problems.insert(0, "Qt")
+    assert re.findall(r"PROBLEM +(\w+)", out) == expected_problems
 
 
 def test_a_long_command_shows_a_bar_only_on_a_terminal(run, tmp_path, monkeypatch):
     path = written(tmp_path / "a.scp", exam())
-    monkeypatch.setattr("rhms.cli.output._SHOW_EVERY_S", -1)
-    assert run("analyze", path)[2] == ""
+    monkeypatch.setattr("rhms.cli.output._PROGRESS_INTERVAL_S", -1)
+    assert run("analyze", path).errors == ""
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    assert re.search(r"\[#+ +\]  50% analysed.*\r +\r$", run("analyze", path)[2])
+    assert re.search(r"\[#+ +\]  50% analysed.*\r +\r$", run("analyze", path).errors)

@@ -1,4 +1,4 @@
-"""Tags 210 and 211: what a record's sender allows."""
+"""Tests what a record's sender allows: a restriction to specialties, and read-only or locked records."""
 
 from dataclasses import replace
 
@@ -15,56 +15,68 @@ pytestmark = pytest.mark.both_databases
 REASON = "Arrest in the waiting room"
 
 
-def restricted(listed_only, **more):
+def restricted_exam(listed_only, **exam_options):
+    """Return an exam for cardiologists. Others see a part of it, or with `listed_only` nothing."""
     details = {"restriction": Restriction(listed_only, (CARDIOLOGY,)), "reports": (report("Secret finding"),)}
-    return exam(replace(PATIENT, medication=("lithium",)), details=details, **more)
+    return exam(replace(PATIENT, medication=("lithium",)), details=details, **exam_options)
 
 
 def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(station):
     users = staff(station)
-    hidden, later = archive(station, restricted(True), exam(days=1))
+    hidden, later = archive(station, restricted_exam(listed_only=True), exam(days=1))
     bob = users["bob"]
     with pytest.raises(RestrictedError, match="Cardiology"):
         bob.exams.view(hidden.path)
     assert [entry.exam_id for entry in bob.worklist.search("zoe")] == [later.key]
     assert bob.worklist.search("secret") == []
     for entry in (bob.worklist.search()[1], *bob.exams.history(later)):
-        assert (entry.is_withheld, entry.patient_name, entry.diagnosis) == (True, None, None)
+        assert entry.is_withheld is True
+        assert entry.patient_name is None
+        assert entry.diagnosis is None
     with pytest.raises(DeniedError, match="restricted"):
         bob.exams.release([later, hidden], Action.PRINT)
     assert logged(station, Action.PRINT) == []
-    assert [(e.actor, e.exam_id) for e in logged(station, Action.DENIED)] == [("bob", hidden.key)]
+    (denial,) = logged(station, Action.DENIED)
+    assert denial.actor == "bob"
+    assert denial.exam_id == hidden.key
     assert users["ann"].exams.view(hidden.path).record.patient.medication == ("lithium",)
     assert [entry.exam_id for entry in users["ann"].worklist.search("secret")] == [hidden.key]
 
 
 def test_partial_access_shows_the_trace_and_withholds_history_and_reports(station):
     bob = staff(station)["bob"]
-    (partial,) = archive(station, restricted(False))
-    seen = bob.exams.view(partial.path).record
-    assert (seen.patient.name, seen.patient.medication, seen.reports) == ("Zoë Case", (), ())
-    assert "withheld" in seen.warnings[0]
-    assert (len(bob.worklist.search("zoe")), bob.worklist.search("secret")) == (1, [])
+    (partial,) = archive(station, restricted_exam(listed_only=False))
+    shown = bob.exams.view(partial.path).record
+    assert shown.patient.name == "Zoë Case"
+    assert shown.patient.medication == ()
+    assert shown.reports == ()
+    assert "withheld" in shown.warnings[0]
+    assert len(bob.worklist.search("zoe")) == 1
+    assert bob.worklist.search("secret") == []
 
 
 def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_an_hour(station, monkeypatch):
     users = staff(station)
-    hidden, other = archive(station, restricted(True), restricted(True, days=1))
+    hidden, other = archive(
+        station, restricted_exam(listed_only=True), restricted_exam(listed_only=True, days=1)
+    )
     bob = users["bob"]
     for session, reason in ((users["admin"], REASON), (bob, "  x  ")):
         with pytest.raises(DeniedError):
             session.exams.override(hidden.path, reason)
     bob.exams.override(hidden.path, REASON)
-    seen = bob.exams.view(hidden.path)
-    assert [(e.actor, e.facts["reason"]) for e in logged(station, Action.OVERRIDE)] == [("bob", REASON)]
-    for act in (
+    shown = bob.exams.view(hidden.path)
+    (override,) = logged(station, Action.OVERRIDE)
+    assert override.actor == "bob"
+    assert override.facts["reason"] == REASON
+    for forbidden_action in (
         lambda: bob.exams.view(other.path),
-        lambda: bob.exams.save(seen, Amendment(report("Mine"))),
-        lambda: bob.exams.release([seen], Action.EXPORT),
-        lambda: bob.patients.reassign(seen, Patient(id="9", family_name="Else")),
+        lambda: bob.exams.save(shown, Amendment(report("Mine"))),
+        lambda: bob.exams.release([shown], Action.EXPORT),
+        lambda: bob.patients.reassign(shown, Patient(id="9", family_name="Else")),
     ):
         with pytest.raises(DeniedError):
-            act()
+            forbidden_action()
     monkeypatch.setattr("rhms.clinic.users.permissions.OVERRIDE_S", -1)
     bob.exams.override(hidden.path, REASON)
     with pytest.raises(RestrictedError):
@@ -77,9 +89,10 @@ def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station)
         station, exam(details={"access": Access.READ_ONLY}), exam(days=1, details={"access": Access.LOCKED})
     )
     ann.exams.release([read_only], Action.EXPORT)
-    with pytest.raises(WriteError, match="tag 210"):
+    with pytest.raises(WriteError, match="locked by its sender"):
         ann.exams.release([locked], Action.PRINT)
-    for each in (read_only, locked):
-        with pytest.raises(WriteError, match="tag 210"):
-            ann.exams.save(each, Amendment(report()))
+    with pytest.raises(WriteError, match="made read-only by its sender"):
+        ann.exams.save(read_only, Amendment(report()))
+    with pytest.raises(WriteError, match="locked by its sender"):
+        ann.exams.save(locked, Amendment(report()))
     assert [entry.exam_id for entry in logged(station, Action.EXPORT, Action.PRINT)] == [read_only.key]

@@ -1,4 +1,4 @@
-"""Signing in, and what each role may do."""
+"""Tests signing in, and what each role may do."""
 
 from dataclasses import replace
 
@@ -15,33 +15,35 @@ from rhms.record import Annotation, AnnotationChanges, ReportStatus
 from rhms.storage.audit import Action
 from rhms.storage.durable import StorageError
 from rhms.storage.register import Role
-from tests.support.clinic import PASSWORD, USERS, Clock, logged, staff
+from tests.support.clinic import PASSWORD, USERS, ManualClock, logged, staff
 from tests.support.records import archive, exam, report
 
 pytestmark = pytest.mark.both_databases
 
 
 def test_there_is_no_user_until_an_administrator_is_created(station):
-    first = without_sign_in(station)
+    anonymous = without_sign_in(station)
     with pytest.raises(DeniedError, match="is wrong"):
         sign_in(station, "admin", "admin")
     with pytest.raises(AccountError, match="one active administrator"):
-        first.users.save(USERS[1], PASSWORD, is_new=True)
+        anonymous.users.save(USERS[1], PASSWORD, is_new=True)
     with pytest.raises(AccountError, match="at least 10"):
-        first.users.save(USERS[0], "short", is_new=True)
-    first.users.save(USERS[0], PASSWORD, is_new=True)
+        anonymous.users.save(USERS[0], "short", is_new=True)
+    anonymous.users.save(USERS[0], PASSWORD, is_new=True)
     assert station.register.users.get("admin").password_hash.startswith("$argon2id$")
     assert sign_in(station, " ADMIN ", PASSWORD).user.name == "Ada Admin"
     with pytest.raises(DeniedError, match="sign in"):
         without_sign_in(station)
     with pytest.raises(DeniedError, match="has users now"):
-        first.permissions.require(Right.ANNOTATE)
+        anonymous.permissions.require(Right.ANNOTATE)
 
 
-@pytest.mark.parametrize("login", ["ann", "nobody"])
-def test_failures_delay_the_next_try_whether_or_not_the_user_exists(station, monkeypatch, login):
+@pytest.mark.parametrize(("login", "logged_actor"), [("ann", "ann"), ("nobody", "(no such user)")])
+def test_failures_delay_the_next_try_whether_or_not_the_user_exists(
+    station, monkeypatch, login, logged_actor
+):
     staff(station)
-    clock = Clock(station, monkeypatch)
+    clock = ManualClock(station, monkeypatch)
     for wait_s in (0, 0, 5, 10, 20):
         with pytest.raises(DeniedError, match="is wrong"):
             sign_in(station, login, "not the password")
@@ -51,7 +53,7 @@ def test_failures_delay_the_next_try_whether_or_not_the_user_exists(station, mon
         clock.advance(wait_s)
     assert sign_in(station, "bob", PASSWORD).user.login == "bob"
     actors = {entry.actor for entry in logged(station, Action.SIGN_IN_FAILED)}
-    assert actors == {"ann" if login == "ann" else "(no such user)"}
+    assert actors == {logged_actor}
 
 
 def test_a_closed_account_ends_at_once_and_the_last_administrator_stays(station):
@@ -76,7 +78,9 @@ def test_a_password_is_changed_only_with_the_old_one_and_in_any_composition(stat
         ann.users.change_own_password("a wrong guess", "caf\u00e9 au lait")
     ann.users.change_own_password(PASSWORD, "caf\u00e9 au lait")
     assert sign_in(station, "ann", "cafe\u0301 au lait").user.login == "ann"
-    assert not any("lait" in entry.details or "argon" in entry.details for entry in station.audit_log.all())
+    for entry in station.audit_log.all():
+        assert "lait" not in entry.details
+        assert "argon" not in entry.details
 
 
 def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_name(station):
@@ -91,8 +95,9 @@ def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_na
     current = users["ann"].exams.save(current, Amendment(report(author="Somebody Else")))
     with pytest.raises(DeniedError, match="Only a physician"):
         users["tess"].exams.save(current, Amendment(report(status=ReportStatus.PRELIMINARY)))
-    on_disk = rhms.read(current.path)
-    assert [(each.author, each.status) for each in on_disk.reports] == [("Dr Ann", ReportStatus.CONFIRMED)]
+    (saved_report,) = rhms.read(current.path).reports
+    assert saved_report.author == "Dr Ann"
+    assert saved_report.status == ReportStatus.CONFIRMED
     assert [entry.actor for entry in logged(station, Action.CHANGE)] == ["tess", "ann"]
 
 
@@ -100,7 +105,8 @@ def test_each_user_has_their_own_draft(station):
     users = staff(station)
     (current,) = archive(station, exam())
     users["ann"].drafts.save(current, Draft("Ann's words"))
-    assert [users[login].drafts.load(current).text for login in ("ann", "bob")] == ["Ann's words", ""]
+    assert users["ann"].drafts.load(current).text == "Ann's words"
+    assert users["bob"].drafts.load(current).text == ""
 
 
 def test_losing_the_register_does_not_turn_sign_in_off(station):

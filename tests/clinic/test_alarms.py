@@ -1,4 +1,4 @@
-"""What raises an alarm, whom it goes to, and what ends it."""
+"""Tests what raises an alarm, whom it goes to, and what ends it."""
 
 import json
 import re
@@ -16,18 +16,19 @@ from rhms.record import Alarm, Restriction, Vital, VitalKind
 from rhms.storage.audit import Action
 from rhms.storage.register import AlarmSource, Limit
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
-from tests.support.clinic import CARDIOLOGY, USERS, Clock, logged, staff
+from tests.support.clinic import CARDIOLOGY, USERS, ManualClock, logged, staff
 from tests.support.records import NOON, PATIENT, archive, exam, report, written
 
 pytestmark = pytest.mark.both_databases
 
 
 def reasons_of(station):
-    return [[(cause.reason, cause.count) for cause in alert.causes] for alert in station.alarms.open()]
+    """Return, for each open alarm, the reason and the count of each of its causes."""
+    return [[(cause.reason, cause.count) for cause in alarm.causes] for alarm in station.alarms.open()]
 
 
-def with_vital(kind, value, **more):
-    return exam(details={"vitals": (Vital(kind, NOON, value),)}, **more)
+def with_vital(kind, value, **exam_options):
+    return exam(details={"vitals": (Vital(kind, NOON, value),)}, **exam_options)
 
 
 def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(station):
@@ -37,26 +38,28 @@ def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(statio
     first, _ = archive(station, exam(days=1, alarm=True), exam(days=2, alarm=True))
     archive(station, exam(days=1, alarm=True))
     users["ann"].exams.save(first, Amendment(report()))
-    (seen,) = Station(station.home.root).alarms.open()
-    assert [(cause.source, cause.count) for cause in seen.causes] == [(AlarmSource.SENDER, 2)]
+    (shown_alarm,) = Station(station.home.root).alarms.open()
+    (cause,) = shown_alarm.causes
+    assert cause.source == AlarmSource.SENDER
+    assert cause.count == 2
     archive(station, exam(days=3, spo2=80))
     with pytest.raises(AlarmError, match="new reason"):
-        users["ann"].alarms.acknowledge(seen)
+        users["ann"].alarms.acknowledge(shown_alarm)
     with pytest.raises(DeniedError):
         users["admin"].alarms.acknowledge(*station.alarms.open())
     users["tess"].alarms.acknowledge(*station.alarms.open())
-    assert (station.alarms.open(), [e.actor for e in logged(station, Action.ACKNOWLEDGE)]) == ([], ["tess"])
+    assert station.alarms.open() == []
+    assert [entry.actor for entry in logged(station, Action.ACKNOWLEDGE)] == ["tess"]
 
 
 def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(station):
     ann = staff(station)["ann"]
-    past = {"pulse": 131, "spo2": 89, "temperature": 39.5, "co2": 51, "systolic": 89, "diastolic": 121}
-    (first,) = archive(
-        station, exam(details={"vitals": tuple(Vital(VitalKind(k), NOON, v) for k, v in past.items())})
-    )
-    (alert,) = station.alarms.open()
-    assert {cause.key.split()[0] for cause in alert.causes} == set(past)
-    ann.alarms.acknowledge(alert)
+    past_limits = {"pulse": 131, "spo2": 89, "temperature": 39.5, "co2": 51, "systolic": 89, "diastolic": 121}
+    vitals = tuple(Vital(VitalKind(kind), NOON, value) for kind, value in past_limits.items())
+    (first,) = archive(station, exam(details={"vitals": vitals}))
+    (alarm,) = station.alarms.open()
+    assert {cause.key.split()[0] for cause in alarm.causes} == set(past_limits)
+    ann.alarms.acknowledge(alarm)
     ann.care.set_limits(first, [Limit(VitalKind.SPO2, 85, None)], "")
     archive(station, with_vital(VitalKind.SPO2, 85, days=1), with_vital(VitalKind.PULSE, 130, days=2))
     assert reasons_of(station) == []
@@ -71,25 +74,29 @@ def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station
     station.new_analysis_queue().catch_up()
     current.archived.analysis_path.unlink()
     station.analyses.ensure_analysed(current)
-    (alert,) = station.alarms.open()
-    assert [(c.source, c.count, c.reason.endswith("(unconfirmed)")) for c in alert.causes] == [
-        (AlarmSource.FINDING, 1, True)
-    ]
+    (alarm,) = station.alarms.open()
+    (cause,) = alarm.causes
+    assert cause.source == AlarmSource.FINDING
+    assert cause.count == 1
+    assert cause.reason.endswith("(unconfirmed)")
 
 
-def test_a_hushed_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(station, monkeypatch):
-    ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
+def test_a_silenced_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(station, monkeypatch):
+    ann = staff(station)["ann"]
+    clock = ManualClock(station, monkeypatch)
     archive(station, exam(alarm=True))
     ann.alarms.acknowledge(*station.alarms.open(), silence=True)
     archive(station, exam(days=1, alarm=True))
-    assert (station.alarms.open(), len(logged(station, Action.ALARM))) == ([], 2)
+    assert station.alarms.open() == []
+    assert len(logged(station, Action.ALARM)) == 2
     clock.advance(901)
     archive(station, exam(days=2, alarm=True))
     assert len(station.alarms.open()) == 1
 
 
-def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(station, monkeypatch):
-    users, clock = staff(station), Clock(station, monkeypatch)
+def test_an_order_goes_in_the_outbox_and_a_device_that_is_overdue_alarms_once(station, monkeypatch):
+    users = staff(station)
+    clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam())
     with pytest.raises(DeniedError):
         users["tess"].care.order(first, DeviceMode.EMERGENCY, 30)
@@ -105,39 +112,48 @@ def test_an_order_goes_in_the_outbox_and_silence_past_its_period_alarms_once(sta
     for _ in range(2):
         clock.advance(1021)
         station.alarm_triggers.check_overdue_devices()
-    (alert,) = station.alarms.open()
-    assert [(cause.source, cause.count) for cause in alert.causes] == [(AlarmSource.SILENCE, 1)]
+    (alarm,) = station.alarms.open()
+    (cause,) = alarm.causes
+    assert cause.source == AlarmSource.SILENCE
+    assert cause.count == 1
 
 
-def test_the_scene_has_the_phone_and_the_last_position_even_from_another_exam(station):
+def test_the_context_has_the_phone_and_the_last_position_even_from_another_exam(station):
     ann = staff(station)["ann"]
     earlier, urgent = archive(
         station, exam(replace(PATIENT, phone="555-0100")), exam(days=1, alarm=True, details={"positions": ()})
     )
-    scene = ann.alarms.context(*station.alarms.open())
-    assert (scene.exam.key, scene.phone) == (urgent.key, "555-0100")
-    assert scene.position == earlier.record.positions[-1]
+    context = ann.alarms.context(*station.alarms.open())
+    assert context.exam.key == urgent.key
+    assert context.phone == "555-0100"
+    assert context.position == earlier.record.positions[-1]
 
 
 def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(station, monkeypatch):
-    users, clock = staff(station), Clock(station, monkeypatch)
+    users = staff(station)
+    clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam())
     users["ann"].handovers.hand_over(first, physician="bob", station=None, whole_patient=True)
     archive(station, exam(days=1, alarm=True))
 
-    def holder_after(seconds):
+    def physician_after(seconds):
         clock.advance(seconds)
         station.escalation.escalate()
         return station.alarms.open()[0].physician
 
-    assert [holder_after(seconds) for seconds in (0, 299, 1, 300)] == ["bob", "bob", "ann", "bob"]
+    assert physician_after(0) == "bob"
+    assert physician_after(299) == "bob"
+    assert physician_after(1) == "ann"
+    assert physician_after(300) == "bob"
     users["bob"].users.set_available(False)
-    assert [holder_after(seconds) for seconds in (0, 300)] == ["ann", "ann"]
+    assert physician_after(0) == "ann"
+    assert physician_after(300) == "ann"
     assert station.register.messages.all() == []
 
 
 def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(station, monkeypatch, webhook):
-    users, clock = staff(station), Clock(station, monkeypatch)
+    users = staff(station)
+    clock = ManualClock(station, monkeypatch)
     users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
     archive(station, exam(alarm=True))
     webhook.status = 503
@@ -145,14 +161,16 @@ def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(sta
     for seconds in (0, 1, 5):
         clock.advance(seconds)
         station.notifier.deliver_due()
-    assert (len(webhook.bodies), len(station.notifier.problems())) == (2, 1)
+    assert len(webhook.bodies) == 2
+    assert len(station.notifier.problems()) == 1
     webhook.status = 200
     for _ in range(2):
         clock.advance(60)
         restarted = Station(station.home.root)
         restarted.escalation.escalate()
         restarted.notifier.deliver_due()
-    assert (len(webhook.bodies), station.notifier.problems()) == (3, [])
+    assert len(webhook.bodies) == 3
+    assert station.notifier.problems() == []
     assert re.fullmatch(
         r"An alarm has waited for you since \d\d:\d\d. Sign in to RHMS.", webhook.bodies[-1]["message"]
     )
@@ -162,17 +180,18 @@ def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_nam
     users = staff(station)
     users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
     users["admin"].settings.set_policy(Policy(messages_name_patients=True))
-    (seat := station.new_status_service()).heartbeat("ann", None)
+    window = station.new_status_service()
+    window.heartbeat("ann", None)
     archive(station, exam(alarm=True))
     for login in ("ann", None):
         assert webhook.bodies == []
-        seat.heartbeat(login, None)
+        window.heartbeat(login, None)
         station.escalation.escalate()
         station.notifier.deliver_due()
     assert "Zoë Case, ID P-1" in webhook.bodies[0]["message"]
 
 
-def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
+def test_the_priority_intake_takes_an_alarm_from_behind_a_backlog(station):
     data = written(station.home.inbox / "000.scp", exam()).read_bytes()
     written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
     for number in range(100, 130):
@@ -181,38 +200,41 @@ def test_the_lookout_takes_an_alarm_from_behind_a_backlog(station):
     assert len(station.alarms.open()) == 1
 
 
-def test_the_lookout_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
-    data = written(path := station.home.inbox / "a.scp", exam(alarm=True)).read_bytes()
+def test_the_priority_intake_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
+    path = written(station.home.inbox / "a.scp", exam(alarm=True))
+    data = path.read_bytes()
     path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
     assert list(station.new_priority_intake(lambda: 0.0).poll()) == []
 
 
-def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_hushed(station):
+def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_silenced(station):
     ann = staff(station)["ann"]
 
-    def send(*values):
+    def send_spo2(*values):
         archive(station, *(with_vital(VitalKind.SPO2, value, days=value) for value in values))
         return station.alarms.open()
 
-    (seen,) = send(80)
-    (worse,) = send(53, *range(66, 80), *range(81, 90))
+    (shown_alarm,) = send_spo2(80)
+    (worse,) = send_spo2(53, *range(66, 80), *range(81, 90))
     assert reasons_of(station) == [[("SpO2 53 %, below 90", 25)]]
     with pytest.raises(AlarmError):
-        ann.alarms.acknowledge(seen)
+        ann.alarms.acknowledge(shown_alarm)
     ann.alarms.acknowledge(worse, silence=True)
-    assert (len(send(60)), len(send(50))) == (0, 1)
+    assert len(send_spo2(60)) == 0
+    assert len(send_spo2(50)) == 1
 
 
-def test_a_hush_covers_neither_another_message_nor_the_next_silence(station, monkeypatch):
-    ann, clock = staff(station)["ann"], Clock(station, monkeypatch)
+def test_silencing_covers_neither_another_message_nor_the_next_overdue_device(station, monkeypatch):
+    ann = staff(station)["ann"]
+    clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam(alarm=True))
     ann.care.order(first, DeviceMode.EMERGENCY, 30)
     for days in (1, 2):
         clock.advance(200)
         station.alarm_triggers.check_overdue_devices()
-        (alert,) = station.alarms.open()
-        assert [cause.source for cause in alert.causes] == [AlarmSource.SENDER, AlarmSource.SILENCE]
-        ann.alarms.acknowledge(alert, silence=True)
+        (alarm,) = station.alarms.open()
+        assert [cause.source for cause in alarm.causes] == [AlarmSource.SENDER, AlarmSource.SILENCE]
+        ann.alarms.acknowledge(alarm, silence=True)
         archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
 
 
@@ -222,11 +244,15 @@ def test_a_flagged_file_alarms_even_if_it_comes_with_a_report(station):
 
 
 def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(station):
-    ann, other = staff(station)["ann"], replace(PATIENT, id="P-2", family_name="Other")
+    ann = staff(station)["ann"]
+    other = replace(PATIENT, id="P-2", family_name="Other")
     own, misfiled, theirs = archive(station, exam(alarm=True), exam(days=1, alarm=True), exam(other))
     ann.care.set_limits(theirs, [Limit(VitalKind.SPO2, 100, None)], "")
     ann.patients.reassign(misfiled, station.catalogue.get(theirs.key))
-    assert {alert.patient_key: [c.exam_id for c in alert.raised] for alert in station.alarms.open()} == {
+    exams_by_patient = {}
+    for alarm in station.alarms.open():
+        exams_by_patient[alarm.patient_key] = [cause.exam_id for cause in alarm.raised]
+    assert exams_by_patient == {
         own.patient_key: [own.key],
         theirs.patient_key: [misfiled.key] * 2,
     }
@@ -236,11 +262,11 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
     users = staff(station)
     archive(station, exam(alarm=True, details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     archive(station, exam(days=1, spo2=60))
-    hidden, plain = station.alarms.open()
+    restricted, unrestricted = station.alarms.open()
     with pytest.raises(DeniedError, match="restricted"):
-        users["bob"].alarms.acknowledge(hidden)
-    users["bob"].alarms.acknowledge(plain)
-    assert station.alarms.open() == [hidden]
+        users["bob"].alarms.acknowledge(restricted)
+    users["bob"].alarms.acknowledge(unrestricted)
+    assert station.alarms.open() == [restricted]
 
 
 def test_damaged_settings_silence_no_alarm(station):

@@ -1,4 +1,4 @@
-"""Reports and annotations on exams whose own format cannot hold them."""
+"""Tests reports and annotations on exams whose own format cannot hold them."""
 
 import hashlib
 
@@ -31,13 +31,13 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
 
     assert {path: path.read_bytes() for path in original.parent.iterdir()} == received
     (entry,) = station.catalogue.worklist()
-    assert (entry.path, entry.status, entry.exam_id) == (saved.path, ExamStatus.CONFIRMED, taken.exam.key)
+    assert entry.path == saved.path
+    assert entry.status == ExamStatus.CONFIRMED
+    assert entry.exam_id == taken.exam.key
     copy = rhms.read(entry.path)
-    assert (copy.format, copy.signed_report.text, MARK in copy.annotations) == (
-        "e-scp-ecg+",
-        "Sinus rhythm",
-        True,
-    )
+    assert copy.format == "e-scp-ecg+"
+    assert copy.signed_report.text == "Sinus rhythm"
+    assert MARK in copy.annotations
     assert copy.copy_of == f"{original.name} sha256:{hashlib.sha256(received[original]).hexdigest()}"
     assert copy.samples_uv("V2") == pytest.approx(taken.exam.record.samples_uv("V2"), abs=0.5)
     assert station.exams.open(original).record.signed_report.text == "Sinus rhythm"
@@ -47,10 +47,10 @@ def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
     data = written(station.home.inbox / "a.dcm", exam(), "dicom").read_bytes()
     station.exam_writer.save(take_in(station)[0].exam, Amendment(report()))
     connect.clear_catalogue(station.home)
-    again = Station(station.home.root)
-    (again.home.inbox / "b.dcm").write_bytes(data)
-    take_in(again)
-    assert [entry.status for entry in again.catalogue.worklist()] == [ExamStatus.CONFIRMED]
+    restarted = Station(station.home.root)
+    (restarted.home.inbox / "b.dcm").write_bytes(data)
+    take_in(restarted)
+    assert [entry.status for entry in restarted.catalogue.worklist()] == [ExamStatus.CONFIRMED]
 
 
 def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
@@ -60,7 +60,7 @@ def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
     with pytest.raises(WriteError, match="Dr A has saved a report"):
         station.exam_writer.save(shown, Amendment(report("Second", "Dr B")))
     saved = station.exam_writer.save(station.exams.open(shown.path), Amendment(report("Second", "Dr B")))
-    assert [each.text for each in saved.record.reports if each.is_signed] == ["First", "Second"]
+    assert [kept.text for kept in saved.record.reports if kept.is_signed] == ["First", "Second"]
 
 
 def test_a_damaged_original_keeps_its_warning(station):
@@ -76,11 +76,10 @@ def test_a_loose_file_is_archived_by_its_first_save_and_then_opens_with_the_repo
     path = written(tmp_path / "a.dcm", exam(), "dicom")
     data = path.read_bytes()
     saved = station.exam_writer.save(station.exams.open(path), Amendment(report()))
-    assert (path.read_bytes(), saved.archived.received_path.read_bytes()) == (data, data)
-    assert (station.exams.open(path).key, station.exams.open(path).status) == (
-        saved.key,
-        ExamStatus.CONFIRMED,
-    )
+    assert path.read_bytes() == data
+    assert saved.archived.received_path.read_bytes() == data
+    assert station.exams.open(path).key == saved.key
+    assert station.exams.open(path).status == ExamStatus.CONFIRMED
 
 
 def test_a_loose_file_that_became_another_patients_takes_no_report(station, tmp_path):
@@ -91,11 +90,13 @@ def test_a_loose_file_that_became_another_patients_takes_no_report(station, tmp_
     assert station.catalogue.worklist() == []
 
 
+def real_files_that_need_a_copy():
+    records = [entry for entry in manifest() if entry.get("required") and entry["role"] == "record"]
+    return [entry["path"] for entry in records if entry["format"] != "scp"]
+
+
 @needs_shared
-@pytest.mark.parametrize(
-    "name",
-    [e["path"] for e in manifest() if e.get("required") and e["role"] == "record" and e["format"] != "scp"],
-)
+@pytest.mark.parametrize("name", real_files_that_need_a_copy())
 def test_a_real_file_takes_a_report_and_loses_one_annotation_only(station, name):
     shown = station.exams.open(FORMATS / name)
     before = shown.record
@@ -104,7 +105,10 @@ def test_a_real_file_takes_a_report_and_loses_one_annotation_only(station, name)
     )
     assert saved.record.signed_report.text == "Sinus rhythm"
     assert len(saved.record.annotations) == len(before.annotations[:-1])
-    assert [each.text for each in saved.record.reports[:-1]] == [each.text for each in before.reports]
-    copy, lead = rhms.read(saved.path), before.lead_names[0]
-    assert (copy.patient.id, copy.sampling_rate_hz) == (before.patient.id, before.sampling_rate_hz)
+    earlier_reports = saved.record.reports[:-1]
+    assert [kept.text for kept in earlier_reports] == [original.text for original in before.reports]
+    copy = rhms.read(saved.path)
+    lead = before.lead_names[0]
+    assert copy.patient.id == before.patient.id
+    assert copy.sampling_rate_hz == before.sampling_rate_hz
     np.testing.assert_allclose(copy.samples_uv(lead), before.samples_uv(lead), atol=1)

@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 import subprocess
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import pytest
@@ -21,23 +22,24 @@ from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import ExamStatus
 from rhms.storage.home import OfflineError
 from tests.support.clinic import logged
-from tests.support.inbox import Running, contents
-from tests.support.mishaps import at_step, confirm_the_first, ingest, is_killed
+from tests.support.fault_injection import confirm_first_exam, inject_from_step, run_and_kill_at_step
+from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import PATIENT, archive, exam, record_of, report, take_in, written
 
 pytestmark = pytest.mark.both_databases
 
 
-def small(number, **details):
+def tiny_record(number, **details):
     return record_of({"II": [number] * 9}, patient=replace(PATIENT, id=str(number)), **details)
 
 
-def check_whole(station, sent):
-    """After a restart."""
-    take_in(station := Station(station.home.root))
+def assert_nothing_lost(station, sent):
+    """Restart the station, and check that it has each file that was sent, once, and nothing left over."""
+    station = Station(station.home.root)
+    take_in(station)
     kept = [ArchivedExam.at(folder).received_path.read_bytes() for folder in station.archive.folders()]
-    assert sorted([*kept, *contents(station.home.rejected)]) == sorted(sent)
-    assert contents(station.home.inbox) == []
+    assert sorted([*kept, *file_contents(station.home.rejected)]) == sorted(sent)
+    assert file_contents(station.home.inbox) == []
     assert len(logged(station, Action.RECEIVED)) == len(kept)
     assert station.verifier.verify().problems == []
     assert list(station.home.archive.rglob(".*")) == []
@@ -46,52 +48,59 @@ def check_whole(station, sent):
 def test_killed_at_each_step_of_ingest(station):
     sent = []
     for step in itertools.count():
-        sent.append(
-            written(station.home.inbox / "a.scp", small(step, alarms=(Alarm("Button"),))).read_bytes()
-        )
-        was_killed = is_killed(step, ingest, station.home.root)
-        check_whole(station, sent)
-        assert [alert.causes[0].count for alert in station.alarms.open()] == [1] * len(sent)
+        path = written(station.home.inbox / "a.scp", tiny_record(step, alarms=(Alarm("Button"),)))
+        sent.append(path.read_bytes())
+        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
+        assert_nothing_lost(station, sent)
+        assert [alarm.causes[0].count for alarm in station.alarms.open()] == [1] * len(sent)
         if not was_killed:
             break
     assert step > 15
 
 
-def test_killed_at_each_step_of_a_refusal(station):
+def test_killed_at_each_step_of_a_rejection(station):
     sent = []
     for step in itertools.count():
         sent.append(b"%%PDF-1.4 %d" % step)
         (station.home.inbox / f"{step}.pdf").write_bytes(sent[-1])
-        was_killed = is_killed(step, ingest, station.home.root)
+        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
         take_in(station)
-        assert [refusal.reason for refusal in station.rejected.all() if "PDF" not in refusal.reason] == []
-        assert sorted(refusal.path.read_bytes() for refusal in station.rejected.all()) == sorted(sent)
+        rejections = station.rejected.all()
+        for rejection in rejections:
+            assert "PDF" in rejection.reason
+        assert sorted(rejection.path.read_bytes() for rejection in rejections) == sorted(sent)
         if not was_killed:
             break
-    assert (step > 5, contents(station.home.inbox)) == (True, [])
+    assert step > 5
+    assert file_contents(station.home.inbox) == []
 
 
 @pytest.mark.parametrize("key", ["escp", "dicom"])
 def test_killed_at_each_step_of_a_save(station, key):
-    sent, landed = [], []
+    sent = []
+    was_saved_by_step = []
     for step in itertools.count():
-        sent.append(written(station.home.inbox / "a", small(step), key).read_bytes())
+        sent.append(written(station.home.inbox / "a", tiny_record(step), key).read_bytes())
         (taken,) = take_in(station)
-        was_killed = is_killed(step, confirm_the_first, station.home.root)
-        check_whole(station, sent)
-        landed.append(station.catalogue.get(taken.exam.key).status is ExamStatus.CONFIRMED)
-        saved = station.exams.open(taken.exam.path) if landed[-1] else confirm_the_first(station)
-        assert [each.text for each in rhms.read(saved.path).reports] == ["Sinus rhythm"]
+        was_killed = run_and_kill_at_step(step, confirm_first_exam, station.home.root)
+        assert_nothing_lost(station, sent)
+        was_saved = station.catalogue.get(taken.exam.key).status is ExamStatus.CONFIRMED
+        was_saved_by_step.append(was_saved)
+        saved = station.exams.open(taken.exam.path) if was_saved else confirm_first_exam(station)
+        assert [kept.text for kept in rhms.read(saved.path).reports] == ["Sinus rhythm"]
         assert len(logged(station, Action.CHANGE)) == len(sent)
         if not was_killed:
             break
-    assert landed == sorted(landed)
-    assert min(landed.count(False), landed.count(True)) > 3
+    # One step makes the save. Killed before that, it is never saved, and killed after it, always.
+    assert was_saved_by_step == sorted(was_saved_by_step)
+    assert was_saved_by_step.count(False) > 3
+    assert was_saved_by_step.count(True) > 3
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
 def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(station, monkeypatch, code):
-    sent, failures = [], []
+    sent = []
+    failures = []
 
     def fail():
         failures.append(code)
@@ -99,25 +108,27 @@ def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(statio
 
     for step in itertools.count(0, 2):
         failures.clear()
-        sent.append(written(station.home.inbox / "a.scp", small(step)).read_bytes())
-        running, said = Running(station), None
-        running.after(0)
+        sent.append(written(station.home.inbox / "a.scp", tiny_record(step)).read_bytes())
+        inbox = ManualIntake(station)
+        save_outcome = None
+        inbox.poll_after(0)
         with monkeypatch.context() as broken:
-            at_step(step, fail, broken.setattr)
-            if not running.after(1):
-                assert os.strerror(code).lower() in " ".join(running.intake.problems)
+            inject_from_step(step, fail, broken.setattr)
+            if not inbox.poll_after(1):
+                assert os.strerror(code).lower() in " ".join(inbox.intake.problems)
             else:
                 try:
-                    said = confirm_the_first(station).status
+                    save_outcome = confirm_first_exam(station).status
                 except (RhmsError, OSError) as error:
-                    said = sentence(error)
-        check_whole(station, sent)
+                    save_outcome = sentence(error)
+        assert_nothing_lost(station, sent)
         is_open = station.catalogue.worklist()[0].status.is_open
-        assert said is None or (
-            os.strerror(code).lower() in said if is_open else said is ExamStatus.CONFIRMED
-        )
+        if save_outcome is not None and is_open:
+            assert os.strerror(code).lower() in save_outcome
+        elif save_outcome is not None:
+            assert save_outcome is ExamStatus.CONFIRMED
         if is_open:
-            confirm_the_first(station)
+            confirm_first_exam(station)
         if not failures:
             break
     assert step > 30
@@ -125,15 +136,12 @@ def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(statio
 
 @pytest.fixture
 def small_disk(tmp_path):
-    """A real file system of 3 MB, and the function that mounts it anew with other options."""
-    (folder := tmp_path / "home").mkdir()
+    """Mount a real file system of 3 MB, and give a function that mounts it again with other options."""
+    folder = tmp_path / "home"
+    folder.mkdir()
     mount = shutil.which("mount")
-    if (
-        not mount
-        or subprocess.run(
-            [mount, "-t", "tmpfs", "-o", "size=3m", "tmpfs", folder], capture_output=True
-        ).returncode
-    ):
+    command = [mount, "-t", "tmpfs", "-o", "size=3m", "tmpfs", folder]
+    if not mount or subprocess.run(command, capture_output=True).returncode != 0:
         pytest.skip("this user cannot mount a file system")
     yield lambda options: subprocess.run([mount, "-o", f"remount,{options}", folder], check=True)
     subprocess.run(["umount", "--lazy", folder], check=True)
@@ -143,52 +151,67 @@ def small_disk(tmp_path):
 def test_a_real_disk_that_is_full_or_read_only(small_disk, station, trouble):
     (first,) = archive(station, exam())
     sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", exam(days=1)).read_bytes()]
-    running, ballast = Running(station), station.home.root / "ballast"
-    running.after(0)
+    inbox = ManualIntake(station)
+    filler = station.home.root / "filler"
+    inbox.poll_after(0)
     if trouble == "read-only":
         small_disk("ro")
     else:
         with pytest.raises(OSError, match="No space"):
-            ballast.write_bytes(bytes(4 << 20))
-    assert running.after(1) == []
-    assert trouble in " ".join(running.intake.problems)
+            filler.write_bytes(bytes(4 * 1024 * 1024))
+    assert inbox.poll_after(1) == []
+    assert trouble in " ".join(inbox.intake.problems)
     with pytest.raises((RhmsError, OSError), match=f"(?i){trouble}"):
-        confirm_the_first(station)
+        confirm_first_exam(station)
     small_disk("rw")
-    ballast.unlink(missing_ok=True)
-    assert (len(running.after(10)), running.intake.problems) == (1, [])
-    assert confirm_the_first(station).status is ExamStatus.CONFIRMED
-    check_whole(station, sent)
+    filler.unlink(missing_ok=True)
+    assert len(inbox.poll_after(10)) == 1
+    assert inbox.intake.problems == []
+    assert confirm_first_exam(station).status is ExamStatus.CONFIRMED
+    assert_nothing_lost(station, sent)
 
 
 def test_the_share_goes_and_leaves_an_empty_folder_and_comes_back(station, tmp_path):
-    (first,) = archive(station, small(1))
-    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", small(2)).read_bytes()]
-    root, running = station.home.root, Running(station)
+    (first,) = archive(station, tiny_record(1))
+    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", tiny_record(2)).read_bytes()]
+    root = station.home.root
+    inbox = ManualIntake(station)
     root.rename(tmp_path / "away")
     root.mkdir()
-    for act in (lambda: running.after(1), lambda: station.exam_writer.save(first, Amendment(report()))):
-        with pytest.raises(OfflineError, match="offline"):
-            act()
+    with pytest.raises(OfflineError, match="offline"):
+        inbox.poll_after(1)
+    with pytest.raises(OfflineError, match="offline"):
+        station.exam_writer.save(first, Amendment(report()))
     root.rmdir()
     (tmp_path / "away").rename(root)
-    assert len(running.after(1)) == 1
-    check_whole(station, sent)
+    assert len(inbox.poll_after(1)) == 1
+    assert_nothing_lost(station, sent)
+
+
+@contextmanager
+def database_away(station, request, spare_folder):
+    """Stop the PostgreSQL server, or move SQLite's files to the spare folder, for the time of the block."""
+    with ExitStack() as restore:
+        if station.home.database_url:
+            server = request.getfixturevalue("postgres")
+            server.stop()
+            restore.callback(server.start)
+        else:
+            for path in (station.home.catalogue, station.home.register):
+                moved = path.rename(spare_folder / path.name)
+                restore.callback(moved.rename, path)
+        yield
 
 
 def test_the_database_goes_and_comes_back(station, request, tmp_path):
-    (first,) = archive(station, small(1))
-    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", small(2)).read_bytes()]
-    running, files = Running(station), (station.home.catalogue, station.home.register)
-    server = station.home.database_url and request.getfixturevalue("postgres")
-    server.stop() if server else [path.rename(tmp_path / path.name) for path in files]
-    try:
+    (first,) = archive(station, tiny_record(1))
+    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", tiny_record(2)).read_bytes()]
+    inbox = ManualIntake(station)
+    with database_away(station, request, tmp_path):
         with pytest.raises(DatabaseError, match="cannot be used"):
-            running.after(1)
+            inbox.poll_after(1)
         with pytest.raises(DatabaseError, match="cannot be used"):
             Session(station, None).exams.save(first, Amendment(report()))
-    finally:
-        server.start() if server else [(tmp_path / path.name).rename(path) for path in files]
-    assert len(running.after(10)) == 1
+    assert len(inbox.poll_after(10)) == 1
     assert Session(station, None).exams.save(first, Amendment(report())).status is ExamStatus.CONFIRMED
-    check_whole(station, sent)
+    assert_nothing_lost(station, sent)

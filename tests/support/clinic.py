@@ -1,10 +1,11 @@
-"""A clinic with users, and a clock that a test moves."""
+"""Gives tests a clinic with users, a look at its audit log, and a clock that they move."""
 
 from rhms.clinic.session import Session, without_sign_in
 from rhms.storage.register import Role, User
 
 PASSWORD = "correct horse"
-CARDIOLOGY, PULMONOLOGY = 1, 3
+CARDIOLOGY = 1
+PULMONOLOGY = 3
 USERS = (
     User("admin", "Ada Admin", roles=(Role.ADMINISTRATOR,)),
     User("ann", "Dr Ann", roles=(Role.PHYSICIAN,), specialty=CARDIOLOGY),
@@ -14,19 +15,23 @@ USERS = (
 
 
 def staff(station):
-    """A session for each user, by login."""
+    """Add the `USERS` to the clinic, and return a session for each of them, by login."""
     sessions = {}
     for user in USERS:
-        by = sessions.get("admin") or without_sign_in(station)
-        sessions[user.login] = Session(station, by.users.save(user, PASSWORD, is_new=True))
+        admin = sessions.get("admin") or without_sign_in(station)
+        saved_user = admin.users.save(user, PASSWORD, is_new=True)
+        sessions[user.login] = Session(station, saved_user)
     return sessions
 
 
 def logged(station, *actions):
+    """Return the audit log's entries for these actions, oldest first."""
     return [entry for entry in station.audit_log.all() if entry.action in actions]
 
 
-class Clock:
+class ManualClock:
+    """Replaces the clock that all stations share, which is the database's."""
+
     def __init__(self, station, monkeypatch):
         self.now = station.register.now()
         monkeypatch.setattr(type(station.register.database), "now", lambda _: self.now)

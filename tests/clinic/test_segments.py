@@ -1,4 +1,4 @@
-"""The pieces of an ecgAware study, joined as they arrive."""
+"""Tests how the segments of an ecgAware study are joined as they arrive."""
 
 import itertools
 import math
@@ -23,13 +23,14 @@ from rhms.storage.audit import Action
 from rhms.storage.entries import ExamStatus
 from rhms.telemetry.heart import SimulatedBeat
 from tests.support.ambulatory import ambulatory, eventful, piece, send
-from tests.support.clinic import Clock, logged
-from tests.support.mishaps import ingest, is_killed
+from tests.support.clinic import ManualClock, logged
+from tests.support.fault_injection import run_and_kill_at_step
 from tests.support.records import NOON, PATIENT, report, take_in, written
 from tests.support.shared import INBOX, inbox_expected, needs_shared
 
 
-def study(station):
+def open_study(station):
+    """Open the station's only exam."""
     (entry,) = station.catalogue.worklist()
     return station.exams.open(entry.path)
 
@@ -37,35 +38,40 @@ def study(station):
 @needs_shared
 @pytest.mark.both_databases
 @pytest.mark.parametrize("order", ["123", "3211", "132"])
-def test_another_writers_pieces_become_one_exam_in_any_order(station, order):
+def test_another_writers_segments_become_one_exam_in_any_order(station, order):
     for number in order:
         shutil.copy(INBOX / f"delta-piece-{number}.xml", station.home.inbox)
         take_in(station)
     (entry,) = station.catalogue.worklist()
     record = rhms.read(entry.path)
-    assert (record.signal.blocks, entry.recorded_s, record.patient.id) == ((Block(0, 45_000),), 90, "T-004")
+    assert record.signal.blocks == (Block(0, 45_000),)
+    assert entry.recorded_s == 90
+    assert record.patient.id == "T-004"
     for number in range(3):
-        for place, value_uv in inbox_expected()[f"delta-piece-{number + 1}.xml"]["lead_II_uv"]:
-            assert record.samples_uv("II")[15_000 * number + place] == pytest.approx(value_uv, abs=3)
-    assert (len(record.vitals), record.warnings, station.verifier.verify().problems) == (2, (), [])
+        for sample_index, value_uv in inbox_expected()[f"delta-piece-{number + 1}.xml"]["lead_II_uv"]:
+            assert record.samples_uv("II")[15_000 * number + sample_index] == pytest.approx(value_uv, abs=3)
+    assert len(record.vitals) == 2
+    assert record.warnings == ()
+    assert station.verifier.verify().problems == []
 
 
 @settings(max_examples=12)
 @given(st.lists(st.tuples(st.integers(0, 50), st.integers(2, 20), st.booleans()), min_size=2, max_size=5))
-def test_late_repeated_and_overlapping_pieces_give_the_samples_sent_and_gaps_elsewhere(
+def test_late_repeated_and_overlapping_segments_give_the_samples_sent_and_gaps_elsewhere(
     tmp_path_factory, parts
 ):
-    station, whole = Station(tmp_path_factory.mktemp("home")), eventful()
+    station = Station(tmp_path_factory.mktemp("home"))
+    whole = eventful()
     for start_s, length_s, has_own_time in parts:
         part = piece(whole, start_s, start_s + length_s)
         if has_own_time:
             signal = replace(part.signal, blocks=(Block(0.0, part.signal.sample_count),))
             part = replace(part, signal=signal, acquired=whole.clock_time(start_s))
         send(station, part)
-    record = study(station).record
+    record = open_study(station).record
     shift_s = whole.record_time_s(record.acquired)
     sent_s = spans.joined((start_s, start_s + length_s) for start_s, length_s, _ in parts)
-    assert [(a + shift_s, b + shift_s) for a, b in record.signal.spans_s] == sent_s
+    assert [(start_s + shift_s, end_s + shift_s) for start_s, end_s in record.signal.spans_s] == sent_s
     sent_uv = np.concatenate([whole.signal.between(*span).samples_uv("V5") for span in sent_s])
     assert np.array_equal(record.samples_uv("V5"), sent_uv)
     assert station.verifier.verify().problems == []
@@ -94,44 +100,51 @@ def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too
     first = send(station, piece(whole, 0, 10)).exam
     station.exam_writer.save(first, Amendment(report("First")))
     send(station, piece(whole, 20, 30))
-    seen = study(station)
-    assert (seen.status, seen.record.unread_s) == (ExamStatus.UNREAD, ((20, 30),))
+    shown = open_study(station)
+    assert shown.status == ExamStatus.UNREAD
+    assert shown.record.unread_s == ((20, 30),)
     send(station, piece(whole, 10, 20))
-    behind = station.exam_writer.save(seen, Amendment(report("Second", author="Dr B")))
-    assert (behind.status, behind.record.unread_s) == (ExamStatus.UNREAD, ((10, 20),))
-    station.exam_writer.save(behind, Amendment(report("Third")))
+    outdated = station.exam_writer.save(shown, Amendment(report("Second", author="Dr B")))
+    assert outdated.status == ExamStatus.UNREAD
+    assert outdated.record.unread_s == ((10, 20),)
+    station.exam_writer.save(outdated, Amendment(report("Third")))
     send(station, piece(whole, 5, 15))
-    last = study(station)
-    assert (last.status, last.record.unread_s) == (ExamStatus.CONFIRMED, ())
-    assert [each.text for each in last.record.reports] == ["First", "Second", "Third"]
+    last = open_study(station)
+    assert last.status == ExamStatus.CONFIRMED
+    assert last.record.unread_s == ()
+    assert [saved.text for saved in last.record.reports] == ["First", "Second", "Third"]
     assert station.verifier.verify().problems == []
 
 
-def test_a_later_pieces_annotation_can_be_deleted_and_brought_back(station):
+def test_a_later_segments_annotation_can_be_deleted_and_brought_back(station):
     mark = Annotation("Event button", 15.0, author="patient")
     send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, annotations=(mark,)))
-    assert study(station).record.annotations == (mark,)
-    for step, left in ((AnnotationChanges(removed=(mark,)), ()), (AnnotationChanges(added=(mark,)), (mark,))):
-        assert station.exam_writer.save(study(station), Amendment(None, step)).record.annotations == left
+    assert open_study(station).record.annotations == (mark,)
+    deletion = Amendment(None, AnnotationChanges(removed=(mark,)))
+    assert station.exam_writer.save(open_study(station), deletion).record.annotations == ()
+    restoration = Amendment(None, AnnotationChanges(added=(mark,)))
+    assert station.exam_writer.save(open_study(station), restoration).record.annotations == (mark,)
 
 
-def test_each_piece_raises_its_own_alarms_even_for_a_pause_across_a_seam(station):
+def test_each_segment_raises_its_own_alarms_even_for_a_pause_across_two_of_them(station):
     whole = eventful()
     send(station, piece(whole, 380, 402), piece(whole, 402, 430))
-    (alert,) = station.alarms.open()
-    assert (alert.causes[0].reason, round(alert.causes[0].time_s)) == ("Pause of 4.0 s (unconfirmed)", 400)
-    station.alarms.acknowledge(alert, "ann")
+    (alarm,) = station.alarms.open()
+    assert alarm.causes[0].reason == "Pause of 4.0 s (unconfirmed)"
+    assert round(alarm.causes[0].time_s) == 400
+    station.alarms.acknowledge(alarm, "ann")
     send(station, piece(whole, 430, 440))
     assert station.alarms.open() == []
     send(station, piece(whole, 436, 444, alarms=(Alarm("Button"),)))
-    assert [alert.causes[0].time_s for alert in station.alarms.open()] == [436]
+    assert [alarm.causes[0].time_s for alarm in station.alarms.open()] == [436]
     assert station.catalogue.worklist()[0].alarm
 
 
-def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it_is_quiet(
+def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it_is_quiet(
     station, monkeypatch
 ):
-    whole, clock = eventful(), Clock(station, monkeypatch)
+    whole = eventful()
+    clock = ManualClock(station, monkeypatch)
     send(station, piece(whole, 0, 30), piece(whole, 30, 660))
     station.new_analysis_queue().catch_up()
     with monkeypatch.context() as patch:
@@ -139,63 +152,68 @@ def test_a_piece_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it
         patch.setattr("rhms.storage.analyses.load", None)
         send(station, piece(whole, 660, 690))
     assert station.catalogue.unanalysed(math.inf, 1) == []
-    current, expected = study(station), analyse(whole.signal.between(0, 690))
+    current = open_study(station)
+    expected = analyse(whole.signal.between(0, 690))
     assert pending(current.findings, current.record.signal) == [(660, 690)]
     extended = station.analyses.findings(current)
     assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
-    assert (list(extended.labels), extended.readable_s) == (list(expected.labels), expected.readable_s)
+    assert list(extended.labels) == list(expected.labels)
+    assert extended.readable_s == expected.readable_s
     assert list(extended.families[-20:]) == [0] * 20
     clock.advance(601)
     station.new_analysis_queue().catch_up()
-    assert np.array_equal(study(station).findings.beats_s, expected.beats_s)
+    assert np.array_equal(open_study(station).findings.beats_s, expected.beats_s)
     assert station.catalogue.unanalysed(math.inf, 1) == []
 
 
 @pytest.mark.both_databases
-def test_killed_at_each_step_of_adding_a_piece(station):
+def test_killed_at_each_step_of_adding_a_segment(station):
     whole = eventful()
     send(station, piece(whole, 0, 2))
     for step in itertools.count():
         written(station.home.inbox / "next.xml", piece(whole, 2 * step + 2, 2 * step + 4), "ecgaware")
-        was_killed = is_killed(step, ingest, station.home.root)
+        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
         take_in(station)
         assert np.array_equal(
-            study(station).record.samples_uv("II"), whole.samples_uv("II", 0, 500 * (step + 2))
+            open_study(station).record.samples_uv("II"), whole.samples_uv("II", 0, 500 * (step + 2))
         )
         if not was_killed:
             break
-    assert (step > 12, len(logged(station, Action.RECEIVED)), station.verifier.verify().problems) == (
-        True,
-        step + 2,
-        [],
-    )
+    assert step > 12
+    assert len(logged(station, Action.RECEIVED)) == step + 2
+    assert station.verifier.verify().problems == []
 
 
 def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(station, tmp_path):
     send(station, *(piece(eventful(), start_s, start_s + 10) for start_s in (10, 0, 30)))
-    before = station.exam_writer.save(study(station), Amendment(report()))
+    before = station.exam_writer.save(open_study(station), Amendment(report()))
     samples_uv = before.record.samples_uv("V1")
-    (part := before.path.with_name("1-0.f32")).write_bytes(bytes(part.stat().st_size))
+    joined_file = before.path.with_name("1-0.f32")
+    joined_file.write_bytes(bytes(joined_file.stat().st_size))
     assert "joined/ does not agree" in " ".join(station.verifier.verify().problems)
-    backup.restore(Session(station, None).administration.back_up(tmp_path / "backups"), tmp_path / "new")
-    list((restored := Station(tmp_path / "new")).reindexer.reindex())
-    assert np.array_equal(study(restored).record.samples_uv("V1"), samples_uv)
-    assert (study(restored).status, restored.verifier.verify().problems) == (ExamStatus.CONFIRMED, [])
+    backup_path = Session(station, None).administration.back_up(tmp_path / "backups")
+    backup.restore(backup_path, tmp_path / "new")
+    restored = Station(tmp_path / "new")
+    restored.reindexer.reindex_all()
+    assert np.array_equal(open_study(restored).record.samples_uv("V1"), samples_uv)
+    assert open_study(restored).status == ExamStatus.CONFIRMED
+    assert restored.verifier.verify().problems == []
 
 
-def reasons_acknowledged(station):
-    alerts = station.alarms.open()
-    for alert in alerts:
-        station.alarms.acknowledge(alert, "ann")
-    return [cause.reason for alert in alerts for cause in alert.causes]
+def acknowledge_all(station):
+    """Acknowledge all open alarms, and return the reasons of their causes."""
+    alarms = station.alarms.open()
+    for alarm in alarms:
+        station.alarms.acknowledge(alarm, "ann")
+    return [cause.reason for alarm in alarms for cause in alarm.causes]
 
 
-def test_one_pause_alarms_once_however_many_pieces_and_analyses_see_it(station):
+def test_one_pause_alarms_once_however_many_segments_and_analyses_see_it(station):
     reasons = []
     for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
         send(station, piece(eventful(), *span))
         station.new_analysis_queue().catch_up()
-        reasons += reasons_acknowledged(station)
+        reasons += acknowledge_all(station)
     assert reasons == ["Pause of 4.0 s (unconfirmed)"]
 
 
@@ -206,13 +224,13 @@ def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
         patch.setattr(station.alarm_triggers, "on_segment", lambda *_: None)
         send(station, piece(eventful(), 380, 430))
     station.new_analysis_queue().catch_up()
-    assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
+    assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
-def test_an_asystole_over_several_pieces_is_told_at_its_full_length(station):
+def test_an_asystole_over_several_segments_is_reported_at_its_full_length(station):
     whole = ambulatory([SimulatedBeat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
     send(station, *(piece(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
-    assert "Pause of 41 s (unconfirmed)" in [c.reason for c in station.alarms.open()[0].raised]
+    assert "Pause of 41 s (unconfirmed)" in [cause.reason for cause in station.alarms.open()[0].raised]
 
 
 def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
@@ -221,12 +239,12 @@ def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
     send(station, piece(eventful(), 0, 60), other)
     station.new_analysis_queue().catch_up()
     assert len(station.catalogue.worklist()) == 2
-    assert reasons_acknowledged(station) == ["Pause of 4.0 s (unconfirmed)"]
+    assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_a_patients_event_that_comes_after_the_report_is_unread(station):
     send(station, piece(eventful(), 0, 60), piece(eventful(), 60, 90))
-    station.exam_writer.save(study(station), Amendment(report()))
+    station.exam_writer.save(open_study(station), Amendment(report()))
     send(station, piece(eventful(), 60, 90, annotations=(Annotation("Event button", 70, author="patient"),)))
     assert [entry.status for entry in station.catalogue.worklist()] == [
         ExamStatus.UNREAD,

@@ -1,4 +1,4 @@
-"""The identity queue, merging, reassigning, and incidents."""
+"""Tests the identity queue, merging, reassigning, and incidents."""
 
 import json
 from dataclasses import replace
@@ -24,20 +24,22 @@ pytestmark = pytest.mark.both_databases
 NAMESAKE = replace(PATIENT, birth_date=date(1950, 3, 4))
 
 
-def keys(station):
+def patient_keys_by_exam(station):
     return {entry.exam_id: entry.patient_key for entry in station.catalogue.all()}
 
 
 def rebuilt(station):
+    """Return a new station whose catalogue has been made from the archive alone."""
     connect.clear_catalogue(station.home)
-    list((fresh := Station(station.home.root)).reindexer.reindex())
+    fresh = Station(station.home.root)
+    fresh.reindexer.reindex_all()
     return fresh
 
 
-def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_settles_them(station):
+def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_resolves_them(station):
     tess = staff(station)["tess"]
     _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
-    assert {e.exam_id: e.doubt for e in tess.patients.unresolved()} == {
+    assert {entry.exam_id: entry.doubt for entry in tess.patients.unresolved()} == {
         conflict.key: IdentityProblem.CONFLICT,
         nameless.key: IdentityProblem.UNIDENTIFIED,
     }
@@ -53,30 +55,36 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     ann.care.order(second, DeviceMode.BASIC, 3600)
     ann.patients.merge(second, first.patient_key)
     (third,) = archive(station, exam(NAMESAKE, days=2))
-    assert set(keys(station).values()) == set(keys(rebuilt(station)).values()) == {first.patient_key}
-    assert (ann.patients.unresolved(), ann.care.plan(first.patient_key).period_s) == ([], 3600)
+    assert set(patient_keys_by_exam(station).values()) == {first.patient_key}
+    assert set(patient_keys_by_exam(rebuilt(station)).values()) == {first.patient_key}
+    assert ann.patients.unresolved() == []
+    assert ann.care.plan(first.patient_key).period_s == 3600
     with pytest.raises(FilingError, match="one patient already"):
         ann.patients.merge(first, second.patient_key)
     ann.patients.unmerge(first, second.filed_key)
-    assert keys(station) == {first.key: first.patient_key} | dict.fromkeys(
-        (second.key, third.key), second.patient_key
-    )
+    assert patient_keys_by_exam(station) == {
+        first.key: first.patient_key,
+        second.key: second.patient_key,
+        third.key: second.patient_key,
+    }
     assert ann.care.plan(first.patient_key).period_s is None
     assert station.verifier.verify().problems == []
 
 
-def test_a_merge_loosens_no_watch_and_an_order_reaches_either_device(station):
+def test_a_merge_loosens_no_monitoring_and_an_order_reaches_either_device(station):
     ann = staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE))
-    limits = (Limit(VitalKind.SPO2, 95, None), Limit(VitalKind.PULSE, 50, 100))
-    for each, limit, plan in zip(
-        (first, second), limits, [(DeviceMode.EMERGENCY, 30), (DeviceMode.BASIC, 86_400)], strict=True
-    ):
-        ann.care.set_limits(each, [limit], "")
-        ann.care.order(each, *plan)
+    spo2_limit = Limit(VitalKind.SPO2, 95, None)
+    pulse_limit = Limit(VitalKind.PULSE, 50, 100)
+    ann.care.set_limits(first, [spo2_limit], "")
+    ann.care.order(first, DeviceMode.EMERGENCY, 30)
+    ann.care.set_limits(second, [pulse_limit], "")
+    ann.care.order(second, DeviceMode.BASIC, 86_400)
     ann.patients.merge(first, second.patient_key)
     merged = ann.care.plan(second.patient_key)
-    assert (merged.mode, merged.period_s, merged.limits) == (DeviceMode.EMERGENCY, 30, limits)
+    assert merged.mode == DeviceMode.EMERGENCY
+    assert merged.period_s == 30
+    assert merged.limits == (spo2_limit, pulse_limit)
     ann.care.order(second, DeviceMode.EMERGENCY, 10)
     assert [json.loads(path.read_text())["period_s"] for path in station.home.outbox.iterdir()] == [10, 10]
     station.merges.path(first.filed_key).unlink()
@@ -89,14 +97,17 @@ def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays
     right, misfiled = archive(station, exam(), exam(wrong, days=1))
     before = misfiled.path.read_bytes()
     moved = ann.patients.reassign(misfiled, station.catalogue.get(right.key))
-    assert (moved.record.patient.name, moved.record.patient.medication) == ("Zoë Case", ())
+    assert moved.record.patient.name == "Zoë Case"
+    assert moved.record.patient.medication == ()
     assert "The file itself names Wrong" in moved.record.warnings[0]
-    assert (station.exams.previous(moved).exam_id, misfiled.path.read_bytes()) == (right.key, before)
-    assert keys(rebuilt(station))[moved.key] == right.patient_key
-    back = ann.patients.undo_reassignment(ann.exams.save(moved, Amendment(report())))
-    assert (back.record.patient.name, back.patient_key) == ("Wrong", misfiled.patient_key)
+    assert station.exams.previous(moved).exam_id == right.key
+    assert misfiled.path.read_bytes() == before
+    assert patient_keys_by_exam(rebuilt(station))[moved.key] == right.patient_key
+    restored = ann.patients.undo_reassignment(ann.exams.save(moved, Amendment(report())))
+    assert restored.record.patient.name == "Wrong"
+    assert restored.patient_key == misfiled.patient_key
     with pytest.raises(FilingError, match="another patient's"):
-        ann.patients.reassign(back, replace(PATIENT, birth_date=date(2001, 1, 1)))
+        ann.patients.reassign(restored, replace(PATIENT, birth_date=date(2001, 1, 1)))
 
 
 def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_the_originals_stay(station):
@@ -105,7 +116,7 @@ def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_th
     early, late, other = archive(
         station, exam(), exam(days=1 / 24, seed=2, symptom="dizzy"), exam(replace(PATIENT, id="2"))
     )
-    entries = [station.catalogue.get(each.key) for each in (late, early)]
+    entries = [station.catalogue.get(part.key) for part in (late, early)]
     with pytest.raises(FilingError, match="one patient's"):
         ann.incidents.group([*entries, station.catalogue.get(other.key)], "Fall")
     users["tess"].incidents.group(entries, "Fall at home")
@@ -113,17 +124,20 @@ def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_th
     with pytest.raises(FilingError, match="Confirm one"):
         ann.incidents.merge(entries, "Syncope", "")
     ann.exams.save(ann.exams.load(late.path), Amendment(report()))
-    originals = [each.path.read_bytes() for each in (early, late)]
+    originals = [part.path.read_bytes() for part in (early, late)]
     with pytest.raises(DeniedError):
         users["tess"].incidents.merge(entries, "Syncope", "")
     merged = ann.incidents.merge(entries, "Syncope", "")
     record = rhms.read(merged.path)
-    assert (record.format, [block.start_s for block in record.signal.blocks]) == ("e-scp-ecg+", [0, 3600])
-    whole = np.concatenate([each.record.samples_uv("V2") for each in (early, late)])
+    assert record.format == "e-scp-ecg+"
+    assert [block.start_s for block in record.signal.blocks] == [0, 3600]
+    whole = np.concatenate([part.record.samples_uv("V2") for part in (early, late)])
     assert record.samples_uv("V2") == pytest.approx(whole)
     assert set(record.vitals) == {*early.record.vitals, *late.record.vitals}
     assert [mark.time_s for mark in record.annotations] == [3604]
-    assert (record.signed_report.text, record.signed_report.author) == ("Syncope", "Dr Ann")
-    assert (merged.patient_key, merged.status) == (early.patient_key, ExamStatus.CONFIRMED)
-    assert [each.path.read_bytes() for each in (early, late)] == originals
+    assert record.signed_report.text == "Syncope"
+    assert record.signed_report.author == "Dr Ann"
+    assert merged.patient_key == early.patient_key
+    assert merged.status == ExamStatus.CONFIRMED
+    assert [part.path.read_bytes() for part in (early, late)] == originals
     assert station.verifier.verify().problems == []

@@ -1,4 +1,4 @@
-"""The storage unit at work, with its helper processes."""
+"""Tests the running storage service, and its helper processes."""
 
 import subprocess
 import sys
@@ -12,6 +12,7 @@ from tests.support.user import PATIENCE_MS
 
 
 def helpers():
+    """Return the helper processes that this process has started, and that still run."""
     children = psutil.Process().children()
     return [child for child in children if child.status() != "zombie" and "--help-with" in child.cmdline()]
 
@@ -19,25 +20,32 @@ def helpers():
 def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station, qtbot):
     for number in range(60):
         written(station.home.inbox / f"{number}.scp", exam(days=number))
-    told = []
-    (service := station.new_storage_service(told.append)).start()
+    reports = []
+    service = station.new_storage_service(reports.append)
+
+    def has_a_helper_taken_over():
+        return any(worker.task.helper_status for worker in service._workers)
+
+    def are_all_analysed():
+        analysed_entries = [entry for entry in station.catalogue.all() if entry.triage]
+        return len(analysed_entries) == 60
+
+    service.start()
     try:
-        qtbot.waitUntil(
-            lambda: any(worker.task.helper_status for worker in service._workers), timeout=PATIENCE_MS
-        )
+        qtbot.waitUntil(has_a_helper_taken_over, timeout=PATIENCE_MS)
         for helper in helpers():
             helper.kill()
-        qtbot.waitUntil(
-            lambda: sum(bool(e.triage) for e in station.catalogue.all()) == 60, timeout=PATIENCE_MS
-        )
+        qtbot.waitUntil(are_all_analysed, timeout=PATIENCE_MS)
     finally:
         service.stop()
-    assert (helpers(), service.problems, station.verifier.verify().problems) == ([], [], [])
+    assert helpers() == []
+    assert service.problems == []
+    assert station.verifier.verify().problems == []
     assert len(logged(station, Action.RECEIVED)) == 60
-    assert told
+    assert reports
 
 
-def test_a_helper_tells_what_it_took_and_ends_with_its_owner(station):
+def test_a_helper_reports_what_it_took_and_ends_with_its_owner(station):
     written(station.home.inbox / "a.scp", exam())
     command = [sys.executable, "-m", "rhms", "--help-with", "intake", station.home.root, "desk"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as helper:

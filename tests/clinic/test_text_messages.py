@@ -1,5 +1,6 @@
-"""A wearable's text messages at the station."""
+"""Tests how the station takes in a wearable's text messages."""
 
+import itertools
 import re
 import shutil
 import subprocess
@@ -13,21 +14,21 @@ from rhms.clinic.session import Session
 from rhms.formats import Amendment
 from rhms.storage.entries import ExamStatus, IdentityProblem
 from tests.support.clinic import USERS, staff
-from tests.support.inbox import contents
+from tests.support.inbox import file_contents
 from tests.support.records import NOON, PATIENT, archive, exam, report, take_in
 from tests.support.user import PATIENCE_MS
 from tests.support.wearable import NUMBER, alert, deliver, gammu, rates
 
-KNOWN = replace(PATIENT, phone="(999) 555-0100")
+PATIENT_WITH_PHONE = replace(PATIENT, phone="(999) 555-0100")
 needs_gammu = pytest.mark.skipif(
     not (shutil.which("gammu-smsd") and shutil.which("gammu")), reason="Gammu is not installed"
 )
 
 
-def newest(station):
-    return station.exams.open(
-        max(station.catalogue.all(), key=lambda entry: entry.path.suffix != ".scp").path
-    )
+def open_message_exam(station):
+    """Open the exam that came by text message. Any other exam in these tests is an .scp file."""
+    entry = max(station.catalogue.all(), key=lambda entry: entry.path.suffix != ".scp")
+    return station.exams.open(entry.path)
 
 
 def test_each_message_is_one_sms_in_the_default_alphabet():
@@ -38,54 +39,52 @@ def test_each_message_is_one_sms_in_the_default_alphabet():
 
 @pytest.mark.both_databases
 def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_one_alarm(station):
-    (known,), files = archive(station, exam(KNOWN, days=-1)), alert()
+    (known,) = archive(station, exam(PATIENT_WITH_PHONE, days=-1))
+    files = alert()
     deliver(station, files[3:4])
     (alarm,) = station.alarms.open()
-    scene = Session(station, None).alarms.context(alarm)
-    assert (alarm.patient_key, scene.entry.patient_name, scene.phone) == (
-        known.patient_key,
-        "Zoë Case",
-        NUMBER,
-    )
-    assert (alarm.causes[0].reason, scene.position.latitude) == (
-        "Emergency button",
-        exam().positions[0].latitude,
-    )
+    context = Session(station, None).alarms.context(alarm)
+    assert alarm.patient_key == known.patient_key
+    assert context.entry.patient_name == "Zoë Case"
+    assert context.phone == NUMBER
+    assert alarm.causes[0].reason == "Emergency button"
+    assert context.position.latitude == exam().positions[0].latitude
     station.alarms.acknowledge(alarm, "ann")
-    deliver(station, [*files[:0:-1], (files[1][0].replace("_00.", "_01."), files[1][1])])
-    assert f"Only {len(files) - 1} of its {len(files)} messages" in " ".join(newest(station).record.warnings)
-    station.exam_writer.save(newest(station), Amendment(report("From a part")))
-    deliver(station, files[:1])
-    whole = newest(station)
-    assert (whole.status, whole.record.reports[0].text, station.alarms.open()) == (
-        ExamStatus.UNREAD,
-        "From a part",
-        [],
+    second_name, second_text = files[1]
+    repeat_of_second = (second_name.replace("_00.", "_01."), second_text)
+    deliver(station, [*reversed(files[1:]), repeat_of_second])
+    assert f"Only {len(files) - 1} of its {len(files)} messages" in " ".join(
+        open_message_exam(station).record.warnings
     )
+    station.exam_writer.save(open_message_exam(station), Amendment(report("From a part")))
+    deliver(station, files[:1])
+    whole = open_message_exam(station)
+    assert whole.status == ExamStatus.UNREAD
+    assert whole.record.reports[0].text == "From a part"
+    assert station.alarms.open() == []
     assert whole.record.samples_uv("II") == pytest.approx(exam().samples_uv("II")[::2], abs=20)
     assert station.exam_writer.save(whole, Amendment(report())).status is ExamStatus.CONFIRMED
-    assert (len(list(station.catalogue.all())), station.verifier.verify().problems) == (2, [])
+    assert len(list(station.catalogue.all())) == 2
+    assert station.verifier.verify().problems == []
 
 
-def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is_settled(station):
-    session, (known,) = Session(station, None), archive(station, exam())
+def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is_resolved(station):
+    session = Session(station, None)
+    (known,) = archive(station, exam())
     deliver(station, alert())
     (waiting,) = session.patients.unresolved()
-    assert (
-        [alarm.patient_key for alarm in station.alarms.open()] == [waiting.patient_key] != [known.patient_key]
-    )
+    assert [alarm.patient_key for alarm in station.alarms.open()] == [waiting.patient_key]
+    assert waiting.patient_key != known.patient_key
     session.patients.reassign(station.exams.open(waiting.path), station.catalogue.get(known.key))
     later = deliver(station, alert(days=1))[-1].exam
-    assert (later.patient_key, later.record.patient.name, session.patients.unresolved()) == (
-        known.patient_key,
-        "Zoë Case",
-        [],
-    )
+    assert later.patient_key == known.patient_key
+    assert later.record.patient.name == "Zoë Case"
+    assert session.patients.unresolved() == []
 
 
 def test_a_number_that_two_patients_have_is_nobodys_until_a_physician_says(station):
     session = Session(station, None)
-    _, second = archive(station, exam(KNOWN), exam(replace(KNOWN, id="P-2")))
+    _, second = archive(station, exam(PATIENT_WITH_PHONE), exam(replace(PATIENT_WITH_PHONE, id="P-2")))
     assert deliver(station, alert())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
     session.care.set_limits(second, [], NUMBER)
     assert deliver(station, alert(days=1))[0].exam.record.patient.id == "P-2"
@@ -97,30 +96,32 @@ def test_the_same_text_from_two_numbers_is_two_exams(station):
 
 
 def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(station):
-    session, (known,) = Session(station, None), archive(station, exam(KNOWN))
+    session = Session(station, None)
+    (known,) = archive(station, exam(PATIENT_WITH_PHONE))
     files = rates([70] * 50 + [None] * 10 + [155] + [80] * 59, start=NOON + timedelta(hours=11.5))
     for _ in range(2):
         deliver(station, files[::-1])
-    days = [session.heart_rates.of_day(known, date(2024, 3, day)) for day in (5, 6)]
-    assert [[vital.value for vital in day] for day in days] == [[70] * 30, [70] * 20 + [155] + [80] * 59]
+    before_midnight = session.heart_rates.of_day(known, date(2024, 3, 5))
+    after_midnight = session.heart_rates.of_day(known, date(2024, 3, 6))
+    assert [vital.value for vital in before_midnight] == [70] * 30
+    assert [vital.value for vital in after_midnight] == [70] * 20 + [155] + [80] * 59
     (alarm,) = station.alarms.open()
-    assert [(c.reason, c.count) for c in alarm.causes] == [
-        (f"Pulse 155 bpm, above 130, at 00:30, by SMS from {NUMBER}", 1)
-    ]
-    assert (contents(station.home.inbox), station.rejected.all(), station.verifier.verify().problems) == (
-        [],
-        [],
-        [],
-    )
+    (cause,) = alarm.causes
+    assert cause.reason == f"Pulse 155 bpm, above 130, at 00:30, by SMS from {NUMBER}"
+    assert cause.count == 1
+    assert file_contents(station.home.inbox) == []
+    assert station.rejected.all() == []
+    assert station.verifier.verify().problems == []
 
 
 def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_patient(station):
-    session, (known,) = Session(station, None), archive(station, exam())
+    session = Session(station, None)
+    (known,) = archive(station, exam())
     deliver(station, rates([30] * 120))
-    assert (
-        [(each.number, each.patient) for each in session.heart_rates.unknown_numbers()],
-        len(station.alarms.open()),
-    ) == ([(NUMBER, None)], 1)
+    (unknown,) = session.heart_rates.unknown_numbers()
+    assert unknown.number == NUMBER
+    assert unknown.patient is None
+    assert len(station.alarms.open()) == 1
     session.patients.assign_number(NUMBER, station.catalogue.get(known.key))
     assert session.heart_rates.days(known) == [NOON.date()]
     assert deliver(station, alert())[0].exam.record.patient.id == "P-1"
@@ -137,9 +138,9 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
         (lambda name, _: (name, b"Your credit is low"), "text file"),
     ],
 )
-def test_what_is_no_sound_message_is_refused_with_its_reason(station, change, reason):
-    (refusal,) = deliver(station, [change(*alert()[0])])
-    assert reason in refusal.reason
+def test_what_is_no_valid_message_is_rejected_with_its_reason(station, change, reason):
+    (rejection,) = deliver(station, [change(*alert()[0])])
+    assert reason in rejection.reason
 
 
 @needs_gammu
@@ -147,23 +148,31 @@ def test_what_is_no_sound_message_is_refused_with_its_reason(station, change, re
 def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
     station, tmp_path, qtbot, inbox_format
 ):
-    users, settings, files = staff(station), gammu(tmp_path, station.home, inbox_format), alert()[:2]
-    archive(station, exam(KNOWN, days=-1))
+    users = staff(station)
+    settings = gammu(tmp_path, station.home, inbox_format)
+    files = alert()[:2]
+    archive(station, exam(PATIENT_WITH_PHONE, days=-1))
     users["admin"].users.save(replace(USERS[1], addresses=("sms:+9995550111",)))
     users["admin"].settings.set_policy(Policy(messages_name_patients=True))
     for _, data in files:
         words = ["savesms", "TEXT", "-folder", "1", "-sender", NUMBER, "-unread", "-text", data.decode()]
         subprocess.run(["gammu", *settings, *words], check=True, capture_output=True)
+
+    def both_have_arrived():
+        written_files = [data for data in file_contents(station.home.inbox) if data]
+        return len(written_files) == 2
+
     with subprocess.Popen(["gammu-smsd", *settings], stdout=subprocess.DEVNULL) as daemon:
         try:
-            qtbot.waitUntil(lambda: sum(map(bool, contents(station.home.inbox))) == 2, timeout=PATIENCE_MS)
+            qtbot.waitUntil(both_have_arrived, timeout=PATIENCE_MS)
             take_in(station)
             station.escalation.escalate()
             station.notifier.deliver_due()
             qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=PATIENCE_MS)
         finally:
             daemon.kill()
-    assert (newest(station).record.pieces, newest(station).record.patient.id) == (2, "P-1")
+    assert open_message_exam(station).record.pieces == 2
+    assert open_message_exam(station).record.patient.id == "P-1"
     assert "+9995550111" in next((tmp_path / "sent").iterdir()).name
     assert not any((tmp_path / "error").iterdir())
 
@@ -171,13 +180,14 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
 def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station):
     deliver(station, [(name.replace(NUMBER, "Unknown"), data) for name, data in alert()[:1]])
     (entry,) = station.catalogue.all()
-    assert (entry.doubt, len(station.alarms.open())) == (IdentityProblem.UNIDENTIFIED, 1)
-    assert "Only 1 of its" in " ".join(newest(station).record.warnings)
+    assert entry.doubt == IdentityProblem.UNIDENTIFIED
+    assert len(station.alarms.open()) == 1
+    assert "Only 1 of its" in " ".join(open_message_exam(station).record.warnings)
 
 
 def test_parts_from_one_number_in_two_spellings_are_one_exam(station):
-    spellings = ("+447700900104", "07700900104")
-    deliver(
-        station, [(name.replace(NUMBER, spellings[n % 2]), data) for n, (name, data) in enumerate(alert())]
-    )
-    assert (len(list(station.catalogue.all())), newest(station).record.warnings) == (1, ())
+    spellings = itertools.cycle(["+447700900104", "07700900104"])
+    files = [(name.replace(NUMBER, next(spellings)), data) for name, data in alert()]
+    deliver(station, files)
+    assert len(list(station.catalogue.all())) == 1
+    assert open_message_exam(station).record.warnings == ()

@@ -1,6 +1,8 @@
+"""Tests whose an exam is, which exam came before it, and saving into it."""
+
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from datetime import date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone
 
 import pytest
 
@@ -15,7 +17,8 @@ from tests.support.records import NOON, PATIENT, archive, exam, record_of, repor
 
 pytestmark = pytest.mark.both_databases
 
-BORN, OTHER = date(1950, 4, 3), date(1961, 1, 1)
+BORN = date(1950, 4, 3)
+OTHER_BORN = date(1961, 1, 1)
 
 
 def person(patient_id, name, born):
@@ -26,13 +29,13 @@ def person(patient_id, name, born):
     ("patients", "groups"),
     [
         ([("A", "Ann Ash", BORN), ("a", "Ann Oak", BORN)], "aa"),
-        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER), ("A", "Ann Ash", BORN)], "aba"),
+        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER_BORN), ("A", "Ann Ash", BORN)], "aba"),
         ([("A", "Ann Ash", BORN), ("B", "Ann Ash", BORN)], "ab"),
         ([("A", "Ann Ash", None), ("A", "ASH, Ann", BORN), ("A", None, None)], "aaa"),
         ([("A", "Ann Ash", None), ("A", "Bo Oak", None), ("A", "Bo Oak", None)], "abb"),
-        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER), ("A", "Ann Ash", None)], "abc"),
-        ([("A", "Ann Ash", None), ("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER)], "aab"),
-        ([(None, "Zoë Ash", BORN), (None, "ash, zoe", BORN), (None, "Zoë Ash", OTHER)], "aab"),
+        ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER_BORN), ("A", "Ann Ash", None)], "abc"),
+        ([("A", "Ann Ash", None), ("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER_BORN)], "aab"),
+        ([(None, "Zoë Ash", BORN), (None, "ash, zoe", BORN), (None, "Zoë Ash", OTHER_BORN)], "aab"),
         ([("A", "Ann Ash", BORN), (None, "Ann Ash", BORN)], "ab"),
         ([(None, "Unknown", BORN), (None, "UNKNOWN", BORN)], "ab"),
         ([(None, "Ann Ash", None), (None, "Ann Ash", None), (None, None, BORN), (None, None, BORN)], "abcd"),
@@ -43,35 +46,41 @@ def person(patient_id, name, born):
     ],
 )
 def test_who_is_the_same_person(station, patients, groups):
-    keys = [
-        archive(station, record_of({"II": [n]}, patient=person(*p)))[0].patient_key
-        for n, p in enumerate(patients)
-    ]
-    assert "".join("abcd"[list(dict.fromkeys(keys)).index(key)] for key in keys) == groups
+    """`groups` has a letter for each exam. Exams with the same letter have to be one patient's."""
+    letters_by_key = {}
+    letters = ""
+    for number, identity in enumerate(patients):
+        (archived,) = archive(station, record_of({"II": [number]}, patient=person(*identity)))
+        next_letter = "abcd"[len(letters_by_key)]
+        letters += letters_by_key.setdefault(archived.patient_key, next_letter)
+    assert letters == groups
 
 
 def test_previous_is_the_latest_earlier_exam_of_the_same_person(station):
-    def on(days, patient=PATIENT):
+    def on_day(days, patient=PATIENT):
         return record_of(acquired=NOON + timedelta(days=days), patient=patient)
 
-    stranger, undated = on(4, replace(PATIENT, id="P-2")), record_of(acquired=None)
-    last, first, middle, _, timeless = archive(station, on(9), on(0), on(3), stranger, undated)
+    stranger = on_day(4, replace(PATIENT, id="P-2"))
+    undated = record_of(acquired=None)
+    last, first, middle, _, timeless = archive(station, on_day(9), on_day(0), on_day(3), stranger, undated)
     assert station.exams.previous(last).exam_id == middle.key
     assert station.exams.previous(middle).exam_id == first.key
-    assert station.exams.previous(first) is station.exams.previous(timeless) is None
+    assert station.exams.previous(first) is None
+    assert station.exams.previous(timeless) is None
 
 
 def test_previous_goes_by_the_instant_when_zones_differ(station):
-    east, west = (datetime(2024, 3, 5, h, tzinfo=timezone(timedelta(hours=z))) for h, z in ((12, 9), (8, 0)))
+    east = datetime(2024, 3, 5, 12, tzinfo=timezone(timedelta(hours=9)))
+    west = datetime(2024, 3, 5, 8, tzinfo=UTC)
     earlier, later = archive(station, record_of(acquired=east), record_of(acquired=west))
-    assert (station.exams.previous(later).exam_id, station.exams.previous(earlier)) == (earlier.key, None)
+    assert station.exams.previous(later).exam_id == earlier.key
+    assert station.exams.previous(earlier) is None
 
 
 def test_a_loose_file_finds_its_patients_previous_exam_and_stays_out_of_the_archive(station, tmp_path):
     (archived,) = archive(station, record_of())
-    loose = station.exams.open(
-        written(tmp_path / "a.xml", record_of(acquired=NOON + timedelta(days=1)), "ecgaware")
-    )
+    path = written(tmp_path / "a.xml", record_of(acquired=NOON + timedelta(days=1)), "ecgaware")
+    loose = station.exams.open(path)
     assert station.exams.previous(loose).exam_id == archived.key
     assert station.exam_writer.save(loose, Amendment(report())).status == "confirmed"
     assert len(station.catalogue.worklist()) == 1
@@ -83,15 +92,20 @@ def test_a_save_keeps_the_bytes_as_received_and_updates_the_catalogue(station):
     for confirm, status in ((False, "preliminary"), (True, "confirmed")):
         station.exam_writer.save(opened, Amendment(sign(f"Now {status}", "Dr A", confirm=confirm)))
         (entry,) = station.catalogue.worklist()
-        assert (entry.status, entry.diagnosis, entry.path) == (status, f"Now {status}", opened.path)
-    assert opened.archived.received_path.read_bytes() == received != opened.path.read_bytes()
+        assert entry.status == status
+        assert entry.diagnosis == f"Now {status}"
+        assert entry.path == opened.path
+    assert opened.archived.received_path.read_bytes() == received
+    assert opened.path.read_bytes() != received
 
 
 def test_sending_a_reported_exam_again_does_not_undo_its_report(station):
     (opened,) = archive(station, record_of())
     (station.home.inbox / "again").write_bytes(opened.path.read_bytes())
     station.exam_writer.save(opened, Amendment(report()))
-    assert [(taken.is_new, taken.exam.status) for taken in take_in(station)] == [(False, "confirmed")]
+    (taken,) = take_in(station)
+    assert taken.is_new is False
+    assert taken.exam.status == "confirmed"
 
 
 def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
@@ -105,10 +119,11 @@ def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
 def test_a_protected_record_is_not_changed_but_can_be_marked_as_read(station, access):
     (opened,) = archive(station, record_of(access=access))
     before = opened.path.read_bytes()
-    with pytest.raises(WriteError, match=f"{access}.*tag 210"):
+    with pytest.raises(WriteError, match=f"{access} by its sender"):
         station.exam_writer.save(opened, Amendment(report()))
     station.exam_writer.mark_read(opened, "Dr A")
-    assert (opened.path.read_bytes(), station.exams.open(opened.path).status) == (before, "read")
+    assert opened.path.read_bytes() == before
+    assert station.exams.open(opened.path).status == "read"
 
 
 def test_a_report_never_goes_into_the_exam_that_replaced_the_one_shown(station, tmp_path):
@@ -133,14 +148,14 @@ def test_a_save_that_does_not_read_back_leaves_the_file_as_it_was(station, tmp_p
     monkeypatch.setattr("rhms.formats.amend", lambda _path, _amendment, out: out.write(before))
     with pytest.raises(WriteError, match="did not read back"):
         station.exam_writer.save(station.exams.open(path), Amendment(report()))
-    assert [each.read_bytes() for each in tmp_path.iterdir() if each.is_file()] == [before]
+    assert [file.read_bytes() for file in tmp_path.iterdir() if file.is_file()] == [before]
 
 
-def test_saves_at_the_same_time_all_land(station, tmp_path):
+def test_saves_at_the_same_time_are_all_kept(station, tmp_path):
     shown = station.exams.open(written(tmp_path / "ecg.scp", record_of()))
     with ThreadPoolExecutor() as pool:
         list(pool.map(lambda text: station.exam_writer.save(shown, Amendment(report(text))), "abcdef"))
-    assert sorted(each.text for each in rhms.read(shown.path).reports) == list("abcdef")
+    assert sorted(saved.text for saved in rhms.read(shown.path).reports) == list("abcdef")
 
 
 @pytest.mark.parametrize(
@@ -170,10 +185,10 @@ def test_the_demo_is_a_simulated_clinic_that_leaves_nothing_behind():
         entries = station.catalogue.worklist()
         exams = [station.exams.open(entry.path) for entry in entries]
         assert {entry.status for entry in entries} == {"unread", "confirmed"}
-        assert all(
-            e.record.patient.id.startswith("SIM-") and e.record.vitals and not e.record.warnings
-            for e in exams
-        )
+        for opened in exams:
+            assert opened.record.patient.id.startswith("SIM-")
+            assert opened.record.vitals
+            assert not opened.record.warnings
         assert station.exams.previous(exams[0]) is not None
         assert not any(entry.alarm for entry in entries)
         demo.send_due(20)
