@@ -20,76 +20,86 @@ from rhms.resources import resource_path
 from rhms.storage import record_files
 from tests.support.shared import FORMATS
 
-RUNS = 21
-CONVERSIONS = 7
+READ_RUNS = 21
+CONVERSION_RUNS = 7
 
 
-def best_ms(*jobs, runs=RUNS):
-    times = [[] for _ in jobs]
+def best_times_ms(*jobs, runs=READ_RUNS):
+    """Run the jobs in turn, over and over, and return the shortest time of each."""
+    times_by_job = [[] for _ in jobs]
     for _ in range(runs):
-        for job, own in zip(jobs, times, strict=True):
+        for job, times_ms in zip(jobs, times_by_job, strict=True):
             start = time.perf_counter()
             job()
-            own.append(1000 * (time.perf_counter() - start))
-    return [min(own) for own in times]
+            times_ms.append(1000 * (time.perf_counter() - start))
+    return [min(times_ms) for times_ms in times_by_job]
 
 
-def samples(record):
+def all_samples(record):
     return [record.samples_uv(lead) for lead in record.signal.stored]
 
 
-def natively(path):
-    return samples(formats.read(path))
+def read_samples_natively(path):
+    return all_samples(formats.read(path))
 
 
-def as_described(path):
-    return formats.read_as_described(path, formats.Description.load(resource_path("bed/mit-bih-212.xml")))
+def read_with_bed(path):
+    description = formats.Description.load(resource_path("bed/mit-bih-212.xml"))
+    return formats.read_as_described(path, description)
 
 
-def by_ecgdatakit(path):
+def read_samples_with_ecgdatakit(path):
     with warnings.catch_warnings(action="ignore"):
         return [lead.samples for lead in FileParser().parse(path).leads]
 
 
-def bed(folder):
-    # Without its annotation file, which only the native reader would read.
+def compare_bed_with_native_reader(folder):
+    # The annotation file is left behind, since only the native reader would read it.
     for name in ("100.hea", "100.dat"):
         shutil.copy(FORMATS / "wfdb" / name, folder)
     path = folder / "100.hea"
-    described, native = best_ms(lambda: samples(as_described(path)), partial(natively, path))
-    (converted,) = best_ms(
-        lambda: record_files.write(as_described(path), "aecg", folder / "100.xml"), runs=CONVERSIONS
-    )
+
+    def read_samples_with_bed():
+        return all_samples(read_with_bed(path))
+
+    def convert_to_aecg():
+        return record_files.write(read_with_bed(path), "aecg", folder / "100.xml")
+
+    bed_ms, native_ms = best_times_ms(read_samples_with_bed, partial(read_samples_natively, path))
+    (conversion_ms,) = best_times_ms(convert_to_aecg, runs=CONVERSION_RUNS)
+    ratio = bed_ms / native_ms
     print("| MIT-BIH record 100 | Best | Aim |\n|---|---|---|")
-    print(f"| native WFDB reader | {native:.1f} ms | |")
-    print(
-        f"| BED, with loading the document | {described:.1f} ms, {described / native:.2f} times | 1.2 times |"
-    )
-    print(f"| BED to aECG, synced and read back | {converted:.0f} ms | 1 s |")
+    print(f"| native WFDB reader | {native_ms:.1f} ms | |")
+    print(f"| BED, with loading the document | {bed_ms:.1f} ms, {ratio:.2f} times | 1.2 times |")
+    print(f"| BED to aECG, synced and read back | {conversion_ms:.0f} ms | 1 s |")
 
 
-def rivals():
+def compare_with_ecgdatakit():
     print("\n| File | RHMS | ecgdatakit | Ratio (aim: at most 1) |\n|---|---|---|---|")
     for path in sorted([*FORMATS.glob("scp/*.scp"), *FORMATS.glob("aecg/*.xml")]):
-        jobs = {"RHMS": partial(natively, path), "ecgdatakit": partial(by_ecgdatakit, path)}
-        if failed := [name for name, job in jobs.items() if not gives_samples(job)]:
-            print(f"| {path.name} | | | not read by {' or '.join(failed)} |")
+        jobs = {
+            "RHMS": partial(read_samples_natively, path),
+            "ecgdatakit": partial(read_samples_with_ecgdatakit, path),
+        }
+        failed_readers = [name for name, job in jobs.items() if not gives_samples(job)]
+        if failed_readers:
+            print(f"| {path.name} | | | not read by {' or '.join(failed_readers)} |")
             continue
-        ours, theirs = best_ms(*jobs.values())
-        print(f"| {path.name} | {ours:.1f} ms | {theirs:.1f} ms | {ours / theirs:.2f} |")
+        our_ms, their_ms = best_times_ms(*jobs.values())
+        print(f"| {path.name} | {our_ms:.1f} ms | {their_ms:.1f} ms | {our_ms / their_ms:.2f} |")
 
 
 def gives_samples(job):
     try:
-        return any(len(lead) for lead in job())
+        return any(len(lead) > 0 for lead in job())
     except Exception:  # Some of the files are malformed, and ecgdatakit has no one error for that.
         return False
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        bed(Path(folder))
-    rivals()
+        compare_bed_with_native_reader(Path(folder))
+    compare_with_ecgdatakit()
 
 
 if __name__ == "__main__":
