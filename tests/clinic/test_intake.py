@@ -31,7 +31,7 @@ LINKED_SAMPLES = struct.pack("<4h", 1, -2, 3, 4)
 
 
 @pytest.fixture
-def running(station):
+def inbox(station):
     return ManualIntake(station)
 
 

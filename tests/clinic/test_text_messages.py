@@ -107,7 +107,7 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     assert [vital.value for vital in after_midnight] == [70] * 20 + [155] + [80] * 59
     (alarm,) = station.alarms.open()
     (cause,) = alarm.causes
-    assert cause.reason == f"Pulse 155 bpm, above 130, at 00:30, by SMS from {NUMBER}"
+    assert cause.reason == f"Pulse 155 /min, above 130, at 00:30, by SMS from {NUMBER}"
     assert cause.count == 1
     assert file_contents(station.home.inbox) == []
     assert station.rejected.all() == []
