@@ -15,9 +15,15 @@ from rhms.storage.durable import StorageError
 from rhms.storage.home import Home, OfflineError
 from rhms.storage.this_computer import Choices
 
+_MIN_DIALOG_WIDTH_PX = 560
+_NAMES_ALLOWED_IN_A_NEW_FOLDER = ("archive", "inbox")
+
 
 def open_station(*, may_ask: bool) -> Station | None:
-    """None if the user gives up. Someone who only wants to see a file is not asked."""
+    """Return the station at this computer's storage folder, or None if the user is asked for one and quits.
+
+    Without `may_ask`, a folder that does not exist yet is created, and the user is asked only if that fails.
+    """
     problem = ""
     try:
         root = this_computer.default_root()
@@ -25,25 +31,41 @@ def open_station(*, may_ask: bool) -> Station | None:
             return Station(root)
     except RhmsError as error:
         problem = explain(error)
+    return _ask_for_station(problem)
+
+
+def _ask_for_station(problem: str) -> Station | None:
     dialog = StorageDialog(problem)
-    opened: list[Station] = []
-    dialog.accepted.connect(lambda: opened.extend(filter(None, [dialog.station])))
-    return opened[0] if dialog.exec() == QDialog.DialogCode.Accepted else None
+    station: Station | None = None
+
+    def take_station() -> None:
+        nonlocal station
+        station = dialog.station
+
+    # The dialog deletes itself when it closes, so its result is taken before that.
+    dialog.accepted.connect(take_station)
+    if dialog.exec() != QDialog.DialogCode.Accepted:
+        return None
+    return station
 
 
 class StorageDialog(WorkDialog):
+    """Asks for the storage folder and this station's name, and opens the station there."""
+
     def __init__(self, problem: str) -> None:
-        super().__init__(None, tr("Welcome to RHMS") if not problem else "RHMS")
+        """`problem` says why the usual folder could not be opened. It is empty on the first run."""
+        super().__init__(None, "RHMS" if problem else tr("Welcome to RHMS"))
         self.station: Station | None = None
-        self._chosen = Choices.load()
-        self.folder = QLineEdit(self._chosen.home or str(this_computer.usual_root()))
+        self._saved_choices = Choices.load()
+        self.folder = QLineEdit(self._saved_choices.home or str(this_computer.usual_root()))
         self.name = QLineEdit(this_computer.station_name())
         advice = tr(
-            "Devices send their files to its inbox, and it holds the archive. Choose a new folder on a local"
-            " disk; or, to join a clinic's other stations, the folder that they share."
+            "The storage folder holds the archive, and the inbox that devices send their files to. Choose a"
+            " new folder on a local disk. To join a clinic's other stations, choose the folder that they"
+            " share."
         )
         self.fill(
-            Label(tr("Where are the ECGs to be kept?"), "title"),
+            Label(tr("Where should RHMS keep the ECGs?"), "title"),
             Label(advice, wrap=True),
             form((tr("Storage folder"), folder_row(self.folder)), (tr("This station's &name"), self.name)),
             self.problem,
@@ -51,29 +73,38 @@ class StorageDialog(WorkDialog):
         self.buttons.button(Standard.Ok).setText(tr("Try again") if problem else tr("Continue"))
         self.buttons.button(Standard.Cancel).setText(tr("Quit"))
         self.problem.say(problem)
-        self.setMinimumWidth(560)
+        self.setMinimumWidth(_MIN_DIALOG_WIDTH_PX)
 
     def submit(self) -> None:
-        root, name = Path(self.folder.text().strip()).expanduser(), " ".join(self.name.text().split())
+        root = Path(self.folder.text().strip()).expanduser()
+        station_name = " ".join(self.name.text().split())
+        self.run(lambda: self._open_and_remember(root, station_name), self._finish)
 
-        def work() -> Station:
-            if not root.is_absolute():
-                raise StorageError(root, "give the folder's whole path")
-            if not Home.is_at(root):
-                if str(root) == self._chosen.home:
-                    raise OfflineError(root)
-                if root.is_dir() and any(
-                    path.name not in ("archive", "inbox") for path in root.glob("[!.]*")
-                ):
-                    raise StorageError(
-                        root, "it holds other files. Choose an empty folder, or name a new one"
-                    )
-            station = Station(root, name=name or None)
-            Choices(str(station.home.root), name).save()
-            return station
+    def _open_and_remember(self, root: Path, station_name: str) -> Station:
+        self._check_folder(root)
+        station = Station(root, name=station_name or None)
+        Choices(str(station.home.root), station_name).save()
+        return station
 
-        self.run(work, self._opened)
+    def _check_folder(self, root: Path) -> None:
+        """Raise an error unless this is a storage folder already, or a place where one may be created."""
+        if not root.is_absolute():
+            raise StorageError(root, "enter the folder's full path")
+        if Home.is_at(root):
+            return
+        # The clinic's own folder is out of reach, and an empty one must not take its place.
+        if str(root) == self._saved_choices.home:
+            raise OfflineError(root)
+        if _holds_other_files(root):
+            raise StorageError(root, "it holds other files. Choose an empty folder, or name a new one")
 
-    def _opened(self, station: Station) -> None:
+    def _finish(self, station: Station) -> None:
         self.station = station
         self.accept()
+
+
+def _holds_other_files(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    visible_paths = folder.glob("[!.]*")
+    return any(path.name not in _NAMES_ALLOWED_IN_A_NEW_FOLDER for path in visible_paths)

@@ -10,20 +10,26 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from rhms.clinic.station import Station
-from rhms.gui.app import favour_the_window
+from rhms.gui.app import tune_interpreter_for_gui
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
 
+# These are the scene's update, the widget's update, and the flush to the screen.
+_EVENT_ROUNDS_PER_FRAME = 3
+_WAIT_STEP_S = 0.005
+
 
 class Driver:
-    def __init__(self, home, author="Benchmark", is_demo=False):
+    """Starts RHMS at full HD with its alarm sound off, presses keys in it, and times the frames."""
+
+    def __init__(self, storage_root, author="Benchmark", is_demo=False):
         self.application = QApplication.instance() or QApplication([])
-        preferences = Preferences(home / "window.ini")
+        preferences = Preferences(storage_root / "window.ini")
         preferences.author = author
-        self.workstation = WindowController(Station(home, is_demo=is_demo), preferences)
+        self.workstation = WindowController(Station(storage_root, is_demo=is_demo), preferences)
         self.workstation.siren.play = lambda: None
         self.workstation.start()
-        favour_the_window()
+        tune_interpreter_for_gui()
         self.window = self.workstation.window
         self.window.showNormal()
         self.window.setGeometry(0, 0, 1920, 1080)
@@ -31,31 +37,40 @@ class Driver:
 
     def wait(self, condition):
         while not condition():
-            time.sleep(0.005)
+            time.sleep(_WAIT_STEP_S)
             self.application.processEvents()
 
     def settle(self):
+        """Wait until an exam is open and the window has no background work left."""
         self.wait(lambda: self.window.desk.case and self.window.is_idle)
 
     def press(self, key):
         combination = QKeySequence(key)[0]
         QTest.keyClick(self.window.windowHandle(), combination.key(), combination.keyboardModifiers())
 
-    def timed(self, act, *arguments):
-        """From the event to the end of its painting."""
+    def timed(self, action, *arguments):
+        """Call the action, and return the seconds from then to the end of the painting that it causes."""
         start = time.perf_counter()
-        act(*arguments)
-        for _ in range(3):  # The scene's update, the widget's, and the flush to the screen.
+        action(*arguments)
+        for _ in range(_EVENT_ROUNDS_PER_FRAME):
             self.application.processEvents()
         return time.perf_counter() - start
 
+    def time_keys(self, keys):
+        """Press each key, and return the seconds that each took."""
+        return [self.timed(self.press, key) for key in keys]
 
-def memory_mb(kind="VmRSS"):
-    """`VmHWM` is the peak."""
-    return int(re.search(rf"{kind}:\s+(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+
+def memory_mb(field="VmRSS"):
+    """Return the memory that this process uses now, or its peak for the field "VmHWM"."""
+    status = Path("/proc/self/status").read_text()
+    kibibytes = int(re.search(rf"{field}:\s+(\d+)", status)[1])
+    return kibibytes * 1024 / 1e6
 
 
 def show(name, times_s):
-    times_ms = sorted(1000 * each for each in times_s)
-    median, high = statistics.median(times_ms), times_ms[int(0.95 * len(times_ms))]
-    print(f"| {name} | {median:.1f} ms | {high:.1f} ms |", flush=True)
+    """Print a row of a Markdown table, with the median and the 95th percentile of the times."""
+    times_ms = sorted(1000 * time_s for time_s in times_s)
+    median_ms = statistics.median(times_ms)
+    percentile_95_ms = times_ms[int(0.95 * len(times_ms))]
+    print(f"| {name} | {median_ms:.1f} ms | {percentile_95_ms:.1f} ms |", flush=True)

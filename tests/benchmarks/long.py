@@ -1,7 +1,7 @@
-"""Times the review of a three-lead, 250 Hz recording made from real signals, and adding a piece to a study.
+"""Times the review of a three-lead, 250 Hz Holter made from real signals, and adding a segment to a study.
 
 xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.long [DAYS [FORMAT]]
-xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.long pieces
+xvfb-run -s "-screen 0 1920x1080x24" python -m tests.benchmarks.long segments
 """
 
 import subprocess
@@ -19,123 +19,157 @@ from rhms.storage import record_files
 from tests.benchmarks.driving import Driver, memory_mb, show
 from tests.support.records import archive, exam, take_in, written
 
-LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+HOUR_S = 3600
+TIMED_SEGMENT_S = 30
+TIMED_SPAN_S = 900
+FILLER_SEGMENT_S = 300
+OVERVIEW_ZOOM_STEPS = 5
 
 
-def once(name, start):
+def show_elapsed(name, start):
     print(f"| {name} | {time.perf_counter() - start:.2f} s | |", flush=True)
 
 
-def analysing(home, path):
-    """Opened from outside the archive, so that the window's own process analyses it."""
-    driver = Driver(home)
+def show_peak_memory(activity):
+    print(f"| peak memory, {activity} | {memory_mb('VmHWM'):.0f} MB | |")
+
+
+def time_analysis(storage_root, path):
+    """Open the Holter from outside the archive, so that the window's own process analyses it."""
+    driver = Driver(storage_root)
     driver.settle()
-    start, window = time.perf_counter(), driver.window
+    window = driver.window
+    start = time.perf_counter()
     window.open_files([path])
     driver.wait(lambda: window.desk.exam.path == path)
-    driver.timed(lambda: None)
-    once("open to first strip", start)
-    pages_s = []
+    driver.timed(lambda: None)  # This lets the first strip be painted.
+    show_elapsed("open to first strip", start)
+    page_times_s = []
     while not window.desk.case.current.findings:
-        pages_s.append(driver.timed(driver.press, "PgDown"))
+        page_times_s.append(driver.timed(driver.press, "PgDown"))
         time.sleep(0.3)
-    once("open to the end of the analysis", start)
-    show("a page meanwhile", pages_s)
-    print(f"| peak memory, analysing | {memory_mb('VmHWM'):.0f} MB | |")
+    show_elapsed("open to the end of the analysis", start)
+    show("a page meanwhile", page_times_s)
+    show_peak_memory("analysing")
     driver.workstation.close()
 
 
-def viewing(home):
-    driver = Driver(home)
+def time_review(storage_root):
+    driver = Driver(storage_root)
     driver.settle()
-    window, review, press, timed = driver.window, driver.window.room.review, driver.press, driver.timed
-    show("a page, with overlays", [timed(press, "PgDown") for _ in range(200)])
-    places = [QPoint(x, 30) for x in range(80, review.timeline.width(), 20)]
-    show(
-        "a click in the overview",
-        [timed(QTest.mouseClick, review.timeline, LEFT, PLAIN, at) for at in places],
-    )
-    keys = ["Alt+Right"] * 5 + ["Alt+Left"] * 5
-    times_s = [timed(press, key) for key in keys * 8]
+    show("a page, with overlays", driver.time_keys(["PgDown"] * 200))
+    time_overview(driver)
+    show("the next episode", driver.time_keys(["E"] * 60))
+    show_peak_memory("viewing")
+    show("accepting an episode", driver.time_keys(["Y"] * 12))
+    show("rejecting an episode", driver.time_keys(["X"] * 12))
+    time_full_disclosure(driver)
+    time_relabelling(driver)
+    time_save(driver, "the first save, of corrections", ["Ctrl+S"])
+    time_save(driver, "saving the report", ["R", "A", "Shift+F8"])
+    assert driver.window.desk.exam.record.signed_report
+    show_peak_memory("correcting and saving")
+    driver.workstation.close()
+
+
+def time_overview(driver):
+    overview = driver.window.room.review.timeline
+
+    def click(point):
+        QTest.mouseClick(overview, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, point)
+
+    points = [QPoint(x, 30) for x in range(80, overview.width(), 20)]
+    show("a click in the overview", [driver.timed(click, point) for point in points])
+    zoom_in_and_out = ["Alt+Right"] * OVERVIEW_ZOOM_STEPS + ["Alt+Left"] * OVERVIEW_ZOOM_STEPS
+    times_s = driver.time_keys(zoom_in_and_out * 8)
     show("the overview, zoomed", times_s)
-    show("the overview, whole", times_s[9::10])
-    show("the next episode", [timed(press, "E") for _ in range(60)])
-    print(f"| peak memory, viewing | {memory_mb('VmHWM'):.0f} MB | |")
-    for key in "YX":
-        show(
-            f"{'accepting' if key == 'Y' else 'rejecting'} an episode", [timed(press, key) for _ in range(12)]
-        )
-    review.setSizes([150, 700, 100])
-    press("7")
-    press("Home")
-    show(
-        f"a page of full disclosure, {review.disclosure.rows.count} min",
-        [timed(press, "PgDown") for _ in range(40)],
-    )
-    press("8")
+    # The last key of each round brings back the whole recording.
+    round_length = len(zoom_in_and_out)
+    show("the overview, whole", times_s[round_length - 1 :: round_length])
+
+
+def time_full_disclosure(driver):
+    holter = driver.window.room.review
+    holter.setSizes([150, 700, 100])
+    driver.press("7")
+    driver.press("Home")
+    show(f"a page of full disclosure, {holter.disclosure.rows.count} min", driver.time_keys(["PgDown"] * 40))
+
+
+def time_relabelling(driver):
+    """Relabel the beats of the first template as paced, and then as normal."""
+    templates = driver.window.room.review.families
+    driver.press("8")
     driver.settle()
-    review.families.tiles.setCurrentRow(0)
-    show(
-        f"relabelling {len(review.families.chosen_s):,} beats",
-        [timed(review.families.buttons[c].click) for c in "QN"],
-    )
-    for name, keys in (
-        ("the first save, of corrections", ["Ctrl+S"]),
-        ("saving the report", ["R", "A", "Shift+F8"]),
-    ):
-        driver.settle()
-        start = time.perf_counter()
-        for key in keys:
-            press(key)
-        driver.wait(lambda: not window.bench.is_busy)
-        once(name, start)
-    assert window.desk.exam.record.signed_report
-    print(f"| peak memory, correcting and saving | {memory_mb('VmHWM'):.0f} MB | |")
-    driver.workstation.close()
+    templates.tiles.setCurrentRow(0)
+    beat_count = len(templates.chosen_s)
+    times_s = [driver.timed(templates.buttons[label].click) for label in ("Q", "N")]
+    show(f"relabelling {beat_count:,} beats", times_s)
 
 
-def pieces(folder):
-    """The time includes the piece's own analysis. The hours between arrive five minutes at a time."""
+def time_save(driver, name, keys):
+    driver.settle()
+    start = time.perf_counter()
+    for key in keys:
+        driver.press(key)
+    driver.wait(lambda: not driver.window.bench.is_busy)
+    show_elapsed(name, start)
+
+
+def time_segments(folder):
+    """Time the import of a segment, with its analysis, early and late in a study of two days."""
     from tests.support.ambulatory import piece, real_days, send
 
-    station, whole = Station(folder / "home"), real_days(2)
-    for first_s, hour in ((0, 1), (3600 + 900, 47)):
-        for start_s in range(first_s, 3600 * hour, 300):
-            send(station, piece(whole, start_s, start_s + 300))
+    station = Station(folder / "home")
+    recording = real_days(2)
+    sent_until_s = 0
+    for hour in (1, 47):
+        timed_from_s = HOUR_S * hour
+        for start_s in range(sent_until_s, timed_from_s, FILLER_SEGMENT_S):
+            send(station, piece(recording, start_s, start_s + FILLER_SEGMENT_S))
+        sent_until_s = timed_from_s + TIMED_SPAN_S
         times_s = []
-        for start_s in range(3600 * hour, 3600 * hour + 900, 30):
-            written(station.home.inbox / "piece.xml", piece(whole, start_s, start_s + 30), "ecgaware")
+        for start_s in range(timed_from_s, sent_until_s, TIMED_SEGMENT_S):
+            segment = piece(recording, start_s, start_s + TIMED_SEGMENT_S)
+            written(station.home.inbox / "segment.xml", segment, "ecgaware")
             times_s.append(timeit.timeit(lambda: take_in(station), number=1))
-        show(f"adding a piece at hour {hour}", times_s)
+        show(f"adding a segment at hour {hour}", times_s)
     path = station.catalogue.worklist()[0].path
     show("reading the study", timeit.repeat(lambda: station.exams.open(path), number=1, repeat=5))
 
 
-def main(days="1", key="escp"):
+def time_holter(folder, days="1", format_key="escp"):
+    """Each part runs in a process of its own, so that making the Holter does not count towards its memory."""
     from tests.support.ambulatory import real_days
 
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        if days == "pieces":
-            pieces(folder)
-            return
-        path = record_files.write(real_days(float(days)), key, folder / "long")
-        archive(Station(folder / "other"), exam())
-        print("| | median | 95th percentile |", flush=True)
-        command = [sys.executable, "-m", "tests.benchmarks.long"]
-        subprocess.run([*command, "analysing", folder / "other", path], check=True)
-        station = Station(folder / "home")
-        for part in folder.glob("long*"):
-            part.rename(station.home.inbox / part.name)
-        take_in(station)
-        station.new_analysis_queue().catch_up()
-        station.alarms.acknowledge(*station.alarms.open(), "Benchmark")
-        subprocess.run([*command, "viewing", station.home.root], check=True)
+    path = record_files.write(real_days(float(days)), format_key, folder / "long")
+    archive(Station(folder / "other"), exam())
+    print("| | median | 95th percentile |", flush=True)
+    command = [sys.executable, "-m", "tests.benchmarks.long"]
+    subprocess.run([*command, "analysing", folder / "other", path], check=True)
+    station = Station(folder / "home")
+    for file_of_holter in folder.glob("long*"):
+        file_of_holter.rename(station.home.inbox / file_of_holter.name)
+    take_in(station)
+    station.new_analysis_queue().catch_up()
+    (alarm,) = station.alarms.open()
+    station.alarms.acknowledge(alarm, "Benchmark")
+    subprocess.run([*command, "viewing", station.home.root], check=True)
+
+
+def main(arguments):
+    match arguments:
+        case ["analysing", storage_root, path]:
+            time_analysis(Path(storage_root), Path(path))
+        case ["viewing", storage_root]:
+            time_review(Path(storage_root))
+        case ["segments"]:
+            with tempfile.TemporaryDirectory() as folder:
+                time_segments(Path(folder).resolve())
+        case _:
+            with tempfile.TemporaryDirectory() as folder:
+                time_holter(Path(folder).resolve(), *arguments)
 
 
 if __name__ == "__main__":
-    # Each in a process of its own, so that making the recording does not count towards its memory.
-    if step := {"analysing": analysing, "viewing": viewing}.get(next(iter(sys.argv[1:]), "")):
-        step(*map(Path, sys.argv[2:]))
-    else:
-        main(*sys.argv[1:])
+    main(sys.argv[1:])

@@ -23,107 +23,126 @@ from tests.benchmarks.driving import Driver, memory_mb, show
 from tests.support.records import take_in, written
 from tests.support.shared import INBOX
 
-EXAMS = 500
-STARTS = 5
+EXAM_COUNT = 500
+START_COUNT = 5
+DRAG_STEP_COUNT = 100
+SOURCE_FILES = ("alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml")
 
-FIRST_TRACE = """
+# This program starts RHMS, and exits as soon as the first trace has been painted.
+RUN_UNTIL_FIRST_TRACE = """
 import os, sys
 from rhms.gui.trace import items
-paint = items.paint_sheet
-items.paint_sheet = lambda *arguments: (paint(*arguments), os._exit(0))
+paint_sheet = items.paint_sheet
+def paint_and_exit(*arguments):
+    paint_sheet(*arguments)
+    os._exit(0)
+items.paint_sheet = paint_and_exit
 from rhms.cli.main import main
 main(sys.argv[1:])
 """
 
 
-def fill(home):
-    """Two exams a patient, so that every other one opens with its previous exam. Half are ecgAware."""
-    sources = [
-        rhms.read(INBOX / name) for name in ("alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml")
-    ]
-    station = Station(home)
-    for number in range(EXAMS):
-        source = sources[number % 4]
-        patient = replace(sources[0].patient, id=f"B-{number // 2}")
-        record = replace(
-            source, patient=patient, alarms=(), acquired=sources[0].acquired + timedelta(hours=number)
-        )
-        written(station.home.inbox / str(number), record, ("escp", "ecgaware")[number // 2 % 2])
+def fill_archive(storage_root):
+    """Give each patient two exams, so that every other one opens with a previous exam. Half are ecgAware."""
+    sources = [rhms.read(INBOX / name) for name in SOURCE_FILES]
+    station = Station(storage_root)
+    for exam_number in range(EXAM_COUNT):
+        patient_number = exam_number // 2
+        source = sources[exam_number % len(sources)]
+        patient = replace(sources[0].patient, id=f"B-{patient_number}")
+        acquired = sources[0].acquired + timedelta(hours=exam_number)
+        record = replace(source, patient=patient, alarms=(), acquired=acquired)
+        format_key = "escp" if patient_number % 2 == 0 else "ecgaware"
+        written(station.home.inbox / str(exam_number), record, format_key)
     take_in(station)
     station.new_analysis_queue().catch_up()
-    for alert in station.alarms.open():
-        station.alarms.acknowledge(alert, "Benchmark")
+    for alarm in station.alarms.open():
+        station.alarms.acknowledge(alarm, "Benchmark")
 
 
-def drive(home):
-    driver = Driver(home)
-    window, settle, press, timed = driver.window, driver.settle, driver.press, driver.timed
-    view, left = window.room.view, Qt.MouseButton.LeftButton
+def time_drag(driver, name):
+    """Drag to the left in steps of 3 pixels, going back to the start after every 50."""
+    paper = driver.window.room.view.viewport()
+    points = [QPoint(700 - 3 * (step % 50), 250 + step % 2) for step in range(1, DRAG_STEP_COUNT)]
+    QTest.mousePress(paper, Qt.MouseButton.LeftButton, pos=QPoint(700, 250))
+    show(name, [driver.timed(QTest.mouseMove, paper, point) for point in points])
+    QTest.mouseRelease(paper, Qt.MouseButton.LeftButton, pos=points[-1])
 
-    def drag(name, count=100):
-        QTest.mousePress(view.viewport(), left, pos=QPoint(700, 250))
-        points = [QPoint(700 - 3 * (step % 50), 250 + step % 2) for step in range(1, count)]
-        show(name, [timed(lambda point: QTest.mouseMove(view.viewport(), point), point) for point in points])
-        QTest.mouseRelease(view.viewport(), left, pos=points[-1])
 
-    def frames(title):
-        show(f"zoom, {title}", [timed(press, key) for key in "++--" * 15])
-        show(f"speed, {title}", [timed(press, key) for key in ("S", "Shift+S", "Shift+S", "S") * 15])
-        for key in "++":
-            press(key)
-        drag(f"pan, {title}")
-        press("0")
+def time_zoom_speed_and_pan(driver, layout_name):
+    show(f"zoom, {layout_name}", driver.time_keys(["+", "+", "-", "-"] * 15))
+    show(f"speed, {layout_name}", driver.time_keys(["S", "Shift+S", "Shift+S", "S"] * 15))
+    driver.press("+")
+    driver.press("+")
+    time_drag(driver, f"pan, {layout_name}")
+    driver.press("0")
 
-    settle()
-    press("J")
-    settle()
-    frames("3×4+1 with the previous exam")
-    press("C")
-    drag("caliper move")
+
+def time_layouts(driver):
+    time_zoom_speed_and_pan(driver, "3×4+1 with the previous exam")
+    driver.press("C")
+    time_drag(driver, "caliper move")
+    # Clear the caliper, take the move tool, hide the previous exam, and go on three layouts.
     for key in ("Esc", "V", "P", "L", "L", "L"):
-        press(key)
-    frames("12×1")
-    window.room.area.change(baseline_hz=0.5, mains_hz=50)
-    frames("12×1, filtered")
-    window.room.area.change(baseline_hz=0, mains_hz=0)
+        driver.press(key)
+    time_zoom_speed_and_pan(driver, "12×1")
+    driver.window.room.area.change(baseline_hz=0.5, mains_hz=50)
+    time_zoom_speed_and_pan(driver, "12×1, filtered")
+    driver.window.room.area.change(baseline_hz=0, mains_hz=0)
     for key in ("P", "Shift+L", "Shift+L", "Shift+L"):
-        press(key)
+        driver.press(key)
 
-    times_s, memory = [], {}
-    for opened in range(2, EXAMS + 1):
-        press("N")
-        settle()
-        shown = window.desk.exam.key
-        times_s.append(timed(press, "F8"))
-        assert window.desk.exam.key != shown
-        memory[opened] = memory_mb()
+
+def time_confirming(driver):
+    """Confirm one exam after another as normal, and watch the memory."""
+    times_s = []
+    memory_mb_by_count = {}
+    for opened_count in range(2, EXAM_COUNT + 1):
+        driver.press("N")
+        driver.settle()
+        confirmed_key = driver.window.desk.exam.key
+        times_s.append(driver.timed(driver.press, "F8"))
+        assert driver.window.desk.exam.key != confirmed_key
+        memory_mb_by_count[opened_count] = memory_mb()
     show("confirm, to the next exam on screen", times_s)
-    print(
-        "memory:",
-        ", ".join(f"{memory[count]:.0f} MB after {count}" for count in (50, 100, 250, 500)),
-        end="; ",
-    )
-    print(f"most {max(memory.values()):.0f} MB")
-    window.close()
+    readings = [f"{memory_mb_by_count[count]:.0f} MB after {count}" for count in (50, 100, 250, 500)]
+    print(f"memory: {', '.join(readings)}; most {max(memory_mb_by_count.values()):.0f} MB")
+
+
+def time_reading(storage_root):
+    driver = Driver(storage_root)
+    driver.settle()
+    driver.press("J")  # The second exam has a previous one.
+    driver.settle()
+    time_layouts(driver)
+    time_confirming(driver)
+    driver.window.close()
+
+
+def time_starts(storage_root, environment):
+    command = [sys.executable, "-c", RUN_UNTIL_FIRST_TRACE, "--home", storage_root]
+    times_s = []
+    for _ in range(START_COUNT):
+        start = time.perf_counter()
+        subprocess.run(command, env=environment, check=True)
+        times_s.append(time.perf_counter() - start)
+    return times_s
 
 
 def main():
     if len(sys.argv) == 2:
-        drive(Path(sys.argv[1]))
+        time_reading(Path(sys.argv[1]))
         return
     with tempfile.TemporaryDirectory() as folder:
-        home = Path(folder, "home")
-        fill(home)
+        storage_root = Path(folder, "home")
+        fill_archive(storage_root)
         environment = os.environ | {"XDG_CONFIG_HOME": folder}
-        times_s = []
-        for _ in range(STARTS):
-            start = time.perf_counter()
-            subprocess.run([sys.executable, "-c", FIRST_TRACE, "--home", home], env=environment, check=True)
-            times_s.append(time.perf_counter() - start)
+        start_times_s = time_starts(storage_root, environment)
         print("| | median | 95th percentile |")
-        show("start to first trace", times_s)
-        # In a process of its own, so that making the exams does not count towards its memory.
-        subprocess.run([sys.executable, "-m", "tests.benchmarks.window", home], env=environment, check=True)
+        show("start to first trace", start_times_s)
+        # It runs in a process of its own, so that making the exams does not count towards its memory.
+        command = [sys.executable, "-m", "tests.benchmarks.window", storage_root]
+        subprocess.run(command, env=environment, check=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Context, printing from the window, themes, shortcuts and translation."""
+"""The Context tab, printing from the window, themes, screen sizes, shortcuts and translation."""
 
 import os
 import re
@@ -15,20 +15,30 @@ from PySide6.QtGui import QAction, QDesktopServices, QImage
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QToolBar
 
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import app, preferences, theme
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.dialogs.shortcuts import ShortcutsDialog
+from rhms.gui.trace.area import TraceArea
+from rhms.gui.trace.pane import Shown
 from rhms.paper import traces
 from rhms.paper.display_record import PLETHYSMOGRAM
+from rhms.paper.settings import PaperSettings
 from rhms.record import Access, Activity, Alarm, Allergy, AllergyKind, Position, Vital, VitalKind
 from tests.support import scp
 from tests.support.pdf import first_page, needs_poppler, text_of
 from tests.support.records import NOON, PATIENT, archive, exam, take_in
 from tests.support.user import pixels, where
 
+LETTER_WIDTH_MM = 279.4
+RENDERED_PX_PER_MM = 20
+WCAG_MIN_CONTRAST = 4.5
+
 
 @pytest.fixture
 def window(user, station):
+    """Open an exam that has every kind of context, and a previous exam."""
     patient = replace(PATIENT, allergies=(Allergy(AllergyKind.DRUG, "penicillin"),), blood_type="O-")
     record = exam(replace(patient, medication=("ramipril",), history=("old infarction",)))
     later = NOON + timedelta(seconds=6)
@@ -44,20 +54,21 @@ def window(user, station):
 
 
 def test_the_banner_and_the_context_show_what_the_record_holds(user, window):
-    banner, context = user.room.banner, user.room.context
-    assert (banner.alarm.text(), banner.allergies.text()) == ("ALARM: Button", "Allergies: penicillin")
+    banner = user.room.banner
+    context = user.room.context
+    assert banner.alarm.text() == "ALARM: Button"
+    assert banner.allergies.text() == "Allergies: penicillin"
     assert "ID P-1  ·  73 years  ·  sex unknown" in banner.facts.text()
     user.press("I")
     text = context.above.text() + context.below.text()
-    assert all(
-        w in text for w in ("penicillin", "O-", "ramipril", "old infarction", "walking", "RHMS simulator")
-    )
+    for phrase in ("penicillin", "O-", "ramipril", "old infarction", "walking", "RHMS simulator"):
+        assert phrase in text
     titles = [chart.title.split(",")[0] for chart in context.plots.charts]
-    assert (titles, context.track.isVisible()) == (
-        ["SpO₂", "Pulse", "Blood pressure", "Temperature", "CO₂"],
-        True,
-    )
-    assert len(context.plots.charts[0].lines[0][0]) == 11
+    assert titles == ["SpO₂", "Pulse", "Blood pressure", "Temperature", "CO₂"]
+    assert context.track.isVisible()
+    spo2_line = context.plots.charts[0].lines[0]
+    spo2_times = spo2_line[0]
+    assert len(spo2_times) == 11
 
 
 def test_the_readers_warnings_are_in_the_banner_and_the_context(user, station):
@@ -65,43 +76,46 @@ def test_the_readers_warnings_are_in_the_banner_and_the_context(user, station):
     take_in(station)
     user.start()
     user.press("I")
-    assert all(
-        "height in the file" in label.text() for label in (user.room.banner.warnings, user.room.context.above)
-    )
+    assert "height in the file" in user.room.banner.warnings.text()
+    assert "height in the file" in user.room.context.above.text()
 
 
 def test_alarms_and_activities_stand_on_the_time_axis(user, window):
     x = user.at("II", 6).x()
-    assert where(user.view, theme.LIGHT.ink.alarm, 70)[-25, x - 1 : x + 2].any()
-    assert [(event.kind, event.mark.time_s) for event in window.bench.reviewed.context_events] == [
-        ("alarm", 6),
-        ("activity", 2),
-    ]
+    row_near_the_bottom = where(user.view, theme.LIGHT.ink.alarm, 70)[-25]
+    assert row_near_the_bottom[x - 1 : x + 2].any()
+    events = [(event.kind, event.mark.time_s) for event in window.bench.reviewed.context_events]
+    assert events == [("alarm", 6), ("activity", 2)]
 
 
 def test_the_plethysmogram_is_drawn_in_time_with_the_ecg(user, window):
     user.press("I")
     user.click(user.room.context.pulse_wave, QPoint(7, 8))
-    port = user.view.port
-    ((x_mm, y_mm),) = next(
-        t for t in traces.traces(port.exhibit, port.sheet) if t.cell.lead == PLETHYSMOGRAM
-    ).lines
-    first_second = x_mm < port.sheet.x_mm(1.1)
-    peak_s = port.sheet.time_s(x_mm[y_mm[first_second].argmin()])
-    assert peak_s - window.bench.reviewed.findings.beats_s[0] == pytest.approx(0.36, abs=0.03)
+    viewport = user.view.port
+    drawn_traces = traces.traces(viewport.exhibit, viewport.sheet)
+    plethysmogram = next(trace for trace in drawn_traces if trace.cell.lead == PLETHYSMOGRAM)
+    ((x_mm, y_mm),) = plethysmogram.lines
+    is_in_first_beat = x_mm < viewport.sheet.x_mm(1.1)
+    peak_index = y_mm[is_in_first_beat].argmin()  # On the paper, y grows downwards.
+    peak_s = viewport.sheet.time_s(x_mm[peak_index])
+    first_beat_s = window.bench.reviewed.findings.beats_s[0]
+    assert peak_s - first_beat_s == pytest.approx(0.36, abs=0.03)
 
 
 def test_the_position_leaves_the_window_only_on_request(user, window, monkeypatch):
-    opened, context = [], user.room.context
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toString()))
+    opened_urls = []
+    context = user.room.context
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened_urls.append(url.toString()))
     QApplication.clipboard().clear()
     user.press("I")
-    assert (opened, QApplication.clipboard().text()) == ([], "")
+    assert opened_urls == []
+    assert QApplication.clipboard().text() == ""
     for button in (context.copy_button, context.map_button):
         context.ensureWidgetVisible(button)
         user.click(button)
     assert QApplication.clipboard().text() == "38.25100, 22.08100"
-    assert ["mlat=38.25100&mlon=22.08100" in url for url in opened] == [True]
+    (url,) = opened_urls
+    assert "mlat=38.25100&mlon=22.08100" in url
 
 
 @needs_poppler
@@ -109,7 +123,7 @@ def test_the_preview_saves_a_pdf_and_a_png_and_prints_what_is_on_screen(user, wi
     def choose_printer(dialog):
         dialog.printer().setOutputFormat(QPrinter.OutputFormat.PdfFormat)
         dialog.printer().setOutputFileName(str(tmp_path / "printed.pdf"))
-        return 1
+        return QPrintDialog.DialogCode.Accepted.value
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
     monkeypatch.setattr(QPrintDialog, "exec", choose_printer)
@@ -125,10 +139,10 @@ def test_the_preview_saves_a_pdf_and_a_png_and_prints_what_is_on_screen(user, wi
     assert QImage(str(tmp_path / "out.png")).width() == 2794
     for name in ("out.pdf", "printed.pdf"):
         (text,) = text_of(tmp_path / name)
-        assert all(
-            words in text for words in ("Zoë Case", "5 mm/mV", "CORRECTED for exchanged arm", "UNCONFIRMED")
-        )
-        assert first_page(tmp_path / name).shape[1] == pytest.approx(279.4 * 20, abs=2)
+        for phrase in ("Zoë Case", "5 mm/mV", "CORRECTED for exchanged arm", "UNCONFIRMED"):
+            assert phrase in text
+        page_width_px = first_page(tmp_path / name).shape[1]
+        assert page_width_px == pytest.approx(LETTER_WIDTH_MM * RENDERED_PX_PER_MM, abs=2)
 
 
 def test_a_locked_record_has_no_print_preview(user, station):
@@ -136,7 +150,8 @@ def test_a_locked_record_has_no_print_preview(user, station):
     window = user.start()
     user.press("Ctrl+P")
     user.wait(window.notices.error.isVisible)
-    assert ("locked" in window.notices.error.label.text(), QApplication.activeModalWidget()) == (True, None)
+    assert "locked" in window.notices.error.label.text()
+    assert QApplication.activeModalWidget() is None
 
 
 def test_the_dark_theme_reaches_everything_and_is_remembered(user, window):
@@ -149,100 +164,117 @@ def test_the_dark_theme_reaches_everything_and_is_remembered(user, window):
 
 
 def luminance(colour):
-    parts = (int(colour[index : index + 2], 16) / 255 for index in (1, 3, 5))
-    linear = (part / 12.92 if part <= 0.04045 else ((part + 0.055) / 1.055) ** 2.4 for part in parts)
-    return sum(weight * part for weight, part in zip((0.2126, 0.7152, 0.0722), linear, strict=True))
+    """Return the relative luminance of a colour such as "#1a2b3c", by WCAG's formula."""
+    red, green, blue = (linear_intensity(byte / 255) for byte in bytes.fromhex(colour[1:7]))
+    return 0.2126 * red + 0.7152 * green + 0.0722 * blue
+
+
+def linear_intensity(srgb_value):
+    if srgb_value <= 0.04045:
+        return srgb_value / 12.92
+    return ((srgb_value + 0.055) / 1.055) ** 2.4
+
+
+def contrast_ratio(colour, other_colour):
+    darker, lighter = sorted([luminance(colour), luminance(other_colour)])
+    return (lighter + 0.05) / (darker + 0.05)
 
 
 @pytest.mark.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])
 def test_text_has_the_contrast_that_wcag_asks_for(colours):
-    ink = colours.ink
     pairs = [
-        (c, back)
-        for c in (colours.text, colours.faint, colours.accent)
-        for back in (colours.window, colours.surface)
-    ]
-    pairs += [
         (colours.alarm, colours.alarm_back),
         (colours.caution, colours.caution_back),
         (colours.on_accent, colours.accent),
     ]
-    pairs += [
-        (c, ink.paper)
-        for c in (ink.trace, ink.faint_text, ink.detected, ink.annotated, ink.measured, *ink.others)
-    ]
-    ratios = [sorted(luminance(colour) + 0.05 for colour in pair) for pair in pairs]
-    assert min(high / low for low, high in ratios) >= 4.5
+    for text_colour in (colours.text, colours.faint, colours.accent):
+        pairs.append((text_colour, colours.window))
+        pairs.append((text_colour, colours.surface))
+    ink = colours.ink
+    for ink_colour in (ink.trace, ink.faint_text, ink.detected, ink.annotated, ink.measured, *ink.others):
+        pairs.append((ink_colour, ink.paper))
+    for foreground, background in pairs:
+        assert contrast_ratio(foreground, background) >= WCAG_MIN_CONTRAST
 
 
-def test_at_1366_by_768_the_trace_has_most_of_the_room_and_every_tool_shows(user, window):
+def test_at_1366_by_768_the_trace_has_most_of_the_page_and_every_tool_shows(user, window):
     window.resize(1366, 700)
     user.settle()
     assert window.size().toTuple() == (1366, 700)
-    assert user.room.area.width() * user.room.area.height() > 0.6 * user.room.width() * user.room.height()
-    bar = window.findChild(QToolBar)
-    assert all(bar.widgetForAction(action).isVisible() for action in bar.actions())
+    trace_area_px = user.room.area.width() * user.room.area.height()
+    page_area_px = user.room.width() * user.room.height()
+    assert trace_area_px > 0.6 * page_area_px
+    toolbar = window.findChild(QToolBar)
+    for action in toolbar.actions():
+        assert toolbar.widgetForAction(action).isVisible()
+
+
+def print_density_of_trace():
+    """Print a drawn trace's pixels per point, and whether any two rows of one point differ."""
+    _application = QApplication([])
+    record = exam()
+    open_exam = Exam(None, record, record, "", "", None, "unread")
+    area = TraceArea(PaperSettings(), 1)
+    area.resize(700, 400)
+    area.show()
+    area.show_exams([Shown(open_exam, ReviewedExam(record, ()), "")])
+    view = area.panes[0].view
+    even_row_count = 2 * (view.height() // 2)
+    image = pixels(view)[:even_row_count]
+    print(image.shape[1] / view.width(), (image[::2] != image[1::2]).any())
 
 
 def test_at_double_density_the_trace_is_drawn_at_the_screens_own_pixels():
-    code = """
-from PySide6.QtWidgets import QApplication
-from rhms.gui.trace.area import TraceArea
-from rhms.gui.trace.pane import Shown
-from rhms.clinic.exams.model import Exam
-from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.paper.settings import PaperSettings
-from tests.support.records import exam
-from tests.support.user import pixels
-application, record = QApplication([]), exam()
-area = TraceArea(PaperSettings(), 1)
-area.resize(700, 400)
-area.show()
-area.show_exams([Shown(Exam(None, record, record, "", "", None, "unread"), ReviewedExam(record, ()), "")])
-view = area.panes[0].view
-image = pixels(view)[: 2 * (view.height() // 2)]
-print(image.shape[1] / view.width(), (image[::2] != image[1::2]).any())
-"""
+    # Qt reads the scale factor once, at its start, so this needs a process of its own.
+    code = "from tests.gui.test_surroundings import print_density_of_trace; print_density_of_trace()"
     environment = {**os.environ, "QT_SCALE_FACTOR": "2"}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).split() == [
-        "2.0",
-        "True",
-    ]
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    pixels_per_point, has_finer_detail = output.split()
+    assert pixels_per_point == "2.0"
+    assert has_finer_detail == "True"
 
 
 def test_every_shortcut_is_on_the_sheet_and_no_two_clash(user, window):
     actions = [action for action in window.findChildren(QAction) if action.shortcuts()]
     keys = [key.toString() for action in actions for key in action.shortcuts()]
-    assert len(keys) == len(set(keys)) > 50
+    assert len(keys) == len(set(keys))
+    assert len(keys) > 50
     user.press("F1")
     sheet = user.dialog(ShortcutsDialog).text.toPlainText()
-    assert all(action.iconText() in sheet for action in actions)
+    for action in actions:
+        assert action.iconText() in sheet
+
+
+def compile_marked_translation(folder):
+    """Put a German translation in the settings folder, in which each text is the English one after a §."""
+    script = runpy.run_path(Path(__file__).parents[2] / "packaging" / "translations.py")
+    empty_document = script["document"]("de").decode()
+    untranslated_entry = r'<source>([^<]*)</source>\s*<translation type="unfinished" />'
+    marked_entry = r"<source>\1</source><translation>§\1</translation>"
+    source = folder / "rhms_de.ts"
+    source.write_text(re.sub(untranslated_entry, marked_entry, empty_document), encoding="utf-8")
+    compiler = Path(sys.executable).with_name("pyside6-lrelease")
+    subprocess.run([compiler, source, "-qm", preferences.default_path().with_name("rhms_de.qm")], check=True)
+
+
+def unmarked_texts(window):
+    """Return the texts of the window's actions, buttons and labels that hold a word but no §."""
+    actions_in_use = [action for action in window.findChildren(QAction) if action.associatedObjects()]
+    parts = [*actions_in_use, *window.findChildren(QAbstractButton), *window.findChildren(QLabel)]
+    texts = {part.text() for part in parts}
+    return {text for text in texts if re.search("[a-z]{4}", text) and "§" not in text}
 
 
 def test_a_translation_reaches_every_word_of_the_window(user, station, tmp_path):
-    document = runpy.run_path(Path(__file__).parents[2] / "packaging" / "translations.py")["document"](
-        "de"
-    ).decode()
-    pattern = r'<source>([^<]*)</source>\s*<translation type="unfinished" />'
-    source = tmp_path / "rhms_de.ts"
-    source.write_text(
-        re.sub(pattern, r"<source>\1</source><translation>§\1</translation>", document), encoding="utf-8"
-    )
-    compiler = Path(sys.executable).with_name("pyside6-lrelease")
-    subprocess.run([compiler, source, "-qm", preferences.default_path().with_name("rhms_de.qm")], check=True)
+    compile_marked_translation(tmp_path)
     translators = app.install_translation(QApplication.instance(), QLocale("de"))
     try:
         archive(station, exam())
-        window = user.start()
-        parts = [part for kind in (QAction, QAbstractButton, QLabel) for part in window.findChildren(kind)]
-        parts = [part for part in parts if not isinstance(part, QAction) or part.associatedObjects()]
-        plain = {
-            part.text() for part in parts if re.search("[a-z]{4}", part.text()) and "§" not in part.text()
-        }
+        untranslated_texts = unmarked_texts(user.start())
     finally:
         for translator in translators:
             QApplication.removeTranslator(translator)
-    assert plain <= {"Bazett", "Fridericia", "Fridericia ▾", "Framingham", "Hodges"}
+    assert untranslated_texts <= {"Bazett", "Fridericia", "Fridericia ▾", "Framingham", "Hodges"}
 
 
 def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, station):
@@ -250,6 +282,6 @@ def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, stat
     window = user.start(size=(960, 480))
     user.wait(window.alarms.card.isVisible)
     user.settle()
-    assert (window.width(), window.height()) == (960, 480)
+    assert window.size().toTuple() == (960, 480)
     for widget in (window.author, window.room.report.confirm_button):
         assert widget.visibleRegion().boundingRect() == widget.rect()

@@ -1,3 +1,6 @@
+"""The worklist, the rejected files, and files that are opened where they are."""
+
+import errno
 import threading
 from dataclasses import replace
 
@@ -13,7 +16,7 @@ from rhms.record import Access
 from tests.support.records import PATIENT, archive, exam, report, written
 from tests.support.user import LEFT, PLAIN
 
-OTHER = replace(PATIENT, id="P-2", given_name="Bo")
+OTHER_PATIENT = replace(PATIENT, id="P-2", given_name="Bo")
 
 
 def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user, station):
@@ -21,46 +24,56 @@ def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user,
     window = user.start()
     user.press("Ctrl+F")
     user.type("zoe")
-    written(station.home.inbox / "alarm.scp", exam(OTHER, alarm=True))
+    written(station.home.inbox / "alarm.scp", exam(OTHER_PATIENT, alarm=True))
     user.wait(window.alarms.card.isVisible)
     assert "Bo Case" in window.alarms.card.who.text()
-    assert (window.room.banner.name.text(), user.listed) == ("Zoë Case", ["Zoë Case"])
+    assert window.room.banner.name.text() == "Zoë Case"
+    assert user.listed == ["Zoë Case"]
     user.click(window.alarms.card.open_button)
     user.settle()
-    assert (window.room.banner.name.text(), window.alarms.card.isVisible()) == ("Bo Case", True)
+    assert window.room.banner.name.text() == "Bo Case"
+    assert window.alarms.card.isVisible()
     assert window.worklist.view.selectedIndexes() == []
 
 
 def test_keys_step_through_the_worklist_and_each_exam_keeps_its_own_draft(user, station):
-    archive(station, exam(), exam(OTHER, days=1))
+    archive(station, exam(), exam(OTHER_PATIENT, days=1))
     window = user.start()
     user.press("R")
     user.type("jk for Zoe")
     user.press("Esc", "J")
     user.settle()
-    assert (window.room.banner.name.text(), window.room.report.editor.toPlainText()) == ("Bo Case", "")
+    assert window.room.banner.name.text() == "Bo Case"
+    assert window.room.report.editor.toPlainText() == ""
     user.press("K")
     user.settle()
     assert window.room.report.editor.toPlainText() == "jk for Zoe"
-    assert user.restart().room.report.editor.toPlainText() == "jk for Zoe"
+    window = user.restart()
+    assert window.room.report.editor.toPlainText() == "jk for Zoe"
 
 
 def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monkeypatch):
-    first, _ = archive(station, exam(), exam(OTHER, days=1))
+    first, _ = archive(station, exam(), exam(OTHER_PATIENT, days=1))
     window = user.start()
     user.press("R")
     user.type("Normal")
-    gate, load = threading.Event(), ExamRepository.open
-    monkeypatch.setattr(ExamRepository, "open", lambda *arguments: gate.wait() and load(*arguments))
+    may_load = threading.Event()
+    open_exam = ExamRepository.open
+
+    def open_when_allowed(*arguments):
+        may_load.wait()
+        return open_exam(*arguments)
+
+    monkeypatch.setattr(ExamRepository, "open", open_when_allowed)
     user.click_row(window.worklist.view, 1)
     user.press("Ctrl+Return")
-    gate.set()
+    may_load.set()
     user.settle()
     assert rhms.read(first.path).reports == ()
 
 
 def test_an_exam_that_cannot_be_opened_does_not_leave_the_last_patient_on_screen(user, station):
-    _, second = archive(station, exam(), exam(OTHER, days=1))
+    _, second = archive(station, exam(), exam(OTHER_PATIENT, days=1))
     window = user.start()
     second.path.write_bytes(b"%PDF")
     user.open(1)
@@ -81,27 +94,30 @@ def test_an_earlier_exam_that_arrives_late_becomes_the_previous_one(user, statio
     assert not window.room.area.panes[1].isVisible()
 
 
-def test_a_refused_file_is_listed_with_its_reason_and_can_be_retried(user, station):
+def test_a_rejected_file_is_listed_with_its_reason_and_can_be_retried(user, station):
     window = user.start()
     (station.home.inbox / "letter.pdf").write_bytes(b"%PDF-1.4")
-    user.wait(lambda: window.refused.list.count() == 1)
-    user.click_tab(window.lists, window.refused)
-    assert "This is a PDF document" in window.refused.list.item(0).text()
+    user.wait(lambda: window.rejected_files.list.count() == 1)
+    user.click_tab(window.list_tabs, window.rejected_files)
+    assert "This is a PDF document" in window.rejected_files.list.item(0).text()
+    assert window.list_tabs.tabText(window.list_tabs.currentIndex()) == "Rejected files (1)"
     assert QApplication.activeModalWidget() is None
-    user.click(window.refused.retry_button)
-    user.wait(lambda: window.refused.list.count() == 1 and not list(station.home.inbox.iterdir()))
+    user.click(window.rejected_files.retry_button)
+    user.wait(lambda: window.rejected_files.list.count() == 1 and not list(station.home.inbox.iterdir()))
     written(station.home.rejected / "letter.pdf", exam())
-    user.click(window.refused.retry_button)
-    user.wait(lambda: user.listed == ["Zoë Case"] and window.refused.list.count() == 0)
+    user.click(window.rejected_files.retry_button)
+    user.wait(lambda: user.listed == ["Zoë Case"] and window.rejected_files.list.count() == 0)
 
 
 def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path):
-    window, path = user.start(), written(tmp_path / "loose.xml", exam(), "ecgaware")
+    window = user.start()
+    path = written(tmp_path / "dropped.xml", exam(), "ecgaware")
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(path)])
     actions = Qt.DropAction.MoveAction | Qt.DropAction.CopyAction
     QApplication.sendEvent(window, QDragEnterEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
-    QApplication.sendEvent(window, drop := QDropEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
+    drop = QDropEvent(QPointF(500, 300), actions, data, LEFT, PLAIN)
+    QApplication.sendEvent(window, drop)
     user.settle()
     assert drop.dropAction() == Qt.DropAction.CopyAction
     assert "not in the archive" in window.room.banner.origin.text()
@@ -109,18 +125,22 @@ def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path
     user.type("Normal")
     user.press("Ctrl+S")
     user.settle()
-    assert [(r.text, r.status) for r in rhms.read(path).reports] == [("Normal", "preliminary")]
+    (saved_report,) = rhms.read(path).reports
+    assert saved_report.text == "Normal"
+    assert saved_report.status == "preliminary"
     assert station.catalogue.worklist() == []
 
 
 def test_file_open_lists_every_file_chosen(user, tmp_path, monkeypatch):
-    paths = [str(written(tmp_path / f"{p.id}.scp", exam(p))) for p in (PATIENT, OTHER)]
+    paths = [
+        str(written(tmp_path / f"{patient.id}.scp", exam(patient))) for patient in (PATIENT, OTHER_PATIENT)
+    ]
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
     window = user.start()
     user.menu("open")
     user.settle()
     assert window.room.banner.name.text() == "Zoë Case"
-    user.click_row(window.loose, 1)
+    user.click_row(window.opened_files, 1)
     user.settle()
     assert window.room.banner.name.text() == "Bo Case"
 
@@ -145,13 +165,15 @@ def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tm
 
 def test_a_read_only_record_says_why_and_can_be_marked_as_read(user, station):
     (archived,) = archive(station, exam(details={"access": Access.READ_ONLY}))
-    before, window = archived.path.read_bytes(), user.start()
+    original_bytes = archived.path.read_bytes()
+    window = user.start()
     assert "read-only" in window.room.report.note.text()
     assert not window.room.report.confirm_button.isVisible()
     user.press("Ctrl+Return")
     user.click(window.room.report.read_button)
     user.settle()
-    assert (station.catalogue.get(archived.key).status, archived.path.read_bytes()) == ("read", before)
+    assert station.catalogue.get(archived.key).status == "read"
+    assert archived.path.read_bytes() == original_bytes
 
 
 def test_a_report_without_a_name_asks_for_it(user, station):
@@ -160,53 +182,56 @@ def test_a_report_without_a_name_asks_for_it(user, station):
     user.press("R")
     user.type("Normal")
     user.press("Ctrl+Return")
-    assert ("name" in window.room.report.note.text(), window.author.hasFocus()) == (True, True)
+    assert "name" in window.room.report.note.text()
+    assert window.author.hasFocus()
 
 
-def test_a_failed_save_is_said_and_the_text_is_kept(user, station, monkeypatch):
+def test_a_failed_save_is_reported_and_the_text_is_kept(user, station, monkeypatch):
     archive(station, exam())
     window = user.start()
     user.press("R")
     user.type("Normal")
 
-    def full(*_):
-        raise OSError(28, "No space left on device")
+    def fail_with_full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("rhms.formats.amend", full)
+    monkeypatch.setattr("rhms.formats.amend", fail_with_full_disk)
     user.press("Ctrl+Return")
     user.wait(window.notices.error.isVisible)
     assert "Zoë Case was NOT saved" in window.notices.error.label.text()
     assert "no space left" in window.notices.error.label.text()
-    assert (window.room.report.editor.toPlainText(), window.desk.exam.status) == ("Normal", "unread")
+    assert window.room.report.editor.toPlainText() == "Normal"
+    assert window.desk.exam.status == "unread"
 
 
 def test_a_files_text_is_never_taken_for_markup(user, station):
     markup = "<b>x</b><img src=a>"
-    archive(
-        station, exam(replace(PATIENT, given_name=markup), details={"reports": (report(markup, markup),)})
-    )
+    patient = replace(PATIENT, given_name=markup)
+    archive(station, exam(patient, details={"reports": (report(markup, markup),)}))
     window = user.start()
     assert window.room.summary.toPlainText().count(markup) == 2
-    showing = [label for label in window.findChildren(QLabel) if markup in label.text()]
-    assert len(showing) >= 2
-    assert all(label.textFormat() == Qt.TextFormat.PlainText for label in showing)
+    labels_with_markup = [label for label in window.findChildren(QLabel) if markup in label.text()]
+    assert len(labels_with_markup) >= 2
+    assert all(label.textFormat() == Qt.TextFormat.PlainText for label in labels_with_markup)
 
 
 def test_the_demo_is_marked_keeps_off_real_files_and_an_alarm_arrives(user, tmp_path):
     demo = Demo(tmp_path / "demo")
     demo.fill()
     user.station = demo.station
-    window = user.start(tick=lambda _: demo.send_due(20))
+    window = user.start(before_poll=lambda _: demo.send_due(20))
     assert window.room.banner.simulated.isVisible()
-    assert [window.commands[name].isEnabled() for name in ("open", "folders")] == [False, False]
+    assert not window.commands["open"].isEnabled()
+    assert not window.commands["folders"].isEnabled()
     assert not window.acceptDrops()
-    user.wait(lambda: window.worklist.listing.alarms)
+    user.wait(lambda: window.worklist.listing.flagged_entries)
 
 
 def test_after_a_click_on_a_row_the_keys_move_the_trace_and_not_the_list(user, station):
-    archive(station, exam(), exam(OTHER, days=1))
+    archive(station, exam(), exam(OTHER_PATIENT, days=1))
     window = user.start()
     user.open(0)
     user.press("PgDown", "Down", "End")
     user.settle()
-    assert (window.room.banner.name.text(), user.view.hasFocus()) == ("Zoë Case", True)
+    assert window.room.banner.name.text() == "Zoë Case"
+    assert user.view.hasFocus()

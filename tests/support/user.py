@@ -1,4 +1,4 @@
-"""Someone at the real window, who acts only through mouse and key events."""
+"""Drives the real window as a user does, through mouse and key events, and reads what it draws."""
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
@@ -12,27 +12,39 @@ from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
 from tests.support.clinic import PASSWORD
 
-LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-# Only a bound on a failing test's wait.
+LEFT = Qt.MouseButton.LeftButton
+PLAIN = Qt.KeyboardModifier.NoModifier
+# Only a failing test waits this long.
 PATIENCE_MS = 30_000
+
+# Qt counts the turn of a wheel in eighths of a degree, and one notch is 15 degrees.
+_WHEEL_UNITS_PER_NOTCH = 120
+# The result of one background job can start another.
+_IDLE_ROUNDS = 3
+_WORD_JOINER = "\u2060"
 
 
 class User:
+    """Someone at a station, who starts RHMS and then acts only through the mouse and the keyboard."""
+
     def __init__(self, qtbot, station, settings_path):
-        self.qtbot, self.station, self.settings_path = qtbot, station, settings_path
+        self.qtbot = qtbot
+        self.station = station
+        self.settings_path = settings_path
         self.workstation = None
 
     @property
     def window(self):
-        return self.workstation and self.workstation.window
+        return self.workstation.window if self.workstation else None
 
-    def start(self, author="Dr Test", size=(1366, 768), tick=None, login=None):
+    def start(self, author="Dr Test", size=(1366, 768), before_poll=None, login=None):
+        """Start RHMS, sign in if there is a login, and return the window once its first exam is open."""
         preferences = Preferences(self.settings_path)
         if author:
             preferences.author = author
         station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.info.is_demo)
         station.new_analysis_queue().catch_up()  # Or the worklist would be sorted while the test uses it.
-        self.workstation = WindowController(station, preferences, tick)
+        self.workstation = WindowController(station, preferences, before_poll)
         self.workstation.start()
         if login:
             self.sign_in(login)
@@ -45,24 +57,29 @@ class User:
         return self.window
 
     def sign_in(self, login, password=PASSWORD):
-        gate = self.focus_on(self.workstation.gate)
-        self.fill(gate.login, login)
+        """Try to sign in, and wait until that has succeeded or failed."""
+        sign_in_window = self.focus_on(self.workstation.gate)
+        self.fill(sign_in_window.login, login)
         self.type(f"\n{password}\n")
-        self.wait(lambda: not gate.isVisible() or gate.problem.isVisible())
-        if not gate.isVisible():
+        self.wait(lambda: not sign_in_window.isVisible() or sign_in_window.problem.isVisible())
+        if not sign_in_window.isVisible():
             self.focus_on(self.window)
 
     def fill(self, field, text):
+        """Replace the text of a field."""
         field.setFocus()
         self.press("Ctrl+A", "Backspace")
         self.type(text)
 
     def quit(self):
-        if self.workstation:
-            self.workstation.close()
-            for part in filter(None, (self.window, self.workstation.gate, self.workstation)):
-                part.deleteLater()
-            self.workstation = None
+        if self.workstation is None:
+            return
+        self.workstation.close()
+        if self.window:
+            self.window.deleteLater()
+        self.workstation.gate.deleteLater()
+        self.workstation.deleteLater()
+        self.workstation = None
 
     def restart(self):
         self.quit()
@@ -77,16 +94,16 @@ class User:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
 
     def settle(self):
-        for _ in range(3):
+        """Wait until the window has no background work left."""
+        for _ in range(_IDLE_ROUNDS):
             self.wait(lambda: self.window.is_idle)
             QApplication.processEvents()
 
     def press(self, *shortcuts):
         for shortcut in shortcuts:
             combination = QKeySequence(shortcut)[0]
-            QTest.keyClick(
-                QApplication.activeWindow().windowHandle(), combination.key(), combination.keyboardModifiers()
-            )
+            target = QApplication.activeWindow().windowHandle()
+            QTest.keyClick(target, combination.key(), combination.keyboardModifiers())
             QApplication.processEvents()
 
     def type(self, text):
@@ -96,7 +113,7 @@ class User:
                 QTest.keyClick(target, Qt.Key.Key_Return)
             elif letter.isascii():
                 QTest.keyClicks(target, letter)
-            else:
+            else:  # QTest can only type ASCII.
                 QApplication.sendEvent(target, QKeyEvent(QEvent.Type.KeyPress, 0, PLAIN, letter))
 
     def click(self, widget, point=None, modifiers=PLAIN):
@@ -113,27 +130,21 @@ class User:
         self.click(tabs.tabBar(), tabs.tabBar().tabRect(tabs.indexOf(widget)).center())
 
     def choose(self, box, text):
+        """Choose an entry of a drop-down list with the arrow keys."""
         box.setFocus()
         QTest.keyClick(box, Qt.Key.Key_Home)
         for _ in range(box.findText(text)):
             QTest.keyClick(box, Qt.Key.Key_Down)
         assert box.currentText() == text
 
-    def menu(self, name):
-        """Clicks through the menus to an action, or to the registry's action of that name."""
-        action = self.window.commands[name] if isinstance(name, str) else name
-
-        def path_in(parent):
-            for entry in parent.actions():
-                if entry is action:
-                    return [(parent, entry)]
-                if entry.menu() and (rest := path_in(entry.menu())):
-                    return [(parent, entry), *rest]
-            return None
-
-        for parent, entry in path_in(self.window.menuBar()):
-            self.wait(parent.isVisible)
-            self.click(parent, parent.actionGeometry(entry).center())
+    def menu(self, action_or_name):
+        """Click through the menus to an action, or to the registry's action of that name."""
+        action = action_or_name
+        if isinstance(action_or_name, str):
+            action = self.window.commands[action_or_name]
+        for menu, entry in _menu_path(self.window.menuBar(), action):
+            self.wait(menu.isVisible)
+            self.click(menu, menu.actionGeometry(entry).center())
 
     def drag(self, widget, start, end, modifiers=PLAIN):
         QTest.mousePress(widget, LEFT, modifiers, start)
@@ -143,18 +154,21 @@ class User:
         QApplication.processEvents()
 
     def wheel(self, widget, point, notches, modifiers=PLAIN):
-        turn, where = QPoint(0, 120 * notches), QPointF(point)
-        phase, buttons = Qt.ScrollPhase.NoScrollPhase, Qt.MouseButton.NoButton
-        QApplication.sendEvent(
-            widget, QWheelEvent(where, where, QPoint(), turn, buttons, modifiers, phase, False)
-        )
+        position = QPointF(point)
+        angle = QPoint(0, _WHEEL_UNITS_PER_NOTCH * notches)
+        buttons = Qt.MouseButton.NoButton
+        phase = Qt.ScrollPhase.NoScrollPhase
+        event = QWheelEvent(position, position, QPoint(), angle, buttons, modifiers, phase, False)
+        QApplication.sendEvent(widget, event)
 
     def open(self, row):
+        """Open the exam in this row of the worklist."""
         self.click_row(self.window.worklist.view, row)
         self.settle()
 
-    def dialog(self, kind):
-        self.wait(lambda: isinstance(QApplication.activeModalWidget(), kind))
+    def dialog(self, dialog_class):
+        """Wait until a dialog of this class is open and has loaded, and return it."""
+        self.wait(lambda: isinstance(QApplication.activeModalWidget(), dialog_class))
         dialog = self.focus_on(QApplication.activeModalWidget())
         self.wait(lambda: not isinstance(dialog, WorkDialog) or dialog.lane.is_idle)
         return dialog
@@ -166,12 +180,14 @@ class User:
         self.focus_on(parent)
 
     def at(self, lead, time_s, value_uv=0, view=None):
-        """The pixel where the paper shows that lead at that time and voltage."""
-        scene = (view or self.view).scene_shown
-        sheet = scene.viewport.sheet
-        cell = [cell for cell in sheet.cells if cell.lead == lead and cell.from_s <= time_s <= cell.to_s][-1]
-        point = QPointF(sheet.x_in(cell, time_s), sheet.y_mm(cell, value_uv)) - scene.visible_mm.topLeft()
-        return (point * scene.viewport.scale).toPoint()
+        """Return the pixel where the paper shows that lead at that time and voltage."""
+        contents = (view or self.view).scene_shown
+        sheet = contents.viewport.sheet
+        cells = [cell for cell in sheet.cells if cell.lead == lead and cell.from_s <= time_s <= cell.to_s]
+        cell = cells[-1]
+        on_sheet_mm = QPointF(sheet.x_in(cell, time_s), sheet.y_mm(cell, value_uv))
+        in_view_mm = on_sheet_mm - contents.visible_mm.topLeft()
+        return (in_view_mm * contents.viewport.scale).toPoint()
 
     @property
     def room(self):
@@ -179,27 +195,45 @@ class User:
 
     @property
     def listed(self):
+        """Return the patients' names in the worklist, from the top."""
         return [entry.patient_name for entry in self.window.worklist.model.entries]
 
     @property
     def view(self):
+        """Return the view that shows the open exam's trace."""
         return self.window.room.view
 
     @property
     def paper(self):
-        """The widget that mouse events on the trace go to."""
+        """Return the widget that mouse events on the trace go to."""
         return self.view.viewport()
 
 
+def _menu_path(menu, action):
+    """Return each menu on the way to an action with the entry to click in it, or None if it is not there."""
+    for entry in menu.actions():
+        if entry is action:
+            return [(menu, entry)]
+        if submenu := entry.menu():
+            rest_of_path = _menu_path(submenu, action)
+            if rest_of_path:
+                return [(menu, entry), *rest_of_path]
+    return None
+
+
 def pixels(widget):
+    """Return what the widget draws, as an array of rows, columns and RGB values."""
     image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
-    return np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+    rgba = np.array(image.constBits()).reshape(image.height(), image.width(), 4)
+    return rgba[..., :3].astype(int)
 
 
-def where(widget, colour, within=20):
-    """Which of the widget's pixels have about that colour."""
-    return np.abs(pixels(widget) - QColor(colour).getRgb()[:3]).max(axis=2) <= within
+def where(widget, colour, tolerance=20):
+    """Return a mask of the widget's pixels whose red, green and blue are each near those of the colour."""
+    rgb = QColor(colour).getRgb()[:3]
+    return np.abs(pixels(widget) - rgb).max(axis=2) <= tolerance
 
 
 def words(label):
-    return " ".join(label.text().replace("\u2060", "").split())
+    """Return a label's text with plain spaces, and without the marks that control its line breaks."""
+    return " ".join(label.text().replace(_WORD_JOINER, "").split())

@@ -1,1 +1,1 @@
-"""The main window, its menus and its status bar, and signing in."""
+"""The frame around the screens: the main window, its menus and status bar, and signing in and locking."""

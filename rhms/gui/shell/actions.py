@@ -1,4 +1,4 @@
-"""The one registry of what a user can do: it feeds the menus, the toolbar and the list of shortcuts."""
+"""The one registry of what a user can do. It feeds the menus, the toolbar and the list of shortcuts."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
@@ -11,23 +11,35 @@ from rhms.gui.preferences import Preferences
 
 T = TypeVar("T")
 
-Keys = Sequence[str | QKeySequence.StandardKey]
+Shortcuts = Sequence[str | QKeySequence.StandardKey]
 
 
-class Actions:
+class ActionRegistry:
+    """Creates the window's actions, and finds each by its name.
+
+    The name of a remembered switch or choice is also its key in window.ini, so it must not change.
+    """
+
     def __init__(self, window: QWidget, preferences: Preferences) -> None:
         self._window = window
         self._preferences = preferences
         self._actions: dict[str, QAction] = {}
-        self._icons: dict[QAction, str] = {}
+        self._icon_names: dict[QAction, str] = {}
 
     def __getitem__(self, name: str) -> QAction:
         return self._actions[name]
 
     def add(
-        self, menu: QMenu, name: str, text: str, run: Callable[[], object], keys: Keys = (), icon: str = ""
+        self,
+        menu: QMenu,
+        name: str,
+        text: str,
+        run: Callable[[], object],
+        keys: Shortcuts = (),
+        icon: str = "",
     ) -> QAction:
-        action = self._new(menu, name, text, keys, icon)
+        """Add a menu entry that calls `run`. `icon` names a file in resources/icons."""
+        action = self._create(menu, name, text, keys, icon)
         action.triggered.connect(lambda: run())
         return action
 
@@ -36,22 +48,22 @@ class Actions:
         menu: QMenu,
         name: str,
         text: str,
-        run: Callable[[bool], object],
-        keys: Keys = (),
+        apply: Callable[[bool], object],
+        keys: Shortcuts = (),
         icon: str = "",
         *,
-        on: bool = True,
-        remembered: bool = True,
+        default: bool = True,
+        remember: bool = True,
     ) -> QAction:
-        """`run` is called at once with the state that it starts in."""
-        action = self._new(menu, name, text, keys, icon)
+        """Add a menu entry with a tick. `apply` gets its state at once, and again at each change."""
+        action = self._create(menu, name, text, keys, icon)
         action.setCheckable(True)
-        action.setIconVisibleInMenu(False)  # There it would hide the tick.
-        action.setChecked(self._preferences.flag(name, on) if remembered else on)
-        action.toggled.connect(run)
-        if remembered:
+        action.setIconVisibleInMenu(False)  # In the menu, the icon would hide the tick.
+        action.setChecked(self._preferences.flag(name, default) if remember else default)
+        action.toggled.connect(apply)
+        if remember:
             action.toggled.connect(lambda is_on: self._preferences.remember(name, is_on))
-        run(action.isChecked())
+        apply(action.isChecked())
         return action
 
     def add_choice(
@@ -59,47 +71,55 @@ class Actions:
         menu: QMenu,
         name: str,
         options: dict[T, str],
-        run: Callable[[T], object],
+        apply: Callable[[T], object],
         default: T,
         *,
-        remembered: bool = True,
+        remember: bool = True,
     ) -> None:
-        """One of several. `run` is called at once with the one that it starts on."""
-        chosen = self._preferences.choice(name, options, default) if remembered else default
+        """Add an entry named "name:option" for each option, of which one is ticked at a time.
+
+        `apply` is called at once with the option that is ticked first, and with each one that is chosen.
+        """
+        first_option = self._preferences.choice(name, options, default) if remember else default
         group = QActionGroup(menu)
 
         def choose(option: T) -> None:
-            if remembered:
+            if remember:
                 self._preferences.remember(name, option)
-            run(option)
+            apply(option)
 
         for option, text in options.items():
-            action = self._new(menu, f"{name}:{option}", text, (), "")
-            action.triggered.connect(lambda _=False, option=option: choose(option))
+            action = self._create(menu, f"{name}:{option}", text)
+            action.triggered.connect(lambda _is_checked=False, option=option: choose(option))
             action.setCheckable(True)
-            action.setChecked(option == chosen)
+            action.setChecked(option == first_option)
             group.addAction(action)
-        run(chosen)
+        apply(first_option)
 
-    def enable(self, names: Iterable[str], enabled: bool) -> None:
+    def set_enabled(self, names: Iterable[str], is_enabled: bool) -> None:
         for name in names:
-            self[name].setEnabled(enabled)
+            self[name].setEnabled(is_enabled)
 
     def refresh_icons(self) -> None:
-        for action, name in self._icons.items():
-            action.setIcon(theme.icon(name, theme.current().text))
+        """Draw every icon again in the colours of the current theme."""
+        for action, icon_name in self._icon_names.items():
+            action.setIcon(theme.icon(icon_name, theme.current().text))
 
-    def _new(self, menu: QMenu, name: str, text: str, keys: Keys, icon: str) -> QAction:
+    def _create(self, menu: QMenu, name: str, text: str, keys: Shortcuts = (), icon: str = "") -> QAction:
         action = QAction(text, self._window)
         action.setObjectName(name)
         action.setShortcuts([QKeySequence(key) for key in keys])
         if keys:
-            shortcut = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
-            action.setToolTip(f"{action.toolTip()} ({shortcut})")
+            action.setToolTip(f"{action.toolTip()} ({shortcut_text(action)})")
         if icon:
-            self._icons[action] = icon
+            self._icon_names[action] = icon
             action.setIcon(theme.icon(icon, theme.current().text))
         menu.addAction(action)
         self._window.addAction(action)  # Its keys then work even while its menu is not in a menu bar.
         self._actions[name] = action
         return action
+
+
+def shortcut_text(action: QAction) -> str:
+    """Return the action's first shortcut as this operating system writes it."""
+    return action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)

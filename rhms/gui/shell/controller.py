@@ -1,6 +1,6 @@
-"""Who is at this station: signs them in, gives them a window of their own, and locks it when they are away.
+"""Signs users in at this station, gives each a window of their own, and locks it when they are away.
 
-The storage unit and the alarms' sound go on whoever is signed in, and also while nobody is.
+The storage service and the alarm sound keep running whoever is signed in, and also while nobody is.
 """
 
 import time
@@ -28,98 +28,102 @@ from rhms.storage import diagnostics
 from rhms.storage.register import User
 from rhms.storage.rejected import Rejection
 
-_INPUT = (QEvent.Type.KeyPress, QEvent.Type.MouseButtonPress, QEvent.Type.MouseMove, QEvent.Type.Wheel)
+_INPUT_EVENTS = (QEvent.Type.KeyPress, QEvent.Type.MouseButtonPress, QEvent.Type.MouseMove, QEvent.Type.Wheel)
+_IDLE_CHECK_INTERVAL_MS = 1000
+_SECONDS_PER_MINUTE = 60
 
 
 class WindowController(QObject):
+    """Shows either the sign-in window or a user's main window, and passes on what the poller finds."""
+
     closed = Signal()
 
     def __init__(
-        self, station: Station, preferences: Preferences, tick: Callable[[float], None] | None = None
+        self, station: Station, preferences: Preferences, before_poll: Callable[[float], None] | None = None
     ) -> None:
+        """`before_poll` is handed to the `Poller`."""
         super().__init__()
         theme.choose(preferences.text("theme"))
-        self._station, self._preferences = station, preferences
+        self._station = station
+        self._preferences = preferences
         self.window: MainWindow | None = None
-        self.monitor = Poller(self, station.new_status_service(), station.new_storage_service(), tick)
+        self._poller = Poller(self, station.new_status_service(), station.new_storage_service(), before_poll)
         self.siren = Siren(self)
         self.gate = SignInWindow(station.name, partial(sign_in, station))
-        self._lane = TaskQueue(self, "sign-out")
+        self._sign_out_tasks = TaskQueue(self, "sign-out")
         self._board = Board()
-        self._files: Sequence[Path] = ()
-        self._hidden: list[QWidget] = []
+        self._files_to_open: Sequence[Path] = ()
+        self._hidden_windows: list[QWidget] = []
+        """While the station is locked, these are the main window and the dialogs that it had open."""
         self._is_closed = False
         self.last_input = time.monotonic()
-        self._idle = QTimer(self, interval=1000)
-        self._idle.timeout.connect(self._lock_if_idle)
+        """This is when a key or the mouse was last used, in seconds of `time.monotonic`."""
+        self._idle_timer = QTimer(self, interval=_IDLE_CHECK_INTERVAL_MS)
 
-        self.gate.signed_in.connect(self.enter)
+        self._idle_timer.timeout.connect(self._lock_if_idle)
+        self.gate.signed_in.connect(self._start_session)
         self.gate.closed.connect(self.close)
-        self.monitor.board_changed.connect(self._show_board)
-        self.monitor.state_changed.connect(self.gate.show_state)
-        self.monitor.state_changed.connect(self._show_intake)
-        self.monitor.exams_changed.connect(self._show_exams)
-        self.monitor.refusals_changed.connect(self._show_refusals)
+        self._poller.board_changed.connect(self._show_board)
+        self._poller.intake_changed.connect(self.gate.show_intake)
+        self._poller.intake_changed.connect(self._show_intake)
+        self._poller.exams_changed.connect(self._refresh_exams)
+        self._poller.rejections_changed.connect(self._show_rejections)
 
     @property
-    def _in_use(self) -> MainWindow | None:
-        """A locked window is told nothing, so it opens and logs nothing in its user's name."""
-        return None if self._hidden or self._is_closed else self.window
+    def _is_locked(self) -> bool:
+        return bool(self._hidden_windows)
+
+    @property
+    def _unlocked_window(self) -> MainWindow | None:
+        """A locked window is told nothing, so that it opens and logs nothing in its user's name."""
+        if self._is_locked or self._is_closed:
+            return None
+        return self.window
 
     def start(self, files: Sequence[Path] = ()) -> None:
-        self._files = files
+        """Show the first window and start polling. The files are opened once someone has signed in."""
+        self._files_to_open = files
         if needs_sign_in(self._station):
-            self.gate.ask(None, "")
+            self.gate.prompt(None, "")
         else:
-            self.enter(without_sign_in(self._station))
-        self.monitor.start()
-        self._idle.start()
-
-    def enter(self, session: Session) -> None:
-        """The user who locked it finds the window as they left it. Anyone else gets a new one."""
-        if self.window and _profile(self.window.user) == _profile(session.user):
-            for widget in filter(shiboken6.isValid, self._hidden):
-                widget.show()
-        else:
-            earlier, self.window = self.window, None
-            if earlier:
-                earlier.close()
-                earlier.deleteLater()
-            self.window = self._new_window(session)
-        self._hidden, self.last_input = [], time.monotonic()
-        self.gate.hide()
-        self.window.activateWindow()
-        self._open_waiting()
-        self._tell_seat()
-        self.monitor.repeat()
+            self._start_session(without_sign_in(self._station))
+        self._poller.start()
+        self._idle_timer.start()
 
     def lock(self, reason: str = "") -> None:
-        if (window := self.window) is None or self._hidden:
+        """Hide the window and its dialogs, and show the sign-in window in their place.
+
+        The reason is shown to the user, and is also stored in the audit log.
+        """
+        window = self.window
+        if window is None or self._is_locked:
             return
         if popup := QApplication.activePopupWidget():
             popup.close()
-        for chooser in window.findChildren(QFileDialog):
-            chooser.reject()
-        window.alarms.show_board(Board())
-        self._hidden = [window, *(w for w in window.findChildren(QWidget) if w.isWindow() and w.isVisible())]
-        self.gate.ask(window.session.user, reason, window.geometry())
-        for widget in reversed(self._hidden):
+        for file_dialog in window.findChildren(QFileDialog):
+            file_dialog.reject()
+        window.alarms.show_board(Board())  # An empty board takes the alarm cards off the screen.
+        dialogs = [child for child in window.findChildren(QWidget) if child.isWindow() and child.isVisible()]
+        self._hidden_windows = [window, *dialogs]
+        self.gate.prompt(window.session.user, reason, window.geometry())
+        for widget in reversed(self._hidden_windows):
             widget.hide()
-        self._tell_seat()
-        self._note_leaving(window.session, reason or "locked")
+        self._update_presence()
+        self._log_sign_out(window.session, reason or "locked")
 
     def close(self) -> None:
         if self._is_closed:
             return
         self._is_closed = True
-        if self.window and not self._hidden:
-            self._note_leaving(self.window.session, "closed")
-        for widget in filter(None, (self.window, self.gate)):
-            widget.close()
-        self._idle.stop()
+        if self.window:
+            if not self._is_locked:
+                self._log_sign_out(self.window.session, "closed")
+            self.window.close()
+        self.gate.close()
+        self._idle_timer.stop()
         self.siren.stop()
-        self.monitor.stop()
-        self._lane.close(finish=True)
+        self._poller.stop()
+        self._sign_out_tasks.close(finish=True)
         self.closed.emit()
 
     def show_error(self, error: BaseException) -> None:
@@ -128,83 +132,143 @@ class WindowController(QObject):
         elif diagnostics.is_unexpected(error):
             FaultDialog(self.gate, error).show()
 
-    def bring_up(self, files: Sequence[Path]) -> None:
-        """For a second launch. At a locked window, the files wait for whoever signs in."""
-        self._files = [*self._files, *files]
-        front = self._in_use or self.gate
-        front.setWindowState(front.windowState() & ~Qt.WindowState.WindowMinimized)
-        front.raise_()
-        front.activateWindow()
-        self._open_waiting()
-
-    def _open_waiting(self) -> None:
-        if self._in_use and self._files:
-            files, self._files = self._files, ()
-            self._in_use.open_files(files)
+    def raise_and_open(self, files: Sequence[Path]) -> None:
+        """Answer a second launch. At a locked window, the files wait for whoever signs in."""
+        self._files_to_open = [*self._files_to_open, *files]
+        front_window = self._unlocked_window or self.gate
+        front_window.setWindowState(front_window.windowState() & ~Qt.WindowState.WindowMinimized)
+        front_window.raise_()
+        front_window.activateWindow()
+        self._open_waiting_files()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in _INPUT:
+        if event.type() in _INPUT_EVENTS:
             self.last_input = time.monotonic()
         return False
 
-    def _new_window(self, session: Session) -> MainWindow:
+    def _start_session(self, session: Session) -> None:
+        """Show the user's window. Whoever locked it finds it as they left it; anyone else gets a new one."""
+        if self.window and _profile(self.window.user) == _profile(session.user):
+            self._show_hidden_windows()
+        else:
+            self._discard_window()
+            self.window = self._create_window(session)
+        self._hidden_windows = []
+        self.last_input = time.monotonic()
+        self.gate.hide()
+        self.window.activateWindow()
+        self._open_waiting_files()
+        self._update_presence()
+        self._poller.resend_all()
+
+    def _show_hidden_windows(self) -> None:
+        for widget in self._hidden_windows:
+            if shiboken6.isValid(widget):  # A dialog may have been deleted while it was hidden.
+                widget.show()
+
+    def _discard_window(self) -> None:
+        old_window = self.window
+        # It is forgotten first, because closing the current window would quit.
+        self.window = None
+        if old_window:
+            old_window.close()
+            old_window.deleteLater()
+
+    def _create_window(self, session: Session) -> MainWindow:
         window = MainWindow(session, self._preferences)
-        window.closed.connect(lambda: self.close() if self.window is window else None)
-        window.lock_wanted.connect(self.lock)
-        window.signed_in.connect(lambda new: QTimer.singleShot(0, self, lambda: self.enter(new)))
-        window.desk.opened.connect(self._tell_seat)
+
+        def quit_if_current() -> None:
+            if self.window is window:
+                self.close()
+
+        def start_session_soon(first_session: Session) -> None:
+            # The new session replaces this window, whose dialog is still sending the signal.
+            QTimer.singleShot(0, self, lambda: self._start_session(first_session))
+
+        window.closed.connect(quit_if_current)
+        window.lock_requested.connect(self.lock)
+        window.first_user_created.connect(start_session_soon)
+        window.desk.opened.connect(self._update_presence)
         window.alarms.silenced.connect(self.siren.pause)
         window.show()
         return window
 
+    def _open_waiting_files(self) -> None:
+        window = self._unlocked_window
+        if window and self._files_to_open:
+            files = self._files_to_open
+            self._files_to_open = ()
+            window.open_files(files)
+
     def _show_intake(self, state: IntakeState) -> None:
-        if self._in_use:
-            self._in_use.show_intake(state)
+        if window := self._unlocked_window:
+            window.show_intake(state)
 
-    def _show_exams(self) -> None:
-        if self._in_use:
-            self._in_use.show_exams()
+    def _refresh_exams(self) -> None:
+        if window := self._unlocked_window:
+            window.refresh_exams()
 
-    def _show_refusals(self, refusals: list[Rejection]) -> None:
-        if self._in_use:
-            self._in_use.show_refusals(refusals)
+    def _show_rejections(self, rejections: list[Rejection]) -> None:
+        if window := self._unlocked_window:
+            window.list_tabs.show_rejections(rejections)
 
     def _show_board(self, board: Board) -> None:
         if self._is_closed:
             return
         self._board = board
-        self.siren.show_alarms(board.alarms, self.gate if self.gate.isVisible() else self.window)
-        self.gate.show_alarms(len(board.alarms))
-        if self.window and not self._hidden:
-            own = self.window.user
-            now = board.users.get(own.login) if own else None
-            if own is None and board.users and not self.window.clinic.is_setting_up:
+        visible_window = self.gate if self.gate.isVisible() else self.window
+        self.siren.show_alarms(board.alarms, visible_window)
+        self.gate.show_alarm_count(len(board.alarms))
+        self._lock_if_account_changed(board)
+        if window := self._unlocked_window:
+            window.show_board(board)
+
+    def _lock_if_account_changed(self, board: Board) -> None:
+        window = self._unlocked_window
+        if window is None:
+            return
+        if window.user is None:
+            if board.users and not window.clinic.is_setting_up_sign_in:
                 self.lock(tr("This clinic has users now."))
-            elif own and now and not now.is_active:
-                self.lock(tr("Your account has been closed."))
-            elif own and now and _profile(now) != _profile(own):
-                self.lock(tr("Your profile has been changed."))
-        if self._in_use:
-            self._in_use.show_board(board)
-
-    def _tell_seat(self) -> None:
-        window = self._in_use
-        user, exam = (window.session.user, window.desk.exam) if window else (None, None)
-        self.monitor.seat = (user.login if user else None, exam.key if exam else None)
-
-    def _note_leaving(self, session: Session, why: str) -> None:
-        if session.user:
-            self._lane.start(lambda _: session.log_sign_out(why), None, self.show_error)
+            return
+        account = board.users.get(window.user.login)
+        if account is None:
+            return
+        if not account.is_active:
+            self.lock(tr("Your account has been closed."))
+        elif _profile(account) != _profile(window.user):
+            self.lock(tr("Your profile has been changed."))
 
     def _lock_if_idle(self) -> None:
         # A filter on the whole application would run Python for every event of every widget.
-        for window in QApplication.topLevelWindows():
-            window.installEventFilter(self)
-        minutes = self._board.policy.lock_after_min
-        if self.window and self.window.session.user and time.monotonic() - self.last_input > 60 * minutes:
-            self.lock(tr("Locked after {0} min without use.").format(minutes))
+        for top_level_window in QApplication.topLevelWindows():
+            top_level_window.installEventFilter(self)
+        if self.window is None or self.window.session.user is None:
+            return
+        limit_min = self._board.policy.lock_after_min
+        idle_s = time.monotonic() - self.last_input
+        if idle_s > _SECONDS_PER_MINUTE * limit_min:
+            self.lock(tr("Locked after {0} min without use.").format(limit_min))
+
+    def _update_presence(self) -> None:
+        """Tell the other stations who is at this one, and which exam they have open."""
+        window = self._unlocked_window
+        if window is None:
+            self._poller.set_presence(None, None)
+            return
+        user = window.session.user
+        exam = window.desk.exam
+        login = user.login if user else None
+        exam_id = exam.key if exam else None
+        self._poller.set_presence(login, exam_id)
+
+    def _log_sign_out(self, session: Session, reason: str) -> None:
+        if session.user:
+            self._sign_out_tasks.start(lambda _job: session.log_sign_out(reason), None, self.show_error)
 
 
-def _profile(user: User | None) -> object:
-    """What a window is built for."""
-    return user and (user.login, user.name, user.roles, user.specialty)
+def _profile(user: User | None) -> tuple[object, ...] | None:
+    """Return the facts about a user that a window is built for. If any changes, they need a new window."""
+    if user is None:
+        return None
+    return (user.login, user.name, user.roles, user.specialty)

@@ -1,378 +1,340 @@
-"""The main window. It only connects its parts."""
+"""The main window, which creates its parts and connects them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import (
-    QDialog,
-    QFileDialog,
-    QLineEdit,
-    QMainWindow,
-    QSplitter,
-    QStackedWidget,
-    QTabWidget,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.snapshot import Board
-from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.watch import AlarmWatch
-from rhms.gui.clinic.menus import ClinicMenus
-from rhms.gui.dialogs.calibration import CalibrationDialog
-from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.dialogs.fault import FaultDialog
-from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.gui.notices import Notices
 from rhms.gui.preferences import Preferences
 from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
-from rhms.gui.shell.actions import Actions
-from rhms.gui.shell.menus import Menus
+from rhms.gui.shell.actions import ActionRegistry
+from rhms.gui.shell.colleagues import ColleagueNotices
+from rhms.gui.shell.menus.annotate import AnnotateMenu
+from rhms.gui.shell.menus.clinic import ClinicMenu
+from rhms.gui.shell.menus.exam import ExamMenu
+from rhms.gui.shell.menus.file import FileMenu
+from rhms.gui.shell.menus.help import HelpMenu
+from rhms.gui.shell.menus.holter import HolterMenu
+from rhms.gui.shell.menus.measure import MeasureMenu
+from rhms.gui.shell.menus.mouse_modes import MouseModeActions
+from rhms.gui.shell.menus.patient import PatientMenu
+from rhms.gui.shell.menus.report import ReportMenu
+from rhms.gui.shell.menus.trace import TraceMenu
+from rhms.gui.shell.menus.view import ViewMenu
+from rhms.gui.shell.navigation import ExamNavigator
+from rhms.gui.shell.no_exam_page import NoExamPage
+from rhms.gui.shell.open_dialog import ask_for_ecg_files
 from rhms.gui.shell.poller import IntakeState
-from rhms.gui.shell.status_bar import StatusBar
+from rhms.gui.shell.saved_layout import SavedLayout
+from rhms.gui.shell.status_bar import AuthorField, StatusBar
+from rhms.gui.shell.toolbar import create_toolbar
 from rhms.gui.tasks import TaskQueue
-from rhms.gui.trace.area import TrueSize
-from rhms.gui.widgets import EmptyState, Label, column, splitter, stretched
+from rhms.gui.widgets import Label, column, splitter, stretched
 from rhms.gui.worklist.exams import Worklist
-from rhms.gui.worklist.loose import LooseFiles
+from rhms.gui.worklist.opened_files import OpenedFiles
 from rhms.gui.worklist.rejected import RejectedFiles
-from rhms.gui.worklist.words import status_text
+from rhms.gui.worklist.tabs import ListTabs
 from rhms.i18n import tr
-from rhms.paper.painter import captions
-from rhms.record import Report, RhmsError
 from rhms.storage import diagnostics
-from rhms.storage.entries import CatalogueEntry
-from rhms.storage.rejected import Rejection
 
-T = TypeVar("T")
-
-_MESSAGE_MS = 6000
-_USUAL_ENDINGS = ("scp", "xml", "b64", "dcm", "edf", "hea", "mwf", "ecg", "atc")
+_DEFAULT_LISTS_WIDTH_PX = 240
+_DEFAULT_PAGE_WIDTH_PX = 1110
 
 
 class MainWindow(QMainWindow):
+    """One user's window, with the lists on the left and the reading page on the right.
+
+    `WindowController` creates one for each session, and passes on to it what the poller finds.
+    """
+
     closed = Signal()
-    lock_wanted = Signal(str)
-    signed_in = Signal(Session)
-    """The first user has been created."""
+    lock_requested = Signal()
+    first_user_created = Signal(Session)
 
     def __init__(self, session: Session, preferences: Preferences) -> None:
         super().__init__()
-        self.session, self._preferences = session, preferences
-        self.user, self.board = session.user, Board()
-        self.desk = ExamLoader(self, session)
-        self.bench = DraftController(self.desk, preferences)
-        self._lane = TaskQueue(self, "window")
+        self.session = session
+        self.user = session.user
+        self._preferences = preferences
 
-        self.alarms = AlarmWatch(self, session)
-        self.notices = Notices(self.alarms.card, self._open_handed)
-        self.worklist, self.refused, self.loose = Worklist(session), RejectedFiles(session), LooseFiles()
-        self.room = ReadingPage(self.bench, preferences)
-        self.author = QLineEdit(preferences.author, placeholderText=tr("Your name"))
-        self.author.setFixedWidth(190)
-        self.author.setToolTip(tr("Your name, as it signs reports and annotations"))
-        self.author.setAccessibleName(tr("Your name"))
-        self.status, self.empty = StatusBar(self.desk), EmptyState()
-        self.commands = Actions(self, preferences)
-        self.clinic = ClinicMenus(self, self.commands, preferences)
-        self.override_button = self.empty.add_button(tr("Emergency override…"), self.clinic.override)
+        self._create_parts()
         self._lay_out()
-        self._menus = Menus(self, self.commands)
-        self._connect()
+        self._saved_layout = SavedLayout(self, preferences)
+        self._saved_layout.restore()
+        self._create_menus()
+        self.addToolBar(create_toolbar(self.commands, self.room.controls))
+        self._connect_menus()
+        self._connect_lists()
+        self._connect_open_exam()
+        self._connect_errors()
 
-        self.setWindowTitle(tr("RHMS demo: simulated patients") if session.station_info.is_demo else "RHMS")
-        self.setAcceptDrops(not session.station_info.is_demo)
-        self._load_statements()
+        is_demo = session.station_info.is_demo
+        self.setWindowTitle(tr("RHMS demo: simulated patients") if is_demo else "RHMS")
+        self.setAcceptDrops(not is_demo)
+        self._update_menus()
         self._show_page()
 
+    def _create_parts(self) -> None:
+        session = self.session
+        self.desk = ExamLoader(self, session)
+        self.bench = DraftController(self.desk, self._preferences)
+        self._tasks = TaskQueue(self, "window")
+        self.alarms = AlarmWatch(self, session)
+        self.notices = Notices(self.alarms.card, lambda: self._colleagues.open_handover())
+        self.worklist = Worklist(session)
+        self.rejected_files = RejectedFiles(session)
+        self.opened_files = OpenedFiles()
+        self.list_tabs = ListTabs(self.worklist, self.rejected_files, self.opened_files)
+        self.room = ReadingPage(self.bench, self._preferences)
+        self.empty = NoExamPage(self.desk, session.station_info.inbox)
+        self.override_button = self.empty.add_button(
+            tr("Emergency override…"), lambda: self._patient_menu.request_override()
+        )
+        self.author = AuthorField(self._preferences)
+        self.status = StatusBar(self.desk)
+        self.commands = ActionRegistry(self, self._preferences)
+        self._navigator = ExamNavigator(
+            self.desk, self.bench, self.worklist, self.opened_files, session.station_info.archive
+        )
+        self._colleagues = ColleagueNotices(
+            session.handovers,
+            self.desk,
+            self.bench,
+            self.notices,
+            self.room.banner,
+            self._tasks,
+            show_error=self.show_error,
+        )
+
     def _lay_out(self) -> None:
-        self.lists = QTabWidget(documentMode=True)
-        self.lists.addTab(self.worklist, tr("Worklist"))
-        self.lists.addTab(self.refused, tr("Refused"))
-        self.lists.setTabVisible(self.lists.addTab(self.loose, tr("Files")), False)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.empty)
         self._pages.addWidget(self.room)
-        whole = splitter("whole", Qt.Orientation.Horizontal, {self.lists: 240, self._pages: 1110}, growing=1)
-        centre = QWidget()
-        centre.setLayout(stretched(column(self.notices, whole, spacing=0), 1))
-        self.setCentralWidget(centre)
-        self.status.addPermanentWidget(Label(self.user.name, "heading") if self.user else self.author)
+        widths_px = {self.list_tabs: _DEFAULT_LISTS_WIDTH_PX, self._pages: _DEFAULT_PAGE_WIDTH_PX}
+        body = splitter("whole", Qt.Orientation.Horizontal, widths_px, growing=1)
+        central_widget = QWidget()
+        central_widget.setLayout(stretched(column(self.notices, body, spacing=0), 1))
+        self.setCentralWidget(central_widget)
+        if self.user:
+            self.status.addPermanentWidget(Label(self.user.name, "heading"))
+        else:
+            self.status.addPermanentWidget(self.author)
         self.setStatusBar(self.status)
 
-        self._splitters = self.findChildren(QSplitter)
-        for each in self._splitters:
-            each.restoreState(self._preferences.state(f"splitter/{each.objectName()}"))
-        if not self.restoreGeometry(self._preferences.state("geometry")):
-            self.resize(1350, 720)
-            self.setWindowState(Qt.WindowState.WindowMaximized)
+    def _create_menus(self) -> None:
+        """Create the menus. They appear in the menu bar in the order in which they are created."""
+        session = self.session
+        preferences = self._preferences
+        actions = self.commands
+        loader = self.desk
+        drafts = self.bench
+        page = self.room
+        mouse_modes = MouseModeActions(actions, page)
 
-    def _connect(self) -> None:
-        desk, room = self.desk, self.room
-        for part in (desk, self.bench, self.worklist, self.refused, self.alarms, room):
-            part.failed.connect(self.show_error, Qt.ConnectionType.QueuedConnection)
-        self.alarms.open_asked.connect(lambda entry: desk.open(entry.path))
-        desk.reported.connect(self._show_report)
-        desk.opened.connect(self.notices.reported.hide)
-        self.bench.changed.connect(self._show_colleagues)
-        room.banner.identity_wanted.connect(self.commands["identity"].trigger)
-        self.worklist.chosen.connect(desk.open)
-        self.worklist.listed.connect(self._show_listing)
-        self.loose.chosen.connect(desk.open)
-        for view in (self.worklist.view, self.loose):  # There, PgDown would open another patient.
-            view.pressed.connect(lambda _: room.area.setFocus())
-        desk.opening.connect(self._mark_open)
-        desk.opened.connect(self._mark_open)
-        desk.opened.connect(self._show_page)
-        desk.opened.connect(self._load_ahead)
-        self.worklist.listed.connect(self._load_ahead)
-        self.bench.drafted.connect(self.worklist.mark_draft)
-        self.bench.saved.connect(self._mark_open)
+        file_menu = FileMenu(
+            self,
+            actions,
+            session,
+            preferences,
+            loader,
+            choose_files=self.browse,
+            print_report=page.print_report,
+            search_text=self.worklist.search.text,
+        )
+        exam_menu = ExamMenu(self, actions, loader, page, self.list_tabs)
+        self._view_menu = ViewMenu(self, actions, preferences, page, show_lists=self.list_tabs.setVisible)
+        trace_menu = TraceMenu(self, actions, loader, page, mouse_modes)
+        measure_menu = MeasureMenu(self, actions, drafts, page, mouse_modes)
+        annotate_menu = AnnotateMenu(self, actions, loader, page, mouse_modes)
+        holter_menu = HolterMenu(self, actions, loader, page)
+        report_menu = ReportMenu(self, actions, session.settings, loader, page, show_error=self.show_error)
+        self._patient_menu = PatientMenu(
+            self, actions, session, loader, drafts, self.alarms, after_override=self._reload_after_override
+        )
+        self.clinic = ClinicMenu(
+            self,
+            actions,
+            session,
+            preferences,
+            loader,
+            self._tasks,
+            lock=self.lock_requested.emit,
+            start_session=self.first_user_created.emit,
+            show_error=self.show_error,
+        )
+        help_menu = HelpMenu(self, actions)
+        self._menus = [
+            file_menu,
+            exam_menu,
+            self._view_menu,
+            trace_menu,
+            measure_menu,
+            annotate_menu,
+            holter_menu,
+            report_menu,
+            self._patient_menu,
+            self.clinic,
+            help_menu,
+        ]
+
+    def _connect_menus(self) -> None:
+        self.room.annotator.selection_changed.connect(self._update_menus)
+        self.room.history.changed.connect(self._update_menus)
+        self.bench.changed.connect(self._update_menus)
+        self.room.banner.identity_wanted.connect(self.commands["identity"].trigger)
+        self.worklist.numbers_button.clicked.connect(self.commands["numbers"].trigger)
+
+    def _connect_lists(self) -> None:
+        self.worklist.exam_selected.connect(self.desk.open)
+        self.worklist.refreshed.connect(self._navigator.open_first)
+        self.worklist.refreshed.connect(self._navigator.preload_next)
+        self.opened_files.file_selected.connect(self.desk.open)
+        self.alarms.open_asked.connect(lambda entry: self.desk.open(entry.path))
+        # If a list kept the keyboard after a click, PgDown would open another patient.
+        for view in (self.worklist.view, self.opened_files):
+            view.pressed.connect(lambda _index: self.room.area.setFocus())
+
+    def _connect_open_exam(self) -> None:
+        self.desk.opening.connect(self._navigator.highlight_open_exam)
+        self.desk.opened.connect(self.notices.reported.hide)
+        self.desk.opened.connect(self._navigator.highlight_open_exam)
+        self.desk.opened.connect(self._show_page)
+        self.desk.opened.connect(self._navigator.preload_next)
+        self.desk.reported.connect(self._colleagues.show_new_report)
+        self.bench.changed.connect(self._colleagues.show_other_readers)
+        self.bench.drafted.connect(self.worklist.set_has_draft)
         self.bench.saved.connect(self._show_saved)
-        self.author.textEdited.connect(lambda name: setattr(self._preferences, "author", name))
-        self.author.returnPressed.connect(room.area.setFocus)
-        room.report.name_needed.connect(self.author.setFocus)
-        room.report.finished.connect(self._open_next)
-        room.advised.connect(lambda advice: self.status.showMessage(advice, _MESSAGE_MS))
+        self.author.returnPressed.connect(self.room.area.setFocus)
+        self.room.report.name_needed.connect(self.author.setFocus)
+        self.room.report.finished.connect(self._open_next)
+        self.room.advised.connect(self.status.show_briefly)
+
+    def _connect_errors(self) -> None:
+        for part in (self.desk, self.bench, self.worklist, self.rejected_files, self.alarms, self.room):
+            part.failed.connect(self.show_error, Qt.ConnectionType.QueuedConnection)
 
     @property
     def is_idle(self) -> bool:
-        """Whether no background work is under way, apart from watching the inbox."""
-        return all(
-            part.is_idle
-            for part in (
-                self.desk,
-                self.bench,
-                self.worklist,
-                self.alarms,
-                self._lane,
-                self.room.review.families.lane,
-            )
-        )
-
-    def in_background(self, work: Callable[[], T], done: Callable[[T], object] | None = None) -> None:
-        self._lane.start(lambda _: work(), done, self.show_error)
+        """Return whether no background work is under way, apart from watching the inbox."""
+        template_tasks = self.room.review.families.lane
+        parts = (self.desk, self.bench, self.worklist, self.alarms, self._tasks, template_tasks)
+        return all(part.is_idle for part in parts)
 
     def show_error(self, error: BaseException) -> None:
-        """An error that comes again and again gets one dialog."""
+        """Show an error in a bar. An unexpected one also saves the drafts and opens a dialog."""
         self.notices.show_error(error)
-        if diagnostics.is_unexpected(error):
-            self.bench.keep()
-            if self.isVisible() and not any(each.isVisible() for each in self.findChildren(FaultDialog)):
-                FaultDialog(self, error).show()
+        if not diagnostics.is_unexpected(error):
+            return
+        self.bench.keep()
+        # An error that comes again and again gets one dialog.
+        has_dialog = any(dialog.isVisible() for dialog in self.findChildren(FaultDialog))
+        if self.isVisible() and not has_dialog:
+            FaultDialog(self, error).show()
 
-    def show_exams(self) -> None:
+    def refresh_exams(self) -> None:
+        """Show what has changed in the catalogue."""
         self.worklist.refresh()
         self.desk.look_again()
         self.alarms.look_again()
 
     def show_board(self, board: Board) -> None:
-        self.board = board
-        self.alarms.show_board(board)
-        self.worklist.show_board(board)
-        self.clinic.update()
-        self._show_colleagues()
-        news = self.session.handovers.unseen(board)
-        for first in news[:1]:
-            words = (
-                tr("{0} has handed you a patient.") if first.is_patient else tr("{0} has handed you an exam.")
-            )
-            more = tr("({0} more)").format(len(news) - 1) if len(news) > 1 else ""
-            self.notices.handed.say(" ".join([words.format(board.name(first.sender)), first.note, more]))
-        self.notices.handed.setVisible(bool(news))
+        """Show the clinic's alarms, hand-overs and other readers."""
+        for part in (self.alarms, self.worklist, self._patient_menu, self.clinic, self._colleagues):
+            part.show_board(board)
 
-    def reopen(self) -> None:
-        """After an override, when there is more to see."""
+    def show_intake(self, state: IntakeState) -> None:
+        self.status.show_intake(state)
+        self.notices.intake.say("\n".join(state.problems))
+
+    def open_files(self, paths: Sequence[Path]) -> None:
+        """List these files, and open the first one where it is."""
+        if paths:
+            self.list_tabs.add_opened_files(paths)
+            self.desk.open(paths[0].absolute())
+
+    def browse(self) -> None:
+        """Ask the user for files, and open them."""
+        self.open_files(ask_for_ecg_files(self, self._preferences))
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ScreenChangeInternal:
+            QTimer.singleShot(0, self, lambda: self._view_menu.adapt_to_screen())
+        return super().event(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if _local_files(event):
+            _accept_as_copy(event)
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.open_files(_local_files(event))
+        _accept_as_copy(event)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._saved_layout.save()
+        for dialog in self.findChildren(QDialog):
+            dialog.reject()
+        self._preferences.flush()
+        self.bench.close()
+        self.alarms.close()
+        self._tasks.close(finish=True)
+        self.room.review.families.lane.close()
+        self.desk.close()
+        self.worklist.stop()
+        self.rejected_files.stop()
+        self.closed.emit()
+
+    def _update_menus(self) -> None:
+        for menu in self._menus:
+            menu.update_actions()
+
+    def _show_page(self) -> None:
+        """Show the reading page if an exam is open, and otherwise the page that says why none is."""
+        may_override = self.session.permissions.may(Right.OVERRIDE)
+        self.override_button.setVisible(self.desk.is_restricted and may_override)
+        self.empty.refresh()
+        if self.desk.case is None:
+            self._pages.setCurrentWidget(self.empty)
+            return
+        had_no_exam = self._pages.currentWidget() is self.empty
+        self._pages.setCurrentWidget(self.room)
+        is_typing = bool(self.worklist.search.text()) or self.author.isModified()
+        if had_no_exam and not is_typing:
+            self.room.area.setFocus()
+
+    def _open_next(self) -> None:
+        self.room.area.setFocus()
+        self._navigator.open_next()
+
+    def _show_saved(self, exam: Exam) -> None:
+        self._navigator.highlight_open_exam()
+        self.status.show_saved(exam, was_last_to_read=self._navigator.was_last_to_read(exam))
+        self.worklist.refresh()
+
+    def _reload_after_override(self) -> None:
+        """Load the exam, the worklist and the alarm again, since the user may now see more of them."""
         if path := self.desk.wanted:
             self.desk.load_ahead([])
             self.desk.open(path)
             self.worklist.refresh()
             self.alarms.reload()
 
-    def open_files(self, paths: Sequence[Path]) -> None:
-        if paths:
-            self.lists.setTabVisible(self.lists.indexOf(self.loose), True)
-            if len(paths) > 1:
-                self.lists.setCurrentWidget(self.loose)
-            self.loose.add(paths)
-            self.desk.open(paths[0].absolute())
 
-    def browse(self) -> None:
-        endings = " ".join(f"*.{ending} *.{ending.upper()}" for ending in _USUAL_ENDINGS)
-        kinds = f"{tr('All files')} (*);;{tr('ECG files')} ({endings})"
-        names, _ = QFileDialog.getOpenFileNames(
-            self, tr("Open ECG files"), self._preferences.text("folder"), kinds
-        )
-        if names:
-            self._preferences.remember("folder", Path(names[0]).parent)
-            self.open_files([Path(name) for name in names])
+def _local_files(event: QDropEvent) -> list[Path]:
+    return [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
 
-    def export(self) -> None:
-        ExportDialog(
-            self, self.session, self._preferences, self.desk.exam, self.worklist.search.text()
-        ).open()
 
-    def start_search(self) -> None:
-        self.commands["worklist"].setChecked(True)
-        self.lists.setCurrentWidget(self.worklist)
-        self.worklist.search.setFocus()
-        self.worklist.search.selectAll()
-
-    def show_true_size(self, is_true: bool) -> None:
-        measured = self._preferences.calibration(self.screen())
-        reported = min(max(self.screen().physicalDotsPerInch() / 25.4, 2), 9)
-        self.room.area.set_true_size(
-            TrueSize(measured or reported, measured is not None) if is_true else None
-        )
-
-    def calibrate(self) -> None:
-        def keep(px_per_mm: float) -> None:
-            self._preferences.calibrate(self.screen(), px_per_mm)
-            self.commands["true_size"].setChecked(True)
-            self.show_true_size(True)
-
-        known = self._preferences.calibration(self.screen()) or self.screen().physicalDotsPerInch() / 25.4
-        CalibrationDialog(self, known, keep).open()
-
-    def edit_statements(self) -> None:
-        def save(library: StatementLibrary) -> None:
-            self.session.settings.set_statement_library(library)
-            self.room.report.editor.library = library
-
-        self._load_statements()
-        StatementsDialog(self, self.room.report.editor.library, save).open()
-
-    def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.ScreenChangeInternal and self.commands["true_size"].isChecked():
-            QTimer.singleShot(0, self, lambda: self.show_true_size(True))
-        return super().event(event)
-
-    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        if any(url.isLocalFile() for url in event.mimeData().urls()):
-            event.setDropAction(Qt.DropAction.CopyAction)  # After a move, the file manager would delete it.
-            event.accept()
-
-    def dropEvent(self, event: QDropEvent) -> None:
-        self.open_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
-        event.setDropAction(Qt.DropAction.CopyAction)
-        event.accept()
-
-    def closeEvent(self, event: QCloseEvent) -> None:
-        self._preferences.remember("geometry", self.saveGeometry())
-        for each in self._splitters:
-            self._preferences.remember(f"splitter/{each.objectName()}", each.saveState())
-        for dialog in self.findChildren(QDialog):
-            dialog.reject()
-        self._preferences.flush()
-        self.bench.close()
-        self.alarms.close()
-        self._lane.close(finish=True)
-        self.room.review.families.lane.close()
-        self.desk.close()
-        self.worklist.stop()
-        self.refused.stop()
-        self.closed.emit()
-
-    def _mark_open(self) -> None:
-        exam = None if self.desk.is_opening else self.desk.exam
-        self.worklist.mark(exam.path if exam else self.desk.wanted)
-        self.loose.mark(self.desk.wanted)
-
-    def _load_statements(self) -> None:
-        try:
-            self.room.report.editor.library = self.session.settings.statement_library()
-        except (RhmsError, OSError) as error:
-            self.room.report.editor.library = StatementLibrary.load(None)
-            self.show_error(error)
-
-    def _show_page(self) -> None:
-        was_empty = self._pages.currentWidget() is self.empty
-        self.override_button.setVisible(
-            self.desk.is_restricted and self.session.permissions.may(Right.OVERRIDE)
-        )
-        if self.desk.problem:
-            title = (
-                tr("This exam is restricted") if self.desk.is_restricted else tr("This exam cannot be opened")
-            )
-            self.empty.say(title, self.desk.problem)
-        else:
-            advice = tr("Put ECG files in\n{0}\n\nOr drop a file on this window, to read it where it is.")
-            self.empty.say(tr("No exam is open"), advice.format(self.session.station_info.inbox))
-        self._pages.setCurrentWidget(self.room if self.desk.case else self.empty)
-        if self.desk.case and was_empty and not (self.worklist.search.text() or self.author.isModified()):
-            self.room.area.setFocus()
-
-    def _next_to_read(self) -> CatalogueEntry | None:
-        return self.worklist.following(lambda entry: not self.bench.is_saving(entry.exam_id))
-
-    def _load_ahead(self) -> None:
-        self.desk.load_ahead([entry for entry in (self._next_to_read(), self.worklist.below()) if entry])
-
-    def _open_next(self) -> None:
-        self.room.area.setFocus()
-        if (
-            self.desk.exam
-            and self.desk.wanted
-            and not self.desk.wanted.is_relative_to(self.session.station_info.archive)
-        ):
-            self.loose.step()
-        elif entry := self._next_to_read():
-            self.worklist.way_back = {entry.path: self.desk.wanted}
-            self.desk.open(entry.path)
-
-    def _show_listing(self) -> None:
-        listing = self.worklist.listing
-        self.lists.setTabText(
-            0, tr("Worklist ({0})").format(listing.open_count) if listing.open_count else tr("Worklist")
-        )
-        # A new exam never replaces the one being read.
-        first = self._next_to_read() or next(
-            (entry for entry in listing.entries if not entry.is_withheld), None
-        )
-        if self.desk.wanted is None and first:
-            self.desk.open(first.path)
-
-    def _show_colleagues(self) -> None:
-        if exam := self.desk.exam:
-            self.room.banner.show_colleagues(exam, self.board)
-
-    def _show_report(self, report: Report) -> None:
-        if report.author != self.bench.author and (exam := self.desk.exam):
-            words = tr("{0} has just saved a report on {1}: {2}")
-            text = " ".join(report.text[:600].split())
-            self.notices.reported.say(words.format(report.author, captions.patient_name(exam.record), text))
-
-    def _open_handed(self) -> None:
-        if news := self.session.handovers.unseen(self.board):
-            self.in_background(
-                lambda: self.session.handovers.receive(news[0]),
-                lambda entry: self.desk.open(entry.path) if entry else None,
-            )
-
-    def show_refusals(self, refusals: list[Rejection]) -> None:
-        self.refused.show_refusals(refusals)
-        self.lists.setTabText(1, tr("Refused ({0})").format(len(refusals)) if refusals else tr("Refused"))
-
-    def show_intake(self, state: IntakeState) -> None:
-        self.status.show_intake(state)
-        self.notices.intake.say("\n".join(state.problems))
-
-    def _show_saved(self, exam: Exam) -> None:
-        words = tr("Saved: {0}, {1}.").format(captions.patient_name(exam.record), status_text(exam.status))
-        is_last = (
-            exam.archived
-            and not exam.status.is_open
-            and self.desk.wanted == exam.path
-            and not self._next_to_read()
-        )
-        self.status.showMessage(
-            f"{words} {tr('No other exam in this list is waiting.')}" if is_last else words, _MESSAGE_MS
-        )
-        self.worklist.refresh()
+def _accept_as_copy(event: QDropEvent) -> None:
+    """Accept a drag as a copy. After a move, the file manager would delete the file."""
+    event.setDropAction(Qt.DropAction.CopyAction)
+    event.accept()

@@ -1,4 +1,4 @@
-"""Runs the storage unit behind the window, and tells it when there is something new to show."""
+"""Runs the storage service behind the window, and tells the window when there is something new to show."""
 
 import threading
 import time
@@ -15,92 +15,126 @@ from rhms.gui.notices import explain
 from rhms.record import RhmsError
 from rhms.storage import diagnostics
 
-_LOOK_S = 0.15
-# While exams keep coming, the worklist is made anew less often.
-_LIST_S, _BUSY_LIST_S, _BUSY_CHANGES = 0.45, 1.5, 6
+_POLL_INTERVAL_S = 0.15
+_CATALOGUE_INTERVAL_S = 0.45
+# While exams keep coming, the worklist is rebuilt less often.
+_BUSY_CATALOGUE_INTERVAL_S = 1.5
+_MIN_CHANGES_WHEN_BUSY = 6
 
 
 @dataclass(frozen=True)
 class IntakeState:
-    waiting: int = 0
+    """How many files wait in the inbox, and the problems to show about the storage folder and service."""
+
+    waiting_file_count: int = 0
     problems: tuple[str, ...] = ()
 
 
 class Poller(QObject):
+    """Polls the storage folder in a thread of its own, because other processes change it too.
+
+    Each signal is emitted only when its value differs from the one emitted last.
+    """
+
     exams_changed = Signal()
-    refusals_changed = Signal(list)
+    rejections_changed = Signal(list)
     board_changed = Signal(Board)
-    state_changed = Signal(IntakeState)
+    intake_changed = Signal(IntakeState)
 
     def __init__(
         self,
         parent: QObject,
         status: StatusService,
-        service: StorageService,
-        tick: Callable[[float], None] | None,
+        storage_service: StorageService,
+        before_poll: Callable[[float], None] | None,
     ) -> None:
-        """`tick` is told the seconds since the start before each look; the demo sends its exams then."""
+        """`before_poll` is called with the seconds since the start. The demo sends its exams from it."""
         super().__init__(parent)
         self._status = status
-        self._service = service
-        self._tick = tick
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rhms-monitor", daemon=True)
-        self._shown: dict[str, object] = {}
-        self.seat: tuple[str | None, str | None] = (None, None)
-        """Who is signed in, and the exam that they have open."""
+        self._storage_service = storage_service
+        self._before_poll = before_poll
+        self._stop_requested = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rhms-poller", daemon=True)
+        self._last_values: dict[str, object] = {}
+        self._catalogue_due_at = 0.0
+        # One tuple holds both, so that the thread never reads one user's login with another's exam.
+        self._login_and_exam_id: tuple[str | None, str | None] = (None, None)
 
     def start(self) -> None:
         self._thread.start()
-        self._service.start()
+        self._storage_service.start()
 
-    def repeat(self) -> None:
-        """Tells everything again, for a window that has not been listening."""
-        self._shown = {}
+    def set_presence(self, login: str | None, exam_id: str | None) -> None:
+        """Set who is signed in and which exam they have open. Each poll tells the other stations."""
+        self._login_and_exam_id = (login, exam_id)
+
+    def resend_all(self) -> None:
+        """Emit every signal at the next poll, for a window that has not been listening."""
+        self._last_values = {}
 
     def stop(self) -> None:
-        self._stopping.set()
-        self._service.stop()
+        self._stop_requested.set()
+        self._storage_service.stop()
         if self._thread.is_alive():
             self._thread.join()
 
     def _run(self) -> None:
-        started, list_at = time.monotonic(), 0.0
-        warnings = self._status.setup_warnings()
-        while not self._stopping.is_set():
-            problems = []
+        started_at = time.monotonic()
+        setup_warnings = self._status.setup_warnings()
+        while not self._stop_requested.is_set():
+            poll_problems = []
             try:
-                self._status.check_online()
-                if self._tick:
-                    self._tick(time.monotonic() - started)
-                login, exam_id = self.seat
-                if self._is_new("board", board := self._status.snapshot(login)):
-                    self.board_changed.emit(board)
-                if "revision" not in self._shown or time.monotonic() > list_at:
-                    is_busy = self._look_at_exams() >= _BUSY_CHANGES
-                    list_at = time.monotonic() + (_BUSY_LIST_S if is_busy else _LIST_S)
-                self._status.heartbeat(login, exam_id)
-            except Exception as error:  # Whatever it was, the user is told and the next look tries again.
-                problems.append(explain(error))
-                if diagnostics.is_unexpected(error) and self._is_new("fault", type(error)):
+                self._poll(started_at)
+            except Exception as error:  # Whatever it was, the user is told and the next poll tries again.
+                poll_problems.append(explain(error))
+                if diagnostics.is_unexpected(error) and self._record_change("error", type(error)):
                     diagnostics.note(error)
-            said = dict.fromkeys([*self._service.problems, *problems, *warnings])
-            if self._is_new("state", state := IntakeState(self._service.waiting_count, tuple(said))):
-                self.state_changed.emit(state)
-            self._stopping.wait(_LOOK_S)
+            self._report_intake([*self._storage_service.problems, *poll_problems, *setup_warnings])
+            self._stop_requested.wait(_POLL_INTERVAL_S)
         with suppress(RhmsError):
             self._status.heartbeat(None, None)
 
-    def _look_at_exams(self) -> int:
-        """At the storage unit, since other processes change it too. Returns how many changes there were."""
-        before, revision = self._shown.get("revision"), self._status.catalogue_revision()
-        if self._is_new("revision", revision):
-            self.exams_changed.emit()
-        if self._is_new("refused", self._status.rejected_names()):
-            self.refusals_changed.emit(self._status.rejected_files())
-        return revision - before if isinstance(before, int) else 0
+    def _poll(self, started_at: float) -> None:
+        self._status.check_online()
+        if self._before_poll:
+            self._before_poll(time.monotonic() - started_at)
+        login, exam_id = self._login_and_exam_id
+        board = self._status.snapshot(login)
+        if self._record_change("board", board):
+            self.board_changed.emit(board)
+        if "revision" not in self._last_values or time.monotonic() > self._catalogue_due_at:
+            change_count = self._poll_catalogue()
+            self._poll_rejected_files()
+            is_busy = change_count >= _MIN_CHANGES_WHEN_BUSY
+            interval_s = _BUSY_CATALOGUE_INTERVAL_S if is_busy else _CATALOGUE_INTERVAL_S
+            self._catalogue_due_at = time.monotonic() + interval_s
+        self._status.heartbeat(login, exam_id)
 
-    def _is_new(self, name: str, value: object) -> bool:
-        shown = self._shown
-        is_new, shown[name] = name not in shown or shown[name] != value, value
-        return is_new
+    def _poll_catalogue(self) -> int:
+        """Report a change to the catalogue, and return the number of changes since the last poll of it."""
+        last_revision = self._last_values.get("revision")
+        revision = self._status.catalogue_revision()
+        if self._record_change("revision", revision):
+            self.exams_changed.emit()
+        if isinstance(last_revision, int):
+            return revision - last_revision
+        return 0
+
+    def _poll_rejected_files(self) -> None:
+        if self._record_change("rejected", self._status.rejected_names()):
+            self.rejections_changed.emit(self._status.rejected_files())
+
+    def _report_intake(self, problems: list[str]) -> None:
+        distinct_problems = tuple(dict.fromkeys(problems))
+        state = IntakeState(self._storage_service.waiting_count, distinct_problems)
+        if self._record_change("intake", state):
+            self.intake_changed.emit(state)
+
+    def _record_change(self, name: str, value: object) -> bool:
+        """Store the latest value of this name, and return whether it differs from the one before."""
+        last_values = (
+            self._last_values
+        )  # It is read once, because `resend_all` replaces it from another thread.
+        has_changed = name not in last_values or last_values[name] != value
+        last_values[name] = value
+        return has_changed

@@ -1,8 +1,8 @@
-"""The sign-in window. It shows that alarms are waiting, and nothing of any patient."""
+"""The sign-in window, which is also what a locked station shows."""
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QRect, Qt, Signal
+from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QLineEdit, QMessageBox, QWidget
 
@@ -14,88 +14,102 @@ from rhms.gui.widgets import STRETCH, Label, button, column, form, password_fiel
 from rhms.i18n import tr
 from rhms.storage.register import User
 
+_WINDOW_SIZE_PX = QSize(640, 440)
+_FORM_WIDTH_PX = 360
+
 
 class SignInWindow(QWidget):
+    """Asks for a user name and a password. It shows that alarms are waiting, but nothing of any patient."""
+
     signed_in = Signal(Session)
     closed = Signal()
 
     def __init__(self, station_name: str, sign_in: Callable[[str, str], Session]) -> None:
+        """`sign_in` takes a login and a password. It is called in a background thread."""
         super().__init__()
         self.setWindowTitle(tr("RHMS: sign in"))
-        self._open_session = sign_in
-        self._lane = TaskQueue(self, "sign-in")
-        self.alarm, self._trouble = (
-            Bar("siren", Label(role="siren", wrap=True)),
-            Bar("caution", Label(wrap=True)),
-        )
-        self.login, self.password = QLineEdit(), password_field()
-        self.reason, self.problem = Label(role="faint", wrap=True), Label(role="caution", wrap=True)
-        self.button = button(tr("Sign in"), self._sign_in, "primary")
+        self._sign_in = sign_in
+        self._tasks = TaskQueue(self, "sign-in")
+        self.alarm = Bar("siren", Label(role="siren", wrap=True))
+        self._storage_warning = Bar("caution", Label(wrap=True))
+        self.login = QLineEdit()
+        self.password = password_field()
+        self.lock_reason = Label(role="faint", wrap=True)
+        self.problem = Label(role="caution", wrap=True)
+        self.button = button(tr("Sign in"), self._submit, "primary")
         self.login.returnPressed.connect(self.password.setFocus)
-        self.password.returnPressed.connect(self._sign_in)
-        fields = form((tr("&User name"), self.login), (tr("&Password"), self.password))
-        heading = Label(tr("Station {0}").format(station_name), "faint", wrap=True)
-        card = QWidget()
-        card.setFixedWidth(360)
-        card.setLayout(
-            column(
-                Label("RHMS", "title"), heading, self.reason, fields, self.problem, self.button, spacing=10
-            )
-        )
-        notice = Label(tr("Decision support, not a certified medical device"), "faint")
-        notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        notice.setMargin(10)
-        self.setLayout(
-            column(
-                self.alarm, self._trouble, STRETCH, row(STRETCH, card, STRETCH), STRETCH, notice, spacing=0
-            )
-        )
-        self.resize(640, 440)
+        self.password.returnPressed.connect(self._submit)
+        self._lay_out(station_name)
 
-    def ask(self, user: User | None, reason: str, place: QRect | None = None) -> None:
+    def prompt(self, user: User | None, lock_reason: str, geometry: QRect | None = None) -> None:
+        """Show the window, with the login of the user who was last at this station, if there was one."""
         self.login.setText(user.login if user else "")
-        self.reason.say(reason)
+        self.lock_reason.say(lock_reason)
         self.problem.say("")
-        if place:
-            self.setGeometry(place)
+        if geometry:
+            self.setGeometry(geometry)
         self.show()
         self.activateWindow()
-        (self.password if user else self.login).setFocus()
+        first_empty_field = self.password if user else self.login
+        first_empty_field.setFocus()
 
-    def show_alarms(self, count: int) -> None:
-        words = (
-            tr("An ALARM is waiting. Sign in to see it.")
-            if count == 1
-            else tr("{0} ALARMS are waiting. Sign in to see them.")
-        )
-        self.alarm.say(words.format(count) if count else "")
+    def show_alarm_count(self, count: int) -> None:
+        if count == 0:
+            self.alarm.say("")
+        elif count == 1:
+            self.alarm.say(tr("An ALARM is waiting. Sign in to see it."))
+        else:
+            self.alarm.say(tr("{0} ALARMS are waiting. Sign in to see them.").format(count))
 
-    def show_state(self, state: IntakeState) -> None:
-        """Not the problems themselves: they name files, and a file may be named after a patient."""
-        self._trouble.say(
-            tr("The storage unit reports a problem. Sign in to see it.") if state.problems else ""
-        )
+    def show_intake(self, state: IntakeState) -> None:
+        """Say only that there is a problem. Its text names files, which may be named after a patient."""
+        if state.problems:
+            self._storage_warning.say(tr("The storage service reports a problem. Sign in to see it."))
+        else:
+            self._storage_warning.say("")
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        question = tr(
-            "This station will take in no files and sound no alarms until RHMS is started again. Quit?"
-        )
-        if (
-            event.spontaneous()
-            and QMessageBox.question(self, "RHMS", question) != QMessageBox.StandardButton.Yes
-        ):
+        is_closed_by_user = event.spontaneous()
+        if is_closed_by_user and not self._confirm_quit():
             event.ignore()
             return
-        self._lane.close()
+        self._tasks.close()
         self.closed.emit()
 
-    def _sign_in(self) -> None:
-        def failed(error: Exception) -> None:
-            self.problem.say(explain(error))
-            self.password.setFocus()
+    def _lay_out(self, station_name: str) -> None:
+        title = Label("RHMS", "title")
+        station_label = Label(tr("Station {0}").format(station_name), "faint", wrap=True)
+        fields = form((tr("&User name"), self.login), (tr("&Password"), self.password))
+        card = QWidget()
+        card.setFixedWidth(_FORM_WIDTH_PX)
+        card.setLayout(
+            column(title, station_label, self.lock_reason, fields, self.problem, self.button, spacing=10)
+        )
+        centred_card = row(STRETCH, card, STRETCH)
+        disclaimer = Label(tr("Decision support, not a certified medical device"), "faint")
+        disclaimer.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        disclaimer.setMargin(10)
+        self.setLayout(
+            column(self.alarm, self._storage_warning, STRETCH, centred_card, STRETCH, disclaimer, spacing=0)
+        )
+        self.resize(_WINDOW_SIZE_PX)
 
-        login, password = self.login.text(), self.password.text()
-        if login.strip() and password and self._lane.is_idle:
+    def _confirm_quit(self) -> bool:
+        question = tr(
+            "This station will import no files and sound no alarms until RHMS is started again. Quit?"
+        )
+        return QMessageBox.question(self, "RHMS", question) == QMessageBox.StandardButton.Yes
+
+    def _submit(self) -> None:
+        login = self.login.text()
+        password = self.password.text()
+        if login.strip() and password and self._tasks.is_idle:
             self.password.clear()
             self.problem.say("")
-            self._lane.start(lambda _: self._open_session(login, password), self.signed_in.emit, failed)
+            self._tasks.start(
+                lambda _job: self._sign_in(login, password), self.signed_in.emit, self._show_failure
+            )
+
+    def _show_failure(self, error: Exception) -> None:
+        self.problem.say(explain(error))
+        self.password.setFocus()

@@ -1,53 +1,62 @@
-"""The bottom line: what the inbox and the analysis are doing, and what RHMS is not."""
+"""The status bar at the bottom of the main window."""
 
-from collections.abc import Callable
+from PySide6.QtWidgets import QLineEdit, QStatusBar
 
-from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QProgressBar, QStatusBar, QWidget
-
+from rhms.clinic.exams.model import Exam
+from rhms.gui.preferences import Preferences
+from rhms.gui.progress import Progress as Progress
 from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.shell.poller import IntakeState
-from rhms.gui.widgets import Label, link, row
+from rhms.gui.widgets import Label
+from rhms.gui.worklist.words import status_text
 from rhms.i18n import tr
+from rhms.paper.painter import captions
 
-# Work that is over sooner than this would only make the bar flicker.
-_SHOW_PROGRESS_AFTER_MS = 300
-
-
-class Progress(QWidget):
-    def __init__(self, cancel: Callable[[], object]) -> None:
-        super().__init__()
-        self.bar = QProgressBar(maximum=100, format=tr("Analysing %p%"))
-        self.bar.setFixedSize(170, 16)
-        self.cancel_button = link(tr("Cancel"), cancel)
-        self.setLayout(row(self.bar, self.cancel_button))
-        self._delay = QTimer(self, singleShot=True, interval=_SHOW_PROGRESS_AFTER_MS)
-        self._delay.timeout.connect(self.show)
-        self.hide()
-
-    def show_fraction(self, fraction: float | None) -> None:
-        """None ends it."""
-        if fraction is None:
-            self._delay.stop()
-            self.hide()
-            return
-        self.bar.setValue(round(100 * fraction))
-        if not (self._delay.isActive() or self.isVisible()):
-            self._delay.start()
+_MESSAGE_DURATION_MS = 6000
+_AUTHOR_FIELD_WIDTH_PX = 190
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, desk: ExamLoader) -> None:
+    """Shows what the inbox and the analysis are doing, short messages, and that RHMS is not certified."""
+
+    def __init__(self, loader: ExamLoader) -> None:
         super().__init__()
         self.setSizeGripEnabled(False)
-        self.intake, self.progress = Label(role="faint"), Progress(desk.cancel_analysis)
+        self.intake = Label(role="faint")
+        self.progress = Progress(loader.cancel_analysis)
         self.addWidget(self.intake)
         self.addPermanentWidget(self.progress)
         self.addPermanentWidget(Label(tr("Decision support, not a certified medical device"), "faint"))
         self.setContentsMargins(6, 0, 6, 0)
-        desk.analysing.connect(self.progress.show_fraction)
+        loader.analysing.connect(self.progress.show_fraction)
         self.show_intake(IntakeState())
 
     def show_intake(self, state: IntakeState) -> None:
-        waiting = tr("Files still arriving: {0}").format(state.waiting)
-        self.intake.setText(waiting if state.waiting else tr("Watching the inbox"))
+        if state.waiting_file_count:
+            self.intake.setText(tr("Files still arriving: {0}").format(state.waiting_file_count))
+        else:
+            self.intake.setText(tr("Watching the inbox"))
+
+    def show_briefly(self, message: str) -> None:
+        self.showMessage(message, _MESSAGE_DURATION_MS)
+
+    def show_saved(self, exam: Exam, *, was_last_to_read: bool) -> None:
+        message = tr("Saved: {0}, {1}.").format(captions.patient_name(exam.record), status_text(exam.status))
+        if was_last_to_read:
+            message += " " + tr("No other exam in this list is waiting.")
+        self.show_briefly(message)
+
+
+class AuthorField(QLineEdit):
+    """Takes the name that signs reports and annotations, in a clinic that has no users."""
+
+    def __init__(self, preferences: Preferences) -> None:
+        super().__init__(preferences.author, placeholderText=tr("Your name"))
+        self._preferences = preferences
+        self.setFixedWidth(_AUTHOR_FIELD_WIDTH_PX)
+        self.setToolTip(tr("Reports and annotations are signed with this name"))
+        self.setAccessibleName(tr("Your name"))
+        self.textEdited.connect(self._remember_name)
+
+    def _remember_name(self, name: str) -> None:
+        self._preferences.author = name

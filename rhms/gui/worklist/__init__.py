@@ -1,1 +1,1 @@
-"""The list of exams, and of refused files."""
+"""The lists on the left of the main window: the worklist, the rejected files and the opened files."""

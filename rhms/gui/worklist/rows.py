@@ -1,4 +1,4 @@
-"""The worklist's rows: their model, and how one is painted."""
+"""The rows of a list of exams: their model, and how each one is painted."""
 
 from collections.abc import Collection, Sequence
 
@@ -17,36 +17,52 @@ from rhms.storage.entries import CatalogueEntry, ExamStatus
 
 Index = QModelIndex | QPersistentModelIndex
 
-_PADDING = 8
-_SNAPSHOT_S = 60
+_LINES_PER_ROW = 3
+_ROW_WIDTH_HINT_PX = 120
+_TOP_PADDING_PX = 5
+_BOTTOM_PADDING_PX = 7
+_SIDE_PADDING_PX = 8
+_SELECTION_BAR_WIDTH_PX = 3
+_ICON_WIDTH_PX = 16
+_ICON_WIDTH_WITH_GAP_PX = 18
+_MAX_SUMMARY_CHARACTERS = 200
+_MAX_TOOLTIP_DIAGNOSIS_CHARACTERS = 400
+# The length of a longer recording is shown beside its classification.
+_MAX_SHORT_RECORDING_S = 60
 
 
 class WorklistModel(QAbstractListModel):
+    """Holds the exams of a list, and says in words what state each one is in."""
+
     def __init__(self) -> None:
         super().__init__()
         self.entries: Sequence[CatalogueEntry] = ()
-        self.drafts: Collection[str] = ()
-        """The IDs of the exams with unsaved work."""
+        self.exam_ids_with_drafts: Collection[str] = ()
         self.board = Board()
 
-    def is_alarm(self, entry: CatalogueEntry) -> bool:
+    def has_open_alarm(self, entry: CatalogueEntry) -> bool:
         return entry.exam_id in self.board.alarmed
 
-    def state(self, entry: CatalogueEntry) -> str:
-        if self.is_alarm(entry):
+    def has_draft(self, entry: CatalogueEntry) -> bool:
+        return entry.exam_id in self.exam_ids_with_drafts
+
+    def state_text(self, entry: CatalogueEntry) -> str:
+        if self.has_open_alarm(entry):
             return tr("ALARM")
         if entry.alarm and entry.status.is_open:
             return tr("Flagged")
-        return tr("Unread") if entry.status is ExamStatus.UNREAD else status_text(entry.status)
+        if entry.status is ExamStatus.UNREAD:
+            return tr("Unread")
+        return status_text(entry.status)
 
-    def holder(self, entry: CatalogueEntry) -> str:
-        """Who else has it open, or whom it was handed to."""
+    def colleague_text(self, entry: CatalogueEntry) -> str:
+        """Return who else has the exam open, or whom it was handed to, or an empty string."""
         if readers := self.board.readers(entry.exam_id):
             return tr("Open: {0}").format(", ".join(readers))
         handover = self.board.handovers.get(entry.exam_id)
-        return (
-            tr("For {0}").format(self.board.recipient(handover)) if handover and entry.status.is_open else ""
-        )
+        if handover and entry.status.is_open:
+            return tr("For {0}").format(self.board.recipient(handover))
+        return ""
 
     def replace(self, entries: Sequence[CatalogueEntry]) -> None:
         self.beginResetModel()
@@ -54,101 +70,185 @@ class WorklistModel(QAbstractListModel):
         self.endResetModel()
 
     def rowCount(self, parent: Index | None = None) -> int:
-        return 0 if parent and parent.isValid() else len(self.entries)
+        if parent is not None and parent.isValid():
+            return 0
+        return len(self.entries)
 
     def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
+        """Return a row's tooltip, or its text for a screen reader. `RowPainter` draws what is seen."""
         entry = self.entries[index.row()]
-        lines = [
+        if role == Qt.ItemDataRole.DisplayRole:
+            return ", ".join(self._facts(entry))
+        if role == Qt.ItemDataRole.ToolTipRole:
+            lines = self._facts(entry)
+            if entry.diagnosis:
+                lines.append(entry.diagnosis[:_MAX_TOOLTIP_DIAGNOSIS_CHARACTERS])
+            return "<p>" + escaped("\n".join(lines)) + "</p>"
+        return None
+
+    def _facts(self, entry: CatalogueEntry) -> list[str]:
+        facts = [
             entry_name(entry),
             entry.patient_id,
             when(entry.starts, seconds=True),
-            self.state(entry),
-            self.holder(entry),
+            self.state_text(entry),
+            self.colleague_text(entry),
         ]
-        lines += [tr("RHMS, unconfirmed: {0}").format(words)] if (words := _triage(entry)) else []
-        lines += [tr("Draft")] if entry.exam_id in self.drafts else []
-        if role == Qt.ItemDataRole.DisplayRole:  # What a screen reader says.
-            return ", ".join(filter(None, lines))
-        if role == Qt.ItemDataRole.ToolTipRole:
-            return "<p>" + escaped("\n".join(filter(None, [*lines, (entry.diagnosis or "")[:400]]))) + "</p>"
-        return None
-
-
-def _triage(entry: CatalogueEntry) -> str:
-    """Until a physician has written something."""
-    if entry.triage is None or entry.status is not ExamStatus.UNREAD:
-        return ""
-    return f"{verdict_name(entry.triage.verdict)}: {entry.triage.headline}"
+        if classification := _classification_text(entry):
+            facts.append(tr("RHMS, unconfirmed: {0}").format(classification))
+        if self.has_draft(entry):
+            facts.append(tr("Draft"))
+        return [fact for fact in facts if fact]
 
 
 class RowPainter(QStyledItemDelegate):
+    """Paints an exam in three lines: the name and state, the ID and time, and a summary."""
+
     def __init__(self, model: WorklistModel) -> None:
         super().__init__(model)
         self._model = model
 
     def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
-        return QSize(120, 3 * option.fontMetrics.height() + 12)
+        text_height_px = _LINES_PER_ROW * option.fontMetrics.height()
+        return QSize(_ROW_WIDTH_HINT_PX, _TOP_PADDING_PX + text_height_px + _BOTTOM_PADDING_PX)
 
     def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
-        entry, colours, area = self._model.entries[index.row()], theme.current(), option.rect
-        is_alarm, is_selected = (
-            self._model.is_alarm(entry),
-            option.state & QStyle.StateFlag.State_Selected,
-        )
+        entry = self._model.entries[index.row()]
+        font = option.font
         painter.save()
-        back = colours.selection if is_selected else colours.alarm_back if is_alarm else colours.surface
-        painter.fillRect(area, QColor(back))
-        if is_selected:
-            painter.fillRect(QRect(area.left(), area.top(), 3, area.height()), QColor(colours.accent))
-        painter.fillRect(QRect(area.left(), area.bottom(), area.width(), 1), QColor(colours.border))
-        height = option.fontMetrics.height()
-        bold = QFont(option.font)
-        bold.setBold(entry.status.is_open)
-
-        def write(
-            line: int, text: str, colour: str, font: QFont, *, right: bool = False, taken: int = 0
-        ) -> int:
-            box = QRect(area.left() + _PADDING, area.top() + 5 + line * height, 0, height)
-            box.setRight(area.right() - _PADDING - taken)
-            metrics = QFontMetrics(font)
-            painter.setFont(font)
-            painter.setPen(QColor(colour))
-            side = Qt.AlignmentFlag.AlignRight if right else Qt.AlignmentFlag.AlignLeft
-            painter.drawText(box, side, metrics.elidedText(text, Qt.TextElideMode.ElideRight, box.width()))
-            return metrics.horizontalAdvance(text) + _PADDING
-
-        colour = colours.alarm if is_alarm else colours.accent if entry.status.is_open else colours.good
-        taken = write(0, self._model.state(entry), colour, bold if is_alarm else option.font, right=True)
-        if is_alarm or not entry.status.is_open:
-            icon_area = QRect(area.right() - taken - 18, area.top() + 5, 16, height)
-            theme.icon("alarm" if is_alarm else "check", colour).paint(painter, icon_area)
-            taken += 18
-        write(0, entry_name(entry), colours.text, bold, taken=taken)
-        taken = write(1, when(entry.starts), colours.faint, option.font, right=True)
-        write(
-            1,
-            entry.patient_id or ("" if entry.is_withheld else tr("no ID")),
-            colours.faint,
-            option.font,
-            taken=taken,
-        )
-        leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
-        is_reported = entry.diagnosis and entry.status is not ExamStatus.UNREAD
-        summary = (entry.diagnosis or "") if is_reported else f"{leads}, {length(entry.recorded_s)}"
-        if entry.incident:
-            summary = f"{entry.incident}, {length(entry.recorded_s)}: {summary}"
-        has_draft = entry.exam_id in self._model.drafts
-        taken = write(2, tr("Draft"), colours.caution, bold, right=True) if has_draft else 0
-        if holder := self._model.holder(entry):
-            write(2, holder, colours.accent, option.font, taken=taken)
-        elif entry.triage and (words := _triage(entry)):
-            if entry.recorded_s > _SNAPSHOT_S and not has_draft:
-                taken = write(2, length(entry.recorded_s), colours.faint, option.font, right=True)
-            italic, verdict = QFont(option.font), entry.triage.verdict
-            italic.setItalic(True)
-            italic.setBold(verdict is Verdict.CRITICAL)
-            inks = {Verdict.CRITICAL: colours.alarm, Verdict.ABNORMAL: colours.ink.detected}
-            write(2, words, inks.get(verdict, colours.faint), italic, taken=taken)
-        else:
-            write(2, " ".join(summary[:200].split()), colours.faint, option.font, taken=taken)
+        self._paint_background(painter, option, entry)
+        self._paint_name_and_state(_RowLine(painter, option, 0), entry, font)
+        self._paint_id_and_time(_RowLine(painter, option, 1), entry, font)
+        self._paint_summary(_RowLine(painter, option, 2), entry, font)
         painter.restore()
+
+    def _paint_background(
+        self, painter: QPainter, option: QStyleOptionViewItem, entry: CatalogueEntry
+    ) -> None:
+        colours = theme.current()
+        area = option.rect
+        if option.state & QStyle.StateFlag.State_Selected:
+            painter.fillRect(area, QColor(colours.selection))
+            selection_bar = QRect(area.left(), area.top(), _SELECTION_BAR_WIDTH_PX, area.height())
+            painter.fillRect(selection_bar, QColor(colours.accent))
+        elif self._model.has_open_alarm(entry):
+            painter.fillRect(area, QColor(colours.alarm_back))
+        else:
+            painter.fillRect(area, QColor(colours.surface))
+        bottom_border = QRect(area.left(), area.bottom(), area.width(), 1)
+        painter.fillRect(bottom_border, QColor(colours.border))
+
+    def _paint_name_and_state(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
+        colours = theme.current()
+        state = self._model.state_text(entry)
+        name_font = _bold_while_open(font, entry)
+        if self._model.has_open_alarm(entry):
+            line.write_right(state, colours.alarm, name_font)
+            line.draw_icon_right("alarm", colours.alarm)
+        elif entry.status.is_open:
+            line.write_right(state, colours.accent, font)
+        else:
+            line.write_right(state, colours.good, font)
+            line.draw_icon_right("check", colours.good)
+        line.write_left(entry_name(entry), colours.text, name_font)
+
+    def _paint_id_and_time(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
+        colour = theme.current().faint
+        line.write_right(when(entry.starts), colour, font)
+        if entry.patient_id:
+            line.write_left(entry.patient_id, colour, font)
+        elif not entry.is_withheld:
+            line.write_left(tr("no ID"), colour, font)
+
+    def _paint_summary(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
+        colours = theme.current()
+        has_draft = self._model.has_draft(entry)
+        if has_draft:
+            line.write_right(tr("Draft"), colours.caution, _bold_while_open(font, entry))
+        colleague = self._model.colleague_text(entry)
+        classification = _classification_text(entry)
+        if colleague:
+            line.write_left(colleague, colours.accent, font)
+        elif entry.triage and classification:
+            if entry.recorded_s > _MAX_SHORT_RECORDING_S and not has_draft:
+                line.write_right(length(entry.recorded_s), colours.faint, font)
+            verdict = entry.triage.verdict
+            line.write_left(
+                classification, _classification_colour(verdict), _classification_font(font, verdict)
+            )
+        else:
+            line.write_left(_summary_text(entry), colours.faint, font)
+
+
+class _RowLine:
+    """One line of a row. What is drawn on its right comes first, and shortens the text on its left."""
+
+    def __init__(self, painter: QPainter, option: QStyleOptionViewItem, line_number: int) -> None:
+        area = option.rect
+        self._painter = painter
+        self._height_px = option.fontMetrics.height()
+        self._top_px = area.top() + _TOP_PADDING_PX + line_number * self._height_px
+        self._left_px = area.left()
+        self._free_until_px = area.right()
+
+    def write_left(self, text: str, colour: str, font: QFont) -> None:
+        self._write(text, colour, font, Qt.AlignmentFlag.AlignLeft)
+
+    def write_right(self, text: str, colour: str, font: QFont) -> None:
+        self._write(text, colour, font, Qt.AlignmentFlag.AlignRight)
+        self._free_until_px -= QFontMetrics(font).horizontalAdvance(text) + _SIDE_PADDING_PX
+
+    def draw_icon_right(self, icon_name: str, colour: str) -> None:
+        self._free_until_px -= _ICON_WIDTH_WITH_GAP_PX
+        box = QRect(self._free_until_px, self._top_px, _ICON_WIDTH_PX, self._height_px)
+        theme.icon(icon_name, colour).paint(self._painter, box)
+
+    def _write(self, text: str, colour: str, font: QFont, alignment: Qt.AlignmentFlag) -> None:
+        box = QRect(self._left_px + _SIDE_PADDING_PX, self._top_px, 0, self._height_px)
+        box.setRight(self._free_until_px - _SIDE_PADDING_PX)
+        elided_text = QFontMetrics(font).elidedText(text, Qt.TextElideMode.ElideRight, box.width())
+        self._painter.setFont(font)
+        self._painter.setPen(QColor(colour))
+        self._painter.drawText(box, alignment, elided_text)
+
+
+def _classification_text(entry: CatalogueEntry) -> str:
+    """Return RHMS's classification, which is shown only until a physician has written something."""
+    if entry.triage is None or entry.status is not ExamStatus.UNREAD:
+        return ""
+    return f"{verdict_name(entry.triage.verdict)}: {entry.triage.headline}"
+
+
+def _classification_colour(verdict: Verdict) -> str:
+    colours = theme.current()
+    if verdict is Verdict.CRITICAL:
+        return colours.alarm
+    if verdict is Verdict.ABNORMAL:
+        return colours.ink.detected
+    return colours.faint
+
+
+def _classification_font(row_font: QFont, verdict: Verdict) -> QFont:
+    font = QFont(row_font)
+    font.setItalic(True)
+    font.setBold(verdict is Verdict.CRITICAL)
+    return font
+
+
+def _bold_while_open(row_font: QFont, entry: CatalogueEntry) -> QFont:
+    font = QFont(row_font)
+    font.setBold(entry.status.is_open)
+    return font
+
+
+def _summary_text(entry: CatalogueEntry) -> str:
+    """Return the start of the report on one line, or the number of leads and the length if there is none."""
+    duration = length(entry.recorded_s)
+    if entry.diagnosis and entry.status is not ExamStatus.UNREAD:
+        summary = entry.diagnosis
+    else:
+        leads = tr("1 lead") if entry.lead_count == 1 else tr("{0} leads").format(entry.lead_count)
+        summary = f"{leads}, {duration}"
+    if entry.incident:
+        summary = f"{entry.incident}, {duration}: {summary}"
+    return " ".join(summary[:_MAX_SUMMARY_CHARACTERS].split())

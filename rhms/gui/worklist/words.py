@@ -1,6 +1,7 @@
-"""How an exam's state is put to the user."""
+"""The words with which every screen names an exam, its status, its identity problem and its alarms."""
 
 from rhms.clinic.exams.model import Exam
+from rhms.clinic.monitoring.causes import reason_in_words
 from rhms.i18n import tr
 from rhms.paper.painter import captions
 from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem
@@ -18,27 +19,39 @@ def status_text(status: ExamStatus) -> str:
 
 
 def entry_name(entry: CatalogueEntry) -> str:
-    """With neither a name nor an ID, only the file tells one exam from another."""
+    """Return the patient's name on one line, or the best thing to show in its place."""
     if entry.is_withheld:
         return tr("Restricted exam")
-    unknown = tr("Name unknown") if entry.patient_id else tr("File “{0}”").format(entry.path.stem)
-    if entry.phone_key and not entry.patient_id:
-        unknown = tr("Phone …{0}").format(entry.phone_key)
-    return " ".join((entry.patient_name or unknown).split())
+    if entry.patient_name:
+        name = entry.patient_name
+    elif entry.patient_id:
+        name = tr("Name unknown")
+    elif entry.phone_key:
+        name = tr("Phone …{0}").format(entry.phone_key)
+    else:
+        # With neither a name nor an ID, only the file tells one exam from another.
+        name = tr("File “{0}”").format(entry.path.stem)
+    return " ".join(name.split())
 
 
 def exam_title(exam: Exam) -> str:
+    """Return the patient's name and main facts, as the heading of a dialog about them."""
     return ", ".join([captions.patient_name(exam.record), *captions.patient_facts(exam.record)])
 
 
-def doubt_text(doubt: IdentityProblem) -> str:
+def doubt_text(problem: IdentityProblem) -> str:
     return {
         IdentityProblem.CONFLICT: tr("Another patient has the same ID"),
         IdentityProblem.UNIDENTIFIED: tr("The file does not say whose exam this is"),
-    }[doubt]
+    }[problem]
 
 
-def reasons(alert: ClinicAlarm) -> str:
-    return "; ".join(
-        cause.reason + (f" (×{cause.count})" if cause.count > 1 else "") for cause in alert.causes
-    )
+def reasons(alarm: ClinicAlarm) -> str:
+    """Return the causes of an alarm on one line, each with its count if it occurred more than once."""
+    texts = []
+    for cause in alarm.causes:
+        text = reason_in_words(cause)
+        if cause.count > 1:
+            text += f" (×{cause.count})"
+        texts.append(text)
+    return "; ".join(texts)

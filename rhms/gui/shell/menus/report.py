@@ -1,0 +1,88 @@
+"""The Report menu."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QMainWindow
+
+from rhms.clinic.reading.statements import StatementLibrary
+from rhms.clinic.services.settings import SettingsService
+from rhms.gui.dialogs.statements import StatementsDialog
+from rhms.gui.panels import summary
+from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.reading.page import ReadingPage
+from rhms.gui.shell.actions import ActionRegistry
+from rhms.gui.shell.menus.base import Menu
+from rhms.i18n import tr
+from rhms.record import RhmsError
+
+_ACTIONS_NEEDING_AN_EXAM = ("write", "normal", "save", "confirm", "confirm_next")
+
+
+class ReportMenu(Menu):
+    """Writes, saves and confirms the report, and looks after the statement library of its editor."""
+
+    def __init__(
+        self,
+        window: QMainWindow,
+        actions: ActionRegistry,
+        settings: SettingsService,
+        loader: ExamLoader,
+        page: ReadingPage,
+        *,
+        show_error: Callable[[Exception], object],
+    ) -> None:
+        super().__init__(window, actions, tr("&Report"))
+        self._settings = settings
+        self._loader = loader
+        self._report = page.report
+        self._show_error = show_error
+
+        self._add_writing_entries(page)
+        self._menu.addSeparator()
+        self._add_saving_entries()
+        self._menu.addSeparator()
+        self._add("statements", tr("Statement &library…"), self._edit_statements)
+        self._load_statements()
+
+    def update_actions(self) -> None:
+        self._actions.set_enabled(_ACTIONS_NEEDING_AN_EXAM, self._loader.exam is not None)
+
+    def _add_writing_entries(self, page: ReadingPage) -> None:
+        insert = page.summary.offer
+        self._add("write", tr("&Write or amend"), self._report.start_writing, ["R"])
+        self._add("normal", tr("&Normal ECG"), self._report.enter_normal, ["N"])
+        self._add("use_device", tr("Use the &device's statement"), partial(insert, summary.DEVICE), ["D"])
+        self._add("use_findings", tr("Use RHMS's &findings"), partial(insert, summary.FINDINGS), ["F"])
+        self._add(
+            "use_comparison", tr("Use the com&parison"), partial(insert, summary.COMPARISON), ["Shift+F"]
+        )
+
+    def _add_saving_entries(self) -> None:
+        report = self._report
+        save_keys = [QKeySequence.StandardKey.Save]
+        confirm_and_next_keys = ["F8", "Ctrl+Return", "Ctrl+Enter"]
+        self._add("save", tr("&Save annotations and a preliminary report"), report.save, save_keys)
+        self._add("discard", tr("Discard &amendment"), report.discard_amendment)
+        self._add("confirm", tr("&Confirm"), report.confirm, ["Shift+F8"])
+        self._add("confirm_next", tr("Confirm and ne&xt"), report.confirm_and_next, confirm_and_next_keys)
+        # A key that is held down must not sign one exam after another.
+        self._actions["confirm"].setAutoRepeat(False)
+        self._actions["confirm_next"].setAutoRepeat(False)
+
+    def _load_statements(self) -> None:
+        """Give the editor the clinic's statement library, or the built-in one if that cannot be read."""
+        try:
+            self._report.editor.library = self._settings.statement_library()
+        except (RhmsError, OSError) as error:
+            self._report.editor.library = StatementLibrary.load(None)
+            self._show_error(error)
+
+    def _edit_statements(self) -> None:
+        self._load_statements()
+        StatementsDialog(self._window, self._report.editor.library, self._save_statements).open()
+
+    def _save_statements(self, library: StatementLibrary) -> None:
+        self._settings.set_statement_library(library)
+        self._report.editor.library = library
