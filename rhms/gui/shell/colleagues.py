@@ -39,12 +39,12 @@ class ColleagueNotices:
         self._banner = banner
         self._tasks = tasks
         self._show_error = show_error
-        self._board = Board()
+        self._snapshot = Board()
 
-    def show_board(self, board: Board) -> None:
-        self._board = board
+    def show_snapshot(self, snapshot: Board) -> None:
+        self._snapshot = snapshot
         self.show_other_readers()
-        new_handovers = self._handovers.unseen(board)
+        new_handovers = self._handovers.unseen(snapshot)
         if new_handovers:
             self._notices.handed.say(self._handover_text(new_handovers))
         else:
@@ -52,7 +52,7 @@ class ColleagueNotices:
 
     def show_other_readers(self) -> None:
         if exam := self._loader.exam:
-            self._banner.show_colleagues(exam, self._board)
+            self._banner.show_colleagues(exam, self._snapshot)
 
     def show_new_report(self, report: Report) -> None:
         """Quote a report that someone else has just saved on the open exam."""
@@ -66,7 +66,7 @@ class ColleagueNotices:
 
     def open_handover(self) -> None:
         """Mark the hand-over that is shown as seen, and open its exam."""
-        if new_handovers := self._handovers.unseen(self._board):
+        if new_handovers := self._handovers.unseen(self._snapshot):
             handover = new_handovers[0]
             self._tasks.start(
                 lambda _job: self._handovers.receive(handover), self._open_entry, self._show_error
@@ -79,7 +79,7 @@ class ColleagueNotices:
     def _handover_text(self, handovers: list[Handover]) -> str:
         """Return a sentence about the first hand-over, with its note and the number of the others."""
         first, *others = handovers
-        sender = self._board.name(first.sender)
+        sender = self._snapshot.name(first.sender)
         if first.is_patient:
             headline = tr("{0} has handed you a patient.").format(sender)
         else:

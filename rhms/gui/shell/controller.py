@@ -51,7 +51,7 @@ class WindowController(QObject):
         self.siren = Siren(self)
         self.gate = SignInWindow(station.name, partial(sign_in, station))
         self._sign_out_tasks = TaskQueue(self, "sign-out")
-        self._board = Board()
+        self._snapshot = Board()
         self._files_to_open: Sequence[Path] = ()
         self._hidden_windows: list[QWidget] = []
         """While the station is locked, these are the main window and the dialogs that it had open."""
@@ -63,7 +63,7 @@ class WindowController(QObject):
         self._idle_timer.timeout.connect(self._lock_if_idle)
         self.gate.signed_in.connect(self._start_session)
         self.gate.closed.connect(self.close)
-        self._poller.board_changed.connect(self._show_board)
+        self._poller.snapshot_changed.connect(self._show_snapshot)
         self._poller.intake_changed.connect(self.gate.show_intake)
         self._poller.intake_changed.connect(self._show_intake)
         self._poller.exams_changed.connect(self._refresh_exams)
@@ -102,7 +102,7 @@ class WindowController(QObject):
             popup.close()
         for file_dialog in window.findChildren(QFileDialog):
             file_dialog.reject()
-        window.alarms.show_board(Board())  # An empty board takes the alarm cards off the screen.
+        window.alarms.show_board(Board())  # An empty snapshot takes the alarm cards off the screen.
         dialogs = [child for child in window.findChildren(QWidget) if child.isWindow() and child.isVisible()]
         self._hidden_windows = [window, *dialogs]
         self.gate.prompt(window.session.user, reason, window.geometry())
@@ -212,26 +212,26 @@ class WindowController(QObject):
         if window := self._unlocked_window:
             window.list_tabs.show_rejections(rejections)
 
-    def _show_board(self, board: Board) -> None:
+    def _show_snapshot(self, snapshot: Board) -> None:
         if self._is_closed:
             return
-        self._board = board
+        self._snapshot = snapshot
         visible_window = self.gate if self.gate.isVisible() else self.window
-        self.siren.show_alarms(board.alarms, visible_window)
-        self.gate.show_alarm_count(len(board.alarms))
-        self._lock_if_account_changed(board)
+        self.siren.show_alarms(snapshot.alarms, visible_window)
+        self.gate.show_alarm_count(len(snapshot.alarms))
+        self._lock_if_account_changed(snapshot)
         if window := self._unlocked_window:
-            window.show_board(board)
+            window.show_snapshot(snapshot)
 
-    def _lock_if_account_changed(self, board: Board) -> None:
+    def _lock_if_account_changed(self, snapshot: Board) -> None:
         window = self._unlocked_window
         if window is None:
             return
         if window.user is None:
-            if board.users and not window.clinic.is_setting_up_sign_in:
+            if snapshot.users and not window.clinic.is_setting_up_sign_in:
                 self.lock(tr("This clinic has users now."))
             return
-        account = board.users.get(window.user.login)
+        account = snapshot.users.get(window.user.login)
         if account is None:
             return
         if not account.is_active:
@@ -245,7 +245,7 @@ class WindowController(QObject):
             top_level_window.installEventFilter(self)
         if self.window is None or self.window.session.user is None:
             return
-        limit_min = self._board.policy.lock_after_min
+        limit_min = self._snapshot.policy.lock_after_min
         idle_s = time.monotonic() - self.last_input
         if idle_s > _SECONDS_PER_MINUTE * limit_min:
             self.lock(tr("Locked after {0} min without use.").format(limit_min))

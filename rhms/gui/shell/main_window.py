@@ -248,10 +248,13 @@ class MainWindow(QMainWindow):
         self.desk.look_again()
         self.alarms.look_again()
 
-    def show_board(self, board: Board) -> None:
+    def show_snapshot(self, snapshot: Board) -> None:
         """Show the clinic's alarms, hand-overs and other readers."""
-        for part in (self.alarms, self.worklist, self._patient_menu, self.clinic, self._colleagues):
-            part.show_board(board)
+        self.alarms.show_board(snapshot)
+        self.worklist.show_snapshot(snapshot)
+        self._patient_menu.show_snapshot(snapshot)
+        self.clinic.show_snapshot(snapshot)
+        self._colleagues.show_snapshot(snapshot)
 
     def show_intake(self, state: IntakeState) -> None:
         self.status.show_intake(state)

@@ -38,7 +38,7 @@ class Poller(QObject):
 
     exams_changed = Signal()
     rejections_changed = Signal(list)
-    board_changed = Signal(Board)
+    snapshot_changed = Signal(Board)
     intake_changed = Signal(IntakeState)
 
     def __init__(
@@ -99,9 +99,9 @@ class Poller(QObject):
         if self._before_poll:
             self._before_poll(time.monotonic() - started_at)
         login, exam_id = self._login_and_exam_id
-        board = self._status.snapshot(login)
-        if self._record_change("board", board):
-            self.board_changed.emit(board)
+        snapshot = self._status.snapshot(login)
+        if self._record_change("snapshot", snapshot):
+            self.snapshot_changed.emit(snapshot)
         if "revision" not in self._last_values or time.monotonic() > self._catalogue_due_at:
             change_count = self._poll_catalogue()
             self._poll_rejected_files()

@@ -110,15 +110,15 @@ class Worklist(QWidget):
             lambda _job: Listing.of(self._session, search_text, scope), self._show_listing, self.failed.emit
         )
 
-    def show_board(self, board: Board) -> None:
+    def show_snapshot(self, snapshot: Board) -> None:
         """Repaint the rows for the clinic's alarms and hand-overs, and refresh if those change the order."""
-        old_board = self.model.board
-        self.model.board = board
+        old_snapshot = self.model.snapshot
+        self.model.snapshot = snapshot
         self.view.viewport().update()
         # Among many alarms, a further one waits for the next refresh.
-        has_new_order = board.alarmed != old_board.alarmed and len(board.alarms) <= MAX_ALARMS_ON_TOP
-        has_fewer_alarms = len(board.alarms) < len(old_board.alarms)
-        if board.handovers != old_board.handovers or has_new_order or has_fewer_alarms:
+        has_new_order = snapshot.alarmed != old_snapshot.alarmed and len(snapshot.alarms) <= MAX_ALARMS_ON_TOP
+        has_fewer_alarms = len(snapshot.alarms) < len(old_snapshot.alarms)
+        if snapshot.handovers != old_snapshot.handovers or has_new_order or has_fewer_alarms:
             self.refresh()
 
     def highlight(self, path: Path | None) -> None:
@@ -186,10 +186,10 @@ class Worklist(QWidget):
 
     def _is_available(self, entry: CatalogueEntry) -> bool:
         """Return whether to open this exam unasked: the user may read it, and no colleague has it."""
-        board = self.model.board
-        handover = board.handovers.get(entry.exam_id)
+        snapshot = self.model.snapshot
+        handover = snapshot.handovers.get(entry.exam_id)
         is_for_a_colleague = handover is not None and not self._session.handovers.is_for_me(handover)
-        return not (entry.is_withheld or is_for_a_colleague or board.readers(entry.exam_id))
+        return not (entry.is_withheld or is_for_a_colleague or snapshot.readers(entry.exam_id))
 
     def _show_listing(self, listing: Listing) -> None:
         self.listing = listing

@@ -38,10 +38,10 @@ class WorklistModel(QAbstractListModel):
         super().__init__()
         self.entries: Sequence[CatalogueEntry] = ()
         self.exam_ids_with_drafts: Collection[str] = ()
-        self.board = Board()
+        self.snapshot = Board()
 
     def has_open_alarm(self, entry: CatalogueEntry) -> bool:
-        return entry.exam_id in self.board.alarmed
+        return entry.exam_id in self.snapshot.alarmed
 
     def has_draft(self, entry: CatalogueEntry) -> bool:
         return entry.exam_id in self.exam_ids_with_drafts
@@ -57,11 +57,11 @@ class WorklistModel(QAbstractListModel):
 
     def colleague_text(self, entry: CatalogueEntry) -> str:
         """Return who else has the exam open, or whom it was handed to, or an empty string."""
-        if readers := self.board.readers(entry.exam_id):
+        if readers := self.snapshot.readers(entry.exam_id):
             return tr("Open: {0}").format(", ".join(readers))
-        handover = self.board.handovers.get(entry.exam_id)
+        handover = self.snapshot.handovers.get(entry.exam_id)
         if handover and entry.status.is_open:
-            return tr("For {0}").format(self.board.recipient(handover))
+            return tr("For {0}").format(self.snapshot.recipient(handover))
         return ""
 
     def replace(self, entries: Sequence[CatalogueEntry]) -> None:

@@ -20,9 +20,10 @@ class ListTabs(QTabWidget):
         self.worklist = worklist
         self._rejected_files = rejected_files
         self._opened_files = opened_files
+        self._rejected_count = 0
         self.addTab(worklist, tr("Worklist"))
         self.addTab(rejected_files, tr("Rejected files"))
-        self.addTab(opened_files, tr("Opened"))
+        self.addTab(opened_files, tr("Files"))
         self.setTabVisible(self.indexOf(opened_files), False)
         worklist.refreshed.connect(self._show_open_exam_count)
 
@@ -33,13 +34,22 @@ class ListTabs(QTabWidget):
 
     def add_opened_files(self, paths: Sequence[Path]) -> None:
         self.setTabVisible(self.indexOf(self._opened_files), True)
+        self._update_rejected_title()
         if len(paths) > 1:
             self.setCurrentWidget(self._opened_files)
         self._opened_files.add(paths)
 
     def show_rejections(self, rejections: Sequence[Rejection]) -> None:
         self._rejected_files.show_rejections(rejections)
-        title = tr("Rejected files ({0})").format(len(rejections)) if rejections else tr("Rejected files")
+        self._rejected_count = len(rejections)
+        self._update_rejected_title()
+
+    def _update_rejected_title(self) -> None:
+        # Three tabs fit side by side only with the shorter title.
+        has_three_tabs = self.isTabVisible(self.indexOf(self._opened_files))
+        title = tr("Rejected") if has_three_tabs else tr("Rejected files")
+        if self._rejected_count:
+            title += f" ({self._rejected_count})"
         self.setTabText(self.indexOf(self._rejected_files), title)
 
     def _show_open_exam_count(self) -> None:

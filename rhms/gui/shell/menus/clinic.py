@@ -46,7 +46,7 @@ class ClinicMenu(Menu):
         self._tasks = tasks
         self._start_session = start_session
         self._show_error = show_error
-        self._board = Board()
+        self._snapshot = Board()
         self._sign_in_declined_key = f"no_sign_in/{session.station_info.storage_id}"
         self.is_setting_up_sign_in = False
         """This is true while the clinic's first user is being created at this window."""
@@ -62,13 +62,13 @@ class ClinicMenu(Menu):
         self._add("upkeep", tr("&Check and back up…"), self._check_and_back_up)
         actions.set_enabled(_ADMINISTRATOR_ACTIONS, session.permissions.may(Right.ADMINISTER))
 
-    def show_board(self, board: Board) -> None:
-        self._board = board
+    def show_snapshot(self, snapshot: Board) -> None:
+        self._snapshot = snapshot
         self.update_actions()
 
     def update_actions(self) -> None:
         if user := self._session.user:
-            latest_profile = self._board.users.get(user.login, user)
+            latest_profile = self._snapshot.users.get(user.login, user)
             self._actions["available"].setChecked(latest_profile.is_available)
 
     def offer_sign_in(self) -> None:
@@ -104,15 +104,15 @@ class ClinicMenu(Menu):
         self._preferences.remember(self._sign_in_declined_key, True)
 
     def _edit_users(self) -> None:
-        UsersDialog(self._window, self._session, self._board.policy).open()
+        UsersDialog(self._window, self._session, self._snapshot.policy).open()
 
     def _edit_settings(self) -> None:
-        PolicyDialog(self._window, self._session, self._board.policy).open()
+        PolicyDialog(self._window, self._session, self._snapshot.policy).open()
 
     def _show_audit_log(self) -> None:
         exam = self._loader.exam
         exam_id = exam.key if exam else None
-        AuditDialog(self._window, self._session, self._board, exam_id).open()
+        AuditDialog(self._window, self._session, self._snapshot, exam_id).open()
 
     def _check_and_back_up(self) -> None:
         UpkeepDialog(self._window, self._session, self._preferences).open()

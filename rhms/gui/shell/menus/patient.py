@@ -44,7 +44,7 @@ class PatientMenu(Menu):
         self._loader = loader
         self._drafts = drafts
         self._after_override = after_override
-        self._board = Board()
+        self._snapshot = Board()
 
         self._add_dialog(
             "monitoring", tr("&Monitoring: mode, period and limits…"), self._monitoring_dialog, ["Ctrl+M"]
@@ -62,8 +62,8 @@ class PatientMenu(Menu):
         actions["acknowledge"].setAutoRepeat(False)
         self._add("alarms", tr("A&ll alarms…"), alarms.show_all)
 
-    def show_board(self, board: Board) -> None:
-        self._board = board
+    def show_snapshot(self, snapshot: Board) -> None:
+        self._snapshot = snapshot
         self.update_actions()
 
     def update_actions(self) -> None:
@@ -74,7 +74,7 @@ class PatientMenu(Menu):
         actions.set_enabled(_ACTIONS_NEEDING_AN_ARCHIVED_EXAM, is_archived)
         is_restricted = self._is_partly_hidden(exam) or self._loader.is_restricted
         actions["override"].setEnabled(permissions.may(Right.OVERRIDE) and is_restricted)
-        has_alarm = bool(self._board.alarms)
+        has_alarm = bool(self._snapshot.alarms)
         actions["open_alarm"].setEnabled(has_alarm)
         actions["acknowledge"].setEnabled(has_alarm and permissions.may(Right.ACKNOWLEDGE))
 
@@ -103,10 +103,10 @@ class PatientMenu(Menu):
         self._add(name, text, open_dialog, keys)
 
     def _monitoring_dialog(self, exam: Exam) -> QDialog:
-        return MonitoringDialog(self._window, self._session, exam, self._board)
+        return MonitoringDialog(self._window, self._session, exam, self._snapshot)
 
     def _handover_dialog(self, exam: Exam) -> QDialog:
-        return HandoverDialog(self._window, self._session, exam, self._board)
+        return HandoverDialog(self._window, self._session, exam, self._snapshot)
 
     def _identity_dialog(self, exam: Exam) -> QDialog:
         return IdentityDialog(self._window, self._session, exam)
