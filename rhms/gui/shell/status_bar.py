@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QLineEdit, QStatusBar
 
 from rhms.clinic.exams.model import Exam
 from rhms.gui.preferences import Preferences
-from rhms.gui.progress import Progress as Progress
+from rhms.gui.progress import Progress
 from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.shell.poller import IntakeState
 from rhms.gui.widgets import Label
