@@ -22,7 +22,7 @@ import numpy as np
 import rhms
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.gui.worklist.exams import Listing, WorklistScope
+from rhms.gui.worklist.listing import Listing, WorklistScope
 from rhms.record import Alarm
 from rhms.storage.catalogue import first_place
 from rhms.storage.entries import ExamStatus
