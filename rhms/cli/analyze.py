@@ -40,7 +40,10 @@ def run(arguments: Namespace) -> int:
         record = files.read_for_viewing(file)
         with progress_bar("analysed") as progress:
             findings = analyse(record.signal, lead=arguments.lead, method=method, progress=progress)
-        return as_json(findings, Interpretation.of(findings, PatientContext.of(record)))
+        result = as_json(findings, Interpretation.of(findings, PatientContext.of(record)))
+        if arguments.json:
+            _spell_rates_per_minute(result)
+        return result
 
     return print_for_each_file(arguments.files, arguments.json, examine, _describe)
 
@@ -85,6 +88,14 @@ def as_json(findings: Findings, interpretation: Interpretation) -> Json:
         ],
         "analyser_version": VERSION,
     }
+
+
+def _spell_rates_per_minute(result: Json) -> None:
+    """Write the unit of a rate in the evidence as `/min`, which is how programs find it in all our JSON."""
+    for evidence in result["evidence"]:
+        evidence["text"] = evidence["text"].replace(" bpm", " /min")
+    for criterion in result["criteria"]:
+        criterion["evidence"] = criterion["evidence"].replace(" bpm", " /min")
 
 
 def _round_if_known(value: float | None, digits: int | None = None) -> float | None:

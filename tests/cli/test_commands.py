@@ -99,6 +99,7 @@ def test_analyze(run, ecg, options):
     assert 12 <= len(result["beats_s"]) <= 19
     assert len(result["beat_labels"]) == len(result["beats_s"])
     assert 70 < result["heart_rate_bpm"] < 115
+    assert f"{result['heart_rate_bpm']} /min" in result["criteria"][1]["evidence"]
     assert result["af_episodes_s"]
     assert "unconfirmed" in run("analyze", ecg, *options).out
 
