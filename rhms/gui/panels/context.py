@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 import numpy as np
-from PySide6.QtCore import QEvent, Qt, QUrl
-from PySide6.QtGui import QDesktopServices, QGuiApplication, QShowEvent
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QGuiApplication, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLabel, QScrollArea, QWidget
 
 from rhms.gui import theme
+from rhms.gui.maps import show_on_map
 from rhms.gui.panels.details import DetailSection, clinical_sections, technical_sections
 from rhms.gui.plots import Chart, Plot, Plots
 from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, surface
@@ -16,8 +17,6 @@ from rhms.i18n import display_unit, tr, when
 from rhms.paper.painter.captions import vital_name
 from rhms.record import Floats, Position, Record, VitalKind
 
-_MAP_URL = "https://www.openstreetmap.org/"
-_MAP_ZOOM = 16
 _METRES_PER_DEGREE = 111_195
 """This is the length of a degree of latitude, or of a degree of longitude at the equator."""
 
@@ -130,14 +129,6 @@ class ContextPanel(QScrollArea):
 
 
 # Position
-
-
-def show_on_map(position: Position) -> None:
-    """Open the position on OpenStreetMap in the user's browser."""
-    latitude = f"{position.latitude:.5f}"
-    longitude = f"{position.longitude:.5f}"
-    url = f"{_MAP_URL}?mlat={latitude}&mlon={longitude}#map={_MAP_ZOOM}/{latitude}/{longitude}"
-    QDesktopServices.openUrl(QUrl(url))
 
 
 def _coordinates_text(position: Position) -> str:
