@@ -16,9 +16,9 @@ A folder imports only from the rows below its own:
     worklist/     holds the lists on the left: the worklist, the rejected files and the opened files.
     clinic/       holds the dialogs of the Patient and Clinic menus.
     alarms/       holds the alarm card, its sound and the list of all alarms.
-    controllers/  loads the open exam, and keeps its draft and annotations for the views above.
     dialogs/      holds the other dialogs, and the base classes of all of them.
     trace/        draws the ECG paper, and holds the tools that work on it, such as the caliper.
+    controllers/  loads the open exam, and keeps its draft and annotations for the views above.
     other files   are shared by all folders: widgets, the theme, preferences and background tasks.
 
 To add a screen:
