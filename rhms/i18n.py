@@ -33,15 +33,15 @@ def tr(text: str) -> str:
     return _translator(text) if _translator else text
 
 
-def when(time: datetime | None, *, seconds: bool = False) -> str:
+def date_time_text(time: datetime | None, *, seconds: bool = False) -> str:
     """Return a date and time as the clock showed them at the place of recording."""
     if time is None:
         return tr("date unknown")
     time_of_day = f"{time:%H:%M:%S}" if seconds else f"{time:%H:%M}"
-    return f"{times.day_text(time)}, {time_of_day}"
+    return f"{times.format_date(time)}, {time_of_day}"
 
 
-def clock(record: Record, time_s: float, *, seconds: bool = True, day: bool = False) -> str:
+def time_of_day_text(record: Record, time_s: float, *, seconds: bool = True, day: bool = False) -> str:
     """Return the time of day at a point in a Holter, or the time since its start if it has no date."""
     time = record.clock_time(time_s)
     if time is None:
@@ -61,18 +61,18 @@ def _elapsed_time_text(time_s: float, *, seconds: bool) -> str:
     return f"{hour}:{minute:02}"
 
 
-def moment(since_1970_s: float) -> str:
+def timestamp_text(since_1970_s: float) -> str:
     """Return a Unix timestamp as a date and time on this computer's clock."""
-    return when(datetime.fromtimestamp(since_1970_s))
+    return date_time_text(datetime.fromtimestamp(since_1970_s))
 
 
-def whens(date_times: Sequence[datetime | None]) -> list[str]:
+def distinct_date_time_texts(date_times: Sequence[datetime | None]) -> list[str]:
     """Return a different text for each date and time.
 
     Those in the same minute are given with their seconds, and those in the same second are numbered.
     """
-    count_by_minute = Counter(when(time) for time in date_times)
-    texts = [when(time, seconds=count_by_minute[when(time)] > 1) for time in date_times]
+    count_by_minute = Counter(date_time_text(time) for time in date_times)
+    texts = [date_time_text(time, seconds=count_by_minute[date_time_text(time)] > 1) for time in date_times]
     distinct_texts = []
     for index, text in enumerate(texts):
         if texts.count(text) > 1:
@@ -83,7 +83,7 @@ def whens(date_times: Sequence[datetime | None]) -> list[str]:
     return distinct_texts
 
 
-def length(duration_s: float) -> str:
+def duration_text(duration_s: float) -> str:
     """Return a duration in words, such as `10 s`, `3 min 20 s`, `26 h 5 min` or `40 days`."""
     total_minutes, seconds = divmod(round(duration_s), 60)
     if total_minutes >= _MIN_MINUTES_SHOWN_AS_DAYS:

@@ -38,7 +38,7 @@ def _quick_and_quiet(monkeypatch):
 
     monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 64, 1))
     monkeypatch.setattr("rhms.gui.system_libraries.PLAYERS", ())
-    monkeypatch.setattr("rhms.gui.alarms.siren._NOTIFIERS", ())
+    monkeypatch.setattr("rhms.gui.alarms.sound._NOTIFIERS", ())
 
 
 @pytest.fixture(scope="session")
@@ -60,10 +60,12 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def station(request, tmp_path):
     from rhms.clinic.station import Station
-    from rhms.storage.home import Home
+    from rhms.storage.folder import StorageFolder
 
     if getattr(request, "param", None) == "postgres":
-        Home(tmp_path / "home").change(database=request.getfixturevalue("postgres").new_database())
+        StorageFolder(tmp_path / "home").update_settings(
+            database=request.getfixturevalue("postgres").new_database()
+        )
     return Station(tmp_path / "home", name="desk")
 
 

@@ -16,8 +16,8 @@ can run whenever an exam is opened or corrected.
 """
 
 from rhms.analysis.analyser import VERSION, analyse
-from rhms.analysis.beats.detection import Method
+from rhms.analysis.beats.detection import DetectionMethod
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation import Interpretation
 
-__all__ = ["VERSION", "Findings", "Interpretation", "Method", "analyse"]
+__all__ = ["VERSION", "DetectionMethod", "Findings", "Interpretation", "analyse"]

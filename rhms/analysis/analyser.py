@@ -10,14 +10,14 @@ from threadpoolctl import ThreadpoolController
 
 from rhms.analysis import spans
 from rhms.analysis.beats.classification import ClassifiedBeats, classify_beats
-from rhms.analysis.beats.detection import Method, Progress, scan
+from rhms.analysis.beats.detection import DetectionMethod, ProgressCallback, detect_beats
 from rhms.analysis.beats.templates import renumber_by_size
-from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.analysis.findings import NO_TEMPLATE, Findings
 from rhms.analysis.morphology import st, svm
 from rhms.analysis.morphology.representative import add_median_beat
-from rhms.analysis.network import SHIPPED, Models
+from rhms.analysis.network import SHIPPED_MODELS, Models
 from rhms.analysis.rhythm import af, rr_timing, vf
-from rhms.analysis.signal.resampling import Mask, Singles
+from rhms.analysis.signal.resampling import Float32Array, Mask
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Floats, Signal
@@ -33,31 +33,31 @@ def analyse(
     signal: Signal,
     *,
     lead: str | None = None,
-    method: Method = Method.DEFAULT,
-    progress: Progress | None = None,
-    models: Models = SHIPPED,
+    method: DetectionMethod = DetectionMethod.DEFAULT,
+    progress: ProgressCallback | None = None,
+    models: Models = SHIPPED_MODELS,
 ) -> Findings:
     """Analyse all the stored leads, or the one that is named. Nothing is detected across a gap."""
     leads = list(signal.stored) if lead is None else [signal.find_lead(lead)]
-    with one_thread():
+    with limit_to_one_thread():
         findings = run_detectors(signal, leads, method, models, progress or (lambda _: None))
-        return replace(findings, wave_score=svm.score(findings, models))
+        return replace(findings, svm_score=svm.score(findings, models))
 
 
 def run_detectors(
     signal: Signal,
     leads: Sequence[str],
-    method: Method,
+    method: DetectionMethod,
     models: Models,
-    progress: Progress,
-    known_templates: Singles | None = None,
+    progress: ProgressCallback,
+    known_templates: Float32Array | None = None,
 ) -> Findings:
     """Return all the findings but the SVM's score, since the SVM is trained on these findings.
 
     `known_templates`, from an earlier part of the same recording, keep their numbers.
     """
     # Each of the two passes over the signal counts as half of the work.
-    detected = scan(signal, leads, method, models, lambda done: progress(done / 2))
+    detected = detect_beats(signal, leads, method, models, lambda done: progress(done / 2))
     beats = classify_beats(
         signal, leads, detected, models, lambda done: progress((1 + done) / 2), known_templates
     )
@@ -75,7 +75,7 @@ def run_detectors(
     af_episodes_s = _af_episodes(beats_s, readable_s, af_log_odds, method)
 
     # In AF no beat is due at any time, so none is premature.
-    is_pac = _is_pac(beats, readable_s, timing.ectopic) & ~spans.within(beats_s, af_episodes_s)
+    is_pac = _is_pac(beats, readable_s, timing.ectopic) & ~spans.is_within(beats_s, af_episodes_s)
     labels = beats.labels.copy()
     labels[is_pac] = "S"
 
@@ -85,20 +85,20 @@ def run_detectors(
     findings = Findings(
         beats_s=beats_s,
         labels=labels,
-        families=template_numbers,
+        template_numbers=template_numbers,
         readable_s=readable_s,
-        faults_s=detected.unreadable_by_cause_s,
+        unreadable_by_cause_s=detected.unreadable_by_cause_s,
         af_episodes_s=af_episodes_s,
-        fibrillation_s=vf.find_possible_vf(signal, leads, noisy_s, beats_s),
+        possible_vf_s=vf.find_possible_vf(signal, leads, noisy_s, beats_s),
         leads=_readable_shares(leads, detected.quality),
-        templates=templates,
-        st_s=st_times_s,
+        template_windows=templates,
+        st_times_s=st_times_s,
         st_uv=st_levels_uv,
     )
     return add_median_beat(findings, signal, detected.quality, models)
 
 
-def one_thread() -> AbstractContextManager[object]:
+def limit_to_one_thread() -> AbstractContextManager[object]:
     """Keep numpy's matrix products on one thread.
 
     The matrices are small, so more threads would only spin, on cores that the window needs.
@@ -111,12 +111,14 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _af_episodes(beats_s: Floats, readable_s: Sequence[Span], log_odds: Floats, method: Method) -> list[Span]:
-    if method is Method.DEFAULT:
+def _af_episodes(
+    beats_s: Floats, readable_s: Sequence[Span], log_odds: Floats, method: DetectionMethod
+) -> list[Span]:
+    if method is DetectionMethod.DEFAULT:
         return af.find_episodes(beats_s, log_odds, readable_s)
     episodes_s = []
     for span in readable_s:
-        episodes_s += af.six_second_rule(beats_s[spans.members(beats_s, span)], *span)
+        episodes_s += af.six_second_rule(beats_s[spans.slice_within(beats_s, span)], *span)
     return episodes_s
 
 
@@ -124,7 +126,7 @@ def _is_pac(beats: ClassifiedBeats, readable_s: Sequence[Span], ectopic_log_odds
     """Return whether each beat is premature, or in a premature run, and yet has a normal shape."""
     is_normal = beats.labels == "N"
     # A normal beat that is like no other may be an artefact, which makes the next beat seem early too.
-    is_doubtful = is_normal & (beats.template_numbers == NO_FAMILY)
+    is_doubtful = is_normal & (beats.template_numbers == NO_TEMPLATE)
     follows_doubtful = np.r_[False, is_doubtful][:-1]
     is_candidate = is_normal & ~is_doubtful & ~follows_doubtful
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhms.analysis import spans
-from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.analysis.findings import NO_TEMPLATE, Findings
 from rhms.analysis.signal.resampling import Indices, Mask
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
@@ -32,15 +32,15 @@ _WINDOW_END_MARGIN_S = 0.002
 _UNNAMED_DEVICE = "recorder"
 
 
-def by_people(record: Record, annotations: Iterable[Annotation]) -> list[Annotation]:
+def annotations_by_people(record: Record, annotations: Iterable[Annotation]) -> list[Annotation]:
     """Return the annotations that a person made or edited. A device's annotations correct nothing."""
     device_authors = (None, _UNNAMED_DEVICE, record.device.name)
     return [mark for mark in annotations if mark.editor or mark.author not in device_authors]
 
 
-def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
+def apply_corrections(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     """Return the findings with the beats, classes, episodes and wave boundaries that the annotations set."""
-    if not any(mark.label in changes.CORRECTIONS for mark in annotations):
+    if not any(mark.label in changes.CORRECTION_LABELS for mark in annotations):
         return findings
     boundaries_ms = _corrected_boundaries_ms(findings, annotations)
     findings = _apply_group_marks(findings, annotations)
@@ -48,43 +48,45 @@ def corrected(findings: Findings, annotations: Sequence[Annotation]) -> Findings
     findings = _apply_beat_marks(findings, annotations)
     findings = _apply_af_marks(findings, annotations)
     findings = _apply_noise_marks(findings, annotations)
-    rejected_rates_s = spans_of(annotations, changes.REJECTED_RATE)
-    return replace(findings, moved_ms=boundaries_ms, rejected_rates_s=rejected_rates_s)
+    rejected_rates_s = spans_with_label(annotations, changes.REJECTED_RATE)
+    return replace(findings, corrected_boundaries_ms=boundaries_ms, rejected_rates_s=rejected_rates_s)
 
 
-def corrected_by_people(findings: Findings, record: Record, annotations: Iterable[Annotation]) -> Findings:
+def apply_corrections_by_people(
+    findings: Findings, record: Record, annotations: Iterable[Annotation]
+) -> Findings:
     """Return the findings as corrected by those of the annotations that people made."""
-    return corrected(findings, by_people(record, annotations))
+    return apply_corrections(findings, annotations_by_people(record, annotations))
 
 
-def boundary_mark(findings: Findings, name: str, at_ms: float) -> Annotation:
+def boundary_annotation(findings: Findings, name: str, at_ms: float) -> Annotation:
     """Return the annotation that sets one boundary of the median beat.
 
     It is the interval between that boundary and one of the beats that the median was made from. So it keeps
     its meaning when a later analysis centres the beats differently, or misses that one.
     """
     # The beat with the most room around it is used, and the room of the median's own beats counts double.
-    clearance_s = np.nan_to_num(np.minimum(findings.rr_s, findings.following_s))
+    clearance_s = np.nan_to_num(np.minimum(findings.rr_s, findings.next_rr_s))
     clearance_s[np.isin(findings.beats_s, findings.median_beats_s)] *= 2
     beat_s = float(findings.beats_s[clearance_s.argmax()])
-    boundary_s = beat_s + at_ms / 1000 - findings.centre_s
+    boundary_s = beat_s + at_ms / 1000 - findings.median_fiducial_s
     start_s, end_s = sorted((beat_s, boundary_s))
     return Annotation(changes.BOUNDARY_LABELS[name], start_s, end_s)
 
 
-def is_accepted(episode: Span, annotations: Sequence[Annotation]) -> bool:
+def is_accepted_as_af(episode: Span, annotations: Sequence[Annotation]) -> bool:
     """Return whether the annotations mark the whole of this episode as AF."""
-    return not spans.without([episode], spans_of(annotations, changes.AF))
+    return not spans.subtract([episode], spans_with_label(annotations, changes.AF))
 
 
-def spans_of(annotations: Sequence[Annotation], label: str) -> list[Span]:
+def spans_with_label(annotations: Sequence[Annotation], label: str) -> list[Span]:
     """Return the time that the annotations with this label cover."""
-    return spans.joined(
+    return spans.union(
         (mark.time_s, mark.end_s) for mark in annotations if mark.label == label and mark.end_s is not None
     )
 
 
-def nearest(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
+def match_beats(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
     """Return for each time the index of the nearest sorted time, and whether the two are the same beat."""
     if not len(sorted_s):
         return np.zeros(len(times_s), np.intp), np.zeros(len(times_s), bool)
@@ -101,7 +103,7 @@ def _apply_group_marks(findings: Findings, annotations: Sequence[Annotation]) ->
     labels = findings.labels.copy()
     is_kept = np.ones(len(labels), bool)
     for mark in group_marks:
-        indices, is_detected = nearest(changes.unpacked(mark), findings.beats_s)
+        indices, is_detected = match_beats(changes.unpack_beats(mark), findings.beats_s)
         if mark.label == changes.REJECTED_BEATS:
             is_kept[indices[is_detected]] = False
         elif mark.label in changes.GROUP_LABELS.values():
@@ -113,7 +115,7 @@ def _remove_rejected_beats(findings: Findings, annotations: Sequence[Annotation]
     rejected_s = _rejected_beats_s(annotations)
     if not len(rejected_s):
         return findings
-    _, is_rejected = nearest(findings.beats_s, rejected_s)
+    _, is_rejected = match_beats(findings.beats_s, rejected_s)
     return _keep_beats(findings, ~is_rejected)
 
 
@@ -126,12 +128,12 @@ def _apply_beat_marks(findings: Findings, annotations: Sequence[Annotation]) -> 
     marked_labels = np.array([_beat_class(mark) for mark in marks], "U1")
     has_class = np.array([mark.label != changes.QRS for mark in marks], bool)
 
-    indices, is_detected = nearest(marked_s, findings.beats_s)
+    indices, is_detected = match_beats(marked_s, findings.beats_s)
     labels = findings.labels.copy()
     labels[indices[is_detected & has_class]] = marked_labels[is_detected & has_class]
 
     # A bare QRS mark does not bring back a rejected beat, but a mark with a class does.
-    _, is_rejected = nearest(marked_s, _rejected_beats_s(annotations))
+    _, is_rejected = match_beats(marked_s, _rejected_beats_s(annotations))
     is_first_on_its_beat = np.diff(marked_s, prepend=-np.inf) > SAME_BEAT_S
     is_new = ~is_detected & (has_class | ~is_rejected) & is_first_on_its_beat
     positions = np.searchsorted(findings.beats_s, marked_s[is_new])
@@ -139,47 +141,47 @@ def _apply_beat_marks(findings: Findings, annotations: Sequence[Annotation]) -> 
         findings,
         beats_s=np.insert(findings.beats_s, positions, marked_s[is_new]),
         labels=np.insert(labels, positions, marked_labels[is_new]),
-        families=np.insert(findings.families, positions, NO_FAMILY),
+        template_numbers=np.insert(findings.template_numbers, positions, NO_TEMPLATE),
     )
 
 
 def _apply_af_marks(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
-    marked_s = spans.intersection(spans_of(annotations, changes.AF), findings.readable_s)
-    rejected_s = spans_of(annotations, changes.REJECTED_AF)
+    marked_s = spans.intersection(spans_with_label(annotations, changes.AF), findings.readable_s)
+    rejected_s = spans_with_label(annotations, changes.REJECTED_AF)
     detected_s = findings.af_episodes_s
     if rejected_s:
         detected_s = [episode for episode in detected_s if _survives_rejection(episode, rejected_s)]
-    episodes_s = spans.without(spans.joined([*detected_s, *marked_s]), rejected_s)
+    episodes_s = spans.subtract(spans.union([*detected_s, *marked_s]), rejected_s)
     return replace(findings, af_episodes_s=episodes_s)
 
 
 def _survives_rejection(episode: Span, rejected_s: Sequence[Span]) -> bool:
     start_s, end_s = episode
-    remnant_s = spans.total_s(spans.without([episode], rejected_s))
+    remnant_s = spans.total_s(spans.subtract([episode], rejected_s))
     return remnant_s >= min(_MIN_REMNANT_S, _MIN_REMNANT_SHARE * (end_s - start_s))
 
 
 def _apply_noise_marks(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
     """Leave out what people have marked as noise. Noise in one lead hides nothing of the others."""
     marks_on_all_leads = [mark for mark in annotations if mark.lead is None or len(findings.leads) == 1]
-    marked_s = spans_of(marks_on_all_leads, changes.NOISE)
+    marked_s = spans_with_label(marks_on_all_leads, changes.NOISE)
     if not marked_s:
         return findings
     new_noise_s = spans.intersection(marked_s, findings.readable_s)
-    all_noise_s = spans.joined([*findings.faults_s[UnreadableCause.NOISY], *new_noise_s])
-    findings = _keep_beats(findings, ~spans.within(findings.beats_s, new_noise_s))
+    all_noise_s = spans.union([*findings.unreadable_by_cause_s[UnreadableCause.NOISY], *new_noise_s])
+    findings = _keep_beats(findings, ~spans.is_within(findings.beats_s, new_noise_s))
     return replace(
         findings,
-        readable_s=spans.without(findings.readable_s, new_noise_s),
-        faults_s={**findings.faults_s, UnreadableCause.NOISY: all_noise_s},
-        af_episodes_s=spans.without(findings.af_episodes_s, new_noise_s),
-        fibrillation_s=spans.without(findings.fibrillation_s, marked_s),
+        readable_s=spans.subtract(findings.readable_s, new_noise_s),
+        unreadable_by_cause_s={**findings.unreadable_by_cause_s, UnreadableCause.NOISY: all_noise_s},
+        af_episodes_s=spans.subtract(findings.af_episodes_s, new_noise_s),
+        possible_vf_s=spans.subtract(findings.possible_vf_s, marked_s),
     )
 
 
 def _corrected_boundaries_ms(findings: Findings, annotations: Sequence[Annotation]) -> dict[str, int]:
     """Return the boundaries that the annotations set, as times in the median beat's window."""
-    median_beat = findings.whole_median
+    median_beat = findings.untrimmed_median
     if median_beat is None:
         return {}
     names_by_label = {label: name for name, label in changes.BOUNDARY_LABELS.items()}
@@ -194,10 +196,10 @@ def _corrected_boundaries_ms(findings: Findings, annotations: Sequence[Annotatio
             boundary_s, beat_s = mark.time_s, mark.end_s
         else:
             beat_s, boundary_s = mark.time_s, mark.end_s
-        indices, is_detected = nearest(np.array([beat_s]), findings.beats_s)
+        indices, is_detected = match_beats(np.array([beat_s]), findings.beats_s)
         if is_detected[0]:
             beat_s = findings.beats_s[indices[0]]
-        in_window_s = findings.centre_s + boundary_s - beat_s
+        in_window_s = findings.median_fiducial_s + boundary_s - beat_s
         boundaries_ms[name] = round(1000 * min(max(in_window_s, _WINDOW_START_MARGIN_S), latest_s))
 
     # Marks that were edited out of order describe no beat.
@@ -222,5 +224,5 @@ def _keep_beats(findings: Findings, is_kept: Mask) -> Findings:
         findings,
         beats_s=findings.beats_s[is_kept],
         labels=findings.labels[is_kept],
-        families=findings.families[is_kept],
+        template_numbers=findings.template_numbers[is_kept],
     )

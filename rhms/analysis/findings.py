@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rhms.analysis import spans
 from rhms.analysis.morphology import median
 from rhms.analysis.rhythm import rr_timing
-from rhms.analysis.signal.resampling import Indices, Singles
+from rhms.analysis.signal.resampling import Float32Array, Indices
 from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Floats, MedianBeat, WaveBoundaries
@@ -24,7 +24,7 @@ CONDUCTED_LABELS = ("N", "S", "Q")
 """These are the beats that do not arise in the ventricles by themselves."""
 NON_ECTOPIC_LABELS = ("N", "Q")
 
-NO_FAMILY = -1
+NO_TEMPLATE = -1
 """This is the template number of a beat that belongs to no template."""
 
 _MIN_USABLE_LEAD_SHARE = 0.5
@@ -41,43 +41,43 @@ class Findings:
 
     beats_s: Floats
     labels: Labels
-    families: Indices
+    template_numbers: Indices
     """Each beat has the number of its template. The commonest template is 0."""
     readable_s: Sequence[Span]
     """These are the unbroken stretches that were analysed."""
-    faults_s: Mapping[UnreadableCause, Sequence[Span]]
+    unreadable_by_cause_s: Mapping[UnreadableCause, Sequence[Span]]
     """These stretches were left out, because no lead could be read."""
     af_episodes_s: Sequence[Span]
-    fibrillation_s: Sequence[Span]
+    possible_vf_s: Sequence[Span]
     """Here, what looks like noise may be ventricular flutter or fibrillation."""
     leads: Mapping[str, float]
     """Each lead that was analysed has the share of the beats at which it could be read."""
-    whole_median: MedianBeat | None = None
+    untrimmed_median: MedianBeat | None = None
     """This median beat has the boundaries as detected, and as much of its neighbours as its window holds."""
     median_beats_s: Floats = field(default_factory=lambda: np.empty(0))
     """The median beat was made from these beats."""
-    moved_ms: Mapping[str, int] = field(default_factory=dict)
+    corrected_boundaries_ms: Mapping[str, int] = field(default_factory=dict)
     """A person has set these boundaries, which go by their names in `WaveBoundaries`."""
     rejected_rates_s: Sequence[Span] = ()
     """A person has said that the rate in these spans is not the fastest or the slowest."""
-    wave_score: float | None = None
+    svm_score: float | None = None
     """This is the SVM's probability that the ECG is abnormal."""
-    templates: Singles = field(default_factory=lambda: np.empty(0, np.float32))
+    template_windows: Float32Array = field(default_factory=lambda: np.empty(0, np.float32))
     """The shape of each template is kept, so that beats that are recorded later can join it."""
-    st_s: Floats = field(default_factory=lambda: np.empty(0))
+    st_times_s: Floats = field(default_factory=lambda: np.empty(0))
     """The ST trend has a row for each of these times."""
     st_uv: Floats = field(default_factory=lambda: np.empty((0, 0)))
     """The ST trend holds the ST level around each of its times in each lead, or NaN."""
 
     @cached_property
-    def covered_s(self) -> list[Span]:
+    def analysed_spans_s(self) -> list[Span]:
         """Return all that was analysed, whether or not it could be read."""
-        return spans.joined([*self.readable_s, *self.unreadable_s])
+        return spans.union([*self.readable_s, *self.unreadable_s])
 
     @property
     def analysed_s(self) -> float:
         """Return how many seconds were analysed, whether or not they could be read."""
-        return round(spans.total_s(self.covered_s), 3)
+        return round(spans.total_s(self.analysed_spans_s), 3)
 
     @cached_property
     def rr_s(self) -> Floats:
@@ -85,13 +85,13 @@ class Findings:
         return rr_timing.intervals_s(self.beats_s, self.readable_s)
 
     @property
-    def following_s(self) -> Floats:
+    def next_rr_s(self) -> Floats:
         """Return the RR interval that starts at each beat, as a new array."""
         return np.append(self.rr_s, np.nan)[1:]
 
     @cached_property
     def unreadable_s(self) -> list[Span]:
-        return spans.joined(chain.from_iterable(self.faults_s.values()))
+        return spans.union(chain.from_iterable(self.unreadable_by_cause_s.values()))
 
     @property
     def usable_leads(self) -> list[str]:
@@ -102,7 +102,7 @@ class Findings:
         """Return the long spans with no beat, including those at either end of a readable stretch."""
         pauses_s = []
         for start_s, end_s in self.readable_s:
-            beats_s = self.beats_s[spans.members(self.beats_s, (start_s, end_s))]
+            beats_s = self.beats_s[spans.slice_within(self.beats_s, (start_s, end_s))]
             edges_s = np.r_[start_s, beats_s, end_s]
             for index in np.flatnonzero(np.diff(edges_s) > PAUSE_S):
                 pauses_s.append((float(edges_s[index]), float(edges_s[index + 1])))
@@ -115,16 +115,16 @@ class Findings:
         return 60 / float(known_rr_s.mean()) if len(known_rr_s) >= 2 else None
 
     @property
-    def room_s(self) -> float:
+    def mean_rr_s(self) -> float:
         """Return how far away the median beat's neighbours are: the mean RR, or 2 s if there is none."""
         return 60 / (self.heart_rate_bpm or _FALLBACK_RATE_BPM)
 
     @property
-    def centre_s(self) -> float:
+    def median_fiducial_s(self) -> float:
         """Return where the median beat's QRS lies in its window."""
-        if self.whole_median is None:
+        if self.untrimmed_median is None:
             return 0.0
-        return self.whole_median.fiducial_s or 0.0
+        return self.untrimmed_median.fiducial_s or 0.0
 
     @cached_property
     def af_burden(self) -> float | None:
@@ -141,8 +141,8 @@ class Findings:
     @cached_property
     def boundaries(self) -> WaveBoundaries:
         """Return the wave boundaries that count: the detected ones, with people's corrections."""
-        detected = self.whole_median.boundaries if self.whole_median else WaveBoundaries()
-        boundaries = _with_corrected_boundaries(detected, self.moved_ms)
+        detected = self.untrimmed_median.boundaries if self.untrimmed_median else WaveBoundaries()
+        boundaries = _with_corrected_boundaries(detected, self.corrected_boundaries_ms)
         if self.is_in_af:
             # In AF, what looks like a P wave is none.
             return replace(boundaries, p_onset_ms=None, p_end_ms=None)
@@ -151,9 +151,11 @@ class Findings:
     @cached_property
     def median_beat(self) -> MedianBeat | None:
         """Return the median beat to draw: without its neighbours, and with the boundaries that count."""
-        if self.whole_median is None:
+        if self.untrimmed_median is None:
             return None
-        return median.trim_neighbours(replace(self.whole_median, boundaries=self.boundaries), self.room_s)
+        return median.trim_neighbours(
+            replace(self.untrimmed_median, boundaries=self.boundaries), self.mean_rr_s
+        )
 
     def count(self, label: str) -> int:
         """Return the number of beats of one class."""

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhms.analysis import spans
-from rhms.analysis.analyser import analyse, one_thread, run_detectors
-from rhms.analysis.beats.detection import Method, Progress
+from rhms.analysis.analyser import analyse, limit_to_one_thread, run_detectors
+from rhms.analysis.beats.detection import DetectionMethod, ProgressCallback
 from rhms.analysis.findings import Findings
-from rhms.analysis.network import SHIPPED
+from rhms.analysis.network import SHIPPED_MODELS
 from rhms.analysis.spans import Span
 from rhms.record import Signal
 
-LEAST_NEW_S = 0.5
+MIN_NEW_SIGNAL_S = 0.5
 """Less new signal than this is not analysed."""
 
 # The findings that lie this near to new signal are made again.
@@ -31,20 +31,20 @@ _CONTEXT_S = 120.0
 _MAX_REANALYSED_SHARE = 0.5
 
 
-def pending(findings: Findings, signal: Signal) -> list[Span]:
+def unanalysed_spans(findings: Findings, signal: Signal) -> list[Span]:
     """Return the spans that have been recorded but not analysed."""
-    if signal.recorded_s - findings.analysed_s < LEAST_NEW_S:
+    if signal.recorded_s - findings.analysed_s < MIN_NEW_SIGNAL_S:
         return []
-    return spans.without(signal.spans_s, findings.covered_s)
+    return spans.subtract(signal.spans_s, findings.analysed_spans_s)
 
 
-def extended(findings: Findings, signal: Signal, progress: Progress | None = None) -> Findings:
+def extend_findings(findings: Findings, signal: Signal, progress: ProgressCallback | None = None) -> Findings:
     """Return the findings with those of the signal's new parts added."""
-    new_s = pending(findings, signal)
+    new_s = unanalysed_spans(findings, signal)
     if not new_s:
         return findings
     widened_s = [(start_s - _REANALYSED_MARGIN_S, end_s + _REANALYSED_MARGIN_S) for start_s, end_s in new_s]
-    parts_s = spans.joined(widened_s, 2 * _CONTEXT_S)
+    parts_s = spans.union(widened_s, 2 * _CONTEXT_S)
 
     leads = list(signal.stored)
     seconds_to_read = spans.total_s(parts_s) + 2 * _CONTEXT_S
@@ -58,8 +58,10 @@ def extended(findings: Findings, signal: Signal, progress: Progress | None = Non
     for parts_done, (start_s, end_s) in enumerate(parts_s):
         part = signal.between(start_s - _CONTEXT_S, end_s + _CONTEXT_S)
         part_progress = partial(report_progress, parts_done)
-        with one_thread():
-            new = run_detectors(part, leads, Method.DEFAULT, SHIPPED, part_progress, findings.templates)
+        with limit_to_one_thread():
+            new = run_detectors(
+                part, leads, DetectionMethod.DEFAULT, SHIPPED_MODELS, part_progress, findings.template_windows
+            )
         span = (_move_between_beats(findings, start_s), _move_between_beats(findings, end_s))
         findings = _splice(findings, new, span)
     return findings
@@ -78,22 +80,29 @@ def _splice(old: Findings, new: Findings, span: Span) -> Findings:
     """Return the old findings with the new ones in their place within the span."""
 
     def splice_spans(old_s: Sequence[Span], new_s: Sequence[Span]) -> list[Span]:
-        return spans.joined([*spans.without(old_s, [span]), *spans.intersection(new_s, [span])])
+        return spans.union([*spans.subtract(old_s, [span]), *spans.intersection(new_s, [span])])
 
-    splice_beats = partial(_splice_rows, spans.members(old.beats_s, span), spans.members(new.beats_s, span))
-    splice_st = partial(_splice_rows, spans.members(old.st_s, span), spans.members(new.st_s, span))
+    splice_beats = partial(
+        _splice_rows, spans.slice_within(old.beats_s, span), spans.slice_within(new.beats_s, span)
+    )
+    splice_st = partial(
+        _splice_rows, spans.slice_within(old.st_times_s, span), spans.slice_within(new.st_times_s, span)
+    )
     return replace(
         old,
         beats_s=splice_beats(old.beats_s, new.beats_s),
         labels=splice_beats(old.labels, new.labels),
-        families=splice_beats(old.families, new.families),
-        st_s=splice_st(old.st_s, new.st_s),
+        template_numbers=splice_beats(old.template_numbers, new.template_numbers),
+        st_times_s=splice_st(old.st_times_s, new.st_times_s),
         st_uv=splice_st(old.st_uv, new.st_uv),
         readable_s=splice_spans(old.readable_s, new.readable_s),
-        faults_s={cause: splice_spans(old.faults_s[cause], new.faults_s[cause]) for cause in old.faults_s},
+        unreadable_by_cause_s={
+            cause: splice_spans(old.unreadable_by_cause_s[cause], new.unreadable_by_cause_s[cause])
+            for cause in old.unreadable_by_cause_s
+        },
         af_episodes_s=splice_spans(old.af_episodes_s, new.af_episodes_s),
-        fibrillation_s=splice_spans(old.fibrillation_s, new.fibrillation_s),
-        templates=new.templates,
+        possible_vf_s=splice_spans(old.possible_vf_s, new.possible_vf_s),
+        template_windows=new.template_windows,
     )
 
 

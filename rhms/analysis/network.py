@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rhms.analysis.signal.resampling import Singles
+from rhms.analysis.signal.resampling import Float32Array
 from rhms.resources import resource_path
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -26,7 +26,7 @@ class Network:
     """
 
     def __init__(self, arrays: Arrays, prefix: str) -> None:
-        def layer(name: str) -> Singles:
+        def layer(name: str) -> Float32Array:
             """Return the layer's weights, with its bias as a last column."""
             return np.column_stack([arrays[f"{prefix}{name}.weight"], arrays[f"{prefix}{name}.bias"]])
 
@@ -36,7 +36,7 @@ class Network:
         self._exit = layer("exit")
         self._receptive_radius = sum(dilations)
 
-    def __call__(self, inputs: NDArray[Any]) -> Singles:
+    def __call__(self, inputs: NDArray[Any]) -> Float32Array:
         """Map inputs of shape (..., step, feature) to outputs of shape (..., step, output)."""
         features = inputs.astype(np.float32, copy=False).swapaxes(-1, -2)
         tiles = []
@@ -48,7 +48,7 @@ class Network:
             tiles.append(outputs[..., margin : margin + _TILE_STEPS])
         return np.concatenate(tiles, axis=-1).swapaxes(-1, -2)
 
-    def _run(self, features: Singles) -> Singles:
+    def _run(self, features: Float32Array) -> Float32Array:
         """Map (..., feature, step) to (..., output, step)."""
         state = self._entry[:, :-1] @ features
         state += self._entry[:, -1:]
@@ -99,7 +99,7 @@ class Models:
         return Network(self.arrays(name), f"{part}.")
 
 
-SHIPPED = Models(resource_path("models"))
+SHIPPED_MODELS = Models(resource_path("models"))
 
 
 def sigmoid(logits: NDArray[Real]) -> NDArray[Real]:

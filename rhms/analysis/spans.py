@@ -13,7 +13,7 @@ Span = tuple[float, float]
 _TOLERANCE_S = 0.01
 
 
-def joined(spans: Iterable[Span], max_gap_s: float = _TOLERANCE_S) -> list[Span]:
+def union(spans: Iterable[Span], max_gap_s: float = _TOLERANCE_S) -> list[Span]:
     """Return the spans in order, with those that overlap or lie within `max_gap_s` of each other made one."""
     result: list[Span] = []
     for start, end in sorted(spans):
@@ -25,9 +25,9 @@ def joined(spans: Iterable[Span], max_gap_s: float = _TOLERANCE_S) -> list[Span]
     return result
 
 
-def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+def subtract(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
     """Return the parts of the spans that lie in none of the holes."""
-    hole_edges = np.ravel(joined(holes))
+    hole_edges = np.ravel(union(holes))
     result: list[Span] = []
     for start, end in spans:
         first, stop = np.searchsorted(hole_edges, (start, end), "right")
@@ -43,14 +43,14 @@ def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
     return result
 
 
-def outside(spans: Iterable[Span]) -> list[Span]:
+def complement(spans: Iterable[Span]) -> list[Span]:
     """Return all the time that lies in none of the spans, from minus to plus infinity."""
-    return without([(-np.inf, np.inf)], spans)
+    return subtract([(-np.inf, np.inf)], spans)
 
 
 def intersection(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
     """Return the parts of the spans that lie in one of the others."""
-    return without(spans, outside(others))
+    return subtract(spans, complement(others))
 
 
 def total_s(spans: Iterable[Span]) -> float:
@@ -61,13 +61,13 @@ def longest(spans: Iterable[Span]) -> Span:
     return max(spans, key=lambda span: span[1] - span[0])
 
 
-def within(times_s: Floats, spans: Sequence[Span]) -> Mask:
+def is_within(times_s: Floats, spans: Sequence[Span]) -> Mask:
     """Return whether each time lies in one of the spans, which must be in order and not overlap."""
     edges_passed = np.searchsorted(np.ravel(spans), times_s, "right")
     return np.asarray(edges_passed % 2 == 1)
 
 
-def members(times_s: Floats, span: Span) -> slice:
+def slice_within(times_s: Floats, span: Span) -> slice:
     """Return the slice of the sorted times that lie in the span."""
     first, stop = np.searchsorted(times_s, span).tolist()
     return slice(first, stop)

@@ -4,8 +4,8 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from rhms.analysis import VERSION, Findings, Interpretation, Method, analyse
-from rhms.analysis.interpretation import PatientContext, Verdict
+from rhms.analysis import VERSION, DetectionMethod, Findings, Interpretation, analyse
+from rhms.analysis.interpretation import Classification, PatientContext
 from rhms.analysis.spans import Span
 from rhms.cli.input_files import InputFiles
 from rhms.cli.output import Json, LabelledRow, format_rows, print_for_each_file, progress_bar
@@ -13,10 +13,10 @@ from rhms.cli.output import Json, LabelledRow, format_rows, print_for_each_file,
 _MAX_SPANS_SHOWN = 8
 _UV_PER_MV = 1000
 _CLASSIFICATION_NAMES = {
-    Verdict.CRITICAL: "Critical",
-    Verdict.ABNORMAL: "Abnormal",
-    Verdict.UNCLASSED: "Unclassified",
-    Verdict.NORMAL: "Probably normal",
+    Classification.CRITICAL: "Critical",
+    Classification.ABNORMAL: "Abnormal",
+    Classification.UNCLASSIFIED: "Unclassified",
+    Classification.NORMAL: "Probably normal",
 }
 _BEAT_NAMES = {"N": "normal", "S": "PAC", "V": "PVC", "F": "fusion", "Q": "paced"}
 _CRITERION_LABELS = {True: "Met", False: "Not met", None: "Not assessed"}
@@ -34,7 +34,7 @@ _AXIS_FORMATS = {"p_axis_deg": "P {}°", "qrs_axis_deg": "QRS {}°", "t_axis_deg
 
 def run(arguments: Namespace) -> int:
     files = InputFiles(arguments)
-    method = Method(arguments.method)
+    method = DetectionMethod(arguments.method)
 
     def examine(file: str) -> Json:
         record = files.read_for_viewing(file)
@@ -54,7 +54,7 @@ def as_json(findings: Findings, interpretation: Interpretation) -> Json:
     return {
         "beats_s": findings.beats_s.round(4).tolist(),
         "beat_labels": "".join(findings.labels.tolist()),
-        "beat_families": findings.families.tolist(),
+        "beat_families": findings.template_numbers.tolist(),
         "af_episodes_s": _spans_as_json(findings.af_episodes_s),
         "af_burden": _round_if_known(findings.af_burden, 4),
         "unreadable_s": _spans_as_json(findings.unreadable_s),
@@ -71,7 +71,7 @@ def as_json(findings: Findings, interpretation: Interpretation) -> Json:
         },
         "abnormal": interpretation.is_abnormal,
         "abnormal_score": _round_if_known(interpretation.score, 3),
-        "verdict": interpretation.verdict,
+        "verdict": interpretation.classification,
         "verdict_reason": interpretation.reason,
         "criteria": [
             {"name": criterion.name, "met": criterion.is_met, "evidence": criterion.evidence}

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from rhms.formats import WRITABLE
-from rhms.formats.aslr.sender import ERRORS_UV
+from rhms.formats import WRITABLE_FORMATS
+from rhms.formats.aslr.sender import ERROR_LIMITS_UV
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
 from rhms.version import VERSION
 
@@ -108,10 +108,10 @@ def _convert_arguments(parser: ArgumentParser) -> None:
     _add_user_option(parser)
     parser.add_argument("inputs", nargs="+", metavar="IN", help="the ECG files to convert")
     parser.add_argument("output", metavar="OUT", help="the file to write, or a folder that exists")
-    parser.add_argument("--to", required=True, choices=list(WRITABLE), help="the format to write")
+    parser.add_argument("--to", required=True, choices=list(WRITABLE_FORMATS), help="the format to write")
     parser.add_argument(
         "--max-error",
-        type=_number_between(*ERRORS_UV),
+        type=_number_between(*ERROR_LIMITS_UV),
         metavar="UV",
         help="with --to aslr, the largest error of a sample, in microvolts (default: 25)",
     )
@@ -214,7 +214,7 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--max-error",
-        type=_number_between(*ERRORS_UV),
+        type=_number_between(*ERROR_LIMITS_UV),
         default=25.0,
         metavar="UV",
         help="with --format aslr, the largest error of a sample, in microvolts (default: 25)",

@@ -9,12 +9,12 @@ from rhms import formats
 from rhms.cli.input_files import InputFiles
 from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_bar, say
 from rhms.clinic.exporting import conversion
-from rhms.clinic.exporting.anonymity import anonymous
-from rhms.clinic.exporting.conversion import Converted
-from rhms.clinic.exporting.export import Export, watched
+from rhms.clinic.exporting.anonymity import anonymous_record
+from rhms.clinic.exporting.conversion import ConversionResult
+from rhms.clinic.exporting.export import FolderExporter, with_progress
 from rhms.formats import aslr
 from rhms.record import Record, RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 
 
 def run(arguments: Namespace) -> int:
@@ -32,7 +32,11 @@ def run(arguments: Namespace) -> int:
     for file in arguments.inputs:
         try:
             record = files.read_for_release(
-                file, Action.EXPORT, to=output.absolute(), format=arguments.to, anonymized=arguments.anonymize
+                file,
+                AuditAction.EXPORT,
+                to=output.absolute(),
+                format=arguments.to,
+                anonymized=arguments.anonymize,
             )
             with progress_bar("of this pass over the samples") as progress:
                 converted = _convert(record, Path(file), output, arguments, progress)
@@ -48,15 +52,15 @@ def run(arguments: Namespace) -> int:
 
 def _convert(
     record: Record, source: Path, output: Path, arguments: Namespace, progress: Callable[[float], None]
-) -> Converted:
+) -> ConversionResult:
     if output.is_dir():
-        export = Export(arguments.to, output, arguments.anonymize, arguments.max_error)
+        export = FolderExporter(arguments.to, output, arguments.anonymize, arguments.max_error)
         return export.write(record, source.stem, progress)
     linked_files = [source.parent / name for name in record.linked_files]
     if arguments.anonymize:
-        record = anonymous(record)
+        record = anonymous_record(record)
     return conversion.convert(
-        watched(record, progress),
+        with_progress(record, progress),
         arguments.to,
         output,
         overwrite=arguments.overwrite,
@@ -65,7 +69,7 @@ def _convert(
     )
 
 
-def _print_result(converted: Converted, arguments: Namespace) -> None:
+def _print_result(converted: ConversionResult, arguments: Namespace) -> None:
     summary = f"{converted.path}: written as {_format_title(arguments)}"
     if arguments.anonymize:
         summary += ", anonymized"
@@ -79,5 +83,5 @@ def _print_result(converted: Converted, arguments: Namespace) -> None:
 
 def _format_title(arguments: Namespace) -> str:
     if arguments.max_error:
-        return aslr.with_error(arguments.max_error).title
-    return formats.WRITABLE[arguments.to].title
+        return aslr.format_with_max_error(arguments.max_error).title
+    return formats.WRITABLE_FORMATS[arguments.to].title

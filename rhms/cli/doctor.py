@@ -16,9 +16,9 @@ from rhms.clinic.maintenance import health_check
 from rhms.clinic.maintenance.health_check import Check, CheckResult, run_check
 from rhms.gui import system_libraries
 from rhms.record import RhmsError
-from rhms.record.errors import sentence
+from rhms.record.errors import error_message
 from rhms.storage import diagnostics
-from rhms.storage.this_computer import default_root
+from rhms.storage.station_settings import configured_storage_root
 from rhms.telemetry.heart import Heart, beat_times, record_leads
 from rhms.version import VERSION
 
@@ -63,13 +63,13 @@ def _checks(arguments: Namespace) -> Iterator[Check]:
     if sys.platform == "linux":
         yield _check_display()
         yield _check_sound_player()
-    if diagnostics.path().exists():
-        yield Check("errors", CheckResult.NOTE, f"unexpected ones are logged in {diagnostics.path()}")
+    if diagnostics.log_path().exists():
+        yield Check("errors", CheckResult.NOTE, f"unexpected ones are logged in {diagnostics.log_path()}")
     try:
-        root = arguments.home or default_root()
+        root = arguments.home or configured_storage_root()
         yield from health_check.check_storage_folder(root.expanduser().absolute())
     except (RhmsError, OSError) as error:
-        yield Check("storage folder", CheckResult.PROBLEM, sentence(error))
+        yield Check("storage folder", CheckResult.PROBLEM, error_message(error))
 
 
 def _check_qt_libraries() -> Check:

@@ -19,9 +19,9 @@ def run(arguments: Namespace) -> int:
         for folder in (*arguments.unwatch, *arguments.watch):
             session.settings.set_watched(folder, folder in arguments.watch)
     if arguments.retry:
-        station.home.check_present()
+        station.storage.check_online()
         for rejection in station.rejected.all():
-            station.rejected.retry(rejection, station.home.inbox)
+            station.rejected.retry(rejection, station.storage.inbox)
     if arguments.once:
         went_well = station.new_single_run(_print_report, complain).run()
         return OK if went_well else REFUSED
@@ -43,7 +43,7 @@ def _serve(station: Station) -> None:
     stopping = threading.Event()
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-    say(f"Watching {station.home.inbox}. Press Ctrl+C to stop.")
+    say(f"Watching {station.storage.inbox}. Press Ctrl+C to stop.")
     service.start()
     printed_problems: list[str] = []
     try:

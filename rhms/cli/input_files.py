@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from rhms import formats
 from rhms.record import FileError, Record, RhmsError
 from rhms.storage.archive import ArchivedExam, check_outside_archives
-from rhms.storage.audit import Action
-from rhms.storage.home import Home
+from rhms.storage.audit import AuditAction
+from rhms.storage.folder import StorageFolder
 
 if TYPE_CHECKING:
     from rhms.clinic.session import Session
@@ -22,15 +22,15 @@ class InputFiles:
         # A failure is remembered too, so that each clinic asks for a password only once.
         self._sessions: dict[Path, Session | RhmsError] = {}
         bed_path = getattr(arguments, "bed", None)
-        self._bed_description = formats.Description.load(bed_path) if bed_path else None
+        self._bed_description = formats.BedDescription.load(bed_path) if bed_path else None
 
     def session_for(self, file: str) -> "Session | None":
         """Return a session at the clinic whose archive holds the file, or None if no clinic's does."""
-        archived = ArchivedExam.holding(Path(file))
+        archived = ArchivedExam.containing(Path(file))
         if archived is None:
             return None
-        root = archived.home_root
-        if not Home.is_at(root):
+        root = archived.storage_root
+        if not StorageFolder.exists_at(root):
             return None
         if root not in self._sessions:
             self._sessions[root] = self._try_signing_in(root)
@@ -48,15 +48,17 @@ class InputFiles:
         if self._arguments.override:
             session.exams.override(path, self._arguments.override)
         exam = session.exams.view(path)
-        if exam.record is not exam.on_file:  # Some of it is withheld, or it was given to another patient.
+        if (
+            exam.record is not exam.stored_record
+        ):  # Some of it is withheld, or it was given to another patient.
             return exam.record
-        needs_archived_description = exam.record.described_by is not None
+        needs_archived_description = exam.record.bed_description is not None
         if needs_archived_description and path.resolve() != exam.path.resolve():
             return exam.record
         # An exam has several files, such as the one as it was received. The user gets the one they named.
         return self._read_directly(file)
 
-    def read_for_release(self, file: str, action: Action, **details: object) -> Record:
+    def read_for_release(self, file: str, action: AuditAction, **details: object) -> Record:
         """Return a record that is to be printed or exported. The detail `to` says where it goes."""
         session = self.session_for(file)
         if session is None:

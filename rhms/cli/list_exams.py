@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterable
 
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.cli.output import OK, Json, complain, print_json, say
 from rhms.cli.signing_in import open_station, sign_in_at
 from rhms.record.times import iso
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
 def _alarm_reasons_by_exam(alarms: Iterable[ClinicAlarm]) -> dict[str | None, list[str]]:
     reasons: dict[str | None, list[str]] = {}
     for alarm in alarms:
-        for cause in alarm.raised:
+        for cause in alarm.occurrences:
             reasons.setdefault(cause.exam_id, []).append(cause.reason)
     return reasons
 
@@ -52,18 +52,18 @@ def _as_json(entry: CatalogueEntry, alarm_reasons: list[str]) -> Json:
         "status": entry.status,
         "alarm": entry.alarm,
         "diagnosis": entry.diagnosis,
-        "verdict": entry.triage.verdict if entry.triage else None,
+        "verdict": entry.triage.classification if entry.triage else None,
         "finding": entry.triage.headline if entry.triage else None,
-        "open_alarms": [] if entry.is_withheld else alarm_reasons,
-        "identity": None if entry.is_settled else entry.doubt,
+        "open_alarms": [] if entry.is_redacted else alarm_reasons,
+        "identity": None if entry.is_identity_resolved else entry.identity_problem,
         "incident": entry.incident,
-        "restricted": entry.is_withheld,
-        "path": None if entry.is_withheld else str(entry.path),
+        "restricted": entry.is_redacted,
+        "path": None if entry.is_redacted else str(entry.path),
     }
 
 
 def _describe(entry: CatalogueEntry, has_open_alarm: bool) -> str:
-    recorded = f"{entry.starts:%Y-%m-%d %H:%M:%S}" if entry.starts else "undated"
+    recorded = f"{entry.first_sample_time:%Y-%m-%d %H:%M:%S}" if entry.first_sample_time else "undated"
     alarm = "ALARM" if entry.alarm or has_open_alarm else ""
     columns = [
         entry.exam_id,
@@ -80,12 +80,12 @@ def _describe_classification(entry: CatalogueEntry) -> str:
     """Return our classification of an exam, which is shown only until a physician has read it."""
     if entry.triage is None or not entry.status.is_open:
         return ""
-    if entry.triage.verdict == Verdict.UNCLASSED:
+    if entry.triage.classification == Classification.UNCLASSIFIED:
         return "unclassified"
-    return entry.triage.verdict
+    return entry.triage.classification
 
 
 def _describe_patient(entry: CatalogueEntry) -> str:
-    if entry.is_withheld:
+    if entry.is_redacted:
         return "restricted to other specialties"
     return f"{entry.patient_name or 'no name'} ({entry.patient_id or 'no ID'})"

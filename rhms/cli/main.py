@@ -10,7 +10,7 @@ from importlib import import_module
 from rhms.cli.arguments import parse
 from rhms.cli.output import REFUSED, complain
 from rhms.record import RhmsError
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 from rhms.storage import diagnostics
 
 _INTERRUPTED = 130
@@ -29,15 +29,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # Whoever reads the output has seen enough, as `head` does.
         _discard_further_output()
     except OSError as error:
-        complain(f"{error.filename or 'a file'}: {describe(error)}.")
+        complain(f"{error.filename or 'a file'}: {describe_os_error(error)}.")
     except KeyboardInterrupt:
         return _INTERRUPTED
     except Exception as error:
         if os.environ.get("RHMS_DEBUG"):
             raise
-        diagnostics.note(error)
+        diagnostics.log_error(error)
         error_name = type(error).__name__
-        complain(f"an unexpected {error_name} stopped the command. {diagnostics.path()} says where.")
+        complain(f"an unexpected {error_name} stopped the command. {diagnostics.log_path()} says where.")
     return REFUSED
 
 

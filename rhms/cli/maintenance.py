@@ -8,8 +8,8 @@ from rhms.clinic.station import Station
 from rhms.record import FileError
 from rhms.storage import backup
 from rhms.storage.db import connect
-from rhms.storage.home import Home
-from rhms.storage.this_computer import default_root
+from rhms.storage.folder import StorageFolder
+from rhms.storage.station_settings import configured_storage_root
 
 
 def verify(arguments: Namespace) -> int:
@@ -19,7 +19,7 @@ def verify(arguments: Namespace) -> int:
 
 def rebuild(arguments: Namespace) -> int:
     # A station cannot be opened on a damaged catalogue, and signing in needs a station.
-    connect.clear_if_unusable(Home(existing_root(arguments)))
+    connect.clear_catalogue_if_unusable(StorageFolder(existing_root(arguments)))
     station = open_station(arguments)
     session = sign_in_at(station, arguments)
     with progress_counter("exams", station.catalogue.count()) as progress:
@@ -42,7 +42,7 @@ def back_up(arguments: Namespace) -> int:
 
 
 def restore(arguments: Namespace) -> int:
-    root = (arguments.home or default_root()).expanduser()
+    root = (arguments.home or configured_storage_root()).expanduser()
     with progress_counter("files") as progress:
         damaged_files = backup.restore(arguments.backup, root, progress)
     for name in damaged_files:

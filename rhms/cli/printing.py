@@ -19,9 +19,9 @@ from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import FileError, RhmsError, Signal, UnknownLeadError
-from rhms.storage.audit import Action
-from rhms.storage.home import Home
-from rhms.storage.this_computer import default_root
+from rhms.storage.audit import AuditAction
+from rhms.storage.folder import StorageFolder
+from rhms.storage.station_settings import configured_storage_root
 
 if TYPE_CHECKING:
     from rhms.paper.painter.page import Page, PaperSize
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def run(arguments: Namespace) -> int:
     target = Path(arguments.output)
     files = InputFiles(arguments)
-    record = files.read_for_release(arguments.file, Action.PRINT, to=target.absolute())
+    record = files.read_for_release(arguments.file, AuditAction.PRINT, to=target.absolute())
     check_exportable(record, Path(arguments.file))
     start_s = _start_s(record.signal, arguments)
     settings = _paper_settings(record.signal, arguments)
@@ -101,7 +101,7 @@ def _clinic_name(session: Session | None, home: Path | None) -> str:
     if session:
         return session.settings.clinic_name()
     with suppress(RhmsError, OSError):
-        root = (home or default_root()).expanduser()
-        if Home.is_at(root):
-            return Policy.load(Home(root)).clinic_name
+        root = (home or configured_storage_root()).expanduser()
+        if StorageFolder.exists_at(root):
+            return Policy.load(StorageFolder(root)).clinic_name
     return ""

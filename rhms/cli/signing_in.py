@@ -12,8 +12,8 @@ from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
-from rhms.storage.this_computer import default_root
+from rhms.storage.folder import StorageFolder
+from rhms.storage.station_settings import configured_storage_root
 
 _MAX_PASSWORD_LINE_LENGTH = 4096
 _BYTE_ORDER_MARK = "\ufeff"
@@ -24,16 +24,16 @@ def existing_root(arguments: Namespace) -> Path:
 
     If a share is offline, a new and empty storage folder must not pass for the clinic's.
     """
-    root: Path = (arguments.home or default_root()).expanduser()
-    if not (Home.is_at(root) or (root / "archive").is_dir()):
+    root: Path = (arguments.home or configured_storage_root()).expanduser()
+    if not (StorageFolder.exists_at(root) or (root / "archive").is_dir()):
         raise StorageError(root, "there is no storage folder here")
     return root
 
 
 def open_station(arguments: Namespace, root: Path | None = None) -> Station:
     """Open the storage folder at `root`, or else the command's. It is created if it does not exist."""
-    station = Station(root or arguments.home or default_root())
-    for warning in setup_warnings(station.home):
+    station = Station(root or arguments.home or configured_storage_root())
+    for warning in setup_warnings(station.storage):
         complain(warning)
     return station
 

@@ -22,13 +22,13 @@ from rhms.cli.input_files import InputFiles
 from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_counter, say
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.telemetry import nmea
-from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice, seconds_of_one
-from rhms.telemetry.forms import Form
+from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice, transmission_length_s
 from rhms.telemetry.heart import Heart
-from rhms.telemetry.link import Link
-from rhms.telemetry.simulated_exams import Scenario, looped, numbered_patient
+from rhms.telemetry.link import InboxLink
+from rhms.telemetry.simulated_exams import Scenario, numbered_patient, simulate_loop
+from rhms.telemetry.transmission import TransmissionFormat
 
 _MAX_NMEA_BYTES = 64 * 1024 * 1024
 _QUEUE_NAME_LENGTH = 16
@@ -54,39 +54,39 @@ def run(arguments: Namespace) -> int:
             _send_at_once(devices, link, arguments.count)
         else:
             _send_in_real_time(devices, link, arguments.seconds)
-    if link.held:
-        complain(f"{folder}: it cannot be reached. {link.held:,} files are held for the next run.")
+    if link.queued_count:
+        complain(f"{folder}: it cannot be reached. {link.queued_count:,} files are held for the next run.")
         return REFUSED
     return OK
 
 
-def _open_link(folder: Path) -> Link:
+def _open_link(folder: Path) -> InboxLink:
     """Return a link to the folder. What it cannot deliver waits in a queue in the user's cache."""
     with suppress(OSError):  # If the folder cannot be made, the link is simply down.
         folder.mkdir(parents=True, exist_ok=True)
     queue_name = hashlib.sha256(os.fsencode(folder)).hexdigest()[:_QUEUE_NAME_LENGTH]
-    return Link(folder, platformdirs.user_cache_path("rhms", appauthor=False) / "held" / queue_name)
+    return InboxLink(folder, platformdirs.user_cache_path("rhms", appauthor=False) / "held" / queue_name)
 
 
-def _make_devices(arguments: Namespace, folder: Path, link: Link) -> list[SimulatedDevice]:
-    form = Form(arguments.format)
+def _make_devices(arguments: Namespace, folder: Path, link: InboxLink) -> list[SimulatedDevice]:
+    form = TransmissionFormat(arguments.format)
     orders_folder = arguments.orders or folder.parent / "outbox"
     track = _read_track(arguments.nmea) if arguments.nmea else []
     devices = []
     for index, source in enumerate(_source_records(arguments)):
         # Each device was switched on a while ago, so that it has something to send.
         if arguments.count:
-            running_s = arguments.count * seconds_of_one(form)
+            running_s = arguments.count * transmission_length_s(form)
         else:
             running_s = SNAPSHOT_S - index % _START_SPREAD_S
         device = SimulatedDevice(
             source,
             form,
             link,
-            started=times.now() - timedelta(seconds=running_s),
+            started_at=times.now() - timedelta(seconds=running_s),
             period_s=arguments.period,
             orders_folder=orders_folder,
-            track=itertools.cycle(track),
+            gps_track=itertools.cycle(track),
             max_error_uv=arguments.max_error,
         )
         if arguments.emergency:
@@ -109,14 +109,14 @@ def _source_records(arguments: Namespace) -> Iterator[Record]:
 
 
 def _read_replayed_record(arguments: Namespace) -> Record:
-    record = InputFiles(arguments).read_for_release(arguments.source, Action.EXPORT, to=arguments.folder)
+    record = InputFiles(arguments).read_for_release(arguments.source, AuditAction.EXPORT, to=arguments.folder)
     check_exportable(record, Path(arguments.source))
     return record
 
 
 def _simulate_record(patient: Patient, number: int) -> Record:
-    heart = Heart(_SLOWEST_RATE_BPM + number % _RATE_SPREAD_BPM, build=number)
-    return looped(Scenario(patient, heart), number)
+    heart = Heart(_SLOWEST_RATE_BPM + number % _RATE_SPREAD_BPM, anatomy_seed=number)
+    return simulate_loop(Scenario(patient, heart), number)
 
 
 def _phone_number_of(patient: Patient) -> str | None:
@@ -134,13 +134,13 @@ def _read_track(path: Path) -> list[Position]:
     with path.open("rb") as file:
         data = file.read(_MAX_NMEA_BYTES)
     text = data.replace(b"\0", b"").decode("ascii", "ignore")
-    track = list(nmea.positions(text))
+    track = list(nmea.parse_positions(text))
     if not track:
         raise FileError(path, "it has no valid GGA or RMC sentence with a fix")
     return track
 
 
-def _send_at_once(devices: Sequence[SimulatedDevice], link: Link, count: int) -> None:
+def _send_at_once(devices: Sequence[SimulatedDevice], link: InboxLink, count: int) -> None:
     """Let each device send `count` times, taking turns."""
     sent_count = 0
     with progress_counter("sent", count * len(devices)) as progress:
@@ -149,11 +149,11 @@ def _send_at_once(devices: Sequence[SimulatedDevice], link: Link, count: int) ->
                 device.send_next()
                 sent_count += 1
                 progress(sent_count)
-    if not link.held:
+    if not link.queued_count:
         say(f"Sent: {sent_count:,}.")
 
 
-def _send_in_real_time(devices: Sequence[SimulatedDevice], link: Link, duration_s: float | None) -> None:
+def _send_in_real_time(devices: Sequence[SimulatedDevice], link: InboxLink, duration_s: float | None) -> None:
     """Send until Ctrl+C, or until the time is up. The keyboard and the status line are the first device's."""
     started_at = time.monotonic()
     button_pressed = _listen_for_enter()
@@ -166,7 +166,7 @@ def _send_in_real_time(devices: Sequence[SimulatedDevice], link: Link, duration_
             button_pressed.clear()
             first_device.raise_alarm()
         for device in devices:
-            device.run_until(time.time() - device.started.timestamp())
+            device.run_until(time.time() - device.started_at.timestamp())
         status = _describe_status(first_device, link)
         if status != printed_status:
             say(status)
@@ -199,8 +199,8 @@ def _listen_for_stop_signals() -> threading.Event:
     return stopping
 
 
-def _describe_status(device: SimulatedDevice, link: Link) -> str:
+def _describe_status(device: SimulatedDevice, link: InboxLink) -> str:
     status = f"In {device.mode} mode, every {device.sends_every_s} s."
-    if link.held:
+    if link.queued_count:
         status += " The link is down."
     return status

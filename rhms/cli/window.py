@@ -21,4 +21,4 @@ def demo(arguments: Namespace) -> int:
     from rhms.gui import app
 
     with temporary_demo() as clinic:
-        return app.run(clinic.station.home.root, [], clinic)
+        return app.run(clinic.station.storage.root, [], clinic)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from rhms.clinic.station import Station
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
-from rhms.telemetry import forms
+from rhms.telemetry import transmission
 from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice
-from rhms.telemetry.forms import Form
 from rhms.telemetry.heart import INFERIOR_INJURY, LEFT_BUNDLE_BLOCK, Heart, SimulatedRhythm
-from rhms.telemetry.link import Link
-from rhms.telemetry.simulated_exams import Scenario, looped, simulate
+from rhms.telemetry.link import InboxLink
+from rhms.telemetry.simulated_exams import Scenario, simulate, simulate_loop
+from rhms.telemetry.transmission import TransmissionFormat
 
 PHYSICIAN = "Demo physician"
 
@@ -50,7 +50,7 @@ _LINDEN = _patient(6, "Piotr Linden", "1956-09-05", Sex.MALE, "apixaban", "metop
 @dataclass(frozen=True)
 class _PastExam:
     hours_ago: float
-    form: Form
+    form: TransmissionFormat
     scenario: Scenario
     report: str | None = None
 
@@ -60,42 +60,70 @@ class _LiveDevice:
     """A device that is switched on this many seconds after the demo starts."""
 
     starts_at_s: int
-    form: Form
+    form: TransmissionFormat
     scenario: Scenario
 
 
 _RETURN_TO_SINUS_RHYTHM = (
-    *(Heart(rate, _AF, build=6) for rate in (112, 104, 96)),
-    *(Heart(rate, _ECTOPY, build=6) for rate in (78, 72)),
-    *(Heart(rate, build=6) for rate in (66, 62)),
+    *(Heart(rate, _AF, anatomy_seed=6) for rate in (112, 104, 96)),
+    *(Heart(rate, _ECTOPY, anatomy_seed=6) for rate in (78, 72)),
+    *(Heart(rate, anatomy_seed=6) for rate in (66, 62)),
 )
 _PAST_EXAMS = (
-    _PastExam(4400, Form.ESCP, Scenario(_ALDER, Heart(66, build=1)), "Sinus rhythm.\nNormal ECG."),
-    _PastExam(980, Form.ESCP, Scenario(_ALDER, Heart(71, build=1), (138, 84)), "Sinus rhythm.\nNo change."),
-    _PastExam(2100, Form.ESCP, Scenario(_BIRCH, Heart(74, build=2), (146, 90)), "Sinus rhythm.\nNormal ECG."),
     _PastExam(
-        3000, Form.ECGAWARE, Scenario(_ELM, Heart(61, pr_s=0.19, build=4)), "Sinus rhythm.\nNarrow QRS."
+        4400,
+        TransmissionFormat.ESCP,
+        Scenario(_ALDER, Heart(66, anatomy_seed=1)),
+        "Sinus rhythm.\nNormal ECG.",
+    ),
+    _PastExam(
+        980,
+        TransmissionFormat.ESCP,
+        Scenario(_ALDER, Heart(71, anatomy_seed=1), (138, 84)),
+        "Sinus rhythm.\nNo change.",
+    ),
+    _PastExam(
+        2100,
+        TransmissionFormat.ESCP,
+        Scenario(_BIRCH, Heart(74, anatomy_seed=2), (146, 90)),
+        "Sinus rhythm.\nNormal ECG.",
+    ),
+    _PastExam(
+        3000,
+        TransmissionFormat.ECGAWARE,
+        Scenario(_ELM, Heart(61, pr_s=0.19, anatomy_seed=4)),
+        "Sinus rhythm.\nNarrow QRS.",
     ),
     _PastExam(
         740,
-        Form.ECGAWARE,
-        Scenario(_LINDEN, Heart(84, _AF, build=6)),
+        TransmissionFormat.ECGAWARE,
+        Scenario(_LINDEN, Heart(84, _AF, anatomy_seed=6)),
         "Atrial fibrillation, rate controlled.",
     ),
     _PastExam(
-        5.2, Form.ESCP, Scenario(_ALDER, Heart(104, _AF, build=1), (132, 86), 95, symptom="palpitations")
+        5.2,
+        TransmissionFormat.ESCP,
+        Scenario(_ALDER, Heart(104, _AF, anatomy_seed=1), (132, 86), 95, symptom="palpitations"),
     ),
-    _PastExam(4.1, Form.ECGAWARE, Scenario(_CEDAR, Heart(68, build=3), (112, 70), 99)),
-    _PastExam(3.3, Form.ECGAWARE, Scenario(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, build=4), (118, 66), 94)),
-    _PastExam(2.4, Form.ESCP, Scenario(_HAZEL, Heart(76, _ECTOPY, build=5), symptom="skipped beats")),
+    _PastExam(4.1, TransmissionFormat.ECGAWARE, Scenario(_CEDAR, Heart(68, anatomy_seed=3), (112, 70), 99)),
+    _PastExam(
+        3.3,
+        TransmissionFormat.ECGAWARE,
+        Scenario(_ELM, Heart(63, shape=LEFT_BUNDLE_BLOCK, anatomy_seed=4), (118, 66), 94),
+    ),
+    _PastExam(
+        2.4,
+        TransmissionFormat.ESCP,
+        Scenario(_HAZEL, Heart(76, _ECTOPY, anatomy_seed=5), symptom="skipped beats"),
+    ),
     _PastExam(
         1.5,
-        Form.ESCP,
+        TransmissionFormat.ESCP,
         Scenario(
             _LINDEN,
-            Heart(64, build=6),
+            Heart(64, anatomy_seed=6),
             symptom="racing heart",
-            later_heart=Heart(118, _AF, build=6),
+            later_heart=Heart(118, _AF, anatomy_seed=6),
             further_hearts=_RETURN_TO_SINUS_RHYTHM,
         ),
     ),
@@ -103,10 +131,10 @@ _PAST_EXAMS = (
 _LIVE_DEVICES = (
     _LiveDevice(
         12,
-        Form.ESCP,
+        TransmissionFormat.ESCP,
         Scenario(
             _BIRCH,
-            Heart(56, shape=INFERIOR_INJURY, build=2),
+            Heart(56, shape=INFERIOR_INJURY, anatomy_seed=2),
             (104, 62),
             94,
             activity="at rest",
@@ -115,9 +143,15 @@ _LIVE_DEVICES = (
         ),
     ),
     _LiveDevice(
-        45, Form.ECGAWARE, Scenario(_CEDAR, Heart(112, build=3), (128, 74), 98, activity="climbing stairs")
+        45,
+        TransmissionFormat.ECGAWARE,
+        Scenario(_CEDAR, Heart(112, anatomy_seed=3), (128, 74), 98, activity="climbing stairs"),
     ),
-    _LiveDevice(110, Form.ASLR, Scenario(_HAZEL, Heart(48, pr_s=0.25, build=5), activity="asleep")),
+    _LiveDevice(
+        110,
+        TransmissionFormat.ASLR,
+        Scenario(_HAZEL, Heart(48, pr_s=0.25, anatomy_seed=5), activity="asleep"),
+    ),
 )
 
 
@@ -128,7 +162,7 @@ class Demo:
 
     def __init__(self, root: Path) -> None:
         self.station = Station(root, is_demo=True)
-        self._link = Link(self.station.home.inbox, root / "held")
+        self._link = InboxLink(self.station.storage.inbox, root / "held")
         self._running_devices: list[tuple[SimulatedDevice, float]] = []
 
     def fill(self) -> None:
@@ -151,8 +185,8 @@ class Demo:
     def _switch_on(self, live: _LiveDevice) -> SimulatedDevice:
         """Start a device one snapshot in the past, so that it has something to send at once."""
         started = times.now() - timedelta(seconds=SNAPSHOT_S)
-        record = looped(live.scenario, live.starts_at_s)
-        outbox = self.station.home.outbox
+        record = simulate_loop(live.scenario, live.starts_at_s)
+        outbox = self.station.storage.outbox
         device = SimulatedDevice(record, live.form, self._link, started, _SENDING_PERIOD_S, outbox)
         if live.scenario.alarm:
             device.raise_alarm()
@@ -165,7 +199,7 @@ class Demo:
         if past_exam.report:
             report = Report(past_exam.report, PHYSICIAN, acquired + _TIME_TO_REPORT, ReportStatus.CONFIRMED)
             record = replace(record, reports=(report,))
-        for name, data in forms.files(record, past_exam.form):
+        for name, data in transmission.encode_record(record, past_exam.form):
             self._link.send(name, data)
 
 

@@ -5,28 +5,28 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from rhms.formats.json_items import MALFORMED, number, text
+from rhms.formats.json_items import MALFORMED_JSON_ERRORS, checked_number, checked_text
 from rhms.i18n import display_unit
 from rhms.record import RhmsError, VitalKind
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
-from rhms.storage.register import Limit
+from rhms.storage.folder import StorageFolder
+from rhms.storage.register import VitalLimit
 
 VERSION = 1
 
-MINUTES = range(1, 241)
-MAX_NAME_LETTERS = 100
+ALLOWED_MINUTES = range(1, 241)
+MAX_NAME_LENGTH = 100
 MAX_SPECIALTY_CODE = 255
 """An e-SCP-ECG+ record gives each specialty in one byte."""
 
 _DEFAULT_LIMITS = (
-    Limit(VitalKind.PULSE, 40, 130),
-    Limit(VitalKind.SPO2, 90, None),
-    Limit(VitalKind.TEMPERATURE, 35, 39),
-    Limit(VitalKind.CO2, 25, 50),
-    Limit(VitalKind.SYSTOLIC, 90, 180),
-    Limit(VitalKind.DIASTOLIC, 40, 120),
+    VitalLimit(VitalKind.PULSE, 40, 130),
+    VitalLimit(VitalKind.SPO2, 90, None),
+    VitalLimit(VitalKind.TEMPERATURE, 35, 39),
+    VitalLimit(VitalKind.CO2, 25, 50),
+    VitalLimit(VitalKind.SYSTOLIC, 90, 180),
+    VitalLimit(VitalKind.DIASTOLIC, 40, 120),
 )
 _DEFAULT_SPECIALTIES = {
     1: "Cardiology",
@@ -43,7 +43,7 @@ class PolicyError(RhmsError):
     """A setting cannot be used as it is."""
 
 
-def check_limits(limits: Iterable[Limit]) -> None:
+def check_limits(limits: Iterable[VitalLimit]) -> None:
     """Raise `PolicyError` if an alarm limit is impossible, or a lower one is not below its upper one."""
     for limit in limits:
         kind = limit.kind
@@ -64,7 +64,7 @@ class Policy:
     lock_after_min: int = 10
     pass_on_after_min: int = 5
     silence_grace_min: int = 2
-    limits: tuple[Limit, ...] = _DEFAULT_LIMITS
+    limits: tuple[VitalLimit, ...] = _DEFAULT_LIMITS
     specialties: Mapping[int, str] = field(default_factory=_DEFAULT_SPECIALTIES.copy)
     """Each specialty's name is given under the code that senders use in e-SCP-ECG+ tag 211."""
     messages_name_patients: bool = False
@@ -72,38 +72,40 @@ class Policy:
     """The name is printed at the head of each page."""
 
     @classmethod
-    def load(cls, storage: Home) -> "Policy":
+    def load(cls, storage: StorageFolder) -> "Policy":
         """Return the stored settings. Raise `StorageError` if the file is damaged."""
-        if not storage.policy.exists():
+        if not storage.policy_file.exists():
             return cls()
-        content = durable.read_json(storage.policy, VERSION)
+        content = durable.read_json(storage.policy_file, VERSION)
         try:
             policy = cls._from_json(content)
             policy.check()
-        except (*MALFORMED, PolicyError) as error:
-            raise StorageError(storage.policy, "one of its settings cannot be used") from error
+        except (*MALFORMED_JSON_ERRORS, PolicyError) as error:
+            raise StorageError(storage.policy_file, "one of its settings cannot be used") from error
         return policy
 
     @classmethod
-    def load_or_default(cls, storage: Home) -> "Policy":
+    def load_or_default(cls, storage: StorageFolder) -> "Policy":
         """Fall back on the defaults, since a damaged settings file must not stop alarms."""
         with suppress(StorageError, OSError):
             return cls.load(storage)
         return cls()
 
-    def save(self, storage: Home) -> None:
-        storage.check_present()
+    def save(self, storage: StorageFolder) -> None:
+        storage.check_online()
         self.check()
-        durable.write_json(storage.policy, VERSION, self.to_json())
+        durable.write_json(storage.policy_file, VERSION, self.to_json())
 
     def check(self) -> None:
         """Raise `PolicyError` if a setting is out of range."""
         check_limits(self.limits)
-        if len(self.clinic_name) > MAX_NAME_LETTERS:
-            raise PolicyError(f"The clinic's name has up to {MAX_NAME_LETTERS} characters.")
+        if len(self.clinic_name) > MAX_NAME_LENGTH:
+            raise PolicyError(f"The clinic's name has up to {MAX_NAME_LENGTH} characters.")
         for minutes in (self.lock_after_min, self.pass_on_after_min, self.silence_grace_min):
-            if minutes not in MINUTES:
-                raise PolicyError(f"The times lie from {MINUTES[0]} to {MINUTES[-1]} minutes.")
+            if minutes not in ALLOWED_MINUTES:
+                raise PolicyError(
+                    f"The times lie from {ALLOWED_MINUTES[0]} to {ALLOWED_MINUTES[-1]} minutes."
+                )
         for code, name in self.specialties.items():
             if not 1 <= code <= MAX_SPECIALTY_CODE or not name.strip():
                 raise PolicyError(f"A specialty has a code from 1 to {MAX_SPECIALTY_CODE}, and a name.")
@@ -132,20 +134,20 @@ class Policy:
             pass_on_after_min=int(content.get("pass_on_after_min", default.pass_on_after_min)),
             silence_grace_min=int(content.get("silence_grace_min", default.silence_grace_min)),
             limits=_limits_from_json(content.get("limits", {})),
-            specialties={int(code): text(name) for code, name in specialties.items()},
+            specialties={int(code): checked_text(name) for code, name in specialties.items()},
             messages_name_patients=content.get("messages_name_patients") is True,
-            clinic_name=text(content.get("clinic_name", "")),
+            clinic_name=checked_text(content.get("clinic_name", "")),
         )
 
 
-def _limits_from_json(stored_limits: Mapping[str, Any]) -> tuple[Limit, ...]:
+def _limits_from_json(stored_limits: Mapping[str, Any]) -> tuple[VitalLimit, ...]:
     """Return a limit for every kind of vital sign. A kind that is not stored keeps its default."""
     limits = {limit.kind: limit for limit in _DEFAULT_LIMITS}
     for kind_name, (low, high) in stored_limits.items():
         kind = VitalKind(kind_name)
-        limits[kind] = Limit(kind, _optional_number(low), _optional_number(high))
+        limits[kind] = VitalLimit(kind, _optional_number(low), _optional_number(high))
     return tuple(limits.values())
 
 
 def _optional_number(value: object) -> float | None:
-    return None if value is None else number(value)
+    return None if value is None else checked_number(value)

@@ -17,7 +17,7 @@ from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
 from rhms.clinic.users.permissions import Permissions
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.register import User
 
 
@@ -26,7 +26,7 @@ class Session:
 
     def __init__(self, station: Station, user: User | None) -> None:
         """Use `sign_in` or `without_sign_in` to get one. `user` is None in a clinic with no users yet."""
-        storage = station.home
+        storage = station.storage
         register = station.register
         catalogue = station.catalogue
         merges = station.merges
@@ -72,11 +72,11 @@ class Session:
         return sign_in(self._station, login, password)
 
     def log_sign_out(self, reason: str) -> None:
-        self._audit.log(Action.SIGN_OUT, why=reason)
+        self._audit.log(AuditAction.SIGN_OUT, why=reason)
 
 
 def needs_sign_in(station: Station) -> bool:
-    return accounts.needs_sign_in(station.home, station.register)
+    return accounts.needs_sign_in(station.storage, station.register)
 
 
 def sign_in(station: Station, login: str, password: str) -> Session:

@@ -37,21 +37,21 @@ from rhms.clinic.patients.senders import Senders
 from rhms.clinic.services.exam_writer import ExamWriter
 from rhms.clinic.services.status import StationInfo, StatusService
 from rhms.clinic.users.accounts import Authenticator
-from rhms.storage import this_computer
+from rhms.storage import station_settings
 from rhms.storage.archive import Archive
 from rhms.storage.audit import AuditLog
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
-from rhms.storage.file_notes import FileNotes
 from rhms.storage.filing import PatientMerges
-from rhms.storage.heart_rates import HeartRates
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
+from rhms.storage.heart_rates import HeartRateArchive
 from rhms.storage.journal import Journal
 from rhms.storage.locks import Locks
 from rhms.storage.progress import SharedProgress
 from rhms.storage.register import Register
-from rhms.storage.rejected import Rejected
+from rhms.storage.rejected import RejectedFolder
+from rhms.storage.tracked_files import TrackedFiles
 
 Clock = Callable[[], float]
 
@@ -64,7 +64,7 @@ class Station:
     """
 
     def __init__(self, root: Path, *, name: str | None = None, is_demo: bool = False) -> None:
-        self.name = name or this_computer.station_name()
+        self.name = name or station_settings.station_name()
         self._open_storage(root)
         self._wire_exams()
         self._wire_monitoring()
@@ -73,33 +73,33 @@ class Station:
         self.info = StationInfo(
             name=self.name,
             is_demo=is_demo,
-            storage_id=self.home.id,
-            root=self.home.root,
-            inbox=self.home.inbox,
-            archive=self.home.archive,
-            rejected=self.home.rejected,
+            storage_id=self.storage.id,
+            root=self.storage.root,
+            inbox=self.storage.inbox,
+            archive=self.storage.archive,
+            rejected=self.storage.rejected,
         )
-        self._launch_helper = partial(launch_helper, self.home.root, self.name)
+        self._launch_helper = partial(launch_helper, self.storage.root, self.name)
 
     def _open_storage(self, root: Path) -> None:
-        self.home = Home(root)
-        self.register = Register(open_database(self.home, REGISTER))
-        self.catalogue = Catalogue(self.home.root, open_database(self.home, CATALOGUE))
-        self.file_notes = FileNotes(self.catalogue.database)
-        self.locks = Locks(self.home, self.register.database)
-        self.archive = Archive(self.home.archive)
-        self.merges = PatientMerges(self.home.archive)
-        self.heart_rates = HeartRates(self.home.archive)
-        self.rejected = Rejected(self.home.rejected)
-        self.audit_log = AuditLog(self.register.database, self.home.audit_head)
+        self.storage = StorageFolder(root)
+        self.register = Register(open_database(self.storage, REGISTER))
+        self.catalogue = Catalogue(self.storage.root, open_database(self.storage, CATALOGUE))
+        self.tracked_files = TrackedFiles(self.catalogue.database)
+        self.locks = Locks(self.storage, self.register.database)
+        self.archive = Archive(self.storage.archive)
+        self.merges = PatientMerges(self.storage.archive)
+        self.heart_rates = HeartRateArchive(self.storage.archive)
+        self.rejected = RejectedFolder(self.storage.rejected)
+        self.audit_log = AuditLog(self.register.database, self.storage.audit_head_file)
         self.audit = AuditTrail(self.audit_log, self.name)
         self.authenticator = Authenticator(self.register, self.audit)
 
     def _wire_exams(self) -> None:
         self.senders = Senders(self.register, self.catalogue, self.merges)
-        self.bed_library = BedLibrary(self.home.bed)
+        self.bed_library = BedLibrary(self.storage.bed_descriptions)
         self.exams = ExamRepository(
-            self.home,
+            self.storage,
             self.archive,
             self.catalogue,
             self.merges,
@@ -109,27 +109,27 @@ class Station:
         )
 
     def _wire_monitoring(self) -> None:
-        self.care_plans = CarePlans(self.home, self.register, self.catalogue)
+        self.care_plans = CarePlans(self.storage, self.register, self.catalogue)
         self.alarms = Alarms(self.register, self.catalogue, self.audit)
         self.alarm_triggers = AlarmTriggers(
-            self.home, self.register, self.catalogue, self.merges, self.care_plans, self.alarms
+            self.storage, self.register, self.catalogue, self.merges, self.care_plans, self.alarms
         )
-        self.escalation = Escalation(self.home, self.register, self.alarms, self.care_plans, self.audit)
-        self.notifier = Notifier(self.register, self.home.sms_outbox, self.audit)
+        self.escalation = Escalation(self.storage, self.register, self.alarms, self.care_plans, self.audit)
+        self.notifier = Notifier(self.register, self.storage.sms_outbox, self.audit)
 
     def _wire_changes(self) -> None:
-        journal = Journal(self.home.root, self.home.journal)
+        journal = Journal(self.storage.root, self.storage.journal)
         sync = CatalogueSync(self.exams, self.catalogue, self.merges, self.alarm_triggers, self.register.now)
         self.transactions = Transactions(journal, self.audit_log, self.locks, self.archive, sync)
         self.filing_writer = FilingWriter(
             self.exams, self.merges, self.locks, self.transactions, self.register.now
         )
-        self.reindexer = Reindexer(self.home, self.archive, self.catalogue, self.exams, self.transactions)
+        self.reindexer = Reindexer(self.storage, self.archive, self.catalogue, self.exams, self.transactions)
         self.importer = Importer(
             self.exams, self.transactions, self.archive, self.catalogue, self.senders, self.locks, self.audit
         )
         self.exam_writer = ExamWriter(self.exams, self.transactions, self.importer, self.audit)
-        shared_progress = SharedProgress(self.home.locks)
+        shared_progress = SharedProgress(self.storage.locks)
         self.analyses = AnalysisCache(self.exams, self.locks, shared_progress, self.alarm_triggers)
 
     def _wire_maintenance(self) -> None:
@@ -159,7 +159,7 @@ class Station:
 
     def new_tasks(self, patience_s: float = PATIENCE_S) -> list[Task]:
         return storage_tasks(
-            self.home,
+            self.storage,
             self.new_priority_intake(),
             self.new_intake(patience_s),
             self.new_analysis_queue(),
@@ -169,18 +169,18 @@ class Station:
         )
 
     def new_intake(self, patience_s: float = PATIENCE_S, clock: Clock = time.monotonic) -> Intake:
-        folders = SourceFolders(self.home, self.file_notes, self.rejected)
+        folders = SourceFolders(self.storage, self.tracked_files, self.rejected)
         heart_rate_importer = HeartRateImporter(
             self.heart_rates, self.senders, self.merges, self.catalogue, self.alarm_triggers
         )
         late_files = LateFiles(
-            self.exams, self.catalogue, self.file_notes, self.rejected, self.audit_log, self.locks
+            self.exams, self.catalogue, self.tracked_files, self.rejected, self.audit_log, self.locks
         )
         handler = FileHandler(
             folders, self.importer, heart_rate_importer, late_files, self.rejected, patience_s, clock
         )
         return Intake(
-            self.home,
+            self.storage,
             self.locks,
             self.bed_library,
             self.transactions,
@@ -192,7 +192,7 @@ class Station:
 
     def new_priority_intake(self, clock: Clock = time.monotonic) -> PriorityIntake:
         return PriorityIntake(
-            SourceFolders(self.home, self.file_notes, self.rejected),
+            SourceFolders(self.storage, self.tracked_files, self.rejected),
             self.locks,
             self.catalogue,
             self.bed_library,
@@ -206,4 +206,6 @@ class Station:
         return AnalysisQueue(self.catalogue, self.locks, self.exams, self.analyses, self.importer)
 
     def new_status_service(self) -> StatusService:
-        return StatusService(self.name, self.home, self.register, self.catalogue, self.alarms, self.rejected)
+        return StatusService(
+            self.name, self.storage, self.register, self.catalogue, self.alarms, self.rejected
+        )

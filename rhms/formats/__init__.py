@@ -19,13 +19,13 @@ The formats share these modules:
 """
 
 from rhms.formats.base import Amendment
-from rhms.formats.bed import Description
-from rhms.formats.registry import WRITABLE, amend, as_write_error, can_amend, read, read_as_described
+from rhms.formats.bed import BedDescription
+from rhms.formats.registry import WRITABLE_FORMATS, amend, as_write_error, can_amend, read, read_as_described
 
 __all__ = [
-    "WRITABLE",
+    "WRITABLE_FORMATS",
     "Amendment",
-    "Description",
+    "BedDescription",
     "amend",
     "as_write_error",
     "can_amend",

@@ -8,13 +8,13 @@ import struct
 import numpy as np
 
 from rhms.formats import common, digits, timeline
-from rhms.formats.base import Format, FormatError, checked_rate, cut_short
+from rhms.formats.base import Format, FormatError, checked_rate, cut_short_error
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import Values
+from rhms.formats.values import ValueReader
 from rhms.record import Annotation, Device, ReadFailure, Record
 from rhms.record.leads import LIMB_LEADS
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 MAX_BYTES = 256 << 20
 
@@ -55,13 +55,13 @@ def read(source: Source) -> Record:
         raise FormatError(f"the file is larger than {MAX_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED)
     blocks = _split_blocks(source.read(0, source.size))
     pieces = _read_leads(blocks)
-    values = Values([])
+    values = ValueReader([])
     time_text = blocks.get(_INFO_BLOCK, b"")[:_TIME_BYTES].split(b"\0")[0].decode("latin-1")
     unread_blocks = [name.decode("latin-1").strip() for name in blocks if name not in _KNOWN_BLOCKS]
     return Record(
         format="atc",
         signal=timeline.assemble(pieces, values.warnings),
-        acquired=values.time(time_text or None, "The time of recording"),
+        acquired=values.parse_time(time_text or None, "The time of recording"),
         device=Device(manufacturer="AliveCor"),
         annotations=_read_beats(blocks.get(_BEATS_BLOCK, b"")),
         # A file that is cut between two blocks looks whole, but the beats block comes last.
@@ -82,7 +82,7 @@ def _split_blocks(data: bytes) -> dict[bytes, bytes]:
         data_end = data_start + int.from_bytes(header[_BLOCK_NAME_BYTES:], "little")
         block_end = data_end + _CHECKSUM.size
         if block_end > len(data):
-            raise cut_short(block_end, len(data))
+            raise cut_short_error(block_end, len(data))
         (checksum,) = _CHECKSUM.unpack_from(data, data_end)
         summed_bytes = np.frombuffer(data, np.uint8, count=data_end - start, offset=start)
         if int(summed_bytes.sum(dtype=np.uint32)) != checksum:
@@ -107,9 +107,9 @@ def _read_leads(blocks: dict[bytes, bytes]) -> list[Piece]:
     pieces = []
     for name, lead in _LEAD_BLOCKS.items():
         if name in blocks:
-            counts = digits.words(blocks[name], lead)
+            counts = digits.int16_samples(blocks[name], lead)
             step_uv = common.checked_step(step_nv / 1000, lead)
-            pieces.append(Piece(lead, 0.0, rate_hz, Counts(counts, step_uv)))
+            pieces.append(Piece(lead, 0.0, rate_hz, AdcCounts(counts, step_uv)))
     return pieces
 
 

@@ -32,7 +32,7 @@ class FormatError(RhmsError):
         self.missing = missing
 
 
-def cut_short(needed: int, size: int) -> FormatError:
+def cut_short_error(needed: int, size: int) -> FormatError:
     """Return the error for a file of `size` bytes that should have `needed`."""
     return FormatError(
         f"the file is cut short: it needs {needed} bytes, and it has {size}", ReadFailure.INCOMPLETE
@@ -46,7 +46,7 @@ class Amendment:
     report: Report | None = None
     annotations: AnnotationChanges = field(default_factory=AnnotationChanges)
 
-    def is_in(self, after: Record, before: Record) -> bool:
+    def was_applied(self, after: Record, before: Record) -> bool:
         """Return whether `after` is `before` with this amendment, and has lost no report or annotation."""
 
         def count_reports(reports: Iterable[Report | None]) -> Counter[tuple[str, str | None, ReportStatus]]:

@@ -11,8 +11,8 @@ from rhms.formats.base import MAX_LEADS, FormatError
 from rhms.formats.timeline import Piece
 from rhms.record import Block, Measurement, MedianBeat, ReadFailure, Record, Sex, Signal
 from rhms.record.leads import is_standard, standard_name, unused_name
-from rhms.record.samples import Excerpt, Patchwork
-from rhms.record.times import YEARS
+from rhms.record.samples import CompositeSamples, Excerpt
+from rhms.record.times import PLAUSIBLE_YEARS
 
 SEXES = {"m": Sex.MALE, "male": Sex.MALE, "f": Sex.FEMALE, "female": Sex.FEMALE}
 MAX_STEP_UV = 1e6
@@ -80,7 +80,7 @@ def looks_like_ecg(label: str) -> bool:
     return bool(label.strip()) and is_standard(standard_name(label)) and not is_eeg
 
 
-def named(spellings: Iterable[str]) -> list[str]:
+def unique_lead_names(spellings: Iterable[str]) -> list[str]:
     """Return the leads' names in standard spelling, each made different from those before it."""
     names: dict[str, None] = {}
     for spelling in spellings:
@@ -100,7 +100,7 @@ def time_from_parts(parts: Iterable[int], what: str, warnings: list[str]) -> dat
     if year <= 0:
         return None
     try:
-        if year in YEARS:
+        if year in PLAUSIBLE_YEARS:
             return datetime(*numbers)  # type: ignore[arg-type]
     except (ValueError, OverflowError):
         pass
@@ -120,7 +120,7 @@ def four_digit_year(two_digit_year: int) -> int:
     return century + two_digit_year
 
 
-def median_beat(pieces: Sequence[Piece]) -> MedianBeat | None:
+def assemble_median_beat(pieces: Sequence[Piece]) -> MedianBeat | None:
     """Build a median beat from one piece for each lead.
 
     Return None unless the pieces have the same length, and that length could be a beat's.
@@ -136,7 +136,7 @@ def median_beat(pieces: Sequence[Piece]) -> MedianBeat | None:
     return MedianBeat(Signal(rate_hz, (Block(0.0, length),), leads))
 
 
-def without_gaps(record: Record) -> Record:
+def fill_gaps(record: Record) -> Record:
     """Fill the gaps with invalid samples, for a format that has one unbroken signal from its start time."""
     signal = record.signal
     if len(signal.blocks) == 1 and signal.start_s == 0:
@@ -158,7 +158,7 @@ def without_gaps(record: Record) -> Record:
             (position, Excerpt(samples, stretch.start, stretch.stop - stretch.start))
             for position, stretch in placed
         ]
-        leads[name] = Patchwork(parts, sample_count)
+        leads[name] = CompositeSamples(parts, sample_count)
     return replace(
         record,
         signal=Signal(signal.rate_hz, (Block(0.0, sample_count),), leads),
@@ -176,12 +176,12 @@ def parse_finite(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def half_turn(degrees: float) -> float:
+def normalise_angle(degrees: float) -> float:
     """Return the same angle in the range from -180 to 180 degrees."""
     return 180 - (180 - degrees) % 360
 
 
-def stated(values: Iterable[tuple[str, str | None]]) -> tuple[Measurement, ...]:
+def parse_device_measurements(values: Iterable[tuple[str, str | None]]) -> tuple[Measurement, ...]:
     """Parse a device's main measurements from pairs of label and text, keeping the first of each label.
 
     Manufacturers mark a missing measurement in many ways, so a value that is not plausible is left out.
@@ -193,7 +193,7 @@ def stated(values: Iterable[tuple[str, str | None]]) -> tuple[Measurement, ...]:
             continue
         if label.endswith("axis"):
             if abs(value) <= _MAX_AXIS_DEGREES:
-                by_label[label] = Measurement(label, half_turn(value), "°")
+                by_label[label] = Measurement(label, normalise_angle(value), "°")
         elif 0 < value < _MAX_INTERVAL_OR_RATE:
             unit = "/min" if label.endswith("rate") else "ms"
             by_label[label] = Measurement(label, value, unit)

@@ -58,7 +58,7 @@ def from_base64(text: str, where: str) -> bytes:
         raise FormatError(f"{where} is not valid Base64") from error
 
 
-def words(data: bytes, where: str) -> NDArray[np.int16]:
+def int16_samples(data: bytes, where: str) -> NDArray[np.int16]:
     """Return the data as little-endian 16-bit samples."""
     if len(data) % 2:
         raise FormatError(f"{where} ends in the middle of a sample, after {len(data)} bytes")

@@ -12,7 +12,7 @@ from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.record import Annotation, Block, Device, Patient, ReadFailure, Record, Sex, Signal
 from rhms.record.leads import TWELVE_LEADS
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 _SIGNATURE = b"ISHNE1.0"
 _BEATS_SIGNATURE = b"ANN  1.0"
@@ -142,10 +142,10 @@ def _count_samples(source: Source, samples_offset: int, lead_count: int) -> int:
 
 def _read_leads(
     source: Source, header: bytes, samples_offset: int, lead_count: int, sample_count: int
-) -> dict[str, Counts]:
+) -> dict[str, AdcCounts]:
     codes = _int16_values(header[_LEAD_CODES])[:lead_count]
     steps_nv = _int16_values(header[_LEAD_STEPS_NV])
-    names = common.named(_LEAD_NAMES.get(code, "") for code in codes)
+    names = common.unique_lead_names(_LEAD_NAMES.get(code, "") for code in codes)
     leads = {}
     for index, name in enumerate(names):
         counts = frames.interleaved_channel(
@@ -159,7 +159,7 @@ def _read_leads(
         )
         # An unused entry holds -9, which must not pass for a scale.
         step_uv = common.checked_step(max(steps_nv[index], 0) / 1000, name)
-        leads[name] = Counts(counts, step_uv, invalid=_LEAD_FAULT_COUNT)
+        leads[name] = AdcCounts(counts, step_uv, invalid=_LEAD_FAULT_COUNT)
     return leads
 
 

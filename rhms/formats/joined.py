@@ -25,10 +25,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhms.formats import Amendment, sms
-from rhms.formats.base import Format, FormatError, checked_rate, cut_short
+from rhms.formats.base import Format, FormatError, checked_rate, cut_short_error
 from rhms.formats.ecgaware import reader as ecgaware_reader
 from rhms.formats.ecgaware.session import SENDER_ALARM_CAUSE
-from rhms.formats.json_items import MALFORMED, Json, dump, load, text
+from rhms.formats.json_items import MALFORMED_JSON_ERRORS, Json, checked_text, dump, load
 from rhms.formats.scp import reader as scp_reader
 from rhms.formats.source import Source
 from rhms.record import (
@@ -47,17 +47,17 @@ from rhms.record import (
     Signal,
     Vital,
 )
-from rhms.record.errors import describe
-from rhms.record.samples import Patchwork, Samples
+from rhms.record.errors import describe_os_error
+from rhms.record.samples import CompositeSamples, Samples
 
 VERSION = 1
-STATE = "study.json"
-LOG = "pieces.jsonl"
+STATE_FILE = "study.json"
+LOG_FILE = "pieces.jsonl"
 # Senders round their times, so a shorter hole is a few invalid samples and no gap.
-SLACK_S = 0.02
+TIME_TOLERANCE_S = 0.02
 
 T = TypeVar("T")
-Run = tuple[int, int]
+SampleRun = tuple[int, int]
 """A run is a start and a stop, in samples from the first piece's time of recording. They may be negative."""
 
 _KIND = "RHMS joined study"
@@ -72,9 +72,9 @@ _REMOVAL_MARKER_LABEL = "Removed annotation"
 _FINGERPRINT_DIGITS = 16
 
 
-def united(runs: Iterable[Sequence[int]], max_gap: int = 0) -> list[Run]:
+def merge_runs(runs: Iterable[Sequence[int]], max_gap: int = 0) -> list[SampleRun]:
     """Return the runs in order, merging those that overlap or lie at most `max_gap` samples apart."""
-    merged_runs: list[Run] = []
+    merged_runs: list[SampleRun] = []
     for start, stop in sorted((int(start), int(stop)) for start, stop in runs):
         if merged_runs:
             previous_start, previous_stop = merged_runs[-1]
@@ -89,18 +89,18 @@ def united(runs: Iterable[Sequence[int]], max_gap: int = 0) -> list[Run]:
 class JoinedStudyState:
     """The contents of `study.json`: which samples a study has, and how much of its log counts."""
 
-    head: str
+    first_segment_path: str
     """This is the path of the first piece, from the study's folder."""
     rate_hz: float
-    runs: dict[str, list[Run]] = field(default_factory=dict)
+    runs: dict[str, list[SampleRun]] = field(default_factory=dict)
     """Each lead has its valid samples here. The order of the leads gives their files their numbers."""
     steps_uv: dict[str, list[float]] = field(default_factory=dict)
-    pieces: int = 0
+    segment_count: int = 0
     log_bytes: int = 0
-    last_piece: str = ""
-    last_context: str = ""
+    last_segment_id: str = ""
+    last_context_digest: str = ""
     """This is a digest of the last piece's vitals, alarms and so on, so that a repeat is not logged again."""
-    alarm: bool = False
+    has_alarm: bool = False
 
     @classmethod
     def decode(cls, data: bytes) -> "JoinedStudyState":
@@ -110,24 +110,24 @@ class JoinedStudyState:
                 raise FormatError("it was written by a newer version of RHMS", ReadFailure.UNSUPPORTED)
             del content["kind"]
             state = cls(
-                head=content.pop("head"),
+                first_segment_path=content.pop("head"),
                 rate_hz=content.pop("rate_hz"),
-                runs={text(lead): united(runs) for lead, runs in content.pop("runs").items()},
+                runs={checked_text(lead): merge_runs(runs) for lead, runs in content.pop("runs").items()},
                 steps_uv=content.pop("steps_uv", {}),
-                pieces=content.pop("pieces", 0),
+                segment_count=content.pop("pieces", 0),
                 log_bytes=content.pop("log_bytes", 0),
-                last_piece=content.pop("last_piece", ""),
-                last_context=content.pop("last_context", ""),
-                alarm=content.pop("alarm", False),
+                last_segment_id=content.pop("last_piece", ""),
+                last_context_digest=content.pop("last_context", ""),
+                has_alarm=content.pop("alarm", False),
             )
             if content:
                 raise ValueError("unknown keys")
             checked_rate(state.rate_hz)
             if not any(state.runs.values()):
                 raise ValueError("no samples")
-            if not _FIRST_PIECE_PATH.fullmatch(state.head):
+            if not _FIRST_PIECE_PATH.fullmatch(state.first_segment_path):
                 raise ValueError("a first piece outside the exam's folder")
-        except (KeyError, *MALFORMED) as error:
+        except (KeyError, *MALFORMED_JSON_ERRORS) as error:
             raise FormatError("its list of samples is damaged") from error
         return state
 
@@ -135,29 +135,31 @@ class JoinedStudyState:
         content = {
             "kind": _KIND,  # It comes first, since the file is recognised by it.
             "version": VERSION,
-            "head": self.head,
+            "head": self.first_segment_path,
             "rate_hz": self.rate_hz,
             "runs": self.runs,
             "steps_uv": self.steps_uv,
-            "pieces": self.pieces,
+            "pieces": self.segment_count,
             "log_bytes": self.log_bytes,
-            "last_piece": self.last_piece,
-            "last_context": self.last_context,
-            "alarm": self.alarm,
+            "last_piece": self.last_segment_id,
+            "last_context": self.last_context_digest,
+            "alarm": self.has_alarm,
         }
         return json.dumps(content).encode()
 
     @property
-    def blocks(self) -> list[Run]:
+    def blocks(self) -> list[SampleRun]:
         """The stretches in which any lead has samples."""
         all_runs = (run for runs in self.runs.values() for run in runs)
-        return united(all_runs, max_gap=round(SLACK_S * self.rate_hz))
+        return merge_runs(all_runs, max_gap=round(TIME_TOLERANCE_S * self.rate_hz))
 
     @property
     def recorded_s(self) -> float:
         return sum(stop - start for start, stop in self.blocks) / self.rate_hz
 
-    def places(self, folder: Path, lead: str, run: Run) -> Iterator[tuple[Path, int, Run]]:
+    def file_locations(
+        self, folder: Path, lead: str, run: SampleRun
+    ) -> Iterator[tuple[Path, int, SampleRun]]:
         """Yield the files that hold these samples, each with the byte offset in it and its share of them."""
         start, stop = run
         lead_number = list(self.runs).index(lead)
@@ -170,28 +172,28 @@ class JoinedStudyState:
             offset = _SAMPLE_BYTES * (share_start - file_start)
             yield folder / f"{lead_number}-{part}.f32", offset, (share_start, share_stop)
 
-    def stored_uv(self, folder: Path, lead: str, run: Run) -> NDArray[np.float32]:
+    def read_run_uv(self, folder: Path, lead: str, run: SampleRun) -> NDArray[np.float32]:
         """Read a run of one lead from its files."""
         parts = [np.empty(0, "<f4")]
-        for path, offset, (start, stop) in self.places(folder, lead, run):
+        for path, offset, (start, stop) in self.file_locations(folder, lead, run):
             length = _SAMPLE_BYTES * (stop - start)
             try:
                 with path.open("rb") as file:
                     file.seek(offset)
                     data = file.read(length)
             except OSError as error:
-                raise ReadError(path, describe(error), ReadFailure.INACCESSIBLE) from error
+                raise ReadError(path, describe_os_error(error), ReadFailure.INACCESSIBLE) from error
             if len(data) < length:
                 raise ReadError(path, "the file is cut short")
             parts.append(np.frombuffer(data, "<f4"))
         return np.concatenate(parts)
 
-    def log(self, folder: Path) -> list[Json]:
+    def read_log(self, folder: Path) -> list[Json]:
         """Read the lines of `pieces.jsonl` that this state counts."""
-        with (folder / LOG).open("rb") as file:
+        with (folder / LOG_FILE).open("rb") as file:
             data = file.read(self.log_bytes)
         if len(data) < self.log_bytes:
-            raise cut_short(self.log_bytes, len(data))
+            raise cut_short_error(self.log_bytes, len(data))
         as_json_array = b"[" + data.rstrip().replace(b"\n", b",") + b"]"
         return list(json.loads(as_json_array))
 
@@ -203,7 +205,7 @@ class _StoredRun:
     state: JoinedStudyState
     folder: Path
     lead: str
-    run: Run
+    run: SampleRun
 
     def __len__(self) -> int:
         start, stop = self.run
@@ -217,28 +219,28 @@ class _StoredRun:
         if start == stop:
             return np.empty(0)
         origin, _ = self.run
-        return self.state.stored_uv(self.folder, self.lead, (origin + start, origin + stop)).astype(
+        return self.state.read_run_uv(self.folder, self.lead, (origin + start, origin + stop)).astype(
             np.float64
         )
 
 
-def outline(state: JoinedStudyState, folder: Path, first_piece: Record) -> Record:
+def read_without_log(state: JoinedStudyState, folder: Path, first_piece: Record) -> Record:
     """Return the study without what its log holds, so that it costs the same however long the study is."""
     signal = _joined_signal(state, folder)
     reports = []
     for report in first_piece.reports:
-        has_grown_since = _covered_s(report, first_piece) < signal.recorded_s - SLACK_S
+        has_grown_since = _covered_s(report, first_piece) < signal.recorded_s - TIME_TOLERANCE_S
         if has_grown_since and report.status is not ReportStatus.PRELIMINARY:
             report = replace(report, covers_all=False)
         reports.append(report)
     alarms = first_piece.alarms
-    if state.alarm and not alarms:
+    if state.has_alarm and not alarms:
         alarms = (Alarm(SENDER_ALARM_CAUSE),)
     return replace(
         first_piece,
         signal=signal,
         reports=tuple(reports),
-        pieces=state.pieces,
+        segment_count=state.segment_count,
         alarms=alarms,
         linked_files=(),
     )
@@ -250,7 +252,7 @@ def _joined_signal(state: JoinedStudyState, folder: Path) -> Signal:
     # A signal numbers its samples without the gaps between its blocks.
     *samples_before_block, sample_count = accumulate((stop - start for start, stop in blocks), initial=0)
 
-    def index_and_samples(lead: str, run: Run) -> tuple[int, Samples]:
+    def index_and_samples(lead: str, run: SampleRun) -> tuple[int, Samples]:
         run_start, _ = run
         block = bisect_right(block_starts, run_start) - 1
         index = samples_before_block[block] + run_start - block_starts[block]
@@ -258,7 +260,7 @@ def _joined_signal(state: JoinedStudyState, folder: Path) -> Signal:
 
     leads = {}
     for lead, runs in state.runs.items():
-        leads[lead] = Patchwork((index_and_samples(lead, run) for run in runs), sample_count)
+        leads[lead] = CompositeSamples((index_and_samples(lead, run) for run in runs), sample_count)
     timed_blocks = tuple(Block(start / state.rate_hz, stop - start) for start, stop in blocks)
     return Signal(state.rate_hz, timed_blocks, leads)
 
@@ -267,20 +269,20 @@ def read(source: Source) -> Record:
     """Return the whole study, given its `study.json`."""
     state = JoinedStudyState.decode(source.read(0, source.size))
     folder = source.path.parent
-    first_piece = _read_first_piece(folder / state.head)
-    record = outline(state, folder, first_piece)
+    first_piece = _read_first_piece(folder / state.first_segment_path)
+    record = read_without_log(state, folder, first_piece)
     try:
-        log = state.log(folder)
+        log = state.read_log(folder)
         vitals = _logged_items(log, "vitals", Vital)
         positions = _logged_items(log, "positions", Position)
         activities = _logged_items(log, "activities", Activity)
         alarms = _logged_items(log, "alarms", Alarm)
         logged_annotations = _logged_items(log, "annotations", Annotation)
-        logged_warnings = [text(warning) for line in log for warning in line.get("warnings", ())]
+        logged_warnings = [checked_text(warning) for line in log for warning in line.get("warnings", ())]
         unread_runs = _runs_added_since_confirmation(log, first_piece)
-    except (KeyError, *MALFORMED) as error:
-        raise FormatError(f"its {LOG} is damaged") from error
-    warnings = [*first_piece.warnings, *logged_warnings, *shortfall(record)]
+    except (KeyError, *MALFORMED_JSON_ERRORS) as error:
+        raise FormatError(f"its {LOG_FILE} is damaged") from error
+    warnings = [*first_piece.warnings, *logged_warnings, *missing_message_warnings(record)]
     return replace(
         record,
         vitals=vitals,
@@ -288,7 +290,9 @@ def read(source: Source) -> Record:
         activities=activities,
         alarms=alarms,
         annotations=_current_annotations(first_piece, logged_annotations),
-        unread_s=tuple((start / state.rate_hz, stop / state.rate_hz) for start, stop in unread_runs),
+        unreported_spans_s=tuple(
+            (start / state.rate_hz, stop / state.rate_hz) for start, stop in unread_runs
+        ),
         warnings=tuple(dict.fromkeys(warnings)),
     )
 
@@ -299,15 +303,15 @@ def _logged_items(log: list[Json], key: str, kind: type[T]) -> tuple[T, ...]:
     return tuple(dict.fromkeys(load(kind, entries)))
 
 
-def _runs_added_since_confirmation(log: list[Json], first_piece: Record) -> list[Run]:
+def _runs_added_since_confirmation(log: list[Json], first_piece: Record) -> list[SampleRun]:
     confirmed_reports = [report for report in first_piece.reports if report.is_confirmed]
     covered_s = _covered_s(confirmed_reports[-1], first_piece) if confirmed_reports else math.inf
     runs = []
     for line in log:
-        if line["recorded_s"] > covered_s + SLACK_S:
+        if line["recorded_s"] > covered_s + TIME_TOLERANCE_S:
             for runs_of_lead in line["added"].values():
                 runs.extend(runs_of_lead)
-    return united(runs)
+    return merge_runs(runs)
 
 
 def _current_annotations(
@@ -325,10 +329,10 @@ def _current_annotations(
     return tuple(sorted(annotations, key=lambda annotation: annotation.time_s))
 
 
-def shortfall(record: Record) -> list[str]:
+def missing_message_warnings(record: Record) -> list[str]:
     """Return a warning if some of the messages that make up the record have not arrived."""
-    if record.expected_pieces and record.pieces < record.expected_pieces:
-        return [f"Only {record.pieces} of its {record.expected_pieces} messages have arrived."]
+    if record.expected_segment_count and record.segment_count < record.expected_segment_count:
+        return [f"Only {record.segment_count} of its {record.expected_segment_count} messages have arrived."]
     return []
 
 
@@ -349,7 +353,7 @@ def _read_first_piece(path: Path) -> Record:
     return replace(message, reports=copy.reports, annotations=copy.annotations)
 
 
-def for_head(amendment: Amendment, study: Record, first_piece: Record) -> Amendment:
+def amendment_for_first_segment(amendment: Amendment, study: Record, first_piece: Record) -> Amendment:
     """Turn a save into the whole study into one into its first piece, whose file holds all that is saved."""
     first_piece_annotations = set(first_piece.annotations)
     markers = _removal_markers(first_piece)

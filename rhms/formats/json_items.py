@@ -22,12 +22,12 @@ from rhms.record import (
     Vital,
     VitalKind,
 )
-from rhms.record.times import YEARS
+from rhms.record.times import PLAUSIBLE_YEARS
 
 T = TypeVar("T")
 Json = dict[str, Any]
 
-MALFORMED = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
+MALFORMED_JSON_ERRORS = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
 """Loading raises one of these if the JSON is not of the right shape."""
 
 
@@ -43,7 +43,7 @@ def dump(items: Iterable[object]) -> list[Json]:
     return [_without_none(entry) for entry in entries]
 
 
-def text(value: object) -> str:
+def checked_text(value: object) -> str:
     """Return a JSON value that has to be a string."""
     if not isinstance(value, str):
         raise TypeError("not text")
@@ -51,25 +51,25 @@ def text(value: object) -> str:
     return value
 
 
-def number(value: object) -> float:
+def checked_number(value: object) -> float:
     """Return a JSON value that has to be a finite number."""
     if not isinstance(value, int | float) or not math.isfinite(value):
         raise TypeError("not a number")
     return value
 
 
-def seconds(value: object) -> float:
+def checked_seconds(value: object) -> float:
     """Return a JSON value that has to be a time in a record, in seconds."""
-    time_s = number(value)
+    time_s = checked_number(value)
     if abs(time_s) > MAX_SPAN_S:
         raise ValueError("not a time in a record")
     return time_s
 
 
-def time(value: object) -> datetime:
+def parse_iso_time(value: object) -> datetime:
     """Parse a JSON value that has to be a possible date and time, in ISO 8601."""
-    parsed_time = datetime.fromisoformat(text(value))
-    if parsed_time.year not in YEARS:
+    parsed_time = datetime.fromisoformat(checked_text(value))
+    if parsed_time.year not in PLAUSIBLE_YEARS:
         raise ValueError("not a date")
     return parsed_time
 
@@ -90,14 +90,14 @@ def _report_from_json(entry: Json) -> Report:
     covers_all = entry.get("covers_all")
     measurements = entry.get("measurements")
     return Report(
-        text=text(entry.get("text")),
-        author=_optional(text, entry.get("author")),
-        time=_optional(time, entry.get("time")),
-        status=ReportStatus(text(entry.get("status"))),
-        heart_rate_bpm=_optional(number, entry.get("heart_rate_bpm")),
-        axis_deg=_optional(number, entry.get("axis_deg")),
+        text=checked_text(entry.get("text")),
+        author=_optional(checked_text, entry.get("author")),
+        time=_optional(parse_iso_time, entry.get("time")),
+        status=ReportStatus(checked_text(entry.get("status"))),
+        heart_rate_bpm=_optional(checked_number, entry.get("heart_rate_bpm")),
+        axis_deg=_optional(checked_number, entry.get("axis_deg")),
         covers_all=True if covers_all is None else bool(covers_all),
-        covered_s=_optional(seconds, entry.get("covered_s")),
+        covered_s=_optional(checked_seconds, entry.get("covered_s")),
         measurements=() if measurements is None else tuple(load(Measurement, measurements)),
     )
 
@@ -118,16 +118,16 @@ def _report_to_json(report: Report) -> Json:
 
 def _annotation_from_json(entry: Json) -> Annotation:
     return Annotation(
-        label=text(entry.get("label")),
-        time_s=seconds(entry.get("time_s")),
-        end_s=_optional(seconds, entry.get("end_s")),
-        lead=_optional(text, entry.get("lead")),
-        author=_optional(text, entry.get("author")),
-        comment=_optional(text, entry.get("comment")),
-        peak_s=_optional(seconds, entry.get("peak_s")),
-        value_uv=_optional(number, entry.get("value_uv")),
-        editor=_optional(text, entry.get("editor")),
-        beats=_optional(text, entry.get("beats")),
+        label=checked_text(entry.get("label")),
+        time_s=checked_seconds(entry.get("time_s")),
+        end_s=_optional(checked_seconds, entry.get("end_s")),
+        lead=_optional(checked_text, entry.get("lead")),
+        author=_optional(checked_text, entry.get("author")),
+        comment=_optional(checked_text, entry.get("comment")),
+        peak_s=_optional(checked_seconds, entry.get("peak_s")),
+        value_uv=_optional(checked_number, entry.get("value_uv")),
+        editor=_optional(checked_text, entry.get("editor")),
+        beats=_optional(checked_text, entry.get("beats")),
     )
 
 
@@ -148,10 +148,10 @@ def _annotation_to_json(annotation: Annotation) -> Json:
 
 def _measurement_from_json(entry: Json) -> Measurement:
     return Measurement(
-        label=text(entry.get("label")),
-        value=number(entry.get("value")),
-        unit=text(entry.get("unit")),
-        lead=_optional(text, entry.get("lead")),
+        label=checked_text(entry.get("label")),
+        value=checked_number(entry.get("value")),
+        unit=checked_text(entry.get("unit")),
+        lead=_optional(checked_text, entry.get("lead")),
     )
 
 
@@ -165,7 +165,9 @@ def _measurement_to_json(measurement: Measurement) -> Json:
 
 
 def _activity_from_json(entry: Json) -> Activity:
-    return Activity(description=text(entry.get("description")), time=_optional(time, entry.get("time")))
+    return Activity(
+        description=checked_text(entry.get("description")), time=_optional(parse_iso_time, entry.get("time"))
+    )
 
 
 def _activity_to_json(activity: Activity) -> Json:
@@ -173,7 +175,7 @@ def _activity_to_json(activity: Activity) -> Json:
 
 
 def _alarm_from_json(entry: Json) -> Alarm:
-    return Alarm(cause=text(entry.get("cause")), time=_optional(time, entry.get("time")))
+    return Alarm(cause=checked_text(entry.get("cause")), time=_optional(parse_iso_time, entry.get("time")))
 
 
 def _alarm_to_json(alarm: Alarm) -> Json:
@@ -182,9 +184,9 @@ def _alarm_to_json(alarm: Alarm) -> Json:
 
 def _vital_from_json(entry: Json) -> Vital:
     return Vital(
-        kind=VitalKind(text(entry.get("kind"))),
-        time=_optional(time, entry.get("time")),
-        value=number(entry.get("value")),
+        kind=VitalKind(checked_text(entry.get("kind"))),
+        time=_optional(parse_iso_time, entry.get("time")),
+        value=checked_number(entry.get("value")),
     )
 
 
@@ -194,10 +196,10 @@ def _vital_to_json(vital: Vital) -> Json:
 
 def _position_from_json(entry: Json) -> Position:
     return Position(
-        time=_optional(time, entry.get("time")),
-        latitude=number(entry.get("latitude")),
-        longitude=number(entry.get("longitude")),
-        altitude_m=_optional(number, entry.get("altitude_m")),
+        time=_optional(parse_iso_time, entry.get("time")),
+        latitude=checked_number(entry.get("latitude")),
+        longitude=checked_number(entry.get("longitude")),
+        altitude_m=_optional(checked_number, entry.get("altitude_m")),
     )
 
 

@@ -14,13 +14,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rhms.formats import common, frames, timeline
-from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate, cut_short
+from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate, cut_short_error
 from rhms.formats.frames import ReadBytes
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.record import Circumstances, Device, Patient, ReadFailure, Record, Sex
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 MAX_TAGS = 500_000
 
@@ -152,7 +152,7 @@ def _read_elements(read: ReadBytes, position: int, end: int) -> Iterator[_Elemen
         element = _parse_prefix(prefix, position)
         position = element.start + element.length
         if position > end:
-            raise cut_short(position, end)
+            raise cut_short_error(position, end)
         yield element
     raise FormatError(f"it has more than {MAX_TAGS:,} tags", ReadFailure.UNSUPPORTED)
 
@@ -325,7 +325,7 @@ class _MferParser:
                 spellings[index] = spelling
         leads = [
             self._lead_block(name, channels[index], offset=sum(block_bytes[:index]))
-            for index, name in zip(spellings, common.named(spellings.values()), strict=True)
+            for index, name in zip(spellings, common.unique_lead_names(spellings.values()), strict=True)
         ]
         return _SequenceLayout(sum(block_bytes), leads)
 
@@ -362,7 +362,7 @@ class _MferParser:
                 samples_per_frame=lead.sample_count,
                 dtype=lead.dtype,
             )
-            samples = Counts(counts, lead.step_uv, lead.zero, lead.null_value)
+            samples = AdcCounts(counts, lead.step_uv, lead.zero, lead.null_value)
             piece = Piece(lead.name, start_s, lead.rate_hz, samples)
             self.pieces.append(piece)
             self.next_frame_s = piece.end_s

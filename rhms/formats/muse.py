@@ -8,7 +8,7 @@ from rhms.formats import common, digits, timeline, xml_text
 from rhms.formats.base import Format, FormatError, checked_rate
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MICROVOLTS, Values, factor, number
+from rhms.formats.values import MICROVOLTS, ValueReader, parse_number, unit_factor
 from rhms.formats.xml_node import Node
 from rhms.record import (
     Age,
@@ -22,7 +22,7 @@ from rhms.record import (
     Report,
     ReportStatus,
 )
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 _MEASUREMENT_LABELS = {
     "VentricularRate": "Heart rate",
@@ -43,7 +43,7 @@ _HIGH_PASS_STEPS_PER_HZ = 100
 def read(source: Source) -> Record:
     document = xml_text.parse(source)
     root = Node(document.root)
-    values = Values(list(document.warnings))
+    values = ValueReader(list(document.warnings))
     waveforms = {}
     for waveform in root.children("Waveform"):
         waveform_type = (waveform / "WaveformType").text or ""
@@ -70,9 +70,9 @@ def read(source: Source) -> Record:
             site=(exam / "LocationName").text,
             indications=exam.texts("TestReason"),
         ),
-        median_beat=common.median_beat(median_pieces),
+        median_beat=common.assemble_median_beat(median_pieces),
         alarms=(Alarm("Marked urgent"),) if priority.upper() == "STAT" else (),
-        measurements=common.stated(
+        measurements=common.parse_device_measurements(
             (label, (measurements / name).text) for name, label in _MEASUREMENT_LABELS.items()
         ),
         reports=tuple(_reports(root, device, values)),
@@ -81,7 +81,7 @@ def read(source: Source) -> Record:
 
 
 def _child_number(parent: Node, name: str) -> float | None:
-    return number((parent / name).text)
+    return parse_number((parent / name).text)
 
 
 def _bandwidth(waveform: Node) -> Bandwidth:
@@ -99,13 +99,13 @@ def _pieces(waveform: Node) -> Iterator[Piece]:
     exponent = _child_number(waveform, "SampleExponent") or 0
     rate_hz = checked_rate(base_hz * 10 ** min(exponent, _MAX_RATE_EXPONENT))
     leads = list(waveform.children("LeadData"))
-    names = common.named((lead / "LeadID").text or "" for lead in leads)
+    names = common.unique_lead_names((lead / "LeadID").text or "" for lead in leads)
     for lead, name in zip(leads, names, strict=True):
         start_ms = _child_number(lead, "LeadTimeOffset") or 0
         yield Piece(name, start_ms / 1000, rate_hz, _counts(lead, name))
 
 
-def _counts(lead: Node, name: str) -> Counts:
+def _counts(lead: Node, name: str) -> AdcCounts:
     data = digits.from_base64((lead / "WaveFormData").text or "", f"lead {name}")
     sample_bytes = _child_number(lead, "LeadSampleSize")
     if sample_bytes not in (None, _SAMPLE_BYTES) or _child_number(lead, "LeadOffsetFirstSample"):
@@ -122,9 +122,9 @@ def _counts(lead: Node, name: str) -> Counts:
     if checksum and checksum % 2**32 != zlib.crc32(data):
         raise FormatError(f"the file is damaged: lead {name} fails its checksum (CRC)")
     units_per_count = _child_number(lead, "LeadAmplitudeUnitsPerBit") or 0
-    unit_uv = factor((lead / "LeadAmplitudeUnits").text, MICROVOLTS) or 0
+    unit_uv = unit_factor((lead / "LeadAmplitudeUnits").text, MICROVOLTS) or 0
     step_uv = common.checked_step(units_per_count * unit_uv, name)
-    return Counts(digits.words(data, f"lead {name}"), step_uv)
+    return AdcCounts(digits.int16_samples(data, f"lead {name}"), step_uv)
 
 
 def _iso_date(text: str | None) -> str | None:
@@ -135,31 +135,31 @@ def _iso_date(text: str | None) -> str | None:
     return text
 
 
-def _time(exam: Node, prefix: str, values: Values) -> datetime | None:
+def _time(exam: Node, prefix: str, values: ValueReader) -> datetime | None:
     """Read a pair of elements such as `EditDate` and `EditTime`."""
     day = _iso_date((exam / f"{prefix}Date").text)
     if day is None:
         return None
     time_of_day = (exam / f"{prefix}Time").text or ""
-    return values.time(f"{day} {time_of_day}".strip(), f"{prefix}Date and Time")
+    return values.parse_time(f"{day} {time_of_day}".strip(), f"{prefix}Date and Time")
 
 
-def _patient(node: Node, values: Values) -> Patient:
+def _patient(node: Node, values: ValueReader) -> Patient:
     age_unit = (node / "AgeUnits").text or ""
     sex = (node / "Gender").text or ""
     return Patient(
         id=(node / "PatientID").text,
         given_name=(node / "PatientFirstName").text,
         family_name=(node / "PatientLastName").text,
-        birth_date=values.day(_iso_date((node / "DateofBirth").text), "The birth date"),
-        stated_age=Age.stated(_child_number(node, "PatientAge"), age_unit.lower()),
+        birth_date=values.parse_date(_iso_date((node / "DateofBirth").text), "The birth date"),
+        stated_age=Age.if_plausible(_child_number(node, "PatientAge"), age_unit.lower()),
         sex=common.SEXES.get(sex.lower()),
         height_cm=values.height_cm(node / "HeightCM", "cm") or values.height_cm(node / "HeightIN", "in"),
         weight_kg=values.weight_kg(node / "WeightKG", "kg") or values.weight_kg(node / "WeightLBS", "lb"),
     )
 
 
-def _reports(root: Node, device: Device, values: Values) -> Iterator[Report]:
+def _reports(root: Node, device: Device, values: ValueReader) -> Iterator[Report]:
     """Yield the device's report, and then the current one if someone has confirmed or changed it."""
     exam = root / "TestDemographics"
     original_text = _diagnosis_text(root / "OriginalDiagnosis")

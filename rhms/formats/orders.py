@@ -17,7 +17,7 @@ class DeviceMode(StrEnum):
     EMERGENCY = "emergency"
 
 
-PERIODS_S = {
+SENDING_PERIODS_S = {
     DeviceMode.BASIC: (
         *(60 * minutes for minutes in (1, 5, 15, 30)),
         *(3600 * hours for hours in (1, 2, 3, 6, 12, 24)),
@@ -31,7 +31,7 @@ Ten-second snapshots every ten seconds are what it calls continuous recording.
 
 
 @dataclass(frozen=True)
-class Order:
+class DeviceOrder:
     """Tells one patient's device which mode to be in, and how often to send."""
 
     patient_id: str
@@ -52,13 +52,13 @@ class Order:
         return json.dumps(content, indent=2).encode() + b"\n"
 
     @classmethod
-    def decode(cls, data: bytes) -> "Order | None":
+    def decode(cls, data: bytes) -> "DeviceOrder | None":
         """Return the order, or None if it cannot be understood, in which case a device ignores it."""
         with suppress(KeyError, TypeError, ValueError):
             content = json.loads(data)
             mode = DeviceMode(content["mode"])
             birth_date = content["birth_date"]
-            if content["version"] == VERSION and content["period_s"] in PERIODS_S[mode]:
+            if content["version"] == VERSION and content["period_s"] in SENDING_PERIODS_S[mode]:
                 return cls(
                     patient_id=content["patient_id"],
                     birth_date=date.fromisoformat(birth_date) if birth_date else None,

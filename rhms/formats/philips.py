@@ -10,7 +10,7 @@ from rhms.formats.base import Format, FormatError, checked_rate
 from rhms.formats.scp.huffman import Integers
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import Values, number
+from rhms.formats.values import ValueReader, parse_number
 from rhms.formats.xml_node import Node
 from rhms.record import (
     Age,
@@ -27,7 +27,7 @@ from rhms.record import (
     ReportStatus,
 )
 from rhms.record.leads import LIMB_LEADS, TWELVE_LEADS
-from rhms.record.samples import Counts, Numbers
+from rhms.record.samples import AdcCounts, SliceableArray
 
 _MIN_SAMPLES = 3
 _MAX_SAMPLES = 1 << 18
@@ -57,7 +57,7 @@ _MEASUREMENT_LABELS = {
 def read(source: Source) -> Record:
     document = xml_text.parse(source)
     root = Node(document.root)
-    values = Values(list(document.warnings))
+    values = ValueReader(list(document.warnings))
     acquisition = root / "dataacquisition"
     characteristics = acquisition / "signalcharacteristics"
     waveforms = root / "waveforms" / "parsedwaveforms"
@@ -85,26 +85,28 @@ def _lower_attribute(node: Node, name: str) -> str:
     return (node.attribute(name) or "").lower()
 
 
-def _acquisition_time(acquisition: Node, values: Values) -> datetime | None:
+def _acquisition_time(acquisition: Node, values: ValueReader) -> datetime | None:
     day = acquisition.attribute("date")
     if day is None:
         return None
     time_of_day = acquisition.attribute("time") or ""
-    return values.time(f"{day} {time_of_day}".strip(), "The time of recording")
+    return values.parse_time(f"{day} {time_of_day}".strip(), "The time of recording")
 
 
 def _bandwidth(waveforms: Node, characteristics: Node) -> Bandwidth:
     range_text = (characteristics / "signalbandwidth").text or ""
     lower_edge, _, upper_edge = range_text.partition("-")
     return Bandwidth(
-        high_pass_hz=number(waveforms.attribute("hipass") or lower_edge),
-        low_pass_hz=number(waveforms.attribute("lowpass") or upper_edge),
+        high_pass_hz=parse_number(waveforms.attribute("hipass") or lower_edge),
+        low_pass_hz=parse_number(waveforms.attribute("lowpass") or upper_edge),
     )
 
 
 def _measurements(interpretation: Node) -> tuple[Measurement, ...]:
     parent = (interpretation / "globalmeasurements") or (interpretation / "interpretationmeasurements")
-    return common.stated((label, (parent / name).text) for name, label in _MEASUREMENT_LABELS.items())
+    return common.parse_device_measurements(
+        (label, (parent / name).text) for name, label in _MEASUREMENT_LABELS.items()
+    )
 
 
 def _reports(interpretation: Node, device: Device) -> tuple[Report, ...]:
@@ -116,8 +118,8 @@ def _reports(interpretation: Node, device: Device) -> tuple[Report, ...]:
 
 def _pieces(waveforms: Node, characteristics: Node) -> Iterator[Piece]:
     rate_text = waveforms.attribute("samplespersecond") or (characteristics / "samplingrate").text
-    rate_hz = checked_rate(number(rate_text) or 0)
-    duration_ms = number(waveforms.attribute("durationperchannel")) or 0
+    rate_hz = checked_rate(parse_number(rate_text) or 0)
+    duration_ms = parse_number(waveforms.attribute("durationperchannel")) or 0
     duration_ms = min(max(duration_ms, 0), _MAX_DURATION_MS)
     sample_count = round(duration_ms * rate_hz / 1000)
     names = _lead_names(waveforms, characteristics)
@@ -132,21 +134,21 @@ def _pieces(waveforms: Node, characteristics: Node) -> Iterator[Piece]:
         or (characteristics / "resolution").text
     )
     for name, counts in zip(names, _decode_leads(waveforms, names, sample_count), strict=True):
-        step_uv = common.checked_step(number(step_text), name)
-        yield Piece(name, 0.0, rate_hz, Counts(counts, step_uv))
+        step_uv = common.checked_step(parse_number(step_text), name)
+        yield Piece(name, 0.0, rate_hz, AdcCounts(counts, step_uv))
 
 
-def _decode_leads(waveforms: Node, names: list[str], sample_count: int) -> Sequence[Numbers]:
+def _decode_leads(waveforms: Node, names: list[str], sample_count: int) -> Sequence[SliceableArray]:
     method = _lower_attribute(waveforms, "compression") or _lower_attribute(waveforms, "compressmethod")
     is_compressed = (
         method not in ("", "uncompressed") and _lower_attribute(waveforms, "compressflag") != "false"
     )
-    sample_bits = number(waveforms.attribute("nbitspersample") or waveforms.attribute("bitspersample"))
+    sample_bits = parse_number(waveforms.attribute("nbitspersample") or waveforms.attribute("bitspersample"))
     is_known_coding = (
         (method == "xli" or not is_compressed)
         and _lower_attribute(waveforms, "dataencoding") == "base64"
         and sample_bits in (None, _SAMPLE_BITS)
-        and not number(waveforms.attribute("signaloffset"))
+        and not parse_number(waveforms.attribute("signaloffset"))
     )
     if not is_known_coding:
         raise FormatError(
@@ -185,7 +187,7 @@ def _lead_names(waveforms: Node, characteristics: Node) -> list[str]:
     names = labels.split() if labels else _standard_lead_names(characteristics)
     if not 0 < len(names) <= _MAX_LEADS:
         raise FormatError(f"it has {len(names)} leads; RHMS reads 1 to {_MAX_LEADS} in this format")
-    return common.named(names)
+    return common.unique_lead_names(names)
 
 
 def _standard_lead_names(characteristics: Node) -> list[str]:
@@ -193,7 +195,7 @@ def _standard_lead_names(characteristics: Node) -> list[str]:
     lead_sets = ((characteristics / "acquisitiontype").text, (characteristics / "leadset").text)
     if not any(lead_set in _STANDARD_LEAD_SETS for lead_set in lead_sets):
         raise FormatError("it does not name its leads, and is no standard 12-lead", ReadFailure.UNSUPPORTED)
-    stated_count = number((characteristics / "numberchannelsvalid").text) or 0
+    stated_count = parse_number((characteristics / "numberchannelsvalid").text) or 0
     # One lead too many is enough for the caller to reject a huge count.
     count = int(min(max(stated_count, 0), _MAX_LEADS + 1))
     names = list(TWELVE_LEADS[:count])
@@ -201,23 +203,23 @@ def _standard_lead_names(characteristics: Node) -> list[str]:
 
 
 def _median_beat(beats: Node) -> MedianBeat | None:
-    rate_hz = number(beats.attribute("samplespersec"))
-    step_uv = number(beats.attribute("resolution"))
+    rate_hz = parse_number(beats.attribute("samplespersec"))
+    step_uv = parse_number(beats.attribute("resolution"))
     if not rate_hz or not step_uv or _lower_attribute(beats, "dataencoding") != "base64":
         return None
     rate_hz = checked_rate(rate_hz)
     leads = list(beats.children("repbeat"))
-    names = common.named(lead.attribute("leadname") or "" for lead in leads)
+    names = common.unique_lead_names(lead.attribute("leadname") or "" for lead in leads)
     pieces = []
     for lead, name in zip(leads, names, strict=True):
         text = (lead / "waveform").text or lead.text or ""
         data = digits.from_base64(text, lead.name_and_line)
-        counts = Counts(digits.words(data, lead.name_and_line), common.checked_step(step_uv, name))
+        counts = AdcCounts(digits.int16_samples(data, lead.name_and_line), common.checked_step(step_uv, name))
         pieces.append(Piece(name, 0.0, rate_hz, counts))
-    return common.median_beat(pieces)
+    return common.assemble_median_beat(pieces)
 
 
-def _patient(node: Node, values: Values) -> Patient:
+def _patient(node: Node, values: ValueReader) -> Patient:
     sex = (node / "sex").text or ""
     height = node / "height"
     weight = node / "weight"
@@ -225,7 +227,7 @@ def _patient(node: Node, values: Values) -> Patient:
         id=(node / "patientid").text,
         given_name=(node / "name" / "firstname").text,
         family_name=(node / "name" / "lastname").text,
-        birth_date=values.day((node / "age" / "dateofbirth").text, "The birth date"),
+        birth_date=values.parse_date((node / "age" / "dateofbirth").text, "The birth date"),
         stated_age=_stated_age(node / "age"),
         sex=common.SEXES.get(sex.lower()),
         height_cm=values.height_cm(height / "cm", "cm") or values.height_cm(height / "inch", "in"),
@@ -236,7 +238,7 @@ def _patient(node: Node, values: Values) -> Patient:
 def _stated_age(node: Node) -> Age | None:
     """Return the age in the first child whose name is a unit, such as `years`."""
     for child in node.children():
-        if age := Age.stated(number(child.text), child.name.lower()):
+        if age := Age.if_plausible(parse_number(child.text), child.name.lower()):
             return age
     return None
 

@@ -33,7 +33,7 @@ class Quantiser:
     step_nv: int
     """One count stands for this many nanovolts."""
     peak_uv: float
-    invalid: dict[str, list[tuple[int, int]]]
+    invalid_runs: dict[str, list[tuple[int, int]]]
     """Maps each lead that has invalid samples to the start and stop of each run of them."""
 
     @classmethod
@@ -73,7 +73,7 @@ class Quantiser:
             start = block.start
             invalid_runs = [
                 (run_start, run_stop)
-                for run_start, run_stop in self.invalid.get(lead, ())
+                for run_start, run_stop in self.invalid_runs.get(lead, ())
                 if run_start < block.stop and run_stop > block.start
             ]
             # An empty run at the end of the block closes the last valid stretch.

@@ -32,10 +32,10 @@ from rhms.formats import (
     wfdb,
 )
 from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
-from rhms.formats.bed import Description
+from rhms.formats.bed import BedDescription
 from rhms.formats.source import Source
 from rhms.record import ReadError, ReadFailure, Record, WriteError
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 
 # A file goes to the first format that recognises it, so the most distinctive signatures come first.
 _FORMAT_MODULES = (
@@ -58,14 +58,14 @@ _FORMAT_MODULES = (
 _WRITABLE_KEYS = ("escp", "ecgaware", "aecg", "dicom", "edf", "wfdb", "csv", "aslr")
 
 FORMATS: dict[str, Format] = {module.FORMAT.key: module.FORMAT for module in _FORMAT_MODULES}
-WRITABLE = {key: FORMATS[key] for key in _WRITABLE_KEYS}
+WRITABLE_FORMATS = {key: FORMATS[key] for key in _WRITABLE_KEYS}
 
 # A format has to recognise a file by this much of its start.
 _HEAD_BYTES = 1 << 16
 _MAX_WARNINGS = 50
 
 
-def read(path: str | PathLike[str], descriptions: Sequence[Description] = ()) -> Record:
+def read(path: str | PathLike[str], descriptions: Sequence[BedDescription] = ()) -> Record:
     """Read a file in the format that its content shows, or else by the BED description for its extension."""
     with _as_read_error(path):
         source = _open(Path(path))
@@ -78,7 +78,7 @@ def read(path: str | PathLike[str], descriptions: Sequence[Description] = ()) ->
         return _limit_warnings(record)
 
 
-def read_as_described(path: str | PathLike[str], description: Description) -> Record:
+def read_as_described(path: str | PathLike[str], description: BedDescription) -> Record:
     """Read a file with this BED description, whatever its content and its extension."""
     with _as_read_error(path):
         source = _open(Path(path))
@@ -87,7 +87,7 @@ def read_as_described(path: str | PathLike[str], description: Description) -> Re
 
 def can_amend(record: Record) -> bool:
     """Return whether reports and annotations can be saved into the record's own file."""
-    return record.format in (scp.reader.PLAIN, scp.reader.EXTENDED, ecgaware.reader.NAME)
+    return record.format in (scp.reader.PLAIN_FORMAT, scp.reader.EXTENDED_FORMAT, ecgaware.reader.FORMAT_NAME)
 
 
 def amend(path: Path, amendment: Amendment, out: BinaryIO) -> None:
@@ -118,7 +118,7 @@ def _as_read_error(path: str | PathLike[str]) -> Iterator[None]:
     except FormatError as error:
         raise ReadError(path, str(error), error.fault, error.missing) from error
     except OSError as error:
-        raise ReadError(path, describe(error), ReadFailure.INACCESSIBLE) from error
+        raise ReadError(path, describe_os_error(error), ReadFailure.INACCESSIBLE) from error
 
 
 def _open(path: Path) -> Source:
@@ -142,7 +142,7 @@ def _detect_format(head: bytes) -> Format | None:
     return None
 
 
-def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[Description]) -> Record:
+def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[BedDescription]) -> Record:
     """Read the file with the one BED description that fits it, or raise the most informative error."""
     fallback_error = unsupported.rejection_error(head)
     extension = source.path.suffix.lower().removeprefix(".")
@@ -159,7 +159,7 @@ def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[
                 f"it lacks its .{description.main_extension} header", ReadFailure.UNRECOGNISED
             )
     if len(records) > 1:
-        names = " and ".join(record.described_by.name for record in records if record.described_by)
+        names = " and ".join(record.bed_description.name for record in records if record.bed_description)
         raise FormatError(
             f"the BED descriptions {names} both fit it; add an expect attribute to tell them apart",
             ReadFailure.UNSUPPORTED,

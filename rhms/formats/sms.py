@@ -76,7 +76,7 @@ _MAX_FILE_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
-class Rates:
+class HeartRateMessage:
     """Holds the mean heart rate of each minute from `start` on, or None for a minute that had none."""
 
     sender: str
@@ -170,13 +170,15 @@ def recognises(head: bytes) -> bool:
     return bool(_MESSAGE_PATTERN.match(_spool_text(head[:_MAX_FILE_BYTES])))
 
 
-def read_rates(path: Path) -> Rates | None:
+def read_rates(path: Path) -> HeartRateMessage | None:
     """Read a message of heart rates. Return None for any other file, and for a damaged one."""
     with suppress(FormatError, OSError):
         if _INBOX_NAME.search(path.name) and path.stat().st_size <= _MAX_FILE_BYTES:
             message = _decode_message(Source(path))
             if message.kind == _KIND_RATES:
-                return Rates(message.sender, message.time, tuple(bpm or None for bpm in message.body))
+                return HeartRateMessage(
+                    message.sender, message.time, tuple(bpm or None for bpm in message.body)
+                )
     return None
 
 
@@ -211,7 +213,7 @@ def read(source: Source) -> Record:
         vitals=(Vital(VitalKind.PULSE, time, fields.pulse_bpm),) if fields.pulse_bpm else (),
         positions=(Position(time, latitude, longitude),) if has_position else (),
         alarms=(Alarm(cause, time),),
-        expected_pieces=message_count,
+        expected_segment_count=message_count,
         sender=sender,
     )
 

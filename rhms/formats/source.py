@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhms.record import ReadError, ReadFailure
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 
 IN_MEMORY_BYTES = 4 << 20
 """A file up to this size is read whole."""
@@ -23,14 +23,14 @@ CHUNK_BYTES = 1 << 20
 _INT16_BYTES = 2
 
 
-class Stamp(NamedTuple):
+class FileStamp(NamedTuple):
     """Identifies one version of a file: it differs whenever the file has been written to."""
 
     size: int
     modified_ns: int
 
     @classmethod
-    def of(cls, status: os.stat_result) -> "Stamp":
+    def of(cls, status: os.stat_result) -> "FileStamp":
         return cls(status.st_size, status.st_mtime_ns)
 
 
@@ -50,7 +50,7 @@ class Source:
         self._data = data
         if data is None:
             with path.open("rb") as file:
-                self._stamp = Stamp.of(os.fstat(file.fileno()))
+                self._stamp = FileStamp.of(os.fstat(file.fileno()))
                 if self._stamp.size <= IN_MEMORY_BYTES:
                     self._data = file.read(IN_MEMORY_BYTES)
         self.size = self._stamp.size if self._data is None else len(self._data)
@@ -61,12 +61,12 @@ class Source:
             return self._data[offset : offset + length]
         try:
             with self.path.open("rb") as file:
-                if Stamp.of(os.fstat(file.fileno())) != self._stamp:
+                if FileStamp.of(os.fstat(file.fileno())) != self._stamp:
                     raise FileChangedError(self.path)
                 file.seek(offset)
                 return file.read(length)
         except OSError as error:
-            raise ReadError(self.path, describe(error), ReadFailure.INACCESSIBLE) from error
+            raise ReadError(self.path, describe_os_error(error), ReadFailure.INACCESSIBLE) from error
 
     def chunks(self, start: int, stop: int) -> Iterator[bytes]:
         """Yield the bytes from `start` to `stop`, in parts that fit in memory."""
@@ -75,7 +75,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Words:
+class LazyInt16Samples:
     """Stands for a run of little-endian 16-bit samples, which stay in their file until they are sliced."""
 
     read: Callable[[int, int], bytes]

@@ -10,7 +10,7 @@ import numpy as np
 
 from rhms.formats.base import MAX_LEADS, MAX_SPAN_S, FormatError
 from rhms.record import Block, Signal
-from rhms.record.samples import Excerpt, Patchwork, Samples, Upsampled
+from rhms.record.samples import CompositeSamples, Excerpt, Samples, Upsampled
 
 # Where two pieces of a lead overlap, at most this many samples are compared.
 _MAX_COMPARED_SAMPLES = 1 << 16
@@ -59,7 +59,7 @@ def assemble(pieces: Iterable[Piece], warnings: list[str]) -> Signal:
         first_sample = samples_before_block[block_index] + offset_in_block
         _append_piece(piece, first_sample, parts_by_lead[piece.lead], warnings)
     sample_count = samples_before_block[-1]
-    leads = {lead: Patchwork(parts, sample_count) for lead, parts in parts_by_lead.items()}
+    leads = {lead: CompositeSamples(parts, sample_count) for lead, parts in parts_by_lead.items()}
     return Signal(rate_hz, blocks, leads)
 
 
@@ -110,5 +110,5 @@ def _overlap_agrees(piece: Piece, first_sample: int, overlap: int, parts: _Parts
     stop_sample = first_sample + count
     first_part = max(bisect_right(parts, first_sample, key=lambda part: part[0]) - 1, 0)
     stop_part = bisect_right(parts, stop_sample, key=lambda part: part[0])
-    earlier = Patchwork(parts[first_part:stop_part], _end_of(parts)).read(first_sample, stop_sample)
+    earlier = CompositeSamples(parts[first_part:stop_part], _end_of(parts)).read(first_sample, stop_sample)
     return np.allclose(earlier, piece.samples.read(0, count), equal_nan=True)

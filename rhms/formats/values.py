@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 
 from rhms.formats.base import MAX_SPAN_S
 from rhms.formats.xml_node import Node
-from rhms.record.times import YEARS
+from rhms.record.times import PLAUSIBLE_YEARS
 
 # Each table gives, for every spelling of a unit, its size in the unit that the table is named after.
 SECONDS = {"ms": 0.001, "msec": 0.001, "s": 1.0, "sec": 1.0, "us": 1e-6, "min": 60.0, "h": 3600.0}
@@ -39,7 +39,7 @@ _YEAR_LAST_DATE = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?!\d)")
 _LAST_MONTH = 12
 
 
-def number(text: str | None) -> float | None:
+def parse_number(text: str | None) -> float | None:
     """Parse a finite number, which may have a decimal comma. Return None for anything else."""
     normalised = (text or "").strip().replace(",", ".").replace("−", "-")
     if not _NUMBER.fullmatch(normalised):
@@ -52,7 +52,7 @@ def parse_boolean(text: str | None) -> bool | None:
     return _BOOLEANS.get((text or "").lower())
 
 
-def factor(unit: str | None, units: Mapping[str, float]) -> float | None:
+def unit_factor(unit: str | None, units: Mapping[str, float]) -> float | None:
     """Return the size of a unit in one of the tables above, or None if it is not there."""
     # The micro sign and the Greek letter look alike, and files have both.
     normalised = (unit or "").replace("µ", "u").replace("μ", "u").replace(" ", "").lower()
@@ -63,12 +63,12 @@ def is_on_earth(latitude: float, longitude: float) -> bool:
     return abs(latitude) <= 90 and abs(longitude) <= 180
 
 
-def spell(value: float) -> str:
+def format_decimal(value: float) -> str:
     """Format a number without an exponent or the noise of binary fractions."""
     return f"{value:.9f}".rstrip("0").removesuffix(".")
 
 
-def compact(time: datetime) -> str:
+def format_compact_time(time: datetime) -> str:
     """Format a time as HL7 and DICOM do, as `YYYYMMDDhhmmss.fff+zzzz`."""
     milliseconds = time.microsecond // 1000
     fraction = f".{milliseconds:03}" if milliseconds else ""
@@ -77,7 +77,7 @@ def compact(time: datetime) -> str:
 
 
 @dataclass
-class Values:
+class ValueReader:
     """Reads a file's optional values. One that makes no sense stays unknown, and a warning quotes it.
 
     The parameter `what` is the name by which that warning refers to the value.
@@ -98,8 +98,8 @@ class Values:
         if node.text is None:
             return None
         unit = node.attribute("unit") or default_unit
-        value = number(node.text)
-        scale = factor(unit, units)
+        value = parse_number(node.text)
+        scale = unit_factor(unit, units)
         if value is None:
             self.warn_unknown(node.name, node.text, "is not a number")
         elif scale is None:
@@ -143,11 +143,11 @@ class Values:
                 return
         self.warn_unknown("dateTimeZone", text, "is not an offset from UTC")
 
-    def day(self, text: str | None, what: str) -> date | None:
+    def parse_date(self, text: str | None, what: str) -> date | None:
         time = None if text is None else self._parse_date_and_time(text, what)
         return time.date() if time else None
 
-    def time(self, text: str | None, what: str) -> datetime | None:
+    def parse_time(self, text: str | None, what: str) -> datetime | None:
         """Parse a date and a time of day. A date alone counts as unknown."""
         if text is None:
             return None
@@ -159,11 +159,11 @@ class Values:
             return None
         return time if time.tzinfo else time.replace(tzinfo=self.zone)
 
-    def compact_time(self, text: str | None, what: str) -> datetime | None:
+    def parse_compact_time(self, text: str | None, what: str) -> datetime | None:
         """Parse `YYYYMMDDhhmmss.fff+zzzz`, where all after the minutes is optional, or what `time` takes."""
         match = _COMPACT_TIME.fullmatch(text or "")
         if match is None:
-            return self.time(text, what)
+            return self.parse_time(text, what)
         day, time_of_day, fraction, utc_offset = match.groups(default="")
         return self._parse_iso(f"{day}T{time_of_day}{fraction}{utc_offset}", match[0], what)
 
@@ -184,7 +184,7 @@ class Values:
     def _parse_iso(self, iso_text: str, original_text: str, what: str) -> datetime | None:
         with suppress(ValueError):
             time = datetime.fromisoformat(iso_text)
-            if time.year in YEARS:
+            if time.year in PLAUSIBLE_YEARS:
                 return time
         self.warn_unknown(what, original_text, "is not a possible date")
         return None
@@ -194,7 +194,7 @@ class Values:
         if text is None:
             return None
         for separator in (",", r"\s*;\s*|,?\s+"):
-            numbers = [number(part) for part in re.split(separator, text)]
+            numbers = [parse_number(part) for part in re.split(separator, text)]
             match numbers:
                 case [float(latitude), float(longitude)] if is_on_earth(latitude, longitude):
                     return latitude, longitude

@@ -39,7 +39,7 @@ def run(storage_root: Path | None, files: Sequence[Path], demo: "Demo | None" = 
         return 0
     _set_up_application(application)
     preferences = _load_preferences(demo)
-    theme.choose(preferences.text("theme"))
+    theme.apply_by_name(preferences.read_text("theme"))
     station = _open_station(storage_root, files, demo)
     if station is None:
         return 1
@@ -53,7 +53,7 @@ def run(storage_root: Path | None, files: Sequence[Path], demo: "Demo | None" = 
     controller.start(files)
     tune_interpreter_for_gui()
     if controller.window and not files and not demo:
-        controller.window.clinic.offer_sign_in()
+        controller.window.clinic_menu.offer_sign_in()
     return application.exec()
 
 
@@ -96,7 +96,7 @@ def _load_preferences(demo: "Demo | None") -> Preferences:
     if demo is None:
         return Preferences(default_path())
     # The demo keeps its settings in its own folder, and so leaves the user's alone.
-    preferences = Preferences(demo.station.home.root / "window.ini")
+    preferences = Preferences(demo.station.storage.root / "window.ini")
     preferences.author = demo.physician
     return preferences
 
@@ -114,7 +114,7 @@ def _show_uncaught_errors(controller: WindowController) -> None:
     def show_error(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
         if os.environ.get("RHMS_DEBUG"):
             sys.__excepthook__(kind, error, traceback)
-        diagnostics.note(error)
+        diagnostics.log_error(error)
         controller.show_error(error)
 
     sys.excepthook = show_error

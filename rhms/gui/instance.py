@@ -17,8 +17,8 @@ from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtNetwork import QLocalServer, QLocalSocket
 
-from rhms.storage import this_computer
-from rhms.storage.this_computer import Choices
+from rhms.storage import station_settings
+from rhms.storage.station_settings import StationSettings
 
 _SEND_TIMEOUT_MS = 2000
 _ANSWER_TIMEOUT_MS = 4000
@@ -30,7 +30,9 @@ _SOCKET_PATH_LIMIT_BYTES = 90
 
 def instance_name(storage_root: Path | None) -> str:
     """Return a name that is the same for every launch by this user, on this storage folder and display."""
-    root = storage_root or Path(Choices.load().home or this_computer.usual_root())
+    root = storage_root or Path(
+        StationSettings.load().storage_folder or station_settings.standard_storage_root()
+    )
     identity = (
         str(Path.home()),
         str(root.expanduser().resolve()),

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from rhms.gui import theme
 from rhms.gui.widgets import Label, column
-from rhms.i18n import whens
+from rhms.i18n import distinct_date_time_texts
 from rhms.paper.painter.canvas import font_of
 from rhms.record import Floats
 
@@ -28,7 +28,7 @@ _LONE_VALUE_MARGIN_X = 60
 _LONE_VALUE_MARGIN_Y = 2
 
 
-def clock_s(time: datetime) -> float:
+def date_axis_position_s(time: datetime) -> float:
     """Return a time's position on a date axis, which shows the clock at the place of recording."""
     return time.replace(tzinfo=UTC).timestamp()
 
@@ -48,17 +48,17 @@ class Chart:
     """These are kept in view too, so that plots beside each other span the same time."""
 
     @classmethod
-    def of(
+    def from_series(
         cls, title: str, series: Sequence[Sequence[tuple[datetime, float]]], marker: datetime | None
     ) -> "Chart":
         """Return a chart with a line for each series of dated values that is not empty."""
         lines = []
         for readings in series:
             if readings:
-                points = sorted((clock_s(time), value) for time, value in readings)
+                points = sorted((date_axis_position_s(time), value) for time, value in readings)
                 xs, ys = np.array(points).T
                 lines.append((xs, ys))
-        return cls(title, lines, clock_s(marker) if marker else None)
+        return cls(title, lines, date_axis_position_s(marker) if marker else None)
 
 
 class ExamAxis(pg.AxisItem):  # type: ignore[misc]
@@ -81,17 +81,17 @@ class ExamAxis(pg.AxisItem):  # type: ignore[misc]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         times = [_EPOCH + timedelta(seconds=value) for value in values]
-        return [text.replace(", ", "\n") for text in whens(times)]
+        return [text.replace(", ", "\n") for text in distinct_date_time_texts(times)]
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """Draws one chart, and takes no mouse or key input."""
 
-    def __init__(self, *, dated: bool = True, of_exams: bool = False) -> None:
+    def __init__(self, *, has_date_axis: bool = True, has_exam_axis: bool = False) -> None:
         """Make a plot whose x axis has the exams' dates, evenly spaced dates, or else plain numbers."""
-        if of_exams:
+        if has_exam_axis:
             axes = {"bottom": ExamAxis()}
-        elif dated:
+        elif has_date_axis:
             axes = {"bottom": pg.DateAxisItem(utcOffset=0)}
         else:
             axes = None
@@ -165,7 +165,7 @@ class _TitledPlot(QWidget):
     def __init__(self, *, of_exams: bool) -> None:
         super().__init__()
         self._title = Label(role="heading", wrap=True)
-        self.plot = Plot(of_exams=of_exams)
+        self.plot = Plot(has_exam_axis=of_exams)
         self.setLayout(column(self._title, self.plot, spacing=0))
 
     def show_chart(self, chart: Chart) -> None:
@@ -173,18 +173,18 @@ class _TitledPlot(QWidget):
         self.plot.show_chart(chart)
 
 
-class Plots(QWidget):
+class PlotGrid(QWidget):
     """Shows several charts in a grid, all over the same span of time.
 
     Its plots are made when first needed and then used again, because they are slow to make and to free.
     """
 
-    def __init__(self, columns: int, plot_height: int | None = None, *, of_exams: bool = False) -> None:
+    def __init__(self, columns: int, plot_height: int | None = None, *, has_exam_axis: bool = False) -> None:
         super().__init__()
         self.charts: Sequence[Chart] = ()
         self._column_count = columns
         self._plot_height = plot_height
-        self._of_exams = of_exams
+        self._of_exams = has_exam_axis
         self._cells: list[_TitledPlot] = []
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)

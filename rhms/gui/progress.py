@@ -5,7 +5,7 @@ from collections.abc import Callable
 from PySide6.QtCore import QSize, QTimer
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from rhms.gui.widgets import link, row
+from rhms.gui.widgets import link_button, row
 from rhms.i18n import tr
 
 # Work that is over sooner than this would only make the bar flicker.
@@ -13,14 +13,14 @@ _SHOW_AFTER_MS = 300
 _BAR_SIZE_PX = QSize(170, 16)
 
 
-class Progress(QWidget):
+class AnalysisProgressBar(QWidget):
     """Shows how far an analysis has come. It is hidden while none is running."""
 
     def __init__(self, cancel: Callable[[], object]) -> None:
         super().__init__()
         self.bar = QProgressBar(maximum=100, format=tr("Analysing %p%"))
         self.bar.setFixedSize(_BAR_SIZE_PX)
-        self.cancel_button = link(tr("Cancel"), cancel)
+        self.cancel_button = link_button(tr("Cancel"), cancel)
         self.setLayout(row(self.bar, self.cancel_button))
         self._show_timer = QTimer(self, singleShot=True, interval=_SHOW_AFTER_MS)
         self._show_timer.timeout.connect(self.show)

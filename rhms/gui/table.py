@@ -28,18 +28,18 @@ class TableWidget(QTreeWidget, Generic[T]):
         self.setAccessibleName(name)
         self.setHeaderLabels(list(titles))
         self._cell_texts = cell_texts
-        self.things: Sequence[T] = ()
+        self.row_values: Sequence[T] = ()
 
     @property
-    def chosen(self) -> list[T]:
+    def selected_values(self) -> list[T]:
         """Return the objects of the selected rows, from top to bottom."""
         indices = sorted(self.indexOfTopLevelItem(item) for item in self.selectedItems())
-        return [self.things[index] for index in indices]
+        return [self.row_values[index] for index in indices]
 
-    def show_things(self, values: Sequence[T], is_selected: Callable[[T], bool] = lambda _: False) -> None:
+    def show_rows(self, values: Sequence[T], is_selected: Callable[[T], bool] = lambda _: False) -> None:
         """Replace all rows, and select those for which `is_selected` is true."""
         self.clear()
-        self.things = values
+        self.row_values = values
         for value in values:
             self._add_row(value).setSelected(is_selected(value))
         self._fit_columns()

@@ -34,14 +34,14 @@ class Job:
         """Ask the work to stop. None of its callbacks is called after this."""
         self._cancelled.set()
 
-    def check(self) -> None:
+    def raise_if_cancelled(self) -> None:
         """Raise `CancelledError` if the job is cancelled. The work calls this wherever it can stop."""
         if self.is_cancelled:
             raise CancelledError
 
-    def progress(self, fraction: float) -> None:
+    def report_progress(self, fraction: float) -> None:
         """Report how much of the work is done, or stop it here if the job is cancelled."""
-        self.check()
+        self.raise_if_cancelled()
         self._on_progress(fraction)
 
 
@@ -117,7 +117,7 @@ class TaskQueue(QObject):
     ) -> None:
         """Do the work on the background thread, and post its outcome to the GUI thread."""
         try:
-            job.check()
+            job.raise_if_cancelled()
             result = work(job)
             if done:
                 self._callback_posted.emit(job, partial(done, result))
@@ -125,7 +125,7 @@ class TaskQueue(QObject):
             pass
         except Exception as error:
             if diagnostics.is_unexpected(error):
-                diagnostics.note(error)
+                diagnostics.log_error(error)
             self._callback_posted.emit(job, partial(failed, error))
         finally:
             self._callback_posted.emit(job, None)

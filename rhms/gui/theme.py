@@ -80,7 +80,7 @@ def current() -> Theme:
     return _current
 
 
-def choose(name: str) -> None:
+def apply_by_name(name: str) -> None:
     """Apply the theme named `light` or `dark`. Any other name follows the operating system."""
     if name in ("light", "dark"):
         is_dark = name == "dark"

@@ -41,14 +41,14 @@ _MIN_ELIDED_WIDTH_PX = 40
 # Text
 
 
-def escaped(text: str) -> str:
+def escape_html(text: str) -> str:
     """Return plain text as HTML, for tooltips and text browsers."""
     return html.escape(text).replace("\n", "<br>")
 
 
 def plain_tooltip(text: str) -> str:
     """Return a tooltip that shows the text as it is. The paragraph tag makes Qt read the escapes as HTML."""
-    return f"<p>{escaped(text)}</p>"
+    return f"<p>{escape_html(text)}</p>"
 
 
 def set_role(widget: QWidget, role: str) -> None:
@@ -70,7 +70,7 @@ class Label(QLabel):
         self.setProperty("role", role)
         self.setWordWrap(wrap)
 
-    def say(self, text: str, role: str | None = None) -> None:
+    def show_text(self, text: str, role: str | None = None) -> None:
         """Show the text. With an empty text the label is hidden, and takes up no room."""
         self.setText(text)
         self.setVisible(bool(text))
@@ -121,7 +121,7 @@ class EmptyState(QWidget):
         self._button_row.insertWidget(1, new_button)
         return new_button
 
-    def say(self, title: str, advice: str) -> None:
+    def show_message(self, title: str, advice: str) -> None:
         self.title.setText(title)
         self.advice.setText(advice)
 
@@ -146,7 +146,7 @@ def tool_button(action: QAction) -> QToolButton:
     return widget
 
 
-def link(text: str, on_click: Callable[[], object], tooltip: str = "") -> QToolButton:
+def link_button(text: str, on_click: Callable[[], object], tooltip: str = "") -> QToolButton:
     """Return a button that looks like a link. A click on it leaves the keyboard focus where it is."""
     widget = QToolButton()
     widget.setText(text)
@@ -158,7 +158,7 @@ def link(text: str, on_click: Callable[[], object], tooltip: str = "") -> QToolB
     return widget
 
 
-def choice(options: Mapping[T, str], current: T | None = None) -> QComboBox:
+def combo_box(options: Mapping[T, str], current: T | None = None) -> QComboBox:
     """Return a drop-down list of the options' texts. Its `currentIndex` is a position in `options`."""
     values = list(options)
     box = QComboBox()
@@ -213,7 +213,7 @@ def _fill_layout(
     return layout
 
 
-def stretched(layout: BoxLayout, index: int) -> BoxLayout:
+def with_stretch(layout: BoxLayout, index: int) -> BoxLayout:
     """Let the part at an index take the layout's spare room, and return the layout."""
     layout.setStretch(index, 1)
     return layout
@@ -232,7 +232,7 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
     return layout
 
 
-def surface(layout: QLayout) -> QWidget:
+def surface_panel(layout: QLayout) -> QWidget:
     """Return a widget that holds the layout on the theme's `surface` colour."""
     widget = QWidget()
     widget.setObjectName("surface")
@@ -240,7 +240,9 @@ def surface(layout: QLayout) -> QWidget:
     return widget
 
 
-def splitter(name: str, direction: Qt.Orientation, sizes: dict[QWidget, int], growing: int) -> QSplitter:
+def splitter(
+    name: str, direction: Qt.Orientation, sizes: dict[QWidget, int], growing_index: int
+) -> QSplitter:
     """Return a splitter of the widgets in `sizes`, in which the growing one takes the spare room.
 
     The main window stores the sizes in window.ini under the splitter's name.
@@ -249,6 +251,6 @@ def splitter(name: str, direction: Qt.Orientation, sizes: dict[QWidget, int], gr
     widget.setObjectName(name)
     for part in sizes:
         widget.addWidget(part)
-    widget.setStretchFactor(growing, 1)
+    widget.setStretchFactor(growing_index, 1)
     widget.setSizes(list(sizes.values()))
     return widget

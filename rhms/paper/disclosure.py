@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
-from rhms.analysis.signal.resampling import Mask, Singles
+from rhms.analysis.signal.resampling import Float32Array, Mask
 from rhms.record import Floats, Signal
 
 ROW_S = 60.0
@@ -20,7 +20,7 @@ UNREADABLE_CODE = 2
 AF_CODE = 3
 
 NORMAL_TRACE_CODE = 4
-CLASSES = "NSVFQ"
+BEAT_CLASSES = "NSVFQ"
 """The trace has a code for each of these classes of beat, counting up from `NORMAL_TRACE_CODE`."""
 
 _BASELINE_WINDOW_S = 1.5
@@ -35,7 +35,7 @@ _MIN_WEIGHT = 1e-9
 Codes = NDArray[np.uint8]
 
 
-def picture(
+def disclosure_pixels(
     signal: Signal,
     lead: str,
     findings: Findings | None,
@@ -74,8 +74,8 @@ def picture(
 def _background_codes(findings: Findings | None, times_s: Floats, is_recorded: Mask) -> Codes:
     codes = np.where(is_recorded, PAPER_CODE, GAP_CODE).astype(np.uint8)
     if findings:
-        codes[spans.within(times_s, findings.af_episodes_s)] = AF_CODE
-        codes[spans.within(times_s, findings.unreadable_s) & is_recorded] = UNREADABLE_CODE
+        codes[spans.is_within(times_s, findings.af_episodes_s)] = AF_CODE
+        codes[spans.is_within(times_s, findings.unreadable_s) & is_recorded] = UNREADABLE_CODE
     return codes
 
 
@@ -84,8 +84,8 @@ def _trace_codes(findings: Findings | None, start_s: float, times_s: Floats) -> 
     if not findings:
         return codes
     search_span = (start_s - _BEAT_SEARCH_MARGIN_S, float(times_s[-1]) + _BEAT_SEARCH_MARGIN_S)
-    in_view = spans.members(findings.beats_s, search_span)
-    for code, aami_class in enumerate(CLASSES[1:], NORMAL_TRACE_CODE + 1):
+    in_view = spans.slice_within(findings.beats_s, search_span)
+    for code, aami_class in enumerate(BEAT_CLASSES[1:], NORMAL_TRACE_CODE + 1):
         beats_s = findings.beats_s[in_view][findings.labels[in_view] == aami_class]
         started_count = beats_s.searchsorted(times_s + _COLOURED_BEFORE_BEAT_S)
         ended_count = beats_s.searchsorted(times_s - _COLOURED_AFTER_BEAT_S)
@@ -95,7 +95,7 @@ def _trace_codes(findings: Findings | None, start_s: float, times_s: Floats) -> 
 
 def _column_ranges_uv(
     signal: Signal, lead: str, start_s: float, column_s: float, column_count: int
-) -> tuple[Singles, Singles, Mask]:
+) -> tuple[Float32Array, Float32Array, Mask]:
     """Return each column's lowest and highest value from the baseline, and whether it was recorded.
 
     The values are NaN where a column has no valid sample.
@@ -123,10 +123,10 @@ def _column_ranges_uv(
     return low_uv - baseline_uv, high_uv - baseline_uv, is_recorded
 
 
-def _baseline_uv(levels_uv: Singles, column_s: float) -> Singles:
+def _baseline_uv(levels_uv: Float32Array, column_s: float) -> Float32Array:
     """Return a weighted moving average of the levels, leaving out those that are NaN."""
     window = np.hanning(round(_BASELINE_WINDOW_S / column_s) + 3)
     weights = np.convolve(~np.isnan(levels_uv), window, "same")
     weighted_sums = np.convolve(np.nan_to_num(levels_uv), window, "same")
-    baseline_uv: Singles = (weighted_sums / np.maximum(weights, _MIN_WEIGHT)).astype(np.float32)
+    baseline_uv: Float32Array = (weighted_sums / np.maximum(weights, _MIN_WEIGHT)).astype(np.float32)
     return baseline_uv

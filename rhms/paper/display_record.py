@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from rhms.analysis.signal.filters import Filtered, Filters
+from rhms.analysis.signal.filters import FilteredLead, Filters
 from rhms.paper import sheet as paper
 from rhms.paper.layouts import Rows, arrange
 from rhms.paper.settings import Layout, PaperSettings, Reversal
@@ -52,7 +52,7 @@ class DisplayRecord:
     """Presents a record for drawing: filtered, corrected for exchanged electrodes, and arranged in rows."""
 
     record: Record
-    wanted: PaperSettings
+    requested_settings: PaperSettings
     """These are the settings that the user asked for."""
     median_beat: MedianBeat | None = None
     """This is the beat to draw in a median layout."""
@@ -61,7 +61,7 @@ class DisplayRecord:
     @cached_property
     def settings(self) -> PaperSettings:
         """Return the requested settings, as far as this record allows them. The captions state these."""
-        requested = self.wanted
+        requested = self.requested_settings
         layout = requested.layout
         if layout.is_median and self.median_beat is None:
             layout = Layout.THREE_BY_FOUR_WITH_STRIP
@@ -79,13 +79,13 @@ class DisplayRecord:
         )
 
     @property
-    def beat(self) -> MedianBeat | None:
+    def drawn_median_beat(self) -> MedianBeat | None:
         """Return the median beat, if that is what is drawn."""
         return self.median_beat if self.settings.layout.is_median else None
 
     @property
     def _recorded_signal(self) -> Signal:
-        return self.beat.signal if self.beat else self.record.signal
+        return self.drawn_median_beat.signal if self.drawn_median_beat else self.record.signal
 
     @cached_property
     def _lead_sources(self) -> dict[str, tuple[str, int]]:
@@ -114,7 +114,7 @@ class DisplayRecord:
         signal = self._recorded_signal
         samples: Samples
         if self.settings.filters:
-            samples = Filtered(signal, recorded_lead, self.settings.filters)
+            samples = FilteredLead(signal, recorded_lead, self.settings.filters)
         else:
             all_leads = {**signal.stored, **signal.derived}
             samples = all_leads[recorded_lead]
@@ -133,13 +133,13 @@ class DisplayRecord:
     @property
     def is_strip(self) -> bool:
         """Return whether every row is one lead, and so can run on for as long as there is room."""
-        return self.beat is None and all(len(row) == 1 for row in self.rows)
+        return self.drawn_median_beat is None and all(len(row) == 1 for row in self.rows)
 
     @property
-    def least_row_mm(self) -> float:
+    def min_row_mm(self) -> float:
         if self.settings.layout is Layout.MEDIAN_SUPERIMPOSED:
             return _SUPERIMPOSED_ROW_MM
-        if self.beat:
+        if self.drawn_median_beat:
             return _MEDIAN_ROW_MM
         return paper.min_row_mm(len(self.rows))
 
@@ -150,9 +150,9 @@ class DisplayRecord:
         """
         signal = self._recorded_signal
         recorded_mm = (signal.end_s - signal.start_s) * speed_mm_s
-        if self.beat:
+        if self.drawn_median_beat:
             column_count = len(self.rows[0])
-            return column_count * (paper.whole_squares(recorded_mm) + _MEDIAN_COLUMN_GAP_MM)
+            return column_count * (paper.floor_to_squares(recorded_mm) + _MEDIAN_COLUMN_GAP_MM)
         if self.is_strip:
             return paper.STRIP_MM
         return min(recorded_mm, paper.STRIP_MM)
@@ -160,12 +160,12 @@ class DisplayRecord:
     def sheet(self, start_s: float, strip_mm: float, row_mm: float) -> Sheet:
         """Lay the rows out on a sheet whose trace is `strip_mm` wide."""
         sheet = Sheet.lay_out(self.rows, self.settings, start_s, strip_mm, row_mm)
-        if self.beat is None:
+        if self.drawn_median_beat is None:
             return sheet
 
         # Every column shows the same beat.
         column_s = sheet.cells[0].to_s - sheet.cells[0].from_s
-        from_s = _median_start_s(self.beat, column_s)
+        from_s = _median_start_s(self.drawn_median_beat, column_s)
         to_s = from_s + column_s
         cells = [replace(cell, from_s=from_s, to_s=to_s, follows_another=False) for cell in sheet.cells]
         if self.settings.layout is Layout.MEDIAN_SUPERIMPOSED:

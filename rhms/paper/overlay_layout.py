@@ -34,7 +34,7 @@ class AnnotationBox(NamedTuple):
     """This is None if the annotation has no end, or ends after the time that is shown."""
 
 
-def places(annotation: Annotation, display: DisplayRecord, sheet: Sheet) -> list[AnnotationBox]:
+def annotation_boxes(annotation: Annotation, display: DisplayRecord, sheet: Sheet) -> list[AnnotationBox]:
     """Return a box for each cell that shows the annotation's lead at its time.
 
     An annotation on all leads gets one box over the whole height of the sheet.

@@ -63,7 +63,7 @@ class Sheet:
         cls, rows: Rows, settings: PaperSettings, start_s: float, strip_mm: float, row_mm: float
     ) -> "Sheet":
         """Place the leads. A row's columns show successive parts of the time, as on a cart's printout."""
-        nearest_strong_line_mm = whole_squares(_BASELINE_SHARE_OF_ROW * row_mm + SQUARE_MM / 2)
+        nearest_strong_line_mm = floor_to_squares(_BASELINE_SHARE_OF_ROW * row_mm + SQUARE_MM / 2)
         baseline_in_row_mm = min(nearest_strong_line_mm, _MAX_BASELINE_SHARE_OF_ROW * row_mm)
         cells = []
         baselines = []
@@ -109,21 +109,21 @@ class Sheet:
         """Return the cell nearest to a point: first the nearest row, then the nearest cell in that row."""
 
         def distance(cell: Cell) -> tuple[float, float]:
-            right_mm = self.x_in(cell, cell.to_s)
+            right_mm = self.x_in_cell_mm(cell, cell.to_s)
             vertical_mm = abs(y_mm - cell.baseline_mm)
             horizontal_mm = max(cell.left_mm - x_mm, x_mm - right_mm, 0)
             return vertical_mm, horizontal_mm
 
         return min(self.cells, key=distance)
 
-    def x_in(self, cell: Cell, time_s: Number) -> Number:
+    def x_in_cell_mm(self, cell: Cell, time_s: Number) -> Number:
         """Return where a time falls in a cell. Unlike `x_mm`, this is right for median beats too.
 
         There, each cell has a time axis of its own.
         """
         return cell.left_mm + (time_s - cell.from_s) * self.settings.speed_mm_s
 
-    def reading_in(self, cell: Cell, x_mm: float, y_mm: float) -> tuple[float, float]:
+    def time_and_value_at(self, cell: Cell, x_mm: float, y_mm: float) -> tuple[float, float]:
         """Return the time at a point, and its microvolts above the cell's baseline."""
         time_s = cell.from_s + (x_mm - cell.left_mm) / self.settings.speed_mm_s
         value_uv = 1000 * (cell.baseline_mm - y_mm) / self.settings.gain_mm_mv
@@ -158,7 +158,7 @@ def height_mm(row_count: int, row_mm: float) -> float:
     return TOP_MM + row_count * row_mm + BOTTOM_MM
 
 
-def whole_squares(length_mm: float) -> float:
+def floor_to_squares(length_mm: float) -> float:
     """Round a length down to whole large squares, so that baselines lie on the strong lines."""
     return math.floor(length_mm / SQUARE_MM + ROUNDING_TOLERANCE) * SQUARE_MM
 

@@ -34,7 +34,7 @@ class Trace:
     """These are the x and y of each unbroken run. Nothing joins them across a gap or an invalid sample."""
 
 
-def traces(display: DisplayRecord, sheet: Sheet, columns_per_mm: float | None = None) -> list[Trace]:
+def sheet_traces(display: DisplayRecord, sheet: Sheet, columns_per_mm: float | None = None) -> list[Trace]:
     """Return the trace of each cell whose lead the record has."""
     cell_traces = []
     for cell in sheet.cells:
@@ -64,7 +64,7 @@ def lead_trace(signal: Signal, sheet: Sheet, cell: Cell, columns_per_mm: float |
         for start, stop in true_runs(~np.isnan(stretch_uv)):
             first_sample = stretch.start + start
             indices = start + _min_max_indices(stretch_uv[start:stop], samples_per_column, first_sample)
-            x_mm = sheet.x_in(cell, stretch.start_s + indices.astype(np.float64) * period_s)
+            x_mm = sheet.x_in_cell_mm(cell, stretch.start_s + indices.astype(np.float64) * period_s)
             y_mm = sheet.y_mm(cell, stretch_uv[indices] - offset_uv)
             lines.append((x_mm, y_mm))
     return Trace(cell, lines)
@@ -96,7 +96,7 @@ def _plethysmogram_trace(record: Record, sheet: Sheet, cell: Cell) -> Trace:
         times_s = start_s + np.arange(first, first + len(values), dtype=np.float64) / wave.rate_hz
         shares = (values - values.min()) / (np.ptp(values) or 1)
         y_mm = cell.baseline_mm - (shares - _PLETHYSMOGRAM_SHARE_BELOW_BASELINE) * height_mm
-        lines.append((sheet.x_in(cell, times_s), y_mm))
+        lines.append((sheet.x_in_cell_mm(cell, times_s), y_mm))
     return Trace(cell, lines)
 
 

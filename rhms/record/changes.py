@@ -14,10 +14,10 @@ from rhms.record.samples import Floats
 # Labels are stored in records, so they are never translated or respelled.
 AF = "AF"
 QRS = "QRS"
-ST = "ST episode"
+ST_EPISODE = "ST episode"
 NOISE = "Noise"
 ACCEPTED = "Accepted"
-STRIP = "Report strip"
+REPORT_STRIP = "Report strip"
 
 # A reader's annotation with one of these labels cancels what the analysis found there.
 REJECTED_AF = "Rejected AF"
@@ -42,7 +42,7 @@ BOUNDARY_LABELS = {
     "t_end_ms": "Median T end",
 }
 """Each of these moves a boundary of the median beat. Its key is the field of `WaveBoundaries`."""
-CORRECTIONS = frozenset(
+CORRECTION_LABELS = frozenset(
     {
         AF,
         QRS,
@@ -63,7 +63,7 @@ _INTERVAL_DTYPE = np.dtype("<u4")
 _MAX_PACKED_BEATS = 10_000_000
 
 
-def packed(label: str, beats_s: Floats) -> Annotation:
+def pack_beats(label: str, beats_s: Floats) -> Annotation:
     """Return one annotation that lists many beats.
 
     The list is the milliseconds from each beat to the next, deflated, in Base64.
@@ -76,7 +76,7 @@ def packed(label: str, beats_s: Floats) -> Annotation:
     return Annotation(label, start_s, end_s, beats=base64.b64encode(deflated).decode())
 
 
-def unpacked(annotation: Annotation) -> Floats:
+def unpack_beats(annotation: Annotation) -> Floats:
     """Return the times of the beats that an annotation lists, or none at all if the list is damaged."""
     try:
         deflated = base64.b64decode(annotation.beats or "")
@@ -108,11 +108,11 @@ class AnnotationChanges:
     def __bool__(self) -> bool:
         return bool(self.removed or self.added)
 
-    def reversed(self) -> "AnnotationChanges":
+    def inverse(self) -> "AnnotationChanges":
         """Return the changes that undo these."""
         return AnnotationChanges(removed=self.added, added=self.removed)
 
-    def then(self, later: "AnnotationChanges") -> "AnnotationChanges":
+    def followed_by(self, later: "AnnotationChanges") -> "AnnotationChanges":
         """Return these changes and later ones as one. What is added and removed again leaves no trace."""
         removed = Counter(self.removed + later.removed)
         added = Counter(self.added + later.added)

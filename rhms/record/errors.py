@@ -38,13 +38,13 @@ class ReadError(FileError):
         self,
         path: str | PathLike[str],
         cause: str,
-        fault: ReadFailure = ReadFailure.DAMAGED,
-        missing: str | None = None,
+        failure: ReadFailure = ReadFailure.DAMAGED,
+        missing_file: str | None = None,
     ) -> None:
-        """`missing` is the linked file that it lacks, if that is the cause."""
+        """`missing_file` is the linked file that it lacks, if that is the cause."""
         super().__init__(path, cause)
-        self.fault = fault
-        self.missing = missing
+        self.failure = failure
+        self.missing_file = missing_file
 
 
 class WriteError(FileError):
@@ -55,14 +55,14 @@ class UnknownLeadError(RhmsError, LookupError):
     """A lead was asked for that the record does not have."""
 
 
-def describe(error: OSError) -> str:
+def describe_os_error(error: OSError) -> str:
     """Return the system's reason, in a form that fits inside a sentence."""
     reason = error.strerror or str(error)
     return reason[:1].lower() + reason[1:]
 
 
-def sentence(error: OSError | RhmsError) -> str:
+def error_message(error: OSError | RhmsError) -> str:
     """Return an error as a sentence that can be shown to a user."""
     if isinstance(error, RhmsError):
         return str(error)
-    return f"{error.filename or 'The storage folder'}: {describe(error)}."
+    return f"{error.filename or 'The storage folder'}: {describe_os_error(error)}."

@@ -24,7 +24,7 @@ from rhms.record.patient import Age, Patient
 from rhms.record.reading import Annotation, Measurement, MedianBeat, Report
 from rhms.record.samples import Floats
 from rhms.record.signal import Signal
-from rhms.record.times import instant, seconds_between
+from rhms.record.times import seconds_between, timestamp
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,21 +52,21 @@ class Record:
     """The oldest report comes first."""
     access: Access = Access.READ_WRITE
     restriction: Restriction | None = None
-    pieces: int = 1
+    segment_count: int = 1
     """It was joined from this many segments."""
-    expected_pieces: int | None = None
+    expected_segment_count: int | None = None
     """The study has this many segments in all, if they say so."""
     sender: str | None = None
     """It came from this phone number, which is in its file's name and not its bytes."""
     max_error_uv: float | None = None
     """If it has been reduced, a sample may be this far from what was recorded."""
-    unread_s: tuple[tuple[float, float], ...] = ()
+    unreported_spans_s: tuple[tuple[float, float], ...] = ()
     """These spans have arrived since its last confirmed report."""
     linked_files: tuple[str, ...] = ()
     """These further files hold its samples. They are POSIX paths relative to its folder."""
     awaited_files: tuple[str, ...] = ()
     """It could have these files beside it, such as annotations, but they are not there."""
-    described_by: Path | None = None
+    bed_description: Path | None = None
     """It was read with this BED description."""
     copy_of: str | None = None
     """This is the name and the SHA-256 of the file that this one was made from, to hold its reports."""
@@ -117,7 +117,9 @@ class Record:
     @property
     def latest_vitals(self) -> dict[VitalKind, Vital]:
         """The last reading of each vital sign. A reading with no time counts as the oldest."""
-        oldest_first = sorted(self.vitals, key=lambda vital: instant(vital.time) if vital.time else -math.inf)
+        oldest_first = sorted(
+            self.vitals, key=lambda vital: timestamp(vital.time) if vital.time else -math.inf
+        )
         latest = {vital.kind: vital for vital in oldest_first}
         return {kind: latest[kind] for kind in VitalKind if kind in latest}
 
@@ -127,7 +129,7 @@ class Record:
         return any(report is later for later in confirmed[1:])
 
     @property
-    def past_midnight_s(self) -> float:
+    def start_time_of_day_s(self) -> float:
         """The time of day at the record's second 0. A record with no date starts at midnight."""
         if self.acquired is None:
             return 0.0

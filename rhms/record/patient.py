@@ -51,7 +51,7 @@ class Age:
     """This is `years`, `months`, `weeks`, `days` or `hours`."""
 
     @classmethod
-    def stated(cls, value: float | None, unit: str) -> "Age | None":
+    def if_plausible(cls, value: float | None, unit: str) -> "Age | None":
         """Return the age that a file states, or None unless it is a possible age in a known unit."""
         if value and 1 <= value <= _MAX_AGE_BY_UNIT.get(unit, 0):
             return cls(int(value), unit)

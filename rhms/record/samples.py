@@ -29,7 +29,7 @@ class Samples(Protocol):
         """Return a new array of samples `start` to `stop`, where 0 <= start <= stop <= len."""
 
 
-class Numbers(Protocol):
+class SliceableArray(Protocol):
     """An array, or something on disk that can be sliced like one."""
 
     def __len__(self) -> int: ...
@@ -38,10 +38,10 @@ class Numbers(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class AdcCounts:
     """Whole numbers as the device stored them, and what one is worth."""
 
-    counts: Numbers
+    counts: SliceableArray
     step_uv: float
     zero: float = 0
     """This count stands for no voltage."""
@@ -105,7 +105,7 @@ class Excerpt:
         return self.source.read(self.first + start, self.first + stop)
 
 
-class Patchwork:
+class CompositeSamples:
     """A lead made of separate parts, each at its own sample number. What none covers is invalid."""
 
     def __init__(self, parts: Iterable[tuple[int, Samples]], length: int) -> None:
@@ -187,7 +187,7 @@ def with_invalid(samples: Samples, runs: Iterable[tuple[int, int]]) -> Samples:
         if valid_from < valid_to:
             valid_parts.append((valid_from, Excerpt(samples, valid_from, valid_to - valid_from)))
         valid_from = max(valid_from, start, stop)
-    return Patchwork(valid_parts, length)
+    return CompositeSamples(valid_parts, length)
 
 
 def true_runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

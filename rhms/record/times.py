@@ -3,7 +3,7 @@
 from datetime import date, datetime
 
 # Outside these years a date is a device's mistake, not a date.
-YEARS = range(1850, 2201)
+PLAUSIBLE_YEARS = range(1850, 2201)
 MONTHS = (
     "January",
     "February",
@@ -28,7 +28,7 @@ def seconds_between(earlier: datetime, later: datetime) -> float:
     return (later - earlier).total_seconds()
 
 
-def instant(time: datetime) -> float:
+def timestamp(time: datetime) -> float:
     """Return the seconds since 1970, for sorting. A time with no zone is taken to be the station's."""
     if time.tzinfo is None:  # Windows cannot convert an old time with no zone by itself.
         time = time.replace(tzinfo=now().tzinfo)
@@ -40,7 +40,7 @@ def short_month_name(month: int) -> str:
     return MONTHS[month - 1][:3]
 
 
-def day_text(day: date) -> str:
+def format_date(day: date) -> str:
     """Return a date as `5 Mar 2024`, which nobody takes for 3 May."""
     return f"{day.day} {short_month_name(day.month)} {day.year}"
 

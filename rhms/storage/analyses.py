@@ -43,31 +43,31 @@ _DAMAGED_FILE_ERRORS = (
 
 def save(path: Path, findings: Findings, signal: Signal) -> None:
     """Store the findings that were made from `signal`."""
-    median = findings.whole_median
+    median = findings.untrimmed_median
     probe_s = _probe_span(signal)
     metadata = {
         **_provenance(signal, probe_s),
         "probe_s": probe_s,
         "blocks_s": signal.spans_s,
         "readable_s": findings.readable_s,
-        "faults_s": findings.faults_s,
+        "faults_s": findings.unreadable_by_cause_s,
         "af_episodes_s": findings.af_episodes_s,
-        "fibrillation_s": findings.fibrillation_s,
+        "fibrillation_s": findings.possible_vf_s,
         "leads": findings.leads,
-        "wave_score": findings.wave_score,
+        "wave_score": findings.svm_score,
         "median": _median_to_json(median) if median else None,
     }
     median_uv = [median.signal.samples_uv(lead) for lead in findings.leads] if median else []
-    with durable.replacing(path) as out:
+    with durable.atomic_write(path) as out:
         np.savez(
             out,
             about=np.frombuffer(json.dumps(metadata).encode(), np.uint8),
             beats_s=findings.beats_s,
             labels=findings.labels.astype("S1"),
-            families=findings.families.astype(np.int16),
+            families=findings.template_numbers.astype(np.int16),
             median_beats_s=findings.median_beats_s,
-            templates=findings.templates,
-            st_s=findings.st_s,
+            templates=findings.template_windows,
+            st_s=findings.st_times_s,
             st_uv=findings.st_uv,
             median_uv=np.array(median_uv),
         )
@@ -92,7 +92,7 @@ def _is_current(metadata: dict[str, Any], signal: Signal) -> bool:
     expected = _provenance(signal, metadata["probe_s"])
     if any(metadata[key] != value for key, value in expected.items()):
         return False
-    analysed_but_absent_s = spans.without(_as_spans(metadata["blocks_s"]), signal.spans_s)
+    analysed_but_absent_s = spans.subtract(_as_spans(metadata["blocks_s"]), signal.spans_s)
     return not analysed_but_absent_s
 
 
@@ -101,17 +101,17 @@ def _read_findings(metadata: dict[str, Any], arrays: Mapping[str, Any], rate_hz:
     return Findings(
         beats_s=arrays["beats_s"],
         labels=arrays["labels"].astype("U1"),
-        families=arrays["families"].astype(np.intp),
+        template_numbers=arrays["families"].astype(np.intp),
         readable_s=_as_spans(metadata["readable_s"]),
-        faults_s={cause: _as_spans(metadata["faults_s"][cause]) for cause in UnreadableCause},
+        unreadable_by_cause_s={cause: _as_spans(metadata["faults_s"][cause]) for cause in UnreadableCause},
         af_episodes_s=_as_spans(metadata["af_episodes_s"]),
-        fibrillation_s=_as_spans(metadata["fibrillation_s"]),
+        possible_vf_s=_as_spans(metadata["fibrillation_s"]),
         leads=metadata["leads"],
-        whole_median=median,
+        untrimmed_median=median,
         median_beats_s=arrays["median_beats_s"],
-        wave_score=metadata["wave_score"],
-        templates=arrays["templates"],
-        st_s=arrays["st_s"],
+        svm_score=metadata["wave_score"],
+        template_windows=arrays["templates"],
+        st_times_s=arrays["st_s"],
         st_uv=arrays["st_uv"],
     )
 

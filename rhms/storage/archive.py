@@ -54,24 +54,24 @@ class IncomingFiles:
     """This is the main file."""
     digests: dict[str, str]
     """This gives each file's SHA-256 by its path relative to the main file's folder, the main file first."""
-    late_parts: tuple[str, ...] = ()
-    description: str = ""
+    late_files: tuple[str, ...] = ()
+    variant: str = ""
     """This is what makes the same bytes another exam: the SHA-256 of the BED description that they were
     read with, which may have been corrected, or else the phone number of their sender.
     """
 
     @classmethod
-    def of(cls, path: Path, record: Record) -> "IncomingFiles":
+    def from_record(cls, path: Path, record: Record) -> "IncomingFiles":
         """Hash the files of the record that was read from `path`."""
         digests = {name: durable.sha256(path.parent / name) for name in (path.name, *record.linked_files)}
-        if record.described_by:
-            return cls(path, digests, description=durable.sha256(record.described_by))
-        return cls(path, digests, description=record.sender or "")
+        if record.bed_description:
+            return cls(path, digests, variant=durable.sha256(record.bed_description))
+        return cls(path, digests, variant=record.sender or "")
 
     @property
     def exam_id(self) -> str:
         """The same bytes get the same ID, which is what makes taking a file twice harmless."""
-        identity = "".join([*self.digests.values(), self.description])
+        identity = "".join([*self.digests.values(), self.variant])
         return hashlib.sha256(identity.encode()).hexdigest()[:_EXAM_ID_LENGTH]
 
     def copy_into(self, folder: Path) -> dict[str, str]:
@@ -95,8 +95,8 @@ class Placement(NamedTuple):
     """The patient that an exam is filed under as it arrives."""
 
     patient_key: str
-    doubt: IdentityProblem | None = None
-    recognised: Filing | None = None
+    identity_problem: IdentityProblem | None = None
+    matched_by_phone: Filing | None = None
 
 
 @dataclass(frozen=True)
@@ -106,18 +106,18 @@ class ArchivedExam:
     folder: Path
     exam_id: str
     patient_key: str
-    received: datetime
+    received_at: datetime
     file_name: str
     digests: Mapping[str, str]
     """This gives the SHA-256 of each file as it was received, by name."""
-    late_parts: tuple[str, ...] = ()
+    late_files: tuple[str, ...] = ()
     """These files did not come with the others, and were matched by their names alone."""
-    doubt: IdentityProblem | None = None
-    recognised: Filing = Filing()  # noqa: RUF009
+    identity_problem: IdentityProblem | None = None
+    matched_by_phone: Filing = Filing()  # noqa: RUF009
     """This names its patient, if that was known only from the phone number that it came from."""
 
     @classmethod
-    def at(cls, folder: Path) -> "ArchivedExam":
+    def load(cls, folder: Path) -> "ArchivedExam":
         """Read the receipt in an exam's folder. `_write_receipt` writes the same keys."""
         receipt = durable.read_json(folder / _RECEIPT_FILE, VERSION)
         try:
@@ -127,26 +127,26 @@ class ArchivedExam:
                 folder=folder,
                 exam_id=receipt["exam_id"],
                 patient_key=receipt["patient_key"],
-                received=datetime.fromisoformat(receipt["received"]),
+                received_at=datetime.fromisoformat(receipt["received"]),
                 file_name=file_name,
                 digests={file_name: digests[file_name]} | digests,  # The main file comes first.
-                late_parts=tuple(receipt.get("late_parts", ())),
-                doubt=IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
-                recognised=Filing.from_json(dict(receipt.get("recognised") or {})),
+                late_files=tuple(receipt.get("late_parts", ())),
+                identity_problem=IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
+                matched_by_phone=Filing.from_json(dict(receipt.get("recognised") or {})),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT_FILE, "the file is damaged") from error
 
     @classmethod
-    def holding(cls, path: Path) -> "ArchivedExam | None":
+    def containing(cls, path: Path) -> "ArchivedExam | None":
         """Return the exam that a file belongs to, in this archive or any other."""
         for folder in path.resolve().parents:
             if folder.name in _EXAM_SUBFOLDERS and (folder.parent / _RECEIPT_FILE).is_file():
-                return cls.at(folder.parent)
+                return cls.load(folder.parent)
         return None
 
     @property
-    def home_root(self) -> Path:
+    def storage_root(self) -> Path:
         """The storage folder that the exam is in, unless it has been copied out of it."""
         depth = _UNDATED_DEPTH if self.folder.parent.name == _UNDATED_FOLDER else _DATED_DEPTH
         return self.folder.parents[:depth][-1]
@@ -168,7 +168,7 @@ class ArchivedExam:
 
     @property
     def joined_path(self) -> Path:
-        return self.folder / JOINED_FOLDER / joined.STATE
+        return self.folder / JOINED_FOLDER / joined.STATE_FILE
 
     @property
     def is_joined(self) -> bool:
@@ -176,7 +176,7 @@ class ArchivedExam:
         return self.joined_path.exists()
 
     @property
-    def pieces_path(self) -> Path:
+    def segments_folder(self) -> Path:
         return self.folder / _SEGMENTS_FOLDER
 
     @property
@@ -215,7 +215,7 @@ class ArchivedExam:
         decision = filing.read(self.filing_path, Filing)
         if decision.patient_key:
             return decision
-        return replace(self.recognised, incident=decision.incident)
+        return replace(self.matched_by_phone, incident=decision.incident)
 
     @property
     def marked_read_path(self) -> Path:
@@ -226,11 +226,11 @@ class ArchivedExam:
         content = {"by": reader, "time": times.iso(times.now())}
         durable.write_json(self.marked_read_path, VERSION, content, check)
 
-    def as_received(self, name: str) -> Path:
+    def received_path_of(self, name: str) -> Path:
         """Return where the bytes of one of its files are kept as they came."""
         return self.received_path if name == self.file_name else self.original_path.parent / name
 
-    def set_received_aside(self) -> None:
+    def preserve_received_file(self) -> None:
         """Preserve the main file's bytes as they came. Call this before the record is changed."""
         if self.received_path != self.original_path:
             return
@@ -242,12 +242,12 @@ class ArchivedExam:
         except OSError:
             durable.copy(self.original_path, preserved)
 
-    def has_part(self, source: Path) -> bool:
+    def has_file(self, source: Path) -> bool:
         """Return whether the record has a file with this name and these bytes."""
         stored = self.original_path.with_name(source.name)
         return stored.exists() and durable.sha256(stored) == durable.sha256(source)
 
-    def add_part(self, source: Path, is_acceptable: Callable[[], bool]) -> bool:
+    def add_late_file(self, source: Path, is_acceptable: Callable[[], bool]) -> bool:
         """Add a file of the record that came after the others, and return whether it was kept.
 
         `is_acceptable` judges the record with the file in place.
@@ -273,20 +273,20 @@ def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], 
     receipt = {
         "exam_id": files.exam_id,
         "patient_key": placement.patient_key,
-        "doubt": placement.doubt,
-        "recognised": placement.recognised.to_json() if placement.recognised else None,
+        "doubt": placement.identity_problem,
+        "recognised": placement.matched_by_phone.to_json() if placement.matched_by_phone else None,
         "received": times.iso(times.now()),
         "source": str(files.path),
         "file": next(iter(digests)),
         "sha256": digests,
-        "late_parts": files.late_parts,
+        "late_parts": files.late_files,
     }
     durable.write_json(folder / _RECEIPT_FILE, VERSION, receipt)
 
 
 def check_outside_archives(path: Path) -> None:
     """Raise `WriteError` if a file that is about to be written would be inside an archived exam."""
-    if ArchivedExam.holding(path):
+    if ArchivedExam.containing(path):
         raise WriteError(path, "this place is in an archive, where only RHMS itself may write")
 
 
@@ -296,7 +296,7 @@ class Archive:
     def __init__(self, root: Path) -> None:
         self.root = root
 
-    def folders(self) -> Iterator[Path]:
+    def exam_folders(self) -> Iterator[Path]:
         """Yield every exam's folder, including those that have lost their receipts."""
         for pattern in ("[0-9]*/*/*/*", f"{_UNDATED_FOLDER}/*"):
             yield from (path for path in self.root.glob(pattern) if path.is_dir())
@@ -312,11 +312,11 @@ class Archive:
         # Hashing a long record takes seconds, so its name is looked for first.
         if not any((folder / _RECORD_FOLDER / name).exists() for folder in day_folder.glob("*")):
             return None
-        folder = day_folder / IncomingFiles.of(path, record).exam_id
-        return ArchivedExam.at(folder) if folder.exists() else None
+        folder = day_folder / IncomingFiles.from_record(path, record).exam_id
+        return ArchivedExam.load(folder) if folder.exists() else None
 
     @contextmanager
-    def staged(self, files: IncomingFiles, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
+    def stage(self, files: IncomingFiles, record: Record) -> Iterator[Callable[[Placement], ArchivedExam]]:
         """Copy the files, which may be slow, and give the quick step that files them under a patient.
 
         The exam appears whole or not at all.
@@ -327,27 +327,27 @@ class Archive:
         def file_under(placement: Placement) -> ArchivedExam:
             _write_receipt(staging, files, digests, placement)
             durable.move_folder(staging, folder)
-            return ArchivedExam.at(folder)
+            return ArchivedExam.load(folder)
 
-        self.drop_staged(files.exam_id)
+        self.remove_staged(files.exam_id)
         try:
             staging.mkdir()  # Its parents are never made: they are missing only if the share is.
             digests = files.copy_into(staging / _RECORD_FOLDER)
-            if record.described_by:
-                durable.copy(record.described_by, staging / _DESCRIPTION_FILE)
+            if record.bed_description:
+                durable.copy(record.bed_description, staging / _DESCRIPTION_FILE)
             yield file_under
         finally:
-            self.drop_staged(files.exam_id)
+            self.remove_staged(files.exam_id)
 
-    def drop_staged(self, exam_id: str) -> None:
+    def remove_staged(self, exam_id: str) -> None:
         """Remove what an unfinished attempt to archive this exam has left."""
         shutil.rmtree(self._staging_folder(exam_id), ignore_errors=True)
 
-    def made_whole(self, exam: ArchivedExam, duplicate: IncomingFiles) -> ArchivedExam:
+    def repair_from_duplicate(self, exam: ArchivedExam, duplicate: IncomingFiles) -> ArchivedExam:
         """Replace an exam's missing or altered files from a duplicate, which may then be dropped."""
         for name, digest in duplicate.digests.items():
             stored_name = exam.file_name if name == duplicate.path.name else name
-            stored = exam.as_received(stored_name)
+            stored = exam.received_path_of(stored_name)
             if stored.exists() and durable.sha256(stored) != digest:
                 stored.rename(durable.unused_path(exam.folder / f"altered-{stored.name}"))
             if not stored.exists():

@@ -15,7 +15,7 @@ from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.durable import StorageError
 
 VERSION = 1
-ITSELF = "RHMS"
+SYSTEM_ACTOR = "RHMS"
 """This is the actor of an event in which no person acted."""
 
 _ABOVE_EVERY_NUMBER = 1 << 62
@@ -23,7 +23,7 @@ _ABOVE_EVERY_NUMBER = 1 << 62
 _SEARCHED_ENTRIES = 1000
 
 
-class Action(StrEnum):
+class AuditAction(StrEnum):
     """The kinds of event that the audit log records. The values are stored."""
 
     SIGN_IN = "sign-in"
@@ -60,7 +60,7 @@ class AuditEvent:
 
     actor: str
     station: str
-    action: Action
+    action: AuditAction
     exam_id: str | None = None
     details: Mapping[str, object] = field(default_factory=dict)
 
@@ -117,7 +117,7 @@ class AuditEntry:
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
-    def facts(self) -> dict[str, Any]:
+    def parsed_details(self) -> dict[str, Any]:
         """The details as a dict, which is empty if they are damaged."""
         try:
             details = json.loads(self.details)
@@ -145,7 +145,9 @@ class AuditLog:
         with self._database.transaction():
             last = self.last()
             if lost_number := self._lost_head_number():
-                gap = AuditEvent(ITSELF, event.station, Action.GAP, None, {"had_reached": lost_number})
+                gap = AuditEvent(
+                    SYSTEM_ACTOR, event.station, AuditAction.GAP, None, {"had_reached": lost_number}
+                )
                 last = self._append(last, gap)
             last = self._append(last, event)
             self._database.after_commit(lambda: self.write_head(last))
@@ -164,12 +166,12 @@ class AuditLog:
         entries = self.newest(1)
         return entries[0] if entries else _START_OF_CHAIN
 
-    def of_exam(self, exam_id: str, *actions: Action) -> list[AuditEntry]:
+    def of_exam(self, exam_id: str, *actions: AuditAction) -> list[AuditEntry]:
         """Return an exam's entries with any of these actions, oldest first."""
         query = (
             f"select * from audit where exam_id = ? and action in ({placeholders(actions)}) order by number"
         )
-        rows = self._database.rows(query, [exam_id, *map(str, actions)])
+        rows = self._database.execute(query, [exam_id, *map(str, actions)])
         return [AuditEntry.from_row(row) for row in rows]
 
     def newest(self, count: int, before: int | None = None, **column_values: str) -> list[AuditEntry]:
@@ -177,14 +179,14 @@ class AuditLog:
         conditions = ["number < ?", *(f"{column} = ?" for column in column_values)]
         values = [before or _ABOVE_EVERY_NUMBER, *column_values.values()]
         query = f"select * from audit where {' and '.join(conditions)} order by number desc limit {count:d}"
-        return [AuditEntry.from_row(row) for row in self._database.rows(query, values)]
+        return [AuditEntry.from_row(row) for row in self._database.execute(query, values)]
 
     def all(self, after: int = 0) -> Iterator[AuditEntry]:
         """Yield the entries above the number `after`, oldest first."""
         for rows in self._database.batches("audit", after):
             yield from map(AuditEntry.from_row, rows)
 
-    def faults(self) -> Iterator[str]:
+    def find_problems(self) -> Iterator[str]:
         """Yield a sentence for each break in the chain.
 
         A recorded gap counts until an administrator has rebuilt the catalogue after it.
@@ -198,9 +200,9 @@ class AuditLog:
                 yield f"The audit log lacks the entries between {previous.number} and {entry.number}."
             elif entry.hash != entry.chained_hash(previous.hash):
                 yield f"Entry {entry.number} of the audit log has been changed."
-            if entry.action == Action.GAP:
+            if entry.action == AuditAction.GAP:
                 gaps.append(f"The audit log had lost its end when entry {entry.number} was written.")
-            elif entry.action == Action.REBUILD:
+            elif entry.action == AuditAction.REBUILD:
                 gaps.clear()
             previous = entry
         yield from gaps
@@ -223,7 +225,7 @@ class AuditLog:
             number = int(head["number"])
         except (OSError, StorageError, KeyError, TypeError, ValueError):
             return None
-        stored_hash = self._database.value("select hash from audit where number = ?", [number])
+        stored_hash = self._database.query_value("select hash from audit where number = ?", [number])
         return None if stored_hash == head.get("hash") else number
 
     def _append(self, last: AuditEntry, event: AuditEvent) -> AuditEntry:
@@ -238,5 +240,5 @@ class AuditLog:
             details=event.details_json,
         )
         entry = replace(entry, hash=entry.chained_hash(last.hash))
-        self._database.add_all("audit", [entry.to_row()])
+        self._database.insert_all("audit", [entry.to_row()])
         return entry

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from rhms import analysis
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.record import times
 from rhms.storage import catalogue_rows
 from rhms.storage.catalogue_rows import PARTLY_RESTRICTED, UNRESTRICTED, id_key
 from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.db.migrations import Dialect
-from rhms.storage.entries import CatalogueEntry, fold
+from rhms.storage.entries import CatalogueEntry, normalise_for_search
 
 _MAX_SEARCH_WORDS = 20
 _MAX_WORD_LETTERS = 200
@@ -33,17 +33,17 @@ _SECOND_OFFSET = 1 << (_SECOND_BITS - 1)
 # Open alarms rank first, then the other open exams by their classification, and closed exams last.
 _ALARM_RANK = 0
 _FIRST_CLASSIFICATION_RANK = 1
-_CLOSED_RANK = _FIRST_CLASSIFICATION_RANK + len(Verdict)
+_CLOSED_RANK = _FIRST_CLASSIFICATION_RANK + len(Classification)
 
 
 @dataclass(frozen=True)
-class Query:
+class WorklistQuery:
     """What to search the worklist for, and on whose behalf."""
 
     words: str = ""
     specialty: int | None = None
     """Words do not match what a restriction hides from this specialty. 0 is no specialty; None sees all."""
-    only: tuple[Collection[str], Collection[str]] | None = None
+    only_exams_or_patients: tuple[Collection[str], Collection[str]] | None = None
     """These are exam IDs and patient keys. If they are given, an exam has to have one of either."""
 
 
@@ -62,28 +62,30 @@ class Catalogue:
     def put(self, entry: CatalogueEntry) -> None:
         """Add or replace an exam's entry. It keeps its place unless its rank or its time has changed."""
         database = self.database
-        first = first_place(entry)
+        first = first_worklist_place(entry)
         last = first + _PLACES_PER_SECOND - 1
         with self.transaction():
-            place = database.value("delete from exams where exam_id = ? returning place", [entry.exam_id])
+            place = database.query_value(
+                "delete from exams where exam_id = ? returning place", [entry.exam_id]
+            )
             if place is None or not first <= place <= last:
                 query = "select max(place) from exams where place between ? and ?"
-                last_taken = database.value(query, [first, last])
+                last_taken = database.query_value(query, [first, last])
                 place = first if last_taken is None else last_taken + 1
-            database.add_all("exams", [self.row(entry, place)])
-            self.note_change()
+            database.insert_all("exams", [self.to_row(entry, place)])
+            self.increment_revision()
 
     def refile(
         self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_resolved: bool
     ) -> None:
         """Move to `patient_key` the exams filed under `filed_key` that are with one of `patient_keys`."""
         with self.transaction():
-            self.database.rows(
+            self.database.execute(
                 "update exams set patient_key = ?, is_settled = ?"
                 f" where filed_key = ? and patient_key in ({placeholders(patient_keys)})",
                 [patient_key, is_resolved, filed_key, *patient_keys],
             )
-            self.note_change()
+            self.increment_revision()
 
     def get(self, exam_id: str) -> CatalogueEntry | None:
         entries = self._select("exam_id = ?", [exam_id])
@@ -99,14 +101,14 @@ class Catalogue:
     def filed_keys(self, patient_keys: Collection[str]) -> set[str]:
         """Return the keys that these patients' exams were filed under, before any merge."""
         query = f"select distinct filed_key from exams where patient_key in ({placeholders(patient_keys)})"
-        return {row["filed_key"] for row in self.database.rows(query, list(patient_keys))}
+        return {row["filed_key"] for row in self.database.execute(query, list(patient_keys))}
 
     def identities(self, patient_key: str) -> list[tuple[str, date | None]]:
         """Return each ID, with its birth date, that the patient's exams have."""
         query = (
             "select distinct patient_id, birth_date from exams where patient_key = ? and id_key is not null"
         )
-        rows = self.database.rows(query, [patient_key])
+        rows = self.database.execute(query, [patient_key])
         return [(row["patient_id"], catalogue_rows.read_birth_date(row)) for row in rows]
 
     def patients_with_phone(self, phone_key: str) -> set[str]:
@@ -114,9 +116,9 @@ class Catalogue:
         query = (
             "select distinct patient_key from exams where phone_key = ? and (doubt is null or is_settled = 1)"
         )
-        return {row["patient_key"] for row in self.database.rows(query, [phone_key])}
+        return {row["patient_key"] for row in self.database.execute(query, [phone_key])}
 
-    def naming(self, patient_key: str) -> CatalogueEntry | None:
+    def latest_identifying_exam(self, patient_key: str) -> CatalogueEntry | None:
         """Return the patient's latest exam that says who they are, preferring one filed under their key."""
         condition = "patient_key = ? and (id_key is not null or patient_name is not null)"
         order = "filed_key = patient_key desc, received desc"
@@ -128,24 +130,24 @@ class Catalogue:
         places = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
         return self._select(f"place in ({places})", [id_key(patient_id)])
 
-    def in_doubt(self, limit: int) -> list[CatalogueEntry]:
+    def with_unresolved_identity(self, limit: int) -> list[CatalogueEntry]:
         """Return the exams with an identity problem that nobody has resolved."""
         return self._select("doubt is not null and is_settled = 0", [], limit=limit)
 
-    def worklist(self, query: Query | str = "", limit: int | None = None) -> list[CatalogueEntry]:
+    def worklist(self, query: WorklistQuery | str = "", limit: int | None = None) -> list[CatalogueEntry]:
         """Return the matching exams in the order in which they should be read.
 
         Open alarms come first and then the other open exams by classification, each group oldest first.
         Closed exams follow, newest first.
         """
         if isinstance(query, str):
-            query = Query(query)
+            query = WorklistQuery(query)
         words = _search_words(query.words)
         conditions, values = _search_conditions(query, words)
         source = "exams e"
         order = "place"
         # PostgreSQL chooses its trigram index by itself. SQLite has to be told which index to use.
-        if words and not query.only and self.database.dialect is Dialect.SQLITE:
+        if words and not query.only_exams_or_patients and self.database.dialect is Dialect.SQLITE:
             source = "exams e indexed by exams_text"
             if trigram_query := _trigram_query(words):
                 source = "search cross join exams e on place = search.rowid"
@@ -159,7 +161,7 @@ class Catalogue:
         for rows in self.database.batches("exams"):
             yield from (catalogue_rows.from_row(row, self._root) for row in rows)
 
-    def unanalysed(self, longest_s: float, limit: int) -> list[CatalogueEntry]:
+    def due_for_analysis(self, longest_s: float, limit: int) -> list[CatalogueEntry]:
         """Return the exams that this analyser has not seen, new ones first, and then studies that grew."""
         not_analysed = self._select(
             "analyser < ? and recorded_s <= ?",
@@ -180,20 +182,20 @@ class Catalogue:
         return self._select("study = ?", [study_key], order="received")
 
     def count(self) -> int:
-        return int(self.database.value("select count(*) from exams"))
+        return int(self.database.query_value("select count(*) from exams"))
 
     def open_counts(self) -> tuple[int, int]:
         """Count the open exams that their senders flagged, and all open exams."""
         query = "select count(*) from exams where place < ?"
-        alarm_count = self.database.value(query, [_FIRST_CLASSIFICATION_RANK * _PLACES_PER_RANK])
-        open_count = self.database.value(query, [_CLOSED_RANK * _PLACES_PER_RANK])
+        alarm_count = self.database.query_value(query, [_FIRST_CLASSIFICATION_RANK * _PLACES_PER_RANK])
+        open_count = self.database.query_value(query, [_CLOSED_RANK * _PLACES_PER_RANK])
         return alarm_count, open_count
 
     def revision(self) -> int:
         """Return a number that grows with each change, whichever process makes it."""
         return self._read_state("revision")
 
-    def note_change(self) -> None:
+    def increment_revision(self) -> None:
         """Raise the revision, so that every open worklist is refreshed."""
         with self.transaction():
             self._write_state("revision", self.revision() + 1)
@@ -202,17 +204,19 @@ class Catalogue:
         """Return whether the whole archive has been indexed, which is not yet so in a new catalogue."""
         return bool(self._read_state("complete"))
 
-    def note_complete(self) -> None:
+    def mark_complete(self) -> None:
         self._write_state("complete", 1)
 
-    def row(self, entry: CatalogueEntry, place: int) -> Row:
+    def to_row(self, entry: CatalogueEntry, place: int) -> Row:
         return catalogue_rows.to_row(entry, place, self._root)
 
     def _read_state(self, name: str) -> int:
-        return int(self.database.value("select number from catalogue_state where name = ?", [name]) or 0)
+        return int(
+            self.database.query_value("select number from catalogue_state where name = ?", [name]) or 0
+        )
 
     def _write_state(self, name: str, number: int) -> None:
-        self.database.put("catalogue_state", {"name": name, "number": number})
+        self.database.upsert("catalogue_state", {"name": name, "number": number})
 
     def _select(
         self,
@@ -226,12 +230,12 @@ class Catalogue:
         query = f"select e.* from {source} where {condition} order by {order}"
         if limit is not None:
             query += f" limit {limit:d}"
-        return [catalogue_rows.from_row(row, self._root) for row in self.database.rows(query, values)]
+        return [catalogue_rows.from_row(row, self._root) for row in self.database.execute(query, values)]
 
 
-def first_place(entry: CatalogueEntry) -> int:
+def first_worklist_place(entry: CatalogueEntry) -> int:
     """Return the first place in the worklist for an exam of this rank and second."""
-    second = round(times.instant(entry.starts or entry.received))
+    second = round(times.timestamp(entry.first_sample_time or entry.received_at))
     second = min(max(second, 1 - _SECOND_OFFSET), _SECOND_OFFSET - 1)
     if not entry.status.is_open:
         second = -second  # Closed exams are listed newest first.
@@ -244,16 +248,16 @@ def _rank(entry: CatalogueEntry) -> int:
     if entry.alarm:
         return _ALARM_RANK
     # Until it is analysed an exam waits with the normal ones, so that most never change places.
-    classification = entry.triage.verdict if entry.triage else Verdict.NORMAL
-    return _FIRST_CLASSIFICATION_RANK + list(Verdict).index(classification)
+    classification = entry.triage.classification if entry.triage else Classification.NORMAL
+    return _FIRST_CLASSIFICATION_RANK + list(Classification).index(classification)
 
 
 def _search_words(text: str) -> list[str]:
-    words = fold(storable_text(text)).split()
+    words = normalise_for_search(storable_text(text)).split()
     return [word[:_MAX_WORD_LETTERS] for word in words[:_MAX_SEARCH_WORDS]]
 
 
-def _search_conditions(query: Query, words: Sequence[str]) -> tuple[list[str], list[object]]:
+def _search_conditions(query: WorklistQuery, words: Sequence[str]) -> tuple[list[str], list[object]]:
     """Return the SQL conditions that a matching exam meets, and the values for their placeholders."""
     patterns = [_like_pattern(word) for word in words]
     conditions = ["e.search_text like ? escape '!'" for _ in patterns]
@@ -270,8 +274,8 @@ def _search_conditions(query: Query, words: Sequence[str]) -> tuple[list[str], l
         )
         specialty_pattern = f"%,{query.specialty or 'none'},%"
         values += [specialty_pattern, id_key(query.words), *patterns]
-    if query.only:
-        exam_ids, patient_keys = query.only
+    if query.only_exams_or_patients:
+        exam_ids, patient_keys = query.only_exams_or_patients
         conditions.append(
             f"(exam_id in ({placeholders(exam_ids)}) or patient_key in ({placeholders(patient_keys)}))"
         )

@@ -5,10 +5,10 @@ from datetime import date, datetime
 from pathlib import Path
 
 from rhms import analysis
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.record import Restriction, times
 from rhms.storage.db.database import Row, storable_text
-from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, fold
+from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, normalise_for_search
 
 # These are the values of the `restriction` column.
 UNRESTRICTED = 0
@@ -28,30 +28,30 @@ def to_row(entry: CatalogueEntry, place: int, root: Path) -> Row:
         "exam_id": entry.exam_id,
         "path": entry.path.relative_to(root).as_posix(),
         "patient_key": entry.patient_key,
-        "filed_key": entry.filed_key,
+        "filed_key": entry.filed_patient_key,
         "patient_id": entry.patient_id,
         "patient_name": entry.patient_name,
         "birth_date": entry.birth_date.isoformat() if entry.birth_date else None,
         "acquired": times.iso(entry.acquired),
-        "starts": times.iso(entry.starts),
-        "received": times.iso(entry.received),
+        "starts": times.iso(entry.first_sample_time),
+        "received": times.iso(entry.received_at),
         "recorded_s": entry.recorded_s,
         "lead_count": entry.lead_count,
         "alarm": entry.alarm,
         "status": entry.status.value,
         "diagnosis": entry.diagnosis,
-        "verdict": triage.verdict.value if triage else None,
+        "verdict": triage.classification.value if triage else None,
         "headline": triage.headline if triage else None,
         "analyser": analysis.VERSION if triage else 0,
         "af_burden": triage.af_burden if triage else None,
         "analysed_s": triage.analysed_s if triage else None,
-        "due_at": entry.due_at,
-        "study": entry.study,
+        "due_at": entry.analysis_due_at,
+        "study": entry.study_key,
         "phone_key": entry.phone_key,
         "restriction": _restriction_level(entry.restriction),
         "specialties": _specialties_text(entry.restriction),
-        "doubt": entry.doubt.value if entry.doubt else None,
-        "is_settled": entry.is_settled,
+        "doubt": entry.identity_problem.value if entry.identity_problem else None,
+        "is_settled": entry.is_identity_resolved,
         "incident": entry.incident,
         "id_key": id_key(entry.patient_id) if entry.patient_id else None,
         # The identity comes first, so that a search of a partly restricted exam can stop at its end.
@@ -69,21 +69,21 @@ def from_row(row: Row, root: Path) -> CatalogueEntry:
         patient_name=row["patient_name"],
         birth_date=read_birth_date(row),
         acquired=times.from_iso(row["acquired"]),
-        starts=times.from_iso(row["starts"]),
-        received=datetime.fromisoformat(row["received"]),
+        first_sample_time=times.from_iso(row["starts"]),
+        received_at=datetime.fromisoformat(row["received"]),
         recorded_s=row["recorded_s"],
         lead_count=row["lead_count"],
         alarm=bool(row["alarm"]),
         status=ExamStatus(row["status"]),
         diagnosis=row["diagnosis"],
         triage=_read_triage(row),
-        filed_key=row["filed_key"],
-        doubt=IdentityProblem(row["doubt"]) if row["doubt"] else None,
-        is_settled=bool(row["is_settled"]),
+        filed_patient_key=row["filed_key"],
+        identity_problem=IdentityProblem(row["doubt"]) if row["doubt"] else None,
+        is_identity_resolved=bool(row["is_settled"]),
         incident=row["incident"],
-        study=row["study"],
+        study_key=row["study"],
         phone_key=row["phone_key"],
-        due_at=row["due_at"],
+        analysis_due_at=row["due_at"],
         restriction=_read_restriction(row),
     )
 
@@ -94,7 +94,9 @@ def read_birth_date(row: Row) -> date | None:
 
 def id_key(patient_id: str) -> str:
     """Return what a patient's ID is looked up by. It is a hash, since an index limits the length of text."""
-    return hashlib.sha256(fold(storable_text(patient_id)).encode()).hexdigest()[:_ID_KEY_LENGTH]
+    return hashlib.sha256(normalise_for_search(storable_text(patient_id)).encode()).hexdigest()[
+        :_ID_KEY_LENGTH
+    ]
 
 
 def _identity_texts(entry: CatalogueEntry) -> list[str | None]:
@@ -102,13 +104,13 @@ def _identity_texts(entry: CatalogueEntry) -> list[str | None]:
     texts = [entry.patient_name, entry.patient_id]
     if not any(texts):  # The worklist names it by its file.
         texts.append(entry.path.stem)
-    if day := entry.starts:
-        texts += [times.day_text(day), f"{day:%Y-%m-%d %d.%m.%Y %d/%m/%Y}", times.MONTHS[day.month - 1]]
+    if day := entry.first_sample_time:
+        texts += [times.format_date(day), f"{day:%Y-%m-%d %d.%m.%Y %d/%m/%Y}", times.MONTHS[day.month - 1]]
     return texts
 
 
 def _searchable(texts: list[str | None]) -> str:
-    return fold(storable_text(" ".join(filter(None, texts))))
+    return normalise_for_search(storable_text(" ".join(filter(None, texts))))
 
 
 def _restriction_level(restriction: Restriction | None) -> int:
@@ -134,4 +136,4 @@ def _read_triage(row: Row) -> Triage | None:
     """Return None unless the present analyser, or a later one, made the classification."""
     if row["analyser"] < analysis.VERSION:
         return None
-    return Triage(Verdict(row["verdict"]), row["headline"], row["af_burden"], row["analysed_s"])
+    return Triage(Classification(row["verdict"]), row["headline"], row["af_burden"], row["analysed_s"])

@@ -13,7 +13,7 @@ from rhms.version import VERSION
 _MAX_LOG_BYTES = 1 << 20
 
 
-def path() -> Path:
+def log_path() -> Path:
     return platformdirs.user_log_path("rhms", appauthor=False) / "errors.log"
 
 
@@ -21,7 +21,7 @@ def is_unexpected(error: BaseException) -> bool:
     return not isinstance(error, RhmsError | OSError)
 
 
-def details(error: BaseException) -> str:
+def format_error(error: BaseException) -> str:
     """Return the versions, and the type and call stack of an error and of each of its causes."""
     lines = [f"RHMS {VERSION}, Python {platform.python_version()}, {platform.platform()}"]
     listed_errors: list[BaseException] = []
@@ -36,12 +36,12 @@ def details(error: BaseException) -> str:
     return "\n".join(lines)
 
 
-def note(error: BaseException) -> None:
+def log_error(error: BaseException) -> None:
     """Append an error to the log, if the log can be written."""
     with suppress(OSError):
-        log_file = path()
+        log_file = log_path()
         log_file.parent.mkdir(parents=True, exist_ok=True)
         if log_file.exists() and log_file.stat().st_size > _MAX_LOG_BYTES:
             log_file.replace(log_file.with_suffix(".old"))
         with log_file.open("a", encoding="utf-8") as file:
-            file.write(f"{times.iso(times.now())} {details(error)}\n\n")
+            file.write(f"{times.iso(times.now())} {format_error(error)}\n\n")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rhms.formats.json_items import MALFORMED
+from rhms.formats.json_items import MALFORMED_JSON_ERRORS
 from rhms.storage import durable
 
 VERSION = 1
@@ -26,11 +26,11 @@ class Drafts:
         path = self._path(key)
         try:
             return parse(durable.read_json(path, VERSION) if path.exists() else {})
-        except (durable.StorageError, *MALFORMED):
+        except (durable.StorageError, *MALFORMED_JSON_ERRORS):
             path.rename(durable.unused_path(path.with_suffix(".unreadable")))
             return parse({})
 
-    def keep(self, key: str, content: Mapping[str, object]) -> None:
+    def save(self, key: str, content: Mapping[str, object]) -> None:
         """Store a draft, or remove it if it has become empty."""
         if any(content.values()):
             self._folder.mkdir(exist_ok=True)
@@ -41,7 +41,7 @@ class Drafts:
     def has(self, key: str) -> bool:
         return self._path(key).exists()
 
-    def kept(self) -> frozenset[str]:
+    def exam_keys(self) -> frozenset[str]:
         """Return the keys of the exams that have a draft."""
         return frozenset(path.stem for path in self._folder.glob("*.json"))
 

@@ -34,7 +34,7 @@ def temporary_name() -> str:
     return f".rhms-{secrets.token_hex(6)}.tmp"
 
 
-def sweep(folder: Path, older_than_s: float = 0) -> None:
+def remove_temporary_files(folder: Path, older_than_s: float = 0) -> None:
     """Remove the temporary files that a crash has left in a folder and below it."""
     for path in list(folder.rglob(".rhms-*.tmp")):
         with suppress(OSError):
@@ -47,7 +47,7 @@ def sweep(folder: Path, older_than_s: float = 0) -> None:
 
 
 @contextmanager
-def replacing(path: Path, check: Callable[[Path], object] | None = None) -> Iterator[BinaryIO]:
+def atomic_write(path: Path, check: Callable[[Path], object] | None = None) -> Iterator[BinaryIO]:
     """Give a stream that becomes `path` if the block ends normally and `check` accepts the finished file."""
     temporary = path.with_name(temporary_name())
     try:
@@ -71,7 +71,7 @@ def copy(source: Path, target: Path) -> str:
     """Copy a file atomically, and return the SHA-256 of what was written."""
     make_folder(target.parent)
     digest = hashlib.sha256()
-    with source.open("rb") as file, replacing(target) as out:
+    with source.open("rb") as file, atomic_write(target) as out:
         while chunk := file.read(_CHUNK_BYTES):
             digest.update(chunk)
             out.write(chunk)
@@ -134,7 +134,7 @@ def write_json(
 ) -> None:
     """Write a JSON object atomically, with its format's version as the first key."""
     text = json.dumps({"version": version, **content}, indent=2, ensure_ascii=False) + "\n"
-    with replacing(path, check) as out:
+    with atomic_write(path, check) as out:
         # A file name that is not valid Unicode comes out as a JSON escape.
         out.write(text.encode("utf-8", "backslashreplace"))
 

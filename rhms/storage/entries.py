@@ -7,7 +7,7 @@ from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
 
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.record import Restriction
 
 # Unicode does not treat these as another letter with an accent, though people searching do.
@@ -50,7 +50,7 @@ class IdentityProblem(StrEnum):
 class Triage:
     """What the analysis makes of an exam, with people's corrections. It is unconfirmed."""
 
-    verdict: Verdict
+    classification: Classification
     headline: str
     af_burden: float | None = None
     analysed_s: float = 0.0
@@ -68,9 +68,9 @@ class CatalogueEntry:
     patient_name: str | None
     birth_date: date | None
     acquired: datetime | None
-    starts: datetime | None
+    first_sample_time: datetime | None
     """This is the time of the first sample, which is after `acquired` in a later segment of a study."""
-    received: datetime
+    received_at: datetime
     recorded_s: float
     lead_count: int
     alarm: bool
@@ -78,23 +78,23 @@ class CatalogueEntry:
     diagnosis: str | None
     triage: Triage | None = None
     """This is None until the exam has been analysed."""
-    filed_key: str = ""
+    filed_patient_key: str = ""
     """It was filed under this patient. `patient_key` differs if that one was merged into another."""
-    doubt: IdentityProblem | None = None
-    is_settled: bool = False
+    identity_problem: IdentityProblem | None = None
+    is_identity_resolved: bool = False
     """This is true once a person has decided who its patient is."""
     incident: str | None = None
     restriction: Restriction | None = None
-    study: str | None = None
+    study_key: str | None = None
     """This is equal for exams that could be segments of one study."""
     phone_key: str | None = None
-    due_at: float | None = None
+    analysis_due_at: float | None = None
     """A study that has grown is to be analysed anew at this time, in seconds since 1970."""
-    is_withheld: bool = False
+    is_redacted: bool = False
     """This is true in a copy whose patient is left out, for a user who may not see it. It is never stored."""
 
 
-def fold(text: str) -> str:
+def normalise_for_search(text: str) -> str:
     """Return text without case, accents or extra spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold()).casefold().translate(_PLAIN_LETTERS)
     unaccented = "".join(

@@ -15,9 +15,9 @@ from rhms.storage.archive import ArchivedExam
 _recent_records: deque[tuple[str, Record]] = deque(maxlen=4)
 
 
-def note_decoded(path: Path, sha256: str, record: Record) -> None:
+def cache_record(path: Path, sha256: str, record: Record) -> None:
     """Cache a record, if it is whole in memory and follows from these bytes alone."""
-    needs_more = record.linked_files or record.awaited_files or record.described_by or record.sender
+    needs_more = record.linked_files or record.awaited_files or record.bed_description or record.sender
     if not needs_more and path.stat().st_size <= IN_MEMORY_BYTES:
         _recent_records.append((sha256, record))
 
@@ -26,7 +26,7 @@ def read(exam: ArchivedExam) -> Record:
     """Return the whole exam, with its reports and annotations."""
     if exam.is_joined:
         return formats.read(exam.joined_path)
-    return with_saved_work(exam, original(exam))
+    return with_saved_work(exam, read_original(exam))
 
 
 def with_saved_work(exam: ArchivedExam, record: Record) -> Record:
@@ -45,20 +45,20 @@ def ensure_copy(exam: ArchivedExam) -> None:
     if not exam.has_copy:
         durable.make_folder(exam.copy_path.parent)
         link_to_original = f"{exam.file_name} sha256:{exam.sha256}"
-        record_files.write(replace(original(exam), copy_of=link_to_original), "escp", exam.copy_path)
+        record_files.write(replace(read_original(exam), copy_of=link_to_original), "escp", exam.copy_path)
 
 
-def original(exam: ArchivedExam) -> Record:
+def read_original(exam: ArchivedExam) -> Record:
     """Read the exam's own record, without its copy or any later segment."""
     if exam.description_path.exists():
-        description = formats.Description.load(exam.description_path)
+        description = formats.BedDescription.load(exam.description_path)
         record = formats.read_as_described(exam.original_path, description)
     else:
         record = read_cached(exam.original_path)
     late_file_warnings = [
         f"{name} did not come with this record's other files, and was matched by its name alone."
         " Check that it is this patient's."
-        for name in exam.late_parts
+        for name in exam.late_files
     ]
     return replace(record, warnings=(*late_file_warnings, *record.warnings))
 
@@ -73,6 +73,6 @@ def read_cached(path: Path) -> Record:
                 return records_by_digest[digest]
             record = formats.read(path)
             if durable.sha256(path) == digest:  # It did not change while it was read.
-                note_decoded(path, digest, record)
+                cache_record(path, digest, record)
             return record
     return formats.read(path)

@@ -27,11 +27,11 @@ class Filing:
     family_name: str | None = None
     birth_date: str | None = None
     sex: str | None = None
-    by: str | None = None
+    decided_by: str | None = None
     incident: str | None = None
 
     @classmethod
-    def of(cls, patient_key: str, patient: Patient, by: str) -> "Filing":
+    def for_patient(cls, patient_key: str, patient: Patient, decided_by: str) -> "Filing":
         family_names = filter(None, (patient.family_name, patient.second_family_name))
         return cls(
             patient_key=patient_key,
@@ -40,7 +40,7 @@ class Filing:
             family_name=" ".join(family_names) or None,
             birth_date=patient.birth_date.isoformat() if patient.birth_date else None,
             sex=patient.sex,
-            by=by,
+            decided_by=decided_by,
         )
 
     @classmethod
@@ -53,7 +53,7 @@ class Filing:
             family_name=content.get("family_name"),
             birth_date=content.get("birth_date"),
             sex=content.get("sex"),
-            by=content.get("by"),
+            decided_by=content.get("by"),
             incident=content.get("incident"),
         )
 
@@ -65,7 +65,7 @@ class Filing:
             "family_name": self.family_name,
             "birth_date": self.birth_date,
             "sex": self.sex,
-            "by": self.by,
+            "by": self.decided_by,
             "incident": self.incident,
         }
 
@@ -134,12 +134,12 @@ class PatientMerges:
     def path(self, patient_key: str) -> Path:
         return self.folder / f"{patient_key}.json"
 
-    def of(self, patient_key: str) -> PatientMerge:
+    def get(self, patient_key: str) -> PatientMerge:
         return read(self.path(patient_key), PatientMerge)
 
     def resolve(self, patient_key: str) -> tuple[str, bool]:
         """Return the key that a patient goes by after all merges, and whether a person decided on them."""
-        merge = self.of(patient_key)
+        merge = self.get(patient_key)
         if merge.merged_into is None:
             return patient_key, merge.is_distinct
         return self.current_key(patient_key), True
@@ -148,7 +148,7 @@ class PatientMerges:
         """Return the key that a patient goes by after all merges. It ends even if they form a circle."""
         visited = {patient_key}
         while True:
-            next_key = self.of(patient_key).merged_into
+            next_key = self.get(patient_key).merged_into
             if not next_key or next_key in visited:
                 return patient_key
             visited.add(next_key)

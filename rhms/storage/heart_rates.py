@@ -8,19 +8,19 @@ from datetime import date
 from pathlib import Path
 
 from rhms.formats import sms
-from rhms.formats.sms import Rates
+from rhms.formats.sms import HeartRateMessage
 from rhms.storage import durable
 
 _DIGEST_LETTERS = 16
 
 
-class HeartRates:
+class HeartRateArchive:
     """The archive's heart-rate messages, by patient and by day."""
 
     def __init__(self, archive_root: Path) -> None:
         self.folder = archive_root / "heart-rates"
 
-    def keep(self, path: Path, rates: Rates, patient_key: str) -> bool:
+    def add(self, path: Path, rates: HeartRateMessage, patient_key: str) -> bool:
         """Store a message unless an intact copy of it is there, and return whether it was new."""
         digest = durable.sha256(path)[:_DIGEST_LETTERS]
         day_folder = self.folder / patient_key / f"{rates.start:%Y-%m-%d}"
@@ -36,13 +36,13 @@ class HeartRates:
         day_folders = (self.folder / patient_key).glob("????-??-??")
         return sorted(date.fromisoformat(folder.name) for folder in day_folders)
 
-    def of_day(self, patient_key: str, day: date) -> list[Rates]:
+    def of_day(self, patient_key: str, day: date) -> list[HeartRateMessage]:
         """Return the messages that start on this day, oldest first."""
         paths = (self.folder / patient_key / day.isoformat()).glob("[!.]*")
         messages = filter(None, map(sms.read_rates, paths))
         return sorted(messages, key=lambda rates: rates.start)
 
-    def faults(self) -> Iterator[str]:
+    def find_problems(self) -> Iterator[str]:
         """Yield a sentence for each message that has been altered."""
         for path in self.folder.glob("*/*/[!.]*"):
             if not _is_intact(path):

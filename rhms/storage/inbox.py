@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from rhms.formats.source import Stamp
+from rhms.formats.source import FileStamp
 
-SETTLE_S = 0.6
+STABLE_AFTER_S = 0.6
 """A file that has not changed for this long is taken to be complete."""
 
 _SYSTEM_FILE_NAMES = {".ds_store", "thumbs.db", "desktop.ini"}
@@ -20,62 +20,62 @@ _NS_PER_S = 1e9
 
 
 @dataclass(frozen=True)
-class Arrival:
+class InboxFile:
     """A file in an inbox or a watched folder, as the last scan saw it."""
 
     path: Path
-    stamp: Stamp
-    still_since: float
+    stamp: FileStamp
+    unchanged_since: float
     """The file has not changed since this time on the watcher's clock."""
 
     def is_unchanged(self) -> bool:
         try:
-            return Stamp.of(self.path.stat()) == self.stamp
+            return FileStamp.of(self.path.stat()) == self.stamp
         except OSError:
             return False
 
 
-class Watcher:
+class FolderWatcher:
     """Scans one folder again and again, and remembers how long each file has been unchanged."""
 
     def __init__(self, folder: Path, clock: Callable[[], float]) -> None:
         self.folder = folder
-        self.arrivals: dict[Path, Arrival] = {}
+        self.files: dict[Path, InboxFile] = {}
         """These are the files of the last scan, oldest first, except for the unfinished ones."""
-        self.unfinished: set[Path] = set()
+        self.unfinished_paths: set[Path] = set()
         """The names of these files say that they are still being written."""
-        self.closed: list[Path] = []
+        self.denied_paths: list[Path] = []
         """There was no permission to look into these."""
         self._clock = clock
         self._scanned_at = 0.0
 
     def scan(self) -> None:
         """List the folder anew. Raise `OSError` if it cannot be reached."""
-        self.closed = []
-        files = sorted(_list_files(self.folder, self.closed), key=_age_then_name)
-        self.unfinished = {path for path, stamp in files if _is_unfinished(path, stamp)}
+        self.denied_paths = []
+        files = sorted(_list_files(self.folder, self.denied_paths), key=_age_then_name)
+        self.unfinished_paths = {path for path, stamp in files if _is_unfinished(path, stamp)}
         now = self._clock()
         arrivals = {}
         for path, stamp in files:
-            if path in self.unfinished:
+            if path in self.unfinished_paths:
                 continue
-            previous = self.arrivals.get(path)
+            previous = self.files.get(path)
             if previous is not None and previous.stamp == stamp:
                 arrivals[path] = previous
             else:
-                arrivals[path] = Arrival(path, stamp, now)
-        self.arrivals = arrivals
+                arrivals[path] = InboxFile(path, stamp, now)
+        self.files = arrivals
         self._scanned_at = now
 
-    def still_for_s(self, arrival: Arrival) -> float:
+    def unchanged_for_s(self, arrival: InboxFile) -> float:
         """Return how long a file had been unchanged at the last scan. Time since then proves nothing."""
-        return self._scanned_at - arrival.still_since
+        return self._scanned_at - arrival.unchanged_since
 
-    def is_settled(self, arrival: Arrival) -> bool:
-        return self.still_for_s(arrival) >= SETTLE_S
+    def is_stable(self, arrival: InboxFile) -> bool:
+        return self.unchanged_for_s(arrival) >= STABLE_AFTER_S
 
 
-def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, Stamp]]:
+def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, FileStamp]]:
     """Yield the files below a folder, and add to `denied_paths` what may not be looked into."""
     with os.scandir(folder) as listing:
         entries = list(listing)
@@ -87,7 +87,7 @@ def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, 
                     yield from _list_files(path, denied_paths)
             elif entry.is_file() and not _is_system_file(entry.name):
                 # Windows does not bring the entry's own status up to date while the file is written.
-                yield path, Stamp.of(os.stat(entry.path))  # noqa: PTH116
+                yield path, FileStamp.of(os.stat(entry.path))  # noqa: PTH116
         except PermissionError:
             if entry.name.lower() not in _SYSTEM_FOLDER_NAMES:
                 denied_paths.append(path)
@@ -95,7 +95,7 @@ def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, 
             pass
 
 
-def _age_then_name(file: tuple[Path, Stamp]) -> tuple[int, str]:
+def _age_then_name(file: tuple[Path, FileStamp]) -> tuple[int, str]:
     path, stamp = file
     return stamp.modified_ns, path.name
 
@@ -105,6 +105,6 @@ def _is_system_file(name: str) -> bool:
     return name.lower() in _SYSTEM_FILE_NAMES or name.startswith("._")
 
 
-def _is_unfinished(path: Path, stamp: Stamp) -> bool:
+def _is_unfinished(path: Path, stamp: FileStamp) -> bool:
     has_temporary_name = path.name.startswith(".") or path.name.lower().endswith(_UNFINISHED_SUFFIXES)
     return has_temporary_name and time.time() - stamp.modified_ns / _NS_PER_S < _ABANDONED_AFTER_S

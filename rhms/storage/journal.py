@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rhms.storage import durable
-from rhms.storage.audit import Action, AuditEvent
+from rhms.storage.audit import AuditAction, AuditEvent
 from rhms.storage.durable import StorageError
 
 VERSION = 1
@@ -22,13 +22,13 @@ class JournalEntry:
     file: Path
     sha256: str | None = None
     """The file will have this digest. With None, it is enough that the file exists."""
-    deed: AuditEvent | None = None
+    audit_event: AuditEvent | None = None
     """This goes into the audit log once the file has changed."""
     exam_folder: Path | None = None
     patient_keys: tuple[str, ...] = ()
     """The exams of these patients may be another patient's after the change."""
 
-    def has_happened(self) -> bool:
+    def is_applied(self) -> bool:
         """Return whether the file has been changed as announced."""
         if not self.file.exists():
             return False
@@ -50,7 +50,7 @@ class Journal:
         content = {
             "file": self._relative(entry.file),
             "sha256": entry.sha256,
-            "deed": _event_to_json(entry.deed) if entry.deed else None,
+            "deed": _event_to_json(entry.audit_event) if entry.audit_event else None,
             "exam_folder": self._relative(entry.exam_folder) if entry.exam_folder else None,
             "patient_keys": entry.patient_keys,
         }
@@ -62,7 +62,7 @@ class Journal:
             return JournalEntry(
                 file=self._root / content["file"],
                 sha256=content["sha256"],
-                deed=_event_from_json(content["deed"]) if content["deed"] else None,
+                audit_event=_event_from_json(content["deed"]) if content["deed"] else None,
                 exam_folder=self._root / content["exam_folder"] if content["exam_folder"] else None,
                 patient_keys=tuple(content["patient_keys"]),
             )
@@ -95,7 +95,7 @@ def _event_from_json(content: dict[str, Any]) -> AuditEvent:
     return AuditEvent(
         actor=content["actor"],
         station=content["station"],
-        action=Action(content["action"]),
+        action=AuditAction(content["action"]),
         exam_id=content["exam_id"],
         details=content["details"],
     )

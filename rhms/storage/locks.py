@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from typing import Any
 
 from rhms.storage.db.database import Database
-from rhms.storage.home import LOCK_WAIT_S, BusyError, Home, locked
+from rhms.storage.folder import LOCK_WAIT_S, BusyError, StorageFolder, hold_file_lock
 
 # All the exams, studies or files share this many locks of a kind, so that lock files do not pile up.
 _BUCKET_COUNT = 256
@@ -20,7 +20,7 @@ class Locks:
     a database's transaction.
     """
 
-    def __init__(self, storage: Home, database: Database[Any]) -> None:
+    def __init__(self, storage: StorageFolder, database: Database[Any]) -> None:
         self._storage = storage
         self._database = database
         self._thread = threading.local()
@@ -29,7 +29,7 @@ class Locks:
         """Lock for work that may touch several files of an inbox."""
         return self._hold("intake", LOCK_WAIT_S)
 
-    def arrival(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
+    def incoming_file(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         """Lock one incoming file."""
         return self._hold(f"arrival-{_bucket(name)}", wait_s)
 
@@ -52,9 +52,9 @@ class Locks:
         held_names: set[str] = self._thread.held_names
         with ExitStack() as stack:
             if name not in held_names:
-                self._storage.check_present()
+                self._storage.check_online()
                 path = self._storage.locks / f"{name}.lock"
-                stack.enter_context(locked(path, wait_s))
+                stack.enter_context(hold_file_lock(path, wait_s))
                 try:
                     stack.enter_context(self._database.advisory_lock(name, wait_s))
                 except TimeoutError as error:

@@ -14,7 +14,7 @@ class SharedProgress:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def of(self, exam_id: str) -> float:
+    def fraction_done(self, exam_id: str) -> float:
         """Return the fraction of an exam's analysis that is done, or 0 if that is not known."""
         with suppress(OSError, ValueError):
             percent = int(self._path(exam_id).read_text())
@@ -22,7 +22,9 @@ class SharedProgress:
         return 0.0
 
     @contextmanager
-    def shared(self, exam_id: str, progress: Callable[[float], None]) -> Iterator[Callable[[float], None]]:
+    def publishing(
+        self, exam_id: str, progress: Callable[[float], None]
+    ) -> Iterator[Callable[[float], None]]:
         """Give a callback that calls `progress`, and also publishes the fraction to other processes."""
         written_at = time.monotonic()
 

@@ -12,11 +12,11 @@ import platformdirs
 
 from rhms import formats
 from rhms.formats.base import Format
-from rhms.formats.source import Stamp
+from rhms.formats.source import FileStamp
 from rhms.record import ReadError, Record, WriteError
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 from rhms.storage import durable
-from rhms.storage.home import locked
+from rhms.storage.folder import hold_file_lock
 
 
 def write(
@@ -26,7 +26,7 @@ def write(
 
     `approve` sees each file's path before any is written, and stops them all by raising.
     """
-    format_ = formats.WRITABLE[kind] if isinstance(kind, str) else kind
+    format_ = formats.WRITABLE_FORMATS[kind] if isinstance(kind, str) else kind
     assert format_.files
     with _as_write_error(path), formats.as_write_error(path):
         writers = format_.files(record, path.name)
@@ -38,7 +38,7 @@ def write(
         staging.mkdir()
         try:
             for name, write_file in writers.items():
-                with durable.replacing(staging / name) as out:
+                with durable.atomic_write(staging / name) as out:
                     write_file(out)
             if format_.read:
                 formats.read(staging / main_name)
@@ -65,7 +65,7 @@ def amend(
     """
     with _as_write_error(path):
         target = path.resolve()
-        with locked(_lock_path(target)):
+        with hold_file_lock(_lock_path(target)):
             status = target.stat()
             before = formats.read(target)
             approve(before)
@@ -75,15 +75,15 @@ def amend(
 
             def check_new_file(new_file: Path) -> None:
                 after = formats.read(new_file)
-                if not (after.is_same_exam(before) and amendment.is_in(after, before)):
+                if not (after.is_same_exam(before) and amendment.was_applied(after, before)):
                     raise WriteError(
                         path, "the changed file did not read back correctly, so nothing was saved"
                     )
                 announce(new_file)
-                if Stamp.of(target.stat()) != Stamp.of(status):
+                if FileStamp.of(target.stat()) != FileStamp.of(status):
                     raise WriteError(path, "another program changed the file just now, so nothing was saved")
 
-            with durable.replacing(target, check_new_file) as out:
+            with durable.atomic_write(target, check_new_file) as out:
                 formats.amend(target, amendment, out)
             return formats.read(target)
 
@@ -101,6 +101,6 @@ def _as_write_error(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise WriteError(path, f"it could not be saved: {describe(error)}") from error
+        raise WriteError(path, f"it could not be saved: {describe_os_error(error)}") from error
     except ReadError as error:
         raise WriteError(path, f"it could not be saved: {error.cause}") from error

@@ -57,7 +57,7 @@ class SignInAttempts:
 
 
 @dataclass(frozen=True)
-class Limit:
+class VitalLimit:
     """The alarm limits of one vital sign: a reading below `low` or above `high` raises an alarm."""
 
     kind: Annotated[VitalKind, Key("kind")]
@@ -73,12 +73,12 @@ class CarePlan:
     physician: Annotated[str | None, Key("physician")] = None
     station: Annotated[str | None, Key("station")] = None
     phone: Annotated[str | None, Key("phone")] = None
-    limits: Annotated[tuple[Limit, ...], Key("limits")] = ()
+    limits: Annotated[tuple[VitalLimit, ...], Key("limits")] = ()
     """These take the place of the clinic's limits."""
     mode: Annotated[DeviceMode, Key("mode")] = DeviceMode.BASIC
     period_s: Annotated[int | None, Key("period_s")] = None
     """The device is to send this often. With None, its silence raises no alarm."""
-    heard_at: Annotated[float, Key("heard_at")] = 0.0
+    last_contact_at: Annotated[float, Key("heard_at")] = 0.0
     """This is when something last came from the device, or when the period was set."""
 
 
@@ -88,7 +88,7 @@ class AlarmSource(StrEnum):
     FINDING = "finding"
     SENDER = "sender"
     LIMIT = "limit"
-    SILENCE = "silence"
+    OVERDUE = "silence"
 
 
 @dataclass(frozen=True)
@@ -112,15 +112,15 @@ class ClinicAlarm:
 
     alarm_id: Annotated[str, Key("alarm_id")]
     patient_key: Annotated[str, Key("patient_key")]
-    raised: Annotated[tuple[AlarmCause, ...], Key("raised")]
+    occurrences: Annotated[tuple[AlarmCause, ...], Key("raised")]
     """Every occurrence is kept, oldest first, so that an exam can take its own to another patient."""
     raised_at: Annotated[float, Key("raised_at")]
     physician: Annotated[str | None, Key("physician")] = None
-    passed_at: Annotated[float, Key("passed_at")] = 0.0
+    assigned_at: Annotated[float, Key("passed_at")] = 0.0
     """This is when it was last assigned to a physician."""
-    tried: Annotated[tuple[str, ...], Key("tried")] = ()
+    tried_physicians: Annotated[tuple[str, ...], Key("tried")] = ()
     """These are the logins of the physicians that it has been assigned to."""
-    is_told: Annotated[bool, Key("is_told")] = False
+    is_notified: Annotated[bool, Key("is_told")] = False
     """This is true once the physician has been sent a message about the alarm in its present state."""
     acknowledged_by: Annotated[str | None, Key("acknowledged_by")] = None
     acknowledged_at: Annotated[float | None, Key("acknowledged_at")] = None
@@ -130,11 +130,11 @@ class ClinicAlarm:
         """The distinct causes, the most urgent first."""
         urgency_order = list(AlarmSource)
         repeats_by_key: dict[str, list[AlarmCause]] = {}
-        for cause in sorted(self.raised, key=lambda cause: urgency_order.index(cause.source)):
+        for cause in sorted(self.occurrences, key=lambda cause: urgency_order.index(cause.source)):
             repeats_by_key.setdefault(cause.key, []).append(cause)
         return tuple(_merge_repeats(repeats) for repeats in repeats_by_key.values())
 
-    def has_news_since(self, earlier: "ClinicAlarm") -> bool:
+    def has_worsened_since(self, earlier: "ClinicAlarm") -> bool:
         """Return whether it has a cause that its earlier state lacked, or a worse reading."""
         earlier_excess = {cause.key: cause.excess for cause in earlier.causes}
         return any(
@@ -166,7 +166,7 @@ class SilencedCause:
 
 
 @dataclass(frozen=True)
-class Message:
+class Notification:
     """A notification about an alarm that is not yet delivered."""
 
     message_id: Annotated[str, Key("message_id")]
@@ -175,19 +175,19 @@ class Message:
     address: Annotated[str, Key("address")] = field(repr=False)
     title: Annotated[str, Key("title")]
     body: Annotated[str, Key("body")] = field(repr=False)
-    tries: Annotated[int, Key("tries")] = 0
-    next_at: Annotated[float, Key("next_at")] = 0.0
+    attempt_count: Annotated[int, Key("tries")] = 0
+    next_attempt_at: Annotated[float, Key("next_at")] = 0.0
 
 
 @dataclass(frozen=True)
 class OpenWindow:
     """An RHMS window that is open on some station, with its user and the exam that it shows."""
 
-    seat_id: Annotated[str, Key("seat_id")]
+    window_id: Annotated[str, Key("seat_id")]
     station: Annotated[str, Key("station")]
     login: Annotated[str | None, Key("login")]
     exam_id: Annotated[str | None, Key("exam_id")]
-    seen_at: Annotated[float, Key("seen_at")] = field(compare=False)
+    last_seen_at: Annotated[float, Key("seen_at")] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -210,13 +210,13 @@ class Register:
     def __init__(self, database: Database[Any]) -> None:
         self.database = database
         self.users = Table(database, "users", User)
-        self.attempts = Table(database, "attempts", SignInAttempts)
-        self.patients = Table(database, "patients", CarePlan)
+        self.sign_in_attempts = Table(database, "attempts", SignInAttempts)
+        self.care_plans = Table(database, "patients", CarePlan)
         self.alarms = Table(database, "alarms", ClinicAlarm)
         self.alarm_events = Table(database, "alarm_events", AlarmEvent)
-        self.hushes = Table(database, "hushes", SilencedCause)
-        self.messages = Table(database, "messages", Message)
-        self.seats = Table(database, "seats", OpenWindow)
+        self.silenced_causes = Table(database, "hushes", SilencedCause)
+        self.notifications = Table(database, "messages", Notification)
+        self.open_windows = Table(database, "seats", OpenWindow)
         self.handovers = Table(database, "handovers", Handover)
 
     def transaction(self) -> AbstractContextManager[None]:

@@ -24,7 +24,7 @@ class Rejection:
     reason: str
     time: datetime | None
     source: Path | None = None
-    missing: str | None = None
+    missing_file: str | None = None
     """It lacked this linked file."""
 
 
@@ -32,13 +32,13 @@ def _reason_path(path: Path) -> Path:
     return path.with_name(path.name + _REASON_SUFFIX)
 
 
-class Rejected:
+class RejectedFolder:
     """The storage folder's `rejected/`."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def keep(self, source: Path, name: str, reason: str, missing: str | None = None) -> Rejection:
+    def add(self, source: Path, name: str, reason: str, missing_file: str | None = None) -> Rejection:
         """Store a durable copy with its reason. The same bytes under the same name are kept once."""
         stored_name = durable.portable_name(source.name)
         if stored_name.endswith(_REASON_SUFFIX):  # It must not be taken for another file's reason.
@@ -55,11 +55,11 @@ class Rejected:
             "reason": reason,
             "time": times.iso(time),
             "source": str(source),
-            "missing": missing,
+            "missing": missing_file,
         }
         durable.copy(source, path)
         durable.write_json(_reason_path(path), VERSION, content)
-        return Rejection(path, name, reason, time, source, missing)
+        return Rejection(path, name, reason, time, source, missing_file)
 
     def names(self) -> list[str]:
         names = (path.name for path in self._folder.iterdir() if path.is_file())
@@ -84,9 +84,9 @@ class Rejected:
             number += 1
             target = inbox.joinpath(f"retry-{number}", *parts)
         durable.copy(rejection.path, target)
-        self.forget(rejection)
+        self.remove(rejection)
 
-    def forget(self, rejection: Rejection) -> None:
+    def remove(self, rejection: Rejection) -> None:
         """Delete a rejected file and its reason, once the file is kept elsewhere."""
         rejection.path.unlink()
         _reason_path(rejection.path).unlink(missing_ok=True)
@@ -101,7 +101,7 @@ def _read_rejection(path: Path) -> Rejection:
             reason=content["reason"],
             time=times.from_iso(content["time"]),
             source=Path(content["source"]),
-            missing=content.get("missing"),
+            missing_file=content.get("missing"),
         )
     return Rejection(path, path.name, "the reason was not recorded", None)
 

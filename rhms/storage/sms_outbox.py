@@ -12,16 +12,16 @@ from rhms.storage import durable
 _OVERDUE_AFTER_S = 120
 
 
-def leave(folder: Path, number: str, text: str) -> None:
+def queue_message(folder: Path, number: str, text: str) -> None:
     """Queue a text message for Gammu to send."""
     # The A after OUT is the highest priority.
     name = f"OUTA{datetime.now():%Y%m%d_%H%M%S}_00_{number}_{secrets.token_hex(4)}.txt"
-    with durable.replacing(folder / name) as out:
+    with durable.atomic_write(folder / name) as out:
         # Gammu reads UTF-16 with a byte order mark the same in any locale.
         out.write(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
 
 
-def overdue(folder: Path) -> bool:
+def has_overdue_message(folder: Path) -> bool:
     """Return whether a message has waited so long that nothing seems to be sending."""
     with suppress(OSError):
         return any(time.time() - path.stat().st_mtime > _OVERDUE_AFTER_S for path in folder.glob("OUT*"))

@@ -18,7 +18,7 @@ import numpy as np
 
 from rhms import formats
 from rhms.formats import joined
-from rhms.formats.joined import JoinedStudyState, Run
+from rhms.formats.joined import JoinedStudyState, SampleRun
 from rhms.formats.json_items import Json, dump
 from rhms.formats.quantise import chunks_uv
 from rhms.record import Activity, Alarm, Annotation, Floats, Position, Record, Signal, Vital
@@ -40,20 +40,20 @@ _CONTEXT_DIGEST_LENGTH = 16
 class SegmentFit:
     """How a segment's samples compare with those that a study already has."""
 
-    added: dict[str, list[Run]]
+    added: dict[str, list[SampleRun]]
     """This gives, by lead, the runs of samples that the study lacks."""
     differs_at_s: float | None
     differs_for_s: float
     """The two traces differ for this long, in the lead that differs most."""
 
 
-class Study:
+class SegmentedStudy:
     """An archived exam that further segments can be added to. Use it with the exam locked."""
 
     def __init__(self, exam: ArchivedExam) -> None:
         self._exam = exam
         self._joined_folder = exam.joined_path.parent
-        self.head = exam_records.with_saved_work(exam, exam_records.original(exam))
+        self.first_segment = exam_records.with_saved_work(exam, exam_records.read_original(exam))
         """This is the first segment, whose file holds the study's reports."""
 
     @property
@@ -63,64 +63,64 @@ class Study:
 
     def outline(self) -> Record:
         """Return the joined signal with the first segment's details, without reading the study's log."""
-        return joined.outline(self.state, self._joined_folder, self.head)
+        return joined.read_without_log(self.state, self._joined_folder, self.first_segment)
 
     def offset_s(self, segment: Record) -> float:
         """Return what has to be added to a segment's times to make them the study's."""
-        return self.head.record_time_s(segment.acquired) or 0.0
+        return self.first_segment.record_time_s(segment.acquired) or 0.0
 
-    def piece_path(self, files: IncomingFiles) -> Path:
+    def segment_folder(self, files: IncomingFiles) -> Path:
         """Return the folder in which a segment is kept."""
-        return self._exam.pieces_path / files.exam_id[:_SUBFOLDER_LETTERS] / files.exam_id
+        return self._exam.segments_folder / files.exam_id[:_SUBFOLDER_LETTERS] / files.exam_id
 
-    def keep(self, files: IncomingFiles) -> None:
+    def store_segment(self, files: IncomingFiles) -> None:
         """Store a segment's files as they came. Its folder appears whole or not at all."""
         staging = self._exam.folder / durable.temporary_name()
         receipt = {"sha256": files.copy_into(staging), "received": time.time()}
         durable.write_json(staging / _SEGMENT_RECEIPT_FILE, VERSION, receipt)
-        durable.move_folder(staging, self.piece_path(files))
+        durable.move_folder(staging, self.segment_folder(files))
 
-    def mend(self, duplicate: IncomingFiles) -> None:
+    def repair_from_duplicate(self, duplicate: IncomingFiles) -> None:
         """Replace a segment's missing or altered files from a duplicate, which may then be dropped."""
-        folder = self.piece_path(duplicate)
+        folder = self.segment_folder(duplicate)
         stored_names = _read_receipt(folder)["sha256"]
         for (name, digest), stored_name in zip(duplicate.digests.items(), stored_names, strict=True):
             stored = folder / stored_name
             if not stored.exists() or durable.sha256(stored) != digest:
                 duplicate.copy(name, stored)
-        self.begin()
+        self.ensure_joined()
 
-    def begin(self) -> None:
+    def ensure_joined(self) -> None:
         """Build `joined/` from the first segment and all the stored ones, unless it exists."""
         if self._exam.is_joined:
             return
         durable.make_folder(self._joined_folder)
-        state = JoinedStudyState(f"../record/{self._exam.file_name}", self.head.sampling_rate_hz)
+        state = JoinedStudyState(f"../record/{self._exam.file_name}", self.first_segment.sampling_rate_hz)
         # The first segment's annotations stay in its own file, where they can be changed.
-        self._append(state, self._exam.exam_id, replace(self.head, annotations=()))
+        self._append(state, self._exam.exam_id, replace(self.first_segment, annotations=()))
         for folder in sorted(self._segment_folders(), key=lambda folder: _read_receipt(folder)["received"]):
-            self._append(state, folder.name, self.read_piece(folder))
+            self._append(state, folder.name, self.read_segment(folder))
         self._commit(state)
 
     def join(self, folder: Path, segment: Record) -> None:
         """Add a stored segment to `joined/`. Doing it again, after a crash, changes nothing."""
-        self.begin()
+        self.ensure_joined()
         state = self.state
-        if state.last_piece != folder.name:
+        if state.last_segment_id != folder.name:
             self._append(state, folder.name, segment)
             self._commit(state)
 
     @staticmethod
-    def read_piece(folder: Path) -> Record:
+    def read_segment(folder: Path) -> Record:
         main_file_name = next(iter(_read_receipt(folder)["sha256"]))
         return exam_records.read_cached(folder / main_file_name)
 
-    def fit(self, segment: Record) -> SegmentFit:
+    def compare(self, segment: Record) -> SegmentFit:
         """Compare a segment with the study, without changing the archive."""
-        study_signal = self.outline().signal if self._exam.is_joined else self.head.signal
+        study_signal = self.outline().signal if self._exam.is_joined else self.first_segment.signal
         return self._compare(segment, study_signal)
 
-    def has_news(self, segment: Record) -> bool:
+    def has_new_annotations(self, segment: Record) -> bool:
         """Return whether a segment has an annotation that the study lacks. This reads the whole log."""
         existing = set(map(_annotation_key, exam_records.read(self._exam).annotations))
         offset_s = self.offset_s(segment)
@@ -129,11 +129,11 @@ class Study:
             for annotation in segment.annotations
         )
 
-    def faults(self, received_ids: Collection[str]) -> Iterator[str]:
+    def find_problems(self, received_ids: Collection[str]) -> Iterator[str]:
         """Yield a sentence for each fault in the study's files, given the segments that were received."""
         state = self.state
         folders = {folder.name: folder for folder in self._segment_folders()}
-        log_lines = state.log(self._joined_folder)
+        log_lines = state.read_log(self._joined_folder)
         logged_ids = [line["id"] for line in log_lines]
         # The first line is of the first segment, which is the exam's own record.
         expected_ids = {*received_ids, *logged_ids[1:]}
@@ -150,9 +150,9 @@ class Study:
             yield "joined/ does not agree with the segments. Delete it, and it is made anew from them."
 
     def _segment_folders(self) -> list[Path]:
-        return [path for path in self._exam.pieces_path.glob("*/*") if path.is_dir()]
+        return [path for path in self._exam.segments_folder.glob("*/*") if path.is_dir()]
 
-    def _valid_runs(self, segment: Record, lead: str) -> Iterator[tuple[Run, Floats]]:
+    def _valid_runs(self, segment: Record, lead: str) -> Iterator[tuple[SampleRun, Floats]]:
         """Yield a lead's valid samples in slices, each with its sample numbers in the study."""
         signal = segment.signal
         offset_s = self.offset_s(segment)
@@ -165,7 +165,7 @@ class Study:
 
     def _compare(self, segment: Record, study_signal: Signal | None) -> SegmentFit:
         rate_hz = segment.sampling_rate_hz
-        added: dict[str, list[Run]] = {}
+        added: dict[str, list[SampleRun]] = {}
         differs_at_s = None
         differing_counts = Counter[str]()
         for lead in segment.signal.stored:
@@ -174,7 +174,7 @@ class Study:
                 for gap_start, gap_stop in true_runs(np.isnan(existing_uv)):
                     added.setdefault(lead, []).append((start + gap_start, start + gap_stop))
                 differing = np.flatnonzero(np.abs(existing_uv - values_uv) > _SAMPLE_TOLERANCE_UV)
-                if len(differing) > joined.SLACK_S * rate_hz:
+                if len(differing) > joined.TIME_TOLERANCE_S * rate_hz:
                     differs_at_s = (start + int(differing[0])) / rate_hz
                     differing_counts[lead] += len(differing)
         differs_for_s = max(differing_counts.values(), default=0) / rate_hz
@@ -185,24 +185,30 @@ class Study:
 
         It writes only where `state` says that nothing is, so a crash before the commit spoils nothing.
         """
-        study_signal = joined.outline(state, self._joined_folder, self.head).signal if state.runs else None
+        study_signal = (
+            joined.read_without_log(state, self._joined_folder, self.first_segment).signal
+            if state.runs
+            else None
+        )
         fit = self._compare(segment, study_signal)
         for lead, added in fit.added.items():
-            state.runs[lead] = joined.united([*state.runs.get(lead, ()), *added])
+            state.runs[lead] = joined.merge_runs([*state.runs.get(lead, ()), *added])
             steps_uv = {*state.steps_uv.get(lead, ()), *segment.signal.stored[lead].steps_uv}
             state.steps_uv[lead] = sorted(steps_uv)
             self._write_samples(state, segment, lead, added)
         self._write_log_line(state, segment_id, segment, fit)
-        state.pieces += 1
-        state.last_piece = segment_id
-        state.alarm = state.alarm or segment.alarm
+        state.segment_count += 1
+        state.last_segment_id = segment_id
+        state.has_alarm = state.has_alarm or segment.alarm
 
-    def _write_samples(self, state: JoinedStudyState, segment: Record, lead: str, added: list[Run]) -> None:
+    def _write_samples(
+        self, state: JoinedStudyState, segment: Record, lead: str, added: list[SampleRun]
+    ) -> None:
         for (start, stop), values_uv in self._valid_runs(segment, lead):
             for run_start, run_stop in added:
                 if not start <= run_start < stop:
                     continue
-                for path, offset, (first, last) in state.places(
+                for path, offset, (first, last) in state.file_locations(
                     self._joined_folder, lead, (run_start, run_stop)
                 ):
                     part_uv = values_uv[first - start : last - start]
@@ -219,12 +225,12 @@ class Study:
         }
         context = self._context(segment, fit)
         context_digest = hashlib.sha256(json.dumps(context).encode()).hexdigest()[:_CONTEXT_DIGEST_LENGTH]
-        if context_digest != state.last_context:  # What only repeats the segment before is left out.
+        if context_digest != state.last_context_digest:  # What only repeats the segment before is left out.
             line |= context
         data = json.dumps(line).encode() + b"\n"
-        _write_at(self._joined_folder / joined.LOG, state.log_bytes, data)
+        _write_at(self._joined_folder / joined.LOG_FILE, state.log_bytes, data)
         state.log_bytes += len(data)
-        state.last_context = context_digest
+        state.last_context_digest = context_digest
 
     def _context(self, segment: Record, fit: SegmentFit) -> Json:
         """Return what a segment holds besides samples. What has no time gets that of the segment's start."""
@@ -248,23 +254,23 @@ class Study:
 
     def _conflict_warning(self, time_s: float) -> str:
         """Return the warning about segments that disagree. Its wording is stored in the study's log."""
-        clock_time = self.head.clock_time(time_s)
+        clock_time = self.first_segment.clock_time(time_s)
         when = f"{clock_time:%H:%M:%S}" if clock_time else f"{time_s:g} s"
         return f"Two pieces have different traces from {when}; the first to come is shown."
 
-    def _checksum(self, state: JoinedStudyState, added: dict[str, list[Run]]) -> int:
+    def _checksum(self, state: JoinedStudyState, added: dict[str, list[SampleRun]]) -> int:
         crc = 0
         for lead, runs in added.items():
             for run in runs:
-                crc = zlib.crc32(state.stored_uv(self._joined_folder, lead, run).tobytes(), crc)
+                crc = zlib.crc32(state.read_run_uv(self._joined_folder, lead, run).tobytes(), crc)
         return crc
 
     def _commit(self, state: JoinedStudyState) -> None:
-        with durable.replacing(self._exam.joined_path) as out:
+        with durable.atomic_write(self._exam.joined_path) as out:
             out.write(state.encode())
 
 
-def _existing_samples_uv(study_signal: Signal | None, lead: str, run: Run, rate_hz: float) -> Floats:
+def _existing_samples_uv(study_signal: Signal | None, lead: str, run: SampleRun, rate_hz: float) -> Floats:
     """Return the study's samples over a run of sample numbers, with NaN where it has none."""
     start, stop = run
     existing_uv = np.full(stop - start, np.nan)

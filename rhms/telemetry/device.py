@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from rhms.formats import aslr, orders, sms
-from rhms.formats.common import without_gaps
-from rhms.formats.orders import DeviceMode, Order
+from rhms.formats.common import fill_gaps
+from rhms.formats.orders import DeviceMode, DeviceOrder
 from rhms.record import Alarm, Block, Floats, Position, Record, Signal, Vital, VitalKind
 from rhms.record.samples import Microvolts
-from rhms.telemetry import forms, phone
-from rhms.telemetry.forms import Form
-from rhms.telemetry.link import Link
-from rhms.telemetry.simulated_exams import DEVICE, SIMULATED_FORMAT
+from rhms.telemetry import phone, transmission
+from rhms.telemetry.link import InboxLink
+from rhms.telemetry.simulated_exams import SIMULATED_FORMAT, SIMULATOR_DEVICE
+from rhms.telemetry.transmission import TransmissionFormat
 
 SNAPSHOT_S = phone.WINDOW_S
 SEGMENT_S = 30
@@ -51,16 +51,16 @@ class SimulatedDevice:
     """
 
     source: Record
-    form: Form
-    link: Link
-    started: datetime
+    transmission_format: TransmissionFormat
+    link: InboxLink
+    started_at: datetime
     period_s: int = 60
     orders_folder: Path | None = None
-    track: Iterator[Position] = field(default_factory=lambda: iter(()))
-    max_error_uv: float = aslr.USUAL_ERROR_UV
+    gps_track: Iterator[Position] = field(default_factory=lambda: iter(()))
+    max_error_uv: float = aslr.DEFAULT_MAX_ERROR_UV
 
     def __post_init__(self) -> None:
-        self.source = without_gaps(self.source)
+        self.source = fill_gaps(self.source)
         self.mode = DeviceMode.BASIC
         self.time_s = 0
         self.vitals = {kind: vital.value for kind, vital in self.source.latest_vitals.items()}
@@ -71,7 +71,7 @@ class SimulatedDevice:
         self._recent_vitals: deque[dict[VitalKind, float]] = deque(maxlen=phone.CHECKS_PER_MINUTE)
         self._last_abnormality: str | None = None
         self._unsent_alarm_cause: str | None = None
-        self._last_order: Order | None = None
+        self._last_order: DeviceOrder | None = None
         self._last_sent_s: int | None = None
         self._must_send_now = False
         self._apply_order()
@@ -87,7 +87,7 @@ class SimulatedDevice:
 
     def send_next(self) -> None:
         """Record enough for one transmission, and send it whatever the mode. By SMS, that is an alert."""
-        for _ in range(seconds_of_one(self.form)):
+        for _ in range(transmission_length_s(self.transmission_format)):
             self._advance_one_second()
         self._send_recording()
 
@@ -101,9 +101,9 @@ class SimulatedDevice:
 
     @property
     def sends_every_s(self) -> int:
-        if self.form is Form.ECGAWARE:  # It records without a break.
+        if self.transmission_format is TransmissionFormat.ECGAWARE:  # It records without a break.
             return min(SEGMENT_S, self.period_s)
-        if self.form is not Form.SMS:
+        if self.transmission_format is not TransmissionFormat.SMS:
             return self.period_s
         if self.mode is DeviceMode.EMERGENCY:
             return _SMS_EMERGENCY_PERIOD_S
@@ -111,9 +111,14 @@ class SimulatedDevice:
 
     @property
     def _is_due(self) -> bool:
-        if self.form is Form.SMS and self.mode is DeviceMode.BASIC:  # It sends only its heart rates.
+        if (
+            self.transmission_format is TransmissionFormat.SMS and self.mode is DeviceMode.BASIC
+        ):  # It sends only its heart rates.
             return False
-        if self._last_sent_s is None and self.form in (Form.ESCP, Form.ASLR):
+        if self._last_sent_s is None and self.transmission_format in (
+            TransmissionFormat.ESCP,
+            TransmissionFormat.ASLR,
+        ):
             return True  # The first snapshot does not wait for a whole period.
         return self.time_s - (self._last_sent_s or 0) >= self.sends_every_s
 
@@ -123,10 +128,12 @@ class SimulatedDevice:
             return
         rate_bpm = self._monitor() if self.time_s >= phone.WINDOW_S else None
         means_bpm = self._rate_log.add(rate_bpm)
-        if means_bpm and self.form is Form.SMS:
+        if means_bpm and self.transmission_format is TransmissionFormat.SMS:
             first_minute = self._clock_time(self.time_s - 60 * len(means_bpm))
             messages = sms.rate_messages(first_minute, means_bpm)
-            self._deliver(forms.spooled(messages, self.source.patient, self._clock_time(self.time_s)))
+            self._deliver(
+                transmission.as_gammu_files(messages, self.source.patient, self._clock_time(self.time_s))
+            )
 
     def _monitor(self) -> float | None:
         """Check the last window of ECG and the vital signs, and return the heart rate.
@@ -137,7 +144,7 @@ class SimulatedDevice:
         loops_smoothly = self.source.format == SIMULATED_FORMAT
         if not loops_smoothly and self._window_spans_loop_end() and self._recent_vitals:
             return self.vitals.get(VitalKind.PULSE)
-        lead = forms.rhythm_lead(self.source)
+        lead = transmission.rhythm_lead(self.source)
         values_uv = self._replay_uv(lead, self.time_s - phone.WINDOW_S, self.time_s)
         if not loops_smoothly:
             values_uv = values_uv[: self.source.signal.sample_count]
@@ -175,33 +182,35 @@ class SimulatedDevice:
             return
         order = self._read_order()
         if order and order != self._last_order:
-            self._must_send_now = self.form is Form.SMS and order.mode is DeviceMode.EMERGENCY
+            self._must_send_now = (
+                self.transmission_format is TransmissionFormat.SMS and order.mode is DeviceMode.EMERGENCY
+            )
             self._last_order = order
             self.mode = order.mode
             self.period_s = order.period_s
 
-    def _read_order(self) -> Order | None:
+    def _read_order(self) -> DeviceOrder | None:
         patient = self.source.patient
         if self.orders_folder and patient.id:
             path = self.orders_folder / orders.file_name(patient.id, patient.birth_date)
             with suppress(OSError):
-                return Order.decode(path.read_bytes())
+                return DeviceOrder.decode(path.read_bytes())
         return None
 
     def _send_recording(self) -> None:
-        self._position = next(self.track, self._position)
+        self._position = next(self.gps_track, self._position)
         record = self._next_record()
         self._last_sent_s = self.time_s
         self._must_send_now = False
         self._unsent_alarm_cause = None
-        self._deliver(forms.files(record, self.form, self.max_error_uv))
+        self._deliver(transmission.encode_record(record, self.transmission_format, self.max_error_uv))
 
     def _next_record(self) -> Record:
         """Return a study's next segment if the format is ecgAware, and otherwise a snapshot."""
         source = self.source
-        if self.form is Form.ECGAWARE:
+        if self.transmission_format is TransmissionFormat.ECGAWARE:
             from_s = self._last_sent_s or 0
-            acquired = self.started
+            acquired = self.started_at
             block_start_s = round(from_s * source.sampling_rate_hz) / source.sampling_rate_hz
             circumstances = replace(source.circumstances, study_id=self._study_id, record_id="1")
         else:
@@ -215,7 +224,7 @@ class SimulatedDevice:
             signal=self._signal_since(from_s, block_start_s),
             acquired=acquired,
             patient=source.patient,
-            device=DEVICE,
+            device=SIMULATOR_DEVICE,
             bandwidth=source.bandwidth,
             circumstances=circumstances,
             vitals=tuple(Vital(kind, start_time, value) for kind, value in self.vitals.items()),
@@ -241,11 +250,11 @@ class SimulatedDevice:
             return (Alarm(self._unsent_alarm_cause, alarm_time),)
         if self.mode is DeviceMode.EMERGENCY:
             return (Alarm(_EMERGENCY_MODE_CAUSE, None),)
-        if self.form is Form.SMS:  # An ECG by SMS is always an alert.
+        if self.transmission_format is TransmissionFormat.SMS:  # An ECG by SMS is always an alert.
             return (Alarm(_BUTTON_CAUSE, alarm_time),)
         return ()
 
-    def _deliver(self, files: forms.NamedFiles) -> None:
+    def _deliver(self, files: transmission.NamedFiles) -> None:
         for name, data in files:
             self.link.send(name, data)
 
@@ -263,9 +272,9 @@ class SimulatedDevice:
         return np.concatenate(parts)
 
     def _clock_time(self, time_s: int) -> datetime:
-        return self.started + timedelta(seconds=time_s)
+        return self.started_at + timedelta(seconds=time_s)
 
 
-def seconds_of_one(form: Form) -> int:
+def transmission_length_s(transmission_format: TransmissionFormat) -> int:
     """Return how many seconds of ECG one transmission holds."""
-    return SEGMENT_S if form is Form.ECGAWARE else SNAPSHOT_S
+    return SEGMENT_S if transmission_format is TransmissionFormat.ECGAWARE else SNAPSHOT_S

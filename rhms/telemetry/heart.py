@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.record import Block, Floats, Signal
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 Vector = tuple[float, float, float]
 """The axes point to the patient's left, feet and front."""
@@ -29,7 +29,7 @@ _LEAD_VECTORS: dict[str, Vector] = {
 _STEP_UV = 2.5
 
 
-class Wave(NamedTuple):
+class GaussianWave(NamedTuple):
     """One bell-shaped deflection: when it peaks after the beat's time, its two widths, and its height."""
 
     at_s: float
@@ -38,33 +38,43 @@ class Wave(NamedTuple):
     peak_mv: Vector
 
 
-class Shape(NamedTuple):
+class BeatShape(NamedTuple):
     """The waves that make up one kind of ventricular complex."""
 
-    qrs: Sequence[Wave]
-    repolarisation: Sequence[Wave]
+    qrs: Sequence[GaussianWave]
+    repolarisation: Sequence[GaussianWave]
     """These are the waves at 60 bpm. They shorten as the rate rises."""
 
 
-_SEPTAL_WAVE = Wave(-0.026, 0.007, 0.007, (-0.12, -0.03, 0.20))
+_SEPTAL_WAVE = GaussianWave(-0.026, 0.007, 0.007, (-0.12, -0.03, 0.20))
 _NARROW_QRS = (
     _SEPTAL_WAVE,
-    Wave(0.0, 0.011, 0.010, (1.0, 0.70, -0.15)),
-    Wave(0.022, 0.010, 0.010, (-0.14, -0.16, -0.72)),
+    GaussianWave(0.0, 0.011, 0.010, (1.0, 0.70, -0.15)),
+    GaussianWave(0.022, 0.010, 0.010, (-0.14, -0.16, -0.72)),
 )
-NORMAL = Shape(_NARROW_QRS, [Wave(0.275, 0.058, 0.036, (0.24, 0.20, 0.17))])
-INFERIOR_INJURY = Shape(
+NORMAL = BeatShape(_NARROW_QRS, [GaussianWave(0.275, 0.058, 0.036, (0.24, 0.20, 0.17))])
+INFERIOR_INJURY = BeatShape(
     _NARROW_QRS,
-    [Wave(0.075, 0.022, 0.12, (-0.07, 0.27, -0.07)), Wave(0.27, 0.07, 0.038, (0.02, 0.40, -0.01))],
+    [
+        GaussianWave(0.075, 0.022, 0.12, (-0.07, 0.27, -0.07)),
+        GaussianWave(0.27, 0.07, 0.038, (0.02, 0.40, -0.01)),
+    ],
 )
-LEFT_BUNDLE_BLOCK = Shape(
-    [Wave(-0.012, 0.017, 0.020, (0.62, 0.12, -0.90)), Wave(0.040, 0.020, 0.016, (0.78, 0.02, -0.45))],
-    [Wave(0.33, 0.095, 0.042, (-0.25, -0.03, 0.30))],
+LEFT_BUNDLE_BLOCK = BeatShape(
+    [
+        GaussianWave(-0.012, 0.017, 0.020, (0.62, 0.12, -0.90)),
+        GaussianWave(0.040, 0.020, 0.016, (0.78, 0.02, -0.45)),
+    ],
+    [GaussianWave(0.33, 0.095, 0.042, (-0.25, -0.03, 0.30))],
 )
-_PVC_SHAPE = Shape(
-    [Wave(0.0, 0.026, 0.028, (0.25, 1.45, -0.95))], [Wave(0.28, 0.085, 0.050, (-0.14, -0.48, 0.32))]
+_PVC_SHAPE = BeatShape(
+    [GaussianWave(0.0, 0.026, 0.028, (0.25, 1.45, -0.95))],
+    [GaussianWave(0.28, 0.085, 0.050, (-0.14, -0.48, 0.32))],
 )
-_P_WAVE = (Wave(-0.012, 0.018, 0.016, (0.03, 0.09, 0.05)), Wave(0.018, 0.016, 0.016, (0.08, 0.04, -0.02)))
+_P_WAVE = (
+    GaussianWave(-0.012, 0.018, 0.016, (0.03, 0.09, 0.05)),
+    GaussianWave(0.018, 0.016, 0.016, (0.08, 0.04, -0.02)),
+)
 
 # The first beat falls in this range. Beats go on past the end, since their P waves come before them.
 _FIRST_BEAT_S = (0.35, 0.6)
@@ -117,9 +127,9 @@ class Heart:
 
     rate_bpm: float = 70
     rhythm: SimulatedRhythm = SimulatedRhythm.SINUS
-    shape: Shape = NORMAL
+    shape: BeatShape = NORMAL
     pr_s: float = 0.16
-    build: int = 0
+    anatomy_seed: int = 0
     """This seeds the heart's size and position, which stay the same from exam to exam."""
 
 
@@ -162,7 +172,7 @@ def record_leads(
     """Return the leads that a recorder would store of these beats, with breathing and noise."""
     times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
     vector_mv = _heart_vector_mv(heart, beats, times_s, random)
-    anatomy_random = np.random.default_rng(heart.build)
+    anatomy_random = np.random.default_rng(heart.anatomy_seed)
     size = anatomy_random.uniform(*_SIZE_RANGE)
     tilt = anatomy_random.normal(0, _TILT_SD, (3, 3))
     anatomy = np.eye(3) * size + tilt
@@ -176,9 +186,9 @@ def record_leads(
     return Signal(rate_hz, (Block(0.0, len(times_s)),), stored)
 
 
-def digitise(values_uv: Floats) -> Counts:
+def digitise(values_uv: Floats) -> AdcCounts:
     """Round a lead to the simulated recorder's steps."""
-    return Counts(np.rint(values_uv / _STEP_UV).astype(np.int16), _STEP_UV)
+    return AdcCounts(np.rint(values_uv / _STEP_UV).astype(np.int16), _STEP_UV)
 
 
 def _heart_vector_mv(
@@ -200,7 +210,7 @@ def _heart_vector_mv(
 
 
 def _add_waves(
-    vector_mv: Floats, times_s: Floats, beat_s: float, waves: Sequence[Wave], time_scale: float = 1
+    vector_mv: Floats, times_s: Floats, beat_s: float, waves: Sequence[GaussianWave], time_scale: float = 1
 ) -> None:
     start, stop = np.searchsorted(times_s, (beat_s - _BEAT_BEFORE_S, beat_s + _BEAT_AFTER_S))
     for wave in waves:

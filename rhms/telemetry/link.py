@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 
-class Link:
+class InboxLink:
     """Sends files in order, and queues those that cannot be delivered.
 
     The queue is a folder of files named `<serial number>=<name>`, so it lasts from one run to the next.
@@ -19,7 +19,7 @@ class Link:
         self._queue = deque(sorted(queue_folder.glob("*=*")))
 
     @property
-    def held(self) -> int:
+    def queued_count(self) -> int:
         """The number of files that wait in the queue."""
         return len(self._queue)
 

@@ -25,7 +25,7 @@ _LONGITUDE_SIGNS = {"E": 1, "W": -1}
 _DEGREE_DECIMALS = 6
 
 
-def positions(text: str) -> Iterator[Position]:
+def parse_positions(text: str) -> Iterator[Position]:
     """Yield the positions in GGA and RMC sentences, skipping those with a wrong checksum or no fix."""
     for body, sentence_type, checksum in _SENTENCE.findall(text):
         if functools.reduce(operator.xor, body.encode()) != int(checksum, 16):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhms.analysis.analyser import one_thread
-from rhms.analysis.beats.detection import Method, scan
-from rhms.analysis.network import SHIPPED
+from rhms.analysis.analyser import limit_to_one_thread
+from rhms.analysis.beats.detection import DetectionMethod, detect_beats
+from rhms.analysis.network import SHIPPED_MODELS
 from rhms.analysis.rhythm import af, rr_timing
 from rhms.record import Block, Floats, Signal
 from rhms.record.samples import Microvolts
@@ -39,8 +39,8 @@ def check_rhythm(values_uv: Floats, rate_hz: float) -> RhythmCheck:
     It uses the paper's 6 s rule for AF, but our beat detector: the paper's misses beats beside a taller one.
     """
     signal = Signal(rate_hz, (Block(0.0, len(values_uv)),), {"ECG": Microvolts(values_uv)})
-    with one_thread():
-        detection = scan(signal, ["ECG"], Method.DEFAULT, SHIPPED, lambda _: None)
+    with limit_to_one_thread():
+        detection = detect_beats(signal, ["ECG"], DetectionMethod.DEFAULT, SHIPPED_MODELS, lambda _: None)
     beats_s = detection.beats_s
     readable_s = detection.readable_s
     rr_s = rr_timing.intervals_s(beats_s, readable_s)

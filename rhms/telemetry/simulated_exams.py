@@ -23,10 +23,10 @@ from rhms.record import (
     VitalKind,
     times,
 )
-from rhms.record.samples import Counts, Patchwork
+from rhms.record.samples import AdcCounts, CompositeSamples
 from rhms.telemetry.heart import Heart, SimulatedBeat, beat_times, digitise, record_leads
 
-DEVICE = Device(manufacturer="RHMS simulator", serial_number="SIM-1")
+SIMULATOR_DEVICE = Device(manufacturer="RHMS simulator", serial_number="SIM-1")
 SIMULATED_FORMAT = "simulated"
 
 _RESTING_S = 10
@@ -110,7 +110,7 @@ def simulate(scenario: Scenario, acquired: datetime, seed: int) -> Record:
         signal=signal,
         acquired=acquired,
         patient=scenario.patient,
-        device=DEVICE,
+        device=SIMULATOR_DEVICE,
         bandwidth=bandwidth,
         circumstances=Circumstances(site="home", comments=("Simulated. Not a real patient.",)),
         vitals=tuple(_vitals(scenario, acquired, random)),
@@ -122,7 +122,7 @@ def simulate(scenario: Scenario, acquired: datetime, seed: int) -> Record:
     )
 
 
-def looped(scenario: Scenario, seed: int) -> Record:
+def simulate_loop(scenario: Scenario, seed: int) -> Record:
     """Return half a minute that ends where it began in the heart's cycle, for a device to replay."""
     random = np.random.default_rng(seed)
     beats = beat_times(scenario.heart, _LOOP_SOURCE_S, random)
@@ -147,7 +147,7 @@ def numbered_patient(number: int) -> Patient:
     )
 
 
-def _level_ends(values_uv: Floats) -> Counts:
+def _level_ends(values_uv: Floats) -> AdcCounts:
     """Remove a straight drift from a lead, so that it ends at the level at which it began."""
     rise_uv = values_uv[-_LOOP_END_SAMPLES:].mean() - values_uv[:_LOOP_END_SAMPLES].mean()
     return digitise(values_uv - np.linspace(0, rise_uv, len(values_uv)))
@@ -167,7 +167,7 @@ def _record_strips(hearts: list[Heart], random: np.random.Generator) -> Signal:
     leads = {}
     for lead in _STRIP_LEADS:
         parts = [(index * strip_samples, strip.stored[lead]) for index, strip in enumerate(strips)]
-        leads[lead] = Patchwork(parts, len(strips) * strip_samples)
+        leads[lead] = CompositeSamples(parts, len(strips) * strip_samples)
     return Signal(_STRIP_RATE_HZ, blocks, leads)
 
 

@@ -5,7 +5,7 @@ import pytest
 from rhms.analysis import Interpretation, analyse
 from rhms.analysis.holter.episodes import Episode, EpisodeKind
 from rhms.analysis.holter.total_codes import STORED_TOTALS, TotalCode
-from rhms.analysis.holter.totals import Period, Totals, Variability
+from rhms.analysis.holter.totals import PeriodTotals, Totals, Variability
 from rhms.analysis.interpretation import StatementCode
 from tests.analysis.test_interpretation import sinus_leads, with_noise
 from tests.support.records import signal_of
@@ -34,7 +34,7 @@ def test_no_two_kinds_of_statement_share_a_code():
     assert list(StatementCode.__members__) == [code.name for code in StatementCode]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("has_noise", "code", "text"),
     [
         (False, StatementCode.PAUSE, "Pause of 6.0 s"),
@@ -73,24 +73,24 @@ def test_every_total_has_a_stored_label():
 
 
 def test_a_report_stores_each_total_under_its_fixed_label_and_unit():
-    whole = Period(
+    whole = PeriodTotals(
         start_s=0.0,
         analysable_s=3630.0,
-        beats=4000,
+        beat_count=4000,
         min_bpm=48.4,
         mean_bpm=66.6,
         max_bpm=131.2,
         af_s=900.0,
-        ventricular=21,
-        supraventricular=0,
-        counts={kind: count for count, kind in enumerate(EpisodeKind, start=1)},
+        pvc_count=21,
+        pac_count=0,
+        episode_counts={kind: count for count, kind in enumerate(EpisodeKind, start=1)},
     )
     totals = Totals(
         whole=whole,
         hours=[],
         af_burden=0.2479,
         longest={EpisodeKind.AF: Episode(EpisodeKind.AF, 100.0, 700.0)},
-        fastest_v_run=None,
+        fastest_ventricular_run=None,
         longest_rr=(10.0, 13.42),
         variability=Variability(3000, sdnn_ms=88.4, sdann_ms=None, rmssd_ms=31.6, pnn50=0.1),
     )

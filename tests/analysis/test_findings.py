@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rhms.analysis import Interpretation, Method, analyse, spans
+from rhms.analysis import DetectionMethod, Interpretation, analyse, spans
 from rhms.analysis.beats import batches, detection
 from rhms.analysis.interpretation import StatementCode
 from rhms.analysis.rhythm import af
@@ -21,7 +21,7 @@ from rhms.telemetry.heart import (
 )
 from tests.support.records import signal_of
 
-with_each_method = pytest.mark.parametrize("method", list(Method))
+with_each_method = pytest.annotation.parametrize("method", list(DetectionMethod))
 
 
 def lead_ii(duration_s, heart=None, rate_hz=500, beats=None):
@@ -31,7 +31,7 @@ def lead_ii(duration_s, heart=None, rate_hz=500, beats=None):
     return record_leads(heart, beats, duration_s, random, rate_hz=rate_hz, leads=["II"]).samples_uv("II")
 
 
-def analyse_lead(values, method=Method.DEFAULT, **signal):
+def analyse_lead(values, method=DetectionMethod.DEFAULT, **signal):
     return analyse(signal_of({"II": values}, **signal), method=method)
 
 
@@ -42,7 +42,7 @@ def statement_texts(findings):
 
 
 @with_each_method
-@pytest.mark.parametrize("rate_hz", [100, 250, 360, 599.88, 1000])
+@pytest.annotation.parametrize("rate_hz", [100, 250, 360, 599.88, 1000])
 def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
     times = np.arange(0.5, 30)
     values = lead_ii(30, rate_hz=rate_hz, beats=list(map(SimulatedBeat, times)))
@@ -53,7 +53,7 @@ def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
     assert statement_texts(findings) == ["Sinus rhythm"]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "heart",
     [
         Heart(32),
@@ -94,7 +94,7 @@ def test_a_flat_stretch_is_left_out_of_the_rate(method):
     assert findings.heart_rate_bpm == pytest.approx(60, abs=1)
 
 
-@pytest.mark.parametrize("count", [0, 1, 2])
+@pytest.annotation.parametrize("count", [0, 1, 2])
 def test_under_three_beats_give_no_rate(count):
     findings = analyse_lead(lead_ii(3, beats=[SimulatedBeat(0.5 + n) for n in range(count)]))
     assert len(findings.beats_s) == count
@@ -113,19 +113,19 @@ def test_ecg_after_45_s_of_flat_line_is_found_and_not_called_normal(method):
     assert Interpretation.of(findings).is_abnormal is None
 
 
-@pytest.mark.parametrize("size_uv", [100, 300, 3000])
+@pytest.annotation.parametrize("size_uv", [100, 300, 3000])
 def test_an_hour_of_noise_is_unreadable_not_af(size_uv):
     noise = np.random.default_rng(3).normal(0, size_uv, 3600 * 250)
     findings = analyse_lead(np.concatenate([lead_ii(30, rate_hz=250), noise]), rate_hz=250)
     assert spans.total_s(findings.faults_s[UnreadableCause.NOISY]) > 3595
     assert findings.af_episodes_s == []
     assert findings.pauses_s == []
-    assert findings.fibrillation_s == []
+    assert findings.possible_vf_s == []
     assert len(findings.beats_s) == 30
     assert round(findings.heart_rate_bpm) == 60
 
 
-@pytest.mark.parametrize("noise_uv", [0, 300])
+@pytest.annotation.parametrize("noise_uv", [0, 300])
 def test_the_samples_read_grow_in_proportion_to_the_length(noise_uv, monkeypatch):
     sizes = []
     read_leads = detection.read_leads
@@ -152,7 +152,7 @@ def test_an_amplifier_at_its_limit_is_unreadable_and_no_pause():
     assert round(findings.heart_rate_bpm) == 60
 
 
-@pytest.mark.parametrize("fault", ["flat", "noisy", "missing"])
+@pytest.annotation.parametrize("fault", ["flat", "noisy", "missing"])
 def test_one_bad_lead_is_left_out_and_named(fault):
     beats = [SimulatedBeat(0.5 + n) for n in range(10)]
     good = record_leads(Heart(60), beats, 10, np.random.default_rng(1))
@@ -173,7 +173,7 @@ def test_one_bad_lead_is_left_out_and_named(fault):
         min_size=1,
         max_size=15,
     ),
-    st.sampled_from(Method),
+    st.sampled_from(DetectionMethod),
 )
 def test_any_signal_gives_findings_that_agree_with_themselves(length, rate_hz, leads, method):
     random = np.random.default_rng(length)
@@ -185,10 +185,10 @@ def test_any_signal_gives_findings_that_agree_with_themselves(length, rate_hz, l
         values[f"L{index}"] = np.where(is_invalid, np.nan, gain * ecg + random.normal(0, noise_uv, length))
     findings = analyse(signal_of(values, rate_hz), method=method)
     assert (np.diff(findings.beats_s) > 0).all()
-    assert spans.within(findings.beats_s, findings.readable_s).all()
-    assert not spans.within(findings.beats_s, findings.unreadable_s).any()
+    assert spans.is_within(findings.beats_s, findings.readable_s).all()
+    assert not spans.is_within(findings.beats_s, findings.unreadable_s).any()
     assert len(findings.labels) == len(findings.beats_s)
-    assert len(findings.families) == len(findings.beats_s)
+    assert len(findings.template_numbers) == len(findings.beats_s)
     assert Interpretation.of(findings).headline
 
 
@@ -225,7 +225,7 @@ def test_af_is_found_where_it_is():
     assert sum(end - start for start, end in findings.af_episodes_s) >= 24
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("rr_ms", "is_af"),
     [
         ([800, 640, 800, 640, 800], True),
@@ -246,7 +246,7 @@ def test_the_papers_threshold_is_seven_tenths_of_the_steepest_slope():
     values = np.zeros(len(times))
     for time_s, size_uv in ((2, 1000), (4, 720), (6, 680)):
         values += size_uv * np.exp(-(((times - time_s) / 0.012) ** 2))
-    assert analyse_lead(values, Method.PAPER, rate_hz=250).beats_s.round(3).tolist() == [2, 4]
+    assert analyse_lead(values, DetectionMethod.PAPER, rate_hz=250).beats_s.round(3).tolist() == [2, 4]
 
 
 def test_progress_rises_to_one_and_can_cancel():
@@ -270,7 +270,7 @@ def test_asystole_with_a_wandering_baseline_is_pointed_out():
 def test_a_flat_line_straight_after_a_beat_is_a_possible_pause():
     findings = analyse_lead(np.concatenate([lead_ii(10), np.zeros(2500), lead_ii(10)]))
     assert statement_texts(findings)[0] == "Possible pause of 6.0 s"
-    assert Interpretation.of(findings).verdict == "critical"
+    assert Interpretation.of(findings).classification == "critical"
 
 
 def test_ectopic_beats_get_their_classes_and_templates_and_are_not_af():
@@ -285,7 +285,7 @@ def test_ectopic_beats_get_their_classes_and_templates_and_are_not_af():
     findings = analyse(record_leads(Heart(70), beats, time_s, np.random.default_rng(1)))
     assert "".join(findings.labels) == pattern
     assert findings.af_episodes_s == []
-    assert findings.families.tolist() == [1 if label == "V" else 0 for label in pattern]
+    assert findings.template_numbers.tolist() == [1 if label == "V" else 0 for label in pattern]
 
 
 def test_sinus_arrhythmia_is_not_af():
@@ -293,7 +293,7 @@ def test_sinus_arrhythmia_is_not_af():
     while beats_s[-1] < 29:
         beats_s.append(beats_s[-1] + 0.9 + 0.17 * np.sin(1.3 * beats_s[-1]))
     values = lead_ii(30, beats=list(map(SimulatedBeat, beats_s)))
-    assert analyse_lead(values, Method.PAPER).af_episodes_s
+    assert analyse_lead(values, DetectionMethod.PAPER).af_episodes_s
     assert statement_texts(analyse_lead(values)) == ["Sinus rhythm with sinus arrhythmia"]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rhms.analysis import analyse
-from rhms.analysis.network import SHIPPED
+from rhms.analysis.network import SHIPPED_MODELS
 from rhms.clinic.reading.measuring import Quantity
 from tests.support import databases, evaluation
 from tests.support.scoring import accuracy, f1, ppv, sensitivity, specificity
@@ -17,7 +17,7 @@ pytestmark = needs_shared
 
 
 def every_nth_case(database, step):
-    return [databases.case(database, name) for name in databases.names(database)[::step]]
+    return [databases.load_case(database, name) for name in databases.record_names(database)[::step]]
 
 
 def caching_analyser(lead_count=None):
@@ -33,7 +33,7 @@ def caching_analyser(lead_count=None):
 
 
 def test_beats_classes_and_af_on_mitdb():
-    cases = [databases.case("mitdb", name) for name in ("106", "107", "108", "201", "208", "209")]
+    cases = [databases.load_case("mitdb", name) for name in ("106", "107", "108", "201", "208", "209")]
     analyse_case = caching_analyser(lead_count=1)
     assert f1(evaluation.qrs_counts(cases, lambda case: analyse_case(case).beats_s)) > 99.7
     for label, floor in (("V", 90), ("S", 50), ("Q", 90)):
@@ -52,7 +52,7 @@ def test_beats_in_noisy_and_paced_records():
 
 def test_af_from_beat_times():
     cases = every_nth_case("afdb", 4)
-    counts = evaluation.af_time_counts(cases, lambda case: evaluation.af_from_beats(case, SHIPPED))
+    counts = evaluation.af_time_counts(cases, lambda case: evaluation.af_from_beats(case, SHIPPED_MODELS))
     assert sensitivity(counts) > 96
     assert specificity(counts) > 97
 
@@ -91,9 +91,9 @@ def test_we_agree_with_the_carts():
         assert np.median(np.abs(list(differences.values()))) <= limits[quantity]
 
 
-@pytest.mark.parametrize("name", ["108", "203"])
+@pytest.annotation.parametrize("name", ["108", "203"])
 def test_a_real_record_and_its_negation_give_the_same_beats(name):
-    case = databases.case("mitdb", name)
+    case = databases.load_case("mitdb", name)
     upright_beats_s = analyse(case.signal()).beats_s
     case.leads = {lead: -values for lead, values in case.leads.items()}
     np.testing.assert_array_equal(analyse(case.signal()).beats_s, upright_beats_s)

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from rhms.analysis import Interpretation, analyse, corrections
-from rhms.analysis.interpretation import PatientContext, Severity, Verdict
+from rhms.analysis.interpretation import Classification, PatientContext, Severity
 from rhms.record import Annotation, Sex
 from rhms.record.leads import LIMB_WEIGHTS
 from rhms.telemetry.heart import (
     INFERIOR_INJURY,
     LEFT_BUNDLE_BLOCK,
     NORMAL,
+    BeatShape,
     Heart,
-    Shape,
     SimulatedBeat,
     SimulatedRhythm,
     beat_times,
@@ -24,7 +24,7 @@ from tests.support.records import signal_of
 
 ADULT = PatientContext(50, Sex.MALE)
 CHILD = PatientContext(3)
-LONG_QT = Shape(NORMAL.qrs, [NORMAL.repolarisation[0]._replace(at_s=0.42)])
+LONG_QT = BeatShape(NORMAL.qrs, [NORMAL.repolarisation[0]._replace(at_s=0.42)])
 
 
 def simulate_leads(heart, beats=None, rate_hz=500):
@@ -49,35 +49,47 @@ def mix_limb_leads(leads, mix):
 def test_a_normal_ecg_meets_all_five_criteria():
     interpretation = interpret(simulate_leads(Heart()))
     assert texts(interpretation) == ["Sinus rhythm"]
-    assert interpretation.verdict == Verdict.NORMAL
+    assert interpretation.classification == Classification.NORMAL
     assert interpretation.score < 0.5
     assert [criterion.is_met for criterion in interpretation.criteria] == [True] * 5
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("heart", "text", "evidence", "classification", "unmet_criterion"),
     [
-        (Heart(32), "Very slow heart rate", "32 bpm", Verdict.CRITICAL, 1),
-        (Heart(190), "Narrow-complex tachycardia", "190 bpm", Verdict.CRITICAL, 1),
-        (Heart(170, shape=LEFT_BUNDLE_BLOCK), "Wide-complex tachycardia", "170 bpm", Verdict.CRITICAL, 1),
-        (Heart(pr_s=0.26), "Long PR interval", "PR 2", Verdict.ABNORMAL, 3),
-        (Heart(shape=LEFT_BUNDLE_BLOCK), "Wide QRS", "it is wide from 120", Verdict.ABNORMAL, 4),
-        (Heart(60, shape=LONG_QT), "Very long QTc", "(Fridericia)", Verdict.CRITICAL, 3),
+        (Heart(32), "Very slow heart rate", "32 bpm", Classification.CRITICAL, 1),
+        (Heart(190), "Narrow-complex tachycardia", "190 bpm", Classification.CRITICAL, 1),
+        (
+            Heart(170, shape=LEFT_BUNDLE_BLOCK),
+            "Wide-complex tachycardia",
+            "170 bpm",
+            Classification.CRITICAL,
+            1,
+        ),
+        (Heart(pr_s=0.26), "Long PR interval", "PR 2", Classification.ABNORMAL, 3),
+        (Heart(shape=LEFT_BUNDLE_BLOCK), "Wide QRS", "it is wide from 120", Classification.ABNORMAL, 4),
+        (Heart(60, shape=LONG_QT), "Very long QTc", "(Fridericia)", Classification.CRITICAL, 3),
         (
             Heart(80, SimulatedRhythm.ATRIAL_FIBRILLATION),
             "Atrial fibrillation",
             "no steady P wave",
-            Verdict.ABNORMAL,
+            Classification.ABNORMAL,
             0,
         ),
         (
             Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY),
             "Frequent ventricular ectopic beats",
             "2 of 12",
-            Verdict.ABNORMAL,
+            Classification.ABNORMAL,
             2,
         ),
-        (Heart(shape=INFERIOR_INJURY), "ST elevation in II, III, aVF", "mV in III", Verdict.CRITICAL, 4),
+        (
+            Heart(shape=INFERIOR_INJURY),
+            "ST elevation in II, III, aVF",
+            "mV in III",
+            Classification.CRITICAL,
+            4,
+        ),
     ],
 )
 def test_a_finding_comes_with_its_evidence_and_decides_the_classification(
@@ -86,7 +98,7 @@ def test_a_finding_comes_with_its_evidence_and_decides_the_classification(
     interpretation = interpret(simulate_leads(heart))
     evidence_by_text = {statement.text: statement.evidence for statement in interpretation.statements}
     assert evidence in evidence_by_text[text]
-    assert interpretation.verdict == classification
+    assert interpretation.classification == classification
     assert interpretation.score >= 0.5
     assert interpretation.criteria[unmet_criterion].is_met is False
 
@@ -94,7 +106,7 @@ def test_a_finding_comes_with_its_evidence_and_decides_the_classification(
 def test_three_fast_ventricular_beats_are_critical_whatever_the_classifier_says():
     beats = [SimulatedBeat(t) for t in (0.5, 1.3, 2.1, 2.9, 5.3, 6.1, 6.9, 7.7, 8.5, 9.3)]
     beats += [SimulatedBeat(t, is_ectopic=True) for t in (3.4, 3.78, 4.16)]
-    findings = replace(analyse(signal_of(simulate_leads(Heart(75), sorted(beats)))), wave_score=0.0)
+    findings = replace(analyse(signal_of(simulate_leads(Heart(75), sorted(beats)))), svm_score=0.0)
     interpretation = Interpretation.of(findings, ADULT)
     first = interpretation.statements[0]
     assert first.text == "Run of ventricular tachycardia"
@@ -106,12 +118,12 @@ def test_three_fast_ventricular_beats_are_critical_whatever_the_classifier_says(
 
 def test_there_is_no_pr_in_af_even_if_a_person_marked_the_af():
     findings = analyse(signal_of(simulate_leads(Heart())))
-    marked = corrections.corrected(findings, [Annotation("AF", 0, 10)])
+    marked = corrections.apply_corrections(findings, [Annotation("AF", 0, 10)])
     assert Interpretation.of(findings).measures.pr_ms > 0
     assert Interpretation.of(marked).measures.pr_ms is None
 
 
-@pytest.mark.parametrize("rate_hz", [100, 250, 599.88, 1000])
+@pytest.annotation.parametrize("rate_hz", [100, 250, 599.88, 1000])
 def test_the_measures_do_not_depend_on_the_sampling_rate(rate_hz):
     usual = interpret(simulate_leads(Heart())).measures
     other = interpret(simulate_leads(Heart(), rate_hz=rate_hz), rate_hz=rate_hz).measures
@@ -119,15 +131,15 @@ def test_the_measures_do_not_depend_on_the_sampling_rate(rate_hz):
         assert getattr(other, name) == pytest.approx(getattr(usual, name), abs=8)
 
 
-@pytest.mark.parametrize("pr_s", [0.14, 0.2, 0.3])
+@pytest.annotation.parametrize("pr_s", [0.14, 0.2, 0.3])
 def test_pr_follows_the_p_wave(pr_s):
     assert interpret(simulate_leads(Heart(60, pr_s=pr_s))).measures.pr_ms == pytest.approx(
         1000 * pr_s, abs=10
     )
 
 
-@pytest.mark.parametrize("axis_deg", [-150, -60, 10, 45, 120])
-@pytest.mark.parametrize("stored", [("I", "II"), ("aVL", "aVF"), ("II", "III", "aVR")])
+@pytest.annotation.parametrize("axis_deg", [-150, -60, 10, 45, 120])
+@pytest.annotation.parametrize("stored", [("I", "II"), ("aVL", "aVF"), ("II", "III", "aVR")])
 def test_the_axis_is_that_of_einthovens_triangle_from_any_two_limb_leads(axis_deg, stored):
     wave = simulate_leads(Heart())["II"]
     leads = {"I": wave * np.cos(np.radians(axis_deg)), "II": wave * np.cos(np.radians(axis_deg - 60))}
@@ -147,7 +159,7 @@ def test_st_is_measured_from_the_level_before_the_qrs_whatever_the_wander():
     assert interpret(leads).measures.st["V5"] == pytest.approx(np.array(plain) - 150, abs=15)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("mix", "words"),
     [
         ([[-1, 0], [-1, 1]], "the arm electrodes"),
@@ -160,7 +172,7 @@ def test_exchanged_electrodes_are_suspected_in_place_of_an_axis(mix, words):
     on_axis_or_reversal = [text for text in texts(interpretation) if "reversal" in text or "axis" in text]
     assert len(on_axis_or_reversal) == 1
     assert words in on_axis_or_reversal[0]
-    assert interpretation.verdict is not Verdict.NORMAL
+    assert interpretation.classification is not Classification.NORMAL
 
 
 def test_a_child_is_measured_but_not_judged_by_adult_limits():
@@ -176,7 +188,9 @@ def test_a_child_is_measured_but_not_judged_by_adult_limits():
 
 
 def test_a_childs_critical_finding_is_still_critical():
-    assert interpret(simulate_leads(Heart(60, shape=LONG_QT)), CHILD).verdict is Verdict.CRITICAL
+    assert (
+        interpret(simulate_leads(Heart(60, shape=LONG_QT)), CHILD).classification is Classification.CRITICAL
+    )
 
 
 def test_an_unknown_age_is_said():
@@ -205,7 +219,7 @@ def with_noise(leads, start_s, end_s):
     return leads
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "leads",
     [
         with_noise(sinus_leads(0.5, 1.5, 2.5, 8.5, 9.5), 5.2, 6),
@@ -216,19 +230,19 @@ def with_noise(leads, start_s, end_s):
 )
 def test_no_fault_of_the_signal_hides_a_pause(leads):
     interpretation = interpret(leads)
-    assert interpretation.verdict == Verdict.CRITICAL
+    assert interpretation.classification == Classification.CRITICAL
     assert "pause of" in interpretation.headline.lower()
 
 
 def test_an_electrode_that_comes_off_with_noise_is_no_pause():
     leads = {name: np.r_[values, np.zeros(10_000)] for name, values in sinus_leads().items()}
     leads = with_noise(leads, 10, 12)
-    assert interpret(leads).verdict is Verdict.UNCLASSED
+    assert interpret(leads).classification is Classification.UNCLASSIFIED
 
 
 def test_a_dropped_beat_is_not_sinus_arrhythmia_and_not_normal():
     interpretation = interpret(sinus_leads(0.5, 1.5, 2.5, 3.5, 5.5, 6.5, 7.5, 8.5, 9.5))
-    assert interpretation.verdict == Verdict.ABNORMAL
+    assert interpretation.classification == Classification.ABNORMAL
     assert interpretation.headline == "Possible dropped beat"
 
 
@@ -238,7 +252,7 @@ def test_a_beat_lost_in_a_dropout_does_not_lower_the_rate():
     assert texts(interpretation) == ["Sinus rhythm", "Missing signal for 0.2 s"]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("rr_s", "text"), [(0.3, "Stretch of very fast rate"), (2.3, "Stretch of very slow rate")]
 )
 def test_an_extreme_rate_within_a_snapshot_is_critical(rr_s, text):
@@ -256,7 +270,7 @@ def test_a_fast_wide_rhythm_is_critical_even_with_p_waves():
     assert interpretation.statements[0].text == "Wide-complex tachycardia"
 
 
-@pytest.mark.parametrize("hz", [50, 60])
+@pytest.annotation.parametrize("hz", [50, 60])
 def test_mains_hum_changes_no_finding(hz):
     hum = 400 * np.cos(2 * np.pi * hz * np.arange(5000) / 500 + 1)
     plain = interpret(sinus_leads())
@@ -265,13 +279,13 @@ def test_mains_hum_changes_no_finding(hz):
     assert humming.measures.st["II"] == pytest.approx(plain.measures.st["II"], abs=15)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "leads",
     [with_noise(sinus_leads(), 6.6, 10), {name: values[:2000] for name, values in sinus_leads().items()}],
     ids=["a third noise", "4 s"],
 )
 def test_too_little_ecg_is_not_called_normal(leads):
-    assert interpret(leads).verdict is Verdict.UNCLASSED
+    assert interpret(leads).classification is Classification.UNCLASSIFIED
 
 
 def test_leads_that_were_recorded_in_turn_raise_no_false_alarm():
@@ -281,7 +295,7 @@ def test_leads_that_were_recorded_in_turn_raise_no_false_alarm():
         for index, (name, values) in enumerate(sinus_leads().items())
     }
     interpretation = interpret(leads)
-    assert interpretation.verdict == Verdict.UNCLASSED
+    assert interpretation.classification == Classification.UNCLASSIFIED
     assert round(interpretation.measures.heart_rate_bpm) == 60
 
 
@@ -290,8 +304,8 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
     p_onset_ms = first.boundaries.p_end_ms - 4
     t_end_ms = first.boundaries.t_end_ms + 100
     marks = [
-        corrections.boundary_mark(first, "p_onset_ms", p_onset_ms),
-        corrections.boundary_mark(first, "t_end_ms", t_end_ms),
+        corrections.boundary_annotation(first, "p_onset_ms", p_onset_ms),
+        corrections.boundary_annotation(first, "t_end_ms", t_end_ms),
     ]
     is_kept = np.abs(first.beats_s - marks[1].time_s) > 0.1
     boundaries = replace(first.boundaries, p_end_ms=p_onset_ms - 10)
@@ -299,10 +313,10 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
         first,
         beats_s=first.beats_s[is_kept],
         labels=first.labels[is_kept],
-        families=first.families[is_kept],
-        whole_median=replace(first.whole_median, boundaries=boundaries),
+        template_numbers=first.template_numbers[is_kept],
+        untrimmed_median=replace(first.untrimmed_median, boundaries=boundaries),
     )
-    corrected = corrections.corrected(later, [*marks, Annotation("QRS", marks[1].time_s)])
+    corrected = corrections.apply_corrections(later, [*marks, Annotation("QRS", marks[1].time_s)])
     assert corrected.boundaries.p_onset_ms == p_onset_ms
     assert corrected.boundaries.t_end_ms == t_end_ms
     assert corrected.boundaries.p_end_ms > p_onset_ms
@@ -311,8 +325,8 @@ def test_corrections_hold_when_a_later_analysis_disagrees():
 
 def test_a_wide_qrs_hides_no_infarct_and_its_own_st_is_none():
     findings = analyse(signal_of(simulate_leads(Heart(shape=INFERIOR_INJURY))))
-    wider = corrections.boundary_mark(findings, "qrs_end_ms", findings.boundaries.qrs_onset_ms + 135)
-    interpretation = Interpretation.of(corrections.corrected(findings, [wider]))
+    wider = corrections.boundary_annotation(findings, "qrs_end_ms", findings.boundaries.qrs_onset_ms + 135)
+    interpretation = Interpretation.of(corrections.apply_corrections(findings, [wider]))
     assert interpretation.headline == "ST elevation in II, III, aVF"
     block = texts(interpret(simulate_leads(Heart(shape=LEFT_BUNDLE_BLOCK))))
     assert [text for text in block if "ST" in text] == ["Wide QRS: ST judged only in part"]
@@ -325,5 +339,5 @@ def test_the_pause_after_an_early_beat_at_the_end_is_no_dropped_beat():
 
 def test_a_beat_marked_beyond_what_was_analysed_hides_no_finding():
     findings = analyse(signal_of(sinus_leads(0.5, 1.5, 2.5, 8.5, 9.5)))
-    marked = corrections.corrected(findings, [Annotation("Beat V", 12.0)])
+    marked = corrections.apply_corrections(findings, [Annotation("Beat V", 12.0)])
     assert Interpretation.of(marked).headline == "Pause of 6.0 s"

@@ -9,7 +9,7 @@ from scipy import signal as scipy_signal
 from rhms.analysis import analyse, corrections
 from rhms.analysis.morphology import median
 from rhms.analysis.morphology.qtc import QtcFormula
-from rhms.analysis.signal.filters import Filtered, Filters
+from rhms.analysis.signal.filters import FilteredLead, Filters
 from rhms.record import Annotation, Block, MedianBeat
 from rhms.telemetry.heart import Heart, SimulatedRhythm, beat_times, record_leads
 from tests.support.records import signal_of
@@ -22,7 +22,7 @@ def simulated(heart, duration_s=10, rate_hz=500):
     return record_leads(heart, beat_times(heart, duration_s, random), duration_s, random, rate_hz=rate_hz)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("filters", "hz", "gain"),
     [
         (Filters(baseline_hz=0.67), 0.67, 0.707),
@@ -54,14 +54,14 @@ def test_a_filtered_slice_does_not_depend_on_where_it_is_cut(start):
     signal = simulated(Heart(), 40)
     whole = ALL_FILTERS.apply(signal.samples_uv("II"), 500)
     np.testing.assert_allclose(
-        Filtered(signal, "II", ALL_FILTERS).read(start, start + 1000), whole[start : start + 1000], atol=1
+        FilteredLead(signal, "II", ALL_FILTERS).read(start, start + 1000), whole[start : start + 1000], atol=1
     )
 
 
 def test_no_filter_reaches_across_a_gap_or_an_invalid_sample():
     values = [0.0] * 500 + [5000.0] * 500 + [np.nan] + [-900.0] * 499
     signal = signal_of({"II": values}, blocks=(Block(0, 500), Block(9, 1000)))
-    filtered = Filtered(signal, "II", ALL_FILTERS).read(0, 1500)
+    filtered = FilteredLead(signal, "II", ALL_FILTERS).read(0, 1500)
     np.testing.assert_allclose(filtered, np.where(np.isnan(values), np.nan, 0), atol=1e-6)
 
 
@@ -69,7 +69,7 @@ def test_a_filter_above_the_nyquist_rate_is_not_claimed():
     assert Filters(0.5, 60, 100).at_rate(100) == Filters(0.5)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("formula", "qtc_ms"),
     [("Bazett", 447.2), ("Fridericia", 430.9), ("Framingham", 430.8), ("Hodges", 426.3)],
 )
@@ -100,7 +100,7 @@ def test_medians_of_different_rates_are_lined_up_by_their_qrs():
     reference = analyse(simulated(Heart(), rate_hz=500)).median_beat
     other = analyse(simulated(Heart(), rate_hz=360)).median_beat
     misplaced = MedianBeat(other.signal, other.fiducial_s + 0.03)
-    signal = median.aligned(misplaced, reference).signal
+    signal = median.align_to_reference(misplaced, reference).signal
     peak_s = signal.start_s + np.nanargmax(signal.samples_uv("II")) / 360
     assert peak_s == pytest.approx(np.nanargmax(reference.signal.samples_uv("II")) / 500, abs=0.004)
 
@@ -113,7 +113,7 @@ def test_rejections_and_added_beats_correct_the_findings():
         Annotation("Beat V", third + 0.03),
         Annotation("Beat N", 0.05),
     ]
-    corrected = corrections.corrected(findings, [*marks, Annotation("Rejected AF", 3, 5)])
+    corrected = corrections.apply_corrections(findings, [*marks, Annotation("Rejected AF", 3, 5)])
     assert corrected.beats_s.tolist() == [0.05, findings.beats_s[0], *findings.beats_s[2:]]
     assert corrected.rr_s[2] == third - findings.beats_s[0]
     assert findings.af_episodes_s == [(0, 12)]

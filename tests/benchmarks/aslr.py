@@ -18,7 +18,7 @@ from rhms.analysis import Interpretation, analyse
 from rhms.analysis.morphology import measures
 from rhms.formats import aslr
 from rhms.record import Block, Record, Signal
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 from rhms.storage import record_files
 from tests.support import databases, scoring
 from tests.support.records import NOON, PATIENT, signal_of
@@ -123,16 +123,16 @@ CODERS = {
     "SCP-ECG, lossless": file_coder("escp"),
     "the paper, r < 0.6, 25 µV": published_coder(lambda correlation: correlation < PEARSON_THRESHOLD),
     "the paper, r ≥ 0.6, 25 µV": published_coder(lambda correlation: correlation >= PEARSON_THRESHOLD),
-    "ours, 10 µV": file_coder(aslr.with_error(10)),
-    "ours, 25 µV": file_coder(aslr.with_error(25)),
-    "ours, 50 µV": file_coder(aslr.with_error(50)),
+    "ours, 10 µV": file_coder(aslr.format_with_max_error(10)),
+    "ours, 25 µV": file_coder(aslr.format_with_max_error(25)),
+    "ours, 50 µV": file_coder(aslr.format_with_max_error(50)),
 }
 
 
 def record_from(case, step_uv=1.0, seconds=math.inf):
     """Return the start of a database's case as a record, with its samples in 16-bit steps."""
     stored = {
-        lead: Counts(np.rint(values / step_uv).astype(np.int16), step_uv)
+        lead: AdcCounts(np.rint(values / step_uv).astype(np.int16), step_uv)
         for lead, values in case.leads.items()
     }
     first_lead = next(iter(stored.values()))
@@ -141,7 +141,9 @@ def record_from(case, step_uv=1.0, seconds=math.inf):
 
 
 def load_records(database, every):
-    return [record_from(databases.case(database, name)) for name in databases.names(database)[::every]]
+    return [
+        record_from(databases.load_case(database, name)) for name in databases.record_names(database)[::every]
+    ]
 
 
 def compression_ratio(coded):
@@ -193,7 +195,7 @@ def main():
     resting = [rhms.read(INBOX / name) for name in RESTING_FILES]
     ludb = load_records("ludb", every=3)
     ptbxl = load_records("ptbxl", every=10)
-    mitdb = [databases.case("mitdb", name) for name in databases.names("mitdb")]
+    mitdb = [databases.load_case("mitdb", name) for name in databases.record_names("mitdb")]
     print(
         "| | times smaller: 5 resting, least | LUDB | worst µV | RMS µV | QRS F1 | PR, QRS, QT moved"
         " | same classification |"

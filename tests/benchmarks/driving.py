@@ -26,11 +26,11 @@ class Driver:
         self.application = QApplication.instance() or QApplication([])
         preferences = Preferences(storage_root / "window.ini")
         preferences.author = author
-        self.workstation = WindowController(Station(storage_root, is_demo=is_demo), preferences)
-        self.workstation.siren.play = lambda: None
-        self.workstation.start()
+        self.controller = WindowController(Station(storage_root, is_demo=is_demo), preferences)
+        self.controller.alarm_sound.play = lambda: None
+        self.controller.start()
         tune_interpreter_for_gui()
-        self.window = self.workstation.window
+        self.window = self.controller.window
         self.window.showNormal()
         self.window.setGeometry(0, 0, 1920, 1080)
         self.window.activateWindow()
@@ -40,9 +40,9 @@ class Driver:
             time.sleep(_WAIT_STEP_S)
             self.application.processEvents()
 
-    def settle(self):
+    def wait_until_idle(self):
         """Wait until an exam is open and the window has no background work left."""
-        self.wait(lambda: self.window.desk.case and self.window.is_idle)
+        self.wait(lambda: self.window.loader.loaded and self.window.is_idle)
 
     def press(self, key):
         combination = QKeySequence(key)[0]
@@ -68,7 +68,7 @@ def memory_mb(field="VmRSS"):
     return kibibytes * 1024 / 1e6
 
 
-def show(name, times_s):
+def print_times(name, times_s):
     """Print a row of a Markdown table, with the median and the 95th percentile of the times."""
     times_ms = sorted(1000 * time_s for time_s in times_s)
     median_ms = statistics.median(times_ms)

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from rhms.storage import record_files
-from tests.support.ambulatory import real_days
+from tests.support.ambulatory import mitdb_holter
 
 MONTAGE_SIGNAL = """<signalcomposition><num_of_signals>1</num_of_signals><voltpercm>1000</voltpercm>
 <screen_offset>0</screen_offset><color>2</color><filter_cnt>0</filter_cnt>
@@ -76,7 +76,7 @@ def time_paging(edf_path, page_s, page_turns):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        edf_path = record_files.write(real_days(1), "edf", Path(folder, "day.edf"))
+        edf_path = record_files.write(mitdb_holter(1), "edf", Path(folder, "day.edf"))
         for page_s, page_turns in PAGE_TURNS_BY_PAGE_S.items():
             time_paging(edf_path, page_s, page_turns)
 

@@ -44,7 +44,7 @@ def read_samples_natively(path):
 
 
 def read_with_bed(path):
-    description = formats.Description.load(resource_path("bed/mit-bih-212.xml"))
+    description = formats.BedDescription.load(resource_path("bed/mit-bih-212.xml"))
     return formats.read_as_described(path, description)
 
 

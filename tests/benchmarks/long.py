@@ -16,7 +16,7 @@ from PySide6.QtTest import QTest
 
 from rhms.clinic.station import Station
 from rhms.storage import record_files
-from tests.benchmarks.driving import Driver, memory_mb, show
+from tests.benchmarks.driving import Driver, memory_mb, print_times
 from tests.support.records import archive, exam, take_in, written
 
 HOUR_S = 3600
@@ -37,124 +37,126 @@ def show_peak_memory(activity):
 def time_analysis(storage_root, path):
     """Open the Holter from outside the archive, so that the window's own process analyses it."""
     driver = Driver(storage_root)
-    driver.settle()
+    driver.wait_until_idle()
     window = driver.window
     start = time.perf_counter()
     window.open_files([path])
-    driver.wait(lambda: window.desk.exam.path == path)
+    driver.wait(lambda: window.loader.exam.path == path)
     driver.timed(lambda: None)  # This lets the first strip be painted.
     show_elapsed("open to first strip", start)
     page_times_s = []
-    while not window.desk.case.current.findings:
+    while not window.loader.loaded.current.findings:
         page_times_s.append(driver.timed(driver.press, "PgDown"))
         time.sleep(0.3)
     show_elapsed("open to the end of the analysis", start)
-    show("a page meanwhile", page_times_s)
+    print_times("a page meanwhile", page_times_s)
     show_peak_memory("analysing")
-    driver.workstation.close()
+    driver.controller.close()
 
 
 def time_review(storage_root):
     driver = Driver(storage_root)
-    driver.settle()
-    show("a page, with overlays", driver.time_keys(["PgDown"] * 200))
+    driver.wait_until_idle()
+    print_times("a page, with overlays", driver.time_keys(["PgDown"] * 200))
     time_overview(driver)
-    show("the next episode", driver.time_keys(["E"] * 60))
+    print_times("the next episode", driver.time_keys(["E"] * 60))
     show_peak_memory("viewing")
-    show("accepting an episode", driver.time_keys(["Y"] * 12))
-    show("rejecting an episode", driver.time_keys(["X"] * 12))
+    print_times("accepting an episode", driver.time_keys(["Y"] * 12))
+    print_times("rejecting an episode", driver.time_keys(["X"] * 12))
     time_full_disclosure(driver)
     time_relabelling(driver)
     time_save(driver, "the first save, of corrections", ["Ctrl+S"])
     time_save(driver, "saving the report", ["R", "A", "Shift+F8"])
-    assert driver.window.desk.exam.record.signed_report
+    assert driver.window.loader.exam.record.signed_report
     show_peak_memory("correcting and saving")
-    driver.workstation.close()
+    driver.controller.close()
 
 
 def time_overview(driver):
-    overview = driver.window.room.review.timeline
+    overview = driver.window.reading_page.holter.timeline
 
     def click(point):
         QTest.mouseClick(overview, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, point)
 
     points = [QPoint(x, 30) for x in range(80, overview.width(), 20)]
-    show("a click in the overview", [driver.timed(click, point) for point in points])
+    print_times("a click in the overview", [driver.timed(click, point) for point in points])
     zoom_in_and_out = ["Alt+Right"] * OVERVIEW_ZOOM_STEPS + ["Alt+Left"] * OVERVIEW_ZOOM_STEPS
     times_s = driver.time_keys(zoom_in_and_out * 8)
-    show("the overview, zoomed", times_s)
+    print_times("the overview, zoomed", times_s)
     # The last key of each round brings back the whole recording.
     round_length = len(zoom_in_and_out)
-    show("the overview, whole", times_s[round_length - 1 :: round_length])
+    print_times("the overview, whole", times_s[round_length - 1 :: round_length])
 
 
 def time_full_disclosure(driver):
-    holter = driver.window.room.review
+    holter = driver.window.reading_page.holter
     holter.setSizes([150, 700, 100])
     driver.press("7")
     driver.press("Home")
-    show(f"a page of full disclosure, {holter.disclosure.rows.count} min", driver.time_keys(["PgDown"] * 40))
+    print_times(
+        f"a page of full disclosure, {holter.disclosure.rows.row_count} min", driver.time_keys(["PgDown"] * 40)
+    )
 
 
 def time_relabelling(driver):
     """Relabel the beats of the first template as paced, and then as normal."""
-    templates = driver.window.room.review.families
+    templates = driver.window.reading_page.holter.templates
     driver.press("8")
-    driver.settle()
+    driver.wait_until_idle()
     templates.tiles.setCurrentRow(0)
-    beat_count = len(templates.chosen_s)
-    times_s = [driver.timed(templates.buttons[label].click) for label in ("Q", "N")]
-    show(f"relabelling {beat_count:,} beats", times_s)
+    beat_count = len(templates.selected_beats_s)
+    times_s = [driver.timed(templates.relabel_buttons[label].click) for label in ("Q", "N")]
+    print_times(f"relabelling {beat_count:,} beats", times_s)
 
 
 def time_save(driver, name, keys):
-    driver.settle()
+    driver.wait_until_idle()
     start = time.perf_counter()
     for key in keys:
         driver.press(key)
-    driver.wait(lambda: not driver.window.bench.is_busy)
+    driver.wait(lambda: not driver.window.drafts.is_busy)
     show_elapsed(name, start)
 
 
 def time_segments(folder):
     """Time the import of a segment, with its analysis, early and late in a study of two days."""
-    from tests.support.ambulatory import piece, real_days, send
+    from tests.support.ambulatory import mitdb_holter, send_segments, study_segment
 
     station = Station(folder / "home")
-    recording = real_days(2)
+    recording = mitdb_holter(2)
     sent_until_s = 0
     for hour in (1, 47):
         timed_from_s = HOUR_S * hour
         for start_s in range(sent_until_s, timed_from_s, FILLER_SEGMENT_S):
-            send(station, piece(recording, start_s, start_s + FILLER_SEGMENT_S))
+            send_segments(station, study_segment(recording, start_s, start_s + FILLER_SEGMENT_S))
         sent_until_s = timed_from_s + TIMED_SPAN_S
         times_s = []
         for start_s in range(timed_from_s, sent_until_s, TIMED_SEGMENT_S):
-            segment = piece(recording, start_s, start_s + TIMED_SEGMENT_S)
-            written(station.home.inbox / "segment.xml", segment, "ecgaware")
+            segment = study_segment(recording, start_s, start_s + TIMED_SEGMENT_S)
+            written(station.storage.inbox / "segment.xml", segment, "ecgaware")
             times_s.append(timeit.timeit(lambda: take_in(station), number=1))
-        show(f"adding a segment at hour {hour}", times_s)
+        print_times(f"adding a segment at hour {hour}", times_s)
     path = station.catalogue.worklist()[0].path
-    show("reading the study", timeit.repeat(lambda: station.exams.open(path), number=1, repeat=5))
+    print_times("reading the study", timeit.repeat(lambda: station.exams.open(path), number=1, repeat=5))
 
 
 def time_holter(folder, days="1", format_key="escp"):
     """Each part runs in a process of its own, so that making the Holter does not count towards its memory."""
-    from tests.support.ambulatory import real_days
+    from tests.support.ambulatory import mitdb_holter
 
-    path = record_files.write(real_days(float(days)), format_key, folder / "long")
+    path = record_files.write(mitdb_holter(float(days)), format_key, folder / "long")
     archive(Station(folder / "other"), exam())
     print("| | median | 95th percentile |", flush=True)
     command = [sys.executable, "-m", "tests.benchmarks.long"]
     subprocess.run([*command, "analysing", folder / "other", path], check=True)
     station = Station(folder / "home")
     for file_of_holter in folder.glob("long*"):
-        file_of_holter.rename(station.home.inbox / file_of_holter.name)
+        file_of_holter.rename(station.storage.inbox / file_of_holter.name)
     take_in(station)
     station.new_analysis_queue().catch_up()
     (alarm,) = station.alarms.open()
     station.alarms.acknowledge(alarm, "Benchmark")
-    subprocess.run([*command, "viewing", station.home.root], check=True)
+    subprocess.run([*command, "viewing", station.storage.root], check=True)
 
 
 def main(arguments):

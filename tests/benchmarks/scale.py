@@ -24,10 +24,10 @@ from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.gui.worklist.listing import Listing, WorklistScope
 from rhms.record import Alarm
-from rhms.storage.catalogue import first_place
+from rhms.storage.catalogue import first_worklist_place
 from rhms.storage.entries import ExamStatus
-from rhms.storage.home import Home
-from tests.benchmarks.driving import Driver, show
+from rhms.storage.folder import StorageFolder
+from tests.benchmarks.driving import Driver, print_times
 from tests.support import postgres
 from tests.support.clinic import USERS
 from tests.support.records import NOON, PATIENT, archive, exam, written
@@ -75,12 +75,12 @@ SEARCHES = (
 def new_station(folder, server):
     """Return a station on a new storage folder, whose databases are on the server if one is given."""
     if server:
-        Home(folder / "home").change(database=server.new_database())
+        StorageFolder(folder / "home").update_settings(database=server.new_database())
     return Station(folder / "home")
 
 
 def has_work_left(station):
-    return any(station.home.inbox.iterdir()) or bool(station.catalogue.unanalysed(LONGEST_EXAM_S, 1))
+    return any(station.storage.inbox.iterdir()) or bool(station.catalogue.due_for_analysis(LONGEST_EXAM_S, 1))
 
 
 def let_window_run(driver, seconds):
@@ -112,9 +112,9 @@ class AlarmTimer:
         return self._awaited_patient_id is not None
 
     def acknowledge_shown_alarm(self, now):
-        if not self._window.alarms.shown:
+        if not self._window.alarms.displayed:
             return
-        _, context = self._window.alarms.shown
+        _, context = self._window.alarms.displayed
         if self.is_waiting and context.entry.patient_id == self._awaited_patient_id:
             self.delays_s.append(now - self._sent_at)
             self._awaited_patient_id = None
@@ -140,15 +140,15 @@ def time_ingest(folder, server):
         number = round_number * len(sources) + ALARM_SOURCE_INDEX
         alarm_paths.append(write_exam(folder, sources, number, alarms=(Alarm("Button"),)))
 
-    driver = Driver(station.home.root)
-    driver.settle()
-    alarm_timer = AlarmTimer(alarm_paths, station.home.inbox, driver.window)
+    driver = Driver(station.storage.root)
+    driver.wait_until_idle()
+    alarm_timer = AlarmTimer(alarm_paths, station.storage.inbox, driver.window)
     keys = itertools.cycle(ZOOM_KEYS)
     zoom_times_s = []
     start = time.perf_counter()
     checked_at = start
     for path in backlog:
-        path.rename(station.home.inbox / path.name)
+        path.rename(station.storage.inbox / path.name)
     while True:
         zoom_times_s.append(driver.timed(driver.press, next(keys)))
         let_window_run(driver, seconds=0.08)
@@ -163,18 +163,18 @@ def time_ingest(folder, server):
     analysed_entries = [entry for entry in station.catalogue.all() if entry.triage is not None]
     file_count = len(analysed_entries) - 1  # The exam in the window was there before.
     print(f"| {file_count} files taken in and analysed | {file_count / (now - start):.1f} a second | |")
-    show("a zoom meanwhile", zoom_times_s)
-    show("from an alarm's arrival to its strip on screen", alarm_timer.delays_s)
-    driver.workstation.close()
+    print_times("a zoom meanwhile", zoom_times_s)
+    print_times("from an alarm's arrival to its strip on screen", alarm_timer.delays_s)
+    driver.controller.close()
 
 
 def time_soak(folder, server):
     """Let 200 simulated 12-lead devices in emergency mode send in real time, while the reader zooms."""
     station = new_station(folder, server)
     archive(station, exam())
-    driver = Driver(station.home.root)
-    driver.settle()
-    words = ["simulate", station.home.inbox, "--patients", SOAK_DEVICES, "--emergency", "--seconds", SOAK_S]
+    driver = Driver(station.storage.root)
+    driver.wait_until_idle()
+    words = ["simulate", station.storage.inbox, "--patients", SOAK_DEVICES, "--emergency", "--seconds", SOAK_S]
     command = [sys.executable, "-m", "rhms", *map(str, words)]
     keys = itertools.cycle(ZOOM_KEYS)
     zoom_times_s = []
@@ -184,11 +184,11 @@ def time_soak(folder, server):
             zoom_times_s.append(driver.timed(driver.press, next(keys)))
             let_window_run(driver, seconds=0.2)
             with suppress(FileNotFoundError):  # The intake may take a file while we look at it.
-                waits_s.append(age_of_oldest_file_s(station.home.inbox))
-    driver.workstation.close()
+                waits_s.append(age_of_oldest_file_s(station.storage.inbox))
+    driver.controller.close()
     print_missing_files(station)
-    show("the longest wait in the inbox", waits_s)
-    show("a zoom meanwhile", zoom_times_s)
+    print_times("the longest wait in the inbox", waits_s)
+    print_times("a zoom meanwhile", zoom_times_s)
 
 
 def age_of_oldest_file_s(folder):
@@ -198,7 +198,7 @@ def age_of_oldest_file_s(folder):
 def print_missing_files(station):
     starts_by_patient = defaultdict(list)
     for entry in station.catalogue.all():
-        starts_by_patient[entry.patient_id].append(entry.starts.timestamp())
+        starts_by_patient[entry.patient_id].append(entry.first_sample_time.timestamp())
     missing_count = 0
     for starts in starts_by_patient.values():
         missing_count += np.count_nonzero(np.diff(sorted(starts)) > LONGEST_GAP_S)
@@ -219,13 +219,13 @@ def time_worklist(folder, server):
     rows = []
     for number in range(1, max(WORKLIST_SIZES) + 1):
         entry = invent_entry(template, number, generator)
-        rows.append(catalogue.row(entry, first_place(entry)))
+        rows.append(catalogue.to_row(entry, first_worklist_place(entry)))
         if number % ROWS_PER_INSERT == 0:
-            catalogue.database.add_all("exams", rows)
+            catalogue.database.insert_all("exams", rows)
             rows.clear()
         if number in WORKLIST_SIZES:
             if server:  # The server would do this by itself, in time.
-                catalogue.database.rows("vacuum analyze exams")
+                catalogue.database.execute("vacuum analyze exams")
             time_searches(session, number)
 
 
@@ -238,7 +238,7 @@ def invent_entry(template, number, generator):
         patient_key=f"{patient_number:016x}",
         patient_id=f"P-{patient_number:07}",
         patient_name=invent_name(patient_number),
-        starts=NOON - timedelta(minutes=5 * number),
+        first_sample_time=NOON - timedelta(minutes=5 * number),
         status=ExamStatus.UNREAD if is_unread else ExamStatus.CONFIRMED,
         diagnosis=None if is_unread else generator.choice(DIAGNOSES),
     )
@@ -253,8 +253,8 @@ def invent_name(patient_number):
 
 def time_searches(session, exam_count):
     for words in SEARCHES:
-        search = partial(Listing.of, session, words, WorklistScope.ALL)
-        show(f"{exam_count:,} exams, “{words}”", timeit.repeat(search, number=1, repeat=9))
+        search = partial(Listing.fetch, session, words, WorklistScope.ALL)
+        print_times(f"{exam_count:,} exams, “{words}”", timeit.repeat(search, number=1, repeat=9))
 
 
 BENCHMARKS = {"ingest": time_ingest, "soak": time_soak, "worklist": time_worklist}

@@ -19,7 +19,7 @@ from PySide6.QtTest import QTest
 
 import rhms
 from rhms.clinic.station import Station
-from tests.benchmarks.driving import Driver, memory_mb, show
+from tests.benchmarks.driving import Driver, memory_mb, print_times
 from tests.support.records import take_in, written
 from tests.support.shared import INBOX
 
@@ -53,7 +53,7 @@ def fill_archive(storage_root):
         acquired = sources[0].acquired + timedelta(hours=exam_number)
         record = replace(source, patient=patient, alarms=(), acquired=acquired)
         format_key = "escp" if patient_number % 2 == 0 else "ecgaware"
-        written(station.home.inbox / str(exam_number), record, format_key)
+        written(station.storage.inbox / str(exam_number), record, format_key)
     take_in(station)
     station.new_analysis_queue().catch_up()
     for alarm in station.alarms.open():
@@ -62,16 +62,16 @@ def fill_archive(storage_root):
 
 def time_drag(driver, name):
     """Drag to the left in steps of 3 pixels, going back to the start after every 50."""
-    paper = driver.window.room.view.viewport()
+    paper = driver.window.reading_page.view.viewport()
     points = [QPoint(700 - 3 * (step % 50), 250 + step % 2) for step in range(1, DRAG_STEP_COUNT)]
     QTest.mousePress(paper, Qt.MouseButton.LeftButton, pos=QPoint(700, 250))
-    show(name, [driver.timed(QTest.mouseMove, paper, point) for point in points])
+    print_times(name, [driver.timed(QTest.mouseMove, paper, point) for point in points])
     QTest.mouseRelease(paper, Qt.MouseButton.LeftButton, pos=points[-1])
 
 
 def time_zoom_speed_and_pan(driver, layout_name):
-    show(f"zoom, {layout_name}", driver.time_keys(["+", "+", "-", "-"] * 15))
-    show(f"speed, {layout_name}", driver.time_keys(["S", "Shift+S", "Shift+S", "S"] * 15))
+    print_times(f"zoom, {layout_name}", driver.time_keys(["+", "+", "-", "-"] * 15))
+    print_times(f"speed, {layout_name}", driver.time_keys(["S", "Shift+S", "Shift+S", "S"] * 15))
     driver.press("+")
     driver.press("+")
     time_drag(driver, f"pan, {layout_name}")
@@ -86,9 +86,9 @@ def time_layouts(driver):
     for key in ("Esc", "V", "P", "L", "L", "L"):
         driver.press(key)
     time_zoom_speed_and_pan(driver, "12×1")
-    driver.window.room.area.change(baseline_hz=0.5, mains_hz=50)
+    driver.window.reading_page.area.change_settings(baseline_hz=0.5, mains_hz=50)
     time_zoom_speed_and_pan(driver, "12×1, filtered")
-    driver.window.room.area.change(baseline_hz=0, mains_hz=0)
+    driver.window.reading_page.area.change_settings(baseline_hz=0, mains_hz=0)
     for key in ("P", "Shift+L", "Shift+L", "Shift+L"):
         driver.press(key)
 
@@ -99,21 +99,21 @@ def time_confirming(driver):
     memory_mb_by_count = {}
     for opened_count in range(2, EXAM_COUNT + 1):
         driver.press("N")
-        driver.settle()
-        confirmed_key = driver.window.desk.exam.key
+        driver.wait_until_idle()
+        confirmed_key = driver.window.loader.exam.key
         times_s.append(driver.timed(driver.press, "F8"))
-        assert driver.window.desk.exam.key != confirmed_key
+        assert driver.window.loader.exam.key != confirmed_key
         memory_mb_by_count[opened_count] = memory_mb()
-    show("confirm, to the next exam on screen", times_s)
+    print_times("confirm, to the next exam on screen", times_s)
     readings = [f"{memory_mb_by_count[count]:.0f} MB after {count}" for count in (50, 100, 250, 500)]
     print(f"memory: {', '.join(readings)}; most {max(memory_mb_by_count.values()):.0f} MB")
 
 
 def time_reading(storage_root):
     driver = Driver(storage_root)
-    driver.settle()
+    driver.wait_until_idle()
     driver.press("J")  # The second exam has a previous one.
-    driver.settle()
+    driver.wait_until_idle()
     time_layouts(driver)
     time_confirming(driver)
     driver.window.close()
@@ -139,7 +139,7 @@ def main():
         environment = os.environ | {"XDG_CONFIG_HOME": folder}
         start_times_s = time_starts(storage_root, environment)
         print("| | median | 95th percentile |")
-        show("start to first trace", start_times_s)
+        print_times("start to first trace", start_times_s)
         # It runs in a process of its own, so that making the exams does not count towards its memory.
         command = [sys.executable, "-m", "tests.benchmarks.window", storage_root]
         subprocess.run(command, env=environment, check=True)

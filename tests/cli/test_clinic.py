@@ -15,7 +15,7 @@ from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Restriction
 from rhms.storage.durable import StorageError
-from tests.support.clinic import CARDIOLOGY, PASSWORD, staff
+from tests.support.clinic import CARDIOLOGY, PASSWORD, add_staff
 from tests.support.inbox import file_contents
 from tests.support.records import archive, exam, report, take_in, written
 
@@ -35,13 +35,13 @@ def run_as(run, monkeypatch):
 @pytest.fixture
 def home(station):
     """Return the option that names the test's storage folder."""
-    return "--home", station.home.root
+    return "--home", station.storage.root
 
 
 @pytest.fixture
 def reported_exams(station):
     """Return a confirmed exam and an unread one with an alarm, in a clinic that has users."""
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     first, second = archive(station, exam(), exam(days=1, alarm=True))
     return ann.exams.save(first, Amendment(report())), second
 
@@ -69,7 +69,7 @@ def test_once_there_is_a_user_only_ingest_and_verify_run_unattended(run, run_as,
 
 
 def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home, station, tmp_path, qapp):
-    staff(station)
+    add_staff(station)
     (restricted_exam,) = archive(station, exam(details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     commands = [
         ("info",),
@@ -100,8 +100,8 @@ def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home,
     }
 
 
-@pytest.mark.both_databases
-@pytest.mark.parametrize(
+@pytest.annotation.both_databases
+@pytest.annotation.parametrize(
     ("damage", "message"),
     [
         (lambda _, exam: shutil.copy(exam.archived.received_path, exam.path), "not as ann saved it"),
@@ -122,13 +122,13 @@ def test_verify_finds_damage(run, home, station, reported_exams, damage, message
 
 def test_rebuild_replaces_a_damaged_catalogue(run, run_as, home, station, reported_exams):
     before = run_as("ann", "list", "--json", *home).out
-    station.home.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue.write_bytes(b"not a database" * 100)
     assert run_as("admin", "rebuild", *home).status == 0
     assert run("verify", *home).status == 0
     assert run_as("ann", "list", "--json", *home).out == before
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_a_backup_restores_reports_users_alarms_and_waiting_files(
     run, run_as, home, station, reported_exams, tmp_path
 ):
@@ -136,7 +136,7 @@ def test_a_backup_restores_reports_users_alarms_and_waiting_files(
     new_root = tmp_path / "new"
     assert run_as("ann", "backup", backups, *home).status == 1
     assert run_as("admin", "backup", backups, *home).status == 0
-    waiting = written(station.home.inbox / "late.scp", exam(days=2)).read_bytes()
+    waiting = written(station.storage.inbox / "late.scp", exam(days=2)).read_bytes()
     assert run_as("admin", "backup", backups, *home).status == 0
     shutil.rmtree(min(backups.iterdir()))
     assert "not empty" in run("restore", backups, *home).errors
@@ -154,7 +154,7 @@ def test_a_backup_restores_reports_users_alarms_and_waiting_files(
     assert "late.scp: it is damaged" in errors
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_a_backup_made_during_a_save_and_an_arrival_is_of_one_moment(run, station, reported_exams, tmp_path):
     admin = sign_in(station, "admin", PASSWORD)
     has_interfered = False
@@ -179,11 +179,11 @@ def test_one_command_moves_to_postgresql_and_back(
     before = run_as("ann", "list", "--json", *home).out
     url = postgres.new_database()
     for target, has_files in ((url, False), ("embedded", True)):
-        earlier = Station(station.home.root)
+        earlier = Station(station.storage.root)
         assert run_as("admin", "database", target, *home).status == 0
         assert run("verify", *home).status == 0
         assert run_as("ann", "list", "--json", "--search", "zoe", *home).out == before
-        assert station.home.register.exists() is has_files
+        assert station.storage.register.exists() is has_files
         with pytest.raises(StorageError, match="Start RHMS again"):
             take_in(earlier)
     assert "not empty" in run("database", url, "--home", tmp_path / "another").errors
@@ -208,7 +208,7 @@ def test_an_empty_folder_is_not_backed_up_and_a_backup_is_not_worked_in(run, hom
 
 
 def test_only_an_administrator_changes_the_watched_folders(run_as, home, station, tmp_path):
-    staff(station)
+    add_staff(station)
     (tmp_path / "share").mkdir()
     words = ("ingest", "--once", "--watch", tmp_path / "share", *home)
     assert run_as(None, *words).status == 1
@@ -217,7 +217,7 @@ def test_only_an_administrator_changes_the_watched_folders(run_as, home, station
 
 
 def test_changing_a_user_leaves_what_is_not_given(run_as, home, station):
-    staff(station)
+    add_staff(station)
     change = ("user", "change", "ANN", *home)
     assert run_as("admin", *change, "--address", "sms:+9995550111", "--no-available").status == 0
     ann = station.register.users.get("ann")

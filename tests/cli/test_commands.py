@@ -48,7 +48,7 @@ def test_info_json_has_the_public_keys(run, ecg):
     assert info["annotations"][0].items() >= mark.items()
 
 
-@pytest.mark.parametrize("command", ["info", "analyze"])
+@pytest.annotation.parametrize("command", ["info", "analyze"])
 def test_one_bad_file_does_not_stop_the_rest(run, ecg, tmp_path, command):
     status, results, errors = run(command, "--json", tmp_path / "absent", ecg)
     assert status == 1
@@ -59,7 +59,7 @@ def test_one_bad_file_does_not_stop_the_rest(run, ecg, tmp_path, command):
 
 
 def test_a_files_text_cannot_command_the_terminal(run, tmp_path):
-    (tmp_path / "a").write_bytes(scp.simple({0: b"A\x1b[2JB\0"}))
+    (tmp_path / "a").write_bytes(scp.simple_file({0: b"A\x1b[2JB\0"}))
     assert "A [2JB" in run("info", tmp_path / "a").out
 
 
@@ -80,7 +80,9 @@ def test_output_for_people_uses_the_departments_words_and_json_keeps_its_own(run
     assert {vital["unit"] for vital in info["vitals"] if vital["kind"] == "pulse"} == {"/min"}
 
 
-@pytest.mark.parametrize("options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")])
+@pytest.annotation.parametrize(
+    "options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")]
+)
 def test_analyze(run, ecg, options):
     status, (result,), _ = run("analyze", ecg, "--json", *options)
     assert status == 0
@@ -110,7 +112,7 @@ def test_analyze_names_the_file_that_lacks_the_lead(run, ecg):
     assert result["error"].startswith(f"{ecg}: there is no lead V9")
 
 
-@pytest.mark.parametrize("key", ["escp", "ecgaware"])
+@pytest.annotation.parametrize("key", ["escp", "ecgaware"])
 def test_convert_then_report(run, ecg, tmp_path, key):
     out = tmp_path / "out"
     assert run("convert", ecg, out, "--to", key).status == 0
@@ -173,7 +175,7 @@ def test_ingest_remembers_a_watched_folder(run, tmp_path):
     assert path.exists()
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "words",
     [
         ("info",),
@@ -193,7 +195,7 @@ def test_a_storage_folder_that_is_a_file_is_refused_in_a_sentence(run, ecg):
     assert "cannot be used as the storage folder" in errors
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")
+@pytest.annotation.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")
 def test_a_missing_display_or_library_is_a_message_not_an_abort(run, monkeypatch):
     for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
@@ -217,12 +219,12 @@ def test_the_doctor_creates_nothing_and_finds_a_damaged_database_and_a_lost_fold
     assert "is made on first use" in out
     assert not ((tmp_path / "new").exists())
     (tmp_path / "share").mkdir()
-    station.home.watch(tmp_path / "share")
-    assert run("doctor", "--home", station.home.root).status == 0
+    station.storage.watch(tmp_path / "share")
+    assert run("doctor", "--home", station.storage.root).status == 0
     (tmp_path / "share").rmdir()
-    station.home.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue.write_bytes(b"not a database" * 100)
     monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda name: "cursor" not in name)
-    status, out, _ = run("doctor", "--home", station.home.root)
+    status, out, _ = run("doctor", "--home", station.storage.root)
     assert status == 1
     expected_problems = ["watched", "database"]
     if sys.platform == "linux":

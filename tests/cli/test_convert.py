@@ -16,7 +16,7 @@ def source(tmp_path):
     return path
 
 
-@pytest.mark.parametrize("key", ["escp", "ecgaware", "aecg", "dicom", "edf", "wfdb"])
+@pytest.annotation.parametrize("key", ["escp", "ecgaware", "aecg", "dicom", "edf", "wfdb"])
 def test_every_target_reads_back_under_the_name_given(run, source, tmp_path, key):
     assert run("convert", source, tmp_path / "out", "--to", key).status == 0
     expected_uv = rhms.read(source).samples_uv("V1")
@@ -92,7 +92,7 @@ def test_a_description_is_given_by_name(run, tmp_path):
 
 
 def test_a_report_on_another_format_is_refused_with_advice(run, tmp_path):
-    path = written(tmp_path / f"a{formats.WRITABLE['dicom'].suffix}", record_of(), "dicom")
+    path = written(tmp_path / f"a{formats.WRITABLE_FORMATS['dicom'].suffix}", record_of(), "dicom")
     data = path.read_bytes()
     status, _, errors = run("report", path, "--author", "Dr A", "--text", "Normal")
     assert status == 1

@@ -7,11 +7,11 @@ import pytest
 from rhms.clinic.users.access import DeniedError, RestrictedError
 from rhms.formats import Amendment
 from rhms.record import Access, Patient, Restriction, WriteError
-from rhms.storage.audit import Action
-from tests.support.clinic import CARDIOLOGY, logged, staff
+from rhms.storage.audit import AuditAction
+from tests.support.clinic import CARDIOLOGY, add_staff, audit_entries
 from tests.support.records import PATIENT, archive, exam, report
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 REASON = "Arrest in the waiting room"
 
 
@@ -22,7 +22,7 @@ def restricted_exam(listed_only, **exam_options):
 
 
 def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(station):
-    users = staff(station)
+    users = add_staff(station)
     hidden, later = archive(station, restricted_exam(listed_only=True), exam(days=1))
     bob = users["bob"]
     with pytest.raises(RestrictedError, match="Cardiology"):
@@ -30,13 +30,13 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
     assert [entry.exam_id for entry in bob.worklist.search("zoe")] == [later.key]
     assert bob.worklist.search("secret") == []
     for entry in (bob.worklist.search()[1], *bob.exams.history(later)):
-        assert entry.is_withheld is True
+        assert entry.is_redacted is True
         assert entry.patient_name is None
         assert entry.diagnosis is None
     with pytest.raises(DeniedError, match="restricted"):
-        bob.exams.release([later, hidden], Action.PRINT)
-    assert logged(station, Action.PRINT) == []
-    (denial,) = logged(station, Action.DENIED)
+        bob.exams.release([later, hidden], AuditAction.PRINT)
+    assert audit_entries(station, AuditAction.PRINT) == []
+    (denial,) = audit_entries(station, AuditAction.DENIED)
     assert denial.actor == "bob"
     assert denial.exam_id == hidden.key
     assert users["ann"].exams.view(hidden.path).record.patient.medication == ("lithium",)
@@ -44,7 +44,7 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
 
 
 def test_partial_access_shows_the_trace_and_withholds_history_and_reports(station):
-    bob = staff(station)["bob"]
+    bob = add_staff(station)["bob"]
     (partial,) = archive(station, restricted_exam(listed_only=False))
     shown = bob.exams.view(partial.path).record
     assert shown.patient.name == "Zoë Case"
@@ -56,7 +56,7 @@ def test_partial_access_shows_the_trace_and_withholds_history_and_reports(statio
 
 
 def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_an_hour(station, monkeypatch):
-    users = staff(station)
+    users = add_staff(station)
     hidden, other = archive(
         station, restricted_exam(listed_only=True), restricted_exam(listed_only=True, days=1)
     )
@@ -66,13 +66,13 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
             session.exams.override(hidden.path, reason)
     bob.exams.override(hidden.path, REASON)
     shown = bob.exams.view(hidden.path)
-    (override,) = logged(station, Action.OVERRIDE)
+    (override,) = audit_entries(station, AuditAction.OVERRIDE)
     assert override.actor == "bob"
     assert override.facts["reason"] == REASON
     for forbidden_action in (
         lambda: bob.exams.view(other.path),
         lambda: bob.exams.save(shown, Amendment(report("Mine"))),
-        lambda: bob.exams.release([shown], Action.EXPORT),
+        lambda: bob.exams.release([shown], AuditAction.EXPORT),
         lambda: bob.patients.reassign(shown, Patient(id="9", family_name="Else")),
     ):
         with pytest.raises(DeniedError):
@@ -84,15 +84,17 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
 
 
 def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     read_only, locked = archive(
         station, exam(details={"access": Access.READ_ONLY}), exam(days=1, details={"access": Access.LOCKED})
     )
-    ann.exams.release([read_only], Action.EXPORT)
+    ann.exams.release([read_only], AuditAction.EXPORT)
     with pytest.raises(WriteError, match="locked by its sender"):
-        ann.exams.release([locked], Action.PRINT)
+        ann.exams.release([locked], AuditAction.PRINT)
     with pytest.raises(WriteError, match="made read-only by its sender"):
         ann.exams.save(read_only, Amendment(report()))
     with pytest.raises(WriteError, match="locked by its sender"):
         ann.exams.save(locked, Amendment(report()))
-    assert [entry.exam_id for entry in logged(station, Action.EXPORT, Action.PRINT)] == [read_only.key]
+    assert [entry.exam_id for entry in audit_entries(station, AuditAction.EXPORT, AuditAction.PRINT)] == [
+        read_only.key
+    ]

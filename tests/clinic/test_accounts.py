@@ -12,13 +12,13 @@ from rhms.clinic.users.access import DeniedError, Right
 from rhms.clinic.users.accounts import AccountError
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, ReportStatus
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.durable import StorageError
 from rhms.storage.register import Role
-from tests.support.clinic import PASSWORD, USERS, ManualClock, logged, staff
+from tests.support.clinic import PASSWORD, USERS, ManualClock, add_staff, audit_entries
 from tests.support.records import archive, exam, report
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 
 def test_there_is_no_user_until_an_administrator_is_created(station):
@@ -38,26 +38,26 @@ def test_there_is_no_user_until_an_administrator_is_created(station):
         anonymous.permissions.require(Right.ANNOTATE)
 
 
-@pytest.mark.parametrize(("login", "logged_actor"), [("ann", "ann"), ("nobody", "(no such user)")])
+@pytest.annotation.parametrize(("login", "logged_actor"), [("ann", "ann"), ("nobody", "(no such user)")])
 def test_failures_delay_the_next_try_whether_or_not_the_user_exists(
     station, monkeypatch, login, logged_actor
 ):
-    staff(station)
+    add_staff(station)
     clock = ManualClock(station, monkeypatch)
     for wait_s in (0, 0, 5, 10, 20):
         with pytest.raises(DeniedError, match="is wrong"):
             sign_in(station, login, "not the password")
         if wait_s:
             with pytest.raises(DeniedError, match=f"Wait {wait_s} s"):
-                sign_in(Station(station.home.root), login, PASSWORD)
+                sign_in(Station(station.storage.root), login, PASSWORD)
         clock.advance(wait_s)
     assert sign_in(station, "bob", PASSWORD).user.login == "bob"
-    actors = {entry.actor for entry in logged(station, Action.SIGN_IN_FAILED)}
+    actors = {entry.actor for entry in audit_entries(station, AuditAction.SIGN_IN_FAILED)}
     assert actors == {logged_actor}
 
 
 def test_a_closed_account_ends_at_once_and_the_last_administrator_stays(station):
-    users = staff(station)
+    users = add_staff(station)
     (unread,) = archive(station, exam())
     users["admin"].users.save(replace(USERS[1], is_active=False))
     with pytest.raises(DeniedError, match="closed"):
@@ -73,7 +73,7 @@ def test_a_closed_account_ends_at_once_and_the_last_administrator_stays(station)
 
 
 def test_a_password_is_changed_only_with_the_old_one_and_in_any_composition(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     with pytest.raises(DeniedError):
         ann.users.change_own_password("a wrong guess", "caf\u00e9 au lait")
     ann.users.change_own_password(PASSWORD, "caf\u00e9 au lait")
@@ -84,7 +84,7 @@ def test_a_password_is_changed_only_with_the_old_one_and_in_any_composition(stat
 
 
 def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_name(station):
-    users = staff(station)
+    users = add_staff(station)
     (current,) = archive(station, exam())
     marks = Amendment(None, AnnotationChanges(added=(Annotation("P", 1.0, author="Tess Tech"),)))
     with pytest.raises(DeniedError):
@@ -98,11 +98,11 @@ def test_a_technician_annotates_and_only_a_physician_confirms_under_their_own_na
     (saved_report,) = rhms.read(current.path).reports
     assert saved_report.author == "Dr Ann"
     assert saved_report.status == ReportStatus.CONFIRMED
-    assert [entry.actor for entry in logged(station, Action.CHANGE)] == ["tess", "ann"]
+    assert [entry.actor for entry in audit_entries(station, AuditAction.CHANGE)] == ["tess", "ann"]
 
 
 def test_each_user_has_their_own_draft(station):
-    users = staff(station)
+    users = add_staff(station)
     (current,) = archive(station, exam())
     users["ann"].drafts.save(current, Draft("Ann's words"))
     assert users["ann"].drafts.load(current).text == "Ann's words"
@@ -110,7 +110,7 @@ def test_each_user_has_their_own_draft(station):
 
 
 def test_losing_the_register_does_not_turn_sign_in_off(station):
-    staff(station)
+    add_staff(station)
     station.register.database.rows("delete from users")
     with pytest.raises(StorageError, match="its users are gone"):
         without_sign_in(station)

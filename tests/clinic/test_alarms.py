@@ -13,13 +13,13 @@ from rhms.clinic.users.access import DeniedError
 from rhms.formats import Amendment
 from rhms.formats.orders import DeviceMode
 from rhms.record import Alarm, Restriction, Vital, VitalKind
-from rhms.storage.audit import Action
-from rhms.storage.register import AlarmSource, Limit
+from rhms.storage.audit import AuditAction
+from rhms.storage.register import AlarmSource, VitalLimit
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
-from tests.support.clinic import CARDIOLOGY, USERS, ManualClock, logged, staff
+from tests.support.clinic import CARDIOLOGY, USERS, ManualClock, add_staff, audit_entries
 from tests.support.records import NOON, PATIENT, archive, exam, report, written
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 
 def reasons_of(station):
@@ -32,13 +32,13 @@ def with_vital(kind, value, **exam_options):
 
 
 def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(station):
-    users = staff(station)
+    users = add_staff(station)
     archive(station, exam())
     assert station.alarms.open() == []
     first, _ = archive(station, exam(days=1, alarm=True), exam(days=2, alarm=True))
     archive(station, exam(days=1, alarm=True))
     users["ann"].exams.save(first, Amendment(report()))
-    (shown_alarm,) = Station(station.home.root).alarms.open()
+    (shown_alarm,) = Station(station.storage.root).alarms.open()
     (cause,) = shown_alarm.causes
     assert cause.source == AlarmSource.SENDER
     assert cause.count == 2
@@ -49,24 +49,24 @@ def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(statio
         users["admin"].alarms.acknowledge(*station.alarms.open())
     users["tess"].alarms.acknowledge(*station.alarms.open())
     assert station.alarms.open() == []
-    assert [entry.actor for entry in logged(station, Action.ACKNOWLEDGE)] == ["tess"]
+    assert [entry.actor for entry in audit_entries(station, AuditAction.ACKNOWLEDGE)] == ["tess"]
 
 
 def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     past_limits = {"pulse": 131, "spo2": 89, "temperature": 39.5, "co2": 51, "systolic": 89, "diastolic": 121}
     vitals = tuple(Vital(VitalKind(kind), NOON, value) for kind, value in past_limits.items())
     (first,) = archive(station, exam(details={"vitals": vitals}))
     (alarm,) = station.alarms.open()
     assert {cause.key.split()[0] for cause in alarm.causes} == set(past_limits)
     ann.alarms.acknowledge(alarm)
-    ann.care.set_limits(first, [Limit(VitalKind.SPO2, 85, None)], "")
+    ann.care.set_limits(first, [VitalLimit(VitalKind.SPO2, 85, None)], "")
     archive(station, with_vital(VitalKind.SPO2, 85, days=1), with_vital(VitalKind.PULSE, 130, days=2))
     assert reasons_of(station) == []
     archive(station, with_vital(VitalKind.SPO2, 84, days=3))
     assert reasons_of(station) == [[("SpO2 84 %, below 85", 1)]]
     with pytest.raises(PolicyError):
-        ann.care.set_limits(first, [Limit(VitalKind.PULSE, 100, 50)], "")
+        ann.care.set_limits(first, [VitalLimit(VitalKind.PULSE, 100, 50)], "")
 
 
 def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station):
@@ -82,26 +82,26 @@ def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station
 
 
 def test_a_silenced_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(station, monkeypatch):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     clock = ManualClock(station, monkeypatch)
     archive(station, exam(alarm=True))
     ann.alarms.acknowledge(*station.alarms.open(), silence=True)
     archive(station, exam(days=1, alarm=True))
     assert station.alarms.open() == []
-    assert len(logged(station, Action.ALARM)) == 2
+    assert len(audit_entries(station, AuditAction.ALARM)) == 2
     clock.advance(901)
     archive(station, exam(days=2, alarm=True))
     assert len(station.alarms.open()) == 1
 
 
 def test_an_order_goes_in_the_outbox_and_a_device_that_is_overdue_alarms_once(station, monkeypatch):
-    users = staff(station)
+    users = add_staff(station)
     clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam())
     with pytest.raises(DeniedError):
         users["tess"].care.order(first, DeviceMode.EMERGENCY, 30)
     users["ann"].care.order(first, DeviceMode.BASIC, 900)
-    (order,) = station.home.outbox.iterdir()
+    (order,) = station.storage.outbox.iterdir()
     assert order.name == "order-P-1-1950-04-03.json"
     assert json.loads(order.read_text()).items() >= {"version": 1, "mode": "basic", "period_s": 900}.items()
     for days in (1, 2):
@@ -114,12 +114,12 @@ def test_an_order_goes_in_the_outbox_and_a_device_that_is_overdue_alarms_once(st
         station.alarm_triggers.check_overdue_devices()
     (alarm,) = station.alarms.open()
     (cause,) = alarm.causes
-    assert cause.source == AlarmSource.SILENCE
+    assert cause.source == AlarmSource.OVERDUE
     assert cause.count == 1
 
 
 def test_the_context_has_the_phone_and_the_last_position_even_from_another_exam(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     earlier, urgent = archive(
         station, exam(replace(PATIENT, phone="555-0100")), exam(days=1, alarm=True, details={"positions": ()})
     )
@@ -130,7 +130,7 @@ def test_the_context_has_the_phone_and_the_last_position_even_from_another_exam(
 
 
 def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(station, monkeypatch):
-    users = staff(station)
+    users = add_staff(station)
     clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam())
     users["ann"].handovers.hand_over(first, physician="bob", station=None, whole_patient=True)
@@ -148,11 +148,11 @@ def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(stat
     users["bob"].users.set_available(False)
     assert physician_after(0) == "ann"
     assert physician_after(300) == "ann"
-    assert station.register.messages.all() == []
+    assert station.register.notifications.all() == []
 
 
 def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(station, monkeypatch, webhook):
-    users = staff(station)
+    users = add_staff(station)
     clock = ManualClock(station, monkeypatch)
     users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
     archive(station, exam(alarm=True))
@@ -166,7 +166,7 @@ def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(sta
     webhook.status = 200
     for _ in range(2):
         clock.advance(60)
-        restarted = Station(station.home.root)
+        restarted = Station(station.storage.root)
         restarted.escalation.escalate()
         restarted.notifier.deliver_due()
     assert len(webhook.bodies) == 3
@@ -177,7 +177,7 @@ def test_an_absent_physician_is_told_until_it_is_delivered_and_of_no_patient(sta
 
 
 def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_named(station, webhook):
-    users = staff(station)
+    users = add_staff(station)
     users["admin"].users.save(replace(USERS[1], addresses=(webhook.url,)))
     users["admin"].settings.set_policy(Policy(messages_name_patients=True))
     window = station.new_status_service()
@@ -192,23 +192,23 @@ def test_one_who_is_signed_in_gets_no_message_and_a_clinic_can_have_patients_nam
 
 
 def test_the_priority_intake_takes_an_alarm_from_behind_a_backlog(station):
-    data = written(station.home.inbox / "000.scp", exam()).read_bytes()
-    written(station.home.inbox / "050.scp", exam(days=1, alarm=True))
+    data = written(station.storage.inbox / "000.scp", exam()).read_bytes()
+    written(station.storage.inbox / "050.scp", exam(days=1, alarm=True))
     for number in range(100, 130):
-        (station.home.inbox / f"{number}.scp").write_bytes(data)
+        (station.storage.inbox / f"{number}.scp").write_bytes(data)
     assert [taken.source.name for taken in station.new_priority_intake(lambda: 0.0).poll()] == ["050.scp"]
     assert len(station.alarms.open()) == 1
 
 
 def test_the_priority_intake_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
-    path = written(station.home.inbox / "a.scp", exam(alarm=True))
+    path = written(station.storage.inbox / "a.scp", exam(alarm=True))
     data = path.read_bytes()
     path.write_bytes(data[:5000] + bytes(3000) + data[8000:])
     assert list(station.new_priority_intake(lambda: 0.0).poll()) == []
 
 
 def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen_nor_silenced(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
 
     def send_spo2(*values):
         archive(station, *(with_vital(VitalKind.SPO2, value, days=value) for value in values))
@@ -225,7 +225,7 @@ def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen
 
 
 def test_silencing_covers_neither_another_message_nor_the_next_overdue_device(station, monkeypatch):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     clock = ManualClock(station, monkeypatch)
     (first,) = archive(station, exam(alarm=True))
     ann.care.order(first, DeviceMode.EMERGENCY, 30)
@@ -233,7 +233,7 @@ def test_silencing_covers_neither_another_message_nor_the_next_overdue_device(st
         clock.advance(200)
         station.alarm_triggers.check_overdue_devices()
         (alarm,) = station.alarms.open()
-        assert [cause.source for cause in alarm.causes] == [AlarmSource.SENDER, AlarmSource.SILENCE]
+        assert [cause.source for cause in alarm.causes] == [AlarmSource.SENDER, AlarmSource.OVERDUE]
         ann.alarms.acknowledge(alarm, silence=True)
         archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
 
@@ -244,14 +244,14 @@ def test_a_flagged_file_alarms_even_if_it_comes_with_a_report(station):
 
 
 def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     other = replace(PATIENT, id="P-2", family_name="Other")
     own, misfiled, theirs = archive(station, exam(alarm=True), exam(days=1, alarm=True), exam(other))
-    ann.care.set_limits(theirs, [Limit(VitalKind.SPO2, 100, None)], "")
+    ann.care.set_limits(theirs, [VitalLimit(VitalKind.SPO2, 100, None)], "")
     ann.patients.reassign(misfiled, station.catalogue.get(theirs.key))
     exams_by_patient = {}
     for alarm in station.alarms.open():
-        exams_by_patient[alarm.patient_key] = [cause.exam_id for cause in alarm.raised]
+        exams_by_patient[alarm.patient_key] = [cause.exam_id for cause in alarm.occurrences]
     assert exams_by_patient == {
         own.patient_key: [own.key],
         theirs.patient_key: [misfiled.key] * 2,
@@ -259,7 +259,7 @@ def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(statio
 
 
 def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(station):
-    users = staff(station)
+    users = add_staff(station)
     archive(station, exam(alarm=True, details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     archive(station, exam(days=1, spo2=60))
     restricted, unrestricted = station.alarms.open()
@@ -270,6 +270,6 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
 
 
 def test_damaged_settings_silence_no_alarm(station):
-    station.home.policy.write_text("{")
+    station.storage.policy.write_text("{")
     archive(station, exam(spo2=70))
     assert len(station.alarms.open()) == 1

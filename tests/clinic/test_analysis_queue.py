@@ -8,7 +8,7 @@ import pytest
 
 from rhms import analysis
 from rhms.analysis import Interpretation, corrections
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.clinic.ingest import analysis_cache, analysis_queue
 from rhms.clinic.reading import annotating
 from rhms.clinic.station import Station
@@ -29,7 +29,7 @@ def archive_and_analyse(station, *records):
 
 
 def verdicts(station):
-    return [entry.triage.verdict if entry.triage else None for entry in station.catalogue.worklist()]
+    return [entry.triage.classification if entry.triage else None for entry in station.catalogue.worklist()]
 
 
 def test_the_classification_sorts_open_exams_below_alarms_and_hides_none(station):
@@ -81,7 +81,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
     assert verdicts(station) == [None]
     station.new_analysis_queue().catch_up()
     opened = station.exams.open(opened.path)
-    corrected = corrections.corrected(opened.findings, opened.record.annotations)
+    corrected = corrections.apply_corrections(opened.findings, opened.record.annotations)
     np.testing.assert_allclose(corrected.beats_s, findings.beats_s[:-1] + 0.012)
     assert corrected.labels[3] == "V"
     assert corrected.af_episodes_s == []
@@ -90,7 +90,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
     assert "fibrillation" not in station.catalogue.get(opened.key).triage.headline
 
 
-@pytest.mark.parametrize("damage", ["cut", "empty", "text", "another exam's"])
+@pytest.annotation.parametrize("damage", ["cut", "empty", "text", "another exam's"])
 def test_findings_that_cannot_be_trusted_are_made_anew(station, damage):
     one, other = archive_and_analyse(station, exam(), exam(heart=AF, days=1))
     path = one.archived.analysis_path
@@ -114,7 +114,7 @@ def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch
     monkeypatch.setattr(analysis_cache, "analyse", fail_on_the_broken_exam)
     queue = station.new_analysis_queue()
     queue.catch_up()
-    assert verdicts(station) == [Verdict.ABNORMAL, None]
+    assert verdicts(station) == [Classification.ABNORMAL, None]
     assert queue.problems == ["0.scp could not be analysed (ZeroDivisionError)."]
 
 
@@ -152,7 +152,7 @@ def test_a_resting_ecg_that_arrives_does_not_wait_for_a_holter(station, monkeypa
 
 def test_a_rebuilt_catalogue_has_the_classifications_without_a_new_analysis(station, tmp_path):
     archive_and_analyse(station, exam(heart=AF))
-    shutil.copytree(station.home.archive, tmp_path / "copy" / "archive")
+    shutil.copytree(station.storage.archive, tmp_path / "copy" / "archive")
     rebuilt = Station(tmp_path / "copy")
     list(rebuilt.reindexer.reindex())
-    assert verdicts(rebuilt) == [Verdict.ABNORMAL]
+    assert verdicts(rebuilt) == [Classification.ABNORMAL]

@@ -8,8 +8,8 @@ import pytest
 import rhms
 from rhms import formats
 from rhms.clinic.exporting import conversion
-from rhms.clinic.exporting.anonymity import ANONYMOUS_START, anonymous
-from rhms.clinic.exporting.export import Export
+from rhms.clinic.exporting.anonymity import ANONYMOUS_START, anonymous_record
+from rhms.clinic.exporting.export import FolderExporter
 from rhms.record import (
     Activity,
     Age,
@@ -64,14 +64,14 @@ NAMED = record_of(
 )
 
 
-@pytest.mark.parametrize("key", formats.WRITABLE)
+@pytest.annotation.parametrize("key", formats.WRITABLE_FORMATS)
 def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
     named = tmp_path / "named"
     named.mkdir()
     nameless = tmp_path / "nameless"
     nameless.mkdir()
-    Export(key, named).write(NAMED)
-    Export(key, nameless, anonymize=True).write(NAMED, NAME)
+    FolderExporter(key, named).write(NAMED)
+    FolderExporter(key, nameless, anonymize=True).write(NAMED, NAME)
 
     def mentions(folder):
         data = b"".join(path.name.encode() + path.read_bytes() for path in folder.iterdir()).lower()
@@ -83,7 +83,7 @@ def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
 
 
 def test_what_is_clinical_stays(tmp_path):
-    record = rhms.read(conversion.convert(anonymous(NAMED), "escp", tmp_path / "a.scp").path)
+    record = rhms.read(conversion.convert(anonymous_record(NAMED), "escp", tmp_path / "a.scp").path)
     assert record.patient == Patient(stated_age=Age(90, "years"), sex=Sex.FEMALE)
     assert record.lead_names == ["II", "Channel 2"]
     assert list(record.samples_uv("II")) == [5, 10, 15, 20]
@@ -97,25 +97,27 @@ def test_what_is_clinical_stays(tmp_path):
     assert record.reports == ()
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "label", [*changes.RHYTHM_LABELS, *changes.WAVE_LABELS, "Rejected QRS", "N", "ST at J+60 ms"]
 )
 def test_a_label_of_known_words_stays(label):
-    assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == label
+    assert anonymous_record(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == label
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "label", ["Li", "J. S.", "J K 58", "AF 12345", "3/4/50", "王", "S m i t h", "AF, call Ann"]
 )
 def test_any_other_label_goes(label):
-    assert anonymous(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == "Annotation"
+    assert (
+        anonymous_record(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == "Annotation"
+    )
 
 
 @needs_shared
 def test_real_files_lose_their_identifiers_and_private_sections(tmp_path):
     for path in readable_files():
         record = rhms.read(path)
-        exported_path = Export("escp", tmp_path, anonymize=True).write(record).path
+        exported_path = FolderExporter("escp", tmp_path, anonymize=True).write(record).path
         patient = record.patient
         identifiers = (patient.id, patient.family_name, patient.given_name, record.device.serial_number)
         long_identifiers = [text for text in identifiers if text and len(text) > 5]
@@ -127,7 +129,7 @@ def test_real_files_lose_their_identifiers_and_private_sections(tmp_path):
 
 
 def test_exports_into_one_folder_never_replace_each_other(tmp_path):
-    names = [Export("wfdb", tmp_path).write(record_of({"II": [n, n]})).path.name for n in (1, 2)]
+    names = [FolderExporter("wfdb", tmp_path).write(record_of({"II": [n, n]})).path.name for n in (1, 2)]
     assert names == ["zoe_case_P-1_2024-03-05_120000.hea", "zoe_case_P-1_2024-03-05_120000-2.hea"]
     assert [rhms.read(tmp_path / name).samples_uv("II")[0] for name in names] == [1, 2]
 
@@ -141,5 +143,7 @@ def test_an_export_that_is_stopped_leaves_nothing(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Export("wfdb", tmp_path).write(record_of({"I": [1, 2], "II": [1, 2]}), progress=interrupt_second_call)
+        FolderExporter("wfdb", tmp_path).write(
+            record_of({"I": [1, 2], "II": [1, 2]}), progress=interrupt_second_call
+        )
     assert list(tmp_path.iterdir()) == []

@@ -2,13 +2,13 @@
 
 from datetime import datetime
 
-from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.comparison import ExamFigures
 from rhms.clinic.reading.comparison_pair import pair_for_sentence
 
-JANUARY = Figures(datetime(2024, 1, 1), "patient", {}, None)
-FEBRUARY = Figures(datetime(2024, 2, 1), "patient", {}, None)
-MARCH = Figures(datetime(2024, 3, 1), "patient", {}, None)
-UNDATED = Figures(None, "patient", {}, None)
+JANUARY = ExamFigures(datetime(2024, 1, 1), "patient", {}, None)
+FEBRUARY = ExamFigures(datetime(2024, 2, 1), "patient", {}, None)
+MARCH = ExamFigures(datetime(2024, 3, 1), "patient", {}, None)
+UNDATED = ExamFigures(None, "patient", {}, None)
 
 
 def test_the_current_exam_is_compared_with_the_one_just_before_it():

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import pytest
 
 from rhms.clinic.reading import comparison
-from rhms.clinic.reading.comparison import FigureChange, Figures
+from rhms.clinic.reading.comparison import ExamFigures, FigureChange
 from rhms.clinic.reading.measuring import Quantity
 from rhms.record import VitalKind
 from tests.support.records import NOON, record_of
 
 
 def figures(values=None, is_irregular=None, patient_key="patient"):
-    return Figures(NOON, patient_key, values or {}, is_irregular)
+    return ExamFigures(NOON, patient_key, values or {}, is_irregular)
 
 
 def entry(exam_id, is_withheld=False):
@@ -33,7 +33,7 @@ def test_a_difference_is_that_of_the_values_as_they_are_shown():
     assert FigureChange(VitalKind.TEMPERATURE, 36.84, 37.06).difference == 0.3
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("quantity", "threshold"),
     [(Quantity.RATE, 10), (Quantity.PR, 20), (Quantity.QRS, 15), (Quantity.QTC, 30), (Quantity.AXIS, 30)],
 )
@@ -49,7 +49,7 @@ def test_a_figure_that_one_exam_lacks_has_no_change():
     assert comparison.change_in(Quantity.PR, figures({Quantity.PR: 160}), figures()) is None
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("before", "after", "has_changed"),
     [(False, True, True), (True, False, True), (True, True, False), (None, True, False), (True, None, False)],
 )

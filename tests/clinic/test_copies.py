@@ -15,14 +15,14 @@ from rhms.storage.entries import ExamStatus
 from tests.support.records import exam, record_of, report, take_in, written
 from tests.support.shared import FORMATS, manifest, needs_shared
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 MARK = Annotation("Noise", 1.0, 2.0, "II", "Tech")
 
 
-@pytest.mark.parametrize("key", ["aecg", "dicom", "edf", "wfdb"])
+@pytest.annotation.parametrize("key", ["aecg", "dicom", "edf", "wfdb"])
 def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(station, key):
-    written(station.home.inbox / f"a{formats.WRITABLE[key].suffix}", exam(), key)
+    written(station.storage.inbox / f"a{formats.WRITABLE_FORMATS[key].suffix}", exam(), key)
     (taken,) = take_in(station)
     original = taken.exam.path
     received = {path: path.read_bytes() for path in original.parent.iterdir()}
@@ -44,17 +44,17 @@ def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(statio
 
 
 def test_the_report_survives_a_lost_catalogue_and_a_repeat_of_the_file(station):
-    data = written(station.home.inbox / "a.dcm", exam(), "dicom").read_bytes()
+    data = written(station.storage.inbox / "a.dcm", exam(), "dicom").read_bytes()
     station.exam_writer.save(take_in(station)[0].exam, Amendment(report()))
-    connect.clear_catalogue(station.home)
-    restarted = Station(station.home.root)
-    (restarted.home.inbox / "b.dcm").write_bytes(data)
+    connect.clear_catalogue(station.storage)
+    restarted = Station(station.storage.root)
+    (restarted.storage.inbox / "b.dcm").write_bytes(data)
     take_in(restarted)
     assert [entry.status for entry in restarted.catalogue.worklist()] == [ExamStatus.CONFIRMED]
 
 
 def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
-    written(station.home.inbox / "a.dcm", exam(), "dicom")
+    written(station.storage.inbox / "a.dcm", exam(), "dicom")
     shown = take_in(station)[0].exam
     station.exam_writer.save(shown, Amendment(report("First")))
     with pytest.raises(WriteError, match="Dr A has saved a report"):
@@ -64,8 +64,8 @@ def test_two_readers_who_both_opened_the_original_keep_both_reports(station):
 
 
 def test_a_damaged_original_keeps_its_warning(station):
-    written(station.home.inbox / "a.hea", exam(), "wfdb")
-    with (station.home.inbox / "a.dat").open("r+b") as file:
+    written(station.storage.inbox / "a.hea", exam(), "wfdb")
+    with (station.storage.inbox / "a.dat").open("r+b") as file:
         file.seek(100)
         file.write(b"\x55\x15")
     saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(report()))
@@ -96,7 +96,7 @@ def real_files_that_need_a_copy():
 
 
 @needs_shared
-@pytest.mark.parametrize("name", real_files_that_need_a_copy())
+@pytest.annotation.parametrize("name", real_files_that_need_a_copy())
 def test_a_real_file_takes_a_report_and_loses_one_annotation_only(station, name):
     shown = station.exams.open(FORMATS / name)
     before = shown.record

@@ -12,7 +12,7 @@ from tests.support.records import report
 NEW_BEAT = AnnotationChanges(added=(Annotation("QRS", 1.0, author="Tess"),))
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("text", "number"), [("72", 72), ("-30", -30), ("", None), ("-", None), ("7.5", None)]
 )
 def test_only_a_whole_number_is_a_typed_figure(text, number):
@@ -31,16 +31,16 @@ def test_saving_only_the_annotations_keeps_the_text():
 
 
 def test_a_moved_marker_drops_only_the_calipers_that_it_bounds():
-    draft = Draft(taken={Quantity.RR: 800, Quantity.PR: 160, Quantity.QT: 400})
+    draft = Draft(calipers={Quantity.RR: 800, Quantity.PR: 160, Quantity.QT: 400})
     assert draft.calipers_without_marker("t_end_ms") == {Quantity.RR: 800, Quantity.PR: 160}
     assert draft.calipers_without_marker("qrs_onset_ms") == {Quantity.RR: 800}
 
 
 def test_a_figure_changes_a_report_only_if_it_differs_as_shown():
     saved = replace(report(), heart_rate_bpm=70.2, measurements=(Measurement("QT", 400, "ms"),))
-    assert not Draft(typed={Quantity.RATE: "70"}, taken={Quantity.QT: 400}).changes_figures(saved)
-    assert Draft(typed={Quantity.RATE: ""}).changes_figures(saved)
-    assert Draft(taken={Quantity.PR: 160}).changes_figures(saved)
+    assert not Draft(typed_texts={Quantity.RATE: "70"}, calipers={Quantity.QT: 400}).changes_figures(saved)
+    assert Draft(typed_texts={Quantity.RATE: ""}).changes_figures(saved)
+    assert Draft(calipers={Quantity.PR: 160}).changes_figures(saved)
 
 
 def test_a_draft_is_read_back_as_it_was_written():

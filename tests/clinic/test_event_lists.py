@@ -19,7 +19,7 @@ def test_normal_and_paced_beats_are_not_ectopic():
     labels[1:5] = ["S", "Q", "V", "F"]
     reviewed = ReviewedExam(record, (), replace(findings, labels=labels))
     ectopic_beats = list_events(reviewed, EventFilter.ECTOPIC_BEATS)
-    assert [event.mark.time_s for event in ectopic_beats] == findings.beats_s[[1, 3, 4]].tolist()
+    assert [event.annotation.time_s for event in ectopic_beats] == findings.beats_s[[1, 3, 4]].tolist()
     assert len(list_events(reviewed, EventFilter.BEATS)) == len(findings.beats_s)
 
 

@@ -21,9 +21,9 @@ from tests.support import ecgaware, scp
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import take_in
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
-SCP_FILE = scp.simple()
+SCP_FILE = scp.simple_file()
 LINKING_XML = ecgaware.study(
     ecgaware.record(ecgaware.channel(carrier='<FileLink scale="1">ii.bin</FileLink>'))
 ).encode()
@@ -36,7 +36,7 @@ def inbox(station):
 
 
 def put_in_inbox(station, name, data=SCP_FILE):
-    path = station.home.inbox / name
+    path = station.storage.inbox / name
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(data)
     return path
@@ -47,9 +47,9 @@ def test_a_file_is_taken_once_it_has_stopped_growing(station, inbox):
     assert inbox.poll_after(0.1) == []
     assert inbox.intake.waiting_count == 1
     (taken,) = inbox.poll_after(1)
-    assert file_contents(station.home.inbox) == []
-    assert file_contents(station.home.archive) == [SCP_FILE]
-    assert taken.exam.path.relative_to(station.home.archive).parts[:3] == ("2024", "03", "05")
+    assert file_contents(station.storage.inbox) == []
+    assert file_contents(station.storage.archive) == [SCP_FILE]
+    assert taken.exam.path.relative_to(station.storage.archive).parts[:3] == ("2024", "03", "05")
     assert [entry.path for entry in station.catalogue.worklist()] == [taken.exam.path]
 
 
@@ -59,7 +59,7 @@ def test_a_file_written_in_two_halves_with_a_pause_is_taken_once_and_whole(stati
     with path.open("ab") as file:
         file.write(SCP_FILE[100:])
     assert len(inbox.poll_after(1)) == 1
-    assert file_contents(station.home.archive) == [SCP_FILE]
+    assert file_contents(station.storage.archive) == [SCP_FILE]
     assert station.rejected.all() == []
 
 
@@ -67,8 +67,8 @@ def test_a_file_that_stays_short_is_rejected_in_the_end(station, inbox):
     put_in_inbox(station, "a.scp", SCP_FILE[:100])
     (rejection,) = inbox.poll_after(PATIENCE_S)
     assert "cut short" in rejection.reason
-    assert file_contents(station.home.inbox) == []
-    assert file_contents(station.home.rejected) == [SCP_FILE[:100]]
+    assert file_contents(station.storage.inbox) == []
+    assert file_contents(station.storage.rejected) == [SCP_FILE[:100]]
 
 
 def test_the_same_bytes_are_archived_once_whatever_their_name(station):
@@ -77,12 +77,12 @@ def test_the_same_bytes_are_archived_once_whatever_their_name(station):
     put_in_inbox(station, "again.scp")
     assert [taken.is_new for taken in take_in(station)] == [False]
     assert len(station.catalogue.worklist()) == 1
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.inbox) == []
 
 
 def test_another_record_under_the_same_name_is_another_exam(station):
     for values in ([1], [2]):
-        put_in_inbox(station, "ecg.scp", scp.simple(values=values))
+        put_in_inbox(station, "ecg.scp", scp.simple_file(values=values))
         take_in(station)
     first_samples_uv = [rhms.read(entry.path).samples_uv("II")[0] for entry in station.catalogue.worklist()]
     assert sorted(first_samples_uv) == [1, 2]
@@ -93,7 +93,7 @@ def test_a_repeat_mends_an_archive_that_lost_its_copy(station):
     take_in(station)[0].exam.path.unlink()
     put_in_inbox(station, "a.scp")
     take_in(station)
-    assert file_contents(station.home.archive) == [SCP_FILE]
+    assert file_contents(station.storage.archive) == [SCP_FILE]
 
 
 def test_a_pdf_an_unsupported_and_a_damaged_ecg_get_three_reasons(station, inbox):
@@ -106,14 +106,14 @@ def test_a_pdf_an_unsupported_and_a_damaged_ecg_get_three_reasons(station, inbox
     assert "PDF" in reasons["letter.pdf"]
     assert "GDF" in reasons["holter.ecg"]
     assert "CRC" in reasons["damaged.scp"]
-    assert "PDF" in json.loads((station.home.rejected / "letter.pdf.reason.json").read_bytes())["reason"]
+    assert "PDF" in json.loads((station.storage.rejected / "letter.pdf.reason.json").read_bytes())["reason"]
 
 
 def test_rejected_files_of_one_name_are_all_kept(station):
     for content in (b"%PDF-1", b"%PDF-2", b"%PDF-1"):
         put_in_inbox(station, "a.pdf", content)
         take_in(station)
-    assert file_contents(station.home.rejected) == [b"%PDF-1", b"%PDF-2"]
+    assert file_contents(station.storage.rejected) == [b"%PDF-1", b"%PDF-2"]
 
 
 def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkeypatch):
@@ -130,14 +130,14 @@ def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkey
     assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["ExamTaken", "Rejection"]
 
 
-@pytest.mark.parametrize("order", [("study.xml", "ii.bin"), ("ii.bin", "study.xml")])
+@pytest.annotation.parametrize("order", [("study.xml", "ii.bin"), ("ii.bin", "study.xml")])
 def test_a_document_and_its_linked_file_are_taken_as_one_in_either_order(station, inbox, order):
     files = {"study.xml": LINKING_XML, "ii.bin": LINKED_SAMPLES}
     for name in order:
         put_in_inbox(station, name, files[name])
         outcomes = inbox.poll_after(5)
     assert [rhms.read(taken.exam.path).samples_uv("II").tolist() for taken in outcomes] == [[1, -2, 3, 4]]
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.inbox) == []
     assert station.rejected.all() == []
 
 
@@ -147,7 +147,7 @@ def test_rejected_files_can_be_retried(station):
         take_in(station)
     without_sign_in(station).worklist.retry_rejected(station.rejected.all())
     assert [type(outcome) for outcome in take_in(station)] == [ExamTaken]
-    assert list(station.home.rejected.iterdir()) == []
+    assert list(station.storage.rejected.iterdir()) == []
 
 
 def test_a_senders_temporary_file_is_left_alone_until_abandoned(station):
@@ -158,7 +158,7 @@ def test_a_senders_temporary_file_is_left_alone_until_abandoned(station):
     assert [taken.source for taken in take_in(station)] == [path]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("owner", "name"),
     [(durable, "copy"), (durable, "write_json"), (Path, "rename"), (Catalogue, "put"), (durable, "remove")],
 )
@@ -173,11 +173,11 @@ def test_a_failure_at_any_step_leaves_the_file_in_the_inbox_and_the_next_try_suc
         patch.setattr(owner, name, fail_with_full_disk)
         assert inbox.poll_after(1) == []
     assert "no space left" in inbox.intake.problems[0]
-    assert file_contents(station.home.inbox) == [SCP_FILE]
+    assert file_contents(station.storage.inbox) == [SCP_FILE]
     assert station.rejected.all() == []
     assert len(inbox.poll_after(10)) == 1
-    assert file_contents(station.home.inbox) == []
-    assert file_contents(station.home.archive) == [SCP_FILE]
+    assert file_contents(station.storage.inbox) == []
+    assert file_contents(station.storage.archive) == [SCP_FILE]
     assert len(station.catalogue.worklist()) == 1
     assert inbox.intake.problems == []
 
@@ -199,7 +199,7 @@ def test_the_bytes_are_flushed_to_disk_before_the_inbox_file_goes(station, monke
 def test_a_file_that_changes_while_it_is_archived_is_not_removed(station, monkeypatch):
     path = put_in_inbox(station, "a.scp")
     real_copy = durable.copy
-    newer = scp.simple(values=[9] * 9)
+    newer = scp.simple_file(values=[9] * 9)
 
     def overwrite_then_copy(*arguments):
         path.write_bytes(newer)
@@ -207,15 +207,15 @@ def test_a_file_that_changes_while_it_is_archived_is_not_removed(station, monkey
 
     monkeypatch.setattr(durable, "copy", overwrite_then_copy)
     assert take_in(station) == []
-    assert file_contents(station.home.inbox) == [newer]
-    assert file_contents(station.home.archive) == []
+    assert file_contents(station.storage.inbox) == [newer]
+    assert file_contents(station.storage.archive) == []
 
 
 def test_two_intakes_take_each_file_once(station):
     for number in range(12):
-        put_in_inbox(station, f"{number}.scp", scp.simple(values=[number]))
+        put_in_inbox(station, f"{number}.scp", scp.simple_file(values=[number]))
     with ThreadPoolExecutor() as pool:
-        outcomes = list(pool.map(take_in, [station, Station(station.home.root)]))
+        outcomes = list(pool.map(take_in, [station, Station(station.storage.root)]))
     assert sum(map(len, outcomes)) == 12
     assert len(station.catalogue.worklist()) == 12
     assert station.rejected.all() == []
@@ -227,15 +227,15 @@ def share(station, tmp_path):
     folder.mkdir()
     (folder / "a.scp").write_bytes(SCP_FILE)
     (folder / "b.pdf").write_bytes(b"%PDF")
-    station.home.watch(folder)
+    station.storage.watch(folder)
     return folder
 
 
 def test_a_watched_folders_files_are_copied_once_and_never_moved(station, share):
     assert len(take_in(station)) == 2
-    assert take_in(Station(station.home.root)) == []
+    assert take_in(Station(station.storage.root)) == []
     assert file_contents(share) == sorted([SCP_FILE, b"%PDF"])
-    (share / "a.scp").write_bytes(scp.simple(values=[7]))
+    (share / "a.scp").write_bytes(scp.simple_file(values=[7]))
     assert [taken.is_new for taken in take_in(station)] == [True]
 
 
@@ -282,11 +282,11 @@ def test_a_device_that_reuses_its_names_never_gives_one_patient_anothers_samples
 
 def test_a_lost_catalogue_is_rebuilt_from_the_archive(station):
     put_in_inbox(station, "a.scp")
-    put_in_inbox(station, "b.scp", scp.simple({25: None}))
+    put_in_inbox(station, "b.scp", scp.simple_file({25: None}))
     take_in(station)
     before = station.catalogue.worklist()
-    connect.clear_catalogue(station.home)
-    restarted = Station(station.home.root)
+    connect.clear_catalogue(station.storage)
+    restarted = Station(station.storage.root)
     take_in(restarted)
     assert restarted.catalogue.worklist() == before
     assert len(before) == 2

@@ -18,7 +18,7 @@ from tests.support import samples, toy
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import record_of, report, written
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 ORDERS = list(itertools.permutations(("hea", "dat", "atr")))
 
@@ -49,37 +49,37 @@ def assert_whole(station, sent):
     record = rhms.read(entry.path)
     assert list(record.samples_uv("II")) == [5, 10, 15, 20]
     assert len(record.annotations) == 1
-    assert file_contents(station.home.archive) == file_contents(sent)
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.archive) == file_contents(sent)
+    assert file_contents(station.storage.inbox) == []
     assert station.rejected.all() == []
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.annotation.parametrize("order", ORDERS)
 def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
     inbox = ManualIntake(station)
     outcomes = []
     for ending in order:
-        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
         outcomes += inbox.poll_after(3)
     outcomes += inbox.poll_after(PATIENCE_S)
     assert {type(outcome) for outcome in outcomes} == {ExamTaken}
     assert_whole(station, sent)
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.annotation.parametrize("order", ORDERS)
 def test_parts_that_were_rejected_alone_are_brought_back(station, sent, order):
     for ending in order:
-        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
         outcomes = run_to_the_end(station)
     assert {type(outcome) for outcome in outcomes} == {ExamTaken}
     assert_whole(station, sent)
 
 
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.annotation.parametrize("order", ORDERS)
 def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order):
     share = tmp_path / "share"
     share.mkdir()
-    station.home.watch(share)
+    station.storage.watch(share)
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", share)
         run_to_the_end(station)
@@ -87,11 +87,11 @@ def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order)
     assert file_contents(share) == file_contents(sent)
 
 
-@pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
+@pytest.annotation.parametrize("order", [("dat", "hea"), ("hea", "dat")])
 def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
     monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     for ending in order:
-        shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+        shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
         run_to_the_end(station)
     assert station.catalogue.worklist() == []
     assert len(station.rejected.all()) == 2
@@ -101,27 +101,27 @@ def test_annotations_from_long_after_are_rejected_and_kept(station, sent, monkey
     monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     for endings in (("hea", "dat"), ("atr",)):
         for ending in endings:
-            shutil.copy(sent / f"rec.{ending}", station.home.inbox)
+            shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
         run_to_the_end(station)
     assert rhms.read(station.catalogue.worklist()[0].path).annotations == ()
-    assert file_contents(station.home.rejected) == [(sent / "rec.atr").read_bytes()]
+    assert file_contents(station.storage.rejected) == [(sent / "rec.atr").read_bytes()]
 
 
 def test_a_description_is_picked_up_while_running(station):
     inbox = ManualIntake(station)
-    (station.home.inbox / "a.TOY").write_bytes(toy.DATA)
+    (station.storage.inbox / "a.TOY").write_bytes(toy.DATA)
     assert inbox.poll_after(2) == []
-    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION)
+    (station.storage.bed_descriptions / "toy.xml").write_text(toy.DESCRIPTION)
     (taken,) = inbox.poll_after(PATIENCE_S)
     assert taken.exam.record.patient.id == "T-77"
     assert list(taken.exam.record.samples_uv("II")) == toy.SAMPLES_UV
 
 
 def test_an_exam_keeps_the_description_that_it_was_read_with(station):
-    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION)
-    (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+    (station.storage.bed_descriptions / "toy.xml").write_text(toy.DESCRIPTION)
+    (station.storage.inbox / "a.toy").write_bytes(toy.DATA)
     (taken,) = run_to_the_end(station)
-    (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', '"50"'))
+    (station.storage.bed_descriptions / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', '"50"'))
     assert list(station.exams.open(taken.exam.path).record.samples_uv("II")) == toy.SAMPLES_UV
     assert list(rhms.read(station.catalogue.worklist()[0].path).samples_uv("II")) == toy.SAMPLES_UV
     assert taken.exam.archived.received_path.read_bytes() == toy.DATA
@@ -129,9 +129,9 @@ def test_an_exam_keeps_the_description_that_it_was_read_with(station):
 
 def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station):
     inbox = ManualIntake(station)
-    document = station.home.bed / "toy.xml"
+    document = station.storage.bed_descriptions / "toy.xml"
     document.write_text(toy.DESCRIPTION.replace("<string", "<strong"))
-    (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+    (station.storage.inbox / "a.toy").write_bytes(toy.DATA)
     assert [type(outcome) for outcome in inbox.poll_after(PATIENCE_S)] == [Rejection]
     (problem,) = inbox.intake.problems
     assert "toy.xml is not used: line 7" in problem
@@ -143,12 +143,12 @@ def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station)
 
 
 def test_samples_stay_for_a_second_header_that_states_no_length(station, sent):
-    shutil.copytree(sent, station.home.inbox, dirs_exist_ok=True)
-    (station.home.inbox / "open.hea").write_text("open 1 500\nrec.dat 16 1000\n")
+    shutil.copytree(sent, station.storage.inbox, dirs_exist_ok=True)
+    (station.storage.inbox / "open.hea").write_text("open 1 500\nrec.dat 16 1000\n")
     inbox = ManualIntake(station)
     outcomes = inbox.poll_after(1) + inbox.poll_after(PATIENCE_S)
     assert [outcome.source.name for outcome in outcomes] == ["rec.hea", "open.hea"]
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.inbox) == []
     assert station.rejected.all() == []
 
 
@@ -159,12 +159,12 @@ def send(station, *parts):
     """
     for part in parts:
         patient_id, ending = part.split(".")
-        folder = station.home.root.parent / patient_id
+        folder = station.storage.root.parent / patient_id
         folder.mkdir(exist_ok=True)
         marks = (Annotation("V", 0.002),) if patient_id == "A" else ()
         record = record_of({"II": [ord(patient_id)] * 4}, patient=Patient(id=patient_id), annotations=marks)
         written(folder / "rec.hea", record, "wfdb")
-        shutil.copy(folder / f"rec.{ending}", station.home.inbox)
+        shutil.copy(folder / f"rec.{ending}", station.storage.inbox)
         run_to_the_end(station)
 
 
@@ -178,7 +178,7 @@ def archive_summary(station):
     return sorted(summary)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "parts", ["A.dat B.hea B.dat", "A.hea B.dat B.hea", "A.hea B.hea A.dat B.dat", "B.dat A.hea B.hea"]
 )
 def test_a_header_is_never_joined_to_another_patients_samples(station, parts):
@@ -209,38 +209,38 @@ def test_parts_matched_by_name_alone_are_named_in_the_exam_and_in_its_copy(stati
 
 
 def test_late_annotations_that_name_another_patient_are_rejected(station):
-    (station.home.inbox / "a.ecg").write_bytes(samples.ishne())
+    (station.storage.inbox / "a.ecg").write_bytes(samples.ishne())
     run_to_the_end(station)
     own_beats = samples.ishne_beats()
     other_patients_beats = own_beats.replace(b"P-1", b"P-2")
     for beats, rejection_count in ((other_patients_beats, 1), (own_beats, 0)):
-        (station.home.inbox / "a.ann").write_bytes(beats)
+        (station.storage.inbox / "a.ann").write_bytes(beats)
         assert [type(outcome) for outcome in run_to_the_end(station)].count(Rejection) == rejection_count
     assert rhms.read(station.catalogue.worklist()[0].path).annotations
 
 
 def test_a_file_sent_again_with_a_corrected_description_is_a_new_exam_beside_the_old(station):
     for scale in ('"5"', '"50.0"'):
-        (station.home.bed / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', scale))
-        (station.home.inbox / "a.toy").write_bytes(toy.DATA)
+        (station.storage.bed_descriptions / "toy.xml").write_text(toy.DESCRIPTION.replace('"5"', scale))
+        (station.storage.inbox / "a.toy").write_bytes(toy.DATA)
         run_to_the_end(station)
     first_samples_uv = [rhms.read(entry.path).samples_uv("II")[0] for entry in station.catalogue.worklist()]
     assert sorted(first_samples_uv) == [5, 50]
 
 
 def test_other_samples_of_the_same_name_do_not_enter_an_archived_exam(station, sent):
-    shutil.copytree(sent, station.home.inbox, dirs_exist_ok=True)
+    shutil.copytree(sent, station.storage.inbox, dirs_exist_ok=True)
     run_to_the_end(station)
-    (station.home.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
+    (station.storage.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
     assert [type(outcome) for outcome in run_to_the_end(station)] == [Rejection]
-    assert file_contents(station.home.archive) == file_contents(sent)
+    assert file_contents(station.storage.archive) == file_contents(sent)
 
 
 def test_a_late_part_is_named_when_one_process_brings_it_back_and_another_takes_it(station, sent):
-    shutil.copy(sent / "rec.dat", station.home.inbox)
+    shutil.copy(sent / "rec.dat", station.storage.inbox)
     run_to_the_end(station)
-    shutil.copy(sent / "rec.hea", station.home.inbox)
+    shutil.copy(sent / "rec.hea", station.storage.inbox)
     assert ManualIntake(station).poll_after(PATIENCE_S) == []
-    assert (station.home.inbox / "rec.dat").exists()
+    assert (station.storage.inbox / "rec.dat").exists()
     (taken,) = run_to_the_end(station)
     assert [warning.split()[0] for warning in taken.exam.record.warnings] == ["rec.dat"]

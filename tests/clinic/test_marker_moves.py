@@ -6,7 +6,7 @@ import pytest
 
 from rhms.analysis import analyse
 from rhms.clinic.reading.marker_moves import MarkerMove, marker_move_for_caliper
-from rhms.clinic.reading.measuring import Quantity, marked_values
+from rhms.clinic.reading.measuring import Quantity, intervals_from_moved_markers
 from tests.support.records import exam
 
 
@@ -16,10 +16,10 @@ def findings():
 
 
 def with_marker_moved(findings, marker):
-    return replace(findings, moved_ms={marker: getattr(findings.boundaries, marker) + 2})
+    return replace(findings, corrected_boundaries_ms={marker: getattr(findings.boundaries, marker) + 2})
 
 
-@pytest.mark.parametrize("quantity", [Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT])
+@pytest.annotation.parametrize("quantity", [Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT])
 def test_no_marker_follows_while_none_has_been_moved(findings, quantity):
     assert marker_move_for_caliper(findings, quantity, 200) is None
 
@@ -29,7 +29,7 @@ def test_no_marker_follows_for_an_interval_that_the_moved_one_does_not_bound(fin
     assert marker_move_for_caliper(moved, Quantity.PR, 200) is None
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("quantity", "caliper_ms", "marker", "from_qrs_onset_ms"),
     [
         (Quantity.PR, 180.4, "p_onset_ms", -180),
@@ -43,5 +43,5 @@ def test_the_qrs_onset_stays_and_the_other_end_follows(
     moved = with_marker_moved(findings, "qrs_onset_ms")
     move = marker_move_for_caliper(moved, quantity, caliper_ms)
     assert move == MarkerMove(marker, moved.boundaries.qrs_onset_ms + from_qrs_onset_ms)
-    after = replace(moved, moved_ms={**moved.moved_ms, move.marker: move.at_ms})
-    assert marked_values(after)[quantity] == round(caliper_ms)
+    after = replace(moved, corrected_boundaries_ms={**moved.corrected_boundaries_ms, move.marker: move.at_ms})
+    assert intervals_from_moved_markers(after)[quantity] == round(caliper_ms)

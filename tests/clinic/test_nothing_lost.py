@@ -15,18 +15,18 @@ from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Alarm, RhmsError
-from rhms.record.errors import sentence
+from rhms.record.errors import error_message
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import ExamStatus
-from rhms.storage.home import OfflineError
-from tests.support.clinic import logged
+from rhms.storage.folder import OfflineError
+from tests.support.clinic import audit_entries
 from tests.support.fault_injection import confirm_first_exam, inject_from_step, run_and_kill_at_step
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import PATIENT, archive, exam, record_of, report, take_in, written
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 
 def tiny_record(number, **details):
@@ -35,22 +35,22 @@ def tiny_record(number, **details):
 
 def assert_nothing_lost(station, sent):
     """Restart the station, and check that it has each file that was sent, once, and nothing left over."""
-    station = Station(station.home.root)
+    station = Station(station.storage.root)
     take_in(station)
-    kept = [ArchivedExam.at(folder).received_path.read_bytes() for folder in station.archive.folders()]
-    assert sorted([*kept, *file_contents(station.home.rejected)]) == sorted(sent)
-    assert file_contents(station.home.inbox) == []
-    assert len(logged(station, Action.RECEIVED)) == len(kept)
+    kept = [ArchivedExam.load(folder).received_path.read_bytes() for folder in station.archive.exam_folders()]
+    assert sorted([*kept, *file_contents(station.storage.rejected)]) == sorted(sent)
+    assert file_contents(station.storage.inbox) == []
+    assert len(audit_entries(station, AuditAction.RECEIVED)) == len(kept)
     assert station.verifier.verify().problems == []
-    assert list(station.home.archive.rglob(".*")) == []
+    assert list(station.storage.archive.rglob(".*")) == []
 
 
 def test_killed_at_each_step_of_ingest(station):
     sent = []
     for step in itertools.count():
-        path = written(station.home.inbox / "a.scp", tiny_record(step, alarms=(Alarm("Button"),)))
+        path = written(station.storage.inbox / "a.scp", tiny_record(step, alarms=(Alarm("Button"),)))
         sent.append(path.read_bytes())
-        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
+        was_killed = run_and_kill_at_step(step, take_in, station.storage.root)
         assert_nothing_lost(station, sent)
         assert [alarm.causes[0].count for alarm in station.alarms.open()] == [1] * len(sent)
         if not was_killed:
@@ -62,8 +62,8 @@ def test_killed_at_each_step_of_a_rejection(station):
     sent = []
     for step in itertools.count():
         sent.append(b"%%PDF-1.4 %d" % step)
-        (station.home.inbox / f"{step}.pdf").write_bytes(sent[-1])
-        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
+        (station.storage.inbox / f"{step}.pdf").write_bytes(sent[-1])
+        was_killed = run_and_kill_at_step(step, take_in, station.storage.root)
         take_in(station)
         rejections = station.rejected.all()
         for rejection in rejections:
@@ -72,23 +72,23 @@ def test_killed_at_each_step_of_a_rejection(station):
         if not was_killed:
             break
     assert step > 5
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.inbox) == []
 
 
-@pytest.mark.parametrize("key", ["escp", "dicom"])
+@pytest.annotation.parametrize("key", ["escp", "dicom"])
 def test_killed_at_each_step_of_a_save(station, key):
     sent = []
     was_saved_by_step = []
     for step in itertools.count():
-        sent.append(written(station.home.inbox / "a", tiny_record(step), key).read_bytes())
+        sent.append(written(station.storage.inbox / "a", tiny_record(step), key).read_bytes())
         (taken,) = take_in(station)
-        was_killed = run_and_kill_at_step(step, confirm_first_exam, station.home.root)
+        was_killed = run_and_kill_at_step(step, confirm_first_exam, station.storage.root)
         assert_nothing_lost(station, sent)
         was_saved = station.catalogue.get(taken.exam.key).status is ExamStatus.CONFIRMED
         was_saved_by_step.append(was_saved)
         saved = station.exams.open(taken.exam.path) if was_saved else confirm_first_exam(station)
         assert [kept.text for kept in rhms.read(saved.path).reports] == ["Sinus rhythm"]
-        assert len(logged(station, Action.CHANGE)) == len(sent)
+        assert len(audit_entries(station, AuditAction.CHANGE)) == len(sent)
         if not was_killed:
             break
     # One step makes the save. Killed before that, it is never saved, and killed after it, always.
@@ -97,7 +97,7 @@ def test_killed_at_each_step_of_a_save(station, key):
     assert was_saved_by_step.count(True) > 3
 
 
-@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
+@pytest.annotation.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
 def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(station, monkeypatch, code):
     sent = []
     failures = []
@@ -108,7 +108,7 @@ def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(statio
 
     for step in itertools.count(0, 2):
         failures.clear()
-        sent.append(written(station.home.inbox / "a.scp", tiny_record(step)).read_bytes())
+        sent.append(written(station.storage.inbox / "a.scp", tiny_record(step)).read_bytes())
         inbox = ManualIntake(station)
         save_outcome = None
         inbox.poll_after(0)
@@ -120,7 +120,7 @@ def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(statio
                 try:
                     save_outcome = confirm_first_exam(station).status
                 except (RhmsError, OSError) as error:
-                    save_outcome = sentence(error)
+                    save_outcome = error_message(error)
         assert_nothing_lost(station, sent)
         is_open = station.catalogue.worklist()[0].status.is_open
         if save_outcome is not None and is_open:
@@ -147,12 +147,12 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-@pytest.mark.parametrize("trouble", ["no space left", "read-only"])
+@pytest.annotation.parametrize("trouble", ["no space left", "read-only"])
 def test_a_real_disk_that_is_full_or_read_only(small_disk, station, trouble):
     (first,) = archive(station, exam())
-    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", exam(days=1)).read_bytes()]
+    sent = [first.path.read_bytes(), written(station.storage.inbox / "b.scp", exam(days=1)).read_bytes()]
     inbox = ManualIntake(station)
-    filler = station.home.root / "filler"
+    filler = station.storage.root / "filler"
     inbox.poll_after(0)
     if trouble == "read-only":
         small_disk("ro")
@@ -173,8 +173,8 @@ def test_a_real_disk_that_is_full_or_read_only(small_disk, station, trouble):
 
 def test_the_share_goes_and_leaves_an_empty_folder_and_comes_back(station, tmp_path):
     (first,) = archive(station, tiny_record(1))
-    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", tiny_record(2)).read_bytes()]
-    root = station.home.root
+    sent = [first.path.read_bytes(), written(station.storage.inbox / "b.scp", tiny_record(2)).read_bytes()]
+    root = station.storage.root
     inbox = ManualIntake(station)
     root.rename(tmp_path / "away")
     root.mkdir()
@@ -192,12 +192,12 @@ def test_the_share_goes_and_leaves_an_empty_folder_and_comes_back(station, tmp_p
 def database_away(station, request, spare_folder):
     """Stop the PostgreSQL server, or move SQLite's files to the spare folder, for the time of the block."""
     with ExitStack() as restore:
-        if station.home.database_url:
+        if station.storage.database_url:
             server = request.getfixturevalue("postgres")
             server.stop()
             restore.callback(server.start)
         else:
-            for path in (station.home.catalogue, station.home.register):
+            for path in (station.storage.catalogue, station.storage.register):
                 moved = path.rename(spare_folder / path.name)
                 restore.callback(moved.rename, path)
         yield
@@ -205,7 +205,7 @@ def database_away(station, request, spare_folder):
 
 def test_the_database_goes_and_comes_back(station, request, tmp_path):
     (first,) = archive(station, tiny_record(1))
-    sent = [first.path.read_bytes(), written(station.home.inbox / "b.scp", tiny_record(2)).read_bytes()]
+    sent = [first.path.read_bytes(), written(station.storage.inbox / "b.scp", tiny_record(2)).read_bytes()]
     inbox = ManualIntake(station)
     with database_away(station, request, tmp_path):
         with pytest.raises(DatabaseError, match="cannot be used"):

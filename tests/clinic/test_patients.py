@@ -16,11 +16,11 @@ from rhms.formats.orders import DeviceMode
 from rhms.record import Patient, VitalKind
 from rhms.storage.db import connect
 from rhms.storage.entries import ExamStatus, IdentityProblem
-from rhms.storage.register import Limit
-from tests.support.clinic import staff
+from rhms.storage.register import VitalLimit
+from tests.support.clinic import add_staff
 from tests.support.records import PATIENT, archive, exam, report
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 NAMESAKE = replace(PATIENT, birth_date=date(1950, 3, 4))
 
 
@@ -30,14 +30,14 @@ def patient_keys_by_exam(station):
 
 def rebuilt(station):
     """Return a new station whose catalogue has been made from the archive alone."""
-    connect.clear_catalogue(station.home)
-    fresh = Station(station.home.root)
+    connect.clear_catalogue(station.storage)
+    fresh = Station(station.storage.root)
     fresh.reindexer.reindex_all()
     return fresh
 
 
 def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_resolves_them(station):
-    tess = staff(station)["tess"]
+    tess = add_staff(station)["tess"]
     _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
     assert {entry.exam_id: entry.doubt for entry in tess.patients.unresolved()} == {
         conflict.key: IdentityProblem.CONFLICT,
@@ -50,7 +50,7 @@ def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_resolves_the
 
 
 def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE, days=1))
     ann.care.order(second, DeviceMode.BASIC, 3600)
     ann.patients.merge(second, first.patient_key)
@@ -61,7 +61,7 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     assert ann.care.plan(first.patient_key).period_s == 3600
     with pytest.raises(FilingError, match="one patient already"):
         ann.patients.merge(first, second.patient_key)
-    ann.patients.unmerge(first, second.filed_key)
+    ann.patients.unmerge(first, second.filed_patient_key)
     assert patient_keys_by_exam(station) == {
         first.key: first.patient_key,
         second.key: second.patient_key,
@@ -72,10 +72,10 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
 
 
 def test_a_merge_loosens_no_monitoring_and_an_order_reaches_either_device(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE))
-    spo2_limit = Limit(VitalKind.SPO2, 95, None)
-    pulse_limit = Limit(VitalKind.PULSE, 50, 100)
+    spo2_limit = VitalLimit(VitalKind.SPO2, 95, None)
+    pulse_limit = VitalLimit(VitalKind.PULSE, 50, 100)
     ann.care.set_limits(first, [spo2_limit], "")
     ann.care.order(first, DeviceMode.EMERGENCY, 30)
     ann.care.set_limits(second, [pulse_limit], "")
@@ -86,13 +86,13 @@ def test_a_merge_loosens_no_monitoring_and_an_order_reaches_either_device(statio
     assert merged.period_s == 30
     assert merged.limits == (spo2_limit, pulse_limit)
     ann.care.order(second, DeviceMode.EMERGENCY, 10)
-    assert [json.loads(path.read_text())["period_s"] for path in station.home.outbox.iterdir()] == [10, 10]
-    station.merges.path(first.filed_key).unlink()
+    assert [json.loads(path.read_text())["period_s"] for path in station.storage.outbox.iterdir()] == [10, 10]
+    station.merges.path(first.filed_patient_key).unlink()
     assert "not as the audit log has it" in " ".join(station.verifier.verify().problems)
 
 
 def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays(station):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     wrong = Patient(id="9", family_name="Wrong", birth_date=date(1980, 1, 1), medication=("insulin",))
     right, misfiled = archive(station, exam(), exam(wrong, days=1))
     before = misfiled.path.read_bytes()
@@ -111,7 +111,7 @@ def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays
 
 
 def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_the_originals_stay(station):
-    users = staff(station)
+    users = add_staff(station)
     ann = users["ann"]
     early, late, other = archive(
         station, exam(), exam(days=1 / 24, seed=2, symptom="dizzy"), exam(replace(PATIENT, id="2"))

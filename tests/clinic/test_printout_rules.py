@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.clinic.reading.bandwidth import is_diagnostic
 from rhms.clinic.reading.unconfirmed import automatic_readings, interpretation_texts
 from rhms.record import ReportStatus
@@ -18,15 +18,17 @@ def interpretation(verdict, reason="", texts=()):
     return SimpleNamespace(verdict=verdict, reason=reason, statements=statements)
 
 
-@pytest.mark.parametrize(("low_pass_hz", "expected"), [(0, True), (40, False), (99, False), (100, True)])
+@pytest.annotation.parametrize(
+    ("low_pass_hz", "expected"), [(0, True), (40, False), (99, False), (100, True)]
+)
 def test_a_low_pass_filter_below_100_hz_is_not_diagnostic(low_pass_hz, expected):
     assert is_diagnostic(low_pass_hz) is expected
 
 
 def test_only_a_critical_interpretation_comes_before_the_devices_statement():
     record = record_of(reports=(DEVICE_REPORT,))
-    critical = interpretation(Verdict.CRITICAL)
-    abnormal = interpretation(Verdict.ABNORMAL)
+    critical = interpretation(Classification.CRITICAL)
+    abnormal = interpretation(Classification.ABNORMAL)
     assert automatic_readings(record, critical) == [critical, DEVICE_REPORT]
     assert automatic_readings(record, abnormal) == [DEVICE_REPORT, abnormal]
     assert automatic_readings(record, None) == [DEVICE_REPORT]
@@ -34,11 +36,11 @@ def test_only_a_critical_interpretation_comes_before_the_devices_statement():
 
 def test_a_signed_report_takes_the_place_of_the_automatic_readings():
     record = record_of(reports=(DEVICE_REPORT, report(status=ReportStatus.PRELIMINARY)))
-    assert automatic_readings(record, interpretation(Verdict.CRITICAL)) == []
+    assert automatic_readings(record, interpretation(Classification.CRITICAL)) == []
 
 
 def test_the_reason_comes_first_and_once_unless_the_exam_is_normal():
-    abnormal = interpretation(Verdict.ABNORMAL, "Long QT", ["Sinus rhythm", "Long QT"])
-    normal = interpretation(Verdict.NORMAL, "All criteria are met", ["Sinus rhythm"])
+    abnormal = interpretation(Classification.ABNORMAL, "Long QT", ["Sinus rhythm", "Long QT"])
+    normal = interpretation(Classification.NORMAL, "All criteria are met", ["Sinus rhythm"])
     assert interpretation_texts(abnormal) == ["Long QT", "Sinus rhythm"]
     assert interpretation_texts(normal) == ["Sinus rhythm"]

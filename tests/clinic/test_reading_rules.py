@@ -7,7 +7,7 @@ import pytest
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.draft import Draft
-from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity
 from rhms.clinic.reading.statements import LibraryError, StatementLibrary
 from rhms.clinic.session import without_sign_in
 from rhms.formats import Amendment
@@ -19,7 +19,7 @@ ANNOTATION = Annotation("QRS", 0.002, author="Tech")
 
 def measured_from(*values, calipers=None, **details):
     record = record_of(measurements=tuple(Measurement(*value) for value in values), **details)
-    return Measured.of(record, None, QtcFormula.FRIDERICIA, calipers)
+    return HeadlineMeasurements.of(record, None, QtcFormula.FRIDERICIA, calipers)
 
 
 def test_free_labels_and_units_are_recognised_and_others_are_not_guessed_at():
@@ -46,7 +46,7 @@ def test_version_1_of_a_draft_stays_readable(station):
     (exam,) = archive(station, record_of())
     content = {"version": 1, "text": "AF", "typed": {"QRS axis": "-30"}, "taken": {"QT": 400}}
     content["added_annotations"] = [{"label": "QRS", "time_s": 0.002, "author": "Tech"}]
-    (station.home.drafts / f"{exam.key}.json").write_text(json.dumps(content))
+    (station.storage.drafts / f"{exam.key}.json").write_text(json.dumps(content))
     assert without_sign_in(station).drafts.load(exam) == Draft(
         "AF", {Quantity.AXIS: "-30"}, {Quantity.QT: 400}, AnnotationChanges(added=(ANNOTATION,))
     )
@@ -62,20 +62,20 @@ def test_a_draft_that_outlived_its_save_is_not_applied_twice(station):
 
 def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
     (exam,) = archive(station, record_of())
-    (station.home.drafts / f"{exam.key}.json").write_text("{")
+    (station.storage.drafts / f"{exam.key}.json").write_text("{")
     assert without_sign_in(station).drafts.load(exam) == Draft()
-    assert [path.read_text() for path in station.home.drafts.iterdir()] == ["{"]
+    assert [path.read_text() for path in station.storage.drafts.iterdir()] == ["{"]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "pairs", [[("a", "One"), ("A", "Two")], [("two words", "Text")], [("a", " ")], [("", "Text")]]
 )
 def test_a_library_that_could_not_be_used_is_refused(pairs):
     with pytest.raises(LibraryError):
-        StatementLibrary.checked(pairs)
+        StatementLibrary.from_pairs(pairs)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("rate", "calipers", "rr_ms"), [(120, {}, 500), (60, {}, 1004), (120, {Quantity.RR: 800}, 800)]
 )
 def test_rr_follows_a_changed_rate_unless_it_was_measured(rate, calipers, rr_ms):

@@ -14,7 +14,7 @@ from rhms.clinic.reading.reporting import ReportError
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.record import Annotation, Measurement, ReportStatus, changes
 from rhms.storage.entries import ExamStatus
-from tests.support.ambulatory import eventful
+from tests.support.ambulatory import eventful_holter
 from tests.support.records import exam, record_of, report
 
 PHYSICIAN = ReportPermissions(may_confirm=True)
@@ -35,7 +35,7 @@ def resting():
 
 @pytest.fixture(scope="module")
 def holter():
-    return analysed(eventful())
+    return analysed(eventful_holter())
 
 
 def state_of(reviewed, saved=None, **inputs):
@@ -92,7 +92,7 @@ def test_a_technician_saves_a_preliminary_report_and_cannot_confirm(resting):
 def test_save_signs_nothing_without_new_work_or_without_text(resting):
     preliminary = report(status=ReportStatus.PRELIMINARY)
     assert not state_of(resting, preliminary).has_preliminary_to_save
-    assert not state_of(resting, draft=Draft(taken={Quantity.QT: 400})).has_preliminary_to_save
+    assert not state_of(resting, draft=Draft(calipers={Quantity.QT: 400})).has_preliminary_to_save
 
 
 def test_a_preliminary_report_is_confirmed_as_it_stands(resting):
@@ -143,7 +143,7 @@ def test_a_drafted_amendment_reopens_and_can_only_be_confirmed(resting):
 
 
 def test_a_typed_figure_is_signed_and_an_emptied_one_is_left_out(resting):
-    state = state_of(resting, CONFIRMED, draft=Draft(typed={Quantity.RATE: "88", Quantity.AXIS: ""}))
+    state = state_of(resting, CONFIRMED, draft=Draft(typed_texts={Quantity.RATE: "88", Quantity.AXIS: ""}))
     assert state.confirm_action is ConfirmAction.SIGN
     signed = state.sign("Dr A", confirm=True)
     assert signed.heart_rate_bpm == 88
@@ -151,7 +151,7 @@ def test_a_typed_figure_is_signed_and_an_emptied_one_is_left_out(resting):
 
 
 def test_an_rr_caliper_replaces_the_saved_rate(resting):
-    state = state_of(resting, CONFIRMED, draft=Draft(taken={Quantity.RR: 500}))
+    state = state_of(resting, CONFIRMED, draft=Draft(calipers={Quantity.RR: 500}))
     signed = state.sign("Dr A", confirm=True)
     assert signed.heart_rate_bpm == 120
     assert Measurement("RR", 500, "ms") in signed.measurements
@@ -160,7 +160,7 @@ def test_an_rr_caliper_replaces_the_saved_rate(resting):
 
 def test_a_moved_marker_is_a_change(resting):
     t_end_ms = resting.findings.boundaries.t_end_ms + 20
-    marker = replace(corrections.boundary_mark(resting.detected, "t_end_ms", t_end_ms), author="Dr A")
+    marker = replace(corrections.boundary_annotation(resting.detected, "t_end_ms", t_end_ms), author="Dr A")
     assert state_of(replace(resting, annotations=[marker]), CONFIRMED).differs_from_saved
 
 
@@ -170,7 +170,7 @@ def test_no_axis_is_filled_in_with_exchanged_arm_electrodes(resting):
     exchanged = {"I": -leads["I"], "II": leads["III"]}
     exchanged |= {lead: samples for lead, samples in leads.items() if lead.startswith("V")}
     reviewed = analysed(record_of(exchanged, signal.rate_hz))
-    assert reviewed.interpretation.is_reversed
+    assert reviewed.interpretation.has_electrode_reversal
     assert state_of(reviewed).figure_text(Quantity.AXIS) == ""
 
 
@@ -211,7 +211,7 @@ def test_our_rate_is_offered_where_an_open_report_has_another(resting):
     state = state_of(resting, replace(CONFIRMED, heart_rate_bpm=50), is_writing=True)
     assert state.suggested_rate_bpm == round(resting.findings.heart_rate_bpm)
     assert replace(state, is_writing=False).suggested_rate_bpm is None
-    assert replace(state, draft=Draft(typed={Quantity.RATE: "55"})).suggested_rate_bpm is None
+    assert replace(state, draft=Draft(typed_texts={Quantity.RATE: "55"})).suggested_rate_bpm is None
     assert state_of(resting).suggested_rate_bpm is None
 
 

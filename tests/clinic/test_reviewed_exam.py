@@ -14,7 +14,7 @@ from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.measuring import MeasuredBy, Quantity
 from rhms.clinic.reading.reviewed_exam import ReviewedExam, TotalsStatus
 from rhms.record import Annotation, Block, Measurement, ReportStatus, changes
-from tests.support.ambulatory import eventful
+from tests.support.ambulatory import eventful_holter
 from tests.support.records import NOON, exam, record_of, report
 
 
@@ -26,7 +26,7 @@ def resting():
 
 @pytest.fixture(scope="module")
 def holter():
-    record = eventful()
+    record = eventful_holter()
     return ReviewedExam(record, record.annotations, analyse(record.signal))
 
 
@@ -42,7 +42,7 @@ def first_event(reviewed, kind):
     return next(event for event in reviewed.detected_events if event.kind is kind)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("blocks", "is_holter"),
     [
         ((Block(0, 599),), False),
@@ -80,7 +80,7 @@ def test_a_correction_changes_the_findings_and_not_the_detections(resting):
 def test_results_are_kept_when_an_annotation_corrects_nothing(holter):
     interpretation = holter.interpretation
     totals = holter.totals
-    strip = Annotation(changes.STRIP, 100, author="Tess")
+    strip = Annotation(changes.REPORT_STRIP, 100, author="Tess")
     changed = annotated(holter, strip)
     assert changed.interpretation is interpretation
     assert changed.totals is totals
@@ -96,8 +96,8 @@ def test_the_interpretation_is_made_again_for_another_patient(resting):
 def test_only_a_person_accepts_a_beat(resting):
     beat = Event.beat(resting.findings.beats_s[3])
     assert not resting.is_event_accepted(beat)
-    assert not annotated(resting, beat.mark).is_event_accepted(beat)
-    assert annotated(resting, replace(beat.mark, author="Tess")).is_event_accepted(beat)
+    assert not annotated(resting, beat.annotation).is_event_accepted(beat)
+    assert annotated(resting, replace(beat.annotation, author="Tess")).is_event_accepted(beat)
 
 
 def test_accepted_af_is_accepted_in_the_list_and_on_the_trace(holter):
@@ -162,7 +162,7 @@ def test_a_qtc_belongs_to_whoever_measured_the_qt(resting):
     formula = QtcFormula.FRIDERICIA
     ours = with_record(resting, measurements=())
     devices = with_record(resting, measurements=(Measurement("QT", 400, "ms"),))
-    caliper = Draft(taken={Quantity.QT: 420})
+    caliper = Draft(calipers={Quantity.QT: 420})
     assert ours.measurements(formula).source_of(Quantity.QTC) is MeasuredBy.RHMS
     assert devices.measurements(formula).source_of(Quantity.QTC) is MeasuredBy.DEVICE
     assert devices.measurements(formula, caliper).source_of(Quantity.QTC) is MeasuredBy.READER

@@ -13,16 +13,16 @@ from rhms.clinic.ingest.workers import Task, TaskReport
 from rhms.clinic.station import Station
 from rhms.formats.orders import DeviceMode
 from rhms.storage.archive import IncomingFiles
-from rhms.storage.audit import ITSELF, Action
+from rhms.storage.audit import SYSTEM_ACTOR, AuditAction
 from rhms.storage.register import AlarmSource
-from tests.support.clinic import ManualClock, logged, staff
+from tests.support.clinic import ManualClock, add_staff, audit_entries
 from tests.support.records import archive, exam, written
 
 PHYSICIANS_NUMBER = "+9995550111"
 
 
 def ingest_once(station):
-    return main(["ingest", "--once", "--home", str(station.home.root)])
+    return main(["ingest", "--once", "--home", str(station.storage.root)])
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def batch(tmp_path):
     incoming = []
     for path in paths:
         record = rhms.read(path)
-        incoming.append(IncomingRecord(IncomingFiles.of(path, record), record))
+        incoming.append(IncomingRecord(IncomingFiles.from_record(path, record), record))
     return incoming
 
 
@@ -47,28 +47,28 @@ def test_a_single_run_does_a_task_that_is_only_added_to_the_list(station, monkey
         return [*storage_tasks(*parts), Task("count", count_exams, rest_s=1)]
 
     monkeypatch.setattr("rhms.clinic.station.storage_tasks", with_new_task)
-    written(station.home.inbox / "a.scp", exam())
+    written(station.storage.inbox / "a.scp", exam())
     assert ingest_once(station) == 0
     assert capsys.readouterr().out.count("The new task sees 1 exam.") == 1
 
 
 def test_a_single_run_delivers_a_queued_message(station):
-    users = staff(station)
+    users = add_staff(station)
     users["admin"].users.save(replace(users["ann"].user, addresses=(f"sms:{PHYSICIANS_NUMBER}",)))
     archive(station, exam(alarm=True))
     station.escalation.escalate()
-    assert len(station.register.messages.all()) == 1
+    assert len(station.register.notifications.all()) == 1
 
     assert ingest_once(station) == 0
-    assert station.register.messages.all() == []
-    (sms,) = station.home.sms_outbox.iterdir()
+    assert station.register.notifications.all() == []
+    (sms,) = station.storage.sms_outbox.iterdir()
     assert PHYSICIANS_NUMBER in sms.name
-    (delivery,) = logged(station, Action.MESSAGE)
+    (delivery,) = audit_entries(station, AuditAction.MESSAGE)
     assert delivery.facts["to"] == "ann"
 
 
 def test_a_single_run_raises_the_alarm_for_an_overdue_device(station, monkeypatch):
-    ann = staff(station)["ann"]
+    ann = add_staff(station)["ann"]
     clock = ManualClock(station, monkeypatch)
     (last_exam,) = archive(station, exam())
     station.new_analysis_queue().catch_up()  # With nothing else to do, the run is over within a moment.
@@ -77,16 +77,19 @@ def test_a_single_run_raises_the_alarm_for_an_overdue_device(station, monkeypatc
 
     assert ingest_once(station) == 0
     (alarm,) = station.alarms.open()
-    assert [cause.source for cause in alarm.causes] == [AlarmSource.SILENCE]
+    assert [cause.source for cause in alarm.causes] == [AlarmSource.OVERDUE]
 
 
 def test_a_batch_from_a_device_is_archived_in_order_and_raises_its_arrival_alarms(station, batch):
     flagged, hypoxic = station.importer.take(batch, FROM_DEVICE)
     assert flagged.is_new
     assert hypoxic.is_new
-    assert [entry.actor for entry in logged(station, Action.RECEIVED)] == [ITSELF, ITSELF]
+    assert [entry.actor for entry in audit_entries(station, AuditAction.RECEIVED)] == [
+        SYSTEM_ACTOR,
+        SYSTEM_ACTOR,
+    ]
     (alarm,) = station.alarms.open()
-    assert {cause.exam_id: cause.source for cause in alarm.raised} == {
+    assert {cause.exam_id: cause.source for cause in alarm.occurrences} == {
         flagged.exam.key: AlarmSource.SENDER,
         hypoxic.exam.key: AlarmSource.LIMIT,
     }
@@ -95,7 +98,7 @@ def test_a_batch_from_a_device_is_archived_in_order_and_raises_its_arrival_alarm
 def test_a_batch_from_a_user_is_logged_under_their_name_and_raises_no_arrival_alarm(station, batch):
     flagged, hypoxic = station.importer.take(batch, Origin("ann"))
     assert {entry.exam_id for entry in station.catalogue.all()} == {flagged.exam.key, hypoxic.exam.key}
-    assert [entry.actor for entry in logged(station, Action.RECEIVED)] == ["ann", "ann"]
+    assert [entry.actor for entry in audit_entries(station, AuditAction.RECEIVED)] == ["ann", "ann"]
     assert station.alarms.open() == []
 
 
@@ -104,7 +107,7 @@ def test_a_batch_that_was_half_taken_can_be_given_again(station, batch):
     repeated, fresh = station.importer.take(batch, FROM_DEVICE)
     assert not repeated.is_new
     assert fresh.is_new
-    assert len(logged(station, Action.RECEIVED)) == 2
+    assert len(audit_entries(station, AuditAction.RECEIVED)) == 2
     (alarm,) = station.alarms.open()
     assert [cause.count for cause in alarm.causes] == [1, 1]
 
@@ -114,7 +117,7 @@ def public_attributes(owner):
 
 
 def test_neither_a_session_nor_its_services_hand_out_the_station(station):
-    attributes = public_attributes(staff(station)["ann"])
+    attributes = public_attributes(add_staff(station)["ann"])
     assert "exams" in attributes
     for name, attribute in attributes.items():
         assert not isinstance(attribute, Station), name

@@ -13,17 +13,17 @@ from hypothesis import strategies as st
 
 import rhms
 from rhms.analysis import analyse, spans
-from rhms.analysis.incremental import pending
+from rhms.analysis.incremental import unanalysed_spans
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstances
 from rhms.storage import backup
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.entries import ExamStatus
 from rhms.telemetry.heart import SimulatedBeat
-from tests.support.ambulatory import ambulatory, eventful, piece, send
-from tests.support.clinic import ManualClock, logged
+from tests.support.ambulatory import eventful_holter, send_segments, simulated_holter, study_segment
+from tests.support.clinic import ManualClock, audit_entries
 from tests.support.fault_injection import run_and_kill_at_step
 from tests.support.records import NOON, PATIENT, report, take_in, written
 from tests.support.shared import INBOX, inbox_expected, needs_shared
@@ -36,11 +36,11 @@ def open_study(station):
 
 
 @needs_shared
-@pytest.mark.both_databases
-@pytest.mark.parametrize("order", ["123", "3211", "132"])
+@pytest.annotation.both_databases
+@pytest.annotation.parametrize("order", ["123", "3211", "132"])
 def test_another_writers_segments_become_one_exam_in_any_order(station, order):
     for number in order:
-        shutil.copy(INBOX / f"delta-piece-{number}.xml", station.home.inbox)
+        shutil.copy(INBOX / f"delta-piece-{number}.xml", station.storage.inbox)
         take_in(station)
     (entry,) = station.catalogue.worklist()
     record = rhms.read(entry.path)
@@ -61,23 +61,23 @@ def test_late_repeated_and_overlapping_segments_give_the_samples_sent_and_gaps_e
     tmp_path_factory, parts
 ):
     station = Station(tmp_path_factory.mktemp("home"))
-    whole = eventful()
+    whole = eventful_holter()
     for start_s, length_s, has_own_time in parts:
-        part = piece(whole, start_s, start_s + length_s)
+        part = study_segment(whole, start_s, start_s + length_s)
         if has_own_time:
             signal = replace(part.signal, blocks=(Block(0.0, part.signal.sample_count),))
             part = replace(part, signal=signal, acquired=whole.clock_time(start_s))
-        send(station, part)
+        send_segments(station, part)
     record = open_study(station).record
     shift_s = whole.record_time_s(record.acquired)
-    sent_s = spans.joined((start_s, start_s + length_s) for start_s, length_s, _ in parts)
+    sent_s = spans.union((start_s, start_s + length_s) for start_s, length_s, _ in parts)
     assert [(start_s + shift_s, end_s + shift_s) for start_s, end_s in record.signal.spans_s] == sent_s
     sent_uv = np.concatenate([whole.signal.between(*span).samples_uv("V5") for span in sent_s])
     assert np.array_equal(record.samples_uv("V5"), sent_uv)
     assert station.verifier.verify().problems == []
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "other",
     [
         {"patient": replace(PATIENT, id="P-2")},
@@ -90,35 +90,41 @@ def test_late_repeated_and_overlapping_segments_give_the_samples_sent_and_gaps_e
     ids=["ID", "birth date", "name", "record", "months later", "another trace at the same time"],
 )
 def test_what_is_not_surely_the_same_recording_stays_apart(station, other):
-    send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, **other))
+    send_segments(
+        station, study_segment(eventful_holter(), 0, 10), study_segment(eventful_holter(), 10, 20, **other)
+    )
     assert [entry.recorded_s for entry in station.catalogue.worklist()] == [10, 10]
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too(station):
-    whole = eventful()
-    first = send(station, piece(whole, 0, 10)).exam
+    whole = eventful_holter()
+    first = send_segments(station, study_segment(whole, 0, 10)).exam
     station.exam_writer.save(first, Amendment(report("First")))
-    send(station, piece(whole, 20, 30))
+    send_segments(station, study_segment(whole, 20, 30))
     shown = open_study(station)
     assert shown.status == ExamStatus.UNREAD
-    assert shown.record.unread_s == ((20, 30),)
-    send(station, piece(whole, 10, 20))
+    assert shown.record.unreported_spans_s == ((20, 30),)
+    send_segments(station, study_segment(whole, 10, 20))
     outdated = station.exam_writer.save(shown, Amendment(report("Second", author="Dr B")))
     assert outdated.status == ExamStatus.UNREAD
-    assert outdated.record.unread_s == ((10, 20),)
+    assert outdated.record.unreported_spans_s == ((10, 20),)
     station.exam_writer.save(outdated, Amendment(report("Third")))
-    send(station, piece(whole, 5, 15))
+    send_segments(station, study_segment(whole, 5, 15))
     last = open_study(station)
     assert last.status == ExamStatus.CONFIRMED
-    assert last.record.unread_s == ()
+    assert last.record.unreported_spans_s == ()
     assert [saved.text for saved in last.record.reports] == ["First", "Second", "Third"]
     assert station.verifier.verify().problems == []
 
 
 def test_a_later_segments_annotation_can_be_deleted_and_brought_back(station):
     mark = Annotation("Event button", 15.0, author="patient")
-    send(station, piece(eventful(), 0, 10), piece(eventful(), 10, 20, annotations=(mark,)))
+    send_segments(
+        station,
+        study_segment(eventful_holter(), 0, 10),
+        study_segment(eventful_holter(), 10, 20, annotations=(mark,)),
+    )
     assert open_study(station).record.annotations == (mark,)
     deletion = Amendment(None, AnnotationChanges(removed=(mark,)))
     assert station.exam_writer.save(open_study(station), deletion).record.annotations == ()
@@ -127,15 +133,15 @@ def test_a_later_segments_annotation_can_be_deleted_and_brought_back(station):
 
 
 def test_each_segment_raises_its_own_alarms_even_for_a_pause_across_two_of_them(station):
-    whole = eventful()
-    send(station, piece(whole, 380, 402), piece(whole, 402, 430))
+    whole = eventful_holter()
+    send_segments(station, study_segment(whole, 380, 402), study_segment(whole, 402, 430))
     (alarm,) = station.alarms.open()
     assert alarm.causes[0].reason == "Pause of 4.0 s (unconfirmed)"
     assert round(alarm.causes[0].time_s) == 400
     station.alarms.acknowledge(alarm, "ann")
-    send(station, piece(whole, 430, 440))
+    send_segments(station, study_segment(whole, 430, 440))
     assert station.alarms.open() == []
-    send(station, piece(whole, 436, 444, alarms=(Alarm("Button"),)))
+    send_segments(station, study_segment(whole, 436, 444, alarms=(Alarm("Button"),)))
     assert [alarm.causes[0].time_s for alarm in station.alarms.open()] == [436]
     assert station.catalogue.worklist()[0].alarm
 
@@ -143,18 +149,18 @@ def test_each_segment_raises_its_own_alarms_even_for_a_pause_across_two_of_them(
 def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_it_is_quiet(
     station, monkeypatch
 ):
-    whole = eventful()
+    whole = eventful_holter()
     clock = ManualClock(station, monkeypatch)
-    send(station, piece(whole, 0, 30), piece(whole, 30, 660))
+    send_segments(station, study_segment(whole, 0, 30), study_segment(whole, 30, 660))
     station.new_analysis_queue().catch_up()
     with monkeypatch.context() as patch:
-        patch.setattr("rhms.formats.joined.JoinedStudyState.log", None)
+        patch.setattr("rhms.formats.joined.JoinedStudyState.read_log", None)
         patch.setattr("rhms.storage.analyses.load", None)
-        send(station, piece(whole, 660, 690))
-    assert station.catalogue.unanalysed(math.inf, 1) == []
+        send_segments(station, study_segment(whole, 660, 690))
+    assert station.catalogue.due_for_analysis(math.inf, 1) == []
     current = open_study(station)
     expected = analyse(whole.signal.between(0, 690))
-    assert pending(current.findings, current.record.signal) == [(660, 690)]
+    assert unanalysed_spans(current.findings, current.record.signal) == [(660, 690)]
     extended = station.analyses.findings(current)
     assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
     assert list(extended.labels) == list(expected.labels)
@@ -163,16 +169,16 @@ def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_
     clock.advance(601)
     station.new_analysis_queue().catch_up()
     assert np.array_equal(open_study(station).findings.beats_s, expected.beats_s)
-    assert station.catalogue.unanalysed(math.inf, 1) == []
+    assert station.catalogue.due_for_analysis(math.inf, 1) == []
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_killed_at_each_step_of_adding_a_segment(station):
-    whole = eventful()
-    send(station, piece(whole, 0, 2))
+    whole = eventful_holter()
+    send_segments(station, study_segment(whole, 0, 2))
     for step in itertools.count():
-        written(station.home.inbox / "next.xml", piece(whole, 2 * step + 2, 2 * step + 4), "ecgaware")
-        was_killed = run_and_kill_at_step(step, take_in, station.home.root)
+        written(station.storage.inbox / "next.xml", study_segment(whole, 2 * step + 2, 2 * step + 4), "ecgaware")
+        was_killed = run_and_kill_at_step(step, take_in, station.storage.root)
         take_in(station)
         assert np.array_equal(
             open_study(station).record.samples_uv("II"), whole.samples_uv("II", 0, 500 * (step + 2))
@@ -180,12 +186,14 @@ def test_killed_at_each_step_of_adding_a_segment(station):
         if not was_killed:
             break
     assert step > 12
-    assert len(logged(station, Action.RECEIVED)) == step + 2
+    assert len(audit_entries(station, AuditAction.RECEIVED)) == step + 2
     assert station.verifier.verify().problems == []
 
 
 def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(station, tmp_path):
-    send(station, *(piece(eventful(), start_s, start_s + 10) for start_s in (10, 0, 30)))
+    send_segments(
+        station, *(study_segment(eventful_holter(), start_s, start_s + 10) for start_s in (10, 0, 30))
+    )
     before = station.exam_writer.save(open_study(station), Amendment(report()))
     samples_uv = before.record.samples_uv("V1")
     joined_file = before.path.with_name("1-0.f32")
@@ -211,41 +219,46 @@ def acknowledge_all(station):
 def test_one_pause_alarms_once_however_many_segments_and_analyses_see_it(station):
     reasons = []
     for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
-        send(station, piece(eventful(), *span))
+        send_segments(station, study_segment(eventful_holter(), *span))
         station.new_analysis_queue().catch_up()
         reasons += acknowledge_all(station)
     assert reasons == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
-    send(station, piece(eventful(), 340, 380))
+    send_segments(station, study_segment(eventful_holter(), 340, 380))
     station.new_analysis_queue().catch_up()
     with monkeypatch.context() as patch:
         patch.setattr(station.alarm_triggers, "on_segment", lambda *_: None)
-        send(station, piece(eventful(), 380, 430))
+        send_segments(station, study_segment(eventful_holter(), 380, 430))
     station.new_analysis_queue().catch_up()
     assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_an_asystole_over_several_segments_is_reported_at_its_full_length(station):
-    whole = ambulatory([SimulatedBeat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
-    send(station, *(piece(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
-    assert "Pause of 41 s (unconfirmed)" in [cause.reason for cause in station.alarms.open()[0].raised]
+    whole = simulated_holter([SimulatedBeat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
+    send_segments(station, *(study_segment(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
+    assert "Pause of 41 s (unconfirmed)" in [cause.reason for cause in station.alarms.open()[0].occurrences]
 
 
 def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
-    other = piece(eventful(), 370, 431)
+    other = study_segment(eventful_holter(), 370, 431)
     other = replace(other, signal=replace(other.signal, blocks=(Block(0.0, other.signal.sample_count),)))
-    send(station, piece(eventful(), 0, 60), other)
+    send_segments(station, study_segment(eventful_holter(), 0, 60), other)
     station.new_analysis_queue().catch_up()
     assert len(station.catalogue.worklist()) == 2
     assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_a_patients_event_that_comes_after_the_report_is_unread(station):
-    send(station, piece(eventful(), 0, 60), piece(eventful(), 60, 90))
+    send_segments(station, study_segment(eventful_holter(), 0, 60), study_segment(eventful_holter(), 60, 90))
     station.exam_writer.save(open_study(station), Amendment(report()))
-    send(station, piece(eventful(), 60, 90, annotations=(Annotation("Event button", 70, author="patient"),)))
+    send_segments(
+        station,
+        study_segment(
+            eventful_holter(), 60, 90, annotations=(Annotation("Event button", 70, author="patient"),)
+        ),
+    )
     assert [entry.status for entry in station.catalogue.worklist()] == [
         ExamStatus.UNREAD,
         ExamStatus.CONFIRMED,

@@ -5,10 +5,10 @@ import sys
 
 import psutil
 
-from rhms.storage.audit import Action
-from tests.support.clinic import logged
+from rhms.storage.audit import AuditAction
+from tests.support.clinic import audit_entries
 from tests.support.records import exam, written
-from tests.support.user import PATIENCE_MS
+from tests.support.user import WAIT_TIMEOUT_MS
 
 
 def helpers():
@@ -19,7 +19,7 @@ def helpers():
 
 def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station, qtbot):
     for number in range(60):
-        written(station.home.inbox / f"{number}.scp", exam(days=number))
+        written(station.storage.inbox / f"{number}.scp", exam(days=number))
     reports = []
     service = station.new_storage_service(reports.append)
 
@@ -32,22 +32,22 @@ def test_a_backlog_gets_helpers_and_is_finished_without_them_if_they_die(station
 
     service.start()
     try:
-        qtbot.waitUntil(has_a_helper_taken_over, timeout=PATIENCE_MS)
+        qtbot.waitUntil(has_a_helper_taken_over, timeout=WAIT_TIMEOUT_MS)
         for helper in helpers():
             helper.kill()
-        qtbot.waitUntil(are_all_analysed, timeout=PATIENCE_MS)
+        qtbot.waitUntil(are_all_analysed, timeout=WAIT_TIMEOUT_MS)
     finally:
         service.stop()
     assert helpers() == []
     assert service.problems == []
     assert station.verifier.verify().problems == []
-    assert len(logged(station, Action.RECEIVED)) == 60
+    assert len(audit_entries(station, AuditAction.RECEIVED)) == 60
     assert reports
 
 
 def test_a_helper_reports_what_it_took_and_ends_with_its_owner(station):
-    written(station.home.inbox / "a.scp", exam())
-    command = [sys.executable, "-m", "rhms", "--help-with", "intake", station.home.root, "desk"]
+    written(station.storage.inbox / "a.scp", exam())
+    command = [sys.executable, "-m", "rhms", "--help-with", "intake", station.storage.root, "desk"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as helper:
         assert any("a.scp: archived as" in line for line in helper.stdout)
         helper.stdin.close()

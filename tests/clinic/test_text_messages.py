@@ -13,14 +13,14 @@ from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
 from rhms.formats import Amendment
 from rhms.storage.entries import ExamStatus, IdentityProblem
-from tests.support.clinic import USERS, staff
+from tests.support.clinic import USERS, add_staff
 from tests.support.inbox import file_contents
 from tests.support.records import NOON, PATIENT, archive, exam, report, take_in
-from tests.support.user import PATIENCE_MS
-from tests.support.wearable import NUMBER, alert, deliver, gammu, rates
+from tests.support.user import WAIT_TIMEOUT_MS
+from tests.support.wearable import PHONE_NUMBER, alert_files, deliver, gammu_arguments, rate_files
 
 PATIENT_WITH_PHONE = replace(PATIENT, phone="(999) 555-0100")
-needs_gammu = pytest.mark.skipif(
+needs_gammu = pytest.annotation.skipif(
     not (shutil.which("gammu-smsd") and shutil.which("gammu")), reason="Gammu is not installed"
 )
 
@@ -32,21 +32,21 @@ def open_message_exam(station):
 
 
 def test_each_message_is_one_sms_in_the_default_alphabet():
-    texts = [data.decode() for _, data in (*alert(), *rates([70] * 120))]
+    texts = [data.decode() for _, data in (*alert_files(), *rate_files([70] * 120))]
     assert all(re.fullmatch(r"RH1 [A-Za-z0-9+/=]{1,156}", text) for text in texts)
     assert len(texts) < 16
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_one_alarm(station):
     (known,) = archive(station, exam(PATIENT_WITH_PHONE, days=-1))
-    files = alert()
+    files = alert_files()
     deliver(station, files[3:4])
     (alarm,) = station.alarms.open()
     context = Session(station, None).alarms.context(alarm)
     assert alarm.patient_key == known.patient_key
     assert context.entry.patient_name == "Zoë Case"
-    assert context.phone == NUMBER
+    assert context.phone == PHONE_NUMBER
     assert alarm.causes[0].reason == "Emergency button"
     assert context.position.latitude == exam().positions[0].latitude
     station.alarms.acknowledge(alarm, "ann")
@@ -71,12 +71,12 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
 def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is_resolved(station):
     session = Session(station, None)
     (known,) = archive(station, exam())
-    deliver(station, alert())
+    deliver(station, alert_files())
     (waiting,) = session.patients.unresolved()
     assert [alarm.patient_key for alarm in station.alarms.open()] == [waiting.patient_key]
     assert waiting.patient_key != known.patient_key
     session.patients.reassign(station.exams.open(waiting.path), station.catalogue.get(known.key))
-    later = deliver(station, alert(days=1))[-1].exam
+    later = deliver(station, alert_files(days=1))[-1].exam
     assert later.patient_key == known.patient_key
     assert later.record.patient.name == "Zoë Case"
     assert session.patients.unresolved() == []
@@ -85,20 +85,20 @@ def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is
 def test_a_number_that_two_patients_have_is_nobodys_until_a_physician_says(station):
     session = Session(station, None)
     _, second = archive(station, exam(PATIENT_WITH_PHONE), exam(replace(PATIENT_WITH_PHONE, id="P-2")))
-    assert deliver(station, alert())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
-    session.care.set_limits(second, [], NUMBER)
-    assert deliver(station, alert(days=1))[0].exam.record.patient.id == "P-2"
+    assert deliver(station, alert_files())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
+    session.care.set_limits(second, [], PHONE_NUMBER)
+    assert deliver(station, alert_files(days=1))[0].exam.record.patient.id == "P-2"
 
 
 def test_the_same_text_from_two_numbers_is_two_exams(station):
-    deliver(station, [alert()[0], alert("+9995550199")[0]])
+    deliver(station, [alert_files()[0], alert_files("+9995550199")[0]])
     assert len({entry.patient_key for entry in station.catalogue.all()}) == 2
 
 
 def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(station):
     session = Session(station, None)
     (known,) = archive(station, exam(PATIENT_WITH_PHONE))
-    files = rates([70] * 50 + [None] * 10 + [155] + [80] * 59, start=NOON + timedelta(hours=11.5))
+    files = rate_files([70] * 50 + [None] * 10 + [155] + [80] * 59, start=NOON + timedelta(hours=11.5))
     for _ in range(2):
         deliver(station, files[::-1])
     before_midnight = session.heart_rates.of_day(known, date(2024, 3, 5))
@@ -107,9 +107,9 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     assert [vital.value for vital in after_midnight] == [70] * 20 + [155] + [80] * 59
     (alarm,) = station.alarms.open()
     (cause,) = alarm.causes
-    assert cause.reason == f"Pulse 155 /min, above 130, at 00:30, by SMS from {NUMBER}"
+    assert cause.reason == f"Pulse 155 /min, above 130, at 00:30, by SMS from {PHONE_NUMBER}"
     assert cause.count == 1
-    assert file_contents(station.home.inbox) == []
+    assert file_contents(station.storage.inbox) == []
     assert station.rejected.all() == []
     assert station.verifier.verify().problems == []
 
@@ -117,19 +117,19 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
 def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_patient(station):
     session = Session(station, None)
     (known,) = archive(station, exam())
-    deliver(station, rates([30] * 120))
+    deliver(station, rate_files([30] * 120))
     (unknown,) = session.heart_rates.unknown_numbers()
-    assert unknown.number == NUMBER
+    assert unknown.number == PHONE_NUMBER
     assert unknown.patient is None
     assert len(station.alarms.open()) == 1
-    session.patients.assign_number(NUMBER, station.catalogue.get(known.key))
+    session.patients.assign_number(PHONE_NUMBER, station.catalogue.get(known.key))
     assert session.heart_rates.days(known) == [NOON.date()]
-    assert deliver(station, alert())[0].exam.record.patient.id == "P-1"
-    session.patients.assign_number(NUMBER, None)
+    assert deliver(station, alert_files())[0].exam.record.patient.id == "P-1"
+    session.patients.assign_number(PHONE_NUMBER, None)
     assert session.heart_rates.days(known) == []
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("change", "reason"),
     [
         (lambda name, data: (name, data[:30] + data[31:] + b"A"), "fails its checksum"),
@@ -139,36 +139,46 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
     ],
 )
 def test_what_is_no_valid_message_is_rejected_with_its_reason(station, change, reason):
-    (rejection,) = deliver(station, [change(*alert()[0])])
+    (rejection,) = deliver(station, [change(*alert_files()[0])])
     assert reason in rejection.reason
 
 
 @needs_gammu
-@pytest.mark.parametrize("inbox_format", ["standard", "unicode", "detail"])
+@pytest.annotation.parametrize("inbox_format", ["standard", "unicode", "detail"])
 def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
     station, tmp_path, qtbot, inbox_format
 ):
-    users = staff(station)
-    settings = gammu(tmp_path, station.home, inbox_format)
-    files = alert()[:2]
+    users = add_staff(station)
+    settings = gammu_arguments(tmp_path, station.storage, inbox_format)
+    files = alert_files()[:2]
     archive(station, exam(PATIENT_WITH_PHONE, days=-1))
     users["admin"].users.save(replace(USERS[1], addresses=("sms:+9995550111",)))
     users["admin"].settings.set_policy(Policy(messages_name_patients=True))
     for _, data in files:
-        words = ["savesms", "TEXT", "-folder", "1", "-sender", NUMBER, "-unread", "-text", data.decode()]
+        words = [
+            "savesms",
+            "TEXT",
+            "-folder",
+            "1",
+            "-sender",
+            PHONE_NUMBER,
+            "-unread",
+            "-text",
+            data.decode(),
+        ]
         subprocess.run(["gammu", *settings, *words], check=True, capture_output=True)
 
     def both_have_arrived():
-        written_files = [data for data in file_contents(station.home.inbox) if data]
+        written_files = [data for data in file_contents(station.storage.inbox) if data]
         return len(written_files) == 2
 
     with subprocess.Popen(["gammu-smsd", *settings], stdout=subprocess.DEVNULL) as daemon:
         try:
-            qtbot.waitUntil(both_have_arrived, timeout=PATIENCE_MS)
+            qtbot.waitUntil(both_have_arrived, timeout=WAIT_TIMEOUT_MS)
             take_in(station)
             station.escalation.escalate()
             station.notifier.deliver_due()
-            qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=PATIENCE_MS)
+            qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=WAIT_TIMEOUT_MS)
         finally:
             daemon.kill()
     assert open_message_exam(station).record.pieces == 2
@@ -178,7 +188,7 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
 
 
 def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station):
-    deliver(station, [(name.replace(NUMBER, "Unknown"), data) for name, data in alert()[:1]])
+    deliver(station, [(name.replace(PHONE_NUMBER, "Unknown"), data) for name, data in alert_files()[:1]])
     (entry,) = station.catalogue.all()
     assert entry.doubt == IdentityProblem.UNIDENTIFIED
     assert len(station.alarms.open()) == 1
@@ -187,7 +197,7 @@ def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station
 
 def test_parts_from_one_number_in_two_spellings_are_one_exam(station):
     spellings = itertools.cycle(["+447700900104", "07700900104"])
-    files = [(name.replace(NUMBER, next(spellings)), data) for name, data in alert()]
+    files = [(name.replace(PHONE_NUMBER, next(spellings)), data) for name, data in alert_files()]
     deliver(station, files)
     assert len(list(station.catalogue.all())) == 1
     assert open_message_exam(station).record.warnings == ()

@@ -13,22 +13,22 @@ from rhms.clinic.session import sign_in
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges, WriteError
-from rhms.storage.audit import Action
-from tests.support.clinic import PASSWORD, ManualClock, logged, staff
+from rhms.storage.audit import AuditAction
+from tests.support.clinic import PASSWORD, ManualClock, add_staff, audit_entries
 from tests.support.records import PATIENT, archive, exam, record_of, report, written
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 
 @pytest.fixture
 def sessions(station):
     """Return the sessions of Ann at the desk, and of Bob on the ward."""
-    return staff(station)["ann"], sign_in(Station(station.home.root, name="ward"), "bob", PASSWORD)
+    return add_staff(station)["ann"], sign_in(Station(station.storage.root, name="ward"), "bob", PASSWORD)
 
 
 def test_they_see_one_worklist_and_who_has_an_exam_open(station, sessions, monkeypatch):
     ann, bob = sessions
-    ward = Station(station.home.root, name="ward").new_status_service()
+    ward = Station(station.storage.root, name="ward").new_status_service()
     clock = ManualClock(station, monkeypatch)
     revision = ward.catalogue_revision()
     (current,) = archive(station, exam())
@@ -42,7 +42,7 @@ def test_they_see_one_worklist_and_who_has_an_exam_open(station, sessions, monke
     assert ward.snapshot("bob").readers(current.key) == []
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "recipient", [{"physician": "bob", "station": None}, {"physician": None, "station": "ward"}]
 )
 def test_an_exam_that_is_handed_over_is_theirs_until_it_is_confirmed(station, sessions, recipient):
@@ -84,8 +84,8 @@ def test_of_two_reports_at_once_one_is_refused_and_no_annotation_is_lost(station
 def test_two_ingesting_processes_take_each_file_once(station):
     for number in range(16):
         patient = replace(PATIENT, id=f"P-{number // 4}", birth_date=None)
-        written(station.home.inbox / f"{number}.scp", record_of({"II": [number] * 9}, patient=patient))
-    command = [sys.executable, "-m", "rhms", "ingest", "--once", "--home", station.home.root]
+        written(station.storage.inbox / f"{number}.scp", record_of({"II": [number] * 9}, patient=patient))
+    command = [sys.executable, "-m", "rhms", "ingest", "--once", "--home", station.storage.root]
     run_ingest = partial(subprocess.run, capture_output=True, text=True)
     with ThreadPoolExecutor(2) as pool:
         runs = list(pool.map(run_ingest, [command, command]))
@@ -96,5 +96,5 @@ def test_two_ingesting_processes_take_each_file_once(station):
     outcomes = [line.split(" as ")[0] for line in lines]
     assert sorted(outcomes) == sorted(f"{number}.scp: archived" for number in range(16))
     assert len({entry.patient_key for entry in station.catalogue.all()}) == 4
-    assert len(logged(station, Action.RECEIVED)) == 16
+    assert len(audit_entries(station, AuditAction.RECEIVED)) == 16
     assert station.verifier.verify().problems == []

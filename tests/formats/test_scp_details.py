@@ -21,14 +21,14 @@ UNDEFINED_AXIS = 999
 NOT_MEASURED = 65535
 
 OXIMETRY_READINGS = scp.words([97, 70, NOT_MEASURED, NOT_MEASURED, 88, 0])
-OXIMETRY = struct.pack("<IH", 5000, 1) + scp.WHEN + struct.pack("<I", 12) + OXIMETRY_READINGS
+OXIMETRY = struct.pack("<IH", 5000, 1) + scp.RECORDING_TIME + struct.pack("<I", 12) + OXIMETRY_READINGS
 
 
 def vitals(record):
     return [(vital.kind.value, vital.time.strftime("%M:%S"), vital.value) for vital in record.vitals]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("code", "codec", "name"),
     [
         (0x00, "latin-1", "Åström"),
@@ -45,14 +45,14 @@ def vitals(record):
     ],
 )
 def test_text_follows_the_character_set_of_tag_14(tmp_path, code, codec, name):
-    record = read_bytes(tmp_path, scp.simple({0: name.encode(codec) + b"\0"}, charset=code))
+    record = read_bytes(tmp_path, scp.simple_file({0: name.encode(codec) + b"\0"}, charset=code))
     assert record.patient.name == name
     assert record.warnings == ()
 
 
 def test_quantities_in_other_units(tmp_path):
     extra = {6: struct.pack("<HB", 70, 2), 7: struct.pack("<HB", 3500, 2), 34: struct.pack("<hH", -210, 0)}
-    record = read_bytes(tmp_path, scp.simple(extra | {10: b"\0\7\0", 32: b"\0\x19\x2a"}))
+    record = read_bytes(tmp_path, scp.simple_file(extra | {10: b"\0\7\0", 32: b"\0\x19\x2a"}))
     assert record.patient.height_cm == 177.8
     assert record.patient.weight_kg == 3.5
     assert record.acquired.isoformat() == "2024-03-05T09:30:00-03:30"
@@ -60,7 +60,7 @@ def test_quantities_in_other_units(tmp_path):
     assert record.patient.history == ("hypertension", "pacemaker")
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("extra", "message", "read_field"),
     [
         ({26: bytes([9, 30, 61])}, "time of recording on 2024-03-05", lambda record: record.acquired),
@@ -70,7 +70,7 @@ def test_quantities_in_other_units(tmp_path):
     ],
 )
 def test_an_impossible_field_stays_unknown_and_the_trace_opens(tmp_path, extra, message, read_field):
-    record = read_bytes(tmp_path, scp.simple(extra))
+    record = read_bytes(tmp_path, scp.simple_file(extra))
     assert read_field(record) is None
     assert len(record.warnings) == 1
     assert message in record.warnings[0]
@@ -82,7 +82,7 @@ def test_sections_8_and_11(tmp_path):
         8: scp.statements([b"Sinus rhythm", b"Normal"], 1),
         11: scp.statements([b"\1SR\0LBBB_PR", b"\2text"]),
     }
-    coded, free = read_bytes(tmp_path, scp.simple({21: b"Dr B\0"}, sections)).reports
+    coded, free = read_bytes(tmp_path, scp.simple_file({21: b"Dr B\0"}, sections)).reports
     assert coded.text == "SR LBBB_PR\ntext"
     assert coded.status == ReportStatus.DEVICE
     assert coded.author == "Maker CART"
@@ -105,7 +105,7 @@ def test_sections_7_and_10_leave_out_their_special_values(tmp_path):
     )
     lead_iii_values = scp.words([NOT_CALCULATED, 160, *[WAVE_ABSENT] * 7, 120])
     section_10 = struct.pack("<HHHH", 1, 0, 61, len(lead_iii_values)) + lead_iii_values
-    record = read_bytes(tmp_path, scp.simple(None, {7: section_7, 10: section_10}))
+    record = read_bytes(tmp_path, scp.simple_file(None, {7: section_7, 10: section_10}))
     values = {(measurement.lead, measurement.label): measurement.value for measurement in record.measurements}
     assert values == {
         (None, "RR"): 800,
@@ -136,8 +136,8 @@ def test_every_tag_from_200_to_216(tmp_path):
         211: b"\2\1\4",
         216: b"\1",
     }
-    extra |= {tag: scp.machine(model=b"M%d" % tag) for tag in (212, 213, 214, 215)}
-    record = read_bytes(tmp_path, scp.simple(extra))
+    extra |= {tag: scp.device_description(model=b"M%d" % tag) for tag in (212, 213, 214, 215)}
+    record = read_bytes(tmp_path, scp.simple_file(extra))
     patient = record.patient
     assert patient.second_id == "B-1"
     assert patient.nationality == 300
@@ -158,7 +158,7 @@ def test_every_tag_from_200_to_216(tmp_path):
     assert record.warnings == ()
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("number", "data", "expected"),
     [
         (
@@ -173,10 +173,14 @@ def test_every_tag_from_200_to_216(tmp_path):
         ),
         (
             201,
-            b"\1\1" + scp.WHEN + struct.pack("<II", 60000, 2) + scp.words([3650, 3712]),
+            b"\1\1" + scp.RECORDING_TIME + struct.pack("<II", 60000, 2) + scp.words([3650, 3712]),
             [("temperature", "30:00", 36.5), ("temperature", "31:00", 37.12)],
         ),
-        (202, scp.WHEN + struct.pack("<IBI", 1000, 2, 1) + scp.words([500]), [("co2", "30:00", 37.5)]),
+        (
+            202,
+            scp.RECORDING_TIME + struct.pack("<IBI", 1000, 2, 1) + scp.words([500]),
+            [("co2", "30:00", 37.5)],
+        ),
         (
             203,
             b"\0" + struct.pack("<I", 1) + scp.time_after(9) + scp.words([128, 82, NOT_MEASURED]),
@@ -185,12 +189,12 @@ def test_every_tag_from_200_to_216(tmp_path):
     ],
 )
 def test_vitals_come_in_one_unit_for_each_kind(tmp_path, number, data, expected):
-    assert vitals(read_bytes(tmp_path, scp.simple(None, {number: data}))) == expected
+    assert vitals(read_bytes(tmp_path, scp.simple_file(None, {number: data}))) == expected
 
 
 def test_an_unknown_allergy_code_is_shown_never_dropped(tmp_path):
     data = scp.tags([(1, b"\3\x01\x08"), (2, b"\0\0\0"), (4, b"\1\x2a"), (5, b"\7"), (6, b"latex\0")])
-    record = read_bytes(tmp_path, scp.simple(None, {204: data}))
+    record = read_bytes(tmp_path, scp.simple_file(None, {204: data}))
     assert list(map(str, record.patient.allergies)) == [
         "seasonal rhinitis with conjunctivitis (Jan, Dec)",
         "all-year asthma",
@@ -203,8 +207,12 @@ def test_an_unknown_allergy_code_is_shown_never_dropped(tmp_path):
 
 def test_plethysmogram_and_track(tmp_path):
     pleth = struct.pack("<IH", 20000, 1) + scp.time_after(2) + struct.pack("<I", 4) + scp.words([-5, 9])
-    track = b"\1" + scp.WHEN + struct.pack("<II6i", 30000, 2, -403_000_000, -203_000_000, 1250, 0, 0, -100)
-    record = read_bytes(tmp_path, scp.simple(None, {205: pleth, 207: track}))
+    track = (
+        b"\1"
+        + scp.RECORDING_TIME
+        + struct.pack("<II6i", 30000, 2, -403_000_000, -203_000_000, 1250, 0, 0, -100)
+    )
+    record = read_bytes(tmp_path, scp.simple_file(None, {205: pleth, 207: track}))
     (wave,) = record.plethysmogram
     assert wave.time.second == 2
     assert wave.rate_hz == 50
@@ -215,7 +223,7 @@ def test_plethysmogram_and_track(tmp_path):
     assert [position.altitude_m for position in record.positions] == [12.5, -1]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("extra", "sections"),
     [
         ({216: b"\7"}, {}),
@@ -229,7 +237,7 @@ def test_plethysmogram_and_track(tmp_path):
     ],
 )
 def test_one_field_that_cannot_be_ours_discredits_all_the_private_ones(tmp_path, extra, sections):
-    data = scp.simple({208: b"\1", 210: b"\2"} | extra, {200: OXIMETRY} | sections)
+    data = scp.simple_file({208: b"\1", 210: b"\2"} | extra, {200: OXIMETRY} | sections)
     record = read_bytes(tmp_path, data)
     assert record.patient.blood_type is None
     assert record.patient.allergies == ()
@@ -242,17 +250,17 @@ def test_one_field_that_cannot_be_ours_discredits_all_the_private_ones(tmp_path,
 
 
 def test_another_makers_numbers_outside_ours_do_not_discredit_them(tmp_path):
-    record = read_bytes(tmp_path, scp.simple({208: b"\1", 230: b"\xff"}, {300: b"theirs"}))
+    record = read_bytes(tmp_path, scp.simple_file({208: b"\1", 230: b"\xff"}, {300: b"theirs"}))
     assert record.patient.blood_type == "A+"
     assert record.unread_parts == ("tag 230", "section 300")
     assert record.warnings == ()
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("section", "vital_count"),
     [
         (OXIMETRY.replace(scp.words([97]), scp.words([127])), 3),
-        (OXIMETRY.replace(scp.WHEN, scp.IMPOSSIBLE_TIME), 0),
+        (OXIMETRY.replace(scp.RECORDING_TIME, scp.IMPOSSIBLE_TIME), 0),
     ],
     ids=["a reading", "a time"],
 )
@@ -260,7 +268,7 @@ def test_a_sensor_error_does_not_hide_the_alarm_of_a_record_that_is_plainly_ours
     tmp_path, section, vital_count
 ):
     record = read_bytes(
-        tmp_path, scp.simple({210: b"\2", 216: b"\1"}, {200: section, 204: scp.tags([(4, b"\1")])})
+        tmp_path, scp.simple_file({210: b"\2", 216: b"\1"}, {200: section, 204: scp.tags([(4, b"\1")])})
     )
     assert record.alarm is True
     assert record.access == Access.LOCKED
@@ -272,14 +280,14 @@ def test_a_sensor_error_does_not_hide_the_alarm_of_a_record_that_is_plainly_ours
 
 def test_a_block_with_an_impossible_time_is_still_shown(tmp_path):
     rhythm = scp.long_rhythm([(0, [[1, 2]]), (9, [[3]])]).replace(scp.time_after(9), scp.IMPOSSIBLE_TIME)
-    record = read_bytes(tmp_path, scp.simple(None, {206: rhythm}))
+    record = read_bytes(tmp_path, scp.simple_file(None, {206: rhythm}))
     assert record.samples_uv("II").tolist() == [1, 2, 3]
     assert "true time" in record.warnings[0]
 
 
-@pytest.mark.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
+@pytest.annotation.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
 def test_iso_10646_in_either_byte_form(tmp_path, value):
-    assert read_bytes(tmp_path, scp.simple({2: value}, charset=0x07)).patient.id == "1234"
+    assert read_bytes(tmp_path, scp.simple_file({2: value}, charset=0x07)).patient.id == "1234"
 
 
 @given(st.integers(0, 200_000), st.integers(0, 200_000))

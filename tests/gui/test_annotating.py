@@ -15,7 +15,7 @@ from rhms.gui.panels.event_table import event_row
 from rhms.record import Access, Annotation
 from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support.records import PATIENT, archive, exam, take_in, written
-from tests.support.user import where
+from tests.support.user import colour_mask
 
 AF = Heart(85, SimulatedRhythm.ATRIAL_FIBRILLATION)
 
@@ -25,11 +25,11 @@ AF_BAR_Y = 21
 
 
 def annotations(user):
-    return user.window.bench.reviewed.annotations
+    return user.window.drafts.reviewed.annotations
 
 
 def listed_events(user):
-    model = user.room.events.model
+    model = user.reading_page.events.model
     return [event_row(event, model.reviewed).description for event in model.events]
 
 
@@ -45,13 +45,13 @@ def window(user, station):
     return window
 
 
-@pytest.mark.parametrize("format_key", ["escp", "ecgaware"])
+@pytest.annotation.parametrize("format_key", ["escp", "ecgaware"])
 def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user, station, format_key):
-    written(station.home.inbox / "ecg", exam(), format_key)
+    written(station.storage.inbox / "ecg", exam(), format_key)
     (imported,) = take_in(station)
     user.start()
     user.press("A")
-    panel = user.room.events
+    panel = user.reading_page.events
     user.drag(user.paper, user.at("V1", 5.5), user.at("V1", 5.7))
     panel.label_box.setFocus()
     user.press("Ctrl+A")
@@ -64,7 +64,7 @@ def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user,
     user.drag(user.paper, user.at("II", 9), user.at("II", 8))
     assert panel.save_button.text() == "Save (3)"
     user.click(panel.save_button)
-    user.settle()
+    user.wait_until_idle()
     saved = rhms.read(imported.exam.path)
     assert [(mark.label, mark.time_s, mark.end_s, mark.lead, mark.author) for mark in saved.annotations] == [
         ("T end", about(3), None, "aVF", "Dr Test"),
@@ -73,7 +73,7 @@ def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user,
     ]
     assert saved.reports == ()
     assert panel.save_button.text() == "Saved"
-    assert list(station.home.drafts.iterdir()) == []
+    assert list(station.storage.drafts.iterdir()) == []
 
 
 def test_moving_resizing_and_nudging(user, window):
@@ -109,7 +109,7 @@ def test_the_move_tool_selects_but_never_moves_an_annotation(user, window):
     user.press("V")
     user.drag(user.paper, user.at("II", 4), user.at("II", 5))
     assert annotations(user) == before
-    assert user.room.annotator.annotation == before[0]
+    assert user.reading_page.annotator.annotation == before[0]
 
 
 def test_undo_and_redo_reach_back_past_a_save(user, window):
@@ -119,14 +119,14 @@ def test_undo_and_redo_reach_back_past_a_save(user, window):
     user.click(user.paper, user.at("II", 7))
     changed = list(annotations(user))
     user.press("Ctrl+S")
-    user.settle()
-    assert list(rhms.read(window.desk.exam.path).annotations) == changed
+    user.wait_until_idle()
+    assert list(rhms.read(window.loader.exam.path).annotations) == changed
     assert changed != original
     user.press("Ctrl+Z", "Ctrl+Z")
     assert annotations(user) == original
     user.press("Ctrl+Y", "Ctrl+Shift+Z")
     assert annotations(user) == changed
-    assert not window.bench.draft.annotations
+    assert not window.drafts.draft.annotations
 
 
 def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, station, tmp_path):
@@ -139,12 +139,12 @@ def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, statio
     user.open(0)
     assert annotations(user) == unsaved
     # What is on disk now, with the window still open, is all that a crash would leave.
-    crashed_folder = shutil.copytree(station.home.root, tmp_path / "crashed")
+    crashed_folder = shutil.copytree(station.storage.root, tmp_path / "crashed")
     user.quit()
     user.station = Station(crashed_folder, name=station.name)
     user.start()
     assert annotations(user) == unsaved
-    assert user.room.report.editor.toPlainText() == "Sinus rhythm. Normal ECG."
+    assert user.reading_page.report.editor.toPlainText() == "Sinus rhythm. Normal ECG."
 
 
 def test_detected_af_is_accepted_or_rejected(user, station):
@@ -153,22 +153,22 @@ def test_detected_af_is_accepted_or_rejected(user, station):
     user.click(user.paper, QPoint(user.at("II", 6).x(), AF_BAR_Y))
     user.press("Y")
     assert "AF (accepted), 10 s" in listed_events(user)
-    assert not where(user.view, theme.LIGHT.ink.detected)[AF_BAR_Y - 1].any()
+    assert not colour_mask(user.view, theme.LIGHT.ink.detected)[AF_BAR_Y - 1].any()
     user.press("Ctrl+Z", "E", "X", "Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     saved = rhms.read(archived.path).annotations
     assert [(mark.label, mark.author) for mark in saved] == [("Rejected AF", "Dr Test")]
     user.restart()
-    assert "atrial fibrillation" not in user.room.summary.toPlainText()
+    assert "atrial fibrillation" not in user.reading_page.summary.toPlainText()
 
 
 def test_a_rejected_beat_leaves_the_rate(user, window):
-    beats_s = window.bench.reviewed.findings.beats_s
-    rate = user.room.measurements.detected["Heart rate"]
+    beats_s = window.drafts.reviewed.findings.beats_s
+    rate = user.reading_page.measurements.detected["Heart rate"]
     assert rate.text() == "70 bpm"
     user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), BEAT_MARK_Y))
     user.press("X")
-    assert len(window.bench.reviewed.findings.beats_s) == len(beats_s) - 1
+    assert len(window.drafts.reviewed.findings.beats_s) == len(beats_s) - 1
     assert rate.text() == "64 bpm"
 
 
@@ -176,25 +176,25 @@ def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
     archive(station, exam(later_heart=AF, symptom="racing", alarm=True))
     user.start()
     user.press("E")
-    panel = user.room.events
+    panel = user.reading_page.events
     visited = []
     for key in ("E", "E", "Shift+E"):
-        visited.append(user.room.annotator.selected.kind)
+        visited.append(user.reading_page.annotator.selected.kind)
         user.press(key)
     assert visited == ["alarm", "activity", "af"]
     user.click(panel.search_field)
     user.type("RACING")
     assert listed_events(user) == ["Event button: racing"]
     user.click_row(panel.table, 0)
-    start_s, end_s = user.view.port.shown_s
+    start_s, end_s = user.view.port.visible_span_s
     assert start_s < 304 < end_s
     panel.search_field.clear()
     user.choose(panel.filter_box, "Detected beats")
-    assert len(listed_events(user)) == len(user.window.bench.reviewed.findings.beats_s)
+    assert len(listed_events(user)) == len(user.window.drafts.reviewed.findings.beats_s)
     assert len(listed_events(user)) > 140
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("author", "access", "message"),
     [(None, Access.READ_WRITE, "name"), ("Dr", Access.READ_ONLY, "read-only")],
 )
@@ -208,7 +208,7 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
     assert annotations(user) == []
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("label", "author", "shown"),
     [
         ("QRS", None, "Detected QRS, normal"),
@@ -224,10 +224,10 @@ def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, 
     beat_marks = tuple(Annotation(label, round(beat_s, 3), author=author) for beat_s in beats_s)
     archive(station, replace(record, annotations=beat_marks))
     user.start()
-    user.click_tab(user.room.tabs, user.room.events)
-    user.choose(user.room.events.filter_box, "Detected beats")
+    user.click_tab(user.reading_page.tabs, user.reading_page.events)
+    user.choose(user.reading_page.events.filter_box, "Detected beats")
     assert listed_events(user) == [shown] * len(beats_s)
-    user.click_row(user.room.events.table, 3)
+    user.click_row(user.reading_page.events.table, 3)
     user.press("X")
     assert len(listed_events(user)) == len(beats_s) - 1
     user.click(user.paper, QPoint(user.at("II", beats_s[6]).x(), BEAT_MARK_Y))
@@ -238,35 +238,35 @@ def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, 
 
 
 def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, window):
-    panel = user.room.report
+    panel = user.reading_page.report
     user.press("N", "Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     assert not panel.rate_button.isVisible()
-    beats_s = window.bench.reviewed.findings.beats_s
+    beats_s = window.drafts.reviewed.findings.beats_s
     user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), BEAT_MARK_Y))
     user.press("X", "Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     assert "64 bpm" in panel.rate_button.text()
     user.click(panel.rate_button)
-    assert user.room.measurements.reader["Heart rate"].text() == "64 bpm"
+    assert user.reading_page.measurements.reader["Heart rate"].text() == "64 bpm"
     assert not panel.rate_button.isVisible()
     user.press("Shift+F8")
-    user.settle()
-    assert rhms.read(window.desk.exam.path).signed_report.heart_rate_bpm == 64
+    user.wait_until_idle()
+    assert rhms.read(window.loader.exam.path).signed_report.heart_rate_bpm == 64
 
 
 def test_enter_in_the_label_box_returns_to_the_trace(user, window):
-    user.room.events.label_box.setFocus()
+    user.reading_page.events.label_box.setFocus()
     user.press("Ctrl+A")
     user.type("Artefact\n")
     assert user.view.hasFocus()
-    assert user.room.annotator.label == "Artefact"
+    assert user.reading_page.annotator.label == "Artefact"
 
 
 def test_undo_takes_back_statements_and_annotations_in_their_order(user, window):
     def state():
-        has_text = bool(user.room.report.editor.toPlainText())
-        annotation_count = len(window.bench.draft.annotations.added)
+        has_text = bool(user.reading_page.report.editor.toPlainText())
+        annotation_count = len(window.drafts.draft.annotations.added)
         return has_text, annotation_count
 
     user.press("N", "Ctrl+Z")

@@ -17,7 +17,7 @@ from rhms.record import Measurement
 from rhms.telemetry.heart import Heart
 from tests.support.pdf import needs_poppler, text_of
 from tests.support.records import PATIENT, archive, exam, report, take_in, written
-from tests.support.user import where, words
+from tests.support.user import colour_mask, label_text
 
 
 def device_details(qrs_ms, **details):
@@ -28,7 +28,7 @@ def device_details(qrs_ms, **details):
 def comparison(user, station):
     """Today's exam, an ecgAware one from last month, a 250 Hz strip from last year, and another patient's."""
     written(
-        station.home.inbox / "b",
+        station.storage.inbox / "b",
         exam(heart=Heart(60), days=-30, details=device_details(90, reports=(report("Narrow"),))),
         "ecgaware",
     )
@@ -85,30 +85,30 @@ def test_three_exams_share_one_speed_gain_filter_and_scale(user, comparison):
     comparison.controls.filters.choices["baseline_hz", 0.5].trigger()
     for view, axis in ((ComparisonView.STACKED, "y"), (ComparisonView.SIDE_BY_SIDE, "x")):
         show_view(user, comparison, view)
-        panes = comparison.area.in_use
+        panes = comparison.area.panes_in_use
         assert len({getattr(pane, axis)() for pane in panes}) == 3
         assert len({(pane.view.port.scale, pane.view.port.settings) for pane in panes}) == 1
         for pane in panes:
-            assert "50 mm/s" in words(pane.facts)
+            assert "50 mm/s" in label_text(pane.facts)
             assert "baseline 0.5" in pane.alterations.text()
 
 
 def test_superimposed_beats_are_aligned_across_rates_and_formats_and_named_without_colour(user, comparison):
     tick(user, comparison, 0)
     show_view(user, comparison, ComparisonView.SUPERIMPOSED)
-    (pane,) = comparison.area.in_use
-    scene = pane.view.scene_shown
-    records = [scene.viewport.exhibit, *scene.others]
+    (pane,) = comparison.area.panes_in_use
+    scene = pane.view.contents
+    records = [scene.viewport.display_record, *scene.others]
     assert [record.signal.rate_hz for record in records] == [500, 500, 250]
     r_peaks_mm = []
     for record in records:
-        for trace in traces.traces(record, scene.viewport.sheet):
+        for trace in traces.sheet_traces(record, scene.viewport.sheet):
             if trace.cell.lead == "II":
                 x_mm, y_mm = trace.lines[0]
                 r_peaks_mm.append(x_mm[y_mm.argmin()])
     assert np.ptp(r_peaks_mm) < 0.15
-    for colour in theme.LIGHT.ink.others[:2]:
-        assert where(pane.view, colour, 60).any()
+    for colour in theme.LIGHT.ink.superimposed[:2]:
+        assert colour_mask(pane.view, colour, 60).any()
     assert [line.split(",")[0] for line in comparison.legend.text().splitlines()] == [
         "Solid: 5 Mar 2024",
         "Dashed: 4 Feb 2024",
@@ -130,7 +130,7 @@ def test_the_table_has_the_changes_and_the_trends_cover_every_exam(user, compari
 
 def test_the_physician_takes_the_drafted_sentence(user, comparison):
     user.click(comparison.use_sentence_button)
-    assert user.room.report.editor.toPlainText() == (
+    assert user.reading_page.report.editor.toPlainText() == (
         "Compared with the ECG of 4 Feb 2024, 12:00: rate 90 bpm, was 60 bpm; QRS 140 ms, was 90 ms; "
         "little change in PR, QTc (Fridericia), axis."
     )
@@ -152,14 +152,14 @@ def test_another_patient_takes_a_deliberate_step_and_brings_a_warning(user, comp
     add_other_patients_exam(user, comparison)
     assert comparison.patient_warning.isVisible()
     assert not comparison.use_sentence_button.isVisible()
-    assert "OTHER PATIENT: Bo Case" in [pane.title.text() for pane in comparison.area.in_use]
+    assert "OTHER PATIENT: Bo Case" in [pane.title.text() for pane in comparison.area.panes_in_use]
     assert len(comparison.model.trend) == 3
     tick(user, comparison, 2)
     assert not comparison.patient_warning.isVisible()
 
 
 @needs_poppler
-@pytest.mark.parametrize("has_other_patient", [False, True])
+@pytest.annotation.parametrize("has_other_patient", [False, True])
 def test_the_comparison_is_printed(user, comparison, tmp_path, monkeypatch, has_other_patient):
     if has_other_patient:
         add_other_patients_exam(user, comparison)
@@ -167,7 +167,7 @@ def test_the_comparison_is_printed(user, comparison, tmp_path, monkeypatch, has_
     user.click(comparison.print_button)
     dialog = user.dialog(PrintDialog)
     user.click(dialog.pdf_button)
-    user.wait(lambda: "Saved" in dialog.outcome.text())
+    user.wait(lambda: "Saved" in dialog.status_label.text())
     pages = text_of(tmp_path / "out.pdf")
     page_count = 3 if has_other_patient else 2
     assert ["DIFFERENT PATIENTS" in page for page in pages] == [has_other_patient] * page_count
@@ -178,11 +178,11 @@ def test_the_comparison_is_printed(user, comparison, tmp_path, monkeypatch, has_
 
 def test_side_by_side_the_newest_is_on_the_right(user, comparison):
     show_view(user, comparison, ComparisonView.SIDE_BY_SIDE)
-    panes = sorted(comparison.area.in_use, key=lambda pane: pane.x())
-    assert [words(pane.facts).split(",")[0] for pane in panes] == ["4 Feb 2024", "5 Mar 2024"]
+    panes = sorted(comparison.area.panes_in_use, key=lambda pane: pane.x())
+    assert [label_text(pane.facts).split(",")[0] for pane in panes] == ["4 Feb 2024", "5 Mar 2024"]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("apart_s", "dates"),
     [
         (30, ["5 Mar 2024\n12:00:00", "5 Mar 2024\n12:00:30"]),

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 import rhms
-from rhms.clinic.exporting.export import Export
+from rhms.clinic.exporting.export import FolderExporter
 from rhms.gui.dialogs.export import ExportDialog
-from rhms.gui.worklist.words import entry_name
+from rhms.gui.exam_text import entry_name
 from rhms.record import Access, Patient
 from rhms.storage.entries import ExamStatus
 from tests.support.records import PATIENT, archive, exam, take_in, written
@@ -43,7 +43,7 @@ def click_and_close(user, dialog, button):
     return summary, log
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("scope", "ids"),
     [
         ("This exam", ["P-1"]),
@@ -74,24 +74,24 @@ def test_a_locked_exam_is_named_and_the_rest_are_anonymized(user, station, folde
 
 def test_nothing_is_exported_into_the_inbox(user, station):
     archive(station, exam())
-    dialog = open_export_dialog(user, station.home.inbox, "This exam", "DICOM")
+    dialog = open_export_dialog(user, station.storage.inbox, "This exam", "DICOM")
     summary, _ = click_and_close(user, dialog, dialog.start_button)
     assert "outside" in summary
-    assert list(station.home.inbox.iterdir()) == []
+    assert list(station.storage.inbox.iterdir()) == []
 
 
 def test_stop_gives_up_the_file_being_written(user, station, folder, monkeypatch):
     archive(station, exam(), exam(days=1))
     write_began = threading.Event()
     stop_clicked = threading.Event()
-    real_write = Export.write
+    real_write = FolderExporter.write
 
     def write_after_stop_is_clicked(*arguments, **keywords):
         write_began.set()
         stop_clicked.wait(30)
         return real_write(*arguments, **keywords)
 
-    monkeypatch.setattr(Export, "write", write_after_stop_is_clicked)
+    monkeypatch.setattr(FolderExporter, "write", write_after_stop_is_clicked)
     dialog = open_export_dialog(user, folder, "The whole archive", "WFDB")
     user.click(dialog.start_button)
     user.wait(write_began.is_set)
@@ -101,29 +101,29 @@ def test_stop_gives_up_the_file_being_written(user, station, folder, monkeypatch
     assert list(folder.iterdir()) == []
 
 
-@pytest.mark.parametrize("is_outside_archive", [False, True])
+@pytest.annotation.parametrize("is_outside_archive", [False, True])
 def test_a_dicom_exam_is_reported_like_any_other(user, station, tmp_path, is_outside_archive):
-    source_folder = tmp_path if is_outside_archive else station.home.inbox
+    source_folder = tmp_path if is_outside_archive else station.storage.inbox
     path = written(source_folder / "a.dcm", exam(), "dicom")
     take_in(station)
     window = user.start()
     if is_outside_archive:
         window.open_files([path])
-        user.settle()
+        user.wait_until_idle()
     user.press("N", "Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     (entry,) = station.catalogue.worklist()
-    assert window.desk.exam.path == entry.path
-    assert window.desk.exam.status == ExamStatus.PRELIMINARY
+    assert window.loader.exam.path == entry.path
+    assert window.loader.exam.status == ExamStatus.PRELIMINARY
     user.wait(lambda: [index.row() for index in window.worklist.view.selectedIndexes()] == [0])
     user.press("F8")
-    user.settle()
+    user.wait_until_idle()
     assert rhms.read(entry.path).signed_report.status == "confirmed"
-    assert list(station.home.drafts.iterdir()) == []
+    assert list(station.storage.drafts.iterdir()) == []
 
 
 def test_an_exam_with_no_name_and_no_id_goes_by_its_file(user, station, folder):
-    written(station.home.inbox / "holter7.hea", exam(Patient()), "wfdb")
+    written(station.storage.inbox / "holter7.hea", exam(Patient()), "wfdb")
     take_in(station)
     assert [entry_name(entry) for entry in station.catalogue.worklist()] == ["File “holter7”"]
     dialog = open_export_dialog(user, folder, "This exam", "CSV")

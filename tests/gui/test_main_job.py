@@ -11,7 +11,7 @@ from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support import scp
 from tests.support.records import PATIENT, exam, written
 from tests.support.shared import INBOX, needs_shared
-from tests.support.user import where, words
+from tests.support.user import colour_mask, label_text
 
 REPORT = "Atrial fibrillation ≥ 10 s.\nΚολπική μαρμαρυγή."
 
@@ -43,21 +43,21 @@ def send_real_exams(inbox):
     return 8, "Test Alpha", "alpha 2024-03-06"
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "send_exams", [send_simulated_exams, pytest.param(send_real_exams, marks=needs_shared)]
 )
 def test_the_main_job(user, station, send_exams):
     window = user.start(author=None)
-    assert str(station.home.inbox) in window.empty.advice.text()
-    exam_count, patient_name, search_text = send_exams(station.home.inbox)
-    user.wait(lambda: len(user.listed) == exam_count)
+    assert str(station.storage.inbox) in window.empty.advice.text()
+    exam_count, patient_name, search_text = send_exams(station.storage.inbox)
+    user.wait(lambda: len(user.listed_names) == exam_count)
     assert window.worklist.model.entries[0].alarm
-    user.wait(lambda: not any(station.home.inbox.iterdir()))
+    user.wait(lambda: not any(station.storage.inbox.iterdir()))
 
     find_and_open(user, search_text, patient_name)
     change_speed_and_gain(user)
     check_detections(user)
-    path = window.desk.exam.path
+    path = window.loader.exam.path
     write_and_confirm_report(user)
 
     window = user.restart()
@@ -65,40 +65,40 @@ def test_the_main_job(user, station, send_exams):
     entries = window.worklist.model.entries
     (confirmed_row,) = [row for row, entry in enumerate(entries) if entry.status == "confirmed"]
     user.open(confirmed_row)
-    assert window.desk.exam.path == path
-    assert window.room.report.editor.toPlainText() == REPORT
-    assert window.room.controls.speed.currentText() == "50 mm/s"
+    assert window.loader.exam.path == path
+    assert window.reading_page.report.editor.toPlainText() == REPORT
+    assert window.reading_page.controls.speed.currentText() == "50 mm/s"
 
 
 def find_and_open(user, search_text, patient_name):
     user.press("Ctrl+F")
     user.type(search_text)
-    user.wait(lambda: user.listed == [patient_name] and user.window.is_idle)
+    user.wait(lambda: user.listed_names == [patient_name] and user.window.is_idle)
     user.open(0)
-    assert user.room.banner.name.text() == patient_name
-    assert "ALARM" in user.room.banner.alarm.text()
-    previous_pane = user.room.area.panes[1]
+    assert user.reading_page.banner.name.text() == patient_name
+    assert "ALARM" in user.reading_page.banner.alarm.text()
+    previous_pane = user.reading_page.area.panes[1]
     assert previous_pane.isVisible()
-    assert "5 Mar 2024" in words(previous_pane.facts)
+    assert "5 Mar 2024" in label_text(previous_pane.facts)
 
 
 def change_speed_and_gain(user):
     height_mm, width_mm = calibration_pulse_mm(user.view)
     assert height_mm == pytest.approx(10, abs=1)
     assert width_mm == pytest.approx(5, abs=1)
-    user.choose(user.room.controls.speed, "50 mm/s")
-    user.choose(user.room.controls.gain, "5 mm/mV")
+    user.choose(user.reading_page.controls.speed, "50 mm/s")
+    user.choose(user.reading_page.controls.gain, "5 mm/mV")
     height_mm, width_mm = calibration_pulse_mm(user.view)
     assert height_mm == pytest.approx(5, abs=1)
     assert width_mm == pytest.approx(10, abs=1)
-    assert "50 mm/s · 5 mm/mV" in words(user.room.area.panes[1].facts)
+    assert "50 mm/s · 5 mm/mV" in label_text(user.reading_page.area.panes[1].facts)
 
 
 def calibration_pulse_mm(view):
     """Return the height of the first calibration pulse and the width of its top, as they are drawn."""
     px_per_mm = view.port.scale
     margin_width_px = int(view.port.sheet.left_mm * px_per_mm) - 2
-    margin_ink = where(view, theme.LIGHT.ink.trace, 130)[FIRST_ROW_BELOW_MARKS:, :margin_width_px]
+    margin_ink = colour_mask(view, theme.LIGHT.ink.trace, 130)[FIRST_ROW_BELOW_MARKS:, :margin_width_px]
     inked_rows = np.flatnonzero(margin_ink.any(axis=1))
     # The first pulse ends at the first gap between inked rows.
     gaps = np.flatnonzero(np.diff(inked_rows) > 1)
@@ -110,10 +110,10 @@ def calibration_pulse_mm(view):
 
 def check_detections(user):
     user.press("Esc", "4")  # The key 4 hides the heart rate.
-    findings = user.window.desk.case.current.findings
+    findings = user.window.loader.loaded.current.findings
     sheet = user.view.port.sheet
     px_per_mm = user.view.port.scale
-    detection_ink = where(user.view, theme.LIGHT.ink.detected)
+    detection_ink = colour_mask(user.view, theme.LIGHT.ink.detected)
     beats_px = [round(sheet.x_mm(time_s) * px_per_mm) for time_s in findings.beats_s if time_s < sheet.end_s]
     assert len(beats_px) >= 5
     for x, label in zip(beats_px, findings.labels, strict=False):
@@ -121,9 +121,9 @@ def check_detections(user):
         mark_row = BEAT_TRIANGLE_ROW if label == "N" else BEAT_TAG_ROW
         assert detection_ink[mark_row, x - 1 : x + 2].any()
     assert detection_ink[AF_BAR_ROW].sum() > 0.9 * sheet.strip_mm * px_per_mm
-    assert "Atrial fibrillation" in user.room.summary.toPlainText()
+    assert "Atrial fibrillation" in user.reading_page.summary.toPlainText()
     user.press("2", "3")  # These hide the detected QRS and the AF episodes.
-    assert not where(user.view, theme.LIGHT.ink.detected).any()
+    assert not colour_mask(user.view, theme.LIGHT.ink.detected).any()
 
 
 def write_and_confirm_report(user):
@@ -131,13 +131,13 @@ def write_and_confirm_report(user):
     user.type(REPORT)
     user.click(user.window.author)
     user.type("Dr Müller")
-    user.click(user.room.report.confirm_button)
-    user.settle()
+    user.click(user.reading_page.report.confirm_button)
+    user.wait_until_idle()
 
 
 def check_report_in_file(path):
     sections = scp.split(path.read_bytes())
     assert REPORT.replace("\n", "\\n").encode() in sections[SCP_REPORT_SECTION]
     assert b"Atrial fibrillation >= 10 s." in sections[SCP_DIAGNOSIS_SECTION]
-    patient_tags = dict(scp.untag(sections[SCP_PATIENT_SECTION][SCP_SECTION_HEADER_BYTES:]))
+    patient_tags = dict(scp.parse_tags(sections[SCP_PATIENT_SECTION][SCP_SECTION_HEADER_BYTES:]))
     assert patient_tags[SCP_CONFIRMING_PHYSICIAN_TAG] == "Dr Müller\0".encode("latin-1")

@@ -8,7 +8,7 @@ import rhms
 from rhms.gui import theme
 from rhms.record import Measurement
 from tests.support.records import archive, exam
-from tests.support.user import where
+from tests.support.user import colour_mask
 
 DEVICE = (Measurement("QT", 380, "ms"), Measurement("RR", 800, "ms"), Measurement("QTc (Bazett)", 425, "ms"))
 # One pixel is worth this much, at the size of the test's window.
@@ -26,13 +26,13 @@ def window(user, station):
 
 
 def caliper(user):
-    return user.room.area.calipers.of(user.view)
+    return user.reading_page.area.calipers.of(user.view)
 
 
 def measure(user, ms, from_s=1.0):
     """Drag a caliper, and nudge it to within a millisecond."""
     user.drag(user.paper, user.at("II", from_s), user.at("II", from_s + ms / 1000))
-    steps = round((ms - caliper(user).ms) / NUDGE_MS)
+    steps = round((ms - caliper(user).interval_ms) / NUDGE_MS)
     key = "Right" if steps > 0 else "Left"
     for _ in range(abs(steps)):
         user.press(key)
@@ -41,14 +41,17 @@ def measure(user, ms, from_s=1.0):
 def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, window):
     user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.8, 500))
     first = caliper(user)
-    assert first.ms == pytest.approx(800, abs=PIXEL_MS)
+    assert first.interval_ms == pytest.approx(800, abs=PIXEL_MS)
     assert first.to_uv - first.from_uv == pytest.approx(500, abs=PIXEL_UV)
     mv = (first.to_uv - first.from_uv) / 1000
-    assert first.reading == f"{first.ms:.0f} ms  ·  {60_000 / first.ms:.0f} bpm  ·  +{mv:.2f} mV"
+    assert (
+        first.reading
+        == f"{first.interval_ms:.0f} ms  ·  {60_000 / first.interval_ms:.0f} bpm  ·  +{mv:.2f} mV"
+    )
     user.press("S", "Shift+G")
     assert caliper(user) == first
     leg = user.at("II", first.to_s)
-    assert where(user.view, theme.LIGHT.ink.measured, 90)[leg.y() + 8, leg.x() - 1 : leg.x() + 2].any()
+    assert colour_mask(user.view, theme.LIGHT.ink.measured, 90)[leg.y() + 8, leg.x() - 1 : leg.x() + 2].any()
 
 
 def test_keys_nudge_either_leg_or_both(user, window):
@@ -66,10 +69,10 @@ def test_keys_nudge_either_leg_or_both(user, window):
 def test_a_leg_and_the_whole_caliper_can_be_dragged(user, window):
     measure(user, 1000)
     user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.4))
-    assert caliper(user).ms == pytest.approx(600, abs=2 * PIXEL_MS)
-    width_ms = caliper(user).ms
+    assert caliper(user).interval_ms == pytest.approx(600, abs=2 * PIXEL_MS)
+    width_ms = caliper(user).interval_ms
     user.drag(user.paper, user.at("II", 1.7), user.at("II", 5.7))
-    assert caliper(user).ms == pytest.approx(width_ms)
+    assert caliper(user).interval_ms == pytest.approx(width_ms)
     assert caliper(user).to_s == pytest.approx(6, abs=0.04)
 
 
@@ -77,25 +80,27 @@ def test_it_marches_out_across_the_strip(user, window):
     measure(user, 1500, from_s=2)
     user.press("M")
     y = user.at("II", 0).y()
-    columns = np.flatnonzero(where(user.view, theme.LIGHT.ink.measured, 130)[y - 14 : y - 4].any(axis=0))
+    columns = np.flatnonzero(
+        colour_mask(user.view, theme.LIGHT.ink.measured, 130)[y - 14 : y - 4].any(axis=0)
+    )
     for time_s in (0.5, 5, 6.5, 8, 9.5):
         expected_x = user.at("II", time_s).x()
         assert np.abs(columns - expected_x).min() <= 2
 
 
 def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_report(user, window):
-    panel = user.room.measurements
-    path = window.desk.exam.path
+    panel = user.reading_page.measurements
+    path = window.loader.exam.path
     measure(user, 440)
     user.click(panel.reader["QT"])
     qtc_by_qt = {"439 ms": "473 ms", "440 ms": "474 ms", "441 ms": "475 ms"}
     qt_text = panel.reader["QT"].text()
     assert qt_text in qtc_by_qt
     assert panel.reader["QTc"].text() == qtc_by_qt[qt_text]
-    qt_ms = window.bench.draft.taken["QT"]
+    qt_ms = window.drafts.draft.calipers["QT"]
     measure(user, 640, from_s=4)
     user.press("Ctrl+1")
-    rr_ms = window.bench.draft.taken["RR"]
+    rr_ms = window.drafts.draft.calipers["RR"]
     user.menu("formula:Bazett")
     user.focus_on(window)
     qtc_ms = round(qt_ms / (rr_ms / 1000) ** 0.5)
@@ -104,7 +109,7 @@ def test_taken_calipers_update_qtc_beside_the_devices_and_are_saved_with_the_rep
     assert panel.device["QT"].text() == "380 ms"
     assert panel.device["QTc"].text() == "425 ms"
     user.press("N", "F8")
-    user.settle()
+    user.wait_until_idle()
     saved = rhms.read(path).signed_report
     assert {measurement.label: measurement.value for measurement in saved.measurements} == {
         "RR": rr_ms,
@@ -121,34 +126,34 @@ def test_a_reading_that_cannot_be_the_interval_is_refused(user, window):
     user.press("Ctrl+3")
     user.wait(window.notices.error.isVisible)
     assert "cannot be QRS" in window.notices.error.label.text()
-    assert window.bench.draft.taken == {}
+    assert window.drafts.draft.calipers == {}
 
 
 def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window):
     user.press("P", "V")
-    view = user.room.area.panes[1].view
+    view = user.reading_page.area.panes[1].view
     start = user.at("II", 1, view=view)
     user.drag(view.viewport(), start, start + QPoint(25, 0), Qt.KeyboardModifier.ShiftModifier)
-    assert user.room.area.calipers.of(view) is not None
+    assert user.reading_page.area.calipers.of(view) is not None
     user.press("Ctrl+4")
-    assert window.bench.draft.taken == {}
+    assert window.drafts.draft.calipers == {}
 
 
 def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
-    panel = user.room.measurements
-    path = window.desk.exam.path
+    panel = user.reading_page.measurements
+    path = window.loader.exam.path
     measure(user, 440)
     user.press("Ctrl+4", "N")
-    qt_ms = window.bench.draft.taken["QT"]
+    qt_ms = window.drafts.draft.calipers["QT"]
     for rate, key in ((100, "Ctrl+S"), (120, "F8")):
-        user.click(user.room.report.fields["Heart rate"])
+        user.click(user.reading_page.report.fields["Heart rate"])
         user.press("Ctrl+A")
         user.type(str(rate))
         qtc_ms = round(qt_ms / (60 / rate) ** (1 / 3))
         assert panel.reader["RR"].text() == f"{60_000 // rate} ms"
         assert panel.reader["QTc"].text() == f"{qtc_ms} ms"
         user.press(key)
-        user.settle()
+        user.wait_until_idle()
         saved = rhms.read(path).signed_report
         assert saved.heart_rate_bpm == rate
         assert [measurement.value for measurement in saved.measurements] == [qt_ms, qtc_ms]
@@ -156,15 +161,15 @@ def test_the_signed_qtc_goes_with_the_typed_rate(user, window):
 
 def test_a_confirmed_report_takes_a_caliper_only_as_an_amendment(user, window):
     user.press("N", "Shift+F8")
-    user.settle()
+    user.wait_until_idle()
     measure(user, 440)
     user.press("Ctrl+4")
-    assert user.room.measurements.reader["QT"].text() == "measure"
-    assert window.bench.draft.taken == {}
-    assert "Choose Amend" in user.room.report.note.text()
+    assert user.reading_page.measurements.reader["QT"].text() == "measure"
+    assert window.drafts.draft.calipers == {}
+    assert "Choose Amend" in user.reading_page.report.note.text()
     user.press("R", "Ctrl+4")
-    user.wait(lambda: window.bench.is_idle)
+    user.wait(lambda: window.drafts.is_idle)
     window = user.restart()
     user.open(0)  # Its alarm keeps it at the top.
-    assert list(window.bench.draft.taken) == ["QT"]
-    assert user.room.report.confirm_button.isVisible()
+    assert list(window.drafts.draft.calipers) == ["QT"]
+    assert user.reading_page.report.confirm_button.isVisible()

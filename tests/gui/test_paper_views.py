@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from rhms.gui import theme
-from rhms.gui.dialogs.calibration import CARD_MM, CalibrationDialog
+from rhms.gui.dialogs.calibration import BANK_CARD_WIDTH_MM, CalibrationDialog
 from rhms.gui.dialogs.leads import LeadsDialog
 from rhms.paper import traces
 from rhms.record import MedianBeat
 from rhms.telemetry.heart import Heart
 from tests.support.records import PATIENT, archive, exam, record_of, signal_of
-from tests.support.user import where, words
+from tests.support.user import colour_mask, label_text
 
 
 def drawn_uv(user, lead):
     """Return what is drawn for a lead, read back from the paper in microvolts."""
     viewport = user.view.port
-    all_traces = traces.traces(viewport.exhibit, viewport.sheet)
+    all_traces = traces.sheet_traces(viewport.display_record, viewport.sheet)
     lead_traces = [trace for trace in all_traces if trace.cell.lead == lead]
     trace = lead_traces[-1]
     ys_mm = trace.lines[0][1]
@@ -27,7 +27,7 @@ def drawn_uv(user, lead):
 
 
 def leads_per_row(user):
-    return [len(row) for row in user.view.port.exhibit.rows]
+    return [len(row) for row in user.view.port.display_record.rows]
 
 
 def test_one_key_goes_round_every_layout(user, station):
@@ -37,7 +37,7 @@ def test_one_key_goes_round_every_layout(user, station):
     for _ in range(8):
         user.press("L")
         layouts.append(leads_per_row(user))
-        assert where(user.view, theme.LIGHT.ink.trace, 110).mean() > 0.002
+        assert colour_mask(user.view, theme.LIGHT.ink.trace, 110).mean() > 0.002
     assert layouts == [[4, 4, 4, 1, 1, 1], [2] * 6, [1] * 12, [1] * 3, [4] * 3, [1], [4] * 3, [4, 4, 4, 1]]
 
 
@@ -51,7 +51,7 @@ def test_leads_are_chosen_and_remembered(user, station):
         user.press("Space")
     user.close_dialog(dialog)
     user.restart()
-    assert user.view.port.exhibit.rows == (("II",), ("aVF",))
+    assert user.view.port.display_record.rows == (("II",), ("aVF",))
 
 
 def test_the_median_layout_shows_the_devices_beat_if_there_is_one_and_says_whose(user, station):
@@ -63,11 +63,11 @@ def test_the_median_layout_shows_the_devices_beat_if_there_is_one_and_says_whose
     )
     user.start()
     assert drawn_uv(user, "II") == pytest.approx(-200)
-    user.choose(user.room.controls.layout, "Median beats")
+    user.choose(user.reading_page.controls.layout, "Median beats")
     assert drawn_uv(user, "II") == pytest.approx(300)
-    assert "device's median beat" in words(user.room.area.panes[0].facts)
+    assert "device's median beat" in label_text(user.reading_page.area.panes[0].facts)
     user.open(1)
-    assert "RHMS's median beat" in words(user.room.area.panes[0].facts)
+    assert "RHMS's median beat" in label_text(user.reading_page.area.panes[0].facts)
 
 
 def test_cabrera_order(user, station):
@@ -75,33 +75,33 @@ def test_cabrera_order(user, station):
     user.start()
     before = drawn_uv(user, "aVR")
     user.press("O")
-    assert [row[:2] for row in user.view.port.exhibit.rows[:3]] == [
+    assert [row[:2] for row in user.view.port.display_record.rows[:3]] == [
         ("aVL", "II"),
         ("I", "aVF"),
         ("-aVR", "III"),
     ]
     assert before.min() < -500
     assert drawn_uv(user, "-aVR").max() > 500
-    assert "Cabrera" in words(user.room.area.panes[0].facts)
+    assert "Cabrera" in label_text(user.reading_page.area.panes[0].facts)
 
 
 def test_a_calibrated_screen_shows_true_millimetres_until_it_is_zoomed(user, station):
     archive(station, exam())
     user.start()
-    facts = user.room.area.panes[0].facts
+    facts = user.reading_page.area.panes[0].facts
     user.press("T")
-    assert "not calibrated" in words(facts)
+    assert "not calibrated" in label_text(facts)
     user.menu("calibrate")
     dialog = user.dialog(CalibrationDialog)
     user.press("Home", *["PgUp"] * 25)
-    px_per_mm = dialog.slider.value() / CARD_MM
+    px_per_mm = dialog.slider.value() / BANK_CARD_WIDTH_MM
     user.close_dialog(dialog)
     user.restart()
-    facts = user.room.area.panes[0].facts
+    facts = user.reading_page.area.panes[0].facts
     assert user.view.port.scale == pytest.approx(px_per_mm)
-    assert words(facts).endswith("true size")
+    assert label_text(facts).endswith("true size")
     user.press("+")
-    assert "true size" not in words(facts)
+    assert "true size" not in label_text(facts)
     user.press("0")
     assert user.view.port.overflow_mm == (0, 0)
 
@@ -112,9 +112,9 @@ def test_filters_are_off_at_first_act_on_every_exam_and_are_stated(user, station
     archive(station, noisy, replace(noisy, acquired=noisy.acquired.replace(year=2020), reports=()))
     user.start()
     user.open(1)
-    panes = user.room.area.panes
-    filters = user.room.controls.filters
-    assert "no display filter" in words(panes[0].facts)
+    panes = user.reading_page.area.panes
+    filters = user.reading_page.controls.filters
+    assert "no display filter" in label_text(panes[0].facts)
     assert np.ptp(drawn_uv(user, "II")) > 700
     for choice in (("mains_hz", 50), ("baseline_hz", 0.5), ("low_pass_hz", 40)):
         user.menu(filters.choices[choice])
@@ -128,7 +128,7 @@ def test_a_reversal_is_a_labelled_view_of_one_exam(user, station):
     archive(station, exam(), exam(days=1, alarm=True))
     window = user.start()
     before = drawn_uv(user, "I")
-    panes = user.room.area.panes
+    panes = user.reading_page.area.panes
     user.menu("reversal:arms")
     np.testing.assert_allclose(drawn_uv(user, "I"), -before, atol=1e-6)
     assert [pane.alterations.text() for pane in panes] == [
@@ -144,7 +144,7 @@ def test_playback_moves_the_paper_at_its_speed_and_skips_the_gap(user, station):
     archive(station, exam(later_heart=Heart()))
     window = user.start()
     clock = SimpleNamespace(now_s=0.0)
-    playback = user.room.playback
+    playback = user.reading_page.playback
     playback.clock = lambda: clock.now_s
     user.press("Space")
     lefts_mm = []
@@ -153,7 +153,7 @@ def test_playback_moves_the_paper_at_its_speed_and_skips_the_gap(user, station):
         user.wait(lambda: playback.cursor_s == clock.now_s)
         lefts_mm.append(user.view.port.start_s * 25)
     assert lefts_mm[1] - lefts_mm[0] == pytest.approx(50)
-    assert where(user.view, theme.LIGHT.ink.measured).any(axis=1).mean() > 0.9
+    assert colour_mask(user.view, theme.LIGHT.ink.measured).any(axis=1).mean() > 0.9
     clock.now_s = 61
     user.wait(lambda: playback.cursor_s == 300)
     clock.now_s = 200
@@ -167,8 +167,8 @@ def test_on_screen_a_spike_survives_zooming_out_and_invalid_samples_leave_a_hole
     archive(station, record_of({"II": values}, 1000))
     user.start()
     user.press(*["Shift+S"] * 3, *["-"] * 3)
-    is_grid = where(user.view, theme.LIGHT.ink.strong_line, 70)
-    is_trace = where(user.view, theme.LIGHT.ink.trace, 190) & ~is_grid
+    is_grid = colour_mask(user.view, theme.LIGHT.ink.strong_line, 70)
+    is_trace = colour_mask(user.view, theme.LIGHT.ink.trace, 190) & ~is_grid
 
     def has_trace_near(point):
         return is_trace[point.y() - 2 : point.y() + 3, point.x() - 2 : point.x() + 3].any()

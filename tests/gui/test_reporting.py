@@ -15,7 +15,7 @@ from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.record import Measurement, ReportStatus
 from rhms.telemetry.heart import Heart, SimulatedRhythm
 from tests.support.records import PATIENT, archive, exam, report
-from tests.support.user import PLAIN
+from tests.support.user import NO_MODIFIER
 
 
 def patient_named(name):
@@ -23,7 +23,7 @@ def patient_named(name):
 
 
 def report_text(user):
-    return user.room.report.editor.toPlainText()
+    return user.reading_page.report.editor.toPlainText()
 
 
 @pytest.fixture
@@ -44,11 +44,11 @@ def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, 
 
     monkeypatch.setattr(ExamRepository, "open", open_any_but_the_next)
     user.press("N", "F8")
-    assert user.room.banner.name.text() == "B Case"
+    assert user.reading_page.banner.name.text() == "B Case"
     assert report_text(user) == ""
     assert user.view.hasFocus()
-    assert user.window.bench.reviewed.findings is not None
-    user.settle()
+    assert user.window.drafts.reviewed.findings is not None
+    user.wait_until_idle()
     saved = rhms.read(exams[0].path).signed_report
     assert saved.text == "Sinus rhythm. Normal ECG."
     assert saved.status == "confirmed"
@@ -59,30 +59,30 @@ def test_a_normal_ecg_takes_two_keys_and_the_next_is_there_already(user, exams, 
 
 def test_the_whole_list_is_read_without_waiting_and_its_end_is_said(user, exams):
     for _ in exams:
-        user.wait(lambda: not user.window.desk.is_opening)
+        user.wait(lambda: not user.window.loader.is_opening)
         user.press("N", "F8")
-    user.settle()
+    user.wait_until_idle()
     assert [len(rhms.read(archived.path).reports) for archived in exams] == [1, 1, 1]
     assert "No other exam" in user.window.status.currentMessage()
 
 
 def test_an_empty_report_is_not_confirmed_and_the_exam_stays(user, exams):
     user.press("F8")
-    assert user.room.banner.name.text() == "A Case"
-    assert "needs some text" in user.room.report.note.text()
+    assert user.reading_page.banner.name.text() == "A Case"
+    assert "needs some text" in user.reading_page.report.note.text()
 
 
 def test_a_key_held_down_confirms_nothing(user, exams):
     user.press("N")
-    QApplication.sendEvent(user.view, QKeyEvent(QEvent.Type.KeyPress, Qt.Key.Key_F8, PLAIN, "", True))
-    user.settle()
+    QApplication.sendEvent(user.view, QKeyEvent(QEvent.Type.KeyPress, Qt.Key.Key_F8, NO_MODIFIER, "", True))
+    user.wait_until_idle()
     assert rhms.read(exams[0].path).reports == ()
 
 
 def test_an_abbreviation_completes_its_line_and_other_words_are_left_alone(user, exams):
     user.press("R")
     user.type("AF\nSinus\nlb")
-    assert user.room.report.editor.suggestion_list.isVisible()
+    assert user.reading_page.report.editor.suggestion_list.isVisible()
     user.press("Tab")
     user.type("\navb")
     user.press("Down", "Down", "Return")
@@ -90,7 +90,7 @@ def test_an_abbreviation_completes_its_line_and_other_words_are_left_alone(user,
     user.press("Esc")
     user.type(" segments flat\nlqt")
     user.press("Shift+F8")
-    user.settle()
+    user.wait_until_idle()
     assert rhms.read(exams[0].path).signed_report.text.splitlines() == [
         "Atrial fibrillation.",
         "Sinus",
@@ -127,7 +127,7 @@ def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_ente
     user.start()
     assert report_text(user) == ""
     user.press("D", "F", "F")
-    summary = user.room.summary
+    summary = user.reading_page.summary
     cursor = summary.document().find("Use", summary.document().find("Comparison"))
     summary.setTextCursor(cursor)
     cursor.movePosition(cursor.MoveOperation.Left)
@@ -141,7 +141,7 @@ def test_findings_the_devices_text_and_the_comparison_are_offered_and_never_ente
 def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
     (archived,) = archive(station, exam(details={"measurements": (Measurement("QRS axis", -41, "°"),)}))
     user.start()
-    rate, axis = user.room.report.fields.values()
+    rate, axis = user.reading_page.report.fields.values()
     assert rate.text() == "70"
     assert axis.text() == "-41"
     user.press("N")
@@ -150,7 +150,7 @@ def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
         user.press("Ctrl+A")
         user.type(typed)
         user.press("F8")
-        user.settle()
+        user.wait_until_idle()
         assert bool(rhms.read(archived.path).reports) is is_saved
     saved = rhms.read(archived.path).signed_report
     assert saved.heart_rate_bpm == 68
@@ -158,12 +158,12 @@ def test_rate_and_axis_are_filled_in_and_can_be_changed(user, station):
 
 
 def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams, station):
-    panel = user.room.report
+    panel = user.reading_page.report
     statuses = []
 
     def save(key):
         user.press(key)
-        user.settle()
+        user.wait_until_idle()
         statuses.append((panel.status.text(), station.catalogue.get(exams[0].key).status))
 
     user.press("N")
@@ -191,56 +191,56 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
         ("Dr Test", 0, "confirmed"),
         ("Dr Test II", 1, "confirmed"),
     ]
-    assert "Amended, Dr Test II" in user.room.summary.toPlainText()
+    assert "Amended, Dr Test II" in user.reading_page.summary.toPlainText()
 
 
-@pytest.mark.parametrize("keys_before_click", [(), ("Esc", "Esc"), ("Home",)])
+@pytest.annotation.parametrize("keys_before_click", [(), ("Esc", "Esc"), ("Home",)])
 def test_a_click_on_confirm_completes_the_abbreviation(user, exams, keys_before_click):
     user.press("R")
     user.type("st")
     user.press("Esc", "Return")
     user.type("af")
     user.press(*keys_before_click)
-    user.click(user.room.report.confirm_button)
-    user.settle()
+    user.click(user.reading_page.report.confirm_button)
+    user.wait_until_idle()
     assert rhms.read(exams[0].path).signed_report.text == "st\nAtrial fibrillation."
 
 
 @pytest.fixture
 def confirmed_path(user, exams):
     user.press("N", "Shift+F8")
-    user.settle()
+    user.wait_until_idle()
     return exams[0].path
 
 
 def retype_rate(user, rate):
-    user.click(user.room.report.fields["Heart rate"])
+    user.click(user.reading_page.report.fields["Heart rate"])
     user.press("Ctrl+A")
     user.type(rate)
 
 
-@pytest.mark.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
+@pytest.annotation.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
 def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed_path, rate, versions):
     user.press("R")
     if rate:
         retype_rate(user, rate)
     user.press("Esc", "F8")
-    user.settle()
+    user.wait_until_idle()
     assert len(rhms.read(confirmed_path).reports) == versions
-    assert user.room.banner.name.text() == "B Case"
+    assert user.reading_page.banner.name.text() == "B Case"
 
 
 def test_an_amendment_is_discarded(user, confirmed_path, station):
-    panel = user.room.report
+    panel = user.reading_page.report
     user.press("R")
     user.type(" Or not")
     retype_rate(user, "99")
     user.click(panel.discard_button)
-    user.settle()
+    user.wait_until_idle()
     assert report_text(user) == "Sinus rhythm. Normal ECG."
     assert panel.fields["Heart rate"].text() == "70"
     assert panel.amend_button.isVisible()
-    assert list(station.home.drafts.iterdir()) == []
+    assert list(station.storage.drafts.iterdir()) == []
 
 
 def patients_with_drafts(user):
@@ -254,7 +254,7 @@ def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed_
     user.click(user.paper, user.at("II", 7))
     assert patients_with_drafts(user) == ["A"]
     user.press("F8")
-    user.settle()
+    user.wait_until_idle()
     saved = rhms.read(confirmed_path)
     assert len(saved.annotations) == 1
     assert len(saved.reports) == 1
@@ -262,9 +262,9 @@ def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed_
 
 
 def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
-    note = user.room.report.note
+    note = user.reading_page.report.note
     user.press("N", "Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     user.press("R")
     user.type("x")
     assert note.text() == "Unsaved changes"
@@ -274,7 +274,7 @@ def test_unsaved_text_is_said_under_the_editor_and_in_the_worklist(user, exams):
     assert patients_with_drafts(user) == []
     user.type("y")
     user.restart()
-    assert user.room.report.note.text() == "Unsaved changes"
+    assert user.reading_page.report.note.text() == "Unsaved changes"
     assert patients_with_drafts(user) == ["A"]
 
 
@@ -292,11 +292,11 @@ def test_typing_goes_on_through_a_preliminary_save(user, exams, monkeypatch):
     user.press("Ctrl+S")
     user.type("voltage ")
     may_save.set()
-    user.settle()
+    user.wait_until_idle()
     assert rhms.read(exams[0].path).signed_report.text == "Low"
-    assert user.window.bench.draft.text == "Low voltage "
+    assert user.window.drafts.draft.text == "Low voltage "
     user.press("Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     user.type("in limb leads")
     user.restart()
     assert report_text(user) == "Low voltage in limb leads"

@@ -21,7 +21,7 @@ from rhms.gui import app, preferences, theme
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.dialogs.shortcuts import ShortcutsDialog
 from rhms.gui.trace.area import TraceArea
-from rhms.gui.trace.pane import Shown
+from rhms.gui.trace.pane import PaneContents
 from rhms.paper import traces
 from rhms.paper.display_record import PLETHYSMOGRAM
 from rhms.paper.settings import PaperSettings
@@ -29,7 +29,7 @@ from rhms.record import Access, Activity, Alarm, Allergy, AllergyKind, Position,
 from tests.support import scp
 from tests.support.pdf import first_page, needs_poppler, text_of
 from tests.support.records import NOON, PATIENT, archive, exam, take_in
-from tests.support.user import pixels, where
+from tests.support.user import colour_mask, pixels
 
 LETTER_WIDTH_MM = 279.4
 RENDERED_PX_PER_MM = 20
@@ -54,13 +54,13 @@ def window(user, station):
 
 
 def test_the_banner_and_the_context_show_what_the_record_holds(user, window):
-    banner = user.room.banner
-    context = user.room.context
+    banner = user.reading_page.banner
+    context = user.reading_page.context
     assert banner.alarm.text() == "ALARM: Button"
     assert banner.allergies.text() == "Allergies: penicillin"
     assert "ID P-1  ·  73 years  ·  sex unknown" in banner.facts.text()
     user.press("I")
-    text = context.above.text() + context.below.text()
+    text = context.clinical_details.text() + context.technical_details.text()
     for phrase in ("penicillin", "O-", "ramipril", "old infarction", "walking", "RHMS simulator"):
         assert phrase in text
     titles = [chart.title.split(",")[0] for chart in context.plots.charts]
@@ -72,39 +72,39 @@ def test_the_banner_and_the_context_show_what_the_record_holds(user, window):
 
 
 def test_the_readers_warnings_are_in_the_banner_and_the_context(user, station):
-    (station.home.inbox / "a").write_bytes(scp.simple({6: b"REM"}))
+    (station.storage.inbox / "a").write_bytes(scp.simple_file({6: b"REM"}))
     take_in(station)
     user.start()
     user.press("I")
-    assert "height in the file" in user.room.banner.warnings.text()
-    assert "height in the file" in user.room.context.above.text()
+    assert "height in the file" in user.reading_page.banner.warnings.text()
+    assert "height in the file" in user.reading_page.context.clinical_details.text()
 
 
 def test_alarms_and_activities_stand_on_the_time_axis(user, window):
     x = user.at("II", 6).x()
-    row_near_the_bottom = where(user.view, theme.LIGHT.ink.alarm, 70)[-25]
+    row_near_the_bottom = colour_mask(user.view, theme.LIGHT.ink.alarm, 70)[-25]
     assert row_near_the_bottom[x - 1 : x + 2].any()
-    events = [(event.kind, event.mark.time_s) for event in window.bench.reviewed.context_events]
+    events = [(event.kind, event.annotation.time_s) for event in window.drafts.reviewed.context_events]
     assert events == [("alarm", 6), ("activity", 2)]
 
 
 def test_the_plethysmogram_is_drawn_in_time_with_the_ecg(user, window):
     user.press("I")
-    user.click(user.room.context.pulse_wave, QPoint(7, 8))
+    user.click(user.reading_page.context.plethysmogram_box, QPoint(7, 8))
     viewport = user.view.port
-    drawn_traces = traces.traces(viewport.exhibit, viewport.sheet)
+    drawn_traces = traces.sheet_traces(viewport.display_record, viewport.sheet)
     plethysmogram = next(trace for trace in drawn_traces if trace.cell.lead == PLETHYSMOGRAM)
     ((x_mm, y_mm),) = plethysmogram.lines
     is_in_first_beat = x_mm < viewport.sheet.x_mm(1.1)
     peak_index = y_mm[is_in_first_beat].argmin()  # On the paper, y grows downwards.
     peak_s = viewport.sheet.time_s(x_mm[peak_index])
-    first_beat_s = window.bench.reviewed.findings.beats_s[0]
+    first_beat_s = window.drafts.reviewed.findings.beats_s[0]
     assert peak_s - first_beat_s == pytest.approx(0.36, abs=0.03)
 
 
 def test_the_position_leaves_the_window_only_on_request(user, window, monkeypatch):
     opened_urls = []
-    context = user.room.context
+    context = user.reading_page.context
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened_urls.append(url.toString()))
     QApplication.clipboard().clear()
     user.press("I")
@@ -159,7 +159,7 @@ def test_the_dark_theme_reaches_everything_and_is_remembered(user, window):
     user.menu("theme:dark")
     for _ in range(2):
         assert pixels(user.window).mean() < 60
-        assert where(user.window.findChild(QToolBar), theme.DARK.text, 40).any()
+        assert colour_mask(user.window.findChild(QToolBar), theme.DARK.text, 40).any()
         user.restart()
 
 
@@ -180,7 +180,7 @@ def contrast_ratio(colour, other_colour):
     return (lighter + 0.05) / (darker + 0.05)
 
 
-@pytest.mark.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])
+@pytest.annotation.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])
 def test_text_has_the_contrast_that_wcag_asks_for(colours):
     pairs = [
         (colours.alarm, colours.alarm_back),
@@ -199,10 +199,10 @@ def test_text_has_the_contrast_that_wcag_asks_for(colours):
 
 def test_at_1366_by_768_the_trace_has_most_of_the_page_and_every_tool_shows(user, window):
     window.resize(1366, 700)
-    user.settle()
+    user.wait_until_idle()
     assert window.size().toTuple() == (1366, 700)
-    trace_area_px = user.room.area.width() * user.room.area.height()
-    page_area_px = user.room.width() * user.room.height()
+    trace_area_px = user.reading_page.area.width() * user.reading_page.area.height()
+    page_area_px = user.reading_page.width() * user.reading_page.height()
     assert trace_area_px > 0.6 * page_area_px
     toolbar = window.findChild(QToolBar)
     for action in toolbar.actions():
@@ -217,7 +217,7 @@ def print_density_of_trace():
     area = TraceArea(PaperSettings(), 1)
     area.resize(700, 400)
     area.show()
-    area.show_exams([Shown(open_exam, ReviewedExam(record, ()), "")])
+    area.show_exams([PaneContents(open_exam, ReviewedExam(record, ()), "")])
     view = area.panes[0].view
     even_row_count = 2 * (view.height() // 2)
     image = pixels(view)[:even_row_count]
@@ -281,7 +281,7 @@ def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, stat
     archive(station, exam(days=2, alarm=True), exam(days=1, alarm=True), exam())
     window = user.start(size=(960, 480))
     user.wait(window.alarms.card.isVisible)
-    user.settle()
+    user.wait_until_idle()
     assert window.size().toTuple() == (960, 480)
-    for widget in (window.author, window.room.report.confirm_button):
+    for widget in (window.author, window.reading_page.report.confirm_button):
         assert widget.visibleRegion().boundingRect() == widget.rect()

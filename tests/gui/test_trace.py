@@ -14,7 +14,7 @@ from rhms.paper.painter.canvas import Canvas
 from rhms.record import Alarm, Annotation, Block
 from rhms.telemetry.heart import Heart
 from tests.support.records import NOON, archive, exam, record_of, written
-from tests.support.user import where, words
+from tests.support.user import colour_mask, label_text
 
 LABEL_BAND_PX = 25
 """The top and the bottom of the view hold labels, which would be mistaken for the grid or the trace."""
@@ -48,7 +48,7 @@ def line_spacing_px(is_line, axis):
 def test_squares_stay_square_at_every_zoom_and_speed(user, resting):
     for keys in ((), ("+", "+"), ("S", "G"), ("-",) * 3, ("L",)):
         user.press(*keys)
-        is_strong_line = where(user.view, theme.LIGHT.ink.strong_line, 2)
+        is_strong_line = colour_mask(user.view, theme.LIGHT.ink.strong_line, 2)
         scale = user.view.port.scale
         gutter_px = round(25 * scale)
         grid = is_strong_line[LABEL_BAND_PX:-LABEL_BAND_PX, gutter_px:]
@@ -68,7 +68,7 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
     archive(station, record_of({"II": values}))
     user.start()
     viewport = user.view.port
-    is_trace = where(user.view, theme.LIGHT.ink.trace, 130)[LABEL_BAND_PX:-LABEL_BAND_PX]
+    is_trace = colour_mask(user.view, theme.LIGHT.ink.trace, 130)[LABEL_BAND_PX:-LABEL_BAND_PX]
 
     def trace_y_mm(time_s):
         x_px = round(viewport.sheet.x_mm(time_s) * viewport.scale)
@@ -80,15 +80,15 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
 
 def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
     user.press(*["S", "G"] * 6)
-    assert "100 mm/s · 40 mm/mV" in words(resting.room.area.panes[0].facts)
+    assert "100 mm/s · 40 mm/mV" in label_text(resting.reading_page.area.panes[0].facts)
     user.press(*["Shift+S", "Shift+G"] * 9)
-    assert "5 mm/s · 2.5 mm/mV" in words(resting.room.area.panes[0].facts)
+    assert "5 mm/s · 2.5 mm/mV" in label_text(resting.reading_page.area.panes[0].facts)
 
 
 def test_the_layout_changes_by_key(user, resting):
-    assert [len(row) for row in user.view.port.exhibit.rows] == [4, 4, 4, 1]
-    user.choose(resting.room.controls.layout, "12×1, stacked")
-    assert [len(row) for row in user.view.port.exhibit.rows] == [1] * 12
+    assert [len(row) for row in user.view.port.display_record.rows] == [4, 4, 4, 1]
+    user.choose(resting.reading_page.controls.layout, "12×1, stacked")
+    assert [len(row) for row in user.view.port.display_record.rows] == [1] * 12
 
 
 def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
@@ -131,25 +131,25 @@ def test_a_gap_looks_like_a_gap(user, station):
     viewport = user.view.port
     first_px = round(viewport.sheet.x_mm(3.1) * viewport.scale)
     last_px = round(viewport.sheet.x_mm(6.9) * viewport.scale)
-    assert where(user.view, theme.LIGHT.ink.gap, 8)[:, first_px:last_px].mean() > 0.8
-    assert not where(user.view, theme.LIGHT.ink.trace, 40)[:, first_px:last_px].any()
+    assert colour_mask(user.view, theme.LIGHT.ink.gap, 8)[:, first_px:last_px].mean() > 0.8
+    assert not colour_mask(user.view, theme.LIGHT.ink.trace, 40)[:, first_px:last_px].any()
 
 
 def test_a_click_on_the_overview_goes_there(user, interrupted):
-    overview = interrupted.room.area.panes[0].findChild(OverviewBar)
+    overview = interrupted.reading_page.area.panes[0].findChild(OverviewBar)
     user.click(overview, QPoint(round(overview.width() * 0.9), 8))
-    assert np.mean(user.view.port.shown_s) == pytest.approx(326, abs=3)
+    assert np.mean(user.view.port.visible_span_s) == pytest.approx(326, abs=3)
 
 
 def test_the_files_annotations_can_be_switched_off(user, resting):
-    assert where(user.view, theme.LIGHT.ink.annotated, 50).any()
+    assert colour_mask(user.view, theme.LIGHT.ink.annotated, 50).any()
     user.press("1")
-    assert not where(user.view, theme.LIGHT.ink.annotated, 50).any()
+    assert not colour_mask(user.view, theme.LIGHT.ink.annotated, 50).any()
 
 
 def test_two_exams_share_one_scale_in_either_arrangement(user, station):
     archive(station, exam(days=1, alarm=True), exam(later_heart=Heart()))
-    area = user.start().room.area
+    area = user.start().reading_page.area
     for name, is_beside in (("arrangement:side-by-side", True), ("arrangement:stacked", False)):
         user.menu(name)
         assert (area.panes[1].x() > 0) == is_beside
@@ -171,24 +171,24 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
     window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
     user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
     user.click(window.status.progress.cancel_button)
-    user.settle()
-    assert "Not analysed" in window.room.summary.toPlainText()
+    user.wait_until_idle()
+    assert "Not analysed" in window.reading_page.summary.toPlainText()
     monkeypatch.setattr(analysis_cache, "analyse", real_analyse)
     user.menu("analyse")
-    user.settle()
-    assert window.room.measurements.detected["Heart rate"].text() == "70 bpm"
+    user.wait_until_idle()
+    assert window.reading_page.measurements.detected["Heart rate"].text() == "70 bpm"
 
 
-@pytest.mark.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
+@pytest.annotation.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
 def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(user, resting, away, back):
-    overview = resting.room.area.panes[0].findChild(OverviewBar)
+    overview = resting.reading_page.area.panes[0].findChild(OverviewBar)
     scale = user.view.port.base_scale
     assert not overview.isVisible()
     user.press(*away)
-    user.settle()
+    user.wait_until_idle()
     assert user.view.port.base_scale == scale
     user.click(overview, QPoint(overview.width() - 9, 8))
-    assert user.view.port.shown_s[1] == pytest.approx(10, abs=0.02)
+    assert user.view.port.visible_span_s[1] == pytest.approx(10, abs=0.02)
     user.press(*back)
     assert not overview.isVisible()
 

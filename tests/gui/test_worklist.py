@@ -14,7 +14,7 @@ from rhms.clinic.exams.repository import ExamRepository
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.record import Access
 from tests.support.records import PATIENT, archive, exam, report, written
-from tests.support.user import LEFT, PLAIN
+from tests.support.user import LEFT_BUTTON, NO_MODIFIER
 
 OTHER_PATIENT = replace(PATIENT, id="P-2", given_name="Bo")
 
@@ -24,14 +24,14 @@ def test_an_arriving_alarm_is_announced_and_does_not_replace_the_open_exam(user,
     window = user.start()
     user.press("Ctrl+F")
     user.type("zoe")
-    written(station.home.inbox / "alarm.scp", exam(OTHER_PATIENT, alarm=True))
+    written(station.storage.inbox / "alarm.scp", exam(OTHER_PATIENT, alarm=True))
     user.wait(window.alarms.card.isVisible)
-    assert "Bo Case" in window.alarms.card.who.text()
-    assert window.room.banner.name.text() == "Zoë Case"
-    assert user.listed == ["Zoë Case"]
+    assert "Bo Case" in window.alarms.card.patient_label.text()
+    assert window.reading_page.banner.name.text() == "Zoë Case"
+    assert user.listed_names == ["Zoë Case"]
     user.click(window.alarms.card.open_button)
-    user.settle()
-    assert window.room.banner.name.text() == "Bo Case"
+    user.wait_until_idle()
+    assert window.reading_page.banner.name.text() == "Bo Case"
     assert window.alarms.card.isVisible()
     assert window.worklist.view.selectedIndexes() == []
 
@@ -42,14 +42,14 @@ def test_keys_step_through_the_worklist_and_each_exam_keeps_its_own_draft(user, 
     user.press("R")
     user.type("jk for Zoe")
     user.press("Esc", "J")
-    user.settle()
-    assert window.room.banner.name.text() == "Bo Case"
-    assert window.room.report.editor.toPlainText() == ""
+    user.wait_until_idle()
+    assert window.reading_page.banner.name.text() == "Bo Case"
+    assert window.reading_page.report.editor.toPlainText() == ""
     user.press("K")
-    user.settle()
-    assert window.room.report.editor.toPlainText() == "jk for Zoe"
+    user.wait_until_idle()
+    assert window.reading_page.report.editor.toPlainText() == "jk for Zoe"
     window = user.restart()
-    assert window.room.report.editor.toPlainText() == "jk for Zoe"
+    assert window.reading_page.report.editor.toPlainText() == "jk for Zoe"
 
 
 def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monkeypatch):
@@ -68,7 +68,7 @@ def test_nothing_is_confirmed_while_another_exam_is_loading(user, station, monke
     user.click_row(window.worklist.view, 1)
     user.press("Ctrl+Return")
     may_load.set()
-    user.settle()
+    user.wait_until_idle()
     assert rhms.read(first.path).reports == ()
 
 
@@ -77,36 +77,36 @@ def test_an_exam_that_cannot_be_opened_does_not_leave_the_last_patient_on_screen
     window = user.start()
     second.path.write_bytes(b"%PDF")
     user.open(1)
-    assert not window.room.banner.isVisible()
+    assert not window.reading_page.banner.isVisible()
     assert "PDF" in window.empty.advice.text()
 
 
 def test_an_earlier_exam_that_arrives_late_becomes_the_previous_one(user, station):
     archive(station, exam(days=5))
     window = user.start()
-    assert not window.room.area.panes[1].isVisible()
-    written(station.home.inbox / "a.scp", exam(days=9))
-    written(station.home.inbox / "b.scp", exam(details={"reports": (report("All well then"),)}))
-    user.wait(lambda: len(user.listed) == 3 and window.room.area.panes[1].isVisible())
-    assert "5 days earlier" in window.room.area.panes[1].title.text()
-    assert "All well then" in window.room.summary.toPlainText()
+    assert not window.reading_page.area.panes[1].isVisible()
+    written(station.storage.inbox / "a.scp", exam(days=9))
+    written(station.storage.inbox / "b.scp", exam(details={"reports": (report("All well then"),)}))
+    user.wait(lambda: len(user.listed_names) == 3 and window.reading_page.area.panes[1].isVisible())
+    assert "5 days earlier" in window.reading_page.area.panes[1].title.text()
+    assert "All well then" in window.reading_page.summary.toPlainText()
     user.press("P")
-    assert not window.room.area.panes[1].isVisible()
+    assert not window.reading_page.area.panes[1].isVisible()
 
 
 def test_a_rejected_file_is_listed_with_its_reason_and_can_be_retried(user, station):
     window = user.start()
-    (station.home.inbox / "letter.pdf").write_bytes(b"%PDF-1.4")
+    (station.storage.inbox / "letter.pdf").write_bytes(b"%PDF-1.4")
     user.wait(lambda: window.rejected_files.list.count() == 1)
     user.click_tab(window.list_tabs, window.rejected_files)
     assert "This is a PDF document" in window.rejected_files.list.item(0).text()
     assert window.list_tabs.tabText(window.list_tabs.currentIndex()) == "Rejected files (1)"
     assert QApplication.activeModalWidget() is None
     user.click(window.rejected_files.retry_button)
-    user.wait(lambda: window.rejected_files.list.count() == 1 and not list(station.home.inbox.iterdir()))
-    written(station.home.rejected / "letter.pdf", exam())
+    user.wait(lambda: window.rejected_files.list.count() == 1 and not list(station.storage.inbox.iterdir()))
+    written(station.storage.rejected / "letter.pdf", exam())
     user.click(window.rejected_files.retry_button)
-    user.wait(lambda: user.listed == ["Zoë Case"] and window.rejected_files.list.count() == 0)
+    user.wait(lambda: user.listed_names == ["Zoë Case"] and window.rejected_files.list.count() == 0)
 
 
 def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path):
@@ -115,16 +115,18 @@ def test_a_dropped_file_is_read_and_reported_where_it_is(user, station, tmp_path
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(path)])
     actions = Qt.DropAction.MoveAction | Qt.DropAction.CopyAction
-    QApplication.sendEvent(window, QDragEnterEvent(QPointF(500, 300), actions, data, LEFT, PLAIN))
-    drop = QDropEvent(QPointF(500, 300), actions, data, LEFT, PLAIN)
+    QApplication.sendEvent(
+        window, QDragEnterEvent(QPointF(500, 300), actions, data, LEFT_BUTTON, NO_MODIFIER)
+    )
+    drop = QDropEvent(QPointF(500, 300), actions, data, LEFT_BUTTON, NO_MODIFIER)
     QApplication.sendEvent(window, drop)
-    user.settle()
+    user.wait_until_idle()
     assert drop.dropAction() == Qt.DropAction.CopyAction
-    assert "not in the archive" in window.room.banner.origin.text()
+    assert "not in the archive" in window.reading_page.banner.origin.text()
     user.press("R")
     user.type("Normal")
     user.press("Ctrl+S")
-    user.settle()
+    user.wait_until_idle()
     (saved_report,) = rhms.read(path).reports
     assert saved_report.text == "Normal"
     assert saved_report.status == "preliminary"
@@ -138,11 +140,11 @@ def test_file_open_lists_every_file_chosen(user, tmp_path, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (paths, ""))
     window = user.start()
     user.menu("open")
-    user.settle()
-    assert window.room.banner.name.text() == "Zoë Case"
+    user.wait_until_idle()
+    assert window.reading_page.banner.name.text() == "Zoë Case"
     user.click_row(window.opened_files, 1)
-    user.settle()
-    assert window.room.banner.name.text() == "Bo Case"
+    user.wait_until_idle()
+    assert window.reading_page.banner.name.text() == "Bo Case"
 
 
 def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tmp_path, monkeypatch):
@@ -154,7 +156,7 @@ def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tm
     user.menu("folders")
     dialog = window.findChild(FoldersDialog)
     user.click(dialog.add_button)
-    user.wait(lambda: user.listed == ["Zoë Case"])
+    user.wait(lambda: user.listed_names == ["Zoë Case"])
     share.rename(tmp_path / "away")
     user.wait(lambda: "offline" in window.notices.intake.label.text())
     user.click_row(dialog.list, 0)
@@ -167,11 +169,11 @@ def test_a_read_only_record_says_why_and_can_be_marked_as_read(user, station):
     (archived,) = archive(station, exam(details={"access": Access.READ_ONLY}))
     original_bytes = archived.path.read_bytes()
     window = user.start()
-    assert "read-only" in window.room.report.note.text()
-    assert not window.room.report.confirm_button.isVisible()
+    assert "read-only" in window.reading_page.report.note.text()
+    assert not window.reading_page.report.confirm_button.isVisible()
     user.press("Ctrl+Return")
-    user.click(window.room.report.read_button)
-    user.settle()
+    user.click(window.reading_page.report.read_button)
+    user.wait_until_idle()
     assert station.catalogue.get(archived.key).status == "read"
     assert archived.path.read_bytes() == original_bytes
 
@@ -182,7 +184,7 @@ def test_a_report_without_a_name_asks_for_it(user, station):
     user.press("R")
     user.type("Normal")
     user.press("Ctrl+Return")
-    assert "name" in window.room.report.note.text()
+    assert "name" in window.reading_page.report.note.text()
     assert window.author.hasFocus()
 
 
@@ -200,8 +202,8 @@ def test_a_failed_save_is_reported_and_the_text_is_kept(user, station, monkeypat
     user.wait(window.notices.error.isVisible)
     assert "Zoë Case was NOT saved" in window.notices.error.label.text()
     assert "no space left" in window.notices.error.label.text()
-    assert window.room.report.editor.toPlainText() == "Normal"
-    assert window.desk.exam.status == "unread"
+    assert window.reading_page.report.editor.toPlainText() == "Normal"
+    assert window.loader.exam.status == "unread"
 
 
 def test_a_files_text_is_never_taken_for_markup(user, station):
@@ -209,7 +211,7 @@ def test_a_files_text_is_never_taken_for_markup(user, station):
     patient = replace(PATIENT, given_name=markup)
     archive(station, exam(patient, details={"reports": (report(markup, markup),)}))
     window = user.start()
-    assert window.room.summary.toPlainText().count(markup) == 2
+    assert window.reading_page.summary.toPlainText().count(markup) == 2
     labels_with_markup = [label for label in window.findChildren(QLabel) if markup in label.text()]
     assert len(labels_with_markup) >= 2
     assert all(label.textFormat() == Qt.TextFormat.PlainText for label in labels_with_markup)
@@ -220,7 +222,7 @@ def test_the_demo_is_marked_keeps_off_real_files_and_an_alarm_arrives(user, tmp_
     demo.fill()
     user.station = demo.station
     window = user.start(before_poll=lambda _: demo.send_due(20))
-    assert window.room.banner.simulated.isVisible()
+    assert window.reading_page.banner.simulated.isVisible()
     assert not window.commands["open"].isEnabled()
     assert not window.commands["folders"].isEnabled()
     assert not window.acceptDrops()
@@ -232,6 +234,6 @@ def test_after_a_click_on_a_row_the_keys_move_the_trace_and_not_the_list(user, s
     window = user.start()
     user.open(0)
     user.press("PgDown", "Down", "End")
-    user.settle()
-    assert window.room.banner.name.text() == "Zoë Case"
+    user.wait_until_idle()
+    assert window.reading_page.banner.name.text() == "Zoë Case"
     assert user.view.hasFocus()

@@ -14,7 +14,7 @@ def limb_leads(right_arm, left_arm, left_leg):
     return record_of({"I": [left_arm - right_arm], "II": [left_leg - right_arm]})
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("reversal", "electrodes"),
     [
         (Reversal.ARMS, (50, 7, 300)),
@@ -37,7 +37,7 @@ def test_cabrera_order_turns_avr_over():
     assert display.signal.samples_uv("-aVR") == -record.samples_uv("aVR")
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("names", "row_lengths"),
     [
         (["ECG"], [1]),
@@ -59,5 +59,5 @@ def test_extra_leads_follow_the_twelve():
 
 def test_a_record_with_no_median_beat_falls_back_to_its_rhythm():
     display = DisplayRecord(record_of(), PaperSettings(Layout.MEDIAN))
-    assert display.beat is None
+    assert display.drawn_median_beat is None
     assert display.signal.samples_uv("II").tolist() == [1, 2, 3, 4]

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from rhms.record import Age, Block, Patient, Stretch, UnknownLeadError
 from rhms.record.leads import standard_name
-from rhms.record.samples import Microvolts, Patchwork, Upsampled
+from rhms.record.samples import CompositeSamples, Microvolts, Upsampled
 from tests.support.records import record_of, signal_of
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("spelling", "name"),
     [
         ("I", "I"),
@@ -71,7 +71,7 @@ def test_stretches_leave_out_the_gap():
 
 
 def test_what_no_part_covers_is_invalid():
-    lead = Patchwork([(3, Microvolts(np.array([7.0, 8.0]))), (0, Microvolts(np.array([1.0])))], 6)
+    lead = CompositeSamples([(3, Microvolts(np.array([7.0, 8.0]))), (0, Microvolts(np.array([1.0])))], 6)
     np.testing.assert_array_equal(lead.read(0, 6), [1, np.nan, np.nan, 7, 8, np.nan])
     np.testing.assert_array_equal(lead.read(4, 5), [8])
 
@@ -82,7 +82,7 @@ def test_a_slice_of_an_upsampled_lead_equals_that_part_of_the_whole():
     assert lead.read(3, 6).tolist() == [25, 40, 30]
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("day", "age"),
     [
         ("2020-06-14", "19 years"),

@@ -12,11 +12,11 @@ from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.session import Session, sign_in
 from rhms.clinic.station import Station
-from rhms.formats.orders import Order
+from rhms.formats.orders import DeviceOrder
 from rhms.gui.preferences import Preferences
 from rhms.storage.db.database import Database
 from rhms.storage.db.postgres import Postgres
-from rhms.storage.this_computer import Choices
+from rhms.storage.station_settings import StationSettings
 from tests.release.clinic import PASSWORD
 
 
@@ -88,7 +88,7 @@ def holter_review(home: Path, path: Path):
             episode.kind.value: reviewed.is_episode_accepted(episode) for episode in reviewed.holter_episodes
         },
         "strips": [(strip.time_s, strip.comment) for strip in reviewed.strips],
-        "totals_are_as_signed": reviewed.totals.are_in(reviewed.record.signed_report.measurements),
+        "totals_are_as_signed": reviewed.totals.are_saved_in(reviewed.record.signed_report.measurements),
     }
 
 
@@ -97,8 +97,8 @@ def saved_draft(home: Path, path: Path, login: str):
     draft = session.drafts.load(session.exams.load(path))
     return {
         "text": draft.text,
-        "typed": {quantity.value: text for quantity, text in draft.typed.items()},
-        "calipers": {quantity.value: value_ms for quantity, value_ms in draft.taken.items()},
+        "typed": {quantity.value: text for quantity, text in draft.typed_texts.items()},
+        "calipers": {quantity.value: value_ms for quantity, value_ms in draft.calipers.items()},
         "removed": [_annotation(annotation) for annotation in draft.annotations.removed],
         "added": [_annotation(annotation) for annotation in draft.annotations.added],
     }
@@ -135,7 +135,7 @@ def care_plan(home: Path, patient_key: str):
 
 
 def device_order(path: Path):
-    order = Order.decode(path.read_bytes())
+    order = DeviceOrder.decode(path.read_bytes())
     return {"patient_id": order.patient_id, "mode": order.mode.value, "period_s": order.period_s}
 
 
@@ -167,7 +167,7 @@ def rejected_files(home: Path):
 
 
 def clinic_settings(home: Path):
-    policy = Policy.load(open_station(home).home)
+    policy = Policy.load(open_station(home).storage)
     return {
         "clinic_name": policy.clinic_name,
         "lock_after_min": policy.lock_after_min,
@@ -180,13 +180,13 @@ def clinic_settings(home: Path):
 
 
 def statement_library(home: Path):
-    library = StatementLibrary.load(open_station(home).home)
+    library = StatementLibrary.load(open_station(home).storage)
     return {statement.abbreviation: statement.text for statement in library.statements}
 
 
 def station_settings():
-    choices = Choices.load()
-    return {"home": choices.home, "station": choices.station}
+    choices = StationSettings.load()
+    return {"home": choices.storage_folder, "station": choices.station_name}
 
 
 def paper_settings(window_ini: Path):

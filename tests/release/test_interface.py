@@ -75,7 +75,7 @@ def test_importing_rhms_does_not_import_qt():
     )
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.annotation.parametrize("command", COMMANDS)
 def test_each_command_offers_its_flags_and_their_choices(command):
     offered = set(re.findall(r"[\w+-]+", succeed(command, "--help").output))
     for flag, choices in COMMANDS[command].items():
@@ -89,7 +89,7 @@ def test_the_workstation_takes_files_and_a_storage_folder():
     assert "--home" in usage
 
 
-@pytest.mark.parametrize("command", ["info", "analyze"])
+@pytest.annotation.parametrize("command", ["info", "analyze"])
 def test_a_bad_file_is_an_object_in_its_place_and_does_not_stop_the_rest(command, ecg, letter):
     result = run(command, letter, ecg, "--json")
     refused, accepted = result.objects
@@ -100,7 +100,7 @@ def test_a_bad_file_is_an_object_in_its_place_and_does_not_stop_the_rest(command
     assert "error" not in accepted
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     "words", ["info", "list --no-such-flag", "convert a b --to nothing", "print a b.txt", "user add"]
 )
 def test_wrong_usage_exits_with_2(words):
@@ -128,14 +128,14 @@ def test_list_searches_and_gives_our_classification(clinic):
     assert row["finding"]
 
 
-@pytest.mark.parametrize("command", ["info", "analyze"])
+@pytest.annotation.parametrize("command", ["info", "analyze"])
 def test_a_restricted_exam_needs_an_override(command, clinic):
     words = (command, clinic.path_of("RESTRICTED"), "--user", "ann")
     assert run(*words).status == REFUSED
     assert run(*words, "--override", "The patient has collapsed.").status == 0
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("target", "name", "read_as"),
     [
         ("escp", "out.scp", "e-scp-ecg+"),
@@ -173,8 +173,8 @@ def test_info_and_convert_read_with_a_bed_description(release, arrivals, tmp_pat
     assert info_of(tmp_path / "out.scp")["patient"]["id"] == "DUMMYNEW"
 
 
-@pytest.mark.usefixtures("qapp")
-@pytest.mark.parametrize(
+@pytest.annotation.usefixtures("qapp")
+@pytest.annotation.parametrize(
     "flags",
     [
         *(f"--layout {layout}" for layout in COMMANDS["print"]["--layout"]),
@@ -187,13 +187,13 @@ def test_print_writes_a_pdf(flags, ecg, tmp_path):
     assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.usefixtures("qapp")
+@pytest.annotation.usefixtures("qapp")
 def test_print_writes_a_picture(ecg, tmp_path):
     succeed("print", ecg, tmp_path / "out.png", "--paper", "a4")
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.usefixtures("qapp")
+@pytest.annotation.usefixtures("qapp")
 def test_print_writes_a_holters_summary(clinic, tmp_path):
     clinic.command("print", clinic.path_of("HOLTER"), tmp_path / "out.pdf", "--summary")
     assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
@@ -279,7 +279,7 @@ def test_users_are_added_changed_and_listed(clinic):
     assert "Ada Dummy" in succeed("user", "list", *as_admin).output
 
 
-@pytest.mark.parametrize("clinic", ["postgres"], indirect=True)
+@pytest.annotation.parametrize("clinic", ["postgres"], indirect=True)
 def test_the_databases_move_back_from_postgresql(clinic):
     worklist = clinic.worklist()
     clinic.command("database", "embedded")

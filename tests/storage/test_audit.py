@@ -9,31 +9,31 @@ import pytest
 
 from rhms.clinic.station import Station
 from rhms.clinic.users.access import DeniedError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.db.database import DatabaseError
-from tests.support.clinic import staff
+from tests.support.clinic import add_staff
 
-pytestmark = pytest.mark.both_databases
+pytestmark = pytest.annotation.both_databases
 
 
 @pytest.fixture
 def log(station):
     for number in range(5):
-        station.audit.for_actor("=ann").log(Action.VIEW, f"exam {number}", note='Zoë, "x"\n')
+        station.audit.for_actor("=ann").log(AuditAction.VIEW, f"exam {number}", note='Zoë, "x"\n')
     return station.audit_log
 
 
 def tamper(station, statement):
     """Run a statement as only the database's owner can, after dropping the triggers."""
     database = station.register.database
-    is_on_server = station.home.database_url is not None
+    is_on_server = station.storage.database_url is not None
     triggers = ["audit_append_only on audit"] if is_on_server else ["audit_no_update", "audit_no_delete"]
     for trigger in triggers:
         database.rows(f"drop trigger {trigger}")
     database.rows(statement)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("statement", "fault"),
     [
         ("update audit set actor = 'bob' where number = 2", "Entry 2 of the audit log has been changed"),
@@ -44,23 +44,25 @@ def tamper(station, statement):
 def test_a_change_is_rejected_and_one_that_is_forced_shows(station, log, statement, fault):
     with pytest.raises(DatabaseError, match="append-only"):
         station.register.database.rows(statement)
-    assert list(log.faults()) == []
+    assert list(log.find_problems()) == []
     tamper(station, statement)
-    assert fault in " ".join(log.faults())
-    station.audit.log(Action.VIEW)
-    assert list(log.faults())
+    assert fault in " ".join(log.find_problems())
+    station.audit.log(AuditAction.VIEW)
+    assert list(log.find_problems())
 
 
 def test_writers_at_the_same_time_make_one_chain(station):
-    stations = [Station(station.home.root) for _ in range(3)]
+    stations = [Station(station.storage.root) for _ in range(3)]
     with ThreadPoolExecutor(3) as pool:
-        list(pool.map(lambda number: stations[number % 3].audit.log(Action.VIEW, str(number)), range(45)))
+        list(
+            pool.map(lambda number: stations[number % 3].audit.log(AuditAction.VIEW, str(number)), range(45))
+        )
     assert station.audit_log.last().number == 45
-    assert list(station.audit_log.faults()) == []
+    assert list(station.audit_log.find_problems()) == []
 
 
 def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
-    users = staff(station)
+    users = add_staff(station)
     with pytest.raises(DeniedError):
         users["ann"].administration.export_audit(tmp_path / "log.csv")
     count = users["admin"].administration.export_audit(tmp_path / "log.csv")

@@ -11,7 +11,7 @@ from rhms.clinic.station import Station
 from rhms.record import Alarm, Patient
 from rhms.storage import durable
 from rhms.storage.db.database import DatabaseError
-from rhms.storage.db.migrations import CATALOGUE, Step
+from rhms.storage.db.migrations import CATALOGUE, Migration
 from rhms.storage.durable import StorageError
 from tests.support.records import NOON, archive, exam, record_of, report
 
@@ -31,7 +31,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_temporary_file(tmp_path):
     path.write_bytes(b"old")
 
     def write_and_fail():
-        with durable.replacing(path) as out:
+        with durable.atomic_write(path) as out:
             out.write(b"new")
             raise OSError("disk full")
 
@@ -49,7 +49,7 @@ def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
     (tmp_path / safe).write_bytes(b"")
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
     alarms = (Alarm("button"),)
     reports = (report(),)
@@ -66,7 +66,7 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
     assert station.catalogue.open_counts() == (2, 4)
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("search", "expected_names"),
     [
         ("CONCEICAO", ["Conceição"]),
@@ -83,7 +83,7 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
         ("'; drop table exams; --", []),
     ],
 )
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_search_ignores_case_and_accents_and_is_only_text(station, search, expected_names):
     archive(
         station,
@@ -94,50 +94,50 @@ def test_search_ignores_case_and_accents_and_is_only_text(station, search, expec
     assert listed_names(station, search) == expected_names
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_a_storage_folder_can_be_moved(station, tmp_path):
     archive(station, record_for("A"))
-    moved = Station(station.home.root.rename(tmp_path / "elsewhere"))
+    moved = Station(station.storage.root.rename(tmp_path / "elsewhere"))
     assert moved.open(moved.catalogue.worklist()[0].path).record.patient.name == "A"
 
 
 def test_an_undated_exam_is_archived_too(station):
     (undated,) = archive(station, replace(record_for("A"), acquired=None))
-    assert undated.path.relative_to(station.home.archive).parts[0] == "undated"
+    assert undated.path.relative_to(station.storage.archive).parts[0] == "undated"
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_a_newer_versions_catalogue_is_left_alone(station):
     station.catalogue.database.rows("update versions set steps = steps + 1")
     with pytest.raises(StorageError, match="newer version"):
-        Station(station.home.root)
+        Station(station.storage.root)
 
 
 def test_a_newer_versions_storage_folder_is_left_alone(station):
-    (station.home.root / "home.json").write_text(json.dumps({"version": 2}))
+    (station.storage.root / "home.json").write_text(json.dumps({"version": 2}))
     with pytest.raises(StorageError, match="newer version"):
-        Station(station.home.root)
+        Station(station.storage.root)
 
 
 def test_a_damaged_catalogue_is_record_for(station):
-    station.home.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue.write_bytes(b"not a database" * 100)
     with pytest.raises(StorageError, match=r"catalogue\.sqlite: the catalogue cannot be used"):
-        Station(station.home.root)
+        Station(station.storage.root)
 
 
-@pytest.mark.parametrize("inside", ["archive", ".."])
+@pytest.annotation.parametrize("inside", ["archive", ".."])
 def test_a_watched_folder_cannot_overlap_the_storage_folder(station, inside):
     with pytest.raises(StorageError, match="apart from the storage folder"):
-        station.home.watch(station.home.root / inside)
+        station.storage.watch(station.storage.root / inside)
 
 
-@pytest.mark.both_databases
+@pytest.annotation.both_databases
 def test_a_new_step_is_applied_once_and_whole_or_not_at_all(station):
     archive(station, exam())
 
     def opened_with(*statements):
-        database = Station(station.home.root).catalogue.database
-        database.schema = replace(CATALOGUE, steps=[*CATALOGUE.steps, Step(statements)])
+        database = Station(station.storage.root).catalogue.database
+        database.schema = replace(CATALOGUE, steps=[*CATALOGUE.steps, Migration(statements)])
         return database
 
     add_column = "alter table exams add column ward text default 'A'"

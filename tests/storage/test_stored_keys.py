@@ -12,18 +12,17 @@ import pytest
 
 from rhms import analysis
 from rhms.formats.orders import DeviceMode
-from rhms.formats.source import Stamp
+from rhms.formats.source import FileStamp
 from rhms.record import Patient, Sex, VitalKind
-from rhms.storage import analyses, backup, filing, this_computer
+from rhms.storage import analyses, backup, filing, station_settings
 from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
-from rhms.storage.audit import Action, AuditEvent, AuditLog
+from rhms.storage.audit import AuditAction, AuditEvent, AuditLog
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
 from rhms.storage.entries import IdentityProblem
-from rhms.storage.file_notes import FileNotes
 from rhms.storage.filing import Filing, PatientMerge
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.journal import Journal, JournalEntry
 from rhms.storage.register import (
     AlarmCause,
@@ -32,17 +31,18 @@ from rhms.storage.register import (
     CarePlan,
     ClinicAlarm,
     Handover,
-    Limit,
-    Message,
+    Notification,
     OpenWindow,
     Register,
     Role,
     SignInAttempts,
     SilencedCause,
     User,
+    VitalLimit,
 )
-from rhms.storage.rejected import Rejected
-from rhms.storage.studies import Study
+from rhms.storage.rejected import RejectedFolder
+from rhms.storage.studies import SegmentedStudy
+from rhms.storage.tracked_files import TrackedFiles
 from tests.support.records import exam, written
 
 FILING = Filing("key", "P-1", "Zoë", "Case", "1950-04-03", "female", "ann", "fall")
@@ -56,7 +56,7 @@ STORED_FILING = {
     "by": "ann",
     "incident": "fall",
 }
-EVENT = AuditEvent("ann", "ward 1", Action.MARK_READ, "exam", {"reader": "Dr A"})
+EVENT = AuditEvent("ann", "ward 1", AuditAction.MARK_READ, "exam", {"reader": "Dr A"})
 
 REGISTER_ROWS = {
     "users": (
@@ -75,7 +75,14 @@ REGISTER_ROWS = {
     "attempts": (SignInAttempts("hash", 2, 5.0), {"login_hash": "hash", "failures": 2, "not_before": 5.0}),
     "patients": (
         CarePlan(
-            "key", "ann", "ward 1", "+999", (Limit(VitalKind.SPO2, 90, None),), DeviceMode.EMERGENCY, 30, 5.0
+            "key",
+            "ann",
+            "ward 1",
+            "+999",
+            (VitalLimit(VitalKind.SPO2, 90, None),),
+            DeviceMode.EMERGENCY,
+            30,
+            5.0,
         ),
         {
             "patient_key": "key",
@@ -118,7 +125,7 @@ REGISTER_ROWS = {
     "alarm_events": (AlarmEvent("exam sender"), {"event": "exam sender"}),
     "hushes": (SilencedCause("key spo2", 5.0, 2.0), {"subject": "key spo2", "until": 5.0, "excess": 2.0}),
     "messages": (
-        Message("message", "alarm", "ann", "json://a", "Alarm", "SpO2 80", 2, 5.0),
+        Notification("message", "alarm", "ann", "json://a", "Alarm", "SpO2 80", 2, 5.0),
         {
             "message_id": "message",
             "alarm_id": "alarm",
@@ -151,7 +158,7 @@ REGISTER_ROWS = {
 
 @pytest.fixture
 def storage(tmp_path):
-    return Home(tmp_path / "clinic")
+    return StorageFolder(tmp_path / "clinic")
 
 
 def read_json(path):
@@ -162,44 +169,44 @@ def accept(_path):
     """Stand in for the check of a finished file."""
 
 
-def archive_one(storage: Home, tmp_path) -> ArchivedExam:
+def archive_one(storage: StorageFolder, tmp_path) -> ArchivedExam:
     record = exam()
-    files = IncomingFiles.of(written(tmp_path / "a.scp", record), record)
-    with Archive(storage.archive).staged(files, record) as file_under:
+    files = IncomingFiles.from_record(written(tmp_path / "a.scp", record), record)
+    with Archive(storage.archive).stage(files, record) as file_under:
         return file_under(Placement("key", IdentityProblem.CONFLICT, FILING))
 
 
-@pytest.mark.parametrize("table_name", REGISTER_ROWS)
-def test_a_register_row(storage: Home, table_name):
+@pytest.annotation.parametrize("table_name", REGISTER_ROWS)
+def test_a_register_row(storage: StorageFolder, table_name):
     register = Register(open_database(storage, REGISTER))
     tables = {
         "users": register.users,
-        "attempts": register.attempts,
-        "patients": register.patients,
+        "attempts": register.sign_in_attempts,
+        "patients": register.care_plans,
         "alarms": register.alarms,
         "alarm_events": register.alarm_events,
-        "hushes": register.hushes,
-        "messages": register.messages,
-        "seats": register.seats,
+        "hushes": register.silenced_causes,
+        "messages": register.notifications,
+        "seats": register.open_windows,
         "handovers": register.handovers,
     }
     item, row = REGISTER_ROWS[table_name]
     tables[table_name].put(item)
-    assert register.database.rows(f"select * from {table_name}") == [row]
+    assert register.database.execute(f"select * from {table_name}") == [row]
     (loaded,) = tables[table_name].all()
     assert loaded == item
     assert repr(loaded) == repr(item)  # This also tells True from 1, and an enum from its value.
 
 
-def test_an_audit_entry_its_hash_and_the_head(storage: Home, monkeypatch):
+def test_an_audit_entry_its_hash_and_the_head(storage: StorageFolder, monkeypatch):
     database = open_database(storage, REGISTER)
     monkeypatch.setattr(database, "now", lambda: 1.5)
-    AuditLog(database, storage.audit_head).add(EVENT)
+    AuditLog(database, storage.audit_head_file).add(EVENT)
     hashed_text = (
         r'["",1,"1970-01-01T00:00:01.500+00:00","ann","ward 1","mark read","exam","{\"reader\": \"Dr A\"}"]'
     )
     expected_hash = hashlib.sha256(hashed_text.encode()).hexdigest()
-    assert database.rows("select * from audit") == [
+    assert database.execute("select * from audit") == [
         {
             "number": 1,
             "at": "1970-01-01T00:00:01.500+00:00",
@@ -235,7 +242,7 @@ def test_a_journal_entry(tmp_path):
     assert journal.read("exam") == entry
 
 
-@pytest.mark.parametrize(
+@pytest.annotation.parametrize(
     ("decision", "stored"),
     [(FILING, STORED_FILING), (PatientMerge("other", True), {"merged_into": "other", "is_distinct": True})],
 )
@@ -250,10 +257,10 @@ def test_a_filing_names_the_patient_that_it_was_made_from():
     patient = Patient(
         id="P-1", given_name="Zoë", family_name="Case", birth_date=date(1950, 4, 3), sex=Sex.FEMALE
     )
-    assert Filing.of("key", patient, "ann").patient == patient
+    assert Filing.for_patient("key", patient, "ann").patient == patient
 
 
-@pytest.mark.parametrize("decision_class", [Filing, PatientMerge])
+@pytest.annotation.parametrize("decision_class", [Filing, PatientMerge])
 def test_a_decision_with_a_misspelt_key_is_damaged_and_not_empty(tmp_path, decision_class):
     path = tmp_path / "decision.json"
     path.write_text(json.dumps({"version": 1, "patient_kez": "key"}))
@@ -261,7 +268,7 @@ def test_a_decision_with_a_misspelt_key_is_damaged_and_not_empty(tmp_path, decis
         filing.read(path, decision_class)
 
 
-def test_a_receipt(storage: Home, tmp_path):
+def test_a_receipt(storage: StorageFolder, tmp_path):
     archived = archive_one(storage, tmp_path)
     digest = hashlib.sha256((tmp_path / "a.scp").read_bytes()).hexdigest()
     receipt = read_json(archived.folder / "receipt.json")
@@ -279,18 +286,18 @@ def test_a_receipt(storage: Home, tmp_path):
     }
 
 
-def test_the_mark_of_an_exam_that_was_read(storage: Home, tmp_path):
+def test_the_mark_of_an_exam_that_was_read(storage: StorageFolder, tmp_path):
     archived = archive_one(storage, tmp_path)
     archived.mark_read("Dr A", accept)
     assert list(read_json(archived.folder / "marked-read.json")) == ["version", "by", "time"]
 
 
-def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: Home, tmp_path):
+def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: StorageFolder, tmp_path):
     archived = archive_one(storage, tmp_path)
     segment = exam(days=1, alarm=True, symptom="dizzy")
-    study = Study(archived)
-    study.keep(IncomingFiles.of(written(tmp_path / "b.scp", segment), segment))
-    study.begin()
+    study = SegmentedStudy(archived)
+    study.store_segment(IncomingFiles.from_record(written(tmp_path / "b.scp", segment), segment))
+    study.ensure_joined()
     (receipt_path,) = archived.folder.glob("pieces/*/*/.piece.json")
     assert list(read_json(receipt_path)) == ["version", "sha256", "received"]
     last_line = (archived.folder / "joined/pieces.jsonl").read_text().splitlines()[-1]
@@ -299,10 +306,10 @@ def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: Home, tmp_pa
     assert set(json.loads(last_line)) == sample_keys | context_keys
 
 
-def test_a_rejected_files_reason(storage: Home, tmp_path):
+def test_a_rejected_files_reason(storage: StorageFolder, tmp_path):
     source = tmp_path / "a.hea"
     source.write_text("header")
-    Rejected(storage.rejected).keep(source, "ward/a.hea", "it lacks its samples", "a.dat")
+    RejectedFolder(storage.rejected).add(source, "ward/a.hea", "it lacks its samples", "a.dat")
     reason = read_json(storage.root / "rejected/a.hea.reason.json")
     assert reason.pop("time")
     assert reason == {
@@ -316,29 +323,29 @@ def test_a_rejected_files_reason(storage: Home, tmp_path):
 
 def test_this_computers_settings(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_config_path", lambda *_, **__: tmp_path)
-    settings = this_computer.Choices("/clinic", "ward 1")
+    settings = station_settings.StationSettings("/clinic", "ward 1")
     settings.save()
     assert read_json(tmp_path / "station.json") == {"version": 1, "home": "/clinic", "station": "ward 1"}
-    assert this_computer.Choices.load() == settings
+    assert station_settings.StationSettings.load() == settings
 
 
-def test_the_storage_folders_settings(storage: Home, tmp_path):
+def test_the_storage_folders_settings(storage: StorageFolder, tmp_path):
     (tmp_path / "ward").mkdir()
     storage.watch(tmp_path / "ward")
     assert list(read_json(storage.root / "home.json")) == ["version", "id", "watched_folders", "watched_by"]
 
 
-def test_a_copied_file(storage: Home):
+def test_a_copied_file(storage: StorageFolder):
     database = open_database(storage, CATALOGUE)
-    FileNotes(database).note_copied("ward/a b.scp", Stamp(10, 20), "exam")
+    TrackedFiles(database).mark_copied("ward/a b.scp", FileStamp(10, 20), "exam")
     expected = {"path": "ward/a%20b.scp", "size": 10, "modified_ns": 20, "exam_id": "exam"}
-    assert database.rows("select * from copied_files") == [expected]
+    assert database.execute("select * from copied_files") == [expected]
 
 
-def test_a_backups_summary_and_manifest(storage: Home, tmp_path):
+def test_a_backups_summary_and_manifest(storage: StorageFolder, tmp_path):
     file = storage.root / "inbox/a.scp"
     file.write_bytes(b"abc")
-    folder = backup.make(storage, open_database(storage, REGISTER), tmp_path / "backups")
+    folder = backup.create(storage, open_database(storage, REGISTER), tmp_path / "backups")
     assert list(read_json(folder / "backup.json")) == ["version", "home", "made", "manifest_sha256"]
     lines = [json.loads(line) for line in (folder / "manifest.jsonl").read_text().splitlines()]
     stamp = [3, file.stat().st_mtime_ns]

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import pytest
 
-from rhms.storage.db.migrations import Schema, Step
+from rhms.storage.db.migrations import Migration, Schema
 from rhms.storage.db.sqlite import Sqlite
 from rhms.storage.db.stored_keys import Key
 from rhms.storage.db.table import Table
 from tests.support.records import exam, written
 
 CREATE_TABLE = "create table wards (k text primary key, n integer, b text not null)"
-SCHEMA = Schema("test", [Step([CREATE_TABLE])], {"wards": "k"})
+SCHEMA = Schema("test", [Migration([CREATE_TABLE])], {"wards": "k"})
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def database(tmp_path):
 
 def test_fields_are_stored_under_their_keys(database: Sqlite):
     Table(database, "wards", Ward).put(Ward("A", 2, (Bed(7, False),)))
-    assert database.rows("select * from wards") == [
+    assert database.execute("select * from wards") == [
         {"k": "A", "n": 2, "b": '[{"no": 7, "monitored": false}]'}
     ]
 
@@ -62,14 +62,14 @@ def test_a_query_names_fields_and_not_columns(database: Sqlite):
 
 
 def test_a_row_and_a_json_item_that_lack_a_new_field_get_its_default(database: Sqlite):
-    database.put("wards", {"k": "A", "n": 2, "b": '[{"no": 7}]'})
+    database.upsert("wards", {"k": "A", "n": 2, "b": '[{"no": 7}]'})
     assert Table(database, "wards", LaterWard).all() == [LaterWard("A", 2, (Bed(7, True),), "none", ())]
 
 
 def test_a_new_column_that_is_null_in_an_old_row_gives_the_default(database: Sqlite):
     Table(database, "wards", Ward).put(Ward("A"))
-    database.rows("alter table wards add column phone text")
-    database.rows("alter table wards add column nurses text")
+    database.execute("alter table wards add column phone text")
+    database.execute("alter table wards add column nurses text")
     assert Table(database, "wards", LaterWard).all() == [LaterWard("A", 1, (), "none", ())]
 
 

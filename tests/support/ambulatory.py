@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from rhms.record import Activity, Annotation, Block, Circumstances, Record, Signal
-from rhms.record.samples import Counts, Patchwork
+from rhms.record.samples import AdcCounts, CompositeSamples
 from rhms.telemetry.heart import Heart, SimulatedBeat, SimulatedRhythm, beat_times, record_leads
 from tests.support import databases
 from tests.support.records import NOON, PATIENT, take_in, written
@@ -21,7 +21,7 @@ _MITDB_RATE_HZ = 360
 _UV_PER_COUNT = 5.0
 
 
-def ambulatory(beats, duration_s, **details):
+def simulated_holter(beats, duration_s, **details):
     """Return a record that is simulated from a list of `SimulatedBeat`s."""
     signal = record_leads(Heart(), beats, duration_s, np.random.default_rng(1), rate_hz=_RATE_HZ, leads=LEADS)
     return Record("test", signal, NOON, PATIENT, **details)
@@ -59,13 +59,13 @@ def _eventful_beats():
 
 
 @cache
-def eventful():
+def eventful_holter():
     """Return a Holter of twelve minutes at 60 bpm that has one of most kinds of episode.
 
     It has a couplet at 100 s, a run of 5 at 200 s, bigeminy at 300 s, a pause at 400 s, 90 bpm from 450 s,
     AF from 560 to 640 s, and the patient's button at 680 s.
     """
-    record = ambulatory(
+    record = simulated_holter(
         _eventful_beats(),
         720,
         annotations=(Annotation("Event button", 680, author="patient", comment="dizzy"),),
@@ -79,7 +79,7 @@ def eventful():
     return record
 
 
-def piece(record, from_s, to_s, **details):
+def study_segment(record, from_s, to_s, **details):
     """Return a part of the record as the segment of a study that a device would send."""
     segment = replace(
         record,
@@ -91,17 +91,17 @@ def piece(record, from_s, to_s, **details):
     return replace(segment, **details)
 
 
-def send(station, *segments):
+def send_segments(station, *segments):
     """Import the segments through the inbox, one at a time, and return the result of the last."""
     for segment in segments:
-        written(station.home.inbox / "piece.xml", segment, "ecgaware")
+        written(station.storage.inbox / "piece.xml", segment, "ecgaware")
         (result,) = take_in(station)
     return result
 
 
-def real_days(days):
+def mitdb_holter(days):
     """Return a Holter made of MIT-BIH's 24 half hours at 250 Hz, over and over."""
-    half_hours = [_real_half_hour(name) for name in databases.names("mitdb")]
+    half_hours = [_real_half_hour(name) for name in databases.record_names("mitdb")]
     half_hour_count = round(48 * days)
     sample_count = _HALF_HOUR_SAMPLES * half_hour_count
     stored = {}
@@ -110,7 +110,7 @@ def real_days(days):
         for index in range(half_hour_count):
             half_hour = half_hours[index % len(half_hours)]
             patches.append((_HALF_HOUR_SAMPLES * index, half_hour[lead]))
-        stored[lead] = Patchwork(patches, sample_count)
+        stored[lead] = CompositeSamples(patches, sample_count)
     return Record("test", Signal(float(_RATE_HZ), (Block(0.0, sample_count),), stored), NOON, PATIENT)
 
 
@@ -118,10 +118,10 @@ def _real_half_hour(name):
     """Return three leads of one MIT-BIH record. The third is the difference of the two that it has."""
     first_uv, second_uv = (
         resample_poly(lead_uv, _RATE_HZ, _MITDB_RATE_HZ)[:_HALF_HOUR_SAMPLES]
-        for lead_uv in databases.case("mitdb", name).leads.values()
+        for lead_uv in databases.load_case("mitdb", name).leads.values()
     )
     leads = {}
     for lead, lead_uv in zip(LEADS, (first_uv, second_uv, first_uv - second_uv), strict=True):
         counts = np.rint(lead_uv / _UV_PER_COUNT).astype(np.int16)
-        leads[lead] = Counts(counts, _UV_PER_COUNT)
+        leads[lead] = AdcCounts(counts, _UV_PER_COUNT)
     return leads

@@ -14,7 +14,7 @@ USERS = (
 )
 
 
-def staff(station):
+def add_staff(station):
     """Add the `USERS` to the clinic, and return a session for each of them, by login."""
     sessions = {}
     for user in USERS:
@@ -24,7 +24,7 @@ def staff(station):
     return sessions
 
 
-def logged(station, *actions):
+def audit_entries(station, *actions):
     """Return the audit log's entries for these actions, oldest first."""
     return [entry for entry in station.audit_log.all() if entry.action in actions]
 

@@ -76,22 +76,22 @@ class Case:
         return len(first_lead) / self.rate_hz
 
 
-def names(database):
+def record_names(database):
     return sorted(path.stem for path in _unpacked_folder(database).glob("*.hea"))
 
 
 @cache
-def cases(database):
+def load_cases(database):
     """Return all the cases, each with its fold. Decoding takes minutes, so they are cached in a file."""
     cache_file = CACHE / f"{database}.cases"
     if not cache_file.exists():
-        all_cases = [case(database, name) for name in names(database)]
+        all_cases = [load_case(database, name) for name in record_names(database)]
         _assign_folds(database, all_cases)
         cache_file.write_bytes(pickle.dumps(all_cases))
     return pickle.loads(cache_file.read_bytes())
 
 
-def case(database, name):
+def load_case(database, name):
     """Read one record, with its labels."""
     path = str(_unpacked_folder(database) / name)
     header = wfdb.rdheader(path)
@@ -123,7 +123,7 @@ def patient_of(database, name):
     return name
 
 
-def within(times_s, spans_s):
+def is_within(times_s, spans_s):
     """Return whether each time lies in one of the spans, which must be in order and not overlap."""
     return np.searchsorted(np.ravel(spans_s), times_s, "right") % 2 == 1
 

@@ -9,7 +9,7 @@ import rhms
 from rhms.analysis import Interpretation, analyse
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.analysis.rhythm import af, rr_timing
-from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity
 from rhms.record.samples import true_runs
 from tests.support import scoring
 from tests.support.shared import FORMATS, manifest
@@ -135,14 +135,14 @@ def cart_differences():
             record = rhms.read(FORMATS / entry["path"])
         except rhms.ReadError:
             continue
-        by_cart = Measured.of(record, None, QtcFormula.FRIDERICIA).device
+        by_cart = HeadlineMeasurements.of(record, None, QtcFormula.FRIDERICIA).device
         has_only_rate = by_cart.keys() <= {Quantity.RATE, Quantity.RR}
         ecg = tuple(by_cart.get(quantity) for quantity in wave_quantities)
         if has_only_rate or ecg in counted_ecgs:
             continue
         counted_ecgs.add(ecg)
 
-        ours = Measured.of(record, analyse(record.signal), QtcFormula.FRIDERICIA).detected
+        ours = HeadlineMeasurements.of(record, analyse(record.signal), QtcFormula.FRIDERICIA).detected
         for quantity, by_file in differences.items():
             if quantity in by_cart and quantity in ours:
                 difference = ours[quantity] - by_cart[quantity]

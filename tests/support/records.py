@@ -68,7 +68,7 @@ def take_in(station):
 def archive(station, *records):
     """Put records into the archive through the inbox, and return their exams in the same order."""
     for number, record in enumerate(records):
-        written(station.home.inbox / f"{number}.scp", record)
+        written(station.storage.inbox / f"{number}.scp", record)
     exams = {outcome.source.name: outcome.exam for outcome in take_in(station)}
     return [exams[f"{number}.scp"] for number in range(len(records))]
 

@@ -7,7 +7,7 @@ negatives. So the counts of several records can be added up. The measures are pe
 import numpy as np
 from wfdb.processing import compare_annotations
 
-from tests.support.databases import within
+from tests.support.databases import is_within
 
 MATCH_S = 0.15
 AF_SAMPLES_PER_SECOND = 2
@@ -24,7 +24,7 @@ def beat_counts(case, beats_s):
     """Count the true, false and missed beats. Each reference beat matches once."""
 
     def scored_ms(times_s):
-        outside_flutter_s = times_s[~within(times_s, case.flutter_s)]
+        outside_flutter_s = times_s[~is_within(times_s, case.flutter_s)]
         return np.rint(1000 * outside_flutter_s).astype(int)
 
     reference_ms = scored_ms(case.beats_s)
@@ -37,7 +37,7 @@ def beat_counts(case, beats_s):
 
 def class_counts(case, beats_s, labels, label):
     """Count the true, false and missed beats of one class. A beat that was not detected is missed."""
-    predicted_s = beats_s[(labels == label) & ~within(beats_s, case.flutter_s)]
+    predicted_s = beats_s[(labels == label) & ~is_within(beats_s, case.flutter_s)]
     indices, is_matched = match_beats(predicted_s, case.beats_s)
     is_correct = is_matched & (case.labels[indices] == label)
     true_count = len(np.unique(indices[is_correct]))
@@ -49,7 +49,10 @@ def af_counts(case, episodes_s):
     """Count the seconds of true, false and missed AF, and of other rhythms that were not called AF."""
     start_s = max(case.beats_s[0], case.rhythm_from_s)
     times_s = np.arange(start_s, case.beats_s[-1], 1 / AF_SAMPLES_PER_SECOND)
-    return confusion_counts(within(times_s, case.af_s), within(times_s, episodes_s)) / AF_SAMPLES_PER_SECOND
+    return (
+        confusion_counts(is_within(times_s, case.af_s), is_within(times_s, episodes_s))
+        / AF_SAMPLES_PER_SECOND
+    )
 
 
 def confusion_counts(is_true, is_predicted):

@@ -6,7 +6,7 @@ Section and tag numbers stay numbers here and in the tests, as the standard give
 import struct
 from binascii import crc_hqx
 
-WHEN = struct.pack("<HBBBBB", 2024, 3, 5, 9, 30, 0)
+RECORDING_TIME = struct.pack("<HBBBBB", 2024, 3, 5, 9, 30, 0)
 """Every file that is built here was recorded at this time."""
 IMPOSSIBLE_TIME = struct.pack("<HBBBBB", 2024, 3, 5, 9, 30, 61)
 DEFAULT_TABLE = struct.pack("<H", 19999)
@@ -24,7 +24,7 @@ _LEAD_II = 2
 
 
 def time_after(seconds):
-    """Return the date and time so many seconds after `WHEN`."""
+    """Return the date and time so many seconds after `RECORDING_TIME`."""
     return struct.pack("<HBBBBB", 2024, 3, 5, 9, 30 + seconds // 60, seconds % 60)
 
 
@@ -86,7 +86,7 @@ def tags(pairs):
     return b"".join(fields) + _FIELD_HEADER.pack(_END_TAG, 0)
 
 
-def untag(data):
+def parse_tags(data):
     """Return the tag and the value of each field."""
     pairs = []
     while len(data) >= _FIELD_HEADER.size and data[0] != _END_TAG:
@@ -97,7 +97,7 @@ def untag(data):
     return pairs
 
 
-def machine(charset=0, version=20, model=b"CART"):
+def device_description(charset=0, version=20, model=b"CART"):
     """Return a device description, as in tag 14, with the serial number 42 and the maker "Maker"."""
     maker_code = 255
     conformance = 0xA0
@@ -110,7 +110,14 @@ def machine(charset=0, version=20, model=b"CART"):
 
 def header(extra=None, charset=0):
     """Return section 1. `extra` adds or replaces tags, and a value of None leaves a tag out."""
-    values = {0: b"Case\0", 2: b"P-1\0", 14: machine(charset), 25: WHEN[:4], 26: WHEN[4:], **(extra or {})}
+    values = {
+        0: b"Case\0",
+        2: b"P-1\0",
+        14: device_description(charset),
+        25: RECORDING_TIME[:4],
+        26: RECORDING_TIME[4:],
+        **(extra or {}),
+    }
     return tags((tag, value) for tag, value in sorted(values.items()) if value is not None)
 
 
@@ -176,13 +183,13 @@ def long_rhythm(blocks, nanovolts=1000, interval=2000, order=0):
 
 def statements(lines, status=0):
     """Return section 8 or 11."""
-    data = bytes([status]) + WHEN + bytes([len(lines)])
+    data = bytes([status]) + RECORDING_TIME + bytes([len(lines)])
     for number, line in enumerate(lines, 1):
         data += struct.pack("<BH", number, len(line) + 1) + line + b"\0"
     return data
 
 
-def simple(extra_tags=None, sections=None, values=(1, 2, 3, 4), charset=0, version=20):
+def simple_file(extra_tags=None, sections=None, values=(1, 2, 3, 4), charset=0, version=20):
     """Return a file with one lead, II, uncompressed at 500 Hz and 1 µV.
 
     `sections` adds or replaces sections, and a value of None leaves a section out.

@@ -7,15 +7,15 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
 from rhms.clinic.station import Station
-from rhms.gui.dialogs.base import WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
 from tests.support.clinic import PASSWORD
 
-LEFT = Qt.MouseButton.LeftButton
-PLAIN = Qt.KeyboardModifier.NoModifier
+LEFT_BUTTON = Qt.MouseButton.LeftButton
+NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 # Only a failing test waits this long.
-PATIENCE_MS = 30_000
+WAIT_TIMEOUT_MS = 30_000
 
 # Qt counts the turn of a wheel in eighths of a degree, and one notch is 15 degrees.
 _WHEEL_UNITS_PER_NOTCH = 120
@@ -31,34 +31,34 @@ class User:
         self.qtbot = qtbot
         self.station = station
         self.settings_path = settings_path
-        self.workstation = None
+        self.controller = None
 
     @property
     def window(self):
-        return self.workstation.window if self.workstation else None
+        return self.controller.window if self.controller else None
 
     def start(self, author="Dr Test", size=(1366, 768), before_poll=None, login=None):
         """Start RHMS, sign in if there is a login, and return the window once its first exam is open."""
         preferences = Preferences(self.settings_path)
         if author:
             preferences.author = author
-        station = Station(self.station.home.root, name=self.station.name, is_demo=self.station.info.is_demo)
+        station = Station(self.station.storage.root, name=self.station.name, is_demo=self.station.info.is_demo)
         station.new_analysis_queue().catch_up()  # Or the worklist would be sorted while the test uses it.
-        self.workstation = WindowController(station, preferences, before_poll)
-        self.workstation.start()
+        self.controller = WindowController(station, preferences, before_poll)
+        self.controller.start()
         if login:
             self.sign_in(login)
         self.window.showNormal()
         self.window.resize(*size)
         self.focus_on(self.window)
-        if any(not entry.is_withheld for entry in self.window.session.worklist.search()):
-            self.wait(lambda: self.window.desk.wanted is not None)
-        self.settle()
+        if any(not entry.is_redacted for entry in self.window.session.worklist.search()):
+            self.wait(lambda: self.window.loader.wanted is not None)
+        self.wait_until_idle()
         return self.window
 
     def sign_in(self, login, password=PASSWORD):
         """Try to sign in, and wait until that has succeeded or failed."""
-        sign_in_window = self.focus_on(self.workstation.gate)
+        sign_in_window = self.focus_on(self.controller.sign_in_window)
         self.fill(sign_in_window.login, login)
         self.type(f"\n{password}\n")
         self.wait(lambda: not sign_in_window.isVisible() or sign_in_window.problem.isVisible())
@@ -72,14 +72,14 @@ class User:
         self.type(text)
 
     def quit(self):
-        if self.workstation is None:
+        if self.controller is None:
             return
-        self.workstation.close()
+        self.controller.close()
         if self.window:
             self.window.deleteLater()
-        self.workstation.gate.deleteLater()
-        self.workstation.deleteLater()
-        self.workstation = None
+        self.controller.sign_in_window.deleteLater()
+        self.controller.deleteLater()
+        self.controller = None
 
     def restart(self):
         self.quit()
@@ -91,9 +91,9 @@ class User:
         return window
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=WAIT_TIMEOUT_MS)
 
-    def settle(self):
+    def wait_until_idle(self):
         """Wait until the window has no background work left."""
         for _ in range(_IDLE_ROUNDS):
             self.wait(lambda: self.window.is_idle)
@@ -114,14 +114,14 @@ class User:
             elif letter.isascii():
                 QTest.keyClicks(target, letter)
             else:  # QTest can only type ASCII.
-                QApplication.sendEvent(target, QKeyEvent(QEvent.Type.KeyPress, 0, PLAIN, letter))
+                QApplication.sendEvent(target, QKeyEvent(QEvent.Type.KeyPress, 0, NO_MODIFIER, letter))
 
-    def click(self, widget, point=None, modifiers=PLAIN):
+    def click(self, widget, point=None, modifiers=NO_MODIFIER):
         assert widget.isVisible()
-        QTest.mouseClick(widget, LEFT, modifiers, point or widget.rect().center())
+        QTest.mouseClick(widget, LEFT_BUTTON, modifiers, point or widget.rect().center())
         QApplication.processEvents()
 
-    def click_row(self, view, row, modifiers=PLAIN):
+    def click_row(self, view, row, modifiers=NO_MODIFIER):
         index = view.model().index(row, 0)
         view.scrollTo(index)
         self.click(view.viewport(), view.visualRect(index).center(), modifiers)
@@ -146,14 +146,14 @@ class User:
             self.wait(menu.isVisible)
             self.click(menu, menu.actionGeometry(entry).center())
 
-    def drag(self, widget, start, end, modifiers=PLAIN):
-        QTest.mousePress(widget, LEFT, modifiers, start)
+    def drag(self, widget, start, end, modifiers=NO_MODIFIER):
+        QTest.mousePress(widget, LEFT_BUTTON, modifiers, start)
         for point in ((start + end) / 2, end):
             QTest.mouseMove(widget, point)
-        QTest.mouseRelease(widget, LEFT, modifiers, end)
+        QTest.mouseRelease(widget, LEFT_BUTTON, modifiers, end)
         QApplication.processEvents()
 
-    def wheel(self, widget, point, notches, modifiers=PLAIN):
+    def wheel(self, widget, point, notches, modifiers=NO_MODIFIER):
         position = QPointF(point)
         angle = QPoint(0, _WHEEL_UNITS_PER_NOTCH * notches)
         buttons = Qt.MouseButton.NoButton
@@ -164,13 +164,13 @@ class User:
     def open(self, row):
         """Open the exam in this row of the worklist."""
         self.click_row(self.window.worklist.view, row)
-        self.settle()
+        self.wait_until_idle()
 
     def dialog(self, dialog_class):
         """Wait until a dialog of this class is open and has loaded, and return it."""
         self.wait(lambda: isinstance(QApplication.activeModalWidget(), dialog_class))
         dialog = self.focus_on(QApplication.activeModalWidget())
-        self.wait(lambda: not isinstance(dialog, WorkDialog) or dialog.lane.is_idle)
+        self.wait(lambda: not isinstance(dialog, BackgroundTaskDialog) or dialog.task_queue.is_idle)
         return dialog
 
     def close_dialog(self, dialog, button="Ok"):
@@ -179,29 +179,29 @@ class User:
         self.wait(lambda: QApplication.activeModalWidget() is not dialog)
         self.focus_on(parent)
 
-    def at(self, lead, time_s, value_uv=0, view=None):
+    def pixel_at(self, lead, time_s, value_uv=0, view=None):
         """Return the pixel where the paper shows that lead at that time and voltage."""
-        contents = (view or self.view).scene_shown
+        contents = (view or self.view).contents
         sheet = contents.viewport.sheet
         cells = [cell for cell in sheet.cells if cell.lead == lead and cell.from_s <= time_s <= cell.to_s]
         cell = cells[-1]
-        on_sheet_mm = QPointF(sheet.x_in(cell, time_s), sheet.y_mm(cell, value_uv))
+        on_sheet_mm = QPointF(sheet.x_in_cell_mm(cell, time_s), sheet.y_mm(cell, value_uv))
         in_view_mm = on_sheet_mm - contents.visible_mm.topLeft()
         return (in_view_mm * contents.viewport.scale).toPoint()
 
     @property
-    def room(self):
-        return self.window.room
+    def reading_page(self):
+        return self.window.reading_page
 
     @property
-    def listed(self):
+    def listed_names(self):
         """Return the patients' names in the worklist, from the top."""
         return [entry.patient_name for entry in self.window.worklist.model.entries]
 
     @property
     def view(self):
         """Return the view that shows the open exam's trace."""
-        return self.window.room.view
+        return self.window.reading_page.view
 
     @property
     def paper(self):
@@ -228,12 +228,12 @@ def pixels(widget):
     return rgba[..., :3].astype(int)
 
 
-def where(widget, colour, tolerance=20):
+def colour_mask(widget, colour, tolerance=20):
     """Return a mask of the widget's pixels whose red, green and blue are each near those of the colour."""
     rgb = QColor(colour).getRgb()[:3]
     return np.abs(pixels(widget) - rgb).max(axis=2) <= tolerance
 
 
-def words(label):
+def label_text(label):
     """Return a label's text with plain spaces, and without the marks that control its line breaks."""
     return " ".join(label.text().replace(_WORD_JOINER, "").split())

@@ -2,31 +2,33 @@
 
 from rhms.formats import sms
 from rhms.record import Patient
-from rhms.telemetry import forms
-from rhms.telemetry.forms import Form
+from rhms.telemetry import transmission
+from rhms.telemetry.transmission import TransmissionFormat
 from tests.support.records import NOON, exam, take_in
 
-NUMBER = "+9995550100"
+PHONE_NUMBER = "+9995550100"
 
 
-def alert(number=NUMBER, **exam_options):
+def alert_files(number=PHONE_NUMBER, **exam_options):
     """Return the name and the content of each file of an alert."""
-    return forms.files(exam(Patient(phone=number), alarm=True, **exam_options), Form.SMS)
+    return transmission.encode_record(
+        exam(Patient(phone=number), alarm=True, **exam_options), TransmissionFormat.SMS
+    )
 
 
-def rates(bpm, number=NUMBER, start=NOON):
+def rate_files(bpm, number=PHONE_NUMBER, start=NOON):
     """Return the name and the content of each file that carries these heart rates."""
-    return forms.spooled(sms.rate_messages(start, bpm), Patient(phone=number), start)
+    return transmission.as_gammu_files(sms.rate_messages(start, bpm), Patient(phone=number), start)
 
 
 def deliver(station, files):
     """Put the files into the inbox, and import them."""
     for name, data in files:
-        (station.home.inbox / name).write_bytes(data)
+        (station.storage.inbox / name).write_bytes(data)
     return take_in(station)
 
 
-def gammu(folder, home, inbox_format="standard"):
+def gammu_arguments(folder, home, inbox_format="standard"):
     """Write settings for Gammu SMSD, and return the command-line arguments that name them."""
     for name in ("phone", "sent", "error"):
         (folder / name).mkdir()

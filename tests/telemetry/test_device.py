@@ -19,25 +19,25 @@ from rhms.formats.orders import DeviceMode
 from rhms.record import Position, VitalKind
 from rhms.telemetry import nmea
 from rhms.telemetry.device import SimulatedDevice
-from rhms.telemetry.forms import Form
 from rhms.telemetry.heart import Heart, SimulatedBeat, SimulatedRhythm
-from rhms.telemetry.link import Link
-from rhms.telemetry.simulated_exams import Scenario, looped
-from tests.support.ambulatory import ambulatory
+from rhms.telemetry.link import InboxLink
+from rhms.telemetry.simulated_exams import Scenario, simulate_loop
+from rhms.telemetry.transmission import TransmissionFormat
+from tests.support.ambulatory import simulated_holter
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, take_in, written
-from tests.support.user import PATIENCE_MS
+from tests.support.user import WAIT_TIMEOUT_MS
 
 
 @pytest.fixture
 def make_device(station, tmp_path):
-    def make(form=Form.ESCP, heart=None, **options):
-        source = looped(Scenario(replace(PATIENT, phone="+9995550100"), heart or Heart(66)), 1)
+    def make(form=TransmissionFormat.ESCP, heart=None, **options):
+        source = simulate_loop(Scenario(replace(PATIENT, phone="+9995550100"), heart or Heart(66)), 1)
         return SimulatedDevice(
             source,
             form,
-            Link(station.home.inbox, tmp_path / "held"),
+            InboxLink(station.storage.inbox, tmp_path / "held"),
             NOON,
-            orders_folder=station.home.outbox,
+            orders_folder=station.storage.outbox,
             **options,
         )
 
@@ -46,7 +46,7 @@ def make_device(station, tmp_path):
 
 def transmissions(station):
     """Return the second at which each record in the inbox starts, with the causes of its alarms."""
-    records = sorted(map(rhms.read, station.home.inbox.iterdir()), key=start_time)
+    records = sorted(map(rhms.read, station.storage.inbox.iterdir()), key=start_time)
     return [((start_time(record) - NOON).seconds, alarm_causes(record)) for record in records]
 
 
@@ -58,7 +58,7 @@ def alarm_causes(record):
     return [alarm.cause for alarm in record.alarms]
 
 
-@pytest.mark.parametrize("form", [Form.ESCP, Form.ASLR])
+@pytest.annotation.parametrize("form", [TransmissionFormat.ESCP, TransmissionFormat.ASLR])
 def test_it_keeps_its_period_until_its_button_and_then_sends_every_30_s(station, make_device, form):
     device = make_device(form, period_s=300)
     device.run_until(615)
@@ -72,7 +72,7 @@ def test_it_keeps_its_period_until_its_button_and_then_sends_every_30_s(station,
         (636, ["Emergency mode"]),
         (666, ["Emergency mode"]),
     ]
-    record = rhms.read(min(station.home.inbox.iterdir()))
+    record = rhms.read(min(station.storage.inbox.iterdir()))
     assert record.latest_vitals[VitalKind.PULSE].value == pytest.approx(66, abs=1)
     assert len(record.positions) == 1
 
@@ -105,7 +105,7 @@ def test_it_obeys_the_stations_orders_both_ways(station, make_device):
 
 
 def test_segments_follow_without_a_break_and_an_alarm_sends_a_partial_one_at_once(station, make_device):
-    device = make_device(Form.ECGAWARE)
+    device = make_device(TransmissionFormat.ECGAWARE)
     device.run_until(71)
     device.raise_alarm()
     device.run_until(102)
@@ -123,22 +123,22 @@ def test_segments_follow_without_a_break_and_an_alarm_sends_a_partial_one_at_onc
 
 
 def test_every_two_hours_the_phone_sends_120_one_minute_means_and_nothing_else(station, make_device):
-    device = make_device(Form.SMS)
+    device = make_device(TransmissionFormat.SMS)
     device.run_until(7199)
-    assert list(station.home.inbox.iterdir()) == []
+    assert list(station.storage.inbox.iterdir()) == []
     device.run_until(7200)
-    vitals = [vital for path in sorted(station.home.inbox.iterdir()) for vital in sms.read_rates(path).vitals]
+    vitals = [vital for path in sorted(station.storage.inbox.iterdir()) for vital in sms.read_rates(path).vitals]
     assert [vital.time for vital in vitals] == [NOON + timedelta(minutes=n) for n in range(120)]
     assert {vital.value for vital in vitals} <= {65, 66, 67}
 
 
 def test_files_are_queued_while_the_link_is_down_even_across_a_restart(station, make_device, tmp_path):
-    station.home.inbox.rename(tmp_path / "away")
+    station.storage.inbox.rename(tmp_path / "away")
     device = make_device()
     device.run_until(130)
-    assert device.link.held == 3
-    assert not station.home.inbox.exists()
-    (tmp_path / "away").rename(station.home.inbox)
+    assert device.link.queued_count == 3
+    assert not station.storage.inbox.exists()
+    (tmp_path / "away").rename(station.storage.inbox)
     make_device().run_until(0)
     assert transmissions(station) == [(0, []), (60, []), (120, [])]
     assert list((tmp_path / "held").iterdir()) == []
@@ -154,15 +154,15 @@ def test_positions_come_from_valid_sentences_with_a_fix():
     valid_rmc = sentence("GNRMC,1,A,3330.000,S,07015.000,W,0,0,050324,,")
     rmc_without_fix = sentence("GPRMC,1,V,,,,,,,050324,,")
     text = valid_gga + wrong_checksum + gga_without_fix + valid_rmc + rmc_without_fix
-    assert list(nmea.positions(text)) == [
+    assert list(nmea.parse_positions(text)) == [
         Position(None, 48.1173, 11.516667, 545.4),
         Position(None, -33.5, -70.25),
     ]
 
 
-@pytest.mark.parametrize(("form", "exams"), [("escp", 3), ("ecgaware", 1), ("aslr", 3), ("sms", 3)])
+@pytest.annotation.parametrize(("form", "exams"), [("escp", 3), ("ecgaware", 1), ("aslr", 3), ("sms", 3)])
 def test_the_command_sends_a_count_at_once_and_an_inbox_takes_it(station, form, exams):
-    assert main(["simulate", str(station.home.inbox), "--format", form, "--count", "3"]) == 0
+    assert main(["simulate", str(station.storage.inbox), "--format", form, "--count", "3"]) == 0
     take_in(station)
     entries = station.catalogue.worklist()
     assert len(entries) == exams
@@ -175,7 +175,7 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
     source = written(tmp_path / "one.scp", record_of({"II": exam().samples_uv("II")[::2]}, 250.0))
     arguments = [
         "simulate",
-        station.home.inbox,
+        station.storage.inbox,
         "--source",
         source,
         "--patients",
@@ -188,7 +188,7 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
     service.start()
     try:
         subprocess.run([sys.executable, "-m", "rhms", *map(str, arguments)], check=True, capture_output=True)
-        qtbot.waitUntil(lambda: not any(station.home.inbox.iterdir()), timeout=5 * PATIENCE_MS)
+        qtbot.waitUntil(lambda: not any(station.storage.inbox.iterdir()), timeout=5 * WAIT_TIMEOUT_MS)
     finally:
         service.stop()
     assert Counter(entry.patient_id for entry in station.catalogue.all()) == {
@@ -215,7 +215,7 @@ def test_an_old_order_does_not_cancel_an_alarm(station, make_device):
 
 
 def test_a_pulse_that_stops_is_an_emergency(make_device):
-    source = ambulatory([SimulatedBeat(time_s + 0.5) for time_s in range(20)], 60)
+    source = simulated_holter([SimulatedBeat(time_s + 0.5) for time_s in range(20)], 60)
     device = replace(make_device(), source=source)
     device.run_until(20)
     assert device.mode is DeviceMode.BASIC
@@ -224,7 +224,7 @@ def test_a_pulse_that_stops_is_an_emergency(make_device):
 
 
 def test_looping_a_short_record_is_no_irregular_rhythm(make_device):
-    source = ambulatory([SimulatedBeat(0.5 + second) for second in range(8)], 8.4)
+    source = simulated_holter([SimulatedBeat(0.5 + second) for second in range(8)], 8.4)
     device = replace(make_device(), source=source)
     device.run_until(30)
     assert device.mode is DeviceMode.BASIC

@@ -6,7 +6,7 @@ pip install ".[train]" && python -m tests.training [--folds] [MODEL ...]
 import argparse
 import importlib
 
-from rhms.analysis.analyser import one_thread
+from rhms.analysis.analyser import limit_to_one_thread
 from tests.support.databases import FOLDS
 from tests.support.folds import MODELS, models_of
 from tests.training import fitting
@@ -20,7 +20,7 @@ def train(names, fold):
             continue
         print(f"Training {name} for {purpose}", flush=True)
         trainer = importlib.import_module(f"tests.training.{name}")
-        with one_thread():
+        with limit_to_one_thread():
             fitting.save(name, fold, trainer.train(fold))
         models_of.cache_clear()
 

@@ -7,7 +7,7 @@ import torch
 
 from rhms.analysis.beats.shapes import SAMPLES_BEFORE, window_part
 from rhms.analysis.rhythm import atrial
-from tests.support.databases import within
+from tests.support.databases import is_within
 from tests.training import fitting
 from tests.training.augmentation import band_noise, log_uniform, oscillation, pick, random_noise, sample_rows
 from tests.training.batches import beat_batches
@@ -35,7 +35,7 @@ def read_beat_sets(database, fold):
     for case in fitting.training_cases(fold, database):
         for batch, dominant, _ in beat_batches(case.signal(), fold):
             for beats in atrial.split_into_sets(batch, dominant):
-                is_mostly_af = within(batch.beats_s[beats], case.af_s).mean() > 0.5
+                is_mostly_af = is_within(batch.beats_s[beats], case.af_s).mean() > 0.5
                 if is_mostly_af or AF_TAGS & case.tags:
                     beat_sets.in_af.append(batch.windows[beats])
                 else:

@@ -14,7 +14,9 @@ def beat_batches(signal, fold):
     """Yield each batch of beats, with its dominant beat and its beats' timing features."""
     leads = list(signal.stored)
     models = models_of(fold)
-    detected = detection.scan(signal, leads, detection.Method.DEFAULT, models, lambda _: None)
+    detected = detection.detect_beats(
+        signal, leads, detection.DetectionMethod.DEFAULT, models, lambda _: None
+    )
     if len(detected.beats_s) < MIN_BEATS:
         return
     rr_s = rr_timing.intervals_s(detected.beats_s, detected.readable_s)

@@ -10,7 +10,7 @@ from rhms.analysis.beats import ventricular
 from rhms.analysis.beats.shapes import SAMPLES_BEFORE, qrs_amplitude_uv
 from rhms.analysis.beats.ventricular import RR_BEFORE_FEATURE
 from rhms.analysis.signal.resampling import RATE_HZ
-from tests.support.databases import within
+from tests.support.databases import is_within
 from tests.support.records import signal_of
 from tests.support.scoring import match_beats
 from tests.training import fitting, runs
@@ -172,7 +172,7 @@ def labelled_examples(case, fold, random, simulator):
             indices, is_matched = match_beats(beats_s, case.beats_s)
             labels = np.where(is_matched, case.labels[indices], "N")
             keeps_paced_beats = random.random() < 0.3
-            is_used = ~within(beats_s, case.flutter_s) & ((labels != "Q") | keeps_paced_beats)
+            is_used = ~is_within(beats_s, case.flutter_s) & ((labels != "Q") | keeps_paced_beats)
 
             is_as_recorded = len(dominant) == 2
             if is_as_recorded:

@@ -8,7 +8,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from tests.support.databases import cases
+from tests.support.databases import load_cases
 from tests.support.folds import folder_of
 
 WARM_UP_STEPS = 50
@@ -42,7 +42,7 @@ class Network(nn.Module):
 
 def training_cases(fold, database):
     """Return the cases that a fold's models may learn from. The shipped ones, fold None, learn from all."""
-    return [case for case in cases(database) if case.fold != fold]
+    return [case for case in load_cases(database) if case.fold != fold]
 
 
 def seed_everything(seed=0):

@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedGroupKFold, cross_val_predict
 from sklearn.svm import SVC
 
-from rhms.analysis import Method
+from rhms.analysis import DetectionMethod
 from rhms.analysis.analyser import run_detectors
 from rhms.analysis.morphology import svm
 from tests.support.databases import patient_of
@@ -31,7 +31,9 @@ def read_examples(fold, leads):
     patients = []
     for case in fitting.training_cases(fold, "ptbxl"):
         signal = signal_of({lead: case.leads[lead] for lead in leads}, case.rate_hz)
-        values = svm.features(run_detectors(signal, leads, Method.DEFAULT, models_of(fold), lambda _: None))
+        values = svm.features(
+            run_detectors(signal, leads, DetectionMethod.DEFAULT, models_of(fold), lambda _: None)
+        )
         if svm.has_leads(values, leads):
             rows.append(values)
             is_abnormal.append("NORM" not in case.tags)

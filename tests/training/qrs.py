@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from rhms.analysis.beats.qrs import BEAT_OUTPUT, FILTER_SAMPLES, FRAME_SAMPLES, NOISE_OUTPUT
 from rhms.analysis.signal.resampling import RATE_HZ
-from tests.support.databases import within
+from tests.support.databases import is_within
 from tests.training import fitting, runs
 from tests.training.augmentation import (
     band_noise,
@@ -74,7 +74,7 @@ def steepness(leads):
 def from_mitdb(case):
     leads = resampled_leads(case)
     beats = case.beats_s * RATE_HZ
-    is_known = ~within(np.arange(leads.shape[1]) / RATE_HZ, case.flutter_s)
+    is_known = ~is_within(np.arange(leads.shape[1]) / RATE_HZ, case.flutter_s)
     return LabelledRecord(leads, beats, is_known, beats[case.labels == "V"])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from rhms.analysis.rhythm.rr_timing import AF_OUTPUT, ECTOPIC_OUTPUT, RR_RANGE_S, features
-from tests.support.databases import within
+from tests.support.databases import is_within
 from tests.training import fitting
 from tests.training.augmentation import log_uniform, pick
 
@@ -21,7 +21,7 @@ class RrSeries:
         first = np.searchsorted(case.beats_s, case.rhythm_from_s)
         labels = case.labels[first + 1 :]
         self.rr_s = np.diff(case.beats_s[first:]).clip(*RR_RANGE_S)
-        self.is_af = within(case.beats_s[first + 1 :], case.af_s)
+        self.is_af = is_within(case.beats_s[first + 1 :], case.af_s)
         self.is_ventricular = labels == "V"
         self.is_ectopic = np.isin(labels, ("S", "V")) if has_classes else np.full(len(labels), np.nan)
 

@@ -14,8 +14,8 @@ from rhms.analysis.beats import shapes
 from rhms.analysis.beats.detection import DetectedBeats
 from rhms.analysis.signal.resampling import (
     RATE_HZ,
+    Float32Array,
     Indices,
-    Singles,
     cut_windows,
     interpolate_invalid,
     moving_mean,
@@ -52,7 +52,7 @@ class BeatBatch:
     """
 
     beats_s: Floats
-    windows: Singles
+    windows: Float32Array
     """These are the windows of each beat and lead, without baseline wander."""
     quality: Floats
     """The signal quality at each beat in each lead runs from 0 to 1."""
@@ -95,15 +95,15 @@ class BeatBatch:
         return numbers
 
     @cached_property
-    def cluster_means(self) -> Singles:
+    def cluster_means(self) -> Float32Array:
         """Return the mean window of each cluster."""
         return np.array([self.windows[members].mean(axis=0) for members in self.clusters])
 
-    def similarity_of(self, windows: Singles, others: Singles) -> Singles:
+    def similarity_of(self, windows: Float32Array, others: Float32Array) -> Float32Array:
         """Return how similar each QRS is to each of the others, with this batch's weights for the leads."""
         return shapes.qrs_similarity(windows, others, self.lead_weights)
 
-    def similarity_to(self, window: Singles) -> Singles:
+    def similarity_to(self, window: Float32Array) -> Float32Array:
         """Return how similar the QRS of each of this batch's beats is to that of one window."""
         return self.similarity_of(self.windows, window[None])[:, 0]
 
@@ -146,7 +146,7 @@ def read_batch(signal: Signal, leads: Sequence[str], detected: DetectedBeats, be
     if (aligned_s == detected_s).all():
         return batch
     is_movable = (
-        spans.within(aligned_s, detected.readable_s)
+        spans.is_within(aligned_s, detected.readable_s)
         & (np.diff(detected_s, prepend=-np.inf) > _MIN_MOVABLE_RR_S)
         & (np.diff(detected_s, append=np.inf) > _MIN_MOVABLE_RR_S)
     )

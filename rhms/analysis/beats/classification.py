@@ -7,13 +7,13 @@ import numpy as np
 
 from rhms.analysis.beats import pacing, ventricular
 from rhms.analysis.beats.batches import read_batch, split_into_batches
-from rhms.analysis.beats.detection import DetectedBeats, Progress
+from rhms.analysis.beats.detection import DetectedBeats, ProgressCallback
 from rhms.analysis.beats.templates import Templates
 from rhms.analysis.findings import Labels
 from rhms.analysis.morphology import st
 from rhms.analysis.network import Models
 from rhms.analysis.rhythm import atrial, rr_timing
-from rhms.analysis.signal.resampling import Indices, Singles
+from rhms.analysis.signal.resampling import Float32Array, Indices
 from rhms.record import Floats, Signal
 
 # In a smaller share of the beats than this, a sharp onset is more likely chance than a pacemaker.
@@ -29,9 +29,9 @@ class ClassifiedBeats(NamedTuple):
     """No beat is S yet, because a PAC is told by its timing."""
     template_numbers: Indices
     atrial_af_log_odds: Floats
-    st_uv: Singles
+    st_uv: Float32Array
     """This is the ST level in each lead."""
-    templates: Singles
+    templates: Float32Array
     """This is the window of each template."""
 
 
@@ -40,8 +40,8 @@ def classify_beats(
     leads: Sequence[str],
     detected: DetectedBeats,
     models: Models,
-    progress: Progress,
-    known_templates: Singles | None = None,
+    progress: ProgressCallback,
+    known_templates: Float32Array | None = None,
 ) -> ClassifiedBeats:
     """Classify the beats as N, V, F or Q, and give each its template. `known_templates` keep their numbers.
 

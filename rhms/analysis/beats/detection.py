@@ -13,13 +13,20 @@ from rhms.analysis import spans
 from rhms.analysis.beats import fdi, qrs
 from rhms.analysis.network import Models
 from rhms.analysis.signal.quality import STEP_HZ, LeadFaults, find_lead_faults
-from rhms.analysis.signal.resampling import RATE_HZ, Mask, Singles, interpolate_invalid, read_leads, resample
+from rhms.analysis.signal.resampling import (
+    RATE_HZ,
+    Float32Array,
+    Mask,
+    interpolate_invalid,
+    read_leads,
+    resample,
+)
 from rhms.analysis.signal.unreadable import UnreadableCause, find_unreadable_spans
 from rhms.analysis.spans import Span
 from rhms.record import Floats, Signal, Stretch
 from rhms.record.samples import true_runs
 
-Progress = Callable[[float], None]
+ProgressCallback = Callable[[float], None]
 """This callback is given the fraction of the work that is done. It cancels the work by raising."""
 
 _MIN_RATE_HZ = 50
@@ -35,7 +42,7 @@ _MAX_MEAN_NOISE = 0.5
 _MAX_CLEAN_LEAD_NOISE = 0.15
 
 
-class Method(StrEnum):
+class DetectionMethod(StrEnum):
     """Chooses how beats and AF are detected: by our networks, or by the rules that Wang et al. published."""
 
     DEFAULT = "default"
@@ -67,8 +74,8 @@ class _ChunkResult(NamedTuple):
     faults_s: dict[UnreadableCause, list[Span]]
 
 
-def scan(
-    signal: Signal, leads: Sequence[str], method: Method, models: Models, progress: Progress
+def detect_beats(
+    signal: Signal, leads: Sequence[str], method: DetectionMethod, models: Models, progress: ProgressCallback
 ) -> DetectedBeats:
     """Detect the beats, ten minutes at a time. Beats in unreadable stretches are left out."""
     rate_hz = round(signal.rate_hz)
@@ -95,8 +102,8 @@ def scan(
     beats_s = np.concatenate(chunk_beats_s)
     quality = np.concatenate(chunk_qualities)
     unreadable_by_cause_s = find_unreadable_spans(faults_s, recorded_s, beats_s, quality.max(axis=1))
-    readable_s = spans.without(recorded_s, chain.from_iterable(unreadable_by_cause_s.values()))
-    is_readable = spans.within(beats_s, readable_s)
+    readable_s = spans.subtract(recorded_s, chain.from_iterable(unreadable_by_cause_s.values()))
+    is_readable = spans.is_within(beats_s, readable_s)
     return DetectedBeats(beats_s[is_readable], quality[is_readable], readable_s, unreadable_by_cause_s)
 
 
@@ -110,7 +117,12 @@ def _split_into_chunks(block: Stretch, rate_hz: int) -> Iterator[_Chunk]:
 
 
 def _detect_in_chunk(
-    signal: Signal, leads: Sequence[str], block: Stretch, chunk: _Chunk, method: Method, models: Models
+    signal: Signal,
+    leads: Sequence[str],
+    block: Stretch,
+    chunk: _Chunk,
+    method: DetectionMethod,
+    models: Models,
 ) -> _ChunkResult:
     """Return the beats and the faults of the chunk's own samples, in the record's time."""
     # A rate such as 599.88 Hz is worked on as 600 Hz, and the times are scaled back.
@@ -129,12 +141,12 @@ def _detect_in_chunk(
             runs_s = np.array(true_runs(has_fault)).reshape(-1, 2) / qrs.FRAME_HZ
             runs_s = start_s + time_scale * runs_s.clip(*own_span)
             faults_s[cause] = [(first_s, last_s) for first_s, last_s in runs_s.tolist() if first_s < last_s]
-    own_beats = spans.members(times_s, own_span)
+    own_beats = spans.slice_within(times_s, own_span)
     return _ChunkResult(start_s + time_scale * times_s[own_beats], quality[own_beats], faults_s)
 
 
 def _detect_in_samples(
-    leads_uv: Floats, rate_hz: int, method: Method, models: Models
+    leads_uv: Floats, rate_hz: int, method: DetectionMethod, models: Models
 ) -> tuple[Floats, Floats, dict[UnreadableCause, Mask]]:
     """Return the beats' times, each lead's quality at them, and the frames in which no lead can be read."""
     resampled = resample(interpolate_invalid(leads_uv), rate_hz)
@@ -142,7 +154,7 @@ def _detect_in_samples(
     faults = _faults_by_frame(leads_uv, rate_hz, frame_count)
     has_no_signal = faults.is_missing | faults.is_flat | faults.is_saturated
 
-    if method is Method.PAPER:
+    if method is DetectionMethod.PAPER:
         times_s = fdi.detect_qrs(leads_uv, rate_hz)
         noise = has_no_signal.astype(np.float32)
     else:
@@ -163,7 +175,7 @@ def _faults_by_frame(leads_uv: Floats, rate_hz: int, frame_count: int) -> LeadFa
 
 
 def _unreadable_frames(
-    faults: LeadFaults, has_no_signal: Mask, noise: Singles
+    faults: LeadFaults, has_no_signal: Mask, noise: Float32Array
 ) -> dict[UnreadableCause, Mask]:
     """Return for each cause the frames in which it keeps every lead from being read."""
     none_has_signal = np.asarray(has_no_signal.all(axis=0))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rhms.analysis.network import Models, sigmoid
-from rhms.analysis.signal.resampling import RATE_HZ, Indices, Mask, Singles, moving_mean, pad_with_ends
+from rhms.analysis.signal.resampling import RATE_HZ, Float32Array, Indices, Mask, moving_mean, pad_with_ends
 from rhms.record import Floats
 
 FRAME_SAMPLES = 4
@@ -39,11 +39,11 @@ class QrsDetection(NamedTuple):
 
     positions: Floats
     """The beats lie at these fractional sample numbers."""
-    noise: Singles
+    noise: Float32Array
     """The noise of each lead in each frame runs from 0 to 1."""
 
 
-def detect_qrs(leads: Singles, has_no_signal: Mask, models: Models) -> QrsDetection:
+def detect_qrs(leads: Float32Array, has_no_signal: Mask, models: Models) -> QrsDetection:
     """Detect the beats in leads at `RATE_HZ`. `has_no_signal` has a value for each lead and frame."""
     logits = np.array([_run_network(lead, models) for lead in leads])
     noise = moving_mean(sigmoid(logits[..., NOISE_OUTPUT]), FRAME_HZ)
@@ -61,7 +61,7 @@ def detect_qrs(leads: Singles, has_no_signal: Mask, models: Models) -> QrsDetect
     return QrsDetection(positions[is_separate], noise)
 
 
-def _run_network(lead: Singles, models: Models) -> Singles:
+def _run_network(lead: Float32Array, models: Models) -> Float32Array:
     """Return the logits of one lead, as (frame, output)."""
     half = FILTER_SAMPLES // 2
     padded = pad_with_ends(lead, half, half - 1)
@@ -74,7 +74,7 @@ def _run_network(lead: Singles, models: Models) -> Singles:
     return models.network("qrs", "net")(responses)
 
 
-def _lead_weights(beat_logits: Singles, noise: Singles) -> Singles:
+def _lead_weights(beat_logits: Float32Array, noise: Float32Array) -> Float32Array:
     """Weigh each lead in each frame by how clean it is, and by how sure the network is of its beats."""
     if len(noise) == 1:
         return np.ones_like(noise)
@@ -88,7 +88,7 @@ def _lead_weights(beat_logits: Singles, noise: Singles) -> Singles:
     return np.asarray(weights)
 
 
-def _peak_frames(probabilities: Singles) -> Indices:
+def _peak_frames(probabilities: Float32Array) -> Indices:
     """Return the frames in which the probability of a beat, as a mean over three frames, peaks."""
     radius = _REFRACTORY_FRAMES
     padded = pad_with_ends(probabilities, 1, 1)
@@ -103,7 +103,7 @@ def _peak_frames(probabilities: Singles) -> Indices:
     return np.asarray(peaks[is_highest_nearby] - radius)
 
 
-def _fiducial_points(leads: Singles, weights: Singles, rough_positions: Indices) -> Floats:
+def _fiducial_points(leads: Float32Array, weights: Float32Array, rough_positions: Indices) -> Floats:
     """Return the middle of each beat's largest deflection. `weights` are by lead and beat.
 
     Unlike a peak, this point does not jump between an R and an S wave of equal size.
@@ -124,7 +124,7 @@ def _fiducial_points(leads: Singles, weights: Singles, rough_positions: Indices)
     return np.sort((middles + centroids).clip(0, leads.shape[1] - 1))
 
 
-def _complex_middles(padded: Singles, weights: Singles, rough_positions: Indices) -> Indices:
+def _complex_middles(padded: Float32Array, weights: Float32Array, rough_positions: Indices) -> Indices:
     """Move each position to the centroid of the steep samples around it, by a few rounds of mean shift."""
     radius = _PEAK_RADIUS_SAMPLES
     windows = sliding_window_view(padded, 4 * radius + 1, axis=1)[:, rough_positions]

@@ -13,7 +13,7 @@ from rhms.analysis.beats.shapes import QRS, qrs_amplitude_uv, qrs_width_s, windo
 from rhms.analysis.findings import Labels
 from rhms.analysis.network import Models, sigmoid
 from rhms.analysis.rhythm.rr_timing import TimingLogOdds
-from rhms.analysis.signal.resampling import Singles
+from rhms.analysis.signal.resampling import Float32Array
 from rhms.record import Floats
 
 CLASSES = ("N", "V", "F")
@@ -50,8 +50,8 @@ _RMS_FLOOR_UV = 3
 
 
 def find_dominant_beat(
-    batch: BeatBatch, rr_s: Floats, ectopic_log_odds: Floats, resting_beat: Singles | None = None
-) -> Singles:
+    batch: BeatBatch, rr_s: Floats, ectopic_log_odds: Floats, resting_beat: Float32Array | None = None
+) -> Float32Array:
     """Return the window of the commonest shape that is narrow and not premature.
 
     A batch can be ventricular tachycardia from end to end. So a fast, much wider shape gives way to
@@ -63,7 +63,7 @@ def find_dominant_beat(
     lead_weights = batch.quality.mean(axis=0) + 1e-3
     widths_s = qrs_width_s(batch.cluster_means) @ lead_weights
     cluster = int(np.argmax(cluster_votes / widths_s**3))
-    dominant: Singles = batch.cluster_means[cluster]
+    dominant: Float32Array = batch.cluster_means[cluster]
     if resting_beat is None:
         return dominant
     if len(batch.windows) < _MIN_BATCH_BEATS:
@@ -78,7 +78,7 @@ def find_dominant_beat(
     return dominant
 
 
-def classify(batch: BeatBatch, dominant: Singles, timing: Floats, models: Models) -> Labels:
+def classify(batch: BeatBatch, dominant: Float32Array, timing: Floats, models: Models) -> Labels:
     """Return N, V or F for each beat. `timing` holds the batch's rows of `timing_features`."""
     lead_logits = models.network("beats", "net")(features(batch, dominant, timing))
     # A lead in which the dominant beat was not recorded has nothing to compare with.
@@ -117,7 +117,7 @@ def timing_features(rr_s: Floats, timing: TimingLogOdds) -> Floats:
     return np.stack(columns, -1)
 
 
-def features(batch: BeatBatch, dominant: Singles, timing: Floats) -> Singles:
+def features(batch: BeatBatch, dominant: Float32Array, timing: Floats) -> Float32Array:
     """Return the network's inputs, as (beat, lead, feature).
 
     Each beat has its own features, and those of its cluster, which are freer of noise.
@@ -155,7 +155,7 @@ def _context_features(batch: BeatBatch, timing: Floats) -> Floats:
     return np.column_stack([timing, cluster_features[batch.cluster_numbers]])
 
 
-def _shape_features(windows: Singles, dominant: Singles) -> Singles:
+def _shape_features(windows: Float32Array, dominant: Float32Array) -> Float32Array:
     """Return how each window differs from the dominant beat in each lead."""
     columns = [
         *_qrs_features(windows, dominant),
@@ -167,7 +167,7 @@ def _shape_features(windows: Singles, dominant: Singles) -> Singles:
     return np.stack(columns, axis=-1)
 
 
-def _qrs_features(windows: Singles, dominant: Singles) -> list[Singles]:
+def _qrs_features(windows: Float32Array, dominant: Float32Array) -> list[Float32Array]:
     """Compare the QRS complexes. The first two features measure their overall difference."""
     qrs = zero_mean_part(windows, QRS)
     dominant_qrs = zero_mean_part(dominant, QRS)
@@ -175,7 +175,7 @@ def _qrs_features(windows: Singles, dominant: Singles) -> list[Singles]:
     best_correlation = np.max([_correlation(qrs, reference) for reference in shifted], axis=0)
     least_difference = np.min([_rms(qrs - reference) for reference in shifted], axis=0)
 
-    def extra_steepness(part: slice) -> Singles:
+    def extra_steepness(part: slice) -> Float32Array:
         return _steepness(zero_mean_part(windows, part)) - _steepness(zero_mean_part(dominant, part))
 
     steepness = _steepness(qrs)
@@ -192,7 +192,7 @@ def _qrs_features(windows: Singles, dominant: Singles) -> list[Singles]:
     ]
 
 
-def _wave_features(windows: Singles, dominant: Singles, part: slice) -> list[Singles]:
+def _wave_features(windows: Float32Array, dominant: Float32Array, part: slice) -> list[Float32Array]:
     """Compare the P waves or the T waves."""
     wave = zero_mean_part(windows, part)
     dominant_wave = zero_mean_part(dominant, part)
@@ -205,13 +205,13 @@ def _wave_features(windows: Singles, dominant: Singles, part: slice) -> list[Sin
     ]
 
 
-def _p_wave_mismatch(windows: Singles, dominant: Singles) -> Singles:
+def _p_wave_mismatch(windows: Float32Array, dominant: Float32Array) -> Float32Array:
     """Return how far each P wave is from the dominant one, at the shift that fits best.
 
     The same P wave at about the same distance says that the beat was conducted, whatever its shape.
     """
 
-    def slopes_at_half_rate(values: Singles) -> Singles:
+    def slopes_at_half_rate(values: Float32Array) -> Float32Array:
         return np.diff(values[..., ::2] + values[..., 1::2])
 
     start = _P_WAVE.start // 2
@@ -223,7 +223,7 @@ def _p_wave_mismatch(windows: Singles, dominant: Singles) -> Singles:
     return np.asarray(np.log(least_difference / _rms(dominant_slopes)))
 
 
-def _t_wave_concordance(windows: Singles) -> Singles:
+def _t_wave_concordance(windows: Float32Array) -> Float32Array:
     """Return a value from -1 to 1, which is negative if the T wave points away from the QRS, as in a PVC."""
     baseline = windows[..., _PR_SEGMENT].mean(axis=-1)
     qrs_size = _rms(zero_mean_part(windows, QRS))
@@ -232,22 +232,22 @@ def _t_wave_concordance(windows: Singles) -> Singles:
     return np.asarray(np.tanh(qrs_area * t_area))
 
 
-def _noise_feature(windows: Singles) -> Singles:
+def _noise_feature(windows: Float32Array) -> Float32Array:
     """Return the noise after the QRS, relative to the size of the QRS."""
     roughness = np.abs(np.diff(windows[..., _T_WAVE], 2)).mean(axis=-1)
     return np.asarray(np.log((roughness + 1) / (qrs_amplitude_uv(windows) + 20)) / 2 + 2)
 
 
-def _rms(values: Singles) -> Singles:
+def _rms(values: Float32Array) -> Float32Array:
     """Return the root mean square along the last axis, plus a floor that makes it safe to divide by."""
     mean_square = np.einsum("...t,...t", values, values) / values.shape[-1]
     return np.asarray(np.sqrt(mean_square) + _RMS_FLOOR_UV)
 
 
-def _correlation(values: Singles, reference: Singles) -> Singles:
+def _correlation(values: Float32Array, reference: Float32Array) -> Float32Array:
     covariance = np.einsum("blt,lt->bl", values, reference) / values.shape[-1]
     return np.asarray(covariance / (_rms(values) * _rms(reference)))
 
 
-def _steepness(values: Singles) -> Singles:
+def _steepness(values: Float32Array) -> Float32Array:
     return np.asarray(np.log(_rms(np.diff(values)) / _rms(values)))

@@ -14,7 +14,7 @@ from rhms.analysis.spans import Span
 from rhms.record import Annotation, Floats, Record, changes
 from rhms.record.samples import true_runs
 
-RATE_BEATS = 8
+EXTREME_RATE_BEATS = 8
 """The fastest and the slowest rate are means over this many intervals."""
 
 _MIN_RUN_BEATS = 3
@@ -36,17 +36,17 @@ class EpisodeKind(StrEnum):
     The values are stored, in the comments of the annotations that accept episodes, and are never reworded.
     """
 
-    FIBRILLATION = "possible VF"
+    POSSIBLE_VF = "possible VF"
     PAUSE = "pause"
-    V_RUN = "ventricular run"
+    VENTRICULAR_RUN = "ventricular run"
     AF = "AF"
-    FASTEST = "fastest rate"
-    SLOWEST = "slowest rate"
-    S_RUN = "supraventricular run"
+    FASTEST_RATE = "fastest rate"
+    SLOWEST_RATE = "slowest rate"
+    SUPRAVENTRICULAR_RUN = "supraventricular run"
     COUPLET = "couplet"
     BIGEMINY = "bigeminy"
     ST = "ST episode"
-    EVENT = "patient's event"
+    PATIENT_EVENT = "patient's event"
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ class Episode:
     end_s: float
     value: float | None = None
     """This is the rate in bpm or, for an ST episode, the largest deviation in microvolts."""
-    beats: int = 0
+    beat_count: int = 0
     note: str = ""
     """This is the lead of an ST episode, or what the patient reported."""
 
@@ -71,11 +71,11 @@ class Episode:
         return self.end_s - self.start_s
 
 
-def find(findings: Findings, record: Record, annotations: Sequence[Annotation]) -> list[Episode]:
+def find_episodes(findings: Findings, record: Record, annotations: Sequence[Annotation]) -> list[Episode]:
     """Return all the episodes in time order. `findings` must already have people's corrections."""
-    readers_marks = corrections.by_people(record, annotations)
+    readers_marks = corrections.annotations_by_people(record, annotations)
     episodes = [
-        *(Episode(EpisodeKind.FIBRILLATION, *span) for span in findings.fibrillation_s),
+        *(Episode(EpisodeKind.POSSIBLE_VF, *span) for span in findings.possible_vf_s),
         *(Episode(EpisodeKind.PAUSE, *span) for span in findings.pauses_s),
         *_af_episodes(findings, readers_marks),
         *_extreme_rates(findings, readers_marks),
@@ -89,20 +89,20 @@ def find(findings: Findings, record: Record, annotations: Sequence[Annotation]) 
 
 def rates_bpm(findings: Findings) -> Floats:
     """Return the rate over the next eight intervals from each beat, or NaN if one is unknown or rejected."""
-    if len(findings.rr_s) <= RATE_BEATS:
+    if len(findings.rr_s) <= EXTREME_RATE_BEATS:
         return np.empty(0)
-    is_rejected = spans.within(findings.beats_s - _BEFORE_INTERVAL_END_S, findings.rejected_rates_s)
+    is_rejected = spans.is_within(findings.beats_s - _BEFORE_INTERVAL_END_S, findings.rejected_rates_s)
     rr_s = np.where(is_rejected, np.nan, findings.rr_s)
-    durations_s = np.convolve(rr_s[1:], np.ones(RATE_BEATS), "valid")
-    return np.asarray(60 * RATE_BEATS / durations_s)
+    durations_s = np.convolve(rr_s[1:], np.ones(EXTREME_RATE_BEATS), "valid")
+    return np.asarray(60 * EXTREME_RATE_BEATS / durations_s)
 
 
-def depends_on(mark: Annotation) -> bool:
+def can_change_episodes(mark: Annotation) -> bool:
     """Return False for an annotation that surely changes no episode."""
     if mark.label == changes.ACCEPTED:
         # Accepting an extreme rate also chooses its beats.
-        return mark.comment in (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
-    return mark.label != changes.STRIP
+        return mark.comment in (EpisodeKind.FASTEST_RATE, EpisodeKind.SLOWEST_RATE)
+    return mark.label != changes.REPORT_STRIP
 
 
 def is_by_patient(mark: Annotation) -> bool:
@@ -117,7 +117,7 @@ def _is_patient_event(mark: Annotation) -> bool:
 
 def _episode_with_rate(kind: EpisodeKind, findings: Findings, span: Span) -> Episode:
     start_s, end_s = span
-    beats = spans.members(findings.beats_s, (start_s - _BEAT_TOLERANCE_S, end_s + _BEAT_TOLERANCE_S))
+    beats = spans.slice_within(findings.beats_s, (start_s - _BEAT_TOLERANCE_S, end_s + _BEAT_TOLERANCE_S))
     rr_s = findings.rr_s[beats][1:]
     rr_s = rr_s[~np.isnan(rr_s)]
     rate_bpm = 60 / float(rr_s.mean()) if len(rr_s) else None
@@ -126,21 +126,21 @@ def _episode_with_rate(kind: EpisodeKind, findings: Findings, span: Span) -> Epi
 
 def _af_episodes(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
     """Yield the episodes of AF, each of which goes on through a few unreadable seconds."""
-    breaks_s = spans.without(spans.joined(findings.af_episodes_s, _MAX_AF_BREAK_S), findings.readable_s)
-    with_breaks_s = spans.joined([*findings.af_episodes_s, *breaks_s])
-    rejected_s = corrections.spans_of(readers_marks, changes.REJECTED_AF)
+    breaks_s = spans.subtract(spans.union(findings.af_episodes_s, _MAX_AF_BREAK_S), findings.readable_s)
+    with_breaks_s = spans.union([*findings.af_episodes_s, *breaks_s])
+    rejected_s = corrections.spans_with_label(readers_marks, changes.REJECTED_AF)
     af_starts_s = np.array([start_s + _AF_START_TOLERANCE_S for start_s, _ in findings.af_episodes_s])
-    for span in spans.without(with_breaks_s, rejected_s):
+    for span in spans.subtract(with_breaks_s, rejected_s):
         # A rejection can leave a break over, with no AF in it.
-        if len(af_starts_s[spans.members(af_starts_s, span)]):
+        if len(af_starts_s[spans.slice_within(af_starts_s, span)]):
             yield _episode_with_rate(EpisodeKind.AF, findings, span)
 
 
 def _extreme_rates(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
     rates = rates_bpm(findings)
     if np.isfinite(rates).any():
-        yield _extreme_rate(EpisodeKind.FASTEST, int(np.nanargmax(rates)), findings, readers_marks)
-        yield _extreme_rate(EpisodeKind.SLOWEST, int(np.nanargmin(rates)), findings, readers_marks)
+        yield _extreme_rate(EpisodeKind.FASTEST_RATE, int(np.nanargmax(rates)), findings, readers_marks)
+        yield _extreme_rate(EpisodeKind.SLOWEST_RATE, int(np.nanargmin(rates)), findings, readers_marks)
 
 
 def _extreme_rate(
@@ -151,7 +151,7 @@ def _extreme_rate(
     So the reader's choice stands for as long as nothing elsewhere goes beyond it.
     """
     start_s = float(findings.beats_s[first_beat])
-    end_s = float(findings.beats_s[first_beat + RATE_BEATS])
+    end_s = float(findings.beats_s[first_beat + EXTREME_RATE_BEATS])
     for mark in readers_marks:
         if mark.label != changes.ACCEPTED or mark.comment != kind or mark.end_s is None:
             continue
@@ -164,11 +164,11 @@ def _extreme_rate(
 
 def _ectopic_runs(findings: Findings) -> Iterator[Episode]:
     for run_s in findings.runs_s("V"):
-        kind = EpisodeKind.V_RUN if len(run_s) >= _MIN_RUN_BEATS else EpisodeKind.COUPLET
+        kind = EpisodeKind.VENTRICULAR_RUN if len(run_s) >= _MIN_RUN_BEATS else EpisodeKind.COUPLET
         yield _run_episode(kind, run_s)
     for run_s in findings.runs_s("S"):
         if len(run_s) >= _MIN_RUN_BEATS:
-            yield _run_episode(EpisodeKind.S_RUN, run_s)
+            yield _run_episode(EpisodeKind.SUPRAVENTRICULAR_RUN, run_s)
 
 
 def _run_episode(kind: EpisodeKind, beats_s: Floats) -> Episode:
@@ -190,20 +190,20 @@ def _bigeminy(findings: Findings) -> Iterator[Episode]:
             pvc_count = last - first + 1
             if pvc_count >= _MIN_BIGEMINY_PVCS:
                 yield Episode(
-                    EpisodeKind.BIGEMINY, float(beats_s[first]), float(beats_s[last]), beats=pvc_count
+                    EpisodeKind.BIGEMINY, float(beats_s[first]), float(beats_s[last]), beat_count=pvc_count
                 )
 
 
 def _st_episodes(findings: Findings, readers_marks: Sequence[Annotation]) -> Iterator[Episode]:
-    marked_s = corrections.spans_of(readers_marks, changes.ST)
-    rejected_s = corrections.spans_of(readers_marks, changes.REJECTED_ST)
-    episodes_s = spans.without(spans.joined([*st.episodes(findings), *marked_s]), rejected_s)
+    marked_s = corrections.spans_with_label(readers_marks, changes.ST_EPISODE)
+    rejected_s = corrections.spans_with_label(readers_marks, changes.REJECTED_ST)
+    episodes_s = spans.subtract(spans.union([*st.find_episodes(findings), *marked_s]), rejected_s)
     if not episodes_s:
         return
     deviations_uv = np.nan_to_num(st.deviations_uv(findings))
     leads = list(findings.leads)
     for span in episodes_s:
-        episode_uv = deviations_uv[spans.members(findings.st_s, span)]
+        episode_uv = deviations_uv[spans.slice_within(findings.st_times_s, span)]
         if episode_uv.any():
             step, lead = np.unravel_index(np.abs(episode_uv).argmax(), episode_uv.shape)
             yield Episode(EpisodeKind.ST, *span, value=float(episode_uv[step, lead]), note=leads[lead])
@@ -216,11 +216,11 @@ def _patient_events(record: Record, annotations: Sequence[Annotation]) -> list[E
     events = []
     for mark in filter(_is_patient_event, annotations):
         end_s = mark.end_s or mark.time_s
-        events.append(Episode(EpisodeKind.EVENT, mark.time_s, end_s, note=mark.comment or mark.label))
+        events.append(Episode(EpisodeKind.PATIENT_EVENT, mark.time_s, end_s, note=mark.comment or mark.label))
     for alarm in record.alarms:
         time_s = record.record_time_s(alarm.time)
         if time_s is not None:
-            events.append(Episode(EpisodeKind.EVENT, time_s, time_s, note=alarm.cause))
+            events.append(Episode(EpisodeKind.PATIENT_EVENT, time_s, time_s, note=alarm.cause))
 
     rejections = [mark for mark in annotations if mark.label == changes.REJECTED_EVENT]
     rejected_s = {round(mark.time_s, _EVENT_TIME_DECIMALS) for mark in rejections}

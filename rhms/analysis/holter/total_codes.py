@@ -66,14 +66,14 @@ STORED_TOTALS = {
 Holter would seem to differ from its own totals."""
 
 EPISODE_COUNT_CODES = {
-    EpisodeKind.FIBRILLATION: TotalCode.POSSIBLE_VF_COUNT,
+    EpisodeKind.POSSIBLE_VF: TotalCode.POSSIBLE_VF_COUNT,
     EpisodeKind.PAUSE: TotalCode.PAUSE_COUNT,
-    EpisodeKind.V_RUN: TotalCode.VENTRICULAR_RUN_COUNT,
+    EpisodeKind.VENTRICULAR_RUN: TotalCode.VENTRICULAR_RUN_COUNT,
     EpisodeKind.AF: TotalCode.AF_COUNT,
-    EpisodeKind.S_RUN: TotalCode.SUPRAVENTRICULAR_RUN_COUNT,
+    EpisodeKind.SUPRAVENTRICULAR_RUN: TotalCode.SUPRAVENTRICULAR_RUN_COUNT,
     EpisodeKind.COUPLET: TotalCode.COUPLET_COUNT,
     EpisodeKind.BIGEMINY: TotalCode.BIGEMINY_COUNT,
     EpisodeKind.ST: TotalCode.ST_EPISODE_COUNT,
-    EpisodeKind.EVENT: TotalCode.PATIENT_EVENT_COUNT,
+    EpisodeKind.PATIENT_EVENT: TotalCode.PATIENT_EVENT_COUNT,
 }
 """A report counts the episodes of every kind but the fastest and the slowest rate, in this order."""

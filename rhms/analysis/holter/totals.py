@@ -41,30 +41,30 @@ class Variability:
 
 
 @dataclass(frozen=True)
-class Period:
+class PeriodTotals:
     """Holds the totals of one hour of the clock, or of the whole recording."""
 
     start_s: float
     analysable_s: float
-    beats: int
+    beat_count: int
     min_bpm: float | None
     mean_bpm: float | None
     max_bpm: float | None
     af_s: float
-    ventricular: int
-    supraventricular: int
-    counts: Mapping[EpisodeKind, int]
+    pvc_count: int
+    pac_count: int
+    episode_counts: Mapping[EpisodeKind, int]
 
 
 @dataclass(frozen=True)
 class Totals:
     """Holds every figure of a Holter's summary, for the whole recording and hour by hour."""
 
-    whole: Period
-    hours: Sequence[Period]
+    whole: PeriodTotals
+    hours: Sequence[PeriodTotals]
     af_burden: float | None
     longest: Mapping[EpisodeKind, Episode]
-    fastest_v_run: Episode | None
+    fastest_ventricular_run: Episode | None
     longest_rr: Span | None
     """This is the longest pause or, if there is no pause, the longest RR interval."""
     variability: Variability | None
@@ -73,13 +73,13 @@ class Totals:
     def of(cls, findings: Findings, episodes: Sequence[Episode], record: Record) -> "Totals":
         counter = _PeriodCounter(findings, episodes)
         whole = counter.count(-math.inf, math.inf)
-        ventricular_runs = [episode for episode in episodes if episode.kind is EpisodeKind.V_RUN]
+        ventricular_runs = [episode for episode in episodes if episode.kind is EpisodeKind.VENTRICULAR_RUN]
         return cls(
             whole=replace(whole, start_s=record.signal.start_s),
             hours=[counter.count(start_s, end_s) for start_s, end_s in _clock_hours(record)],
             af_burden=findings.af_burden,
             longest=_longest_of_each_kind(episodes),
-            fastest_v_run=max(ventricular_runs, key=lambda run: run.value or 0, default=None),
+            fastest_ventricular_run=max(ventricular_runs, key=lambda run: run.value or 0, default=None),
             longest_rr=_longest_rr(findings),
             variability=variability(findings),
         )
@@ -106,11 +106,11 @@ class Totals:
         if self.longest_rr:
             start_s, end_s = self.longest_rr
             values[TotalCode.LONGEST_RR] = end_s - start_s
-        values[TotalCode.PVC_COUNT] = whole.ventricular
-        values[TotalCode.PAC_COUNT] = whole.supraventricular
+        values[TotalCode.PVC_COUNT] = whole.pvc_count
+        values[TotalCode.PAC_COUNT] = whole.pac_count
         for kind, code in EPISODE_COUNT_CODES.items():
-            if kind in whole.counts:
-                values[code] = whole.counts[kind]
+            if kind in whole.episode_counts:
+                values[code] = whole.episode_counts[kind]
         if self.variability:
             values[TotalCode.SDNN] = round(self.variability.sdnn_ms)
             values[TotalCode.RMSSD] = round(self.variability.rmssd_ms)
@@ -123,7 +123,7 @@ class Totals:
             for code, value in self.by_code().items()
         )
 
-    def are_in(self, saved: Sequence[Measurement]) -> bool:
+    def are_saved_in(self, saved: Sequence[Measurement]) -> bool:
         """Return whether a report's measurements hold exactly these totals, among any others."""
         current = set(self.for_report())
         # A count of no episodes is not stored, so a saved count that is not current has fallen to zero.
@@ -142,35 +142,35 @@ class _PeriodCounter:
         self._readable_s = np.array(findings.readable_s).reshape(-1, 2)
         self._af_s = np.array(findings.af_episodes_s).reshape(-1, 2)
 
-    def count(self, start_s: float, end_s: float) -> Period:
+    def count(self, start_s: float, end_s: float) -> PeriodTotals:
         findings = self._findings
-        beats = spans.members(findings.beats_s, (start_s, end_s))
+        beats = spans.slice_within(findings.beats_s, (start_s, end_s))
         rr_s = _without_nan(findings.rr_s[beats])
         rates = _without_nan(self._rates_bpm[beats])
-        episodes = self._episodes[spans.members(self._episode_starts_s, (start_s, end_s))]
+        episodes = self._episodes[spans.slice_within(self._episode_starts_s, (start_s, end_s))]
 
         min_bpm = float(rates.min()) if len(rates) else None
         max_bpm = float(rates.max()) if len(rates) else None
         # The episodes of the extreme rates come first, because a reader may have chosen their beats.
         episode_values = {episode.kind: episode.value for episode in episodes}
-        return Period(
+        return PeriodTotals(
             start_s=start_s,
             analysable_s=_seconds_between(self._readable_s, start_s, end_s),
-            beats=beats.stop - beats.start,
-            min_bpm=episode_values.get(EpisodeKind.SLOWEST) or min_bpm,
+            beat_count=beats.stop - beats.start,
+            min_bpm=episode_values.get(EpisodeKind.SLOWEST_RATE) or min_bpm,
             mean_bpm=60 / float(rr_s.mean()) if len(rr_s) >= 2 else None,
-            max_bpm=episode_values.get(EpisodeKind.FASTEST) or max_bpm,
+            max_bpm=episode_values.get(EpisodeKind.FASTEST_RATE) or max_bpm,
             af_s=_seconds_between(self._af_s, start_s, end_s),
-            ventricular=int(np.count_nonzero(findings.labels[beats] == "V")),
-            supraventricular=int(np.count_nonzero(findings.labels[beats] == "S")),
-            counts=Counter(episode.kind for episode in episodes),
+            pvc_count=int(np.count_nonzero(findings.labels[beats] == "V")),
+            pac_count=int(np.count_nonzero(findings.labels[beats] == "S")),
+            episode_counts=Counter(episode.kind for episode in episodes),
         )
 
 
 def variability(findings: Findings) -> Variability | None:
     """Return the heart rate variability, or None if there are too few NN intervals."""
     rr_s = findings.rr_s
-    is_sinus = (findings.labels == "N") & ~spans.within(findings.beats_s, findings.af_episodes_s)
+    is_sinus = (findings.labels == "N") & ~spans.is_within(findings.beats_s, findings.af_episodes_s)
     is_nn = is_sinus & np.roll(is_sinus, 1) & (rr_s >= _MIN_NN_S) & (rr_s <= _MAX_NN_S)
     is_sudden_change = np.abs(rr_s / np.roll(rr_s, 1) - 1) > _MAX_NN_CHANGE_SHARE
     is_nn &= ~(np.roll(is_nn, 1) & is_sudden_change)
@@ -199,7 +199,7 @@ def _sdann_ms(nn_ms: Floats, times_s: Floats) -> float | None:
 
 def _clock_hours(record: Record) -> list[Span]:
     """Return each hour of the clock in which something was recorded, in the record's own time."""
-    past_midnight_s = record.past_midnight_s
+    past_midnight_s = record.start_time_of_day_s
     hours: set[int] = set()
     for start_s, end_s in record.signal.spans_s:
         first = math.floor((start_s + past_midnight_s) / HOUR_S)
@@ -213,7 +213,7 @@ def _clock_hours(record: Record) -> list[Span]:
 def _longest_of_each_kind(episodes: Sequence[Episode]) -> dict[EpisodeKind, Episode]:
     """Return the episode of each kind that has the most beats; for AF, the one that lasts longest."""
     # The last of each kind stays in the dictionary.
-    by_beats = sorted(episodes, key=lambda episode: (episode.beats, episode.duration_s))
+    by_beats = sorted(episodes, key=lambda episode: (episode.beat_count, episode.duration_s))
     longest = {episode.kind: episode for episode in by_beats}
     af_episodes = [episode for episode in episodes if episode.kind is EpisodeKind.AF]
     if af_episodes:

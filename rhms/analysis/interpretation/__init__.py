@@ -46,16 +46,16 @@ from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.criteria import Criterion
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg, PatientContext
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.morphology.measures import Measures, measure, waveform
+from rhms.analysis.morphology.measures import Measures, measure, median_waveform
 
 __all__ = [
+    "Classification",
     "Criterion",
     "Interpretation",
     "PatientContext",
     "Severity",
     "Statement",
     "StatementCode",
-    "Verdict",
 ]
 
 _MIN_READABLE_S = 7.0
@@ -64,12 +64,12 @@ _MIN_CRITICAL_SCORE = 0.9
 _UNKNOWN_PATIENT = PatientContext()
 
 
-class Verdict(StrEnum):
+class Classification(StrEnum):
     """Lists our classifications of an ECG, from the most urgent. The values are stored."""
 
     CRITICAL = "critical"
     ABNORMAL = "abnormal"
-    UNCLASSED = "unclassed"
+    UNCLASSIFIED = "unclassed"
     NORMAL = "normal"
 
 
@@ -81,17 +81,17 @@ class Interpretation:
     statements: Sequence[Statement]
     """The critical ones come first."""
     criteria: Sequence[Criterion]
-    verdict: Verdict
+    classification: Classification
     reason: str
     """This says what decided the classification. It is often the text of a statement."""
     score: float | None
     """This is the probability that the ECG is abnormal. It agrees with the classification."""
-    is_reversed: bool
+    has_electrode_reversal: bool
     """This is true if electrodes seem to be exchanged, so that the axes mean nothing."""
 
     @classmethod
     def of(cls, findings: Findings, patient: PatientContext = _UNKNOWN_PATIENT) -> "Interpretation":
-        beat = waveform(findings)
+        beat = median_waveform(findings)
         ecg = MeasuredEcg(findings, measure(findings, beat), beat, patient)
         reversals = list(electrodes.statements(ecg))
         statements = _all_statements(ecg, reversals)
@@ -100,23 +100,23 @@ class Interpretation:
             measures=ecg.measures,
             statements=statements,
             criteria=criteria.assess(ecg),
-            verdict=classification,
+            classification=classification,
             reason=reason,
             score=_score(ecg, classification),
-            is_reversed=bool(reversals),
+            has_electrode_reversal=bool(reversals),
         )
 
     @property
     def is_abnormal(self) -> bool | None:
         """Return whether the ECG is abnormal or critical, or None if it is unclassified."""
-        if self.verdict is Verdict.UNCLASSED:
+        if self.classification is Classification.UNCLASSIFIED:
             return None
-        return self.verdict is not Verdict.NORMAL
+        return self.classification is not Classification.NORMAL
 
     @property
     def headline(self) -> str:
         """Return the one statement to show where there is room for no more."""
-        if self.verdict in (Verdict.CRITICAL, Verdict.ABNORMAL):
+        if self.classification in (Classification.CRITICAL, Classification.ABNORMAL):
             return self.reason
         severities = list(Severity)
         most_severe = min(self.statements, key=lambda statement: severities.index(statement.severity))
@@ -138,7 +138,7 @@ def _all_statements(ecg: MeasuredEcg, reversals: Sequence[Statement]) -> list[St
     return sorted(statements, key=lambda statement: statement.severity is not Severity.CRITICAL)
 
 
-def _classify(ecg: MeasuredEcg, statements: Sequence[Statement]) -> tuple[Verdict, str]:
+def _classify(ecg: MeasuredEcg, statements: Sequence[Statement]) -> tuple[Classification, str]:
     """Return the classification and its reason.
 
     A statement can overrule the SVM's "normal". Nothing overrules its "abnormal".
@@ -148,35 +148,35 @@ def _classify(ecg: MeasuredEcg, statements: Sequence[Statement]) -> tuple[Verdic
         return next((statement.text for statement in statements if statement.severity is severity), None)
 
     findings = ecg.findings
-    svm_score = findings.wave_score
+    svm_score = findings.svm_score
     if reason := first_text(Severity.CRITICAL):
-        return Verdict.CRITICAL, reason
+        return Classification.CRITICAL, reason
     if reason := first_text(Severity.ABNORMAL):
-        return Verdict.ABNORMAL, reason
+        return Classification.ABNORMAL, reason
     if findings.heart_rate_bpm is None:
-        return Verdict.UNCLASSED, "Too few beats could be read"
+        return Classification.UNCLASSIFIED, "Too few beats could be read"
     if ecg.patient.is_child:
-        return Verdict.UNCLASSED, "The classifier is for adults"
+        return Classification.UNCLASSIFIED, "The classifier is for adults"
     if svm_score is not None and svm_score >= _MIN_ABNORMAL_SCORE:
-        return Verdict.ABNORMAL, "Unusual wave shapes"
+        return Classification.ABNORMAL, "Unusual wave shapes"
     if reason := first_text(Severity.DOUBTFUL):
-        return Verdict.UNCLASSED, reason
+        return Classification.UNCLASSIFIED, reason
     if spans.total_s(findings.readable_s) < _MIN_READABLE_S:
-        return Verdict.UNCLASSED, "The recording is too short"
+        return Classification.UNCLASSIFIED, "The recording is too short"
     if svm_score is not None:
-        return Verdict.NORMAL, "Usual wave shapes"
-    if findings.whole_median is None:
-        return Verdict.UNCLASSED, "There is no median beat to measure"
-    return Verdict.UNCLASSED, "Wave shapes are judged only with lead I or II"
+        return Classification.NORMAL, "Usual wave shapes"
+    if findings.untrimmed_median is None:
+        return Classification.UNCLASSIFIED, "There is no median beat to measure"
+    return Classification.UNCLASSIFIED, "Wave shapes are judged only with lead I or II"
 
 
-def _score(ecg: MeasuredEcg, classification: Verdict) -> float | None:
+def _score(ecg: MeasuredEcg, classification: Classification) -> float | None:
     """Return the SVM's score, raised where a statement has overruled it."""
-    svm_score = ecg.findings.wave_score
-    if svm_score is None or classification is Verdict.UNCLASSED or ecg.patient.is_child:
+    svm_score = ecg.findings.svm_score
+    if svm_score is None or classification is Classification.UNCLASSIFIED or ecg.patient.is_child:
         return None
-    if classification is Verdict.CRITICAL:
+    if classification is Classification.CRITICAL:
         return max(svm_score, _MIN_CRITICAL_SCORE)
-    if classification is Verdict.ABNORMAL:
+    if classification is Classification.ABNORMAL:
         return max(svm_score, _MIN_ABNORMAL_SCORE)
     return svm_score

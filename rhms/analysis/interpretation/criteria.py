@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rhms.analysis.interpretation.formatting import format_count
 from rhms.analysis.interpretation.intervals import LONG_PR_MS, SHORT_QTC_MS
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.rates import BRADYCARDIA_BPM, TACHYCARDIA_BPM
 from rhms.analysis.interpretation.rhythms import MAX_REGULAR_RR_VARIATION, rr_variation
-from rhms.analysis.interpretation.terms import counted
 
 _MAX_ECTOPIC_SHARE = 0.01
 _MIN_NORMAL_PR_MS = 120
@@ -55,10 +55,10 @@ def _regular_rhythm(ecg: MeasuredEcg) -> Assessment:
     if findings.af_episodes_s:
         return False, "Atrial fibrillation"
     if findings.pauses_s:
-        return False, counted(len(findings.pauses_s), "pause")
+        return False, format_count(len(findings.pauses_s), "pause")
     ectopic_count = findings.count("S") + findings.count("V")
     if ectopic_count > _MAX_ECTOPIC_SHARE * len(findings.labels):
-        return False, counted(ectopic_count, "ectopic beat")
+        return False, format_count(ectopic_count, "ectopic beat")
     variation = rr_variation(findings)
     if variation is None:
         return _TOO_FEW_BEATS
@@ -81,7 +81,7 @@ def _p_wave_for_every_qrs(ecg: MeasuredEcg) -> Assessment:
         return None, "No waves were measured"
     other_count = findings.count("V") + findings.count("F") + findings.count("Q")
     if other_count > _MAX_ECTOPIC_SHARE * len(findings.labels):
-        return False, f"{counted(other_count, 'beat')} of another origin"
+        return False, f"{format_count(other_count, 'beat')} of another origin"
     return True, "A P wave on the median beat"
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_count
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.rates import TACHYCARDIA_BPM, VERY_FAST_BPM
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import counted
 from rhms.record import Floats
 
 _MIN_RUN_BEATS = 3
@@ -78,7 +78,7 @@ def _pvcs(findings: Findings, count: int) -> Statement:
     text = _ectopy_text(findings, count, "ventricular ectopic beat")
     severity = Severity.ABNORMAL if _are_frequent(findings, count) else Severity.BORDERLINE
     couplets = [run for run in findings.runs_s("V") if len(run) == 2]
-    detail = f", with {counted(len(couplets), 'couplet')}" if couplets else ""
+    detail = f", with {format_count(len(couplets), 'couplet')}" if couplets else ""
     return _beats_statement(findings, "V", StatementCode.PVC, text, severity, detail)
 
 
@@ -99,5 +99,5 @@ def _beats_statement(
 ) -> Statement:
     """Return the statement on the beats of one class, which points to the first of them."""
     beats_s = findings.beats_s[findings.labels == label]
-    evidence = f"{len(beats_s):,} of {counted(len(findings.labels), 'beat')}{detail}"
+    evidence = f"{len(beats_s):,} of {format_count(len(findings.labels), 'beat')}{detail}"
     return Statement(code, text, evidence, severity, float(beats_s[0]))

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_signed
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import signed
 from rhms.analysis.morphology.measures import MedianWaveform
 
 # A lead between the two legs moves by less than this, while another limb lead moves this many times more.
@@ -96,7 +96,7 @@ def _arms(ecg: MeasuredEcg, median: MedianWaveform) -> Statement | None:
 
 
 def _axes_text(qrs_axis_deg: int, p_axis_deg: int | None) -> str:
-    text = f"QRS axis {signed(qrs_axis_deg)}°"
+    text = f"QRS axis {format_signed(qrs_axis_deg)}°"
     if p_axis_deg is not None:
-        text += f", P axis {signed(p_axis_deg)}°"
+        text += f", P axis {format_signed(p_axis_deg)}°"
     return text

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_signed
 from rhms.analysis.interpretation.measured_ecg import WIDE_QRS_MS, MeasuredEcg
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import signed
 
 LONG_PR_MS = 200
 SHORT_QTC_MS = 340
@@ -82,8 +82,8 @@ def _qtc(ecg: MeasuredEcg) -> Iterator[Statement]:
 def _axis(axis_deg: int | None) -> Iterator[Statement]:
     if axis_deg is None:
         return
-    normal_range = f"{signed(_MIN_NORMAL_AXIS_DEG)}° to {signed(_MAX_NORMAL_AXIS_DEG)}°"
-    evidence = f"QRS axis {signed(axis_deg)}°; normal is {normal_range}"
+    normal_range = f"{format_signed(_MIN_NORMAL_AXIS_DEG)}° to {format_signed(_MAX_NORMAL_AXIS_DEG)}°"
+    evidence = f"QRS axis {format_signed(axis_deg)}°; normal is {normal_range}"
     if axis_deg > _MAX_NORMAL_AXIS_DEG:
         yield Statement(
             StatementCode.RIGHT_AXIS_DEVIATION, "Right axis deviation", evidence, Severity.BORDERLINE

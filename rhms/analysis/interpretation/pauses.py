@@ -7,9 +7,9 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import CONDUCTED_LABELS, Findings
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_count, format_duration
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import counted, duration
 from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Floats
@@ -35,19 +35,19 @@ def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
     length_s = end_s - start_s
     if longest in findings.pauses_s:
         code = StatementCode.PAUSE
-        text = f"Pause of {duration(length_s)}"
-        pauses = counted(len(findings.pauses_s), "pause")
+        text = f"Pause of {format_duration(length_s)}"
+        pauses = format_count(len(findings.pauses_s), "pause")
         evidence = f"{pauses} of over {PAUSE_S:g} s; a loose electrode can look the same"
     else:
         code = StatementCode.POSSIBLE_PAUSE
-        text = f"Possible pause of {duration(length_s)}"
+        text = f"Possible pause of {format_duration(length_s)}"
         evidence = "No beat is seen, though the trace is flat or partly unreadable; it may be an electrode"
     yield Statement(code, text, evidence, Severity.CRITICAL, time_s=start_s, duration_s=length_s)
 
 
 def _possible_pauses(findings: Findings) -> list[Span]:
     """Return the long spans with no beat that follow clean ECG and hold a fault, but little noise."""
-    visible_s = spans.joined([*findings.readable_s, *findings.faults_s[UnreadableCause.FLAT]])
+    visible_s = spans.union([*findings.readable_s, *findings.unreadable_by_cause_s[UnreadableCause.FLAT]])
     visible_edges_s = np.ravel(visible_s)
     pauses_s = []
     for start_s, end_s in sorted(_interrupted_silences(findings) - set(findings.pauses_s)):
@@ -63,10 +63,10 @@ def _possible_pauses(findings: Findings) -> list[Span]:
 
 def _interrupted_silences(findings: Findings) -> set[Span]:
     """Return the long spans from the last beat of a readable stretch to the next beat, or to a gap."""
-    last_beats = np.flatnonzero(np.isnan(findings.following_s))
+    last_beats = np.flatnonzero(np.isnan(findings.next_rr_s))
     starts_s = findings.beats_s[last_beats]
     next_beats_s = np.append(findings.beats_s, np.inf)[last_beats + 1]
-    recording_ends_s = np.array([end_s for _, end_s in findings.covered_s])
+    recording_ends_s = np.array([end_s for _, end_s in findings.analysed_spans_s])
     # A reader can mark a beat beyond what has been analysed, in a study that is still being recorded.
     next_gaps_s = recording_ends_s.take(recording_ends_s.searchsorted(starts_s), mode="clip")
     ends_s = np.minimum(next_beats_s, next_gaps_s)
@@ -82,7 +82,7 @@ def _dropped_beats(findings: Findings) -> Iterator[Statement]:
     neighbour_rr_s = _longer_neighbour_s(rr_s)
     is_conducted = np.pad(np.isin(findings.labels, CONDUCTED_LABELS), 1, constant_values=True)
     is_among_conducted = is_conducted[:-2] & is_conducted[1:-1] & is_conducted[2:]
-    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    is_in_af = spans.is_within(findings.beats_s, findings.af_episodes_s)
     is_dropped = (rr_s >= _MIN_DROPPED_RR_RATIO * neighbour_rr_s) & is_among_conducted & ~is_in_af
     count = np.count_nonzero(is_dropped)
     if not count:

@@ -8,9 +8,9 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import Findings
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_duration
 from rhms.analysis.interpretation.measured_ecg import ADULT_YEARS, MeasuredEcg, PatientContext
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import duration
 from rhms.analysis.morphology.measures import MedianWaveform
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.record.leads import CHEST_LEADS
@@ -71,7 +71,7 @@ def _unreadable_signal(findings: Findings) -> Iterator[Statement]:
     tolerated_s = _MAX_UNREADABLE_TO_READABLE_RATIO * spans.total_s(findings.readable_s)
     is_much_unreadable = spans.total_s(findings.unreadable_s) > tolerated_s
     for cause, wording in _UNREADABLE_WORDINGS.items():
-        cause_s = findings.faults_s[cause]
+        cause_s = findings.unreadable_by_cause_s[cause]
         if not cause_s:
             continue
         start_s, end_s = spans.longest(cause_s)
@@ -80,7 +80,7 @@ def _unreadable_signal(findings: Findings) -> Iterator[Statement]:
         is_doubtful = is_long or is_much_unreadable or cause is UnreadableCause.FLAT
         yield Statement(
             wording.code,
-            f"{wording.name} for {duration(spans.total_s(cause_s))}",
+            f"{wording.name} for {format_duration(spans.total_s(cause_s))}",
             f"{wording.explanation}; left out of the analysis",
             Severity.DOUBTFUL if is_doubtful else Severity.NOTE,
             start_s,

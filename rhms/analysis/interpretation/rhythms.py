@@ -7,10 +7,10 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.findings import NON_ECTOPIC_LABELS, Findings
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_count, format_duration, format_signed
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.rates import BRADYCARDIA_BPM, TACHYCARDIA_BPM, VERY_FAST_BPM
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import counted, duration, signed
 
 MAX_REGULAR_RR_VARIATION = 0.16
 """The intervals of a regular rhythm may differ by this share of their mean."""
@@ -35,10 +35,10 @@ _USUAL_RR_PERCENTILES = (5, 95)
 
 def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
     findings = ecg.findings
-    if findings.fibrillation_s:
+    if findings.possible_vf_s:
         yield _possible_vf(findings)
     if findings.heart_rate_bpm is None:
-        evidence = f"{counted(len(findings.beats_s), 'beat')} found; a rate needs three in a row"
+        evidence = f"{format_count(len(findings.beats_s), 'beat')} found; a rate needs three in a row"
         code = StatementCode.RHYTHM_NOT_ASSESSABLE
         yield Statement(code, "Rate and rhythm not assessable", evidence, Severity.DOUBTFUL)
         return
@@ -51,7 +51,7 @@ def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
 
 def rr_variation(findings: Findings) -> float | None:
     """Return how far normal beats' intervals differ within a breath or two, as a share of their length."""
-    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    is_in_af = spans.is_within(findings.beats_s, findings.af_episodes_s)
     is_normal = np.isin(findings.labels, NON_ECTOPIC_LABELS) & ~is_in_af
     rr_s = findings.rr_s[1:][is_normal[1:] & is_normal[:-1]]
     rr_s = rr_s[~np.isnan(rr_s)]
@@ -66,11 +66,11 @@ def rr_variation(findings: Findings) -> float | None:
 
 
 def _possible_vf(findings: Findings) -> Statement:
-    start_s, end_s = spans.longest(findings.fibrillation_s)
+    start_s, end_s = spans.longest(findings.possible_vf_s)
     return Statement(
         StatementCode.POSSIBLE_VF,
         "Possible ventricular flutter or fibrillation",
-        f"A large, fast oscillation for {duration(end_s - start_s)}; movement can look the same",
+        f"A large, fast oscillation for {format_duration(end_s - start_s)}; movement can look the same",
         Severity.CRITICAL,
         start_s,
     )
@@ -81,7 +81,7 @@ def _underlying_rhythm(ecg: MeasuredEcg, rate_bpm: int) -> Statement:
     findings = ecg.findings
     measures = ecg.measures
     if ecg.is_paced:
-        beats = counted(len(findings.labels), "beat")
+        beats = format_count(len(findings.labels), "beat")
         evidence = f"{rate_bpm} bpm; a spike starts {findings.count('Q'):,} of {beats}"
         code = StatementCode.VENTRICULAR_PACED_RHYTHM
         return Statement(code, "Ventricular paced rhythm", evidence, Severity.ABNORMAL)
@@ -117,7 +117,7 @@ def _underlying_rhythm(ecg: MeasuredEcg, rate_bpm: int) -> Statement:
 def _rhythm_with_p_waves(ecg: MeasuredEcg, rate_bpm: int) -> Statement:
     p_axis_deg = ecg.measures.p_axis_deg
     if p_axis_deg is not None and _ECTOPIC_P_AXIS_FROM_DEG < p_axis_deg < _ECTOPIC_P_AXIS_TO_DEG:
-        evidence = f"{rate_bpm} bpm; P axis {signed(p_axis_deg)}°"
+        evidence = f"{rate_bpm} bpm; P axis {format_signed(p_axis_deg)}°"
         code = StatementCode.ECTOPIC_ATRIAL_RHYTHM
         return Statement(code, "Ectopic atrial rhythm", evidence, Severity.BORDERLINE)
 
@@ -159,7 +159,7 @@ def _rate_severity(rate_bpm: int) -> Severity:
 
 def _atrial_fibrillation(ecg: MeasuredEcg, mean_rate_bpm: int) -> Statement:
     findings = ecg.findings
-    is_in_af = spans.within(findings.beats_s, findings.af_episodes_s)
+    is_in_af = spans.is_within(findings.beats_s, findings.af_episodes_s)
     rr_s = findings.rr_s[is_in_af & ~np.isnan(findings.rr_s)]
     rate_bpm = round(60 / rr_s.mean()) if len(rr_s) else mean_rate_bpm
 
@@ -178,8 +178,7 @@ def _atrial_fibrillation(ecg: MeasuredEcg, mean_rate_bpm: int) -> Statement:
     if burden < _CONTINUOUS_AF_BURDEN:
         share = f"{burden:.0%}" if burden >= 0.01 else "under 1%"
         text += f", {share} of the time"
-        episode_count = len(spans.joined(findings.af_episodes_s, _MAX_AF_BREAK_S))
-        evidence.append(
-            f"{counted(episode_count, 'episode')}, the longest unbroken {duration(end_s - start_s)}"
-        )
+        episode_count = len(spans.union(findings.af_episodes_s, _MAX_AF_BREAK_S))
+        longest = format_duration(end_s - start_s)
+        evidence.append(f"{format_count(episode_count, 'episode')}, the longest unbroken {longest}")
     return Statement(StatementCode.ATRIAL_FIBRILLATION, text, "; ".join(evidence), Severity.ABNORMAL, start_s)

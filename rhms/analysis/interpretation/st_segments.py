@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from rhms.analysis.interpretation.codes import StatementCode
+from rhms.analysis.interpretation.formatting import format_signed
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg, PatientContext
 from rhms.analysis.interpretation.statement import Severity, Statement
-from rhms.analysis.interpretation.terms import signed
 from rhms.analysis.morphology.measures import ST_DELAY_MS, MedianWaveform
 from rhms.record import Sex
 
@@ -142,5 +142,5 @@ def _depression(levels_uv: LeadLevels, severity: Severity, caveat: str = "") -> 
 
 def _largest_deviation(levels_uv: LeadLevels) -> str:
     lead = max(levels_uv, key=lambda lead: abs(levels_uv[lead]))
-    level_mv = signed(levels_uv[lead] / 1000, 2)
+    level_mv = format_signed(levels_uv[lead] / 1000, 2)
     return f"{level_mv} mV in {lead}, from the J point to {ST_DELAY_MS} ms after it"

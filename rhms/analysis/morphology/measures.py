@@ -115,12 +115,12 @@ class MedianWaveform:
         return float(self.leads[lead][around].mean())
 
 
-def waveform(findings: Findings) -> MedianWaveform | None:
+def median_waveform(findings: Findings) -> MedianWaveform | None:
     """Return the median beat ready for measuring, or None if it has no QRS boundaries."""
     boundaries = findings.boundaries
-    if findings.whole_median is None or boundaries.qrs_onset_ms is None or boundaries.qrs_end_ms is None:
+    if findings.untrimmed_median is None or boundaries.qrs_onset_ms is None or boundaries.qrs_end_ms is None:
         return None
-    return MedianWaveform(findings.whole_median, findings.usable_leads, boundaries.qrs_onset_ms)
+    return MedianWaveform(findings.untrimmed_median, findings.usable_leads, boundaries.qrs_onset_ms)
 
 
 def intervals_ms(boundaries: WaveBoundaries) -> tuple[int | None, int | None, int | None]:

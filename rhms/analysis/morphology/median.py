@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis.signal.resampling import (
+    Float32Array,
     Mask,
-    Singles,
     cut_windows,
     interpolate_invalid,
     peak_offsets,
@@ -49,7 +49,7 @@ _ALIGNMENT_SAMPLE_S = 0.002
 class _BeatExcerpt(NamedTuple):
     """Holds the signal from just before one beat up to the next."""
 
-    leads_uv: Singles
+    leads_uv: Float32Array
     is_valid: Mask
     position: float
     """The beat lies at this fractional sample number."""
@@ -110,7 +110,7 @@ def trim_neighbours(beat: MedianBeat, rr_s: float) -> MedianBeat:
     return replace(beat, signal=replace(signal, stored=stored))
 
 
-def aligned(beat: MedianBeat, reference: MedianBeat) -> MedianBeat:
+def align_to_reference(beat: MedianBeat, reference: MedianBeat) -> MedianBeat:
     """Return `beat` moved in time to where its QRS best fits the reference's, at any two sampling rates."""
     fiducial_s = beat.fiducial_s or 0.0
     reference_fiducial_s = reference.fiducial_s or 0.0
@@ -158,7 +158,7 @@ def _read_excerpt(signal: Signal, leads: Sequence[str], beat_s: float, rr_s: flo
 
 def _window_without_wander(
     excerpt: _BeatExcerpt, position: float, before: int, after: int, baseline: slice
-) -> Singles:
+) -> Float32Array:
     """Return the beat's window, less the line from its own baseline to that of the next beat."""
     rr_samples = excerpt.next_rr_samples
     if np.isnan(rr_samples):
@@ -182,7 +182,7 @@ def _is_recorded(excerpt: _BeatExcerpt, position: float, before: int, after: int
     return np.asarray(excerpt.is_valid[:, samples.clip(0, length - 1)] & is_inside)
 
 
-def _median_of_valid(windows: Singles) -> Floats:
+def _median_of_valid(windows: Float32Array) -> Floats:
     """Return at each sample of one lead the median of the beats that are valid there."""
     ordered = np.sort(windows, axis=0)  # NaN sorts last.
     valid_counts = np.count_nonzero(~np.isnan(windows), axis=0)
@@ -192,7 +192,7 @@ def _median_of_valid(windows: Singles) -> Floats:
     return np.where(valid_counts >= _MIN_VALID_VALUES, (lower.astype(np.float64) + upper) / 2, np.nan)
 
 
-def _jitter_samples(windows: Singles, rate_hz: float) -> Floats:
+def _jitter_samples(windows: Float32Array, rate_hz: float) -> Floats:
     """Return by how many samples each beat's QRS lies after that of the mean beat."""
     start = round((BEFORE_S - _QRS_RADIUS_S) * rate_hz)
     stop = round((BEFORE_S + _QRS_RADIUS_S) * rate_hz)
@@ -209,7 +209,7 @@ def _jitter_samples(windows: Singles, rate_hz: float) -> Floats:
     return np.asarray(shifts - np.median(shifts))
 
 
-def _find_baseline(windows: Singles, rate_hz: float) -> slice:
+def _find_baseline(windows: Float32Array, rate_hz: float) -> slice:
     """Return the 20 ms before the QRS in which the leads move least. Their level counts as zero."""
     length = max(round(_BASELINE_LENGTH_S * rate_hz), 2)
     earliest = round((BEFORE_S - _EARLIEST_BASELINE_S) * rate_hz)

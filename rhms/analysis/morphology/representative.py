@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rhms.analysis import spans
-from rhms.analysis.findings import CONDUCTED_LABELS, NO_FAMILY, NON_ECTOPIC_LABELS, Findings
+from rhms.analysis.findings import CONDUCTED_LABELS, NO_TEMPLATE, NON_ECTOPIC_LABELS, Findings
 from rhms.analysis.morphology import median, waves
 from rhms.analysis.network import Models
 from rhms.analysis.signal.resampling import Indices
@@ -31,7 +31,7 @@ def add_median_beat(findings: Findings, signal: Signal, quality: Floats, models:
         return findings
 
     # The level before an ectopic beat is no baseline, because it may lie on this beat's T wave.
-    next_rr_s = findings.following_s
+    next_rr_s = findings.next_rr_s
     is_before_other_class = findings.labels[1:] != findings.labels[:-1]
     next_rr_s[:-1][is_before_other_class] = np.nan
 
@@ -39,21 +39,23 @@ def add_median_beat(findings: Findings, signal: Signal, quality: Floats, models:
     median_beat = median.build_median_beat(signal, list(findings.leads), beats_s, next_rr_s[beats])
     if median_beat is None:
         return findings
-    boundaries = waves.delineate(median_beat, findings.usable_leads, 1000 * findings.room_s, models)
-    return replace(findings, whole_median=replace(median_beat, boundaries=boundaries), median_beats_s=beats_s)
+    boundaries = waves.delineate(median_beat, findings.usable_leads, 1000 * findings.mean_rr_s, models)
+    return replace(
+        findings, untrimmed_median=replace(median_beat, boundaries=boundaries), median_beats_s=beats_s
+    )
 
 
 def _representative_beats(findings: Findings, quality: Floats) -> Indices:
     """Choose up to 40 beats of the commonest conducted template, spread over the recording."""
-    has_template = findings.families != NO_FAMILY
+    has_template = findings.template_numbers != NO_TEMPLATE
     if not has_template.any():
         return np.empty(0, np.intp)
     is_conducted = np.isin(findings.labels, CONDUCTED_LABELS)
     votes = np.where(is_conducted, 1 + _VOTES_OF_ANY_BEAT, _VOTES_OF_ANY_BEAT)
-    template = np.bincount(findings.families[has_template], votes[has_template]).argmax()
-    is_chosen = findings.families == template
+    template = np.bincount(findings.template_numbers[has_template], votes[has_template]).argmax()
+    is_chosen = findings.template_numbers == template
 
-    is_in_main_rhythm = spans.within(findings.beats_s, findings.af_episodes_s) == findings.is_in_af
+    is_in_main_rhythm = spans.is_within(findings.beats_s, findings.af_episodes_s) == findings.is_in_af
     mean_quality = quality.mean(axis=1)
     # QTc is worked out from the mean rate, so QT has to be that of beats at this rate.
     mean_rate_bpm = findings.heart_rate_bpm or _FALLBACK_RATE_BPM

@@ -10,7 +10,7 @@ import numpy as np
 from rhms.analysis import spans
 from rhms.analysis.beats.batches import BeatBatch
 from rhms.analysis.findings import Findings
-from rhms.analysis.signal.resampling import Singles
+from rhms.analysis.signal.resampling import Float32Array
 from rhms.analysis.spans import Span
 from rhms.record import Floats
 
@@ -29,7 +29,7 @@ _MAX_GAP_IN_EPISODE_S = 59.0
 _MIN_RECORDING_S = 600.0
 
 
-def beat_levels_uv(batch: BeatBatch) -> Singles:
+def beat_levels_uv(batch: BeatBatch) -> Float32Array:
     """Return the ST level of each beat in each lead, or NaN where that lead is not clean."""
 
     def mean_level_uv(window_s: Span) -> Floats:
@@ -41,7 +41,7 @@ def beat_levels_uv(batch: BeatBatch) -> Singles:
     return np.where(batch.quality > _MIN_QUALITY, levels_uv, np.nan).astype(np.float32)
 
 
-def trend(beats_s: Floats, levels_uv: Singles) -> tuple[Floats, Floats]:
+def trend(beats_s: Floats, levels_uv: Float32Array) -> tuple[Floats, Floats]:
     """Return the middle of each 20 s that has beats, and the beats' median ST level there in each lead."""
     steps, first_beats = np.unique(np.floor(beats_s / _TREND_STEP_S), return_index=True)
     leads = np.arange(levels_uv.shape[1])
@@ -60,23 +60,23 @@ def deviations_uv(findings: Findings) -> Floats:
     for lead_uv in findings.st_uv.T:
         known_uv = lead_uv[~np.isnan(lead_uv)]
         usual_levels_uv.append(np.median(known_uv) if len(known_uv) else np.nan)
-    is_readable = spans.within(findings.st_s, findings.readable_s)
+    is_readable = spans.is_within(findings.st_times_s, findings.readable_s)
     return np.where(is_readable[:, None], findings.st_uv - usual_levels_uv, np.nan)
 
 
-def episodes(findings: Findings) -> list[Span]:
+def find_episodes(findings: Findings) -> list[Span]:
     """Return the episodes of ST depression or elevation in any lead."""
-    if len(findings.st_s) * _TREND_STEP_S < _MIN_RECORDING_S:
+    if len(findings.st_times_s) * _TREND_STEP_S < _MIN_RECORDING_S:
         return []
     episodes_s = []
     for lead_uv in deviations_uv(findings).T:
-        episodes_s += _lasting_spans(findings.st_s[lead_uv <= -_MIN_DEVIATION_UV])
-        episodes_s += _lasting_spans(findings.st_s[lead_uv >= _MIN_DEVIATION_UV])
-    return spans.joined(episodes_s, _MAX_GAP_IN_EPISODE_S)
+        episodes_s += _lasting_spans(findings.st_times_s[lead_uv <= -_MIN_DEVIATION_UV])
+        episodes_s += _lasting_spans(findings.st_times_s[lead_uv >= _MIN_DEVIATION_UV])
+    return spans.union(episodes_s, _MAX_GAP_IN_EPISODE_S)
 
 
 def _lasting_spans(step_times_s: Floats) -> list[Span]:
     """Join these steps of the trend, and return the spans that last long enough for an episode."""
     half_step_s = _TREND_STEP_S / 2
-    runs_s = spans.joined((time_s - half_step_s, time_s + half_step_s) for time_s in step_times_s.tolist())
+    runs_s = spans.union((time_s - half_step_s, time_s + half_step_s) for time_s in step_times_s.tolist())
     return [(start_s, end_s) for start_s, end_s in runs_s if end_s - start_s >= _MIN_EPISODE_S]

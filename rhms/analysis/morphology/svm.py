@@ -76,7 +76,7 @@ def _predict(values: Features, arrays: Arrays, lead_set: str) -> float:
 
 def features(findings: Findings) -> Features:
     """Return every feature that the findings' leads allow, by name. With no median beat there are none."""
-    beat = measures.waveform(findings)
+    beat = measures.median_waveform(findings)
     rate_bpm = findings.heart_rate_bpm
     boundaries = findings.boundaries
     if beat is None or rate_bpm is None or boundaries.qrs_onset_ms is None or boundaries.qrs_end_ms is None:

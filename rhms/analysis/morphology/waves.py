@@ -6,7 +6,7 @@ import numpy as np
 
 from rhms.analysis.morphology.median import AFTER_S, BEFORE_S
 from rhms.analysis.network import Models
-from rhms.analysis.signal.resampling import RATE_HZ, Singles, interpolate_invalid, read_leads, resample
+from rhms.analysis.signal.resampling import RATE_HZ, Float32Array, interpolate_invalid, read_leads, resample
 from rhms.record import MedianBeat, WaveBoundaries
 
 # At the analysis rate, a median beat has this many samples, and its QRS lies at this one.
@@ -35,14 +35,14 @@ _MAX_P_TO_J_SHARE_OF_RR = 0.8
 _MAX_QT_SHARE_OF_RR = 0.95
 
 
-def at_analysis_rate(beat: MedianBeat, leads: Sequence[str]) -> Singles:
+def at_analysis_rate(beat: MedianBeat, leads: Sequence[str]) -> Float32Array:
     """Return the median beat's leads at the analysis rate, each exactly `WINDOW_SAMPLES` long."""
     leads_uv = interpolate_invalid(read_leads(beat.signal, leads, 0, beat.signal.sample_count))
     resampled = resample(leads_uv, round(beat.signal.rate_hz))[:, :WINDOW_SAMPLES]
     return np.pad(resampled, ((0, 0), (0, WINDOW_SAMPLES - resampled.shape[1])), "edge")
 
 
-def features(leads_uv: Singles) -> Singles:
+def features(leads_uv: Float32Array) -> Float32Array:
     """Map (..., sample) to the network's inputs, (..., sample, feature). Each lead is scaled by its range.
 
     The factors only scale the features for the network, whose weights were trained with them.
@@ -98,7 +98,7 @@ def delineate(beat: MedianBeat, leads: Sequence[str], rr_ms: float, models: Mode
     return WaveBoundaries(p_onset_ms, p_end_ms, qrs_onset_ms, qrs_end_ms, t_end_ms)
 
 
-def _run_networks(leads_uv: Singles, models: Models) -> Singles:
+def _run_networks(leads_uv: Float32Array, models: Models) -> Float32Array:
     """Return the logits, as (sample, output). One network reads each lead, and another all of them."""
     inputs = features(leads_uv)
     # Each lead counts with both signs, so that polarity cannot matter.
@@ -107,7 +107,7 @@ def _run_networks(leads_uv: Singles, models: Models) -> Singles:
     return models.network("waves", "net")(pooled)
 
 
-def _boundary_ms(logits: Singles, sample_ms: float) -> int | None:
+def _boundary_ms(logits: Float32Array, sample_ms: float) -> int | None:
     """Return the time at which one output puts its boundary, or None if it is unsure."""
     probabilities = np.exp(logits - logits.max())
     probabilities /= probabilities.sum()

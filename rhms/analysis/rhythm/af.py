@@ -55,7 +55,7 @@ def find_episodes(beats_s: Floats, log_odds: Floats, readable_s: Sequence[Span])
         edges_s = np.r_[times_s[0] - _EDGE_MARGIN_S, times_s[:-1], times_s[-1] + _EDGE_MARGIN_S]
         for first, stop in true_runs(_viterbi_path(evidence[beats])):
             episodes_s.append((float(edges_s[first]), float(edges_s[stop])))
-    return spans.intersection(spans.joined(episodes_s), readable_s)
+    return spans.intersection(spans.union(episodes_s), readable_s)
 
 
 def _viterbi_path(evidence: Floats) -> Mask:
@@ -93,7 +93,7 @@ def six_second_rule(beats_s: Floats, start_s: float, end_s: float) -> list[Span]
     for window_start_s, first, stop in zip(starts_s.tolist(), firsts, stops, strict=True):
         if _is_irregular(np.diff(beats_s[first:stop])):
             windows_s.append((window_start_s, window_start_s + _RULE_WINDOW_S))
-    return spans.joined(windows_s)
+    return spans.union(windows_s)
 
 
 def _is_irregular(rr_s: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from rhms.analysis.beats import shapes
 from rhms.analysis.beats.batches import BeatBatch
 from rhms.analysis.network import Models
-from rhms.analysis.signal.resampling import Indices, Singles
+from rhms.analysis.signal.resampling import Float32Array, Indices
 from rhms.record import Floats
 
 SAMPLES_PER_STEP = 2
@@ -27,7 +27,7 @@ _SCALE_UV = 25.0
 _LAGS_SAMPLES = (2, 8, 16)
 
 
-def af_log_odds(batch: BeatBatch, dominant: Singles, models: Models) -> Floats:
+def af_log_odds(batch: BeatBatch, dominant: Float32Array, models: Models) -> Floats:
     """Return the log odds of AF at each beat, or 0 if there are too few beats to tell."""
     beat_count = len(batch.windows)
     beat_sets = split_into_sets(batch, dominant)
@@ -42,7 +42,7 @@ def af_log_odds(batch: BeatBatch, dominant: Singles, models: Models) -> Floats:
     return np.asarray(np.interp(np.arange(beat_count), set_middles, set_log_odds))
 
 
-def split_into_sets(batch: BeatBatch, dominant: Singles) -> list[Indices]:
+def split_into_sets(batch: BeatBatch, dominant: Float32Array) -> list[Indices]:
     """Return the beats of the dominant shape, in sets of about twelve successive ones."""
     beat_count = len(batch.windows)
     beats = np.flatnonzero(batch.similarity_to(dominant) > _MIN_SIMILARITY)
@@ -54,7 +54,7 @@ def split_into_sets(batch: BeatBatch, dominant: Singles) -> list[Indices]:
     return np.array_split(beats, set_count)
 
 
-def features(windows: Singles) -> Singles:
+def features(windows: Float32Array) -> Float32Array:
     """Describe what a set of beats share, and what is left of each, as (lead, step, feature)."""
     windows = windows - windows[..., _BEFORE_QRS].mean(axis=-1, keepdims=True)
     beat_count, lead_count, sample_count = windows.shape

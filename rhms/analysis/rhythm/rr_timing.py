@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis.network import Models
-from rhms.analysis.signal.resampling import Mask, Singles
+from rhms.analysis.signal.resampling import Float32Array, Mask
 from rhms.analysis.spans import Span
 from rhms.record import Floats
 from rhms.record.samples import true_runs
@@ -90,7 +90,7 @@ def split_into_sequences(beats_s: Floats, rr_s: Floats) -> list[slice]:
     return [slice(first, stop) for first, stop in pairwise(edges)]
 
 
-def features(rr_s: Floats, is_ventricular: Mask) -> Singles:
+def features(rr_s: Floats, is_ventricular: Mask) -> Float32Array:
     """Describe each interval: its length, how it differs from the four before, and the beat that ends it.
 
     The factors only scale the features for the network, whose weights were trained with them.

@@ -36,12 +36,12 @@ def find_possible_vf(
 ) -> list[Span]:
     """Return the parts of the noisy and the very fast stretches that oscillate as VF does."""
     oscillating_s = []
-    for start_s, end_s in spans.joined([*noisy_s, *_racing_spans(beats_s)]):
+    for start_s, end_s in spans.union([*noisy_s, *_racing_spans(beats_s)]):
         for window_start_s in np.arange(start_s, end_s - _WINDOW_S + _TOLERANCE_S, _STEP_S).tolist():
             window = (window_start_s, window_start_s + _WINDOW_S)
             if _oscillates(signal, leads, window):
                 oscillating_s.append(window)
-    episodes_s = spans.joined(oscillating_s)
+    episodes_s = spans.union(oscillating_s)
     return [(start_s, end_s) for start_s, end_s in episodes_s if end_s - start_s >= _MIN_EPISODE_S]
 
 

@@ -82,7 +82,7 @@ def _gain(filters: Filters, fft_size: int, rate_hz: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Filtered:
+class FilteredLead:
     """Stands in for the samples of a lead, and filters them as they are read. No filter crosses a gap."""
 
     signal: Signal

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rhms.record import Floats, Signal
 
-Singles = NDArray[np.float32]
+Float32Array = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
@@ -34,7 +34,7 @@ _LANCZOS_LOBES = 3
 class _PolyphaseFilter(NamedTuple):
     """Holds a windowed sinc as a matrix that turns one block of input samples into one block of output."""
 
-    weights: Singles
+    weights: Float32Array
     step: int
     """The input advances by this many samples from one block to the next."""
     margin: int
@@ -61,7 +61,7 @@ def interpolate_invalid(leads_uv: Floats) -> Floats:
     return result
 
 
-def resample(leads_uv: Floats, rate_hz: int, to_hz: int = RATE_HZ) -> Singles:
+def resample(leads_uv: Floats, rate_hz: int, to_hz: int = RATE_HZ) -> Float32Array:
     """Resample leads that have no invalid samples. The first sample keeps its time."""
     weights, step, margin = _polyphase_filter(rate_hz, to_hz)
     lead_count, length = leads_uv.shape
@@ -95,7 +95,7 @@ def _polyphase_filter(rate_hz: int, to_hz: int) -> _PolyphaseFilter:
     return _PolyphaseFilter((weights / weights.sum(axis=0)).astype(np.float32), step, margin)
 
 
-def cut_windows(leads: Singles, positions: Floats, before: int, after: int) -> Singles:
+def cut_windows(leads: Float32Array, positions: Floats, before: int, after: int) -> Float32Array:
     """Cut a window out of each lead around each position, as (position, lead, sample).
 
     A position may lie between two samples; the window is then shifted by Lanczos interpolation.
@@ -131,14 +131,14 @@ def peak_offsets(values: NDArray[Any], peaks: Indices) -> Floats:
     return np.asarray(offsets.clip(-0.5, 0.5))
 
 
-def moving_mean(values: Singles, width: int) -> Singles:
+def moving_mean(values: Float32Array, width: int) -> Float32Array:
     """Return the centred moving mean along the last axis. The width must be odd."""
     half = width // 2
     sums = pad_with_ends(values, half + 1, half).cumsum(axis=-1, dtype=np.float64)
     return np.asarray((sums[..., width:] - sums[..., :-width]) / width, np.float32)
 
 
-def pad_with_ends(values: Singles, before: int, after: int) -> Singles:
+def pad_with_ends(values: Float32Array, before: int, after: int) -> Float32Array:
     """Repeat the first and the last value along the last axis. `np.pad` does the same more slowly."""
     head = values[..., :1].repeat(before, -1)
     tail = values[..., -1:].repeat(after, -1)

@@ -45,19 +45,19 @@ def find_unreadable_spans(
     Beats that go missing beside noise are lost in it, and are no pause. A stretch with no beat at all
     counts as flat.
     """
-    by_cause_s = {cause: spans.joined(moments_s) for cause, moments_s in faults_s.items()}
+    by_cause_s = {cause: spans.union(moments_s) for cause, moments_s in faults_s.items()}
     bursts_s = by_cause_s.pop(UnreadableCause.NOISY)
     bursts_s = [(start_s, end_s) for start_s, end_s in bursts_s if end_s - start_s >= _MIN_NOISE_S]
-    noise_s = spans.joined(bursts_s + by_cause_s[UnreadableCause.SATURATED], _MIN_BETWEEN_NOISE_S)
+    noise_s = spans.union(bursts_s + by_cause_s[UnreadableCause.SATURATED], _MIN_BETWEEN_NOISE_S)
 
-    no_signal_s = spans.outside(recorded_s)
+    no_signal_s = spans.complement(recorded_s)
     for cause_s in by_cause_s.values():
         no_signal_s += cause_s
 
-    clean_s = spans.without(recorded_s, no_signal_s + noise_s)
+    clean_s = spans.subtract(recorded_s, no_signal_s + noise_s)
     lost_s, silent_s = _lost_and_silent_spans(clean_s, noise_s, beats_s, quality)
-    by_cause_s[UnreadableCause.FLAT] = spans.joined(by_cause_s[UnreadableCause.FLAT] + silent_s)
-    by_cause_s[UnreadableCause.NOISY] = spans.without(spans.joined(noise_s + lost_s), no_signal_s)
+    by_cause_s[UnreadableCause.FLAT] = spans.union(by_cause_s[UnreadableCause.FLAT] + silent_s)
+    by_cause_s[UnreadableCause.NOISY] = spans.subtract(spans.union(noise_s + lost_s), no_signal_s)
     return by_cause_s
 
 
@@ -70,7 +70,7 @@ def _lost_and_silent_spans(
     silent_s = []
     for span in clean_s:
         start_s, end_s = span
-        beats = spans.members(beats_s, span)
+        beats = spans.slice_within(beats_s, span)
         has_beats = beats.start < beats.stop
         follows_noise = start_s in noise_edges_s
         precedes_noise = end_s in noise_edges_s
@@ -104,5 +104,5 @@ def _is_lost_in_noise(span: Span, beats_s: Floats) -> bool:
     if not 0 < length_s < _MAX_LOST_S:
         return False
     looks_like_pause = length_s > PAUSE_S - _BEAT_HALF_WIDTH_S
-    has_untrusted_beats = len(beats_s[spans.members(beats_s, span)]) > 0
+    has_untrusted_beats = len(beats_s[spans.slice_within(beats_s, span)]) > 0
     return looks_like_pause or has_untrusted_beats

@@ -9,7 +9,7 @@ from rhms.clinic.changes.transactions import BeforeRename, Transactions
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.storage import filing
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.filing import Filing, PatientMerge, PatientMerges
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks
@@ -49,8 +49,8 @@ class FilingWriter:
             "incident": new_filing.incident,
             IS_REASSIGNED_DETAIL: new_filing.patient_key != exam.filing.patient_key,
         }
-        event = audit.event(Action.FILING, exam.key, details)
-        change = JournalEntry(path, deed=event, exam_folder=archived.folder)
+        event = audit.event(AuditAction.FILING, exam.key, details)
+        change = JournalEntry(path, audit_event=event, exam_folder=archived.folder)
 
         def write(before_rename: BeforeRename) -> None:
             filing.write(path, new_filing, self._now(), before_rename)
@@ -68,8 +68,8 @@ class FilingWriter:
         """Store a decision about a patient. The exams of `affected_keys` may then be another patient's."""
         path = self._merges.path(patient_key)
         details = {"patient": patient_key, "merged_into": merge.merged_into, "is_distinct": merge.is_distinct}
-        event = audit.event(Action.FILING, exam_id, details)
-        change = JournalEntry(path, deed=event, patient_keys=tuple(affected_keys))
+        event = audit.event(AuditAction.FILING, exam_id, details)
+        change = JournalEntry(path, audit_event=event, patient_keys=tuple(affected_keys))
 
         def write(before_rename: BeforeRename) -> None:
             filing.write(path, merge, self._now(), before_rename)

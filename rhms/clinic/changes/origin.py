@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rhms.storage.audit import ITSELF, AuditEvent
+from rhms.storage.audit import SYSTEM_ACTOR, AuditEvent
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,5 @@ class Origin:
         return self == FROM_DEVICE
 
 
-FROM_DEVICE = Origin(ITSELF)
+FROM_DEVICE = Origin(SYSTEM_ACTOR)
 """This is the origin of whatever turns up in the inbox or in a watched folder."""

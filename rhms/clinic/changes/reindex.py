@@ -9,7 +9,7 @@ from rhms.record import RhmsError
 from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.db.database import DatabaseError
-from rhms.storage.home import Home, OfflineError
+from rhms.storage.folder import OfflineError, StorageFolder
 
 
 class Reindexer:
@@ -17,7 +17,7 @@ class Reindexer:
 
     def __init__(
         self,
-        storage: Home,
+        storage: StorageFolder,
         archive: Archive,
         catalogue: Catalogue,
         exams: ExamRepository,
@@ -37,15 +37,15 @@ class Reindexer:
         """Yield each exam as it is entered. A complete catalogue yields none."""
         if not self.is_needed:
             return
-        for folder in self._archive.folders():
+        for folder in self._archive.exam_folders():
             try:
-                yield self._exams.index(ArchivedExam.at(folder))
+                yield self._exams.index(ArchivedExam.load(folder))
             except (DatabaseError, OfflineError):
                 raise
             except (RhmsError, OSError):
                 self._transactions.defer(folder)
-        self._storage.check_present()  # A share that has dropped out would look like an empty archive.
-        self._catalogue.note_complete()
+        self._storage.check_online()  # A share that has dropped out would look like an empty archive.
+        self._catalogue.mark_complete()
 
     def reindex_all(self) -> int:
         """Run `reindex` to its end, and return how many exams it entered."""

@@ -11,11 +11,11 @@ from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.exams.segments import SEGMENT_DETAIL
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.filing import PatientMerges
 from rhms.storage.journal import JournalEntry
-from rhms.storage.studies import Study
+from rhms.storage.studies import SegmentedStudy
 
 IS_REASSIGNED_DETAIL = "is_moved"
 """Under this key, an audit entry about filing stores whether the exam went to another patient."""
@@ -43,17 +43,17 @@ class CatalogueSync:
         if change.exam_folder is None:
             self._apply_merge(change.patient_keys)
             return None
-        archived = ArchivedExam.at(change.exam_folder)
-        event = change.deed
+        archived = ArchivedExam.load(change.exam_folder)
+        event = change.audit_event
         if event and SEGMENT_DETAIL in event.details:
             return self._join_segment(archived, change.file)
 
         exam = self._exams.index(archived)
         if event is None:
             return exam
-        if event.action is Action.RECEIVED and Origin.of(event).raises_arrival_alarms:
+        if event.action is AuditAction.RECEIVED and Origin.of(event).raises_arrival_alarms:
             self._alarm_triggers.on_arrival(exam)
-        elif event.action is Action.FILING and event.details.get(IS_REASSIGNED_DETAIL):
+        elif event.action is AuditAction.FILING and event.details.get(IS_REASSIGNED_DETAIL):
             self._alarm_triggers.on_reassignment(exam)
         return exam
 
@@ -66,8 +66,8 @@ class CatalogueSync:
 
     def _join_segment(self, archived: ArchivedExam, segment_folder: Path) -> Exam:
         """Add a stored segment to its study, and analyse that segment at once for alarms."""
-        study = Study(archived)
-        segment = Study.read_piece(segment_folder)
+        study = SegmentedStudy(archived)
+        segment = SegmentedStudy.read_segment(segment_folder)
         study.join(segment_folder, segment)
         exam = self._exams.read(archived, study.outline(), with_findings=False)
 

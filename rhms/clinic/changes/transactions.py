@@ -12,11 +12,11 @@ from pathlib import Path
 from rhms.clinic.changes.sync import CatalogueSync
 from rhms.clinic.exams.model import Exam
 from rhms.record import RhmsError
-from rhms.record.errors import sentence
+from rhms.record.errors import error_message
 from rhms.storage import durable
 from rhms.storage.archive import Archive
 from rhms.storage.audit import AuditLog
-from rhms.storage.home import BusyError
+from rhms.storage.folder import BusyError
 from rhms.storage.journal import Journal, JournalEntry
 from rhms.storage.locks import Locks
 
@@ -80,8 +80,8 @@ class Transactions:
         change = self._journal.read(key)
         if change is None:
             return None
-        if change.deed:
-            self._audit_log.add(change.deed)
+        if change.audit_event:
+            self._audit_log.add(change.audit_event)
         exam = self._sync.apply(change)
         self._journal.remove(key)
         return exam
@@ -103,32 +103,32 @@ class Transactions:
             except BusyError:  # The change is still under way.
                 pass
             except (RhmsError, OSError) as error:
-                problems.append(f"The worklist may be out of date for one exam. {sentence(error)}")
+                problems.append(f"The worklist may be out of date for one exam. {error_message(error)}")
         return problems
 
     def _is_deferred(self, key: str) -> bool:
         change = self._journal.read(key)
-        return change is not None and change.deed is None
+        return change is not None and change.audit_event is None
 
     def _recover(self, key: str) -> None:
         change = self._journal.read(key)
         if change is None:
             return
         if change.exam_folder:
-            self._archive.drop_staged(key)
-            durable.sweep(change.exam_folder)
-        if change.has_happened():
-            if change.deed and not self._audit_log.has(change.deed):
-                self._audit_log.add(change.deed)
+            self._archive.remove_staged(key)
+            durable.remove_temporary_files(change.exam_folder)
+        if change.is_applied():
+            if change.audit_event and not self._audit_log.has(change.audit_event):
+                self._audit_log.add(change.audit_event)
             self._sync.apply(change)
         elif change.exam_folder and change.exam_folder.exists():
             # The change was not made, but the exam may have gained its copy on the way.
-            self._sync.apply(replace(change, deed=None))
+            self._sync.apply(replace(change, audit_event=None))
         self._journal.remove(key)
 
 
 def _with_digest(change: JournalEntry, digest: str) -> JournalEntry:
-    event = change.deed
+    event = change.audit_event
     if event:
         event = replace(event, details={**event.details, "sha256": digest})
-    return replace(change, sha256=digest, deed=event)
+    return replace(change, sha256=digest, audit_event=event)

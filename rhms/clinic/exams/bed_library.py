@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from rhms.formats import Description
-from rhms.formats.source import Stamp
+from rhms.formats import BedDescription
+from rhms.formats.source import FileStamp
 from rhms.record import FileError
 
 _SUFFIXES = (".xml", ".bed")
@@ -14,8 +14,8 @@ _SUFFIXES = (".xml", ".bed")
 class LoadedDescriptions:
     """The folder's descriptions at one moment, and a sentence about each that cannot be used."""
 
-    stamps: tuple[tuple[Path, Stamp], ...] = ()
-    descriptions: tuple[Description, ...] = ()
+    stamps: tuple[tuple[Path, FileStamp], ...] = ()
+    descriptions: tuple[BedDescription, ...] = ()
     problems: tuple[str, ...] = ()
 
 
@@ -29,7 +29,7 @@ class BedLibrary:
     def load(self) -> LoadedDescriptions:
         """Return the same object as last time, unless a document has come, gone or changed."""
         paths = sorted(path for path in self._folder.glob("[!.]*") if path.suffix.lower() in _SUFFIXES)
-        stamps = tuple((path, Stamp.of(path.stat())) for path in paths if path.is_file())
+        stamps = tuple((path, FileStamp.of(path.stat())) for path in paths if path.is_file())
         if stamps == self._loaded.stamps:
             return self._loaded
 
@@ -37,7 +37,7 @@ class BedLibrary:
         problems = []
         for path, _ in stamps:
             try:
-                descriptions.append(Description.load(path))
+                descriptions.append(BedDescription.load(path))
             except FileError as error:
                 problems.append(f"The BED description {path.name} is not used: {error.cause}.")
         self._loaded = LoadedDescriptions(stamps, tuple(descriptions), tuple(problems))

@@ -88,7 +88,7 @@ def _in_time_order(exams: Sequence[Exam]) -> list[_IncidentPart]:
     if any(has_zone) and not all(has_zone):
         raise FilingError("Only some of these exams state a time zone, so their order is not certain.")
 
-    dated.sort(key=lambda pair: times.instant(pair[0]))
+    dated.sort(key=lambda pair: times.timestamp(pair[0]))
     start, _ = dated[0]
     return [
         _IncidentPart(exam.key, exam.record, times.seconds_between(start, acquired))

@@ -22,7 +22,7 @@ class Exam:
     path: Path
     record: Record
     """This is the record as it is to be shown."""
-    on_file: Record
+    stored_record: Record
     """This is the record as its file has it: under the sender's patient, and with nothing withheld."""
     key: str
     """This is the exam ID. For a loose file, it is a digest of where the file is and what it holds."""
@@ -32,40 +32,40 @@ class Exam:
     status: ExamStatus
     findings: Findings | None = None
     """These are the findings that are stored with it, without people's corrections."""
-    is_settled: bool = False
+    is_identity_resolved: bool = False
     """This says whether a person has decided who its patient is."""
     filing: Filing = field(default_factory=Filing)
 
     @property
-    def starts(self) -> datetime | None:
+    def first_sample_time(self) -> datetime | None:
         """Return the time of its first sample."""
         return self.record.clock_time(self.record.signal.start_s)
 
     @property
-    def filed_key(self) -> str:
+    def filed_patient_key(self) -> str:
         """Return the key of the patient that it was filed under, who may since have been merged."""
         if self.filing.patient_key:
             return self.filing.patient_key
         return self.archived.patient_key if self.archived else self.patient_key
 
     @property
-    def doubt(self) -> IdentityProblem | None:
+    def identity_problem(self) -> IdentityProblem | None:
         """Return why its patient was uncertain when it arrived, unless it has been reassigned since."""
         if self.archived is None or self.filing.patient_key:
             return None
-        return self.archived.doubt
+        return self.archived.identity_problem
 
     @cached_property
-    def corrected(self) -> Findings | None:
+    def corrected_findings(self) -> Findings | None:
         """Return the findings with people's saved corrections."""
         if self.findings is None:
             return None
-        return corrections.corrected_by_people(self.findings, self.record, self.record.annotations)
+        return corrections.apply_corrections_by_people(self.findings, self.record, self.record.annotations)
 
     def interpretation(self) -> Interpretation | None:
-        if self.corrected is None:
+        if self.corrected_findings is None:
             return None
-        return Interpretation.of(self.corrected, PatientContext.of(self.record))
+        return Interpretation.of(self.corrected_findings, PatientContext.of(self.record))
 
 
 def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
@@ -97,14 +97,16 @@ def as_filed(record: Record, filing: Filing) -> Record:
             birth_date=patient.birth_date,
             sex=patient.sex or sent.sex,
         )
-    warning = f"Filed under this patient by {filing.by}. The file itself names {sent_identity or 'nobody'}."
+    warning = (
+        f"Filed under this patient by {filing.decided_by}. The file itself names {sent_identity or 'nobody'}."
+    )
     return replace(record, patient=patient, warnings=(warning, *record.warnings))
 
 
 def catalogue_entry(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
     """Return what the catalogue should say about an exam."""
     record = exam.record
-    is_recognised_by_sender = bool(record.sender and archived.recognised.patient_key)
+    is_recognised_by_sender = bool(record.sender and archived.matched_by_phone.patient_key)
     return CatalogueEntry(
         exam_id=archived.exam_id,
         path=exam.path,
@@ -113,21 +115,21 @@ def catalogue_entry(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
         patient_name=_storable(record.patient.name),
         birth_date=record.patient.birth_date,
         acquired=record.acquired,
-        starts=exam.starts,
-        received=archived.received,
+        first_sample_time=exam.first_sample_time,
+        received_at=archived.received_at,
         recorded_s=record.signal.recorded_s,
         lead_count=len(record.lead_names),
         alarm=record.alarm,
         status=exam.status,
         diagnosis=_storable(_latest_report_text(record)),
         triage=_triage(exam),
-        filed_key=exam.filed_key,
-        doubt=exam.doubt,
-        is_settled=exam.is_settled,
+        filed_patient_key=exam.filed_patient_key,
+        identity_problem=exam.identity_problem,
+        is_identity_resolved=exam.is_identity_resolved,
         incident=exam.filing.incident,
         restriction=record.restriction,
         phone_key=None if is_recognised_by_sender else phone_key(record.patient.phone),
-        study=segments.study_key(exam.on_file, archived.patient_key),
+        study_key=segments.study_key(exam.stored_record, archived.patient_key),
     )
 
 
@@ -139,11 +141,13 @@ def _latest_report_text(record: Record) -> str | None:
 
 
 def _triage(exam: Exam) -> Triage | None:
-    findings = exam.corrected
+    findings = exam.corrected_findings
     interpretation = exam.interpretation()
     if findings is None or interpretation is None:
         return None
-    return Triage(interpretation.verdict, interpretation.headline, findings.af_burden, findings.analysed_s)
+    return Triage(
+        interpretation.classification, interpretation.headline, findings.af_burden, findings.analysed_s
+    )
 
 
 def _storable(text: str | None) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhms import formats
-from rhms.analysis.incremental import pending
+from rhms.analysis.incremental import unanalysed_spans
 from rhms.clinic.exams import segments
 from rhms.clinic.exams.bed_library import BedLibrary
 from rhms.clinic.exams.model import Exam, as_filed, catalogue_entry, status_of
@@ -19,9 +19,9 @@ from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.locks import Locks
-from rhms.storage.studies import Study
+from rhms.storage.studies import SegmentedStudy
 
 _LOOSE_KEY_LENGTH = 20
 
@@ -31,7 +31,7 @@ class ExamRepository:
 
     def __init__(
         self,
-        storage: Home,
+        storage: StorageFolder,
         archive: Archive,
         catalogue: Catalogue,
         merges: PatientMerges,
@@ -50,8 +50,8 @@ class ExamRepository:
     def open(self, path: Path) -> Exam:
         """Open an exam of the archive, or a loose file, which stays where it is."""
         if path.is_relative_to(self._storage.root):
-            self._storage.check_present()
-        archived = ArchivedExam.holding(path)
+            self._storage.check_online()
+        archived = ArchivedExam.containing(path)
         if archived and archived.folder.is_relative_to(self._storage.archive.resolve()):
             return self.index(archived)
 
@@ -77,7 +77,7 @@ class ExamRepository:
         return Exam(
             path=path,
             record=record,
-            on_file=record,
+            stored_record=record,
             key=key,
             patient_key=self._merges.current_key(placement.patient_key),
             archived=None,
@@ -88,9 +88,9 @@ class ExamRepository:
         self, archived: ArchivedExam, record: Record | None = None, *, with_findings: bool = True
     ) -> Exam:
         """Read an archived exam without touching the catalogue. Passing its `record` saves decoding it."""
-        if archived.pieces_path.exists() and not archived.is_joined:
+        if archived.segments_folder.exists() and not archived.is_joined:
             with self._locks.exam(archived.exam_id):
-                Study(archived).begin()
+                SegmentedStudy(archived).ensure_joined()
         record = _with_gap_warnings(record or exam_records.read(archived))
         filing = archived.filing
         patient_key, is_settled = self._merges.resolve(filing.patient_key or archived.patient_key)
@@ -98,13 +98,13 @@ class ExamRepository:
         return Exam(
             path=archive_root / archived.path.resolve().relative_to(archive_root.resolve()),
             record=as_filed(record, filing),
-            on_file=record,
+            stored_record=record,
             key=archived.exam_id,
             patient_key=patient_key,
             archived=archived,
             status=status_of(record, archived.marked_read_path.exists()),
             findings=analyses.load(archived.analysis_path, record.signal) if with_findings else None,
-            is_settled=is_settled,
+            is_identity_resolved=is_settled,
             filing=filing,
         )
 
@@ -128,8 +128,8 @@ class ExamRepository:
             entry = self._expected_entry(exam, archived, self._catalogue.get(exam.key))
         with self._catalogue.transaction():
             # Its patient may have been merged since it was read.
-            patient_key, is_settled = self._merges.resolve(exam.filed_key)
-            self._catalogue.put(replace(entry, patient_key=patient_key, is_settled=is_settled))
+            patient_key, is_settled = self._merges.resolve(exam.filed_patient_key)
+            self._catalogue.put(replace(entry, patient_key=patient_key, is_identity_resolved=is_settled))
 
     def history(self, exam: Exam) -> list[CatalogueEntry]:
         """Return the patient's other exams in the archive."""
@@ -137,12 +137,12 @@ class ExamRepository:
 
     def previous(self, exam: Exam) -> CatalogueEntry | None:
         """Return the same patient's latest exam that is known to be earlier."""
-        if exam.starts is None:
+        if exam.first_sample_time is None:
             return None
         ages_s = {}
         for entry in self.history(exam):
-            if entry.starts:
-                ages_s[entry] = seconds_between(entry.starts, exam.starts)
+            if entry.first_sample_time:
+                ages_s[entry] = seconds_between(entry.first_sample_time, exam.first_sample_time)
         earlier = [entry for entry, age_s in ages_s.items() if age_s > 0]
         return min(earlier, key=lambda entry: ages_s[entry], default=None)
 
@@ -152,21 +152,23 @@ class ExamRepository:
         entry = catalogue_entry(exam, archived)
         if entry.triage is None or exam.findings is None:
             return entry
-        if not pending(exam.findings, exam.record.signal):
+        if not unanalysed_spans(exam.findings, exam.record.signal):
             return entry
         # The study has grown since it was analysed as a whole. What its newer segments showed stands.
-        if stored_entry and stored_entry.triage and stored_entry.due_at is not None:
+        if stored_entry and stored_entry.triage and stored_entry.analysis_due_at is not None:
             is_from_same_analysis = stored_entry.triage.analysed_s == entry.triage.analysed_s
             if is_from_same_analysis:
-                return replace(entry, triage=stored_entry.triage, due_at=stored_entry.due_at)
+                return replace(
+                    entry, triage=stored_entry.triage, analysis_due_at=stored_entry.analysis_due_at
+                )
         return segments.schedule_analysis(entry, self._now())
 
 
 def _with_gap_warnings(record: Record) -> Record:
     """Warn if a study's only segment says that there should be more. A joined study warns by itself."""
-    if record.pieces != 1:
+    if record.segment_count != 1:
         return record
-    warnings = joined.shortfall(record)
+    warnings = joined.missing_message_warnings(record)
     if not warnings:
         return record
     return replace(record, warnings=tuple(dict.fromkeys([*record.warnings, *warnings])))

@@ -5,11 +5,11 @@ import json
 from dataclasses import replace
 
 from rhms.analysis import Interpretation, analyse
-from rhms.analysis.incremental import LEAST_NEW_S
-from rhms.analysis.interpretation import PatientContext, Verdict
+from rhms.analysis.incremental import MIN_NEW_SIGNAL_S
+from rhms.analysis.interpretation import Classification, PatientContext
 from rhms.record import Record, Signal
-from rhms.storage.entries import CatalogueEntry, fold, phone_key
-from rhms.storage.studies import Study
+from rhms.storage.entries import CatalogueEntry, normalise_for_search, phone_key
+from rhms.storage.studies import SegmentedStudy
 
 SEGMENT_DETAIL = "piece"
 """An audit entry stores the ID of a segment under this key of its details."""
@@ -41,27 +41,27 @@ def study_key(record: Record, patient_key: str) -> str | None:
     facts = (
         ids,
         phone_key(record.sender) or patient_key,
-        fold(record.patient.name or ""),
+        normalise_for_search(record.patient.name or ""),
         f"{record.sampling_rate_hz:.4f}",
         not record.acquired,
     )
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:_STUDY_KEY_LENGTH]
 
 
-def continues(study: Study, segment: Record) -> bool:
+def continues(study: SegmentedStudy, segment: Record) -> bool:
     """Return whether a record with the study's key really belongs to it.
 
     Devices reuse IDs, and another trace must not be hidden behind this one.
     """
     if abs(study.offset_s(segment)) > _MAX_OFFSET_S or segment.reports:
         return False
-    fit = study.fit(segment)
+    fit = study.compare(segment)
     if fit.added:
         return fit.differs_for_s <= _MAX_CONFLICTING_OVERLAP_S
     if fit.differs_at_s is not None:
         return False
     # Only new samples make a reported study unread again, so new annotations alone would go unseen in it.
-    return not (study.head.signed_report and study.has_news(segment))
+    return not (study.first_segment.signed_report and study.has_new_annotations(segment))
 
 
 def interpret_segment(study: Signal, start_s: float, end_s: float, patient: PatientContext) -> Interpretation:
@@ -81,22 +81,22 @@ def entry_after_segment(
     if previous is None or previous.triage is None:
         return entry
     triage = previous.triage
-    if segment and segment.is_abnormal and _is_more_urgent(segment.verdict, triage.verdict):
-        triage = replace(triage, verdict=segment.verdict, headline=segment.headline)
+    if segment and segment.is_abnormal and _is_more_urgent(segment.classification, triage.classification):
+        triage = replace(triage, classification=segment.classification, headline=segment.headline)
     return schedule_analysis(replace(entry, triage=triage), now)
 
 
 def schedule_analysis(entry: CatalogueEntry, now: float) -> CatalogueEntry:
     """Return the entry with the time at which the whole study is next to be analysed, if it has grown."""
-    if entry.triage is None or entry.triage.analysed_s > entry.recorded_s - LEAST_NEW_S:
+    if entry.triage is None or entry.triage.analysed_s > entry.recorded_s - MIN_NEW_SIGNAL_S:
         return entry
     is_short = entry.recorded_s <= _SHORT_STUDY_S
     has_grown_much = entry.recorded_s >= _GROWTH_FACTOR * entry.triage.analysed_s
     if is_short or has_grown_much:
-        return replace(entry, due_at=_AT_ONCE)
-    return replace(entry, due_at=now + _QUIET_PERIOD_S)
+        return replace(entry, analysis_due_at=_AT_ONCE)
+    return replace(entry, analysis_due_at=now + _QUIET_PERIOD_S)
 
 
-def _is_more_urgent(verdict: Verdict, other: Verdict) -> bool:
-    most_urgent_first = list(Verdict)
+def _is_more_urgent(verdict: Classification, other: Classification) -> bool:
+    most_urgent_first = list(Classification)
     return most_urgent_first.index(verdict) < most_urgent_first.index(other)

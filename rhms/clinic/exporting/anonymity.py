@@ -29,7 +29,7 @@ _RHMS_LABELS = (
     changes.REJECTED_ST,
     changes.REJECTED_EVENT,
     changes.ACCEPTED,
-    changes.STRIP,
+    changes.REPORT_STRIP,
 )
 _CLINICAL_WORDS = """
 amplitude artefact artifact at atrial axis bazett block bpm code deflection deg duration ectopic flat formula
@@ -44,7 +44,7 @@ _MAX_UNKNOWN_LETTERS = 1
 _MAX_DIGITS = 2
 
 
-def anonymous(record: Record) -> Record:
+def anonymous_record(record: Record) -> Record:
     """Return the record's signal and clinical data, without names, identifiers, dates or free text."""
     lead_names = _anonymous_lead_names(record)
     origin = _time_origin(record)
@@ -98,7 +98,7 @@ def _anonymous_patient(record: Record) -> Patient:
 def _anonymous_annotation(annotation: Annotation, lead_names: dict[str, str]) -> Annotation:
     label = annotation.label if _is_safe_text(annotation.label) else "Annotation"
     is_rhythm_code = _WFDB_RHYTHM.fullmatch(annotation.comment or "")
-    holds_beat_times = len(changes.unpacked(annotation)) > 0
+    holds_beat_times = len(changes.unpack_beats(annotation)) > 0
     return Annotation(
         label,
         annotation.time_s,

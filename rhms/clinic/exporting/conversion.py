@@ -8,14 +8,14 @@ from rhms import formats
 from rhms.clinic.exporting.losses import find_losses
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.formats import aslr
-from rhms.formats.common import without_gaps
+from rhms.formats.common import fill_gaps
 from rhms.record import Record, WriteError
 from rhms.storage import record_files
 from rhms.storage.archive import check_outside_archives
 
 
 @dataclass(frozen=True)
-class Converted:
+class ConversionResult:
     """Holds the result of a conversion."""
 
     path: Path
@@ -32,7 +32,7 @@ def convert(
     overwrite: bool = False,
     sources: Iterable[Path] = (),
     max_error_uv: float | None = None,
-) -> Converted:
+) -> ConversionResult:
     """Write the record in a format of `formats.WRITABLE`, or as ASLR if `max_error_uv` is given.
 
     `sources` are the record's own files, which not even `overwrite` replaces.
@@ -49,12 +49,14 @@ def convert(
         if target.stat().st_size and not overwrite:
             raise WriteError(target, "the file exists already; choose another name, or give --overwrite")
 
-    target_format = aslr.with_error(max_error_uv) if max_error_uv else formats.WRITABLE[format_key]
+    target_format = (
+        aslr.format_with_max_error(max_error_uv) if max_error_uv else formats.WRITABLE_FORMATS[format_key]
+    )
     main_path = record_files.write(record, target_format, path, check_may_write)
     # A format that RHMS cannot read back is taken to hold the signal and nothing else.
     written = formats.read(main_path) if target_format.read else Record(format_key, record.signal)
-    expected = without_gaps(record) if target_format.fills_gaps else record
+    expected = fill_gaps(record) if target_format.fills_gaps else record
     losses = [*find_losses(expected, written), *record.unread_parts]
     if len(expected.signal.blocks) < len(record.signal.blocks):
         losses.insert(0, "the gaps between blocks (they become invalid samples)")
-    return Converted(main_path, losses)
+    return ConversionResult(main_path, losses)

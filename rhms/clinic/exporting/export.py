@@ -7,11 +7,11 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.clinic.exporting import conversion
-from rhms.clinic.exporting.anonymity import anonymous
-from rhms.clinic.exporting.conversion import Converted
+from rhms.clinic.exporting.anonymity import anonymous_record
+from rhms.clinic.exporting.conversion import ConversionResult
 from rhms.record import Record, Signal
 from rhms.record.samples import Floats
-from rhms.storage.entries import fold
+from rhms.storage.entries import normalise_for_search
 
 _MAX_STEM_CHARACTERS = 80
 _NOT_ALLOWED_IN_STEM = re.compile(r"[^\w-]+", flags=re.ASCII)
@@ -19,10 +19,10 @@ _NOT_ALLOWED_IN_STEM = re.compile(r"[^\w-]+", flags=re.ASCII)
 
 
 @dataclass(frozen=True)
-class Export:
+class FolderExporter:
     """Writes records into one folder, in one format."""
 
-    key: str
+    format_key: str
     """This names the format, as a key of `formats.WRITABLE`."""
     folder: Path
     anonymize: bool = False
@@ -30,14 +30,16 @@ class Export:
 
     def write(
         self, record: Record, name: str | None = None, progress: Callable[[float], None] = lambda _: None
-    ) -> Converted:
+    ) -> ConversionResult:
         """Write one record. `progress` is called as the samples are read, and stops the work by raising."""
         if self.anonymize:
-            record = anonymous(record)
+            record = anonymous_record(record)
             name = "anonymous"
         stem = self._unused_stem(name or _default_name(record))
-        path = self.folder / (stem + formats.WRITABLE[self.key].suffix)
-        return conversion.convert(watched(record, progress), self.key, path, max_error_uv=self.max_error_uv)
+        path = self.folder / (stem + formats.WRITABLE_FORMATS[self.format_key].suffix)
+        return conversion.convert(
+            with_progress(record, progress), self.format_key, path, max_error_uv=self.max_error_uv
+        )
 
     def _unused_stem(self, name: str) -> str:
         """Return a stem that no file has with any ending, because a WFDB record is three files."""
@@ -63,7 +65,7 @@ class _ProgressSignal(Signal):
         return super().samples_uv(lead, start, stop)
 
 
-def watched(record: Record, progress: Callable[[float], None]) -> Record:
+def with_progress(record: Record, progress: Callable[[float], None]) -> Record:
     """Return a record that tells `progress` where its samples are being read, as a share of its length."""
     signal = record.signal
     return replace(record, signal=_ProgressSignal(signal.rate_hz, signal.blocks, signal.stored, progress))
@@ -71,7 +73,7 @@ def watched(record: Record, progress: Callable[[float], None]) -> Record:
 
 def _default_name(record: Record) -> str:
     """Return the patient's name and ID and the time of recording, as far as they are known."""
-    parts = [fold(record.patient.name or ""), record.patient.id]
+    parts = [normalise_for_search(record.patient.name or ""), record.patient.id]
     if start := record.clock_time(record.signal.start_s):
         parts.append(f"{start:%Y-%m-%d_%H%M%S}")
     return "_".join(part for part in parts if part)

@@ -4,15 +4,15 @@ import time
 from dataclasses import replace
 
 from rhms.analysis import Findings, analyse
-from rhms.analysis.beats.detection import Progress
-from rhms.analysis.incremental import extended, pending
+from rhms.analysis.beats.detection import ProgressCallback
+from rhms.analysis.incremental import extend_findings, unanalysed_spans
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.record import ReadError, RhmsError
 from rhms.storage import analyses
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.home import BusyError
+from rhms.storage.folder import BusyError
 from rhms.storage.locks import Locks
 from rhms.storage.progress import SharedProgress
 
@@ -34,24 +34,24 @@ class AnalysisCache:
         self._shared_progress = shared_progress
         self._alarm_triggers = alarm_triggers
 
-    def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
+    def findings(self, exam: Exam, progress: ProgressCallback | None = None) -> Findings:
         """Return the stored findings, or new ones. A reader gets them even if they cannot be stored."""
         signal = exam.record.signal
         if exam.findings:
-            return extended(exam.findings, signal, progress)
+            return extend_findings(exam.findings, signal, progress)
         if exam.archived is None:
             return analyse(signal, progress=progress)
         while True:
             if stored := analyses.load(exam.archived.analysis_path, signal):
-                return extended(stored, signal, progress)
+                return extend_findings(stored, signal, progress)
             try:
                 return self._analyse_for_reader(exam, exam.archived, progress)
             except BusyError:  # Another thread or process is analysing it, so we wait for its result.
                 if progress:
-                    progress(self._shared_progress.of(exam.key))
+                    progress(self._shared_progress.fraction_done(exam.key))
                 time.sleep(_WAIT_FOR_OTHER_PROCESS_S)
 
-    def ensure_analysed(self, exam: Exam, progress: Progress = lambda _: None) -> None:
+    def ensure_analysed(self, exam: Exam, progress: ProgressCallback = lambda _: None) -> None:
         """Analyse an archived exam as a whole, unless that has been done.
 
         Raise `BusyError` if the analysis is under way elsewhere.
@@ -60,15 +60,20 @@ class AnalysisCache:
         if archived is None:
             return
         signal = exam.record.signal
-        if exam.findings is None or pending(exam.findings, signal):
-            with self._locks.analysis(exam.key), self._shared_progress.shared(exam.key, progress) as report:
+        if exam.findings is None or unanalysed_spans(exam.findings, signal):
+            with (
+                self._locks.analysis(exam.key),
+                self._shared_progress.publishing(exam.key, progress) as report,
+            ):
                 self._store(exam, archived, analyse(signal, progress=report))
-        elif exam.record.pieces > 1:
+        elif exam.record.segment_count > 1:
             # Its findings are complete, but its catalogue entry may still say that an analysis is due.
             with self._locks.exam(exam.key):
                 self._exams.update_catalogue(self._exams.read(archived), archived)
 
-    def _analyse_for_reader(self, exam: Exam, archived: ArchivedExam, progress: Progress | None) -> Findings:
+    def _analyse_for_reader(
+        self, exam: Exam, archived: ArchivedExam, progress: ProgressCallback | None
+    ) -> Findings:
         signal = exam.record.signal
         findings = None
         try:
@@ -79,14 +84,14 @@ class AnalysisCache:
             raise
         except (RhmsError, OSError):  # The storage folder cannot lock or keep them, as when its disk is full.
             return findings or analyse(signal, progress=progress)
-        return extended(findings, signal, progress)
+        return extend_findings(findings, signal, progress)
 
     def _store(self, analysed: Exam, archived: ArchivedExam, findings: Findings) -> None:
         """Raise the alarms first: once the findings are stored, nothing looks at them for alarms again."""
         with self._locks.exam(archived.exam_id):
             exam = replace(self._exams.read(archived), findings=findings)
             # The segments of a study raise their own alarms as they come. Text messages do not.
-            has_checked_segments = exam.record.pieces > 1 and not exam.record.sender
+            has_checked_segments = exam.record.segment_count > 1 and not exam.record.sender
             if has_checked_segments and archived.analysis_path.exists():
                 self._alarm_triggers.on_whole_study(exam)
             else:

@@ -15,7 +15,7 @@ from rhms.storage import diagnostics
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.db.database import DatabaseError
 from rhms.storage.entries import CatalogueEntry
-from rhms.storage.home import BusyError, OfflineError
+from rhms.storage.folder import BusyError, OfflineError
 from rhms.storage.locks import Locks
 
 _BATCH_SIZE = 16
@@ -67,7 +67,7 @@ class AnalysisQueue:
         """Yield the waiting exams batch by batch, passing over those that have failed or were just tried."""
         skipped_ids = set(self._failures)
         while True:
-            unanalysed = self._catalogue.unanalysed(longest_s, len(skipped_ids) + _BATCH_SIZE)
+            unanalysed = self._catalogue.due_for_analysis(longest_s, len(skipped_ids) + _BATCH_SIZE)
             batch = [entry for entry in unanalysed if entry.exam_id not in skipped_ids]
             self.has_heavy_work = len(batch) >= _BATCH_SIZE or any(_takes_long(entry) for entry in batch)
             if not batch:
@@ -94,7 +94,7 @@ class AnalysisQueue:
         except (RhmsError, OSError) as error:
             self._failures[entry.exam_id] = f"An exam could not be analysed: {error}"
         except Exception as error:  # A fault of ours on one record must not end the analysis of the others.
-            diagnostics.note(error)
+            diagnostics.log_error(error)
             error_name = type(error).__name__
             self._failures[entry.exam_id] = f"{entry.path.name} could not be analysed ({error_name})."
 

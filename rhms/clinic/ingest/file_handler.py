@@ -19,8 +19,8 @@ from rhms.clinic.ingest.source_folders import SourceFolders, read_arrival
 from rhms.formats import sms
 from rhms.record import ReadError, ReadFailure
 from rhms.storage.archive import IncomingFiles
-from rhms.storage.inbox import SETTLE_S, Arrival, Watcher
-from rhms.storage.rejected import Rejected
+from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
+from rhms.storage.rejected import RejectedFolder
 
 PATIENCE_S = 30.0
 """A file that may be unfinished, or may belong to another, can lie still this long before it is rejected."""
@@ -33,8 +33,8 @@ _FINAL_FAILURES = (ReadFailure.NOT_AN_ECG, ReadFailure.UNSUPPORTED)
 class FolderState:
     """What the intake remembers about one folder from one pass to the next."""
 
-    watcher: Watcher
-    unreadable: dict[Arrival, ReadError] = field(default_factory=dict)
+    watcher: FolderWatcher
+    unreadable: dict[InboxFile, ReadError] = field(default_factory=dict)
     """These files could not be read as they are. They are not tried again until the folder changes."""
     held_back: set[Path] = field(default_factory=set)
     """These are the linked files of the records that this pass has left for a later one."""
@@ -55,7 +55,7 @@ class FileHandler:
         importer: Importer,
         heart_rate_importer: HeartRateImporter,
         late_files: LateFiles,
-        rejected: Rejected,
+        rejected: RejectedFolder,
         patience_s: float,
         clock: Callable[[], float],
     ) -> None:
@@ -67,7 +67,7 @@ class FileHandler:
         self._patience_s = patience_s
         self._clock = clock
 
-    def take(self, folder: FolderState, arrival: Arrival, bed: LoadedDescriptions) -> ExamTaken | None:
+    def take(self, folder: FolderState, arrival: InboxFile, bed: LoadedDescriptions) -> ExamTaken | None:
         """Archive the file's record. Return None if it cannot be read yet, or may still be growing."""
         try:
             record = read_arrival(arrival.path, bed)
@@ -80,12 +80,12 @@ class FileHandler:
 
         linked_arrivals = _linked_arrivals(folder, arrival, record.linked_files)
         all_arrivals = [arrival, *linked_arrivals]
-        required_stillness_s = SETTLE_S if record.states_its_length else self._patience_s
-        if any(folder.watcher.still_for_s(part) < required_stillness_s for part in all_arrivals):
+        required_stillness_s = STABLE_AFTER_S if record.states_its_length else self._patience_s
+        if any(folder.watcher.unchanged_for_s(part) < required_stillness_s for part in all_arrivals):
             folder.held_back.update(part.path for part in linked_arrivals)
             return None
 
-        files = self._late_files.with_late_parts_marked(IncomingFiles.of(arrival.path, record))
+        files = self._late_files.with_late_parts_marked(IncomingFiles.from_record(arrival.path, record))
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(part.is_unchanged() for part in all_arrivals):
             return None
@@ -94,17 +94,17 @@ class FileHandler:
         self._folders.release(arrival, folder.path)
         return ExamTaken(arrival.path, imported.exam, imported.is_new, record.linked_files)
 
-    def has_waited_enough(self, folder: FolderState, arrival: Arrival) -> bool:
+    def has_waited_enough(self, folder: FolderState, arrival: InboxFile) -> bool:
         """Return whether the file is unreadable, and waiting longer would not change that."""
         error = folder.unreadable.get(arrival)
         if error is None:
             return False
-        if error.fault in _FINAL_FAILURES:
+        if error.failure in _FINAL_FAILURES:
             return True
         since_recall_s = self._clock() - folder.recalled_at
-        return min(folder.watcher.still_for_s(arrival), since_recall_s) >= self._patience_s
+        return min(folder.watcher.unchanged_for_s(arrival), since_recall_s) >= self._patience_s
 
-    def dispose_of(self, folder: FolderState, arrival: Arrival) -> Outcome | None:
+    def dispose_of(self, folder: FolderState, arrival: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""
         path = arrival.path
         error = folder.unreadable.pop(arrival)
@@ -114,23 +114,23 @@ class FileHandler:
             return HeartRatesTaken(path, is_new)
 
         missing_names = []
-        if error.missing and not (path.parent / error.missing).exists():
-            missing_names.append(error.missing)
+        if error.missing_file and not (path.parent / error.missing_file).exists():
+            missing_names.append(error.missing_file)
         if self._recall_rejected_parts(folder, arrival, missing_names):
             return None
-        if error.fault is ReadFailure.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
+        if error.failure is ReadFailure.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
         if exam := self._late_files.add_to_exam(path):
             self._folders.release(arrival, folder.path, exam.key)
             return ExamTaken(path, exam, is_new=False)
 
         name = path.relative_to(folder.path).as_posix()
-        rejection = self._rejected.keep(path, name, error.cause, error.missing)
+        rejection = self._rejected.add(path, name, error.cause, error.missing_file)
         self._folders.release(arrival, folder.path)
         return rejection
 
     def _recall_rejected_parts(
-        self, folder: FolderState, arrival: Arrival, missing_names: Iterable[str]
+        self, folder: FolderState, arrival: InboxFile, missing_names: Iterable[str]
     ) -> bool:
         """Bring back the rejected files that belong with this one, and return whether there were any."""
         rejections = self._late_files.rejected_parts(arrival.path, missing_names)
@@ -140,7 +140,7 @@ class FileHandler:
         return bool(rejections)
 
 
-def _linked_arrivals(folder: FolderState, arrival: Arrival, linked_names: Iterable[str]) -> list[Arrival]:
-    arrivals = folder.watcher.arrivals
+def _linked_arrivals(folder: FolderState, arrival: InboxFile, linked_names: Iterable[str]) -> list[InboxFile]:
+    arrivals = folder.watcher.files
     linked_paths = [arrival.path.parent / name for name in linked_names]
     return [arrivals[path] for path in linked_paths if path in arrivals]

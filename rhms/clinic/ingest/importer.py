@@ -18,11 +18,11 @@ from rhms.clinic.patients.senders import Senders
 from rhms.record import Record, WriteError
 from rhms.storage import exam_records
 from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks
-from rhms.storage.studies import Study
+from rhms.storage.studies import SegmentedStudy
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Importer:
         files = incoming.files
         record = incoming.record
         exam_folder = self._archive.receipt_path(files, record).parent
-        exam_records.note_decoded(files.path, _main_digest(files), record)
+        exam_records.cache_record(files.path, _main_digest(files), record)
         # Two segments that come at the same moment must not each begin a study.
         with self._locks.study(record.circumstances.study_id):
             may_be_segment = not incoming.patient_key and not exam_folder.exists()
@@ -103,7 +103,7 @@ class Importer:
         if study_key is None:
             return
         for entry in self._catalogue.of_study(study_key):
-            if archived := ArchivedExam.holding(entry.path):
+            if archived := ArchivedExam.containing(entry.path):
                 yield archived
 
     def _take_as_segment(
@@ -115,19 +115,19 @@ class Importer:
         """
         files = incoming.files
         with self._transactions.begin(archived.exam_id) as announce:
-            study = Study(archived)
-            segment_folder = study.piece_path(files)
+            study = SegmentedStudy(archived)
+            segment_folder = study.segment_folder(files)
             if segment_folder.exists():
-                study.mend(files)
+                study.repair_from_duplicate(files)
                 outline = self._exams.read(archived, study.outline(), with_findings=False)
                 return ImportedExam(outline, is_new=False)
             if not segments.continues(study, incoming.record):
                 return None
 
-            event = audit.event(Action.RECEIVED, archived.exam_id, {SEGMENT_DETAIL: files.exam_id})
-            study.begin()
-            announce(JournalEntry(segment_folder, deed=event, exam_folder=archived.folder))
-            study.keep(files)
+            event = audit.event(AuditAction.RECEIVED, archived.exam_id, {SEGMENT_DETAIL: files.exam_id})
+            study.ensure_joined()
+            announce(JournalEntry(segment_folder, audit_event=event, exam_folder=archived.folder))
+            study.store_segment(files)
             exam = self._transactions.finish(archived.exam_id)
             assert exam
             return ImportedExam(exam, is_new=True)
@@ -139,12 +139,12 @@ class Importer:
         with self._transactions.begin(files.exam_id) as announce:
             is_new = not exam_folder.exists()
             if is_new:
-                event = audit.event(Action.RECEIVED, files.exam_id, {"sha256": _main_digest(files)})
-                announce(JournalEntry(receipt_path, deed=event, exam_folder=exam_folder))
+                event = audit.event(AuditAction.RECEIVED, files.exam_id, {"sha256": _main_digest(files)})
+                announce(JournalEntry(receipt_path, audit_event=event, exam_folder=exam_folder))
                 archived = self._store(incoming)
             else:
-                archived = self._archive.made_whole(ArchivedExam.at(exam_folder), files)
-            if incoming.record.described_by:
+                archived = self._archive.repair_from_duplicate(ArchivedExam.load(exam_folder), files)
+            if incoming.record.bed_description:
                 # With a copy, programs that lack the BED description can read the exam too.
                 with suppress(WriteError):
                     exam_records.ensure_copy(archived)
@@ -155,7 +155,7 @@ class Importer:
         """Copy the files, and then file them under their patient."""
         # The patient is decided and entered in one transaction, so that two stations agree on who is new.
         with (
-            self._archive.staged(incoming.files, incoming.record) as file_under,
+            self._archive.stage(incoming.files, incoming.record) as file_under,
             self._catalogue.transaction(),
         ):
             archived = file_under(self._identify(incoming))

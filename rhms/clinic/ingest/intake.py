@@ -13,10 +13,10 @@ from rhms.clinic.ingest.file_handler import FileHandler, FolderState
 from rhms.clinic.ingest.outcomes import ExamTaken, Outcome
 from rhms.clinic.ingest.source_folders import SourceFolders
 from rhms.record import RhmsError
-from rhms.record.errors import describe, sentence
+from rhms.record.errors import describe_os_error, error_message
 from rhms.storage import durable
-from rhms.storage.home import Home
-from rhms.storage.inbox import Arrival, Watcher
+from rhms.storage.folder import StorageFolder
+from rhms.storage.inbox import FolderWatcher, InboxFile
 from rhms.storage.locks import Locks
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ class Intake:
 
     def __init__(
         self,
-        storage: Home,
+        storage: StorageFolder,
         locks: Locks,
         bed_library: BedLibrary,
         transactions: Transactions,
@@ -58,7 +58,7 @@ class Intake:
 
         self._folder_states: dict[Path, FolderState] = {}
         self._bed = LoadedDescriptions()
-        self._failures: dict[Arrival, _StepFailure] = {}
+        self._failures: dict[InboxFile, _StepFailure] = {}
         self._recovery_problems: list[str] = []
         self._recovered_at = -math.inf
         self._has_started = False
@@ -75,22 +75,22 @@ class Intake:
     @property
     def unfinished_files(self) -> list[Path]:
         """Return the files that are left to their senders, since their names say that they are unfinished."""
-        return [path for folder in self._folder_states.values() for path in folder.watcher.unfinished]
+        return [path for folder in self._folder_states.values() for path in folder.watcher.unfinished_paths]
 
     def poll(self) -> Iterator[Outcome]:
         """Make one pass over all folders. The caller can abandon it between two files."""
         self.waiting_count = 0
         self.remaining_count = 0
-        self._storage.check_present()
+        self._storage.check_online()
         yield from self._recover()
 
         previous_bed = self._bed
         problems = self._reload_settings()
         for folder in self._folder_states.values():
-            previous_arrivals = folder.watcher.arrivals
+            previous_arrivals = folder.watcher.files
             if not self._scan(folder, problems):
                 continue
-            if folder.watcher.arrivals != previous_arrivals or self._bed is not previous_bed:
+            if folder.watcher.files != previous_arrivals or self._bed is not previous_bed:
                 folder.unreadable.clear()  # What an unreadable file was waiting for may have come.
             yield from self._process(folder)
 
@@ -111,7 +111,7 @@ class Intake:
         self._folders.reload()
         storage = self._storage
         for folder in (storage.rejected, storage.journal, storage.outbox, storage.drafts):
-            durable.sweep(folder, older_than_s=_ABANDONED_TEMPORARY_FILE_S)
+            durable.remove_temporary_files(folder, older_than_s=_ABANDONED_TEMPORARY_FILE_S)
         self._has_started = True
 
     def _reload_settings(self) -> list[str]:
@@ -122,10 +122,10 @@ class Intake:
             paths = self._folders.paths()
         except (OSError, RhmsError) as error:
             paths = [self._storage.inbox]
-            problems.append(sentence(error))
+            problems.append(error_message(error))
         known_states = self._folder_states
         self._folder_states = {
-            path: known_states.get(path) or FolderState(Watcher(path, self._clock)) for path in paths
+            path: known_states.get(path) or FolderState(FolderWatcher(path, self._clock)) for path in paths
         }
         return problems
 
@@ -134,25 +134,25 @@ class Intake:
         try:
             folder.watcher.scan()
         except OSError as error:
-            if not self._storage.is_another_computers(folder.path):
-                problems.append(f"{folder.path} is offline: {describe(error)}.")
+            if not self._storage.is_watched_by_another_station(folder.path):
+                problems.append(f"{folder.path} is offline: {describe_os_error(error)}.")
             return False
-        for path in folder.watcher.closed[:_MAX_REPORTED_CLOSED_PATHS]:
+        for path in folder.watcher.denied_paths[:_MAX_REPORTED_CLOSED_PATHS]:
             problems.append(f"{path} cannot be opened.")
         return True
 
     def _process(self, folder: FolderState) -> Iterator[Outcome]:
         watcher = folder.watcher
         arrivals = [
-            arrival for arrival in watcher.arrivals.values() if not self._folders.is_known_released(arrival)
+            arrival for arrival in watcher.files.values() if not self._folders.is_known_released(arrival)
         ]
         if arrivals:
             self.has_backlog = True
         folder.held_back.clear()
-        finished: set[Arrival] = set()
+        finished: set[InboxFile] = set()
         exam_ids_of_linked_files: dict[Path, str] = {}
 
-        settled = [arrival for arrival in arrivals if watcher.is_settled(arrival)]
+        settled = [arrival for arrival in arrivals if watcher.is_stable(arrival)]
         for position, arrival in enumerate(settled, 1):
             self.remaining_count = len(settled) - position
             if arrival in folder.unreadable:
@@ -179,14 +179,14 @@ class Intake:
 
         self.waiting_count += len(set(arrivals) - finished - self._failures.keys())
 
-    def _attempt(self, folder: FolderState, arrival: Arrival, step: Callable[[], T]) -> T | None:
+    def _attempt(self, folder: FolderState, arrival: InboxFile, step: Callable[[], T]) -> T | None:
         """Run a step under the file's lock. If it fails for an outside reason, it is retried later."""
         failure = self._failures.get(arrival)
         if failure and self._clock() < failure.retry_at:
             return None
         self._failures.pop(arrival, None)
         try:
-            with self._locks.intake(), self._locks.arrival(arrival.path.name):
+            with self._locks.intake(), self._locks.incoming_file(arrival.path.name):
                 # Another thread or station may have dealt with it while we waited for the lock.
                 if self._folders.is_released(arrival, folder.path) or not arrival.is_unchanged():
                     return None
@@ -194,14 +194,14 @@ class Intake:
         except (OSError, RhmsError) as error:
             if arrival.is_unchanged():
                 self._failures[arrival] = _StepFailure(
-                    self._clock() + _RETRY_AFTER_PROBLEM_S, sentence(error)
+                    self._clock() + _RETRY_AFTER_PROBLEM_S, error_message(error)
                 )
             return None
 
     def _forget_failures_of_gone_files(self) -> None:
-        present: set[Arrival] = set()
+        present: set[InboxFile] = set()
         for folder in self._folder_states.values():
-            present.update(folder.watcher.arrivals.values())
+            present.update(folder.watcher.files.values())
         self._failures = {
             arrival: failure for arrival, failure in self._failures.items() if arrival in present
         }

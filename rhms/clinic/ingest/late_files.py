@@ -14,11 +14,11 @@ from rhms.clinic.exams.repository import ExamRepository
 from rhms.record import ReadError, ReadFailure, Record, times
 from rhms.storage import durable, exam_records
 from rhms.storage.archive import ArchivedExam, IncomingFiles
-from rhms.storage.audit import Action, AuditLog
+from rhms.storage.audit import AuditAction, AuditLog
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.file_notes import FileNotes
 from rhms.storage.locks import Locks
-from rhms.storage.rejected import Rejected, Rejection
+from rhms.storage.rejected import RejectedFolder, Rejection
+from rhms.storage.tracked_files import TrackedFiles
 
 MAX_DELAY_S = 600.0
 """Devices reuse file names, so a part from longer ago than this may be another patient's."""
@@ -31,8 +31,8 @@ class LateFiles:
         self,
         exams: ExamRepository,
         catalogue: Catalogue,
-        file_notes: FileNotes,
-        rejected: Rejected,
+        file_notes: TrackedFiles,
+        rejected: RejectedFolder,
         audit_log: AuditLog,
         locks: Locks,
     ) -> None:
@@ -74,7 +74,7 @@ class LateFiles:
             digest = digests[source]
             if (source, digest) not in self._already_offered:
                 self._already_offered.add((source, digest))
-                self._file_notes.note_recalled(source, digest)
+                self._file_notes.mark_recalled(source, digest)
                 parts.append(rejection)
         return parts
 
@@ -86,7 +86,7 @@ class LateFiles:
             for name, digest in files.digests.items()
             if self._file_notes.was_recalled(folder / name, digest)
         ]
-        return replace(files, late_parts=tuple(late_names))
+        return replace(files, late_files=tuple(late_names))
 
     def record_import(self, files: IncomingFiles, exam: Exam) -> None:
         """Drop the rejected copies of what is now archived, and note which files may yet come for it."""
@@ -97,11 +97,11 @@ class LateFiles:
             for rejection in self._rejected.all():
                 source = rejection.source
                 if source in linked_digests and durable.sha256(rejection.path) == linked_digests[source]:
-                    self._rejected.forget(rejection)
-        for name in files.late_parts:
+                    self._rejected.remove(rejection)
+        for name in files.late_files:
             self._file_notes.forget_recalled(folder / name)
         for name in (*record.linked_files, *record.awaited_files):
-            self._file_notes.note_awaited(_path_key(folder / name), exam.key)
+            self._file_notes.mark_awaited(_path_key(folder / name), exam.key)
 
     def add_to_exam(self, path: Path) -> Exam | None:
         """Add a late file to the exam that was archived without it. Return the exam if it has the file."""
@@ -109,35 +109,37 @@ class LateFiles:
         if archived is None:
             return None
         with self._locks.exam(archived.exam_id):
-            if not archived.has_part(path):
-                has_been_saved_into = bool(self._audit_log.of_exam(archived.exam_id, Action.CHANGE))
+            if not archived.has_file(path):
+                has_been_saved_into = bool(self._audit_log.of_exam(archived.exam_id, AuditAction.CHANGE))
                 if has_been_saved_into or not _try_adding(archived, path):
                     return None
-        return self._exams.index(ArchivedExam.at(archived.folder))
+        return self._exams.index(ArchivedExam.load(archived.folder))
 
     def _exam_awaiting(self, path: Path) -> ArchivedExam | None:
         exam_id = self._file_notes.exam_awaiting(_path_key(path))
         entry = self._catalogue.get(exam_id) if exam_id else None
-        if entry is None or not _is_recent(entry.received):
+        if entry is None or not _is_recent(entry.received_at):
             return None
-        return ArchivedExam.holding(entry.path)
+        return ArchivedExam.containing(entry.path)
 
 
 def _try_adding(archived: ArchivedExam, path: Path) -> bool:
     """Add a file that the record awaits, provided that reading it with that file gives no new warning."""
-    record_before = exam_records.original(archived)
+    record_before = exam_records.read_original(archived)
     awaited_names = [name.casefold() for name in record_before.awaited_files]
     if path.name.casefold() not in awaited_names:
         return False
     archived.copy_path.unlink(missing_ok=True)  # It was made ahead of time, and would lack this part.
-    return archived.add_part(path, lambda: exam_records.read(archived).warnings == record_before.warnings)
+    return archived.add_late_file(
+        path, lambda: exam_records.read(archived).warnings == record_before.warnings
+    )
 
 
 def _lacked(rejection: Rejection, path: Path) -> bool:
     """Return whether a file was rejected for want of the one at `path`."""
-    if rejection.source is None or not rejection.missing:
+    if rejection.source is None or not rejection.missing_file:
         return False
-    return _path_key(rejection.source.parent / rejection.missing) == _path_key(path)
+    return _path_key(rejection.source.parent / rejection.missing_file) == _path_key(path)
 
 
 def _path_key(path: Path) -> str:

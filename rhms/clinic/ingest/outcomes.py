@@ -44,7 +44,7 @@ def describe_outcome(outcome: Outcome) -> str:
 def _what_became_of(taken: ExamTaken) -> str:
     exam = taken.exam
     if taken.is_new:
-        return "added to" if exam.record.pieces > 1 else "archived as"
-    if exam.archived and taken.source.name in exam.archived.late_parts:
+        return "added to" if exam.record.segment_count > 1 else "archived as"
+    if exam.archived and taken.source.name in exam.archived.late_files:
         return "added to"
     return "already in the archive as"

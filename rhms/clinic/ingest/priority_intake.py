@@ -15,11 +15,11 @@ from rhms.clinic.ingest.source_folders import SourceFolders, read_arrival
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.formats.source import IN_MEMORY_BYTES
 from rhms.record import Record, RhmsError
-from rhms.record.errors import sentence
+from rhms.record.errors import error_message
 from rhms.storage.archive import IncomingFiles
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.home import BusyError
-from rhms.storage.inbox import Arrival, Watcher
+from rhms.storage.folder import BusyError
+from rhms.storage.inbox import FolderWatcher, InboxFile
 from rhms.storage.locks import Locks
 
 ROUND_S = 0.15
@@ -63,8 +63,8 @@ class PriorityIntake:
         self._alarm_triggers = alarm_triggers
         self._clock = clock
 
-        self._watchers: dict[Path, Watcher] = {}
-        self._priorities: dict[Arrival, _Priority] = {}
+        self._watchers: dict[Path, FolderWatcher] = {}
+        self._priorities: dict[InboxFile, _Priority] = {}
         self.problems: list[str] = []
         self.remaining_count = 0
         """This many files are yet to be read or taken."""
@@ -82,7 +82,7 @@ class PriorityIntake:
         ready = [
             arrival
             for arrival, watcher in arrivals.items()
-            if self._is_ours(arrival) and (arrival == complete_alarm or watcher.is_settled(arrival))
+            if self._is_ours(arrival) and (arrival == complete_alarm or watcher.is_stable(arrival))
         ]
         urgent = [arrival for arrival in ready if self._priorities[arrival] is _Priority.URGENT]
         first_urgent = urgent[:1]
@@ -97,27 +97,30 @@ class PriorityIntake:
                 pass
             except (RhmsError, OSError) as error:
                 if self._priorities[arrival] is _Priority.URGENT and arrival.is_unchanged():
-                    problems.append(f"ALARM in {arrival.path}, which cannot be taken in. {sentence(error)}")
+                    problems.append(
+                        f"ALARM in {arrival.path}, which cannot be taken in. {error_message(error)}"
+                    )
             if self._clock() > deadline and arrival not in first_urgent:
                 break
         self.problems = problems[:_MAX_REPORTED_PROBLEMS]
 
-    def _scan(self) -> dict[Arrival, Watcher]:
+    def _scan(self) -> dict[InboxFile, FolderWatcher]:
         """Return the small files of all folders, the newest first, each with the watcher that saw it."""
         self._watchers = {
-            path: self._watchers.get(path) or Watcher(path, self._clock) for path in self._folders.paths()
+            path: self._watchers.get(path) or FolderWatcher(path, self._clock)
+            for path in self._folders.paths()
         }
-        small_files: dict[Arrival, Watcher] = {}
+        small_files: dict[InboxFile, FolderWatcher] = {}
         for watcher in self._watchers.values():
             with suppress(OSError):
                 watcher.scan()
-                for arrival in watcher.arrivals.values():
+                for arrival in watcher.files.values():
                     if arrival.stamp.size <= IN_MEMORY_BYTES:
                         small_files[arrival] = watcher
         newest_first = sorted(small_files, key=_time_of_arrival, reverse=True)
         return {arrival: small_files[arrival] for arrival in newest_first}
 
-    def _read_new_files(self, arrivals: Mapping[Arrival, Watcher]) -> Arrival | None:
+    def _read_new_files(self, arrivals: Mapping[InboxFile, FolderWatcher]) -> InboxFile | None:
         """Give unread files their priority, for a limited time.
 
         Stop at an urgent one that is plainly complete, and return it: it need not wait until it lies still.
@@ -139,18 +142,18 @@ class PriorityIntake:
                 break
         return None
 
-    def _is_ours(self, arrival: Arrival) -> bool:
+    def _is_ours(self, arrival: InboxFile) -> bool:
         return self._priorities.get(arrival) in (_Priority.URGENT, _Priority.ROUTINE)
 
-    def _may_take_routine(self, arrivals: Mapping[Arrival, Watcher]) -> bool:
+    def _may_take_routine(self, arrivals: Mapping[InboxFile, FolderWatcher]) -> bool:
         # Until the catalogue is complete, a patient may not be recognised. Only an alarm is worth that risk.
         if not self._catalogue.is_complete():
             return False
         # A file that has just come and is not read yet may be urgent, so the time goes to reading it.
         unread = [arrival for arrival in arrivals if arrival not in self._priorities]
-        return not any(self._clock() - arrival.still_since < _JUST_ARRIVED_S for arrival in unread)
+        return not any(self._clock() - arrival.unchanged_since < _JUST_ARRIVED_S for arrival in unread)
 
-    def _read(self, arrival: Arrival, folder: Path) -> Record | None:
+    def _read(self, arrival: InboxFile, folder: Path) -> Record | None:
         """Return the file's record, or None if the file is not one for us."""
         if self._folders.is_released(arrival, folder):
             return None
@@ -162,8 +165,8 @@ class PriorityIntake:
             return None
         return record
 
-    def _take(self, arrival: Arrival, folder: Path) -> Iterator[ExamTaken]:
-        with self._locks.arrival(arrival.path.name, wait_s=0):
+    def _take(self, arrival: InboxFile, folder: Path) -> Iterator[ExamTaken]:
+        with self._locks.incoming_file(arrival.path.name, wait_s=0):
             incoming = self._read_for_import(arrival, folder)
             if incoming is None:
                 self._priorities[arrival] = _Priority.NOT_OURS
@@ -173,21 +176,21 @@ class PriorityIntake:
         self._priorities[arrival] = _Priority.NOT_OURS
         exam = imported.exam
         yield ExamTaken(arrival.path, exam, imported.is_new)
-        if exam.record.pieces == 1 and incoming.record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
+        if exam.record.segment_count == 1 and incoming.record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analysis queue tries again, and reports the failure.
                 self._analyses.ensure_analysed(exam)
 
-    def _read_for_import(self, arrival: Arrival, folder: Path) -> IncomingRecord | None:
+    def _read_for_import(self, arrival: InboxFile, folder: Path) -> IncomingRecord | None:
         record = self._read(arrival, folder)
         if record is None:
             return None
-        files = IncomingFiles.of(arrival.path, record)
+        files = IncomingFiles.from_record(arrival.path, record)
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
         return IncomingRecord(files, record) if arrival.is_unchanged() else None
 
 
-def _time_of_arrival(arrival: Arrival) -> tuple[float, int]:
-    return arrival.still_since, arrival.stamp.modified_ns
+def _time_of_arrival(arrival: InboxFile) -> tuple[float, int]:
+    return arrival.unchanged_since, arrival.stamp.modified_ns
 
 
 def _is_plainly_complete(record: Record) -> bool:

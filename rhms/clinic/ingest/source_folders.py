@@ -4,24 +4,24 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.clinic.exams.bed_library import LoadedDescriptions
-from rhms.formats.source import Stamp
+from rhms.formats.source import FileStamp
 from rhms.record import ReadError, Record
 from rhms.storage import diagnostics, durable
-from rhms.storage.file_notes import FileNotes
-from rhms.storage.home import Home
-from rhms.storage.inbox import Arrival
-from rhms.storage.rejected import Rejected, Rejection
+from rhms.storage.folder import StorageFolder
+from rhms.storage.inbox import InboxFile
+from rhms.storage.rejected import RejectedFolder, Rejection
+from rhms.storage.tracked_files import TrackedFiles
 
 
 class SourceFolders:
     """Knows which folders to look in, and how to be done with a file in either kind."""
 
-    def __init__(self, storage: Home, file_notes: FileNotes, rejected: Rejected) -> None:
+    def __init__(self, storage: StorageFolder, file_notes: TrackedFiles, rejected: RejectedFolder) -> None:
         self._storage = storage
         self._file_notes = file_notes
         self._rejected = rejected
         # A watched folder may hold thousands of old files, too many to look up on every pass.
-        self._known_released: dict[Path, Stamp] = {}
+        self._known_released: dict[Path, FileStamp] = {}
 
     def paths(self) -> list[Path]:
         return [self._storage.inbox, *self._storage.watched_folders()]
@@ -30,21 +30,21 @@ class SourceFolders:
         """Read from the catalogue's database which files of the watched folders have been dealt with."""
         self._known_released = self._file_notes.copied_files()
 
-    def is_known_released(self, arrival: Arrival) -> bool:
+    def is_known_released(self, arrival: InboxFile) -> bool:
         """Answer from memory. What another thread or station has just released is not known here yet."""
         return self._known_released.get(arrival.path) == arrival.stamp
 
-    def is_released(self, arrival: Arrival, folder: Path) -> bool:
+    def is_released(self, arrival: InboxFile, folder: Path) -> bool:
         """Return whether a file that is still in a watched folder has been dealt with, by any station."""
         if folder == self._storage.inbox or not self._file_notes.is_copied(arrival.path, arrival.stamp):
             return False
         self._known_released[arrival.path] = arrival.stamp
         return True
 
-    def release(self, arrival: Arrival, folder: Path, exam_id: str | None = None) -> None:
+    def release(self, arrival: InboxFile, folder: Path, exam_id: str | None = None) -> None:
         """Be done with a file that is now kept elsewhere. `exam_id` is the exam that a linked file joined."""
         if folder != self._storage.inbox:
-            self._file_notes.note_copied(arrival.path, arrival.stamp, exam_id)
+            self._file_notes.mark_copied(arrival.path, arrival.stamp, exam_id)
             self._known_released[arrival.path] = arrival.stamp
         elif arrival.is_unchanged():
             durable.remove(arrival.path)
@@ -52,14 +52,14 @@ class SourceFolders:
     def bring_back(self, rejection: Rejection, folder: Path) -> None:
         """Let a rejected file arrive again in the folder that it came from."""
         if folder == self._storage.inbox:
-            self._storage.check_present()
+            self._storage.check_online()
             self._rejected.retry(rejection, folder)
             return
         source = rejection.source
         if source and source.exists() and durable.sha256(source) == durable.sha256(rejection.path):
             self._file_notes.forget_copied(source)
             self._known_released.pop(source, None)
-            self._rejected.forget(rejection)
+            self._rejected.remove(rejection)
 
 
 def read_arrival(path: Path, bed: LoadedDescriptions) -> Record:
@@ -69,5 +69,5 @@ def read_arrival(path: Path, bed: LoadedDescriptions) -> Record:
     except ReadError:
         raise
     except Exception as error:
-        diagnostics.note(error)
+        diagnostics.log_error(error)
         raise ReadError(path, f"RHMS failed while reading it ({type(error).__name__})") from error

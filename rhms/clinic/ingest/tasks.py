@@ -17,8 +17,8 @@ from rhms.clinic.monitoring.notifications import Notifier
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.clinic.policy import Policy
 from rhms.record import RhmsError
-from rhms.record.errors import sentence
-from rhms.storage.home import Home
+from rhms.record.errors import error_message
+from rhms.storage.folder import StorageFolder
 from rhms.storage.rejected import Rejection
 
 _FILES_WORTH_A_HELPER = 12
@@ -34,7 +34,7 @@ _OVERDUE_CHECK_IN_BACKLOG_S = 300.0
 
 
 def storage_tasks(
-    storage: Home,
+    storage: StorageFolder,
     priority_intake: PriorityIntake,
     intake: Intake,
     analysis_queue: AnalysisQueue,
@@ -88,7 +88,7 @@ def _analysis_task(analysis_queue: AnalysisQueue) -> Task:
 
 
 def _escalation_task(
-    storage: Home, triggers: AlarmTriggers, escalation: Escalation, intake_task: Task
+    storage: StorageFolder, triggers: AlarmTriggers, escalation: Escalation, intake_task: Task
 ) -> Task:
     # The first check is due as soon as the intake has no backlog. A single run has only that one round.
     overdue_checked_at = time.monotonic() - _OVERDUE_CHECK_EVERY_S
@@ -96,7 +96,7 @@ def _escalation_task(
 
     def run_round(_: Checkpoint) -> None:
         nonlocal overdue_checked_at, problems
-        storage.check_present()
+        storage.check_online()
         interval_s = _OVERDUE_CHECK_IN_BACKLOG_S if intake_task.status.has_backlog else _OVERDUE_CHECK_EVERY_S
         if time.monotonic() - overdue_checked_at >= interval_s:
             triggers.check_overdue_devices()
@@ -109,12 +109,12 @@ def _escalation_task(
     )
 
 
-def _notification_task(storage: Home, notifier: Notifier) -> Task:
+def _notification_task(storage: StorageFolder, notifier: Notifier) -> Task:
     problems: list[str] = []
 
     def run_round(_: Checkpoint) -> None:
         nonlocal problems
-        storage.check_present()
+        storage.check_online()
         notifier.deliver_due()
         problems = notifier.problems()
 
@@ -136,10 +136,10 @@ def _reporting_outcomes(poll: Callable[[], Iterable[Outcome]]) -> Callable[[Chec
     return run_round
 
 
-def _settings_problems(storage: Home) -> list[str]:
+def _settings_problems(storage: StorageFolder) -> list[str]:
     """Alarms go on with the default settings if the clinic's are damaged, but someone has to be told."""
     try:
         Policy.load(storage)
     except (RhmsError, OSError) as error:
-        return [sentence(error)]
+        return [error_message(error)]
     return []

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from rhms.record import RhmsError
-from rhms.record.errors import sentence
+from rhms.record.errors import error_message
 from rhms.storage import diagnostics
 
 _HELPER_RESTART_DELAY_S = 30.0
@@ -134,9 +134,9 @@ class Worker:
             except AbandonedError:
                 pass
             except (RhmsError, OSError) as error:
-                self._last_round_error = sentence(error)
+                self._last_round_error = error_message(error)
             except Exception as error:  # Whatever it was, the user is told and the next round tries again.
-                diagnostics.note(error)
+                diagnostics.log_error(error)
                 error_name = type(error).__name__
                 self._last_round_error = f"The {self.task.name} task met an unexpected error ({error_name})."
             self._stopping.wait(self.task.rest_s)

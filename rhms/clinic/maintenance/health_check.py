@@ -12,14 +12,14 @@ from typing import NamedTuple
 from rhms.clinic.policy import Policy
 from rhms.clinic.users import accounts
 from rhms.record import RhmsError
-from rhms.record.errors import describe, sentence
-from rhms.storage import this_computer
+from rhms.record.errors import describe_os_error, error_message
+from rhms.storage import station_settings
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
-from rhms.storage.rejected import Rejected
+from rhms.storage.rejected import RejectedFolder
 
 _MIN_FREE_BYTES = 1 << 30
 _BYTES_PER_GB = 1e9
@@ -47,12 +47,12 @@ def run_check(name: str, check: Callable[[], str]) -> Check:
     try:
         return Check(name, CheckResult.OK, check())
     except (RhmsError, OSError) as error:
-        return Check(name, CheckResult.PROBLEM, sentence(error))
+        return Check(name, CheckResult.PROBLEM, error_message(error))
 
 
-def setup_warnings(storage: Home) -> list[str]:
+def setup_warnings(storage: StorageFolder) -> list[str]:
     """Return warnings about an unsafe set-up, such as SQLite on a share."""
-    if storage.database_url or not this_computer.is_on_a_share(storage.root):
+    if storage.database_url or not station_settings.is_on_a_share(storage.root):
         return []
     return [
         f"{storage.root} is on a network share, where a dropped connection or a second station can"
@@ -61,13 +61,13 @@ def setup_warnings(storage: Home) -> list[str]:
 
 
 def check_storage_folder(root: Path) -> Iterator[Check]:
-    if not Home.is_at(root):
+    if not StorageFolder.exists_at(root):
         yield _check_can_be_created(root)
         return
     try:
-        storage = Home(root)
+        storage = StorageFolder(root)
     except RhmsError as error:
-        yield Check("storage folder", CheckResult.PROBLEM, sentence(error))
+        yield Check("storage folder", CheckResult.PROBLEM, error_message(error))
         return
     free_bytes = shutil.disk_usage(root).free
     result = CheckResult.OK if free_bytes > _MIN_FREE_BYTES else CheckResult.NOTE
@@ -98,8 +98,8 @@ def _check_can_be_created(root: Path) -> Check:
     return check
 
 
-def _check_databases(storage: Home) -> Iterator[Check]:
-    missing_files = [path for path in (storage.register, storage.catalogue) if not path.exists()]
+def _check_databases(storage: StorageFolder) -> Iterator[Check]:
+    missing_files = [path for path in (storage.register_file, storage.catalogue_file) if not path.exists()]
     if missing_files and not storage.database_url:
         for path in missing_files:
             yield Check("database", CheckResult.PROBLEM, f"{path} is missing")
@@ -107,13 +107,13 @@ def _check_databases(storage: Home) -> Iterator[Check]:
     try:
         register = Register(open_database(storage, REGISTER))
         for database in (open_database(storage, CATALOGUE), register.database):
-            if damage := database.damage():
+            if damage := database.check_integrity():
                 yield Check(database.schema.name, CheckResult.PROBLEM, f"{database.location}: {damage[0]}")
             else:
                 yield Check(database.schema.name, CheckResult.OK, f"{database.location}: sound")
         has_users = accounts.needs_sign_in(storage, register)
     except (RhmsError, OSError) as error:
-        yield Check("database", CheckResult.PROBLEM, sentence(error))
+        yield Check("database", CheckResult.PROBLEM, error_message(error))
         return
 
     for warning in setup_warnings(storage):
@@ -122,7 +122,7 @@ def _check_databases(storage: Home) -> Iterator[Check]:
         yield Check("sign-in", CheckResult.OK, "on")
     else:
         yield Check("sign-in", CheckResult.NOTE, "off: there are no users yet")
-    if rejected_count := len(Rejected(storage.rejected).names()):
+    if rejected_count := len(RejectedFolder(storage.rejected).names()):
         yield Check("rejected files", CheckResult.NOTE, f"{rejected_count:,} in {storage.rejected}")
 
 
@@ -130,7 +130,7 @@ def _try_writing(folder: Path) -> str:
     try:
         tempfile.TemporaryFile(dir=folder, prefix=".rhms-", suffix=".tmp").close()
     except OSError as error:
-        raise StorageError(folder, f"it cannot be written to: {describe(error)}") from error
+        raise StorageError(folder, f"it cannot be written to: {describe_os_error(error)}") from error
     return "can be written to"
 
 
@@ -139,5 +139,5 @@ def _try_listing(folder: Path) -> str:
     return str(folder)
 
 
-def _try_loading_policy(storage: Home) -> str:
+def _try_loading_policy(storage: StorageFolder) -> str:
     return Policy.load(storage).clinic_name or "the clinic has no name for the printed page"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.reindex import Reindexer
 from rhms.storage.archive import Archive
-from rhms.storage.audit import Action, AuditLog
+from rhms.storage.audit import AuditAction, AuditLog
 from rhms.storage.register import Register
 
 
@@ -32,14 +32,14 @@ class CatalogueRebuilder:
         for _ in self._reindexer.reindex():
             exam_count += 1
             progress(exam_count)
-        archived_ids = {folder.name for folder in self._archive.folders()}
+        archived_ids = {folder.name for folder in self._archive.exam_folders()}
         lost_ids = sorted(expected_ids - archived_ids)
 
         audit = self._audit.for_actor(actor)
         with self._register.transaction():
             for exam_id in lost_ids:
-                audit.log(Action.LOST, exam_id)
-            audit.log(Action.REBUILD, exams=exam_count)
+                audit.log(AuditAction.LOST, exam_id)
+            audit.log(AuditAction.REBUILD, exams=exam_count)
         return RebuildResult(exam_count, lost_ids)
 
 
@@ -47,8 +47,8 @@ def received_exam_ids(audit_log: AuditLog) -> set[str]:
     """Return the exams that the audit log says were received, less those that it says were lost."""
     exam_ids: set[str] = set()
     for entry in audit_log.all():
-        if entry.action == Action.RECEIVED:
+        if entry.action == AuditAction.RECEIVED:
             exam_ids.add(str(entry.exam_id))
-        elif entry.action == Action.LOST:
+        elif entry.action == AuditAction.LOST:
             exam_ids.discard(str(entry.exam_id))
     return exam_ids

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.record import Restriction, RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, ClinicAlarm, Register, SilencedCause
@@ -62,7 +62,7 @@ class Alarms:
             for cause in self._not_yet_raised(event, causes):
                 self._register.alarm_events.put(AlarmEvent(_event_key(event, cause)))
                 is_silenced = self._is_silenced(patient_key, cause, now)
-                self._audit.log(Action.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_silenced)
+                self._audit.log(AuditAction.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_silenced)
                 if not is_silenced:
                     self._add_cause(patient_key, cause, now)
 
@@ -72,7 +72,7 @@ class Alarms:
             alarm = self._register.alarms.get(shown.alarm_id)
             if alarm is None or alarm.acknowledged_at is not None:
                 return
-            if alarm.has_news_since(shown):
+            if alarm.has_worsened_since(shown):
                 raise AlarmError(
                     "The alarm has a new reason, or a worse reading. Read it, then acknowledge again."
                 )
@@ -83,7 +83,7 @@ class Alarms:
             self._cancel_messages(alarm)
             reasons = [cause.reason for cause in alarm.causes]
             self._audit.for_actor(actor).log(
-                Action.ACKNOWLEDGE, alarm.causes[0].exam_id, reasons=reasons, is_hushed=silence
+                AuditAction.ACKNOWLEDGE, alarm.causes[0].exam_id, reasons=reasons, is_hushed=silence
             )
 
     def follow_refiled_exams(self) -> None:
@@ -97,21 +97,21 @@ class Alarms:
 
     def _regroup(self, alarm: ClinicAlarm) -> None:
         patient_keys = []
-        for cause in alarm.raised:
+        for cause in alarm.occurrences:
             entry = self._entry_of(cause)
             patient_keys.append(entry.patient_key if entry else alarm.patient_key)
         if all(key == alarm.patient_key for key in patient_keys):
             return
         self._register.alarms.remove(alarm.alarm_id)
         self._cancel_messages(alarm)
-        for patient_key, cause in zip(patient_keys, alarm.raised, strict=True):
+        for patient_key, cause in zip(patient_keys, alarm.occurrences, strict=True):
             self._add_cause(patient_key, cause, alarm.raised_at)
 
     def _not_yet_raised(self, event: str, causes: Iterable[AlarmCause]) -> list[AlarmCause]:
         return [cause for cause in causes if not self._register.alarm_events.get(_event_key(event, cause))]
 
     def _is_silenced(self, patient_key: str, cause: AlarmCause, now: float) -> bool:
-        silenced = self._register.hushes.get(_silence_key(patient_key, cause))
+        silenced = self._register.silenced_causes.get(_silence_key(patient_key, cause))
         if silenced is None:
             return False
         return now < silenced.until and cause.excess <= silenced.excess
@@ -119,33 +119,33 @@ class Alarms:
     def _silence(self, alarm: ClinicAlarm, until: float) -> None:
         for cause in alarm.causes:
             # A device that has gone quiet raises its alarm only once, so that one must never be held back.
-            if cause.source is not AlarmSource.SILENCE:
+            if cause.source is not AlarmSource.OVERDUE:
                 key = _silence_key(alarm.patient_key, cause)
-                self._register.hushes.put(SilencedCause(key, until, cause.excess))
+                self._register.silenced_causes.put(SilencedCause(key, until, cause.excess))
 
     def _cancel_messages(self, alarm: ClinicAlarm) -> None:
-        for message in self._register.messages.all(alarm_id=alarm.alarm_id):
-            self._register.messages.remove(message.message_id)
+        for message in self._register.notifications.all(alarm_id=alarm.alarm_id):
+            self._register.notifications.remove(message.message_id)
 
     def _add_cause(self, patient_key: str, cause: AlarmCause, now: float) -> None:
         alarm = self._alarm_to_join(patient_key, cause)
         if alarm is None:
             alarm = ClinicAlarm(secrets.token_hex(8), patient_key, (), now)
-        raised = list(alarm.raised)
+        raised = list(alarm.occurrences)
         repeats = [earlier for earlier in raised if earlier.key == cause.key]
         if len(repeats) >= _MAX_STORED_REPEATS:
             mildest = min(repeats, key=lambda repeat: repeat.excess)
             raised.remove(mildest)
             cause = replace(cause, count=cause.count + mildest.count)
-        alarm = replace(alarm, raised=(*raised, cause))
+        alarm = replace(alarm, occurrences=(*raised, cause))
         if not repeats:  # The physician is told again of a new cause, but not of each further reading.
-            alarm = replace(alarm, is_told=False)
+            alarm = replace(alarm, is_notified=False)
         self._register.alarms.put(alarm)
 
     def _alarm_to_join(self, patient_key: str, cause: AlarmCause) -> ClinicAlarm | None:
         """Return the patient's open alarm. Exams that are for different specialties never share one."""
         for alarm in self._register.alarms.all(patient_key=patient_key, acknowledged_at=None):
-            if self._restriction_of(alarm.raised[0]) == self._restriction_of(cause):
+            if self._restriction_of(alarm.occurrences[0]) == self._restriction_of(cause):
                 return alarm
         return None
 

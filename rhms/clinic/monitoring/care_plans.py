@@ -12,8 +12,8 @@ from typing import Any
 from rhms.clinic.policy import Policy
 from rhms.record import RhmsError, VitalKind
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.home import Home
-from rhms.storage.register import CarePlan, Limit, Register
+from rhms.storage.folder import StorageFolder
+from rhms.storage.register import CarePlan, Register, VitalLimit
 
 
 class CareError(RhmsError):
@@ -23,7 +23,7 @@ class CareError(RhmsError):
 class CarePlans:
     """Reads and changes care plans, across all the identities of a patient."""
 
-    def __init__(self, storage: Home, register: Register, catalogue: Catalogue) -> None:
+    def __init__(self, storage: StorageFolder, register: Register, catalogue: Catalogue) -> None:
         self._storage = storage
         self._register = register
         self._catalogue = catalogue
@@ -44,7 +44,7 @@ class CarePlans:
             limits=_tightest_limits(plans),
         )
 
-    def limits(self, patient_key: str) -> list[Limit]:
+    def limits(self, patient_key: str) -> list[VitalLimit]:
         """Return the limits that hold for a patient: their own, and the clinic's for the other kinds."""
         limits = {limit.kind: limit for limit in Policy.load_or_default(self._storage).limits}
         for limit in self.get(patient_key).limits:
@@ -55,29 +55,29 @@ class CarePlans:
         """Set fields of `CarePlan` for every identity of the patient."""
         with self._register.transaction():
             for key in self._identity_keys(patient_key):
-                plan = self._register.patients.get(key) or CarePlan(key)
-                self._register.patients.put(replace(plan, **changes))
+                plan = self._register.care_plans.get(key) or CarePlan(key)
+                self._register.care_plans.put(replace(plan, **changes))
 
     def record_contact(self, patient_key: str) -> None:
         """Note that something has just come from the patient's device."""
         if self._stored_plans(patient_key):
-            self.change(patient_key, heard_at=self._register.now())
+            self.change(patient_key, last_contact_at=self._register.now())
 
     def _identity_keys(self, patient_key: str) -> list[str]:
         merged_keys = self._catalogue.filed_keys([patient_key]) - {patient_key}
         return [patient_key, *sorted(merged_keys)]
 
     def _stored_plans(self, patient_key: str) -> list[CarePlan]:
-        plans = [self._register.patients.get(key) for key in self._identity_keys(patient_key)]
+        plans = [self._register.care_plans.get(key) for key in self._identity_keys(patient_key)]
         return [plan for plan in plans if plan is not None]
 
 
-def _tightest_limits(plans: Sequence[CarePlan]) -> tuple[Limit, ...]:
+def _tightest_limits(plans: Sequence[CarePlan]) -> tuple[VitalLimit, ...]:
     tightest = []
     for kind in VitalKind:
         limits = [limit for plan in plans for limit in plan.limits if limit.kind is kind]
         if limits:
             low = max((limit.low for limit in limits if limit.low is not None), default=None)
             high = min((limit.high for limit in limits if limit.high is not None), default=None)
-            tightest.append(Limit(kind, low, high))
+            tightest.append(VitalLimit(kind, low, high))
     return tuple(tightest)

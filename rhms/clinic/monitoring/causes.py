@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from rhms.analysis.interpretation import Interpretation, Severity, Statement
 from rhms.clinic.monitoring.finding_keys import finding_key
-from rhms.formats.sms import Rates
+from rhms.formats.sms import HeartRateMessage
 from rhms.i18n import display_unit
 from rhms.record import Record, VitalKind
-from rhms.storage.register import AlarmCause, AlarmSource, Limit
+from rhms.storage.register import AlarmCause, AlarmSource, VitalLimit
 
 _MAX_REASON_LENGTH = 200
 _SECONDS_PER_MINUTE = 60.0
@@ -21,7 +21,7 @@ class _VitalReading(NamedTuple):
     time_s: float | None
 
 
-def in_record(record: Record, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
+def in_record(record: Record, limits: Iterable[VitalLimit]) -> Iterator[AlarmCause]:
     """Yield the sender's own alarm, and for each limit the reading that is furthest past it."""
     if record.alarms:
         distinct_causes = dict.fromkeys(alarm.cause for alarm in record.alarms)
@@ -49,7 +49,7 @@ def in_findings(interpretation: Interpretation) -> list[AlarmCause]:
 
 
 def in_ecg_rate(
-    interpretation: Interpretation, record: Record, limits: Iterable[Limit]
+    interpretation: Interpretation, record: Record, limits: Iterable[VitalLimit]
 ) -> Iterator[AlarmCause]:
     """Hold the ECG's own rate against the pulse limit, if the record has no pulse reading."""
     rate_bpm = interpretation.measures.heart_rate_bpm
@@ -60,7 +60,7 @@ def in_ecg_rate(
             yield from _past_limit(limit, [_VitalReading(round(rate_bpm), None)], "ECG rate (unconfirmed)")
 
 
-def in_heart_rates(rates: Rates, limits: Iterable[Limit]) -> Iterator[AlarmCause]:
+def in_heart_rates(rates: HeartRateMessage, limits: Iterable[VitalLimit]) -> Iterator[AlarmCause]:
     """Yield the rates past the pulse limit. Each reason says when and from where, as there is no ECG."""
     readings = [
         _VitalReading(float(bpm), _SECONDS_PER_MINUTE * minute) for minute, bpm in enumerate(rates.bpm) if bpm
@@ -82,7 +82,7 @@ def reason_in_words(cause: AlarmCause) -> str:
     return cause.reason.replace(stored_unit, display_unit(stored_unit))
 
 
-def _past_limit(limit: Limit, readings: Sequence[_VitalReading], name: str) -> Iterator[AlarmCause]:
+def _past_limit(limit: VitalLimit, readings: Sequence[_VitalReading], name: str) -> Iterator[AlarmCause]:
     """Yield a cause if the lowest reading is too low, and one if the highest is too high."""
     if not readings:
         return

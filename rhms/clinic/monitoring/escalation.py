@@ -12,9 +12,9 @@ from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.policy import Policy
 from rhms.clinic.users import access
 from rhms.clinic.users.access import Visibility
-from rhms.storage.audit import Action
-from rhms.storage.home import Home
-from rhms.storage.register import ClinicAlarm, Message, Register, User
+from rhms.storage.audit import AuditAction
+from rhms.storage.folder import StorageFolder
+from rhms.storage.register import ClinicAlarm, Notification, Register, User
 
 _MESSAGE_TITLE = "RHMS alarm"
 
@@ -32,7 +32,12 @@ class Escalation:
     """Sees to it that every open alarm is in the hands of a physician who knows about it."""
 
     def __init__(
-        self, storage: Home, register: Register, alarms: Alarms, care_plans: CarePlans, audit: AuditTrail
+        self,
+        storage: StorageFolder,
+        register: Register,
+        alarms: Alarms,
+        care_plans: CarePlans,
+        audit: AuditTrail,
     ) -> None:
         self._storage = storage
         self._register = register
@@ -63,7 +68,7 @@ class Escalation:
     def _is_unanswered(self, alarm: ClinicAlarm, on_call: _OnCall) -> bool:
         if alarm.physician not in on_call.physicians:
             return True
-        waited = timedelta(seconds=self._register.now() - alarm.passed_at)
+        waited = timedelta(seconds=self._register.now() - alarm.assigned_at)
         return waited >= timedelta(minutes=on_call.policy.pass_on_after_min)
 
     def _escalate(self, alarm: ClinicAlarm, on_call: _OnCall) -> None:
@@ -74,7 +79,7 @@ class Escalation:
                 alarm = self._pass_on(alarm, on_call)
             if _needs_message(alarm, on_call):
                 self._queue_messages(alarm, on_call.physicians[str(alarm.physician)], on_call.policy)
-                alarm = replace(alarm, is_told=True)
+                alarm = replace(alarm, is_notified=True)
             self._register.alarms.put(alarm)
 
     def _pass_on(self, alarm: ClinicAlarm, on_call: _OnCall) -> ClinicAlarm:
@@ -93,29 +98,31 @@ class Escalation:
                 bool(user.addresses),
             )
 
-        tried = alarm.tried
+        tried = alarm.tried_physicians
         if all(login in tried for login in on_call.physicians):
             tried = ()
         candidates = [user for user in on_call.physicians.values() if user.login not in tried]
         chosen = max(candidates, key=suitability)
-        self._audit.log(Action.ALARM, alarm.causes[0].exam_id, passed_to=chosen.login)
+        self._audit.log(AuditAction.ALARM, alarm.causes[0].exam_id, passed_to=chosen.login)
         return replace(
             alarm,
             physician=chosen.login,
-            passed_at=self._register.now(),
-            tried=(*tried, chosen.login),
-            is_told=False,
+            assigned_at=self._register.now(),
+            tried_physicians=(*tried, chosen.login),
+            is_notified=False,
         )
 
     def _queue_messages(self, alarm: ClinicAlarm, physician: User, policy: Policy) -> None:
         """Queue a message to each of the physician's addresses, in place of any older one."""
         body = self._message_body(alarm, physician, policy)
-        messages = self._register.messages
+        messages = self._register.notifications
         for older in messages.all(alarm_id=alarm.alarm_id, login=physician.login):
             messages.remove(older.message_id)
         for address in physician.addresses:
             message_id = secrets.token_hex(8)
-            messages.put(Message(message_id, alarm.alarm_id, physician.login, address, _MESSAGE_TITLE, body))
+            messages.put(
+                Notification(message_id, alarm.alarm_id, physician.login, address, _MESSAGE_TITLE, body)
+            )
 
     def _message_body(self, alarm: ClinicAlarm, physician: User, policy: Policy) -> str:
         raised_at = datetime.fromtimestamp(alarm.raised_at)
@@ -130,4 +137,4 @@ class Escalation:
 
 
 def _needs_message(alarm: ClinicAlarm, on_call: _OnCall) -> bool:
-    return not alarm.is_told and alarm.physician not in on_call.signed_in_logins
+    return not alarm.is_notified and alarm.physician not in on_call.signed_in_logins

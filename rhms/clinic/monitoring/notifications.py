@@ -6,8 +6,8 @@ from pathlib import Path
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.storage import sms_outbox
-from rhms.storage.audit import Action
-from rhms.storage.register import Message, Register
+from rhms.storage.audit import AuditAction
+from rhms.storage.register import Notification, Register
 
 _FIRST_RETRY_S = 5
 _LONGEST_RETRY_S = 120
@@ -38,7 +38,7 @@ class Notifier:
         """Send one message now, and return whether that worked."""
         if match := _SMS_ADDRESS.fullmatch(address):
             try:
-                sms_outbox.leave(self._sms_folder, match[1], f"{title}: {body}")
+                sms_outbox.queue_message(self._sms_folder, match[1], f"{title}: {body}")
             except OSError:
                 return False
             return True
@@ -52,40 +52,42 @@ class Notifier:
 
     def deliver_due(self) -> None:
         """Try each message whose time has come, beginning with those that have failed least often."""
-        for message in sorted(self._register.messages.all(), key=lambda message: message.tries):
-            is_due = self._register.now() >= message.next_at
+        for message in sorted(self._register.notifications.all(), key=lambda message: message.attempt_count):
+            is_due = self._register.now() >= message.next_attempt_at
             if is_due and self._claim(message):
                 self._deliver(message)
 
     def problems(self) -> list[str]:
         """Return a sentence for each person whose message is not getting through."""
-        logins = {message.login for message in self._register.messages.all() if message.tries}
+        logins = {message.login for message in self._register.notifications.all() if message.attempt_count}
         problems = [
             f"An alarm's message to {login} is not delivered yet. RHMS keeps trying."
             for login in sorted(logins)
         ]
-        if sms_outbox.overdue(self._sms_folder):
+        if sms_outbox.has_overdue_message(self._sms_folder):
             problems.append(f"Gammu SMSD has not sent the messages in {self._sms_folder}. Is it running?")
         return problems
 
-    def _claim(self, message: Message) -> bool:
+    def _claim(self, message: Notification) -> bool:
         """Keep other stations from sending the message too. Return False if one has got there first."""
         with self._register.transaction():
-            if self._register.messages.get(message.message_id) != message:
+            if self._register.notifications.get(message.message_id) != message:
                 return False
-            self._register.messages.put(replace(message, next_at=self._register.now() + _CLAIM_S))
+            self._register.notifications.put(
+                replace(message, next_attempt_at=self._register.now() + _CLAIM_S)
+            )
         return True
 
-    def _deliver(self, message: Message) -> None:
+    def _deliver(self, message: Notification) -> None:
         is_sent = self.send(message.address, message.title, message.body)
-        tries = message.tries + 1
+        tries = message.attempt_count + 1
         with self._register.transaction():
             if is_sent:
-                self._register.messages.remove(message.message_id)
-                self._audit.log(Action.MESSAGE, to=message.login, tries=tries)
-            elif self._register.messages.get(message.message_id):  # Acknowledging its alarm removes it.
-                doublings = min(message.tries, _MAX_DOUBLINGS)
+                self._register.notifications.remove(message.message_id)
+                self._audit.log(AuditAction.MESSAGE, to=message.login, tries=tries)
+            elif self._register.notifications.get(message.message_id):  # Acknowledging its alarm removes it.
+                doublings = min(message.attempt_count, _MAX_DOUBLINGS)
                 wait_s = min(_FIRST_RETRY_S * 2**doublings, _LONGEST_RETRY_S)
-                self._register.messages.put(
-                    replace(message, tries=tries, next_at=self._register.now() + wait_s)
+                self._register.notifications.put(
+                    replace(message, attempt_count=tries, next_attempt_at=self._register.now() + wait_s)
                 )

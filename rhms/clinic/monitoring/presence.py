@@ -12,12 +12,12 @@ _FORGOTTEN_AFTER_S = 30 * 24 * 3600
 def open_windows(register: Register) -> list[OpenWindow]:
     """Return the windows with a recent heartbeat. One that has crashed soon counts as closed."""
     now = register.now()
-    return [window for window in register.seats.all() if now - window.seen_at < _CLOSED_AFTER_S]
+    return [window for window in register.open_windows.all() if now - window.last_seen_at < _CLOSED_AFTER_S]
 
 
 def station_names(register: Register) -> list[str]:
     """Return the stations that had a window open in the last month."""
-    return sorted({window.station for window in register.seats.all()})
+    return sorted({window.station for window in register.open_windows.all()})
 
 
 class Presence:
@@ -33,17 +33,17 @@ class Presence:
         """Store who is here and what they have open, if that has changed or was last stored a while ago."""
         window = OpenWindow(self._window_id, self._station_name, login, exam_id, self._register.now())
         last = self._last_stored
-        if last == window and abs(window.seen_at - last.seen_at) < _HEARTBEAT_S:
+        if last == window and abs(window.last_seen_at - last.last_seen_at) < _HEARTBEAT_S:
             return
         with self._register.transaction():
             if last is None:
-                self._remove_old_windows(window.seen_at)
-            self._register.seats.put(window)
+                self._remove_old_windows(window.last_seen_at)
+            self._register.open_windows.put(window)
         self._last_stored = window
 
     def _remove_old_windows(self, now: float) -> None:
         """Another station's last window stays for a month, so that `station_names` still lists it."""
-        for window in self._register.seats.all():
+        for window in self._register.open_windows.all():
             max_age_s = _CLOSED_AFTER_S if window.station == self._station_name else _FORGOTTEN_AFTER_S
-            if now - window.seen_at > max_age_s:
-                self._register.seats.remove(window.seat_id)
+            if now - window.last_seen_at > max_age_s:
+                self._register.open_windows.remove(window.window_id)

@@ -9,18 +9,18 @@ from rhms.storage.register import ClinicAlarm, Handover, OpenWindow, User
 
 
 @dataclass(frozen=True)
-class Board:
+class ClinicSnapshot:
     """The state of the clinic at one moment. The window draws it without touching a database."""
 
     alarms: tuple[ClinicAlarm, ...] = ()
-    others: tuple[OpenWindow, ...] = ()
+    other_windows: tuple[OpenWindow, ...] = ()
     """These are the other windows that are open."""
     handovers: Mapping[str, Handover] = field(default_factory=dict)
     """Each hand-over is given under the ID of its exam, or the key of its patient."""
     users: Mapping[str, User] = field(default_factory=dict)
     policy: Policy = field(default_factory=Policy)
 
-    def name(self, login: str | None) -> str | None:
+    def user_name(self, login: str | None) -> str | None:
         """Return a user's full name, or the login itself if there is no such user."""
         if login and login in self.users:
             return self.users[login].name
@@ -28,13 +28,13 @@ class Board:
 
     def readers(self, exam_id: str) -> list[str]:
         """Return who else has the exam open: a user's name, or a station's if nobody is signed in there."""
-        windows = [window for window in self.others if window.exam_id == exam_id]
-        return [self.name(window.login) or window.station for window in windows]
+        windows = [window for window in self.other_windows if window.exam_id == exam_id]
+        return [self.user_name(window.login) or window.station for window in windows]
 
     def recipient(self, handover: Handover) -> str:
-        return self.name(handover.physician) or str(handover.station)
+        return self.user_name(handover.physician) or str(handover.station)
 
     @cached_property
-    def alarmed(self) -> frozenset[str | None]:
+    def alarmed_exam_ids(self) -> frozenset[str | None]:
         """Return the IDs of the exams that an open alarm is about."""
-        return frozenset(cause.exam_id for alarm in self.alarms for cause in alarm.raised)
+        return frozenset(cause.exam_id for alarm in self.alarms for cause in alarm.occurrences)

@@ -12,11 +12,11 @@ from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.monitoring.finding_keys import occurrence_key
 from rhms.clinic.patients import identity
 from rhms.clinic.policy import Policy
-from rhms.formats.sms import Rates
+from rhms.formats.sms import HeartRateMessage
 from rhms.record import Record, times
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.filing import PatientMerges
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, CarePlan, Register
 
 # Within a study, like findings in the same time slot or in neighbouring ones count as the same finding.
@@ -28,7 +28,7 @@ class AlarmTriggers:
 
     def __init__(
         self,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         catalogue: Catalogue,
         merges: PatientMerges,
@@ -116,7 +116,7 @@ class AlarmTriggers:
                 event = _time_slot_event(study, cause)
                 self._alarms.raise_once(study.patient_key, event, [replace(cause, exam_id=study.key)])
 
-    def on_heart_rates(self, patient_key: str, rates: Rates, latest_exam_id: str | None) -> None:
+    def on_heart_rates(self, patient_key: str, rates: HeartRateMessage, latest_exam_id: str | None) -> None:
         """Raise an alarm for a wearable's heart rates that are past the patient's pulse limit."""
         limits = self._care_plans.limits(patient_key)
         rate_causes = [
@@ -129,18 +129,18 @@ class AlarmTriggers:
         """Raise one alarm for each device that has not sent within the period that was ordered."""
         now = self._register.now()
         grace = timedelta(minutes=Policy.load_or_default(self._storage).silence_grace_min)
-        for plan in self._register.patients.having("period_s"):
-            due_at = plan.heard_at + (plan.period_s or 0)
+        for plan in self._register.care_plans.having("period_s"):
+            due_at = plan.last_contact_at + (plan.period_s or 0)
             if now > due_at + grace.total_seconds():
                 self._raise_overdue(plan)
 
     def _raise_overdue(self, plan: CarePlan) -> None:
         patient_key = self._merges.current_key(plan.patient_key)
-        since = datetime.fromtimestamp(plan.heard_at)
-        reason = f"Nothing received since {times.day_text(since)}, {since:%H:%M}"
+        since = datetime.fromtimestamp(plan.last_contact_at)
+        reason = f"Nothing received since {times.format_date(since)}, {since:%H:%M}"
         for latest_exam in self._catalogue.latest_of_patient(patient_key, 1):
-            cause = AlarmCause(AlarmSource.SILENCE, "silence", reason, latest_exam.exam_id)
-            self._alarms.raise_once(patient_key, f"{plan.patient_key} {plan.heard_at}", [cause])
+            cause = AlarmCause(AlarmSource.OVERDUE, "silence", reason, latest_exam.exam_id)
+            self._alarms.raise_once(patient_key, f"{plan.patient_key} {plan.last_contact_at}", [cause])
 
     def _raise_for_record(self, exam: Exam) -> None:
         limits = self._care_plans.limits(exam.patient_key)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from rhms.record import Patient, RhmsError
 from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.entries import CatalogueEntry, IdentityProblem, fold
+from rhms.storage.entries import CatalogueEntry, IdentityProblem, normalise_for_search
 
 # Carts and operators enter these for want of an ID or a name.
 _PLACEHOLDER = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a")
@@ -25,13 +25,13 @@ def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> Placement
     An exam that matches nobody gets a patient of its own, whose key is made from `exam_key`.
     """
     birth_date = patient.birth_date.isoformat() if patient.birth_date else None
-    if patient.id and not _PLACEHOLDER.fullmatch(fold(patient.id)):
+    if patient.id and not _PLACEHOLDER.fullmatch(normalise_for_search(patient.id)):
         exams_with_id = catalogue.with_patient_id(patient.id)
         if known_exam := _exam_of_same_person(patient, exams_with_id):
-            return Placement(known_exam.filed_key, known_exam.doubt)
+            return Placement(known_exam.filed_patient_key, known_exam.identity_problem)
         problem = IdentityProblem.CONFLICT if exams_with_id else None
         if birth_date:
-            return Placement(make_patient_key("id", fold(patient.id), birth_date), problem)
+            return Placement(make_patient_key("id", normalise_for_search(patient.id), birth_date), problem)
         return Placement(make_patient_key("exam", exam_key), problem)
     name = _comparable_name(patient.name)
     if name and birth_date:
@@ -75,6 +75,6 @@ def _has_birth_date(exams: Sequence[CatalogueEntry]) -> bool:
 
 def _comparable_name(name: str | None) -> str:
     """Return the same text for `Alder, Ruth` and `Ruth ALDER`."""
-    words = re.findall(r"\w+", fold(name or ""))
+    words = re.findall(r"\w+", normalise_for_search(name or ""))
     real_words = [word for word in words if not _PLACEHOLDER.fullmatch(word)]
     return " ".join(sorted(real_words))

@@ -29,17 +29,19 @@ class Senders:
         patient_keys = self._patients_with_number(number)
         entry = None
         if len(patient_keys) == 1:
-            entry = self._catalogue.naming(patient_keys.pop())
+            entry = self._catalogue.latest_identifying_exam(patient_keys.pop())
         if entry is None:
             return Placement(patient_key_of_number(number), IdentityProblem.UNIDENTIFIED)
         patient = Patient(entry.patient_id, family_name=entry.patient_name, birth_date=entry.birth_date)
-        return Placement(entry.filed_key, None, Filing.of(entry.filed_key, patient, _FILED_BY))
+        return Placement(
+            entry.filed_patient_key, None, Filing.for_patient(entry.filed_patient_key, patient, _FILED_BY)
+        )
 
     def _patients_with_number(self, number: str) -> set[str]:
         """Return the keys of the candidates. What people have decided goes before what records say."""
         digits = phone_key(number)
         from_care_plans = set()
-        for plan in self._register.patients.having("phone"):
+        for plan in self._register.care_plans.having("phone"):
             if digits and phone_key(plan.phone) == digits:
                 from_care_plans.add(self._merges.current_key(plan.patient_key))
         if from_care_plans:

@@ -44,7 +44,7 @@ def edit(original: Annotation, edited: Annotation, editor: str, signal: Signal) 
     return AnnotationChanges(removed=(original,), added=(_normalised(edited, signal),))
 
 
-def judge(
+def review_detection(
     detection: Annotation, author: str, signal: Signal, nearby: Sequence[Annotation], *, accept: bool
 ) -> AnnotationChanges:
     """Accept or reject a detected beat or episode of AF. `nearby` are the annotations at its time."""
@@ -80,11 +80,11 @@ def boundary_range_ms(findings: Findings, name: str) -> tuple[int, int]:
 
     `name` is a field of `WaveBoundaries`.
     """
-    beat = findings.whole_median
+    beat = findings.untrimmed_median
     if beat is None:
         raise AnnotationError("This exam has no median beat.")
-    centre_ms = round(1000 * findings.centre_s)
-    rr_ms = 1000 * findings.room_s
+    centre_ms = round(1000 * findings.median_fiducial_s)
+    rr_ms = 1000 * findings.mean_rr_s
     boundaries_ms = asdict(findings.boundaries)
     positions_ms = list(boundaries_ms.values())
     index = list(boundaries_ms).index(name)
@@ -118,7 +118,7 @@ def move_boundary(
     annotations: Sequence[Annotation],
 ) -> AnnotationChanges:
     """Move a marker of the median beat, in place of any earlier move of the same marker."""
-    marker = corrections.boundary_mark(detected, name, at_ms)
+    marker = corrections.boundary_annotation(detected, name, at_ms)
     earlier_markers = tuple(annotation for annotation in annotations if annotation.label == marker.label)
     return AnnotationChanges(removed=earlier_markers, added=(signed(marker, author, signal),))
 

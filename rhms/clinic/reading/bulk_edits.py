@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.analysis import Findings, corrections, spans
-from rhms.analysis.holter.episodes import RATE_BEATS, Episode, EpisodeKind, is_by_patient
+from rhms.analysis.holter.episodes import EXTREME_RATE_BEATS, Episode, EpisodeKind, is_by_patient
 from rhms.analysis.signal.resampling import Mask
 from rhms.analysis.spans import Span
 from rhms.clinic.reading import annotating
@@ -25,19 +25,19 @@ _PAUSE_MARGIN_S = 3 * _BEAT_MARGIN_S
 """The beats inside a pause are looked for this far from its ends, which leaves out the two that bound it."""
 _SNAP_TO_BEAT_S = 0.35
 _MAX_BEATS_REMOVED_FROM_PAUSE = 2
-_MAX_BEATS_IN_RATE = 2 * RATE_BEATS
+_MAX_BEATS_IN_RATE = 2 * EXTREME_RATE_BEATS
 
 # An acceptance still applies to an episode whose ends have moved by this much.
 _SAME_EPISODE_S = 0.8
 _SAME_EVENT_S = 0.01
 
 _EVENT_LABEL = "Event"
-_RATE_KINDS = (EpisodeKind.FASTEST, EpisodeKind.SLOWEST)
+_RATE_KINDS = (EpisodeKind.FASTEST_RATE, EpisodeKind.SLOWEST_RATE)
 _BEAT_CLASS_BY_KIND = {
-    EpisodeKind.V_RUN: "V",
+    EpisodeKind.VENTRICULAR_RUN: "V",
     EpisodeKind.COUPLET: "V",
     EpisodeKind.BIGEMINY: "V",
-    EpisodeKind.S_RUN: "S",
+    EpisodeKind.SUPRAVENTRICULAR_RUN: "S",
 }
 
 
@@ -50,7 +50,7 @@ class _ReviewLabels(NamedTuple):
 
 _LABELS_BY_KIND = {
     EpisodeKind.AF: _ReviewLabels(changes.AF, changes.REJECTED_AF),
-    EpisodeKind.ST: _ReviewLabels(changes.ST, changes.REJECTED_ST),
+    EpisodeKind.ST: _ReviewLabels(changes.ST_EPISODE, changes.REJECTED_ST),
 }
 
 
@@ -81,7 +81,7 @@ class BulkEditor:
 
         groups = [annotation for annotation in self._human_annotations if annotation.beats]
         for group in groups:
-            members_s = changes.unpacked(group)
+            members_s = changes.unpack_beats(group)
             remaining_s = members_s[~_is_among(members_s, chosen_s)]
             if group.label == label and group.author == self._author_name:
                 removed.append(group)
@@ -89,7 +89,7 @@ class BulkEditor:
             elif len(remaining_s) < len(members_s):
                 removed.append(group)
                 if len(remaining_s):
-                    added.append(replace(changes.packed(group.label, remaining_s), author=group.author))
+                    added.append(replace(changes.pack_beats(group.label, remaining_s), author=group.author))
 
         for annotation in self._single_beat_annotations(chosen_s):
             removed.append(annotation)
@@ -97,9 +97,9 @@ class BulkEditor:
                 # The old annotation may be what added the beat, and a group cannot add one.
                 added.append(self._annotation(f"Beat {aami_class}", annotation.time_s))
 
-        new_group = changes.packed(label, np.concatenate(new_group_parts_s))
+        new_group = changes.pack_beats(label, np.concatenate(new_group_parts_s))
         added.append(replace(new_group, author=self._author_name))
-        return AnnotationChanges(removed=tuple(removed)).then(AnnotationChanges(added=tuple(added)))
+        return AnnotationChanges(removed=tuple(removed)).followed_by(AnnotationChanges(added=tuple(added)))
 
     def _single_beat_annotations(self, sorted_beats_s: Floats) -> list[Annotation]:
         """Return people's annotations that each stand for one of these beats."""
@@ -122,18 +122,18 @@ class BulkEditor:
             change = self._label_spans([episode.span], labels.rejected, opposite_label=labels.accepted)
         elif kind in _BEAT_CLASS_BY_KIND:
             change = self.relabel(self._beats_in(episode.span, _BEAT_CLASS_BY_KIND[kind]), "N")
-        elif kind is EpisodeKind.EVENT:
+        elif kind is EpisodeKind.PATIENT_EVENT:
             change = self._add(changes.REJECTED_EVENT, episode.start_s)
         elif kind in _RATE_KINDS:
             # Only the rate is rejected. A pause or a run within it stays.
             change = self._add(changes.REJECTED_RATE, *episode.span)
         else:
-            change = self.as_noise(episode)
-        return change.then(self._remove_acceptances(episode))
+            change = self.mark_as_noise(episode)
+        return change.followed_by(self._remove_acceptances(episode))
 
-    def as_noise(self, episode: Episode) -> AnnotationChanges:
+    def mark_as_noise(self, episode: Episode) -> AnnotationChanges:
         """Mark an episode as noise. The beats on either side of a pause are sound, and stay."""
-        if episode.kind is EpisodeKind.EVENT:
+        if episode.kind is EpisodeKind.PATIENT_EVENT:
             raise AnnotationError("A patient's event is not part of the trace. Reject it to hide it.")
         margin_s = -_BEAT_MARGIN_S if episode.kind is EpisodeKind.PAUSE else _BEAT_MARGIN_S
         return self._add(changes.NOISE, episode.start_s - margin_s, episode.end_s + margin_s)
@@ -150,7 +150,7 @@ class BulkEditor:
             if annotation.label != opposite_label:
                 continue
             old_span = (annotation.time_s, annotation.end_s or annotation.time_s)
-            remaining_spans = spans.without([old_span], spans_s)
+            remaining_spans = spans.subtract([old_span], spans_s)
             if remaining_spans == [old_span]:
                 continue
             removed.append(annotation)
@@ -167,7 +167,7 @@ class BulkEditor:
         """Give an episode another start or end, which also accepts it."""
         kind = episode.kind
         start_s, end_s = span
-        if end_s <= start_s and kind is not EpisodeKind.EVENT:
+        if end_s <= start_s and kind is not EpisodeKind.PATIENT_EVENT:
             raise AnnotationError("An episode has to end after it starts.")
         if kind in _LABELS_BY_KIND:
             return self._adjust_af_or_st(episode, span)
@@ -177,25 +177,25 @@ class BulkEditor:
         elif kind is EpisodeKind.PAUSE:
             span = (self._snapped_to_beat_s(start_s), self._snapped_to_beat_s(end_s))
             change = self._make_pause(span)
-        elif kind is EpisodeKind.EVENT:
+        elif kind is EpisodeKind.PATIENT_EVENT:
             change = self._move_event(episode, span)
-        elif kind is EpisodeKind.FIBRILLATION:
+        elif kind is EpisodeKind.POSSIBLE_VF:
             change = self._mark_cut_parts_as_noise(episode, span)
         else:
             self._check_rate_span(span)
             change = AnnotationChanges()
         acceptance = self.accept(replace(episode, start_s=span[0], end_s=max(span)))
         withdrawal = self._after(change)._remove_acceptances(episode)
-        return change.then(withdrawal).then(acceptance)
+        return change.followed_by(withdrawal).followed_by(acceptance)
 
     def _adjust_af_or_st(self, episode: Episode, span: Span) -> AnnotationChanges:
         """Reject the parts that are cut off, and accept the new span."""
         labels = _LABELS_BY_KIND[episode.kind]
-        cut_spans = spans.without([episode.span], [span])
+        cut_spans = spans.subtract([episode.span], [span])
         rejection = self._label_spans(cut_spans, labels.rejected, opposite_label=labels.accepted)
         editor = self._after(rejection)
         acceptance = editor._label_spans([span], labels.accepted, opposite_label=labels.rejected)
-        return rejection.then(acceptance)
+        return rejection.followed_by(acceptance)
 
     def _adjust_run(self, episode: Episode, span: Span) -> AnnotationChanges:
         """Make normal the beats that leave the run, and give the run's class to those that join it."""
@@ -210,7 +210,7 @@ class BulkEditor:
             new_beats_s = new_beats_s[phase::2]
         leaving = self.relabel(np.setdiff1d(old_beats_s, new_beats_s), "N")
         joining = self._after(leaving).relabel(np.setdiff1d(new_beats_s, old_beats_s), aami_class)
-        return leaving.then(joining)
+        return leaving.followed_by(joining)
 
     def _make_pause(self, span: Span) -> AnnotationChanges:
         """Make sure that there is a beat at each end of the span, and none between them."""
@@ -222,7 +222,7 @@ class BulkEditor:
             )
         missing_ends_s = [time_s for time_s in span if time_s not in self.findings.beats_s]
         end_beats = tuple(self._annotation(changes.QRS, time_s) for time_s in missing_ends_s)
-        return self.relabel(inner_beats_s, None).then(AnnotationChanges(added=end_beats))
+        return self.relabel(inner_beats_s, None).followed_by(AnnotationChanges(added=end_beats))
 
     def _snapped_to_beat_s(self, time_s: float) -> float:
         nearby_s = self._beats_in((time_s - _SNAP_TO_BEAT_S, time_s + _SNAP_TO_BEAT_S))
@@ -237,8 +237,8 @@ class BulkEditor:
         new_end_s = None if end_s == episode.start_s else max(span)
         addition = self._add(_EVENT_LABEL, start_s, new_end_s, episode.note)
         if start_s == episode.start_s:
-            return self._remove_readers_events(episode).then(addition)
-        return self.reject(episode).then(addition)
+            return self._remove_readers_events(episode).followed_by(addition)
+        return self.reject(episode).followed_by(addition)
 
     def _remove_readers_events(self, episode: Episode) -> AnnotationChanges:
         """Remove what readers added for this event. The patient's own annotation is never removed."""
@@ -250,7 +250,7 @@ class BulkEditor:
         return AnnotationChanges(removed=tuple(removed))
 
     def _mark_cut_parts_as_noise(self, episode: Episode, span: Span) -> AnnotationChanges:
-        cut_spans = spans.without([episode.span], [span])
+        cut_spans = spans.subtract([episode.span], [span])
         noise = [self._annotation(changes.NOISE, *cut_span) for cut_span in cut_spans]
         return AnnotationChanges(added=tuple(noise))
 
@@ -265,17 +265,17 @@ class BulkEditor:
 
     def toggle_strip(self, start_s: float, caption: str) -> AnnotationChanges:
         """Add a strip of ten seconds to the summary, or remove the one that starts near this time."""
-        strips = [annotation for annotation in self.annotations if annotation.label == changes.STRIP]
+        strips = [annotation for annotation in self.annotations if annotation.label == changes.REPORT_STRIP]
         nearby_strips = tuple(strip for strip in strips if abs(strip.time_s - start_s) < _SAME_STRIP_S)
         if nearby_strips:
             return AnnotationChanges(removed=nearby_strips)
-        return self._add(changes.STRIP, start_s, start_s + STRIP_S, caption)
+        return self._add(changes.REPORT_STRIP, start_s, start_s + STRIP_S, caption)
 
     # Shared steps
 
     @cached_property
     def _human_annotations(self) -> list[Annotation]:
-        return corrections.by_people(self.record, self.annotations)
+        return corrections.annotations_by_people(self.record, self.annotations)
 
     @property
     def _author_name(self) -> str:
@@ -299,7 +299,7 @@ class BulkEditor:
     def _beats_in(self, span: Span, aami_class: str | None = None) -> Floats:
         """Return the times of the beats in a span, or only of those of one class."""
         start_s, end_s = span
-        inside = spans.members(self.findings.beats_s, (start_s - _BEAT_MARGIN_S, end_s + _BEAT_MARGIN_S))
+        inside = spans.slice_within(self.findings.beats_s, (start_s - _BEAT_MARGIN_S, end_s + _BEAT_MARGIN_S))
         beats_s = self.findings.beats_s[inside]
         return beats_s[self.findings.labels[inside] == aami_class] if aami_class else beats_s
 
@@ -307,8 +307,10 @@ class BulkEditor:
 def is_accepted(episode: Episode, human_annotations: Sequence[Annotation]) -> bool:
     """Return whether a person has accepted the episode. AF and ST must be accepted over their whole span."""
     if episode.kind in _LABELS_BY_KIND:
-        accepted_spans = corrections.spans_of(human_annotations, _LABELS_BY_KIND[episode.kind].accepted)
-        return not spans.without([episode.span], accepted_spans)
+        accepted_spans = corrections.spans_with_label(
+            human_annotations, _LABELS_BY_KIND[episode.kind].accepted
+        )
+        return not spans.subtract([episode.span], accepted_spans)
     return any(_accepts(annotation, episode) for annotation in human_annotations)
 
 
@@ -319,7 +321,7 @@ def _accepts(annotation: Annotation, episode: Episode) -> bool:
     """
     if annotation.label != changes.ACCEPTED or annotation.comment != episode.kind:
         return False
-    tolerance_s = _SAME_EVENT_S if episode.kind is EpisodeKind.EVENT else _SAME_EPISODE_S
+    tolerance_s = _SAME_EVENT_S if episode.kind is EpisodeKind.PATIENT_EVENT else _SAME_EPISODE_S
     end_s = annotation.end_s or annotation.time_s
     start_shift_s = abs(annotation.time_s - episode.start_s)
     end_shift_s = abs(end_s - episode.end_s)
@@ -328,5 +330,5 @@ def _accepts(annotation: Annotation, episode: Episode) -> bool:
 
 def _is_among(times_s: Floats, sorted_beats_s: Floats) -> Mask:
     """Return, for each time, whether it is that of one of the beats."""
-    _nearest_indices, is_same_beat = corrections.nearest(times_s, sorted_beats_s)
+    _nearest_indices, is_same_beat = corrections.match_beats(times_s, sorted_beats_s)
     return is_same_beat

@@ -9,14 +9,14 @@ from rhms.analysis import Findings, corrections
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.holter import has_holter_length
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.reading.measuring import Measured, Quantity, Stated, Values
+from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity, QuantityValues, TypedValues
 from rhms.record import Annotation, Record, VitalKind, times
 from rhms.storage.entries import CatalogueEntry
 
 Figure = Quantity | VitalKind
 
 _COMPARED_QUANTITIES = tuple(quantity for quantity in Quantity if quantity is not Quantity.RR)
-FIGURES: tuple[Figure, ...] = (*_COMPARED_QUANTITIES, *VitalKind)
+COMPARED_FIGURES: tuple[Figure, ...] = (*_COMPARED_QUANTITIES, *VitalKind)
 
 _MIN_NOTABLE_CHANGES = {
     Quantity.RATE: 10,
@@ -29,10 +29,10 @@ _MIN_NOTABLE_CHANGES = {
 
 
 @dataclass(frozen=True)
-class Figures:
+class ExamFigures:
     """Holds one exam's numbers, and is light enough to keep for all of a patient's exams."""
 
-    starts: datetime | None
+    start_time: datetime | None
     patient_key: str
     values: Mapping[Figure, float]
     is_irregular: bool | None
@@ -44,10 +44,10 @@ class Figures:
         exam: Exam,
         detected: Findings | None,
         formula: QtcFormula,
-        calipers: Values | None = None,
-        typed_values: Stated | None = None,
+        calipers: QuantityValues | None = None,
+        typed_values: TypedValues | None = None,
         annotations: Sequence[Annotation] | None = None,
-    ) -> "Figures":
+    ) -> "ExamFigures":
         """Return the exam's figures, with people's corrections applied to what was detected.
 
         `annotations` stand in for the record's while there is unsaved work.
@@ -55,18 +55,20 @@ class Figures:
         record = exam.record
         if annotations is None:
             annotations = record.annotations
-        findings = corrections.corrected_by_people(detected, record, annotations) if detected else None
-        measured = Measured.of(record, findings, formula, calipers, typed_values)
+        findings = (
+            corrections.apply_corrections_by_people(detected, record, annotations) if detected else None
+        )
+        measured = HeadlineMeasurements.of(record, findings, formula, calipers, typed_values)
         values: dict[Figure, float] = dict(measured.best.items())
         for kind, vital in record.latest_vitals.items():
             values[kind] = vital.value
         is_irregular = None
         if findings and findings.heart_rate_bpm:
             is_irregular = bool(findings.af_episodes_s)
-        return cls(exam.starts, exam.patient_key, values, is_irregular)
+        return cls(exam.first_sample_time, exam.patient_key, values, is_irregular)
 
 
-def are_all_of_patient(exams: Iterable[Figures], patient_key: str) -> bool:
+def are_all_of_patient(exams: Iterable[ExamFigures], patient_key: str) -> bool:
     """Return whether every exam is this patient's. A comparison that mixes patients needs a warning."""
     return all(exam.patient_key == patient_key for exam in exams)
 
@@ -94,14 +96,16 @@ class FigureChange:
         return round(difference, decimals)
 
 
-def change_in(figure: Figure, before: Figures, after: Figures) -> FigureChange | None:
+def change_in(figure: Figure, before: ExamFigures, after: ExamFigures) -> FigureChange | None:
     """Return how a figure changed, or None unless both exams have it."""
     if figure in before.values and figure in after.values:
         return FigureChange(figure, before.values[figure], after.values[figure])
     return None
 
 
-def headline_changes(before: Figures, after: Figures) -> tuple[list[FigureChange], list[FigureChange]]:
+def headline_changes(
+    before: ExamFigures, after: ExamFigures
+) -> tuple[list[FigureChange], list[FigureChange]]:
     """Return the notable changes in the main measurements, and then the slight ones."""
     notable_changes = []
     slight_changes = []
@@ -116,7 +120,7 @@ def headline_changes(before: Figures, after: Figures) -> tuple[list[FigureChange
     return notable_changes, slight_changes
 
 
-def has_regularity_changed(before: Figures, after: Figures) -> bool:
+def has_regularity_changed(before: ExamFigures, after: ExamFigures) -> bool:
     """Return whether the rhythm became irregular or regular. It has to be known in both exams."""
     if before.is_irregular is None or after.is_irregular is None:
         return False
@@ -127,7 +131,7 @@ def first_to_compare(
     history: Sequence[CatalogueEntry], previous: CatalogueEntry | None
 ) -> CatalogueEntry | None:
     """Return the exam that a comparison opens with: the previous one, else the first that may be seen."""
-    visible = [entry for entry in history if not entry.is_withheld]
+    visible = [entry for entry in history if not entry.is_redacted]
     for entry in visible:
         if previous and entry.exam_id == previous.exam_id:
             return entry
@@ -138,7 +142,7 @@ def first_to_compare(
 class AfBurden:
     """Holds the share of one Holter that was in AF."""
 
-    starts: datetime | None
+    start_time: datetime | None
     recorded_s: float
     share: float | None
     is_this_exam: bool = False
@@ -147,7 +151,7 @@ class AfBurden:
 def af_burdens(history: Iterable[CatalogueEntry], record: Record, share: float | None) -> list[AfBurden]:
     """Return the AF burden of this record and of the patient's other analysed Holters, oldest first."""
     burdens = [
-        AfBurden(entry.starts, entry.recorded_s, entry.triage.af_burden)
+        AfBurden(entry.first_sample_time, entry.recorded_s, entry.triage.af_burden)
         for entry in history
         if entry.triage and has_holter_length(entry.recorded_s)
     ]
@@ -158,4 +162,4 @@ def af_burdens(history: Iterable[CatalogueEntry], record: Record, share: float |
 
 def _start_instant(burden: AfBurden) -> float:
     """Return a number to sort by, which puts a Holter with no date first."""
-    return times.instant(burden.starts) if burden.starts else -math.inf
+    return times.timestamp(burden.start_time) if burden.start_time else -math.inf

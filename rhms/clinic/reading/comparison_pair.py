@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.comparison import ExamFigures
 
 
 def pair_for_sentence(
-    exams: Sequence[Figures], current_index: int, *, has_other_patients: bool
-) -> tuple[Figures, Figures] | None:
+    exams: Sequence[ExamFigures], current_index: int, *, has_other_patients: bool
+) -> tuple[ExamFigures, ExamFigures] | None:
     """Return the exam just before the current one and the current one, or None if no sentence is safe.
 
     `exams` are oldest first. Both need a date, or their order is unknown. Nothing is drafted while another
@@ -17,6 +17,6 @@ def pair_for_sentence(
         return None
     earlier = exams[current_index - 1]
     current = exams[current_index]
-    if earlier.starts is None or current.starts is None:
+    if earlier.start_time is None or current.start_time is None:
         return None
     return earlier, current

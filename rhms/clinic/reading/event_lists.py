@@ -42,7 +42,7 @@ def list_events(reviewed: ReviewedExam, event_filter: EventFilter) -> list[Event
     events += reviewed.context_events
     kinds = _KINDS_BY_FILTER[event_filter]
     listed_events = [event for event in events if event.kind in kinds]
-    return sorted(listed_events, key=lambda event: event.mark.time_s)
+    return sorted(listed_events, key=lambda event: event.annotation.time_s)
 
 
 def is_detection(event: Event) -> bool:

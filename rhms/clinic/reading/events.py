@@ -25,7 +25,7 @@ class Event(NamedTuple):
     """An event is anything that has a time in the record. Only an annotation can be edited."""
 
     kind: EventKind
-    mark: Annotation
+    annotation: Annotation
 
     @classmethod
     def beat(cls, time_s: float) -> "Event":

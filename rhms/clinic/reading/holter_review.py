@@ -8,10 +8,10 @@ from rhms.clinic.reading.bulk_edits import STRIP_S
 
 _KINDS_LISTED_LONGEST_FIRST = (
     EpisodeKind.PAUSE,
-    EpisodeKind.V_RUN,
-    EpisodeKind.S_RUN,
+    EpisodeKind.VENTRICULAR_RUN,
+    EpisodeKind.SUPRAVENTRICULAR_RUN,
     EpisodeKind.BIGEMINY,
-    EpisodeKind.FIBRILLATION,
+    EpisodeKind.POSSIBLE_VF,
 )
 """For these kinds, the episode that matters most comes first. The other kinds are listed in time order."""
 _MIN_LEAD_IN_S = 2
@@ -24,7 +24,7 @@ def group_for_review(episodes: Iterable[Episode]) -> dict[EpisodeKind, list[Epis
     for episode in episodes:
         groups[episode.kind].append(episode)
     for kind in _KINDS_LISTED_LONGEST_FIRST:
-        groups[kind].sort(key=lambda episode: (-episode.beats, -episode.duration_s))
+        groups[kind].sort(key=lambda episode: (-episode.beat_count, -episode.duration_s))
     return {kind: group for kind, group in groups.items() if group}
 
 

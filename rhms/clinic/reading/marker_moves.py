@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rhms.analysis import Findings
-from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, marked_values
+from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, intervals_from_moved_markers
 
 
 class MarkerMove(NamedTuple):
@@ -19,7 +19,7 @@ def marker_move_for_caliper(findings: Findings, quantity: Quantity, caliper_ms: 
     Once a person has moved a marker of an interval, the markers decide that interval, so they have to
     follow the caliper. The QRS onset stays where it is, because it bounds PR, QRS and QT alike.
     """
-    if quantity not in marked_values(findings):
+    if quantity not in intervals_from_moved_markers(findings):
         return None
     qrs_onset_ms = findings.boundaries.qrs_onset_ms
     if not qrs_onset_ms:

@@ -32,8 +32,8 @@ class Quantity(StrEnum):
         return "ms"
 
 
-Values = Mapping[Quantity, float]
-Stated = Mapping[Quantity, float | None]
+QuantityValues = Mapping[Quantity, float]
+TypedValues = Mapping[Quantity, float | None]
 """A typed figure is None where the reader has emptied the field."""
 
 CALIPER_QUANTITIES = (Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT)
@@ -87,14 +87,14 @@ class MeasuredBy(Enum):
 
 
 @dataclass(frozen=True)
-class Measured:
+class HeadlineMeasurements:
     """Keeps the device's, RHMS's and the reader's measurements of one exam apart."""
 
-    device: Values
+    device: QuantityValues
     device_formula: QtcFormula | None
-    detected: Values
+    detected: QuantityValues
     """These are RHMS's measurements, which are unconfirmed."""
-    reader: Values
+    reader: QuantityValues
     formula: QtcFormula
     is_rr_derived: bool = False
     """The reader's RR comes from their rate, and not from a caliper."""
@@ -105,9 +105,9 @@ class Measured:
         record: Record,
         findings: Findings | None,
         formula: QtcFormula,
-        calipers: Values | None = None,
-        typed_values: Stated | None = None,
-    ) -> "Measured":
+        calipers: QuantityValues | None = None,
+        typed_values: TypedValues | None = None,
+    ) -> "HeadlineMeasurements":
         """Collect the measurements. Unsaved calipers, and a typed rate or axis, override the report's."""
         device = _recognised_values(record.measurements)
         detected = _detected_values(findings, formula) if findings else {}
@@ -126,7 +126,7 @@ class Measured:
         return cls(device, _device_formula(record.measurements), detected, reader, formula, is_rr_derived)
 
     @property
-    def best(self) -> Values:
+    def best(self) -> QuantityValues:
         """Return the reader's figures, else the device's, else ours. QTc is always in the chosen formula."""
         values = {**self.detected, **self.device, **self.reader}
         values.pop(Quantity.QTC, None)
@@ -158,18 +158,20 @@ class Measured:
         )
 
 
-def marked_values(findings: Findings) -> Values:
+def intervals_from_moved_markers(findings: Findings) -> QuantityValues:
     """Return the intervals of which a person has moved a marker on the median beat."""
     values = {}
     intervals_ms = measures.intervals_ms(findings.boundaries)
     for quantity, interval_ms in zip(INTERVAL_ENDS, intervals_ms, strict=True):
-        has_moved_marker = any(marker in findings.moved_ms for marker in INTERVAL_ENDS[quantity])
+        has_moved_marker = any(
+            marker in findings.corrected_boundaries_ms for marker in INTERVAL_ENDS[quantity]
+        )
         if has_moved_marker and interval_ms is not None:
             values[quantity] = interval_ms
     return values
 
 
-def figures_of(report: Report) -> Values:
+def figures_of(report: Report) -> QuantityValues:
     """Return the figures that a report holds, except its QTc, which is always worked out anew."""
     values = _with_rate_from_rr(_recognised_values(report.measurements))
     values.pop(Quantity.QTC, None)
@@ -180,7 +182,7 @@ def figures_of(report: Report) -> Values:
     return values
 
 
-def checked(quantity: Quantity, value_ms: float) -> float:
+def checked_caliper_ms(quantity: Quantity, value_ms: float) -> float:
     """Return a caliper's reading in whole milliseconds, or raise `MeasurementError` if it is impossible."""
     lowest_ms, highest_ms = _POSSIBLE_RANGES_MS[quantity]
     if not lowest_ms <= value_ms <= highest_ms:
@@ -191,7 +193,10 @@ def checked(quantity: Quantity, value_ms: float) -> float:
 
 
 def _reader_values(
-    report: Report | None, findings: Findings | None, calipers: Values | None, typed_values: Stated | None
+    report: Report | None,
+    findings: Findings | None,
+    calipers: QuantityValues | None,
+    typed_values: TypedValues | None,
 ) -> dict[Quantity, float]:
     """Return the saved figures, overridden by moved markers, then by calipers, then by what was typed."""
     values: dict[Quantity, float | None] = {}
@@ -200,17 +205,17 @@ def _reader_values(
     # What was confirmed stands until a reader is at work on the exam, which is when `calipers` is given.
     is_frozen = report is not None and report.status is ReportStatus.CONFIRMED and calipers is None
     if findings and not is_frozen:
-        values.update(marked_values(findings))
+        values.update(intervals_from_moved_markers(findings))
     values.update(_with_rate_from_rr(calipers or {}))
     values.update(typed_values or {})
     return _known_values(values)
 
 
-def _detected_values(findings: Findings, formula: QtcFormula) -> Values:
+def _detected_values(findings: Findings, formula: QtcFormula) -> QuantityValues:
     """Return RHMS's own measurements, as they are without the markers that a person has moved."""
-    if findings.moved_ms:
-        findings = replace(findings, moved_ms={})
-    measured = measures.measure(findings, measures.waveform(findings))
+    if findings.corrected_boundaries_ms:
+        findings = replace(findings, corrected_boundaries_ms={})
+    measured = measures.measure(findings, measures.median_waveform(findings))
     rate_bpm = measured.heart_rate_bpm
     values = {
         Quantity.RATE: rate_bpm,
@@ -228,20 +233,20 @@ def _known_values(values: Mapping[Quantity, float | None]) -> dict[Quantity, flo
     return {quantity: value for quantity, value in values.items() if value is not None}
 
 
-def _with_rate_from_rr(values: Values) -> dict[Quantity, float]:
+def _with_rate_from_rr(values: QuantityValues) -> dict[Quantity, float]:
     completed = dict(values)
     if Quantity.RR in values:
         completed[Quantity.RATE] = _MS_PER_MINUTE / values[Quantity.RR]
     return completed
 
 
-def _is_new_rate(rate_bpm: float, automatic: Values) -> bool:
+def _is_new_rate(rate_bpm: float, automatic: QuantityValues) -> bool:
     """Return whether the rate is neither the one that was filled in, nor that of the known RR."""
     known_rates_bpm = (automatic.get(Quantity.RATE), _with_rate_from_rr(automatic).get(Quantity.RATE))
     return all(known_bpm is None or round(known_bpm) != round(rate_bpm) for known_bpm in known_rates_bpm)
 
 
-def _qtc_ms(values: Values, formula: QtcFormula) -> float | None:
+def _qtc_ms(values: QuantityValues, formula: QtcFormula) -> float | None:
     rr_ms = values.get(Quantity.RR)
     rate_bpm = values.get(Quantity.RATE)
     if not rr_ms and rate_bpm:

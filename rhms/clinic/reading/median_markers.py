@@ -18,7 +18,7 @@ _P_WAVE_BOUNDARIES = ("p_onset_ms", "p_end_ms")
 
 def marker_positions_ms(findings: Findings) -> dict[str, int]:
     """Return where each boundary's marker stands. In AF the P wave has no markers."""
-    centre_ms = 1000 * findings.centre_s
+    centre_ms = 1000 * findings.median_fiducial_s
     positions_ms = {}
     for boundary, position_ms in asdict(findings.boundaries).items():
         if findings.is_in_af and boundary in _P_WAVE_BOUNDARIES:

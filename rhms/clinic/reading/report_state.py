@@ -10,9 +10,14 @@ from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading import reporting
 from rhms.clinic.reading.draft import Draft, typed_number
-from rhms.clinic.reading.measuring import Measured, Quantity, figures_of, marked_values
+from rhms.clinic.reading.measuring import (
+    HeadlineMeasurements,
+    Quantity,
+    figures_of,
+    intervals_from_moved_markers,
+)
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.i18n import tr, when
+from rhms.i18n import date_time_text, tr
 from rhms.record import Measurement, Report
 from rhms.storage.entries import ExamStatus
 
@@ -173,8 +178,8 @@ class ReportState:
 
     def figure_text(self, quantity: Quantity) -> str:
         """Return what the field for the rate or the axis holds."""
-        if quantity in self.draft.typed:
-            return self.draft.typed[quantity]
+        if quantity in self.draft.typed_texts:
+            return self.draft.typed_texts[quantity]
         value = self._prefilled_figure(quantity)
         return "" if value is None else f"{value:z.0f}"
 
@@ -211,7 +216,7 @@ class ReportState:
             return True
         if self.draft.changes_figures(report):
             return True
-        if self.holter_totals and not self.holter_totals.are_in(report.measurements):
+        if self.holter_totals and not self.holter_totals.are_saved_in(report.measurements):
             return True
         return self._has_moved_markers_since(report)
 
@@ -233,7 +238,7 @@ class ReportState:
             return None
 
         has_rr_caliper = Quantity.RR in measured.reader and not measured.is_rr_derived
-        if has_rr_caliper or Quantity.RATE in self.draft.typed:
+        if has_rr_caliper or Quantity.RATE in self.draft.typed_texts:
             return None
         are_beats_corrected = rate_bpm != self.reviewed.detected.heart_rate_bpm
         if Quantity.RATE in measured.device and not are_beats_corrected:
@@ -253,7 +258,9 @@ class ReportState:
         if self.is_amending:
             return ReportNote(tr("The confirmed text stays in the record. This will be a new version."))
         if report := self.saved_report:
-            return ReportNote(tr("Saved in the record by {0}, {1}.").format(report.author, when(report.time)))
+            return ReportNote(
+                tr("Saved in the record by {0}, {1}.").format(report.author, date_time_text(report.time))
+            )
         return ReportNote()
 
     @property
@@ -288,7 +295,7 @@ class ReportState:
         return self.reviewed.interpretation if self.reviewed else None
 
     @cached_property
-    def _measured(self) -> Measured | None:
+    def _measured(self) -> HeadlineMeasurements | None:
         return self.reviewed.measurements(self.formula, self.draft) if self.reviewed else None
 
     def _prefilled_figure(self, quantity: Quantity) -> float | None:
@@ -297,10 +304,10 @@ class ReportState:
         if quantity is Quantity.AXIS:
             if report:
                 return report.axis_deg
-            if self._interpretation and self._interpretation.is_reversed:
+            if self._interpretation and self._interpretation.has_electrode_reversal:
                 return None  # Exchanged electrodes give a wrong axis.
         else:
-            has_new_rr_caliper = self.is_open and Quantity.RR in self.draft.taken
+            has_new_rr_caliper = self.is_open and Quantity.RR in self.draft.calipers
             if report and not has_new_rr_caliper:
                 return report.heart_rate_bpm
         return self._measured.best.get(quantity) if self._measured else None
@@ -310,5 +317,5 @@ class ReportState:
         if self.reviewed is None or self.reviewed.findings is None:
             return False
         saved_figures = figures_of(report)
-        marked_figures = marked_values(self.reviewed.findings)
+        marked_figures = intervals_from_moved_markers(self.reviewed.findings)
         return any(saved_figures.get(quantity) != value for quantity, value in marked_figures.items())

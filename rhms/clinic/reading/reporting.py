@@ -9,7 +9,7 @@ from rhms.record import Access, Measurement, Record, Report, ReportStatus, RhmsE
 from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
-MAX_AUTHOR_LETTERS = 200
+MAX_AUTHOR_CHARACTERS = 200
 
 _MAX_TEXT_CHARACTERS = 100_000
 _MAX_RATE_BPM = 400
@@ -42,10 +42,10 @@ def _check_texts(text: str, author: str) -> None:
         raise ReportError("A report needs its author's name.")
     if not text.strip():
         raise ReportError("A report needs some text.")
-    if len(text) > _MAX_TEXT_CHARACTERS or len(author) > MAX_AUTHOR_LETTERS:
+    if len(text) > _MAX_TEXT_CHARACTERS or len(author) > MAX_AUTHOR_CHARACTERS:
         raise ReportError(
             f"A report can have at most {_MAX_TEXT_CHARACTERS:,} characters, "
-            f"and a name at most {MAX_AUTHOR_LETTERS}."
+            f"and a name at most {MAX_AUTHOR_CHARACTERS}."
         )
     try:
         (text + author).encode()
@@ -84,7 +84,7 @@ def why_unchangeable(record: Record) -> str | None:
     return "this exam was made read-only by its sender, so RHMS does not change it"
 
 
-def check_is_shown(on_disk: Record, shown: Record, path: Path) -> None:
+def check_is_same_exam(on_disk: Record, shown: Record, path: Path) -> None:
     """Raise `WriteError` unless the file still holds the exam that the user was shown."""
     if not on_disk.is_same_exam(shown):
         raise WriteError(path, "the file now holds another exam than the one shown, so nothing was saved")
@@ -111,19 +111,19 @@ def save(
     def check_may_save(on_disk: Record) -> None:
         if reason := why_unchangeable(on_disk):
             raise WriteError(path, reason)
-        check_is_shown(on_disk, shown, path)
+        check_is_same_exam(on_disk, shown, path)
         if amendment.report:
             _check_no_unseen_report(on_disk, shown, amendment.report, path)
 
     return record_files.amend(path, amendment, check_may_save, announce)
 
 
-def check_is_loose(path: Path) -> None:
+def check_is_outside_archive(path: Path) -> None:
     """Raise `WriteError` if the file lies in an archive."""
-    if ArchivedExam.holding(path):
+    if ArchivedExam.containing(path):
         raise WriteError(path, "the file is in an archive, where only a signed-in user can save a report")
 
 
 def save_outside_archive(path: Path, amendment: Amendment, shown: Record) -> Record:
-    check_is_loose(path)
+    check_is_outside_archive(path)
     return save(path, amendment, shown)

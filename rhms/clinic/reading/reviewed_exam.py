@@ -16,12 +16,12 @@ from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.holter.totals import Totals
 from rhms.analysis.interpretation import Interpretation, PatientContext, Severity
 from rhms.analysis.morphology.qtc import QtcFormula
-from rhms.analysis.spans import without
+from rhms.analysis.spans import subtract
 from rhms.clinic.exams import holter
 from rhms.clinic.reading import bulk_edits
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.events import Event, EventKind
-from rhms.clinic.reading.measuring import Measured
+from rhms.clinic.reading.measuring import HeadlineMeasurements
 from rhms.record import Annotation, Floats, MedianBeat, Record, changes
 
 _EPISODE_MARGIN_S = 1
@@ -57,9 +57,9 @@ class ReviewedExam:
         changed_annotations = set(self.annotations).symmetric_difference(annotations)
         still_valid = []
         if detected is self.detected and record.patient == self.record.patient:
-            if not any(annotation.label in changes.CORRECTIONS for annotation in changed_annotations):
+            if not any(annotation.label in changes.CORRECTION_LABELS for annotation in changed_annotations):
                 still_valid += ["findings", "interpretation"]
-            if record is self.record and not any(map(episodes.depends_on, changed_annotations)):
+            if record is self.record and not any(map(episodes.can_change_episodes, changed_annotations)):
                 still_valid += ["holter_episodes", "totals"]
 
         # A cached property keeps its result in the instance's dictionary, under its own name.
@@ -75,7 +75,7 @@ class ReviewedExam:
         """Return the detections with people's corrections applied."""
         if self.detected is None:
             return None
-        return corrections.corrected_by_people(self.detected, self.record, self.annotations)
+        return corrections.apply_corrections_by_people(self.detected, self.record, self.annotations)
 
     @cached_property
     def interpretation(self) -> Interpretation | None:
@@ -93,11 +93,13 @@ class ReviewedExam:
         """Return the median beat to draw: the device's own if the record has one, or else RHMS's."""
         return self.record.median_beat or self.median_beat
 
-    def measurements(self, formula: QtcFormula, draft: Draft | None = None) -> Measured:
+    def measurements(self, formula: QtcFormula, draft: Draft | None = None) -> HeadlineMeasurements:
         """Return the headline measurements. Without a draft, those of a confirmed report stand as signed."""
         if draft is None:
-            return Measured.of(self.record, self.findings, formula)
-        return Measured.of(self.record, self.findings, formula, draft.taken, draft.stated)
+            return HeadlineMeasurements.of(self.record, self.findings, formula)
+        return HeadlineMeasurements.of(
+            self.record, self.findings, formula, draft.calipers, draft.typed_values
+        )
 
     # Texts that a reader can take into the report
 
@@ -128,7 +130,7 @@ class ReviewedExam:
         """Return the episodes that the Holter review lists, such as runs, pauses and the fastest rate."""
         if self.findings is None:
             return []
-        return episodes.find(self.findings, self.record, self.annotations)
+        return episodes.find_episodes(self.findings, self.record, self.annotations)
 
     @cached_property
     def totals(self) -> Totals | None:
@@ -141,14 +143,14 @@ class ReviewedExam:
         report = self.record.signed_report
         if report is None or not report.is_confirmed or self.totals is None:
             return TotalsStatus.UNCONFIRMED
-        if self.totals.are_in(report.measurements):
+        if self.totals.are_saved_in(report.measurements):
             return TotalsStatus.CONFIRMED
         return TotalsStatus.DIFFERENT_FROM_REPORT
 
     @property
     def strips(self) -> list[Annotation]:
         """Return the strips that readers have chosen for the Holter summary."""
-        return [annotation for annotation in self.annotations if annotation.label == changes.STRIP]
+        return [annotation for annotation in self.annotations if annotation.label == changes.REPORT_STRIP]
 
     # What the sender reported
 
@@ -180,7 +182,7 @@ class ReviewedExam:
                 events.append(Event(EventKind.ALARM, Annotation(alarm.cause, time_s)))
         events += [Event(EventKind.ACTIVITY, activity) for activity in self.activities]
         signal = self.record.signal
-        return [event for event in events if signal.start_s <= event.mark.time_s <= signal.end_s]
+        return [event for event in events if signal.start_s <= event.annotation.time_s <= signal.end_s]
 
     # What lies in a stretch of time
 
@@ -193,13 +195,13 @@ class ReviewedExam:
         spans_by_kind = {
             EventKind.AF: findings.af_episodes_s,
             EventKind.PAUSE: findings.pauses_s,
-            EventKind.FIBRILLATION: findings.fibrillation_s,
+            EventKind.FIBRILLATION: findings.possible_vf_s,
         }
         events = []
         for kind, spans_s in spans_by_kind.items():
             events += [Event(kind, Annotation(kind.value, *span)) for span in spans_s]
-        for cause, spans_s in findings.faults_s.items():
-            for span in without(spans_s, findings.fibrillation_s):
+        for cause, spans_s in findings.unreadable_by_cause_s.items():
+            for span in subtract(spans_s, findings.possible_vf_s):
                 events.append(Event(EventKind.UNREADABLE, Annotation(cause.value, *span)))
         return events
 
@@ -210,7 +212,7 @@ class ReviewedExam:
 
     @cached_property
     def _detected_spans_s(self) -> Floats:
-        spans_s = [(event.mark.time_s, event.mark.end_s) for event in self.detected_events]
+        spans_s = [(event.annotation.time_s, event.annotation.end_s) for event in self.detected_events]
         return np.array(spans_s).reshape(-1, 2)
 
     def annotations_between(self, from_s: float, to_s: float) -> list[Annotation]:
@@ -254,16 +256,18 @@ class ReviewedExam:
         nearby = self.annotations_between(
             episode.start_s - _EPISODE_MARGIN_S, episode.end_s + _EPISODE_MARGIN_S
         )
-        return bulk_edits.is_accepted(episode, corrections.by_people(self.record, nearby))
+        return bulk_edits.is_accepted(episode, corrections.annotations_by_people(self.record, nearby))
 
     def is_event_accepted(self, event: Event) -> bool:
         """Return whether a person has accepted a detected beat or AF. Other events are never accepted."""
-        detection = event.mark
-        nearby = corrections.by_people(self.record, self.annotations_near(detection))
+        detection = event.annotation
+        nearby = corrections.annotations_by_people(self.record, self.annotations_near(detection))
         if event.kind is EventKind.BEAT:
             return any(other.label in (changes.QRS, *changes.BEAT_LABELS) for other in nearby)
         if event.kind is EventKind.AF:
-            return corrections.is_accepted((detection.time_s, detection.end_s or detection.time_s), nearby)
+            return corrections.is_accepted_as_af(
+                (detection.time_s, detection.end_s or detection.time_s), nearby
+            )
         return False
 
 

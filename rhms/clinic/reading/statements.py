@@ -7,10 +7,10 @@ from rhms.record import RhmsError
 from rhms.resources import resource_path
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 
 VERSION = 1
-NORMAL = "n"
+NORMAL_ABBREVIATION = "n"
 """This is the abbreviation of the statement that one key enters."""
 
 
@@ -33,7 +33,7 @@ class StatementLibrary:
     statements: tuple[LibraryStatement, ...] = ()
 
     @classmethod
-    def checked(cls, pairs: Iterable[tuple[str, str]]) -> "StatementLibrary":
+    def from_pairs(cls, pairs: Iterable[tuple[str, str]]) -> "StatementLibrary":
         """Return a library of abbreviations and texts, or raise `LibraryError`. Empty rows are dropped."""
         statements: dict[str, LibraryStatement] = {}
         for typed_abbreviation, typed_text in pairs:
@@ -51,18 +51,22 @@ class StatementLibrary:
         return cls(tuple(statements.values()))
 
     @classmethod
-    def load(cls, home: Home | None) -> "StatementLibrary":
+    def load(cls, home: StorageFolder | None) -> "StatementLibrary":
         """Return the clinic's own library, or else the one that RHMS comes with."""
-        path = home.statements if home and home.statements.exists() else resource_path("statements.json")
+        path = (
+            home.statements_file
+            if home and home.statements_file.exists()
+            else resource_path("statements.json")
+        )
         try:
             content = durable.read_json(path, VERSION)
-            return cls.checked(content["statements"].items())
+            return cls.from_pairs(content["statements"].items())
         except (KeyError, AttributeError, LibraryError) as error:
             raise StorageError(path, "it is not a list of abbreviations and statements") from error
 
-    def save(self, home: Home) -> None:
+    def save(self, home: StorageFolder) -> None:
         texts = {statement.abbreviation: statement.text for statement in self.statements}
-        durable.write_json(home.statements, VERSION, {"statements": texts})
+        durable.write_json(home.statements_file, VERSION, {"statements": texts})
 
     def expansion(self, abbreviation: str) -> str | None:
         """Return the text that an abbreviation stands for, in whatever case it was typed."""
@@ -72,7 +76,7 @@ class StatementLibrary:
                 return statement.text
         return None
 
-    def offers(self, typed_text: str) -> list[LibraryStatement]:
+    def completions(self, typed_text: str) -> list[LibraryStatement]:
         """Return the statements that complete what was typed.
 
         First come those whose abbreviation starts so, from the shortest, and then those whose text does.

@@ -1,6 +1,6 @@
 """Decides what a printed exam says in place of a report, as long as nobody has signed one."""
 
-from rhms.analysis.interpretation import Interpretation, Verdict
+from rhms.analysis.interpretation import Classification, Interpretation
 from rhms.record import Record, Report
 
 
@@ -17,7 +17,7 @@ def automatic_readings(
     if interpretation is None:
         return [*from_file]
     # Text that does not fit goes to another page, and a critical finding must not.
-    if interpretation.verdict is Verdict.CRITICAL:
+    if interpretation.classification is Classification.CRITICAL:
         return [interpretation, *from_file]
     return [*from_file, interpretation]
 
@@ -25,6 +25,6 @@ def automatic_readings(
 def interpretation_texts(interpretation: Interpretation) -> list[str]:
     """Return RHMS's statements, each once. The reason for any classification but normal comes first."""
     texts = [statement.text for statement in interpretation.statements]
-    if interpretation.verdict is not Verdict.NORMAL:
+    if interpretation.classification is not Classification.NORMAL:
         texts.insert(0, interpretation.reason)
     return list(dict.fromkeys(texts))

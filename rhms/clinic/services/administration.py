@@ -13,9 +13,9 @@ from rhms.clinic.users.access import Right
 from rhms.clinic.users.permissions import Permissions
 from rhms.record import WriteError
 from rhms.storage import backup, durable
-from rhms.storage.audit import Action, AuditEntry
+from rhms.storage.audit import AuditAction, AuditEntry
 from rhms.storage.db import connect
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
 CountProgress = Callable[[int], None]
@@ -33,7 +33,7 @@ class AdministrationService:
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         transactions: Transactions,
         verifier: Verifier,
@@ -60,9 +60,9 @@ class AdministrationService:
             raise WriteError(path, "choose a place outside RHMS's own storage folder")
         if not path.absolute().parent.is_dir():
             raise WriteError(path, "there is no such folder")
-        self._audit.log(Action.EXPORT, what="the audit log", to=path.absolute())
+        self._audit.log(AuditAction.EXPORT, what="the audit log", to=path.absolute())
         count = 0
-        with durable.replacing(path) as out:
+        with durable.atomic_write(path) as out:
             text = io.TextIOWrapper(out, "utf-8-sig", newline="")
             try:
                 writer = csv.writer(text)
@@ -83,8 +83,8 @@ class AdministrationService:
         """Make a new backup in the folder, and return its path."""
         self._permissions.require(Right.ADMINISTER)
         self._transactions.recover()
-        backup_path = backup.make(self._storage, self._register.database, folder, progress)
-        self._audit.log(Action.BACKUP, to=backup_path)
+        backup_path = backup.create(self._storage, self._register.database, folder, progress)
+        self._audit.log(AuditAction.BACKUP, to=backup_path)
         return backup_path
 
     def rebuild(self, progress: CountProgress = lambda _: None) -> RebuildResult:
@@ -96,8 +96,8 @@ class AdministrationService:
     def move_database(self, url: str | None) -> None:
         """Move both databases to the PostgreSQL server at `url`, or with None back to SQLite."""
         self._permissions.require(Right.ADMINISTER)
-        self._audit.log(Action.SETTINGS, moving_to="PostgreSQL" if url else "SQLite")
-        connect.move(self._storage, url)
+        self._audit.log(AuditAction.SETTINGS, moving_to="PostgreSQL" if url else "SQLite")
+        connect.move_databases(self._storage, url)
 
 
 def _escaped(cell: object) -> object:

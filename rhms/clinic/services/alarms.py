@@ -114,4 +114,4 @@ def _latest_position(records: Sequence[Record]) -> Position | None:
 
 
 def _instant_of(position: Position) -> float:
-    return times.instant(position.time) if position.time else 0
+    return times.timestamp(position.time) if position.time else 0

@@ -11,13 +11,13 @@ from rhms.clinic.users import access
 from rhms.clinic.users.access import DeniedError, Right, Visibility
 from rhms.clinic.users.permissions import Permissions
 from rhms.formats import orders
-from rhms.formats.orders import PERIODS_S, DeviceMode, Order
+from rhms.formats.orders import SENDING_PERIODS_S, DeviceMode, DeviceOrder
 from rhms.record import times
 from rhms.storage import durable
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.home import Home
-from rhms.storage.register import CarePlan, Limit, Register
+from rhms.storage.folder import StorageFolder
+from rhms.storage.register import CarePlan, Register, VitalLimit
 
 _MAX_PHONE_LENGTH = 40
 _MAX_FILE_NAME_LENGTH = 200
@@ -30,7 +30,7 @@ class CareService:
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         catalogue: Catalogue,
         care_plans: CarePlans,
@@ -45,11 +45,11 @@ class CareService:
     def plan(self, patient_key: str) -> CarePlan:
         return self._care_plans.get(patient_key)
 
-    def limits(self, patient_key: str) -> list[Limit]:
+    def limits(self, patient_key: str) -> list[VitalLimit]:
         """Return the limits that hold for a patient: their own, and the clinic's for the other kinds."""
         return self._care_plans.limits(patient_key)
 
-    def set_limits(self, exam: Exam, limits: Iterable[Limit], phone: str) -> None:
+    def set_limits(self, exam: Exam, limits: Iterable[VitalLimit], phone: str) -> None:
         """Set limits in place of the clinic's, kind by kind, and a phone number in place of the records'."""
         self._check_may_treat(exam)
         limits = tuple(limits)
@@ -58,27 +58,27 @@ class CareService:
         with self._register.transaction():
             self._care_plans.change(exam.patient_key, limits=limits, phone=phone or None)
             logged_limits = {limit.kind: [limit.low, limit.high] for limit in limits}
-            self._audit.log(Action.CARE, exam.key, limits=logged_limits)
+            self._audit.log(AuditAction.CARE, exam.key, limits=logged_limits)
 
     def order(self, exam: Exam, mode: DeviceMode, period_s: int) -> None:
         """Leave an order for the device, and from now on raise an alarm if nothing comes in that period."""
         self._check_may_treat(exam)
-        if period_s not in PERIODS_S[mode]:
+        if period_s not in SENDING_PERIODS_S[mode]:
             raise CareError(f"The {mode} mode has no period of {period_s} s.")
         identities = self._identities_by_file_name(exam.patient_key)
         if not identities:
             raise CareError(
                 "A device finds its order by the patient's ID, and this exam has none that will do."
             )
-        self._storage.check_present()
+        self._storage.check_online()
         with self._register.transaction():
             self._care_plans.change(
-                exam.patient_key, mode=mode, period_s=period_s, heard_at=self._register.now()
+                exam.patient_key, mode=mode, period_s=period_s, last_contact_at=self._register.now()
             )
-            self._audit.log(Action.ORDER, exam.key, mode=mode, period_s=period_s)
+            self._audit.log(AuditAction.ORDER, exam.key, mode=mode, period_s=period_s)
             for file_name, (patient_id, birth_date) in identities.items():
-                order = Order(patient_id, birth_date, mode, period_s, times.now())
-                with durable.replacing(self._storage.outbox / file_name) as out:
+                order = DeviceOrder(patient_id, birth_date, mode, period_s, times.now())
+                with durable.atomic_write(self._storage.outbox / file_name) as out:
                     out.write(order.encode())
 
     def stop_expecting_data(self, exam: Exam) -> None:
@@ -86,7 +86,7 @@ class CareService:
         self._check_may_treat(exam)
         with self._register.transaction():
             self._care_plans.change(exam.patient_key, period_s=None)
-            self._audit.log(Action.CARE, exam.key, period_s=None)
+            self._audit.log(AuditAction.CARE, exam.key, period_s=None)
 
     def _identities_by_file_name(self, patient_key: str) -> dict[str, tuple[str, date | None]]:
         """Return each ID and birth date that the patient's exams have, since their device may use any."""

@@ -6,7 +6,7 @@ from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.services.exams import ExamService
 from rhms.storage.drafts import Drafts
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import User
 
 _FOLDER_NAME_LENGTH = 16
@@ -15,7 +15,7 @@ _FOLDER_NAME_LENGTH = 16
 class DraftService:
     """Each user has drafts of their own. One from before there were users goes to whoever can use it."""
 
-    def __init__(self, user: User | None, storage: Home, exams: ExamService) -> None:
+    def __init__(self, user: User | None, storage: StorageFolder, exams: ExamService) -> None:
         self._is_signed_in = user is not None
         self._storage = storage
         self._exams = exams
@@ -31,14 +31,14 @@ class DraftService:
 
     def save(self, exam: Exam, draft: Draft) -> None:
         """Store the draft. An empty one removes what was stored."""
-        self._storage.check_present()
-        self._own.keep(exam.key, draft.to_json())
+        self._storage.check_online()
+        self._own.save(exam.key, draft.to_json())
         if self._is_signed_in:
-            self._unowned.keep(exam.key, {})
+            self._unowned.save(exam.key, {})
 
     def exam_keys(self) -> frozenset[str]:
         """Return the keys of the exams that have a draft."""
-        return self._own.kept() | self._unowned.kept()
+        return self._own.exam_keys() | self._unowned.exam_keys()
 
 
 def _folder_name(user: User) -> str:

@@ -17,7 +17,7 @@ from rhms.formats import Amendment, joined
 from rhms.record import Record, RhmsError, WriteError
 from rhms.storage import exam_records
 from rhms.storage.archive import ArchivedExam, IncomingFiles
-from rhms.storage.audit import ITSELF, Action, AuditEvent
+from rhms.storage.audit import SYSTEM_ACTOR, AuditAction, AuditEvent
 from rhms.storage.journal import JournalEntry
 
 
@@ -32,7 +32,7 @@ class ExamWriter:
         self._importer = importer
         self._audit = audit
 
-    def save(self, exam: Exam, amendment: Amendment, actor: str = ITSELF) -> Exam:
+    def save(self, exam: Exam, amendment: Amendment, actor: str = SYSTEM_ACTOR) -> Exam:
         """Save into the exam's own file, or into a copy in the archive if its format cannot hold reports."""
         if reason := reporting.why_unchangeable(exam.record):
             raise WriteError(exam.path, reason)
@@ -43,14 +43,14 @@ class ExamWriter:
 
         archived = exam.archived or self._import_loose_file(exam, actor)
         target = archived.original_path if holds_reports else archived.copy_path
-        event = audit.event(Action.CHANGE, archived.exam_id, _audit_details(amendment))
+        event = audit.event(AuditAction.CHANGE, archived.exam_id, _audit_details(amendment))
 
         def write(before_rename: BeforeRename) -> None:
-            _write_amendment(archived, exam.on_file, amendment, before_rename)
+            _write_amendment(archived, exam.stored_record, amendment, before_rename)
 
         return self._replace_file(archived, target, event, write)
 
-    def mark_read(self, exam: Exam, reader: str, actor: str = ITSELF) -> Exam:
+    def mark_read(self, exam: Exam, reader: str, actor: str = SYSTEM_ACTOR) -> Exam:
         """Take an exam that may not be changed off the list of open ones."""
         archived = exam.archived
         if archived is None or not reporting.why_unchangeable(exam.record):
@@ -58,7 +58,7 @@ class ExamWriter:
         reader = reader.strip()
         if not reader:
             raise ReportError("Marking an exam as read needs the reader's name.")
-        event = self._audit.for_actor(actor).event(Action.MARK_READ, exam.key, {"reader": reader})
+        event = self._audit.for_actor(actor).event(AuditAction.MARK_READ, exam.key, {"reader": reader})
 
         def write(before_rename: BeforeRename) -> None:
             archived.mark_read(reader, before_rename)
@@ -68,22 +68,22 @@ class ExamWriter:
     def _replace_file(
         self, archived: ArchivedExam, target: Path, event: AuditEvent, write: FileWriter
     ) -> Exam:
-        change = JournalEntry(target, deed=event, exam_folder=archived.folder)
+        change = JournalEntry(target, audit_event=event, exam_folder=archived.folder)
         return self._transactions.replace_file(archived.exam_id, change, write) or self._exams.read(archived)
 
     def _save_into_loose_file(self, exam: Exam, amendment: Amendment, audit: AuditTrail) -> Exam:
-        record = reporting.save_outside_archive(exam.path, amendment, exam.on_file)
+        record = reporting.save_outside_archive(exam.path, amendment, exam.stored_record)
         saved = self._exams.loose_exam(exam.path, record)
         # The save has succeeded, and the window says by itself if the register cannot be reached.
         with suppress(RhmsError, OSError):
-            audit.log(Action.CHANGE, exam.key, file=exam.path, **_audit_details(amendment))
+            audit.log(AuditAction.CHANGE, exam.key, file=exam.path, **_audit_details(amendment))
         return saved
 
     def _import_loose_file(self, exam: Exam, actor: str) -> ArchivedExam:
-        reporting.check_is_loose(exam.path)
-        files = IncomingFiles.of(exam.path, exam.record)
+        reporting.check_is_outside_archive(exam.path)
+        files = IncomingFiles.from_record(exam.path, exam.record)
         record = self._exams.read_file(exam.path)
-        reporting.check_is_shown(record, exam.on_file, exam.path)
+        reporting.check_is_same_exam(record, exam.stored_record, exam.path)
         (imported,) = self._importer.take([IncomingRecord(files, record)], Origin(actor))
         assert imported.exam.archived
         return imported.exam.archived
@@ -94,15 +94,15 @@ def _write_amendment(
 ) -> None:
     """Write into the file that holds the exam's reports. `shown` is the record that the author looked at."""
     if formats.can_amend(shown):
-        archived.set_received_aside()
+        archived.preserve_received_file()
     else:
         exam_records.ensure_copy(archived)
-    is_study = shown.pieces > 1
+    is_study = shown.segment_count > 1
     if is_study or archived.has_copy:
         # The reports go into the study's first segment, or into the copy, which is not the record shown.
         holder = formats.read(archived.report_path)
         if is_study:
-            amendment = joined.for_head(amendment, shown, holder)
+            amendment = joined.amendment_for_first_segment(amendment, shown, holder)
         shown = replace(holder, reports=shown.reports)
     reporting.save(archived.report_path, amendment, shown, before_rename)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhms.analysis import Findings
-from rhms.analysis.beats.detection import Progress
+from rhms.analysis.beats.detection import ProgressCallback
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.exams.repository import ExamRepository
@@ -19,9 +19,9 @@ from rhms.clinic.users.access import DeniedError, RestrictedError, Right, Visibi
 from rhms.clinic.users.permissions import Permissions
 from rhms.formats import Amendment
 from rhms.record import ReportStatus, RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.entries import CatalogueEntry
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
 _MIN_REASON_LENGTH = 10
@@ -36,7 +36,7 @@ class ExamService:
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         exams: ExamRepository,
         analyses: AnalysisCache,
@@ -78,7 +78,7 @@ class ExamService:
         record = access.partial_record(exam.record)
         return replace(exam, record=replace(record, warnings=(warning, *record.warnings)))
 
-    def findings(self, exam: Exam, progress: Progress | None = None) -> Findings:
+    def findings(self, exam: Exam, progress: ProgressCallback | None = None) -> Findings:
         """Return a loaded exam's findings, analysing it first if that has not been done."""
         return self._analyses.findings(exam, progress)
 
@@ -92,10 +92,10 @@ class ExamService:
         return self._permissions.mask(entry) if entry else None
 
     def log_viewed(self, exam: Exam, **details: object) -> None:
-        self._log(Action.VIEW, exam, **details)
+        self._log(AuditAction.VIEW, exam, **details)
 
     def log_denied(self, path: Path) -> None:
-        self._log(Action.DENIED, self._exams.open(path))
+        self._log(AuditAction.DENIED, self._exams.open(path))
 
     def override(self, path: Path, reason: str) -> None:
         """Let the user view, and only view, one restricted exam for an hour."""
@@ -106,7 +106,7 @@ class ExamService:
                 f"An override needs a reason of {_MIN_REASON_LENGTH} to {_MAX_REASON_LENGTH:,} characters."
             )
         exam = self._exams.open(path)
-        self._log(Action.OVERRIDE, exam, reason=reason)
+        self._log(AuditAction.OVERRIDE, exam, reason=reason)
         self._permissions.start_override(exam.key)
 
     def check_release(self, exam: Exam) -> None:
@@ -115,7 +115,7 @@ class ExamService:
         if self._is_restricted(exam):
             raise DeniedError(f"{_RESTRICTED.capitalize()}, so you cannot print or export it.")
 
-    def release(self, exams: Iterable[Exam], action: Action, **details: object) -> None:
+    def release(self, exams: Iterable[Exam], action: AuditAction, **details: object) -> None:
         """Check and log that the exams leave RHMS. Call this before printing or exporting them."""
         self._permissions.refresh()
         with self._register.transaction():
@@ -167,7 +167,7 @@ class ExamService:
             with suppress(RhmsError):
                 self._register.handovers.remove(exam.key)
 
-    def _log(self, action: Action, exam: Exam, **details: object) -> None:
+    def _log(self, action: AuditAction, exam: Exam, **details: object) -> None:
         if exam.archived is None:  # A loose file's key means nothing without its path.
             details = {"file": exam.path, **details}
         self._audit.log(action, exam.key, **details)
@@ -177,7 +177,7 @@ def _right_to_save(exam: Exam, amendment: Amendment) -> Right:
     """Only a physician can confirm a report, or put any report in the place of a confirmed one."""
     if amendment.report is None:
         return Right.ANNOTATE
-    for report in (amendment.report, exam.on_file.signed_report):
+    for report in (amendment.report, exam.stored_record.signed_report):
         if report and report.status is ReportStatus.CONFIRMED:
             return Right.CONFIRM
     return Right.ANNOTATE

@@ -6,11 +6,11 @@ from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import presence
 from rhms.clinic.monitoring.care_plans import CareError, CarePlans
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.users import access
 from rhms.clinic.users.access import Right, Visibility
 from rhms.clinic.users.permissions import Permissions
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
@@ -72,7 +72,7 @@ class HandoverService:
             if (physician or station) and not is_needless_notice:
                 self._register.handovers.put(handover)
             self._audit.log(
-                Action.HANDOVER,
+                AuditAction.HANDOVER,
                 exam.key,
                 physician=physician,
                 to_station=station,
@@ -82,7 +82,7 @@ class HandoverService:
     def is_for_me(self, handover: Handover) -> bool:
         return handover.station == self._station_name or handover.physician == self._permissions.actor
 
-    def unseen(self, board: Board) -> list[Handover]:
+    def unseen(self, board: ClinicSnapshot) -> list[Handover]:
         """Return what has been handed to this user or this station, and not yet looked at."""
         return [
             handover
@@ -104,7 +104,7 @@ class HandoverService:
 
     def patients_of(self, login: str) -> list[CatalogueEntry]:
         """Return the latest exam of each of a physician's patients."""
-        plans = self._register.patients.all(physician=login)
+        plans = self._register.care_plans.all(physician=login)
         latest_exams = []
         for patient_key in {self._merges.current_key(plan.patient_key) for plan in plans}:
             latest_exams += self._catalogue.latest_of_patient(patient_key, 1)
@@ -121,4 +121,4 @@ class HandoverService:
         self._care_plans.change(patient_key, physician=physician, station=station)
         if physician:  # `Escalation` then gives their open alarms to the new physician.
             for alarm in self._register.alarms.all(patient_key=patient_key, acknowledged_at=None):
-                self._register.alarms.put(replace(alarm, physician=None, tried=()))
+                self._register.alarms.put(replace(alarm, physician=None, tried_physicians=()))

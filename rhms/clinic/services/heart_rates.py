@@ -8,12 +8,12 @@ from rhms.clinic.patients import senders
 from rhms.clinic.services.exams import ExamService
 from rhms.clinic.users.access import Visibility
 from rhms.clinic.users.permissions import Permissions
-from rhms.formats.sms import Rates
+from rhms.formats.sms import HeartRateMessage
 from rhms.record import Vital
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
-from rhms.storage.heart_rates import HeartRates
+from rhms.storage.heart_rates import HeartRateArchive
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class HeartRateService:
     def __init__(
         self,
         permissions: Permissions,
-        heart_rates: HeartRates,
+        heart_rates: HeartRateArchive,
         catalogue: Catalogue,
         merges: PatientMerges,
         exams: ExamService,
@@ -67,7 +67,7 @@ class HeartRateService:
         numbers = []
         for filed_key in self._heart_rates.patient_keys():
             patient_key = self._merges.current_key(filed_key)
-            entry = self._catalogue.naming(patient_key)
+            entry = self._catalogue.latest_identifying_exam(patient_key)
             if entry is not None and patient_key == filed_key:
                 continue
             message = self._last_message(filed_key)
@@ -76,7 +76,7 @@ class HeartRateService:
                 numbers.append(UnknownNumber(message.sender, message.start, patient))
         return numbers
 
-    def _last_message(self, filed_key: str) -> Rates | None:
+    def _last_message(self, filed_key: str) -> HeartRateMessage | None:
         days = self._heart_rates.days(filed_key)
         if not days:
             return None

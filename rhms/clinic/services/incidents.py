@@ -19,9 +19,9 @@ from rhms.clinic.users.permissions import Permissions
 from rhms.record import Record, ReportStatus
 from rhms.storage import record_files
 from rhms.storage.archive import IncomingFiles
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.entries import CatalogueEntry
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 
 _MAX_NAME_LENGTH = 80
 
@@ -32,7 +32,7 @@ class IncidentService:
     def __init__(
         self,
         permissions: Permissions,
-        storage: Home,
+        storage: StorageFolder,
         importer: Importer,
         exams: ExamService,
         patients: PatientService,
@@ -74,10 +74,12 @@ class IncidentService:
     def _archive(self, record: Record, sources: Sequence[Exam]) -> Exam:
         with tempfile.TemporaryDirectory(dir=self._storage.archive, prefix=".rhms-", suffix=".tmp") as folder:
             path = record_files.write(record, "escp", Path(folder, "incident.scp"))
-            self._exams.release(sources, Action.EXPORT, to="the incident's merged record")
+            self._exams.release(sources, AuditAction.EXPORT, to="the incident's merged record")
             written = formats.read(path)
             # It is filed under their patient, whatever the identity rules would make of its name and ID.
-            incoming = IncomingRecord(IncomingFiles.of(path, written), written, sources[0].filed_key)
+            incoming = IncomingRecord(
+                IncomingFiles.from_record(path, written), written, sources[0].filed_patient_key
+            )
             (imported,) = self._importer.take([incoming], Origin(self._permissions.actor))
         return imported.exam
 

@@ -45,7 +45,7 @@ class PatientService:
 
     def unresolved(self) -> list[CatalogueEntry]:
         """Return one exam of each patient whose identity a person has yet to resolve."""
-        entries = self._permissions.mask_all(self._catalogue.in_doubt(_MAX_QUEUE_LENGTH))
+        entries = self._permissions.mask_all(self._catalogue.with_unresolved_identity(_MAX_QUEUE_LENGTH))
         return _one_for_each_patient(entries)
 
     def search(self, words: str, other_than: Exam | None = None) -> list[CatalogueEntry]:
@@ -56,31 +56,33 @@ class PatientService:
             patient_id = other_than.record.patient.id if other_than else None
             entries = self._permissions.mask_all(self._catalogue.with_patient_id(patient_id or ""))
         own_key = other_than.patient_key if other_than else None
-        others = [entry for entry in entries if entry.patient_key != own_key and not entry.is_withheld]
+        others = [entry for entry in entries if entry.patient_key != own_key and not entry.is_redacted]
         # The last exam stands for its patient. It should show their own identity, and not a merged one.
-        others.sort(key=lambda entry: entry.filed_key == entry.patient_key)
+        others.sort(key=lambda entry: entry.filed_patient_key == entry.patient_key)
         return _one_for_each_patient(others)
 
     def merged_into(self, patient_key: str) -> list[CatalogueEntry]:
         """Return one exam of each patient who has been merged into this one."""
         entries = self._worklist.of_patient(patient_key)
-        by_identity = {entry.filed_key: entry for entry in entries if entry.filed_key != patient_key}
+        by_identity = {
+            entry.filed_patient_key: entry for entry in entries if entry.filed_patient_key != patient_key
+        }
         return list(by_identity.values())
 
     def merge(self, exam: Exam, into_key: str) -> None:
         """Make all the exams of this exam's patient, and those still to come, the other patient's."""
         with self._filing_writer.lock_merges():
-            source_key = self._merges.current_key(exam.filed_key)
+            source_key = self._merges.current_key(exam.filed_patient_key)
             target_key = self._merges.current_key(into_key)
             if source_key == target_key:
                 raise FilingError("They are one patient already.")
-            merge = PatientMerge(target_key, self._merges.of(source_key).is_distinct)
+            merge = PatientMerge(target_key, self._merges.get(source_key).is_distinct)
             self._write_merge(exam, source_key, merge, [source_key, target_key])
 
     def unmerge(self, exam: Exam, filed_key: str) -> None:
         """Undo a merge. Exams that have come under that identity since then go back with it."""
         with self._filing_writer.lock_merges():
-            merge = self._merges.of(filed_key)
+            merge = self._merges.get(filed_key)
             if merge.merged_into is None:
                 raise FilingError("That patient has not been merged.")
             affected_keys = [filed_key, self._merges.current_key(filed_key)]
@@ -90,7 +92,7 @@ class PatientService:
         """Declare the exam's patient a person of their own, whatever their ID, or take that back."""
         patient_key = exam.patient_key
         with self._filing_writer.lock_merges():
-            if self._merges.of(patient_key).merged_into:
+            if self._merges.get(patient_key).merged_into:
                 raise FilingError("This patient has just been merged into another.")
             self._write_merge(exam, patient_key, PatientMerge(None, is_distinct), [patient_key])
 
@@ -113,13 +115,13 @@ class PatientService:
         """Give one exam to the patient of another exam, or to a new one. Later files are not affected."""
         if isinstance(to, CatalogueEntry):
             patient = self._exams.load(to.path).record.patient
-            patient_key = to.filed_key
+            patient_key = to.filed_patient_key
         else:
             patient = to
             patient_key = self._key_of_described_patient(to)
         user = self._permissions.user
         filed_by = user.name if user else self._permissions.actor
-        return self.refile(exam, Filing.of(patient_key, patient, filed_by))
+        return self.refile(exam, Filing.for_patient(patient_key, patient, filed_by))
 
     def undo_reassignment(self, exam: Exam) -> Exam:
         return self.refile(exam, Filing())
@@ -134,9 +136,9 @@ class PatientService:
             if text and len(text) > _MAX_NAME_LENGTH:
                 raise FilingError(f"A name or an ID has up to {_MAX_NAME_LENGTH} characters.")
         placement = identity.identify(patient, secrets.token_hex(8), self._catalogue)
-        if placement.doubt is IdentityProblem.UNIDENTIFIED:
+        if placement.identity_problem is IdentityProblem.UNIDENTIFIED:
             raise FilingError("A patient needs an ID, or a name and a birth date.")
-        if placement.doubt is IdentityProblem.CONFLICT:
+        if placement.identity_problem is IdentityProblem.CONFLICT:
             raise FilingError(f"The ID {patient.id} is another patient's. Search for it, and choose them.")
         return placement.patient_key
 

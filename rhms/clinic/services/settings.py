@@ -7,8 +7,8 @@ from rhms.clinic.policy import Policy
 from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.users.access import Right
 from rhms.clinic.users.permissions import Permissions
-from rhms.storage.audit import Action
-from rhms.storage.home import Home
+from rhms.storage.audit import AuditAction
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
 
@@ -16,7 +16,7 @@ class SettingsService:
     """The settings that all stations share: the policy, the statement library and the watched folders."""
 
     def __init__(
-        self, permissions: Permissions, audit: AuditTrail, storage: Home, register: Register
+        self, permissions: Permissions, audit: AuditTrail, storage: StorageFolder, register: Register
     ) -> None:
         self._permissions = permissions
         self._audit = audit
@@ -34,7 +34,7 @@ class SettingsService:
     def set_policy(self, policy: Policy) -> None:
         self._permissions.require(Right.ADMINISTER)
         with self._register.transaction():
-            self._audit.log(Action.SETTINGS, None, **policy.to_json())
+            self._audit.log(AuditAction.SETTINGS, None, **policy.to_json())
             policy.save(self._storage)
 
     def statement_library(self) -> StatementLibrary:
@@ -44,8 +44,8 @@ class SettingsService:
         """Store the library. Besides an administrator, anyone who writes reports may do this."""
         is_administrator = self._permissions.may(Right.ADMINISTER)
         self._permissions.require(Right.ADMINISTER if is_administrator else Right.ANNOTATE)
-        self._storage.check_present()
-        self._audit.log(Action.SETTINGS, statements=len(library.statements))
+        self._storage.check_online()
+        self._audit.log(AuditAction.SETTINGS, statements=len(library.statements))
         library.save(self._storage)
 
     def watched_folders(self) -> list[Path]:
@@ -57,4 +57,4 @@ class SettingsService:
             self._storage.watch(folder)
         else:
             self._storage.unwatch(folder)
-        self._audit.log(Action.SETTINGS, folder=folder, is_watched=is_watched)
+        self._audit.log(AuditAction.SETTINGS, folder=folder, is_watched=is_watched)

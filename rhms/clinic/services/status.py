@@ -7,12 +7,12 @@ from rhms.clinic.maintenance.health_check import setup_warnings
 from rhms.clinic.monitoring import presence
 from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.presence import Presence
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.policy import Policy
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
-from rhms.storage.rejected import Rejected, Rejection
+from rhms.storage.rejected import RejectedFolder, Rejection
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class StatusService:
     def __init__(
         self,
         station_name: str,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         catalogue: Catalogue,
         alarms: Alarms,
-        rejected: Rejected,
+        rejected: RejectedFolder,
     ) -> None:
         self._station_name = station_name
         self._storage = storage
@@ -53,9 +53,9 @@ class StatusService:
 
     def check_online(self) -> None:
         """Raise `OfflineError` if the storage folder cannot be reached."""
-        self._storage.check_present()
+        self._storage.check_online()
 
-    def snapshot(self, login: str | None = None) -> Board:
+    def snapshot(self, login: str | None = None) -> ClinicSnapshot:
         """Return the clinic as this user sees it. Windows that they left here in a crash do not count."""
         alarms = self._alarms.open()
         other_windows = [
@@ -63,9 +63,9 @@ class StatusService:
             for window in presence.open_windows(self._register)
             if window.station != self._station_name or window.login != login
         ]
-        return Board(
+        return ClinicSnapshot(
             alarms=tuple(alarms),
-            others=tuple(other_windows),
+            other_windows=tuple(other_windows),
             handovers={handover.subject: handover for handover in self._register.handovers.all()},
             users={user.login: user for user in self._register.users.all()},
             policy=Policy.load_or_default(self._storage),

@@ -8,13 +8,13 @@ from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.monitoring import notifications
 from rhms.clinic.monitoring.notifications import Notifier
 from rhms.clinic.policy import MAX_SPECIALTY_CODE
-from rhms.clinic.reading.reporting import MAX_AUTHOR_LETTERS
+from rhms.clinic.reading.reporting import MAX_AUTHOR_CHARACTERS
 from rhms.clinic.users.access import DeniedError, Right
 from rhms.clinic.users.accounts import AccountError, Authenticator, hash_password, normalise_login
 from rhms.clinic.users.permissions import Permissions
-from rhms.storage.audit import Action
-from rhms.storage.entries import fold
-from rhms.storage.home import Home
+from rhms.storage.audit import AuditAction
+from rhms.storage.entries import normalise_for_search
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register, Role, User
 
 _LOGIN = re.compile(r"\w[\w.@-]{0,63}")
@@ -27,7 +27,7 @@ class UserService:
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: Home,
+        storage: StorageFolder,
         register: Register,
         authenticator: Authenticator,
         notifier: Notifier,
@@ -60,7 +60,7 @@ class UserService:
             user = replace(user, password_hash=new_hash or users[user.login].password_hash)
             self._register.users.put(user)
             self._log_saved(user, has_new_password=new_hash is not None)
-        self._storage.change(has_users=True)
+        self._storage.update_settings(has_users=True)
         return user
 
     def change_own_password(self, old: str, new: str) -> None:
@@ -71,7 +71,7 @@ class UserService:
         with self._register.transaction():
             if user := self._permissions.refresh():
                 self._register.users.put(replace(user, password_hash=new_hash))
-                self._audit.log(Action.USER, login=user.login, new_password=True)
+                self._audit.log(AuditAction.USER, login=user.login, new_password=True)
         self._permissions.refresh()
 
     def set_available(self, is_available: bool) -> None:
@@ -79,7 +79,7 @@ class UserService:
         with self._register.transaction():
             if user := self._permissions.refresh():
                 self._register.users.put(replace(user, is_available=is_available))
-                self._audit.log(Action.USER, login=user.login, is_available=is_available)
+                self._audit.log(AuditAction.USER, login=user.login, is_available=is_available)
         self._permissions.refresh()
 
     def send_test_message(self, address: str) -> bool:
@@ -89,7 +89,7 @@ class UserService:
     def _log_saved(self, user: User, has_new_password: bool) -> None:
         """The addresses are only counted, since they may contain passwords."""
         self._audit.log(
-            Action.USER,
+            AuditAction.USER,
             login=user.login,
             name=user.name,
             roles=user.roles,
@@ -111,8 +111,8 @@ def _check_fields(user: User) -> None:
         raise AccountError(
             "A user name has up to 64 letters and digits, and may have . _ - or @ between them."
         )
-    if not 0 < len(user.name) <= MAX_AUTHOR_LETTERS or not user.name.isprintable():
-        raise AccountError(f"A user needs a full name of up to {MAX_AUTHOR_LETTERS} characters.")
+    if not 0 < len(user.name) <= MAX_AUTHOR_CHARACTERS or not user.name.isprintable():
+        raise AccountError(f"A user needs a full name of up to {MAX_AUTHOR_CHARACTERS} characters.")
     if not user.roles:
         raise AccountError("A user needs a role.")
     for number, address in enumerate(user.addresses, 1):
@@ -131,7 +131,7 @@ def _check_against_others(user: User, users: Mapping[str, User], is_new: bool) -
     if not is_new and user.login not in users:
         raise AccountError(f"There is no user “{user.login}”.")
     others = [other for other in users.values() if other.login != user.login]
-    if any(fold(other.name) == fold(user.name) for other in others):
+    if any(normalise_for_search(other.name) == normalise_for_search(user.name) for other in others):
         raise AccountError(f"Another user is called {user.name}. Reports must show who signed them.")
     if not any(_is_active_administrator(anyone) for anyone in (user, *others)):
         raise AccountError("A clinic needs one active administrator.")

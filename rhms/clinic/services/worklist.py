@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.users.permissions import Permissions
-from rhms.storage.audit import Action
-from rhms.storage.catalogue import Catalogue, Query
+from rhms.storage.audit import AuditAction
+from rhms.storage.catalogue import Catalogue, WorklistQuery
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
-from rhms.storage.rejected import Rejected, Rejection
+from rhms.storage.rejected import RejectedFolder, Rejection
 
 _NO_SPECIALTY = 0
 
@@ -22,11 +22,11 @@ class WorklistService:
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: Home,
+        storage: StorageFolder,
         catalogue: Catalogue,
         register: Register,
         merges: PatientMerges,
-        rejected: Rejected,
+        rejected: RejectedFolder,
     ) -> None:
         self._permissions = permissions
         self._audit = audit
@@ -44,7 +44,7 @@ class WorklistService:
         specialty = None
         if user:
             specialty = user.specialty or _NO_SPECIALTY
-        query = Query(words, specialty, self._assigned_to_me() if only_mine else None)
+        query = WorklistQuery(words, specialty, self._assigned_to_me() if only_mine else None)
         return self._permissions.mask_all(self._catalogue.worklist(query, limit))
 
     def entry(self, exam_id: str) -> CatalogueEntry | None:
@@ -66,11 +66,11 @@ class WorklistService:
     def log_listed(self, exam_count: int) -> None:
         """Log that a signed-in user has taken a listing out of RHMS."""
         if self._permissions.user:
-            self._audit.log(Action.LIST, exams=exam_count)
+            self._audit.log(AuditAction.LIST, exams=exam_count)
 
     def retry_rejected(self, rejections: Iterable[Rejection]) -> None:
         """Put rejected files back in the inbox."""
-        self._storage.check_present()
+        self._storage.check_online()
         for rejection in rejections:
             self._rejected.retry(rejection, self._storage.inbox)
 
@@ -78,10 +78,10 @@ class WorklistService:
         """Return the exam IDs and the patient keys that are this user's or this station's."""
         station_name = self._audit.station_name
         handovers = self._register.handovers.all(station=station_name)
-        care_plans = self._register.patients.all(station=station_name)
+        care_plans = self._register.care_plans.all(station=station_name)
         if user := self._permissions.user:
             handovers += self._register.handovers.all(physician=user.login)
-            care_plans += self._register.patients.all(physician=user.login)
+            care_plans += self._register.care_plans.all(physician=user.login)
         exam_ids = [handover.subject for handover in handovers]
         patient_keys = [self._merges.current_key(plan.patient_key) for plan in care_plans]
         return exam_ids, patient_keys

@@ -108,4 +108,4 @@ def masked_entry(entry: CatalogueEntry, allowed: Visibility) -> CatalogueEntry:
     entry = replace(entry, diagnosis=None, incident=None)
     if allowed is Visibility.PART:
         return entry
-    return replace(entry, patient_id=None, patient_name=None, birth_date=None, triage=None, is_withheld=True)
+    return replace(entry, patient_id=None, patient_name=None, birth_date=None, triage=None, is_redacted=True)

@@ -9,9 +9,9 @@ import argon2
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.users.access import DeniedError
 from rhms.record import RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register, SignInAttempts, User
 
 MIN_PASSWORD_LENGTH = 10
@@ -48,27 +48,27 @@ class Authenticator:
         if user is None or not is_password_right or not user.is_active:
             # An unknown login may be a password that was typed into the wrong field, so it is not logged.
             actor = user.login if user else "(no such user)"
-            self._audit.for_actor(actor).log(Action.SIGN_IN_FAILED)
+            self._audit.for_actor(actor).log(AuditAction.SIGN_IN_FAILED)
             raise DeniedError("The user name or the password is wrong.")
         with self._register.transaction():
-            self._register.attempts.remove(login_hash)
-            self._audit.for_actor(user.login).log(Action.SIGN_IN)
+            self._register.sign_in_attempts.remove(login_hash)
+            self._audit.for_actor(user.login).log(AuditAction.SIGN_IN)
         return user
 
     def _count_attempt(self, login_hash: str) -> None:
         """Count the attempt as a failure in advance, so that attempts at the same moment are all counted."""
         register = self._register
         with register.transaction():
-            earlier = register.attempts.get(login_hash) or SignInAttempts(login_hash, 0, 0)
+            earlier = register.sign_in_attempts.get(login_hash) or SignInAttempts(login_hash, 0, 0)
             wait_s = min(earlier.not_before - register.now(), _LONGEST_DELAY_S)
             if wait_s > 0:
                 raise DeniedError(f"There were too many wrong tries. Wait {math.ceil(wait_s)} s.")
             failures = earlier.failures + 1
             not_before = register.now() + _delay_s(failures)
-            register.attempts.put(SignInAttempts(login_hash, failures, not_before))
+            register.sign_in_attempts.put(SignInAttempts(login_hash, failures, not_before))
 
 
-def needs_sign_in(storage: Home, register: Register) -> bool:
+def needs_sign_in(storage: StorageFolder, register: Register) -> bool:
     """Return whether the clinic has users. Losing the register must not turn sign-in off."""
     has_users = bool(register.users.all())
     if storage.has_users and not has_users:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from rhms.formats import common
 from rhms.formats.aecg import codes
 from rhms.formats.aecg.sequences import SeriesClock, code_of, lead_of, linked_children, quantity, time_value
-from rhms.formats.values import SECONDS, number
+from rhms.formats.values import SECONDS, parse_number
 from rhms.formats.xml_node import Node
 from rhms.record import Annotation, Measurement, Report, ReportStatus
 
@@ -49,7 +49,7 @@ class SeriesAnnotations:
         if (annotation_set / "code").attribute("codeSystem") == codes.RHMS_SYSTEM:
             status = _STATUSES.get(code_of(annotation_set).lower(), status)
         time_text = (annotation_set / "activityTime").attribute("value")
-        time = self._clock.values.compact_time(time_text, "A report's time")
+        time = self._clock.values.parse_compact_time(time_text, "A report's time")
         self.reports.append(Report("\n".join(statements), author, time, status))
 
     def _read_tree(self, node: Node, outer: Annotation, statements: list[str], *, is_in_beat: bool) -> None:
@@ -115,8 +115,11 @@ def _measurements(node: Node, lead: str | None) -> list[Measurement]:
     if standard_label := _MEASUREMENT_LABELS.get(code_of(node).upper()):
         duration_s = quantity(value, SECONDS)
         text = value.attribute("value") if duration_s is None else str(round(1000 * duration_s, 6))
-        return [replace(measurement, lead=lead) for measurement in common.stated([(standard_label, text)])]
-    amount = number(value.attribute("value"))
+        return [
+            replace(measurement, lead=lead)
+            for measurement in common.parse_device_measurements([(standard_label, text)])
+        ]
+    amount = parse_number(value.attribute("value"))
     if amount is None:
         return []
     label = (node / "code").attribute("displayName") or code_of(node)

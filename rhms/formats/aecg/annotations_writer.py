@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rhms.formats.aecg import codes
 from rhms.formats.aecg.elements import add_act_code, add_lead_code, add_mdc_code, add_path
-from rhms.formats.values import compact, spell
+from rhms.formats.values import format_compact_time, format_decimal
 from rhms.formats.xml_text import Element
 from rhms.record import Annotation, Measurement, Report
 
@@ -65,7 +65,7 @@ def _write_label(element: Element, label: str, comment: str | None) -> None:
 
 
 def _add_time(parent: Element, name: str, time_s: float, xsi_type: str | None = None) -> None:
-    add_path(parent, name, xsi_type=xsi_type, value=spell(1000 * time_s), unit="ms")
+    add_path(parent, name, xsi_type=xsi_type, value=format_decimal(1000 * time_s), unit="ms")
 
 
 def _add_region(element: Element, lead: str | None) -> Element:
@@ -95,7 +95,9 @@ def write_measurements(series: Element, measurements: Sequence[Measurement]) -> 
             )
         unit = _UCUM_UNITS.get(measurement.unit, measurement.unit)
         unit_without_spaces = "".join(unit.split())
-        add_path(element, "value", xsi_type="PQ", value=spell(measurement.value), unit=unit_without_spaces)
+        add_path(
+            element, "value", xsi_type="PQ", value=format_decimal(measurement.value), unit=unit_without_spaces
+        )
         if measurement.lead:
             _add_region(element, measurement.lead)
 
@@ -105,7 +107,7 @@ def write_report(series: Element, report: Report) -> None:
     status = report.status.upper() if report.covers_all else "UNCONFIRMED"
     add_path(annotation_set, "code", code=status, codeSystem=codes.RHMS_SYSTEM)
     if report.time:
-        add_path(annotation_set, "activityTime", value=compact(report.time))
+        add_path(annotation_set, "activityTime", value=format_compact_time(report.time))
     if report.author:
         add_path(annotation_set, _PERSON_PATH if report.is_signed else _DEVICE_PATH, report.author)
 

@@ -7,7 +7,7 @@ from lxml import etree
 
 from rhms.formats.aecg import codes
 from rhms.formats.scp.codes import LEADS
-from rhms.formats.values import compact
+from rhms.formats.values import format_compact_time
 from rhms.formats.xml_text import Element
 
 _HL7_NAMESPACE = "urn:hl7-org:v3"
@@ -67,6 +67,6 @@ def add_lead_code(parent: Element, lead: str) -> None:
 def add_effective_time(parent: Element, start: datetime | None, end: datetime | None) -> None:
     element = add_path(parent, "effectiveTime", nullFlavor=None if start else "UNK")
     if start:
-        add_path(element, "low", value=compact(start))
+        add_path(element, "low", value=format_compact_time(start))
     if end:
-        add_path(element, "high", value=compact(end))
+        add_path(element, "high", value=format_compact_time(end))

@@ -9,7 +9,7 @@ from rhms.formats.aecg.annotations import SeriesAnnotations, person_name
 from rhms.formats.aecg.sequences import SeriesClock, code_of, linked_children
 from rhms.formats.base import FormatError
 from rhms.formats.source import Source
-from rhms.formats.values import HERTZ, Values
+from rhms.formats.values import HERTZ, ValueReader
 from rhms.formats.xml_node import ABSENT, Node
 from rhms.record import (
     Annotation,
@@ -29,7 +29,7 @@ from rhms.record.times import seconds_between
 def read(source: Source) -> Record:
     document = xml_text.parse(source)
     root = Node(document.root)
-    values = Values(list(document.warnings))
+    values = ValueReader(list(document.warnings))
     rhythms = [
         series for series in linked_children(root, "series") if code_of(series).upper() in ("RHYTHM", "")
     ]
@@ -72,7 +72,7 @@ def read(source: Source) -> Record:
 
 
 def _rhythm_clocks(
-    root: Node, rhythms: list[Node], values: Values
+    root: Node, rhythms: list[Node], values: ValueReader
 ) -> tuple[datetime | None, list[SeriesClock]]:
     """Return the time of recording, and for each rhythm series a clock that counts from it."""
     starts = [_start_time(series, values) for series in rhythms]
@@ -86,7 +86,7 @@ def _rhythm_clocks(
     return acquired, clocks
 
 
-def _start_time(node: Node, values: Values) -> datetime | None:
+def _start_time(node: Node, values: ValueReader) -> datetime | None:
     """Return the start of a series or of the document, or else the time of its first samples."""
     effective_time = node / "effectiveTime"
     first_set = next(linked_children(node, "sequenceSet"), ABSENT)
@@ -97,7 +97,7 @@ def _start_time(node: Node, values: Values) -> datetime | None:
     ]
     for candidate in (effective_time / "low", *first_sample_times, effective_time / "center", effective_time):
         if text := candidate.attribute("value"):
-            return values.compact_time(text, "The time of recording")
+            return values.parse_compact_time(text, "The time of recording")
     return None
 
 
@@ -121,7 +121,7 @@ def _representative_beat(root: Node, rhythms: list[Node]) -> Node:
 
 def _median_beat(series: Node, clock: SeriesClock, annotations: list[Annotation]) -> MedianBeat | None:
     pieces = list(sequences.pieces(series, clock))
-    beat = common.median_beat(pieces)
+    beat = common.assemble_median_beat(pieces)
     if beat is None:
         return None
     global_annotations = [
@@ -147,7 +147,7 @@ def _wave_boundaries(annotations: list[Annotation]) -> WaveBoundaries:
     )
 
 
-def _patient(subject: Node, values: Values) -> Patient:
+def _patient(subject: Node, values: ValueReader) -> Patient:
     person = subject / "subjectDemographicPerson"
     name = person / "name"
     # A name with no family part is kept whole, as the family name.
@@ -159,7 +159,7 @@ def _patient(subject: Node, values: Values) -> Patient:
         id=(subject / "id").attribute("extension") or (person / "PatientID").text,
         given_name=" ".join(given_names) or None,
         family_name=" ".join(name.texts("family")) or person_name(name),
-        birth_date=values.day(birth_date, "The birth date"),
+        birth_date=values.parse_date(birth_date, "The birth date"),
         sex=common.SEXES.get(sex.lower()),
     )
 

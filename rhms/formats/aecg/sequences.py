@@ -8,11 +8,11 @@ from rhms.formats import common, digits
 from rhms.formats.aecg import codes
 from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MAX_MAGNITUDE, MICROVOLTS, SECONDS, Values, factor, number
+from rhms.formats.values import MAX_MAGNITUDE, MICROVOLTS, SECONDS, ValueReader, parse_number, unit_factor
 from rhms.formats.xml_node import ABSENT, Node
 from rhms.record import ReadFailure
 from rhms.record.leads import standard_name
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 from rhms.record.times import seconds_between
 
 _LEAD_PREFIX = "LEAD_"
@@ -47,8 +47,8 @@ def time_value(nodes: Iterable[Node]) -> Node:
 
 def quantity(node: Node, units: dict[str, float]) -> float | None:
     """Return an HL7 physical quantity in the unit that the table `units` is named after."""
-    value = number(node.attribute("value"))
-    scale = factor(node.attribute("unit"), units)
+    value = parse_number(node.attribute("value"))
+    scale = unit_factor(node.attribute("unit"), units)
     if value is None or scale is None or abs(value) > MAX_MAGNITUDE:
         return None
     return value * scale
@@ -60,7 +60,7 @@ class SeriesClock:
 
     record_start: datetime | None
     series_start_s: float
-    values: Values
+    values: ValueReader
 
     def seconds(self, node: Node) -> float | None:
         """Convert a time, which counts from the start of the series if it has a unit, and else is a date."""
@@ -68,7 +68,7 @@ class SeriesClock:
             offset_s = quantity(node, SECONDS)
             time_s = None if offset_s is None else self.series_start_s + offset_s
         else:
-            time = self.values.compact_time(node.attribute("value"), "A time")
+            time = self.values.parse_compact_time(node.attribute("value"), "A time")
             time_s = seconds_between(self.record_start, time) if self.record_start and time else None
         if time_s is None or abs(time_s) > MAX_SPAN_S:
             return None
@@ -100,11 +100,11 @@ def pieces(series: Node, clock: SeriesClock) -> Iterator[Piece]:
             clock.values.warnings.append(
                 "The leads of one sequence set differ in length: some samples are missing."
             )
-        for name, counts in zip(common.named(names), leads, strict=True):
+        for name, counts in zip(common.unique_lead_names(names), leads, strict=True):
             yield Piece(name, start_s, rate_hz, counts)
 
 
-def _counts(value: Node, lead: str) -> Counts:
+def _counts(value: Node, lead: str) -> AdcCounts:
     """Read a lead's samples, each of which is `origin + scale * digit`."""
     digits_node = value / "digits"
     if not digits_node:
@@ -116,7 +116,7 @@ def _counts(value: Node, lead: str) -> Counts:
     origin_uv = quantity(value / "origin", MICROVOLTS)
     # An origin of zero needs no unit.
     origin_text = (value / "origin").attribute("value") or "0"
-    if origin_uv is None and number(origin_text) != 0:
+    if origin_uv is None and parse_number(origin_text) != 0:
         raise FormatError(f"lead {lead} has an origin in no known unit, so its voltages are unknown")
     counts = digits.parse_integers(digits_node.text or "", f"lead {lead}")
-    return Counts(counts, step_uv, zero=-(origin_uv or 0) / step_uv)
+    return AdcCounts(counts, step_uv, zero=-(origin_uv or 0) / step_uv)

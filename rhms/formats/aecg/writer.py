@@ -20,7 +20,7 @@ from rhms.formats.aecg.elements import (
 )
 from rhms.formats.base import FormatError
 from rhms.formats.quantise import Quantiser
-from rhms.formats.values import compact, spell
+from rhms.formats.values import format_compact_time, format_decimal
 from rhms.formats.xml_text import MAX_BYTES, MAX_GIB, Element
 from rhms.record import Annotation, Bandwidth, Device, MedianBeat, Patient, Record, Signal, Stretch
 
@@ -111,7 +111,7 @@ def _write_filters(series: Element, bandwidth: Bandwidth) -> None:
             add_mdc_code(variable, filter_code)
             setting = add_path(variable, "component/controlVariable")
             add_mdc_code(setting, codes.CUTOFF_FREQUENCY)
-            add_path(setting, "value", xsi_type="PQ", value=spell(cutoff_hz), unit="Hz")
+            add_path(setting, "value", xsi_type="PQ", value=format_decimal(cutoff_hz), unit="Hz")
 
 
 def _write_signal(series: Element, signal: Signal, acquired: datetime | None) -> None:
@@ -137,11 +137,11 @@ def _write_times(sequence: Element, start_s: float, rate_hz: float, acquired: da
     if acquired is not None and start_s == 0:
         add_act_code(sequence, "TIME_ABSOLUTE")
         value = add_path(sequence, "value", xsi_type="GLIST_TS")
-        add_path(value, "head", value=compact(acquired))
+        add_path(value, "head", value=format_compact_time(acquired))
     else:
         add_act_code(sequence, "TIME_RELATIVE")
         value = add_path(sequence, "value", xsi_type="GLIST_PQ")
-        add_path(value, "head", value=spell(start_s), unit="s")
+        add_path(value, "head", value=format_decimal(start_s), unit="s")
     increment_text = f"{1 / rate_hz:.18f}"[:_MAX_INCREMENT_CHARACTERS].rstrip("0")
     add_path(value, "increment", value=increment_text, unit="s")
 
@@ -150,7 +150,7 @@ def _write_samples(sequence: Element, quantiser: Quantiser, lead: str, stretch: 
     add_lead_code(sequence, lead)
     value = add_path(sequence, "value", xsi_type="SLIST_PQ")
     add_path(value, "origin", value="0", unit="uV")
-    add_path(value, "scale", value=spell(quantiser.step_nv / 1000), unit="uV")
+    add_path(value, "scale", value=format_decimal(quantiser.step_nv / 1000), unit="uV")
     # Printing a whole list at once is quicker than printing each number.
     printed_lists = (str(counts.tolist()) for counts in quantiser.counts(lead, stretch.start, stretch.stop))
     add_path(value, "digits").text = " ".join(text.strip("[]").replace(",", "") for text in printed_lists)

@@ -9,10 +9,10 @@ from rhms.formats.aslr import packets, reader, sender
 from rhms.formats.base import Format, one_file
 from rhms.record import Record
 
-USUAL_ERROR_UV = 25.0
+DEFAULT_MAX_ERROR_UV = 25.0
 
 
-def with_error(max_error_uv: float) -> Format:
+def format_with_max_error(max_error_uv: float) -> Format:
     """Return the format with a writer that moves no sample by more than `max_error_uv`."""
 
     def write(record: Record, out: BinaryIO) -> None:
@@ -28,4 +28,4 @@ def with_error(max_error_uv: float) -> Format:
     )
 
 
-FORMAT = with_error(USUAL_ERROR_UV)
+FORMAT = format_with_max_error(DEFAULT_MAX_ERROR_UV)

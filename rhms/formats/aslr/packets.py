@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rhms.formats import json_items
 from rhms.formats.base import FormatError
-from rhms.formats.json_items import Json, dump, load, number, text
+from rhms.formats.json_items import Json, checked_number, checked_text, dump, load
 from rhms.record import (
     Access,
     Alarm,
@@ -141,24 +141,26 @@ def record_from_description(description: Json, signal: Signal) -> Record:
     def optional(key: str, parse: Callable[[Any], T]) -> T | None:
         return None if description.get(key) is None else parse(description[key])
 
-    earlier_error_uv = abs(optional("earlier_error_uv", number) or 0)
+    earlier_error_uv = abs(optional("earlier_error_uv", checked_number) or 0)
     return Record(
         format="aslr",
         signal=signal,
-        acquired=optional("acquired", json_items.time),
+        acquired=optional("acquired", json_items.parse_iso_time),
         patient=Patient(
-            id=optional("id", text),
-            given_name=optional("given_name", text),
-            family_name=optional("family_name", text),
-            second_family_name=optional("second_family_name", text),
-            phone=optional("phone", text),
+            id=optional("id", checked_text),
+            given_name=optional("given_name", checked_text),
+            family_name=optional("family_name", checked_text),
+            second_family_name=optional("second_family_name", checked_text),
+            phone=optional("phone", checked_text),
             birth_date=optional("birth_date", date.fromisoformat),
             sex=optional("sex", Sex),
         ),
-        bandwidth=Bandwidth(optional("high_pass_hz", number), optional("low_pass_hz", number)),
+        bandwidth=Bandwidth(
+            optional("high_pass_hz", checked_number), optional("low_pass_hz", checked_number)
+        ),
         access=Access(description.get("access", Access.READ_WRITE)),
         restriction=optional("restriction", _parse_restriction),
-        max_error_uv=number(description["max_error_uv"]) + earlier_error_uv,
+        max_error_uv=checked_number(description["max_error_uv"]) + earlier_error_uv,
         alarms=tuple(load(Alarm, description.get("alarms", ()))),
         positions=tuple(load(Position, description.get("positions", ()))),
         vitals=tuple(load(Vital, description.get("vitals", ()))),

@@ -10,9 +10,9 @@ from pathlib import Path
 from rhms.formats import golomb, timeline
 from rhms.formats.aslr import lines, packets
 from rhms.formats.aslr.packets import SAMPLES_HEADER, Packet, PacketKind
-from rhms.formats.aslr.sender import ERRORS_UV
+from rhms.formats.aslr.sender import ERROR_LIMITS_UV
 from rhms.formats.base import MAX_LEADS, FormatError, checked_rate
-from rhms.formats.json_items import MALFORMED, Json, number, text
+from rhms.formats.json_items import MALFORMED_JSON_ERRORS, Json, checked_number, checked_text
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.record import Floats, ReadError, ReadFailure, Record
@@ -43,7 +43,7 @@ def read(source: Source) -> Record:
         signal = timeline.assemble(_pieces(source.path, description, bodies), warnings)
         record = packets.record_from_description(description, signal)
         sent_count = int(description.get("packets", 0))
-    except (KeyError, IndexError, struct.error, zlib.error, *MALFORMED) as error:
+    except (KeyError, IndexError, struct.error, zlib.error, *MALFORMED_JSON_ERRORS) as error:
         raise FormatError("its description cannot be understood") from error
 
     has_end = description_packet.kind == PacketKind.END
@@ -86,7 +86,7 @@ class _PacketLeadSamples:
 
 
 def _pieces(path: Path, description: Json, bodies: Sequence[bytes]) -> Iterator[Piece]:
-    rate_hz = checked_rate(number(description["rate_hz"]))
+    rate_hz = checked_rate(checked_number(description["rate_hz"]))
     names = _lead_names(description)
     units_uv = _lead_units_uv(description, len(names))
 
@@ -112,18 +112,18 @@ def _lead_names(description: Json) -> list[str]:
         raise ValueError("too many leads")
     names: list[str] = []
     for spelling in description["leads"]:
-        names.append(unused_name(standard_name(text(spelling)), names))
+        names.append(unused_name(standard_name(checked_text(spelling)), names))
     return names
 
 
 def _lead_units_uv(description: Json, lead_count: int) -> list[float]:
     """Return the microvolts of one level in each lead. Unless they are stated, they are the allowed error."""
-    max_error_uv = number(description["max_error_uv"])
-    lowest_uv, highest_uv = ERRORS_UV
+    max_error_uv = checked_number(description["max_error_uv"])
+    lowest_uv, highest_uv = ERROR_LIMITS_UV
     if not lowest_uv <= max_error_uv <= highest_uv:
         raise ValueError("the allowed error is out of range")
     stated_units_uv = description.get("units_uv") or [max_error_uv] * lead_count
-    units_uv = [number(unit_uv) for unit_uv in stated_units_uv]
+    units_uv = [checked_number(unit_uv) for unit_uv in stated_units_uv]
     if len(units_uv) != lead_count or not all(0 < unit_uv <= max_error_uv for unit_uv in units_uv):
         raise ValueError("the units do not fit the leads")
     return units_uv

@@ -11,7 +11,7 @@ from rhms.formats.aslr.packets import Packet, PacketKind
 from rhms.formats.base import FormatError
 from rhms.record import Floats, Record
 
-ERRORS_UV = (0.5, 1000.0)
+ERROR_LIMITS_UV = (0.5, 1000.0)
 """The allowed error has to lie between these two."""
 
 _PACKET_S = 2.0
@@ -26,7 +26,7 @@ class StreamEncoder:
 
     def __init__(self, record: Record, max_error_uv: float) -> None:
         """Start a stream that `record` describes. Its samples are not looked at."""
-        lowest_uv, highest_uv = ERRORS_UV
+        lowest_uv, highest_uv = ERROR_LIMITS_UV
         if not lowest_uv <= max_error_uv <= highest_uv:
             raise FormatError(f"the allowed error must be from {lowest_uv:g} to {highest_uv:g} µV")
         lead_count = len(record.signal.stored)

@@ -5,8 +5,8 @@ A description is an XML document that lays out a binary or text format; docs/bed
 `channels` for the samples. `scope` holds the values read so far, which a `formula` can refer to.
 """
 
-from rhms.formats.bed.description import Description, DescriptionError
+from rhms.formats.bed.description import BedDescription, DescriptionError
 from rhms.formats.bed.fields import MismatchError
 from rhms.formats.bed.reader import NAME, read
 
-__all__ = ["NAME", "Description", "DescriptionError", "MismatchError", "read"]
+__all__ = ["NAME", "BedDescription", "DescriptionError", "MismatchError", "read"]

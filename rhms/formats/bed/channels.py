@@ -16,7 +16,7 @@ from rhms.formats.bed.formula import SELF, Formula, LinearFunction
 from rhms.formats.bed.scope import Scope, item_error
 from rhms.formats.frames import ByteRows, FramedChannel, ReadBytes
 from rhms.record import Floats, ReadFailure
-from rhms.record.samples import Counts, Samples
+from rhms.record.samples import AdcCounts, Samples
 
 TEXT_NUMBER_BYTES = 8
 """Data in text is parsed first, and then laid out as if each number had been stored in this many bytes."""
@@ -196,7 +196,7 @@ def channel_samples(
         try:
             line = scope.evaluate(formula, item, slot.index, own_value=line)
         except TypeError:
-            raw = Counts(numbers, 1.0, invalid=invalid)
+            raw = AdcCounts(numbers, 1.0, invalid=invalid)
             return _NonLinearSamples(raw, formula, _formula_constants(formula, slot, scope), scale_uv)
     # A formula without {self} gives a plain number, and so no scale.
     slope = line.slope if isinstance(line, LinearFunction) else 0
@@ -204,7 +204,7 @@ def channel_samples(
     zero = -line.offset / line.slope
     if not abs(zero) < common.MAX_ZERO_COUNTS:
         raise item_error(item, "its formula overflows")
-    return Counts(numbers, step_uv, round(zero, 9), invalid)
+    return AdcCounts(numbers, step_uv, round(zero, 9), invalid)
 
 
 def _formula_constants(formula: Formula, slot: ChannelSlot, scope: Scope) -> dict[str, float]:
@@ -219,7 +219,7 @@ def _formula_constants(formula: Formula, slot: ChannelSlot, scope: Scope) -> dic
 class _NonLinearSamples:
     """Stands for a channel whose formula is not linear, and so is evaluated on each slice that is read."""
 
-    raw: Counts
+    raw: AdcCounts
     formula: Formula
     constants: dict[str, float]
     scale_uv: float

@@ -16,7 +16,7 @@ from rhms.formats.common import ceil_div
 from rhms.formats.source import Source
 from rhms.formats.xml_text import Element
 from rhms.record import FileError
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 from rhms.resources import resource_path
 
 MAX_BYTES = 256 << 10
@@ -133,7 +133,7 @@ class BedItem:
 
 
 @dataclass(frozen=True)
-class Description:
+class BedDescription:
     """Holds a BED document that has been loaded and checked."""
 
     path: Path
@@ -153,7 +153,7 @@ class Description:
         return section.attributes.get("extender", self.extensions[0]).lstrip(".").lower()
 
     @classmethod
-    def load(cls, path: Path) -> "Description":
+    def load(cls, path: Path) -> "BedDescription":
         """Load a document, or raise `DescriptionError` with its first fault."""
         try:
             source = Source(path)
@@ -165,10 +165,10 @@ class Description:
         except (FormatError, _LineError) as error:
             raise DescriptionError(path, str(error)) from error
         except OSError as error:
-            raise DescriptionError(path, describe(error)) from error
+            raise DescriptionError(path, describe_os_error(error)) from error
 
     @classmethod
-    def _from_xml(cls, path: Path, root: Element) -> "Description":
+    def _from_xml(cls, path: Path, root: Element) -> "BedDescription":
         declared_names = {element.get("name", "") for element in root.iterdescendants(etree.Element)}
         declared_names.discard("")
         roles = {element.get("aECG", "").lower() for element in root.iter(etree.Element)}

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import Literal
 
 from rhms.formats import common
-from rhms.formats.base import FormatError, cut_short
+from rhms.formats.base import FormatError, cut_short_error
 from rhms.formats.bed.description import ASCII, BIG_ENDIAN, REST, VARIABLE_SIZE, BedItem
 from rhms.formats.bed.scope import FieldValue, Scope, item_error
 from rhms.formats.source import Source
@@ -59,7 +59,7 @@ class FieldReader(ABC):
 
     def _require_size(self, size: int) -> None:
         if size > self.source.size:
-            raise cut_short(size, self.source.size)
+            raise cut_short_error(size, self.source.size)
 
     def _seek(self, item: BedItem) -> int:
         """Move to the item's `indexTo` if it has one, which counts from the start of the struct around it."""

@@ -12,7 +12,7 @@ from rhms.formats import common, timeline
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.bed import channels
 from rhms.formats.bed.channels import ChannelSlot, FrameLayout
-from rhms.formats.bed.description import ASCII, BedItem, Description
+from rhms.formats.bed.description import ASCII, BedDescription, BedItem
 from rhms.formats.bed.fields import BinaryFieldReader, FieldReader, TextFieldReader
 from rhms.formats.bed.scope import Scope, role_key
 from rhms.formats.frames import ReadBytes
@@ -32,7 +32,7 @@ _MAX_WHOLE_NUMBER = 1e15
 _PLACEHOLDER_DAY = (2000, 1, 1)
 
 
-def read(source: Source, description: Description) -> Record:
+def read(source: Source, description: BedDescription) -> Record:
     scope = Scope()
     linked = LinkedFiles(source.path.parent)
     header = description.header
@@ -78,7 +78,7 @@ def read(source: Source, description: Description) -> Record:
         circumstances=_circumstances(scope),
         linked_files=linked.names,
         states_its_length=states_its_length,
-        described_by=description.path,
+        bed_description=description.path,
         warnings=tuple(warnings),
     )
 
@@ -139,7 +139,7 @@ def _pieces(slots: list[ChannelSlot], read: ReadBytes, encoding: str, scope: Sco
     if len({slot.index for slot in slots}) < len(slots):
         raise FormatError("its BED description gives one channel twice; repeat a channel with quantity")
     slots = sorted(slots, key=lambda slot: slot.index)
-    names = common.named(_lead_name(slot, scope) for slot in slots)
+    names = common.unique_lead_names(_lead_name(slot, scope) for slot in slots)
     pieces = []
     for slot, name in zip(slots, names, strict=True):
         increment_s = _channel_number("increment", slot, scope)

@@ -51,7 +51,7 @@ def add_annotations(record: Record, dataset: Dataset, groups: Sequence[GroupPiec
     return replace(
         record,
         annotations=tuple(sorted(annotations, key=lambda annotation: annotation.time_s)),
-        measurements=common.stated(measurements),
+        measurements=common.parse_device_measurements(measurements),
         reports=(report,) if report_lines else (),
     )
 

@@ -25,7 +25,7 @@ from rhms.formats.dicom.elements import get_code, get_number, get_text
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MICROVOLTS, Values, factor
+from rhms.formats.values import MICROVOLTS, ValueReader, unit_factor
 from rhms.record import (
     Age,
     Bandwidth,
@@ -35,7 +35,7 @@ from rhms.record import (
     ReadFailure,
     Record,
 )
-from rhms.record.samples import Counts
+from rhms.record.samples import AdcCounts
 
 MAX_BYTES = 4 << 30
 
@@ -107,7 +107,7 @@ def _read_record(dataset: Dataset) -> Record:
         raise FormatError(
             "this DICOM file holds no waveform", ReadFailure.INCOMPLETE if is_ecg else ReadFailure.NOT_AN_ECG
         )
-    values = Values([])
+    values = ValueReader([])
     rhythm: list[Piece] = []
     median_beats: list[list[Piece]] = []
     rhythm_by_group: list[GroupPieces] = []
@@ -135,7 +135,7 @@ def _read_record(dataset: Dataset) -> Record:
         ),
         bandwidth=_read_bandwidth(groups),
         circumstances=Circumstances(institution=get_text(dataset, "InstitutionName")),
-        median_beat=common.median_beat(median_beats[0]) if median_beats else None,
+        median_beat=common.assemble_median_beat(median_beats[0]) if median_beats else None,
         unread_parts=tuple(dict.fromkeys(_unread_parts(dataset, groups))),
     )
     record = add_annotations(record, dataset, rhythm_by_group)
@@ -146,12 +146,12 @@ def _is_median_beat(group: Dataset) -> bool:
     return bool(_MEDIAN_BEAT_LABEL.search(get_text(group, "MultiplexGroupLabel") or ""))
 
 
-def _read_start_time(dataset: Dataset, values: Values) -> datetime | None:
+def _read_start_time(dataset: Dataset, values: ValueReader) -> datetime | None:
     utc_offset = get_text(dataset, "TimezoneOffsetFromUTC") or ""
     text = get_text(dataset, "AcquisitionDateTime")
     if text and not re.search("[+-]", text):
         text += utc_offset
-    return values.compact_time(text, "The time of recording")
+    return values.parse_compact_time(text, "The time of recording")
 
 
 def _read_bandwidth(groups: list[Dataset]) -> Bandwidth:
@@ -200,7 +200,7 @@ def _read_group(group: Dataset, byte_order: _ByteOrder, record_warnings: list[st
     invalid_count = padding or None
     rate_hz = checked_rate(get_number(group, "SamplingFrequency") or 0)
     start_s = (get_number(group, "MultiplexGroupTimeOffset") or 0) / 1000
-    names = common.named(spelling or "-" for spelling in spellings)
+    names = common.unique_lead_names(spelling or "-" for spelling in spellings)
     pieces: list[Piece | None] = []
     for index, name in enumerate(names):
         if spellings[index] is None:
@@ -208,7 +208,7 @@ def _read_group(group: Dataset, byte_order: _ByteOrder, record_warnings: list[st
         else:
             step_uv, zero = _read_calibration(channels[index], name)
             pieces.append(
-                Piece(name, start_s, rate_hz, Counts(table[:, index], step_uv, zero, invalid_count))
+                Piece(name, start_s, rate_hz, AdcCounts(table[:, index], step_uv, zero, invalid_count))
             )
     return pieces
 
@@ -236,7 +236,7 @@ def _sample_table(
 
 def _read_calibration(channel: Dataset, name: str) -> tuple[float, float]:
     """Return the microvolts of one count, and the count that stands for 0 µV."""
-    unit_uv = factor(get_code(channel, "ChannelSensitivityUnitsSequence").value, MICROVOLTS) or 0
+    unit_uv = unit_factor(get_code(channel, "ChannelSensitivityUnitsSequence").value, MICROVOLTS) or 0
     correction = get_number(channel, "ChannelSensitivityCorrectionFactor")
     if correction is None:
         correction = 1
@@ -270,7 +270,7 @@ def _lead_code(code_value: str) -> int | None:
     return None
 
 
-def _read_patient(dataset: Dataset, values: Values) -> Patient:
+def _read_patient(dataset: Dataset, values: ValueReader) -> Patient:
     # A name may be spelled in several scripts, which are separated by "=". The first spelling is taken.
     spellings = (get_text(dataset, "PatientName") or "").strip("=").split("=")
     family_name, given_name, middle_name, *_ = [*spellings[0].split("^"), "", ""]
@@ -282,8 +282,8 @@ def _read_patient(dataset: Dataset, values: Values) -> Patient:
         id=get_text(dataset, "PatientID"),
         family_name=family_name.strip() or None,
         given_name=f"{given_name} {middle_name}".strip() or None,
-        birth_date=values.day(get_text(dataset, "PatientBirthDate"), "The birth date"),
-        stated_age=Age.stated(common.parse_finite(age[:-1]), _AGE_UNITS.get(age[-1:], "")),
+        birth_date=values.parse_date(get_text(dataset, "PatientBirthDate"), "The birth date"),
+        stated_age=Age.if_plausible(common.parse_finite(age[:-1]), _AGE_UNITS.get(age[-1:], "")),
         sex=common.SEXES.get((get_text(dataset, "PatientSex") or "").lower()),
         height_cm=round(100 * height_m, 1) if 0 < height_m < _MAX_HEIGHT_M else None,
         weight_kg=weight_kg if 0 < weight_kg < _MAX_WEIGHT_KG else None,

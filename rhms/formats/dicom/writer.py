@@ -13,7 +13,7 @@ from rhms.formats.base import FormatError
 from rhms.formats.dicom import codes
 from rhms.formats.quantise import INVALID_COUNT, Quantiser
 from rhms.formats.scp.codes import LEADS
-from rhms.formats.values import compact
+from rhms.formats.values import format_compact_time
 from rhms.record import Age, Patient, Record, Signal, times
 
 # These are the most characters that DICOM allows in a short string, a long string and a short text.
@@ -39,7 +39,7 @@ _MEASUREMENT_CODES = {label: code for code, label in codes.MEASUREMENTS.items()}
 
 
 def write(record: Record, out: BinaryIO) -> None:
-    record = common.without_gaps(record)
+    record = common.fill_gaps(record)
     if _SAMPLE_BYTES * record.signal.sample_count * len(record.signal.stored) >= _MAX_VALUE_BYTES:
         raise FormatError("the record is larger than the 4 GiB that a DICOM waveform can hold")
     with warnings.catch_warnings():
@@ -109,7 +109,7 @@ def _record_dataset(record: Record) -> Dataset:
         StudyTime=f"{time:%H%M%S}" if time else "",
         ContentDate=f"{content_time:%Y%m%d}",
         ContentTime=f"{content_time:%H%M%S}",
-        AcquisitionDateTime=compact(time) if time else "",
+        AcquisitionDateTime=format_compact_time(time) if time else "",
         AccessionNumber="",
         ReferringPhysicianName="",
         StudyID="",
@@ -159,7 +159,7 @@ def _multiplex_group(record: Record, signal: Signal, label: str, originality: st
         WaveformBitsAllocated=_SAMPLE_BITS,
         WaveformSampleInterpretation="SS",
     )
-    if quantiser.invalid:
+    if quantiser.invalid_runs:
         padding = INVALID_COUNT.to_bytes(_SAMPLE_BYTES, "little", signed=True)
         group.add_new("WaveformPaddingValue", "OW", padding)
     samples = b"".join(frames.tobytes() for frames in quantiser.frames(leads))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from rhms.formats.values import MICROVOLTS, Values, spell
+from rhms.formats.values import MICROVOLTS, ValueReader, format_decimal
 from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
 from rhms.record import Annotation
@@ -14,7 +14,7 @@ _WAVE_LABELS_BY_LOWER_NAME = {name.lower(): label for name, label in _WAVE_LABEL
 
 
 def read(
-    group: Node, channel_lead: str | None, voltage_unit: str | None, values: Values
+    group: Node, channel_lead: str | None, voltage_unit: str | None, values: ValueReader
 ) -> Iterator[tuple[Annotation, Node]]:
     """Yield each annotation of a group, with the element that holds it."""
     group_defaults = Annotation(
@@ -40,7 +40,7 @@ def lead_attribute(node: Node) -> str | None:
 
 
 def _read_point(
-    point: Node, group_defaults: Annotation, voltage_unit: str | None, values: Values
+    point: Node, group_defaults: Annotation, voltage_unit: str | None, values: ValueReader
 ) -> Annotation | None:
     label = (point / "PointLabel").text or "Point"
     time_s = values.seconds(point / "XValue")
@@ -52,7 +52,7 @@ def _read_point(
     return replace(group_defaults, label=label, time_s=time_s, comment=comment, value_uv=value_uv)
 
 
-def _read_wave(wave: Node, group_defaults: Annotation, values: Values) -> Annotation | None:
+def _read_wave(wave: Node, group_defaults: Annotation, values: ValueReader) -> Annotation | None:
     """Return a span if the wave has both its ends, or else a point at the time that it does have."""
     label = _WAVE_LABELS_BY_LOWER_NAME.get(wave.name.lower()) or wave.attribute("label") or "Wave"
     onset_s = values.seconds(wave / "Onset")
@@ -125,9 +125,9 @@ def write(parent: Element, annotations: Iterable[Annotation], *, is_global: bool
 def _write_point(group: Element, annotation: Annotation) -> None:
     point = add_child(group, "PointNotation")
     add_child(point, "PointLabel", annotation.label)
-    add_child(point, "XValue", spell(annotation.time_s * 1000), unit="ms")
+    add_child(point, "XValue", format_decimal(annotation.time_s * 1000), unit="ms")
     if annotation.value_uv is not None:
-        add_child(point, "YValue", spell(annotation.value_uv), unit="uV")
+        add_child(point, "YValue", format_decimal(annotation.value_uv), unit="uV")
     if annotation.comment:
         add_child(point, "Comment", annotation.comment)
 
@@ -148,6 +148,6 @@ def _write_wave(group: Element, annotation: Annotation, is_global: bool) -> None
     times_s = {"Onset": annotation.time_s, "Peak": annotation.peak_s, "Offset": annotation.end_s}
     for name, time_s in times_s.items():
         if time_s is not None:
-            add_child(wave, name, spell(time_s * 1000), unit="ms")
+            add_child(wave, name, format_decimal(time_s * 1000), unit="ms")
     if annotation.comment:
         add_child(wave, "Interpretation", annotation.comment)

@@ -1,7 +1,14 @@
 """Reads and writes `PatientData`: the demographics, and the electronic patient record (`EPR`)."""
 
 from rhms.formats.common import SEXES
-from rhms.formats.values import CENTIMETRES, KILOGRAMS, MAX_HEIGHT_CM, MAX_WEIGHT_KG, Values, spell
+from rhms.formats.values import (
+    CENTIMETRES,
+    KILOGRAMS,
+    MAX_HEIGHT_CM,
+    MAX_WEIGHT_KG,
+    ValueReader,
+    format_decimal,
+)
 from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
 from rhms.record import Patient, Sex
@@ -10,7 +17,7 @@ _SEXES = SEXES | {"masculino": Sex.MALE, "feminino": Sex.FEMALE}
 _WORDS_FOR_UNSTATED_SEX = ("u", "unknown", "o", "other", "unspecified")
 
 
-def read(node: Node, values: Values) -> Patient:
+def read(node: Node, values: ValueReader) -> Patient:
     demographics = node / "Demographics"
     chart = node / "EPR"
 
@@ -29,7 +36,7 @@ def read(node: Node, values: Values) -> Patient:
         diabetes=risk_factor("Diabetes"),
         smoker=risk_factor("Smoker"),
         alcohol=risk_factor("Alcohol"),
-        birth_date=values.day((demographics / "DOB").text, "The birth date (DOB)"),
+        birth_date=values.parse_date((demographics / "DOB").text, "The birth date (DOB)"),
         height_cm=values.quantity(chart / "Height", CENTIMETRES, default_unit=None, highest=MAX_HEIGHT_CM),
         weight_kg=values.quantity(chart / "Weight", KILOGRAMS, default_unit=None, highest=MAX_WEIGHT_KG),
         history=chart.texts("Other"),
@@ -45,7 +52,7 @@ def _whole_name(name: Node) -> str | None:
     return " ".join(words) or None
 
 
-def _sex(text: str | None, values: Values) -> Sex | None:
+def _sex(text: str | None, values: ValueReader) -> Sex | None:
     if text is None:
         return None
     sex = _SEXES.get(text.lower())
@@ -77,9 +84,9 @@ def _write_demographics(demographics: Element, patient: Patient) -> None:
 
 def _write_chart(chart: Element, patient: Patient) -> None:
     if patient.height_cm is not None:
-        add_child(chart, "Height", spell(patient.height_cm), unit="cm")
+        add_child(chart, "Height", format_decimal(patient.height_cm), unit="cm")
     if patient.weight_kg is not None:
-        add_child(chart, "Weight", spell(patient.weight_kg), unit="kg")
+        add_child(chart, "Weight", format_decimal(patient.weight_kg), unit="kg")
     risk_factors = {
         "Hypertension": patient.hypertension,
         "Diabetes": patient.diabetes,

@@ -13,7 +13,7 @@ from rhms.formats.source import Source
 from rhms.formats.xml_node import Node
 from rhms.record import Alarm, Circumstances, Patient, Position, Record, Report
 
-NAME = "ecgaware"
+FORMAT_NAME = "ecgaware"
 """A record that is read here has this as its `format`."""
 
 _KNOWN_ELEMENTS = frozenset(
@@ -44,7 +44,7 @@ def read(source: Source) -> Record:
         warnings.append("The study's records come from different devices; the first is the one named.")
     report_history = _report_history(study)
     return Record(
-        format=NAME,
+        format=FORMAT_NAME,
         signal=timeline.assemble(pieces, warnings),
         acquired=first_session.time,
         patient=_patient(study),
@@ -77,7 +77,7 @@ def _positions(study: EcgAwareStudy) -> list[Position]:
     record_coordinates = [(position.latitude, position.longitude) for position in positions]
     coordinates = study.values.coordinates(study.root.attribute("studyLocation"), "studyLocation")
     if coordinates and coordinates not in record_coordinates:
-        time = study.values.time(study.root.attribute("studyTimeStamp"), "studyTimeStamp")
+        time = study.values.parse_time(study.root.attribute("studyTimeStamp"), "studyTimeStamp")
         positions.append(Position(time, *coordinates))
     return positions
 

@@ -3,18 +3,18 @@
 import math
 
 from rhms.formats.ecgaware import measurements
-from rhms.formats.values import DEGREES, PER_MINUTE, Values, number, spell
+from rhms.formats.values import DEGREES, PER_MINUTE, ValueReader, format_decimal, parse_number
 from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
 from rhms.record import Report, ReportStatus
-from rhms.record.times import instant, iso
+from rhms.record.times import iso, timestamp
 
 _STATUSES = {status.value: status for status in ReportStatus}
 _MAX_HEART_RATE_BPM = 1000
 _MAX_AXIS_DEG = 360
 
 
-def read(record: Node, values: Values, covers_all: bool) -> list[Report]:
+def read(record: Node, values: ValueReader, covers_all: bool) -> list[Report]:
     """Return a record's reports, oldest first.
 
     They go by their times, except that one with our attribute `follows` comes after all that stand
@@ -33,22 +33,22 @@ def read(record: Node, values: Values, covers_all: bool) -> list[Report]:
 
 
 def _sorted_by_time(reports: list[Report]) -> list[Report]:
-    return sorted(reports, key=lambda report: instant(report.time) if report.time else -math.inf)
+    return sorted(reports, key=lambda report: timestamp(report.time) if report.time else -math.inf)
 
 
-def _read_report(node: Node, values: Values, covers_all: bool) -> Report:
+def _read_report(node: Node, values: ValueReader, covers_all: bool) -> Report:
     status_text = node.attribute("status") or ""
     diagnosis = "\n".join(node.texts("Diagnosis"))
     return Report(
         text=diagnosis or node.text or "",
         author=node.attribute("author"),
-        time=values.time(node.attribute("timestamp"), "A report's timestamp"),
+        time=values.parse_time(node.attribute("timestamp"), "A report's timestamp"),
         status=_STATUSES.get(status_text.lower(), ReportStatus.UNCONFIRMED),
         heart_rate_bpm=values.quantity(node / "HeartRate", PER_MINUTE, "bpm", _MAX_HEART_RATE_BPM),
         axis_deg=values.quantity(node / "ElectricalAxis", DEGREES, "deg", _MAX_AXIS_DEG),
         measurements=tuple(measurements.read(node.children("Measurement"), None, values)),
         covers_all=covers_all,
-        covered_s=number(node.attribute("covered")),
+        covered_s=parse_number(node.attribute("covered")),
     )
 
 
@@ -63,12 +63,12 @@ def write(record: Element, report: Report) -> Element:
         timestamp=iso(report.time),
         status=report.status.value if is_by_person and report.covers_all else None,
         follows=str(earlier_count) if earlier_count else None,
-        covered=None if report.covered_s is None else spell(report.covered_s),
+        covered=None if report.covered_s is None else format_decimal(report.covered_s),
     )
     if report.heart_rate_bpm is not None:
-        add_child(element, "HeartRate", spell(report.heart_rate_bpm), unit="bpm")
+        add_child(element, "HeartRate", format_decimal(report.heart_rate_bpm), unit="bpm")
     if report.axis_deg is not None:
-        add_child(element, "ElectricalAxis", spell(report.axis_deg), unit="deg")
+        add_child(element, "ElectricalAxis", format_decimal(report.axis_deg), unit="deg")
     add_child(element, "Diagnosis", report.text)
     measurements.write(element, report.measurements)
     return element

@@ -9,9 +9,9 @@ from rhms.formats.values import (
     MAX_PRESSURE_MMHG,
     MAX_QUOTED_CHARACTERS,
     MMHG,
-    Values,
+    ValueReader,
+    format_decimal,
     parse_boolean,
-    spell,
 )
 from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
@@ -29,7 +29,7 @@ class RecordingSession:
 
     record: Node
     time: datetime | None
-    values: Values
+    values: ValueReader
 
     @property
     def node(self) -> Node:
@@ -81,13 +81,13 @@ class RecordingSession:
             if not timestamps:
                 yield Alarm(SENDER_ALARM_CAUSE)
             for timestamp in timestamps:
-                yield Alarm(SENDER_ALARM_CAUSE, self.values.time(timestamp, "An alarm's TimeStamp"))
+                yield Alarm(SENDER_ALARM_CAUSE, self.values.parse_time(timestamp, "An alarm's TimeStamp"))
 
     def _timestamp(self, node: Node) -> datetime | None:
-        return self.values.time(node.attribute("timestamp"), f"The timestamp of {node.name}")
+        return self.values.parse_time(node.attribute("timestamp"), f"The timestamp of {node.name}")
 
 
-def is_alarm_raised(flag: str | None, values: Values) -> bool:
+def is_alarm_raised(flag: str | None, values: ValueReader) -> bool:
     """Read an alarm flag. One that makes no sense is raised: a false alarm costs less than a missed one."""
     if not flag:
         return False
@@ -106,7 +106,7 @@ def location_text(record: Record) -> str | None:
     if not record.positions:
         return None
     position = record.positions[-1]
-    return f"{spell(position.latitude)},{spell(position.longitude)}"
+    return f"{format_decimal(position.latitude)},{format_decimal(position.longitude)}"
 
 
 def write_device(parent: Element, device: Device, bandwidth: Bandwidth) -> None:
@@ -116,9 +116,9 @@ def write_device(parent: Element, device: Device, bandwidth: Bandwidth) -> None:
         if text:
             add_child(element, name, text)
     if bandwidth.high_pass_hz is not None:
-        add_child(element, "BaselineFilter", spell(bandwidth.high_pass_hz), unit="Hz")
+        add_child(element, "BaselineFilter", format_decimal(bandwidth.high_pass_hz), unit="Hz")
     if bandwidth.low_pass_hz is not None:
-        add_child(element, "LowpassFilter", spell(bandwidth.low_pass_hz), unit="Hz")
+        add_child(element, "LowpassFilter", format_decimal(bandwidth.low_pass_hz), unit="Hz")
     for text in bandwidth.other_filters:
         add_child(element, "OtherFilter", text)
 
@@ -144,7 +144,9 @@ def _write_protocol(protocol: Element, record: Record) -> None:
     for name, kind in _PRESSURE_KINDS.items():
         for vital in record.vitals:
             if vital.kind is kind:
-                add_child(protocol, name, spell(vital.value), timestamp=iso(vital.time) or "", unit="mmHg")
+                add_child(
+                    protocol, name, format_decimal(vital.value), timestamp=iso(vital.time) or "", unit="mmHg"
+                )
     for drug in record.patient.medication:
         add_child(protocol, "Medication", drug)
     clinical_signs = {"Sweaty": record.circumstances.sweaty, "Pale": record.circumstances.pale}

@@ -6,7 +6,7 @@ from rhms.formats import xml_text
 from rhms.formats.base import FormatError
 from rhms.formats.ecgaware.session import RecordingSession
 from rhms.formats.source import Source
-from rhms.formats.values import Values
+from rhms.formats.values import ValueReader
 from rhms.formats.xml_node import Node
 from rhms.record.times import seconds_between
 
@@ -18,7 +18,7 @@ class EcgAwareStudy:
     """A parsed document about one patient, with a session for each of its `Record` elements."""
 
     document: xml_text.Document
-    values: Values
+    values: ValueReader
     sessions: list[RecordingSession]
     """The earliest comes first, and those with no time come last."""
 
@@ -30,7 +30,7 @@ class EcgAwareStudy:
     def open(cls, source: Source) -> "EcgAwareStudy":
         document = xml_text.parse(source)
         root = Node(document.root)
-        values = Values(list(document.warnings))
+        values = ValueReader(list(document.warnings))
         values.read_zone(root.attribute("dateTimeZone"))
         records = list(root.children("Record"))
         if not records:
@@ -43,7 +43,9 @@ class EcgAwareStudy:
             timestamp = (record / "RecordingSession" / "AcquisitionTimeStamp").text
             if timestamp is None and len(records) == 1:  # The study's timestamp is that of its latest record.
                 timestamp = root.attribute("studyTimeStamp")
-            sessions.append(RecordingSession(record, values.time(timestamp, "The time of recording"), values))
+            sessions.append(
+                RecordingSession(record, values.parse_time(timestamp, "The time of recording"), values)
+            )
         return cls(document, values, _sorted_by_time(sessions))
 
 

@@ -9,12 +9,12 @@ from rhms.formats import digits
 from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.common import MAX_STEP_UV
 from rhms.formats.linked import LinkedFiles
-from rhms.formats.source import Words
+from rhms.formats.source import LazyInt16Samples
 from rhms.formats.timeline import Piece
-from rhms.formats.values import HERTZ, MAX_MAGNITUDE, MICROVOLTS, SECONDS, factor, number
+from rhms.formats.values import HERTZ, MAX_MAGNITUDE, MICROVOLTS, SECONDS, parse_number, unit_factor
 from rhms.formats.xml_node import ABSENT, Node
 from rhms.record import ReadFailure
-from rhms.record.samples import Counts, Numbers
+from rhms.record.samples import AdcCounts, SliceableArray
 
 _SAMPLE_BYTES = 2
 _MAX_QUOTED_CHARACTERS = 40
@@ -66,13 +66,13 @@ class WaveformReader:
             self._warnings.append(f"Lead {lead} has no samples.")
         return pieces
 
-    def _samples(self, carrier: Node, unit: str | None, lead: str) -> Counts:
+    def _samples(self, carrier: Node, unit: str | None, lead: str) -> AdcCounts:
         step_uv = self._step_uv(carrier, unit, lead)
         counts = self._linked_counts(carrier) if carrier.is_named("FileLink") else _inline_counts(carrier)
-        return Counts(counts, step_uv)
+        return AdcCounts(counts, step_uv)
 
     def _step_uv(self, carrier: Node, unit: str | None, lead: str) -> float:
-        unit_uv = factor(unit, MICROVOLTS)
+        unit_uv = unit_factor(unit, MICROVOLTS)
         if unit_uv is None:
             problem = f"the unit “{unit}”" if unit else "no unit"
             raise FormatError(f"lead {lead} has {problem}, so its voltages are unknown")
@@ -81,19 +81,19 @@ class WaveformReader:
         if scale_text is None and is_link and unit_uv == 1:
             self._warnings.append(f"Lead {lead}'s FileLink has no scale, so each count is read as 1 µV.")
             scale_text = "1"
-        step_uv = (number(scale_text) or 0) * unit_uv
+        step_uv = (parse_number(scale_text) or 0) * unit_uv
         if not 0 < abs(step_uv) <= MAX_STEP_UV:
             problem = f"the scale “{scale_text}”" if scale_text else "no scale"
             raise FormatError(f"lead {lead} has {problem}, so its voltages are unknown")
         return round(step_uv, 12)
 
-    def _linked_counts(self, link: Node) -> Words:
+    def _linked_counts(self, link: Node) -> LazyInt16Samples:
         name = link.text or link.attribute("href") or ""
         source = self.linked_files.required(name)
         if source.size % _SAMPLE_BYTES:
             cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
             raise FormatError(cause, ReadFailure.INCOMPLETE)
-        return Words(source.read, 0, source.size // _SAMPLE_BYTES)
+        return LazyInt16Samples(source.read, 0, source.size // _SAMPLE_BYTES)
 
     def _check_length(self, pieces: list[Piece], stated_s: float, link: Node = ABSENT) -> None:
         """Warn if the samples do not fill their stated time. Raise if a linked file may still be arriving."""
@@ -116,8 +116,8 @@ def _strict_quantity(node: Node, units: dict[str, float], default_unit: str) -> 
     if node.text is None:
         return None
     unit = node.attribute("unit") or default_unit
-    value = number(node.text)
-    scale = factor(unit, units)
+    value = parse_number(node.text)
+    scale = unit_factor(unit, units)
     if value is None or scale is None or abs(value) > MAX_MAGNITUDE:
         quoted = f"{node.text[:_MAX_QUOTED_CHARACTERS]} {unit}"
         raise FormatError(f"{node.name_and_line} is “{quoted}”, which RHMS cannot read as a quantity")
@@ -128,7 +128,7 @@ def _seconds(node: Node) -> float | None:
     return _strict_quantity(node, SECONDS, "ms")
 
 
-def _inline_counts(carrier: Node) -> Numbers:
+def _inline_counts(carrier: Node) -> SliceableArray:
     data = carrier / "Data"
     text = data.text or ""
     if carrier.is_named("IntValue"):
@@ -138,4 +138,4 @@ def _inline_counts(carrier: Node) -> Numbers:
         raise FormatError(
             f"{carrier.name_and_line} is encoded as “{encoding}”, not as Base64", ReadFailure.UNSUPPORTED
         )
-    return digits.words(digits.from_base64(text, data.name_and_line), data.name_and_line)
+    return digits.int16_samples(digits.from_base64(text, data.name_and_line), data.name_and_line)

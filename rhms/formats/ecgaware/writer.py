@@ -11,7 +11,7 @@ from rhms.formats.base import FormatError
 from rhms.formats.ecgaware import annotations, measurements, patient, reports, session
 from rhms.formats.ecgaware.study import ROOT_ELEMENT
 from rhms.formats.quantise import Quantiser
-from rhms.formats.values import spell
+from rhms.formats.values import format_decimal
 from rhms.formats.xml_node import add_child, set_content
 from rhms.formats.xml_text import MAX_BYTES, MAX_GIB, Element
 from rhms.record import Record, Signal, Stretch
@@ -98,16 +98,16 @@ def _write_waveform(waveform: Element, quantiser: Quantiser, lead: str) -> None:
     stretches = list(quantiser.valid_stretches(lead)) or [Stretch(signal.start_s, 0, 0)]
     first_sample_s = stretches[0].start_s
     x_values = add_child(waveform, "XValues")
-    add_child(x_values, "Xoffset", spell(first_sample_s * 1000), unit="ms")
-    add_child(x_values, "Duration", spell((signal.end_s - first_sample_s) * 1000), unit="ms")
-    add_child(x_values, "SampleRate", spell(signal.rate_hz), unit="Hz")
+    add_child(x_values, "Xoffset", format_decimal(first_sample_s * 1000), unit="ms")
+    add_child(x_values, "Duration", format_decimal((signal.end_s - first_sample_s) * 1000), unit="ms")
+    add_child(x_values, "SampleRate", format_decimal(signal.rate_hz), unit="Hz")
     y_values = add_child(waveform, "YValues", unit="uV")
     for stretch in stretches:
         carrier = add_child(y_values, "BinaryData", encoding="Base64")
         end_s = stretch.start_s + (stretch.stop - stretch.start) / signal.rate_hz
         words = b"".join(counts.tobytes() for counts in quantiser.counts(lead, stretch.start, stretch.stop))
-        add_child(carrier, "From", spell(stretch.start_s * 1000), unit="ms")
-        add_child(carrier, "To", spell(end_s * 1000), unit="ms")
+        add_child(carrier, "From", format_decimal(stretch.start_s * 1000), unit="ms")
+        add_child(carrier, "To", format_decimal(end_s * 1000), unit="ms")
         # The text is set directly, since Base64 is long and never needs an escape.
         add_child(carrier, "Data").text = base64.b64encode(words).decode()
-        add_child(carrier, "Scale", spell(quantiser.step_nv / 1000))
+        add_child(carrier, "Scale", format_decimal(quantiser.step_nv / 1000))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from rhms.formats import common
 from rhms.formats.base import MAX_SPAN_S
-from rhms.formats.values import spell
+from rhms.formats.values import format_decimal
 from rhms.record import Annotation
 
 # EDF has no mark for invalid samples or for those that fill up the last frame, so our writer annotates them.
@@ -45,7 +45,7 @@ def parse(data: bytes) -> Iterator[Annotation]:
         for encoded_text in match["texts"].split(text_end):
             if text := common.decode_text(encoded_text):
                 label, _, channel_label = text.partition(LEAD_SEPARATOR)
-                lead = common.named([channel_label])[0] if channel_label else None
+                lead = common.unique_lead_names([channel_label])[0] if channel_label else None
                 yield Annotation(label, start_s, end_s, lead)
 
 
@@ -64,4 +64,4 @@ def max_frame_start_bytes(latest_s: float) -> int:
 
 
 def _spell_seconds(seconds: float) -> str:
-    return spell(round(abs(seconds), _TIME_DECIMALS))
+    return format_decimal(round(abs(seconds), _TIME_DECIMALS))

@@ -15,16 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rhms.formats import common, frames, timeline
-from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate, cut_short
+from rhms.formats.base import MAX_SPAN_S, FormatError, checked_rate, cut_short_error
 from rhms.formats.edf import annotations, header
 from rhms.formats.edf.annotations import INVALID_LABEL, PADDING_LABEL
 from rhms.formats.edf.header import ANNOTATION_CHANNEL, UNKNOWN, ChannelFields, EdfChannel, MainFields
 from rhms.formats.frames import ByteRows, FramedChannel
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MICROVOLTS, factor, number
+from rhms.formats.values import MICROVOLTS, parse_number, unit_factor
 from rhms.record import Annotation, Bandwidth, Device, Patient, ReadFailure, Record
-from rhms.record.samples import Counts, Excerpt, Samples, with_invalid
+from rhms.record.samples import AdcCounts, Excerpt, Samples, with_invalid
 
 _MAX_ANNOTATION_BYTES = 512 << 20
 # A file that is still being recorded declares this many frames.
@@ -122,7 +122,7 @@ def _locate_frames(
         count = (source.size - offset) // frame_bytes
     needed = offset + max(count, 1) * frame_bytes
     if source.size < needed:
-        raise cut_short(needed, source.size)
+        raise cut_short_error(needed, source.size)
     if count <= 0 or duration_s <= 0:
         raise FormatError("its header states no number of data records, or no duration for them")
     if surplus := source.size - needed:
@@ -135,7 +135,9 @@ def _is_ecg(fields: ChannelFields) -> bool:
         return False
     if not (common.looks_like_ecg(fields.label) or "ECG" in fields.transducer.upper()):
         return False
-    return common.is_lead(fields.label, fields.unit, is_voltage=factor(fields.unit, MICROVOLTS) is not None)
+    return common.is_lead(
+        fields.label, fields.unit, is_voltage=unit_factor(fields.unit, MICROVOLTS) is not None
+    )
 
 
 def _read_annotation_texts(data: _EdfFrames, channels: list[EdfChannel]) -> list[ByteRows]:
@@ -183,7 +185,7 @@ def _read_pieces(
     origin_s = runs[0].start_s
     # Our writer's marks give times, which match sample numbers only if the file has no gap.
     marks = all_annotations if len(runs) == 1 else []
-    names = common.named(channel.fields.label for channel in channels)
+    names = common.unique_lead_names(channel.fields.label for channel in channels)
     for name, channel in zip(names, channels, strict=True):
         rate_hz = checked_rate(round(channel.samples_per_frame / data.duration_s, 9))
         counts = _calibrate(data.channel(channel, "<i2"), channel.fields, name)
@@ -194,8 +196,8 @@ def _read_pieces(
             yield Piece(name, run.start_s - origin_s, rate_hz, Excerpt(samples, first_sample, length))
 
 
-def _calibrate(counts: FramedChannel, fields: ChannelFields, name: str) -> Counts:
-    unit_uv = factor(fields.unit, MICROVOLTS) or 0
+def _calibrate(counts: FramedChannel, fields: ChannelFields, name: str) -> AdcCounts:
+    unit_uv = unit_factor(fields.unit, MICROVOLTS) or 0
     physical_min = _number_or_nan(fields.physical_min)
     digital_min = _number_or_nan(fields.digital_min)
     physical_range = _number_or_nan(fields.physical_max) - physical_min
@@ -203,11 +205,11 @@ def _calibrate(counts: FramedChannel, fields: ChannelFields, name: str) -> Count
     step = physical_range / digital_range if digital_range else 0
     step_uv = common.checked_step(round(step * unit_uv, 12), name)
     zero = common.checked_zero(round(digital_min - physical_min / step, 9), name)
-    return Counts(counts, step_uv, zero)
+    return AdcCounts(counts, step_uv, zero)
 
 
 def _number_or_nan(text: str) -> float:
-    value = number(text)
+    value = parse_number(text)
     return math.nan if value is None else value
 
 

@@ -20,7 +20,7 @@ from rhms.formats.edf import annotations, header
 from rhms.formats.edf.annotations import INVALID_LABEL, LEAD_SEPARATOR, PADDING_LABEL
 from rhms.formats.edf.header import SAMPLE_BYTES, UNKNOWN, ChannelFields, MainFields
 from rhms.formats.quantise import Quantiser
-from rhms.formats.values import spell
+from rhms.formats.values import format_decimal
 from rhms.record import Bandwidth, Patient, Record
 from rhms.record.leads import UNNAMED_LEAD, is_standard
 
@@ -67,7 +67,7 @@ class _EdfAnnotation(NamedTuple):
 
 
 def write(record: Record, out: BinaryIO) -> None:
-    record = common.without_gaps(record)
+    record = common.fill_gaps(record)
     signal = record.signal
     labels = _channel_labels(signal.stored)
     quantiser, digital_range = _choose_scale(Quantiser.fit(signal))
@@ -120,7 +120,7 @@ def _write_frames(
 
 
 def _physical_limits_uv(quantiser: Quantiser, digital_range: _DigitalRange) -> list[str]:
-    return [spell(count * quantiser.step_nv / 1000) for count in digital_range]
+    return [format_decimal(count * quantiser.step_nv / 1000) for count in digital_range]
 
 
 def _choose_scale(quantiser: Quantiser) -> tuple[Quantiser, _DigitalRange]:
@@ -175,7 +175,7 @@ def _main_fields(
         header_bytes=str(header.header_bytes(channel_count)),
         variant="EDF+C",
         frame_count=str(frame_count),
-        frame_duration_s=spell(frame_s),
+        frame_duration_s=format_decimal(frame_s),
         channel_count=str(channel_count),
     )
 
@@ -282,7 +282,7 @@ def _collect_annotations(
             text += LEAD_SEPARATOR + labels.get(annotation.lead, _to_ascii(annotation.lead))
         duration_s = None if annotation.end_s is None else annotation.end_s - annotation.time_s
         entries.append(_EdfAnnotation(annotation.time_s, duration_s, text))
-    for lead, runs in quantiser.invalid.items():
+    for lead, runs in quantiser.invalid_runs.items():
         text = INVALID_LABEL + LEAD_SEPARATOR + labels[lead]
         for start, stop in runs:
             entries.append(_EdfAnnotation(start / signal.rate_hz, (stop - start) / signal.rate_hz, text))

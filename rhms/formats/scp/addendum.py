@@ -9,7 +9,15 @@ import struct
 from dataclasses import dataclass, field
 
 from rhms.formats.base import FormatError
-from rhms.formats.json_items import MALFORMED, Json, dump, load, number, seconds, text
+from rhms.formats.json_items import (
+    MALFORMED_JSON_ERRORS,
+    Json,
+    checked_number,
+    checked_seconds,
+    checked_text,
+    dump,
+    load,
+)
 from rhms.formats.scp.container import Container
 from rhms.formats.scp.numbering import VENDOR_SECTIONS, ScpSection
 from rhms.record import Activity, Alarm, Annotation, AnnotationChanges, Measurement, Report
@@ -60,7 +68,7 @@ class Addendum:
             if version > VERSION:
                 raise FormatError("its reports and annotations were saved by a newer version of RHMS")
             return cls._from_json(json.loads(data[_PREAMBLE.size : _PREAMBLE.size + length]))
-        except (struct.error, *MALFORMED) as error:
+        except (struct.error, *MALFORMED_JSON_ERRORS) as error:
             raise FormatError("the section with its reports and annotations is damaged") from error
 
     @classmethod
@@ -71,20 +79,20 @@ class Addendum:
         return cls(
             reports=load(Report, content.get("reports", ())),
             section_8_sha256=content.get("section_8_sha256"),
-            replaced_sections_8=list(map(text, content.get("replaced_sections_8", ()))),
-            replaced_physicians=list(map(text, content.get("replaced_tags_21", ()))),
+            replaced_sections_8=list(map(checked_text, content.get("replaced_sections_8", ()))),
+            replaced_physicians=list(map(checked_text, content.get("replaced_tags_21", ()))),
             annotations=load(Annotation, content.get("annotations", ())),
             removed_annotations=load(Annotation, content.get("removed_annotations", ())),
             measurements=load(Measurement, content.get("measurements", ())),
             activities=load(Activity, content.get("activities", ())),
             alarms=load(Alarm, content.get("alarms", ())),
-            exact_rate_hz=number(content["rate_hz"]) if "rate_hz" in content else None,
-            max_error_uv=number(content["max_error_uv"]) if "max_error_uv" in content else None,
-            lead_names=list(map(text, content.get("lead_names", ()))),
-            block_starts_s=list(map(seconds, content.get("block_starts_s", ()))),
+            exact_rate_hz=checked_number(content["rate_hz"]) if "rate_hz" in content else None,
+            max_error_uv=checked_number(content["max_error_uv"]) if "max_error_uv" in content else None,
+            lead_names=list(map(checked_text, content.get("lead_names", ()))),
+            block_starts_s=list(map(checked_seconds, content.get("block_starts_s", ()))),
             invalid_samples=invalid_samples,
-            copy_of=text(content["copy_of"]) if "copy_of" in content else None,
-            original_warnings=list(map(text, content.get("original_warnings", ()))),
+            copy_of=checked_text(content["copy_of"]) if "copy_of" in content else None,
+            original_warnings=list(map(checked_text, content.get("original_warnings", ()))),
             is_undated=bool(content.get("undated")),
             has_no_altitudes=bool(content.get("no_altitudes")),
             _json_as_read=content,

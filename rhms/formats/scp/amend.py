@@ -38,7 +38,7 @@ def _changed_sections(original: Container, amendment: Amendment) -> dict[int, by
             raise FormatError(f"section {number} is damaged, and saving would overwrite what is left of it")
 
     addendum = Addendum.decode(original.data(addendum_number)) if addendum_number else Addendum()
-    changes = addendum.annotation_changes.then(amendment.annotations)
+    changes = addendum.annotation_changes.followed_by(amendment.annotations)
     addendum.removed_annotations = list(changes.removed)
     addendum.annotations = list(changes.added)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhms.formats.scp.huffman import Integers
-from rhms.formats.source import Words
+from rhms.formats.source import LazyInt16Samples
 
 ORDERS = (0, 1, 2)
 """A lead is stored as its samples, as their first differences or as their second differences."""
@@ -35,7 +35,7 @@ def wrap_to_16_bits(values: Integers) -> Integers:
 class DifferencedWords:
     """Slices the samples out of 16-bit differences on disk, without summing from the start each time."""
 
-    def __init__(self, words: Words, order: int) -> None:
+    def __init__(self, words: LazyInt16Samples, order: int) -> None:
         self._words = words
         self._order = order
         # The few samples just before a chunk are all that it takes to decode it, so they are remembered.

@@ -6,7 +6,7 @@ from datetime import date, datetime, tzinfo
 from typing import Any, NamedTuple
 
 from rhms.formats.base import FormatError
-from rhms.record.times import YEARS
+from rhms.record.times import PLAUSIBLE_YEARS
 
 MAX_U16 = 0xFFFF
 MAX_U32 = 0xFFFF_FFFF
@@ -87,7 +87,7 @@ def decode_date(value: bytes) -> date | None:
         day = date(*_DATE.unpack(value))
     except (ValueError, struct.error):
         return None
-    return day if day.year in YEARS else None
+    return day if day.year in PLAUSIBLE_YEARS else None
 
 
 def decode_time(value: bytes, zone: tzinfo | None) -> datetime | None:

@@ -29,9 +29,9 @@ from rhms.formats.scp.fields import (
 )
 from rhms.formats.scp.numbering import ScpSection
 from rhms.formats.scp.waveform import CODING_LAYOUT, encode_coding, rate_from_interval
-from rhms.formats.source import Words
+from rhms.formats.source import LazyInt16Samples
 from rhms.formats.timeline import Piece
-from rhms.record.samples import Counts, Samples
+from rhms.record.samples import AdcCounts, Samples
 
 # Blocks need a date. With an unknown time of recording they count from this one, and the addendum says so.
 _PLACEHOLDER_TIME = datetime(2000, 1, 1)
@@ -69,9 +69,9 @@ def decode(container: Container, lead_count: int, zone: tzinfo | None) -> list[S
         for length in lead_lengths:
             if length % WORD_BYTES:
                 raise FormatError(f"section {number} has a lead with half a sample")
-            words = Words(read, offset, length // WORD_BYTES)
+            words = LazyInt16Samples(read, offset, length // WORD_BYTES)
             counts = differences.DifferencedWords(words, order) if order else words
-            leads.append(Counts(counts, step_nv / 1000))
+            leads.append(AdcCounts(counts, step_nv / 1000))
             offset += length
         blocks.append(StoredBlock(time, rate_from_interval(interval_us), leads))
 

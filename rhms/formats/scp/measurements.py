@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from rhms.formats.common import half_turn
+from rhms.formats.common import normalise_angle
 from rhms.formats.scp import codes
 from rhms.formats.scp.fields import MIN_I16, WORD_BYTES, SectionCursor
 from rhms.formats.scp.numbering import ScpSection
@@ -78,7 +78,7 @@ def decode_global(data: bytes, has_rates: bool) -> GlobalMeasurements:
     for label, angle in zip(_AXIS_LABELS, dominant_beat[_BOUNDARY_COUNT:], strict=True):
         is_axis_of_no_wave = label == "P axis" and boundaries.p_onset_ms is None and angle == 0
         if abs(angle) <= _MAX_AXIS_DEG and not is_axis_of_no_wave:
-            values.append(Measurement(label, half_turn(angle), "°"))
+            values.append(Measurement(label, normalise_angle(angle), "°"))
     return GlobalMeasurements(values, boundaries, spikes)
 
 

@@ -11,7 +11,7 @@ from rhms.formats.scp.numbering import ScpSection
 from rhms.formats.scp.waveform import CodedLeads, LeadTable, rate_from_interval
 from rhms.formats.timeline import Piece
 from rhms.record.leads import UNNAMED_LEAD
-from rhms.record.samples import Counts, true_runs
+from rhms.record.samples import AdcCounts, true_runs
 
 _LEAD_CODE = 101
 # Section 2 has one table of one code, which has no prefix and is 16 bits long.
@@ -41,5 +41,5 @@ def read_lead(section_6: bytes, table: LeadTable, warnings: list[str]) -> Piece:
         warnings.append(
             f"The device flagged {lost_contact_s:.0f} s of the recording, probably for lost contact."
         )
-    counts = Counts(words & _SAMPLE_MASK, coded_leads.step_uv, zero=_ZERO_COUNT)
+    counts = AdcCounts(words & _SAMPLE_MASK, coded_leads.step_uv, zero=_ZERO_COUNT)
     return Piece(UNNAMED_LEAD, 0.0, rate_hz, counts)

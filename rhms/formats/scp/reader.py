@@ -40,8 +40,8 @@ from rhms.record.samples import with_invalid
 from rhms.record.times import seconds_between
 
 # A record that is read here has one of these as its `format`.
-PLAIN = "scp-ecg"
-EXTENDED = "e-scp-ecg+"
+PLAIN_FORMAT = "scp-ecg"
+EXTENDED_FORMAT = "e-scp-ecg+"
 
 T = TypeVar("T")
 
@@ -104,7 +104,7 @@ class _ScpReader:
         signal = self._with_invalid_samples(timeline.assemble(pieces, self._warnings))
 
         is_extended = bool(long_blocks) or self._addendum_number is not None
-        record = self._standard_record(EXTENDED if is_extended else PLAIN, signal, acquired)
+        record = self._standard_record(EXTENDED_FORMAT if is_extended else PLAIN_FORMAT, signal, acquired)
         record = self._with_device_findings(record, median_beat, beats)
         record = self._with_extensions(record, long_rhythm_problem)
         record = self._with_addendum(record)
@@ -323,7 +323,7 @@ class _ScpReader:
             unread_tags -= set(PLUS_TAGS)
             unread_sections -= sections.keys()
             if sections or tags.intersection(PLUS_TAGS):
-                record = replace(record, format=EXTENDED)
+                record = replace(record, format=EXTENDED_FORMAT)
         else:
             self._warnings.append(
                 f"The file's private fields are not e-SCP-ECG+ ({problem}). They are kept, and not shown."

@@ -16,7 +16,7 @@ from rhms.formats.scp.numbering import ScpSection
 from rhms.formats.timeline import Piece
 from rhms.record import Block, Floats, MedianBeat, Signal
 from rhms.record.leads import unused_name
-from rhms.record.samples import Counts, Microvolts, Samples
+from rhms.record.samples import AdcCounts, Microvolts, Samples
 
 MAX_LEAD_BITS = 8 * MAX_U16  # A lead's length in bytes is a 16-bit field.
 # A lead holds at most that many one-bit codes, each standing for four samples in a bimodal record.
@@ -145,7 +145,7 @@ def read_median_beat(coded_leads: CodedLeads, table: LeadTable, beats: BeatTable
     if actual_count == 0 or expected_count - actual_count > tolerance:
         raise FormatError(f"the reference beat should have {expected_count} samples and has {actual_count}")
     leads = {
-        name: Counts(counts[:actual_count], coded_leads.step_uv) for name, counts in counts_by_lead.items()
+        name: AdcCounts(counts[:actual_count], coded_leads.step_uv) for name, counts in counts_by_lead.items()
     }
     fiducial_s = (beats.reference_fiducial - 1) / rate_hz if beats.reference_fiducial else None
     return MedianBeat(Signal(rate_hz, (Block(0.0, actual_count),), leads), fiducial_s)
@@ -179,7 +179,7 @@ class RhythmSection:
     def _samples(self, index: int, lead: LeadEntry, warnings: list[str]) -> Samples:
         step_uv = self.coded_leads.step_uv
         if not (self.coded_leads.is_bimodal or self.table.is_beat_subtracted):
-            return Counts(self._checked_counts(index, lead, warnings), step_uv)
+            return AdcCounts(self._checked_counts(index, lead, warnings), step_uv)
         if self.beats is None or self.reference_beat is None:
             raise FormatError("the rhythm is compressed against a reference beat that the file does not have")
 

@@ -100,7 +100,7 @@ def _start_addendum(record: Record, quantiser: Quantiser) -> Addendum:
         copy_of=record.copy_of,
         max_error_uv=record.max_error_uv,
         original_warnings=list(record.warnings) if record.copy_of else [],
-        invalid_samples=quantiser.invalid,
+        invalid_samples=quantiser.invalid_runs,
         has_no_altitudes=bool(record.positions) and not has_altitude,
     )
 

@@ -11,11 +11,11 @@ from rhms.formats.base import FormatError, checked_rate
 from rhms.formats.frames import FramedChannel
 from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
-from rhms.formats.values import MICROVOLTS, Values, factor
+from rhms.formats.values import MICROVOLTS, ValueReader, unit_factor
 from rhms.formats.wfdb import annotations, header, signals
 from rhms.formats.wfdb.header import WfdbChannel, WfdbHeader
 from rhms.record import Age, Annotation, Block, Circumstances, Patient, ReadFailure, Record, Signal
-from rhms.record.samples import Counts, Excerpt, Patchwork, Samples
+from rhms.record.samples import AdcCounts, CompositeSamples, Excerpt, Samples
 
 _NON_ECG_NAME = re.compile(
     r"\b(resp|pleth|ppg|abp|art|bp|pap|cvp|icp|co2|s[apv]?o2|eeg|emg|eog|temp|acc|pcg|flow)", re.IGNORECASE
@@ -40,7 +40,7 @@ def read(source: Source) -> Record:
     if source.size > header.MAX_BYTES:
         raise FormatError(f"its header is larger than {header.MAX_BYTES >> 20} MiB", ReadFailure.UNSUPPORTED)
     head = header.parse(source.read(0, source.size))
-    values = Values([])
+    values = ValueReader([])
     linked = LinkedFiles(source.path.parent)
     signal = _read_signal(head, linked, values.warnings)
     annotation_file = linked.optional(f"{head.name}.atr")
@@ -62,7 +62,7 @@ def read(source: Source) -> Record:
 
 
 def _is_ecg(channel: WfdbChannel) -> bool:
-    is_voltage = factor(channel.unit, MICROVOLTS) is not None
+    is_voltage = unit_factor(channel.unit, MICROVOLTS) is not None
     if common.looks_like_ecg(channel.name):
         return common.is_lead(channel.name, channel.unit, is_voltage=is_voltage)
     return is_voltage and not _NON_ECG_NAME.search(channel.name)
@@ -89,7 +89,7 @@ def _read_signal(head: WfdbHeader, linked: LinkedFiles, warnings: list[str]) -> 
 
     leads = {}
     checksum_failures = []
-    names = common.named(channel.name for channel in ecg_channels)
+    names = common.unique_lead_names(channel.name for channel in ecg_channels)
     for name, channel in zip(names, ecg_channels, strict=True):
         counts = _channel_counts(head, channel, files[channel.file], frame_count)
         leads[name] = _calibrate(counts, channel, name)
@@ -151,14 +151,14 @@ def _channel_counts(head: WfdbHeader, channel: WfdbChannel, file: Source, frame_
 
 def _calibrate(counts: FramedChannel, channel: WfdbChannel, name: str) -> Samples:
     """Apply the channel's gain, baseline and skew. A skew leaves its last samples invalid."""
-    unit_uv = factor(channel.unit, MICROVOLTS) or 0
+    unit_uv = unit_factor(channel.unit, MICROVOLTS) or 0
     step_uv = common.checked_step(unit_uv / channel.gain if channel.gain else 0, name)
-    samples = Counts(counts, step_uv, channel.baseline, signals.CODINGS[channel.format].invalid_count)
+    samples = AdcCounts(counts, step_uv, channel.baseline, signals.CODINGS[channel.format].invalid_count)
     skew = min(channel.skew * channel.samples_per_frame, len(samples))
     if not skew:
         return samples
     aligned = Excerpt(samples, skew, len(samples) - skew)
-    return Patchwork([(0, aligned)], len(samples))
+    return CompositeSamples([(0, aligned)], len(samples))
 
 
 def _has_checksum(counts: FramedChannel, checksum: int) -> bool:
@@ -181,7 +181,7 @@ def _read_annotations(source: Source | None, frame_rate_hz: float, warnings: lis
     return sorted(decoded, key=lambda annotation: annotation.time_s)
 
 
-def _parse_patient(head: WfdbHeader, values: Values) -> Patient:
+def _parse_patient(head: WfdbHeader, values: ValueReader) -> Patient:
     fields = {}
     for comment in head.comments:
         if match := _PATIENT_COMMENT.fullmatch(comment):
@@ -189,8 +189,8 @@ def _parse_patient(head: WfdbHeader, values: Values) -> Patient:
     return Patient(
         id=fields.get("patient id"),
         family_name=fields.get("name"),
-        birth_date=values.day(fields.get("birth date"), "The birth date"),
-        stated_age=Age.stated(common.parse_finite(fields.get("age", "")), "years"),
+        birth_date=values.parse_date(fields.get("birth date"), "The birth date"),
+        stated_age=Age.if_plausible(common.parse_finite(fields.get("age", "")), "years"),
         sex=common.SEXES.get(fields.get("sex", "").lower()),
     )
 

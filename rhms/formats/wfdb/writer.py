@@ -20,7 +20,7 @@ _NV_PER_MV = 1e6
 
 def files(record: Record, name: str) -> FileWriters:
     """Return the writers of the samples, the annotations and the header, which have to run in that order."""
-    record = common.without_gaps(record)
+    record = common.fill_gaps(record)
     signal = record.signal
     quantiser = Quantiser.fit(signal)
     header_name = name if name.lower().endswith(_HEADER_SUFFIX) else name + _HEADER_SUFFIX

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QMenu, QToolButton, QWidget
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.services.alarms import AlarmContext
 from rhms.gui.alarms.strip import AlarmStrip
-from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link, row
-from rhms.gui.worklist.words import entry_name, reasons
-from rhms.i18n import moment, tr, when
+from rhms.gui.exam_text import alarm_causes_text, entry_name
+from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, button, column, link_button, row
+from rhms.i18n import date_time_text, timestamp_text, tr
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import ClinicAlarm
 
@@ -33,12 +33,12 @@ class AlarmCard(QFrame):
         super().__init__()
         self._may_acknowledge = may_acknowledge
 
-        self.who = ElidedLabel(role="urgent")
+        self.patient_label = ElidedLabel(role="urgent")
         self.causes_label = ElidedLabel(role="heading")
         self.contact_label = ElidedLabel()
         self.status_label = ElidedLabel(role="faint")
         map_tip = tr("Open OpenStreetMap in your browser. This sends the patient's position to that site.")
-        self.map_button = link(tr("Map"), show_map, map_tip)
+        self.map_button = link_button(tr("Map"), show_map, map_tip)
         self.strip = AlarmStrip()
 
         self.open_button = button(tr("Open"), self.open_requested.emit)
@@ -48,26 +48,26 @@ class AlarmCard(QFrame):
         # A click must not leave the focus here, or Space would acknowledge the next alarm.
         self.open_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.acknowledge_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.previous_button = link("◀", lambda: self.step_requested.emit(-1), tr("Previous alarm"))
+        self.previous_button = link_button("◀", lambda: self.step_requested.emit(-1), tr("Previous alarm"))
         self.count_label = Label()
-        self.next_button = link("▶", lambda: self.step_requested.emit(1), tr("Next alarm"))
+        self.next_button = link_button("▶", lambda: self.step_requested.emit(1), tr("Next alarm"))
         self.more_button = self._new_more_button(may_silence)
 
         self.setLayout(self._new_layout())
         self.setFixedHeight(_HEIGHT_PX)
 
-    def show_alarm(self, alarm: ClinicAlarm, context: AlarmContext, snapshot: Board) -> None:
+    def show_alarm(self, alarm: ClinicAlarm, context: AlarmContext, snapshot: ClinicSnapshot) -> None:
         """If the exam is restricted to other specialties, the card says so and gives no details."""
         entry = context.entry
-        is_restricted = entry is not None and entry.is_withheld
+        is_restricted = entry is not None and entry.is_redacted
         status_parts = _status_parts(alarm, snapshot)
 
-        self.who.setText(_patient_text(entry))
+        self.patient_label.setText(_patient_text(entry))
         if is_restricted:
             self.causes_label.setText(context.problem)
             self.contact_label.setText("")
         else:
-            self.causes_label.setText(reasons(alarm))
+            self.causes_label.setText(alarm_causes_text(alarm))
             self.contact_label.setText(_contact_text(context))
             if context.problem:
                 status_parts.append(context.problem)
@@ -92,7 +92,7 @@ class AlarmCard(QFrame):
         silence_action.setEnabled(may_silence)
         menu.addAction(tr("All alarms…"), self.history_requested.emit)
 
-        more_button = link(tr("More ▾"), lambda: None)
+        more_button = link_button(tr("More ▾"), lambda: None)
         more_button.setMenu(menu)
         more_button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         return more_button
@@ -100,7 +100,9 @@ class AlarmCard(QFrame):
     def _new_layout(self) -> QHBoxLayout:
         contact_row = row(self.contact_label, self.map_button, STRETCH)
         text_area = QWidget()
-        text_area.setLayout(column(self.who, self.causes_label, contact_row, self.status_label, spacing=0))
+        text_area.setLayout(
+            column(self.patient_label, self.causes_label, contact_row, self.status_label, spacing=0)
+        )
         text_area.setMaximumWidth(_MAX_TEXT_WIDTH_PX)
 
         paging_row = row(
@@ -113,7 +115,7 @@ class AlarmCard(QFrame):
         layout.setStretchFactor(self.strip, 1)
         return layout
 
-    def _show_count(self, alarm: ClinicAlarm, snapshot: Board) -> None:
+    def _show_count(self, alarm: ClinicAlarm, snapshot: ClinicSnapshot) -> None:
         """Show the alarm's number among the open ones, and the arrows, if there are several."""
         open_ids = [open_alarm.alarm_id for open_alarm in snapshot.alarms]
         number = open_ids.index(alarm.alarm_id) + 1 if alarm.alarm_id in open_ids else 1
@@ -135,18 +137,18 @@ def _contact_text(context: AlarmContext) -> str:
     phone_text = tr("Phone {0}").format(context.phone) if context.phone else tr("No phone number")
     if position := context.position:
         position_text = tr("At {0:.5f}, {1:.5f} on {2}").format(
-            position.latitude, position.longitude, when(position.time)
+            position.latitude, position.longitude, date_time_text(position.time)
         )
     else:
         position_text = tr("no position")
     return SEPARATOR.join([phone_text, position_text])
 
 
-def _status_parts(alarm: ClinicAlarm, snapshot: Board) -> list[str]:
+def _status_parts(alarm: ClinicAlarm, snapshot: ClinicSnapshot) -> list[str]:
     """Return when the alarm was raised, and who is to answer it."""
-    parts = [tr("Raised {0}").format(moment(alarm.raised_at))]
+    parts = [tr("Raised {0}").format(timestamp_text(alarm.raised_at))]
     if alarm.physician:
-        parts.append(tr("for {0}").format(snapshot.name(alarm.physician)))
+        parts.append(tr("for {0}").format(snapshot.user_name(alarm.physician)))
     elif snapshot.users:
         parts.append(tr("no physician is available"))
     return parts

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
-from rhms.i18n import tr, when
+from rhms.i18n import date_time_text, tr
 from rhms.paper import sheet as paper
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.painter import captions
@@ -86,15 +86,15 @@ def _lead_to_show(record: Record, reason: str) -> str:
 
 
 def _paint_caption(canvas: Canvas, visible_mm: QRectF, record: Record, start_s: float) -> None:
-    parts = [when(record.clock_time(start_s), seconds=True), "25 mm/s", "10 mm/mV"]
-    if reduction := captions.reduction(record):
+    parts = [date_time_text(record.clock_time(start_s), seconds=True), "25 mm/s", "10 mm/mV"]
+    if reduction := captions.lossy_compression_warning(record):
         parts.insert(0, reduction)
     canvas.text(
         visible_mm.right() - _MARGIN_MM,
-        visible_mm.top() + canvas.mm(_CAPTION_MIDDLE_PX),
+        visible_mm.top() + canvas.px_to_mm(_CAPTION_MIDDLE_PX),
         " · ".join(parts),
         canvas.ink.faint_text,
         size=_CAPTION_FONT_PX,
         anchor=1,
-        backed=True,
+        with_background=True,
     )

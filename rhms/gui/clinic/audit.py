@@ -6,14 +6,14 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QWidget
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
-from rhms.gui.widgets import STRETCH, button, choice, link, row
-from rhms.gui.worklist.words import entry_name
-from rhms.i18n import tr, when
-from rhms.storage.audit import Action, AuditEntry
+from rhms.gui.widgets import STRETCH, button, combo_box, link_button, row
+from rhms.i18n import date_time_text, tr
+from rhms.storage.audit import AuditAction, AuditEntry
 
 _ENTRIES_PER_PAGE = 200
 _SHARE_OF_WINDOW = 0.85
@@ -25,10 +25,12 @@ AuditRow = tuple[AuditEntry, str]
 """A row of the table holds an entry, and the name of its exam's patient."""
 
 
-class AuditDialog(WorkDialog):
+class AuditDialog(BackgroundTaskDialog):
     """Pages through the audit log, filtered by user, action and exam."""
 
-    def __init__(self, parent: QWidget, session: Session, snapshot: Board, open_exam_id: str | None) -> None:
+    def __init__(
+        self, parent: QWidget, session: Session, snapshot: ClinicSnapshot, open_exam_id: str | None
+    ) -> None:
         super().__init__(parent, tr("Audit log"))
         self._session = session
 
@@ -37,11 +39,11 @@ class AuditDialog(WorkDialog):
         for login, user in snapshot.users.items():
             self._actors[login] = f"{user.name} ({login})"
         self._actions = {"": tr("Every action")}
-        for action in Action:
+        for action in AuditAction:
             self._actions[action.value] = action.value
-        self.actor_box = choice(self._actors)
+        self.actor_box = combo_box(self._actors)
         self.actor_box.currentIndexChanged.connect(self._load_newest_page)
-        self.action_box = choice(self._actions)
+        self.action_box = combo_box(self._actions)
         self.action_box.currentIndexChanged.connect(self._load_newest_page)
         self.exam_id_field = QLineEdit(placeholderText=tr("Exam ID"), clearButtonEnabled=True)
         self.exam_id_field.setFixedWidth(_EXAM_ID_WIDTH_PX)
@@ -52,18 +54,20 @@ class AuditDialog(WorkDialog):
         self.older_button = button(tr("Older"), self._load_older_page)
         self.export_button = button(tr("Export all as CSV…"), self._export)
 
-        self.fill(
+        self.set_contents(
             self._new_filter_row(open_exam_id),
             self.table,
             row(self.newest_button, self.older_button, STRETCH, self.export_button),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(parent.window().size() * _SHARE_OF_WINDOW)
         self._load_newest_page()
 
     def _new_filter_row(self, open_exam_id: str | None) -> QHBoxLayout:
-        open_exam_link = link(tr("The open exam"), lambda: self.exam_id_field.setText(open_exam_id or ""))
+        open_exam_link = link_button(
+            tr("The open exam"), lambda: self.exam_id_field.setText(open_exam_id or "")
+        )
         open_exam_link.setEnabled(open_exam_id is not None)
         return row(self.actor_box, self.action_box, self.exam_id_field, open_exam_link, STRETCH)
 
@@ -80,7 +84,7 @@ class AuditDialog(WorkDialog):
         self._load_page(before_number=None)
 
     def _load_older_page(self) -> None:
-        oldest_entry, _ = self.table.things[-1]
+        oldest_entry, _ = self.table.row_values[-1]
         self._load_page(before_number=oldest_entry.number)
 
     def _load_page(self, before_number: int | None) -> None:
@@ -92,10 +96,10 @@ class AuditDialog(WorkDialog):
             patient_names = {exam.exam_id: entry_name(exam) for exam in exams}
             return [(entry, patient_names.get(entry.exam_id or "", "")) for entry in page]
 
-        self.load(read_rows, self._show_rows)
+        self.load_in_background(read_rows, self._show_rows)
 
     def _show_rows(self, rows: list[AuditRow]) -> None:
-        self.table.show_things(rows)
+        self.table.show_rows(rows)
         self.older_button.setEnabled(len(rows) == _ENTRIES_PER_PAGE)
 
     def _export(self) -> None:
@@ -105,14 +109,18 @@ class AuditDialog(WorkDialog):
             return
 
         def show_count(entry_count: int) -> None:
-            self.problem.say(tr("{0} entries were written to {1}").format(entry_count, file_name), "good")
+            self.message_label.show_text(
+                tr("{0} entries were written to {1}").format(entry_count, file_name), "good"
+            )
 
-        self.lane.start(
-            lambda job: self._session.administration.export_audit(Path(file_name), lambda _: job.check()),
+        self.task_queue.start(
+            lambda job: self._session.administration.export_audit(
+                Path(file_name), lambda _: job.raise_if_cancelled()
+            ),
             show_count,
             self.show_error,
         )
-        self.problem.say(tr("Working…"), "faint")
+        self.message_label.show_text(tr("Working…"), "faint")
 
 
 def _column_titles() -> list[str]:
@@ -133,13 +141,13 @@ def _cells(audit_row: AuditRow) -> list[str | None]:
     local_time = datetime.fromisoformat(entry.at).astimezone()
     return [
         str(entry.number),
-        when(local_time, seconds=True),
+        date_time_text(local_time, seconds=True),
         entry.actor,
         entry.station,
         entry.action,
         entry.exam_id,
         patient_name,
-        _details_text(entry.facts),
+        _details_text(entry.parsed_details),
     ]
 
 

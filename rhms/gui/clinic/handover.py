@@ -5,11 +5,11 @@ from typing import NamedTuple
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog
+from rhms.gui.exam_text import exam_title
 from rhms.gui.widgets import Label, form
-from rhms.gui.worklist.words import exam_title
 from rhms.i18n import tr
 from rhms.storage.register import User
 
@@ -24,10 +24,10 @@ class _Recipient(NamedTuple):
     station: str | None = None
 
 
-class HandoverDialog(WorkDialog):
+class HandoverDialog(BackgroundTaskDialog):
     """Asks what is to be handed over, and to whom."""
 
-    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: Board) -> None:
+    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: ClinicSnapshot) -> None:
         super().__init__(parent, tr("Hand over"))
         self._session = session
         self._exam = exam
@@ -45,9 +45,9 @@ class HandoverDialog(WorkDialog):
             (tr("&To"), self.recipient_box),
             (tr("&Note"), self.note_field),
         )
-        self.fill(Label(exam_title(exam), "heading", wrap=True), fields, self.problem)
+        self.set_contents(Label(exam_title(exam), "heading", wrap=True), fields, self.message_label)
         self.setMinimumWidth(460)
-        self.load(session.handovers.station_names, self._show_recipients)
+        self.load_in_background(session.handovers.station_names, self._show_recipients)
 
     def submit(self) -> None:
         if not self._recipients:
@@ -65,7 +65,7 @@ class HandoverDialog(WorkDialog):
                 note=note,
             )
 
-        self.run(hand_over)
+        self.change_in_background(hand_over)
 
     def _show_recipients(self, station_names: list[str]) -> None:
         titles: dict[_Recipient, str] = {}
@@ -89,6 +89,6 @@ class HandoverDialog(WorkDialog):
             return tr("me")
         if not physician.is_available:
             return tr("away")
-        if any(window.login == physician.login for window in self._snapshot.others):
+        if any(window.login == physician.login for window in self._snapshot.other_windows):
             return tr("signed in")
         return tr("not signed in")

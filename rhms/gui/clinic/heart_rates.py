@@ -8,18 +8,18 @@ from PySide6.QtWidgets import QComboBox, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.plots import Chart, Plot, clock_s
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import exam_title
+from rhms.gui.plots import Chart, Plot, date_axis_position_s
 from rhms.gui.widgets import Label, row
-from rhms.gui.worklist.words import exam_title
-from rhms.i18n import length, tr
+from rhms.i18n import duration_text, tr
 from rhms.record import Vital, VitalKind, times
-from rhms.storage.register import Limit
+from rhms.storage.register import VitalLimit
 
 _MINUTES_PER_DAY = 24 * 60
 
 
-class HeartRatesDialog(WorkDialog):
+class HeartRatesDialog(BackgroundTaskDialog):
     """Shows one day at a time, the latest first, with the patient's alarm limits."""
 
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
@@ -38,13 +38,13 @@ class HeartRatesDialog(WorkDialog):
         day_row = row(self.day_box, self.summary_label)
         day_row.setStretchFactor(self.summary_label, 1)
         title = Label(exam_title(exam), "heading", wrap=True)
-        self.fill(title, day_row, self.plot, self.problem, buttons=Standard.Close)
+        self.set_contents(title, day_row, self.plot, self.message_label, buttons=StandardButton.Close)
         self.resize(860, 420)
-        self.load(lambda: session.heart_rates.days(exam), self._show_days)
+        self.load_in_background(lambda: session.heart_rates.days(exam), self._show_days)
 
     def _show_days(self, days: list[date]) -> None:
         self._days = list(reversed(days))
-        self.day_box.addItems([times.day_text(day) for day in self._days])
+        self.day_box.addItems([times.format_date(day) for day in self._days])
         self.day_box.setVisible(bool(days))
         self.plot.setVisible(bool(days))
         if not days:
@@ -54,14 +54,16 @@ class HeartRatesDialog(WorkDialog):
     def _load_day(self, index: int) -> None:
         day = self._days[index]
 
-        def read_rates_and_limits() -> tuple[list[Vital], list[Limit]]:
+        def read_rates_and_limits() -> tuple[list[Vital], list[VitalLimit]]:
             rates = self._session.heart_rates.of_day(self._exam, day)
             limits = self._session.care.limits(self._exam.patient_key)
             return rates, limits
 
-        self.load(read_rates_and_limits, lambda rates_and_limits: self._show_day(day, *rates_and_limits))
+        self.load_in_background(
+            read_rates_and_limits, lambda rates_and_limits: self._show_day(day, *rates_and_limits)
+        )
 
-    def _show_day(self, day: date, rates: list[Vital], limits: list[Limit]) -> None:
+    def _show_day(self, day: date, rates: list[Vital], limits: list[VitalLimit]) -> None:
         """Each of the rates is the mean of one minute."""
         self.plot.setVisible(bool(rates))
         if not rates:
@@ -74,9 +76,9 @@ class HeartRatesDialog(WorkDialog):
         )
         covered_s = 60 * len(rates)
         self.summary_label.setText(
-            summary.format(length(covered_s), np.nanmin(bpm), np.nanmax(bpm), np.nanmean(bpm))
+            summary.format(duration_text(covered_s), np.nanmin(bpm), np.nanmax(bpm), np.nanmean(bpm))
         )
-        midnight_s = clock_s(datetime(day.year, day.month, day.day))
+        midnight_s = date_axis_position_s(datetime(day.year, day.month, day.day))
         time_s = midnight_s + 60.0 * np.arange(_MINUTES_PER_DAY)
         self.plot.show_chart(Chart("", [(time_s, bpm)], limits_y=_pulse_limits_bpm(limits)))
 
@@ -90,7 +92,7 @@ def _bpm_by_minute(rates: list[Vital]) -> NDArray[np.float64]:
     return bpm
 
 
-def _pulse_limits_bpm(limits: list[Limit]) -> tuple[float, ...]:
+def _pulse_limits_bpm(limits: list[VitalLimit]) -> tuple[float, ...]:
     limits_bpm: list[float] = []
     for limit in limits:
         if limit.kind is VitalKind.PULSE:

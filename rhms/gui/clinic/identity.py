@@ -9,9 +9,9 @@ from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.session import Session
 from rhms.gui.clinic.patient_search import patient_search_field, patient_table, patient_title
-from rhms.gui.dialogs.base import Dialog, Standard, WorkDialog
-from rhms.gui.widgets import STRETCH, Label, button, choice, column, form, row
-from rhms.gui.worklist.words import doubt_text, exam_title
+from rhms.gui.dialogs.base import BackgroundTaskDialog, Dialog, StandardButton
+from rhms.gui.exam_text import exam_title, identity_problem_text
+from rhms.gui.widgets import STRETCH, Label, button, column, combo_box, form, row
 from rhms.i18n import tr
 from rhms.record import Patient, Sex, times
 from rhms.storage.entries import CatalogueEntry
@@ -19,15 +19,15 @@ from rhms.storage.entries import CatalogueEntry
 _MAX_MERGED_TABLE_HEIGHT_PX = 90
 
 
-class IdentityDialog(WorkDialog):
+class IdentityDialog(BackgroundTaskDialog):
     """Finds the patient that an exam belongs to. Each change is made at once, and closes the dialog."""
 
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
         super().__init__(parent, tr("Identity"))
         self._session = session
         self._exam = exam
-        is_merged_into_another = exam.filed_key != exam.patient_key
-        self._is_kept_separate = exam.is_settled and not is_merged_into_another
+        is_merged_into_another = exam.filed_patient_key != exam.patient_key
+        self._is_kept_separate = exam.is_identity_resolved and not is_merged_into_another
 
         identity_warning = Label(role="caution", wrap=True)
         self.new_patient_button = button(tr("New patient…"), self._ask_for_new_patient)
@@ -52,14 +52,18 @@ class IdentityDialog(WorkDialog):
 
         self._lay_out(identity_warning)
         # Only now can these be made visible: a widget with no parent would open as a window of its own.
-        identity_warning.say(doubt_text(exam.doubt) if exam.doubt and not exam.is_settled else "")
-        self.separate_button.setVisible(exam.doubt is not None and not is_merged_into_another)
+        identity_warning.show_text(
+            identity_problem_text(exam.identity_problem)
+            if exam.identity_problem and not exam.is_identity_resolved
+            else ""
+        )
+        self.separate_button.setVisible(exam.identity_problem is not None and not is_merged_into_another)
         self.undo_button.setVisible(exam.filing.patient_key is not None)
         self._merged_area.hide()
         self.search_field.setFocus()
 
         self._search()
-        self.load(lambda: session.patients.merged_into(exam.patient_key), self._show_merged)
+        self.load_in_background(lambda: session.patients.merged_into(exam.patient_key), self._show_merged)
 
     def _new_merged_area(self) -> QWidget:
         heading = Label(tr("Merged identities"), "heading")
@@ -68,7 +72,7 @@ class IdentityDialog(WorkDialog):
         return area
 
     def _lay_out(self, identity_warning: Label) -> None:
-        self.fill(
+        self.set_contents(
             Label(exam_title(self._exam), "heading", wrap=True),
             identity_warning,
             row(self.new_patient_button, self.separate_button, self.undo_button, STRETCH),
@@ -77,35 +81,37 @@ class IdentityDialog(WorkDialog):
             row(self.reassign_button, self.merge_button, STRETCH),
             self._merged_area,
             Label(tr("No record file is changed, and each step can be undone here."), "faint"),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(600, 500)
 
     def _search(self) -> None:
         words = self.search_field.text()
-        self.load(lambda: self._session.patients.search(words, self._exam), self.patient_table.show_things)
+        self.load_in_background(
+            lambda: self._session.patients.search(words, self._exam), self.patient_table.show_rows
+        )
 
     def _show_merged(self, merged_patients: list[CatalogueEntry]) -> None:
         """If there is only one, it is selected."""
-        self.merged_table.show_things(merged_patients, lambda _: len(merged_patients) == 1)
+        self.merged_table.show_rows(merged_patients, lambda _: len(merged_patients) == 1)
         self._merged_area.setVisible(bool(merged_patients))
 
     def _update_buttons(self) -> None:
-        has_selected_patient = bool(self.patient_table.chosen)
+        has_selected_patient = bool(self.patient_table.selected_values)
         self.reassign_button.setEnabled(has_selected_patient)
         self.merge_button.setEnabled(has_selected_patient)
-        self.unmerge_button.setEnabled(bool(self.merged_table.chosen))
+        self.unmerge_button.setEnabled(bool(self.merged_table.selected_values))
 
     def _change_if_confirmed(self, question: str, change: Callable[[], object]) -> None:
         dialog = Dialog(self, tr("Identity"))
-        dialog.fill(Label(question, wrap=True))
+        dialog.set_contents(Label(question, wrap=True))
         dialog.setMinimumWidth(440)
-        dialog.accepted.connect(lambda: self.run(change))
+        dialog.accepted.connect(lambda: self.change_in_background(change))
         dialog.open()
 
     def _reassign(self) -> None:
-        (patient,) = self.patient_table.chosen
+        (patient,) = self.patient_table.selected_values
         question = tr("This exam will be shown, printed and exported as belonging to\n\n{0}")
         self._change_if_confirmed(
             question.format(patient_title(patient)),
@@ -113,10 +119,10 @@ class IdentityDialog(WorkDialog):
         )
 
     def _undo_reassignment(self) -> None:
-        self.run(lambda: self._session.patients.undo_reassignment(self._exam))
+        self.change_in_background(lambda: self._session.patients.undo_reassignment(self._exam))
 
     def _merge(self) -> None:
-        (patient,) = self.patient_table.chosen
+        (patient,) = self.patient_table.selected_values
         question = tr("All present and future exams of\n\n{0}\n\nwill be merged with those of\n\n{1}")
         self._change_if_confirmed(
             question.format(exam_title(self._exam), patient_title(patient)),
@@ -124,11 +130,15 @@ class IdentityDialog(WorkDialog):
         )
 
     def _unmerge(self) -> None:
-        (patient,) = self.merged_table.chosen
-        self.run(lambda: self._session.patients.unmerge(self._exam, patient.filed_key))
+        (patient,) = self.merged_table.selected_values
+        self.change_in_background(
+            lambda: self._session.patients.unmerge(self._exam, patient.filed_patient_key)
+        )
 
     def _toggle_separate(self) -> None:
-        self.run(lambda: self._session.patients.set_distinct(self._exam, not self._is_kept_separate))
+        self.change_in_background(
+            lambda: self._session.patients.set_distinct(self._exam, not self._is_kept_separate)
+        )
 
     def _ask_for_new_patient(self) -> None:
         dialog = NewPatientDialog(self, self._session, self._exam)
@@ -136,7 +146,7 @@ class IdentityDialog(WorkDialog):
         dialog.open()
 
 
-class NewPatientDialog(WorkDialog):
+class NewPatientDialog(BackgroundTaskDialog):
     """Reassigns an exam to a patient whose details the user types in."""
 
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
@@ -149,7 +159,7 @@ class NewPatientDialog(WorkDialog):
         self.family_name_field = QLineEdit()
         self.birth_date_field = QLineEdit(placeholderText=tr("YYYY-MM-DD"))
         self._sexes = {None: tr("sex unknown"), Sex.FEMALE: tr("female"), Sex.MALE: tr("male")}
-        self.sex_box = choice(self._sexes)
+        self.sex_box = combo_box(self._sexes)
 
         fields = form(
             (tr("&ID"), self.id_field),
@@ -158,7 +168,7 @@ class NewPatientDialog(WorkDialog):
             (tr("Date of &birth"), self.birth_date_field),
             (tr("&Sex"), self.sex_box),
         )
-        self.fill(fields, self.problem)
+        self.set_contents(fields, self.message_label)
         self.setMinimumWidth(400)
 
     def submit(self) -> None:
@@ -174,7 +184,7 @@ class NewPatientDialog(WorkDialog):
             birth_date=birth_date,
             sex=list(self._sexes)[self.sex_box.currentIndex()],
         )
-        self.run(lambda: self._session.patients.reassign(self._exam, patient))
+        self.change_in_background(lambda: self._session.patients.reassign(self._exam, patient))
 
 
 def _text_or_none(field: QLineEdit) -> str | None:
@@ -186,6 +196,6 @@ def _parse_birth_date(text: str) -> date | None:
     if not text:
         return None
     birth_date = date.fromisoformat(text)
-    if birth_date.year not in times.YEARS or birth_date > date.today():
+    if birth_date.year not in times.PLAUSIBLE_YEARS or birth_date > date.today():
         raise ValueError("implausible birth date")
     return birth_date

@@ -8,11 +8,11 @@ from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import exam_title, status_text
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, Label, button, row
-from rhms.gui.worklist.words import exam_title, status_text
-from rhms.i18n import length, tr, when
+from rhms.i18n import date_time_text, duration_text, tr
 from rhms.record import times
 from rhms.storage.entries import CatalogueEntry, ExamStatus
 
@@ -20,7 +20,7 @@ _MAX_NAME_LENGTH = 80
 _DIAGNOSIS_HEIGHT_PX = 70
 
 
-class IncidentDialog(WorkDialog):
+class IncidentDialog(BackgroundTaskDialog):
     """Lists the patient's exams, newest first. It starts with the open exam's incident selected."""
 
     def __init__(
@@ -58,7 +58,7 @@ class IncidentDialog(WorkDialog):
 
     def _lay_out(self) -> None:
         merge_note = tr("The selected exams become one new e-SCP-ECG+ record. They are kept too.")
-        self.fill(
+        self.set_contents(
             Label(exam_title(self._exam), "heading", wrap=True),
             Label(tr("Select several exams with Shift or Ctrl."), "faint"),
             self.table,
@@ -66,8 +66,8 @@ class IncidentDialog(WorkDialog):
             Label(tr("After the diagnosis"), "heading"),
             self.diagnosis_field,
             row(Label(merge_note, "faint"), STRETCH, self.merge_button),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(820, 540)
 
@@ -81,10 +81,10 @@ class IncidentDialog(WorkDialog):
             entries = self._session.worklist.of_patient(self._exam.patient_key)
             return sorted(entries, key=_recording_timestamp, reverse=True)
 
-        self.load(read_newest_first, lambda entries: self.table.show_things(entries, is_selected))
+        self.load_in_background(read_newest_first, lambda entries: self.table.show_rows(entries, is_selected))
 
     def _update_controls(self) -> None:
-        selected = self.table.chosen
+        selected = self.table.selected_values
         may_merge = _are_of_one_incident(selected) and self._session.permissions.may(Right.CONFIRM)
         self.group_button.setEnabled(bool(selected))
         self.ungroup_button.setEnabled(any(entry.incident for entry in selected))
@@ -96,18 +96,22 @@ class IncidentDialog(WorkDialog):
 
     def _set_incident(self, name: str | None) -> None:
         """Put the selected exams into the incident of that name, or with None into no incident."""
-        selected = self.table.chosen
+        selected = self.table.selected_values
         selected_ids = {entry.exam_id for entry in selected}
 
         def reload_with_same_selection(_: object) -> None:
             self._load_exams(is_selected=lambda entry: entry.exam_id in selected_ids)
 
-        self.run(lambda: self._session.incidents.group(selected, name), reload_with_same_selection)
+        self.change_in_background(
+            lambda: self._session.incidents.group(selected, name), reload_with_same_selection
+        )
 
     def _merge(self) -> None:
-        selected = self.table.chosen
+        selected = self.table.selected_values
         diagnosis = self.diagnosis_field.toPlainText().strip()
-        self.run(lambda: self._session.incidents.merge(selected, diagnosis, self._author), self._open_merged)
+        self.change_in_background(
+            lambda: self._session.incidents.merge(selected, diagnosis, self._author), self._open_merged
+        )
 
     def _open_merged(self, merged_exam: Exam) -> None:
         self._open_exam(merged_exam.path)
@@ -116,8 +120,8 @@ class IncidentDialog(WorkDialog):
 
 def _cells(entry: CatalogueEntry) -> list[str | None]:
     return [
-        when(entry.starts, seconds=True),
-        length(entry.recorded_s),
+        date_time_text(entry.first_sample_time, seconds=True),
+        duration_text(entry.recorded_s),
         status_text(entry.status),
         entry.incident,
         entry.diagnosis,
@@ -126,7 +130,7 @@ def _cells(entry: CatalogueEntry) -> list[str | None]:
 
 def _recording_timestamp(entry: CatalogueEntry) -> float:
     """An exam with no date counts as recorded when it was received."""
-    return times.instant(entry.starts or entry.received)
+    return times.timestamp(entry.first_sample_time or entry.received_at)
 
 
 def _are_of_one_incident(entries: Sequence[CatalogueEntry]) -> bool:

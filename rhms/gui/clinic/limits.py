@@ -11,7 +11,7 @@ from rhms.gui.widgets import Label
 from rhms.i18n import display_unit, tr
 from rhms.paper.painter.captions import vital_name
 from rhms.record import VitalKind
-from rhms.storage.register import Limit
+from rhms.storage.register import VitalLimit
 
 _NAME_COLUMN = 0
 _LOW_COLUMN = 1
@@ -53,7 +53,7 @@ class _FieldPair(NamedTuple):
 class LimitsGrid(QGridLayout):
     """Has a row for each vital sign. A field that is left empty stands for its default, if there is one."""
 
-    def __init__(self, defaults: Iterable[Limit] = ()) -> None:
+    def __init__(self, defaults: Iterable[VitalLimit] = ()) -> None:
         super().__init__()
         self._defaults = {limit.kind: limit for limit in defaults}
         self.fields: dict[VitalKind, _FieldPair] = {}
@@ -64,24 +64,24 @@ class LimitsGrid(QGridLayout):
         self.setColumnStretch(_UNIT_COLUMN, 1)
         self.setVerticalSpacing(3)
 
-    def show_limits(self, limits: Iterable[Limit]) -> None:
+    def show_limits(self, limits: Iterable[VitalLimit]) -> None:
         for limit in limits:
             fields = self.fields[limit.kind]
             fields.low.show_value(limit.low)
             fields.high.show_value(limit.high)
 
-    def limits(self) -> list[Limit]:
+    def limits(self) -> list[VitalLimit]:
         """Return the limits as they are entered, without those that equal their default."""
         limits = []
         for kind, fields in self.fields.items():
-            limit = Limit(kind, fields.low.value(), fields.high.value())
+            limit = VitalLimit(kind, fields.low.value(), fields.high.value())
             if limit != self._defaults.get(kind):
                 limits.append(limit)
         return limits
 
     def _add_row(self, grid_row: int, kind: VitalKind) -> None:
         name = vital_name(kind)
-        default = self._defaults.get(kind, Limit(kind, None, None))
+        default = self._defaults.get(kind, VitalLimit(kind, None, None))
         low_field = _LimitField(f"{name}: {tr('Alarm below')}", default.low)
         high_field = _LimitField(f"{name}: {tr('Alarm above')}", default.high)
         self.fields[kind] = _FieldPair(low_field, high_field)

@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job
 from rhms.gui.widgets import STRETCH, button, folder_row, form, row
@@ -14,7 +14,7 @@ from rhms.i18n import tr
 from rhms.record import RhmsError
 
 
-class UpkeepDialog(WorkDialog):
+class MaintenanceDialog(BackgroundTaskDialog):
     """Runs a check or a backup, one at a time, and shows its progress and its result."""
 
     def __init__(self, parent: QWidget, session: Session, preferences: Preferences) -> None:
@@ -24,7 +24,7 @@ class UpkeepDialog(WorkDialog):
         self._job: Job | None = None
 
         self.folder_field = QLineEdit(
-            preferences.text("backup_folder"), placeholderText=tr("On another disk")
+            preferences.read_text("backup_folder"), placeholderText=tr("On another disk")
         )
         self.check_button = button(tr("Check now"), self._check)
         self.backup_button = button(tr("Back up now"), self._back_up)
@@ -35,19 +35,19 @@ class UpkeepDialog(WorkDialog):
             tr("The check compares the archive, the catalogue and the audit log with each other.")
         )
 
-        self.fill(
+        self.set_contents(
             form((tr("Backup folder"), folder_row(self.folder_field))),
             row(self.check_button, self.backup_button, self.stop_button, STRETCH),
             self.log,
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(640, 360)
         self._set_job(None, "")
 
     def _check(self) -> None:
         def verify(job: Job) -> str:
-            result = self._session.administration.verify(job.progress)
+            result = self._session.administration.verify(job.report_progress)
             counts = tr("Checked {0} exams and {1} entries of the audit log.").format(
                 result.exam_count, result.audit_entry_count
             )
@@ -64,10 +64,10 @@ class UpkeepDialog(WorkDialog):
         if not folder.is_absolute():
             self.show_error(RhmsError(tr("Choose a folder for the backups.")))
             return
-        self._preferences.remember("backup_folder", folder)
+        self._preferences.write("backup_folder", folder)
 
         def back_up(job: Job) -> str:
-            backup_path = self._session.administration.back_up(folder, job.progress)
+            backup_path = self._session.administration.back_up(folder, job.report_progress)
             return tr("Backed up to {0}").format(backup_path)
 
         self._start_job(back_up, tr("Files copied: {0}"))
@@ -82,8 +82,8 @@ class UpkeepDialog(WorkDialog):
             self._end_job("")
             self.show_error(error)
 
-        self.problem.say("")
-        job = self.lane.start(work, self._end_job, fail, show_progress)
+        self.message_label.show_text("")
+        job = self.task_queue.start(work, self._end_job, fail, show_progress)
         self._set_job(job, tr("Working…"))
 
     def _end_job(self, log_text: str) -> None:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
-from rhms.formats.orders import PERIODS_S, DeviceMode
+from rhms.formats.orders import SENDING_PERIODS_S, DeviceMode
 from rhms.gui.clinic.limits import LimitsGrid
-from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.widgets import Label, choice, column, form
-from rhms.gui.worklist.words import exam_title
-from rhms.i18n import length, tr
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import exam_title
+from rhms.gui.widgets import Label, column, combo_box, form
+from rhms.i18n import duration_text, tr
 from rhms.storage.register import CarePlan
 
 
@@ -24,10 +24,10 @@ class _Schedule(NamedTuple):
     period_s: int
 
 
-class MonitoringDialog(WorkDialog):
+class MonitoringDialog(BackgroundTaskDialog):
     """Edits the care plan of an exam's patient. A user who may not treat patients can only read it."""
 
-    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: Board) -> None:
+    def __init__(self, parent: QWidget, session: Session, exam: Exam, snapshot: ClinicSnapshot) -> None:
         super().__init__(parent, tr("Monitoring"))
         self._session = session
         self._exam = exam
@@ -39,18 +39,18 @@ class MonitoringDialog(WorkDialog):
         self.phone_field = QLineEdit(placeholderText=exam.record.patient.phone or "")
         schedule_titles = _schedule_titles()
         self._schedules = list(schedule_titles)
-        self.schedule_box = choice(schedule_titles)
+        self.schedule_box = combo_box(schedule_titles)
         self.schedule_box.setMaxVisibleItems(len(schedule_titles))
         self.limits_grid = LimitsGrid(snapshot.policy.limits)
         self._plan_area = self._new_plan_area()
         self._plan_area.setEnabled(False)
 
         may_treat = session.permissions.may(Right.TREAT)
-        buttons = Standard.Ok | Standard.Cancel if may_treat else Standard.Close
+        buttons = StandardButton.Ok | StandardButton.Cancel if may_treat else StandardButton.Close
         title = Label(exam_title(exam), "heading", wrap=True)
-        self.fill(title, self._plan_area, self.problem, buttons=buttons)
+        self.set_contents(title, self._plan_area, self.message_label, buttons=buttons)
         self.setMinimumWidth(440)
-        self.load(lambda: session.care.plan(exam.patient_key), self._show_plan)
+        self.load_in_background(lambda: session.care.plan(exam.patient_key), self._show_plan)
 
     def submit(self) -> None:
         saved_plan = self._saved_plan
@@ -70,7 +70,7 @@ class MonitoringDialog(WorkDialog):
             else:
                 self._session.care.order(self._exam, schedule.mode, schedule.period_s)
 
-        self.run(save_changes)
+        self.change_in_background(save_changes)
 
     def _new_plan_area(self) -> QWidget:
         fields = form(
@@ -95,7 +95,7 @@ class MonitoringDialog(WorkDialog):
 
     def _show_plan(self, plan: CarePlan) -> None:
         self._saved_plan = plan
-        responsible = self._snapshot.name(plan.physician) or plan.station or tr("Nobody in particular")
+        responsible = self._snapshot.user_name(plan.physician) or plan.station or tr("Nobody in particular")
         self.physician_label.setText(responsible)
         self.phone_field.setText(plan.phone or "")
         self.schedule_box.setCurrentIndex(self._schedules.index(_schedule_of(plan)))
@@ -112,8 +112,8 @@ def _schedule_titles() -> dict[_Schedule | None, str]:
     }
     titles: dict[_Schedule | None, str] = {None: tr("No alarm if recordings stop")}
     for mode in DeviceMode:
-        for period_s in PERIODS_S[mode]:
-            titles[_Schedule(mode, period_s)] = title_formats[mode].format(length(period_s))
+        for period_s in SENDING_PERIODS_S[mode]:
+            titles[_Schedule(mode, period_s)] = title_formats[mode].format(duration_text(period_s))
     return titles
 
 

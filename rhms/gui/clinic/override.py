@@ -5,14 +5,14 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.widgets import Label, form
 from rhms.i18n import tr
 
 _MAX_REASON_LENGTH = 1000
 
 
-class OverrideDialog(WorkDialog):
+class OverrideDialog(BackgroundTaskDialog):
     """Asks for the reason of an emergency override, which goes into the audit log."""
 
     def __init__(self, parent: QWidget, session: Session, exam_path: Path) -> None:
@@ -24,10 +24,12 @@ class OverrideDialog(WorkDialog):
             "You will see all of this exam for an hour, but cannot change, print or export it. Your name"
             " and your reason go in the audit log."
         )
-        self.fill(Label(advice, wrap=True), form((tr("&Reason"), self.reason_field)), self.problem)
-        self.buttons.button(Standard.Ok).setText(tr("View the exam"))
+        self.set_contents(
+            Label(advice, wrap=True), form((tr("&Reason"), self.reason_field)), self.message_label
+        )
+        self.buttons.button(StandardButton.Ok).setText(tr("View the exam"))
         self.setMinimumWidth(480)
 
     def submit(self) -> None:
         reason = self.reason_field.text()
-        self.run(lambda: self._session.exams.override(self._exam_path, reason))
+        self.change_in_background(lambda: self._session.exams.override(self._exam_path, reason))

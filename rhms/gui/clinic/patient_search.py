@@ -2,8 +2,8 @@
 
 from PySide6.QtWidgets import QLineEdit
 
+from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
-from rhms.gui.worklist.words import entry_name
 from rhms.i18n import tr
 from rhms.record import times
 from rhms.storage.entries import CatalogueEntry
@@ -24,5 +24,5 @@ def patient_title(entry: CatalogueEntry) -> str:
 
 
 def _cells(entry: CatalogueEntry) -> list[str | None]:
-    birth_date = times.day_text(entry.birth_date) if entry.birth_date else None
+    birth_date = times.format_date(entry.birth_date) if entry.birth_date else None
     return [entry_name(entry), entry.patient_id, birth_date]

@@ -8,21 +8,21 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QPlainTextEdit,
 from rhms.clinic.policy import Policy
 from rhms.clinic.session import Session
 from rhms.clinic.users.accounts import MIN_PASSWORD_LENGTH, AccountError
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import (
     STRETCH,
     ElidedLabel,
     Label,
     button,
-    choice,
     column,
+    combo_box,
     form,
-    link,
+    link_button,
     password_field,
     row,
 )
-from rhms.gui.worklist.words import entry_name
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.register import Role, User
@@ -61,7 +61,7 @@ class NewPasswordFields:
         return TypedPassword(self.password_field.text(), self.repeat_field.text())
 
 
-class FirstUserDialog(WorkDialog):
+class FirstUserDialog(BackgroundTaskDialog):
     """Creates the clinic's first user, an administrator, and passes their session to `on_signed_in`."""
 
     def __init__(self, parent: QWidget, session: Session, on_signed_in: Callable[[Session], object]) -> None:
@@ -84,11 +84,14 @@ class FirstUserDialog(WorkDialog):
             *self.new_password.form_rows,
             ("", self.is_physician_box),
         )
-        self.fill(
-            Label(tr("Create the administrator"), "title"), Label(advice, wrap=True), fields, self.problem
+        self.set_contents(
+            Label(tr("Create the administrator"), "title"),
+            Label(advice, wrap=True),
+            fields,
+            self.message_label,
         )
-        self.buttons.button(Standard.Ok).setText(tr("Create"))
-        self.buttons.button(Standard.Cancel).setText(tr("Work without sign-in for now"))
+        self.buttons.button(StandardButton.Ok).setText(tr("Create"))
+        self.buttons.button(StandardButton.Cancel).setText(tr("Work without sign-in for now"))
         self.setMinimumWidth(500)
 
     def submit(self) -> None:
@@ -102,14 +105,14 @@ class FirstUserDialog(WorkDialog):
             self._session.users.save(user, password, is_new=True)
             return self._session.sign_in_as(user.login, password)
 
-        self.run(create_and_sign_in, self._finish)
+        self.change_in_background(create_and_sign_in, self._finish)
 
     def _finish(self, new_session: Session) -> None:
         self._on_signed_in(new_session)
         self.accept()
 
 
-class PasswordDialog(WorkDialog):
+class PasswordDialog(BackgroundTaskDialog):
     """Lets the signed-in user change their own password."""
 
     def __init__(self, parent: QWidget, session: Session) -> None:
@@ -118,16 +121,18 @@ class PasswordDialog(WorkDialog):
         self.current_password_field = password_field()
         self.new_password = NewPasswordFields()
         fields = form((tr("&Current password"), self.current_password_field), *self.new_password.form_rows)
-        self.fill(fields, self.problem)
+        self.set_contents(fields, self.message_label)
         self.setMinimumWidth(400)
 
     def submit(self) -> None:
         current_password = self.current_password_field.text()
         typed_password = self.new_password.read()
-        self.run(lambda: self._session.users.change_own_password(current_password, typed_password.checked()))
+        self.change_in_background(
+            lambda: self._session.users.change_own_password(current_password, typed_password.checked())
+        )
 
 
-class UserDialog(WorkDialog):
+class UserDialog(BackgroundTaskDialog):
     """Lets an administrator change one user, or add one if `user` is None."""
 
     def __init__(self, parent: QWidget, session: Session, policy: Policy, user: User | None) -> None:
@@ -148,17 +153,17 @@ class UserDialog(WorkDialog):
         }
         specialty_titles = _specialty_titles(policy, self._user)
         self._specialty_codes = list(specialty_titles)
-        self.specialty_box = choice(specialty_titles, self._user.specialty)
+        self.specialty_box = combo_box(specialty_titles, self._user.specialty)
         self.is_available_box = _check_box(tr("Available for alarms"), self._user.is_available)
         self.is_active_box = _check_box(tr("Can sign in"), self._user.is_active)
 
         self.addresses_field = _addresses_field(self._user.addresses)
-        self.test_button = link(tr("Send a test message"), self._send_test_messages)
+        self.test_button = link_button(tr("Send a test message"), self._send_test_messages)
         self.patients_label = ElidedLabel(role="faint")
 
-        self.fill(self._new_form(), self.problem)
+        self.set_contents(self._new_form(), self.message_label)
         self.setMinimumWidth(580)
-        self.load(lambda: session.handovers.patients_of(self._user.login), self._show_patients)
+        self.load_in_background(lambda: session.handovers.patients_of(self._user.login), self._show_patients)
 
     def submit(self) -> None:
         typed_password = self.new_password.read()
@@ -172,7 +177,7 @@ class UserDialog(WorkDialog):
             is_active=self.is_active_box.isChecked(),
             addresses=self._entered_addresses(),
         )
-        self.run(
+        self.change_in_background(
             lambda: self._session.users.save(user, typed_password.checked() or None, is_new=self._is_new)
         )
 
@@ -217,12 +222,12 @@ class UserDialog(WorkDialog):
                 numbers_text = ", ".join(str(number) for number in failed_numbers)
                 self.show_error(AccountError(tr("Not delivered to address {0}.").format(numbers_text)))
             else:
-                self.problem.say(tr("Delivered."), "good")
+                self.message_label.show_text(tr("Delivered."), "good")
 
-        self.run(send_to_each, show_result)
+        self.change_in_background(send_to_each, show_result)
 
 
-class UsersDialog(WorkDialog):
+class UsersDialog(BackgroundTaskDialog):
     """Lists the clinic's users for an administrator, and opens a `UserDialog` to add or change one."""
 
     def __init__(self, parent: QWidget, session: Session, policy: Policy) -> None:
@@ -237,11 +242,11 @@ class UsersDialog(WorkDialog):
         self.add_button = button(tr("Add…"), lambda: self._edit_user(None))
         self.change_button = button(tr("Change…"), self._edit_selected_user)
 
-        self.fill(
+        self.set_contents(
             self.table,
             row(self.add_button, self.change_button, STRETCH),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(800, 380)
         self._load_users()
@@ -252,13 +257,13 @@ class UsersDialog(WorkDialog):
         return [user.name, user.login, roles, specialty, _status_text(user)]
 
     def _load_users(self) -> None:
-        self.load(self._session.users.all, self.table.show_things)
+        self.load_in_background(self._session.users.all, self.table.show_rows)
 
     def _update_buttons(self) -> None:
-        self.change_button.setEnabled(bool(self.table.chosen))
+        self.change_button.setEnabled(bool(self.table.selected_values))
 
     def _edit_selected_user(self) -> None:
-        for user in self.table.chosen:
+        for user in self.table.selected_values:
             self._edit_user(user)
 
     def _edit_user(self, user: User | None) -> None:

@@ -9,11 +9,11 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.holter import HOLTER_MIN_S
-from rhms.clinic.reading.comparison import Figures, first_to_compare
+from rhms.clinic.reading.comparison import ExamFigures, first_to_compare
 from rhms.clinic.session import Session
-from rhms.gui.reading.exam_loader import ExamWithFindings
+from rhms.gui.controllers.exam_loader import ExamWithFindings
+from rhms.gui.exam_text import entry_name, status_text
 from rhms.gui.tasks import Job, TaskQueue
-from rhms.gui.worklist.words import entry_name, status_text
 from rhms.i18n import tr
 from rhms.record import RhmsError, times
 from rhms.storage.entries import CatalogueEntry
@@ -51,7 +51,7 @@ class ComparisonModel(QObject):
         parent: QObject,
         session: Session,
         current: ExamWithFindings,
-        current_figures: Figures,
+        current_figures: ExamFigures,
         formula: QtcFormula,
     ) -> None:
         """`current_figures` include the reader's unsaved calipers."""
@@ -59,7 +59,7 @@ class ComparisonModel(QObject):
         exam = current.exam
         self.current = current
         self.formula = formula
-        self.choices = [ExamChoice(exam.key, exam.path, exam.starts, tr("This exam"))]
+        self.choices = [ExamChoice(exam.key, exam.path, exam.first_sample_time, tr("This exam"))]
         """These are oldest first."""
         self.chosen_keys = {exam.key}
         self.trend = [current_figures]
@@ -91,10 +91,10 @@ class ComparisonModel(QObject):
     def has_other_patients(self) -> bool:
         return any(choice.is_other_patient and choice.key in self.chosen_keys for choice in self.choices)
 
-    def figures_of(self, compared: ExamWithFindings) -> Figures:
+    def figures_of(self, compared: ExamWithFindings) -> ExamFigures:
         if compared is self.current:
             return self._current_figures
-        return Figures.of(compared.exam, compared.findings, self.formula)
+        return ExamFigures.of(compared.exam, compared.findings, self.formula)
 
     def toggle(self, key: str) -> None:
         """Take an exam out of the comparison, or put it in if there is room."""
@@ -111,7 +111,9 @@ class ComparisonModel(QObject):
     def add_other_patients_exam(self, entry: CatalogueEntry) -> None:
         if all(choice.key != entry.exam_id for choice in self.choices):
             caption = tr("OTHER PATIENT: {0}").format(entry_name(entry))
-            choice = ExamChoice(entry.exam_id, entry.path, entry.starts, caption, is_other_patient=True)
+            choice = ExamChoice(
+                entry.exam_id, entry.path, entry.first_sample_time, caption, is_other_patient=True
+            )
             self._add_choices([choice])
         if entry.exam_id not in self.chosen_keys:
             self.toggle(entry.exam_id)
@@ -150,7 +152,7 @@ class ComparisonModel(QObject):
         if first_entry := first_to_compare(history, previous):
             self.toggle(first_entry.exam_id)
 
-        visible_entries = [entry for entry in history if not entry.is_withheld]
+        visible_entries = [entry for entry in history if not entry.is_redacted]
         trend_job = self._trend_queue.start(
             lambda job: self._read_trend(visible_entries, job),
             self._on_trend_read,
@@ -162,7 +164,7 @@ class ComparisonModel(QObject):
     def _start_loading(self, choice: ExamChoice) -> None:
         def load(job: Job) -> ExamWithFindings:
             exam = self._session.exams.view(choice.path, beside=self.current.exam.key)
-            return ExamWithFindings(exam, self._session.exams.findings(exam, job.progress))
+            return ExamWithFindings(exam, self._session.exams.findings(exam, job.report_progress))
 
         def on_loaded(loaded: ExamWithFindings) -> None:
             if choice.key in self.chosen_keys:
@@ -179,12 +181,14 @@ class ComparisonModel(QObject):
 
     # Trends
 
-    def _read_trend(self, entries: list[CatalogueEntry], job: Job) -> tuple[list[Figures], RhmsError | None]:
+    def _read_trend(
+        self, entries: list[CatalogueEntry], job: Job
+    ) -> tuple[list[ExamFigures], RhmsError | None]:
         """Return the figures of every exam that can be read, and the last error if any could not be."""
         trend = [self._current_figures]
         last_error = None
         for index, entry in enumerate(entries):
-            job.progress(index / len(entries))
+            job.report_progress(index / len(entries))
             try:
                 trend.append(self._read_figures(entry))
             except RhmsError as error:
@@ -193,14 +197,14 @@ class ComparisonModel(QObject):
             self._session.exams.log_viewed(self.current.exam, with_trends_from=len(entries))
         return trend, last_error
 
-    def _read_figures(self, entry: CatalogueEntry) -> Figures:
+    def _read_figures(self, entry: CatalogueEntry) -> ExamFigures:
         exam = self._session.exams.load(entry.path)
         # A longer record that has not been analysed gives only the figures that it states.
         is_short = exam.record.signal.recorded_s <= HOLTER_MIN_S
         findings = self._session.exams.findings(exam) if is_short else exam.findings
-        return Figures.of(exam, findings, self.formula)
+        return ExamFigures.of(exam, findings, self.formula)
 
-    def _on_trend_read(self, result: tuple[list[Figures], RhmsError | None]) -> None:
+    def _on_trend_read(self, result: tuple[list[ExamFigures], RhmsError | None]) -> None:
         self.trend, error = result
         self.progressed.emit(None)
         self.trends_changed.emit()
@@ -209,11 +213,13 @@ class ComparisonModel(QObject):
 
 
 def _choice_for(entry: CatalogueEntry) -> ExamChoice:
-    caption = entry_name(entry) if entry.is_withheld else status_text(entry.status)
+    caption = entry_name(entry) if entry.is_redacted else status_text(entry.status)
     diagnosis = entry.diagnosis or ""
-    return ExamChoice(entry.exam_id, entry.path, entry.starts, caption, diagnosis[:_MAX_TOOLTIP_CHARACTERS])
+    return ExamChoice(
+        entry.exam_id, entry.path, entry.first_sample_time, caption, diagnosis[:_MAX_TOOLTIP_CHARACTERS]
+    )
 
 
 def _time_order(choice: ExamChoice) -> float:
     """Return a key that sorts exams by their start, with undated ones first."""
-    return times.instant(choice.starts) if choice.starts else -math.inf
+    return times.timestamp(choice.starts) if choice.starts else -math.inf

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QListView, QWidget
 
 from rhms.clinic.session import Session
-from rhms.gui.dialogs.base import Standard, WorkDialog
-from rhms.gui.worklist.rows import RowPainter, WorklistModel
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_rows import ExamListModel, ExamRowPainter
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 
@@ -14,7 +14,7 @@ _MAX_ROWS = 200
 _SIZE_PX = (440, 480)
 
 
-class OtherPatientDialog(WorkDialog):
+class OtherPatientDialog(BackgroundTaskDialog):
     """Lets the reader pick another patient's exam, once they have ticked that they intend to."""
 
     def __init__(
@@ -29,12 +29,12 @@ class OtherPatientDialog(WorkDialog):
         self._current_patient_key = current_patient_key
 
         self.search_field = QLineEdit(placeholderText=tr("Name, ID, date, diagnosis"))
-        self.model = WorklistModel()
+        self.model = ExamListModel()
         self.view = QListView(uniformItemSizes=True)
         self.view.setModel(self.model)
-        self.view.setItemDelegate(RowPainter(self.model))
+        self.view.setItemDelegate(ExamRowPainter(self.model))
         self.confirmation_box = QCheckBox(tr("I intend to compare the ECGs of two different patients"))
-        self.fill(self.search_field, self.view, self.problem, self.confirmation_box)
+        self.set_contents(self.search_field, self.view, self.message_label, self.confirmation_box)
         self.resize(*_SIZE_PX)
 
         self.search_field.textChanged.connect(self._start_search)
@@ -49,13 +49,15 @@ class OtherPatientDialog(WorkDialog):
 
     def _start_search(self) -> None:
         search_text = self.search_field.text()
-        self.load(lambda: self._session.worklist.search(search_text, _MAX_ROWS), self._show_results)
+        self.load_in_background(
+            lambda: self._session.worklist.search(search_text, _MAX_ROWS), self._show_results
+        )
 
     def _show_results(self, entries: Sequence[CatalogueEntry]) -> None:
         of_others = [entry for entry in entries if entry.patient_key != self._current_patient_key]
-        self.model.replace([entry for entry in of_others if not entry.is_withheld])
+        self.model.replace([entry for entry in of_others if not entry.is_redacted])
         self._update_ok_button()
 
     def _update_ok_button(self) -> None:
         has_selection = bool(self.view.selectedIndexes())
-        self.buttons.button(Standard.Ok).setEnabled(self.confirmation_box.isChecked() and has_selection)
+        self.buttons.button(StandardButton.Ok).setEnabled(self.confirmation_box.isChecked() and has_selection)

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 
 from rhms.gui.comparison.model import ExamChoice
-from rhms.gui.widgets import STRETCH, Label, escaped, row
-from rhms.i18n import length, tr, whens
+from rhms.gui.widgets import STRETCH, Label, escape_html, row
+from rhms.i18n import distinct_date_time_texts, duration_text, tr
 from rhms.record.times import seconds_between
 
 _TEXT_LINES = 2
@@ -30,11 +30,11 @@ class ExamTimeline(QScrollArea):
     def show_choices(self, choices: Sequence[ExamChoice], current_key: str) -> None:
         self.boxes = {}
         widgets: list[QWidget] = []
-        dates = whens([choice.starts for choice in choices])
+        dates = distinct_date_time_texts([choice.starts for choice in choices])
         earlier_start = None
         for choice, date in zip(choices, dates, strict=True):
             if earlier_start and choice.starts:
-                interval = length(seconds_between(earlier_start, choice.starts))
+                interval = duration_text(seconds_between(earlier_start, choice.starts))
                 widgets.append(Label(f"— {interval} →", "faint"))
             box = self._create_box(choice, date)
             self.boxes[choice.key] = box
@@ -55,6 +55,6 @@ class ExamTimeline(QScrollArea):
     def _create_box(self, choice: ExamChoice, date: str) -> QCheckBox:
         text = f"{date}\n{choice.caption}"
         box = QCheckBox(text.replace("&", "&&"))  # Qt would take a single & for the mark of a shortcut.
-        box.setToolTip(f"<p>{escaped(choice.tooltip)}</p>" if choice.tooltip else "")
+        box.setToolTip(f"<p>{escape_html(choice.tooltip)}</p>" if choice.tooltip else "")
         box.clicked.connect(lambda: self.toggled.emit(choice.key))
         return box

@@ -17,22 +17,22 @@ from PySide6.QtWidgets import (
 
 from rhms.analysis.morphology import median
 from rhms.clinic.reading import comparison
-from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.comparison import ExamFigures
 from rhms.clinic.reading.comparison_pair import pair_for_sentence
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.session import Session
 from rhms.gui.comparison.model import MAX_EXAMS, ComparisonModel
 from rhms.gui.comparison.other_patient import OtherPatientDialog
 from rhms.gui.comparison.timeline import ExamTimeline
-from rhms.gui.dialogs.base import Dialog, Standard
+from rhms.gui.controllers.exam_loader import ExamWithFindings
+from rhms.gui.dialogs.base import Dialog, StandardButton
 from rhms.gui.dialogs.printing import PrintDialog
-from rhms.gui.notices import Bar, explain
-from rhms.gui.plots import Chart, Plots
+from rhms.gui.notices import NoticeBar, user_message
+from rhms.gui.plots import Chart, PlotGrid
 from rhms.gui.preferences import Preferences
-from rhms.gui.progress import Progress
-from rhms.gui.reading.exam_loader import ExamWithFindings
+from rhms.gui.progress import AnalysisProgressBar
 from rhms.gui.trace.area import Arrangement, TraceArea
-from rhms.gui.trace.pane import Shown
+from rhms.gui.trace.pane import PaneContents
 from rhms.gui.trace.paper_controls import PaperControls
 from rhms.gui.widgets import (
     SEPARATOR,
@@ -43,16 +43,16 @@ from rhms.gui.widgets import (
     button,
     column,
     row,
-    stretched,
-    surface,
+    surface_panel,
+    with_stretch,
 )
-from rhms.i18n import display_unit, tr, when, whens
+from rhms.i18n import date_time_text, display_unit, distinct_date_time_texts, tr
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions, figures, printouts
 from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 
 _SHARE_OF_MAIN_WINDOW = 0.98
 _MIN_SIDE_PANEL_WIDTH_PX = 330
@@ -100,10 +100,10 @@ class ComparisonWindow(Dialog):
         self.controls = PaperControls(self.area)
         self.view_tabs = _create_view_tabs()
         self.timeline = ExamTimeline()
-        self.trends = Plots(_TREND_COLUMNS, of_exams=True)
+        self.trends = PlotGrid(_TREND_COLUMNS, has_exam_axis=True)
         self.empty_state = EmptyState()
-        self.patient_warning = Bar("alarm", Label(role="alarm", wrap=True))
-        self.error_bar = Bar("caution", Label(wrap=True), tr("Dismiss"))
+        self.patient_warning = NoticeBar("alarm", Label(role="alarm", wrap=True))
+        self.error_bar = NoticeBar("caution", Label(wrap=True), tr("Dismiss"))
         self.legend = Label(wrap=True)
         self.sentence = Label(role="detected", wrap=True)
         self.table = self._create_table()
@@ -112,9 +112,9 @@ class ComparisonWindow(Dialog):
         )
         self.other_patient_button = button(tr("Another patient's exam…"), self._ask_for_other_patient)
         self.print_button = button(tr("Print…"), self._print)
-        self.progress = Progress(model.cancel)
+        self.progress = AnalysisProgressBar(model.cancel)
         self._pages = QStackedWidget()
-        self._trend_page = surface(column(self.trends, margins=(10, 10)))
+        self._trend_page = surface_panel(column(self.trends, margins=(10, 10)))
         self._side_panel = self._create_side_panel()
 
         self._lay_out()
@@ -151,8 +151,8 @@ class ComparisonWindow(Dialog):
         if self._session.station_info.is_demo:
             labels.append(Label(tr("SIMULATED"), "caution"))
 
-        self.buttons.setStandardButtons(Standard.Close)
-        self.buttons.button(Standard.Close).setAutoDefault(False)
+        self.buttons.setStandardButtons(StandardButton.Close)
+        self.buttons.button(StandardButton.Close).setAutoDefault(False)
         return row(*labels, STRETCH, self.other_patient_button, self.print_button, self.buttons, spacing=10)
 
     def _lay_out(self) -> None:
@@ -162,7 +162,7 @@ class ComparisonWindow(Dialog):
         controls = self.controls
         paper_boxes = (controls.layout, controls.speed, controls.gain, controls.filters)
         tools = row(self.view_tabs, *paper_boxes, STRETCH, self.progress)
-        body = stretched(row(self._pages, self._side_panel, spacing=8), 0)
+        body = with_stretch(row(self._pages, self._side_panel, spacing=8), 0)
         layout = column(
             heading,
             self.patient_warning,
@@ -189,7 +189,7 @@ class ComparisonWindow(Dialog):
         self.finished.connect(model.close)
 
     def _show_error(self, error: Exception) -> None:
-        self.error_bar.say(explain(error))
+        self.error_bar.show_text(user_message(error))
 
     def _show_choices(self) -> None:
         self.timeline.show_choices(self.model.choices, self.model.current.exam.key)
@@ -202,7 +202,7 @@ class ComparisonWindow(Dialog):
         self.timeline.set_checked(model.chosen_keys, model.can_add)
         self.other_patient_button.setEnabled(model.can_add)
         warning = tr("WARNING: these ECGs are from DIFFERENT PATIENTS.")
-        self.patient_warning.say(warning if model.has_other_patients else "")
+        self.patient_warning.show_text(warning if model.has_other_patients else "")
 
         has_traces = self._show_traces(view, compared_exams)
         charts = list(self._trend_charts()) if view is ComparisonView.TRENDS else []
@@ -222,18 +222,20 @@ class ComparisonWindow(Dialog):
 
     def _explain_empty_page(self, view: ComparisonView, *, has_exams: bool) -> None:
         if view is ComparisonView.TRENDS:
-            self.empty_state.say(tr("No trends"), tr("None of this patient's dated exams has a measurement."))
+            self.empty_state.show_message(
+                tr("No trends"), tr("None of this patient's dated exams has a measurement.")
+            )
         elif has_exams:
             advice = tr("None of these exams has the three similar beats that a median beat needs.")
-            self.empty_state.say(tr("Nothing to show"), advice)
+            self.empty_state.show_message(tr("Nothing to show"), advice)
         else:
-            self.empty_state.say(tr("Nothing to show"), tr("Tick exams in the timeline above."))
+            self.empty_state.show_message(tr("Nothing to show"), tr("Tick exams in the timeline above."))
 
     # Traces
 
     def _show_traces(self, view: ComparisonView, compared_exams: list[ExamWithFindings]) -> bool:
         """Fill the panes, and return whether there is anything in them."""
-        self.legend.say("")
+        self.legend.show_text("")
         contents = [self._pane_contents(compared) for compared in compared_exams]
         if view is ComparisonView.SIDE_BY_SIDE:
             # Time runs from left to right, as in the table and the timeline.
@@ -253,21 +255,21 @@ class ComparisonWindow(Dialog):
         layout = self.area.settings.layout
         self._layouts_by_view[self._view] = layout
         self._view = view
-        self.area.change(layout=self._layouts_by_view.get(view, layout))
+        self.area.change_settings(layout=self._layouts_by_view.get(view, layout))
         self.controls.layout.setEnabled(view in (ComparisonView.STACKED, ComparisonView.SIDE_BY_SIDE))
 
-    def _pane_contents(self, compared: ExamWithFindings) -> Shown:
+    def _pane_contents(self, compared: ExamWithFindings) -> PaneContents:
         exam = compared.exam
         current_exam = self.model.current.exam
         reviewed = ReviewedExam(exam.record, exam.record.annotations, compared.findings)
         if exam.patient_key != current_exam.patient_key:
             title = tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record))
-            return Shown(exam, reviewed, title, "alarm")
+            return PaneContents(exam, reviewed, title, "alarm")
         if exam.key == current_exam.key:
-            return Shown(exam, reviewed, tr("This exam"))
-        return Shown(exam, reviewed, tr("Other exam"), "caution")
+            return PaneContents(exam, reviewed, tr("This exam"))
+        return PaneContents(exam, reviewed, tr("Other exam"), "caution")
 
-    def _superimpose(self, newest_first: list[Shown]) -> list[Shown]:
+    def _superimpose(self, newest_first: list[PaneContents]) -> list[PaneContents]:
         """Return one pane that has every exam's median beat lined up with the first, and show its legend.
 
         The beats are RHMS's own and not the devices', so that they are all made in the same way.
@@ -283,30 +285,30 @@ class ComparisonWindow(Dialog):
                 without_beat.append(contents)
         if not beats:
             return []
-        self.legend.say(_legend_text(with_beat, without_beat))
+        self.legend.show_text(_legend_text(with_beat, without_beat))
 
         reference_beat = beats[0]
         other_beats = []
         for contents, other_beat in zip(with_beat[1:], beats[1:], strict=True):
-            other_beats.append((contents.exam.record, median.aligned(other_beat, reference_beat)))
-        return [replace(with_beat[0], beat=reference_beat, others=other_beats)]
+            other_beats.append((contents.exam.record, median.align_to_reference(other_beat, reference_beat)))
+        return [replace(with_beat[0], median_beat=reference_beat, superimposed=other_beats)]
 
     # Measurements
 
     def _trend_charts(self) -> Iterator[Chart]:
-        for figure in comparison.FIGURES:
+        for figure in comparison.COMPARED_FIGURES:
             points = []
             for exam_figures in self.model.trend:
-                if exam_figures.starts and figure in exam_figures.values:
-                    points.append((exam_figures.starts, exam_figures.values[figure]))
+                if exam_figures.start_time and figure in exam_figures.values:
+                    points.append((exam_figures.start_time, exam_figures.values[figure]))
             if points:
                 title = f"{figures.figure_name(figure, self.model.formula)}, {display_unit(figure.unit)}"
-                yield Chart.of(title, [points], self.model.current.exam.starts)
+                yield Chart.from_series(title, [points], self.model.current.exam.first_sample_time)
 
-    def _show_table(self, exam_figures: list[Figures]) -> None:
+    def _show_table(self, exam_figures: list[ExamFigures]) -> None:
         table = self.table
-        rows = figures.table(exam_figures, self.model.formula)
-        titles = figures.titles(exam_figures, self.model.current.exam.patient_key, "\n")
+        rows = figures.comparison_rows(exam_figures, self.model.formula)
+        titles = figures.comparison_titles(exam_figures, self.model.current.exam.patient_key, "\n")
         table.clear()
         table.setRowCount(len(rows))
         table.setColumnCount(len(exam_figures) + 2)  # The names come before the exams, and the change after.
@@ -321,15 +323,15 @@ class ComparisonWindow(Dialog):
         table_width_px = table.horizontalHeader().length() + _TABLE_FRAME_PX
         self._side_panel.setFixedWidth(max(table_width_px, _MIN_SIDE_PANEL_WIDTH_PX))
 
-    def _show_sentence(self, compared_exams: list[ExamWithFindings], exam_figures: list[Figures]) -> None:
+    def _show_sentence(self, compared_exams: list[ExamWithFindings], exam_figures: list[ExamFigures]) -> None:
         model = self.model
         sentence = ""
         for index, compared in enumerate(compared_exams):
             if compared is model.current:
                 pair = pair_for_sentence(exam_figures, index, has_other_patients=model.has_other_patients)
-                sentence = figures.sentence(*pair, model.formula) if pair else ""
+                sentence = figures.comparison_sentence(*pair, model.formula) if pair else ""
                 break
-        self.sentence.say(sentence)
+        self.sentence.show_text(sentence)
         self.use_sentence_button.setVisible(bool(sentence) and self._add_to_report is not None)
 
     # Buttons
@@ -355,8 +357,8 @@ class ComparisonWindow(Dialog):
             return
 
         printed_exams = []
-        for pane in self.area.in_use:
-            if printed_exam := pane.subject():
+        for pane in self.area.panes_in_use:
+            if printed_exam := pane.printed_exam():
                 printed_exams.append(printed_exam)
         exam_figures = [model.figures_of(compared) for compared in compared_exams]
         patient_key = model.current.exam.patient_key
@@ -366,7 +368,7 @@ class ComparisonWindow(Dialog):
             return printouts.comparison_pages(printed_exams, exam_figures, patient_key, size, model.formula)
 
         def release(destination: str) -> None:
-            self._session.exams.release(exams, Action.PRINT, to=destination, what="comparison")
+            self._session.exams.release(exams, AuditAction.PRINT, to=destination, what="comparison")
 
         clinic_name = self._session.settings.clinic_name()
         PrintDialog(self, self._preferences, clinic_name, name, make_pages, release).open()
@@ -387,14 +389,14 @@ def _create_view_tabs() -> QTabBar:
     return tabs
 
 
-def _legend_text(with_beat: list[Shown], without_beat: list[Shown]) -> str:
+def _legend_text(with_beat: list[PaneContents], without_beat: list[PaneContents]) -> str:
     """Return which line style stands for which exam. Both lists are newest first."""
     # Exams of the same second are numbered in the order given, which has to be oldest first.
-    dates = whens([contents.exam.starts for contents in reversed(with_beat)])
+    dates = distinct_date_time_texts([contents.exam.first_sample_time for contents in reversed(with_beat)])
     dates.reverse()
     lines = []
     for style, date, contents in zip(captions.line_styles(), dates, with_beat, strict=False):
         lines.append(f"{style}: {date}, {contents.title}")
     for contents in without_beat:
-        lines.append(tr("No median beat: {0}").format(when(contents.exam.starts)))
+        lines.append(tr("No median beat: {0}").format(date_time_text(contents.exam.first_sample_time)))
     return "\n".join(lines)

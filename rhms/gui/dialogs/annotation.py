@@ -60,7 +60,7 @@ class AnnotationDialog(Dialog):
         self.duration_box.setSpecialValueText(tr("a point"))
         self._initial_times_s = self._entered_times_s()
 
-        self.fill(self._new_form())
+        self.set_contents(self._new_form())
         self.setMinimumWidth(380)
         self.label_box.setFocus()
         self.accepted.connect(self._apply)

@@ -6,13 +6,13 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QLayout, QPushButton, QWidget
 
-from rhms.gui.notices import explain
+from rhms.gui.notices import user_message
 from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import Label, column
 
 T = TypeVar("T")
 
-Standard = QDialogButtonBox.StandardButton
+StandardButton = QDialogButtonBox.StandardButton
 
 
 class Dialog(QDialog):
@@ -26,8 +26,10 @@ class Dialog(QDialog):
         self.buttons.accepted.connect(self.submit)
         self.buttons.rejected.connect(self.reject)
 
-    def fill(
-        self, *parts: QWidget | QLayout | None, buttons: Standard = Standard.Ok | Standard.Cancel
+    def set_contents(
+        self,
+        *parts: QWidget | QLayout | None,
+        buttons: StandardButton = StandardButton.Ok | StandardButton.Cancel,
     ) -> None:
         """Lay the parts out from top to bottom, with the buttons below them."""
         self.buttons.setStandardButtons(buttons)
@@ -42,7 +44,7 @@ class Dialog(QDialog):
         self.accept()
 
 
-class WorkDialog(Dialog):
+class BackgroundTaskDialog(Dialog):
     """A dialog that reads or writes the disk or the database, which it does in a background thread.
 
     It shows what went wrong in a label, which a subclass has to include in its layout.
@@ -50,17 +52,19 @@ class WorkDialog(Dialog):
 
     def __init__(self, parent: QWidget | None, title: str) -> None:
         super().__init__(parent, title)
-        self.lane = TaskQueue(self, "dialog")
-        self.problem = Label(role="caution", wrap=True)
-        self.problem.hide()
+        self.task_queue = TaskQueue(self, "dialog")
+        self.message_label = Label(role="caution", wrap=True)
+        self.message_label.hide()
         self._is_changing = False
-        self.finished.connect(lambda: self.lane.close())
+        self.finished.connect(lambda: self.task_queue.close())
 
-    def load(self, read: Callable[[], T], on_loaded: Callable[[T], object]) -> None:
+    def load_in_background(self, read: Callable[[], T], on_loaded: Callable[[T], object]) -> None:
         """Call `read` in the background, and pass its result to `on_loaded` on the GUI thread."""
-        self.lane.start(lambda _: read(), on_loaded, self.show_error)
+        self.task_queue.start(lambda _: read(), on_loaded, self.show_error)
 
-    def run(self, change: Callable[[], T], on_done: Callable[[T], object] | None = None) -> None:
+    def change_in_background(
+        self, change: Callable[[], T], on_done: Callable[[T], object] | None = None
+    ) -> None:
         """Make a change in the background, unless one is under way. With no `on_done`, close afterwards."""
         if self._is_changing:
             return
@@ -77,12 +81,12 @@ class WorkDialog(Dialog):
             self.show_error(error)
 
         self._set_changing(True)
-        self.problem.say("")
-        self.lane.start(lambda _: change(), finish, fail)
+        self.message_label.show_text("")
+        self.task_queue.start(lambda _: change(), finish, fail)
 
     def show_error(self, error: Exception) -> None:
         """Show the error's message, and make the dialog taller if the message needs the room."""
-        self.problem.say(explain(error), "caution")
+        self.message_label.show_text(user_message(error), "caution")
         needed_height_px = self.heightForWidth(self.width())
         self.resize(self.width(), max(self.height(), needed_height_px))
 

@@ -11,7 +11,7 @@ from rhms.gui.dialogs.base import Dialog
 from rhms.gui.widgets import Label
 from rhms.i18n import tr
 
-CARD_MM = 85.6
+BANK_CARD_WIDTH_MM = 85.6
 """A bank card is this wide."""
 
 _MIN_PX_PER_MM = 2.0
@@ -35,14 +35,16 @@ class CalibrationDialog(Dialog):
         self.slider = QSlider(Qt.Orientation.Horizontal)
         """Its value is the width of the box in pixels."""
         self.slider.setAccessibleName(tr("Width of the box"))
-        self.slider.setRange(round(_MIN_PX_PER_MM * CARD_MM), round(_MAX_PX_PER_MM * CARD_MM))
-        self.slider.setValue(round(px_per_mm * CARD_MM))
+        self.slider.setRange(
+            round(_MIN_PX_PER_MM * BANK_CARD_WIDTH_MM), round(_MAX_PX_PER_MM * BANK_CARD_WIDTH_MM)
+        )
+        self.slider.setValue(round(px_per_mm * BANK_CARD_WIDTH_MM))
         advice = tr(
             "Hold a bank card or a ruler to the screen, and make the box as wide as the card: 85.6 mm."
         )
-        self.fill(Label(advice, wrap=True), _CardRuler(self.slider), self.slider)
+        self.set_contents(Label(advice, wrap=True), _CardRuler(self.slider), self.slider)
         self.slider.setFocus()
-        self.accepted.connect(lambda: on_calibrated(self.slider.value() / CARD_MM))
+        self.accepted.connect(lambda: on_calibrated(self.slider.value() / BANK_CARD_WIDTH_MM))
 
 
 class _CardRuler(QWidget):
@@ -51,7 +53,7 @@ class _CardRuler(QWidget):
     def __init__(self, slider: QSlider) -> None:
         super().__init__()
         self._slider = slider
-        widest_box_px = round(_MAX_PX_PER_MM * CARD_MM)
+        widest_box_px = round(_MAX_PX_PER_MM * BANK_CARD_WIDTH_MM)
         self.setMinimumSize(widest_box_px + _RULER_MARGIN_PX, _RULER_HEIGHT_PX)
         slider.valueChanged.connect(self.update)
 
@@ -62,10 +64,10 @@ class _CardRuler(QWidget):
             painter.fillRect(QRectF(0, 0, width_px, _RULER_HEIGHT_PX), QColor(colours.selection))
             painter.setPen(QColor(colours.text))
             painter.drawRect(0, 0, width_px - 1, _RULER_HEIGHT_PX - 1)
-            for mm in range(int(CARD_MM) + 1):
-                x_px = round(mm * width_px / CARD_MM)
+            for mm in range(int(BANK_CARD_WIDTH_MM) + 1):
+                x_px = round(mm * width_px / BANK_CARD_WIDTH_MM)
                 painter.drawLine(x_px, 0, x_px, _tick_length_px(mm))
-                has_room_for_number = mm < CARD_MM - _NUMBER_WIDTH_MM
+                has_room_for_number = mm < BANK_CARD_WIDTH_MM - _NUMBER_WIDTH_MM
                 if mm % 10 == 0 and has_room_for_number:
                     painter.drawText(x_px + _NUMBER_INDENT_PX, _NUMBER_BASELINE_PX, str(mm))
 

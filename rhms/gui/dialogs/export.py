@@ -8,18 +8,18 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QPlainTextEdit, Q
 
 from rhms import formats
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.exporting.export import Export
+from rhms.clinic.exporting.export import FolderExporter
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import RestrictedError
-from rhms.gui.dialogs.base import Dialog, Standard
-from rhms.gui.notices import explain
+from rhms.gui.dialogs.base import Dialog, StandardButton
+from rhms.gui.notices import user_message
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import Label, button, folder_row, form
-from rhms.i18n import tr, when
+from rhms.i18n import date_time_text, tr
 from rhms.paper.painter.captions import patient_name
 from rhms.record import RhmsError
-from rhms.storage.audit import Action
+from rhms.storage.audit import AuditAction
 
 _PROGRESS_STEPS = 1000
 
@@ -55,8 +55,8 @@ class ExportDialog(Dialog):
         self._path_finders = list(scopes.values())
         self.scope_box = QComboBox()
         self.scope_box.addItems(list(scopes))
-        self.format_box = _format_box(preferences.text("export_format"))
-        self.folder_field = QLineEdit(preferences.text("export_folder") or str(Path.home()))
+        self.format_box = _format_box(preferences.read_text("export_format"))
+        self.folder_field = QLineEdit(preferences.read_text("export_folder") or str(Path.home()))
         self.anonymize_box = QCheckBox(
             tr("&Anonymize: leave out names, IDs, dates, positions and all free text")
         )
@@ -72,7 +72,9 @@ class ExportDialog(Dialog):
         self.start_button = button(tr("Export"), self._start, "primary")
         self.stop_button = button(tr("Stop"), self._stop)
 
-        self.fill(self._options_area, self.log, self.progress_bar, self.summary_label, buttons=Standard.Close)
+        self.set_contents(
+            self._options_area, self.log, self.progress_bar, self.summary_label, buttons=StandardButton.Close
+        )
         self.add_action_button(self.start_button)
         self.add_action_button(self.stop_button)
         self.start_button.setDefault(True)
@@ -93,22 +95,24 @@ class ExportDialog(Dialog):
     def _start(self) -> None:
         folder_text = self.folder_field.text().strip()
         find_paths = self._path_finders[self.scope_box.currentIndex()]
-        export = Export(self.format_box.currentData(), Path(folder_text), self.anonymize_box.isChecked())
-        self._preferences.remember("export_format", export.key)
-        self._preferences.remember("export_folder", folder_text)
+        export = FolderExporter(
+            self.format_box.currentData(), Path(folder_text), self.anonymize_box.isChecked()
+        )
+        self._preferences.write("export_format", export.format_key)
+        self._preferences.write("export_folder", folder_text)
         results: list[_ExportResult] = []
 
         def export_all(job: Job) -> None:
             self._check_folder(folder_text)
             paths = find_paths()
             for index, path in enumerate(paths):
-                job.progress(index / len(paths))
+                job.report_progress(index / len(paths))
                 results.append(self._export_exam(path, export, job))
 
         self._results = results
         self._logged_count = 0
         self.log.clear()
-        self.summary_label.say("")
+        self.summary_label.show_text("")
         job = self._tasks.start(
             export_all, lambda _: self._show_summary(was_stopped=False), self._show_error, self._show_progress
         )
@@ -121,22 +125,26 @@ class ExportDialog(Dialog):
         if folder.resolve().is_relative_to(self._session.station_info.root):
             raise RhmsError(tr("Choose a folder outside RHMS's own storage folder."))
 
-    def _export_exam(self, path: Path, export: Export, job: Job) -> _ExportResult:
+    def _export_exam(self, path: Path, export: FolderExporter, job: Job) -> _ExportResult:
         """An exam that cannot be exported gives a result too, so that the others still go out."""
         title = path.name
         try:
             exam = self._session.exams.load(path)
-            title = f"{patient_name(exam.record)}, {when(exam.starts)}"
+            title = f"{patient_name(exam.record)}, {date_time_text(exam.first_sample_time)}"
             self._session.exams.release(
-                [exam], Action.EXPORT, to=export.folder, format=export.key, anonymized=export.anonymize
+                [exam],
+                AuditAction.EXPORT,
+                to=export.folder,
+                format=export.format_key,
+                anonymized=export.anonymize,
             )
             patient = exam.record.patient
             file_stem = None if patient.name or patient.id else path.stem
-            converted = export.write(exam.record, file_stem, lambda _: job.check())
+            converted = export.write(exam.record, file_stem, lambda _: job.raise_if_cancelled())
         except (RhmsError, OSError) as error:
             if isinstance(error, RestrictedError):
                 title = tr("Restricted exam")
-            text = tr("{0}: NOT exported. {1}").format(title, explain(error))
+            text = tr("{0}: NOT exported. {1}").format(title, user_message(error))
             return _ExportResult(is_written=False, text=text)
 
         lines = [f"{title} → {converted.path.name}"]
@@ -166,7 +174,7 @@ class ExportDialog(Dialog):
     def _show_error(self, error: Exception) -> None:
         self._show_progress(1)
         self._set_job(None)
-        self.summary_label.say(explain(error), "caution")
+        self.summary_label.show_text(user_message(error), "caution")
 
     def _show_summary(self, *, was_stopped: bool) -> None:
         self._show_progress(1)
@@ -180,7 +188,7 @@ class ExportDialog(Dialog):
         if failed_count:
             sentences.append(tr("NOT exported: {0}.").format(failed_count))
         role = "caution" if failed_count or was_stopped else "good"
-        self.summary_label.say(" ".join(sentences), role)
+        self.summary_label.show_text(" ".join(sentences), role)
 
     def _set_job(self, job: Job | None) -> None:
         """Show the progress bar and Stop while a job runs, and Export otherwise."""
@@ -215,7 +223,7 @@ def _scopes(session: Session, exam: Exam | None, search: str) -> dict[str, PathF
 
 def _format_box(last_used_key: str) -> QComboBox:
     box = QComboBox()
-    for key, file_format in formats.WRITABLE.items():
+    for key, file_format in formats.WRITABLE_FORMATS.items():
         box.addItem(file_format.title, key)
     last_used_index = box.findData(last_used_key)
     if last_used_index >= 0:

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QListWidget, QWidget
 
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.i18n import tr
 
 
-class FoldersDialog(WorkDialog):
+class FoldersDialog(BackgroundTaskDialog):
     """Shows the inbox and the watched folders. An administrator can add and remove watched folders."""
 
     def __init__(self, parent: QWidget, session: Session) -> None:
@@ -21,25 +21,25 @@ class FoldersDialog(WorkDialog):
         self._session = session
         self._may_change = session.permissions.may(Right.ADMINISTER)
 
-        self.list = QListWidget()
-        self.list.currentRowChanged.connect(self._update_remove_button)
+        self.folder_list = QListWidget()
+        self.folder_list.currentRowChanged.connect(self._update_remove_button)
         self.add_button = button(tr("Add…"), self._add_folder)
         self.add_button.setEnabled(self._may_change)
         self.remove_button = button(tr("Stop watching"), self._remove_selected_folder)
 
-        self.fill(
+        self.set_contents(
             Label(tr("Inbox"), "heading"),
             Label(tr("Files put here are moved into the archive."), "faint"),
             _inbox_row(session.station_info.inbox),
             Label(tr("Watched folders"), "heading"),
             Label(tr("Files in these are copied into the archive, and never moved or changed."), "faint"),
-            self.list,
+            self.folder_list,
             row(self.add_button, self.remove_button, STRETCH),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(560, 340)
-        self.load(session.settings.watched_folders, self._show_folders)
+        self.load_in_background(session.settings.watched_folders, self._show_folders)
 
     def _update_remove_button(self, selected_row: int) -> None:
         self.remove_button.setEnabled(self._may_change and selected_row >= 0)
@@ -49,18 +49,18 @@ class FoldersDialog(WorkDialog):
             self._set_watched(Path(folder), is_watched=True)
 
     def _remove_selected_folder(self) -> None:
-        self._set_watched(Path(self.list.currentItem().text()), is_watched=False)
+        self._set_watched(Path(self.folder_list.currentItem().text()), is_watched=False)
 
     def _set_watched(self, folder: Path, *, is_watched: bool) -> None:
         def save_and_list() -> list[Path]:
             self._session.settings.set_watched(folder, is_watched)
             return self._session.settings.watched_folders()
 
-        self.run(save_and_list, self._show_folders)
+        self.change_in_background(save_and_list, self._show_folders)
 
     def _show_folders(self, folders: list[Path]) -> None:
-        self.list.clear()
-        self.list.addItems([str(folder) for folder in folders])
+        self.folder_list.clear()
+        self.folder_list.addItems([str(folder) for folder in folders])
         self.remove_button.setEnabled(False)
 
 

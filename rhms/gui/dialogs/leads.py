@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from rhms.gui.dialogs.base import Dialog, Standard
+from rhms.gui.dialogs.base import Dialog, StandardButton
 from rhms.i18n import tr
 from rhms.paper.layouts import reading_order
 
@@ -32,7 +32,7 @@ class LeadsDialog(Dialog):
             grid_column, grid_row = divmod(index, _LEADS_PER_COLUMN)
             grid.addWidget(box, grid_row, grid_column)
             self.boxes[lead] = box
-        self.fill(grid)
+        self.set_contents(grid)
         self._update_ok_button()
         self.accepted.connect(lambda: on_chosen(self._ticked_leads()))
 
@@ -40,4 +40,4 @@ class LeadsDialog(Dialog):
         return tuple(lead for lead, box in self.boxes.items() if box.isChecked())
 
     def _update_ok_button(self) -> None:
-        self.buttons.button(Standard.Ok).setEnabled(bool(self._ticked_leads()))
+        self.buttons.button(StandardButton.Ok).setEnabled(bool(self._ticked_leads()))

@@ -7,8 +7,8 @@ from PySide6.QtCore import QLocale
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter, QPrintPreviewWidget
 from PySide6.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QWidget
 
-from rhms.gui.dialogs.base import Dialog, Standard
-from rhms.gui.notices import explain
+from rhms.gui.dialogs.base import Dialog, StandardButton
+from rhms.gui.notices import user_message
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.gui.widgets import STRETCH, ElidedLabel, Label, button, row
@@ -48,21 +48,21 @@ class PrintDialog(Dialog):
         self.printer = QPrinter(QPrinter.PrinterMode.HighResolution)
         self.preview = QPrintPreviewWidget(self.printer)
         self.preview.paintRequested.connect(lambda printer: output.paint_on(printer, self.pages))
-        self.paper = _paper_size_box(preferences)
-        self.paper.currentIndexChanged.connect(self._lay_out_pages)
-        self.outcome = ElidedLabel(role="faint")
-        self.outcome.setText(note)
+        self.paper_size_box = _paper_size_box(preferences)
+        self.paper_size_box.currentIndexChanged.connect(self._lay_out_pages)
+        self.status_label = ElidedLabel(role="faint")
+        self.status_label.setText(note)
         self.print_button = button(tr("Print…"), self._print, "primary")
         self.pdf_button = button(tr("Save as PDF…"), lambda: self._save("pdf"))
         self.png_button = button(tr("Save as PNG…"), lambda: self._save("png"))
 
-        self.fill(self._new_tool_row(), self.preview, buttons=Standard.Close)
+        self.set_contents(self._new_tool_row(), self.preview, buttons=StandardButton.Close)
         self.resize(parent.window().size() * _SHARE_OF_WINDOW)
         self._lay_out_pages()
 
     @property
     def _paper_size(self) -> PaperSize:
-        return list(PaperSize)[self.paper.currentIndex()]
+        return list(PaperSize)[self.paper_size_box.currentIndex()]
 
     def _new_tool_row(self) -> QHBoxLayout:
         layout = row(
@@ -70,15 +70,15 @@ class PrintDialog(Dialog):
             self.pdf_button,
             self.png_button,
             Label(tr("Paper")),
-            self.paper,
-            self.outcome,
+            self.paper_size_box,
+            self.status_label,
             STRETCH,
         )
-        layout.setStretchFactor(self.outcome, 1)
+        layout.setStretchFactor(self.status_label, 1)
         return layout
 
     def _lay_out_pages(self) -> None:
-        self._preferences.remember("paper_size", self._paper_size)
+        self._preferences.write("paper_size", self._paper_size)
         self.pages = with_letterhead(self._make_pages(self._paper_size), self._clinic_name)
         self._set_printer_paper()
         self.preview.updatePreview()
@@ -100,7 +100,7 @@ class PrintDialog(Dialog):
         self._send(lambda: output.paint_on(self.printer, pages), destination, tr("Sent to the printer."))
 
     def _save(self, extension: str) -> None:
-        folder = self._preferences.text("print_folder") or Path.home()
+        folder = self._preferences.read_text("print_folder") or Path.home()
         suggested_path = Path(folder, f"{self._file_stem}.{extension}")
         file_filter = f"{extension.upper()} (*.{extension})"
         file_name, _ = QFileDialog.getSaveFileName(self, tr("Save"), str(suggested_path), file_filter)
@@ -110,7 +110,7 @@ class PrintDialog(Dialog):
             file_name += f".{extension}"
         path = Path(file_name)
         pages = self.pages
-        self._preferences.remember("print_folder", path.parent)
+        self._preferences.write("print_folder", path.parent)
         self._send(lambda: output.save(pages, path), str(path), tr("Saved as {0}").format(path))
 
     def _send(self, write_pages: Callable[[], object], destination: str, success_text: str) -> None:
@@ -119,19 +119,19 @@ class PrintDialog(Dialog):
             write_pages()
 
         def finish(text: str, role: str) -> None:
-            self.outcome.say(text, role)
+            self.status_label.show_text(text, role)
             self._set_controls_enabled(True)
 
         self._set_controls_enabled(False)
-        self.outcome.say(tr("Working…"), "faint")
+        self.status_label.show_text(tr("Working…"), "faint")
         self._tasks.start(
             authorise_and_write,
             lambda _: finish(success_text, "good"),
-            lambda error: finish(explain(error), "caution"),
+            lambda error: finish(user_message(error), "caution"),
         )
 
     def _set_controls_enabled(self, is_enabled: bool) -> None:
-        for control in (self.print_button, self.pdf_button, self.png_button, self.paper):
+        for control in (self.print_button, self.pdf_button, self.png_button, self.paper_size_box):
             control.setEnabled(is_enabled)
 
 
@@ -140,7 +140,7 @@ def _paper_size_box(preferences: Preferences) -> QComboBox:
     sizes = list(PaperSize)
     uses_letter = QLocale().territory() in _COUNTRIES_WITH_LETTER_PAPER
     default_size = PaperSize.LETTER if uses_letter else PaperSize.A4
-    size = preferences.choice("paper_size", sizes, default_size)
+    size = preferences.read_choice("paper_size", sizes, default_size)
     box = QComboBox()
     box.setAccessibleName(tr("Paper size"))
     box.addItems(["A4", tr("Letter")])

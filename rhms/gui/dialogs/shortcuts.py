@@ -6,8 +6,8 @@ from typing import NamedTuple
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QTextBrowser
 
-from rhms.gui.dialogs.base import Dialog, Standard
-from rhms.gui.widgets import escaped
+from rhms.gui.dialogs.base import Dialog, StandardButton
+from rhms.gui.widgets import escape_html
 from rhms.i18n import tr
 
 _COLUMN_COUNT = 3
@@ -33,7 +33,7 @@ class ShortcutsDialog(Dialog):
         groups = [*_menu_groups(window), _trace_group()]
         self.text = QTextBrowser()
         self.text.setHtml(_page_html(_balanced_columns(groups)))
-        self.fill(self.text, buttons=Standard.Close)
+        self.set_contents(self.text, buttons=StandardButton.Close)
         self.resize(1100, 560)
 
 
@@ -92,9 +92,9 @@ def _page_html(columns: list[list[_ShortcutGroup]]) -> str:
 
 
 def _group_html(group: _ShortcutGroup) -> str:
-    heading = f'<h3 style="margin: 8px 0 2px 0">{escaped(group.title)}</h3>'
+    heading = f'<h3 style="margin: 8px 0 2px 0">{escape_html(group.title)}</h3>'
     rows = ""
     for shortcut in group.shortcuts:
-        keys_cell = f'<td width="{_KEYS_WIDTH_PX}"><b>{escaped(shortcut.keys)}</b></td>'
-        rows += f"<tr>{keys_cell}<td>{escaped(shortcut.description)}</td></tr>"
+        keys_cell = f'<td width="{_KEYS_WIDTH_PX}"><b>{escape_html(shortcut.keys)}</b></td>'
+        rows += f"<tr>{keys_cell}<td>{escape_html(shortcut.description)}</td></tr>"
     return f'{heading}<table cellspacing="0">{rows}</table>'

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from rhms.clinic.reading.statements import StatementLibrary
-from rhms.gui.dialogs.base import Dialog, Standard
-from rhms.gui.notices import explain
+from rhms.gui.dialogs.base import Dialog, StandardButton
+from rhms.gui.notices import user_message
 from rhms.gui.widgets import STRETCH, Label, button, row
 from rhms.i18n import tr
 from rhms.record import RhmsError
@@ -28,28 +28,28 @@ class StatementsDialog(Dialog):
         self.table = self._new_table()
         for statement in library.statements:
             self._append_row(statement.abbreviation, statement.text)
-        self.problem = Label(role="caution", wrap=True)
-        self.problem.hide()
+        self.message_label = Label(role="caution", wrap=True)
+        self.message_label.hide()
         self.add_button = button(tr("Add"), self._edit_new_row)
         self.remove_button = button(tr("Remove"), self._remove_current_row)
 
         advice = tr(
             "In a report, a line that is an abbreviation becomes its statement. The N key enters “n”."
         )
-        self.fill(
+        self.set_contents(
             Label(advice, "faint", wrap=True),
             self.table,
             row(self.add_button, self.remove_button, STRETCH),
-            self.problem,
-            buttons=Standard.Save | Standard.Cancel,
+            self.message_label,
+            buttons=StandardButton.Save | StandardButton.Cancel,
         )
         self.resize(620, 520)
 
     def accept(self) -> None:
         try:
-            self._save(StatementLibrary.checked(self._entered_rows()))
+            self._save(StatementLibrary.from_pairs(self._entered_rows()))
         except (RhmsError, OSError) as error:
-            self.problem.say(explain(error))
+            self.message_label.show_text(user_message(error))
         else:
             super().accept()
 

@@ -11,9 +11,9 @@ from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.holter.lead_box import LeadBox
 from rhms.gui.holter.picture import CachedPicture
-from rhms.gui.panels.browser import span
-from rhms.gui.widgets import WHEEL_NOTCH, choice, column, row, stretched
-from rhms.i18n import clock, tr
+from rhms.gui.panels.html_panel import span
+from rhms.gui.widgets import WHEEL_NOTCH, column, combo_box, row, with_stretch
+from rhms.i18n import time_of_day_text, tr
 from rhms.paper import disclosure
 from rhms.paper.disclosure import ROW_S
 from rhms.paper.painter.canvas import Canvas, Ink, tint
@@ -54,7 +54,7 @@ class DisclosureRows(CachedPicture):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
     @property
-    def count(self) -> int:
+    def row_count(self) -> int:
         """Return the number of rows that fit."""
         return max(self.height() // _ROW_HEIGHT_PX, 1)
 
@@ -80,30 +80,32 @@ class DisclosureRows(CachedPicture):
         pixel_ratio = self.devicePixelRatioF()
         row_height = round(_ROW_HEIGHT_PX * pixel_ratio)
         width = max(round(self._row_width_px * pixel_ratio), _MIN_IMAGE_WIDTH_PX)
-        pixels = disclosure.picture(
+        pixels = disclosure.disclosure_pixels(
             reviewed.record.signal,
             self.lead,
             reviewed.findings,
             self.start_s,
-            (self.count, row_height, width),
+            (self.row_count, row_height, width),
             self.px_per_mv * pixel_ratio,
         )
         bytes_per_line = width
         image = QImage(pixels.data, width, len(pixels), bytes_per_line, QImage.Format.Format_Indexed8)
         image.setColorTable(_colour_table(canvas.ink))
-        area = QRectF(_TIME_COLUMN_PX, 0, self._row_width_px, self.count * _ROW_HEIGHT_PX)
+        area = QRectF(_TIME_COLUMN_PX, 0, self._row_width_px, self.row_count * _ROW_HEIGHT_PX)
         canvas.painter.drawImage(area, image)
 
     def _paint_times(self, canvas: Canvas, record: Record) -> None:
-        for row_index in range(self.count):
-            text = clock(record, self.start_s + row_index * ROW_S + _ROUNDING_MARGIN_S, seconds=False)
+        for row_index in range(self.row_count):
+            text = time_of_day_text(
+                record, self.start_s + row_index * ROW_S + _ROUNDING_MARGIN_S, seconds=False
+            )
             y_px = (row_index + _BASELINE_FRACTION) * _ROW_HEIGHT_PX
             canvas.text(_TIME_COLUMN_PX - 5, y_px, text, canvas.ink.faint_text, size=10, anchor=1)
 
     def paint_overlay(self, canvas: Canvas) -> None:
         first_s, last_s = self.strip_s
         colour = tint(theme.current().accent, 0.18)
-        for row_index in range(self.count):
+        for row_index in range(self.row_count):
             left = self._fraction_of_row(first_s, row_index)
             right = self._fraction_of_row(last_s, row_index)
             left_px = _TIME_COLUMN_PX + left * self._row_width_px
@@ -128,8 +130,8 @@ class DisclosureRows(CachedPicture):
         rows_by_key = {
             Qt.Key.Key_Down: 1,
             Qt.Key.Key_Up: -1,
-            Qt.Key.Key_PageDown: self.count,
-            Qt.Key.Key_PageUp: -self.count,
+            Qt.Key.Key_PageDown: self.row_count,
+            Qt.Key.Key_PageUp: -self.row_count,
             Qt.Key.Key_End: _MORE_ROWS_THAN_ANY_RECORD,
             Qt.Key.Key_Home: -_MORE_ROWS_THAN_ANY_RECORD,
         }
@@ -151,15 +153,15 @@ class DisclosurePage(QWidget):
         self._scroll_bar = QScrollBar()
         self._lead_box = LeadBox()
         gain_texts = {gain: tr("{0} px/mV").format(gain) for gain in _GAINS_PX_PER_MV}
-        self._gain_box = choice(gain_texts, _DEFAULT_GAIN_PX_PER_MV)
+        self._gain_box = combo_box(gain_texts, _DEFAULT_GAIN_PX_PER_MV)
         self._gain_box.setAccessibleName(tr("Gain"))
         self._gain_box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self._legend = QLabel()
         self._legend.setMinimumWidth(1)
 
-        controls = stretched(row(self._lead_box, self._gain_box, self._legend, margins=(6, 2)), 2)
-        body = stretched(row(self.rows, self._scroll_bar, spacing=0), 0)
-        self.setLayout(stretched(column(controls, body, spacing=0), 1))
+        controls = with_stretch(row(self._lead_box, self._gain_box, self._legend, margins=(6, 2)), 2)
+        body = with_stretch(row(self.rows, self._scroll_bar, spacing=0), 0)
+        self.setLayout(with_stretch(column(controls, body, spacing=0), 1))
         self.setFocusProxy(self.rows)
 
         self._lead_box.currentIndexChanged.connect(self._update_rows)
@@ -180,8 +182,8 @@ class DisclosurePage(QWidget):
         if has_moved and self.rows.reviewed:
             minute = _minute_of(self.rows.reviewed.record, sum(strip_s) / 2)
             first_minute = self._scroll_bar.value()
-            if not first_minute <= minute < first_minute + self.rows.count:
-                self._scroll_bar.setValue(minute - self.rows.count // 3)
+            if not first_minute <= minute < first_minute + self.rows.row_count:
+                self._scroll_bar.setValue(minute - self.rows.row_count // 3)
         self.rows.update()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -197,17 +199,17 @@ class DisclosurePage(QWidget):
         record = rows.reviewed.record
         first_minute = _minute_of(record, record.signal.start_s)
         last_minute = _minute_of(record, record.signal.end_s - _END_MARGIN_S)
-        self._scroll_bar.setRange(first_minute, max(last_minute - rows.count + 1, first_minute))
-        self._scroll_bar.setPageStep(rows.count)
+        self._scroll_bar.setRange(first_minute, max(last_minute - rows.row_count + 1, first_minute))
+        self._scroll_bar.setPageStep(rows.row_count)
         rows.lead = self._lead_box.currentText()
         rows.px_per_mv = _GAINS_PX_PER_MV[self._gain_box.currentIndex()]
-        rows.start_s = self._scroll_bar.value() * ROW_S - record.past_midnight_s
+        rows.start_s = self._scroll_bar.value() * ROW_S - record.start_time_of_day_s
         rows.update()
 
 
 def _minute_of(record: Record, time_s: float) -> int:
     """Return the minute in which a time of the record falls, counted from the midnight before its start."""
-    return math.floor((time_s + record.past_midnight_s) / ROW_S)
+    return math.floor((time_s + record.start_time_of_day_s) / ROW_S)
 
 
 def _colour_table(ink: Ink) -> list[int]:
@@ -216,13 +218,16 @@ def _colour_table(ink: Ink) -> list[int]:
     gap = QColor(ink.gap)
     unreadable = tint(ink.faint_text, 0.16)
     af = tint(ink.detected, 0.11)
-    beats = [QColor(ink.classes[beat_class]) for beat_class in disclosure.CLASSES]
+    beats = [QColor(ink.beat_class_colours[beat_class]) for beat_class in disclosure.BEAT_CLASSES]
     return [colour.rgba() for colour in (paper, gap, unreadable, af, *beats)]
 
 
 def _legend_html() -> str:
     colours = theme.current()
-    parts = [span(name, colours.ink.classes[beat_class]) for beat_class, name in beat_class_names().items()]
+    parts = [
+        span(name, colours.ink.beat_class_colours[beat_class])
+        for beat_class, name in beat_class_names().items()
+    ]
     parts.append(span(tr("AF"), colours.ink.detected))
     parts.append(span(tr("Grey is unreadable. Baseline wander is removed."), colours.faint))
     return " · ".join(parts)

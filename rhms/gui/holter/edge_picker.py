@@ -54,5 +54,7 @@ class EdgePicker(Tool):
         else:
             prompt = tr("Click where the episode ends. Esc cancels.")
         x_mm = canvas.visible.center().x()
-        y_mm = canvas.visible.top() + canvas.mm(_PROMPT_TOP_PX)
-        canvas.text(x_mm, y_mm, prompt, canvas.ink.annotated, size=14, bold=True, anchor=0.5, backed=True)
+        y_mm = canvas.visible.top() + canvas.px_to_mm(_PROMPT_TOP_PX)
+        canvas.text(
+            x_mm, y_mm, prompt, canvas.ink.annotated, size=14, bold=True, anchor=0.5, with_background=True
+        )

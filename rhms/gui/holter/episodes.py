@@ -12,10 +12,10 @@ from rhms.analysis.spans import Span
 from rhms.clinic.reading.holter_review import group_for_review
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
-from rhms.gui.reading.annotator import Annotator
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.exam_rows import ModelIndex
 from rhms.gui.widgets import STRETCH, Label, column, row, tool_button
-from rhms.gui.worklist.rows import Index
-from rhms.i18n import clock, tr
+from rhms.i18n import time_of_day_text, tr
 from rhms.paper.painter import totals as wording
 
 _KIND_LIST_WIDTH_PX = 200
@@ -38,10 +38,10 @@ class _EpisodeTableModel(QAbstractTableModel):
         self.reviewed: ReviewedExam | None = None
         self.episodes: Sequence[Episode] = ()
 
-    def rowCount(self, parent: Index | None = None) -> int:
+    def rowCount(self, parent: ModelIndex | None = None) -> int:
         return len(self.episodes)
 
-    def columnCount(self, parent: Index | None = None) -> int:
+    def columnCount(self, parent: ModelIndex | None = None) -> int:
         return len(_EpisodeColumn)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> str | None:
@@ -50,7 +50,7 @@ class _EpisodeTableModel(QAbstractTableModel):
         titles = (tr("Start"), tr("Duration"), tr("Review status"), tr("Activity"), tr("Details"))
         return titles[section]
 
-    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
+    def data(self, index: ModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> object:
         reviewed = self.reviewed
         if reviewed is None:
             return None
@@ -66,15 +66,15 @@ class _EpisodeTableModel(QAbstractTableModel):
 def _cell_text(reviewed: ReviewedExam, episode: Episode, column_index: int) -> str:
     match column_index:
         case _EpisodeColumn.START:
-            return clock(reviewed.record, episode.start_s, day=True)
+            return time_of_day_text(reviewed.record, episode.start_s, day=True)
         case _EpisodeColumn.DURATION:
-            return wording.lasting(episode.duration_s)
+            return wording.episode_duration_text(episode.duration_s)
         case _EpisodeColumn.REVIEW_STATUS:
             return tr("accepted") if reviewed.is_episode_accepted(episode) else tr("unconfirmed")
         case _EpisodeColumn.ACTIVITY:
             return reviewed.activity_at(episode.start_s)
         case _:
-            return wording.details(episode)
+            return wording.episode_details(episode)
 
 
 class EpisodePage(QWidget):
@@ -141,18 +141,18 @@ class EpisodePage(QWidget):
     def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_new_exam: bool) -> None:
         """List the exam's episodes. The same exam stays on the kind that was listed, if it still has it."""
         self._episodes_by_kind = group_for_review(reviewed.holter_episodes)
-        names = wording.kind_names()
+        names = wording.episode_kind_names()
         titles = [f"{names[kind]} ({len(episodes):,})" for kind, episodes in self._episodes_by_kind.items()]
         with QSignalBlocker(self._kind_list):
             self._kind_list.clear()
             self._kind_list.addItems(titles)
 
         if self._episodes_by_kind:
-            self._empty_note.say("")
+            self._empty_note.show_text("")
         elif reviewed.findings:
-            self._empty_note.say(tr("No episodes."))
+            self._empty_note.show_text(tr("No episodes."))
         else:
-            self._empty_note.say(tr("Not analysed yet."))
+            self._empty_note.show_text(tr("Not analysed yet."))
 
         self._model.reviewed = reviewed
         if self._listed_kind in self._episodes_by_kind and not is_new_exam:
@@ -179,7 +179,7 @@ class EpisodePage(QWidget):
         if 0 <= index < len(kinds):
             self._go_to(kinds[index], 0)
 
-    def judge(self, review_action: Callable[[], object]) -> None:
+    def review_and_advance(self, review_action: Callable[[], object]) -> None:
         """Run an action that accepts or rejects the selected episode, then go to the next unconfirmed one."""
         episode = self._annotator.episode
         episode_row = self._selected_row() or 0

@@ -9,14 +9,14 @@ from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.spans import Span
 from rhms.clinic.reading import holter_review
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.holter.disclosure import DisclosurePage
 from rhms.gui.holter.edge_picker import EdgePicker
 from rhms.gui.holter.episodes import EpisodePage
 from rhms.gui.holter.templates import TemplatePage
 from rhms.gui.holter.timeline import HolterTimeline
 from rhms.gui.holter.totals import TotalsPage
-from rhms.gui.reading.annotator import Annotator
-from rhms.gui.reading.draft_controller import DraftController
 from rhms.gui.trace.area import TraceArea
 from rhms.i18n import tr
 from rhms.paper.painter import totals as wording
@@ -38,7 +38,7 @@ class HolterPanel(QSplitter):
     It holds the trace area for every exam. While the review is closed, only the trace is visible.
     """
 
-    jumped = Signal(float)
+    time_selected = Signal(float)
     """This carries the time of the record that the reader has gone to."""
 
     def __init__(self, drafts: DraftController, annotator: Annotator, area: TraceArea) -> None:
@@ -56,9 +56,9 @@ class HolterPanel(QSplitter):
         self.timeline = HolterTimeline()
         self.episodes = EpisodePage(annotator)
         self.disclosure = DisclosurePage()
-        self.families = TemplatePage(annotator)
+        self.templates = TemplatePage(annotator)
         self.totals = TotalsPage(drafts)
-        self.picker = EdgePicker(self._adjust_episode)
+        self.edge_picker = EdgePicker(self._adjust_episode)
         self.pages = self._make_tabs()
 
         self._lay_out(area)
@@ -71,7 +71,7 @@ class HolterPanel(QSplitter):
         tabs.setMinimumHeight(60)
         tabs.addTab(self.episodes, tr("Episodes"))
         tabs.addTab(self.disclosure, tr("Full disclosure"))
-        tabs.addTab(self.families, tr("Templates"))
+        tabs.addTab(self.templates, tr("Templates"))
         tabs.addTab(self.totals, tr("Summary"))
         return tabs
 
@@ -85,11 +85,11 @@ class HolterPanel(QSplitter):
     def _connect_signals(self) -> None:
         self.pages.currentChanged.connect(self._on_page_changed)
         self._view.moved.connect(self._mark_strip)
-        self._annotator.selection_changed.connect(self.picker.cancel)
+        self._annotator.selection_changed.connect(self.edge_picker.cancel)
         self.timeline.time_clicked.connect(partial(self._show_time, fraction=_AT_CENTRE))
         self.disclosure.rows.time_clicked.connect(partial(self._show_time, fraction=_AT_CENTRE))
         self.episodes.strip_requested.connect(partial(self._show_time, fraction=_LEFT_OF_CENTRE))
-        self.families.strip_requested.connect(partial(self._show_time, fraction=_LEFT_OF_CENTRE))
+        self.templates.strip_requested.connect(partial(self._show_time, fraction=_LEFT_OF_CENTRE))
         self.totals.strip_requested.connect(partial(self._show_time, fraction=_AT_LEFT_EDGE))
 
     @property
@@ -107,7 +107,7 @@ class HolterPanel(QSplitter):
 
     def refresh(self) -> None:
         """Show the open exam as it stands. Of the four pages, only the one in front is filled."""
-        exam = self._drafts.desk.exam
+        exam = self._drafts.loader.exam
         exam_key = exam.key if exam else ""
         is_new_exam = exam_key != self._exam_key
         self._exam_key = exam_key
@@ -135,13 +135,13 @@ class HolterPanel(QSplitter):
         else:
             self.disclosure.show_reviewed_exam(reviewed)
 
-    def turn_to(self, page_index: int) -> None:
+    def show_page(self, page_index: int) -> None:
         self.pages.setCurrentIndex(page_index)
 
     def step(self, direction: int) -> None:
         """Step through the selected beats on the Templates page, and through the episodes on any other."""
-        if self.families.isVisible():
-            self.families.step(direction)
+        if self.templates.isVisible():
+            self.templates.step(direction)
         else:
             self.pages.setCurrentWidget(self.episodes)
             self.episodes.step(direction)
@@ -152,30 +152,30 @@ class HolterPanel(QSplitter):
             return
 
         def mark_as_noise() -> None:
-            self._annotator.review(lambda editor: editor.as_noise(episode))
+            self._annotator.apply_bulk_edit(lambda editor: editor.mark_as_noise(episode))
 
-        self.episodes.judge(mark_as_noise)
+        self.episodes.review_and_advance(mark_as_noise)
 
     def pick_edge(self, *, is_start: bool) -> None:
         """Let the next click on the trace move the selected episode's start or end."""
         if episode := self._annotator.episode:
-            self.picker.begin(episode, is_start=is_start)
+            self.edge_picker.begin(episode, is_start=is_start)
             self._view.reveal(episode.start_s if is_start else episode.end_s)
             self._view.repaint_tools()
 
     def toggle_strip(self) -> None:
         """Add the strip on screen to the summary, or take it out if it is there already."""
-        viewport = self._view.port
+        viewport = self._view.paper_viewport
         if viewport is None:
             return
         episode = self._annotator.episode
-        start_s = holter_review.strip_start_s(viewport.shown_s, episode)
-        caption = _strip_caption(viewport.shown_s, episode)
-        self._annotator.review(lambda editor: editor.toggle_strip(start_s, caption))
+        start_s = holter_review.strip_start_s(viewport.visible_span_s, episode)
+        caption = _strip_caption(viewport.visible_span_s, episode)
+        self._annotator.apply_bulk_edit(lambda editor: editor.toggle_strip(start_s, caption))
         self._annotator.select_episode(episode)
 
     def _adjust_episode(self, episode: Episode, span_s: Span) -> None:
-        self._annotator.review(lambda editor: editor.adjust(episode, span_s))
+        self._annotator.apply_bulk_edit(lambda editor: editor.adjust(episode, span_s))
         self.episodes.select_overlapping(episode.kind, span_s)
 
     def _on_page_changed(self) -> None:
@@ -188,20 +188,20 @@ class HolterPanel(QSplitter):
 
     def _show_time(self, time_s: float, fraction: float) -> None:
         """Scroll the trace so that a time is at a fraction of its width."""
-        self.jumped.emit(time_s)
-        if viewport := self._view.port:
+        self.time_selected.emit(time_s)
+        if viewport := self._view.paper_viewport:
             gutter_px = viewport.sheet.left_mm * viewport.scale
             x_px = max(fraction * viewport.width_px, gutter_px)
             self._view.move_to(viewport.with_time_at(time_s, x_px))
 
     def _mark_strip(self) -> None:
         """Mark the stretch that the trace shows on the timeline and in the full disclosure."""
-        viewport = self._view.port
+        viewport = self._view.paper_viewport
         if viewport is None or viewport.shows_median_beat or not self.is_open:
             return
-        self.timeline.mark_strip(viewport.shown_s)
+        self.timeline.mark_strip(viewport.visible_span_s)
         if self.disclosure.isVisible():
-            self.disclosure.mark_strip(viewport.shown_s)
+            self.disclosure.mark_strip(viewport.visible_span_s)
 
 
 def _strip_caption(in_view_s: Span, selected: Episode | None) -> str:
@@ -209,8 +209,8 @@ def _strip_caption(in_view_s: Span, selected: Episode | None) -> str:
     if selected is None or not holter_review.is_in_view(selected, in_view_s):
         return ""
     parts = (
-        wording.kind_names()[selected.kind],
-        wording.lasting(selected.duration_s),
-        wording.details(selected),
+        wording.episode_kind_names()[selected.kind],
+        wording.episode_duration_text(selected.duration_s),
+        wording.episode_details(selected),
     )
     return ", ".join(part for part in parts if part)

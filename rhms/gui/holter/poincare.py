@@ -141,10 +141,10 @@ class PoincarePlot(CachedPicture):
     def _plotted_beats(self, findings: Findings) -> tuple[Indices, Floats, Floats]:
         """Return the beats that have both intervals, and what fraction across and down the plot each is."""
         before_s = findings.rr_s
-        after_s = findings.following_s
+        after_s = findings.next_rr_s
         is_plotted = ~np.isnan(before_s + after_s)
         if self.template is not None:
-            is_plotted &= findings.families == self.template
+            is_plotted &= findings.template_numbers == self.template
         beats = np.flatnonzero(is_plotted)
         across = (before_s[beats] / _MAX_RR_S).clip(0, _EDGE_FRACTION)
         down = 1 - (after_s[beats] / _MAX_RR_S).clip(0, _EDGE_FRACTION)

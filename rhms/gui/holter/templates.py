@@ -10,23 +10,23 @@ from PySide6.QtGui import QIcon, QImage, QPixmap
 from PySide6.QtWidgets import QLabel, QListWidget, QListWidgetItem, QToolButton, QWidget
 
 from rhms.analysis import corrections
-from rhms.analysis.findings import NO_FAMILY, Findings
+from rhms.analysis.findings import NO_TEMPLATE, Findings
 from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
+from rhms.gui.controllers.annotator import Annotator
 from rhms.gui.holter.lead_box import LeadBox
 from rhms.gui.holter.poincare import PoincarePlot
 from rhms.gui.holter.thumbnails import THUMBNAIL_SIZE, draw_thumbnail
-from rhms.gui.reading.annotator import Annotator
 from rhms.gui.tasks import Job, TaskQueue
-from rhms.gui.widgets import ElidedLabel, Label, column, link, row, stretched
+from rhms.gui.widgets import ElidedLabel, Label, column, link_button, row, with_stretch
 from rhms.i18n import tr
 from rhms.paper.painter.captions import beat_class_names, beat_letter
 from rhms.record import Floats
 
 _STEP_MARGIN_S = 0.01
 """The search for the next beat starts this far from the selected one, so as not to find that again."""
-_BIN_OFFSET = -NO_FAMILY
+_BIN_OFFSET = -NO_TEMPLATE
 """`np.bincount` takes no negative numbers, so template numbers are shifted by this before counting."""
 
 
@@ -52,11 +52,11 @@ class TemplatePage(QWidget):
         self._reviewed: ReviewedExam | None = None
         self._tile_templates: list[int] = []
         """These are the templates' numbers, in the order of their tiles."""
-        self.chosen_s: Floats = np.empty(0)
+        self.selected_beats_s: Floats = np.empty(0)
         """These are the times of the selected beats."""
         self._lasso_beats_s: Floats | None = None
 
-        self.lane = TaskQueue(self, "templates")
+        self.task_queue = TaskQueue(self, "templates")
         self._thumbnails: dict[int, QIcon] = {}
         self._thumbnail_findings: Findings | None = None
         """The thumbnails are drawn from these findings."""
@@ -68,16 +68,18 @@ class TemplatePage(QWidget):
         self._lasso_thumbnail.hide()
         self._lead_box = LeadBox()
         self._selection_label = ElidedLabel()
-        self.buttons = self._make_relabel_buttons()
+        self.relabel_buttons = self._make_relabel_buttons()
         self._selection_controls = [
-            link(tr("Next beat"), partial(self.step, 1)),
+            link_button(tr("Next beat"), partial(self.step, 1)),
             Label(tr("Relabel all as")),
-            *self.buttons.values(),
+            *self.relabel_buttons.values(),
         ]
 
         pictures = row(self.tiles, self._lasso_thumbnail, self.plot)
         controls = row(self._lead_box, self._selection_label, *self._selection_controls, spacing=8)
-        self.setLayout(stretched(column(pictures, stretched(controls, 1), margins=(6, 3), spacing=2), 0))
+        self.setLayout(
+            with_stretch(column(pictures, with_stretch(controls, 1), margins=(6, 3), spacing=2), 0)
+        )
 
         self.tiles.itemSelectionChanged.connect(self._on_tile_selected)
         self.plot.beats_selected.connect(self._on_lasso_drawn)
@@ -100,8 +102,10 @@ class TemplatePage(QWidget):
         """Return a button for each class of beat, and under None the one that rejects the beats."""
         buttons: dict[str | None, QToolButton] = {}
         for beat_class, name in beat_class_names().items():
-            buttons[beat_class] = link(beat_letter(beat_class), partial(self._relabel, beat_class), name)
-        buttons[None] = link(tr("Artefact"), partial(self._relabel, None), tr("These are not beats."))
+            buttons[beat_class] = link_button(
+                beat_letter(beat_class), partial(self._relabel, beat_class), name
+            )
+        buttons[None] = link_button(tr("Artefact"), partial(self._relabel, None), tr("These are not beats."))
         return buttons
 
     def show_reviewed_exam(self, reviewed: ReviewedExam, *, is_new_exam: bool) -> None:
@@ -113,7 +117,7 @@ class TemplatePage(QWidget):
 
         template = None if is_new_exam else self.plot.template
         if is_reanalysed and template is not None:  # A new analysis may number the templates differently.
-            template = _commonest_template(self.chosen_s, findings) if findings else None
+            template = _commonest_template(self.selected_beats_s, findings) if findings else None
         counts_by_template = _class_counts_by_template(findings) if findings else {}
         if template not in counts_by_template:
             template = None
@@ -151,7 +155,7 @@ class TemplatePage(QWidget):
         if reviewed and reviewed.detected:
             self._thumbnail_findings = reviewed.detected
             work = partial(_draw_all_templates, reviewed.detected, self._thumbnail_drawer(reviewed))
-            self._thumbnail_job = self.lane.start(work, self._on_thumbnails_drawn, self.failed.emit)
+            self._thumbnail_job = self.task_queue.start(work, self._on_thumbnails_drawn, self.failed.emit)
         self._set_tile_icons()
 
     def _thumbnail_drawer(self, reviewed: ReviewedExam) -> Callable[[Floats], QImage]:
@@ -179,20 +183,22 @@ class TemplatePage(QWidget):
             self._lasso_thumbnail.setVisible(is_still_selected)
 
         draw = self._thumbnail_drawer(reviewed)
-        self.lane.start(lambda _job: draw(beats_s), show_thumbnail, self.failed.emit)
+        self.task_queue.start(lambda _job: draw(beats_s), show_thumbnail, self.failed.emit)
 
     # The selected beats
 
     def step(self, direction: int) -> None:
         """Go to the next selected beat for 1, or the one before for -1. The first follows the last."""
-        if not len(self.chosen_s):
+        if not len(self.selected_beats_s):
             return
         index = 0
         if current := self._annotator.selected:
-            index = int(self.chosen_s.searchsorted(current.mark.time_s + _STEP_MARGIN_S * direction))
+            index = int(
+                self.selected_beats_s.searchsorted(current.annotation.time_s + _STEP_MARGIN_S * direction)
+            )
         if direction < 0:
             index -= 1
-        beat_s = float(self.chosen_s[index % len(self.chosen_s)])
+        beat_s = float(self.selected_beats_s[index % len(self.selected_beats_s)])
         self._annotator.select(Event.beat(beat_s))
         self.strip_requested.emit(beat_s)
 
@@ -215,14 +221,14 @@ class TemplatePage(QWidget):
         self._lasso_beats_s = lasso_beats_s
         self._lasso_thumbnail.hide()
         if self._reviewed and lasso_beats_s is not None:
-            self.chosen_s = lasso_beats_s
+            self.selected_beats_s = lasso_beats_s
             self._draw_lasso_thumbnail(self._reviewed, lasso_beats_s)
         else:
-            self.chosen_s = self._selected_template_beats_s()
+            self.selected_beats_s = self._selected_template_beats_s()
             self.plot.clear_lasso()
         self.plot.update()
 
-        beat_count = len(self.chosen_s)
+        beat_count = len(self.selected_beats_s)
         if beat_count:
             self._selection_label.setText(tr("Beats selected: {0:,}").format(beat_count))
         else:
@@ -237,44 +243,44 @@ class TemplatePage(QWidget):
         return _beats_of_template_s(findings, self.plot.template)
 
     def _relabel(self, beat_class: str | None) -> None:
-        beats_s = self.chosen_s
-        self._annotator.review(lambda editor: editor.relabel(beats_s, beat_class))
+        beats_s = self.selected_beats_s
+        self._annotator.apply_bulk_edit(lambda editor: editor.relabel(beats_s, beat_class))
 
 
 def _beats_of_template_s(findings: Findings, template: int) -> Floats:
-    beats_s: Floats = findings.beats_s[findings.families == template]
+    beats_s: Floats = findings.beats_s[findings.template_numbers == template]
     return beats_s
 
 
 def _draw_all_templates(findings: Findings, draw: Callable[[Floats], QImage], job: Job) -> dict[int, QImage]:
     images = {}
-    for template in np.unique(findings.families).tolist():
-        job.check()
+    for template in np.unique(findings.template_numbers).tolist():
+        job.raise_if_cancelled()
         images[template] = draw(_beats_of_template_s(findings, template))
     return images
 
 
 def _commonest_template(beats_s: Floats, findings: Findings) -> int | None:
     """Return the template that most of these beats belong to, or None if the findings have none of them."""
-    indices, is_found = corrections.nearest(beats_s, findings.beats_s)
+    indices, is_found = corrections.match_beats(beats_s, findings.beats_s)
     if not is_found.any():
         return None
-    templates = findings.families[indices[is_found]]
+    templates = findings.template_numbers[indices[is_found]]
     return int(np.bincount(templates + _BIN_OFFSET).argmax()) - _BIN_OFFSET
 
 
 def _class_counts_by_template(findings: Findings) -> dict[int, list[_ClassCount]]:
     """Count each template's beats by class, the commonest first. Beats that match no template come last."""
-    template_count = int(findings.families.max(initial=0)) + 1
+    template_count = int(findings.template_numbers.max(initial=0)) + 1
     bins_by_class = {}
     for beat_class in beat_class_names():
-        templates = findings.families[findings.labels == beat_class]
+        templates = findings.template_numbers[findings.labels == beat_class]
         bins_by_class[beat_class] = np.bincount(
             templates + _BIN_OFFSET, minlength=template_count + _BIN_OFFSET
         )
 
     counts_by_template = {}
-    for template in (*range(template_count), NO_FAMILY):
+    for template in (*range(template_count), NO_TEMPLATE):
         counts = []
         for beat_class, bins in bins_by_class.items():
             if beat_count := int(bins[template + _BIN_OFFSET]):
@@ -290,11 +296,11 @@ def _tile_title(template: int, counts: list[_ClassCount]) -> str:
     title = f"{commonest.beat_count:,} {beat_letter(commonest.beat_class)}"
     for other in others:
         title += f" +{beat_letter(other.beat_class)}"
-    return tr("Other: {0}").format(title) if template == NO_FAMILY else title
+    return tr("Other: {0}").format(title) if template == NO_TEMPLATE else title
 
 
 def _tile_tooltip(template: int, counts: list[_ClassCount]) -> str:
     """Return all the counts, such as `1,204 PVC, 3 normal`."""
     names = beat_class_names()
     text = ", ".join(f"{beat_count:,} {names[beat_class]}" for beat_count, beat_class in counts)
-    return tr("Beats that match no template: {0}").format(text) if template == NO_FAMILY else text
+    return tr("Beats that match no template: {0}").format(text) if template == NO_TEMPLATE else text

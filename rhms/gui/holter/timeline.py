@@ -10,7 +10,7 @@ from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.holter.picture import CachedPicture
 from rhms.gui.widgets import WHEEL_NOTCH, plain_tooltip
-from rhms.i18n import clock, tr
+from rhms.i18n import time_of_day_text, tr
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.trend import GUTTER_PX, Trend, vitals_by_time
 
@@ -150,7 +150,7 @@ class HolterTimeline(CachedPicture):
             if abs(self.x_of(measured_s) - x_px) < _VITALS_REACH_PX
         ]
         lines = [
-            clock(reviewed.record, time_s, day=True),
+            time_of_day_text(reviewed.record, time_s, day=True),
             reviewed.activity_at(time_s),
             *nearby_vitals[:_MAX_VITALS_IN_TOOLTIP],
             tr("Click to see the strip. Turn the wheel to zoom."),

@@ -9,15 +9,24 @@ from PySide6.QtGui import QColor, QImage, QPainter, QPen, QShowEvent, QTextDocum
 
 from rhms.analysis import VERSION, Findings, Interpretation
 from rhms.analysis.findings import Labels
-from rhms.analysis.interpretation import Verdict
-from rhms.analysis.interpretation.terms import signed
+from rhms.analysis.interpretation import Classification
+from rhms.analysis.interpretation.formatting import format_signed
 from rhms.analysis.morphology.measures import ST_DELAY_MS, Measures
 from rhms.gui import theme
-from rhms.gui.panels.browser import Browser, anchor, heading, line, ours, paragraph, small_print, span
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import Case
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import LoadedExams
+from rhms.gui.panels.html_panel import (
+    HtmlPanel,
+    anchor,
+    heading,
+    line,
+    paragraph,
+    small_print,
+    span,
+    unconfirmed,
+)
 from rhms.i18n import tr
-from rhms.paper.painter.captions import beat_class_names, verdict_name
+from rhms.paper.painter.captions import beat_class_names, classification_name
 from rhms.record import Floats, ReadError, Record
 
 _MARKERS_LINK = "markers"
@@ -35,7 +44,7 @@ _MAX_LEADS_IN_ONE_ST_COLUMN = 3
 _UV_PER_MV = 1000
 
 
-class AnalysisPanel(Browser):
+class AnalysisPanel(HtmlPanel):
     """Shows the analysis in detail. It is filled only while it can be seen."""
 
     markers_requested = Signal()
@@ -48,7 +57,7 @@ class AnalysisPanel(Browser):
         if self.isVisible():
             super().refresh()
 
-    def follow(self, target: str) -> None:
+    def open_link(self, target: str) -> None:
         if target == _MARKERS_LINK:
             self.markers_requested.emit()
         else:
@@ -58,17 +67,17 @@ class AnalysisPanel(Browser):
         super().showEvent(event)
         self.refresh()
 
-    def _sections(self, loaded: Case) -> Iterator[str]:
-        reviewed = self._bench.reviewed
+    def _sections(self, loaded: LoadedExams) -> Iterator[str]:
+        reviewed = self._drafts.reviewed
         if not (reviewed and reviewed.findings and reviewed.interpretation):
             yield paragraph(tr("Not analysed yet."), theme.current().faint)
             return
         findings = reviewed.findings
         interpretation = reviewed.interpretation
 
-        yield from _classification_section(interpretation, findings.wave_score)
+        yield from _classification_section(interpretation, findings.svm_score)
         yield from _criteria_section(interpretation)
-        if findings.whole_median:
+        if findings.untrimmed_median:
             yield from _median_beat_section(interpretation.measures)
             yield from _st_section(interpretation.measures)
         if len(findings.beats_s):
@@ -84,7 +93,7 @@ class AnalysisPanel(Browser):
         beat_indices_by_template = {}
         waveforms_uv = {}
         for template in range(_MAX_TEMPLATES):
-            beat_indices = np.flatnonzero(findings.families == template)
+            beat_indices = np.flatnonzero(findings.template_numbers == template)
             if len(beat_indices):
                 middle_index = beat_indices[len(beat_indices) // 2]
                 beat_indices_by_template[template] = beat_indices
@@ -131,10 +140,10 @@ class AnalysisPanel(Browser):
 
 
 def _classification_section(interpretation: Interpretation, wave_score: float | None) -> Iterator[str]:
-    is_critical = interpretation.verdict is Verdict.CRITICAL
+    is_critical = interpretation.classification is Classification.CRITICAL
     parts = [
-        ours(verdict_name(interpretation.verdict), is_critical=is_critical),
-        ours(f": {interpretation.reason}"),
+        unconfirmed(classification_name(interpretation.classification), is_critical=is_critical),
+        unconfirmed(f": {interpretation.reason}"),
     ]
     if interpretation.score is not None and wave_score is not None:
         sentence = tr("The classifier scores the waves {0:.2f}, on a scale from 0 (normal) to 1.")
@@ -162,9 +171,11 @@ def _criteria_section(interpretation: Interpretation) -> Iterator[str]:
 def _median_beat_section(measures: Measures) -> Iterator[str]:
     yield heading(tr("Median beat"), anchor(tr("Adjust the markers (B)"), _MARKERS_LINK))
     axes_deg = {"P": measures.p_axis_deg, "QRS": measures.qrs_axis_deg, "T": measures.t_axis_deg}
-    known_axes = [f"{wave} {signed(degrees)}°" for wave, degrees in axes_deg.items() if degrees is not None]
+    known_axes = [
+        f"{wave} {format_signed(degrees)}°" for wave, degrees in axes_deg.items() if degrees is not None
+    ]
     if known_axes:
-        yield line(ours(tr("Axes: {0}").format(", ".join(known_axes))))
+        yield line(unconfirmed(tr("Axes: {0}").format(", ".join(known_axes))))
 
 
 def _st_section(measures: Measures) -> Iterator[str]:
@@ -183,7 +194,9 @@ def _st_section(measures: Measures) -> Iterator[str]:
     for row in range(row_count):
         cells = []
         for lead in leads[row::row_count]:
-            levels_mv = [ours(signed(level_uv / _UV_PER_MV, 2)) for level_uv in measures.st[lead]]
+            levels_mv = [
+                unconfirmed(format_signed(level_uv / _UV_PER_MV, 2)) for level_uv in measures.st[lead]
+            ]
             cells.append(_st_cells(span(lead), levels_mv))
         yield f"<tr>{'<td></td>'.join(cells)}</tr>"
     yield "</table>"
@@ -200,7 +213,7 @@ def _beats_section(findings: Findings) -> Iterator[str]:
         if count := findings.count(aami_class):
             counts.append(f"{count:,} {name}")
     yield heading(tr("Beats"))
-    yield line(ours(", ".join(counts)))
+    yield line(unconfirmed(", ".join(counts)))
 
 
 def _template_row(template: int, image_name: str, beat_classes: Labels) -> str:
@@ -210,7 +223,7 @@ def _template_row(template: int, image_name: str, beat_classes: Labels) -> str:
     text = ", ".join(f"{counts[index]:,} {class_names[classes[index]]}" for index in np.argsort(-counts))
     image = f'<img src="{image_name}" width="{_THUMBNAIL_WIDTH_PX}" height="{_THUMBNAIL_HEIGHT_PX}">'
     link = anchor(tr("Next"), str(template))
-    return f'<tr><td>{image}</td><td valign="middle">{ours(text)}{link}</td></tr>'
+    return f'<tr><td>{image}</td><td valign="middle">{unconfirmed(text)}{link}</td></tr>'
 
 
 def _thumbnail_lead(findings: Findings) -> str:

@@ -5,10 +5,10 @@ from PySide6.QtWidgets import QFrame, QToolButton
 
 from rhms.analysis import spans
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.snapshot import Board
-from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, link, row
-from rhms.gui.worklist.words import doubt_text
-from rhms.i18n import length, tr
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
+from rhms.gui.exam_text import identity_problem_text
+from rhms.gui.widgets import SEPARATOR, STRETCH, ElidedLabel, Label, column, link_button, row
+from rhms.i18n import duration_text, tr
 from rhms.paper.painter import captions
 from rhms.record import Record
 
@@ -16,7 +16,7 @@ from rhms.record import Record
 class Banner(QFrame):
     """Shows the patient's name and details, with any alarms, allergies and warnings about the file."""
 
-    identity_wanted = Signal()
+    identity_requested = Signal()
     """The reader has asked to resolve a problem with the patient's identity."""
 
     def __init__(self, is_demo: bool) -> None:
@@ -29,12 +29,12 @@ class Banner(QFrame):
         self.origin = ElidedLabel(role="faint")
         self.simulated = Label(tr("SIMULATED"), "caution")
         self.colleagues = ElidedLabel(role="news")
-        self.doubt = link("", self.identity_wanted.emit)
-        self.doubt.setProperty("role", "caution")
+        self.identity_button = link_button("", self.identity_requested.emit)
+        self.identity_button.setProperty("role", "caution")
         self.unread = ElidedLabel(role="news")
-        self.follow = QToolButton()
+        self.follow_button = QToolButton()
         """The menus give this button its action, which keeps the newest data of a study in view."""
-        self.follow.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.follow_button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
         self._lay_out()
         self.simulated.setVisible(is_demo)
@@ -44,45 +44,49 @@ class Banner(QFrame):
         name_row = row(
             self.name,
             self.alarm,
-            self.doubt,
+            self.identity_button,
             self.unread,
             STRETCH,
             self.colleagues,
             self.simulated,
             spacing=10,
         )
-        facts_row = row(self.facts, self.allergies, STRETCH, self.origin, self.follow, spacing=10)
+        facts_row = row(self.facts, self.allergies, STRETCH, self.origin, self.follow_button, spacing=10)
         self.setLayout(column(name_row, facts_row, self.warnings, margins=(10, 5), spacing=2))
 
     def show_exam(self, exam: Exam) -> None:
         record = exam.record
         self.name.setText(captions.patient_name(record))
         self.facts.setText(SEPARATOR.join(captions.patient_facts(record)))
-        self.alarm.say(captions.alarms(record))
-        self.allergies.say(captions.allergies(record))
-        self.follow.setVisible(record.pieces > 1)
-        self.unread.say(_unread_text(record))
-        self.warnings.say(_warnings_text(record))
-        self.doubt.setVisible(exam.doubt is not None and not exam.is_settled)
-        self.doubt.setText(tr("{0}: resolve…").format(doubt_text(exam.doubt)) if exam.doubt else "")
-        self.origin.say(_origin_text(exam))
+        self.alarm.show_text(captions.alarms_text(record))
+        self.allergies.show_text(captions.allergies_text(record))
+        self.follow_button.setVisible(record.segment_count > 1)
+        self.unread.show_text(_unread_text(record))
+        self.warnings.show_text(_warnings_text(record))
+        self.identity_button.setVisible(exam.identity_problem is not None and not exam.is_identity_resolved)
+        self.identity_button.setText(
+            tr("{0}: resolve…").format(identity_problem_text(exam.identity_problem))
+            if exam.identity_problem
+            else ""
+        )
+        self.origin.show_text(_origin_text(exam))
 
-    def show_colleagues(self, exam: Exam, board: Board) -> None:
+    def show_colleagues(self, exam: Exam, board: ClinicSnapshot) -> None:
         """Say who else has the exam open, and to whom it has been handed over."""
         notes = []
         if readers := board.readers(exam.key):
             notes.append(tr("Also open: {0}").format(", ".join(readers)))
         handover = board.handovers.get(exam.key)
         if handover and exam.status.is_open:
-            text = tr("For {0}, from {1}").format(board.recipient(handover), board.name(handover.sender))
+            text = tr("For {0}, from {1}").format(board.recipient(handover), board.user_name(handover.sender))
             notes.append(f"{text}: {handover.note}" if handover.note else text)
-        self.colleagues.say(SEPARATOR.join(notes))
+        self.colleagues.show_text(SEPARATOR.join(notes))
 
 
 def _unread_text(record: Record) -> str:
-    if not record.unread_s:
+    if not record.unreported_spans_s:
         return ""
-    return tr("Unread since the report: {0}").format(length(spans.total_s(record.unread_s)))
+    return tr("Unread since the report: {0}").format(duration_text(spans.total_s(record.unreported_spans_s)))
 
 
 def _warnings_text(record: Record) -> str:
@@ -99,7 +103,7 @@ def _origin_text(exam: Exam) -> str:
     if not exam.archived:
         return tr("{0} (not in the archive)").format(exam.path.name)
     notes = []
-    if exam.filed_key != exam.patient_key:
+    if exam.filed_patient_key != exam.patient_key:
         notes.append(tr("Merged into another patient"))
     if exam.filing.incident:
         notes.append(tr("Incident: {0}").format(exam.filing.incident))

@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QCheckBox, QLabel, QScrollArea, QWidget
 from rhms.gui import theme
 from rhms.gui.maps import show_on_map
 from rhms.gui.panels.details import DetailSection, clinical_sections, technical_sections
-from rhms.gui.plots import Chart, Plot, Plots
-from rhms.gui.widgets import STRETCH, Label, button, column, escaped, row, surface
-from rhms.i18n import display_unit, tr, when
+from rhms.gui.plots import Chart, Plot, PlotGrid
+from rhms.gui.widgets import STRETCH, Label, button, column, escape_html, row, surface_panel
+from rhms.i18n import date_time_text, display_unit, tr
 from rhms.paper.painter.captions import vital_name
 from rhms.record import Floats, Position, Record, VitalKind
 
@@ -43,10 +43,10 @@ class ContextPanel(QScrollArea):
         self._record: Record | None = None
         self._is_stale = True
 
-        self.above = _rich_text_label()
-        self.below = _rich_text_label()
-        self.plots = Plots(_CHART_COLUMNS, _CHART_HEIGHT_PX)
-        self.pulse_wave = QCheckBox(tr("Plethysmogram under the ECG"))
+        self.clinical_details = _rich_text_label()
+        self.technical_details = _rich_text_label()
+        self.plots = PlotGrid(_CHART_COLUMNS, _CHART_HEIGHT_PX)
+        self.plethysmogram_box = QCheckBox(tr("Plethysmogram under the ECG"))
         self.position = Label(wrap=True)
         self.copy_button = button(tr("Copy"), self._copy_coordinates)
         self.map_button = button(tr("Open in map"), self._open_map)
@@ -59,15 +59,15 @@ class ContextPanel(QScrollArea):
         self._position_layout = column(Label(tr("Position"), "heading"), self.position, buttons)
         self._position_section.setLayout(self._position_layout)
         content = column(
-            self.above,
-            self.pulse_wave,
+            self.clinical_details,
+            self.plethysmogram_box,
             self.plots,
             self._position_section,
-            self.below,
+            self.technical_details,
             STRETCH,
             margins=(9, 4),
         )
-        self.setWidget(surface(content))
+        self.setWidget(surface_panel(content))
 
     def show_record(self, record: Record | None) -> None:
         if record is not self._record:
@@ -89,9 +89,9 @@ class ContextPanel(QScrollArea):
         if record is None or not self._is_stale or not self.isVisible():
             return
         self._is_stale = False
-        _show_sections(self.above, clinical_sections(record))
-        _show_sections(self.below, technical_sections(record))
-        self.pulse_wave.setVisible(bool(record.plethysmogram))
+        _show_sections(self.clinical_details, clinical_sections(record))
+        _show_sections(self.technical_details, technical_sections(record))
+        self.plethysmogram_box.setVisible(bool(record.plethysmogram))
         self.plots.show_charts(list(_vital_charts(record)))
         self._position_section.setVisible(bool(record.positions))
         if record.positions:
@@ -139,11 +139,11 @@ def _position_text(position: Position) -> str:
     place = _coordinates_text(position)
     if position.altitude_m is not None:
         place += f", {position.altitude_m:.0f} m"
-    return f"{place}\n{when(position.time, seconds=True)}"
+    return f"{place}\n{date_time_text(position.time, seconds=True)}"
 
 
 def _track_plot() -> Plot:
-    plot = Plot(dated=False)
+    plot = Plot(has_date_axis=False)
     plot.setFixedHeight(_TRACK_HEIGHT_PX)
     plot.setAspectLocked()
     plot.setToolTip(tr("The track, in metres east and north of the last position"))
@@ -178,17 +178,17 @@ def _show_sections(label: QLabel, sections: Iterable[DetailSection]) -> None:
 
 
 def _section_html(section: DetailSection) -> str:
-    title = f'<p style="margin: 7px 0 1px 0"><b>{escaped(section.title)}</b></p>'
+    title = f'<p style="margin: 7px 0 1px 0"><b>{escape_html(section.title)}</b></p>'
     rows = "".join(_row_html(name, value) for name, value in section.rows)
     return f'{title}<table cellspacing="0" cellpadding="1">{rows}</table>'
 
 
 def _row_html(name: str, value: object) -> str:
-    text = escaped(str(value))
+    text = escape_html(str(value))
     if not name:
         return f'<tr><td colspan="2">{text}</td></tr>'
     style = f"color: {theme.current().faint}"
-    return f'<tr><td width="92" style="{style}">{escaped(name)}</td><td>{text}</td></tr>'
+    return f'<tr><td width="92" style="{style}">{escape_html(name)}</td><td>{text}</td></tr>'
 
 
 # Vital signs
@@ -205,7 +205,7 @@ def _vital_charts(record: Record) -> Iterator[Chart]:
         name = tr("Blood pressure") if kinds == _BLOOD_PRESSURE else vital_name(kinds[0])
         latest = [f"{latest_vitals[kind].value:g}" if kind in latest_vitals else "–" for kind in kinds]
         title = tr("{0}, last {1} {2}").format(name, "/".join(latest), display_unit(kinds[0].unit))
-        yield Chart.of(title, series, ecg_start)
+        yield Chart.from_series(title, series, ecg_start)
 
 
 def _vital_series(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from rhms.i18n import display_unit, length, tr, when
+from rhms.i18n import date_time_text, display_unit, duration_text, tr
 from rhms.paper.painter import captions
 from rhms.record import Device, Record
 
@@ -56,7 +56,7 @@ def _alarm_and_activity_rows(record: Record) -> _Rows:
     events += [(tr("Activity"), activity.description, activity.time) for activity in record.activities]
     rows = []
     for kind, text, time in events[:_MAX_ALARMS_AND_ACTIVITIES]:
-        rows.append((kind, f"{text}, {when(time, seconds=True)}" if time else text))
+        rows.append((kind, f"{text}, {date_time_text(time, seconds=True)}" if time else text))
     return rows
 
 
@@ -106,9 +106,9 @@ def _recording_rows(record: Record) -> _Rows:
         (tr("Comments"), "\n".join(circumstances.comments)),
         (tr("Sweaty"), _yes_or_no(circumstances.sweaty)),
         (tr("Pale"), _yes_or_no(circumstances.pale)),
-        (tr("Signal"), f"{length(signal.recorded_s)}, {signal.rate_hz:.5g} Hz"),
+        (tr("Signal"), f"{duration_text(signal.recorded_s)}, {signal.rate_hz:.5g} Hz"),
         (tr("Blocks"), block_count if block_count > 1 else None),
-        (tr("Bandwidth"), captions.bandwidth(record)),
+        (tr("Bandwidth"), captions.bandwidth_text(record)),
         (tr("Electrodes"), circumstances.electrode_placement),
         (tr("Place"), _join_known(", ", place)),
         (tr("Referred by"), circumstances.referring_physician),

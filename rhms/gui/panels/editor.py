@@ -112,7 +112,9 @@ class StatementEditor(QPlainTextEdit):
     def _update_suggestions(self) -> None:
         cursor = self.textCursor()
         typed_line = cursor.block().text()
-        self._suggestions = self.library.offers(typed_line)[:_MAX_SUGGESTIONS] if cursor.atBlockEnd() else []
+        self._suggestions = (
+            self.library.completions(typed_line)[:_MAX_SUGGESTIONS] if cursor.atBlockEnd() else []
+        )
         self.suggestion_list.clear()
         if not self._suggestions:
             self.suggestion_list.hide()

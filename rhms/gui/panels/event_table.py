@@ -10,9 +10,9 @@ from rhms.clinic.reading.event_lists import is_detection
 from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
-from rhms.gui.widgets import escaped
-from rhms.gui.worklist.rows import Index
-from rhms.i18n import length, tr
+from rhms.gui.exam_rows import ModelIndex
+from rhms.gui.widgets import escape_html
+from rhms.i18n import duration_text, tr
 from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.record import Record, changes
 
@@ -47,10 +47,10 @@ class EventTableModel(QAbstractTableModel):
         self.events = events
         self.endResetModel()
 
-    def rowCount(self, parent: Index | None = None) -> int:
+    def rowCount(self, parent: ModelIndex | None = None) -> int:
         return len(self.events)
 
-    def columnCount(self, parent: Index | None = None) -> int:
+    def columnCount(self, parent: ModelIndex | None = None) -> int:
         return len(EventRow._fields)
 
     def headerData(
@@ -61,7 +61,7 @@ class EventTableModel(QAbstractTableModel):
         titles = EventRow(tr("Time"), tr("Event"), tr("Author"))
         return titles[section]
 
-    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> object:
+    def data(self, index: ModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> object:
         if self.reviewed is None:
             return None
         event = self.events[index.row()]
@@ -69,7 +69,7 @@ class EventTableModel(QAbstractTableModel):
             return event_row(event, self.reviewed)[index.column()]
         if role == Qt.ItemDataRole.ToolTipRole:
             text = "\n".join(cell for cell in event_row(event, self.reviewed) if cell)
-            return f"<p>{escaped(text)}</p>"
+            return f"<p>{escape_html(text)}</p>"
         if role == Qt.ItemDataRole.ForegroundRole and is_detection(event):
             return QColor(theme.current().ink.detected)
         if role == Qt.ItemDataRole.FontRole and is_detection(event):
@@ -81,7 +81,7 @@ class EventTableModel(QAbstractTableModel):
 
 def event_row(event: Event, reviewed: ReviewedExam) -> EventRow:
     return EventRow(
-        time=_time_text(event.mark.time_s, reviewed.record),
+        time=_time_text(event.annotation.time_s, reviewed.record),
         description=_description(event, reviewed),
         author=_author_text(event),
     )
@@ -96,7 +96,7 @@ def _time_text(time_s: float, record: Record) -> str:
 
 
 def _description(event: Event, reviewed: ReviewedExam) -> str:
-    mark = event.mark
+    mark = event.annotation
     is_accepted = event.kind in (EventKind.AF, EventKind.BEAT) and reviewed.is_event_accepted(event)
     text = event_name(event, is_accepted=is_accepted)
     if event.kind is EventKind.BEAT:
@@ -104,7 +104,7 @@ def _description(event: Event, reviewed: ReviewedExam) -> str:
         if aami_class:
             text += f", {beat_class_names()[aami_class]}"
     if mark.beats:
-        beat_count = len(changes.unpacked(mark))
+        beat_count = len(changes.unpack_beats(mark))
         text += f" ({beat_count:,})"
     if mark.lead:
         text += f" ({mark.lead})"
@@ -117,12 +117,12 @@ def _description(event: Event, reviewed: ReviewedExam) -> str:
 
 def _duration_text(duration_s: float) -> str:
     if duration_s >= _MIN_DURATION_IN_SECONDS_S:
-        return length(duration_s)
+        return duration_text(duration_s)
     return f"{1000 * duration_s:.0f} ms"
 
 
 def _author_text(event: Event) -> str:
-    author = "RHMS" if is_detection(event) else event.mark.author
-    if event.mark.editor:
-        return tr("{0}, changed by {1}").format(author or tr("unknown"), event.mark.editor)
+    author = "RHMS" if is_detection(event) else event.annotation.author
+    if event.annotation.editor:
+        return tr("{0}, changed by {1}").format(author or tr("unknown"), event.annotation.editor)
     return author or ""

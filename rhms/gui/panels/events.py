@@ -9,13 +9,13 @@ from PySide6.QtWidgets import QComboBox, QHeaderView, QLineEdit, QTableView, QWi
 from rhms.clinic.reading.event_lists import EventFilter, list_events
 from rhms.clinic.reading.events import Event
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.dialogs.annotation import label_box
 from rhms.gui.panels.event_table import DESCRIPTION_COLUMN, EventTableModel, event_row
-from rhms.gui.reading.annotator import Annotator
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.widgets import STRETCH, Label, button, column, row, stretched, tool_button
+from rhms.gui.widgets import STRETCH, Label, button, column, row, tool_button, with_stretch
 from rhms.i18n import tr
-from rhms.storage.entries import fold
+from rhms.storage.entries import normalise_for_search
 
 _ALL_LEADS_INDEX = 1
 _MIN_TABLE_HEIGHT_PX = 44
@@ -77,7 +77,7 @@ class EventsPanel(QWidget):
         return table
 
     def _lay_out(self) -> None:
-        new_annotation_row = stretched(row(Label(tr("New:")), self.label_box, self.leads_box), 1)
+        new_annotation_row = with_stretch(row(Label(tr("New:")), self.label_box, self.leads_box), 1)
         filter_row = row(self.filter_box, self.search_field)
         layout = column(
             new_annotation_row,
@@ -113,8 +113,8 @@ class EventsPanel(QWidget):
         if selected in events:
             index = events.index(selected) + direction
         else:
-            time_s = selected.mark.time_s if selected else from_s
-            earlier_events = [event for event in events if event.mark.time_s < time_s]
+            time_s = selected.annotation.time_s if selected else from_s
+            earlier_events = [event for event in events if event.annotation.time_s < time_s]
             index = len(earlier_events)
             if direction < 0:
                 index -= 1
@@ -143,16 +143,20 @@ class EventsPanel(QWidget):
         hint = tr(
             "Nothing to list. With the pen (A), click on the trace for a point, or drag for an interval."
         )
-        self.empty_hint.say("" if events else hint)
+        self.empty_hint.show_text("" if events else hint)
         self._highlight_selected()
 
     def _filtered_events(self, reviewed: ReviewedExam) -> list[Event]:
         event_filter = list(self._filter_names)[self.filter_box.currentIndex()]
         events = list_events(reviewed, event_filter)
-        search_text = fold(self.search_field.text())
+        search_text = normalise_for_search(self.search_field.text())
         if not search_text:
             return events
-        return [event for event in events if search_text in fold(" ".join(event_row(event, reviewed)))]
+        return [
+            event
+            for event in events
+            if search_text in normalise_for_search(" ".join(event_row(event, reviewed)))
+        ]
 
     def _on_row_selected(self) -> None:
         if rows := self.table.selectionModel().selectedRows():
@@ -160,7 +164,7 @@ class EventsPanel(QWidget):
 
     def _select_and_show(self, event: Event) -> None:
         self._annotator.select(event)
-        self.time_chosen.emit(event.mark.time_s)
+        self.time_chosen.emit(event.annotation.time_s)
 
     def _highlight_selected(self) -> None:
         selected = self._annotator.selected

@@ -6,10 +6,10 @@ from functools import partial
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QMenu, QToolButton, QWidget
 
-from rhms.clinic.reading.measuring import CALIPER_QUANTITIES, Measured, Quantity
-from rhms.gui.widgets import Label, link, set_role
+from rhms.clinic.reading.measuring import CALIPER_QUANTITIES, HeadlineMeasurements, Quantity
+from rhms.gui.widgets import Label, link_button, set_role
 from rhms.i18n import tr
-from rhms.paper.painter.figures import amount, figure_name
+from rhms.paper.painter.figures import figure_name, value_text
 
 _ROW_QUANTITIES = (*(quantity for quantity in Quantity if quantity is not Quantity.QTC), Quantity.QTC)
 """QTc comes last, so that the names of its formulas stand right under it."""
@@ -26,7 +26,7 @@ class MeasurementsPanel(QWidget):
         self.device = {quantity: Label() for quantity in Quantity}
         self.detected = {quantity: Label(role="detected") for quantity in Quantity}
         self.reader = {quantity: _reader_cell(quantity, take_caliper) for quantity in Quantity}
-        self.formula = link("", lambda: None, tr("The formula for your QTc"))
+        self.formula = link_button("", lambda: None, tr("The formula for your QTc"))
         self.formula.setMenu(formula_menu)
         self.formula.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         self.device_formula = Label(role="faint")
@@ -56,10 +56,10 @@ class MeasurementsPanel(QWidget):
         grid.addWidget(self.formula, formula_row, 2, 1, 2, _ALIGN_RIGHT)
         self.formula.setFixedHeight(row_height)
 
-    def show_values(self, measured: Measured) -> None:
+    def show_values(self, measured: HeadlineMeasurements) -> None:
         for quantity in Quantity:
-            self.device[quantity].setText(amount(quantity, measured.device.get(quantity)))
-            self.detected[quantity].setText(amount(quantity, measured.detected.get(quantity)))
+            self.device[quantity].setText(value_text(quantity, measured.device.get(quantity)))
+            self.detected[quantity].setText(value_text(quantity, measured.detected.get(quantity)))
             self._show_reader_value(quantity, measured.reader.get(quantity))
         if Quantity.QTC in measured.device:
             self.device_formula.setText(measured.device_formula or tr("formula unknown"))
@@ -73,11 +73,11 @@ class MeasurementsPanel(QWidget):
             cell.setText(tr("measure"))
             set_role(cell, "link")
         else:
-            cell.setText(amount(quantity, value))
+            cell.setText(value_text(quantity, value))
             set_role(cell, "faint" if value is None else "measured")
 
 
 def _reader_cell(quantity: Quantity, take_caliper: Callable[[Quantity], object]) -> Label | QToolButton:
     if quantity not in CALIPER_QUANTITIES:
         return Label(role="measured")
-    return link("", partial(take_caliper, quantity), tr("Take the caliper as {0}").format(quantity))
+    return link_button("", partial(take_caliper, quantity), tr("Take the caliper as {0}").format(quantity))

@@ -11,12 +11,12 @@ from rhms.clinic.reading import annotating
 from rhms.clinic.reading.measuring import Quantity
 from rhms.clinic.reading.report_state import ConfirmAction, ReportPermissions, ReportState
 from rhms.clinic.reading.reporting import ReportError
-from rhms.clinic.reading.statements import NORMAL
+from rhms.clinic.reading.statements import NORMAL_ABBREVIATION
 from rhms.clinic.users.access import Right
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.exam_text import status_text
 from rhms.gui.panels.editor import StatementEditor
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.widgets import STRETCH, Label, button, column, link, row
-from rhms.gui.worklist.words import status_text
+from rhms.gui.widgets import STRETCH, Label, button, column, link_button, row
 from rhms.i18n import display_unit, tr
 from rhms.paper.painter.figures import figure_name
 
@@ -36,7 +36,7 @@ class ReportPanel(QWidget):
 
     def __init__(self, drafts: DraftController) -> None:
         super().__init__()
-        self._loader = drafts.desk
+        self._loader = drafts.loader
         self._drafts = drafts
         self._shown_exam_key: str | None = None
         self._is_writing = False
@@ -49,9 +49,9 @@ class ReportPanel(QWidget):
         self.fields = {quantity: self._create_field(quantity) for quantity in (Quantity.RATE, Quantity.AXIS)}
         self._fields_row = self._create_fields_row()
 
-        self.rate_button = link("", self._use_detected_rate)
+        self.rate_button = link_button("", self._use_detected_rate)
         self.rate_button.setProperty("role", "caution")
-        self.normal_button = link(
+        self.normal_button = link_button(
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
         may_confirm = self._loader.session.permissions.may(Right.CONFIRM)
@@ -59,7 +59,7 @@ class ReportPanel(QWidget):
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
         self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
-        self.discard_button = link(tr("Discard amendment"), self.discard_amendment)
+        self.discard_button = link_button(tr("Discard amendment"), self.discard_amendment)
         self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
 
         self._lay_out()
@@ -107,7 +107,7 @@ class ReportPanel(QWidget):
 
     @property
     def state(self) -> ReportState:
-        loaded = self._loader.case
+        loaded = self._loader.loaded
         return ReportState(
             exam=self._loader.exam,
             reviewed=self._drafts.reviewed,
@@ -133,13 +133,13 @@ class ReportPanel(QWidget):
         if self.state.is_amending and not self._drafts.is_busy:
             self._is_writing = False
             other_annotations = annotating.without_boundaries(self._drafts.draft.annotations)
-            self._drafts.edit(text="", typed={}, taken={}, annotations=other_annotations)
+            self._drafts.edit(text="", typed_texts={}, calipers={}, annotations=other_annotations)
 
     def refuse_if_frozen(self) -> bool:
         """Return True, and say why, if the report is confirmed and the reader has not asked to amend it."""
         caution = self.state.frozen_caution
         if caution:
-            self.note.say(caution, "caution")
+            self.note.show_text(caution, "caution")
         return caution is not None
 
     def add_text(self, text: str) -> None:
@@ -153,13 +153,15 @@ class ReportPanel(QWidget):
     def enter_normal(self) -> None:
         state = self.state
         if refusal := state.normal_refusal:
-            self.note.say(refusal, "caution")
-        elif text := self.editor.library.expansion(NORMAL):
+            self.note.show_text(refusal, "caution")
+        elif text := self.editor.library.expansion(NORMAL_ABBREVIATION):
             self.add_text(text)
             if caution := state.normal_caution:
-                self.note.say(caution, "caution")
+                self.note.show_text(caution, "caution")
         else:
-            self.note.say(tr("The statement library has no abbreviation “{0}”.").format(NORMAL), "caution")
+            self.note.show_text(
+                tr("The statement library has no abbreviation “{0}”.").format(NORMAL_ABBREVIATION), "caution"
+            )
 
     def save(self) -> None:
         """Save the annotations, and the report as preliminary if there is one to save."""
@@ -181,7 +183,7 @@ class ReportPanel(QWidget):
             case ConfirmAction.WAIT:
                 return False
             case ConfirmAction.REFUSE:
-                self.note.say(tr("Only a physician can confirm."), "caution")
+                self.note.show_text(tr("Only a physician can confirm."), "caution")
                 return False
             case ConfirmAction.MARK_READ:
                 return self._attempt(self._drafts.mark_read)
@@ -206,7 +208,7 @@ class ReportPanel(QWidget):
         try:
             action()
         except ReportError as error:
-            self.note.say(str(error), "caution")
+            self.note.show_text(str(error), "caution")
             if self._drafts.author.strip():
                 self.editor.setFocus()
             else:
@@ -215,7 +217,7 @@ class ReportPanel(QWidget):
         return True
 
     def _set_typed_figure(self, quantity: Quantity, text: str) -> None:
-        self._drafts.edit(typed={**self._drafts.draft.typed, quantity: text})
+        self._drafts.edit(typed_texts={**self._drafts.draft.typed_texts, quantity: text})
 
     def _use_detected_rate(self) -> None:
         rate_bpm = self.state.suggested_rate_bpm
@@ -242,7 +244,7 @@ class ReportPanel(QWidget):
         self._show_figures(state)
         self._show_buttons(state)
         status = status_text(exam.status) if exam else ""
-        self.status.say(status, "good" if state.is_confirmed else "faint")
+        self.status.show_text(status, "good" if state.is_confirmed else "faint")
         self._show_note(state)
 
     def _read_permissions(self) -> ReportPermissions:
@@ -288,4 +290,4 @@ class ReportPanel(QWidget):
 
     def _show_note(self, state: ReportState) -> None:
         note = state.note
-        self.note.say(note.text, "caution" if note.is_caution else "faint")
+        self.note.show_text(note.text, "caution" if note.is_caution else "faint")

@@ -8,13 +8,22 @@ from collections.abc import Iterator
 from PySide6.QtCore import Signal
 
 from rhms.analysis import Interpretation
-from rhms.analysis.interpretation import Severity, Verdict
-from rhms.clinic.reading.comparison import Figures
+from rhms.analysis.interpretation import Classification, Severity
+from rhms.clinic.reading.comparison import ExamFigures
 from rhms.gui import theme
-from rhms.gui.panels.browser import SMALL_FONT, Browser, anchor, heading, line, ours, paragraph, small_print
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import Case
-from rhms.i18n import display_unit, tr, when
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import LoadedExams
+from rhms.gui.panels.html_panel import (
+    SMALL_FONT,
+    HtmlPanel,
+    anchor,
+    heading,
+    line,
+    paragraph,
+    small_print,
+    unconfirmed,
+)
+from rhms.i18n import date_time_text, display_unit, tr
 from rhms.paper.painter import captions, figures
 from rhms.record import Record, Report
 
@@ -28,7 +37,7 @@ _DEVICE_TEXT_STYLE = f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospa
 _NO_BREAK_SPACE = "\u00a0"
 
 
-class SummaryPanel(Browser):
+class SummaryPanel(HtmlPanel):
     """Shows what is known about the open exam, with links that put parts of it into the report."""
 
     text_chosen = Signal(str)
@@ -40,37 +49,37 @@ class SummaryPanel(Browser):
     def __init__(self, drafts: DraftController) -> None:
         super().__init__(drafts, tr("Findings and earlier reports"))
 
-    def offer(self, name: str) -> None:
+    def add_to_report(self, name: str) -> None:
         """Add the text `FINDINGS`, `DEVICE` or `COMPARISON` to the report, if the exam has one."""
         if text := self._texts_for_report().get(name):
             self.text_chosen.emit(text)
 
-    def follow(self, target: str) -> None:
+    def open_link(self, target: str) -> None:
         if target == _DETAILS_LINK:
             self.details_requested.emit()
         elif target in (FINDINGS, DEVICE, COMPARISON):
-            self.offer(target)
+            self.add_to_report(target)
         else:
             self.time_chosen.emit(float(target))
 
     def _texts_for_report(self) -> dict[str, str]:
-        loaded = self._bench.desk.case
-        reviewed = self._bench.reviewed
+        loaded = self._drafts.loader.loaded
+        reviewed = self._drafts.reviewed
         if loaded is None or reviewed is None:
             return {}
         texts = {FINDINGS: reviewed.findings_text, DEVICE: reviewed.device_text}
         if previous := loaded.previous:
-            current_figures = self._bench.figures
+            current_figures = self._drafts.figures
             if current_figures:
-                formula = self._bench.formula
-                previous_figures = Figures.of(previous.exam, previous.findings, formula)
-                texts[COMPARISON] = figures.sentence(previous_figures, current_figures, formula)
+                formula = self._drafts.formula
+                previous_figures = ExamFigures.of(previous.exam, previous.findings, formula)
+                texts[COMPARISON] = figures.comparison_sentence(previous_figures, current_figures, formula)
         return {name: text for name, text in texts.items() if text}
 
-    def _sections(self, loaded: Case) -> Iterator[str]:
+    def _sections(self, loaded: LoadedExams) -> Iterator[str]:
         record = loaded.current.exam.record
         texts = self._texts_for_report()
-        reviewed = self._bench.reviewed
+        reviewed = self._drafts.reviewed
 
         yield heading(tr("RHMS findings, unconfirmed"), _use_link(FINDINGS, texts))
         if reviewed and reviewed.interpretation:
@@ -87,7 +96,7 @@ class SummaryPanel(Browser):
         yield from _previous_exam_section(loaded)
         if COMPARISON in texts:
             yield heading(tr("Comparison, unconfirmed"), _use_link(COMPARISON, texts))
-            yield line(ours(texts[COMPARISON]))
+            yield line(unconfirmed(texts[COMPARISON]))
         yield from _vitals_section(record)
 
 
@@ -97,12 +106,14 @@ def _use_link(name: str, texts: dict[str, str]) -> str:
 
 def _classification_line(interpretation: Interpretation) -> str:
     """Return the classification, with its reason unless that is normal or one of the statements below."""
-    classification = interpretation.verdict
-    name = ours(captions.verdict_name(classification), is_critical=classification is Verdict.CRITICAL)
+    classification = interpretation.classification
+    name = unconfirmed(
+        captions.classification_name(classification), is_critical=classification is Classification.CRITICAL
+    )
     is_reason_listed = any(statement.text == interpretation.reason for statement in interpretation.statements)
     reason = ""
-    if classification is not Verdict.NORMAL and not is_reason_listed:
-        reason = ours(f": {interpretation.reason}")
+    if classification is not Classification.NORMAL and not is_reason_listed:
+        reason = unconfirmed(f": {interpretation.reason}")
     return line(f"<b>{name}</b>", reason, anchor(tr("Why"), _DETAILS_LINK))
 
 
@@ -112,18 +123,18 @@ def _statement_lines(interpretation: Interpretation) -> Iterator[str]:
         if statement.severity is Severity.NOTE:
             yield line(small_print(statement.text), show_link)
         else:
-            text = ours(statement.text, is_critical=statement.severity is Severity.CRITICAL)
+            text = unconfirmed(statement.text, is_critical=statement.severity is Severity.CRITICAL)
             yield line(text, show_link, "<br>", small_print(statement.evidence))
 
 
-def _previous_exam_section(loaded: Case) -> Iterator[str]:
+def _previous_exam_section(loaded: LoadedExams) -> Iterator[str]:
     faint = theme.current().faint
     if loaded.previous is None:
         yield heading(tr("Previous exam"))
         yield paragraph(loaded.previous_problem or tr("None in the archive."), faint)
         return
     previous = loaded.previous.exam
-    yield heading(tr("Previous: {0}").format(when(previous.starts)))
+    yield heading(tr("Previous: {0}").format(date_time_text(previous.first_sample_time)))
     if report := previous.record.signed_report:
         yield _report_html(report, previous.record)
     else:
@@ -143,7 +154,7 @@ def _vitals_section(record: Record) -> Iterator[str]:
 def _report_html(report: Report, record: Record) -> str:
     """Return a report under its byline. Text that nobody has signed is faint, in a typewriter's font."""
     colours = theme.current()
-    html = line(small_print(captions.byline(report, record)))
+    html = line(small_print(captions.report_byline(report, record)))
     if report.is_signed:
         html += paragraph(report.text, colours.text)
     else:

@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject, Signal
 
 from rhms.clinic.reading.marker_moves import marker_move_for_caliper
 from rhms.clinic.reading.measuring import Quantity
-from rhms.gui.reading.annotator import Annotator
-from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.trace.area import TraceArea
-from rhms.gui.trace.markers import Markers
+from rhms.gui.trace.boundary_markers import BoundaryMarkerTool
 from rhms.paper.settings import SPEEDS_MM_S, Layout, PaperSettings
 
 
@@ -34,27 +34,27 @@ class MedianEditor(QObject):
         self._annotator = annotator
         self._refuse_if_frozen = refuse_if_frozen
         self._settings_to_restore: PaperSettings | None = None
-        self.tool = Markers(self._move_marker)
+        self.tool = BoundaryMarkerTool(self._move_marker)
         area.settings_changed.connect(self._close_unless_median_layout)
-        drafts.desk.opened.connect(self._request_close)
+        drafts.loader.opened.connect(self._request_close)
 
     @property
     def is_open(self) -> bool:
-        return self.tool.is_chosen
+        return self.tool.is_active
 
     def set_open(self, is_open: bool) -> None:
         """Switch to a median layout at the fastest paper speed, or back to the reader's own settings."""
         if is_open == self.is_open:
             return
-        self.tool.is_chosen = is_open
+        self.tool.is_active = is_open
         settings = self._area.settings
         if is_open and not settings.layout.is_median:
             self._settings_to_restore = settings
-            self._area.change(layout=Layout.MEDIAN_SUPERIMPOSED, speed_mm_s=max(SPEEDS_MM_S))
+            self._area.change_settings(layout=Layout.MEDIAN_SUPERIMPOSED, speed_mm_s=max(SPEEDS_MM_S))
         elif not is_open:
             restored = self.without_temporary_changes(settings)
             self._settings_to_restore = None
-            self._area.change(layout=restored.layout, speed_mm_s=restored.speed_mm_s)
+            self._area.change_settings(layout=restored.layout, speed_mm_s=restored.speed_mm_s)
         self._area.reset_zoom()
 
     def without_temporary_changes(self, settings: PaperSettings) -> PaperSettings:

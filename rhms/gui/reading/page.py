@@ -11,6 +11,9 @@ from rhms.clinic.reading.measuring import Quantity
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.comparison.model import ComparisonModel
 from rhms.gui.comparison.window import ComparisonWindow
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import ExamWithFindings, LoadedExams
 from rhms.gui.dialogs.annotation import AnnotationDialog
 from rhms.gui.dialogs.printing import PrintDialog
 from rhms.gui.holter.panel import HolterPanel
@@ -22,26 +25,23 @@ from rhms.gui.panels.measurements import MeasurementsPanel
 from rhms.gui.panels.report import ReportPanel
 from rhms.gui.panels.summary import SummaryPanel
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.annotator import Annotator
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import Case, ExamWithFindings
 from rhms.gui.reading.median_editor import MedianEditor
 from rhms.gui.reading.undo import UndoHistory
+from rhms.gui.trace.annotation_tool import AnnotationTool
 from rhms.gui.trace.area import TraceArea
-from rhms.gui.trace.marking import Marking
-from rhms.gui.trace.pane import Shown
+from rhms.gui.trace.pane import PaneContents
 from rhms.gui.trace.paper_controls import PaperControls
 from rhms.gui.trace.playback import Playback
-from rhms.gui.widgets import column, splitter, stretched, surface
-from rhms.i18n import length, tr
+from rhms.gui.widgets import column, splitter, surface_panel, with_stretch
+from rhms.i18n import duration_text, tr
 from rhms.paper.painter import captions, printouts
 from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.painter.summary_pages import summary_pages
 from rhms.paper.settings import Layout, Reversal
 from rhms.record import RhmsError
 from rhms.record.times import seconds_between
-from rhms.storage.audit import Action
-from rhms.storage.entries import fold
+from rhms.storage.audit import AuditAction
+from rhms.storage.entries import normalise_for_search
 
 _PANE_COUNT = 2
 """One pane shows the open exam, and the other the previous one."""
@@ -71,22 +71,22 @@ class MouseMode(StrEnum):
 class ReadingPage(QWidget):
     """Lays out the views of the open exam, connects them, and carries out the menus' commands."""
 
-    advised = Signal(str)
+    hint_given = Signal(str)
     """This carries a hint on what the reader has to do for something to work."""
-    mode_wanted = Signal(MouseMode)
+    mode_requested = Signal(MouseMode)
     """The page asks for a mode and does not set it, so that the toolbar's buttons follow."""
     playback_ended = Signal()
     failed = Signal(Exception)
 
     def __init__(self, drafts: DraftController, preferences: Preferences) -> None:
         super().__init__()
-        self._loader = drafts.desk
+        self._loader = drafts.loader
         self._drafts = drafts
         self._preferences = preferences
         self._shows_previous = True
         self._is_following = False
         self._reversal = Reversal.NONE
-        self._pane_contents: list[Shown] = []
+        self._pane_contents: list[PaneContents] = []
         self._cached_previous: ReviewedExam | None = None
 
         self.annotator = Annotator(drafts)
@@ -95,7 +95,7 @@ class ReadingPage(QWidget):
         self.controls = PaperControls(self.area)
         self.view = self.area.panes[0].view
         """This shows the open exam's trace, and never the previous exam's."""
-        self._pen = Marking(self.annotator, self.edit_annotation)
+        self._pen = AnnotationTool(self.annotator, self.edit_annotation)
         self.playback = Playback(self.view, self.playback_ended.emit)
         self.formula_menu = QMenu(tr("QTc &formula"), self)
         self.measurements = MeasurementsPanel(self.take_caliper, self.formula_menu)
@@ -104,16 +104,16 @@ class ReadingPage(QWidget):
         self.analysis = AnalysisPanel(drafts)
         self.context = ContextPanel()
         self.report = ReportPanel(drafts)
-        self.markers = MedianEditor(self.area, drafts, self.annotator, self.report.refuse_if_frozen)
-        self.review = HolterPanel(drafts, self.annotator, self.area)
+        self.median_editor = MedianEditor(self.area, drafts, self.annotator, self.report.refuse_if_frozen)
+        self.holter = HolterPanel(drafts, self.annotator, self.area)
         self.view.tools = [
-            self.review.picker,
-            self.markers.tool,
+            self.holter.edge_picker,
+            self.median_editor.tool,
             self.area.calipers,
             self._pen,
             self.playback,
         ]
-        self.history = UndoHistory(drafts, self.annotator, self.report.editor)
+        self.undo_history = UndoHistory(drafts, self.annotator, self.report.editor)
         self.tabs = self._create_tabs()
 
         self._lay_out()
@@ -125,7 +125,7 @@ class ReadingPage(QWidget):
         reading_tab = QScrollArea(widgetResizable=True)
         reading_tab.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         reading_tab.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        reading_tab.setWidget(surface(column(self.measurements, self.summary, spacing=0)))
+        reading_tab.setWidget(surface_panel(column(self.measurements, self.summary, spacing=0)))
         tabs.addTab(reading_tab, tr("Reading"))
         tabs.addTab(self.analysis, tr("Analysis"))
         tabs.addTab(self.events, tr("Events"))
@@ -136,13 +136,13 @@ class ReadingPage(QWidget):
 
     def _lay_out(self) -> None:
         heights_px = {self.tabs: _TABS_HEIGHT_PX, self.report: _REPORT_HEIGHT_PX}
-        side = splitter("side", Qt.Orientation.Vertical, heights_px, growing=0)
+        side = splitter("side", Qt.Orientation.Vertical, heights_px, growing_index=0)
         side.setStretchFactor(side.indexOf(self.tabs), 4)
         side.setStretchFactor(side.indexOf(self.report), 1)
         # The Holter panel holds the trace, for a resting ECG too.
-        widths_px: dict[QWidget, int] = {self.review: _TRACE_WIDTH_PX, side: _SIDE_WIDTH_PX}
-        body = splitter("reading", Qt.Orientation.Horizontal, widths_px, growing=0)
-        self.setLayout(stretched(column(self.banner, body, spacing=0), 1))
+        widths_px: dict[QWidget, int] = {self.holter: _TRACE_WIDTH_PX, side: _SIDE_WIDTH_PX}
+        body = splitter("reading", Qt.Orientation.Horizontal, widths_px, growing_index=0)
+        self.setLayout(with_stretch(column(self.banner, body, spacing=0), 1))
 
     def _connect_signals(self) -> None:
         self._drafts.changed.connect(self.refresh)
@@ -150,18 +150,18 @@ class ReadingPage(QWidget):
         self.annotator.failed.connect(self.failed)
         self.area.failed.connect(self.failed)
         self.area.settings_changed.connect(self._remember_paper_settings)
-        self.markers.close_requested.connect(lambda: self.mode_wanted.emit(MouseMode.MOVE))
+        self.median_editor.close_requested.connect(lambda: self.mode_requested.emit(MouseMode.MOVE))
 
         self.summary.text_chosen.connect(self.report.add_text)
         self.summary.time_chosen.connect(self._jump_to)
         self.summary.details_requested.connect(lambda: self.tabs.setCurrentWidget(self.analysis))
 
-        self.review.jumped.connect(self._jump_to)
-        self.review.totals.offered.connect(self.report.add_text)
-        self.review.totals.print_wanted.connect(lambda: self.print_report(is_summary=True))
-        self.review.families.failed.connect(self.failed)
+        self.holter.time_selected.connect(self._jump_to)
+        self.holter.totals.text_offered.connect(self.report.add_text)
+        self.holter.totals.print_requested.connect(lambda: self.print_report(is_summary=True))
+        self.holter.templates.failed.connect(self.failed)
 
-        self.analysis.markers_requested.connect(lambda: self.mode_wanted.emit(MouseMode.MARKERS))
+        self.analysis.markers_requested.connect(lambda: self.mode_requested.emit(MouseMode.MARKERS))
         self.analysis.template_chosen.connect(self._select_next_in_template)
 
         self.events.time_chosen.connect(self.view.reveal)
@@ -169,52 +169,58 @@ class ReadingPage(QWidget):
         self.events.edit_requested.connect(self.edit_annotation)
 
     def _remember_paper_settings(self) -> None:
-        self._preferences.paper = self.markers.without_temporary_changes(self.area.settings)
+        self._preferences.paper = self.median_editor.without_temporary_changes(self.area.settings)
 
     # Showing the exam
 
     def refresh(self) -> None:
-        loaded = self._loader.case
+        loaded = self._loader.loaded
         measured = self._drafts.measured
         if loaded and self._pane_contents and loaded.current.exam.key != self._pane_contents[0].exam.key:
             self._reversal = Reversal.NONE  # A correction of lead reversal belongs to one exam.
         if loaded and measured:
             self.banner.show_exam(loaded.current.exam)
             self.measurements.show_values(measured)
-        self.review.refresh()
+        self.holter.refresh()
         self._show_traces(self._choose_pane_contents(loaded))
         self.summary.refresh()
         self.analysis.refresh()
         self.context.show_record(loaded.current.exam.record if loaded else None)
 
-    def _show_traces(self, contents: list[Shown]) -> None:
+    def _show_traces(self, contents: list[PaneContents]) -> None:
         before = self._pane_contents
         if contents == before:
             return
         self._pane_contents = contents
         self.area.show_exams(contents)
-        if contents and before and contents[0].exam.record.pieces > before[0].exam.record.pieces:
-            self.follow(self._is_following)
+        if (
+            contents
+            and before
+            and contents[0].exam.record.segment_count > before[0].exam.record.segment_count
+        ):
+            self.set_following(self._is_following)
 
-    def _choose_pane_contents(self, loaded: Case | None) -> list[Shown]:
+    def _choose_pane_contents(self, loaded: LoadedExams | None) -> list[PaneContents]:
         """Return what the panes show: the open exam, and the previous one where that belongs beside it."""
         reviewed = self._drafts.reviewed
         if loaded is None or reviewed is None:
             return []
         exam = loaded.current.exam
         title = tr("This exam")
-        if self.markers.is_open:
-            return [Shown(exam, reviewed, title, reversal=self._reversal, beat=reviewed.median_beat)]
-        if self.review.is_open:
-            return [Shown(exam, reviewed, title, reversal=self._reversal, has_bar=False)]
+        if self.median_editor.is_open:
+            return [
+                PaneContents(exam, reviewed, title, reversal=self._reversal, median_beat=reviewed.median_beat)
+            ]
+        if self.holter.is_open:
+            return [PaneContents(exam, reviewed, title, reversal=self._reversal, has_overview_bar=False)]
 
-        contents = [Shown(exam, reviewed, title, reversal=self._reversal)]
+        contents = [PaneContents(exam, reviewed, title, reversal=self._reversal)]
         previous = loaded.previous
-        if previous and self._shows_previous and previous.exam.starts and exam.starts:
-            earlier_by_s = seconds_between(previous.exam.starts, exam.starts)
+        if previous and self._shows_previous and previous.exam.first_sample_time and exam.first_sample_time:
+            earlier_by_s = seconds_between(previous.exam.first_sample_time, exam.first_sample_time)
             previous_title = _previous_exam_title(previous.exam, exam, earlier_by_s)
             contents.append(
-                Shown(previous.exam, self._reviewed_previous(previous), previous_title, "caution")
+                PaneContents(previous.exam, self._reviewed_previous(previous), previous_title, "caution")
             )
         return contents
 
@@ -241,16 +247,16 @@ class ReadingPage(QWidget):
         self._shows_previous = is_shown
         self.refresh()
 
-    def follow(self, is_following: bool) -> None:
+    def set_following(self, is_following: bool) -> None:
         """Choose whether the newest data of a study under way is kept in view."""
         self._is_following = is_following
-        viewport = self.view.port
+        viewport = self.view.paper_viewport
         if is_following and viewport:
             self.view.move_to(viewport.moved(_BEYOND_ANY_END_MM, 0))
 
-    def toggle_review(self) -> None:
+    def toggle_holter_review(self) -> None:
         """Show or hide the Holter review."""
-        self.review.toggle()
+        self.holter.toggle()
         self._drafts.changed.emit()
 
     def toggle_tab(self, panel: QWidget) -> None:
@@ -259,20 +265,20 @@ class ReadingPage(QWidget):
 
     def _jump_to(self, time_s: float) -> None:
         """Show this time on the trace. A median beat is at no time of the record, so its layout is left."""
-        if self.markers.is_open:
-            self.mode_wanted.emit(MouseMode.MOVE)
+        if self.median_editor.is_open:
+            self.mode_requested.emit(MouseMode.MOVE)
         if self.area.settings.layout.is_median:
-            self.area.change(layout=Layout.THREE_BY_FOUR_WITH_STRIP)
+            self.area.change_settings(layout=Layout.THREE_BY_FOUR_WITH_STRIP)
         self.view.reveal(time_s)
 
     # Mouse modes
 
     def set_mode(self, mode: MouseMode) -> None:
-        self.area.calipers.is_chosen = mode is MouseMode.CALIPER
-        self._pen.is_chosen = mode is MouseMode.ANNOTATE
+        self.area.calipers.is_active = mode is MouseMode.CALIPER
+        self._pen.is_active = mode is MouseMode.ANNOTATE
         edits_markers = mode is MouseMode.MARKERS
-        if self.markers.is_open != edits_markers:
-            self.markers.set_open(edits_markers)
+        if self.median_editor.is_open != edits_markers:
+            self.median_editor.set_open(edits_markers)
             self.refresh()
             self.view.repaint_tools()
 
@@ -287,26 +293,26 @@ class ReadingPage(QWidget):
         if mode is MouseMode.ANNOTATE:
             self.area.clear_calipers()
             self.tabs.setCurrentWidget(self.events)
-            self.advised.emit(
+            self.hint_given.emit(
                 tr("Click on the trace for a point, or drag for an interval. Drag an annotation to move it.")
             )
         elif mode is MouseMode.CALIPER:
             self.tabs.setCurrentIndex(_READING_TAB)
-            self.advised.emit(
+            self.hint_given.emit(
                 tr("Drag across the trace and adjust with the arrow keys. Then click “measure” to use it.")
             )
         elif mode is MouseMode.MARKERS:
             self.area.clear_calipers()
             self.tabs.setCurrentIndex(_READING_TAB)
-            self.advised.emit(
+            self.hint_given.emit(
                 tr("Drag a marker, or choose one with ↑ ↓ and move it with ← →. Esc goes back.")
             )
 
-    def put_away(self) -> None:
+    def return_to_trace(self) -> None:
         """Give the trace the keyboard. If it has that already, clear the caliper and the selection."""
         if any(pane.view.hasFocus() for pane in self.area.panes):
-            if self.markers.is_open:
-                self.mode_wanted.emit(MouseMode.MOVE)
+            if self.median_editor.is_open:
+                self.mode_requested.emit(MouseMode.MOVE)
             self.area.clear_calipers()
             self.annotator.select(None)
         self.area.setFocus()
@@ -317,29 +323,29 @@ class ReadingPage(QWidget):
         """Use the caliper on the open exam as this interval. One on the previous exam is never used."""
         if self.report.refuse_if_frozen():
             return
-        caliper = self.area.calipers.of(self.view)
+        caliper = self.area.calipers.caliper_in(self.view)
         if caliper is None:
-            self.mode_wanted.emit(MouseMode.CALIPER)
-            self.advised.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
+            self.mode_requested.emit(MouseMode.CALIPER)
+            self.hint_given.emit(tr("Drag a caliper over {0} on this exam, then take it.").format(quantity))
             return
         try:
-            has_moved_marker = self.markers.follow_caliper(quantity, caliper.ms)
+            has_moved_marker = self.median_editor.follow_caliper(quantity, caliper.interval_ms)
             if not has_moved_marker:
-                self._drafts.set_interval(quantity, caliper.ms)
+                self._drafts.set_interval(quantity, caliper.interval_ms)
         except RhmsError as error:
             self.failed.emit(error)
 
-    def judge(self, *, accept: bool) -> None:
+    def set_review_status(self, *, accept: bool) -> None:
         """Accept or reject the selected detection, and let a Holter's list of episodes move on."""
-        self.review.episodes.judge(lambda: self.annotator.set_review_status(accept=accept))
+        self.holter.episodes.review_and_advance(lambda: self.annotator.set_review_status(accept=accept))
 
     def step_event(self, direction: int) -> None:
         """Select the next event if `direction` is 1, or the one before if it is -1."""
-        if self.review.is_open and not self.events.isVisible():
-            self.review.step(direction)
-        elif viewport := self.view.port:
+        if self.holter.is_open and not self.events.isVisible():
+            self.holter.step(direction)
+        elif viewport := self.view.paper_viewport:
             self.tabs.setCurrentWidget(self.events)
-            start_s, end_s = viewport.shown_s
+            start_s, end_s = viewport.visible_span_s
             self.events.step(direction, start_s if direction > 0 else end_s)
 
     def _select_next_in_template(self, template: int) -> None:
@@ -348,13 +354,13 @@ class ReadingPage(QWidget):
         if reviewed is None or reviewed.findings is None:
             return
         findings = reviewed.findings
-        beats_s = findings.beats_s[findings.families == template]
+        beats_s = findings.beats_s[findings.template_numbers == template]
         index = 0
         if selected := self.annotator.selected:
-            index = int(beats_s.searchsorted(selected.mark.time_s + _PAST_SELECTED_BEAT_S))
+            index = int(beats_s.searchsorted(selected.annotation.time_s + _PAST_SELECTED_BEAT_S))
         beat = Event.beat(float(beats_s[index % len(beats_s)]))
         self.annotator.select(beat)
-        self._jump_to(beat.mark.time_s)
+        self._jump_to(beat.annotation.time_s)
 
     def edit_annotation(self) -> None:
         mark = self.annotator.annotation
@@ -381,10 +387,10 @@ class ReadingPage(QWidget):
 
     def print_report(self, *, is_summary: bool = False) -> None:
         """Open the print dialog for the exam's report, or for its Holter summary."""
-        loaded = self._loader.case
+        loaded = self._loader.loaded
         if loaded is None:
             return
-        printed_exam = self.area.panes[0].subject()
+        printed_exam = self.area.panes[0].printed_exam()
         if printed_exam is None:
             return
         exam = loaded.current.exam
@@ -395,7 +401,7 @@ class ReadingPage(QWidget):
             self.failed.emit(error)
             return
         if is_summary and not loaded.current.is_analysed:
-            self.advised.emit(tr("The summary can be printed when the analysis has finished."))
+            self.hint_given.emit(tr("The summary can be printed when the analysis has finished."))
             return
 
         formula = self._drafts.formula
@@ -406,7 +412,7 @@ class ReadingPage(QWidget):
             return printouts.report_pages(printed_exam, size, formula)
 
         def release(destination: str) -> None:
-            session.exams.release([exam], Action.PRINT, to=destination)
+            session.exams.release([exam], AuditAction.PRINT, to=destination)
 
         note = tr("Your unsaved report is not on these pages.") if self._drafts.draft.has_report else ""
         clinic_name = session.settings.clinic_name()
@@ -417,15 +423,15 @@ class ReadingPage(QWidget):
 
 def _previous_exam_title(previous: Exam, current: Exam, earlier_by_s: float) -> str:
     """Return the title of the previous exam's pane. It gives the patient's name if that differs."""
-    title = tr("PREVIOUS, {0} earlier").format(length(earlier_by_s))
+    title = tr("PREVIOUS, {0} earlier").format(duration_text(earlier_by_s))
     previous_name = captions.patient_name(previous.record)
-    if fold(previous_name) == fold(captions.patient_name(current.record)):
+    if normalise_for_search(previous_name) == normalise_for_search(captions.patient_name(current.record)):
         return title
     return tr("{0}, named {1}").format(title, previous_name)
 
 
 def _printout_name(exam: Exam) -> str:
     patient_id = exam.record.patient.id or "ECG"
-    if exam.starts is None:
+    if exam.first_sample_time is None:
         return patient_id
-    return f"{patient_id} {exam.starts:%Y-%m-%d %H%M}"
+    return f"{patient_id} {exam.first_sample_time:%Y-%m-%d %H%M}"

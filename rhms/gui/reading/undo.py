@@ -2,9 +2,9 @@
 
 from PySide6.QtCore import QObject, Signal
 
+from rhms.gui.controllers.annotator import Annotator
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.panels.editor import StatementEditor
-from rhms.gui.reading.annotator import Annotator
-from rhms.gui.reading.draft_controller import DraftController
 
 _Undoable = Annotator | StatementEditor
 
@@ -25,7 +25,7 @@ class UndoHistory(QObject):
         self._redo_order: list[_Undoable] = []
         annotator.change_made.connect(lambda: self._add_entry(annotator))
         editor.document().undoCommandAdded.connect(lambda: self._add_entry(editor))
-        drafts.desk.opened.connect(self._clear)
+        drafts.loader.opened.connect(self._clear)
 
     @property
     def can_undo(self) -> bool:

@@ -59,10 +59,10 @@ class ActionRegistry:
         action = self._create(menu, name, text, keys, icon)
         action.setCheckable(True)
         action.setIconVisibleInMenu(False)  # In the menu, the icon would hide the tick.
-        action.setChecked(self._preferences.flag(name, default) if remember else default)
+        action.setChecked(self._preferences.read_flag(name, default) if remember else default)
         action.toggled.connect(apply)
         if remember:
-            action.toggled.connect(lambda is_on: self._preferences.remember(name, is_on))
+            action.toggled.connect(lambda is_on: self._preferences.write(name, is_on))
         apply(action.isChecked())
         return action
 
@@ -80,12 +80,12 @@ class ActionRegistry:
 
         `apply` is called at once with the option that is ticked first, and with each one that is chosen.
         """
-        first_option = self._preferences.choice(name, options, default) if remember else default
+        first_option = self._preferences.read_choice(name, options, default) if remember else default
         group = QActionGroup(menu)
 
         def choose(option: T) -> None:
             if remember:
-                self._preferences.remember(name, option)
+                self._preferences.write(name, option)
             apply(option)
 
         for option, text in options.items():

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.services.handovers import HandoverService
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.notices import Notices
 from rhms.gui.panels.banner import Banner
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
 from rhms.paper.painter import captions
@@ -39,16 +39,16 @@ class ColleagueNotices:
         self._banner = banner
         self._tasks = tasks
         self._show_error = show_error
-        self._snapshot = Board()
+        self._snapshot = ClinicSnapshot()
 
-    def show_snapshot(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         self._snapshot = snapshot
         self.show_other_readers()
         new_handovers = self._handovers.unseen(snapshot)
         if new_handovers:
-            self._notices.handed.say(self._handover_text(new_handovers))
+            self._notices.handover.show_text(self._handover_text(new_handovers))
         else:
-            self._notices.handed.hide()
+            self._notices.handover.hide()
 
     def show_other_readers(self) -> None:
         if exam := self._loader.exam:
@@ -62,7 +62,7 @@ class ColleagueNotices:
         patient_name = captions.patient_name(exam.record)
         excerpt = " ".join(report.text[:_MAX_REPORT_CHARACTERS].split())
         message = tr("{0} has just saved a report on {1}: {2}").format(report.author, patient_name, excerpt)
-        self._notices.reported.say(message)
+        self._notices.colleague_report.show_text(message)
 
     def open_handover(self) -> None:
         """Mark the hand-over that is shown as seen, and open its exam."""
@@ -79,7 +79,7 @@ class ColleagueNotices:
     def _handover_text(self, handovers: list[Handover]) -> str:
         """Return a sentence about the first hand-over, with its note and the number of the others."""
         first, *others = handovers
-        sender = self._snapshot.name(first.sender)
+        sender = self._snapshot.user_name(first.sender)
         if first.is_patient:
             headline = tr("{0} has handed you a patient.").format(sender)
         else:

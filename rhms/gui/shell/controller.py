@@ -12,12 +12,12 @@ import shiboken6
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session, needs_sign_in, sign_in, without_sign_in
 from rhms.clinic.station import Station
 from rhms.gui import theme
-from rhms.gui.alarms.siren import Siren
-from rhms.gui.dialogs.fault import FaultDialog
+from rhms.gui.alarms.sound import AlarmSound
+from rhms.gui.dialogs.unexpected_error import UnexpectedErrorDialog
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.main_window import MainWindow
 from rhms.gui.shell.poller import IntakeState, Poller
@@ -43,28 +43,28 @@ class WindowController(QObject):
     ) -> None:
         """`before_poll` is handed to the `Poller`."""
         super().__init__()
-        theme.choose(preferences.text("theme"))
+        theme.apply_by_name(preferences.read_text("theme"))
         self._station = station
         self._preferences = preferences
         self.window: MainWindow | None = None
         self._poller = Poller(self, station.new_status_service(), station.new_storage_service(), before_poll)
-        self.siren = Siren(self)
-        self.gate = SignInWindow(station.name, partial(sign_in, station))
+        self.alarm_sound = AlarmSound(self)
+        self.sign_in_window = SignInWindow(station.name, partial(sign_in, station))
         self._sign_out_tasks = TaskQueue(self, "sign-out")
-        self._snapshot = Board()
+        self._snapshot = ClinicSnapshot()
         self._files_to_open: Sequence[Path] = ()
         self._hidden_windows: list[QWidget] = []
         """While the station is locked, these are the main window and the dialogs that it had open."""
         self._is_closed = False
-        self.last_input = time.monotonic()
+        self.last_input_at = time.monotonic()
         """This is when a key or the mouse was last used, in seconds of `time.monotonic`."""
         self._idle_timer = QTimer(self, interval=_IDLE_CHECK_INTERVAL_MS)
 
         self._idle_timer.timeout.connect(self._lock_if_idle)
-        self.gate.signed_in.connect(self._start_session)
-        self.gate.closed.connect(self.close)
+        self.sign_in_window.signed_in.connect(self._start_session)
+        self.sign_in_window.closed.connect(self.close)
         self._poller.snapshot_changed.connect(self._show_snapshot)
-        self._poller.intake_changed.connect(self.gate.show_intake)
+        self._poller.intake_changed.connect(self.sign_in_window.show_intake)
         self._poller.intake_changed.connect(self._show_intake)
         self._poller.exams_changed.connect(self._refresh_exams)
         self._poller.rejections_changed.connect(self._show_rejections)
@@ -84,7 +84,7 @@ class WindowController(QObject):
         """Show the first window and start polling. The files are opened once someone has signed in."""
         self._files_to_open = files
         if needs_sign_in(self._station):
-            self.gate.prompt(None, "")
+            self.sign_in_window.prompt(None, "")
         else:
             self._start_session(without_sign_in(self._station))
         self._poller.start()
@@ -102,10 +102,12 @@ class WindowController(QObject):
             popup.close()
         for file_dialog in window.findChildren(QFileDialog):
             file_dialog.reject()
-        window.alarms.show_board(Board())  # An empty snapshot takes the alarm cards off the screen.
+        window.alarms.show_snapshot(
+            ClinicSnapshot()
+        )  # An empty snapshot takes the alarm cards off the screen.
         dialogs = [child for child in window.findChildren(QWidget) if child.isWindow() and child.isVisible()]
         self._hidden_windows = [window, *dialogs]
-        self.gate.prompt(window.session.user, reason, window.geometry())
+        self.sign_in_window.prompt(window.session.user, reason, window.geometry())
         for widget in reversed(self._hidden_windows):
             widget.hide()
         self._update_presence()
@@ -119,9 +121,9 @@ class WindowController(QObject):
             if not self._is_locked:
                 self._log_sign_out(self.window.session, "closed")
             self.window.close()
-        self.gate.close()
+        self.sign_in_window.close()
         self._idle_timer.stop()
-        self.siren.stop()
+        self.alarm_sound.stop()
         self._poller.stop()
         self._sign_out_tasks.close(finish=True)
         self.closed.emit()
@@ -130,12 +132,12 @@ class WindowController(QObject):
         if self.window:
             self.window.show_error(error)
         elif diagnostics.is_unexpected(error):
-            FaultDialog(self.gate, error).show()
+            UnexpectedErrorDialog(self.sign_in_window, error).show()
 
     def raise_and_open(self, files: Sequence[Path]) -> None:
         """Answer a second launch. At a locked window, the files wait for whoever signs in."""
         self._files_to_open = [*self._files_to_open, *files]
-        front_window = self._unlocked_window or self.gate
+        front_window = self._unlocked_window or self.sign_in_window
         front_window.setWindowState(front_window.windowState() & ~Qt.WindowState.WindowMinimized)
         front_window.raise_()
         front_window.activateWindow()
@@ -143,7 +145,7 @@ class WindowController(QObject):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() in _INPUT_EVENTS:
-            self.last_input = time.monotonic()
+            self.last_input_at = time.monotonic()
         return False
 
     def _start_session(self, session: Session) -> None:
@@ -154,8 +156,8 @@ class WindowController(QObject):
             self._discard_window()
             self.window = self._create_window(session)
         self._hidden_windows = []
-        self.last_input = time.monotonic()
-        self.gate.hide()
+        self.last_input_at = time.monotonic()
+        self.sign_in_window.hide()
         self.window.activateWindow()
         self._open_waiting_files()
         self._update_presence()
@@ -188,8 +190,8 @@ class WindowController(QObject):
         window.closed.connect(quit_if_current)
         window.lock_requested.connect(self.lock)
         window.first_user_created.connect(start_session_soon)
-        window.desk.opened.connect(self._update_presence)
-        window.alarms.silenced.connect(self.siren.pause)
+        window.loader.opened.connect(self._update_presence)
+        window.alarms.sound_pause_requested.connect(self.alarm_sound.pause)
         window.show()
         return window
 
@@ -212,23 +214,23 @@ class WindowController(QObject):
         if window := self._unlocked_window:
             window.list_tabs.show_rejections(rejections)
 
-    def _show_snapshot(self, snapshot: Board) -> None:
+    def _show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         if self._is_closed:
             return
         self._snapshot = snapshot
-        visible_window = self.gate if self.gate.isVisible() else self.window
-        self.siren.show_alarms(snapshot.alarms, visible_window)
-        self.gate.show_alarm_count(len(snapshot.alarms))
+        visible_window = self.sign_in_window if self.sign_in_window.isVisible() else self.window
+        self.alarm_sound.show_alarms(snapshot.alarms, visible_window)
+        self.sign_in_window.show_alarm_count(len(snapshot.alarms))
         self._lock_if_account_changed(snapshot)
         if window := self._unlocked_window:
             window.show_snapshot(snapshot)
 
-    def _lock_if_account_changed(self, snapshot: Board) -> None:
+    def _lock_if_account_changed(self, snapshot: ClinicSnapshot) -> None:
         window = self._unlocked_window
         if window is None:
             return
         if window.user is None:
-            if snapshot.users and not window.clinic.is_setting_up_sign_in:
+            if snapshot.users and not window.clinic_menu.is_setting_up_sign_in:
                 self.lock(tr("This clinic has users now."))
             return
         account = snapshot.users.get(window.user.login)
@@ -246,7 +248,7 @@ class WindowController(QObject):
         if self.window is None or self.window.session.user is None:
             return
         limit_min = self._snapshot.policy.lock_after_min
-        idle_s = time.monotonic() - self.last_input
+        idle_s = time.monotonic() - self.last_input_at
         if idle_s > _SECONDS_PER_MINUTE * limit_min:
             self.lock(tr("Locked after {0} min without use.").format(limit_min))
 
@@ -257,7 +259,7 @@ class WindowController(QObject):
             self._poller.set_presence(None, None)
             return
         user = window.session.user
-        exam = window.desk.exam
+        exam = window.loader.exam
         login = user.login if user else None
         exam_id = exam.key if exam else None
         self._poller.set_presence(login, exam_id)

@@ -8,15 +8,15 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QDialog, QMainWindow, QStackedWidget, QWidget
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
-from rhms.gui.alarms.watch import AlarmWatch
-from rhms.gui.dialogs.fault import FaultDialog
+from rhms.gui.alarms.controller import AlarmController
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import ExamLoader
+from rhms.gui.dialogs.unexpected_error import UnexpectedErrorDialog
 from rhms.gui.notices import Notices
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.colleagues import ColleagueNotices
@@ -40,7 +40,7 @@ from rhms.gui.shell.saved_layout import SavedLayout
 from rhms.gui.shell.status_bar import AuthorField, StatusBar
 from rhms.gui.shell.toolbar import create_toolbar
 from rhms.gui.tasks import TaskQueue
-from rhms.gui.widgets import Label, column, splitter, stretched
+from rhms.gui.widgets import Label, column, splitter, with_stretch
 from rhms.gui.worklist.exams import Worklist
 from rhms.gui.worklist.opened_files import OpenedFiles
 from rhms.gui.worklist.rejected import RejectedFiles
@@ -73,7 +73,7 @@ class MainWindow(QMainWindow):
         self._saved_layout = SavedLayout(self, preferences)
         self._saved_layout.restore()
         self._create_menus()
-        self.addToolBar(create_toolbar(self.commands, self.room.controls))
+        self.addToolBar(create_toolbar(self.commands, self.reading_page.controls))
         self._connect_menus()
         self._connect_lists()
         self._connect_open_exam()
@@ -87,59 +87,59 @@ class MainWindow(QMainWindow):
 
     def _create_parts(self) -> None:
         session = self.session
-        self.desk = ExamLoader(self, session)
-        self.bench = DraftController(self.desk, self._preferences)
+        self.loader = ExamLoader(self, session)
+        self.drafts = DraftController(self.loader, self._preferences)
         self._tasks = TaskQueue(self, "window")
-        self.alarms = AlarmWatch(self, session)
+        self.alarms = AlarmController(self, session)
         self.notices = Notices(self.alarms.card, lambda: self._colleagues.open_handover())
         self.worklist = Worklist(session)
         self.rejected_files = RejectedFiles(session)
         self.opened_files = OpenedFiles()
         self.list_tabs = ListTabs(self.worklist, self.rejected_files, self.opened_files)
-        self.room = ReadingPage(self.bench, self._preferences)
-        self.empty = NoExamPage(self.desk, session.station_info.inbox)
-        self.override_button = self.empty.add_button(
+        self.reading_page = ReadingPage(self.drafts, self._preferences)
+        self.no_exam_page = NoExamPage(self.loader, session.station_info.inbox)
+        self.override_button = self.no_exam_page.add_button(
             tr("Emergency override…"), lambda: self._patient_menu.request_override()
         )
-        self.author = AuthorField(self._preferences)
-        self.status = StatusBar(self.desk)
+        self.author_field = AuthorField(self._preferences)
+        self.status_bar = StatusBar(self.loader)
         self.commands = ActionRegistry(self, self._preferences)
         self._navigator = ExamNavigator(
-            self.desk, self.bench, self.worklist, self.opened_files, session.station_info.archive
+            self.loader, self.drafts, self.worklist, self.opened_files, session.station_info.archive
         )
         self._colleagues = ColleagueNotices(
             session.handovers,
-            self.desk,
-            self.bench,
+            self.loader,
+            self.drafts,
             self.notices,
-            self.room.banner,
+            self.reading_page.banner,
             self._tasks,
             show_error=self.show_error,
         )
 
     def _lay_out(self) -> None:
         self._pages = QStackedWidget()
-        self._pages.addWidget(self.empty)
-        self._pages.addWidget(self.room)
+        self._pages.addWidget(self.no_exam_page)
+        self._pages.addWidget(self.reading_page)
         widths_px = {self.list_tabs: _DEFAULT_LISTS_WIDTH_PX, self._pages: _DEFAULT_PAGE_WIDTH_PX}
-        body = splitter("whole", Qt.Orientation.Horizontal, widths_px, growing=1)
+        body = splitter("whole", Qt.Orientation.Horizontal, widths_px, growing_index=1)
         central_widget = QWidget()
-        central_widget.setLayout(stretched(column(self.notices, body, spacing=0), 1))
+        central_widget.setLayout(with_stretch(column(self.notices, body, spacing=0), 1))
         self.setCentralWidget(central_widget)
         if self.user:
-            self.status.addPermanentWidget(Label(self.user.name, "heading"))
+            self.status_bar.addPermanentWidget(Label(self.user.name, "heading"))
         else:
-            self.status.addPermanentWidget(self.author)
-        self.setStatusBar(self.status)
+            self.status_bar.addPermanentWidget(self.author_field)
+        self.setStatusBar(self.status_bar)
 
     def _create_menus(self) -> None:
         """Create the menus. They appear in the menu bar in the order in which they are created."""
         session = self.session
         preferences = self._preferences
         actions = self.commands
-        loader = self.desk
-        drafts = self.bench
-        page = self.room
+        loader = self.loader
+        drafts = self.drafts
+        page = self.reading_page
         mouse_modes = MouseModeActions(actions, page)
 
         file_menu = FileMenu(
@@ -148,7 +148,7 @@ class MainWindow(QMainWindow):
             session,
             preferences,
             loader,
-            choose_files=self.browse,
+            choose_files=self.choose_files,
             print_report=page.print_report,
             search_text=self.worklist.search.text,
         )
@@ -162,7 +162,7 @@ class MainWindow(QMainWindow):
         self._patient_menu = PatientMenu(
             self, actions, session, loader, drafts, self.alarms, after_override=self._reload_after_override
         )
-        self.clinic = ClinicMenu(
+        self.clinic_menu = ClinicMenu(
             self,
             actions,
             session,
@@ -184,51 +184,58 @@ class MainWindow(QMainWindow):
             holter_menu,
             report_menu,
             self._patient_menu,
-            self.clinic,
+            self.clinic_menu,
             help_menu,
         ]
 
     def _connect_menus(self) -> None:
-        self.room.annotator.selection_changed.connect(self._update_menus)
-        self.room.history.changed.connect(self._update_menus)
-        self.bench.changed.connect(self._update_menus)
-        self.room.banner.identity_wanted.connect(self.commands["identity"].trigger)
+        self.reading_page.annotator.selection_changed.connect(self._update_menus)
+        self.reading_page.undo_history.changed.connect(self._update_menus)
+        self.drafts.changed.connect(self._update_menus)
+        self.reading_page.banner.identity_requested.connect(self.commands["identity"].trigger)
         self.worklist.numbers_button.clicked.connect(self.commands["numbers"].trigger)
 
     def _connect_lists(self) -> None:
-        self.worklist.exam_selected.connect(self.desk.open)
+        self.worklist.exam_selected.connect(self.loader.open)
         self.worklist.refreshed.connect(self._navigator.open_first)
         self.worklist.refreshed.connect(self._navigator.preload_next)
-        self.opened_files.file_selected.connect(self.desk.open)
-        self.alarms.open_asked.connect(lambda entry: self.desk.open(entry.path))
+        self.opened_files.file_selected.connect(self.loader.open)
+        self.alarms.open_requested.connect(lambda entry: self.loader.open(entry.path))
         # If a list kept the keyboard after a click, PgDown would open another patient.
         for view in (self.worklist.view, self.opened_files):
-            view.pressed.connect(lambda _index: self.room.area.setFocus())
+            view.pressed.connect(lambda _index: self.reading_page.area.setFocus())
 
     def _connect_open_exam(self) -> None:
-        self.desk.opening.connect(self._navigator.highlight_open_exam)
-        self.desk.opened.connect(self.notices.reported.hide)
-        self.desk.opened.connect(self._navigator.highlight_open_exam)
-        self.desk.opened.connect(self._show_page)
-        self.desk.opened.connect(self._navigator.preload_next)
-        self.desk.reported.connect(self._colleagues.show_new_report)
-        self.bench.changed.connect(self._colleagues.show_other_readers)
-        self.bench.drafted.connect(self.worklist.set_has_draft)
-        self.bench.saved.connect(self._show_saved)
-        self.author.returnPressed.connect(self.room.area.setFocus)
-        self.room.report.name_needed.connect(self.author.setFocus)
-        self.room.report.finished.connect(self._open_next)
-        self.room.advised.connect(self.status.show_briefly)
+        self.loader.opening.connect(self._navigator.highlight_open_exam)
+        self.loader.opened.connect(self.notices.colleague_report.hide)
+        self.loader.opened.connect(self._navigator.highlight_open_exam)
+        self.loader.opened.connect(self._show_page)
+        self.loader.opened.connect(self._navigator.preload_next)
+        self.loader.colleague_reported.connect(self._colleagues.show_new_report)
+        self.drafts.changed.connect(self._colleagues.show_other_readers)
+        self.drafts.draft_changed.connect(self.worklist.set_has_draft)
+        self.drafts.saved.connect(self._show_saved)
+        self.author_field.returnPressed.connect(self.reading_page.area.setFocus)
+        self.reading_page.report.name_needed.connect(self.author_field.setFocus)
+        self.reading_page.report.finished.connect(self._open_next)
+        self.reading_page.hint_given.connect(self.status_bar.show_briefly)
 
     def _connect_errors(self) -> None:
-        for part in (self.desk, self.bench, self.worklist, self.rejected_files, self.alarms, self.room):
+        for part in (
+            self.loader,
+            self.drafts,
+            self.worklist,
+            self.rejected_files,
+            self.alarms,
+            self.reading_page,
+        ):
             part.failed.connect(self.show_error, Qt.ConnectionType.QueuedConnection)
 
     @property
     def is_idle(self) -> bool:
         """Return whether no background work is under way, apart from watching the inbox."""
-        template_tasks = self.room.review.families.lane
-        parts = (self.desk, self.bench, self.worklist, self.alarms, self._tasks, template_tasks)
+        template_tasks = self.reading_page.holter.templates.task_queue
+        parts = (self.loader, self.drafts, self.worklist, self.alarms, self._tasks, template_tasks)
         return all(part.is_idle for part in parts)
 
     def show_error(self, error: BaseException) -> None:
@@ -236,37 +243,37 @@ class MainWindow(QMainWindow):
         self.notices.show_error(error)
         if not diagnostics.is_unexpected(error):
             return
-        self.bench.keep()
+        self.drafts.autosave_now()
         # An error that comes again and again gets one dialog.
-        has_dialog = any(dialog.isVisible() for dialog in self.findChildren(FaultDialog))
+        has_dialog = any(dialog.isVisible() for dialog in self.findChildren(UnexpectedErrorDialog))
         if self.isVisible() and not has_dialog:
-            FaultDialog(self, error).show()
+            UnexpectedErrorDialog(self, error).show()
 
     def refresh_exams(self) -> None:
         """Show what has changed in the catalogue."""
         self.worklist.refresh()
-        self.desk.look_again()
-        self.alarms.look_again()
+        self.loader.reload_if_changed()
+        self.alarms.reload_if_exam_grew()
 
-    def show_snapshot(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         """Show the clinic's alarms, hand-overs and other readers."""
-        self.alarms.show_board(snapshot)
+        self.alarms.show_snapshot(snapshot)
         self.worklist.show_snapshot(snapshot)
         self._patient_menu.show_snapshot(snapshot)
-        self.clinic.show_snapshot(snapshot)
+        self.clinic_menu.show_snapshot(snapshot)
         self._colleagues.show_snapshot(snapshot)
 
     def show_intake(self, state: IntakeState) -> None:
-        self.status.show_intake(state)
-        self.notices.intake.say("\n".join(state.problems))
+        self.status_bar.show_intake(state)
+        self.notices.intake_problems.show_text("\n".join(state.problems))
 
     def open_files(self, paths: Sequence[Path]) -> None:
         """List these files, and open the first one where it is."""
         if paths:
             self.list_tabs.add_opened_files(paths)
-            self.desk.open(paths[0].absolute())
+            self.loader.open(paths[0].absolute())
 
-    def browse(self) -> None:
+    def choose_files(self) -> None:
         """Ask the user for files, and open them."""
         self.open_files(ask_for_ecg_files(self, self._preferences))
 
@@ -288,11 +295,11 @@ class MainWindow(QMainWindow):
         for dialog in self.findChildren(QDialog):
             dialog.reject()
         self._preferences.flush()
-        self.bench.close()
+        self.drafts.close()
         self.alarms.close()
         self._tasks.close(finish=True)
-        self.room.review.families.lane.close()
-        self.desk.close()
+        self.reading_page.holter.templates.task_queue.close()
+        self.loader.close()
         self.worklist.stop()
         self.rejected_files.stop()
         self.closed.emit()
@@ -304,31 +311,31 @@ class MainWindow(QMainWindow):
     def _show_page(self) -> None:
         """Show the reading page if an exam is open, and otherwise the page that says why none is."""
         may_override = self.session.permissions.may(Right.OVERRIDE)
-        self.override_button.setVisible(self.desk.is_restricted and may_override)
-        self.empty.refresh()
-        if self.desk.case is None:
-            self._pages.setCurrentWidget(self.empty)
+        self.override_button.setVisible(self.loader.is_restricted and may_override)
+        self.no_exam_page.refresh()
+        if self.loader.loaded is None:
+            self._pages.setCurrentWidget(self.no_exam_page)
             return
-        had_no_exam = self._pages.currentWidget() is self.empty
-        self._pages.setCurrentWidget(self.room)
-        is_typing = bool(self.worklist.search.text()) or self.author.isModified()
+        had_no_exam = self._pages.currentWidget() is self.no_exam_page
+        self._pages.setCurrentWidget(self.reading_page)
+        is_typing = bool(self.worklist.search.text()) or self.author_field.isModified()
         if had_no_exam and not is_typing:
-            self.room.area.setFocus()
+            self.reading_page.area.setFocus()
 
     def _open_next(self) -> None:
-        self.room.area.setFocus()
+        self.reading_page.area.setFocus()
         self._navigator.open_next()
 
     def _show_saved(self, exam: Exam) -> None:
         self._navigator.highlight_open_exam()
-        self.status.show_saved(exam, was_last_to_read=self._navigator.was_last_to_read(exam))
+        self.status_bar.show_saved(exam, was_last_to_read=self._navigator.was_last_to_read(exam))
         self.worklist.refresh()
 
     def _reload_after_override(self) -> None:
         """Load the exam, the worklist and the alarm again, since the user may now see more of them."""
-        if path := self.desk.wanted:
-            self.desk.load_ahead([])
-            self.desk.open(path)
+        if path := self.loader.requested_path:
+            self.loader.prefetch([])
+            self.loader.open(path)
             self.worklist.refresh()
             self.alarms.reload()
 

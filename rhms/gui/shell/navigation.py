@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from rhms.clinic.exams.model import Exam
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.worklist.exams import Worklist
 from rhms.gui.worklist.opened_files import OpenedFiles
 from rhms.storage.entries import CatalogueEntry
@@ -29,14 +29,14 @@ class ExamNavigator:
 
     def open_first(self) -> None:
         """Open an exam if none has been asked for yet. A new exam never replaces the one being read."""
-        if self._loader.wanted is not None:
+        if self._loader.requested_path is not None:
             return
         if entry := self._next_to_read() or self._first_readable():
             self._loader.open(entry.path)
 
     def open_next(self) -> None:
         """Move on from an exam that the reader has finished with."""
-        current_path = self._loader.wanted
+        current_path = self._loader.requested_path
         if self._loader.exam and current_path and not current_path.is_relative_to(self._archive_folder):
             self._opened_files.select_next()
         elif entry := self._next_to_read():
@@ -46,10 +46,10 @@ class ExamNavigator:
     def preload_next(self) -> None:
         """Load the exams that "Confirm and next" and "Next in the worklist" would open."""
         candidates = (self._next_to_read(), self._worklist.entry_below())
-        self._loader.load_ahead([entry for entry in candidates if entry])
+        self._loader.prefetch([entry for entry in candidates if entry])
 
     def highlight_open_exam(self) -> None:
-        requested_path = self._loader.wanted
+        requested_path = self._loader.requested_path
         exam = self._loader.exam
         if exam and not self._loader.is_opening:
             self._worklist.highlight(exam.path)
@@ -60,7 +60,7 @@ class ExamNavigator:
     def was_last_to_read(self, saved_exam: Exam) -> bool:
         """Return whether this exam is finished and still shown, and no other in the worklist is waiting."""
         is_finished = saved_exam.archived is not None and not saved_exam.status.is_open
-        is_shown = self._loader.wanted == saved_exam.path
+        is_shown = self._loader.requested_path == saved_exam.path
         return is_finished and is_shown and self._next_to_read() is None
 
     def _next_to_read(self) -> CatalogueEntry | None:
@@ -68,6 +68,6 @@ class ExamNavigator:
 
     def _first_readable(self) -> CatalogueEntry | None:
         for entry in self._worklist.listing.entries:
-            if not entry.is_withheld:
+            if not entry.is_redacted:
                 return entry
         return None

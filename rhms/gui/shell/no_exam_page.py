@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.widgets import EmptyState
 from rhms.i18n import tr
 
@@ -19,8 +19,8 @@ class NoExamPage(EmptyState):
         problem = self._loader.problem
         if not problem:
             advice = tr("Put ECG files in\n{0}\n\nOr drop a file on this window, to read it where it is.")
-            self.say(tr("No exam is open"), advice.format(self._inbox))
+            self.show_message(tr("No exam is open"), advice.format(self._inbox))
         elif self._loader.is_restricted:
-            self.say(tr("This exam is restricted"), problem)
+            self.show_message(tr("This exam is restricted"), problem)
         else:
-            self.say(tr("This exam cannot be opened"), problem)
+            self.show_message(tr("This exam cannot be opened"), problem)

@@ -15,8 +15,10 @@ def ask_for_ecg_files(parent: QWidget, preferences: Preferences) -> list[Path]:
     """Return the files that the user chooses, and remember their folder for the next time."""
     patterns = " ".join(f"*.{extension} *.{extension.upper()}" for extension in _COMMON_EXTENSIONS)
     filters = f"{tr('All files')} (*);;{tr('ECG files')} ({patterns})"
-    names, _ = QFileDialog.getOpenFileNames(parent, tr("Open ECG files"), preferences.text("folder"), filters)
+    names, _ = QFileDialog.getOpenFileNames(
+        parent, tr("Open ECG files"), preferences.read_text("folder"), filters
+    )
     paths = [Path(name) for name in names]
     if paths:
-        preferences.remember("folder", paths[0].parent)
+        preferences.write("folder", paths[0].parent)
     return paths

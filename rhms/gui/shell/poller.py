@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from PySide6.QtCore import QObject, Signal
 
 from rhms.clinic.ingest.storage_service import StorageService
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.services.status import StatusService
-from rhms.gui.notices import explain
+from rhms.gui.notices import user_message
 from rhms.record import RhmsError
 from rhms.storage import diagnostics
 
@@ -38,7 +38,7 @@ class Poller(QObject):
 
     exams_changed = Signal()
     rejections_changed = Signal(list)
-    snapshot_changed = Signal(Board)
+    snapshot_changed = Signal(ClinicSnapshot)
     intake_changed = Signal(IntakeState)
 
     def __init__(
@@ -86,9 +86,9 @@ class Poller(QObject):
             try:
                 self._poll(started_at)
             except Exception as error:  # Whatever it was, the user is told and the next poll tries again.
-                poll_problems.append(explain(error))
+                poll_problems.append(user_message(error))
                 if diagnostics.is_unexpected(error) and self._record_change("error", type(error)):
-                    diagnostics.note(error)
+                    diagnostics.log_error(error)
             self._report_intake([*self._storage_service.problems, *poll_problems, *setup_warnings])
             self._stop_requested.wait(_POLL_INTERVAL_S)
         with suppress(RhmsError):

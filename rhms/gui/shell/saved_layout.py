@@ -19,15 +19,15 @@ class SavedLayout:
     def restore(self) -> None:
         """Restore the layout. A window that has none saved is maximised."""
         for splitter in self._splitters:
-            splitter.restoreState(self._preferences.state(_settings_key(splitter)))
-        if not self._window.restoreGeometry(self._preferences.state("geometry")):
+            splitter.restoreState(self._preferences.read_widget_state(_settings_key(splitter)))
+        if not self._window.restoreGeometry(self._preferences.read_widget_state("geometry")):
             self._window.resize(_DEFAULT_WINDOW_SIZE_PX)
             self._window.setWindowState(Qt.WindowState.WindowMaximized)
 
     def save(self) -> None:
-        self._preferences.remember("geometry", self._window.saveGeometry())
+        self._preferences.write("geometry", self._window.saveGeometry())
         for splitter in self._splitters:
-            self._preferences.remember(_settings_key(splitter), splitter.saveState())
+            self._preferences.write(_settings_key(splitter), splitter.saveState())
 
 
 def _settings_key(splitter: QSplitter) -> str:

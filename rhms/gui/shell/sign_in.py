@@ -7,7 +7,7 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QLineEdit, QMessageBox, QWidget
 
 from rhms.clinic.session import Session
-from rhms.gui.notices import Bar, explain
+from rhms.gui.notices import NoticeBar, user_message
 from rhms.gui.shell.poller import IntakeState
 from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import STRETCH, Label, button, column, form, password_field, row
@@ -30,8 +30,8 @@ class SignInWindow(QWidget):
         self.setWindowTitle(tr("RHMS: sign in"))
         self._sign_in = sign_in
         self._tasks = TaskQueue(self, "sign-in")
-        self.alarm = Bar("siren", Label(role="siren", wrap=True))
-        self._storage_warning = Bar("caution", Label(wrap=True))
+        self.alarm = NoticeBar("siren", Label(role="siren", wrap=True))
+        self._storage_warning = NoticeBar("caution", Label(wrap=True))
         self.login = QLineEdit()
         self.password = password_field()
         self.lock_reason = Label(role="faint", wrap=True)
@@ -44,8 +44,8 @@ class SignInWindow(QWidget):
     def prompt(self, user: User | None, lock_reason: str, geometry: QRect | None = None) -> None:
         """Show the window, with the login of the user who was last at this station, if there was one."""
         self.login.setText(user.login if user else "")
-        self.lock_reason.say(lock_reason)
-        self.problem.say("")
+        self.lock_reason.show_text(lock_reason)
+        self.problem.show_text("")
         if geometry:
             self.setGeometry(geometry)
         self.show()
@@ -55,18 +55,18 @@ class SignInWindow(QWidget):
 
     def show_alarm_count(self, count: int) -> None:
         if count == 0:
-            self.alarm.say("")
+            self.alarm.show_text("")
         elif count == 1:
-            self.alarm.say(tr("An ALARM is waiting. Sign in to see it."))
+            self.alarm.show_text(tr("An ALARM is waiting. Sign in to see it."))
         else:
-            self.alarm.say(tr("{0} ALARMS are waiting. Sign in to see them.").format(count))
+            self.alarm.show_text(tr("{0} ALARMS are waiting. Sign in to see them.").format(count))
 
     def show_intake(self, state: IntakeState) -> None:
         """Say only that there is a problem. Its text names files, which may be named after a patient."""
         if state.problems:
-            self._storage_warning.say(tr("The storage service reports a problem. Sign in to see it."))
+            self._storage_warning.show_text(tr("The storage service reports a problem. Sign in to see it."))
         else:
-            self._storage_warning.say("")
+            self._storage_warning.show_text("")
 
     def closeEvent(self, event: QCloseEvent) -> None:
         is_closed_by_user = event.spontaneous()
@@ -105,11 +105,11 @@ class SignInWindow(QWidget):
         password = self.password.text()
         if login.strip() and password and self._tasks.is_idle:
             self.password.clear()
-            self.problem.say("")
+            self.problem.show_text("")
             self._tasks.start(
                 lambda _job: self._sign_in(login, password), self.signed_in.emit, self._show_failure
             )
 
     def _show_failure(self, error: Exception) -> None:
-        self.problem.say(explain(error))
+        self.problem.show_text(user_message(error))
         self.password.setFocus()

@@ -3,12 +3,12 @@
 from PySide6.QtWidgets import QLineEdit, QStatusBar
 
 from rhms.clinic.exams.model import Exam
+from rhms.gui.controllers.exam_loader import ExamLoader
+from rhms.gui.exam_text import status_text
 from rhms.gui.preferences import Preferences
-from rhms.gui.progress import Progress
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.progress import AnalysisProgressBar
 from rhms.gui.shell.poller import IntakeState
 from rhms.gui.widgets import Label
-from rhms.gui.worklist.words import status_text
 from rhms.i18n import tr
 from rhms.paper.painter import captions
 
@@ -23,12 +23,12 @@ class StatusBar(QStatusBar):
         super().__init__()
         self.setSizeGripEnabled(False)
         self.intake = Label(role="faint")
-        self.progress = Progress(loader.cancel_analysis)
+        self.progress = AnalysisProgressBar(loader.cancel_analysis)
         self.addWidget(self.intake)
         self.addPermanentWidget(self.progress)
         self.addPermanentWidget(Label(tr("Decision support, not a certified medical device"), "faint"))
         self.setContentsMargins(6, 0, 6, 0)
-        loader.analysing.connect(self.progress.show_fraction)
+        loader.analysis_progressed.connect(self.progress.show_fraction)
         self.show_intake(IntakeState())
 
     def show_intake(self, state: IntakeState) -> None:

@@ -11,7 +11,7 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QBoxLayout, QWidget
 
 from rhms.gui.trace.calipers import CaliperTool
-from rhms.gui.trace.pane import Pane, Shown
+from rhms.gui.trace.pane import Pane, PaneContents
 from rhms.gui.trace.viewport import fitting_scale
 from rhms.i18n import tr
 from rhms.paper.overlay_layout import Overlay
@@ -58,7 +58,7 @@ class TraceArea(QWidget):
         self.overlays = frozenset[Overlay]()
         self.panes = [Pane() for _ in range(pane_count)]
         self.calipers = CaliperTool()
-        self._exams: Sequence[Shown] = ()
+        self._exams: Sequence[PaneContents] = ()
         self._arrangement = Arrangement.AUTOMATIC
         self._true_size: TrueSize | None = None
         self._zoom = 1.0
@@ -82,11 +82,11 @@ class TraceArea(QWidget):
         view.failed.connect(self.failed)
 
     @property
-    def in_use(self) -> Sequence[Pane]:
+    def panes_in_use(self) -> Sequence[Pane]:
         """Return the panes that show an exam."""
         return self.panes[: len(self._exams)]
 
-    def show_exams(self, exams: Sequence[Shown]) -> None:
+    def show_exams(self, exams: Sequence[PaneContents]) -> None:
         """Show each exam in a pane. The zoom is kept only while the first exam stays the same."""
         is_same_exam = bool(exams and self._exams) and exams[0].exam.key == self._exams[0].exam.key
         if not is_same_exam:
@@ -104,7 +104,7 @@ class TraceArea(QWidget):
         self._zoom = 1.0
         self._arrange()
 
-    def change(self, **changes: Any) -> None:
+    def change_settings(self, **changes: Any) -> None:
         """Change some fields of the paper settings, as in `speed_mm_s=50`."""
         settings = replace(self.settings, **changes)
         if settings != self.settings:
@@ -121,14 +121,14 @@ class TraceArea(QWidget):
 
     def zoom(self, factor: float, around: QPointF | None = None) -> None:
         """Zoom every pane around a pixel, or by default around its middle."""
-        first_viewport = self.panes[0].view.port
+        first_viewport = self.panes[0].view.paper_viewport
         if first_viewport is None:
             return
         min_scale = min(_MIN_ZOOMED_PX_PER_MM, first_viewport.base_scale)
         scale = min(max(first_viewport.scale * factor, min_scale), _MAX_ZOOMED_PX_PER_MM)
         self._zoom = scale / first_viewport.base_scale
-        for pane in self.in_use:
-            if viewport := pane.view.port:
+        for pane in self.panes_in_use:
+            if viewport := pane.view.paper_viewport:
                 centre = around or QPointF(viewport.width_px / 2, viewport.height_px / 2)
                 pane.view.move_to(viewport.rescaled(scale, centre.x(), centre.y()))
         if self._true_size:  # The captions must stop saying "true size" once the paper is zoomed.
@@ -175,8 +175,8 @@ class TraceArea(QWidget):
         for index, pane in enumerate(self.panes):
             pane.fit_caption(self.width() / self._panes_across)
             stretch = _PANE_BASE_STRETCH
-            if pane.exhibit and not is_side_by_side:
-                stretch += round(len(pane.exhibit.rows) * pane.exhibit.least_row_mm)
+            if pane.display_record and not is_side_by_side:
+                stretch += round(len(pane.display_record.rows) * pane.display_record.min_row_mm)
             self._layout.setStretch(index, stretch)
         self._layout.activate()
 
@@ -193,7 +193,7 @@ class TraceArea(QWidget):
 
     def _scale_that_fits(self, width_px: float, height_px: float, panes_across: int) -> float:
         """Return the largest scale at which every exam would fit a view of this size."""
-        records = [pane.exhibit for pane in self.panes if pane.exhibit]
+        records = [pane.display_record for pane in self.panes if pane.display_record]
         scales = [fitting_scale(record, width_px, height_px, panes_across) for record in records]
         return min(scales, default=1)
 
@@ -201,7 +201,7 @@ class TraceArea(QWidget):
         if not self._exams or self._is_arranging:
             return
         base_scale = self._base_scale()
-        for pane in self.in_use:
+        for pane in self.panes_in_use:
             pane.draw(self.overlays, base_scale, base_scale * self._zoom)
 
     def _base_scale(self) -> float:
@@ -209,8 +209,8 @@ class TraceArea(QWidget):
         if self._true_size:
             return self._true_size.px_per_mm
         scales = [
-            fitting_scale(pane.exhibit, pane.view.width(), pane.view.height(), self._panes_across)
+            fitting_scale(pane.display_record, pane.view.width(), pane.view.height(), self._panes_across)
             for pane in self.panes
-            if pane.exhibit
+            if pane.display_record
         ]
         return max(min(scales), _MIN_FITTED_PX_PER_MM)

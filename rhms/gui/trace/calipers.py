@@ -56,20 +56,20 @@ class Caliper:
     to_uv: float
 
     @property
-    def ms(self) -> float:
+    def interval_ms(self) -> float:
         return 1000 * abs(self.to_s - self.from_s)
 
     @property
     def is_empty(self) -> bool:
         """Return whether the two points are the same, to within a millisecond and a microvolt."""
-        return self.ms < 1 and abs(self.to_uv - self.from_uv) < 1
+        return self.interval_ms < 1 and abs(self.to_uv - self.from_uv) < 1
 
     @property
     def reading(self) -> str:
         """Return the interval, the rate that it amounts to, and the difference in voltage."""
-        parts = [f"{self.ms:.0f} ms"]
-        if self.ms >= _MIN_INTERVAL_FOR_RATE_MS:
-            parts.append(f"{_MS_PER_MINUTE / self.ms:.0f} bpm")
+        parts = [f"{self.interval_ms:.0f} ms"]
+        if self.interval_ms >= _MIN_INTERVAL_FOR_RATE_MS:
+            parts.append(f"{_MS_PER_MINUTE / self.interval_ms:.0f} bpm")
         if self.lead != PLETHYSMOGRAM:
             difference_mv = (self.to_uv - self.from_uv) / 1000
             parts.append(f"{difference_mv:+z.2f} mV".replace("-", "−"))
@@ -108,15 +108,15 @@ class CaliperTool(Tool):
     """Keeps one caliper for each view. While another tool is active, a drag with Shift still draws one."""
 
     def __init__(self) -> None:
-        self.is_chosen = False
+        self.is_active = False
         self._is_marching = False
         self._calipers: dict[TraceView, Caliper] = {}
         self._drag: _CaliperDrag | None = None
 
-    def of(self, view: TraceView) -> Caliper | None:
+    def caliper_in(self, view: TraceView) -> Caliper | None:
         """Return the view's caliper, if it is on the sheet that the view shows."""
         caliper = self._calipers.get(view)
-        contents = view.scene_shown
+        contents = view.contents
         if caliper and contents and caliper.cell_in(contents):
             return caliper
         return None
@@ -126,7 +126,7 @@ class CaliperTool(Tool):
         if self._calipers.pop(view, None):
             view.repaint_tools()
 
-    def march(self, is_marching: bool) -> None:
+    def set_marching(self, is_marching: bool) -> None:
         """Turn marching on or off. It repeats the caliper's interval across the whole strip."""
         self._is_marching = is_marching
         for view in self._calipers:
@@ -136,11 +136,11 @@ class CaliperTool(Tool):
         self, view: TraceView, contents: SheetContents, point: QPointF, modifiers: Qt.KeyboardModifier
     ) -> bool:
         """Pick up the part of the caliper under the pointer, or else start a new caliper."""
-        caliper = self.of(view)
+        caliper = self.caliper_in(view)
         part = _part_at(caliper, contents, point) if caliper else None
         if caliper is None or part is None:
             has_shift = bool(modifiers & Qt.KeyboardModifier.ShiftModifier)
-            if not (self.is_chosen or has_shift):
+            if not (self.is_active or has_shift):
                 return False
             caliper = _empty_caliper_at(contents, point)
             part = CaliperPart.SECOND_LEG
@@ -167,7 +167,7 @@ class CaliperTool(Tool):
 
     def key_press(self, view: TraceView, event: QKeyEvent) -> bool:
         """Nudge the second leg with an arrow key. With Shift the first leg moves, and with Ctrl both do."""
-        caliper = self.of(view)
+        caliper = self.caliper_in(view)
         if caliper is None or event.key() not in ARROW_DIRECTIONS:
             return False
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
@@ -201,7 +201,7 @@ def _row_of(cell: Cell, sheet: Sheet) -> int:
 def _empty_caliper_at(contents: SheetContents, point: QPointF) -> Caliper:
     sheet = contents.viewport.sheet
     cell = sheet.cell_at(point.x(), point.y())
-    time_s, value_uv = sheet.reading_in(cell, point.x(), point.y())
+    time_s, value_uv = sheet.time_and_value_at(cell, point.x(), point.y())
     return Caliper(
         lead=cell.lead,
         row=_row_of(cell, sheet),
@@ -215,8 +215,8 @@ def _empty_caliper_at(contents: SheetContents, point: QPointF) -> Caliper:
 
 def _points_mm(caliper: Caliper, sheet: Sheet, cell: Cell) -> tuple[QPointF, QPointF]:
     """Return where the caliper's first and second points are on the sheet."""
-    first = QPointF(sheet.x_in(cell, caliper.from_s), sheet.y_mm(cell, caliper.from_uv))
-    second = QPointF(sheet.x_in(cell, caliper.to_s), sheet.y_mm(cell, caliper.to_uv))
+    first = QPointF(sheet.x_in_cell_mm(cell, caliper.from_s), sheet.y_mm(cell, caliper.from_uv))
+    second = QPointF(sheet.x_in_cell_mm(cell, caliper.to_s), sheet.y_mm(cell, caliper.to_uv))
     return first, second
 
 
@@ -273,10 +273,12 @@ def _paint_reading(canvas: Canvas, bounds: QRectF, reading: str) -> None:
     visible = canvas.visible
     # This is a little over half, because the width is that of plain text and the reading is bold.
     half_width_mm = canvas.text_width_mm(reading, _READING_SIZE_PX) / 1.8
-    min_x_mm = visible.left() + half_width_mm + canvas.mm(_READING_LEFT_MARGIN_PX)
+    min_x_mm = visible.left() + half_width_mm + canvas.px_to_mm(_READING_LEFT_MARGIN_PX)
     max_x_mm = visible.right() - half_width_mm
-    min_y_mm = visible.top() + canvas.mm(_READING_TOP_MARGIN_PX)
+    min_y_mm = visible.top() + canvas.px_to_mm(_READING_TOP_MARGIN_PX)
     x_mm = min(max(bounds.center().x(), min_x_mm), max_x_mm)
-    y_mm = max(bounds.top() - canvas.mm(_READING_ABOVE_LEGS_PX), min_y_mm)
+    y_mm = max(bounds.top() - canvas.px_to_mm(_READING_ABOVE_LEGS_PX), min_y_mm)
     colour = canvas.ink.measured
-    canvas.text(x_mm, y_mm, reading, colour, size=_READING_SIZE_PX, bold=True, anchor=0.5, backed=True)
+    canvas.text(
+        x_mm, y_mm, reading, colour, size=_READING_SIZE_PX, bold=True, anchor=0.5, with_background=True
+    )

@@ -27,7 +27,7 @@ class SheetContents:
     reviewed: ReviewedExam
     overlays: frozenset[Overlay]
     viewport: Viewport
-    others: Sequence[DisplayRecord] = ()
+    superimposed: Sequence[DisplayRecord] = ()
     """These median beats of other exams are drawn over this exam's."""
     is_moving: bool = False
     """While the paper moves, the trace is drawn with a thin line, which is quicker."""
@@ -106,11 +106,11 @@ class PaperLayer(_ViewLayer):
             try:
                 paint_sheet(
                     contents.canvas(painter),
-                    viewport.exhibit,
+                    viewport.display_record,
                     viewport.sheet,
                     contents.reviewed,
                     contents.overlays,
-                    contents.others,
+                    contents.superimposed,
                 )
             except ReadError as error:  # A large file's samples are read only when they are shown.
                 painter.fillRect(self._pixmap.rect(), theme.current().ink.gap)

@@ -38,7 +38,7 @@ class OverviewBar(QWidget):
         return self.width() - 2 * _MARGIN_PX
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        contents = self._view.scene_shown
+        contents = self._view.contents
         if contents is None:
             return
         colours = theme.current()
@@ -67,14 +67,14 @@ class OverviewBar(QWidget):
                     painter.fillRect(band(pause_s, _PAUSE_HEIGHT_PX), QColor(colours.alarm))
             painter.setPen(QPen(QColor(colours.accent), 2))
             painter.setBrush(tint(colours.accent, 0.15))
-            painter.drawRect(band(contents.viewport.shown_s, _IN_VIEW_HEIGHT_PX))
+            painter.drawRect(band(contents.viewport.visible_span_s, _IN_VIEW_HEIGHT_PX))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._view.setFocus()
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if viewport := self._view.port:
+        if viewport := self._view.paper_viewport:
             signal = viewport.signal
             fraction = (event.position().x() - _MARGIN_PX) / self._axis_width_px
             time_s = signal.start_s + fraction * (signal.end_s - signal.start_s)

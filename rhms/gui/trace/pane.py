@@ -9,13 +9,13 @@ from PySide6.QtWidgets import QBoxLayout, QScrollBar, QWidget
 from rhms.clinic.exams.holter import is_resting_ecg
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
+from rhms.gui.exam_text import status_text
 from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.overview import OverviewBar
 from rhms.gui.trace.view import TraceView
 from rhms.gui.trace.viewport import Viewport
-from rhms.gui.widgets import SEPARATOR, Label, column, row, stretched
-from rhms.gui.worklist.words import status_text
-from rhms.i18n import length, when
+from rhms.gui.widgets import SEPARATOR, Label, column, row, with_stretch
+from rhms.i18n import date_time_text, duration_text
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions
@@ -37,20 +37,20 @@ _TITLE_GAP_PX = 10
 
 
 @dataclass(frozen=True)
-class Shown:
+class PaneContents:
     """Describes the exam that a pane is to show."""
 
     exam: Exam
     reviewed: ReviewedExam
     title: str
-    role: str = "heading"
+    title_role: str = "heading"
     """This picks the title's style."""
     reversal: Reversal = Reversal.NONE
-    beat: MedianBeat | None = None
+    median_beat: MedianBeat | None = None
     """This is the median beat to show. By default it is the device's, or failing that RHMS's."""
-    others: Sequence[tuple[Record, MedianBeat]] = ()
+    superimposed: Sequence[tuple[Record, MedianBeat]] = ()
     """These median beats of other exams are superimposed."""
-    has_bar: bool = True
+    has_overview_bar: bool = True
     """This is False where the Holter timeline stands in for the overview bar."""
 
 
@@ -59,8 +59,8 @@ class Pane(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.shown: Shown | None = None
-        self.exhibit: DisplayRecord | None = None
+        self.contents: PaneContents | None = None
+        self.display_record: DisplayRecord | None = None
         self._superimposed: Sequence[DisplayRecord] = ()
 
         self.view = TraceView()
@@ -85,7 +85,7 @@ class Pane(QWidget):
         self._caption = row(self._title_and_facts, self.alterations, spacing=1)
         layout = column(self._caption, self.view, self._overview, spacing=1)
         layout.setContentsMargins(0, 2, 0, 0)
-        self.setLayout(stretched(layout, 1))
+        self.setLayout(with_stretch(layout, 1))
 
     def fit_caption(self, width_px: float) -> None:
         """Put the caption's parts on one line while there is room, and otherwise below each other."""
@@ -97,87 +97,98 @@ class Pane(QWidget):
         has_several_alterations = SEPARATOR in self.alterations.text()
         self.alterations.setWordWrap(has_several_alterations or not all_fit_one_line)
 
-    def set_exam(self, contents: Shown | None, settings: PaperSettings, size_note: str) -> None:
+    def set_exam(self, contents: PaneContents | None, settings: PaperSettings, size_note: str) -> None:
         """Take an exam and write its caption, ready for `draw`. The same exam keeps its scroll position."""
-        if self.shown and (contents is None or contents.exam.key != self.shown.exam.key):
+        if self.contents and (contents is None or contents.exam.key != self.contents.exam.key):
             self.view.clear()
-        self.shown = contents
+        self.contents = contents
         if contents is None:
-            self.exhibit = None
+            self.display_record = None
             self._superimposed = ()
             return
-        self.exhibit = self._display_record_for(contents, settings)
-        self._superimposed = tuple(DisplayRecord(record, settings, beat) for record, beat in contents.others)
-        self._write_caption(contents, self.exhibit, size_note)
+        self.display_record = self._display_record_for(contents, settings)
+        self._superimposed = tuple(
+            DisplayRecord(record, settings, beat) for record, beat in contents.superimposed
+        )
+        self._write_caption(contents, self.display_record, size_note)
 
         # The hidden bar keeps its room, or its appearing would change the scale that made it appear.
         policy = self._overview.sizePolicy()
-        policy.setRetainSizeWhenHidden(contents.has_bar and not self.exhibit.beat)
+        policy.setRetainSizeWhenHidden(
+            contents.has_overview_bar and not self.display_record.drawn_median_beat
+        )
         self._overview.setSizePolicy(policy)
 
-    def _display_record_for(self, contents: Shown, settings: PaperSettings) -> DisplayRecord:
+    def _display_record_for(self, contents: PaneContents, settings: PaperSettings) -> DisplayRecord:
         """Return the record as it is to be drawn. The present one is reused if its inputs are the same."""
         record = contents.exam.record
         median_beat = None
         if settings.layout.is_median:
-            median_beat = contents.beat or contents.reviewed.preferred_median_beat
+            median_beat = contents.median_beat or contents.reviewed.preferred_median_beat
         inputs = (record, settings, median_beat, contents.reversal)
-        present = self.exhibit
-        if present and inputs == (present.record, present.wanted, present.median_beat, present.reversal):
+        present = self.display_record
+        if present and inputs == (
+            present.record,
+            present.requested_settings,
+            present.median_beat,
+            present.reversal,
+        ):
             return present
         return DisplayRecord(*inputs)
 
-    def _write_caption(self, contents: Shown, display_record: DisplayRecord, size_note: str) -> None:
+    def _write_caption(self, contents: PaneContents, display_record: DisplayRecord, size_note: str) -> None:
         exam = contents.exam
         facts = [
-            when(exam.starts, seconds=True),
-            length(exam.record.signal.recorded_s),
+            date_time_text(exam.first_sample_time, seconds=True),
+            duration_text(exam.record.signal.recorded_s),
             status_text(exam.status),
             *captions.paper_facts(display_record),
         ]
         if size_note:
             facts.append(size_note)
-        self.title.say(contents.title[:_MAX_TITLE_LENGTH], contents.role)
+        self.title.show_text(contents.title[:_MAX_TITLE_LENGTH], contents.title_role)
         self.facts.setText(SEPARATOR.join(_keep_on_one_line(fact) for fact in facts))
-        self.alterations.say(SEPARATOR.join(captions.alterations(display_record)))
+        self.alterations.show_text(SEPARATOR.join(captions.trace_warnings(display_record)))
 
     def draw(self, overlays: frozenset[Overlay], base_scale: float, scale: float) -> None:
         """Draw the exam. The scroll position is kept, except between a median beat and the recording."""
-        if self.shown is None or self.exhibit is None:
+        if self.contents is None or self.display_record is None:
             return
         view = self.view
-        start_s = self.exhibit.signal.start_s
-        viewport = Viewport(self.exhibit, view.width(), view.height(), base_scale, scale, start_s)
-        previous = view.port
+        start_s = self.display_record.signal.start_s
+        viewport = Viewport(self.display_record, view.width(), view.height(), base_scale, scale, start_s)
+        previous = view.paper_viewport
         if previous and previous.shows_median_beat == viewport.shows_median_beat:
             viewport = replace(
                 viewport, start_s=previous.start_s, left_mm=previous.left_mm, top_mm=previous.top_mm
             )
-        view.show_contents(SheetContents(self.shown.reviewed, overlays, viewport, self._superimposed))
+        view.show_contents(SheetContents(self.contents.reviewed, overlays, viewport, self._superimposed))
 
-    def subject(self) -> PrintedExam | None:
+    def printed_exam(self) -> PrintedExam | None:
         """Return what is on screen, for printing. A resting ECG is always printed from its start."""
-        contents = self.view.scene_shown
+        contents = self.view.contents
         if contents is None:
             return None
         viewport = contents.viewport
         start_s = viewport.signal.start_s if is_resting_ecg(viewport.signal) else viewport.start_s
-        return PrintedExam(viewport.exhibit, contents.reviewed, contents.overlays, start_s, contents.others)
+        return PrintedExam(
+            viewport.display_record, contents.reviewed, contents.overlays, start_s, contents.superimposed
+        )
 
     def _update_overview(self) -> None:
         """Show the overview bar, unless the record is a resting ECG that is wholly in view."""
-        viewport = self.view.port
-        may_have_overview = self.shown is not None and self.shown.has_bar
+        viewport = self.view.paper_viewport
+        may_have_overview = self.contents is not None and self.contents.has_overview_bar
         if viewport is None or viewport.shows_median_beat or not may_have_overview:
             self._overview.hide()
             return
-        first_s, last_s = viewport.shown_s
+        first_s, last_s = viewport.visible_span_s
         signal = viewport.signal
         hidden_s = max(first_s - signal.start_s, signal.end_s - last_s)
         self._overview.setVisible(hidden_s > _NEGLIGIBLE_HIDDEN_S or not is_resting_ecg(signal))
 
     def _update_scroll_bar(self) -> None:
-        viewport = self.view.port
+        viewport = self.view.paper_viewport
         scroll_bar = self._scroll_bar
         if viewport is None:
             scroll_bar.hide()
@@ -191,7 +202,7 @@ class Pane(QWidget):
         scroll_bar.setValue(round(viewport.top_mm))
 
     def _follow_scroll_bar(self) -> None:
-        if viewport := self.view.port:
+        if viewport := self.view.paper_viewport:
             down_mm = self._scroll_bar.sliderPosition() - viewport.top_mm
             self.view.move_to(viewport.moved(0, down_mm))
 

@@ -47,7 +47,7 @@ class SettingBox(QComboBox):
         self.setCurrentIndex(self._values.index(value))
 
     def _change_setting(self, index: int) -> None:
-        self._area.change(**{self._field: self._values[index]})
+        self._area.change_settings(**{self._field: self._values[index]})
 
 
 class FilterButton(QToolButton):
@@ -56,16 +56,16 @@ class FilterButton(QToolButton):
     def __init__(self, area: TraceArea) -> None:
         super().__init__()
         self._area = area
-        self.choices: dict[tuple[str, float], QAction] = {}
+        self.filter_actions: dict[tuple[str, float], QAction] = {}
         """The menu's actions are kept here by their field of `PaperSettings` and their frequency."""
-        self.options = QMenu(tr("Fil&ters"), self)
+        self.filter_menu = QMenu(tr("Fil&ters"), self)
         self._add_filter("baseline_hz", BASELINE_HZ, tr("Baseline {0:g} Hz"), tr("No baseline filter"))
         self._add_filter("mains_hz", MAINS_HZ, tr("Mains {0:g} Hz"), tr("No mains filter"))
         self._add_filter("low_pass_hz", LOW_PASS_HZ, tr("Low-pass {0:g} Hz"), tr("No low-pass filter"))
 
         self.setText(tr("Filters"))
         self.setToolTip(tr("Display filters"))
-        self.setMenu(self.options)
+        self.setMenu(self.filter_menu)
         self.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -75,7 +75,7 @@ class FilterButton(QToolButton):
     def _add_filter(self, field: str, frequencies_hz: Sequence[float], on_text: str, off_text: str) -> None:
         """Add one filter's choices to the menu. `on_text` has a placeholder for the frequency."""
         group = QActionGroup(self)
-        self.options.addSeparator()
+        self.filter_menu.addSeparator()
         self._add_choice(group, field, _FILTER_OFF_HZ, off_text)
         for frequency_hz in frequencies_hz:
             text = on_text.format(frequency_hz)
@@ -85,11 +85,11 @@ class FilterButton(QToolButton):
 
     def _add_choice(self, group: QActionGroup, field: str, frequency_hz: float, text: str) -> None:
         area = self._area
-        action = self.options.addAction(text)
+        action = self.filter_menu.addAction(text)
         action.setCheckable(True)
-        action.triggered.connect(lambda: area.change(**{field: frequency_hz}))
+        action.triggered.connect(lambda: area.change_settings(**{field: frequency_hz}))
         group.addAction(action)
-        self.choices[field, frequency_hz] = action
+        self.filter_actions[field, frequency_hz] = action
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
@@ -98,7 +98,7 @@ class FilterButton(QToolButton):
 
     def _show_settings(self) -> None:
         self.setIcon(theme.icon("filter", theme.current().text))
-        for (field, frequency_hz), action in self.choices.items():
+        for (field, frequency_hz), action in self.filter_actions.items():
             action.setChecked(getattr(self._area.settings, field) == frequency_hz)
 
 
@@ -118,12 +118,12 @@ class PaperControls:
     def choose_leads(self) -> None:
         """Ask which leads to show, and then show only those."""
         area = self._area
-        display_record = area.panes[0].exhibit
+        display_record = area.panes[0].display_record
         if display_record is None:
             return
 
         def show_leads(leads: Sequence[str]) -> None:
-            area.change(chosen_leads=leads, layout=Layout.CHOSEN)
+            area.change_settings(chosen_leads=leads, layout=Layout.CHOSEN)
 
         LeadsDialog(area, display_record.record.lead_names, area.settings.chosen_leads, show_leads).open()
 

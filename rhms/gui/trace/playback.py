@@ -29,13 +29,13 @@ class Playback(Tool):
         self._timer.timeout.connect(self._advance)
         view.cleared.connect(self._end)
 
-    def play(self, is_playing: bool) -> None:
+    def set_playing(self, is_playing: bool) -> None:
         """Start or pause. Playback goes on from where it paused, if that is still in view."""
         self._timer.stop()
-        viewport = self._view.port
+        viewport = self._view.paper_viewport
         if not is_playing or viewport is None:
             return
-        first_s, last_s = viewport.shown_s
+        first_s, last_s = viewport.visible_span_s
         if self.cursor_s is None or not first_s <= self.cursor_s < last_s:
             self.cursor_s = first_s
         self._last_frame_clock_s = self.clock()
@@ -50,7 +50,7 @@ class Playback(Tool):
         canvas.lines([cursor_line], canvas.ink.measured, width=2)
 
     def _advance(self) -> None:
-        viewport = self._view.port
+        viewport = self._view.paper_viewport
         clock_s = self.clock()
         if viewport is None or viewport.shows_median_beat or self.cursor_s is None:
             self._end()

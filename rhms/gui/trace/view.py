@@ -72,7 +72,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
 
     def __init__(self) -> None:
         # This is set first, because the base class's constructor can send events that read it.
-        self.scene_shown: SheetContents | None = None
+        self.contents: SheetContents | None = None
         super().__init__(background=None)
         self.tools: Sequence[Tool] = ()
         self._dragging_tool: Tool | None = None
@@ -93,14 +93,14 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         self._still_timer.timeout.connect(self._redraw_at_full_weight)
 
     @property
-    def port(self) -> Viewport | None:
+    def paper_viewport(self) -> Viewport | None:
         """Return the part of the paper that is in view. Qt's own `viewport()` is a widget."""
-        return self.scene_shown.viewport if self.scene_shown else None
+        return self.contents.viewport if self.contents else None
 
     def show_contents(self, contents: SheetContents) -> None:
         """Show a sheet. A new scale or speed is drawn thin at first, like a move, since more may follow."""
         viewport = contents.viewport.within_bounds()
-        previous = self.port
+        previous = self.paper_viewport
         if previous and (previous.settings != viewport.settings or previous.scale != viewport.scale):
             self._still_timer.start()
         self._set_contents(replace(contents, viewport=viewport, is_moving=self._still_timer.isActive()))
@@ -112,16 +112,16 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         self.cleared.emit()
 
     def move_to(self, viewport: Viewport) -> None:
-        if self.scene_shown and viewport != self.port:
+        if self.contents and viewport != self.paper_viewport:
             self._still_timer.start()
-            self._set_contents(replace(self.scene_shown, viewport=viewport, is_moving=True))
+            self._set_contents(replace(self.contents, viewport=viewport, is_moving=True))
 
     def reveal(self, time_s: float) -> None:
         """Scroll a time to a quarter of the view's width, unless it is in view already."""
-        viewport = self.port
+        viewport = self.paper_viewport
         if viewport is None or viewport.shows_median_beat:
             return
-        first_s, last_s = viewport.shown_s
+        first_s, last_s = viewport.visible_span_s
         if not first_s <= time_s <= last_s - _REVEAL_MARGIN_S:
             self.move_to(viewport.with_time_at(time_s, viewport.width_px / 4))
 
@@ -133,11 +133,11 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
             tool.paint(self, contents, canvas)
 
     def _redraw_at_full_weight(self) -> None:
-        if self.scene_shown:
-            self._set_contents(replace(self.scene_shown, is_moving=False))
+        if self.contents:
+            self._set_contents(replace(self.contents, is_moving=False))
 
     def _set_contents(self, contents: SheetContents | None) -> None:
-        self.scene_shown = contents
+        self.contents = contents
         self._paper_layer.set_contents(contents)
         self._tool_layer.set_contents(contents)
         if contents:
@@ -145,7 +145,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         self.moved.emit()
 
     def _scroll_by(self, across_px: float, down_px: float) -> None:
-        if viewport := self.port:
+        if viewport := self.paper_viewport:
             self.move_to(viewport.moved(across_px / viewport.scale, down_px / viewport.scale))
 
     # Qt's events
@@ -157,13 +157,13 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
-        if event.type() == QEvent.Type.PaletteChange and self.scene_shown:
+        if event.type() == QEvent.Type.PaletteChange and self.contents:
             self.repaint_tools()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Start a tool's drag, or else start to drag the paper."""
         self.setFocus()
-        contents = self.scene_shown
+        contents = self.contents
         if contents is None:
             return
         if event.button() == Qt.MouseButton.LeftButton:
@@ -182,7 +182,7 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         return None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        contents = self.scene_shown
+        contents = self.contents
         if self._dragging_tool and contents:
             self._dragging_tool.drag(contents, contents.point_mm(event.position()))
             self.repaint_tools()
@@ -196,14 +196,14 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         self._dragging_tool = None
         self._pan_position = None
         self.viewport().unsetCursor()
-        contents = self.scene_shown
+        contents = self.contents
         if tool and contents:
             tool.release(contents, contents.point_mm(event.position()))
             self.repaint_tools()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         """Offer the double click to the tools. If none handles it, it counts as another press."""
-        if contents := self.scene_shown:
+        if contents := self.contents:
             point = contents.point_mm(event.position())
             if any(tool.double_click(self, contents, point) for tool in self.tools):
                 return
@@ -219,13 +219,13 @@ class TraceView(pg.GraphicsView):  # type: ignore[misc]
         has_shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
             self.zoom_requested.emit(_WHEEL_ZOOM_FACTOR**-notches_down, event.position())
-        elif self.port and (has_shift or not self.port.can_scroll_vertically):
+        elif self.paper_viewport and (has_shift or not self.paper_viewport.can_scroll_vertically):
             self._scroll_by((notches_across + notches_down) * _WHEEL_STEP_PX, 0)
         else:
             self._scroll_by(notches_across * _WHEEL_STEP_PX, notches_down * _WHEEL_STEP_PX)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        viewport = self.port
+        viewport = self.paper_viewport
         if any(tool.key_press(self, event) for tool in self.tools):
             self.repaint_tools()
             return

@@ -28,14 +28,14 @@ def fitting_scale(record: DisplayRecord, width_px: float, height_px: float, pane
     Rhythm strips in panes that stand side by side share the ten seconds between them.
     """
     strip_mm = paper.STRIP_MM
-    if record.beat:
+    if record.drawn_median_beat:
         has_one_cell = len(record.rows) == 1 and len(record.rows[0]) == 1
         settings = record.settings if has_one_cell else _STANDARD
         strip_mm = record.page_strip_mm(settings.speed_mm_s)
     if record.is_strip:
         strip_mm /= panes_across
     width_mm = paper.gutter_mm(_STANDARD) + strip_mm + _RIGHT_MARGIN_MM
-    height_mm = paper.height_mm(len(record.rows), record.least_row_mm)
+    height_mm = paper.height_mm(len(record.rows), record.min_row_mm)
     return min(width_px / width_mm, (height_px - _LABEL_BANDS_PX) / height_mm)
 
 
@@ -43,7 +43,7 @@ def fitting_scale(record: DisplayRecord, width_px: float, height_px: float, pane
 class Viewport:
     """Describes the part of a record's paper that a view of some size shows. A move returns a new one."""
 
-    exhibit: DisplayRecord
+    display_record: DisplayRecord
     width_px: float
     height_px: float
     base_scale: float
@@ -58,16 +58,16 @@ class Viewport:
 
     @property
     def signal(self) -> Signal:
-        return self.exhibit.signal
+        return self.display_record.signal
 
     @property
     def settings(self) -> PaperSettings:
-        return self.exhibit.settings
+        return self.display_record.settings
 
     @property
     def shows_median_beat(self) -> bool:
         """Return whether the paper shows a median beat, which belongs to no time of the record."""
-        return self.exhibit.beat is not None
+        return self.display_record.drawn_median_beat is not None
 
     @property
     def width_mm(self) -> float:
@@ -79,14 +79,14 @@ class Viewport:
 
     @cached_property
     def sheet(self) -> Sheet:
-        return self.exhibit.sheet(self.start_s, self._strip_mm(), self._row_mm())
+        return self.display_record.sheet(self.start_s, self._strip_mm(), self._row_mm())
 
     def _strip_mm(self) -> float:
         """Return the length of a row. A rhythm strip is as long as the view, and columns share a page."""
         gutter_mm = paper.gutter_mm(self.settings)
-        if self.exhibit.is_strip:
+        if self.display_record.is_strip:
             return max(self.width_mm - gutter_mm, _MIN_STRIP_MM)
-        strip_mm = self.exhibit.page_strip_mm(self.settings.speed_mm_s)
+        strip_mm = self.display_record.page_strip_mm(self.settings.speed_mm_s)
         if self.shows_median_beat:
             return strip_mm
         standard_page_mm = paper.STRIP_MM + paper.gutter_mm(_STANDARD)
@@ -96,9 +96,9 @@ class Viewport:
         """Return the height of a row: its share of the view, but no less than the gain needs."""
         margins_mm = paper.height_mm(0, 0)
         available_mm = (self.height_px - _LABEL_BANDS_PX) / self.base_scale - margins_mm
-        share_mm = min(available_mm / len(self.exhibit.rows), _MAX_ROW_MM)
+        share_mm = min(available_mm / len(self.display_record.rows), _MAX_ROW_MM)
         gain_factor = max(self.settings.gain_mm_mv / _STANDARD.gain_mm_mv, 1)
-        return max(paper.whole_squares(share_mm), self.exhibit.least_row_mm * gain_factor)
+        return max(paper.floor_to_squares(share_mm), self.display_record.min_row_mm * gain_factor)
 
     @property
     def overflow_mm(self) -> tuple[float, float]:
@@ -113,7 +113,7 @@ class Viewport:
         return down_mm >= _MIN_SCROLL_MM
 
     @property
-    def shown_s(self) -> tuple[float, float]:
+    def visible_span_s(self) -> tuple[float, float]:
         """Return the first and the last time of the record that are in view."""
         sheet = self.sheet
         left_edge_s = sheet.time_s(self.left_mm)
@@ -152,9 +152,9 @@ class Viewport:
 
     def paged(self, direction: int) -> "Viewport":
         """Return the next page for 1, or the one before for -1. A page that falls in a gap is skipped."""
-        first_s, last_s = self.shown_s
+        first_s, last_s = self.visible_span_s
         page = self.moved(direction * (last_s - first_s) * self.settings.speed_mm_s, 0)
-        page_first_s, page_last_s = page.shown_s
+        page_first_s, page_last_s = page.visible_span_s
         blocks = self.signal.blocks
         if len(blocks) == 1 or next(self.signal.stretches(page_first_s, page_last_s), None):
             return page

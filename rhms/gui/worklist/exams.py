@@ -7,13 +7,13 @@ from PySide6.QtCore import QEvent, QItemSelectionModel, Qt, Signal
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QLineEdit, QListView, QStackedLayout, QTabBar, QWidget
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.gui import theme
+from rhms.gui.exam_rows import ExamListModel, ExamRowPainter
 from rhms.gui.tasks import Job, TaskQueue
-from rhms.gui.widgets import EmptyState, Label, column, link, row
+from rhms.gui.widgets import EmptyState, Label, column, link_button, row
 from rhms.gui.worklist.listing import MAX_ALARMS_ON_TOP, MAX_ROWS, Listing, WorklistScope
-from rhms.gui.worklist.rows import RowPainter, WorklistModel
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
 
@@ -45,7 +45,7 @@ class Worklist(QWidget):
         self._create_scope_tabs()
         self._create_list()
         # The main window connects this button to its action in the Patient menu.
-        self.numbers_button = link("", lambda: None)
+        self.numbers_button = link_button("", lambda: None)
         self.numbers_button.hide()
         self._empty_state = EmptyState()
         self._pages = QStackedLayout()
@@ -82,13 +82,13 @@ class Worklist(QWidget):
         self.scopes.currentChanged.connect(self.refresh)
 
     def _create_list(self) -> None:
-        self.model = WorklistModel()
+        self.model = ExamListModel()
         self.view = QListView(uniformItemSizes=True)
         self.view.setObjectName("worklist")
         self.view.setAccessibleName(tr("Worklist"))
         self.view.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.view.setModel(self.model)
-        self.view.setItemDelegate(RowPainter(self.model))
+        self.view.setItemDelegate(ExamRowPainter(self.model))
         self.view.selectionModel().selectionChanged.connect(self._emit_selected_exam)
 
     @property
@@ -107,16 +107,21 @@ class Worklist(QWidget):
         if self._query:
             self._query.cancel()
         self._query = self._tasks.start(
-            lambda _job: Listing.of(self._session, search_text, scope), self._show_listing, self.failed.emit
+            lambda _job: Listing.fetch(self._session, search_text, scope),
+            self._show_listing,
+            self.failed.emit,
         )
 
-    def show_snapshot(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         """Repaint the rows for the clinic's alarms and hand-overs, and refresh if those change the order."""
         old_snapshot = self.model.snapshot
         self.model.snapshot = snapshot
         self.view.viewport().update()
         # Among many alarms, a further one waits for the next refresh.
-        has_new_order = snapshot.alarmed != old_snapshot.alarmed and len(snapshot.alarms) <= MAX_ALARMS_ON_TOP
+        has_new_order = (
+            snapshot.alarmed_exam_ids != old_snapshot.alarmed_exam_ids
+            and len(snapshot.alarms) <= MAX_ALARMS_ON_TOP
+        )
         has_fewer_alarms = len(snapshot.alarms) < len(old_snapshot.alarms)
         if snapshot.handovers != old_snapshot.handovers or has_new_order or has_fewer_alarms:
             self.refresh()
@@ -189,7 +194,7 @@ class Worklist(QWidget):
         snapshot = self.model.snapshot
         handover = snapshot.handovers.get(entry.exam_id)
         is_for_a_colleague = handover is not None and not self._session.handovers.is_for_me(handover)
-        return not (entry.is_withheld or is_for_a_colleague or snapshot.readers(entry.exam_id))
+        return not (entry.is_redacted or is_for_a_colleague or snapshot.readers(entry.exam_id))
 
     def _show_listing(self, listing: Listing) -> None:
         self.listing = listing
@@ -198,9 +203,11 @@ class Worklist(QWidget):
         self._explain_empty_list()
         self._pages.setCurrentWidget(self.view if listing.entries else self._empty_state)
         if len(listing.entries) == MAX_ROWS:
-            self._row_limit_note.say(tr("The first {0} are listed. Search to find others.").format(MAX_ROWS))
+            self._row_limit_note.show_text(
+                tr("The first {0} are listed. Search to find others.").format(MAX_ROWS)
+            )
         else:
-            self._row_limit_note.say("")
+            self._row_limit_note.show_text("")
         self.refreshed.emit()
 
     def _show_rows(self) -> None:
@@ -233,7 +240,7 @@ class Worklist(QWidget):
         else:
             title = tr("No exams yet")
             advice = tr("They appear here as their files arrive.")
-        self._empty_state.say(title, advice)
+        self._empty_state.show_message(title, advice)
 
     def _show_drafts(self) -> None:
         exam_ids = set(self.listing.exam_ids_with_drafts)

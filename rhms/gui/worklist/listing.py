@@ -34,7 +34,7 @@ class Listing:
     """This many phones send heart rates, and belong to no patient yet."""
 
     @classmethod
-    def of(cls, session: Session, search_text: str, scope: WorklistScope) -> "Listing":
+    def fetch(cls, session: Session, search_text: str, scope: WorklistScope) -> "Listing":
         """Fetch the listing from the database."""
         flagged_count, open_count = session.worklist.open_counts()
         unresolved_entries = session.patients.unresolved()

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QListWidget, QStackedLayout, QWidget
 from rhms.clinic.session import Session
 from rhms.gui.tasks import TaskQueue
 from rhms.gui.widgets import EmptyState, button, column, row
-from rhms.i18n import tr, when
+from rhms.i18n import date_time_text, tr
 from rhms.storage.rejected import Rejection
 
 
@@ -26,7 +26,7 @@ class RejectedFiles(QWidget):
         self.list = _create_list()
         self.list.itemSelectionChanged.connect(self._update_retry_button)
         self._empty_state = EmptyState()
-        self._empty_state.say(
+        self._empty_state.show_message(
             tr("No rejected files"), tr("A file that cannot be read is kept here, with the reason.")
         )
         self._pages = QStackedLayout()
@@ -80,4 +80,4 @@ def _create_list() -> QListWidget:
 
 def _row_text(rejection: Rejection) -> str:
     capitalised_reason = rejection.reason[:1].upper() + rejection.reason[1:]
-    return f"{rejection.name}\n{capitalised_reason}.\n{when(rejection.time)}"
+    return f"{rejection.name}\n{capitalised_reason}.\n{date_time_text(rejection.time)}"

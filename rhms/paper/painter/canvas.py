@@ -29,18 +29,18 @@ class Ink:
     gap: str
     measured: str
     alarm: str
-    others: tuple[str, ...]
+    superimposed: tuple[str, ...]
     """These are for other exams laid over this one. Each has its own dashes too."""
 
     @property
-    def classes(self) -> dict[str, str]:
+    def beat_class_colours(self) -> dict[str, str]:
         """Return the colour of each class of beat, for places that have no room for their letters."""
         return {
             "N": self.trace,
-            "S": self.others[1],
+            "S": self.superimposed[1],
             "V": self.alarm,
-            "F": self.others[2],
-            "Q": self.others[0],
+            "F": self.superimposed[2],
+            "Q": self.superimposed[0],
         }
 
 
@@ -56,7 +56,7 @@ LIGHT_INK = Ink(
     gap="#e3e5e9",
     measured="#00705f",
     alarm="#b3261e",
-    others=("#1159b8", "#00705f", "#8a2fb0"),
+    superimposed=("#1159b8", "#00705f", "#8a2fb0"),
 )
 DARK_INK = Ink(
     paper="#14171c",
@@ -70,7 +70,7 @@ DARK_INK = Ink(
     gap="#2b3039",
     measured="#4fdcc0",
     alarm="#ff8f85",
-    others=("#78b4ff", "#4fdcc0", "#dda0ff"),
+    superimposed=("#78b4ff", "#4fdcc0", "#dda0ff"),
 )
 PRINT_INK = replace(LIGHT_INK, paper="#ffffff", fine_line="#f6cfcf", strong_line="#e59595", trace="#000000")
 OTHER_EXAM_DASHES = (Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
@@ -121,7 +121,7 @@ class Canvas:
     def rectangle(self, area_mm: QRectF) -> QRectF:
         return QRectF(self.point(area_mm.left(), area_mm.top()), area_mm.size() * self.scale)
 
-    def mm(self, pixels: float) -> float:
+    def px_to_mm(self, pixels: float) -> float:
         return pixels / self.scale
 
     def fill(self, area_mm: QRectF, colour: str | QColor) -> None:
@@ -216,27 +216,27 @@ class Canvas:
         bold: bool = False,
         italic: bool = False,
         anchor: float = 0.0,
-        backed: bool = False,
+        with_background: bool = False,
     ) -> float:
         """Write a line of text, and return the x at which it ends.
 
         `anchor` says which part of the text lies at `x_mm`: 0 is its left end, 0.5 its middle and 1 its right
-        end. With `backed`, a patch of the paper's colour is laid behind it.
+        end. With `with_background`, a patch of the paper's colour is laid behind it.
         """
         font = font_of(size, bold, italic)
         width, cap_height = _width_and_cap_height(text, size, bold, italic)
         start = self.point(x_mm, middle_mm) + QPointF(-anchor * width, cap_height / 2)
-        if backed:
+        if with_background:
             background = QRectF(start.x() - 2, start.y() - size + 1, width + 4, size + 2)
             self.painter.fillRect(background, tint(self.ink.paper, _TEXT_BACKGROUND_OPACITY))
         self.painter.setFont(font)
         self.painter.setPen(QColor(colour))
         self.painter.drawText(start, text)
-        return x_mm + self.mm((1 - anchor) * width)
+        return x_mm + self.px_to_mm((1 - anchor) * width)
 
     def text_width_mm(self, text: str, size: int = 11) -> float:
         width, _cap_height = _width_and_cap_height(text, size, False, False)
-        return self.mm(width)
+        return self.px_to_mm(width)
 
 
 @lru_cache(maxsize=1024)

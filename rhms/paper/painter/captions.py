@@ -1,10 +1,10 @@
 """Writes the captions that go with a trace, for the screen and for print."""
 
-from rhms.analysis.interpretation import Verdict
+from rhms.analysis.interpretation import Classification
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.clinic.reading.bandwidth import is_diagnostic
 from rhms.clinic.reading.events import Event, EventKind
-from rhms.i18n import display_unit, tr, when
+from rhms.i18n import date_time_text, display_unit, tr
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.settings import PaperSettings, Reversal
 from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
@@ -26,7 +26,7 @@ def patient_facts(record: Record) -> list[str]:
     age = str(record.age) if record.age else tr("age unknown")
     facts = [patient_id(record), age, sex_names[patient.sex]]
     if patient.birth_date:
-        facts.append(tr("born {0}").format(times.day_text(patient.birth_date)))
+        facts.append(tr("born {0}").format(times.format_date(patient.birth_date)))
     return facts
 
 
@@ -34,13 +34,13 @@ def paper_facts(display: DisplayRecord) -> list[str]:
     """Return the speed, the gain, the bandwidth, and whatever else is needed to read the trace rightly."""
     settings = display.settings
     record = display.record
-    facts = [f"{settings.speed_mm_s:g} mm/s", f"{settings.gain_mm_mv:g} mm/mV", bandwidth(record)]
+    facts = [f"{settings.speed_mm_s:g} mm/s", f"{settings.gain_mm_mv:g} mm/mV", bandwidth_text(record)]
     if not settings.filters:
         facts.append(tr("no display filter"))
-    if display.beat:
-        is_from_device = display.beat is record.median_beat
+    if display.drawn_median_beat:
+        is_from_device = display.drawn_median_beat is record.median_beat
         facts.append(tr("device's median beat") if is_from_device else tr("RHMS's median beat"))
-    elif display.wanted.layout.is_median:
+    elif display.requested_settings.layout.is_median:
         facts.append(tr("no median beat"))
     if settings.cabrera:
         facts.append(tr("Cabrera order"))
@@ -49,9 +49,13 @@ def paper_facts(display: DisplayRecord) -> list[str]:
     return facts
 
 
-def alterations(display: DisplayRecord) -> list[str]:
+def trace_warnings(display: DisplayRecord) -> list[str]:
     """Return how the drawn trace differs from the recorded one. These warnings are shown in bold."""
-    warnings = [reduction(display.record), _reversal_warning(display), _filter_warning(display.settings)]
+    warnings = [
+        lossy_compression_warning(display.record),
+        _reversal_warning(display),
+        _filter_warning(display.settings),
+    ]
     return [warning for warning in warnings if warning]
 
 
@@ -77,7 +81,7 @@ def _filter_warning(settings: PaperSettings) -> str:
     return tr("Filtered: {0} (not diagnostic)").format(", ".join(filters))
 
 
-def reduction(record: Record) -> str:
+def lossy_compression_warning(record: Record) -> str:
     """Return a warning if the record was compressed with loss, and otherwise an empty text."""
     if not record.max_error_uv:
         return ""
@@ -93,7 +97,7 @@ def reversal_names() -> dict[Reversal, str]:
     }
 
 
-def bandwidth(record: Record) -> str:
+def bandwidth_text(record: Record) -> str:
     """Return the band of frequencies that the recorder kept, followed by its other filters."""
     from_hz = record.bandwidth.high_pass_hz
     to_hz = record.bandwidth.low_pass_hz
@@ -132,13 +136,13 @@ def vital_name(kind: VitalKind) -> str:
     }[kind]
 
 
-def byline(report: Report, record: Record) -> str:
+def report_byline(report: Report, record: Record) -> str:
     """Return a report's status, author and time, as far as they are known."""
     parts = [_report_status_name(report, record)]
     if report.author:
         parts.append(report.author)
     if report.time:
-        parts.append(when(report.time))
+        parts.append(date_time_text(report.time))
     return ", ".join(parts)
 
 
@@ -155,12 +159,12 @@ def report_figures(report: Report) -> str:
     return ", ".join(figures)
 
 
-def verdict_name(verdict: Verdict) -> str:
+def classification_name(verdict: Classification) -> str:
     return {
-        Verdict.CRITICAL: tr("Critical"),
-        Verdict.ABNORMAL: tr("Abnormal"),
-        Verdict.UNCLASSED: tr("Unclassified"),
-        Verdict.NORMAL: tr("Probably normal"),
+        Classification.CRITICAL: tr("Critical"),
+        Classification.ABNORMAL: tr("Abnormal"),
+        Classification.UNCLASSIFIED: tr("Unclassified"),
+        Classification.NORMAL: tr("Probably normal"),
     }[verdict]
 
 
@@ -180,7 +184,7 @@ def beat_letter(aami_class: str) -> str:
 
 
 def event_name(event: Event, *, is_accepted: bool = False) -> str:
-    label = event.mark.label
+    label = event.annotation.label
     if event.kind is EventKind.UNREADABLE:
         cause_names = {
             UnreadableCause.MISSING: tr("missing"),
@@ -202,13 +206,13 @@ def event_name(event: Event, *, is_accepted: bool = False) -> str:
     }[event.kind]
 
 
-def alarms(record: Record) -> str:
+def alarms_text(record: Record) -> str:
     """Return the causes of the sender's alarms, or an empty text if there are none."""
     causes = ", ".join(dict.fromkeys(alarm.cause for alarm in record.alarms))
     return tr("ALARM: {0}").format(causes) if causes else ""
 
 
-def allergies(record: Record) -> str:
+def allergies_text(record: Record) -> str:
     """Return the patient's allergies, or an empty text if none is recorded."""
     names = "; ".join(map(str, record.patient.allergies))
     return tr("Allergies: {0}").format(names) if names else ""

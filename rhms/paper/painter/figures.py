@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading import comparison
-from rhms.clinic.reading.comparison import Figure, Figures
+from rhms.clinic.reading.comparison import ExamFigures, Figure
 from rhms.clinic.reading.measuring import Quantity
-from rhms.i18n import display_unit, tr, when, whens
+from rhms.i18n import date_time_text, display_unit, distinct_date_time_texts, tr
 from rhms.paper.painter.captions import vital_name
 from rhms.record import VitalKind
 
@@ -20,7 +20,7 @@ def figure_name(figure: Figure, formula: QtcFormula | None = None) -> str:
     return short_names.get(figure, figure.value)
 
 
-def amount(figure: Figure, value: float | None, *, unit: bool = True, signed: bool = False) -> str:
+def value_text(figure: Figure, value: float | None, *, unit: bool = True, signed: bool = False) -> str:
     """Return a value as text, or a dash if it is unknown. With `signed`, a value above zero has a plus."""
     if value is None:
         return "–"
@@ -34,9 +34,9 @@ def amount(figure: Figure, value: float | None, *, unit: bool = True, signed: bo
     return f"{number} {display_unit(figure.unit)}"
 
 
-def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[str]:
+def comparison_titles(exams: Sequence[ExamFigures], patient_key: str, separator: str) -> list[str]:
     """Return the column titles of the comparison table. An exam of another patient is marked as such."""
-    dates = whens([exam.starts for exam in exams])
+    dates = distinct_date_time_texts([exam.start_time for exam in exams])
     exam_titles = []
     for exam, date in zip(exams, dates, strict=True):
         title = date.replace(", ", separator)
@@ -46,20 +46,20 @@ def titles(exams: Sequence[Figures], patient_key: str, separator: str) -> list[s
     return ["", *exam_titles, tr("Change")]
 
 
-def table(exams: Sequence[Figures], formula: QtcFormula) -> list[list[str]]:
+def comparison_rows(exams: Sequence[ExamFigures], formula: QtcFormula) -> list[list[str]]:
     """Return a row for each known figure: its name, its values, oldest first, and its change."""
     rows = []
-    for figure in comparison.FIGURES:
+    for figure in comparison.COMPARED_FIGURES:
         if not any(figure in exam.values for exam in exams):
             continue
-        values = [amount(figure, exam.values.get(figure)) for exam in exams]
+        values = [value_text(figure, exam.values.get(figure)) for exam in exams]
         change = comparison.change_in(figure, exams[0], exams[-1]) if len(exams) > 1 else None
         difference = change.difference if change else None
-        rows.append([figure_name(figure, formula), *values, amount(figure, difference, signed=True)])
+        rows.append([figure_name(figure, formula), *values, value_text(figure, difference, signed=True)])
     return rows
 
 
-def sentence(before: Figures, after: Figures, formula: QtcFormula) -> str:
+def comparison_sentence(before: ExamFigures, after: ExamFigures, formula: QtcFormula) -> str:
     """Return a sentence that compares what was measured in both exams, or an empty text if nothing was.
 
     Whether the waves look alike is for the physician to say.
@@ -70,15 +70,17 @@ def sentence(before: Figures, after: Figures, formula: QtcFormula) -> str:
         clauses.append(tr("RR is now irregular") if after.is_irregular else tr("RR is no longer irregular"))
     for change in notable_changes:
         name = _name_in_sentence(change.figure, formula)
-        new_value = amount(change.figure, change.after)
-        old_value = amount(change.figure, change.before)
+        new_value = value_text(change.figure, change.after)
+        old_value = value_text(change.figure, change.before)
         clauses.append(tr("{0} {1}, was {2}").format(name, new_value, old_value))
     if slight_changes:
         names = [_name_in_sentence(change.figure, formula) for change in slight_changes]
         clauses.append(tr("little change in {0}").format(", ".join(names)))
     if not clauses:
         return ""
-    return tr("Compared with the ECG of {0}: {1}.").format(when(before.starts), "; ".join(clauses))
+    return tr("Compared with the ECG of {0}: {1}.").format(
+        date_time_text(before.start_time), "; ".join(clauses)
+    )
 
 
 def _name_in_sentence(figure: Figure, formula: QtcFormula) -> str:

@@ -20,7 +20,7 @@ from PySide6.QtGui import (
 
 from rhms.paper.painter.page import MM_PER_INCH, Page, PaperSize
 from rhms.record import RhmsError, WriteError
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 from rhms.storage import durable
 from rhms.storage.archive import check_outside_archives
 
@@ -79,10 +79,10 @@ def save(pages: Sequence[Page], path: Path) -> list[Path]:
         contents = {_picture_path(path, number): _png_bytes(page) for number, page in enumerate(pages, 1)}
     try:
         for target, content in contents.items():
-            with durable.replacing(target) as out:
+            with durable.atomic_write(target) as out:
                 out.write(content)
     except OSError as error:
-        raise WriteError(path, f"it could not be saved: {describe(error)}") from error
+        raise WriteError(path, f"it could not be saved: {describe_os_error(error)}") from error
     return list(contents)
 
 

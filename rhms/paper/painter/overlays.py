@@ -11,7 +11,7 @@ from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import tr
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.overlay_layout import Overlay, places
+from rhms.paper.overlay_layout import Overlay, annotation_boxes
 from rhms.paper.painter.canvas import Canvas, LineEnds, tint
 from rhms.paper.painter.captions import beat_letter, event_name
 from rhms.paper.sheet import Sheet
@@ -77,7 +77,7 @@ def _paint_beat_row(
     canvas: Canvas, sheet: Sheet, reviewed: ReviewedExam, overlays: Collection[Overlay]
 ) -> None:
     area = canvas.visible
-    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.mm(BEAT_ROW_PX)), canvas.ink.paper)
+    canvas.fill(QRectF(area.left(), area.top(), area.width(), canvas.px_to_mm(BEAT_ROW_PX)), canvas.ink.paper)
     beats_s, rr_s, classes = reviewed.beats_between(sheet.start_s, sheet.end_s)
     if Overlay.QRS in overlays:
         _paint_beat_markers(canvas, sheet, beats_s, classes)
@@ -89,11 +89,11 @@ def _paint_beat_markers(canvas: Canvas, sheet: Sheet, beats_s: Floats, classes: 
     """Paint a triangle above each normal beat, and a tag with its letter above any other."""
     ink = canvas.ink
     is_normal = classes == "N"
-    tip_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX - 1)
+    tip_mm = canvas.visible.top() + canvas.px_to_mm(BEAT_ROW_PX - 1)
     canvas.triangles(sheet.x_mm(beats_s[is_normal]), tip_mm, _TRIANGLE_PX, ink.detected)
 
-    tag_mm = canvas.mm(_BEAT_TAG_PX)
-    tag_top_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX - 1 - _BEAT_TAG_PX)
+    tag_mm = canvas.px_to_mm(_BEAT_TAG_PX)
+    tag_top_mm = canvas.visible.top() + canvas.px_to_mm(BEAT_ROW_PX - 1 - _BEAT_TAG_PX)
     tag_xs_mm = sheet.x_mm(beats_s[~is_normal])
     for x_mm, aami_class in zip(tag_xs_mm, classes[~is_normal].tolist(), strict=True):
         tag = QRectF(x_mm - tag_mm / 2, tag_top_mm, tag_mm, tag_mm)
@@ -104,8 +104,8 @@ def _paint_beat_markers(canvas: Canvas, sheet: Sheet, beats_s: Floats, classes: 
 def _paint_rates(canvas: Canvas, sheet: Sheet, beats_s: Floats, rr_s: Floats, classes: Labels) -> None:
     """Write the rate in the middle of each RR interval that has room for it."""
     colour = canvas.ink.detected
-    middle_mm = canvas.visible.top() + canvas.mm(_RATE_MIDDLE_PX)
-    unit_left_mm = canvas.visible.left() + canvas.mm(3)
+    middle_mm = canvas.visible.top() + canvas.px_to_mm(_RATE_MIDDLE_PX)
+    unit_left_mm = canvas.visible.left() + canvas.px_to_mm(3)
     written_to_mm = canvas.text(unit_left_mm, middle_mm, tr("bpm"), colour, size=10, italic=True)
 
     ends_at_tag = classes != "N"
@@ -114,10 +114,10 @@ def _paint_rates(canvas: Canvas, sheet: Sheet, beats_s: Floats, rr_s: Floats, cl
     for beat_s, interval_s, has_tag in intervals:
         if math.isnan(interval_s):
             continue
-        if has_tag and interval_s * sheet.settings.speed_mm_s < canvas.mm(_MIN_TAGGED_INTERVAL_PX):
+        if has_tag and interval_s * sheet.settings.speed_mm_s < canvas.px_to_mm(_MIN_TAGGED_INTERVAL_PX):
             continue
         x_mm = sheet.x_mm(beat_s - interval_s / 2)
-        if x_mm - canvas.mm(_RATE_HALF_WIDTH_PX) > written_to_mm:
+        if x_mm - canvas.px_to_mm(_RATE_HALF_WIDTH_PX) > written_to_mm:
             rate = f"{60 / interval_s:.0f}"
             written_to_mm = canvas.text(x_mm, middle_mm, rate, colour, size=10, italic=True, anchor=0.5)
 
@@ -125,21 +125,23 @@ def _paint_rates(canvas: Canvas, sheet: Sheet, beats_s: Floats, rr_s: Floats, cl
 def _paint_episode(canvas: Canvas, sheet: Sheet, event: Event, is_accepted: bool) -> None:
     """Paint a bar over the episode, with its name where there is room."""
     colour = _episode_colour(canvas, event, is_accepted)
-    area = area_between(canvas, sheet, event.mark.time_s, event.mark.end_s or event.mark.time_s)
-    top_mm = canvas.visible.top() + canvas.mm(BEAT_ROW_PX)
+    area = area_between(
+        canvas, sheet, event.annotation.time_s, event.annotation.end_s or event.annotation.time_s
+    )
+    top_mm = canvas.visible.top() + canvas.px_to_mm(BEAT_ROW_PX)
     if event.kind is EventKind.UNREADABLE:
-        trace_area = area.adjusted(0, canvas.mm(BEAT_ROW_PX), 0, -canvas.mm(AXIS_PX))
+        trace_area = area.adjusted(0, canvas.px_to_mm(BEAT_ROW_PX), 0, -canvas.px_to_mm(AXIS_PX))
         canvas.fill(trace_area, tint(colour, _UNREADABLE_OPACITY))
     elif event.kind is not EventKind.AF:
         # The episode may lie within AF, so its bar goes below that of AF.
-        top_mm += canvas.mm(_EPISODE_BAR_PX + 1)
-    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(_EPISODE_BAR_PX)), colour)
+        top_mm += canvas.px_to_mm(_EPISODE_BAR_PX + 1)
+    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.px_to_mm(_EPISODE_BAR_PX)), colour)
 
     name = event_name(event, is_accepted=is_accepted)
-    if canvas.text_width_mm(name) + canvas.mm(_EPISODE_NAME_MARGINS_PX) < area.width():
-        left_mm = area.left() + canvas.mm(_EPISODE_NAME_INDENT_PX)
-        middle_mm = top_mm + canvas.mm(_EPISODE_NAME_MIDDLE_PX)
-        canvas.text(left_mm, middle_mm, name, colour, size=10, italic=not is_accepted, backed=True)
+    if canvas.text_width_mm(name) + canvas.px_to_mm(_EPISODE_NAME_MARGINS_PX) < area.width():
+        left_mm = area.left() + canvas.px_to_mm(_EPISODE_NAME_INDENT_PX)
+        middle_mm = top_mm + canvas.px_to_mm(_EPISODE_NAME_MIDDLE_PX)
+        canvas.text(left_mm, middle_mm, name, colour, size=10, italic=not is_accepted, with_background=True)
 
 
 def _episode_colour(canvas: Canvas, event: Event, is_accepted: bool) -> str:
@@ -162,9 +164,9 @@ class _LabelWriter:
     def write_on_axis(self, x_mm: float, text: str, colour: str) -> None:
         """Draw a tick above the time axis, and write the label beside it."""
         canvas = self._canvas
-        bottom_mm = canvas.visible.bottom() - canvas.mm(AXIS_PX)
-        canvas.lines([(x_mm, bottom_mm - canvas.mm(_AXIS_TICK_PX), x_mm, bottom_mm)], colour, width=1.5)
-        self.write(x_mm, bottom_mm - canvas.mm(_AXIS_LABEL_MIDDLE_PX), text, colour)
+        bottom_mm = canvas.visible.bottom() - canvas.px_to_mm(AXIS_PX)
+        canvas.lines([(x_mm, bottom_mm - canvas.px_to_mm(_AXIS_TICK_PX), x_mm, bottom_mm)], colour, width=1.5)
+        self.write(x_mm, bottom_mm - canvas.px_to_mm(_AXIS_LABEL_MIDDLE_PX), text, colour)
 
     def write(self, x_mm: float, lowest_mm: float, text: str, colour: str) -> None:
         canvas = self._canvas
@@ -172,17 +174,17 @@ class _LabelWriter:
         if len(text) > _MAX_LABEL_CHARACTERS:
             text = text[: _MAX_LABEL_CHARACTERS - 1] + "…"
         width_mm = canvas.text_width_mm(text)
-        gap_mm = canvas.mm(_LABEL_GAP_PX)
+        gap_mm = canvas.px_to_mm(_LABEL_GAP_PX)
         preferred_left_mm = max(x_mm, canvas.visible.left()) + gap_mm
         left_mm = min(preferred_left_mm, canvas.visible.right() - width_mm)
         # A box is a little lower than its line, so that boxes on neighbouring lines do not intersect.
-        box_height_mm = canvas.mm(_LABEL_LINE_PX - 0.1)
+        box_height_mm = canvas.px_to_mm(_LABEL_LINE_PX - 0.1)
         for line in range(_MAX_LABEL_LINES):
-            middle_mm = lowest_mm - canvas.mm(line * _LABEL_LINE_PX)
+            middle_mm = lowest_mm - canvas.px_to_mm(line * _LABEL_LINE_PX)
             box = QRectF(left_mm, middle_mm, width_mm + gap_mm, box_height_mm)
             if not any(map(box.intersects, self._occupied_boxes)):
                 self._occupied_boxes.append(box)
-                canvas.text(left_mm, middle_mm, text, colour, backed=True)
+                canvas.text(left_mm, middle_mm, text, colour, with_background=True)
                 return
 
 
@@ -192,9 +194,9 @@ def _paint_context_events(
     """Label the sender's alarms and activities. Alarms come first, so that they get the room."""
     alarms_first = sorted(events, key=lambda event: event.kind is not EventKind.ALARM)
     for event in alarms_first:
-        if sheet.start_s <= event.mark.time_s <= sheet.end_s:
+        if sheet.start_s <= event.annotation.time_s <= sheet.end_s:
             colour = canvas.ink.alarm if event.kind is EventKind.ALARM else canvas.ink.faint_text
-            label_writer.write_on_axis(sheet.x_mm(event.mark.time_s), event_name(event), colour)
+            label_writer.write_on_axis(sheet.x_mm(event.annotation.time_s), event_name(event), colour)
 
 
 def _paint_annotations(
@@ -208,13 +210,13 @@ def _paint_annotations(
     one_lead_edges: list[LineEnds] = []
     all_leads_edges: list[LineEnds] = []
     for annotation in annotations:
-        if canvas.is_print and annotation.label == changes.STRIP:
+        if canvas.is_print and annotation.label == changes.REPORT_STRIP:
             continue
         text = annotation.label
         if annotation.comment:
             text += f": {annotation.comment}"
 
-        boxes = places(annotation, display, sheet)
+        boxes = annotation_boxes(annotation, display, sheet)
         for box in boxes:
             area = QRectF(box.left, box.top, box.right - box.left, box.bottom - box.top)
             edges = [(x, box.top, x, box.bottom) for x in (box.start_x, box.end_x) if x is not None]

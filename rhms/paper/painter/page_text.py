@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rhms.analysis.interpretation import Interpretation
 from rhms.clinic.reading import unconfirmed
 from rhms.clinic.reading.reporting import has_confirmed_report
-from rhms.i18n import length, tr, when
+from rhms.i18n import date_time_text, duration_text, tr
 from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import PRINT_INK
 from rhms.paper.painter.page import (
@@ -34,7 +34,7 @@ def confirmation_status(record: Record) -> str:
 
 
 def recording_time(record: Record) -> str:
-    return when(record.clock_time(record.signal.start_s), seconds=True)
+    return date_time_text(record.clock_time(record.signal.start_s), seconds=True)
 
 
 def patient_lines(record: Record) -> list[TextLine]:
@@ -45,12 +45,12 @@ def patient_lines(record: Record) -> list[TextLine]:
         TextLine(captions.patient_name(record), 17, bold=True),
         TextLine(patient_id, 12, bold=True),
         TextLine(SEPARATOR.join(other_facts)),
-        TextLine(recorded + SEPARATOR + length(record.signal.recorded_s)),
+        TextLine(recorded + SEPARATOR + duration_text(record.signal.recorded_s)),
     ]
     if record.alarms:
-        lines.append(TextLine(captions.alarms(record), bold=True, colour=PRINT_INK.alarm))
+        lines.append(TextLine(captions.alarms_text(record), bold=True, colour=PRINT_INK.alarm))
     if record.patient.allergies:
-        lines.append(TextLine(captions.allergies(record)))
+        lines.append(TextLine(captions.allergies_text(record)))
     for warning in record.warnings:
         lines.append(TextLine(tr("Warning: {0}").format(warning), 9, colour=PRINT_INK.faint_text))
     return lines
@@ -83,11 +83,11 @@ def _unsigned_report_lines(report: Report, record: Record) -> list[TextLine]:
 
 
 def _byline(report: Report, record: Record) -> TextLine:
-    return TextLine(captions.byline(report, record), 10, colour=PRINT_INK.faint_text)
+    return TextLine(captions.report_byline(report, record), 10, colour=PRINT_INK.faint_text)
 
 
 def _interpretation_line(interpretation: Interpretation) -> TextLine:
-    classification = captions.verdict_name(interpretation.verdict)
+    classification = captions.classification_name(interpretation.classification)
     statements = ". ".join(unconfirmed.interpretation_texts(interpretation))
     text = tr("RHMS, unconfirmed: {0}: {1}.").format(classification, statements)
     return TextLine(text, 10, italic=True, colour=PRINT_INK.detected)
@@ -133,7 +133,7 @@ def with_footers(pages: list[Page], records: Sequence[Record]) -> list[Page]:
     devices = dict.fromkeys(name[:_MAX_FOOTER_DEVICE_CHARACTERS] for name in device_names if name)
     notices = (
         tr("RHMS {0} is decision support, not a certified medical device").format(VERSION),
-        tr("printed {0}").format(when(times.now())),
+        tr("printed {0}").format(date_time_text(times.now())),
         tr("true to scale when printed at 100%"),
     )
     for number, page in enumerate(pages, 1):

@@ -8,8 +8,8 @@ from PySide6.QtCore import QRectF
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading import comparison
-from rhms.clinic.reading.comparison import Figures
-from rhms.clinic.reading.measuring import Measured, MeasuredBy, Quantity
+from rhms.clinic.reading.comparison import ExamFigures
+from rhms.clinic.reading.measuring import HeadlineMeasurements, MeasuredBy, Quantity
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import tr
 from rhms.paper import sheet as paper
@@ -103,7 +103,7 @@ def report_pages(
 def _sheet_starts_s(exam: PrintedExam, duration_s: float) -> list[float]:
     """Return the time at which each sheet starts. Those that would lie wholly in a gap are left out."""
     display = exam.display
-    if display.beat:
+    if display.drawn_median_beat:
         return [exam.start_s]
     signal = display.record.signal
     sheet_s = _printed_strip_mm(display) / display.settings.speed_mm_s
@@ -117,7 +117,7 @@ def _sheet_starts_s(exam: PrintedExam, duration_s: float) -> list[float]:
     return starts_s or [exam.start_s]
 
 
-def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
+def _write_measurements(page: Page, x_mm: float, measured: HeadlineMeasurements) -> None:
     """Write each figure with who measured it. A QTc is written with its formula instead."""
     source_names = {MeasuredBy.READER: tr("reader"), MeasuredBy.DEVICE: tr("device"), MeasuredBy.RHMS: "RHMS"}
     best_values = measured.best
@@ -132,7 +132,7 @@ def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
         source = measured.formula.value if quantity is Quantity.QTC else source_names[measured_by]
         source_colour = PRINT_INK.detected if is_ours else PRINT_INK.faint_text
         names.append(TextLine(figures.figure_name(quantity), bold=True))
-        values.append(TextLine(figures.amount(quantity, best_values[quantity]), italic=is_ours))
+        values.append(TextLine(figures.value_text(quantity, best_values[quantity]), italic=is_ours))
         sources.append(TextLine(source, colour=source_colour, italic=is_ours))
     page.write(x_mm, _MEASUREMENTS_TOP_MM, names)
     page.write(x_mm + _MEASUREMENT_VALUE_OFFSET_MM, _MEASUREMENTS_TOP_MM, values)
@@ -144,7 +144,7 @@ def _write_measurements(page: Page, x_mm: float, measured: Measured) -> None:
 
 def comparison_pages(
     exams: Sequence[PrintedExam],
-    exam_figures: Sequence[Figures],
+    exam_figures: Sequence[ExamFigures],
     patient_key: str,
     size: PaperSize,
     formula: QtcFormula,
@@ -158,7 +158,10 @@ def comparison_pages(
         records.append(exam.display.record)
         records += [other.record for other in exam.superimposed]
     heading = _comparison_heading(records[0], comparison.are_all_of_patient(exam_figures, patient_key))
-    table = [figures.titles(exam_figures, patient_key, " "), *figures.table(exam_figures, formula)]
+    table = [
+        figures.comparison_titles(exam_figures, patient_key, " "),
+        *figures.comparison_rows(exam_figures, formula),
+    ]
     pages = [
         *_comparison_sheet_pages(exams, heading, size),
         *_comparison_table_pages(table, records, heading, size),
@@ -233,7 +236,7 @@ def _legend(exam: PrintedExam) -> list[TextLine]:
         return [_legend_line(exam.display.record)]
     own_style, *other_styles = captions.line_styles()
     lines = [_legend_line(exam.display.record, f"{own_style}: ")]
-    for other, style, colour in zip(exam.superimposed, other_styles, PRINT_INK.others, strict=False):
+    for other, style, colour in zip(exam.superimposed, other_styles, PRINT_INK.superimposed, strict=False):
         lines.append(_legend_line(other.record, f"{style}: ", colour))
     return lines
 
@@ -254,7 +257,7 @@ def _legend_line(record: Record, prefix: str = "", colour: str = PRINT_INK.text)
 def draw_sheet(page: Page, exam: PrintedExam, start_s: float, top_mm: float, bottom_mm: float) -> None:
     """Draw a sheet between two heights on the page, with its speed, gain and filters below it."""
     display = exam.display
-    grid_height_mm = paper.whole_squares(bottom_mm - top_mm - _CAPTION_MM)
+    grid_height_mm = paper.floor_to_squares(bottom_mm - top_mm - _CAPTION_MM)
     row_mm = _row_height_mm(grid_height_mm, len(display.rows))
     sheet = display.sheet(start_s, _printed_strip_mm(display), row_mm)
 
@@ -262,11 +265,11 @@ def draw_sheet(page: Page, exam: PrintedExam, start_s: float, top_mm: float, bot
         paint_sheet(canvas, display, sheet, exam.reviewed, exam.overlays, exam.superimposed)
 
     grid_area_mm = QRectF(page.size.left_mm, top_mm + _SHEET_GAP_MM, WIDTH_MM, grid_height_mm)
-    space_above_mm = paper.whole_squares((grid_height_mm - sheet.height_mm) / 2)
+    space_above_mm = paper.floor_to_squares((grid_height_mm - sheet.height_mm) / 2)
     page.draw(grid_area_mm, space_above_mm, paint)
 
     caption = [TextLine(SEPARATOR.join(captions.paper_facts(display)))]
-    if warnings := captions.alterations(display):
+    if warnings := captions.trace_warnings(display):
         caption.append(TextLine(SEPARATOR.join(warnings), bold=True))
     page.write(page.size.left_mm, top_mm + 2 * _SHEET_GAP_MM + grid_height_mm, caption)
 
@@ -274,7 +277,7 @@ def draw_sheet(page: Page, exam: PrintedExam, start_s: float, top_mm: float, bot
 def _row_height_mm(grid_height_mm: float, row_count: int) -> float:
     sheet_margins_mm = paper.TOP_MM + paper.BOTTOM_MM
     row_mm = (grid_height_mm - _BEAT_ROW_AND_AXIS_MM - sheet_margins_mm) / row_count
-    return paper.whole_squares(row_mm) if row_mm >= _MIN_ROW_ON_STRONG_LINES_MM else row_mm
+    return paper.floor_to_squares(row_mm) if row_mm >= _MIN_ROW_ON_STRONG_LINES_MM else row_mm
 
 
 def _printed_strip_mm(display: DisplayRecord) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.i18n import length, tr
+from rhms.i18n import duration_text, tr
 from rhms.paper import traces
 from rhms.paper.display_record import PLETHYSMOGRAM, DisplayRecord
 from rhms.paper.overlay_layout import Overlay
@@ -54,12 +54,12 @@ def paint_sheet(
 ) -> None:
     """Paint one exam, with any other exams laid over it in dashed lines."""
     columns_per_mm = None if canvas.is_print else canvas.scale * canvas.painter.device().devicePixelRatioF()
-    own_traces = traces.traces(display, sheet, columns_per_mm)
+    own_traces = traces.sheet_traces(display, sheet, columns_per_mm)
     _paint_grid(canvas, sheet)
-    if display.beat:
-        is_from_device = display.beat is display.record.median_beat
+    if display.drawn_median_beat:
+        is_from_device = display.drawn_median_beat is display.record.median_beat
         colour = canvas.ink.annotated if is_from_device else canvas.ink.detected
-        _paint_boundaries(canvas, sheet, display.beat.boundaries, colour)
+        _paint_boundaries(canvas, sheet, display.drawn_median_beat.boundaries, colour)
     else:
         _paint_gaps(canvas, sheet, display.signal)
         _paint_time_axis(canvas, sheet, display.record)
@@ -99,15 +99,15 @@ def _paint_gaps(canvas: Canvas, sheet: Sheet, signal: Signal) -> None:
     for start_s, end_s in traces.gaps_between(signal, sheet.start_s, sheet.end_s):
         area = area_between(canvas, sheet, start_s, end_s)
         canvas.fill(area, tint(canvas.ink.gap, _GAP_OPACITY))
-        text = tr("No recording for {0}").format(length(end_s - start_s))
+        text = tr("No recording for {0}").format(duration_text(end_s - start_s))
         if canvas.text_width_mm(text, size=13) < area.width():
             centre = area.center()
             canvas.text(centre.x(), centre.y(), text, canvas.ink.faint_text, size=13, anchor=0.5)
 
 
 def _paint_superimposed_exams(canvas: Canvas, sheet: Sheet, displays: Sequence[DisplayRecord]) -> None:
-    for display, colour, dashes in zip(displays, canvas.ink.others, OTHER_EXAM_DASHES, strict=False):
-        for trace in traces.traces(display, sheet):
+    for display, colour, dashes in zip(displays, canvas.ink.superimposed, OTHER_EXAM_DASHES, strict=False):
+        for trace in traces.sheet_traces(display, sheet):
             for x_mm, y_mm in trace.lines:
                 canvas.curve(x_mm, y_mm, colour, dashes)
 
@@ -145,11 +145,11 @@ def _paint_lead_names(canvas: Canvas, sheet: Sheet, display: DisplayRecord) -> N
         cells = sheet.cells
         rise_mm = min(rise_mm, _MAX_LEAD_NAME_RISE_MM)
     for cell in cells:
-        left_mm = max(cell.left_mm, canvas.visible.left()) + canvas.mm(_LEAD_NAME_INDENT_PX)
-        if left_mm + canvas.mm(_MIN_LEAD_NAME_ROOM_PX) < sheet.x_in(cell, cell.to_s):
+        left_mm = max(cell.left_mm, canvas.visible.left()) + canvas.px_to_mm(_LEAD_NAME_INDENT_PX)
+        if left_mm + canvas.px_to_mm(_MIN_LEAD_NAME_ROOM_PX) < sheet.x_in_cell_mm(cell, cell.to_s):
             name = _cell_name(cell, sheet, display)
             middle_mm = cell.baseline_mm - rise_mm
-            canvas.text(left_mm, middle_mm, name, canvas.ink.text, size=12, bold=True, backed=True)
+            canvas.text(left_mm, middle_mm, name, canvas.ink.text, size=12, bold=True, with_background=True)
 
 
 def _cell_name(cell: Cell, sheet: Sheet, display: DisplayRecord) -> str:
@@ -165,20 +165,22 @@ def _cell_name(cell: Cell, sheet: Sheet, display: DisplayRecord) -> str:
 def _paint_time_axis(canvas: Canvas, sheet: Sheet, record: Record) -> None:
     area = canvas.visible
     colour = canvas.ink.faint_text
-    top_mm = area.bottom() - canvas.mm(AXIS_PX)
-    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.mm(AXIS_PX)), canvas.ink.paper)
+    top_mm = area.bottom() - canvas.px_to_mm(AXIS_PX)
+    canvas.fill(QRectF(area.left(), top_mm, area.width(), canvas.px_to_mm(AXIS_PX)), canvas.ink.paper)
 
     step_s = _tick_step_s(canvas.scale * sheet.settings.speed_mm_s)
     first_tick = math.ceil(sheet.start_s / step_s - _TICK_TOLERANCE)
     last_s = min(sheet.end_s, record.signal.end_s)
     for time_s in step_s * np.arange(first_tick, last_s / step_s + _TICK_TOLERANCE):
         x_mm = sheet.x_mm(float(time_s))
-        canvas.lines([(x_mm, top_mm, x_mm, top_mm + canvas.mm(_TICK_LENGTH_PX))], colour)
+        canvas.lines([(x_mm, top_mm, x_mm, top_mm + canvas.px_to_mm(_TICK_LENGTH_PX))], colour)
         label = _tick_label(record, time_s, step_s)
-        label_end_mm = x_mm + canvas.text_width_mm(label, size=10) + canvas.mm(_TICK_LABEL_INDENT_PX + 1)
+        label_end_mm = (
+            x_mm + canvas.text_width_mm(label, size=10) + canvas.px_to_mm(_TICK_LABEL_INDENT_PX + 1)
+        )
         if label_end_mm < area.right():
-            left_mm = x_mm + canvas.mm(_TICK_LABEL_INDENT_PX)
-            canvas.text(left_mm, top_mm + canvas.mm(_TICK_LABEL_MIDDLE_PX), label, colour, size=10)
+            left_mm = x_mm + canvas.px_to_mm(_TICK_LABEL_INDENT_PX)
+            canvas.text(left_mm, top_mm + canvas.px_to_mm(_TICK_LABEL_MIDDLE_PX), label, colour, size=10)
 
 
 def _tick_step_s(px_per_s: float) -> float:
@@ -211,6 +213,6 @@ def _paint_boundaries(canvas: Canvas, sheet: Sheet, boundaries: WaveBoundaries, 
         bottom_mm = cell.baseline_mm + _BOUNDARY_REACH_MM
         for time_s in times_s:
             if cell.from_s <= time_s <= cell.to_s:
-                x_mm = sheet.x_in(cell, time_s)
+                x_mm = sheet.x_in_cell_mm(cell, time_s)
                 ticks.append((x_mm, top_mm, x_mm, bottom_mm))
     canvas.lines(ticks, colour)

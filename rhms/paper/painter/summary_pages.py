@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF
 
 from rhms.analysis.holter.totals import Totals
 from rhms.clinic.reading.reviewed_exam import ReviewedExam, TotalsStatus
-from rhms.i18n import clock, tr
+from rhms.i18n import time_of_day_text, tr
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.layouts import reading_order
 from rhms.paper.overlay_layout import Overlay
@@ -26,7 +26,7 @@ from rhms.paper.painter.page import (
 )
 from rhms.paper.painter.page_text import SEPARATOR, footer_top_mm
 from rhms.paper.painter.printouts import PrintedExam, draw_sheet
-from rhms.paper.painter.totals import burdens, hourly, sections
+from rhms.paper.painter.totals import af_burden_table, hourly_table, summary_sections
 from rhms.paper.painter.trend import Trend
 from rhms.paper.settings import Layout, PaperSettings
 from rhms.record import Annotation, Record
@@ -66,8 +66,8 @@ def summary_pages(
     if totals is None:
         raise PrintError(tr("The summary cannot be printed until the analysis has finished."))
     tables = {
-        tr("AF across Holters"): burdens(history, record, totals),
-        tr("By the hour"): hourly(totals, record),
+        tr("AF across Holters"): af_burden_table(history, record, totals),
+        tr("By the hour"): hourly_table(totals, record),
     }
     pages = [
         *_overview_pages(reviewed, totals, size),
@@ -126,7 +126,7 @@ def _draw_trend(page: Page, reviewed: ReviewedExam, top_mm: float) -> None:
 def _write_totals(page: Page, reviewed: ReviewedExam, totals: Totals, top_mm: float) -> None:
     """Write the sections of the totals into the left and the right column by turns."""
     column_tops_mm = [top_mm] * _SECTION_COLUMNS
-    for index, (title, rows) in enumerate(sections(totals, reviewed).items()):
+    for index, (title, rows) in enumerate(summary_sections(totals, reviewed).items()):
         column = index % _SECTION_COLUMNS
         x_mm = page.size.left_mm + column * WIDTH_MM / _SECTION_COLUMNS
         names = [TextLine(name, colour=PRINT_INK.faint_text) for name, _ in rows]
@@ -203,7 +203,7 @@ def _strip_settings(record: Record, settings: PaperSettings) -> PaperSettings:
 
 def _strip_caption(reviewed: ReviewedExam, strip: Annotation) -> list[TextLine]:
     parts = (
-        clock(reviewed.record, strip.time_s, day=True),
+        time_of_day_text(reviewed.record, strip.time_s, day=True),
         strip.comment,
         reviewed.activity_at(strip.time_s),
     )

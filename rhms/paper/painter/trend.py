@@ -18,7 +18,7 @@ from rhms.analysis.signal.resampling import Mask
 from rhms.analysis.spans import Span
 from rhms.clinic.reading.events import EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.i18n import clock, tr
+from rhms.i18n import time_of_day_text, tr
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.captions import vital_name
 from rhms.paper.painter.totals import CLOCK_TOLERANCE_S
@@ -108,7 +108,7 @@ class Trend:
         chart_height = canvas.visible.height() - _TOP_MARGIN_PX - _AXIS_PX
         chart = self._area(canvas.visible.top() + _TOP_MARGIN_PX, chart_height)
         plot = chart.adjusted(0, 0, 0, -_LANE_PX * len(lanes) - _LANE_GAP_PX)
-        gaps_s = spans.without([self.span], self.reviewed.record.signal.spans_s)
+        gaps_s = spans.subtract([self.span], self.reviewed.record.signal.spans_s)
 
         canvas.fill(canvas.visible, canvas.ink.paper)
         if findings:
@@ -169,17 +169,19 @@ class Trend:
         reviewed = self.reviewed
         ink = self.canvas.ink
         af_s = reviewed.findings.af_episodes_s if reviewed.findings else []
-        pauses_and_vf_s = self._episode_spans(EpisodeKind.PAUSE, EpisodeKind.FIBRILLATION)
-        s_runs_s = self._episode_spans(EpisodeKind.S_RUN)
-        v_runs_s = self._episode_spans(EpisodeKind.V_RUN)
-        alarms = [event.mark for event in reviewed.context_events if event.kind is EventKind.ALARM]
+        pauses_and_vf_s = self._episode_spans(EpisodeKind.PAUSE, EpisodeKind.POSSIBLE_VF)
+        s_runs_s = self._episode_spans(EpisodeKind.SUPRAVENTRICULAR_RUN)
+        v_runs_s = self._episode_spans(EpisodeKind.VENTRICULAR_RUN)
+        alarms = [event.annotation for event in reviewed.context_events if event.kind is EventKind.ALARM]
         events_s = [(alarm.time_s, alarm.time_s) for alarm in alarms]
-        events_s += self._episode_spans(EpisodeKind.EVENT)
+        events_s += self._episode_spans(EpisodeKind.PATIENT_EVENT)
         activities = [(activity.time_s, activity.label) for activity in reviewed.activities]
         lanes = (
-            _Lane(tr("Unread"), [(reviewed.record.unread_s, ink.annotated)]),
+            _Lane(tr("Unread"), [(reviewed.record.unreported_spans_s, ink.annotated)]),
             _Lane(tr("AF, pauses"), [(af_s, ink.detected), (pauses_and_vf_s, ink.alarm)]),
-            _Lane(tr("Runs"), [(s_runs_s, ink.classes["S"]), (v_runs_s, ink.classes["V"])]),
+            _Lane(
+                tr("Runs"), [(s_runs_s, ink.beat_class_colours["S"]), (v_runs_s, ink.beat_class_colours["V"])]
+            ),
             _Lane(tr("ST"), [(self._episode_spans(EpisodeKind.ST), ink.detected)]),
             _Lane(tr("Events"), [(events_s, ink.alarm)], notes=activities),
             _Lane(tr("Vitals"), notes=vitals_by_time(reviewed.record)),
@@ -230,7 +232,7 @@ class Trend:
         record = self.reviewed.record
         start_s, end_s = self.span
         step_s = _tick_step_s(_MIN_TICK_SPACING_PX * self._duration_s / area.width())
-        past_midnight_s = record.past_midnight_s
+        past_midnight_s = record.start_time_of_day_s
         first_tick = math.ceil((start_s + past_midnight_s) / step_s)
         last_tick = math.floor((end_s + past_midnight_s) / step_s)
         for tick in range(first_tick, last_tick + 1):
@@ -240,7 +242,9 @@ class Trend:
             canvas.fill(line, tint(colour, _GRID_OPACITY))
             if x + _TICK_LABEL_HALF_WIDTH_PX < canvas.visible.right():
                 is_midnight = (tick * step_s) % _DAY_S == 0
-                label = clock(record, time_s + CLOCK_TOLERANCE_S, seconds=step_s < 60, day=is_midnight)
+                label = time_of_day_text(
+                    record, time_s + CLOCK_TOLERANCE_S, seconds=step_s < 60, day=is_midnight
+                )
                 label = label.removesuffix(" 00:00")
                 y = area.bottom() + _TICK_LABEL_MIDDLE_PX
                 canvas.text(x, y, label, colour, size=10, bold=is_midnight, anchor=0.5)
@@ -248,7 +252,7 @@ class Trend:
     # The rates
 
     def _paint_rates(self, plot: QRectF, findings: Findings) -> None:
-        in_span = spans.members(findings.beats_s, self.span)
+        in_span = spans.slice_within(findings.beats_s, self.span)
         # Of too many beats, every third or fifth is drawn, and so on. An even step would miss a bigeminy.
         step = 2 * ((in_span.stop - in_span.start) // _MAX_DRAWN_BEATS) + 1
         drawn = slice(in_span.start, in_span.stop, step)
@@ -354,7 +358,7 @@ def paint_density(canvas: Canvas, area: QRectF, x_shares: Floats, y_shares: Floa
     is_other_class = classes != "N"
     other_indices = pixel_indices[is_other_class]
     other_classes = classes[is_other_class]
-    for aami_class, colour in canvas.ink.classes.items():
+    for aami_class, colour in canvas.ink.beat_class_colours.items():
         pixels[other_indices[other_classes == aami_class]] = tint(colour, _ECTOPIC_DOT_OPACITY).rgba()
     image = QImage(pixels.data, width, height, QImage.Format.Format_ARGB32)
     canvas.painter.drawImage(canvas.rectangle(area), image.copy())

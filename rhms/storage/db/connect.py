@@ -8,10 +8,10 @@ from rhms.storage.db.database import Database, DatabaseError
 from rhms.storage.db.migrations import CATALOGUE, REGISTER, Schema
 from rhms.storage.db.sqlite import Sqlite
 from rhms.storage.durable import StorageError
-from rhms.storage.home import Home
+from rhms.storage.folder import StorageFolder
 
 
-def open_database(storage: Home, schema: Schema) -> Database[Any]:
+def open_database(storage: StorageFolder, schema: Schema) -> Database[Any]:
     """Open the catalogue or the register, wherever the folder's settings say that it is."""
     if not storage.database_url:
         return Sqlite(schema, _sqlite_path(storage, schema))
@@ -21,16 +21,16 @@ def open_database(storage: Home, schema: Schema) -> Database[Any]:
     return database
 
 
-def clear_catalogue(storage: Home) -> None:
+def clear_catalogue(storage: StorageFolder) -> None:
     """Empty the catalogue, whatever state it is in. It holds nothing that the archive does not."""
     if storage.database_url:
         database = _open_postgres(CATALOGUE, storage.database_url)
-        database.rows(f"truncate {', '.join(CATALOGUE.primary_keys)}")
+        database.execute(f"truncate {', '.join(CATALOGUE.primary_keys)}")
     else:
-        _remove_sqlite_files(storage.catalogue)
+        _remove_sqlite_files(storage.catalogue_file)
 
 
-def clear_if_unusable(storage: Home) -> None:
+def clear_catalogue_if_unusable(storage: StorageFolder) -> None:
     """Empty the catalogue if it cannot be opened."""
     try:
         open_database(storage, CATALOGUE)
@@ -38,7 +38,7 @@ def clear_if_unusable(storage: Home) -> None:
         clear_catalogue(storage)
 
 
-def move(storage: Home, url: str | None) -> None:
+def move_databases(storage: StorageFolder, url: str | None) -> None:
     """Move both databases to the server at `url`, or with None back into the storage folder.
 
     The old databases stay in use until the last step, which changes the setting.
@@ -54,14 +54,14 @@ def move(storage: Home, url: str | None) -> None:
         new_catalogue.copy_from(old_catalogue)
         if url:
             _bind_to_folder(new_register, storage)
-            new_catalogue.rows("analyze exams")
-        storage.change(database=url)
+            new_catalogue.execute("analyze exams")
+        storage.update_settings(database=url)
     if url:
-        _set_aside(storage.catalogue)
-        _set_aside(storage.register)
+        _set_aside(storage.catalogue_file)
+        _set_aside(storage.register_file)
 
 
-def _open_empty(storage: Home, url: str | None, schema: Schema) -> Database[Any]:
+def _open_empty(storage: StorageFolder, url: str | None, schema: Schema) -> Database[Any]:
     if url is None:
         path = _sqlite_path(storage, schema)
         _remove_sqlite_files(path)
@@ -80,21 +80,21 @@ def _open_postgres(schema: Schema, url: str) -> Database[Any]:
     return Postgres(schema, url)
 
 
-def _bind_to_folder(register: Database[Any], storage: Home) -> None:
+def _bind_to_folder(register: Database[Any], storage: StorageFolder) -> None:
     """Record which storage folder a server's database belongs to, and reject any other folder.
 
     With another folder's exams, the worklist would name files that are not there.
     """
     owner_query = "select content from register_state where name = 'home'"
-    if register.value(owner_query) is None:
-        register.rows("insert into register_state values ('home', ?) on conflict do nothing", [storage.id])
-    if register.value(owner_query) != storage.id:
+    if register.query_value(owner_query) is None:
+        register.execute("insert into register_state values ('home', ?) on conflict do nothing", [storage.id])
+    if register.query_value(owner_query) != storage.id:
         cause = f"the database belongs to another storage folder than {storage.root}"
         raise StorageError(register.location, cause)
 
 
-def _sqlite_path(storage: Home, schema: Schema) -> Path:
-    return storage.catalogue if schema is CATALOGUE else storage.register
+def _sqlite_path(storage: StorageFolder, schema: Schema) -> Path:
+    return storage.catalogue_file if schema is CATALOGUE else storage.register_file
 
 
 def _set_aside(path: Path) -> None:

@@ -36,27 +36,27 @@ class Database(ABC, Generic[Connection]):
         self._thread = threading.local()
         """While a thread is in a transaction, this holds its `connection` and its `commit_callbacks`."""
 
-    def rows(self, statement: str, values: Sequence[object] = ()) -> list[Row]:
+    def execute(self, statement: str, values: Sequence[object] = ()) -> list[Row]:
         """Run any statement, and return the rows that it gives."""
         with self._current_connection() as connection:
             return self._run(connection, statement, _storable_values(values))
 
-    def value(self, query: str, values: Sequence[object] = ()) -> Any:
+    def query_value(self, query: str, values: Sequence[object] = ()) -> Any:
         """Return the first column of the first row, or None if there is no row."""
-        rows = self.rows(query, values)
+        rows = self.execute(query, values)
         if not rows:
             return None
         return next(iter(rows[0].values()))
 
-    def put(self, table: str, row: Row) -> None:
+    def upsert(self, table: str, row: Row) -> None:
         """Add the row, or replace the one with the same value in the first column."""
         key, *other_columns = row
         updated_columns = other_columns or [key]  # The statement has to set at least one.
         updates = ", ".join(f"{column} = excluded.{column}" for column in updated_columns)
         statement = f"{_insert_statement(table, row)} on conflict ({key}) do update set {updates}"
-        self.rows(statement, list(row.values()))
+        self.execute(statement, list(row.values()))
 
-    def add_all(self, table: str, rows: Sequence[Row]) -> None:
+    def insert_all(self, table: str, rows: Sequence[Row]) -> None:
         """Insert rows that all have the same columns, in one transaction."""
         if rows:
             with self.transaction(), self._current_connection() as connection:
@@ -69,12 +69,12 @@ class Database(ABC, Generic[Connection]):
         order_and_limit = f"order by {key} limit {_BATCH_ROWS}"
         next_batch_query = f"select * from {table} where {key} > ? {order_and_limit}"
         if after is None:
-            rows = self.rows(f"select * from {table} {order_and_limit}")
+            rows = self.execute(f"select * from {table} {order_and_limit}")
         else:
-            rows = self.rows(next_batch_query, [after])
+            rows = self.execute(next_batch_query, [after])
         while rows:
             yield rows
-            rows = self.rows(next_batch_query, [rows[-1][key]])
+            rows = self.execute(next_batch_query, [rows[-1][key]])
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -106,7 +106,7 @@ class Database(ABC, Generic[Connection]):
         """Hold a named lock among all stations, where there can be several, or raise `TimeoutError`."""
         return nullcontext()
 
-    def damage(self) -> list[str]:
+    def check_integrity(self) -> list[str]:
         """Return what the database finds wrong with its own file, if it has one."""
         return []
 
@@ -119,13 +119,13 @@ class Database(ABC, Generic[Connection]):
         if self._applied_step_count() == len(self.schema.steps):
             return
         with self.transaction():
-            self.rows(migrations.CREATE_VERSIONS_TABLE)
+            self.execute(migrations.CREATE_VERSIONS_TABLE)
             # Another process may have migrated it before this transaction began.
             pending_steps = self.schema.steps[self._applied_step_count() :]
             for step in pending_steps:
                 for statement in step.statements(self.dialect):
-                    self.rows(statement)
-            self.put("versions", {"part": self.schema.name, "steps": len(self.schema.steps)})
+                    self.execute(statement)
+            self.upsert("versions", {"part": self.schema.name, "steps": len(self.schema.steps)})
 
     def copy_from(self, source: "Database[Any]") -> None:
         """Copy all of another database's rows into these tables, which start empty."""
@@ -135,17 +135,17 @@ class Database(ABC, Generic[Connection]):
 
     def copy_table(self, source: "Database[Any]", table: str) -> None:
         """Copy the rows of another database's table that come after the last row here."""
-        last_key = self.value(f"select max({self.schema.primary_keys[table]}) from {table}")
+        last_key = self.query_value(f"select max({self.schema.primary_keys[table]}) from {table}")
         for rows in source.batches(table, last_key):
-            self.add_all(table, rows)
+            self.insert_all(table, rows)
 
     def is_empty(self) -> bool:
-        return not any(self.rows(f"select 1 from {table} limit 1") for table in self.schema.primary_keys)
+        return not any(self.execute(f"select 1 from {table} limit 1") for table in self.schema.primary_keys)
 
     def _applied_step_count(self) -> int:
         if not self._has_table("versions"):
             return 0
-        count: int = self.value("select steps from versions where part = ?", [self.schema.name]) or 0
+        count: int = self.query_value("select steps from versions where part = ?", [self.schema.name]) or 0
         if count > len(self.schema.steps):
             raise StorageError(self.location, "it was written by a newer version of RHMS")
         return count

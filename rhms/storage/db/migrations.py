@@ -15,7 +15,7 @@ class Dialect(Enum):
 
 
 @dataclass(frozen=True)
-class Step:
+class Migration:
     """One migration: the statements for both dialects, and then those for each alone."""
 
     common: Sequence[str]
@@ -35,7 +35,7 @@ class Schema:
     """The migrations that make one database, and the tables that result."""
 
     name: str
-    steps: Sequence[Step]
+    steps: Sequence[Migration]
     primary_keys: Mapping[str, str]
     """This names the key column of each table that holds data, as of the last step."""
 
@@ -46,7 +46,7 @@ _SEARCH_DROP = (
 )
 
 # `catalogue_rows.py` and `file_notes.py` say what the columns mean.
-_CATALOGUE_1 = Step(
+_CATALOGUE_1 = Migration(
     [
         """create table exams (
             place bigint primary key, exam_id text not null unique, path text not null,
@@ -98,7 +98,7 @@ CATALOGUE = Schema(
 _APPEND_ONLY_MESSAGE = "'the audit log is append-only'"
 
 # The dataclasses in `register.py` and `audit.py` say what the columns mean.
-_REGISTER_1 = Step(
+_REGISTER_1 = Migration(
     [
         "create table register_state (name text primary key, content text not null)",
         """create table users (

@@ -46,9 +46,9 @@ class Postgres(Database[Connection]):
         self._conninfo = make_conninfo("", **options)
         self._idle_connections: list[Connection] = []
         weakref.finalize(self, _close_all, self._idle_connections)
-        if self.value("show server_encoding") != "UTF8":
+        if self.query_value("show server_encoding") != "UTF8":
             raise StorageError(self.location, "the database has to be created with the encoding UTF8")
-        server_time = float(self.value("select extract(epoch from clock_timestamp())"))
+        server_time = float(self.query_value("select extract(epoch from clock_timestamp())"))
         self._clock_offset_s = server_time - time.time()
         self.migrate()
 
@@ -117,7 +117,7 @@ class Postgres(Database[Connection]):
 
     def _has_table(self, name: str) -> bool:
         query = "select 1 from pg_tables where tablename = ? and schemaname = current_schema()"
-        return bool(self.rows(query, [name]))
+        return bool(self.execute(query, [name]))
 
 
 def _with_psycopg_placeholders(statement: str) -> bytes:

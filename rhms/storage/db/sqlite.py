@@ -44,8 +44,8 @@ class Sqlite(Database[sqlite_utils.Database]):
             path.touch()
         self.migrate()
 
-    def damage(self) -> list[str]:
-        messages = [str(row["quick_check"]) for row in self.rows("pragma quick_check")]
+    def check_integrity(self) -> list[str]:
+        messages = [str(row["quick_check"]) for row in self.execute("pragma quick_check")]
         return [] if messages == ["ok"] else messages
 
     @contextmanager

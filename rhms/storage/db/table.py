@@ -60,14 +60,14 @@ class Table(Generic[T]):
         row = to_stored(item)
         for column in self._json_columns:
             row[column] = json.dumps(row[column])
-        self._database.put(self._name, row)
+        self._database.upsert(self._name, row)
 
     def remove(self, key: str) -> None:
-        self._database.rows(f"delete from {self._name} where {self._key_column} = ?", [key])
+        self._database.execute(f"delete from {self._name} where {self._key_column} = ?", [key])
 
     def _select(self, conditions: list[str], values: list[object], order: str) -> list[T]:
         where = " and ".join(conditions) or "1 = 1"
-        rows = self._database.rows(f"select * from {self._name} where {where} order by {order}", values)
+        rows = self._database.execute(f"select * from {self._name} where {where} order by {order}", values)
         return [self._load_cached(tuple(row.items())) for row in rows]
 
     def _load(self, cells: tuple[tuple[str, Any], ...]) -> T:

@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QMainWindow
 
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.reading.page import MouseMode, ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
@@ -27,16 +27,26 @@ class AnnotateMenu(Menu):
         super().__init__(window, actions, tr("&Annotate"))
         self._loader = loader
         self._annotator = page.annotator
-        self._history = page.history
+        self._history = page.undo_history
 
         mouse_modes.add(self._menu, MouseMode.ANNOTATE, tr("&Pen"), "A", "pen")
         self._add("next_event", tr("&Next event"), lambda: page.step_event(1), ["E"])
         self._add("last_event", tr("Pre&vious event"), lambda: page.step_event(-1), ["Shift+E"])
         self._menu.addSeparator()
         editing_actions = [
-            self._add("accept", tr("&Accept the detection"), lambda: page.judge(accept=True), ["Y"], "check"),
             self._add(
-                "reject", tr("Re&ject the detection"), lambda: page.judge(accept=False), ["X"], "reject"
+                "accept",
+                tr("&Accept the detection"),
+                lambda: page.set_review_status(accept=True),
+                ["Y"],
+                "check",
+            ),
+            self._add(
+                "reject",
+                tr("Re&ject the detection"),
+                lambda: page.set_review_status(accept=False),
+                ["X"],
+                "reject",
             ),
             self._add("edit", tr("&Relabel or comment…"), page.edit_annotation, ["F2"], "annotations"),
             self._add("delete", tr("&Delete"), self._annotator.delete, ["Del", "Backspace"], "delete"),

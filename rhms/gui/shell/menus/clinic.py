@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QMainWindow
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.clinic.audit import AuditDialog
-from rhms.gui.clinic.maintenance import UpkeepDialog
-from rhms.gui.clinic.policy import PolicyDialog
+from rhms.gui.clinic.maintenance import MaintenanceDialog
+from rhms.gui.clinic.settings import ClinicSettingsDialog
 from rhms.gui.clinic.users import FirstUserDialog, PasswordDialog, UsersDialog
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
 from rhms.gui.tasks import TaskQueue
@@ -46,7 +46,7 @@ class ClinicMenu(Menu):
         self._tasks = tasks
         self._start_session = start_session
         self._show_error = show_error
-        self._snapshot = Board()
+        self._snapshot = ClinicSnapshot()
         self._sign_in_declined_key = f"no_sign_in/{session.station_info.storage_id}"
         self.is_setting_up_sign_in = False
         """This is true while the clinic's first user is being created at this window."""
@@ -62,7 +62,7 @@ class ClinicMenu(Menu):
         self._add("upkeep", tr("&Check and back up…"), self._check_and_back_up)
         actions.set_enabled(_ADMINISTRATOR_ACTIONS, session.permissions.may(Right.ADMINISTER))
 
-    def show_snapshot(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         self._snapshot = snapshot
         self.update_actions()
 
@@ -73,7 +73,7 @@ class ClinicMenu(Menu):
 
     def offer_sign_in(self) -> None:
         """Offer to create the first user, once for each storage folder that has no users."""
-        has_declined = self._preferences.flag(self._sign_in_declined_key, False)
+        has_declined = self._preferences.read_flag(self._sign_in_declined_key, False)
         if self._session.user is None and not has_declined:
             self._set_up_sign_in()
 
@@ -101,13 +101,13 @@ class ClinicMenu(Menu):
 
     def _remember_sign_in_declined(self) -> None:
         self.is_setting_up_sign_in = False
-        self._preferences.remember(self._sign_in_declined_key, True)
+        self._preferences.write(self._sign_in_declined_key, True)
 
     def _edit_users(self) -> None:
         UsersDialog(self._window, self._session, self._snapshot.policy).open()
 
     def _edit_settings(self) -> None:
-        PolicyDialog(self._window, self._session, self._snapshot.policy).open()
+        ClinicSettingsDialog(self._window, self._session, self._snapshot.policy).open()
 
     def _show_audit_log(self) -> None:
         exam = self._loader.exam
@@ -115,4 +115,4 @@ class ClinicMenu(Menu):
         AuditDialog(self._window, self._session, self._snapshot, exam_id).open()
 
     def _check_and_back_up(self) -> None:
-        UpkeepDialog(self._window, self._session, self._preferences).open()
+        MaintenanceDialog(self._window, self._session, self._preferences).open()

@@ -3,7 +3,7 @@
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow
 
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
@@ -29,7 +29,7 @@ class ExamMenu(Menu):
         self._add("next", tr("&Next in the worklist"), lambda: lists.worklist.step(1), ["J", "Alt+Down"])
         self._add("back", tr("&Back in the worklist"), lambda: lists.worklist.step(-1), ["K", "Alt+Up"])
         self._add("search", tr("&Search"), self._start_search, [QKeySequence.StandardKey.Find])
-        self._add("trace", tr("Back to the &trace, or clear the caliper"), page.put_away, ["Esc"])
+        self._add("trace", tr("Back to the &trace, or clear the caliper"), page.return_to_trace, ["Esc"])
         self._menu.addSeparator()
         self._add("compare", tr("&Compare across dates…"), page.compare, ["Shift+P"], "compare")
         self._add("context", tr("Conte&xt"), lambda: page.toggle_tab(page.context), ["I"])

@@ -6,10 +6,10 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow
 
 from rhms.clinic.session import Session
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.dialogs.export import ExportDialog
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
 from rhms.i18n import tr

@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QMainWindow
 
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry, shortcut_text
 from rhms.gui.shell.menus.base import Menu
@@ -25,9 +25,9 @@ class HolterMenu(Menu):
         super().__init__(window, actions, tr("Ho&lter"))
         self._loader = loader
         self._annotator = page.annotator
-        self._holter = page.review
+        self._holter = page.holter
 
-        self._add("review", tr("Show or hide the Holter &review"), page.toggle_review, ["Q"])
+        self._add("review", tr("Show or hide the Holter &review"), page.toggle_holter_review, ["Q"])
         self._add_tab_entries()
         self._add_overview_entries()
         self._menu.addSeparator()
@@ -37,9 +37,14 @@ class HolterMenu(Menu):
         print_summary = partial(page.print_report, is_summary=True)
         self._add("summary", tr("&Print the summary…"), print_summary, ["Ctrl+Shift+P"])
         follow_action = self._add_switch(
-            "follow", tr("&Follow the newest data"), page.follow, ["Shift+End"], default=False, remember=False
+            "follow",
+            tr("&Follow the newest data"),
+            page.set_following,
+            ["Shift+End"],
+            default=False,
+            remember=False,
         )
-        page.banner.follow.setDefaultAction(follow_action)
+        page.banner.follow_button.setDefaultAction(follow_action)
 
     def update_actions(self) -> None:
         self._actions.set_enabled(["review", "strip", "summary"], self._loader.exam is not None)
@@ -51,7 +56,7 @@ class HolterMenu(Menu):
         tabs = self._holter.pages
         for index in range(tabs.count()):
             key = str(_FIRST_TAB_KEY + index)
-            self._add(f"page/{index}", tabs.tabText(index), partial(self._holter.turn_to, index), [key])
+            self._add(f"page/{index}", tabs.tabText(index), partial(self._holter.show_page, index), [key])
 
     def _add_overview_entries(self) -> None:
         zoom = self._holter.timeline.zoom

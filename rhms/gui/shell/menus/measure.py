@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QMainWindow
 
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.reading.measuring import CALIPER_QUANTITIES
-from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.reading.page import MouseMode, ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
@@ -29,16 +29,16 @@ class MeasureMenu(Menu):
         self._drafts = drafts
 
         mouse_modes.add(self._menu, MouseMode.CALIPER, tr("&Caliper"), "C", "caliper")
-        march_out = page.area.calipers.march
+        march_out = page.area.calipers.set_marching
         self._add_switch("march", tr("&March out"), march_out, ["M"], "march", default=False, remember=False)
         self._menu.addSeparator()
         for number, quantity in enumerate(CALIPER_QUANTITIES, start=1):
             text = tr("Use the caliper as {0}").format(quantity)
             self._add(f"take/{quantity}", text, partial(page.take_caliper, quantity), [f"Ctrl+{number}"])
-        self._add("untake", tr("&Discard the caliper measurements"), lambda: drafts.edit(taken={}))
+        self._add("untake", tr("&Discard the caliper measurements"), lambda: drafts.edit(calipers={}))
         self._menu.addSeparator()
         mouse_modes.add(self._menu, MouseMode.MARKERS, tr("Markers of the median &beat"), "B", "markers")
-        self._add("unmark", tr("&Reset the markers"), page.markers.reset)
+        self._add("unmark", tr("&Reset the markers"), page.median_editor.reset)
         self._menu.addSeparator()
         formulas = {formula: formula.value for formula in QtcFormula}
         actions.add_choice(page.formula_menu, "formula", formulas, drafts.set_formula, QtcFormula.FRIDERICIA)
@@ -47,5 +47,5 @@ class MeasureMenu(Menu):
     def update_actions(self) -> None:
         reviewed = self._drafts.reviewed
         findings = reviewed.findings if reviewed else None
-        has_moved_markers = findings is not None and bool(findings.moved_ms)
+        has_moved_markers = findings is not None and bool(findings.corrected_boundaries_ms)
         self._actions["unmark"].setEnabled(has_moved_markers)

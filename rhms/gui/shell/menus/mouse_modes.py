@@ -14,7 +14,7 @@ class MouseModeActions:
         self._actions = actions
         self._page = page
         self._group = QActionGroup(page)
-        page.mode_wanted.connect(lambda mode: actions[f"mode/{mode}"].setChecked(True))
+        page.mode_requested.connect(lambda mode: actions[f"mode/{mode}"].setChecked(True))
 
     def add(self, menu: QMenu, mode: MouseMode, text: str, key: str, icon: str) -> None:
         def apply(is_on: bool) -> None:

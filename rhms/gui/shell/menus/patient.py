@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 from PySide6.QtWidgets import QDialog, QMainWindow
 
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right, Visibility
-from rhms.gui.alarms.watch import AlarmWatch
+from rhms.gui.alarms.controller import AlarmController
 from rhms.gui.clinic.handover import HandoverDialog
 from rhms.gui.clinic.heart_rates import HeartRatesDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
-from rhms.gui.clinic.numbers import NumbersDialog
 from rhms.gui.clinic.override import OverrideDialog
-from rhms.gui.reading.draft_controller import DraftController
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.clinic.phone_numbers import PhoneNumbersDialog
+from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
 from rhms.i18n import tr
@@ -35,7 +35,7 @@ class PatientMenu(Menu):
         session: Session,
         loader: ExamLoader,
         drafts: DraftController,
-        alarms: AlarmWatch,
+        alarms: AlarmController,
         *,
         after_override: Callable[[], object],
     ) -> None:
@@ -44,7 +44,7 @@ class PatientMenu(Menu):
         self._loader = loader
         self._drafts = drafts
         self._after_override = after_override
-        self._snapshot = Board()
+        self._snapshot = ClinicSnapshot()
 
         self._add_dialog(
             "monitoring", tr("&Monitoring: mode, period and limits…"), self._monitoring_dialog, ["Ctrl+M"]
@@ -53,16 +53,18 @@ class PatientMenu(Menu):
         self._add_dialog("identity", tr("&Identity…"), self._identity_dialog, ["Ctrl+I"])
         self._add_dialog("incident", tr("I&ncidents…"), self._incident_dialog)
         self._add_dialog("heart_rates", tr("&Daily heart rate…"), self._heart_rates_dialog)
-        self._add("numbers", tr("Unknown &phone numbers…"), lambda: NumbersDialog(window, session).open())
+        self._add(
+            "numbers", tr("Unknown &phone numbers…"), lambda: PhoneNumbersDialog(window, session).open()
+        )
         self._add("override", tr("Emergency &override…"), self.request_override)
         self._menu.addSeparator()
-        self._add("open_alarm", tr("Open the &alarm's exam"), alarms.open, ["F9"])
+        self._add("open_alarm", tr("Open the &alarm's exam"), alarms.open_exam, ["F9"])
         self._add("acknowledge", tr("Ac&knowledge the alarm"), alarms.acknowledge, ["Shift+F9"])
         # A key that is held down must not acknowledge one alarm after another.
         actions["acknowledge"].setAutoRepeat(False)
-        self._add("alarms", tr("A&ll alarms…"), alarms.show_all)
+        self._add("alarms", tr("A&ll alarms…"), alarms.show_history)
 
-    def show_snapshot(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         self._snapshot = snapshot
         self.update_actions()
 
@@ -80,7 +82,7 @@ class PatientMenu(Menu):
 
     def request_override(self) -> None:
         """Ask why the user must see the restricted exam that they tried to open."""
-        if path := self._loader.wanted:
+        if path := self._loader.requested_path:
             dialog = OverrideDialog(self._window, self._session, path)
             dialog.accepted.connect(self._after_override)
             dialog.open()

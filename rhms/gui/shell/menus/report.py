@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QMainWindow
 
 from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.services.settings import SettingsService
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.dialogs.statements import StatementsDialog
 from rhms.gui.panels import summary
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
@@ -50,7 +50,7 @@ class ReportMenu(Menu):
         self._actions.set_enabled(_ACTIONS_NEEDING_AN_EXAM, self._loader.exam is not None)
 
     def _add_writing_entries(self, page: ReadingPage) -> None:
-        insert = page.summary.offer
+        insert = page.summary.add_to_report
         self._add("write", tr("&Write or amend"), self._report.start_writing, ["R"])
         self._add("normal", tr("&Normal ECG"), self._report.enter_normal, ["N"])
         self._add("use_device", tr("Use the &device's statement"), partial(insert, summary.DEVICE), ["D"])

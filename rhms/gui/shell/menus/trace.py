@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QMainWindow
 
-from rhms.gui.reading.exam_loader import ExamLoader
+from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.reading.page import MouseMode, ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
@@ -42,7 +42,7 @@ class TraceMenu(Menu):
         self._add("more_gain", tr("Higher &gain"), lambda: controls.gain.step(1), ["G"])
         self._add("less_gain", tr("Lower gain"), lambda: controls.gain.step(-1), ["Shift+G"])
         self._menu.addSeparator()
-        self._menu.addMenu(controls.filters.options)
+        self._menu.addMenu(controls.filters.filter_menu)
         self._add_lead_reversals()
         self._menu.addSeparator()
         self._add_playback()
@@ -62,7 +62,7 @@ class TraceMenu(Menu):
         self._add_switch(
             "cabrera",
             tr("&Cabrera order"),
-            lambda is_on: area.change(cabrera=is_on),
+            lambda is_on: area.change_settings(cabrera=is_on),
             ["O"],
             default=area.settings.cabrera,
             remember=False,  # It is remembered with the other settings of the paper.
@@ -75,12 +75,12 @@ class TraceMenu(Menu):
         action = self._add_switch(
             "plethysmogram",
             tr("&Plethysmogram"),
-            lambda is_on: area.change(plethysmogram=is_on),
+            lambda is_on: area.change_settings(plethysmogram=is_on),
             ["5"],
             default=is_shown,
             remember=False,  # It is remembered with the other settings of the paper.
         )
-        check_box = self._page.context.pulse_wave
+        check_box = self._page.context.plethysmogram_box
         check_box.setChecked(is_shown)
         check_box.toggled.connect(action.setChecked)
         action.toggled.connect(check_box.setChecked)
@@ -93,6 +93,6 @@ class TraceMenu(Menu):
         )
 
     def _add_playback(self) -> None:
-        play = self._page.playback.play
+        play = self._page.playback.set_playing
         action = self._add_switch("play", tr("Play"), play, ["Space"], "play", default=False, remember=False)
         self._page.playback_ended.connect(lambda: action.setChecked(False))

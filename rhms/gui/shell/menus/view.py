@@ -86,7 +86,7 @@ class ViewMenu(Menu):
         self._actions.add_choice(submenu, "theme", options, self._set_theme, "system")
 
     def _set_theme(self, name: str) -> None:
-        theme.choose(name)
+        theme.apply_by_name(name)
         self._actions.refresh_icons()
 
     def _fit_to_window(self) -> None:
@@ -112,6 +112,6 @@ class ViewMenu(Menu):
         CalibrationDialog(self._window, px_per_mm, self._save_calibration).open()
 
     def _save_calibration(self, px_per_mm: float) -> None:
-        self._preferences.calibrate(self._window.screen(), px_per_mm)
+        self._preferences.save_calibration(self._window.screen(), px_per_mm)
         self._actions["true_size"].setChecked(True)
         self._set_true_size(True)

@@ -7,10 +7,10 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent
 
 from rhms.clinic.reading.events import Event, EventKind
-from rhms.gui.reading.annotator import Annotator
+from rhms.gui.controllers.annotator import Annotator
 from rhms.gui.trace.items import SheetContents
 from rhms.gui.trace.view import ARROW_DIRECTIONS, Tool, TraceView
-from rhms.paper.overlay_layout import AnnotationBox, Overlay, places
+from rhms.paper.overlay_layout import AnnotationBox, Overlay, annotation_boxes
 from rhms.paper.painter.canvas import Canvas, tint
 from rhms.paper.painter.overlays import BEAT_ROW_PX, EPISODE_ROW_PX
 from rhms.record import Annotation
@@ -51,14 +51,14 @@ class _AnnotationDrag:
         return replace(annotation, time_s=min(start_s, end_s), end_s=max(start_s, end_s))
 
 
-class Marking(Tool):
+class AnnotationTool(Tool):
     """Selects the beat, episode or annotation under a click, whichever tool is active.
 
     Annotations are drawn and moved only while this tool is the active one.
     """
 
     def __init__(self, annotator: Annotator, open_editor: Callable[[], object]) -> None:
-        self.is_chosen = False
+        self.is_active = False
         self._annotator = annotator
         self._open_editor = open_editor
         self._drag: _AnnotationDrag | None = None
@@ -77,7 +77,7 @@ class Marking(Tool):
 
         sheet = contents.viewport.sheet
         is_on_trace = sheet.left_mm <= point.x() <= sheet.width_mm
-        if not (self.is_chosen and is_on_trace):
+        if not (self.is_active and is_on_trace):
             return False
         self._drag = drag or self._start_new_annotation(contents, point)
         return True
@@ -87,7 +87,7 @@ class Marking(Tool):
         lead = None
         if not self._annotator.on_all_leads:
             cell = sheet.cell_at(point.x(), point.y())
-            lead = contents.viewport.exhibit.recorded_lead(cell.lead)
+            lead = contents.viewport.display_record.recorded_lead(cell.lead)
         annotation = Annotation(self._annotator.label, sheet.time_s(point.x()), lead=lead)
         return _AnnotationDrag(annotation, point, moves_start=False, moves_end=True, is_new=True)
 
@@ -115,7 +115,7 @@ class Marking(Tool):
     def key_press(self, view: TraceView, event: QKeyEvent) -> bool:
         """Nudge the selected annotation with Left and Right."""
         annotation = self._annotator.annotation
-        if not (self.is_chosen and annotation and event.key() in (Qt.Key.Key_Left, Qt.Key.Key_Right)):
+        if not (self.is_active and annotation and event.key() in (Qt.Key.Key_Left, Qt.Key.Key_Right)):
             return False
         across, _ = ARROW_DIRECTIONS[Qt.Key(event.key())]
         self._annotator.edit(annotation, annotation.shifted(_NUDGE_S * across))
@@ -130,11 +130,11 @@ class Marking(Tool):
             highlighted = self._preview
             colour = canvas.ink.annotated
         elif selected := self._annotator.selected:
-            highlighted = selected.mark
+            highlighted = selected.annotation
             colour = canvas.ink.annotated if selected.kind is EventKind.ANNOTATION else canvas.ink.detected
         else:
             return
-        for box in places(highlighted, viewport.exhibit, viewport.sheet):
+        for box in annotation_boxes(highlighted, viewport.display_record, viewport.sheet):
             _paint_highlight(canvas, box, colour)
 
     def _grab_annotation(self, contents: SheetContents, point: QPointF) -> _AnnotationDrag | None:
@@ -148,7 +148,7 @@ class Marking(Tool):
         sheet = viewport.sheet
         candidates: list[tuple[float, _AnnotationDrag]] = []
         for annotation in contents.reviewed.annotations_between(sheet.start_s, sheet.end_s):
-            for box in places(annotation, viewport.exhibit, sheet):
+            for box in annotation_boxes(annotation, viewport.display_record, sheet):
                 if box.top <= point.y() <= box.bottom:
                     candidates += self._possible_drags(annotation, box, point, viewport.scale)
         if not candidates:
@@ -170,7 +170,7 @@ class Marking(Tool):
             if distance_px <= _EDGE_GRAB_DISTANCE_PX:
                 yield distance_px, _AnnotationDrag(annotation, point, moves_start=False, moves_end=True)
         # While this tool is active, a press inside an interval that is not selected draws a new annotation.
-        can_grab_body = annotation == self._annotator.annotation or not self.is_chosen
+        can_grab_body = annotation == self._annotator.annotation or not self.is_active
         if can_grab_body and box.left < point.x() < box.right:
             rank = _EDGE_GRAB_DISTANCE_PX + box.right - box.left
             yield rank, _AnnotationDrag(annotation, point, moves_start=True, moves_end=True)
@@ -181,9 +181,9 @@ def _paint_highlight(canvas: Canvas, box: AnnotationBox, colour: str) -> None:
     top_mm = max(box.top, canvas.visible.top())
     bottom_mm = min(box.bottom, canvas.visible.bottom())
     area = QRectF(box.left, top_mm, box.right - box.left, bottom_mm - top_mm)
-    margin_mm = canvas.mm(_HIGHLIGHT_MARGIN_PX)
+    margin_mm = canvas.px_to_mm(_HIGHLIGHT_MARGIN_PX)
     canvas.fill(area.adjusted(-margin_mm, 0, margin_mm, 0), tint(colour, 0.13))
-    handle_mm = canvas.mm(_HANDLE_PX)
+    handle_mm = canvas.px_to_mm(_HANDLE_PX)
     for x_mm in (box.start_x, box.end_x):
         if x_mm is not None:
             canvas.lines([(x_mm, top_mm, x_mm, bottom_mm)], colour, width=1.5)
@@ -217,6 +217,6 @@ def _beat_near(contents: SheetContents, time_s: float) -> Event | None:
 def _episode_at(contents: SheetContents, time_s: float) -> Event | None:
     for event in contents.reviewed.detected_events:
         is_hidden = event.kind is EventKind.AF and Overlay.AF not in contents.overlays
-        if not is_hidden and event.mark.time_s <= time_s <= (event.mark.end_s or 0):
+        if not is_hidden and event.annotation.time_s <= time_s <= (event.annotation.end_s or 0):
             return event
     return None

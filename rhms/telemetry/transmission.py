@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import datetime
 from enum import StrEnum
 
-from rhms.formats import WRITABLE, aslr, sms
+from rhms.formats import WRITABLE_FORMATS, aslr, sms
 from rhms.record import Block, Patient, Record, Signal
 from rhms.record.samples import Microvolts
 
@@ -18,7 +18,7 @@ NamedFiles = list[tuple[str, bytes]]
 """Each item is a file's name and its contents."""
 
 
-class Form(StrEnum):
+class TransmissionFormat(StrEnum):
     """The formats in which a device can send."""
 
     ESCP = "escp"
@@ -27,14 +27,20 @@ class Form(StrEnum):
     SMS = "sms"
 
 
-def files(record: Record, form: Form, max_error_uv: float = aslr.USUAL_ERROR_UV) -> NamedFiles:
+def encode_record(
+    record: Record, transmission_format: TransmissionFormat, max_error_uv: float = aslr.DEFAULT_MAX_ERROR_UV
+) -> NamedFiles:
     """Return the files that carry a record in this format."""
     start_time = record.clock_time(record.signal.start_s)
     assert start_time
-    if form is Form.SMS:
+    if transmission_format is TransmissionFormat.SMS:
         messages = sms.alert_messages(_reduce_for_sms(record))
-        return spooled(messages, record.patient, start_time)
-    format_ = aslr.with_error(max_error_uv) if form is Form.ASLR else WRITABLE[form]
+        return as_gammu_files(messages, record.patient, start_time)
+    format_ = (
+        aslr.format_with_max_error(max_error_uv)
+        if transmission_format is TransmissionFormat.ASLR
+        else WRITABLE_FORMATS[transmission_format]
+    )
     assert format_.files
     (write,) = format_.files(record, "").values()
     out = io.BytesIO()
@@ -43,7 +49,7 @@ def files(record: Record, form: Form, max_error_uv: float = aslr.USUAL_ERROR_UV)
     return [(f"ecg-{patient_id}-{start_time:%Y%m%d-%H%M%S}{format_.suffix}", out.getvalue())]
 
 
-def spooled(messages: Sequence[str], patient: Patient, time: datetime) -> NamedFiles:
+def as_gammu_files(messages: Sequence[str], patient: Patient, time: datetime) -> NamedFiles:
     """Return text messages as the files in which Gammu SMSD would store them."""
     sender = re.sub(r"[^+\d]", "", patient.phone or "", flags=re.ASCII)
     return [(sms.inbox_name(sender, time, serial), text.encode()) for serial, text in enumerate(messages)]

@@ -7,14 +7,14 @@ from pathlib import Path
 from PySide6.QtCore import QObject, Signal
 
 from rhms.analysis import Findings
-from rhms.analysis.incremental import pending
+from rhms.analysis.incremental import unanalysed_spans
 from rhms.clinic.exams.holter import has_holter_length, is_holter
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import RestrictedError
-from rhms.formats.source import Stamp
-from rhms.gui.notices import explain
+from rhms.formats.source import FileStamp
+from rhms.gui.notices import user_message
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.record import Report, RhmsError
 from rhms.storage.entries import CatalogueEntry
@@ -37,11 +37,11 @@ class ExamWithFindings:
     @property
     def is_analysed(self) -> bool:
         """Return whether the findings cover the whole recording."""
-        return self.findings is not None and not pending(self.findings, self.exam.record.signal)
+        return self.findings is not None and not unanalysed_spans(self.findings, self.exam.record.signal)
 
 
 @dataclass(frozen=True)
-class Case:
+class LoadedExams:
     """Holds an exam and the one before it. They arrive together, so the screen never mixes two patients."""
 
     current: ExamWithFindings
@@ -69,17 +69,17 @@ class ExamLoader(QObject):
     """Another exam is open, or none is."""
     updated = Signal()
     """The open exam has gained findings, a report or a previous exam."""
-    reported = Signal(Report)
+    colleague_reported = Signal(Report)
     """Someone else has saved a report on the open exam."""
-    analysing = Signal(object)
+    analysis_progressed = Signal(object)
     """This carries the fraction of the analysis that is done, or None at its end."""
     failed = Signal(Exception)
 
     def __init__(self, parent: QObject, session: Session) -> None:
         super().__init__(parent)
         self.session = session
-        self.case: Case | None = None
-        self.wanted: Path | None = None
+        self.loaded: LoadedExams | None = None
+        self.requested_path: Path | None = None
         """This is the last file asked for, which may still be loading."""
         self.problem: str | None = None
         """This says why that file could not be opened."""
@@ -90,14 +90,14 @@ class ExamLoader(QObject):
         self._read_queue = TaskQueue(self, "read")
         self._analysis_queue = TaskQueue(self, "analysis")
         self._prefetch_queue = TaskQueue(self, "prefetch", after_painting=True)
-        self._prefetched: dict[CatalogueEntry, Case | Job] = {}
+        self._prefetched: dict[CatalogueEntry, LoadedExams | Job] = {}
         """An entry has its job here until it has been loaded."""
         self._open_job: Job | None = None
         self._analysis_job: Job | None = None
 
     @property
     def exam(self) -> Exam | None:
-        return self.case.current.exam if self.case else None
+        return self.loaded.current.exam if self.loaded else None
 
     @property
     def is_opening(self) -> bool:
@@ -121,7 +121,7 @@ class ExamLoader(QObject):
         """Show an exam: at once if it was prefetched, and otherwise when it has loaded."""
         if self._open_job:
             self._open_job.cancel()
-        self.wanted = path
+        self.requested_path = path
 
         prefetched = self._find_prefetched(path)
         if prefetched is not None:
@@ -140,43 +140,43 @@ class ExamLoader(QObject):
         )
         self.opening.emit()
 
-    def _show(self, loaded: Case | None, error: Exception | None) -> None:
-        self.case = loaded
-        self.problem = explain(error) if error else None
+    def _show(self, loaded: LoadedExams | None, error: Exception | None) -> None:
+        self.loaded = loaded
+        self.problem = user_message(error) if error else None
         self._open_job = None
         self.is_restricted = isinstance(error, RestrictedError)
-        path = self.wanted
+        path = self.requested_path
         if self.is_restricted and path:
             self._audit_queue.start(lambda _: self.session.exams.log_denied(path), None, self.failed.emit)
         self._log_newly_viewed(None)
         self.opened.emit()
         self.analyse()
 
-    def _update(self, loaded: Case) -> None:
-        before = self.case
-        self.case = loaded
+    def _update(self, loaded: LoadedExams) -> None:
+        before = self.loaded
+        self.loaded = loaded
         self._log_newly_viewed(before)
         self.updated.emit()
 
-    def _log_newly_viewed(self, before: Case | None) -> None:
+    def _log_newly_viewed(self, before: LoadedExams | None) -> None:
         """Write to the audit log each exam that is on screen and was not there before."""
-        if self.case is None:
+        if self.loaded is None:
             return
         exams = self.session.exams
-        exam = self.case.current.exam
+        exam = self.loaded.current.exam
         if before is None:
             self._audit_queue.start(lambda _: exams.log_viewed(exam), None, self.failed.emit)
 
-        if self.case.previous is None:
+        if self.loaded.previous is None:
             return
-        previous = self.case.previous.exam
+        previous = self.loaded.previous.exam
         if before and before.previous and before.previous.exam.key == previous.key:
             return
         self._audit_queue.start(lambda _: exams.log_viewed(previous, beside=exam.key), None, self.failed.emit)
 
     # Prefetching
 
-    def load_ahead(self, entries: Sequence[CatalogueEntry]) -> None:
+    def prefetch(self, entries: Sequence[CatalogueEntry]) -> None:
         """Keep these exams ready to be shown at once, and forget any others."""
         for entry in self._prefetched.keys() - set(entries):
             dropped = self._prefetched.pop(entry)
@@ -186,65 +186,65 @@ class ExamLoader(QObject):
             if entry not in self._prefetched:
                 self._prefetched[entry] = self._start_prefetch(entry)
 
-    def _find_prefetched(self, path: Path) -> Case | None:
+    def _find_prefetched(self, path: Path) -> LoadedExams | None:
         for entry, prefetched in self._prefetched.items():
             if entry.path == path:
-                return prefetched if isinstance(prefetched, Case) else None
+                return prefetched if isinstance(prefetched, LoadedExams) else None
         return None
 
     def _start_prefetch(self, entry: CatalogueEntry) -> Job:
-        def load(_: Job) -> Case:
+        def load(_: Job) -> LoadedExams:
             loaded = self._load(entry.path)
             current = self._analyse_if_short(loaded.current)
             previous = self._analyse_if_short(loaded.previous) if loaded.previous else None
             return replace(loaded, current=current, previous=previous)
 
-        def store(loaded: Case) -> None:
+        def store(loaded: LoadedExams) -> None:
             self._prefetched[entry] = loaded
 
         # A failure is reported when the reader asks for the exam, and not before.
         return self._prefetch_queue.start(load, store, _ignore_error)
 
-    def _reopen_if_stale(self, prefetched: Case, fingerprint: object) -> None:
+    def _reopen_if_stale(self, prefetched: LoadedExams, fingerprint: object) -> None:
         """Load a prefetched exam again if it has changed since it was read."""
         path = prefetched.current.exam.path
         if fingerprint == prefetched.fingerprint:
             self._refresh_previous()
-        elif self.wanted == path:
-            self.load_ahead([])
+        elif self.requested_path == path:
+            self.prefetch([])
             self.open(path)
 
     # Following changes
 
     def replace_exam(self, old: Exam, new: Exam) -> None:
         """Put a saved exam wherever its old version is held. One that has gained a copy has a new path."""
-        self.load_ahead([])
-        if self.wanted == old.path and old.archived:
-            self.wanted = new.path
-        if self.case and self.case.previous and self.case.previous.exam.key == old.key:
-            previous = replace(self.case.previous, exam=new)
-            self._update(replace(self.case, previous=previous))
-        if self.case and self.case.current.exam.key == old.key:
-            current = replace(self.case.current, exam=new)
-            self._update(replace(self.case, current=current))
+        self.prefetch([])
+        if self.requested_path == old.path and old.archived:
+            self.requested_path = new.path
+        if self.loaded and self.loaded.previous and self.loaded.previous.exam.key == old.key:
+            previous = replace(self.loaded.previous, exam=new)
+            self._update(replace(self.loaded, previous=previous))
+        if self.loaded and self.loaded.current.exam.key == old.key:
+            current = replace(self.loaded.current, exam=new)
+            self._update(replace(self.loaded, current=current))
 
-    def look_again(self) -> None:
+    def reload_if_changed(self) -> None:
         """Reload the open exam if another station has saved into it or filed it under another patient."""
-        loaded = self.case
+        loaded = self.loaded
         if loaded is None or loaded.current.exam.archived is None:
             self._refresh_previous()
             return
         exam = loaded.current.exam
         archived = loaded.current.exam.archived
 
-        def load_if_changed(_: Job) -> Case | None:
+        def load_if_changed(_: Job) -> LoadedExams | None:
             if self._read_fingerprint(exam) == loaded.fingerprint:
                 return None
             return self._load(archived.path)
 
-        def on_loaded(reloaded: Case | None) -> None:
-            if reloaded and self.case and self.exam is exam and not self.is_opening:
-                self.case = replace(self.case, fingerprint=reloaded.fingerprint)
+        def on_loaded(reloaded: LoadedExams | None) -> None:
+            if reloaded and self.loaded and self.exam is exam and not self.is_opening:
+                self.loaded = replace(self.loaded, fingerprint=reloaded.fingerprint)
                 self._show_changes(exam, reloaded.current.exam)
             self._refresh_previous()
 
@@ -255,27 +255,27 @@ class ExamLoader(QObject):
         if _changeable_parts(new) == _changeable_parts(old):
             return
         self.replace_exam(old, new)
-        if new.record.pieces != old.record.pieces and self._analysis_job is None:
+        if new.record.segment_count != old.record.segment_count and self._analysis_job is None:
             self.analyse()
         report = new.record.signed_report
         if report and report != old.record.signed_report:
-            self.reported.emit(report)
+            self.colleague_reported.emit(report)
 
     def _refresh_previous(self) -> None:
         """Look for the previous exam again, since an earlier exam can arrive after a later one is opened."""
-        before = self.case
+        before = self.loaded
         if before is None:
             return
 
-        def on_loaded(after: Case) -> None:
-            if self.case is None or self.case.current.exam.key != after.current.exam.key:
+        def on_loaded(after: LoadedExams) -> None:
+            if self.loaded is None or self.loaded.current.exam.key != after.current.exam.key:
                 return
             if after.previous is not before.previous or after.previous_problem != before.previous_problem:
-                self._update(replace(after, current=self.case.current))
+                self._update(replace(after, current=self.loaded.current))
                 if self._analysis_job is None:
                     self.analyse()
-            elif after.history != self.case.history:
-                self._update(replace(self.case, history=after.history))
+            elif after.history != self.loaded.history:
+                self._update(replace(self.loaded, history=after.history))
 
         self._read_queue.start(lambda _: self._with_previous(before), on_loaded, self.failed.emit)
 
@@ -290,11 +290,11 @@ class ExamLoader(QObject):
 
         def run_analysis(job: Job) -> Findings:
             exam = replace(unanalysed.exam, findings=unanalysed.findings)
-            return self.session.exams.findings(exam, job.progress)
+            return self.session.exams.findings(exam, job.report_progress)
 
         def on_analysed(findings: Findings) -> None:
-            if self.case:
-                self._update(_with_findings(self.case, unanalysed.exam.key, findings))
+            if self.loaded:
+                self._update(_with_findings(self.loaded, unanalysed.exam.key, findings))
             self.analyse()
 
         def on_failed(error: Exception) -> None:
@@ -302,22 +302,22 @@ class ExamLoader(QObject):
             self.failed.emit(error)
 
         self._analysis_job = self._analysis_queue.start(
-            run_analysis, on_analysed, on_failed, self.analysing.emit
+            run_analysis, on_analysed, on_failed, self.analysis_progressed.emit
         )
-        self.analysing.emit(0.0)
+        self.analysis_progressed.emit(0.0)
 
     def cancel_analysis(self) -> None:
         if self._analysis_job:
             self._analysis_job.cancel()
             self._analysis_job = None
-            self.analysing.emit(None)
+            self.analysis_progressed.emit(None)
 
     def _next_to_analyse(self) -> ExamWithFindings | None:
-        if self.case is None:
+        if self.loaded is None:
             return None
-        if not self.case.current.is_analysed:
-            return self.case.current
-        previous = self.case.previous
+        if not self.loaded.current.is_analysed:
+            return self.loaded.current
+        previous = self.loaded.previous
         if previous is None:
             return None
         if has_holter_length(previous.exam.record.signal.recorded_s):
@@ -326,7 +326,7 @@ class ExamLoader(QObject):
 
     # These run in background threads, and change nothing in the loader.
 
-    def _load(self, path: Path) -> Case:
+    def _load(self, path: Path) -> LoadedExams:
         # The file is stamped before it is read, so that a save in between is noticed later.
         stamp = _file_stamp(path)
         exam = self.session.exams.load(path)
@@ -335,7 +335,7 @@ class ExamLoader(QObject):
         fingerprint = _fingerprint_of(exam, stamp)
         current = ExamWithFindings.with_stored_findings(exam)
         draft = self.session.drafts.load(exam)
-        return self._with_previous(Case(current, draft, fingerprint))
+        return self._with_previous(LoadedExams(current, draft, fingerprint))
 
     def _read_fingerprint(self, exam: Exam) -> object:
         """Return the fingerprint that the exam would have if it were loaded again."""
@@ -343,9 +343,15 @@ class ExamLoader(QObject):
         entry = None if archived is None else self.session.worklist.entry(exam.key)
         if archived is None or entry is None:
             return _fingerprint_of(exam, _file_stamp(exam.path))
-        return (_file_stamp(entry.path), entry.patient_key, entry.is_settled, archived.filing, entry.status)
+        return (
+            _file_stamp(entry.path),
+            entry.patient_key,
+            entry.is_identity_resolved,
+            archived.filing,
+            entry.status,
+        )
 
-    def _with_previous(self, loaded: Case) -> Case:
+    def _with_previous(self, loaded: LoadedExams) -> LoadedExams:
         """Add the patient's previous exam, and for a Holter the list of their other Holters."""
         exams = self.session.exams
         exam = loaded.current.exam
@@ -360,7 +366,7 @@ class ExamLoader(QObject):
                     return loaded
                 previous = ExamWithFindings.with_stored_findings(exams.load(previous_entry.path))
         except (RhmsError, OSError) as error:
-            return replace(loaded, previous=None, previous_problem=explain(error))
+            return replace(loaded, previous=None, previous_problem=user_message(error))
         return replace(loaded, previous=previous, previous_problem=None)
 
     def _analyse_if_short(self, prefetched: ExamWithFindings) -> ExamWithFindings:
@@ -369,7 +375,7 @@ class ExamLoader(QObject):
         return replace(prefetched, findings=self.session.exams.findings(prefetched.exam))
 
 
-def _with_findings(loaded: Case, exam_key: str, findings: Findings) -> Case:
+def _with_findings(loaded: LoadedExams, exam_key: str, findings: Findings) -> LoadedExams:
     """Give the findings to the exam that they were made for, and to no other."""
     current = loaded.current
     if current.exam.key == exam_key:
@@ -380,8 +386,8 @@ def _with_findings(loaded: Case, exam_key: str, findings: Findings) -> Case:
     return replace(loaded, current=current, previous=previous)
 
 
-def _fingerprint_of(exam: Exam, stamp: Stamp | None) -> object:
-    return (stamp, exam.patient_key, exam.is_settled, exam.filing, exam.status)
+def _fingerprint_of(exam: Exam, stamp: FileStamp | None) -> object:
+    return (stamp, exam.patient_key, exam.is_identity_resolved, exam.filing, exam.status)
 
 
 def _changeable_parts(exam: Exam) -> tuple[object, ...]:
@@ -390,18 +396,18 @@ def _changeable_parts(exam: Exam) -> tuple[object, ...]:
     return (
         exam.path,
         exam.patient_key,
-        exam.is_settled,
+        exam.is_identity_resolved,
         exam.filing,
         exam.status,
         record.reports,
         record.annotations,
-        record.pieces,
+        record.segment_count,
     )
 
 
-def _file_stamp(path: Path) -> Stamp | None:
+def _file_stamp(path: Path) -> FileStamp | None:
     try:
-        return Stamp.of(path.stat())
+        return FileStamp.of(path.stat())
     except OSError:
         return None
 

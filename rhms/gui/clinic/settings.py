@@ -5,19 +5,19 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
 
-from rhms.clinic.policy import MAX_NAME_LETTERS, MINUTES, Policy, PolicyError
+from rhms.clinic.policy import ALLOWED_MINUTES, MAX_NAME_LENGTH, Policy, PolicyError
 from rhms.clinic.session import Session
 from rhms.gui.clinic.limits import LimitsGrid
-from rhms.gui.dialogs.base import WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.gui.widgets import STRETCH, Label, button, column, form, row
 from rhms.i18n import tr
-from rhms.storage.this_computer import Choices
+from rhms.storage.station_settings import StationSettings
 
 _MAX_SPECIALTY_CODE_DIGITS = 3
 
 
-class PolicyDialog(WorkDialog):
+class ClinicSettingsDialog(BackgroundTaskDialog):
     """Edits the clinic's name, timers, alarm limits and specialties, and this station's own name."""
 
     def __init__(self, parent: QWidget, session: Session, policy: Policy) -> None:
@@ -25,10 +25,10 @@ class PolicyDialog(WorkDialog):
         self._session = session
         is_demo = session.station_info.is_demo
 
-        self.clinic = QLineEdit(
-            policy.clinic_name, maxLength=MAX_NAME_LETTERS, placeholderText=tr("As it is to be printed")
+        self.clinic_name_field = QLineEdit(
+            policy.clinic_name, maxLength=MAX_NAME_LENGTH, placeholderText=tr("As it is to be printed")
         )
-        self.station_name_field = QLineEdit(session.station_info.name, maxLength=MAX_NAME_LETTERS)
+        self.station_name_field = QLineEdit(session.station_info.name, maxLength=MAX_NAME_LENGTH)
         self.station_name_field.setToolTip(tr("A new name takes effect when RHMS is next started."))
         self.station_name_field.setEnabled(not is_demo)
 
@@ -45,7 +45,7 @@ class PolicyDialog(WorkDialog):
         self.folders_button = button(tr("Inbox and watched &folders…"), self._show_folders)
         self.folders_button.setEnabled(not is_demo)
 
-        self.clinic.setFocus()
+        self.clinic_name_field.setFocus()
         self._lay_out()
 
     def submit(self) -> None:
@@ -61,33 +61,33 @@ class PolicyDialog(WorkDialog):
             limits=tuple(self.limits_grid.limits()),
             specialties=specialties,
             messages_name_patients=self.name_patients_box.isChecked(),
-            clinic_name=_single_spaced_text(self.clinic),
+            clinic_name=_single_spaced_text(self.clinic_name_field),
         )
         station_name = _single_spaced_text(self.station_name_field)
 
         def save() -> None:
             self._session.settings.set_policy(policy)
             if station_name != self._session.station_info.name:
-                replace(Choices.load(), station=station_name).save()
+                replace(StationSettings.load(), station_name=station_name).save()
 
-        self.run(save)
+        self.change_in_background(save)
 
     def _lay_out(self) -> None:
         limits_heading = Label(tr("Alarm limits, unless a patient has their own"), "heading")
         limits_column = column(limits_heading, self.limits_grid, STRETCH)
         specialties_heading = Label(tr("Specialties, by the code that devices send"), "heading")
         specialties_column = column(specialties_heading, self.specialties_field)
-        self.fill(
+        self.set_contents(
             self._new_form(),
             self.name_patients_box,
             row(limits_column, specialties_column, spacing=20),
             row(self.folders_button, STRETCH),
-            self.problem,
+            self.message_label,
         )
 
     def _new_form(self) -> QFormLayout:
         return form(
-            (tr("&Clinic's name"), self.clinic),
+            (tr("&Clinic's name"), self.clinic_name_field),
             (tr("This &station's name"), self.station_name_field),
             (tr("&Lock an unused window after"), row(self.lock_after_box, STRETCH)),
             (tr("Escalate an unanswered alarm after"), row(self.escalate_after_box, STRETCH)),
@@ -99,7 +99,7 @@ class PolicyDialog(WorkDialog):
 
 
 def _minutes_box(minutes: int) -> QSpinBox:
-    return QSpinBox(minimum=MINUTES[0], maximum=MINUTES[-1], suffix=tr(" min"), value=minutes)
+    return QSpinBox(minimum=ALLOWED_MINUTES[0], maximum=ALLOWED_MINUTES[-1], suffix=tr(" min"), value=minutes)
 
 
 def _single_spaced_text(field: QLineEdit) -> str:

@@ -12,7 +12,7 @@ from rhms.clinic.reading.annotating import AnnotationError
 from rhms.clinic.reading.bulk_edits import BulkEditor
 from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.gui.reading.draft_controller import DraftController
+from rhms.gui.controllers.draft_controller import DraftController
 from rhms.i18n import tr
 from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
 
@@ -41,7 +41,7 @@ class Annotator(QObject):
         """The next new annotation is for all leads, and not only for the one that was clicked."""
         self._undo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
         self._redo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
-        drafts.desk.opened.connect(lambda: self.select(None))
+        drafts.loader.opened.connect(lambda: self.select(None))
 
     # The selection
 
@@ -49,14 +49,14 @@ class Annotator(QObject):
     def annotation(self) -> Annotation | None:
         """Return the selected annotation, or None if some other kind of event is selected."""
         if self.selected and self.selected.kind is EventKind.ANNOTATION:
-            return self.selected.mark
+            return self.selected.annotation
         return None
 
     @property
     def beat_s(self) -> float | None:
         """Return the time of the selected beat, whether it was detected or marked by a person."""
-        if self.selected and changes.marks_a_beat(self.selected.mark):
-            return self.selected.mark.time_s
+        if self.selected and changes.marks_a_beat(self.selected.annotation):
+            return self.selected.annotation.time_s
         return None
 
     @property
@@ -111,21 +111,21 @@ class Annotator(QObject):
             return
         episode = self.episode
         if episode and accept:
-            self.review(lambda editor: editor.accept(episode))
+            self.apply_bulk_edit(lambda editor: editor.accept(episode))
         elif episode:
-            self.review(lambda editor: editor.reject(episode))
+            self.apply_bulk_edit(lambda editor: editor.reject(episode))
         elif self.selected and self.can_reject:
-            self._review_detection(self.selected.mark, accept=accept)
+            self._review_detection(self.selected.annotation, accept=accept)
 
     def _review_detection(self, detection: Annotation, *, accept: bool) -> None:
         def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
             signal = reviewed.record.signal
             nearby = reviewed.annotations_near(detection)
-            return annotating.judge(detection, self._drafts.author, signal, nearby, accept=accept)
+            return annotating.review_detection(detection, self._drafts.author, signal, nearby, accept=accept)
 
         self._make_change(build_change)
 
-    def review(self, bulk_edit: Callable[[BulkEditor], AnnotationChanges]) -> None:
+    def apply_bulk_edit(self, bulk_edit: Callable[[BulkEditor], AnnotationChanges]) -> None:
         """Make a change to many beats at once. Nothing stays selected, as there is no one thing to move."""
 
         def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
@@ -145,8 +145,8 @@ class Annotator(QObject):
 
         def build_change(reviewed: ReviewedExam) -> AnnotationChanges:
             record = reviewed.record
-            nearby = reviewed.annotations_near(Event.beat(beat_s).mark)
-            by_people = corrections.by_people(record, nearby)
+            nearby = reviewed.annotations_near(Event.beat(beat_s).annotation)
+            by_people = corrections.annotations_by_people(record, nearby)
             return annotating.classify(beat_s, aami_class, self._drafts.author, record.signal, by_people)
 
         self._make_change(build_change)
@@ -166,7 +166,7 @@ class Annotator(QObject):
                 reviewed.record.signal,
                 reviewed.annotations,
             )
-            self._drafts.edit(taken=self._drafts.draft.calipers_without_marker(name))
+            self._drafts.edit(calipers=self._drafts.draft.calipers_without_marker(name))
             return change
 
         self._make_change(build_change)
@@ -178,7 +178,7 @@ class Annotator(QObject):
 
     @property
     def _exam_key(self) -> str:
-        exam = self._drafts.desk.exam
+        exam = self._drafts.loader.exam
         return exam.key if exam else ""
 
     @property
@@ -193,7 +193,7 @@ class Annotator(QObject):
         if self.can_undo and not self._drafts.is_busy:
             change = self._undo_stacks[self._exam_key].pop()
             self._redo_stacks[self._exam_key].append(change)
-            self._apply(change.reversed())
+            self._apply(change.inverse())
 
     def redo(self) -> None:
         if self.can_redo and not self._drafts.is_busy:
@@ -219,7 +219,7 @@ class Annotator(QObject):
             self.change_made.emit()
 
     def _apply(self, change: AnnotationChanges) -> None:
-        self._drafts.edit(annotations=self._drafts.draft.annotations.then(change))
+        self._drafts.edit(annotations=self._drafts.draft.annotations.followed_by(change))
         if change.added:
             self.select(Event(EventKind.ANNOTATION, change.added[0]))
         else:

@@ -5,14 +5,14 @@ _MAX_TENTHS_S = 9.95
 _MAX_SECONDS_S = 120
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     """Return "1 beat" or "1,200 beats"."""
     if count == 1:
         return f"1 {noun}"
     return f"{count:,} {noun}s"
 
 
-def duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Return "3.4 s", "45 s", "12 min" or "2 h 5 min"."""
     if seconds < _MAX_TENTHS_S:
         return f"{seconds:.1f} s"
@@ -22,6 +22,6 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
 
-def signed(value: float, digits: int = 0) -> str:
+def format_signed(value: float, digits: int = 0) -> str:
     """Return the number with a plus sign or a true minus sign."""
     return f"{value:+z.{digits}f}".replace("-", "−")

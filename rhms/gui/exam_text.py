@@ -20,7 +20,7 @@ def status_text(status: ExamStatus) -> str:
 
 def entry_name(entry: CatalogueEntry) -> str:
     """Return the patient's name on one line, or the best thing to show in its place."""
-    if entry.is_withheld:
+    if entry.is_redacted:
         return tr("Restricted exam")
     if entry.patient_name:
         name = entry.patient_name
@@ -39,14 +39,14 @@ def exam_title(exam: Exam) -> str:
     return ", ".join([captions.patient_name(exam.record), *captions.patient_facts(exam.record)])
 
 
-def doubt_text(problem: IdentityProblem) -> str:
+def identity_problem_text(problem: IdentityProblem) -> str:
     return {
         IdentityProblem.CONFLICT: tr("Another patient has the same ID"),
         IdentityProblem.UNIDENTIFIED: tr("The file does not say whose exam this is"),
     }[problem]
 
 
-def reasons(alarm: ClinicAlarm) -> str:
+def alarm_causes_text(alarm: ClinicAlarm) -> str:
     """Return the causes of an alarm on one line, each with its count if it occurred more than once."""
     texts = []
     for cause in alarm.causes:

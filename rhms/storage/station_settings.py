@@ -8,7 +8,7 @@ from pathlib import Path
 import platformdirs
 
 from rhms.storage import durable
-from rhms.storage.home import Home, OfflineError
+from rhms.storage.folder import OfflineError, StorageFolder
 
 VERSION = 1
 
@@ -34,42 +34,44 @@ _NETWORK_FILE_SYSTEMS = {
 
 
 @dataclass(frozen=True)
-class Choices:
+class StationSettings:
     """The contents of `station.json`, whose keys are a stored format. What is not chosen is empty."""
 
-    home: str = ""
-    station: str = ""
+    storage_folder: str = ""
+    station_name: str = ""
 
     @classmethod
-    def load(cls) -> "Choices":
+    def load(cls) -> "StationSettings":
         path = _settings_path()
         content = durable.read_json(path, VERSION) if path.exists() else {}
-        return cls(home=str(content.get("home") or ""), station=str(content.get("station") or ""))
+        return cls(
+            storage_folder=str(content.get("home") or ""), station_name=str(content.get("station") or "")
+        )
 
     def save(self) -> None:
         path = _settings_path()
         durable.make_folder(path.parent)
-        durable.write_json(path, VERSION, {"home": self.home, "station": self.station})
+        durable.write_json(path, VERSION, {"home": self.storage_folder, "station": self.station_name})
 
 
-def usual_root() -> Path:
+def standard_storage_root() -> Path:
     """Return where the storage folder is if none has been chosen."""
     return platformdirs.user_data_path("rhms", appauthor=False)
 
 
-def default_root() -> Path:
+def configured_storage_root() -> Path:
     """Return the storage folder that this computer uses unless a command names another."""
-    chosen = Choices.load().home
+    chosen = StationSettings.load().storage_folder
     if not chosen:
-        return usual_root()
+        return standard_storage_root()
     # A chosen folder that is not there is on a share that is offline, so it must not be made anew.
-    if not Home.is_at(Path(chosen)):
+    if not StorageFolder.exists_at(Path(chosen)):
         raise OfflineError(Path(chosen))
     return Path(chosen)
 
 
 def station_name() -> str:
-    return os.environ.get("RHMS_STATION") or Choices.load().station or socket.gethostname()
+    return os.environ.get("RHMS_STATION") or StationSettings.load().station_name or socket.gethostname()
 
 
 def is_on_a_share(path: Path) -> bool:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote_to_bytes
 
-from rhms.formats.source import Stamp
+from rhms.formats.source import FileStamp
 from rhms.storage.db.database import Database, Row
 
 
-class FileNotes:
+class TrackedFiles:
     """Tracks three kinds of file by their paths.
 
     A copied file lies in a watched folder and has been dealt with. An awaited file has not come yet, and
@@ -19,15 +19,15 @@ class FileNotes:
     def __init__(self, database: Database[Any]) -> None:
         self._database = database
 
-    def copied_files(self) -> dict[Path, Stamp]:
+    def copied_files(self) -> dict[Path, FileStamp]:
         """Return the files of watched folders that have been dealt with, as they were then."""
-        rows = self._database.rows("select * from copied_files")
-        return {_decode_path(row["path"]): Stamp(row["size"], row["modified_ns"]) for row in rows}
+        rows = self._database.execute("select * from copied_files")
+        return {_decode_path(row["path"]): FileStamp(row["size"], row["modified_ns"]) for row in rows}
 
-    def is_copied(self, path: Path, stamp: Stamp) -> bool:
+    def is_copied(self, path: Path, stamp: FileStamp) -> bool:
         return bool(self._copied_rows(path, stamp))
 
-    def note_copied(self, path: Path, stamp: Stamp, exam_id: str | None) -> None:
+    def mark_copied(self, path: Path, stamp: FileStamp, exam_id: str | None) -> None:
         """Record that a file has been dealt with. `exam_id` is the exam that a linked file went into."""
         row = {
             "path": _encode_path(path),
@@ -35,40 +35,40 @@ class FileNotes:
             "modified_ns": stamp.modified_ns,
             "exam_id": exam_id,
         }
-        self._database.put("copied_files", row)
+        self._database.upsert("copied_files", row)
 
     def forget_copied(self, path: Path) -> None:
-        self._database.rows("delete from copied_files where path = ?", [_encode_path(path)])
+        self._database.execute("delete from copied_files where path = ?", [_encode_path(path)])
 
     def exam_copied_from(self, linked_file: Path) -> str | None:
         """Return the ID of the exam that has this file's samples, if the file has not changed since."""
-        rows = self._copied_rows(linked_file, Stamp.of(linked_file.stat()))
+        rows = self._copied_rows(linked_file, FileStamp.of(linked_file.stat()))
         return rows[0]["exam_id"] if rows else None
 
-    def note_awaited(self, path: str, exam_id: str) -> None:
+    def mark_awaited(self, path: str, exam_id: str) -> None:
         """Record which exam a file would belong to, if it came."""
-        self._database.put("awaited_files", {"path": _encode_path(path), "exam_id": exam_id})
+        self._database.upsert("awaited_files", {"path": _encode_path(path), "exam_id": exam_id})
 
     def exam_awaiting(self, path: str) -> str | None:
         query = "select exam_id from awaited_files where path = ?"
-        exam_id: str | None = self._database.value(query, [_encode_path(path)])
+        exam_id: str | None = self._database.query_value(query, [_encode_path(path)])
         return exam_id
 
-    def note_recalled(self, path: Path, sha256: str) -> None:
+    def mark_recalled(self, path: Path, sha256: str) -> None:
         """Record that a rejected file has been put back, since another process may be the one to take it."""
-        self._database.put("recalled_files", {"path": _encode_path(path), "sha256": sha256})
+        self._database.upsert("recalled_files", {"path": _encode_path(path), "sha256": sha256})
 
     def was_recalled(self, path: Path, sha256: str) -> bool:
         query = "select sha256 from recalled_files where path = ?"
-        recalled_sha256: str | None = self._database.value(query, [_encode_path(path)])
+        recalled_sha256: str | None = self._database.query_value(query, [_encode_path(path)])
         return recalled_sha256 == sha256
 
     def forget_recalled(self, path: Path) -> None:
-        self._database.rows("delete from recalled_files where path = ?", [_encode_path(path)])
+        self._database.execute("delete from recalled_files where path = ?", [_encode_path(path)])
 
-    def _copied_rows(self, path: Path, stamp: Stamp) -> list[Row]:
+    def _copied_rows(self, path: Path, stamp: FileStamp) -> list[Row]:
         query = "select exam_id from copied_files where path = ? and size = ? and modified_ns = ?"
-        return self._database.rows(query, [_encode_path(path), stamp.size, stamp.modified_ns])
+        return self._database.execute(query, [_encode_path(path), stamp.size, stamp.modified_ns])
 
 
 def _encode_path(path: Path | str) -> str:

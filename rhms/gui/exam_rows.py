@@ -6,16 +6,16 @@ from PySide6.QtCore import QAbstractListModel, QModelIndex, QPersistentModelInde
 from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter
 from PySide6.QtWidgets import QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
-from rhms.analysis.interpretation import Verdict
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.analysis.interpretation import Classification
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.gui import theme
-from rhms.gui.widgets import escaped
-from rhms.gui.worklist.words import entry_name, status_text
-from rhms.i18n import length, tr, when
-from rhms.paper.painter.captions import verdict_name
+from rhms.gui.exam_text import entry_name, status_text
+from rhms.gui.widgets import escape_html
+from rhms.i18n import date_time_text, duration_text, tr
+from rhms.paper.painter.captions import classification_name
 from rhms.storage.entries import CatalogueEntry, ExamStatus
 
-Index = QModelIndex | QPersistentModelIndex
+ModelIndex = QModelIndex | QPersistentModelIndex
 
 _LINES_PER_ROW = 3
 _ROW_WIDTH_HINT_PX = 120
@@ -31,17 +31,17 @@ _MAX_TOOLTIP_DIAGNOSIS_CHARACTERS = 400
 _MAX_SHORT_RECORDING_S = 60
 
 
-class WorklistModel(QAbstractListModel):
+class ExamListModel(QAbstractListModel):
     """Holds the exams of a list, and says in words what state each one is in."""
 
     def __init__(self) -> None:
         super().__init__()
         self.entries: Sequence[CatalogueEntry] = ()
         self.exam_ids_with_drafts: Collection[str] = ()
-        self.snapshot = Board()
+        self.snapshot = ClinicSnapshot()
 
     def has_open_alarm(self, entry: CatalogueEntry) -> bool:
-        return entry.exam_id in self.snapshot.alarmed
+        return entry.exam_id in self.snapshot.alarmed_exam_ids
 
     def has_draft(self, entry: CatalogueEntry) -> bool:
         return entry.exam_id in self.exam_ids_with_drafts
@@ -69,13 +69,13 @@ class WorklistModel(QAbstractListModel):
         self.entries = entries
         self.endResetModel()
 
-    def rowCount(self, parent: Index | None = None) -> int:
+    def rowCount(self, parent: ModelIndex | None = None) -> int:
         if parent is not None and parent.isValid():
             return 0
         return len(self.entries)
 
-    def data(self, index: Index, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
-        """Return a row's tooltip, or its text for a screen reader. `RowPainter` draws what is seen."""
+    def data(self, index: ModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
+        """Return a row's tooltip, or its text for a screen reader. `ExamRowPainter` draws what is seen."""
         entry = self.entries[index.row()]
         if role == Qt.ItemDataRole.DisplayRole:
             return ", ".join(self._facts(entry))
@@ -83,14 +83,14 @@ class WorklistModel(QAbstractListModel):
             lines = self._facts(entry)
             if entry.diagnosis:
                 lines.append(entry.diagnosis[:_MAX_TOOLTIP_DIAGNOSIS_CHARACTERS])
-            return "<p>" + escaped("\n".join(lines)) + "</p>"
+            return "<p>" + escape_html("\n".join(lines)) + "</p>"
         return None
 
     def _facts(self, entry: CatalogueEntry) -> list[str]:
         facts = [
             entry_name(entry),
             entry.patient_id,
-            when(entry.starts, seconds=True),
+            date_time_text(entry.first_sample_time, seconds=True),
             self.state_text(entry),
             self.colleague_text(entry),
         ]
@@ -101,18 +101,18 @@ class WorklistModel(QAbstractListModel):
         return [fact for fact in facts if fact]
 
 
-class RowPainter(QStyledItemDelegate):
+class ExamRowPainter(QStyledItemDelegate):
     """Paints an exam in three lines: the name and state, the ID and time, and a summary."""
 
-    def __init__(self, model: WorklistModel) -> None:
+    def __init__(self, model: ExamListModel) -> None:
         super().__init__(model)
         self._model = model
 
-    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
+    def sizeHint(self, option: QStyleOptionViewItem, index: ModelIndex) -> QSize:
         text_height_px = _LINES_PER_ROW * option.fontMetrics.height()
         return QSize(_ROW_WIDTH_HINT_PX, _TOP_PADDING_PX + text_height_px + _BOTTOM_PADDING_PX)
 
-    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: ModelIndex) -> None:
         entry = self._model.entries[index.row()]
         font = option.font
         painter.save()
@@ -154,10 +154,10 @@ class RowPainter(QStyledItemDelegate):
 
     def _paint_id_and_time(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
         colour = theme.current().faint
-        line.write_right(when(entry.starts), colour, font)
+        line.write_right(date_time_text(entry.first_sample_time), colour, font)
         if entry.patient_id:
             line.write_left(entry.patient_id, colour, font)
-        elif not entry.is_withheld:
+        elif not entry.is_redacted:
             line.write_left(tr("no ID"), colour, font)
 
     def _paint_summary(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
@@ -171,8 +171,8 @@ class RowPainter(QStyledItemDelegate):
             line.write_left(colleague, colours.accent, font)
         elif entry.triage and classification:
             if entry.recorded_s > _MAX_SHORT_RECORDING_S and not has_draft:
-                line.write_right(length(entry.recorded_s), colours.faint, font)
-            verdict = entry.triage.verdict
+                line.write_right(duration_text(entry.recorded_s), colours.faint, font)
+            verdict = entry.triage.classification
             line.write_left(
                 classification, _classification_colour(verdict), _classification_font(font, verdict)
             )
@@ -216,22 +216,22 @@ def _classification_text(entry: CatalogueEntry) -> str:
     """Return RHMS's classification, which is shown only until a physician has written something."""
     if entry.triage is None or entry.status is not ExamStatus.UNREAD:
         return ""
-    return f"{verdict_name(entry.triage.verdict)}: {entry.triage.headline}"
+    return f"{classification_name(entry.triage.classification)}: {entry.triage.headline}"
 
 
-def _classification_colour(verdict: Verdict) -> str:
+def _classification_colour(verdict: Classification) -> str:
     colours = theme.current()
-    if verdict is Verdict.CRITICAL:
+    if verdict is Classification.CRITICAL:
         return colours.alarm
-    if verdict is Verdict.ABNORMAL:
+    if verdict is Classification.ABNORMAL:
         return colours.ink.detected
     return colours.faint
 
 
-def _classification_font(row_font: QFont, verdict: Verdict) -> QFont:
+def _classification_font(row_font: QFont, verdict: Classification) -> QFont:
     font = QFont(row_font)
     font.setItalic(True)
-    font.setBold(verdict is Verdict.CRITICAL)
+    font.setBold(verdict is Classification.CRITICAL)
     return font
 
 
@@ -243,7 +243,7 @@ def _bold_while_open(row_font: QFont, entry: CatalogueEntry) -> QFont:
 
 def _summary_text(entry: CatalogueEntry) -> str:
     """Return the start of the report on one line, or the number of leads and the length if there is none."""
-    duration = length(entry.recorded_s)
+    duration = duration_text(entry.recorded_s)
     if entry.diagnosis and entry.status is not ExamStatus.UNREAD:
         summary = entry.diagnosis
     else:

@@ -36,14 +36,14 @@ class _MarkerDrag:
     start_point: QPointF
 
 
-class Markers(Tool):
+class BoundaryMarkerTool(Tool):
     """Lets the reader move the median beat's boundaries with the mouse or the arrow keys.
 
     A boundary is named by its field in `Findings.boundaries`, such as `t_end_ms`.
     """
 
     def __init__(self, move_boundary: Callable[[str, int], object]) -> None:
-        self.is_chosen = False
+        self.is_active = False
         self._move_boundary = move_boundary
         self._selected = "t_end_ms"
         self._drag: _MarkerDrag | None = None
@@ -60,7 +60,7 @@ class Markers(Tool):
         positions_ms = marker_positions_ms(findings)
 
         def distance_px(boundary: str) -> float:
-            marker_x_mm = viewport.sheet.x_in(cell, positions_ms[boundary] / 1000)
+            marker_x_mm = viewport.sheet.x_in_cell_mm(cell, positions_ms[boundary] / 1000)
             return abs(marker_x_mm - point.x()) * viewport.scale
 
         nearest = min(positions_ms, key=distance_px)
@@ -88,7 +88,7 @@ class Markers(Tool):
 
     def key_press(self, view: TraceView, event: QKeyEvent) -> bool:
         """Select a marker with Up and Down, and move it with Left and Right."""
-        findings = self._editable_findings(view.scene_shown) if view.scene_shown else None
+        findings = self._editable_findings(view.contents) if view.contents else None
         if findings is None or event.key() not in ARROW_DIRECTIONS:
             return False
         across, down = ARROW_DIRECTIONS[Qt.Key(event.key())]
@@ -109,15 +109,15 @@ class Markers(Tool):
         if findings is None:
             return
         if self._preview_ms is not None:
-            moved_ms = {**findings.moved_ms, self._selected: self._preview_ms}
-            findings = replace(findings, moved_ms=moved_ms)
+            moved_ms = {**findings.corrected_boundaries_ms, self._selected: self._preview_ms}
+            findings = replace(findings, corrected_boundaries_ms=moved_ms)
         sheet = contents.viewport.sheet
         one_cell_per_column = {cell.left_mm: cell for cell in sheet.cells}.values()
         for index, (boundary, position_ms) in enumerate(marker_positions_ms(findings).items()):
             top_px = _FIRST_LEVEL_PX + _LEVEL_STEP_PX * (index % _LEVEL_COUNT)
-            top_mm = canvas.visible.top() + canvas.mm(top_px)
+            top_mm = canvas.visible.top() + canvas.px_to_mm(top_px)
             for cell in one_cell_per_column:
-                handle = QPointF(sheet.x_in(cell, position_ms / 1000), top_mm)
+                handle = QPointF(sheet.x_in_cell_mm(cell, position_ms / 1000), top_mm)
                 self._paint_marker(canvas, findings, boundary, handle)
                 if len(one_cell_per_column) == 1:
                     self._paint_title(canvas, findings, boundary, handle)
@@ -128,7 +128,7 @@ class Markers(Tool):
         width = 2 if boundary == self._selected else 1
         style = Qt.PenStyle.SolidLine if _is_placed(findings, boundary) else Qt.PenStyle.DashLine
         canvas.lines([(handle.x(), handle.y(), handle.x(), canvas.visible.bottom())], colour, width, style)
-        side_mm = canvas.mm(_HANDLE_PX)
+        side_mm = canvas.px_to_mm(_HANDLE_PX)
         canvas.fill(QRectF(handle.x() - side_mm / 2, handle.y() - side_mm / 2, side_mm, side_mm), colour)
 
     def _paint_title(self, canvas: Canvas, findings: Findings, boundary: str, handle: QPointF) -> None:
@@ -136,20 +136,20 @@ class Markers(Tool):
         if not _is_placed(findings, boundary):
             title = tr("{0} (not found)").format(title)
         if boundary in _BOUNDARIES_TITLED_ON_THE_LEFT:
-            x_mm = handle.x() - canvas.mm(_TITLE_GAP_PX)
+            x_mm = handle.x() - canvas.px_to_mm(_TITLE_GAP_PX)
             anchor = 1.0
         else:
-            x_mm = handle.x() + canvas.mm(_TITLE_GAP_PX)
+            x_mm = handle.x() + canvas.px_to_mm(_TITLE_GAP_PX)
             anchor = 0.0
         colour = _marker_colour(canvas, findings, boundary)
         is_selected = boundary == self._selected
-        canvas.text(x_mm, handle.y(), title, colour, bold=is_selected, anchor=anchor, backed=True)
+        canvas.text(x_mm, handle.y(), title, colour, bold=is_selected, anchor=anchor, with_background=True)
 
     def _editable_findings(self, contents: SheetContents) -> Findings | None:
         """Return the findings if this tool is active and their median beat is the one on screen."""
         findings = contents.reviewed.findings
-        beat_on_screen = contents.viewport.exhibit.beat
-        if self.is_chosen and findings and beat_on_screen and beat_on_screen is findings.median_beat:
+        beat_on_screen = contents.viewport.display_record.drawn_median_beat
+        if self.is_active and findings and beat_on_screen and beat_on_screen is findings.median_beat:
             return findings
         return None
 
@@ -170,7 +170,7 @@ def _is_placed(findings: Findings, boundary: str) -> bool:
 
 
 def _marker_colour(canvas: Canvas, findings: Findings, boundary: str) -> str:
-    if boundary in findings.moved_ms:
+    if boundary in findings.corrected_boundaries_ms:
         return canvas.ink.measured
     if _is_placed(findings, boundary):
         return canvas.ink.detected
@@ -181,7 +181,7 @@ def _paint_intervals(canvas: Canvas, findings: Findings) -> None:
     """Paint the PR, QRS and QT intervals that the markers give in the top left corner."""
     intervals = zip(("PR", "QRS", "QT"), measures.intervals_ms(findings.boundaries), strict=True)
     text = SEPARATOR.join(f"{name} {value_ms} ms" for name, value_ms in intervals if value_ms is not None)
-    colour = canvas.ink.measured if findings.moved_ms else canvas.ink.detected
-    x_mm = canvas.visible.left() + canvas.mm(8)
-    y_mm = canvas.visible.top() + canvas.mm(12)
-    canvas.text(x_mm, y_mm, text, colour, size=13, bold=True, backed=True)
+    colour = canvas.ink.measured if findings.corrected_boundaries_ms else canvas.ink.detected
+    x_mm = canvas.visible.left() + canvas.px_to_mm(8)
+    y_mm = canvas.visible.top() + canvas.px_to_mm(12)
+    canvas.text(x_mm, y_mm, text, colour, size=13, bold=True, with_background=True)

@@ -10,15 +10,15 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading import measuring
-from rhms.clinic.reading.comparison import Figures
+from rhms.clinic.reading.comparison import ExamFigures
 from rhms.clinic.reading.draft import Draft
-from rhms.clinic.reading.measuring import Measured, Quantity
+from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity
 from rhms.clinic.reading.reporting import ReportError
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.formats import Amendment
-from rhms.gui.notices import explain
+from rhms.gui.controllers.exam_loader import ExamLoader
+from rhms.gui.notices import user_message
 from rhms.gui.preferences import Preferences
-from rhms.gui.reading.exam_loader import ExamLoader
 from rhms.gui.tasks import Job, TaskQueue
 from rhms.i18n import tr
 from rhms.paper.painter.captions import patient_name
@@ -38,13 +38,13 @@ class DraftController(QObject):
     changed = Signal()
     """The open exam has changed, or anything in its draft but the text, or a save has begun or ended."""
     saved = Signal(Exam)
-    drafted = Signal(str, bool)
+    draft_changed = Signal(str, bool)
     """This carries an exam's key, and whether that exam has unsaved work."""
     failed = Signal(Exception)
 
     def __init__(self, loader: ExamLoader, preferences: Preferences) -> None:
         super().__init__(loader)
-        self.desk = loader
+        self.loader = loader
         self.formula = QtcFormula.FRIDERICIA
         self._session = loader.session
         self._preferences = preferences
@@ -59,13 +59,13 @@ class DraftController(QObject):
         self._cached_changes = AnnotationChanges()
 
         self._autosave_timer = QTimer(self, singleShot=True, interval=_AUTOSAVE_DELAY_MS)
-        self._autosave_timer.timeout.connect(self.keep)
+        self._autosave_timer.timeout.connect(self.autosave_now)
         for signal in (loader.opening, loader.opened, loader.updated):
             signal.connect(self.changed)
 
     def close(self) -> None:
         """Autosave, and wait for every write to finish."""
-        self.keep()
+        self.autosave_now()
         self._write_queue.close(finish=True)
 
     # The open exam with its unsaved work
@@ -77,7 +77,7 @@ class DraftController(QObject):
 
     @property
     def draft(self) -> Draft:
-        loaded = self.desk.case
+        loaded = self.loader.loaded
         if loaded is None:
             return Draft()
         return self._drafts_by_key.get(loaded.current.exam.key, loaded.draft)
@@ -85,7 +85,7 @@ class DraftController(QObject):
     @property
     def reviewed(self) -> ReviewedExam | None:
         """Return the open exam with its unsaved annotations, as the same object until something changes."""
-        loaded = self.desk.case
+        loaded = self.loader.loaded
         if loaded is None:
             return None
         record = loaded.current.exam.record
@@ -106,33 +106,33 @@ class DraftController(QObject):
         return self._cached_reviewed
 
     @property
-    def measured(self) -> Measured | None:
+    def measured(self) -> HeadlineMeasurements | None:
         reviewed = self.reviewed
         return reviewed.measurements(self.formula, self.draft) if reviewed else None
 
     @property
-    def figures(self) -> Figures | None:
+    def figures(self) -> ExamFigures | None:
         """Return the numbers by which the open exam is compared with others, unsaved calipers included."""
-        exam = self.desk.exam
+        exam = self.loader.exam
         reviewed = self.reviewed
         if exam is None or reviewed is None:
             return None
         draft = self.draft
-        return Figures.of(
-            exam, reviewed.detected, self.formula, draft.taken, draft.stated, reviewed.annotations
+        return ExamFigures.of(
+            exam, reviewed.detected, self.formula, draft.calipers, draft.typed_values, reviewed.annotations
         )
 
     @property
     def is_busy(self) -> bool:
         """Return whether edits must wait. A key meant for a loading exam must not act on the one shown."""
-        exam = self.desk.exam
-        return exam is None or self.desk.is_opening or self.is_saving(exam.key)
+        exam = self.loader.exam
+        return exam is None or self.loader.is_opening or self.is_saving(exam.key)
 
     @property
     def accepts_typing(self) -> bool:
         """Return whether the text can change, which it can during a save that leaves the report open."""
-        exam = self.desk.exam
-        if exam is None or self.desk.is_opening:
+        exam = self.loader.exam
+        if exam is None or self.loader.is_opening:
             return False
         return self._saves_under_way.get(exam.key, True)
 
@@ -151,25 +151,25 @@ class DraftController(QObject):
 
     def edit(self, **changes: Any) -> None:
         """Replace these fields of the open exam's draft."""
-        exam = self.desk.exam
+        exam = self.loader.exam
         if exam and not self.is_busy:
             self._set_draft_and_autosave(exam, replace(self.draft, **changes))
             self.changed.emit()
 
     def set_text(self, text: str) -> None:
-        exam = self.desk.exam
+        exam = self.loader.exam
         if exam and self.accepts_typing:
             saved_report = None if self.is_saving(exam.key) else exam.record.signed_report
             self._set_draft_and_autosave(exam, self.draft.with_text(text, saved_report))
 
     def set_interval(self, quantity: Quantity, caliper_ms: float) -> None:
         """Take a caliper's reading as an interval, or raise `MeasurementError` if it cannot be one."""
-        interval_ms = measuring.checked(quantity, caliper_ms)
-        self.edit(taken={**self.draft.taken, quantity: interval_ms})
+        interval_ms = measuring.checked_caliper_ms(quantity, caliper_ms)
+        self.edit(calipers={**self.draft.calipers, quantity: interval_ms})
 
     def check_changeable(self) -> None:
         """Raise `ReportError` if nothing can be saved into the open exam."""
-        exam = self.desk.exam
+        exam = self.loader.exam
         if exam is None:
             return
         if reason := self._session.exams.why_unchangeable(exam):
@@ -178,7 +178,7 @@ class DraftController(QObject):
     def _set_draft(self, exam: Exam, draft: Draft) -> None:
         self._drafts_by_key[exam.key] = draft
         has_unsaved_work = draft != Draft()
-        self.drafted.emit(exam.key, has_unsaved_work)
+        self.draft_changed.emit(exam.key, has_unsaved_work)
 
     def _set_draft_and_autosave(self, exam: Exam, draft: Draft) -> None:
         self._set_draft(exam, draft)
@@ -188,7 +188,7 @@ class DraftController(QObject):
 
     # Autosaving drafts
 
-    def keep(self) -> None:
+    def autosave_now(self) -> None:
         """Start writing every changed draft to its file, without waiting for the timer."""
         self._autosave_timer.stop()
         while self._awaiting_autosave:
@@ -225,7 +225,7 @@ class DraftController(QObject):
 
     def _start_save(self, write: Callable[[Exam], Exam], remaining_draft: Draft, *, stays_open: bool) -> None:
         """Call `write` on the open exam in the background. After it, the draft is `remaining_draft`."""
-        exam = self.desk.exam
+        exam = self.loader.exam
         if exam is None or self.is_busy:
             return
         draft_at_start = self._drafts_by_key.get(exam.key)
@@ -247,10 +247,10 @@ class DraftController(QObject):
                 self._set_draft_and_autosave(saved_exam, replace(remaining_draft, text=latest_draft.text))
             else:
                 self._set_draft(saved_exam, remaining_draft)
-            self.desk.replace_exam(exam, saved_exam)
+            self.loader.replace_exam(exam, saved_exam)
             self.saved.emit(saved_exam)
 
-        self.keep()
+        self.autosave_now()
         self._saves_under_way[exam.key] = stays_open
         self._write_queue.start(
             write_record_and_draft, on_saved, lambda error: self._on_save_failed(exam, error)
@@ -263,4 +263,4 @@ class DraftController(QObject):
         if diagnostics.is_unexpected(error):
             self.failed.emit(error)
         message = tr("Your work on {0} was NOT saved into the record; it is kept as a draft. {1}")
-        self.failed.emit(RhmsError(message.format(patient_name(exam.record), explain(error))))
+        self.failed.emit(RhmsError(message.format(patient_name(exam.record), user_message(error))))

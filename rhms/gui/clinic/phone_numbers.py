@@ -5,15 +5,15 @@ from PySide6.QtWidgets import QWidget
 from rhms.clinic.services.heart_rates import UnknownNumber
 from rhms.clinic.session import Session
 from rhms.gui.clinic.patient_search import patient_search_field, patient_table
-from rhms.gui.dialogs.base import Standard, WorkDialog
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import STRETCH, button, row
-from rhms.gui.worklist.words import entry_name
-from rhms.i18n import tr, when
+from rhms.i18n import date_time_text, tr
 from rhms.storage.entries import CatalogueEntry
 
 
-class NumbersDialog(WorkDialog):
+class PhoneNumbersDialog(BackgroundTaskDialog):
     """Lists the unknown phone numbers above a search for patients, so that the user can pair them."""
 
     def __init__(self, parent: QWidget, session: Session) -> None:
@@ -28,40 +28,40 @@ class NumbersDialog(WorkDialog):
         self.patient_table = patient_table(tr("Patients"))
         self.patient_table.itemSelectionChanged.connect(self._update_buttons)
         self.assign_button = button(
-            tr("Assign to this patient"), lambda: self._assign_number(self.patient_table.chosen[0])
+            tr("Assign to this patient"), lambda: self._assign_number(self.patient_table.selected_values[0])
         )
         self.undo_button = button(tr("Undo"), lambda: self._assign_number(None))
 
-        self.fill(
+        self.set_contents(
             self.number_table,
             self.search_field,
             self.patient_table,
             row(self.assign_button, self.undo_button, STRETCH),
-            self.problem,
-            buttons=Standard.Close,
+            self.message_label,
+            buttons=StandardButton.Close,
         )
         self.resize(600, 460)
         self._load_numbers()
 
     def _load_numbers(self) -> None:
-        self.load(self._session.heart_rates.unknown_numbers, self.number_table.show_things)
+        self.load_in_background(self._session.heart_rates.unknown_numbers, self.number_table.show_rows)
 
     def _search(self, words: str) -> None:
-        self.load(lambda: self._session.patients.search(words), self.patient_table.show_things)
+        self.load_in_background(lambda: self._session.patients.search(words), self.patient_table.show_rows)
 
     def _update_buttons(self) -> None:
-        selected_numbers = self.number_table.chosen
-        self.assign_button.setEnabled(bool(selected_numbers) and bool(self.patient_table.chosen))
+        selected_numbers = self.number_table.selected_values
+        self.assign_button.setEnabled(bool(selected_numbers) and bool(self.patient_table.selected_values))
         self.undo_button.setEnabled(any(number.patient for number in selected_numbers))
 
     def _assign_number(self, patient: CatalogueEntry | None) -> None:
         """Assign the selected number to the patient, or with None undo its assignment."""
-        number = self.number_table.chosen[0].number
-        self.run(
+        number = self.number_table.selected_values[0].number
+        self.change_in_background(
             lambda: self._session.patients.assign_number(number, patient), lambda _: self._load_numbers()
         )
 
 
 def _cells(unknown_number: UnknownNumber) -> list[str]:
     patient_name = entry_name(unknown_number.patient) if unknown_number.patient else tr("Unknown")
-    return [unknown_number.number, when(unknown_number.last_message), patient_name]
+    return [unknown_number.number, date_time_text(unknown_number.last_message), patient_name]

@@ -35,7 +35,7 @@ _RESTS_AFTER_PULSES_S = (0.08, 0.08, 0.3, 0.08, 0.1)
 """Three pulses and then two are how bedside monitors sound a high priority."""
 
 
-class Siren(QObject):
+class AlarmSound(QObject):
     """Repeats the alarm tone for as long as any alarm is open."""
 
     def __init__(self, parent: QObject) -> None:

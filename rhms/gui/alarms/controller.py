@@ -5,14 +5,14 @@ from typing import NamedTuple
 from PySide6.QtCore import QObject, QPoint, QRect, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
-from rhms.clinic.monitoring.snapshot import Board
+from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.services.alarms import AlarmContext
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.alarms.card import AlarmCard
 from rhms.gui.alarms.history import AlarmHistoryDialog
 from rhms.gui.maps import show_on_map
-from rhms.gui.notices import explain
+from rhms.gui.notices import user_message
 from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
@@ -29,15 +29,15 @@ class DisplayedAlarm(NamedTuple):
     context: AlarmContext
 
 
-class AlarmWatch(QObject):
+class AlarmController(QObject):
     """Chooses which open alarm is on screen, loads its ECG, and carries out what its buttons ask for.
 
     Two cards show the same alarm. `card` is part of the window, and `floating_card` appears above
     everything else while the window is minimised or blocked by a dialog.
     """
 
-    open_asked = Signal(CatalogueEntry)
-    silenced = Signal()
+    open_requested = Signal(CatalogueEntry)
+    sound_pause_requested = Signal()
     """The user has asked to pause the sound."""
     failed = Signal(Exception)
 
@@ -46,10 +46,10 @@ class AlarmWatch(QObject):
         self._window = window
         self._session = session
         self._tasks = TaskQueue(self, "alarms")
-        self._snapshot = Board()
+        self._snapshot = ClinicSnapshot()
         self._selected: ClinicAlarm | None = None
         """This is the alarm that is to be on screen. Its ECG may still be loading."""
-        self.shown: DisplayedAlarm | None = None
+        self.displayed: DisplayedAlarm | None = None
         """This is the alarm that is on screen. The buttons act on it, whatever has come since."""
         self.card = self._new_card()
         self.floating_card = self._new_floating_card()
@@ -60,7 +60,7 @@ class AlarmWatch(QObject):
     def is_idle(self) -> bool:
         return self._tasks.is_idle
 
-    def show_board(self, snapshot: Board) -> None:
+    def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         """Show the most urgent alarm, unless the one on screen is still open.
 
         That one stays, so that another cannot slip in under a click on Acknowledge.
@@ -76,12 +76,12 @@ class AlarmWatch(QObject):
         if self._selected:
             self._load(self._selected)
 
-    def look_again(self) -> None:
+    def reload_if_exam_grew(self) -> None:
         """Reload the alarm if its exam has grown.
 
         A device's first message raises the alarm, and the rest of the strip comes in later messages.
         """
-        exam = self.shown.context.exam if self.shown else None
+        exam = self.displayed.context.exam if self.displayed else None
         if exam is None or not exam.record.sender:
             return
 
@@ -91,28 +91,28 @@ class AlarmWatch(QObject):
 
         self._tasks.start(lambda _: self._session.worklist.entry(exam.key), reload_if_longer, lambda _: None)
 
-    def open(self) -> None:
+    def open_exam(self) -> None:
         """Close every dialog, bring the window to the front, and ask it to open the alarm's exam."""
-        entry = self.shown.context.entry if self.shown else None
+        entry = self.displayed.context.entry if self.displayed else None
         if entry is None:
             return
         for dialog in reversed(self._window.findChildren(QDialog)):
             dialog.reject()
         self._window.setWindowState(self._window.windowState() & ~Qt.WindowState.WindowMinimized)
         self._window.activateWindow()
-        self.open_asked.emit(entry)
+        self.open_requested.emit(entry)
 
     def acknowledge(self, silence: bool = False) -> None:
         """Acknowledge the alarm on screen. With `silence`, its causes are also held back for a while."""
-        if self.shown:
-            alarm = self.shown.alarm
+        if self.displayed:
+            alarm = self.displayed.alarm
             self._tasks.start(
                 lambda _: self._session.alarms.acknowledge(alarm, silence=silence), None, self.failed.emit
             )
 
-    def show_all(self) -> None:
+    def show_history(self) -> None:
         parent = QApplication.activeModalWidget() or self._window
-        AlarmHistoryDialog(parent, self._session, self._snapshot, self.open_asked.emit).open()
+        AlarmHistoryDialog(parent, self._session, self._snapshot, self.open_requested.emit).open()
 
     def close(self) -> None:
         self._cover_check_timer.stop()
@@ -126,11 +126,11 @@ class AlarmWatch(QObject):
             show_map=self._show_map,
         )
         card.hide()
-        card.open_requested.connect(self.open)
+        card.open_requested.connect(self.open_exam)
         card.acknowledge_requested.connect(self.acknowledge)
         card.step_requested.connect(self._step)
-        card.sound_pause_requested.connect(self.silenced)
-        card.history_requested.connect(self.show_all)
+        card.sound_pause_requested.connect(self.sound_pause_requested)
+        card.history_requested.connect(self.show_history)
         return card
 
     def _new_floating_card(self) -> AlarmCard:
@@ -144,8 +144,8 @@ class AlarmWatch(QObject):
         return card
 
     def _show_map(self) -> None:
-        if self.shown and self.shown.context.position:
-            show_on_map(self.shown.context.position)
+        if self.displayed and self.displayed.context.position:
+            show_on_map(self.displayed.context.position)
 
     def _step(self, direction: int) -> None:
         """Select the next or the previous alarm. The first follows the last."""
@@ -160,8 +160,8 @@ class AlarmWatch(QObject):
         self._selected = alarm
         if alarm is None:
             self._show(None)
-        elif self.shown and _is_same_with_same_causes(self.shown.alarm, alarm):
-            self._show(DisplayedAlarm(alarm, self.shown.context))
+        elif self.displayed and _is_same_with_same_causes(self.displayed.alarm, alarm):
+            self._show(DisplayedAlarm(alarm, self.displayed.context))
         elif previous is None or not _is_same_with_same_causes(previous, alarm):
             self._load(alarm)
 
@@ -175,15 +175,15 @@ class AlarmWatch(QObject):
             # The context belongs to the causes that it was loaded for. Newer causes get a load of their own.
             matching_alarm = selected if selected.causes == alarm.causes else alarm
             self._show(DisplayedAlarm(matching_alarm, context))
-            self.look_again()
+            self.reload_if_exam_grew()
 
         def show_with_error(error: Exception) -> None:
-            show_with_context(AlarmContext(None, problem=explain(error)))
+            show_with_context(AlarmContext(None, problem=user_message(error)))
 
         self._tasks.start(lambda _: self._session.alarms.context(alarm), show_with_context, show_with_error)
 
     def _show(self, displayed: DisplayedAlarm | None) -> None:
-        self.shown = displayed
+        self.displayed = displayed
         if displayed:
             for card in (self.card, self.floating_card):
                 card.show_alarm(displayed.alarm, displayed.context, self._snapshot)
@@ -196,7 +196,7 @@ class AlarmWatch(QObject):
 
     def _update_floating_card(self) -> None:
         is_window_covered = QApplication.activeModalWidget() is not None or self._window.isMinimized()
-        if self.shown is None or not is_window_covered:
+        if self.displayed is None or not is_window_covered:
             self.floating_card.hide()
             return
         self._place_floating_card()

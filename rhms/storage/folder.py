@@ -11,13 +11,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from rhms.record.errors import describe
+from rhms.record.errors import describe_os_error
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
 
 VERSION = 1
-SETTINGS = "home.json"
-BACKUP = "backup.json"
+SETTINGS_FILE = "home.json"
+BACKUP_SUMMARY_FILE = "backup.json"
 BACKUP_FILES_FOLDER = "files"
 
 LOCK_WAIT_S = 120.0
@@ -40,7 +40,7 @@ class OfflineError(StorageError):
 
 
 @contextmanager
-def locked(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
+def hold_file_lock(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
     """Hold a file lock against other threads and processes. The system lifts it if this process dies."""
     lock = FileLock(path)
     try:
@@ -61,12 +61,12 @@ def _share_with_group(root: Path) -> None:
         os.umask(umask & ~stat.S_IRWXG)
 
 
-class Home:
+class StorageFolder:
     """The folder that holds a clinic's inbox, archive and settings. Opening it creates what is missing."""
 
     def __init__(self, root: Path) -> None:
         self.root = root.expanduser().resolve()
-        if self.root.name == BACKUP_FILES_FOLDER and (self.root.parent / BACKUP).exists():
+        if self.root.name == BACKUP_FILES_FOLDER and (self.root.parent / BACKUP_SUMMARY_FILE).exists():
             raise StorageError(self.root, "this is a backup, which using it would change. Restore it first")
         self.inbox = self.root / "inbox"
         self.outbox = self.root / "outbox"
@@ -74,15 +74,15 @@ class Home:
         self.archive = self.root / "archive"
         self.rejected = self.root / "rejected"
         self.drafts = self.root / "drafts"
-        self.bed = self.root / "bed"
+        self.bed_descriptions = self.root / "bed"
         self.journal = self.root / "journal"
         self.locks = self.root / "locks"
-        self.statements = self.root / "statements.json"
-        self.policy = self.root / "clinic.json"
-        self.catalogue = self.root / "catalogue.sqlite"
-        self.register = self.root / "register.sqlite"
-        self.audit_head = self.root / "audit-head.json"
-        self._settings_path = self.root / SETTINGS
+        self.statements_file = self.root / "statements.json"
+        self.policy_file = self.root / "clinic.json"
+        self.catalogue_file = self.root / "catalogue.sqlite"
+        self.register_file = self.root / "register.sqlite"
+        self.audit_head_file = self.root / "audit-head.json"
+        self._settings_path = self.root / SETTINGS_FILE
         try:
             _share_with_group(self.root)
             settings = self._read_settings() if self._settings_path.exists() else {}
@@ -90,31 +90,33 @@ class Home:
             if "id" not in settings:
                 settings = self._create_settings()
         except OSError as error:
-            raise StorageError(root, f"it cannot be used as the storage folder: {describe(error)}") from error
+            raise StorageError(
+                root, f"it cannot be used as the storage folder: {describe_os_error(error)}"
+            ) from error
         self.id = str(settings["id"])
         self.database_url = str(settings["database"]) if settings.get("database") else None
         """This is the address of the PostgreSQL server, or None if the databases are SQLite files."""
 
     @staticmethod
-    def is_at(root: Path) -> bool:
-        return (root / SETTINGS).is_file()
+    def exists_at(root: Path) -> bool:
+        return (root / SETTINGS_FILE).is_file()
 
     @property
     def has_users(self) -> bool:
         """Whether sign-in is required. It is kept here so that losing the register does not turn it off."""
         return bool(self._checked_settings().get("has_users"))
 
-    def check_present(self) -> None:
+    def check_online(self) -> None:
         """Raise `OfflineError` unless this same storage folder is still there.
 
         Where a share has gone, an empty folder may be left. It must not become a second archive.
         """
         self._checked_settings()
 
-    def change(self, **settings: object) -> None:
+    def update_settings(self, **settings: object) -> None:
         """Store settings. Each keyword is a key of `home.json`."""
-        self.check_present()
-        with locked(self.locks / "settings.lock"):
+        self.check_online()
+        with hold_file_lock(self.locks / "settings.lock"):
             durable.write_json(self._settings_path, VERSION, self._checked_settings() | settings)
 
     def watched_folders(self) -> list[Path]:
@@ -124,7 +126,7 @@ class Home:
             raise StorageError(self._settings_path, "watched_folders is not a list of paths")
         return [Path(folder) for folder in folders]
 
-    def is_another_computers(self, folder: Path) -> bool:
+    def is_watched_by_another_station(self, folder: Path) -> bool:
         """Return whether another station asked for a folder to be watched, so that it need not exist here."""
         if self.database_url is None:
             return False
@@ -140,7 +142,7 @@ class Home:
         folders = [*self.watched_folders(), folder]
         distinct_names = list(dict.fromkeys(map(str, folders)))
         hosts = self._hosts_by_watched_folder() | {str(folder): socket.gethostname()}
-        self.change(watched_folders=distinct_names, watched_by=hosts)
+        self.update_settings(watched_folders=distinct_names, watched_by=hosts)
 
     def unwatch(self, folder: Path) -> None:
         watched = self.watched_folders()
@@ -148,7 +150,7 @@ class Home:
         remaining = [other for other in watched if other not in spellings]
         if remaining == watched:
             raise StorageError(folder, "this folder is not being watched")
-        self.change(watched_folders=list(map(str, remaining)))
+        self.update_settings(watched_folders=list(map(str, remaining)))
 
     def _hosts_by_watched_folder(self) -> dict[str, str]:
         hosts = self._checked_settings().get("watched_by")
@@ -161,7 +163,7 @@ class Home:
             self.archive,
             self.rejected,
             self.drafts,
-            self.bed,
+            self.bed_descriptions,
             self.journal,
             self.sms_outbox,
             self.locks,
@@ -172,7 +174,7 @@ class Home:
         return durable.read_json(self._settings_path, VERSION)
 
     def _create_settings(self) -> dict[str, Any]:
-        with locked(self.locks / "settings.lock"):
+        with hold_file_lock(self.locks / "settings.lock"):
             settings = {"id": secrets.token_hex(_ID_BYTES), "watched_folders": []}
             if self._settings_path.exists():  # Another process may have created them meanwhile.
                 settings |= self._read_settings()
