@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.cli.input_files import InputFiles
-from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_bar, say
+from rhms.cli.output import FAILED, OK, USAGE, complain, progress_bar, say
 from rhms.clinic.exporting import conversion
 from rhms.clinic.exporting.anonymity import anonymous_record
 from rhms.clinic.exporting.conversion import ConversionResult
@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> int:
             with progress_bar("of this pass over the samples") as progress:
                 converted = _convert(record, Path(file), output, arguments, progress)
         except RhmsError as error:
-            status = REFUSED
+            status = FAILED
             complain(error)
             continue
         _print_result(converted, arguments)

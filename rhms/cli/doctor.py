@@ -11,7 +11,7 @@ from importlib import import_module
 import numpy as np
 
 from rhms.analysis import analyse
-from rhms.cli.output import OK, REFUSED, say
+from rhms.cli.output import FAILED, OK, say
 from rhms.clinic.maintenance import health_check
 from rhms.clinic.maintenance.health_check import Check, CheckResult, run_check
 from rhms.gui import system_libraries
@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
             problem_count += 1
     if problem_count:
         say(f"Problems: {problem_count}.")
-        return REFUSED
+        return FAILED
     say("No problems. `rhms verify` checks the records themselves.")
     return OK
 

@@ -4,7 +4,7 @@ import signal
 import threading
 from argparse import Namespace
 
-from rhms.cli.output import OK, REFUSED, complain, say
+from rhms.cli.output import FAILED, OK, complain, say
 from rhms.cli.signing_in import open_session, open_station
 from rhms.clinic.ingest.helper_process import run_helper
 from rhms.clinic.ingest.intake import POLL_S
@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
             station.rejected.retry(rejection, station.storage.inbox)
     if arguments.once:
         went_well = station.new_single_run(_print_report, complain).run()
-        return OK if went_well else REFUSED
+        return OK if went_well else FAILED
     _serve(station)
     return OK
 

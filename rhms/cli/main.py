@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from rhms.cli.arguments import parse
-from rhms.cli.output import REFUSED, complain
+from rhms.cli.output import FAILED, complain
 from rhms.record import RhmsError
 from rhms.record.errors import describe_os_error
 from rhms.storage import diagnostics
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         diagnostics.log_error(error)
         error_name = type(error).__name__
         complain(f"an unexpected {error_name} stopped the command. {diagnostics.log_path()} says where.")
-    return REFUSED
+    return FAILED
 
 
 def _import_command(target: str) -> Callable[[Namespace], int]:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from rhms.cli.output import OK, REFUSED, complain, progress_counter, say
+from rhms.cli.output import FAILED, OK, complain, progress_counter, say
 from rhms.cli.signing_in import existing_root, open_session, open_station, sign_in_at
 from rhms.clinic.station import Station
 from rhms.record import FileError
@@ -30,7 +30,7 @@ def rebuild(arguments: Namespace) -> int:
         problems.append(f"Exam {exam_id} is gone from the archive. The audit log now records that.")
     for problem in problems:
         complain(problem)
-    return REFUSED if problems else OK
+    return FAILED if problems else OK
 
 
 def back_up(arguments: Namespace) -> int:
@@ -51,7 +51,7 @@ def restore(arguments: Namespace) -> int:
     station.reindexer.reindex_all()
     say(f"{root}: restored.")
     verification_status = _verify_and_print(station)
-    return REFUSED if damaged_files else verification_status
+    return FAILED if damaged_files else verification_status
 
 
 def move_database(arguments: Namespace) -> int:
@@ -72,4 +72,4 @@ def _verify_and_print(station: Station) -> int:
     say(f"Checked {checked_items}. {outcome}")
     if result.audit_entry_count:
         say(f"Entry {result.audit_entry_count} has the hash {result.last_audit_hash}.")
-    return REFUSED if result.problems else OK
+    return FAILED if result.problems else OK

@@ -10,7 +10,7 @@ from typing import Any
 from rhms.record import FileError, RhmsError
 
 OK = 0
-REFUSED = 1
+FAILED = 1
 """This exit code says that a file or an action was refused, or that a problem was found."""
 USAGE = 2
 """This exit code says that the command line was wrong. argparse uses it too."""
@@ -67,7 +67,7 @@ def print_for_each_file(
         try:
             result = {"file": file} | examine(file)
         except RhmsError as error:
-            status = REFUSED
+            status = FAILED
             message = _message_naming_file(error, file)
             complain(message)
             if as_json:

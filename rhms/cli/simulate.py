@@ -19,7 +19,7 @@ import platformdirs
 
 from rhms import formats
 from rhms.cli.input_files import InputFiles
-from rhms.cli.output import OK, REFUSED, USAGE, complain, progress_counter, say
+from rhms.cli.output import FAILED, OK, USAGE, complain, progress_counter, say
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.record import FileError, Patient, Position, Record, times
 from rhms.storage.audit import AuditAction
@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> int:
             _send_in_real_time(devices, link, arguments.seconds)
     if link.queued_count:
         complain(f"{folder}: it cannot be reached. {link.queued_count:,} files are held for the next run.")
-        return REFUSED
+        return FAILED
     return OK
 
 

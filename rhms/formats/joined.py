@@ -61,7 +61,7 @@ SampleRun = tuple[int, int]
 """A run is a start and a stop, in samples from the first piece's time of recording. They may be negative."""
 
 _KIND = "RHMS joined study"
-_FIRST_PIECE_PATH = re.compile(r"\.\./record/[^/\\]+")
+_FIRST_SEGMENT_PATH = re.compile(r"\.\./record/[^/\\]+")
 _SAMPLES_PER_FILE = 1 << 20
 _SAMPLE_BYTES = 4
 _SMS_HEAD_BYTES = 1 << 14
@@ -125,7 +125,7 @@ class JoinedStudyState:
             checked_rate(state.rate_hz)
             if not any(state.runs.values()):
                 raise ValueError("no samples")
-            if not _FIRST_PIECE_PATH.fullmatch(state.first_segment_path):
+            if not _FIRST_SEGMENT_PATH.fullmatch(state.first_segment_path):
                 raise ValueError("a first piece outside the exam's folder")
         except (KeyError, *MALFORMED_JSON_ERRORS) as error:
             raise FormatError("its list of samples is damaged") from error
@@ -224,20 +224,20 @@ class _StoredRun:
         )
 
 
-def read_without_log(state: JoinedStudyState, folder: Path, first_piece: Record) -> Record:
+def read_without_log(state: JoinedStudyState, folder: Path, first_segment: Record) -> Record:
     """Return the study without what its log holds, so that it costs the same however long the study is."""
     signal = _joined_signal(state, folder)
     reports = []
-    for report in first_piece.reports:
-        has_grown_since = _covered_s(report, first_piece) < signal.recorded_s - TIME_TOLERANCE_S
+    for report in first_segment.reports:
+        has_grown_since = _covered_s(report, first_segment) < signal.recorded_s - TIME_TOLERANCE_S
         if has_grown_since and report.status is not ReportStatus.PRELIMINARY:
             report = replace(report, covers_all=False)
         reports.append(report)
-    alarms = first_piece.alarms
+    alarms = first_segment.alarms
     if state.has_alarm and not alarms:
         alarms = (Alarm(SENDER_ALARM_CAUSE),)
     return replace(
-        first_piece,
+        first_segment,
         signal=signal,
         reports=tuple(reports),
         segment_count=state.segment_count,
@@ -269,8 +269,8 @@ def read(source: Source) -> Record:
     """Return the whole study, given its `study.json`."""
     state = JoinedStudyState.decode(source.read(0, source.size))
     folder = source.path.parent
-    first_piece = _read_first_piece(folder / state.first_segment_path)
-    record = read_without_log(state, folder, first_piece)
+    first_segment = _read_first_segment(folder / state.first_segment_path)
+    record = read_without_log(state, folder, first_segment)
     try:
         log = state.read_log(folder)
         vitals = _logged_items(log, "vitals", Vital)
@@ -279,17 +279,17 @@ def read(source: Source) -> Record:
         alarms = _logged_items(log, "alarms", Alarm)
         logged_annotations = _logged_items(log, "annotations", Annotation)
         logged_warnings = [checked_text(warning) for line in log for warning in line.get("warnings", ())]
-        unread_runs = _runs_added_since_confirmation(log, first_piece)
+        unread_runs = _runs_added_since_confirmation(log, first_segment)
     except (KeyError, *MALFORMED_JSON_ERRORS) as error:
         raise FormatError(f"its {LOG_FILE} is damaged") from error
-    warnings = [*first_piece.warnings, *logged_warnings, *missing_message_warnings(record)]
+    warnings = [*first_segment.warnings, *logged_warnings, *missing_message_warnings(record)]
     return replace(
         record,
         vitals=vitals,
         positions=positions,
         activities=activities,
         alarms=alarms,
-        annotations=_current_annotations(first_piece, logged_annotations),
+        annotations=_current_annotations(first_segment, logged_annotations),
         unreported_spans_s=tuple(
             (start / state.rate_hz, stop / state.rate_hz) for start, stop in unread_runs
         ),
@@ -303,9 +303,9 @@ def _logged_items(log: list[Json], key: str, kind: type[T]) -> tuple[T, ...]:
     return tuple(dict.fromkeys(load(kind, entries)))
 
 
-def _runs_added_since_confirmation(log: list[Json], first_piece: Record) -> list[SampleRun]:
-    confirmed_reports = [report for report in first_piece.reports if report.is_confirmed]
-    covered_s = _covered_s(confirmed_reports[-1], first_piece) if confirmed_reports else math.inf
+def _runs_added_since_confirmation(log: list[Json], first_segment: Record) -> list[SampleRun]:
+    confirmed_reports = [report for report in first_segment.reports if report.is_confirmed]
+    covered_s = _covered_s(confirmed_reports[-1], first_segment) if confirmed_reports else math.inf
     runs = []
     for line in log:
         if line["recorded_s"] > covered_s + TIME_TOLERANCE_S:
@@ -315,13 +315,13 @@ def _runs_added_since_confirmation(log: list[Json], first_piece: Record) -> list
 
 
 def _current_annotations(
-    first_piece: Record, logged_annotations: Sequence[Annotation]
+    first_segment: Record, logged_annotations: Sequence[Annotation]
 ) -> tuple[Annotation, ...]:
     """Return the annotations of all pieces by time, without the removal markers and what they remove."""
-    markers = _removal_markers(first_piece)
+    markers = _removal_markers(first_segment)
     annotations = [
         annotation
-        for annotation in (*first_piece.annotations, *logged_annotations)
+        for annotation in (*first_segment.annotations, *logged_annotations)
         if annotation.label != _REMOVAL_MARKER_LABEL
     ]
     if markers:
@@ -336,7 +336,7 @@ def missing_message_warnings(record: Record) -> list[str]:
     return []
 
 
-def _read_first_piece(path: Path) -> Record:
+def _read_first_segment(path: Path) -> Record:
     source = Source(path)
     is_text_message = sms.FORMAT.recognises is not None and sms.FORMAT.recognises(
         source.read(0, _SMS_HEAD_BYTES)
@@ -353,14 +353,14 @@ def _read_first_piece(path: Path) -> Record:
     return replace(message, reports=copy.reports, annotations=copy.annotations)
 
 
-def amendment_for_first_segment(amendment: Amendment, study: Record, first_piece: Record) -> Amendment:
+def amendment_for_first_segment(amendment: Amendment, study: Record, first_segment: Record) -> Amendment:
     """Turn a save into the whole study into one into its first piece, whose file holds all that is saved."""
-    first_piece_annotations = set(first_piece.annotations)
-    markers = _removal_markers(first_piece)
+    first_segment_annotations = set(first_segment.annotations)
+    markers = _removal_markers(first_segment)
     removed = []
     new_markers = []
     for annotation in amendment.annotations.removed:
-        if annotation in first_piece_annotations:
+        if annotation in first_segment_annotations:
             removed.append(annotation)
         elif annotation in study.annotations:
             new_markers.append(
@@ -380,11 +380,11 @@ def amendment_for_first_segment(amendment: Amendment, study: Record, first_piece
     return Amendment(report, AnnotationChanges(tuple(removed), (*added, *new_markers)))
 
 
-def _removal_markers(first_piece: Record) -> dict[str | None, Annotation]:
+def _removal_markers(first_segment: Record) -> dict[str | None, Annotation]:
     """Return each removal marker by the fingerprint of the annotation that it removes."""
     return {
         annotation.comment: annotation
-        for annotation in first_piece.annotations
+        for annotation in first_segment.annotations
         if annotation.label == _REMOVAL_MARKER_LABEL
     }
 
@@ -394,9 +394,9 @@ def _fingerprint(annotation: Annotation) -> str:
     return hashlib.sha256(as_json.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
-def _covered_s(report: Report, first_piece: Record) -> float:
+def _covered_s(report: Report, first_segment: Record) -> float:
     """Return how much of the study a report is about. One that does not say is about the first piece."""
-    return first_piece.signal.recorded_s if report.covered_s is None else report.covered_s
+    return first_segment.signal.recorded_s if report.covered_s is None else report.covered_s
 
 
 def _recognises(head: bytes) -> bool:

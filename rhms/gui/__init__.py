@@ -16,16 +16,16 @@ A folder imports only from the rows below its own:
     worklist/     holds the lists on the left: the worklist, the rejected files and the opened files.
     clinic/       holds the dialogs of the Patient and Clinic menus.
     alarms/       holds the alarm card, its sound and the list of all alarms.
-    dialogs/      holds the other dialogs, and the base classes of all of them.
     trace/        draws the ECG paper, and holds the tools that work on it, such as the caliper.
+    dialogs/      holds the other dialogs, and the base classes of all of them.
     controllers/  loads the open exam, and keeps its draft and annotations for the views above.
     other files   are shared by all folders: widgets, the theme, preferences and background tasks.
 
 To add a screen:
 
 1. Write it in a file of its own. A dialog about patients, users or the clinic goes in clinic/, and any
-   other dialog in dialogs/. Derive it from `Dialog`, or from `WorkDialog` if it calls a service; both are
-   in dialogs/base.py. A tab beside the trace goes in panels/, and `ReadingPage` (reading/page.py) adds it.
+   other dialog in dialogs/. Derive it from `Dialog`, or from `BackgroundTaskDialog` if it calls a service.
+   Both are in dialogs/base.py. A tab beside the trace goes in panels/, and reading/page.py adds it.
    A screen that needs several files gets a folder of its own, as comparison/ has, and a place in the
    import-linter layers in pyproject.toml.
 2. Give it a menu entry and a shortcut, with one line in the constructor of its menu in shell/menus/:

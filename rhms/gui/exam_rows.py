@@ -219,19 +219,19 @@ def _classification_text(entry: CatalogueEntry) -> str:
     return f"{classification_name(entry.triage.classification)}: {entry.triage.headline}"
 
 
-def _classification_colour(verdict: Classification) -> str:
+def _classification_colour(classification: Classification) -> str:
     colours = theme.current()
-    if verdict is Classification.CRITICAL:
+    if classification is Classification.CRITICAL:
         return colours.alarm
-    if verdict is Classification.ABNORMAL:
+    if classification is Classification.ABNORMAL:
         return colours.ink.detected
     return colours.faint
 
 
-def _classification_font(row_font: QFont, verdict: Classification) -> QFont:
+def _classification_font(row_font: QFont, classification: Classification) -> QFont:
     font = QFont(row_font)
     font.setItalic(True)
-    font.setBold(verdict is Classification.CRITICAL)
+    font.setBold(classification is Classification.CRITICAL)
     return font
 
 

@@ -34,7 +34,7 @@ def test_no_two_kinds_of_statement_share_a_code():
     assert list(StatementCode.__members__) == [code.name for code in StatementCode]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("has_noise", "code", "text"),
     [
         (False, StatementCode.PAUSE, "Pause of 6.0 s"),

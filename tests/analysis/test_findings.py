@@ -21,7 +21,7 @@ from rhms.telemetry.heart import (
 )
 from tests.support.records import signal_of
 
-with_each_method = pytest.annotation.parametrize("method", list(DetectionMethod))
+with_each_method = pytest.mark.parametrize("method", list(DetectionMethod))
 
 
 def lead_ii(duration_s, heart=None, rate_hz=500, beats=None):
@@ -42,7 +42,7 @@ def statement_texts(findings):
 
 
 @with_each_method
-@pytest.annotation.parametrize("rate_hz", [100, 250, 360, 599.88, 1000])
+@pytest.mark.parametrize("rate_hz", [100, 250, 360, 599.88, 1000])
 def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
     times = np.arange(0.5, 30)
     values = lead_ii(30, rate_hz=rate_hz, beats=list(map(SimulatedBeat, times)))
@@ -53,7 +53,7 @@ def test_sixty_a_minute_is_an_rr_of_one_second_at_every_rate(method, rate_hz):
     assert statement_texts(findings) == ["Sinus rhythm"]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "heart",
     [
         Heart(32),
@@ -94,7 +94,7 @@ def test_a_flat_stretch_is_left_out_of_the_rate(method):
     assert findings.heart_rate_bpm == pytest.approx(60, abs=1)
 
 
-@pytest.annotation.parametrize("count", [0, 1, 2])
+@pytest.mark.parametrize("count", [0, 1, 2])
 def test_under_three_beats_give_no_rate(count):
     findings = analyse_lead(lead_ii(3, beats=[SimulatedBeat(0.5 + n) for n in range(count)]))
     assert len(findings.beats_s) == count
@@ -113,7 +113,7 @@ def test_ecg_after_45_s_of_flat_line_is_found_and_not_called_normal(method):
     assert Interpretation.of(findings).is_abnormal is None
 
 
-@pytest.annotation.parametrize("size_uv", [100, 300, 3000])
+@pytest.mark.parametrize("size_uv", [100, 300, 3000])
 def test_an_hour_of_noise_is_unreadable_not_af(size_uv):
     noise = np.random.default_rng(3).normal(0, size_uv, 3600 * 250)
     findings = analyse_lead(np.concatenate([lead_ii(30, rate_hz=250), noise]), rate_hz=250)
@@ -125,7 +125,7 @@ def test_an_hour_of_noise_is_unreadable_not_af(size_uv):
     assert round(findings.heart_rate_bpm) == 60
 
 
-@pytest.annotation.parametrize("noise_uv", [0, 300])
+@pytest.mark.parametrize("noise_uv", [0, 300])
 def test_the_samples_read_grow_in_proportion_to_the_length(noise_uv, monkeypatch):
     sizes = []
     read_leads = detection.read_leads
@@ -152,7 +152,7 @@ def test_an_amplifier_at_its_limit_is_unreadable_and_no_pause():
     assert round(findings.heart_rate_bpm) == 60
 
 
-@pytest.annotation.parametrize("fault", ["flat", "noisy", "missing"])
+@pytest.mark.parametrize("fault", ["flat", "noisy", "missing"])
 def test_one_bad_lead_is_left_out_and_named(fault):
     beats = [SimulatedBeat(0.5 + n) for n in range(10)]
     good = record_leads(Heart(60), beats, 10, np.random.default_rng(1))
@@ -225,7 +225,7 @@ def test_af_is_found_where_it_is():
     assert sum(end - start for start, end in findings.af_episodes_s) >= 24
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("rr_ms", "is_af"),
     [
         ([800, 640, 800, 640, 800], True),

@@ -91,7 +91,7 @@ def test_we_agree_with_the_carts():
         assert np.median(np.abs(list(differences.values()))) <= limits[quantity]
 
 
-@pytest.annotation.parametrize("name", ["108", "203"])
+@pytest.mark.parametrize("name", ["108", "203"])
 def test_a_real_record_and_its_negation_give_the_same_beats(name):
     case = databases.load_case("mitdb", name)
     upright_beats_s = analyse(case.signal()).beats_s

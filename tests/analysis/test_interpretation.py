@@ -54,7 +54,7 @@ def test_a_normal_ecg_meets_all_five_criteria():
     assert [criterion.is_met for criterion in interpretation.criteria] == [True] * 5
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("heart", "text", "evidence", "classification", "unmet_criterion"),
     [
         (Heart(32), "Very slow heart rate", "32 bpm", Classification.CRITICAL, 1),
@@ -123,7 +123,7 @@ def test_there_is_no_pr_in_af_even_if_a_person_marked_the_af():
     assert Interpretation.of(marked).measures.pr_ms is None
 
 
-@pytest.annotation.parametrize("rate_hz", [100, 250, 599.88, 1000])
+@pytest.mark.parametrize("rate_hz", [100, 250, 599.88, 1000])
 def test_the_measures_do_not_depend_on_the_sampling_rate(rate_hz):
     usual = interpret(simulate_leads(Heart())).measures
     other = interpret(simulate_leads(Heart(), rate_hz=rate_hz), rate_hz=rate_hz).measures
@@ -131,15 +131,15 @@ def test_the_measures_do_not_depend_on_the_sampling_rate(rate_hz):
         assert getattr(other, name) == pytest.approx(getattr(usual, name), abs=8)
 
 
-@pytest.annotation.parametrize("pr_s", [0.14, 0.2, 0.3])
+@pytest.mark.parametrize("pr_s", [0.14, 0.2, 0.3])
 def test_pr_follows_the_p_wave(pr_s):
     assert interpret(simulate_leads(Heart(60, pr_s=pr_s))).measures.pr_ms == pytest.approx(
         1000 * pr_s, abs=10
     )
 
 
-@pytest.annotation.parametrize("axis_deg", [-150, -60, 10, 45, 120])
-@pytest.annotation.parametrize("stored", [("I", "II"), ("aVL", "aVF"), ("II", "III", "aVR")])
+@pytest.mark.parametrize("axis_deg", [-150, -60, 10, 45, 120])
+@pytest.mark.parametrize("stored", [("I", "II"), ("aVL", "aVF"), ("II", "III", "aVR")])
 def test_the_axis_is_that_of_einthovens_triangle_from_any_two_limb_leads(axis_deg, stored):
     wave = simulate_leads(Heart())["II"]
     leads = {"I": wave * np.cos(np.radians(axis_deg)), "II": wave * np.cos(np.radians(axis_deg - 60))}
@@ -159,7 +159,7 @@ def test_st_is_measured_from_the_level_before_the_qrs_whatever_the_wander():
     assert interpret(leads).measures.st["V5"] == pytest.approx(np.array(plain) - 150, abs=15)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("mix", "words"),
     [
         ([[-1, 0], [-1, 1]], "the arm electrodes"),
@@ -219,7 +219,7 @@ def with_noise(leads, start_s, end_s):
     return leads
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "leads",
     [
         with_noise(sinus_leads(0.5, 1.5, 2.5, 8.5, 9.5), 5.2, 6),
@@ -252,7 +252,7 @@ def test_a_beat_lost_in_a_dropout_does_not_lower_the_rate():
     assert texts(interpretation) == ["Sinus rhythm", "Missing signal for 0.2 s"]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("rr_s", "text"), [(0.3, "Stretch of very fast rate"), (2.3, "Stretch of very slow rate")]
 )
 def test_an_extreme_rate_within_a_snapshot_is_critical(rr_s, text):
@@ -270,7 +270,7 @@ def test_a_fast_wide_rhythm_is_critical_even_with_p_waves():
     assert interpretation.statements[0].text == "Wide-complex tachycardia"
 
 
-@pytest.annotation.parametrize("hz", [50, 60])
+@pytest.mark.parametrize("hz", [50, 60])
 def test_mains_hum_changes_no_finding(hz):
     hum = 400 * np.cos(2 * np.pi * hz * np.arange(5000) / 500 + 1)
     plain = interpret(sinus_leads())
@@ -279,7 +279,7 @@ def test_mains_hum_changes_no_finding(hz):
     assert humming.measures.st["II"] == pytest.approx(plain.measures.st["II"], abs=15)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "leads",
     [with_noise(sinus_leads(), 6.6, 10), {name: values[:2000] for name, values in sinus_leads().items()}],
     ids=["a third noise", "4 s"],

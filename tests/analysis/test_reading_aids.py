@@ -22,7 +22,7 @@ def simulated(heart, duration_s=10, rate_hz=500):
     return record_leads(heart, beat_times(heart, duration_s, random), duration_s, random, rate_hz=rate_hz)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("filters", "hz", "gain"),
     [
         (Filters(baseline_hz=0.67), 0.67, 0.707),
@@ -69,7 +69,7 @@ def test_a_filter_above_the_nyquist_rate_is_not_claimed():
     assert Filters(0.5, 60, 100).at_rate(100) == Filters(0.5)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("formula", "qtc_ms"),
     [("Bazett", 447.2), ("Fridericia", 430.9), ("Framingham", 430.8), ("Hodges", 426.3)],
 )

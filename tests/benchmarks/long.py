@@ -94,7 +94,8 @@ def time_full_disclosure(driver):
     driver.press("7")
     driver.press("Home")
     print_times(
-        f"a page of full disclosure, {holter.disclosure.rows.row_count} min", driver.time_keys(["PgDown"] * 40)
+        f"a page of full disclosure, {holter.disclosure.rows.row_count} min",
+        driver.time_keys(["PgDown"] * 40),
     )
 
 

@@ -174,7 +174,15 @@ def time_soak(folder, server):
     archive(station, exam())
     driver = Driver(station.storage.root)
     driver.wait_until_idle()
-    words = ["simulate", station.storage.inbox, "--patients", SOAK_DEVICES, "--emergency", "--seconds", SOAK_S]
+    words = [
+        "simulate",
+        station.storage.inbox,
+        "--patients",
+        SOAK_DEVICES,
+        "--emergency",
+        "--seconds",
+        SOAK_S,
+    ]
     command = [sys.executable, "-m", "rhms", *map(str, words)]
     keys = itertools.cycle(ZOOM_KEYS)
     zoom_times_s = []

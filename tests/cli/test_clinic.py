@@ -100,8 +100,8 @@ def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home,
     }
 
 
-@pytest.annotation.both_databases
-@pytest.annotation.parametrize(
+@pytest.mark.both_databases
+@pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda _, exam: shutil.copy(exam.archived.received_path, exam.path), "not as ann saved it"),
@@ -128,7 +128,7 @@ def test_rebuild_replaces_a_damaged_catalogue(run, run_as, home, station, report
     assert run_as("ann", "list", "--json", *home).out == before
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_a_backup_restores_reports_users_alarms_and_waiting_files(
     run, run_as, home, station, reported_exams, tmp_path
 ):
@@ -154,7 +154,7 @@ def test_a_backup_restores_reports_users_alarms_and_waiting_files(
     assert "late.scp: it is damaged" in errors
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_a_backup_made_during_a_save_and_an_arrival_is_of_one_moment(run, station, reported_exams, tmp_path):
     admin = sign_in(station, "admin", PASSWORD)
     has_interfered = False

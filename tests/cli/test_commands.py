@@ -48,7 +48,7 @@ def test_info_json_has_the_public_keys(run, ecg):
     assert info["annotations"][0].items() >= mark.items()
 
 
-@pytest.annotation.parametrize("command", ["info", "analyze"])
+@pytest.mark.parametrize("command", ["info", "analyze"])
 def test_one_bad_file_does_not_stop_the_rest(run, ecg, tmp_path, command):
     status, results, errors = run(command, "--json", tmp_path / "absent", ecg)
     assert status == 1
@@ -80,7 +80,7 @@ def test_output_for_people_uses_the_departments_words_and_json_keeps_its_own(run
     assert {vital["unit"] for vital in info["vitals"] if vital["kind"] == "pulse"} == {"/min"}
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")]
 )
 def test_analyze(run, ecg, options):
@@ -112,7 +112,7 @@ def test_analyze_names_the_file_that_lacks_the_lead(run, ecg):
     assert result["error"].startswith(f"{ecg}: there is no lead V9")
 
 
-@pytest.annotation.parametrize("key", ["escp", "ecgaware"])
+@pytest.mark.parametrize("key", ["escp", "ecgaware"])
 def test_convert_then_report(run, ecg, tmp_path, key):
     out = tmp_path / "out"
     assert run("convert", ecg, out, "--to", key).status == 0
@@ -175,7 +175,7 @@ def test_ingest_remembers_a_watched_folder(run, tmp_path):
     assert path.exists()
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "words",
     [
         ("info",),
@@ -195,7 +195,7 @@ def test_a_storage_folder_that_is_a_file_is_refused_in_a_sentence(run, ecg):
     assert "cannot be used as the storage folder" in errors
 
 
-@pytest.annotation.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves these to the user")
 def test_a_missing_display_or_library_is_a_message_not_an_abort(run, monkeypatch):
     for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)

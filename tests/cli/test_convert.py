@@ -16,7 +16,7 @@ def source(tmp_path):
     return path
 
 
-@pytest.annotation.parametrize("key", ["escp", "ecgaware", "aecg", "dicom", "edf", "wfdb"])
+@pytest.mark.parametrize("key", ["escp", "ecgaware", "aecg", "dicom", "edf", "wfdb"])
 def test_every_target_reads_back_under_the_name_given(run, source, tmp_path, key):
     assert run("convert", source, tmp_path / "out", "--to", key).status == 0
     expected_uv = rhms.read(source).samples_uv("V1")

@@ -11,7 +11,7 @@ from rhms.storage.audit import AuditAction
 from tests.support.clinic import CARDIOLOGY, add_staff, audit_entries
 from tests.support.records import PATIENT, archive, exam, report
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 REASON = "Arrest in the waiting room"
 
 

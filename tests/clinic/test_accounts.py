@@ -18,7 +18,7 @@ from rhms.storage.register import Role
 from tests.support.clinic import PASSWORD, USERS, ManualClock, add_staff, audit_entries
 from tests.support.records import archive, exam, report
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 
 def test_there_is_no_user_until_an_administrator_is_created(station):
@@ -38,7 +38,7 @@ def test_there_is_no_user_until_an_administrator_is_created(station):
         anonymous.permissions.require(Right.ANNOTATE)
 
 
-@pytest.annotation.parametrize(("login", "logged_actor"), [("ann", "ann"), ("nobody", "(no such user)")])
+@pytest.mark.parametrize(("login", "logged_actor"), [("ann", "ann"), ("nobody", "(no such user)")])
 def test_failures_delay_the_next_try_whether_or_not_the_user_exists(
     station, monkeypatch, login, logged_actor
 ):

@@ -19,7 +19,7 @@ from rhms.telemetry.heart import INFERIOR_INJURY, Heart
 from tests.support.clinic import CARDIOLOGY, USERS, ManualClock, add_staff, audit_entries
 from tests.support.records import NOON, PATIENT, archive, exam, report, written
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 
 def reasons_of(station):

@@ -90,7 +90,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
     assert "fibrillation" not in station.catalogue.get(opened.key).triage.headline
 
 
-@pytest.annotation.parametrize("damage", ["cut", "empty", "text", "another exam's"])
+@pytest.mark.parametrize("damage", ["cut", "empty", "text", "another exam's"])
 def test_findings_that_cannot_be_trusted_are_made_anew(station, damage):
     one, other = archive_and_analyse(station, exam(), exam(heart=AF, days=1))
     path = one.archived.analysis_path

@@ -64,7 +64,7 @@ NAMED = record_of(
 )
 
 
-@pytest.annotation.parametrize("key", formats.WRITABLE_FORMATS)
+@pytest.mark.parametrize("key", formats.WRITABLE_FORMATS)
 def test_no_byte_of_any_format_names_the_patient(tmp_path, key):
     named = tmp_path / "named"
     named.mkdir()
@@ -97,14 +97,14 @@ def test_what_is_clinical_stays(tmp_path):
     assert record.reports == ()
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "label", [*changes.RHYTHM_LABELS, *changes.WAVE_LABELS, "Rejected QRS", "N", "ST at J+60 ms"]
 )
 def test_a_label_of_known_words_stays(label):
     assert anonymous_record(record_of(annotations=(Annotation(label, 0),))).annotations[0].label == label
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "label", ["Li", "J. S.", "J K 58", "AF 12345", "3/4/50", "王", "S m i t h", "AF, call Ann"]
 )
 def test_any_other_label_goes(label):

@@ -84,7 +84,7 @@ def test_variability_is_that_of_the_normal_intervals(reviewed):
     assert hrv.sdann_ms == pytest.approx(0, abs=0.2)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "kind", [kind for kind in Kind if kind not in (Kind.POSSIBLE_VF, Kind.ST, Kind.SUPRAVENTRICULAR_RUN)]
 )
 def test_each_kind_can_be_accepted_and_then_rejected(reviewed, kind):
@@ -98,7 +98,7 @@ def test_each_kind_can_be_accepted_and_then_rejected(reviewed, kind):
         assert not rejected.is_episode_accepted(remaining)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("kind", "shifts_s"),
     [
         (Kind.AF, (-20, -30)),
@@ -139,7 +139,7 @@ def test_totals_follow_a_relabelled_template(reviewed):
     assert len(mixed.findings.beats_s) == len(reviewed.findings.beats_s) - 1
 
 
-@pytest.annotation.parametrize("key", ["escp", "ecgaware", "edf"])
+@pytest.mark.parametrize("key", ["escp", "ecgaware", "edf"])
 def test_a_templates_label_is_one_annotation_that_the_record_keeps(station, reviewed, key):
     written(station.storage.inbox / "a", reviewed.record, key)
     normal_s = reviewed.findings.beats_s[reviewed.findings.families == 0]

@@ -33,7 +33,7 @@ def test_a_difference_is_that_of_the_values_as_they_are_shown():
     assert FigureChange(VitalKind.TEMPERATURE, 36.84, 37.06).difference == 0.3
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("quantity", "threshold"),
     [(Quantity.RATE, 10), (Quantity.PR, 20), (Quantity.QRS, 15), (Quantity.QTC, 30), (Quantity.AXIS, 30)],
 )
@@ -49,7 +49,7 @@ def test_a_figure_that_one_exam_lacks_has_no_change():
     assert comparison.change_in(Quantity.PR, figures({Quantity.PR: 160}), figures()) is None
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("before", "after", "has_changed"),
     [(False, True, True), (True, False, True), (True, True, False), (None, True, False), (True, None, False)],
 )

@@ -15,12 +15,12 @@ from rhms.storage.entries import ExamStatus
 from tests.support.records import exam, record_of, report, take_in, written
 from tests.support.shared import FORMATS, manifest, needs_shared
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 MARK = Annotation("Noise", 1.0, 2.0, "II", "Tech")
 
 
-@pytest.annotation.parametrize("key", ["aecg", "dicom", "edf", "wfdb"])
+@pytest.mark.parametrize("key", ["aecg", "dicom", "edf", "wfdb"])
 def test_the_report_goes_into_a_linked_copy_and_the_original_is_untouched(station, key):
     written(station.storage.inbox / f"a{formats.WRITABLE_FORMATS[key].suffix}", exam(), key)
     (taken,) = take_in(station)
@@ -96,7 +96,7 @@ def real_files_that_need_a_copy():
 
 
 @needs_shared
-@pytest.annotation.parametrize("name", real_files_that_need_a_copy())
+@pytest.mark.parametrize("name", real_files_that_need_a_copy())
 def test_a_real_file_takes_a_report_and_loses_one_annotation_only(station, name):
     shown = station.exams.open(FORMATS / name)
     before = shown.record

@@ -12,7 +12,7 @@ from tests.support.records import report
 NEW_BEAT = AnnotationChanges(added=(Annotation("QRS", 1.0, author="Tess"),))
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("text", "number"), [("72", 72), ("-30", -30), ("", None), ("-", None), ("7.5", None)]
 )
 def test_only_a_whole_number_is_a_typed_figure(text, number):

@@ -15,7 +15,7 @@ from rhms.formats import Amendment
 from rhms.record import Access, Patient, WriteError
 from tests.support.records import NOON, PATIENT, archive, exam, record_of, report, take_in, written
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 BORN = date(1950, 4, 3)
 OTHER_BORN = date(1961, 1, 1)
@@ -25,7 +25,7 @@ def person(patient_id, name, born):
     return Patient(id=patient_id, family_name=name, birth_date=born)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("patients", "groups"),
     [
         ([("A", "Ann Ash", BORN), ("a", "Ann Oak", BORN)], "aa"),
@@ -115,7 +115,7 @@ def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
     assert station.catalogue.get(opened.key).status == "confirmed"
 
 
-@pytest.annotation.parametrize("access", [Access.READ_ONLY, Access.LOCKED])
+@pytest.mark.parametrize("access", [Access.READ_ONLY, Access.LOCKED])
 def test_a_protected_record_is_not_changed_but_can_be_marked_as_read(station, access):
     (opened,) = archive(station, record_of(access=access))
     before = opened.path.read_bytes()
@@ -158,7 +158,7 @@ def test_saves_at_the_same_time_are_all_kept(station, tmp_path):
     assert sorted(saved.text for saved in rhms.read(shown.path).reports) == list("abcdef")
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("text", "author"),
     [(" \n", "Dr A"), ("Normal", " "), ("x" * 100_001, "A"), ("\udc80", "A")],
     ids=range(4),

@@ -9,7 +9,7 @@ from rhms.record import Circumstances, Device, Patient
 from tests.support.records import record_of
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("part", "dataclass_type"), [("patient", Patient), ("device", Device), ("circumstances", Circumstances)]
 )
 def test_every_detail_has_words_for_its_loss(part, dataclass_type):

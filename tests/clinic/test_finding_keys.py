@@ -39,7 +39,7 @@ def test_st_elevation_in_other_leads_is_another_finding():
     assert finding_key(replace(ST_ELEVATION, leads=("V2", "V3"))) == "ST elevation in V2, V3"
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("duration_s", "spelling"), [(4.02, "4.0 s"), (9.96, "10 s"), (150, "2 min"), (3900, "1 h 5 min")]
 )
 def test_a_pause_is_stored_with_its_length_as_version_1_spelled_it(duration_s, spelling):

@@ -15,7 +15,7 @@ def test_the_longest_pause_comes_first_and_af_stays_in_time_order():
     assert groups == {EpisodeKind.PAUSE: [long_pause, short_pause], EpisodeKind.AF: [short_af, long_af]}
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("selected", "start_s"),
     [
         (None, 105),

@@ -21,7 +21,7 @@ from tests.support import ecgaware, scp
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import take_in
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 SCP_FILE = scp.simple_file()
 LINKING_XML = ecgaware.study(
@@ -130,7 +130,7 @@ def test_a_reader_that_crashes_does_not_stop_the_files_behind_it(station, monkey
     assert sorted(type(outcome).__name__ for outcome in take_in(station)) == ["ExamTaken", "Rejection"]
 
 
-@pytest.annotation.parametrize("order", [("study.xml", "ii.bin"), ("ii.bin", "study.xml")])
+@pytest.mark.parametrize("order", [("study.xml", "ii.bin"), ("ii.bin", "study.xml")])
 def test_a_document_and_its_linked_file_are_taken_as_one_in_either_order(station, inbox, order):
     files = {"study.xml": LINKING_XML, "ii.bin": LINKED_SAMPLES}
     for name in order:
@@ -158,7 +158,7 @@ def test_a_senders_temporary_file_is_left_alone_until_abandoned(station):
     assert [taken.source for taken in take_in(station)] == [path]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("owner", "name"),
     [(durable, "copy"), (durable, "write_json"), (Path, "rename"), (Catalogue, "put"), (durable, "remove")],
 )

@@ -18,7 +18,7 @@ from tests.support import samples, toy
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import record_of, report, written
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 ORDERS = list(itertools.permutations(("hea", "dat", "atr")))
 
@@ -54,7 +54,7 @@ def assert_whole(station, sent):
     assert station.rejected.all() == []
 
 
-@pytest.annotation.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", ORDERS)
 def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
     inbox = ManualIntake(station)
     outcomes = []
@@ -66,7 +66,7 @@ def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
     assert_whole(station, sent)
 
 
-@pytest.annotation.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", ORDERS)
 def test_parts_that_were_rejected_alone_are_brought_back(station, sent, order):
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
@@ -75,7 +75,7 @@ def test_parts_that_were_rejected_alone_are_brought_back(station, sent, order):
     assert_whole(station, sent)
 
 
-@pytest.annotation.parametrize("order", ORDERS)
+@pytest.mark.parametrize("order", ORDERS)
 def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order):
     share = tmp_path / "share"
     share.mkdir()
@@ -87,7 +87,7 @@ def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order)
     assert file_contents(share) == file_contents(sent)
 
 
-@pytest.annotation.parametrize("order", [("dat", "hea"), ("hea", "dat")])
+@pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
 def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
     monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
     for ending in order:
@@ -178,7 +178,7 @@ def archive_summary(station):
     return sorted(summary)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "parts", ["A.dat B.hea B.dat", "A.hea B.dat B.hea", "A.hea B.hea A.dat B.dat", "B.dat A.hea B.hea"]
 )
 def test_a_header_is_never_joined_to_another_patients_samples(station, parts):

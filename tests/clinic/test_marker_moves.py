@@ -19,7 +19,7 @@ def with_marker_moved(findings, marker):
     return replace(findings, corrected_boundaries_ms={marker: getattr(findings.boundaries, marker) + 2})
 
 
-@pytest.annotation.parametrize("quantity", [Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT])
+@pytest.mark.parametrize("quantity", [Quantity.RR, Quantity.PR, Quantity.QRS, Quantity.QT])
 def test_no_marker_follows_while_none_has_been_moved(findings, quantity):
     assert marker_move_for_caliper(findings, quantity, 200) is None
 
@@ -29,7 +29,7 @@ def test_no_marker_follows_for_an_interval_that_the_moved_one_does_not_bound(fin
     assert marker_move_for_caliper(moved, Quantity.PR, 200) is None
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("quantity", "caliper_ms", "marker", "from_qrs_onset_ms"),
     [
         (Quantity.PR, 180.4, "p_onset_ms", -180),

@@ -26,7 +26,7 @@ from tests.support.fault_injection import confirm_first_exam, inject_from_step, 
 from tests.support.inbox import ManualIntake, file_contents
 from tests.support.records import PATIENT, archive, exam, record_of, report, take_in, written
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 
 def tiny_record(number, **details):
@@ -75,7 +75,7 @@ def test_killed_at_each_step_of_a_rejection(station):
     assert file_contents(station.storage.inbox) == []
 
 
-@pytest.annotation.parametrize("key", ["escp", "dicom"])
+@pytest.mark.parametrize("key", ["escp", "dicom"])
 def test_killed_at_each_step_of_a_save(station, key):
     sent = []
     was_saved_by_step = []
@@ -97,7 +97,7 @@ def test_killed_at_each_step_of_a_save(station, key):
     assert was_saved_by_step.count(True) > 3
 
 
-@pytest.annotation.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS], ids=["full", "read-only"])
 def test_a_disk_that_fails_from_any_step_on_loses_nothing_and_is_reported(station, monkeypatch, code):
     sent = []
     failures = []
@@ -147,7 +147,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-@pytest.annotation.parametrize("trouble", ["no space left", "read-only"])
+@pytest.mark.parametrize("trouble", ["no space left", "read-only"])
 def test_a_real_disk_that_is_full_or_read_only(small_disk, station, trouble):
     (first,) = archive(station, exam())
     sent = [first.path.read_bytes(), written(station.storage.inbox / "b.scp", exam(days=1)).read_bytes()]

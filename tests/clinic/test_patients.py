@@ -20,7 +20,7 @@ from rhms.storage.register import VitalLimit
 from tests.support.clinic import add_staff
 from tests.support.records import PATIENT, archive, exam, report
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 NAMESAKE = replace(PATIENT, birth_date=date(1950, 3, 4))
 
 

@@ -67,7 +67,7 @@ def test_a_damaged_draft_is_set_aside_and_the_exam_opens(station):
     assert [path.read_text() for path in station.storage.drafts.iterdir()] == ["{"]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "pairs", [[("a", "One"), ("A", "Two")], [("two words", "Text")], [("a", " ")], [("", "Text")]]
 )
 def test_a_library_that_could_not_be_used_is_refused(pairs):
@@ -75,7 +75,7 @@ def test_a_library_that_could_not_be_used_is_refused(pairs):
         StatementLibrary.from_pairs(pairs)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("rate", "calipers", "rr_ms"), [(120, {}, 500), (60, {}, 1004), (120, {Quantity.RR: 800}, 800)]
 )
 def test_rr_follows_a_changed_rate_unless_it_was_measured(rate, calipers, rr_ms):

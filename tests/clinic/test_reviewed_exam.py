@@ -42,7 +42,7 @@ def first_event(reviewed, kind):
     return next(event for event in reviewed.detected_events if event.kind is kind)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("blocks", "is_holter"),
     [
         ((Block(0, 599),), False),

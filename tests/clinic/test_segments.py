@@ -36,8 +36,8 @@ def open_study(station):
 
 
 @needs_shared
-@pytest.annotation.both_databases
-@pytest.annotation.parametrize("order", ["123", "3211", "132"])
+@pytest.mark.both_databases
+@pytest.mark.parametrize("order", ["123", "3211", "132"])
 def test_another_writers_segments_become_one_exam_in_any_order(station, order):
     for number in order:
         shutil.copy(INBOX / f"delta-piece-{number}.xml", station.storage.inbox)
@@ -77,7 +77,7 @@ def test_late_repeated_and_overlapping_segments_give_the_samples_sent_and_gaps_e
     assert station.verifier.verify().problems == []
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "other",
     [
         {"patient": replace(PATIENT, id="P-2")},
@@ -96,7 +96,7 @@ def test_what_is_not_surely_the_same_recording_stays_apart(station, other):
     assert [entry.recorded_s for entry in station.catalogue.worklist()] == [10, 10]
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_what_comes_after_a_confirmed_report_is_unread_until_it_is_confirmed_too(station):
     whole = eventful_holter()
     first = send_segments(station, study_segment(whole, 0, 10)).exam
@@ -172,12 +172,14 @@ def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_
     assert station.catalogue.due_for_analysis(math.inf, 1) == []
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_killed_at_each_step_of_adding_a_segment(station):
     whole = eventful_holter()
     send_segments(station, study_segment(whole, 0, 2))
     for step in itertools.count():
-        written(station.storage.inbox / "next.xml", study_segment(whole, 2 * step + 2, 2 * step + 4), "ecgaware")
+        written(
+            station.storage.inbox / "next.xml", study_segment(whole, 2 * step + 2, 2 * step + 4), "ecgaware"
+        )
         was_killed = run_and_kill_at_step(step, take_in, station.storage.root)
         take_in(station)
         assert np.array_equal(

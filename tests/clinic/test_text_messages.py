@@ -20,7 +20,7 @@ from tests.support.user import WAIT_TIMEOUT_MS
 from tests.support.wearable import PHONE_NUMBER, alert_files, deliver, gammu_arguments, rate_files
 
 PATIENT_WITH_PHONE = replace(PATIENT, phone="(999) 555-0100")
-needs_gammu = pytest.annotation.skipif(
+needs_gammu = pytest.mark.skipif(
     not (shutil.which("gammu-smsd") and shutil.which("gammu")), reason="Gammu is not installed"
 )
 
@@ -37,7 +37,7 @@ def test_each_message_is_one_sms_in_the_default_alphabet():
     assert len(texts) < 16
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_one_alarm(station):
     (known,) = archive(station, exam(PATIENT_WITH_PHONE, days=-1))
     files = alert_files()
@@ -129,7 +129,7 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
     assert session.heart_rates.days(known) == []
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("change", "reason"),
     [
         (lambda name, data: (name, data[:30] + data[31:] + b"A"), "fails its checksum"),
@@ -144,7 +144,7 @@ def test_what_is_no_valid_message_is_rejected_with_its_reason(station, change, r
 
 
 @needs_gammu
-@pytest.annotation.parametrize("inbox_format", ["standard", "unicode", "detail"])
+@pytest.mark.parametrize("inbox_format", ["standard", "unicode", "detail"])
 def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
     station, tmp_path, qtbot, inbox_format
 ):

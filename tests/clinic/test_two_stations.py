@@ -17,7 +17,7 @@ from rhms.storage.audit import AuditAction
 from tests.support.clinic import PASSWORD, ManualClock, add_staff, audit_entries
 from tests.support.records import PATIENT, archive, exam, record_of, report, written
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_they_see_one_worklist_and_who_has_an_exam_open(station, sessions, monke
     assert ward.snapshot("bob").readers(current.key) == []
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "recipient", [{"physician": "bob", "station": None}, {"physician": None, "station": "ward"}]
 )
 def test_an_exam_that_is_handed_over_is_theirs_until_it_is_confirmed(station, sessions, recipient):

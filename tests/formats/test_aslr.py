@@ -117,12 +117,12 @@ def test_a_sample_at_a_time_gives_the_same_packets_within_two_seconds():
     assert sorted(sending_samples) == [999, 1999, 2999, 3999, 4999]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "damage",
     [lambda _: b"", lambda data: data[:-9] + b"x" + data[-8:], lambda data: data[20:]],
     ids=["lost", "byte changed", "start lost"],
 )
-@pytest.annotation.parametrize("packet_index", [0, 1, 3, 6])
+@pytest.mark.parametrize("packet_index", [0, 1, 3, 6])
 def test_a_lost_or_damaged_packet_is_a_gap_and_harms_no_other(tmp_path, packet_index, damage):
     sent = packets_of(exam(alarm=True))
     whole = read_bytes(tmp_path, b"".join(sent))
@@ -157,7 +157,7 @@ def test_nonsense_under_a_valid_checksum_is_rejected_or_read(tmp_path_factory, b
 
 
 @needs_shared
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "name", ["alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml", "gamma-2.xml"]
 )
 def test_a_real_resting_ecg_is_six_times_smaller_at_25_microvolts(tmp_path, name):

@@ -52,7 +52,7 @@ def assert_usable_or_rejected(folder, data):
         analyse(record.signal)
 
 
-@pytest.annotation.parametrize("kind", ["plain", "long"])
+@pytest.mark.parametrize("kind", ["plain", "long"])
 @given(data=st.data())
 def test_scp_sections_changed_behind_valid_checksums(tmp_path, original_files, kind, data):
     # Section 0 is left out, since it is rebuilt with the checksums.
@@ -97,7 +97,7 @@ def test_ecgaware_values_replaced_by_odd_ones(tmp_path, original_files, data):
     assert_usable_or_rejected(tmp_path, "".join(parts))
 
 
-@pytest.annotation.parametrize("kind", ["plain", "xml"])
+@pytest.mark.parametrize("kind", ["plain", "xml"])
 def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, original_files, kind):
     whole = original_files[kind].encode().rstrip() if kind == "xml" else original_files[kind]
     for length in range(0, len(whole), 7):
@@ -106,7 +106,7 @@ def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, original_files, kind
         assert rejection.value.fault in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("data", "message"),
     [
         (b"%PDF-1.7\n", "a PDF document"),

@@ -26,7 +26,7 @@ from tests.support.shared import FORMATS, needs_shared
 with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
     import wfdb
 
-pytestmark = pytest.annotation.filterwarnings("ignore:The inplace keyword:DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword:DeprecationWarning")
 
 NAN = float("nan")
 GUIDE = (Path(__file__).parents[2] / "docs" / "bed.md").read_text(encoding="utf-8")
@@ -92,7 +92,7 @@ def test_the_example_in_the_guide(tmp_path):
 
 
 @needs_shared
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("text", "name"),
     [(MIT, "wfdb/100.hea"), (ISHNE, "ishne/1-300m.ecg")],
     ids=["mit", "ishne"],
@@ -105,7 +105,7 @@ def test_the_shipped_documents_agree_with_the_native_readers(tmp_path, text, nam
         assert getattr(record.patient, part) == getattr(native.patient, part)
 
 
-@pytest.annotation.parametrize("opened_name", ["rec.hea", "rec.dat"])
+@pytest.mark.parametrize("opened_name", ["rec.hea", "rec.dat"])
 def test_format_212_as_wfdb_writes_it(tmp_path, opened_name):
     wfdb.wrsamp(
         "rec",
@@ -175,16 +175,16 @@ def test_variables_assemble_a_date_and_a_time_from_parts_of_any_size(tmp_path):
     assert record.acquired == datetime(2024, 3, 5, 9, 7)
 
 
-@pytest.annotation.parametrize("text", [b"1950/13/03", b"50/04/03  ", b"not known "])
+@pytest.mark.parametrize("text", [b"1950/13/03", b"50/04/03  ", b"not known "])
 def test_an_impossible_birth_date_is_unknown_with_a_warning(tmp_path, text):
     record = read_with_document(tmp_path, document('<date size="10" aECG="Birthday"/>'), text + b"\1")
     assert record.patient.birth_date is None
     assert "birth date" in record.warnings[0]
 
 
-@pytest.annotation.parametrize("size", range(1, 9))
-@pytest.annotation.parametrize("order", ["little", "big"])
-@pytest.annotation.parametrize("signed", [True, False])
+@pytest.mark.parametrize("size", range(1, 9))
+@pytest.mark.parametrize("order", ["little", "big"])
+@pytest.mark.parametrize("signed", [True, False])
 def test_ints_of_every_size_and_order(tmp_path, size, order, signed):
     value_bits = 8 * size - 1 if signed else 8 * size
     # A float would round larger numbers.
@@ -225,7 +225,7 @@ def channel(number, attributes=""):
     return f'<int aECG="channel{number}" size="1" {attributes}/>'
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("data", "leads"),
     [
         (f"<struct>{channel(2)}{channel(1)}</struct>", [[2, 4, 6, 8], [1, 3, 5, 7]]),
@@ -254,7 +254,7 @@ def test_layouts_and_formulas(tmp_path, data, leads):
     assert_leads(read_with_document(tmp_path, document(data=data), bytes(range(1, 9))), *leads)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("line", "acquired"), [(b"a/1 2 1:02:03 05/03/2024", datetime(2024, 3, 5, 1, 2, 3)), (b"a 2", None)]
 )
 def test_a_header_of_bare_words_whose_line_may_lack_its_time(tmp_path, line, acquired):
@@ -282,7 +282,7 @@ def test_samples_in_text_keep_their_step_or_their_decimals(tmp_path):
             read_with_document(tmp_path, text, b"2 V1 V2\n" + rows)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("header", "head"),
     [
         ('<string aECG="PatientID"/>', b"P-3\r\n"),
@@ -300,7 +300,7 @@ def test_binary_samples_start_right_after_a_text_header(tmp_path, header, head):
     assert_leads(record, [10, 32, 5])
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
         (document("<int size='1'>"), 4, "not well formed"),
@@ -350,7 +350,7 @@ def test_a_file_cut_anywhere_is_incomplete(tmp_path):
 COUNT_FIELD = '<int name="n" size="4"/>'
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("text", "count", "cause"),
     [
         (document(COUNT_FIELD, channel(1, 'quantity="{n}"')), 2**31 - 1, "cut short"),
@@ -425,7 +425,7 @@ def assert_whole_or_rejected(folder, text, name, data):
             assert not np.isinf(values).any()
 
 
-@pytest.annotation.parametrize(("text", "name", "data"), SPECIMENS, ids=[name for _, name, _ in SPECIMENS])
+@pytest.mark.parametrize(("text", "name", "data"), SPECIMENS, ids=[name for _, name, _ in SPECIMENS])
 class TestFuzz:
     """Changes version specimen's file, and its description, at random."""
 

@@ -40,7 +40,7 @@ def test_the_three_carriers_give_the_same_samples(tmp_path):
     assert result.linked_files == ("leads/ii.bin",)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("unit", "scale"), [("V", "5e-6"), ("mV", "0,005"), ("µV", "5"), ("μv", " 5.0 "), ("UV", "5")]
 )
 def test_each_lead_has_its_own_scale_and_unit(tmp_path, unit, scale):
@@ -54,7 +54,7 @@ def with_declaration(name):
     return f'<?xml version="1.0" encoding="{name}"?>\n{study()}'
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "data",
     [
         study().encode("utf-8-sig"),
@@ -220,7 +220,7 @@ def test_several_records_become_blocks_at_their_own_times(tmp_path):
     assert result.alarm is True
 
 
-@pytest.annotation.parametrize("time", ["2024-03-05T09:30:00", ""])
+@pytest.mark.parametrize("time", ["2024-03-05T09:30:00", ""])
 def test_a_record_that_cannot_be_placed_in_time_is_kept_and_pointed_out(tmp_path, time):
     second = record(channel(carrier=integers("9 9 9 9")), time, record_id="R2")
     result = read_bytes(tmp_path, study(record() + second))
@@ -247,7 +247,7 @@ def test_two_channels_of_one_name_are_both_drawn(tmp_path):
     assert [result.samples_uv(name)[0] for name in result.lead_names] == [5, 45]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "text", ["1950-04-23", "23/04/1950", "04/23/1950", "23.4.1950", "19500423", "1950/4/23"]
 )
 def test_a_date_that_can_be_read_only_one_way(tmp_path, text):
@@ -278,7 +278,7 @@ def test_a_length_that_disagrees_with_the_rate_is_pointed_out(tmp_path):
     assert "should have 500 samples" in result.warnings[0]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("document", "message"),
     [
         (one_channel(carrier=integers(scale="0")), "scale “0”"),
@@ -307,7 +307,7 @@ def test_errors_name_their_cause(tmp_path, document, message):
         read_bytes(tmp_path, document)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "name", ["../secret.bin", "{root}/secret.bin", "C:\\secret.bin", "file:secret.bin", "way.bin"]
 )
 def test_a_link_out_of_the_folder_is_refused_by_name(tmp_path, name):
@@ -323,7 +323,7 @@ def test_a_link_out_of_the_folder_is_refused_by_name(tmp_path, name):
         read_bytes(folder, with_file_link(name.format(root=tmp_path)))
 
 
-@pytest.annotation.parametrize("content", [None, SAMPLE_BYTES[:2], SAMPLE_BYTES[:7]])
+@pytest.mark.parametrize("content", [None, SAMPLE_BYTES[:2], SAMPLE_BYTES[:7]])
 def test_a_missing_or_short_linked_file_is_worth_waiting_for(tmp_path, content):
     if content:
         (tmp_path / "ii.bin").write_bytes(content)

@@ -124,7 +124,7 @@ def assert_read_back(path, key, rate_hz, table, within_uv=1e-6):
         assert_allclose(actual, table, rtol=0, atol=within_uv)
 
 
-@pytest.annotation.parametrize("key", GAP_FILLING_FORMATS)
+@pytest.mark.parametrize("key", GAP_FILLING_FORMATS)
 @given(
     rate_hz=st.sampled_from([50.0, 128.0, 250.0, 257.0, 360.0, 1000 / 3, 500.0, 1000.0, 8000.0]),
     count=st.integers(1, 3000),
@@ -148,7 +148,7 @@ def test_samples_come_back(tmp_path_factory, key, rate_hz, count, leads, step_uv
     assert read_back.acquired.replace(tzinfo=UTC) == record.acquired
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_invalid_samples_of_an_odd_length_stay_invalid(tmp_path, key):
     is_invalid = np.arange(1009) % 400 < 7
     record = record_of(
@@ -157,19 +157,19 @@ def test_invalid_samples_of_an_odd_length_stay_invalid(tmp_path, key):
     assert_read_back(write(record, key, tmp_path / "ecg"), key, 360, table_of(record))
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_the_whole_of_sixteen_bits_is_kept(tmp_path, key):
     record = record_of_counts([-32_767, 32_767, 1, 0], 2.5)
     assert_read_back(write(record, key, tmp_path / "ecg"), key, 500, table_of(record))
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_more_than_sixteen_bits_are_rounded_and_not_clipped(tmp_path, key):
     record = record_of_counts([-300_000, 299_999, 7, 0], 1.0)
     assert_read_back(write(record, key, tmp_path / "ecg"), key, 500, table_of(record), within_uv=5)
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_a_long_record_of_a_prime_length_comes_back_and_is_not_inflated(tmp_path, key):
     values = random_samples(1_000_003)
     values[524_000:524_500] = NAN
@@ -185,7 +185,7 @@ def record_with_a_gap(second_block_s=3.0):
     return record_of({"II": random_samples(751)}, blocks=blocks, annotations=(Annotation("Beat N", 3.1),))
 
 
-@pytest.annotation.parametrize("key", GAP_FILLING_FORMATS)
+@pytest.mark.parametrize("key", GAP_FILLING_FORMATS)
 def test_a_gap_is_filled_with_invalid_samples(tmp_path, key):
     path = write(record_with_a_gap(), key, tmp_path / "ecg")
     filled = np.insert(random_samples(751), 500, [NAN] * 500)
@@ -195,7 +195,7 @@ def test_a_gap_is_filled_with_invalid_samples(tmp_path, key):
     assert [annotation.time_s for annotation in read_back.annotations] == [2.1]
 
 
-@pytest.annotation.parametrize("key", GAP_FILLING_FORMATS)
+@pytest.mark.parametrize("key", GAP_FILLING_FORMATS)
 def test_a_gap_of_a_year_is_rejected_and_leaves_no_file(tmp_path, key):
     with pytest.raises(WriteError, match="gaps are too long"):
         write(record_with_a_gap(3e7), key, tmp_path / "ecg")
@@ -219,7 +219,7 @@ def test_aecg_rejects_a_record_with_no_valid_sample(tmp_path):
         write(record_of({"II": [NAN, NAN]}), "aecg", tmp_path / "ecg")
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_no_patient_and_no_time_are_invented(tmp_path, key):
     record = record_of(patient=Patient(), acquired=None)
     path = write(record, key, tmp_path / "ecg")
@@ -228,7 +228,7 @@ def test_no_patient_and_no_time_are_invented(tmp_path, key):
     assert rhms.read(path).acquired is None
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_a_name_in_any_script_does_not_spoil_the_file(tmp_path, key):
     patient = replace(PATIENT, given_name="Łucja", family_name="Großmann 山田")
     path = write(record_of(patient=patient), key, tmp_path / "Ünï cödé")
@@ -239,14 +239,14 @@ def test_a_name_in_any_script_does_not_spoil_the_file(tmp_path, key):
     assert read_back.name == ("Lucja Grossmann ??" if key == "edf" else patient.name)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("key", "id_"), [("edf", "Ö-1"), ("edf", "A 1"), ("edf", "7" * 41), ("dicom", "A\\1")]
 )
 def test_an_id_that_cannot_be_kept_exactly_is_left_out(tmp_path, key, id_):
     assert rhms.read(write(record_of(patient=Patient(id_)), key, tmp_path / "ecg")).patient.id is None
 
 
-@pytest.annotation.parametrize("key", READABLE_FORMATS)
+@pytest.mark.parametrize("key", READABLE_FORMATS)
 def test_long_lead_names_that_start_alike_keep_their_own_invalid_samples(tmp_path, key):
     record = record_of({"Chest patch channel 1": [1, 2, 3, 4], "Chest patch channel 2": [5, NAN, 7, 8]})
     assert_read_back(write(record, key, tmp_path / "ecg"), key, 500, table_of(record))
@@ -330,7 +330,7 @@ def test_aecg_keeps_the_details(tmp_path):
 
 
 @needs_shared
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "make",
     [
         full_record,

@@ -64,7 +64,7 @@ def cases(**by_name):
     return [pytest.param(*case, id=name) for name, case in by_name.items()]
 
 
-@pytest.annotation.parametrize("kind", FILES)
+@pytest.mark.parametrize("kind", FILES)
 def test_samples_rate_time_and_patient(tmp_path, kind):
     record = read(tmp_path, FILES[kind])
     assert stored_uv(record) == MICROVOLTS
@@ -77,7 +77,7 @@ def test_samples_rate_time_and_patient(tmp_path, kind):
         assert record.samples_uv("II", start, stop) == pytest.approx(MICROVOLTS["II"][start:stop])
 
 
-@pytest.annotation.parametrize("kind", [*XML_KINDS, "dicom"])
+@pytest.mark.parametrize("kind", [*XML_KINDS, "dicom"])
 def test_median_beat_measurements_statement_and_name(tmp_path, kind):
     record = read(tmp_path, FILES[kind])
     assert record.median_beat.signal.samples_uv("II").tolist() == MICROVOLTS["II"][1:4]
@@ -89,14 +89,14 @@ def test_median_beat_measurements_statement_and_name(tmp_path, kind):
     assert record.patient.family_name == "Case"
 
 
-@pytest.annotation.parametrize("kind", ["aecg", "edf+", "ishne", "muse"])
+@pytest.mark.parametrize("kind", ["aecg", "edf+", "ishne", "muse"])
 def test_birth_date_and_sex(tmp_path, kind):
     patient = read(tmp_path, FILES[kind]).patient
     assert patient.birth_date == date(1950, 4, 3)
     assert patient.sex == Sex.FEMALE
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("kind", "expected"),
     [
         ("aecg", [("QRS", 0.004, 0.006, "II")]),
@@ -111,7 +111,7 @@ def test_annotations(tmp_path, kind, expected):
     assert annotations_of(read(tmp_path, FILES[kind])) == expected
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "files",
     [
         with_bytes_replaced("aecg", b'<origin value="0"', b'<origin value="50"'),
@@ -126,7 +126,7 @@ def test_the_scale_comes_before_the_offset(tmp_path, files):
     assert read(tmp_path, files).samples_uv("I")[:2] == pytest.approx([50, 550])
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "files",
     [
         with_bytes_replaced("aecg", b'<low value="20240305093000"/>', b'<low value="20240305093061"/>'),
@@ -146,7 +146,7 @@ def test_an_impossible_time_is_unknown_and_the_trace_opens(tmp_path, files):
     assert "unknown" in record.warnings[0]
 
 
-@pytest.annotation.parametrize("kind", ["muse", "philips"])
+@pytest.mark.parametrize("kind", ["muse", "philips"])
 def test_letters_in_a_height(tmp_path, kind):
     assert read(tmp_path, FILES[kind]).patient.height_cm == 170
     record = read(tmp_path, with_bytes_replaced(kind, b">170<", b">tall<"))
@@ -154,7 +154,7 @@ def test_letters_in_a_height(tmp_path, kind):
     assert "“tall”" in record.warnings[0]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "message"),
     cases(
         aecg_zero=(with_bytes_replaced("aecg", b'scale value="5"', b'scale value="0"'), "scale"),
@@ -193,7 +193,7 @@ def test_a_missing_scale_or_rate_never_gets_a_default(tmp_path, files, message):
         read(tmp_path, files)
 
 
-@pytest.annotation.parametrize("kind", ["atc", "dicom", "edf", "edf+", "ishne", "mfer", "scp-3", "wfdb"])
+@pytest.mark.parametrize("kind", ["atc", "dicom", "edf", "edf+", "ishne", "mfer", "scp-3", "wfdb"])
 def test_a_file_one_byte_short_states_both_lengths(tmp_path, kind):
     name = "rec.dat" if kind == "wfdb" else next(iter(FILES[kind]))
     whole = FILES[kind][name]
@@ -202,7 +202,7 @@ def test_a_file_one_byte_short_states_both_lengths(tmp_path, kind):
     assert rejection.value.fault is ReadFailure.INCOMPLETE
 
 
-@pytest.annotation.parametrize("kind", FILES)
+@pytest.mark.parametrize("kind", FILES)
 def test_a_file_cut_anywhere_is_never_shown_as_complete(tmp_path, kind):
     name, whole = next(iter(FILES[kind].items()))
     lengths_shown_as_complete = []
@@ -217,7 +217,7 @@ def test_a_file_cut_anywhere_is_never_shown_as_complete(tmp_path, kind):
     assert lengths_shown_as_complete == []
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "message"),
     cases(
         atc=(
@@ -249,7 +249,7 @@ def test_damage_is_rejected(tmp_path, files, message):
         read(tmp_path, files)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "message"),
     cases(
         aecg=(with_bytes_replaced("aecg", b" 50 9<", b"<"), "differ in length"),
@@ -275,7 +275,7 @@ XLI_BOMB = samples.xli_chunk([0, *range(256, 1022), *[1021] * 5000])
 ENTITY = b'<!DOCTYPE a [<!ENTITY b "c">]>'
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "message"),
     cases(
         aecg_nesting=(
@@ -321,7 +321,7 @@ def test_absurd_sizes_are_rejected(tmp_path, files, message):
         read(tmp_path, files)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "module", "limit", "value"),
     cases(
         atc=(FILES["atc"], common, "MAX_ANNOTATIONS", 0),
@@ -345,7 +345,7 @@ def test_what_is_held_in_memory_is_counted(tmp_path, monkeypatch, files, module,
         read(tmp_path, files)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("files", "message"),
     cases(
         aecg_encoded=(with_bytes_replaced("aecg", b"digits>", b"data>"), "not a list of digits"),
@@ -370,8 +370,8 @@ def test_what_is_not_read_is_rejected_by_name(tmp_path, files, message):
     assert rejection.value.fault is ReadFailure.UNSUPPORTED
 
 
-@pytest.annotation.parametrize("coding", samples.WFDB_CODINGS)
-@pytest.annotation.parametrize("lead_count", [1, 2, 3])
+@pytest.mark.parametrize("coding", samples.WFDB_CODINGS)
+@pytest.mark.parametrize("lead_count", [1, 2, 3])
 def test_wfdb_codings_agree_with_the_wfdb_package(tmp_path, coding, lead_count):
     bits = {"24": 24, "32": 32, "80": 8, "212": 12}.get(coding, 16)
     highest = 2 ** (bits - 1) - 1
@@ -384,7 +384,7 @@ def test_wfdb_codings_agree_with_the_wfdb_package(tmp_path, coding, lead_count):
     assert record.warnings == ()
 
 
-@pytest.annotation.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_wfdb_annotations_that_the_wfdb_package_wrote(tmp_path):
     read(tmp_path, FILES["wfdb"])
     wfdb.wrann(
@@ -419,7 +419,7 @@ LABELS_AND_UNITS = [
 ]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "files",
     [
         samples.wfdb("16", [(label, f"200/{unit}", COUNTS["I"]) for label, unit in LABELS_AND_UNITS]),
@@ -486,7 +486,7 @@ def test_dicom_with_the_median_beat_first_and_other_signals(tmp_path):
     assert record.median_beat.signal.samples_uv("I").tolist() == MICROVOLTS["I"][1:4]
 
 
-@pytest.annotation.parametrize("kind", ["dicom", "dicom-delimited"])
+@pytest.mark.parametrize("kind", ["dicom", "dicom-delimited"])
 def test_dicom_cut_in_an_element_after_its_samples(tmp_path, kind):
     whole = FILES[kind]["a.dcm"]
     private_element = b"\x01\x70\x10\0LO\4\0ACME"
@@ -511,8 +511,8 @@ def test_mfer_definitions_between_frames_apply_from_there_on(tmp_path):
     assert [values[10:] for values in stored_uv(record).values()] == [[50, 50, 10], [50, 10, 10]]
 
 
-@pytest.annotation.parametrize("order", "<>")
-@pytest.annotation.parametrize(("code", "dtype"), [(0, "i2"), (2, "i4"), (5, "i1"), (7, "f4"), (8, "f8")])
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("code", "dtype"), [(0, "i2"), (2, "i4"), (5, "i1"), (7, "f4"), (8, "f8")])
 def test_mfer_byte_orders_and_sample_types(tmp_path, order, code, dtype):
     record = read(tmp_path, samples.mfer({MferTag.SAMPLE_TYPE: bytes([code])}, order, dtype=dtype))
     assert stored_uv(record) == MICROVOLTS
@@ -549,7 +549,7 @@ def test_ishne_marks_lead_faults_and_has_a_scale_for_each_lead(tmp_path):
     np.testing.assert_array_equal(list(stored_uv(record).values()), [[500, np.nan], [250, 2.5]])
 
 
-@pytest.annotation.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
 def test_ishne_with_a_time_in_its_name(tmp_path):
     record = read(tmp_path, {"09:30.ecg": samples.ishne(), "09:30.ann": samples.ishne_beats()})
     assert len(record.annotations) == 2

@@ -118,7 +118,7 @@ def assert_usable(record):
         record.clock_time(time_s)
 
 
-@pytest.annotation.parametrize("kind", FILES | PACKED)
+@pytest.mark.parametrize("kind", FILES | PACKED)
 def test_a_changed_file_is_read_or_rejected(tmp_path, kind):
     rng = random.Random(kind)
     outcomes = set()

@@ -37,7 +37,7 @@ def tags_but_confirming_physician(section_1):
     return [(tag, value) for tag, value in scp.parse_tags(section_1[scp.SECTION_HEADER_BYTES :]) if tag != 21]
 
 
-@pytest.annotation.parametrize(("name", "expected"), inbox_expected().items())
+@pytest.mark.parametrize(("name", "expected"), inbox_expected().items())
 def test_inbox_files_read_to_their_expected_values(name, expected):
     record = rhms.read(INBOX / name)
     lead = record.samples_uv("II")
@@ -100,7 +100,7 @@ UNSUPPORTED_FILES = {
 }
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "entry", [entry for entry in manifest() if entry["role"] == "record"], ids=lambda entry: entry["path"]
 )
 def test_each_record_reads_to_its_expected_values_or_is_refused_by_name(entry):
@@ -123,7 +123,7 @@ def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
     assert any("lossy" in warning for warning in record.warnings)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("name", "message", "fault"),
     [
         ("scp/prince180d_62.scp", "Prince 180D", ReadFailure.UNSUPPORTED),
@@ -170,7 +170,7 @@ def test_a_carts_own_confirmation_is_nobodys_signature():
     assert global_measurements(record)["QRS axis"] == -83
 
 
-@pytest.annotation.parametrize("original", readable_files(), ids=lambda path: path.name)
+@pytest.mark.parametrize("original", readable_files(), ids=lambda path: path.name)
 def test_a_save_keeps_the_samples_and_all_that_it_does_not_understand(original, tmp_path):
     path = tmp_path / original.name
     shutil.copyfile(original, path)

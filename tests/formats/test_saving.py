@@ -40,7 +40,7 @@ def addendum(content, version=1):
     return b"RHMS-ADD" + struct.pack("<HI", version, len(body)) + body
 
 
-@pytest.annotation.parametrize("kind", FILES)
+@pytest.mark.parametrize("kind", FILES)
 @given(text=TEXT, author=TEXT)
 def test_any_unicode_text_survives_whatever_the_character_set(path, kind, text, author):
     path.write_bytes(FILES[kind])
@@ -150,7 +150,7 @@ def test_keys_of_the_addendum_that_are_not_known_are_kept(path):
     assert b'"later":[1,2]' in path.read_bytes()
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("section", "message"),
     [(addendum({}, version=2), "newer version"), (addendum({"reports": [5]}), "damaged")],
 )
@@ -163,8 +163,8 @@ def test_an_addendum_that_cannot_be_understood_is_never_overwritten(path, sectio
     assert path.read_bytes() == data
 
 
-@pytest.annotation.parametrize("codec", ["utf-8", "utf-16", "cp1252"])
-@pytest.annotation.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("codec", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_an_ecgaware_save_only_adds_the_report(path, codec, newline):
     unknown = '\n    <v:Private xmlns:v="urn:v" a="é"><![CDATA[<1>]]><!-- note --></v:Private>'
     text = f'<?xml version="1.0" encoding="{codec}"?>\n' + study(record(extra=unknown), chart="<X>1</X>")

@@ -35,7 +35,7 @@ def save(path, changes, new_report=None):
     return record_files.amend(path, Amendment(new_report, changes), lambda _: None)
 
 
-@pytest.annotation.parametrize("key", ["escp", "ecgaware"])
+@pytest.mark.parametrize("key", ["escp", "ecgaware"])
 @given(annotations=st.lists(ANNOTATIONS, min_size=2, max_size=4), replacement=ANNOTATIONS)
 def test_any_run_of_changes_comes_back_with_its_authors(tmp_path, key, annotations, replacement):
     before = record_of(
@@ -89,7 +89,7 @@ def test_a_carts_own_mark_is_moved_without_touching_its_section(tmp_path):
     assert scp.split(path.read_bytes())[4] == scp.split(original)[4]
 
 
-@pytest.annotation.parametrize("key", ["escp", "ecgaware"])
+@pytest.mark.parametrize("key", ["escp", "ecgaware"])
 def test_a_reports_figures_are_saved_with_it(tmp_path, key):
     full_report = replace(
         report(), heart_rate_bpm=72, axis_deg=-30, measurements=(Measurement("QTc (Bazett)", 440, "ms"),)

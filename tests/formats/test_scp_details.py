@@ -28,7 +28,7 @@ def vitals(record):
     return [(vital.kind.value, vital.time.strftime("%M:%S"), vital.value) for vital in record.vitals]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("code", "codec", "name"),
     [
         (0x00, "latin-1", "Åström"),
@@ -60,7 +60,7 @@ def test_quantities_in_other_units(tmp_path):
     assert record.patient.history == ("hypertension", "pacemaker")
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("extra", "message", "read_field"),
     [
         ({26: bytes([9, 30, 61])}, "time of recording on 2024-03-05", lambda record: record.acquired),
@@ -158,7 +158,7 @@ def test_every_tag_from_200_to_216(tmp_path):
     assert record.warnings == ()
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("number", "data", "expected"),
     [
         (
@@ -223,7 +223,7 @@ def test_plethysmogram_and_track(tmp_path):
     assert [position.altitude_m for position in record.positions] == [12.5, -1]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("extra", "sections"),
     [
         ({216: b"\7"}, {}),
@@ -256,7 +256,7 @@ def test_another_makers_numbers_outside_ours_do_not_discredit_them(tmp_path):
     assert record.warnings == ()
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("section", "vital_count"),
     [
         (OXIMETRY.replace(scp.words([97]), scp.words([127])), 3),
@@ -285,7 +285,7 @@ def test_a_block_with_an_impossible_time_is_still_shown(tmp_path):
     assert "true time" in record.warnings[0]
 
 
-@pytest.annotation.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
+@pytest.mark.parametrize("value", [b"1234\0\0", "1234\0".encode("utf-16-le")])
 def test_iso_10646_in_either_byte_form(tmp_path, value):
     assert read_bytes(tmp_path, scp.simple_file({2: value}, charset=0x07)).patient.id == "1234"
 

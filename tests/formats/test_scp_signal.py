@@ -49,16 +49,16 @@ def test_the_default_tables_worked_example(tmp_path):
     assert record.samples_uv("II").tolist() == [0, 1, -1, 2, 20]
 
 
-@pytest.annotation.parametrize("order", [0, 1, 2])
-@pytest.annotation.parametrize("is_coded", [False, True])
+@pytest.mark.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize("is_coded", [False, True])
 @given(values=st.lists(st.integers(-4000, 4000), min_size=1, max_size=60))
 def test_raw_and_differenced_storage_give_the_same_samples(tmp_path, order, is_coded, values):
     record = read_bytes(tmp_path, differenced_file(values, order, is_coded))
     assert record.samples_uv("II").tolist() == values
 
 
-@pytest.annotation.parametrize("order", [1, 2])
-@pytest.annotation.parametrize("is_coded", [False, True])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("is_coded", [False, True])
 def test_neighbours_near_20000_do_not_overflow(tmp_path, order, is_coded):
     values = [20000, -20000, 19999, -20001, 0, 20000]
     record = read_bytes(tmp_path, differenced_file(values, order, is_coded))
@@ -75,7 +75,7 @@ def test_custom_tables_with_literals_and_switches(tmp_path):
     assert record.samples_uv("V1").tolist() == [5, -3, -2047, -300, 5]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "codes",
     [[("0", 0, 1, 1), ("01", 0, 2, 1)], [("0", 0, 9, 0)], [("0", 40, 0, 1)]],
     ids=["ambiguous", "switch", "long"],
@@ -162,7 +162,7 @@ def test_unknown_and_repeated_leads_are_all_kept(tmp_path):
     assert record.lead_names == ["ECG", "ECG (2)", "Lead code 250", "I variant"]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("field", "message"), [({"nanovolts": 0}, "scale of 0"), ({"interval": 0}, "no sampling rate")]
 )
 def test_a_missing_scale_or_rate_gets_no_default(tmp_path, field, message):
@@ -203,7 +203,7 @@ def test_version_3_is_read_and_names_the_sections_that_it_skips(tmp_path):
     )
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("sections", "message"),
     [
         ({6: None, 12: b"long"}, r"3\.0 file has only .* 12 \(long-term rhythm\)"),
@@ -215,7 +215,7 @@ def test_what_is_new_in_version_3_is_refused_by_name(tmp_path, sections, message
         read_bytes(tmp_path, scp.simple_file(sections=sections, version=30))
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "wrap",
     [
         base64.b64encode,
@@ -230,7 +230,7 @@ def test_base64_reads_as_the_record_itself(tmp_path, wrap):
     assert record.samples_uv("II").tolist() == [-1, -2, 999]
 
 
-@pytest.annotation.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize("order", [0, 1, 2])
 @given(first=COUNTS, second=COUNTS)
 def test_section_206_differences_wrap_and_restart_in_each_block(tmp_path, order, first, second):
     rhythm = scp.long_rhythm([(0, [first]), (70, [second])], order=order)
@@ -239,7 +239,7 @@ def test_section_206_differences_wrap_and_restart_in_each_block(tmp_path, order,
     assert record.signal.blocks == (Block(0, len(first)), Block(70, len(second)))
 
 
-@pytest.annotation.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2])
 def test_a_slice_deep_in_a_differenced_block(tmp_path, order):
     values = np.random.default_rng(1).integers(-32768, 32767, 200_000)
     record = read_bytes(tmp_path, scp.simple_file(None, {206: scp.long_rhythm([(0, [values])], order=order)}))

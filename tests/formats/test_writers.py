@@ -30,7 +30,7 @@ from tests.support.requirements import skip_unless
 from tests.support.shared import needs_shared, readable_files
 
 SCHEMA = etree.XMLSchema(file=str(resource_path("schemas/ecgaware.xsd")))
-in_both_formats = pytest.annotation.parametrize("key", ["escp", "ecgaware"])
+in_both_formats = pytest.mark.parametrize("key", ["escp", "ecgaware"])
 needs_biosig = skip_unless(shutil.which("save2gdf"), "save2gdf (biosig-tools) is not installed")
 
 
@@ -70,7 +70,7 @@ def assert_biosig_reads(path, record, count):
 
 @needs_biosig
 @needs_shared
-@pytest.annotation.parametrize("source", readable_files(), ids=lambda path: path.name)
+@pytest.mark.parametrize("source", readable_files(), ids=lambda path: path.name)
 def test_biosig_reads_the_same_samples_from_what_we_write(tmp_path, source):
     record = rhms.read(source)
     path = written(tmp_path / "out.scp", record)
@@ -88,7 +88,7 @@ def test_biosig_reads_a_simulated_exam_with_every_extension(tmp_path):
 
 @needs_shared
 @in_both_formats
-@pytest.annotation.parametrize("source", readable_files(), ids=lambda path: path.name)
+@pytest.mark.parametrize("source", readable_files(), ids=lambda path: path.name)
 def test_real_records_keep_their_samples_patient_and_findings(tmp_path, source, key):
     before = rhms.read(source)
     after = round_trip(tmp_path, before, key)
@@ -220,7 +220,7 @@ def test_the_schema_rejects_a_document_without_a_scale(tmp_path):
 
 
 @needs_shared
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "source", [path for path in readable_files() if path.suffix == ".xml" and "-2" not in path.name]
 )
 def test_another_writers_documents_are_valid_before_and_after_a_save(tmp_path, source):

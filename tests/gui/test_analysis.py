@@ -161,7 +161,7 @@ def test_all_five_markers_are_in_view(user, station):
     assert user.paper.rect().contains(marker_point(user, "t_end_ms"))
 
 
-@pytest.annotation.parametrize("ending", ["discard", "save the annotations", "confirm"])
+@pytest.mark.parametrize("ending", ["discard", "save the annotations", "confirm"])
 def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, ending):
     (archived,) = archive(station, exam())
     window = user.start()

@@ -45,7 +45,7 @@ def window(user, station):
     return window
 
 
-@pytest.annotation.parametrize("format_key", ["escp", "ecgaware"])
+@pytest.mark.parametrize("format_key", ["escp", "ecgaware"])
 def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user, station, format_key):
     written(station.storage.inbox / "ecg", exam(), format_key)
     (imported,) = take_in(station)
@@ -194,7 +194,7 @@ def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
     assert len(listed_events(user)) > 140
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("author", "access", "message"),
     [(None, Access.READ_WRITE, "name"), ("Dr", Access.READ_ONLY, "read-only")],
 )
@@ -208,7 +208,7 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
     assert annotations(user) == []
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("label", "author", "shown"),
     [
         ("QRS", None, "Detected QRS, normal"),

@@ -198,7 +198,7 @@ def test_an_incident_is_grouped_and_merged(user, station):
     assert window.loader.exam.record.signed_report.text == "Syncope"
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(user, station):
     add_staff(station)
     ward_station = Station(station.storage.root, name="ward")

@@ -159,7 +159,7 @@ def test_another_patient_takes_a_deliberate_step_and_brings_a_warning(user, comp
 
 
 @needs_poppler
-@pytest.annotation.parametrize("has_other_patient", [False, True])
+@pytest.mark.parametrize("has_other_patient", [False, True])
 def test_the_comparison_is_printed(user, comparison, tmp_path, monkeypatch, has_other_patient):
     if has_other_patient:
         add_other_patients_exam(user, comparison)
@@ -182,7 +182,7 @@ def test_side_by_side_the_newest_is_on_the_right(user, comparison):
     assert [label_text(pane.facts).split(",")[0] for pane in panes] == ["4 Feb 2024", "5 Mar 2024"]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("apart_s", "dates"),
     [
         (30, ["5 Mar 2024\n12:00:00", "5 Mar 2024\n12:00:30"]),

@@ -21,7 +21,7 @@ IDENTITY_TAB = 2
 
 
 @needs_shared
-@pytest.annotation.parametrize("form", list(TransmissionFormat))
+@pytest.mark.parametrize("form", list(TransmissionFormat))
 def test_a_real_af_record_is_replayed_into_a_running_window(user, station, form):
     window = user.start()
     card = window.alarms.card

@@ -43,7 +43,7 @@ def click_and_close(user, dialog, button):
     return summary, log
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("scope", "ids"),
     [
         ("This exam", ["P-1"]),
@@ -101,7 +101,7 @@ def test_stop_gives_up_the_file_being_written(user, station, folder, monkeypatch
     assert list(folder.iterdir()) == []
 
 
-@pytest.annotation.parametrize("is_outside_archive", [False, True])
+@pytest.mark.parametrize("is_outside_archive", [False, True])
 def test_a_dicom_exam_is_reported_like_any_other(user, station, tmp_path, is_outside_archive):
     source_folder = tmp_path if is_outside_archive else station.storage.inbox
     path = written(source_folder / "a.dcm", exam(), "dicom")

@@ -43,7 +43,7 @@ def send_real_exams(inbox):
     return 8, "Test Alpha", "alpha 2024-03-06"
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "send_exams", [send_simulated_exams, pytest.param(send_real_exams, marks=needs_shared)]
 )
 def test_the_main_job(user, station, send_exams):

@@ -194,7 +194,7 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     assert "Amended, Dr Test II" in user.reading_page.summary.toPlainText()
 
 
-@pytest.annotation.parametrize("keys_before_click", [(), ("Esc", "Esc"), ("Home",)])
+@pytest.mark.parametrize("keys_before_click", [(), ("Esc", "Esc"), ("Home",)])
 def test_a_click_on_confirm_completes_the_abbreviation(user, exams, keys_before_click):
     user.press("R")
     user.type("st")
@@ -219,7 +219,7 @@ def retype_rate(user, rate):
     user.type(rate)
 
 
-@pytest.annotation.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
+@pytest.mark.parametrize(("rate", "versions"), [(None, 1), ("70", 1), ("71", 2)])
 def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed_path, rate, versions):
     user.press("R")
     if rate:

@@ -180,7 +180,7 @@ def contrast_ratio(colour, other_colour):
     return (lighter + 0.05) / (darker + 0.05)
 
 
-@pytest.annotation.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])
+@pytest.mark.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])
 def test_text_has_the_contrast_that_wcag_asks_for(colours):
     pairs = [
         (colours.alarm, colours.alarm_back),

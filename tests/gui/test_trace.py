@@ -179,7 +179,7 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
     assert window.reading_page.measurements.detected["Heart rate"].text() == "70 bpm"
 
 
-@pytest.annotation.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
+@pytest.mark.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
 def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(user, resting, away, back):
     overview = resting.reading_page.area.panes[0].findChild(OverviewBar)
     scale = user.view.port.base_scale

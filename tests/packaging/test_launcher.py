@@ -6,7 +6,7 @@ import pytest
 
 LAUNCHER = Path(__file__).parents[2] / "packaging" / "launch.py"
 
-pytestmark = pytest.annotation.skipif(sys.platform != "linux", reason="only Linux needs system libraries")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs system libraries")
 
 
 @pytest.fixture

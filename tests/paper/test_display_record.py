@@ -14,7 +14,7 @@ def limb_leads(right_arm, left_arm, left_leg):
     return record_of({"I": [left_arm - right_arm], "II": [left_leg - right_arm]})
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("reversal", "electrodes"),
     [
         (Reversal.ARMS, (50, 7, 300)),
@@ -37,7 +37,7 @@ def test_cabrera_order_turns_avr_over():
     assert display.signal.samples_uv("-aVR") == -record.samples_uv("aVR")
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("names", "row_lengths"),
     [
         (["ECG"], [1]),

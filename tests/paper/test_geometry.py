@@ -38,7 +38,7 @@ def test_the_columns_of_a_3x4_are_successive_parts_of_ten_seconds():
     assert all(baseline % 5 == 0 for baseline in sheet.baselines_mm)
 
 
-@pytest.annotation.parametrize("layout", [layout for layout in Layout if layout is not Layout.CHOSEN])
+@pytest.mark.parametrize("layout", [layout for layout in Layout if layout is not Layout.CHOSEN])
 @given(
     st.lists(
         st.sampled_from([*TWELVE_LEADS, "V3R", "V7", "V8", "V9", "X", "Y", "Z", "patch"]),
@@ -52,8 +52,8 @@ def test_no_layout_leaves_a_lead_out(layout, names):
     assert placed_leads - {None} == set(names)
 
 
-@pytest.annotation.parametrize("speed", SPEEDS_MM_S)
-@pytest.annotation.parametrize("gain", GAINS_MM_MV)
+@pytest.mark.parametrize("speed", SPEEDS_MM_S)
+@pytest.mark.parametrize("gain", GAINS_MM_MV)
 def test_a_millivolt_for_200_ms_is_as_large_as_the_calibration_pulse(speed, gain):
     values = np.zeros(1000)
     values[100:201] = 1000

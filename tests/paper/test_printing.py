@@ -14,7 +14,7 @@ from rhms.record import Access, Bandwidth, Measurement, ReportStatus
 from tests.support.pdf import PX_PER_MM, first_page, needs_poppler, text_of
 from tests.support.records import exam, record_of, report, written
 
-pytestmark = [needs_poppler, pytest.annotation.usefixtures("qapp")]
+pytestmark = [needs_poppler, pytest.mark.usefixtures("qapp")]
 
 
 def printed(folder, record, *options, name="out.pdf"):
@@ -35,7 +35,7 @@ def pulse_size_mm(ink):
     return (base_middle - top_middle) / PX_PER_MM, (right - left) / PX_PER_MM
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("options", "page_mm", "pulse_mm"),
     [
         ((), (210, 297), (10, 5)),
@@ -94,7 +94,7 @@ def test_the_page_is_vectors_and_states_all_that_it_must(tmp_path):
     assert b"/Subtype /Image" not in path.read_bytes()
 
 
-@pytest.annotation.parametrize("reports", [(), (report(status=ReportStatus.PRELIMINARY),)])
+@pytest.mark.parametrize("reports", [(), (report(status=ReportStatus.PRELIMINARY),)])
 def test_without_a_confirmed_report_the_page_says_unconfirmed(tmp_path, reports):
     assert "UNCONFIRMED" in text_of(printed(tmp_path, exam(details={"reports": reports})))[0]
 
@@ -111,7 +111,7 @@ def test_at_50_mm_a_second_the_ten_seconds_take_the_pages_that_they_need(tmp_pat
     assert len(text_of(printed(tmp_path, exam(), "--speed", "50", "--layout", "12x1"))) == 2
 
 
-@pytest.annotation.parametrize("layout", ["3x4", "3×4+3", "6x2", "12x1", "median"])
+@pytest.mark.parametrize("layout", ["3x4", "3×4+3", "6x2", "12x1", "median"])
 def test_each_layout_names_all_twelve_leads(tmp_path, layout):
     words = text_of(printed(tmp_path, exam(), "--layout", layout))[0].split()
     assert {"I", "II", "III*", "aVR*", "aVL*", "aVF*", "V1", "V2", "V3", "V4", "V5", "V6"} <= set(words)

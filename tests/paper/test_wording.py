@@ -6,12 +6,12 @@ from rhms.i18n import display_unit
 from rhms.paper.painter.captions import beat_letter
 
 
-@pytest.annotation.parametrize("label", [None, "Heart rate", "Atrial rate", "HR", "Pulse", "Minimum rate"])
+@pytest.mark.parametrize("label", [None, "Heart rate", "Atrial rate", "HR", "Pulse", "Minimum rate"])
 def test_a_rate_of_the_heart_is_shown_in_bpm(label):
     assert display_unit("/min", label) == "bpm"
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "label", ["Respiration rate", "Mean respiratory rate", "RR", "PVC rate", "呼吸", ""]
 )
 def test_any_other_rate_keeps_its_unit(label):

@@ -15,7 +15,7 @@ from rhms.record.samples import CompositeSamples, Microvolts, Upsampled
 from tests.support.records import record_of, signal_of
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("spelling", "name"),
     [
         ("I", "I"),
@@ -82,7 +82,7 @@ def test_a_slice_of_an_upsampled_lead_equals_that_part_of_the_whole():
     assert lead.read(3, 6).tolist() == [25, 40, 30]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("day", "age"),
     [
         ("2020-06-14", "19 years"),

@@ -16,7 +16,7 @@ from tests.release.clinic import PASSWORD, Clinic, run, succeed
 COMMANDS = json.loads(Path(__file__).with_name("commands.json").read_text())
 """These are the release's commands, each with its flags and their choices."""
 
-REFUSED = 1
+FAILED = 1
 WRONG_USAGE = 2
 NMEA_FIX = "$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47"
 
@@ -75,7 +75,7 @@ def test_importing_rhms_does_not_import_qt():
     )
 
 
-@pytest.annotation.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_offers_its_flags_and_their_choices(command):
     offered = set(re.findall(r"[\w+-]+", succeed(command, "--help").output))
     for flag, choices in COMMANDS[command].items():
@@ -89,18 +89,18 @@ def test_the_workstation_takes_files_and_a_storage_folder():
     assert "--home" in usage
 
 
-@pytest.annotation.parametrize("command", ["info", "analyze"])
+@pytest.mark.parametrize("command", ["info", "analyze"])
 def test_a_bad_file_is_an_object_in_its_place_and_does_not_stop_the_rest(command, ecg, letter):
     result = run(command, letter, ecg, "--json")
     refused, accepted = result.objects
-    assert result.status == REFUSED
+    assert result.status == FAILED
     assert refused["file"] == str(letter)
     assert refused["error"]
     assert accepted["file"] == str(ecg)
     assert "error" not in accepted
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     "words", ["info", "list --no-such-flag", "convert a b --to nothing", "print a b.txt", "user add"]
 )
 def test_wrong_usage_exits_with_2(words):
@@ -128,14 +128,14 @@ def test_list_searches_and_gives_our_classification(clinic):
     assert row["finding"]
 
 
-@pytest.annotation.parametrize("command", ["info", "analyze"])
+@pytest.mark.parametrize("command", ["info", "analyze"])
 def test_a_restricted_exam_needs_an_override(command, clinic):
     words = (command, clinic.path_of("RESTRICTED"), "--user", "ann")
-    assert run(*words).status == REFUSED
+    assert run(*words).status == FAILED
     assert run(*words, "--override", "The patient has collapsed.").status == 0
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("target", "name", "read_as"),
     [
         ("escp", "out.scp", "e-scp-ecg+"),
@@ -155,7 +155,7 @@ def test_convert_writes_each_format(target, name, read_as, ecg, tmp_path):
 def test_convert_replaces_a_file_only_when_asked(ecg, tmp_path):
     words = ("convert", ecg, tmp_path / "out.csv", "--to", "csv")
     assert run(*words).status == 0
-    assert run(*words).status == REFUSED
+    assert run(*words).status == FAILED
     assert run(*words, "--overwrite").status == 0
 
 
@@ -173,8 +173,8 @@ def test_info_and_convert_read_with_a_bed_description(release, arrivals, tmp_pat
     assert info_of(tmp_path / "out.scp")["patient"]["id"] == "DUMMYNEW"
 
 
-@pytest.annotation.usefixtures("qapp")
-@pytest.annotation.parametrize(
+@pytest.mark.usefixtures("qapp")
+@pytest.mark.parametrize(
     "flags",
     [
         *(f"--layout {layout}" for layout in COMMANDS["print"]["--layout"]),
@@ -187,13 +187,13 @@ def test_print_writes_a_pdf(flags, ecg, tmp_path):
     assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.annotation.usefixtures("qapp")
+@pytest.mark.usefixtures("qapp")
 def test_print_writes_a_picture(ecg, tmp_path):
     succeed("print", ecg, tmp_path / "out.png", "--paper", "a4")
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.annotation.usefixtures("qapp")
+@pytest.mark.usefixtures("qapp")
 def test_print_writes_a_holters_summary(clinic, tmp_path):
     clinic.command("print", clinic.path_of("HOLTER"), tmp_path / "out.pdf", "--summary")
     assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
@@ -252,7 +252,7 @@ def test_ingest_watches_a_folder(ecg, tmp_path):
 
 
 def test_ingest_retries_a_rejected_file_and_exits_with_1_if_it_is_rejected_again(clinic):
-    assert run("ingest", "--home", clinic.home, "--once", "--retry").status == REFUSED
+    assert run("ingest", "--home", clinic.home, "--once", "--retry").status == FAILED
 
 
 def test_verify_exits_with_1_on_a_problem(clinic):
@@ -271,7 +271,7 @@ def test_users_are_added_changed_and_listed(clinic):
     profile = ["--name", "Ada Dummy", "--role", "physician", "--role", "technician", "--specialty", 1]
     profile += ["--address", "sms:+9995550002", "--no-available", "--no-active"]
     succeed("user", "add", "ada", *profile, *as_admin, passwords=[PASSWORD, "first password"])
-    assert run(*list_as_ada, passwords=["first password"]).status == REFUSED
+    assert run(*list_as_ada, passwords=["first password"]).status == FAILED
 
     changes = ("--available", "--active", "--new-password")
     succeed("user", "change", "ada", *changes, *as_admin, passwords=[PASSWORD, "second password"])
@@ -279,7 +279,7 @@ def test_users_are_added_changed_and_listed(clinic):
     assert "Ada Dummy" in succeed("user", "list", *as_admin).output
 
 
-@pytest.annotation.parametrize("clinic", ["postgres"], indirect=True)
+@pytest.mark.parametrize("clinic", ["postgres"], indirect=True)
 def test_the_databases_move_back_from_postgresql(clinic):
     worklist = clinic.worklist()
     clinic.command("database", "embedded")

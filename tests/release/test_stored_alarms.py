@@ -4,7 +4,7 @@ import pytest
 
 from tests.release import internals
 
-on_both_databases = pytest.annotation.parametrize("clinic", ["sqlite", "postgres"], indirect=True)
+on_both_databases = pytest.mark.parametrize("clinic", ["sqlite", "postgres"], indirect=True)
 
 SILENCED_FOR_S = 15 * 60
 # A very slow rate, the emergency button, a low SpO2, and the ECG's rate below the pulse limit.

@@ -13,7 +13,7 @@ import rhms
 from tests.release import internals
 from tests.release.clinic import Clinic, as_far_as, run, succeed
 
-on_both_databases = pytest.annotation.parametrize("clinic", ["sqlite", "postgres"], indirect=True)
+on_both_databases = pytest.mark.parametrize("clinic", ["sqlite", "postgres"], indirect=True)
 
 EXAM_COUNT = 35
 AUDIT_ENTRY_COUNT = 150
@@ -90,7 +90,7 @@ def test_an_amended_exam_keeps_each_of_its_reports(clinic):
     ]
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("patient_id", "file_format", "t_end_ms"),
     [("CONFIRMED", "e-scp-ecg+", 862), ("AMENDED", "ecgaware", 861)],
 )
@@ -108,7 +108,7 @@ def test_signed_figures_and_corrections_hold_in_both_formats(clinic, patient_id,
     assert findings["t_end_ms"] == pytest.approx(t_end_ms, abs=4)
 
 
-@pytest.annotation.parametrize("patient_id", ["CONFIRMED", "AMENDED", "COPY", "HOLTER"])
+@pytest.mark.parametrize("patient_id", ["CONFIRMED", "AMENDED", "COPY", "HOLTER"])
 def test_a_further_report_is_saved_and_loses_nothing(clinic, patient_id):
     before = clinic.info(patient_id)
     succeed("report", clinic.path_of(patient_id), "--text", "Seen again.", "--confirm", "--user", "ann")
@@ -303,7 +303,7 @@ def test_the_clinics_settings_and_statements_are_kept(clinic):
     assert internals.statement_library(clinic.home) == {"n": "Normal ECG.", "dum": "A dummy statement."}
 
 
-@pytest.annotation.usefixtures("clock")
+@pytest.mark.usefixtures("clock")
 def test_the_backup_restores(release, answers, tmp_path):
     restored = Clinic(tmp_path / "restored")
     succeed("restore", release / "backups", "--home", restored.home)

@@ -48,7 +48,7 @@ def texts_in_dialog(user, action_name):
     return texts
 
 
-@pytest.annotation.usefixtures("settings")
+@pytest.mark.usefixtures("settings")
 def test_the_stations_folder_and_name_are_kept():
     assert internals.station_settings() == {"home": "/tmp/example/clinic", "station": "front-desk"}
 

@@ -13,7 +13,7 @@ from rhms.storage.audit import AuditAction
 from rhms.storage.db.database import DatabaseError
 from tests.support.clinic import add_staff
 
-pytestmark = pytest.annotation.both_databases
+pytestmark = pytest.mark.both_databases
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def tamper(station, statement):
     database.rows(statement)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("statement", "fault"),
     [
         ("update audit set actor = 'bob' where number = 2", "Entry 2 of the audit log has been changed"),

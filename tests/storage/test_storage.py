@@ -49,7 +49,7 @@ def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
     (tmp_path / safe).write_bytes(b"")
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
     alarms = (Alarm("button"),)
     reports = (report(),)
@@ -66,7 +66,7 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
     assert station.catalogue.open_counts() == (2, 4)
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("search", "expected_names"),
     [
         ("CONCEICAO", ["Conceição"]),
@@ -83,7 +83,7 @@ def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(sta
         ("'; drop table exams; --", []),
     ],
 )
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_search_ignores_case_and_accents_and_is_only_text(station, search, expected_names):
     archive(
         station,
@@ -94,7 +94,7 @@ def test_search_ignores_case_and_accents_and_is_only_text(station, search, expec
     assert listed_names(station, search) == expected_names
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_a_storage_folder_can_be_moved(station, tmp_path):
     archive(station, record_for("A"))
     moved = Station(station.storage.root.rename(tmp_path / "elsewhere"))
@@ -106,7 +106,7 @@ def test_an_undated_exam_is_archived_too(station):
     assert undated.path.relative_to(station.storage.archive).parts[0] == "undated"
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_a_newer_versions_catalogue_is_left_alone(station):
     station.catalogue.database.rows("update versions set steps = steps + 1")
     with pytest.raises(StorageError, match="newer version"):
@@ -125,13 +125,13 @@ def test_a_damaged_catalogue_is_record_for(station):
         Station(station.storage.root)
 
 
-@pytest.annotation.parametrize("inside", ["archive", ".."])
+@pytest.mark.parametrize("inside", ["archive", ".."])
 def test_a_watched_folder_cannot_overlap_the_storage_folder(station, inside):
     with pytest.raises(StorageError, match="apart from the storage folder"):
         station.storage.watch(station.storage.root / inside)
 
 
-@pytest.annotation.both_databases
+@pytest.mark.both_databases
 def test_a_new_step_is_applied_once_and_whole_or_not_at_all(station):
     archive(station, exam())
 

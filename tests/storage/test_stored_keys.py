@@ -176,7 +176,7 @@ def archive_one(storage: StorageFolder, tmp_path) -> ArchivedExam:
         return file_under(Placement("key", IdentityProblem.CONFLICT, FILING))
 
 
-@pytest.annotation.parametrize("table_name", REGISTER_ROWS)
+@pytest.mark.parametrize("table_name", REGISTER_ROWS)
 def test_a_register_row(storage: StorageFolder, table_name):
     register = Register(open_database(storage, REGISTER))
     tables = {
@@ -242,7 +242,7 @@ def test_a_journal_entry(tmp_path):
     assert journal.read("exam") == entry
 
 
-@pytest.annotation.parametrize(
+@pytest.mark.parametrize(
     ("decision", "stored"),
     [(FILING, STORED_FILING), (PatientMerge("other", True), {"merged_into": "other", "is_distinct": True})],
 )
@@ -260,7 +260,7 @@ def test_a_filing_names_the_patient_that_it_was_made_from():
     assert Filing.for_patient("key", patient, "ann").patient == patient
 
 
-@pytest.annotation.parametrize("decision_class", [Filing, PatientMerge])
+@pytest.mark.parametrize("decision_class", [Filing, PatientMerge])
 def test_a_decision_with_a_misspelt_key_is_damaged_and_not_empty(tmp_path, decision_class):
     path = tmp_path / "decision.json"
     path.write_text(json.dumps({"version": 1, "patient_kez": "key"}))

@@ -9,4 +9,4 @@ def skip_unless(is_present, reason):
     """Return a mark that skips a test if what it needs is absent. In CI, fail the collection instead."""
     if not is_present and os.environ.get("CI"):
         pytest.fail(f"CI has to run every test, but {reason}", pytrace=False)
-    return pytest.annotation.skipif(not is_present, reason=reason)
+    return pytest.mark.skipif(not is_present, reason=reason)

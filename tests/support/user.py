@@ -42,7 +42,9 @@ class User:
         preferences = Preferences(self.settings_path)
         if author:
             preferences.author = author
-        station = Station(self.station.storage.root, name=self.station.name, is_demo=self.station.info.is_demo)
+        station = Station(
+            self.station.storage.root, name=self.station.name, is_demo=self.station.info.is_demo
+        )
         station.new_analysis_queue().catch_up()  # Or the worklist would be sorted while the test uses it.
         self.controller = WindowController(station, preferences, before_poll)
         self.controller.start()

@@ -58,7 +58,7 @@ def alarm_causes(record):
     return [alarm.cause for alarm in record.alarms]
 
 
-@pytest.annotation.parametrize("form", [TransmissionFormat.ESCP, TransmissionFormat.ASLR])
+@pytest.mark.parametrize("form", [TransmissionFormat.ESCP, TransmissionFormat.ASLR])
 def test_it_keeps_its_period_until_its_button_and_then_sends_every_30_s(station, make_device, form):
     device = make_device(form, period_s=300)
     device.run_until(615)
@@ -127,7 +127,9 @@ def test_every_two_hours_the_phone_sends_120_one_minute_means_and_nothing_else(s
     device.run_until(7199)
     assert list(station.storage.inbox.iterdir()) == []
     device.run_until(7200)
-    vitals = [vital for path in sorted(station.storage.inbox.iterdir()) for vital in sms.read_rates(path).vitals]
+    vitals = [
+        vital for path in sorted(station.storage.inbox.iterdir()) for vital in sms.read_rates(path).vitals
+    ]
     assert [vital.time for vital in vitals] == [NOON + timedelta(minutes=n) for n in range(120)]
     assert {vital.value for vital in vitals} <= {65, 66, 67}
 
@@ -160,7 +162,7 @@ def test_positions_come_from_valid_sentences_with_a_fix():
     ]
 
 
-@pytest.annotation.parametrize(("form", "exams"), [("escp", 3), ("ecgaware", 1), ("aslr", 3), ("sms", 3)])
+@pytest.mark.parametrize(("form", "exams"), [("escp", 3), ("ecgaware", 1), ("aslr", 3), ("sms", 3)])
 def test_the_command_sends_a_count_at_once_and_an_inbox_takes_it(station, form, exams):
     assert main(["simulate", str(station.storage.inbox), "--format", form, "--count", "3"]) == 0
     take_in(station)

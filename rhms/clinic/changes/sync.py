@@ -60,8 +60,8 @@ class CatalogueSync:
     def _apply_merge(self, patient_keys: Sequence[str]) -> None:
         with self._catalogue.transaction():
             for filed_key in self._catalogue.filed_keys(patient_keys):
-                current_key, is_settled = self._merges.resolve(filed_key)
-                self._catalogue.refile(filed_key, patient_keys, current_key, is_settled)
+                current_key, is_identity_resolved = self._merges.resolve(filed_key)
+                self._catalogue.refile(filed_key, patient_keys, current_key, is_identity_resolved)
         self._alarm_triggers.on_merge()
 
     def _join_segment(self, archived: ArchivedExam, segment_folder: Path) -> Exam:

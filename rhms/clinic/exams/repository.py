@@ -93,7 +93,7 @@ class ExamRepository:
                 SegmentedStudy(archived).ensure_joined()
         record = _with_gap_warnings(record or exam_records.read(archived))
         filing = archived.filing
-        patient_key, is_settled = self._merges.resolve(filing.patient_key or archived.patient_key)
+        patient_key, is_identity_resolved = self._merges.resolve(filing.patient_key or archived.patient_key)
         archive_root = self._storage.archive
         return Exam(
             path=archive_root / archived.path.resolve().relative_to(archive_root.resolve()),
@@ -104,7 +104,7 @@ class ExamRepository:
             archived=archived,
             status=status_of(record, archived.marked_read_path.exists()),
             findings=analyses.load(archived.analysis_path, record.signal) if with_findings else None,
-            is_identity_resolved=is_settled,
+            is_identity_resolved=is_identity_resolved,
             filing=filing,
         )
 
@@ -128,8 +128,10 @@ class ExamRepository:
             entry = self._expected_entry(exam, archived, self._catalogue.get(exam.key))
         with self._catalogue.transaction():
             # Its patient may have been merged since it was read.
-            patient_key, is_settled = self._merges.resolve(exam.filed_patient_key)
-            self._catalogue.put(replace(entry, patient_key=patient_key, is_identity_resolved=is_settled))
+            patient_key, is_identity_resolved = self._merges.resolve(exam.filed_patient_key)
+            self._catalogue.put(
+                replace(entry, patient_key=patient_key, is_identity_resolved=is_identity_resolved)
+            )
 
     def history(self, exam: Exam) -> list[CatalogueEntry]:
         """Return the patient's other exams in the archive."""

@@ -97,6 +97,6 @@ def schedule_analysis(entry: CatalogueEntry, now: float) -> CatalogueEntry:
     return replace(entry, analysis_due_at=now + _QUIET_PERIOD_S)
 
 
-def _is_more_urgent(verdict: Classification, other: Classification) -> bool:
+def _is_more_urgent(classification: Classification, other: Classification) -> bool:
     most_urgent_first = list(Classification)
-    return most_urgent_first.index(verdict) < most_urgent_first.index(other)
+    return most_urgent_first.index(classification) < most_urgent_first.index(other)

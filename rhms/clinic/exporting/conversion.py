@@ -33,7 +33,7 @@ def convert(
     sources: Iterable[Path] = (),
     max_error_uv: float | None = None,
 ) -> ConversionResult:
-    """Write the record in a format of `formats.WRITABLE`, or as ASLR if `max_error_uv` is given.
+    """Write the record in a format of `formats.WRITABLE_FORMATS`, or as ASLR if `max_error_uv` is given.
 
     `sources` are the record's own files, which not even `overwrite` replaces.
     """

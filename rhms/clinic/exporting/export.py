@@ -23,7 +23,7 @@ class FolderExporter:
     """Writes records into one folder, in one format."""
 
     format_key: str
-    """This names the format, as a key of `formats.WRITABLE`."""
+    """This names the format, as a key of `formats.WRITABLE_FORMATS`."""
     folder: Path
     anonymize: bool = False
     max_error_uv: float | None = None

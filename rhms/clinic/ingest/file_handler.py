@@ -15,7 +15,7 @@ from rhms.clinic.ingest.heart_rate_importer import HeartRateImporter
 from rhms.clinic.ingest.importer import Importer, IncomingRecord
 from rhms.clinic.ingest.late_files import LateFiles
 from rhms.clinic.ingest.outcomes import ExamTaken, HeartRatesTaken, Outcome
-from rhms.clinic.ingest.source_folders import SourceFolders, read_arrival
+from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.formats import sms
 from rhms.record import ReadError, ReadFailure
 from rhms.storage.archive import IncomingFiles
@@ -67,80 +67,82 @@ class FileHandler:
         self._patience_s = patience_s
         self._clock = clock
 
-    def take(self, folder: FolderState, arrival: InboxFile, bed: LoadedDescriptions) -> ExamTaken | None:
+    def take(self, folder: FolderState, inbox_file: InboxFile, bed: LoadedDescriptions) -> ExamTaken | None:
         """Archive the file's record. Return None if it cannot be read yet, or may still be growing."""
         try:
-            record = read_arrival(arrival.path, bed)
-            self._late_files.check_links_are_current(arrival.path, record)
+            record = read_inbox_file(inbox_file.path, bed)
+            self._late_files.check_links_are_current(inbox_file.path, record)
         except ReadError as error:
-            folder.unreadable[arrival] = error
+            folder.unreadable[inbox_file] = error
             return None
-        if record.awaited_files and self._recall_rejected_parts(folder, arrival, record.awaited_files):
+        if record.awaited_files and self._recall_rejected_parts(folder, inbox_file, record.awaited_files):
             return None
 
-        linked_arrivals = _linked_arrivals(folder, arrival, record.linked_files)
-        all_arrivals = [arrival, *linked_arrivals]
+        linked_inbox_files = _linked_inbox_files(folder, inbox_file, record.linked_files)
+        all_inbox_files = [inbox_file, *linked_inbox_files]
         required_stillness_s = STABLE_AFTER_S if record.states_its_length else self._patience_s
-        if any(folder.watcher.unchanged_for_s(part) < required_stillness_s for part in all_arrivals):
-            folder.held_back.update(part.path for part in linked_arrivals)
+        if any(folder.watcher.unchanged_for_s(part) < required_stillness_s for part in all_inbox_files):
+            folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
-        files = self._late_files.with_late_parts_marked(IncomingFiles.from_record(arrival.path, record))
+        files = self._late_files.with_late_parts_marked(IncomingFiles.from_record(inbox_file.path, record))
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
-        if not all(part.is_unchanged() for part in all_arrivals):
+        if not all(part.is_unchanged() for part in all_inbox_files):
             return None
         (imported,) = self._importer.take([IncomingRecord(files, record)], FROM_DEVICE)
         self._late_files.record_import(files, imported.exam)
-        self._folders.release(arrival, folder.path)
-        return ExamTaken(arrival.path, imported.exam, imported.is_new, record.linked_files)
+        self._folders.release(inbox_file, folder.path)
+        return ExamTaken(inbox_file.path, imported.exam, imported.is_new, record.linked_files)
 
-    def has_waited_enough(self, folder: FolderState, arrival: InboxFile) -> bool:
+    def has_waited_enough(self, folder: FolderState, inbox_file: InboxFile) -> bool:
         """Return whether the file is unreadable, and waiting longer would not change that."""
-        error = folder.unreadable.get(arrival)
+        error = folder.unreadable.get(inbox_file)
         if error is None:
             return False
         if error.failure in _FINAL_FAILURES:
             return True
         since_recall_s = self._clock() - folder.recalled_at
-        return min(folder.watcher.unchanged_for_s(arrival), since_recall_s) >= self._patience_s
+        return min(folder.watcher.unchanged_for_s(inbox_file), since_recall_s) >= self._patience_s
 
-    def dispose_of(self, folder: FolderState, arrival: InboxFile) -> Outcome | None:
+    def dispose_of(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""
-        path = arrival.path
-        error = folder.unreadable.pop(arrival)
+        path = inbox_file.path
+        error = folder.unreadable.pop(inbox_file)
         if rates := sms.read_rates(path):
             is_new = self._heart_rate_importer.take(path, rates)
-            self._folders.release(arrival, folder.path)
+            self._folders.release(inbox_file, folder.path)
             return HeartRatesTaken(path, is_new)
 
         missing_names = []
         if error.missing_file and not (path.parent / error.missing_file).exists():
             missing_names.append(error.missing_file)
-        if self._recall_rejected_parts(folder, arrival, missing_names):
+        if self._recall_rejected_parts(folder, inbox_file, missing_names):
             return None
         if error.failure is ReadFailure.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
         if exam := self._late_files.add_to_exam(path):
-            self._folders.release(arrival, folder.path, exam.key)
+            self._folders.release(inbox_file, folder.path, exam.key)
             return ExamTaken(path, exam, is_new=False)
 
         name = path.relative_to(folder.path).as_posix()
         rejection = self._rejected.add(path, name, error.cause, error.missing_file)
-        self._folders.release(arrival, folder.path)
+        self._folders.release(inbox_file, folder.path)
         return rejection
 
     def _recall_rejected_parts(
-        self, folder: FolderState, arrival: InboxFile, missing_names: Iterable[str]
+        self, folder: FolderState, inbox_file: InboxFile, missing_names: Iterable[str]
     ) -> bool:
         """Bring back the rejected files that belong with this one, and return whether there were any."""
-        rejections = self._late_files.rejected_parts(arrival.path, missing_names)
+        rejections = self._late_files.rejected_parts(inbox_file.path, missing_names)
         for rejection in rejections:
             self._folders.bring_back(rejection, folder.path)
             folder.recalled_at = self._clock()
         return bool(rejections)
 
 
-def _linked_arrivals(folder: FolderState, arrival: InboxFile, linked_names: Iterable[str]) -> list[InboxFile]:
-    arrivals = folder.watcher.files
-    linked_paths = [arrival.path.parent / name for name in linked_names]
-    return [arrivals[path] for path in linked_paths if path in arrivals]
+def _linked_inbox_files(
+    folder: FolderState, inbox_file: InboxFile, linked_names: Iterable[str]
+) -> list[InboxFile]:
+    inbox_files = folder.watcher.files
+    linked_paths = [inbox_file.path.parent / name for name in linked_names]
+    return [inbox_files[path] for path in linked_paths if path in inbox_files]

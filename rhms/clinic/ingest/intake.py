@@ -87,10 +87,10 @@ class Intake:
         previous_bed = self._bed
         problems = self._reload_settings()
         for folder in self._folder_states.values():
-            previous_arrivals = folder.watcher.files
+            previous_inbox_files = folder.watcher.files
             if not self._scan(folder, problems):
                 continue
-            if folder.watcher.files != previous_arrivals or self._bed is not previous_bed:
+            if folder.watcher.files != previous_inbox_files or self._bed is not previous_bed:
                 folder.unreadable.clear()  # What an unreadable file was waiting for may have come.
             yield from self._process(folder)
 
@@ -143,57 +143,65 @@ class Intake:
 
     def _process(self, folder: FolderState) -> Iterator[Outcome]:
         watcher = folder.watcher
-        arrivals = [
-            arrival for arrival in watcher.files.values() if not self._folders.is_known_released(arrival)
+        inbox_files = [
+            inbox_file
+            for inbox_file in watcher.files.values()
+            if not self._folders.is_known_released(inbox_file)
         ]
-        if arrivals:
+        if inbox_files:
             self.has_backlog = True
         folder.held_back.clear()
         finished: set[InboxFile] = set()
         exam_ids_of_linked_files: dict[Path, str] = {}
 
-        settled = [arrival for arrival in arrivals if watcher.is_stable(arrival)]
-        for position, arrival in enumerate(settled, 1):
-            self.remaining_count = len(settled) - position
-            if arrival in folder.unreadable:
+        stable_files = [inbox_file for inbox_file in inbox_files if watcher.is_stable(inbox_file)]
+        for position, inbox_file in enumerate(stable_files, 1):
+            self.remaining_count = len(stable_files) - position
+            if inbox_file in folder.unreadable:
                 continue
-            taken = self._attempt(folder, arrival, partial(self._handler.take, folder, arrival, self._bed))
+            taken = self._attempt(
+                folder, inbox_file, partial(self._handler.take, folder, inbox_file, self._bed)
+            )
             if taken:
-                finished.add(arrival)
+                finished.add(inbox_file)
                 for name in taken.linked_files:
-                    exam_ids_of_linked_files[arrival.path.parent / name] = taken.exam.key
+                    exam_ids_of_linked_files[inbox_file.path.parent / name] = taken.exam.key
                 yield taken
 
         # Linked files are released only after all the records, since two records may share one.
-        for arrival in arrivals:
-            if arrival.path in folder.held_back:
+        for inbox_file in inbox_files:
+            if inbox_file.path in folder.held_back:
                 continue
-            if exam_id := exam_ids_of_linked_files.get(arrival.path):
-                finished.add(arrival)
-                self._attempt(folder, arrival, partial(self._folders.release, arrival, folder.path, exam_id))
-            elif self._handler.has_waited_enough(folder, arrival):
-                outcome = self._attempt(folder, arrival, partial(self._handler.dispose_of, folder, arrival))
+            if exam_id := exam_ids_of_linked_files.get(inbox_file.path):
+                finished.add(inbox_file)
+                self._attempt(
+                    folder, inbox_file, partial(self._folders.release, inbox_file, folder.path, exam_id)
+                )
+            elif self._handler.has_waited_enough(folder, inbox_file):
+                outcome = self._attempt(
+                    folder, inbox_file, partial(self._handler.dispose_of, folder, inbox_file)
+                )
                 if outcome:
-                    finished.add(arrival)
+                    finished.add(inbox_file)
                     yield outcome
 
-        self.waiting_count += len(set(arrivals) - finished - self._failures.keys())
+        self.waiting_count += len(set(inbox_files) - finished - self._failures.keys())
 
-    def _attempt(self, folder: FolderState, arrival: InboxFile, step: Callable[[], T]) -> T | None:
+    def _attempt(self, folder: FolderState, inbox_file: InboxFile, step: Callable[[], T]) -> T | None:
         """Run a step under the file's lock. If it fails for an outside reason, it is retried later."""
-        failure = self._failures.get(arrival)
+        failure = self._failures.get(inbox_file)
         if failure and self._clock() < failure.retry_at:
             return None
-        self._failures.pop(arrival, None)
+        self._failures.pop(inbox_file, None)
         try:
-            with self._locks.intake(), self._locks.incoming_file(arrival.path.name):
+            with self._locks.intake(), self._locks.incoming_file(inbox_file.path.name):
                 # Another thread or station may have dealt with it while we waited for the lock.
-                if self._folders.is_released(arrival, folder.path) or not arrival.is_unchanged():
+                if self._folders.is_released(inbox_file, folder.path) or not inbox_file.is_unchanged():
                     return None
                 return step()
         except (OSError, RhmsError) as error:
-            if arrival.is_unchanged():
-                self._failures[arrival] = _StepFailure(
+            if inbox_file.is_unchanged():
+                self._failures[inbox_file] = _StepFailure(
                     self._clock() + _RETRY_AFTER_PROBLEM_S, error_message(error)
                 )
             return None
@@ -203,15 +211,15 @@ class Intake:
         for folder in self._folder_states.values():
             present.update(folder.watcher.files.values())
         self._failures = {
-            arrival: failure for arrival, failure in self._failures.items() if arrival in present
+            inbox_file: failure for inbox_file, failure in self._failures.items() if inbox_file in present
         }
 
     def _failure_summary(self) -> list[str]:
         """Return one sentence at most, since a full disk stops every file for the same reason."""
         if not self._failures:
             return []
-        arrival, failure = next(iter(self._failures.items()))
+        inbox_file, failure = next(iter(self._failures.items()))
         other_count = len(self._failures) - 1
         if other_count:
-            return [f"{arrival.path.name} and {other_count} more are waiting. {failure.cause}"]
-        return [f"{arrival.path.name} is waiting. {failure.cause}"]
+            return [f"{inbox_file.path.name} and {other_count} more are waiting. {failure.cause}"]
+        return [f"{inbox_file.path.name} is waiting. {failure.cause}"]

@@ -11,7 +11,7 @@ from rhms.clinic.exams.bed_library import BedLibrary
 from rhms.clinic.ingest.analysis_cache import AnalysisCache
 from rhms.clinic.ingest.importer import Importer, IncomingRecord
 from rhms.clinic.ingest.outcomes import ExamTaken
-from rhms.clinic.ingest.source_folders import SourceFolders, read_arrival
+from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.formats.source import IN_MEMORY_BYTES
 from rhms.record import Record, RhmsError
@@ -71,36 +71,38 @@ class PriorityIntake:
 
     def poll(self) -> Iterator[ExamTaken]:
         """Run one short round: read some new files, and take in those that matter most."""
-        arrivals = self._scan()
+        inbox_files = self._scan()
         self._priorities = {
-            arrival: priority for arrival, priority in self._priorities.items() if arrival in arrivals
+            inbox_file: priority
+            for inbox_file, priority in self._priorities.items()
+            if inbox_file in inbox_files
         }
         not_ours = [priority for priority in self._priorities.values() if priority is _Priority.NOT_OURS]
-        self.remaining_count = len(arrivals) - len(not_ours)
+        self.remaining_count = len(inbox_files) - len(not_ours)
 
-        complete_alarm = self._read_new_files(arrivals)
+        complete_alarm = self._read_new_files(inbox_files)
         ready = [
-            arrival
-            for arrival, watcher in arrivals.items()
-            if self._is_ours(arrival) and (arrival == complete_alarm or watcher.is_stable(arrival))
+            inbox_file
+            for inbox_file, watcher in inbox_files.items()
+            if self._is_ours(inbox_file) and (inbox_file == complete_alarm or watcher.is_stable(inbox_file))
         ]
-        urgent = [arrival for arrival in ready if self._priorities[arrival] is _Priority.URGENT]
+        urgent = [inbox_file for inbox_file in ready if self._priorities[inbox_file] is _Priority.URGENT]
         first_urgent = urgent[:1]
-        newest = ready[:_NEWEST_FILES_PER_ROUND] if ready and self._may_take_routine(arrivals) else []
+        newest = ready[:_NEWEST_FILES_PER_ROUND] if ready and self._may_take_routine(inbox_files) else []
 
         problems = []
         deadline = self._clock() + ROUND_S
-        for arrival in dict.fromkeys([*first_urgent, *newest, *urgent]):
+        for inbox_file in dict.fromkeys([*first_urgent, *newest, *urgent]):
             try:
-                yield from self._take(arrival, arrivals[arrival].folder)
+                yield from self._take(inbox_file, inbox_files[inbox_file].folder)
             except BusyError:  # The intake has it in hand.
                 pass
             except (RhmsError, OSError) as error:
-                if self._priorities[arrival] is _Priority.URGENT and arrival.is_unchanged():
+                if self._priorities[inbox_file] is _Priority.URGENT and inbox_file.is_unchanged():
                     problems.append(
-                        f"ALARM in {arrival.path}, which cannot be taken in. {error_message(error)}"
+                        f"ALARM in {inbox_file.path}, which cannot be taken in. {error_message(error)}"
                     )
-            if self._clock() > deadline and arrival not in first_urgent:
+            if self._clock() > deadline and inbox_file not in first_urgent:
                 break
         self.problems = problems[:_MAX_REPORTED_PROBLEMS]
 
@@ -114,83 +116,83 @@ class PriorityIntake:
         for watcher in self._watchers.values():
             with suppress(OSError):
                 watcher.scan()
-                for arrival in watcher.files.values():
-                    if arrival.stamp.size <= IN_MEMORY_BYTES:
-                        small_files[arrival] = watcher
+                for inbox_file in watcher.files.values():
+                    if inbox_file.stamp.size <= IN_MEMORY_BYTES:
+                        small_files[inbox_file] = watcher
         newest_first = sorted(small_files, key=_time_of_arrival, reverse=True)
-        return {arrival: small_files[arrival] for arrival in newest_first}
+        return {inbox_file: small_files[inbox_file] for inbox_file in newest_first}
 
-    def _read_new_files(self, arrivals: Mapping[InboxFile, FolderWatcher]) -> InboxFile | None:
+    def _read_new_files(self, inbox_files: Mapping[InboxFile, FolderWatcher]) -> InboxFile | None:
         """Give unread files their priority, for a limited time.
 
         Stop at an urgent one that is plainly complete, and return it: it need not wait until it lies still.
         """
         deadline = self._clock() + _READING_TIME_S
-        for arrival, watcher in arrivals.items():
-            if arrival in self._priorities:
+        for inbox_file, watcher in inbox_files.items():
+            if inbox_file in self._priorities:
                 continue
-            record = self._read(arrival, watcher.folder)
+            record = self._read(inbox_file, watcher.folder)
             if record is None:
-                self._priorities[arrival] = _Priority.NOT_OURS
+                self._priorities[inbox_file] = _Priority.NOT_OURS
             elif self._alarm_triggers.would_raise_on_arrival(record):
-                self._priorities[arrival] = _Priority.URGENT
+                self._priorities[inbox_file] = _Priority.URGENT
                 if _is_plainly_complete(record):
-                    return arrival
+                    return inbox_file
             else:
-                self._priorities[arrival] = _Priority.ROUTINE
+                self._priorities[inbox_file] = _Priority.ROUTINE
             if self._clock() > deadline:
                 break
         return None
 
-    def _is_ours(self, arrival: InboxFile) -> bool:
-        return self._priorities.get(arrival) in (_Priority.URGENT, _Priority.ROUTINE)
+    def _is_ours(self, inbox_file: InboxFile) -> bool:
+        return self._priorities.get(inbox_file) in (_Priority.URGENT, _Priority.ROUTINE)
 
-    def _may_take_routine(self, arrivals: Mapping[InboxFile, FolderWatcher]) -> bool:
+    def _may_take_routine(self, inbox_files: Mapping[InboxFile, FolderWatcher]) -> bool:
         # Until the catalogue is complete, a patient may not be recognised. Only an alarm is worth that risk.
         if not self._catalogue.is_complete():
             return False
         # A file that has just come and is not read yet may be urgent, so the time goes to reading it.
-        unread = [arrival for arrival in arrivals if arrival not in self._priorities]
-        return not any(self._clock() - arrival.unchanged_since < _JUST_ARRIVED_S for arrival in unread)
+        unread = [inbox_file for inbox_file in inbox_files if inbox_file not in self._priorities]
+        return not any(self._clock() - inbox_file.unchanged_since < _JUST_ARRIVED_S for inbox_file in unread)
 
-    def _read(self, arrival: InboxFile, folder: Path) -> Record | None:
+    def _read(self, inbox_file: InboxFile, folder: Path) -> Record | None:
         """Return the file's record, or None if the file is not one for us."""
-        if self._folders.is_released(arrival, folder):
+        if self._folders.is_released(inbox_file, folder):
             return None
         try:
-            record = read_arrival(arrival.path, self._bed_library.load())
+            record = read_inbox_file(inbox_file.path, self._bed_library.load())
         except RhmsError:
             return None
         if record.linked_files or record.awaited_files or not record.states_its_length:
             return None
         return record
 
-    def _take(self, arrival: InboxFile, folder: Path) -> Iterator[ExamTaken]:
-        with self._locks.incoming_file(arrival.path.name, wait_s=0):
-            incoming = self._read_for_import(arrival, folder)
+    def _take(self, inbox_file: InboxFile, folder: Path) -> Iterator[ExamTaken]:
+        with self._locks.incoming_file(inbox_file.path.name, wait_s=0):
+            incoming = self._read_for_import(inbox_file, folder)
             if incoming is None:
-                self._priorities[arrival] = _Priority.NOT_OURS
+                self._priorities[inbox_file] = _Priority.NOT_OURS
                 return
             (imported,) = self._importer.take([incoming], FROM_DEVICE)
-            self._folders.release(arrival, folder)
-        self._priorities[arrival] = _Priority.NOT_OURS
+            self._folders.release(inbox_file, folder)
+        self._priorities[inbox_file] = _Priority.NOT_OURS
         exam = imported.exam
-        yield ExamTaken(arrival.path, exam, imported.is_new)
+        yield ExamTaken(inbox_file.path, exam, imported.is_new)
         if exam.record.segment_count == 1 and incoming.record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analysis queue tries again, and reports the failure.
                 self._analyses.ensure_analysed(exam)
 
-    def _read_for_import(self, arrival: InboxFile, folder: Path) -> IncomingRecord | None:
-        record = self._read(arrival, folder)
+    def _read_for_import(self, inbox_file: InboxFile, folder: Path) -> IncomingRecord | None:
+        record = self._read(inbox_file, folder)
         if record is None:
             return None
-        files = IncomingFiles.from_record(arrival.path, record)
+        files = IncomingFiles.from_record(inbox_file.path, record)
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
-        return IncomingRecord(files, record) if arrival.is_unchanged() else None
+        return IncomingRecord(files, record) if inbox_file.is_unchanged() else None
 
 
-def _time_of_arrival(arrival: InboxFile) -> tuple[float, int]:
-    return arrival.unchanged_since, arrival.stamp.modified_ns
+def _time_of_arrival(inbox_file: InboxFile) -> tuple[float, int]:
+    return inbox_file.unchanged_since, inbox_file.stamp.modified_ns
 
 
 def _is_plainly_complete(record: Record) -> bool:

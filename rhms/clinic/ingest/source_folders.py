@@ -30,24 +30,24 @@ class SourceFolders:
         """Read from the catalogue's database which files of the watched folders have been dealt with."""
         self._known_released = self._file_notes.copied_files()
 
-    def is_known_released(self, arrival: InboxFile) -> bool:
+    def is_known_released(self, inbox_file: InboxFile) -> bool:
         """Answer from memory. What another thread or station has just released is not known here yet."""
-        return self._known_released.get(arrival.path) == arrival.stamp
+        return self._known_released.get(inbox_file.path) == inbox_file.stamp
 
-    def is_released(self, arrival: InboxFile, folder: Path) -> bool:
+    def is_released(self, inbox_file: InboxFile, folder: Path) -> bool:
         """Return whether a file that is still in a watched folder has been dealt with, by any station."""
-        if folder == self._storage.inbox or not self._file_notes.is_copied(arrival.path, arrival.stamp):
+        if folder == self._storage.inbox or not self._file_notes.is_copied(inbox_file.path, inbox_file.stamp):
             return False
-        self._known_released[arrival.path] = arrival.stamp
+        self._known_released[inbox_file.path] = inbox_file.stamp
         return True
 
-    def release(self, arrival: InboxFile, folder: Path, exam_id: str | None = None) -> None:
+    def release(self, inbox_file: InboxFile, folder: Path, exam_id: str | None = None) -> None:
         """Be done with a file that is now kept elsewhere. `exam_id` is the exam that a linked file joined."""
         if folder != self._storage.inbox:
-            self._file_notes.mark_copied(arrival.path, arrival.stamp, exam_id)
-            self._known_released[arrival.path] = arrival.stamp
-        elif arrival.is_unchanged():
-            durable.remove(arrival.path)
+            self._file_notes.mark_copied(inbox_file.path, inbox_file.stamp, exam_id)
+            self._known_released[inbox_file.path] = inbox_file.stamp
+        elif inbox_file.is_unchanged():
+            durable.remove(inbox_file.path)
 
     def bring_back(self, rejection: Rejection, folder: Path) -> None:
         """Let a rejected file arrive again in the folder that it came from."""
@@ -62,7 +62,7 @@ class SourceFolders:
             self._rejected.remove(rejection)
 
 
-def read_arrival(path: Path, bed: LoadedDescriptions) -> Record:
+def read_inbox_file(path: Path, bed: LoadedDescriptions) -> Record:
     """Read a file that has arrived. Every failure is a `ReadError`, so one strange file stops no other."""
     try:
         return formats.read(path, bed.descriptions)

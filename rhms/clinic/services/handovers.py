@@ -82,11 +82,11 @@ class HandoverService:
     def is_for_me(self, handover: Handover) -> bool:
         return handover.station == self._station_name or handover.physician == self._permissions.actor
 
-    def unseen(self, board: ClinicSnapshot) -> list[Handover]:
+    def unseen(self, snapshot: ClinicSnapshot) -> list[Handover]:
         """Return what has been handed to this user or this station, and not yet looked at."""
         return [
             handover
-            for handover in board.handovers.values()
+            for handover in snapshot.handovers.values()
             if self.is_for_me(handover) and not handover.is_seen
         ]
 

@@ -213,7 +213,7 @@ def _minute_of(record: Record, time_s: float) -> int:
 
 
 def _colour_table(ink: Ink) -> list[int]:
-    """Return the colour for each pixel value of `disclosure.picture`, in the order of those values."""
+    """Return the colour for each pixel value of `disclosure_pixels`, in the order of those values."""
     paper = QColor(ink.paper)
     gap = QColor(ink.gap)
     unreadable = tint(ink.faint_text, 0.16)

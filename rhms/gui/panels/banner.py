@@ -71,14 +71,16 @@ class Banner(QFrame):
         )
         self.origin.show_text(_origin_text(exam))
 
-    def show_colleagues(self, exam: Exam, board: ClinicSnapshot) -> None:
+    def show_colleagues(self, exam: Exam, snapshot: ClinicSnapshot) -> None:
         """Say who else has the exam open, and to whom it has been handed over."""
         notes = []
-        if readers := board.readers(exam.key):
+        if readers := snapshot.readers(exam.key):
             notes.append(tr("Also open: {0}").format(", ".join(readers)))
-        handover = board.handovers.get(exam.key)
+        handover = snapshot.handovers.get(exam.key)
         if handover and exam.status.is_open:
-            text = tr("For {0}, from {1}").format(board.recipient(handover), board.user_name(handover.sender))
+            text = tr("For {0}, from {1}").format(
+                snapshot.recipient(handover), snapshot.user_name(handover.sender)
+            )
             notes.append(f"{text}: {handover.note}" if handover.note else text)
         self.colleagues.show_text(SEPARATOR.join(notes))
 

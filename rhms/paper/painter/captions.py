@@ -159,13 +159,13 @@ def report_figures(report: Report) -> str:
     return ", ".join(figures)
 
 
-def classification_name(verdict: Classification) -> str:
+def classification_name(classification: Classification) -> str:
     return {
         Classification.CRITICAL: tr("Critical"),
         Classification.ABNORMAL: tr("Abnormal"),
         Classification.UNCLASSIFIED: tr("Unclassified"),
         Classification.NORMAL: tr("Probably normal"),
-    }[verdict]
+    }[classification]
 
 
 def beat_class_names() -> dict[str, str]:

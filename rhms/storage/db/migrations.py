@@ -45,7 +45,7 @@ _SEARCH_DROP = (
     "insert into search (search, rowid, search_text) values ('delete', old.place, old.search_text);"
 )
 
-# `catalogue_rows.py` and `file_notes.py` say what the columns mean.
+# `catalogue_rows.py` and `tracked_files.py` say what the columns mean.
 _CATALOGUE_1 = Migration(
     [
         """create table exams (
