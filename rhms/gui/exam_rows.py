@@ -166,15 +166,17 @@ class ExamRowPainter(QStyledItemDelegate):
         if has_draft:
             line.write_right(tr("Draft"), colours.caution, _bold_while_open(font, entry))
         colleague = self._model.colleague_text(entry)
-        classification = _classification_text(entry)
+        classification_text = _classification_text(entry)
         if colleague:
             line.write_left(colleague, colours.accent, font)
-        elif entry.triage and classification:
+        elif entry.triage and classification_text:
             if entry.recorded_s > _MAX_SHORT_RECORDING_S and not has_draft:
                 line.write_right(duration_text(entry.recorded_s), colours.faint, font)
-            verdict = entry.triage.classification
+            classification = entry.triage.classification
             line.write_left(
-                classification, _classification_colour(verdict), _classification_font(font, verdict)
+                classification_text,
+                _classification_colour(classification),
+                _classification_font(font, classification),
             )
         else:
             line.write_left(_summary_text(entry), colours.faint, font)

@@ -78,7 +78,7 @@ class Catalogue:
     def refile(
         self, filed_key: str, patient_keys: Collection[str], patient_key: str, is_resolved: bool
     ) -> None:
-        """Move to `patient_key` the exams filed under `filed_patient_key` that are with one of `patient_keys`."""
+        """Move to `patient_key` the exams filed under `filed_key` that are with one of `patient_keys`."""
         with self.transaction():
             self.database.execute(
                 "update exams set patient_key = ?, is_settled = ?"
@@ -169,7 +169,7 @@ class Catalogue:
             limit=limit,
             order="analyser, place",
         )
-        # Adding 0 keeps the database off the index of `analyser`, so that it uses that of `analysis_due_at`.
+        # Adding 0 keeps the database off the index of `analyser`, so that it uses that of `due_at`.
         grown = self._select(
             "due_at <= ? and analyser + 0 >= ? and recorded_s <= ?",
             [self.database.now(), analysis.VERSION, longest_s],

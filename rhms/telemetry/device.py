@@ -47,7 +47,7 @@ _LOOP_END_TOLERANCE_S = 0.01
 class SimulatedDevice:
     """A wearable that plays `source` in a loop, as if it were recording a patient.
 
-    Times are seconds since `started`. It has no clock of its own: `run_until` moves it on.
+    Times are seconds since `started_at`. It has no clock of its own: `run_until` moves it on.
     """
 
     source: Record

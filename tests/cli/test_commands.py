@@ -80,9 +80,7 @@ def test_output_for_people_uses_the_departments_words_and_json_keeps_its_own(run
     assert {vital["unit"] for vital in info["vitals"] if vital["kind"] == "pulse"} == {"/min"}
 
 
-@pytest.mark.parametrize(
-    "options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")]
-)
+@pytest.mark.parametrize("options", [(), ("--method", "paper"), ("--lead", "Lead II"), ("--lead", "AVF")])
 def test_analyze(run, ecg, options):
     status, (result,), _ = run("analyze", ecg, "--json", *options)
     assert status == 0

@@ -18,9 +18,7 @@ def interpretation(verdict, reason="", texts=()):
     return SimpleNamespace(verdict=verdict, reason=reason, statements=statements)
 
 
-@pytest.mark.parametrize(
-    ("low_pass_hz", "expected"), [(0, True), (40, False), (99, False), (100, True)]
-)
+@pytest.mark.parametrize(("low_pass_hz", "expected"), [(0, True), (40, False), (99, False), (100, True)])
 def test_a_low_pass_filter_below_100_hz_is_not_diagnostic(low_pass_hz, expected):
     assert is_diagnostic(low_pass_hz) is expected
 

@@ -157,9 +157,7 @@ def test_nonsense_under_a_valid_checksum_is_rejected_or_read(tmp_path_factory, b
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    "name", ["alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml", "gamma-2.xml"]
-)
+@pytest.mark.parametrize("name", ["alpha-1.scp", "alpha-2.scp", "beta-1.scp", "gamma-1.xml", "gamma-2.xml"])
 def test_a_real_resting_ecg_is_six_times_smaller_at_25_microvolts(tmp_path, name):
     assert main(["convert", str(INBOX / name), str(tmp_path / "a"), "--to", "aslr", "--max-error", "25"]) == 0
     original = rhms.read(INBOX / name)

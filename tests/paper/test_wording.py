@@ -11,9 +11,7 @@ def test_a_rate_of_the_heart_is_shown_in_bpm(label):
     assert display_unit("/min", label) == "bpm"
 
 
-@pytest.mark.parametrize(
-    "label", ["Respiration rate", "Mean respiratory rate", "RR", "PVC rate", "呼吸", ""]
-)
+@pytest.mark.parametrize("label", ["Respiration rate", "Mean respiratory rate", "RR", "PVC rate", "呼吸", ""])
 def test_any_other_rate_keeps_its_unit(label):
     assert display_unit("/min", label) == "/min"
 

@@ -6,9 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-needs_poppler = pytest.mark.skipif(
-    not shutil.which("pdftoppm"), reason="poppler-utils is not installed"
-)
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="poppler-utils is not installed")
 
 PX_PER_MM = 20
 
