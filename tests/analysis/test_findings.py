@@ -90,7 +90,7 @@ def test_a_flat_line_has_no_beats_and_is_pointed_out(method):
 def test_a_flat_stretch_is_left_out_of_the_rate(method):
     findings = analyse_lead(np.concatenate([lead_ii(10), np.zeros(22_500), lead_ii(15)]), method)
     assert not np.any((findings.beats_s > 10) & (findings.beats_s < 55))
-    assert findings.faults_s[UnreadableCause.FLAT] == [pytest.approx((10, 55), abs=0.6)]
+    assert findings.unreadable_by_cause_s[UnreadableCause.FLAT] == [pytest.approx((10, 55), abs=0.6)]
     assert findings.heart_rate_bpm == pytest.approx(60, abs=1)
 
 
@@ -117,7 +117,7 @@ def test_ecg_after_45_s_of_flat_line_is_found_and_not_called_normal(method):
 def test_an_hour_of_noise_is_unreadable_not_af(size_uv):
     noise = np.random.default_rng(3).normal(0, size_uv, 3600 * 250)
     findings = analyse_lead(np.concatenate([lead_ii(30, rate_hz=250), noise]), rate_hz=250)
-    assert spans.total_s(findings.faults_s[UnreadableCause.NOISY]) > 3595
+    assert spans.total_s(findings.unreadable_by_cause_s[UnreadableCause.NOISY]) > 3595
     assert findings.af_episodes_s == []
     assert findings.pauses_s == []
     assert findings.possible_vf_s == []
@@ -147,7 +147,7 @@ def test_an_amplifier_at_its_limit_is_unreadable_and_no_pause():
     values = lead_ii(30)
     values[5100:7600] = 5000
     findings = analyse_lead(values)
-    assert findings.faults_s[UnreadableCause.SATURATED] == [pytest.approx((10.2, 15.2), abs=0.3)]
+    assert findings.unreadable_by_cause_s[UnreadableCause.SATURATED] == [pytest.approx((10.2, 15.2), abs=0.3)]
     assert findings.pauses_s == []
     assert round(findings.heart_rate_bpm) == 60
 

@@ -107,7 +107,7 @@ def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home,
         (lambda _, exam: shutil.copy(exam.archived.received_path, exam.path), "not as ann saved it"),
         (lambda _, exam: exam.archived.received_path.write_bytes(b"x"), "not as it was received"),
         (lambda _, exam: shutil.rmtree(exam.archived.folder), "is not in the archive"),
-        (lambda station, _: station.catalogue.database.rows("delete from exams"), "not in the catalogue"),
+        (lambda station, _: station.catalogue.database.execute("delete from exams"), "not in the catalogue"),
     ],
 )
 def test_verify_finds_damage(run, home, station, reported_exams, damage, message):
@@ -122,7 +122,7 @@ def test_verify_finds_damage(run, home, station, reported_exams, damage, message
 
 def test_rebuild_replaces_a_damaged_catalogue(run, run_as, home, station, reported_exams):
     before = run_as("ann", "list", "--json", *home).out
-    station.storage.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue_file.write_bytes(b"not a database" * 100)
     assert run_as("admin", "rebuild", *home).status == 0
     assert run("verify", *home).status == 0
     assert run_as("ann", "list", "--json", *home).out == before
@@ -183,7 +183,7 @@ def test_one_command_moves_to_postgresql_and_back(
         assert run_as("admin", "database", target, *home).status == 0
         assert run("verify", *home).status == 0
         assert run_as("ann", "list", "--json", "--search", "zoe", *home).out == before
-        assert station.storage.register.exists() is has_files
+        assert station.storage.register_file.exists() is has_files
         with pytest.raises(StorageError, match="Start RHMS again"):
             take_in(earlier)
     assert "not empty" in run("database", url, "--home", tmp_path / "another").errors

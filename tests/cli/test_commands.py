@@ -220,7 +220,7 @@ def test_the_doctor_creates_nothing_and_finds_a_damaged_database_and_a_lost_fold
     station.storage.watch(tmp_path / "share")
     assert run("doctor", "--home", station.storage.root).status == 0
     (tmp_path / "share").rmdir()
-    station.storage.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue_file.write_bytes(b"not a database" * 100)
     monkeypatch.setattr("rhms.gui.system_libraries.can_load", lambda name: "cursor" not in name)
     status, out, _ = run("doctor", "--home", station.storage.root)
     assert status == 1

@@ -68,7 +68,7 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
     shown = bob.exams.view(hidden.path)
     (override,) = audit_entries(station, AuditAction.OVERRIDE)
     assert override.actor == "bob"
-    assert override.facts["reason"] == REASON
+    assert override.parsed_details["reason"] == REASON
     for forbidden_action in (
         lambda: bob.exams.view(other.path),
         lambda: bob.exams.save(shown, Amendment(report("Mine"))),

@@ -111,6 +111,6 @@ def test_each_user_has_their_own_draft(station):
 
 def test_losing_the_register_does_not_turn_sign_in_off(station):
     add_staff(station)
-    station.register.database.rows("delete from users")
+    station.register.database.execute("delete from users")
     with pytest.raises(StorageError, match="its users are gone"):
         without_sign_in(station)

@@ -270,6 +270,6 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
 
 
 def test_damaged_settings_silence_no_alarm(station):
-    station.storage.policy.write_text("{")
+    station.storage.policy_file.write_text("{")
     archive(station, exam(spo2=70))
     assert len(station.alarms.open()) == 1

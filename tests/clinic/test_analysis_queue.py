@@ -54,7 +54,7 @@ def test_stored_findings_are_the_analysis_and_are_not_made_twice(station, monkey
     monkeypatch.setattr(analysis_cache, "analyse", None)
     stored = station.analyses.findings(opened)
     assert Interpretation.of(stored) == Interpretation.of(fresh)
-    for name in ("beats_s", "labels", "families", "median_beats_s"):
+    for name in ("beats_s", "labels", "template_numbers", "median_beats_s"):
         np.testing.assert_array_equal(getattr(stored, name), getattr(fresh, name))
 
 

@@ -49,7 +49,7 @@ def test_what_was_put_in_is_listed_and_counted(reviewed):
         assert [episode.start_s for episode in episodes_of(reviewed, kind)] == [pytest.approx(start_s, abs=4)]
     (run,) = episodes_of(reviewed, Kind.VENTRICULAR_RUN)
     assert round(run.value) == 120
-    assert run.beats == 5
+    assert run.beat_count == 5
     assert episodes_of(reviewed, Kind.PATIENT_EVENT)[0].note == "dizzy"
     assert reviewed.activity_at(680) == "walking"
     totals = reviewed.totals
@@ -142,7 +142,7 @@ def test_totals_follow_a_relabelled_template(reviewed):
 @pytest.mark.parametrize("key", ["escp", "ecgaware", "edf"])
 def test_a_templates_label_is_one_annotation_that_the_record_keeps(station, reviewed, key):
     written(station.storage.inbox / "a", reviewed.record, key)
-    normal_s = reviewed.findings.beats_s[reviewed.findings.families == 0]
+    normal_s = reviewed.findings.beats_s[reviewed.findings.template_numbers == 0]
     change = BulkEditor(reviewed.findings, reviewed.record, (), "Tess").relabel(normal_s, "Q")
     saved = station.exam_writer.save(take_in(station)[0].exam, Amendment(None, change))
     assert len(change.added) == 1

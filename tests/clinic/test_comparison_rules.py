@@ -16,12 +16,16 @@ def figures(values=None, is_irregular=None, patient_key="patient"):
     return ExamFigures(NOON, patient_key, values or {}, is_irregular)
 
 
-def entry(exam_id, is_withheld=False):
-    return SimpleNamespace(exam_id=exam_id, is_withheld=is_withheld)
+def entry(exam_id, is_redacted=False):
+    return SimpleNamespace(exam_id=exam_id, is_redacted=is_redacted)
 
 
-def analysed_entry(starts, af_burden, recorded_s=3600):
-    return SimpleNamespace(starts=starts, recorded_s=recorded_s, triage=SimpleNamespace(af_burden=af_burden))
+def analysed_entry(first_sample_time, af_burden, recorded_s=3600):
+    return SimpleNamespace(
+        first_sample_time=first_sample_time,
+        recorded_s=recorded_s,
+        triage=SimpleNamespace(af_burden=af_burden),
+    )
 
 
 def test_an_axis_changes_the_shorter_way_round():
@@ -65,7 +69,7 @@ def test_one_exam_of_another_patient_is_noticed():
 
 
 def test_a_comparison_opens_with_the_previous_exam_unless_that_is_withheld():
-    withheld = entry("a", is_withheld=True)
+    withheld = entry("a", is_redacted=True)
     first_visible = entry("b")
     previous = entry("c")
     history = [withheld, first_visible, previous]

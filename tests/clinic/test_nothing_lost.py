@@ -197,7 +197,7 @@ def database_away(station, request, spare_folder):
             server.stop()
             restore.callback(server.start)
         else:
-            for path in (station.storage.catalogue, station.storage.register):
+            for path in (station.storage.catalogue_file, station.storage.register_file):
                 moved = path.rename(spare_folder / path.name)
                 restore.callback(moved.rename, path)
         yield

@@ -39,7 +39,7 @@ def rebuilt(station):
 def test_a_conflict_and_an_exam_with_no_identity_wait_until_someone_resolves_them(station):
     tess = add_staff(station)["tess"]
     _, conflict, nameless = archive(station, exam(), exam(NAMESAKE), exam(Patient()))
-    assert {entry.exam_id: entry.doubt for entry in tess.patients.unresolved()} == {
+    assert {entry.exam_id: entry.identity_problem for entry in tess.patients.unresolved()} == {
         conflict.key: IdentityProblem.CONFLICT,
         nameless.key: IdentityProblem.UNIDENTIFIED,
     }

@@ -13,9 +13,9 @@ from tests.support.records import record_of, report
 DEVICE_REPORT = report("Sinus rhythm", None, ReportStatus.DEVICE)
 
 
-def interpretation(verdict, reason="", texts=()):
+def interpretation(classification, reason="", texts=()):
     statements = [SimpleNamespace(text=text) for text in texts]
-    return SimpleNamespace(verdict=verdict, reason=reason, statements=statements)
+    return SimpleNamespace(classification=classification, reason=reason, statements=statements)
 
 
 @pytest.mark.parametrize(("low_pass_hz", "expected"), [(0, True), (40, False), (99, False), (100, True)])

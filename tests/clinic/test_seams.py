@@ -64,7 +64,7 @@ def test_a_single_run_delivers_a_queued_message(station):
     (sms,) = station.storage.sms_outbox.iterdir()
     assert PHYSICIANS_NUMBER in sms.name
     (delivery,) = audit_entries(station, AuditAction.MESSAGE)
-    assert delivery.facts["to"] == "ann"
+    assert delivery.parsed_details["to"] == "ann"
 
 
 def test_a_single_run_raises_the_alarm_for_an_overdue_device(station, monkeypatch):

@@ -165,7 +165,7 @@ def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_
     assert extended.beats_s == pytest.approx(expected.beats_s, abs=0.01)
     assert list(extended.labels) == list(expected.labels)
     assert extended.readable_s == expected.readable_s
-    assert list(extended.families[-20:]) == [0] * 20
+    assert list(extended.template_numbers[-20:]) == [0] * 20
     clock.advance(601)
     station.new_analysis_queue().catch_up()
     assert np.array_equal(open_study(station).findings.beats_s, expected.beats_s)

@@ -16,13 +16,12 @@ from rhms.storage.entries import ExamStatus, IdentityProblem
 from tests.support.clinic import USERS, add_staff
 from tests.support.inbox import file_contents
 from tests.support.records import NOON, PATIENT, archive, exam, report, take_in
+from tests.support.requirements import skip_unless
 from tests.support.user import WAIT_TIMEOUT_MS
 from tests.support.wearable import PHONE_NUMBER, alert_files, deliver, gammu_arguments, rate_files
 
 PATIENT_WITH_PHONE = replace(PATIENT, phone="(999) 555-0100")
-needs_gammu = pytest.mark.skipif(
-    not (shutil.which("gammu-smsd") and shutil.which("gammu")), reason="Gammu is not installed"
-)
+needs_gammu = skip_unless((shutil.which("gammu-smsd") and shutil.which("gammu")), "Gammu is not installed")
 
 
 def open_message_exam(station):
@@ -85,7 +84,7 @@ def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is
 def test_a_number_that_two_patients_have_is_nobodys_until_a_physician_says(station):
     session = Session(station, None)
     _, second = archive(station, exam(PATIENT_WITH_PHONE), exam(replace(PATIENT_WITH_PHONE, id="P-2")))
-    assert deliver(station, alert_files())[0].exam.doubt is IdentityProblem.UNIDENTIFIED
+    assert deliver(station, alert_files())[0].exam.identity_problem is IdentityProblem.UNIDENTIFIED
     session.care.set_limits(second, [], PHONE_NUMBER)
     assert deliver(station, alert_files(days=1))[0].exam.record.patient.id == "P-2"
 
@@ -181,7 +180,7 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
             qtbot.waitUntil(lambda: any((tmp_path / "sent").iterdir()), timeout=WAIT_TIMEOUT_MS)
         finally:
             daemon.kill()
-    assert open_message_exam(station).record.pieces == 2
+    assert open_message_exam(station).record.segment_count == 2
     assert open_message_exam(station).record.patient.id == "P-1"
     assert "+9995550111" in next((tmp_path / "sent").iterdir()).name
     assert not any((tmp_path / "error").iterdir())
@@ -190,7 +189,7 @@ def test_gammu_smsd_stores_what_the_station_reads_and_sends_what_it_leaves(
 def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station):
     deliver(station, [(name.replace(PHONE_NUMBER, "Unknown"), data) for name, data in alert_files()[:1]])
     (entry,) = station.catalogue.all()
-    assert entry.doubt == IdentityProblem.UNIDENTIFIED
+    assert entry.identity_problem == IdentityProblem.UNIDENTIFIED
     assert len(station.alarms.open()) == 1
     assert "Only 1 of its" in " ".join(open_message_exam(station).record.warnings)
 

@@ -103,7 +103,7 @@ def test_a_file_cut_anywhere_is_worth_waiting_for(tmp_path, original_files, kind
     for length in range(0, len(whole), 7):
         with pytest.raises(rhms.ReadError) as rejection:
             read_bytes(tmp_path, whole[:length])
-        assert rejection.value.fault in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
+        assert rejection.value.failure in (ReadFailure.INCOMPLETE, ReadFailure.UNRECOGNISED)
 
 
 @pytest.mark.parametrize(
@@ -130,4 +130,4 @@ def test_a_missing_file_and_a_folder(tmp_path):
 def test_a_read_error_survives_a_process_pool():
     error = pickle.loads(pickle.dumps(rhms.ReadError("a.scp", "why", ReadFailure.INCOMPLETE)))
     assert str(error) == "a.scp: why."
-    assert error.fault == ReadFailure.INCOMPLETE
+    assert error.failure == ReadFailure.INCOMPLETE

@@ -127,8 +127,8 @@ def test_format_212_as_wfdb_writes_it(tmp_path, opened_name):
 def test_a_missing_second_file_is_named(tmp_path):
     with pytest.raises(ReadError) as caught:
         read_with_document(tmp_path, MIT, b"rec 2 360 1\n" + b"rec.dat 212 200\n" * 2, "rec.hea")
-    assert caught.value.fault == ReadFailure.INCOMPLETE
-    assert caught.value.missing == "rec.dat"
+    assert caught.value.failure == ReadFailure.INCOMPLETE
+    assert caught.value.missing_file == "rec.dat"
 
 
 def test_all_the_metadata_reach_the_record_and_its_aecg(tmp_path):
@@ -344,7 +344,7 @@ def test_a_file_cut_anywhere_is_incomplete(tmp_path):
         path.write_bytes(patch_file()[:length])
         with pytest.raises(ReadError) as caught:
             read_as_described(path, description)
-        assert caught.value.fault is ReadFailure.INCOMPLETE
+        assert caught.value.failure is ReadFailure.INCOMPLETE
 
 
 COUNT_FIELD = '<int name="n" size="4"/>'

@@ -329,7 +329,7 @@ def test_a_missing_or_short_linked_file_is_worth_waiting_for(tmp_path, content):
         (tmp_path / "ii.bin").write_bytes(content)
     with pytest.raises(rhms.ReadError, match=r"ii\.bin") as caught:
         read_bytes(tmp_path, with_file_link("ii.bin"))
-    assert caught.value.fault is ReadFailure.INCOMPLETE
+    assert caught.value.failure is ReadFailure.INCOMPLETE
 
 
 def test_a_lead_continued_in_another_channel_is_one_lead_in_any_order(tmp_path):

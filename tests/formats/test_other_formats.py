@@ -199,7 +199,7 @@ def test_a_file_one_byte_short_states_both_lengths(tmp_path, kind):
     whole = FILES[kind][name]
     with pytest.raises(rhms.ReadError, match=f"{len(whole)} bytes.* {len(whole) - 1}") as rejection:
         read(tmp_path, FILES[kind] | {name: whole[:-1]})
-    assert rejection.value.fault is ReadFailure.INCOMPLETE
+    assert rejection.value.failure is ReadFailure.INCOMPLETE
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -367,7 +367,7 @@ def test_what_is_held_in_memory_is_counted(tmp_path, monkeypatch, files, module,
 def test_what_is_not_read_is_rejected_by_name(tmp_path, files, message):
     with pytest.raises(rhms.ReadError, match=message) as rejection:
         read(tmp_path, files)
-    assert rejection.value.fault is ReadFailure.UNSUPPORTED
+    assert rejection.value.failure is ReadFailure.UNSUPPORTED
 
 
 @pytest.mark.parametrize("coding", samples.WFDB_CODINGS)

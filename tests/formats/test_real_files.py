@@ -109,7 +109,7 @@ def test_each_record_reads_to_its_expected_values_or_is_refused_by_name(entry):
     else:
         with pytest.raises(rhms.ReadError, match=UNSUPPORTED_FILES[entry["path"]]) as caught:
             rhms.read(FORMATS / entry["path"])
-        assert caught.value.fault is ReadFailure.UNSUPPORTED
+        assert caught.value.failure is ReadFailure.UNSUPPORTED
 
 
 def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
@@ -134,7 +134,7 @@ def test_bimodal_decoding_is_as_close_to_the_original_as_the_method_allows():
 def test_what_cannot_be_read_right_is_refused_by_name(name, message, fault):
     with pytest.raises(rhms.ReadError, match=message) as caught:
         rhms.read(FORMATS / name)
-    assert caught.value.fault is fault
+    assert caught.value.failure is fault
 
 
 def test_burdicks_private_tags_are_not_taken_for_ours():

@@ -176,7 +176,7 @@ def test_a_file_one_byte_short_states_both_lengths(tmp_path):
     with pytest.raises(rhms.ReadError, match=message) as caught:
         read_bytes(tmp_path, data[:-1], "short.scp")
     assert "short.scp" in str(caught.value)
-    assert caught.value.fault is ReadFailure.INCOMPLETE
+    assert caught.value.failure is ReadFailure.INCOMPLETE
 
 
 def test_no_changed_byte_goes_unnoticed(tmp_path):

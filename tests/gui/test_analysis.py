@@ -29,7 +29,7 @@ def measurement_text(user, column, quantity):
 
 def marker_point(user, name):
     at_ms = getattr(user.window.drafts.reviewed.findings.boundaries, name)
-    return user.at("II", at_ms / 1000)
+    return user.pixel_at("II", at_ms / 1000)
 
 
 def qt_ms(user, column):
@@ -53,7 +53,7 @@ def test_findings_criteria_and_templates_are_shown_and_lead_to_the_trace(user, s
     assert "Frequent ventricular ectopic beats" in summary.toPlainText()
     assert "2 of 12 beats" in summary.toPlainText()
     first_pvc_s = window.drafts.reviewed.findings.beats_s[3]
-    x = user.at("II", first_pvc_s).x()
+    x = user.pixel_at("II", first_pvc_s).x()
     assert colour_mask(user.view, theme.LIGHT.ink.detected, 60)[:10, x - 5 : x + 5].any()
 
     click_link(user, summary, "Why")
@@ -93,7 +93,7 @@ def test_a_marker_is_dragged_nudged_undone_and_kept(user, station):
     original_settings = user.reading_page.area.settings
     user.press("B")
     start = marker_point(user, "t_end_ms")
-    px_per_ms = user.view.port.scale * user.reading_page.area.settings.speed_mm_s / 1000
+    px_per_ms = user.view.paper_viewport.scale * user.reading_page.area.settings.speed_mm_s / 1000
     user.drag(user.paper, start, start + QPoint(round(140 * px_per_ms), 0))
     dragged_ms = qt_ms(user, "reader")
     assert dragged_ms == pytest.approx(detected_ms + 140, abs=4)
@@ -129,9 +129,9 @@ def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper
 
     def take_qt():
         user.press("C")
-        user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.45))
+        user.drag(user.paper, user.pixel_at("II", 1.0), user.pixel_at("II", 1.45))
         user.press("Ctrl+4")
-        return round(user.reading_page.area.calipers.of(user.view).interval_ms)
+        return round(user.reading_page.area.calipers.caliper_in(user.view).interval_ms)
 
     detected_ms = qt_ms(user, "detected")
     assert take_qt() == qt_ms(user, "reader")

@@ -52,16 +52,16 @@ def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user,
     user.start()
     user.press("A")
     panel = user.reading_page.events
-    user.drag(user.paper, user.at("V1", 5.5), user.at("V1", 5.7))
+    user.drag(user.paper, user.pixel_at("V1", 5.5), user.pixel_at("V1", 5.7))
     panel.label_box.setFocus()
     user.press("Ctrl+A")
     user.type("T end")
-    user.click(user.paper, user.at("aVF", 3))
+    user.click(user.paper, user.pixel_at("aVF", 3))
     panel.label_box.setFocus()
     user.press("Ctrl+A")
     user.type("Électrode <loose>")
     user.choose(panel.leads_box, "All leads")
-    user.drag(user.paper, user.at("II", 9), user.at("II", 8))
+    user.drag(user.paper, user.pixel_at("II", 9), user.pixel_at("II", 8))
     assert panel.save_button.text() == "Save (3)"
     user.click(panel.save_button)
     user.wait_until_idle()
@@ -77,9 +77,9 @@ def test_points_and_intervals_on_one_lead_or_all_are_saved_into_the_record(user,
 
 
 def test_moving_resizing_and_nudging(user, window):
-    user.drag(user.paper, user.at("II", 6), user.at("II", 7))
-    user.drag(user.paper, user.at("II", 7), user.at("II", 7.5))
-    user.drag(user.paper, user.at("II", 6.7), user.at("II", 7.7))
+    user.drag(user.paper, user.pixel_at("II", 6), user.pixel_at("II", 7))
+    user.drag(user.paper, user.pixel_at("II", 7), user.pixel_at("II", 7.5))
+    user.drag(user.paper, user.pixel_at("II", 6.7), user.pixel_at("II", 7.7))
     moved = annotations(user)[-1]
     assert moved.time_s == pytest.approx(7, abs=0.04)
     assert moved.end_s == pytest.approx(8.5, abs=0.04)
@@ -88,7 +88,7 @@ def test_moving_resizing_and_nudging(user, window):
 
 
 def test_anothers_annotation_keeps_its_author_when_it_is_relabelled_and_commented_on(user, window):
-    user.click(user.paper, user.at("II", 4))
+    user.click(user.paper, user.pixel_at("II", 4))
     user.press("F2")
     dialog = user.dialog(AnnotationDialog)
     user.press("Ctrl+A")
@@ -107,16 +107,16 @@ def test_anothers_annotation_keeps_its_author_when_it_is_relabelled_and_commente
 def test_the_move_tool_selects_but_never_moves_an_annotation(user, window):
     before = list(annotations(user))
     user.press("V")
-    user.drag(user.paper, user.at("II", 4), user.at("II", 5))
+    user.drag(user.paper, user.pixel_at("II", 4), user.pixel_at("II", 5))
     assert annotations(user) == before
     assert user.reading_page.annotator.annotation == before[0]
 
 
 def test_undo_and_redo_reach_back_past_a_save(user, window):
     original = list(annotations(user))
-    user.click(user.paper, user.at("II", 4))
+    user.click(user.paper, user.pixel_at("II", 4))
     user.press("Del")
-    user.click(user.paper, user.at("II", 7))
+    user.click(user.paper, user.pixel_at("II", 7))
     changed = list(annotations(user))
     user.press("Ctrl+S")
     user.wait_until_idle()
@@ -130,7 +130,7 @@ def test_undo_and_redo_reach_back_past_a_save(user, window):
 
 
 def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, station, tmp_path):
-    user.click(user.paper, user.at("II", 7))
+    user.click(user.paper, user.pixel_at("II", 7))
     user.press("N")
     unsaved = list(annotations(user))
     user.open(1)
@@ -150,7 +150,7 @@ def test_unsaved_work_survives_a_change_of_exam_and_a_crash(user, window, statio
 def test_detected_af_is_accepted_or_rejected(user, station):
     (archived,) = archive(station, exam(heart=AF))
     user.start()
-    user.click(user.paper, QPoint(user.at("II", 6).x(), AF_BAR_Y))
+    user.click(user.paper, QPoint(user.pixel_at("II", 6).x(), AF_BAR_Y))
     user.press("Y")
     assert "AF (accepted), 10 s" in listed_events(user)
     assert not colour_mask(user.view, theme.LIGHT.ink.detected)[AF_BAR_Y - 1].any()
@@ -166,7 +166,7 @@ def test_a_rejected_beat_leaves_the_rate(user, window):
     beats_s = window.drafts.reviewed.findings.beats_s
     rate = user.reading_page.measurements.detected["Heart rate"]
     assert rate.text() == "70 bpm"
-    user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), BEAT_MARK_Y))
+    user.click(user.paper, QPoint(user.pixel_at("II", beats_s[5]).x(), BEAT_MARK_Y))
     user.press("X")
     assert len(window.drafts.reviewed.findings.beats_s) == len(beats_s) - 1
     assert rate.text() == "64 bpm"
@@ -186,7 +186,7 @@ def test_the_list_filters_and_jumps_and_keys_step_through_it(user, station):
     user.type("RACING")
     assert listed_events(user) == ["Event button: racing"]
     user.click_row(panel.table, 0)
-    start_s, end_s = user.view.port.visible_span_s
+    start_s, end_s = user.view.paper_viewport.visible_span_s
     assert start_s < 304 < end_s
     panel.search_field.clear()
     user.choose(panel.filter_box, "Detected beats")
@@ -202,7 +202,7 @@ def test_an_annotation_that_could_not_be_saved_is_refused_at_once(user, station,
     archive(station, exam(details={"access": access}))
     window = user.start(author)
     user.press("A")
-    user.click(user.paper, user.at("II", 4))
+    user.click(user.paper, user.pixel_at("II", 4))
     user.wait(window.notices.error.isVisible)
     assert message in window.notices.error.label.text()
     assert annotations(user) == []
@@ -230,7 +230,7 @@ def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, 
     user.click_row(user.reading_page.events.table, 3)
     user.press("X")
     assert len(listed_events(user)) == len(beats_s) - 1
-    user.click(user.paper, QPoint(user.at("II", beats_s[6]).x(), BEAT_MARK_Y))
+    user.click(user.paper, QPoint(user.pixel_at("II", beats_s[6]).x(), BEAT_MARK_Y))
     user.press("X")
     assert len(listed_events(user)) == len(beats_s) - 2
     user.press("Ctrl+Z", "Ctrl+Z")
@@ -243,7 +243,7 @@ def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, windo
     user.wait_until_idle()
     assert not panel.rate_button.isVisible()
     beats_s = window.drafts.reviewed.findings.beats_s
-    user.click(user.paper, QPoint(user.at("II", beats_s[5]).x(), BEAT_MARK_Y))
+    user.click(user.paper, QPoint(user.pixel_at("II", beats_s[5]).x(), BEAT_MARK_Y))
     user.press("X", "Ctrl+S")
     user.wait_until_idle()
     assert "64 bpm" in panel.rate_button.text()
@@ -271,9 +271,9 @@ def test_undo_takes_back_statements_and_annotations_in_their_order(user, window)
 
     user.press("N", "Ctrl+Z")
     assert state() == (False, 0)
-    user.click(user.paper, user.at("II", 7))
+    user.click(user.paper, user.pixel_at("II", 7))
     user.press("N")
-    user.click(user.paper, user.at("II", 8))
+    user.click(user.paper, user.pixel_at("II", 8))
     states = []
     for key in ["Ctrl+Z"] * 3 + ["Ctrl+Y"] * 3:
         user.press(key)

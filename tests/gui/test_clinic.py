@@ -45,12 +45,12 @@ def test_the_first_run_asks_for_a_folder_and_remembers_it(user, tmp_path):
 
 def test_an_administrator_is_created_adds_a_physician_and_reads_the_log(user, station):
     archive(station, exam())
-    user.start().clinic.offer_sign_in()
+    user.start().clinic_menu.offer_sign_in()
     dialog = user.dialog(FirstUserDialog)
     texts = ("Ada Admin", "ada", PASSWORD, "a slip of the hand\n")
     for field, text in zip(dialog.findChildren(QLineEdit), texts, strict=True):
         user.fill(field, text)
-    user.wait(lambda: "differ" in dialog.problem.text())
+    user.wait(lambda: "differ" in dialog.message_label.text())
     user.fill(dialog.new_password.repeat_field, PASSWORD + "\n")
     user.wait(lambda: user.window.user)
     user.focus_on(user.window)
@@ -150,7 +150,7 @@ def test_a_restricted_exam_opens_only_by_a_reasoned_override_and_is_not_printed(
     user.wait(lambda: user.listed_names == [None])
     user.open(0)
     assert window.loader.exam is None
-    assert window.empty.title.text() == "This exam is restricted"
+    assert window.no_exam_page.title.text() == "This exam is restricted"
     user.click(window.override_button)
     user.fill(user.dialog(OverrideDialog).reason_field, "Collapsed on the ward\n")
     user.wait(lambda: window.loader.exam)
@@ -208,13 +208,13 @@ def test_another_stations_hand_over_and_report_show_without_a_key_being_pressed(
     window = user.start(login="ann")
     user.wait(lambda: ward_status.snapshot("bob").readers(first.key) == ["Dr Ann"])
     bob.exams.save(first, Amendment(report("Bob's reading")))
-    user.wait(lambda: "Dr Bob has just saved a report on Zoë" in window.notices.reported.label.text())
+    user.wait(lambda: "Dr Bob has just saved a report on Zoë" in window.notices.colleague_report.label.text())
     bob.handovers.hand_over(second, physician="ann", station=None, whole_patient=False)
     user.wait(window.notices.handover.isVisible)
     user.click(window.notices.handover.button)
     user.wait(lambda: window.loader.exam.key == second.key)
     user.wait_until_idle()
-    assert not window.notices.reported.isVisible()
+    assert not window.notices.colleague_report.isVisible()
     user.press("H")
     dialog = user.dialog(HandoverDialog)
     user.choose(dialog.recipient_box, "Dr Bob (not signed in)")
@@ -228,11 +228,11 @@ def test_with_the_share_away_the_window_says_so_and_the_report_is_saved_once_it_
     (open_exam,) = archive(station, exam())
     window = user.start()
     station.storage.root.rename(tmp_path / "away")
-    user.wait(lambda: "offline" in window.notices.intake.label.text())
+    user.wait(lambda: "offline" in window.notices.intake_problems.label.text())
     user.press("N", "Shift+F8")
     user.wait(lambda: "NOT saved" in window.notices.error.label.text())
     (tmp_path / "away").rename(station.storage.root)
-    user.wait(lambda: not window.notices.intake.isVisible())
+    user.wait(lambda: not window.notices.intake_problems.isVisible())
     user.press("Shift+F8")
     user.wait_until_idle()
     assert station.catalogue.get(open_exam.key).status is ExamStatus.CONFIRMED

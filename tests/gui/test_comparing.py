@@ -82,12 +82,14 @@ def test_the_timeline_has_the_patients_exams_and_starts_on_the_previous_one(user
 def test_three_exams_share_one_speed_gain_filter_and_scale(user, comparison):
     tick(user, comparison, 0)
     user.choose(comparison.controls.speed, "50 mm/s")
-    comparison.controls.filters.choices["baseline_hz", 0.5].trigger()
+    comparison.controls.filters.filter_actions["baseline_hz", 0.5].trigger()
     for view, axis in ((ComparisonView.STACKED, "y"), (ComparisonView.SIDE_BY_SIDE, "x")):
         show_view(user, comparison, view)
         panes = comparison.area.panes_in_use
         assert len({getattr(pane, axis)() for pane in panes}) == 3
-        assert len({(pane.view.port.scale, pane.view.port.settings) for pane in panes}) == 1
+        assert (
+            len({(pane.view.paper_viewport.scale, pane.view.paper_viewport.settings) for pane in panes}) == 1
+        )
         for pane in panes:
             assert "50 mm/s" in label_text(pane.facts)
             assert "baseline 0.5" in pane.alterations.text()
@@ -98,7 +100,7 @@ def test_superimposed_beats_are_aligned_across_rates_and_formats_and_named_witho
     show_view(user, comparison, ComparisonView.SUPERIMPOSED)
     (pane,) = comparison.area.panes_in_use
     scene = pane.view.contents
-    records = [scene.viewport.display_record, *scene.others]
+    records = [scene.viewport.display_record, *scene.superimposed]
     assert [record.signal.rate_hz for record in records] == [500, 500, 250]
     r_peaks_mm = []
     for record in records:

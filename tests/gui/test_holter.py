@@ -25,11 +25,11 @@ DISCLOSURE_BASELINE_FRACTION = 0.58
 @pytest.fixture
 def review(user, station):
     archive(station, eventful_holter())
-    return user.start(size=(1600, 1000)).reading_page.review
+    return user.start(size=(1600, 1000)).reading_page.holter
 
 
 def is_shown(user, time_s):
-    first_s, last_s = user.view.port.visible_span_s
+    first_s, last_s = user.view.paper_viewport.visible_span_s
     return first_s <= time_s <= last_s
 
 
@@ -71,8 +71,8 @@ def test_episodes_are_reviewed_by_key_and_the_summary_is_saved_and_printed(
     assert annotator.episode.kind == Kind.AF
     assert drafts.reviewed.totals.whole.pvc_count == 6
     user.press("]")
-    end_s = user.view.port.visible_span_s[1] - 1
-    user.click(user.paper, user.at("II", end_s))
+    end_s = user.view.paper_viewport.visible_span_s[1] - 1
+    user.click(user.paper, user.pixel_at("II", end_s))
     assert annotator.episode.end_s == pytest.approx(end_s, abs=0.05)
     user.press("9")
     assert "PVCs\n6 " in review.totals.toPlainText()
@@ -103,13 +103,13 @@ def test_episodes_are_reviewed_by_key_and_the_summary_is_saved_and_printed(
 
 
 def test_a_template_or_a_lasso_in_the_plot_is_relabelled_in_one_step(user, review):
-    page = review.families
+    page = review.templates
     drafts = user.window.drafts
     user.press("8")
     user.wait_until_idle()
     click_template(user, page, "11 V")
     assert is_shown(user, 100.5)
-    user.click(page.buttons["F"])
+    user.click(page.relabel_buttons["F"])
     assert drafts.reviewed.findings.count("F") == 11
     assert Kind.VENTRICULAR_RUN not in drafts.reviewed.totals.longest
     user.press("Ctrl+Z")
@@ -118,17 +118,17 @@ def test_a_template_or_a_lasso_in_the_plot_is_relabelled_in_one_step(user, revie
     top_left = page.plot.point_for(0.45, 1.4).toPoint()
     bottom_right = page.plot.point_for(0.55, 1.2).toPoint()
     user.drag(page.plot, top_left, bottom_right)
-    user.click(page.buttons["S"])
+    user.click(page.relabel_buttons["S"])
     assert drafts.reviewed.findings.count("V") == 5
 
 
 def test_paced_beats_are_shown_as_p_and_stored_as_q(user, review):
-    page = review.families
+    page = review.templates
     user.press("8")
     user.wait_until_idle()
     click_template(user, page, "11 V")
-    assert page.buttons["Q"].text() == "P"
-    user.click(page.buttons["Q"])
+    assert page.relabel_buttons["Q"].text() == "P"
+    user.click(page.relabel_buttons["Q"])
     assert page.tiles.currentItem().text() == "11 P"
     assert user.window.drafts.reviewed.findings.count("Q") == 11
 
@@ -138,7 +138,7 @@ def test_af_burden_is_set_beside_the_patients_other_recordings(user, station):
         eventful_holter(), signal=eventful_holter().signal.between(0, 610), acquired=NOON - timedelta(days=30)
     )
     archive(station, eventful_holter(), earlier)
-    page = user.start().reading_page.review.totals
+    page = user.start().reading_page.holter.totals
     user.press("9")
     assert re.search(r"4 Feb 2024.*\b8\.\d %.*5 Mar 2024.*\b1[01]\.\d %", page.toPlainText(), re.DOTALL)
 
@@ -155,14 +155,14 @@ def test_an_open_study_grows_in_place_or_is_followed_and_new_data_is_unread(user
 
     user.press("PgDown", "R")
     user.type("So far")
-    in_view_s = user.view.port.visible_span_s
+    in_view_s = user.view.paper_viewport.visible_span_s
     receive_segment(60)
-    assert user.view.port.visible_span_s == in_view_s
+    assert user.view.paper_viewport.visible_span_s == in_view_s
     assert window.loader.exam.record.signal.spans_s == [(0, 30), (60, 90)]
     user.press("Shift+F8")
     user.wait_until_idle()
     assert window.loader.exam.record.signed_report.text == "So far"
-    user.click(user.reading_page.banner.follow)
+    user.click(user.reading_page.banner.follow_button)
     receive_segment(120)
     assert is_shown(user, 149.9)
     assert user.reading_page.banner.unread.text() == "Unread since the report: 30 s"
@@ -172,7 +172,7 @@ def test_an_open_study_grows_in_place_or_is_followed_and_new_data_is_unread(user
 def test_a_selected_template_outlasts_a_new_segment_and_its_letter_writes_no_report(user, station):
     send_segments(station, study_segment(eventful_holter(), 0, 660))
     window = user.start()
-    page = window.reading_page.review.families
+    page = window.reading_page.holter.templates
     user.press("8")
     user.wait_until_idle()
     click_template(user, page, "11 V")

@@ -29,7 +29,7 @@ def test_a_second_launch_opens_its_file_in_the_running_window_once_that_is_unloc
         finally:
             second_launch.kill()
     assert second_launch.returncode == 0
-    assert window.loader.wanted is None
+    assert window.loader.requested_path is None
     user.sign_in("ann")
     user.wait(lambda: window.loader.exam and window.loader.exam.path == path)
     listener.close()
@@ -64,7 +64,7 @@ def test_the_clinics_name_is_set_in_the_window_and_is_on_every_printed_page(user
     user.start()
     user.menu("policy")
     dialog = user.dialog(ClinicSettingsDialog)
-    user.fill(dialog.clinic, "Κλινική <Nord> & Süd")
+    user.fill(dialog.clinic_name_field, "Κλινική <Nord> & Süd")
     user.close_dialog(dialog)
     user.press("Ctrl+P")
     output.save(user.dialog(PrintDialog).pages, tmp_path / "window.pdf")

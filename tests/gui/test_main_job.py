@@ -48,7 +48,7 @@ def send_real_exams(inbox):
 )
 def test_the_main_job(user, station, send_exams):
     window = user.start(author=None)
-    assert str(station.storage.inbox) in window.empty.advice.text()
+    assert str(station.storage.inbox) in window.no_exam_page.advice.text()
     exam_count, patient_name, search_text = send_exams(station.storage.inbox)
     user.wait(lambda: len(user.listed_names) == exam_count)
     assert window.worklist.model.entries[0].alarm
@@ -96,8 +96,8 @@ def change_speed_and_gain(user):
 
 def calibration_pulse_mm(view):
     """Return the height of the first calibration pulse and the width of its top, as they are drawn."""
-    px_per_mm = view.port.scale
-    margin_width_px = int(view.port.sheet.left_mm * px_per_mm) - 2
+    px_per_mm = view.paper_viewport.scale
+    margin_width_px = int(view.paper_viewport.sheet.left_mm * px_per_mm) - 2
     margin_ink = colour_mask(view, theme.LIGHT.ink.trace, 130)[FIRST_ROW_BELOW_MARKS:, :margin_width_px]
     inked_rows = np.flatnonzero(margin_ink.any(axis=1))
     # The first pulse ends at the first gap between inked rows.
@@ -111,8 +111,8 @@ def calibration_pulse_mm(view):
 def check_detections(user):
     user.press("Esc", "4")  # The key 4 hides the heart rate.
     findings = user.window.loader.loaded.current.findings
-    sheet = user.view.port.sheet
-    px_per_mm = user.view.port.scale
+    sheet = user.view.paper_viewport.sheet
+    px_per_mm = user.view.paper_viewport.scale
     detection_ink = colour_mask(user.view, theme.LIGHT.ink.detected)
     beats_px = [round(sheet.x_mm(time_s) * px_per_mm) for time_s in findings.beats_s if time_s < sheet.end_s]
     assert len(beats_px) >= 5
@@ -129,7 +129,7 @@ def check_detections(user):
 def write_and_confirm_report(user):
     user.press("R")
     user.type(REPORT)
-    user.click(user.window.author)
+    user.click(user.window.author_field)
     user.type("Dr Müller")
     user.click(user.reading_page.report.confirm_button)
     user.wait_until_idle()

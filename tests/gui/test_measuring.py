@@ -26,12 +26,12 @@ def window(user, station):
 
 
 def caliper(user):
-    return user.reading_page.area.calipers.of(user.view)
+    return user.reading_page.area.calipers.caliper_in(user.view)
 
 
 def measure(user, ms, from_s=1.0):
     """Drag a caliper, and nudge it to within a millisecond."""
-    user.drag(user.paper, user.at("II", from_s), user.at("II", from_s + ms / 1000))
+    user.drag(user.paper, user.pixel_at("II", from_s), user.pixel_at("II", from_s + ms / 1000))
     steps = round((ms - caliper(user).interval_ms) / NUDGE_MS)
     key = "Right" if steps > 0 else "Left"
     for _ in range(abs(steps)):
@@ -39,7 +39,7 @@ def measure(user, ms, from_s=1.0):
 
 
 def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, window):
-    user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.8, 500))
+    user.drag(user.paper, user.pixel_at("II", 1.0), user.pixel_at("II", 1.8, 500))
     first = caliper(user)
     assert first.interval_ms == pytest.approx(800, abs=PIXEL_MS)
     assert first.to_uv - first.from_uv == pytest.approx(500, abs=PIXEL_UV)
@@ -50,7 +50,7 @@ def test_a_caliper_reads_time_rate_and_voltage_at_any_speed_and_gain(user, windo
     )
     user.press("S", "Shift+G")
     assert caliper(user) == first
-    leg = user.at("II", first.to_s)
+    leg = user.pixel_at("II", first.to_s)
     assert colour_mask(user.view, theme.LIGHT.ink.measured, 90)[leg.y() + 8, leg.x() - 1 : leg.x() + 2].any()
 
 
@@ -68,10 +68,10 @@ def test_keys_nudge_either_leg_or_both(user, window):
 
 def test_a_leg_and_the_whole_caliper_can_be_dragged(user, window):
     measure(user, 1000)
-    user.drag(user.paper, user.at("II", 1.0), user.at("II", 1.4))
+    user.drag(user.paper, user.pixel_at("II", 1.0), user.pixel_at("II", 1.4))
     assert caliper(user).interval_ms == pytest.approx(600, abs=2 * PIXEL_MS)
     width_ms = caliper(user).interval_ms
-    user.drag(user.paper, user.at("II", 1.7), user.at("II", 5.7))
+    user.drag(user.paper, user.pixel_at("II", 1.7), user.pixel_at("II", 5.7))
     assert caliper(user).interval_ms == pytest.approx(width_ms)
     assert caliper(user).to_s == pytest.approx(6, abs=0.04)
 
@@ -79,12 +79,12 @@ def test_a_leg_and_the_whole_caliper_can_be_dragged(user, window):
 def test_it_marches_out_across_the_strip(user, window):
     measure(user, 1500, from_s=2)
     user.press("M")
-    y = user.at("II", 0).y()
+    y = user.pixel_at("II", 0).y()
     columns = np.flatnonzero(
         colour_mask(user.view, theme.LIGHT.ink.measured, 130)[y - 14 : y - 4].any(axis=0)
     )
     for time_s in (0.5, 5, 6.5, 8, 9.5):
-        expected_x = user.at("II", time_s).x()
+        expected_x = user.pixel_at("II", time_s).x()
         assert np.abs(columns - expected_x).min() <= 2
 
 
@@ -132,9 +132,9 @@ def test_a_reading_that_cannot_be_the_interval_is_refused(user, window):
 def test_a_caliper_on_the_previous_exam_is_never_taken_for_this_one(user, window):
     user.press("P", "V")
     view = user.reading_page.area.panes[1].view
-    start = user.at("II", 1, view=view)
+    start = user.pixel_at("II", 1, view=view)
     user.drag(view.viewport(), start, start + QPoint(25, 0), Qt.KeyboardModifier.ShiftModifier)
-    assert user.reading_page.area.calipers.of(view) is not None
+    assert user.reading_page.area.calipers.caliper_in(view) is not None
     user.press("Ctrl+4")
     assert window.drafts.draft.calipers == {}
 

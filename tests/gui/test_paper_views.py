@@ -18,7 +18,7 @@ from tests.support.user import colour_mask, label_text
 
 def drawn_uv(user, lead):
     """Return what is drawn for a lead, read back from the paper in microvolts."""
-    viewport = user.view.port
+    viewport = user.view.paper_viewport
     all_traces = traces.sheet_traces(viewport.display_record, viewport.sheet)
     lead_traces = [trace for trace in all_traces if trace.cell.lead == lead]
     trace = lead_traces[-1]
@@ -27,7 +27,7 @@ def drawn_uv(user, lead):
 
 
 def leads_per_row(user):
-    return [len(row) for row in user.view.port.display_record.rows]
+    return [len(row) for row in user.view.paper_viewport.display_record.rows]
 
 
 def test_one_key_goes_round_every_layout(user, station):
@@ -51,7 +51,7 @@ def test_leads_are_chosen_and_remembered(user, station):
         user.press("Space")
     user.close_dialog(dialog)
     user.restart()
-    assert user.view.port.display_record.rows == (("II",), ("aVF",))
+    assert user.view.paper_viewport.display_record.rows == (("II",), ("aVF",))
 
 
 def test_the_median_layout_shows_the_devices_beat_if_there_is_one_and_says_whose(user, station):
@@ -75,7 +75,7 @@ def test_cabrera_order(user, station):
     user.start()
     before = drawn_uv(user, "aVR")
     user.press("O")
-    assert [row[:2] for row in user.view.port.display_record.rows[:3]] == [
+    assert [row[:2] for row in user.view.paper_viewport.display_record.rows[:3]] == [
         ("aVL", "II"),
         ("I", "aVF"),
         ("-aVR", "III"),
@@ -98,12 +98,12 @@ def test_a_calibrated_screen_shows_true_millimetres_until_it_is_zoomed(user, sta
     user.close_dialog(dialog)
     user.restart()
     facts = user.reading_page.area.panes[0].facts
-    assert user.view.port.scale == pytest.approx(px_per_mm)
+    assert user.view.paper_viewport.scale == pytest.approx(px_per_mm)
     assert label_text(facts).endswith("true size")
     user.press("+")
     assert "true size" not in label_text(facts)
     user.press("0")
-    assert user.view.port.overflow_mm == (0, 0)
+    assert user.view.paper_viewport.overflow_mm == (0, 0)
 
 
 def test_filters_are_off_at_first_act_on_every_exam_and_are_stated(user, station):
@@ -117,7 +117,7 @@ def test_filters_are_off_at_first_act_on_every_exam_and_are_stated(user, station
     assert "no display filter" in label_text(panes[0].facts)
     assert np.ptp(drawn_uv(user, "II")) > 700
     for choice in (("mains_hz", 50), ("baseline_hz", 0.5), ("low_pass_hz", 40)):
-        user.menu(filters.choices[choice])
+        user.menu(filters.filter_actions[choice])
     assert np.abs(drawn_uv(user, "II")[500:-500]).max() < 5
     stated = "Filtered: baseline 0.5 Hz, mains 50 Hz, low-pass 40 Hz (not diagnostic)"
     assert [pane.alterations.isVisible() for pane in panes] == [True, True]
@@ -151,7 +151,7 @@ def test_playback_moves_the_paper_at_its_speed_and_skips_the_gap(user, station):
     for now_s in (20, 22):
         clock.now_s = now_s
         user.wait(lambda: playback.cursor_s == clock.now_s)
-        lefts_mm.append(user.view.port.start_s * 25)
+        lefts_mm.append(user.view.paper_viewport.start_s * 25)
     assert lefts_mm[1] - lefts_mm[0] == pytest.approx(50)
     assert colour_mask(user.view, theme.LIGHT.ink.measured).any(axis=1).mean() > 0.9
     clock.now_s = 61
@@ -173,6 +173,6 @@ def test_on_screen_a_spike_survives_zooming_out_and_invalid_samples_leave_a_hole
     def has_trace_near(point):
         return is_trace[point.y() - 2 : point.y() + 3, point.x() - 2 : point.x() + 3].any()
 
-    assert has_trace_near(user.at("II", 20, 1800))
-    assert not has_trace_near(user.at("II", 45))
-    assert has_trace_near(user.at("II", 35))
+    assert has_trace_near(user.pixel_at("II", 20, 1800))
+    assert not has_trace_near(user.pixel_at("II", 45))
+    assert has_trace_near(user.pixel_at("II", 35))

@@ -63,7 +63,7 @@ def test_the_whole_list_is_read_without_waiting_and_its_end_is_said(user, exams)
         user.press("N", "F8")
     user.wait_until_idle()
     assert [len(rhms.read(archived.path).reports) for archived in exams] == [1, 1, 1]
-    assert "No other exam" in user.window.status.currentMessage()
+    assert "No other exam" in user.window.status_bar.currentMessage()
 
 
 def test_an_empty_report_is_not_confirmed_and_the_exam_stays(user, exams):
@@ -110,7 +110,7 @@ def test_the_clinic_edits_its_library(user, exams):
     user.type("Vorhofflimmern.\n")
     user.wait(lambda: dialog.table.state() == dialog.table.State.NoState)
     user.click(dialog.buttons.buttons()[0])
-    assert "“af” is used twice" in dialog.problem.text()
+    assert "“af” is used twice" in dialog.message_label.text()
     user.click_row(dialog.table, 6)
     user.click(dialog.remove_button)
     user.close_dialog(dialog, "Save")
@@ -173,7 +173,7 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     user.type("zz")
     user.press("N", "Backspace")
     assert report_text(user) == "Sinus rhythm. Normal ECG."
-    user.click(user.window.author)
+    user.click(user.window.author_field)
     user.type(" II")
     user.click(panel.amend_button)
     user.type("\nlad\n")
@@ -251,7 +251,7 @@ def patients_with_drafts(user):
 
 def test_leaving_a_confirmed_exam_with_f8_saves_its_annotations(user, confirmed_path):
     user.press("A")
-    user.click(user.paper, user.at("II", 7))
+    user.click(user.paper, user.pixel_at("II", 7))
     assert patients_with_drafts(user) == ["A"]
     user.press("F8")
     user.wait_until_idle()

@@ -81,7 +81,7 @@ def test_the_readers_warnings_are_in_the_banner_and_the_context(user, station):
 
 
 def test_alarms_and_activities_stand_on_the_time_axis(user, window):
-    x = user.at("II", 6).x()
+    x = user.pixel_at("II", 6).x()
     row_near_the_bottom = colour_mask(user.view, theme.LIGHT.ink.alarm, 70)[-25]
     assert row_near_the_bottom[x - 1 : x + 2].any()
     events = [(event.kind, event.annotation.time_s) for event in window.drafts.reviewed.context_events]
@@ -91,7 +91,7 @@ def test_alarms_and_activities_stand_on_the_time_axis(user, window):
 def test_the_plethysmogram_is_drawn_in_time_with_the_ecg(user, window):
     user.press("I")
     user.click(user.reading_page.context.plethysmogram_box, QPoint(7, 8))
-    viewport = user.view.port
+    viewport = user.view.paper_viewport
     drawn_traces = traces.sheet_traces(viewport.display_record, viewport.sheet)
     plethysmogram = next(trace for trace in drawn_traces if trace.cell.lead == PLETHYSMOGRAM)
     ((x_mm, y_mm),) = plethysmogram.lines
@@ -132,7 +132,7 @@ def test_the_preview_saves_a_pdf_and_a_png_and_prints_what_is_on_screen(user, wi
     user.press("Shift+G", "Ctrl+P")
     dialog = user.dialog(PrintDialog)
     assert dialog.preview.pageCount() == 1
-    user.choose(dialog.paper, "Letter")
+    user.choose(dialog.paper_size_box, "Letter")
     for button in (dialog.pdf_button, dialog.png_button, dialog.print_button):
         user.click(button)
         user.wait(button.isEnabled)
@@ -191,7 +191,14 @@ def test_text_has_the_contrast_that_wcag_asks_for(colours):
         pairs.append((text_colour, colours.window))
         pairs.append((text_colour, colours.surface))
     ink = colours.ink
-    for ink_colour in (ink.trace, ink.faint_text, ink.detected, ink.annotated, ink.measured, *ink.others):
+    for ink_colour in (
+        ink.trace,
+        ink.faint_text,
+        ink.detected,
+        ink.annotated,
+        ink.measured,
+        *ink.superimposed,
+    ):
         pairs.append((ink_colour, ink.paper))
     for foreground, background in pairs:
         assert contrast_ratio(foreground, background) >= WCAG_MIN_CONTRAST
@@ -283,5 +290,5 @@ def test_the_window_and_the_name_fit_a_full_hd_screen_at_double_scale(user, stat
     user.wait(window.alarms.card.isVisible)
     user.wait_until_idle()
     assert window.size().toTuple() == (960, 480)
-    for widget in (window.author, window.reading_page.report.confirm_button):
+    for widget in (window.author_field, window.reading_page.report.confirm_button):
         assert widget.visibleRegion().boundingRect() == widget.rect()

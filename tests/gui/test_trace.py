@@ -34,7 +34,7 @@ def interrupted(user, station):
 
 
 def time_at(user, x_px):
-    viewport = user.view.port
+    viewport = user.view.paper_viewport
     return viewport.sheet.time_s(viewport.left_mm + x_px / viewport.scale)
 
 
@@ -49,7 +49,7 @@ def test_squares_stay_square_at_every_zoom_and_speed(user, resting):
     for keys in ((), ("+", "+"), ("S", "G"), ("-",) * 3, ("L",)):
         user.press(*keys)
         is_strong_line = colour_mask(user.view, theme.LIGHT.ink.strong_line, 2)
-        scale = user.view.port.scale
+        scale = user.view.paper_viewport.scale
         gutter_px = round(25 * scale)
         grid = is_strong_line[LABEL_BAND_PX:-LABEL_BAND_PX, gutter_px:]
         square_px = pytest.approx(5 * scale, rel=0.02)
@@ -67,7 +67,7 @@ def test_the_trace_is_drawn_where_its_samples_say(user, station):
     values[2000:2500] = 1500
     archive(station, record_of({"II": values}))
     user.start()
-    viewport = user.view.port
+    viewport = user.view.paper_viewport
     is_trace = colour_mask(user.view, theme.LIGHT.ink.trace, 130)[LABEL_BAND_PX:-LABEL_BAND_PX]
 
     def trace_y_mm(time_s):
@@ -86,20 +86,20 @@ def test_speed_and_gain_step_through_their_whole_ranges(user, resting):
 
 
 def test_the_layout_changes_by_key(user, resting):
-    assert [len(row) for row in user.view.port.display_record.rows] == [4, 4, 4, 1]
+    assert [len(row) for row in user.view.paper_viewport.display_record.rows] == [4, 4, 4, 1]
     user.choose(resting.reading_page.controls.layout, "12×1, stacked")
-    assert [len(row) for row in user.view.port.display_record.rows] == [1] * 12
+    assert [len(row) for row in user.view.paper_viewport.display_record.rows] == [1] * 12
 
 
 def test_the_wheel_zooms_around_the_pointer_and_zero_fits_again(user, resting):
     point = QPoint(500, 300)
-    fitted = user.view.port
+    fitted = user.view.paper_viewport
     before_s = time_at(user, 500)
     user.wheel(user.paper, point, 5, Qt.KeyboardModifier.ControlModifier)
-    assert user.view.port.scale == pytest.approx(fitted.scale * 1.2**5)
+    assert user.view.paper_viewport.scale == pytest.approx(fitted.scale * 1.2**5)
     assert time_at(user, 500) == pytest.approx(before_s)
     user.press("0")
-    assert user.view.port == fitted
+    assert user.view.paper_viewport == fitted
 
 
 def test_dragging_moves_the_paper_with_the_pointer(user, interrupted):
@@ -107,28 +107,28 @@ def test_dragging_moves_the_paper_with_the_pointer(user, interrupted):
     user.drag(user.paper, QPoint(600, 200), QPoint(200, 200))
     assert time_at(user, 200) == pytest.approx(grabbed_s)
     user.wheel(user.paper, QPoint(9, 9), 99)
-    assert user.view.port.start_s == 0
+    assert user.view.paper_viewport.start_s == 0
 
 
 def test_keys_page_through_the_record_and_skip_the_gap(user, interrupted):
     user.press("Right")
-    assert user.view.port.start_s == pytest.approx(1)
+    assert user.view.paper_viewport.start_s == pytest.approx(1)
     starts = []
-    while user.view.port.sheet.end_s < 359.9:
+    while user.view.paper_viewport.sheet.end_s < 359.9:
         user.press("PgDown")
-        starts.append(user.view.port.start_s)
+        starts.append(user.view.paper_viewport.start_s)
     assert not [start for start in starts if 60 <= start < 300]
     assert 300 in starts
     user.press("Home")
-    assert user.view.port.start_s == 0
+    assert user.view.paper_viewport.start_s == 0
     user.press("End")
-    assert user.view.port.sheet.end_s == pytest.approx(360)
+    assert user.view.paper_viewport.sheet.end_s == pytest.approx(360)
 
 
 def test_a_gap_looks_like_a_gap(user, station):
     archive(station, record_of({"II": np.zeros(3000)}, blocks=(Block(0, 1500), Block(7, 1500))))
     user.start()
-    viewport = user.view.port
+    viewport = user.view.paper_viewport
     first_px = round(viewport.sheet.x_mm(3.1) * viewport.scale)
     last_px = round(viewport.sheet.x_mm(6.9) * viewport.scale)
     assert colour_mask(user.view, theme.LIGHT.ink.gap, 8)[:, first_px:last_px].mean() > 0.8
@@ -138,7 +138,7 @@ def test_a_gap_looks_like_a_gap(user, station):
 def test_a_click_on_the_overview_goes_there(user, interrupted):
     overview = interrupted.reading_page.area.panes[0].findChild(OverviewBar)
     user.click(overview, QPoint(round(overview.width() * 0.9), 8))
-    assert np.mean(user.view.port.visible_span_s) == pytest.approx(326, abs=3)
+    assert np.mean(user.view.paper_viewport.visible_span_s) == pytest.approx(326, abs=3)
 
 
 def test_the_files_annotations_can_be_switched_off(user, resting):
@@ -154,7 +154,7 @@ def test_two_exams_share_one_scale_in_either_arrangement(user, station):
         user.menu(name)
         assert (area.panes[1].x() > 0) == is_beside
         assert (area.panes[1].y() > 0) == (not is_beside)
-        assert area.panes[1].view.port.scale == area.panes[0].view.port.scale
+        assert area.panes[1].view.paper_viewport.scale == area.panes[0].view.paper_viewport.scale
 
 
 def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monkeypatch, tmp_path):
@@ -169,8 +169,8 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
 
     monkeypatch.setattr(analysis_cache, "analyse", endless_analysis)
     window.open_files([written(tmp_path / "loose.scp", exam(days=-3))])
-    user.wait(lambda: window.status.progress.isVisible() and window.status.progress.bar.value() == 50)
-    user.click(window.status.progress.cancel_button)
+    user.wait(lambda: window.status_bar.progress.isVisible() and window.status_bar.progress.bar.value() == 50)
+    user.click(window.status_bar.progress.cancel_button)
     user.wait_until_idle()
     assert "Not analysed" in window.reading_page.summary.toPlainText()
     monkeypatch.setattr(analysis_cache, "analyse", real_analyse)
@@ -182,13 +182,13 @@ def test_a_long_analysis_shows_progress_and_can_be_cancelled(user, station, monk
 @pytest.mark.parametrize(("away", "back"), [(["S"], ["Shift+S"]), (["+", "+"], ["0"])])
 def test_the_overview_is_there_whenever_a_part_of_a_resting_ecg_is_out_of_view(user, resting, away, back):
     overview = resting.reading_page.area.panes[0].findChild(OverviewBar)
-    scale = user.view.port.base_scale
+    scale = user.view.paper_viewport.base_scale
     assert not overview.isVisible()
     user.press(*away)
     user.wait_until_idle()
-    assert user.view.port.base_scale == scale
+    assert user.view.paper_viewport.base_scale == scale
     user.click(overview, QPoint(overview.width() - 9, 8))
-    assert user.view.port.visible_span_s[1] == pytest.approx(10, abs=0.02)
+    assert user.view.paper_viewport.visible_span_s[1] == pytest.approx(10, abs=0.02)
     user.press(*back)
     assert not overview.isVisible()
 

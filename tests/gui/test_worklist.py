@@ -78,7 +78,7 @@ def test_an_exam_that_cannot_be_opened_does_not_leave_the_last_patient_on_screen
     second.path.write_bytes(b"%PDF")
     user.open(1)
     assert not window.reading_page.banner.isVisible()
-    assert "PDF" in window.empty.advice.text()
+    assert "PDF" in window.no_exam_page.advice.text()
 
 
 def test_an_earlier_exam_that_arrives_late_becomes_the_previous_one(user, station):
@@ -158,10 +158,10 @@ def test_a_watched_folder_is_added_in_the_window_and_shown_when_offline(user, tm
     user.click(dialog.add_button)
     user.wait(lambda: user.listed_names == ["Zoë Case"])
     share.rename(tmp_path / "away")
-    user.wait(lambda: "offline" in window.notices.intake.label.text())
-    user.click_row(dialog.list, 0)
+    user.wait(lambda: "offline" in window.notices.intake_problems.label.text())
+    user.click_row(dialog.folder_list, 0)
     user.click(dialog.remove_button)
-    user.wait(lambda: not window.notices.intake.isVisible())
+    user.wait(lambda: not window.notices.intake_problems.isVisible())
     dialog.close()
 
 
@@ -185,7 +185,7 @@ def test_a_report_without_a_name_asks_for_it(user, station):
     user.type("Normal")
     user.press("Ctrl+Return")
     assert "name" in window.reading_page.report.note.text()
-    assert window.author.hasFocus()
+    assert window.author_field.hasFocus()
 
 
 def test_a_failed_save_is_reported_and_the_text_is_kept(user, station, monkeypatch):

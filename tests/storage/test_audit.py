@@ -29,8 +29,8 @@ def tamper(station, statement):
     is_on_server = station.storage.database_url is not None
     triggers = ["audit_append_only on audit"] if is_on_server else ["audit_no_update", "audit_no_delete"]
     for trigger in triggers:
-        database.rows(f"drop trigger {trigger}")
-    database.rows(statement)
+        database.execute(f"drop trigger {trigger}")
+    database.execute(statement)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def tamper(station, statement):
 )
 def test_a_change_is_rejected_and_one_that_is_forced_shows(station, log, statement, fault):
     with pytest.raises(DatabaseError, match="append-only"):
-        station.register.database.rows(statement)
+        station.register.database.execute(statement)
     assert list(log.find_problems()) == []
     tamper(station, statement)
     assert fault in " ".join(log.find_problems())

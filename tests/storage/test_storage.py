@@ -98,7 +98,7 @@ def test_search_ignores_case_and_accents_and_is_only_text(station, search, expec
 def test_a_storage_folder_can_be_moved(station, tmp_path):
     archive(station, record_for("A"))
     moved = Station(station.storage.root.rename(tmp_path / "elsewhere"))
-    assert moved.open(moved.catalogue.worklist()[0].path).record.patient.name == "A"
+    assert moved.exams.open(moved.catalogue.worklist()[0].path).record.patient.name == "A"
 
 
 def test_an_undated_exam_is_archived_too(station):
@@ -108,7 +108,7 @@ def test_an_undated_exam_is_archived_too(station):
 
 @pytest.mark.both_databases
 def test_a_newer_versions_catalogue_is_left_alone(station):
-    station.catalogue.database.rows("update versions set steps = steps + 1")
+    station.catalogue.database.execute("update versions set steps = steps + 1")
     with pytest.raises(StorageError, match="newer version"):
         Station(station.storage.root)
 
@@ -120,7 +120,7 @@ def test_a_newer_versions_storage_folder_is_left_alone(station):
 
 
 def test_a_damaged_catalogue_is_record_for(station):
-    station.storage.catalogue.write_bytes(b"not a database" * 100)
+    station.storage.catalogue_file.write_bytes(b"not a database" * 100)
     with pytest.raises(StorageError, match=r"catalogue\.sqlite: the catalogue cannot be used"):
         Station(station.storage.root)
 
@@ -146,4 +146,4 @@ def test_a_new_step_is_applied_once_and_whole_or_not_at_all(station):
     database = opened_with(add_column)
     for _ in range(2):
         database.migrate()
-    assert database.rows("select ward, patient_id from exams") == [{"ward": "A", "patient_id": "P-1"}]
+    assert database.execute("select ward, patient_id from exams") == [{"ward": "A", "patient_id": "P-1"}]

@@ -4,9 +4,10 @@ import shutil
 import subprocess
 
 import numpy as np
-import pytest
 
-needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="poppler-utils is not installed")
+from tests.support.requirements import skip_unless
+
+needs_poppler = skip_unless(shutil.which("pdftoppm"), "poppler-utils is not installed")
 
 PX_PER_MM = 20
 

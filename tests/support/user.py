@@ -54,7 +54,7 @@ class User:
         self.window.resize(*size)
         self.focus_on(self.window)
         if any(not entry.is_redacted for entry in self.window.session.worklist.search()):
-            self.wait(lambda: self.window.loader.wanted is not None)
+            self.wait(lambda: self.window.loader.requested_path is not None)
         self.wait_until_idle()
         return self.window
 
