@@ -9,6 +9,13 @@ from hypothesis import HealthCheck, settings
 
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("RHMS_TEST_PLATFORM", "offscreen")
 
+XDG_VARIABLES = {
+    "data": "XDG_DATA_HOME",
+    "config": "XDG_CONFIG_HOME",
+    "cache": "XDG_CACHE_HOME",
+    "log": "XDG_STATE_HOME",
+}
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -25,9 +32,10 @@ settings.load_profile("quick")
 def _own_user_folders(tmp_path_factory, monkeypatch):
     """No test reads or writes the settings and data of whoever runs it."""
     folder = tmp_path_factory.mktemp("user")
-    for kind in ("data", "config", "cache", "log"):
-        (own := folder / kind / "rhms").mkdir(parents=True)
-        monkeypatch.setenv(f"XDG_{kind.upper().replace('LOG', 'STATE')}_HOME", str(folder / kind))
+    for kind, variable in XDG_VARIABLES.items():
+        own = folder / kind / "rhms"
+        own.mkdir(parents=True)
+        monkeypatch.setenv(variable, str(folder / kind))
         monkeypatch.setattr(f"platformdirs.user_{kind}_path", lambda *_, own=own, **__: own)
 
 
@@ -84,7 +92,9 @@ def webhook(monkeypatch):
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.url, server.status, server.bodies = f"json://127.0.0.1:{server.server_port}/", 200, []
+        server.url = f"json://127.0.0.1:{server.server_port}/"
+        server.status = 200
+        server.bodies = []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
