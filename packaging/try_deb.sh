@@ -35,7 +35,7 @@ apt_get install xdotool x11-apps poppler-utils desktop-file-utils shared-mime-in
 if inside sh -c 'command -v python3 python'; then exit 1; fi
 inside desktop-file-validate /usr/share/applications/rhms.desktop
 grep application/x-scp-ecg "$root/usr/share/applications/mimeinfo.cache" "$root/usr/share/mime/globs"
-# The unit's own command and account make the storage unit, and take a file in after the reader has worked there.
+# The unit's own command and account make the storage folder, and take a file in after the reader has worked there.
 read -ra service < <(sed -n 's/^ExecStart=//p' "$root/lib/systemd/system/rhms.service")
 as rhms env XDG_CACHE_HOME=/tmp/cache "${service[@]}" --once
 as doctor /tmp/main_job.sh /tmp/exam /var/lib/rhms
