@@ -1,4 +1,4 @@
-"""RHMS, a workstation for reading ECGs. The names here are its whole public Python interface."""
+"""RHMS is a workstation for reading ECGs. The names here are its whole public Python interface."""
 
 from os import PathLike
 

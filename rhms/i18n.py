@@ -1,6 +1,7 @@
 """Translates the text that users see, and puts dates, durations and units into words.
 
-This module imports no Qt, so every layer can use it. The window installs Qt's translator at start-up.
+This module imports no Qt, so every package but `record` can use it.
+The window installs Qt's translator at start-up.
 """
 
 import re

@@ -152,7 +152,7 @@ def save_alarm(driver, demo):
 def main():
     os.environ["RHMS_STATION"] = STATION_NAME
     with temporary_demo() as demo:
-        demo.station.new_analysis_queue().catch_up()
+        demo.station.new_analysis_queue().analyse_pending()
         driver = Driver(demo.station.storage.root, author=demo.physician, is_demo=True)
         driver.window.setGeometry(0, 0, *WINDOW_SIZE_PX)
         save_reading_page(driver)

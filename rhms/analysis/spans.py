@@ -1,4 +1,4 @@
-"""Set operations on spans of time. A span is a start and an end, in seconds."""
+"""Provides set operations on spans of time. A span is a start and an end, in seconds."""
 
 from collections.abc import Iterable, Sequence
 

@@ -48,9 +48,8 @@ class InputFiles:
         if self._arguments.override:
             session.exams.override(path, self._arguments.override)
         exam = session.exams.view(path)
-        if (
-            exam.record is not exam.stored_record
-        ):  # Some of it is withheld, or it was given to another patient.
+        if exam.record is not exam.stored_record:
+            # Some of it is withheld, or it was given to another patient.
             return exam.record
         needs_archived_description = exam.record.bed_description is not None
         if needs_archived_description and path.resolve() != exam.path.resolve():
@@ -65,7 +64,7 @@ class InputFiles:
             return self._read_directly(file)
         check_outside_archives(Path(str(details["to"])))
         exam = session.exams.load(Path(file))
-        session.exams.release([exam], action, **details)
+        session.exams.authorise_export([exam], action, **details)
         return exam.record
 
     def _try_signing_in(self, root: Path) -> "Session | RhmsError":

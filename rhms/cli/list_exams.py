@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> int:
 
     entries = session.worklist.search(arguments.search)
     session.worklist.log_listed(len(entries))
-    reasons_by_exam = _alarm_reasons_by_exam(session.alarms.open())
+    reasons_by_exam = _alarm_reasons_by_exam(session.alarms.unacknowledged())
     for entry in entries:
         alarm_reasons = reasons_by_exam.get(entry.exam_id, [])
         if arguments.json:

@@ -1,4 +1,4 @@
-"""The clinic's use cases and rules, shared by the window and the commands.
+"""Holds the clinic's use cases and rules, shared by the window and the commands.
 
 `Station` wires together the objects that work on one storage folder. `Session` wires together the
 services of one signed-in user, which are how the window reaches the clinic.

@@ -1,4 +1,4 @@
-"""A small clinic of simulated patients, in a folder that is thrown away afterwards."""
+"""Builds a small clinic of simulated patients, in a folder that is thrown away afterwards."""
 
 import itertools
 import tempfile
@@ -156,7 +156,7 @@ _LIVE_DEVICES = (
 
 
 class Demo:
-    """A station with a past of simulated exams, and devices that send more while the window is open."""
+    """Builds a station with a past of simulated exams, and devices that send more while the window is open."""
 
     physician = PHYSICIAN
 

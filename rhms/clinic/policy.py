@@ -1,4 +1,4 @@
-"""The settings that a clinic makes for all its stations. They are stored in `clinic.json`."""
+"""Defines the settings that a clinic makes for all its stations. They are stored in `clinic.json`."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -59,7 +59,7 @@ def check_limits(limits: Iterable[VitalLimit]) -> None:
 
 @dataclass(frozen=True)
 class Policy:
-    """A clinic's settings: its timers, its alarm limits, its specialties and its name."""
+    """Holds a clinic's settings: its timers, its alarm limits, its specialties and its name."""
 
     lock_after_min: int = 10
     pass_on_after_min: int = 5

@@ -22,7 +22,7 @@ from rhms.storage.register import User
 
 
 class Session:
-    """One user's time at a station. It hands out the services, and never the station itself."""
+    """Represents one user's time at a station. It hands out the services, and never the station itself."""
 
     def __init__(self, station: Station, user: User | None) -> None:
         """Use `sign_in` or `without_sign_in` to get one. `user` is None in a clinic with no users yet."""

@@ -14,14 +14,14 @@ from rhms.clinic.exams.bed_library import BedLibrary
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.ingest.analysis_cache import AnalysisCache
 from rhms.clinic.ingest.analysis_queue import AnalysisQueue
-from rhms.clinic.ingest.file_handler import PATIENCE_S, FileHandler
+from rhms.clinic.ingest.file_handler import REJECT_AFTER_S, FileHandler
 from rhms.clinic.ingest.heart_rate_importer import HeartRateImporter
 from rhms.clinic.ingest.helper_process import launch_helper
 from rhms.clinic.ingest.importer import Importer
 from rhms.clinic.ingest.intake import Intake
 from rhms.clinic.ingest.late_files import LateFiles
 from rhms.clinic.ingest.priority_intake import PriorityIntake
-from rhms.clinic.ingest.single_run import SINGLE_RUN_PATIENCE_S, SingleRun
+from rhms.clinic.ingest.single_run import SINGLE_RUN_REJECT_AFTER_S, SingleRun
 from rhms.clinic.ingest.source_folders import SourceFolders
 from rhms.clinic.ingest.storage_service import StorageService
 from rhms.clinic.ingest.tasks import storage_tasks
@@ -57,7 +57,7 @@ Clock = Callable[[], float]
 
 
 class Station:
-    """One computer's connection to a storage folder.
+    """Represents one computer's connection to a storage folder.
 
     Its parts may be used from any thread, and none of them asks who is acting. Users come through a
     `Session`, whose services do. Each part is given only parts that are built before it.
@@ -154,21 +154,21 @@ class Station:
     def new_single_run(
         self, on_report: Callable[[TaskReport], None], on_problem: Callable[[str], None]
     ) -> SingleRun:
-        make_tasks = partial(self.new_tasks, SINGLE_RUN_PATIENCE_S)
+        make_tasks = partial(self.new_tasks, SINGLE_RUN_REJECT_AFTER_S)
         return SingleRun(make_tasks, self._launch_helper, on_report, on_problem)
 
-    def new_tasks(self, patience_s: float = PATIENCE_S) -> list[Task]:
+    def new_tasks(self, reject_after_s: float = REJECT_AFTER_S) -> list[Task]:
         return storage_tasks(
             self.storage,
             self.new_priority_intake(),
-            self.new_intake(patience_s),
+            self.new_intake(reject_after_s),
             self.new_analysis_queue(),
             self.alarm_triggers,
             self.escalation,
             self.notifier,
         )
 
-    def new_intake(self, patience_s: float = PATIENCE_S, clock: Clock = time.monotonic) -> Intake:
+    def new_intake(self, reject_after_s: float = REJECT_AFTER_S, clock: Clock = time.monotonic) -> Intake:
         folders = SourceFolders(self.storage, self.tracked_files, self.rejected)
         heart_rate_importer = HeartRateImporter(
             self.heart_rates, self.senders, self.merges, self.catalogue, self.alarm_triggers
@@ -177,7 +177,7 @@ class Station:
             self.exams, self.catalogue, self.tracked_files, self.rejected, self.audit_log, self.locks
         )
         handler = FileHandler(
-            folders, self.importer, heart_rate_importer, late_files, self.rejected, patience_s, clock
+            folders, self.importer, heart_rate_importer, late_files, self.rejected, reject_after_s, clock
         )
         return Intake(
             self.storage,

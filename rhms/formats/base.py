@@ -20,16 +20,16 @@ MAX_FILE_BYTES = 64 << 30
 class FormatError(RhmsError):
     """Says why a file cannot be read or written. The registry adds the file's name.
 
-    `cause` is a clause that can follow that name, such as "it holds no ECG samples". `missing` names a linked
-    file that may be yet to arrive.
+    `cause` is a clause that can follow that name, such as "it holds no ECG samples". `missing_file` names a
+    linked file that may be yet to arrive.
     """
 
     def __init__(
-        self, cause: str, fault: ReadFailure = ReadFailure.DAMAGED, missing: str | None = None
+        self, cause: str, failure: ReadFailure = ReadFailure.DAMAGED, missing_file: str | None = None
     ) -> None:
         super().__init__(cause)
-        self.fault = fault
-        self.missing = missing
+        self.failure = failure
+        self.missing_file = missing_file
 
 
 def cut_short_error(needed: int, size: int) -> FormatError:
@@ -71,8 +71,8 @@ class Format:
     """Describes one file format to the registry. Every format's module defines one, as `FORMAT`.
 
     A format that is read provides `recognises` and `read`. One that is written provides `files` and `suffix`.
-    One that can save a report into an existing file also provides `amend`. What a format cannot do stays
-    None. On failure these functions raise `FormatError`.
+    One that can save a report into an existing file also provides `amend`, and is listed in
+    `registry.can_amend`. What a format cannot do stays None. On failure these functions raise `FormatError`.
     """
 
     key: str
@@ -84,7 +84,7 @@ class Format:
     read: Callable[[Source], Record] | None = None
     """Reads a file that `recognises` accepted. It may leave the samples on disk until they are asked for."""
     files: Callable[[Record, str], FileWriters] | None = None
-    """Returns the files that a record becomes, given the name that the user asked for. See `one_file`."""
+    """Returns a writer for each file of a record, given the name that the user asked for. See `one_file`."""
     amend: Callable[[Source, Amendment, BinaryIO], None] | None = None
     """Writes the source again with the amendment, and everything else as it was."""
     suffix: str = ""

@@ -87,7 +87,7 @@ def merge_runs(runs: Iterable[Sequence[int]], max_gap: int = 0) -> list[SampleRu
 
 @dataclass
 class JoinedStudyState:
-    """The contents of `study.json`: which samples a study has, and how much of its log counts."""
+    """Holds the contents of `study.json`: which samples a study has, and how much of its log counts."""
 
     first_segment_path: str
     """This is the path of the first piece, from the study's folder."""

@@ -32,7 +32,7 @@ class LinkedFiles:
         source = self.optional(name)
         if source is None:
             raise FormatError(
-                f"its linked file “{name}” is missing", ReadFailure.INCOMPLETE, missing=self._absent[-1]
+                f"its linked file “{name}” is missing", ReadFailure.INCOMPLETE, missing_file=self._absent[-1]
             )
         return source
 

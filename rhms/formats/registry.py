@@ -116,7 +116,7 @@ def _as_read_error(path: str | PathLike[str]) -> Iterator[None]:
     try:
         yield
     except FormatError as error:
-        raise ReadError(path, str(error), error.fault, error.missing) from error
+        raise ReadError(path, str(error), error.failure, error.missing_file) from error
     except OSError as error:
         raise ReadError(path, describe_os_error(error), ReadFailure.INACCESSIBLE) from error
 
@@ -168,7 +168,11 @@ def _read_with_descriptions(source: Source, head: bytes, descriptions: Sequence[
         return records[0]
     # A mismatch only says that the description is for another format, so any other error says more.
     specific_errors = [error for error in errors if not isinstance(error, bed.MismatchError)]
-    raise [*specific_errors, *errors, fallback_error][0]
+    if specific_errors:
+        raise specific_errors[0]
+    if errors:
+        raise errors[0]
+    raise fallback_error
 
 
 def _limit_warnings(record: Record) -> Record:

@@ -28,7 +28,9 @@ def _lower_local_name(name: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """An element, or the absence of one. An absent node is false, and whatever is asked of it is absent too.
+    """Represents an element, or the absence of one.
+
+    An absent node is false, and whatever is asked of it is absent too.
 
     `node / "Name"` is the first child of that name, so `(root / "Patient" / "Name").text` needs no checks.
     """

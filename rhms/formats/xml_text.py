@@ -53,7 +53,7 @@ _IS_TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
 
 @dataclass(frozen=True)
 class Document:
-    """A parsed document, with all that it takes to write it back in its own encoding."""
+    """Holds a parsed document, with all that it takes to write it back in its own encoding."""
 
     root: Element
     codec: str

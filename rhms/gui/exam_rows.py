@@ -1,4 +1,4 @@
-"""The rows of a list of exams: their model, and how each one is painted."""
+"""Defines the rows of a list of exams: their model, and how each one is painted."""
 
 from collections.abc import Collection, Sequence
 

@@ -1,4 +1,4 @@
-"""A progress bar for the analysis, with a link that cancels it."""
+"""Defines a progress bar for the analysis, with a link that cancels it."""
 
 from collections.abc import Callable
 

@@ -97,7 +97,7 @@ def marks_a_boundary(annotation: Annotation) -> bool:
 
 @dataclass(frozen=True)
 class AnnotationChanges:
-    """An edit of a record's annotations.
+    """Holds an edit of a record's annotations.
 
     Annotations are values, so moving or relabelling one is removing it and adding another.
     """

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Device:
-    """A recorder or another instrument, as the file describes it."""
+    """Describes a recorder or another instrument, as the file describes it."""
 
     manufacturer: str | None = None
     model: str | None = None
@@ -24,7 +24,7 @@ class Device:
 
 
 class DeviceRole(StrEnum):
-    """What a device other than the ECG recorder did."""
+    """Says what a device other than the ECG recorder did."""
 
     ANALYSIS = "analysis"
     SPO2 = "SpO2"
@@ -35,7 +35,7 @@ class DeviceRole(StrEnum):
 
 @dataclass(frozen=True)
 class Bandwidth:
-    """The filters that the recorder applied before it stored the samples."""
+    """Holds the filters that the recorder applied before it stored the samples."""
 
     high_pass_hz: float | None = None
     low_pass_hz: float | None = None
@@ -44,7 +44,7 @@ class Bandwidth:
 
 @dataclass(frozen=True)
 class Circumstances:
-    """Where, why and by whom the exam was recorded."""
+    """Says where, why and by whom the exam was recorded."""
 
     study_id: str | None = None
     record_id: str | None = None
@@ -63,7 +63,7 @@ class Circumstances:
 
 
 class VitalKind(StrEnum):
-    """The vital signs that a record can hold."""
+    """Lists the vital signs that a record can hold."""
 
     SPO2 = "spo2"
     PULSE = "pulse"
@@ -103,7 +103,7 @@ _VITAL_UNITS = {
 
 @dataclass(frozen=True, slots=True)
 class Vital:
-    """One reading of a vital sign."""
+    """Holds one reading of a vital sign."""
 
     kind: VitalKind
     time: datetime | None
@@ -113,7 +113,7 @@ class Vital:
 
 @dataclass(frozen=True, slots=True)
 class Position:
-    """Where the patient was, in degrees north and east."""
+    """Holds where the patient was, in degrees north and east."""
 
     time: datetime | None
     latitude: float
@@ -123,7 +123,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Activity:
-    """What the patient was doing."""
+    """Says what the patient was doing."""
 
     description: str
     time: datetime | None = None
@@ -131,7 +131,7 @@ class Activity:
 
 @dataclass(frozen=True)
 class Alarm:
-    """An alarm that the sender put into the record."""
+    """Describes an alarm that the sender put into the record."""
 
     cause: str
     time: datetime | None = None
@@ -139,7 +139,7 @@ class Alarm:
 
 @dataclass(frozen=True, eq=False)
 class PulseWave:
-    """One unbroken stretch of plethysmogram, in the oximeter's own units."""
+    """Holds one unbroken stretch of plethysmogram, in the oximeter's own units."""
 
     time: datetime
     rate_hz: float
@@ -147,7 +147,7 @@ class PulseWave:
 
 
 class Access(StrEnum):
-    """What the record's sender allows to be done with its file."""
+    """Says what the record's sender allows to be done with its file."""
 
     READ_WRITE = "read-write"
     READ_ONLY = "read-only"
@@ -156,7 +156,7 @@ class Access(StrEnum):
 
 @dataclass(frozen=True)
 class Restriction:
-    """Which medical specialties the sender meant the record for."""
+    """Says which medical specialties the sender meant the record for."""
 
     listed_only: bool
     """If this is true, other specialties may see none of it. If not, they may see a part."""

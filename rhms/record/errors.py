@@ -9,7 +9,7 @@ class RhmsError(Exception):
 
 
 class ReadFailure(StrEnum):
-    """Why a file was rejected, in terms that tell the inbox whether waiting could help."""
+    """Says why a file was rejected, in terms that tell the inbox whether waiting could help."""
 
     NOT_AN_ECG = "not an ECG"
     UNRECOGNISED = "unrecognised"
@@ -20,7 +20,7 @@ class ReadFailure(StrEnum):
 
 
 class FileError(RhmsError):
-    """An error about one file: `path` names it and `cause` says what is wrong."""
+    """Reports a problem with one file: `path` names it and `cause` says what is wrong."""
 
     def __init__(self, path: str | PathLike[str], cause: str) -> None:
         super().__init__(path, cause)

@@ -1,4 +1,4 @@
-"""Defines the record, which is one exam, whatever format it came in."""
+"""Defines the record: what one ECG file holds, whatever its format."""
 
 import math
 from collections.abc import Mapping
@@ -29,7 +29,10 @@ from rhms.record.times import seconds_between, timestamp
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """One exam. `lead_names`, `sampling_rate_hz` and `samples_uv` are its public interface."""
+    """Holds the signal of one ECG file, with its patient, annotations and reports.
+
+    `lead_names`, `sampling_rate_hz` and `samples_uv` are its public interface.
+    """
 
     format: str
     signal: Signal

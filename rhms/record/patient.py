@@ -12,14 +12,14 @@ _AGE_IN_YEARS_FROM_MONTHS = 24
 
 
 class Sex(StrEnum):
-    """A patient's sex, where the file states it."""
+    """Names a patient's sex, where the file states it."""
 
     MALE = "male"
     FEMALE = "female"
 
 
 class AllergyKind(StrEnum):
-    """The groups into which a record sorts allergies."""
+    """Lists the groups into which a record sorts allergies."""
 
     RHINITIS = "rhinitis"
     ASTHMA = "asthma"
@@ -30,7 +30,7 @@ class AllergyKind(StrEnum):
 
 @dataclass(frozen=True)
 class Allergy:
-    """One of a patient's allergies."""
+    """Describes one of a patient's allergies."""
 
     kind: AllergyKind
     name: str
@@ -44,7 +44,7 @@ class Allergy:
 
 @dataclass(frozen=True)
 class Age:
-    """An age in the unit that suits it, such as 7 months or 64 years."""
+    """Holds an age in the unit that suits it, such as 7 months or 64 years."""
 
     value: int
     unit: str
@@ -64,7 +64,7 @@ class Age:
 
 @dataclass(frozen=True)
 class Patient:
-    """A patient's identity, history and contact details, as one file states them."""
+    """Holds a patient's identity, history and contact details, as one file states them."""
 
     id: str | None = None
     second_id: str | None = None

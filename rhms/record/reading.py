@@ -12,7 +12,7 @@ _TIME_DECIMALS = 6
 
 @dataclass(frozen=True, slots=True)
 class Annotation:
-    """A point, or an interval if it has an end. Times count from the start of the record."""
+    """Describes a point, or an interval if it has an end. Times count from the start of the record."""
 
     label: str
     time_s: float
@@ -41,7 +41,7 @@ class Annotation:
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
-    """One named value, such as the QT interval or a lead's R amplitude."""
+    """Holds one named value, such as the QT interval or a lead's R amplitude."""
 
     label: str
     value: float
@@ -52,7 +52,7 @@ class Measurement:
 
 @dataclass(frozen=True)
 class WaveBoundaries:
-    """Where the waves begin and end, in milliseconds from the start of the median beat."""
+    """Says where the waves begin and end, in milliseconds from the start of the median beat."""
 
     p_onset_ms: int | None = None
     p_end_ms: int | None = None
@@ -63,7 +63,7 @@ class WaveBoundaries:
 
 @dataclass(frozen=True, eq=False)
 class MedianBeat:
-    """One representative beat for each lead, with the boundaries of its waves."""
+    """Holds one representative beat for each lead, with the boundaries of its waves."""
 
     signal: Signal
     fiducial_s: float | None = None
@@ -71,7 +71,7 @@ class MedianBeat:
 
 
 class ReportStatus(StrEnum):
-    """Who stands behind a report, and how firmly."""
+    """Says who stands behind a report, and how firmly."""
 
     DEVICE = "device"
     """The recorder wrote it."""
@@ -83,7 +83,7 @@ class ReportStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Report:
-    """An interpretation of the exam, by a device or a person."""
+    """Holds an interpretation of the exam, by a device or a person."""
 
     text: str
     author: str | None

@@ -17,7 +17,7 @@ _MAX_FLOAT_COUNT = 1e15
 
 
 class Samples(Protocol):
-    """One lead, in microvolts, NaN where invalid."""
+    """Holds one lead, in microvolts, NaN where invalid."""
 
     def __len__(self) -> int: ...
 
@@ -30,7 +30,7 @@ class Samples(Protocol):
 
 
 class SliceableArray(Protocol):
-    """An array, or something on disk that can be sliced like one."""
+    """Represents an array, or something on disk that can be sliced like one."""
 
     def __len__(self) -> int: ...
 
@@ -39,7 +39,7 @@ class SliceableArray(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class AdcCounts:
-    """Whole numbers as the device stored them, and what one is worth."""
+    """Holds whole numbers as the device stored them, and what one is worth."""
 
     counts: SliceableArray
     step_uv: float
@@ -106,7 +106,10 @@ class Excerpt:
 
 
 class CompositeSamples:
-    """A lead made of separate parts, each at its own sample number. What none covers is invalid."""
+    """Represents a lead made of separate parts, each at its own sample number.
+
+    What none covers is invalid.
+    """
 
     def __init__(self, parts: Iterable[tuple[int, Samples]], length: int) -> None:
         self._parts = sorted(parts, key=itemgetter(0))
@@ -139,7 +142,7 @@ class CompositeSamples:
 
 @dataclass(frozen=True, eq=False)
 class WeightedSum:
-    """A lead computed from others."""
+    """Represents a lead computed from others."""
 
     sources: Sequence[Samples]
     weights: Sequence[float]
@@ -157,7 +160,7 @@ class WeightedSum:
 
 @dataclass(frozen=True, eq=False)
 class Upsampled:
-    """A slower lead at `factor` times its rate, on straight lines between its samples."""
+    """Represents a slower lead at `factor` times its rate, on straight lines between its samples."""
 
     source: Samples
     factor: float

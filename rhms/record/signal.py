@@ -17,7 +17,7 @@ _ROUNDING_TOLERANCE_SAMPLES = 1e-6
 
 @dataclass(frozen=True)
 class Block:
-    """An unbroken stretch of recording, `start_s` seconds after the start of the record."""
+    """Describes an unbroken stretch of recording, `start_s` seconds after the start of the record."""
 
     start_s: float
     samples: int
@@ -34,7 +34,7 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """The leads of a record, at one sampling rate.
+    """Holds the leads of a record, at one sampling rate.
 
     Sample numbers run through the blocks end to end; times in seconds include the gaps.
     """

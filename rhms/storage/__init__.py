@@ -1,1 +1,1 @@
-"""The storage folder and its databases. No other package touches them."""
+"""Keeps the storage folder and its databases. No other package touches them."""

@@ -1,4 +1,4 @@
-"""The archive tree: a folder for each exam.
+"""Keeps the archive tree: a folder for each exam.
 
 archive/2024/03/05/<exam ID>/record/     the record, with its reports
                              received/   its bytes as they came, from its first change on
@@ -48,7 +48,7 @@ _UNDATED_DEPTH = 3
 
 @dataclass(frozen=True)
 class IncomingFiles:
-    """A record's files in the place where they arrived."""
+    """Holds a record's files in the place where they arrived."""
 
     path: Path
     """This is the main file."""
@@ -92,7 +92,7 @@ class IncomingFiles:
 
 
 class Placement(NamedTuple):
-    """The patient that an exam is filed under as it arrives."""
+    """Describes the patient that an exam is filed under as it arrives."""
 
     patient_key: str
     identity_problem: IdentityProblem | None = None
@@ -101,7 +101,7 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class ArchivedExam:
-    """One exam's folder in the archive: what its receipt says, and where each of its files is."""
+    """Describes one exam's folder in the archive: what its receipt says, and where each of its files is."""
 
     folder: Path
     exam_id: str
@@ -291,7 +291,7 @@ def check_outside_archives(path: Path) -> None:
 
 
 class Archive:
-    """The tree of exam folders: it finds exams, and adds new ones."""
+    """Finds exams in the tree of exam folders, and adds new ones."""
 
     def __init__(self, root: Path) -> None:
         self.root = root

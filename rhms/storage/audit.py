@@ -1,4 +1,4 @@
-"""The audit log. Each entry's hash covers the hash before it, so none can be changed or dropped unseen."""
+"""Keeps the audit log. Each entry's hash covers the one before, so none can be changed or dropped unseen."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ _SEARCHED_ENTRIES = 1000
 
 
 class AuditAction(StrEnum):
-    """The kinds of event that the audit log records. The values are stored."""
+    """Lists the kinds of event that the audit log records. The values are stored."""
 
     SIGN_IN = "sign-in"
     SIGN_IN_FAILED = "sign-in failed"
@@ -56,7 +56,7 @@ class AuditAction(StrEnum):
 
 @dataclass(frozen=True)
 class AuditEvent:
-    """Who did what, and where. Adding it to the log makes an `AuditEntry` of it."""
+    """Says who did what, and where. Adding it to the log makes an `AuditEntry` of it."""
 
     actor: str
     station: str
@@ -72,7 +72,7 @@ class AuditEvent:
 
 @dataclass(frozen=True)
 class AuditEntry:
-    """One row of the audit log: an event with its number, its time and its hash."""
+    """Holds one row of the audit log: an event with its number, its time and its hash."""
 
     number: int
     at: str

@@ -1,4 +1,4 @@
-"""The index of exams. The archive is the truth; the catalogue makes its records quick to find."""
+"""Keeps the index of exams. The archive is the truth, and the catalogue makes it quick to search."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -38,7 +38,7 @@ _CLOSED_RANK = _FIRST_CLASSIFICATION_RANK + len(Classification)
 
 @dataclass(frozen=True)
 class WorklistQuery:
-    """What to search the worklist for, and on whose behalf."""
+    """Holds what to search the worklist for, and on whose behalf."""
 
     words: str = ""
     specialty: int | None = None

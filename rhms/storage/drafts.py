@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Drafts:
-    """A folder of drafts, with one JSON file for each exam."""
+    """Keeps a folder of drafts, with one JSON file for each exam."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -23,7 +23,7 @@ _MIN_PHONE_DIGITS = 3
 
 
 class ExamStatus(StrEnum):
-    """How far the reading of an exam has got."""
+    """Says how far the reading of an exam has got."""
 
     UNREAD = "unread"
     PRELIMINARY = "preliminary"
@@ -39,7 +39,7 @@ class ExamStatus(StrEnum):
 
 
 class IdentityProblem(StrEnum):
-    """Why an exam's patient is for a person to decide."""
+    """Says why an exam's patient is for a person to decide."""
 
     CONFLICT = "conflict"
     """Its ID is another patient's too."""
@@ -48,7 +48,7 @@ class IdentityProblem(StrEnum):
 
 @dataclass(frozen=True)
 class Triage:
-    """What the analysis makes of an exam, with people's corrections. It is unconfirmed."""
+    """Holds what the analysis makes of an exam, with people's corrections. It is unconfirmed."""
 
     classification: Classification
     headline: str
@@ -59,7 +59,7 @@ class Triage:
 
 @dataclass(frozen=True)
 class CatalogueEntry:
-    """The summary of one exam that the worklist shows and searches, without opening its file."""
+    """Holds the summary of one exam that the worklist shows and searches, without opening its file."""
 
     exam_id: str
     path: Path

@@ -1,4 +1,4 @@
-"""People's decisions about whose an exam is: filings of exams, and merges of patients.
+"""Keeps people's decisions about whose an exam is: filings of exams, and merges of patients.
 
 They are kept in the archive, beside the records. The JSON keys here are a stored format.
 """
@@ -18,7 +18,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class Filing:
-    """The patient that one exam has been reassigned to, and the incident that it belongs to."""
+    """Describes the patient that one exam has been reassigned to, and the incident that it belongs to."""
 
     patient_key: str | None = None
     """This and the patient's details below are set only if the exam has been reassigned."""
@@ -82,7 +82,7 @@ class Filing:
 
 @dataclass(frozen=True)
 class PatientMerge:
-    """The decision that one patient is the same person as another, or is not."""
+    """Describes the decision that one patient is the same person as another, or is not."""
 
     merged_into: str | None = None
     is_distinct: bool = False

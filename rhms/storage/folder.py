@@ -1,4 +1,4 @@
-"""The storage folder: where each thing is in it, and its settings in `home.json`."""
+"""Defines the storage folder: where each thing is in it, and its settings in `home.json`."""
 
 import os
 import secrets
@@ -62,7 +62,10 @@ def _share_with_group(root: Path) -> None:
 
 
 class StorageFolder:
-    """The folder that holds a clinic's inbox, archive and settings. Opening it creates what is missing."""
+    """Keeps the folder that holds a clinic's inbox, archive and settings.
+
+    Opening it creates what is missing.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root = root.expanduser().resolve()

@@ -15,7 +15,7 @@ _DIGEST_LETTERS = 16
 
 
 class HeartRateArchive:
-    """The archive's heart-rate messages, by patient and by day."""
+    """Keeps the archive's heart-rate messages, by patient and by day."""
 
     def __init__(self, archive_root: Path) -> None:
         self.folder = archive_root / "heart-rates"

@@ -21,7 +21,7 @@ _NS_PER_S = 1e9
 
 @dataclass(frozen=True)
 class InboxFile:
-    """A file in an inbox or a watched folder, as the last scan saw it."""
+    """Describes a file in an inbox or a watched folder, as the last scan saw it."""
 
     path: Path
     stamp: FileStamp
@@ -55,24 +55,24 @@ class FolderWatcher:
         files = sorted(_list_files(self.folder, self.denied_paths), key=_age_then_name)
         self.unfinished_paths = {path for path, stamp in files if _is_unfinished(path, stamp)}
         now = self._clock()
-        arrivals = {}
+        scanned_files = {}
         for path, stamp in files:
             if path in self.unfinished_paths:
                 continue
             previous = self.files.get(path)
             if previous is not None and previous.stamp == stamp:
-                arrivals[path] = previous
+                scanned_files[path] = previous
             else:
-                arrivals[path] = InboxFile(path, stamp, now)
-        self.files = arrivals
+                scanned_files[path] = InboxFile(path, stamp, now)
+        self.files = scanned_files
         self._scanned_at = now
 
-    def unchanged_for_s(self, arrival: InboxFile) -> float:
+    def unchanged_for_s(self, inbox_file: InboxFile) -> float:
         """Return how long a file had been unchanged at the last scan. Time since then proves nothing."""
-        return self._scanned_at - arrival.unchanged_since
+        return self._scanned_at - inbox_file.unchanged_since
 
-    def is_stable(self, arrival: InboxFile) -> bool:
-        return self.unchanged_for_s(arrival) >= STABLE_AFTER_S
+    def is_stable(self, inbox_file: InboxFile) -> bool:
+        return self.unchanged_for_s(inbox_file) >= STABLE_AFTER_S
 
 
 def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[tuple[Path, FileStamp]]:

@@ -1,4 +1,4 @@
-"""The journal of changes to the archive that the databases may not know of yet.
+"""Keeps the journal of changes to the archive that the databases may not know of yet.
 
 An entry is written before a file changes, and removed once the audit log and the catalogue have caught up.
 Whoever finds an entry that is left over finishes the work. The JSON keys here are a stored format.
@@ -17,7 +17,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class JournalEntry:
-    """A change that is about to be made to one file, and what has to follow from it."""
+    """Describes a change that is about to be made to one file, and what has to follow from it."""
 
     file: Path
     sha256: str | None = None
@@ -50,6 +50,7 @@ class Journal:
         content = {
             "file": self._relative(entry.file),
             "sha256": entry.sha256,
+            # "deed" is the stored name of the audit event.
             "deed": _event_to_json(entry.audit_event) if entry.audit_event else None,
             "exam_folder": self._relative(entry.exam_folder) if entry.exam_folder else None,
             "patient_keys": entry.patient_keys,

@@ -14,7 +14,7 @@ _BUCKET_COUNT = 256
 
 
 class Locks:
-    """The locks of one storage folder. A thread may take one that it already holds.
+    """Hands out the locks of one storage folder. A thread may take one that it already holds.
 
     To avoid deadlock, take them in this order: intake, incoming file, study, analysis, exam, and only then
     a database's transaction.

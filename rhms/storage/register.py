@@ -1,4 +1,5 @@
-"""The register: what a clinic knows that no record file holds, such as its users, care plans and alarms.
+"""Holds the register: what a clinic knows that no record file holds, such as its users, care plans and
+alarms.
 
 Each `Key` is a column of `migrations.REGISTER`, or a key of the JSON in a column, and so a stored format.
 Times are seconds since 1970 on the database's clock.
@@ -18,7 +19,7 @@ from rhms.storage.db.table import Table
 
 
 class Role(StrEnum):
-    """A job in the clinic, which decides what a user may do."""
+    """Names a job in the clinic, which decides what a user may do."""
 
     ADMINISTRATOR = "administrator"
     PHYSICIAN = "physician"
@@ -27,7 +28,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class User:
-    """The account of a person who signs in."""
+    """Holds the account of a person who signs in."""
 
     login: Annotated[str, Key("login")]
     name: Annotated[str, Key("name")]
@@ -49,7 +50,7 @@ class User:
 
 @dataclass(frozen=True)
 class SignInAttempts:
-    """The failed sign-ins under one login, and the time before which it may not try again."""
+    """Holds the failed sign-ins under one login, and the time before which it may not try again."""
 
     login_hash: Annotated[str, Key("login_hash")]
     failures: Annotated[int, Key("failures")]
@@ -58,7 +59,7 @@ class SignInAttempts:
 
 @dataclass(frozen=True)
 class VitalLimit:
-    """The alarm limits of one vital sign: a reading below `low` or above `high` raises an alarm."""
+    """Holds the alarm limits of one vital sign: a reading below `low` or above `high` raises an alarm."""
 
     kind: Annotated[VitalKind, Key("kind")]
     low: Annotated[float | None, Key("low")]
@@ -67,7 +68,7 @@ class VitalLimit:
 
 @dataclass(frozen=True)
 class CarePlan:
-    """Who looks after a patient, and what the patient's device is to do."""
+    """Holds who looks after a patient, and what the patient's device is to do."""
 
     patient_key: Annotated[str, Key("patient_key")]
     physician: Annotated[str | None, Key("physician")] = None
@@ -83,7 +84,7 @@ class CarePlan:
 
 
 class AlarmSource(StrEnum):
-    """What raised an alarm. The most urgent source is listed first."""
+    """Says what raised an alarm. The most urgent source is listed first."""
 
     FINDING = "finding"
     SENDER = "sender"
@@ -93,7 +94,7 @@ class AlarmSource(StrEnum):
 
 @dataclass(frozen=True)
 class AlarmCause:
-    """One reason for an alarm, such as a critical finding or a reading past its limit."""
+    """Describes one reason for an alarm, such as a critical finding or a reading past its limit."""
 
     source: Annotated[AlarmSource, Key("source")]
     key: Annotated[str, Key("key")]
@@ -108,7 +109,7 @@ class AlarmCause:
 
 @dataclass(frozen=True)
 class ClinicAlarm:
-    """An alarm in the clinic. A patient has one open at a time, with all its causes."""
+    """Describes an alarm in the clinic. A patient has one open at a time, with all its causes."""
 
     alarm_id: Annotated[str, Key("alarm_id")]
     patient_key: Annotated[str, Key("patient_key")]
@@ -151,14 +152,16 @@ def _merge_repeats(repeats: list[AlarmCause]) -> AlarmCause:
 
 @dataclass(frozen=True)
 class AlarmEvent:
-    """Something that has raised its alarm, and must not do so again."""
+    """Describes something that has raised its alarm, and must not do so again."""
 
     event: Annotated[str, Key("event")]
 
 
 @dataclass(frozen=True)
 class SilencedCause:
-    """A patient's alarm cause that raises no new alarm for a while, unless it gets worse than `excess`."""
+    """Describes a patient's alarm cause that raises no new alarm for a while, unless it gets worse than
+    `excess`.
+    """
 
     subject: Annotated[str, Key("subject")]
     until: Annotated[float, Key("until")]
@@ -167,7 +170,7 @@ class SilencedCause:
 
 @dataclass(frozen=True)
 class Notification:
-    """A notification about an alarm that is not yet delivered."""
+    """Describes a notification about an alarm that is not yet delivered."""
 
     message_id: Annotated[str, Key("message_id")]
     alarm_id: Annotated[str, Key("alarm_id")]
@@ -181,7 +184,7 @@ class Notification:
 
 @dataclass(frozen=True)
 class OpenWindow:
-    """An RHMS window that is open on some station, with its user and the exam that it shows."""
+    """Describes an RHMS window that is open on some station, with its user and the exam that it shows."""
 
     window_id: Annotated[str, Key("seat_id")]
     station: Annotated[str, Key("station")]
@@ -192,7 +195,7 @@ class OpenWindow:
 
 @dataclass(frozen=True)
 class Handover:
-    """An exam or a patient that one user has handed over to a physician or a station."""
+    """Describes an exam or a patient that one user has handed over to a physician or a station."""
 
     subject: Annotated[str, Key("subject")]
     """This is an exam's ID, or a patient's key."""
@@ -205,7 +208,7 @@ class Handover:
 
 
 class Register:
-    """The register's tables. Unlike the catalogue, they cannot be rebuilt from the archive."""
+    """Holds the register's tables. Unlike the catalogue, they cannot be rebuilt from the archive."""
 
     def __init__(self, database: Database[Any]) -> None:
         self.database = database

@@ -16,7 +16,7 @@ _REASON_SUFFIX = ".reason.json"
 
 @dataclass(frozen=True)
 class Rejection:
-    """A file that could not be taken in, and the reason."""
+    """Describes a file that could not be taken in, and the reason."""
 
     path: Path
     name: str
@@ -33,7 +33,7 @@ def _reason_path(path: Path) -> Path:
 
 
 class RejectedFolder:
-    """The storage folder's `rejected/`."""
+    """Keeps the files that could not be read in `rejected/`, each with its reason."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -35,7 +35,7 @@ _NETWORK_FILE_SYSTEMS = {
 
 @dataclass(frozen=True)
 class StationSettings:
-    """The contents of `station.json`, whose keys are a stored format. What is not chosen is empty."""
+    """Holds the contents of `station.json`, whose keys are a stored format. What is not chosen is empty."""
 
     storage_folder: str = ""
     station_name: str = ""

@@ -38,7 +38,7 @@ _CONTEXT_DIGEST_LENGTH = 16
 
 @dataclass(frozen=True)
 class SegmentFit:
-    """How a segment's samples compare with those that a study already has."""
+    """Says how a segment's samples compare with those that a study already has."""
 
     added: dict[str, list[SampleRun]]
     """This gives, by lead, the runs of samples that the study lacks."""
@@ -48,7 +48,7 @@ class SegmentFit:
 
 
 class SegmentedStudy:
-    """An archived exam that further segments can be added to. Use it with the exam locked."""
+    """Represents an archived exam that further segments can be added to. Use it with the exam locked."""
 
     def __init__(self, exam: ArchivedExam) -> None:
         self._exam = exam

@@ -45,7 +45,7 @@ _LOOP_END_TOLERANCE_S = 0.01
 
 @dataclass(eq=False)
 class SimulatedDevice:
-    """A wearable that plays `source` in a loop, as if it were recording a patient.
+    """Simulates a wearable that plays `source` in a loop, as if it were recording a patient.
 
     Times are seconds since `started_at`. It has no clock of its own: `run_until` moves it on.
     """
@@ -111,10 +111,8 @@ class SimulatedDevice:
 
     @property
     def _is_due(self) -> bool:
-        if (
-            self.transmission_format is TransmissionFormat.SMS and self.mode is DeviceMode.BASIC
-        ):  # It sends only its heart rates.
-            return False
+        if self.transmission_format is TransmissionFormat.SMS and self.mode is DeviceMode.BASIC:
+            return False  # It sends only its heart rates.
         if self._last_sent_s is None and self.transmission_format in (
             TransmissionFormat.ESCP,
             TransmissionFormat.ASLR,

@@ -30,7 +30,9 @@ _STEP_UV = 2.5
 
 
 class GaussianWave(NamedTuple):
-    """One bell-shaped deflection: when it peaks after the beat's time, its two widths, and its height."""
+    """Describes one bell-shaped deflection: when it peaks after the beat's time, its two widths, and its
+    height.
+    """
 
     at_s: float
     rise_s: float
@@ -39,7 +41,7 @@ class GaussianWave(NamedTuple):
 
 
 class BeatShape(NamedTuple):
-    """The waves that make up one kind of ventricular complex."""
+    """Holds the waves that make up one kind of ventricular complex."""
 
     qrs: Sequence[GaussianWave]
     repolarisation: Sequence[GaussianWave]
@@ -114,7 +116,7 @@ _NOISE_SINE_COUNT = 8
 
 
 class SimulatedRhythm(Enum):
-    """The rhythms that the simulator can produce."""
+    """Lists the rhythms that the simulator can produce."""
 
     SINUS = auto()
     ATRIAL_FIBRILLATION = auto()
@@ -123,7 +125,7 @@ class SimulatedRhythm(Enum):
 
 @dataclass(frozen=True)
 class Heart:
-    """The settings of one simulated heart."""
+    """Holds the settings of one simulated heart."""
 
     rate_bpm: float = 70
     rhythm: SimulatedRhythm = SimulatedRhythm.SINUS
@@ -134,7 +136,7 @@ class Heart:
 
 
 class SimulatedBeat(NamedTuple):
-    """When one beat falls, and whether it is a PVC."""
+    """Says when one beat falls, and whether it is a PVC."""
 
     time_s: float
     is_ectopic: bool = False

@@ -1,4 +1,4 @@
-"""Analyses the ECG as the paper's phone does: a rate from ten seconds, every five, and its means."""
+"""Simulates the phone of Wang et al.: every 5 s it measures the rate over 10 s, and averages each minute."""
 
 import statistics
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _MIN_READABLE_SHARE = 0.8
 
 @dataclass(frozen=True)
 class RhythmCheck:
-    """What the phone finds in one window of ECG."""
+    """Holds what the phone finds in one window of ECG."""
 
     rate_bpm: float | None
     abnormality: str | None

@@ -72,7 +72,7 @@ _DICROTIC_SHARE = 0.42
 
 @dataclass(frozen=True)
 class Scenario:
-    """One patient's state at one time."""
+    """Describes one patient's state at one time."""
 
     patient: Patient
     heart: Heart

@@ -19,7 +19,7 @@ NamedFiles = list[tuple[str, bytes]]
 
 
 class TransmissionFormat(StrEnum):
-    """The formats in which a device can send."""
+    """Lists the formats in which a device can send."""
 
     ESCP = "escp"
     ECGAWARE = "ecgaware"

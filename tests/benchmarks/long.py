@@ -154,8 +154,8 @@ def time_holter(folder, days="1", format_key="escp"):
     for file_of_holter in folder.glob("long*"):
         file_of_holter.rename(station.storage.inbox / file_of_holter.name)
     take_in(station)
-    station.new_analysis_queue().catch_up()
-    (alarm,) = station.alarms.open()
+    station.new_analysis_queue().analyse_pending()
+    (alarm,) = station.alarms.unacknowledged()
     station.alarms.acknowledge(alarm, "Benchmark")
     subprocess.run([*command, "viewing", station.storage.root], check=True)
 

@@ -55,8 +55,8 @@ def fill_archive(storage_root):
         format_key = "escp" if patient_number % 2 == 0 else "ecgaware"
         written(station.storage.inbox / str(exam_number), record, format_key)
     take_in(station)
-    station.new_analysis_queue().catch_up()
-    for alarm in station.alarms.open():
+    station.new_analysis_queue().analyse_pending()
+    for alarm in station.alarms.unacknowledged():
         station.alarms.acknowledge(alarm, "Benchmark")
 
 

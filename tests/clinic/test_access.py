@@ -34,7 +34,7 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
         assert entry.patient_name is None
         assert entry.diagnosis is None
     with pytest.raises(DeniedError, match="restricted"):
-        bob.exams.release([later, hidden], AuditAction.PRINT)
+        bob.exams.authorise_export([later, hidden], AuditAction.PRINT)
     assert audit_entries(station, AuditAction.PRINT) == []
     (denial,) = audit_entries(station, AuditAction.DENIED)
     assert denial.actor == "bob"
@@ -72,7 +72,7 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
     for forbidden_action in (
         lambda: bob.exams.view(other.path),
         lambda: bob.exams.save(shown, Amendment(report("Mine"))),
-        lambda: bob.exams.release([shown], AuditAction.EXPORT),
+        lambda: bob.exams.authorise_export([shown], AuditAction.EXPORT),
         lambda: bob.patients.reassign(shown, Patient(id="9", family_name="Else")),
     ):
         with pytest.raises(DeniedError):
@@ -88,9 +88,9 @@ def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station)
     read_only, locked = archive(
         station, exam(details={"access": Access.READ_ONLY}), exam(days=1, details={"access": Access.LOCKED})
     )
-    ann.exams.release([read_only], AuditAction.EXPORT)
+    ann.exams.authorise_export([read_only], AuditAction.EXPORT)
     with pytest.raises(WriteError, match="locked by its sender"):
-        ann.exams.release([locked], AuditAction.PRINT)
+        ann.exams.authorise_export([locked], AuditAction.PRINT)
     with pytest.raises(WriteError, match="made read-only by its sender"):
         ann.exams.save(read_only, Amendment(report()))
     with pytest.raises(WriteError, match="locked by its sender"):

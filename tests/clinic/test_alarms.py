@@ -24,7 +24,9 @@ pytestmark = pytest.mark.both_databases
 
 def reasons_of(station):
     """Return, for each open alarm, the reason and the count of each of its causes."""
-    return [[(cause.reason, cause.count) for cause in alarm.causes] for alarm in station.alarms.open()]
+    return [
+        [(cause.reason, cause.count) for cause in alarm.causes] for alarm in station.alarms.unacknowledged()
+    ]
 
 
 def with_vital(kind, value, **exam_options):
@@ -34,11 +36,11 @@ def with_vital(kind, value, **exam_options):
 def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(station):
     users = add_staff(station)
     archive(station, exam())
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     first, _ = archive(station, exam(days=1, alarm=True), exam(days=2, alarm=True))
     archive(station, exam(days=1, alarm=True))
     users["ann"].exams.save(first, Amendment(report()))
-    (shown_alarm,) = Station(station.storage.root).alarms.open()
+    (shown_alarm,) = Station(station.storage.root).alarms.unacknowledged()
     (cause,) = shown_alarm.causes
     assert cause.source == AlarmSource.SENDER
     assert cause.count == 2
@@ -46,9 +48,9 @@ def test_repeats_are_grouped_and_the_alarm_stays_until_it_is_acknowledged(statio
     with pytest.raises(AlarmError, match="new reason"):
         users["ann"].alarms.acknowledge(shown_alarm)
     with pytest.raises(DeniedError):
-        users["admin"].alarms.acknowledge(*station.alarms.open())
-    users["tess"].alarms.acknowledge(*station.alarms.open())
-    assert station.alarms.open() == []
+        users["admin"].alarms.acknowledge(*station.alarms.unacknowledged())
+    users["tess"].alarms.acknowledge(*station.alarms.unacknowledged())
+    assert station.alarms.unacknowledged() == []
     assert [entry.actor for entry in audit_entries(station, AuditAction.ACKNOWLEDGE)] == ["tess"]
 
 
@@ -57,7 +59,7 @@ def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(s
     past_limits = {"pulse": 131, "spo2": 89, "temperature": 39.5, "co2": 51, "systolic": 89, "diastolic": 121}
     vitals = tuple(Vital(VitalKind(kind), NOON, value) for kind, value in past_limits.items())
     (first,) = archive(station, exam(details={"vitals": vitals}))
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     assert {cause.key.split()[0] for cause in alarm.causes} == set(past_limits)
     ann.alarms.acknowledge(alarm)
     ann.care.set_limits(first, [VitalLimit(VitalKind.SPO2, 85, None)], "")
@@ -71,10 +73,10 @@ def test_each_vital_sign_has_the_clinics_limit_until_the_patient_has_their_own(s
 
 def test_a_critical_finding_raises_one_alarm_that_says_it_is_unconfirmed(station):
     (current,) = archive(station, exam(heart=Heart(56, shape=INFERIOR_INJURY)))
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     current.archived.analysis_path.unlink()
     station.analyses.ensure_analysed(current)
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     (cause,) = alarm.causes
     assert cause.source == AlarmSource.FINDING
     assert cause.count == 1
@@ -85,13 +87,13 @@ def test_a_silenced_cause_is_logged_and_comes_back_after_a_quarter_of_an_hour(st
     ann = add_staff(station)["ann"]
     clock = ManualClock(station, monkeypatch)
     archive(station, exam(alarm=True))
-    ann.alarms.acknowledge(*station.alarms.open(), silence=True)
+    ann.alarms.acknowledge(*station.alarms.unacknowledged(), silence=True)
     archive(station, exam(days=1, alarm=True))
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     assert len(audit_entries(station, AuditAction.ALARM)) == 2
     clock.advance(901)
     archive(station, exam(days=2, alarm=True))
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1
 
 
 def test_an_order_goes_in_the_outbox_and_a_device_that_is_overdue_alarms_once(station, monkeypatch):
@@ -108,11 +110,11 @@ def test_an_order_goes_in_the_outbox_and_a_device_that_is_overdue_alarms_once(st
         clock.advance(1000)
         station.alarm_triggers.check_overdue_devices()
         archive(station, exam(days=days))
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     for _ in range(2):
         clock.advance(1021)
         station.alarm_triggers.check_overdue_devices()
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     (cause,) = alarm.causes
     assert cause.source == AlarmSource.OVERDUE
     assert cause.count == 1
@@ -123,7 +125,7 @@ def test_the_context_has_the_phone_and_the_last_position_even_from_another_exam(
     earlier, urgent = archive(
         station, exam(replace(PATIENT, phone="555-0100")), exam(days=1, alarm=True, details={"positions": ()})
     )
-    context = ann.alarms.context(*station.alarms.open())
+    context = ann.alarms.context(*station.alarms.unacknowledged())
     assert context.exam.key == urgent.key
     assert context.phone == "555-0100"
     assert context.position == earlier.record.positions[-1]
@@ -139,7 +141,7 @@ def test_it_goes_to_the_patients_physician_then_to_another_who_is_available(stat
     def physician_after(seconds):
         clock.advance(seconds)
         station.escalation.escalate()
-        return station.alarms.open()[0].physician
+        return station.alarms.unacknowledged()[0].physician
 
     assert physician_after(0) == "bob"
     assert physician_after(299) == "bob"
@@ -197,7 +199,7 @@ def test_the_priority_intake_takes_an_alarm_from_behind_a_backlog(station):
     for number in range(100, 130):
         (station.storage.inbox / f"{number}.scp").write_bytes(data)
     assert [taken.source.name for taken in station.new_priority_intake(lambda: 0.0).poll()] == ["050.scp"]
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1
 
 
 def test_the_priority_intake_does_not_hurry_an_alarm_whose_samples_are_still_to_come(station):
@@ -212,7 +214,7 @@ def test_the_worst_reading_stands_and_a_worse_one_is_neither_acknowledged_unseen
 
     def send_spo2(*values):
         archive(station, *(with_vital(VitalKind.SPO2, value, days=value) for value in values))
-        return station.alarms.open()
+        return station.alarms.unacknowledged()
 
     (shown_alarm,) = send_spo2(80)
     (worse,) = send_spo2(53, *range(66, 80), *range(81, 90))
@@ -232,7 +234,7 @@ def test_silencing_covers_neither_another_message_nor_the_next_overdue_device(st
     for days in (1, 2):
         clock.advance(200)
         station.alarm_triggers.check_overdue_devices()
-        (alarm,) = station.alarms.open()
+        (alarm,) = station.alarms.unacknowledged()
         assert [cause.source for cause in alarm.causes] == [AlarmSource.SENDER, AlarmSource.OVERDUE]
         ann.alarms.acknowledge(alarm, silence=True)
         archive(station, exam(days=days, details={"alarms": (Alarm(f"Fall {days}"),)}))
@@ -250,7 +252,7 @@ def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(statio
     ann.care.set_limits(theirs, [VitalLimit(VitalKind.SPO2, 100, None)], "")
     ann.patients.reassign(misfiled, station.catalogue.get(theirs.key))
     exams_by_patient = {}
-    for alarm in station.alarms.open():
+    for alarm in station.alarms.unacknowledged():
         exams_by_patient[alarm.patient_key] = [cause.exam_id for cause in alarm.occurrences]
     assert exams_by_patient == {
         own.patient_key: [own.key],
@@ -262,14 +264,14 @@ def test_a_restricted_exam_has_an_alarm_of_its_own_that_others_cannot_end(statio
     users = add_staff(station)
     archive(station, exam(alarm=True, details={"restriction": Restriction(True, (CARDIOLOGY,))}))
     archive(station, exam(days=1, spo2=60))
-    restricted, unrestricted = station.alarms.open()
+    restricted, unrestricted = station.alarms.unacknowledged()
     with pytest.raises(DeniedError, match="restricted"):
         users["bob"].alarms.acknowledge(restricted)
     users["bob"].alarms.acknowledge(unrestricted)
-    assert station.alarms.open() == [restricted]
+    assert station.alarms.unacknowledged() == [restricted]
 
 
 def test_damaged_settings_silence_no_alarm(station):
     station.storage.policy_file.write_text("{")
     archive(station, exam(spo2=70))
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1

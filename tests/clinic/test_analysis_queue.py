@@ -24,7 +24,7 @@ AF = Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION)
 def archive_and_analyse(station, *records):
     """Archive and analyse the records, and return their exams with the findings."""
     exams = archive(station, *records)
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     return [station.exams.open(archived.path) for archived in exams]
 
 
@@ -79,7 +79,7 @@ def test_a_new_analyser_replaces_its_findings_and_keeps_every_correction(station
     monkeypatch.setattr(analysis, "VERSION", analysis.VERSION + 1)
     monkeypatch.setattr(analysis_cache, "analyse", newer_analyser)
     assert verdicts(station) == [None]
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     opened = station.exams.open(opened.path)
     corrected = corrections.apply_corrections(opened.findings, opened.record.annotations)
     np.testing.assert_allclose(corrected.beats_s, findings.beats_s[:-1] + 0.012)
@@ -97,7 +97,7 @@ def test_findings_that_cannot_be_trusted_are_made_anew(station, damage):
     contents = {"cut": path.read_bytes()[:900], "empty": b"", "text": b"hello"}
     path.write_bytes(contents.get(damage, other.archived.analysis_path.read_bytes()))
     assert station.exams.open(one.path).findings is None
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     assert station.exams.open(one.path).findings.af_episodes_s == []
 
 
@@ -113,7 +113,7 @@ def test_one_exam_that_fails_is_reported_and_stops_no_other(station, monkeypatch
 
     monkeypatch.setattr(analysis_cache, "analyse", fail_on_the_broken_exam)
     queue = station.new_analysis_queue()
-    queue.catch_up()
+    queue.analyse_pending()
     assert verdicts(station) == [Classification.ABNORMAL, None]
     assert queue.problems == ["0.scp could not be analysed (ZeroDivisionError)."]
 
@@ -127,7 +127,7 @@ def test_a_full_disk_keeps_no_findings_from_the_reader(station, monkeypatch):
     monkeypatch.setattr(analyses, "save", fail_with_full_disk)
     assert station.analyses.findings(archived).is_in_af
     queue = station.new_analysis_queue()
-    queue.catch_up()
+    queue.analyse_pending()
     assert "No space left" in queue.problems[0]
 
 
@@ -146,7 +146,7 @@ def test_a_resting_ecg_that_arrives_does_not_wait_for_a_holter(station, monkeypa
 
     monkeypatch.setattr(analysis_queue, "HOLTER_MIN_S", 10)
     monkeypatch.setattr(analysis_cache, "analyse", analyse_while_another_arrives)
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     assert finished == ["resting ECG", "Holter"]
 
 

@@ -15,23 +15,23 @@ ST_ELEVATION = Statement(StatementCode.ST_ELEVATION, "", "", Severity.CRITICAL, 
 
 def test_a_reworded_finding_is_not_raised_again_once_it_is_acknowledged(station):
     station.alarms.raise_once("patient", "exam", [causes.of_statement(PAUSE)])
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     station.alarms.acknowledge(alarm, "ann")
 
     reworded = replace(PAUSE, text="Asystole for four seconds")
     station.alarms.raise_once("patient", "exam", [causes.of_statement(reworded)])
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     assert occurrence_key(reworded) == occurrence_key(PAUSE)
 
 
 def test_another_finding_with_the_same_words_is_raised(station):
     station.alarms.raise_once("patient", "exam", [causes.of_statement(PAUSE)])
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     station.alarms.acknowledge(alarm, "ann")
 
     other = replace(PAUSE, code=StatementCode.POSSIBLE_VF)
     station.alarms.raise_once("patient", "exam", [causes.of_statement(other)])
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1
 
 
 def test_st_elevation_in_other_leads_is_another_finding():

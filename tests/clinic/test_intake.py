@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import rhms
-from rhms.clinic.ingest.file_handler import PATIENCE_S
+from rhms.clinic.ingest.file_handler import REJECT_AFTER_S
 from rhms.clinic.ingest.outcomes import ExamTaken
 from rhms.clinic.session import without_sign_in
 from rhms.clinic.station import Station
@@ -55,7 +55,7 @@ def test_a_file_is_taken_once_it_has_stopped_growing(station, inbox):
 
 def test_a_file_written_in_two_halves_with_a_pause_is_taken_once_and_whole(station, inbox):
     path = put_in_inbox(station, "a.scp", SCP_FILE[:100])
-    assert inbox.poll_after(PATIENCE_S - 5) == []
+    assert inbox.poll_after(REJECT_AFTER_S - 5) == []
     with path.open("ab") as file:
         file.write(SCP_FILE[100:])
     assert len(inbox.poll_after(1)) == 1
@@ -65,7 +65,7 @@ def test_a_file_written_in_two_halves_with_a_pause_is_taken_once_and_whole(stati
 
 def test_a_file_that_stays_short_is_rejected_in_the_end(station, inbox):
     put_in_inbox(station, "a.scp", SCP_FILE[:100])
-    (rejection,) = inbox.poll_after(PATIENCE_S)
+    (rejection,) = inbox.poll_after(REJECT_AFTER_S)
     assert "cut short" in rejection.reason
     assert file_contents(station.storage.inbox) == []
     assert file_contents(station.storage.rejected) == [SCP_FILE[:100]]
@@ -101,7 +101,7 @@ def test_a_pdf_an_unsupported_and_a_damaged_ecg_get_three_reasons(station, inbox
     put_in_inbox(station, "holter.ecg", b"GDF 2.10" + bytes(600))
     put_in_inbox(station, "damaged.scp", SCP_FILE[:-2] + b"\x55\x55")
     assert sorted(rejection.name for rejection in inbox.poll_after(1)) == ["holter.ecg", "letter.pdf"]
-    inbox.poll_after(PATIENCE_S)
+    inbox.poll_after(REJECT_AFTER_S)
     reasons = {rejection.name: rejection.reason for rejection in station.rejected.all()}
     assert "PDF" in reasons["letter.pdf"]
     assert "GDF" in reasons["holter.ecg"]
@@ -264,7 +264,7 @@ def test_a_linked_file_of_no_stated_length_is_waited_for(station, inbox):
     put_in_inbox(station, "ii.bin", LINKED_SAMPLES[:4])
     assert inbox.poll_after(5) == []
     put_in_inbox(station, "ii.bin", LINKED_SAMPLES)
-    assert [taken.exam.record.signal.sample_count for taken in inbox.poll_after(PATIENCE_S)] == [4]
+    assert [taken.exam.record.signal.sample_count for taken in inbox.poll_after(REJECT_AFTER_S)] == [4]
 
 
 def test_a_device_that_reuses_its_names_never_gives_one_patient_anothers_samples(station, share, inbox):

@@ -8,7 +8,7 @@ import pytest
 
 import rhms
 from rhms.clinic.ingest import late_files
-from rhms.clinic.ingest.file_handler import PATIENCE_S
+from rhms.clinic.ingest.file_handler import REJECT_AFTER_S
 from rhms.clinic.ingest.outcomes import ExamTaken
 from rhms.clinic.session import without_sign_in
 from rhms.formats import Amendment
@@ -38,7 +38,7 @@ def run_to_the_end(station):
     inbox = ManualIntake(station)
     outcomes = []
     for _ in range(12):
-        outcomes += inbox.poll_after(PATIENCE_S / 2)
+        outcomes += inbox.poll_after(REJECT_AFTER_S / 2)
     assert inbox.intake.waiting_count == 0
     assert inbox.intake.problems == []
     return outcomes
@@ -61,7 +61,7 @@ def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
         outcomes += inbox.poll_after(3)
-    outcomes += inbox.poll_after(PATIENCE_S)
+    outcomes += inbox.poll_after(REJECT_AFTER_S)
     assert {type(outcome) for outcome in outcomes} == {ExamTaken}
     assert_whole(station, sent)
 
@@ -112,7 +112,7 @@ def test_a_description_is_picked_up_while_running(station):
     (station.storage.inbox / "a.TOY").write_bytes(toy.DATA)
     assert inbox.poll_after(2) == []
     (station.storage.bed_descriptions / "toy.xml").write_text(toy.DESCRIPTION)
-    (taken,) = inbox.poll_after(PATIENCE_S)
+    (taken,) = inbox.poll_after(REJECT_AFTER_S)
     assert taken.exam.record.patient.id == "T-77"
     assert list(taken.exam.record.samples_uv("II")) == toy.SAMPLES_UV
 
@@ -132,13 +132,13 @@ def test_a_faulty_description_is_named_with_its_line_until_it_is_mended(station)
     document = station.storage.bed_descriptions / "toy.xml"
     document.write_text(toy.DESCRIPTION.replace("<string", "<strong"))
     (station.storage.inbox / "a.toy").write_bytes(toy.DATA)
-    assert [type(outcome) for outcome in inbox.poll_after(PATIENCE_S)] == [Rejection]
+    assert [type(outcome) for outcome in inbox.poll_after(REJECT_AFTER_S)] == [Rejection]
     (problem,) = inbox.intake.problems
     assert "toy.xml is not used: line 7" in problem
     document.write_text(toy.DESCRIPTION)
     os.utime(document, (1, 1))
     without_sign_in(station).worklist.retry_rejected(station.rejected.all())
-    assert [type(outcome) for outcome in inbox.poll_after(PATIENCE_S)] == [ExamTaken]
+    assert [type(outcome) for outcome in inbox.poll_after(REJECT_AFTER_S)] == [ExamTaken]
     assert inbox.intake.problems == []
 
 
@@ -146,7 +146,7 @@ def test_samples_stay_for_a_second_header_that_states_no_length(station, sent):
     shutil.copytree(sent, station.storage.inbox, dirs_exist_ok=True)
     (station.storage.inbox / "open.hea").write_text("open 1 500\nrec.dat 16 1000\n")
     inbox = ManualIntake(station)
-    outcomes = inbox.poll_after(1) + inbox.poll_after(PATIENCE_S)
+    outcomes = inbox.poll_after(1) + inbox.poll_after(REJECT_AFTER_S)
     assert [outcome.source.name for outcome in outcomes] == ["rec.hea", "open.hea"]
     assert file_contents(station.storage.inbox) == []
     assert station.rejected.all() == []
@@ -240,7 +240,7 @@ def test_a_late_part_is_named_when_one_process_brings_it_back_and_another_takes_
     shutil.copy(sent / "rec.dat", station.storage.inbox)
     run_to_the_end(station)
     shutil.copy(sent / "rec.hea", station.storage.inbox)
-    assert ManualIntake(station).poll_after(PATIENCE_S) == []
+    assert ManualIntake(station).poll_after(REJECT_AFTER_S) == []
     assert (station.storage.inbox / "rec.dat").exists()
     (taken,) = run_to_the_end(station)
     assert [warning.split()[0] for warning in taken.exam.record.warnings] == ["rec.dat"]

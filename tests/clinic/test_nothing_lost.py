@@ -52,7 +52,7 @@ def test_killed_at_each_step_of_ingest(station):
         sent.append(path.read_bytes())
         was_killed = run_and_kill_at_step(step, take_in, station.storage.root)
         assert_nothing_lost(station, sent)
-        assert [alarm.causes[0].count for alarm in station.alarms.open()] == [1] * len(sent)
+        assert [alarm.causes[0].count for alarm in station.alarms.unacknowledged()] == [1] * len(sent)
         if not was_killed:
             break
     assert step > 15

@@ -135,14 +135,14 @@ def test_a_later_segments_annotation_can_be_deleted_and_brought_back(station):
 def test_each_segment_raises_its_own_alarms_even_for_a_pause_across_two_of_them(station):
     whole = eventful_holter()
     send_segments(station, study_segment(whole, 380, 402), study_segment(whole, 402, 430))
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     assert alarm.causes[0].reason == "Pause of 4.0 s (unconfirmed)"
     assert round(alarm.causes[0].time_s) == 400
     station.alarms.acknowledge(alarm, "ann")
     send_segments(station, study_segment(whole, 430, 440))
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     send_segments(station, study_segment(whole, 436, 444, alarms=(Alarm("Button"),)))
-    assert [alarm.causes[0].time_s for alarm in station.alarms.open()] == [436]
+    assert [alarm.causes[0].time_s for alarm in station.alarms.unacknowledged()] == [436]
     assert station.catalogue.worklist()[0].alarm
 
 
@@ -152,7 +152,7 @@ def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_
     whole = eventful_holter()
     clock = ManualClock(station, monkeypatch)
     send_segments(station, study_segment(whole, 0, 30), study_segment(whole, 30, 660))
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     with monkeypatch.context() as patch:
         patch.setattr("rhms.formats.joined.JoinedStudyState.read_log", None)
         patch.setattr("rhms.storage.analyses.load", None)
@@ -167,7 +167,7 @@ def test_a_segment_reads_no_more_of_a_long_study_and_the_whole_is_analysed_once_
     assert extended.readable_s == expected.readable_s
     assert list(extended.template_numbers[-20:]) == [0] * 20
     clock.advance(601)
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     assert np.array_equal(open_study(station).findings.beats_s, expected.beats_s)
     assert station.catalogue.due_for_analysis(math.inf, 1) == []
 
@@ -212,7 +212,7 @@ def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(stat
 
 def acknowledge_all(station):
     """Acknowledge all open alarms, and return the reasons of their causes."""
-    alarms = station.alarms.open()
+    alarms = station.alarms.unacknowledged()
     for alarm in alarms:
         station.alarms.acknowledge(alarm, "ann")
     return [cause.reason for alarm in alarms for cause in alarm.causes]
@@ -222,32 +222,34 @@ def test_one_pause_alarms_once_however_many_segments_and_analyses_see_it(station
     reasons = []
     for span in ((340, 395), (395, 405), (405, 410), (340, 415), (415, 470)):
         send_segments(station, study_segment(eventful_holter(), *span))
-        station.new_analysis_queue().catch_up()
+        station.new_analysis_queue().analyse_pending()
         reasons += acknowledge_all(station)
     assert reasons == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_what_only_the_whole_analysis_finds_alarms_too(station, monkeypatch):
     send_segments(station, study_segment(eventful_holter(), 340, 380))
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     with monkeypatch.context() as patch:
         patch.setattr(station.alarm_triggers, "on_segment", lambda *_: None)
         send_segments(station, study_segment(eventful_holter(), 380, 430))
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 
 
 def test_an_asystole_over_several_segments_is_reported_at_its_full_length(station):
     whole = simulated_holter([SimulatedBeat(time_s + 0.5) for time_s in (*range(30), *range(70, 90))], 90)
     send_segments(station, *(study_segment(whole, start_s, start_s + 10) for start_s in range(0, 90, 10)))
-    assert "Pause of 41 s (unconfirmed)" in [cause.reason for cause in station.alarms.open()[0].occurrences]
+    assert "Pause of 41 s (unconfirmed)" in [
+        cause.reason for cause in station.alarms.unacknowledged()[0].occurrences
+    ]
 
 
 def test_another_trace_that_adds_a_second_is_an_exam_of_its_own(station):
     other = study_segment(eventful_holter(), 370, 431)
     other = replace(other, signal=replace(other.signal, blocks=(Block(0.0, other.signal.sample_count),)))
     send_segments(station, study_segment(eventful_holter(), 0, 60), other)
-    station.new_analysis_queue().catch_up()
+    station.new_analysis_queue().analyse_pending()
     assert len(station.catalogue.worklist()) == 2
     assert acknowledge_all(station) == ["Pause of 4.0 s (unconfirmed)"]
 

@@ -41,7 +41,7 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
     (known,) = archive(station, exam(PATIENT_WITH_PHONE, days=-1))
     files = alert_files()
     deliver(station, files[3:4])
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     context = Session(station, None).alarms.context(alarm)
     assert alarm.patient_key == known.patient_key
     assert context.entry.patient_name == "Zoë Case"
@@ -60,7 +60,7 @@ def test_parts_in_any_order_and_twice_are_one_exam_of_the_numbers_patient_with_o
     whole = open_message_exam(station)
     assert whole.status == ExamStatus.UNREAD
     assert whole.record.reports[0].text == "From a part"
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
     assert whole.record.samples_uv("II") == pytest.approx(exam().samples_uv("II")[::2], abs=20)
     assert station.exam_writer.save(whole, Amendment(report())).status is ExamStatus.CONFIRMED
     assert len(list(station.catalogue.all())) == 2
@@ -72,7 +72,7 @@ def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is
     (known,) = archive(station, exam())
     deliver(station, alert_files())
     (waiting,) = session.patients.unresolved()
-    assert [alarm.patient_key for alarm in station.alarms.open()] == [waiting.patient_key]
+    assert [alarm.patient_key for alarm in station.alarms.unacknowledged()] == [waiting.patient_key]
     assert waiting.patient_key != known.patient_key
     session.patients.reassign(station.exams.open(waiting.path), station.catalogue.get(known.key))
     later = deliver(station, alert_files(days=1))[-1].exam
@@ -104,7 +104,7 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     after_midnight = session.heart_rates.of_day(known, date(2024, 3, 6))
     assert [vital.value for vital in before_midnight] == [70] * 30
     assert [vital.value for vital in after_midnight] == [70] * 20 + [155] + [80] * 59
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     (cause,) = alarm.causes
     assert cause.reason == f"Pulse 155 /min, above 130, at 00:30, by SMS from {PHONE_NUMBER}"
     assert cause.count == 1
@@ -120,7 +120,7 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
     (unknown,) = session.heart_rates.unknown_numbers()
     assert unknown.number == PHONE_NUMBER
     assert unknown.patient is None
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1
     session.patients.assign_number(PHONE_NUMBER, station.catalogue.get(known.key))
     assert session.heart_rates.days(known) == [NOON.date()]
     assert deliver(station, alert_files())[0].exam.record.patient.id == "P-1"
@@ -190,7 +190,7 @@ def test_an_alert_from_a_withheld_number_alarms_and_says_what_is_missing(station
     deliver(station, [(name.replace(PHONE_NUMBER, "Unknown"), data) for name, data in alert_files()[:1]])
     (entry,) = station.catalogue.all()
     assert entry.identity_problem == IdentityProblem.UNIDENTIFIED
-    assert len(station.alarms.open()) == 1
+    assert len(station.alarms.unacknowledged()) == 1
     assert "Only 1 of its" in " ".join(open_message_exam(station).record.warnings)
 
 

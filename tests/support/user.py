@@ -45,7 +45,8 @@ class User:
         station = Station(
             self.station.storage.root, name=self.station.name, is_demo=self.station.info.is_demo
         )
-        station.new_analysis_queue().catch_up()  # Or the worklist would be sorted while the test uses it.
+        # Or the worklist would be sorted while the test uses it.
+        station.new_analysis_queue().analyse_pending()
         self.controller = WindowController(station, preferences, before_poll)
         self.controller.start()
         if login:

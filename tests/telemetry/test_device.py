@@ -197,7 +197,7 @@ def test_200_patients_in_emergency_mode_lose_nothing(station, tmp_path, qtbot):
         f"SIM-{n}": 2 for n in range(101, 301)
     }
     sender_alarm_counts = []
-    for alarm in station.alarms.open():
+    for alarm in station.alarms.unacknowledged():
         sender_alarm_counts.append(
             sum(cause.count for cause in alarm.causes if cause.key.startswith("sender"))
         )

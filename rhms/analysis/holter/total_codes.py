@@ -1,4 +1,4 @@
-"""The codes of a Holter's totals, and the label and unit under which a signed report stores each."""
+"""Defines the codes of a Holter's totals, and the label and unit under which a signed report stores each."""
 
 from enum import StrEnum
 from typing import NamedTuple

@@ -1,8 +1,8 @@
-"""The sixth stage says what the findings mean: statements with their evidence, and normal or abnormal.
+"""Turns findings into statements with their evidence, and classifies the ECG as normal or abnormal.
 
-To add a new finding:
+What a physician calls a finding, such as low voltage, is a `Statement` in the code. To add one:
 
-1. Give it a code in `StatementCode`, in `codes.py`.
+1. Give it a code in `StatementCode`, in `codes.py`, and pin that in `tests/analysis/test_codes.py`.
 2. Yield its `Statement` from `statements` in the module of its subject, with its limits as constants there:
 
        rhythms.py      the underlying rhythm, AF and possible VF

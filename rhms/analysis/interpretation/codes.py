@@ -1,4 +1,4 @@
-"""The codes that identify each kind of statement, whatever its wording."""
+"""Defines the codes that identify each kind of statement, whatever its wording."""
 
 from enum import StrEnum
 

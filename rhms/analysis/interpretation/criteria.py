@@ -121,6 +121,7 @@ def _upright_t_waves(ecg: MeasuredEcg) -> Assessment:
         return False, f"Flat or inverted in {', '.join(low_leads)}"
 
     tallest_lead = max(leads, key=lambda lead: peaks_uv[lead])
+    # The median beat has one sample to a millisecond.
     is_above_half = median.leads[tallest_lead][j_point_ms:t_end_ms] > peaks_uv[tallest_lead] / 2
     if np.count_nonzero(is_above_half) < _MIN_T_WIDTH_MS:
         return False, f"Peaked in {tallest_lead}"

@@ -12,6 +12,7 @@ from rhms.record import Floats
 from rhms.record.samples import true_runs
 
 _MIN_BEATS = 5
+# The log odds of AF are a weighted sum of what the beats' timing and the atrial activity say.
 _TIMING_WEIGHT = 0.45
 _ATRIAL_WEIGHT = 1.15
 _PRIOR_LOG_ODDS = -0.6

@@ -1,6 +1,6 @@
 """Finds possible ventricular flutter and fibrillation (VF).
 
-They have no QRS complexes, so the beat detector finds noise or a racing pulse there. They differ from most
+They have no QRS complexes, so the beat detector finds noise or a very fast rate there. They differ from most
 noise in being one large oscillation of 3 to 8 Hz in every lead.
 """
 
@@ -19,10 +19,11 @@ _STEP_S = 1.0
 _TOLERANCE_S = 0.01
 _MIN_EPISODE_S = 4.0
 # This many intervals within one window are a rate of over 160 bpm.
-_RACING_INTERVALS = 8
+_FAST_INTERVAL_COUNT = 8
 
 # A lead with a smaller standard deviation is ignored.
 _MIN_LEAD_UV = 100.0
+_TINY_POWER = 1e-9  # This keeps a flat signal from causing a division by zero.
 _BASELINE_WANDER_HZ = 1
 # The spectrum must peak within this range, and hold this share of its power within a band around the peak.
 _MIN_PEAK_HZ = 2.5
@@ -36,7 +37,7 @@ def find_possible_vf(
 ) -> list[Span]:
     """Return the parts of the noisy and the very fast stretches that oscillate as VF does."""
     oscillating_s = []
-    for start_s, end_s in spans.union([*noisy_s, *_racing_spans(beats_s)]):
+    for start_s, end_s in spans.union([*noisy_s, *_fast_spans(beats_s)]):
         for window_start_s in np.arange(start_s, end_s - _WINDOW_S + _TOLERANCE_S, _STEP_S).tolist():
             window = (window_start_s, window_start_s + _WINDOW_S)
             if _oscillates(signal, leads, window):
@@ -45,11 +46,11 @@ def find_possible_vf(
     return [(start_s, end_s) for start_s, end_s in episodes_s if end_s - start_s >= _MIN_EPISODE_S]
 
 
-def _racing_spans(beats_s: Floats) -> list[Span]:
-    starts_s = beats_s[:-_RACING_INTERVALS]
-    ends_s = beats_s[_RACING_INTERVALS:]
-    is_racing = ends_s - starts_s < _WINDOW_S
-    return list(zip(starts_s[is_racing].tolist(), ends_s[is_racing].tolist(), strict=True))
+def _fast_spans(beats_s: Floats) -> list[Span]:
+    starts_s = beats_s[:-_FAST_INTERVAL_COUNT]
+    ends_s = beats_s[_FAST_INTERVAL_COUNT:]
+    is_fast = ends_s - starts_s < _WINDOW_S
+    return list(zip(starts_s[is_fast].tolist(), ends_s[is_fast].tolist(), strict=True))
 
 
 def _oscillates(signal: Signal, leads: Sequence[str], window: Span) -> bool:
@@ -65,7 +66,7 @@ def _oscillates(signal: Signal, leads: Sequence[str], window: Span) -> bool:
     hz = np.fft.rfftfreq(length, 1 / RATE_HZ)
     power = np.abs(np.fft.rfft(tapered_uv)) ** 2
     power[:, hz < _BASELINE_WANDER_HZ] = 0
-    shares = (power / (power.sum(axis=1, keepdims=True) + 1e-9)).mean(axis=0)
+    shares = (power / (power.sum(axis=1, keepdims=True) + _TINY_POWER)).mean(axis=0)
 
     peak_hz = hz[shares.argmax()]
     band_share = shares[np.abs(hz - peak_hz) <= _HALF_BAND_HZ].sum()

@@ -7,7 +7,7 @@ from rhms.storage.audit import SYSTEM_ACTOR, AuditEvent
 
 @dataclass(frozen=True)
 class Origin:
-    """Who handed a record to the `Importer`: a patient's device, or a user.
+    """Says who handed a record to the `Importer`: a patient's device, or a user.
 
     The journal keeps only the audit event of an import, so `of` has to be able to tell the origin from that.
     """

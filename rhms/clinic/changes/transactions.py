@@ -32,6 +32,7 @@ _NOT_YET_WRITTEN = "not yet written"
 class Transactions:
     """Runs changes to the archive so that a crash at any step loses nothing.
 
+    These are not database transactions: a journal entry makes a change to files recoverable.
     A `key` is the ID of the exam that is changed, or the one key under which all merges are made.
     """
 

@@ -1,1 +1,1 @@
-"""What an exam is, and how it is read from the archive."""
+"""Says what an exam is, and how it is read from the archive."""

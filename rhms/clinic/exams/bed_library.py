@@ -12,7 +12,7 @@ _SUFFIXES = (".xml", ".bed")
 
 @dataclass(frozen=True)
 class LoadedDescriptions:
-    """The folder's descriptions at one moment, and a sentence about each that cannot be used."""
+    """Holds the folder's descriptions at one moment, and a sentence about each that cannot be used."""
 
     stamps: tuple[tuple[Path, FileStamp], ...] = ()
     descriptions: tuple[BedDescription, ...] = ()

@@ -1,4 +1,4 @@
-"""An exam as it is opened, and as the catalogue describes it."""
+"""Defines an exam as it is opened, and as the catalogue describes it."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -17,7 +17,7 @@ from rhms.storage.filing import Filing
 
 @dataclass(frozen=True)
 class Exam:
-    """A record that is open for reading, with what the clinic knows about it."""
+    """Holds a record that is open for reading, with what the clinic knows about it."""
 
     path: Path
     record: Record

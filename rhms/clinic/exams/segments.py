@@ -1,4 +1,4 @@
-"""The rules for a study that arrives in segments, as a Holter does while it is still recording."""
+"""Holds the rules for a study that arrives in segments, as a Holter does while it is still recording."""
 
 import hashlib
 import json

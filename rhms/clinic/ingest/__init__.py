@@ -1,4 +1,4 @@
-"""The storage service: takes files into the archive, analyses them, and keeps alarms moving.
+"""Runs the storage service, which takes files into the archive, analyses them, and keeps alarms moving.
 
 `Intake` watches the folders, and hands each finished file to the `Importer`. `AnalysisQueue` then analyses
 it. `tasks.py` lists all the service's tasks, and `storage_service.py` runs them.

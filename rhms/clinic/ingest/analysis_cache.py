@@ -87,7 +87,10 @@ class AnalysisCache:
         return extend_findings(findings, signal, progress)
 
     def _store(self, analysed: Exam, archived: ArchivedExam, findings: Findings) -> None:
-        """Raise the alarms first: once the findings are stored, nothing looks at them for alarms again."""
+        """Raise the alarms, store the findings, and update the catalogue.
+
+        The alarms come first: once the findings are stored, nothing looks at them for alarms again.
+        """
         with self._locks.exam(archived.exam_id):
             exam = replace(self._exams.read(archived), findings=findings)
             # The segments of a study raise their own alarms as they come. Text messages do not.

@@ -48,28 +48,32 @@ class AnalysisQueue:
         """Return the latest failures. Such an exam stays in the worklist, and is tried again when opened."""
         return list(self._failures.values())[-_MAX_REPORTED_PROBLEMS:]
 
-    def catch_up(self, checkpoint: Callable[[], None] = lambda: None, longest_s: float = math.inf) -> None:
+    def analyse_pending(
+        self, checkpoint: Callable[[], None] = lambda: None, max_duration_s: float = math.inf
+    ) -> None:
         """Analyse all that waits, up to a length. `checkpoint` is called often, and stops this by raising."""
         if time.monotonic() > self._retry_at:
             self._failures = {}
             self._retry_at = time.monotonic() + _RETRY_FAILURES_AFTER_S
-        if longest_s > HOLTER_MIN_S:
+        if max_duration_s > HOLTER_MIN_S:
             self._analyse_waiting(checkpoint, HOLTER_MIN_S)
-        self._analyse_waiting(checkpoint, longest_s)
+        self._analyse_waiting(checkpoint, max_duration_s)
 
-    def _analyse_waiting(self, checkpoint: Callable[[], None], longest_s: float) -> None:
-        for entry in self._waiting(longest_s):
+    def _analyse_waiting(self, checkpoint: Callable[[], None], max_duration_s: float) -> None:
+        for entry in self._waiting(max_duration_s):
             # An exam that another process has in hand is left to that process.
             with suppress(BusyError), self._locks.analysis(entry.exam_id):
                 self._analyse(entry, checkpoint)
 
-    def _waiting(self, longest_s: float) -> Iterator[CatalogueEntry]:
+    def _waiting(self, max_duration_s: float) -> Iterator[CatalogueEntry]:
         """Yield the waiting exams batch by batch, passing over those that have failed or were just tried."""
         skipped_ids = set(self._failures)
         while True:
-            unanalysed = self._catalogue.due_for_analysis(longest_s, len(skipped_ids) + _BATCH_SIZE)
+            unanalysed = self._catalogue.due_for_analysis(max_duration_s, len(skipped_ids) + _BATCH_SIZE)
             batch = [entry for entry in unanalysed if entry.exam_id not in skipped_ids]
-            self.has_heavy_work = len(batch) >= _BATCH_SIZE or any(_takes_long(entry) for entry in batch)
+            self.has_heavy_work = len(batch) >= _BATCH_SIZE or any(
+                _exceeds_holter_min(entry) for entry in batch
+            )
             if not batch:
                 return
             skipped_ids = set(self._failures) | {entry.exam_id for entry in unanalysed}
@@ -78,15 +82,15 @@ class AnalysisQueue:
     def _analyse(self, entry: CatalogueEntry, checkpoint: Callable[[], None]) -> None:
         def on_progress(_: float) -> None:
             checkpoint()
-            if _takes_long(entry):  # A resting ECG that arrives meanwhile does not wait for a Holter.
-                self.catch_up(checkpoint, HOLTER_MIN_S)
+            if _exceeds_holter_min(entry):  # A resting ECG that arrives meanwhile does not wait for a Holter.
+                self.analyse_pending(checkpoint, HOLTER_MIN_S)
                 self.has_heavy_work = True
 
         try:
             on_progress(0)
             exam = self._exams.open(entry.path)
             self._analyses.ensure_analysed(exam, on_progress)
-            if _takes_long(entry):
+            if _exceeds_holter_min(entry):
                 with suppress(WriteError):  # The first save tries again, and says why it cannot.
                     self._importer.prepare_copy(exam)
         except (AbandonedError, DatabaseError, OfflineError):
@@ -99,6 +103,6 @@ class AnalysisQueue:
             self._failures[entry.exam_id] = f"{entry.path.name} could not be analysed ({error_name})."
 
 
-def _takes_long(entry: CatalogueEntry) -> bool:
-    """The test is strict, since `catch_up(HOLTER_MIN_S)` takes in an exam of exactly that length."""
+def _exceeds_holter_min(entry: CatalogueEntry) -> bool:
+    """Return whether the exam is longer than the minimum. One of exactly that length goes with the short."""
     return entry.recorded_s > HOLTER_MIN_S

@@ -22,8 +22,8 @@ from rhms.storage.archive import IncomingFiles
 from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
 from rhms.storage.rejected import RejectedFolder
 
-PATIENCE_S = 30.0
-"""A file that may be unfinished, or may belong to another, can lie still this long before it is rejected."""
+REJECT_AFTER_S = 30.0
+"""A file that may be unfinished, or may belong to another, is rejected once it is unchanged this long."""
 
 # Any other failure can be a file that is still being written: some senders set its full size first.
 _FINAL_FAILURES = (ReadFailure.NOT_AN_ECG, ReadFailure.UNSUPPORTED)
@@ -31,7 +31,7 @@ _FINAL_FAILURES = (ReadFailure.NOT_AN_ECG, ReadFailure.UNSUPPORTED)
 
 @dataclass
 class FolderState:
-    """What the intake remembers about one folder from one pass to the next."""
+    """Holds what the intake remembers about one folder from one pass to the next."""
 
     watcher: FolderWatcher
     unreadable: dict[InboxFile, ReadError] = field(default_factory=dict)
@@ -47,7 +47,7 @@ class FolderState:
 
 
 class FileHandler:
-    """The steps that `Intake` takes with a file, while it holds that file's lock."""
+    """Reads, archives or rejects one file for `Intake`, which holds that file's lock."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class FileHandler:
         heart_rate_importer: HeartRateImporter,
         late_files: LateFiles,
         rejected: RejectedFolder,
-        patience_s: float,
+        reject_after_s: float,
         clock: Callable[[], float],
     ) -> None:
         self._folders = folders
@@ -64,7 +64,7 @@ class FileHandler:
         self._heart_rate_importer = heart_rate_importer
         self._late_files = late_files
         self._rejected = rejected
-        self._patience_s = patience_s
+        self._reject_after_s = reject_after_s
         self._clock = clock
 
     def take(self, folder: FolderState, inbox_file: InboxFile, bed: LoadedDescriptions) -> ExamTaken | None:
@@ -80,8 +80,8 @@ class FileHandler:
 
         linked_inbox_files = _linked_inbox_files(folder, inbox_file, record.linked_files)
         all_inbox_files = [inbox_file, *linked_inbox_files]
-        required_stillness_s = STABLE_AFTER_S if record.states_its_length else self._patience_s
-        if any(folder.watcher.unchanged_for_s(part) < required_stillness_s for part in all_inbox_files):
+        min_unchanged_s = STABLE_AFTER_S if record.states_its_length else self._reject_after_s
+        if any(folder.watcher.unchanged_for_s(part) < min_unchanged_s for part in all_inbox_files):
             folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
@@ -102,9 +102,9 @@ class FileHandler:
         if error.failure in _FINAL_FAILURES:
             return True
         since_recall_s = self._clock() - folder.recalled_at
-        return min(folder.watcher.unchanged_for_s(inbox_file), since_recall_s) >= self._patience_s
+        return min(folder.watcher.unchanged_for_s(inbox_file), since_recall_s) >= self._reject_after_s
 
-    def dispose_of(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
+    def handle_unreadable(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""
         path = inbox_file.path
         error = folder.unreadable.pop(inbox_file)

@@ -27,7 +27,7 @@ from rhms.storage.studies import SegmentedStudy
 
 @dataclass(frozen=True)
 class IncomingRecord:
-    """A record that has been read, with the files that it was read from."""
+    """Holds a record that has been read, with the files that it was read from."""
 
     files: IncomingFiles
     record: Record
@@ -36,14 +36,14 @@ class IncomingRecord:
 
 
 class ImportedExam(NamedTuple):
-    """An exam that is in the archive. It is not new if the same bytes had come before."""
+    """Holds an exam that is in the archive. It is not new if the same bytes had come before."""
 
     exam: Exam
     is_new: bool
 
 
 class Importer:
-    """The one way into the archive, wherever a record comes from."""
+    """Puts records into the archive. This is the one way in, wherever a record comes from."""
 
     def __init__(
         self,

@@ -179,7 +179,7 @@ class Intake:
                 )
             elif self._handler.has_waited_enough(folder, inbox_file):
                 outcome = self._attempt(
-                    folder, inbox_file, partial(self._handler.dispose_of, folder, inbox_file)
+                    folder, inbox_file, partial(self._handler.handle_unreadable, folder, inbox_file)
                 )
                 if outcome:
                     finished.add(inbox_file)

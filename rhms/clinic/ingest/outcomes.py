@@ -1,4 +1,4 @@
-"""What can become of a file that arrives, and the sentence that says so."""
+"""Says what can become of a file that arrives, and the sentence that says so."""
 
 from dataclasses import dataclass
 from pathlib import Path

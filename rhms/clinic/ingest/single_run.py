@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from rhms.clinic.ingest.workers import LaunchHelper, Task, TaskReport, Worker
 
-SINGLE_RUN_PATIENCE_S = 5.0
+SINGLE_RUN_REJECT_AFTER_S = 5.0
 """Someone is waiting for a single run, so it gives a stalled file less time than the service does."""
 
 

@@ -1,4 +1,6 @@
-"""The folders that files arrive in: the inbox, which RHMS empties, and watched folders, which it leaves."""
+"""Keeps the folders that files arrive in: the inbox, which RHMS empties, and watched folders, which it
+leaves.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The one list of the storage service's tasks.
+"""Lists the storage service's tasks.
 
 The window, `rhms ingest`, `rhms ingest --once` and the helper processes all run this list, so a new task
 is added here and nowhere else.
@@ -77,7 +77,7 @@ def _intake_task(intake: Intake) -> Task:
 
 def _analysis_task(analysis_queue: AnalysisQueue) -> Task:
     def run_round(checkpoint: Checkpoint) -> None:
-        analysis_queue.catch_up(lambda: checkpoint(None))
+        analysis_queue.analyse_pending(lambda: checkpoint(None))
 
     def status() -> TaskStatus:
         return TaskStatus(analysis_queue.problems, is_heavy=analysis_queue.has_heavy_work)
@@ -137,7 +137,7 @@ def _reporting_outcomes(poll: Callable[[], Iterable[Outcome]]) -> Callable[[Chec
 
 
 def _settings_problems(storage: StorageFolder) -> list[str]:
-    """Alarms go on with the default settings if the clinic's are damaged, but someone has to be told."""
+    """Return a sentence if the clinic's settings cannot be read. Alarms then go by the defaults."""
     try:
         Policy.load(storage)
     except (RhmsError, OSError) as error:

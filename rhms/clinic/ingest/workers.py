@@ -29,7 +29,7 @@ class AbandonedError(Exception):
 
 @dataclass(frozen=True)
 class TaskStatus:
-    """How a task is getting on."""
+    """Says how a task is getting on."""
 
     problems: Sequence[str] = ()
     waiting_count: int = 0
@@ -41,7 +41,7 @@ class TaskStatus:
 
 
 class TaskReport(NamedTuple):
-    """A line for the person who runs `rhms ingest`, such as what became of a file."""
+    """Describes a line for the person who runs `rhms ingest`, such as what became of a file."""
 
     text: str
     is_rejection: bool = False
@@ -56,7 +56,7 @@ LaunchHelper = Callable[[str], "subprocess.Popen[bytes]"]
 
 @dataclass
 class Task:
-    """A job that the storage service does over and over, round by round."""
+    """Describes a job that the storage service does over and over, round by round."""
 
     name: str
     run_round: Callable[[Checkpoint], object]

@@ -26,7 +26,7 @@ _BYTES_PER_GB = 1e9
 
 
 class CheckResult(Enum):
-    """How one check came out."""
+    """Says how one check came out."""
 
     OK = auto()
     NOTE = auto()
@@ -35,7 +35,7 @@ class CheckResult(Enum):
 
 
 class Check(NamedTuple):
-    """One line of the doctor's output."""
+    """Holds one line of the doctor's output."""
 
     name: str
     result: CheckResult

@@ -30,7 +30,7 @@ _MAX_DAMAGE_LINES = 3
 
 @dataclass(frozen=True)
 class Verification:
-    """What was checked, and a sentence for each thing that is wrong."""
+    """Holds what was checked, and a sentence for each thing that is wrong."""
 
     exam_count: int
     audit_entry_count: int

@@ -22,7 +22,7 @@ class AlarmError(RhmsError):
 
 
 class Alarms:
-    """The clinic's alarms. A patient has one open alarm at a time, which gathers all its causes.
+    """Keeps the clinic's alarms. A patient has one open alarm at a time, which gathers all its causes.
 
     `AlarmTriggers` decides when to raise one, and `Escalation` who gets it.
     """
@@ -32,7 +32,7 @@ class Alarms:
         self._catalogue = catalogue
         self._audit = audit
 
-    def open(self) -> list[ClinicAlarm]:
+    def unacknowledged(self) -> list[ClinicAlarm]:
         """Return the alarms that nobody has acknowledged: by their most pressing cause, then oldest first."""
         most_pressing_first = list(AlarmSource)
 
@@ -62,6 +62,7 @@ class Alarms:
             for cause in self._not_yet_raised(event, causes):
                 self._register.alarm_events.put(AlarmEvent(_event_key(event, cause)))
                 is_silenced = self._is_silenced(patient_key, cause, now)
+                # `is_hushed` is the stored name of this detail.
                 self._audit.log(AuditAction.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_silenced)
                 if not is_silenced:
                     self._add_cause(patient_key, cause, now)
@@ -89,7 +90,7 @@ class Alarms:
     def follow_refiled_exams(self) -> None:
         """Move each open cause to the patient whose exam it now is, after a merge or a reassignment."""
         with self._register.transaction():
-            for alarm_id in [alarm.alarm_id for alarm in self.open()]:
+            for alarm_id in [alarm.alarm_id for alarm in self.unacknowledged()]:
                 # It is read afresh, since an earlier turn of this loop may have moved causes into it.
                 alarm = self._register.alarms.get(alarm_id)
                 assert alarm

@@ -47,7 +47,7 @@ class Escalation:
 
     def escalate(self) -> None:
         """Look at each open alarm once. The storage service calls this several times a second."""
-        alarms = self._alarms.open()
+        alarms = self._alarms.unacknowledged()
         if not alarms:
             return
         on_call = self._on_call()

@@ -22,8 +22,8 @@ _VERSION_1_KEYS = {
     StatementCode.ST_ELEVATION: "ST elevation",
     StatementCode.VERY_SMALL_COMPLEXES: "Very small complexes",
 }
-_MAX_IN_TENTHS_S = 9.95
-_MAX_IN_SECONDS_S = 120
+_MAX_DURATION_WITH_DECIMAL_S = 9.95  # From here on, a duration would round to 10.0 s.
+_MAX_DURATION_IN_SECONDS_S = 120
 
 
 def finding_key(statement: Statement) -> str:
@@ -44,9 +44,9 @@ def occurrence_key(statement: Statement) -> str:
 
 def _rounded_duration(duration_s: float) -> str:
     """Spell a duration as the stored keys do. This is kept apart from the wording on screen."""
-    if duration_s < _MAX_IN_TENTHS_S:
+    if duration_s < _MAX_DURATION_WITH_DECIMAL_S:
         return f"{duration_s:.1f} s"
-    if duration_s < _MAX_IN_SECONDS_S:
+    if duration_s < _MAX_DURATION_IN_SECONDS_S:
         return f"{duration_s:.0f} s"
     hours, minutes = divmod(round(duration_s / 60), 60)
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"

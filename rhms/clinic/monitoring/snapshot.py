@@ -1,4 +1,4 @@
-"""What all stations share at one moment: the alarms, who has which exam open, and the hand-overs."""
+"""Holds what all stations share at one moment: the alarms, who has which exam open, and the hand-overs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from rhms.storage.register import ClinicAlarm, Handover, OpenWindow, User
 
 @dataclass(frozen=True)
 class ClinicSnapshot:
-    """The state of the clinic at one moment. The window draws it without touching a database."""
+    """Holds the state of the clinic at one moment. The window draws it without touching a database."""
 
     alarms: tuple[ClinicAlarm, ...] = ()
     other_windows: tuple[OpenWindow, ...] = ()

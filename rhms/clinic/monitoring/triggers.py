@@ -139,6 +139,7 @@ class AlarmTriggers:
         since = datetime.fromtimestamp(plan.last_contact_at)
         reason = f"Nothing received since {times.format_date(since)}, {since:%H:%M}"
         for latest_exam in self._catalogue.latest_of_patient(patient_key, 1):
+            # "silence" is the stored key of an overdue device, and has nothing to do with silencing.
             cause = AlarmCause(AlarmSource.OVERDUE, "silence", reason, latest_exam.exam_id)
             self._alarms.raise_once(patient_key, f"{plan.patient_key} {plan.last_contact_at}", [cause])
 

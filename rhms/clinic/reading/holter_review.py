@@ -1,4 +1,4 @@
-"""The rules for stepping through a Holter's episodes, and for placing the strips of its summary."""
+"""Holds the rules for stepping through a Holter's episodes, and for placing the strips of its summary."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""The rules for where the markers of the median beat's wave boundaries stand, and where they may go."""
+"""Holds the rules for where the markers of the median beat's wave boundaries stand, and where they may go."""
 
 from dataclasses import asdict
 

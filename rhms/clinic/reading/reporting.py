@@ -101,7 +101,7 @@ def _check_no_unseen_report(on_disk: Record, shown: Record, report: Report, path
 
 
 def save(
-    path: Path, amendment: Amendment, shown: Record, announce: Callable[[Path], None] = lambda _: None
+    path: Path, amendment: Amendment, shown: Record, before_rename: Callable[[Path], None] = lambda _: None
 ) -> Record:
     """Save the amendment into the file, and return the record as saved.
 
@@ -115,7 +115,7 @@ def save(
         if amendment.report:
             _check_no_unseen_report(on_disk, shown, amendment.report, path)
 
-    return record_files.amend(path, amendment, check_may_save, announce)
+    return record_files.amend(path, amendment, check_may_save, before_rename)
 
 
 def check_is_outside_archive(path: Path) -> None:

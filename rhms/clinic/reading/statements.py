@@ -51,11 +51,11 @@ class StatementLibrary:
         return cls(tuple(statements.values()))
 
     @classmethod
-    def load(cls, home: StorageFolder | None) -> "StatementLibrary":
+    def load(cls, storage: StorageFolder | None) -> "StatementLibrary":
         """Return the clinic's own library, or else the one that RHMS comes with."""
         path = (
-            home.statements_file
-            if home and home.statements_file.exists()
+            storage.statements_file
+            if storage and storage.statements_file.exists()
             else resource_path("statements.json")
         )
         try:
@@ -64,9 +64,9 @@ class StatementLibrary:
         except (KeyError, AttributeError, LibraryError) as error:
             raise StorageError(path, "it is not a list of abbreviations and statements") from error
 
-    def save(self, home: StorageFolder) -> None:
+    def save(self, storage: StorageFolder) -> None:
         texts = {statement.abbreviation: statement.text for statement in self.statements}
-        durable.write_json(home.statements_file, VERSION, {"statements": texts})
+        durable.write_json(storage.statements_file, VERSION, {"statements": texts})
 
     def expansion(self, abbreviation: str) -> str | None:
         """Return the text that an abbreviation stands for, in whatever case it was typed."""

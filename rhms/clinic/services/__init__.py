@@ -1,4 +1,4 @@
-"""What a signed-in user may do, with a class for each subject. A `Session` hands them out.
+"""Holds what a signed-in user may do, with a class for each subject. A `Session` hands them out.
 
 A service checks the user's rights, and writes the audit log, wherever an act calls for that. Unless it says
 otherwise, a method may touch the disk, so the window calls it off the GUI thread.

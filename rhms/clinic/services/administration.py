@@ -27,7 +27,7 @@ _ESCAPED_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class AdministrationService:
-    """The upkeep of a storage folder."""
+    """Looks after the storage folder and its audit log for an administrator."""
 
     def __init__(
         self,

@@ -21,7 +21,7 @@ _MAX_ACKNOWLEDGED_IN_HISTORY = 200
 
 @dataclass(frozen=True)
 class AlarmContext:
-    """What someone who answers an alarm needs: whose it is, its ECG, and how to reach the patient."""
+    """Holds what someone who answers an alarm needs: whose it is, its ECG, and how to reach the patient."""
 
     entry: CatalogueEntry | None
     exam: Exam | None = None
@@ -32,7 +32,7 @@ class AlarmContext:
 
 
 class AlarmService:
-    """The user's way to the clinic's alarms."""
+    """Lists and acknowledges alarms for the signed-in user."""
 
     def __init__(
         self,
@@ -48,13 +48,16 @@ class AlarmService:
         self._care_plans = care_plans
         self._exams = exams
 
-    def open(self) -> list[ClinicAlarm]:
+    def unacknowledged(self) -> list[ClinicAlarm]:
         """Return the alarms that nobody has acknowledged, the most pressing first."""
-        return self._alarms.open()
+        return self._alarms.unacknowledged()
 
     def history(self) -> list[tuple[ClinicAlarm, CatalogueEntry | None]]:
         """Return the open alarms and then those last acknowledged, each with its exam."""
-        alarms = [*self._alarms.open(), *self._alarms.recently_acknowledged(_MAX_ACKNOWLEDGED_IN_HISTORY)]
+        alarms = [
+            *self._alarms.unacknowledged(),
+            *self._alarms.recently_acknowledged(_MAX_ACKNOWLEDGED_IN_HISTORY),
+        ]
         return [(alarm, self._masked_entry(alarm)) for alarm in alarms]
 
     def acknowledge(self, alarm: ClinicAlarm, *, silence: bool = False) -> None:
@@ -105,7 +108,7 @@ def _first_phone(records: Sequence[Record]) -> str | None:
 
 
 def _latest_position(records: Sequence[Record]) -> Position | None:
-    """A position with no time of its own has its record's. Among equal times, the last one listed wins."""
+    """Return the latest position in these records. One with no time of its own has its record's."""
     positions = []
     for record in records:
         for position in record.positions:

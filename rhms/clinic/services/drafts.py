@@ -13,7 +13,7 @@ _FOLDER_NAME_LENGTH = 16
 
 
 class DraftService:
-    """Each user has drafts of their own. One from before there were users goes to whoever can use it."""
+    """Keeps each user's own drafts. One from before there were users goes to whoever can use it."""
 
     def __init__(self, user: User | None, storage: StorageFolder, exams: ExamService) -> None:
         self._is_signed_in = user is not None

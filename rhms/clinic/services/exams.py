@@ -30,7 +30,10 @@ _RESTRICTED = "this exam is restricted to other specialties"
 
 
 class ExamService:
-    """The user's way to one exam. `check_release`, `why_unchangeable` and `may_mark_read` answer at once."""
+    """Loads, exports and saves exams for the signed-in user.
+
+    `check_may_export`, `why_unchangeable` and `may_mark_read` touch no disk, so the GUI thread may call them.
+    """
 
     def __init__(
         self,
@@ -109,18 +112,18 @@ class ExamService:
         self._log(AuditAction.OVERRIDE, exam, reason=reason)
         self._permissions.start_override(exam.key)
 
-    def check_release(self, exam: Exam) -> None:
+    def check_may_export(self, exam: Exam) -> None:
         """Raise unless the user may print or export the exam."""
         reporting.check_exportable(exam.record, exam.path)
         if self._is_restricted(exam):
             raise DeniedError(f"{_RESTRICTED.capitalize()}, so you cannot print or export it.")
 
-    def release(self, exams: Iterable[Exam], action: AuditAction, **details: object) -> None:
+    def authorise_export(self, exams: Iterable[Exam], action: AuditAction, **details: object) -> None:
         """Check and log that the exams leave RHMS. Call this before printing or exporting them."""
         self._permissions.refresh()
         with self._register.transaction():
             for exam in exams:
-                self.check_release(exam)
+                self.check_may_export(exam)
                 self._log(action, exam, **details)
 
     def why_unchangeable(self, exam: Exam) -> str | None:
@@ -174,7 +177,7 @@ class ExamService:
 
 
 def _right_to_save(exam: Exam, amendment: Amendment) -> Right:
-    """Only a physician can confirm a report, or put any report in the place of a confirmed one."""
+    """Return the right that a save needs. Only a physician can confirm a report, or replace one that is."""
     if amendment.report is None:
         return Right.ANNOTATE
     for report in (amendment.report, exam.stored_record.signed_report):

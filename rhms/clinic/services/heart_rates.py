@@ -18,7 +18,7 @@ from rhms.storage.heart_rates import HeartRateArchive
 
 @dataclass(frozen=True)
 class UnknownNumber:
-    """A phone number that sent heart rates while no patient was known by it."""
+    """Describes a phone number that sent heart rates while no patient was known by it."""
 
     number: str
     last_message: datetime

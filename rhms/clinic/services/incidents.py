@@ -27,7 +27,7 @@ _MAX_NAME_LENGTH = 80
 
 
 class IncidentService:
-    """An incident is a name that several exams of one patient share, such as one night's attack."""
+    """Groups and merges incidents. An incident is a name that several exams of one patient share."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class IncidentService:
         exams = self._load_of_one_patient(entries)
         _check_can_be_merged(exams)
         for exam in exams:
-            self._exams.check_release(exam)
+            self._exams.check_may_export(exam)
         merged = self._archive(merge_records(exams, report), exams)
         return self._patients.refile(merged, replace(merged.filing, incident=exams[0].filing.incident))
 
@@ -74,7 +74,7 @@ class IncidentService:
     def _archive(self, record: Record, sources: Sequence[Exam]) -> Exam:
         with tempfile.TemporaryDirectory(dir=self._storage.archive, prefix=".rhms-", suffix=".tmp") as folder:
             path = record_files.write(record, "escp", Path(folder, "incident.scp"))
-            self._exams.release(sources, AuditAction.EXPORT, to="the incident's merged record")
+            self._exams.authorise_export(sources, AuditAction.EXPORT, to="the incident's merged record")
             written = formats.read(path)
             # It is filed under their patient, whatever the identity rules would make of its name and ID.
             incoming = IncomingRecord(

@@ -13,7 +13,7 @@ from rhms.storage.register import Register
 
 
 class SettingsService:
-    """The settings that all stations share: the policy, the statement library and the watched folders."""
+    """Reads and changes the shared settings: the policy, the statement library and the watched folders."""
 
     def __init__(
         self, permissions: Permissions, audit: AuditTrail, storage: StorageFolder, register: Register

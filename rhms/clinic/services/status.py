@@ -17,7 +17,7 @@ from rhms.storage.rejected import RejectedFolder, Rejection
 
 @dataclass(frozen=True)
 class StationInfo:
-    """The facts about a station that its window shows."""
+    """Holds the facts about a station that its window shows."""
 
     name: str
     is_demo: bool
@@ -57,7 +57,7 @@ class StatusService:
 
     def snapshot(self, login: str | None = None) -> ClinicSnapshot:
         """Return the clinic as this user sees it. Windows that they left here in a crash do not count."""
-        alarms = self._alarms.open()
+        alarms = self._alarms.unacknowledged()
         other_windows = [
             window
             for window in presence.open_windows(self._register)

@@ -1,4 +1,4 @@
-"""The rules for who may do what.
+"""Defines the rules for who may do what.
 
 A user's roles decide what they may do. Their specialty decides what they may see of a record whose sender
 restricted it to certain specialties (e-SCP-ECG+ tag 211).
@@ -21,7 +21,7 @@ class RestrictedError(DeniedError):
 
 
 class Right(Enum):
-    """Something that only certain roles may do. Anyone who has signed in may view.
+    """Names something that only certain roles may do. Anyone who has signed in may view.
 
     Each value completes the sentence “Only a physician can …”.
     """
@@ -53,7 +53,7 @@ _ROLES_IN_WORDS = {
 
 
 class Visibility(Enum):
-    """How much of a record a user may see."""
+    """Says how much of a record a user may see."""
 
     ALL = auto()
     PART = auto()

@@ -18,7 +18,7 @@ _GAP_BEFORE_UNPLACED_RECORD_S = 1
 
 @dataclass
 class RecordContents:
-    """The samples, annotations and measurements of one `Record` element."""
+    """Holds the samples, annotations and measurements of one `Record` element."""
 
     node: Node
     start_s: float = 0.0

@@ -15,7 +15,7 @@ ROOT_ELEMENT = "ECGStudy"
 
 @dataclass(frozen=True)
 class EcgAwareStudy:
-    """A parsed document about one patient, with a session for each of its `Record` elements."""
+    """Holds a parsed document about one patient, with a session for each of its `Record` elements."""
 
     document: xml_text.Document
     values: ValueReader

@@ -30,7 +30,7 @@ _PREAMBLE = struct.Struct("<8sHI")  # It holds the magic string, the version and
 
 @dataclass
 class Addendum:
-    """The contents of section 208. The defaults are those of a file that has no such section."""
+    """Holds the contents of section 208. The defaults are those of a file that has no such section."""
 
     reports: list[Report] = field(default_factory=list)
     section_8_sha256: str | None = None

@@ -21,7 +21,10 @@ _PROTECTED_AREA_BYTES = 8
 
 
 class BeatEntry(NamedTuple):
-    """One beat and its subtraction zone. Sample numbers count from 1, and the zone includes its end."""
+    """Describes one beat and its subtraction zone.
+
+    Sample numbers count from 1, and the zone includes its end.
+    """
 
     beat_type: int
     zone_start: int
@@ -30,7 +33,9 @@ class BeatEntry(NamedTuple):
 
 
 class BimodalRun(NamedTuple):
-    """A stretch of a bimodal lead in which each group of `group_size` samples is stored as one value."""
+    """Describes a stretch of a bimodal lead in which each group of `group_size` samples is stored as one
+    value.
+    """
 
     sample_count: int
     group_size: int
@@ -55,7 +60,7 @@ class BimodalRun(NamedTuple):
 
 @dataclass(frozen=True)
 class BeatTable:
-    """The contents of section 4: where the beats are, and how the reference beat lines up with them."""
+    """Holds the contents of section 4: where the beats are, and how the reference beat lines up with them."""
 
     reference_length_ms: int
     reference_fiducial: int

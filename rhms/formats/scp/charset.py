@@ -56,7 +56,7 @@ _ASCII_SPELLINGS = {
 
 @dataclass(frozen=True)
 class Charset:
-    """A character set, identified by its code in tag 14."""
+    """Describes a character set, identified by its code in tag 14."""
 
     code: int = ASCII
 

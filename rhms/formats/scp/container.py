@@ -88,7 +88,7 @@ def recognises(head: bytes) -> bool:
 
 @dataclass(frozen=True)
 class SectionLocation:
-    """Where a section lies in the file, with its header."""
+    """Says where a section lies in the file, with its header."""
 
     number: int
     offset: int
@@ -226,7 +226,9 @@ class SectionReader:
 
 @dataclass(frozen=True)
 class OutputPart:
-    """A stretch of a record being written: a section, or bytes between sections if it has no number."""
+    """Describes a stretch of a record being written: a section, or bytes between sections if it has no
+    number.
+    """
 
     number: int | None
     length: int

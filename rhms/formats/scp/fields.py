@@ -116,7 +116,7 @@ def encode_time(time: datetime | None, zone: tzinfo | None) -> bytes:
 
 
 class TaggedField(NamedTuple):
-    """One field of section 1 or section 204."""
+    """Describes one field of section 1 or section 204."""
 
     tag: int
     value: bytes

@@ -42,7 +42,7 @@ LONGEST_DEFAULT_CODE_BITS = _WORD_CODE_BITS
 
 
 class HuffmanCode(NamedTuple):
-    """One entry of a Huffman table."""
+    """Describes one entry of a Huffman table."""
 
     prefix: int
     """Its first bit in the stream is its highest bit here."""

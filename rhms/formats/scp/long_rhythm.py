@@ -42,7 +42,7 @@ _GAP_BEFORE_UNTIMED_BLOCK_S = 1
 
 @dataclass(frozen=True)
 class StoredBlock:
-    """One unbroken stretch of the rhythm, with its leads in the order of section 3."""
+    """Describes one unbroken stretch of the rhythm, with its leads in the order of section 3."""
 
     time: datetime | None
     rate_hz: float

@@ -47,7 +47,7 @@ _NEGATIVE_AMPLITUDES = {f"{wave} amplitude" for wave in ("Q", "S", "S'", "P-", "
 
 @dataclass(frozen=True)
 class GlobalMeasurements:
-    """The contents of section 7."""
+    """Holds the contents of section 7."""
 
     values: list[Measurement]
     boundaries: WaveBoundaries

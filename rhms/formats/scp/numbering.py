@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class ScpSection(IntEnum):
-    """The number of a section. Those from 200 to 207 are e-SCP-ECG+'s, and 208 is RHMS's own."""
+    """Names the number of a section. Those from 200 to 207 are e-SCP-ECG+'s, and 208 is RHMS's own."""
 
     DIRECTORY = 0
     HEADER = 1
@@ -32,7 +32,7 @@ class ScpSection(IntEnum):
 
 
 class ScpTag(IntEnum):
-    """The tag of a field in section 1. Those from 200 to 216 are e-SCP-ECG+'s."""
+    """Names the tag of a field in section 1. Those from 200 to 216 are e-SCP-ECG+'s."""
 
     FAMILY_NAME = 0
     GIVEN_NAME = 1

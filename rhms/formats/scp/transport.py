@@ -22,7 +22,7 @@ _IGNORED_BYTES = b" \t\r\n=\x1a"  # The last is the end-of-file mark of DOS.
 
 @dataclass(frozen=True)
 class Base64Layout:
-    """How a Base64 file was broken into lines, so that a save can keep it so."""
+    """Says how a Base64 file was broken into lines, so that a save can keep it so."""
 
     line_length: int | None
     newline: bytes

@@ -41,7 +41,7 @@ _FULL_SCALE_COUNTS = 1 << 15
 
 @dataclass(frozen=True)
 class LeadEntry:
-    """One lead as section 3 lists it."""
+    """Describes one lead as section 3 lists it."""
 
     name: str
     code: int
@@ -52,7 +52,7 @@ class LeadEntry:
 
 @dataclass(frozen=True)
 class LeadTable:
-    """The contents of section 3: the leads, and whether the reference beat was subtracted from them."""
+    """Holds the contents of section 3: the leads, and whether the reference beat was subtracted from them."""
 
     leads: list[LeadEntry]
     is_beat_subtracted: bool

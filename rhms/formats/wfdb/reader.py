@@ -100,7 +100,7 @@ def _read_signal(head: WfdbHeader, linked: LinkedFiles, warnings: list[str]) -> 
         # The file is reported as missing, since the one that belongs here may be yet to come.
         file_name = ecg_channels[0].file
         cause = f"its linked file “{file_name}” fails every checksum: it is damaged, or is another record's"
-        raise FormatError(cause, missing=file_name)
+        raise FormatError(cause, missing_file=file_name)
     warnings += [f"Lead {name} fails its checksum: its samples are damaged." for name in checksum_failures]
     return Signal(rate_hz, (Block(0.0, frame_count * samples_per_frame),), leads)
 

@@ -23,7 +23,7 @@ _MIN_GROWTH_S = 0.01
 
 
 class DisplayedAlarm(NamedTuple):
-    """An alarm as the cards show it."""
+    """Holds an alarm as the cards show it."""
 
     alarm: ClinicAlarm
     context: AlarmContext

@@ -25,7 +25,7 @@ _DEFAULT_LEAD = "II"
 
 
 class AlarmStrip(QWidget):
-    """The ECG strip in the middle of an alarm's card."""
+    """Shows the ECG strip in the middle of an alarm's card."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -33,7 +33,10 @@ _ADDRESSES_HEIGHT_PX = 66
 
 @dataclass(frozen=True)
 class TypedPassword:
-    """A new password as it was typed twice. Unlike the fields, it can be read in a background thread."""
+    """Holds a new password as it was typed twice.
+
+    Unlike the fields, it can be read in a background thread.
+    """
 
     password: str = field(repr=False)
     repetition: str = field(repr=False)
@@ -46,7 +49,7 @@ class TypedPassword:
 
 
 class NewPasswordFields:
-    """The two fields in which a new password is typed and repeated."""
+    """Holds the two fields in which a new password is typed and repeated."""
 
     def __init__(self) -> None:
         self.password_field = password_field()

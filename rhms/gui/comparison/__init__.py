@@ -1,1 +1,1 @@
-"""The window that compares exams of different dates."""
+"""Defines the window that compares exams of different dates."""

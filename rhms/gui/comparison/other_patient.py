@@ -1,4 +1,4 @@
-"""The dialog that makes it a deliberate step to compare one patient's ECG with another's."""
+"""Defines the dialog that makes it a deliberate step to compare one patient's ECG with another's."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,4 @@
-"""The row of the patient's exams in time order, in which the reader ticks those to compare."""
+"""Defines the row of the patient's exams in time order, in which the reader ticks those to compare."""
 
 from collections.abc import Collection, Sequence
 

@@ -1,4 +1,4 @@
-"""The window that shows two to four exams stacked, side by side or superimposed, and their trends."""
+"""Defines the window that shows two to four exams stacked, side by side or superimposed, and their trends."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -351,7 +351,7 @@ class ComparisonWindow(Dialog):
         exams = [compared.exam for compared in compared_exams]
         try:
             for exam in exams:
-                self._session.exams.check_release(exam)
+                self._session.exams.check_may_export(exam)
         except RhmsError as error:
             self._show_error(error)
             return
@@ -368,7 +368,7 @@ class ComparisonWindow(Dialog):
             return printouts.comparison_pages(printed_exams, exam_figures, patient_key, size, model.formula)
 
         def release(destination: str) -> None:
-            self._session.exams.release(exams, AuditAction.PRINT, to=destination, what="comparison")
+            self._session.exams.authorise_export(exams, AuditAction.PRINT, to=destination, what="comparison")
 
         clinic_name = self._session.settings.clinic_name()
         PrintDialog(self, self._preferences, clinic_name, name, make_pages, release).open()

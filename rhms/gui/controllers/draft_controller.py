@@ -53,7 +53,7 @@ class DraftController(QObject):
         self._drafts_by_key: dict[str, Draft] = {}
         """These were edited in this window, so they are newer than the drafts that exams were loaded with."""
         self._awaiting_autosave: dict[str, Exam] = {}
-        self._saves_under_way: dict[str, bool] = {}
+        self._stays_open_by_saving_key: dict[str, bool] = {}
         """For each exam that is being saved, this says whether its report stays open."""
         self._cached_reviewed: ReviewedExam | None = None
         self._cached_changes = AnnotationChanges()
@@ -134,14 +134,14 @@ class DraftController(QObject):
         exam = self.loader.exam
         if exam is None or self.loader.is_opening:
             return False
-        return self._saves_under_way.get(exam.key, True)
+        return self._stays_open_by_saving_key.get(exam.key, True)
 
     @property
     def is_idle(self) -> bool:
         return self._write_queue.is_idle and not self._autosave_timer.isActive()
 
     def is_saving(self, key: str) -> bool:
-        return key in self._saves_under_way
+        return key in self._stays_open_by_saving_key
 
     # Editing
 
@@ -240,7 +240,7 @@ class DraftController(QObject):
             return saved_exam
 
         def on_saved(saved_exam: Exam) -> None:
-            del self._saves_under_way[exam.key]
+            del self._stays_open_by_saving_key[exam.key]
             latest_draft = self._drafts_by_key.get(exam.key)
             self._set_draft(exam, Draft())
             if latest_draft and latest_draft is not draft_at_start:  # The reader typed during the save.
@@ -251,14 +251,14 @@ class DraftController(QObject):
             self.saved.emit(saved_exam)
 
         self.autosave_now()
-        self._saves_under_way[exam.key] = stays_open
+        self._stays_open_by_saving_key[exam.key] = stays_open
         self._write_queue.start(
             write_record_and_draft, on_saved, lambda error: self._on_save_failed(exam, error)
         )
         self.changed.emit()
 
     def _on_save_failed(self, exam: Exam, error: Exception) -> None:
-        del self._saves_under_way[exam.key]
+        del self._stays_open_by_saving_key[exam.key]
         self.changed.emit()
         if diagnostics.is_unexpected(error):
             self.failed.emit(error)

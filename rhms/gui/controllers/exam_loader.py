@@ -52,7 +52,7 @@ class LoadedExams:
     previous: ExamWithFindings | None = None
     previous_problem: str | None = None
     """This says why the previous exam could not be loaded."""
-    history: Sequence[CatalogueEntry] = ()
+    other_holters: Sequence[CatalogueEntry] = ()
     """For a Holter, these are the patient's other Holters."""
 
 
@@ -274,8 +274,8 @@ class ExamLoader(QObject):
                 self._update(replace(after, current=self.loaded.current))
                 if self._analysis_job is None:
                     self.analyse()
-            elif after.history != self.loaded.history:
-                self._update(replace(self.loaded, history=after.history))
+            elif after.other_holters != self.loaded.other_holters:
+                self._update(replace(self.loaded, other_holters=after.other_holters))
 
         self._read_queue.start(lambda _: self._with_previous(before), on_loaded, self.failed.emit)
 
@@ -359,7 +359,7 @@ class ExamLoader(QObject):
         try:
             if is_holter(exam.record.signal):
                 holters = [entry for entry in exams.history(exam) if has_holter_length(entry.recorded_s)]
-                loaded = replace(loaded, history=holters)
+                loaded = replace(loaded, other_holters=holters)
             previous_entry = exams.previous(exam)
             if previous_entry:
                 if loaded.previous and loaded.previous.exam.key == previous_entry.exam_id:

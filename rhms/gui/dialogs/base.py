@@ -16,7 +16,10 @@ StandardButton = QDialogButtonBox.StandardButton
 
 
 class Dialog(QDialog):
-    """A dialog with a row of buttons at the bottom. Show it with `open`; it deletes itself once closed."""
+    """Shows a dialog with a row of buttons at the bottom.
+
+    Show it with `open`; it deletes itself once closed.
+    """
 
     def __init__(self, parent: QWidget | None, title: str) -> None:
         super().__init__(parent)
@@ -45,7 +48,7 @@ class Dialog(QDialog):
 
 
 class BackgroundTaskDialog(Dialog):
-    """A dialog that reads or writes the disk or the database, which it does in a background thread.
+    """Runs a dialog's work on the disk or the database in a background thread.
 
     It shows what went wrong in a label, which a subclass has to include in its layout.
     """

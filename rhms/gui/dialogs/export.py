@@ -131,7 +131,7 @@ class ExportDialog(Dialog):
         try:
             exam = self._session.exams.load(path)
             title = f"{patient_name(exam.record)}, {date_time_text(exam.first_sample_time)}"
-            self._session.exams.release(
+            self._session.exams.authorise_export(
                 [exam],
                 AuditAction.EXPORT,
                 to=export.folder,

@@ -15,7 +15,7 @@ _PROMPT_TOP_PX = 46
 
 
 class EdgePicker(Tool):
-    """After `begin`, takes the next click on the trace as an episode's new start or end."""
+    """Takes the next click on the trace, after `begin`, as an episode's new start or end."""
 
     def __init__(self, on_picked: Callable[[Episode, Span], object]) -> None:
         self._on_picked = on_picked

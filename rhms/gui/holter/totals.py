@@ -41,7 +41,7 @@ class TotalsPage(HtmlPanel):
         else:
             self.strip_requested.emit(float(target))
 
-    def _sections(self, case: LoadedExams) -> Iterator[str]:
+    def _sections(self, loaded: LoadedExams) -> Iterator[str]:
         reviewed = self._drafts.reviewed
         if reviewed is None or reviewed.totals is None:
             yield paragraph(tr("Not analysed yet."), theme.current().faint)
@@ -51,7 +51,7 @@ class TotalsPage(HtmlPanel):
         yield _totals_table(totals, reviewed)
         yield from _strip_list(reviewed)
         yield _titled_table(
-            tr("AF across Holters"), wording.af_burden_table(case.history, reviewed.record, totals)
+            tr("AF across Holters"), wording.af_burden_table(loaded.other_holters, reviewed.record, totals)
         )
         yield _titled_table(tr("By the hour"), wording.hourly_table(totals, reviewed.record))
 

@@ -1,1 +1,1 @@
-"""The panels that surround the trace on the reading page."""
+"""Defines the panels that surround the trace on the reading page."""

@@ -1,4 +1,4 @@
-"""The Analysis tab: the classification and its criteria, axes, ST levels and beat templates."""
+"""Defines the Analysis tab: the classification and its criteria, axes, ST levels and beat templates."""
 
 import math
 from collections.abc import Iterator

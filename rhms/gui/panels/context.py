@@ -1,4 +1,6 @@
-"""The Context tab, which shows whatever a record holds besides its ECG: details, vital signs, position."""
+"""Defines the Context tab, which shows whatever a record holds besides its ECG: details, vital signs,
+position.
+"""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The editor of the report's text, which completes an abbreviation from the statement library."""
+"""Defines the editor of the report's text, which completes an abbreviation from the statement library."""
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QFocusEvent, QKeyEvent, QTextCursor

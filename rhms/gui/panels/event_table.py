@@ -1,4 +1,4 @@
-"""The table in the Events tab, which gives each event's time, description and author."""
+"""Defines the table in the Events tab, which gives each event's time, description and author."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The base of the panels that show formatted text with links, and the HTML that they are written in.
+"""Defines the base of the panels that show formatted text with links, and the HTML that they are written in.
 
 Every function here that takes `text` escapes it. `line` takes HTML that those functions have made.
 """

@@ -1,4 +1,4 @@
-"""The table of headline measurements, in three columns: the device's, RHMS's and the reader's own."""
+"""Defines the table of headline measurements, in three columns: the device's, RHMS's and the reader's own."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The panel in which the physician writes and confirms the report."""
+"""Defines the panel in which the physician writes and confirms the report."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The text of the Reading tab: RHMS's findings, earlier reports, the previous exam and vital signs.
+"""Defines the text of the Reading tab: RHMS's findings, earlier reports, the previous exam and vital signs.
 
 The device's text, RHMS's findings and a physician's words never look alike.
 """

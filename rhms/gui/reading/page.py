@@ -1,4 +1,4 @@
-"""The page on which an exam is read: its banner, its trace, and the panels beside that."""
+"""Defines the page on which an exam is read: its banner, its trace, and the panels beside that."""
 
 from enum import StrEnum
 
@@ -396,7 +396,7 @@ class ReadingPage(QWidget):
         exam = loaded.current.exam
         session = self._loader.session
         try:
-            session.exams.check_release(exam)
+            session.exams.check_may_export(exam)
         except RhmsError as error:
             self.failed.emit(error)
             return
@@ -408,11 +408,11 @@ class ReadingPage(QWidget):
 
         def make_pages(size: PaperSize) -> list[Page]:
             if is_summary:
-                return summary_pages(printed_exam.reviewed, self.area.settings, size, loaded.history)
+                return summary_pages(printed_exam.reviewed, self.area.settings, size, loaded.other_holters)
             return printouts.report_pages(printed_exam, size, formula)
 
         def release(destination: str) -> None:
-            session.exams.release([exam], AuditAction.PRINT, to=destination)
+            session.exams.authorise_export([exam], AuditAction.PRINT, to=destination)
 
         note = tr("Your unsaved report is not on these pages.") if self._drafts.draft.has_report else ""
         clinic_name = session.settings.clinic_name()

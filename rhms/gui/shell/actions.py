@@ -1,4 +1,7 @@
-"""The one registry of what a user can do. It feeds the menus, the toolbar and the list of shortcuts."""
+"""Defines the one registry of what a user can do.
+
+It feeds the menus, the toolbar and the list of shortcuts.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar

@@ -102,9 +102,8 @@ class WindowController(QObject):
             popup.close()
         for file_dialog in window.findChildren(QFileDialog):
             file_dialog.reject()
-        window.alarms.show_snapshot(
-            ClinicSnapshot()
-        )  # An empty snapshot takes the alarm cards off the screen.
+        # An empty snapshot takes the alarm cards off the screen.
+        window.alarms.show_snapshot(ClinicSnapshot())
         dialogs = [child for child in window.findChildren(QWidget) if child.isWindow() and child.isVisible()]
         self._hidden_windows = [window, *dialogs]
         self.sign_in_window.prompt(window.session.user, reason, window.geometry())

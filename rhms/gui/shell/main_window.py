@@ -1,4 +1,4 @@
-"""The main window, which creates its parts and connects them."""
+"""Defines the main window, which creates its parts and connects them."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,7 +53,7 @@ _DEFAULT_PAGE_WIDTH_PX = 1110
 
 
 class MainWindow(QMainWindow):
-    """One user's window, with the lists on the left and the reading page on the right.
+    """Shows one user's window, with the lists on the left and the reading page on the right.
 
     `WindowController` creates one for each session, and passes on to it what the poller finds.
     """

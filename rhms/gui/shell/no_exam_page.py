@@ -1,4 +1,4 @@
-"""The page that takes the place of the reading page while no exam is open."""
+"""Defines the page that takes the place of the reading page while no exam is open."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The file dialog of File > Open."""
+"""Defines the file dialog of File > Open."""
 
 from pathlib import Path
 

@@ -24,7 +24,7 @@ _MIN_CHANGES_WHEN_BUSY = 6
 
 @dataclass(frozen=True)
 class IntakeState:
-    """How many files wait in the inbox, and the problems to show about the storage folder and service."""
+    """Holds how many files wait in the inbox, and the problems to show about the storage folder and service."""
 
     waiting_file_count: int = 0
     problems: tuple[str, ...] = ()
@@ -132,9 +132,8 @@ class Poller(QObject):
 
     def _record_change(self, name: str, value: object) -> bool:
         """Store the latest value of this name, and return whether it differs from the one before."""
-        last_values = (
-            self._last_values
-        )  # It is read once, because `resend_all` replaces it from another thread.
+        # It is read once, because `resend_all` replaces it from another thread.
+        last_values = self._last_values
         has_changed = name not in last_values or last_values[name] != value
         last_values[name] = value
         return has_changed

@@ -1,4 +1,4 @@
-"""The sign-in window, which is also what a locked station shows."""
+"""Defines the sign-in window, which is also what a locked station shows."""
 
 from collections.abc import Callable
 

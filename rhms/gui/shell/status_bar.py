@@ -1,4 +1,4 @@
-"""The status bar at the bottom of the main window."""
+"""Defines the status bar at the bottom of the main window."""
 
 from PySide6.QtWidgets import QLineEdit, QStatusBar
 

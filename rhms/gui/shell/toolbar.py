@@ -1,4 +1,4 @@
-"""The toolbar, which repeats the actions that are used most and holds the settings of the paper."""
+"""Defines the toolbar, which repeats the actions that are used most and holds the settings of the paper."""
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QToolBar

@@ -1,4 +1,4 @@
-"""The live worklist and its search box."""
+"""Defines the live worklist and its search box."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -12,7 +12,7 @@ MAX_ALARMS_ON_TOP = 20
 
 
 class WorklistScope(IntEnum):
-    """Which exams the worklist shows. Each value is the index of its tab."""
+    """Says which exams the worklist shows. Each value is the index of its tab."""
 
     ALL = 0
     MINE = 1
@@ -22,7 +22,7 @@ class WorklistScope(IntEnum):
 
 @dataclass(frozen=True)
 class Listing:
-    """The rows of the worklist for one search, and the counts that are shown around them."""
+    """Holds the rows of the worklist for one search, and the counts that are shown around them."""
 
     entries: Sequence[CatalogueEntry] = ()
     flagged_entries: Sequence[CatalogueEntry] = ()
@@ -59,7 +59,7 @@ class Listing:
 
 def _entries_with_open_alarms(session: Session) -> list[CatalogueEntry]:
     exam_ids: list[str] = []
-    for alarm in session.alarms.open()[:MAX_ALARMS_ON_TOP]:
+    for alarm in session.alarms.unacknowledged()[:MAX_ALARMS_ON_TOP]:
         exam_ids += [cause.exam_id or "" for cause in alarm.causes]
     distinct_ids = list(dict.fromkeys(exam_ids))
     return session.worklist.entries(distinct_ids[:MAX_ALARMS_ON_TOP])

@@ -1,4 +1,4 @@
-"""The list of the files that were opened where they are, outside the archive."""
+"""Defines the list of the files that were opened where they are, outside the archive."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The list of the files that RHMS could not import."""
+"""Defines the list of the files that RHMS could not import."""
 
 from collections.abc import Sequence
 

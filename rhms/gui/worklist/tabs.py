@@ -1,4 +1,4 @@
-"""The tabs that hold the three lists."""
+"""Defines the tabs that hold the three lists."""
 
 from collections.abc import Sequence
 from pathlib import Path

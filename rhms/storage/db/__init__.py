@@ -1,1 +1,1 @@
-"""One interface to SQLite and PostgreSQL, and the tables that RHMS keeps in them."""
+"""Defines one interface to SQLite and PostgreSQL, and the tables that RHMS keeps in them."""

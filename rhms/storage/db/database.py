@@ -1,4 +1,4 @@
-"""The interface that SQLite and PostgreSQL share, so that one body of SQL serves both."""
+"""Defines the interface that SQLite and PostgreSQL share, so that one body of SQL serves both."""
 
 import threading
 import time
@@ -23,7 +23,7 @@ class DatabaseError(StorageError):
 
 
 class Database(ABC, Generic[Connection]):
-    """One database, the catalogue or the register, which any thread may use.
+    """Represents one database, the catalogue or the register, which any thread may use.
 
     Statements are written in the SQL that both dialects share, with `?` for each value.
     """

@@ -1,4 +1,7 @@
-"""The tables of the two databases. A released step is never edited: a change is a new step at the end."""
+"""Defines the tables of the two databases.
+
+A released step is never edited: a change is a new step at the end.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ CREATE_VERSIONS_TABLE = "create table if not exists versions (part text primary 
 
 
 class Dialect(Enum):
-    """The kinds of SQL that RHMS speaks."""
+    """Lists the kinds of SQL that RHMS speaks."""
 
     SQLITE = auto()
     POSTGRES = auto()
@@ -16,7 +19,7 @@ class Dialect(Enum):
 
 @dataclass(frozen=True)
 class Migration:
-    """One migration: the statements for both dialects, and then those for each alone."""
+    """Holds one migration: the statements for both dialects, and then those for each alone."""
 
     common: Sequence[str]
     sqlite: Sequence[str] = ()
@@ -32,7 +35,7 @@ class Migration:
 
 @dataclass(frozen=True)
 class Schema:
-    """The migrations that make one database, and the tables that result."""
+    """Holds the migrations that make one database, and the tables that result."""
 
     name: str
     steps: Sequence[Migration]

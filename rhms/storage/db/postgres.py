@@ -1,4 +1,4 @@
-"""The database that several stations share. psycopg is an optional extra, so this loads only on demand."""
+"""Connects to the database that several stations share. It loads on demand, as psycopg is optional."""
 
 import hashlib
 import time
@@ -32,7 +32,7 @@ _CONNECTION_DEFAULTS = {
 
 
 class Postgres(Database[Connection]):
-    """A database on a PostgreSQL server, with a small pool of connections."""
+    """Represents a database on a PostgreSQL server, with a small pool of connections."""
 
     dialect = Dialect.POSTGRES
 

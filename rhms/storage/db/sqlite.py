@@ -1,4 +1,4 @@
-"""The embedded database, which is a file in the storage folder.
+"""Defines the embedded database, which is a file in the storage folder.
 
 sqlite-utils runs the statements, turns rows into dicts and inspects the tables. Its `atomic()` is not
 used, because that begins without the write lock. Nor are its upserts and migrations: PostgreSQL needs
@@ -30,7 +30,7 @@ _RETURNS_ROWS = re.compile(r"^\s*(select|with|pragma|explain)\b|\breturning\b", 
 
 
 class Sqlite(Database[sqlite_utils.Database]):
-    """A database in an SQLite file.
+    """Represents a database in an SQLite file.
 
     No connection is kept, so the file can be replaced on Windows, and its loss is noticed at once.
     """

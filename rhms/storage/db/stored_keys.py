@@ -22,14 +22,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Key:
-    """The name under which a field is stored."""
+    """Names the name under which a field is stored."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class StoredField:
-    """How one field of a dataclass is stored."""
+    """Says how one field of a dataclass is stored."""
 
     key: str
     is_collection: bool

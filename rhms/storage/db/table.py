@@ -1,4 +1,4 @@
-"""A database table whose rows are read and written as frozen dataclasses."""
+"""Defines a database table whose rows are read and written as frozen dataclasses."""
 
 import json
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""The Annotate menu."""
+"""Defines the Annotate menu."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""What all menus have in common."""
+"""Defines what all menus have in common."""
 
 from functools import partial
 
@@ -8,7 +8,7 @@ from rhms.gui.shell.actions import ActionRegistry
 
 
 class Menu:
-    """One menu of the menu bar. A subclass adds its entries in its constructor."""
+    """Builds one menu of the menu bar. A subclass adds its entries in its constructor."""
 
     def __init__(self, window: QMainWindow, actions: ActionRegistry, title: str) -> None:
         """`window` gets the menu at the end of its menu bar, and is the parent of the menu's dialogs."""

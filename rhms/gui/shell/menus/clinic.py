@@ -1,4 +1,4 @@
-"""The Clinic menu."""
+"""Defines the Clinic menu."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The Exam menu."""
+"""Defines the Exam menu."""
 
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow

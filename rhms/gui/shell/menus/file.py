@@ -1,4 +1,4 @@
-"""The File menu."""
+"""Defines the File menu."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The Help menu."""
+"""Defines the Help menu."""
 
 from PySide6.QtWidgets import QMainWindow
 

@@ -1,4 +1,4 @@
-"""The Holter menu."""
+"""Defines the Holter menu."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The Measure menu."""
+"""Defines the Measure menu."""
 
 from functools import partial
 

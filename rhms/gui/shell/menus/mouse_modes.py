@@ -1,4 +1,4 @@
-"""The entries that choose what the mouse does on the trace. They are spread over three menus."""
+"""Builds the entries that choose what the mouse does on the trace. They are spread over three menus."""
 
 from PySide6.QtGui import QActionGroup
 from PySide6.QtWidgets import QMenu

@@ -1,4 +1,4 @@
-"""The Patient menu."""
+"""Defines the Patient menu."""
 
 from collections.abc import Callable, Sequence
 

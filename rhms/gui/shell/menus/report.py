@@ -1,4 +1,4 @@
-"""The Report menu."""
+"""Defines the Report menu."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The Trace menu."""
+"""Defines the Trace menu."""
 
 from PySide6.QtWidgets import QMainWindow
 

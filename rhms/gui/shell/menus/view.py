@@ -1,4 +1,4 @@
-"""The View menu."""
+"""Defines the View menu."""
 
 from collections.abc import Callable
 from functools import partial

@@ -71,12 +71,13 @@ def test_a_single_run_raises_the_alarm_for_an_overdue_device(station, monkeypatc
     ann = add_staff(station)["ann"]
     clock = ManualClock(station, monkeypatch)
     (last_exam,) = archive(station, exam())
-    station.new_analysis_queue().catch_up()  # With nothing else to do, the run is over within a moment.
+    # With nothing else to do, the run is over within a moment.
+    station.new_analysis_queue().analyse_pending()
     ann.care.order(last_exam, DeviceMode.BASIC, 900)
     clock.advance(3600)
 
     assert ingest_once(station) == 0
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     assert [cause.source for cause in alarm.causes] == [AlarmSource.OVERDUE]
 
 
@@ -88,7 +89,7 @@ def test_a_batch_from_a_device_is_archived_in_order_and_raises_its_arrival_alarm
         SYSTEM_ACTOR,
         SYSTEM_ACTOR,
     ]
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     assert {cause.exam_id: cause.source for cause in alarm.occurrences} == {
         flagged.exam.key: AlarmSource.SENDER,
         hypoxic.exam.key: AlarmSource.LIMIT,
@@ -99,7 +100,7 @@ def test_a_batch_from_a_user_is_logged_under_their_name_and_raises_no_arrival_al
     flagged, hypoxic = station.importer.take(batch, Origin("ann"))
     assert {entry.exam_id for entry in station.catalogue.all()} == {flagged.exam.key, hypoxic.exam.key}
     assert [entry.actor for entry in audit_entries(station, AuditAction.RECEIVED)] == ["ann", "ann"]
-    assert station.alarms.open() == []
+    assert station.alarms.unacknowledged() == []
 
 
 def test_a_batch_that_was_half_taken_can_be_given_again(station, batch):
@@ -108,7 +109,7 @@ def test_a_batch_that_was_half_taken_can_be_given_again(station, batch):
     assert not repeated.is_new
     assert fresh.is_new
     assert len(audit_entries(station, AuditAction.RECEIVED)) == 2
-    (alarm,) = station.alarms.open()
+    (alarm,) = station.alarms.unacknowledged()
     assert [cause.count for cause in alarm.causes] == [1, 1]
 
 
