@@ -156,7 +156,7 @@ _LIVE_DEVICES = (
 
 
 class Demo:
-    """Builds a station with a past of simulated exams, and devices that send more while the window is open."""
+    """Builds a station with a past of simulated exams, and devices that send more while it is open."""
 
     physician = PHYSICIAN
 

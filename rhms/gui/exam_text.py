@@ -1,4 +1,4 @@
-"""Defines the words with which every screen names an exam, its status, its identity problem and its alarms."""
+"""Defines how every screen names an exam, its status, its identity problem and its alarms."""
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.causes import reason_in_words

@@ -96,6 +96,7 @@ def test_an_idle_window_locks_hides_its_patient_tells_of_alarms_and_keeps_the_wo
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [sign_in_window]
     written(station.storage.inbox / "new.scp", exam(days=1, alarm=True))
     user.wait(sign_in_window.alarm.isVisible)
+    assert colour_mask(sign_in_window.alarm, theme.current().alarm).mean() > 0.5
     assert not any("Zoë" in label.text() for label in sign_in_window.findChildren(QLabel))
     user.sign_in("ann", "not the password")
     assert sign_in_window.isVisible()

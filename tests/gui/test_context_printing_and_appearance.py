@@ -26,6 +26,7 @@ from rhms.paper import traces
 from rhms.paper.display_record import PLETHYSMOGRAM
 from rhms.paper.settings import PaperSettings
 from rhms.record import Access, Activity, Alarm, Allergy, AllergyKind, Position, Vital, VitalKind
+from rhms.resources import resource_path
 from tests.support import scp
 from tests.support.pdf import first_page, needs_poppler, text_of
 from tests.support.records import NOON, PATIENT, archive, exam, take_in
@@ -178,6 +179,18 @@ def linear_intensity(srgb_value):
 def contrast_ratio(colour, other_colour):
     darker, lighter = sorted([luminance(colour), luminance(other_colour)])
     return (lighter + 0.05) / (darker + 0.05)
+
+
+def test_every_class_that_the_style_sheet_names_exists():
+    """Qt ignores a rule for an unknown class, so a renamed bar would lose its colour without a word."""
+    style_sheet = resource_path("window.qss").read_text(encoding="utf-8")
+    selectors = re.sub(r"/\*.*?\*/|\{.*?\}|\[.*?\]|#\w+", " ", style_sheet, flags=re.DOTALL)
+    class_names = set(re.findall(r"\b[A-Z]\w+", selectors))
+    assert "NoticeBar" in class_names
+
+    gui_source = "".join(path.read_text(encoding="utf-8") for path in Path(app.__file__).parent.rglob("*.py"))
+    our_class_names = set(re.findall(r"^class (\w+)", gui_source, flags=re.MULTILINE))
+    assert {name for name in class_names if not name.startswith("Q")} <= our_class_names
 
 
 @pytest.mark.parametrize("colours", [theme.LIGHT, theme.DARK], ids=["light", "dark"])

@@ -124,7 +124,9 @@ def test_a_png_needs_no_display_and_knows_its_size(tmp_path):
     command = [sys.executable, "-m", "rhms", "print", written(tmp_path / "ecg", exam()), tmp_path / "out.PNG"]
     subprocess.run(command, env=environment, check=True, capture_output=True)
     image = QImage(str(tmp_path / "out.PNG"))
-    assert (image.width(), image.height(), image.dotsPerMeterX()) == (2970, 2100, 10_000)
+    assert image.width() == 2970
+    assert image.height() == 2100
+    assert image.dotsPerMeterX() == 10_000
 
 
 def test_a_locked_record_is_not_printed(tmp_path, capsys):

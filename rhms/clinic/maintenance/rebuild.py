@@ -11,7 +11,7 @@ from rhms.storage.register import Register
 
 
 class RebuildResult(NamedTuple):
-    """Holds how many exams the new catalogue has, and which were received but are no longer in the archive."""
+    """Holds how many exams the new catalogue has, and which were received but are gone from the archive."""
 
     exam_count: int
     lost_exam_ids: list[str]

@@ -1,4 +1,4 @@
-"""Defines the banner above the trace, which says whose exam this is and what must not be missed about them."""
+"""Defines the banner above the trace, which says whose exam this is and what must not be missed."""
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QToolButton

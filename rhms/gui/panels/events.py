@@ -1,4 +1,4 @@
-"""Defines the Events tab: the list of annotations and detected events, and the choices for new annotations."""
+"""Defines the Events tab: the annotations and detected events, and the choices for new annotations."""
 
 from collections.abc import Sequence
 

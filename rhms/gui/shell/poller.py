@@ -24,7 +24,7 @@ _MIN_CHANGES_WHEN_BUSY = 6
 
 @dataclass(frozen=True)
 class IntakeState:
-    """Holds how many files wait in the inbox, and the problems to show about the storage folder and service."""
+    """Holds how many files wait in the inbox, and the problems of the storage folder and service."""
 
     waiting_file_count: int = 0
     problems: tuple[str, ...] = ()
