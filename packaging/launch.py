@@ -126,7 +126,8 @@ def main(arguments: "list[str]") -> int:
     if command == "setup":
         return 0
     if command == "test":
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        in_parallel = ("-n", "auto", "--dist", "worksteal")
+        return subprocess.call([PYTHON, "-m", "pytest", *in_parallel, *arguments[1:]], cwd=ROOT)
     return subprocess.call([PYTHON, "-m", "rhms", *arguments])
 
 
