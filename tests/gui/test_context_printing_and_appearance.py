@@ -246,7 +246,7 @@ def print_density_of_trace():
 
 def test_at_double_density_the_trace_is_drawn_at_the_screens_own_pixels():
     # Qt reads the scale factor once, at its start, so this needs a process of its own.
-    code = "from tests.gui.test_surroundings import print_density_of_trace; print_density_of_trace()"
+    code = f"from {__name__} import print_density_of_trace; print_density_of_trace()"
     environment = {**os.environ, "QT_SCALE_FACTOR": "2"}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     pixels_per_point, has_finer_detail = output.split()
