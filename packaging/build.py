@@ -5,6 +5,7 @@ python3 packaging/build.py
 On Debian that is a .deb; on Windows an installer, by Inno Setup; on macOS a disk image.
 """
 
+import ctypes.util
 import os
 import runpy
 import shutil
@@ -162,6 +163,9 @@ def build_disk_image(bundle: Path) -> Path:
 def main() -> None:
     if sys.platform == "linux" and not shutil.which("dpkg-shlibdeps"):
         sys.exit("The .deb needs Debian's tools: sudo apt-get install dpkg-dev")
+    if sys.platform == "linux" and not ctypes.util.find_library("wayland-cursor"):
+        # dpkg-shlibdeps has to find every library that Qt's Wayland plugins link to.
+        sys.exit("The .deb needs Wayland's libraries: sudo apt-get install libwayland-cursor0")
     builders = {"win32": build_windows_installer, "darwin": build_disk_image}
     build_package = builders.get(sys.platform, build_deb)
     try:
