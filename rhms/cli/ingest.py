@@ -8,6 +8,7 @@ from rhms.cli.output import FAILED, OK, complain, say
 from rhms.cli.signing_in import open_session, open_station
 from rhms.clinic.ingest.helper_process import run_helper
 from rhms.clinic.ingest.intake import POLL_S
+from rhms.clinic.ingest.source_folders import retry_rejected
 from rhms.clinic.ingest.workers import TaskReport
 from rhms.clinic.station import Station
 
@@ -19,9 +20,7 @@ def run(arguments: Namespace) -> int:
         for folder in (*arguments.unwatch, *arguments.watch):
             session.settings.set_watched(folder, folder in arguments.watch)
     if arguments.retry:
-        station.storage.check_online()
-        for rejection in station.rejected.all():
-            station.rejected.retry(rejection, station.storage.inbox)
+        retry_rejected(station.storage, station.rejected, station.rejected.all())
     if arguments.once:
         went_well = station.new_single_run(_print_report, complain).run()
         return OK if went_well else FAILED

@@ -22,7 +22,7 @@ from rhms.record import (
     Vital,
     VitalKind,
 )
-from rhms.record.times import PLAUSIBLE_YEARS
+from rhms.record.times import PLAUSIBLE_YEARS, iso
 
 T = TypeVar("T")
 Json = dict[str, Any]
@@ -78,10 +78,6 @@ def _optional(parse: Callable[[object], T], value: object) -> T | None:
     return None if value is None else parse(value)
 
 
-def _iso_time(value: datetime | None) -> str | None:
-    return value.isoformat() if value else None
-
-
 def _without_none(entry: Json) -> Json:
     return {key: value for key, value in entry.items() if value is not None}
 
@@ -106,7 +102,7 @@ def _report_to_json(report: Report) -> Json:
     return {
         "text": report.text,
         "author": report.author,
-        "time": _iso_time(report.time),
+        "time": iso(report.time),
         "status": report.status,
         "heart_rate_bpm": report.heart_rate_bpm,
         "axis_deg": report.axis_deg,
@@ -171,7 +167,7 @@ def _activity_from_json(entry: Json) -> Activity:
 
 
 def _activity_to_json(activity: Activity) -> Json:
-    return {"description": activity.description, "time": _iso_time(activity.time)}
+    return {"description": activity.description, "time": iso(activity.time)}
 
 
 def _alarm_from_json(entry: Json) -> Alarm:
@@ -179,7 +175,7 @@ def _alarm_from_json(entry: Json) -> Alarm:
 
 
 def _alarm_to_json(alarm: Alarm) -> Json:
-    return {"cause": alarm.cause, "time": _iso_time(alarm.time)}
+    return {"cause": alarm.cause, "time": iso(alarm.time)}
 
 
 def _vital_from_json(entry: Json) -> Vital:
@@ -191,7 +187,7 @@ def _vital_from_json(entry: Json) -> Vital:
 
 
 def _vital_to_json(vital: Vital) -> Json:
-    return {"kind": vital.kind, "time": _iso_time(vital.time), "value": vital.value}
+    return {"kind": vital.kind, "time": iso(vital.time), "value": vital.value}
 
 
 def _position_from_json(entry: Json) -> Position:
@@ -205,7 +201,7 @@ def _position_from_json(entry: Json) -> Position:
 
 def _position_to_json(position: Position) -> Json:
     return {
-        "time": _iso_time(position.time),
+        "time": iso(position.time),
         "latitude": position.latitude,
         "longitude": position.longitude,
         "altitude_m": position.altitude_m,

@@ -10,7 +10,7 @@ from rhms.analysis.interpretation import Classification
 from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.gui import theme
 from rhms.gui.exam_text import entry_name, status_text
-from rhms.gui.widgets import escape_html
+from rhms.gui.widgets import plain_tooltip
 from rhms.i18n import date_time_text, duration_text, tr
 from rhms.paper.painter.captions import classification_name
 from rhms.storage.entries import CatalogueEntry, ExamStatus
@@ -83,7 +83,7 @@ class ExamListModel(QAbstractListModel):
             lines = self._facts(entry)
             if entry.diagnosis:
                 lines.append(entry.diagnosis[:_MAX_TOOLTIP_DIAGNOSIS_CHARACTERS])
-            return "<p>" + escape_html("\n".join(lines)) + "</p>"
+            return plain_tooltip("\n".join(lines))
         return None
 
     def _facts(self, entry: CatalogueEntry) -> list[str]:

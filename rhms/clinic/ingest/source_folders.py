@@ -2,6 +2,7 @@
 leaves.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from rhms import formats
@@ -54,14 +55,20 @@ class SourceFolders:
     def bring_back(self, rejection: Rejection, folder: Path) -> None:
         """Let a rejected file arrive again in the folder that it came from."""
         if folder == self._storage.inbox:
-            self._storage.check_online()
-            self._rejected.retry(rejection, folder)
+            retry_rejected(self._storage, self._rejected, [rejection])
             return
         source = rejection.source
         if source and source.exists() and durable.sha256(source) == durable.sha256(rejection.path):
             self._file_notes.forget_copied(source)
             self._known_released.pop(source, None)
             self._rejected.remove(rejection)
+
+
+def retry_rejected(storage: StorageFolder, rejected: RejectedFolder, rejections: Iterable[Rejection]) -> None:
+    """Put rejected files back in the inbox."""
+    storage.check_online()
+    for rejection in rejections:
+        rejected.retry(rejection, storage.inbox)
 
 
 def read_inbox_file(path: Path, bed: LoadedDescriptions) -> Record:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.ingest import source_folders
 from rhms.clinic.users.permissions import Permissions
 from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue, WorklistQuery
@@ -70,9 +71,7 @@ class WorklistService:
 
     def retry_rejected(self, rejections: Iterable[Rejection]) -> None:
         """Put rejected files back in the inbox."""
-        self._storage.check_online()
-        for rejection in rejections:
-            self._rejected.retry(rejection, self._storage.inbox)
+        source_folders.retry_rejected(self._storage, self._rejected, rejections)
 
     def _assigned_to_me(self) -> tuple[list[str], list[str]]:
         """Return the exam IDs and the patient keys that are this user's or this station's."""

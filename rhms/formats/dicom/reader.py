@@ -25,7 +25,7 @@ from rhms.formats.dicom.elements import get_code, get_number, get_text
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
-from rhms.formats.values import MICROVOLTS, ValueReader, unit_factor
+from rhms.formats.values import MAX_WEIGHT_KG, MICROVOLTS, ValueReader, unit_factor
 from rhms.record import (
     Age,
     Bandwidth,
@@ -50,7 +50,6 @@ _MEDIAN_BEAT_LABEL = re.compile("median|average|representative", re.IGNORECASE)
 # Higher codes are other signals, such as pressures.
 _MAX_LEAD_CODE = 255
 _MAX_HEIGHT_M = 2.8
-_MAX_WEIGHT_KG = 700
 
 _ByteOrder = Literal["big", "little"]
 
@@ -286,5 +285,5 @@ def _read_patient(dataset: Dataset, values: ValueReader) -> Patient:
         stated_age=Age.if_plausible(common.parse_finite(age[:-1]), _AGE_UNITS.get(age[-1:], "")),
         sex=common.SEXES.get((get_text(dataset, "PatientSex") or "").lower()),
         height_cm=round(100 * height_m, 1) if 0 < height_m < _MAX_HEIGHT_M else None,
-        weight_kg=weight_kg if 0 < weight_kg < _MAX_WEIGHT_KG else None,
+        weight_kg=weight_kg if 0 < weight_kg < MAX_WEIGHT_KG else None,
     )

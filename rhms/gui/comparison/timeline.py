@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 
 from rhms.gui.comparison.model import ExamChoice
-from rhms.gui.widgets import STRETCH, Label, escape_html, row
+from rhms.gui.widgets import STRETCH, Label, plain_tooltip, row
 from rhms.i18n import distinct_date_time_texts, duration_text, tr
 from rhms.record.times import seconds_between
 
@@ -55,6 +55,6 @@ class ExamTimeline(QScrollArea):
     def _create_box(self, choice: ExamChoice, date: str) -> QCheckBox:
         text = f"{date}\n{choice.caption}"
         box = QCheckBox(text.replace("&", "&&"))  # Qt would take a single & for the mark of a shortcut.
-        box.setToolTip(f"<p>{escape_html(choice.tooltip)}</p>" if choice.tooltip else "")
+        box.setToolTip(plain_tooltip(choice.tooltip) if choice.tooltip else "")
         box.clicked.connect(lambda: self.toggled.emit(choice.key))
         return box

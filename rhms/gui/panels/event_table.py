@@ -11,7 +11,7 @@ from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui import theme
 from rhms.gui.exam_rows import ModelIndex
-from rhms.gui.widgets import escape_html
+from rhms.gui.widgets import plain_tooltip
 from rhms.i18n import duration_text, tr
 from rhms.paper.painter.captions import beat_class_names, event_name
 from rhms.record import Record, changes
@@ -69,7 +69,7 @@ class EventTableModel(QAbstractTableModel):
             return event_row(event, self.reviewed)[index.column()]
         if role == Qt.ItemDataRole.ToolTipRole:
             text = "\n".join(cell for cell in event_row(event, self.reviewed) if cell)
-            return f"<p>{escape_html(text)}</p>"
+            return plain_tooltip(text)
         if role == Qt.ItemDataRole.ForegroundRole and is_detection(event):
             return QColor(theme.current().ink.detected)
         if role == Qt.ItemDataRole.FontRole and is_detection(event):

@@ -53,8 +53,6 @@ _TABS_HEIGHT_PX = 440
 _MIN_TABS_HEIGHT_PX = 100
 _REPORT_HEIGHT_PX = 190
 
-_BEYOND_ANY_END_MM = 1e12
-"""A move of the view stops at the end of the recording, so a move this far always reaches the end."""
 _PAST_SELECTED_BEAT_S = 0.01
 """The search for the next beat starts this far after the selection, so as not to find that beat again."""
 
@@ -252,7 +250,7 @@ class ReadingPage(QWidget):
         self._is_following = is_following
         viewport = self.view.paper_viewport
         if is_following and viewport:
-            self.view.move_to(viewport.moved(_BEYOND_ANY_END_MM, 0))
+            self.view.move_to(viewport.at_end())
 
     def toggle_holter_review(self) -> None:
         """Show or hide the Holter review."""

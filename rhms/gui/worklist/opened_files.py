@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from rhms.gui.widgets import escape_html
+from rhms.gui.widgets import plain_tooltip
 from rhms.i18n import tr
 
 # This is Qt's number for no row at all.
@@ -32,7 +32,7 @@ class OpenedFiles(QListWidget):
             if absolute_path not in self._paths:
                 self._paths.append(absolute_path)
                 item = QListWidgetItem(absolute_path.name, self)
-                item.setToolTip(f"<p>{escape_html(str(absolute_path))}</p>")
+                item.setToolTip(plain_tooltip(str(absolute_path)))
 
     def highlight(self, path: Path | None) -> None:
         """Highlight the file that is open, or no row if that file is not in the list."""

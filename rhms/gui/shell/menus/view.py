@@ -14,9 +14,9 @@ from rhms.gui.shell.menus.base import Menu
 from rhms.gui.trace.area import Arrangement, TrueSize
 from rhms.i18n import tr
 from rhms.paper.overlay_layout import Overlay
+from rhms.paper.painter.page import MM_PER_INCH
 
 _ZOOM_FACTOR = 1.25
-_MM_PER_INCH = 25.4
 # The pixel density that a screen reports is believed only within these limits.
 _MIN_REPORTED_PX_PER_MM = 2
 _MAX_REPORTED_PX_PER_MM = 9
@@ -105,7 +105,7 @@ class ViewMenu(Menu):
         return TrueSize(px_per_mm, False)
 
     def _reported_px_per_mm(self) -> float:
-        return self._window.screen().physicalDotsPerInch() / _MM_PER_INCH
+        return self._window.screen().physicalDotsPerInch() / MM_PER_INCH
 
     def _calibrate(self) -> None:
         px_per_mm = self._preferences.calibration(self._window.screen()) or self._reported_px_per_mm()
