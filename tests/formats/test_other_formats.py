@@ -331,7 +331,7 @@ def test_absurd_sizes_are_rejected(tmp_path, files, message):
         mfer_frames=(samples.mfer() + mfer_tag(MferTag.SAMPLES, bytes(4)), common, "MAX_PIECES", 3),
         mfer_nested=(
             samples.mfer() + mfer_tag(MferTag.CHANNEL_SETTINGS, mfer_tag(MferTag.FILTER, b"") * 20, 0),
-            mfer,
+            mfer.elements,
             "MAX_TAGS",
             30,
         ),

@@ -1,4 +1,4 @@
-"""Reads MFER, which is a flat list of tags in which a later definition replaces an earlier one.
+"""Puts a record together from the elements of an MFER file. A later definition replaces an earlier one.
 
 A frame is the value of one samples tag. It holds some sequences, and a sequence has a block of each channel.
 """
@@ -8,76 +8,27 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from enum import IntEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rhms.formats import common, frames, timeline
-from rhms.formats.base import MAX_LEADS, Format, FormatError, checked_rate, cut_short_error
-from rhms.formats.frames import ReadBytes
+from rhms.formats.base import MAX_LEADS, FormatError, checked_rate
+from rhms.formats.mfer import elements
+from rhms.formats.mfer.elements import MferElement, MferTag, read_elements
 from rhms.formats.scp.codes import LEADS
 from rhms.formats.source import Source
 from rhms.formats.timeline import Piece
 from rhms.record import Circumstances, Device, Patient, ReadFailure, Record, Sex
 from rhms.record.samples import AdcCounts
 
-MAX_TAGS = 500_000
+_UNREAD_TAGS = (MferTag.EVENT, MferTag.MEASUREMENT)
 
-
-class _Tag(IntEnum):
-    FILLER = 0x00
-    BYTE_ORDER = 0x01
-    TEXT_ENCODING = 0x03
-    BLOCK_LENGTH = 0x04
-    CHANNEL_COUNT = 0x05
-    SEQUENCE_COUNT = 0x06
-    FRAME_POSITION = 0x07
-    WAVEFORM_CLASS = 0x08
-    LEAD = 0x09
-    SAMPLE_TYPE = 0x0A
-    SAMPLING = 0x0B
-    RESOLUTION = 0x0C
-    OFFSET = 0x0D
-    COMPRESSION = 0x0E
-    NULL_VALUE = 0x12
-    COMMENT = 0x16
-    DEVICE = 0x17
-    SAMPLES = 0x1E
-    CHANNEL_SETTINGS = 0x3F
-    PREAMBLE = 0x40
-    EVENT = 0x41
-    MEASUREMENT = 0x42
-    END = 0x80
-    PATIENT_NAME = 0x81
-    PATIENT_ID = 0x82
-    AGE = 0x83
-    SEX = 0x84
-    START_TIME = 0x85
-
-
-_LAST_DEFINITION_TAG = 0x18
-_DEFINITION_TAGS = {*range(_Tag.BYTE_ORDER, _LAST_DEFINITION_TAG + 1), _Tag.CHANNEL_SETTINGS}
-_UNREAD_TAGS = (_Tag.EVENT, _Tag.MEASUREMENT)
-
-# A value is preceded by its tag, by a channel number if it holds a channel's settings, and by its length.
-_MAX_PREFIX_BYTES = 12
-_SHORTEST_PREFIX_BYTES = 2
-# Each byte of a channel number has seven of its bits, and a top bit that says whether more follow.
-_MAX_CHANNEL_NUMBER_BYTES = 3
-_CHANNEL_NUMBER_BITS = 7
-_CHANNEL_NUMBER_MASK = 0x7F
-_MORE_BYTES_FLAG = 0x80
-# A length byte below this is the length. One above it exceeds it by the count of length bytes that follow.
-_INDEFINITE_LENGTH = 0x80
 _MAX_VALUE_BYTES = 4096
 _MAX_INTEGER_BYTES = 4
-# A file that is being recognised is taken to be this long, since only its start is at hand.
-_UNKNOWN_FILE_BYTES = 1 << 40
 
 # These are the parts of values. A lead, a waveform class and a compression start with a code.
 _WHOLE_VALUE = slice(None)
-_PREAMBLE_NAME = slice(2, 6)
 _CODE = slice(0, 2)
 _LEAD_TEXT = slice(2, None)
 _UNIT = slice(0, 1)
@@ -100,15 +51,6 @@ _STATUS_SAMPLE_TYPE = 4
 # Lower waveform classes are all ECG. Higher ones are sounds, EEG and the like.
 _MONITOR_CLASSES = range(20, 30)
 _DEFAULT_CODEC = "latin-1"
-
-
-class _Element(NamedTuple):
-    """Gives a tag, and where its value lies in the file."""
-
-    tag: int
-    channel: int | None
-    start: int
-    length: int
 
 
 @dataclass(frozen=True)
@@ -137,73 +79,6 @@ class _TagValue:
 # An absent tag reads as 0, or as no text.
 _ABSENT = _TagValue(b"")
 _Settings = Mapping[int, _TagValue]
-
-
-def _read_elements(read: ReadBytes, position: int, end: int) -> Iterator[_Element]:
-    for _ in range(MAX_TAGS):
-        if position >= end:
-            return
-        prefix = read(position, min(_MAX_PREFIX_BYTES, end - position))
-        if not prefix or prefix[0] == _Tag.END:
-            return
-        if prefix[0] == _Tag.FILLER:
-            position += len(prefix) - len(prefix.lstrip(b"\0"))
-            continue
-        element = _parse_prefix(prefix, position)
-        position = element.start + element.length
-        if position > end:
-            raise cut_short_error(position, end)
-        yield element
-    raise FormatError(f"it has more than {MAX_TAGS:,} tags", ReadFailure.UNSUPPORTED)
-
-
-def _parse_prefix(prefix: bytes, position: int) -> _Element:
-    """Parse the tag, the channel number and the length that stand at `position` in the file."""
-    tag = prefix[0]
-    size = 1
-    channel = None
-    if tag == _Tag.CHANNEL_SETTINGS:
-        channel = 0
-        for byte in prefix[1 : 1 + _MAX_CHANNEL_NUMBER_BYTES]:
-            channel = (channel << _CHANNEL_NUMBER_BITS) | (byte & _CHANNEL_NUMBER_MASK)
-            size += 1
-            if not byte & _MORE_BYTES_FLAG:
-                break
-    length = prefix[size] if size < len(prefix) else 0
-    size += 1
-    if length == _INDEFINITE_LENGTH:
-        raise FormatError(
-            "it has an MFER value of indefinite length, which RHMS does not read", ReadFailure.UNSUPPORTED
-        )
-    if length > _INDEFINITE_LENGTH:
-        length_bytes = length - _INDEFINITE_LENGTH
-        length = int.from_bytes(prefix[size : size + length_bytes])
-        size += length_bytes
-    return _Element(tag, channel, position + size, length)
-
-
-def recognises(head: bytes) -> bool:
-    """Recognise MFER by its preamble or, lacking one, by a run of definitions followed by samples."""
-    if head[:1] == bytes([_Tag.PREAMBLE]) and b"MF" in head[_PREAMBLE_NAME]:
-        return True
-
-    def read_head(start: int, length: int) -> bytes:
-        return head[start : start + length]
-
-    defined_tags: set[int] = set()
-    try:
-        for element in _read_elements(read_head, 0, _UNKNOWN_FILE_BYTES):
-            if element.tag == _Tag.SAMPLES:
-                return {_Tag.SAMPLING, _Tag.RESOLUTION} <= defined_tags
-            if element.tag not in _DEFINITION_TAGS:
-                return False
-            # The first definition has to be a short one at the very start of the file.
-            if not defined_tags and element.start != _SHORTEST_PREFIX_BYTES:
-                return False
-            defined_tags.add(element.tag)
-    except FormatError:
-        pass
-    return False
 
 
 class _LeadBlock(NamedTuple):
@@ -250,7 +125,7 @@ class _MferParser:
         # The layout is kept from frame to frame, until a definition may have changed it.
         layout = None
         for element in elements:
-            if element.tag == _Tag.SAMPLES:
+            if element.tag == MferTag.SAMPLES:
                 if layout is None:
                     layout = self._sequence_layout()
                 self._add_frame(element, layout)
@@ -261,53 +136,53 @@ class _MferParser:
                 layout = None
             else:
                 self._define(element)
-                if element.tag not in (_Tag.FRAME_POSITION, _Tag.SEQUENCE_COUNT):
+                if element.tag not in (MferTag.FRAME_POSITION, MferTag.SEQUENCE_COUNT):
                     layout = None
 
-    def setting(self, tag: _Tag) -> _TagValue:
+    def setting(self, tag: MferTag) -> _TagValue:
         """Return the latest value of a tag that is defined for the whole file."""
         return self.file_settings.get(tag, _ABSENT)
 
-    def _counted_elements(self, start: int, stop: int) -> Iterator[_Element]:
+    def _counted_elements(self, start: int, stop: int) -> Iterator[MferElement]:
         """Yield the elements, and count them towards one limit with all those that are nested in others."""
-        for element in _read_elements(self.source.read, start, stop):
+        for element in read_elements(self.source.read, start, stop):
             self.tag_count += 1
-            common.check_count(self.tag_count, MAX_TAGS, "tags")
+            common.check_count(self.tag_count, elements.MAX_TAGS, "tags")
             yield element
 
-    def _check_piece_count(self, elements: list[_Element]) -> None:
+    def _check_piece_count(self, elements: list[MferElement]) -> None:
         """Reject too many frames before any is laid out, which takes far longer than counting them."""
         dry_run = _MferParser(self.source)
         channel_count = 1
         piece_count = 0
         for element in elements:
-            if element.tag in (_Tag.BYTE_ORDER, _Tag.CHANNEL_COUNT):
+            if element.tag in (MferTag.BYTE_ORDER, MferTag.CHANNEL_COUNT):
                 dry_run._define(element)
                 channel_count = dry_run._channel_count()
-            elif element.tag == _Tag.SAMPLES:
+            elif element.tag == MferTag.SAMPLES:
                 piece_count += channel_count
         common.check_count(piece_count, common.MAX_PIECES, "frames, counted for each channel")
 
     def _channel_count(self) -> int:
-        count = self.setting(_Tag.CHANNEL_COUNT).integer() or 1
+        count = self.setting(MferTag.CHANNEL_COUNT).integer() or 1
         if count > MAX_LEADS:
             raise FormatError(
                 f"it has {count} channels; RHMS reads up to {MAX_LEADS}", ReadFailure.UNSUPPORTED
             )
         return count
 
-    def _read_value(self, element: _Element) -> _TagValue:
+    def _read_value(self, element: MferElement) -> _TagValue:
         data = self.source.read(element.start, min(element.length, _MAX_VALUE_BYTES))
         return _TagValue(data, self.byte_order, self.codec)
 
-    def _define(self, element: _Element) -> None:
+    def _define(self, element: MferElement) -> None:
         value = self._read_value(element)
         self.file_settings[element.tag] = value
-        if element.tag == _Tag.BYTE_ORDER:
+        if element.tag == MferTag.BYTE_ORDER:
             self.byte_order = "little" if value.integer() else "big"
-        elif element.tag == _Tag.CHANNEL_COUNT:
+        elif element.tag == MferTag.CHANNEL_COUNT:
             self.channel_settings.clear()
-        elif element.tag == _Tag.TEXT_ENCODING:
+        elif element.tag == MferTag.TEXT_ENCODING:
             self.codec = _usable_codec(value.data)
 
     def _sequence_layout(self) -> _SequenceLayout:
@@ -332,16 +207,16 @@ class _MferParser:
     def _lead_block(self, name: str, channel: _Settings, offset: int) -> _LeadBlock:
         order_sign = ">" if self.byte_order == "big" else "<"
         dtype = order_sign + _sample_dtype(channel)
-        step_v = channel.get(_Tag.RESOLUTION, _ABSENT).quantity()
+        step_v = channel.get(MferTag.RESOLUTION, _ABSENT).quantity()
         step_uv = common.checked_step(round(step_v * 1e6, 9), name)
-        zero = common.checked_zero(_as_sample(channel.get(_Tag.OFFSET), dtype) or 0, name)
-        null_value = _as_sample(channel.get(_Tag.NULL_VALUE), dtype)
+        zero = common.checked_zero(_as_sample(channel.get(MferTag.OFFSET), dtype) or 0, name)
+        null_value = _as_sample(channel.get(MferTag.NULL_VALUE), dtype)
         return _LeadBlock(
             name, offset, _block_length(channel), dtype, _rate_hz(channel), step_uv, zero, null_value
         )
 
-    def _add_frame(self, frame: _Element, layout: _SequenceLayout) -> None:
-        sequence_count = self.setting(_Tag.SEQUENCE_COUNT).integer() or frame.length // layout.size
+    def _add_frame(self, frame: MferElement, layout: _SequenceLayout) -> None:
+        sequence_count = self.setting(MferTag.SEQUENCE_COUNT).integer() or frame.length // layout.size
         if not 0 < sequence_count * layout.size <= frame.length:
             needed = max(sequence_count, 1) * layout.size
             raise FormatError(f"its samples should take {needed} bytes and take {frame.length}")
@@ -349,7 +224,7 @@ class _MferParser:
             self.warnings.append(
                 f"A frame has {surplus} bytes that its layout leaves out; they are not read."
             )
-        if position := self.file_settings.pop(_Tag.FRAME_POSITION, None):
+        if position := self.file_settings.pop(MferTag.FRAME_POSITION, None):
             self.next_frame_s = position.integer() / _rate_hz(self.file_settings)
         start_s = self.next_frame_s
         for lead in layout.leads:
@@ -372,7 +247,7 @@ class _MferParser:
         """Return the channel's name if it is an ECG lead. Otherwise note it as unread, and return None."""
         # A lead that is given for the whole file is the first channel's.
         settings = channel if index == 0 else self.channel_settings.get(index, {})
-        lead = settings.get(_Tag.LEAD, _ABSENT)
+        lead = settings.get(MferTag.LEAD, _ABSENT)
         code = lead.integer(_CODE)
         text = lead.text(_LEAD_TEXT)
         has_lead_code = code != 0 and code in LEADS.names
@@ -385,24 +260,24 @@ class _MferParser:
 
 
 def _is_ecg(channel: _Settings, *, has_ecg_name: bool) -> bool:
-    is_voltage = channel.get(_Tag.RESOLUTION, _ABSENT).integer(_UNIT) == _UNIT_VOLT
-    is_status = channel.get(_Tag.SAMPLE_TYPE, _ABSENT).integer() == _STATUS_SAMPLE_TYPE
+    is_voltage = channel.get(MferTag.RESOLUTION, _ABSENT).integer(_UNIT) == _UNIT_VOLT
+    is_status = channel.get(MferTag.SAMPLE_TYPE, _ABSENT).integer() == _STATUS_SAMPLE_TYPE
     if is_status or not is_voltage:
         return False
-    waveform_class = channel.get(_Tag.WAVEFORM_CLASS, _ABSENT).integer(_CODE)
+    waveform_class = channel.get(MferTag.WAVEFORM_CLASS, _ABSENT).integer(_CODE)
     if waveform_class in _MONITOR_CLASSES:
         return has_ecg_name
     return waveform_class < _MONITOR_CLASSES.start
 
 
 def _block_length(channel: _Settings) -> int:
-    return channel.get(_Tag.BLOCK_LENGTH, _ABSENT).integer() or 1
+    return channel.get(MferTag.BLOCK_LENGTH, _ABSENT).integer() or 1
 
 
 def _sample_dtype(channel: _Settings) -> str:
     """Return the numpy type of the channel's samples, without a byte order."""
-    sample_type = channel.get(_Tag.SAMPLE_TYPE, _ABSENT).integer()
-    compression = channel.get(_Tag.COMPRESSION, _ABSENT).integer(_CODE)
+    sample_type = channel.get(MferTag.SAMPLE_TYPE, _ABSENT).integer()
+    compression = channel.get(MferTag.COMPRESSION, _ABSENT).integer(_CODE)
     if sample_type >= len(_SAMPLE_DTYPES) or compression:
         raise FormatError(
             "its MFER samples are compressed, which RHMS does not read", ReadFailure.UNSUPPORTED
@@ -424,7 +299,7 @@ def _usable_codec(name: bytes) -> str:
 
 
 def _rate_hz(channel: _Settings) -> float:
-    sampling = channel.get(_Tag.SAMPLING, _ABSENT)
+    sampling = channel.get(MferTag.SAMPLING, _ABSENT)
     unit = sampling.integer(_UNIT)
     value = sampling.quantity()
     if unit not in (_UNIT_HZ, _UNIT_SECONDS) or value == 0:
@@ -449,7 +324,7 @@ def read(source: Source) -> Record:
     if not parser.pieces:
         failure = ReadFailure.UNSUPPORTED if parser.unread_channels else ReadFailure.INCOMPLETE
         raise FormatError("this MFER file has no ECG channel", failure)
-    comment = parser.setting(_Tag.COMMENT).text()
+    comment = parser.setting(MferTag.COMMENT).text()
     unread_tags = [f"tag 0x{tag:02X}" for tag in _UNREAD_TAGS if tag in parser.file_settings]
     return Record(
         format="mfer",
@@ -466,33 +341,30 @@ def read(source: Source) -> Record:
 
 
 def _read_start_time(parser: _MferParser) -> datetime | None:
-    time = parser.setting(_Tag.START_TIME)
+    time = parser.setting(MferTag.START_TIME)
     microsecond = 1000 * time.integer(_START_MILLISECOND)
     parts = [time.integer(_START_YEAR), *time.single_bytes(_START_MONTH_TO_SECOND), microsecond]
     return common.time_from_parts(parts, "time of recording", parser.warnings)
 
 
 def _read_patient(parser: _MferParser) -> Patient:
-    age = parser.setting(_Tag.AGE)
+    age = parser.setting(MferTag.AGE)
     year = age.integer(_BIRTH_YEAR)
     birth_date = None
     if year != _UNKNOWN_YEAR:
         month, day = age.single_bytes(_BIRTH_MONTH_AND_DAY)
         birth_date = common.date_from_parts([year, month, day], "birth date", parser.warnings)
-    name_parts = parser.setting(_Tag.PATIENT_NAME).text().replace("^", " ").split()
+    name_parts = parser.setting(MferTag.PATIENT_NAME).text().replace("^", " ").split()
     return Patient(
-        id=parser.setting(_Tag.PATIENT_ID).text() or None,
+        id=parser.setting(MferTag.PATIENT_ID).text() or None,
         family_name=" ".join(name_parts) or None,
         birth_date=birth_date,
-        sex=_SEXES.get(parser.setting(_Tag.SEX).integer()),
+        sex=_SEXES.get(parser.setting(MferTag.SEX).integer()),
     )
 
 
 def _read_device(parser: _MferParser) -> Device:
     # The added separators supply the parts that the text leaves out.
-    text = parser.setting(_Tag.DEVICE).text() + "^^^"
+    text = parser.setting(MferTag.DEVICE).text() + "^^^"
     manufacturer, model, software, serial_number, *_ = (part.strip() or None for part in text.split("^"))
     return Device(manufacturer, model, serial_number, software=software)
-
-
-FORMAT = Format(key="mfer", title="MFER", recognises=recognises, read=read)
