@@ -120,11 +120,11 @@ class _MferParser:
     frame_count: int = 0
 
     def parse(self) -> None:
-        elements = list(self._counted_elements(0, self.source.size))
-        self._check_piece_count(elements)
+        file_elements = list(self._counted_elements(0, self.source.size))
+        self._check_piece_count(file_elements)
         # The layout is kept from frame to frame, until a definition may have changed it.
         layout = None
-        for element in elements:
+        for element in file_elements:
             if element.tag == MferTag.SAMPLES:
                 if layout is None:
                     layout = self._sequence_layout()
@@ -150,12 +150,12 @@ class _MferParser:
             common.check_count(self.tag_count, elements.MAX_TAGS, "tags")
             yield element
 
-    def _check_piece_count(self, elements: list[MferElement]) -> None:
+    def _check_piece_count(self, file_elements: list[MferElement]) -> None:
         """Reject too many frames before any is laid out, which takes far longer than counting them."""
         dry_run = _MferParser(self.source)
         channel_count = 1
         piece_count = 0
-        for element in elements:
+        for element in file_elements:
             if element.tag in (MferTag.BYTE_ORDER, MferTag.CHANNEL_COUNT):
                 dry_run._define(element)
                 channel_count = dry_run._channel_count()
