@@ -4,10 +4,10 @@ from rhms.clinic.maintenance.rebuild import CatalogueRebuilder
 from rhms.clinic.services.administration import AdministrationService
 from rhms.clinic.services.alarms import AlarmService
 from rhms.clinic.services.care import CareService
+from rhms.clinic.services.daily_heart_rate import DailyHeartRateService
 from rhms.clinic.services.drafts import DraftService
 from rhms.clinic.services.exams import ExamService
 from rhms.clinic.services.handovers import HandoverService
-from rhms.clinic.services.heart_rates import HeartRateService
 from rhms.clinic.services.incidents import IncidentService
 from rhms.clinic.services.patients import PatientService
 from rhms.clinic.services.settings import SettingsService
@@ -54,7 +54,9 @@ class Session:
         self.care = CareService(permissions, audit, storage, register, catalogue, station.care_plans)
         self.handovers = HandoverService(permissions, audit, register, catalogue, merges, station.care_plans)
         self.alarms = AlarmService(permissions, catalogue, station.alarms, station.care_plans, self.exams)
-        self.heart_rates = HeartRateService(permissions, station.heart_rates, catalogue, merges, self.exams)
+        self.daily_heart_rate = DailyHeartRateService(
+            permissions, station.heart_rates, catalogue, merges, self.exams
+        )
         self.users = UserService(
             permissions, audit, storage, register, station.authenticator, station.notifier
         )

@@ -100,8 +100,8 @@ def test_heart_rates_become_the_days_trend_and_are_held_against_the_limits(stati
     files = rate_files([70] * 50 + [None] * 10 + [155] + [80] * 59, start=NOON + timedelta(hours=11.5))
     for _ in range(2):
         deliver(station, files[::-1])
-    before_midnight = session.heart_rates.of_day(known, date(2024, 3, 5))
-    after_midnight = session.heart_rates.of_day(known, date(2024, 3, 6))
+    before_midnight = session.daily_heart_rate.of_day(known, date(2024, 3, 5))
+    after_midnight = session.daily_heart_rate.of_day(known, date(2024, 3, 6))
     assert [vital.value for vital in before_midnight] == [70] * 30
     assert [vital.value for vital in after_midnight] == [70] * 20 + [155] + [80] * 59
     (alarm,) = station.alarms.unacknowledged()
@@ -117,15 +117,15 @@ def test_heart_rates_from_an_unknown_number_alarm_and_wait_to_be_given_to_a_pati
     session = Session(station, None)
     (known,) = archive(station, exam())
     deliver(station, rate_files([30] * 120))
-    (unknown,) = session.heart_rates.unknown_numbers()
+    (unknown,) = session.daily_heart_rate.unknown_numbers()
     assert unknown.number == PHONE_NUMBER
     assert unknown.patient is None
     assert len(station.alarms.unacknowledged()) == 1
     session.patients.assign_number(PHONE_NUMBER, station.catalogue.get(known.key))
-    assert session.heart_rates.days(known) == [NOON.date()]
+    assert session.daily_heart_rate.days(known) == [NOON.date()]
     assert deliver(station, alert_files())[0].exam.record.patient.id == "P-1"
     session.patients.assign_number(PHONE_NUMBER, None)
-    assert session.heart_rates.days(known) == []
+    assert session.daily_heart_rate.days(known) == []
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import rhms
 from rhms.cli.main import main
 from rhms.gui import theme
-from rhms.gui.clinic.heart_rates import HeartRatesDialog
+from rhms.gui.clinic.daily_heart_rate import DailyHeartRateDialog
 from rhms.gui.clinic.phone_numbers import PhoneNumbersDialog
 from rhms.telemetry.transmission import TransmissionFormat
 from tests.support import pdf
@@ -82,4 +82,4 @@ def test_an_unknown_numbers_heart_rates_are_given_to_a_patient_and_then_plotted(
     user.wait(lambda: dialog.number_table.row_values[0].patient)
     user.close_dialog(dialog, "Close")
     user.menu("heart_rates")
-    assert "2 h: from 60 to 90 bpm, mean 75" in user.dialog(HeartRatesDialog).summary_label.text()
+    assert "2 h: from 60 to 90 bpm, mean 75" in user.dialog(DailyHeartRateDialog).summary_label.text()

@@ -106,7 +106,7 @@ def saved_draft(home: Path, path: Path, login: str):
 
 def daily_heart_rates(home: Path, path: Path, day: date):
     session = _sign_in(home, "ann")
-    return [vital.value for vital in session.heart_rates.of_day(session.exams.load(path), day)]
+    return [vital.value for vital in session.daily_heart_rate.of_day(session.exams.load(path), day)]
 
 
 def users(home: Path):

@@ -92,5 +92,5 @@ def test_the_window_and_its_dialogs_start_as_they_were_left(user):
     assert splitters >= {"whole", "reading", "review", "side"}
     assert "Dr Typed Dummy" in texts_in(user.window)
     assert "/srv/exports" in texts_in_dialog(user, "export")
-    assert "/srv/backups" in texts_in_dialog(user, "upkeep")
+    assert "/srv/backups" in texts_in_dialog(user, "maintenance")
     assert "Letter" in texts_in_dialog(user, "print")

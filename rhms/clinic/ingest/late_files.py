@@ -31,14 +31,14 @@ class LateFiles:
         self,
         exams: ExamRepository,
         catalogue: Catalogue,
-        file_notes: TrackedFiles,
+        tracked_files: TrackedFiles,
         rejected: RejectedFolder,
         audit_log: AuditLog,
         locks: Locks,
     ) -> None:
         self._exams = exams
         self._catalogue = catalogue
-        self._file_notes = file_notes
+        self._tracked_files = tracked_files
         self._rejected = rejected
         self._audit_log = audit_log
         self._locks = locks
@@ -51,7 +51,7 @@ class LateFiles:
         """
         identity = (record.patient.id, record.patient.name, record.acquired)
         for name in record.linked_files:
-            owner_id = self._file_notes.exam_copied_from(path.parent / name)
+            owner_id = self._tracked_files.exam_copied_from(path.parent / name)
             owner = self._catalogue.get(owner_id) if owner_id else None
             if owner and (owner.patient_id, owner.patient_name, owner.acquired) != identity:
                 cause = f"its linked file “{name}” still holds the samples of an earlier exam"
@@ -74,7 +74,7 @@ class LateFiles:
             digest = digests[source]
             if (source, digest) not in self._already_offered:
                 self._already_offered.add((source, digest))
-                self._file_notes.mark_recalled(source, digest)
+                self._tracked_files.mark_recalled(source, digest)
                 parts.append(rejection)
         return parts
 
@@ -84,7 +84,7 @@ class LateFiles:
         late_names = [
             name
             for name, digest in files.digests.items()
-            if self._file_notes.was_recalled(folder / name, digest)
+            if self._tracked_files.was_recalled(folder / name, digest)
         ]
         return replace(files, late_files=tuple(late_names))
 
@@ -99,9 +99,9 @@ class LateFiles:
                 if source in linked_digests and durable.sha256(rejection.path) == linked_digests[source]:
                     self._rejected.remove(rejection)
         for name in files.late_files:
-            self._file_notes.forget_recalled(folder / name)
+            self._tracked_files.forget_recalled(folder / name)
         for name in (*record.linked_files, *record.awaited_files):
-            self._file_notes.mark_awaited(_path_key(folder / name), exam.key)
+            self._tracked_files.mark_awaited(_path_key(folder / name), exam.key)
 
     def add_to_exam(self, path: Path) -> Exam | None:
         """Add a late file to the exam that was archived without it. Return the exam if it has the file."""
@@ -116,7 +116,7 @@ class LateFiles:
         return self._exams.index(ArchivedExam.load(archived.folder))
 
     def _exam_awaiting(self, path: Path) -> ArchivedExam | None:
-        exam_id = self._file_notes.exam_awaiting(_path_key(path))
+        exam_id = self._tracked_files.exam_awaiting(_path_key(path))
         entry = self._catalogue.get(exam_id) if exam_id else None
         if entry is None or not _is_recent(entry.received_at):
             return None

@@ -1,5 +1,6 @@
-"""Keeps the folders that files arrive in: the inbox, which RHMS empties, and watched folders, which it
-leaves.
+"""Looks after the folders that files arrive in.
+
+RHMS empties the inbox. In a watched folder it removes nothing, and remembers which files it has copied.
 """
 
 from collections.abc import Iterable
@@ -19,9 +20,9 @@ from rhms.storage.tracked_files import TrackedFiles
 class SourceFolders:
     """Knows which folders to look in, and how to be done with a file in either kind."""
 
-    def __init__(self, storage: StorageFolder, file_notes: TrackedFiles, rejected: RejectedFolder) -> None:
+    def __init__(self, storage: StorageFolder, tracked_files: TrackedFiles, rejected: RejectedFolder) -> None:
         self._storage = storage
-        self._file_notes = file_notes
+        self._tracked_files = tracked_files
         self._rejected = rejected
         # A watched folder may hold thousands of old files, too many to look up on every pass.
         self._known_released: dict[Path, FileStamp] = {}
@@ -31,7 +32,7 @@ class SourceFolders:
 
     def reload(self) -> None:
         """Read from the catalogue's database which files of the watched folders have been dealt with."""
-        self._known_released = self._file_notes.copied_files()
+        self._known_released = self._tracked_files.copied_files()
 
     def is_known_released(self, inbox_file: InboxFile) -> bool:
         """Answer from memory. What another thread or station has just released is not known here yet."""
@@ -39,7 +40,9 @@ class SourceFolders:
 
     def is_released(self, inbox_file: InboxFile, folder: Path) -> bool:
         """Return whether a file that is still in a watched folder has been dealt with, by any station."""
-        if folder == self._storage.inbox or not self._file_notes.is_copied(inbox_file.path, inbox_file.stamp):
+        if folder == self._storage.inbox or not self._tracked_files.is_copied(
+            inbox_file.path, inbox_file.stamp
+        ):
             return False
         self._known_released[inbox_file.path] = inbox_file.stamp
         return True
@@ -47,7 +50,7 @@ class SourceFolders:
     def release(self, inbox_file: InboxFile, folder: Path, exam_id: str | None = None) -> None:
         """Be done with a file that is now kept elsewhere. `exam_id` is the exam that a linked file joined."""
         if folder != self._storage.inbox:
-            self._file_notes.mark_copied(inbox_file.path, inbox_file.stamp, exam_id)
+            self._tracked_files.mark_copied(inbox_file.path, inbox_file.stamp, exam_id)
             self._known_released[inbox_file.path] = inbox_file.stamp
         elif inbox_file.is_unchanged():
             durable.remove(inbox_file.path)
@@ -59,7 +62,7 @@ class SourceFolders:
             return
         source = rejection.source
         if source and source.exists() and durable.sha256(source) == durable.sha256(rejection.path):
-            self._file_notes.forget_copied(source)
+            self._tracked_files.forget_copied(source)
             self._known_released.pop(source, None)
             self._rejected.remove(rejection)
 

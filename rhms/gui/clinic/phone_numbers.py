@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from rhms.clinic.services.heart_rates import UnknownNumber
+from rhms.clinic.services.daily_heart_rate import UnknownNumber
 from rhms.clinic.session import Session
 from rhms.gui.clinic.patient_search import patient_search_field, patient_table
 from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
@@ -44,7 +44,7 @@ class PhoneNumbersDialog(BackgroundTaskDialog):
         self._load_numbers()
 
     def _load_numbers(self) -> None:
-        self.load_in_background(self._session.heart_rates.unknown_numbers, self.number_table.show_rows)
+        self.load_in_background(self._session.daily_heart_rate.unknown_numbers, self.number_table.show_rows)
 
     def _search(self, words: str) -> None:
         self.load_in_background(lambda: self._session.patients.search(words), self.patient_table.show_rows)

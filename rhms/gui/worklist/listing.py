@@ -38,7 +38,7 @@ class Listing:
         """Fetch the listing from the database."""
         flagged_count, open_count = session.worklist.open_counts()
         unresolved_entries = session.patients.unresolved()
-        unknown_phones = [phone for phone in session.heart_rates.unknown_numbers() if not phone.patient]
+        unknown_phones = [phone for phone in session.daily_heart_rate.unknown_numbers() if not phone.patient]
         if scope is WorklistScope.IDENTITY:
             entries = unresolved_entries
         else:

@@ -19,7 +19,7 @@ from rhms.gui.tasks import TaskQueue
 from rhms.i18n import tr
 from rhms.storage.register import User
 
-_ADMINISTRATOR_ACTIONS = ("users", "policy", "audit", "upkeep")
+_ADMINISTRATOR_ACTIONS = ("users", "policy", "audit", "maintenance")
 
 
 class ClinicMenu(Menu):
@@ -59,7 +59,7 @@ class ClinicMenu(Menu):
             self._add("users", tr("Set up sign-&in…"), self._set_up_sign_in)
         self._add("policy", tr("&Settings…"), self._edit_settings)
         self._add("audit", tr("Audi&t log…"), self._show_audit_log)
-        self._add("upkeep", tr("&Check and back up…"), self._check_and_back_up)
+        self._add("maintenance", tr("&Check and back up…"), self._check_and_back_up)
         actions.set_enabled(_ADMINISTRATOR_ACTIONS, session.permissions.may(Right.ADMINISTER))
 
     def show_snapshot(self, snapshot: ClinicSnapshot) -> None:

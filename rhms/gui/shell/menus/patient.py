@@ -9,8 +9,8 @@ from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right, Visibility
 from rhms.gui.alarms.controller import AlarmController
+from rhms.gui.clinic.daily_heart_rate import DailyHeartRateDialog
 from rhms.gui.clinic.handover import HandoverDialog
-from rhms.gui.clinic.heart_rates import HeartRatesDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
@@ -52,7 +52,7 @@ class PatientMenu(Menu):
         self._add_dialog("hand_over", tr("&Hand over…"), self._handover_dialog, ["H"])
         self._add_dialog("identity", tr("&Identity…"), self._identity_dialog, ["Ctrl+I"])
         self._add_dialog("incident", tr("I&ncidents…"), self._incident_dialog)
-        self._add_dialog("heart_rates", tr("&Daily heart rate…"), self._heart_rates_dialog)
+        self._add_dialog("heart_rates", tr("&Daily heart rate…"), self._daily_heart_rate_dialog)
         self._add(
             "numbers", tr("Unknown &phone numbers…"), lambda: PhoneNumbersDialog(window, session).open()
         )
@@ -116,5 +116,5 @@ class PatientMenu(Menu):
     def _incident_dialog(self, exam: Exam) -> QDialog:
         return IncidentDialog(self._window, self._session, exam, self._drafts.author, self._loader.open)
 
-    def _heart_rates_dialog(self, exam: Exam) -> QDialog:
-        return HeartRatesDialog(self._window, self._session, exam)
+    def _daily_heart_rate_dialog(self, exam: Exam) -> QDialog:
+        return DailyHeartRateDialog(self._window, self._session, exam)

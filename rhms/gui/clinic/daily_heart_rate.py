@@ -19,7 +19,7 @@ from rhms.storage.register import VitalLimit
 _MINUTES_PER_DAY = 24 * 60
 
 
-class HeartRatesDialog(BackgroundTaskDialog):
+class DailyHeartRateDialog(BackgroundTaskDialog):
     """Shows one day at a time, the latest first, with the patient's alarm limits."""
 
     def __init__(self, parent: QWidget, session: Session, exam: Exam) -> None:
@@ -40,7 +40,7 @@ class HeartRatesDialog(BackgroundTaskDialog):
         title = Label(exam_title(exam), "heading", wrap=True)
         self.set_contents(title, day_row, self.plot, self.message_label, buttons=StandardButton.Close)
         self.resize(860, 420)
-        self.load_in_background(lambda: session.heart_rates.days(exam), self._show_days)
+        self.load_in_background(lambda: session.daily_heart_rate.days(exam), self._show_days)
 
     def _show_days(self, days: list[date]) -> None:
         self._days = list(reversed(days))
@@ -55,7 +55,7 @@ class HeartRatesDialog(BackgroundTaskDialog):
         day = self._days[index]
 
         def read_rates_and_limits() -> tuple[list[Vital], list[VitalLimit]]:
-            rates = self._session.heart_rates.of_day(self._exam, day)
+            rates = self._session.daily_heart_rate.of_day(self._exam, day)
             limits = self._session.care.limits(self._exam.patient_key)
             return rates, limits
 

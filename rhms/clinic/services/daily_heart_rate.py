@@ -26,7 +26,7 @@ class UnknownNumber:
     """This is the patient that someone has since assigned it to."""
 
 
-class HeartRateService:
+class DailyHeartRateService:
     """Reads the stored messages of heart rates, across all the identities of a patient."""
 
     def __init__(
