@@ -1,11 +1,6 @@
 """Reads ECG files into records, and writes records as files. Each format is one module or package here.
 
-To add a format:
-
-1. If it is a simple binary or text layout, write a BED description (docs/bed.md). That needs no code.
-2. Otherwise add a module here that defines `FORMAT`, a `base.Format`. That class lists what a format
-   provides. `atc.py` is a short example of a reader, and `csv_table.py` of a writer.
-3. Add the module to `_FORMAT_MODULES` in `registry.py` and, if it writes, its key to `_WRITABLE_KEYS`.
+To add a format, follow "A new format" in docs/architecture.md.
 
 The formats share these modules:
 

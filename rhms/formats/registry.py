@@ -1,8 +1,4 @@
-"""Lists the formats, picks one by a file's content, and adds the file's name to every error.
-
-A new format is a module that defines `FORMAT` (see `base.Format`). Add it to `_FORMAT_MODULES` and, if users
-can export to it, add its key to `_WRITABLE_KEYS`.
-"""
+"""Lists the formats, picks one by a file's content, and adds the file's name to every error."""
 
 import stat
 from collections.abc import Iterator, Sequence

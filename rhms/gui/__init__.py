@@ -28,19 +28,5 @@ A folder imports only from the groups below its own, and never from another fold
 
     other files   are shared by all folders: widgets, the theme, preferences and background tasks.
 
-To add a screen:
-
-1. Write it in a file of its own. A dialog about alarms goes in alarms/, one about patients, users or the
-   clinic in clinic/, and any other in dialogs/. Derive it from `Dialog`, or from `BackgroundTaskDialog` if it
-   calls a service. A tab beside the trace goes in panels/, and reading/page.py adds it.
-   A screen that needs several files gets a folder of its own, as comparison/ has, and a place in the
-   import-linter layers in pyproject.toml.
-2. Give it a menu entry and a shortcut, in the constructor of its menu in shell/menus/:
-
-       self._add("statistics", tr("Stat&istics…"), lambda: StatisticsDialog(window, session).open(), ["F7"])
-
-   Help > Keyboard shortcuts then lists it, and a test fails if another action has the same shortcut.
-   A dialog about the open exam's patient is added with `_add_dialog`, in shell/menus/patient.py.
-3. If it cannot always be used, enable it by its name in that menu's `update_actions`. For a toolbar
-   button, give `_add` an icon, and add the name in shell/toolbar.py.
+To add a screen, follow "A new screen" in docs/architecture.md.
 """

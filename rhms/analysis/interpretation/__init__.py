@@ -1,28 +1,18 @@
 """Turns findings into statements with their evidence, and classifies the ECG as normal or abnormal.
 
-What a physician calls a finding, such as low voltage, is a `Statement` in the code. To add one:
+What a physician calls a finding, such as a long PR interval, is a `Statement` in the code. Each subject has a
+module, whose `statements` function yields them from a `MeasuredEcg`:
 
-1. Give it a code in `StatementCode`, in `codes.py`, and pin that in `tests/analysis/test_codes.py`.
-2. Yield its `Statement` from `statements` in the module of its subject, with its limits as constants there:
+    rhythms.py      the underlying rhythm, AF and possible VF
+    pauses.py       pauses and dropped beats
+    rates.py        very slow and very fast rates
+    ectopy.py       PACs, PVCs, fusion and paced beats, and runs of them
+    intervals.py    PR, QRS, QTc and the QRS axis
+    st_segments.py  ST elevation and depression
+    electrodes.py   exchanged electrodes
+    recording.py    unreadable signal, unused leads, and the limits that were applied
 
-       rhythms.py      the underlying rhythm, AF and possible VF
-       pauses.py       pauses and dropped beats
-       rates.py        very slow and very fast rates
-       ectopy.py       PACs, PVCs, fusion and paced beats, and runs of them
-       intervals.py    PR, QRS, QTc and the QRS axis
-       st_segments.py  ST elevation and depression
-       electrodes.py   exchanged electrodes
-       recording.py    unreadable signal, unused leads, and the limits that were applied
-
-   A new subject gets a new module, and a line in `_all_statements` below.
-3. Test it in `tests/analysis/test_interpretation.py`, and add it to the table in `docs/analysis.md`.
-
-Its severity does the rest: the window, the PDF and `rhms analyze` show every statement, an abnormal one makes
-the ECG abnormal, and a critical one raises an alarm.
-
-A rule sees a `MeasuredEcg`, and never the signal. If it needs something new from the signal, detect that in
-an earlier stage, add it to `Findings`, and store it in `rhms/storage/analyses.py`. In either case raise
-`VERSION` in `analyser.py`, so that stored results are redone.
+To add a statement, follow "A new finding" in docs/architecture.md.
 """
 
 from collections.abc import Sequence
