@@ -10,7 +10,7 @@ Each folder imports only the folders that are listed before it:
 - `exams` reads exams from the archive.
 - `reading` holds the rules for measuring, annotating and reporting.
 - `exporting` writes records in other formats.
-- `monitoring` raises alarms, and gets them to a physician.
+- `monitoring` raises alarms, gets them to a physician, and knows who is signed in at which station.
 - `changes` keeps the catalogue and the audit log in step with the archive.
 - `ingest` takes files in and analyses them.
 - `maintenance` checks a storage folder.

@@ -10,7 +10,7 @@ module, whose `statements` function yields them from a `MeasuredEcg`:
     intervals.py    PR, QRS, QTc and the QRS axis
     st_segments.py  ST elevation and depression
     electrodes.py   exchanged electrodes
-    recording.py    unreadable signal, unused leads, and the limits that were applied
+    recording.py    unreadable signal, unused leads, very small complexes, and the limits that were applied
 
 To add a statement, follow "A new finding" in docs/architecture.md.
 """
