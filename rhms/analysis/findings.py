@@ -27,6 +27,9 @@ NON_ECTOPIC_LABELS = ("N", "Q")
 NO_TEMPLATE = -1
 """This is the template number of a beat that belongs to no template."""
 
+MIN_RUN_BEATS = 3
+"""This many ectopic beats in a row are reported as a run, in the statements and in a Holter's episodes."""
+
 _MIN_USABLE_LEAD_SHARE = 0.5
 _MIN_MOSTLY_AF_SHARE = 0.5
 _FALLBACK_RATE_BPM = 30

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QSize, Qt
-from PySide6.QtGui import QAction, QPainter, QPaintEvent
+from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
@@ -32,6 +32,8 @@ STRETCH = None
 """Among the parts of a `row` or a `column`, this is an empty space that takes the spare room."""
 SEPARATOR = "  ·  "
 """This stands between the items of a one-line list."""
+NO_ROW = -1
+"""This is Qt's number for no row of a list at all."""
 WHEEL_NOTCH = 120
 """Qt reports one notch of a mouse wheel as this angle, in eighths of a degree."""
 
@@ -254,3 +256,8 @@ def splitter(
     widget.setStretchFactor(growing_index, 1)
     widget.setSizes(list(sizes.values()))
     return widget
+
+
+def shortcut_text(action: QAction) -> str:
+    """Return the action's first shortcut as this operating system writes it."""
+    return action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.record.leads import LIMB_LEADS
+from rhms.record.leads import CHEST_LEADS, LIMB_LEADS, MODIFIED_LIMB_LEADS, POSTERIOR_LEADS
 
 Rows = tuple[tuple[str | None, ...], ...]
 """A row of one lead is a full-width strip. None is an empty place."""
@@ -17,9 +17,6 @@ _MAX_COLUMNS = 5
 _USUAL_ROW_COUNT = 3
 
 _RIGHT_CHEST_LEADS = ("V9R", "V8R", "V7R", "V6R", "V5R", "V4R", "V3R", "V2R", "V1R")
-_STANDARD_CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
-_POSTERIOR_LEADS = ("V7", "V8", "V9")
-_MODIFIED_LIMB_LEADS = ("MLI", "MLII", "MLIII")
 _PREFERRED_RHYTHM_LEADS = ("II", "MLII", "V1", "V5")
 _RHYTHM_STRIP_COUNTS = {
     Layout.THREE_BY_FOUR: 0,
@@ -31,12 +28,12 @@ _RHYTHM_STRIP_COUNTS = {
 def reading_order(names: Sequence[str], *, cabrera: bool = False) -> list[str]:
     """Return the limb leads, the chest leads from right to left, and then the others in the order given."""
     limb_leads = _CABRERA_LEADS if cabrera else LIMB_LEADS
-    if set(_STANDARD_CHEST_LEADS) <= set(names):
+    if set(CHEST_LEADS) <= set(names):
         # Extra chest leads must not push V1 to V6 out of their places.
-        chest_leads = (*_STANDARD_CHEST_LEADS, *_RIGHT_CHEST_LEADS, *_POSTERIOR_LEADS)
+        chest_leads = (*CHEST_LEADS, *_RIGHT_CHEST_LEADS, *POSTERIOR_LEADS)
     else:
-        chest_leads = (*_RIGHT_CHEST_LEADS, *_STANDARD_CHEST_LEADS, *_POSTERIOR_LEADS)
-    standard_order = (*limb_leads, *_MODIFIED_LIMB_LEADS, *chest_leads)
+        chest_leads = (*_RIGHT_CHEST_LEADS, *CHEST_LEADS, *POSTERIOR_LEADS)
+    standard_order = (*limb_leads, *MODIFIED_LIMB_LEADS, *chest_leads)
     standard_leads = [name for name in standard_order if name in names]
     other_leads = [name for name in names if name not in standard_leads]
     return standard_leads + other_leads

@@ -6,26 +6,26 @@ from collections.abc import Collection
 LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
 CHEST_LEADS = ("V1", "V2", "V3", "V4", "V5", "V6")
 TWELVE_LEADS = LIMB_LEADS + CHEST_LEADS
+POSTERIOR_LEADS = ("V7", "V8", "V9")
+MODIFIED_LIMB_LEADS = ("MLI", "MLII", "MLIII")
 UNNAMED_LEAD = "ECG"
 
 # These are Einthoven's and Goldberger's equations, as weights of leads I and II.
 LIMB_WEIGHTS = {"III": (-1.0, 1.0), "aVR": (-0.5, -0.5), "aVL": (1.0, -0.5), "aVF": (-0.5, 1.0)}
 
-_POSTERIOR_LEADS = ("V7", "V8", "V9")
 _RIGHT_CHEST_LEADS = tuple(f"V{number}R" for number in range(1, 10))
 _BIPOLAR_CHEST_LEADS = tuple(
     f"{prefix}{number}" for prefix in ("MCL", "CM", "CC") for number in ("", 1, 2, 3, 4, 5, 6, 7)
 )
 _FRANK_LEADS = ("X", "Y", "Z")
-_MODIFIED_LIMB_LEADS = ("MLI", "MLII", "MLIII")
 _EASI_LEADS = ("ES", "AS", "AI")
 _STANDARD_NAMES = (
     *TWELVE_LEADS,
-    *_POSTERIOR_LEADS,
+    *POSTERIOR_LEADS,
     *_RIGHT_CHEST_LEADS,
     *_BIPOLAR_CHEST_LEADS,
     *_FRANK_LEADS,
-    *_MODIFIED_LIMB_LEADS,
+    *MODIFIED_LIMB_LEADS,
     *_EASI_LEADS,
     "-aVR",
     UNNAMED_LEAD,

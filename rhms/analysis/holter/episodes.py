@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from rhms.analysis import corrections, spans
-from rhms.analysis.findings import Findings
+from rhms.analysis.findings import MIN_RUN_BEATS, Findings
 from rhms.analysis.morphology import st
 from rhms.analysis.spans import Span
 from rhms.record import Annotation, Floats, Record, changes
@@ -17,7 +17,6 @@ from rhms.record.samples import true_runs
 EXTREME_RATE_BEATS = 8
 """The fastest and the slowest rate are means over this many intervals."""
 
-_MIN_RUN_BEATS = 3
 _MIN_BIGEMINY_PVCS = 3
 # An episode of AF goes on through an unreadable stretch of up to this length.
 _MAX_AF_BREAK_S = 20.0
@@ -164,10 +163,10 @@ def _extreme_rate(
 
 def _ectopic_runs(findings: Findings) -> Iterator[Episode]:
     for run_s in findings.runs_s("V"):
-        kind = EpisodeKind.VENTRICULAR_RUN if len(run_s) >= _MIN_RUN_BEATS else EpisodeKind.COUPLET
+        kind = EpisodeKind.VENTRICULAR_RUN if len(run_s) >= MIN_RUN_BEATS else EpisodeKind.COUPLET
         yield _run_episode(kind, run_s)
     for run_s in findings.runs_s("S"):
-        if len(run_s) >= _MIN_RUN_BEATS:
+        if len(run_s) >= MIN_RUN_BEATS:
             yield _run_episode(EpisodeKind.SUPRAVENTRICULAR_RUN, run_s)
 
 

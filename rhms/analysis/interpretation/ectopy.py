@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rhms.analysis.findings import Findings
+from rhms.analysis.findings import MIN_RUN_BEATS, Findings
 from rhms.analysis.interpretation.codes import StatementCode
 from rhms.analysis.interpretation.formatting import format_count
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
@@ -12,7 +12,6 @@ from rhms.analysis.interpretation.rates import TACHYCARDIA_BPM, VERY_FAST_BPM
 from rhms.analysis.interpretation.statement import Severity, Statement
 from rhms.record import Floats
 
-_MIN_RUN_BEATS = 3
 # Ectopic beats are frequent from this number and this share of all beats on.
 _MIN_FREQUENT_BEATS = 2
 _MIN_FREQUENT_SHARE = 0.1
@@ -58,7 +57,7 @@ def _supraventricular_runs(findings: Findings) -> Iterator[Statement]:
 
 
 def _runs_s(findings: Findings, label: str) -> list[Floats]:
-    return [run for run in findings.runs_s(label) if len(run) >= _MIN_RUN_BEATS]
+    return [run for run in findings.runs_s(label) if len(run) >= MIN_RUN_BEATS]
 
 
 def _rate_bpm(beats_s: Floats) -> int:

@@ -24,8 +24,8 @@ from rhms.storage.entries import CatalogueEntry
 from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
-_MIN_REASON_LENGTH = 10
-_MAX_REASON_LENGTH = 1000
+_MIN_OVERRIDE_REASON_LENGTH = 10
+MAX_OVERRIDE_REASON_LENGTH = 1000
 _RESTRICTED = "this exam is restricted to other specialties"
 
 
@@ -104,9 +104,10 @@ class ExamService:
         """Let the user view, and only view, one restricted exam for an hour."""
         self._permissions.require(Right.OVERRIDE)
         reason = " ".join(reason.split())
-        if not _MIN_REASON_LENGTH <= len(reason) <= _MAX_REASON_LENGTH:
+        if not _MIN_OVERRIDE_REASON_LENGTH <= len(reason) <= MAX_OVERRIDE_REASON_LENGTH:
             raise DeniedError(
-                f"An override needs a reason of {_MIN_REASON_LENGTH} to {_MAX_REASON_LENGTH:,} characters."
+                f"An override needs a reason of {_MIN_OVERRIDE_REASON_LENGTH}"
+                f" to {MAX_OVERRIDE_REASON_LENGTH:,} characters."
             )
         exam = self._exams.open(path)
         self._log(AuditAction.OVERRIDE, exam, reason=reason)

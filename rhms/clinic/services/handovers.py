@@ -16,7 +16,7 @@ from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
 from rhms.storage.register import Handover, Register
 
-_MAX_NOTE_LENGTH = 500
+MAX_HANDOVER_NOTE_LENGTH = 500
 
 
 class HandoverService:
@@ -60,7 +60,7 @@ class HandoverService:
             physician=physician,
             station=station,
             sender=user.login if user else self._station_name,
-            note=" ".join(note.split())[:_MAX_NOTE_LENGTH],
+            note=" ".join(note.split())[:MAX_HANDOVER_NOTE_LENGTH],
             is_seen=is_to_self,
         )
         with self._register.transaction():

@@ -23,7 +23,7 @@ from rhms.storage.audit import AuditAction
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.folder import StorageFolder
 
-_MAX_NAME_LENGTH = 80
+MAX_INCIDENT_NAME_LENGTH = 80
 
 
 class IncidentService:
@@ -47,8 +47,8 @@ class IncidentService:
         """Put the exams into the incident of that name. None takes them out of any incident."""
         if name is not None:
             name = " ".join(name.split())
-            if not 0 < len(name) <= _MAX_NAME_LENGTH:
-                raise FilingError(f"An incident needs a name of up to {_MAX_NAME_LENGTH} characters.")
+            if not 0 < len(name) <= MAX_INCIDENT_NAME_LENGTH:
+                raise FilingError(f"An incident needs a name of up to {MAX_INCIDENT_NAME_LENGTH} characters.")
         for exam in self._load_of_one_patient(entries):
             if exam.filing.incident != name:
                 self._patients.refile(exam, replace(exam.filing, incident=name))

@@ -19,7 +19,7 @@ _MAX_TEXT_WIDTH_PX = 720
 
 
 class AlarmCard(QFrame):
-    """Shows the bar across the top of the window that shows one open alarm. Its buttons only emit signals."""
+    """Shows one open alarm, in a bar across the top of the window. Its buttons only emit signals."""
 
     open_requested = Signal()
     acknowledge_requested = Signal(bool)

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.snapshot import ClinicSnapshot
+from rhms.clinic.services.handovers import MAX_HANDOVER_NOTE_LENGTH
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import BackgroundTaskDialog
 from rhms.gui.exam_text import exam_title
@@ -13,7 +14,6 @@ from rhms.gui.widgets import Label, form
 from rhms.i18n import tr
 from rhms.storage.register import User
 
-_MAX_NOTE_LENGTH = 500
 _WHOLE_PATIENT_INDEX = 1
 
 
@@ -38,7 +38,7 @@ class HandoverDialog(BackgroundTaskDialog):
         self.subject_box = QComboBox()
         self.subject_box.addItems([tr("This exam"), tr("The patient, with their alarms from now on")])
         self.recipient_box = QComboBox()
-        self.note_field = QLineEdit(placeholderText=tr("Optional"), maxLength=_MAX_NOTE_LENGTH)
+        self.note_field = QLineEdit(placeholderText=tr("Optional"), maxLength=MAX_HANDOVER_NOTE_LENGTH)
 
         fields = form(
             (tr("&What"), self.subject_box),

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
+from rhms.clinic.services.incidents import MAX_INCIDENT_NAME_LENGTH
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
 from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
@@ -16,7 +17,6 @@ from rhms.i18n import date_time_text, duration_text, tr
 from rhms.record import times
 from rhms.storage.entries import CatalogueEntry, ExamStatus
 
-_MAX_NAME_LENGTH = 80
 _DIAGNOSIS_HEIGHT_PX = 70
 
 
@@ -38,7 +38,9 @@ class IncidentDialog(BackgroundTaskDialog):
         self.table.itemSelectionChanged.connect(self._update_controls)
 
         self.name_field = QLineEdit(
-            exam.filing.incident or "", placeholderText=tr("The incident's name"), maxLength=_MAX_NAME_LENGTH
+            exam.filing.incident or "",
+            placeholderText=tr("The incident's name"),
+            maxLength=MAX_INCIDENT_NAME_LENGTH,
         )
         self.name_field.setAccessibleName(tr("The incident's name"))
         self.group_button = button(

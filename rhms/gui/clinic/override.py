@@ -4,12 +4,11 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from rhms.clinic.services.exams import MAX_OVERRIDE_REASON_LENGTH
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.widgets import Label, form
 from rhms.i18n import tr
-
-_MAX_REASON_LENGTH = 1000
 
 
 class OverrideDialog(BackgroundTaskDialog):
@@ -19,7 +18,7 @@ class OverrideDialog(BackgroundTaskDialog):
         super().__init__(parent, tr("Emergency override"))
         self._session = session
         self._exam_path = exam_path
-        self.reason_field = QLineEdit(maxLength=_MAX_REASON_LENGTH)
+        self.reason_field = QLineEdit(maxLength=MAX_OVERRIDE_REASON_LENGTH)
         advice = tr(
             "You will see all of this exam for an hour, but cannot change, print or export it. Your name"
             " and your reason go in the audit log."

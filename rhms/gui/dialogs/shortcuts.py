@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QTextBrowser
 
 from rhms.gui.dialogs.base import Dialog, StandardButton
-from rhms.gui.widgets import escape_html
+from rhms.gui.widgets import escape_html, shortcut_text
 from rhms.i18n import tr
 
 _COLUMN_COUNT = 3
@@ -51,7 +50,7 @@ def _shortcuts_in(menu: QMenu) -> Iterator[_Shortcut]:
         if isinstance(submenu, QMenu):
             yield from _shortcuts_in(submenu)
         elif not action.shortcut().isEmpty():
-            keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+            keys = shortcut_text(action)
             yield _Shortcut(keys, action.iconText())
 
 

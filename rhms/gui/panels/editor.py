@@ -5,12 +5,12 @@ from PySide6.QtGui import QFocusEvent, QKeyEvent, QTextCursor
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit
 
 from rhms.clinic.reading.statements import LibraryStatement, StatementLibrary
+from rhms.gui.widgets import NO_ROW
 from rhms.i18n import tr
 
 _MIN_HEIGHT_PX = 56
 _MAX_SUGGESTIONS = 6
 _SUGGESTIONS_FRAME_PX = 4
-_NO_ROW = -1
 
 _ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _SHORTCUT_MODIFIERS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
@@ -121,7 +121,7 @@ class StatementEditor(QPlainTextEdit):
             return
         self.suggestion_list.addItems([_suggestion_text(statement) for statement in self._suggestions])
         # Only an exact abbreviation is highlighted, so that Enter never replaces words that were meant.
-        self.suggestion_list.setCurrentRow(0 if self.library.expansion(typed_line) else _NO_ROW)
+        self.suggestion_list.setCurrentRow(0 if self.library.expansion(typed_line) else NO_ROW)
         self._show_suggestions_above_cursor()
 
     def _show_suggestions_above_cursor(self) -> None:
@@ -142,7 +142,7 @@ class StatementEditor(QPlainTextEdit):
     def _accept_suggestion(self) -> bool:
         """Replace the line with the highlighted suggestion, and return whether there was one."""
         row = self.suggestion_list.currentRow()
-        if not self.suggestion_list.isVisible() or row == _NO_ROW:
+        if not self.suggestion_list.isVisible() or row == NO_ROW:
             return False
         _replace_line(self.textCursor(), self._suggestions[row].text)
         self.suggestion_list.hide()

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from rhms.gui import theme
 from rhms.gui.preferences import Preferences
+from rhms.gui.widgets import shortcut_text
 
 T = TypeVar("T")
 
@@ -121,8 +122,3 @@ class ActionRegistry:
         self._window.addAction(action)  # Its keys then work even while its menu is not in a menu bar.
         self._actions[name] = action
         return action
-
-
-def shortcut_text(action: QAction) -> str:
-    """Return the action's first shortcut as this operating system writes it."""
-    return action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)

@@ -12,13 +12,10 @@ from rhms.clinic.session import Session
 from rhms.gui import theme
 from rhms.gui.exam_rows import ExamListModel, ExamRowPainter
 from rhms.gui.tasks import Job, TaskQueue
-from rhms.gui.widgets import EmptyState, Label, column, link_button, row
+from rhms.gui.widgets import NO_ROW, EmptyState, Label, column, link_button, row
 from rhms.gui.worklist.listing import MAX_ALARMS_ON_TOP, MAX_ROWS, Listing, WorklistScope
 from rhms.i18n import tr
 from rhms.storage.entries import CatalogueEntry
-
-# This is Qt's number for no row at all.
-_NO_ROW = -1
 
 
 class Worklist(QWidget):
@@ -187,7 +184,7 @@ class Worklist(QWidget):
         for row_number, entry in enumerate(self.model.entries):
             if entry.path == self._highlighted_path:
                 return row_number
-        return _NO_ROW
+        return NO_ROW
 
     def _is_available(self, entry: CatalogueEntry) -> bool:
         """Return whether to open this exam unasked: the user may read it, and no colleague has it."""

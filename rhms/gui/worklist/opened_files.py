@@ -6,11 +6,8 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from rhms.gui.widgets import plain_tooltip
+from rhms.gui.widgets import NO_ROW, plain_tooltip
 from rhms.i18n import tr
-
-# This is Qt's number for no row at all.
-_NO_ROW = -1
 
 
 class OpenedFiles(QListWidget):
@@ -36,7 +33,7 @@ class OpenedFiles(QListWidget):
 
     def highlight(self, path: Path | None) -> None:
         """Highlight the file that is open, or no row if that file is not in the list."""
-        row = self._paths.index(path) if path in self._paths else _NO_ROW
+        row = self._paths.index(path) if path in self._paths else NO_ROW
         with QSignalBlocker(self):
             self.setCurrentRow(row)
 

@@ -6,8 +6,9 @@ from PySide6.QtWidgets import QMainWindow
 
 from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.reading.page import ReadingPage
-from rhms.gui.shell.actions import ActionRegistry, shortcut_text
+from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
+from rhms.gui.widgets import shortcut_text
 from rhms.i18n import tr
 
 _OVERVIEW_ZOOM_FACTOR = 3
