@@ -15,9 +15,9 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from rhms.formats import joined
@@ -44,6 +44,8 @@ _EXAM_ID_LENGTH = 20
 # These count the folders from the storage folder down to an exam's: archive/year/month/day/exam.
 _DATED_DEPTH = 5
 _UNDATED_DEPTH = 3
+# A receipt that has no key "made_here" shows a merged incident by this source, where only RHMS writes.
+_MERGED_INCIDENT_SOURCE = "archive/.rhms-*.tmp/incident.scp"
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class IncomingFiles:
     """This is what makes the same bytes another exam: the SHA-256 of the BED description that they were
     read with, which may have been corrected, or else the phone number of their sender.
     """
+    is_made_here: bool = False
+    """This is true if this clinic made the record itself, as it does when it merges an incident."""
 
     @classmethod
     def from_record(cls, path: Path, record: Record) -> "IncomingFiles":
@@ -115,6 +119,8 @@ class ArchivedExam:
     identity_problem: IdentityProblem | None = None
     matched_by_phone: Filing = Filing()  # noqa: RUF009
     """This names its patient, if that was known only from the phone number that it came from."""
+    is_made_here: bool = False
+    """This is true if this clinic made the record itself, so that the reports that it came with are ours."""
 
     @classmethod
     def load(cls, folder: Path) -> "ArchivedExam":
@@ -123,6 +129,8 @@ class ArchivedExam:
         try:
             file_name = receipt["file"]
             digests = dict(receipt["sha256"])
+            # This class of path understands the separators of every system.
+            is_merged_incident = PureWindowsPath(receipt.get("source", "")).match(_MERGED_INCIDENT_SOURCE)
             return cls(
                 folder=folder,
                 exam_id=receipt["exam_id"],
@@ -133,6 +141,7 @@ class ArchivedExam:
                 late_files=tuple(receipt.get("late_parts", ())),
                 identity_problem=IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
                 matched_by_phone=Filing.from_json(dict(receipt.get("recognised") or {})),
+                is_made_here=bool(receipt.get("made_here", is_merged_incident)),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT_FILE, "the file is damaged") from error
@@ -150,6 +159,10 @@ class ArchivedExam:
         """The storage folder that the exam is in, unless it has been copied out of it."""
         depth = _UNDATED_DEPTH if self.folder.parent.name == _UNDATED_FOLDER else _DATED_DEPTH
         return self.folder.parents[:depth][-1]
+
+    @property
+    def receipt_path(self) -> Path:
+        return self.folder / _RECEIPT_FILE
 
     @property
     def sha256(self) -> str:
@@ -215,16 +228,36 @@ class ArchivedExam:
         decision = filing.read(self.filing_path, Filing)
         if decision.patient_key:
             return decision
-        return replace(self.matched_by_phone, incident=decision.incident)
+        return decision.with_patient_of(self.matched_by_phone)
 
     @property
     def marked_read_path(self) -> Path:
         return self.folder / _MARKED_READ_FILE
 
+    @property
+    def is_marked_read(self) -> bool:
+        """Whether a physician has marked it as read since it was last moved to another patient."""
+        if not self.marked_read_path.exists():
+            return False
+        move_count = self.filing.move_count
+        if move_count == 0:
+            return True
+        return bool(durable.read_json(self.marked_read_path, VERSION).get("moves") == move_count)
+
     def mark_read(self, reader: str, check: Callable[[Path], object]) -> None:
         """Record that a physician has read an exam whose record cannot take a report."""
-        content = {"by": reader, "time": times.iso(times.now())}
+        content = {"by": reader, "time": times.iso(times.now()), "moves": self.filing.move_count}
         durable.write_json(self.marked_read_path, VERSION, content, check)
+
+    def set_apart(self, patient_key: str, check: Callable[[Path], object]) -> None:
+        """File the exam under a patient of its own, with an identity conflict for a person to resolve."""
+        receipt = durable.read_json(self.receipt_path, VERSION)
+        changes = {
+            "patient_key": patient_key,
+            "doubt": IdentityProblem.CONFLICT,
+            "separated_from": self.patient_key,
+        }
+        durable.write_json(self.receipt_path, VERSION, receipt | changes, check)
 
     def received_path_of(self, name: str) -> Path:
         """Return where the bytes of one of its files are kept as they came."""
@@ -252,15 +285,14 @@ class ArchivedExam:
 
         `is_acceptable` judges the record with the file in place.
         """
-        receipt_path = self.folder / _RECEIPT_FILE
-        receipt = durable.read_json(receipt_path, VERSION)
+        receipt = durable.read_json(self.receipt_path, VERSION)
         target = self.original_path.with_name(source.name)
         is_added = False
         try:
             receipt["sha256"][source.name] = durable.copy(source, target)
             if is_acceptable():
                 receipt["late_parts"] = [*receipt.get("late_parts", ()), source.name]
-                durable.write_json(receipt_path, VERSION, receipt)
+                durable.write_json(self.receipt_path, VERSION, receipt)
                 is_added = True
         finally:
             if not is_added:
@@ -280,6 +312,7 @@ def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], 
         "file": next(iter(digests)),
         "sha256": digests,
         "late_parts": files.late_files,
+        "made_here": files.is_made_here,
     }
     durable.write_json(folder / _RECEIPT_FILE, VERSION, receipt)
 

@@ -4,7 +4,7 @@ They are kept in the archive, beside the records. The JSON keys here are a store
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,6 +29,12 @@ class Filing:
     sex: str | None = None
     decided_by: str | None = None
     incident: str | None = None
+    move_count: int = 0
+    """It has been moved to another patient this many times. Moving it back counts too."""
+    move_reason: str | None = None
+    """This is the reason that was given for the last move."""
+    withdrawn_report_count: int = 0
+    """The record had this many reports at the last move. They were signed for another patient."""
 
     @classmethod
     def for_patient(cls, patient_key: str, patient: Patient, decided_by: str) -> "Filing":
@@ -55,6 +61,9 @@ class Filing:
             sex=content.get("sex"),
             decided_by=content.get("by"),
             incident=content.get("incident"),
+            move_count=int(content.get("moves", 0)),
+            move_reason=content.get("reason"),
+            withdrawn_report_count=int(content.get("withdrawn_reports", 0)),
         )
 
     def to_json(self) -> dict[str, object]:
@@ -67,7 +76,20 @@ class Filing:
             "sex": self.sex,
             "by": self.decided_by,
             "incident": self.incident,
+            "moves": self.move_count,
+            "reason": self.move_reason,
+            "withdrawn_reports": self.withdrawn_report_count,
         }
+
+    def with_patient_of(self, other: "Filing") -> "Filing":
+        """Return this filing with the other one's patient. Its incident and its moves stay."""
+        return replace(
+            other,
+            incident=self.incident,
+            move_count=self.move_count,
+            move_reason=self.move_reason,
+            withdrawn_report_count=self.withdrawn_report_count,
+        )
 
     @property
     def patient(self) -> Patient:
@@ -115,7 +137,7 @@ def read(path: Path, decision_class: type[Decision]) -> Decision:
         return decision_class.from_json(content)
     except FileNotFoundError:
         return decision_class()
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         raise StorageError(path, "the file is damaged") from error
 
 

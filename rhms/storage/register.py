@@ -42,6 +42,8 @@ class User:
     """Users are deactivated and never removed, since the audit log names them."""
     addresses: Annotated[tuple[str, ...], Key("addresses")] = field(default=(), repr=False)
     """Notifications are sent to these Apprise URLs."""
+    must_change_password: Annotated[bool, Key("must_change_password")] = False
+    """This is true while the password is one that someone else has set."""
 
     @property
     def is_physician(self) -> bool:
@@ -125,6 +127,8 @@ class ClinicAlarm:
     """This is true once the physician has been sent a message about the alarm in its present state."""
     acknowledged_by: Annotated[str | None, Key("acknowledged_by")] = None
     acknowledged_at: Annotated[float | None, Key("acknowledged_at")] = None
+    returns_at: Annotated[float | None, Key("returns_at")] = None
+    """A technician has acknowledged a critical finding. It alarms again at this time if it is unread."""
 
     @cached_property
     def causes(self) -> tuple[AlarmCause, ...]:

@@ -45,7 +45,7 @@ from rhms.storage.studies import SegmentedStudy
 from rhms.storage.tracked_files import TrackedFiles
 from tests.support.records import exam, written
 
-FILING = Filing("key", "P-1", "Zoë", "Case", "1950-04-03", "female", "ann", "fall")
+FILING = Filing("key", "P-1", "Zoë", "Case", "1950-04-03", "female", "ann", "fall", 2, "wrong label", 3)
 STORED_FILING = {
     "patient_key": "key",
     "patient_id": "P-1",
@@ -55,12 +55,15 @@ STORED_FILING = {
     "sex": "female",
     "by": "ann",
     "incident": "fall",
+    "moves": 2,
+    "reason": "wrong label",
+    "withdrawn_reports": 3,
 }
 EVENT = AuditEvent("ann", "ward 1", AuditAction.MARK_READ, "exam", {"reader": "Dr A"})
 
 REGISTER_ROWS = {
     "users": (
-        User("ann", "Dr A", "hash", (Role.PHYSICIAN,), 3, False, True, ("json://a",)),
+        User("ann", "Dr A", "hash", (Role.PHYSICIAN,), 3, False, True, ("json://a",), True),
         {
             "login": "ann",
             "name": "Dr A",
@@ -70,6 +73,7 @@ REGISTER_ROWS = {
             "is_available": 0,
             "is_active": 1,
             "addresses": '["json://a"]',
+            "must_change_password": 1,
         },
     ),
     "attempts": (SignInAttempts("hash", 2, 5.0), {"login_hash": "hash", "failures": 2, "not_before": 5.0}),
@@ -107,6 +111,7 @@ REGISTER_ROWS = {
             True,
             "cy",
             7.0,
+            8.0,
         ),
         {
             "alarm_id": "alarm",
@@ -120,6 +125,7 @@ REGISTER_ROWS = {
             "is_told": 1,
             "acknowledged_by": "cy",
             "acknowledged_at": 7.0,
+            "returns_at": 8.0,
         },
     ),
     "alarm_events": (AlarmEvent("exam sender"), {"event": "exam sender"}),
@@ -282,6 +288,7 @@ def test_a_receipt(storage: StorageFolder, tmp_path):
         "source": str(tmp_path / "a.scp"),
         "file": "a.scp",
         "sha256": {"a.scp": digest},
+        "made_here": False,
         "late_parts": [],
     }
 
@@ -289,7 +296,7 @@ def test_a_receipt(storage: StorageFolder, tmp_path):
 def test_the_mark_of_an_exam_that_was_read(storage: StorageFolder, tmp_path):
     archived = archive_one(storage, tmp_path)
     archived.mark_read("Dr A", accept)
-    assert list(read_json(archived.folder / "marked-read.json")) == ["version", "by", "time"]
+    assert list(read_json(archived.folder / "marked-read.json")) == ["version", "by", "time", "moves"]
 
 
 def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: StorageFolder, tmp_path):

@@ -149,9 +149,19 @@ _REGISTER_1 = Migration(
         " execute function refuse_change()",
     ],
 )
+_REGISTER_2 = Migration(
+    [
+        "alter table users add column must_change_password integer not null default 0",
+        "alter table alarms add column returns_at double precision",
+        "create index alarms_returning on alarms (returns_at) where returns_at is not null",
+        "create index audit_of_action on audit (action, number)",
+        "create index audit_of_actor on audit (actor, number)",
+        "create index audit_by_time on audit (at)",
+    ]
+)
 REGISTER = Schema(
     "register",
-    [_REGISTER_1],
+    [_REGISTER_1, _REGISTER_2],
     {
         "register_state": "name",
         "users": "login",
