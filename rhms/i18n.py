@@ -7,7 +7,7 @@ The window installs Qt's translator at start-up.
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from rhms.record import Record, times
 
@@ -34,12 +34,27 @@ def tr(text: str) -> str:
     return _translator(text) if _translator else text
 
 
-def date_time_text(time: datetime | None, *, seconds: bool = False) -> str:
-    """Return a date and time as the clock showed them at the place of recording."""
+def date_time_text(time: datetime | None, *, seconds: bool = False, zone: bool = True) -> str:
+    """Return a date and time as the clock showed them at the place of recording.
+
+    The zone is named if it is not the station's, unless `zone` is false.
+    """
     if time is None:
         return tr("date unknown")
     time_of_day = f"{time:%H:%M:%S}" if seconds else f"{time:%H:%M}"
+    if zone and time.tzinfo and time.utcoffset() != times.on_station_clock(time).utcoffset():
+        time_of_day += f" {_zone_text(time)}"
     return f"{times.format_date(time)}, {time_of_day}"
+
+
+def _zone_text(time: datetime) -> str:
+    """Return a zone as `UTC`, `UTC+1` or `UTC−3:30`."""
+    offset_minutes = round((time.utcoffset() or timedelta()).total_seconds() / 60)
+    if offset_minutes == 0:
+        return "UTC"
+    sign = "+" if offset_minutes > 0 else "−"
+    hours, minutes = divmod(abs(offset_minutes), 60)
+    return f"UTC{sign}{hours}:{minutes:02}" if minutes else f"UTC{sign}{hours}"
 
 
 def time_of_day_text(record: Record, time_s: float, *, seconds: bool = True, day: bool = False) -> str:

@@ -10,10 +10,13 @@ import numpy as np
 
 from rhms.analysis import spans
 from rhms.analysis.findings import NO_TEMPLATE, Findings
+from rhms.analysis.morphology import svm
+from rhms.analysis.network import SHIPPED_MODELS
 from rhms.analysis.signal.resampling import Indices, Mask
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Annotation, Floats, Record, changes
+from rhms.record.reversal import Reversal, corrected_signal, counterpart, marked_reversal
 
 SAME_BEAT_S = 0.1
 """Two times that are closer than this belong to the same beat."""
@@ -39,9 +42,10 @@ def annotations_by_people(record: Record, annotations: Iterable[Annotation]) -> 
 
 
 def apply_corrections(findings: Findings, annotations: Sequence[Annotation]) -> Findings:
-    """Return the findings with the beats, classes, episodes and wave boundaries that the annotations set."""
+    """Return the findings with the leads, beats, episodes and wave boundaries that the annotations set."""
     if not any(mark.label in changes.CORRECTION_LABELS for mark in annotations):
         return findings
+    findings = _apply_reversal(findings, marked_reversal(annotations))
     boundaries_ms = _corrected_boundaries_ms(findings, annotations)
     findings = _apply_group_marks(findings, annotations)
     findings = _remove_rejected_beats(findings, annotations)
@@ -93,6 +97,27 @@ def match_beats(times_s: Floats, sorted_s: Floats) -> tuple[Indices, Mask]:
     midpoints_s = (sorted_s[1:] + sorted_s[:-1]) / 2
     indices = np.searchsorted(midpoints_s, times_s)
     return indices, np.abs(sorted_s[indices] - times_s) < SAME_BEAT_S
+
+
+def _apply_reversal(findings: Findings, reversal: Reversal) -> Findings:
+    """Return what correctly placed electrodes would have shown. The beats and their times stay the same."""
+    if reversal is Reversal.NONE or not {"I", "II"} <= findings.leads.keys():
+        return findings
+    true_leads = [counterpart(lead, reversal) for lead in findings.leads]
+    median = findings.untrimmed_median
+    if median:
+        median = replace(median, signal=corrected_signal(median.signal, reversal))
+    st_uv = findings.st_uv
+    if st_uv.size:
+        st_uv = st_uv * [lead.sign for lead in true_leads]
+    corrected = replace(
+        findings,
+        leads=dict(zip((lead.name for lead in true_leads), findings.leads.values(), strict=True)),
+        untrimmed_median=median,
+        st_uv=st_uv,
+        reversal=reversal,
+    )
+    return replace(corrected, svm_score=svm.score(corrected, SHIPPED_MODELS))
 
 
 def _apply_group_marks(findings: Findings, annotations: Sequence[Annotation]) -> Findings:

@@ -15,6 +15,7 @@ from rhms.analysis.signal.resampling import Float32Array, Indices
 from rhms.analysis.signal.unreadable import PAUSE_S, UnreadableCause
 from rhms.analysis.spans import Span
 from rhms.record import Floats, MedianBeat, WaveBoundaries
+from rhms.record.reversal import Reversal
 from rhms.record.samples import true_runs
 
 Labels = NDArray[np.str_]
@@ -63,6 +64,8 @@ class Findings:
     """A person has set these boundaries, which go by their names in `WaveBoundaries`."""
     rejected_rates_s: Sequence[Span] = ()
     """A person has said that the rate in these spans is not the fastest or the slowest."""
+    reversal: Reversal = Reversal.NONE
+    """A person has said that these electrodes were exchanged, and the findings are corrected for that."""
     svm_score: float | None = None
     """This is the SVM's probability that the ECG is abnormal."""
     template_windows: Float32Array = field(default_factory=lambda: np.empty(0, np.float32))

@@ -31,14 +31,14 @@ def run(arguments: Namespace) -> int:
     status = OK
     for file in arguments.inputs:
         try:
-            record = files.read_for_release(
+            release = files.releasing(
                 file,
                 AuditAction.EXPORT,
                 to=output.absolute(),
                 format=arguments.to,
                 anonymized=arguments.anonymize,
             )
-            with progress_bar("of this pass over the samples") as progress:
+            with release as record, progress_bar("of this pass over the samples") as progress:
                 converted = _convert(record, Path(file), output, arguments, progress)
         except RhmsError as error:
             status = FAILED

@@ -1,6 +1,8 @@
 """Reads the files that a command names. A file in a clinic's archive is read under that clinic's rules."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,8 +50,8 @@ class InputFiles:
         if self._arguments.override:
             session.exams.override(path, self._arguments.override)
         exam = session.exams.view(path)
-        if exam.record is not exam.stored_record:
-            # Some of it is withheld, or it was given to another patient.
+        is_withheld_or_moved = exam.record.patient is not exam.stored_record.patient or exam.filing.move_count
+        if is_withheld_or_moved:
             return exam.record
         needs_archived_description = exam.record.bed_description is not None
         if needs_archived_description and path.resolve() != exam.path.resolve():
@@ -57,15 +59,20 @@ class InputFiles:
         # An exam has several files, such as the one as it was received. The user gets the one they named.
         return self._read_directly(file)
 
-    def read_for_release(self, file: str, action: AuditAction, **details: object) -> Record:
-        """Return a record that is to be printed or exported. The detail `to` says where it goes."""
+    @contextmanager
+    def releasing(self, file: str, action: AuditAction, **details: object) -> Iterator[Record]:
+        """Give a record for the block to print or export. The detail `to` says where it goes.
+
+        An archived exam's release is logged once the block has succeeded.
+        """
         session = self.session_for(file)
         if session is None:
-            return self._read_directly(file)
+            yield self._read_directly(file)
+            return
         check_outside_archives(Path(str(details["to"])))
         exam = session.exams.load(Path(file))
-        session.exams.authorise_export([exam], action, **details)
-        return exam.record
+        with session.exams.releasing([exam], action, **details):
+            yield exam.record
 
     def _try_signing_in(self, root: Path) -> "Session | RhmsError":
         from rhms.cli import signing_in  # The databases are loaded only for files that need them.

@@ -18,6 +18,7 @@ def run(arguments: Namespace) -> int:
         complain(f"the catalogue was rebuilt from the archive's {exam_count} exams.")
     for problem in station.transactions.recover():
         complain(problem)
+    station.upgrader.upgrade()
 
     entries = session.worklist.search(arguments.search)
     session.worklist.log_listed(len(entries))
@@ -50,6 +51,7 @@ def _as_json(entry: CatalogueEntry, alarm_reasons: list[str]) -> Json:
         "patient_name": entry.patient_name,
         "acquired": iso(entry.acquired),
         "status": entry.status,
+        "signed_here": entry.is_signed_here,
         "alarm": entry.alarm,
         "diagnosis": entry.diagnosis,
         "verdict": entry.triage.classification if entry.triage else None,

@@ -18,7 +18,7 @@ from rhms.gui.preflight import check_libraries
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.record import FileError, RhmsError, Signal, UnknownLeadError
+from rhms.record import FileError, Record, RhmsError, Signal, UnknownLeadError
 from rhms.storage.audit import AuditAction
 from rhms.storage.folder import StorageFolder
 from rhms.storage.station_settings import configured_storage_root
@@ -30,7 +30,15 @@ if TYPE_CHECKING:
 def run(arguments: Namespace) -> int:
     target = Path(arguments.output)
     files = InputFiles(arguments)
-    record = files.read_for_release(arguments.file, AuditAction.PRINT, to=target.absolute())
+    with files.releasing(arguments.file, AuditAction.PRINT, to=target.absolute()) as record:
+        clinic_name = _clinic_name(files.session_for(arguments.file), arguments.home)
+        written_paths = _print(record, clinic_name, arguments)
+    for path in written_paths:
+        say(f"{path}: written.")
+    return OK
+
+
+def _print(record: Record, clinic_name: str, arguments: Namespace) -> list[Path]:
     check_exportable(record, Path(arguments.file))
     start_s = _start_s(record.signal, arguments)
     settings = _paper_settings(record.signal, arguments)
@@ -48,10 +56,7 @@ def run(arguments: Namespace) -> int:
         pages = _summary_pages(reviewed, settings, arguments)
     else:
         pages = _report_pages(reviewed, settings, start_s, arguments)
-    clinic_name = _clinic_name(files.session_for(arguments.file), arguments.home)
-    for path in output.save(with_letterhead(pages, clinic_name), target):
-        say(f"{path}: written.")
-    return OK
+    return output.save(with_letterhead(pages, clinic_name), Path(arguments.output))
 
 
 def _start_s(signal: Signal, arguments: Namespace) -> float:
@@ -77,7 +82,7 @@ def _report_pages(
     from rhms.paper.painter import printouts
 
     record = reviewed.record
-    display_record = DisplayRecord(record, settings, record.median_beat or reviewed.median_beat)
+    display_record = DisplayRecord(record, settings, reviewed.preferred_median_beat, reviewed.reversal)
     exam = printouts.PrintedExam(display_record, reviewed, [Overlay.ANNOTATIONS], start_s)
     return printouts.report_pages(exam, _paper_size(arguments), QtcFormula.FRIDERICIA, arguments.seconds)
 

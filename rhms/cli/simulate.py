@@ -10,7 +10,7 @@ import time
 import zlib
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -48,7 +48,8 @@ def run(arguments: Namespace) -> int:
         return USAGE
     folder = arguments.folder.expanduser().absolute()
     link = _open_link(folder)
-    devices = _make_devices(arguments, folder, link)
+    with _replayed_record(arguments) as replayed:
+        devices = _make_devices(arguments, replayed, folder, link)
     with formats.as_write_error(folder):
         if arguments.count:
             _send_at_once(devices, link, arguments.count)
@@ -68,12 +69,14 @@ def _open_link(folder: Path) -> InboxLink:
     return InboxLink(folder, platformdirs.user_cache_path("rhms", appauthor=False) / "held" / queue_name)
 
 
-def _make_devices(arguments: Namespace, folder: Path, link: InboxLink) -> list[SimulatedDevice]:
+def _make_devices(
+    arguments: Namespace, replayed: Record | None, folder: Path, link: InboxLink
+) -> list[SimulatedDevice]:
     form = TransmissionFormat(arguments.format)
     orders_folder = arguments.orders or folder.parent / "outbox"
     track = _read_track(arguments.nmea) if arguments.nmea else []
     devices = []
-    for index, source in enumerate(_source_records(arguments)):
+    for index, source in enumerate(_source_records(arguments, replayed)):
         # Each device was switched on a while ago, so that it has something to send.
         if arguments.count:
             running_s = arguments.count * transmission_length_s(form)
@@ -95,9 +98,8 @@ def _make_devices(arguments: Namespace, folder: Path, link: InboxLink) -> list[S
     return devices
 
 
-def _source_records(arguments: Namespace) -> Iterator[Record]:
+def _source_records(arguments: Namespace, replayed: Record | None) -> Iterator[Record]:
     """Yield the record that each device plays. A replayed one keeps its patient, if there is one device."""
-    replayed = _read_replayed_record(arguments) if arguments.source else None
     for number in range(1, arguments.patients + 1):
         patient = numbered_patient(_PATIENT_NUMBER_OFFSET + number)
         source = replayed or _simulate_record(patient, number)
@@ -108,10 +110,15 @@ def _source_records(arguments: Namespace) -> Iterator[Record]:
         yield replace(source, patient=patient)
 
 
-def _read_replayed_record(arguments: Namespace) -> Record:
-    record = InputFiles(arguments).read_for_release(arguments.source, AuditAction.EXPORT, to=arguments.folder)
-    check_exportable(record, Path(arguments.source))
-    return record
+@contextmanager
+def _replayed_record(arguments: Namespace) -> Iterator[Record | None]:
+    """Give the record to replay, if there is one. It counts as exported once the devices have it."""
+    if not arguments.source:
+        yield None
+        return
+    with InputFiles(arguments).releasing(arguments.source, AuditAction.EXPORT, to=arguments.folder) as record:
+        check_exportable(record, Path(arguments.source))
+        yield record
 
 
 def _simulate_record(patient: Patient, number: int) -> Record:

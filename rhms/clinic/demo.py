@@ -4,11 +4,14 @@ import itertools
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.ingest.outcomes import ExamTaken
 from rhms.clinic.station import Station
+from rhms.formats import Amendment
 from rhms.record import Allergy, AllergyKind, Patient, Report, ReportStatus, Sex, times
 from rhms.telemetry import transmission
 from rhms.telemetry.device import SNAPSHOT_S, SimulatedDevice
@@ -166,13 +169,19 @@ class Demo:
         self._running_devices: list[tuple[SimulatedDevice, float]] = []
 
     def fill(self) -> None:
-        """Send the clinic's past exams through the inbox, like any others."""
+        """Send the clinic's past exams through the inbox, like any others, and sign their reports."""
+        reports_by_time: dict[datetime | None, str | None] = {}
         for seed, past_exam in enumerate(_PAST_EXAMS, 1):
-            self._send(past_exam, seed)
+            acquired = times.now() - timedelta(hours=past_exam.hours_ago, seconds=SNAPSHOT_S)
+            self._send(past_exam, acquired, seed)
+            reports_by_time[acquired] = past_exam.report
         # These files are known to be whole, so a clock that jumps by seconds skips the wait for them.
         intake = self.station.new_intake(clock=itertools.count().__next__)
         list(intake.poll())  # The first pass sees the files,
-        list(intake.poll())  # and the second finds that they have stopped growing.
+        outcomes = list(intake.poll())  # and the second finds that they have stopped growing.
+        for outcome in outcomes:
+            if isinstance(outcome, ExamTaken):
+                self._sign(outcome.exam, reports_by_time.get(outcome.exam.record.acquired))
 
     def send_due(self, elapsed_s: float) -> None:
         """Let each device send as it is switched on, and after that as its mode and its orders say."""
@@ -193,12 +202,14 @@ class Demo:
             device.period_s = _SENDING_PERIOD_S  # Or the demo would be one alarm after another.
         return device
 
-    def _send(self, past_exam: _PastExam, seed: int) -> None:
-        acquired = times.now() - timedelta(hours=past_exam.hours_ago, seconds=SNAPSHOT_S)
+    def _sign(self, exam: Exam, text: str | None) -> None:
+        """Confirm a past exam in the archive. A report that came with its file would be an outside one."""
+        if text and exam.record.acquired:
+            report = Report(text, PHYSICIAN, exam.record.acquired + _TIME_TO_REPORT, ReportStatus.CONFIRMED)
+            self.station.exam_writer.save(exam, Amendment(report))
+
+    def _send(self, past_exam: _PastExam, acquired: datetime, seed: int) -> None:
         record = simulate(past_exam.scenario, acquired, seed=seed)
-        if past_exam.report:
-            report = Report(past_exam.report, PHYSICIAN, acquired + _TIME_TO_REPORT, ReportStatus.CONFIRMED)
-            record = replace(record, reports=(report,))
         for name, data in transmission.encode_record(record, past_exam.form):
             self._link.send(name, data)
 

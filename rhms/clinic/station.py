@@ -8,8 +8,10 @@ from pathlib import Path
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.filing_writer import FilingWriter
 from rhms.clinic.changes.reindex import Reindexer
+from rhms.clinic.changes.separation import PatientSeparator
 from rhms.clinic.changes.sync import CatalogueSync
 from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.changes.upgrade import CatalogueUpgrader
 from rhms.clinic.exams.bed_library import BedLibrary
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.ingest.analysis_cache import AnalysisCache
@@ -105,12 +107,13 @@ class Station:
             self.merges,
             self.locks,
             self.bed_library,
+            self.audit_log,
             self.register.now,
         )
 
     def _wire_monitoring(self) -> None:
         self.care_plans = CarePlans(self.storage, self.register, self.catalogue)
-        self.alarms = Alarms(self.register, self.catalogue, self.audit)
+        self.alarms = Alarms(self.storage, self.register, self.catalogue, self.audit)
         self.alarm_triggers = AlarmTriggers(
             self.storage, self.register, self.catalogue, self.merges, self.care_plans, self.alarms
         )
@@ -125,6 +128,16 @@ class Station:
             self.exams, self.merges, self.locks, self.transactions, self.register.now
         )
         self.reindexer = Reindexer(self.storage, self.archive, self.catalogue, self.exams, self.transactions)
+        separator = PatientSeparator(self.register, self.transactions, self.filing_writer, self.audit)
+        self.upgrader = CatalogueUpgrader(
+            self.storage,
+            self.catalogue,
+            self.locks,
+            self.exams,
+            self.transactions,
+            separator,
+            self.alarm_triggers,
+        )
         self.importer = Importer(
             self.exams, self.transactions, self.archive, self.catalogue, self.senders, self.locks, self.audit
         )
@@ -144,6 +157,7 @@ class Station:
             self.locks,
             self.exams,
             self.transactions,
+            self.upgrader,
         )
 
     # The objects below remember what they have seen, so each thread or window gets new ones.
@@ -163,6 +177,7 @@ class Station:
             self.new_priority_intake(),
             self.new_intake(reject_after_s),
             self.new_analysis_queue(),
+            self.upgrader,
             self.alarm_triggers,
             self.escalation,
             self.notifier,

@@ -15,7 +15,15 @@ The formats share these modules:
 
 from rhms.formats.base import Amendment
 from rhms.formats.bed import BedDescription
-from rhms.formats.registry import WRITABLE_FORMATS, amend, as_write_error, can_amend, read, read_as_described
+from rhms.formats.registry import (
+    WRITABLE_FORMATS,
+    amend,
+    as_write_error,
+    can_amend,
+    count_reports,
+    read,
+    read_as_described,
+)
 
 __all__ = [
     "WRITABLE_FORMATS",
@@ -24,6 +32,7 @@ __all__ = [
     "amend",
     "as_write_error",
     "can_amend",
+    "count_reports",
     "read",
     "read_as_described",
 ]

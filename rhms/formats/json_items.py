@@ -85,6 +85,7 @@ def _without_none(entry: Json) -> Json:
 def _report_from_json(entry: Json) -> Report:
     covers_all = entry.get("covers_all")
     measurements = entry.get("measurements")
+    own_figures = entry.get("own_figures")
     return Report(
         text=checked_text(entry.get("text")),
         author=_optional(checked_text, entry.get("author")),
@@ -95,6 +96,8 @@ def _report_from_json(entry: Json) -> Report:
         covers_all=True if covers_all is None else bool(covers_all),
         covered_s=_optional(checked_seconds, entry.get("covered_s")),
         measurements=() if measurements is None else tuple(load(Measurement, measurements)),
+        amendment_reason=_optional(checked_text, entry.get("amendment_reason")),
+        own_figures=None if own_figures is None else tuple(map(checked_text, own_figures)),
     )
 
 
@@ -109,6 +112,8 @@ def _report_to_json(report: Report) -> Json:
         "covers_all": report.covers_all,
         "covered_s": report.covered_s,
         "measurements": dump(report.measurements) or None,
+        "amendment_reason": report.amendment_reason,
+        "own_figures": report.own_figures,
     }
 
 

@@ -29,6 +29,7 @@ from rhms.formats import (
 )
 from rhms.formats.base import MAX_FILE_BYTES, Amendment, Format, FormatError
 from rhms.formats.bed import BedDescription
+from rhms.formats.ecgaware import reports as ecgaware_reports
 from rhms.formats.source import Source
 from rhms.record import ReadError, ReadFailure, Record, WriteError
 from rhms.record.errors import describe_os_error
@@ -84,6 +85,15 @@ def read_as_described(path: str | PathLike[str], description: BedDescription) ->
 def can_amend(record: Record) -> bool:
     """Return whether reports and annotations can be saved into the record's own file."""
     return record.format in (scp.reader.PLAIN_FORMAT, scp.reader.EXTENDED_FORMAT, ecgaware.reader.FORMAT_NAME)
+
+
+def count_reports(path: Path) -> int:
+    """Return how many reports a file has that `can_amend`, even if its linked files are not beside it."""
+    with _as_read_error(path):
+        source = _open(path)
+        if _detect_format(source.read(0, _HEAD_BYTES)) is ecgaware.FORMAT:
+            return ecgaware_reports.count(source)
+    return len(read(path).reports)
 
 
 def amend(path: Path, amendment: Amendment, out: BinaryIO) -> None:

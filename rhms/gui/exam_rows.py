@@ -52,7 +52,7 @@ class ExamListModel(QAbstractListModel):
         if entry.alarm and entry.status.is_open:
             return tr("Flagged")
         if entry.status is ExamStatus.UNREAD:
-            return tr("Unread")
+            return tr("Outside report") if entry.is_signed_here is False else tr("Unread")
         return status_text(entry.status)
 
     def colleague_text(self, entry: CatalogueEntry) -> str:
@@ -154,7 +154,7 @@ class ExamRowPainter(QStyledItemDelegate):
 
     def _paint_id_and_time(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
         colour = theme.current().faint
-        line.write_right(date_time_text(entry.first_sample_time), colour, font)
+        line.write_right(date_time_text(entry.first_sample_time, zone=False), colour, font)
         if entry.patient_id:
             line.write_left(entry.patient_id, colour, font)
         elif not entry.is_redacted:
@@ -167,7 +167,7 @@ class ExamRowPainter(QStyledItemDelegate):
             line.write_right(tr("Draft"), colours.caution, _bold_while_open(font, entry))
         colleague = self._model.colleague_text(entry)
         classification_text = _classification_text(entry)
-        if colleague:
+        if colleague and not _is_critical_and_open(entry):
             line.write_left(colleague, colours.accent, font)
         elif entry.triage and classification_text:
             if entry.recorded_s > _MAX_SHORT_RECORDING_S and not has_draft:
@@ -214,9 +214,14 @@ class _RowLine:
         self._painter.drawText(box, alignment, elided_text)
 
 
+def _is_critical_and_open(entry: CatalogueEntry) -> bool:
+    is_critical = entry.triage is not None and entry.triage.classification is Classification.CRITICAL
+    return is_critical and entry.status.is_open
+
+
 def _classification_text(entry: CatalogueEntry) -> str:
-    """Return RHMS's classification, which is shown only until a physician has written something."""
-    if entry.triage is None or entry.status is not ExamStatus.UNREAD:
+    """Return RHMS's classification. A preliminary report takes its place, unless it is critical."""
+    if entry.triage is None or not (entry.status is ExamStatus.UNREAD or _is_critical_and_open(entry)):
         return ""
     return f"{classification_name(entry.triage.classification)}: {entry.triage.headline}"
 

@@ -84,15 +84,19 @@ class Preferences:
 
     @paper.setter
     def paper(self, settings: PaperSettings) -> None:
+        """Remember all but the speed and the gain, which one exam must not hand on to the next."""
         self.write("paper/layout", settings.layout)
-        self.write("paper/speed_mm_s", settings.speed_mm_s)
-        self.write("paper/gain_mm_mv", settings.gain_mm_mv)
         self.write("paper/chosen_leads", "\n".join(settings.chosen_leads))
         self.write("paper/cabrera", settings.cabrera)
         self.write("paper/baseline_hz", settings.baseline_hz)
         self.write("paper/mains_hz", settings.mains_hz)
         self.write("paper/low_pass_hz", settings.low_pass_hz)
         self.write("paper/plethysmogram", settings.plethysmogram)
+
+    def save_default_scale(self, settings: PaperSettings) -> None:
+        """Make these settings' speed and gain the ones at which every exam opens."""
+        self.write("paper/speed_mm_s", settings.speed_mm_s)
+        self.write("paper/gain_mm_mv", settings.gain_mm_mv)
 
     def calibration(self, screen: QScreen) -> float | None:
         """Return the pixels in a millimetre, if the user has measured them on this screen at this size."""

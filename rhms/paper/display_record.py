@@ -7,33 +7,15 @@ from functools import cached_property
 from rhms.analysis.signal.filters import FilteredLead, Filters
 from rhms.paper import sheet as paper
 from rhms.paper.layouts import Rows, arrange
-from rhms.paper.settings import Layout, PaperSettings, Reversal
+from rhms.paper.settings import Layout, PaperSettings
 from rhms.paper.sheet import Cell, Sheet
 from rhms.record import MedianBeat, Record, Signal
+from rhms.record.reversal import Reversal, counterpart
 from rhms.record.samples import Samples, WeightedSum
 
 PLETHYSMOGRAM = "\0pleth"
 """This names the plethysmogram's row. No lead can have this name."""
 
-# For each reversal, this gives every true lead as a recorded lead and a sign.
-_REVERSAL_CORRECTIONS: dict[Reversal, dict[str, tuple[str, int]]] = {
-    Reversal.NONE: {},
-    Reversal.ARMS: {"I": ("I", -1), "II": ("III", 1), "III": ("II", 1), "aVR": ("aVL", 1), "aVL": ("aVR", 1)},
-    Reversal.RIGHT_ARM_AND_LEG: {
-        "I": ("III", -1),
-        "II": ("II", -1),
-        "III": ("I", -1),
-        "aVR": ("aVF", 1),
-        "aVF": ("aVR", 1),
-    },
-    Reversal.LEFT_ARM_AND_LEG: {
-        "I": ("II", 1),
-        "II": ("I", 1),
-        "III": ("III", -1),
-        "aVL": ("aVF", 1),
-        "aVF": ("aVL", 1),
-    },
-}
 _MEDIAN_ROW_MM = 25.0
 _SUPERIMPOSED_ROW_MM = 50.0
 _MEDIAN_COLUMN_GAP_MM = 2 * paper.SQUARE_MM
@@ -41,10 +23,6 @@ _SHARE_BEFORE_QRS = 0.4
 """Where a median beat is too long for its column, this share of the column lies before the QRS."""
 _MEDIAN_START_STEPS_PER_S = 25
 """A median beat is drawn from a multiple of 40 ms, which is a small square at 25 mm/s."""
-
-
-def can_correct_reversal(record: Record) -> bool:
-    return {"I", "II"} <= set(record.lead_names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +33,7 @@ class DisplayRecord:
     requested_settings: PaperSettings
     """These are the settings that the user asked for."""
     median_beat: MedianBeat | None = None
-    """This is the beat to draw in a median layout."""
+    """This is the beat to draw in a median layout. RHMS's own has been corrected for `reversal` already."""
     reversal: Reversal = Reversal.NONE
 
     @cached_property
@@ -90,8 +68,15 @@ class DisplayRecord:
     @cached_property
     def _lead_sources(self) -> dict[str, tuple[str, int]]:
         """Return, for each lead that is shown, the recorded lead that it is made from and its sign."""
-        corrections = _REVERSAL_CORRECTIONS[self.reversal]
-        sources = {name: corrections.get(name, (name, 1)) for name in self._recorded_signal.lead_names}
+        beat = self.drawn_median_beat
+        is_corrected_already = beat is not None and beat is not self.record.median_beat
+        reversal = Reversal.NONE if is_corrected_already else self.reversal
+        lead_names = self._recorded_signal.lead_names
+        sources: dict[str, tuple[str, int]] = {}
+        for name in lead_names:
+            source = counterpart(name, reversal)
+            if source.name in lead_names:  # A device's median beat may lack some limb leads.
+                sources[name] = source
         if self.settings.cabrera and "aVR" in sources:
             recorded_lead, sign = sources.pop("aVR")
             sources.setdefault("-aVR", (recorded_lead, -sign))

@@ -26,15 +26,6 @@ class Layout(StrEnum):
         return self in (Layout.MEDIAN, Layout.MEDIAN_SUPERIMPOSED)
 
 
-class Reversal(StrEnum):
-    """Says which two limb electrodes were exchanged."""
-
-    NONE = "none"
-    ARMS = "arms"
-    RIGHT_ARM_AND_LEG = "right-arm-leg"
-    LEFT_ARM_AND_LEG = "left-arm-leg"
-
-
 @dataclass(frozen=True)
 class PaperSettings:
     """Holds the layout, scale and display filters of a trace. A filter at 0 Hz is off."""

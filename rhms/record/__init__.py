@@ -18,7 +18,15 @@ from rhms.record.context import (
 from rhms.record.errors import FileError, ReadError, ReadFailure, RhmsError, UnknownLeadError, WriteError
 from rhms.record.model import Record
 from rhms.record.patient import Age, Allergy, AllergyKind, Patient, Sex
-from rhms.record.reading import Annotation, Measurement, MedianBeat, Report, ReportStatus, WaveBoundaries
+from rhms.record.reading import (
+    Annotation,
+    Disowned,
+    Measurement,
+    MedianBeat,
+    Report,
+    ReportStatus,
+    WaveBoundaries,
+)
 from rhms.record.samples import Floats
 from rhms.record.signal import Block, Signal, Stretch
 
@@ -36,6 +44,7 @@ __all__ = [
     "Circumstances",
     "Device",
     "DeviceRole",
+    "Disowned",
     "FileError",
     "Floats",
     "Measurement",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rhms.record.reading import Annotation
+from rhms.record.reversal import REVERSAL_LABELS, corrects_reversal
 from rhms.record.samples import Floats
 
 # Labels are stored in records, so they are never translated or respelled.
@@ -54,6 +55,7 @@ CORRECTION_LABELS = frozenset(
         *BEAT_LABELS,
         *GROUP_LABELS.values(),
         *BOUNDARY_LABELS.values(),
+        *REVERSAL_LABELS.values(),
     }
 )
 """An annotation with one of these labels corrects the analysis."""
@@ -95,6 +97,11 @@ def marks_a_boundary(annotation: Annotation) -> bool:
     return annotation.label in BOUNDARY_LABELS.values()
 
 
+def sets_a_figure(annotation: Annotation) -> bool:
+    """Return whether the annotation decides intervals or axes, and so is a part of the report."""
+    return marks_a_boundary(annotation) or corrects_reversal(annotation)
+
+
 @dataclass(frozen=True)
 class AnnotationChanges:
     """Holds an edit of a record's annotations.
@@ -107,6 +114,11 @@ class AnnotationChanges:
 
     def __bool__(self) -> bool:
         return bool(self.removed or self.added)
+
+    @property
+    def sets_figures(self) -> bool:
+        """Whether they move a marker of the median beat, or correct a lead reversal."""
+        return any(map(sets_a_figure, (*self.removed, *self.added)))
 
     def inverse(self) -> "AnnotationChanges":
         """Return the changes that undo these."""

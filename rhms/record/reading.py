@@ -81,6 +81,15 @@ class ReportStatus(StrEnum):
     CONFIRMED = "confirmed"
 
 
+class Disowned(StrEnum):
+    """Says why a report's signature does not count in this clinic. No file stores this."""
+
+    OUTSIDE = "outside"
+    """The report was in the file when it came, so anybody may have written it."""
+    OTHER_PATIENT = "other patient"
+    """The exam has been moved to another patient since the report was signed."""
+
+
 @dataclass(frozen=True)
 class Report:
     """Holds an interpretation of the exam, by a device or a person."""
@@ -97,6 +106,14 @@ class Report:
     """This is false if the record holds a later recording that the author did not report on."""
     covered_s: float | None = None
     """In a study that comes in segments, this much had been recorded when the author read it."""
+    amendment_reason: str | None = None
+    """For this reason its author replaced a confirmed report."""
+    own_figures: tuple[str, ...] | None = None
+    """This names which of `rate` and `axis` the author gave, as against accepting what was filled in.
+
+    It is None if the file does not say.
+    """
+    disowned: Disowned | None = None
 
     @property
     def is_confirmed(self) -> bool:
@@ -104,5 +121,10 @@ class Report:
 
     @property
     def is_signed(self) -> bool:
-        """Whether a named person answers for it. Some carts mark their own text as confirmed."""
+        """Whether a named person answers for it, as a report on this patient in this clinic."""
+        return self.has_signature and self.disowned is None
+
+    @property
+    def has_signature(self) -> bool:
+        """Whether the file says that a named person wrote it. Some carts mark their own text as confirmed."""
         return bool(self.author) and self.status in (ReportStatus.PRELIMINARY, ReportStatus.CONFIRMED)

@@ -21,7 +21,10 @@ MONTHS = (
 
 
 def seconds_between(earlier: datetime, later: datetime) -> float:
-    """Return the seconds between two times. If only one has a zone, they are taken to be on one clock."""
+    """Return the seconds between two times that one device's clock gave, such as those within a file.
+
+    If only one of them states its zone, the other has the same. Compare different exams by `timestamp`.
+    """
     if (earlier.tzinfo is None) != (later.tzinfo is None):
         earlier = earlier.replace(tzinfo=None)
         later = later.replace(tzinfo=None)
@@ -29,10 +32,20 @@ def seconds_between(earlier: datetime, later: datetime) -> float:
 
 
 def timestamp(time: datetime) -> float:
-    """Return the seconds since 1970, for sorting. A time with no zone is taken to be the station's."""
-    if time.tzinfo is None:  # Windows cannot convert an old time with no zone by itself.
-        time = time.replace(tzinfo=now().tzinfo)
-    return time.timestamp()
+    """Return the seconds since 1970. Exams are put in order, and held against each other, only by this.
+
+    A time with no zone is taken to be the station's local time on that day, summer or winter.
+    """
+    return on_station_clock(time).timestamp()
+
+
+def on_station_clock(time: datetime) -> datetime:
+    """Return the same instant in the station's zone."""
+    try:
+        return time.astimezone()
+    except (OSError, OverflowError, ValueError):  # Windows knows no zone's rules before 1970.
+        present_zone = now().tzinfo
+        return time.astimezone(present_zone) if time.tzinfo else time.replace(tzinfo=present_zone)
 
 
 def short_month_name(month: int) -> str:

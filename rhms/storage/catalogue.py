@@ -12,7 +12,7 @@ from rhms import analysis
 from rhms.analysis.interpretation import Classification
 from rhms.record import times
 from rhms.storage import catalogue_rows
-from rhms.storage.catalogue_rows import PARTLY_RESTRICTED, UNRESTRICTED, id_key
+from rhms.storage.catalogue_rows import PARTLY_RESTRICTED, ROW_VERSION, UNRESTRICTED, id_key
 from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.db.migrations import Dialect
 from rhms.storage.entries import CatalogueEntry, normalise_for_search
@@ -20,6 +20,7 @@ from rhms.storage.entries import CatalogueEntry, normalise_for_search
 _MAX_SEARCH_WORDS = 20
 _MAX_WORD_LETTERS = 200
 _TRIGRAM_LETTERS = 3
+_IDENTITY_COLUMNS = "filed_key, id_key, patient_name, birth_date, sex"
 
 # An exam's `place` in the worklist is one number. From its high bits to its low ones, it holds the exam's
 # rank, its second, and a serial number among the exams of that second. Both the table and the search
@@ -127,8 +128,31 @@ class Catalogue:
 
     def with_patient_id(self, patient_id: str) -> list[CatalogueEntry]:
         """Return one exam for each way in which a patient with this ID has been named and filed."""
-        places = "select min(place) from exams where id_key = ? group by filed_key, patient_name, birth_date"
-        return self._select(f"place in ({places})", [id_key(patient_id)])
+        return self._one_for_each_identity("id_key = ?", id_key(patient_id))
+
+    def with_birth_date(self, birth_date: date) -> list[CatalogueEntry]:
+        """Return one exam for each way in which a patient who was born that day has been named and filed."""
+        return self._one_for_each_identity("birth_date = ?", birth_date.isoformat())
+
+    def filed_under_several_identities(self) -> Iterator[list[CatalogueEntry]]:
+        """Yield the exams of each patient key whose files do not all say the same, in order of arrival."""
+        query = (
+            "select filed_key, min(patient_key) as patient_key"
+            f" from (select distinct patient_key, {_IDENTITY_COLUMNS} from exams) as identities"
+            " group by filed_key having count(*) > 1"
+        )
+        for row in self.database.execute(query):
+            keys = [row["patient_key"], row["filed_key"]]
+            yield self._select("patient_key = ? and filed_key = ?", keys, order="received, starts, exam_id")
+
+    def critical_and_signed_elsewhere(self) -> list[CatalogueEntry]:
+        """Return the critical exams whose confirmed report was not signed in this clinic."""
+        return self._select("signed_here = 0 and verdict = ?", [Classification.CRITICAL.value])
+
+    def with_outdated_rows(self, limit: int) -> list[CatalogueEntry]:
+        """Return the exams that an earlier release entered, the last received first."""
+        order = "row_version desc, received desc"
+        return self._select("row_version < ?", [ROW_VERSION], limit=limit, order=order)
 
     def with_unresolved_identity(self, limit: int) -> list[CatalogueEntry]:
         """Return the exams with an identity problem that nobody has resolved."""
@@ -207,8 +231,19 @@ class Catalogue:
     def mark_complete(self) -> None:
         self._write_state("complete", 1)
 
+    def is_checked(self) -> bool:
+        """Return whether it has been searched for wrongly joined patients and wrongly silenced exams."""
+        return bool(self._read_state("checked"))
+
+    def set_checked(self, is_checked: bool) -> None:
+        self._write_state("checked", int(is_checked))
+
     def to_row(self, entry: CatalogueEntry, place: int) -> Row:
         return catalogue_rows.to_row(entry, place, self._root)
+
+    def _one_for_each_identity(self, condition: str, value: str) -> list[CatalogueEntry]:
+        places = f"select min(place) from exams where {condition} group by {_IDENTITY_COLUMNS}"
+        return self._select(f"place in ({places})", [value])
 
     def _read_state(self, name: str) -> int:
         return int(

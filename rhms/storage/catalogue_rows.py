@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rhms import analysis
 from rhms.analysis.interpretation import Classification
-from rhms.record import Restriction, times
+from rhms.record import Restriction, Sex, times
 from rhms.storage.db.database import Row, storable_text
 from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Triage, normalise_for_search
 
@@ -14,6 +14,9 @@ from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem, Tr
 UNRESTRICTED = 0
 PARTLY_RESTRICTED = 1
 WHOLLY_RESTRICTED = 2
+
+ROW_VERSION = 1
+"""Raise this whenever the same exam would get another row. Older rows are then made anew, bit by bit."""
 
 _ID_KEY_LENGTH = 24
 
@@ -57,6 +60,9 @@ def to_row(entry: CatalogueEntry, place: int, root: Path) -> Row:
         # The identity comes first, so that a search of a partly restricted exam can stop at its end.
         "search_text": f"{identity_text} {clinical_text}",
         "identity_length": len(identity_text),
+        "sex": entry.sex.value if entry.sex else None,
+        "signed_here": entry.is_signed_here,
+        "row_version": ROW_VERSION,
     }
 
 
@@ -85,6 +91,8 @@ def from_row(row: Row, root: Path) -> CatalogueEntry:
         phone_key=row["phone_key"],
         analysis_due_at=row["due_at"],
         restriction=_read_restriction(row),
+        sex=Sex(row["sex"]) if row["sex"] else None,
+        is_signed_here=None if row["signed_here"] is None else bool(row["signed_here"]),
     )
 
 

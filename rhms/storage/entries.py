@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from rhms.analysis.interpretation import Classification
-from rhms.record import Restriction
+from rhms.record import Restriction, Sex
 
 # Unicode does not treat these as another letter with an accent, though people searching do.
 _PLAIN_LETTERS = str.maketrans(
@@ -42,7 +42,7 @@ class IdentityProblem(StrEnum):
     """Says why an exam's patient is for a person to decide."""
 
     CONFLICT = "conflict"
-    """Its ID is another patient's too."""
+    """Its ID, or for want of one its name and birth date, are another patient's too."""
     UNIDENTIFIED = "unidentified"
 
 
@@ -90,6 +90,9 @@ class CatalogueEntry:
     phone_key: str | None = None
     analysis_due_at: float | None = None
     """A study that has grown is to be analysed anew at this time, in seconds since 1970."""
+    sex: Sex | None = None
+    is_signed_here: bool | None = None
+    """This says whether its confirmed report was signed in this clinic. With None, it has none."""
     is_redacted: bool = False
     """This is true in a copy whose patient is left out, for a user who may not see it. It is never stored."""
 

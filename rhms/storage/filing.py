@@ -13,7 +13,7 @@ from rhms.record import Patient, Sex
 from rhms.storage import durable
 from rhms.storage.durable import StorageError
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)

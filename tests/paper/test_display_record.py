@@ -5,8 +5,9 @@ import pytest
 
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.layouts import arrange
-from rhms.paper.settings import Layout, PaperSettings, Reversal
+from rhms.paper.settings import Layout, PaperSettings
 from rhms.record.leads import LIMB_LEADS, TWELVE_LEADS
+from rhms.record.reversal import Reversal
 from tests.support.records import record_of
 
 

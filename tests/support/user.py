@@ -1,13 +1,14 @@
 """Drives the real window as a user does, through mouse and key events, and reads what it draws."""
 
 import numpy as np
-from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import BackgroundTaskDialog
+from rhms.gui.pauses import PAUSE_TIMER_NAME
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
 from tests.support.clinic import PASSWORD
@@ -103,6 +104,24 @@ class User:
             QApplication.processEvents()
 
     def press(self, *shortcuts):
+        """Press each of these keys, with a pause before and after it."""
+        for shortcut in shortcuts:
+            self.pause()
+            self.press_in_haste(shortcut)
+        self.pause()
+
+    def pause(self):
+        """Let a moment go by, as far as the window's guards against hurried keys are concerned."""
+        if self.window is None:
+            return
+        # The end of one pause can begin another.
+        for timer in 2 * self.window.findChildren(QTimer, PAUSE_TIMER_NAME):
+            if timer.isActive():
+                timer.stop()
+                timer.timeout.emit()
+        QApplication.processEvents()
+
+    def press_in_haste(self, *shortcuts):
         for shortcut in shortcuts:
             combination = QKeySequence(shortcut)[0]
             target = QApplication.activeWindow().windowHandle()

@@ -123,6 +123,7 @@ def _all_statements(ecg: MeasuredEcg, reversals: Sequence[Statement]) -> list[St
         *intervals.statements(ecg, is_reversed=bool(reversals)),
         *st_segments.statements(ecg),
         *reversals,
+        *electrodes.correction_notes(ecg),
         *recording.statements(ecg),
     ]
     return sorted(statements, key=lambda statement: statement.severity is not Severity.CRITICAL)

@@ -69,6 +69,7 @@ class StatementCode(StrEnum):
     ARM_REVERSAL = "arm-reversal"
     ARM_RIGHT_LEG_REVERSAL = "arm-right-leg-reversal"
     RIGHT_ARM_LEFT_LEG_REVERSAL = "right-arm-left-leg-reversal"
+    REVERSAL_CORRECTED = "reversal-corrected"
 
     # The limits that were applied.
     CHILD = "child"

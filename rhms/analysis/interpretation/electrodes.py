@@ -12,6 +12,7 @@ from rhms.analysis.interpretation.formatting import format_signed
 from rhms.analysis.interpretation.measured_ecg import MeasuredEcg
 from rhms.analysis.interpretation.statement import Severity, Statement
 from rhms.analysis.morphology.measures import MedianWaveform
+from rhms.record.reversal import Reversal
 
 # A lead between the two legs moves by less than this, while another limb lead moves this many times more.
 _MAX_FLAT_LEAD_UV = 50
@@ -26,6 +27,12 @@ _INVERTED_I_QRS_AXIS_DEG = 90
 _INVERTED_I_P_AXIS_DEG = 95
 _MIRRORED_CORRELATION = -0.6
 
+_CORRECTED_ELECTRODES = {
+    Reversal.ARMS: "arm",
+    Reversal.RIGHT_ARM_AND_LEG: "right arm and left leg",
+    Reversal.LEFT_ARM_AND_LEG: "left arm and left leg",
+}
+
 
 def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
     """State the first reversal that the ECG shows, if any."""
@@ -34,6 +41,17 @@ def statements(ecg: MeasuredEcg) -> Iterator[Statement]:
         return
     if reversal := _arm_and_right_leg(median) or _right_arm_and_left_leg(ecg) or _arms(ecg, median):
         yield reversal
+
+
+def correction_notes(ecg: MeasuredEcg) -> Iterator[Statement]:
+    """Say that a person has corrected a reversal, if one has."""
+    if electrodes := _CORRECTED_ELECTRODES.get(ecg.findings.reversal):
+        yield Statement(
+            StatementCode.REVERSAL_CORRECTED,
+            f"Corrected for reversal of the {electrodes} electrodes",
+            "The axes, the ST levels and the statements are those of the corrected leads",
+            Severity.NOTE,
+        )
 
 
 def _arm_and_right_leg(median: MedianWaveform) -> Statement | None:

@@ -65,7 +65,9 @@ def _qtc(ecg: MeasuredEcg) -> Iterator[Statement]:
     if qtc_ms >= _VERY_LONG_QTC_MS and not ecg.has_wide_qrs:
         evidence += f"; very long from {_VERY_LONG_QTC_MS}"
         severity = Severity.CRITICAL if is_reliable else Severity.ABNORMAL
-        yield Statement(StatementCode.VERY_LONG_QTC, "Very long QTc", evidence, severity)
+        yield Statement(
+            StatementCode.VERY_LONG_QTC, "Very long QTc", evidence, severity, is_unreliable=not is_reliable
+        )
     elif ecg.patient.is_child:
         return
     elif qtc_ms > ecg.patient.long_qtc_ms:
@@ -73,7 +75,7 @@ def _qtc(ecg: MeasuredEcg) -> Iterator[Statement]:
         if ecg.has_wide_qrs:
             evidence += ", but the wide QRS adds to it"
         severity = Severity.ABNORMAL if is_reliable and qtc_ms >= _ABNORMAL_QTC_MS else Severity.BORDERLINE
-        yield Statement(StatementCode.LONG_QTC, "Long QTc", evidence, severity)
+        yield Statement(StatementCode.LONG_QTC, "Long QTc", evidence, severity, is_unreliable=not is_reliable)
     elif qtc_ms < SHORT_QTC_MS:
         evidence += f"; the limit is {SHORT_QTC_MS}"
         yield Statement(StatementCode.SHORT_QTC, "Short QTc", evidence, Severity.BORDERLINE)

@@ -34,3 +34,5 @@ class Statement:
     """This is the length of a pause or a possible pause, which its text shows rounded."""
     leads: tuple[str, ...] = ()
     """These are the leads of an ST deviation, which its text lists."""
+    is_unreliable: bool = False
+    """This is true if the measurement behind it is in doubt, as its evidence says."""

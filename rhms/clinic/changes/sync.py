@@ -55,6 +55,11 @@ class CatalogueSync:
             self._alarm_triggers.on_arrival(exam)
         elif event.action is AuditAction.FILING and event.details.get(IS_REASSIGNED_DETAIL):
             self._alarm_triggers.on_reassignment(exam)
+            if exam.filing.patient_key is None:
+                # It is back under its first patient key, which another person may have been given since.
+                self._catalogue.set_checked(False)
+        elif event.action is AuditAction.SEPARATED:
+            self._alarm_triggers.on_merge()
         return exam
 
     def _apply_merge(self, patient_keys: Sequence[str]) -> None:

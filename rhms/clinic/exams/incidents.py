@@ -18,11 +18,13 @@ from rhms.record import (
     Position,
     Record,
     Report,
+    ReportStatus,
     Signal,
     Vital,
     times,
 )
 from rhms.record.changes import marks_a_boundary
+from rhms.record.reversal import marked_reversal
 from rhms.record.samples import Excerpt
 
 T = TypeVar("T")
@@ -47,11 +49,16 @@ def merge_records(exams: Sequence[Exam], report: Report) -> Record:
             "These exams are restricted to different specialties, so they cannot be one record."
         )
 
+    if len({marked_reversal(record.annotations) for record in records}) > 1:
+        raise FilingError(
+            "Only some of these exams are corrected for a lead reversal, so they cannot be one."
+        )
+
     warnings = [warning for record in records for warning in record.warnings]
     if len({record.bandwidth for record in records}) > 1:
         warnings.append("Its parts were recorded with different filters. The first one's are stated.")
     signal = _merged_signal(parts, warnings)
-    earlier_reports = [replace(earlier, covers_all=False) for record in records for earlier in record.reports]
+    earlier_reports = [_as_earlier(earlier) for record in records for earlier in record.reports]
     is_read_only = any(record.access is Access.READ_ONLY for record in records)
     max_error_uv = max(record.max_error_uv or 0 for record in records)
     return Record(
@@ -78,6 +85,12 @@ def merge_records(exams: Sequence[Exam], report: Report) -> Record:
     )
 
 
+def _as_earlier(report: Report) -> Report:
+    """Return a part's report for the merged record, where a disowned signature would pass for ours."""
+    status = ReportStatus.UNCONFIRMED if report.disowned else report.status
+    return replace(report, status=status, covers_all=False, disowned=None)
+
+
 def _in_time_order(exams: Sequence[Exam]) -> list[_IncidentPart]:
     dated: list[tuple[datetime, Exam]] = []
     for exam in exams:
@@ -88,12 +101,10 @@ def _in_time_order(exams: Sequence[Exam]) -> list[_IncidentPart]:
     if any(has_zone) and not all(has_zone):
         raise FilingError("Only some of these exams state a time zone, so their order is not certain.")
 
-    dated.sort(key=lambda pair: times.timestamp(pair[0]))
-    start, _ = dated[0]
-    return [
-        _IncidentPart(exam.key, exam.record, times.seconds_between(start, acquired))
-        for acquired, exam in dated
-    ]
+    starts = {exam.key: times.timestamp(acquired) for acquired, exam in dated}
+    first_start = min(starts.values())
+    parts = [_IncidentPart(exam.key, exam.record, starts[exam.key] - first_start) for exam in exams]
+    return sorted(parts, key=lambda part: part.offset_s)
 
 
 def _merged_signal(parts: Sequence[_IncidentPart], warnings: list[str]) -> Signal:

@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from rhms.analysis import Findings, corrections
-from rhms.analysis.interpretation import Interpretation, PatientContext
-from rhms.clinic.exams import segments
+from rhms.analysis.interpretation import Classification, Interpretation, PatientContext
+from rhms.clinic.exams import segments, signatures
 from rhms.record import Record, ReportStatus
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.db.database import storable_text
@@ -23,7 +23,7 @@ class Exam:
     record: Record
     """This is the record as it is to be shown."""
     stored_record: Record
-    """This is the record as its file has it: under the sender's patient, and with nothing withheld."""
+    """This is the record as its file has it: under the sender's patient, and with every signature."""
     key: str
     """This is the exam ID. For a loose file, it is a digest of where the file is and what it holds."""
     patient_key: str
@@ -67,14 +67,30 @@ class Exam:
             return None
         return Interpretation.of(self.corrected_findings, PatientContext.of(self.record))
 
+    def triage_interpretation(self) -> Interpretation | None:
+        """Return the interpretation that the worklist and the alarms go by.
+
+        Until a physician has read the exam, no correction takes a critical finding out of it.
+        """
+        corrected = self.interpretation()
+        if corrected is None or self.findings is None or self.corrected_findings is self.findings:
+            return corrected
+        if not self.status.is_open or corrected.classification is Classification.CRITICAL:
+            return corrected
+        detected = Interpretation.of(self.findings, PatientContext.of(self.record))
+        return detected if detected.classification is Classification.CRITICAL else corrected
+
 
 def status_of(record: Record, is_marked_read: bool) -> ExamStatus:
+    """Return how far the reading has got. Only a report that was signed here closes an exam."""
     report = record.signed_report
     if report and report.status is ReportStatus.CONFIRMED:
         return ExamStatus.AMENDED if record.is_amendment(report) else ExamStatus.CONFIRMED
     if is_marked_read:
         return ExamStatus.READ
-    return ExamStatus.PRELIMINARY if report else ExamStatus.UNREAD
+    latest = record.reports[-1] if record.reports else None
+    has_outside_preliminary = latest and latest.has_signature and latest.status is ReportStatus.PRELIMINARY
+    return ExamStatus.PRELIMINARY if report or has_outside_preliminary else ExamStatus.UNREAD
 
 
 def as_filed(record: Record, filing: Filing) -> Record:
@@ -100,6 +116,8 @@ def as_filed(record: Record, filing: Filing) -> Record:
     warning = (
         f"Filed under this patient by {filing.decided_by}. The file itself names {sent_identity or 'nobody'}."
     )
+    if filing.move_reason:
+        warning += f" Reason: {filing.move_reason}"
     return replace(record, patient=patient, warnings=(warning, *record.warnings))
 
 
@@ -114,6 +132,7 @@ def catalogue_entry(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
         patient_id=_storable(record.patient.id),
         patient_name=_storable(record.patient.name),
         birth_date=record.patient.birth_date,
+        sex=record.patient.sex,
         acquired=record.acquired,
         first_sample_time=exam.first_sample_time,
         received_at=archived.received_at,
@@ -122,6 +141,7 @@ def catalogue_entry(exam: Exam, archived: ArchivedExam) -> CatalogueEntry:
         alarm=record.alarm,
         status=exam.status,
         diagnosis=_storable(_latest_report_text(record)),
+        is_signed_here=signatures.is_signed_here(record),
         triage=_triage(exam),
         filed_patient_key=exam.filed_patient_key,
         identity_problem=exam.identity_problem,
@@ -142,7 +162,7 @@ def _latest_report_text(record: Record) -> str | None:
 
 def _triage(exam: Exam) -> Triage | None:
     findings = exam.corrected_findings
-    interpretation = exam.interpretation()
+    interpretation = exam.triage_interpretation()
     if findings is None or interpretation is None:
         return None
     return Triage(

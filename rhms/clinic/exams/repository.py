@@ -7,15 +7,16 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.analysis.incremental import unanalysed_spans
-from rhms.clinic.exams import segments
+from rhms.clinic.exams import segments, signatures
 from rhms.clinic.exams.bed_library import BedLibrary
 from rhms.clinic.exams.model import Exam, as_filed, catalogue_entry, status_of
 from rhms.clinic.patients import identity
 from rhms.formats import joined
 from rhms.record import Record
-from rhms.record.times import seconds_between
+from rhms.record.times import timestamp
 from rhms.storage import analyses, exam_records
 from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage.audit import AuditLog
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
@@ -37,6 +38,7 @@ class ExamRepository:
         merges: PatientMerges,
         locks: Locks,
         bed_library: BedLibrary,
+        audit_log: AuditLog,
         now: Callable[[], float],
     ) -> None:
         self._storage = storage
@@ -45,6 +47,7 @@ class ExamRepository:
         self._merges = merges
         self._locks = locks
         self._bed_library = bed_library
+        self._audit_log = audit_log
         self._now = now
 
     def open(self, path: Path) -> Exam:
@@ -74,14 +77,15 @@ class ExamRepository:
         digest = hashlib.sha256(facts.encode(errors="replace")).hexdigest()
         key = f"file-{digest[:_LOOSE_KEY_LENGTH]}"
         placement = identity.identify(record.patient, key, self._catalogue)
+        shown_record = signatures.checked_in_loose_file(record, key, self._audit_log)
         return Exam(
             path=path,
-            record=record,
+            record=shown_record,
             stored_record=record,
             key=key,
             patient_key=self._merges.current_key(placement.patient_key),
             archived=None,
-            status=status_of(record, is_marked_read=False),
+            status=status_of(shown_record, is_marked_read=False),
         )
 
     def read(
@@ -94,15 +98,16 @@ class ExamRepository:
         record = _with_gap_warnings(record or exam_records.read(archived))
         filing = archived.filing
         patient_key, is_identity_resolved = self._merges.resolve(filing.patient_key or archived.patient_key)
+        shown_record = as_filed(signatures.checked_in_archive(record, archived, filing), filing)
         archive_root = self._storage.archive
         return Exam(
             path=archive_root / archived.path.resolve().relative_to(archive_root.resolve()),
-            record=as_filed(record, filing),
+            record=shown_record,
             stored_record=record,
             key=archived.exam_id,
             patient_key=patient_key,
             archived=archived,
-            status=status_of(record, archived.marked_read_path.exists()),
+            status=status_of(shown_record, archived.is_marked_read),
             findings=analyses.load(archived.analysis_path, record.signal) if with_findings else None,
             is_identity_resolved=is_identity_resolved,
             filing=filing,
@@ -141,12 +146,13 @@ class ExamRepository:
         """Return the same patient's latest exam that is known to be earlier."""
         if exam.first_sample_time is None:
             return None
-        ages_s = {}
+        own_start = timestamp(exam.first_sample_time)
+        starts = {}
         for entry in self.history(exam):
             if entry.first_sample_time:
-                ages_s[entry] = seconds_between(entry.first_sample_time, exam.first_sample_time)
-        earlier = [entry for entry, age_s in ages_s.items() if age_s > 0]
-        return min(earlier, key=lambda entry: ages_s[entry], default=None)
+                starts[entry] = timestamp(entry.first_sample_time)
+        earlier = [entry for entry, start in starts.items() if start < own_start]
+        return max(earlier, key=lambda entry: starts[entry], default=None)
 
     def _expected_entry(
         self, exam: Exam, archived: ArchivedExam, stored_entry: CatalogueEntry | None

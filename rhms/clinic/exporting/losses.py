@@ -5,7 +5,7 @@ A field that is added to the patient, the device or the circumstances needs its 
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -169,7 +169,7 @@ def _described_lists(record: Record) -> dict[str, Sequence[object]]:
         "alarms": record.alarms,
         "annotations": record.annotations,
         "measurements": record.measurements,
-        "reports": record.reports,
+        "reports": [replace(report, disowned=None) for report in record.reports],
     }
 
 

@@ -7,6 +7,7 @@ is added here and nowhere else.
 import time
 from collections.abc import Callable, Iterable
 
+from rhms.clinic.changes.upgrade import CatalogueUpgrader
 from rhms.clinic.ingest.analysis_queue import AnalysisQueue
 from rhms.clinic.ingest.intake import POLL_S, Intake
 from rhms.clinic.ingest.outcomes import Outcome, describe_outcome
@@ -24,6 +25,7 @@ from rhms.storage.rejected import Rejection
 _FILES_WORTH_A_HELPER = 12
 _BACKGROUND_NICENESS = 5
 _ANALYSIS_REST_S = 0.2
+_UPGRADE_REST_S = 2.0
 _ESCALATION_REST_S = 0.25
 _NOTIFICATION_REST_S = 0.5
 # A message that is under way is hardly waited for, since it is sent again later.
@@ -38,6 +40,7 @@ def storage_tasks(
     priority_intake: PriorityIntake,
     intake: Intake,
     analysis_queue: AnalysisQueue,
+    upgrader: CatalogueUpgrader,
     alarm_triggers: AlarmTriggers,
     escalation: Escalation,
     notifier: Notifier,
@@ -48,6 +51,7 @@ def storage_tasks(
         _priority_intake_task(priority_intake),
         intake_task,
         _analysis_task(analysis_queue),
+        _upgrade_task(upgrader),
         _escalation_task(storage, alarm_triggers, escalation, intake_task),
         _notification_task(storage, notifier),
     ]
@@ -85,6 +89,13 @@ def _analysis_task(analysis_queue: AnalysisQueue) -> Task:
     return Task(
         "analysis", run_round, _ANALYSIS_REST_S, status, niceness=_BACKGROUND_NICENESS, starts_early=True
     )
+
+
+def _upgrade_task(upgrader: CatalogueUpgrader) -> Task:
+    def run_round(checkpoint: Checkpoint) -> None:
+        upgrader.upgrade(lambda: checkpoint(None))
+
+    return Task("upgrade", run_round, _UPGRADE_REST_S, TaskStatus, niceness=_BACKGROUND_NICENESS)
 
 
 def _escalation_task(

@@ -7,6 +7,7 @@ from pathlib import Path
 from rhms import formats
 from rhms.clinic.changes.filing_writer import MERGES_KEY
 from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.changes.upgrade import CatalogueUpgrader
 from rhms.clinic.exams.model import catalogue_entry
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.exams.segments import SEGMENT_DETAIL
@@ -52,6 +53,7 @@ class Verifier:
         locks: Locks,
         exams: ExamRepository,
         transactions: Transactions,
+        upgrader: CatalogueUpgrader,
     ) -> None:
         self._archive = archive
         self._catalogue = catalogue
@@ -62,9 +64,11 @@ class Verifier:
         self._locks = locks
         self._exams = exams
         self._transactions = transactions
+        self._upgrader = upgrader
 
     def verify(self, progress: Callable[[int], None] = lambda _: None) -> Verification:
         self._transactions.recover()
+        self._upgrader.upgrade(lambda: progress(0))
         problems = [*self._database_problems(), *self._audit_log.find_problems()]
 
         # What is expected is gathered first, so that an exam that arrives meanwhile does not seem lost.

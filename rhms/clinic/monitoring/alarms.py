@@ -3,18 +3,22 @@
 import secrets
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import timedelta
 
 from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.policy import Policy
 from rhms.record import Restriction, RhmsError
 from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, ClinicAlarm, Register, SilencedCause
 
 SILENCE_PERIOD_S = 900.0
 """A cause that was silenced raises no alarm for this long, unless it gets worse."""
 
 _MAX_STORED_REPEATS = 20
+_STILL_UNREAD = ", not yet read by a physician"
 
 
 class AlarmError(RhmsError):
@@ -27,7 +31,10 @@ class Alarms:
     `AlarmTriggers` decides when to raise one, and `Escalation` who gets it.
     """
 
-    def __init__(self, register: Register, catalogue: Catalogue, audit: AuditTrail) -> None:
+    def __init__(
+        self, storage: StorageFolder, register: Register, catalogue: Catalogue, audit: AuditTrail
+    ) -> None:
+        self._storage = storage
         self._register = register
         self._catalogue = catalogue
         self._audit = audit
@@ -67,8 +74,11 @@ class Alarms:
                 if not is_silenced:
                     self._add_cause(patient_key, cause, now)
 
-    def acknowledge(self, shown: ClinicAlarm, actor: str, *, silence: bool = False) -> None:
-        """End an alarm, provided that it is no worse than `shown`. `silence` also holds back its repeats."""
+    def acknowledge(self, shown: ClinicAlarm, actor: str, *, is_physician: bool, silence: bool) -> None:
+        """End an alarm, provided that it is no worse than `shown`. `silence` also holds back its repeats.
+
+        Only a physician ends a critical finding's alarm for good. See `raise_unread_again`.
+        """
         with self._register.transaction():
             alarm = self._register.alarms.get(shown.alarm_id)
             if alarm is None or alarm.acknowledged_at is not None:
@@ -78,7 +88,13 @@ class Alarms:
                     "The alarm has a new reason, or a worse reading. Read it, then acknowledge again."
                 )
             now = self._register.now()
-            self._register.alarms.put(replace(alarm, acknowledged_by=actor, acknowledged_at=now))
+            returns_at = None
+            if not is_physician and self._unread_findings(alarm):
+                wait = timedelta(minutes=Policy.load_or_default(self._storage).pass_on_after_min)
+                returns_at = now + wait.total_seconds()
+            self._register.alarms.put(
+                replace(alarm, acknowledged_by=actor, acknowledged_at=now, returns_at=returns_at)
+            )
             if silence:
                 self._silence(alarm, until=now + SILENCE_PERIOD_S)
             self._cancel_messages(alarm)
@@ -86,6 +102,46 @@ class Alarms:
             self._audit.for_actor(actor).log(
                 AuditAction.ACKNOWLEDGE, alarm.causes[0].exam_id, reasons=reasons, is_hushed=silence
             )
+
+    def take_back_acknowledgement(self, alarm_id: str, actor: str) -> None:
+        """Open an alarm again that this actor has acknowledged, and end any silence of its causes."""
+        with self._register.transaction():
+            alarm = self._register.alarms.get(alarm_id)
+            if alarm is None or alarm.acknowledged_at is None:
+                return
+            if alarm.acknowledged_by != actor:
+                raise AlarmError("Someone else acknowledged this alarm.")
+            self._register.alarms.remove(alarm_id)
+            for cause in alarm.occurrences:
+                self._register.silenced_causes.remove(_silence_key(alarm.patient_key, cause))
+                self._add_cause(self._patient_key_of(cause, alarm), cause, alarm.raised_at)
+            self._audit.for_actor(actor).log(
+                AuditAction.ALARM, alarm.causes[0].exam_id, acknowledgement_taken_back=True
+            )
+
+    def raise_unread_again(self) -> None:
+        """Raise again each critical finding that a technician acknowledged, and that is still unread."""
+        for waiting in self._register.alarms.having("returns_at"):
+            if self._register.now() < (waiting.returns_at or 0):
+                continue
+            with self._register.transaction():
+                if self._register.alarms.get(waiting.alarm_id) != waiting:
+                    continue  # Another station has done it.
+                self._register.alarms.put(replace(waiting, returns_at=None))
+                for cause in self._unread_findings(waiting):
+                    reason = cause.reason.removesuffix(_STILL_UNREAD) + _STILL_UNREAD
+                    patient_key = self._patient_key_of(cause, waiting)
+                    self._add_cause(patient_key, replace(cause, reason=reason), waiting.raised_at)
+                    self._audit.log(AuditAction.ALARM, cause.exam_id, reason=reason)
+
+    def _unread_findings(self, alarm: ClinicAlarm) -> list[AlarmCause]:
+        """Return the alarm's critical findings in exams that still wait for a physician."""
+        unread = []
+        for cause in alarm.occurrences:
+            entry = self._entry_of(cause)
+            if cause.source is AlarmSource.FINDING and entry and entry.status.is_open:
+                unread.append(cause)
+        return unread
 
     def follow_refiled_exams(self) -> None:
         """Move each open cause to the patient whose exam it now is, after a merge or a reassignment."""
@@ -97,16 +153,18 @@ class Alarms:
                 self._regroup(alarm)
 
     def _regroup(self, alarm: ClinicAlarm) -> None:
-        patient_keys = []
-        for cause in alarm.occurrences:
-            entry = self._entry_of(cause)
-            patient_keys.append(entry.patient_key if entry else alarm.patient_key)
+        patient_keys = [self._patient_key_of(cause, alarm) for cause in alarm.occurrences]
         if all(key == alarm.patient_key for key in patient_keys):
             return
         self._register.alarms.remove(alarm.alarm_id)
         self._cancel_messages(alarm)
         for patient_key, cause in zip(patient_keys, alarm.occurrences, strict=True):
             self._add_cause(patient_key, cause, alarm.raised_at)
+
+    def _patient_key_of(self, cause: AlarmCause, alarm: ClinicAlarm) -> str:
+        """Return the patient whose exam a cause of this alarm is now."""
+        entry = self._entry_of(cause)
+        return entry.patient_key if entry else alarm.patient_key
 
     def _not_yet_raised(self, event: str, causes: Iterable[AlarmCause]) -> list[AlarmCause]:
         return [cause for cause in causes if not self._register.alarm_events.get(_event_key(event, cause))]

@@ -47,6 +47,7 @@ class Escalation:
 
     def escalate(self) -> None:
         """Look at each open alarm once. The storage service calls this several times a second."""
+        self._alarms.raise_unread_again()
         alarms = self._alarms.unacknowledged()
         if not alarms:
             return

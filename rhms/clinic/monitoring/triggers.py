@@ -66,9 +66,17 @@ class AlarmTriggers:
         self._alarms.follow_refiled_exams()
         if exam.status.is_open:
             self._raise_for_record(exam)
+            self.on_reopened(exam)
+
+    def on_reopened(self, exam: Exam) -> None:
+        """Raise the critical findings that a signature held back, now that the signature does not count."""
+        if exam.record.segment_count > 1:
+            self.on_whole_study(exam)
+        else:
+            self.on_findings(exam)
 
     def on_findings(self, exam: Exam) -> None:
-        """Raise the critical findings of an exam that nobody has confirmed yet."""
+        """Raise the critical findings of an exam that no physician of this clinic has read yet."""
         interpretation = _interpretation_if_open(exam)
         if interpretation is None:
             return
@@ -163,7 +171,7 @@ class AlarmTriggers:
 
 
 def _interpretation_if_open(exam: Exam) -> Interpretation | None:
-    return exam.interpretation() if exam.status.is_open else None
+    return exam.triage_interpretation() if exam.status.is_open else None
 
 
 def _time_slot_event(study: Exam, cause: AlarmCause, shift: int = 0) -> str:

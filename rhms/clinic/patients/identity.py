@@ -1,17 +1,22 @@
-"""Decides whose exam a record is. In doubt it starts a new patient rather than join a wrong one."""
+"""Decides whose exam a record is. In doubt it starts a new patient rather than join a wrong one.
+
+The table under "Whose exam it is" in docs/storage.md states these rules.
+"""
 
 import hashlib
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
 
-from rhms.record import Patient, RhmsError
+from rhms.clinic.patients.names import ComparableName, is_placeholder
+from rhms.record import Patient, RhmsError, Sex
 from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry, IdentityProblem, normalise_for_search
 
-# Carts and operators enter these for want of an ID or a name.
-_PLACEHOLDER = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a")
+# Carts and operators enter this day, or one before it, for want of a birth date.
+_LAST_PLACEHOLDER_BIRTH_DATE = date(1900, 1, 1)
 _KEY_LENGTH = 16
 
 
@@ -19,24 +24,75 @@ class FilingError(RhmsError):
     """An exam or a patient cannot be filed that way."""
 
 
+@dataclass(frozen=True)
+class Identity:
+    """Holds what one file says about who its patient is. A placeholder counts as missing."""
+
+    patient_id: str | None
+    name: ComparableName
+    birth_date: date | None
+    sex: Sex | None
+
+    @classmethod
+    def of_patient(cls, patient: Patient) -> "Identity":
+        return cls._without_placeholders(patient.id, patient.name, patient.birth_date, patient.sex)
+
+    @classmethod
+    def of_entry(cls, entry: CatalogueEntry) -> "Identity":
+        return cls._without_placeholders(entry.patient_id, entry.patient_name, entry.birth_date, entry.sex)
+
+    @classmethod
+    def _without_placeholders(
+        cls, patient_id: str | None, name: str | None, birth_date: date | None, sex: Sex | None
+    ) -> "Identity":
+        if birth_date and birth_date <= _LAST_PLACEHOLDER_BIRTH_DATE:
+            birth_date = None
+        comparable_id = None if is_placeholder(patient_id) else normalise_for_search(patient_id or "")
+        return cls(comparable_id, ComparableName.of(name), birth_date, sex)
+
+    @property
+    def is_sufficient(self) -> bool:
+        """Return whether it has an ID, or else both a name and a birth date."""
+        return bool(self.patient_id or (self.name and self.birth_date))
+
+    def contradicts(self, other: "Identity") -> bool:
+        """Return whether both state a fact, and state it differently. What is missing contradicts nothing."""
+        pairs = (
+            (self.patient_id, other.patient_id),
+            (self.birth_date, other.birth_date),
+            (self.sex, other.sex),
+        )
+        if any(own and others and own != others for own, others in pairs):
+            return True
+        return not self.name.fits(other.name)
+
+    def states_the_same_as(self, other: "Identity") -> bool:
+        return (self.name.key, self.birth_date, self.sex) == (other.name.key, other.birth_date, other.sex)
+
+
 def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> Placement:
     """Return the patient key to file an exam under, and the reason, if any, for a person to check that.
 
-    An exam that matches nobody gets a patient of its own, whose key is made from `exam_key`.
+    An exam that matches nobody gets a patient of its own, whose key may be made from `exam_key`.
     """
-    birth_date = patient.birth_date.isoformat() if patient.birth_date else None
-    if patient.id and not _PLACEHOLDER.fullmatch(normalise_for_search(patient.id)):
-        exams_with_id = catalogue.with_patient_id(patient.id)
-        if known_exam := _exam_of_same_person(patient, exams_with_id):
-            return Placement(known_exam.filed_patient_key, known_exam.identity_problem)
-        problem = IdentityProblem.CONFLICT if exams_with_id else None
-        if birth_date:
-            return Placement(make_patient_key("id", normalise_for_search(patient.id), birth_date), problem)
-        return Placement(make_patient_key("exam", exam_key), problem)
-    name = _comparable_name(patient.name)
-    if name and birth_date:
-        return Placement(make_patient_key("name", name, birth_date))
-    return Placement(make_patient_key("exam", exam_key), IdentityProblem.UNIDENTIFIED)
+    identity = Identity.of_patient(patient)
+    if not identity.is_sufficient:
+        return Placement(patient_key_of_exam(exam_key), IdentityProblem.UNIDENTIFIED)
+
+    if identity.patient_id:
+        candidates = catalogue.with_patient_id(patient.id or "")
+    else:
+        candidates = _namesakes_without_id(identity, catalogue)
+    if not candidates:
+        return Placement(_key_of_new_patient(identity, exam_key))
+    if known_exam := _exam_of_same_person(identity, candidates):
+        return Placement(known_exam.filed_patient_key, known_exam.identity_problem)
+    return Placement(patient_key_of_exam(exam_key), IdentityProblem.CONFLICT)
+
+
+def patient_key_of_exam(exam_key: str) -> str:
+    """Return the key of a patient who is first known from this exam, and is nobody else."""
+    return make_patient_key("exam", exam_key)
 
 
 def make_patient_key(*facts: str) -> str:
@@ -44,37 +100,51 @@ def make_patient_key(*facts: str) -> str:
     return hashlib.sha256("\0".join(facts).encode()).hexdigest()[:_KEY_LENGTH]
 
 
-def _exam_of_same_person(patient: Patient, exams_with_id: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
-    exams_by_person: dict[str, list[CatalogueEntry]] = defaultdict(list)
-    for entry in exams_with_id:
-        if patient.birth_date and entry.birth_date == patient.birth_date:
-            return entry
-        exams_by_person[entry.patient_key].append(entry)
-
-    # With a birth date missing on one side, the ID holds as long as the names do not disagree.
-    candidates = [exams for exams in exams_by_person.values() if _names_agree(patient, exams)]
-    if patient.birth_date or len(candidates) > 1:
-        candidates = [exams for exams in candidates if not _has_birth_date(exams)]
-    if len(candidates) != 1:
-        return None
-    (exams,) = candidates
-    return exams[0]
+def _key_of_new_patient(identity: Identity, exam_key: str) -> str:
+    if identity.birth_date is None:
+        return patient_key_of_exam(exam_key)
+    if identity.patient_id:
+        return make_patient_key("id", identity.patient_id, identity.birth_date.isoformat())
+    return make_patient_key("name", identity.name.key, identity.birth_date.isoformat())
 
 
-def _names_agree(patient: Patient, exams: Sequence[CatalogueEntry]) -> bool:
-    """Return whether no exam gives another name. A missing name agrees with any."""
-    name = _comparable_name(patient.name)
-    if not name:
+def _namesakes_without_id(identity: Identity, catalogue: Catalogue) -> list[CatalogueEntry]:
+    """Return exams of the patients who have no ID, were born on the same day, and have a name like this."""
+    assert identity.birth_date
+    born_that_day = []
+    patient_keys = set()
+    for entry in catalogue.with_birth_date(identity.birth_date):
+        known = Identity.of_entry(entry)
+        if known.patient_id is None:
+            born_that_day.append(entry)
+            if _is_namesake(identity.name, known.name):
+                patient_keys.add(entry.filed_patient_key)
+    return [entry for entry in born_that_day if entry.filed_patient_key in patient_keys]
+
+
+def _is_namesake(name: ComparableName, other: ComparableName) -> bool:
+    """With no ID, a family name alone, or initials alone, are too little to match a longer name."""
+    if name.key == other.key:
         return True
-    return all(_comparable_name(entry.patient_name) in (name, "") for entry in exams)
+    return name.is_full and other.is_full and name.fits(other)
 
 
-def _has_birth_date(exams: Sequence[CatalogueEntry]) -> bool:
-    return any(entry.birth_date for entry in exams)
+def _exam_of_same_person(identity: Identity, candidates: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
+    """Return an exam of the one patient whom the identity fits, or None if it fits none or several."""
+    exams_by_filed_key: dict[str, list[CatalogueEntry]] = defaultdict(list)
+    same_in_every_fact = []
+    for entry in candidates:
+        exams_by_filed_key[entry.filed_patient_key].append(entry)
+        if identity.states_the_same_as(Identity.of_entry(entry)):
+            same_in_every_fact.append(entry)
+
+    fitting = []
+    for exams in exams_by_filed_key.values():
+        if not any(identity.contradicts(Identity.of_entry(entry)) for entry in exams):
+            fitting.append(exams[0])
+    return _first_if_of_one_patient(fitting) or _first_if_of_one_patient(same_in_every_fact)
 
 
-def _comparable_name(name: str | None) -> str:
-    """Return the same text for `Alder, Ruth` and `Ruth ALDER`."""
-    words = re.findall(r"\w+", normalise_for_search(name or ""))
-    real_words = [word for word in words if not _PLACEHOLDER.fullmatch(word)]
-    return " ".join(sorted(real_words))
+def _first_if_of_one_patient(entries: Sequence[CatalogueEntry]) -> CatalogueEntry | None:
+    patient_keys = {entry.patient_key for entry in entries}
+    return entries[0] if len(patient_keys) == 1 else None

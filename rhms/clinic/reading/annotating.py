@@ -6,6 +6,7 @@ from itertools import filterfalse
 
 from rhms.analysis import Findings, corrections
 from rhms.record import Annotation, AnnotationChanges, RhmsError, Signal, changes
+from rhms.record.reversal import REVERSAL_LABELS, Reversal, corrects_reversal
 
 TIME_DECIMALS = 4
 """An annotation's times are rounded to this many decimals of a second."""
@@ -128,10 +129,21 @@ def reset_boundaries(annotations: Sequence[Annotation]) -> AnnotationChanges:
     return AnnotationChanges(removed=tuple(filter(changes.marks_a_boundary, annotations)))
 
 
-def without_boundaries(unsaved: AnnotationChanges) -> AnnotationChanges:
-    """Return the changes without those that move a marker of the median beat."""
-    removed = filterfalse(changes.marks_a_boundary, unsaved.removed)
-    added = filterfalse(changes.marks_a_boundary, unsaved.added)
+def correct_reversal(
+    reversal: Reversal, author: str, signal: Signal, annotations: Sequence[Annotation]
+) -> AnnotationChanges:
+    """Mark the record as corrected for this reversal, in place of any other. `Reversal.NONE` ends that."""
+    earlier_marks = tuple(filter(corrects_reversal, annotations))
+    if reversal is Reversal.NONE:
+        return AnnotationChanges(removed=earlier_marks)
+    mark = signed(Annotation(REVERSAL_LABELS[reversal], signal.start_s), author, signal)
+    return AnnotationChanges(removed=earlier_marks, added=(mark,))
+
+
+def without_figures(unsaved: AnnotationChanges) -> AnnotationChanges:
+    """Return the changes without those that move a marker of the median beat, or correct a lead reversal."""
+    removed = filterfalse(changes.sets_a_figure, unsaved.removed)
+    added = filterfalse(changes.sets_a_figure, unsaved.added)
     return AnnotationChanges(tuple(removed), tuple(added))
 
 

@@ -11,6 +11,7 @@ from rhms.clinic.exams.holter import has_holter_length
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity, QuantityValues, TypedValues
 from rhms.record import Annotation, Record, VitalKind, times
+from rhms.record.reversal import Reversal
 from rhms.storage.entries import CatalogueEntry
 
 Figure = Quantity | VitalKind
@@ -37,6 +38,8 @@ class ExamFigures:
     values: Mapping[Figure, float]
     is_irregular: bool | None
     """This says whether there is any AF. It is None if the exam has no heart rate."""
+    is_reversal_corrected: bool = False
+    """This says whether the figures are those of leads that were corrected for exchanged electrodes."""
 
     @classmethod
     def of(
@@ -65,7 +68,8 @@ class ExamFigures:
         is_irregular = None
         if findings and findings.heart_rate_bpm:
             is_irregular = bool(findings.af_episodes_s)
-        return cls(exam.first_sample_time, exam.patient_key, values, is_irregular)
+        is_reversal_corrected = findings is not None and findings.reversal is not Reversal.NONE
+        return cls(exam.first_sample_time, exam.patient_key, values, is_irregular, is_reversal_corrected)
 
 
 def are_all_of_patient(exams: Iterable[ExamFigures], patient_key: str) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from rhms.clinic.reading import annotating
 from rhms.clinic.reading.measuring import INTERVAL_ENDS, Quantity, TypedValues, figures_of
 from rhms.formats import json_items
 from rhms.formats.json_items import Json
@@ -24,11 +25,16 @@ class Draft:
     calipers: Mapping[Quantity, float] = field(default_factory=dict)
     """These are the intervals that the reader has measured with calipers, in milliseconds."""
     annotations: AnnotationChanges = field(default_factory=AnnotationChanges)
+    annotations_before_amendment: AnnotationChanges | None = None
+    """Once an amendment has changed annotations, this holds those that were unsaved before it began."""
+    inserted_lines: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """These lines of the text were put there by RHMS. They go by the name of their source."""
 
     @property
     def has_report(self) -> bool:
-        """Return whether there is any unsaved work besides annotations."""
-        return bool(self.text or self.typed_texts or self.calipers)
+        """Return whether there is unsaved work on the report, as an amendment's annotations are."""
+        has_amended_annotations = self.annotations_before_amendment is not None
+        return bool(self.text or self.typed_texts or self.calipers or has_amended_annotations)
 
     @property
     def typed_values(self) -> TypedValues:
@@ -38,11 +44,35 @@ class Draft:
     def with_text(self, text: str, saved_report: Report | None) -> "Draft":
         """Return the draft with the editor's text. A text that is saved already is not unsaved work."""
         is_saved = saved_report is not None and text == saved_report.text
-        return replace(self, text="" if is_saved else text)
+        if is_saved or not text:
+            return replace(self, text="", inserted_lines={})
+        return replace(self, text=text)
+
+    def with_annotation_changes(self, change: AnnotationChanges, *, is_amending: bool) -> "Draft":
+        """Return the draft with a further change. One that is made in an amendment is a part of that."""
+        annotations = self.annotations.followed_by(change)
+        before = self.annotations_before_amendment
+        if before is None and is_amending:
+            before = self.annotations
+        is_all_undone = before is not None and not before.inverse().followed_by(annotations)
+        return replace(
+            self, annotations=annotations, annotations_before_amendment=None if is_all_undone else before
+        )
+
+    def without_amendment(self) -> "Draft":
+        """Return the draft as it was before its amendment began."""
+        before = self.annotations_before_amendment
+        return Draft(annotations=annotating.without_figures(self.annotations if before is None else before))
+
+    def only_annotations(self) -> "Draft":
+        """Return the annotations that are no part of a report, for an amendment that has changed nothing."""
+        return Draft(annotations=annotating.without_figures(self.annotations))
 
     def after_saving(self, report: Report | None) -> "Draft":
         """Return what is still unsaved once the annotations, and the report if given, are in the record."""
-        return Draft() if report else replace(self, annotations=AnnotationChanges())
+        if report:
+            return Draft()
+        return replace(self, annotations=AnnotationChanges(), annotations_before_amendment=None)
 
     def calipers_without_marker(self, marker: str) -> dict[Quantity, float]:
         """Return the calipers that still stand once a moved marker decides its intervals."""
@@ -73,21 +103,23 @@ class Draft:
         saved = set(record.annotations)
         removed = tuple(annotation for annotation in self.annotations.removed if annotation in saved)
         added = tuple(annotation for annotation in self.annotations.added if annotation not in saved)
+        if not (removed or added):
+            draft = replace(draft, annotations_before_amendment=None)
         return replace(draft, annotations=AnnotationChanges(removed, added))
 
     def to_json(self) -> Json:
+        before_amendment = self.annotations_before_amendment
         return {
             "text": self.text,
             "typed": dict(self.typed_texts),
             "taken": dict(self.calipers),
-            "removed_annotations": json_items.dump(self.annotations.removed),
-            "added_annotations": json_items.dump(self.annotations.added),
+            **_changes_to_json(self.annotations),
+            "before_amendment": None if before_amendment is None else _changes_to_json(before_amendment),
+            "inserted": dict(self.inserted_lines),
         }
 
     @classmethod
     def from_json(cls, content: Json) -> "Draft":
-        removed = tuple(json_items.load(Annotation, content.get("removed_annotations", ())))
-        added = tuple(json_items.load(Annotation, content.get("added_annotations", ())))
         text = json_items.checked_text(content.get("text", ""))
         typed_texts = {}
         for name, value in content.get("typed", {}).items():
@@ -95,4 +127,28 @@ class Draft:
         calipers_ms = {}
         for name, value in content.get("taken", {}).items():
             calipers_ms[Quantity(name)] = json_items.checked_number(value)
-        return cls(text, typed_texts, calipers_ms, AnnotationChanges(removed, added))
+        inserted_lines = {}
+        for source, lines in content.get("inserted", {}).items():
+            inserted_lines[source] = tuple(map(json_items.checked_text, lines))
+        before_amendment = content.get("before_amendment")
+        return cls(
+            text=text,
+            typed_texts=typed_texts,
+            calipers=calipers_ms,
+            annotations=_changes_from_json(content),
+            annotations_before_amendment=_changes_from_json(before_amendment) if before_amendment else None,
+            inserted_lines=inserted_lines,
+        )
+
+
+def _changes_to_json(changes: AnnotationChanges) -> Json:
+    return {
+        "removed_annotations": json_items.dump(changes.removed),
+        "added_annotations": json_items.dump(changes.added),
+    }
+
+
+def _changes_from_json(content: Json) -> AnnotationChanges:
+    removed = json_items.load(Annotation, content.get("removed_annotations", ()))
+    added = json_items.load(Annotation, content.get("added_annotations", ()))
+    return AnnotationChanges(tuple(removed), tuple(added))

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, StrEnum, auto
 
+import numpy as np
+
 from rhms.analysis import Findings
 from rhms.analysis.morphology import measures
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.record import Measurement, Record, Report, ReportStatus, RhmsError
+from rhms.record.reversal import Reversal
 
 
 class Quantity(StrEnum):
@@ -43,8 +46,12 @@ INTERVAL_ENDS = {
     Quantity.QT: ("qrs_onset_ms", "t_end_ms"),
 }
 """These are the markers of the median beat that bound each interval."""
+OWN_FIGURE_NAMES = {Quantity.RATE: "rate", Quantity.AXIS: "axis"}
+"""These figures are filled in for the reader. `Report.own_figures` stores those that the reader gave."""
 
 _MS_PER_MINUTE = 60_000
+# If the RR intervals' standard deviation is above this share of their mean, no one of them gives the rate.
+_MAX_REGULAR_RR_VARIATION = 0.1
 _POSSIBLE_RANGES_MS = {
     Quantity.RR: (120, 10_000),
     Quantity.PR: (40, 1000),
@@ -82,6 +89,8 @@ class MeasuredBy(Enum):
     """Says whose measurement a figure is."""
 
     READER = auto()
+    REPORT = auto()
+    """The report was signed with this figure, but its author is not known to have measured it."""
     DEVICE = auto()
     RHMS = auto()
 
@@ -98,6 +107,10 @@ class HeadlineMeasurements:
     formula: QtcFormula
     is_rr_derived: bool = False
     """The reader's RR comes from their rate, and not from a caliper."""
+    only_signed: frozenset[Quantity] = frozenset()
+    """These figures in `reader` stand in the report, but its author is not known to have measured them."""
+    is_irregular: bool = False
+    """The rhythm is irregular, so an RR caliper says nothing about the mean rate."""
 
     @classmethod
     def of(
@@ -110,34 +123,77 @@ class HeadlineMeasurements:
     ) -> "HeadlineMeasurements":
         """Collect the measurements. Unsaved calipers, and a typed rate or axis, override the report's."""
         device = _recognised_values(record.measurements)
+        if findings and findings.reversal is not Reversal.NONE:
+            device.pop(Quantity.AXIS, None)  # The device measured it on the exchanged leads.
         detected = _detected_values(findings, formula) if findings else {}
         automatic = {**detected, **device}
-        reader = _reader_values(record.signed_report, findings, calipers, typed_values)
+        is_irregular = findings is not None and _is_irregular(findings)
+
+        report = record.signed_report
+        # What was confirmed stands until a reader is at work on the exam, which is when `calipers` is given.
+        is_frozen = report is not None and report.status is ReportStatus.CONFIRMED and calipers is None
+        signed = _signed_values(report, automatic, is_frozen) if report else {}
+        unsigned: dict[Quantity, float | None] = {}
+        if findings and not is_frozen:
+            unsigned.update(intervals_from_moved_markers(findings))
+        if calipers:
+            unsigned.update(calipers if is_irregular else _with_rate_from_rr(calipers))
+        unsigned.update(typed_values or {})
+        reader = _known_values({**signed, **unsigned})
+        only_signed = {
+            quantity
+            for quantity in signed.keys() & OWN_FIGURE_NAMES.keys()
+            if report and quantity not in unsigned and not is_own_figure(report, quantity)
+        }
 
         is_rr_derived = False
         reader_rate_bpm = reader.get(Quantity.RATE)
         if reader_rate_bpm and Quantity.RR not in reader and _is_new_rate(reader_rate_bpm, automatic):
             reader[Quantity.RR] = _MS_PER_MINUTE / reader_rate_bpm
             is_rr_derived = True
-        if Quantity.QT in reader or Quantity.RR in reader:
-            qtc_ms = _qtc_ms({**automatic, **reader}, formula)
-            if qtc_ms:
-                reader[Quantity.QTC] = qtc_ms
-        return cls(device, _device_formula(record.measurements), detected, reader, formula, is_rr_derived)
+            if Quantity.RATE in only_signed:
+                only_signed.add(Quantity.RR)
+
+        measured = cls(
+            device=device,
+            device_formula=_device_formula(record.measurements),
+            detected=detected,
+            reader=reader,
+            formula=formula,
+            is_rr_derived=is_rr_derived,
+            only_signed=frozenset(only_signed),
+            is_irregular=is_irregular,
+        )
+        qtc_ms = measured.best.get(Quantity.QTC)
+        if qtc_ms and (Quantity.QT in reader or measured._qtc_uses_readers_rr):
+            return replace(measured, reader={**reader, Quantity.QTC: qtc_ms})
+        return measured
 
     @property
     def best(self) -> QuantityValues:
         """Return the reader's figures, else the device's, else ours. QTc is always in the chosen formula."""
         values = {**self.detected, **self.device, **self.reader}
         values.pop(Quantity.QTC, None)
-        if qtc_ms := _qtc_ms(values, self.formula):
+        for_qtc = dict(values)
+        if Quantity.RR in self.reader and not self._qtc_uses_readers_rr:
+            del for_qtc[Quantity.RR]
+        if qtc_ms := _qtc_ms(for_qtc, self.formula):
             values[Quantity.QTC] = qtc_ms
         return values
+
+    @property
+    def _qtc_uses_readers_rr(self) -> bool:
+        """In an irregular rhythm one RR corrects only the reader's own QT, and never the median beat's."""
+        if Quantity.RR not in self.reader:
+            return False
+        return self.is_rr_derived or not self.is_irregular or Quantity.QT in self.reader
 
     def source_of(self, quantity: Quantity) -> MeasuredBy:
         """Return whose the figure in `best` is. A QTc belongs to whoever measured the QT."""
         if quantity is Quantity.QTC:
             quantity = Quantity.QT
+        if quantity in self.only_signed:
+            return MeasuredBy.REPORT
         if quantity in self.reader:
             return MeasuredBy.READER
         if quantity in self.device:
@@ -192,23 +248,33 @@ def checked_caliper_ms(quantity: Quantity, value_ms: float) -> float:
     return round(value_ms)
 
 
-def _reader_values(
-    report: Report | None,
-    findings: Findings | None,
-    calipers: QuantityValues | None,
-    typed_values: TypedValues | None,
-) -> dict[Quantity, float]:
-    """Return the saved figures, overridden by moved markers, then by calipers, then by what was typed."""
-    values: dict[Quantity, float | None] = {}
-    if report:
-        values.update(figures_of(report))
-    # What was confirmed stands until a reader is at work on the exam, which is when `calipers` is given.
-    is_frozen = report is not None and report.status is ReportStatus.CONFIRMED and calipers is None
-    if findings and not is_frozen:
-        values.update(intervals_from_moved_markers(findings))
-    values.update(_with_rate_from_rr(calipers or {}))
-    values.update(typed_values or {})
-    return _known_values(values)
+def is_own_figure(report: Report, quantity: Quantity) -> bool:
+    """Return whether the report's author is known to have given its rate or its axis themselves."""
+    return OWN_FIGURE_NAMES[quantity] in (report.own_figures or ())
+
+
+def _signed_values(report: Report, automatic: QuantityValues, is_frozen: bool) -> dict[Quantity, float]:
+    """Return a report's figures, less a rate or an axis that is only the device's or RHMS's, filled in.
+
+    Such a figure follows corrections while the report is open. Once it is confirmed, it stands as signed.
+    """
+    values = dict(figures_of(report))
+    for quantity in values.keys() & OWN_FIGURE_NAMES.keys():
+        if is_own_figure(report, quantity):
+            continue
+        is_known_to_be_filled_in = report.own_figures is not None
+        is_still_automatic = quantity in automatic and round(automatic[quantity]) == round(values[quantity])
+        follows_corrections = is_known_to_be_filled_in and not is_frozen and quantity in automatic
+        if is_still_automatic or follows_corrections:
+            del values[quantity]
+    return values
+
+
+def _is_irregular(findings: Findings) -> bool:
+    known_rr_s = findings.rr_s[~np.isnan(findings.rr_s)]
+    if findings.af_episodes_s:
+        return True
+    return len(known_rr_s) >= 2 and bool(known_rr_s.std() > _MAX_REGULAR_RR_VARIATION * known_rr_s.mean())
 
 
 def _detected_values(findings: Findings, formula: QtcFormula) -> QuantityValues:

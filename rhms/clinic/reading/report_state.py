@@ -11,14 +11,18 @@ from rhms.clinic.exams.model import Exam
 from rhms.clinic.reading import reporting
 from rhms.clinic.reading.draft import Draft, typed_number
 from rhms.clinic.reading.measuring import (
+    OWN_FIGURE_NAMES,
     HeadlineMeasurements,
+    MeasuredBy,
     Quantity,
     figures_of,
     intervals_from_moved_markers,
+    is_own_figure,
 )
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import date_time_text, tr
-from rhms.record import Measurement, Report
+from rhms.record import Disowned, Measurement, Report
+from rhms.record.reversal import corrects_reversal
 from rhms.storage.entries import ExamStatus
 
 
@@ -190,7 +194,7 @@ class ReportState:
             return self.reviewed.totals
         return None
 
-    def sign(self, author: str, *, confirm: bool) -> Report:
+    def sign(self, author: str, *, confirm: bool, amendment_reason: str = "") -> Report:
         """Return the report as it would be saved, or raise `ReportError` if it lacks something."""
         measurements: list[Measurement] = []
         if self._measured:
@@ -204,6 +208,8 @@ class ReportState:
             heart_rate_bpm=typed_number(self.figure_text(Quantity.RATE)),
             axis_deg=typed_number(self.figure_text(Quantity.AXIS)),
             measurements=tuple(measurements),
+            own_figures=tuple(name for quantity, name in OWN_FIGURE_NAMES.items() if self._is_own(quantity)),
+            amendment_reason=amendment_reason,
         )
 
     @property
@@ -214,7 +220,10 @@ class ReportState:
             return False
         if self.text.strip().splitlines() != report.text.strip().splitlines():
             return True
-        if self.draft.changes_figures(report):
+        if self.draft.changes_figures(report) or self._has_new_filled_in_figure(report):
+            return True
+        annotation_changes = self.draft.annotations
+        if any(map(corrects_reversal, (*annotation_changes.removed, *annotation_changes.added))):
             return True
         if self.holter_totals and not self.holter_totals.are_saved_in(report.measurements):
             return True
@@ -226,7 +235,7 @@ class ReportState:
     def suggested_rate_bpm(self) -> int | None:
         """Return RHMS's rate where the report's may have been left behind by a correction of the beats.
 
-        It is offered and not filled in, because the record does not say whether a saved rate was typed.
+        It is offered and not filled in, because that rate is the device's, or a reader may have typed it.
         """
         if not (self.is_open and self.reviewed and self.reviewed.detected):
             return None
@@ -238,7 +247,7 @@ class ReportState:
             return None
 
         has_rr_caliper = Quantity.RR in measured.reader and not measured.is_rr_derived
-        if has_rr_caliper or Quantity.RATE in self.draft.typed_texts:
+        if (has_rr_caliper and not measured.is_irregular) or Quantity.RATE in self.draft.typed_texts:
             return None
         are_beats_corrected = rate_bpm != self.reviewed.detected.heart_rate_bpm
         if Quantity.RATE in measured.device and not are_beats_corrected:
@@ -261,6 +270,10 @@ class ReportState:
             return ReportNote(
                 tr("Saved in the record by {0}, {1}.").format(report.author, date_time_text(report.time))
             )
+        if self.exam and any(
+            report.disowned is Disowned.OTHER_PATIENT for report in self.exam.record.reports
+        ):
+            return ReportNote(tr("This exam was moved from another patient. Sign it anew."), is_caution=True)
         return ReportNote()
 
     @property
@@ -299,18 +312,36 @@ class ReportState:
         return self.reviewed.measurements(self.formula, self.draft) if self.reviewed else None
 
     def _prefilled_figure(self, quantity: Quantity) -> float | None:
-        """Return a saved report's own rate or axis, or else the best that is known."""
+        """Return a closed report's rate or axis, or else the best that is known."""
         report = self.saved_report
-        if quantity is Quantity.AXIS:
-            if report:
-                return report.axis_deg
-            if self._interpretation and self._interpretation.has_electrode_reversal:
-                return None  # Exchanged electrodes give a wrong axis.
-        else:
-            has_new_rr_caliper = self.is_open and Quantity.RR in self.draft.calipers
-            if report and not has_new_rr_caliper:
-                return report.heart_rate_bpm
-        return self._measured.best.get(quantity) if self._measured else None
+        measured = self._measured
+        if report and not self.is_open:
+            return _saved_figure(report, quantity)
+        if measured is None:
+            return None
+        if quantity in measured.reader:
+            return measured.reader[quantity]
+        if report and is_own_figure(report, quantity):
+            return None  # Its author emptied the field.
+        if quantity is Quantity.AXIS and self._interpretation and self._interpretation.has_electrode_reversal:
+            return None  # Exchanged electrodes give a wrong axis.
+        return measured.best.get(quantity)
+
+    def _is_own(self, quantity: Quantity) -> bool:
+        """Return whether a reader gave the rate or the axis, as against leaving what was filled in."""
+        if quantity in self.draft.typed_texts:
+            return True
+        if self.saved_report and is_own_figure(self.saved_report, quantity):
+            return True
+        return self._measured is not None and self._measured.source_of(quantity) is MeasuredBy.READER
+
+    def _has_new_filled_in_figure(self, report: Report) -> bool:
+        """Return whether a rate or an axis that the report has is no longer the one in its field."""
+        for quantity in OWN_FIGURE_NAMES:
+            saved = _saved_figure(report, quantity)
+            if saved is not None and round(saved) != typed_number(self.figure_text(quantity)):
+                return True
+        return False
 
     def _has_moved_markers_since(self, report: Report) -> bool:
         """Return whether the median beat's markers give an interval that the report does not have."""
@@ -319,3 +350,7 @@ class ReportState:
         saved_figures = figures_of(report)
         marked_figures = intervals_from_moved_markers(self.reviewed.findings)
         return any(saved_figures.get(quantity) != value for quantity, value in marked_figures.items())
+
+
+def _saved_figure(report: Report, quantity: Quantity) -> float | None:
+    return report.axis_deg if quantity is Quantity.AXIS else report.heart_rate_bpm

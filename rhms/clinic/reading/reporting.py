@@ -10,6 +10,7 @@ from rhms.storage import record_files
 from rhms.storage.archive import ArchivedExam
 
 MAX_AUTHOR_CHARACTERS = 200
+MAX_REASON_CHARACTERS = 200
 
 _MAX_TEXT_CHARACTERS = 100_000
 _MAX_RATE_BPM = 400
@@ -28,16 +29,29 @@ def sign(
     heart_rate_bpm: float | None = None,
     axis_deg: float | None = None,
     measurements: tuple[Measurement, ...] = (),
+    own_figures: tuple[str, ...] | None = None,
+    amendment_reason: str = "",
 ) -> Report:
     """Return a report that is signed at this moment, or raise `ReportError` if it lacks something."""
     author = " ".join(author.split())
-    _check_texts(text, author)
+    amendment_reason = " ".join(amendment_reason.split())
+    _check_texts(text, author, amendment_reason)
     _check_figures(heart_rate_bpm, axis_deg)
     status = ReportStatus.CONFIRMED if confirm else ReportStatus.PRELIMINARY
-    return Report(text, author, times.now(), status, heart_rate_bpm, axis_deg, measurements)
+    return Report(
+        text=text,
+        author=author,
+        time=times.now(),
+        status=status,
+        heart_rate_bpm=heart_rate_bpm,
+        axis_deg=axis_deg,
+        measurements=measurements,
+        amendment_reason=amendment_reason or None,
+        own_figures=own_figures,
+    )
 
 
-def _check_texts(text: str, author: str) -> None:
+def _check_texts(text: str, author: str, amendment_reason: str) -> None:
     if not author:
         raise ReportError("A report needs its author's name.")
     if not text.strip():
@@ -47,8 +61,10 @@ def _check_texts(text: str, author: str) -> None:
             f"A report can have at most {_MAX_TEXT_CHARACTERS:,} characters, "
             f"and a name at most {MAX_AUTHOR_CHARACTERS}."
         )
+    if len(amendment_reason) > MAX_REASON_CHARACTERS:
+        raise ReportError(f"The reason for an amendment can have at most {MAX_REASON_CHARACTERS} characters.")
     try:
-        (text + author).encode()
+        (text + author + amendment_reason).encode()
     except UnicodeEncodeError as error:
         raise ReportError("The report has bytes that are not text in this system's encoding.") from error
 

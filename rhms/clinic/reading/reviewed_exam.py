@@ -14,7 +14,7 @@ from rhms.analysis.findings import Labels
 from rhms.analysis.holter import episodes
 from rhms.analysis.holter.episodes import Episode
 from rhms.analysis.holter.totals import Totals
-from rhms.analysis.interpretation import Interpretation, PatientContext, Severity
+from rhms.analysis.interpretation import Interpretation, PatientContext, Severity, StatementCode
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.analysis.spans import subtract
 from rhms.clinic.exams import holter
@@ -23,6 +23,7 @@ from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.events import Event, EventKind
 from rhms.clinic.reading.measuring import HeadlineMeasurements
 from rhms.record import Annotation, Floats, MedianBeat, Record, changes
+from rhms.record.reversal import Reversal, can_be_corrected, corrects_reversal, marked_reversal
 
 _EPISODE_MARGIN_S = 1
 """An annotation that accepts an episode is looked for this far beyond the episode's ends."""
@@ -71,6 +72,14 @@ class ReviewedExam:
     # Findings
 
     @cached_property
+    def reversal(self) -> Reversal:
+        """Return the exchange of electrodes that a person has corrected. The findings follow it."""
+        if not can_be_corrected(self.record.signal):
+            return Reversal.NONE
+        marks = filter(corrects_reversal, self.annotations)
+        return marked_reversal(corrections.annotations_by_people(self.record, marks))
+
+    @cached_property
     def findings(self) -> Findings | None:
         """Return the detections with people's corrections applied."""
         if self.detected is None:
@@ -106,13 +115,15 @@ class ReviewedExam:
     @property
     def findings_text(self) -> str:
         """Return RHMS's statements, one to a line, without its technical notes."""
-        statements = self.interpretation.statements if self.interpretation else ()
-        diagnoses = [statement for statement in statements if statement.severity is not Severity.NOTE]
-        return "\n".join(f"{statement.text}." for statement in diagnoses)
+        lines = []
+        for statement in self.interpretation.statements if self.interpretation else ():
+            if statement.severity is not Severity.NOTE or statement.code is StatementCode.REVERSAL_CORRECTED:
+                lines.append(f"{statement.text}.")
+        return "\n".join(lines)
 
     @property
     def device_text(self) -> str:
-        """Return the latest text in the record that nobody has signed, without its blank lines."""
+        """Return the latest text in the record that nobody here answers for, without its blank lines."""
         unsigned_reports = [report for report in self.record.reports if not report.is_signed]
         if not unsigned_reports:
             return ""
@@ -218,7 +229,8 @@ class ReviewedExam:
     def annotations_between(self, from_s: float, to_s: float) -> list[Annotation]:
         """Return the annotations to show on a stretch of the trace.
 
-        The median beat's markers are left out, since they are drawn on that beat. So are bulk edits of beats.
+        The median beat's markers are left out, since they are drawn on that beat. So are bulk edits of beats,
+        and the correction of a lead reversal.
         """
         starts_s, ends_s = self._annotation_extents_s
         indices = np.flatnonzero((starts_s <= to_s) & (ends_s >= from_s))
@@ -272,7 +284,7 @@ class ReviewedExam:
 
 
 def _is_shown_on_trace(annotation: Annotation) -> bool:
-    return not (changes.marks_a_boundary(annotation) or annotation.beats)
+    return not (changes.sets_a_figure(annotation) or annotation.beats)
 
 
 def _end_s(annotation: Annotation) -> float:

@@ -1,4 +1,4 @@
-"""Decides what a printed exam says in place of a report, as long as nobody has signed one."""
+"""Decides what a printed exam says in place of a report, as long as nobody has confirmed one."""
 
 from rhms.analysis.interpretation import Classification, Interpretation
 from rhms.record import Record, Report
@@ -9,15 +9,16 @@ def automatic_readings(
 ) -> list[Report | Interpretation]:
     """Return the latest statement in the file and RHMS's interpretation, in the order to print them.
 
-    A signed report, even a preliminary one, takes the place of both.
+    A signed report takes the place of both. Only a confirmed one takes the place of a critical finding.
     """
-    if record.signed_report:
-        return []
+    is_critical = interpretation is not None and interpretation.classification is Classification.CRITICAL
+    if report := record.signed_report:
+        return [interpretation] if interpretation and is_critical and not report.is_confirmed else []
     from_file = record.reports[-1:]
     if interpretation is None:
         return [*from_file]
     # Text that does not fit goes to another page, and a critical finding must not.
-    if interpretation.classification is Classification.CRITICAL:
+    if is_critical:
         return [interpretation, *from_file]
     return [*from_file, interpretation]
 

@@ -70,7 +70,13 @@ class AlarmService:
             )
         if silence:
             self._permissions.require(Right.TREAT)
-        self._alarms.acknowledge(alarm, self._permissions.actor, silence=silence)
+        is_physician = self._permissions.may(Right.CONFIRM)
+        self._alarms.acknowledge(alarm, self._permissions.actor, is_physician=is_physician, silence=silence)
+
+    def take_back_acknowledgement(self, alarm: ClinicAlarm) -> None:
+        """Open an alarm again that the user has acknowledged by mistake."""
+        self._permissions.require(Right.ACKNOWLEDGE)
+        self._alarms.take_back_acknowledgement(alarm.alarm_id, self._permissions.actor)
 
     def context(self, alarm: ClinicAlarm) -> AlarmContext:
         """Load the alarm's exam. The phone and the position come from the latest exams that have them."""

@@ -8,6 +8,7 @@ from rhms import formats
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.origin import Origin
 from rhms.clinic.changes.transactions import BeforeRename, FileWriter, Transactions
+from rhms.clinic.exams import signatures
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.ingest.importer import Importer, IncomingRecord
@@ -46,6 +47,7 @@ class ExamWriter:
         event = audit.event(AuditAction.CHANGE, archived.exam_id, _audit_details(amendment))
 
         def write(before_rename: BeforeRename) -> None:
+            _check_not_moved(exam)
             _write_amendment(archived, exam.stored_record, amendment, before_rename)
 
         return self._replace_file(archived, target, event, write)
@@ -61,6 +63,7 @@ class ExamWriter:
         event = self._audit.for_actor(actor).event(AuditAction.MARK_READ, exam.key, {"reader": reader})
 
         def write(before_rename: BeforeRename) -> None:
+            _check_not_moved(exam)
             archived.mark_read(reader, before_rename)
 
         return self._replace_file(archived, archived.marked_read_path, event, write)
@@ -73,11 +76,14 @@ class ExamWriter:
 
     def _save_into_loose_file(self, exam: Exam, amendment: Amendment, audit: AuditTrail) -> Exam:
         record = reporting.save_outside_archive(exam.path, amendment, exam.stored_record)
-        saved = self._exams.loose_exam(exam.path, record)
+        # Outside the archive, only this entry shows that the report was signed here.
+        signed = signatures.signing_time(amendment.report) if amendment.report else None
         # The save has succeeded, and the window says by itself if the register cannot be reached.
         with suppress(RhmsError, OSError):
-            audit.log(AuditAction.CHANGE, exam.key, file=exam.path, **_audit_details(amendment))
-        return saved
+            audit.log(
+                AuditAction.CHANGE, exam.key, file=exam.path, signed=signed, **_audit_details(amendment)
+            )
+        return self._exams.loose_exam(exam.path, record)
 
     def _import_loose_file(self, exam: Exam, actor: str) -> ArchivedExam:
         reporting.check_is_outside_archive(exam.path)
@@ -87,6 +93,12 @@ class ExamWriter:
         (imported,) = self._importer.take([IncomingRecord(files, record)], Origin(actor))
         assert imported.exam.archived
         return imported.exam.archived
+
+
+def _check_not_moved(shown: Exam) -> None:
+    """Raise `WriteError` if the exam is now another patient's than the one whom its reader was shown."""
+    if shown.archived and shown.archived.filing.move_count != shown.filing.move_count:
+        raise WriteError(shown.path, "someone has just moved this exam to another patient; look at it again")
 
 
 def _write_amendment(
@@ -112,6 +124,7 @@ def _audit_details(amendment: Amendment) -> dict[str, object]:
     return {
         "report": report.status if report else None,
         "author": report.author if report else None,
+        "reason": report.amendment_reason if report else None,
         "annotations_added": len(amendment.annotations.added),
         "annotations_removed": len(amendment.annotations.removed),
     }

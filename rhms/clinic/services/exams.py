@@ -1,7 +1,7 @@
 """Lets the signed-in user view, print, export and report on exams."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -119,12 +119,16 @@ class ExamService:
         if self._is_restricted(exam):
             raise DeniedError(f"{_RESTRICTED.capitalize()}, so you cannot print or export it.")
 
-    def authorise_export(self, exams: Iterable[Exam], action: AuditAction, **details: object) -> None:
-        """Check and log that the exams leave RHMS. Call this before printing or exporting them."""
+    @contextmanager
+    def releasing(self, exams: Sequence[Exam], action: AuditAction, **details: object) -> Iterator[None]:
+        """Check that the exams may leave RHMS, let the block print or export them, and log it if it did."""
         self._permissions.refresh()
-        with self._register.transaction():
+        with self._register.transaction():  # Nothing leaves while the log cannot be written.
             for exam in exams:
                 self.check_may_export(exam)
+        yield
+        with self._register.transaction():
+            for exam in exams:
                 self._log(action, exam, **details)
 
     def why_unchangeable(self, exam: Exam) -> str | None:
@@ -181,7 +185,7 @@ def _right_to_save(exam: Exam, amendment: Amendment) -> Right:
     """Return the right that a save needs. Only a physician can confirm a report, or replace one that is."""
     if amendment.report is None:
         return Right.ANNOTATE
-    for report in (amendment.report, exam.stored_record.signed_report):
+    for report in (amendment.report, exam.record.signed_report):
         if report and report.status is ReportStatus.CONFIRMED:
             return Right.CONFIRM
     return Right.ANNOTATE

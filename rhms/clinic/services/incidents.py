@@ -51,7 +51,7 @@ class IncidentService:
                 raise FilingError(f"An incident needs a name of up to {MAX_INCIDENT_NAME_LENGTH} characters.")
         for exam in self._load_of_one_patient(entries):
             if exam.filing.incident != name:
-                self._patients.refile(exam, replace(exam.filing, incident=name))
+                self._patients.set_incident(exam, name)
 
     def merge(self, entries: Sequence[CatalogueEntry], diagnosis: str, typed_author: str) -> Exam:
         """Make a new exam of them all, confirmed with the diagnosis. The originals stay as they are."""
@@ -63,7 +63,7 @@ class IncidentService:
         for exam in exams:
             self._exams.check_may_export(exam)
         merged = self._archive(merge_records(exams, report), exams)
-        return self._patients.refile(merged, replace(merged.filing, incident=exams[0].filing.incident))
+        return self._patients.set_incident(merged, exams[0].filing.incident)
 
     def _load_of_one_patient(self, entries: Iterable[CatalogueEntry]) -> list[Exam]:
         exams = [self._exams.load(entry.path) for entry in entries]
@@ -74,13 +74,12 @@ class IncidentService:
     def _archive(self, record: Record, sources: Sequence[Exam]) -> Exam:
         with tempfile.TemporaryDirectory(dir=self._storage.archive, prefix=".rhms-", suffix=".tmp") as folder:
             path = record_files.write(record, "escp", Path(folder, "incident.scp"))
-            self._exams.authorise_export(sources, AuditAction.EXPORT, to="the incident's merged record")
             written = formats.read(path)
+            files = replace(IncomingFiles.from_record(path, written), is_made_here=True)
             # It is filed under their patient, whatever the identity rules would make of its name and ID.
-            incoming = IncomingRecord(
-                IncomingFiles.from_record(path, written), written, sources[0].filed_patient_key
-            )
-            (imported,) = self._importer.take([incoming], Origin(self._permissions.actor))
+            incoming = IncomingRecord(files, written, sources[0].filed_patient_key)
+            with self._exams.releasing(sources, AuditAction.EXPORT, to="the incident's merged record"):
+                (imported,) = self._importer.take([incoming], Origin(self._permissions.actor))
         return imported.exam
 
 

@@ -1,7 +1,8 @@
-"""Lets the signed-in user resolve whose exams are whose. Any user may, and every step can be undone."""
+"""Lets the signed-in user resolve whose exams are whose. Any user may."""
 
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.filing_writer import FilingWriter
@@ -13,9 +14,12 @@ from rhms.clinic.services.worklist import WorklistService
 from rhms.clinic.users.access import DeniedError
 from rhms.clinic.users.permissions import Permissions
 from rhms.record import Patient
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry, IdentityProblem
 from rhms.storage.filing import Filing, PatientMerge, PatientMerges
+
+MAX_MOVE_REASON_LENGTH = 200
 
 _MAX_QUEUE_LENGTH = 1000
 _MAX_SEARCH_RESULTS = 500
@@ -111,7 +115,7 @@ class PatientService:
             affected_keys = [number_key, self._merges.current_key(number_key)]
             self._filing_writer.write_merge(number_key, merge, affected_keys, self._audit, exam_id=None)
 
-    def reassign(self, exam: Exam, to: CatalogueEntry | Patient) -> Exam:
+    def reassign(self, exam: Exam, to: CatalogueEntry | Patient, reason: str) -> Exam:
         """Give one exam to the patient of another exam, or to a new one. Later files are not affected."""
         if isinstance(to, CatalogueEntry):
             patient = self._exams.load(to.path).record.patient
@@ -121,15 +125,37 @@ class PatientService:
             patient_key = self._key_of_described_patient(to)
         user = self._permissions.user
         filed_by = user.name if user else self._permissions.actor
-        return self.refile(exam, Filing.for_patient(patient_key, patient, filed_by))
+        return self._move(exam, Filing.for_patient(patient_key, patient, filed_by), reason)
 
-    def undo_reassignment(self, exam: Exam) -> Exam:
-        return self.refile(exam, Filing())
+    def undo_reassignment(self, exam: Exam, reason: str) -> Exam:
+        """Give an exam back to the patient whom its file names. That is a move like any other."""
+        return self._move(exam, Filing(), reason)
 
-    def refile(self, exam: Exam, filing: Filing) -> Exam:
-        """Store the exam's patient and incident."""
-        self._check_may_file(exam)
-        return self._filing_writer.write_filing(exam, filing, self._audit)
+    def set_incident(self, exam: Exam, incident: str | None) -> Exam:
+        """Put the exam into the incident of that name. None takes it out of any incident."""
+        archived = self._check_may_file(exam)
+        return self._filing_writer.change_filing(
+            archived, lambda current: replace(current.filing, incident=incident), self._audit
+        )
+
+    def _move(self, exam: Exam, destination: Filing, reason: str) -> Exam:
+        """Move the exam. Whatever has been signed so far was for another patient, and no longer counts."""
+        archived = self._check_may_file(exam)
+        reason = " ".join(reason.split())
+        if not 0 < len(reason) <= MAX_MOVE_REASON_LENGTH:
+            raise FilingError(f"Moving an exam needs a reason, of up to {MAX_MOVE_REASON_LENGTH} characters.")
+
+        def moved_filing(current: Exam) -> Filing:
+            if (current.filing.move_count, current.status) != (exam.filing.move_count, exam.status):
+                raise FilingError("Someone has just signed or moved this exam. Look at it again first.")
+            return replace(
+                destination,
+                move_count=current.filing.move_count + 1,
+                move_reason=reason,
+                withdrawn_report_count=len(current.stored_record.reports),
+            )
+
+        return self._filing_writer.change_filing(archived, moved_filing, self._audit)
 
     def _key_of_described_patient(self, patient: Patient) -> str:
         for text in (patient.id, patient.name):
@@ -139,7 +165,8 @@ class PatientService:
         if placement.identity_problem is IdentityProblem.UNIDENTIFIED:
             raise FilingError("A patient needs an ID, or a name and a birth date.")
         if placement.identity_problem is IdentityProblem.CONFLICT:
-            raise FilingError(f"The ID {patient.id} is another patient's. Search for it, and choose them.")
+            taken = f"The ID {patient.id} is" if patient.id else "That name and birth date are"
+            raise FilingError(f"{taken} another patient's. Search for them, and choose them.")
         return placement.patient_key
 
     def _write_merge(
@@ -148,12 +175,14 @@ class PatientService:
         self._check_may_file(exam)
         self._filing_writer.write_merge(patient_key, merge, affected_keys, self._audit, exam.key)
 
-    def _check_may_file(self, exam: Exam) -> None:
+    def _check_may_file(self, exam: Exam) -> ArchivedExam:
+        """Return the exam's folder in the archive, or raise if the user cannot file it."""
         self._permissions.refresh()
         if exam.archived is None:
             raise FilingError("This file is not in the archive.")
         if self._permissions.is_restricted(exam.record.restriction):
             raise DeniedError("This exam is restricted to other specialties, so you cannot file it.")
+        return exam.archived
 
 
 def _one_for_each_patient(entries: Sequence[CatalogueEntry]) -> list[CatalogueEntry]:

@@ -3,6 +3,8 @@
 import math
 
 from rhms.formats.ecgaware import measurements
+from rhms.formats.ecgaware.study import EcgAwareStudy
+from rhms.formats.source import Source
 from rhms.formats.values import DEGREES, PER_MINUTE, ValueReader, format_decimal, parse_number
 from rhms.formats.xml_node import Node, add_child
 from rhms.formats.xml_text import Element
@@ -12,6 +14,7 @@ from rhms.record.times import iso, timestamp
 _STATUSES = {status.value: status for status in ReportStatus}
 _MAX_HEART_RATE_BPM = 1000
 _MAX_AXIS_DEG = 360
+_NO_FIGURES = "none"
 
 
 def read(record: Node, values: ValueReader, covers_all: bool) -> list[Report]:
@@ -32,6 +35,12 @@ def read(record: Node, values: ValueReader, covers_all: bool) -> list[Report]:
     return history + _sorted_by_time(unordered_reports)
 
 
+def count(source: Source) -> int:
+    """Return how many reports a document has. This needs none of the files that it links to."""
+    sessions = EcgAwareStudy.open(source).sessions
+    return sum(len(list(session.record.children("Report"))) for session in sessions)
+
+
 def _sorted_by_time(reports: list[Report]) -> list[Report]:
     return sorted(reports, key=lambda report: timestamp(report.time) if report.time else -math.inf)
 
@@ -39,6 +48,7 @@ def _sorted_by_time(reports: list[Report]) -> list[Report]:
 def _read_report(node: Node, values: ValueReader, covers_all: bool) -> Report:
     status_text = node.attribute("status") or ""
     diagnosis = "\n".join(node.texts("Diagnosis"))
+    own_figures = node.attribute("ownFigures")
     return Report(
         text=diagnosis or node.text or "",
         author=node.attribute("author"),
@@ -49,7 +59,13 @@ def _read_report(node: Node, values: ValueReader, covers_all: bool) -> Report:
         measurements=tuple(measurements.read(node.children("Measurement"), None, values)),
         covers_all=covers_all,
         covered_s=parse_number(node.attribute("covered")),
+        amendment_reason=node.attribute("amendmentReason"),
+        own_figures=None if own_figures is None else _figure_names(own_figures),
     )
+
+
+def _figure_names(text: str) -> tuple[str, ...]:
+    return () if text == _NO_FIGURES else tuple(text.split())
 
 
 def write(record: Element, report: Report) -> Element:
@@ -64,6 +80,8 @@ def write(record: Element, report: Report) -> Element:
         status=report.status.value if is_by_person and report.covers_all else None,
         follows=str(earlier_count) if earlier_count else None,
         covered=None if report.covered_s is None else format_decimal(report.covered_s),
+        amendmentReason=report.amendment_reason,
+        ownFigures=None if report.own_figures is None else " ".join(report.own_figures) or _NO_FIGURES,
     )
     if report.heart_rate_bpm is not None:
         add_child(element, "HeartRate", format_decimal(report.heart_rate_bpm), unit="bpm")

@@ -1,18 +1,22 @@
 """Lets the user resolve whose an exam is: reassign it, merge its patient into another, or undo either."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.session import Session
+from rhms.gui.clinic.moving import MoveDialog, reason_field, signature_warning
 from rhms.gui.clinic.patient_search import patient_search_field, patient_table, patient_title
 from rhms.gui.dialogs.base import BackgroundTaskDialog, Dialog, StandardButton
 from rhms.gui.exam_text import exam_title, identity_problem_text
 from rhms.gui.widgets import STRETCH, Label, button, column, combo_box, form, row
 from rhms.i18n import tr
+from rhms.paper.painter.captions import sex_name
 from rhms.record import Patient, Sex, times
 from rhms.storage.entries import CatalogueEntry
 
@@ -35,13 +39,13 @@ class IdentityDialog(BackgroundTaskDialog):
             tr("Mark as unresolved") if self._is_kept_separate else tr("Keep as a separate patient")
         )
         self.separate_button = button(separate_text, self._toggle_separate)
-        self.undo_button = button(tr("Undo the reassignment"), self._undo_reassignment)
+        self.undo_button = button(tr("Undo the reassignment…"), self._undo_reassignment)
 
         self.search_field = patient_search_field()
         self.search_field.textChanged.connect(self._search)
         self.patient_table = patient_table(tr("Patients"))
         self.patient_table.itemSelectionChanged.connect(self._update_buttons)
-        self.reassign_button = button(tr("Reassign only this exam"), self._reassign)
+        self.reassign_button = button(tr("Reassign only this exam…"), self._reassign)
         self.merge_button = button(tr("Merge the two patients"), self._merge)
 
         self.merged_table = patient_table(tr("Merged"))
@@ -112,14 +116,18 @@ class IdentityDialog(BackgroundTaskDialog):
 
     def _reassign(self) -> None:
         (patient,) = self.patient_table.selected_values
-        question = tr("This exam will be shown, printed and exported as belonging to\n\n{0}")
-        self._change_if_confirmed(
-            question.format(patient_title(patient)),
-            lambda: self._session.patients.reassign(self._exam, patient),
+        self._ask_to_move(
+            patient_title(patient), partial(self._session.patients.reassign, self._exam, patient)
         )
 
     def _undo_reassignment(self) -> None:
-        self.change_in_background(lambda: self._session.patients.undo_reassignment(self._exam))
+        as_sent = replace(self._exam, record=self._exam.stored_record)
+        self._ask_to_move(exam_title(as_sent), partial(self._session.patients.undo_reassignment, self._exam))
+
+    def _ask_to_move(self, new_patient_title: str, move: Callable[[str], object]) -> None:
+        dialog = MoveDialog(self, self._exam, new_patient_title, move)
+        dialog.accepted.connect(self.accept)
+        dialog.open()
 
     def _merge(self) -> None:
         (patient,) = self.patient_table.selected_values
@@ -158,8 +166,9 @@ class NewPatientDialog(BackgroundTaskDialog):
         self.given_name_field = QLineEdit()
         self.family_name_field = QLineEdit()
         self.birth_date_field = QLineEdit(placeholderText=tr("YYYY-MM-DD"))
-        self._sexes = {None: tr("sex unknown"), Sex.FEMALE: tr("female"), Sex.MALE: tr("male")}
+        self._sexes = {sex: sex_name(sex) for sex in (None, Sex.FEMALE, Sex.MALE)}
         self.sex_box = combo_box(self._sexes)
+        self.reason_field = reason_field()
 
         fields = form(
             (tr("&ID"), self.id_field),
@@ -167,8 +176,10 @@ class NewPatientDialog(BackgroundTaskDialog):
             (tr("&Family name"), self.family_name_field),
             (tr("Date of &birth"), self.birth_date_field),
             (tr("&Sex"), self.sex_box),
+            (tr("&Reason"), self.reason_field),
         )
-        self.set_contents(fields, self.message_label)
+        heading = Label(exam_title(exam), "heading", wrap=True)
+        self.set_contents(heading, fields, *signature_warning(exam), self.message_label)
         self.setMinimumWidth(400)
 
     def submit(self) -> None:
@@ -184,7 +195,8 @@ class NewPatientDialog(BackgroundTaskDialog):
             birth_date=birth_date,
             sex=list(self._sexes)[self.sex_box.currentIndex()],
         )
-        self.change_in_background(lambda: self._session.patients.reassign(self._exam, patient))
+        reason = self.reason_field.text()
+        self.change_in_background(lambda: self._session.patients.reassign(self._exam, patient, reason))
 
 
 def _text_or_none(field: QLineEdit) -> str | None:

@@ -10,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 from rhms.analysis.morphology.qtc import QtcFormula
 from rhms.clinic.exams.holter import HOLTER_MIN_S
 from rhms.clinic.reading.comparison import ExamFigures, first_to_compare
+from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.session import Session
 from rhms.gui.controllers.exam_loader import ExamWithFindings
 from rhms.gui.exam_text import entry_name, status_text
@@ -51,13 +52,15 @@ class ComparisonModel(QObject):
         parent: QObject,
         session: Session,
         current: ExamWithFindings,
+        current_reviewed: ReviewedExam,
         current_figures: ExamFigures,
         formula: QtcFormula,
     ) -> None:
-        """`current_figures` include the reader's unsaved calipers."""
+        """`current_reviewed` and `current_figures` include the reader's unsaved corrections and calipers."""
         super().__init__(parent)
         exam = current.exam
         self.current = current
+        self.current_reviewed = current_reviewed
         self.formula = formula
         self.choices = [ExamChoice(exam.key, exam.path, exam.first_sample_time, tr("This exam"))]
         """These are oldest first."""

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QScrollArea, QWidget
 from rhms.gui.comparison.model import ExamChoice
 from rhms.gui.widgets import STRETCH, Label, plain_tooltip, row
 from rhms.i18n import distinct_date_time_texts, duration_text, tr
-from rhms.record.times import seconds_between
+from rhms.record.times import timestamp
 
 _TEXT_LINES = 2
 _PADDING_PX = 28
@@ -34,7 +34,7 @@ class ExamTimeline(QScrollArea):
         earlier_start = None
         for choice, date in zip(choices, dates, strict=True):
             if earlier_start and choice.starts:
-                interval = duration_text(seconds_between(earlier_start, choice.starts))
+                interval = duration_text(timestamp(choice.starts) - timestamp(earlier_start))
                 widgets.append(Label(f"— {interval} →", "faint"))
             box = self._create_box(choice, date)
             self.boxes[choice.key] = box

@@ -1,6 +1,7 @@
 """Defines the window that shows two to four exams stacked, side by side or superimposed, and their trends."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from enum import IntEnum
 
@@ -51,7 +52,8 @@ from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions, figures, printouts
 from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.settings import Layout, PaperSettings
-from rhms.record import RhmsError
+from rhms.record import RhmsError, times
+from rhms.record.reversal import Reversal
 from rhms.storage.audit import AuditAction
 
 _SHARE_OF_MAIN_WINDOW = 0.98
@@ -261,11 +263,13 @@ class ComparisonWindow(Dialog):
     def _pane_contents(self, compared: ExamWithFindings) -> PaneContents:
         exam = compared.exam
         current_exam = self.model.current.exam
-        reviewed = ReviewedExam(exam.record, exam.record.annotations, compared.findings)
+        is_current = exam.key == current_exam.key
+        annotations = self.model.current_reviewed.annotations if is_current else exam.record.annotations
+        reviewed = ReviewedExam(exam.record, annotations, compared.findings)
         if exam.patient_key != current_exam.patient_key:
             title = tr("OTHER PATIENT: {0}").format(captions.patient_name(exam.record))
             return PaneContents(exam, reviewed, title, "alarm")
-        if exam.key == current_exam.key:
+        if is_current:
             return PaneContents(exam, reviewed, tr("This exam"))
         return PaneContents(exam, reviewed, tr("Other exam"), "caution")
 
@@ -296,14 +300,19 @@ class ComparisonWindow(Dialog):
     # Measurements
 
     def _trend_charts(self) -> Iterator[Chart]:
+        """Yield a chart for each figure. All times are on the station's clock, whatever their zones."""
+        own_start = self.model.current.exam.first_sample_time
+        marker = times.on_station_clock(own_start) if own_start else None
         for figure in comparison.COMPARED_FIGURES:
             points = []
             for exam_figures in self.model.trend:
                 if exam_figures.start_time and figure in exam_figures.values:
-                    points.append((exam_figures.start_time, exam_figures.values[figure]))
+                    points.append(
+                        (times.on_station_clock(exam_figures.start_time), exam_figures.values[figure])
+                    )
             if points:
                 title = f"{figures.figure_name(figure, self.model.formula)}, {display_unit(figure.unit)}"
-                yield Chart.from_series(title, [points], self.model.current.exam.first_sample_time)
+                yield Chart.from_series(title, [points], marker)
 
     def _show_table(self, exam_figures: list[ExamFigures]) -> None:
         table = self.table
@@ -367,8 +376,8 @@ class ComparisonWindow(Dialog):
         def make_pages(size: PaperSize) -> list[Page]:
             return printouts.comparison_pages(printed_exams, exam_figures, patient_key, size, model.formula)
 
-        def release(destination: str) -> None:
-            self._session.exams.authorise_export(exams, AuditAction.PRINT, to=destination, what="comparison")
+        def release(destination: str) -> AbstractContextManager[None]:
+            return self._session.exams.releasing(exams, AuditAction.PRINT, to=destination, what="comparison")
 
         clinic_name = self._session.settings.clinic_name()
         PrintDialog(self, self._preferences, clinic_name, name, make_pages, release).open()
@@ -396,7 +405,10 @@ def _legend_text(with_beat: list[PaneContents], without_beat: list[PaneContents]
     dates.reverse()
     lines = []
     for style, date, contents in zip(captions.line_styles(), dates, with_beat, strict=False):
-        lines.append(f"{style}: {date}, {contents.title}")
+        line = f"{style}: {date}, {contents.title}"
+        if contents.reviewed.reversal is not Reversal.NONE:
+            line = tr("{0}, corrected for a lead reversal").format(line)
+        lines.append(line)
     for contents in without_beat:
         lines.append(tr("No median beat: {0}").format(date_time_text(contents.exam.first_sample_time)))
     return "\n".join(lines)

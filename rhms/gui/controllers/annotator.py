@@ -15,6 +15,7 @@ from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.gui.controllers.draft_controller import DraftController
 from rhms.i18n import tr
 from rhms.record import Annotation, AnnotationChanges, RhmsError, changes
+from rhms.record.reversal import Reversal
 
 
 class Annotator(QObject):
@@ -42,6 +43,7 @@ class Annotator(QObject):
         self._undo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
         self._redo_stacks: dict[str, list[AnnotationChanges]] = defaultdict(list)
         drafts.loader.opened.connect(lambda: self.select(None))
+        drafts.amendment_discarded.connect(self._forget_changes)
 
     # The selection
 
@@ -174,6 +176,22 @@ class Annotator(QObject):
     def reset_boundaries(self) -> None:
         self._make_change(lambda reviewed: annotating.reset_boundaries(reviewed.annotations))
 
+    def correct_reversal(self, reversal: Reversal) -> None:
+        """Correct the whole exam for exchanged electrodes. If it cannot be saved into, that is only shown."""
+
+        def build_change(reviewed: ReviewedExam, author: str) -> AnnotationChanges:
+            return annotating.correct_reversal(reversal, author, reviewed.record.signal, reviewed.annotations)
+
+        exam = self._drafts.loader.exam
+        reviewed = self._drafts.reviewed
+        if exam is None or reviewed is None or reviewed.reversal is reversal:
+            return
+        if self._drafts.loader.session.exams.why_unchangeable(exam):
+            self._drafts.show_without_saving(build_change(reviewed, self._drafts.author or tr("the reader")))
+        else:
+            self._make_change(lambda current: build_change(current, self._drafts.author))
+            self.select(None)
+
     # Undo and redo
 
     @property
@@ -190,16 +208,19 @@ class Annotator(QObject):
         return bool(self._redo_stacks.get(self._exam_key))
 
     def undo(self) -> None:
-        if self.can_undo and not self._drafts.is_busy:
+        if self.can_undo and self._apply(self._undo_stacks[self._exam_key][-1].inverse()):
             change = self._undo_stacks[self._exam_key].pop()
             self._redo_stacks[self._exam_key].append(change)
-            self._apply(change.inverse())
 
     def redo(self) -> None:
-        if self.can_redo and not self._drafts.is_busy:
+        if self.can_redo and self._apply(self._redo_stacks[self._exam_key][-1]):
             change = self._redo_stacks[self._exam_key].pop()
             self._undo_stacks[self._exam_key].append(change)
-            self._apply(change)
+
+    def _forget_changes(self) -> None:
+        self._undo_stacks.pop(self._exam_key, None)
+        self._redo_stacks.pop(self._exam_key, None)
+        self.select(None)
 
     def _make_change(self, build_change: Callable[[ReviewedExam], AnnotationChanges]) -> None:
         """Apply a new change to the draft so that it can be undone, or report why it is not allowed."""
@@ -212,15 +233,22 @@ class Annotator(QObject):
         except RhmsError as error:
             self.failed.emit(error)
             return
-        if change:
+        if change and self._apply(change):
             self._undo_stacks[self._exam_key].append(change)
             self._redo_stacks.pop(self._exam_key, None)
-            self._apply(change)
             self.change_made.emit()
 
-    def _apply(self, change: AnnotationChanges) -> None:
-        self._drafts.edit(annotations=self._drafts.draft.annotations.followed_by(change))
+    def _apply(self, change: AnnotationChanges) -> bool:
+        """Return whether the draft took the change."""
+        if self._drafts.is_busy:
+            return False
+        try:
+            self._drafts.change_annotations(change)
+        except RhmsError as error:
+            self.failed.emit(error)
+            return False
         if change.added:
             self.select(Event(EventKind.ANNOTATION, change.added[0]))
         else:
             self.select(None)
+        return True

@@ -13,7 +13,7 @@ from rhms.clinic.reading import measuring
 from rhms.clinic.reading.comparison import ExamFigures
 from rhms.clinic.reading.draft import Draft
 from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity
-from rhms.clinic.reading.reporting import ReportError
+from rhms.clinic.reading.reporting import ReportError, has_confirmed_report
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.formats import Amendment
 from rhms.gui.controllers.exam_loader import ExamLoader
@@ -40,6 +40,7 @@ class DraftController(QObject):
     saved = Signal(Exam)
     draft_changed = Signal(str, bool)
     """This carries an exam's key, and whether that exam has unsaved work."""
+    amendment_discarded = Signal()
     failed = Signal(Exception)
 
     def __init__(self, loader: ExamLoader, preferences: Preferences) -> None:
@@ -55,11 +56,16 @@ class DraftController(QObject):
         self._awaiting_autosave: dict[str, Exam] = {}
         self._stays_open_by_saving_key: dict[str, bool] = {}
         """For each exam that is being saved, this says whether its report stays open."""
+        self._writing_key: str | None = None
+        """The reader has typed in this exam's report, or has asked to write or amend it."""
+        self._unsavable_changes = AnnotationChanges()
+        """This correction is only shown, because nothing can be saved into the open exam."""
         self._cached_reviewed: ReviewedExam | None = None
         self._cached_changes = AnnotationChanges()
 
         self._autosave_timer = QTimer(self, singleShot=True, interval=_AUTOSAVE_DELAY_MS)
         self._autosave_timer.timeout.connect(self.autosave_now)
+        loader.opened.connect(self._forget_last_exam)
         for signal in (loader.opening, loader.opened, loader.updated):
             signal.connect(self.changed)
 
@@ -91,6 +97,8 @@ class DraftController(QObject):
         record = loaded.current.exam.record
         detected = loaded.current.findings
         changes = self.draft.annotations
+        if self._unsavable_changes:
+            changes = changes.followed_by(self._unsavable_changes)
 
         cached = self._cached_reviewed
         has_same_inputs = cached is not None and cached.record is record and cached.detected is detected
@@ -123,6 +131,20 @@ class DraftController(QObject):
         )
 
     @property
+    def is_writing(self) -> bool:
+        exam = self.loader.exam
+        return exam is not None and exam.key == self._writing_key
+
+    @property
+    def is_amending(self) -> bool:
+        return self._is_confirmed and (self.is_writing or self.draft.has_report)
+
+    @property
+    def _is_confirmed(self) -> bool:
+        exam = self.loader.exam
+        return exam is not None and has_confirmed_report(exam.record)
+
+    @property
     def is_busy(self) -> bool:
         """Return whether edits must wait. A key meant for a loading exam must not act on the one shown."""
         exam = self.loader.exam
@@ -151,10 +173,34 @@ class DraftController(QObject):
 
     def edit(self, **changes: Any) -> None:
         """Replace these fields of the open exam's draft."""
+        self._replace_draft(replace(self.draft, **changes))
+
+    def set_writing(self, is_writing: bool) -> None:
+        """Note that the reader is at work on the report. For a confirmed one, that starts an amendment."""
         exam = self.loader.exam
-        if exam and not self.is_busy:
-            self._set_draft_and_autosave(exam, replace(self.draft, **changes))
-            self.changed.emit()
+        self._writing_key = exam.key if exam and is_writing else None
+
+    def change_annotations(self, change: AnnotationChanges) -> None:
+        """Add a change to the draft, or raise `ReportError` if it would alter confirmed figures."""
+        if change.sets_figures and self._is_confirmed and not self.is_amending:
+            raise ReportError(tr("This report is confirmed. Its figures change only in an amendment."))
+        self._replace_draft(self.draft.with_annotation_changes(change, is_amending=self.is_amending))
+
+    def show_without_saving(self, change: AnnotationChanges) -> None:
+        """Apply a change to an exam that cannot be saved into, for as long as that exam is open."""
+        self._unsavable_changes = self._unsavable_changes.followed_by(change)
+        self.changed.emit()
+
+    def discard_amendment(self) -> None:
+        """Go back to the confirmed report, and to the annotations as they were before the amendment."""
+        self.set_writing(False)
+        self._replace_draft(self.draft.without_amendment())
+        self.amendment_discarded.emit()
+
+    def end_empty_amendment(self) -> None:
+        """Close an amendment that has changed nothing in the report. Its annotations stay."""
+        self.set_writing(False)
+        self._replace_draft(self.draft.only_annotations())
 
     def set_text(self, text: str) -> None:
         exam = self.loader.exam
@@ -174,6 +220,17 @@ class DraftController(QObject):
             return
         if reason := self._session.exams.why_unchangeable(exam):
             raise ReportError(tr("Nothing can be saved here: {0}.").format(reason))
+
+    def _forget_last_exam(self) -> None:
+        self._unsavable_changes = AnnotationChanges()
+        if not self.is_writing:
+            self._writing_key = None
+
+    def _replace_draft(self, draft: Draft) -> None:
+        exam = self.loader.exam
+        if exam and not self.is_busy:
+            self._set_draft_and_autosave(exam, draft)
+            self.changed.emit()
 
     def _set_draft(self, exam: Exam, draft: Draft) -> None:
         self._drafts_by_key[exam.key] = draft

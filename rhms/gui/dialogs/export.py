@@ -131,16 +131,16 @@ class ExportDialog(Dialog):
         try:
             exam = self._session.exams.load(path)
             title = f"{patient_name(exam.record)}, {date_time_text(exam.first_sample_time)}"
-            self._session.exams.authorise_export(
+            patient = exam.record.patient
+            file_stem = None if patient.name or patient.id else path.stem
+            with self._session.exams.releasing(
                 [exam],
                 AuditAction.EXPORT,
                 to=export.folder,
                 format=export.format_key,
                 anonymized=export.anonymize,
-            )
-            patient = exam.record.patient
-            file_stem = None if patient.name or patient.id else path.stem
-            converted = export.write(exam.record, file_stem, lambda _: job.raise_if_cancelled())
+            ):
+                converted = export.write(exam.record, file_stem, lambda _: job.raise_if_cancelled())
         except (RhmsError, OSError) as error:
             if isinstance(error, RestrictedError):
                 title = tr("Restricted exam")

@@ -1,6 +1,7 @@
 """Previews a report's pages, and sends them to a printer, a PDF file or PNG files."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from PySide6.QtCore import QLocale
@@ -31,16 +32,16 @@ class PrintDialog(Dialog):
         clinic_name: str,
         file_stem: str,
         make_pages: Callable[[PaperSize], Sequence[Page]],
-        authorise: Callable[[str], None],
+        release: Callable[[str], AbstractContextManager[None]],
         note: str = "",
     ) -> None:
-        """`authorise` is given the printer or file that the pages are to go to, and raises to refuse."""
+        """`release` is given the printer or the file, and surrounds the printing to check and log it."""
         super().__init__(parent, tr("Print"))
         self._preferences = preferences
         self._clinic_name = clinic_name
         self._file_stem = portable_name(file_stem)
         self._make_pages = make_pages
-        self._authorise = authorise
+        self._release = release
         self._tasks = TaskQueue(self, "print")
         self.finished.connect(lambda: self._tasks.close(finish=True))
         self.pages: Sequence[Page] = ()
@@ -114,9 +115,9 @@ class PrintDialog(Dialog):
         self._send(lambda: output.save(pages, path), str(path), tr("Saved as {0}").format(path))
 
     def _send(self, write_pages: Callable[[], object], destination: str, success_text: str) -> None:
-        def authorise_and_write(_: Job) -> None:
-            self._authorise(destination)
-            write_pages()
+        def release_pages(_: Job) -> None:
+            with self._release(destination):
+                write_pages()
 
         def finish(text: str, role: str) -> None:
             self.status_label.show_text(text, role)
@@ -125,7 +126,7 @@ class PrintDialog(Dialog):
         self._set_controls_enabled(False)
         self.status_label.show_text(tr("Working…"), "faint")
         self._tasks.start(
-            authorise_and_write,
+            release_pages,
             lambda _: finish(success_text, "good"),
             lambda error: finish(user_message(error), "caution"),
         )

@@ -19,6 +19,7 @@ from rhms.paper.disclosure import ROW_S
 from rhms.paper.painter.canvas import Canvas, Ink, tint
 from rhms.paper.painter.captions import beat_class_names
 from rhms.record import ReadError, Record
+from rhms.record.reversal import corrected_signal
 
 _TIME_COLUMN_PX = 64
 _RIGHT_MARGIN_PX = 2
@@ -81,7 +82,7 @@ class DisclosureRows(CachedPicture):
         row_height = round(_ROW_HEIGHT_PX * pixel_ratio)
         width = max(round(self._row_width_px * pixel_ratio), _MIN_IMAGE_WIDTH_PX)
         pixels = disclosure.disclosure_pixels(
-            reviewed.record.signal,
+            corrected_signal(reviewed.record.signal, reviewed.reversal),
             self.lead,
             reviewed.findings,
             self.start_s,

@@ -13,7 +13,6 @@ _MAX_SUGGESTIONS = 6
 _SUGGESTIONS_FRAME_PX = 4
 
 _ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
-_SHORTCUT_MODIFIERS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
 
 
 class StatementEditor(QPlainTextEdit):
@@ -27,8 +26,6 @@ class StatementEditor(QPlainTextEdit):
         self.setAccessibleName(tr("Report text"))
         self.setMinimumHeight(_MIN_HEIGHT_PX)
         self.library = StatementLibrary()
-        self.blocks_letter_shortcuts = False
-        """While this is set, typed letters never act as shortcuts, even if a save has made it read-only."""
 
         self._suggestions: list[LibraryStatement] = []
         # The list is not a popup, because that would take the keyboard, and with it the key that confirms.
@@ -55,6 +52,17 @@ class StatementEditor(QPlainTextEdit):
         last_line = self.textCursor().block().text()
         self.insertPlainText("\n" + text if last_line.strip() else text)
 
+    def continue_typing(self, text: str) -> None:
+        """Take the keyboard, and start a new line with what was typed before the editor had it."""
+        self.setFocus()
+        self.append_lines(text)
+        self._update_suggestions()
+
+    def replace_text(self, text: str) -> None:
+        """Replace the whole text, as one step that can be undone."""
+        self.selectAll()
+        self.insertPlainText(text)
+
     def expand_abbreviations(self) -> None:
         """Complete the line being typed and the last line, even if a click has hidden the suggestions."""
         self._accept_suggestion()
@@ -70,7 +78,8 @@ class StatementEditor(QPlainTextEdit):
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QKeyEvent):
-            if event.type() == QEvent.Type.ShortcutOverride and self._overrides_shortcut(event):
+            closes_suggestions = event.key() == Qt.Key.Key_Escape and self.suggestion_list.isVisible()
+            if event.type() == QEvent.Type.ShortcutOverride and closes_suggestions:
                 event.accept()
                 return True
             # Tab is caught here because it moves the focus before `keyPressEvent` sees it.
@@ -79,13 +88,6 @@ class StatementEditor(QPlainTextEdit):
                 self.suggestion_list.setCurrentRow(max(self.suggestion_list.currentRow(), 0))
                 return self._accept_suggestion()
         return super().event(event)
-
-    def _overrides_shortcut(self, event: QKeyEvent) -> bool:
-        """Return whether the editor takes this key, even if it is one of the window's shortcuts."""
-        if event.key() == Qt.Key.Key_Escape:
-            return self.suggestion_list.isVisible()
-        is_typing = bool(event.text()) and not (event.modifiers() & _SHORTCUT_MODIFIERS)
-        return self.blocks_letter_shortcuts and is_typing
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = event.key()

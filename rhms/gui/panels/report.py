@@ -7,15 +7,18 @@ from PySide6.QtCore import QRegularExpression, Signal
 from PySide6.QtGui import QRegularExpressionValidator, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.reading import annotating
+from rhms.clinic.reading import inserted_text, signing_checks
 from rhms.clinic.reading.measuring import Quantity
 from rhms.clinic.reading.report_state import ConfirmAction, ReportPermissions, ReportState
 from rhms.clinic.reading.reporting import ReportError
 from rhms.clinic.reading.statements import NORMAL_ABBREVIATION
 from rhms.clinic.users.access import Right
 from rhms.gui.controllers.draft_controller import DraftController
+from rhms.gui.dialogs.signing import SigningDialog
 from rhms.gui.exam_text import status_text
+from rhms.gui.panels import offered_texts
 from rhms.gui.panels.editor import StatementEditor
+from rhms.gui.pauses import pause_timer
 from rhms.gui.widgets import STRETCH, Label, button, column, link_button, row
 from rhms.i18n import display_unit, tr
 from rhms.paper.painter.figures import figure_name
@@ -24,6 +27,8 @@ _FIELD_WIDTH_PX = 50
 _UP_TO_THREE_DIGITS = r"-?[0-9]{0,3}"
 _EDITOR_STRETCH = 1000
 """The editor takes nearly all spare height. The gap above the buttons gets it when the editor is hidden."""
+_DOUBLE_PRESS_MS = 800
+"""A second F8 within this time was meant for the exam that the first one closed."""
 
 
 class ReportPanel(QWidget):
@@ -39,8 +44,10 @@ class ReportPanel(QWidget):
         self._loader = drafts.loader
         self._drafts = drafts
         self._shown_exam_key: str | None = None
-        self._is_writing = False
         self._permissions = ReportPermissions()
+        self._typed_ahead = ""
+        """This was typed while an exam was being loaded or saved, and waits for the editor."""
+        self._double_press_timer = pause_timer(self, _DOUBLE_PRESS_MS)
 
         self.status = Label()
         self.note = Label(wrap=True)
@@ -115,25 +122,39 @@ class ReportPanel(QWidget):
             draft=self._drafts.draft,
             formula=self._drafts.formula,
             text=self.editor.toPlainText(),
-            is_writing=self._is_writing,
+            is_writing=self._drafts.is_writing,
             is_analysed=loaded is not None and loaded.current.is_analysed,
             is_busy=self._drafts.is_busy,
             takes_text=self._drafts.accepts_typing,
         )
 
+    @property
+    def awaits_typing(self) -> bool:
+        """Return whether the reader is typing, and the editor is held up only by a load or a save."""
+        return bool(self._typed_ahead) or (self.editor.hasFocus() and not self._drafts.accepts_typing)
+
     def start_writing(self) -> None:
         """Put the cursor at the end of the text. For a confirmed report, this starts an amendment."""
-        self._is_writing = True
+        self._drafts.set_writing(True)
         self._refresh()
         self.editor.setFocus()
         self.editor.moveCursor(QTextCursor.MoveOperation.End)
 
+    def type_text(self, text: str) -> bool:
+        """Take what was typed outside the editor. Return False, and say why, if the report cannot take it."""
+        if self._loader.exam is None:
+            return False
+        if not self._drafts.accepts_typing:
+            self._typed_ahead += text
+            return True
+        if self.refuse_if_frozen() or not self.state.can_edit_text:
+            return False
+        self.editor.continue_typing(text)
+        return True
+
     def discard_amendment(self) -> None:
-        """Drop the amendment with its moved markers. Other annotations stay, as no part of the report."""
         if self.state.is_amending and not self._drafts.is_busy:
-            self._is_writing = False
-            other_annotations = annotating.without_boundaries(self._drafts.draft.annotations)
-            self._drafts.edit(text="", typed_texts={}, calipers={}, annotations=other_annotations)
+            self._drafts.discard_amendment()
 
     def refuse_if_frozen(self) -> bool:
         """Return True, and say why, if the report is confirmed and the reader has not asked to amend it."""
@@ -143,12 +164,20 @@ class ReportPanel(QWidget):
         return caution is not None
 
     def add_text(self, text: str) -> None:
-        """Add text at the end of the report, unless the report has it already."""
+        """Add text at the end of the report, unless it is there. It replaces its own earlier version."""
         if self.refuse_if_frozen():
             return
         state = self.state
-        if state.can_edit_text and text not in state.text:
+        if not state.can_edit_text or text in state.text:
+            return
+        source = offered_texts.all_texts(self._drafts).source_of(text)
+        earlier_lines = state.draft.inserted_lines.get(source or "", ())
+        if updated_text := inserted_text.with_lines_replaced(state.text, earlier_lines, text):
+            self.editor.replace_text(updated_text)
+        else:
             self.editor.append_lines(text)
+        if source and source != offered_texts.DEVICE:
+            self._drafts.edit(inserted_lines={**state.draft.inserted_lines, source: tuple(text.splitlines())})
 
     def enter_normal(self) -> None:
         state = self.state
@@ -165,45 +194,85 @@ class ReportPanel(QWidget):
 
     def save(self) -> None:
         """Save the annotations, and the report as preliminary if there is one to save."""
-        if self.state.has_preliminary_to_save:
+        state = self.state
+        if state.is_amending:
+            message = tr("An amendment is kept as a draft until you confirm it.")
+            self.note.show_text(message, "caution")
+        elif state.has_preliminary_to_save:
             self._attempt(partial(self._sign_and_save, confirm=False))
         else:
             self._drafts.save(None)
 
-    def confirm(self) -> bool:
-        return self._carry_out(self.state.confirm_action)
+    def confirm(self) -> None:
+        self._carry_out(self.state.confirm_action, lambda: None)
 
     def confirm_and_next(self) -> None:
-        if self._carry_out(self.state.confirm_and_next_action):
-            self.finished.emit()
+        state = self.state
+        if self._double_press_timer.isActive() and not state.is_writing and not state.is_busy:
+            self.note.show_text(tr("This is the next exam. Press F8 again once you have read it."), "caution")
+            return
+        self._carry_out(state.confirm_and_next_action, self._finish)
 
-    def _carry_out(self, action: ConfirmAction) -> bool:
-        """Return whether the reader is done with the exam."""
+    def _finish(self) -> None:
+        self._double_press_timer.start()
+        self.finished.emit()
+
+    def _carry_out(self, action: ConfirmAction, on_done: Callable[[], object]) -> None:
+        """Do what F8 or Shift+F8 means now. `on_done` is called once the reader is done with the exam."""
         match action:
-            case ConfirmAction.WAIT:
-                return False
             case ConfirmAction.REFUSE:
                 self.note.show_text(tr("Only a physician can confirm."), "caution")
-                return False
             case ConfirmAction.MARK_READ:
-                return self._attempt(self._drafts.mark_read)
+                if self._attempt(self._drafts.mark_read):
+                    on_done()
             case ConfirmAction.SIGN:
-                if not self._attempt(partial(self._sign_and_save, confirm=True)):
-                    return False
+                self._check_and_sign(on_done)
             case ConfirmAction.DROP_AMENDMENT:
-                self.discard_amendment()
+                self._drafts.end_empty_amendment()
                 self._drafts.save(None)
+                on_done()
             case ConfirmAction.SAVE_ANNOTATIONS:
                 self._drafts.save(None)
-        self._is_writing = False
-        return True
+                on_done()
 
-    def _sign_and_save(self, *, confirm: bool) -> None:
+    def _check_and_sign(self, on_done: Callable[[], object]) -> None:
+        """Sign at once if nothing disagrees and it is no amendment. Otherwise ask first."""
         self.editor.expand_abbreviations()
-        report = self.state.sign(self._drafts.author, confirm=confirm)
+        state = self.state
+        if state.exam is None or not self._attempt(lambda: state.sign(self._drafts.author, confirm=True)):
+            return
+        asked_exam = state.exam
+        asked_concerns = self._concerns()
+
+        def sign(amendment_reason: str) -> None:
+            # An analysis may have ended, or a colleague may have saved, while the question was open.
+            if self._loader.exam is not asked_exam:
+                self.note.show_text(tr("This exam has just changed. Nothing was signed."), "caution")
+            elif not set(self._concerns()) <= set(asked_concerns):
+                self._check_and_sign(on_done)
+            else:
+                self._confirm_and_save(amendment_reason, on_done)
+
+        if asked_concerns or state.is_amending:
+            SigningDialog(self, asked_exam, asked_concerns, sign, is_amendment=state.is_amending).open()
+        else:
+            self._confirm_and_save("", on_done)
+
+    def _concerns(self) -> list[str]:
+        normal_statement = self.editor.library.expansion(NORMAL_ABBREVIATION)
+        return signing_checks.concerns(self.state, offered_texts.all_texts(self._drafts), normal_statement)
+
+    def _confirm_and_save(self, amendment_reason: str, on_done: Callable[[], object]) -> None:
+        if self._attempt(partial(self._sign_and_save, confirm=True, amendment_reason=amendment_reason)):
+            self._drafts.set_writing(False)
+            on_done()
+
+    def _sign_and_save(self, *, confirm: bool, amendment_reason: str = "") -> None:
+        self.editor.expand_abbreviations()
+        report = self.state.sign(self._drafts.author, confirm=confirm, amendment_reason=amendment_reason)
         self._drafts.save(report)
 
-    def _attempt(self, action: Callable[[], None]) -> bool:
+    def _attempt(self, action: Callable[[], object]) -> bool:
         """Return whether the action succeeded. If it did not, say why and focus what is missing."""
         try:
             action()
@@ -226,7 +295,7 @@ class ReportPanel(QWidget):
 
     def _on_text_edited(self) -> None:
         if not self.editor.isReadOnly():
-            self._is_writing = True
+            self._drafts.set_writing(True)
             self._drafts.set_text(self.editor.toPlainText())
             self._show_note(self.state)
 
@@ -235,8 +304,6 @@ class ReportPanel(QWidget):
         key = exam.key if exam else None
         is_other_exam = key != self._shown_exam_key
         self._shown_exam_key = key
-        if is_other_exam:
-            self._is_writing = False
         self._permissions = self._read_permissions()
         self._show_text(self.state, is_other_exam)
 
@@ -246,6 +313,10 @@ class ReportPanel(QWidget):
         status = status_text(exam.status) if exam else ""
         self.status.show_text(status, "good" if state.is_confirmed else "faint")
         self._show_note(state)
+        if self._typed_ahead and (self._drafts.accepts_typing or exam is None):
+            typed_ahead = self._typed_ahead
+            self._typed_ahead = ""
+            self.type_text(typed_ahead)
 
     def _read_permissions(self) -> ReportPermissions:
         session = self._loader.session
@@ -265,7 +336,6 @@ class ReportPanel(QWidget):
         if is_other_exam or (text != state.text and not state.is_writing):
             self.editor.setPlainText(text)
         self.editor.setReadOnly(not state.can_edit_text)
-        self.editor.blocks_letter_shortcuts = state.is_open
         self.editor.style().polish(self.editor)  # The style sheet shows whether it is read-only.
         self.editor.setVisible(not state.is_unchangeable or bool(text))
 

@@ -9,7 +9,6 @@ from PySide6.QtCore import Signal
 
 from rhms.analysis import Interpretation
 from rhms.analysis.interpretation import Classification, Severity
-from rhms.clinic.reading.comparison import ExamFigures
 from rhms.gui import theme
 from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.controllers.exam_loader import LoadedExams
@@ -23,14 +22,10 @@ from rhms.gui.panels.html_panel import (
     small_print,
     unconfirmed,
 )
+from rhms.gui.panels.offered_texts import COMPARISON, DEVICE, FINDINGS, reading_texts
 from rhms.i18n import date_time_text, display_unit, tr
-from rhms.paper.painter import captions, figures
+from rhms.paper.painter import captions
 from rhms.record import Record, Report
-
-# These name the texts that a reader can put into the report, and are the targets of their links.
-FINDINGS = "findings"
-DEVICE = "device"
-COMPARISON = "comparison"
 
 _DETAILS_LINK = "details"
 _DEVICE_TEXT_STYLE = f"font-family: 'DejaVu Sans Mono', Consolas, Menlo, monospace; {SMALL_FONT}"
@@ -51,7 +46,7 @@ class SummaryPanel(HtmlPanel):
 
     def add_to_report(self, name: str) -> None:
         """Add the text `FINDINGS`, `DEVICE` or `COMPARISON` to the report, if the exam has one."""
-        if text := self._texts_for_report().get(name):
+        if text := reading_texts(self._drafts).get(name):
             self.text_chosen.emit(text)
 
     def open_link(self, target: str) -> None:
@@ -62,23 +57,9 @@ class SummaryPanel(HtmlPanel):
         else:
             self.time_chosen.emit(float(target))
 
-    def _texts_for_report(self) -> dict[str, str]:
-        loaded = self._drafts.loader.loaded
-        reviewed = self._drafts.reviewed
-        if loaded is None or reviewed is None:
-            return {}
-        texts = {FINDINGS: reviewed.findings_text, DEVICE: reviewed.device_text}
-        if previous := loaded.previous:
-            current_figures = self._drafts.figures
-            if current_figures:
-                formula = self._drafts.formula
-                previous_figures = ExamFigures.of(previous.exam, previous.findings, formula)
-                texts[COMPARISON] = figures.comparison_sentence(previous_figures, current_figures, formula)
-        return {name: text for name, text in texts.items() if text}
-
     def _sections(self, loaded: LoadedExams) -> Iterator[str]:
         record = loaded.current.exam.record
-        texts = self._texts_for_report()
+        texts = reading_texts(self._drafts)
         reviewed = self._drafts.reviewed
 
         yield heading(tr("RHMS findings, unconfirmed"), _use_link(FINDINGS, texts))
@@ -135,8 +116,11 @@ def _previous_exam_section(loaded: LoadedExams) -> Iterator[str]:
         return
     previous = loaded.previous.exam
     yield heading(tr("Previous: {0}").format(date_time_text(previous.first_sample_time)))
+    reports_by_people = [report for report in previous.record.reports if report.has_signature]
     if report := previous.record.signed_report:
         yield _report_html(report, previous.record)
+    elif reports_by_people and reports_by_people[-1].disowned:
+        yield _report_html(reports_by_people[-1], previous.record)
     else:
         yield paragraph(tr("It has no physician's report."), faint)
 
@@ -152,13 +136,15 @@ def _vitals_section(record: Record) -> Iterator[str]:
 
 
 def _report_html(report: Report, record: Record) -> str:
-    """Return a report under its byline. Text that nobody has signed is faint, in a typewriter's font."""
+    """Return a report under its byline. Text that nobody here has signed is faint, in a typewriter font."""
     colours = theme.current()
     html = line(small_print(captions.report_byline(report, record)))
     if report.is_signed:
         html += paragraph(report.text, colours.text)
     else:
         html += paragraph(report.text, colours.faint, _DEVICE_TEXT_STYLE)
+    if reason := captions.amendment_reason(report):
+        html += paragraph(reason, style=SMALL_FONT)
     if stated_figures := captions.report_figures(report):
         html += paragraph(stated_figures, style=SMALL_FONT)
     return html

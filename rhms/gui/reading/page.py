@@ -1,5 +1,6 @@
 """Defines the page on which an exam is read: its banner, its trace, and the panels beside that."""
 
+from contextlib import AbstractContextManager
 from enum import StrEnum
 
 from PySide6.QtCore import Qt, Signal
@@ -37,9 +38,10 @@ from rhms.i18n import duration_text, tr
 from rhms.paper.painter import captions, printouts
 from rhms.paper.painter.page import Page, PaperSize
 from rhms.paper.painter.summary_pages import summary_pages
-from rhms.paper.settings import Layout, Reversal
+from rhms.paper.settings import Layout
 from rhms.record import RhmsError
-from rhms.record.times import seconds_between
+from rhms.record.reversal import Reversal
+from rhms.record.times import timestamp
 from rhms.storage.audit import AuditAction
 from rhms.storage.entries import normalise_for_search
 
@@ -83,7 +85,7 @@ class ReadingPage(QWidget):
         self._preferences = preferences
         self._shows_previous = True
         self._is_following = False
-        self._reversal = Reversal.NONE
+        self._scaled_exam_key: str | None = None
         self._pane_contents: list[PaneContents] = []
         self._cached_previous: ReviewedExam | None = None
 
@@ -144,6 +146,7 @@ class ReadingPage(QWidget):
 
     def _connect_signals(self) -> None:
         self._drafts.changed.connect(self.refresh)
+        self._loader.opened.connect(self._return_to_default_scale)
         self.annotator.selection_changed.connect(self.view.repaint_tools)
         self.annotator.failed.connect(self.failed)
         self.area.failed.connect(self.failed)
@@ -174,8 +177,6 @@ class ReadingPage(QWidget):
     def refresh(self) -> None:
         loaded = self._loader.loaded
         measured = self._drafts.measured
-        if loaded and self._pane_contents and loaded.current.exam.key != self._pane_contents[0].exam.key:
-            self._reversal = Reversal.NONE  # A correction of lead reversal belongs to one exam.
         if loaded and measured:
             self.banner.show_exam(loaded.current.exam)
             self.measurements.show_values(measured)
@@ -206,16 +207,14 @@ class ReadingPage(QWidget):
         exam = loaded.current.exam
         title = tr("This exam")
         if self.median_editor.is_open:
-            return [
-                PaneContents(exam, reviewed, title, reversal=self._reversal, median_beat=reviewed.median_beat)
-            ]
+            return [PaneContents(exam, reviewed, title, median_beat=reviewed.median_beat)]
         if self.holter.is_open:
-            return [PaneContents(exam, reviewed, title, reversal=self._reversal, has_overview_bar=False)]
+            return [PaneContents(exam, reviewed, title, has_overview_bar=False)]
 
-        contents = [PaneContents(exam, reviewed, title, reversal=self._reversal)]
+        contents = [PaneContents(exam, reviewed, title)]
         previous = loaded.previous
         if previous and self._shows_previous and previous.exam.first_sample_time and exam.first_sample_time:
-            earlier_by_s = seconds_between(previous.exam.first_sample_time, exam.first_sample_time)
+            earlier_by_s = timestamp(exam.first_sample_time) - timestamp(previous.exam.first_sample_time)
             previous_title = _previous_exam_title(previous.exam, exam, earlier_by_s)
             contents.append(
                 PaneContents(previous.exam, self._reviewed_previous(previous), previous_title, "caution")
@@ -235,11 +234,26 @@ class ReadingPage(QWidget):
 
     @property
     def reversal(self) -> Reversal:
-        return self._reversal
+        reviewed = self._drafts.reviewed
+        return reviewed.reversal if reviewed else Reversal.NONE
 
     def correct_reversal(self, reversal: Reversal) -> None:
-        self._reversal = reversal
-        self.refresh()
+        if reversal is not self.reversal and not self.report.refuse_if_frozen():
+            self.annotator.correct_reversal(reversal)
+
+    def make_scale_the_default(self) -> None:
+        settings = self.median_editor.without_temporary_changes(self.area.settings)
+        self._preferences.save_default_scale(settings)
+        hint = tr("Every exam now opens at {0:g} mm/s and {1:g} mm/mV.")
+        self.hint_given.emit(hint.format(settings.speed_mm_s, settings.gain_mm_mv))
+
+    def _return_to_default_scale(self) -> None:
+        """Set the default speed and gain for an exam that has just opened."""
+        exam = self._loader.exam
+        if exam and exam.key != self._scaled_exam_key:
+            self._scaled_exam_key = exam.key
+            default = self._preferences.paper
+            self.area.change_settings(speed_mm_s=default.speed_mm_s, gain_mm_mv=default.gain_mm_mv)
 
     def show_previous(self, is_shown: bool) -> None:
         self._shows_previous = is_shown
@@ -380,7 +394,7 @@ class ReadingPage(QWidget):
         session = self._loader.session
         current = ExamWithFindings(exam, reviewed.detected)
         add_to_report = self.report.add_text if self.report.state.can_edit_text else None
-        model = ComparisonModel(self, session, current, figures, self._drafts.formula)
+        model = ComparisonModel(self, session, current, reviewed, figures, self._drafts.formula)
         ComparisonWindow(self, session, self._preferences, model, self.area.settings, add_to_report).open()
 
     def print_report(self, *, is_summary: bool = False) -> None:
@@ -409,8 +423,8 @@ class ReadingPage(QWidget):
                 return summary_pages(printed_exam.reviewed, self.area.settings, size, loaded.other_holters)
             return printouts.report_pages(printed_exam, size, formula)
 
-        def release(destination: str) -> None:
-            session.exams.authorise_export([exam], AuditAction.PRINT, to=destination)
+        def release(destination: str) -> AbstractContextManager[None]:
+            return session.exams.releasing([exam], AuditAction.PRINT, to=destination)
 
         note = tr("Your unsaved report is not on these pages.") if self._drafts.draft.has_report else ""
         clinic_name = session.settings.clinic_name()

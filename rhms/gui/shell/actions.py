@@ -100,6 +100,9 @@ class ActionRegistry:
             group.addAction(action)
         apply(first_option)
 
+    def with_shortcut(self, keys: QKeySequence) -> QAction | None:
+        return next((action for action in self._actions.values() if keys in action.shortcuts()), None)
+
     def set_enabled(self, names: Iterable[str], is_enabled: bool) -> None:
         for name in names:
             self[name].setEnabled(is_enabled)

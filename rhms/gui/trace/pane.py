@@ -20,7 +20,7 @@ from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
 from rhms.paper.painter import captions
 from rhms.paper.painter.printouts import PrintedExam
-from rhms.paper.settings import PaperSettings, Reversal
+from rhms.paper.settings import PaperSettings
 from rhms.record import MedianBeat, Record
 
 _NEGLIGIBLE_HIDDEN_S = 0.02
@@ -45,7 +45,6 @@ class PaneContents:
     title: str
     title_role: str = "heading"
     """This picks the title's style."""
-    reversal: Reversal = Reversal.NONE
     median_beat: MedianBeat | None = None
     """This is the median beat to show. By default it is the device's, or failing that RHMS's."""
     superimposed: Sequence[tuple[Record, MedianBeat]] = ()
@@ -125,7 +124,7 @@ class Pane(QWidget):
         median_beat = None
         if settings.layout.is_median:
             median_beat = contents.median_beat or contents.reviewed.preferred_median_beat
-        inputs = (record, settings, median_beat, contents.reversal)
+        inputs = (record, settings, median_beat, contents.reviewed.reversal)
         present = self.display_record
         if present and inputs == (
             present.record,

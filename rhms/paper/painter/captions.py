@@ -4,10 +4,12 @@ from rhms.analysis.interpretation import Classification
 from rhms.analysis.signal.unreadable import UnreadableCause
 from rhms.clinic.reading.bandwidth import is_diagnostic
 from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.measuring import OWN_FIGURE_NAMES, Quantity
 from rhms.i18n import date_time_text, display_unit, tr
 from rhms.paper.display_record import DisplayRecord
-from rhms.paper.settings import PaperSettings, Reversal
-from rhms.record import Record, Report, ReportStatus, Sex, VitalKind, times
+from rhms.paper.settings import PaperSettings
+from rhms.record import Disowned, Record, Report, ReportStatus, Sex, VitalKind, times
+from rhms.record.reversal import Reversal
 
 
 def patient_name(record: Record) -> str:
@@ -19,12 +21,15 @@ def patient_id(record: Record) -> str:
     return tr("ID {0}").format(record.patient.id) if record.patient.id else tr("no ID")
 
 
+def sex_name(sex: Sex | None) -> str:
+    return {Sex.MALE: tr("male"), Sex.FEMALE: tr("female"), None: tr("sex unknown")}[sex]
+
+
 def patient_facts(record: Record) -> list[str]:
     """Return the patient's ID, age and sex, and the date of birth if it is known."""
     patient = record.patient
-    sex_names = {Sex.MALE: tr("male"), Sex.FEMALE: tr("female"), None: tr("sex unknown")}
     age = str(record.age) if record.age else tr("age unknown")
-    facts = [patient_id(record), age, sex_names[patient.sex]]
+    facts = [patient_id(record), age, sex_name(patient.sex)]
     if patient.birth_date:
         facts.append(tr("born {0}").format(times.format_date(patient.birth_date)))
     return facts
@@ -63,7 +68,7 @@ def _reversal_warning(display: DisplayRecord) -> str:
     if display.reversal is Reversal.NONE:
         return ""
     reversal_name = reversal_names()[display.reversal]
-    return tr("CORRECTED for {0} (the trace only, not the figures)").format(reversal_name)
+    return tr("CORRECTED for {0}").format(reversal_name)
 
 
 def _filter_warning(settings: PaperSettings) -> str:
@@ -113,6 +118,10 @@ def bandwidth_text(record: Record) -> str:
 
 
 def _report_status_name(report: Report, record: Record) -> str:
+    if report.disowned is Disowned.OTHER_PATIENT:
+        return tr("No longer valid: signed before the exam was moved to this patient")
+    if report.disowned is Disowned.OUTSIDE:
+        return tr("Outside report, not signed in this clinic")
     if record.is_amendment(report):
         return tr("Amended")
     if report.is_signed:
@@ -146,12 +155,24 @@ def report_byline(report: Report, record: Record) -> str:
     return ", ".join(parts)
 
 
-def report_figures(report: Report) -> str:
-    """Return the rate, the axis and the measurements that were saved with a report, as one line."""
+def amendment_reason(report: Report) -> str:
+    """Return why a report replaced a confirmed one, or an empty text if it does not say."""
+    return tr("Reason: {0}").format(report.amendment_reason) if report.amendment_reason else ""
+
+
+def report_figures(report: Report, *, only_own: bool = False) -> str:
+    """Return the rate, the axis and the measurements that were saved with a report, as one line.
+
+    A rate or an axis that was only filled in for the author is left out. With `only_own`, so is one of
+    which the file does not say who gave it.
+    """
+    figure_names = report.own_figures
+    if figure_names is None:
+        figure_names = () if only_own else tuple(OWN_FIGURE_NAMES.values())
     figures = []
-    if report.heart_rate_bpm is not None:
+    if report.heart_rate_bpm is not None and OWN_FIGURE_NAMES[Quantity.RATE] in figure_names:
         figures.append(tr("Rate {0:g} bpm").format(report.heart_rate_bpm))
-    if report.axis_deg is not None:
+    if report.axis_deg is not None and OWN_FIGURE_NAMES[Quantity.AXIS] in figure_names:
         figures.append(tr("Axis {0:g}°").format(report.axis_deg))
     for measurement in report.measurements:
         unit = display_unit(measurement.unit, measurement.label)

@@ -42,6 +42,8 @@ def comparison_titles(exams: Sequence[ExamFigures], patient_key: str, separator:
         title = date.replace(", ", separator)
         if exam.patient_key != patient_key:
             title += separator + tr("OTHER")
+        if exam.is_reversal_corrected:
+            title += separator + tr("corrected")
         exam_titles.append(title)
     return ["", *exam_titles, tr("Change")]
 
@@ -78,6 +80,10 @@ def comparison_sentence(before: ExamFigures, after: ExamFigures, formula: QtcFor
         clauses.append(tr("little change in {0}").format(", ".join(names)))
     if not clauses:
         return ""
+    if before.is_reversal_corrected:
+        clauses.append(tr("the earlier ECG is corrected for a lead reversal"))
+    if after.is_reversal_corrected:
+        clauses.append(tr("this ECG is corrected for a lead reversal"))
     return tr("Compared with the ECG of {0}: {1}.").format(
         date_time_text(before.start_time), "; ".join(clauses)
     )

@@ -8,6 +8,7 @@ from PySide6.QtCore import QRectF, Qt
 
 from rhms.analysis.findings import Labels
 from rhms.clinic.reading.events import Event, EventKind
+from rhms.clinic.reading.reporting import has_confirmed_report
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.i18n import tr
 from rhms.paper.display_record import DisplayRecord
@@ -40,6 +41,8 @@ _LABEL_LINE_PX = 13
 _MAX_LABEL_LINES = 4
 _MAX_LABEL_CHARACTERS = 60
 
+_UNCONFIRMED_DIAGNOSES = (EventKind.AF, EventKind.FIBRILLATION)
+
 _UNREADABLE_OPACITY = 0.12
 _ONE_LEAD_OPACITY = 0.10
 _ALL_LEADS_OPACITY = 0.05
@@ -53,12 +56,19 @@ def paint_overlays(
     reviewed: ReviewedExam,
     overlays: Collection[Overlay],
 ) -> None:
-    """Paint the overlays given. Pauses, possible VF and unreadable parts are always painted."""
+    """Paint the overlays given. Pauses, possible VF and unreadable parts are painted whichever they are.
+
+    The page of a confirmed report has no diagnosis that nobody accepted, since the report says what stands.
+    """
     if reviewed.findings and (Overlay.QRS in overlays or Overlay.HEART_RATE in overlays):
         _paint_beat_row(canvas, sheet, reviewed, overlays)
+    is_signed_page = canvas.is_print and has_confirmed_report(reviewed.record)
     for event in reviewed.detected_events_between(sheet.start_s, sheet.end_s):
+        is_accepted = reviewed.is_event_accepted(event)
+        if is_signed_page and event.kind in _UNCONFIRMED_DIAGNOSES and not is_accepted:
+            continue
         if event.kind is not EventKind.AF or Overlay.AF in overlays:
-            _paint_episode(canvas, sheet, event, reviewed.is_event_accepted(event))
+            _paint_episode(canvas, sheet, event, is_accepted)
     if Overlay.ANNOTATIONS in overlays:
         label_writer = _LabelWriter(canvas)
         _paint_context_events(canvas, sheet, reviewed.context_events, label_writer)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from rhms.analysis.interpretation import Interpretation
 from rhms.clinic.reading import unconfirmed
-from rhms.clinic.reading.reporting import has_confirmed_report
 from rhms.i18n import date_time_text, duration_text, tr
 from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import PRINT_INK
@@ -17,7 +16,7 @@ from rhms.paper.painter.page import (
     count_fitting_lines,
     wrap_lines,
 )
-from rhms.record import Record, Report, times
+from rhms.record import Disowned, Record, Report, times
 from rhms.version import VERSION
 
 SEPARATOR = "  ·  "
@@ -30,7 +29,10 @@ _MAX_FOOTER_DEVICE_CHARACTERS = 50
 
 
 def confirmation_status(record: Record) -> str:
-    return tr("CONFIRMED") if has_confirmed_report(record) else tr("UNCONFIRMED")
+    report = record.signed_report
+    if report is None or not report.is_confirmed:
+        return tr("UNCONFIRMED")
+    return tr("AMENDED REPORT, CONFIRMED") if record.is_amendment(report) else tr("CONFIRMED")
 
 
 def recording_time(record: Record) -> str:
@@ -70,11 +72,24 @@ def report_lines(record: Record, interpretation: Interpretation | None) -> list[
 def signed_report_lines(record: Record) -> list[TextLine]:
     report = record.signed_report
     if report is None:
-        return [TextLine(tr("No physician's report."), colour=PRINT_INK.faint_text)]
-    lines = [_byline(report, record), TextLine(report.text, 12)]
-    if figures := captions.report_figures(report):
+        has_outside_report = any(other.disowned is Disowned.OUTSIDE for other in record.reports)
+        absence = tr("No report of this clinic.") if has_outside_report else tr("No physician's report.")
+        return [TextLine(absence, colour=PRINT_INK.faint_text)]
+    lines = [_byline(report, record)]
+    if record.is_amendment(report):
+        lines.append(TextLine(_amendment_text(report, record), 10, bold=True))
+    lines.append(TextLine(report.text, 12))
+    if figures := captions.report_figures(report, only_own=True):
         lines.append(TextLine(figures, 10))
     return lines
+
+
+def _amendment_text(report: Report, record: Record) -> str:
+    """Return which report an amendment replaces, and why."""
+    confirmed = [other for other in record.reports if other.is_confirmed and other.covers_all]
+    replaced = confirmed[-2]
+    text = tr("Replaces the report by {0} of {1}.").format(replaced.author, date_time_text(replaced.time))
+    return f"{text} {captions.amendment_reason(report)}".strip()
 
 
 def _unsigned_report_lines(report: Report, record: Record) -> list[TextLine]:

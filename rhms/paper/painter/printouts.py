@@ -119,7 +119,12 @@ def _sheet_starts_s(exam: PrintedExam, duration_s: float) -> list[float]:
 
 def _write_measurements(page: Page, x_mm: float, measured: HeadlineMeasurements) -> None:
     """Write each figure with who measured it. A QTc is written with its formula instead."""
-    source_names = {MeasuredBy.READER: tr("reader"), MeasuredBy.DEVICE: tr("device"), MeasuredBy.RHMS: "RHMS"}
+    source_names = {
+        MeasuredBy.READER: tr("reader"),
+        MeasuredBy.REPORT: tr("as signed"),
+        MeasuredBy.DEVICE: tr("device"),
+        MeasuredBy.RHMS: "RHMS",
+    }
     best_values = measured.best
     names = []
     values = []

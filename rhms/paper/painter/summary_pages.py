@@ -172,7 +172,7 @@ def _write_table(page: Page, top_mm: float, title: str, table: list[list[str]]) 
 
 def _strip_pages(reviewed: ReviewedExam, settings: PaperSettings, size: PaperSize) -> Iterator[Page]:
     record = reviewed.record
-    display = DisplayRecord(record, _strip_settings(record, settings))
+    display = DisplayRecord(record, _strip_settings(record, settings), reversal=reviewed.reversal)
     exam = PrintedExam(display, reviewed, list(Overlay), record.signal.start_s)
     strips = reviewed.strips
     strips_per_page = _ONE_LEAD_STRIPS_PER_PAGE if len(display.rows) == 1 else _STRIPS_PER_PAGE

@@ -86,9 +86,18 @@ _CATALOGUE_1 = Migration(
         "create index exams_text on exams using gin (search_text gin_trgm_ops)",
     ],
 )
+_CATALOGUE_2 = Migration(
+    [
+        "alter table exams add column sex text",
+        "alter table exams add column signed_here integer",
+        "alter table exams add column row_version integer not null default 0",
+        "create index exams_by_row_version on exams (row_version, received)",
+        "create index exams_born_on on exams (birth_date)",
+    ]
+)
 CATALOGUE = Schema(
     "catalogue",
-    [_CATALOGUE_1],
+    [_CATALOGUE_1, _CATALOGUE_2],
     {
         "exams": "place",
         "catalogue_state": "name",

@@ -10,10 +10,11 @@ from rhms.clinic.reading.statements import StatementLibrary
 from rhms.clinic.services.settings import SettingsService
 from rhms.gui.controllers.exam_loader import ExamLoader
 from rhms.gui.dialogs.statements import StatementsDialog
-from rhms.gui.panels import summary
+from rhms.gui.panels.offered_texts import COMPARISON, DEVICE, FINDINGS
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
+from rhms.gui.shell.typing_guard import TypingGuard
 from rhms.i18n import tr
 from rhms.record import RhmsError
 
@@ -45,6 +46,10 @@ class ReportMenu(Menu):
         self._menu.addSeparator()
         self._add("statements", tr("Statement &library…"), self._edit_statements)
         self._load_statements()
+        typing_guard = TypingGuard(window, actions, page.report)
+        self._add_switch(
+            "letter_shortcuts", tr("Single letters are s&hortcuts"), typing_guard.allow_shortcuts
+        )
 
     def update_actions(self) -> None:
         self._actions.set_enabled(_ACTIONS_NEEDING_AN_EXAM, self._loader.exam is not None)
@@ -53,11 +58,9 @@ class ReportMenu(Menu):
         insert = page.summary.add_to_report
         self._add("write", tr("&Write or amend"), self._report.start_writing, ["R"])
         self._add("normal", tr("&Normal ECG"), self._report.enter_normal, ["N"])
-        self._add("use_device", tr("Use the &device's statement"), partial(insert, summary.DEVICE), ["D"])
-        self._add("use_findings", tr("Use RHMS's &findings"), partial(insert, summary.FINDINGS), ["F"])
-        self._add(
-            "use_comparison", tr("Use the com&parison"), partial(insert, summary.COMPARISON), ["Shift+F"]
-        )
+        self._add("use_device", tr("Use the &device's statement"), partial(insert, DEVICE), ["D"])
+        self._add("use_findings", tr("Use RHMS's &findings"), partial(insert, FINDINGS), ["F"])
+        self._add("use_comparison", tr("Use the com&parison"), partial(insert, COMPARISON), ["Shift+F"])
 
     def _add_saving_entries(self) -> None:
         report = self._report

@@ -8,9 +8,8 @@ from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
 from rhms.gui.shell.menus.mouse_modes import MouseModeActions
 from rhms.i18n import tr
-from rhms.paper.display_record import can_correct_reversal
 from rhms.paper.painter.captions import reversal_names
-from rhms.paper.settings import Reversal
+from rhms.record.reversal import Reversal, can_be_corrected
 
 
 class TraceMenu(Menu):
@@ -41,6 +40,7 @@ class TraceMenu(Menu):
         self._add("slower", tr("&Slower paper speed"), lambda: controls.speed.step(-1), ["Shift+S"])
         self._add("more_gain", tr("Higher &gain"), lambda: controls.gain.step(1), ["G"])
         self._add("less_gain", tr("Lower gain"), lambda: controls.gain.step(-1), ["Shift+G"])
+        self._add("default_scale", tr("&Open every exam at this speed and gain"), page.make_scale_the_default)
         self._menu.addSeparator()
         self._menu.addMenu(controls.filters.filter_menu)
         self._add_lead_reversals()
@@ -53,7 +53,7 @@ class TraceMenu(Menu):
         self._actions.set_enabled(["leads", "play"], exam is not None)
         has_plethysmogram = exam is not None and bool(exam.record.plethysmogram)
         self._actions["plethysmogram"].setEnabled(has_plethysmogram)
-        can_correct = exam is not None and can_correct_reversal(exam.record)
+        can_correct = exam is not None and can_be_corrected(exam.record.signal)
         self._actions.set_enabled([f"reversal:{reversal}" for reversal in Reversal], can_correct)
         self._actions[f"reversal:{self._page.reversal}"].setChecked(True)
 
@@ -89,8 +89,12 @@ class TraceMenu(Menu):
         options = {reversal: name[:1].upper() + name[1:] for reversal, name in reversal_names().items()}
         submenu = self._menu.addMenu(tr("Correct lead &reversal"))
         self._actions.add_choice(
-            submenu, "reversal", options, self._page.correct_reversal, Reversal.NONE, remember=False
+            submenu, "reversal", options, self._correct_reversal, Reversal.NONE, remember=False
         )
+
+    def _correct_reversal(self, reversal: Reversal) -> None:
+        self._page.correct_reversal(reversal)
+        self._actions[f"reversal:{self._page.reversal}"].setChecked(True)  # It may have been refused.
 
     def _add_playback(self) -> None:
         play = self._page.playback.set_playing

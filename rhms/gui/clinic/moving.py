@@ -1,0 +1,52 @@
+"""Asks why an exam is moved to another patient, and warns that its signature goes with that."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.services.patients import MAX_MOVE_REASON_LENGTH
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
+from rhms.gui.exam_text import exam_title
+from rhms.gui.widgets import Label, form
+from rhms.i18n import tr
+
+_WIDTH_PX = 540
+
+
+class MoveDialog(BackgroundTaskDialog):
+    """Names both patients, and moves the exam once it has a reason."""
+
+    def __init__(
+        self, parent: QWidget, exam: Exam, new_patient_title: str, move: Callable[[str], object]
+    ) -> None:
+        """`move` is called with the reason, in the background."""
+        super().__init__(parent, tr("Move this exam"))
+        self._move = move
+        self.reason_field = reason_field()
+        fields = form(
+            (tr("From"), Label(exam_title(exam), wrap=True)),
+            (tr("To"), Label(new_patient_title, "heading", wrap=True)),
+            (tr("&Reason"), self.reason_field),
+        )
+        explanation = Label(tr("It will be shown, printed and exported as the new patient's."), wrap=True)
+        self.set_contents(fields, explanation, *signature_warning(exam), self.message_label)
+        self.buttons.button(StandardButton.Ok).setText(tr("&Move the exam"))
+        self.setMinimumWidth(_WIDTH_PX)
+
+    def submit(self) -> None:
+        reason = self.reason_field.text()
+        self.change_in_background(lambda: self._move(reason))
+
+
+def reason_field() -> QLineEdit:
+    placeholder = tr("For example: the wrong ID was typed at the cart")
+    return QLineEdit(placeholderText=placeholder, maxLength=MAX_MOVE_REASON_LENGTH)
+
+
+def signature_warning(exam: Exam) -> list[Label]:
+    """Return a label that says what becomes of the exam's signature, or none if it has no signature."""
+    if exam.record.signed_report is None and exam.status.is_open:
+        return []
+    warning = tr("Its signature will no longer count. A physician has to read and sign it again.")
+    return [Label(warning, "caution", wrap=True)]
