@@ -21,6 +21,7 @@ STATEMENT_CODES = """
     left-axis-deviation right-axis-deviation extreme-axis st-elevation st-depression st-judged-in-part
     missing-signal too-few-samples flat-signal saturated-signal noisy-signal leads-not-used
     very-small-complexes arm-reversal arm-right-leg-reversal right-arm-left-leg-reversal
+    reversal-corrected
     child age-unknown
 """
 

@@ -9,7 +9,7 @@ from rhms.formats import Amendment
 from rhms.record import Access, Patient, Restriction, WriteError
 from rhms.storage.audit import AuditAction
 from tests.support.clinic import CARDIOLOGY, add_staff, audit_entries
-from tests.support.records import PATIENT, archive, exam, report
+from tests.support.records import PATIENT, archive, archive_and_sign, exam, report
 
 pytestmark = pytest.mark.both_databases
 REASON = "Arrest in the waiting room"
@@ -21,9 +21,14 @@ def restricted_exam(listed_only, **exam_options):
     return exam(replace(PATIENT, medication=("lithium",)), details=details, **exam_options)
 
 
+def release(session, exams, action):
+    with session.exams.releasing(exams, action):
+        pass
+
+
 def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(station):
     users = add_staff(station)
-    hidden, later = archive(station, restricted_exam(listed_only=True), exam(days=1))
+    hidden, later = archive_and_sign(station, restricted_exam(listed_only=True), exam(days=1))
     bob = users["bob"]
     with pytest.raises(RestrictedError, match="Cardiology"):
         bob.exams.view(hidden.path)
@@ -34,7 +39,7 @@ def test_another_specialty_can_neither_view_nor_find_nor_compare_nor_release(sta
         assert entry.patient_name is None
         assert entry.diagnosis is None
     with pytest.raises(DeniedError, match="restricted"):
-        bob.exams.authorise_export([later, hidden], AuditAction.PRINT)
+        release(bob, [later, hidden], AuditAction.PRINT)
     assert audit_entries(station, AuditAction.PRINT) == []
     (denial,) = audit_entries(station, AuditAction.DENIED)
     assert denial.actor == "bob"
@@ -72,8 +77,8 @@ def test_an_override_needs_a_physician_and_a_reason_and_allows_only_viewing_for_
     for forbidden_action in (
         lambda: bob.exams.view(other.path),
         lambda: bob.exams.save(shown, Amendment(report("Mine"))),
-        lambda: bob.exams.authorise_export([shown], AuditAction.EXPORT),
-        lambda: bob.patients.reassign(shown, Patient(id="9", family_name="Else")),
+        lambda: release(bob, [shown], AuditAction.EXPORT),
+        lambda: bob.patients.reassign(shown, Patient(id="9", family_name="Else"), "Wrong label"),
     ):
         with pytest.raises(DeniedError):
             forbidden_action()
@@ -88,9 +93,9 @@ def test_read_only_is_released_and_locked_is_not_and_neither_is_changed(station)
     read_only, locked = archive(
         station, exam(details={"access": Access.READ_ONLY}), exam(days=1, details={"access": Access.LOCKED})
     )
-    ann.exams.authorise_export([read_only], AuditAction.EXPORT)
+    release(ann, [read_only], AuditAction.EXPORT)
     with pytest.raises(WriteError, match="locked by its sender"):
-        ann.exams.authorise_export([locked], AuditAction.PRINT)
+        release(ann, [locked], AuditAction.PRINT)
     with pytest.raises(WriteError, match="made read-only by its sender"):
         ann.exams.save(read_only, Amendment(report()))
     with pytest.raises(WriteError, match="locked by its sender"):

@@ -250,7 +250,7 @@ def test_an_alarm_follows_its_exam_to_another_patient_and_leaves_the_rest(statio
     other = replace(PATIENT, id="P-2", family_name="Other")
     own, misfiled, theirs = archive(station, exam(alarm=True), exam(days=1, alarm=True), exam(other))
     ann.care.set_limits(theirs, [VitalLimit(VitalKind.SPO2, 100, None)], "")
-    ann.patients.reassign(misfiled, station.catalogue.get(theirs.key))
+    ann.patients.reassign(misfiled, station.catalogue.get(theirs.key), "Wrong label")
     exams_by_patient = {}
     for alarm in station.alarms.unacknowledged():
         exams_by_patient[alarm.patient_key] = [cause.exam_id for cause in alarm.occurrences]

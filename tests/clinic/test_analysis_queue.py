@@ -16,14 +16,14 @@ from rhms.formats import Amendment
 from rhms.record import Annotation, AnnotationChanges
 from rhms.storage import analyses
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart, SimulatedRhythm
-from tests.support.records import archive, exam, report
+from tests.support.records import archive, archive_and_sign, exam, report
 
 AF = Heart(90, SimulatedRhythm.ATRIAL_FIBRILLATION)
 
 
 def archive_and_analyse(station, *records):
     """Archive and analyse the records, and return their exams with the findings."""
-    exams = archive(station, *records)
+    exams = archive_and_sign(station, *records)
     station.new_analysis_queue().analyse_pending()
     return [station.exams.open(archived.path) for archived in exams]
 

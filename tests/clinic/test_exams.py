@@ -28,7 +28,7 @@ def person(patient_id, name, born):
 @pytest.mark.parametrize(
     ("patients", "groups"),
     [
-        ([("A", "Ann Ash", BORN), ("a", "Ann Oak", BORN)], "aa"),
+        ([("A", "Ann Ash", BORN), ("a", "Ann Oak", BORN)], "ab"),
         ([("A", "Ann Ash", BORN), ("A", "Ann Ash", OTHER_BORN), ("A", "Ann Ash", BORN)], "aba"),
         ([("A", "Ann Ash", BORN), ("B", "Ann Ash", BORN)], "ab"),
         ([("A", "Ann Ash", None), ("A", "ASH, Ann", BORN), ("A", None, None)], "aaa"),
@@ -110,6 +110,7 @@ def test_sending_a_reported_exam_again_does_not_undo_its_report(station):
 
 def test_opening_an_exam_mends_a_catalogue_that_missed_its_report(station):
     (opened,) = archive(station, record_of())
+    opened.archived.preserve_received_file()
     reporting.save(opened.path, Amendment(report()), opened.record)
     station.exams.open(opened.path)
     assert station.catalogue.get(opened.key).status == "confirmed"

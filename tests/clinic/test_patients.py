@@ -96,18 +96,18 @@ def test_a_reassigned_exam_shows_nothing_of_the_wrong_patient_and_its_file_stays
     wrong = Patient(id="9", family_name="Wrong", birth_date=date(1980, 1, 1), medication=("insulin",))
     right, misfiled = archive(station, exam(), exam(wrong, days=1))
     before = misfiled.path.read_bytes()
-    moved = ann.patients.reassign(misfiled, station.catalogue.get(right.key))
+    moved = ann.patients.reassign(misfiled, station.catalogue.get(right.key), "Wrong label")
     assert moved.record.patient.name == "Zoë Case"
     assert moved.record.patient.medication == ()
     assert "The file itself names Wrong" in moved.record.warnings[0]
     assert station.exams.previous(moved).exam_id == right.key
     assert misfiled.path.read_bytes() == before
     assert patient_keys_by_exam(rebuilt(station))[moved.key] == right.patient_key
-    restored = ann.patients.undo_reassignment(ann.exams.save(moved, Amendment(report())))
+    restored = ann.patients.undo_reassignment(ann.exams.save(moved, Amendment(report())), "A mistake")
     assert restored.record.patient.name == "Wrong"
     assert restored.patient_key == misfiled.patient_key
     with pytest.raises(FilingError, match="another patient's"):
-        ann.patients.reassign(restored, replace(PATIENT, birth_date=date(2001, 1, 1)))
+        ann.patients.reassign(restored, replace(PATIENT, birth_date=date(2001, 1, 1)), "Wrong label")
 
 
 def test_an_incident_is_merged_after_its_diagnosis_with_blocks_and_vitals_and_the_originals_stay(station):

@@ -34,7 +34,14 @@ def test_only_a_critical_interpretation_comes_before_the_devices_statement():
 
 def test_a_signed_report_takes_the_place_of_the_automatic_readings():
     record = record_of(reports=(DEVICE_REPORT, report(status=ReportStatus.PRELIMINARY)))
-    assert automatic_readings(record, interpretation(Classification.CRITICAL)) == []
+    assert automatic_readings(record, interpretation(Classification.ABNORMAL)) == []
+
+
+def test_only_a_confirmed_report_takes_the_place_of_a_critical_finding():
+    critical = interpretation(Classification.CRITICAL)
+    preliminary = record_of(reports=(report(status=ReportStatus.PRELIMINARY),))
+    assert automatic_readings(preliminary, critical) == [critical]
+    assert automatic_readings(record_of(reports=(report(),)), critical) == []
 
 
 def test_the_reason_comes_first_and_once_unless_the_exam_is_normal():

@@ -74,7 +74,9 @@ def test_an_unknown_number_alarms_and_waits_in_the_queue_and_is_known_once_it_is
     (waiting,) = session.patients.unresolved()
     assert [alarm.patient_key for alarm in station.alarms.unacknowledged()] == [waiting.patient_key]
     assert waiting.patient_key != known.patient_key
-    session.patients.reassign(station.exams.open(waiting.path), station.catalogue.get(known.key))
+    session.patients.reassign(
+        station.exams.open(waiting.path), station.catalogue.get(known.key), "Their phone"
+    )
     later = deliver(station, alert_files(days=1))[-1].exam
     assert later.patient_key == known.patient_key
     assert later.record.patient.name == "Zoë Case"

@@ -9,7 +9,7 @@ from rhms.clinic.reading.measuring import HeadlineMeasurements, Quantity
 from rhms.gui import theme
 from rhms.paper.settings import Layout
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart, SimulatedRhythm
-from tests.support.records import archive, exam, report, written
+from tests.support.records import archive, archive_and_sign, exam, report, written
 from tests.support.user import colour_mask
 
 ECTOPY = Heart(76, SimulatedRhythm.VENTRICULAR_ECTOPY)
@@ -105,7 +105,7 @@ def test_a_marker_is_dragged_nudged_undone_and_kept(user, station):
     user.press("Esc")
     assert user.reading_page.area.settings == original_settings
     user.press("N", "Shift+F8")
-    user.wait_until_idle()
+    user.confirm_when_asked()
     saved = rhms.read(archived.path).reports[-1].measurements
     assert ("QT", dragged_ms + 2) in [(measurement.label, measurement.value) for measurement in saved]
     assert user.restart().drafts.reviewed.interpretation.measures.qt_ms == dragged_ms + 2
@@ -143,7 +143,7 @@ def test_a_caliper_taken_after_a_marker_moves_it_and_a_marker_replaces_a_caliper
 
 
 def test_the_markers_of_a_confirmed_exam_are_frozen_and_another_layout_puts_them_away(user, station):
-    archive(station, exam(details={"reports": (report(),)}))
+    archive_and_sign(station, exam(details={"reports": (report(),)}))
     window = user.start()
     user.press("B", "Right")
     assert window.drafts.reviewed.findings.corrected_boundaries_ms == {}
@@ -172,8 +172,11 @@ def test_only_a_confirmed_amendment_changes_the_signed_figures(user, station, en
     if ending == "discard":
         user.click(user.reading_page.report.discard_button)
         assert not window.drafts.draft.annotations
+    elif ending == "confirm":
+        user.press("Shift+F8")
+        user.confirm_when_asked("The T wave ends later")
     else:
-        user.press("Shift+F8" if ending == "confirm" else "Ctrl+S")
+        user.press("Ctrl+S")
     user.wait_until_idle()
     record = rhms.read(archived.path)
     printed = HeadlineMeasurements.of(record, window.drafts.reviewed.findings, QtcFormula.FRIDERICIA).best

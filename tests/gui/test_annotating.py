@@ -237,9 +237,12 @@ def test_a_beat_can_be_rejected_whoever_marked_it(user, station, label, author, 
     assert listed_events(user) == [shown] * len(beats_s)
 
 
-def test_a_saved_rate_that_the_corrected_beats_contradict_is_flagged(user, window):
+def test_a_rate_that_was_typed_and_saved_is_flagged_if_the_corrected_beats_contradict_it(user, window):
     panel = user.reading_page.report
-    user.press("N", "Ctrl+S")
+    user.press("N")
+    rate_field = panel.fields["Heart rate"]
+    user.fill(rate_field, rate_field.text())
+    user.press("Esc", "Ctrl+S")
     user.wait_until_idle()
     assert not panel.rate_button.isVisible()
     beats_s = window.drafts.reviewed.findings.beats_s

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QApplication, QDialogButtonBox, QLabel, QLineEdit
+from PySide6.QtWidgets import QApplication, QLabel, QLineEdit
 
 import rhms
 from rhms.clinic.session import sign_in
@@ -18,9 +18,9 @@ from rhms.gui.clinic.handover import HandoverDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
+from rhms.gui.clinic.moving import MoveDialog
 from rhms.gui.clinic.override import OverrideDialog
 from rhms.gui.clinic.users import FirstUserDialog, UserDialog, UsersDialog
-from rhms.gui.dialogs.base import Dialog
 from rhms.record import Patient, Restriction
 from rhms.storage.audit import AuditAction
 from rhms.storage.entries import ExamStatus
@@ -177,8 +177,8 @@ def test_a_technician_cannot_confirm_and_resolves_an_exam_with_no_identity(user,
     user.wait(lambda: dialog.task_queue.is_idle and dialog.patient_table.row_values)
     user.click_row(dialog.patient_table, 0)
     user.click(dialog.reassign_button)
-    question = user.dialog(Dialog)
-    user.click(question.buttons.button(QDialogButtonBox.StandardButton.Ok))
+    user.dialog(MoveDialog)
+    user.type("The cart had no patient\n")
     user.wait(lambda: window.loader.loaded.previous and not user.listed_names)
     assert window.loader.exam.key == nameless.key
     assert window.loader.exam.record.patient.name == "Zoë Case"

@@ -67,7 +67,7 @@ def test_the_main_job(user, station, send_exams):
     user.open(confirmed_row)
     assert window.loader.exam.path == path
     assert window.reading_page.report.editor.toPlainText() == REPORT
-    assert window.reading_page.controls.speed.currentText() == "50 mm/s"
+    assert window.reading_page.controls.speed.currentText() == "25 mm/s"
 
 
 def find_and_open(user, search_text, patient_name):

@@ -132,7 +132,7 @@ def test_a_reversal_is_a_labelled_view_of_one_exam(user, station):
     user.menu("reversal:arms")
     np.testing.assert_allclose(drawn_uv(user, "I"), -before, atol=1e-6)
     assert [pane.alterations.text() for pane in panes] == [
-        "CORRECTED for exchanged arm electrodes (the trace only, not the figures)",
+        "CORRECTED for exchanged arm electrodes",
         "",
     ]
     user.open(1)

@@ -161,8 +161,10 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     panel = user.reading_page.report
     statuses = []
 
-    def save(key):
+    def save(key, amendment_reason=None):
         user.press(key)
+        if amendment_reason:
+            user.confirm_when_asked(amendment_reason)
         user.wait_until_idle()
         statuses.append((panel.status.text(), station.catalogue.get(exams[0].key).status))
 
@@ -178,7 +180,7 @@ def test_confirmed_text_is_frozen_and_a_correction_is_a_new_version(user, exams,
     user.click(panel.amend_button)
     user.type("\nlad\n")
     save("Ctrl+S")
-    save("Shift+F8")
+    save("Shift+F8", "The axis was overlooked")
     assert statuses == [
         ("Preliminary", "preliminary"),
         ("Confirmed", "confirmed"),
@@ -225,6 +227,8 @@ def test_an_amendment_that_changes_nothing_is_not_signed(user, confirmed_path, r
     if rate:
         retype_rate(user, rate)
     user.press("Esc", "F8")
+    if versions > 1:
+        user.confirm_when_asked("The rate was wrong")
     user.wait_until_idle()
     assert len(rhms.read(confirmed_path).reports) == versions
     assert user.reading_page.banner.name.text() == "B Case"

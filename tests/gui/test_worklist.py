@@ -13,7 +13,7 @@ from rhms.clinic.demo import Demo
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.gui.dialogs.folders import FoldersDialog
 from rhms.record import Access
-from tests.support.records import PATIENT, archive, exam, report, written
+from tests.support.records import PATIENT, archive, archive_and_sign, exam, report, written
 from tests.support.user import LEFT_BUTTON, NO_MODIFIER
 
 OTHER_PATIENT = replace(PATIENT, id="P-2", given_name="Bo")
@@ -209,7 +209,7 @@ def test_a_failed_save_is_reported_and_the_text_is_kept(user, station, monkeypat
 def test_a_files_text_is_never_taken_for_markup(user, station):
     markup = "<b>x</b><img src=a>"
     patient = replace(PATIENT, given_name=markup)
-    archive(station, exam(patient, details={"reports": (report(markup, markup),)}))
+    archive_and_sign(station, exam(patient, details={"reports": (report(markup, markup),)}))
     window = user.start()
     assert window.reading_page.summary.toPlainText().count(markup) == 2
     labels_with_markup = [label for label in window.findChildren(QLabel) if markup in label.text()]

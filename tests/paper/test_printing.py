@@ -65,7 +65,7 @@ def test_the_calibration_pulse_and_the_trace_are_true_to_scale(tmp_path, options
 
 def test_the_page_is_vectors_and_states_all_that_it_must(tmp_path):
     details = {
-        "reports": (replace(report("Κολπική μαρμαρυγή"), heart_rate_bpm=77),),
+        "reports": (replace(report("Κολπική μαρμαρυγή"), heart_rate_bpm=77, own_figures=("rate",)),),
         "bandwidth": Bandwidth(0.05, 150),
         "measurements": (Measurement("QT", 400, "ms"), Measurement("RR", 800, "ms")),
     }

@@ -13,7 +13,7 @@ from rhms.storage import durable
 from rhms.storage.db.database import DatabaseError
 from rhms.storage.db.migrations import CATALOGUE, Migration
 from rhms.storage.durable import StorageError
-from tests.support.records import NOON, archive, exam, record_of, report
+from tests.support.records import NOON, archive, archive_and_sign, exam, record_of, report
 
 
 def record_for(name, day=5, **details):
@@ -53,7 +53,7 @@ def test_any_name_becomes_one_that_every_system_accepts(tmp_path, name):
 def test_the_worklist_has_alarms_then_the_oldest_unread_then_the_newest_read(station):
     alarms = (Alarm("button"),)
     reports = (report(),)
-    archive(
+    archive_and_sign(
         station,
         record_for("new", 9),
         record_for("old", 2),

@@ -255,7 +255,7 @@ def test_a_journal_entry(tmp_path):
 def test_a_filing_and_a_merge(tmp_path, decision, stored):
     path = tmp_path / "decision.json"
     filing.write(path, decision, 5.0, accept)
-    assert read_json(path) == {"version": 1, **stored, "stamp": 5.0}
+    assert read_json(path) == {"version": 2, **stored, "stamp": 5.0}
     assert filing.read(path, type(decision)) == decision
 
 

@@ -73,6 +73,21 @@ def archive(station, *records):
     return [exams[f"{number}.scp"] for number in range(len(records))]
 
 
+def archive_and_sign(station, *records):
+    """Archive records without their signed reports, and then sign those here. Return the exams."""
+    unsigned = [replace(record, reports=_reports_of(record, is_signed=False)) for record in records]
+    exams = []
+    for record, archived in zip(records, archive(station, *unsigned), strict=True):
+        for signed_report in _reports_of(record, is_signed=True):
+            archived = station.exam_writer.save(archived, Amendment(signed_report))
+        exams.append(archived)
+    return exams
+
+
+def _reports_of(record, is_signed):
+    return tuple(each for each in record.reports if each.is_signed is is_signed)
+
+
 def read_files(folder, files):
     """Write all the files, and read the first."""
     for name, data in files.items():

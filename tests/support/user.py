@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication, QDialogButtonBox
 
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import BackgroundTaskDialog
+from rhms.gui.dialogs.signing import SigningDialog
 from rhms.gui.pauses import PAUSE_TIMER_NAME
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
@@ -16,7 +17,7 @@ from tests.support.clinic import PASSWORD
 LEFT_BUTTON = Qt.MouseButton.LeftButton
 NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 # Only a failing test waits this long.
-WAIT_TIMEOUT_MS = 30_000
+WAIT_TIMEOUT_MS = 8_000
 
 # Qt counts the turn of a wheel in eighths of a degree, and one notch is 15 degrees.
 _WHEEL_UNITS_PER_NOTCH = 120
@@ -194,6 +195,16 @@ class User:
         dialog = self.focus_on(QApplication.activeModalWidget())
         self.wait(lambda: not isinstance(dialog, BackgroundTaskDialog) or dialog.task_queue.is_idle)
         return dialog
+
+    def confirm_when_asked(self, amendment_reason=None):
+        """Answer the question that signing asks, and return the concerns that it named."""
+        dialog = self.dialog(SigningDialog)
+        concerns = [label.text() for label in dialog.concern_labels]
+        if amendment_reason:
+            self.type(amendment_reason)
+        self.close_dialog(dialog)
+        self.wait_until_idle()
+        return concerns
 
     def close_dialog(self, dialog, button="Ok"):
         parent = dialog.parentWidget().window()

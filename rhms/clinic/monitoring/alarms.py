@@ -74,7 +74,9 @@ class Alarms:
                 if not is_silenced:
                     self._add_cause(patient_key, cause, now)
 
-    def acknowledge(self, shown: ClinicAlarm, actor: str, *, is_physician: bool, silence: bool) -> None:
+    def acknowledge(
+        self, shown: ClinicAlarm, actor: str, *, is_physician: bool = True, silence: bool = False
+    ) -> None:
         """End an alarm, provided that it is no worse than `shown`. `silence` also holds back its repeats.
 
         Only a physician ends a critical finding's alarm for good. See `raise_unread_again`.

@@ -85,6 +85,13 @@ def has_confirmed_report(record: Record) -> bool:
     return report is not None and report.is_confirmed
 
 
+def disowned_report(record: Record) -> Report | None:
+    """Return the latest report whose signature does not count here, unless another one's does."""
+    if record.signed_report:
+        return None
+    return next((report for report in reversed(record.reports) if report.disowned), None)
+
+
 def check_exportable(record: Record, path: Path) -> None:
     """Raise `WriteError` if the sender has locked the record, which e-SCP-ECG+ does with tag 210."""
     if record.access is Access.LOCKED:

@@ -9,6 +9,7 @@ from PySide6.QtCore import Signal
 
 from rhms.analysis import Interpretation
 from rhms.analysis.interpretation import Classification, Severity
+from rhms.clinic.reading.reporting import disowned_report
 from rhms.gui import theme
 from rhms.gui.controllers.draft_controller import DraftController
 from rhms.gui.controllers.exam_loader import LoadedExams
@@ -116,11 +117,8 @@ def _previous_exam_section(loaded: LoadedExams) -> Iterator[str]:
         return
     previous = loaded.previous.exam
     yield heading(tr("Previous: {0}").format(date_time_text(previous.first_sample_time)))
-    reports_by_people = [report for report in previous.record.reports if report.has_signature]
-    if report := previous.record.signed_report:
+    if report := previous.record.signed_report or disowned_report(previous.record):
         yield _report_html(report, previous.record)
-    elif reports_by_people and reports_by_people[-1].disowned:
-        yield _report_html(reports_by_people[-1], previous.record)
     else:
         yield paragraph(tr("It has no physician's report."), faint)
 

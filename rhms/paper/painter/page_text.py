@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rhms.analysis.interpretation import Interpretation
-from rhms.clinic.reading import unconfirmed
+from rhms.clinic.reading import reporting, unconfirmed
 from rhms.i18n import date_time_text, duration_text, tr
 from rhms.paper.painter import captions
 from rhms.paper.painter.canvas import PRINT_INK
@@ -81,6 +81,14 @@ def signed_report_lines(record: Record) -> list[TextLine]:
     lines.append(TextLine(report.text, 12))
     if figures := captions.report_figures(report, only_own=True):
         lines.append(TextLine(figures, 10))
+    return lines
+
+
+def report_lines_by_a_person(record: Record) -> list[TextLine]:
+    """Return the signed report. Without one, any report whose signature does not count here follows."""
+    lines = signed_report_lines(record)
+    if disowned_report := reporting.disowned_report(record):
+        lines += _unsigned_report_lines(disowned_report, record)
     return lines
 
 

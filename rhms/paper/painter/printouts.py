@@ -215,7 +215,7 @@ def _comparison_table_pages(
     )
     lines = [TextLine(note, colour=PRINT_INK.faint_text)]
     for record in records:
-        lines += [TextLine(""), _legend_line(record), *page_text.signed_report_lines(record)]
+        lines += [TextLine(""), _legend_line(record), *page_text.report_lines_by_a_person(record)]
     lines = wrap_lines(lines, WIDTH_MM)
     reports_top_mm = table_bottom_mm + _TABLE_TO_REPORTS_MM
     count = count_fitting_lines(lines, footer_top_mm(size) - reports_top_mm)
