@@ -206,3 +206,7 @@ def paper_settings(window_ini: Path):
 
 def screen_calibration(window_ini: Path, screen):
     return Preferences(window_ini).calibration(screen)
+
+
+def own_limits(home: Path, patient_key: str):
+    return _limits(open_station(home).care_plans.get(patient_key).limits)

@@ -79,6 +79,15 @@ def eventful_holter():
     return record
 
 
+PAUSE_AS_NOISE = Annotation("Noise", 398, 406, author="Tess Tech")
+
+
+def short_record_with_pause():
+    """Return the half minute of `eventful_holter` around its pause, which `PAUSE_AS_NOISE` covers."""
+    holter = eventful_holter()
+    return replace(holter, signal=holter.signal.between(385, 415), annotations=(), activities=())
+
+
 def study_segment(record, from_s, to_s, **details):
     """Return a part of the record as the segment of a study that a device would send."""
     segment = replace(
