@@ -70,7 +70,8 @@ def test_the_export_can_be_checked_without_rhms(station, log, tmp_path):
         _, *rows = csv.reader(file)
     assert len(rows) == count
     assert rows[0][2] == "'=ann"
-    assert rows[-1][4] == "export"
+    assert station.audit_log.last().action == "export"
+    assert station.audit_log.last().number == count + 1
     previous_hash = ""
     for row in rows:
         cells = [cell.removeprefix("'") for cell in row]

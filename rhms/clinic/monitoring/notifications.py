@@ -85,7 +85,11 @@ class Notifier:
             if is_sent:
                 self._register.notifications.remove(message.message_id)
                 self._audit.log(AuditAction.MESSAGE, to=message.login, tries=tries)
-            elif self._register.notifications.get(message.message_id):  # Acknowledging its alarm removes it.
+                return
+            # A message that failed may still have left. Its retries are not logged, since they never end.
+            if tries == 1:
+                self._audit.log(AuditAction.MESSAGE, to=message.login, tries=tries, failed=True)
+            if self._register.notifications.get(message.message_id):  # Acknowledging its alarm removes it.
                 doublings = min(message.attempt_count, _MAX_DOUBLINGS)
                 wait_s = min(_FIRST_RETRY_S * 2**doublings, _LONGEST_RETRY_S)
                 self._register.notifications.put(

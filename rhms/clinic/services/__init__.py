@@ -17,5 +17,6 @@ otherwise, a method may touch the disk, so the window calls it off the GUI threa
     worklist.py          the lists of exams and of rejected files
 
 Two classes here have no user. `ExamWriter` does the saving for `ExamService`, and `StatusService` keeps a
-window up to date even while it is locked.
+window up to date even while it is locked. A service that sends data out of RHMS logs the outcome with a
+`Transfer`.
 """

@@ -2,19 +2,23 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.maintenance.rebuild import CatalogueRebuilder, RebuildResult
 from rhms.clinic.maintenance.verify import Verification, Verifier
+from rhms.clinic.services.transfer import Transfer
 from rhms.clinic.users.access import Right
 from rhms.clinic.users.permissions import Permissions
-from rhms.record import WriteError
+from rhms.record import RhmsError, WriteError
 from rhms.storage import backup, durable
-from rhms.storage.audit import AuditAction, AuditEntry
+from rhms.storage.audit import AuditAction, AuditEntry, AuditLog
 from rhms.storage.db import connect
+from rhms.storage.db.migrations import REGISTER
 from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
@@ -60,20 +64,13 @@ class AdministrationService:
             raise WriteError(path, "choose a place outside RHMS's own storage folder")
         if not path.absolute().parent.is_dir():
             raise WriteError(path, "there is no such folder")
-        self._audit.log(AuditAction.EXPORT, what="the audit log", to=path.absolute())
-        count = 0
-        with durable.atomic_write(path) as out:
-            text = io.TextIOWrapper(out, "utf-8-sig", newline="")
-            try:
-                writer = csv.writer(text)
-                writer.writerow(_CSV_COLUMNS)
-                for count, entry in enumerate(self._audit.audit_log.all(), 1):
-                    row = entry.to_row()
-                    writer.writerow(_escaped(row[column]) for column in _CSV_COLUMNS)
-                    progress(count)
-            finally:
-                text.detach()
-        return count
+        details = {"what": "the audit log", "to": path.absolute()}
+        with Transfer(self._audit, AuditAction.EXPORT, None, details) as transfer:
+            with durable.atomic_write(path) as out:
+                transfer.begin()
+                entry_count = _write_csv(self._audit.audit_log.all(), out, progress)
+            transfer.log_done(entries=entry_count)
+        return entry_count
 
     def verify(self, progress: CountProgress = lambda _: None) -> Verification:
         """Check the storage folder. Like `rhms verify`, this needs no right."""
@@ -83,8 +80,15 @@ class AdministrationService:
         """Make a new backup in the folder, and return its path."""
         self._permissions.require(Right.ADMINISTER)
         self._transactions.recover()
-        backup_path = backup.create(self._storage, self._register.database, folder, progress)
-        self._audit.log(AuditAction.BACKUP, to=backup_path)
+        transfer = Transfer(self._audit, AuditAction.BACKUP, None, {"to": folder.absolute()})
+
+        def count_copied(file_count: int) -> None:
+            transfer.begin()
+            progress(file_count)
+
+        with transfer:
+            backup_path = backup.create(self._storage, self._register.database, folder, count_copied)
+            transfer.log_done(to=backup_path)
         return backup_path
 
     def rebuild(self, progress: CountProgress = lambda _: None) -> RebuildResult:
@@ -96,8 +100,39 @@ class AdministrationService:
     def move_database(self, url: str | None) -> None:
         """Move both databases to the PostgreSQL server at `url`, or with None back to SQLite."""
         self._permissions.require(Right.ADMINISTER)
-        self._audit.log(AuditAction.SETTINGS, moving_to="PostgreSQL" if url else "SQLite")
-        connect.move_databases(self._storage, url)
+        try:
+            connect.move_databases(self._storage, url)
+        except BaseException:
+            if url != self._storage.database_url:  # Otherwise there was nothing to move.
+                with suppress(RhmsError, OSError):  # The user is to be told of the first error.
+                    self._log_move(url)
+            raise
+        self._log_move(url)
+
+    def _log_move(self, url: str | None) -> None:
+        """Log how a move ended, in the database that is now in use. This station still has the old one."""
+        storage = StorageFolder(self._storage.root)
+        audit_log = AuditLog(connect.open_database(storage, REGISTER), storage.audit_head_file)
+        details: dict[str, object] = {"moving_to": "PostgreSQL" if url else "SQLite"}
+        if storage.database_url != url:
+            details["failed"] = True
+        audit_log.add(self._audit.event(AuditAction.SETTINGS, None, details))
+
+
+def _write_csv(entries: Iterable[AuditEntry], out: BinaryIO, progress: CountProgress) -> int:
+    """Write a header and the entries, and return how many entries there were."""
+    count = 0
+    text = io.TextIOWrapper(out, "utf-8-sig", newline="")
+    try:
+        writer = csv.writer(text)
+        writer.writerow(_CSV_COLUMNS)
+        for count, entry in enumerate(entries, 1):
+            row = entry.to_row()
+            writer.writerow(_escaped(row[column]) for column in _CSV_COLUMNS)
+            progress(count)
+    finally:
+        text.detach()
+    return count
 
 
 def _escaped(cell: object) -> object:

@@ -7,6 +7,7 @@ from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.care_plans import CareError, CarePlans
 from rhms.clinic.policy import check_limits
+from rhms.clinic.services.transfer import Transfer
 from rhms.clinic.users import access
 from rhms.clinic.users.access import DeniedError, Right, Visibility
 from rhms.clinic.users.permissions import Permissions
@@ -71,15 +72,18 @@ class CareService:
                 "A device finds its order by the patient's ID, and this exam has none that will do."
             )
         self._storage.check_online()
-        with self._register.transaction():
+        details = {"mode": mode, "period_s": period_s}
+        transfer = Transfer(self._audit, AuditAction.ORDER, exam.key, details)
+        with transfer, self._register.transaction():
             self._care_plans.change(
                 exam.patient_key, mode=mode, period_s=period_s, last_contact_at=self._register.now()
             )
-            self._audit.log(AuditAction.ORDER, exam.key, mode=mode, period_s=period_s)
             for file_name, (patient_id, birth_date) in identities.items():
                 order = DeviceOrder(patient_id, birth_date, mode, period_s, times.now())
                 with durable.atomic_write(self._storage.outbox / file_name) as out:
                     out.write(order.encode())
+                transfer.begin()
+            transfer.log_done()
 
     def stop_expecting_data(self, exam: Exam) -> None:
         """Raise no more alarms when nothing comes. The device keeps its last order."""

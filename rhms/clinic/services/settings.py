@@ -34,8 +34,8 @@ class SettingsService:
     def set_policy(self, policy: Policy) -> None:
         self._permissions.require(Right.ADMINISTER)
         with self._register.transaction():
-            self._audit.log(AuditAction.SETTINGS, None, **policy.to_json())
             policy.save(self._storage)
+            self._audit.log(AuditAction.SETTINGS, None, **policy.to_json())
 
     def statement_library(self) -> StatementLibrary:
         return StatementLibrary.load(self._storage)
@@ -45,8 +45,9 @@ class SettingsService:
         is_administrator = self._permissions.may(Right.ADMINISTER)
         self._permissions.require(Right.ADMINISTER if is_administrator else Right.ANNOTATE)
         self._storage.check_online()
-        self._audit.log(AuditAction.SETTINGS, statements=len(library.statements))
-        library.save(self._storage)
+        with self._register.transaction():  # If the log cannot be reached, nothing is changed.
+            library.save(self._storage)
+            self._audit.log(AuditAction.SETTINGS, statements=len(library.statements))
 
     def watched_folders(self) -> list[Path]:
         return self._storage.watched_folders()

@@ -67,7 +67,7 @@ class UserService:
         if self._permissions.user is None:
             raise AccountError("Nobody is signed in.")
         new_hash = hash_password(new)
-        self._authenticator.authenticate(self._permissions.user.login, old)
+        self._authenticator.check_password(self._permissions.user.login, old)
         with self._register.transaction():
             if user := self._permissions.refresh():
                 self._register.users.put(replace(user, password_hash=new_hash))

@@ -36,7 +36,13 @@ class Authenticator:
         self._audit = audit
 
     def authenticate(self, login: str, password: str) -> User:
-        """Return the user, or raise `DeniedError`.
+        """Sign a user in and return them, or raise `DeniedError`."""
+        user = self.check_password(login, password)
+        self._audit.for_actor(user.login).log(AuditAction.SIGN_IN)
+        return user
+
+    def check_password(self, login: str, password: str) -> User:
+        """Return the user, or raise `DeniedError`. Only a failure is logged.
 
         A login that does not exist is refused in the same words, and as slowly, as a wrong password.
         """
@@ -50,9 +56,7 @@ class Authenticator:
             actor = user.login if user else "(no such user)"
             self._audit.for_actor(actor).log(AuditAction.SIGN_IN_FAILED)
             raise DeniedError("The user name or the password is wrong.")
-        with self._register.transaction():
-            self._register.sign_in_attempts.remove(login_hash)
-            self._audit.for_actor(user.login).log(AuditAction.SIGN_IN)
+        self._register.sign_in_attempts.remove(login_hash)
         return user
 
     def _count_attempt(self, login_hash: str) -> None:
