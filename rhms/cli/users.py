@@ -31,6 +31,8 @@ def run(arguments: Namespace) -> int:
         password = ask_for_new_password(user.login)
     user = session.users.save(user, password, is_new=is_new)
     say(f"{user.login}: {'added' if is_new else 'changed'}.")
+    if password and user.must_change_password:
+        say("The window will ask them for a password of their own when they sign in.")
     return OK
 
 

@@ -178,6 +178,13 @@ class AuditLog:
         rows = self._database.execute(query, [exam_id, *map(str, actions)])
         return [AuditEntry.from_row(row) for row in rows]
 
+    def with_flag(self, action: AuditAction, detail: str) -> list[AuditEntry]:
+        """Return the entries of an action in which this detail is true, oldest first."""
+        query = "select * from audit where action = ? and details like ? order by number"
+        rows = self._database.execute(query, [action.value, f'%"{detail}": true%'])
+        entries = [AuditEntry.from_row(row) for row in rows]
+        return [entry for entry in entries if entry.parsed_details.get(detail) is True]
+
     def newest(self, count: int, before: int | None = None, **column_values: str) -> list[AuditEntry]:
         """Return the newest entries below the number `before` whose columns have these values."""
         conditions = ["number < ?", *(f"{column} = ?" for column in column_values)]

@@ -230,3 +230,19 @@ def test_changing_a_user_leaves_what_is_not_given(run_as, home, station):
     assert ann.addresses == ()
     assert ann.specialty is None
     assert ann.name == "Dr Ann"
+
+
+def test_a_common_password_is_refused_with_a_sentence(run_as, home, station):
+    add_staff(station)
+    change = ("user", "change", "ann", "--new-password", *home)
+    status, _, errors = run_as("admin", *change, typed=[PASSWORD, "1234567890"])
+    assert status == 1
+    assert "too common" in errors
+
+
+def test_commands_work_with_a_password_that_the_window_would_have_changed(run_as, home, station):
+    add_staff(station)
+    change = ("user", "change", "ann", "--new-password", *home)
+    assert run_as("admin", *change, typed=[PASSWORD, "a-long-password"]).status == 0
+    assert run_as("ann", "list", *home, typed=["a-long-password"]).status == 0
+    assert station.register.users.get("ann").must_change_password

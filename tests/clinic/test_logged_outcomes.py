@@ -70,6 +70,7 @@ def test_an_export_of_the_log_that_broke_off_is_logged_as_failed(station, staff,
 
 
 def test_a_backup_that_broke_off_is_logged_as_failed(station, staff, tmp_path):
+    archive(station, exam())
     with pytest.raises(OSError, match="No space"):
         staff["admin"].administration.back_up(tmp_path / "backups", progress=fill_disk)
     assert logged_details(station, AuditAction.BACKUP) == [{"to": str(tmp_path / "backups"), "failed": True}]

@@ -1,5 +1,7 @@
 """Gives tests a clinic with users, a look at its audit log, and a clock that they move."""
 
+from dataclasses import replace
+
 from rhms.clinic.session import Session, without_sign_in
 from rhms.storage.register import Role, User
 
@@ -15,11 +17,16 @@ USERS = (
 
 
 def add_staff(station):
-    """Add the `USERS` to the clinic, and return a session for each of them, by login."""
+    """Add the `USERS` to the clinic, and return a session for each of them, by login.
+
+    Each has the password as if they had chosen it themselves.
+    """
     sessions = {}
     for user in USERS:
         admin = sessions.get("admin") or without_sign_in(station)
         saved_user = admin.users.save(user, PASSWORD, is_new=True)
+        saved_user = replace(saved_user, must_change_password=False)
+        station.register.users.put(saved_user)
         sessions[user.login] = Session(station, saved_user)
     return sessions
 

@@ -1,7 +1,7 @@
 """Lets an administrator manage the clinic's users, and every user their own password and availability."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from rhms.clinic.audit_trail import AuditTrail
@@ -10,8 +10,15 @@ from rhms.clinic.monitoring.notifications import Notifier
 from rhms.clinic.policy import MAX_SPECIALTY_CODE
 from rhms.clinic.reading.reporting import MAX_AUTHOR_CHARACTERS
 from rhms.clinic.users.access import DeniedError, Right
-from rhms.clinic.users.accounts import AccountError, Authenticator, hash_password, normalise_login
+from rhms.clinic.users.accounts import (
+    AccountError,
+    Authenticator,
+    hash_new_password,
+    is_password_right,
+    normalise_login,
+)
 from rhms.clinic.users.permissions import Permissions
+from rhms.clinic.users.unmarked_passwords import logins_with_unmarked_password
 from rhms.storage.audit import AuditAction
 from rhms.storage.entries import normalise_for_search
 from rhms.storage.folder import StorageFolder
@@ -41,7 +48,7 @@ class UserService:
 
     def all(self) -> list[User]:
         self._permissions.require(Right.ADMINISTER)
-        return self._register.users.all()
+        return self._with_password_marks(self._register.users.all())
 
     def save(self, user: User, password: str | None = None, *, is_new: bool = False) -> User:
         """Add or change a user. The first has to be an administrator. With no password, the old one stays."""
@@ -49,28 +56,46 @@ class UserService:
         user = _normalised(user)
         _check_fields(user)
         new_hash = None
+        must_change_password = False
         if password or is_new:
-            new_hash = hash_password(password or "")
+            new_hash = hash_new_password(password or "", user)
+            must_change_password = self._is_known_to_someone_else(user.login, password or "")
 
         with self._register.transaction():
             users = {existing.login: existing for existing in self._register.users.all()}
             if self._permissions.user is None and users:
                 raise DeniedError("Another station has just created the first user. Sign in.")
             _check_against_others(user, users, is_new)
-            user = replace(user, password_hash=new_hash or users[user.login].password_hash)
+            if new_hash is None:
+                must_change_password = users[user.login].must_change_password
+            user = replace(
+                user,
+                password_hash=new_hash or users[user.login].password_hash,
+                must_change_password=must_change_password,
+            )
             self._register.users.put(user)
             self._log_saved(user, has_new_password=new_hash is not None)
         self._storage.update_settings(has_users=True)
         return user
 
+    def must_change_own_password(self) -> bool:
+        """Return whether someone else set the signed-in user's password. Only the window insists on it."""
+        user = self._permissions.refresh()
+        if user is None:
+            return False
+        (marked_user,) = self._with_password_marks([user])
+        return marked_user.must_change_password
+
     def change_own_password(self, old: str, new: str) -> None:
         if self._permissions.user is None:
             raise AccountError("Nobody is signed in.")
-        new_hash = hash_password(new)
-        self._authenticator.check_password(self._permissions.user.login, old)
+        checked_user = self._authenticator.check_password(self._permissions.user.login, old)
+        if is_password_right(checked_user, new):
+            raise AccountError("The new password has to differ from the current one.")
+        new_hash = hash_new_password(new, checked_user)
         with self._register.transaction():
             if user := self._permissions.refresh():
-                self._register.users.put(replace(user, password_hash=new_hash))
+                self._register.users.put(replace(user, password_hash=new_hash, must_change_password=False))
                 self._audit.log(AuditAction.USER, login=user.login, new_password=True)
         self._permissions.refresh()
 
@@ -86,6 +111,23 @@ class UserService:
         """Return whether a message to this address could be sent."""
         return self._notifier.send(address, "RHMS", "This is a test. Alarms will reach you this way.")
 
+    def _is_known_to_someone_else(self, login: str, password: str) -> bool:
+        """Return whether a password that is being set for this login is not its user's own choice."""
+        acting_user = self._permissions.user
+        if acting_user is None:  # This is the clinic's first user.
+            return False
+        if acting_user.login != login:
+            return True
+        return self.must_change_own_password() and is_password_right(acting_user, password)
+
+    def _with_password_marks(self, users: Iterable[User]) -> list[User]:
+        """Set `must_change_password` also where only the audit log shows who set the password."""
+        unmarked_logins = logins_with_unmarked_password(self._audit.audit_log)
+        return [
+            replace(user, must_change_password=True) if user.login in unmarked_logins else user
+            for user in users
+        ]
+
     def _log_saved(self, user: User, has_new_password: bool) -> None:
         """The addresses are only counted, since they may contain passwords."""
         self._audit.log(
@@ -98,6 +140,7 @@ class UserService:
             is_available=user.is_available,
             addresses=len(user.addresses),
             new_password=has_new_password,
+            must_change_password=user.must_change_password,
         )
 
 

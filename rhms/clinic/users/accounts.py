@@ -7,6 +7,7 @@ import unicodedata
 import argon2
 
 from rhms.clinic.audit_trail import AuditTrail
+from rhms.clinic.users import weak_passwords
 from rhms.clinic.users.access import DeniedError
 from rhms.record import RhmsError
 from rhms.storage.audit import AuditAction
@@ -22,6 +23,7 @@ _FAILURES_BEFORE_DELAY = 3
 _FIRST_DELAY_S = 5
 _LONGEST_DELAY_S = 300
 _MAX_DOUBLINGS = 10
+_PASSWORD_ADVICE = "A few unrelated words make a good one."
 
 
 class AccountError(RhmsError):
@@ -50,8 +52,8 @@ class Authenticator:
         login_hash = hashlib.sha256(login.encode(errors="replace")).hexdigest()
         self._count_attempt(login_hash)
         user = self._register.users.get(login)
-        is_password_right = _is_password_right(user, password)
-        if user is None or not is_password_right or not user.is_active:
+        is_right = is_password_right(user, password)
+        if user is None or not is_right or not user.is_active:
             # An unknown login may be a password that was typed into the wrong field, so it is not logged.
             actor = user.login if user else "(no such user)"
             self._audit.for_actor(actor).log(AuditAction.SIGN_IN_FAILED)
@@ -87,12 +89,28 @@ def normalise_login(login: str) -> str:
     return unicodedata.normalize("NFKC", login).strip().casefold()
 
 
-def hash_password(password: str) -> str:
+def hash_new_password(password: str, user: User) -> str:
+    """Return the hash to store for a user's new password, or raise `AccountError` if it is too weak."""
     if not MIN_PASSWORD_LENGTH <= len(password) <= MAX_PASSWORD_LENGTH:
         raise AccountError(
             f"A password has at least {MIN_PASSWORD_LENGTH} characters, and at most {MAX_PASSWORD_LENGTH:,}."
         )
+    if weak_passwords.is_own_name(password, user):
+        raise AccountError(f"This password is little more than the user's name. {_PASSWORD_ADVICE}")
+    if weak_passwords.is_common(password, user):
+        raise AccountError(f"This password is too common, or too easy to guess. {_PASSWORD_ADVICE}")
     return HASHER.hash(_encode_password(password))
+
+
+def is_password_right(user: User | None, password: str) -> bool:
+    encoded = _encode_password(password[: MAX_PASSWORD_LENGTH + 1])
+    if user is None:
+        HASHER.hash(encoded)  # This takes as long as checking a real user's password.
+        return False
+    try:
+        return HASHER.verify(user.password_hash, encoded)
+    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+        return False
 
 
 def _delay_s(failures: int) -> float:
@@ -106,14 +124,3 @@ def _delay_s(failures: int) -> float:
 def _encode_password(password: str) -> bytes:
     """Encode an accented letter in the same way, however the keyboard composed it."""
     return unicodedata.normalize("NFKC", password).encode(errors="surrogatepass")
-
-
-def _is_password_right(user: User | None, password: str) -> bool:
-    encoded = _encode_password(password[: MAX_PASSWORD_LENGTH + 1])
-    if user is None:
-        HASHER.hash(encoded)  # This takes as long as checking a real user's password.
-        return False
-    try:
-        return HASHER.verify(user.password_hash, encoded)
-    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
-        return False

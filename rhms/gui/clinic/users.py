@@ -12,6 +12,7 @@ from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
 from rhms.gui.widgets import (
+    SEPARATOR,
     STRETCH,
     ElidedLabel,
     Label,
@@ -62,6 +63,11 @@ class NewPasswordFields:
 
     def read(self) -> TypedPassword:
         return TypedPassword(self.password_field.text(), self.repeat_field.text())
+
+    def clear(self) -> None:
+        # Unlike `clear`, this also empties what Undo would bring back.
+        self.password_field.setText("")
+        self.repeat_field.setText("")
 
 
 class FirstUserDialog(BackgroundTaskDialog):
@@ -190,6 +196,7 @@ class UserDialog(BackgroundTaskDialog):
             (tr("&Full name"), self.name_field),
             (tr("&User name"), self.login_field),
             *self.new_password.form_rows,
+            ("", Label(tr("Whoever is given a password chooses their own at the next sign-in."), "faint")),
             (tr("Roles"), row(*self.role_boxes.values(), STRETCH, spacing=12)),
             (tr("&Specialty"), self.specialty_box),
             ("", row(self.is_available_box, self.is_active_box, STRETCH, spacing=12)),
@@ -251,7 +258,7 @@ class UsersDialog(BackgroundTaskDialog):
             self.message_label,
             buttons=StandardButton.Close,
         )
-        self.resize(800, 380)
+        self.resize(920, 380)
         self._load_users()
 
     def _cells(self, user: User) -> list[str]:
@@ -286,12 +293,15 @@ def _role_names() -> dict[Role, str]:
 def _status_text(user: User) -> str:
     if not user.is_active:
         return tr("Closed")
-    if not user.is_physician:
-        return ""
-    status = tr("Available") if user.is_available else tr("Away")
-    if not user.addresses:
-        status += tr(", no address for alarms")
-    return status
+    parts = []
+    if user.is_physician:
+        status = tr("Available") if user.is_available else tr("Away")
+        if not user.addresses:
+            status += tr(", no address for alarms")
+        parts.append(status)
+    if user.must_change_password:
+        parts.append(tr("Has to choose a password"))
+    return SEPARATOR.join(parts)
 
 
 def _specialty_titles(policy: Policy, user: User) -> dict[int | None, str]:

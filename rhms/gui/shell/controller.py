@@ -62,6 +62,7 @@ class WindowController(QObject):
 
         self._idle_timer.timeout.connect(self._lock_if_idle)
         self.sign_in_window.signed_in.connect(self._start_session)
+        self.sign_in_window.abandoned.connect(partial(self._log_sign_out, reason="no new password chosen"))
         self.sign_in_window.closed.connect(self.close)
         self._poller.snapshot_changed.connect(self._show_snapshot)
         self._poller.intake_changed.connect(self.sign_in_window.show_intake)
@@ -244,11 +245,13 @@ class WindowController(QObject):
         # A filter on the whole application would run Python for every event of every widget.
         for top_level_window in QApplication.topLevelWindows():
             top_level_window.installEventFilter(self)
-        if self.window is None or self.window.session.user is None:
-            return
         limit_min = self._snapshot.policy.lock_after_min
         idle_s = time.monotonic() - self.last_input_at
-        if idle_s > _SECONDS_PER_MINUTE * limit_min:
+        if idle_s <= _SECONDS_PER_MINUTE * limit_min:
+            return
+        # Otherwise a passer-by could choose the password of someone who has walked away.
+        self.sign_in_window.abandon_sign_in()
+        if self.window and self.window.session.user:
             self.lock(tr("Locked after {0} min without use.").format(limit_min))
 
     def _update_presence(self) -> None:
