@@ -3,12 +3,14 @@
 from rhms.clinic.maintenance.rebuild import CatalogueRebuilder
 from rhms.clinic.services.administration import AdministrationService
 from rhms.clinic.services.alarms import AlarmService
+from rhms.clinic.services.audit import AuditService
 from rhms.clinic.services.care import CareService
 from rhms.clinic.services.daily_heart_rate import DailyHeartRateService
 from rhms.clinic.services.drafts import DraftService
 from rhms.clinic.services.exams import ExamService
 from rhms.clinic.services.handovers import HandoverService
 from rhms.clinic.services.incidents import IncidentService
+from rhms.clinic.services.past_patients import PastPatients
 from rhms.clinic.services.patients import PatientService
 from rhms.clinic.services.settings import SettingsService
 from rhms.clinic.services.users import UserService
@@ -18,6 +20,7 @@ from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
 from rhms.clinic.users.permissions import Permissions
 from rhms.storage.audit import AuditAction
+from rhms.storage.audit_search import AuditSearch
 from rhms.storage.register import User
 
 
@@ -59,6 +62,10 @@ class Session:
         )
         self.users = UserService(
             permissions, audit, storage, register, station.authenticator, station.notifier
+        )
+        past_patients = PastPatients(permissions, station.audit_log, catalogue, merges)
+        self.audit = AuditService(
+            permissions, AuditSearch(register.database), catalogue, merges, past_patients, self.worklist
         )
         self.settings = SettingsService(permissions, audit, storage, register)
         self.administration = AdministrationService(

@@ -18,7 +18,6 @@ VERSION = 1
 SYSTEM_ACTOR = "RHMS"
 """This is the actor of an event in which no person acted."""
 
-_ABOVE_EVERY_NUMBER = 1 << 62
 # An event with no exam has no index to be found by, so only this many entries of its action are searched.
 _SEARCHED_ENTRIES = 1000
 
@@ -185,12 +184,12 @@ class AuditLog:
         entries = [AuditEntry.from_row(row) for row in rows]
         return [entry for entry in entries if entry.parsed_details.get(detail) is True]
 
-    def newest(self, count: int, before: int | None = None, **column_values: str) -> list[AuditEntry]:
-        """Return the newest entries below the number `before` whose columns have these values."""
-        conditions = ["number < ?", *(f"{column} = ?" for column in column_values)]
-        values = [before or _ABOVE_EVERY_NUMBER, *column_values.values()]
-        query = f"select * from audit where {' and '.join(conditions)} order by number desc limit {count:d}"
-        return [AuditEntry.from_row(row) for row in self._database.execute(query, values)]
+    def newest(self, count: int, action: str | None = None) -> list[AuditEntry]:
+        """Return the newest entries of one action, or of all. `AuditSearch` has more filters."""
+        where = "where action = ?" if action else ""
+        query = f"select * from audit {where} order by number desc limit {count:d}"
+        rows = self._database.execute(query, [action] if action else [])
+        return [AuditEntry.from_row(row) for row in rows]
 
     def all(self, after: int = 0) -> Iterator[AuditEntry]:
         """Yield the entries above the number `after`, oldest first."""

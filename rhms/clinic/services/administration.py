@@ -1,4 +1,4 @@
-"""Lets an administrator read the audit log, and check, back up, rebuild or move the clinic's data."""
+"""Lets an administrator export the audit log, and check, back up, rebuild or move the clinic's data."""
 
 import csv
 import io
@@ -51,11 +51,6 @@ class AdministrationService:
         self._transactions = transactions
         self._verifier = verifier
         self._open_rebuilder = open_rebuilder
-
-    def audit_page(self, count: int, before: int | None = None, **filters: str) -> list[AuditEntry]:
-        """Return entries of the audit log, newest first. Each filter names a column and its value."""
-        self._permissions.require(Right.ADMINISTER)
-        return self._audit.audit_log.newest(count, before, **filters)
 
     def export_audit(self, path: Path, progress: CountProgress = lambda _: None) -> int:
         """Write the audit log as CSV, and return how many entries it has."""

@@ -37,6 +37,11 @@ class Permissions:
             return f"(not signed in: {getpass.getuser()})"
         return "(not signed in)"
 
+    @property
+    def has_clinical_role(self) -> bool:
+        """Return False for a user who is only an administrator. They see no ECG until they ask for one."""
+        return self.may(Right.ANNOTATE)
+
     def refresh(self) -> User | None:
         """Read the account again, so that a change to it holds at once, on every station."""
         if self.user is None:

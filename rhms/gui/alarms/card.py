@@ -29,8 +29,12 @@ class AlarmCard(QFrame):
     sound_pause_requested = Signal()
     history_requested = Signal()
 
-    def __init__(self, may_acknowledge: bool, may_silence: bool, show_map: Callable[[], object]) -> None:
+    def __init__(
+        self, may_acknowledge: bool, may_silence: bool, shows_patient: bool, show_map: Callable[[], object]
+    ) -> None:
+        """Without `shows_patient`, the card says only that an alarm is waiting, since when and for whom."""
         super().__init__()
+        self._shows_patient = shows_patient
         self._may_acknowledge = may_acknowledge
 
         self.patient_label = ElidedLabel(role="urgent")
@@ -62,8 +66,10 @@ class AlarmCard(QFrame):
         is_restricted = entry is not None and entry.is_redacted
         status_parts = _status_parts(alarm, snapshot)
 
-        self.patient_label.setText(_patient_text(entry))
-        if is_restricted:
+        self.patient_label.setText(_patient_text(entry if self._shows_patient else None))
+        if not self._shows_patient:
+            self.causes_label.setText(tr("An alarm is waiting for a physician or a technician."))
+        elif is_restricted:
             self.causes_label.setText(context.problem)
             self.contact_label.setText("")
         else:

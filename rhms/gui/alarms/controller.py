@@ -123,6 +123,7 @@ class AlarmController(QObject):
         card = AlarmCard(
             may_acknowledge=self._session.permissions.may(Right.ACKNOWLEDGE),
             may_silence=self._session.permissions.may(Right.TREAT),
+            shows_patient=self._session.permissions.has_clinical_role,
             show_map=self._show_map,
         )
         card.hide()
@@ -180,7 +181,14 @@ class AlarmController(QObject):
         def show_with_error(error: Exception) -> None:
             show_with_context(AlarmContext(None, problem=user_message(error)))
 
-        self._tasks.start(lambda _: self._session.alarms.context(alarm), show_with_context, show_with_error)
+        self._tasks.start(lambda _: self._read_context(alarm), show_with_context, show_with_error)
+
+    def _read_context(self, alarm: ClinicAlarm) -> AlarmContext:
+        """A user with no clinical role gets only what Open needs, so no ECG is loaded or logged for them."""
+        if self._session.permissions.has_clinical_role:
+            return self._session.alarms.context(alarm)
+        exam_id = alarm.causes[0].exam_id
+        return AlarmContext(self._session.worklist.entry(exam_id) if exam_id else None)
 
     def _show(self, displayed: DisplayedAlarm | None) -> None:
         self.displayed = displayed

@@ -1,106 +1,113 @@
 """Shows the audit log to an administrator, newest first, and exports it as CSV."""
 
-from collections.abc import Mapping
-from datetime import datetime
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QFileDialog, QPlainTextEdit, QWidget
 
+from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.snapshot import ClinicSnapshot
+from rhms.clinic.services.audit import AuditPage, AuditRow
 from rhms.clinic.session import Session
+from rhms.gui.clinic import audit_text
+from rhms.gui.clinic.audit_filters import AuditFilters
 from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
-from rhms.gui.exam_text import entry_name
 from rhms.gui.table import TableWidget
-from rhms.gui.widgets import STRETCH, button, combo_box, link_button, row
-from rhms.i18n import date_time_text, tr
-from rhms.storage.audit import AuditAction, AuditEntry
+from rhms.gui.tasks import Job
+from rhms.gui.widgets import STRETCH, Label, button, row
+from rhms.i18n import tr
 
-_ENTRIES_PER_PAGE = 200
-_SHARE_OF_WINDOW = 0.85
-_EXAM_ID_WIDTH_PX = 210
-_HIDDEN_DETAILS = ("sha256", "beside", "piece")
-"""These keys hold a file's digest, a compared exam's ID and a segment's ID. The CSV export has them."""
-
-AuditRow = tuple[AuditEntry, str]
-"""A row of the table holds an entry, and the name of its exam's patient."""
+ENTRIES_PER_PAGE = 200
+_SHARE_OF_WINDOW = 0.92
+_DETAILS_HEIGHT_PX = 50
 
 
 class AuditDialog(BackgroundTaskDialog):
-    """Pages through the audit log, filtered by user, action and exam."""
+    """Pages through the entries of the audit log that match the filters."""
 
     def __init__(
-        self, parent: QWidget, session: Session, snapshot: ClinicSnapshot, open_exam_id: str | None
+        self, parent: QWidget, session: Session, snapshot: ClinicSnapshot, open_exam: Exam | None
     ) -> None:
         super().__init__(parent, tr("Audit log"))
         self._session = session
+        self._page_job: Job | None = None
+        self._page_limits: list[int | None] = [None]
+        """Each page up to the one on screen holds entries whose numbers are below its limit here."""
 
-        # In each filter, the empty string stands for no filter.
-        self._actors = {"": tr("Everyone")}
-        for login, user in snapshot.users.items():
-            self._actors[login] = f"{user.name} ({login})"
-        self._actions = {"": tr("Every action")}
-        for action in AuditAction:
-            self._actions[action.value] = action.value
-        self.actor_box = combo_box(self._actors)
-        self.actor_box.currentIndexChanged.connect(self._load_newest_page)
-        self.action_box = combo_box(self._actions)
-        self.action_box.currentIndexChanged.connect(self._load_newest_page)
-        self.exam_id_field = QLineEdit(placeholderText=tr("Exam ID"), clearButtonEnabled=True)
-        self.exam_id_field.setFixedWidth(_EXAM_ID_WIDTH_PX)
-        self.exam_id_field.textChanged.connect(self._load_newest_page)
-
-        self.table = TableWidget[AuditRow](tr("Audit log"), _column_titles(), _cells)
+        self.filters = AuditFilters(snapshot.users, open_exam)
+        self.filters.changed.connect(self._load_newest_page)
+        self.table = TableWidget[AuditRow](tr("Audit log"), audit_text.column_titles(), audit_text.cells)
+        self.table.itemSelectionChanged.connect(self._show_selected_details)
+        self.details_field = _new_details_field()
         self.newest_button = button(tr("Newest"), self._load_newest_page)
+        self.newer_button = button(tr("Newer"), self._load_newer_page)
         self.older_button = button(tr("Older"), self._load_older_page)
+        self.count_label = Label(role="faint")
         self.export_button = button(tr("Export all as CSV…"), self._export)
 
+        paging_buttons = (self.newest_button, self.newer_button, self.older_button)
         self.set_contents(
-            self._new_filter_row(open_exam_id),
+            self.filters,
             self.table,
-            row(self.newest_button, self.older_button, STRETCH, self.export_button),
+            self.details_field,
+            row(*paging_buttons, self.count_label, self.filters.clear_link, STRETCH),
             self.message_label,
             buttons=StandardButton.Close,
         )
+        self.add_action_button(self.export_button)
         self.resize(parent.window().size() * _SHARE_OF_WINDOW)
         self._load_newest_page()
+        self.load_in_background(session.audit.actors, self.filters.add_actors)
 
-    def _new_filter_row(self, open_exam_id: str | None) -> QHBoxLayout:
-        open_exam_link = link_button(
-            tr("The open exam"), lambda: self.exam_id_field.setText(open_exam_id or "")
-        )
-        open_exam_link.setEnabled(open_exam_id is not None)
-        return row(self.actor_box, self.action_box, self.exam_id_field, open_exam_link, STRETCH)
-
-    def _filters(self) -> dict[str, str]:
-        """Return the filters that are set, each under the name of its column in the audit log."""
-        filters = {
-            "actor": list(self._actors)[self.actor_box.currentIndex()],
-            "action": list(self._actions)[self.action_box.currentIndex()],
-            "exam_id": self.exam_id_field.text().strip(),
-        }
-        return {column: value for column, value in filters.items() if value}
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Keep Enter, which people press after typing in a filter, from closing the dialog."""
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            super().keyPressEvent(event)
 
     def _load_newest_page(self) -> None:
-        self._load_page(before_number=None)
+        self._load_page([None])
+
+    def _load_newer_page(self) -> None:
+        self._load_page(self._page_limits[:-1])
 
     def _load_older_page(self) -> None:
-        oldest_entry, _ = self.table.row_values[-1]
-        self._load_page(before_number=oldest_entry.number)
+        oldest_row = self.table.row_values[-1]
+        self._load_page([*self._page_limits, oldest_row.entry.number])
 
-    def _load_page(self, before_number: int | None) -> None:
-        filters = self._filters()
+    def _load_page(self, page_limits: list[int | None]) -> None:
+        """Load the last of these pages, in place of any that is still loading."""
+        if self._page_job:
+            self._page_job.cancel()
+        self._page_limits = page_limits
+        self.newer_button.setEnabled(False)
+        self.older_button.setEnabled(False)
+        self.count_label.setText(tr("Searching…"))
+        wanted = self.filters.read()
+        self._page_job = self.task_queue.start(
+            lambda _: self._session.audit.page(wanted, ENTRIES_PER_PAGE, page_limits[-1]),
+            self._show_page,
+            self._show_failure,
+        )
 
-        def read_rows() -> list[AuditRow]:
-            page = self._session.administration.audit_page(_ENTRIES_PER_PAGE, before_number, **filters)
-            exams = self._session.worklist.entries({entry.exam_id for entry in page if entry.exam_id})
-            patient_names = {exam.exam_id: entry_name(exam) for exam in exams}
-            return [(entry, patient_names.get(entry.exam_id or "", "")) for entry in page]
+    def _show_page(self, page: AuditPage) -> None:
+        newer_count = (len(self._page_limits) - 1) * ENTRIES_PER_PAGE
+        self.table.show_rows(page.rows)
+        self.table.scrollToTop()
+        self.newer_button.setEnabled(newer_count > 0)
+        self.older_button.setEnabled(page.has_older)
+        self.count_label.setText(_count_text(page, newer_count))
+        self.message_label.show_text("")
 
-        self.load_in_background(read_rows, self._show_rows)
+    def _show_failure(self, error: Exception) -> None:
+        """The rows of the last search must not pass for the result of this one."""
+        self.table.show_rows([])
+        self.count_label.setText("")
+        self.show_error(error)
 
-    def _show_rows(self, rows: list[AuditRow]) -> None:
-        self.table.show_rows(rows)
-        self.older_button.setEnabled(len(rows) == _ENTRIES_PER_PAGE)
+    def _show_selected_details(self) -> None:
+        texts = [audit_text.details_text(selected_row) for selected_row in self.table.selected_values]
+        self.details_field.setPlainText("".join(texts))
 
     def _export(self) -> None:
         suggested_path = Path.home() / "rhms-audit.csv"
@@ -123,51 +130,18 @@ class AuditDialog(BackgroundTaskDialog):
         self.message_label.show_text(tr("Working…"), "faint")
 
 
-def _column_titles() -> list[str]:
-    return [
-        tr("No."),
-        tr("Time"),
-        tr("User"),
-        tr("Station"),
-        tr("Action"),
-        tr("Exam"),
-        tr("Patient"),
-        tr("Details"),
-    ]
+def _new_details_field() -> QPlainTextEdit:
+    field = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+    field.setPlaceholderText(tr("The details of the selected entry appear here in full."))
+    field.setAccessibleName(tr("Details"))
+    field.setFixedHeight(_DETAILS_HEIGHT_PX)
+    return field
 
 
-def _cells(audit_row: AuditRow) -> list[str | None]:
-    entry, patient_name = audit_row
-    local_time = datetime.fromisoformat(entry.at).astimezone()
-    return [
-        str(entry.number),
-        date_time_text(local_time, seconds=True),
-        entry.actor,
-        entry.station,
-        entry.action,
-        entry.exam_id,
-        patient_name,
-        _details_text(entry.parsed_details),
-    ]
-
-
-def _details_text(details: Mapping[str, object]) -> str:
-    parts = []
-    for key, value in details.items():
-        if value and key not in _HIDDEN_DETAILS:
-            parts.append(f"{_detail_name(key)}: {_detail_value(value)}")
-    return "; ".join(parts)
-
-
-def _detail_name(stored_key: str) -> str:
-    if stored_key == "is_hushed":
-        return tr("silenced")
-    return stored_key.replace("_", " ")
-
-
-def _detail_value(value: object) -> str:
-    if isinstance(value, list):
-        return ", ".join(str(item) for item in value)
-    if value is True:
-        return tr("yes")
-    return str(value)
+def _count_text(page: AuditPage, newer_count: int) -> str:
+    if not page.rows:
+        return tr("No entry matches")
+    last = newer_count + len(page.rows)
+    if page.has_older:
+        return tr("Entries {0} to {1}").format(newer_count + 1, last)
+    return tr("Entries {0} to {1} of {1}").format(newer_count + 1, last)

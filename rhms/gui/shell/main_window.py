@@ -19,6 +19,7 @@ from rhms.gui.notices import Notices
 from rhms.gui.preferences import Preferences
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
+from rhms.gui.shell.administration_page import AdministrationPage
 from rhms.gui.shell.colleagues import ColleagueNotices
 from rhms.gui.shell.menus.annotate import AnnotateMenu
 from rhms.gui.shell.menus.clinic import ClinicMenu
@@ -73,7 +74,10 @@ class MainWindow(QMainWindow):
         self._saved_layout = SavedLayout(self, preferences)
         self._saved_layout.restore()
         self._create_menus()
-        self.addToolBar(create_toolbar(self.commands, self.reading_page.controls))
+        self._toolbar = create_toolbar(self.commands, self.reading_page.controls)
+        self.addToolBar(self._toolbar)
+        self.administration_page = AdministrationPage(self.commands, session.station_info)
+        self._pages.addWidget(self.administration_page)
         self._connect_menus()
         self._connect_lists()
         self._connect_open_exam()
@@ -171,6 +175,7 @@ class MainWindow(QMainWindow):
             self._tasks,
             lock=self.lock_requested.emit,
             start_session=self.first_user_created.emit,
+            show_administration=self._navigator.close_exam,
             show_error=self.show_error,
         )
         help_menu = HelpMenu(self, actions)
@@ -197,8 +202,9 @@ class MainWindow(QMainWindow):
 
     def _connect_lists(self) -> None:
         self.worklist.exam_selected.connect(self.loader.open)
-        self.worklist.refreshed.connect(self._navigator.open_first)
-        self.worklist.refreshed.connect(self._navigator.preload_next)
+        if self.session.permissions.has_clinical_role:
+            self.worklist.refreshed.connect(self._navigator.open_first)
+            self.worklist.refreshed.connect(self._navigator.preload_next)
         self.opened_files.file_selected.connect(self.loader.open)
         self.alarms.open_requested.connect(lambda entry: self.loader.open(entry.path))
         # If a list kept the keyboard after a click, PgDown would open another patient.
@@ -210,7 +216,8 @@ class MainWindow(QMainWindow):
         self.loader.opened.connect(self.notices.colleague_report.hide)
         self.loader.opened.connect(self._navigator.highlight_open_exam)
         self.loader.opened.connect(self._show_page)
-        self.loader.opened.connect(self._navigator.preload_next)
+        if self.session.permissions.has_clinical_role:
+            self.loader.opened.connect(self._navigator.preload_next)
         self.loader.colleague_reported.connect(self._colleagues.show_new_report)
         self.drafts.changed.connect(self._colleagues.show_other_readers)
         self.drafts.draft_changed.connect(self.worklist.set_has_draft)
@@ -309,14 +316,22 @@ class MainWindow(QMainWindow):
             menu.update_actions()
 
     def _show_page(self) -> None:
-        """Show the reading page if an exam is open, and otherwise the page that says why none is."""
+        """Show the reading page if an exam is open, and otherwise the page that says why none is.
+
+        An administrator with no clinical role has a page of their own, until they ask for an exam.
+        """
         may_override = self.session.permissions.may(Right.OVERRIDE)
         self.override_button.setVisible(self.loader.is_restricted and may_override)
         self.no_exam_page.refresh()
+        is_administering = not self.session.permissions.has_clinical_role and not self.loader.requested_path
+        self._toolbar.setVisible(not is_administering)
+        if is_administering:
+            self._pages.setCurrentWidget(self.administration_page)
+            return
         if self.loader.loaded is None:
             self._pages.setCurrentWidget(self.no_exam_page)
             return
-        had_no_exam = self._pages.currentWidget() is self.no_exam_page
+        had_no_exam = self._pages.currentWidget() is not self.reading_page
         self._pages.setCurrentWidget(self.reading_page)
         is_typing = bool(self.worklist.search.text()) or self.author_field.isModified()
         if had_no_exam and not is_typing:

@@ -36,6 +36,7 @@ class ClinicMenu(Menu):
         *,
         lock: Callable[[], object],
         start_session: Callable[[Session], object],
+        show_administration: Callable[[], object],
         show_error: Callable[[Exception], object],
     ) -> None:
         """`start_session` is called with the session of the clinic's first user, once they are created."""
@@ -54,6 +55,8 @@ class ClinicMenu(Menu):
         if session.user:
             self._add_account_entries(session.user, lock)
             self._menu.addSeparator()
+            if not session.permissions.has_clinical_role:
+                self._add("administration", tr("A&dministration"), show_administration, ["Ctrl+Shift+H"])
             self._add("users", tr("&Users…"), self._edit_users)
         else:
             self._add("users", tr("Set up sign-&in…"), self._set_up_sign_in)
@@ -110,9 +113,7 @@ class ClinicMenu(Menu):
         ClinicSettingsDialog(self._window, self._session, self._snapshot.policy).open()
 
     def _show_audit_log(self) -> None:
-        exam = self._loader.exam
-        exam_id = exam.key if exam else None
-        AuditDialog(self._window, self._session, self._snapshot, exam_id).open()
+        AuditDialog(self._window, self._session, self._snapshot, self._loader.exam).open()
 
     def _check_and_back_up(self) -> None:
         MaintenanceDialog(self._window, self._session, self._preferences).open()
