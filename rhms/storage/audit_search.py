@@ -45,15 +45,12 @@ class AuditSearch:
         """Return up to `count` matching entries, newest first."""
         conditions, values = _conditions(query)
         if query.spans is None:
-            return self._select("audit", conditions, values, count)
+            return self._select(conditions, values, count)
 
-        # PostgreSQL chooses the index by itself. SQLite would rather read the whole log in its order.
-        is_sqlite = self._database.dialect is Dialect.SQLITE
-        source = "audit indexed by audit_of_exam" if is_sqlite else "audit"
         entries_by_number = {}
         for start in range(0, len(query.spans), _SPANS_PER_STATEMENT):
             span_conditions, span_values = _span_conditions(query.spans[start : start + _SPANS_PER_STATEMENT])
-            entries = self._select(source, conditions + span_conditions, values + span_values, count)
+            entries = self._select(conditions + span_conditions, values + span_values, count, is_by_exam=True)
             entries_by_number.update({entry.number: entry for entry in entries})
         newest_numbers = sorted(entries_by_number, reverse=True)[:count]
         return [entries_by_number[number] for number in newest_numbers]
@@ -68,10 +65,19 @@ class AuditSearch:
         return actors
 
     def _select(
-        self, source: str, conditions: Sequence[str], values: Sequence[object], count: int
+        self, conditions: Sequence[str], values: Sequence[object], count: int, *, is_by_exam: bool = False
     ) -> list[AuditEntry]:
+        source = "audit"
+        order = "number"
+        if is_by_exam:
+            # Both databases would rather read the whole log in its order than use the index of exams.
+            order = "number + 0"
+            if self._database.dialect is Dialect.SQLITE:
+                source = "audit indexed by audit_of_exam"
         where = " and ".join(conditions) or "1 = 1"
-        statement = f"select * from {source} where {where} order by number desc limit {count:d}"
+        # Only numbers are sorted, since an index has those without a look at the rows.
+        numbers = f"select number from {source} where {where} order by {order} desc limit {count:d}"
+        statement = f"select * from audit where number in ({numbers}) order by number desc"
         return [AuditEntry.from_row(row) for row in self._database.execute(statement, values)]
 
 

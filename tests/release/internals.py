@@ -10,6 +10,7 @@ from pathlib import Path
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
 from rhms.clinic.reading.statements import StatementLibrary
+from rhms.clinic.services.audit import AuditFilter
 from rhms.clinic.session import Session, sign_in
 from rhms.clinic.station import Station
 from rhms.formats.orders import DeviceOrder
@@ -120,6 +121,16 @@ def users(home: Path):
         }
         for user in open_station(home).register.users.all()
     }
+
+
+def must_change_password(home: Path, login: str):
+    return _sign_in(home, login).users.must_change_own_password()
+
+
+def patient_ids_in_audit_log(home: Path, patient_words: str):
+    """Return the action and the patient's ID of each entry that the window finds, oldest first."""
+    page = _sign_in(home, "admin").audit.page(AuditFilter(patient_words), 100)
+    return [(row.entry.action, row.patients.owner.id) for row in reversed(page.rows)]
 
 
 def care_plan(home: Path, patient_key: str):

@@ -11,7 +11,7 @@ from rhms.storage.register import User
 # zxcvbn gives this score, out of 4, from a million guesses on. Signing in allows a guess every few minutes.
 _MIN_SCORE = 2
 # zxcvbn's time grows faster than the square of the length, so only this much of a password is judged.
-_JUDGED_CHARACTERS = 48
+_JUDGED_CHARACTERS = 32
 # A shorter run of letters is in the list of common passwords by chance.
 _MIN_COMMON_WORD_LETTERS = 4
 _WORD = re.compile(r"[^\W\d_]+")

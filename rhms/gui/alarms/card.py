@@ -69,6 +69,7 @@ class AlarmCard(QFrame):
         self.patient_label.setText(_patient_text(entry if self._shows_patient else None))
         if not self._shows_patient:
             self.causes_label.setText(tr("An alarm is waiting for a physician or a technician."))
+            self.contact_label.setText(tr("If you open the ECG, the audit log records that you viewed it."))
         elif is_restricted:
             self.causes_label.setText(context.problem)
             self.contact_label.setText("")

@@ -38,6 +38,7 @@ class AuditDialog(BackgroundTaskDialog):
         self.filters = AuditFilters(snapshot.users, open_exam)
         self.filters.changed.connect(self._load_newest_page)
         self.table = TableWidget[AuditRow](tr("Audit log"), audit_text.column_titles(), audit_text.cells)
+        self.table.setObjectName("audit")
         self.table.itemSelectionChanged.connect(self._show_selected_details)
         self.details_field = _new_details_field()
         self.newest_button = button(tr("Newest"), self._load_newest_page)
@@ -51,7 +52,7 @@ class AuditDialog(BackgroundTaskDialog):
             self.filters,
             self.table,
             self.details_field,
-            row(*paging_buttons, self.count_label, self.filters.clear_link, STRETCH),
+            row(*paging_buttons, self.count_label, STRETCH, self.filters.clear_link),
             self.message_label,
             buttons=StandardButton.Close,
         )
@@ -107,7 +108,7 @@ class AuditDialog(BackgroundTaskDialog):
 
     def _show_selected_details(self) -> None:
         texts = [audit_text.details_text(selected_row) for selected_row in self.table.selected_values]
-        self.details_field.setPlainText("".join(texts))
+        self.details_field.setPlainText("".join(text or tr("This entry has no details.") for text in texts))
 
     def _export(self) -> None:
         suggested_path = Path.home() / "rhms-audit.csv"

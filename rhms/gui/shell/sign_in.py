@@ -55,6 +55,7 @@ class SignInWindow(QWidget):
         self.new_password_form = NewPasswordForm()
         self._sign_in_form = QWidget()
         self._pending: _PendingSignIn | None = None
+        self._is_changing_password = False
         self.new_password_form.submitted.connect(self._change_password)
         self.new_password_form.cancelled.connect(self.abandon_sign_in)
         self.login.returnPressed.connect(self.password.setFocus)
@@ -76,7 +77,7 @@ class SignInWindow(QWidget):
     def abandon_sign_in(self) -> None:
         """If a new password is being asked for, end that session and ask for a user name again."""
         pending = self._pending
-        if pending and self._tasks.is_idle:
+        if pending and not self._is_changing_password:
             self._show_sign_in_form()
             self.abandoned.emit(pending.session)
 
@@ -158,7 +159,7 @@ class SignInWindow(QWidget):
 
     def _change_password(self) -> None:
         pending = self._pending
-        if pending is None or not self._tasks.is_idle:
+        if pending is None or self._is_changing_password:
             return
         typed_password = self.new_password_form.fields.read()
 
@@ -166,12 +167,16 @@ class SignInWindow(QWidget):
             pending.session.users.change_own_password(pending.password, typed_password.checked())
 
         def finish(_result: None) -> None:
+            self._is_changing_password = False
             self._show_sign_in_form()
             self.signed_in.emit(pending.session)
 
-        self._tasks.start(
-            change, finish, lambda error: self.new_password_form.start_again(user_message(error))
-        )
+        def fail(error: Exception) -> None:
+            self._is_changing_password = False
+            self.new_password_form.start_again(user_message(error))
+
+        self._is_changing_password = True
+        self._tasks.start(change, finish, fail)
 
     def _show_sign_in_form(self) -> None:
         self._pending = None
