@@ -89,11 +89,8 @@ def test_in_real_files_with_statements_the_report_that_is_added_here_counts(stat
 @shared.needs_shared
 def test_an_overread_in_a_carts_file_stays_an_outside_report_in_the_copy(station):
     overread = b"<TestDemographics><Status>CONFIRMED</Status><OverreaderLastName>Else</OverreaderLastName>"
-    diagnosis = b"<Diagnosis><DiagnosisStatement><StmtText>Normal</StmtText></DiagnosisStatement></Diagnosis>"
-    document = (shared.FORMATS / "muse" / "braveheart_1.xml").read_bytes()
-    (station.storage.inbox / "ecg.xml").write_bytes(
-        document.replace(b"<TestDemographics>", diagnosis + overread)
-    )
+    document = (shared.FORMATS / "muse" / "mac_250hz.xml").read_bytes()
+    (station.storage.inbox / "ecg.xml").write_bytes(document.replace(b"<TestDemographics>", overread))
     (taken,) = take_in(station)
     station.importer.prepare_copy(taken.exam)
     assert entry_of(station, taken.exam).is_signed_here is False

@@ -68,8 +68,12 @@ def test_an_administrator_is_created_adds_a_physician_and_reads_the_log(user, st
     user.close_dialog(users_dialog, "Close")
 
     user.press("F12")
-    user.sign_in("ann")
+    sign_in_window = user.focus_on(user.controller.sign_in_window)
+    user.fill(sign_in_window.login, f"ann\n{PASSWORD}\n")
+    user.wait(sign_in_window.new_password_form.isVisible)
+    user.type("her own few words\n" * 2)
     user.wait(lambda: user.window.loader.exam)
+    user.focus_on(user.window)
     user.wait_until_idle()
     assert not user.window.commands["audit"].isEnabled()
     user.press("N", "F8")
@@ -81,7 +85,7 @@ def test_an_administrator_is_created_adds_a_physician_and_reads_the_log(user, st
     user.menu("audit")
     newest_first = [entry for entry, _ in user.dialog(AuditDialog).table.row_values]
     anns_actions = [entry.action for entry in reversed(newest_first) if entry.actor == "ann"]
-    assert anns_actions == ["sign-in", "view", "change", "sign-out"]
+    assert anns_actions == ["sign-in", "user", "view", "change", "sign-out"]
 
 
 def test_an_idle_window_locks_hides_its_patient_tells_of_alarms_and_keeps_the_work(user, station):

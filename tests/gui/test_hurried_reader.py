@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication
 
 import rhms
 from rhms.clinic.exams.repository import ExamRepository
+from rhms.gui.alarms.acknowledging import AcknowledgeDialog
 from rhms.gui.dialogs.signing import SigningDialog
 from rhms.record import ReportStatus
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
@@ -52,6 +53,7 @@ def test_a_reader_who_confirms_from_the_editor_stays_in_it_however_slowly_they_t
     user.press("F8")
     user.press("S", "I", "N")
     assert report_text(user) == "sin"
+    user.wait_until_idle()
     assert rhms.read(exams[0].path).signed_report.text == "Sinus rhythm."
 
 
@@ -148,3 +150,53 @@ def test_normal_over_an_infarct_asks_once_and_no_hasty_key_answers_yes(user, sta
     (concern,) = user.confirm_when_asked()
     assert "ST elevation in II, III, aVF" in concern
     assert station.catalogue.get(opened.key).status == "confirmed"
+
+
+def alarmed_patients(station):
+    return sorted(station.alarms.exam_entry(alarm).patient_id for alarm in station.alarms.unacknowledged())
+
+
+@pytest.fixture
+def b_is_open_below_the_alarm_of_a(user, station):
+    archive(station, exam_of("A", 0, alarm=True), exam_of("B", 1, alarm=True))
+    window = user.start()
+    user.wait(lambda: window.alarms.displayed)
+    user.open(1)
+    assert window.commands["acknowledge"].text() == "Ac&knowledge the alarm – A Case, ID A"
+    return window
+
+
+def test_acknowledging_asks_while_another_patient_is_open(user, station, b_is_open_below_the_alarm_of_a):
+    window = b_is_open_below_the_alarm_of_a
+    user.press("Shift+F9")
+    dialog = user.dialog(AcknowledgeDialog)
+    assert dialog.alarm_label.text() == "A Case, ID A"
+    assert dialog.open_exam_label.text().startswith("B Case, ID B")
+    user.press("Shift+F9", "Return")
+    user.focus_on(window)
+    user.wait_until_idle()
+    assert alarmed_patients(station) == ["A", "B"]
+
+    user.press("Shift+F9")
+    user.close_dialog(user.dialog(AcknowledgeDialog))
+    user.wait_until_idle()
+    assert alarmed_patients(station) == ["B"]
+    assert "Acknowledged the alarm of A Case, ID A" in window.status_bar.currentMessage()
+    user.press("Ctrl+F9")
+    user.wait_until_idle()
+    assert alarmed_patients(station) == ["A", "B"]
+
+
+def test_the_open_patients_own_alarm_is_offered_and_needs_no_question(
+    user, station, b_is_open_below_the_alarm_of_a
+):
+    window = b_is_open_below_the_alarm_of_a
+    user.press("Shift+F9")
+    dialog = user.dialog(AcknowledgeDialog)
+    (show_button,) = [button for button in dialog.buttons.buttons() if "open patient" in button.text()]
+    user.click(show_button)
+    user.focus_on(window)
+    user.wait_until_idle()
+    user.press("Shift+F9")
+    user.wait_until_idle()
+    assert alarmed_patients(station) == ["A"]

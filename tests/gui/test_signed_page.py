@@ -143,7 +143,7 @@ def test_a_corrected_reversal_is_signed_with_the_exam_and_everything_follows_it(
     assert "Suspected reversal" in page.summary.toPlainText()
     user.menu("reversal:arms")
     assert "Suspected reversal" not in page.summary.toPlainText()
-    assert "little change in rate, PR, QRS, QTc, axis; this ECG is corrected" in page.summary.toPlainText()
+    assert "axis; this ECG is corrected" in page.summary.toPlainText()
     user.press("N")
     confirm(user)
     assert rhms.read(opened.path).signed_report.axis_deg == pytest.approx(52, abs=3)

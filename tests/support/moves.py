@@ -8,8 +8,8 @@ from rhms.storage.filing import Filing
 def move(station, session, exam, target_exam):
     """Give an exam to the patient of another, or with None back to its own. Return it as it then is."""
     if target_exam is None:
-        return session.patients.undo_reassignment(exam)
-    return session.patients.reassign(exam, station.catalogue.get(target_exam.key))
+        return session.patients.undo_reassignment(exam, "It was right")
+    return session.patients.reassign(exam, station.catalogue.get(target_exam.key), "Wrong wristband")
 
 
 def move_as_released(station, session, exam, target_exam):

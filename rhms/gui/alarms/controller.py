@@ -1,5 +1,6 @@
 """Keeps the open alarms in the user's sight, even while a dialog covers the window."""
 
+from functools import partial
 from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QPoint, QRect, Qt, QTimer, Signal
@@ -9,8 +10,11 @@ from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.services.alarms import AlarmContext
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right
+from rhms.gui.alarms.acknowledging import AcknowledgeDialog
 from rhms.gui.alarms.card import AlarmCard
 from rhms.gui.alarms.history import AlarmHistoryDialog
+from rhms.gui.controllers.exam_loader import ExamLoader
+from rhms.gui.exam_text import alarm_causes_text, entry_name
 from rhms.gui.maps import show_on_map
 from rhms.gui.notices import user_message
 from rhms.gui.tasks import TaskQueue
@@ -28,6 +32,18 @@ class DisplayedAlarm(NamedTuple):
     alarm: ClinicAlarm
     context: AlarmContext
 
+    @property
+    def patient_title(self) -> str:
+        """Return the name and the ID of the alarm's patient, as far as they are known."""
+        entry = self.context.entry
+        if entry is None:
+            return tr("an unknown patient")
+        return (
+            tr("{0}, ID {1}").format(entry_name(entry), entry.patient_id)
+            if entry.patient_id
+            else entry_name(entry)
+        )
+
 
 class AlarmController(QObject):
     """Chooses which open alarm is on screen, loads its ECG, and carries out what its buttons ask for.
@@ -39,10 +55,16 @@ class AlarmController(QObject):
     open_requested = Signal(CatalogueEntry)
     sound_pause_requested = Signal()
     """The user has asked to pause the sound."""
+    changed = Signal()
+    """Another alarm is on screen, or there is another acknowledgement to take back."""
+    acknowledged = Signal(str)
+    """This carries a sentence that says whose alarm has been acknowledged."""
     failed = Signal(Exception)
 
-    def __init__(self, window: QWidget, session: Session) -> None:
+    def __init__(self, window: QWidget, session: Session, loader: ExamLoader) -> None:
         super().__init__(window)
+        self._loader = loader
+        self.last_acknowledged: DisplayedAlarm | None = None
         self._window = window
         self._session = session
         self._tasks = TaskQueue(self, "alarms")
@@ -103,12 +125,55 @@ class AlarmController(QObject):
         self.open_requested.emit(entry)
 
     def acknowledge(self, silence: bool = False) -> None:
-        """Acknowledge the alarm on screen. With `silence`, its causes are also held back for a while."""
-        if self.displayed:
-            alarm = self.displayed.alarm
+        """Acknowledge the alarm on screen, but ask first if another patient's exam is in view too.
+
+        With `silence`, its causes are also held back for a while.
+        """
+        displayed = self.displayed
+        parent = QApplication.activeModalWidget() or self._window
+        if displayed is None or isinstance(parent, AcknowledgeDialog):
+            return
+        open_exam = None if self._window.isMinimized() else self._loader.exam
+        if open_exam is None or open_exam.patient_key == displayed.alarm.patient_key:
+            self._acknowledge(displayed, silence)
+            return
+
+        causes = (
+            displayed.context.problem if _is_restricted(displayed) else alarm_causes_text(displayed.alarm)
+        )
+        dialog = AcknowledgeDialog(parent, displayed.patient_title, causes, open_exam)
+        dialog.accepted.connect(lambda: self._acknowledge(displayed, silence))
+        for alarm in self._snapshot.alarms:
+            if alarm.patient_key == open_exam.patient_key:
+                dialog.offer(tr("&Show the open patient's alarm"), partial(self._select, alarm))
+                break
+        dialog.open()
+
+    def take_back(self) -> None:
+        """Open the alarm again that was last acknowledged in this window."""
+        acknowledged = self.last_acknowledged
+        if acknowledged:
             self._tasks.start(
-                lambda _: self._session.alarms.acknowledge(alarm, silence=silence), None, self.failed.emit
+                lambda _: self._session.alarms.take_back_acknowledgement(acknowledged.alarm),
+                lambda _: self._set_last_acknowledged(None),
+                self.failed.emit,
             )
+
+    def _acknowledge(self, displayed: DisplayedAlarm, silence: bool) -> None:
+        def on_done(_: None) -> None:
+            self._set_last_acknowledged(displayed)
+            message = tr("Acknowledged the alarm of {0}. Ctrl+F9 takes that back.")
+            self.acknowledged.emit(message.format(displayed.patient_title))
+
+        self._tasks.start(
+            lambda _: self._session.alarms.acknowledge(displayed.alarm, silence=silence),
+            on_done,
+            self.failed.emit,
+        )
+
+    def _set_last_acknowledged(self, displayed: DisplayedAlarm | None) -> None:
+        self.last_acknowledged = displayed
+        self.changed.emit()
 
     def show_history(self) -> None:
         parent = QApplication.activeModalWidget() or self._window
@@ -201,6 +266,7 @@ class AlarmController(QObject):
             self.card.hide()
             self._cover_check_timer.stop()
         self._update_floating_card()
+        self.changed.emit()
 
     def _update_floating_card(self) -> None:
         is_window_covered = QApplication.activeModalWidget() is not None or self._window.isMinimized()
@@ -231,6 +297,10 @@ class AlarmController(QObject):
         off_screen_px = max(new_bottom_px - dialog.screen().availableGeometry().bottom(), 0)
         dialog.resize(dialog.width(), dialog.height() - off_screen_px)
         dialog.move(dialog.x(), new_top_px)
+
+
+def _is_restricted(displayed: DisplayedAlarm) -> bool:
+    return displayed.context.entry is not None and displayed.context.entry.is_redacted
 
 
 def _is_same_with_same_causes(first: ClinicAlarm, second: ClinicAlarm) -> bool:

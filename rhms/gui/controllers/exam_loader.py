@@ -140,6 +140,13 @@ class ExamLoader(QObject):
         )
         self.opening.emit()
 
+    def close_exam(self) -> None:
+        """Leave no exam open, so that none can be printed or is shown to colleagues as being read."""
+        if self._open_job:
+            self._open_job.cancel()
+        self.requested_path = None
+        self._show(None, None)
+
     def _show(self, loaded: LoadedExams | None, error: Exception | None) -> None:
         self.loaded = loaded
         self.problem = user_message(error) if error else None

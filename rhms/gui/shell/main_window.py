@@ -94,7 +94,7 @@ class MainWindow(QMainWindow):
         self.loader = ExamLoader(self, session)
         self.drafts = DraftController(self.loader, self._preferences)
         self._tasks = TaskQueue(self, "window")
-        self.alarms = AlarmController(self, session)
+        self.alarms = AlarmController(self, session, self.loader)
         self.notices = Notices(self.alarms.card, lambda: self._colleagues.open_handover())
         self.worklist = Worklist(session)
         self.rejected_files = RejectedFiles(session)
@@ -175,7 +175,7 @@ class MainWindow(QMainWindow):
             self._tasks,
             lock=self.lock_requested.emit,
             start_session=self.first_user_created.emit,
-            show_administration=self._navigator.close_exam,
+            show_administration=loader.close_exam,
             show_error=self.show_error,
         )
         help_menu = HelpMenu(self, actions)
@@ -225,6 +225,7 @@ class MainWindow(QMainWindow):
         self.author_field.returnPressed.connect(self.reading_page.area.setFocus)
         self.reading_page.report.name_needed.connect(self.author_field.setFocus)
         self.reading_page.report.finished.connect(self._open_next)
+        self.alarms.acknowledged.connect(self.status_bar.show_briefly)
         self.reading_page.hint_given.connect(self.status_bar.show_briefly)
 
     def _connect_errors(self) -> None:
@@ -338,7 +339,9 @@ class MainWindow(QMainWindow):
             self.reading_page.area.setFocus()
 
     def _open_next(self) -> None:
-        self.reading_page.area.setFocus()
+        """A reader who was typing stays in the editor, since their next keys are likely to be words too."""
+        if not self.reading_page.report.editor.hasFocus():
+            self.reading_page.area.setFocus()
         self._navigator.open_next()
 
     def _show_saved(self, exam: Exam) -> None:

@@ -43,18 +43,6 @@ class ExamNavigator:
             self._worklist.set_back_step(from_path=entry.path, to_path=current_path)
             self._loader.open(entry.path)
 
-    def close_exam(self) -> None:
-        """Leave no exam open, so that none can be printed or is shown to colleagues as being read."""
-        loader = self._loader
-        if loader.is_opening:
-            return
-        loader.cancel_analysis()
-        loader.loaded = None
-        loader.requested_path = None
-        loader.problem = None
-        loader.is_restricted = False
-        loader.opened.emit()
-
     def preload_next(self) -> None:
         """Load the exams that "Confirm and next" and "Next in the worklist" would open."""
         candidates = (self._next_to_read(), self._worklist.entry_below())

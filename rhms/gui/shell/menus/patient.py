@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDialog, QMainWindow
 
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.session import Session
 from rhms.clinic.users.access import Right, Visibility
-from rhms.gui.alarms.controller import AlarmController
+from rhms.gui.alarms.controller import AlarmController, DisplayedAlarm
 from rhms.gui.clinic.daily_heart_rate import DailyHeartRateDialog
 from rhms.gui.clinic.handover import HandoverDialog
 from rhms.gui.clinic.identity import IdentityDialog
@@ -23,6 +24,7 @@ from rhms.gui.shell.menus.base import Menu
 from rhms.i18n import tr
 
 _ACTIONS_NEEDING_AN_ARCHIVED_EXAM = ("monitoring", "hand_over", "identity", "incident", "heart_rates")
+_BEFORE_PATIENT = " – "
 
 
 class PatientMenu(Menu):
@@ -43,6 +45,7 @@ class PatientMenu(Menu):
         self._session = session
         self._loader = loader
         self._drafts = drafts
+        self._alarms = alarms
         self._after_override = after_override
         self._snapshot = ClinicSnapshot()
 
@@ -62,7 +65,9 @@ class PatientMenu(Menu):
         self._add("acknowledge", tr("Ac&knowledge the alarm"), alarms.acknowledge, ["Shift+F9"])
         # A key that is held down must not acknowledge one alarm after another.
         actions["acknowledge"].setAutoRepeat(False)
+        self._add("take_back", tr("&Take back the acknowledgement"), alarms.take_back, ["Ctrl+F9"])
         self._add("alarms", tr("A&ll alarms…"), alarms.show_history)
+        alarms.changed.connect(self.update_actions)
 
     def show_snapshot(self, snapshot: ClinicSnapshot) -> None:
         self._snapshot = snapshot
@@ -79,6 +84,11 @@ class PatientMenu(Menu):
         has_alarm = bool(self._snapshot.alarms)
         actions["open_alarm"].setEnabled(has_alarm)
         actions["acknowledge"].setEnabled(has_alarm and permissions.may(Right.ACKNOWLEDGE))
+        actions["take_back"].setEnabled(self._alarms.last_acknowledged is not None)
+
+        shown = self._alarms.displayed if permissions.has_clinical_role else None
+        _name_patient(actions["acknowledge"], shown)
+        _name_patient(actions["take_back"], self._alarms.last_acknowledged)
 
     def request_override(self) -> None:
         """Ask why the user must see the restricted exam that they tried to open."""
@@ -118,3 +128,13 @@ class PatientMenu(Menu):
 
     def _daily_heart_rate_dialog(self, exam: Exam) -> QDialog:
         return DailyHeartRateDialog(self._window, self._session, exam)
+
+
+def _name_patient(action: QAction, alarm: DisplayedAlarm | None) -> None:
+    """Put the patient of the alarm that the action would act on after the action's own text."""
+    own_text, _, _ = action.text().partition(_BEFORE_PATIENT)
+    if alarm is None:
+        action.setText(own_text)
+    else:
+        patient = alarm.patient_title.replace("&", "&&")  # A single & would mark a shortcut.
+        action.setText(own_text + _BEFORE_PATIENT + patient)
