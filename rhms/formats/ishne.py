@@ -1,5 +1,6 @@
 """Reads ISHNE Holter files, with the beats of an `.ann` file of the same name."""
 
+import re
 import struct
 from binascii import crc_hqx
 from datetime import datetime
@@ -50,6 +51,8 @@ _START_SAMPLE_BYTES = 4
 _BEAT = np.dtype([("label", "S1"), ("second_label", "S1"), ("samples_since_previous", "<u2")])
 # An entry with this label is no beat. It only carries the count of samples across a long time with none.
 _TIMEOUT_LABEL = b"!"
+# Recorders and operators enter these for want of an ID.
+_PLACEHOLDER_ID = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a", re.IGNORECASE)
 
 
 def recognises(head: bytes) -> bool:
@@ -89,6 +92,8 @@ def read(source: Source) -> Record:
     beats_file = linked.optional_sibling(f"{source.path.stem}.ann")
     rate_hz = checked_rate(_integer(header[_SAMPLING_RATE]))
     beats = _read_beats(beats_file, header, rate_hz, warnings) if beats_file else ()
+    if beats_file and _names_same_recording(beats_file, header):
+        linked.mark_verified(beats_file)
     return Record(
         format="ishne",
         signal=Signal(float(rate_hz), (Block(0.0, sample_count),), leads),
@@ -97,6 +102,8 @@ def read(source: Source) -> Record:
         device=Device(model=_printable_text(header[_RECORDER_TYPE])),
         annotations=beats,
         linked_files=linked.names,
+        verified_files=linked.verified,
+        annotation_files=linked.names,
         awaited_files=linked.absent,
         # Half of a two-lead file looks like a whole one whose count is for all leads.
         states_its_length=declared_count == sample_count,
@@ -178,6 +185,17 @@ def _read_patient(header: bytes, warnings: list[str]) -> Patient:
         birth_date=common.date_from_parts([year, month, day], "birth date", warnings),
         sex=_SEXES.get(_integer(header[_SEX])),
     )
+
+
+def _names_same_recording(beats_file: Source, ecg_header: bytes) -> bool:
+    """Return whether both files give one real patient ID, and do not give two times of recording."""
+    header = beats_file.read(0, _HEADER_BYTES)
+    patient_id = _printable_text(ecg_header[_PATIENT_ID]) or ""
+    if _PLACEHOLDER_ID.fullmatch(patient_id.strip()) or header[_PATIENT_ID] != ecg_header[_PATIENT_ID]:
+        return False
+    if not any(header[_RECORDING_DATE]):
+        return True
+    return all(header[field] == ecg_header[field] for field in (_RECORDING_DATE, _START_TIME))
 
 
 def _read_beats(

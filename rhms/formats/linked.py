@@ -16,6 +16,7 @@ class LinkedFiles:
         self._noun = noun
         self._opened: dict[str, Source] = {}
         self._absent: list[str] = []
+        self._verified: list[Source] = []
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -26,6 +27,19 @@ class LinkedFiles:
     def absent(self) -> tuple[str, ...]:
         """Return the paths of the optional files that were not there."""
         return tuple(self._absent)
+
+    @property
+    def verified(self) -> tuple[str, ...]:
+        """Return the paths of the files whose content shows that they belong to this record."""
+        return self.names_of(*self._verified)
+
+    def names_of(self, *sources: Source | None) -> tuple[str, ...]:
+        """Return the paths of these files, relative to the folder."""
+        return tuple(name for name, source in self._opened.items() if source in sources)
+
+    def mark_verified(self, source: Source) -> None:
+        """Note that a file's content shows that it belongs to this record. Its size never shows that."""
+        self._verified.append(source)
 
     def required(self, name: str) -> Source:
         """Open the file, or raise `FormatError` if it is missing."""

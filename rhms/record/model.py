@@ -67,6 +67,10 @@ class Record:
     """These spans have arrived since its last confirmed report."""
     linked_files: tuple[str, ...] = ()
     """These further files hold its samples. They are POSIX paths relative to its folder."""
+    verified_files: tuple[str, ...] = ()
+    """The content of these linked files shows that they are this record's, as a checksum that holds does."""
+    annotation_files: tuple[str, ...] = ()
+    """These linked files hold its annotations, and it can be read without them."""
     awaited_files: tuple[str, ...] = ()
     """It could have these files beside it, such as annotations, but they are not there."""
     bed_description: Path | None = None

@@ -54,7 +54,13 @@ def read(source: Source, description: BedDescription) -> Record:
             header_reader.read(item)
         if is_one_file:
             data_start = header_reader.end
-    pieces, states_its_length = _read_data(_field_reader(file_of(data), scope, data, data_start))
+    data_file = file_of(data)
+    try:
+        pieces, states_its_length = _read_data(_field_reader(data_file, scope, data, data_start))
+    except FormatError as error:
+        if data_file is not source:  # The rest of that file, or the right one, may be yet to come.
+            (error.missing_file,) = linked.names_of(data_file)
+        raise
 
     warnings: list[str] = []
     day = _date_or_time(scope, "date", "date of recording", warnings)

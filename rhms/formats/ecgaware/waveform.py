@@ -88,11 +88,11 @@ class WaveformReader:
         return round(step_uv, 12)
 
     def _linked_counts(self, link: Node) -> LazyInt16Samples:
-        name = link.text or link.attribute("href") or ""
+        name = _file_name(link)
         source = self.linked_files.required(name)
         if source.size % _SAMPLE_BYTES:
             cause = f"its linked file “{name}” ends in the middle of a sample, after {source.size} bytes"
-            raise FormatError(cause, ReadFailure.INCOMPLETE)
+            raise FormatError(cause, ReadFailure.INCOMPLETE, missing_file=name)
         return LazyInt16Samples(source.read, 0, source.size // _SAMPLE_BYTES)
 
     def _check_length(self, pieces: list[Piece], stated_s: float, link: Node = ABSENT) -> None:
@@ -107,8 +107,14 @@ class WaveformReader:
             return
         sizes = f"{expected_count:.0f} samples ({stated_s:g} s at {rate_hz:g} Hz) and has {actual_count}"
         if link and actual_count < expected_count:
-            raise FormatError(f"its linked file “{link.text}” should have {sizes}", ReadFailure.INCOMPLETE)
+            name = _file_name(link)
+            cause = f"its linked file “{name}” should have {sizes}"
+            raise FormatError(cause, ReadFailure.INCOMPLETE, missing_file=name)
         self._warnings.append(f"Lead {lead} should have {sizes}: its length or its rate is wrong.")
+
+
+def _file_name(link: Node) -> str:
+    return link.text or link.attribute("href") or ""
 
 
 def _strict_quantity(node: Node, units: dict[str, float], default_unit: str) -> float | None:

@@ -54,6 +54,8 @@ def read(source: Source) -> Record:
         circumstances=Circumstances(comments=tuple(other_comments)),
         annotations=tuple(record_annotations),
         linked_files=linked.names,
+        verified_files=linked.verified,
+        annotation_files=linked.names_of(annotation_file),
         awaited_files=linked.absent,
         states_its_length=head.frame_count is not None and not head.may_be_cut_short,
         unread_parts=tuple(f"channel {channel.name}" for channel in head.channels if not _is_ecg(channel)),
@@ -89,12 +91,17 @@ def _read_signal(head: WfdbHeader, linked: LinkedFiles, warnings: list[str]) -> 
 
     leads = {}
     checksum_failures = []
+    unverified_files = set()
+    # Some writers put 0 for every checksum, and then none is worth summing the samples for.
+    files_with_checksum = {channel.file for channel in head.channels if channel.checksum}
     names = common.unique_lead_names(channel.name for channel in ecg_channels)
     for name, channel in zip(names, ecg_channels, strict=True):
         counts = _channel_counts(head, channel, files[channel.file], frame_count)
         leads[name] = _calibrate(counts, channel, name)
-        if head.frame_count and channel.checksum and not _has_checksum(counts, channel.checksum):
-            checksum_failures.append(name)
+        if channel.file in files_with_checksum and not _has_checksum(counts, channel.checksum):
+            unverified_files.add(channel.file)
+            if head.frame_count and channel.checksum:
+                checksum_failures.append(name)
     channels_with_checksum = [channel for channel in ecg_channels if channel.checksum]
     if checksum_failures and len(checksum_failures) == len(channels_with_checksum):
         # The file is reported as missing, since the one that belongs here may be yet to come.
@@ -102,7 +109,21 @@ def _read_signal(head: WfdbHeader, linked: LinkedFiles, warnings: list[str]) -> 
         cause = f"its linked file “{file_name}” fails every checksum: it is damaged, or is another record's"
         raise FormatError(cause, missing_file=file_name)
     warnings += [f"Lead {name} fails its checksum: its samples are damaged." for name in checksum_failures]
+    for file_name in files_with_checksum - unverified_files:
+        if _has_telling_checksum(head, file_name, files[file_name], frame_count):
+            linked.mark_verified(files[file_name])
     return Signal(rate_hz, (Block(0.0, frame_count * samples_per_frame),), leads)
+
+
+def _has_telling_checksum(head: WfdbHeader, file_name: str, file: Source, frame_count: int) -> bool:
+    """Return whether a checksum other than 0 holds for a file in which no ECG lead fails its own."""
+    channels = [channel for channel in head.channels_in(file_name) if channel.checksum]
+    if any(_is_ecg(channel) for channel in channels):
+        return True
+    return all(
+        _has_checksum(_channel_counts(head, channel, file, frame_count), channel.checksum)
+        for channel in channels
+    )
 
 
 def _count_frames(head: WfdbHeader, file_name: str, file: Source) -> int:
@@ -130,6 +151,7 @@ def _count_frames(head: WfdbHeader, file_name: str, file: Source) -> int:
         raise FormatError(
             f"its linked file “{file_name}” is cut short: it needs {needed} bytes, and it has {file.size}",
             ReadFailure.INCOMPLETE,
+            missing_file=file_name,
         )
     return expected_frames
 
@@ -161,7 +183,9 @@ def _calibrate(counts: FramedChannel, channel: WfdbChannel, name: str) -> Sample
     return CompositeSamples([(0, aligned)], len(samples))
 
 
-def _has_checksum(counts: FramedChannel, checksum: int) -> bool:
+def _has_checksum(counts: FramedChannel, checksum: int | None) -> bool:
+    if checksum is None:
+        return False
     total = 0
     for start in range(0, len(counts), _SAMPLES_PER_SUM):
         total += int(counts[start : start + _SAMPLES_PER_SUM].sum(dtype=np.int64))
