@@ -13,16 +13,17 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
 import hashlib
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rhms.formats import joined
 from rhms.record import Record, WriteError, times
 from rhms.storage import durable, filing
+from rhms.storage.arrival import Arrival
 from rhms.storage.durable import StorageError
 from rhms.storage.entries import IdentityProblem
 from rhms.storage.filing import Filing
@@ -48,6 +49,21 @@ _UNDATED_DEPTH = 3
 _MERGED_INCIDENT_SOURCE = "archive/.rhms-*.tmp/incident.scp"
 
 
+class ConfirmedFile(NamedTuple):
+    """Names a file that was joined to a record on a person's word, and says who gave it and when."""
+
+    name: str
+    by: str
+    time: datetime
+
+    def to_json(self) -> dict[str, object]:
+        return {"file": self.name, "by": self.by, "time": times.iso(self.time)}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, str]) -> "ConfirmedFile":
+        return cls(content["file"], content["by"], datetime.fromisoformat(content["time"]))
+
+
 @dataclass(frozen=True)
 class IncomingFiles:
     """Holds a record's files in the place where they arrived."""
@@ -56,13 +72,17 @@ class IncomingFiles:
     """This is the main file."""
     digests: dict[str, str]
     """This gives each file's SHA-256 by its path relative to the main file's folder, the main file first."""
-    late_files: tuple[str, ...] = ()
     variant: str = ""
     """This is what makes the same bytes another exam: the SHA-256 of the BED description that they were
     read with, which may have been corrected, or else the phone number of their sender.
     """
     is_made_here: bool = False
     """This is true if this clinic made the record itself, as it does when it merges an incident."""
+    source: Path | None = None
+    """This is where the main file first arrived, if it has been among the rejected files since."""
+    arrivals: tuple[Arrival, ...] = ()
+    """These say when the files came, if a further one may yet come with them."""
+    confirmed_files: tuple[ConfirmedFile, ...] = ()
 
     @classmethod
     def from_record(cls, path: Path, record: Record) -> "IncomingFiles":
@@ -115,12 +135,15 @@ class ArchivedExam:
     digests: Mapping[str, str]
     """This gives the SHA-256 of each file as it was received, by name."""
     late_files: tuple[str, ...] = ()
-    """These files did not come with the others, and were matched by their names alone."""
+    """These files did not come with the others, and an earlier release matched them by their names alone."""
     identity_problem: IdentityProblem | None = None
     matched_by_phone: Filing = Filing()  # noqa: RUF009
     """This names its patient, if that was known only from the phone number that it came from."""
     is_made_here: bool = False
     """This is true if this clinic made the record itself, so that the reports that it came with are ours."""
+    arrivals: tuple[Arrival, ...] = ()
+    """These say when its files came, if it was archived without its annotation file."""
+    confirmed_files: tuple[ConfirmedFile, ...] = ()
 
     @classmethod
     def load(cls, folder: Path) -> "ArchivedExam":
@@ -142,6 +165,8 @@ class ArchivedExam:
                 identity_problem=IdentityProblem(receipt["doubt"]) if receipt.get("doubt") else None,
                 matched_by_phone=Filing.from_json(dict(receipt.get("recognised") or {})),
                 is_made_here=bool(receipt.get("made_here", is_merged_incident)),
+                arrivals=tuple(map(Arrival.from_json, receipt.get("arrivals", ()))),
+                confirmed_files=tuple(map(ConfirmedFile.from_json, receipt.get("confirmed_parts", ()))),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise StorageError(folder / _RECEIPT_FILE, "the file is damaged") from error
@@ -278,42 +303,50 @@ class ArchivedExam:
     def has_file(self, source: Path) -> bool:
         """Return whether the record has a file with this name and these bytes."""
         stored = self.original_path.with_name(source.name)
-        return stored.exists() and durable.sha256(stored) == durable.sha256(source)
+        is_in_receipt = source.name in self.digests
+        return is_in_receipt and stored.exists() and durable.sha256(stored) == durable.sha256(source)
 
-    def add_late_file(self, source: Path, is_acceptable: Callable[[], bool]) -> bool:
-        """Add a file of the record that came after the others, and return whether it was kept.
-
-        `is_acceptable` judges the record with the file in place.
-        """
+    def add_late_file(self, source: Path, name: str, confirmed_files: Iterable[ConfirmedFile]) -> None:
+        """Add a file of the record that came after the others."""
         receipt = durable.read_json(self.receipt_path, VERSION)
-        target = self.original_path.with_name(source.name)
-        is_added = False
+        target = self.original_path.with_name(name)
         try:
-            receipt["sha256"][source.name] = durable.copy(source, target)
-            if is_acceptable():
-                receipt["late_parts"] = [*receipt.get("late_parts", ()), source.name]
-                durable.write_json(self.receipt_path, VERSION, receipt)
-                is_added = True
-        finally:
-            if not is_added:
-                target.unlink(missing_ok=True)
-        return is_added
+            receipt["sha256"][name] = durable.copy(source, target)
+            _note_confirmed_files(receipt, confirmed_files)
+            durable.write_json(self.receipt_path, VERSION, receipt)
+        except BaseException:
+            target.unlink(missing_ok=True)
+            raise
+
+    def add_confirmed_files(self, confirmed_files: Iterable[ConfirmedFile]) -> None:
+        """Note that a person joined these files of one of the study's later segments."""
+        receipt = durable.read_json(self.receipt_path, VERSION)
+        _note_confirmed_files(receipt, confirmed_files)
+        durable.write_json(self.receipt_path, VERSION, receipt)
+
+
+def _note_confirmed_files(receipt: dict[str, Any], confirmed_files: Iterable[ConfirmedFile]) -> None:
+    for confirmed in confirmed_files:
+        receipt.setdefault("confirmed_parts", []).append(confirmed.to_json())
 
 
 def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], placement: Placement) -> None:
     """Write an exam's receipt, whose keys are a stored format."""
-    receipt = {
+    receipt: dict[str, object] = {
         "exam_id": files.exam_id,
         "patient_key": placement.patient_key,
         "doubt": placement.identity_problem,
         "recognised": placement.matched_by_phone.to_json() if placement.matched_by_phone else None,
         "received": times.iso(times.now()),
-        "source": str(files.path),
+        "source": str(files.source or files.path),
         "file": next(iter(digests)),
         "sha256": digests,
-        "late_parts": files.late_files,
+        "late_parts": [],
         "made_here": files.is_made_here,
     }
+    if files.arrivals:
+        receipt["arrivals"] = [arrival.to_json() for arrival in files.arrivals]
+    _note_confirmed_files(receipt, files.confirmed_files)
     durable.write_json(folder / _RECEIPT_FILE, VERSION, receipt)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.formats.source import IN_MEMORY_BYTES
-from rhms.record import Record
+from rhms.record import Record, times
 from rhms.storage import durable, record_files
 from rhms.storage.archive import ArchivedExam
 
@@ -25,7 +25,7 @@ def cache_record(path: Path, sha256: str, record: Record) -> None:
 def read(exam: ArchivedExam) -> Record:
     """Return the whole exam, with its reports and annotations."""
     if exam.is_joined:
-        return formats.read(exam.joined_path)
+        return _with_late_file_warnings(exam, formats.read(exam.joined_path))
     return with_saved_work(exam, read_original(exam))
 
 
@@ -55,12 +55,24 @@ def read_original(exam: ArchivedExam) -> Record:
         record = formats.read_as_described(exam.original_path, description)
     else:
         record = read_cached(exam.original_path)
-    late_file_warnings = [
+    return _with_late_file_warnings(exam, record)
+
+
+def _with_late_file_warnings(exam: ArchivedExam, record: Record) -> Record:
+    """Put first a warning for each file that was joined to the record without evidence."""
+    warnings = [
         f"{name} did not come with this record's other files, and was matched by its name alone."
         " Check that it is this patient's."
         for name in exam.late_files
     ]
-    return replace(record, warnings=(*late_file_warnings, *record.warnings))
+    warnings += [
+        f"{confirmed.name} did not come with this record's other files, and nothing in it shows whose it is."
+        f" The join was confirmed on {times.format_date(confirmed.time.date())} by {confirmed.by}."
+        for confirmed in exam.confirmed_files
+    ]
+    if not warnings:
+        return record
+    return replace(record, warnings=tuple(dict.fromkeys([*warnings, *record.warnings])))
 
 
 def read_cached(path: Path) -> Record:

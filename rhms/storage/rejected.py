@@ -1,17 +1,33 @@
 """Keeps each rejected file beside its reason, until it is tried again. The JSON keys are a stored format."""
 
+import hashlib
+import os
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from rhms.record import times
 from rhms.storage import durable
+from rhms.storage.arrival import Arrival
 from rhms.storage.durable import StorageError
 
 VERSION = 1
 
 _REASON_SUFFIX = ".reason.json"
+_UNKNOWN_REASON = "the reason was not recorded"
+
+
+@dataclass(frozen=True)
+class Question:
+    """Names what a rejected file may belong with. Only a person can say whether it does."""
+
+    file_names: tuple[str, ...] = ()
+    exam_ids: tuple[str, ...] = ()
+    is_alarm: bool = False
+    """This is true if the file is a header that would raise an alarm."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,8 @@ class Rejection:
     source: Path | None = None
     missing_file: str | None = None
     """It lacked this linked file."""
+    arrival: Arrival = field(default_factory=Arrival)
+    question: Question | None = None
 
 
 def _reason_path(path: Path) -> Path:
@@ -39,27 +57,37 @@ class RejectedFolder:
         self._folder = folder
 
     def add(self, source: Path, name: str, reason: str, missing_file: str | None = None) -> Rejection:
+        """Reject a file of which it is not known when it came."""
+        return self.keep(Rejection(source, name, reason, times.now(), source, missing_file))
+
+    def keep(self, file: Rejection) -> Rejection:
         """Store a durable copy with its reason. The same bytes under the same name are kept once."""
-        stored_name = durable.portable_name(source.name)
+        stored_name = durable.portable_name(file.path.name)
         if stored_name.endswith(_REASON_SUFFIX):  # It must not be taken for another file's reason.
             stored_name += ".file"
-        digest = durable.sha256(source)
+        digest = durable.sha256(file.path)
 
         def holds_other_bytes(path: Path) -> bool:
             return path.exists() and durable.sha256(path) != digest
 
         path = durable.unused_path(self._folder / stored_name, is_taken=holds_other_bytes)
-        time = times.now()
-        content = {
-            "name": name,
-            "reason": reason,
-            "time": times.iso(time),
-            "source": str(source),
-            "missing": missing_file,
-        }
-        durable.copy(source, path)
-        durable.write_json(_reason_path(path), VERSION, content)
-        return Rejection(path, name, reason, time, source, missing_file)
+        rejection = replace(file, path=path)
+        # The reason comes first, since a window lists the file as soon as it is there.
+        self.update(rejection)
+        durable.copy(file.path, path)
+        return rejection
+
+    def update(self, rejection: Rejection) -> None:
+        """Store the reason of a rejected file."""
+        durable.write_json(_reason_path(rejection.path), VERSION, _to_json(rejection))
+
+    def still_has(self, rejection: Rejection) -> bool:
+        """Return whether the file is still here, and no other has taken its name."""
+        stored = _read_rejection(rejection.path)
+        return rejection.path.exists() and (stored.time, stored.arrival) == (
+            rejection.time,
+            rejection.arrival,
+        )
 
     def names(self) -> list[str]:
         names = (path.name for path in self._folder.iterdir() if path.is_file())
@@ -72,10 +100,11 @@ class RejectedFolder:
         rejections = [_read_rejection(self._folder / name) for name in self.names()]
         return sorted(rejections, key=_timestamp, reverse=True)
 
-    def retry(self, rejection: Rejection, inbox: Path) -> None:
-        """Put a file back into the inbox, or into a subfolder if its name is taken there.
+    def copy_to_inbox(self, rejection: Rejection, inbox: Path) -> None:
+        """Copy a file back into the inbox, or into a subfolder if its name is taken there.
 
         It keeps the name that it came with. A renamed header would still link the other one's samples.
+        A note keeps when it first came, so that it does not pass for having come with its new neighbours.
         """
         parts = [durable.portable_name(part) for part in PurePosixPath(rejection.name).parts]
         target = inbox.joinpath(*parts)
@@ -83,27 +112,83 @@ class RejectedFolder:
         while target.exists():
             number += 1
             target = inbox.joinpath(f"retry-{number}", *parts)
-        durable.copy(rejection.path, target)
-        self.remove(rejection)
+        content = _to_json(rejection) | {"sha256": durable.sha256(rejection.path)}
+        durable.write_json(self._retry_note_path(target), VERSION, content)
+        try:
+            durable.copy(rejection.path, target)
+        except OSError:
+            if not target.exists():
+                self.forget_retry(target)
+            raise
+
+    def retried_as(self, path: Path) -> Rejection | None:
+        """Return how a file in the inbox was rejected before, if it was copied back there."""
+        note_path = self._retry_note_path(path)
+        if not note_path.exists():
+            return None
+        try:
+            content = durable.read_json(note_path, VERSION)
+            return _from_json(path, content) if content["sha256"] == durable.sha256(path) else None
+        except (StorageError, KeyError, TypeError, ValueError):
+            return Rejection(path, path.name, _UNKNOWN_REASON, None)
+
+    def forget_retry(self, path: Path) -> None:
+        """Delete what `copy_to_inbox` noted about a file, once it has left the inbox."""
+        self._retry_note_path(path).unlink(missing_ok=True)
 
     def remove(self, rejection: Rejection) -> None:
         """Delete a rejected file and its reason, once the file is kept elsewhere."""
-        rejection.path.unlink()
+        rejection.path.unlink(missing_ok=True)
         _reason_path(rejection.path).unlink(missing_ok=True)
+
+    def _retry_note_path(self, path_in_inbox: Path) -> Path:
+        # The path counts from the storage folder, which each station may have in another place.
+        root = self._folder.parent
+        name = path_in_inbox.relative_to(root) if path_in_inbox.is_relative_to(root) else path_in_inbox
+        digest = hashlib.sha256(os.fsencode(name.as_posix().casefold())).hexdigest()
+        return self._folder / f".retried-{digest}.json"
+
+
+def _to_json(rejection: Rejection) -> dict[str, object]:
+    content: dict[str, object] = {
+        "name": rejection.name,
+        "reason": rejection.reason,
+        "time": times.iso(rejection.time),
+        "source": str(rejection.source or ""),
+        "missing": rejection.missing_file,
+    }
+    if rejection.arrival.time:
+        content["arrival"] = rejection.arrival.to_json()
+    if question := rejection.question:
+        content["may_belong_with"] = {
+            "files": question.file_names,
+            "exams": question.exam_ids,
+            "alarm": question.is_alarm,
+        }
+    return content
+
+
+def _from_json(path: Path, content: Mapping[str, Any]) -> Rejection:
+    time = times.from_iso(content["time"])
+    question = None
+    if partners := content.get("may_belong_with"):
+        question = Question(tuple(partners["files"]), tuple(partners["exams"]), bool(partners["alarm"]))
+    return Rejection(
+        path=path,
+        name=content["name"],
+        reason=content["reason"],
+        time=time,
+        source=Path(content["source"]) if content["source"] else None,
+        missing_file=content.get("missing"),
+        arrival=Arrival.from_json(content["arrival"]) if "arrival" in content else Arrival(time),
+        question=question,
+    )
 
 
 def _read_rejection(path: Path) -> Rejection:
     with suppress(OSError, StorageError, KeyError, TypeError, ValueError):
-        content = durable.read_json(_reason_path(path), VERSION)
-        return Rejection(
-            path=path,
-            name=content["name"],
-            reason=content["reason"],
-            time=times.from_iso(content["time"]),
-            source=Path(content["source"]),
-            missing_file=content.get("missing"),
-        )
-    return Rejection(path, path.name, "the reason was not recorded", None)
+        return _from_json(path, durable.read_json(_reason_path(path), VERSION))
+    return Rejection(path, path.name, _UNKNOWN_REASON, None)
 
 
 def _timestamp(rejection: Rejection) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote, unquote_to_bytes
 
 from rhms.formats.source import FileStamp
+from rhms.storage import durable
 from rhms.storage.db.database import Database, Row
 
 
@@ -13,7 +14,8 @@ class TrackedFiles:
     """Tracks three kinds of file by their paths.
 
     A copied file lies in a watched folder and has been dealt with. An awaited file has not come yet, and
-    would belong to an archived exam. A recalled file was rejected, and has been put back to join others.
+    would belong to an archived exam. A recalled file was rejected, and an earlier release put it back to
+    join others by its name.
     """
 
     def __init__(self, database: Database[Any]) -> None:
@@ -37,9 +39,6 @@ class TrackedFiles:
         }
         self._database.upsert("copied_files", row)
 
-    def forget_copied(self, path: Path) -> None:
-        self._database.execute("delete from copied_files where path = ?", [_encode_path(path)])
-
     def exam_copied_from(self, linked_file: Path) -> str | None:
         """Return the ID of the exam that has this file's samples, if the file has not changed since."""
         rows = self._copied_rows(linked_file, FileStamp.of(linked_file.stat()))
@@ -54,17 +53,13 @@ class TrackedFiles:
         exam_id: str | None = self._database.query_value(query, [_encode_path(path)])
         return exam_id
 
-    def mark_recalled(self, path: Path, sha256: str) -> None:
-        """Record that a rejected file has been put back, since another process may be the one to take it."""
-        self._database.upsert("recalled_files", {"path": _encode_path(path), "sha256": sha256})
-
-    def was_recalled(self, path: Path, sha256: str) -> bool:
+    def was_dealt_with_before(self, path: Path) -> bool:
+        """Return whether this is a copied or a recalled file, and so not one that has just come."""
+        if self.is_copied(path, FileStamp.of(path.stat())):
+            return True
         query = "select sha256 from recalled_files where path = ?"
         recalled_sha256: str | None = self._database.query_value(query, [_encode_path(path)])
-        return recalled_sha256 == sha256
-
-    def forget_recalled(self, path: Path) -> None:
-        self._database.execute("delete from recalled_files where path = ?", [_encode_path(path)])
+        return recalled_sha256 is not None and recalled_sha256 == durable.sha256(path)
 
     def _copied_rows(self, path: Path, stamp: FileStamp) -> list[Row]:
         query = "select exam_id from copied_files where path = ? and size = ? and modified_ns = ?"

@@ -142,9 +142,9 @@ def test_a_document_and_its_linked_file_are_taken_as_one_in_either_order(station
 
 
 def test_rejected_files_can_be_retried(station):
-    for name, data in [("study.xml", LINKING_XML), ("ii.bin", LINKED_SAMPLES)]:
-        put_in_inbox(station, name, data)
-        take_in(station)
+    put_in_inbox(station, "a.scp", SCP_FILE[:100])
+    (rejection,) = take_in(station)
+    rejection.path.write_bytes(SCP_FILE)
     without_sign_in(station).worklist.retry_rejected(station.rejected.all())
     assert [type(outcome) for outcome in take_in(station)] == [ExamTaken]
     assert list(station.storage.rejected.iterdir()) == []

@@ -7,16 +7,14 @@ import shutil
 import pytest
 
 import rhms
-from rhms.clinic.ingest import late_files
 from rhms.clinic.ingest.file_handler import REJECT_AFTER_S
 from rhms.clinic.ingest.outcomes import ExamTaken
 from rhms.clinic.session import without_sign_in
-from rhms.formats import Amendment
 from rhms.record import Annotation, Patient
 from rhms.storage.rejected import Rejection
 from tests.support import samples, toy
-from tests.support.inbox import ManualIntake, file_contents
-from tests.support.records import record_of, report, written
+from tests.support.inbox import ManualIntake, file_contents, run_to_the_end
+from tests.support.records import record_of, written
 
 pytestmark = pytest.mark.both_databases
 
@@ -33,15 +31,10 @@ def sent(tmp_path):
     return folder
 
 
-def run_to_the_end(station):
-    """Run a new intake for long enough to archive or reject every file, and return the outcomes."""
-    inbox = ManualIntake(station)
-    outcomes = []
-    for _ in range(12):
-        outcomes += inbox.poll_after(REJECT_AFTER_S / 2)
-    assert inbox.intake.waiting_count == 0
-    assert inbox.intake.problems == []
-    return outcomes
+def join_the_only_match(station):
+    worklist = without_sign_in(station).worklist
+    (match,) = worklist.rejected_matches()
+    return worklist.join_rejected(match)
 
 
 def assert_whole(station, sent):
@@ -67,11 +60,17 @@ def test_parts_a_few_seconds_apart_become_one_exam(station, sent, order):
 
 
 @pytest.mark.parametrize("order", ORDERS)
-def test_parts_that_were_rejected_alone_are_brought_back(station, sent, order):
+def test_late_samples_are_joined_by_their_checksum_and_late_annotations_by_a_person(station, sent, order):
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
-        outcomes = run_to_the_end(station)
-    assert {type(outcome) for outcome in outcomes} == {ExamTaken}
+        run_to_the_end(station)
+    (entry,) = station.catalogue.worklist()
+    assert station.exams.open(entry.path).record.warnings == ()
+    assert rhms.read(entry.path).annotations == ()
+    (rejection,) = station.rejected.all()
+    assert f"may belong with “rec.hea” of exam {entry.exam_id}" in rejection.reason
+    (warning,) = join_the_only_match(station).record.warnings
+    assert warning.startswith("rec.atr did not come with")
     assert_whole(station, sent)
 
 
@@ -83,28 +82,10 @@ def test_parts_come_together_in_a_watched_folder(station, sent, tmp_path, order)
     for ending in order:
         shutil.copy(sent / f"rec.{ending}", share)
         run_to_the_end(station)
+    join_the_only_match(station)
+    assert run_to_the_end(station) == []
     assert_whole(station, sent)
     assert file_contents(share) == file_contents(sent)
-
-
-@pytest.mark.parametrize("order", [("dat", "hea"), ("hea", "dat")])
-def test_a_part_from_long_ago_is_not_joined(station, sent, monkeypatch, order):
-    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
-    for ending in order:
-        shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
-        run_to_the_end(station)
-    assert station.catalogue.worklist() == []
-    assert len(station.rejected.all()) == 2
-
-
-def test_annotations_from_long_after_are_rejected_and_kept(station, sent, monkeypatch):
-    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
-    for endings in (("hea", "dat"), ("atr",)):
-        for ending in endings:
-            shutil.copy(sent / f"rec.{ending}", station.storage.inbox)
-        run_to_the_end(station)
-    assert rhms.read(station.catalogue.worklist()[0].path).annotations == ()
-    assert file_contents(station.storage.rejected) == [(sent / "rec.atr").read_bytes()]
 
 
 def test_a_description_is_picked_up_while_running(station):
@@ -178,34 +159,30 @@ def archive_summary(station):
     return sorted(summary)
 
 
-@pytest.mark.parametrize(
-    "parts", ["A.dat B.hea B.dat", "A.hea B.dat B.hea", "A.hea B.hea A.dat B.dat", "B.dat A.hea B.hea"]
-)
+@pytest.mark.parametrize("parts", ["A.dat B.hea B.dat", "A.hea B.dat B.hea", "B.dat A.hea B.hea"])
 def test_a_header_is_never_joined_to_another_patients_samples(station, parts):
     send(station, *parts.split())
     assert archive_summary(station) == [("B", "B", 0)]
 
 
-def test_retrying_two_records_of_one_name_mixes_nothing(station, monkeypatch):
-    monkeypatch.setattr(late_files, "MAX_DELAY_S", -1)
-    send(station, "A.hea", "A.dat", "B.hea", "B.dat")
-    rejections = sorted(station.rejected.all(), key=lambda rejection: rejection.path.name)
-    without_sign_in(station).worklist.retry_rejected(rejections)
-    run_to_the_end(station)
+@pytest.mark.parametrize("parts", ["A.hea B.hea A.dat B.dat", "A.dat B.dat A.hea B.hea"])
+def test_each_of_two_headers_of_one_name_gets_its_own_samples(station, parts):
+    send(station, *parts.split())
     assert archive_summary(station) == [("A", "A", 0), ("B", "B", 0)]
 
 
+def test_annotations_are_still_offered_to_their_exam_after_the_next_patients_has_come(station):
+    send(station, "A.hea", "A.dat", "A.atr", "B.dat", "B.hea")
+    matches = without_sign_in(station).worklist.rejected_matches()
+    assert [match.patient_id for match in matches] == ["A", "B"]
+
+
 def test_annotations_sent_twice_do_not_go_to_the_next_patient(station):
-    send(station, "A.hea", "A.dat", "A.atr", "A.atr", "B.dat", "B.hea")
+    send(station, "A.hea", "A.dat", "A.atr")
+    join_the_only_match(station)
+    send(station, "A.atr", "B.dat", "B.hea")
+    assert station.rejected.all() == []
     assert archive_summary(station) == [("A", "A", 1), ("B", "B", 0)]
-
-
-def test_parts_matched_by_name_alone_are_named_in_the_exam_and_in_its_copy(station):
-    send(station, "A.dat", "A.hea", "A.atr")
-    opened = station.exams.open(station.catalogue.worklist()[0].path)
-    saved = station.exam_writer.save(opened, Amendment(report()))
-    for record in (saved.record, rhms.read(saved.path)):
-        assert [warning.split()[0] for warning in record.warnings] == ["rec.dat", "rec.atr"]
 
 
 def test_late_annotations_that_name_another_patient_are_rejected(station):
@@ -234,13 +211,3 @@ def test_other_samples_of_the_same_name_do_not_enter_an_archived_exam(station, s
     (station.storage.inbox / "REC.DAT").write_bytes(bytes(range(200, 208)))
     assert [type(outcome) for outcome in run_to_the_end(station)] == [Rejection]
     assert file_contents(station.storage.archive) == file_contents(sent)
-
-
-def test_a_late_part_is_named_when_one_process_brings_it_back_and_another_takes_it(station, sent):
-    shutil.copy(sent / "rec.dat", station.storage.inbox)
-    run_to_the_end(station)
-    shutil.copy(sent / "rec.hea", station.storage.inbox)
-    assert ManualIntake(station).poll_after(REJECT_AFTER_S) == []
-    assert (station.storage.inbox / "rec.dat").exists()
-    (taken,) = run_to_the_end(station)
-    assert [warning.split()[0] for warning in taken.exam.record.warnings] == ["rec.dat"]

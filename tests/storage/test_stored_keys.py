@@ -5,7 +5,7 @@ Objects are built with positional arguments, so that nothing here depends on the
 
 import hashlib
 import json
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -15,7 +15,8 @@ from rhms.formats.orders import DeviceMode
 from rhms.formats.source import FileStamp
 from rhms.record import Patient, Sex, VitalKind
 from rhms.storage import analyses, backup, filing, station_settings
-from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
+from rhms.storage.archive import Archive, ArchivedExam, ConfirmedFile, IncomingFiles, Placement
+from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction, AuditEvent, AuditLog
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
@@ -40,7 +41,7 @@ from rhms.storage.register import (
     User,
     VitalLimit,
 )
-from rhms.storage.rejected import RejectedFolder
+from rhms.storage.rejected import Question, RejectedFolder, Rejection
 from rhms.storage.studies import SegmentedStudy
 from rhms.storage.tracked_files import TrackedFiles
 from tests.support.records import exam, written
@@ -326,6 +327,37 @@ def test_a_rejected_files_reason(storage: StorageFolder, tmp_path):
         "source": str(source),
         "missing": "a.dat",
     }
+
+
+ARRIVED_AT = datetime(2024, 3, 5, 9, 30, tzinfo=UTC)
+ARRIVAL = Arrival(ARRIVED_AT, "inbox", "w1", 1.0, 2.0, was_seen_coming=True)
+STORED_ARRIVAL = {
+    "time": "2024-03-05T09:30:00+00:00",
+    "folder": "inbox",
+    "watcher": "w1",
+    "start_s": 1.0,
+    "end_s": 2.0,
+    "seen_coming": True,
+}
+
+
+def test_a_rejected_files_arrival_and_question(storage: StorageFolder, tmp_path):
+    source = tmp_path / "a.hea"
+    source.write_text("header")
+    question = Question(("a.dat",), ("exam",), is_alarm=True)
+    folder = RejectedFolder(storage.rejected)
+    kept = folder.keep(Rejection(source, "a.hea", "why", ARRIVED_AT, source, None, ARRIVAL, question))
+    reason = read_json(storage.root / "rejected/a.hea.reason.json")
+    assert reason["arrival"] == STORED_ARRIVAL
+    assert reason["may_belong_with"] == {"files": ["a.dat"], "exams": ["exam"], "alarm": True}
+    assert folder.all() == [kept]
+
+
+def test_a_receipts_confirmed_parts(storage: StorageFolder, tmp_path):
+    archived = archive_one(storage, tmp_path)
+    archived.add_confirmed_files([ConfirmedFile("a.dat", "Dr A", ARRIVED_AT)])
+    stored = read_json(archived.receipt_path)["confirmed_parts"]
+    assert stored == [{"file": "a.dat", "by": "Dr A", "time": "2024-03-05T09:30:00+00:00"}]
 
 
 def test_this_computers_settings(tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """Lets a test drive the inbox, and look at what a folder holds."""
 
+from rhms.clinic.ingest.file_handler import REJECT_AFTER_S
+
 
 class ManualIntake:
     """Runs an intake on a clock that only the test moves."""
@@ -13,6 +15,17 @@ class ManualIntake:
         outcomes = list(self.intake.poll())
         self.now += seconds
         return outcomes + list(self.intake.poll())
+
+
+def run_to_the_end(station):
+    """Run a new intake for long enough to archive or reject every file, and return the outcomes."""
+    inbox = ManualIntake(station)
+    outcomes = []
+    for _ in range(12):
+        outcomes += inbox.poll_after(REJECT_AFTER_S / 2)
+    assert inbox.intake.waiting_count == 0
+    assert inbox.intake.problems == []
+    return outcomes
 
 
 def file_contents(folder):

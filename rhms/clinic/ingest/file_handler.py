@@ -4,27 +4,28 @@ A file leaves the inbox last, after the archive and the catalogue have it. Every
 be repeated, so a crash at any point is mended by the next pass.
 """
 
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rhms.clinic.changes.origin import FROM_DEVICE
 from rhms.clinic.exams.bed_library import LoadedDescriptions
 from rhms.clinic.ingest.heart_rate_importer import HeartRateImporter
-from rhms.clinic.ingest.importer import Importer, IncomingRecord
 from rhms.clinic.ingest.late_files import LateFiles
+from rhms.clinic.ingest.link_check import LinkCheck
 from rhms.clinic.ingest.outcomes import ExamTaken, HeartRatesTaken, Outcome
+from rhms.clinic.ingest.questions import HeldAlarms
 from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.formats import sms
-from rhms.record import ReadError, ReadFailure
+from rhms.record import ReadError, ReadFailure, times
 from rhms.storage.archive import IncomingFiles
 from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
-from rhms.storage.rejected import RejectedFolder
+from rhms.storage.rejected import RejectedFolder, Rejection
 
 REJECT_AFTER_S = 30.0
 """A file that may be unfinished, or may belong to another, is rejected once it is unchanged this long."""
 
+# A file that never stops growing, such as a device's log, must not keep its neighbours from being reported.
+_MAX_WAIT_FOR_SLOW_COPY_S = 3600.0
 # Any other failure can be a file that is still being written: some senders set its full size first.
 _FINAL_FAILURES = (ReadFailure.NOT_AN_ECG, ReadFailure.UNSUPPORTED)
 
@@ -38,8 +39,6 @@ class FolderState:
     """These files could not be read as they are. They are not tried again until the folder changes."""
     held_back: set[Path] = field(default_factory=set)
     """These are the linked files of the records that this pass has left for a later one."""
-    recalled_at: float = -math.inf
-    """This is when a rejected file was last brought back here to join others."""
 
     @property
     def path(self) -> Path:
@@ -52,30 +51,28 @@ class FileHandler:
     def __init__(
         self,
         folders: SourceFolders,
-        importer: Importer,
         heart_rate_importer: HeartRateImporter,
         late_files: LateFiles,
+        link_check: LinkCheck,
         rejected: RejectedFolder,
         reject_after_s: float,
-        clock: Callable[[], float],
     ) -> None:
         self._folders = folders
-        self._importer = importer
         self._heart_rate_importer = heart_rate_importer
         self._late_files = late_files
+        self._link_check = link_check
         self._rejected = rejected
         self._reject_after_s = reject_after_s
-        self._clock = clock
+        self._held_alarms = HeldAlarms(rejected)
 
     def take(self, folder: FolderState, inbox_file: InboxFile, bed: LoadedDescriptions) -> ExamTaken | None:
         """Archive the file's record. Return None if it cannot be read yet, or may still be growing."""
         try:
             record = read_inbox_file(inbox_file.path, bed)
-            self._late_files.check_links_are_current(inbox_file.path, record)
+            record = self._link_check.with_own_files_only(inbox_file.path, record, folder.watcher)
         except ReadError as error:
             folder.unreadable[inbox_file] = error
-            return None
-        if record.awaited_files and self._recall_rejected_parts(folder, inbox_file, record.awaited_files):
+            folder.watcher.remember_first_bytes(inbox_file)
             return None
 
         linked_inbox_files = _linked_inbox_files(folder, inbox_file, record.linked_files)
@@ -85,12 +82,16 @@ class FileHandler:
             folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
-        files = self._late_files.with_late_parts_marked(IncomingFiles.from_record(inbox_file.path, record))
+        files = IncomingFiles.from_record(inbox_file.path, record)
+        if earlier_rejection := self._rejected.retried_as(inbox_file.path):
+            files = replace(files, source=earlier_rejection.source)
+        if record.awaited_files:
+            arrivals = [self._link_check.arrival_of(part.path, folder.watcher) for part in all_inbox_files]
+            files = replace(files, arrivals=tuple(arrivals))
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(part.is_unchanged() for part in all_inbox_files):
             return None
-        (imported,) = self._importer.take([IncomingRecord(files, record)], FROM_DEVICE)
-        self._late_files.record_import(files, imported.exam)
+        imported = self._late_files.take(files, record)
         self._folders.release(inbox_file, folder.path)
         return ExamTaken(inbox_file.path, imported.exam, imported.is_new, record.linked_files)
 
@@ -101,8 +102,11 @@ class FileHandler:
             return False
         if error.failure in _FINAL_FAILURES:
             return True
-        since_recall_s = self._clock() - folder.recalled_at
-        return min(folder.watcher.unchanged_for_s(inbox_file), since_recall_s) >= self._reject_after_s
+        may_be_part = error.missing_file is not None or error.failure is ReadFailure.UNRECOGNISED
+        unchanged_for_s = folder.watcher.unchanged_for_s(inbox_file)
+        if may_be_part and unchanged_for_s < _MAX_WAIT_FOR_SLOW_COPY_S:
+            return folder.watcher.quiet_for_s(inbox_file) >= self._reject_after_s
+        return unchanged_for_s >= self._reject_after_s
 
     def handle_unreadable(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""
@@ -113,31 +117,33 @@ class FileHandler:
             self._folders.release(inbox_file, folder.path)
             return HeartRatesTaken(path, is_new)
 
-        missing_names = []
-        if error.missing_file and not (path.parent / error.missing_file).exists():
-            missing_names.append(error.missing_file)
-        if self._recall_rejected_parts(folder, inbox_file, missing_names):
-            return None
         if error.failure is ReadFailure.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
-        if exam := self._late_files.add_to_exam(path):
-            self._folders.release(inbox_file, folder.path, exam.key)
-            return ExamTaken(path, exam, is_new=False)
 
+        file = self._as_rejection(folder, path, error)
+        namesakes = [
+            self._as_rejection(folder, other.path, other_error)
+            for other, other_error in folder.unreadable.items()
+            if other.path.stem.casefold() == path.stem.casefold() and other.is_unchanged()
+        ]
+        outcome = self._late_files.join_or_reject(file, namesakes, inbox_file.is_unchanged)
+        exam_id = outcome.exam.key if isinstance(outcome, ExamTaken) else None
+        self._folders.release(inbox_file, folder.path, exam_id)
+        return outcome
+
+    def alarm_problems(self) -> list[str]:
+        """Return a sentence for each alarm that is held up until a person joins its files."""
+        return self._held_alarms.problems()
+
+    def _as_rejection(self, folder: FolderState, path: Path, error: ReadError) -> Rejection:
+        """Describe a file as it would be rejected. One that was retried keeps its first name and place."""
         name = path.relative_to(folder.path).as_posix()
-        rejection = self._rejected.add(path, name, error.cause, error.missing_file)
-        self._folders.release(inbox_file, folder.path)
-        return rejection
-
-    def _recall_rejected_parts(
-        self, folder: FolderState, inbox_file: InboxFile, missing_names: Iterable[str]
-    ) -> bool:
-        """Bring back the rejected files that belong with this one, and return whether there were any."""
-        rejections = self._late_files.rejected_parts(inbox_file.path, missing_names)
-        for rejection in rejections:
-            self._folders.bring_back(rejection, folder.path)
-            folder.recalled_at = self._clock()
-        return bool(rejections)
+        arrival = self._link_check.arrival_of(path, folder.watcher)
+        file = Rejection(path, name, error.cause, times.now(), path, error.missing_file, arrival)
+        earlier = self._rejected.retried_as(path)
+        if earlier and earlier.source:
+            return replace(file, name=earlier.name, source=earlier.source)
+        return file
 
 
 def _linked_inbox_files(

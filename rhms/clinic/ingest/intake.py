@@ -96,7 +96,8 @@ class Intake:
 
         self.has_backlog = self.waiting_count > 0
         self._forget_failures_of_gone_files()
-        self.problems = [*problems, *self._bed.problems, *self._recovery_problems, *self._failure_summary()]
+        problems += [*self._bed.problems, *self._recovery_problems, *self._failure_summary()]
+        self.problems = [*self._handler.alarm_problems(), *problems]
 
     def _recover(self) -> Iterator[ExamTaken]:
         """Finish what a crash left undone, and fill the catalogue if it is new."""

@@ -15,6 +15,9 @@ class ExamTaken:
     exam: Exam
     is_new: bool
     linked_files: tuple[str, ...] = ()
+    """These files beside it went into the exam too."""
+    is_late_part: bool = False
+    """This is true if the file was added to an exam that was in the archive already."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ Outcome = ExamTaken | HeartRatesTaken | Rejection
 def describe_outcome(outcome: Outcome) -> str:
     """Return what `rhms ingest` prints about a file."""
     if isinstance(outcome, Rejection):
-        return f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}."
+        text = f"{outcome.name}: {outcome.reason}. It is kept in {outcome.path.parent}."
+        return f"{text} `rhms ingest --retry` says how to join them." if outcome.question else text
     if isinstance(outcome, HeartRatesTaken):
         result = "added to the trend" if outcome.is_new else "known already"
         return f"{outcome.source.name}: heart rates, {result}."
@@ -45,6 +49,6 @@ def _what_became_of(taken: ExamTaken) -> str:
     exam = taken.exam
     if taken.is_new:
         return "added to" if exam.record.segment_count > 1 else "archived as"
-    if exam.archived and taken.source.name in exam.archived.late_files:
+    if taken.is_late_part:
         return "added to"
     return "already in the archive as"

@@ -3,7 +3,6 @@
 RHMS empties the inbox. In a watched folder it removes nothing, and remembers which files it has copied.
 """
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from rhms import formats
@@ -13,7 +12,7 @@ from rhms.record import ReadError, Record
 from rhms.storage import diagnostics, durable
 from rhms.storage.folder import StorageFolder
 from rhms.storage.inbox import InboxFile
-from rhms.storage.rejected import RejectedFolder, Rejection
+from rhms.storage.rejected import RejectedFolder
 from rhms.storage.tracked_files import TrackedFiles
 
 
@@ -54,24 +53,7 @@ class SourceFolders:
             self._known_released[inbox_file.path] = inbox_file.stamp
         elif inbox_file.is_unchanged():
             durable.remove(inbox_file.path)
-
-    def bring_back(self, rejection: Rejection, folder: Path) -> None:
-        """Let a rejected file arrive again in the folder that it came from."""
-        if folder == self._storage.inbox:
-            retry_rejected(self._storage, self._rejected, [rejection])
-            return
-        source = rejection.source
-        if source and source.exists() and durable.sha256(source) == durable.sha256(rejection.path):
-            self._tracked_files.forget_copied(source)
-            self._known_released.pop(source, None)
-            self._rejected.remove(rejection)
-
-
-def retry_rejected(storage: StorageFolder, rejected: RejectedFolder, rejections: Iterable[Rejection]) -> None:
-    """Put rejected files back in the inbox."""
-    storage.check_online()
-    for rejection in rejections:
-        rejected.retry(rejection, storage.inbox)
+            self._rejected.forget_retry(inbox_file.path)
 
 
 def read_inbox_file(path: Path, bed: LoadedDescriptions) -> Record:

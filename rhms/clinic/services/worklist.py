@@ -3,39 +3,42 @@
 from collections.abc import Iterable
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.clinic.ingest import source_folders
+from rhms.clinic.exams.matches import Match, RetryResult
+from rhms.clinic.exams.model import Exam
+from rhms.clinic.ingest.late_files import LateFiles
+from rhms.clinic.ingest.retry import Retrier
+from rhms.clinic.users.access import DeniedError, Right
 from rhms.clinic.users.permissions import Permissions
 from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue, WorklistQuery
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.filing import PatientMerges
-from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
-from rhms.storage.rejected import RejectedFolder, Rejection
+from rhms.storage.rejected import Rejection
 
 _NO_SPECIALTY = 0
 
 
 class WorklistService:
-    """Searches the catalogue. Every entry that it returns is masked for the user."""
+    """Searches the catalogue, and retries or joins rejected files. Every entry is masked for the user."""
 
     def __init__(
         self,
         permissions: Permissions,
         audit: AuditTrail,
-        storage: StorageFolder,
         catalogue: Catalogue,
         register: Register,
         merges: PatientMerges,
-        rejected: RejectedFolder,
+        retrier: Retrier,
+        late_files: LateFiles,
     ) -> None:
         self._permissions = permissions
         self._audit = audit
-        self._storage = storage
         self._catalogue = catalogue
         self._register = register
         self._merges = merges
-        self._rejected = rejected
+        self._retrier = retrier
+        self._late_files = late_files
 
     def search(
         self, words: str = "", limit: int | None = None, *, only_mine: bool = False
@@ -69,9 +72,27 @@ class WorklistService:
         if self._permissions.user:
             self._audit.log(AuditAction.LIST, exams=exam_count)
 
-    def retry_rejected(self, rejections: Iterable[Rejection]) -> None:
-        """Put rejected files back in the inbox."""
-        source_folders.retry_rejected(self._storage, self._rejected, rejections)
+    def retry_rejected(self, rejections: Iterable[Rejection]) -> RetryResult:
+        """Put rejected files back in the inbox. Every role may, as long as the session stands."""
+        self._permissions.refresh()
+        return self._retrier.retry(rejections, self._audit)
+
+    def rejected_matches(self) -> list[Match]:
+        """Return the ways in which rejected files could be joined. This reads them, so it can be slow."""
+        self._permissions.refresh()
+        return self._late_files.matches()
+
+    def join_rejected(self, match: Match) -> Exam:
+        """Join files that the user knows to be one record. The exam carries a warning that says so."""
+        user = self._permissions.refresh()
+        if not self._permissions.may(Right.ANNOTATE):
+            raise DeniedError("Only a physician or a technician can join files.")
+
+        def log(exam: Exam) -> None:
+            self._audit.log(AuditAction.RETRY, exam.key, joined=[file.name for file in match.files])
+
+        confirmed_by = (user.name or user.login) if user else self._permissions.actor
+        return self._late_files.join_confirmed(match, confirmed_by, log)
 
     def _assigned_to_me(self) -> tuple[list[str], list[str]]:
         """Return the exam IDs and the patient keys that are this user's or this station's."""
