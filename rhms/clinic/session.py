@@ -41,7 +41,7 @@ class Session:
         self.station_info = station.info
         self.permissions = permissions
         self.worklist = WorklistService(
-            permissions, audit, storage, catalogue, register, merges, station.rejected
+            permissions, audit, catalogue, register, merges, station.retrier, station.late_files
         )
         self.exams = ExamService(
             permissions, audit, storage, register, station.exams, station.analyses, station.exam_writer

@@ -20,7 +20,10 @@ from rhms.clinic.ingest.helper_process import launch_helper
 from rhms.clinic.ingest.importer import Importer
 from rhms.clinic.ingest.intake import Intake
 from rhms.clinic.ingest.late_files import LateFiles
+from rhms.clinic.ingest.link_check import LinkCheck
+from rhms.clinic.ingest.matcher import Matcher
 from rhms.clinic.ingest.priority_intake import PriorityIntake
+from rhms.clinic.ingest.retry import Retrier
 from rhms.clinic.ingest.single_run import SINGLE_RUN_REJECT_AFTER_S, SingleRun
 from rhms.clinic.ingest.source_folders import SourceFolders
 from rhms.clinic.ingest.storage_service import StorageService
@@ -69,6 +72,7 @@ class Station:
         self._wire_exams()
         self._wire_monitoring()
         self._wire_changes()
+        self._wire_late_files()
         self._wire_maintenance()
         self.info = StationInfo(
             name=self.name,
@@ -132,6 +136,19 @@ class Station:
         shared_progress = SharedProgress(self.storage.locks)
         self.analyses = AnalysisCache(self.exams, self.locks, shared_progress, self.alarm_triggers)
 
+    def _wire_late_files(self) -> None:
+        self.late_files = LateFiles(
+            self.exams,
+            self.catalogue,
+            self.tracked_files,
+            self.rejected,
+            self.audit_log,
+            self.locks,
+            self.importer,
+            Matcher(self.storage.rejected, self.bed_library, self.alarm_triggers.would_raise_on_arrival),
+        )
+        self.retrier = Retrier(self.storage, self.rejected, self.late_files)
+
     def _wire_maintenance(self) -> None:
         self.rebuilder = CatalogueRebuilder(self.archive, self.register, self.reindexer, self.audit)
         self.verifier = Verifier(
@@ -173,11 +190,9 @@ class Station:
         heart_rate_importer = HeartRateImporter(
             self.heart_rates, self.senders, self.merges, self.catalogue, self.alarm_triggers
         )
-        late_files = LateFiles(
-            self.exams, self.catalogue, self.tracked_files, self.rejected, self.audit_log, self.locks
-        )
+        link_check = LinkCheck(self.catalogue, self.tracked_files, self.rejected)
         handler = FileHandler(
-            folders, self.importer, heart_rate_importer, late_files, self.rejected, reject_after_s, clock
+            folders, heart_rate_importer, self.late_files, link_check, self.rejected, reject_after_s
         )
         return Intake(
             self.storage,
