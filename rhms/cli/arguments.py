@@ -226,6 +226,14 @@ def _ingest_arguments(parser: ArgumentParser) -> None:
     _add_user_option(parser)
     parser.add_argument("--once", action="store_true", help="take in the files that are there, then exit")
     parser.add_argument("--retry", action="store_true", help="first put the rejected files back in the inbox")
+    parser.add_argument(
+        "--join",
+        action="append",
+        default=[],
+        nargs="+",
+        metavar="NAME",
+        help="first join these rejected files, or a file and an exam, as one patient's; --retry lists them",
+    )
     folder_options = {
         "--watch": "from now on, also copy new files from DIR",
         "--unwatch": "stop copying new files from DIR",

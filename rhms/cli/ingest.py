@@ -3,29 +3,74 @@
 import signal
 import threading
 from argparse import Namespace
+from pathlib import Path
 
 from rhms.cli.output import FAILED, OK, complain, say
-from rhms.cli.signing_in import open_session, open_station
+from rhms.cli.signing_in import open_station, sign_in_at
+from rhms.clinic.exams.matches import JoinError, Match
 from rhms.clinic.ingest.helper_process import run_helper
 from rhms.clinic.ingest.intake import POLL_S
-from rhms.clinic.ingest.source_folders import retry_rejected
 from rhms.clinic.ingest.workers import TaskReport
+from rhms.clinic.session import Session
 from rhms.clinic.station import Station
+from rhms.clinic.users.permissions import Permissions
+from rhms.i18n import date_time_text
 
 
 def run(arguments: Namespace) -> int:
     station = open_station(arguments)
-    if arguments.unwatch or arguments.watch:
-        session = open_session(arguments)
+    session = None
+    if arguments.unwatch or arguments.watch or arguments.join or (arguments.retry and arguments.user):
+        session = sign_in_at(station, arguments)
         for folder in (*arguments.unwatch, *arguments.watch):
             session.settings.set_watched(folder, folder in arguments.watch)
-    if arguments.retry:
-        retry_rejected(station.storage, station.rejected, station.rejected.all())
+        for names in arguments.join:
+            _join(session, names)
+    is_all_retried = _retry(station, session) if arguments.retry else True
     if arguments.once:
         went_well = station.new_single_run(_print_report, complain).run()
-        return OK if went_well else FAILED
+        return OK if went_well and is_all_retried else FAILED
     _serve(station)
     return OK
+
+
+def _join(session: Session, names: list[str]) -> None:
+    """Join the rejected files of these names, which may be given with their folder."""
+    wanted_names = {Path(name).name for name in names}
+    for match in session.worklist.rejected_matches():
+        if set(match.names) == wanted_names:
+            exam = session.worklist.join_rejected(match)
+            say(f"{', '.join(file.name for file in match.files)}: joined in exam {exam.key}.")
+            return
+    raise JoinError(f"{', '.join(names)} cannot be joined. `rhms ingest --retry` lists the files that can.")
+
+
+def _retry(station: Station, session: Session | None) -> bool:
+    """Put the rejected files back, say which were not, and return whether all were."""
+    rejections = station.rejected.all()
+    if session:
+        result = session.worklist.retry_rejected(rejections)
+    else:
+        system_user = Permissions(station.register, None).actor
+        result = station.retrier.retry(rejections, station.audit.for_actor(system_user))
+    for problem in result.problems:
+        complain(problem)
+    for match in result.open_matches:
+        complain(_held_back_text(match))
+    return not (result.problems or result.held_back)
+
+
+def _held_back_text(match: Match) -> str:
+    """Return why a match's files were held back. It names no patient, since nobody need be signed in."""
+    lines = ["Held back, since these arrived apart and nothing in them shows that they are one patient's:"]
+    if match.exam_id:
+        arrived = date_time_text(match.header_arrived_at, seconds=True)
+        lines.append(f"  {match.header_name} of exam {match.exam_id}, which arrived {arrived}")
+    for file in match.files:
+        lines.append(f"  {file.path}, which arrived {date_time_text(file.arrival.time, seconds=True)}")
+    quoted_names = " ".join(f'"{name}"' for name in match.names)
+    lines.append(f"  If you know that they are, run this command with: --join {quoted_names}")
+    return "\n".join(lines)
 
 
 def run_as_helper(arguments: Namespace) -> int:
