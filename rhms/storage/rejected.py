@@ -134,7 +134,9 @@ class RejectedFolder:
 
     def forget_retry(self, path: Path) -> None:
         """Delete what `copy_to_inbox` noted about a file, once it has left the inbox."""
-        self._retry_note_path(path).unlink(missing_ok=True)
+        note_path = self._retry_note_path(path)
+        if note_path.exists():  # Most files have none, and those need no write to the disk.
+            note_path.unlink(missing_ok=True)
 
     def remove(self, rejection: Rejection) -> None:
         """Delete a rejected file and its reason, once the file is kept elsewhere."""
