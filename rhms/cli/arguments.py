@@ -167,6 +167,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--author", metavar="NAME", help="who signs, if the file is outside the archive")
     parser.add_argument("--text", required=True, help="the text of the report")
     parser.add_argument("--confirm", action="store_true", help="save it as confirmed, not as preliminary")
+    parser.add_argument("--reason", default="", help="why it amends a confirmed report; this is printed")
 
 
 def _simulate_arguments(parser: ArgumentParser) -> None:

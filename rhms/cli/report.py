@@ -20,7 +20,9 @@ def run(arguments: Namespace) -> int:
         return USAGE
     author = user.name if user else arguments.author
     try:
-        report = reporting.sign(arguments.text, author or "", confirm=arguments.confirm)
+        report = reporting.sign(
+            arguments.text, author or "", confirm=arguments.confirm, amendment_reason=arguments.reason
+        )
     except reporting.ReportError as error:
         complain(error)
         return USAGE

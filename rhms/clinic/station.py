@@ -158,7 +158,8 @@ class Station:
             self.audit_log,
             self.locks,
             self.importer,
-            Matcher(self.storage.rejected, self.bed_library, self.alarm_triggers.would_raise_on_arrival),
+            Matcher(self.storage.rejected, self.bed_library, self.alarm_triggers.reasons_in_unjoined),
+            self.alarm_triggers,
         )
         self.retrier = Retrier(self.storage, self.rejected, self.late_files)
 

@@ -1,6 +1,5 @@
 """Reads ISHNE Holter files, with the beats of an `.ann` file of the same name."""
 
-import re
 import struct
 from binascii import crc_hqx
 from datetime import datetime
@@ -13,6 +12,7 @@ from rhms.formats.linked import LinkedFiles
 from rhms.formats.source import Source
 from rhms.record import Annotation, Block, Device, Patient, ReadFailure, Record, Sex, Signal
 from rhms.record.leads import TWELVE_LEADS
+from rhms.record.placeholders import is_placeholder
 from rhms.record.samples import AdcCounts
 
 _SIGNATURE = b"ISHNE1.0"
@@ -51,8 +51,6 @@ _START_SAMPLE_BYTES = 4
 _BEAT = np.dtype([("label", "S1"), ("second_label", "S1"), ("samples_since_previous", "<u2")])
 # An entry with this label is no beat. It only carries the count of samples across a long time with none.
 _TIMEOUT_LABEL = b"!"
-# Recorders and operators enter these for want of an ID.
-_PLACEHOLDER_ID = re.compile(r"[0\W_]*|xx+|unknown|anonymous|none|null|n/a", re.IGNORECASE)
 
 
 def recognises(head: bytes) -> bool:
@@ -190,8 +188,8 @@ def _read_patient(header: bytes, warnings: list[str]) -> Patient:
 def _names_same_recording(beats_file: Source, ecg_header: bytes) -> bool:
     """Return whether both files give one real patient ID, and do not give two times of recording."""
     header = beats_file.read(0, _HEADER_BYTES)
-    patient_id = _printable_text(ecg_header[_PATIENT_ID]) or ""
-    if _PLACEHOLDER_ID.fullmatch(patient_id.strip()) or header[_PATIENT_ID] != ecg_header[_PATIENT_ID]:
+    patient_id = _printable_text(ecg_header[_PATIENT_ID])
+    if is_placeholder(patient_id) or header[_PATIENT_ID] != ecg_header[_PATIENT_ID]:
         return False
     if not any(header[_RECORDING_DATE]):
         return True

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QSize, Qt
-from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent
+from PySide6.QtGui import QAction, QKeySequence, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
@@ -78,6 +78,25 @@ class Label(QLabel):
         self.setVisible(bool(text))
         if role is not None:
             set_role(self, role)
+
+
+class WholeLabel(Label):
+    """Wraps its text, and claims the height for all of it. In a splitter, a plain label cannot."""
+
+    def __init__(self) -> None:
+        super().__init__(wrap=True)
+
+    def show_text(self, text: str, role: str | None = None) -> None:
+        super().show_text(text, role)
+        self._claim_height()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._claim_height()
+
+    def _claim_height(self) -> None:
+        self.setMinimumHeight(0)  # Qt never answers with less than the present minimum.
+        self.setMinimumHeight(max(self.heightForWidth(self.width()), 0))
 
 
 class ElidedLabel(Label):

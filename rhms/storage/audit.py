@@ -37,6 +37,8 @@ class AuditAction(StrEnum):
     RECEIVED = "received"
     RETRY = "retry"
     """Someone put a rejected file back into the inbox."""
+    JOIN = "join"
+    """Someone said that files which had arrived apart are one record."""
     CHANGE = "change"
     MARK_READ = "mark read"
     FILING = "filing"

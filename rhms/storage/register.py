@@ -90,6 +90,8 @@ class AlarmSource(StrEnum):
 
     FINDING = "finding"
     SENDER = "sender"
+    UNJOINED = "unjoined"
+    """Files that would raise an alarm arrived apart, and wait for a person to join them."""
     LIMIT = "limit"
     OVERDUE = "silence"
 

@@ -13,6 +13,7 @@ from rhms.clinic.station import Station
 from rhms.gui.app import tune_interpreter_for_gui
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
+from tests.support.user import end_pauses
 
 # These are the scene's update, the widget's update, and the flush to the screen.
 _EVENT_ROUNDS_PER_FRAME = 3
@@ -45,8 +46,10 @@ class Driver:
         self.wait(lambda: self.window.loader.loaded and self.window.is_idle)
 
     def press(self, key):
+        """Press a key. A letter acts at once, without the pause that tells a shortcut from a word."""
         combination = QKeySequence(key)[0]
         QTest.keyClick(self.window.windowHandle(), combination.key(), combination.keyboardModifiers())
+        end_pauses(self.window)
 
     def timed(self, action, *arguments):
         """Call the action, and return the seconds from then to the end of the painting that it causes."""

@@ -114,11 +114,11 @@ class AlarmTimer:
     def acknowledge_shown_alarm(self, now):
         if not self._window.alarms.displayed:
             return
-        _, context = self._window.alarms.displayed
+        alarm, context = self._window.alarms.displayed
         if self.is_waiting and context.entry.patient_id == self._awaited_patient_id:
             self.delays_s.append(now - self._sent_at)
             self._awaited_patient_id = None
-        self._window.alarms.acknowledge()
+        self._window.session.alarms.acknowledge(alarm)
 
     def send_next_if_due(self, now, start):
         is_due = now - start > FIRST_ALARM_AFTER_S + ALARM_EVERY_S * len(self.delays_s)

@@ -94,11 +94,11 @@ def time_layouts(driver):
 
 
 def time_confirming(driver):
-    """Confirm one exam after another as normal, and watch the memory."""
+    """Confirm one exam after another with RHMS's own findings, and watch the memory."""
     times_s = []
     memory_mb_by_count = {}
     for opened_count in range(2, EXAM_COUNT + 1):
-        driver.press("N")
+        driver.press("F")
         driver.wait_until_idle()
         confirmed_key = driver.window.loader.exam.key
         times_s.append(driver.timed(driver.press, "F8"))

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rhms.clinic.patients import identity
-from rhms.clinic.patients.names import ComparableName, is_placeholder
+from rhms.clinic.patients.names import ComparableName
 from rhms.i18n import date_time_text
 from rhms.record import Patient, Sex
+from rhms.record.placeholders import is_placeholder
 from rhms.storage.entries import IdentityProblem
 from tests.support.clinic import add_staff
 from tests.support.records import archive, record_of

@@ -17,6 +17,7 @@ from rhms.storage import durable
 from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction
 from tests.support import parts, samples
+from tests.support.ambulatory import short_record_with_pause
 from tests.support.clinic import add_staff, audit_entries
 from tests.support.inbox import ManualIntake, file_contents, run_to_the_end
 from tests.support.parts import (
@@ -205,15 +206,31 @@ def test_the_priority_intake_leaves_a_record_of_several_files_alone(station):
     assert list(station.new_priority_intake().poll()) == []
 
 
-def test_an_alarm_that_waits_for_a_join_is_reported_until_it_is_raised(station, sender):
+def test_an_alarm_that_waits_for_a_join_is_raised_at_once_and_again_for_its_exam(station, sender):
     sender.send("rec.dat", samples_of("A"), then_wait_s=35)
     sender.send("rec.xml", ecgaware_header("A", alarm="true"), then_wait_s=32)
     (problem,) = sender.inbox.intake.problems
     assert problem.startswith("ALARM in rec.xml")
-    join_the_only_match(without_sign_in(station))
+    session = without_sign_in(station)
+    (alarm,) = session.alarms.unacknowledged()
+    assert alarm.causes[0].reason == "Alarm raised by the sender, in the rejected file “rec.xml”"
+    assert "Rejected files" in session.alarms.context(alarm).problem
+    session.alarms.acknowledge(alarm)
+
+    join_the_only_match(session)
     assert len(station.alarms.unacknowledged()) == 1
     sender.wait(1)
     assert sender.inbox.intake.problems == []
+
+
+def test_a_critical_finding_in_samples_that_wait_for_a_join_raises_an_alarm(station):
+    record = short_record_with_pause()
+    samples_uv = record.samples_uv(record.lead_names[0])
+    header = f"rec 1 {record.sampling_rate_hz:g} {len(samples_uv)}\nrec.dat 16 1000\n"
+    reject_one_by_one(station, ("rec.hea", header.encode()), ("rec.dat", samples_uv.astype("<i2").tobytes()))
+    assert station.catalogue.count() == 0
+    (alarm,) = station.alarms.unacknowledged()
+    assert alarm.causes[0].reason.startswith("Pause of 4.0 s (unconfirmed)")
 
 
 @pytest.mark.parametrize(
@@ -280,7 +297,7 @@ def test_a_confirmed_join_is_logged_and_leaves_a_warning_in_the_exam_and_its_cop
     exam = join_the_only_match(add_staff(station)["tess"])
     assert archived_pairs(station) == [("A", "A")]
     assert list(station.storage.rejected.iterdir()) == []
-    (entry,) = audit_entries(station, AuditAction.RETRY)
+    (entry,) = audit_entries(station, AuditAction.JOIN)
     assert entry.actor == "tess"
     assert entry.exam_id == exam.key
     assert entry.parsed_details == {"joined": ["rec.hea", "rec.dat"]}
@@ -345,7 +362,7 @@ def test_a_join_that_fails_loses_nothing_and_is_not_logged(station, monkeypatch)
     with pytest.raises(OSError, match="full"):
         join_the_only_match(without_sign_in(station))
     assert len(station.rejected.all()) == 2
-    assert audit_entries(station, AuditAction.RETRY) == []
+    assert audit_entries(station, AuditAction.JOIN) == []
 
 
 def test_an_exam_that_a_release_joined_by_name_keeps_its_warning(station):

@@ -113,13 +113,8 @@ class User:
 
     def pause(self):
         """Let a moment go by, as far as the window's guards against hurried keys are concerned."""
-        if self.window is None:
-            return
-        # The end of one pause can begin another.
-        for timer in 2 * self.window.findChildren(QTimer, PAUSE_TIMER_NAME):
-            if timer.isActive():
-                timer.stop()
-                timer.timeout.emit()
+        if self.window:
+            end_pauses(self.window)
         QApplication.processEvents()
 
     def press_in_haste(self, *shortcuts):
@@ -240,6 +235,14 @@ class User:
     def paper(self):
         """Return the widget that mouse events on the trace go to."""
         return self.view.viewport()
+
+
+def end_pauses(window):
+    """Let every pause run out that the window is timing. The end of one can begin another."""
+    for timer in 2 * window.findChildren(QTimer, PAUSE_TIMER_NAME):
+        if timer.isActive():
+            timer.stop()
+            timer.timeout.emit()
 
 
 def _menu_path(menu, action):

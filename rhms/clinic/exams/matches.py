@@ -35,7 +35,12 @@ class Match:
     patient_name: str | None
     patient_id: str | None
     acquired: datetime | None
-    is_alarm: bool = False
+    alarm_reasons: tuple[str, ...] = ()
+    """The record would raise an alarm for these reasons, once its files are joined."""
+
+    @property
+    def is_alarm(self) -> bool:
+        return bool(self.alarm_reasons)
 
     @property
     def is_proven(self) -> bool:

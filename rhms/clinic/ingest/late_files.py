@@ -19,6 +19,7 @@ from rhms.clinic.ingest.importer import ImportedExam, Importer, IncomingRecord
 from rhms.clinic.ingest.matcher import Matcher, files_linked_as
 from rhms.clinic.ingest.outcomes import ExamTaken
 from rhms.clinic.ingest.questions import with_question
+from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.record import ReadError, Record, times
 from rhms.storage import durable
 from rhms.storage.archive import ArchivedExam, ConfirmedFile, IncomingFiles
@@ -45,6 +46,7 @@ class LateFiles:
         locks: Locks,
         importer: Importer,
         matcher: Matcher,
+        alarm_triggers: AlarmTriggers,
     ) -> None:
         self._exams = exams
         self._catalogue = catalogue
@@ -54,6 +56,7 @@ class LateFiles:
         self._locks = locks
         self._importer = importer
         self._matcher = matcher
+        self._alarm_triggers = alarm_triggers
 
     # The intake calls these two, and holds its lock.
 
@@ -97,6 +100,7 @@ class LateFiles:
 
         proven_matches = unrivalled(matches)
         if not proven_matches:
+            self._raise_alarms(matches)
             self.ask(matches, rejections)
             return self._rejected.keep(with_question(file, matches))
         results = [self._join(match, is_unchanged=is_unchanged) for match in proven_matches]
@@ -132,6 +136,13 @@ class LateFiles:
             on_joined(exam)
             self._remove(match.files)
         return exam
+
+    def _raise_alarms(self, matches: Iterable[Match]) -> None:
+        """The question may wait a long time for its answer, and a patient in danger must not wait with it."""
+        for match in matches:
+            if match.is_alarm:
+                files_digest = "".join(durable.sha256(file.path) for file in match.files)
+                self._alarm_triggers.on_unjoined(files_digest, match.header_name, match.alarm_reasons)
 
     def _add_or_ask(self, awaited_files: Sequence[Rejection], rejections: Sequence[Rejection]) -> Exam | None:
         """Add a rejected annotation file to the exam that it is proven to belong to, and return that."""

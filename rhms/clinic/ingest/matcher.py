@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from rhms.clinic.exams.bed_library import BedLibrary
@@ -24,9 +25,9 @@ class Matcher:
     """Tries headers with the files whose names they ask for. It changes none of them."""
 
     def __init__(
-        self, temporary_root: Path, bed_library: BedLibrary, is_alarm: Callable[[Record], bool]
+        self, temporary_root: Path, bed_library: BedLibrary, alarm_reasons: Callable[[Record], list[str]]
     ) -> None:
-        self._is_alarm = is_alarm
+        self._alarm_reasons = alarm_reasons
         self._temporary_root = temporary_root
         self._bed_library = bed_library
 
@@ -81,7 +82,8 @@ class Matcher:
         while True:
             reading = self._try_reading(header, files_by_link)
             if isinstance(reading, Record):
-                return _match(header, files_by_link, reading, is_alarm=self._is_alarm(reading))
+                match = _match(header, files_by_link, reading)
+                return match if match.is_proven else self._with_alarm_reasons(match, header, files_by_link)
             link = _missing_link(reading)
             if link is None or link in files_by_link:
                 return None
@@ -89,6 +91,13 @@ class Matcher:
             if not candidates:
                 return None
             files_by_link[link] = min(candidates, key=lambda file: _seconds_apart(file, first_file))
+
+    def _with_alarm_reasons(
+        self, match: Match, header: Rejection, files_by_link: Mapping[str, Rejection]
+    ) -> Match:
+        """The record is read again, since its samples can be analysed only while its files lie together."""
+        with self.assembled(header, files_by_link) as path:
+            return replace(match, alarm_reasons=tuple(self._alarm_reasons(self.read(path))))
 
     def _try_reading(self, header: Rejection, files_by_link: Mapping[str, Rejection]) -> Record | ReadError:
         try:
@@ -132,9 +141,7 @@ def _missing_link(reading: Record | ReadError) -> str | None:
     return None
 
 
-def _match(
-    header: Rejection, files_by_link: Mapping[str, Rejection], record: Record, *, is_alarm: bool
-) -> Match:
+def _match(header: Rejection, files_by_link: Mapping[str, Rejection], record: Record) -> Match:
     arrivals = {link: file.arrival for link, file in files_by_link.items()}
     own_links = names_of_own_files(header.arrival, arrivals, record.verified_files)
     parts = [
@@ -150,7 +157,6 @@ def _match(
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         acquired=record.acquired,
-        is_alarm=is_alarm,
     )
 
 

@@ -1,10 +1,12 @@
 """Decides which alarms to raise when an exam arrives, is analysed or is refiled, or when nothing comes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from rhms.analysis import Interpretation
+from rhms.analysis import Interpretation, analyse
+from rhms.analysis.interpretation import PatientContext
+from rhms.clinic.exams.holter import is_holter
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring import causes
 from rhms.clinic.monitoring.alarms import Alarms
@@ -17,7 +19,7 @@ from rhms.record import Record, times
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.filing import PatientMerges
 from rhms.storage.folder import StorageFolder
-from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, CarePlan, Register
+from rhms.storage.register import AlarmCause, AlarmEvent, AlarmSource, CarePlan, Register, VitalLimit
 
 # Within a study, like findings in the same time slot or in neighbouring ones count as the same finding.
 _TIME_SLOT_S = 20.0
@@ -51,11 +53,30 @@ class AlarmTriggers:
         """Return whether a record that is not archived yet is flagged, or has a vital sign past its limit."""
         if record.alarm:
             return True
-        if not record.vitals:
-            return False
+        return bool(record.vitals) and any(causes.in_record(record, self._limits_for(record)))
+
+    def reasons_in_unjoined(self, record: Record) -> list[str]:
+        """Return the reasons for which a record would raise an alarm, if its files were joined.
+
+        A Holter is not analysed for this, since that would hold up every other file.
+        """
+        found = list(causes.in_record(record, self._limits_for(record)))
+        if not is_holter(record.signal):
+            found += causes.in_findings(Interpretation.of(analyse(record.signal), PatientContext.of(record)))
+        if found and record.restriction:
+            return ["An alarm in a restricted exam"]
+        return [causes.reason_in_words(cause) for cause in found]
+
+    def on_unjoined(self, files_digest: str, header_name: str, reasons: Sequence[str]) -> None:
+        """Raise an alarm for files that wait for a person to join them. It has no exam and no patient."""
+        reason = f"{'; '.join(reasons)}, in the rejected file “{header_name}”"
+        cause = AlarmCause(AlarmSource.UNJOINED, "unjoined", reason)
+        self._alarms.raise_once(identity.make_patient_key("unjoined", files_digest), files_digest, [cause])
+
+    def _limits_for(self, record: Record) -> list[VitalLimit]:
+        """Return the limits of the patient whom a record would be filed under."""
         filed_key = identity.identify(record.patient, "", self._catalogue).patient_key
-        limits = self._care_plans.limits(self._merges.current_key(filed_key))
-        return any(causes.in_record(record, limits))
+        return self._care_plans.limits(self._merges.current_key(filed_key))
 
     def on_merge(self) -> None:
         """Move open alarms to the right patient, after patients were merged or a merge was undone."""

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from rhms.clinic.patients.names import ComparableName, is_placeholder
+from rhms.clinic.patients.names import ComparableName
 from rhms.record import Patient, RhmsError, Sex
+from rhms.record.placeholders import is_placeholder
 from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry, IdentityProblem, normalise_for_search

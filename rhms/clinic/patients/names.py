@@ -1,31 +1,19 @@
-"""Decides whether two ways of writing a name can be one person's, and what is only a placeholder."""
+"""Decides whether two ways of writing a name can be one person's."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rhms.record.placeholders import without_placeholders
 from rhms.storage.entries import normalise_for_search
 
-# Carts and operators enter these for want of an ID or a name, once or in each of the name's fields.
-_PLACEHOLDER_WORDS = (
-    "0+|9{4,}|xx+|unknown|unk|anonymous|anonymized|anonymised|anon|none|null|nil|undefined|unidentified"
-    "|n ?/ ?a|n ?[.] ?n|nn|no ?name|no ?id|not (?:available|given|known|specified)"
-    "|unbekannt|inconnue?|desconocid[oa]|sconosciut[oa]|onbekend"
-)
-_PLACEHOLDER = re.compile(rf"(?<![^\W_])(?:{_PLACEHOLDER_WORDS})(?![^\W_])")
 _WORD = re.compile(r"[^\s,.;:^/_()?*\-‐–]+")
 _APOSTROPHES = re.compile("['’`´]")
 # A device that cannot store these letters either drops the accent or spells it out.
 _SPELLED_OUT_LETTERS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
 # No name has more words than this. The rest of a longer text is compared as one word.
 _MAX_WORDS = 20
-
-
-def is_placeholder(text: str | None) -> bool:
-    """Return whether an ID or a name says nothing, as `0000`, `?` and `none none` do."""
-    rest = _PLACEHOLDER.sub("", normalise_for_search(text or ""))
-    return not any(character.isalnum() for character in rest)
 
 
 @dataclass(frozen=True)
@@ -62,7 +50,7 @@ class ComparableName:
 
 
 def _words_of(name: str) -> tuple[str, ...]:
-    text = _PLACEHOLDER.sub(" ", normalise_for_search(_APOSTROPHES.sub("", name)))
+    text = without_placeholders(normalise_for_search(_APOSTROPHES.sub("", name)))
     words = [word for word in _WORD.findall(text) if any(map(str.isalnum, word))]
     if len(words) > _MAX_WORDS:
         words[_MAX_WORDS:] = ["".join(words[_MAX_WORDS:])]

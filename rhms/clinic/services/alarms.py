@@ -13,7 +13,7 @@ from rhms.clinic.users.permissions import Permissions
 from rhms.record import Position, Record, RhmsError, times
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
-from rhms.storage.register import ClinicAlarm
+from rhms.storage.register import AlarmSource, ClinicAlarm
 
 _EXAMS_SEARCHED_FOR_CONTACT = 5
 _MAX_ACKNOWLEDGED_IN_HISTORY = 200
@@ -83,6 +83,8 @@ class AlarmService:
         entry = self._masked_entry(alarm)
         if entry is None and alarm.causes[0].exam_id:
             return AlarmContext(None, problem="Its exam is not in the worklist.")
+        if alarm.causes[0].source is AlarmSource.UNJOINED:
+            return AlarmContext(None, problem="To see whose it may be, choose Rejected files, Join.")
         if entry is None:
             return AlarmContext(None, problem="This phone number has not been assigned to a patient.")
 

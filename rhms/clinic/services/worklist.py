@@ -89,7 +89,7 @@ class WorklistService:
             raise DeniedError("Only a physician or a technician can join files.")
 
         def log(exam: Exam) -> None:
-            self._audit.log(AuditAction.RETRY, exam.key, joined=[file.name for file in match.files])
+            self._audit.log(AuditAction.JOIN, exam.key, joined=[file.name for file in match.files])
 
         confirmed_by = (user.name or user.login) if user else self._permissions.actor
         return self._late_files.join_confirmed(match, confirmed_by, log)

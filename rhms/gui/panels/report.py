@@ -19,7 +19,7 @@ from rhms.gui.exam_text import status_text
 from rhms.gui.panels import offered_texts
 from rhms.gui.panels.editor import StatementEditor
 from rhms.gui.pauses import pause_timer
-from rhms.gui.widgets import STRETCH, Label, button, column, link_button, row
+from rhms.gui.widgets import STRETCH, Label, WholeLabel, button, column, link_button, row
 from rhms.i18n import display_unit, tr
 from rhms.paper.painter.figures import figure_name
 
@@ -50,7 +50,7 @@ class ReportPanel(QWidget):
         self._double_press_timer = pause_timer(self, _DOUBLE_PRESS_MS)
 
         self.status = Label()
-        self.note = Label(wrap=True)
+        self.note = WholeLabel()
         self.editor = StatementEditor()
         self.editor.textChanged.connect(self._on_text_edited)
         self.fields = {quantity: self._create_field(quantity) for quantity in (Quantity.RATE, Quantity.AXIS)}
