@@ -4,6 +4,7 @@ from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.causes import reason_in_words
 from rhms.i18n import tr
 from rhms.paper.painter import captions
+from rhms.record.placeholders import is_placeholder
 from rhms.storage.entries import CatalogueEntry, ExamStatus, IdentityProblem
 from rhms.storage.register import ClinicAlarm
 
@@ -39,11 +40,15 @@ def exam_title(exam: Exam) -> str:
     return ", ".join([captions.patient_name(exam.record), *captions.patient_facts(exam.record)])
 
 
-def identity_problem_text(problem: IdentityProblem) -> str:
-    return {
-        IdentityProblem.CONFLICT: tr("Another patient has the same ID"),
-        IdentityProblem.UNIDENTIFIED: tr("The file does not say whose exam this is"),
-    }[problem]
+def identity_problem_text(exam: Exam) -> str:
+    """Return why a person has to decide whose exam this is, or an empty text if nobody has to."""
+    if exam.identity_problem is None or exam.is_identity_resolved:
+        return ""
+    if exam.identity_problem is IdentityProblem.UNIDENTIFIED:
+        return tr("The file does not say whose exam this is")
+    if is_placeholder(exam.record.patient.id):
+        return tr("Another patient has this name and birth date")
+    return tr("Another patient has the same ID")
 
 
 def alarm_causes_text(alarm: ClinicAlarm) -> str:

@@ -223,11 +223,12 @@ def test_an_alarm_that_waits_for_a_join_is_raised_at_once_and_again_for_its_exam
     assert sender.inbox.intake.problems == []
 
 
-def test_a_critical_finding_in_samples_that_wait_for_a_join_raises_an_alarm(station):
+def test_a_critical_finding_in_samples_that_wait_for_a_join_raises_an_alarm(station, sender):
     record = short_record_with_pause()
     samples_uv = record.samples_uv(record.lead_names[0])
     header = f"rec 1 {record.sampling_rate_hz:g} {len(samples_uv)}\nrec.dat 16 1000\n"
-    reject_one_by_one(station, ("rec.hea", header.encode()), ("rec.dat", samples_uv.astype("<i2").tobytes()))
+    sender.send("rec.hea", header.encode(), then_wait_s=35)
+    sender.send("rec.dat", samples_uv.astype("<i2").tobytes(), then_wait_s=32)
     assert station.catalogue.count() == 0
     (alarm,) = station.alarms.unacknowledged()
     assert alarm.causes[0].reason.startswith("Pause of 4.0 s (unconfirmed)")

@@ -80,15 +80,20 @@ def identify(patient: Patient, exam_key: str, catalogue: Catalogue) -> Placement
     if not identity.is_sufficient:
         return Placement(patient_key_of_exam(exam_key), IdentityProblem.UNIDENTIFIED)
 
-    if identity.patient_id:
-        candidates = catalogue.with_patient_id(patient.id or "")
-    else:
-        candidates = _namesakes_without_id(identity, catalogue)
-    if not candidates:
+    known_exams = candidates(patient, catalogue)
+    if not known_exams:
         return Placement(_key_of_new_patient(identity, exam_key))
-    if known_exam := _exam_of_same_person(identity, candidates):
+    if known_exam := _exam_of_same_person(identity, known_exams):
         return Placement(known_exam.filed_patient_key, known_exam.identity_problem)
     return Placement(patient_key_of_exam(exam_key), IdentityProblem.CONFLICT)
+
+
+def candidates(patient: Patient, catalogue: Catalogue) -> list[CatalogueEntry]:
+    """Return exams of the patients with the same ID, or for want of one the same name and birth date."""
+    identity = Identity.of_patient(patient)
+    if identity.patient_id:
+        return catalogue.with_patient_id(patient.id or "")
+    return _namesakes_without_id(identity, catalogue) if identity.is_sufficient else []
 
 
 def patient_key_of_exam(exam_key: str) -> str:
@@ -130,11 +135,11 @@ def _is_namesake(name: ComparableName, other: ComparableName) -> bool:
     return name.is_full and other.is_full and name.fits(other)
 
 
-def _exam_of_same_person(identity: Identity, candidates: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
+def _exam_of_same_person(identity: Identity, known_exams: Iterable[CatalogueEntry]) -> CatalogueEntry | None:
     """Return an exam of the one patient whom the identity fits, or None if it fits none or several."""
     exams_by_filed_key: dict[str, list[CatalogueEntry]] = defaultdict(list)
     same_in_every_fact = []
-    for entry in candidates:
+    for entry in known_exams:
         exams_by_filed_key[entry.filed_patient_key].append(entry)
         if identity.states_the_same_as(Identity.of_entry(entry)):
             same_in_every_fact.append(entry)

@@ -270,10 +270,11 @@ class ReportState:
             return ReportNote(
                 tr("Saved in the record by {0}, {1}.").format(report.author, date_time_text(report.time))
             )
-        if self.exam and any(
-            report.disowned is Disowned.OTHER_PATIENT for report in self.exam.record.reports
-        ):
-            return ReportNote(tr("This exam was moved from another patient. Sign it anew."), is_caution=True)
+        disowned = reporting.disowned_report(self.exam.record) if self.exam and self.is_open else None
+        if disowned and disowned.disowned is Disowned.OTHER_PATIENT:
+            return ReportNote(tr("Moved from another patient: sign it anew."), is_caution=True)
+        if disowned:
+            return ReportNote(tr("Its outside report does not count here."))
         return ReportNote()
 
     @property

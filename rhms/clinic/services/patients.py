@@ -53,12 +53,15 @@ class PatientService:
         return _one_for_each_patient(entries)
 
     def search(self, words: str, other_than: Exam | None = None) -> list[CatalogueEntry]:
-        """Return one exam of each other patient that the words find. No words find those with the same ID."""
+        """Return one exam of each other patient that the words find. No words find the exam's look-alikes."""
         if words.strip():
             entries = self._worklist.search(words, _MAX_SEARCH_RESULTS)
+        elif other_than:
+            entries = self._permissions.mask_all(
+                identity.candidates(other_than.record.patient, self._catalogue)
+            )
         else:
-            patient_id = other_than.record.patient.id if other_than else None
-            entries = self._permissions.mask_all(self._catalogue.with_patient_id(patient_id or ""))
+            entries = []
         own_key = other_than.patient_key if other_than else None
         others = [entry for entry in entries if entry.patient_key != own_key and not entry.is_redacted]
         # The last exam stands for its patient. It should show their own identity, and not a merged one.

@@ -56,11 +56,7 @@ class IdentityDialog(BackgroundTaskDialog):
 
         self._lay_out(identity_warning)
         # Only now can these be made visible: a widget with no parent would open as a window of its own.
-        identity_warning.show_text(
-            identity_problem_text(exam.identity_problem)
-            if exam.identity_problem and not exam.is_identity_resolved
-            else ""
-        )
+        identity_warning.show_text(identity_problem_text(exam))
         self.separate_button.setVisible(exam.identity_problem is not None and not is_merged_into_another)
         self.undo_button.setVisible(exam.filing.patient_key is not None)
         self._merged_area.hide()
@@ -84,7 +80,7 @@ class IdentityDialog(BackgroundTaskDialog):
             self.patient_table,
             row(self.reassign_button, self.merge_button, STRETCH),
             self._merged_area,
-            Label(tr("No record file is changed, and each step can be undone here."), "faint"),
+            Label(tr("No record file is changed. A merge or a reassignment can be undone here."), "faint"),
             self.message_label,
             buttons=StandardButton.Close,
         )

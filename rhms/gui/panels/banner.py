@@ -63,12 +63,9 @@ class Banner(QFrame):
         self.follow_button.setVisible(record.segment_count > 1)
         self.unread.show_text(_unread_text(record))
         self.warnings.show_text(_warnings_text(record))
-        self.identity_button.setVisible(exam.identity_problem is not None and not exam.is_identity_resolved)
-        self.identity_button.setText(
-            tr("{0}: resolve…").format(identity_problem_text(exam.identity_problem))
-            if exam.identity_problem
-            else ""
-        )
+        identity_problem = identity_problem_text(exam)
+        self.identity_button.setVisible(bool(identity_problem))
+        self.identity_button.setText(tr("{0}: resolve…").format(identity_problem))
         self.origin.show_text(_origin_text(exam))
 
     def show_colleagues(self, exam: Exam, snapshot: ClinicSnapshot) -> None:
