@@ -1,6 +1,7 @@
 """Finds what a physician should look at again before confirming a report.
 
 Each concern is one sentence that names what disagrees. An ordinary normal ECG has none.
+"When signing asks" in docs/reading.md lists them.
 """
 
 from collections import Counter
