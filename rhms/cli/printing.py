@@ -13,7 +13,7 @@ from rhms.cli.output import OK, progress_bar, say
 from rhms.clinic.policy import Policy
 from rhms.clinic.reading.reporting import check_exportable
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.clinic.session import Session
+from rhms.clinic.station import Station
 from rhms.gui.preflight import check_libraries
 from rhms.paper.display_record import DisplayRecord
 from rhms.paper.overlay_layout import Overlay
@@ -31,8 +31,10 @@ def run(arguments: Namespace) -> int:
     target = Path(arguments.output)
     files = InputFiles(arguments)
     with files.releasing(arguments.file, AuditAction.PRINT, to=target.absolute()) as record:
-        clinic_name = _clinic_name(files.session_for(arguments.file), arguments.home)
-        written_paths = _print(record, clinic_name, arguments)
+        if session := files.session_for(arguments.file):
+            written_paths = _print(record, session.settings.clinic_name(), arguments)
+        else:
+            written_paths = _print(*_with_this_computers_clinic(record, arguments), arguments)
     for path in written_paths:
         say(f"{path}: written.")
     return OK
@@ -101,12 +103,14 @@ def _paper_size(arguments: Namespace) -> "PaperSize":
     return PaperSize[arguments.paper.upper()]
 
 
-def _clinic_name(session: Session | None, home: Path | None) -> str:
-    """Return the name of the file's clinic, or else of this computer's. No storage folder is created."""
-    if session:
-        return session.settings.clinic_name()
+def _with_this_computers_clinic(record: Record, arguments: Namespace) -> tuple[Record, str]:
+    """Return a loose file's record and the clinic's name, if there is one. No storage folder is created.
+
+    A page with a clinic's name on it counts only the signatures that were made there.
+    """
     with suppress(RhmsError, OSError):
-        root = (home or configured_storage_root()).expanduser()
-        if StorageFolder.exists_at(root):
-            return Policy.load(StorageFolder(root)).clinic_name
-    return ""
+        root = (arguments.home or configured_storage_root()).expanduser()
+        clinic_name = Policy.load(StorageFolder(root)).clinic_name if StorageFolder.exists_at(root) else ""
+        if clinic_name:
+            return Station(root).exams.loose_exam(Path(arguments.file), record).record, clinic_name
+    return record, ""

@@ -274,12 +274,12 @@ class ArchivedExam:
         content = {"by": reader, "time": times.iso(times.now()), "moves": self.filing.move_count}
         durable.write_json(self.marked_read_path, VERSION, content, check)
 
-    def set_apart(self, patient_key: str, check: Callable[[Path], object]) -> None:
-        """File the exam under a patient of its own, with an identity conflict for a person to resolve."""
+    def set_apart(self, patient_key: str, problem: IdentityProblem, check: Callable[[Path], object]) -> None:
+        """File the exam under another patient key, with a problem for a person to resolve."""
         receipt = durable.read_json(self.receipt_path, VERSION)
         changes = {
             "patient_key": patient_key,
-            "doubt": IdentityProblem.CONFLICT,
+            "doubt": problem,
             "separated_from": self.patient_key,
         }
         durable.write_json(self.receipt_path, VERSION, receipt | changes, check)

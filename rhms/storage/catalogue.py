@@ -128,22 +128,21 @@ class Catalogue:
 
     def with_patient_id(self, patient_id: str) -> list[CatalogueEntry]:
         """Return one exam for each way in which a patient with this ID has been named and filed."""
-        return self._one_for_each_identity("id_key = ?", id_key(patient_id))
+        return self._one_for_each_identity("id_key = ?", [id_key(patient_id)])
 
     def with_birth_date(self, birth_date: date) -> list[CatalogueEntry]:
         """Return one exam for each way in which a patient who was born that day has been named and filed."""
-        return self._one_for_each_identity("birth_date = ?", birth_date.isoformat())
+        return self._one_for_each_identity("birth_date = ?", [birth_date.isoformat()])
 
-    def filed_under_several_identities(self) -> Iterator[list[CatalogueEntry]]:
-        """Yield the exams of each patient key whose files do not all say the same, in order of arrival."""
-        query = (
-            "select filed_key, min(patient_key) as patient_key"
-            f" from (select distinct patient_key, {_IDENTITY_COLUMNS} from exams) as identities"
-            " group by filed_key having count(*) > 1"
-        )
-        for row in self.database.execute(query):
-            keys = [row["patient_key"], row["filed_key"]]
-            yield self._select("patient_key = ? and filed_key = ?", keys, order="received, starts, exam_id")
+    def identities_of_shared_keys(self) -> list[CatalogueEntry]:
+        """Return one exam for each way in which a patient is named, among keys that have several exams."""
+        shared_keys = "select filed_key from exams group by filed_key having count(*) > 1"
+        return self._one_for_each_identity(f"filed_key in ({shared_keys})", [])
+
+    def filed_with(self, entry: CatalogueEntry) -> list[CatalogueEntry]:
+        """Return the exams that are filed under the same key as this one, in order of arrival."""
+        keys = [entry.patient_key, entry.filed_patient_key]
+        return self._select("patient_key = ? and filed_key = ?", keys, order="received, starts, exam_id")
 
     def critical_and_signed_elsewhere(self) -> list[CatalogueEntry]:
         """Return the critical exams whose confirmed report was not signed in this clinic."""
@@ -241,9 +240,9 @@ class Catalogue:
     def to_row(self, entry: CatalogueEntry, place: int) -> Row:
         return catalogue_rows.to_row(entry, place, self._root)
 
-    def _one_for_each_identity(self, condition: str, value: str) -> list[CatalogueEntry]:
+    def _one_for_each_identity(self, condition: str, values: Sequence[object]) -> list[CatalogueEntry]:
         places = f"select min(place) from exams where {condition} group by {_IDENTITY_COLUMNS}"
-        return self._select(f"place in ({places})", [value])
+        return self._select(f"place in ({places})", values)
 
     def _read_state(self, name: str) -> int:
         return int(

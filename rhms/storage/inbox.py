@@ -1,5 +1,6 @@
 """Polls a folder and says which of its files have stopped growing. Network shares send no events."""
 
+import math
 import os
 import secrets
 import time
@@ -22,6 +23,7 @@ _UNFINISHED_SUFFIXES = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 _ABANDONED_AFTER_S = 600
 # A file that grows again after a pause of up to this long is still the same copy.
 _MAX_STALL_S = 30.0
+_SLOW_COPY_BYTES_PER_S = 100_000
 _COMPARED_BYTES = 1024
 _NS_PER_S = 1e9
 
@@ -122,7 +124,10 @@ class FolderWatcher:
     def _arrival(self, listed: _ListedFile, now: float) -> Arrival:
         """Return the arrival of a file that is new or has changed since the last scan."""
         if self._first_scanned_at is None:
-            return replace(self._arrival_between(listed, now, now), was_seen_coming=False)
+            # Only the time at which it was complete is known, so it is given as long as a slow copy takes.
+            arrival = self._arrival_between(listed, -math.inf, now)
+            start_s = arrival.end_s - listed.stamp.size / _SLOW_COPY_BYTES_PER_S
+            return replace(arrival, start_s=start_s, was_seen_coming=False)
         arrival = self._arrival_between(listed, self._scanned_at, now)
         if listed.stamp.size > IN_MEMORY_BYTES:  # It may have been on its way ever since the last scan.
             arrival = replace(arrival, start_s=self._scanned_at)

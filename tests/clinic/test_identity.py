@@ -12,9 +12,11 @@ from hypothesis import strategies as st
 from rhms.clinic.patients import identity
 from rhms.clinic.patients.names import ComparableName
 from rhms.i18n import date_time_text
-from rhms.record import Patient, Sex
+from rhms.record import Patient, Sex, VitalKind
 from rhms.record.placeholders import is_placeholder
+from rhms.storage.archive import Placement
 from rhms.storage.entries import IdentityProblem
+from rhms.storage.register import VitalLimit
 from tests.support.clinic import add_staff
 from tests.support.records import archive, record_of
 
@@ -160,6 +162,32 @@ def test_an_exam_that_is_moved_back_does_not_join_whoever_has_its_id_now(station
     ann.patients.undo_reassignment(moved, "It was right")
     station.upgrader.upgrade()
     assert station.catalogue.get(tom.key).patient_key != station.catalogue.get(ruth.key).patient_key
+
+
+def send_as_one_patient(station, monkeypatch, *patients):
+    """Archive exams under one patient key, as the first release did if their IDs and birth dates agreed."""
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "identify", lambda *_: Placement("joined"))
+        return send(station, *patients)
+
+
+@pytest.mark.both_databases
+def test_exams_that_were_joined_by_a_placeholder_become_unidentified(station, monkeypatch):
+    send_as_one_patient(station, monkeypatch, Patient(id="99999"), Patient(id="99999"))
+    station.upgrader.upgrade()
+    entries = list(station.catalogue.all())
+    assert len({entry.patient_key for entry in entries}) == 2
+    assert [entry.identity_problem for entry in entries] == ["unidentified", "unidentified"]
+
+
+def test_the_wearable_of_a_patient_who_is_set_apart_keeps_its_limits(station, monkeypatch):
+    ruth, _ = send_as_one_patient(station, monkeypatch, RUTH, TOM)
+    pulse_limit = VitalLimit(VitalKind.PULSE, 50, 100)
+    add_staff(station)["ann"].care.set_limits(ruth, [pulse_limit], "+999555010")
+    station.upgrader.upgrade()
+    sender = station.senders.identify("+999555010")
+    assert sender.identity_problem is IdentityProblem.UNIDENTIFIED
+    assert pulse_limit in station.care_plans.limits(sender.patient_key)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Tests that the files of a record are joined only if they came together, on evidence, or by a person."""
 
 import json
+import os
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -18,7 +19,7 @@ from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction
 from tests.support import parts, samples
 from tests.support.ambulatory import short_record_with_pause
-from tests.support.clinic import add_staff, audit_entries
+from tests.support.clinic import ManualClock, add_staff, audit_entries
 from tests.support.inbox import ManualIntake, file_contents, run_to_the_end
 from tests.support.parts import (
     archived_pairs,
@@ -221,6 +222,35 @@ def test_an_alarm_that_waits_for_a_join_is_raised_at_once_and_again_for_its_exam
     assert len(station.alarms.unacknowledged()) == 1
     sender.wait(1)
     assert sender.inbox.intake.problems == []
+
+
+def test_files_that_were_written_apart_while_rhms_was_not_running_are_not_joined(station, monkeypatch):
+    (station.storage.inbox / "rec.hea").write_bytes(wfdb_header("A"))
+    samples_path = station.storage.inbox / "rec.dat"
+    samples_path.write_bytes(samples_of("B"))
+    a_minute_later = time.time() + LONG_S
+    os.utime(samples_path, (a_minute_later, a_minute_later))
+    monkeypatch.setattr(time, "time", lambda: a_minute_later)
+    run_to_the_end(station)
+    assert archived_pairs(station) == []
+
+
+def test_the_alarm_of_waiting_files_returns_after_a_technician_until_they_are_joined(
+    station, sender, monkeypatch
+):
+    tess = add_staff(station)["tess"]
+    clock = ManualClock(station, monkeypatch)
+    sender.send("rec.dat", samples_of("A"), then_wait_s=35)
+    sender.send("rec.xml", ecgaware_header("A", alarm="true"), then_wait_s=32)
+    tess.alarms.acknowledge(*station.alarms.unacknowledged())
+    clock.advance(3600)
+    station.escalation.escalate()
+    (returned,) = station.alarms.unacknowledged()
+    tess.alarms.acknowledge(returned)
+    join_the_only_match(tess)
+    clock.advance(3600)
+    station.escalation.escalate()
+    assert [alarm.causes[0].source for alarm in station.alarms.unacknowledged()] == ["sender"]
 
 
 def test_a_critical_finding_in_samples_that_wait_for_a_join_raises_an_alarm(station, sender):

@@ -12,11 +12,13 @@ from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Access, Annotation, AnnotationChanges, Disowned, ReportStatus, WriteError
+from rhms.record.reversal import REVERSAL_LABELS, Reversal, corrected_signal
 from rhms.storage.audit import AuditAction
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
 from tests.support import shared
 from tests.support.ambulatory import PAUSE_AS_NOISE, short_record_with_pause
 from tests.support.clinic import ManualClock, add_staff, audit_entries
+from tests.support.moves import move_as_released
 from tests.support.records import PATIENT, archive, exam, record_of, report, save_report, take_in, written
 
 INFARCT = Heart(shape=INFERIOR_INJURY)
@@ -251,3 +253,39 @@ def test_an_acknowledgement_is_taken_back_with_its_silence_by_the_one_who_gave_i
     (reopened,) = station.alarms.unacknowledged()
     assert reopened.causes == alarm.causes
     assert station.register.silenced_causes.all() == []
+
+
+def test_a_moved_infarct_alarms_for_its_true_patient_though_it_was_acknowledged(
+    station, staff, other_patient
+):
+    (opened,) = archive(station, exam(heart=INFARCT))
+    analyse_all(station)
+    staff["ann"].alarms.acknowledge(*station.alarms.unacknowledged())
+    moved = staff["ann"].patients.reassign(opened, other_patient, "Wrong label")
+    (alarm,) = station.alarms.unacknowledged()
+    assert alarm.patient_key == other_patient.patient_key
+
+    staff["ann"].patients.undo_reassignment(moved, "It was right")
+    (alarm,) = station.alarms.unacknowledged()
+    assert [cause.count for cause in alarm.causes] == [1]
+
+
+def test_a_correction_that_brings_out_an_infarct_raises_its_alarm(station, staff):
+    record = exam(heart=INFARCT)
+    reversal = Reversal.RIGHT_ARM_AND_LEG
+    (opened,) = archive(station, replace(record, signal=corrected_signal(record.signal, reversal)))
+    analyse_all(station)
+    assert station.alarms.unacknowledged() == []
+    mark = Annotation(REVERSAL_LABELS[reversal], 0, author="Tess Tech")
+    staff["tess"].exams.save(opened, Amendment(annotations=AnnotationChanges(added=(mark,))))
+    (alarm,) = station.alarms.unacknowledged()
+    assert alarm.causes[0].reason.startswith("ST elevation in II, III, aVF")
+
+
+def test_an_exam_that_the_first_release_moved_after_signing_says_so_until_it_is_signed_again(station, staff):
+    opened, target = archive(station, record_of(), record_of(patient=OTHER_PATIENT))
+    confirmed = staff["ann"].exams.save(opened, Amendment(report()))
+    moved = move_as_released(station, staff["admin"], confirmed, target)
+    assert moved.status == "confirmed"
+    assert moved.record.warnings[0].startswith("Its report was signed for another patient")
+    assert len(staff["ann"].exams.save(moved, Amendment(report("Again"))).record.warnings) == 1

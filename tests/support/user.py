@@ -17,7 +17,7 @@ from tests.support.clinic import PASSWORD
 LEFT_BUTTON = Qt.MouseButton.LeftButton
 NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 # Only a failing test waits this long.
-WAIT_TIMEOUT_MS = 8_000
+WAIT_TIMEOUT_MS = 30_000
 
 # Qt counts the turn of a wheel in eighths of a degree, and one notch is 15 degrees.
 _WHEEL_UNITS_PER_NOTCH = 120

@@ -58,6 +58,8 @@ class CatalogueSync:
             if exam.filing.patient_key is None:
                 # It is back under its first patient key, which another person may have been given since.
                 self._catalogue.set_checked(False)
+        elif event.action is AuditAction.CHANGE:
+            self._alarm_triggers.on_reinterpreted(exam)
         elif event.action is AuditAction.SEPARATED:
             self._alarm_triggers.on_merge()
         return exam

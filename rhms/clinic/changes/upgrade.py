@@ -6,7 +6,7 @@ It works in the background, so that new files and their alarms do not wait for i
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rhms.clinic.changes.separation import PatientSeparator
+from rhms.clinic.changes.separation import PatientSeparator, wrongly_joined
 from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.monitoring.triggers import AlarmTriggers
@@ -55,11 +55,11 @@ class CatalogueUpgrader:
         for entry in self._catalogue.critical_and_signed_elsewhere():
             checkpoint()
             with _skipping_an_unreadable_exam():
-                self._alarm_triggers.on_reopened(self._exams.open(entry.path))
-        for entries in self._catalogue.filed_under_several_identities():
+                self._alarm_triggers.on_reinterpreted(self._exams.open(entry.path))
+        for entry in wrongly_joined(self._catalogue.identities_of_shared_keys()):
             checkpoint()
             with _skipping_an_unreadable_exam():
-                self._separator.separate(entries)
+                self._separator.separate(self._catalogue.filed_with(entry))
         self._catalogue.set_checked(True)
 
     def _renew(self, entry: CatalogueEntry) -> None:

@@ -99,6 +99,9 @@ class ExamRepository:
         filing = archived.filing
         patient_key, is_identity_resolved = self._merges.resolve(filing.patient_key or archived.patient_key)
         shown_record = as_filed(signatures.checked_in_archive(record, archived, filing), filing)
+        shown_record = signatures.with_warning_of_old_move(
+            shown_record, archived.exam_id, filing, self._audit_log
+        )
         archive_root = self._storage.archive
         return Exam(
             path=archive_root / archived.path.resolve().relative_to(archive_root.resolve()),

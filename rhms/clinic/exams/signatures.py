@@ -54,6 +54,23 @@ def checked_in_loose_file(record: Record, exam_key: str, audit_log: AuditLog) ->
     return _with_reports(record, newest_first[::-1])
 
 
+def with_warning_of_old_move(record: Record, exam_id: str, filing: Filing, audit_log: AuditLog) -> Record:
+    """Warn if the first release moved the exam after its report was signed. That ended no signature."""
+    if filing.patient_key is None or filing.move_count or record.signed_report is None:
+        return record
+    is_moved_since_signing = False
+    for entry in audit_log.of_exam(exam_id, AuditAction.CHANGE, AuditAction.FILING):
+        details = entry.parsed_details
+        if details.get("report"):
+            is_moved_since_signing = False
+        elif details.get("is_moved") and "from_patient" not in details:
+            is_moved_since_signing = True
+    if not is_moved_since_signing:
+        return record
+    warning = "Its report was signed for another patient, before the exam was moved to this one."
+    return replace(record, warnings=(warning, *record.warnings))
+
+
 def signing_time(report: Report) -> str | None:
     """Return when a report was signed, as the audit log stores that."""
     return report.time.isoformat() if report.time else None

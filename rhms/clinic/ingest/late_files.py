@@ -100,6 +100,7 @@ class LateFiles:
 
         proven_matches = unrivalled(matches)
         if not proven_matches:
+            matches = list(map(self._matcher.with_alarm_reasons, matches))
             self._raise_alarms(matches)
             self.ask(matches, rejections)
             return self._rejected.keep(with_question(file, matches))
@@ -118,7 +119,7 @@ class LateFiles:
         for rejection in rejections:
             matches += self._matcher.matches_of_header(rejection, rejections)
             matches += self._matches_with_exams(rejection, rejections)
-        return matches
+        return list(map(self._matcher.with_alarm_reasons, matches))
 
     def ask(self, matches: Sequence[Match], rejections: Iterable[Rejection]) -> None:
         """Say in the reason of each of these files what it may belong with."""
@@ -132,8 +133,10 @@ class LateFiles:
             # Another patient's file may have taken the name of one that the person saw.
             if not all(self._rejected.still_has(file) for file in match.files):
                 raise JoinError(_NO_LONGER_JOINABLE)
+            files_digest = _files_digest(match)
             exam, _ = self._join(match, confirmed_by)
             on_joined(exam)
+            self._alarm_triggers.on_joined(files_digest)
             self._remove(match.files)
         return exam
 
@@ -141,8 +144,7 @@ class LateFiles:
         """The question may wait a long time for its answer, and a patient in danger must not wait with it."""
         for match in matches:
             if match.is_alarm:
-                files_digest = "".join(durable.sha256(file.path) for file in match.files)
-                self._alarm_triggers.on_unjoined(files_digest, match.header_name, match.alarm_reasons)
+                self._alarm_triggers.on_unjoined(_files_digest(match), match.header_name, match.alarm_reasons)
 
     def _add_or_ask(self, awaited_files: Sequence[Rejection], rejections: Sequence[Rejection]) -> Exam | None:
         """Add a rejected annotation file to the exam that it is proven to belong to, and return that."""
@@ -241,6 +243,10 @@ def unrivalled(matches: Iterable[Match]) -> list[Match]:
     proven_matches = [match for match in matches if match.is_proven]
     counts = Counter(match.header_name.casefold() for match in proven_matches)
     return [match for match in proven_matches if counts[match.header_name.casefold()] == 1]
+
+
+def _files_digest(match: Match) -> str:
+    return "".join(durable.sha256(file.path) for file in match.files)
 
 
 def _headers_that_may_need(file: Rejection, files: Sequence[Rejection]) -> list[Rejection]:

@@ -64,6 +64,13 @@ class Matcher:
             acquired=entry.acquired,
         )
 
+    def with_alarm_reasons(self, match: Match) -> Match:
+        """Return the match with the reasons for which its record would raise an alarm. This analyses it."""
+        if match.header is None:
+            return match
+        with self.assembled(match.header, {part.link: part.file for part in match.parts}) as path:
+            return replace(match, alarm_reasons=tuple(self._alarm_reasons(self.read(path))))
+
     @contextmanager
     def assembled(self, header: Rejection, files_by_link: Mapping[str, Rejection]) -> Iterator[Path]:
         """Give the path of the header in a temporary folder, where the files lie as it expects them."""
@@ -82,8 +89,7 @@ class Matcher:
         while True:
             reading = self._try_reading(header, files_by_link)
             if isinstance(reading, Record):
-                match = _match(header, files_by_link, reading)
-                return match if match.is_proven else self._with_alarm_reasons(match, header, files_by_link)
+                return _match(header, files_by_link, reading)
             link = _missing_link(reading)
             if link is None or link in files_by_link:
                 return None
@@ -91,13 +97,6 @@ class Matcher:
             if not candidates:
                 return None
             files_by_link[link] = min(candidates, key=lambda file: _seconds_apart(file, first_file))
-
-    def _with_alarm_reasons(
-        self, match: Match, header: Rejection, files_by_link: Mapping[str, Rejection]
-    ) -> Match:
-        """The record is read again, since its samples can be analysed only while its files lie together."""
-        with self.assembled(header, files_by_link) as path:
-            return replace(match, alarm_reasons=tuple(self._alarm_reasons(self.read(path))))
 
     def _try_reading(self, header: Rejection, files_by_link: Mapping[str, Rejection]) -> Record | ReadError:
         try:

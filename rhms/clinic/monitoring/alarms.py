@@ -55,10 +55,13 @@ class Alarms:
         """Return the catalogue's entry for the exam of an alarm's most pressing cause."""
         return self._entry_of(alarm.causes[0])
 
-    def raise_once(self, patient_key: str, event: str, causes: Iterable[AlarmCause]) -> None:
+    def raise_once(
+        self, patient_key: str, event: str, causes: Iterable[AlarmCause], *, unless_open: bool = False
+    ) -> None:
         """Raise the causes that this event has not raised before. So calling it again is harmless.
 
-        `event` names what happened, such as the arrival of one exam. It is stored.
+        `event` names what happened, such as the arrival of one exam. It is stored. With `unless_open`, a
+        cause is passed over if its exam already has it in an open alarm.
         """
         causes = list(causes)
         if not self._not_yet_raised(event, causes):
@@ -68,6 +71,8 @@ class Alarms:
             # Another station may have raised them while we waited for the transaction.
             for cause in self._not_yet_raised(event, causes):
                 self._register.alarm_events.put(AlarmEvent(_event_key(event, cause)))
+                if unless_open and self._is_open(patient_key, cause):
+                    continue
                 is_silenced = self._is_silenced(patient_key, cause, now)
                 # `is_hushed` is the stored name of this detail.
                 self._audit.log(AuditAction.ALARM, cause.exam_id, reason=cause.reason, is_hushed=is_silenced)
@@ -136,12 +141,20 @@ class Alarms:
                     self._add_cause(patient_key, replace(cause, reason=reason), waiting.raised_at)
                     self._audit.log(AuditAction.ALARM, cause.exam_id, reason=reason)
 
+    def cancel_return(self, patient_key: str) -> None:
+        """Keep a patient's acknowledged alarms from being raised again."""
+        with self._register.transaction():
+            for alarm in self._register.alarms.having("returns_at"):
+                if alarm.patient_key == patient_key:
+                    self._register.alarms.put(replace(alarm, returns_at=None))
+
     def _unread_findings(self, alarm: ClinicAlarm) -> list[AlarmCause]:
-        """Return the alarm's critical findings in exams that still wait for a physician."""
+        """Return the alarm's causes that wait for a physician: critical findings, and unjoined files."""
         unread = []
         for cause in alarm.occurrences:
             entry = self._entry_of(cause)
-            if cause.source is AlarmSource.FINDING and entry and entry.status.is_open:
+            is_unread_finding = cause.source is AlarmSource.FINDING and entry and entry.status.is_open
+            if is_unread_finding or cause.source is AlarmSource.UNJOINED:
                 unread.append(cause)
         return unread
 
@@ -170,6 +183,12 @@ class Alarms:
 
     def _not_yet_raised(self, event: str, causes: Iterable[AlarmCause]) -> list[AlarmCause]:
         return [cause for cause in causes if not self._register.alarm_events.get(_event_key(event, cause))]
+
+    def _is_open(self, patient_key: str, cause: AlarmCause) -> bool:
+        for alarm in self._register.alarms.all(patient_key=patient_key, acknowledged_at=None):
+            if any((other.key, other.exam_id) == (cause.key, cause.exam_id) for other in alarm.occurrences):
+                return True
+        return False
 
     def _is_silenced(self, patient_key: str, cause: AlarmCause, now: float) -> bool:
         silenced = self._register.silenced_causes.get(_silence_key(patient_key, cause))

@@ -71,7 +71,11 @@ class AlarmTriggers:
         """Raise an alarm for files that wait for a person to join them. It has no exam and no patient."""
         reason = f"{'; '.join(reasons)}, in the rejected file “{header_name}”"
         cause = AlarmCause(AlarmSource.UNJOINED, "unjoined", reason)
-        self._alarms.raise_once(identity.make_patient_key("unjoined", files_digest), files_digest, [cause])
+        self._alarms.raise_once(_key_of_unjoined(files_digest), files_digest, [cause])
+
+    def on_joined(self, files_digest: str) -> None:
+        """Leave the alarm to the exam that these files have become."""
+        self._alarms.cancel_return(_key_of_unjoined(files_digest))
 
     def _limits_for(self, record: Record) -> list[VitalLimit]:
         """Return the limits of the patient whom a record would be filed under."""
@@ -83,15 +87,18 @@ class AlarmTriggers:
         self._alarms.follow_refiled_exams()
 
     def on_reassignment(self, exam: Exam) -> None:
-        """Move the exam's open alarms to its new patient, and hold it against that patient's limits."""
+        """Move the exam's open alarms to its new patient, and raise anew those that were acknowledged.
+
+        Whoever answered them did so for another patient.
+        """
         self._alarms.follow_refiled_exams()
         if exam.status.is_open:
             self._raise_for_record(exam)
-            self.on_reopened(exam)
+            self.on_findings(exam)
 
-    def on_reopened(self, exam: Exam) -> None:
-        """Raise the critical findings that a signature held back, now that the signature does not count."""
-        if exam.record.segment_count > 1:
+    def on_reinterpreted(self, exam: Exam) -> None:
+        """Raise the critical findings that a correction has brought out, or an outside signature hid."""
+        if exam.record.segment_count > 1 and not exam.record.sender:
             self.on_whole_study(exam)
         else:
             self.on_findings(exam)
@@ -178,7 +185,9 @@ class AlarmTriggers:
 
     def _raise_for_exam(self, exam: Exam, exam_causes: Iterable[AlarmCause]) -> None:
         placed_causes = [replace(cause, exam_id=exam.key) for cause in exam_causes]
-        self._alarms.raise_once(exam.patient_key, exam.key, placed_causes)
+        move_count = exam.filing.move_count
+        event = f"{exam.key} move {move_count}" if move_count else exam.key
+        self._alarms.raise_once(exam.patient_key, event, placed_causes, unless_open=bool(move_count))
 
     def _remember_time_slots(self, study: Exam, finding_causes: Iterable[AlarmCause]) -> None:
         """Note where in a study each finding was raised, so that `on_whole_study` does not repeat it."""
@@ -189,6 +198,11 @@ class AlarmTriggers:
             with self._register.transaction():
                 self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, cause)))
                 self._register.alarm_events.put(AlarmEvent(_time_slot_event(study, untimed_cause)))
+
+
+def _key_of_unjoined(files_digest: str) -> str:
+    """Return what stands in for a patient key in the alarm of files that wait to be joined."""
+    return identity.make_patient_key("unjoined", files_digest)
 
 
 def _interpretation_if_open(exam: Exam) -> Interpretation | None:

@@ -71,13 +71,14 @@ def _against_normal(reviewed: ReviewedExam, uncorrected: ReviewedExam) -> Iterat
         else:
             sentence = tr("The report says normal, but RHMS finds this ECG abnormal: {0}.")
         yield sentence.format("; ".join(texts))
-    elif uncorrected.interpretation and (texts := _texts_of(uncorrected.interpretation, Severity.CRITICAL)):
+    elif texts := _texts_of(uncorrected.interpretation, Severity.CRITICAL):
         sentence = tr("The report says normal, but before the corrections RHMS found this ECG critical: {0}.")
         yield sentence.format("; ".join(texts))
 
 
-def _texts_of(interpretation: Interpretation, *severities: Severity) -> list[str]:
-    return [statement.text for statement in interpretation.statements if statement.severity in severities]
+def _texts_of(interpretation: Interpretation | None, *severities: Severity) -> list[str]:
+    statements = interpretation.statements if interpretation else ()
+    return [statement.text for statement in statements if statement.severity in severities]
 
 
 def _about_grave_episodes(reviewed: ReviewedExam) -> Iterator[str]:
