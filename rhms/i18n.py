@@ -34,15 +34,15 @@ def tr(text: str) -> str:
     return _translator(text) if _translator else text
 
 
-def date_time_text(time: datetime | None, *, seconds: bool = False, zone: bool = True) -> str:
+def date_time_text(time: datetime | None, *, seconds: bool = False) -> str:
     """Return a date and time as the clock showed them at the place of recording.
 
-    The zone is named if it is not the station's, unless `zone` is false.
+    The zone is named if it is not the station's.
     """
     if time is None:
         return tr("date unknown")
     time_of_day = f"{time:%H:%M:%S}" if seconds else f"{time:%H:%M}"
-    if zone and time.tzinfo and time.utcoffset() != times.on_station_clock(time).utcoffset():
+    if time.tzinfo and time.utcoffset() != times.on_station_clock(time).utcoffset():
         time_of_day += f" {_zone_text(time)}"
     return f"{times.format_date(time)}, {time_of_day}"
 

@@ -13,6 +13,7 @@ from rhms.gui.exam_text import entry_name, status_text
 from rhms.gui.widgets import plain_tooltip
 from rhms.i18n import date_time_text, duration_text, tr
 from rhms.paper.painter.captions import classification_name
+from rhms.record import times
 from rhms.storage.entries import CatalogueEntry, ExamStatus
 
 ModelIndex = QModelIndex | QPersistentModelIndex
@@ -154,7 +155,9 @@ class ExamRowPainter(QStyledItemDelegate):
 
     def _paint_id_and_time(self, line: "_RowLine", entry: CatalogueEntry, font: QFont) -> None:
         colour = theme.current().faint
-        line.write_right(date_time_text(entry.first_sample_time, zone=False), colour, font)
+        # A row has no room to name a zone, so all rows go by one clock.
+        start_time = times.on_station_clock(entry.first_sample_time) if entry.first_sample_time else None
+        line.write_right(date_time_text(start_time), colour, font)
         if entry.patient_id:
             line.write_left(entry.patient_id, colour, font)
         elif not entry.is_redacted:

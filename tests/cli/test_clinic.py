@@ -10,12 +10,15 @@ from types import SimpleNamespace
 import pytest
 
 import rhms
+from rhms.clinic.policy import Policy
 from rhms.clinic.session import sign_in
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Restriction
+from rhms.storage.audit import AuditAction
 from rhms.storage.durable import StorageError
-from tests.support.clinic import CARDIOLOGY, PASSWORD, add_staff
+from tests.support import pdf
+from tests.support.clinic import CARDIOLOGY, PASSWORD, add_staff, audit_entries
 from tests.support.inbox import file_contents
 from tests.support.records import archive, exam, report, take_in, written
 
@@ -98,6 +101,24 @@ def test_the_commands_respect_a_restriction_and_log_what_they_show(run_as, home,
         ("bob", "override"),
         ("bob", "denied"),
     }
+
+
+def test_an_export_or_a_print_that_fails_is_not_logged(run, station, tmp_path, qapp):
+    (current,) = archive(station, exam())
+    (tmp_path / "file").touch()
+    assert run("convert", current.path, tmp_path / "file" / "a.csv", "--to", "csv").status == 1
+    assert run("print", current.path, tmp_path / "file" / "a.pdf").status == 1
+    assert audit_entries(station, AuditAction.EXPORT) == []
+    assert audit_entries(station, AuditAction.PRINT) == []
+
+
+def test_a_loose_file_is_not_printed_as_confirmed_under_the_clinics_name(run, home, station, tmp_path, qapp):
+    Policy(clinic_name="North Clinic").save(station.storage)
+    rhms.write(exam(details={"reports": (report(),)}), tmp_path / "loose.scp")
+    assert run("print", tmp_path / "loose.scp", tmp_path / "a.pdf", *home).status == 0
+    text = " ".join(pdf.text_of(tmp_path / "a.pdf"))
+    assert "North Clinic" in text
+    assert "Outside report, not signed in this clinic" in text
 
 
 @pytest.mark.both_databases

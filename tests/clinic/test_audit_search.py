@@ -94,7 +94,7 @@ def test_a_damaged_file_leaves_its_first_patient_unknown(station, staff, find):
 
 def test_merged_patients_are_found_together_under_their_own_names(station, staff, find):
     alders, birchs = archive(station, exam(ALDER), exam(BIRCH))
-    staff["ann"].patients.merge(alders, birchs.patient_key)
+    staff["ann"].patients.merge(alders, birchs.patient_key, "One person")
     assert sorted(owner_names(find(patient_words="birch", action="received"))) == [
         "Ruth Alder",
         "Søren Birch",

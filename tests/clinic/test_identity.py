@@ -135,7 +135,7 @@ def test_two_people_with_one_id_and_birth_date_stay_two_until_someone_merges_the
     assert [entry.exam_id for entry in station.exams.history(tom_again)] == [tom.key]
     assert [entry.exam_id for entry in station.exams.history(ruth_again)] == [ruth.key]
 
-    add_staff(station)["tess"].patients.merge(tom, ruth.patient_key)
+    add_staff(station)["tess"].patients.merge(tom, ruth.patient_key, "One person")
     (later,) = send(station, TOM)
     assert later.patient_key == ruth.patient_key
 

@@ -121,7 +121,7 @@ def test_an_order_is_logged_as_failed_if_only_some_devices_got_it(
     station, staff, monkeypatch, written_count, expected
 ):
     first, second = archive(station, exam(), exam(replace(PATIENT, id="P-2")))
-    staff["ann"].patients.merge(second, first.patient_key)
+    staff["ann"].patients.merge(second, first.patient_key, "One person")
     fill_disk_after(monkeypatch, written_count)
     with pytest.raises(OSError, match="No space"):
         staff["ann"].care.order(first, DeviceMode.EMERGENCY, 30)

@@ -53,14 +53,14 @@ def test_a_merge_holds_for_later_files_and_a_rebuild_and_can_be_undone(station):
     ann = add_staff(station)["ann"]
     first, second = archive(station, exam(), exam(NAMESAKE, days=1))
     ann.care.order(second, DeviceMode.BASIC, 3600)
-    ann.patients.merge(second, first.patient_key)
+    ann.patients.merge(second, first.patient_key, "One person")
     (third,) = archive(station, exam(NAMESAKE, days=2))
     assert set(patient_keys_by_exam(station).values()) == {first.patient_key}
     assert set(patient_keys_by_exam(rebuilt(station)).values()) == {first.patient_key}
     assert ann.patients.unresolved() == []
     assert ann.care.plan(first.patient_key).period_s == 3600
     with pytest.raises(FilingError, match="one patient already"):
-        ann.patients.merge(first, second.patient_key)
+        ann.patients.merge(first, second.patient_key, "One person")
     ann.patients.unmerge(first, second.filed_patient_key)
     assert patient_keys_by_exam(station) == {
         first.key: first.patient_key,
@@ -80,7 +80,7 @@ def test_a_merge_loosens_no_monitoring_and_an_order_reaches_either_device(statio
     ann.care.order(first, DeviceMode.EMERGENCY, 30)
     ann.care.set_limits(second, [pulse_limit], "")
     ann.care.order(second, DeviceMode.BASIC, 86_400)
-    ann.patients.merge(first, second.patient_key)
+    ann.patients.merge(first, second.patient_key, "One person")
     merged = ann.care.plan(second.patient_key)
     assert merged.mode == DeviceMode.EMERGENCY
     assert merged.period_s == 30

@@ -15,7 +15,7 @@ from rhms.clinic.reading.measuring import MeasuredBy, Quantity
 from rhms.clinic.reading.normal_wording import says_normal
 from rhms.clinic.reading.report_state import ReportPermissions, ReportState
 from rhms.clinic.reading.reviewed_exam import ReviewedExam
-from rhms.record import Annotation, Measurement, Patient
+from rhms.record import Annotation, Measurement, Patient, ReportStatus
 from rhms.record.reversal import REVERSAL_LABELS, Reversal, corrected_signal
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart, SimulatedRhythm
 from tests.support.ambulatory import PAUSE_AS_NOISE, eventful_holter, short_record_with_pause
@@ -57,7 +57,7 @@ def state_of(reviewed, text=NORMAL, **inputs):
 
 def concerns(reviewed, text=NORMAL, **inputs):
     offered = OfferedTexts({"findings": reviewed.findings_text})
-    return signing_checks.concerns(state_of(reviewed, text, **inputs), offered, NORMAL)
+    return signing_checks.concerns(state_of(reviewed, text, **inputs), "Dr A", offered, NORMAL)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +71,11 @@ def concerns(reviewed, text=NORMAL, **inputs):
         "The tracing is within normal limits; poor baseline",
         "Normal 12-lead EKG",
         "Atrial fibrillation\nNormal ECG.",
+        "Normal sinus rhythm, rate 70, PR 160, QRS 90",
+        "Normal sinus rhythm. QTc 410 ms.",
+        "Sinus rhythm with normal intervals",
+        "Normal sinus rhythm with no ST changes",
+        "SR at a ventricular rate of 64/min, PR 0.16 s, axis +30°, ST segments normal",
     ],
 )
 def test_these_words_call_an_ecg_normal(text):
@@ -85,6 +90,10 @@ def test_these_words_call_an_ecg_normal(text):
         "Sinus bradycardia. Otherwise normal ECG.",
         "Atrial fibrillation. Normal axis.",
         "Normal sinus rhythm with PVCs",
+        "Normal sinus rhythm and ST elevation",
+        "Sinus rhythm, rate 70, long QTc",
+        "Ventricular rhythm at 40",
+        "Sinus rhythm, ST not normal",
         "ST elevation. The previous ECG was normal.",
         "",
     ],
@@ -107,6 +116,21 @@ def test_normal_over_a_finding_names_the_finding(infarct, af):
     (abnormal,) = concerns(af)
     assert "abnormal: Atrial fibrillation" in abnormal
     assert concerns(infarct, "Acute inferior infarct") == []
+
+
+def test_normal_over_a_rhythm_that_cannot_be_told_is_named():
+    no_p_waves = analysed(exam(heart=Heart(pr_s=0)))
+    (concern,) = concerns(no_p_waves)
+    assert "cannot tell the rhythm" in concern
+
+
+def test_somebody_elses_note_is_not_signed_for_an_infarct_without_a_question(infarct, normal):
+    note = report("Leads checked", author="Tess", status=ReportStatus.PRELIMINARY)
+    (concern,) = concerns(changed(infarct, reports=(note,)), "Leads checked")
+    assert concern.startswith("The text is still that of Tess, and RHMS finds this ECG critical: ST elev")
+    assert concerns(changed(infarct, reports=(note,)), "Leads checked. Inferior infarct.") == []
+    assert concerns(changed(infarct, reports=(replace(note, author="Dr A"),)), "Leads checked") == []
+    assert concerns(changed(normal, reports=(note,)), "Leads checked") == []
 
 
 def test_a_critical_finding_that_corrections_hide_is_named_too():
@@ -191,6 +215,7 @@ def test_one_rr_gives_the_rate_of_a_regular_rhythm_and_not_of_af(normal, af):
     in_af = signed_measurements(af, draft)
     automatic = af.measurements(FORMULA)
     assert in_af.best[Quantity.RR] == 400
+    assert in_af.is_rr_of_one_beat
     assert in_af.best[Quantity.RATE] == automatic.best[Quantity.RATE]
     assert in_af.best[Quantity.QTC] == pytest.approx(automatic.best[Quantity.QTC])
 

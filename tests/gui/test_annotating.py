@@ -254,7 +254,7 @@ def test_a_rate_that_was_typed_and_saved_is_flagged_if_the_corrected_beats_contr
     assert user.reading_page.measurements.reader["Heart rate"].text() == "64 bpm"
     assert not panel.rate_button.isVisible()
     user.press("Shift+F8")
-    user.wait_until_idle()
+    assert "Possible dropped beat" in user.confirm_when_asked()[0]
     assert rhms.read(window.loader.exam.path).signed_report.heart_rate_bpm == 64
 
 

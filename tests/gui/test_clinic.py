@@ -18,7 +18,7 @@ from rhms.gui.clinic.handover import HandoverDialog
 from rhms.gui.clinic.identity import IdentityDialog
 from rhms.gui.clinic.incident import IncidentDialog
 from rhms.gui.clinic.monitoring import MonitoringDialog
-from rhms.gui.clinic.moving import MoveDialog
+from rhms.gui.clinic.moving import MergeDialog, MoveDialog
 from rhms.gui.clinic.override import OverrideDialog
 from rhms.gui.clinic.users import FirstUserDialog, UserDialog, UsersDialog
 from rhms.record import Patient, Restriction
@@ -186,6 +186,27 @@ def test_a_technician_cannot_confirm_and_resolves_an_exam_with_no_identity(user,
     user.wait(lambda: window.loader.loaded.previous and not user.listed_names)
     assert window.loader.exam.key == nameless.key
     assert window.loader.exam.record.patient.name == "Zoë Case"
+
+
+def test_merging_two_patients_needs_a_reason_which_is_logged(user, station):
+    first, second = archive(station, exam(), exam(replace(PATIENT, id="2", given_name="Ruth"), days=1))
+    user.start()
+    user.press("Ctrl+I")
+    dialog = user.dialog(IdentityDialog)
+    user.fill(dialog.search_field, "ruth")
+    user.wait(lambda: dialog.task_queue.is_idle and dialog.patient_table.row_values)
+    user.click_row(dialog.patient_table, 0)
+    user.click(dialog.merge_button)
+    question = user.dialog(MergeDialog)
+    user.type("\n")
+    user.wait(lambda: "needs a reason" in question.message_label.text())
+    assert station.catalogue.get(first.key).patient_key != second.patient_key
+
+    user.type("Her name has changed\n")
+    user.wait(lambda: station.catalogue.get(first.key).patient_key == second.patient_key)
+    user.wait(lambda: QApplication.activeModalWidget() is None)
+    (entry,) = audit_entries(station, AuditAction.FILING)
+    assert entry.parsed_details["reason"] == "Her name has changed"
 
 
 def test_an_incident_is_grouped_and_merged(user, station):

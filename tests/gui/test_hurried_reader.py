@@ -4,14 +4,17 @@ import threading
 from dataclasses import replace
 
 import pytest
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 import rhms
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.gui.alarms.acknowledging import AcknowledgeDialog
 from rhms.gui.dialogs.signing import SigningDialog
+from rhms.gui.shell.typing_guard import TypingGuard
 from rhms.record import ReportStatus
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
+from tests.support.ambulatory import eventful_holter
 from tests.support.records import PATIENT, archive, archive_and_sign, exam, report
 
 
@@ -35,7 +38,19 @@ def exams(user, station):
     return exams
 
 
-@pytest.mark.parametrize("words", ["sinus tachycardia", "Junctional rhythm", "T wave", "2:1 block", "heart"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "sinus tachycardia",
+        "Junctional rhythm",
+        "T wave",
+        "2:1 block",
+        "heart",
+        "111 bpm",
+        "PP interval",
+        "extra",
+    ],
+)
 def test_words_typed_on_the_trace_go_into_the_report_and_do_nothing_else(user, exams, words):
     user.press("N", "F8")
     settings = user.reading_page.area.settings
@@ -59,8 +74,8 @@ def test_a_reader_who_confirms_from_the_editor_stays_in_it_however_slowly_they_t
 
 def test_a_letter_is_a_shortcut_after_a_pause_before_another_key_or_when_it_is_repeated(user, exams):
     user.press_in_haste("G", "G")
-    assert scale(user) == (25, 40)
     user.pause()
+    assert scale(user) == (25, 40)
     user.press_in_haste("N", "F8")
     user.wait_until_idle()
     assert rhms.read(exams[0].path).signed_report.text == "Sinus rhythm. Normal ECG."
@@ -68,8 +83,50 @@ def test_a_letter_is_a_shortcut_after_a_pause_before_another_key_or_when_it_is_r
     user.wait(lambda: scale(user) == (50, 10))
 
 
+def test_the_n_of_a_word_is_not_taken_for_a_repeat_of_the_last_exams_n(user, exams):
+    user.press_in_haste("N", "F8")
+    user.wait_until_idle()
+    user.type("new LBBB")
+    assert report_text(user) == "new LBBB"
+
+
+def type_slowly(user, word):
+    """Pause after the first letter for just so long that it acts as a shortcut."""
+    user.type(word[0])
+    hold_timer, *_ = user.window.findChild(TypingGuard).findChildren(QTimer)
+    hold_timer.timeout.emit()
+    user.type(word[1:])
+    user.wait_until_idle()
+
+
+def test_a_slow_word_is_put_right_and_shortcuts_wait_longer_from_then_on(user, exams):
+    type_slowly(user, "normal axis")
+    assert report_text(user) == "normal axis"
+    assert "The “n” of your word acted as a shortcut" in user.window.status_bar.currentMessage()
+    user.restart()
+    assert user.window.commands["letter_shortcuts:slow"].isChecked()
+
+
+def test_a_slow_word_does_not_go_into_the_report_of_the_exam_that_its_first_letter_opened(user, exams):
+    type_slowly(user, "junctional")
+    assert user.reading_page.banner.name.text() == "B Case"
+    assert report_text(user) == ""
+
+
+def test_the_review_keys_can_be_mixed_at_any_speed(user, station):
+    archive(station, eventful_holter())
+    commands = user.start().commands
+    user.press("E")
+    pressed = []
+    for name in ("next_event", "last_event"):
+        commands[name].triggered.connect(lambda _=False, name=name: pressed.append(name))
+    user.press_in_haste("E", "Shift+E", "E", "Y", "Shift+E", "X", "E")
+    assert pressed == ["next_event", "last_event", "next_event", "last_event", "next_event"]
+    assert report_text(user) == ""
+
+
 def test_letters_can_be_kept_from_ever_being_shortcuts(user, exams):
-    user.menu("letter_shortcuts")
+    user.menu("letter_shortcuts:never")
     user.press("S")
     assert report_text(user) == "s"
     assert scale(user) == (25, 10)
@@ -135,13 +192,15 @@ def test_a_double_f8_does_not_sign_the_next_exams_preliminary_report(user, stati
     assert station.catalogue.get(second.key).status == "confirmed"
 
 
-@pytest.mark.parametrize("next_key", ["Return", "Space", "Esc"])
+@pytest.mark.parametrize("next_key", ["Return", "Esc"])
 def test_normal_over_an_infarct_asks_once_and_no_hasty_key_answers_yes(user, station, next_key):
     (opened,) = archive(station, exam(heart=Heart(shape=INFERIOR_INJURY)))
     window = user.start()
     user.press("N", "F8")
-    user.dialog(SigningDialog)
-    user.press("F8", "C", "Y", next_key)
+    dialog = user.dialog(SigningDialog)
+    user.press("F8", "C", "Y", "Space")
+    assert dialog.isVisible()
+    user.press(next_key)
     user.focus_on(window)
     user.wait_until_idle()
     assert station.catalogue.get(opened.key).status == "unread"
@@ -172,7 +231,9 @@ def test_acknowledging_asks_while_another_patient_is_open(user, station, b_is_op
     dialog = user.dialog(AcknowledgeDialog)
     assert dialog.alarm_label.text() == "A Case, ID A"
     assert dialog.open_exam_label.text().startswith("B Case, ID B")
-    user.press("Shift+F9", "Return")
+    user.press("Shift+F9", "Space")
+    assert dialog.isVisible()
+    user.press("Return")
     user.focus_on(window)
     user.wait_until_idle()
     assert alarmed_patients(station) == ["A", "B"]

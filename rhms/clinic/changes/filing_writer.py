@@ -67,10 +67,13 @@ class FilingWriter:
         affected_keys: Sequence[str],
         audit: AuditTrail,
         exam_id: str | None,
+        reason: str = "",
     ) -> None:
         """Store a decision about a patient. The exams of `affected_keys` may then be another patient's."""
         path = self._merges.path(patient_key)
         details = {"patient": patient_key, "merged_into": merge.merged_into, "is_distinct": merge.is_distinct}
+        if reason:
+            details["reason"] = reason
         event = audit.event(AuditAction.FILING, exam_id, details)
         change = JournalEntry(path, audit_event=event, patient_keys=tuple(affected_keys))
 

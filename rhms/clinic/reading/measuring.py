@@ -182,11 +182,16 @@ class HeadlineMeasurements:
         return values
 
     @property
+    def is_rr_of_one_beat(self) -> bool:
+        """Return whether the RR is a caliper's in an irregular rhythm, so that it need not match the rate."""
+        return Quantity.RR in self.reader and self.is_irregular and not self.is_rr_derived
+
+    @property
     def _qtc_uses_readers_rr(self) -> bool:
         """In an irregular rhythm one RR corrects only the reader's own QT, and never the median beat's."""
-        if Quantity.RR not in self.reader:
-            return False
-        return self.is_rr_derived or not self.is_irregular or Quantity.QT in self.reader
+        if self.is_rr_of_one_beat:
+            return Quantity.QT in self.reader
+        return Quantity.RR in self.reader
 
     def source_of(self, quantity: Quantity) -> MeasuredBy:
         """Return whose the figure in `best` is. A QTc belongs to whoever measured the QT."""

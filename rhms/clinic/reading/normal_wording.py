@@ -15,13 +15,16 @@ _ALL_NORMAL = re.compile(
 )
 # These words take that back, or say it of another day's ECG.
 _QUALIFIER = re.compile(r"\b(?:not|otherwise|previous\w*|earlier|compared|no longer|except|apart from)\b")
-# A clause like this names nothing wrong, though it does not speak of the whole recording.
-_NOTHING_WRONG = re.compile(
-    r"(?:regular |normal )?(?:sinus rhythm|sinus|n?sr)(?: at| rate)?(?: ?\d+ ?(?:bpm|/min)?)?"
-    r"|(?:rate |hr )?\d+ ?(?:bpm|/min)?"
-    r"|normal [\w /-]+|[\w /-]+ (?:is |are )normal|no [\w /-]+"
+_NEXT_PHRASE = re.compile(r"\b(?:with|but|and)\b")
+# A phrase like this denies a finding, or calls a part of the ECG normal.
+_DENIAL = re.compile(r"(?:no|without|normal) .+|.+ (?<!not )(?:normal|unremarkable|wnl|within normal limits)")
+_WORD = re.compile(r"ventricular rate|[^\W\d_]+")
+# These words give the sinus rhythm and its measurements. They name no finding.
+_NEUTRAL_WORD = re.compile(
+    r"normal|regular|sinus|rhythm|n?sr|heart|(?:ventricular )?rate|hr|bpm|beats|per|min(?:ute)?"
+    r"|p|pr|pq|qrs|qt|qtc[bf]?|rr|st|t|axis|intervals?|duration|segments?|waves?|narrow"
+    r"|ms(?:ec)?|s|deg(?:rees)?|an?|the|at|of|is|are|about"
 )
-_ANOTHER_THOUGHT = re.compile(r"\b(?:with|but|and|not)\b")
 
 
 def says_normal(text: str, normal_statement: str | None = None) -> bool:
@@ -34,7 +37,8 @@ def says_normal(text: str, normal_statement: str | None = None) -> bool:
         return True
     if any(_ALL_NORMAL.search(clause) and not _QUALIFIER.search(clause) for clause in clauses):
         return True
-    return bool(clauses) and all(map(_names_nothing_wrong, clauses))
+    phrases = [phrase.strip() for clause in clauses for phrase in _NEXT_PHRASE.split(clause)]
+    return bool(phrases) and all(map(_names_nothing_wrong, phrases))
 
 
 def _clauses(text: str) -> list[str]:
@@ -42,5 +46,6 @@ def _clauses(text: str) -> list[str]:
     return [clause for clause in clauses if clause]
 
 
-def _names_nothing_wrong(clause: str) -> bool:
-    return bool(_NOTHING_WRONG.fullmatch(clause)) and not _ANOTHER_THOUGHT.search(clause)
+def _names_nothing_wrong(phrase: str) -> bool:
+    words = _WORD.findall(phrase)
+    return bool(_DENIAL.fullmatch(phrase)) or all(map(_NEUTRAL_WORD.fullmatch, words))

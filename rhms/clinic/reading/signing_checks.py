@@ -10,6 +10,7 @@ from itertools import chain
 
 from rhms.analysis.holter.episodes import EpisodeKind
 from rhms.analysis.interpretation import Classification, Interpretation, Severity
+from rhms.analysis.interpretation.codes import StatementCode
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients.identity import Identity
 from rhms.clinic.reading import inserted_text
@@ -24,8 +25,10 @@ from rhms.storage.entries import IdentityProblem
 _MAX_QUOTED_CHARACTERS = 80
 
 
-def concerns(state: ReportState, offered: OfferedTexts, normal_statement: str | None) -> list[str]:
-    """Return the concerns about the report as it stands, the gravest first."""
+def concerns(
+    state: ReportState, author: str, offered: OfferedTexts, normal_statement: str | None
+) -> list[str]:
+    """Return the concerns about the report that `author` is about to confirm, the gravest first."""
     exam = state.exam
     reviewed = state.reviewed
     if exam is None or reviewed is None:
@@ -36,6 +39,8 @@ def concerns(state: ReportState, offered: OfferedTexts, normal_statement: str | 
         found.append(tr("RHMS has not finished analysing this recording."))
     if says_normal(state.text, normal_statement):
         found += _against_normal(reviewed, uncorrected)
+    else:
+        found += _about_taken_over_text(state, reviewed, author)
     if len(state.text.strip()) == 1:
         found.append(tr("The report says only “{0}”.").format(state.text.strip()))
     found += _about_grave_episodes(reviewed)
@@ -74,6 +79,24 @@ def _against_normal(reviewed: ReviewedExam, uncorrected: ReviewedExam) -> Iterat
     elif texts := _texts_of(uncorrected.interpretation, Severity.CRITICAL):
         sentence = tr("The report says normal, but before the corrections RHMS found this ECG critical: {0}.")
         yield sentence.format("; ".join(texts))
+    elif interpretation:
+        for statement in interpretation.statements:
+            if statement.code is StatementCode.RHYTHM_NOT_DETERMINED:
+                sentence = tr("The report says normal, but RHMS cannot tell the rhythm: {0}.")
+                yield sentence.format(statement.evidence)
+
+
+def _about_taken_over_text(state: ReportState, reviewed: ReviewedExam, author: str) -> Iterator[str]:
+    """A technician's note is in the editor from the start, so one key would make it the report."""
+    saved = state.saved_report
+    if saved is None or state.is_confirmed or saved.author == author.strip():
+        return
+    if state.text.split() != saved.text.split():
+        return
+    critical_texts = _texts_of(reviewed.interpretation, Severity.CRITICAL)
+    if unmentioned := [text for text in critical_texts if text not in state.text]:
+        sentence = tr("The text is still that of {0}, and RHMS finds this ECG critical: {1}.")
+        yield sentence.format(saved.author, "; ".join(unmentioned))
 
 
 def _texts_of(interpretation: Interpretation | None, *severities: Severity) -> list[str]:

@@ -76,6 +76,11 @@ class StatementLibrary:
                 return statement.text
         return None
 
+    def has_word_starting(self, letters: str) -> bool:
+        """Return whether an abbreviation, or any word of a statement, starts with these letters."""
+        texts = (f"{statement.abbreviation} {statement.text}".casefold() for statement in self.statements)
+        return any(word.startswith(letters.casefold()) for text in texts for word in text.split())
+
     def completions(self, typed_text: str) -> list[LibraryStatement]:
         """Return the statements that complete what was typed.
 

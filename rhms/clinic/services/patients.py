@@ -76,15 +76,16 @@ class PatientService:
         }
         return list(by_identity.values())
 
-    def merge(self, exam: Exam, into_key: str) -> None:
+    def merge(self, exam: Exam, into_key: str, reason: str) -> None:
         """Make all the exams of this exam's patient, and those still to come, the other patient's."""
+        reason = _checked_reason(reason, "Merging two patients")
         with self._filing_writer.lock_merges():
             source_key = self._merges.current_key(exam.filed_patient_key)
             target_key = self._merges.current_key(into_key)
             if source_key == target_key:
                 raise FilingError("They are one patient already.")
             merge = PatientMerge(target_key, self._merges.get(source_key).is_distinct)
-            self._write_merge(exam, source_key, merge, [source_key, target_key])
+            self._write_merge(exam, source_key, merge, [source_key, target_key], reason)
 
     def unmerge(self, exam: Exam, filed_key: str) -> None:
         """Undo a merge. Exams that have come under that identity since then go back with it."""
@@ -144,9 +145,7 @@ class PatientService:
     def _move(self, exam: Exam, destination: Filing, reason: str) -> Exam:
         """Move the exam. Whatever has been signed so far was for another patient, and no longer counts."""
         archived = self._check_may_file(exam)
-        reason = " ".join(reason.split())
-        if not 0 < len(reason) <= MAX_MOVE_REASON_LENGTH:
-            raise FilingError(f"Moving an exam needs a reason, of up to {MAX_MOVE_REASON_LENGTH} characters.")
+        reason = _checked_reason(reason, "Moving an exam")
 
         def moved_filing(current: Exam) -> Filing:
             if (current.filing.move_count, current.status) != (exam.filing.move_count, exam.status):
@@ -173,10 +172,15 @@ class PatientService:
         return placement.patient_key
 
     def _write_merge(
-        self, exam: Exam, patient_key: str, merge: PatientMerge, affected_keys: Sequence[str]
+        self,
+        exam: Exam,
+        patient_key: str,
+        merge: PatientMerge,
+        affected_keys: Sequence[str],
+        reason: str = "",
     ) -> None:
         self._check_may_file(exam)
-        self._filing_writer.write_merge(patient_key, merge, affected_keys, self._audit, exam.key)
+        self._filing_writer.write_merge(patient_key, merge, affected_keys, self._audit, exam.key, reason)
 
     def _check_may_file(self, exam: Exam) -> ArchivedExam:
         """Return the exam's folder in the archive, or raise if the user cannot file it."""
@@ -186,6 +190,13 @@ class PatientService:
         if self._permissions.is_restricted(exam.record.restriction):
             raise DeniedError("This exam is restricted to other specialties, so you cannot file it.")
         return exam.archived
+
+
+def _checked_reason(typed_reason: str, action: str) -> str:
+    reason = " ".join(typed_reason.split())
+    if not 0 < len(reason) <= MAX_MOVE_REASON_LENGTH:
+        raise FilingError(f"{action} needs a reason, of up to {MAX_MOVE_REASON_LENGTH} characters.")
+    return reason
 
 
 def _one_for_each_patient(entries: Sequence[CatalogueEntry]) -> list[CatalogueEntry]:

@@ -20,8 +20,9 @@ class AcknowledgeDialog(Dialog):
         super().__init__(parent, tr("Acknowledge another patient's alarm?"))
         self.alarm_label = Label(alarm_patient, "urgent", wrap=True)
         self.open_exam_label = Label(exam_title(open_exam), wrap=True)
+        heading = Label(tr("This alarm is not for the patient whose exam is open."), "heading", wrap=True)
         self.set_contents(
-            Label(tr("This alarm is not for the patient whose exam is open."), "heading", wrap=True),
+            heading,
             form(
                 (tr("The alarm is for"), self.alarm_label),
                 (tr("Its cause"), Label(causes, wrap=True)),
@@ -30,9 +31,7 @@ class AcknowledgeDialog(Dialog):
         )
         self.setMinimumWidth(_WIDTH_PX)
         self.buttons.button(StandardButton.Ok).setText(tr("&Acknowledge this alarm"))
-        cancel_button = self.buttons.button(StandardButton.Cancel)
-        cancel_button.setDefault(True)
-        cancel_button.setFocus()
+        self.guard_against_haste(heading)
 
     def offer(self, text: str, act: Callable[[], object]) -> None:
         """Add a button that closes the dialog and does something else than acknowledge."""

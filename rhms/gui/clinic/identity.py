@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.patients.identity import FilingError
 from rhms.clinic.session import Session
-from rhms.gui.clinic.moving import MoveDialog, reason_field, signature_warning
+from rhms.gui.clinic.moving import MergeDialog, MoveDialog, reason_field, signature_warning
 from rhms.gui.clinic.patient_search import patient_search_field, patient_table, patient_title
-from rhms.gui.dialogs.base import BackgroundTaskDialog, Dialog, StandardButton
+from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.exam_text import exam_title, identity_problem_text
 from rhms.gui.widgets import STRETCH, Label, button, column, combo_box, form, row
 from rhms.i18n import tr
@@ -46,7 +46,7 @@ class IdentityDialog(BackgroundTaskDialog):
         self.patient_table = patient_table(tr("Patients"))
         self.patient_table.itemSelectionChanged.connect(self._update_buttons)
         self.reassign_button = button(tr("Reassign only this exam…"), self._reassign)
-        self.merge_button = button(tr("Merge the two patients"), self._merge)
+        self.merge_button = button(tr("Merge the two patients…"), self._merge)
 
         self.merged_table = patient_table(tr("Merged"))
         self.merged_table.setMaximumHeight(_MAX_MERGED_TABLE_HEIGHT_PX)
@@ -103,13 +103,6 @@ class IdentityDialog(BackgroundTaskDialog):
         self.merge_button.setEnabled(has_selected_patient)
         self.unmerge_button.setEnabled(bool(self.merged_table.selected_values))
 
-    def _change_if_confirmed(self, question: str, change: Callable[[], object]) -> None:
-        dialog = Dialog(self, tr("Identity"))
-        dialog.set_contents(Label(question, wrap=True))
-        dialog.setMinimumWidth(440)
-        dialog.accepted.connect(lambda: self.change_in_background(change))
-        dialog.open()
-
     def _reassign(self) -> None:
         (patient,) = self.patient_table.selected_values
         self._ask_to_move(
@@ -127,11 +120,10 @@ class IdentityDialog(BackgroundTaskDialog):
 
     def _merge(self) -> None:
         (patient,) = self.patient_table.selected_values
-        question = tr("All present and future exams of\n\n{0}\n\nwill be merged with those of\n\n{1}")
-        self._change_if_confirmed(
-            question.format(exam_title(self._exam), patient_title(patient)),
-            lambda: self._session.patients.merge(self._exam, patient.patient_key),
-        )
+        merge = partial(self._session.patients.merge, self._exam, patient.patient_key)
+        dialog = MergeDialog(self, self._exam, patient_title(patient), merge)
+        dialog.accepted.connect(self.accept)
+        dialog.open()
 
     def _unmerge(self) -> None:
         (patient,) = self.merged_table.selected_values

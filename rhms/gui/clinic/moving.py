@@ -1,4 +1,4 @@
-"""Asks why an exam is moved to another patient, and warns that its signature goes with that."""
+"""Asks why an exam is moved to another patient, or why two patients are merged."""
 
 from collections.abc import Callable
 
@@ -37,6 +37,31 @@ class MoveDialog(BackgroundTaskDialog):
     def submit(self) -> None:
         reason = self.reason_field.text()
         self.change_in_background(lambda: self._move(reason))
+
+
+class MergeDialog(BackgroundTaskDialog):
+    """Names both patients, and merges them once it has a reason."""
+
+    def __init__(
+        self, parent: QWidget, exam: Exam, other_patient_title: str, merge: Callable[[str], object]
+    ) -> None:
+        """`merge` is called with the reason, in the background."""
+        super().__init__(parent, tr("Merge two patients"))
+        self._merge = merge
+        self.reason_field = reason_field()
+        fields = form(
+            (tr("Merge"), Label(exam_title(exam), wrap=True)),
+            (tr("Into"), Label(other_patient_title, "heading", wrap=True)),
+            (tr("&Reason"), self.reason_field),
+        )
+        explanation = tr("All their present and future exams will be listed and compared as one person's.")
+        self.set_contents(fields, Label(explanation, wrap=True), self.message_label)
+        self.buttons.button(StandardButton.Ok).setText(tr("&Merge the patients"))
+        self.setMinimumWidth(_WIDTH_PX)
+
+    def submit(self) -> None:
+        reason = self.reason_field.text()
+        self.change_in_background(lambda: self._merge(reason))
 
 
 def reason_field() -> QLineEdit:

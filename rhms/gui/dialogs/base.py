@@ -42,6 +42,12 @@ class Dialog(QDialog):
         """Add a button to the bottom row. Unlike OK and Cancel, it does not close the dialog."""
         self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
 
+    def guard_against_haste(self, heading: Label) -> None:
+        """Make Enter cancel. Give the heading the keyboard, so that a typed space presses no button."""
+        self.buttons.button(StandardButton.Cancel).setDefault(True)
+        heading.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        heading.setFocus()
+
     def submit(self) -> None:
         """Respond to OK. A subclass overrides this to check or save what was entered."""
         self.accept()

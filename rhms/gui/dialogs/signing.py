@@ -38,7 +38,8 @@ class SigningDialog(Dialog):
         self.reason_field.setPlaceholderText(tr("It is printed on the amended report"))
         self.reason_field.textChanged.connect(self._update_confirm_button)
 
-        parts = [Label(exam_title(exam), "heading", wrap=True), *self.concern_labels]
+        heading = Label(exam_title(exam), "heading", wrap=True)
+        parts = [heading, *self.concern_labels]
         if is_amendment:
             self.set_contents(*parts, form((tr("&Reason for the amendment"), self.reason_field)))
         else:
@@ -47,12 +48,11 @@ class SigningDialog(Dialog):
 
         self.confirm_button = self.buttons.button(StandardButton.Ok)
         self.confirm_button.setText(tr("&Confirm anyway") if concerns else tr("&Confirm"))
-        back_button = self.buttons.button(StandardButton.Cancel)
-        back_button.setText(tr("&Back to the report"))
-        default_button = back_button if concerns else self.confirm_button
-        default_button.setDefault(True)
-        first_widget = self.reason_field if is_amendment else back_button
-        first_widget.setFocus()
+        self.buttons.button(StandardButton.Cancel).setText(tr("&Back to the report"))
+        if concerns:
+            self.guard_against_haste(heading)
+        if is_amendment:
+            self.reason_field.setFocus()
         self._update_confirm_button()
 
     def submit(self) -> None:

@@ -1,24 +1,21 @@
 """Defines the panel in which the physician writes and confirms the report."""
 
-from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QRegularExpression, Signal
+from PySide6.QtCore import QRegularExpression
 from PySide6.QtGui import QRegularExpressionValidator, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from rhms.clinic.reading import inserted_text, signing_checks
+from rhms.clinic.reading import inserted_text
 from rhms.clinic.reading.measuring import Quantity
-from rhms.clinic.reading.report_state import ConfirmAction, ReportPermissions, ReportState
-from rhms.clinic.reading.reporting import ReportError
+from rhms.clinic.reading.report_state import ReportPermissions, ReportState
 from rhms.clinic.reading.statements import NORMAL_ABBREVIATION
 from rhms.clinic.users.access import Right
 from rhms.gui.controllers.draft_controller import DraftController
-from rhms.gui.dialogs.signing import SigningDialog
 from rhms.gui.exam_text import status_text
 from rhms.gui.panels import offered_texts
 from rhms.gui.panels.editor import StatementEditor
-from rhms.gui.pauses import pause_timer
+from rhms.gui.panels.signer import ReportSigner
 from rhms.gui.widgets import STRETCH, Label, WholeLabel, button, column, link_button, row
 from rhms.i18n import display_unit, tr
 from rhms.paper.painter.figures import figure_name
@@ -27,17 +24,10 @@ _FIELD_WIDTH_PX = 50
 _UP_TO_THREE_DIGITS = r"-?[0-9]{0,3}"
 _EDITOR_STRETCH = 1000
 """The editor takes nearly all spare height. The gap above the buttons gets it when the editor is hidden."""
-_DOUBLE_PRESS_MS = 800
-"""A second F8 within this time was meant for the exam that the first one closed."""
 
 
 class ReportPanel(QWidget):
-    """Draws a `ReportState`, and carries out what that says the buttons and keys do."""
-
-    finished = Signal()
-    """The reader is done with this exam, and wants the next."""
-    name_needed = Signal()
-    """Nothing can be signed until the reader has entered their name."""
+    """Draws a `ReportState`, and edits the report's text and figures. Its `signer` saves them."""
 
     def __init__(self, drafts: DraftController) -> None:
         super().__init__()
@@ -47,12 +37,13 @@ class ReportPanel(QWidget):
         self._permissions = ReportPermissions()
         self._typed_ahead = ""
         """This was typed while an exam was being loaded or saved, and waits for the editor."""
-        self._double_press_timer = pause_timer(self, _DOUBLE_PRESS_MS)
 
         self.status = Label()
         self.note = WholeLabel()
         self.editor = StatementEditor()
         self.editor.textChanged.connect(self._on_text_edited)
+        self.signer = ReportSigner(self, drafts, self.editor, lambda: self.state)
+        self.signer.cautioned.connect(lambda caution: self.note.show_text(caution, "caution"))
         self.fields = {quantity: self._create_field(quantity) for quantity in (Quantity.RATE, Quantity.AXIS)}
         self._fields_row = self._create_fields_row()
 
@@ -62,12 +53,12 @@ class ReportPanel(QWidget):
             tr("Normal (N)"), self.enter_normal, tr("Enter the statement for a normal ECG")
         )
         may_confirm = self._loader.session.permissions.may(Right.CONFIRM)
-        self.save_button = button(tr("Save") if may_confirm else tr("Save as preliminary"), self.save)
+        self.save_button = button(tr("Save") if may_confirm else tr("Save as preliminary"), self.signer.save)
         self.save_button.setToolTip(tr("Save as preliminary (Ctrl+S)"))
-        self.confirm_button = button(tr("Confirm and next (F8)"), self.confirm_and_next, "primary")
+        self.confirm_button = button(tr("Confirm and next (F8)"), self.signer.confirm_and_next, "primary")
         self.amend_button = button(tr("Amend…"), self.start_writing)
         self.discard_button = link_button(tr("Discard amendment"), self.discard_amendment)
-        self.read_button = button(tr("Mark as read and next (F8)"), self.confirm_and_next)
+        self.read_button = button(tr("Mark as read and next (F8)"), self.signer.confirm_and_next)
 
         self._lay_out()
         drafts.changed.connect(self._refresh)
@@ -191,99 +182,6 @@ class ReportPanel(QWidget):
             self.note.show_text(
                 tr("The statement library has no abbreviation “{0}”.").format(NORMAL_ABBREVIATION), "caution"
             )
-
-    def save(self) -> None:
-        """Save the annotations, and the report as preliminary if there is one to save."""
-        state = self.state
-        if state.is_amending:
-            message = tr("An amendment is kept as a draft until you confirm it.")
-            self.note.show_text(message, "caution")
-        elif state.has_preliminary_to_save:
-            self._attempt(partial(self._sign_and_save, confirm=False))
-        else:
-            self._drafts.save(None)
-
-    def confirm(self) -> None:
-        self._carry_out(self.state.confirm_action, lambda: None)
-
-    def confirm_and_next(self) -> None:
-        state = self.state
-        if self._double_press_timer.isActive() and not state.is_writing and not state.is_busy:
-            self.note.show_text(tr("This is the next exam. Press F8 again once you have read it."), "caution")
-            return
-        self._carry_out(state.confirm_and_next_action, self._finish)
-
-    def _finish(self) -> None:
-        self._double_press_timer.start()
-        self.finished.emit()
-
-    def _carry_out(self, action: ConfirmAction, on_done: Callable[[], object]) -> None:
-        """Do what F8 or Shift+F8 means now. `on_done` is called once the reader is done with the exam."""
-        match action:
-            case ConfirmAction.REFUSE:
-                self.note.show_text(tr("Only a physician can confirm."), "caution")
-            case ConfirmAction.MARK_READ:
-                if self._attempt(self._drafts.mark_read):
-                    on_done()
-            case ConfirmAction.SIGN:
-                self._check_and_sign(on_done)
-            case ConfirmAction.DROP_AMENDMENT:
-                self._drafts.end_empty_amendment()
-                self._drafts.save(None)
-                on_done()
-            case ConfirmAction.SAVE_ANNOTATIONS:
-                self._drafts.save(None)
-                on_done()
-
-    def _check_and_sign(self, on_done: Callable[[], object]) -> None:
-        """Sign at once if nothing disagrees and it is no amendment. Otherwise ask first."""
-        self.editor.expand_abbreviations()
-        state = self.state
-        if state.exam is None or not self._attempt(lambda: state.sign(self._drafts.author, confirm=True)):
-            return
-        asked_exam = state.exam
-        asked_concerns = self._concerns()
-
-        def sign(amendment_reason: str) -> None:
-            # An analysis may have ended, or a colleague may have saved, while the question was open.
-            if self._loader.exam is not asked_exam:
-                self.note.show_text(tr("This exam has just changed. Nothing was signed."), "caution")
-            elif not set(self._concerns()) <= set(asked_concerns):
-                self._check_and_sign(on_done)
-            else:
-                self._confirm_and_save(amendment_reason, on_done)
-
-        if asked_concerns or state.is_amending:
-            SigningDialog(self, asked_exam, asked_concerns, sign, is_amendment=state.is_amending).open()
-        else:
-            self._confirm_and_save("", on_done)
-
-    def _concerns(self) -> list[str]:
-        normal_statement = self.editor.library.expansion(NORMAL_ABBREVIATION)
-        return signing_checks.concerns(self.state, offered_texts.all_texts(self._drafts), normal_statement)
-
-    def _confirm_and_save(self, amendment_reason: str, on_done: Callable[[], object]) -> None:
-        if self._attempt(partial(self._sign_and_save, confirm=True, amendment_reason=amendment_reason)):
-            self._drafts.set_writing(False)
-            on_done()
-
-    def _sign_and_save(self, *, confirm: bool, amendment_reason: str = "") -> None:
-        self.editor.expand_abbreviations()
-        report = self.state.sign(self._drafts.author, confirm=confirm, amendment_reason=amendment_reason)
-        self._drafts.save(report)
-
-    def _attempt(self, action: Callable[[], object]) -> bool:
-        """Return whether the action succeeded. If it did not, say why and focus what is missing."""
-        try:
-            action()
-        except ReportError as error:
-            self.note.show_text(str(error), "caution")
-            if self._drafts.author.strip():
-                self.editor.setFocus()
-            else:
-                self.name_needed.emit()
-            return False
-        return True
 
     def _set_typed_figure(self, quantity: Quantity, text: str) -> None:
         self._drafts.edit(typed_texts={**self._drafts.draft.typed_texts, quantity: text})

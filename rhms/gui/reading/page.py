@@ -319,6 +319,8 @@ class ReadingPage(QWidget):
             self.hint_given.emit(
                 tr("Drag a marker, or choose one with ↑ ↓ and move it with ← →. Esc goes back.")
             )
+        else:
+            self.hint_given.emit("")
 
     def return_to_trace(self) -> None:
         """Give the trace the keyboard. If it has that already, clear the caliper and the selection."""

@@ -1,7 +1,7 @@
 """Defines the page on which an administrator with no clinical role starts."""
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QFrame, QPushButton, QWidget
+from PySide6.QtWidgets import QFrame, QPushButton, QScrollArea, QWidget
 
 from rhms.clinic.services.status import StationInfo
 from rhms.gui.shell.actions import ActionRegistry
@@ -12,7 +12,7 @@ _PAGE_WIDTH_PX = 680
 _BUTTON_WIDTH_PX = 220
 
 
-class AdministrationPage(QWidget):
+class AdministrationPage(QScrollArea):
     """Offers an administrator's tasks, in the place of the reading page. It shows nothing of any patient."""
 
     def __init__(self, actions: ActionRegistry, station: StationInfo) -> None:
@@ -45,7 +45,12 @@ class AdministrationPage(QWidget):
         layout = row(contents, margins=(36, 28))
         layout.setStretch(0, 1)
         layout.addStretch(0)
-        self.setLayout(layout)
+        page = QWidget()
+        page.setLayout(layout)
+        # It scrolls, so that its height does not become the least height of the whole window.
+        self.setWidget(page)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
 
 
 def _tasks() -> dict[str, tuple[str, str]]:

@@ -223,8 +223,8 @@ class MainWindow(QMainWindow):
         self.drafts.draft_changed.connect(self.worklist.set_has_draft)
         self.drafts.saved.connect(self._show_saved)
         self.author_field.returnPressed.connect(self.reading_page.area.setFocus)
-        self.reading_page.report.name_needed.connect(self.author_field.setFocus)
-        self.reading_page.report.finished.connect(self._open_next)
+        self.reading_page.report.signer.name_needed.connect(self.author_field.setFocus)
+        self.reading_page.report.signer.finished.connect(self._open_next)
         self.alarms.acknowledged.connect(self.status_bar.show_briefly)
         self.reading_page.hint_given.connect(self.status_bar.show_briefly)
 

@@ -1,6 +1,9 @@
 """Keeps the letters of a typed word from acting as shortcuts, wherever the keyboard happens to be."""
 
-from PySide6.QtCore import QEvent, QKeyCombination, QObject, Qt
+from enum import StrEnum
+from typing import NamedTuple
+
+from PySide6.QtCore import QEvent, QKeyCombination, QObject, Qt, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QApplication, QWidget
 
@@ -8,17 +11,41 @@ from rhms.gui.panels.report import ReportPanel
 from rhms.gui.pauses import pause_timer
 from rhms.gui.shell.actions import ActionRegistry
 
-_NEXT_LETTER_MS = 400
-"""A letter is a shortcut if no other follows it within this time."""
-_REPEAT_MS = 1000
-"""Within this time, the same shortcut acts again at once."""
+_SHORT_PAUSE_MS = 400
+_LONG_PAUSE_MS = 1200
+_RECENT_MS = 1000
+"""For this long after it has acted, a shortcut acts again at once, or may turn out to begin a word."""
 _END_OF_TYPING_MS = 2000
 """Typing that the report cannot take is dropped, until the keyboard has been still for this long."""
+_MAX_HELD_SHORTCUTS = 3
+"""A text may begin with three of a kind, as "111 bpm" does."""
+
+_ACTIONS_THAT_OPEN_AN_EXAM = frozenset({"next", "back"})
+_REVIEW_ACTIONS = frozenset({"next_event", "last_event", "accept", "reject", "noise", "strip"})
+"""A reader who goes through a Holter's episodes presses these in any order, as fast as typing."""
 
 _SHORTCUT_MODIFIERS = (
     Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier | Qt.KeyboardModifier.MetaModifier
 )
 _MODIFIER_KEYS = (Qt.Key.Key_Shift, Qt.Key.Key_CapsLock, Qt.Key.Key_AltGr)
+
+
+class LetterShortcuts(StrEnum):
+    """Says how long a pause makes a single letter a shortcut. The values are stored in window.ini."""
+
+    QUICK = "quick"
+    SLOW = "slow"
+    NEVER = "never"
+
+
+class _Shortcut(NamedTuple):
+    character: str
+    action: QAction
+
+    def continues(self, earlier: "_Shortcut") -> bool:
+        """Return whether the two make a series of commands, and not the beginning of a word."""
+        names = {self.action.objectName(), earlier.action.objectName()}
+        return len(names) == 1 or names <= _REVIEW_ACTIONS
 
 
 class TypingGuard(QObject):
@@ -28,20 +55,24 @@ class TypingGuard(QObject):
     or a key such as F8 follows, it was a shortcut, and acts then.
     """
 
+    word_misread = Signal(str)
+    """This letter acted as a shortcut, and then turned out to begin a word."""
+
     def __init__(self, window: QWidget, actions: ActionRegistry, report: ReportPanel) -> None:
         super().__init__(window)
         self._window = window
         self._actions = actions
         self._report = report
-        self._allows_shortcuts = True
-        self._held_character = ""
-        self._held_action: QAction | None = None
-        self._last_shortcut = ""
+        self._mode = LetterShortcuts.QUICK
+        self._held: list[_Shortcut] = []
+        self._recent: _Shortcut | None = None
+        self._text_before_recent = ""
 
-        self._hold_timer = pause_timer(self, _NEXT_LETTER_MS)
-        self._hold_timer.timeout.connect(self._run_held_shortcut)
-        self._repeat_timer = pause_timer(self, _REPEAT_MS)
-        self._typing_timer = pause_timer(self, _END_OF_TYPING_MS)
+        self._hold_timer = pause_timer(self, _SHORT_PAUSE_MS)
+        self._hold_timer.timeout.connect(self._run_held_shortcuts)
+        self._recent_timer = pause_timer(self, _RECENT_MS)
+        self._recent_timer.timeout.connect(self._forget_recent)
+        self._dropping_timer = pause_timer(self, _END_OF_TYPING_MS)
 
         # A filter on the whole application would run Python for every event of every widget.
         window.installEventFilter(self)
@@ -49,9 +80,9 @@ class TypingGuard(QObject):
         assert isinstance(self._application, QApplication)
         self._application.focusChanged.connect(self._follow_focus)
 
-    def allow_shortcuts(self, is_allowed: bool) -> None:
-        """Say whether a single letter can be a shortcut. If it cannot, every letter goes into the report."""
-        self._allows_shortcuts = is_allowed
+    def set_mode(self, mode: LetterShortcuts) -> None:
+        self._mode = mode
+        self._hold_timer.setInterval(_LONG_PAUSE_MS if mode is LetterShortcuts.SLOW else _SHORT_PAUSE_MS)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.MouseButtonPress:
@@ -90,58 +121,81 @@ class TypingGuard(QObject):
         character = event.text()
         if not character or not character.isprintable() or event.modifiers() & _SHORTCUT_MODIFIERS:
             return False
-        return character.isalnum() or self._is_typing or bool(self._held_character)
+        return character.isalnum() or self._is_typing or bool(self._held)
 
     @property
     def _is_typing(self) -> bool:
-        return self._typing_timer.isActive() or self._report.awaits_typing
+        return self._dropping_timer.isActive() or self._report.awaits_typing
 
     def _take_character(self, event: QKeyEvent) -> None:
         character = event.text()
-        if character == self._held_character:
-            self._run_held_shortcut()
-        is_repeat = character == self._last_shortcut and self._repeat_timer.isActive()
         action = self._actions.with_shortcut(_shortcut_of(event))
+        shortcut = _Shortcut(character, action) if action else None
 
-        if self._held_character or self._is_typing or not self._allows_shortcuts:
-            self._type(self._take_held_character() + character)
-        elif action is None:
+        if not self._held and (self._is_typing or self._mode is LetterShortcuts.NEVER):
             self._type(character)
-        elif is_repeat:
-            self._run_shortcut(character, action)
+        elif self._held and shortcut and shortcut.continues(self._held[-1]):
+            self._hold(shortcut)
+            if event.isAutoRepeat() or len(self._held) > _MAX_HELD_SHORTCUTS:
+                self._run_held_shortcuts()
+        elif self._held:
+            self._type("".join(held.character for held in self._take_held()) + character)
+        elif shortcut and self._recent and shortcut.continues(self._recent):
+            self._run(shortcut)
+        elif self._recent and self._report.editor.library.has_word_starting(
+            self._recent.character + character
+        ):
+            self._resume_word(self._recent, character)
+        elif shortcut:
+            self._hold(shortcut)
         else:
-            self._held_character = character
-            self._held_action = action
-            self._hold_timer.start()
-            self._watch_all_clicks(True)
+            self._type(character)
 
     def _type(self, text: str) -> None:
-        self._last_shortcut = ""
-        if not self._report.type_text(text):
-            self._typing_timer.start()
+        self._forget_recent()
+        if self._dropping_timer.isActive() or not self._report.type_text(text):
+            self._dropping_timer.start()
+
+    def _resume_word(self, misread: _Shortcut, character: str) -> None:
+        """Go on with a word whose first letter has acted as a shortcut, because it was typed slowly."""
+        if misread.action.objectName() in _ACTIONS_THAT_OPEN_AN_EXAM:
+            self._dropping_timer.start()  # The word was meant for another patient's report.
+        elif self._report.editor.toPlainText() != self._text_before_recent:
+            self._report.editor.replace_text(self._text_before_recent)
+        self._type(misread.character + character)
+        self.word_misread.emit(misread.character)
 
     def _end_typing(self) -> None:
-        self._typing_timer.stop()
-        self._run_held_shortcut()
+        self._dropping_timer.stop()
+        self._run_held_shortcuts()
+        self._forget_recent()
 
-    def _take_held_character(self) -> str:
-        character = self._held_character
-        if character:
-            self._held_character = ""
+    def _hold(self, shortcut: _Shortcut) -> None:
+        self._held.append(shortcut)
+        self._hold_timer.start()
+        self._watch_all_clicks(True)
+
+    def _take_held(self) -> list[_Shortcut]:
+        held = self._held
+        if held:
+            self._held = []
             self._hold_timer.stop()
             self._watch_all_clicks(False)
-        return character
+        return held
 
-    def _run_held_shortcut(self) -> None:
-        character = self._take_held_character()
-        if character and self._held_action:
-            self._run_shortcut(character, self._held_action)
+    def _run_held_shortcuts(self) -> None:
+        for shortcut in self._take_held():
+            self._run(shortcut)
 
-    def _run_shortcut(self, character: str, action: QAction) -> None:
-        self._last_shortcut = character
-        self._repeat_timer.start()
-        if action.isEnabled():
-            action.trigger()
+    def _run(self, shortcut: _Shortcut) -> None:
+        self._recent = shortcut
+        self._text_before_recent = self._report.editor.toPlainText()
+        self._recent_timer.start()
+        if shortcut.action.isEnabled():
+            shortcut.action.trigger()
+
+    def _forget_recent(self) -> None:
+        self._recent = None
 
     def _watch_all_clicks(self, is_watching: bool) -> None:
         """A click right after a shortcut, as with the caliper, has to find that the shortcut has acted."""

@@ -135,6 +135,8 @@ def _write_measurements(page: Page, x_mm: float, measured: HeadlineMeasurements)
         measured_by = measured.source_of(quantity)
         is_ours = measured_by is MeasuredBy.RHMS
         source = measured.formula.value if quantity is Quantity.QTC else source_names[measured_by]
+        if quantity is Quantity.RR and measured.is_rr_of_one_beat:
+            source = tr("one beat")
         source_colour = PRINT_INK.detected if is_ours else PRINT_INK.faint_text
         names.append(TextLine(figures.figure_name(quantity), bold=True))
         values.append(TextLine(figures.value_text(quantity, best_values[quantity]), italic=is_ours))

@@ -14,7 +14,7 @@ from rhms.gui.panels.offered_texts import COMPARISON, DEVICE, FINDINGS
 from rhms.gui.reading.page import ReadingPage
 from rhms.gui.shell.actions import ActionRegistry
 from rhms.gui.shell.menus.base import Menu
-from rhms.gui.shell.typing_guard import TypingGuard
+from rhms.gui.shell.typing_guard import LetterShortcuts, TypingGuard
 from rhms.i18n import tr
 from rhms.record import RhmsError
 
@@ -46,10 +46,7 @@ class ReportMenu(Menu):
         self._menu.addSeparator()
         self._add("statements", tr("Statement &library…"), self._edit_statements)
         self._load_statements()
-        typing_guard = TypingGuard(window, actions, page.report)
-        self._add_switch(
-            "letter_shortcuts", tr("Single letters are s&hortcuts"), typing_guard.allow_shortcuts
-        )
+        self._add_letter_shortcuts(page)
 
     def update_actions(self) -> None:
         self._actions.set_enabled(_ACTIONS_NEEDING_AN_EXAM, self._loader.exam is not None)
@@ -63,16 +60,35 @@ class ReportMenu(Menu):
         self._add("use_comparison", tr("Use the com&parison"), partial(insert, COMPARISON), ["Shift+F"])
 
     def _add_saving_entries(self) -> None:
-        report = self._report
+        signer = self._report.signer
         save_keys = [QKeySequence.StandardKey.Save]
         confirm_and_next_keys = ["F8", "Ctrl+Return", "Ctrl+Enter"]
-        self._add("save", tr("&Save annotations and a preliminary report"), report.save, save_keys)
-        self._add("discard", tr("Discard &amendment"), report.discard_amendment)
-        self._add("confirm", tr("&Confirm"), report.confirm, ["Shift+F8"])
-        self._add("confirm_next", tr("Confirm and ne&xt"), report.confirm_and_next, confirm_and_next_keys)
+        self._add("save", tr("&Save annotations and a preliminary report"), signer.save, save_keys)
+        self._add("discard", tr("Discard &amendment"), self._report.discard_amendment)
+        self._add("confirm", tr("&Confirm"), signer.confirm, ["Shift+F8"])
+        self._add("confirm_next", tr("Confirm and ne&xt"), signer.confirm_and_next, confirm_and_next_keys)
         # A key that is held down must not sign one exam after another.
         self._actions["confirm"].setAutoRepeat(False)
         self._actions["confirm_next"].setAutoRepeat(False)
+
+    def _add_letter_shortcuts(self, page: ReadingPage) -> None:
+        guard = TypingGuard(self._window, self._actions, page.report)
+        submenu = self._menu.addMenu(tr("Single letters are s&hortcuts"))
+        options = {
+            LetterShortcuts.QUICK: tr("After a &short pause"),
+            LetterShortcuts.SLOW: tr("After a &long pause"),
+            LetterShortcuts.NEVER: tr("&Never"),
+        }
+        self._actions.add_choice(submenu, "letter_shortcuts", options, guard.set_mode, LetterShortcuts.QUICK)
+
+        def allow_for_slow_typing(letter: str) -> None:
+            self._actions[f"letter_shortcuts:{LetterShortcuts.SLOW}"].trigger()
+            hint = tr(
+                "The “{0}” of your word acted as a shortcut. From now on, a shortcut needs a long pause."
+            )
+            page.hint_given.emit(hint.format(letter))
+
+        guard.word_misread.connect(allow_for_slow_typing)
 
     def _load_statements(self) -> None:
         """Give the editor the clinic's statement library, or the built-in one if that cannot be read."""
