@@ -30,6 +30,8 @@ xdotool mousemove 600 400 search --onlyvisible --name '^RHMS$' windowfocus --syn
 sleep 2
 xdotool key n F8 sleep 0.5 type "Dr Trial"  # It asks for the name first.
 xdotool key Return F8
+sleep 2
+confirmed || xdotool key alt+c  # It asks again if the ECG is abnormal, or has no patient.
 until_true confirmed
 kill %1
 wait %1
@@ -38,6 +40,11 @@ rhms print "$record" report.pdf
 pdftotext report.pdf
 grep "Confirmed, Dr Trial" report.txt
 rhms verify --home "$home"
+
+# The list of common passwords has to be in the package too.
+add_user() { echo "$1" | rhms user add trial --name Trial --role administrator --home "$PWD/accounts"; }
+if add_user 1234567890; then exit 1; fi
+add_user "seven herons wade north"
 
 rhms demo &
 until_true paper_shows

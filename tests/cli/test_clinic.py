@@ -114,7 +114,7 @@ def test_an_export_or_a_print_that_fails_is_not_logged(run, station, tmp_path, q
 
 def test_a_loose_file_is_not_printed_as_confirmed_under_the_clinics_name(run, home, station, tmp_path, qapp):
     Policy(clinic_name="North Clinic").save(station.storage)
-    rhms.write(exam(details={"reports": (report(),)}), tmp_path / "loose.scp")
+    written(tmp_path / "loose.scp", exam(details={"reports": (report(),)}))
     assert run("print", tmp_path / "loose.scp", tmp_path / "a.pdf", *home).status == 0
     text = " ".join(pdf.text_of(tmp_path / "a.pdf"))
     assert "North Clinic" in text
