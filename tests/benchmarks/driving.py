@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication
 
 from rhms.clinic.station import Station
 from rhms.gui.app import tune_interpreter_for_gui
+from rhms.gui.dialogs.signing import SigningDialog
 from rhms.gui.preferences import Preferences
 from rhms.gui.shell.controller import WindowController
 from tests.support.user import end_pauses
@@ -46,10 +47,12 @@ class Driver:
         self.wait(lambda: self.window.loader.loaded and self.window.is_idle)
 
     def press(self, key):
-        """Press a key. A letter acts at once, without the pause that tells a shortcut from a word."""
+        """Press a key. A letter acts at once, and a question before signing is answered with yes."""
         combination = QKeySequence(key)[0]
         QTest.keyClick(self.window.windowHandle(), combination.key(), combination.keyboardModifiers())
         end_pauses(self.window)
+        if isinstance(question := QApplication.activeModalWidget(), SigningDialog):
+            question.submit()
 
     def timed(self, action, *arguments):
         """Call the action, and return the seconds from then to the end of the painting that it causes."""
