@@ -17,13 +17,13 @@ _ALL_NORMAL = re.compile(
 _QUALIFIER = re.compile(r"\b(?:not|otherwise|previous\w*|earlier|compared|no longer|except|apart from)\b")
 _NEXT_PHRASE = re.compile(r"\b(?:with|but|and)\b")
 # A phrase like this denies a finding, or calls a part of the ECG normal.
-_DENIAL = re.compile(r"(?:no|without|normal) .+|.+ (?<!not )(?:normal|unremarkable|wnl|within normal limits)")
+_DENIAL = re.compile(r"(?:no|without|normal) .+|.+ (?:normal|unremarkable|wnl|within normal limits)")
 _WORD = re.compile(r"ventricular rate|[^\W\d_]+")
 # These words give the sinus rhythm and its measurements. They name no finding.
 _NEUTRAL_WORD = re.compile(
     r"normal|regular|sinus|rhythm|n?sr|heart|(?:ventricular )?rate|hr|bpm|beats|per|min(?:ute)?"
     r"|p|pr|pq|qrs|qt|qtc[bf]?|rr|st|t|axis|intervals?|duration|segments?|waves?|narrow"
-    r"|ms(?:ec)?|s|deg(?:rees)?|an?|the|at|of|is|are|about"
+    r"|ms(?:ec)?|s|deg(?:rees)?|an?|the|at|of|is|are|about|otherwise|ecg"
 )
 
 
@@ -47,5 +47,6 @@ def _clauses(text: str) -> list[str]:
 
 
 def _names_nothing_wrong(phrase: str) -> bool:
-    words = _WORD.findall(phrase)
-    return bool(_DENIAL.fullmatch(phrase)) or all(map(_NEUTRAL_WORD.fullmatch, words))
+    if _DENIAL.fullmatch(phrase) and not _QUALIFIER.search(phrase):
+        return True
+    return all(map(_NEUTRAL_WORD.fullmatch, _WORD.findall(phrase)))
