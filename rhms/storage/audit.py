@@ -17,6 +17,8 @@ from rhms.storage.durable import StorageError
 VERSION = 1
 SYSTEM_ACTOR = "RHMS"
 """This is the actor of an event in which no person acted."""
+IS_REASSIGNED_DETAIL = "is_moved"
+"""Under this key, an audit entry about filing stores whether the exam went to another patient."""
 
 # An event with no exam has no index to be found by, so only this many entries of its action are searched.
 _SEARCHED_ENTRIES = 1000

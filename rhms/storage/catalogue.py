@@ -293,7 +293,7 @@ def _search_words(text: str) -> list[str]:
 
 def _search_conditions(query: WorklistQuery, words: Sequence[str]) -> tuple[list[str], list[object]]:
     """Return the SQL conditions that a matching exam meets, and the values for their placeholders."""
-    patterns = [_like_pattern(word) for word in words]
+    patterns = [like_pattern(word) for word in words]
     conditions = ["e.search_text like ? escape '!'" for _ in patterns]
     values: list[object] = list(patterns)
     if words and query.specialty is not None:
@@ -317,7 +317,7 @@ def _search_conditions(query: WorklistQuery, words: Sequence[str]) -> tuple[list
     return conditions, values
 
 
-def _like_pattern(word: str) -> str:
+def like_pattern(word: str) -> str:
     """Return a pattern that finds the word anywhere, with `!` escaping the wildcards in it."""
     escaped = re.sub(r"[%_!]", r"!\g<0>", word)
     return f"%{escaped}%"

@@ -1,9 +1,8 @@
 """Finds patients in the catalogue by name or ID, however many exams each of them has."""
 
-import re
 from collections.abc import Iterator, Sequence
 
-from rhms.storage.catalogue import Catalogue
+from rhms.storage.catalogue import Catalogue, like_pattern
 from rhms.storage.catalogue_rows import id_key
 from rhms.storage.db.database import Row
 from rhms.storage.entries import normalise_for_search
@@ -16,7 +15,7 @@ def matching_exam_ids(catalogue: Catalogue, text: str) -> Iterator[str]:
     for row in _identities(catalogue, ["id_key = ?"], [id_key(text)]):
         yield row["exam_id"]
     words = search_words(text)
-    patterns = ["%" + re.sub(r"[%_!]", r"!\g<0>", word) + "%" for word in words]
+    patterns = [like_pattern(word) for word in words]
     conditions = ["search_text like ? escape '!'" for _ in patterns]
     for row in _identities(catalogue, conditions, patterns):
         if has_words(row["patient_name"], row["patient_id"], words):  # The search text has diagnoses too.

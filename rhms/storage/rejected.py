@@ -56,10 +56,6 @@ class RejectedFolder:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def add(self, source: Path, name: str, reason: str, missing_file: str | None = None) -> Rejection:
-        """Reject a file of which it is not known when it came."""
-        return self.keep(Rejection(source, name, reason, times.now(), source, missing_file))
-
     def keep(self, file: Rejection) -> Rejection:
         """Store a durable copy with its reason. The same bytes under the same name are kept once."""
         stored_name = durable.portable_name(file.path.name)

@@ -11,7 +11,7 @@ from rhms.storage import durable
 from rhms.storage.audit import AuditAction
 from tests.support import parts
 from tests.support.clinic import add_staff, audit_entries
-from tests.support.inbox import file_contents, run_to_the_end
+from tests.support.inbox import file_contents, reject_without_arrival, run_to_the_end
 from tests.support.parts import archived_pairs, reject_a_pair, reject_one_by_one, samples_of, wfdb_header
 
 
@@ -111,8 +111,10 @@ def test_files_that_were_rejected_together_are_taken_together_after_a_retry(stat
 def test_parts_whose_arrival_was_not_recorded_are_joined_only_on_evidence(station, tmp_path, checksum, pairs):
     (tmp_path / "rec.hea").write_bytes(wfdb_header("A", checksum))
     (tmp_path / "rec.dat").write_bytes(samples_of("A"))
-    station.rejected.add(tmp_path / "rec.hea", "rec.hea", "its linked file is missing", "rec.dat")
-    station.rejected.add(tmp_path / "rec.dat", "rec.dat", "its format is not recognised")
+    reject_without_arrival(
+        station.rejected, tmp_path / "rec.hea", "rec.hea", "its linked file is missing", "rec.dat"
+    )
+    reject_without_arrival(station.rejected, tmp_path / "rec.dat", "rec.dat", "its format is not recognised")
     retry_all(station)
     run_to_the_end(station)
     assert archived_pairs(station) == pairs

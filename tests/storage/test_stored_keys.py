@@ -44,6 +44,7 @@ from rhms.storage.register import (
 from rhms.storage.rejected import Question, RejectedFolder, Rejection
 from rhms.storage.studies import SegmentedStudy
 from rhms.storage.tracked_files import TrackedFiles
+from tests.support.inbox import reject_without_arrival
 from tests.support.records import exam, written
 
 FILING = Filing("key", "P-1", "Zoë", "Case", "1950-04-03", "female", "ann", "fall", 2, "wrong label", 3)
@@ -317,7 +318,9 @@ def test_a_segments_receipt_and_its_line_in_the_studys_log(storage: StorageFolde
 def test_a_rejected_files_reason(storage: StorageFolder, tmp_path):
     source = tmp_path / "a.hea"
     source.write_text("header")
-    RejectedFolder(storage.rejected).add(source, "ward/a.hea", "it lacks its samples", "a.dat")
+    reject_without_arrival(
+        RejectedFolder(storage.rejected), source, "ward/a.hea", "it lacks its samples", "a.dat"
+    )
     reason = read_json(storage.root / "rejected/a.hea.reason.json")
     assert reason.pop("time")
     assert reason == {

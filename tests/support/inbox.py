@@ -1,6 +1,8 @@
 """Lets a test drive the inbox, and look at what a folder holds."""
 
 from rhms.clinic.ingest.file_handler import REJECT_AFTER_S
+from rhms.record import times
+from rhms.storage.rejected import Rejection
 
 
 class ManualIntake:
@@ -32,3 +34,8 @@ def file_contents(folder):
     """Return the bytes of every file under the folder, sorted, leaving out RHMS's own notes and locks."""
     files = [path for path in folder.rglob("*") if path.is_file()]
     return sorted(path.read_bytes() for path in files if path.suffix not in (".json", ".lock"))
+
+
+def reject_without_arrival(rejected, source, name, reason, missing_file=None):
+    """Reject a file of which it is not known when it came."""
+    return rejected.keep(Rejection(source, name, reason, times.now(), source, missing_file))

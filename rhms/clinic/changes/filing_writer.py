@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.clinic.changes.sync import IS_REASSIGNED_DETAIL
 from rhms.clinic.changes.transactions import BeforeRename, Transactions
 from rhms.clinic.exams.model import Exam, as_filed
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.record import Patient
 from rhms.storage import filing
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import AuditAction
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction
 from rhms.storage.filing import Filing, PatientMerge, PatientMerges
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks

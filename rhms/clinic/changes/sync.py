@@ -11,14 +11,11 @@ from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.exams.segments import SEGMENT_DETAIL
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import AuditAction
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.filing import PatientMerges
 from rhms.storage.journal import JournalEntry
 from rhms.storage.studies import SegmentedStudy
-
-IS_REASSIGNED_DETAIL = "is_moved"
-"""Under this key, an audit entry about filing stores whether the exam went to another patient."""
 
 
 class CatalogueSync:

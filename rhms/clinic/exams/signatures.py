@@ -11,10 +11,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from rhms import formats
-from rhms.record import Disowned, ReadError, Record, Report, ReportStatus
+from rhms.record import Disowned, ReadError, Record, Report, ReportStatus, times
 from rhms.storage import exam_records
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import AuditAction, AuditLog
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction, AuditLog
 from rhms.storage.filing import Filing
 
 _CACHED_FILES = 256
@@ -45,7 +45,7 @@ def checked_in_loose_file(record: Record, exam_key: str, audit_log: AuditLog) ->
     newest_first = []
     for report in reversed(record.reports):
         # An entry from before the log held the time of signing matches by the author and the status alone.
-        keys = [(report.author, report.status, time) for time in (signing_time(report), None)]
+        keys = [(report.author, report.status, time) for time in (times.iso(report.time), None)]
         matching_key = next((key for key in keys if unmatched_saves[key] > 0), None)
         if matching_key:
             unmatched_saves[matching_key] -= 1
@@ -63,17 +63,12 @@ def with_warning_of_old_move(record: Record, exam_id: str, filing: Filing, audit
         details = entry.parsed_details
         if details.get("report"):
             is_moved_since_signing = False
-        elif details.get("is_moved") and "from_patient" not in details:
+        elif details.get(IS_REASSIGNED_DETAIL) and "from_patient" not in details:
             is_moved_since_signing = True
     if not is_moved_since_signing:
         return record
     warning = "Its report was signed for another patient, before the exam was moved to this one."
     return replace(record, warnings=(warning, *record.warnings))
-
-
-def signing_time(report: Report) -> str | None:
-    """Return when a report was signed, as the audit log stores that."""
-    return report.time.isoformat() if report.time else None
 
 
 def is_signed_here(record: Record) -> bool | None:

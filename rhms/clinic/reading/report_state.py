@@ -197,8 +197,8 @@ class ReportState:
     def sign(self, author: str, *, confirm: bool, amendment_reason: str = "") -> Report:
         """Return the report as it would be saved, or raise `ReportError` if it lacks something."""
         measurements: list[Measurement] = []
-        if self._measured:
-            measurements += self._measured.for_report()
+        if self.measured:
+            measurements += self.measured.for_report()
         if self.holter_totals:
             measurements += self.holter_totals.for_report()
         return reporting.sign(
@@ -239,7 +239,7 @@ class ReportState:
         """
         if not (self.is_open and self.reviewed and self.reviewed.detected):
             return None
-        measured = self._measured
+        measured = self.measured
         if measured is None:
             return None
         rate_bpm = measured.detected.get(Quantity.RATE)
@@ -309,13 +309,13 @@ class ReportState:
         return self.reviewed.interpretation if self.reviewed else None
 
     @cached_property
-    def _measured(self) -> HeadlineMeasurements | None:
+    def measured(self) -> HeadlineMeasurements | None:
         return self.reviewed.measurements(self.formula, self.draft) if self.reviewed else None
 
     def _prefilled_figure(self, quantity: Quantity) -> float | None:
         """Return a closed report's rate or axis, or else the best that is known."""
         report = self.saved_report
-        measured = self._measured
+        measured = self.measured
         if report and not self.is_open:
             return _saved_figure(report, quantity)
         if measured is None:
@@ -334,7 +334,7 @@ class ReportState:
             return True
         if self.saved_report and is_own_figure(self.saved_report, quantity):
             return True
-        return self._measured is not None and self._measured.source_of(quantity) is MeasuredBy.READER
+        return self.measured is not None and self.measured.source_of(quantity) is MeasuredBy.READER
 
     def _has_new_filled_in_figure(self, report: Report) -> bool:
         """Return whether a rate or an axis that the report has is no longer the one in its field."""

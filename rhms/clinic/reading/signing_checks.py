@@ -150,11 +150,11 @@ def _about_measurements(state: ReportState, reviewed: ReviewedExam) -> Iterator[
     if rate_text and state.suggested_rate_bpm is not None:
         sentence = tr("The report's rate is {0} bpm, but RHMS measures {1} bpm.")
         yield sentence.format(rate_text, state.suggested_rate_bpm)
-    if reviewed.interpretation is None:
+    if reviewed.interpretation is None or state.measured is None:
         return
     doubts = _texts_of(reviewed.interpretation, Severity.DOUBTFUL)
     # Only a QTc is ever unreliable, and the reader's own QT takes its place.
-    if Quantity.QT not in reviewed.measurements(state.formula, state.draft).reader:
+    if Quantity.QT not in state.measured.reader:
         statements = reviewed.interpretation.statements
         doubts += [statement.evidence for statement in statements if statement.is_unreliable]
     if doubts:

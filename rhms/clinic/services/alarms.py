@@ -30,6 +30,10 @@ class AlarmContext:
     problem: str = ""
     """If there is no `exam`, this says why."""
 
+    @property
+    def is_restricted(self) -> bool:
+        return self.entry is not None and self.entry.is_redacted
+
 
 class AlarmService:
     """Lists and acknowledges alarms for the signed-in user."""

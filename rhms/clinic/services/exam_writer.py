@@ -8,14 +8,13 @@ from rhms import formats
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.origin import Origin
 from rhms.clinic.changes.transactions import BeforeRename, FileWriter, Transactions
-from rhms.clinic.exams import signatures
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.ingest.importer import Importer, IncomingRecord
 from rhms.clinic.reading import reporting
 from rhms.clinic.reading.reporting import ReportError
 from rhms.formats import Amendment, joined
-from rhms.record import Record, RhmsError, WriteError
+from rhms.record import Record, RhmsError, WriteError, times
 from rhms.storage import exam_records
 from rhms.storage.archive import ArchivedExam, IncomingFiles
 from rhms.storage.audit import SYSTEM_ACTOR, AuditAction, AuditEvent
@@ -77,7 +76,7 @@ class ExamWriter:
     def _save_into_loose_file(self, exam: Exam, amendment: Amendment, audit: AuditTrail) -> Exam:
         record = reporting.save_outside_archive(exam.path, amendment, exam.stored_record)
         # Outside the archive, only this entry shows that the report was signed here.
-        signed = signatures.signing_time(amendment.report) if amendment.report else None
+        signed = times.iso(amendment.report.time) if amendment.report else None
         # The save has succeeded, and the window says by itself if the register cannot be reached.
         with suppress(RhmsError, OSError):
             audit.log(

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from rhms.clinic.changes.sync import IS_REASSIGNED_DETAIL
 from rhms.clinic.users.permissions import Permissions
 from rhms.record import RhmsError
 from rhms.storage import exam_records
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import AuditAction, AuditEntry, AuditLog
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction, AuditEntry, AuditLog
 from rhms.storage.audit_search import ExamSpan
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry

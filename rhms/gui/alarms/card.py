@@ -63,14 +63,13 @@ class AlarmCard(QFrame):
     def show_alarm(self, alarm: ClinicAlarm, context: AlarmContext, snapshot: ClinicSnapshot) -> None:
         """If the exam is restricted to other specialties, the card says so and gives no details."""
         entry = context.entry
-        is_restricted = entry is not None and entry.is_redacted
         status_parts = _status_parts(alarm, snapshot)
 
         self.patient_label.setText(_patient_text(entry if self._shows_patient else None))
         if not self._shows_patient:
             self.causes_label.setText(tr("An alarm is waiting for a physician or a technician."))
             self.contact_label.setText(tr("If you open the ECG, the audit log records that you viewed it."))
-        elif is_restricted:
+        elif context.is_restricted:
             self.causes_label.setText(context.problem)
             self.contact_label.setText("")
         else:
@@ -86,7 +85,7 @@ class AlarmCard(QFrame):
         self.strip.show_record(record, most_urgent_cause.time_s, most_urgent_cause.reason)
 
         self.open_button.setEnabled(entry is not None)
-        self.acknowledge_button.setEnabled(self._may_acknowledge and not is_restricted)
+        self.acknowledge_button.setEnabled(self._may_acknowledge and not context.is_restricted)
         self._show_count(alarm, snapshot)
 
     def _new_more_button(self, may_silence: bool) -> QToolButton:

@@ -139,7 +139,9 @@ class AlarmController(QObject):
             return
 
         causes = (
-            displayed.context.problem if _is_restricted(displayed) else alarm_causes_text(displayed.alarm)
+            displayed.context.problem
+            if displayed.context.is_restricted
+            else alarm_causes_text(displayed.alarm)
         )
         dialog = AcknowledgeDialog(parent, displayed.patient_title, causes, open_exam)
         dialog.accepted.connect(lambda: self._acknowledge(displayed, silence))
@@ -297,10 +299,6 @@ class AlarmController(QObject):
         off_screen_px = max(new_bottom_px - dialog.screen().availableGeometry().bottom(), 0)
         dialog.resize(dialog.width(), dialog.height() - off_screen_px)
         dialog.move(dialog.x(), new_top_px)
-
-
-def _is_restricted(displayed: DisplayedAlarm) -> bool:
-    return displayed.context.entry is not None and displayed.context.entry.is_redacted
 
 
 def _is_same_with_same_causes(first: ClinicAlarm, second: ClinicAlarm) -> bool:

@@ -6,11 +6,18 @@ from datetime import datetime
 from rhms.clinic.services.audit import AuditRow, EntryPatients
 from rhms.clinic.services.past_patients import LoggedPatient
 from rhms.i18n import date_time_text, tr
-from rhms.storage.audit import AuditAction
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction
 
 _HIDDEN_DETAILS = ("sha256", "beside", "piece", "failed")
 """These hold a file's digest, a compared exam's ID, a segment's ID, and what the Action column says."""
-_PATIENT_DETAILS = ("reassigned_to", "is_moved", "from_patient", "to_patient", "patient", "merged_into")
+_PATIENT_DETAILS = (
+    "reassigned_to",
+    IS_REASSIGNED_DETAIL,
+    "from_patient",
+    "to_patient",
+    "patient",
+    "merged_into",
+)
 """`_filing_text` says what these hold, with names in place of keys."""
 
 
@@ -80,7 +87,7 @@ def _filing_text(details: Mapping[str, object], patients: EntryPatients) -> str:
         return tr("moved from {0} to {1}").format(
             patient_text(patients.moved_from), patient_text(patients.owner)
         )
-    if details.get("is_moved"):
+    if details.get(IS_REASSIGNED_DETAIL):
         return tr("moved to another patient")
     if patients.merged_into:
         return tr("merged into {0}").format(patient_text(patients.merged_into))

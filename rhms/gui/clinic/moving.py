@@ -14,16 +14,28 @@ from rhms.i18n import tr
 _WIDTH_PX = 540
 
 
-class MoveDialog(BackgroundTaskDialog):
+class _ReasonDialog(BackgroundTaskDialog):
+    """Makes a change once it has a reason. A subclass lays out `reason_field`."""
+
+    def __init__(self, parent: QWidget, title: str, change: Callable[[str], object]) -> None:
+        """`change` is called with the reason, in the background."""
+        super().__init__(parent, title)
+        self._change = change
+        self.reason_field = reason_field()
+        self.setMinimumWidth(_WIDTH_PX)
+
+    def submit(self) -> None:
+        reason = self.reason_field.text()
+        self.change_in_background(lambda: self._change(reason))
+
+
+class MoveDialog(_ReasonDialog):
     """Names both patients, and moves the exam once it has a reason."""
 
     def __init__(
         self, parent: QWidget, exam: Exam, new_patient_title: str, move: Callable[[str], object]
     ) -> None:
-        """`move` is called with the reason, in the background."""
-        super().__init__(parent, tr("Move this exam"))
-        self._move = move
-        self.reason_field = reason_field()
+        super().__init__(parent, tr("Move this exam"), move)
         fields = form(
             (tr("From"), Label(exam_title(exam), wrap=True)),
             (tr("To"), Label(new_patient_title, "heading", wrap=True)),
@@ -32,23 +44,15 @@ class MoveDialog(BackgroundTaskDialog):
         explanation = Label(tr("It will be shown, printed and exported as the new patient's."), wrap=True)
         self.set_contents(fields, explanation, *signature_warning(exam), self.message_label)
         self.buttons.button(StandardButton.Ok).setText(tr("&Move the exam"))
-        self.setMinimumWidth(_WIDTH_PX)
-
-    def submit(self) -> None:
-        reason = self.reason_field.text()
-        self.change_in_background(lambda: self._move(reason))
 
 
-class MergeDialog(BackgroundTaskDialog):
+class MergeDialog(_ReasonDialog):
     """Names both patients, and merges them once it has a reason."""
 
     def __init__(
         self, parent: QWidget, exam: Exam, other_patient_title: str, merge: Callable[[str], object]
     ) -> None:
-        """`merge` is called with the reason, in the background."""
-        super().__init__(parent, tr("Merge two patients"))
-        self._merge = merge
-        self.reason_field = reason_field()
+        super().__init__(parent, tr("Merge two patients"), merge)
         fields = form(
             (tr("Merge"), Label(exam_title(exam), wrap=True)),
             (tr("Into"), Label(other_patient_title, "heading", wrap=True)),
@@ -57,11 +61,6 @@ class MergeDialog(BackgroundTaskDialog):
         explanation = tr("All their present and future exams will be listed and compared as one person's.")
         self.set_contents(fields, Label(explanation, wrap=True), self.message_label)
         self.buttons.button(StandardButton.Ok).setText(tr("&Merge the patients"))
-        self.setMinimumWidth(_WIDTH_PX)
-
-    def submit(self) -> None:
-        reason = self.reason_field.text()
-        self.change_in_background(lambda: self._merge(reason))
 
 
 def reason_field() -> QLineEdit:
