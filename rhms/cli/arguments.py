@@ -1,9 +1,7 @@
 """Defines the commands and their arguments, and parses the command line."""
 
-import re
 from argparse import (
     ArgumentParser,
-    ArgumentTypeError,
     BooleanOptionalAction,
     Namespace,
     RawDescriptionHelpFormatter,
@@ -12,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from rhms.cli import maintenance_arguments, options
 from rhms.formats import WRITABLE_FORMATS
 from rhms.formats.aslr.sender import ERROR_LIMITS_UV
 from rhms.paper.settings import GAINS_MM_MV, SPEEDS_MM_S, Layout
@@ -52,7 +51,7 @@ def _parse_without_command(words: list[str]) -> Namespace:
         "files", nargs="*", type=Path, metavar="FILE", help="ECG files to open where they are"
     )
     parser.add_argument("--version", action="version", version=f"rhms {VERSION}")
-    _add_home_option(parser)
+    options.add_home_option(parser)
     parser.set_defaults(target="window:workstation")
     arguments = parser.parse_intermixed_args(words)
     # A command that is misplaced or misspelt would otherwise open the window, as a file that is missing.
@@ -86,17 +85,17 @@ def _command_parser(name: str) -> ArgumentParser:
 
 def _info_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the ECG files to describe")
-    _add_json_option(parser)
-    _add_bed_option(parser)
-    _add_user_option(parser)
-    _add_override_option(parser)
+    options.add_json_option(parser)
+    options.add_bed_option(parser)
+    options.add_user_option(parser)
+    options.add_override_option(parser)
 
 
 def _analyze_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="the ECG files to analyse")
-    _add_json_option(parser)
-    _add_user_option(parser)
-    _add_override_option(parser)
+    options.add_json_option(parser)
+    options.add_user_option(parser)
+    options.add_override_option(parser)
     parser.add_argument("--lead", metavar="NAME", help="analyse only this lead")
     parser.add_argument(
         "--method", choices=("default", "paper"), default="default", help="`paper` uses the published rules"
@@ -104,14 +103,14 @@ def _analyze_arguments(parser: ArgumentParser) -> None:
 
 
 def _convert_arguments(parser: ArgumentParser) -> None:
-    _add_bed_option(parser)
-    _add_user_option(parser)
+    options.add_bed_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("inputs", nargs="+", metavar="IN", help="the ECG files to convert")
     parser.add_argument("output", metavar="OUT", help="the file to write, or a folder that exists")
     parser.add_argument("--to", required=True, choices=list(WRITABLE_FORMATS), help="the format to write")
     parser.add_argument(
         "--max-error",
-        type=_number_between(*ERROR_LIMITS_UV),
+        type=options.number_between(*ERROR_LIMITS_UV),
         metavar="UV",
         help="with --to aslr, the largest error of a sample, in microvolts (default: 25)",
     )
@@ -122,28 +121,30 @@ def _convert_arguments(parser: ArgumentParser) -> None:
 
 
 def _print_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
+    options.add_home_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("file", metavar="FILE", help="the ECG file to print")
-    parser.add_argument("output", type=_pdf_or_png_name, metavar="OUT.pdf|OUT.png", help="the file to write")
+    parser.add_argument(
+        "output", type=options.pdf_or_png_name, metavar="OUT.pdf|OUT.png", help="the file to write"
+    )
     parser.add_argument(
         "--layout",
         choices=[layout.value for layout in Layout if layout is not Layout.CHOSEN],
         default="3x4+1",
-        type=_normalise_layout,
+        type=options.normalise_layout,
         help="how the leads are arranged (default: 3x4+1)",
     )
     parser.add_argument("--leads", metavar="II,V1", help="print only these leads, one below the other")
     parser.add_argument("--cabrera", action="store_true", help="put the limb leads in Cabrera order")
     parser.add_argument(
         "--speed",
-        type=_number_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]),
+        type=options.number_between(SPEEDS_MM_S[0], SPEEDS_MM_S[-1]),
         default=25.0,
         help="the paper speed, in mm/s (default: 25)",
     )
     parser.add_argument(
         "--gain",
-        type=_number_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]),
+        type=options.number_between(GAINS_MM_MV[0], GAINS_MM_MV[-1]),
         default=10.0,
         help="the gain, in mm/mV (default: 10)",
     )
@@ -154,7 +155,7 @@ def _print_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--start", type=float, metavar="S", help="the second of the recording to start at")
     parser.add_argument(
         "--seconds",
-        type=_number_between(1, 600),
+        type=options.number_between(1, 600),
         default=10.0,
         metavar="N",
         help="how many seconds to print (default: 10)",
@@ -162,7 +163,7 @@ def _print_arguments(parser: ArgumentParser) -> None:
 
 
 def _report_arguments(parser: ArgumentParser) -> None:
-    _add_user_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("file", metavar="FILE", help="the ECG file to save the report into")
     parser.add_argument("--author", metavar="NAME", help="who signs, if the file is outside the archive")
     parser.add_argument("--text", required=True, help="the text of the report")
@@ -171,7 +172,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
 
 
 def _simulate_arguments(parser: ArgumentParser) -> None:
-    _add_user_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder to send into, such as an inbox")
     parser.add_argument(
         "--format",
@@ -180,14 +181,14 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
         help="the format to send (default: escp)",
     )
     parser.add_argument(
-        "--count", type=_integer_between(1, 100_000), metavar="N", help="send N ECGs at once, and exit"
+        "--count", type=options.integer_between(1, 100_000), metavar="N", help="send N ECGs at once, and exit"
     )
     parser.add_argument(
         "--source", metavar="FILE", help="replay this record over and over, in place of a simulated heart"
     )
     parser.add_argument(
         "--patients",
-        type=_integer_between(1, 2000),
+        type=options.integer_between(1, 2000),
         default=1,
         metavar="N",
         help="simulate the devices of this many patients",
@@ -195,15 +196,17 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--emergency", action="store_true", help="start in emergency mode")
     parser.add_argument(
         "--period",
-        type=_integer_between(10, 86_400),
+        type=options.integer_between(10, 86_400),
         default=60,
         metavar="S",
         help="in basic mode, the seconds from one ECG to the next (default: 60)",
     )
     parser.add_argument(
-        "--seconds", type=_number_between(0, 1e9), metavar="S", help="stop after this many seconds"
+        "--seconds", type=options.number_between(0, 1e9), metavar="S", help="stop after this many seconds"
     )
-    parser.add_argument("--phone", type=_phone_number, metavar="NUMBER", help="the device's own phone number")
+    parser.add_argument(
+        "--phone", type=options.phone_number, metavar="NUMBER", help="the device's own phone number"
+    )
     parser.add_argument(
         "--nmea", type=Path, metavar="FILE", help="take GPS positions from this file of NMEA 0183 sentences"
     )
@@ -215,7 +218,7 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--max-error",
-        type=_number_between(*ERROR_LIMITS_UV),
+        type=options.number_between(*ERROR_LIMITS_UV),
         default=25.0,
         metavar="UV",
         help="with --format aslr, the largest error of a sample, in microvolts (default: 25)",
@@ -223,8 +226,8 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
 
 
 def _ingest_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
+    options.add_home_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("--once", action="store_true", help="take in the files that are there, then exit")
     parser.add_argument("--retry", action="store_true", help="first put the rejected files back in the inbox")
     parser.add_argument(
@@ -244,45 +247,17 @@ def _ingest_arguments(parser: ArgumentParser) -> None:
 
 
 def _list_arguments(parser: ArgumentParser) -> None:
-    _add_json_option(parser)
-    _add_home_option(parser)
-    _add_user_option(parser)
+    options.add_json_option(parser)
+    options.add_home_option(parser)
+    options.add_user_option(parser)
     parser.add_argument(
         "--search", default="", metavar="WORDS", help="list only exams with this name, ID, date or diagnosis"
     )
 
 
-def _rebuild_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
-
-
-def _backup_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
-    parser.add_argument("folder", type=Path, metavar="FOLDER", help="the folder to add a dated backup to")
-
-
-def _restore_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    parser.add_argument(
-        "backup", type=Path, metavar="BACKUP", help="a backup, or a folder of backups to take the latest from"
-    )
-
-
-def _database_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
-    parser.add_argument(
-        "url",
-        metavar="URL",
-        help="postgresql://USER@HOST/NAME of an empty database, or `embedded` to go back to SQLite",
-    )
-
-
 def _user_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
+    options.add_home_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("action", choices=("list", "add", "change"))
     parser.add_argument("login", nargs="?", metavar="LOGIN", help="the user to add or change")
     parser.add_argument("--name", help="their full name, with which their reports are signed")
@@ -310,83 +285,9 @@ def _user_arguments(parser: ArgumentParser) -> None:
 
 
 def _audit_arguments(parser: ArgumentParser) -> None:
-    _add_home_option(parser)
-    _add_user_option(parser)
+    options.add_home_option(parser)
+    options.add_user_option(parser)
     parser.add_argument("output", type=Path, metavar="OUT.csv", help="the file to write")
-
-
-# Several commands share the following options.
-
-
-def _add_home_option(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--home", type=Path, metavar="DIR", help="the storage folder (default: your data folder)"
-    )
-
-
-def _add_user_option(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--user", metavar="LOGIN", help="sign in; the password comes from a prompt or standard input"
-    )
-
-
-def _add_json_option(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object on each line")
-
-
-def _add_bed_option(parser: ArgumentParser) -> None:
-    parser.add_argument("--bed", type=Path, metavar="DOC", help="read the files with this BED description")
-
-
-def _add_override_option(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--override",
-        metavar="REASON",
-        help="in an emergency, view an exam that is restricted to other specialties; this is logged",
-    )
-
-
-# The following functions check and convert the values of arguments.
-
-
-def _number_between(lowest: float, highest: float) -> Callable[[str], float]:
-    """Return a converter for a number in this range, which may be written with a decimal comma."""
-
-    def number(text: str) -> float:  # argparse uses this name in its message: "invalid number value".
-        value = float(text.replace(",", "."))
-        if not lowest <= value <= highest:
-            raise ArgumentTypeError(f"{text} is not from {lowest:g} to {highest:g}")
-        return value
-
-    return number
-
-
-def _integer_between(lowest: int, highest: int) -> Callable[[str], int]:
-    def count(text: str) -> int:  # argparse uses this name in its message: "invalid count value".
-        value = int(text)
-        if not lowest <= value <= highest:
-            raise ArgumentTypeError(f"{value} is not from {lowest} to {highest}")
-        return value
-
-    return count
-
-
-def _phone_number(text: str) -> str:
-    """Return the number without its spaces and punctuation."""
-    number = re.sub(r"[ ()./-]", "", text)
-    if not re.fullmatch(r"\+?\d{3,16}", number, re.ASCII):
-        raise ArgumentTypeError(f"{text} is not a phone number")
-    return number
-
-
-def _pdf_or_png_name(text: str) -> str:
-    if not text.lower().endswith((".pdf", ".png")):
-        raise ArgumentTypeError(f"{text} does not end in .pdf or .png")
-    return text
-
-
-def _normalise_layout(text: str) -> str:
-    return text.lower().replace("×", "x")
 
 
 _COMMANDS = {
@@ -434,29 +335,33 @@ _COMMANDS = {
         _list_arguments,
         example="--home clinic --search fibrillation",
     ),
-    "doctor": _Command("doctor:run", "check the libraries, the folders and the database", _add_home_option),
+    "doctor": _Command(
+        "doctor:run", "check the libraries, the folders and the database", options.add_home_option
+    ),
     "verify": _Command(
         "maintenance:verify",
         "check the archive, the catalogue and the audit log against each other",
-        _add_home_option,
+        options.add_home_option,
     ),
-    "rebuild": _Command("maintenance:rebuild", "rebuild the catalogue from the archive", _rebuild_arguments),
+    "rebuild": _Command(
+        "maintenance:rebuild", "rebuild the catalogue from the archive", maintenance_arguments.add_for_rebuild
+    ),
     "backup": _Command(
         "maintenance:back_up",
         "copy the storage folder into a folder of backups",
-        _backup_arguments,
-        example="backups --home clinic",
+        maintenance_arguments.add_for_backup,
+        example="backups --home clinic --every 24 --keep 30",
     ),
     "restore": _Command(
         "maintenance:restore",
-        "make a storage folder from a backup",
-        _restore_arguments,
+        "make a storage folder from a backup, or mend one",
+        maintenance_arguments.add_for_restore,
         example="backups --home restored",
     ),
     "database": _Command(
         "maintenance:move_database",
         "move the databases to PostgreSQL, for several stations, or back",
-        _database_arguments,
+        maintenance_arguments.add_for_database,
     ),
     "user": _Command(
         "users:run",

@@ -18,6 +18,7 @@ from rhms.gui import system_libraries
 from rhms.record import RhmsError
 from rhms.record.errors import error_message
 from rhms.storage import diagnostics
+from rhms.storage.db import sqlite
 from rhms.storage.station_settings import configured_storage_root
 from rhms.telemetry.heart import Heart, beat_times, record_leads
 from rhms.version import VERSION
@@ -59,6 +60,7 @@ def _checks(arguments: Namespace) -> Iterator[Check]:
     for name in _REQUIRED_LIBRARIES:
         yield _check_import(name, if_missing=CheckResult.PROBLEM)
     yield _check_import("psycopg", if_missing=CheckResult.NOTE)
+    yield run_check("SQLite", sqlite.checked_version)
     yield run_check("analysis", _try_analysis)
     if sys.platform == "linux":
         yield _check_display()

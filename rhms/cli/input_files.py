@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from rhms import formats
 from rhms.record import FileError, Record, RhmsError
-from rhms.storage.archive import ArchivedExam, check_outside_archives
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import AuditAction
 from rhms.storage.folder import StorageFolder
+from rhms.storage.protected_files import check_may_export_to
 
 if TYPE_CHECKING:
     from rhms.clinic.session import Session
@@ -69,7 +70,7 @@ class InputFiles:
         if session is None:
             yield self._read_directly(file)
             return
-        check_outside_archives(Path(str(details["to"])))
+        check_may_export_to(Path(str(details["to"])))
         exam = session.exams.load(Path(file))
         with session.exams.releasing([exam], action, **details):
             yield exam.record

@@ -19,7 +19,7 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `rhms` with these arguments, or with the process's own, and return the exit code."""
-    _escape_unencodable_output()
+    _set_output_encoding()
     arguments = parse(list(sys.argv[1:] if argv is None else argv))
     try:
         run_command = _import_command(arguments.target)
@@ -49,11 +49,15 @@ def _import_command(target: str) -> Callable[[Namespace], int]:
     return function
 
 
-def _escape_unencodable_output() -> None:
-    """Let a console without Unicode show a patient's name with escapes, rather than fail on it."""
+def _set_output_encoding() -> None:
+    """Write UTF-8 into a file or a pipe, where Windows would use its local code page.
+
+    A terminal keeps its own encoding, and shows a letter that it lacks as an escape.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _discard_further_output() -> None:

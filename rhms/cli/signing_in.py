@@ -12,7 +12,7 @@ from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
 from rhms.storage.durable import StorageError
-from rhms.storage.folder import StorageFolder
+from rhms.storage.folder import StorageFolder, check_may_be_used
 from rhms.storage.station_settings import configured_storage_root
 
 _MAX_PASSWORD_LINE_LENGTH = 4096
@@ -25,6 +25,7 @@ def existing_root(arguments: Namespace) -> Path:
     If a share is offline, a new and empty storage folder must not pass for the clinic's.
     """
     root: Path = (arguments.home or configured_storage_root()).expanduser()
+    check_may_be_used(root)
     if not (StorageFolder.exists_at(root) or (root / "archive").is_dir()):
         raise StorageError(root, "there is no storage folder here")
     return root

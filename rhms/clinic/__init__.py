@@ -12,7 +12,7 @@ Each folder imports only the folders that are listed before it:
 - `exporting` writes records in other formats.
 - `monitoring` raises alarms, gets them to a physician, and knows who is signed in at which station.
 - `changes` keeps the catalogue and the audit log in step with the archive.
-- `ingest` takes files in and analyses them.
-- `maintenance` checks a storage folder.
+- `maintenance` checks a storage folder, backs it up and mends it.
+- `ingest` takes files in and analyses them, and runs the storage service's other tasks.
 - `services` is what a signed-in user may do.
 """

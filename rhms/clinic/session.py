@@ -69,7 +69,7 @@ class Session:
         )
         self.settings = SettingsService(permissions, audit, storage, register)
         self.administration = AdministrationService(
-            permissions, audit, storage, register, station.transactions, station.verifier, open_rebuilder
+            permissions, audit, storage, register, station.backup_maker, station.verifier, open_rebuilder
         )
 
     @property

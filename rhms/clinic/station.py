@@ -24,6 +24,7 @@ from rhms.clinic.ingest.intake import Intake
 from rhms.clinic.ingest.late_files import LateFiles
 from rhms.clinic.ingest.link_check import LinkCheck
 from rhms.clinic.ingest.matcher import Matcher
+from rhms.clinic.ingest.partial_exams import PartialExams
 from rhms.clinic.ingest.priority_intake import PriorityIntake
 from rhms.clinic.ingest.retry import Retrier
 from rhms.clinic.ingest.single_run import SINGLE_RUN_REJECT_AFTER_S, SingleRun
@@ -31,7 +32,9 @@ from rhms.clinic.ingest.source_folders import SourceFolders
 from rhms.clinic.ingest.storage_service import StorageService
 from rhms.clinic.ingest.tasks import storage_tasks
 from rhms.clinic.ingest.workers import Task, TaskReport
+from rhms.clinic.maintenance.backups import BackupMaker, ScheduledBackups
 from rhms.clinic.maintenance.rebuild import CatalogueRebuilder
+from rhms.clinic.maintenance.recovery import Recovery
 from rhms.clinic.maintenance.verify import Verifier
 from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.care_plans import CarePlans
@@ -46,8 +49,8 @@ from rhms.storage import station_settings
 from rhms.storage.archive import Archive
 from rhms.storage.audit import AuditLog
 from rhms.storage.catalogue import Catalogue
-from rhms.storage.db.connect import open_database
-from rhms.storage.db.migrations import CATALOGUE, REGISTER
+from rhms.storage.db.connect import open_catalogue, open_database
+from rhms.storage.db.migrations import REGISTER
 from rhms.storage.filing import PatientMerges
 from rhms.storage.folder import StorageFolder
 from rhms.storage.heart_rates import HeartRateArchive
@@ -68,13 +71,13 @@ class Station:
     `Session`, whose services do. Each part is given only parts that are built before it.
     """
 
-    def __init__(self, root: Path, *, name: str | None = None, is_demo: bool = False) -> None:
+    def __init__(self, root: Path | StorageFolder, *, name: str | None = None, is_demo: bool = False) -> None:
         self.name = name or station_settings.station_name()
-        self._open_storage(root)
+        self._open_storage(root if isinstance(root, StorageFolder) else StorageFolder(root))
         self._wire_exams()
         self._wire_monitoring()
         self._wire_changes()
-        self._wire_late_files()
+        self._wire_arrivals()
         self._wire_maintenance()
         self.info = StationInfo(
             name=self.name,
@@ -87,10 +90,10 @@ class Station:
         )
         self._launch_helper = partial(launch_helper, self.storage.root, self.name)
 
-    def _open_storage(self, root: Path) -> None:
-        self.storage = StorageFolder(root)
+    def _open_storage(self, storage: StorageFolder) -> None:
+        self.storage = storage
         self.register = Register(open_database(self.storage, REGISTER))
-        self.catalogue = Catalogue(self.storage.root, open_database(self.storage, CATALOGUE))
+        self.catalogue = Catalogue(self.storage.root, open_catalogue(self.storage))
         self.tracked_files = TrackedFiles(self.catalogue.database)
         self.locks = Locks(self.storage, self.register.database)
         self.archive = Archive(self.storage.archive)
@@ -131,7 +134,9 @@ class Station:
         self.filing_writer = FilingWriter(
             self.exams, self.merges, self.locks, self.transactions, self.register.now
         )
-        self.reindexer = Reindexer(self.storage, self.archive, self.catalogue, self.exams, self.transactions)
+        self.reindexer = Reindexer(
+            self.storage, self.archive, self.catalogue, self.exams, self.transactions, self.audit
+        )
         separator = PatientSeparator(self.register, self.transactions, self.filing_writer, self.audit)
         self.upgrader = CatalogueUpgrader(
             self.storage,
@@ -149,7 +154,18 @@ class Station:
         shared_progress = SharedProgress(self.storage.locks)
         self.analyses = AnalysisCache(self.exams, self.locks, shared_progress, self.alarm_triggers)
 
-    def _wire_late_files(self) -> None:
+    def _wire_arrivals(self) -> None:
+        self.partial_exams = PartialExams(
+            self.storage,
+            self.register,
+            self.catalogue,
+            self.tracked_files,
+            self.locks,
+            self.exams,
+            self.analyses,
+            self.transactions,
+            self.audit,
+        )
         self.late_files = LateFiles(
             self.exams,
             self.catalogue,
@@ -164,14 +180,16 @@ class Station:
         self.retrier = Retrier(self.storage, self.rejected, self.late_files)
 
     def _wire_maintenance(self) -> None:
-        self.rebuilder = CatalogueRebuilder(self.archive, self.register, self.reindexer, self.audit)
+        self.backup_maker = BackupMaker(self.storage, self.register, self.locks, self.transactions)
+        self.recovery = Recovery(self.storage, self.locks, self.exams, self.transactions, self.alarm_triggers)
+        self.rebuilder = CatalogueRebuilder(
+            self.storage, self.register, self.reindexer, self.recovery, self.audit
+        )
         self.verifier = Verifier(
-            self.archive,
+            self.storage,
             self.catalogue,
             self.register,
             self.audit_log,
-            self.merges,
-            self.heart_rates,
             self.locks,
             self.exams,
             self.transactions,
@@ -199,6 +217,7 @@ class Station:
             self.alarm_triggers,
             self.escalation,
             self.notifier,
+            ScheduledBackups(self.storage, self.register, self.locks, self.backup_maker, self.audit),
         )
 
     def new_intake(self, reject_after_s: float = REJECT_AFTER_S, clock: Clock = time.monotonic) -> Intake:
@@ -208,7 +227,13 @@ class Station:
         )
         link_check = LinkCheck(self.catalogue, self.tracked_files, self.rejected)
         handler = FileHandler(
-            folders, heart_rate_importer, self.late_files, link_check, self.rejected, reject_after_s
+            folders,
+            heart_rate_importer,
+            self.late_files,
+            link_check,
+            self.partial_exams,
+            self.rejected,
+            reject_after_s,
         )
         return Intake(
             self.storage,
@@ -228,6 +253,7 @@ class Station:
             self.catalogue,
             self.bed_library,
             self.importer,
+            self.partial_exams,
             self.analyses,
             self.alarm_triggers,
             clock,
@@ -238,5 +264,5 @@ class Station:
 
     def new_status_service(self) -> StatusService:
         return StatusService(
-            self.name, self.storage, self.register, self.catalogue, self.alarms, self.rejected
+            self.name, self.storage, self.register, self.audit_log, self.catalogue, self.alarms, self.rejected
         )

@@ -21,7 +21,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from rhms.formats import joined
-from rhms.record import Record, WriteError, times
+from rhms.record import Record, times
 from rhms.storage import durable, filing
 from rhms.storage.arrival import Arrival
 from rhms.storage.durable import StorageError
@@ -30,7 +30,7 @@ from rhms.storage.filing import Filing
 
 VERSION = 1
 
-_RECEIPT_FILE = "receipt.json"
+RECEIPT_FILE = "receipt.json"
 _MARKED_READ_FILE = "marked-read.json"
 _DESCRIPTION_FILE = "description.xml"
 _RECORD_FOLDER = "record"
@@ -83,6 +83,8 @@ class IncomingFiles:
     arrivals: tuple[Arrival, ...] = ()
     """These say when the files came, if a further one may yet come with them."""
     confirmed_files: tuple[ConfirmedFile, ...] = ()
+    looks_unfilled: bool = False
+    """This is true if zeros in the files may be a part that a stalled copy has not written."""
 
     @classmethod
     def from_record(cls, path: Path, record: Record) -> "IncomingFiles":
@@ -144,11 +146,14 @@ class ArchivedExam:
     arrivals: tuple[Arrival, ...] = ()
     """These say when its files came, if it was archived without its annotation file."""
     confirmed_files: tuple[ConfirmedFile, ...] = ()
+    looks_unfilled: bool = False
+    fuller_copy_id: str | None = None
+    """This names the exam that has the whole of the file of which this one has a part."""
 
     @classmethod
     def load(cls, folder: Path) -> "ArchivedExam":
         """Read the receipt in an exam's folder. `_write_receipt` writes the same keys."""
-        receipt = durable.read_json(folder / _RECEIPT_FILE, VERSION)
+        receipt = durable.read_json(folder / RECEIPT_FILE, VERSION)
         try:
             file_name = receipt["file"]
             digests = dict(receipt["sha256"])
@@ -167,15 +172,17 @@ class ArchivedExam:
                 is_made_here=bool(receipt.get("made_here", is_merged_incident)),
                 arrivals=tuple(map(Arrival.from_json, receipt.get("arrivals", ()))),
                 confirmed_files=tuple(map(ConfirmedFile.from_json, receipt.get("confirmed_parts", ()))),
+                looks_unfilled=bool(receipt.get("unfilled")),
+                fuller_copy_id=receipt.get("fuller_copy"),
             )
         except (KeyError, TypeError, ValueError) as error:
-            raise StorageError(folder / _RECEIPT_FILE, "the file is damaged") from error
+            raise StorageError(folder / RECEIPT_FILE, "the file is damaged") from error
 
     @classmethod
     def containing(cls, path: Path) -> "ArchivedExam | None":
         """Return the exam that a file belongs to, in this archive or any other."""
         for folder in path.resolve().parents:
-            if folder.name in _EXAM_SUBFOLDERS and (folder.parent / _RECEIPT_FILE).is_file():
+            if folder.name in _EXAM_SUBFOLDERS and (folder.parent / RECEIPT_FILE).is_file():
                 return cls.load(folder.parent)
         return None
 
@@ -187,7 +194,7 @@ class ArchivedExam:
 
     @property
     def receipt_path(self) -> Path:
-        return self.folder / _RECEIPT_FILE
+        return self.folder / RECEIPT_FILE
 
     @property
     def sha256(self) -> str:
@@ -238,10 +245,14 @@ class ArchivedExam:
         return self.folder / "analysis.npz"
 
     @property
+    def preserved_path(self) -> Path:
+        """The place where the main file's bytes as they came are set aside, once the record is changed."""
+        return self.folder / _RECEIVED_FOLDER / self.file_name
+
+    @property
     def received_path(self) -> Path:
         """The file that has the main file's bytes as they came."""
-        preserved = self.folder / _RECEIVED_FOLDER / self.file_name
-        return preserved if preserved.exists() else self.original_path
+        return self.preserved_path if self.preserved_path.exists() else self.original_path
 
     @property
     def filing_path(self) -> Path:
@@ -284,6 +295,10 @@ class ArchivedExam:
         }
         durable.write_json(self.receipt_path, VERSION, receipt | changes, check)
 
+    def note_fuller_copy(self, exam_id: str) -> None:
+        receipt = durable.read_json(self.receipt_path, VERSION)
+        durable.write_json(self.receipt_path, VERSION, receipt | {"fuller_copy": exam_id})
+
     def received_path_of(self, name: str) -> Path:
         """Return where the bytes of one of its files are kept as they came."""
         return self.received_path if name == self.file_name else self.original_path.parent / name
@@ -292,7 +307,7 @@ class ArchivedExam:
         """Preserve the main file's bytes as they came. Call this before the record is changed."""
         if self.received_path != self.original_path:
             return
-        preserved = self.folder / _RECEIVED_FOLDER / self.file_name
+        preserved = self.preserved_path
         durable.make_folder(preserved.parent)
         try:  # A save never writes in place, so the old bytes need only a second name.
             os.link(self.original_path, preserved)
@@ -344,16 +359,12 @@ def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], 
         "late_parts": [],
         "made_here": files.is_made_here,
     }
+    if files.looks_unfilled:
+        receipt["unfilled"] = True
     if files.arrivals:
         receipt["arrivals"] = [arrival.to_json() for arrival in files.arrivals]
     _note_confirmed_files(receipt, files.confirmed_files)
-    durable.write_json(folder / _RECEIPT_FILE, VERSION, receipt)
-
-
-def check_outside_archives(path: Path) -> None:
-    """Raise `WriteError` if a file that is about to be written would be inside an archived exam."""
-    if ArchivedExam.containing(path):
-        raise WriteError(path, "this place is in an archive, where only RHMS itself may write")
+    durable.write_json(folder / RECEIPT_FILE, VERSION, receipt)
 
 
 class Archive:
@@ -367,9 +378,14 @@ class Archive:
         for pattern in ("[0-9]*/*/*/*", f"{_UNDATED_FOLDER}/*"):
             yield from (path for path in self.root.glob(pattern) if path.is_dir())
 
+    def folder_of(self, exam_id: str) -> Path | None:
+        """Return an exam's folder by its ID alone. This looks into the folder of every day."""
+        patterns = (f"[0-9]*/*/*/{exam_id}", f"{_UNDATED_FOLDER}/{exam_id}")
+        return next((path for pattern in patterns for path in self.root.glob(pattern)), None)
+
     def receipt_path(self, files: IncomingFiles, record: Record) -> Path:
         """Return the path of the receipt, which exists once the exam has been archived."""
-        return self._day_folder(record) / files.exam_id / _RECEIPT_FILE
+        return self._day_folder(record) / files.exam_id / RECEIPT_FILE
 
     def find(self, path: Path, record: Record) -> ArchivedExam | None:
         """Return the exam that a file outside the archive was stored as, under the same name."""
@@ -392,7 +408,7 @@ class Archive:
 
         def file_under(placement: Placement) -> ArchivedExam:
             _write_receipt(staging, files, digests, placement)
-            durable.move_folder(staging, folder)
+            durable.move(staging, folder)
             return ArchivedExam.load(folder)
 
         self.remove_staged(files.exam_id)
@@ -405,8 +421,15 @@ class Archive:
         finally:
             self.remove_staged(files.exam_id)
 
+    def remove(self, exam: ArchivedExam) -> None:
+        """Take an exam out of the archive in one step, and then delete its files."""
+        self.remove_staged(exam.exam_id)
+        durable.move(exam.folder, self._staging_folder(exam.exam_id))
+        durable.sync_folder(exam.folder.parent)
+        self.remove_staged(exam.exam_id)
+
     def remove_staged(self, exam_id: str) -> None:
-        """Remove what an unfinished attempt to archive this exam has left."""
+        """Remove what an unfinished attempt to archive or to remove this exam has left."""
         shutil.rmtree(self._staging_folder(exam_id), ignore_errors=True)
 
     def repair_from_duplicate(self, exam: ArchivedExam, duplicate: IncomingFiles) -> ArchivedExam:
@@ -415,7 +438,7 @@ class Archive:
             stored_name = exam.file_name if name == duplicate.path.name else name
             stored = exam.received_path_of(stored_name)
             if stored.exists() and durable.sha256(stored) != digest:
-                stored.rename(durable.unused_path(exam.folder / f"altered-{stored.name}"))
+                durable.move(stored, durable.unused_path(exam.folder / f"altered-{stored.name}"))
             if not stored.exists():
                 duplicate.copy(name, stored)
         return exam

@@ -19,6 +19,10 @@ SYSTEM_ACTOR = "RHMS"
 """This is the actor of an event in which no person acted."""
 IS_REASSIGNED_DETAIL = "is_moved"
 """Under this key, an audit entry about filing stores whether the exam went to another patient."""
+REPLACED_BY_DETAIL = "by_exam"
+"""An audit entry about a replaced exam stores the ID of the one that took its place under this key."""
+SEGMENT_DETAIL = "piece"
+"""An audit entry stores the ID of a segment under this key of its details."""
 
 # An event with no exam has no index to be found by, so only this many entries of its action are searched.
 _SEARCHED_ENTRIES = 1000
@@ -55,6 +59,10 @@ class AuditAction(StrEnum):
     USER = "user"
     SETTINGS = "settings"
     BACKUP = "backup"
+    RESTORE = "restore"
+    """A storage folder, its register or a damaged file was brought back from a backup."""
+    REPLACED = "replaced"
+    """An exam was removed, since it was only a part of a file that has now arrived whole."""
     REBUILD = "rebuild"
     LOST = "lost"
     GAP = "gap"
@@ -124,6 +132,10 @@ class AuditEntry:
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
+    def time(self) -> datetime:
+        return datetime.fromisoformat(self.at)
+
+    @property
     def parsed_details(self) -> dict[str, Any]:
         """The details as a dict, which is empty if they are damaged."""
         try:
@@ -181,6 +193,11 @@ class AuditLog:
         rows = self._database.execute(query, [exam_id, *map(str, actions)])
         return [AuditEntry.from_row(row) for row in rows]
 
+    def of_action(self, action: AuditAction) -> list[AuditEntry]:
+        """Return all the entries of an action, oldest first."""
+        rows = self._database.execute("select * from audit where action = ? order by number", [action.value])
+        return [AuditEntry.from_row(row) for row in rows]
+
     def with_flag(self, action: AuditAction, detail: str) -> list[AuditEntry]:
         """Return the entries of an action in which this detail is true, oldest first."""
         query = "select * from audit where action = ? and details like ? order by number"
@@ -194,6 +211,35 @@ class AuditLog:
         query = f"select * from audit {where} order by number desc limit {count:d}"
         rows = self._database.execute(query, [action] if action else [])
         return [AuditEntry.from_row(row) for row in rows]
+
+    def last_without(self, action: AuditAction, *details: str) -> AuditEntry | None:
+        """Return the newest entry of an action that has none of these details."""
+        conditions = " and ".join(["action = ?", *["details not like ?"] * len(details)])
+        query = f"select * from audit where {conditions} order by number desc limit 1"
+        rows = self._database.execute(query, [action.value, *(f'%"{detail}":%' for detail in details)])
+        return AuditEntry.from_row(rows[0]) if rows else None
+
+    def first(self) -> AuditEntry | None:
+        rows = self._database.execute("select * from audit order by number limit 1")
+        return AuditEntry.from_row(rows[0]) if rows else None
+
+    def received_exam_ids(self) -> set[str]:
+        """Return the exams that were received, less those that have since been replaced or found lost."""
+        exam_ids: set[str] = set()
+        for entry in self.all():
+            if entry.action == AuditAction.RECEIVED:
+                exam_ids.add(str(entry.exam_id))
+            elif entry.action in (AuditAction.LOST, AuditAction.REPLACED):
+                exam_ids.discard(str(entry.exam_id))
+        return exam_ids
+
+    def has_unexplained_gap(self) -> bool:
+        """Return whether the log has lost its end, and no administrator has rebuilt the catalogue since."""
+        if self._lost_head_number():
+            return True
+        gap = self.last_without(AuditAction.GAP)
+        rebuild = self.last_without(AuditAction.REBUILD, "is_automatic")
+        return gap is not None and (rebuild is None or rebuild.number < gap.number)
 
     def all(self, after: int = 0) -> Iterator[AuditEntry]:
         """Yield the entries above the number `after`, oldest first."""
@@ -216,7 +262,7 @@ class AuditLog:
                 yield f"Entry {entry.number} of the audit log has been changed."
             if entry.action == AuditAction.GAP:
                 gaps.append(f"The audit log had lost its end when entry {entry.number} was written.")
-            elif entry.action == AuditAction.REBUILD:
+            elif entry.action == AuditAction.REBUILD and "is_automatic" not in entry.parsed_details:
                 gaps.clear()
             previous = entry
         yield from gaps
@@ -228,7 +274,7 @@ class AuditLog:
         with suppress(OSError):
             try:
                 temporary.write_text(json.dumps(head))
-                temporary.replace(self._head_path)
+                durable.replace(temporary, self._head_path)
             finally:
                 temporary.unlink(missing_ok=True)
 

@@ -36,6 +36,9 @@ _ALARM_RANK = 0
 _FIRST_CLASSIFICATION_RANK = 1
 _CLOSED_RANK = _FIRST_CLASSIFICATION_RANK + len(Classification)
 
+ANALYSIS_DELAY_S = 600.0
+"""A long study that has grown a little is analysed again once it has been quiet for this long."""
+
 
 @dataclass(frozen=True)
 class WorklistQuery:
@@ -74,6 +77,11 @@ class Catalogue:
                 last_taken = database.query_value(query, [first, last])
                 place = first if last_taken is None else last_taken + 1
             database.insert_all("exams", [self.to_row(entry, place)])
+            self.increment_revision()
+
+    def remove(self, exam_id: str) -> None:
+        with self.transaction():
+            self.database.execute("delete from exams where exam_id = ?", [exam_id])
             self.increment_revision()
 
     def refile(
@@ -192,10 +200,12 @@ class Catalogue:
             limit=limit,
             order="analyser, place",
         )
+        now = self.database.now()
+        # A time that is further off than any delay was set before the clock was put back.
         # Adding 0 keeps the database off the index of `analyser`, so that it uses that of `due_at`.
         grown = self._select(
-            "due_at <= ? and analyser + 0 >= ? and recorded_s <= ?",
-            [self.database.now(), analysis.VERSION, longest_s],
+            "due_at is not null and (due_at <= ? or due_at > ?) and analyser + 0 >= ? and recorded_s <= ?",
+            [now, now + 2 * ANALYSIS_DELAY_S, analysis.VERSION, longest_s],
             limit=limit,
             order="due_at",
         )

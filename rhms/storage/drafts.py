@@ -27,7 +27,7 @@ class Drafts:
         try:
             return parse(durable.read_json(path, VERSION) if path.exists() else {})
         except (durable.StorageError, *MALFORMED_JSON_ERRORS):
-            path.rename(durable.unused_path(path.with_suffix(".unreadable")))
+            durable.move(path, durable.unused_path(path.with_suffix(".unreadable")))
             return parse({})
 
     def save(self, key: str, content: Mapping[str, object]) -> None:
@@ -47,3 +47,8 @@ class Drafts:
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.json"
+
+
+def has_any_draft(drafts_folder: Path, key: str) -> bool:
+    """Return whether anyone has a draft for an exam. Each user's drafts are in a subfolder."""
+    return any(Drafts(folder).has(key) for folder in (drafts_folder, *drafts_folder.glob("*/")))

@@ -7,6 +7,7 @@ import re
 import secrets
 import shutil
 import stat
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -27,6 +28,17 @@ _WINDOWS_DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGN
 
 class StorageError(FileError):
     """The storage folder, or a file in it, cannot be used."""
+
+
+class NewerVersionError(StorageError):
+    """A file has a version of its format that this release does not know."""
+
+    def __init__(self, path: Path | str) -> None:
+        super().__init__(path, "it was written by a newer version of RHMS")
+
+
+def is_temporary(name: str) -> bool:
+    return name.startswith(".") and name.endswith(".tmp")
 
 
 def temporary_name() -> str:
@@ -55,11 +67,10 @@ def atomic_write(path: Path, check: Callable[[Path], object] | None = None) -> I
             with suppress(OSError):  # There may be no old file, and some shares have no permissions.
                 shutil.copymode(path, temporary)
             yield out
-            out.flush()
-            os.fsync(out.fileno())
+            flush(out)
         if check:
             check(temporary)
-        _retry_while_in_use(lambda: temporary.replace(path))
+        replace(temporary, path)
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
@@ -78,11 +89,33 @@ def copy(source: Path, target: Path) -> str:
     return digest.hexdigest()
 
 
-def move_folder(staging: Path, target: Path) -> None:
-    """Rename a finished folder into its place, so that it appears whole or not at all."""
+def move(source: Path, target: Path) -> None:
+    """Rename a file or a folder to a place that is free, so that it appears there whole or not at all."""
     make_folder(target.parent)
-    _retry_while_in_use(lambda: staging.rename(target))
+    _retry_while_in_use(lambda: source.rename(target))
     sync_folder(target.parent)
+
+
+def replace(source: Path, target: Path) -> None:
+    """Rename a file over any that is at `target`. The caller flushes the folder."""
+    _retry_while_in_use(lambda: source.replace(target))
+
+
+def flush(file: BinaryIO) -> None:
+    """Return once all that was written to an open file is on the drive itself."""
+    file.flush()
+    _flush_descriptor(file.fileno())
+
+
+def _flush_descriptor(descriptor: int) -> None:
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There, fsync only hands the data to the drive's cache. Some shares support nothing more.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def remove(path: Path) -> None:
@@ -124,7 +157,7 @@ def sync_folder(folder: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _flush_descriptor(descriptor)
         finally:
             os.close(descriptor)
 
@@ -148,7 +181,7 @@ def read_json(path: Path, newest_version: int) -> dict[str, Any]:
     if not isinstance(content, dict) or not isinstance(content.get("version"), int):
         raise StorageError(path, "the file is damaged (it has no version)")
     if content["version"] > newest_version:
-        raise StorageError(path, "it was written by a newer version of RHMS")
+        raise NewerVersionError(path)
     return content
 
 

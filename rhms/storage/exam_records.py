@@ -25,7 +25,7 @@ def cache_record(path: Path, sha256: str, record: Record) -> None:
 def read(exam: ArchivedExam) -> Record:
     """Return the whole exam, with its reports and annotations."""
     if exam.is_joined:
-        return _with_late_file_warnings(exam, formats.read(exam.joined_path))
+        return _with_arrival_warnings(exam, formats.read(exam.joined_path))
     return with_saved_work(exam, read_original(exam))
 
 
@@ -55,12 +55,23 @@ def read_original(exam: ArchivedExam) -> Record:
         record = formats.read_as_described(exam.original_path, description)
     else:
         record = read_cached(exam.original_path)
-    return _with_late_file_warnings(exam, record)
+    return _with_arrival_warnings(exam, record)
 
 
-def _with_late_file_warnings(exam: ArchivedExam, record: Record) -> Record:
-    """Put first a warning for each file that was joined to the record without evidence."""
-    warnings = [
+def _with_arrival_warnings(exam: ArchivedExam, record: Record) -> Record:
+    """Put first a warning of a copy that stalled, and one for each file that was joined without evidence."""
+    warnings = []
+    if exam.fuller_copy_id:
+        warnings.append(
+            "This is only a part of the recording, from a copy that stalled."
+            f" The whole of it has since arrived as another exam ({exam.fuller_copy_id})."
+        )
+    elif exam.looks_unfilled:
+        warnings.append(
+            "A part of the file is zero bytes. A flat line there may be a copy that broke off,"
+            " and not what was recorded."
+        )
+    warnings += [
         f"{name} did not come with this record's other files, and was matched by its name alone."
         " Check that it is this patient's."
         for name in exam.late_files

@@ -19,6 +19,10 @@ VERSION = 1
 SETTINGS_FILE = "home.json"
 BACKUP_SUMMARY_FILE = "backup.json"
 BACKUP_FILES_FOLDER = "files"
+REGISTER_FILE = "register.sqlite"
+AUDIT_HEAD_FILE = "audit-head.json"
+RESTORE_MARK_FILE = "restore-unfinished"
+"""This is in a folder from before a restore copies its first file until it has checked its last."""
 
 LOCK_WAIT_S = 120.0
 _LOCK_POLL_S = 0.01
@@ -53,6 +57,24 @@ def hold_file_lock(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
         lock.release()
 
 
+def check_may_be_used(root: Path) -> None:
+    """Raise `StorageError` if a folder looks like a storage folder, but must not be worked in."""
+    if root.name == BACKUP_FILES_FOLDER and (root.parent / BACKUP_SUMMARY_FILE).exists():
+        raise StorageError(root, "this is a backup, which using it would change. Restore it first")
+    if (root / RESTORE_MARK_FILE).exists():
+        raise StorageError(
+            root, "a restore into it has not finished, so it may lack exams. Run `rhms restore` again"
+        )
+    has_been_used = (root / REGISTER_FILE).exists() or (root / AUDIT_HEAD_FILE).exists()
+    if has_been_used and not (root / SETTINGS_FILE).exists():
+        raise StorageError(
+            root,
+            f"its {SETTINGS_FILE}, which names the watched folders and the database, is gone."
+            " If a restore into it broke off, it lacks exams too: restore into a new folder."
+            f' Otherwise copy that file from a backup, or make it anew with the content {{"version": 1}}',
+        )
+
+
 def _share_with_group(root: Path) -> None:
     """If the folder is set up for a group, let the group's other accounts change what this process makes."""
     group_folder_bits = stat.S_ISGID | stat.S_IWGRP
@@ -67,15 +89,16 @@ class StorageFolder:
     Opening it creates what is missing.
     """
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, *, is_being_restored: bool = False) -> None:
         self.root = root.expanduser().resolve()
-        if self.root.name == BACKUP_FILES_FOLDER and (self.root.parent / BACKUP_SUMMARY_FILE).exists():
-            raise StorageError(self.root, "this is a backup, which using it would change. Restore it first")
+        if not is_being_restored:
+            check_may_be_used(self.root)
         self.inbox = self.root / "inbox"
         self.outbox = self.root / "outbox"
         self.sms_outbox = self.root / "sms-outbox"
         self.archive = self.root / "archive"
         self.rejected = self.root / "rejected"
+        self.originals = self.root / "originals"
         self.drafts = self.root / "drafts"
         self.bed_descriptions = self.root / "bed"
         self.journal = self.root / "journal"
@@ -83,8 +106,8 @@ class StorageFolder:
         self.statements_file = self.root / "statements.json"
         self.policy_file = self.root / "clinic.json"
         self.catalogue_file = self.root / "catalogue.sqlite"
-        self.register_file = self.root / "register.sqlite"
-        self.audit_head_file = self.root / "audit-head.json"
+        self.register_file = self.root / REGISTER_FILE
+        self.audit_head_file = self.root / AUDIT_HEAD_FILE
         self._settings_path = self.root / SETTINGS_FILE
         try:
             _share_with_group(self.root)
@@ -108,6 +131,15 @@ class StorageFolder:
     def has_users(self) -> bool:
         """Whether sign-in is required. It is kept here so that losing the register does not turn it off."""
         return bool(self._checked_settings().get("has_users"))
+
+    @property
+    def has_had_register(self) -> bool:
+        """Whether anything shows that the folder once had a register. All of these come after it."""
+        return self.audit_head_file.exists() or self.catalogue_file.exists() or self.has_users
+
+    def setting(self, key: str) -> Any:
+        """Return the value of a key of `home.json`, or None."""
+        return self._checked_settings().get(key)
 
     def check_online(self) -> None:
         """Raise `OfflineError` unless this same storage folder is still there.

@@ -42,12 +42,15 @@ class HeartRateArchive:
         messages = filter(None, map(sms.read_rates, paths))
         return sorted(messages, key=lambda rates: rates.start)
 
-    def find_problems(self) -> Iterator[str]:
-        """Yield a sentence for each message that has been altered."""
-        for path in self.folder.glob("*/*/[!.]*"):
-            if not _is_intact(path):
-                yield f"{path} is not as it was received."
+    def paths(self) -> Iterator[Path]:
+        """Yield the file of every message."""
+        return self.folder.glob("*/*/[!.]*")
+
+
+def digest_in_name(path: Path) -> str:
+    """Return the first letters of the SHA-256 that a message had when it was received."""
+    return path.name[:_DIGEST_LETTERS]
 
 
 def _is_intact(path: Path) -> bool:
-    return durable.sha256(path).startswith(path.name[:_DIGEST_LETTERS])
+    return durable.sha256(path).startswith(digest_in_name(path))

@@ -1,26 +1,29 @@
 """Polls a folder and says which of its files have stopped growing. Network shares send no events."""
 
 import math
-import os
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from rhms.formats.source import IN_MEMORY_BYTES, FileStamp
+from rhms.storage import listing, unfinished
 from rhms.storage.arrival import MAX_GAP_S, Arrival
+from rhms.storage.listing import FoundFile, Listing
+from rhms.storage.originals import IN_PLACE_PREFIX
 
 STABLE_AFTER_S = 0.6
 """A file that has not changed for this long is taken to be complete."""
 
 _SYSTEM_FILE_NAMES = {".ds_store", "thumbs.db", "desktop.ini"}
-_SYSTEM_FOLDER_NAMES = {"lost+found", "system volume information", "$recycle.bin"}
 _UNFINISHED_SUFFIXES = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 # A sender that renames when done has given up by then, and the file must not lie there unseen.
 _ABANDONED_AFTER_S = 600
+# A copy that has plainly stalled is waited for this long. What it has by then may show a patient in danger.
+_MAX_WAIT_FOR_WRITER_S = 300
 # A file that grows again after a pause of up to this long is still the same copy.
 _MAX_STALL_S = 30.0
 _SLOW_COPY_BYTES_PER_S = 100_000
@@ -33,11 +36,13 @@ class _ListedFile(NamedTuple):
     stamp: FileStamp
     changed_at: float
     """This is when the file was last written or moved, in seconds since 1970."""
+    is_behind_link: bool
 
     @classmethod
-    def of(cls, path: Path, status: os.stat_result) -> "_ListedFile":
+    def of(cls, file: FoundFile) -> "_ListedFile":
         # A copy may keep the original's modification time, but not its `st_ctime`.
-        return cls(path, FileStamp.of(status), max(status.st_ctime, min(status.st_mtime, time.time())))
+        changed_at = max(file.status.st_ctime, min(file.status.st_mtime, time.time()))
+        return cls(file.path, FileStamp.of(file.status), changed_at, file.is_behind_link)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class InboxFile:
     unchanged_since: float
     """The file has not changed since this time on the watcher's clock."""
     arrival: Arrival
+    is_behind_link: bool = False
+    """This is true if it lies in a folder elsewhere, which a link in this one leads to."""
 
     def is_unchanged(self) -> bool:
         try:
@@ -60,14 +67,17 @@ class InboxFile:
 class FolderWatcher:
     """Scans one folder again and again, and remembers how long each file has been unchanged."""
 
-    def __init__(self, folder: Path, clock: Callable[[], float]) -> None:
+    def __init__(self, folder: Path, storage_root: Path, clock: Callable[[], float]) -> None:
         self.folder = folder
         self.files: dict[Path, InboxFile] = {}
         """These are the files of the last scan, oldest first, except for the unfinished ones."""
         self.unfinished_paths: set[Path] = set()
         """The names of these files say that they are still being written."""
-        self.denied_paths: list[Path] = []
-        """There was no permission to look into these."""
+        self.problems: list[str] = []
+        """There is a sentence here for each place that the last scan could not look into."""
+        self._storage_root = storage_root
+        self._open_paths: set[Path] | None = None
+        self._latest_change_at = 0.0
         self._clock = clock
         self._id = secrets.token_hex(8)
         self._all_files: dict[Path, InboxFile] = {}
@@ -78,8 +88,11 @@ class FolderWatcher:
 
     def scan(self) -> None:
         """List the folder anew. Raise `OSError` if it cannot be reached."""
-        self.denied_paths = []
-        listed_files = sorted(_list_files(self.folder, self.denied_paths), key=_age_then_name)
+        found_files, problems = list_folder(self.folder, self._storage_root)
+        self.problems = list(dict.fromkeys(problems.values()))
+        self._open_paths = None
+        listed_files = sorted(map(_ListedFile.of, found_files), key=_age_then_name)
+        self._latest_change_at = max((file.changed_at for file in listed_files), default=0.0)
         now = self._clock()
         all_files = {}
         for listed in listed_files:
@@ -87,8 +100,11 @@ class FolderWatcher:
             if previous is not None and previous.stamp == listed.stamp:
                 all_files[listed.path] = previous
             else:
-                all_files[listed.path] = InboxFile(listed.path, listed.stamp, now, self._arrival(listed, now))
-        self.unfinished_paths = {file.path for file in listed_files if _is_unfinished(file.path, file.stamp)}
+                arrival = self._arrival(listed, now)
+                all_files[listed.path] = InboxFile(
+                    listed.path, listed.stamp, now, arrival, listed.is_behind_link
+                )
+        self.unfinished_paths = {path for path, file in all_files.items() if _is_unfinished(file, now)}
         self.files = {path: file for path, file in all_files.items() if path not in self.unfinished_paths}
         self._all_files = all_files
         self._first_bytes = {
@@ -110,7 +126,7 @@ class FolderWatcher:
         """Return when a file came, even if it is one that scans do not list, such as in a hidden folder."""
         if path in self._all_files:
             return self._all_files[path].arrival
-        listed = _ListedFile.of(path, path.stat())
+        listed = _ListedFile.of(FoundFile(path, path.stat(), is_behind_link=False))
         return self._arrival_between(listed, self._first_scanned_at or 0.0, self._scanned_at)
 
     def quiet_for_s(self, inbox_file: InboxFile) -> float:
@@ -146,7 +162,8 @@ class FolderWatcher:
 
     def _arrival_between(self, listed: _ListedFile, earliest_s: float, latest_s: float) -> Arrival:
         """Place a change between two scans by the file's own times, since a busy intake scans seldom."""
-        age_s = max(time.time() - listed.changed_at, 0)
+        # Files dated in the future keep their distances, or they would all seem to have come together.
+        age_s = max(time.time(), self._latest_change_at, listed.changed_at) - listed.changed_at
         changed_s = max(latest_s - age_s, earliest_s)
         changed_at = datetime.fromtimestamp(listed.changed_at).astimezone()
         return Arrival(changed_at, str(self.folder), self._id, changed_s, changed_s, was_seen_coming=True)
@@ -162,28 +179,25 @@ class FolderWatcher:
         """Return how long a file had been unchanged at the last scan. Time since then proves nothing."""
         return self._scanned_at - inbox_file.unchanged_since
 
+    def is_worth_waiting_for(self, inbox_file: InboxFile) -> bool:
+        """Return whether a file that has stopped changing is plainly unfinished, and may yet be finished."""
+        age_s = time.time() - inbox_file.arrival.time.timestamp() if inbox_file.arrival.time else 0
+        if max(age_s, self.unchanged_for_s(inbox_file)) >= _MAX_WAIT_FOR_WRITER_S:
+            return False
+        if unfinished.has_unwritten_part(inbox_file.path):
+            return True
+        if self._open_paths is None:
+            self._open_paths = unfinished.files_open_for_writing()
+        return inbox_file.path.resolve() in self._open_paths
+
     def is_stable(self, inbox_file: InboxFile) -> bool:
         return self.unchanged_for_s(inbox_file) >= STABLE_AFTER_S
 
 
-def _list_files(folder: Path, denied_paths: list[Path]) -> Iterator[_ListedFile]:
-    """Yield the files below a folder, and add to `denied_paths` what may not be looked into."""
-    with os.scandir(folder) as listing:
-        entries = list(listing)
-    for entry in entries:
-        path = folder / entry.name
-        try:
-            if entry.is_dir(follow_symlinks=False):
-                if not entry.name.startswith("."):
-                    yield from _list_files(path, denied_paths)
-            elif entry.is_file() and not _is_system_file(entry.name):
-                # Windows does not bring the entry's own status up to date while the file is written.
-                yield _ListedFile.of(path, os.stat(entry.path))  # noqa: PTH116
-        except PermissionError:
-            if entry.name.lower() not in _SYSTEM_FOLDER_NAMES:
-                denied_paths.append(path)
-        except OSError:  # It has gone meanwhile.
-            pass
+def list_folder(folder: Path, storage_root: Path) -> Listing:
+    """List an inbox or a watched folder, with the folders that it links to and without the hidden ones."""
+    files, problems = listing.list_files(folder, lambda name: name.startswith("."), storage_root)
+    return Listing([file for file in files if not _is_system_file(file.path.name)], problems)
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -199,10 +213,14 @@ def _age_then_name(file: _ListedFile) -> tuple[int, str]:
 
 
 def _is_system_file(name: str) -> bool:
-    """Return whether Windows or macOS left this file for its own use."""
-    return name.lower() in _SYSTEM_FILE_NAMES or name.startswith("._")
+    """Return whether Windows, macOS or RHMS left this file for its own use."""
+    return name.lower() in _SYSTEM_FILE_NAMES or name.startswith(("._", IN_PLACE_PREFIX))
 
 
-def _is_unfinished(path: Path, stamp: FileStamp) -> bool:
-    has_temporary_name = path.name.startswith(".") or path.name.lower().endswith(_UNFINISHED_SUFFIXES)
-    return has_temporary_name and time.time() - stamp.modified_ns / _NS_PER_S < _ABANDONED_AFTER_S
+def _is_unfinished(file: InboxFile, now: float) -> bool:
+    name = file.path.name
+    if not (name.startswith(".") or name.lower().endswith(_UNFINISHED_SUFFIXES)):
+        return False
+    # The file's own time may lie in the future, so it also counts how long the watcher has seen it unchanged.
+    age_s = time.time() - file.stamp.modified_ns / _NS_PER_S
+    return max(age_s, now - file.unchanged_since) < _ABANDONED_AFTER_S

@@ -28,8 +28,15 @@ class JournalEntry:
     patient_keys: tuple[str, ...] = ()
     """The exams of these patients may be another patient's after the change."""
 
+    @property
+    def is_removal(self) -> bool:
+        """Whether the change is that an exam's folder, which `file` then names, leaves the archive."""
+        return self.audit_event is not None and self.audit_event.action is AuditAction.REPLACED
+
     def is_applied(self) -> bool:
         """Return whether the file has been changed as announced."""
+        if self.is_removal:
+            return not self.file.exists()
         if not self.file.exists():
             return False
         return self.sha256 is None or self.sha256 == durable.sha256(self.file)

@@ -29,6 +29,10 @@ class Locks:
         """Lock for work that may touch several files of an inbox."""
         return self._hold("intake", LOCK_WAIT_S)
 
+    def backup(self, wait_s: float) -> AbstractContextManager[None]:
+        """Lock for making a backup. It is taken before any other."""
+        return self._hold("backup", wait_s)
+
     def incoming_file(self, name: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         """Lock one incoming file."""
         return self._hold(f"arrival-{_bucket(name)}", wait_s)
@@ -37,9 +41,9 @@ class Locks:
         """Lock the study that a segment may belong to, if it names one."""
         return self._hold(f"study-{_bucket(study_id)}", LOCK_WAIT_S) if study_id else nullcontext()
 
-    def analysis(self, exam_id: str) -> AbstractContextManager[None]:
-        """Lock an exam's analysis. This only spares double work, so it is never waited for."""
-        return self._hold(f"analysis-{_bucket(exam_id)}", 0)
+    def analysis(self, exam_id: str, wait_s: float = 0) -> AbstractContextManager[None]:
+        """Lock an exam's analysis. This mostly spares double work, so as a rule it is not waited for."""
+        return self._hold(f"analysis-{_bucket(exam_id)}", wait_s)
 
     def exam(self, key: str, wait_s: float = LOCK_WAIT_S) -> AbstractContextManager[None]:
         """Lock an exam's files and catalogue entry against other writers. `key` may be a patient's too."""

@@ -45,7 +45,7 @@ def write(
             for name in writers:
                 with suppress(OSError):
                     shutil.copymode(path.with_name(name), staging / name)
-                (staging / name).replace(path.with_name(name))
+                durable.replace(staging / name, path.with_name(name))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         durable.sync_folder(path.parent)

@@ -162,6 +162,11 @@ class AlarmEvent:
 
     event: Annotated[str, Key("event")]
 
+    @classmethod
+    def of(cls, event: str, cause_key: str) -> "AlarmEvent":
+        """Return the mark that says that an event has raised one of its causes."""
+        return cls(f"{event} {cause_key}")
+
 
 @dataclass(frozen=True)
 class SilencedCause:
@@ -235,3 +240,11 @@ class Register:
     def now(self) -> float:
         """Return the seconds since 1970, on a clock that all stations share."""
         return self.database.now()
+
+    def last_clock_reading(self) -> float | None:
+        """Return the time that a station stored last. It lies in the future if the clock was put back."""
+        reading = self.database.query_value("select content from register_state where name = 'clock'")
+        return None if reading is None else float(reading)
+
+    def store_clock_reading(self, now: float) -> None:
+        self.database.upsert("register_state", {"name": "clock", "content": repr(now)})

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from rhms.record import times
-from rhms.storage import durable
+from rhms.storage import durable, unfinished
 from rhms.storage.arrival import Arrival
 from rhms.storage.durable import StorageError
 
@@ -102,12 +102,7 @@ class RejectedFolder:
         It keeps the name that it came with. A renamed header would still link the other one's samples.
         A note keeps when it first came, so that it does not pass for having come with its new neighbours.
         """
-        parts = [durable.portable_name(part) for part in PurePosixPath(rejection.name).parts]
-        target = inbox.joinpath(*parts)
-        number = 1
-        while target.exists():
-            number += 1
-            target = inbox.joinpath(f"retry-{number}", *parts)
+        target = _free_place_in(inbox, rejection.name)
         content = _to_json(rejection) | {"sha256": durable.sha256(rejection.path)}
         durable.write_json(self._retry_note_path(target), VERSION, content)
         try:
@@ -117,6 +112,19 @@ class RejectedFolder:
                 self.forget_retry(target)
             raise
 
+    def move_to_inbox(self, file: Rejection, inbox: Path) -> None:
+        """Do as `copy_to_inbox` does with a file that its sender may still be writing into."""
+        target = _free_place_in(inbox, file.name)
+        content = _to_json(file) | {"sha256": None, "inode": file.path.stat().st_ino}
+        durable.write_json(self._retry_note_path(target), VERSION, content)
+        durable.move(file.path, target)
+
+    def remove_if_part_of(self, name: str, whole: Path) -> None:
+        """Delete a rejected file if it holds nothing that a fuller copy of it lacks."""
+        rejection = _read_rejection(self._folder / name)
+        if rejection.path.is_file() and unfinished.is_part_of(rejection.path, whole):
+            self.remove(rejection)
+
     def retried_as(self, path: Path) -> Rejection | None:
         """Return how a file in the inbox was rejected before, if it was copied back there."""
         note_path = self._retry_note_path(path)
@@ -124,7 +132,11 @@ class RejectedFolder:
             return None
         try:
             content = durable.read_json(note_path, VERSION)
-            return _from_json(path, content) if content["sha256"] == durable.sha256(path) else None
+            if content["sha256"] is None:
+                is_same_file = content["inode"] == path.stat().st_ino
+            else:
+                is_same_file = content["sha256"] == durable.sha256(path)
+            return _from_json(path, content) if is_same_file else None
         except (StorageError, KeyError, TypeError, ValueError):
             return Rejection(path, path.name, _UNKNOWN_REASON, None)
 
@@ -145,6 +157,17 @@ class RejectedFolder:
         name = path_in_inbox.relative_to(root) if path_in_inbox.is_relative_to(root) else path_in_inbox
         digest = hashlib.sha256(os.fsencode(name.as_posix().casefold())).hexdigest()
         return self._folder / f".retried-{digest}.json"
+
+
+def _free_place_in(inbox: Path, name: str) -> Path:
+    parts = [durable.portable_name(part) for part in PurePosixPath(name).parts]
+    target = inbox.joinpath(*parts)
+    number = 1
+    # A folder that the inbox only links to is not ours to write into.
+    while target.exists() or not target.resolve().is_relative_to(inbox.resolve()):
+        number += 1
+        target = inbox.joinpath(f"retry-{number}", *parts)
+    return target
 
 
 def _to_json(rejection: Rejection) -> dict[str, object]:

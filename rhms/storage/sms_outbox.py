@@ -24,5 +24,6 @@ def queue_message(folder: Path, number: str, text: str) -> None:
 def has_overdue_message(folder: Path) -> bool:
     """Return whether a message has waited so long that nothing seems to be sending."""
     with suppress(OSError):
-        return any(time.time() - path.stat().st_mtime > _OVERDUE_AFTER_S for path in folder.glob("OUT*"))
+        # The time of a message lies in the future if the clock has been put back since.
+        return any(abs(time.time() - path.stat().st_mtime) > _OVERDUE_AFTER_S for path in folder.glob("OUT*"))
     return False

@@ -6,11 +6,10 @@ from them if it is deleted. The JSON keys of a segment's receipt and of the stud
 
 import hashlib
 import json
-import os
 import time
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,7 +27,7 @@ from rhms.storage.archive import ArchivedExam, IncomingFiles
 
 VERSION = 1
 
-_SEGMENT_RECEIPT_FILE = ".piece.json"
+SEGMENT_RECEIPT_FILE = ".piece.json"
 # Segments are spread over subfolders by this many letters of their IDs.
 _SUBFOLDER_LETTERS = 2
 # Two samples that differ by no more than this are the same.
@@ -71,19 +70,19 @@ class SegmentedStudy:
 
     def segment_folder(self, files: IncomingFiles) -> Path:
         """Return the folder in which a segment is kept."""
-        return self._exam.segments_folder / files.exam_id[:_SUBFOLDER_LETTERS] / files.exam_id
+        return segment_folder(self._exam, files.exam_id)
 
     def store_segment(self, files: IncomingFiles) -> None:
         """Store a segment's files as they came. Its folder appears whole or not at all."""
         staging = self._exam.folder / durable.temporary_name()
         receipt = {"sha256": files.copy_into(staging), "received": time.time()}
-        durable.write_json(staging / _SEGMENT_RECEIPT_FILE, VERSION, receipt)
-        durable.move_folder(staging, self.segment_folder(files))
+        durable.write_json(staging / SEGMENT_RECEIPT_FILE, VERSION, receipt)
+        durable.move(staging, self.segment_folder(files))
 
     def repair_from_duplicate(self, duplicate: IncomingFiles) -> None:
         """Replace a segment's missing or altered files from a duplicate, which may then be dropped."""
         folder = self.segment_folder(duplicate)
-        stored_names = _read_receipt(folder)["sha256"]
+        stored_names = segment_digests(folder)
         for (name, digest), stored_name in zip(duplicate.digests.items(), stored_names, strict=True):
             stored = folder / stored_name
             if not stored.exists() or durable.sha256(stored) != digest:
@@ -98,7 +97,9 @@ class SegmentedStudy:
         state = JoinedStudyState(f"../record/{self._exam.file_name}", self.first_segment.sampling_rate_hz)
         # The first segment's annotations stay in its own file, where they can be changed.
         self._append(state, self._exam.exam_id, replace(self.first_segment, annotations=()))
-        for folder in sorted(self._segment_folders(), key=lambda folder: _read_receipt(folder)["received"]):
+        for folder in sorted(
+            segment_folders(self._exam), key=lambda folder: _read_receipt(folder)["received"]
+        ):
             self._append(state, folder.name, self.read_segment(folder))
         self._commit(state)
 
@@ -112,7 +113,7 @@ class SegmentedStudy:
 
     @staticmethod
     def read_segment(folder: Path) -> Record:
-        main_file_name = next(iter(_read_receipt(folder)["sha256"]))
+        main_file_name = next(iter(segment_digests(folder)))
         return exam_records.read_cached(folder / main_file_name)
 
     def compare(self, segment: Record) -> SegmentFit:
@@ -129,28 +130,20 @@ class SegmentedStudy:
             for annotation in segment.annotations
         )
 
-    def find_problems(self, received_ids: Collection[str]) -> Iterator[str]:
-        """Yield a sentence for each fault in the study's files, given the segments that were received."""
+    def find_problems(self) -> Iterator[str]:
+        """Yield a sentence for each way in which `joined/` and the stored segments disagree."""
         state = self.state
-        folders = {folder.name: folder for folder in self._segment_folders()}
+        stored_ids = {folder.name for folder in segment_folders(self._exam)}
         log_lines = state.read_log(self._joined_folder)
         logged_ids = [line["id"] for line in log_lines]
         # The first line is of the first segment, which is the exam's own record.
-        expected_ids = {*received_ids, *logged_ids[1:]}
-        for segment_id in sorted(expected_ids - folders.keys()):
+        for segment_id in sorted(set(logged_ids[1:]) - stored_ids):
             yield f"segment {segment_id} is missing."
-        for segment_id, folder in folders.items():
-            digests = _read_receipt(folder)["sha256"]
-            if any(durable.sha256(folder / name) != digest for name, digest in digests.items()):
-                yield f"segment {segment_id} is not as it was received."
-        has_unjoined_segment = not folders.keys() <= set(logged_ids)
+        has_unjoined_segment = not stored_ids <= set(logged_ids)
         if has_unjoined_segment or any(
             self._checksum(state, line["added"]) != line["crc32"] for line in log_lines
         ):
             yield "joined/ does not agree with the segments. Delete it, and it is made anew from them."
-
-    def _segment_folders(self) -> list[Path]:
-        return [path for path in self._exam.segments_folder.glob("*/*") if path.is_dir()]
 
     def _valid_runs(self, segment: Record, lead: str) -> Iterator[tuple[SampleRun, Floats]]:
         """Yield a lead's valid samples in slices, each with its sample numbers in the study."""
@@ -270,6 +263,22 @@ class SegmentedStudy:
             out.write(state.encode())
 
 
+def segment_folder(exam: ArchivedExam, segment_id: str) -> Path:
+    return exam.segments_folder / segment_id[:_SUBFOLDER_LETTERS] / segment_id
+
+
+def segment_folders(exam: ArchivedExam) -> list[Path]:
+    return [path for path in exam.segments_folder.glob("*/*") if path.is_dir()]
+
+
+def segment_digests(folder: Path) -> dict[str, str]:
+    """Return the SHA-256 of each of a segment's files by its name, the main file first."""
+    digests = _read_receipt(folder).get("sha256")
+    if not digests or not isinstance(digests, dict):
+        raise durable.StorageError(folder / SEGMENT_RECEIPT_FILE, "the file is damaged")
+    return digests
+
+
 def _existing_samples_uv(study_signal: Signal | None, lead: str, run: SampleRun, rate_hz: float) -> Floats:
     """Return the study's samples over a run of sample numbers, with NaN where it has none."""
     start, stop = run
@@ -291,12 +300,11 @@ def _annotation_key(annotation: Annotation) -> tuple[str, str | None, float]:
 
 
 def _read_receipt(segment_folder: Path) -> Json:
-    return durable.read_json(segment_folder / _SEGMENT_RECEIPT_FILE, VERSION)
+    return durable.read_json(segment_folder / SEGMENT_RECEIPT_FILE, VERSION)
 
 
 def _write_at(path: Path, offset: int, data: bytes) -> None:
     with path.open("r+b" if path.exists() else "xb") as file:
         file.seek(offset)
         file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
+        durable.flush(file)

@@ -11,10 +11,11 @@ from rhms.storage.db.database import Database, Row
 
 
 class TrackedFiles:
-    """Tracks three kinds of file by their paths.
+    """Tracks four kinds of file by their paths.
 
     A copied file lies in a watched folder and has been dealt with. An awaited file has not come yet, and
-    would belong to an archived exam. A recalled file was rejected, and an earlier release put it back to
+    would belong to an archived exam. A partial file was archived, but may have been a copy that had stalled.
+    A recalled file was rejected, and an earlier release put it back to
     join others by its name.
     """
 
@@ -53,6 +54,13 @@ class TrackedFiles:
         exam_id: str | None = self._database.query_value(query, [_encode_path(path)])
         return exam_id
 
+    def mark_partial(self, path: Path, exam_id: str) -> None:
+        """Record which exam a fuller copy of this file would replace, if one came."""
+        self.mark_awaited(_fuller_copy_key(path), exam_id)
+
+    def partial_exam_from(self, path: Path) -> str | None:
+        return self.exam_awaiting(_fuller_copy_key(path))
+
     def was_dealt_with_before(self, path: Path) -> bool:
         """Return whether this is a copied or a recalled file, and so not one that has just come."""
         if self.is_copied(path, FileStamp.of(path.stat())):
@@ -64,6 +72,11 @@ class TrackedFiles:
     def _copied_rows(self, path: Path, stamp: FileStamp) -> list[Row]:
         query = "select exam_id from copied_files where path = ? and size = ? and modified_ns = ?"
         return self._database.execute(query, [_encode_path(path), stamp.size, stamp.modified_ns])
+
+
+def _fuller_copy_key(path: Path) -> str:
+    """Name the fuller copy of a file among the awaited files. No real path starts like this."""
+    return f"fuller copy of {path}"
 
 
 def _encode_path(path: Path | str) -> str:

@@ -1,5 +1,6 @@
 """Tests the commands on loose files, and in a clinic that has no users."""
 
+import io
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from dataclasses import replace
 import pytest
 
 import rhms
+from rhms.cli.main import main
 from rhms.gui import system_libraries
 from rhms.record import Access
 from rhms.telemetry.heart import Heart, SimulatedRhythm
@@ -63,10 +65,18 @@ def test_a_files_text_cannot_command_the_terminal(run, tmp_path):
     assert "A [2JB" in run("info", tmp_path / "a").out
 
 
-def test_output_for_people_survives_a_console_without_unicode(ecg):
-    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
-    out = subprocess.check_output([sys.executable, "-m", "rhms", "info", ecg], env=environment, text=True)
-    assert "Zo\\xeb Case, ID P-1" in out
+def test_output_for_people_survives_a_console_without_unicode(ecg, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr(console, "isatty", lambda: True)
+    monkeypatch.setattr("sys.stdout", console)
+    assert main(["info", str(ecg)]) == 0
+    assert b"Zo\\xeb Case, ID P-1" in console.buffer.getvalue()
+
+
+def test_redirected_output_is_utf_8_whatever_the_code_page(ecg):
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    out = subprocess.check_output([sys.executable, "-m", "rhms", "info", ecg], env=environment)
+    assert "Zoë Case, ID P-1" in out.decode("utf-8")
 
 
 def test_output_for_people_uses_the_departments_words_and_json_keeps_its_own(run, tmp_path):

@@ -18,8 +18,8 @@ from rhms.clinic.session import Session
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.record import Alarm, Annotation, AnnotationChanges, Block, Circumstances
-from rhms.storage import backup
 from rhms.storage.audit import AuditAction
+from rhms.storage.backups.restore import restoring
 from rhms.storage.entries import ExamStatus
 from rhms.telemetry.heart import SimulatedBeat
 from tests.support.ambulatory import eventful_holter, send_segments, simulated_holter, study_segment
@@ -201,8 +201,9 @@ def test_damage_to_the_joined_samples_is_found_and_a_backup_joins_them_anew(stat
     joined_file = before.path.with_name("1-0.f32")
     joined_file.write_bytes(bytes(joined_file.stat().st_size))
     assert "joined/ does not agree" in " ".join(station.verifier.verify().problems)
-    backup_path = Session(station, None).administration.back_up(tmp_path / "backups")
-    backup.restore(backup_path, tmp_path / "new")
+    backup_path = Session(station, None).administration.back_up(tmp_path / "backups").folder
+    with restoring(backup_path, tmp_path / "new") as restored:
+        assert restored.problems == []
     restored = Station(tmp_path / "new")
     restored.reindexer.reindex_all()
     assert np.array_equal(open_study(restored).record.samples_uv("V1"), samples_uv)

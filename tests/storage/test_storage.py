@@ -119,9 +119,9 @@ def test_a_newer_versions_storage_folder_is_left_alone(station):
         Station(station.storage.root)
 
 
-def test_a_damaged_catalogue_is_record_for(station):
-    station.storage.catalogue_file.write_bytes(b"not a database" * 100)
-    with pytest.raises(StorageError, match=r"catalogue\.sqlite: the catalogue cannot be used"):
+def test_a_damaged_register_is_refused_by_name(station):
+    station.storage.register_file.write_bytes(b"not a database" * 100)
+    with pytest.raises(StorageError, match=r"register\.sqlite: the register cannot be used"):
         Station(station.storage.root)
 
 

@@ -14,10 +14,11 @@ from rhms import analysis
 from rhms.formats.orders import DeviceMode
 from rhms.formats.source import FileStamp
 from rhms.record import Patient, Sex, VitalKind
-from rhms.storage import analyses, backup, filing, station_settings
+from rhms.storage import analyses, filing, station_settings
 from rhms.storage.archive import Archive, ArchivedExam, ConfirmedFile, IncomingFiles, Placement
 from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction, AuditEvent, AuditLog
+from rhms.storage.backups import create
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
@@ -387,8 +388,9 @@ def test_a_copied_file(storage: StorageFolder):
 def test_a_backups_summary_and_manifest(storage: StorageFolder, tmp_path):
     file = storage.root / "inbox/a.scp"
     file.write_bytes(b"abc")
-    folder = backup.create(storage, open_database(storage, REGISTER), tmp_path / "backups")
-    assert list(read_json(folder / "backup.json")) == ["version", "home", "made", "manifest_sha256"]
+    folder = create.create(storage, open_database(storage, REGISTER), tmp_path / "backups").folder
+    keys = ["version", "home", "made", "manifest_sha256", "number", "scheduled", "sound"]
+    assert list(read_json(folder / "backup.json")) == keys
     lines = [json.loads(line) for line in (folder / "manifest.jsonl").read_text().splitlines()]
     stamp = [3, file.stat().st_mtime_ns]
     assert {"name": "inbox/a.scp", "stamp": stamp, "sha256": hashlib.sha256(b"abc").hexdigest()} in lines

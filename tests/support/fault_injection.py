@@ -37,13 +37,18 @@ def run_and_kill_at_step(step, work, root):
 
     Return whether it was killed, which it is not if the work has fewer steps.
     """
-    context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
-    context.set_forkserver_preload([__name__])
-    process = context.Process(target=_work_until_killed, args=(step, work, root))
+    process = process_context().Process(target=_work_until_killed, args=(step, work, root))
     process.start()
     process.join()
     assert process.exitcode in (0, _KILLED_EXIT_CODE)
     return process.exitcode == _KILLED_EXIT_CODE
+
+
+def process_context():
+    """Return the context in which processes start quickly, since they inherit the loaded modules."""
+    context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
+    context.set_forkserver_preload([__name__, "tests.support.clinic_work"])
+    return context
 
 
 def confirm_first_exam(station):

@@ -8,10 +8,9 @@ from rhms.clinic.changes.origin import Origin
 from rhms.clinic.exams import segments
 from rhms.clinic.exams.model import Exam, catalogue_entry
 from rhms.clinic.exams.repository import ExamRepository
-from rhms.clinic.exams.segments import SEGMENT_DETAIL
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.storage.archive import ArchivedExam
-from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction
+from rhms.storage.audit import IS_REASSIGNED_DETAIL, REPLACED_BY_DETAIL, SEGMENT_DETAIL, AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.filing import PatientMerges
 from rhms.storage.journal import JournalEntry
@@ -36,12 +35,16 @@ class CatalogueSync:
         self._now = now
 
     def apply(self, change: JournalEntry) -> Exam | None:
-        """Return the exam as it now is, or None if the change was to a patient."""
+        """Return the exam as it now is, or None if it is gone or the change was to a patient."""
         if change.exam_folder is None:
             self._apply_merge(change.patient_keys)
             return None
-        archived = ArchivedExam.load(change.exam_folder)
         event = change.audit_event
+        if event and change.is_removal:
+            self._alarm_triggers.on_replaced(change.exam_folder.name, str(event.details[REPLACED_BY_DETAIL]))
+            self._catalogue.remove(change.exam_folder.name)
+            return None
+        archived = ArchivedExam.load(change.exam_folder)
         if event and SEGMENT_DETAIL in event.details:
             return self._join_segment(archived, change.file)
 

@@ -14,8 +14,8 @@ from rhms.clinic.exams.model import Exam
 from rhms.record import RhmsError
 from rhms.record.errors import error_message
 from rhms.storage import durable
-from rhms.storage.archive import Archive
-from rhms.storage.audit import AuditLog
+from rhms.storage.archive import Archive, ArchivedExam
+from rhms.storage.audit import AuditEvent, AuditLog
 from rhms.storage.folder import BusyError
 from rhms.storage.journal import Journal, JournalEntry
 from rhms.storage.locks import Locks
@@ -62,6 +62,13 @@ class Transactions:
             with suppress(RhmsError, OSError):
                 return self.finish(key)
         return None
+
+    def remove_exam(self, archived: ArchivedExam, event: AuditEvent) -> None:
+        """Run the change that takes an exam out of the archive, once another has replaced it."""
+        with self.begin(archived.exam_id) as announce:
+            announce(JournalEntry(archived.folder, audit_event=event, exam_folder=archived.folder))
+            self._archive.remove(archived)
+            self.finish(archived.exam_id)
 
     @contextmanager
     def begin(self, key: str) -> Iterator[Announce]:

@@ -8,11 +8,9 @@ from rhms.analysis import Interpretation, analyse
 from rhms.analysis.incremental import MIN_NEW_SIGNAL_S
 from rhms.analysis.interpretation import Classification, PatientContext
 from rhms.record import Record, Signal
+from rhms.storage.catalogue import ANALYSIS_DELAY_S
 from rhms.storage.entries import CatalogueEntry, normalise_for_search, phone_key
 from rhms.storage.studies import SegmentedStudy
-
-SEGMENT_DETAIL = "piece"
-"""An audit entry stores the ID of a segment under this key of its details."""
 
 _STUDY_KEY_LENGTH = 24
 _MAX_OFFSET_S = 14 * 24 * 3600
@@ -25,7 +23,6 @@ _PAUSE_CONTEXT_S = 90.0
 # A whole study is analysed again while it is short, when it has grown by a quarter, and when it goes quiet.
 _SHORT_STUDY_S = 600.0
 _GROWTH_FACTOR = 1.25
-_QUIET_PERIOD_S = 600.0
 _AT_ONCE = 0.0
 
 
@@ -94,7 +91,7 @@ def schedule_analysis(entry: CatalogueEntry, now: float) -> CatalogueEntry:
     has_grown_much = entry.recorded_s >= _GROWTH_FACTOR * entry.triage.analysed_s
     if is_short or has_grown_much:
         return replace(entry, analysis_due_at=_AT_ONCE)
-    return replace(entry, analysis_due_at=now + _QUIET_PERIOD_S)
+    return replace(entry, analysis_due_at=now + ANALYSIS_DELAY_S)
 
 
 def _is_more_urgent(classification: Classification, other: Classification) -> bool:

@@ -11,7 +11,7 @@ from rhms.formats import aslr
 from rhms.formats.common import fill_gaps
 from rhms.record import Record, WriteError
 from rhms.storage import record_files
-from rhms.storage.archive import check_outside_archives
+from rhms.storage.protected_files import check_may_export_to
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ def convert(
     `sources` are the record's own files, which not even `overwrite` replaces.
     """
     check_exportable(record, path)
-    check_outside_archives(path)
     existing_sources = [source for source in sources if source.exists()]
 
     def check_may_write(target: Path) -> None:
+        check_may_export_to(target)
         if not target.is_file():
             return
         if any(target.samefile(source) for source in existing_sources):

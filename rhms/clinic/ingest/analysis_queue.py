@@ -88,6 +88,8 @@ class AnalysisQueue:
 
         try:
             on_progress(0)
+            if self._catalogue.get(entry.exam_id) is None:  # A fuller copy has taken its place.
+                return
             exam = self._exams.open(entry.path)
             self._analyses.ensure_analysed(exam, on_progress)
             if _exceeds_holter_min(entry):

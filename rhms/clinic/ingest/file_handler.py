@@ -5,19 +5,22 @@ be repeated, so a crash at any point is mended by the next pass.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rhms.clinic.exams.bed_library import LoadedDescriptions
+from rhms.clinic.ingest import completeness
 from rhms.clinic.ingest.heart_rate_importer import HeartRateImporter
 from rhms.clinic.ingest.late_files import LateFiles
 from rhms.clinic.ingest.link_check import LinkCheck
 from rhms.clinic.ingest.outcomes import ExamTaken, HeartRatesTaken, Outcome
+from rhms.clinic.ingest.partial_exams import PartialExams
 from rhms.clinic.ingest.questions import HeldAlarms
 from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.formats import sms
 from rhms.record import ReadError, ReadFailure, times
-from rhms.storage.archive import IncomingFiles
+from rhms.storage import unfinished
 from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
 from rhms.storage.rejected import RejectedFolder, Rejection
 
@@ -26,7 +29,7 @@ REJECT_AFTER_S = 30.0
 
 # A file that never stops growing, such as a device's log, must not keep its neighbours from being reported.
 _MAX_WAIT_FOR_SLOW_COPY_S = 3600.0
-# Any other failure can be a file that is still being written: some senders set its full size first.
+# Any other failure can be a file that is still being written. These seldom are.
 _FINAL_FAILURES = (ReadFailure.NOT_AN_ECG, ReadFailure.UNSUPPORTED)
 
 
@@ -39,6 +42,8 @@ class FolderState:
     """These files could not be read as they are. They are not tried again until the folder changes."""
     held_back: set[Path] = field(default_factory=set)
     """These are the linked files of the records that this pass has left for a later one."""
+    stalled: set[InboxFile] = field(default_factory=set)
+    """This pass has left these files, since their senders have plainly not finished them."""
 
     @property
     def path(self) -> Path:
@@ -54,6 +59,7 @@ class FileHandler:
         heart_rate_importer: HeartRateImporter,
         late_files: LateFiles,
         link_check: LinkCheck,
+        partial_exams: PartialExams,
         rejected: RejectedFolder,
         reject_after_s: float,
     ) -> None:
@@ -61,6 +67,7 @@ class FileHandler:
         self._heart_rate_importer = heart_rate_importer
         self._late_files = late_files
         self._link_check = link_check
+        self._partial_exams = partial_exams
         self._rejected = rejected
         self._reject_after_s = reject_after_s
         self._held_alarms = HeldAlarms(rejected)
@@ -77,23 +84,29 @@ class FileHandler:
 
         linked_inbox_files = _linked_inbox_files(folder, inbox_file, record.linked_files)
         all_inbox_files = [inbox_file, *linked_inbox_files]
-        min_unchanged_s = STABLE_AFTER_S if record.states_its_length else self._reject_after_s
-        if any(folder.watcher.unchanged_for_s(part) < min_unchanged_s for part in all_inbox_files):
+        may_be_unfinished = completeness.should_wait(inbox_file.path, record)
+        if self._must_wait(folder, all_inbox_files, may_be_unfinished=may_be_unfinished):
             folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
-        files = IncomingFiles.from_record(inbox_file.path, record)
-        if earlier_rejection := self._rejected.retried_as(inbox_file.path):
-            files = replace(files, source=earlier_rejection.source)
+        files = self._folders.incoming_files(inbox_file, record)
+        may_change = completeness.may_change(inbox_file.path, record)
         if record.awaited_files:
             arrivals = [self._link_check.arrival_of(part.path, folder.watcher) for part in all_inbox_files]
             files = replace(files, arrivals=tuple(arrivals))
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
         if not all(part.is_unchanged() for part in all_inbox_files):
             return None
-        imported = self._late_files.take(files, record)
-        self._folders.release(inbox_file, folder.path)
-        return ExamTaken(inbox_file.path, imported.exam, imported.is_new, record.linked_files)
+        exam, is_new = self._late_files.take(files, record)
+        self._partial_exams.on_archived(files, exam, may_change=may_change)
+        self._folders.release(inbox_file, folder.path, exam.key, may_change=may_change)
+        return ExamTaken(inbox_file.path, exam, is_new, record.linked_files, may_change=may_change)
+
+    def _must_wait(self, folder: FolderState, parts: list[InboxFile], *, may_be_unfinished: bool) -> bool:
+        min_unchanged_s = self._reject_after_s if may_be_unfinished else STABLE_AFTER_S
+        if any(folder.watcher.unchanged_for_s(part) < min_unchanged_s for part in parts):
+            return True
+        return may_be_unfinished and _note_if_stalled(folder, parts)
 
     def has_waited_enough(self, folder: FolderState, inbox_file: InboxFile) -> bool:
         """Return whether the file is unreadable, and waiting longer would not change that."""
@@ -101,12 +114,17 @@ class FileHandler:
         if error is None:
             return False
         if error.failure in _FINAL_FAILURES:
-            return True
+            return not (_ends_in_zeros(inbox_file.path) and _note_if_stalled(folder, [inbox_file]))
         may_be_part = error.missing_file is not None or error.failure is ReadFailure.UNRECOGNISED
         unchanged_for_s = folder.watcher.unchanged_for_s(inbox_file)
         if may_be_part and unchanged_for_s < _MAX_WAIT_FOR_SLOW_COPY_S:
-            return folder.watcher.quiet_for_s(inbox_file) >= self._reject_after_s
-        return unchanged_for_s >= self._reject_after_s
+            unchanged_for_s = folder.watcher.quiet_for_s(inbox_file)
+        if unchanged_for_s < self._reject_after_s:
+            return False
+        missing_files = [error.missing_file] if error.missing_file else []
+        return not _note_if_stalled(
+            folder, [inbox_file, *_linked_inbox_files(folder, inbox_file, missing_files)]
+        )
 
     def handle_unreadable(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""
@@ -127,8 +145,10 @@ class FileHandler:
             if other.path.stem.casefold() == path.stem.casefold() and other.is_unchanged()
         ]
         outcome = self._late_files.join_or_reject(file, namesakes, inbox_file.is_unchanged)
-        exam_id = outcome.exam.key if isinstance(outcome, ExamTaken) else None
-        self._folders.release(inbox_file, folder.path, exam_id)
+        if isinstance(outcome, ExamTaken):
+            self._folders.release(inbox_file, folder.path, outcome.exam.key, may_change=True)
+        else:
+            self._folders.release(inbox_file, folder.path, may_change=True, rejected_name=outcome.path.name)
         return outcome
 
     def alarm_problems(self) -> list[str]:
@@ -144,6 +164,20 @@ class FileHandler:
         if earlier and earlier.source:
             return replace(file, name=earlier.name, source=earlier.source)
         return file
+
+
+def _note_if_stalled(folder: FolderState, parts: list[InboxFile]) -> bool:
+    """Return whether a record's files are to wait for a sender that has stalled on one of them."""
+    is_stalled = any(map(folder.watcher.is_worth_waiting_for, parts))
+    if is_stalled:
+        folder.stalled.update(parts)
+    return is_stalled
+
+
+def _ends_in_zeros(path: Path) -> bool:
+    with suppress(OSError):
+        return unfinished.ends_in_zero_block(path)
+    return False
 
 
 def _linked_inbox_files(

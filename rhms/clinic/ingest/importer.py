@@ -12,13 +12,12 @@ from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.exams import segments
 from rhms.clinic.exams.model import Exam, catalogue_entry
 from rhms.clinic.exams.repository import ExamRepository
-from rhms.clinic.exams.segments import SEGMENT_DETAIL
 from rhms.clinic.patients import identity
 from rhms.clinic.patients.senders import Senders
 from rhms.record import Record, WriteError
 from rhms.storage import exam_records
 from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
-from rhms.storage.audit import AuditAction
+from rhms.storage.audit import SEGMENT_DETAIL, AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks

@@ -1,6 +1,7 @@
 """Goes through the inbox and the watched folders, pass after pass, and has each file dealt with."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -9,14 +10,15 @@ from typing import NamedTuple, TypeVar
 from rhms.clinic.changes.reindex import Reindexer
 from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.exams.bed_library import BedLibrary, LoadedDescriptions
-from rhms.clinic.ingest.file_handler import FileHandler, FolderState
+from rhms.clinic.ingest.file_handler import REJECT_AFTER_S, FileHandler, FolderState
 from rhms.clinic.ingest.outcomes import ExamTaken, Outcome
 from rhms.clinic.ingest.source_folders import SourceFolders
 from rhms.record import RhmsError
 from rhms.record.errors import describe_os_error, error_message
 from rhms.storage import durable
+from rhms.storage.db.database import DamagedDatabaseError
 from rhms.storage.folder import StorageFolder
-from rhms.storage.inbox import FolderWatcher, InboxFile
+from rhms.storage.inbox import InboxFile
 from rhms.storage.locks import Locks
 
 T = TypeVar("T")
@@ -25,7 +27,10 @@ POLL_S = 0.3
 
 _RETRY_AFTER_PROBLEM_S = 5.0
 _ABANDONED_TEMPORARY_FILE_S = 3600
-_MAX_REPORTED_CLOSED_PATHS = 3
+_MAX_REPORTED_PLACES = 3
+_ORIGINALS_INTERVAL_S = 1.0
+# However many originals there are, looking at them takes no more than this share of the time.
+_MAX_ORIGINALS_TIME_SHARE = 0.02
 
 
 class _StepFailure(NamedTuple):
@@ -61,6 +66,8 @@ class Intake:
         self._failures: dict[InboxFile, _StepFailure] = {}
         self._recovery_problems: list[str] = []
         self._recovered_at = -math.inf
+        self._originals_due_at = -math.inf
+        self._originals_problems: list[str] = []
         self._has_started = False
 
         self.waiting_count = 0
@@ -74,15 +81,27 @@ class Intake:
 
     @property
     def unfinished_files(self) -> list[Path]:
-        """Return the files that are left to their senders, since their names say that they are unfinished."""
-        return [path for folder in self._folder_states.values() for path in folder.watcher.unfinished_paths]
+        """Return the files that are left to their senders, who have not finished them."""
+        paths: list[Path] = []
+        for folder in self._folder_states.values():
+            paths += [*folder.watcher.unfinished_paths, *(file.path for file in folder.stalled)]
+        return paths
 
     def poll(self) -> Iterator[Outcome]:
         """Make one pass over all folders. The caller can abandon it between two files."""
+        try:
+            yield from self._poll()
+        except DamagedDatabaseError:
+            if not self._reindexer.clear_if_damaged():
+                raise
+            yield from self._poll()
+
+    def _poll(self) -> Iterator[Outcome]:
         self.waiting_count = 0
         self.remaining_count = 0
         self._storage.check_online()
         yield from self._recover()
+        self._put_back_changed_originals()
 
         previous_bed = self._bed
         problems = self._reload_settings()
@@ -96,11 +115,13 @@ class Intake:
 
         self.has_backlog = self.waiting_count > 0
         self._forget_failures_of_gone_files()
-        problems += [*self._bed.problems, *self._recovery_problems, *self._failure_summary()]
+        problems += [*self._bed.problems, *self._recovery_problems, *self._originals_problems]
+        problems += [*self._failure_summary(), *self._stall_summary()]
         self.problems = [*self._handler.alarm_problems(), *problems]
 
     def _recover(self) -> Iterator[ExamTaken]:
-        """Finish what a crash left undone, and fill the catalogue if it is new."""
+        """Finish what a crash left undone, and fill the catalogue if it is new or was damaged."""
+        self._reindexer.clear_if_damaged()
         if self._clock() - self._recovered_at >= _RETRY_AFTER_PROBLEM_S:
             self._recovery_problems = self._transactions.recover()
             self._recovered_at = self._clock()
@@ -111,9 +132,24 @@ class Intake:
         self._recovery_problems = self._transactions.recover()
         self._folders.reload()
         storage = self._storage
-        for folder in (storage.rejected, storage.journal, storage.outbox, storage.drafts):
+        for folder in (storage.rejected, storage.journal, storage.outbox, storage.drafts, storage.originals):
             durable.remove_temporary_files(folder, older_than_s=_ABANDONED_TEMPORARY_FILE_S)
         self._has_started = True
+
+    def _put_back_changed_originals(self) -> None:
+        if self._clock() < self._originals_due_at:
+            return
+        started_at = time.monotonic()
+        self._originals_problems = []
+        try:
+            changed_originals = self._folders.changed_originals()
+            interval_s = (time.monotonic() - started_at) / _MAX_ORIGINALS_TIME_SHARE
+            self._originals_due_at = self._clock() + max(interval_s, _ORIGINALS_INTERVAL_S)
+            for kept in changed_originals:
+                with self._locks.intake():
+                    self._folders.put_back(kept)
+        except OSError as error:
+            self._originals_problems = [f"The rest of a slow copy may be waiting. {error_message(error)}"]
 
     def _reload_settings(self) -> list[str]:
         """Load the BED descriptions and the list of folders. If that fails, the inbox is still served."""
@@ -126,7 +162,8 @@ class Intake:
             problems.append(error_message(error))
         known_states = self._folder_states
         self._folder_states = {
-            path: known_states.get(path) or FolderState(FolderWatcher(path, self._clock)) for path in paths
+            path: known_states.get(path) or FolderState(self._folders.new_watcher(path, self._clock))
+            for path in paths
         }
         return problems
 
@@ -138,8 +175,7 @@ class Intake:
             if not self._storage.is_watched_by_another_station(folder.path):
                 problems.append(f"{folder.path} is offline: {describe_os_error(error)}.")
             return False
-        for path in folder.watcher.denied_paths[:_MAX_REPORTED_CLOSED_PATHS]:
-            problems.append(f"{path} cannot be opened.")
+        problems += folder.watcher.problems[:_MAX_REPORTED_PLACES]
         return True
 
     def _process(self, folder: FolderState) -> Iterator[Outcome]:
@@ -152,8 +188,9 @@ class Intake:
         if inbox_files:
             self.has_backlog = True
         folder.held_back.clear()
+        folder.stalled.clear()
         finished: set[InboxFile] = set()
-        exam_ids_of_linked_files: dict[Path, str] = {}
+        records_of_linked_files: dict[Path, ExamTaken] = {}
 
         stable_files = [inbox_file for inbox_file in inbox_files if watcher.is_stable(inbox_file)]
         for position, inbox_file in enumerate(stable_files, 1):
@@ -166,18 +203,23 @@ class Intake:
             if taken:
                 finished.add(inbox_file)
                 for name in taken.linked_files:
-                    exam_ids_of_linked_files[inbox_file.path.parent / name] = taken.exam.key
+                    records_of_linked_files[inbox_file.path.parent / name] = taken
                 yield taken
 
         # Linked files are released only after all the records, since two records may share one.
         for inbox_file in inbox_files:
             if inbox_file.path in folder.held_back:
                 continue
-            if exam_id := exam_ids_of_linked_files.get(inbox_file.path):
+            if taken := records_of_linked_files.get(inbox_file.path):
                 finished.add(inbox_file)
-                self._attempt(
-                    folder, inbox_file, partial(self._folders.release, inbox_file, folder.path, exam_id)
+                release = partial(
+                    self._folders.release,
+                    inbox_file,
+                    folder.path,
+                    taken.exam.key,
+                    may_change=taken.may_change,
                 )
+                self._attempt(folder, inbox_file, release)
             elif self._handler.has_waited_enough(folder, inbox_file):
                 outcome = self._attempt(
                     folder, inbox_file, partial(self._handler.handle_unreadable, folder, inbox_file)
@@ -186,7 +228,7 @@ class Intake:
                     finished.add(inbox_file)
                     yield outcome
 
-        self.waiting_count += len(set(inbox_files) - finished - self._failures.keys())
+        self.waiting_count += len(set(inbox_files) - finished - folder.stalled - self._failures.keys())
 
     def _attempt(self, folder: FolderState, inbox_file: InboxFile, step: Callable[[], T]) -> T | None:
         """Run a step under the file's lock. If it fails for an outside reason, it is retried later."""
@@ -200,6 +242,8 @@ class Intake:
                 if self._folders.is_released(inbox_file, folder.path) or not inbox_file.is_unchanged():
                     return None
                 return step()
+        except DamagedDatabaseError:
+            raise
         except (OSError, RhmsError) as error:
             if inbox_file.is_unchanged():
                 self._failures[inbox_file] = _StepFailure(
@@ -214,6 +258,17 @@ class Intake:
         self._failures = {
             inbox_file: failure for inbox_file, failure in self._failures.items() if inbox_file in present
         }
+
+    def _stall_summary(self) -> list[str]:
+        names = [
+            file.path.name
+            for folder in self._folder_states.values()
+            for file in folder.stalled
+            if folder.watcher.unchanged_for_s(file) >= REJECT_AFTER_S
+        ]
+        if not names:
+            return []
+        return [f"The copying of {min(names)} has stalled. RHMS waits a few minutes for the rest of it."]
 
     def _failure_summary(self) -> list[str]:
         """Return one sentence at most, since a full disk stops every file for the same reason."""

@@ -18,6 +18,8 @@ class ExamTaken:
     """These files beside it went into the exam too."""
     is_late_part: bool = False
     """This is true if the file was added to an exam that was in the archive already."""
+    may_change: bool = False
+    """This is true if the sender may yet write into the file, or into one of its linked files."""
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,18 @@ from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 
-from rhms import formats
 from rhms.clinic.changes.origin import FROM_DEVICE
 from rhms.clinic.exams.bed_library import BedLibrary
+from rhms.clinic.ingest import completeness
 from rhms.clinic.ingest.analysis_cache import AnalysisCache
 from rhms.clinic.ingest.importer import Importer, IncomingRecord
 from rhms.clinic.ingest.outcomes import ExamTaken
+from rhms.clinic.ingest.partial_exams import PartialExams
 from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.formats.source import IN_MEMORY_BYTES
 from rhms.record import Record, RhmsError
 from rhms.record.errors import error_message
-from rhms.storage.archive import IncomingFiles
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.folder import BusyError
 from rhms.storage.inbox import FolderWatcher, InboxFile
@@ -30,7 +30,6 @@ _JUST_ARRIVED_S = 5.0
 _NEWEST_FILES_PER_ROUND = 2
 _MAX_ANALYSED_AT_ONCE_S = 120
 _MAX_REPORTED_PROBLEMS = 3
-_FORMATS_WITH_CHECKSUMS = ("aslr", "sms")
 
 
 class _Priority(Enum):
@@ -50,6 +49,7 @@ class PriorityIntake:
         catalogue: Catalogue,
         bed_library: BedLibrary,
         importer: Importer,
+        partial_exams: PartialExams,
         analyses: AnalysisCache,
         alarm_triggers: AlarmTriggers,
         clock: Callable[[], float],
@@ -59,6 +59,7 @@ class PriorityIntake:
         self._catalogue = catalogue
         self._bed_library = bed_library
         self._importer = importer
+        self._partial_exams = partial_exams
         self._analyses = analyses
         self._alarm_triggers = alarm_triggers
         self._clock = clock
@@ -109,7 +110,7 @@ class PriorityIntake:
     def _scan(self) -> dict[InboxFile, FolderWatcher]:
         """Return the small files of all folders, the newest first, each with the watcher that saw it."""
         self._watchers = {
-            path: self._watchers.get(path) or FolderWatcher(path, self._clock)
+            path: self._watchers.get(path) or self._folders.new_watcher(path, self._clock)
             for path in self._folders.paths()
         }
         small_files: dict[InboxFile, FolderWatcher] = {}
@@ -136,7 +137,7 @@ class PriorityIntake:
                 self._priorities[inbox_file] = _Priority.NOT_OURS
             elif self._alarm_triggers.would_raise_on_arrival(record):
                 self._priorities[inbox_file] = _Priority.URGENT
-                if _is_plainly_complete(record):
+                if completeness.is_plainly_complete(record):
                     return inbox_file
             else:
                 self._priorities[inbox_file] = _Priority.ROUTINE
@@ -161,9 +162,13 @@ class PriorityIntake:
             return None
         try:
             record = read_inbox_file(inbox_file.path, self._bed_library.load())
-        except RhmsError:
-            return None
-        if record.linked_files or record.awaited_files or not record.states_its_length:
+            if (
+                record.linked_files
+                or record.awaited_files
+                or completeness.should_wait(inbox_file.path, record)
+            ):
+                return None
+        except (RhmsError, OSError):
             return None
         return record
 
@@ -173,8 +178,10 @@ class PriorityIntake:
             if incoming is None:
                 self._priorities[inbox_file] = _Priority.NOT_OURS
                 return
+            may_change = completeness.may_change(inbox_file.path, incoming.record)
             (imported,) = self._importer.take([incoming], FROM_DEVICE)
-            self._folders.release(inbox_file, folder)
+            self._partial_exams.on_archived(incoming.files, imported.exam, may_change=may_change)
+            self._folders.release(inbox_file, folder, imported.exam.key, may_change=may_change)
         self._priorities[inbox_file] = _Priority.NOT_OURS
         exam = imported.exam
         yield ExamTaken(inbox_file.path, exam, imported.is_new)
@@ -186,16 +193,10 @@ class PriorityIntake:
         record = self._read(inbox_file, folder)
         if record is None:
             return None
-        files = IncomingFiles.from_record(inbox_file.path, record)
+        files = self._folders.incoming_files(inbox_file, record)
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
         return IncomingRecord(files, record) if inbox_file.is_unchanged() else None
 
 
 def _time_of_arrival(inbox_file: InboxFile) -> tuple[float, int]:
     return inbox_file.unchanged_since, inbox_file.stamp.modified_ns
-
-
-def _is_plainly_complete(record: Record) -> bool:
-    """Return whether a checksum or a closing tag shows that no more of the file is to come."""
-    has_checked_end = formats.can_amend(record) or record.format in _FORMATS_WITH_CHECKSUMS
-    return has_checked_end and not record.warnings

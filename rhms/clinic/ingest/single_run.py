@@ -49,7 +49,7 @@ class SingleRun:
             worker.stop()
         self._run_until_nothing_waits(task)
         for name in task.status.unfinished_names:
-            self._on_report(TaskReport(f"{name}: left for now, since its name says that it is unfinished."))
+            self._on_report(TaskReport(f"{name}: left for now, since its sender has not finished it."))
 
     def _run_until_nothing_waits(self, task: Task) -> None:
         reported_problems: set[str] = set()

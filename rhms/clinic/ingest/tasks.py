@@ -13,6 +13,7 @@ from rhms.clinic.ingest.intake import POLL_S, Intake
 from rhms.clinic.ingest.outcomes import Outcome, describe_outcome
 from rhms.clinic.ingest.priority_intake import ROUND_S, PriorityIntake
 from rhms.clinic.ingest.workers import Checkpoint, Task, TaskReport, TaskStatus
+from rhms.clinic.maintenance.backups import ScheduledBackups
 from rhms.clinic.monitoring.escalation import Escalation
 from rhms.clinic.monitoring.notifications import Notifier
 from rhms.clinic.monitoring.triggers import AlarmTriggers
@@ -28,6 +29,7 @@ _ANALYSIS_REST_S = 0.2
 _UPGRADE_REST_S = 2.0
 _ESCALATION_REST_S = 0.25
 _NOTIFICATION_REST_S = 0.5
+_BACKUP_REST_S = 10.0
 # A message that is under way is hardly waited for, since it is sent again later.
 _NOTIFICATION_STOP_WAIT_S = 1.0
 _OVERDUE_CHECK_EVERY_S = 2.0
@@ -44,6 +46,7 @@ def storage_tasks(
     alarm_triggers: AlarmTriggers,
     escalation: Escalation,
     notifier: Notifier,
+    backups: ScheduledBackups,
 ) -> list[Task]:
     """Return the tasks, in the order in which a single run does them."""
     intake_task = _intake_task(intake)
@@ -54,6 +57,7 @@ def storage_tasks(
         _upgrade_task(upgrader),
         _escalation_task(storage, alarm_triggers, escalation, intake_task),
         _notification_task(storage, notifier),
+        _backup_task(backups),
     ]
 
 
@@ -137,6 +141,15 @@ def _notification_task(storage: StorageFolder, notifier: Notifier) -> Task:
         stop_wait_s=_NOTIFICATION_STOP_WAIT_S,
         problems_fail_run=False,
     )
+
+
+def _backup_task(backups: ScheduledBackups) -> Task:
+    def run_round(checkpoint: Checkpoint) -> None:
+        result = backups.back_up_if_due(lambda: checkpoint(None))
+        if result:
+            checkpoint(TaskReport("\n".join([f"{result.folder}: written.", *result.notes, *result.problems])))
+
+    return Task("backup", run_round, _BACKUP_REST_S, lambda: TaskStatus(backups.problems))
 
 
 def _reporting_outcomes(poll: Callable[[], Iterable[Outcome]]) -> Callable[[Checkpoint], None]:

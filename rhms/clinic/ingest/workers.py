@@ -37,7 +37,7 @@ class TaskStatus:
     is_heavy: bool = False
     """This says whether there is enough work in sight to be worth a helper process."""
     unfinished_names: Sequence[str] = ()
-    """These files are left to their senders, since their names say that they are unfinished."""
+    """These files are left to their senders, who have not finished them."""
 
 
 class TaskReport(NamedTuple):

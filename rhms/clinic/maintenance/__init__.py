@@ -1,1 +1,1 @@
-"""Checks a storage folder, and rebuilds its catalogue."""
+"""Checks a storage folder, backs it up, and mends what has been damaged or lost in it."""

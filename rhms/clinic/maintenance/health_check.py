@@ -1,23 +1,27 @@
-"""Checks that a storage folder can do its work, for `rhms doctor`. Nothing is created or changed."""
+"""Checks that a storage folder can do its work, for `rhms doctor`. It mends nothing."""
 
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rhms.clinic.policy import Policy
 from rhms.clinic.users import accounts
 from rhms.record import RhmsError
 from rhms.record.errors import describe_os_error, error_message
-from rhms.storage import station_settings
+from rhms.storage import inbox, station_settings
+from rhms.storage.audit import AuditLog
+from rhms.storage.backups.status import BackupStatus
 from rhms.storage.db.connect import open_database
+from rhms.storage.db.database import Database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
-from rhms.storage.folder import StorageFolder
+from rhms.storage.folder import StorageFolder, check_may_be_used
 from rhms.storage.register import Register
 from rhms.storage.rejected import RejectedFolder
 
@@ -61,10 +65,11 @@ def setup_warnings(storage: StorageFolder) -> list[str]:
 
 
 def check_storage_folder(root: Path) -> Iterator[Check]:
-    if not StorageFolder.exists_at(root):
-        yield _check_can_be_created(root)
-        return
     try:
+        check_may_be_used(root)
+        if not StorageFolder.exists_at(root):
+            yield _check_can_be_created(root)
+            return
         storage = StorageFolder(root)
     except RhmsError as error:
         yield Check("storage folder", CheckResult.PROBLEM, error_message(error))
@@ -84,8 +89,10 @@ def check_storage_folder(root: Path) -> Iterator[Check]:
     )
     for folder in own_folders:
         yield run_check(f"{folder.name}/", partial(_try_writing, folder))
+    yield from _check_unseen_places(storage.inbox, storage)
     for folder in storage.watched_folders():
         yield run_check("watched folder", partial(_try_listing, folder))
+        yield from _check_unseen_places(folder, storage)
     yield run_check("settings", partial(_try_loading_policy, storage))
     yield from _check_databases(storage)
 
@@ -99,19 +106,18 @@ def _check_can_be_created(root: Path) -> Check:
 
 
 def _check_databases(storage: StorageFolder) -> Iterator[Check]:
-    missing_files = [path for path in (storage.register_file, storage.catalogue_file) if not path.exists()]
+    files = {REGISTER.advice_if_lost: storage.register_file, CATALOGUE.advice_if_lost: storage.catalogue_file}
+    missing_files = {advice: path for advice, path in files.items() if not path.exists()}
     if missing_files and not storage.database_url:
-        for path in missing_files:
-            yield Check("database", CheckResult.PROBLEM, f"{path} is missing")
+        for advice, path in missing_files.items():
+            yield Check("database", CheckResult.PROBLEM, f"{path} is missing. {advice}.")
         return
     try:
         register = Register(open_database(storage, REGISTER))
-        for database in (open_database(storage, CATALOGUE), register.database):
-            if damage := database.check_integrity():
-                yield Check(database.schema.name, CheckResult.PROBLEM, f"{database.location}: {damage[0]}")
-            else:
-                yield Check(database.schema.name, CheckResult.OK, f"{database.location}: sound")
+        yield _check_database(open_database(storage, CATALOGUE))
+        yield _check_database(register.database)
         has_users = accounts.needs_sign_in(storage, register)
+        yield _check_backups(storage, register)
     except (RhmsError, OSError) as error:
         yield Check("database", CheckResult.PROBLEM, error_message(error))
         return
@@ -124,6 +130,34 @@ def _check_databases(storage: StorageFolder) -> Iterator[Check]:
         yield Check("sign-in", CheckResult.NOTE, "off: there are no users yet")
     if rejected_count := len(RejectedFolder(storage.rejected).names()):
         yield Check("rejected files", CheckResult.NOTE, f"{rejected_count:,} in {storage.rejected}")
+
+
+def _check_database(database: Database[Any]) -> Check:
+    name = database.schema.name
+    if damage := database.describe_damage():
+        return Check(name, CheckResult.PROBLEM, damage)
+    if stalled_sessions := database.stalled_sessions():
+        return Check(name, CheckResult.PROBLEM, f"{database.location}: {stalled_sessions[0]}")
+    return Check(name, CheckResult.OK, f"{database.location}: sound")
+
+
+def _check_backups(storage: StorageFolder, register: Register) -> Check:
+    status = BackupStatus.of(storage, register, AuditLog(register.database, storage.audit_head_file))
+    schedule = status.schedule
+    if schedule is None:
+        # The clinic may be backing the folder up by other means, so this is never a problem.
+        is_fine = status.last_good_at is not None and not status.is_old
+        text = f"{status.text} None is scheduled: see `rhms backup --help`."
+        return Check("backups", CheckResult.OK if is_fine else CheckResult.NOTE, text)
+    text = f"{status.text} One goes to {schedule.folder} every {schedule.every_hours} h."
+    return Check("backups", CheckResult.PROBLEM if status.is_old else CheckResult.OK, text)
+
+
+def _check_unseen_places(folder: Path, storage: StorageFolder) -> Iterator[Check]:
+    """Report the places below a folder where a file would lie without being taken in."""
+    with suppress(OSError):  # The check of the folder itself reports that.
+        for problem in inbox.list_folder(folder, storage.root).problems.values():
+            yield Check(f"{folder.name}/", CheckResult.PROBLEM, problem)
 
 
 def _try_writing(folder: Path) -> str:

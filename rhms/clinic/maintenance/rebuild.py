@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.reindex import Reindexer
-from rhms.storage.archive import Archive
-from rhms.storage.audit import AuditAction, AuditLog
+from rhms.clinic.maintenance.recovery import Recovery
+from rhms.storage.audit import AuditAction
+from rhms.storage.damage import DamageFinder
+from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
 
 
@@ -20,35 +22,31 @@ class RebuildResult(NamedTuple):
 class CatalogueRebuilder:
     """Does the work of `rhms rebuild`."""
 
-    def __init__(self, archive: Archive, register: Register, reindexer: Reindexer, audit: AuditTrail) -> None:
-        self._archive = archive
+    def __init__(
+        self,
+        storage: StorageFolder,
+        register: Register,
+        reindexer: Reindexer,
+        recovery: Recovery,
+        audit: AuditTrail,
+    ) -> None:
+        self._storage = storage
         self._register = register
         self._reindexer = reindexer
+        self._recovery = recovery
         self._audit = audit
 
     def refill(self, actor: str, progress: Callable[[int], None]) -> RebuildResult:
-        expected_ids = received_exam_ids(self._audit.audit_log)
         exam_count = 0
         for _ in self._reindexer.reindex():
             exam_count += 1
             progress(exam_count)
-        archived_ids = {folder.name for folder in self._archive.exam_folders()}
-        lost_ids = sorted(expected_ids - archived_ids)
-
         audit = self._audit.for_actor(actor)
+        if audit.audit_log.has_unexplained_gap():
+            self._recovery.catch_up_with_archive(audit, progress)
+        lost_ids = DamageFinder(self._storage.root, audit.audit_log).missing_exam_ids()
         with self._register.transaction():
             for exam_id in lost_ids:
                 audit.log(AuditAction.LOST, exam_id)
             audit.log(AuditAction.REBUILD, exams=exam_count)
         return RebuildResult(exam_count, lost_ids)
-
-
-def received_exam_ids(audit_log: AuditLog) -> set[str]:
-    """Return the exams that the audit log says were received, less those that it says were lost."""
-    exam_ids: set[str] = set()
-    for entry in audit_log.all():
-        if entry.action == AuditAction.RECEIVED:
-            exam_ids.add(str(entry.exam_id))
-        elif entry.action == AuditAction.LOST:
-            exam_ids.discard(str(entry.exam_id))
-    return exam_ids

@@ -8,6 +8,7 @@ from datetime import timedelta
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.policy import Policy
 from rhms.record import Restriction, RhmsError
+from rhms.storage import clock
 from rhms.storage.audit import AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry
@@ -70,7 +71,7 @@ class Alarms:
             now = self._register.now()
             # Another station may have raised them while we waited for the transaction.
             for cause in self._not_yet_raised(event, causes):
-                self._register.alarm_events.put(AlarmEvent(_event_key(event, cause)))
+                self._register.alarm_events.put(AlarmEvent.of(event, cause.key))
                 if unless_open and self._is_open(patient_key, cause):
                     continue
                 is_silenced = self._is_silenced(patient_key, cause, now)
@@ -129,7 +130,9 @@ class Alarms:
     def raise_unread_again(self) -> None:
         """Raise again each critical finding that a technician acknowledged, and that is still unread."""
         for waiting in self._register.alarms.having("returns_at"):
-            if self._register.now() < (waiting.returns_at or 0):
+            returns_at = waiting.returns_at or 0
+            wait_s = returns_at - (waiting.acknowledged_at or 0)
+            if not clock.is_due(returns_at, self._register.now(), wait_s):
                 continue
             with self._register.transaction():
                 if self._register.alarms.get(waiting.alarm_id) != waiting:
@@ -147,6 +150,24 @@ class Alarms:
             for alarm in self._register.alarms.having("returns_at"):
                 if alarm.patient_key == patient_key:
                     self._register.alarms.put(replace(alarm, returns_at=None))
+
+    def withdraw(self, exam_id: str, fuller_exam_id: str) -> None:
+        """Take the causes of a replaced exam out of the open alarms, and end those that have no other."""
+        with self._register.transaction():
+            for alarm in self.unacknowledged():
+                kept_causes = []
+                for cause in alarm.occurrences:
+                    if cause.exam_id != exam_id:
+                        kept_causes.append(cause)
+                    elif cause.source is AlarmSource.OVERDUE:  # It is about the device, and not the exam.
+                        kept_causes.append(replace(cause, exam_id=fuller_exam_id))
+                    else:
+                        self._audit.log(AuditAction.ALARM, exam_id, reason=cause.reason, is_withdrawn=True)
+                if kept_causes:
+                    self._register.alarms.put(replace(alarm, occurrences=tuple(kept_causes)))
+                else:
+                    self._register.alarms.remove(alarm.alarm_id)
+                    self._cancel_messages(alarm)
 
     def _unread_findings(self, alarm: ClinicAlarm) -> list[AlarmCause]:
         """Return the alarm's causes that wait for a physician: critical findings, and unjoined files."""
@@ -182,7 +203,8 @@ class Alarms:
         return entry.patient_key if entry else alarm.patient_key
 
     def _not_yet_raised(self, event: str, causes: Iterable[AlarmCause]) -> list[AlarmCause]:
-        return [cause for cause in causes if not self._register.alarm_events.get(_event_key(event, cause))]
+        raised_events = self._register.alarm_events
+        return [cause for cause in causes if not raised_events.get(AlarmEvent.of(event, cause.key).event)]
 
     def _is_open(self, patient_key: str, cause: AlarmCause) -> bool:
         for alarm in self._register.alarms.all(patient_key=patient_key, acknowledged_at=None):
@@ -194,7 +216,8 @@ class Alarms:
         silenced = self._register.silenced_causes.get(_silence_key(patient_key, cause))
         if silenced is None:
             return False
-        return now < silenced.until and cause.excess <= silenced.excess
+        has_ended = clock.is_due(silenced.until, now, SILENCE_PERIOD_S)
+        return not has_ended and cause.excess <= silenced.excess
 
     def _silence(self, alarm: ClinicAlarm, until: float) -> None:
         for cause in alarm.causes:
@@ -235,10 +258,6 @@ class Alarms:
 
     def _entry_of(self, cause: AlarmCause) -> CatalogueEntry | None:
         return self._catalogue.get(cause.exam_id) if cause.exam_id else None
-
-
-def _event_key(event: str, cause: AlarmCause) -> str:
-    return f"{event} {cause.key}"
 
 
 def _silence_key(patient_key: str, cause: AlarmCause) -> str:

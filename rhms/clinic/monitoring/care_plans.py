@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from rhms.clinic.monitoring import device_clock
 from rhms.clinic.policy import Policy
 from rhms.record import RhmsError, VitalKind
 from rhms.storage.catalogue import Catalogue
@@ -54,6 +55,7 @@ class CarePlans:
     def change(self, patient_key: str, **changes: Any) -> None:
         """Set fields of `CarePlan` for every identity of the patient."""
         with self._register.transaction():
+            device_clock.follow_clock(self._register)  # A new contact is by the clock as it is now.
             for key in self._identity_keys(patient_key):
                 plan = self._register.care_plans.get(key) or CarePlan(key)
                 self._register.care_plans.put(replace(plan, **changes))

@@ -12,6 +12,7 @@ from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.policy import Policy
 from rhms.clinic.users import access
 from rhms.clinic.users.access import Visibility
+from rhms.storage import clock
 from rhms.storage.audit import AuditAction
 from rhms.storage.folder import StorageFolder
 from rhms.storage.register import ClinicAlarm, Notification, Register, User
@@ -69,8 +70,8 @@ class Escalation:
     def _is_unanswered(self, alarm: ClinicAlarm, on_call: _OnCall) -> bool:
         if alarm.physician not in on_call.physicians:
             return True
-        waited = timedelta(seconds=self._register.now() - alarm.assigned_at)
-        return waited >= timedelta(minutes=on_call.policy.pass_on_after_min)
+        wait = timedelta(minutes=on_call.policy.pass_on_after_min)
+        return clock.has_waited(alarm.assigned_at, self._register.now(), wait.total_seconds())
 
     def _escalate(self, alarm: ClinicAlarm, on_call: _OnCall) -> None:
         with self._register.transaction():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.storage import sms_outbox
+from rhms.storage import clock, sms_outbox
 from rhms.storage.audit import AuditAction
 from rhms.storage.register import Notification, Register
 
@@ -14,6 +14,7 @@ _LONGEST_RETRY_S = 120
 _MAX_DOUBLINGS = 10
 # If the station that is sending a message dies, another takes the message up after this long.
 _CLAIM_S = 120
+_LONGEST_WAIT_S = max(_CLAIM_S, _LONGEST_RETRY_S)
 _SMS_ADDRESS = re.compile(r"sms:(\+?[0-9]{3,20})", re.IGNORECASE)
 
 
@@ -53,7 +54,7 @@ class Notifier:
     def deliver_due(self) -> None:
         """Try each message whose time has come, beginning with those that have failed least often."""
         for message in sorted(self._register.notifications.all(), key=lambda message: message.attempt_count):
-            is_due = self._register.now() >= message.next_attempt_at
+            is_due = clock.is_due(message.next_attempt_at, self._register.now(), _LONGEST_WAIT_S)
             if is_due and self._claim(message):
                 self._deliver(message)
 

@@ -2,6 +2,7 @@
 
 import secrets
 
+from rhms.storage import clock
 from rhms.storage.register import OpenWindow, Register
 
 _HEARTBEAT_S = 5.0
@@ -11,8 +12,9 @@ _FORGOTTEN_AFTER_S = 30 * 24 * 3600
 
 def open_windows(register: Register) -> list[OpenWindow]:
     """Return the windows with a recent heartbeat. One that has crashed soon counts as closed."""
+    windows = register.open_windows.all()
     now = register.now()
-    return [window for window in register.open_windows.all() if now - window.last_seen_at < _CLOSED_AFTER_S]
+    return [window for window in windows if not clock.has_waited(window.last_seen_at, now, _CLOSED_AFTER_S)]
 
 
 def station_names(register: Register) -> list[str]:
@@ -45,5 +47,5 @@ class Presence:
         """Another station's last window stays for a month, so that `station_names` still lists it."""
         for window in self._register.open_windows.all():
             max_age_s = _CLOSED_AFTER_S if window.station == self._station_name else _FORGOTTEN_AFTER_S
-            if now - window.last_seen_at > max_age_s:
+            if clock.has_waited(window.last_seen_at, now, max_age_s):
                 self._register.open_windows.remove(window.window_id)

@@ -8,7 +8,7 @@ from rhms.analysis import Interpretation, analyse
 from rhms.analysis.interpretation import PatientContext
 from rhms.clinic.exams.holter import is_holter
 from rhms.clinic.exams.model import Exam
-from rhms.clinic.monitoring import causes
+from rhms.clinic.monitoring import causes, device_clock
 from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.care_plans import CarePlans
 from rhms.clinic.monitoring.finding_keys import occurrence_key
@@ -96,6 +96,15 @@ class AlarmTriggers:
             self._raise_for_record(exam)
             self.on_findings(exam)
 
+    def on_replaced(self, exam_id: str, fuller_exam_id: str) -> None:
+        """Withdraw the alarms of an exam that was a part of another, which has raised its own."""
+        self._alarms.withdraw(exam_id, fuller_exam_id)
+
+    def on_register_lost(self, exam: Exam) -> None:
+        """Raise those of an unread exam's alarms that the register does not know of."""
+        self._raise_for_record(exam)
+        self.on_reinterpreted(exam)
+
     def on_reinterpreted(self, exam: Exam) -> None:
         """Raise the critical findings that a correction has brought out, or an outside signature hid."""
         if exam.record.segment_count > 1 and not exam.record.sender:
@@ -163,9 +172,10 @@ class AlarmTriggers:
 
     def check_overdue_devices(self) -> None:
         """Raise one alarm for each device that has not sent within the period that was ordered."""
+        plans = device_clock.expecting_plans(self._register)
         now = self._register.now()
         grace = timedelta(minutes=Policy.load_or_default(self._storage).silence_grace_min)
-        for plan in self._register.care_plans.having("period_s"):
+        for plan in plans:
             due_at = plan.last_contact_at + (plan.period_s or 0)
             if now > due_at + grace.total_seconds():
                 self._raise_overdue(plan)
@@ -175,9 +185,8 @@ class AlarmTriggers:
         since = datetime.fromtimestamp(plan.last_contact_at)
         reason = f"Nothing received since {times.format_date(since)}, {since:%H:%M}"
         for latest_exam in self._catalogue.latest_of_patient(patient_key, 1):
-            # "silence" is the stored key of an overdue device, and has nothing to do with silencing.
-            cause = AlarmCause(AlarmSource.OVERDUE, "silence", reason, latest_exam.exam_id)
-            self._alarms.raise_once(patient_key, f"{plan.patient_key} {plan.last_contact_at}", [cause])
+            cause = AlarmCause(AlarmSource.OVERDUE, device_clock.OVERDUE_KEY, reason, latest_exam.exam_id)
+            self._alarms.raise_once(patient_key, device_clock.overdue_event(plan), [cause])
 
     def _raise_for_record(self, exam: Exam) -> None:
         limits = self._care_plans.limits(exam.patient_key)

@@ -4,22 +4,28 @@ import csv
 import io
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.clinic.changes.transactions import Transactions
+from rhms.clinic.maintenance.backups import BackupMaker
 from rhms.clinic.maintenance.rebuild import CatalogueRebuilder, RebuildResult
 from rhms.clinic.maintenance.verify import Verification, Verifier
-from rhms.clinic.services.transfer import Transfer
+from rhms.clinic.transfer import Transfer
 from rhms.clinic.users.access import Right
 from rhms.clinic.users.permissions import Permissions
 from rhms.record import RhmsError, WriteError
-from rhms.storage import backup, durable
+from rhms.storage import durable
 from rhms.storage.audit import AuditAction, AuditEntry, AuditLog
+from rhms.storage.backups import create
+from rhms.storage.backups.create import BackupResult
+from rhms.storage.backups.schedule import SCHEDULE_SETTING, BackupSchedule
+from rhms.storage.backups.status import BackupStatus
 from rhms.storage.db import connect
 from rhms.storage.db.migrations import REGISTER
 from rhms.storage.folder import StorageFolder
+from rhms.storage.protected_files import check_may_export_to
 from rhms.storage.register import Register
 
 CountProgress = Callable[[int], None]
@@ -39,7 +45,7 @@ class AdministrationService:
         audit: AuditTrail,
         storage: StorageFolder,
         register: Register,
-        transactions: Transactions,
+        backup_maker: BackupMaker,
         verifier: Verifier,
         open_rebuilder: Callable[[], CatalogueRebuilder],
     ) -> None:
@@ -48,7 +54,7 @@ class AdministrationService:
         self._audit = audit
         self._storage = storage
         self._register = register
-        self._transactions = transactions
+        self._backup_maker = backup_maker
         self._verifier = verifier
         self._open_rebuilder = open_rebuilder
 
@@ -57,6 +63,7 @@ class AdministrationService:
         self._permissions.require(Right.ADMINISTER)
         if path.resolve().is_relative_to(self._storage.root):
             raise WriteError(path, "choose a place outside RHMS's own storage folder")
+        check_may_export_to(path)
         if not path.absolute().parent.is_dir():
             raise WriteError(path, "there is no such folder")
         details = {"what": "the audit log", "to": path.absolute()}
@@ -71,20 +78,25 @@ class AdministrationService:
         """Check the storage folder. Like `rhms verify`, this needs no right."""
         return self._verifier.verify(progress)
 
-    def back_up(self, folder: Path, progress: CountProgress = lambda _: None) -> Path:
-        """Make a new backup in the folder, and return its path."""
+    def back_up(self, folder: Path, progress: CountProgress = lambda _: None) -> BackupResult:
+        """Make a new backup in the folder."""
         self._permissions.require(Right.ADMINISTER)
-        self._transactions.recover()
-        transfer = Transfer(self._audit, AuditAction.BACKUP, None, {"to": folder.absolute()})
+        return self._backup_maker.back_up(folder, self._audit, progress)
 
-        def count_copied(file_count: int) -> None:
-            transfer.begin()
-            progress(file_count)
+    def backup_status(self) -> BackupStatus:
+        return BackupStatus.of(self._storage, self._register, self._audit.audit_log)
 
-        with transfer:
-            backup_path = backup.create(self._storage, self._register.database, folder, count_copied)
-            transfer.log_done(to=backup_path)
-        return backup_path
+    def set_backup_schedule(self, schedule: BackupSchedule | None) -> None:
+        """Have the storage service make backups from now on, or with None stop that."""
+        self._permissions.require(Right.ADMINISTER)
+        stored_schedule = None
+        if schedule:
+            schedule = replace(schedule, folder=schedule.folder.expanduser().resolve())
+            create.check_destination(self._storage, schedule.folder)
+            stored_schedule = schedule.to_json()
+        with self._register.transaction():  # If the log cannot be reached, nothing is changed.
+            self._storage.update_settings(**{SCHEDULE_SETTING: stored_schedule})
+            self._audit.log(AuditAction.SETTINGS, backup_schedule=stored_schedule or "off")
 
     def rebuild(self, progress: CountProgress = lambda _: None) -> RebuildResult:
         """Make the catalogue anew from the archive."""

@@ -7,7 +7,7 @@ from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.exams.model import Exam
 from rhms.clinic.monitoring.care_plans import CareError, CarePlans
 from rhms.clinic.policy import check_limits
-from rhms.clinic.services.transfer import Transfer
+from rhms.clinic.transfer import Transfer
 from rhms.clinic.users import access
 from rhms.clinic.users.access import DeniedError, Right, Visibility
 from rhms.clinic.users.permissions import Permissions

@@ -9,6 +9,8 @@ from rhms.clinic.monitoring.alarms import Alarms
 from rhms.clinic.monitoring.presence import Presence
 from rhms.clinic.monitoring.snapshot import ClinicSnapshot
 from rhms.clinic.policy import Policy
+from rhms.storage.audit import AuditLog
+from rhms.storage.backups.status import BackupStatus
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
@@ -36,6 +38,7 @@ class StatusService:
         station_name: str,
         storage: StorageFolder,
         register: Register,
+        audit_log: AuditLog,
         catalogue: Catalogue,
         alarms: Alarms,
         rejected: RejectedFolder,
@@ -43,6 +46,7 @@ class StatusService:
         self._station_name = station_name
         self._storage = storage
         self._register = register
+        self._audit_log = audit_log
         self._catalogue = catalogue
         self._alarms = alarms
         self._rejected = rejected
@@ -50,6 +54,11 @@ class StatusService:
 
     def setup_warnings(self) -> list[str]:
         return setup_warnings(self._storage)
+
+    def backup_warning(self) -> str:
+        """Return a sentence if the last good backup is old, and otherwise nothing."""
+        status = BackupStatus.of(self._storage, self._register, self._audit_log)
+        return status.text if status.is_old else ""
 
     def check_online(self) -> None:
         """Raise `OfflineError` if the storage folder cannot be reached."""

@@ -10,6 +10,7 @@ from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.users import weak_passwords
 from rhms.clinic.users.access import DeniedError
 from rhms.record import RhmsError
+from rhms.storage import clock
 from rhms.storage.audit import AuditAction
 from rhms.storage.durable import StorageError
 from rhms.storage.folder import StorageFolder
@@ -50,28 +51,43 @@ class Authenticator:
         """
         login = normalise_login(login)
         login_hash = hashlib.sha256(login.encode(errors="replace")).hexdigest()
-        self._count_attempt(login_hash)
+        self._check_may_try(login_hash)
         user = self._register.users.get(login)
-        is_right = is_password_right(user, password)
-        if user is None or not is_right or not user.is_active:
+        is_right = is_password_right(user, password) and user is not None and user.is_active
+        self._count_attempt(login_hash, is_right)
+        if user is None or not is_right:
             # An unknown login may be a password that was typed into the wrong field, so it is not logged.
             actor = user.login if user else "(no such user)"
             self._audit.for_actor(actor).log(AuditAction.SIGN_IN_FAILED)
             raise DeniedError("The user name or the password is wrong.")
-        self._register.sign_in_attempts.remove(login_hash)
         return user
 
-    def _count_attempt(self, login_hash: str) -> None:
-        """Count the attempt as a failure in advance, so that attempts at the same moment are all counted."""
+    def _check_may_try(self, login_hash: str) -> int:
+        """Return how often the login has failed in a row, or raise `DeniedError` if it has to wait."""
+        earlier = self._register.sign_in_attempts.get(login_hash)
+        if earlier is None:
+            return 0
+        now = self._register.now()
+        delay_s = _delay_s(earlier.failures)
+        if delay_s and not clock.is_due(earlier.not_before, now, delay_s):
+            raise DeniedError(
+                f"There were too many wrong tries. Wait {math.ceil(earlier.not_before - now)} s."
+            )
+        return earlier.failures
+
+    def _count_attempt(self, login_hash: str, is_right: bool) -> None:
+        """Record an attempt, or raise `DeniedError` if others have failed too often while it was checked.
+
+        It is then refused whether it was right or not, so many guesses at once learn no more than a few.
+        """
         register = self._register
         with register.transaction():
-            earlier = register.sign_in_attempts.get(login_hash) or SignInAttempts(login_hash, 0, 0)
-            wait_s = min(earlier.not_before - register.now(), _LONGEST_DELAY_S)
-            if wait_s > 0:
-                raise DeniedError(f"There were too many wrong tries. Wait {math.ceil(wait_s)} s.")
-            failures = earlier.failures + 1
-            not_before = register.now() + _delay_s(failures)
-            register.sign_in_attempts.put(SignInAttempts(login_hash, failures, not_before))
+            failures = self._check_may_try(login_hash) + 1
+            if is_right:
+                register.sign_in_attempts.remove(login_hash)
+            else:
+                not_before = register.now() + _delay_s(failures)
+                register.sign_in_attempts.put(SignInAttempts(login_hash, failures, not_before))
 
 
 def needs_sign_in(storage: StorageFolder, register: Register) -> bool:

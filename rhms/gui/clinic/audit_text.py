@@ -1,7 +1,6 @@
 """Puts a row of the audit log into words."""
 
 from collections.abc import Mapping
-from datetime import datetime
 
 from rhms.clinic.services.audit import AuditRow, EntryPatients
 from rhms.clinic.services.past_patients import LoggedPatient
@@ -36,7 +35,7 @@ def column_titles() -> list[str]:
 
 def cells(row: AuditRow) -> list[str | None]:
     entry = row.entry
-    local_time = datetime.fromisoformat(entry.at).astimezone()
+    local_time = entry.time.astimezone()
     has_failed = entry.parsed_details.get("failed")
     return [
         str(entry.number),

@@ -20,14 +20,16 @@ _CATALOGUE_INTERVAL_S = 0.45
 # While exams keep coming, the worklist is rebuilt less often.
 _BUSY_CATALOGUE_INTERVAL_S = 1.5
 _MIN_CHANGES_WHEN_BUSY = 6
+_BACKUP_WARNING_INTERVAL_S = 2.0
 
 
 @dataclass(frozen=True)
 class IntakeState:
-    """Holds how many files wait in the inbox, and the problems of the storage folder and service."""
+    """Holds how many files wait in the inbox, and what is wrong with the storage folder and service."""
 
     waiting_file_count: int = 0
     problems: tuple[str, ...] = ()
+    backup_warning: str = ""
 
 
 class Poller(QObject):
@@ -57,6 +59,8 @@ class Poller(QObject):
         self._thread = threading.Thread(target=self._run, name="rhms-poller", daemon=True)
         self._last_values: dict[str, object] = {}
         self._catalogue_due_at = 0.0
+        self._backup_warning = ""
+        self._backup_warning_due_at = 0.0
         # One tuple holds both, so that the thread never reads one user's login with another's exam.
         self._login_and_exam_id: tuple[str | None, str | None] = (None, None)
 
@@ -109,6 +113,9 @@ class Poller(QObject):
             interval_s = _BUSY_CATALOGUE_INTERVAL_S if is_busy else _CATALOGUE_INTERVAL_S
             self._catalogue_due_at = time.monotonic() + interval_s
         self._status.heartbeat(login, exam_id)
+        if time.monotonic() > self._backup_warning_due_at:
+            self._backup_warning = self._status.backup_warning()
+            self._backup_warning_due_at = time.monotonic() + _BACKUP_WARNING_INTERVAL_S
 
     def _poll_catalogue(self) -> int:
         """Report a change to the catalogue, and return the number of changes since the last poll of it."""
@@ -126,7 +133,7 @@ class Poller(QObject):
 
     def _report_intake(self, problems: list[str]) -> None:
         distinct_problems = tuple(dict.fromkeys(problems))
-        state = IntakeState(self._storage_service.waiting_count, distinct_problems)
+        state = IntakeState(self._storage_service.waiting_count, distinct_problems, self._backup_warning)
         if self._record_change("intake", state):
             self.intake_changed.emit(state)
 

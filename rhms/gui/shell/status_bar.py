@@ -17,21 +17,25 @@ _AUTHOR_FIELD_WIDTH_PX = 190
 
 
 class StatusBar(QStatusBar):
-    """Shows what the inbox and the analysis are doing, short messages, and that RHMS is not certified."""
+    """Shows what the inbox and the analysis are doing, messages, and that RHMS is not certified."""
 
     def __init__(self, loader: ExamLoader) -> None:
         super().__init__()
         self.setSizeGripEnabled(False)
         self.intake = Label(role="faint")
+        self.backup_warning = Label(role="caution")
+        self.backup_warning.setToolTip(tr("An administrator makes one under Clinic > Check and back up."))
         self.progress = AnalysisProgressBar(loader.cancel_analysis)
         self.addWidget(self.intake)
         self.addPermanentWidget(self.progress)
+        self.addPermanentWidget(self.backup_warning)
         self.addPermanentWidget(Label(tr("Decision support, not a certified medical device"), "faint"))
         self.setContentsMargins(6, 0, 6, 0)
         loader.analysis_progressed.connect(self.progress.show_fraction)
         self.show_intake(IntakeState())
 
     def show_intake(self, state: IntakeState) -> None:
+        self.backup_warning.show_text(state.backup_warning, "caution")
         if state.waiting_file_count:
             self.intake.setText(tr("Files still arriving: {0}").format(state.waiting_file_count))
         else:

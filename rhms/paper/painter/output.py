@@ -22,7 +22,7 @@ from rhms.paper.painter.page import MM_PER_INCH, Page, PaperSize
 from rhms.record import RhmsError, WriteError
 from rhms.record.errors import describe_os_error
 from rhms.storage import durable
-from rhms.storage.archive import check_outside_archives
+from rhms.storage.protected_files import check_may_export_to
 
 PNG_DOTS_PER_INCH = 254
 """This is ten dots to the millimetre."""
@@ -72,11 +72,12 @@ def save(pages: Sequence[Page], path: Path) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix not in (".pdf", ".png"):
         raise WriteError(path, "its name has to end in .pdf or .png")
-    check_outside_archives(path)
     if suffix == ".pdf":
         contents = {path: _pdf_bytes(pages)}
     else:
         contents = {_picture_path(path, number): _png_bytes(page) for number, page in enumerate(pages, 1)}
+    for target in contents:
+        check_may_export_to(target)
     try:
         for target, content in contents.items():
             with durable.atomic_write(target) as out:

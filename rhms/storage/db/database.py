@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from rhms.storage.db import migrations
 from rhms.storage.db.migrations import Dialect, Schema
-from rhms.storage.durable import StorageError
+from rhms.storage.durable import NewerVersionError, StorageError
 
 Row = dict[str, Any]
 Connection = TypeVar("Connection")
@@ -20,6 +20,10 @@ _BATCH_ROWS = 2000
 
 class DatabaseError(StorageError):
     """The database is unreachable, busy or damaged."""
+
+
+class DamagedDatabaseError(DatabaseError):
+    """The database's file is damaged, so trying again does not help."""
 
 
 class Database(ABC, Generic[Connection]):
@@ -106,6 +110,21 @@ class Database(ABC, Generic[Connection]):
         """Hold a named lock among all stations, where there can be several, or raise `TimeoutError`."""
         return nullcontext()
 
+    def allow_idling(self) -> None:
+        """Let this thread's open transaction wait for other work, for however long that takes."""
+
+    def stalled_sessions(self) -> list[str]:
+        """Return a sentence for each station that has stopped while it holds the database's write lock."""
+        return []
+
+    def describe_damage(self) -> str | None:
+        """Return a sentence that says how the database's file is damaged and what to do, if it is."""
+        damage = self.check_integrity()
+        if not damage:
+            return None
+        first_finding = " ".join(damage[0].splitlines()[:2])
+        return f"{self.location} is damaged ({first_finding}). {self.schema.advice_if_lost}."
+
     def check_integrity(self) -> list[str]:
         """Return what the database finds wrong with its own file, if it has one."""
         return []
@@ -147,7 +166,7 @@ class Database(ABC, Generic[Connection]):
             return 0
         count: int = self.query_value("select steps from versions where part = ?", [self.schema.name]) or 0
         if count > len(self.schema.steps):
-            raise StorageError(self.location, "it was written by a newer version of RHMS")
+            raise NewerVersionError(self.location)
         return count
 
     def _is_in_transaction(self) -> bool:
@@ -160,8 +179,11 @@ class Database(ABC, Generic[Connection]):
         return self._connect()
 
     def _error(self, cause: object) -> DatabaseError:
+        return DatabaseError(self.location, self._describe_failure(cause))
+
+    def _describe_failure(self, cause: object) -> str:
         first_line = str(cause).strip().partition("\n")[0]
-        return DatabaseError(self.location, f"the {self.schema.name} cannot be used ({first_line})")
+        return f"the {self.schema.name} cannot be used ({first_line})"
 
     @abstractmethod
     def _connect(self) -> AbstractContextManager[Connection]:

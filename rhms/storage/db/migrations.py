@@ -41,6 +41,8 @@ class Schema:
     steps: Sequence[Migration]
     primary_keys: Mapping[str, str]
     """This names the key column of each table that holds data, as of the last step."""
+    advice_if_lost: str = ""
+    """This tells the user what to do if the database is damaged or gone."""
 
 
 _SEARCH_ADD = "insert into search (rowid, search_text) values (new.place, new.search_text);"
@@ -105,6 +107,7 @@ CATALOGUE = Schema(
         "awaited_files": "path",
         "recalled_files": "path",
     },
+    "No exam is lost, and `rhms rebuild` makes it anew",
 )
 
 _APPEND_ONLY_MESSAGE = "'the audit log is append-only'"
@@ -184,4 +187,7 @@ REGISTER = Schema(
         "seats": "seat_id",
         "handovers": "subject",
     },
+    "It alone holds the users, the care plans, the open alarms and the audit log. The ECGs and their reports"
+    " are safe. Put it back, or restore it with `rhms restore BACKUP --register-only`."
+    " With no backup, `rhms rebuild --new-register` starts an empty one",
 )

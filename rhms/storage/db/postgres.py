@@ -1,6 +1,7 @@
 """Connects to the database that several stations share. It loads on demand, as psycopg is optional."""
 
 import hashlib
+import socket
 import time
 import weakref
 from collections.abc import Iterator, Sequence
@@ -29,6 +30,23 @@ _CONNECTION_DEFAULTS = {
     "keepalives_interval": 2,
     "tcp_user_timeout": 10_000,
 }
+# The server in its turn ends the session of a station that sleeps or drops off the network, and so frees its
+# locks. On its own defaults it would wait for over two hours, and no station could raise an alarm meanwhile.
+_SESSION_SETTINGS = {
+    "lock_timeout": f"{_BUSY_WAIT_S}s",
+    "idle_in_transaction_session_timeout": "15s",
+    "tcp_keepalives_idle": "5",
+    "tcp_keepalives_interval": "3",
+    "tcp_keepalives_count": "4",
+    "tcp_user_timeout": "17000",
+}
+_STALLED_AFTER_S = 3
+_STALLED_SESSIONS_QUERY = """
+    select distinct pid, application_name, extract(epoch from clock_timestamp() - state_change) as idle_s
+    from pg_stat_activity join pg_locks using (pid)
+    where datname = current_database() and locktype = 'advisory' and granted
+        and state like 'idle in transaction%' and ((classid::bigint << 32) | objid::bigint) = ?
+"""
 
 
 class Postgres(Database[Connection]):
@@ -43,17 +61,28 @@ class Postgres(Database[Connection]):
             raise StorageError("the database's address", "write it as postgresql://USER@HOST/NAME") from None
         super().__init__(schema, f"postgresql://{url_parts.get('host', '')}/{url_parts.get('dbname', '')}")
         options: dict[str, Any] = {**_CONNECTION_DEFAULTS, **url_parts, "client_encoding": "UTF8"}
+        options.setdefault("application_name", f"RHMS on {socket.gethostname()}")
         self._conninfo = make_conninfo("", **options)
         self._idle_connections: list[Connection] = []
         weakref.finalize(self, _close_all, self._idle_connections)
         if self.query_value("show server_encoding") != "UTF8":
             raise StorageError(self.location, "the database has to be created with the encoding UTF8")
-        server_time = float(self.query_value("select extract(epoch from clock_timestamp())"))
-        self._clock_offset_s = server_time - time.time()
         self.migrate()
 
     def now(self) -> float:
-        return time.time() + self._clock_offset_s
+        """Ask the server each time, since its clock or this computer's may have been set meanwhile."""
+        return float(self.query_value("select extract(epoch from clock_timestamp())"))
+
+    def allow_idling(self) -> None:
+        self.execute("set local idle_in_transaction_session_timeout = 0")
+
+    def stalled_sessions(self) -> list[str]:
+        return [
+            f"{row['application_name'] or 'A program'} (server process {row['pid']}) has held the write lock"
+            f" for {row['idle_s']:.0f} s without working, and every station waits for it."
+            for row in self.execute(_STALLED_SESSIONS_QUERY, [_lock_number(self.schema.name)])
+            if row["idle_s"] >= _STALLED_AFTER_S
+        ]
 
     @contextmanager
     def advisory_lock(self, name: str, wait_s: float) -> Iterator[None]:
@@ -87,7 +116,8 @@ class Postgres(Database[Connection]):
                 connection = psycopg.connect(
                     self._conninfo, autocommit=True, row_factory=dict_row, prepare_threshold=None
                 )
-                connection.execute(f"set lock_timeout = '{_BUSY_WAIT_S}s'")
+                settings = [f"set {name} = '{value}'" for name, value in _SESSION_SETTINGS.items()]
+                connection.execute("; ".join(settings).encode())
             yield connection
         except psycopg.Error as error:
             _close_all(self._idle_connections)  # After a restart of the server, they are all dead.

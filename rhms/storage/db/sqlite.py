@@ -9,11 +9,12 @@ import re
 import sqlite3
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from rhms.storage.db.database import Database, Row
-from rhms.storage.db.migrations import Dialect, Schema
+from rhms.storage.db.database import DamagedDatabaseError, Database, DatabaseError, Row
+from rhms.storage.db.migrations import CATALOGUE, Dialect, Schema
+from rhms.storage.durable import StorageError
 
 # sqlite-utils loads pandas if it finds one, which costs 55 MB and a slower start.
 _hides_pandas = "pandas" not in sys.modules
@@ -26,7 +27,29 @@ finally:
         del sys.modules["pandas"]
 
 _BUSY_WAIT_S = 30
+# This is the first version with both `returning` and the trigram index.
+_MIN_VERSION = (3, 35)
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_PRIMARY_CODE_MASK = 0xFF
 _RETURNS_ROWS = re.compile(r"^\s*(select|with|pragma|explain)\b|\breturning\b", re.IGNORECASE)
+
+
+def checked_version() -> str:
+    """Return the version of this computer's SQLite, or raise `StorageError` if it is too old."""
+    if sqlite3.sqlite_version_info < _MIN_VERSION:
+        needed = ".".join(map(str, _MIN_VERSION))
+        found = ".".join(map(str, sqlite3.sqlite_version_info))
+        raise StorageError(
+            "SQLite",
+            f"RHMS needs version {needed} or later, and this Python has {found}."
+            " Install a newer Python, or the packaged build",
+        )
+    return sqlite3.sqlite_version
+
+
+def damage_mark(path: Path) -> Path:
+    """Return the file by which a process that finds a database damaged tells the others."""
+    return path.with_name(f"{path.name}-damaged")
 
 
 class Sqlite(Database[sqlite_utils.Database]):
@@ -40,24 +63,38 @@ class Sqlite(Database[sqlite_utils.Database]):
     def __init__(self, schema: Schema, path: Path) -> None:
         super().__init__(schema, path)
         self._path = path
+        checked_version()
         if not path.exists():  # Opening one that is in use would lift this process's locks on it.
             path.touch()
         self.migrate()
 
     def check_integrity(self) -> list[str]:
-        messages = [str(row["quick_check"]) for row in self.execute("pragma quick_check")]
+        try:
+            messages = [str(row["quick_check"]) for row in self.execute("pragma quick_check")]
+        except DamagedDatabaseError as error:
+            return [str(error.__cause__)]
         return [] if messages == ["ok"] else messages
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite_utils.Database]:
         # SQLite would put an empty database in the place of one that has gone.
         if not self._path.exists():
-            raise self._error("the file has gone")
+            raise DatabaseError(self._path, self._describe_loss("the file has gone"))
         try:
             with closing(sqlite3.connect(self._path, _BUSY_WAIT_S, isolation_level=None)) as connection:
+                if sys.platform == "darwin":  # Without this, a commit reaches only the drive's cache.
+                    connection.execute("pragma fullfsync = on")
                 yield sqlite_utils.Database(connection, execute_plugins=False)
         except sqlite3.Error as error:
-            raise self._error(error) from error
+            if getattr(error, "sqlite_errorcode", 0) & _PRIMARY_CODE_MASK not in _DAMAGE_CODES:
+                raise self._error(error) from error
+            if self.schema is CATALOGUE:
+                with suppress(OSError):
+                    damage_mark(self._path).touch()
+            raise DamagedDatabaseError(self._path, self._describe_loss(error)) from error
+
+    def _describe_loss(self, cause: object) -> str:
+        return f"{self._describe_failure(cause)}. {self.schema.advice_if_lost}"
 
     def _begin(self, connection: sqlite_utils.Database) -> None:
         # The write lock is taken at once, so that what the transaction reads stays true until it commits.

@@ -1,0 +1,48 @@
+"""Gives a storage folder whose register is gone or damaged a backup's register, or an empty one."""
+
+from pathlib import Path
+
+from rhms.storage import durable
+from rhms.storage.audit import SYSTEM_ACTOR, AuditAction, AuditEvent, AuditLog
+from rhms.storage.backups.model import Backup, backups_of
+from rhms.storage.damage import digest_if_readable
+from rhms.storage.db import connect
+from rhms.storage.db.migrations import REGISTER
+from rhms.storage.db.sqlite import Sqlite
+from rhms.storage.durable import StorageError
+from rhms.storage.folder import REGISTER_FILE, StorageFolder
+from rhms.storage.register import Register
+from rhms.storage.station_settings import station_name
+
+
+def restore_register(storage: StorageFolder, path: Path) -> Backup:
+    """Put back the newest sound register among the backups, and return the backup that it is from."""
+    for backup in backups_of(storage.id, path):
+        digest = (backup.read_manifest() or {}).get(REGISTER_FILE)
+        if digest and digest_if_readable(backup.files / REGISTER_FILE) == digest:
+            _replace_register(storage, backup.files / REGISTER_FILE)
+            return backup
+    raise StorageError(path, "no backup here has a sound register")
+
+
+def start_new_register(storage: StorageFolder) -> None:
+    """Give the storage folder an empty register. Nobody has to sign in until it has users again."""
+    _replace_register(storage, None)
+
+
+def _replace_register(storage: StorageFolder, source: Path | None) -> None:
+    connect.check_register_is_lost(storage)
+    staged = storage.root / durable.temporary_name()
+    try:
+        if source:
+            durable.copy(source, staged)
+        database = Sqlite(REGISTER, staged)
+        # The gap is on record from the first moment, so whatever breaks off now, `rhms rebuild` finishes.
+        staged_head = storage.root / durable.temporary_name()
+        gap = AuditEvent(SYSTEM_ACTOR, station_name(), AuditAction.GAP, None, {"register_was_lost": True})
+        AuditLog(database, staged_head).add(gap)
+        storage.update_settings(has_users=bool(Register(database).users.all()))
+        durable.replace(staged_head, storage.audit_head_file)
+        connect.replace_lost_register(storage, staged)
+    finally:
+        staged.unlink(missing_ok=True)
