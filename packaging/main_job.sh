@@ -1,6 +1,6 @@
 #!/bin/bash
 # The main job, with whichever `rhms` is on the path and by the keyboard alone: take a file in, confirm it,
-# print it; then start the demo. Needs a display, xdotool, xwd and pdftotext.   main_job.sh ECG-FILE HOME
+# print it, back it up; then start the demo. Needs a display, xdotool, xwd and pdftotext.   main_job.sh ECG-FILE HOME
 set -euo pipefail
 file=$1 home=$2
 cd "$(mktemp -d)"
@@ -40,6 +40,8 @@ rhms print "$record" report.pdf
 pdftotext report.pdf
 grep "Confirmed, Dr Trial" report.txt
 rhms verify --home "$home"
+rhms backup "$PWD/backups" --home "$home"
+rhms restore "$PWD/backups" --home "$PWD/restored"
 
 # The list of common passwords has to be in the package too.
 add_user() { echo "$1" | rhms user add trial --name Trial --role administrator --home "$PWD/accounts"; }

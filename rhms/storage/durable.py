@@ -50,7 +50,7 @@ def remove_temporary_files(folder: Path, older_than_s: float = 0) -> None:
     """Remove the temporary files that a crash has left in a folder and below it."""
     for path in list(folder.rglob(".rhms-*.tmp")):
         with suppress(OSError):
-            if older_than_s and time.time() - path.stat().st_mtime <= older_than_s:
+            if older_than_s and abs(time.time() - path.stat().st_mtime) <= older_than_s:
                 continue
             if path.is_dir():
                 shutil.rmtree(path)

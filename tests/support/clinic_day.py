@@ -220,7 +220,7 @@ class ClinicDay:
         exam_ids = sorted(sent.exam_id for sent in self.sent_exams)
         assert sorted(folder.name for folder in station.archive.exam_folders()) == exam_ids
         assert sorted(entry.exam_id for entry in station.catalogue.all()) == exam_ids
-        assert file_contents(station.storage.rejected) == sorted(self._junk)
+        assert sorted(file.path.read_bytes() for file in station.rejected.all()) == sorted(self._junk)
         assert file_contents(station.storage.inbox) == []
         for pair in self.merged_pairs:
             assert len({station.catalogue.get(exam_id).patient_key for exam_id in pair}) == 1

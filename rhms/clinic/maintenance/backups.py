@@ -79,8 +79,8 @@ class ScheduledBackups:
         self._locks = locks
         self._maker = maker
         self._audit = audit
-        self._failure: tuple[BackupSchedule, float] | None = None
-        """This holds the schedule that failed last, and when to try it again."""
+        self._retry_times: dict[BackupSchedule, float] = {}
+        """This says when to try again the schedule that has failed. A changed one is tried at once."""
         self.problems: list[str] = []
 
     def back_up_if_due(self, checkpoint: Callable[[], None]) -> BackupResult | None:
@@ -89,33 +89,38 @@ class ScheduledBackups:
         if schedule is None or not schedule.is_for_this_computer(self._storage):
             self.problems = []
             return None
-        if self._failure and self._failure[0] == schedule and time.monotonic() < self._failure[1]:
-            return None
-        try:
-            with self._locks.backup(wait_s=0):
-                return self._back_up_if_due(schedule, checkpoint)
-        except BusyError:  # Another process is making one.
-            return None
-        except (RhmsError, OSError) as error:
-            self._failure = (schedule, time.monotonic() + _RETRY_AFTER_S)
-            self.problems = [f"The scheduled backup failed. {error_message(error)}"]
-            return None
-
-    def _back_up_if_due(
-        self, schedule: BackupSchedule, checkpoint: Callable[[], None]
-    ) -> BackupResult | None:
+        result = None
+        if self._is_due(schedule):
+            if time.monotonic() < self._retry_times.get(schedule, 0):
+                return None
+            try:
+                with self._locks.backup(wait_s=0):
+                    result = self._back_up(schedule, checkpoint)
+            except BusyError:  # Another process is making one.
+                pass
+            except (RhmsError, OSError) as error:
+                self._retry_times = {schedule: time.monotonic() + _RETRY_AFTER_S}
+                self.problems = [f"The scheduled backup failed. {error_message(error)}"]
+                return None
         last = self._audit.audit_log.last_without(AuditAction.BACKUP, "failed")
         self.problems = [_DAMAGE_FOUND] if last and "problems" in last.parsed_details else []
-        last_there = self._last_backup_in(schedule.folder)
-        now = self._register.now()
-        if last_there and not clock.has_waited(last_there.time.timestamp(), now, schedule.interval_s):
+        return result
+
+    def _is_due(self, schedule: BackupSchedule) -> bool:
+        last = self._last_backup_in(schedule.folder)
+        return last is None or clock.has_waited(
+            last.time.timestamp(), self._register.now(), schedule.interval_s
+        )
+
+    def _back_up(self, schedule: BackupSchedule, checkpoint: Callable[[], None]) -> BackupResult | None:
+        if not self._is_due(schedule):  # Another process has just made it.
             return None
         # Where a disk is not mounted, its empty folder is on the very disk that is to be backed up.
-        if not schedule.folder.is_dir() or (last_there and not backups_in(schedule.folder)):
+        has_lost_backups = self._last_backup_in(schedule.folder) and not backups_in(schedule.folder)
+        if has_lost_backups or not schedule.folder.is_dir():
             raise StorageError(schedule.folder, "its backups are not there. Check that its disk is connected")
         result = self._maker.back_up(schedule.folder, self._audit, lambda _: checkpoint(), is_scheduled=True)
         schedule.remove_old_backups()
-        self.problems = [_DAMAGE_FOUND] if result.problems else []
         return result
 
     def _last_backup_in(self, folder: Path) -> AuditEntry | None:
