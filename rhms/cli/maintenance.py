@@ -33,7 +33,10 @@ def rebuild(arguments: Namespace) -> int:
     station = open_station(arguments, root)
     session = sign_in_at(station, arguments)
     with progress_counter("exams", _count_exams(station)) as progress:
-        result = session.administration.rebuild(progress)
+        result = session.administration.rebuild(progress, accepts_losses=arguments.accept_losses)
+    if arguments.accept_losses:
+        say(f"Exams that are gone for good: {len(result.lost_exam_ids):,}. The audit log now records that.")
+        result = result._replace(lost_exam_ids=[])
     return _print_rebuild(station, result)
 
 
@@ -64,13 +67,13 @@ def restore(arguments: Namespace) -> int:
         return _restore_register(arguments)
     root = arguments.home or configured_storage_root()
     with progress_counter("files") as progress, restoring(arguments.backup, root, progress) as restored:
+        _complain_of([*restored.notes, *restored.problems])
         station = Station(restored.storage)
         _log_restore(station, restored.backup.folder)
         if restored.has_older_register:
             station.rebuilder.refill(_system_user(station), progress)
         station.reindexer.reindex_all()
         verification = _verify(station)
-    _complain_of([*restored.notes, *restored.problems])
     say(f"{root}: restored from {restored.backup.folder.name}. It has no schedule of backups yet.")
     status = _print_verification(verification)
     return FAILED if restored.problems else status
@@ -104,6 +107,8 @@ def _restore_register(arguments: Namespace) -> int:
         f"The register is as it was on {timestamp_text(backup.made_at)}, from {backup.folder}."
         " Enter again any change to users or care plans since then. Unread exams raise their alarms again."
     )
+    if not storage.has_users:
+        say("It has no users, so nobody has to sign in until you add one.")
     connect.clear_catalogue(storage)
     station = Station(storage)
     _log_restore(station, backup.folder)
@@ -146,6 +151,8 @@ def _print_rebuild(station: Station, result: RebuildResult) -> int:
     problems = station.transactions.recover()
     for exam_id in result.lost_exam_ids:
         problems.append(f"Exam {exam_id} is gone from the archive. The audit log now records that.")
+    if result.lost_exam_ids:
+        problems.append("If a backup has such an exam, `rhms restore BACKUP --mend` brings it back.")
     _complain_of(problems)
     return FAILED if problems else OK
 

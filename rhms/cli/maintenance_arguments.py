@@ -14,6 +14,11 @@ def add_for_rebuild(parser: ArgumentParser) -> None:
         action="store_true",
         help="if the register is lost and there is no backup, go on without its users, plans and alarms",
     )
+    parser.add_argument(
+        "--accept-losses",
+        action="store_true",
+        help="stop reporting the exams that are gone, and the saved changes that no backup has",
+    )
 
 
 def add_for_backup(parser: ArgumentParser) -> None:

@@ -166,6 +166,9 @@ class Station:
             self.transactions,
             self.audit,
         )
+        self.matcher = Matcher(
+            self.storage.rejected, self.bed_library, self.alarm_triggers.reasons_in_unjoined
+        )
         self.late_files = LateFiles(
             self.exams,
             self.catalogue,
@@ -174,7 +177,7 @@ class Station:
             self.audit_log,
             self.locks,
             self.importer,
-            Matcher(self.storage.rejected, self.bed_library, self.alarm_triggers.reasons_in_unjoined),
+            self.matcher,
             self.alarm_triggers,
         )
         self.retrier = Retrier(self.storage, self.rejected, self.late_files)
@@ -231,6 +234,7 @@ class Station:
             heart_rate_importer,
             self.late_files,
             link_check,
+            self.matcher,
             self.partial_exams,
             self.rejected,
             reject_after_s,

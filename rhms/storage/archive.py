@@ -11,8 +11,10 @@ archive/2024/03/05/<exam ID>/record/     the record, with its reports
 """
 
 import hashlib
+import json
 import os
 import shutil
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -293,11 +295,11 @@ class ArchivedExam:
             "doubt": problem,
             "separated_from": self.patient_key,
         }
-        durable.write_json(self.receipt_path, VERSION, receipt | changes, check)
+        _store_receipt(self.folder, receipt | changes, check)
 
     def note_fuller_copy(self, exam_id: str) -> None:
         receipt = durable.read_json(self.receipt_path, VERSION)
-        durable.write_json(self.receipt_path, VERSION, receipt | {"fuller_copy": exam_id})
+        _store_receipt(self.folder, receipt | {"fuller_copy": exam_id})
 
     def received_path_of(self, name: str) -> Path:
         """Return where the bytes of one of its files are kept as they came."""
@@ -328,7 +330,7 @@ class ArchivedExam:
         try:
             receipt["sha256"][name] = durable.copy(source, target)
             _note_confirmed_files(receipt, confirmed_files)
-            durable.write_json(self.receipt_path, VERSION, receipt)
+            _store_receipt(self.folder, receipt)
         except BaseException:
             target.unlink(missing_ok=True)
             raise
@@ -337,7 +339,7 @@ class ArchivedExam:
         """Note that a person joined these files of one of the study's later segments."""
         receipt = durable.read_json(self.receipt_path, VERSION)
         _note_confirmed_files(receipt, confirmed_files)
-        durable.write_json(self.receipt_path, VERSION, receipt)
+        _store_receipt(self.folder, receipt)
 
 
 def _note_confirmed_files(receipt: dict[str, Any], confirmed_files: Iterable[ConfirmedFile]) -> None:
@@ -364,7 +366,24 @@ def _write_receipt(folder: Path, files: IncomingFiles, digests: dict[str, str], 
     if files.arrivals:
         receipt["arrivals"] = [arrival.to_json() for arrival in files.arrivals]
     _note_confirmed_files(receipt, files.confirmed_files)
-    durable.write_json(folder / RECEIPT_FILE, VERSION, receipt)
+    _store_receipt(folder, receipt)
+
+
+def _store_receipt(
+    folder: Path, receipt: dict[str, Any], check: Callable[[Path], object] | None = None
+) -> None:
+    durable.write_json(folder / RECEIPT_FILE, VERSION, receipt | {"checksum": _checksum(receipt)}, check)
+
+
+def _checksum(receipt: Mapping[str, object]) -> int:
+    content = {key: value for key, value in receipt.items() if key not in ("version", "checksum")}
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def has_intact_receipt(folder: Path) -> bool:
+    """Return whether an exam's receipt is as it was written. One of the first release cannot show that."""
+    receipt = durable.read_json(folder / RECEIPT_FILE, VERSION)
+    return receipt.get("checksum") in (None, _checksum(receipt))
 
 
 class Archive:
@@ -377,11 +396,6 @@ class Archive:
         """Yield every exam's folder, including those that have lost their receipts."""
         for pattern in ("[0-9]*/*/*/*", f"{_UNDATED_FOLDER}/*"):
             yield from (path for path in self.root.glob(pattern) if path.is_dir())
-
-    def folder_of(self, exam_id: str) -> Path | None:
-        """Return an exam's folder by its ID alone. This looks into the folder of every day."""
-        patterns = (f"[0-9]*/*/*/{exam_id}", f"{_UNDATED_FOLDER}/{exam_id}")
-        return next((path for pattern in patterns for path in self.root.glob(pattern)), None)
 
     def receipt_path(self, files: IncomingFiles, record: Record) -> Path:
         """Return the path of the receipt, which exists once the exam has been archived."""

@@ -19,6 +19,8 @@ SYSTEM_ACTOR = "RHMS"
 """This is the actor of an event in which no person acted."""
 IS_REASSIGNED_DETAIL = "is_moved"
 """Under this key, an audit entry about filing stores whether the exam went to another patient."""
+IS_ACCEPTED_DETAIL = "is_accepted"
+"""An entry about a lost exam has this key if an administrator does not want it back from a backup."""
 REPLACED_BY_DETAIL = "by_exam"
 """An audit entry about a replaced exam stores the ID of the one that took its place under this key."""
 SEGMENT_DETAIL = "piece"
@@ -212,12 +214,15 @@ class AuditLog:
         rows = self._database.execute(query, [action] if action else [])
         return [AuditEntry.from_row(row) for row in rows]
 
-    def last_without(self, action: AuditAction, *details: str) -> AuditEntry | None:
-        """Return the newest entry of an action that has none of these details."""
+    def newest_without(self, count: int, action: AuditAction, *details: str) -> list[AuditEntry]:
+        """Return the newest entries of an action that have none of these details."""
         conditions = " and ".join(["action = ?", *["details not like ?"] * len(details)])
-        query = f"select * from audit where {conditions} order by number desc limit 1"
+        query = f"select * from audit where {conditions} order by number desc limit {count:d}"
         rows = self._database.execute(query, [action.value, *(f'%"{detail}":%' for detail in details)])
-        return AuditEntry.from_row(rows[0]) if rows else None
+        return [AuditEntry.from_row(row) for row in rows]
+
+    def last_without(self, action: AuditAction, *details: str) -> AuditEntry | None:
+        return next(iter(self.newest_without(1, action, *details)), None)
 
     def first(self) -> AuditEntry | None:
         rows = self._database.execute("select * from audit order by number limit 1")
@@ -227,7 +232,7 @@ class AuditLog:
         """Return the exams that were received, less those that have since been replaced or found lost."""
         exam_ids: set[str] = set()
         for entry in self.all():
-            if entry.action == AuditAction.RECEIVED:
+            if entry.exam_id and entry.action in (AuditAction.RECEIVED, AuditAction.RESTORE):
                 exam_ids.add(str(entry.exam_id))
             elif entry.action in (AuditAction.LOST, AuditAction.REPLACED):
                 exam_ids.discard(str(entry.exam_id))
@@ -235,11 +240,7 @@ class AuditLog:
 
     def has_unexplained_gap(self) -> bool:
         """Return whether the log has lost its end, and no administrator has rebuilt the catalogue since."""
-        if self._lost_head_number():
-            return True
-        gap = self.last_without(AuditAction.GAP)
-        rebuild = self.last_without(AuditAction.REBUILD, "is_automatic")
-        return gap is not None and (rebuild is None or rebuild.number < gap.number)
+        return bool(self._lost_head_number() or self._unexplained_gap())
 
     def all(self, after: int = 0) -> Iterator[AuditEntry]:
         """Yield the entries above the number `after`, oldest first."""
@@ -253,19 +254,27 @@ class AuditLog:
         """
         if lost_number := self._lost_head_number():
             yield f"The audit log had reached entry {lost_number}, which is gone or has been replaced."
+        yield from self._breaks_in_chain()
+        if gap := self._unexplained_gap():
+            yield f"The audit log had lost its end when entry {gap.number} was written."
+
+    def has_whole_chain(self) -> bool:
+        """Return whether no entry has been changed, and none is missing before the last."""
+        return not any(self._breaks_in_chain())
+
+    def _breaks_in_chain(self) -> Iterator[str]:
         previous = _START_OF_CHAIN
-        gaps = []
         for entry in self.all():
             if entry.number != previous.number + 1:
                 yield f"The audit log lacks the entries between {previous.number} and {entry.number}."
             elif entry.hash != entry.chained_hash(previous.hash):
                 yield f"Entry {entry.number} of the audit log has been changed."
-            if entry.action == AuditAction.GAP:
-                gaps.append(f"The audit log had lost its end when entry {entry.number} was written.")
-            elif entry.action == AuditAction.REBUILD and "is_automatic" not in entry.parsed_details:
-                gaps.clear()
             previous = entry
-        yield from gaps
+
+    def _unexplained_gap(self) -> AuditEntry | None:
+        gap = self.last_without(AuditAction.GAP)
+        rebuild = self.last_without(AuditAction.REBUILD, "is_automatic")
+        return gap if gap and (rebuild is None or rebuild.number < gap.number) else None
 
     def write_head(self, entry: AuditEntry) -> None:
         """Record an entry as the head. An older head is true too, so this need not be flushed, or succeed."""

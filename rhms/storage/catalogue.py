@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from rhms.storage import catalogue_rows
 from rhms.storage.catalogue_rows import PARTLY_RESTRICTED, ROW_VERSION, UNRESTRICTED, id_key
 from rhms.storage.db.database import Database, Row, placeholders, storable_text
 from rhms.storage.db.migrations import Dialect
-from rhms.storage.entries import CatalogueEntry, normalise_for_search
+from rhms.storage.entries import CatalogueEntry, ExamStatus, normalise_for_search
 
 _MAX_SEARCH_WORDS = 20
 _MAX_WORD_LETTERS = 200
@@ -106,6 +106,18 @@ class Catalogue:
     def latest_of_patient(self, patient_key: str, count: int) -> list[CatalogueEntry]:
         """Return the patient's exams that were received last, the newest first."""
         return self._select("patient_key = ?", [patient_key], limit=count, order="received desc, place desc")
+
+    def open_twins_of(self, entry: CatalogueEntry, limit: int) -> list[CatalogueEntry]:
+        """Return the other open exams that start in the same second and name the same patient."""
+        place_in_rank = first_worklist_place(replace(entry, status=ExamStatus.UNREAD)) % _PLACES_PER_RANK
+        first_places = [rank * _PLACES_PER_RANK + place_in_rank for rank in range(_CLOSED_RANK)]
+        places = " or ".join(
+            f"place between {first} and {first + _PLACES_PER_SECOND - 1}" for first in first_places
+        )
+        condition = f"({places}) and exam_id <> ? and coalesce(patient_id, '') = ?"
+        return self._select(
+            condition, [entry.exam_id, entry.patient_id or ""], limit=limit, order="received desc"
+        )
 
     def filed_keys(self, patient_keys: Collection[str]) -> set[str]:
         """Return the keys that these patients' exams were filed under, before any merge."""

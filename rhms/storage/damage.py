@@ -3,6 +3,8 @@
 The same check serves the clinic's own archive, a backup as it is made, and a backup as it is restored.
 """
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,9 +16,9 @@ from rhms import formats
 from rhms.record import FileError, RhmsError
 from rhms.record.errors import error_message
 from rhms.storage import durable, exam_records, heart_rates, studies
-from rhms.storage.archive import RECEIPT_FILE, Archive, ArchivedExam
-from rhms.storage.audit import SEGMENT_DETAIL, AuditAction, AuditEntry, AuditLog
-from rhms.storage.filing import PatientMerges
+from rhms.storage.archive import RECEIPT_FILE, Archive, ArchivedExam, has_intact_receipt
+from rhms.storage.audit import IS_ACCEPTED_DETAIL, SEGMENT_DETAIL, AuditAction, AuditEntry, AuditLog
+from rhms.storage.filing import MERGES_KEY, PatientMerges
 from rhms.storage.heart_rates import HeartRateArchive
 from rhms.storage.journal import Journal, JournalEntry
 
@@ -24,6 +26,8 @@ FileTest = Callable[[Path], bool]
 """This says whether a file would do in a damaged one's place."""
 DigestOf = Callable[[Path], str | None]
 """This gives a file's SHA-256, or None if the file is not there or cannot be read."""
+
+_SETTINGS_FILES = ("clinic.json", "statements.json")
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,17 @@ def unreadable(path: Path, read: Callable[[Path], object]) -> Iterator[Damage]:
         yield Damage(path, error_message(error), [can_be_read_by(read)])
 
 
+def _unless_forbidden(damage: Damage) -> Damage:
+    """A file that this account may not read may be sound, so nothing must take its place."""
+    try:
+        os.close(os.open(damage.path, os.O_RDONLY))
+    except PermissionError:
+        return Damage(damage.path, f"{damage.path} cannot be checked, since this account may not read it.")
+    except OSError:
+        pass
+    return damage
+
+
 def _reading_error(read: Callable[[Path], object], path: Path) -> RhmsError | OSError | None:
     try:
         read(path)
@@ -76,42 +91,55 @@ class DamageFinder:
     """Checks the archive of a storage folder, or of a copy of one, against an audit log."""
 
     def __init__(self, root: Path, audit_log: AuditLog, digest_of: DigestOf = digest_if_readable) -> None:
+        self._root = root
         self._archive_root = root / "archive"
         self._journal = Journal(root, root / "journal")
         self._audit_log = audit_log
         self._digest_of = digest_of
 
     def missing_exam_ids(self) -> list[str]:
-        """Return the exams that were received, and are not in the archive."""
+        """Return the exams that were received, are not in the archive, and are not on record as lost."""
         # What is expected is gathered first, so that an exam that arrives meanwhile does not seem lost.
-        exam_ids = self._audit_log.received_exam_ids()
-        exam_ids -= {folder.name for folder in Archive(self._archive_root).exam_folders()}
+        exam_ids = self._audit_log.received_exam_ids() - self._archived_ids()
         return sorted(exam_id for exam_id in exam_ids if not self._has_just_been_replaced(exam_id))
 
+    def lost_exam_ids(self) -> list[str]:
+        """Return the exams that are on record as lost, and whose loss no administrator has accepted."""
+        is_accepted = {}
+        for entry in self._audit_log.of_action(AuditAction.LOST):
+            is_accepted[str(entry.exam_id)] = IS_ACCEPTED_DETAIL in entry.parsed_details
+        exam_ids = {exam_id for exam_id in is_accepted if not is_accepted[exam_id]}
+        return sorted(exam_ids - self._archived_ids()) if exam_ids else []
+
     def in_exam(self, folder: Path) -> list[Damage]:
-        try:
-            archived = ArchivedExam.load(folder)
-        except (RhmsError, OSError):
-            return list(unreadable(folder / RECEIPT_FILE, lambda path: ArchivedExam.load(path.parent)))
         actions = (AuditAction.RECEIVED, AuditAction.CHANGE, AuditAction.FILING, AuditAction.MARK_READ)
         history = ExamHistory(self._audit_log.of_exam(folder.name, *actions))
-        logged_digest = history.received_digest
-        if archived.exam_id != folder.name or logged_digest not in (None, archived.sha256):
 
-            def agrees(path: Path) -> bool:
-                receipt = ArchivedExam.load(path.parent)
-                return receipt.exam_id == folder.name and logged_digest in (None, receipt.sha256)
+        def check_receipt(path: Path) -> None:
+            receipt = ArchivedExam.load(path.parent)
+            if receipt.exam_id != folder.name or history.received_digest not in (None, receipt.sha256):
+                raise FileError(folder, "its receipt does not agree with the audit log")
+            if not has_intact_receipt(path.parent):
+                raise FileError(folder, "its receipt is not as it was written")
 
-            text = f"{folder}: its receipt does not agree with the audit log."
-            is_readable = can_be_read_by(agrees)
-            return [Damage(archived.receipt_path, text, [lambda path: is_readable(path) and agrees(path)])]
-        found = [
-            *self._in_record(archived, history),
-            *self._in_decision(archived.filing_path, history, AuditAction.FILING),
-            *self._in_decision(archived.marked_read_path, history, AuditAction.MARK_READ),
-            *self._in_segments(archived, history),
-        ]
-        return self._unless_announced(found)
+        found = list(unreadable(folder / RECEIPT_FILE, check_receipt))
+        if not found:
+            archived = ArchivedExam.load(folder)
+            found = [
+                *self._in_record(archived, history),
+                *self._in_decision(archived.filing_path, history, AuditAction.FILING),
+                *self._in_decision(archived.marked_read_path, history, AuditAction.MARK_READ),
+                *self._in_segments(archived, history),
+            ]
+        return self._certain(found, folder.name)
+
+    def outside_exams(self) -> list[Damage]:
+        """Check the merges of patients, the wearables' heart rates and the clinic's settings."""
+        found = [*self.in_merges(), *self._in_heart_rates()]
+        for name in _SETTINGS_FILES:
+            if (self._root / name).exists():
+                found += unreadable(self._root / name, partial(durable.read_json, newest_version=sys.maxsize))
+        return found
 
     def in_merges(self) -> list[Damage]:
         merges = PatientMerges(self._archive_root)
@@ -127,9 +155,9 @@ class DamageFinder:
                 text = f"{path} is not as the audit log has it."
                 versions = list(map(has_digest, digests))
                 damage.append(Damage(path, text, versions, AuditAction.FILING, {"patient": patient_key}))
-        return self._unless_announced(damage)
+        return self._certain(damage, MERGES_KEY)
 
-    def in_heart_rates(self) -> list[Damage]:
+    def _in_heart_rates(self) -> list[Damage]:
         damage = []
         for path in HeartRateArchive(self._archive_root).paths():
             digest = heart_rates.digest_in_name(path)
@@ -137,27 +165,27 @@ class DamageFinder:
                 damage.append(Damage(path, f"{path} is not as it was received.", [has_digest(digest)]))
         return damage
 
-    def _unless_announced(self, found: list[Damage]) -> list[Damage]:
-        """Leave out the files that the journal says have just been changed, ahead of the audit log."""
-        if not found:
-            return found
-        announced_files = {change.file for change in self._applied_changes() if change.sha256}
-        return [damage for damage in found if damage.path not in announced_files]
+    def _certain(self, found: list[Damage], journal_key: str) -> list[Damage]:
+        """Leave out a file that has just been changed ahead of the audit log, and mark the forbidden."""
+        change = self._applied_change(journal_key) if found else None
+        changed_file = change.file if change and change.sha256 else None
+        return [_unless_forbidden(damage) for damage in found if damage.path != changed_file]
 
     def _has_just_been_replaced(self, exam_id: str) -> bool:
-        if any(change.is_removal and change.file.name == exam_id for change in self._applied_changes()):
+        change = self._applied_change(exam_id)
+        if change and change.is_removal:
             return True
         entries = self._audit_log.of_exam(exam_id, AuditAction.RECEIVED, AuditAction.REPLACED)
-        return entries[-1].action == AuditAction.REPLACED
+        return bool(entries) and entries[-1].action == AuditAction.REPLACED
 
-    def _applied_changes(self) -> list[JournalEntry]:
-        changes = []
-        for key in self._journal.keys():  # noqa: SIM118
-            with suppress(RhmsError, OSError):
-                change = self._journal.read(key)
-                if change and change.is_applied():
-                    changes.append(change)
-        return changes
+    def _applied_change(self, journal_key: str) -> JournalEntry | None:
+        with suppress(RhmsError, OSError):
+            change = self._journal.read(journal_key)
+            return change if change and change.is_applied() else None
+        return None
+
+    def _archived_ids(self) -> set[str]:
+        return {folder.name for folder in Archive(self._archive_root).exam_folders()}
 
     def _in_record(self, archived: ArchivedExam, history: "ExamHistory") -> Iterator[Damage]:
         saved_digests = history.saved_digests

@@ -1,6 +1,7 @@
 """Writes files so that a crash or a power cut leaves the old one or the new one, never a part."""
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -78,11 +79,11 @@ def atomic_write(path: Path, check: Callable[[Path], object] | None = None) -> I
     sync_folder(path.parent)
 
 
-def copy(source: Path, target: Path) -> str:
+def copy(source: Path, target: Path, check: Callable[[Path], object] | None = None) -> str:
     """Copy a file atomically, and return the SHA-256 of what was written."""
     make_folder(target.parent)
     digest = hashlib.sha256()
-    with source.open("rb") as file, atomic_write(target) as out:
+    with source.open("rb") as file, atomic_write(target, check) as out:
         while chunk := file.read(_CHUNK_BYTES):
             digest.update(chunk)
             out.write(chunk)
@@ -195,11 +196,13 @@ def portable_name(name: str) -> str:
     return f"_{safe}" if _WINDOWS_DEVICE_NAME.match(safe) else safe
 
 
+def numbered_paths(path: Path) -> Iterator[Path]:
+    """Yield `path`, and then `name (2)`, `name (3)` and so on beside it."""
+    yield path
+    for number in itertools.count(2):
+        yield path.with_name(f"{path.stem} ({number}){path.suffix}")
+
+
 def unused_path(path: Path, is_taken: Callable[[Path], bool] = Path.exists) -> Path:
-    """Return `path`, or if that is taken the first free one of `name (2)`, `name (3)` and so on."""
-    candidate = path
-    number = 1
-    while is_taken(candidate):
-        number += 1
-        candidate = path.with_name(f"{path.stem} ({number}){path.suffix}")
-    return candidate
+    """Return the first of the `numbered_paths` that is free."""
+    return next(candidate for candidate in numbered_paths(path) if not is_taken(candidate))

@@ -14,6 +14,8 @@ from rhms.storage import durable
 from rhms.storage.durable import StorageError
 
 VERSION = 2
+MERGES_KEY = "patients"
+"""All merges share this lock and journal key, so two stations cannot merge two patients into each other."""
 
 
 @dataclass(frozen=True)

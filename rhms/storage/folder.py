@@ -71,7 +71,8 @@ def check_may_be_used(root: Path) -> None:
             root,
             f"its {SETTINGS_FILE}, which names the watched folders and the database, is gone."
             " If a restore into it broke off, it lacks exams too: restore into a new folder."
-            f' Otherwise copy that file from a backup, or make it anew with the content {{"version": 1}}',
+            " Otherwise copy that file from a backup, and with PostgreSQL enter its `database` again."
+            ' Only with no backup, make it anew as {"version": 1}',
         )
 
 

@@ -4,6 +4,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -56,6 +57,11 @@ class InboxFile:
     arrival: Arrival
     is_behind_link: bool = False
     """This is true if it lies in a folder elsewhere, which a link in this one leads to."""
+
+    @property
+    def age_s(self) -> float:
+        """How long ago the file itself says that it was written. It is negative if a clock is wrong."""
+        return time.time() - self.arrival.time.timestamp() if self.arrival.time else 0
 
     def is_unchanged(self) -> bool:
         try:
@@ -181,11 +187,11 @@ class FolderWatcher:
 
     def is_worth_waiting_for(self, inbox_file: InboxFile) -> bool:
         """Return whether a file that has stopped changing is plainly unfinished, and may yet be finished."""
-        age_s = time.time() - inbox_file.arrival.time.timestamp() if inbox_file.arrival.time else 0
-        if max(age_s, self.unchanged_for_s(inbox_file)) >= _MAX_WAIT_FOR_WRITER_S:
+        if max(inbox_file.age_s, self.unchanged_for_s(inbox_file)) >= _MAX_WAIT_FOR_WRITER_S:
             return False
-        if unfinished.has_unwritten_part(inbox_file.path):
-            return True
+        with suppress(OSError):
+            if unfinished.has_unwritten_part(inbox_file.path):
+                return True
         if self._open_paths is None:
             self._open_paths = unfinished.files_open_for_writing()
         return inbox_file.path.resolve() in self._open_paths

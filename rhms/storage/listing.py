@@ -72,10 +72,14 @@ def list_files(
                     waiting.append((path, depth + 1, False))
                 elif never_linked is not None:
                     real_path = path.resolve()
-                    if real_path.is_relative_to(real_top) or real_path in linked_folders:
+                    is_inside = real_path.is_relative_to(real_top)
+                    is_listed = is_inside and not any(
+                        map(is_skipped_folder, real_path.relative_to(real_top).parts)
+                    )
+                    if is_listed or real_path in linked_folders:
                         continue
                     linked_folders.add(real_path)
-                    if real_path.is_relative_to(never_linked) or never_linked.is_relative_to(real_path):
+                    if not is_inside and _overlap(real_path, never_linked):
                         listing.problems[path] = (
                             f"{path} is a link to the storage folder, and is not followed."
                         )
@@ -84,6 +88,10 @@ def list_files(
             except OSError as error:
                 _note_error(listing, path, error)
     return listing
+
+
+def _overlap(first: Path, second: Path) -> bool:
+    return first.is_relative_to(second) or second.is_relative_to(first)
 
 
 def _is_link(entry: os.DirEntry[str]) -> bool:

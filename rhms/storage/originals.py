@@ -7,10 +7,10 @@ the record would be lost. The JSON keys of the note beside each file are a store
 import errno
 import secrets
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 
 from rhms.formats.source import FileStamp
@@ -89,22 +89,18 @@ class Originals:
                 raise
 
     def changed(self) -> list[KeptOriginal]:
-        """Return the files that have been written into, and the other files of the same exams.
-
-        This also deletes the unchanged files that have been kept for long enough.
-        """
-        all_kept = list(self._all())
-        expired = [kept for kept in all_kept if abs(time.time() - kept.kept_at) > KEPT_FOR.total_seconds()]
-        changed = [kept for kept in all_kept if _has_new_stamp(kept)]
-        # Some shares keep a file's time while it is written, so the bytes have the last word.
-        changed += [kept for kept in expired if kept not in changed and _has_new_bytes(kept)]
-        exam_ids = {kept.original.exam_id for kept in changed} - {None}
-        changed += [kept for kept in all_kept if kept not in changed and kept.original.exam_id in exam_ids]
-        open_paths = unfinished.files_open_for_writing() if expired else set()
-        for kept in expired:
-            if kept not in changed and kept.path not in open_paths:
-                self.forget(kept)
-        return [kept for kept in changed if kept.path.exists()]
+        """Return the files that have been written into, and delete those whose days have passed unchanged."""
+        changed = []
+        open_paths = cache(unfinished.files_open_for_writing)
+        for kept in self._all():
+            is_expired = abs(time.time() - kept.kept_at) > KEPT_FOR.total_seconds()
+            # Some shares keep a file's time while it is written, so the bytes have the last word.
+            if _has_new_stamp(kept) or (is_expired and _has_new_bytes(kept)):
+                changed.append(kept)
+            elif is_expired and kept.path not in open_paths():
+                with suppress(OSError):  # It is tried again, and must not hide a change in another.
+                    self.forget(kept)
+        return changed
 
     def forget(self, kept: KeptOriginal) -> None:
         """Delete a note, and its file if that is still here."""
@@ -112,12 +108,13 @@ class Originals:
             with suppress(FileNotFoundError):
                 durable.remove(path)
 
-    def _all(self) -> Iterator[KeptOriginal]:
-        known, self._known = self._known, {}
+    def _all(self) -> list[KeptOriginal]:
+        known = self._known
+        self._known = {}
         for note_path in self._folder.glob("*.json"):
             with suppress(OSError, StorageError, KeyError, TypeError, ValueError):
                 self._known[note_path] = known.get(note_path) or self._read_note(note_path)
-                yield self._known[note_path]
+        return list(self._known.values())
 
     def _read_note(self, note_path: Path) -> KeptOriginal:
         note = durable.read_json(note_path, VERSION)
@@ -131,12 +128,12 @@ class Originals:
 
 
 def _has_new_stamp(kept: KeptOriginal) -> bool:
-    with suppress(FileNotFoundError):
+    with suppress(OSError):
         return FileStamp.of(kept.path.stat()) != kept.stamp
     return False
 
 
 def _has_new_bytes(kept: KeptOriginal) -> bool:
-    with suppress(FileNotFoundError):
+    with suppress(OSError):
         return durable.sha256(kept.path) != kept.sha256
     return False

@@ -5,6 +5,7 @@ Each `Key` is a column of `migrations.REGISTER`, or a key of the JSON in a colum
 Times are seconds since 1970 on the database's clock.
 """
 
+import json
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -14,7 +15,7 @@ from typing import Annotated, Any
 from rhms.formats.orders import DeviceMode
 from rhms.record import VitalKind
 from rhms.storage.db.database import Database
-from rhms.storage.db.stored_keys import Key
+from rhms.storage.db.stored_keys import Key, from_stored, to_stored
 from rhms.storage.db.table import Table
 
 
@@ -218,6 +219,16 @@ class Handover:
     is_seen: Annotated[bool, Key("is_seen")] = False
 
 
+@dataclass(frozen=True)
+class ClockReading:
+    """Holds a recent time, which lies in the future once the clock has been put back, and its last jump."""
+
+    time: Annotated[float, Key("time")]
+    jump_s: Annotated[float, Key("jump_s")] = 0.0
+    """This is negative for a step back. A step forward looks the same as a time when RHMS did not run."""
+    jumped_to: Annotated[float, Key("jumped_to")] = 0.0
+
+
 class Register:
     """Holds the register's tables. Unlike the catalogue, they cannot be rebuilt from the archive."""
 
@@ -241,10 +252,9 @@ class Register:
         """Return the seconds since 1970, on a clock that all stations share."""
         return self.database.now()
 
-    def last_clock_reading(self) -> float | None:
-        """Return the time that a station stored last. It lies in the future if the clock was put back."""
-        reading = self.database.query_value("select content from register_state where name = 'clock'")
-        return None if reading is None else float(reading)
+    def last_clock_reading(self) -> ClockReading | None:
+        content = self.database.query_value("select content from register_state where name = 'clock'")
+        return None if content is None else from_stored(ClockReading, json.loads(content))
 
-    def store_clock_reading(self, now: float) -> None:
-        self.database.upsert("register_state", {"name": "clock", "content": repr(now)})
+    def store_clock_reading(self, reading: ClockReading) -> None:
+        self.database.upsert("register_state", {"name": "clock", "content": json.dumps(to_stored(reading))})

@@ -1,6 +1,7 @@
 """Keeps each rejected file beside its reason, until it is tried again. The JSON keys are a stored format."""
 
 import hashlib
+import itertools
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -58,15 +59,12 @@ class RejectedFolder:
 
     def keep(self, file: Rejection) -> Rejection:
         """Store a durable copy with its reason. The same bytes under the same name are kept once."""
-        stored_name = durable.portable_name(file.path.name)
-        if stored_name.endswith(_REASON_SUFFIX):  # It must not be taken for another file's reason.
-            stored_name += ".file"
         digest = durable.sha256(file.path)
 
         def holds_other_bytes(path: Path) -> bool:
             return path.exists() and durable.sha256(path) != digest
 
-        path = durable.unused_path(self._folder / stored_name, is_taken=holds_other_bytes)
+        path = durable.unused_path(self._folder / _stored_name(file.path), is_taken=holds_other_bytes)
         rejection = replace(file, path=path)
         # The reason comes first, since a window lists the file as soon as it is there.
         self.update(rejection)
@@ -102,7 +100,7 @@ class RejectedFolder:
         It keeps the name that it came with. A renamed header would still link the other one's samples.
         A note keeps when it first came, so that it does not pass for having come with its new neighbours.
         """
-        target = _free_place_in(inbox, rejection.name)
+        target = free_place_in(inbox, rejection.name)
         content = _to_json(rejection) | {"sha256": durable.sha256(rejection.path)}
         durable.write_json(self._retry_note_path(target), VERSION, content)
         try:
@@ -112,18 +110,28 @@ class RejectedFolder:
                 self.forget_retry(target)
             raise
 
-    def move_to_inbox(self, file: Rejection, inbox: Path) -> None:
+    def move_to_inbox(self, file: Rejection, target: Path) -> None:
         """Do as `copy_to_inbox` does with a file that its sender may still be writing into."""
-        target = _free_place_in(inbox, file.name)
         content = _to_json(file) | {"sha256": None, "inode": file.path.stat().st_ino}
         durable.write_json(self._retry_note_path(target), VERSION, content)
         durable.move(file.path, target)
 
-    def remove_if_part_of(self, name: str, whole: Path) -> None:
-        """Delete a rejected file if it holds nothing that a fuller copy of it lacks."""
+    def remove_if_part_of(self, name: str, whole: Path) -> bool:
+        """Delete a rejected file if it holds nothing that a later state of it lacks, and say if it was so."""
         rejection = _read_rejection(self._folder / name)
-        if rejection.path.is_file() and unfinished.is_part_of(rejection.path, whole):
+        is_part = rejection.path.is_file() and unfinished.is_part_of(rejection.path, whole)
+        if is_part:
             self.remove(rejection)
+        return is_part
+
+    def earlier_states_of(self, path: Path, source: Path) -> list[Rejection]:
+        """Return what was rejected of a file while it was unfinished. `source` is where it first arrived."""
+        paths = itertools.takewhile(Path.exists, durable.numbered_paths(self._folder / _stored_name(path)))
+        return [
+            rejection
+            for rejection in map(_read_rejection, paths)
+            if rejection.source == source and unfinished.is_earlier_state_of(rejection.path, path)
+        ]
 
     def retried_as(self, path: Path) -> Rejection | None:
         """Return how a file in the inbox was rejected before, if it was copied back there."""
@@ -159,15 +167,24 @@ class RejectedFolder:
         return self._folder / f".retried-{digest}.json"
 
 
-def _free_place_in(inbox: Path, name: str) -> Path:
+def free_place_in(inbox: Path, name: str) -> Path:
+    """Return a path for a file that is put back under its name, in a subfolder if that name is taken."""
     parts = [durable.portable_name(part) for part in PurePosixPath(name).parts]
-    target = inbox.joinpath(*parts)
-    number = 1
-    # A folder that the inbox only links to is not ours to write into.
-    while target.exists() or not target.resolve().is_relative_to(inbox.resolve()):
-        number += 1
-        target = inbox.joinpath(f"retry-{number}", *parts)
-    return target
+    folder = inbox
+    for number in itertools.count(2):
+        subfolders = [folder.joinpath(*parts[:depth]) for depth in range(1, len(parts))]
+        # A folder that the inbox only links to is not ours to write into.
+        is_blocked = any(each.is_symlink() or each.is_file() for each in subfolders)
+        if not is_blocked and not os.path.lexists(folder.joinpath(*parts)):
+            break
+        folder = inbox / f"retry-{number}"
+    return folder.joinpath(*parts)
+
+
+def _stored_name(path: Path) -> str:
+    name = durable.portable_name(path.name)
+    # It must not be taken for another file's reason.
+    return f"{name}.file" if name.endswith(_REASON_SUFFIX) else name
 
 
 def _to_json(rejection: Rejection) -> dict[str, object]:

@@ -4,6 +4,7 @@ A network copy often creates a file at its full size, and then fills it. What is
 zero bytes, which many formats take for a flat line.
 """
 
+import errno
 import os
 import sys
 from contextlib import suppress
@@ -15,6 +16,9 @@ _CHUNK_BYTES = 1 << 20
 _PROBE_BYTES = 1 << 16
 # Copies write at least this much at a time.
 _BLOCK_BYTES = 512
+_LARGE_SHARE = 0.1
+# Two recordings may begin alike, but not with this many bytes that are not zero.
+_TELLING_BYTES = 4096
 _READ_ONLY_MODE = "r"
 
 
@@ -23,9 +27,9 @@ def ends_in_zero_block(path: Path) -> bool:
     return size >= _BLOCK_BYTES and _is_zero(path, size - _BLOCK_BYTES)
 
 
-def ends_in_zero_share(path: Path, share: float) -> bool:
-    """Return whether this share of a file, at its end, is zeros. Only both ends of that part are read."""
-    start = int(path.stat().st_size * (1 - share))
+def ends_in_many_zeros(path: Path) -> bool:
+    """Return whether the last tenth of a file is zeros. Only both ends of that part are read."""
+    start = int(path.stat().st_size * (1 - _LARGE_SHARE))
     return ends_in_zero_block(path) and _is_zero(path, start)
 
 
@@ -39,12 +43,23 @@ def may_have_unfilled_part(path: Path) -> bool:
 
 
 def has_unwritten_part(path: Path) -> bool:
-    """Return whether the file system says that a part of a file has never been written. Not all can tell."""
+    """Return whether the file system says that a file's end, or a tenth of it, has never been written.
+
+    Not all can tell. A smaller hole says little, since some store any run of zeros as one.
+    """
     if not hasattr(os, "SEEK_HOLE"):
         return False
-    with suppress(OSError), path.open("rb", buffering=0) as file:
-        return os.lseek(file.fileno(), 0, os.SEEK_HOLE) < os.fstat(file.fileno()).st_size
-    return False
+    with path.open("rb", buffering=0) as file:
+        size = os.fstat(file.fileno()).st_size
+        position = 0
+        unwritten_bytes = 0
+        try:
+            while position < size and (hole := os.lseek(file.fileno(), position, os.SEEK_HOLE)) < size:
+                position = os.lseek(file.fileno(), hole, os.SEEK_DATA)
+                unwritten_bytes += position - hole
+        except OSError as error:
+            return error.errno == errno.ENXIO  # No data follows the hole.
+    return unwritten_bytes > _LARGE_SHARE * size
 
 
 def files_open_for_writing() -> set[Path]:
@@ -72,6 +87,14 @@ def is_part_of(partial: Path, whole: Path) -> bool:
             if len(whole_bytes) < len(partial_bytes) or partial_bytes[partial_bytes != whole_bytes].any():
                 return False
     return True
+
+
+def is_earlier_state_of(partial: Path, whole: Path) -> bool:
+    """Return whether a file is a lesser part of another, and holds too much of it to be so by chance."""
+    with partial.open("rb") as file:
+        start = file.read(_CHUNK_BYTES)
+    is_telling = len(start) - start.count(0) >= _TELLING_BYTES
+    return is_telling and is_part_of(partial, whole) and not is_part_of(whole, partial)
 
 
 def _is_zero(path: Path, start: int) -> bool:

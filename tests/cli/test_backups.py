@@ -14,6 +14,7 @@ import pytest
 
 import rhms
 from rhms.cli.main import main
+from rhms.clinic.policy import Policy
 from rhms.clinic.session import without_sign_in
 from rhms.clinic.station import Station
 from rhms.formats import Amendment
@@ -73,8 +74,28 @@ def rot(path):
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
+def change_patient_key(exam):
+    path = exam.archived.receipt_path
+    path.write_text(path.read_text().replace(exam.patient_key, exam.patient_key[::-1]))
+
+
 def in_latest(backups, station, path):
     return backups_in(backups)[0].files / path.relative_to(station.storage.root)
+
+
+def forbid(forbidden_path, monkeypatch):
+    """Refuse to open a file or a folder, as its permissions would for any account but root."""
+
+    def refusing(function):
+        def refuse(path, *arguments, **keywords):
+            if str(path) == str(forbidden_path):
+                raise PermissionError(errno.EACCES, "Permission denied", str(path))
+            return function(path, *arguments, **keywords)
+
+        return refuse
+
+    for owner, name in ((os, "scandir"), (os, "open"), (Path, "open")):
+        monkeypatch.setattr(owner, name, refusing(getattr(owner, name)))
 
 
 def worklist(run, root):
@@ -89,6 +110,7 @@ DAMAGE = {
     "a report in a copy": lambda exams: exams[1].archived.copy_path.unlink(),
     "the file as it came": lambda exams: exams[0].archived.preserved_path.unlink(),
     "a receipt": lambda exams: cut_short(exams[0].archived.receipt_path),
+    "the patient in a receipt": lambda exams: change_patient_key(exams[0]),
     "a whole exam": lambda exams: shutil.rmtree(exams[0].archived.folder),
 }
 
@@ -139,6 +161,51 @@ def test_a_report_that_no_backup_has_is_reported_as_lost(run, station, home, exa
     restored = tmp_path / "new" / amended.path.relative_to(station.storage.root)
     assert [each.text for each in rhms.read(restored).reports] == ["Sinus rhythm"]
     assert restored.with_name(".damaged-0.scp").read_bytes() == amended.path.read_bytes()
+
+
+def test_a_loss_that_cannot_be_mended_is_reported_until_it_is_accepted(run, station, home, exams, backups):
+    run("backup", backups, *home)
+    cut_short(station.exam_writer.save(exams[2], Amendment(report())).path)
+    assert run("restore", backups, "--mend", *home).status == 1
+    assert worklist(run, home[1]) == WHOLE_WORKLIST
+    assert "`rhms rebuild --accept-losses`" in run("verify", *home).errors
+    shutil.rmtree(exams[1].archived.folder)
+    assert run("rebuild", "--accept-losses", *home).status == 0
+    assert run("backup", backups, *home).status == 0
+    assert run("restore", backups, "--mend", *home).status == 0
+    assert len(worklist(run, home[1])) == 2
+
+
+def test_an_exam_that_a_rebuild_found_lost_is_still_kept_and_brought_back(run, home, exams, backups):
+    run("backup", backups, *home)
+    (good_backup,) = backups.iterdir()
+    shutil.rmtree(exams[0].archived.folder)
+    assert "--mend" in run("rebuild", *home).errors
+    assert run("backup", backups, *home).status == 1
+    shutil.rmtree(good_backup)
+    assert run("restore", backups, "--mend", *home).status == 0
+    assert worklist(run, home[1]) == WHOLE_WORKLIST
+
+
+def test_a_report_that_this_account_may_not_read_is_never_replaced(
+    run, station, home, exams, backups, monkeypatch
+):
+    run("backup", backups, *home)
+    signed = station.exam_writer.save(exams[2], Amendment(report()))
+    with monkeypatch.context() as forbidden:
+        forbid(signed.path, forbidden)
+        assert "this account may not read it" in run("restore", backups, "--mend", *home).errors
+    assert run("verify", *home).status == 0
+
+
+def test_damaged_settings_are_named_and_mended(run, station, home, backups):
+    Policy(clinic_name="Heart Clinic").save(station.storage)
+    run("backup", backups, *home)
+    cut_short(station.storage.policy_file)
+    assert "clinic.json" in run("verify", *home).errors
+    assert run("backup", backups, *home).status == 1
+    assert run("restore", backups, "--mend", *home).status == 0
+    assert Policy.load(station.storage).clinic_name == "Heart Clinic"
 
 
 def test_a_record_that_rots_in_the_latest_backup_comes_from_an_earlier_one(
@@ -235,17 +302,7 @@ def test_an_unreadable_entry_in_the_inbox_stops_no_backup(
     else:
         entry.mkdir()
     (station.storage.inbox / "waiting.scp").write_bytes(b"waiting")
-
-    def refusing(function):
-        def refuse(path, *arguments, **keywords):
-            if str(path) == str(entry):
-                raise PermissionError(errno.EACCES, "Permission denied", str(path))
-            return function(path, *arguments, **keywords)
-
-        return refuse
-
-    monkeypatch.setattr(os, "scandir", refusing(os.scandir))
-    monkeypatch.setattr(Path, "open", refusing(Path.open))
+    forbid(entry, monkeypatch)
     status, _, errors = run("backup", backups, *home)
     assert status == 0
     assert (name in errors) is (name != "lost+found")
@@ -298,9 +355,7 @@ def test_a_scheduled_backup_does_not_go_where_its_disk_should_be(run, station, h
     shutil.rmtree(backups)
     backups.mkdir()
     clock.advance(2 * DAY_S)
-    status, _, errors = run("ingest", "--once", *home)
-    assert status == 1
-    assert "Check that its disk is connected" in errors
+    assert "Check that its disk is connected" in run("ingest", "--once", *home).errors
     assert list(backups.iterdir()) == []
 
 

@@ -69,6 +69,7 @@ def test_the_register_alone_is_restored_and_catches_up_with_the_archive(run, sta
     users["ann"].alarms.acknowledge(*station.alarms.unacknowledged())
     users["ann"].care.order(answered, DeviceMode.BASIC, 3600)
     users["admin"].administration.back_up(tmp_path / "backups")
+    backed_up_at = station.register.now()
     users["ann"].exams.save(signed_later, Amendment(report()))
     merged_later, _ = archive(station, small_record(3), small_record(4, is_alarm=True))
     users["ann"].patients.merge(merged_later, signed_later.patient_key, "The same person")
@@ -79,6 +80,7 @@ def test_the_register_alone_is_restored_and_catches_up_with_the_archive(run, sta
     station = Station(station.storage.root)
     assert len(station.register.users.all()) == 4
     assert station.care_plans.get(answered.patient_key).period_s == 3600
+    assert station.care_plans.get(answered.patient_key).last_contact_at > backed_up_at
     assert alarmed_ids(station) == ["4"]
     assert station.catalogue.get(signed_later.key).status == "confirmed"
     assert station.verifier.verify().problems == []
@@ -98,6 +100,18 @@ def test_with_no_backup_a_new_register_raises_the_unread_alarms_again(run, stati
     assert (station.storage.root / "register-damaged.sqlite").exists() is (loss == "damaged")
     assert alarmed_ids(station) == ["2"]
     assert run("backup", tmp_path / "backups", *home).status == 0
+
+
+def test_a_changed_audit_log_is_replaced_by_the_last_whole_one(run, station, home, tmp_path):
+    archive(station, small_record(1))
+    run("backup", tmp_path / "backups", *home)
+    path = station.storage.register_file
+    path.write_bytes(path.read_bytes().replace(b"desk", b"dusk"))
+    assert run("backup", tmp_path / "backups", *home).status == 1
+    status, out, _ = run("restore", tmp_path / "backups", "--register-only", *home)
+    assert status == 0
+    assert "nobody has to sign in" in out
+    assert run("verify", *home).status == 0
 
 
 def zero_pages(path, numbers):
@@ -136,7 +150,7 @@ def test_a_damaged_catalogue_is_named_with_its_remedy_and_the_service_applies_it
     assert len(run("list", "--json", *home).out) == 1
 
 
-def test_no_export_writes_over_a_clinics_own_files(run, station, home, tmp_path):
+def test_no_export_writes_over_a_clinics_own_files(run, station, home, tmp_path, qapp):
     (current,) = archive(station, small_record(1))
     backup = without_sign_in(station).administration.back_up(tmp_path / "backups").folder
     root = station.storage.root

@@ -5,6 +5,7 @@ import itertools
 import os
 import time
 from dataclasses import replace
+from datetime import timedelta
 from functools import cache
 
 import numpy as np
@@ -25,7 +26,7 @@ from tests.support import samples
 from tests.support.clinic import audit_entries
 from tests.support.fault_injection import run_and_kill_at_step
 from tests.support.inbox import ManualIntake, file_contents, run_to_the_end
-from tests.support.records import exam, record_of, report, take_in, written
+from tests.support.records import NOON, exam, record_of, report, take_in, written
 from tests.support.slow_copy import SlowCopy
 
 HOUR_S = 3600
@@ -89,14 +90,16 @@ def test_a_copy_that_stalls_for_minutes_is_waited_for(station, inbox, file_of, k
     assert_whole_and_once(station, copy.data)
 
 
-def test_a_copy_that_opens_its_file_anew_for_each_part_is_waited_for(station, inbox, file_of):
+@pytest.mark.parametrize("stall_s", [8, HOUR_S])
+@pytest.mark.parametrize("key", ["edf", "dicom", "mfer", "escp"])
+def test_a_copy_may_open_its_file_anew_for_each_part(station, inbox, file_of, key, stall_s):
     path = station.storage.inbox / "ecg"
-    copy = SlowCopy(path, file_of("dicom"), "zeros")
+    copy = SlowCopy(path, file_of(key), "zeros")
     copy.break_off()
-    assert inbox.poll_after(8) == []
+    assert len(inbox.poll_after(stall_s)) == (stall_s == HOUR_S)
     with path.open("r+b") as file:
         file.write(copy.data)
-    inbox.poll_after(1)
+    run_to_the_end(station)
     assert_whole_and_once(station, copy.data)
 
 
@@ -106,7 +109,7 @@ def test_a_copy_that_opens_its_file_anew_for_each_part_is_waited_for(station, in
 def test_a_copy_that_stalls_for_hours_ends_up_whole(station, inbox, file_of, key, preallocation, share):
     copy = SlowCopy(station.storage.inbox / "ecg", file_of(key), preallocation, share)
     assert len(inbox.poll_after(HOUR_S)) == 1
-    assert file_contents(station.storage.inbox) == []
+    assert inbox.poll_after(HOUR_S) == []
     copy.finish()
     run_to_the_end(Station(station.storage.root))
     assert_whole_and_once(station, copy.data)
@@ -144,17 +147,86 @@ def test_a_copy_that_broke_off_is_replaced_when_it_is_made_again(
     assert_whole_and_once(station, copy.data)
 
 
-def test_the_samples_of_a_record_in_two_files_may_stall_too(station, inbox, tmp_path):
-    header = written(tmp_path / "rec.hea", two_leads(), "wfdb")
-    copy = SlowCopy(station.storage.inbox / "rec.dat", header.with_suffix(".dat").read_bytes())
-    (station.storage.inbox / "rec.hea").write_bytes(header.read_bytes())
+@pytest.mark.both_databases
+def test_a_part_is_replaced_even_if_the_catalogue_was_rebuilt_meanwhile(station, inbox, file_of):
+    copy = SlowCopy(station.storage.inbox / "ecg", file_of("dicom"))
+    inbox.poll_after(HOUR_S)
+    without_sign_in(station).administration.rebuild()
+    copy.finish()
+    run_to_the_end(station)
+    assert_whole_and_once(station, copy.data)
+
+
+def wfdb_files(folder, record, *, has_checksums):
+    """Return the bytes of a record's header and of its samples."""
+    header = written(folder / "rec.hea", record, "wfdb")
+    lines = header.read_text().splitlines()
+    if not has_checksums:
+        signal_lines = [line.split() for line in lines[1:3]]
+        lines[1:3] = [" ".join([*fields[:6], "0", *fields[7:]]) for fields in signal_lines]
+    return "\n".join(lines).encode() + b"\n", header.with_suffix(".dat").read_bytes()
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+@pytest.mark.parametrize("preallocation", ["hole", None])
+@pytest.mark.parametrize("is_watched", [True, False])
+def test_the_samples_of_a_record_in_two_files_may_stall_too(
+    station, inbox, tmp_path, is_watched, preallocation, has_checksums
+):
+    folder = station.storage.inbox
+    if is_watched:
+        folder = tmp_path / "share"
+        folder.mkdir()
+        station.storage.watch(folder)
+    header, data = wfdb_files(tmp_path, two_leads(), has_checksums=has_checksums)
+    copy = SlowCopy(folder / "rec.dat", data, preallocation)
+    (folder / "rec.hea").write_bytes(header)
     assert inbox.poll_after(8) == []
     assert inbox.poll_after(HOUR_S) != []
     copy.finish()
-    run_to_the_end(station)
-    assert_whole_and_once(station, header.read_bytes())
+    inbox.poll_after(HOUR_S)
+    inbox.poll_after(HOUR_S)
+    assert_whole_and_once(station, header)
     (entry,) = station.catalogue.worklist()
-    assert entry.path.with_suffix(".dat").read_bytes() == copy.data
+    assert entry.path.with_suffix(".dat").read_bytes() == data
+
+
+def test_another_patients_samples_in_the_same_file_never_get_the_first_ones_header(station, inbox, tmp_path):
+    header, data = wfdb_files(tmp_path, two_leads(), has_checksums=False)
+    (station.storage.inbox / "rec.hea").write_bytes(header)
+    with (station.storage.inbox / "rec.dat").open("wb", buffering=0) as file:
+        file.write(data[:-1] + b"\0")
+        assert len(inbox.poll_after(REJECT_AFTER_S)) == 1
+        file.seek(0)
+        file.write(data[::-1])
+    run_to_the_end(station)
+    assert station.catalogue.count() == 1
+    assert file_contents(station.storage.rejected) == [data[::-1]]
+
+
+def test_two_stalled_copies_of_one_name_make_one_exam_each(station, inbox, file_of):
+    copies = []
+    for days in (1, 2):
+        record = replace(two_leads(), acquired=NOON + timedelta(days=days))
+        copies.append(SlowCopy(station.storage.inbox / "ecg", file_of("edf", record), share=0.99))
+        assert len(inbox.poll_after(HOUR_S)) == 1
+    for copy in copies:
+        copy.finish()
+    run_to_the_end(station)
+    assert archived_bytes(station) == sorted(copy.data for copy in copies)
+
+
+def test_a_whole_file_that_is_stored_with_holes_does_not_wait(station, inbox):
+    frames = np.array([two_leads().samples_uv(lead) / 5 for lead in ("I", "II")]).T.round()
+    data = samples.dicom([samples.dicom_group(frames=frames)], private_bytes=40_000)
+    with (station.storage.inbox / "ecg").open("wb") as file:
+        for start in range(0, len(data), 4096):
+            if any(data[start : start + 4096]):
+                file.seek(start)
+                file.write(data[start : start + 4096])
+        file.truncate(len(data))
+    (taken,) = inbox.poll_after(0.7)
+    assert taken.exam.record.warnings == ()
 
 
 def test_a_recorder_that_states_the_length_last_makes_one_exam(station, inbox, file_of):
@@ -215,16 +287,22 @@ def test_a_recording_that_really_ends_flat_raises_its_alarm(station, inbox, file
     assert len(station.alarms.unacknowledged()) == 1
 
 
-def test_an_original_is_deleted_after_its_days_unless_it_is_still_open(station, inbox, file_of, monkeypatch):
+def test_an_unfilled_file_leaves_after_a_day_and_is_deleted_once_it_is_closed(
+    station, inbox, file_of, monkeypatch
+):
+    def poll_days_later(days):
+        later = time.time() + days * 24 * HOUR_S
+        monkeypatch.setattr(time, "time", lambda: later)
+        inbox.poll_after(HOUR_S)
+        return len(file_contents(station.storage.inbox)), len(file_contents(station.storage.originals))
+
     copy = SlowCopy(station.storage.inbox / "ecg", file_of("dicom"))
-    inbox.poll_after(HOUR_S)
-    later = time.time() + originals.KEPT_FOR.total_seconds() + 1
-    monkeypatch.setattr(time, "time", lambda: later)
-    inbox.poll_after(HOUR_S)
-    assert len(file_contents(station.storage.originals)) == 1
+    assert poll_days_later(0.9) == (1, 0)
+    assert poll_days_later(0.2) == (0, 1)
+    assert poll_days_later(3.1) == (0, 1)
     copy.break_off()
-    inbox.poll_after(HOUR_S)
-    assert list(station.storage.originals.iterdir()) == []
+    assert poll_days_later(0) == (0, 0)
+    assert station.catalogue.count() == 1
 
 
 def test_an_inbox_on_another_disk_keeps_the_original_under_a_hidden_name(
@@ -238,8 +316,10 @@ def test_an_inbox_on_another_disk_keeps_the_original_under_a_hidden_name(
         real_move(source, target)
 
     monkeypatch.setattr(durable, "move", move_within_one_disk)
-    copy = SlowCopy(station.storage.inbox / "ecg", file_of("dicom"))
+    copy = SlowCopy(station.storage.inbox / "ecg", file_of("dicom"), share=0.99)
     assert len(inbox.poll_after(HOUR_S)) == 1
+    (hidden,) = station.storage.inbox.iterdir()
+    assert hidden.name.startswith(originals.IN_PLACE_PREFIX)
     assert inbox.poll_after(HOUR_S) == []
     copy.finish()
     run_to_the_end(station)

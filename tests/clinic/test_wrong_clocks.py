@@ -58,6 +58,19 @@ def test_a_silent_device_alarms_on_time_though_the_clock_goes_back(station, user
     assert overdue_count_after(station, clock, STEP_BACK_S) == 0
 
 
+@pytest.mark.parametrize("error_s", [STEP_BACK_S, -365 * 24 * HOUR_S, 7 * HOUR_S])
+def test_a_clock_that_is_wrong_for_a_minute_does_not_hide_a_later_silence(station, users, clock, error_s):
+    (current,) = archive(station, record_of())
+    users["ann"].care.order(current, DeviceMode.BASIC, 6 * HOUR_S)
+    is_false_alarm = overdue_count_after(station, clock, error_s) == 1
+    assert is_false_alarm == (error_s > 0)
+    for alarm in station.alarms.unacknowledged():
+        users["ann"].alarms.acknowledge(alarm)
+    assert overdue_count_after(station, clock, MINUTE_S - error_s) == 0
+    assert overdue_count_after(station, clock, 6 * HOUR_S) == 0
+    assert overdue_count_after(station, clock, GRACE_S) == 1
+
+
 def test_a_contact_just_after_the_step_is_not_moved_with_the_others(station, users, clock):
     (current,) = archive(station, record_of())
     users["ann"].care.order(current, DeviceMode.BASIC, 900)

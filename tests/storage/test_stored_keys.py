@@ -5,7 +5,9 @@ Objects are built with positional arguments, so that nothing here depends on the
 
 import hashlib
 import json
+import zlib
 from datetime import UTC, date, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from rhms.storage.archive import Archive, ArchivedExam, ConfirmedFile, IncomingF
 from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction, AuditEvent, AuditLog
 from rhms.storage.backups import create
+from rhms.storage.backups.schedule import BackupSchedule
 from rhms.storage.db.connect import open_database
 from rhms.storage.db.migrations import CATALOGUE, REGISTER
 from rhms.storage.durable import StorageError
@@ -26,12 +29,14 @@ from rhms.storage.entries import IdentityProblem
 from rhms.storage.filing import Filing, PatientMerge
 from rhms.storage.folder import StorageFolder
 from rhms.storage.journal import Journal, JournalEntry
+from rhms.storage.originals import Original, Originals
 from rhms.storage.register import (
     AlarmCause,
     AlarmEvent,
     AlarmSource,
     CarePlan,
     ClinicAlarm,
+    ClockReading,
     Handover,
     Notification,
     OpenWindow,
@@ -281,6 +286,8 @@ def test_a_receipt(storage: StorageFolder, tmp_path):
     archived = archive_one(storage, tmp_path)
     digest = hashlib.sha256((tmp_path / "a.scp").read_bytes()).hexdigest()
     receipt = read_json(archived.folder / "receipt.json")
+    content = {key: value for key, value in receipt.items() if key not in ("version", "checksum")}
+    assert receipt.pop("checksum") == zlib.crc32(json.dumps(content, sort_keys=True).encode())
     assert receipt.pop("received")
     assert receipt == {
         "version": 1,
@@ -430,3 +437,37 @@ def test_an_analysis(tmp_path):
     assert list(metadata["median"]) == ["fiducial_s", "boundaries"]
     boundary_keys = ["p_onset_ms", "p_end_ms", "qrs_onset_ms", "qrs_end_ms", "t_end_ms"]
     assert list(metadata["median"]["boundaries"]) == boundary_keys
+
+
+def test_the_note_beside_an_original(storage: StorageFolder):
+    path = storage.inbox / "a.edf"
+    path.write_bytes(b"abc")
+    stamp = FileStamp.of(path.stat())
+    Originals(storage.originals).keep(path, stamp, Original("a.edf", path, Arrival(), "exam"))
+    (note_path,) = storage.originals.glob("*.json")
+    note = read_json(note_path)
+    assert note.pop("kept") > 0
+    assert note.pop("arrival") == Arrival().to_json()
+    assert note == {
+        "version": 1,
+        "name": "a.edf",
+        "source": str(path),
+        "exam_id": "exam",
+        "rejected": None,
+        "in_place": f"inbox/.rhms-original-{note_path.stem}.tmp",
+        "stamp": list(stamp),
+        "sha256": hashlib.sha256(b"abc").hexdigest(),
+    }
+    assert note_path.with_suffix(".file").read_bytes() == b"abc"
+
+
+def test_the_schedule_of_backups_and_the_reading_of_the_clock(storage: StorageFolder):
+    stored = {"folder": "/backups", "every_hours": 6, "keep": 10, "host": "desk"}
+    storage.update_settings(backup_schedule=stored)
+    schedule = BackupSchedule.load(storage)
+    assert schedule == BackupSchedule(Path("/backups"), every_hours=6, keep_count=10, host="desk")
+    assert schedule.to_json() == stored
+    register = Register(open_database(storage, REGISTER))
+    register.store_clock_reading(ClockReading(time=3.0, jump_s=-2.0, jumped_to=1.0))
+    content = register.database.query_value("select content from register_state where name = 'clock'")
+    assert json.loads(content) == {"time": 3.0, "jump_s": -2.0, "jumped_to": 1.0}

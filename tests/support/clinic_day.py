@@ -14,7 +14,6 @@ from functools import cache, partial
 
 from rhms.clinic.station import Station
 from rhms.record import Alarm
-from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import AuditAction
 from rhms.storage.register import AlarmSource
 from rhms.telemetry.heart import INFERIOR_INJURY, Heart
@@ -232,7 +231,7 @@ class ClinicDay:
 
     def _check_exams_and_reports(self, station, sent_exams):
         for sent in sent_exams:
-            archived = ArchivedExam.load(station.archive.folder_of(sent.exam_id))
+            archived = clinic_work.archived_exam(sent.exam_id, station)
             assert archived.received_path.read_bytes() == sent.data
             if sent.report_text:
                 reports = station.exams.read(archived).record.reports

@@ -134,5 +134,11 @@ def restore(folder, new_root, _station):
         return main(["restore", str(folder), "--home", str(new_root)]) == 0
 
 
+def archived_exam(exam_id, station):
+    """Find an exam without the catalogue, which may be damaged."""
+    (folder,) = (folder for folder in station.archive.exam_folders() if folder.name == exam_id)
+    return ArchivedExam.load(folder)
+
+
 def _path_of(exam_id, station):
-    return ArchivedExam.load(station.archive.folder_of(exam_id)).path
+    return archived_exam(exam_id, station).path

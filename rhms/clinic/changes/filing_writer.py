@@ -11,12 +11,9 @@ from rhms.record import Patient
 from rhms.storage import filing
 from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import IS_REASSIGNED_DETAIL, AuditAction
-from rhms.storage.filing import Filing, PatientMerge, PatientMerges
+from rhms.storage.filing import MERGES_KEY, Filing, PatientMerge, PatientMerges
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks
-
-MERGES_KEY = "patients"
-"""All merges share this lock and journal key, so two stations cannot merge two patients into each other."""
 
 
 class FilingWriter:

@@ -1,31 +1,50 @@
 """Judges whether a record that could be read is all there, or its sender may still be filling its files."""
 
+from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
 
 from rhms import formats
-from rhms.record import ReadError, Record
+from rhms.record import ReadError, ReadFailure, Record
 from rhms.storage import unfinished
 
 _FORMATS_WITH_CHECKSUMS = ("aslr", "sms")
-# A shorter flat end looks like no pause. Recorders pad the last part of a file by about this much.
-_FLAT_END_S = 2.0
-# A format that stores one lead after another has whole leads missing when this much of it is.
-_UNFILLED_SHARE = 0.1
+# A shorter flat line looks like no pause. Recorders pad the end of a file by up to about this much.
+_FLAT_S = 2.0
+_SPANS_READ_AT_ONCE = 300
+
+
+class Doubt(Enum):
+    """Says how likely a sender is to write more into a file that has been archived or rejected."""
+
+    NONE = auto()
+    POSSIBLE = auto()
+    """The file is kept among the originals, in case its sender still has it open."""
+    LIKELY = auto()
+    """The file also stays in the inbox for a while, in case its sender opens it again by its name."""
 
 
 def is_plainly_complete(record: Record) -> bool:
     """Return whether a checksum or a closing tag shows that no more of the record's file is to come."""
-    has_checked_end = formats.can_amend(record) or record.format in _FORMATS_WITH_CHECKSUMS
-    return has_checked_end and not record.warnings
+    return _has_checked_end(record) and not record.warnings
 
 
-def may_change(path: Path, record: Record) -> bool:
-    """Return whether the record's files could be those of a copy that has stalled. Most such are whole."""
-    if not record.states_its_length:
-        return True
-    return any(map(unfinished.may_have_unfilled_part, _unchecked_paths(path, record)))
+def doubt_about(path: Path, record: Record) -> Doubt:
+    """Judge whether the record's files could be those of a copy that has stalled. Most such are whole."""
+    if looks_unfilled(path, record):
+        return Doubt.LIKELY
+    paths = _linked_paths_without_checksum(path, record)
+    if not is_plainly_complete(record):
+        paths.append(path)
+    may_grow = not record.states_its_length
+    return Doubt.POSSIBLE if may_grow or any(map(unfinished.may_have_unfilled_part, paths)) else Doubt.NONE
+
+
+def doubt_about_unreadable(path: Path, error: ReadError) -> Doubt:
+    """Judge a file that could not be read. One that begins like a record and ends in zeros is suspect."""
+    is_a_record = error.failure in (ReadFailure.INCOMPLETE, ReadFailure.DAMAGED)
+    return Doubt.LIKELY if is_a_record and unfinished.ends_in_many_zeros(path) else Doubt.POSSIBLE
 
 
 def should_wait(path: Path, record: Record) -> bool:
@@ -38,28 +57,47 @@ def should_wait(path: Path, record: Record) -> bool:
 
 def looks_unfilled(path: Path, record: Record) -> bool:
     """Return whether zeros that may not have been written yet would be taken for a flat line."""
-    paths = _unchecked_paths(path, record)
-    if any(map(unfinished.has_unwritten_part, paths)):
+    paths = _linked_paths_without_checksum(path, record)
+    if not _has_checked_end(record):
+        paths.append(path)
+    try:
+        if any(map(unfinished.has_unwritten_part, paths)) and _is_flat_anywhere(record):
+            return True
+        paths = list(filter(unfinished.ends_in_zero_block, paths))
+        flat_leads = [lead for lead in record.signal.stored if _ends_flat(record, lead)] if paths else []
+    except ReadError:  # The zeros have left samples unreadable.
         return True
-    paths = list(filter(unfinished.ends_in_zero_block, paths))
-    if not paths:
+    if not flat_leads:
         return False
-    flat_leads = [lead for lead in record.signal.stored if _ends_flat(record, lead)]
-    if len(flat_leads) == len(record.signal.stored):
-        return True
-    return bool(flat_leads) and any(unfinished.ends_in_zero_share(each, _UNFILLED_SHARE) for each in paths)
+    # A format that stores one lead after another lacks whole leads, and not the end of each.
+    return len(flat_leads) == len(record.signal.stored) or any(map(unfinished.ends_in_many_zeros, paths))
 
 
-def _unchecked_paths(path: Path, record: Record) -> list[Path]:
-    """Return those of the record's files that nothing in them shows to be complete."""
-    linked_paths = [path.parent / name for name in record.linked_files if name not in record.verified_files]
-    return linked_paths if is_plainly_complete(record) else [path, *linked_paths]
+def _has_checked_end(record: Record) -> bool:
+    return formats.can_amend(record) or record.format in _FORMATS_WITH_CHECKSUMS
+
+
+def _linked_paths_without_checksum(path: Path, record: Record) -> list[Path]:
+    return [path.parent / name for name in record.linked_files if name not in record.verified_files]
 
 
 def _ends_flat(record: Record, lead: str) -> bool:
-    sample_count = round(_FLAT_END_S * record.sampling_rate_hz)
-    try:
-        end_uv = record.samples_uv(lead, max(record.signal.sample_count - sample_count, 0))
-    except ReadError:  # The zeros have left these samples unreadable.
-        return True
+    sample_count = round(_FLAT_S * record.sampling_rate_hz)
+    end_uv = record.samples_uv(lead, max(record.signal.sample_count - sample_count, 0))
     return len(np.unique(end_uv)) <= 1
+
+
+def _is_flat_anywhere(record: Record) -> bool:
+    """Return whether all leads are flat at once for some seconds. This may read the whole recording."""
+    signal = record.signal
+    span = max(round(_FLAT_S * signal.rate_hz), 1)
+    for start in range(0, signal.sample_count, span * _SPANS_READ_AT_ONCE):
+        span_count = min((signal.sample_count - start) // span, _SPANS_READ_AT_ONCE)
+        is_flat = np.ones(span_count, bool)
+        for lead in signal.stored:
+            if is_flat.any():
+                samples_uv = np.nan_to_num(signal.samples_uv(lead, start, start + span_count * span))
+                is_flat &= np.ptp(samples_uv.reshape(span_count, span), axis=1) == 0
+        if is_flat.any():
+            return True
+    return False

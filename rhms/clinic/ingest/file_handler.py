@@ -11,16 +11,20 @@ from pathlib import Path
 
 from rhms.clinic.exams.bed_library import LoadedDescriptions
 from rhms.clinic.ingest import completeness
+from rhms.clinic.ingest.completeness import Doubt
 from rhms.clinic.ingest.heart_rate_importer import HeartRateImporter
 from rhms.clinic.ingest.late_files import LateFiles
 from rhms.clinic.ingest.link_check import LinkCheck
+from rhms.clinic.ingest.matcher import Matcher
 from rhms.clinic.ingest.outcomes import ExamTaken, HeartRatesTaken, Outcome
 from rhms.clinic.ingest.partial_exams import PartialExams
 from rhms.clinic.ingest.questions import HeldAlarms
 from rhms.clinic.ingest.source_folders import SourceFolders, read_inbox_file
 from rhms.formats import sms
+from rhms.formats.source import FileChangedError
 from rhms.record import ReadError, ReadFailure, times
 from rhms.storage import unfinished
+from rhms.storage.archive import IncomingFiles
 from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
 from rhms.storage.rejected import RejectedFolder, Rejection
 
@@ -59,6 +63,7 @@ class FileHandler:
         heart_rate_importer: HeartRateImporter,
         late_files: LateFiles,
         link_check: LinkCheck,
+        matcher: Matcher,
         partial_exams: PartialExams,
         rejected: RejectedFolder,
         reject_after_s: float,
@@ -67,6 +72,7 @@ class FileHandler:
         self._heart_rate_importer = heart_rate_importer
         self._late_files = late_files
         self._link_check = link_check
+        self._matcher = matcher
         self._partial_exams = partial_exams
         self._rejected = rejected
         self._reject_after_s = reject_after_s
@@ -89,8 +95,13 @@ class FileHandler:
             folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
-        files = self._folders.incoming_files(inbox_file, record)
-        may_change = completeness.may_change(inbox_file.path, record)
+        if record.awaited_files and (
+            taken := self._take_as_fuller_copy(folder, inbox_file, is_main_file=True)
+        ):
+            return taken
+
+        doubt = completeness.doubt_about(inbox_file.path, record)
+        files = self._folders.incoming_files(inbox_file, record, doubt)
         if record.awaited_files:
             arrivals = [self._link_check.arrival_of(part.path, folder.watcher) for part in all_inbox_files]
             files = replace(files, arrivals=tuple(arrivals))
@@ -98,9 +109,35 @@ class FileHandler:
         if not all(part.is_unchanged() for part in all_inbox_files):
             return None
         exam, is_new = self._late_files.take(files, record)
-        self._partial_exams.on_archived(files, exam, may_change=may_change)
-        self._folders.release(inbox_file, folder.path, exam.key, may_change=may_change)
-        return ExamTaken(inbox_file.path, exam, is_new, record.linked_files, may_change=may_change)
+        self._partial_exams.on_archived([part.path for part in all_inbox_files], files, exam, doubt)
+        self._folders.release(inbox_file, folder.path, exam.key, doubt)
+        return ExamTaken(inbox_file.path, exam, is_new, record.linked_files, doubt=doubt)
+
+    def _take_as_fuller_copy(
+        self, folder: FolderState, inbox_file: InboxFile, *, is_main_file: bool
+    ) -> ExamTaken | None:
+        """Archive a file that has been written on, with the other files of the exam that has its part."""
+        paths = self._partial_exams.files_completed_by(inbox_file.path, is_main_file=is_main_file)
+        if paths is None:
+            return None
+        with self._matcher.side_by_side(paths) as temporary_folder:
+            main_path = temporary_folder / next(iter(paths))
+            try:
+                record = self._matcher.read(main_path)
+            except ReadError:
+                return None
+            doubt = completeness.doubt_about(main_path, record)
+            files = replace(
+                IncomingFiles.from_record(main_path, record),
+                source=inbox_file.path.with_name(main_path.name),
+                looks_unfilled=doubt is Doubt.LIKELY,
+            )
+            if not inbox_file.is_unchanged():
+                raise FileChangedError(inbox_file.path)
+            exam, is_new = self._late_files.take(files, record)
+        self._partial_exams.on_archived([inbox_file.path], files, exam, doubt)
+        self._folders.release(inbox_file, folder.path, exam.key, doubt)
+        return ExamTaken(inbox_file.path, exam, is_new)
 
     def _must_wait(self, folder: FolderState, parts: list[InboxFile], *, may_be_unfinished: bool) -> bool:
         min_unchanged_s = self._reject_after_s if may_be_unfinished else STABLE_AFTER_S
@@ -138,6 +175,9 @@ class FileHandler:
         if error.failure is ReadFailure.INACCESSIBLE:  # It cannot be copied either, and may yet be an ECG.
             raise error
 
+        if taken := self._take_as_fuller_copy(folder, inbox_file, is_main_file=False):
+            return taken
+
         file = self._as_rejection(folder, path, error)
         namesakes = [
             self._as_rejection(folder, other.path, other_error)
@@ -145,10 +185,11 @@ class FileHandler:
             if other.path.stem.casefold() == path.stem.casefold() and other.is_unchanged()
         ]
         outcome = self._late_files.join_or_reject(file, namesakes, inbox_file.is_unchanged)
+        doubt = completeness.doubt_about_unreadable(path, error)
         if isinstance(outcome, ExamTaken):
-            self._folders.release(inbox_file, folder.path, outcome.exam.key, may_change=True)
+            self._folders.release(inbox_file, folder.path, outcome.exam.key, doubt)
         else:
-            self._folders.release(inbox_file, folder.path, may_change=True, rejected_name=outcome.path.name)
+            self._folders.release(inbox_file, folder.path, None, doubt, rejected_name=outcome.path.name)
         return outcome
 
     def alarm_problems(self) -> list[str]:
@@ -163,6 +204,8 @@ class FileHandler:
         earlier = self._rejected.retried_as(path)
         if earlier and earlier.source:
             return replace(file, name=earlier.name, source=earlier.source)
+        if earlier_states := self._rejected.earlier_states_of(path, path):  # The same copy has gone on.
+            return replace(file, arrival=earlier_states[0].arrival)
         return file
 
 

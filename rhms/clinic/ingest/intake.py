@@ -28,8 +28,9 @@ POLL_S = 0.3
 _RETRY_AFTER_PROBLEM_S = 5.0
 _ABANDONED_TEMPORARY_FILE_S = 3600
 _MAX_REPORTED_PLACES = 3
-_ORIGINALS_INTERVAL_S = 1.0
-# However many originals there are, looking at them takes no more than this share of the time.
+# The originals are looked at this often. The more there are, the less often, so that it takes little time.
+_MIN_ORIGINALS_S = 1.0
+_MAX_ORIGINALS_S = 60.0
 _MAX_ORIGINALS_TIME_SHARE = 0.02
 
 
@@ -141,15 +142,18 @@ class Intake:
             return
         started_at = time.monotonic()
         self._originals_problems = []
-        try:
-            changed_originals = self._folders.changed_originals()
-            interval_s = (time.monotonic() - started_at) / _MAX_ORIGINALS_TIME_SHARE
-            self._originals_due_at = self._clock() + max(interval_s, _ORIGINALS_INTERVAL_S)
-            for kept in changed_originals:
+        changed_originals = self._folders.changed_originals()
+        interval_s = (time.monotonic() - started_at) / _MAX_ORIGINALS_TIME_SHARE
+        self._originals_due_at = self._clock() + min(max(interval_s, _MIN_ORIGINALS_S), _MAX_ORIGINALS_S)
+        for kept in changed_originals:
+            try:
                 with self._locks.intake():
                     self._folders.put_back(kept)
-        except OSError as error:
-            self._originals_problems = [f"The rest of a slow copy may be waiting. {error_message(error)}"]
+            except OSError as error:
+                cause = error_message(error)
+                self._originals_problems = [
+                    f"The rest of {kept.original.name} has come, and is waiting. {cause}"
+                ]
 
     def _reload_settings(self) -> list[str]:
         """Load the BED descriptions and the list of folders. If that fails, the inbox is still served."""
@@ -176,6 +180,8 @@ class Intake:
                 problems.append(f"{folder.path} is offline: {describe_os_error(error)}.")
             return False
         problems += folder.watcher.problems[:_MAX_REPORTED_PLACES]
+        if other_problems := folder.watcher.problems[_MAX_REPORTED_PLACES:]:
+            problems.append(f"`rhms doctor` names {len(other_problems)} more such places in {folder.path}.")
         return True
 
     def _process(self, folder: FolderState) -> Iterator[Outcome]:
@@ -183,7 +189,7 @@ class Intake:
         inbox_files = [
             inbox_file
             for inbox_file in watcher.files.values()
-            if not self._folders.is_known_released(inbox_file)
+            if not self._folders.is_known_released(inbox_file, folder.path)
         ]
         if inbox_files:
             self.has_backlog = True
@@ -217,7 +223,7 @@ class Intake:
                     inbox_file,
                     folder.path,
                     taken.exam.key,
-                    may_change=taken.may_change,
+                    taken.doubt,
                 )
                 self._attempt(folder, inbox_file, release)
             elif self._handler.has_waited_enough(folder, inbox_file):

@@ -45,7 +45,7 @@ class Matcher:
         own_paths = {name: archived.received_path_of(name) for name in archived.digests}
         if link.casefold() in map(str.casefold, own_paths):
             return None
-        with self._side_by_side(own_paths) as folder:
+        with self.side_by_side(own_paths) as folder:
             record_before = self.read(folder / archived.file_name)
             _link_or_copy(file.path, folder / link)
             record = self.read(folder / archived.file_name)
@@ -75,7 +75,7 @@ class Matcher:
     def assembled(self, header: Rejection, files_by_link: Mapping[str, Rejection]) -> Iterator[Path]:
         """Give the path of the header in a temporary folder, where the files lie as it expects them."""
         paths = {link: file.path for link, file in files_by_link.items()}
-        with self._side_by_side({file_name(header): header.path} | paths) as folder:
+        with self.side_by_side({file_name(header): header.path} | paths) as folder:
             yield folder / file_name(header)
 
     def read(self, path: Path) -> Record:
@@ -108,7 +108,8 @@ class Matcher:
             return ReadError(header.path, describe_os_error(error), ReadFailure.INACCESSIBLE)
 
     @contextmanager
-    def _side_by_side(self, paths_by_name: Mapping[str, Path]) -> Iterator[Path]:
+    def side_by_side(self, paths_by_name: Mapping[str, Path]) -> Iterator[Path]:
+        """Give a temporary folder that holds these files under these names."""
         folder = self._temporary_root / durable.temporary_name()
         folder.mkdir()
         try:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rhms.clinic.exams.model import Exam
+from rhms.clinic.ingest.completeness import Doubt
 from rhms.storage.rejected import Rejection
 
 
@@ -18,8 +19,8 @@ class ExamTaken:
     """These files beside it went into the exam too."""
     is_late_part: bool = False
     """This is true if the file was added to an exam that was in the archive already."""
-    may_change: bool = False
-    """This is true if the sender may yet write into the file, or into one of its linked files."""
+    doubt: Doubt = Doubt.NONE
+    """This says whether the sender may yet write into the file, or into one of its linked files."""
 
 
 @dataclass(frozen=True)

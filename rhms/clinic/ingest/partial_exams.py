@@ -4,16 +4,19 @@ A stalled copy cannot be waited for without end, since what it has may show a pa
 archived as it is, and is replaced if the rest comes after all.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from rhms import formats
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.transactions import Transactions
-from rhms.clinic.exams.model import Exam
+from rhms.clinic.exams.model import Exam, catalogue_entry
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.ingest.analysis_cache import AnalysisCache
+from rhms.clinic.ingest.completeness import Doubt
 from rhms.clinic.monitoring import presence
 from rhms.formats.quantise import chunks_uv
 from rhms.record import ReadError, Record
@@ -28,6 +31,7 @@ from rhms.storage.locks import Locks
 from rhms.storage.register import Register
 from rhms.storage.tracked_files import TrackedFiles
 
+_MAX_TWINS = 5
 _PEOPLES_WORK = (AuditAction.CHANGE, AuditAction.FILING, AuditAction.MARK_READ, AuditAction.HANDOVER)
 
 
@@ -56,19 +60,55 @@ class PartialExams:
         self._transactions = transactions
         self._audit = audit
 
-    def on_archived(self, files: IncomingFiles, exam: Exam, *, may_change: bool) -> None:
-        """Call this before the files leave their folder. After a crash it is called again, harmlessly."""
+    def on_archived(self, paths: Sequence[Path], files: IncomingFiles, exam: Exam, doubt: Doubt) -> None:
+        """Call this before the files at `paths` leave their folder. Calling it again is harmless."""
         is_segment = exam.key != files.exam_id
         if is_segment:
             return
-        source = files.source or files.path
-        earlier_id = self._tracked_files.partial_exam_from(source)
-        if earlier_id and earlier_id != exam.key:
-            earlier = self._part_of(exam, earlier_id)
-            if earlier:
+        earlier_ids = {*map(self._earlier_exam_id, paths), *self._twin_ids(exam)}
+        for earlier_id in earlier_ids - {exam.key}:
+            if earlier_id and (earlier := self._part_of(exam, earlier_id)):
                 self._replace(earlier, exam)
-        if may_change:
-            self._tracked_files.mark_partial(source, exam.key)
+        if doubt is not Doubt.NONE:
+            for path in paths:
+                self._tracked_files.mark_partial(path, exam.key)
+
+    def files_completed_by(self, path: Path, *, is_main_file: bool) -> dict[str, Path] | None:
+        """Return the files of a record in several, with this one in the place of its earlier state.
+
+        They are given by their names, the main file first. Return None if the file completes no exam.
+        """
+        earlier_id = self._earlier_exam_id(path)
+        entry = self._catalogue.get(earlier_id) if earlier_id else None
+        earlier = ArchivedExam.containing(entry.path) if entry else None
+        if earlier is None or len(earlier.digests) == 1:
+            return None
+        paths = {name: earlier.received_path_of(name) for name in earlier.digests}
+        main_name, *linked_names = paths
+        for name in [main_name] if is_main_file else linked_names:
+            if paths[name].exists() and unfinished.is_earlier_state_of(paths[name], path):
+                return paths | {name: path}
+        return None
+
+    def _twin_ids(self, exam: Exam) -> list[str]:
+        """Find earlier parts by their content too, since a crash or a rebuild loses the note of them."""
+        assert exam.archived
+        record = exam.stored_record
+        if formats.can_amend(record) and not record.linked_files:  # No part of such a file can be read.
+            return []
+        twins = self._catalogue.open_twins_of(catalogue_entry(exam, exam.archived), _MAX_TWINS)
+        file_stem = Path(exam.archived.file_name).stem
+        return [twin.exam_id for twin in twins if twin.path.stem == file_stem]
+
+    def _earlier_exam_id(self, path: Path) -> str | None:
+        """Return the exam that a file at this place went into, or the one that has since replaced that."""
+        exam_id = self._tracked_files.partial_exam_from(path)
+        seen_ids = set()
+        while exam_id and exam_id not in seen_ids and self._catalogue.get(exam_id) is None:
+            seen_ids.add(exam_id)
+            replacements = self._audit.audit_log.of_exam(exam_id, AuditAction.REPLACED)
+            exam_id = replacements[-1].parsed_details[REPLACED_BY_DETAIL] if replacements else None
+        return exam_id
 
     def _part_of(self, whole: Exam, earlier_id: str) -> ArchivedExam | None:
         """Return the earlier exam if it holds nothing that the new one lacks."""

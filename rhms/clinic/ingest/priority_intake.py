@@ -174,28 +174,29 @@ class PriorityIntake:
 
     def _take(self, inbox_file: InboxFile, folder: Path) -> Iterator[ExamTaken]:
         with self._locks.incoming_file(inbox_file.path.name, wait_s=0):
-            incoming = self._read_for_import(inbox_file, folder)
-            if incoming is None:
-                self._priorities[inbox_file] = _Priority.NOT_OURS
-                return
-            may_change = completeness.may_change(inbox_file.path, incoming.record)
-            (imported,) = self._importer.take([incoming], FROM_DEVICE)
-            self._partial_exams.on_archived(incoming.files, imported.exam, may_change=may_change)
-            self._folders.release(inbox_file, folder, imported.exam.key, may_change=may_change)
+            taken = self._import(inbox_file, folder)
         self._priorities[inbox_file] = _Priority.NOT_OURS
-        exam = imported.exam
-        yield ExamTaken(inbox_file.path, exam, imported.is_new)
-        if exam.record.segment_count == 1 and incoming.record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
+        if taken is None:
+            return
+        yield taken
+        record = taken.exam.record
+        if record.segment_count == 1 and record.signal.recorded_s <= _MAX_ANALYSED_AT_ONCE_S:
             with suppress(Exception):  # The analysis queue tries again, and reports the failure.
-                self._analyses.ensure_analysed(exam)
+                self._analyses.ensure_analysed(taken.exam)
 
-    def _read_for_import(self, inbox_file: InboxFile, folder: Path) -> IncomingRecord | None:
+    def _import(self, inbox_file: InboxFile, folder: Path) -> ExamTaken | None:
         record = self._read(inbox_file, folder)
         if record is None:
             return None
-        files = self._folders.incoming_files(inbox_file, record)
+        doubt = completeness.doubt_about(inbox_file.path, record)
+        files = self._folders.incoming_files(inbox_file, record, doubt)
         # This is checked after hashing, so that the bytes that were read are the bytes that are archived.
-        return IncomingRecord(files, record) if inbox_file.is_unchanged() else None
+        if not inbox_file.is_unchanged():
+            return None
+        ((exam, is_new),) = self._importer.take([IncomingRecord(files, record)], FROM_DEVICE)
+        self._partial_exams.on_archived([inbox_file.path], files, exam, doubt)
+        self._folders.release(inbox_file, folder, exam.key, doubt)
+        return ExamTaken(inbox_file.path, exam, is_new)
 
 
 def _time_of_arrival(inbox_file: InboxFile) -> tuple[float, int]:

@@ -10,16 +10,19 @@ from pathlib import Path
 
 from rhms import formats
 from rhms.clinic.exams.bed_library import LoadedDescriptions
-from rhms.clinic.ingest import completeness
+from rhms.clinic.ingest.completeness import Doubt
 from rhms.formats.source import FileStamp
-from rhms.record import ReadError, Record
-from rhms.storage import diagnostics, durable
+from rhms.record import ReadError, Record, times
+from rhms.storage import diagnostics, durable, unfinished
 from rhms.storage.archive import IncomingFiles
+from rhms.storage.arrival import Arrival
 from rhms.storage.folder import StorageFolder
 from rhms.storage.inbox import FolderWatcher, InboxFile
 from rhms.storage.originals import KeptOriginal, Original, Originals
-from rhms.storage.rejected import RejectedFolder, Rejection
+from rhms.storage.rejected import RejectedFolder, Rejection, free_place_in
 from rhms.storage.tracked_files import TrackedFiles
+
+_MAX_STAY_IN_INBOX_S = 24 * 3600
 
 
 class SourceFolders:
@@ -40,30 +43,31 @@ class SourceFolders:
         return FolderWatcher(folder, self._storage.root, clock)
 
     def reload(self) -> None:
-        """Read from the catalogue's database which files of the watched folders have been dealt with."""
+        """Read from the catalogue's database which files have been dealt with and left in place."""
         self._known_released = self._tracked_files.copied_files()
 
-    def is_known_released(self, inbox_file: InboxFile) -> bool:
+    def is_known_released(self, inbox_file: InboxFile, folder: Path) -> bool:
         """Answer from memory. What another thread or station has just released is not known here yet."""
-        return self._known_released.get(inbox_file.path) == inbox_file.stamp
+        is_known = self._known_released.get(inbox_file.path) == inbox_file.stamp
+        return is_known and self._may_stay(inbox_file, folder)
 
     def is_released(self, inbox_file: InboxFile, folder: Path) -> bool:
-        """Return whether a file that is still in a watched folder has been dealt with, by any station."""
-        if self._may_remove(inbox_file, folder):
+        """Return whether a file that is still in its folder has been dealt with, by any station."""
+        if not self._may_stay(inbox_file, folder):
             return False
         if not self._tracked_files.is_copied(inbox_file.path, inbox_file.stamp):
             return False
         self._known_released[inbox_file.path] = inbox_file.stamp
         return True
 
-    def incoming_files(self, inbox_file: InboxFile, record: Record) -> IncomingFiles:
+    def incoming_files(self, inbox_file: InboxFile, record: Record, doubt: Doubt) -> IncomingFiles:
         """Hash a record's files, and note where they first arrived and whether they look unfilled."""
         path = inbox_file.path
         earlier_rejection = self._rejected.retried_as(path)
         return replace(
             IncomingFiles.from_record(path, record),
             source=earlier_rejection.source if earlier_rejection else None,
-            looks_unfilled=completeness.looks_unfilled(path, record),
+            looks_unfilled=doubt is Doubt.LIKELY,
         )
 
     def release(
@@ -71,31 +75,33 @@ class SourceFolders:
         inbox_file: InboxFile,
         folder: Path,
         exam_id: str | None = None,
-        *,
-        may_change: bool = False,
+        doubt: Doubt = Doubt.NONE,
         rejected_name: str | None = None,
     ) -> None:
-        """Be done with a file that is now kept in the exam of `exam_id`, or under `rejected_name`.
-
-        If its sender may yet write into it, the file itself is kept too, among the originals.
-        """
+        """Be done with a file that is now kept in the exam of `exam_id`, or under `rejected_name`."""
         path = inbox_file.path
-        if not self._may_remove(inbox_file, folder):
-            self._tracked_files.mark_copied(inbox_file.path, inbox_file.stamp, exam_id)
-            self._known_released[inbox_file.path] = inbox_file.stamp
-        elif inbox_file.is_unchanged():
-            if may_change and not path.is_symlink():
-                original = Original(
-                    path.relative_to(folder).as_posix(), path, inbox_file.arrival, exam_id, rejected_name
-                )
-                if earlier := self._rejected.retried_as(path):
-                    original = replace(
-                        original, name=earlier.name, source=earlier.source or path, arrival=earlier.arrival
-                    )
-                self._originals.keep(path, inbox_file.stamp, original)
-            else:
+        if not inbox_file.is_unchanged():
+            return
+        earlier = self._rejected.retried_as(path)
+        source = earlier.source if earlier and earlier.source else path
+        for earlier_state in self._rejected.earlier_states_of(path, source):
+            self._rejected.remove(earlier_state)
+        # Of a record in several files, only those stay that have the zeros.
+        awaits_sender = doubt is Doubt.LIKELY and unfinished.ends_in_zero_block(path)
+        if not self._is_ours(inbox_file, folder) or (awaits_sender and self._may_stay(inbox_file, folder)):
+            self._tracked_files.mark_copied(path, inbox_file.stamp, exam_id)
+            self._known_released[path] = inbox_file.stamp
+            return
+        if doubt is Doubt.NONE or path.is_symlink():
+            if inbox_file.is_unchanged():
                 durable.remove(path)
-            self._rejected.forget_retry(path)
+        else:
+            name = earlier.name if earlier else path.relative_to(folder).as_posix()
+            arrival = earlier.arrival if earlier else inbox_file.arrival
+            self._originals.keep(
+                path, inbox_file.stamp, Original(name, source, arrival, exam_id, rejected_name)
+            )
+        self._rejected.forget_retry(path)
 
     def changed_originals(self) -> list[KeptOriginal]:
         return self._originals.changed()
@@ -105,16 +111,25 @@ class SourceFolders:
         if not kept.path.exists():  # Another process has done it.
             return
         original = kept.original
+        # It may now hold another patient's samples, so it came with its first neighbours only if it grew.
+        has_grown = original.rejected_name and self._rejected.remove_if_part_of(
+            original.rejected_name, kept.path
+        )
+        arrival = original.arrival if has_grown else Arrival(times.now())
+        target = free_place_in(self._storage.inbox, original.name)
         if original.exam_id:
-            self._tracked_files.mark_partial(original.source, original.exam_id)
-        if original.rejected_name:
-            self._rejected.remove_if_part_of(original.rejected_name, kept.path)
-        file = Rejection(kept.path, original.name, "", None, original.source, arrival=original.arrival)
-        self._rejected.move_to_inbox(file, self._storage.inbox)
+            self._tracked_files.mark_partial(target, original.exam_id)
+        file = Rejection(kept.path, original.name, "", None, original.source, arrival=arrival)
+        self._rejected.move_to_inbox(file, target)
         self._originals.forget(kept)
 
-    def _may_remove(self, inbox_file: InboxFile, folder: Path) -> bool:
+    def _is_ours(self, inbox_file: InboxFile, folder: Path) -> bool:
+        """Return whether RHMS is the one to remove a file."""
         return folder == self._storage.inbox and not inbox_file.is_behind_link
+
+    def _may_stay(self, inbox_file: InboxFile, folder: Path) -> bool:
+        """Once a file's time in the inbox is up, it is taken once more, as a duplicate, and so leaves."""
+        return not self._is_ours(inbox_file, folder) or abs(inbox_file.age_s) < _MAX_STAY_IN_INBOX_S
 
 
 def read_inbox_file(path: Path, bed: LoadedDescriptions) -> Record:

@@ -149,7 +149,9 @@ def _backup_task(backups: ScheduledBackups) -> Task:
         if result:
             checkpoint(TaskReport("\n".join([f"{result.folder}: written.", *result.notes, *result.problems])))
 
-    return Task("backup", run_round, _BACKUP_REST_S, lambda: TaskStatus(backups.problems))
+    return Task(
+        "backup", run_round, _BACKUP_REST_S, lambda: TaskStatus(backups.problems), problems_fail_run=False
+    )
 
 
 def _reporting_outcomes(poll: Callable[[], Iterable[Outcome]]) -> Callable[[Checkpoint], None]:

@@ -30,7 +30,9 @@ def known_backups(storage: StorageFolder, audit_log: AuditLog) -> list[Backup]:
     """Return this clinic's backups that can be reached, in the folders that it has lately used."""
     folders: list[Path] = []
     for action in (AuditAction.BACKUP, AuditAction.RESTORE):
-        folders += filter(None, map(_logged_folder, audit_log.newest(_SEARCHED_ENTRIES, action.value)))
+        folders += filter(
+            None, map(_logged_folder, audit_log.newest_without(_SEARCHED_ENTRIES, action, "failed"))
+        )
     backups = []
     for folder in dict.fromkeys(folders):
         with suppress(RhmsError, OSError):
@@ -102,9 +104,17 @@ class ScheduledBackups:
                 self._retry_times = {schedule: time.monotonic() + _RETRY_AFTER_S}
                 self.problems = [f"The scheduled backup failed. {error_message(error)}"]
                 return None
-        last = self._audit.audit_log.last_without(AuditAction.BACKUP, "failed")
-        self.problems = [_DAMAGE_FOUND] if last and "problems" in last.parsed_details else []
+        self.problems = [_DAMAGE_FOUND] if self._has_found_damage() else []
         return result
+
+    def _has_found_damage(self) -> bool:
+        """Return whether the last backup found damage, and nobody has tried to mend it since."""
+        audit_log = self._audit.audit_log
+        last = audit_log.last_without(AuditAction.BACKUP, "failed")
+        if last is None or "problems" not in last.parsed_details:
+            return False
+        repairs = [audit_log.last_without(action) for action in (AuditAction.RESTORE, AuditAction.REBUILD)]
+        return not any(repair and repair.number > last.number for repair in repairs)
 
     def _is_due(self, schedule: BackupSchedule) -> bool:
         last = self._last_backup_in(schedule.folder)
@@ -124,7 +134,7 @@ class ScheduledBackups:
         return result
 
     def _last_backup_in(self, folder: Path) -> AuditEntry | None:
-        for entry in self._audit.audit_log.newest(_SEARCHED_ENTRIES, AuditAction.BACKUP.value):
+        for entry in self._audit.audit_log.newest_without(_SEARCHED_ENTRIES, AuditAction.BACKUP, "failed"):
             if _logged_folder(entry) == folder:
                 return entry
         return None
@@ -134,4 +144,4 @@ def _logged_folder(entry: AuditEntry) -> Path | None:
     """Return the folder of backups that an entry about a finished backup or a restore names."""
     details = entry.parsed_details
     backup = details.get("to") or details.get("backup")
-    return Path(backup).parent if backup and "failed" not in details else None
+    return Path(backup).parent if backup else None

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from rhms.clinic.audit_trail import AuditTrail
 from rhms.clinic.changes.reindex import Reindexer
 from rhms.clinic.maintenance.recovery import Recovery
-from rhms.storage.audit import AuditAction
+from rhms.clinic.monitoring import device_clock
+from rhms.storage.audit import IS_ACCEPTED_DETAIL, AuditAction
 from rhms.storage.damage import DamageFinder
 from rhms.storage.folder import StorageFolder
 from rhms.storage.register import Register
@@ -36,17 +37,28 @@ class CatalogueRebuilder:
         self._recovery = recovery
         self._audit = audit
 
-    def refill(self, actor: str, progress: Callable[[int], None]) -> RebuildResult:
+    def refill(
+        self, actor: str, progress: Callable[[int], None], *, accepts_losses: bool = False
+    ) -> RebuildResult:
+        """With `accepts_losses`, the archive as it now is counts as right, whatever the backups hold."""
         exam_count = 0
         for _ in self._reindexer.reindex():
             exam_count += 1
             progress(exam_count)
         audit = self._audit.for_actor(actor)
-        if audit.audit_log.has_unexplained_gap():
+        has_gap = audit.audit_log.has_unexplained_gap()
+        if has_gap:  # The register does not know when each device last sent.
+            device_clock.restart_periods(self._register)
+        if has_gap or accepts_losses:
             self._recovery.catch_up_with_archive(audit, progress)
-        lost_ids = DamageFinder(self._storage.root, audit.audit_log).missing_exam_ids()
+        finder = DamageFinder(self._storage.root, audit.audit_log)
+        lost_ids = finder.missing_exam_ids()
+        details = {}
+        if accepts_losses:
+            lost_ids = sorted({*lost_ids, *finder.lost_exam_ids()})
+            details[IS_ACCEPTED_DETAIL] = True
         with self._register.transaction():
             for exam_id in lost_ids:
-                audit.log(AuditAction.LOST, exam_id)
+                audit.log(AuditAction.LOST, exam_id, **details)
             audit.log(AuditAction.REBUILD, exams=exam_count)
         return RebuildResult(exam_count, lost_ids)

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from rhms.clinic.audit_trail import AuditTrail
-from rhms.clinic.changes.filing_writer import MERGES_KEY
 from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.exams.repository import ExamRepository
 from rhms.clinic.monitoring.triggers import AlarmTriggers
@@ -18,7 +17,7 @@ from rhms.storage.backups.mend import Mender, Mending
 from rhms.storage.backups.model import backups_of
 from rhms.storage.damage import Damage, DamageFinder
 from rhms.storage.db.database import DatabaseError
-from rhms.storage.filing import PatientMerge
+from rhms.storage.filing import MERGES_KEY, PatientMerge
 from rhms.storage.folder import StorageFolder
 from rhms.storage.locks import Locks
 
@@ -60,11 +59,11 @@ class Recovery:
         def log(exam_id: str | None, new_mendings: list[Mending]) -> None:
             mendings.extend(new_mendings)
             for mending in new_mendings:
-                if mending.copy:
+                if mending.copy and not mending.copy.is_in_place:
                     backup = mending.copy.backup.folder if mending.copy.backup else None
                     audit.log(AuditAction.RESTORE, exam_id, backup=backup, is_in_part=not mending.is_complete)
 
-        for exam_id in finder.missing_exam_ids():
+        for exam_id in mender.wanted_exam_ids(finder):
             with self._locks.exam(exam_id):
                 mending, folder = mender.bring_back_exam(exam_id)
                 if folder:
@@ -77,8 +76,7 @@ class Recovery:
                     log(folder.name, mender.mend(partial(finder.in_exam, folder)))
             progress(count)
         with self._locks.exam(MERGES_KEY):
-            log(None, mender.mend(finder.in_merges))
-        log(None, mender.mend(finder.in_heart_rates))
+            log(None, mender.mend(finder.outside_exams))
         self._transactions.recover()
         return mendings
 

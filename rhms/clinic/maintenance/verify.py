@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
-from rhms.clinic.changes.filing_writer import MERGES_KEY
 from rhms.clinic.changes.transactions import Transactions
 from rhms.clinic.changes.upgrade import CatalogueUpgrader
 from rhms.clinic.exams.model import catalogue_entry
@@ -19,6 +17,7 @@ from rhms.storage.backups.mend import Mender, SoundCopy, missing_exam_text
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.damage import DamageFinder
 from rhms.storage.db.database import DatabaseError
+from rhms.storage.filing import MERGES_KEY
 from rhms.storage.folder import StorageFolder
 from rhms.storage.locks import Locks
 from rhms.storage.register import Register
@@ -70,7 +69,7 @@ class Verifier:
             self._transactions.recover()
             self._upgrader.upgrade(lambda: progress(0))
         problems += self._audit_log.find_problems()
-        mender = cache(lambda: Mender(self._storage.root, known_backups(self._storage, self._audit_log)))
+        mender = Mender(self._storage.root, known_backups(self._storage, self._audit_log))
 
         listed_ids = {entry.exam_id for entry in self._catalogue.all()} if checks_catalogue else set()
         archived_ids = set()
@@ -81,17 +80,16 @@ class Verifier:
                 found = self._finder.in_exam(folder)
                 if checks_catalogue and not found:
                     problems += self._reading_problems(folder)
-            problems += [_with_advice(damage.text, mender().find_copy(damage)) for damage in found]
+            problems += [_with_advice(damage.text, mender.find_copy(damage)) for damage in found]
             archived_ids.add(folder.name)
             progress(len(archived_ids))
         missing_ids = set(filter(self._catalogue.get, listed_ids - archived_ids))
-        for exam_id in sorted(missing_ids.union(self._finder.missing_exam_ids())):
-            problems.append(_with_advice(missing_exam_text(exam_id), mender().find_exam(exam_id)))
+        for exam_id in sorted(missing_ids.union(mender.wanted_exam_ids(self._finder))):
+            problems.append(_with_advice(missing_exam_text(exam_id), mender.find_exam(exam_id)))
 
         with self._locks.exam(MERGES_KEY):
-            found = self._finder.in_merges()
-        for damage in (*self._finder.in_heart_rates(), *found):
-            problems.append(_with_advice(damage.text, mender().find_copy(damage)))
+            found = self._finder.outside_exams()
+        problems += [_with_advice(damage.text, mender.find_copy(damage)) for damage in found]
         last_entry = self._audit_log.last()
         return Verification(len(archived_ids), last_entry.number, last_entry.hash, problems)
 
@@ -115,6 +113,11 @@ class Verifier:
 
 def _with_advice(problem: str, copy: SoundCopy | None) -> str:
     """Add to a problem which backup can mend it."""
+    if copy and copy.is_in_place:
+        return (
+            f"{problem} It is the latest version that is left."
+            " Enter again what it lacks, or accept that with `rhms rebuild --accept-losses`."
+        )
     if copy is None or copy.backup is None:
         return f"{problem} No backup within reach has a sound copy."
     what = "a sound copy" if copy.is_latest_version else "an earlier version"

@@ -98,11 +98,13 @@ class AdministrationService:
             self._storage.update_settings(**{SCHEDULE_SETTING: stored_schedule})
             self._audit.log(AuditAction.SETTINGS, backup_schedule=stored_schedule or "off")
 
-    def rebuild(self, progress: CountProgress = lambda _: None) -> RebuildResult:
+    def rebuild(
+        self, progress: CountProgress = lambda _: None, *, accepts_losses: bool = False
+    ) -> RebuildResult:
         """Make the catalogue anew from the archive."""
         self._permissions.require(Right.ADMINISTER)
         connect.clear_catalogue(self._storage)
-        return self._open_rebuilder().refill(self._permissions.actor, progress)
+        return self._open_rebuilder().refill(self._permissions.actor, progress, accepts_losses=accepts_losses)
 
     def move_database(self, url: str | None) -> None:
         """Move both databases to the PostgreSQL server at `url`, or with None back to SQLite."""

@@ -78,7 +78,7 @@ class MaintenanceDialog(BackgroundTaskDialog):
 
     def _show_status(self, status: BackupStatus) -> None:
         if status.schedule:
-            plan = tr("RHMS adds one every {0} h while it is running.").format(status.schedule.every_hours)
+            plan = tr("One is due every {0} h.").format(status.schedule.every_hours)
         else:
             plan = tr("None is scheduled.")
         self.status_label.show_text(f"{status.text} {plan}", "caution" if status.is_old else "faint")

@@ -3,13 +3,12 @@
 import shutil
 from collections.abc import Collection
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rhms.record import times
 from rhms.record.errors import describe_os_error
-from rhms.storage import damage, durable
+from rhms.storage import durable
 from rhms.storage.archive import Archive
 from rhms.storage.audit import SEGMENT_DETAIL, AuditEntry, AuditLog
 from rhms.storage.backups import model
@@ -17,7 +16,7 @@ from rhms.storage.backups.copier import Copier
 from rhms.storage.backups.mend import Mender, Mending
 from rhms.storage.backups.model import Backup, FileCountCallback
 from rhms.storage.backups.schedule import SCHEDULE_SETTING
-from rhms.storage.damage import Damage, DamageFinder
+from rhms.storage.damage import DamageFinder
 from rhms.storage.db.database import Database
 from rhms.storage.db.sqlite import Sqlite
 from rhms.storage.durable import StorageError
@@ -28,7 +27,6 @@ from rhms.storage.heart_rates import HeartRateArchive
 from rhms.storage.protected_files import check_may_export_to
 
 _MAX_CATCH_UP_ROUNDS = 50
-_ANY_VERSION = 1 << 30
 
 
 class BackupResult(NamedTuple):
@@ -151,8 +149,7 @@ class _Snapshot:
                 self._copier.copy_again(self._original_of(folder))
             self._catch_up()
         # The last good copy of each damaged file goes into this backup, so that it outlasts the older ones.
-        mendings = self._mender.mend_archive(self._finder, filter(Path.exists, suspects))
-        mendings += self._mender.mend(self._damaged_settings)
+        mendings = self._mender.mend_all(self._finder, filter(Path.exists, suspects))
         self._copy_settings()
         problems = [self._describe(mending) for mending in mendings]
         return [*problems, *self._audit_problems()]
@@ -200,13 +197,6 @@ class _Snapshot:
         copied_folders = map(self._original_of, self._archive.exam_folders())
         folders = {*Archive(self._storage.archive).exam_folders(), *copied_folders}
         return {folder for folder in folders if folder.name in exam_ids}
-
-    def _damaged_settings(self) -> list[Damage]:
-        found: list[Damage] = []
-        for path in map(self._copy_of, (self._storage.policy_file, self._storage.statements_file)):
-            if path.exists():
-                found += damage.unreadable(path, partial(durable.read_json, newest_version=_ANY_VERSION))
-        return found
 
     def _audit_problems(self) -> list[str]:
         problems = list(self._copied_log.find_problems())

@@ -3,16 +3,17 @@
 A damaged file that may hold more than its copy, such as a later report, is kept beside it.
 """
 
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from rhms.storage import durable
 from rhms.storage.archive import Archive
 from rhms.storage.backups.model import Backup
-from rhms.storage.damage import Damage, DamageFinder, digest_if_readable
+from rhms.storage.damage import Damage, DamageFinder
 
 _ARCHIVE_FOLDER = "archive"
 # A record's bytes as they came are in the first of these until it is saved into, and then in the second.
@@ -28,6 +29,8 @@ class SoundCopy(NamedTuple):
     backup: Backup | None
     """This is None for the record as it arrived, which the exam's own folder holds."""
     is_latest_version: bool
+    is_in_place: bool = False
+    """This is true if the damaged file is this very version already."""
 
     @property
     def origin(self) -> str:
@@ -65,19 +68,24 @@ class Mender:
         self._root = root
         self._backups = backups
         self._on_change = on_change
+        self._exam_folders_of = cache(_exam_folders_of)
 
-    def mend_archive(self, finder: DamageFinder, suspect_folders: Iterable[Path]) -> list[Mending]:
+    def mend_all(self, finder: DamageFinder, suspect_folders: Iterable[Path]) -> list[Mending]:
         """Bring back the exams that are gone, and mend those, the given ones and all that is in no exam."""
         folders = list(suspect_folders)
         mendings = []
-        for exam_id in finder.missing_exam_ids():
+        for exam_id in self.wanted_exam_ids(finder):
             mending, folder = self.bring_back_exam(exam_id)
             mendings.append(mending)
             if folder:
                 folders.append(folder)
         for folder in folders:
             mendings += self.mend(partial(finder.in_exam, folder))
-        return [*mendings, *self.mend(finder.in_merges), *self.mend(finder.in_heart_rates)]
+        return [*mendings, *self.mend(finder.outside_exams)]
+
+    def wanted_exam_ids(self, finder: DamageFinder) -> list[str]:
+        """Return the missing exams, and those on record as lost that a backup turns out to have."""
+        return sorted({*finder.missing_exam_ids(), *filter(self.find_exam, finder.lost_exam_ids())})
 
     def mend(self, find_damage: Callable[[], list[Damage]]) -> list[Mending]:
         """Mend all that `find_damage` reports, and what it goes on to report once that is mended."""
@@ -88,24 +96,27 @@ class Mender:
                 break
             for damage in new_damage:
                 copy = self.find_copy(damage)
-                if copy and copy.path != damage.path:
+                if copy and not copy.is_in_place:
                     self._put_in_place(copy, damage)
                 mendings[damage.path] = Mending(damage, copy)
         return list(mendings.values())
 
     def find_copy(self, damage: Damage) -> SoundCopy | None:
         """Return the newest version of a damaged file that there is a sound copy of."""
-        candidates = [(path, backup) for path, backup in self._places_of(damage.path) if path.is_file()]
+        # Unlike `Path.is_file`, this test does not raise in a backup that the account may not read.
+        candidates = [(path, backup) for path, backup in self._places_of(damage.path) if os.path.isfile(path)]  # noqa: PTH113
         for age, accepts in enumerate(damage.versions):
             for path, backup in candidates:
                 if accepts(path):
-                    return SoundCopy(path, backup, is_latest_version=age == 0)
+                    return SoundCopy(
+                        path, backup, is_latest_version=age == 0, is_in_place=accepts(damage.path)
+                    )
         return None
 
     def find_exam(self, exam_id: str) -> SoundCopy | None:
         """Return the newest copy of an exam's whole folder. Its files are yet to be checked."""
         for backup in self._backups:
-            if folder := Archive(backup.files / _ARCHIVE_FOLDER).folder_of(exam_id):
+            if folder := self._exam_folders_of(backup).get(exam_id):
                 return SoundCopy(folder, backup, is_latest_version=True)
         return None
 
@@ -137,14 +148,21 @@ class Mender:
 
     def _put_in_place(self, copy: SoundCopy, damage: Damage) -> None:
         path = damage.path
-        digest = digest_if_readable(path)
-        if digest == durable.sha256(copy.path):
-            return  # It is the best version that there is already.
-        if digest and (damage.action or not copy.is_latest_version):
-            # Its name is hidden, so that nothing takes it for a part of the record.
-            durable.copy(path, durable.unused_path(path.with_name(f".damaged-{path.name}")))
-        durable.copy(copy.path, path)
+
+        def set_aside(_: Path) -> None:
+            if path.exists() and (damage.action or not copy.is_latest_version):
+                # Its name is hidden, so that nothing takes it for a part of the record.
+                durable.move(path, durable.unused_path(path.with_name(f".damaged-{path.name}")))
+
+        durable.copy(copy.path, path, set_aside)
         self._on_change(path)
+
+
+def _exam_folders_of(backup: Backup) -> dict[str, Path]:
+    try:
+        return {folder.name: folder for folder in Archive(backup.files / _ARCHIVE_FOLDER).exam_folders()}
+    except OSError:
+        return {}
 
 
 def missing_exam_text(exam_id: str) -> str:

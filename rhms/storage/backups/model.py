@@ -95,8 +95,7 @@ class Backup:
 
 def backups_in(folder: Path) -> list[Backup]:
     """Return the backups in a folder, the last made first. Neither their names nor their times decide."""
-    paths = [path for path in folder.glob(f"{FOLDER_PREFIX}*") if (path / BACKUP_FILES_FOLDER).is_dir()]
-    backups = [Backup.load(path) for path in paths]
+    backups = [Backup.load(path) for path in folder.glob(f"{FOLDER_PREFIX}*") if _may_be_backup(path)]
 
     def place(backup: Backup) -> tuple[int, int, float]:
         number = backup.number
@@ -105,6 +104,13 @@ def backups_in(folder: Path) -> list[Backup]:
         return number, backup.audit_number, backup.made_at
 
     return sorted(backups, key=place, reverse=True)
+
+
+def _may_be_backup(path: Path) -> bool:
+    try:
+        return (path / BACKUP_FILES_FOLDER).is_dir()
+    except PermissionError:
+        return True
 
 
 def backups_for_restoring(path: Path) -> list[Backup]:

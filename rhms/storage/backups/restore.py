@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -105,7 +105,11 @@ def _remove_earlier_attempt(root: Path) -> None:
 
 def _restore_files(backups: list[Backup], root: Path, progress: FileCountCallback) -> Restored:
     backup = backups[0]
-    problems = []
+    problems = [
+        f"{other.folder} is damaged or cannot be read, and may be a later backup."
+        for other in backups[1:]
+        if other.storage_id is None and not other.audit_number
+    ]
     manifest = backup.read_manifest()
     if manifest is None:
         problems.append(f"{backup.folder}: its list of files is damaged, so only its records can be checked.")
@@ -124,7 +128,8 @@ def _restore_files(backups: list[Backup], root: Path, progress: FileCountCallbac
     register_mending = mendings.get(storage.register_file)
     has_older_register = register_mending is not None and not register_mending.is_complete
     if not has_older_register:  # An older audit log would take each later report for damage.
-        mendings |= {mending.damage.path: mending for mending in _mend_archive(storage, mender)}
+        with suppress(RegisterLostError, DamagedDatabaseError):  # Opening the station reports that.
+            mendings |= {mending.damage.path: mending for mending in _mend_archive(storage, mender)}
     problems += [mending.text for mending in mendings.values() if not mending.is_complete]
     notes = [mending.text for mending in mendings.values() if mending.is_complete]
     return Restored(storage, backup, problems, notes, has_older_register)
@@ -159,4 +164,4 @@ def _copy_out(
 def _mend_archive(storage: StorageFolder, mender: Mender) -> list[Mending]:
     """Mend what was damaged already when it was backed up, as an earlier release did not notice."""
     audit_log = AuditLog(open_database(storage, REGISTER), storage.audit_head_file)
-    return mender.mend_archive(DamageFinder(storage.root, audit_log), Archive(storage.archive).exam_folders())
+    return mender.mend_all(DamageFinder(storage.root, audit_log), Archive(storage.archive).exam_folders())

@@ -85,16 +85,6 @@ def replace_lost_register(storage: StorageFolder, replacement: Path) -> None:
     durable.move(replacement, storage.register_file)
 
 
-def check_register_is_lost(storage: StorageFolder) -> None:
-    """Raise `StorageError` unless the register is gone or damaged."""
-    try:
-        register = open_database(storage, REGISTER)
-    except (RegisterLostError, DamagedDatabaseError):
-        return
-    if not register.check_integrity():
-        raise StorageError(register.location, "the register is there and sound, so it is not replaced")
-
-
 def move_databases(storage: StorageFolder, url: str | None) -> None:
     """Move both databases to the server at `url`, or with None back into the storage folder.
 
