@@ -95,7 +95,7 @@ class FolderWatcher:
     def scan(self) -> None:
         """List the folder anew. Raise `OSError` if it cannot be reached."""
         found_files, problems = list_folder(self.folder, self._storage_root)
-        self.problems = list(dict.fromkeys(problems.values()))
+        self.problems = list(problems.values())
         self._open_paths = None
         listed_files = sorted(map(_ListedFile.of, found_files), key=_age_then_name)
         self._latest_change_at = max((file.changed_at for file in listed_files), default=0.0)

@@ -23,7 +23,8 @@ from rhms.formats.quantise import chunks_uv
 from rhms.record import Activity, Alarm, Annotation, Floats, Position, Record, Signal, Vital
 from rhms.record.samples import true_runs
 from rhms.storage import durable, exam_records
-from rhms.storage.archive import ArchivedExam, IncomingFiles
+from rhms.storage.archive import ArchivedExam
+from rhms.storage.incoming import IncomingFiles
 
 VERSION = 1
 

@@ -12,8 +12,8 @@ from rhms.clinic.ingest.tasks import storage_tasks
 from rhms.clinic.ingest.workers import Task, TaskReport
 from rhms.clinic.station import Station
 from rhms.formats.orders import DeviceMode
-from rhms.storage.archive import IncomingFiles
 from rhms.storage.audit import SYSTEM_ACTOR, AuditAction
+from rhms.storage.incoming import IncomingFiles
 from rhms.storage.register import AlarmSource
 from tests.support.clinic import ManualClock, add_staff, audit_entries
 from tests.support.records import archive, exam, written

@@ -14,8 +14,8 @@ from rhms.clinic.patients.names import ComparableName
 from rhms.i18n import date_time_text
 from rhms.record import Patient, Sex, VitalKind
 from rhms.record.placeholders import is_placeholder
-from rhms.storage.archive import Placement
 from rhms.storage.entries import IdentityProblem
+from rhms.storage.incoming import Placement
 from rhms.storage.register import VitalLimit
 from tests.support.clinic import add_staff
 from tests.support.records import archive, record_of

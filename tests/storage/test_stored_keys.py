@@ -17,7 +17,7 @@ from rhms.formats.orders import DeviceMode
 from rhms.formats.source import FileStamp
 from rhms.record import Patient, Sex, VitalKind
 from rhms.storage import analyses, filing, station_settings
-from rhms.storage.archive import Archive, ArchivedExam, ConfirmedFile, IncomingFiles, Placement
+from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.arrival import Arrival
 from rhms.storage.audit import AuditAction, AuditEvent, AuditLog
 from rhms.storage.backups import create
@@ -28,6 +28,7 @@ from rhms.storage.durable import StorageError
 from rhms.storage.entries import IdentityProblem
 from rhms.storage.filing import Filing, PatientMerge
 from rhms.storage.folder import StorageFolder
+from rhms.storage.incoming import ConfirmedFile, IncomingFiles, Placement
 from rhms.storage.journal import Journal, JournalEntry
 from rhms.storage.originals import Original, Originals
 from rhms.storage.register import (

@@ -24,8 +24,8 @@ from rhms.formats import sms
 from rhms.formats.source import FileChangedError
 from rhms.record import ReadError, ReadFailure, times
 from rhms.storage import unfinished
-from rhms.storage.archive import IncomingFiles
 from rhms.storage.inbox import STABLE_AFTER_S, FolderWatcher, InboxFile
+from rhms.storage.incoming import IncomingFiles
 from rhms.storage.rejected import RejectedFolder, Rejection
 
 REJECT_AFTER_S = 30.0
@@ -95,10 +95,10 @@ class FileHandler:
             folder.held_back.update(part.path for part in linked_inbox_files)
             return None
 
-        if record.awaited_files and (
-            taken := self._take_as_fuller_copy(folder, inbox_file, is_main_file=True)
-        ):
-            return taken
+        if record.awaited_files:  # They may have gone into the archive with an earlier state of this file.
+            taken = self._take_as_fuller_copy(folder, inbox_file, is_main_file=True)
+            if taken:
+                return taken
 
         doubt = completeness.doubt_about(inbox_file.path, record)
         files = self._folders.incoming_files(inbox_file, record, doubt)
@@ -159,9 +159,8 @@ class FileHandler:
         if unchanged_for_s < self._reject_after_s:
             return False
         missing_files = [error.missing_file] if error.missing_file else []
-        return not _note_if_stalled(
-            folder, [inbox_file, *_linked_inbox_files(folder, inbox_file, missing_files)]
-        )
+        parts = [inbox_file, *_linked_inbox_files(folder, inbox_file, missing_files)]
+        return not _note_if_stalled(folder, parts)
 
     def handle_unreadable(self, folder: FolderState, inbox_file: InboxFile) -> Outcome | None:
         """Deal with a file that is no record by itself. It is rejected unless it has some other use."""

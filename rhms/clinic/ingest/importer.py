@@ -16,9 +16,10 @@ from rhms.clinic.patients import identity
 from rhms.clinic.patients.senders import Senders
 from rhms.record import Record, WriteError
 from rhms.storage import exam_records
-from rhms.storage.archive import Archive, ArchivedExam, IncomingFiles, Placement
+from rhms.storage.archive import Archive, ArchivedExam
 from rhms.storage.audit import SEGMENT_DETAIL, AuditAction
 from rhms.storage.catalogue import Catalogue
+from rhms.storage.incoming import IncomingFiles, Placement
 from rhms.storage.journal import JournalEntry
 from rhms.storage.locks import Locks
 from rhms.storage.studies import SegmentedStudy

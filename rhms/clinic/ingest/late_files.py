@@ -22,10 +22,11 @@ from rhms.clinic.ingest.questions import with_question
 from rhms.clinic.monitoring.triggers import AlarmTriggers
 from rhms.record import ReadError, Record, times
 from rhms.storage import durable
-from rhms.storage.archive import ArchivedExam, ConfirmedFile, IncomingFiles
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import AuditAction, AuditLog
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.durable import StorageError
+from rhms.storage.incoming import ConfirmedFile, IncomingFiles
 from rhms.storage.locks import Locks
 from rhms.storage.rejected import RejectedFolder, Rejection
 from rhms.storage.tracked_files import TrackedFiles

@@ -21,12 +21,13 @@ from rhms.clinic.monitoring import presence
 from rhms.formats.quantise import chunks_uv
 from rhms.record import ReadError, Record
 from rhms.storage import exam_records, unfinished
-from rhms.storage.archive import ArchivedExam, IncomingFiles
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import REPLACED_BY_DETAIL, AuditAction
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.drafts import has_any_draft
 from rhms.storage.durable import StorageError
 from rhms.storage.folder import LOCK_WAIT_S, StorageFolder
+from rhms.storage.incoming import IncomingFiles
 from rhms.storage.locks import Locks
 from rhms.storage.register import Register
 from rhms.storage.tracked_files import TrackedFiles
@@ -67,7 +68,8 @@ class PartialExams:
             return
         earlier_ids = {*map(self._earlier_exam_id, paths), *self._twin_ids(exam)}
         for earlier_id in earlier_ids - {exam.key}:
-            if earlier_id and (earlier := self._part_of(exam, earlier_id)):
+            earlier = self._part_of(exam, earlier_id) if earlier_id else None
+            if earlier:
                 self._replace(earlier, exam)
         if doubt is not Doubt.NONE:
             for path in paths:

@@ -14,10 +14,10 @@ from rhms.clinic.ingest.completeness import Doubt
 from rhms.formats.source import FileStamp
 from rhms.record import ReadError, Record, times
 from rhms.storage import diagnostics, durable, unfinished
-from rhms.storage.archive import IncomingFiles
 from rhms.storage.arrival import Arrival
 from rhms.storage.folder import StorageFolder
 from rhms.storage.inbox import FolderWatcher, InboxFile
+from rhms.storage.incoming import IncomingFiles
 from rhms.storage.originals import KeptOriginal, Original, Originals
 from rhms.storage.rejected import RejectedFolder, Rejection, free_place_in
 from rhms.storage.tracked_files import TrackedFiles

@@ -12,9 +12,9 @@ from datetime import date
 from rhms.clinic.patients.names import ComparableName
 from rhms.record import Patient, RhmsError, Sex
 from rhms.record.placeholders import is_placeholder
-from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import CatalogueEntry, IdentityProblem, normalise_for_search
+from rhms.storage.incoming import Placement
 
 # Carts and operators enter this day, or one before it, for want of a birth date.
 _LAST_PLACEHOLDER_BIRTH_DATE = date(1900, 1, 1)

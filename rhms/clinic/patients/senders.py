@@ -2,10 +2,10 @@
 
 from rhms.clinic.patients.identity import make_patient_key
 from rhms.record import Patient
-from rhms.storage.archive import Placement
 from rhms.storage.catalogue import Catalogue
 from rhms.storage.entries import IdentityProblem, phone_key
 from rhms.storage.filing import Filing, PatientMerges
+from rhms.storage.incoming import Placement
 from rhms.storage.register import Register
 
 _FILED_BY = "RHMS, from the sender's phone number"

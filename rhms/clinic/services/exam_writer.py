@@ -16,8 +16,9 @@ from rhms.clinic.reading.reporting import ReportError
 from rhms.formats import Amendment, joined
 from rhms.record import Record, RhmsError, WriteError, times
 from rhms.storage import exam_records
-from rhms.storage.archive import ArchivedExam, IncomingFiles
+from rhms.storage.archive import ArchivedExam
 from rhms.storage.audit import SYSTEM_ACTOR, AuditAction, AuditEvent
+from rhms.storage.incoming import IncomingFiles
 from rhms.storage.journal import JournalEntry
 
 

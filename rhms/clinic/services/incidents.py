@@ -18,10 +18,10 @@ from rhms.clinic.users.access import Right
 from rhms.clinic.users.permissions import Permissions
 from rhms.record import Record, ReportStatus
 from rhms.storage import record_files
-from rhms.storage.archive import IncomingFiles
 from rhms.storage.audit import AuditAction
 from rhms.storage.entries import CatalogueEntry
 from rhms.storage.folder import StorageFolder
+from rhms.storage.incoming import IncomingFiles
 
 MAX_INCIDENT_NAME_LENGTH = 80
 

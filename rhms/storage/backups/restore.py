@@ -119,9 +119,8 @@ def _restore_files(backups: list[Backup], root: Path, progress: FileCountCallbac
     found = _copy_out(backups, manifest, root, progress)
     mendings = {mending.damage.path: mending for mending in mender.mend(lambda: found)}
 
-    if not damage.can_be_read_by(partial(durable.read_json, newest_version=SETTINGS_VERSION))(
-        root / SETTINGS_FILE
-    ):
+    is_readable = damage.can_be_read_by(partial(durable.read_json, newest_version=SETTINGS_VERSION))
+    if not is_readable(root / SETTINGS_FILE):
         settings = {"id": backup.storage_id} if backup.storage_id else {}
         durable.write_json(root / SETTINGS_FILE, SETTINGS_VERSION, settings)
     storage = StorageFolder(root, is_being_restored=True)
@@ -147,7 +146,9 @@ def _copy_out(
         target = root / name
         source_digest = digest_if_readable(source)
         if source_digest:
-            if digest_if_readable(target) not in (None, source_digest):  # A device has sent this name since.
+            is_in_inbox = Path(name).parts[0] == _INBOX_FOLDER
+            if is_in_inbox and digest_if_readable(target) not in (None, source_digest):
+                # A device has sent a file of this name since an earlier attempt broke off.
                 target = root / _INBOX_FOLDER / "restored" / Path(name).relative_to(_INBOX_FOLDER)
             source_digest = durable.copy(source, target)
         if source_digest is None or not source_digest.startswith(digest):
