@@ -1,6 +1,7 @@
 """A lost register stops RHMS, a damaged catalogue does not, and no export can destroy either."""
 
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import psycopg
@@ -11,6 +12,7 @@ from rhms.clinic.station import Station
 from rhms.formats import Amendment
 from rhms.formats.orders import DeviceMode
 from rhms.record import Alarm
+from rhms.storage.db import connect
 from rhms.storage.db.database import DatabaseError
 from tests.support.clinic import add_staff
 from tests.support.inbox import ManualIntake
@@ -148,6 +150,19 @@ def test_a_damaged_catalogue_is_named_with_its_remedy_and_the_service_applies_it
         assert "`rhms rebuild` makes it anew" in out + errors
     assert run("ingest", "--once", *home).status == 0
     assert len(run("list", "--json", *home).out) == 1
+
+
+def test_a_rebuild_waits_for_a_process_that_is_writing_to_the_catalogue(station):
+    (current,) = archive(station, small_record(1))
+    entry = station.catalogue.get(current.key)
+    with ThreadPoolExecutor(1) as pool:
+        with station.catalogue.transaction():
+            station.catalogue.put(entry)
+            clearing = pool.submit(connect.clear_catalogue, station.storage)
+            assert wait([clearing], timeout=0.2).done == set()
+        clearing.result()
+    assert station.catalogue.count() == 0
+    assert station.catalogue.database.check_integrity() == []
 
 
 def test_no_export_writes_over_a_clinics_own_files(run, station, home, tmp_path, qapp):

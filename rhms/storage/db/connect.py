@@ -55,8 +55,7 @@ def clear_catalogue(storage: StorageFolder) -> None:
         database = _open_postgres(CATALOGUE, storage.database_url)
         database.execute(f"truncate {', '.join(CATALOGUE.primary_keys)}")
     else:
-        _remove_sqlite_files(storage.catalogue_file)
-        Sqlite(CATALOGUE, storage.catalogue_file)
+        _empty_sqlite_catalogue(storage)
         damage_mark(storage.catalogue_file).unlink(missing_ok=True)
 
 
@@ -110,6 +109,20 @@ def move_databases(storage: StorageFolder, url: str | None) -> None:
         _set_aside(storage.register_file, "before-the-move")
 
 
+def _empty_sqlite_catalogue(storage: StorageFolder) -> None:
+    path = storage.catalogue_file
+    empty_path = path.with_name(durable.temporary_name())
+    try:
+        empty = Sqlite(CATALOGUE, empty_path)
+        try:
+            empty.copy_over(path)
+        except DamagedDatabaseError:  # Its first page is lost, so no other process can be using it.
+            _journal_of(path).unlink(missing_ok=True)
+            durable.replace(empty_path, path)
+    finally:
+        empty_path.unlink(missing_ok=True)
+
+
 def _open_empty(storage: StorageFolder, url: str | None, schema: Schema) -> Database[Any]:
     if url is None:
         path = _sqlite_path(storage, schema)
@@ -150,7 +163,11 @@ def _set_aside(path: Path, label: str) -> None:
         durable.move(path, durable.unused_path(path.with_stem(f"{path.stem}-{label}")))
 
 
+def _journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-journal")
+
+
 def _remove_sqlite_files(path: Path) -> None:
-    for file in (path.with_name(f"{path.name}-journal"), path):
+    for file in (_journal_of(path), path):
         with suppress(FileNotFoundError):
             durable.remove(file)

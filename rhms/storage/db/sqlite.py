@@ -9,7 +9,7 @@ import re
 import sqlite3
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 
 from rhms.storage.db.database import DamagedDatabaseError, Database, DatabaseError, Row
@@ -75,13 +75,26 @@ class Sqlite(Database[sqlite_utils.Database]):
             return [str(error.__cause__)]
         return [] if messages == ["ok"] else messages
 
+    def copy_over(self, path: Path) -> None:
+        """Make the database at `path` a copy of this one, in a single transaction there.
+
+        Unlike replacing the file, that is safe while other processes are using it.
+        """
+        if not path.exists():
+            path.touch()
+        with self._connect() as source, self._connect_to(path) as target:
+            source.conn.backup(target.conn)
+
+    def _connect(self) -> AbstractContextManager[sqlite_utils.Database]:
+        return self._connect_to(self._path)
+
     @contextmanager
-    def _connect(self) -> Iterator[sqlite_utils.Database]:
+    def _connect_to(self, path: Path) -> Iterator[sqlite_utils.Database]:
         # SQLite would put an empty database in the place of one that has gone.
-        if not self._path.exists():
-            raise DatabaseError(self._path, self._describe_loss("the file has gone"))
+        if not path.exists():
+            raise DatabaseError(path, self._describe_loss("the file has gone"))
         try:
-            with closing(sqlite3.connect(self._path, _BUSY_WAIT_S, isolation_level=None)) as connection:
+            with closing(sqlite3.connect(path, _BUSY_WAIT_S, isolation_level=None)) as connection:
                 if sys.platform == "darwin":  # Without this, a commit reaches only the drive's cache.
                     connection.execute("pragma fullfsync = on")
                 yield sqlite_utils.Database(connection, execute_plugins=False)
@@ -90,8 +103,8 @@ class Sqlite(Database[sqlite_utils.Database]):
                 raise self._error(error) from error
             if self.schema is CATALOGUE:
                 with suppress(OSError):
-                    damage_mark(self._path).touch()
-            raise DamagedDatabaseError(self._path, self._describe_loss(error)) from error
+                    damage_mark(path).touch()
+            raise DamagedDatabaseError(path, self._describe_loss(error)) from error
 
     def _describe_loss(self, cause: object) -> str:
         return f"{self._describe_failure(cause)}. {self.schema.advice_if_lost}"
