@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QDialogButtonBox
+from PySide6.QtWidgets import QApplication, QDialogButtonBox, QMenu
 
 from rhms.clinic.station import Station
 from rhms.gui.dialogs.base import BackgroundTaskDialog
@@ -120,6 +120,10 @@ class User:
     def press_in_haste(self, *shortcuts):
         for shortcut in shortcuts:
             combination = QKeySequence(shortcut)[0]
+            active_window = QApplication.activeWindow()
+            # With no window manager, a menu that has closed can be left as the active window.
+            if isinstance(active_window, QMenu) and not active_window.isVisible():
+                self.focus_on(QApplication.activeModalWidget() or self.window)
             target = QApplication.activeWindow().windowHandle()
             QTest.keyClick(target, combination.key(), combination.keyboardModifiers())
             QApplication.processEvents()
