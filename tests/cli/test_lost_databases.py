@@ -140,16 +140,21 @@ def test_whichever_page_of_the_catalogue_is_zeroed_intake_goes_on_and_rebuild_me
     assert station.verifier.verify().problems == []
 
 
-def test_a_damaged_catalogue_is_named_with_its_remedy_and_the_service_applies_it(run, station, home):
+@pytest.mark.parametrize("table", ["exams", "recalled_files"])
+def test_a_damaged_catalogue_is_named_with_its_remedy_and_the_service_applies_it(run, station, home, table):
     archive(station, small_record(1))
     take_in(station)
-    zero_pages(station.storage.catalogue_file, range(3, 8))
+    first_page = station.catalogue.database.query_value(
+        "select rootpage from sqlite_master where name = ?", [table]
+    )
+    zero_pages(station.storage.catalogue_file, [first_page - 1])
     for command in ("verify", "doctor"):
         status, out, errors = run(command, *home)
         assert status == 1
         assert "`rhms rebuild` makes it anew" in out + errors
     assert run("ingest", "--once", *home).status == 0
     assert len(run("list", "--json", *home).out) == 1
+    assert run("verify", *home).status == 0
 
 
 def test_a_rebuild_waits_for_a_process_that_is_writing_to_the_catalogue(station):

@@ -213,7 +213,7 @@ class ClinicDay:
         return Station(new_root)
 
     def _check_everything(self, station):
-        if station.catalogue.database.check_integrity():  # Nothing has come upon the zeroed page yet.
+        if station.catalogue.database.check_integrity():  # No query has come upon the zeroed page.
             station.reindexer.reindex_all()
         self._check_exams_and_reports(station, self.sent_exams)
         exam_ids = sorted(sent.exam_id for sent in self.sent_exams)

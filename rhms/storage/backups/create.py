@@ -183,9 +183,8 @@ class _Snapshot:
         path = self._copy_of(self._storage.register_file)
         path.unlink(missing_ok=True)
         snapshot = Sqlite(self._register.schema, path)
-        snapshot.copy_table(
-            self._register, "audit"
-        )  # It only grows, so only copying its end holds writers up.
+        # The log only grows, so only copying its end holds writers up.
+        snapshot.copy_table(self._register, "audit")
         with self._register.transaction():
             snapshot.copy_from(self._register)
         return snapshot

@@ -73,7 +73,10 @@ class Sqlite(Database[sqlite_utils.Database]):
             messages = [str(row["quick_check"]) for row in self.execute("pragma quick_check")]
         except DamagedDatabaseError as error:
             return [str(error.__cause__)]
-        return [] if messages == ["ok"] else messages
+        if messages == ["ok"]:
+            return []
+        self._mark_damaged(self._path)
+        return messages
 
     def copy_over(self, path: Path) -> None:
         """Make the database at `path` a copy of this one, in a single transaction there.
@@ -101,10 +104,14 @@ class Sqlite(Database[sqlite_utils.Database]):
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", 0) & _PRIMARY_CODE_MASK not in _DAMAGE_CODES:
                 raise self._error(error) from error
-            if self.schema is CATALOGUE:
-                with suppress(OSError):
-                    damage_mark(path).touch()
+            self._mark_damaged(path)
             raise DamagedDatabaseError(path, self._describe_loss(error)) from error
+
+    def _mark_damaged(self, path: Path) -> None:
+        """Have the storage service make the catalogue anew. The register cannot be made anew."""
+        if self.schema is CATALOGUE:
+            with suppress(OSError):
+                damage_mark(path).touch()
 
     def _describe_loss(self, cause: object) -> str:
         return f"{self._describe_failure(cause)}. {self.schema.advice_if_lost}"
