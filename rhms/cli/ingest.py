@@ -6,14 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from rhms.cli.output import FAILED, OK, complain, say
-from rhms.cli.signing_in import open_station, sign_in_at
+from rhms.cli.signing_in import open_station, sign_in_at, system_user
 from rhms.clinic.exams.matches import JoinError, Match
 from rhms.clinic.ingest.helper_process import run_helper
 from rhms.clinic.ingest.intake import POLL_S
 from rhms.clinic.ingest.workers import TaskReport
 from rhms.clinic.session import Session
 from rhms.clinic.station import Station
-from rhms.clinic.users.permissions import Permissions
 from rhms.i18n import date_time_text
 
 
@@ -51,8 +50,7 @@ def _retry(station: Station, session: Session | None) -> bool:
     if session:
         result = session.worklist.retry_rejected(rejections)
     else:
-        system_user = Permissions(station.register, None).actor
-        result = station.retrier.retry(rejections, station.audit.for_actor(system_user))
+        result = station.retrier.retry(rejections, station.audit.for_actor(system_user(station)))
     for problem in result.problems:
         complain(problem)
     for match in result.open_matches:

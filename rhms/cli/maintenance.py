@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from rhms.cli.output import FAILED, OK, USAGE, complain, progress_counter, say
-from rhms.cli.signing_in import existing_root, open_session, open_station, sign_in_at
+from rhms.cli.signing_in import existing_root, open_session, open_station, sign_in_at, system_user
 from rhms.clinic.maintenance.rebuild import RebuildResult
 from rhms.clinic.maintenance.verify import Verification
 from rhms.clinic.station import Station
-from rhms.clinic.users.permissions import Permissions
 from rhms.i18n import timestamp_text
 from rhms.storage.audit import AuditAction
 from rhms.storage.backups import lost_register
@@ -71,7 +70,7 @@ def restore(arguments: Namespace) -> int:
         station = Station(restored.storage)
         _log_restore(station, restored.backup.folder)
         if restored.has_older_register:
-            station.rebuilder.refill(_system_user(station), progress)
+            station.rebuilder.refill(system_user(station), progress)
         station.reindexer.reindex_all()
         verification = _verify(station)
     say(f"{root}: restored from {restored.backup.folder.name}. It has no schedule of backups yet.")
@@ -89,7 +88,7 @@ def move_database(arguments: Namespace) -> int:
 
 def _mend(arguments: Namespace) -> int:
     station = open_station(arguments, existing_root(arguments))
-    audit = station.audit.for_actor(_system_user(station))
+    audit = station.audit.for_actor(system_user(station))
     with progress_counter("exams", _count_exams(station)) as progress:
         mendings = station.recovery.mend(arguments.backup, audit, progress)
     for mending in mendings:
@@ -113,17 +112,12 @@ def _restore_register(arguments: Namespace) -> int:
     station = Station(storage)
     _log_restore(station, backup.folder)
     with progress_counter("exams", _count_exams(station)) as progress:
-        result = station.rebuilder.refill(_system_user(station), progress)
+        result = station.rebuilder.refill(system_user(station), progress)
     return _print_rebuild(station, result)
 
 
 def _log_restore(station: Station, backup: Path) -> None:
-    station.audit.for_actor(_system_user(station)).log(AuditAction.RESTORE, backup=backup)
-
-
-def _system_user(station: Station) -> str:
-    """Return the name under which the log has someone who has not signed in."""
-    return Permissions(station.register, None).actor
+    station.audit.for_actor(system_user(station)).log(AuditAction.RESTORE, backup=backup)
 
 
 def _count_exams(station: Station) -> int:

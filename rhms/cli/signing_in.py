@@ -11,8 +11,9 @@ from rhms.clinic.session import Session, needs_sign_in, sign_in, without_sign_in
 from rhms.clinic.station import Station
 from rhms.clinic.users import accounts
 from rhms.clinic.users.access import DeniedError
+from rhms.clinic.users.permissions import Permissions
 from rhms.storage.durable import StorageError
-from rhms.storage.folder import StorageFolder, check_may_be_used
+from rhms.storage.folder import ARCHIVE_FOLDER, StorageFolder, check_may_be_used
 from rhms.storage.station_settings import configured_storage_root
 
 _MAX_PASSWORD_LINE_LENGTH = 4096
@@ -26,7 +27,7 @@ def existing_root(arguments: Namespace) -> Path:
     """
     root: Path = (arguments.home or configured_storage_root()).expanduser()
     check_may_be_used(root)
-    if not (StorageFolder.exists_at(root) or (root / "archive").is_dir()):
+    if not (StorageFolder.exists_at(root) or (root / ARCHIVE_FOLDER).is_dir()):
         raise StorageError(root, "there is no storage folder here")
     return root
 
@@ -51,6 +52,11 @@ def sign_in_at(station: Station, arguments: Namespace) -> Session:
         raise DeniedError("This clinic has users: sign in with --user LOGIN.")
     password = _read_password(f"Password of {arguments.user}: ")
     return sign_in(station, arguments.user, password)
+
+
+def system_user(station: Station) -> str:
+    """Return the name under which the audit log has someone who has not signed in."""
+    return Permissions(station.register, None).actor
 
 
 def ask_for_new_password(login: str) -> str:

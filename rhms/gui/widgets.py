@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QLineEdit,
     QPushButton,
+    QSpinBox,
     QSplitter,
     QToolButton,
     QVBoxLayout,
@@ -185,6 +186,12 @@ def combo_box(options: Mapping[T, str], current: T | None = None) -> QComboBox:
     box = QComboBox()
     box.addItems(list(options.values()))
     box.setCurrentIndex(values.index(current) if current in values else 0)
+    return box
+
+
+def spin_box(allowed: range, value: int, suffix: str = "", accessible_name: str = "") -> QSpinBox:
+    box = QSpinBox(minimum=allowed[0], maximum=allowed[-1], suffix=suffix, value=value)
+    box.setAccessibleName(accessible_name)
     return box
 
 

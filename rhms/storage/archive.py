@@ -35,12 +35,12 @@ VERSION = 1
 RECEIPT_FILE = "receipt.json"
 _MARKED_READ_FILE = "marked-read.json"
 _DESCRIPTION_FILE = "description.xml"
-_RECORD_FOLDER = "record"
-_RECEIVED_FOLDER = "received"
+RECORD_FOLDER = "record"
+RECEIVED_FOLDER = "received"
 _COPY_FOLDER = "copy"
 _SEGMENTS_FOLDER = "pieces"
 JOINED_FOLDER = "joined"
-_EXAM_SUBFOLDERS = (_RECORD_FOLDER, _RECEIVED_FOLDER, _COPY_FOLDER, JOINED_FOLDER, _SEGMENTS_FOLDER)
+_EXAM_SUBFOLDERS = (RECORD_FOLDER, RECEIVED_FOLDER, _COPY_FOLDER, JOINED_FOLDER, _SEGMENTS_FOLDER)
 _UNDATED_FOLDER = "undated"
 
 # These count the folders from the storage folder down to an exam's: archive/year/month/day/exam.
@@ -151,7 +151,7 @@ class ArchivedExam:
 
     @property
     def original_path(self) -> Path:
-        return self.folder / _RECORD_FOLDER / self.file_name
+        return self.folder / RECORD_FOLDER / self.file_name
 
     @property
     def copy_path(self) -> Path:
@@ -172,7 +172,7 @@ class ArchivedExam:
     @property
     def preserved_path(self) -> Path:
         """The place where the main file's bytes as they came are set aside, once the record is changed."""
-        return self.folder / _RECEIVED_FOLDER / self.file_name
+        return self.folder / RECEIVED_FOLDER / self.file_name
 
     @property
     def received_path(self) -> Path:
@@ -329,7 +329,7 @@ class Archive:
         day_folder = self._day_folder(record)
         name = durable.portable_name(path.name)
         # Hashing a long record takes seconds, so its name is looked for first.
-        if not any((folder / _RECORD_FOLDER / name).exists() for folder in day_folder.glob("*")):
+        if not any((folder / RECORD_FOLDER / name).exists() for folder in day_folder.glob("*")):
             return None
         folder = day_folder / IncomingFiles.from_record(path, record).exam_id
         return ArchivedExam.load(folder) if folder.exists() else None
@@ -351,7 +351,7 @@ class Archive:
         self.remove_staged(files.exam_id)
         try:
             staging.mkdir()  # Its parents are never made: they are missing only if the share is.
-            digests = files.copy_into(staging / _RECORD_FOLDER)
+            digests = files.copy_into(staging / RECORD_FOLDER)
             if record.bed_description:
                 durable.copy(record.bed_description, staging / _DESCRIPTION_FILE)
             yield file_under

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -207,22 +207,22 @@ class AuditLog:
         entries = [AuditEntry.from_row(row) for row in rows]
         return [entry for entry in entries if entry.parsed_details.get(detail) is True]
 
-    def newest(self, count: int, action: str | None = None) -> list[AuditEntry]:
-        """Return the newest entries of one action, or of all. `AuditSearch` has more filters."""
-        where = "where action = ?" if action else ""
-        query = f"select * from audit {where} order by number desc limit {count:d}"
-        rows = self._database.execute(query, [action] if action else [])
-        return [AuditEntry.from_row(row) for row in rows]
+    def newest(self, count: int, action: str | None = None, without: Sequence[str] = ()) -> list[AuditEntry]:
+        """Return the newest entries of one action, or of all, that lack the details named in `without`.
 
-    def newest_without(self, count: int, action: AuditAction, *details: str) -> list[AuditEntry]:
-        """Return the newest entries of an action that have none of these details."""
-        conditions = " and ".join(["action = ?", *["details not like ?"] * len(details)])
-        query = f"select * from audit where {conditions} order by number desc limit {count:d}"
-        rows = self._database.execute(query, [action.value, *(f'%"{detail}":%' for detail in details)])
-        return [AuditEntry.from_row(row) for row in rows]
+        `AuditSearch` has more filters.
+        """
+        conditions = ["details not like ?" for _ in without]
+        values = [f'%"{detail}":%' for detail in without]
+        if action:
+            conditions.append("action = ?")
+            values.append(str(action))
+        where = " and ".join(conditions) or "1 = 1"
+        query = f"select * from audit where {where} order by number desc limit {count:d}"
+        return [AuditEntry.from_row(row) for row in self._database.execute(query, values)]
 
-    def last_without(self, action: AuditAction, *details: str) -> AuditEntry | None:
-        return next(iter(self.newest_without(1, action, *details)), None)
+    def last_of(self, action: AuditAction, without: Sequence[str] = ()) -> AuditEntry | None:
+        return next(iter(self.newest(1, action, without)), None)
 
     def first(self) -> AuditEntry | None:
         rows = self._database.execute("select * from audit order by number limit 1")
@@ -272,8 +272,8 @@ class AuditLog:
             previous = entry
 
     def _unexplained_gap(self) -> AuditEntry | None:
-        gap = self.last_without(AuditAction.GAP)
-        rebuild = self.last_without(AuditAction.REBUILD, "is_automatic")
+        gap = self.last_of(AuditAction.GAP)
+        rebuild = self.last_of(AuditAction.REBUILD, without=["is_automatic"])
         return gap if gap and (rebuild is None or rebuild.number < gap.number) else None
 
     def write_head(self, entry: AuditEntry) -> None:

@@ -19,6 +19,7 @@ from rhms.storage import durable, exam_records, heart_rates, studies
 from rhms.storage.archive import RECEIPT_FILE, Archive, ArchivedExam, has_intact_receipt
 from rhms.storage.audit import IS_ACCEPTED_DETAIL, SEGMENT_DETAIL, AuditAction, AuditEntry, AuditLog
 from rhms.storage.filing import MERGES_KEY, PatientMerges
+from rhms.storage.folder import ARCHIVE_FOLDER, JOURNAL_FOLDER, POLICY_FILE, STATEMENTS_FILE
 from rhms.storage.heart_rates import HeartRateArchive
 from rhms.storage.journal import Journal, JournalEntry
 
@@ -26,8 +27,6 @@ FileTest = Callable[[Path], bool]
 """This says whether a file would do in a damaged one's place."""
 DigestOf = Callable[[Path], str | None]
 """This gives a file's SHA-256, or None if the file is not there or cannot be read."""
-
-_SETTINGS_FILES = ("clinic.json", "statements.json")
 
 
 @dataclass(frozen=True)
@@ -92,8 +91,8 @@ class DamageFinder:
 
     def __init__(self, root: Path, audit_log: AuditLog, digest_of: DigestOf = digest_if_readable) -> None:
         self._root = root
-        self._archive_root = root / "archive"
-        self._journal = Journal(root, root / "journal")
+        self._archive_root = root / ARCHIVE_FOLDER
+        self._journal = Journal(root, root / JOURNAL_FOLDER)
         self._audit_log = audit_log
         self._digest_of = digest_of
 
@@ -133,10 +132,10 @@ class DamageFinder:
             ]
         return self._certain(found, folder.name)
 
-    def outside_exams(self) -> list[Damage]:
-        """Check the merges of patients, the wearables' heart rates and the clinic's settings."""
-        found = [*self.in_merges(), *self._in_heart_rates()]
-        for name in _SETTINGS_FILES:
+    def in_heart_rates_and_settings(self) -> list[Damage]:
+        """Check the files that no lock guards."""
+        found = self._in_heart_rates()
+        for name in (POLICY_FILE, STATEMENTS_FILE):
             if (self._root / name).exists():
                 found += unreadable(self._root / name, partial(durable.read_json, newest_version=sys.maxsize))
         return found

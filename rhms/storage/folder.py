@@ -19,10 +19,40 @@ VERSION = 1
 SETTINGS_FILE = "home.json"
 BACKUP_SUMMARY_FILE = "backup.json"
 BACKUP_FILES_FOLDER = "files"
+INBOX_FOLDER = "inbox"
+ARCHIVE_FOLDER = "archive"
+REJECTED_FOLDER = "rejected"
+JOURNAL_FOLDER = "journal"
+LOCKS_FOLDER = "locks"
+POLICY_FILE = "clinic.json"
+STATEMENTS_FILE = "statements.json"
 REGISTER_FILE = "register.sqlite"
 AUDIT_HEAD_FILE = "audit-head.json"
 RESTORE_MARK_FILE = "restore-unfinished"
 """This is in a folder from before a restore copies its first file until it has checked its last."""
+
+_OUTBOX_FOLDER = "outbox"
+_SMS_OUTBOX_FOLDER = "sms-outbox"
+_ORIGINALS_FOLDER = "originals"
+_DRAFTS_FOLDER = "drafts"
+_BED_FOLDER = "bed"
+_OWN_NAMES = {
+    ARCHIVE_FOLDER,
+    REJECTED_FOLDER,
+    JOURNAL_FOLDER,
+    LOCKS_FOLDER,
+    _OUTBOX_FOLDER,
+    _SMS_OUTBOX_FOLDER,
+    _ORIGINALS_FOLDER,
+    _DRAFTS_FOLDER,
+    _BED_FOLDER,
+    POLICY_FILE,
+    STATEMENTS_FILE,
+    AUDIT_HEAD_FILE,
+    RESTORE_MARK_FILE,
+    SETTINGS_FILE,
+}
+_DATABASE_NAME_STARTS = ("register", "catalogue")
 
 LOCK_WAIT_S = 120.0
 _LOCK_POLL_S = 0.01
@@ -55,6 +85,12 @@ def hold_file_lock(path: Path, wait_s: float = LOCK_WAIT_S) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_own_name(name: str) -> bool:
+    """Return whether only RHMS writes what has this name in a storage folder. The inbox is not among them."""
+    is_database = name.startswith(_DATABASE_NAME_STARTS) and ".sqlite" in name
+    return is_database or name in _OWN_NAMES
 
 
 def check_may_be_used(root: Path) -> None:
@@ -94,18 +130,18 @@ class StorageFolder:
         self.root = root.expanduser().resolve()
         if not is_being_restored:
             check_may_be_used(self.root)
-        self.inbox = self.root / "inbox"
-        self.outbox = self.root / "outbox"
-        self.sms_outbox = self.root / "sms-outbox"
-        self.archive = self.root / "archive"
-        self.rejected = self.root / "rejected"
-        self.originals = self.root / "originals"
-        self.drafts = self.root / "drafts"
-        self.bed_descriptions = self.root / "bed"
-        self.journal = self.root / "journal"
-        self.locks = self.root / "locks"
-        self.statements_file = self.root / "statements.json"
-        self.policy_file = self.root / "clinic.json"
+        self.inbox = self.root / INBOX_FOLDER
+        self.outbox = self.root / _OUTBOX_FOLDER
+        self.sms_outbox = self.root / _SMS_OUTBOX_FOLDER
+        self.archive = self.root / ARCHIVE_FOLDER
+        self.rejected = self.root / REJECTED_FOLDER
+        self.originals = self.root / _ORIGINALS_FOLDER
+        self.drafts = self.root / _DRAFTS_FOLDER
+        self.bed_descriptions = self.root / _BED_FOLDER
+        self.journal = self.root / JOURNAL_FOLDER
+        self.locks = self.root / LOCKS_FOLDER
+        self.statements_file = self.root / STATEMENTS_FILE
+        self.policy_file = self.root / POLICY_FILE
         self.catalogue_file = self.root / "catalogue.sqlite"
         self.register_file = self.root / REGISTER_FILE
         self.audit_head_file = self.root / AUDIT_HEAD_FILE
@@ -131,7 +167,7 @@ class StorageFolder:
     @property
     def has_users(self) -> bool:
         """Whether sign-in is required. It is kept here so that losing the register does not turn it off."""
-        return bool(self._checked_settings().get("has_users"))
+        return bool(self.setting("has_users"))
 
     @property
     def has_had_register(self) -> bool:
@@ -189,7 +225,7 @@ class StorageFolder:
         self.update_settings(watched_folders=list(map(str, remaining)))
 
     def _hosts_by_watched_folder(self) -> dict[str, str]:
-        hosts = self._checked_settings().get("watched_by")
+        hosts = self.setting("watched_by")
         return hosts if isinstance(hosts, dict) else {}
 
     def _make_subfolders(self) -> None:

@@ -1,4 +1,4 @@
-"""Lets a reader who waits for an analysis in another process see how far that is."""
+"""Says how far long work has got: to its caller, and to a reader who waits for it in another process."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,6 +6,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _WRITE_INTERVAL_S = 0.5
+
+CountProgress = Callable[[int], None]
+"""This is told how many items are done. It stops the work by raising."""
 
 
 class SharedProgress:

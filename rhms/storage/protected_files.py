@@ -5,34 +5,16 @@ from pathlib import Path
 import platformdirs
 
 from rhms.record import WriteError
-from rhms.storage.archive import RECEIPT_FILE
+from rhms.storage.archive import RECEIPT_FILE, RECORD_FOLDER
 from rhms.storage.folder import (
-    AUDIT_HEAD_FILE,
+    ARCHIVE_FOLDER,
     BACKUP_FILES_FOLDER,
     BACKUP_SUMMARY_FILE,
-    RESTORE_MARK_FILE,
-    SETTINGS_FILE,
+    INBOX_FOLDER,
     StorageFolder,
+    is_own_name,
 )
 
-_INBOX_FOLDER = "inbox"
-_OWN_NAMES = {
-    "archive",
-    "bed",
-    "drafts",
-    "journal",
-    "locks",
-    "originals",
-    "outbox",
-    "rejected",
-    "sms-outbox",
-    "clinic.json",
-    "statements.json",
-    AUDIT_HEAD_FILE,
-    RESTORE_MARK_FILE,
-    SETTINGS_FILE,
-}
-_DATABASE_NAME_STARTS = ("register", "catalogue")
 _STATION_FILE_NAMES = ("station.json", "window.ini")
 
 
@@ -57,9 +39,9 @@ def _owner_of(place: Path) -> str | None:
         if _is_exam_folder(folder):
             return "an archive"
         # A file may be sent to the inbox, but not over one that waits there.
-        is_waiting_file = first_name == _INBOX_FOLDER and place.is_file()
+        is_waiting_file = first_name == INBOX_FOLDER and place.is_file()
         if (is_waiting_file or is_own_name(first_name)) and _is_storage_folder(folder):
-            return "an archive" if first_name == "archive" else "a storage folder's own files"
+            return "an archive" if first_name == ARCHIVE_FOLDER else "a storage folder's own files"
     settings_folder = platformdirs.user_config_path("rhms", appauthor=False).resolve()
     if place.parent == settings_folder and place.name.casefold() in _STATION_FILE_NAMES:
         return "this computer's settings"
@@ -67,14 +49,8 @@ def _owner_of(place: Path) -> str | None:
 
 
 def _is_exam_folder(folder: Path) -> bool:
-    return (folder / RECEIPT_FILE).is_file() and (folder / "record").is_dir()
+    return (folder / RECEIPT_FILE).is_file() and (folder / RECORD_FOLDER).is_dir()
 
 
 def _is_storage_folder(folder: Path) -> bool:
-    return StorageFolder.exists_at(folder) and (folder / "archive").is_dir()
-
-
-def is_own_name(name: str) -> bool:
-    """Return whether only RHMS writes what has this name in a storage folder. The inbox is not among them."""
-    is_database = name.startswith(_DATABASE_NAME_STARTS) and ".sqlite" in name
-    return is_database or name in _OWN_NAMES
+    return StorageFolder.exists_at(folder) and (folder / ARCHIVE_FOLDER).is_dir()

@@ -15,8 +15,7 @@ class TrackedFiles:
 
     A copied file lies in a watched folder and has been dealt with. An awaited file has not come yet, and
     would belong to an archived exam. A partial file was archived, but may have been a copy that had stalled.
-    A recalled file was rejected, and an earlier release put it back to
-    join others by its name.
+    A recalled file was rejected, and an earlier release put it back to join others by its name.
     """
 
     def __init__(self, database: Database[Any]) -> None:

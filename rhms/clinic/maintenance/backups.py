@@ -14,11 +14,12 @@ from rhms.storage import clock
 from rhms.storage.audit import AuditAction, AuditEntry, AuditLog
 from rhms.storage.backups import create
 from rhms.storage.backups.create import BackupResult
-from rhms.storage.backups.model import Backup, FileCountCallback, backups_in
+from rhms.storage.backups.model import Backup, backups_in
 from rhms.storage.backups.schedule import BackupSchedule
 from rhms.storage.durable import StorageError
 from rhms.storage.folder import LOCK_WAIT_S, BusyError, StorageFolder
 from rhms.storage.locks import Locks
+from rhms.storage.progress import CountProgress
 from rhms.storage.register import Register
 
 _RETRY_AFTER_S = 900.0
@@ -31,7 +32,7 @@ def known_backups(storage: StorageFolder, audit_log: AuditLog) -> list[Backup]:
     folders: list[Path] = []
     for action in (AuditAction.BACKUP, AuditAction.RESTORE):
         folders += filter(
-            None, map(_logged_folder, audit_log.newest_without(_SEARCHED_ENTRIES, action, "failed"))
+            None, map(_logged_folder, audit_log.newest(_SEARCHED_ENTRIES, action, without=["failed"]))
         )
     backups = []
     for folder in dict.fromkeys(folders):
@@ -52,7 +53,7 @@ class BackupMaker:
         self._transactions = transactions
 
     def back_up(
-        self, folder: Path, audit: AuditTrail, progress: FileCountCallback, *, is_scheduled: bool = False
+        self, folder: Path, audit: AuditTrail, progress: CountProgress, *, is_scheduled: bool = False
     ) -> BackupResult:
         transfer = Transfer(audit, AuditAction.BACKUP, None, {"to": folder.absolute()})
 
@@ -110,10 +111,10 @@ class ScheduledBackups:
     def _has_found_damage(self) -> bool:
         """Return whether the last backup found damage, and nobody has tried to mend it since."""
         audit_log = self._audit.audit_log
-        last = audit_log.last_without(AuditAction.BACKUP, "failed")
+        last = audit_log.last_of(AuditAction.BACKUP, without=["failed"])
         if last is None or "problems" not in last.parsed_details:
             return False
-        repairs = [audit_log.last_without(action) for action in (AuditAction.RESTORE, AuditAction.REBUILD)]
+        repairs = [audit_log.last_of(action) for action in (AuditAction.RESTORE, AuditAction.REBUILD)]
         return not any(repair and repair.number > last.number for repair in repairs)
 
     def _is_due(self, schedule: BackupSchedule) -> bool:
@@ -134,7 +135,7 @@ class ScheduledBackups:
         return result
 
     def _last_backup_in(self, folder: Path) -> AuditEntry | None:
-        for entry in self._audit.audit_log.newest_without(_SEARCHED_ENTRIES, AuditAction.BACKUP, "failed"):
+        for entry in self._audit.audit_log.newest(_SEARCHED_ENTRIES, AuditAction.BACKUP, without=["failed"]):
             if _logged_folder(entry) == folder:
                 return entry
         return None

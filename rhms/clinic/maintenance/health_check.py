@@ -106,11 +106,11 @@ def _check_can_be_created(root: Path) -> Check:
 
 
 def _check_databases(storage: StorageFolder) -> Iterator[Check]:
-    files = {REGISTER.advice_if_lost: storage.register_file, CATALOGUE.advice_if_lost: storage.catalogue_file}
-    missing_files = {advice: path for advice, path in files.items() if not path.exists()}
+    files = [(REGISTER, storage.register_file), (CATALOGUE, storage.catalogue_file)]
+    missing_files = [(schema, path) for schema, path in files if not path.exists()]
     if missing_files and not storage.database_url:
-        for advice, path in missing_files.items():
-            yield Check("database", CheckResult.PROBLEM, f"{path} is missing. {advice}.")
+        for schema, path in missing_files:
+            yield Check("database", CheckResult.PROBLEM, f"{path} is missing. {schema.advice_if_lost}.")
         return
     try:
         register = Register(open_database(storage, REGISTER))

@@ -1,6 +1,5 @@
 """Mends a storage folder that is in use: its files from a backup, and its register from its files."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -20,8 +19,7 @@ from rhms.storage.db.database import DatabaseError
 from rhms.storage.filing import MERGES_KEY, PatientMerge
 from rhms.storage.folder import StorageFolder
 from rhms.storage.locks import Locks
-
-CountProgress = Callable[[int], None]
+from rhms.storage.progress import CountProgress
 
 
 class Recovery:
@@ -76,7 +74,8 @@ class Recovery:
                     log(folder.name, mender.mend(partial(finder.in_exam, folder)))
             progress(count)
         with self._locks.exam(MERGES_KEY):
-            log(None, mender.mend(finder.outside_exams))
+            log(None, mender.mend(finder.in_merges))
+        log(None, mender.mend(finder.in_heart_rates_and_settings))
         self._transactions.recover()
         return mendings
 

@@ -88,7 +88,8 @@ class Verifier:
             problems.append(_with_advice(missing_exam_text(exam_id), mender.find_exam(exam_id)))
 
         with self._locks.exam(MERGES_KEY):
-            found = self._finder.outside_exams()
+            found = self._finder.in_merges()
+        found += self._finder.in_heart_rates_and_settings()
         problems += [_with_advice(damage.text, mender.find_copy(damage)) for damage in found]
         last_entry = self._audit_log.last()
         return Verification(len(archived_ids), last_entry.number, last_entry.hash, problems)

@@ -25,11 +25,9 @@ from rhms.storage.backups.status import BackupStatus
 from rhms.storage.db import connect
 from rhms.storage.db.migrations import REGISTER
 from rhms.storage.folder import StorageFolder
+from rhms.storage.progress import CountProgress
 from rhms.storage.protected_files import check_may_export_to
 from rhms.storage.register import Register
-
-CountProgress = Callable[[int], None]
-"""This is told how many items are done. It stops the work by raising."""
 
 _CSV_COLUMNS = ("number", "at", "actor", "station", "action", "exam_id", "details", "hash")
 # A spreadsheet runs a cell that starts with one of these. An apostrophe is escaped too, to be reversible.

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from rhms.clinic.session import Session
 from rhms.gui.dialogs.base import BackgroundTaskDialog, StandardButton
 from rhms.gui.preferences import Preferences
 from rhms.gui.tasks import Job
-from rhms.gui.widgets import STRETCH, Label, button, folder_row, form, row
+from rhms.gui.widgets import STRETCH, Label, button, folder_row, form, row, spin_box
 from rhms.i18n import tr
 from rhms.record import RhmsError
 from rhms.storage.backups import schedule
@@ -31,11 +31,12 @@ class MaintenanceDialog(BackgroundTaskDialog):
         )
         self.status_label = Label(wrap=True)
         self.schedule_box = QCheckBox(tr("Back up &automatically, every"))
-        self.hours_box = _spin_box(
-            schedule.ALLOWED_HOURS, schedule.DEFAULT_HOURS, tr("Hours between backups")
+        self.hours_box = spin_box(
+            schedule.ALLOWED_HOURS, schedule.DEFAULT_HOURS, tr(" h"), tr("Hours between backups")
         )
-        self.hours_box.setSuffix(tr(" h"))
-        self.keep_box = _spin_box(schedule.ALLOWED_COUNTS, schedule.DEFAULT_COUNT, tr("Backups to keep"))
+        self.keep_box = spin_box(
+            schedule.ALLOWED_COUNTS, schedule.DEFAULT_COUNT, accessible_name=tr("Backups to keep")
+        )
         self.schedule_button = button(tr("Save schedule"), self._save_schedule)
         self.check_button = button(tr("Check now"), self._check)
         self.backup_button = button(tr("Back up now"), self._back_up)
@@ -166,9 +167,3 @@ class MaintenanceDialog(BackgroundTaskDialog):
         self.check_button.setEnabled(not is_running)
         self.backup_button.setEnabled(not is_running)
         self.schedule_button.setEnabled(not is_running)
-
-
-def _spin_box(allowed: range, value: int, accessible_name: str) -> QSpinBox:
-    box = QSpinBox(minimum=allowed[0], maximum=allowed[-1], value=value)
-    box.setAccessibleName(accessible_name)
-    return box

@@ -10,7 +10,7 @@ from rhms.clinic.session import Session
 from rhms.gui.clinic.limits import LimitsGrid
 from rhms.gui.dialogs.base import BackgroundTaskDialog
 from rhms.gui.dialogs.folders import FoldersDialog
-from rhms.gui.widgets import STRETCH, Label, button, column, form, row
+from rhms.gui.widgets import STRETCH, Label, button, column, form, row, spin_box
 from rhms.i18n import tr
 from rhms.storage.station_settings import StationSettings
 
@@ -99,7 +99,7 @@ class ClinicSettingsDialog(BackgroundTaskDialog):
 
 
 def _minutes_box(minutes: int) -> QSpinBox:
-    return QSpinBox(minimum=ALLOWED_MINUTES[0], maximum=ALLOWED_MINUTES[-1], suffix=tr(" min"), value=minutes)
+    return spin_box(ALLOWED_MINUTES, minutes, tr(" min"))
 
 
 def _single_spaced_text(field: QLineEdit) -> str:

@@ -10,17 +10,17 @@ from rhms.formats.source import FileStamp
 from rhms.record.errors import describe_os_error
 from rhms.storage import durable, listing
 from rhms.storage.archive import JOINED_FOLDER, RECEIPT_FILE
-from rhms.storage.backups.model import Backup, FileCountCallback
+from rhms.storage.backups.model import Backup
 from rhms.storage.damage import digest_if_readable
 from rhms.storage.durable import StorageError
+from rhms.storage.folder import INBOX_FOLDER
+from rhms.storage.progress import CountProgress
 
 
 class Copier:
     """Copies into one backup. It notes a file that it cannot read, and fails if it cannot write."""
 
-    def __init__(
-        self, root: Path, target: Path, previous: Backup | None, progress: FileCountCallback
-    ) -> None:
+    def __init__(self, root: Path, target: Path, previous: Backup | None, progress: CountProgress) -> None:
         self.target = target
         self.left_out: dict[Path, str] = {}
         """This has a sentence for each file or folder of the storage folder that could not be read."""
@@ -81,7 +81,7 @@ class Copier:
             return [top] if top.exists() else []
         try:
             # A part of the archive may lie on another disk. A folder that the inbox links to is not ours.
-            never_linked = None if top.name == "inbox" else self._root
+            never_linked = None if top.name == INBOX_FOLDER else self._root
             files, problems = listing.list_files(top, durable.is_temporary, never_linked)
         except FileNotFoundError:
             return []

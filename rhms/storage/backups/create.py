@@ -14,7 +14,7 @@ from rhms.storage.audit import SEGMENT_DETAIL, AuditEntry, AuditLog
 from rhms.storage.backups import model
 from rhms.storage.backups.copier import Copier
 from rhms.storage.backups.mend import Mender, Mending
-from rhms.storage.backups.model import Backup, FileCountCallback
+from rhms.storage.backups.model import Backup
 from rhms.storage.backups.schedule import SCHEDULE_SETTING
 from rhms.storage.damage import DamageFinder
 from rhms.storage.db.database import Database
@@ -24,6 +24,7 @@ from rhms.storage.filing import PatientMerges
 from rhms.storage.folder import BACKUP_FILES_FOLDER, BACKUP_SUMMARY_FILE, SETTINGS_FILE, StorageFolder
 from rhms.storage.folder import VERSION as SETTINGS_VERSION
 from rhms.storage.heart_rates import HeartRateArchive
+from rhms.storage.progress import CountProgress
 from rhms.storage.protected_files import check_may_export_to
 
 _MAX_CATCH_UP_ROUNDS = 50
@@ -43,7 +44,7 @@ def create(
     storage: StorageFolder,
     register: Database[Any],
     into: Path,
-    progress: FileCountCallback = lambda _: None,
+    progress: CountProgress = lambda _: None,
     *,
     is_scheduled: bool = False,
 ) -> BackupResult:

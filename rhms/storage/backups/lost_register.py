@@ -18,7 +18,9 @@ from rhms.storage.station_settings import station_name
 
 def restore_register(storage: StorageFolder, path: Path) -> Backup:
     """Put back the newest sound register among the backups, and return the backup that it is from."""
-    for backup in backups_of(storage.id, path):
+    backups = backups_of(storage.id, path)
+    _check_is_lost(storage)
+    for backup in backups:
         digest = (backup.read_manifest() or {}).get(REGISTER_FILE)
         is_as_written = digest and digest_if_readable(backup.files / REGISTER_FILE) == digest
         if is_as_written and _replace_register(storage, backup.files / REGISTER_FILE):
@@ -28,6 +30,7 @@ def restore_register(storage: StorageFolder, path: Path) -> Backup:
 
 def start_new_register(storage: StorageFolder) -> None:
     """Give the storage folder an empty register. Nobody has to sign in until it has users again."""
+    _check_is_lost(storage)
     _replace_register(storage, None)
 
 
@@ -42,7 +45,6 @@ def _check_is_lost(storage: StorageFolder) -> None:
 
 def _replace_register(storage: StorageFolder, source: Path | None) -> bool:
     """Return False, and change nothing, if the audit log in `source` has been changed."""
-    _check_is_lost(storage)
     staged = storage.root / durable.temporary_name()
     try:
         if source:

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rhms.storage import durable
-from rhms.storage.archive import Archive
+from rhms.storage.archive import RECEIVED_FOLDER, RECORD_FOLDER, Archive
 from rhms.storage.backups.model import Backup
 from rhms.storage.damage import Damage, DamageFinder
+from rhms.storage.folder import ARCHIVE_FOLDER
 
-_ARCHIVE_FOLDER = "archive"
 # A record's bytes as they came are in the first of these until it is saved into, and then in the second.
-_RECORD_FOLDERS = ("record", "received")
+_RECORD_FOLDERS = (RECORD_FOLDER, RECEIVED_FOLDER)
 # A receipt has to be mended before the files that it lists, and an exam's before those of its segments.
 _MAX_ROUNDS = 4
 
@@ -81,7 +81,7 @@ class Mender:
                 folders.append(folder)
         for folder in folders:
             mendings += self.mend(partial(finder.in_exam, folder))
-        return [*mendings, *self.mend(finder.outside_exams)]
+        return [*mendings, *self.mend(finder.in_merges), *self.mend(finder.in_heart_rates_and_settings)]
 
     def wanted_exam_ids(self, finder: DamageFinder) -> list[str]:
         """Return the missing exams, and those on record as lost that a backup turns out to have."""
@@ -122,7 +122,7 @@ class Mender:
 
     def bring_back_exam(self, exam_id: str) -> tuple[Mending, Path | None]:
         """Copy an exam that is gone from the archive, and return its folder too if that could be done."""
-        archive = self._root / _ARCHIVE_FOLDER
+        archive = self._root / ARCHIVE_FOLDER
         copy = self.find_exam(exam_id)
         mending = Mending(Damage(archive / exam_id, missing_exam_text(exam_id)), copy)
         if copy is None or copy.backup is None:
@@ -160,7 +160,7 @@ class Mender:
 
 def _exam_folders_of(backup: Backup) -> dict[str, Path]:
     try:
-        return {folder.name: folder for folder in Archive(backup.files / _ARCHIVE_FOLDER).exam_folders()}
+        return {folder.name: folder for folder in Archive(backup.files / ARCHIVE_FOLDER).exam_folders()}
     except OSError:
         return {}
 

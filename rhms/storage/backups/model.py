@@ -5,7 +5,6 @@ The JSON keys of `backup.json` and of the manifest are a stored format.
 
 import json
 import shutil
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -19,9 +18,6 @@ from rhms.storage.folder import AUDIT_HEAD_FILE, BACKUP_FILES_FOLDER, BACKUP_SUM
 VERSION = 1
 MANIFEST_FILE = "manifest.jsonl"
 FOLDER_PREFIX = "rhms-backup-"
-
-FileCountCallback = Callable[[int], None]
-"""This is called with the number of files that are done. It stops the work by raising."""
 
 _MALFORMED = (OSError, StorageError, KeyError, TypeError, ValueError)
 

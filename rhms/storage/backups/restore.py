@@ -11,26 +11,30 @@ from rhms.storage import damage, durable, listing
 from rhms.storage.archive import Archive
 from rhms.storage.audit import AuditLog
 from rhms.storage.backups.mend import Mender, Mending
-from rhms.storage.backups.model import Backup, FileCountCallback, backups_for_restoring
+from rhms.storage.backups.model import Backup, backups_for_restoring
 from rhms.storage.damage import Damage, DamageFinder, FileTest, digest_if_readable, has_digest
 from rhms.storage.db.connect import RegisterLostError, open_database
 from rhms.storage.db.database import DamagedDatabaseError
 from rhms.storage.db.migrations import REGISTER
 from rhms.storage.durable import StorageError
 from rhms.storage.folder import (
+    ARCHIVE_FOLDER,
+    INBOX_FOLDER,
+    LOCKS_FOLDER,
+    REJECTED_FOLDER,
     RESTORE_MARK_FILE,
     SETTINGS_FILE,
     BusyError,
     StorageFolder,
     hold_file_lock,
+    is_own_name,
 )
 from rhms.storage.folder import VERSION as SETTINGS_VERSION
-from rhms.storage.protected_files import check_may_export_to, is_own_name
+from rhms.storage.progress import CountProgress
+from rhms.storage.protected_files import check_may_export_to
 
-_LOCKS_FOLDER = "locks"
-_INBOX_FOLDER = "inbox"
 # A folder with nothing but these counts as empty. A disk of its own always has the last.
-_IGNORED_NAMES = (_LOCKS_FOLDER, "lost+found")
+_IGNORED_NAMES = (LOCKS_FOLDER, "lost+found")
 
 
 @dataclass
@@ -47,7 +51,7 @@ class Restored:
 
 
 @contextmanager
-def restoring(path: Path, root: Path, progress: FileCountCallback = lambda _: None) -> Iterator[Restored]:
+def restoring(path: Path, root: Path, progress: CountProgress = lambda _: None) -> Iterator[Restored]:
     """Restore a backup, or the latest in a folder of them, for the block to build its catalogue and check it.
 
     Until the block has ended, no one else can use the folder, and the restore can be run again.
@@ -80,10 +84,10 @@ def _check_is_free(root: Path) -> None:
 
 @contextmanager
 def _restore_lock(root: Path) -> Iterator[None]:
-    durable.make_folder(root / _LOCKS_FOLDER)
+    durable.make_folder(root / LOCKS_FOLDER)
     with ExitStack() as stack:
         try:
-            stack.enter_context(hold_file_lock(root / _LOCKS_FOLDER / "restore.lock", wait_s=0))
+            stack.enter_context(hold_file_lock(root / LOCKS_FOLDER / "restore.lock", wait_s=0))
         except BusyError as error:
             raise StorageError(root, "another restore into it is under way") from error
         yield
@@ -92,9 +96,9 @@ def _restore_lock(root: Path) -> Iterator[None]:
 def _remove_earlier_attempt(root: Path) -> None:
     """Remove what a restore that broke off has copied. The inbox stays, since devices may have sent to it."""
     for path in root.iterdir():
-        if path.name == _INBOX_FOLDER:
+        if path.name == INBOX_FOLDER:
             durable.remove_temporary_files(path)
-        elif is_own_name(path.name) and path.name not in (_LOCKS_FOLDER, RESTORE_MARK_FILE):
+        elif is_own_name(path.name) and path.name not in (LOCKS_FOLDER, RESTORE_MARK_FILE):
             if path.is_dir():
                 shutil.rmtree(path)
             else:
@@ -103,7 +107,7 @@ def _remove_earlier_attempt(root: Path) -> None:
             durable.remove(path)
 
 
-def _restore_files(backups: list[Backup], root: Path, progress: FileCountCallback) -> Restored:
+def _restore_files(backups: list[Backup], root: Path, progress: CountProgress) -> Restored:
     backup = backups[0]
     problems = [
         f"{other.folder} is damaged or cannot be read, and may be a later backup."
@@ -135,7 +139,7 @@ def _restore_files(backups: list[Backup], root: Path, progress: FileCountCallbac
 
 
 def _copy_out(
-    backups: list[Backup], manifest: dict[str, str], root: Path, progress: FileCountCallback
+    backups: list[Backup], manifest: dict[str, str], root: Path, progress: CountProgress
 ) -> list[Damage]:
     """Copy the first backup's files, and return those that are not as its manifest has them."""
     backup, *other_backups = backups
@@ -146,15 +150,15 @@ def _copy_out(
         target = root / name
         source_digest = digest_if_readable(source)
         if source_digest:
-            is_in_inbox = Path(name).parts[0] == _INBOX_FOLDER
+            is_in_inbox = Path(name).parts[0] == INBOX_FOLDER
             if is_in_inbox and digest_if_readable(target) not in (None, source_digest):
                 # A device has sent a file of this name since an earlier attempt broke off.
-                target = root / _INBOX_FOLDER / "restored" / Path(name).relative_to(_INBOX_FOLDER)
+                target = root / INBOX_FOLDER / "restored" / Path(name).relative_to(INBOX_FOLDER)
             source_digest = durable.copy(source, target)
         if source_digest is None or not source_digest.startswith(digest):
             versions: list[FileTest] = [has_digest(digest)]
             # The audit log knows the earlier versions of a record. A device reuses the names in the inbox.
-            if Path(name).parts[0] not in ("archive", _INBOX_FOLDER, "rejected"):
+            if Path(name).parts[0] not in (ARCHIVE_FOLDER, INBOX_FOLDER, REJECTED_FOLDER):
                 earlier_digests = [(manifest_of(other) or {}).get(name) for other in other_backups]
                 versions += [has_digest(earlier) for earlier in earlier_digests if earlier]
             found.append(Damage(target, f"{name}: it is damaged or missing in the backup.", versions))

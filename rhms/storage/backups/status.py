@@ -26,7 +26,7 @@ class BackupStatus:
     @classmethod
     def of(cls, storage: StorageFolder, register: Register, audit_log: AuditLog) -> "BackupStatus":
         schedule = BackupSchedule.load(storage)
-        last_good = audit_log.last_without(AuditAction.BACKUP, "failed", "problems")
+        last_good = audit_log.last_of(AuditAction.BACKUP, without=["failed", "problems"])
         unprotected_since = last_good or audit_log.first()
         if unprotected_since is None:
             return cls(schedule)
