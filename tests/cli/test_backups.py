@@ -345,6 +345,9 @@ def test_the_service_backs_up_on_schedule_and_keeps_the_stated_number(
     numbers, (problem,) = numbers_after(DAY_S)
     assert numbers == [7, 6, 4, 1]
     assert "found damage" in problem
+    station.storage.catalogue_file.with_name("catalogue.sqlite-damaged").touch()
+    station.reindexer.reindex_all()
+    assert numbers_after(0) == (numbers, [problem])  # A new catalogue mends no record.
     assert run("backup", backups, "--every", 0, *home).status == 0
     assert numbers_after(DAY_S) == ([7, 6, 4, 1], [])
 

@@ -114,7 +114,10 @@ class ScheduledBackups:
         last = audit_log.last_of(AuditAction.BACKUP, without=["failed"])
         if last is None or "problems" not in last.parsed_details:
             return False
-        repairs = [audit_log.last_of(action) for action in (AuditAction.RESTORE, AuditAction.REBUILD)]
+        repairs = [
+            audit_log.last_of(AuditAction.RESTORE),
+            audit_log.last_of(AuditAction.REBUILD, without=["is_automatic"]),
+        ]
         return not any(repair and repair.number > last.number for repair in repairs)
 
     def _is_due(self, schedule: BackupSchedule) -> bool:
