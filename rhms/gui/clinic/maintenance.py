@@ -54,6 +54,7 @@ class MaintenanceDialog(BackgroundTaskDialog):
                 self.hours_box,
                 Label(tr("and keep the last")),
                 self.keep_box,
+                Label(tr("backups")),
                 STRETCH,
                 self.schedule_button,
             ),
